@@ -1,0 +1,1 @@
+"""Measurements on pulses and images: the bed, Doppler, focus quality and the ice index."""

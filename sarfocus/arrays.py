@@ -1,0 +1,49 @@
+"""Array types and the few helpers that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+Samples = NDArray[Any]
+"""Echo samples, real or complex."""
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Scalar products of vectors that lie along the last axis."""
+    product: Floats = np.einsum("...i,...i->...", first, second)
+    return product
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors along the last axis, scaled to length 1. Zero vectors stay zero."""
+    return vectors / np.sqrt(np.maximum(dot(vectors, vectors), 1e-300))[..., None]
+
+
+def interpolate(at: Floats, positions: Floats, values: Floats) -> Floats:
+    """Linear interpolation of each column of `values`."""
+    return np.stack([np.interp(at, positions, column) for column in values.T], axis=-1)
+
+
+def runs(mask: Booleans) -> list[tuple[int, int]]:
+    """(start, stop) of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def decibels(power: Floats) -> Floats:
+    """10·log10, with zero power as −inf and no warning."""
+    with np.errstate(divide="ignore"):
+        level: Floats = 10 * np.log10(power)
+    return level
+
+
+def vertex(before: Floats, peak: Floats, after: Floats) -> Floats:
+    """Offset in samples, within ±0.5, of the top of the parabola through three samples."""
+    bend = np.minimum(before - 2 * peak + after, -1e-30)
+    offset: Floats = np.clip(0.5 * (before - after) / bend, -0.5, 0.5)
+    return offset

@@ -1,0 +1,1 @@
+"""Many lines with many settings, from one YAML file."""

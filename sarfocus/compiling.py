@@ -1,0 +1,76 @@
+"""Numba compilation, with a disk cache whose failure costs time and nothing else."""
+
+import contextlib
+import functools
+import pickle
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, serialize
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
+# threads call in, or after a fork, and both happen under Dask.
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk where possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):  # no folder is writable
+        dispatcher._cache = _ForgivingCache(function)
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It may not allocate arrays.
+
+    Without allocation there is no reference counting, whose atomic updates would otherwise
+    surround every call that passes an array.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+@functools.cache
+def _source_checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+
+
+class _CheckedResult(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Machine code stored with a checksum, because loading damaged code crashes the process."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        payload = serialize.dumps(super().reduce(result))
+        return zlib.crc32(payload), payload
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, payload = stored
+        if zlib.crc32(payload) != checksum:
+            return None
+        return super().rebuild(context, pickle.loads(payload))
+
+
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _CheckedResult
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba watches only the function's own file, but kernels call helpers in its siblings.
+        folder = Path(self._py_func.__code__.co_filename).parent
+        return super()._index_key(signature, codegen), _source_checksum(folder)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise almost anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)

@@ -1,0 +1,1 @@
+"""Back-projection: the grid, the fast kernel and the plain reference."""

@@ -1,0 +1,137 @@
+"""A block of columns, with all that is needed to focus it on any thread or machine."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Complexes, Floats, Samples
+from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.grid import Axis
+from sarfocus.focusing.optics import Optics
+from sarfocus.geometry.ground import Ground
+from sarfocus.geometry.line import Line
+from sarfocus.pulses import SPEED_OF_LIGHT, EchoSource, Radar, clear_blanks
+from sarfocus.refraction.paths import ray_at_angle
+
+_REACH_MARGIN = 1.01
+_TIGHTEST_TURN = 1.6  # distance along the track over distance in a straight line
+
+
+class Sums(NamedTuple):
+    """What a kernel returns. The arrays are row × column."""
+
+    echo: Complexes  # Σ weight · echo(τ) · exp(+j2π·f0·τ)
+    weight: Floats  # Σ weight
+    blank: Booleans  # for each of the block's pulses
+
+
+@dataclass(frozen=True)
+class Block:
+    columns: Axis
+    depths: Floats
+    optics: Optics
+    beam: Beam
+    ground: Ground
+    # For each row, the least and greatest distance by which a pixel in the beam can lie ahead of
+    # the antenna.
+    reach: Floats
+
+    echoes: EchoSource
+    radar: Radar
+    spacing: float  # usual distance between pulses, m
+    pulses: slice  # those of the line that the arrays below describe
+    antenna: Floats
+    distance: Floats
+    clearance: Floats
+    share: Floats
+    start_time: Floats
+    at_line_end: tuple[bool, bool]
+
+    def chunks(self) -> list[slice]:
+        """The block's pulses, a few at a time."""
+        count, step = len(self.distance), self.radar.pulses_per_read
+        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+    def read(self) -> Iterator[tuple[slice, Samples, Booleans]]:
+        """Each chunk, with its echoes and which of them are blank."""
+        for chunk in self.chunks():
+            offset = self.pulses.start
+            samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
+            yield chunk, samples, clear_blanks(samples)
+
+
+def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Block:
+    """The part of a line that can reach the given columns."""
+    # The reach depends on the terrain within reach, so widen the search until it holds still.
+    margin = 0.0
+    while True:
+        reach = _reach(line, columns.start - margin, columns.end + margin, depths, optics, beam)
+        if np.abs(reach).max() <= margin:
+            break
+        margin = 1.25 * np.abs(reach).max()
+    pulses = line.pulses_between(columns.start - reach.max(), columns.end - reach.min())
+    return Block(
+        columns=columns,
+        depths=depths,
+        optics=optics,
+        beam=beam,
+        ground=line.ground,
+        reach=reach,
+        echoes=line.pulses.echoes,
+        radar=line.pulses.radar,
+        spacing=line.spacing,
+        pulses=pulses,
+        antenna=line.antenna[pulses],
+        distance=line.distance[pulses],
+        clearance=line.clearance[pulses],
+        share=line.share[pulses],
+        start_time=line.pulses.start_time[pulses],
+        at_line_end=(pulses.start == 0, pulses.stop == len(line.distance)),
+    )
+
+
+def _reach(
+    line: Line, start: float, end: float, depths: Floats, optics: Optics, beam: Beam
+) -> Floats:
+    """Follow the beam's edges down, for the extremes of height and tilt between two distances."""
+    start, end = max(start, 0.0), min(end, line.length)
+    found = line.pulses_between(start, end)
+    nearby = slice(max(found.start - 1, 0), found.stop + 1)
+    sampled = np.linspace(start, end, min(int((end - start) / line.ground.elevation.step), 9999) + 2)
+    ground = line.ground.at(sampled)
+
+    # Axes: edge of the beam, tilt, height, relief, row.
+    tilts = np.arctan([ground.slope.min(), ground.slope.max()]) * optics.follows_surface
+    tilt = tilts.reshape(-1, 1, 1, 1)
+    heights = line.clearance[nearby]
+    height = np.reshape([heights.min(), heights.max()], (-1, 1, 1))
+    angle = np.arcsin([beam.rear_sine, beam.front_sine]).reshape(-1, 1, 1, 1, 1) - tilt
+    sine = np.sin(np.clip(angle, -1.56, 1.56))
+    farthest = (line.pulses.start_time[nearby].max() + line.pulses.radar.duration) * SPEED_OF_LIGHT
+    farthest = max(farthest / 2 / optics.indices.min(), 0.0)
+
+    # The surface leaves its tangent plane, so the ray may have farther to go, or less far.
+    bend = np.ptp(ground.slope) if optics.follows_surface else np.abs(ground.slope).max()
+    relief = np.zeros((2, len(depths)))
+    for _ in range(3):
+        raised = np.where(optics.follows_surface, 0.0, relief)
+        below = depths + relief - raised
+        thickness = optics.thickness(depths, height + raised, below, 1.0)
+        across, _ = ray_at_angle(optics.path, sine, optics.antenna_index, thickness, optics.indices)
+        ahead = np.clip(across + thickness.sum(axis=-1) * np.tan(tilt), -farthest, farthest)
+        ahead = ahead.reshape(-1, len(depths))
+        relief = np.outer([-1, 1], bend * np.abs(ahead).max(axis=0))
+
+    least, most = ahead.min(axis=0), ahead.max(axis=0)
+    slack = np.maximum(-least, most) * (_REACH_MARGIN * _detour(sampled, ground.forward, ahead) - 1)
+    slack += line.spacing
+    return np.column_stack([least - slack, most + slack])
+
+
+def _detour(distance: Floats, forward: Floats, ahead: Floats) -> float:
+    """How much longer than a straight line the track can be, over the beam's reach."""
+    turned = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(forward, axis=0), axis=1)))
+    turn = (np.interp(distance + np.abs(ahead).max(), distance, turned) - turned).max()
+    return float(min(1 + turn**2 / 8, _TIGHTEST_TURN))

@@ -1,0 +1,177 @@
+"""Prepare a block for the compiled code, and feed it pulses."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, Integers, Samples
+from sarfocus.baseband import Baseband
+from sarfocus.focusing.block import Block, Sums
+from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
+from sarfocus.focusing.fast.groups import pack_groups
+from sarfocus.focusing.fast.plan import BAND, Plan, make_plan
+from sarfocus.focusing.fast.records import CONSTANTS, ROW, TAPS, VECTOR, WORK, Chunk, Record, Scene
+from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+_OVERSAMPLING = 2
+_PLANES_PER_KNOT = 32
+_BREAK = 8  # missing pulses that make a hole in the aperture
+
+
+def back_project(block: Block) -> Sums:
+    """Sum every pulse into every pixel that its beam covers."""
+    shape = (len(block.depths), block.columns.count)
+    echo, weight = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
+    blank = np.zeros(len(block.distance), bool)
+    if len(blank) == 0:
+        return Sums(echo, weight, blank)
+
+    baseband = Baseband.of(block.radar)
+    plan = make_plan(block)
+    scene = _build_scene(block, plan, _OVERSAMPLING * baseband.rate, baseband.frequency)
+    first_groups = np.cumsum([0] + [len(chords.first) for chords in plan.groupings])[:-1, None]
+    sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + VECTOR), np.float32)
+    scratch = _aligned_scratch()
+
+    def prefilter(offsets: Floats) -> Samples:
+        cycles = offsets / (_OVERSAMPLING * baseband.rate)
+        return spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
+
+    for pulses, samples, blank[pulses], near_hole in _with_holes(block):
+        echoes = baseband.resample(samples, block.start_time[pulses], _OVERSAMPLING, prefilter)
+        bounds = [pulses.start, pulses.stop]
+        chunk = Chunk(
+            first_pulse=pulses.start,
+            echoes=echoes.view(np.float32),
+            share=(block.share[pulses] * ~blank[pulses]).astype(np.float32),
+            group_range=first_groups + [np.searchsorted(g.first, bounds) for g in plan.groupings],
+            sharp=block.beam.has_sharp_edge or near_hole,
+        )
+        add_chunk(scene, chunk, sums, scratch)
+    restore_order(scene, sums, echo, weight)
+    return Sums(echo, weight, blank)
+
+
+def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]:
+    """Each chunk, and whether it lies beside a hole in the data or an end of the line.
+
+    There a pixel may see only the edge of its beam. Its small weight divides the sum, so even a
+    tapered window's edge must be summed exactly.
+    """
+    jumps = np.diff(block.distance, append=block.distance[-1]) > _BREAK * block.spacing
+    before = block.at_line_end[0]
+    marked = (
+        (chunk, samples, blank, _has_hole(jumps[chunk], blank | (block.share[chunk] == 0)))
+        for chunk, samples, blank in block.read()
+    )
+    for current, following in itertools.pairwise(itertools.chain(marked, [None])):
+        assert current is not None
+        chunk, samples, blank, hole = current
+        after = following[3] if following else block.at_line_end[1]
+        yield chunk, samples, blank, before or hole or after
+        before = hole
+
+
+def _has_hole(jumps: Booleans, missing: Booleans) -> bool:
+    return bool(jumps.any() or np.count_nonzero(missing) >= _BREAK)
+
+
+def _aligned_scratch() -> Record:
+    """One WORK record on a cache-line boundary, so that no vector straddles two lines."""
+    memory = np.zeros(WORK.itemsize + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + WORK.itemsize].view(WORK)
+
+
+def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float) -> Scene:
+    margin = int(plan.stride.max()) * (BEFORE + 2)
+    columns = block.ground.at(block.columns.part(-margin, block.columns.count + margin).values)
+    origin = columns.point[len(columns.point) // 2]
+
+    # A ray enters the surface between its antenna and its pixel, or nearly so.
+    spare = margin * block.columns.step + np.abs(block.reach).max()
+    plane_step = min(block.ground.elevation.step, block.ground.track.step) / _PLANES_PER_KNOT
+    plane_start = max(block.distance[0] - spare, block.columns.start - 2 * spare)
+    plane_end = min(block.distance[-1] + spare, block.columns.end + 2 * spare)
+    planes = block.ground.at(np.arange(plane_start, plane_end + 2 * plane_step, plane_step))
+
+    flat, first, second = block.beam.cosine_terms
+    constants = np.zeros(1, CONSTANTS)
+    for name, value in {
+        "small_angle": block.optics.path == "small-angle",
+        "follows_surface": block.optics.follows_surface,
+        "antenna_index": block.optics.antenna_index,
+        "beam_centre": block.beam.centre,
+        "beam_scale": 1 / block.beam.half_width,
+        "window": (flat - second, first, 2 * second),
+        "turns_per_metre": 2 * frequency / SPEED_OF_LIGHT,
+        "samples_per_metre": 2 * sample_rate / SPEED_OF_LIGHT,
+        "record_length": block.radar.duration * sample_rate,
+        "column_start": block.columns.start,
+        "column_step": block.columns.step,
+        "column_count": block.columns.count,
+        "column_margin": margin,
+        "plane_start": plane_start,
+        "planes_per_metre": 1 / plane_step,
+    }.items():
+        constants[name] = value
+
+    packed = [
+        pack_groups(block, chords, origin, sample_rate, number * len(block.distance))
+        for number, chords in enumerate(plan.groupings)
+    ]
+    strides, stride_of_row = np.unique(plan.stride, return_inverse=True)
+    rows, layers = _describe_rows(block)
+    rows["grouping"], rows["stride"] = plan.grouping, plan.stride
+    rows["first_tap"] = (np.cumsum(strides) - strides)[stride_of_row]
+    return Scene(
+        constants=constants,
+        rows=rows,
+        layers=layers,
+        columns=np.column_stack([columns.point - origin, columns.up, columns.forward]),
+        planes=planes.planes(origin),
+        taps=np.concatenate([_taps(stride) for stride in strides.tolist()]),
+        groups=np.concatenate([groups for groups, _ in packed], dtype=packed[0][0].dtype),
+        members=np.concatenate([members for _, members in packed], dtype=packed[0][1].dtype),
+    )
+
+
+def _describe_rows(block: Block) -> tuple[Record, Floats]:
+    """ROW records, and the whole layers that each row's rays cross."""
+    indices, bases = block.optics.indices, block.optics.bases
+    medium: Integers = block.optics.medium_at(block.depths)
+    lowest = np.minimum.accumulate(indices)
+    rows = np.zeros(len(medium), ROW)
+    rows["depth"], rows["medium"] = block.depths, medium
+    rows["rear"], rows["front"] = block.reach.T
+    rows["first_base"] = np.append(bases, 0.0)[0]
+    rows["last_top"] = np.append(0.0, bases)[medium]
+    rows["lowest_index"] = lowest[medium]
+    rows["first_index"] = indices[0] / lowest[medium]
+    rows["last_index"] = indices[medium] / lowest[medium]
+    rows["last_is_fastest"] = indices[medium] <= lowest[medium]
+
+    tables = [
+        np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]])
+        for last in range(len(indices))
+    ]
+    edges = np.cumsum([0] + [len(table) for table in tables])
+    rows["first_layer"], rows["stop_layer"] = edges[medium], edges[medium + 1]
+    return rows, np.concatenate(tables).astype(np.float32)
+
+
+@functools.cache
+def _taps(stride: int) -> Floats:
+    """For each column of a cell, the weights of the nodes' sums and of their phase steps."""
+    nodes = np.arange(TAPS) - BEFORE
+    offsets = np.arange(stride)[:, None] / stride - nodes
+    # Sums are band-limited: least squares over the band. Phase is a smooth ramp: Lagrange.
+    for_sums = np.linalg.solve(np.sinc(BAND * (nodes[:, None] - nodes)), np.sinc(BAND * offsets).T).T
+    lagrange = np.column_stack(
+        [np.prod(offsets[:, nodes != node] / (node - nodes[nodes != node]), axis=1) for node in nodes]
+    )
+    for_steps = (nodes >= 0) - np.cumsum(lagrange, axis=1)
+    return np.column_stack([for_sums, for_steps]).astype(np.float32)

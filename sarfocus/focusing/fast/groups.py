@@ -1,0 +1,81 @@
+"""Pulses gathered into groups, each described by a straight chord and offsets from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Floats, Integers
+from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.records import GROUP, MEMBER, Record
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+
+class Chords(NamedTuple):
+    first: Integers  # each group's first pulse
+    distance: Floats  # of its middle, m
+    half_length: Floats  # m
+    centre: Floats
+    half_chord: Floats
+    group: Integers  # of each pulse
+    along: Floats
+    residual: Floats
+
+
+def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
+    """Groups up to `length` m long that do not straddle chunks; 0 gives one for each pulse.
+
+    `forward` is the track's direction at each pulse.
+    """
+    distance, count = block.distance, len(block.distance)
+    starts = np.ones(count, bool)
+    if length > 0:
+        # Each chunk is divided evenly, so that none ends in a wastefully short group.
+        for chunk in block.chunks():
+            covered = distance[chunk] - distance[chunk.start] + block.spacing / 2
+            span = covered[-1] + block.spacing / 2
+            cell = np.floor(covered / span * np.ceil(span / length - 0.05))
+            starts[chunk][1:] = np.diff(cell) > 0
+    first, group = np.flatnonzero(starts), np.cumsum(starts) - 1
+    last = np.append(first[1:], count) - 1
+
+    def mean(values: Floats) -> Floats:
+        total: Floats = np.add.reduceat(values, first) / (last - first + 1)[:, None]
+        return total
+
+    middle = (distance[first] + distance[last]) / 2
+    half_length = np.maximum((distance[last] - distance[first]) / 2, block.spacing / 4)
+    half_length *= last > first
+    along = ((distance - middle[group]) / np.maximum(half_length, 1e-9)[group])[:, None]
+    antenna = block.antenna - block.antenna[first][group]
+    # Least squares, drawn faintly to the track's direction in case the pulses coincide.
+    spread = along - mean(along)[group]
+    prior = 1e-3 * forward[first] * half_length[:, None]
+    half_chord = (mean(spread * antenna) + prior) / (mean(spread**2) + 1e-3)
+    centre = mean(antenna - along * half_chord[group])
+    residual = antenna - centre[group] - along * half_chord[group]
+    centre += block.antenna[first]
+    return Chords(first, middle, half_length, centre, half_chord, group, along[:, 0], residual)
+
+
+def pack_groups(
+    block: Block, chords: Chords, origin: Floats, sample_rate: float, first_member: int
+) -> tuple[Record, Record]:
+    """GROUP and MEMBER records, for fine samples at `sample_rate` Hz."""
+    members = np.zeros(len(block.distance), MEMBER)
+    members["pulse"] = np.arange(len(members))
+    members["along"], members["residual"] = chords.along, chords.residual
+    start = block.start_time * sample_rate
+    members["lateness"] = start - start[chords.first][chords.group]
+
+    groups = np.zeros(len(chords.first), GROUP)
+    groups["first"] = first_member + chords.first
+    groups["stop"] = first_member + np.append(chords.first[1:], len(members))
+    groups["centre"], groups["half_chord"] = chords.centre - origin, chords.half_chord
+    groups["distance"], groups["half_length"] = chords.distance, chords.half_length
+    anchors = chords.distance[:, None] + chords.half_length[:, None] * [-1, 0, 1]
+    groups["forward"] = block.ground.at(anchors.ravel()).forward.reshape(-1, 3, 3)
+    groups["start"] = start[chords.first]
+    moved = np.linalg.norm(chords.residual, axis=1) * block.optics.antenna_index
+    slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
+    groups["slack"] = np.maximum.reduceat(slack, chords.first)
+    return groups, members

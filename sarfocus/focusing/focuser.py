@@ -1,0 +1,162 @@
+"""A line and its settings, turned into blocks of focused image."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Complexes, Floats, Integers, decibels
+from sarfocus.focusing import reference
+from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.block import Block, cut_block
+from sarfocus.focusing.grid import Axis, Grid, make_grid
+from sarfocus.focusing.optics import Optics
+from sarfocus.geometry.line import Line
+from sarfocus.refraction.polynomial import check_layer_count
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+from sarfocus.workers import Workers
+
+_LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
+_MOST_BLOCK_PIXELS = 2_000_000
+_SHORTEST_BLOCK = 512  # columns
+_FEWEST_BLOCKS = 4
+
+
+class Task(NamedTuple):
+    """A block, with what turns its sums into an image."""
+
+    block: Block
+    use_reference: bool
+    looks: int
+    columns: slice  # of the grid
+    kept: slice  # of the block's columns; the rest are there for the looks
+    clearance: Floats  # for each of the block's columns, m
+    in_gap: Booleans
+
+
+class Piece(NamedTuple):
+    """Some columns of the product. The arrays are column × row, in float32."""
+
+    columns: slice
+    real: Floats
+    imag: Floats
+    power_db: Floats
+    blank_pulses: Integers
+
+
+@dataclass(frozen=True)
+class Focuser:
+    line: Line
+    settings: Settings
+    optics: Optics
+    grid: Grid
+
+    @classmethod
+    def of(cls, line: Line, settings: Settings, stack: Stack) -> "Focuser":
+        optics = Optics(stack, line.on_ground, settings.path, settings.surface == "follow")
+        grid = make_grid(line, settings, optics)
+        if settings.path == "polynomial":
+            check_layer_count(int(optics.medium_at(np.array(grid.depth.end))))
+        return cls(line, settings, optics, grid)
+
+    @property
+    def warnings(self) -> list[str]:
+        supported = widest_aperture(self.line, self.optics.antenna_index)
+        if Beam.of(self.settings).half_width <= 1.001 * np.sin(np.radians(supported / 2)):
+            return []
+        return [
+            f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
+            f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
+        ]
+
+    def tasks(self) -> Iterator[Task]:
+        """Blocks depend on the grid and not on the workers, so any machine gives one image."""
+        axis, line, settings = self.grid.distance, self.line, self.settings
+        halo = settings.looks // 2
+        # The halo may pass the grid's ends, but not the line's.
+        earliest = -int(axis.start / axis.step + 1e-6)
+        latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
+        edges = block_edges(self.grid, settings.block_size)
+        for first, stop in itertools.pairwise(edges):
+            start = max(first - halo, earliest)
+            columns = axis.part(start, min(stop + halo, latest))
+            yield Task(
+                block=cut_block(line, columns, self.grid.depth.values, self.optics, Beam.of(settings)),
+                use_reference=settings.kernel == "reference",
+                looks=settings.looks,
+                columns=slice(first, stop),
+                kept=slice(first - start, stop - start),
+                clearance=line.clearance_at(columns.values),
+                in_gap=line.in_gap(columns.values),
+            )
+
+    def pieces(self, workers: Workers) -> Iterator[Piece]:
+        return workers.map(focus_task, self.tasks())
+
+    def image(self, workers: Workers) -> Complexes:
+        """The whole image in memory, column × row."""
+        return np.concatenate([piece.real + 1j * piece.imag for piece in self.pieces(workers)])
+
+
+def widest_aperture(line: Line, antenna_index: float) -> float:
+    """The full beam, in degrees, that the pulse spacing samples without aliasing."""
+    sine = line.pulses.radar.wavelength / (4 * line.spacing * antenna_index)
+    return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
+
+
+def block_edges(grid: Grid, block_size: int | None) -> list[int]:
+    """Blocks long enough to dwarf the aperture, yet small in memory and many enough to share."""
+    columns = grid.distance.count
+    largest = max(_MOST_BLOCK_PIXELS // grid.depth.count, 16)
+    if block_size:
+        return [*range(0, columns, min(block_size, 4 * largest)), columns]
+    count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)
+    count += count % 2 * (count > 1)
+    return [columns * number // count for number in range(count + 1)]
+
+
+def focus_task(task: Task) -> Piece:
+    """Read, sum and normalise one block."""
+    block = task.block
+    if task.use_reference:
+        sums = reference.back_project(block)
+    else:
+        from sarfocus.focusing.fast import driver  # Numba is slow to import
+
+        sums = driver.back_project(block)
+
+    # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
+    wavenumber = 4 * np.pi / block.radar.wavelength
+    in_air = np.exp(-1j * wavenumber * task.clearance).astype(np.complex64)
+    in_air[task.in_gap] = np.nan
+    below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))
+    image = np.asarray(sums.echo, np.complex64)
+    image *= in_air
+    image *= below.astype(np.complex64)[:, None]
+    image *= np.float32(1) / np.where(sums.weight > _LEAST_WEIGHT, sums.weight, np.float32("nan"))
+
+    amplitude = np.abs(image)
+    if task.looks == 1:
+        power_db = 2 * decibels(amplitude)
+    else:
+        power_db = decibels(_average_looks(amplitude.astype(float) ** 2, task.looks))
+    real, imag, power_db = (
+        np.ascontiguousarray(values[:, task.kept].T, np.float32)
+        for values in (image.real, image.imag, power_db)
+    )
+    return Piece(task.columns, real, imag, power_db, block.pulses.start + np.flatnonzero(sums.blank))
+
+
+def _average_looks(power: Floats, looks: int) -> Floats:
+    """A centred running mean along each row. An even count has half-weight ends."""
+    from scipy.ndimage import convolve1d  # slow to import
+
+    weights = np.ones(looks) if looks % 2 else np.convolve(np.ones(looks), [0.5, 0.5])
+    known = np.isfinite(power)
+    total = convolve1d(np.where(known, power, 0.0), weights, mode="constant")
+    count = convolve1d(known.astype(float), weights, mode="constant")
+    mean: Floats = total / np.where(known, count, np.nan)
+    return mean

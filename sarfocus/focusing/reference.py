@@ -1,0 +1,79 @@
+"""Back-projection as plainly as it can be written, in float64. It defines the right answer.
+
+Every pixel-pulse pair gets its own ray, solved in the frame of a plane tangent to the surface.
+"""
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats, Integers, dot, unit
+from sarfocus.baseband import Baseband
+from sarfocus.focusing.block import Block, Sums
+from sarfocus.focusing.optics import THINNEST, Optics
+from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.refraction.paths import solve
+
+_OVERSAMPLING = 8
+
+
+def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
+    """Sum every pulse into every pixel that its beam covers."""
+    columns = block.columns.values
+    surface, below_antenna = block.ground.at(columns), block.ground.at(block.distance)
+    baseband = Baseband.of(block.radar)
+    image = np.zeros((len(block.depths), len(columns)), complex)
+    weights = np.zeros(image.shape)
+    blank = np.zeros(len(block.distance), bool)
+
+    for chunk, samples, blank[chunk] in block.read():
+        echoes = baseband.resample(samples, block.start_time[chunk], _OVERSAMPLING)
+        for column, distance in enumerate(columns):
+            ahead = distance - block.distance[chunk]
+            row, local = np.nonzero((block.reach[:, :1] <= ahead) & (ahead <= block.reach[:, 1:]))
+            pulse, depth = chunk.start + local, block.depths[row]
+            point, up = surface.point[column], surface.up[column]
+            antenna, pixel = block.antenna[pulse] - point, -depth[:, None] * up
+            forward = unit(surface.forward[column] + below_antenna.forward[pulse])
+
+            if block.optics.follows_surface:
+                # One ray finds where the surface is entered; the plane that counts touches there.
+                plane = below_antenna.planes(point)[pulse]
+                leg, _ = _ray(block.optics, plane, antenna, pixel, depth, bisection_steps)
+                plane = block.ground.at(block.distance[pulse] + dot(leg, forward)).planes(point)
+            else:
+                plane = np.tile([*up, 0.0, 1.0], (len(pulse), 1))
+            leg, length = _ray(block.optics, plane, antenna, pixel, depth, bisection_steps)
+
+            delay = 2 * length / SPEED_OF_LIGHT
+            position = (delay - block.start_time[pulse]) * baseband.rate
+            inside = np.minimum(position, block.radar.duration * baseband.rate - position)
+            weight = block.beam.weight(dot(unit(leg), forward)) * np.clip(1 + 2 * inside, 0, 1)
+            weight *= block.share[pulse] * ~blank[pulse] * (dot(antenna - pixel, up) > THINNEST)
+            echo = _cubic(echoes, local, position * _OVERSAMPLING)
+            echo *= np.exp(2j * np.pi * baseband.frequency * delay)
+            np.add.at(image[:, column], row, weight * echo)
+            np.add.at(weights[:, column], row, weight)
+    return Sums(image, weights, blank)
+
+
+def _ray(
+    optics: Optics, plane: Floats, antenna: Floats, pixel: Floats, depth: Floats, steps: int | None
+) -> tuple[Floats, Floats]:
+    """The first leg of each ray as a vector, and the whole ray's one-way optical length."""
+    normal, offset, tilt_cosine = plane[:, :3], plane[:, 3], plane[:, 4]
+    height, below = dot(normal, antenna) - offset, offset - dot(normal, pixel)
+    across = pixel - antenna + (height + below)[:, None] * normal
+    thickness = optics.thickness(depth, height, below, tilt_cosine)
+    ground_range = np.sqrt(dot(across, across))
+    tangents, length = solve(optics.path, ground_range, thickness, optics.indices, steps)
+    return thickness[:, :1] * (tangents[:, :1] * unit(across) - normal), length
+
+
+def _cubic(echoes: Complexes, pulse: Integers, position: Floats) -> Complexes:
+    """Lagrange interpolation through the four nearest samples."""
+    before = np.floor(position).astype(int)
+    t = position - before
+    taps = [-t * (t - 1) * (t - 2), 3 * (t + 1) * (t - 1) * (t - 2)]
+    taps += [-3 * (t + 1) * t * (t - 2), (t + 1) * t * (t - 1)]
+    nearby = echoes[pulse, (before + np.arange(-1, 3)[:, None]) % echoes.shape[1]]
+    value: Complexes = (nearby * taps).sum(axis=0) / 6
+    return value

@@ -1,0 +1,1 @@
+"""Where the antenna and the surface are, in true metres."""

@@ -1,0 +1,172 @@
+"""From navigation as recorded to an antenna position for every pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, dot, runs, unit
+from sarfocus.errors import SarfocusError, count_of
+from sarfocus.geometry import fixes, frames
+from sarfocus.pulses import Navigation
+
+_HEADING_REACH = 8  # pulses either side that give the direction of travel
+
+
+@dataclass(frozen=True)
+class Track:
+    foot: Floats  # Cartesian point at zero altitude under each antenna position
+    altitude: Floats  # m
+    distance: Floats  # along the ground track from the first pulse, m; never falls
+    surface: Floats | None  # measured elevation under each pulse, m; NaN where missing
+    time: Floats | None  # s since 1970
+    clock: Floats  # strictly rising, in pulse intervals
+    located: Booleans  # false in a long gap, where the position is a guess
+    spacing: float  # usual distance between pulses, m
+    warnings: tuple[str, ...]
+
+
+def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -> Track:
+    """Repair the navigation, with one warning for each kind of repair."""
+    notes: list[str] = []
+    time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
+
+    recorded = frames.foot_points(navigation.horizontal, navigation.geodetic)
+    foot, lost = _fill("position", _screen("position", recorded, clock, notes), clock, notes)
+    heights = _screen("altitude", navigation.altitude[:, None], clock, notes)
+    heights, no_height = _fill("altitude", heights, clock, notes)
+    altitude = heights[:, 0]
+
+    surface = None
+    if navigation.clearance is not None:
+        clearance = _screen("clearance", navigation.clearance[:, None], clock, notes)[:, 0]
+        surface = np.where(no_height, np.nan, altitude - clearance)
+
+    if any(lever_arm):
+        up = frames.upward(foot, navigation.geodetic)
+        offset = _antenna_offset(navigation, lever_arm, foot, up, clock, notes)
+        rise = dot(offset, up)
+        foot, altitude = foot + offset - rise[:, None] * up, altitude + rise
+
+    distance = _distance(foot)
+    steps = np.diff(distance)
+    if not distance[-1] > 0:
+        raise SarfocusError("the antenna never moves, so there is no aperture; check the positions")
+    spacing = _usual_step(steps[steps > 0])
+    if parked := np.count_nonzero(steps < 0.02 * spacing):
+        notes.append(f"the antenna stands still for {count_of(parked, 'pulse')}; they count as one")
+    located = ~(lost | no_height)
+    return Track(foot, altitude, distance, surface, time, clock, located, spacing, tuple(notes))
+
+
+def report_gaps(name: str, missing: Booleans, notes: list[str]) -> Booleans:
+    """Warn of the gaps in a series, and return the pulses in those too long to bridge."""
+    long = np.zeros(len(missing), bool)
+    for start, stop in runs(missing):
+        long[start:stop] = stop - start > fixes.LONGEST_BRIDGE
+    if bridged := np.count_nonzero(missing & ~long):
+        notes.append(f"{name} is missing for {count_of(bridged, 'pulse')}; bridged")
+    if gaps := runs(long):
+        notes.append(
+            f"{name} is missing for {count_of(np.count_nonzero(long), 'pulse')} in "
+            f"{count_of(len(gaps), 'long gap')}, the first at pulse {gaps[0][0]}; left empty"
+        )
+    return long
+
+
+def _clean_time(time: Floats | None, count: int, notes: list[str]) -> tuple[Floats | None, Floats]:
+    number = np.arange(count, dtype=float)
+    if time is None:
+        return None, number
+    known = np.isfinite(time)
+    if np.count_nonzero(known) < 2:
+        notes.append("time is missing for every pulse; ignored")
+        return None, number
+    if not known.all():
+        notes.append(f"time is missing for {count_of(np.count_nonzero(~known), 'pulse')}; bridged")
+        time = fixes.bridge_gaps(time[:, None], number)[:, 0]
+
+    steps = np.diff(time)
+    if backwards := np.count_nonzero(steps < 0):
+        notes.append(f"time runs backwards at {count_of(backwards, 'pulse')}; using pulse order")
+        return time, number
+    single = time.astype(np.float32)
+    rounded = np.array_equal(single, time) and np.spacing(single.max()) > 0.05 * steps.mean()
+    if not steps.all() or (rounded and np.ptp(steps) > 0):
+        ticks = np.flatnonzero(steps) + 1
+        notes.append(f"time is too coarse for the pulse rate in {count_of(count, 'pulse')}; evened")
+        if len(ticks) > 1:
+            sparse = np.full((count, 1), np.nan)
+            sparse[ticks, 0] = time[ticks]
+            time = fixes.bridge_gaps(sparse, number)[:, 0]
+        return time, number
+    return time, (time - time[0]) / np.median(steps)
+
+
+def _screen(name: str, series: Floats, clock: Floats, notes: list[str]) -> Floats:
+    """Drop wild fixes, then interpolate held ones."""
+    if np.count_nonzero(fixes.present(series)) < 2:
+        raise SarfocusError(f"{name} is missing for nearly every pulse; check the navigation")
+    wild = fixes.find_wild(series, clock)
+    if wild.any():
+        notes.append(f"{name} jumps wildly at {count_of(np.count_nonzero(wild), 'pulse')}; rejected")
+    series = np.where(wild[:, None], np.nan, series)
+    series, held = fixes.release_held(series, clock, must_move=name == "position")
+    if held:
+        notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
+    return series
+
+
+def _fill(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple[Floats, Booleans]:
+    lost = report_gaps(name, ~fixes.present(series), notes)
+    return fixes.bridge_gaps(series, clock), lost
+
+
+def _antenna_offset(
+    navigation: Navigation,
+    arm: tuple[float, float, float],
+    foot: Floats,
+    up: Floats,
+    clock: Floats,
+    notes: list[str],
+) -> Floats:
+    def radians(name: str, fallback: str) -> Floats | None:
+        degrees = getattr(navigation, name)
+        if degrees is None or not np.isfinite(degrees).any():
+            notes.append(f"the lever arm needs {name}, which the file lacks; using {fallback}")
+            return None
+        known = np.isfinite(degrees)
+        if missing := np.count_nonzero(~known):
+            notes.append(f"{name} is missing for {count_of(missing, 'pulse')}; bridged")
+        return np.interp(clock, clock[known], np.unwrap(np.radians(degrees[known])))
+
+    zero = np.zeros(len(foot))
+    roll, pitch = radians("roll", "0"), radians("pitch", "0")
+    heading = radians("heading", "the direction of travel")
+    if heading is None:
+        travel = _travel(foot)
+        nose = frames.level(np.concatenate([travel, travel[-1:]]), up)
+    else:
+        north = frames.northward(up, navigation.geodetic)
+        nose = np.cos(heading)[:, None] * north + np.sin(heading)[:, None] * np.cross(north, up)
+    return frames.rotate_lever_arm(
+        arm, zero if roll is None else roll, zero if pitch is None else pitch, nose, up
+    )
+
+
+def _travel(foot: Floats) -> Floats:
+    """The direction of travel over each step between pulses."""
+    step = np.arange(len(foot) - 1)
+    reach = np.minimum(np.minimum(step, step[::-1]), _HEADING_REACH)
+    return unit(foot[step + 1 + reach] - foot[step - reach])
+
+
+def _distance(foot: Floats) -> Floats:
+    # Only movement in the direction of travel counts, or jitter would lengthen the line.
+    progress = np.cumsum(dot(np.diff(foot, axis=0), _travel(foot)))
+    return np.maximum.accumulate(np.append(0.0, progress))
+
+
+def _usual_step(steps: Floats) -> float:
+    """The mean step over most of the distance: neither stops nor gaps decide it."""
+    brisk = np.percentile(steps, 90, method="lower")
+    return float(steps[(steps > 0.1 * brisk) & (steps < 5 * brisk)].mean())

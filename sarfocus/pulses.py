@@ -1,0 +1,105 @@
+"""Range-compressed pulses and their navigation, whatever file they came from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, Samples
+
+SPEED_OF_LIGHT = 299_792_458.0  # m/s
+
+_SAMPLES_PER_READ = 1 << 19
+
+
+class EchoSource(Protocol):
+    """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
+
+    def read(self, start: int, stop: int) -> Samples:
+        """A new pulse × sample array: complex64 baseband or float32 RF."""
+
+
+@dataclass(frozen=True)
+class EchoArray:
+    """Echoes that are already in memory."""
+
+    samples: Samples
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.samples[start:stop].copy()
+
+
+@dataclass(frozen=True)
+class Radar:
+    carrier_frequency: float  # Hz
+    bandwidth: float  # Hz
+    sample_interval: float  # s
+    sample_count: int
+    is_complex: bool
+
+    @property
+    def wavelength(self) -> float:
+        """In vacuum, m."""
+        return SPEED_OF_LIGHT / self.carrier_frequency
+
+    @property
+    def duration(self) -> float:
+        """From a record's first sample to its last, s."""
+        return (self.sample_count - 1) * self.sample_interval
+
+    @property
+    def pulses_per_read(self) -> int:
+        """How many pulses to hold at once, so that memory does not depend on the line."""
+        return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 8, 512))
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """One value per pulse as recorded, with NaN for a missing one. Metres, seconds, degrees."""
+
+    horizontal: Floats  # pulse × 2: (longitude, latitude) if geodetic, else (x, y)
+    geodetic: bool
+    altitude: Floats
+    clearance: Floats | None = None
+    time: Floats | None = None
+    roll: Floats | None = None
+    pitch: Floats | None = None
+    heading: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Pulses:
+    echoes: EchoSource
+    radar: Radar
+    start_time: Floats  # two-way time of each pulse's first sample, s
+    navigation: Navigation
+    reading: tuple[str, ...] = ()  # how the file was understood
+    warnings: tuple[str, ...] = ()
+    simulated: bool = False
+
+    def __len__(self) -> int:
+        return len(self.start_time)
+
+    def stream(self) -> Iterator[tuple[slice, Samples]]:
+        """Every pulse, a few at a time."""
+        for start in range(0, len(self), self.radar.pulses_per_read):
+            stop = min(start + self.radar.pulses_per_read, len(self))
+            yield slice(start, stop), self.echoes.read(start, stop)
+
+    def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
+        """Short runs of pulses spread over the line, for checks that need not read it all."""
+        run_length = min(run_length, self.radar.pulses_per_read, len(self))
+        for start in np.unique(np.linspace(0, len(self) - run_length, run_count).astype(int)):
+            yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
+
+
+def clear_blanks(samples: Samples) -> Booleans:
+    """Zero the pulses that are constant or hold a non-finite sample, and say which they were."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        # A sum is finite only if every term is, and costs less than testing each.
+        blank: Booleans = ~np.isfinite(samples.view(np.float32).sum(axis=1))
+    suspects = np.flatnonzero(samples[:, 0] == samples[:, samples.shape[1] // 2])
+    blank[suspects] |= (samples[suspects] == samples[suspects, :1]).all(axis=1)
+    samples[blank] = 0
+    return blank

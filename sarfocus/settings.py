@@ -1,0 +1,187 @@
+"""The one definition of every setting. Flags, YAML keys and the template are made from it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from sarfocus.models import Choice, FormatVersion, Model, numbers
+
+DEFAULT_LAYERS = ((100.0, 1.3),)
+DEFAULT_ICE_INDEX = 1.78
+MOST_LAYERS = 200
+WIDEST_ANGLE = 89.0
+
+PathName = Literal["intersection", "small-angle", "polynomial"]
+WindowName = Literal["none", "hann", "hamming", "blackman"]
+FirnRelation = Literal["kovacs", "looyenga"]
+FirnQuantity = Literal["auto", "density", "index"]
+
+Index = Annotated[float, Field(ge=1, le=20)]
+Length = Annotated[float, Field(ge=-1e8, le=1e8)]
+Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
+Layers = Annotated[
+    tuple[Layer, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    Field(max_length=MOST_LAYERS),
+]
+Source = Annotated[float | str | None, Field(union_mode="left_to_right")]
+
+_FIRN_CHOICES = ("layers", "firn", "no_firn")
+
+
+def _setting(default: Any, description: str, form: str = "", **bounds: Any) -> Any:
+    """`form` is how the value is written on the command line."""
+    return Field(default, description=description, json_schema_extra={"form": form}, **bounds)
+
+
+class Reader(Model):
+    """Where a foreign HDF5 file keeps each quantity. A number stands for a constant."""
+
+    echo: str | None = _setting(None, "Dataset of echoes, or of their real part.")
+    echo_imag: str | None = _setting(None, "Dataset of the imaginary part, if it is separate.")
+    axes: Annotated[Literal["pulse-sample", "sample-pulse"] | None, Choice] = _setting(
+        None, "Axis order as h5py shows it: pulse-sample or sample-pulse."
+    )
+    twtt: str | None = _setting(None, "Dataset of two-way times.")
+    sample_rate: float | None = _setting(None, "Hz; replaces the step of twtt.", gt=0)
+    start_time: float | None = _setting(None, "First sample's two-way time, s; replaces twtt's.")
+    latitude: Source = _setting(None, "Dataset of WGS84 latitudes.")
+    longitude: Source = _setting(None, "Dataset of WGS84 longitudes.")
+    x: Source = _setting(None, "Dataset of local eastings.")
+    y: Source = _setting(None, "Dataset of local northings.")
+    altitude: Source = _setting(None, "Dataset of antenna heights.")
+    clearance: Source = _setting(None, "Dataset of heights above the surface; 0 on the ground.")
+    time: str | None = _setting(None, "Dataset of pulse times.")
+    roll: Source = _setting(None, "Dataset of roll angles.")
+    pitch: Source = _setting(None, "Dataset of pitch angles.")
+    heading: Source = _setting(None, "Dataset of headings.")
+    carrier_frequency: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
+    bandwidth: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
+    units: dict[str, str] = _setting({}, "Units by quantity, as in {twtt: us, altitude: ft}.")
+
+
+class Settings(Model):
+    """How to focus a line. Lengths are in metres, times in seconds and angles in degrees."""
+
+    version: FormatVersion = _setting(1, "Version of the config format.")
+
+    layers: Layers = _setting(DEFAULT_LAYERS, "Firn layers, from the top down.", "THICKNESS:INDEX")
+    firn: Path | None = _setting(None, "A density or index profile, instead of layers.", "FILE")
+    no_firn: bool = _setting(False, "Uniform ice.")
+    ice_index: Index = _setting(DEFAULT_ICE_INDEX, "Refractive index below the firn.", "N")
+    firn_quantity: Annotated[FirnQuantity, Choice] = _setting(
+        "auto", "What the profile holds, where its header does not say."
+    )
+    firn_relation: Annotated[FirnRelation, Choice] = _setting(
+        "kovacs", "How density becomes index."
+    )
+    firn_tolerance: float = _setting(
+        1e-9, "Largest two-way delay error from merging a profile into layers.", "S", gt=0
+    )
+
+    path: Annotated[PathName, Choice] = _setting("intersection", "How rays are found.")
+    surface: Annotated[Literal["follow", "level"], Choice] = _setting(
+        "follow", "Refract at the real surface, or at level layers as the paper does."
+    )
+    surface_smoothing: float | None = _setting(
+        None,
+        "Surface undulations shorter than this are removed. Default: 8 Fresnel-zone radii.",
+        "M",
+        ge=0,
+        le=1e6,
+    )
+    aperture: float = _setting(
+        30.0, "Full along-track beam, where the ray leaves the antenna.", "DEG", ge=0.01, lt=180
+    )
+    squint: float = _setting(0.0, "Centre of the beam; positive looks forward.", "DEG")
+    window: Annotated[WindowName, Choice] = _setting("hann", "Weighting across the beam.")
+
+    depth: Annotated[tuple[Length, Length, Length], numbers("MIN:MAX:STEP")] | None = _setting(
+        None, "Rows, down from the surface. Default: the whole record.", "MIN:MAX:STEP"
+    )
+    along: Annotated[tuple[Length, Length], numbers("START:END")] | None = _setting(
+        None, "Columns; pulses outside still contribute. Default: the whole line.", "START:END"
+    )
+    spacing: float | None = _setting(
+        None, "Column spacing. Default: sampled for the aperture.", "M", ge=1e-6, le=1e6
+    )
+    looks: int = _setting(1, "Columns averaged in power_db.", "N", ge=1, le=1000)
+
+    no_bed: bool = _setting(False, "Do not pick the bed.")
+    bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = _setting(
+        None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
+    )
+
+    lever_arm: Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")] = _setting(
+        (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
+    )
+    system_delay: float = _setting(
+        0.0, "Instrument delay to subtract from two-way times.", "S", ge=-1e-3, le=1e-3
+    )
+    conjugate: bool = _setting(False, "The echoes have the opposite phase sign.")
+    vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = _setting(
+        "auto", "Whether a PASIN2 file has had each sample's vertical phase removed."
+    )
+    reader: Reader = _setting(Reader.model_construct(), "Layout of a foreign HDF5 file.")
+
+    kernel: Annotated[Literal["fast", "reference"], Choice] = _setting(
+        "fast", "The reference solves every pixel-pulse pair, and is very slow."
+    )
+    block_size: int | None = _setting(
+        None, "Columns focused at a time. Default: chosen from the grid.", "N", ge=1
+    )
+    threads: int | None = _setting(None, "Default: every available core.", "N", ge=1, le=1024)
+
+    @field_validator("depth", "along", "bed_range")
+    @classmethod
+    def _check_range(cls, span: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if span and span[0] > span[1]:
+            raise ValueError("runs backwards; give the smaller limit first")
+        if span and len(span) == 3 and span[2] < 1e-6:
+            raise ValueError("should have a step of at least 1e-6")
+        return span
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if abs(self.squint) + self.aperture / 2 > WIDEST_ANGLE:
+            raise ValueError(
+                f"aperture {self.aperture:g} with squint {self.squint:g} reaches past "
+                f"{WIDEST_ANGLE:g}° from the vertical; narrow one of them"
+            )
+        chosen = [name for name in _FIRN_CHOICES if getattr(self, name)]
+        if self.layers == DEFAULT_LAYERS and "layers" not in self.model_fields_set:
+            chosen.remove("layers")
+        if len(chosen) > 1:
+            raise ValueError(f"{' and '.join(chosen)} each describe the firn; keep one")
+        return self
+
+    def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        """These settings with `changes` on top. A new choice of firn replaces the old one."""
+        values = self.model_dump(exclude_unset=True, include=set(Settings.model_fields))
+        if "layers" in changes or changes.get("firn") or changes.get("no_firn"):
+            values = {name: value for name, value in values.items() if name not in _FIRN_CHOICES}
+        if isinstance(changes.get("reader"), Mapping):
+            changes = {**changes, "reader": values.get("reader", {}) | dict(changes["reader"])}
+        return Settings.parse({**values, **changes})
+
+    def plain(self) -> dict[str, Any]:
+        """Every setting as it is written in YAML, such that reading it back gives the same."""
+        values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
+        if self.firn or self.no_firn:
+            values["layers"] = []
+        return values
+
+
+def plain_value(value: Any) -> Any:
+    """A setting's value as text, a number, a list or a dictionary."""
+    if isinstance(value, Model):
+        return value.model_dump(exclude_defaults=True)
+    if isinstance(value, Path):
+        return str(value)
+    if not isinstance(value, tuple):
+        return value
+    if value and not isinstance(value[0], tuple):
+        return ":".join(repr(float(number)).removesuffix(".0") for number in value)
+    return [plain_value(item) for item in value]

@@ -1,0 +1,1 @@
+"""Simulated flight lines. Their paths share no code with the focuser."""
