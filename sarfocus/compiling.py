@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
 # threads call in, or after a fork, and both happen under Dask.
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -32,8 +33,12 @@ def helper(function: Function) -> Function:
     Without allocation there is no reference counting, whose atomic updates would otherwise
     surround every call that passes an array.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `helper` that is merged into its callers, so that its values stay in registers."""
+    return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=True)(function))
 
 
 @functools.cache

@@ -11,9 +11,11 @@ from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
 from sarfocus.focusing.fast.groups import pack_groups
+from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.plan import BAND, Plan, make_plan
-from sarfocus.focusing.fast.records import CONSTANTS, ROW, TAPS, VECTOR, WORK, Chunk, Record, Scene
+from sarfocus.focusing.fast.records import CONSTANTS, ROW, TAPS, WORK, Chunk, Record, Scene
 from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
+from sarfocus.focusing.fast.tables import pack_columns, pack_planes
 from sarfocus.pulses import SPEED_OF_LIGHT
 
 _OVERSAMPLING = 2
@@ -33,7 +35,7 @@ def back_project(block: Block) -> Sums:
     plan = make_plan(block)
     scene = _build_scene(block, plan, _OVERSAMPLING * baseband.rate, baseband.frequency)
     first_groups = np.cumsum([0] + [len(chords.first) for chords in plan.groupings])[:-1, None]
-    sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + VECTOR), np.float32)
+    sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + WIDTH), np.float32)
     scratch = _aligned_scratch()
 
     def prefilter(offsets: Floats) -> Samples:
@@ -114,6 +116,8 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
         "column_step": block.columns.step,
         "column_count": block.columns.count,
         "column_margin": margin,
+        "last_column": len(columns.point) - 1,
+        "last_plane": len(planes.point) - 1,
         "plane_start": plane_start,
         "planes_per_metre": 1 / plane_step,
     }.items():
@@ -127,12 +131,14 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
     rows, layers = _describe_rows(block)
     rows["grouping"], rows["stride"] = plan.grouping, plan.stride
     rows["first_tap"] = (np.cumsum(strides) - strides)[stride_of_row]
+    column_points, column_directions = pack_columns(columns, origin)
     return Scene(
         constants=constants,
         rows=rows,
         layers=layers,
-        columns=np.column_stack([columns.point - origin, columns.up, columns.forward]),
-        planes=planes.planes(origin),
+        column_points=column_points,
+        column_directions=column_directions,
+        planes=pack_planes(planes, origin),
         taps=np.concatenate([_taps(stride) for stride in strides.tolist()]),
         groups=np.concatenate([groups for groups, _ in packed], dtype=packed[0][0].dtype),
         members=np.concatenate([members for _, members in packed], dtype=packed[0][1].dtype),
@@ -155,12 +161,13 @@ def _describe_rows(block: Block) -> tuple[Record, Floats]:
     rows["last_is_fastest"] = indices[medium] <= lowest[medium]
 
     tables = [
-        np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]])
+        np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]]).astype(np.float32)
         for last in range(len(indices))
     ]
     edges = np.cumsum([0] + [len(table) for table in tables])
     rows["first_layer"], rows["stop_layer"] = edges[medium], edges[medium + 1]
-    return rows, np.concatenate(tables).astype(np.float32)
+    rows["between"] = np.array([np.divide(*table.T, dtype=float).sum() for table in tables])[medium]
+    return rows, np.concatenate(tables)
 
 
 @functools.cache

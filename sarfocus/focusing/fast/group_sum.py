@@ -1,193 +1,190 @@
-"""The compiled sum of one group of pulses at many pixels."""
+"""The compiled sum of one group of pulses, at a pixel in each lane."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.arrays import Floats
-from sarfocus.compiling import helper
+from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.beam import EDGE_TAPER
-from sarfocus.focusing.fast.rays import ONE, ZERO, load_pixels, single, trace
-from sarfocus.focusing.fast.records import VECTOR, Chunk, Record, Scene
+from sarfocus.focusing.fast.lanes import (
+    Lanes,
+    floor,
+    load_eights,
+    maximum,
+    minimum,
+    nearest,
+    single,
+    sqrt,
+    whole,
+)
+from sarfocus.focusing.fast.rays import Ray, trace
+from sarfocus.focusing.fast.records import Chunk, Record, Scene
+from sarfocus.focusing.fast.tables import Plane, Vector, combine, dot3, pixels_at
 
-HALF = single(0.5)
 LEAD = 8
 """Fine samples stored before a record's first."""
 
-
-def spline_prefilter(cycles_per_sample: Floats) -> Floats:
-    """The gain that turns samples into coefficients for `_spline_taps`."""
-    gain: Floats = 1 / (np.sinc(cycles_per_sample) ** 4 * (1 - (2 * np.pi * cycles_per_sample) ** 2 / 42))
-    return gain
+_BEND = 1 / 27
 
 
-@helper
-def _spline_taps(t: float) -> tuple[float, float, float, float]:
-    """The cubic O-MOMS of Blu, Thévenaz and Unser: the most accurate kernel of four taps."""
-    u = ONE - t
-    t2, u2 = t * t, u * u
-    outer, inner = single(1 / 42), single(1 / 14)
-    return (
-        u * (u2 * single(1 / 6) + outer),
-        t2 * (HALF * t - ONE) + inner * t + single(13 / 21),
-        u2 * (HALF * u - ONE) + inner * u + single(13 / 21),
-        t * (t2 * single(1 / 6) + outer),
-    )
+class Expansion(NamedTuple):
+    """A member's ray, as polynomials in its place along the group's chord."""
+
+    length: Lanes  # of the central ray
+    length_terms: Vector  # of along, along² and along³
+    beam_terms: Vector  # of 1, along and along²; the beam runs from −1 to 1
+    gradient: Vector
+    gradient_rate: Vector
 
 
-@helper
-def _half_turn(turns: float) -> tuple[float, float]:
-    """cos and sin of π·x, where x is `turns` less the nearest whole number."""
-    x = turns - np.rint(turns)
-    square = x * x
-    cosine = single(0.99999330) + square * (
-        single(-4.93393805) + square * (single(4.04128397) + square * single(-1.22212715))
-    )
-    sine = single(3.14158202) + square * (
-        single(-5.16714284) + square * (single(2.54189916) + square * single(-0.55463605))
-    )
-    return cosine, sine * x
-
-
-@helper
-def rotate(real: float, imag: float, turns: float) -> tuple[float, float]:
-    """(real + j·imag) · exp(j2π·turns), to 3 parts in 10⁵."""
-    half_cosine, half_sine = _half_turn(turns)
-    cosine, sine = ONE - single(2) * half_sine * half_sine, single(2) * half_sine * half_cosine
-    return real * cosine - imag * sine, real * sine + imag * cosine
-
-
-@helper
-def padded(count: int) -> int:
-    return (count + VECTOR - 1) // VECTOR * VECTOR
+class GroupSum(NamedTuple):
+    real: Lanes  # with the phase of the central ray left out
+    imag: Lanes
+    weight: Lanes
+    turns: Lanes  # that phase
+    recorded: Lanes  # fine samples from the central delay to the record's nearer end
+    delay_spread: Lanes  # most by which a member's delay differs, in fine samples
+    across: Lanes  # the central ray's place in the beam
+    across_spread: Lanes
 
 
 @helper
 def sum_group(
-    work: Record, count: int, scene: Scene, chunk: Chunk, row: Record, group: Record, taper: bool
-) -> None:
-    """Fill the sums at the pixels in `work.column`, with phase relative to `work.length`.
-
-    Without `taper` the window runs smoothly on past the beam's edges.
-    """
-    for i in range(count, padded(count)):
-        work.column[i] = work.column[count - 1]
-    count = padded(count)
-    _expand_rays(work, count, scene, row, group)
-
+    scene: Scene, chunk: Chunk, row: Record, group: Record, column: Lanes, taper: bool
+) -> GroupSum:
+    """Without `taper`, the window runs smoothly on past the beam's edges."""
     constants = scene.constants[0]
-    rate, start, record_length = constants.samples_per_metre, group.start, constants.record_length
-    for i in range(count):
-        position = work.length[i] * rate - start
-        whole = np.floor(min(max(position, -1e8), 1e8))
-        work.whole_sample[i], work.part_sample[i] = np.int32(whole) + LEAD - 1, position - whole
-        work.since_start[i], work.until_end[i] = position + 1, record_length - position + 1
-        work.sum_real[i], work.sum_imag[i], work.sum_weight[i] = ZERO, ZERO, ZERO
+    length, terms, beam, gradient, gradient_rate = _expand(scene, row, group, column)
+    position = length * constants.samples_per_metre - group.start
+    since_start, until_end = single(position + 1), single(constants.record_length - position + 1)
+    first_tap = floor(minimum(maximum(position, -1e8), 1e8))
+    first_tap, part = whole(first_tap) + (LEAD - 1), single(position - first_tap)
+    # Leaving the chord also swings the ray, by the same mixed derivative that `lean` holds.
+    swing = constants.beam_scale / (constants.antenna_index * max(group.half_length, 1e-9))
+    window, least_edge = constants.window, 0.0 if taper else 1.0
+    last_tap = chunk.echoes.shape[1] // 2 - 4
 
+    real, imag, total = single(0), single(0), single(0)
     for number in range(group.first, group.stop):
         member = scene.members[number]
-        pulse = member.pulse - chunk.first_pulse
-        if chunk.share[pulse] > 0:
-            echo = chunk.echoes[pulse]
-            _place_pulse(work, count, constants, group, member, chunk.share[pulse], len(echo), taper)
-            _add_echo(work, count, echo)
+        pulse, along = member.pulse - chunk.first_pulse, member.along
+        residual = (member.residual[0], member.residual[1], member.residual[2])
+        lean = dot3(gradient_rate, residual)
+        extra = dot3(gradient, residual)
+        extra += along * (lean + terms[0] + along * (terms[1] + along * terms[2]))
+        shift = extra * constants.samples_per_metre - member.lateness
+
+        across = beam[0] + along * (beam[1] + along * beam[2]) - lean * swing
+        cosine = _cosine(0.5 * across)
+        weight = chunk.share[pulse] * (window[0] + cosine * (window[1] + cosine * window[2]))
+        weight *= minimum(maximum((1 - abs(across)) * (1 / EDGE_TAPER), least_edge), 1)
+        weight *= minimum(maximum(minimum(since_start + shift, until_end - shift), 0), 1)
+
+        step = floor(part + shift)
+        tap = minimum(maximum(first_tap + whole(step), 0), last_tap)
+        echo = _interpolate(load_eights(chunk.echoes[pulse], tap * 2), part + shift - step)
+        echo = rotate(echo[0], echo[1], extra * constants.turns_per_metre)
+        real, imag, total = real + weight * echo[0], imag + weight * echo[1], total + weight
+
+    spread = (abs(terms[0]) + abs(terms[1]) + abs(terms[2])) * constants.samples_per_metre
+    return GroupSum(
+        real,
+        imag,
+        total,
+        length * constants.turns_per_metre,
+        minimum(since_start, until_end),
+        spread + group.slack + 1,
+        beam[0],
+        abs(beam[1]) + abs(beam[2]),
+    )
 
 
-@helper
-def _expand_rays(work: Record, count: int, scene: Scene, row: Record, group: Record) -> None:
-    """Polynomials for length and beam angle, from rays at the group's centre and both ends."""
-    centre, scale = scene.constants[0].beam_centre, scene.constants[0].beam_scale
-    chord = (single(group.half_chord[0]), single(group.half_chord[1]), single(group.half_chord[2]))
-    load_pixels(work, count, scene, row)
-    for side in (0, -1, 1):
-        antenna = (
-            group.centre[0] + side * group.half_chord[0],
-            group.centre[1] + side * group.half_chord[1],
-            group.centre[2] + side * group.half_chord[2],
-        )
-        distance = group.distance + side * group.half_length
-        trace(work, count, scene, row, antenna, distance, group.forward[side + 1])
-        if side == 0:
-            for i in range(count):
-                work.length[i] = work.ray_length[i]
-                for term in range(3):
-                    work.gradient[term, i] = work.ray_gradient[term, i]
-                    work.gradient_rate[term, i] = ZERO
-                    work.length_terms[term, i], work.beam_terms[term, i] = ZERO, ZERO
-                work.beam_terms[0, i] = (work.ray_sine[i] - centre) * scale
-            if group.half_length == 0:
-                return
-            continue
+@inlined
+def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansion:
+    """From rays at the group's centre and both ends."""
+    constants = scene.constants[0]
+    pixel, heading, level = pixels_at(scene, column, row.depth)
+    centre = rear = front = _trace_from(scene, row, group, 0, pixel, heading, level, single(0))
+    if group.half_length > 0:
+        rear = _trace_from(scene, row, group, -1, pixel, heading, level, centre.unknown)
+        guess = 2 * centre.unknown - rear.unknown
+        front = _trace_from(scene, row, group, 1, pixel, heading, level, guess)
 
-        odd = HALF * single(side)
-        for i in range(count):
-            cubic = ZERO  # from the second difference of the gradient along the chord
-            for axis in range(3):
-                change = work.ray_gradient[axis, i] - work.gradient[axis, i]
-                work.gradient_rate[axis, i] += odd * change
-                cubic += change * chord[axis] * single(1 / 6)
-            longer = single(work.ray_length[i] - work.length[i])
-            work.length_terms[0, i] += odd * longer - cubic
-            work.length_terms[1, i] += HALF * longer
-            work.length_terms[2, i] += cubic
-            swing = (work.ray_sine[i] - centre) * scale - work.beam_terms[0, i]
-            work.beam_terms[1, i] += odd * swing
-            work.beam_terms[2, i] += HALF * swing
+    half, one = single(0.5), single(1)
+    bend = combine(one, combine(one, front.gradient, one, rear.gradient), single(-2), centre.gradient)
+    chord = (group.half_chord[0], group.half_chord[1], group.half_chord[2])
+    cubic = dot3(bend, chord) * (1 / 6)
+    ahead, behind = single(front.length - centre.length), single(rear.length - centre.length)
+    scale = constants.beam_scale
+    return Expansion(
+        centre.length,
+        (half * (ahead - behind) - cubic, half * (ahead + behind), cubic),
+        (
+            scale * (centre.sine - constants.beam_centre),
+            scale * half * (front.sine - rear.sine),
+            scale * (half * (front.sine + rear.sine) - centre.sine),
+        ),
+        centre.gradient,
+        combine(half, front.gradient, single(-0.5), rear.gradient),
+    )
 
 
-@helper
-def _place_pulse(
-    work: Record,
-    count: int,
-    constants: Record,
+@inlined
+def _trace_from(
+    scene: Scene,
+    row: Record,
     group: Record,
-    member: Record,
-    share: float,
-    echo_length: int,
-    taper: bool,
-) -> None:
-    """One pulse's sample position, phase and weight at each pixel."""
-    along, lateness = member.along, member.lateness
-    x, y, z = member.residual[0], member.residual[1], member.residual[2]
-    turn_rate, sample_rate = single(constants.turns_per_metre), single(constants.samples_per_metre)
-    # Leaving the chord also swings the ray, by the same mixed derivative that `lean` holds.
-    swing = single(constants.beam_scale / (constants.antenna_index * max(group.half_length, 1e-9)))
-    flat, linear, quadratic = constants.window[0], constants.window[1], constants.window[2]
-    least_edge, last_sample = ZERO if taper else ONE, np.int32(echo_length // 2 - 4)
-
-    for i in range(count):
-        rate, terms, beam = work.gradient_rate, work.length_terms, work.beam_terms
-        lean = x * rate[0, i] + y * rate[1, i] + z * rate[2, i]
-        extra = x * work.gradient[0, i] + y * work.gradient[1, i] + z * work.gradient[2, i]
-        extra += along * (lean + terms[0, i] + along * (terms[1, i] + along * terms[2, i]))
-        work.turns[i] = extra * turn_rate
-
-        shift = extra * sample_rate - lateness
-        place = work.part_sample[i] + shift
-        whole = np.floor(place)
-        sample = np.int32(work.whole_sample[i] + np.int32(whole))
-        work.sample[i] = min(max(sample, np.int32(0)), last_sample)
-        work.fraction[i] = place - whole
-
-        across = beam[0, i] + along * (beam[1, i] + along * beam[2, i]) - lean * swing
-        cosine = single(2) * _half_turn(HALF * across)[0] ** 2 - ONE
-        edge = min(max((ONE - abs(across)) * single(1 / EDGE_TAPER), least_edge), ONE)
-        recorded = min(max(min(work.since_start[i] + shift, work.until_end[i] - shift), ZERO), ONE)
-        work.weight[i] = share * edge * recorded * (flat + cosine * (linear + cosine * quadratic))
+    side: int,
+    pixel: Vector,
+    heading: Vector,
+    level: Plane,
+    guess: Lanes,
+) -> Ray:
+    centre, chord, own = group.centre, group.half_chord, group.forward[side + 1]
+    antenna = centre[0] + side * chord[0], centre[1] + side * chord[1], centre[2] + side * chord[2]
+    both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
+    scale = 1 / sqrt(dot3(both, both) + 1e-12)
+    forward = both[0] * scale, both[1] * scale, both[2] * scale
+    distance = group.distance + side * group.half_length
+    return trace(scene, row, antenna, distance, forward, pixel, level, guess)
 
 
-@helper
-def _add_echo(work: Record, count: int, echo: Floats) -> None:
-    nearby = work.nearby
-    for i in range(count):
-        first = np.uint64(work.sample[i]) * np.uint64(2)
-        for k in range(8):
-            nearby[8 * i + k] = echo[first + np.uint64(k)]
-    for i in range(count):
-        taps = _spline_taps(work.fraction[i])
-        real, imag = ZERO, ZERO
-        for k in range(4):
-            real += taps[k] * nearby[8 * i + 2 * k]
-            imag += taps[k] * nearby[8 * i + 2 * k + 1]
-        real, imag = rotate(real, imag, work.turns[i])
-        work.sum_real[i] += work.weight[i] * real
-        work.sum_imag[i] += work.weight[i] * imag
-        work.sum_weight[i] += work.weight[i]
+def spline_prefilter(cycles_per_sample: Floats) -> Floats:
+    """The gain that turns samples into coefficients for `_interpolate`."""
+    bend = _BEND * (2 * np.pi * cycles_per_sample) ** 2
+    gain: Floats = 1 / (np.sinc(cycles_per_sample) ** 4 * (1 - bend))
+    return gain
+
+
+@inlined
+def _interpolate(nearby: tuple[Lanes, ...], t: Lanes) -> tuple[Lanes, Lanes]:
+    """Four complex coefficients, weighted by a cubic B-spline plus `_BEND` of its curvature.
+
+    That share minimises the error on twice-oversampled echoes: −58 dB if they fill their band,
+    and −84 dB if they fill half of it.
+    """
+    u = 1 - t
+    t2, u2 = t * t, u * u
+    a, d = u * (u2 * (1 / 6) + _BEND), t * (t2 * (1 / 6) + _BEND)
+    b = t2 * (0.5 * t - 1) + (3 * _BEND) * t + (2 / 3 - 2 * _BEND)
+    c = 1 - a - b - d
+    real = a * nearby[0] + b * nearby[2] + c * nearby[4] + d * nearby[6]
+    return real, a * nearby[1] + b * nearby[3] + c * nearby[5] + d * nearby[7]
+
+
+@inlined
+def _cosine(turns: Lanes) -> Lanes:
+    """cos 2π·turns, to 1 part in 10⁴, and exact at a half turn so that a window ends at zero."""
+    x = turns - nearest(turns)
+    s = x * x
+    return 1 + s * (-19.7325965 + s * (64.6876172 + s * (-82.4363621 + s * 45.6297526)))
+
+
+@inlined
+def rotate(real: Lanes, imag: Lanes, turns: Lanes) -> tuple[Lanes, Lanes]:
+    """(real + j·imag) · exp(j2π·turns), to 3 parts in 10⁴."""
+    x = turns - nearest(turns)
+    s = x * x
+    cosine, sine = _cosine(turns), x * (6.2785520 + s * (-41.0910385 + s * (77.9086560 + s * -56.0364770)))
+    return real * cosine - imag * sine, real * sine + imag * cosine

@@ -8,7 +8,8 @@ from sarfocus.arrays import Booleans, Floats, Integers, dot
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.groups import Chords, fit_chords
-from sarfocus.focusing.fast.records import TAPS, VECTOR
+from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.records import TAPS
 from sarfocus.pulses import SPEED_OF_LIGHT
 
 _GROUP_SIZES = (0, 3, 6, 12, 20, 32, 43, 64, 86, 128)  # in pulse spacings
@@ -18,6 +19,8 @@ _LONGEST_STRIDE = 128
 
 BAND = 0.56
 """Share of the nodes' sampling rate that the interpolator passes."""
+
+_FILL = 0.62
 
 # Relative costs: a ray, one pulse at one node, and one interpolated column.
 _RAY_COST, _PULSE_COST, _COLUMN_COST = 8.0, 1.0, 0.6
@@ -61,14 +64,14 @@ def make_plan(block: Block) -> Plan:
         if size and not accurate.any():
             break
         extent = 2 * (half + np.sqrt(offset_squared))
-        spectrum = np.hypot(top * curvature * extent, 2 * band * slide) + 3 / width
-        stride = np.minimum(BAND / spectrum / step, min(_LONGEST_STRIDE, columns // 8)).astype(int)
+        spectrum = top * curvature * extent + band * slide + 2 * curvature / (index * beam.half_width)
+        stride = np.minimum(_FILL / spectrum / step, min(_LONGEST_STRIDE, columns // 8)).astype(int)
         stride = np.where(stride > 1, stride, 1)
 
         spanned = np.minimum((width + 2 * half) / step, columns)
-        nodes = spanned / stride + TAPS * (stride > 1) + VECTOR / 2
+        nodes = spanned / stride + TAPS * (stride > 1) + WIDTH / 2
         if beam.has_sharp_edge:
-            nodes += (stride > 1) * 2 * (2 * half / step + stride + VECTOR / 2)
+            nodes += (stride > 1) * 2 * (2 * half / step + stride + WIDTH / 2)
         group_count = len(chords.first)
         per_node = _RAY_COST * (3 if size else 1) * group_count + _PULSE_COST * len(chords.group)
         cost = nodes * per_node + _COLUMN_COST * group_count * spanned

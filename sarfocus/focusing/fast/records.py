@@ -1,22 +1,15 @@
-"""The data that the compiled code works on.
-
-Scratch arrays are fields of one record, so the compiler knows that they do not overlap and
-vectorises every loop over them without run-time checks.
-"""
+"""The data that the compiled code works on."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sarfocus.arrays import Floats, Integers
+from sarfocus.focusing.fast.lanes import WIDTH
 
 Record = Any
 
-LANES = 128
-"""Pixels worked on at once. Their scratch arrays fit the first-level cache."""
-
-VECTOR = 16
-"""Loops are padded to a multiple of this many lanes, so that none has a scalar remainder."""
+MOST_NODES = 16 * WIDTH
 
 TAPS = 8
 """Nodes that an interpolated column draws on."""
@@ -25,10 +18,6 @@ TAPS = 8
 def _record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
-
-_DOUBLES, _SINGLES, _INTEGERS = ("f8", LANES), ("f4", LANES), ("i4", LANES)
-_DOUBLE_VECTORS, _SINGLE_VECTORS = ("f8", (3, LANES)), ("f4", (3, LANES))
-_PADDED = ("f4", LANES + VECTOR)
 
 CONSTANTS = _record(
     small_angle="?",
@@ -44,6 +33,8 @@ CONSTANTS = _record(
     column_step="f8",
     column_count="i8",
     column_margin="i8",  # columns that the tables hold before the first
+    last_column="i8",  # in the tables
+    last_plane="i8",
     plane_start="f8",  # m
     planes_per_metre="f8",
 )
@@ -61,6 +52,7 @@ ROW = _record(
     last_is_fastest="?",
     first_layer="i8",  # the row's whole layers in between, in Scene.layers
     stop_layer="i8",
+    between="f8",  # Σ thickness / relative index over those layers
     grouping="i8",  # which set of groups the row uses
     stride="i8",
     first_tap="i8",  # where the stride's taps start in Scene.taps
@@ -85,58 +77,18 @@ MEMBER = _record(
     lateness="f4",  # of its record's start after the group's, in fine samples
 )
 
+_NODES = ("f4", MOST_NODES + WIDTH)
 WORK = _record(
-    # The pixels
-    column=_INTEGERS,
-    pixel=_DOUBLE_VECTORS,
-    heading=_SINGLE_VECTORS,
-    # One ray to each
-    normal=_DOUBLE_VECTORS,
-    offset=_DOUBLES,
-    tilt_cosine=_DOUBLES,
-    across=_SINGLE_VECTORS,
-    forward=_SINGLE_VECTORS,
-    range_squared=_DOUBLES,
-    first_thickness=_DOUBLES,
-    last_thickness=_DOUBLES,
-    unknown=_SINGLES,
-    least_unknown=_SINGLES,
-    tangent_squared=_SINGLES,
-    firn_sum=_SINGLES,
-    firn_slope=_SINGLES,
-    plane_index=_INTEGERS,
-    plane_fraction=_DOUBLES,
-    ray_length=_DOUBLES,
-    ray_sine=_SINGLES,
-    ray_gradient=_SINGLE_VECTORS,
-    # Polynomials in a member's `along`
-    length=_DOUBLES,
-    length_terms=_SINGLE_VECTORS,  # of along, along² and along³
-    beam_terms=_SINGLE_VECTORS,  # of 1, along and along²; −1 to 1 across the beam
-    gradient=_SINGLE_VECTORS,
-    gradient_rate=_SINGLE_VECTORS,
-    # One pulse's echo at each
-    whole_sample=_INTEGERS,
-    part_sample=_SINGLES,
-    since_start=_SINGLES,
-    until_end=_SINGLES,
-    sample=("u4", LANES),
-    fraction=_SINGLES,
-    turns=_SINGLES,
-    weight=_SINGLES,
-    nearby=("f4", 8 * LANES),
-    # The group's sums, and their interpolation over the cells between nodes
-    sum_real=_PADDED,
-    sum_imag=_PADDED,
-    sum_weight=_PADDED,
-    turn_step=_PADDED,
-    least_recorded=_SINGLES,  # fine samples between a delay and the nearer end of the record
-    most_recorded=_SINGLES,
-    rearmost=_SINGLES,  # in the beam
-    foremost=_SINGLES,
-    cell_turns=_SINGLES,
-    cell_gain=_SINGLES,
-    is_awkward=_INTEGERS,
+    real=_NODES,  # the group's sums
+    imag=_NODES,
+    weight=_NODES,
+    turns=("f8", MOST_NODES + WIDTH),  # phase of the central ray
+    turn_step=_NODES,
+    least_recorded=_NODES,  # fine samples from the group's delays to the record's nearer end
+    most_recorded=_NODES,
+    rearmost=_NODES,  # of the group's places in the beam, which runs from −1 to 1
+    foremost=_NODES,
+    is_awkward=_NODES,
 )
 
 
@@ -146,8 +98,10 @@ class Scene(NamedTuple):
     constants: Record  # one CONSTANTS
     rows: Record  # ROW
     layers: Floats  # layer × (thickness, relative index)
-    columns: Floats  # column × (surface point, up, forward)
-    planes: Floats  # tangent planes at even steps along the track
+    # The tables hold eight float32 to a row; see `tables`.
+    column_points: Floats
+    column_directions: Floats
+    planes: Floats
     taps: Floats  # column within a cell × (taps for sums, taps for phase)
     groups: Record  # GROUP
     members: Record  # MEMBER

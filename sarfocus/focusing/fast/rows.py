@@ -7,18 +7,30 @@ along contiguous memory. `restore_order` undoes that.
 import numpy as np
 
 from sarfocus.arrays import Complexes, Floats
-from sarfocus.compiling import compiled, helper
+from sarfocus.compiling import compiled, helper, inlined
 from sarfocus.focusing.beam import EDGE_TAPER
-from sarfocus.focusing.fast.group_sum import padded, rotate, sum_group
-from sarfocus.focusing.fast.rays import ONE, ZERO, single
-from sarfocus.focusing.fast.records import LANES, TAPS, Chunk, Record, Scene
+from sarfocus.focusing.fast.group_sum import rotate, sum_group
+from sarfocus.focusing.fast.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    floor,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    single,
+    store,
+    where,
+)
+from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, Record, Scene
 
 BEFORE = TAPS // 2 - 1
 """Nodes that precede a cell's own first node in its stencil."""
 
-_CELLS = LANES - TAPS + 1
-_ROUGHEST = single(0.01)  # turns, in the seventh difference of the phase from node to node
-_SIXTH_DIFFERENCE = tuple(single(value) for value in (1, -6, 15, -20, 15, -6, 1))
+_MOST_CELLS = MOST_NODES - TAPS + 1
+_ROUGHEST = 0.01  # turns, in the seventh difference of the phase from node to node
+_SIXTH_DIFFERENCE = (1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0)
 
 
 @compiled
@@ -39,8 +51,8 @@ def add_chunk(scene: Scene, chunk: Chunk, sums: Floats, scratch: Record) -> None
                 _add_columns(work, scene, chunk, row, group, sums[number], first, stop)
                 continue
             stop_cell = (stop - 1) // row.stride + 1
-            for cell in range(first // row.stride, stop_cell, _CELLS):
-                count = min(_CELLS, stop_cell - cell)
+            for cell in range(first // row.stride, stop_cell, _MOST_CELLS):
+                count = min(_MOST_CELLS, stop_cell - cell)
                 _add_cells(work, scene, chunk, row, group, sums[number], cell, count)
 
 
@@ -56,7 +68,7 @@ def restore_order(scene: Scene, sums: Floats, echo: Complexes, weight: Floats) -
                 weight[number, column] = sums[number, 2, stored]
 
 
-@helper
+@inlined
 def _cell_count(scene: Scene, row: Record) -> int:
     count: int = (scene.constants[0].column_count + row.stride - 1) // row.stride
     return count
@@ -74,22 +86,19 @@ def _add_columns(
     stop: int,
 ) -> None:
     """Sum the group at every column in a range, with no interpolation."""
-    rate, cells = scene.constants[0].turns_per_metre, _cell_count(scene, row)
-    for start in range(first, stop, LANES):
-        count = min(LANES, stop - start)
-        for i in range(count):
-            work.column[i] = start + i
-        sum_group(work, count, scene, chunk, row, group, np.bool_(True))
-        for i in range(padded(count)):
-            turns = work.length[i] * rate
-            turned = rotate(work.sum_real[i], work.sum_imag[i], single(turns - np.floor(turns)))
-            work.sum_real[i], work.sum_imag[i] = turned
-        cell, place = divmod(start, row.stride)
-        for i in range(count):
+    cells = _cell_count(scene, row)
+    cell, place = divmod(first, row.stride)
+    for start in range(first, stop, WIDTH):
+        found = sum_group(scene, chunk, row, group, lane_numbers() + start, np.bool_(True))
+        real, imag = rotate(found.real, found.imag, single(found.turns - floor(found.turns)))
+        store(work.real, 0, real)
+        store(work.imag, 0, imag)
+        store(work.weight, 0, found.weight)
+        for lane in range(min(WIDTH, stop - start)):
             stored = np.uint64(place * cells + cell)
-            sums[0, stored] += work.sum_real[i]
-            sums[1, stored] += work.sum_imag[i]
-            sums[2, stored] += work.sum_weight[i]
+            sums[0, stored] += work.real[lane]
+            sums[1, stored] += work.imag[lane]
+            sums[2, stored] += work.weight[lane]
             cell, place = (cell + 1, 0) if place + 1 == row.stride else (cell, place + 1)
 
 
@@ -105,82 +114,79 @@ def _add_cells(
     count: int,
 ) -> None:
     """Sum the group at the nodes around some cells, and interpolate to the columns in them."""
-    constants, stride = scene.constants[0], row.stride
-    nodes = count + TAPS - 1
-    for i in range(nodes):
-        work.column[i] = (first - BEFORE + i) * stride
-    sum_group(work, nodes, scene, chunk, row, group, not chunk.sharp)
-    awkward = _sort_cells(work, count, constants, group, chunk.sharp)
+    for node in range(0, count + TAPS - 1, WIDTH):
+        column = (lane_numbers() + (first - BEFORE + node)) * row.stride
+        found = sum_group(scene, chunk, row, group, column, not chunk.sharp)
+        store(work.real, node, found.real)
+        store(work.imag, node, found.imag)
+        store(work.weight, node, found.weight)
+        store(work.turns, node, found.turns)
+        store(work.least_recorded, node, found.recorded - found.delay_spread)
+        store(work.most_recorded, node, found.recorded + found.delay_spread)
+        store(work.rearmost, node, found.across - found.across_spread)
+        store(work.foremost, node, found.across + found.across_spread)
+    for node in range(0, count + TAPS - 1, WIDTH):
+        store(work.turn_step, node, load(work.turns, node + 1) - load(work.turns, node))
 
     cells = _cell_count(scene, row)
-    for place in range(stride):
-        _interpolate(work, count, scene.taps[row.first_tap + place], sums, place * cells + first)
+    for cell in range(0, count, WIDTH):
+        gain = _sort_cells(work, cell, count, chunk.sharp)
+        if any_lane(gain > 0):
+            turns = load(work.turns, cell + BEFORE)
+            turns = single(turns - floor(turns))
+            for place in range(row.stride):
+                taps = scene.taps[row.first_tap + place]
+                _interpolate(work, cell, taps, turns, gain, sums, place * cells + first + cell)
 
     cell = 0
-    while awkward and cell < count:
+    while cell < count:
         end = cell
         while end < count and work.is_awkward[end]:
             end += 1
         if end > cell:
-            stop = min((first + end) * stride, constants.column_count)
-            _add_columns(work, scene, chunk, row, group, sums, (first + cell) * stride, stop)
+            stop = min((first + end) * row.stride, scene.constants[0].column_count)
+            _add_columns(work, scene, chunk, row, group, sums, (first + cell) * row.stride, stop)
         cell = end + 1
 
 
-@helper
-def _sort_cells(work: Record, count: int, constants: Record, group: Record, sharp: bool) -> int:
-    """Decide which cells to interpolate, which to skip and which are awkward; count the last.
+@inlined
+def _sort_cells(work: Record, cell: int, count: int, sharp: bool) -> Lanes:
+    """1 for each cell to interpolate, and 0 for one that is empty or awkward; mark the awkward.
 
     A cell is awkward where the sum is not smooth: at the record's ends, at a sharp edge of the
     beam, or where the delay has a kink.
     """
-    rate, sample_rate = constants.turns_per_metre, single(constants.samples_per_metre)
-    slack, flat = group.slack + ONE, single(1 - EDGE_TAPER)
-    for i in range(count + TAPS - 2):
-        work.turn_step[i] = (work.length[i + 1] - work.length[i]) * rate
-    for i in range(padded(count + TAPS - 1)):
-        terms, beam = work.length_terms, work.beam_terms
-        spread = (abs(terms[0, i]) + abs(terms[1, i]) + abs(terms[2, i])) * sample_rate + slack
-        inside = min(work.since_start[i], work.until_end[i])
-        work.least_recorded[i], work.most_recorded[i] = inside - spread, inside + spread
-        swing = abs(beam[1, i]) + abs(beam[2, i])
-        work.rearmost[i], work.foremost[i] = beam[0, i] - swing, beam[0, i] + swing
+    roughness, recorded = single(0), load(work.least_recorded, cell + TAPS - 1)
+    for k in range(TAPS - 1):
+        roughness += _SIXTH_DIFFERENCE[k] * load(work.turn_step, cell + k)
+        recorded = minimum(recorded, load(work.least_recorded, cell + k))
+    left, right = cell + BEFORE, cell + BEFORE + 1
+    rearmost = minimum(load(work.rearmost, left), load(work.rearmost, right))
+    foremost = maximum(load(work.foremost, left), load(work.foremost, right))
+    unrecorded = maximum(load(work.most_recorded, left), load(work.most_recorded, right)) < 0
+    unwanted = lane_numbers() + cell > count - 1
+    occupied = where(unwanted | unrecorded | (rearmost > 1) | (foremost < -1), single(0), 1)
 
-    awkward = np.int32(0)
-    for i in range(count):
-        left, right = i + BEFORE, i + BEFORE + 1
-        turns = work.length[left] * rate
-        work.cell_turns[i] = turns - np.floor(turns)
-        roughness, recorded = ZERO, work.least_recorded[i + TAPS - 1]
-        for k in range(TAPS - 1):
-            roughness += _SIXTH_DIFFERENCE[k] * work.turn_step[i + k]
-            recorded = min(recorded, work.least_recorded[i + k])
-        rearmost = min(work.rearmost[left], work.rearmost[right])
-        foremost = max(work.foremost[left], work.foremost[right])
-        unrecorded = max(work.most_recorded[left], work.most_recorded[right]) < ZERO
-        empty = unrecorded | (rearmost > ONE) | (foremost < -ONE)
-        on_edge = sharp & ((rearmost < -flat) | (foremost > flat))
-        smooth = (abs(roughness) < _ROUGHEST) & (recorded > ZERO) & (not on_edge)
-        work.cell_gain[i] = ONE if smooth & (not empty) else ZERO
-        work.is_awkward[i] = not (smooth | empty)
-        awkward = np.int32(awkward + work.is_awkward[i])
-    for i in range(count, padded(count)):
-        work.cell_gain[i] = ZERO
-    return int(awkward)
+    smooth = (abs(roughness) < _ROUGHEST) & (recorded > 0)
+    if sharp:
+        smooth = smooth & (rearmost > EDGE_TAPER - 1) & (foremost < 1 - EDGE_TAPER)
+    store(work.is_awkward, cell, where(smooth, 0, occupied))
+    return where(smooth, occupied, 0)
 
 
-@helper
-def _interpolate(work: Record, count: int, taps: Floats, sums: Floats, start: int) -> None:
+@inlined
+def _interpolate(
+    work: Record, cell: int, taps: Floats, turns: Lanes, gain: Lanes, sums: Floats, start: int
+) -> None:
     """Add one column of each cell."""
-    for i in range(padded(count)):
-        real, imag, weight, turns = ZERO, ZERO, ZERO, work.cell_turns[i]
-        for k in range(TAPS):
-            real += taps[k] * work.sum_real[i + k]
-            imag += taps[k] * work.sum_imag[i + k]
-            weight += taps[k] * work.sum_weight[i + k]
-            turns += taps[TAPS + k] * work.turn_step[i + k]
-        real, imag = rotate(real, imag, turns)
-        stored = np.uint64(start + i)
-        sums[0, stored] += work.cell_gain[i] * real
-        sums[1, stored] += work.cell_gain[i] * imag
-        sums[2, stored] += work.cell_gain[i] * weight
+    real, imag, weight = single(0), single(0), single(0)
+    for k in range(TAPS):
+        real += taps[k] * load(work.real, cell + k)
+        imag += taps[k] * load(work.imag, cell + k)
+        weight += taps[k] * load(work.weight, cell + k)
+    for k in range(TAPS - 1):
+        turns += taps[TAPS + k] * load(work.turn_step, cell + k)
+    real, imag = rotate(real, imag, turns)
+    store(sums[0], start, load(sums[0], start) + gain * real)
+    store(sums[1], start, load(sums[1], start) + gain * imag)
+    store(sums[2], start, load(sums[2], start) + gain * weight)

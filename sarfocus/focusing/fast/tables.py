@@ -1,0 +1,95 @@
+"""Pixel positions and tangent planes, packed for lanes and looked up again.
+
+Rows are eight float32, which `load_eights` reads quickly. A position needs more digits than one
+float32 holds, so it is stored as a rounded part and a remainder.
+"""
+
+import numpy as np
+
+from sarfocus.arrays import Floats, dot
+from sarfocus.compiling import inlined
+from sarfocus.focusing.fast.lanes import (
+    Lanes,
+    double,
+    floor,
+    load_eights,
+    maximum,
+    minimum,
+    single,
+    whole,
+)
+from sarfocus.focusing.fast.records import Scene
+from sarfocus.geometry.ground import GroundPoints
+
+Vector = tuple[Lanes, Lanes, Lanes]
+Plane = tuple[Vector, Lanes, Lanes]
+"""Normal, offset from the origin along it, and cosine of the tilt."""
+
+
+def _pack(*columns: Floats) -> Floats:
+    table = np.column_stack(columns).astype(np.float32)
+    return np.pad(table, [(0, 0), (0, 8 - table.shape[1])]).ravel()
+
+
+def _split(values: Floats) -> tuple[Floats, Floats]:
+    rounded = values.astype(np.float32)
+    return rounded, values - rounded
+
+
+def pack_columns(surface: GroundPoints, origin: Floats) -> tuple[Floats, Floats]:
+    return _pack(*_split(surface.point - origin)), _pack(surface.up, surface.forward)
+
+
+def pack_planes(surface: GroundPoints, origin: Floats) -> Floats:
+    """Each row also holds how much longer than 1 its rounded normal is, to correct for that."""
+    planes = surface.planes(origin)
+    normal = planes[:, :3].astype(np.float32).astype(float)
+    excess = np.sqrt(dot(normal, normal)) - 1
+    offset = dot(normal, surface.point - origin) / (1 + excess)
+    return _pack(normal, excess, *_split(offset), planes[:, 4])
+
+
+@inlined
+def dot3(first: Vector, second: Vector) -> Lanes:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+
+
+@inlined
+def combine(a: Lanes, first: Vector, b: Lanes, second: Vector) -> Vector:
+    """a·first + b·second."""
+    return a * first[0] + b * second[0], a * first[1] + b * second[1], a * first[2] + b * second[2]
+
+
+@inlined
+def rounded(vector: Vector) -> Vector:
+    return single(vector[0]), single(vector[1]), single(vector[2])
+
+
+@inlined
+def pixels_at(scene: Scene, column: Lanes, depth: float) -> tuple[Vector, Vector, Plane]:
+    """The pixels, the track's direction there, and the level plane through the surface above."""
+    constants = scene.constants[0]
+    start = minimum(column + constants.column_margin, constants.last_column) * 8
+    p, d = load_eights(scene.column_points, start), load_eights(scene.column_directions, start)
+    point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
+    x, y, z = double(d[0]), double(d[1]), double(d[2])
+    shrink = 1.5 - 0.5 * (x * x + y * y + z * z)  # undo the rounding of its length
+    up = (x * shrink, y * shrink, z * shrink)
+    pixel = (point[0] - depth * up[0], point[1] - depth * up[1], point[2] - depth * up[2])
+    return pixel, (d[3], d[4], d[5]), (up, dot3(up, point), single(1))
+
+
+@inlined
+def plane_at(scene: Scene, distance: Lanes) -> Plane:
+    """The plane that touches the surface at a distance along the track."""
+    constants = scene.constants[0]
+    place = (distance - constants.plane_start) * constants.planes_per_metre
+    place = minimum(maximum(place, 0), constants.last_plane - 1)
+    knot = floor(place)
+    start, later = whole(knot) * 8, place - knot
+    a, b = load_eights(scene.planes, start), load_eights(scene.planes, start + 8)
+    earlier = 1 - later
+    normal = combine(
+        earlier - earlier * a[3], (a[0], a[1], a[2]), later - later * b[3], (b[0], b[1], b[2])
+    )
+    return normal, earlier * (double(a[4]) + a[5]) + later * (double(b[4]) + b[5]), a[6]
