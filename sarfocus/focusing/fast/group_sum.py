@@ -8,18 +8,22 @@ from sarfocus.arrays import Floats
 from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.lanes import (
+    WIDTH,
     Lanes,
+    any_lane,
     floor,
+    load,
     load_eights,
     maximum,
     minimum,
     nearest,
     single,
     sqrt,
+    store,
     whole,
 )
 from sarfocus.focusing.fast.rays import Ray, trace
-from sarfocus.focusing.fast.records import Chunk, Record, Scene
+from sarfocus.focusing.fast.records import BATCH, Chunk, Record, Scene
 from sarfocus.focusing.fast.tables import Plane, Vector, combine, dot3, pixels_at
 
 LEAD = 8
@@ -51,56 +55,113 @@ class GroupSum(NamedTuple):
 
 @helper
 def sum_group(
-    scene: Scene, chunk: Chunk, row: Record, group: Record, column: Lanes, taper: bool
+    work: Record,
+    scene: Scene,
+    chunk: Chunk,
+    row: Record,
+    group: Record,
+    column: Lanes,
+    taper: bool,
 ) -> GroupSum:
     """Without `taper`, the window runs smoothly on past the beam's edges."""
     constants = scene.constants[0]
-    length, terms, beam, gradient, gradient_rate = _expand(scene, row, group, column)
-    position = length * constants.samples_per_metre - group.start
+    rays = _expand(scene, row, group, column)
+    position = rays.length * constants.samples_per_metre - group.start
     since_start, until_end = single(position + 1), single(constants.record_length - position + 1)
-    first_tap = floor(minimum(maximum(position, -1e8), 1e8))
-    first_tap, part = whole(first_tap) + (LEAD - 1), single(position - first_tap)
-    # Leaving the chord also swings the ray, by the same mixed derivative that `lean` holds.
-    swing = constants.beam_scale / (constants.antenna_index * max(group.half_length, 1e-9))
-    window, least_edge = constants.window, 0.0 if taper else 1.0
-    last_tap = chunk.echoes.shape[1] // 2 - 4
-
-    real, imag, total = single(0), single(0), single(0)
-    for number in range(group.first, group.stop):
-        member = scene.members[number]
-        pulse, along = member.pulse - chunk.first_pulse, member.along
-        residual = (member.residual[0], member.residual[1], member.residual[2])
-        lean = dot3(gradient_rate, residual)
-        extra = dot3(gradient, residual)
-        extra += along * (lean + terms[0] + along * (terms[1] + along * terms[2]))
-        shift = extra * constants.samples_per_metre - member.lateness
-
-        across = beam[0] + along * (beam[1] + along * beam[2]) - lean * swing
-        cosine = _cosine(0.5 * across)
-        weight = chunk.share[pulse] * (window[0] + cosine * (window[1] + cosine * window[2]))
-        weight *= minimum(maximum((1 - abs(across)) * (1 / EDGE_TAPER), least_edge), 1)
-        weight *= minimum(maximum(minimum(since_start + shift, until_end - shift), 0), 1)
-
-        step = floor(part + shift)
-        tap = minimum(maximum(first_tap + whole(step), 0), last_tap)
-        echo = _interpolate(load_eights(chunk.echoes[pulse], tap * 2), part + shift - step)
-        echo = rotate(echo[0], echo[1], extra * constants.turns_per_metre)
-        real, imag, total = real + weight * echo[0], imag + weight * echo[1], total + weight
-
+    recorded, terms = minimum(since_start, until_end), rays.length_terms
     spread = (abs(terms[0]) + abs(terms[1]) + abs(terms[2])) * constants.samples_per_metre
-    return GroupSum(
-        real,
-        imag,
-        total,
-        length * constants.turns_per_metre,
-        minimum(since_start, until_end),
-        spread + group.slack + 1,
-        beam[0],
-        abs(beam[1]) + abs(beam[2]),
-    )
+    spread += group.slack + 1
+    across, across_spread = rays.beam_terms[0], abs(rays.beam_terms[1]) + abs(rays.beam_terms[2])
+
+    # Several short loops outrun one long one, whose chain of dependent steps would be more than
+    # the processor can look past.
+    real, imag, total = single(0), single(0), single(0)
+    for first in range(group.first, group.stop, BATCH):
+        members = scene.members[first : min(first + BATCH, group.stop)]
+        _place_members(work, constants, group, members, rays)
+        _weigh_members(work, constants, chunk, members, taper)
+        if any_lane(recorded < spread):
+            _fade_at_record_ends(work, constants, members, since_start, until_end)
+        total += _prepare_members(work, constants, chunk, members, position)
+        for number in range(len(members)):
+            echo, slot = chunk.echoes[members[number].pulse - chunk.first_pulse], number * WIDTH
+            nearby = load_eights(echo, work.tap[slot:])
+            value = _interpolate(nearby, load(work.fraction, slot))
+            cosine, sine = load(work.cosine, slot), load(work.sine, slot)
+            real += value[0] * cosine - value[1] * sine
+            imag += value[0] * sine + value[1] * cosine
+
+    turns = rays.length * constants.turns_per_metre
+    return GroupSum(real, imag, total, turns, recorded, spread, across, across_spread)
 
 
 @inlined
+def _place_members(
+    work: Record, constants: Record, group: Record, members: Record, rays: Expansion
+) -> None:
+    """How much longer than the central ray each member's is, and where in the beam it lies."""
+    terms, beam = rays.length_terms, rays.beam_terms
+    # Leaving the chord also swings the ray, by the same mixed derivative that `lean` holds.
+    swing = constants.beam_scale / (constants.antenna_index * max(group.half_length, 1e-9))
+    for number in range(len(members)):
+        along, residual, slot = members[number].along, members[number].residual, number * WIDTH
+        lean = dot3(rays.gradient_rate, residual)
+        curve = lean + terms[0] + along * (terms[1] + along * terms[2])
+        store(work.extra, slot, dot3(rays.gradient, residual) + along * curve)
+        store(work.across, slot, beam[0] + along * (beam[1] + along * beam[2]) - lean * swing)
+
+
+@inlined
+def _weigh_members(
+    work: Record, constants: Record, chunk: Chunk, members: Record, taper: bool
+) -> None:
+    """As `Beam.weight`."""
+    flat, linear, quadratic = constants.window[0], constants.window[1], constants.window[2]
+    least_edge = single(0 if taper else 1)
+    for number in range(len(members)):
+        across, share = load(work.across, number * WIDTH), chunk.share[members[number].pulse - chunk.first_pulse]
+        cosine = _cosine(0.5 * across)
+        edge = minimum(maximum((1 - abs(across)) * (1 / EDGE_TAPER), least_edge), 1)
+        weight = share * edge * (flat + cosine * (linear + cosine * quadratic))
+        store(work.member_weight, number * WIDTH, weight)
+
+
+@inlined
+def _fade_at_record_ends(
+    work: Record, constants: Record, members: Record, since_start: Lanes, until_end: Lanes
+) -> None:
+    for number in range(len(members)):
+        slot = number * WIDTH
+        shift = load(work.extra, slot) * constants.samples_per_metre - members[number].lateness
+        inside = minimum(maximum(minimum(since_start + shift, until_end - shift), 0), 1)
+        store(work.member_weight, slot, inside * load(work.member_weight, slot))
+
+
+@inlined
+def _prepare_members(
+    work: Record, constants: Record, chunk: Chunk, members: Record, position: Lanes
+) -> Lanes:
+    """Where to read each member's echo and what to multiply it by. Returns the total weight."""
+    sample_rate, turn_rate = single(constants.samples_per_metre), single(constants.turns_per_metre)
+    before = floor(minimum(maximum(position, -1e8), 1e8))
+    first_tap, part = whole(before) + (LEAD - 1), single(position - before)
+    last_tap = chunk.echoes.shape[1] // 2 - 4
+    for number in range(len(members)):
+        slot = number * WIDTH
+        place = part + load(work.extra, slot) * sample_rate - members[number].lateness
+        step = floor(place)
+        store(work.tap, slot, 2 * minimum(maximum(first_tap + whole(step), 0), last_tap))
+        store(work.fraction, slot, place - step)
+    total = single(0)
+    for slot in range(0, len(members) * WIDTH, WIDTH):
+        turns, weight = load(work.extra, slot) * turn_rate, load(work.member_weight, slot)
+        store(work.cosine, slot, weight * _cosine(turns))
+        store(work.sine, slot, weight * _sine(turns))
+        total += weight
+    return total
+
+
+@helper
 def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansion:
     """From rays at the group's centre and both ends."""
     constants = scene.constants[0]
@@ -182,9 +243,15 @@ def _cosine(turns: Lanes) -> Lanes:
 
 
 @inlined
-def rotate(real: Lanes, imag: Lanes, turns: Lanes) -> tuple[Lanes, Lanes]:
-    """(real + j·imag) · exp(j2π·turns), to 3 parts in 10⁴."""
+def _sine(turns: Lanes) -> Lanes:
+    """sin 2π·turns, to 3 parts in 10⁴."""
     x = turns - nearest(turns)
     s = x * x
-    cosine, sine = _cosine(turns), x * (6.2785520 + s * (-41.0910385 + s * (77.9086560 + s * -56.0364770)))
+    return x * (6.2785520 + s * (-41.0910385 + s * (77.9086560 + s * -56.0364770)))
+
+
+@inlined
+def rotate(real: Lanes, imag: Lanes, turns: Lanes) -> tuple[Lanes, Lanes]:
+    """(real + j·imag) · exp(j2π·turns)."""
+    cosine, sine = _cosine(turns), _sine(turns)
     return real * cosine - imag * sine, real * sine + imag * cosine

@@ -208,13 +208,17 @@ def _load_eights(_: Any, array: Any, start: Any) -> Any:
     """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
 
     Each lane's eight values are read at once and then transposed, which is several times faster
-    than eight gathers.
+    than eight gathers. `start` is lanes, or an int32 array that begins with them.
     """
     result = types.UniTuple(_SINGLE, 8)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def four(lane: int, half: int) -> Any:
-            index = builder.zext(builder.extract_element(values[1], _INT(lane)), ir.IntType(64))
+            if start == _WHOLE:
+                index = builder.extract_element(values[1], _INT(lane))
+            else:
+                index = builder.load(_address(context, builder, start, values[1], _INT(lane), _INT))
+            index = builder.zext(index, ir.IntType(64))
             index = builder.add(index, index.type(4 * half))
             kind = ir.VectorType(ir.FloatType(), 4)
             return builder.load(_address(context, builder, array, values[0], index, kind), align=4)
@@ -238,7 +242,7 @@ def _load_eights(_: Any, array: Any, start: Any) -> Any:
                 columns += [mix(front, back, 0, 1, 4, 5), mix(front, back, 2, 3, 6, 7)]
         return context.make_tuple(builder, result, columns)
 
-    return result(array, _WHOLE), lower
+    return result(array, start), lower
 
 
 lane_numbers, where, any_lane = intrinsic(_lane_numbers), intrinsic(_where), intrinsic(_any_lane)

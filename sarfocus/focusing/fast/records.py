@@ -11,6 +11,9 @@ Record = Any
 
 MOST_NODES = 16 * WIDTH
 
+BATCH = 48
+"""Members of a group in hand at once. Their scratch arrays fit the first-level cache."""
+
 TAPS = 8
 """Nodes that an interpolated column draws on."""
 
@@ -78,7 +81,15 @@ MEMBER = _record(
 )
 
 _NODES = ("f4", MOST_NODES + WIDTH)
+_MEMBERS = ("f4", BATCH * WIDTH)
 WORK = _record(
+    extra=_MEMBERS,  # length over the central ray's, m
+    across=_MEMBERS,
+    member_weight=_MEMBERS,
+    tap=("i4", BATCH * WIDTH),
+    fraction=_MEMBERS,
+    cosine=_MEMBERS,  # of the phase, times the weight
+    sine=_MEMBERS,
     real=_NODES,  # the group's sums
     imag=_NODES,
     weight=_NODES,

@@ -89,7 +89,7 @@ def _add_columns(
     cells = _cell_count(scene, row)
     cell, place = divmod(first, row.stride)
     for start in range(first, stop, WIDTH):
-        found = sum_group(scene, chunk, row, group, lane_numbers() + start, np.bool_(True))
+        found = sum_group(work, scene, chunk, row, group, lane_numbers() + start, np.bool_(True))
         real, imag = rotate(found.real, found.imag, single(found.turns - floor(found.turns)))
         store(work.real, 0, real)
         store(work.imag, 0, imag)
@@ -116,7 +116,7 @@ def _add_cells(
     """Sum the group at the nodes around some cells, and interpolate to the columns in them."""
     for node in range(0, count + TAPS - 1, WIDTH):
         column = (lane_numbers() + (first - BEFORE + node)) * row.stride
-        found = sum_group(scene, chunk, row, group, column, not chunk.sharp)
+        found = sum_group(work, scene, chunk, row, group, column, not chunk.sharp)
         store(work.real, node, found.real)
         store(work.imag, node, found.imag)
         store(work.weight, node, found.weight)
