@@ -11,8 +11,9 @@ class SarfocusWarning(UserWarning):
     """Something in the input was repaired or looks wrong, and the work went on."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, SarfocusWarning, stacklevel=3)
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, SarfocusWarning, stacklevel=3)
 
 
 def count_of(number: int, noun: str) -> str:

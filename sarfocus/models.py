@@ -1,7 +1,7 @@
 """What the settings, scene and batch models share: strict keys and one-line errors."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -28,6 +28,11 @@ class _BadKey(ValueError):
 def plain_key(key: object) -> str:
     """Letter case does not matter in a key, and a hyphen or space is an underscore."""
     return str(key).strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def unknown_key(key: object, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(plain_key(key)[:100], known, n=1, cutoff=0)[0]
+    return f"unknown key {str(key)[:100]!r}; did you mean {nearest!r}?"
 
 
 def _plain_choice(value: Any) -> Any:
@@ -83,8 +88,7 @@ class Model(BaseModel):
         for key, value in values.items():
             name = plain_key(key)
             if name not in cls.model_fields:
-                nearest = difflib.get_close_matches(name, cls.model_fields, n=1, cutoff=0)[0]
-                raise _BadKey(f"unknown key {key!r}; did you mean {nearest!r}?", name)
+                raise _BadKey(unknown_key(key, cls.model_fields), name)
             if name in checked:
                 raise _BadKey(f"duplicate key {key!r}; keep one", name)
             checked[name] = value

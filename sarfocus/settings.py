@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sarfocus.models import Choice, FormatVersion, Model, numbers
+from sarfocus.models import Choice, FormatVersion, Model, numbers, plain_key
 
 DEFAULT_LAYERS = ((100.0, 1.3),)
 DEFAULT_ICE_INDEX = 1.78
@@ -29,6 +29,7 @@ Layers = Annotated[
 Source = Annotated[float | str | None, Field(union_mode="left_to_right")]
 
 _FIRN_CHOICES = ("layers", "firn", "no_firn")
+_YES = ("true", "t", "yes", "y", "on", "1")
 
 
 def _setting(default: Any, description: str, form: str = "", **bounds: Any) -> Any:
@@ -157,21 +158,26 @@ class Settings(Model):
             raise ValueError(f"{' and '.join(chosen)} each describe the firn; keep one")
         return self
 
+    @property
+    def firn_layers(self) -> tuple[tuple[float, float], ...]:
+        """`layers`, unless another choice of firn overrides them."""
+        return () if self.firn or self.no_firn else self.layers
+
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with `changes` on top. A new choice of firn replaces the old one."""
-        values = self.model_dump(exclude_unset=True, include=set(Settings.model_fields))
-        if "layers" in changes or changes.get("firn") or changes.get("no_firn"):
-            values = {name: value for name, value in values.items() if name not in _FIRN_CHOICES}
-        if isinstance(changes.get("reader"), Mapping):
-            changes = {**changes, "reader": values.get("reader", {}) | dict(changes["reader"])}
-        return Settings.parse({**values, **changes})
+        given = {plain_key(key): value for key, value in changes.items()}
+        old = self.model_dump(exclude_unset=True)
+        replaced = set(given)
+        if "layers" in given or given.get("firn") or str(given.get("no_firn")).lower() in _YES:
+            replaced.update(_FIRN_CHOICES)
+        new = Settings.parse({name: old[name] for name in old.keys() - replaced} | dict(changes))
+        reader = old.get("reader", {}) | new.reader.model_dump(exclude_unset=True)
+        return new.model_copy(update={"reader": Reader.parse(reader)}) if reader else new
 
     def plain(self) -> dict[str, Any]:
         """Every setting as it is written in YAML, such that reading it back gives the same."""
         values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
-        if self.firn or self.no_firn:
-            values["layers"] = []
-        return values
+        return values | {"layers": plain_value(self.firn_layers)}
 
 
 def plain_value(value: Any) -> Any:

@@ -46,7 +46,7 @@ def noise_pulses(
 
 def make_focuser(pulses, **settings):
     settings = Settings.parse(settings)
-    stack = Stack.of([] if settings.no_firn else settings.layers, settings.ice_index)
+    stack = Stack.of(settings.firn_layers, settings.ice_index)
     return Focuser.of(build_line(pulses, settings), settings, stack)
 
 

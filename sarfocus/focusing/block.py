@@ -99,7 +99,9 @@ def _reach(
     start, end = max(start, 0.0), min(end, line.length)
     found = line.pulses_between(start, end)
     nearby = slice(max(found.start - 1, 0), found.stop + 1)
-    sampled = np.linspace(start, end, min(int((end - start) / line.ground.elevation.step), 9999) + 2)
+    sampled = np.linspace(
+        start, end, min(int((end - start) / line.ground.elevation.step), 9999) + 2
+    )
     ground = line.ground.at(sampled)
 
     # Axes: edge of the beam, tilt, height, relief, row.

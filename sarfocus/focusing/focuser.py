@@ -84,7 +84,9 @@ class Focuser:
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
             yield Task(
-                block=cut_block(line, columns, self.grid.depth.values, self.optics, Beam.of(settings)),
+                block=cut_block(
+                    line, columns, self.grid.depth.values, self.optics, Beam.of(settings)
+                ),
                 use_reference=settings.kernel == "reference",
                 looks=settings.looks,
                 columns=slice(first, stop),
@@ -118,6 +120,14 @@ def block_edges(grid: Grid, block_size: int | None) -> list[int]:
     return [columns * number // count for number in range(count + 1)]
 
 
+def focus_patch(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Complexes:
+    """A small image at any depths, column × row, with its phase referred to the surface."""
+    block, whole = cut_block(line, columns, depths, optics, beam), slice(0, columns.count)
+    gaps = line.in_gap(columns.values)
+    piece = focus_task(Task(block, False, 1, whole, whole, np.zeros(columns.count), gaps))
+    return piece.real + 1j * piece.imag
+
+
 def focus_task(task: Task) -> Piece:
     """Read, sum and normalise one block."""
     block = task.block
@@ -147,7 +157,9 @@ def focus_task(task: Task) -> Piece:
         np.ascontiguousarray(values[:, task.kept].T, np.float32)
         for values in (image.real, image.imag, power_db)
     )
-    return Piece(task.columns, real, imag, power_db, block.pulses.start + np.flatnonzero(sums.blank))
+    return Piece(
+        task.columns, real, imag, power_db, block.pulses.start + np.flatnonzero(sums.blank)
+    )
 
 
 def _average_looks(power: Floats, looks: int) -> Floats:

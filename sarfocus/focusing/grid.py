@@ -112,4 +112,6 @@ def _check_size(grid: Grid) -> None:
         (rows * columns, MOST_PIXELS, "pixels", "coarsen --depth or --spacing, or use --along"),
     ]:
         if count > limit:
-            raise SarfocusError(f"the grid has {count:,} {what}, over the {limit:,} allowed; {remedy}")
+            raise SarfocusError(
+                f"the grid has {count:,} {what}, over the {limit:,} allowed; {remedy}"
+            )

@@ -79,7 +79,9 @@ def build_line(pulses: Pulses, settings: Settings) -> Line:
 
     tracked = track.surface is None
     surface = _tracked_surface(pulses, track) if track.surface is None else track.surface
-    no_surface = report_gaps("the surface echo" if tracked else "clearance", np.isnan(surface), notes)
+    no_surface = report_gaps(
+        "the surface echo" if tracked else "clearance", np.isnan(surface), notes
+    )
     usable = track.located & ~no_surface
     measured = usable & np.isfinite(surface)
     if np.count_nonzero(measured) < 2:

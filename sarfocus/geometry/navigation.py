@@ -108,7 +108,9 @@ def _screen(name: str, series: Floats, clock: Floats, notes: list[str]) -> Float
         raise SarfocusError(f"{name} is missing for nearly every pulse; check the navigation")
     wild = fixes.find_wild(series, clock)
     if wild.any():
-        notes.append(f"{name} jumps wildly at {count_of(np.count_nonzero(wild), 'pulse')}; rejected")
+        notes.append(
+            f"{name} jumps wildly at {count_of(np.count_nonzero(wild), 'pulse')}; rejected"
+        )
     series = np.where(wild[:, None], np.nan, series)
     series, held = fixes.release_held(series, clock, must_move=name == "position")
     if held:

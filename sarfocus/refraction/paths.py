@@ -42,8 +42,6 @@ def intersection_path(
     `layers` holds (thickness, index) from the top down, and a negative `target_depth` is in the
     air. The crossing is found to rounding error by Newton's method, or by `steps` bisections.
     """
-    if steps is not None and not 0 <= steps <= MOST_BISECTION_STEPS:
-        raise SarfocusError(f"steps is {steps}; give 0 to {MOST_BISECTION_STEPS}")
     stack = Stack.of(layers, ice_index)
     return trace("intersection", stack, height, ground_range, target_depth, steps)
 
@@ -84,6 +82,8 @@ def trace(
     steps: int | None = None,
 ) -> RayPath:
     """Check a geometry and solve it by the named method."""
+    if steps is not None and not 0 <= steps <= MOST_BISECTION_STEPS:
+        raise SarfocusError(f"steps is {steps}; give 0 to {MOST_BISECTION_STEPS}")
     values = [np.asarray(value, float) for value in (height, ground_range, target_depth)]
     height, ground_range, depth = np.broadcast_arrays(*values)
     if not all(np.isfinite(value).all() for value in values):

@@ -176,9 +176,14 @@ def _taps(stride: int) -> Floats:
     nodes = np.arange(TAPS) - BEFORE
     offsets = np.arange(stride)[:, None] / stride - nodes
     # Sums are band-limited: least squares over the band. Phase is a smooth ramp: Lagrange.
-    for_sums = np.linalg.solve(np.sinc(BAND * (nodes[:, None] - nodes)), np.sinc(BAND * offsets).T).T
+    for_sums = np.linalg.solve(
+        np.sinc(BAND * (nodes[:, None] - nodes)), np.sinc(BAND * offsets).T
+    ).T
     lagrange = np.column_stack(
-        [np.prod(offsets[:, nodes != node] / (node - nodes[nodes != node]), axis=1) for node in nodes]
+        [
+            np.prod(offsets[:, nodes != node] / (node - nodes[nodes != node]), axis=1)
+            for node in nodes
+        ]
     )
     for_steps = (nodes >= 0) - np.cumsum(lagrange, axis=1)
     return np.column_stack([for_sums, for_steps]).astype(np.float32)

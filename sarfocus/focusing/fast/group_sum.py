@@ -119,7 +119,10 @@ def _weigh_members(
     flat, linear, quadratic = constants.window[0], constants.window[1], constants.window[2]
     least_edge = single(0 if taper else 1)
     for number in range(len(members)):
-        across, share = load(work.across, number * WIDTH), chunk.share[members[number].pulse - chunk.first_pulse]
+        across, share = (
+            load(work.across, number * WIDTH),
+            chunk.share[members[number].pulse - chunk.first_pulse],
+        )
         cosine = _cosine(0.5 * across)
         edge = minimum(maximum((1 - abs(across)) * (1 / EDGE_TAPER), least_edge), 1)
         weight = share * edge * (flat + cosine * (linear + cosine * quadratic))
@@ -173,7 +176,9 @@ def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansio
         front = _trace_from(scene, row, group, 1, pixel, heading, level, guess)
 
     half, one = single(0.5), single(1)
-    bend = combine(one, combine(one, front.gradient, one, rear.gradient), single(-2), centre.gradient)
+    bend = combine(
+        one, combine(one, front.gradient, one, rear.gradient), single(-2), centre.gradient
+    )
     chord = (group.half_chord[0], group.half_chord[1], group.half_chord[2])
     cubic = dot3(bend, chord) * (1 / 6)
     ahead, behind = single(front.length - centre.length), single(rear.length - centre.length)

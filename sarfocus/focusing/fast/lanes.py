@@ -40,14 +40,14 @@ def _vector(kind: LanesType) -> Any:
     return ir.VectorType(_ELEMENTS[kind.element], WIDTH)
 
 
-register_model(LanesType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind))
-)
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
 _SINGLE, _DOUBLE, _WHOLE, _MASK = (LanesType(element) for element in _ELEMENTS)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INT, len(order)), order)
+    )
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:

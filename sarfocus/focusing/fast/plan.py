@@ -64,7 +64,9 @@ def make_plan(block: Block) -> Plan:
         if size and not accurate.any():
             break
         extent = 2 * (half + np.sqrt(offset_squared))
-        spectrum = top * curvature * extent + band * slide + 2 * curvature / (index * beam.half_width)
+        spectrum = (
+            top * curvature * extent + band * slide + 2 * curvature / (index * beam.half_width)
+        )
         stride = np.minimum(_FILL / spectrum / step, min(_LONGEST_STRIDE, columns // 8)).astype(int)
         stride = np.where(stride > 1, stride, 1)
 

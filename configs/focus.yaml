@@ -1,0 +1,6 @@
+# Settings for the sample scene (configs/scene.yaml). `sarfocus template` lists them all.
+version: 1
+layers: ["100:1.3"]
+ice_index: 1.78
+aperture: 30
+depth: "-60:3700:4"

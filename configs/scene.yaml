@@ -1,0 +1,1 @@
+../sarfocus/simulation/sample_scene.yaml

@@ -1,0 +1,132 @@
+"""Small pieces of image that hold scatterers, and how sharp they are under a given ice model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats
+from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.focuser import Focuser, focus_patch
+from sarfocus.focusing.grid import Axis, image_bandwidths
+from sarfocus.focusing.optics import Optics
+from sarfocus.geometry.line import Line
+from sarfocus.product import between
+from sarfocus.workers import Workers
+
+_COLUMNS, _ROWS = 256, 32  # of a patch that is chosen automatically
+_MOST_PATCHES = 8
+_LARGEST_GIVEN = 300_000  # pixels; a larger region is searched for patches
+_SEARCHED_COLUMNS = 8192
+_OVERSAMPLING = 1.8  # a sum of |image|⁴ must not depend on where the samples fall
+_MIRROR_SHARE = 0.15  # of the half beam around zero Doppler
+_FAINTEST = 1e-4  # scattered energy over all energy; less is the residue of a mirror
+
+
+class Patch(NamedTuple):
+    """Rows are fixed in vertical delay, so that every model images the same echoes."""
+
+    columns: Axis
+    optical_depth: Floats
+
+
+def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tuple[Complexes, bool]:
+    """The image without its mirror-like layers, and whether more than their residue is left.
+
+    Mirrors are sharp under any model, and would hide the scatterers that are not.
+    """
+    depths = optics.stack.depth_at(patch.optical_depth)
+    image = np.nan_to_num(focus_patch(line, patch.columns, depths, optics, beam)).astype(complex)
+    image *= taper_of(image)
+    sine = np.fft.fftfreq(len(image), patch.columns.step) * line.pulses.radar.wavelength / 2
+    offset = np.abs(sine) / (optics.antenna_index * beam.half_width * _MIRROR_SHARE)
+    gain = np.sin(np.pi / 2 * np.clip(offset - 1, 0, 1)) ** 2
+    scattered = np.fft.ifft(np.fft.fft(image, axis=0) * gain[:, None], axis=0)
+    return scattered, bool(
+        np.vdot(scattered, scattered).real > _FAINTEST * np.vdot(image, image).real
+    )
+
+
+def sharpness(image: Complexes) -> float:
+    """Mean |image|⁴ over the square of mean |image|², relative to its value of 2 for noise."""
+    power = image.real**2 + image.imag**2
+    spread = np.prod([np.mean(_taper(n) ** 4) / np.mean(_taper(n) ** 2) ** 2 for n in image.shape])
+    return float(np.mean(power**2) / (2 * spread * np.mean(power) ** 2)) if power.any() else 1.0
+
+
+def taper_of(image: Complexes) -> Floats:
+    return np.outer(_taper(len(image)), _taper(image.shape[1]))
+
+
+def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
+    """The region that the settings give if it is small, else its likeliest patches."""
+    line, optics, settings, grid = focuser.line, focuser.optics, focuser.settings, focuser.grid
+    beam, radar = Beam.of(settings), line.pulses.radar
+    along_band, depth_band = image_bandwidths(radar, beam, optics)
+    columns = Axis.spanning(
+        grid.distance.start, grid.distance.end, 1 / (_OVERSAMPLING * along_band)
+    )
+    step = optics.stack.indices.max() / (_OVERSAMPLING * depth_band)
+    top, bottom = optics.stack.optical_depth([max(grid.depth.start, 0.0), grid.depth.end])
+    optical = np.arange(max(top, step), bottom, step)
+    if min(columns.count, len(optical)) < 8:
+        return []
+    if settings.along and settings.depth and columns.count * len(optical) <= _LARGEST_GIVEN:
+        return [Patch(columns, optical)]
+
+    # Strips overlap by half, since each is tapered. On a long line they are a sample of it.
+    length = min(columns.count, 4 * _COLUMNS)
+    count = min(
+        int(np.ceil(2 * (columns.count - length) / length)) + 1, 2 * _SEARCHED_COLUMNS // length
+    )
+    starts = np.linspace(0, columns.count - length, count).astype(int).tolist()
+
+    def search(start: int) -> list[tuple[float, int, int]]:
+        strip = Patch(columns.part(start, start + length), optical)
+        power = np.abs(scattered_image(line, strip, optics, beam)[0]) ** 2
+        return [(score, start + column, row) for score, column, row in _bright_spots(power)]
+
+    patches: list[Patch] = []
+    spots: list[tuple[int, int]] = []
+    for _, column, row in sorted(
+        (s for found in workers.map(search, starts) for s in found), reverse=True
+    ):
+        if all(abs(column - c) > _COLUMNS // 2 or abs(row - r) > _ROWS // 2 for c, r in spots):
+            spots.append((column, row))
+            # A patch stays centred on its spot, even past the end of the line or the record.
+            rows = optical[row] + step * np.arange(-_ROWS // 2, _ROWS // 2)
+            around = columns.part(column - _COLUMNS // 2, column + _COLUMNS // 2)
+            patches.append(Patch(around, rows[between(rows, (step, np.inf))]))
+    return patches[:_MOST_PATCHES]
+
+
+def _bright_spots(power: Floats) -> list[tuple[float, int, int]]:
+    """(score, column, row) of spots that outshine both their own rows and their own columns."""
+    from scipy.ndimage import maximum_filter, uniform_filter1d  # slow to import
+
+    floor = 1e-6 * power.max() + 1e-300
+    # The starting model may be wrong enough to smear a scatterer along the track.
+    smeared = uniform_filter1d(power, 9, axis=0)
+    background = np.median(smeared, axis=0) + floor
+    # A rough bed is bright but is speckle under any model; it continues on both sides of a spot.
+    nearby = maximum_filter(uniform_filter1d(power, 33, axis=0), (1, _ROWS))
+    beside = np.minimum(
+        np.roll(nearby, _COLUMNS // 2, axis=0), np.roll(nearby, -_COLUMNS // 2, axis=0)
+    )
+    score = smeared / (background + beside)
+    column, row = np.nonzero(score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2)))
+    best = np.argsort(score[column, row])[-_MOST_PATCHES:]
+    return list(
+        zip(
+            score[column, row][best].tolist(),
+            column[best].tolist(),
+            row[best].tolist(),
+            strict=True,
+        )
+    )
+
+
+def _taper(count: int) -> Floats:
+    """Falls over the outer quarters, so that echoes drift in and out of a patch smoothly."""
+    edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
+    taper: Floats = np.sin(np.pi / 2 * np.minimum(edge / min(count / 4, 64), 1)) ** 2
+    return taper

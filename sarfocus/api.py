@@ -1,0 +1,155 @@
+"""The public functions that work on files and xarray Datasets.
+
+Settings are keyword arguments with the names that they have in YAML, such as `aperture=40` or
+`depth=(0, 3000, 4)`. They override those in `config`, which is a YAML file or an earlier product.
+"""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sarfocus import operations
+from sarfocus.analysis import quality
+from sarfocus.analysis.fitting import Fit, Parameter
+from sarfocus.errors import SarfocusError
+from sarfocus.io.config import read_config
+from sarfocus.io.product_file import view_product
+from sarfocus.pipeline import focus_file
+from sarfocus.plots import radargram, sharpness, style
+from sarfocus.plots import range_doppler as doppler_plots
+from sarfocus.product import Product
+from sarfocus.settings import Settings
+from sarfocus.simulation.scene import Scene
+
+FilePath = str | os.PathLike[str]
+Limits = tuple[float, float] | None
+
+_MOST_IN_MEMORY = 4 * 2**30  # bytes
+
+
+def focus(
+    source: FilePath,
+    output: FilePath | None = None,
+    *,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Focus a line.
+
+    With `output`, the product is written there and opened lazily, so it may be of any size.
+    Without it, the product is returned in memory, up to 4 GiB.
+    """
+    chosen = _settings(config, settings)
+    if output is not None:
+        focus_file(Path(source), Path(output), chosen, _silent)
+        return xr.open_dataset(output, engine="h5netcdf")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "product.nc"
+        focus_file(Path(source), path, chosen, _silent, _MOST_IN_MEMORY)
+        return xr.load_dataset(path, engine="h5netcdf")
+
+
+def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None) -> None:
+    """Write a simulated pulses file: the sample scene, or one from YAML or a dictionary."""
+    if isinstance(scene, Mapping):
+        described = Scene.parse(scene)
+    else:
+        described = operations.read_scene(None if scene is None else Path(scene))
+    operations.simulate_file(Path(output), described, _silent)
+
+
+def range_doppler(
+    source: FilePath,
+    *,
+    bed_depth: float | None = None,
+    fixed_depth: bool = False,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """The range-Doppler image of the stretch `along`, with each model's expected response.
+
+    The bed is found unless `bed_depth` gives it. The models share its nadir delay, or with
+    `fixed_depth` its depth.
+    """
+    return operations.range_doppler_of(
+        Path(source), _settings(config, settings), bed_depth, fixed_depth
+    )
+
+
+def fit(
+    source: FilePath,
+    *,
+    parameter: Parameter = "ice_index",
+    limits: Limits = None,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> Fit:
+    """The "ice_index" or "firn_thickness", between `limits`, that focuses most sharply."""
+    if parameter not in ("ice_index", "firn_thickness"):
+        raise SarfocusError(f"cannot fit {parameter!r}; choose 'ice_index' or 'firn_thickness'")
+    return operations.fit_file(Path(source), _settings(config, settings), parameter, limits)
+
+
+def measure_peak(product: xr.Dataset, distance: float, depth: float) -> quality.Peak:
+    """Position, level, widths and sidelobes of the peak near a point, beside theory."""
+    return quality.measure_peak(_view(product), distance, depth)
+
+
+def plot_radargram(
+    product: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    along: Limits = None,
+    depth: Limits = None,
+    elevation: bool = False,
+    dips: bool = False,
+    picks: bool = True,
+    limits: Limits = None,
+    cmap: str = "gray",
+    title: str | None = None,
+) -> Axes:
+    """Draw a product, averaged in power to the axes' resolution. `limits` are in dB."""
+    ax = style.new_axes(ax)
+    view = radargram.View(along, depth, elevation, dips, picks, limits, cmap)
+    radargram.draw_radargram(ax, _view(product), view, title)
+    return ax
+
+
+def plot_range_doppler(
+    data: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    limits: Limits = None,
+    cmap: str = doppler_plots.DEFAULT_COLOURS,
+    title: str = "",
+) -> Axes:
+    """Draw the result of `range_doppler`, with a legend."""
+    ax = style.new_axes(ax)
+    doppler_plots.draw_overlay(ax, data, title, limits, cmap)
+    ax.legend(handles=ax.lines[:-4:-1], loc="lower center", handlelength=4)
+    return ax
+
+
+def plot_fit(result: Fit, ax: Axes | None = None) -> Axes:
+    """Draw sharpness against the fitted parameter."""
+    ax = style.new_axes(ax)
+    sharpness.draw_sharpness(ax, result)
+    return ax
+
+
+def _settings(config: FilePath | None, changes: Mapping[str, Any]) -> Settings:
+    return (Settings() if config is None else read_config(Path(config))).updated(changes)
+
+
+def _view(product: xr.Dataset) -> Product:
+    ordered = product.transpose("distance", "depth", ..., missing_dims="ignore")
+    return view_product(ordered.variables, product.attrs, "the dataset")
+
+
+def _silent(done: int, total: int) -> None:
+    """Library calls show no progress."""

@@ -1,0 +1,202 @@
+"""A batch file, checked whole and turned into jobs."""
+
+import glob
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sarfocus.io.config import anchor_paths, commented_defaults
+from sarfocus.io.yaml_file import Document, read_yaml
+from sarfocus.models import (
+    Choice,
+    FormatVersion,
+    InvalidValue,
+    Location,
+    Model,
+    plain_key,
+    unknown_key,
+)
+from sarfocus.settings import Settings
+
+MOST_JOBS = 20_000
+_LINE_KEYS = ("name", "input")
+
+FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler"]
+_AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value or [])
+_Overrides = Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})]
+_LineEntry = Annotated[
+    dict[str, Any], BeforeValidator(lambda v: {"input": v} if isinstance(v, str) else v)
+]
+
+
+class Outputs(Model):
+    """What is made from each product. These keys may also stand wherever settings do."""
+
+    figures: Annotated[tuple[Annotated[FigureName, Choice], ...], _AS_LIST] = Field(
+        ("quicklook",), description="Any of quicklook, elevation, bed, dips and doppler."
+    )
+    figure_format: Annotated[Literal["png", "pdf", "svg"], Choice] = Field(
+        "png", description="The figures' file type."
+    )
+    exports: Annotated[tuple[Annotated[Literal["csv", "mat"], Choice], ...], _AS_LIST] = Field(
+        (), description="Any of csv (bed picks) and mat (Open Polar Radar echogram)."
+    )
+
+
+class _BatchFile(Outputs):
+    version: FormatVersion = 1
+    output_dir: Path
+    defaults: _Overrides = {}
+    lines: list[_LineEntry] = Field(min_length=1)
+    variants: Annotated[dict[str, _Overrides], BeforeValidator(lambda value: value or {})] = {}
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    source: Path
+    folder: Path
+    settings: Settings
+    outputs: Outputs
+
+    @property
+    def product(self) -> Path:
+        return self.folder / f"{self.name}.nc"
+
+    @property
+    def extras(self) -> dict[str, Path]:
+        """The file for each figure and export."""
+        suffix = self.outputs.figure_format
+        names = {
+            kind: f"{self.name}.{suffix}" if kind == "quicklook" else f"{self.name}.{kind}.{suffix}"
+            for kind in self.outputs.figures
+        }
+        exports = {kind: f"{self.name}.{kind}" for kind in self.outputs.exports}
+        return {kind: self.folder / name for kind, name in [*names.items(), *exports.items()]}
+
+
+def read_jobs(path: Path) -> list[Job]:
+    """Settings apply in the order defaults, line, variant."""
+    document, base = read_yaml(path), path.parent
+    batch = document.parse(_BatchFile)
+    outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
+    blank = Job("", base, base / batch.output_dir.expanduser(), Settings(), outputs)
+    defaults = _apply(document, ("defaults",), blank, batch.defaults)
+
+    jobs: list[tuple[Location, Job]] = []
+    for number, entry in enumerate(batch.lines):
+        place: Location = ("lines", number)
+        own = {
+            plain_key(key): value for key, value in entry.items() if plain_key(key) in _LINE_KEYS
+        }
+        overrides = {key: value for key, value in entry.items() if plain_key(key) not in own}
+        line = _apply(document, place, defaults, overrides)
+        variants = {
+            f"_{name}": _apply(document, ("variants", name), line, changes)
+            for name, changes in batch.variants.items()
+        }
+        for source in _sources(document, place, base, own.get("input")):
+            for suffix, job in (variants or {"": line}).items():
+                name = own.get("name", source.stem)
+                _check_name(document, place, name, suffix)
+                settings = anchor_paths(job.settings, base)
+                jobs.append(
+                    (place, replace(job, name=name + suffix, source=source, settings=settings))
+                )
+            if len(jobs) > MOST_JOBS:
+                raise document.error(
+                    f"over the limit of {MOST_JOBS:,} jobs; split the batch", place
+                )
+    _check_collisions(document, jobs)
+    return [job for _, job in jobs]
+
+
+def template() -> Iterator[str]:
+    """A batch file with every default."""
+    yield "version: 1"
+    yield "# Relative paths start at this file's folder."
+    yield "output_dir: out"
+    yield from commented_defaults(Outputs)
+    yield "# One job for each matching file. A line may have a name, and settings of its own."
+    yield "lines:"
+    yield '  - input: "data/*.h5"'
+    yield "# Every line is run once for each variant, as in {uniform: {no_firn: true}}."
+    yield "variants: {}"
+    yield "defaults:"
+    yield from commented_defaults(Settings, "  ")
+
+
+def _apply(document: Document, place: Location, job: Job, changes: dict[str, Any]) -> Job:
+    known = [*Settings.model_fields, *Outputs.model_fields, *(_LINE_KEYS * (place[0] == "lines"))]
+    for key in changes:
+        if plain_key(key) not in known:
+            raise document.error(unknown_key(key, known), (*place, key))
+    wanted = {
+        plain_key(key): value
+        for key, value in changes.items()
+        if plain_key(key) in Outputs.model_fields
+    }
+    rest = {key: value for key, value in changes.items() if plain_key(key) not in wanted}
+    try:
+        outputs = Outputs.parse(job.outputs.model_dump() | wanted)
+        return replace(job, settings=job.settings.updated(rest), outputs=outputs)
+    except InvalidValue as error:
+        raise document.error(str(error), place + error.location) from None
+
+
+def _sources(document: Document, place: Location, base: Path, pattern: Any) -> list[Path]:
+    """A plain name that is missing fails its own job later; a pattern must match now."""
+    if not isinstance(pattern, str):
+        raise document.error("a line needs one input; add 'input: FILE'", place)
+    literal = base / Path(pattern).expanduser()
+    if literal.exists() or not re.search(r"[*?[]", pattern):
+        return [literal]
+    matches = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
+    if not matches:
+        raise document.error(f"input {pattern!r} matches no file in {base}; check it", place)
+    return [base / match for match in sorted(matches)]
+
+
+def _check_name(document: Document, place: Location, name: Any, suffix: str) -> None:
+    if (
+        not isinstance(name, str)
+        or name in ("", ".", "..")
+        or re.search(r"[/\\\x00-\x1f]", name + suffix)
+    ):
+        raise document.error(
+            f"the name {f'{name}{suffix}'!r} is not a plain file name, and could leave the output "
+            "folder; choose one without slashes",
+            place,
+        )
+    if len((name + suffix).encode(errors="replace")) > 200:
+        raise document.error("a name is longer than 200 bytes; shorten it", place)
+
+
+def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> None:
+    """Letter case is ignored, as it is on the disks of most laptops."""
+
+    def key(path: Path) -> str:
+        return unicodedata.normalize("NFC", str(path)).casefold()
+
+    taken = {key(job.source.resolve()): "an input" for _, job in jobs}
+    folder = jobs[0][1].folder.resolve()
+    for place, job in jobs:
+        if job.settings.firn and not job.settings.firn.is_file():
+            raise document.error(
+                f"the firn file {job.settings.firn} does not exist; check it", place
+            )
+        taken.update(
+            {key(job.settings.firn.resolve()): "a firn profile"} if job.settings.firn else {}
+        )
+        for path in (job.product, *job.extras.values()):
+            if other := taken.get(key(folder / path.name)):
+                message = (
+                    f"{path.name} from {job.source} collides with {other}; give each its own name"
+                )
+                raise document.error(message, place)
+            taken[key(folder / path.name)] = f"the output from {job.source}"

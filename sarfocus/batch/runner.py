@@ -1,0 +1,145 @@
+"""Run jobs so that they can be stopped at any moment and resumed."""
+
+import dataclasses
+import json
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from sarfocus.batch.jobs import Job
+from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure, warn
+from sarfocus.io.atomic import atomic_write, write_text
+from sarfocus.io.inputs import checksum
+from sarfocus.io.product_file import open_product
+from sarfocus.io.text import check_is_file
+from sarfocus.operations import export_product, range_doppler_of
+from sarfocus.pipeline import Progress, open_survey, recipe, write_product
+from sarfocus.version import __version__
+from sarfocus.workers import Workers
+
+REPORT_NAME = "batch_report.json"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    status: Literal["done", "skipped", "failed", "to do"]
+    reason: str
+    input: str
+    product: str
+    seconds: float
+    warnings: tuple[str, ...]
+
+
+def run_job(job: Job, force: bool, cluster: Workers | None, progress: Progress) -> Outcome:
+    """Never raises for a fault of the job's own."""
+    start = time.monotonic()
+    status: Literal["done", "skipped", "failed"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SarfocusWarning)
+        try:
+            reason = _make_product(job, force, cluster, progress)
+            made = _make_extras(job, redo=reason is not None)
+            status = "done" if reason else "skipped"
+            reason = reason or "up to date" + (f"; added {', '.join(made)}" if made else "")
+        except Exception as error:  # one bad line must not stop a season
+            status, reason = "failed", describe_failure(error)
+    notes = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    seconds = round(time.monotonic() - start, 2)
+    return Outcome(job.name, status, reason, str(job.source), str(job.product), seconds, notes)
+
+
+def preview_job(job: Job, force: bool) -> Outcome:
+    """What a run would do, and how large the job is. Nothing is written."""
+    outcome = Outcome(job.name, "failed", "", str(job.source), str(job.product), 0.0, ())
+    try:
+        with open_survey(job.source, job.settings) as survey:
+            grid = survey.focuser.grid
+            size = (
+                f"{len(survey.line.pulses):,} pulses, {survey.line.length / 1e3:.1f} km; "
+                f"{grid.distance.count:,} columns × {grid.depth.count:,} rows, "
+                f"{survey.product_size / 1e6:,.1f} MB"
+            )
+        status: Literal["to do", "skipped"] = "to do" if force or _why_stale(job) else "skipped"
+        return dataclasses.replace(outcome, status=status, reason=size, warnings=survey.warnings)
+    except Exception as error:
+        return dataclasses.replace(outcome, reason=describe_failure(error))
+
+
+def write_report(folder: Path, outcomes: Sequence[Outcome]) -> None:
+    jobs = [dataclasses.asdict(outcome) for outcome in outcomes]
+    report = {"format_version": 1, "sarfocus_version": __version__, "jobs": jobs}
+    write_text(folder / REPORT_NAME, json.dumps(report, indent=2) + "\n")
+
+
+def _why_stale(job: Job) -> str | None:
+    """None if the product is complete and was made in just this way."""
+    if not job.product.exists():
+        return "new"
+    try:
+        with open_product(job.product) as product:
+            recorded = product.attributes
+    except (SarfocusError, OSError, KeyError, RuntimeError):
+        return "the product was unreadable"
+    if recorded.get("sarfocus_version") != __version__:
+        return "made by another release"
+    if recorded.get("input_sha256") != checksum(job.source):
+        return "the input changed"
+    if recorded.get("recipe") != recipe(checksum(job.source), job.settings):
+        return "the settings or firn file changed"
+    return None
+
+
+def _make_product(job: Job, force: bool, cluster: Workers | None, progress: Progress) -> str | None:
+    """Returns why it was made, or None if there was no need."""
+    check_is_file(job.source)
+    # Decide while holding the draft: another run may be making this very product.
+    with atomic_write(job.product) as draft:
+        reason = "forced" if force else _why_stale(job)
+        draft.wanted = reason is not None
+        if draft.wanted:
+            with open_survey(job.source, job.settings) as survey:
+                draft.check_space(survey.product_size)
+                write_product(survey, draft, progress, cluster)
+    return reason
+
+
+def _make_extras(job: Job, redo: bool) -> list[str]:
+    """Make the figures and exports that are missing or older than the product, and name them."""
+    made_at = job.product.stat().st_mtime_ns
+    wanted = {
+        kind: path
+        for kind, path in job.extras.items()
+        if redo or not path.exists() or path.stat().st_mtime_ns < made_at
+    }
+    for kind, path in wanted.items():
+        path.unlink(missing_ok=True)  # it shows an earlier product
+        if kind in job.outputs.exports:
+            with open_product(job.product) as product:
+                export_product(path, product)
+        else:
+            _draw(job, kind, path)
+    return list(wanted)
+
+
+def _draw(job: Job, kind: str, path: Path) -> None:
+    from sarfocus.plots.radargram import View, bed_zoom, save_radargrams  # slow to import
+    from sarfocus.plots.style import QUICKLOOK_DPI, Page
+
+    if kind == "doppler":
+        from sarfocus.plots.range_doppler import save_overlay
+
+        save_overlay(Page(path), range_doppler_of(job.source, job.settings), job.name)
+        return
+    with open_product(job.product) as product:
+        view = View(elevation=kind == "elevation", dips=kind == "dips")
+        if kind == "bed":
+            try:
+                view = View(depth=bed_zoom([product], None))
+            except SarfocusError:
+                warn("no bed was picked, so the bed figure shows every depth")
+        page = Page(path, dpi=QUICKLOOK_DPI) if kind == "quicklook" else Page(path)
+        save_radargrams(page, [product], view, [job.name])

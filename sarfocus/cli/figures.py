@@ -1,0 +1,117 @@
+"""Commands that draw a line."""
+
+from pathlib import Path
+
+import click
+
+from sarfocus.cli import options
+from sarfocus.cli.printing import print_table
+from sarfocus.errors import SarfocusError
+from sarfocus.settings import Settings
+
+Limits = tuple[float, float] | None
+_FIGURE = options.output("The figure: .png, .pdf or .svg.", form="FIGURE")
+_MOST_PANELS = 12
+
+
+@click.command()
+@click.argument("sources", metavar="PRODUCT...", nargs=-1, required=True, type=options.FILE)
+@_FIGURE
+@click.option("--along", type=options.Pair("START:END"), help="Distances to show.")
+@click.option("--depth", type=options.Pair("MIN:MAX"), help="Depths to show.")
+@click.option("--bed", is_flag=True, help="Zoom on the picked bed.")
+@click.option("--elevation", is_flag=True, help="Draw against elevation instead of depth.")
+@click.option("--dips", is_flag=True, help="Colour by Doppler band, to show which way layers dip.")
+@click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
+@click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
+@options.colours("gray")
+@options.page
+def plot(
+    sources: tuple[Path, ...],
+    output: Path,
+    along: Limits,
+    depth: Limits,
+    bed: bool,
+    elevation: bool,
+    dips: bool,
+    no_picks: bool,
+    titles: tuple[str, ...],
+    limits: Limits,
+    cmap: str,
+    width: str | None,
+    dpi: int,
+) -> None:
+    """Draw radargrams, side by side on one scale. A pulses file is drawn unfocused."""
+    from sarfocus.io.atomic import check_distinct
+    from sarfocus.operations import open_images
+    from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
+    from sarfocus.plots.style import Page
+
+    page = Page(output, width, dpi)
+    check_distinct(output, *sources)
+    if len(sources) > _MOST_PANELS or len(titles) not in (0, len(sources)):
+        raise SarfocusError(
+            f"give at most {_MOST_PANELS} files, and a --title for each or for none"
+        )
+    with open_images(sources) as products:
+        depth = depth or (bed_zoom(products, along) if bed else None)
+        view = View(along, depth, elevation, dips, not no_picks, limits, cmap)
+        save_radargrams(page, products, view, titles or [source.stem for source in sources])
+    click.echo(output)
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=options.FILE)
+@_FIGURE
+@click.option(
+    "--bed-depth", type=float, metavar="M", help="Depth under the firn model. Default: found."
+)
+@click.option("--fixed-depth", is_flag=True, help="Give all models one depth, not one nadir delay.")
+@click.option("--focused", is_flag=True, help="Straighten the image with each model, side by side.")
+@click.option(
+    "--save", type=options.FILE, metavar="FILE.nc", help="Also save the arrays and curves."
+)
+@click.option("--title", help="Default: the file's name.")
+@options.settings("along", "bed_range", *options.ICE, *options.INPUT)
+@options.colours("gray_r")
+@options.page
+def doppler(
+    source: Path,
+    output: Path,
+    bed_depth: float | None,
+    fixed_depth: bool,
+    focused: bool,
+    save: Path | None,
+    title: str | None,
+    settings: Settings,
+    limits: Limits,
+    cmap: str,
+    width: str | None,
+    dpi: int,
+) -> None:
+    """Draw the range-Doppler image under each model's expected response.
+
+    Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
+    """
+    from sarfocus.io.atomic import atomic_write, check_distinct
+    from sarfocus.operations import range_doppler_of
+    from sarfocus.plots.range_doppler import save_focused, save_overlay
+    from sarfocus.plots.style import Page
+
+    page = Page(output, width, dpi)
+    for target in filter(None, (output, save)):
+        check_distinct(target, source, settings.firn)
+    data = range_doppler_of(source, settings, bed_depth, fixed_depth)
+    draw = save_focused if focused else save_overlay
+    draw(page, data, source.stem if title is None else title, limits, cmap)
+    if save:
+        with atomic_write(save) as draft:
+            draft.path.write_bytes(data.to_netcdf(engine="h5netcdf"))
+    models = zip(
+        data["model"].values,
+        data["bed_depth"].values,
+        data["expected_twtt"].min("doppler").values,
+        strict=True,
+    )
+    rows = [(str(name), f"{depth:.2f}", f"{delay * 1e6:.4f}") for name, depth, delay in models]
+    print_table([("Model", "Bed depth (m)", "Nadir delay (µs)"), *rows])

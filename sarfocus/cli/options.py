@@ -1,0 +1,107 @@
+"""Options that commands share. Those for settings are made from the settings' definition."""
+
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from sarfocus.settings import Settings, plain_value
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+FILE = click.Path(path_type=Path, readable=False)
+
+ICE = ("layers", "firn", "no_firn", "ice_index", "firn_quantity", "firn_relation", "firn_tolerance")
+INPUT = ("surface_smoothing", "lever_arm", "system_delay", "conjugate", "vertical_phase")
+BEAM = ("path", "surface", "aperture", "squint", "window")
+ALL = tuple(name for name in Settings.model_fields if name not in ("version", "reader"))
+
+
+class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """Two numbers joined by a colon. A third, such as the step of --depth, may follow a range."""
+
+    def __init__(self, form: str, rising: bool = True) -> None:
+        self.name, self.rising = form, rising
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, float]:
+        try:
+            first, second, *rest = (float(part) for part in value.split(":"))
+            if len(rest) > self.rising or not math.isfinite(first + second):
+                raise ValueError
+        except ValueError:
+            self.fail(f"{value!r} should be {self.name}.", param, ctx)
+        if self.rising and first >= second:
+            self.fail(f"{value!r} should give the smaller limit first.", param, ctx)
+        return first, second
+
+
+def output(description: str, required: bool = True, form: str = "FILE") -> Decorator:
+    return click.option(
+        "-o", "--output", type=FILE, required=required, metavar=form, help=description
+    )
+
+
+def json_flag(command: Command) -> Command:
+    return click.option("--json", "as_json", is_flag=True, help="Print JSON.")(command)
+
+
+def page(command: Command) -> Command:
+    command = click.option(
+        "--dpi", type=int, default=300, show_default=True, help="Dots per inch."
+    )(command)
+    description = "single (86 mm), double (178 mm), or millimetres."
+    return click.option("--width", metavar="WIDTH", help=description)(command)
+
+
+def colours(default: str) -> Decorator:
+    limits = click.option(
+        "--db", "limits", type=Pair("MIN:MAX"), help="Limits of the colour scale."
+    )
+    cmap = click.option(
+        "--cmap", default=default, show_default=True, metavar="NAME", help="Colour map."
+    )
+    return lambda command: limits(cmap(command))
+
+
+def settings(*names: str) -> Decorator:
+    """Give a command `--config` and a flag for each named setting. It receives `settings`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_settings(config: Path | None, **values: Any) -> Any:
+            from sarfocus.io.config import read_config
+
+            flags = {name: values.pop(name) for name in names}
+            given = {name: value for name, value in flags.items() if value not in (None, (), False)}
+            base = read_config(config) if config else Settings()
+            return command(settings=base.updated(given), **values)
+
+        decorated: Command = with_settings
+        for name in reversed(names):
+            decorated = _flag(name)(decorated)
+        description = "Settings from YAML, or those recorded in a product. Flags override them."
+        return click.option("--config", type=FILE, metavar="FILE", help=description)(decorated)
+
+    return decorate
+
+
+def _flag(name: str) -> Decorator:
+    field = Settings.model_fields[name]
+    flag, description = "--" + name.replace("_", "-"), field.description or ""
+    if field.annotation is bool:
+        return click.option(flag, is_flag=True, help=description)
+    assert isinstance(field.json_schema_extra, dict)
+    form = str(field.json_schema_extra["form"]) or "|".join(get_args(field.annotation))
+    default = plain_value(field.default)
+    if name == "layers":
+        description = f"A firn layer; repeat from the top down. Default: {default[0]}."
+        return click.option("--layer", name, multiple=True, metavar=form, help=description)
+    if default is not None:
+        description += (
+            f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
+        )
+    return click.option(flag, metavar=form, help=description)

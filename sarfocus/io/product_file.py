@@ -1,0 +1,104 @@
+"""The product: a netCDF-4 file that follows the CF conventions."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.errors import SarfocusError
+from sarfocus.io.hdf5 import open_hdf5, plain_attribute
+from sarfocus.io.yaml_file import parse_yaml
+from sarfocus.product import Product
+from sarfocus.settings import Settings
+
+FORMAT_VERSION = 1
+IMAGES = ("image_real", "image_imag", "power_db")
+
+# Units, long name and CF standard name.
+_VARIABLES: dict[str, tuple[str, ...]] = {
+    "distance": ("m", "distance along the ground track from the input's first pulse"),
+    "depth": ("m", "depth below the surface", "depth"),
+    "image_real": ("1", "real part of the focused image"),
+    "image_imag": ("1", "imaginary part of the focused image"),
+    "power_db": ("dB", "power relative to an echo of amplitude 1"),
+    "latitude": ("degrees_north", "WGS84 latitude", "latitude"),
+    "longitude": ("degrees_east", "WGS84 longitude", "longitude"),
+    "x": ("m", "local easting"),
+    "y": ("m", "local northing"),
+    "time": ("seconds since 1970-01-01 00:00:00", "time of the antenna's passing", "time"),
+    "altitude": ("m", "antenna height above the datum"),
+    "surface_elevation": ("m", "smoothed surface height above the datum"),
+    "bed_depth": ("m", "picked depth of the bed below the surface"),
+    "bed_elevation": ("m", "picked bed height above the datum"),
+    "bed_power_db": ("dB", "power of the bed echo"),
+    "bed_confidence": ("1", "share of the picked echo's power that stands above the background"),
+}
+_POSITIONS = ("latitude", "longitude", "x", "y", "time")
+_REQUIRED = ("carrier_frequency", "bandwidth", "antenna_index", "simulated", "settings")
+
+
+def create_product(
+    path: Path, depth: Floats, columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+) -> None:
+    """Write the coordinates and attributes, and leave room for the images and the bed."""
+    with h5netcdf.File(path, "w", locking=False) as file:
+        file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
+        file.attrs.update(
+            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
+        )
+        positions = " ".join(name for name in _POSITIONS if name in columns)
+        for name, descriptions in _VARIABLES.items():
+            if name in IMAGES:
+                # Contiguous, and with no fill value, which would be written out first. Speckle
+                # does not compress.
+                variable = file.create_variable(name, ("distance", "depth"), np.float32)
+            elif name == "depth":
+                variable = file.create_variable(name, (name,), data=depth)
+                variable.attrs["positive"] = "down"
+            elif name in columns or name.startswith("bed_"):
+                fill = None if name == "distance" else np.nan
+                values = columns.get(name)
+                variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
+            else:
+                continue
+            variable.attrs.update(
+                zip(("units", "long_name", "standard_name"), descriptions, strict=False)
+            )
+            if name not in ("distance", "depth", *_POSITIONS):
+                variable.attrs["coordinates"] = positions
+
+
+def is_product(file: h5py.File) -> bool:
+    return all(name in file for name in IMAGES)
+
+
+@contextlib.contextmanager
+def open_product(path: Path) -> Iterator[Product]:
+    with open_hdf5(path) as file:
+        yield view_product(file, file.attrs, str(path))
+
+
+def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Product:
+    """A checked view of an open file or an xarray Dataset."""
+    plain = {key: plain_attribute(value) for key, value in attributes.items()}
+    if "power_db" not in variables or "format_version" not in plain:
+        raise SarfocusError(f"{name} is not a sarfocus product; make one with `sarfocus focus`")
+    if plain["format_version"] != FORMAT_VERSION:
+        raise SarfocusError(
+            f"{name} has format version {plain['format_version']} and this release reads "
+            f"{FORMAT_VERSION}; upgrade sarfocus"
+        )
+    for key in _REQUIRED:
+        if key not in plain:
+            raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
+    return Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
+
+
+def holds_product(path: Path) -> bool:
+    with open_hdf5(path) as file:
+        return is_product(file)

@@ -1,0 +1,42 @@
+"""Text files, in whichever encoding they were saved."""
+
+import codecs
+from pathlib import Path
+
+from sarfocus.errors import SarfocusError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def check_is_file(path: Path) -> None:
+    if not path.is_file():
+        problem = "is not a file" if path.exists() else "does not exist"
+        raise SarfocusError(f"{path} {problem}; check the path")
+
+
+def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
+    """The text with plain newlines, and whether its code page had to be assumed."""
+    check_is_file(path)
+    with path.open("rb") as file:
+        data = file.read(most_bytes + 1)
+    if len(data) > most_bytes:
+        raise SarfocusError(
+            f"{path} is larger than the limit of {most_bytes // 2**20} MiB for this kind of file; "
+            "check that it is the right one"
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text, assumed = data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError:
+        text, assumed = data.decode("cp1252", errors="replace"), True
+    if "\0" in text:
+        raise SarfocusError(f"{path} is not a text file; save it as plain text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), assumed

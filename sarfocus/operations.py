@@ -1,0 +1,129 @@
+"""The jobs other than focusing, from file to result. The command line and the API share them."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sarfocus.analysis.unfocused import unfocused_image
+from sarfocus.arrays import Samples
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.focusing.focuser import Focuser, widest_aperture
+from sarfocus.geometry.line import build_line
+from sarfocus.io.bed_csv import write_bed_csv
+from sarfocus.io.echogram import write_echogram
+from sarfocus.io.firn_profile import load_stack
+from sarfocus.io.product_file import holds_product, open_product
+from sarfocus.io.pulses_file import write_pulses
+from sarfocus.io.yaml_file import dump_yaml, read_yaml
+from sarfocus.pipeline import Progress, open_survey
+from sarfocus.product import Product
+from sarfocus.settings import WIDEST_ANGLE, Settings
+from sarfocus.simulation.scene import Scene
+from sarfocus.workers import thread_workers
+
+if TYPE_CHECKING:  # each job imports its own heavy libraries
+    import xarray as xr
+
+    from sarfocus.analysis.fitting import Fit, Parameter
+
+SAMPLE_SCENE = Path(__file__).parent / "simulation" / "sample_scene.yaml"
+EXPORTS = {".csv": write_bed_csv, ".mat": write_echogram}
+_FIT_APERTURE = 60.0  # degrees
+
+
+def read_scene(path: Path | None) -> Scene:
+    return read_yaml(path or SAMPLE_SCENE).parse(Scene)
+
+
+def simulate_file(target: Path, scene: Scene, progress: Progress) -> None:
+    from sarfocus.simulation.simulator import simulate_pulses
+
+    pulses = simulate_pulses(scene)
+    count, step = len(pulses), pulses.radar.pulses_per_read
+
+    def chunks() -> Iterator[Samples]:
+        with thread_workers(None) as workers:
+            starts = range(0, count, step)
+            echoes = workers.map(lambda start: pulses.echoes.read(start, start + step), starts)
+            for start, chunk in zip(starts, echoes, strict=True):
+                progress(start + len(chunk), count)
+                yield chunk
+
+    write_pulses(target, pulses, chunks(), dump_yaml(scene.model_dump(mode="json")))
+
+
+def export_product(target: Path, product: Product) -> None:
+    if target.suffix.lower() not in EXPORTS:
+        raise SarfocusError(f"{target} names no export format; end it in {' or '.join(EXPORTS)}")
+    EXPORTS[target.suffix.lower()](target, product)
+
+
+def range_doppler_of(
+    source: Path, settings: Settings, bed_depth: float | None = None, fixed_depth: bool = False
+) -> "xr.Dataset":
+    from sarfocus.analysis.doppler import measure_range_doppler
+
+    with open_survey(source, settings) as survey:
+        warn(*survey.warnings)
+        return measure_range_doppler(survey.line, survey.stack, settings, bed_depth, fixed_depth)
+
+
+def fit_file(
+    source: Path, settings: Settings, parameter: "Parameter", limits: tuple[float, float] | None
+) -> "Fit":
+    """Unless the settings give an aperture, use a wide one: sensitivity grows as its square."""
+    from sarfocus.analysis.fitting import fit_parameter
+
+    with open_survey(source, settings) as survey, thread_workers(settings.threads) as workers:
+        if "aperture" not in settings.model_fields_set:
+            supported = widest_aperture(survey.line, survey.focuser.optics.antenna_index)
+            aperture = min(_FIT_APERTURE, supported, 2 * (WIDEST_ANGLE - abs(settings.squint)))
+            settings = settings.updated({"aperture": aperture})
+        focuser = Focuser.of(survey.line, settings, survey.stack)
+        warn(*survey.warnings, *focuser.warnings)
+        return fit_parameter(focuser, parameter, limits, workers)
+
+
+def fitted_settings(settings: Settings, fit: "Fit") -> dict[str, Any]:
+    """What the user gave, with the fitted value and without the region that was fitted."""
+    from sarfocus.analysis.fitting import fitted_stack
+
+    assert fit.value is not None
+    stack = fitted_stack(load_stack(settings)[0], fit.parameter, round(fit.value, 5))
+    firn = {"layers": stack.layers} if stack.layers else {"no_firn": True}
+    settings = settings.updated(firn | {"ice_index": stack.ice_index, "version": 1})
+    given = settings.model_fields_set - {"along", "depth", "threads"}
+    return {name: value for name, value in settings.plain().items() if name in given}
+
+
+@contextlib.contextmanager
+def open_images(paths: Sequence[Path]) -> Iterator[list[Product]]:
+    """Products, with any pulses file among them shown unfocused on the first product's grid."""
+    with contextlib.ExitStack() as cleanup:
+        products = {
+            path: cleanup.enter_context(open_product(path)) for path in paths if holds_product(path)
+        }
+        settings = next((product.settings for product in products.values()), Settings())
+        for path in set(paths) - set(products):
+            with open_survey(path, settings) as survey:
+                warn(*survey.warnings)
+                products[path] = unfocused_image(survey.focuser)
+        yield [products[path] for path in paths]
+
+
+def paper_range_doppler() -> "xr.Dataset":
+    """The paper's Figure 4, from a simulated line with its radar, firn and level bed."""
+    from sarfocus.analysis.doppler import measure_range_doppler
+    from sarfocus.simulation.simulator import simulate_pulses
+
+    scene = Scene.parse(
+        {
+            "radar": {"start_time": 40e-6, "samples": 256, "beam": 90},
+            "flight": {"length": 4000},
+            "bed": {"profile": ["0:3400"], "amplitude": 0.1},
+            "noise": 0.5,
+        }
+    )
+    line = build_line(simulate_pulses(scene), Settings())
+    return measure_range_doppler(line, load_stack(Settings())[0], Settings(), 3400.0, True)

@@ -1,0 +1,115 @@
+"""What all figures share: sizes, fonts, colour scales and saving."""
+
+import contextlib
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
+from matplotlib.patheffects import AbstractPathEffect, withStroke
+
+from sarfocus.arrays import Floats
+from sarfocus.errors import SarfocusError
+from sarfocus.io.atomic import atomic_write
+
+WIDTHS = {"single": 86.0, "double": 178.0}  # mm
+QUICKLOOK_DPI = 200
+_MILLIMETRES_PER_INCH = 25.4
+
+# From Okabe and Ito's palette, which colour-blind readers can separate.
+ORANGE, SKY, BLUE, VERMILION, GREEN = "#e69f00", "#56b4e9", "#0072b2", "#d55e00", "#009e73"
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.0,
+    "legend.frameon": False,
+    "axes.formatter.useoffset": False,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # embedded TrueType, which stays editable
+    "svg.fonttype": "none",
+}
+_FORMATS = ("png", "pdf", "svg")
+
+
+@dataclass(frozen=True)
+class Page:
+    """Where a figure goes and how large it is."""
+
+    path: Path
+    width: str | None = None  # "single", "double" or millimetres; None leaves it to the figure
+    dpi: int = 300
+
+    def __post_init__(self) -> None:
+        if self.path.suffix.lower()[1:] not in _FORMATS:
+            raise SarfocusError(f"{self.path} is not a figure's name; end it in .png, .pdf or .svg")
+        if not 30 <= self.dpi <= 1200:
+            raise SarfocusError(f"--dpi is {self.dpi}; give 30 to 1200")
+        self.millimetres("double")
+
+    def millimetres(self, default: str) -> float:
+        width = (self.width or default).lower().removesuffix("mm")
+        with contextlib.suppress(ValueError):
+            if 50 <= (value := WIDTHS.get(width) or float(width)) <= 500:
+                return value
+        raise SarfocusError(f"--width is {self.width!r}; give single, double, or 50 to 500 (mm)")
+
+    @contextlib.contextmanager
+    def figure(self, default_width: str, aspect: float) -> Iterator[Figure]:
+        """A figure to draw on, saved when the block ends. `aspect` is height over width."""
+        width = self.millimetres(default_width) / _MILLIMETRES_PER_INCH
+        kind = self.path.suffix.lower()[1:]
+        with mpl.rc_context(_STYLE):
+            figure = Figure((width, max(width * aspect, 2.3)), self.dpi, layout="constrained")
+            yield figure
+            with atomic_write(self.path) as draft:
+                figure.savefig(draft.path, format=kind, dpi=self.dpi)
+
+
+def new_axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones on a figure that needs no display."""
+    return Figure(layout="constrained").add_subplot() if ax is None else ax
+
+
+def set_title(ax: Axes, text: str, simulated: bool = False) -> None:
+    """Draw a title as it is written: `$` and `_` are not mathematics."""
+    if simulated and "simulated" not in text.lower():
+        text = f"{text} (simulated)" if text else "Simulated"
+    # About as many characters as fit over the axes, before layout has made room for labels.
+    room = int(ax.get_window_extent().width / ax.figure.dpi * 15)
+    lines = [part for line in text.splitlines() for part in textwrap.wrap(line, max(room, 16))]
+    ax.set_title("\n".join(lines), loc="left", parse_math=False, usetex=False)
+
+
+def outline(width: float) -> list[AbstractPathEffect]:
+    """A dark edge that keeps a light line visible over any image, in colour or grey."""
+    return [withStroke(linewidth=width, foreground="black")]
+
+
+def colour_map(name: str) -> Colormap:
+    if name not in mpl.colormaps:
+        raise SarfocusError(f"there is no colour map {name!r}; try gray, viridis, magma or cividis")
+    return mpl.colormaps[name].with_extremes(bad="white")
+
+
+def automatic_limits(*levels: Floats, span: float = 70.0) -> tuple[float, float]:
+    """From just under the noise to just under the brightest echoes, over at most `span` dB."""
+    finite = [values[np.isfinite(values)] for values in (level.ravel() for level in levels)]
+    finite = [values for values in finite if len(values)]
+    if not finite:
+        return -span, 0.0
+    high = max(max(np.percentile(v[:: len(v) // 200_000 + 1], 99.8), v.max() - 20) for v in finite)
+    low = min(np.percentile(values[:: len(values) // 200_000 + 1], 15) for values in finite)
+    return float(np.floor(np.clip(low, high - span, high - 15))), float(np.ceil(high))

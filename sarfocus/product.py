@@ -1,0 +1,102 @@
+"""A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats
+from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+
+_STRIP_PIXELS = 500_000
+
+
+@dataclass(frozen=True)
+class Product:
+    """Variables are read only where they are indexed, so a long line need not fit in memory."""
+
+    variables: Mapping[Any, Any]
+    attributes: Mapping[Any, Any]
+    settings: Settings
+
+    @cached_property
+    def distance(self) -> Floats:
+        return self.column("distance")
+
+    @cached_property
+    def depth(self) -> Floats:
+        return self.column("depth")
+
+    @property
+    def column_step(self) -> float:
+        return _step(self.distance, self.settings.spacing or 1.0)
+
+    @property
+    def row_step(self) -> float:
+        return _step(self.depth, self.settings.depth[2] if self.settings.depth else 1.0)
+
+    @property
+    def stack(self) -> Stack:
+        return Stack.of(self.settings.firn_layers, self.settings.ice_index)
+
+    @property
+    def wavelength(self) -> float:
+        """In vacuum, m."""
+        return SPEED_OF_LIGHT / float(self.attributes["carrier_frequency"])
+
+    @property
+    def range_cell(self) -> float:
+        """Vertical resolution in the ice, c/(2·n·bandwidth), m."""
+        return SPEED_OF_LIGHT / (2 * self.settings.ice_index * float(self.attributes["bandwidth"]))
+
+    @property
+    def along_cell(self) -> float:
+        """Resolution along the track with no window, m."""
+        edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
+        span = np.ptp(np.sin(np.radians(edges))) * self.attributes["antenna_index"]
+        return float(self.wavelength / (2 * span))
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.attributes["simulated"])
+
+    def column(self, name: str) -> Floats:
+        """A variable with one value for each column; NaN if the product has none."""
+        if name not in self.variables:
+            return np.full(len(self.distance), np.nan)
+        return np.asarray(self.variables[name][:], float)
+
+    def power(self, columns: slice, rows: slice = slice(None)) -> Floats:
+        """Linear power, column × row."""
+        level = np.asarray(self.variables["power_db"][columns, rows], np.float32)
+        return np.exp(level * np.float32(np.log(10) / 10))
+
+    def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
+        real, imag = (
+            np.asarray(self.variables[f"image_{p}"][columns, rows]) for p in ("real", "imag")
+        )
+        image: Complexes = real + 1j * imag
+        return image
+
+
+def between(positions: Floats, limits: tuple[float, float] | None) -> slice:
+    """The rising positions that lie within limits, which may be absent."""
+    if limits is None:
+        return slice(0, len(positions))
+    first = int(np.searchsorted(positions, limits[0] - 1e-9))
+    return slice(first, max(first, int(np.searchsorted(positions, limits[1] + 1e-9))))
+
+
+def strips(columns: slice, row_count: int, multiple: int = 1) -> Iterator[slice]:
+    """Pieces of a range of columns that are small in memory and a multiple of some length."""
+    length = max(_STRIP_PIXELS // (max(row_count, 1) * multiple), 1) * multiple
+    for start in range(columns.start, columns.stop, length):
+        yield slice(start, min(start + length, columns.stop))
+
+
+def _step(positions: Floats, fallback: float) -> float:
+    return float(np.ptp(positions) / (len(positions) - 1)) if len(positions) > 1 else fallback

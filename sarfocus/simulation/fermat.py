@@ -1,0 +1,100 @@
+"""Paths of least time through curved interfaces.
+
+The focuser applies Snell's law at tangent planes. Here nothing is assumed but Fermat's principle:
+the points where a path crosses each interface are moved until its time is least.
+"""
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.compiling import helper
+
+_TOLERANCE = 1e-6  # m of optical length still to be gained
+_MOST_STEPS = 200
+
+# Rows of the working array, whose columns are the path's corners, from the antenna down.
+X, Z, SLOPE, GRADIENT, DIAGONAL, COUPLING, STEP = range(7)
+ROWS = 7
+
+
+@helper
+def surface_height(shape: Floats, x: float) -> tuple[float, float]:
+    """Height and slope. `shape` is (height at 0, mean slope, amplitude, wavenumber)."""
+    height, slope = shape[0] + shape[1] * x, shape[1]
+    if shape[2] == 0:
+        return height, slope
+    phase = shape[3] * x
+    return height + shape[2] * np.sin(phase), slope + shape[2] * shape[3] * np.cos(phase)
+
+
+@helper
+def least_time(
+    path: Floats,
+    legs: int,
+    depths: Floats,
+    indices: Floats,
+    shape: Floats,
+    mirror_dip: float,
+    on_mirror: bool,
+) -> tuple[float, float]:
+    """Move the corners of `path` to the least optical length, by damped Newton steps.
+
+    Corner k lies `depths[k]` under the surface, and leg k, which ends at corner k + 1, has index
+    `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a layer whose depth
+    grows by `mirror_dip` per metre. Returns the length, and Σ leg / index.
+    """
+    free = legs if on_mirror else legs - 1
+    shortest = np.inf
+    length = spread = 0.0
+    for _ in range(_MOST_STEPS):
+        for k in range(1, free + 1):
+            height, slope = surface_height(shape, path[X, k])
+            dip = mirror_dip if k == legs else 0.0
+            path[Z, k], path[SLOPE, k] = height - depths[k] - dip * path[X, k], slope - dip
+        length, spread = _measure(path, legs, indices)
+        if length > shortest + _TOLERANCE:  # overshot, so go back half way
+            for k in range(1, free + 1):
+                path[STEP, k] /= 2
+                path[X, k] -= path[STEP, k]
+            continue
+        shortest = length
+        gain = _newton_step(path, free)
+        if gain < _TOLERANCE:
+            return length - gain, spread
+    return length, spread
+
+
+@helper
+def _measure(path: Floats, legs: int, indices: Floats) -> tuple[float, float]:
+    """Lengths, with their first and second derivatives in the corners' x."""
+    length = spread = 0.0
+    path[GRADIENT, 0] = path[DIAGONAL, 0] = 0.0
+    for k in range(legs):
+        run, rise = path[X, k + 1] - path[X, k], path[Z, k + 1] - path[Z, k]
+        leg = np.sqrt(run * run + rise * rise + 1e-18)
+        run, rise, stiffness = run / leg, rise / leg, indices[k] / leg
+        length, spread = length + indices[k] * leg, spread + leg / indices[k]
+        start, end = rise - run * path[SLOPE, k], rise - run * path[SLOPE, k + 1]
+        path[GRADIENT, k] -= indices[k] * (run + rise * path[SLOPE, k])
+        path[GRADIENT, k + 1] = indices[k] * (run + rise * path[SLOPE, k + 1])
+        path[DIAGONAL, k] += stiffness * start * start
+        path[DIAGONAL, k + 1] = stiffness * end * end + 1e-12
+        path[COUPLING, k] = -stiffness * start * end
+    return length, spread
+
+
+@helper
+def _newton_step(path: Floats, free: int) -> float:
+    """Solve the tridiagonal system and take the step. Returns the length that it should save."""
+    gain = 0.0
+    for k in range(1, free + 1):
+        if k > 1:
+            ratio = path[COUPLING, k - 1] / path[DIAGONAL, k - 1]
+            path[DIAGONAL, k] = max(path[DIAGONAL, k] - ratio * path[COUPLING, k - 1], 1e-12)
+            path[GRADIENT, k] -= ratio * path[GRADIENT, k - 1]
+        gain += path[GRADIENT, k] ** 2 / path[DIAGONAL, k] / 2
+    for k in range(free, 0, -1):
+        pull = path[COUPLING, k] * path[STEP, k + 1] if k < free else 0.0
+        path[STEP, k] = -(path[GRADIENT, k] + pull) / path[DIAGONAL, k]
+        path[X, k] += path[STEP, k]
+    return gain
