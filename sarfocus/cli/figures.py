@@ -55,8 +55,12 @@ def plot(
         )
     with open_images(sources) as products:
         depth = depth or (bed_zoom(products, along) if bed else None)
+        names = [
+            source.stem + ("" if "image_real" in product.variables else ", unfocused")
+            for source, product in zip(sources, products, strict=True)
+        ]
         view = View(along, depth, elevation, dips, not no_picks, limits, cmap)
-        save_radargrams(page, products, view, titles or [source.stem for source in sources])
+        save_radargrams(page, products, view, titles or names)
     click.echo(output)
 
 

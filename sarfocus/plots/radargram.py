@@ -38,7 +38,7 @@ class View:
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
     overview = _overview(ax, product, view)
-    _draw(ax, product, overview, view, view.limits or _limits([overview]))
+    _draw(ax, product, overview, view, view.limits or _limits([product], [overview]))
     style.set_title(ax, _title(product, title), product.simulated)
     if view.dips:
         ax.legend(handles=_band_keys(product), frameon=True, loc="lower left")
@@ -59,7 +59,7 @@ def save_radargrams(
         overviews = [
             _overview(ax, product, view) for ax, product in zip(axes, products, strict=True)
         ]
-        limits = view.limits or _limits(overviews)
+        limits = view.limits or _limits(products, overviews)
         longest = max(np.ptp(overview.distance) for overview in overviews)
         extents = []
         for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
@@ -123,8 +123,13 @@ def _total(overview: Overview) -> Floats:
     return overview.power.sum(axis=2) if overview.power.ndim == 3 else overview.power
 
 
-def _limits(overviews: Sequence[Overview]) -> Limits:
-    return style.automatic_limits(*(decibels(_total(overview)) for overview in overviews))
+def _limits(products: Sequence[Product], overviews: Sequence[Overview]) -> Limits:
+    """The surface echo outshines everything and is of least interest, so it may saturate."""
+    levels = []
+    for product, overview in zip(products, overviews, strict=True):
+        in_ice = overview.depth > 6 * product.range_cell
+        levels.append(decibels(_total(overview)[:, in_ice if in_ice.any() else slice(None)]))
+    return style.automatic_limits(*levels)
 
 
 def _draw(
@@ -159,7 +164,7 @@ def _draw(
             values = values[thinned]
             if ((vertical.min() <= values) & (values <= vertical.max())).any():
                 at = product.distance[thinned] / metres
-                ax.plot(at, values, color=colour, linewidth=0.6, label=label)
+                ax.plot(at, values, color=colour, linewidth=0.7, dashes=(2, 3), label=label)
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
     return extent

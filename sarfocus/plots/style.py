@@ -88,7 +88,7 @@ def set_title(ax: Axes, text: str, simulated: bool = False) -> None:
     if simulated and "simulated" not in text.lower():
         text = f"{text} (simulated)" if text else "Simulated"
     # About as many characters as fit over the axes, before layout has made room for labels.
-    room = int(ax.get_window_extent().width / ax.figure.dpi * 15)
+    room = int(ax.get_window_extent().width / ax.figure.dpi * 19)
     lines = [part for line in text.splitlines() for part in textwrap.wrap(line, max(room, 16))]
     ax.set_title("\n".join(lines), loc="left", parse_math=False, usetex=False)
 
