@@ -1,6 +1,5 @@
 """Band-limited resampling of echoes, real or complex, as complex baseband."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from sarfocus.arrays import Complexes, Floats, Samples
 from sarfocus.pulses import Radar
 
 _PADDING = 48  # samples of silence, so that a record's start does not ring into its end
+_CACHED_PULSES = 32  # transformed at a time, so that they stay in the processor's cache
 _ROLL_OFF = 0.1  # of the bandwidth, outside each edge of the band
 
 
@@ -62,20 +62,25 @@ class Baseband:
         samples: Samples,
         start_time: Floats,
         factor: int,
-        response: Callable[[Floats], Samples] | None = None,
+        gain: Samples | float = 1.0,
+        out: Complexes | None = None,
     ) -> Complexes:
         """Records at `factor` times `rate`, over one period from their own start times.
 
-        `response` gives a filter's gain at `offsets`, for all pulses or for each.
+        `gain` is a filter's response at `offsets`, for all pulses or for each.
         """
-        spectra = self._spectra(samples, start_time)
-        gain = np.full(self.count, 1 / self.padded_count)
-        gain = (gain * response(self.offsets) if response else gain).astype(np.complex64)
-        half = self.count // 2
-        padded = np.zeros((len(samples), factor * self.count), np.complex64)
-        np.multiply(spectra[:, :half], gain[..., :half], out=padded[:, :half])
-        np.multiply(spectra[:, half:], gain[..., half:], out=padded[:, -half:])
-        fine: Complexes = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+        gain = np.asarray(gain / self.padded_count, np.complex64)
+        gain, half = np.broadcast_to(gain, (len(samples), self.count)), self.count // 2
+        fine = np.empty((len(samples), factor * self.count), np.complex64) if out is None else out
+        for start in range(0, len(samples), _CACHED_PULSES):
+            some = slice(start, min(start + _CACHED_PULSES, len(samples)))
+            spectra, padded = self._spectra(samples[some], start_time[some]), fine[some]
+            padded[:, half:-half] = 0
+            np.multiply(spectra[:, :half], gain[some, :half], out=padded[:, :half])
+            np.multiply(spectra[:, half:], gain[some, half:], out=padded[:, -half:])
+            done = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+            if not np.may_share_memory(done, padded):
+                padded[:] = done
         return fine
 
     def _spectra(self, samples: Samples, start_time: Floats) -> Complexes:
@@ -83,7 +88,9 @@ class Baseband:
         if self.radar.is_complex:
             spectra = scipy.fft.fft(samples, self.padded_count)
             return spectra
-        whole = scipy.fft.fft(samples - samples.mean(axis=1, keepdims=True), self.padded_count)
+        # The median is the offset of the quiet samples; a strong direct wave would bias the mean.
+        offset = np.median(samples, axis=1, keepdims=True)
+        whole = scipy.fft.fft(samples - offset, self.padded_count)
         bins = self.centre + np.rint(self.offsets * self.period).astype(int)
         spectra = whole[:, bins % self.padded_count] * self._band().astype(np.float32)
         spectra *= np.exp(-2j * np.pi * self.frequency * start_time)[:, None]

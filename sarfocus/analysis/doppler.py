@@ -139,12 +139,8 @@ def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
         samples = line.pulses.echoes.read(chosen.start, chosen.stop)
         weight = np.hanning(length + 2)[1:-1] * line.share[chosen] * ~clear_blanks(samples)
         late = (start_time[chosen] - common_start)[:, None]
-        echoes = baseband.resample(
-            samples,
-            line.pulses.start_time[chosen],
-            _OVERSAMPLING,
-            lambda offsets, late=late: np.exp(-2j * np.pi * offsets * late),  # type: ignore[misc]
-        )
+        shift = np.exp(-2j * np.pi * baseband.offsets * late)
+        echoes = baseband.resample(samples, line.pulses.start_time[chosen], _OVERSAMPLING, shift)
         # A direct transform, because the pulses need not be evenly spaced.
         shorter = np.outer(parameter, line.distance[chosen] - line.distance[start])
         shorter -= np.outer(np.sqrt(1 - parameter**2), rise[chosen])

@@ -1,5 +1,6 @@
 """The command line: parsing and printing. Commands import their work late, so help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -69,7 +70,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks "°" is no reason to fail
             stream.reconfigure(errors="replace")
-    sys.exit(run())
+    # Importing the numerical libraries makes many objects and no garbage; searching them again
+    # and again, and once more at exit, costs half a second.
+    gc.set_threshold(200_000)
+    sys.setswitchinterval(5e-4)  # threads that return from a kernel should not wait long to go on
+    status = run()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

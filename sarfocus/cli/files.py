@@ -1,5 +1,6 @@
 """Commands that turn one file into another."""
 
+import importlib
 from pathlib import Path
 
 import click
@@ -26,7 +27,13 @@ def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) ->
     quicklook = output.with_suffix(".png")
     check_distinct(quicklook, source)
     with progress_bar("Focusing", " columns") as progress:
-        focus_file(source, output, settings, progress)
+
+        def report(done: int, total: int) -> None:
+            if done and not no_quicklook:  # load Matplotlib now, while the workers are busy
+                importlib.import_module("sarfocus.plots.radargram")
+            progress(done, total)
+
+        focus_file(source, output, settings, report)
     click.echo(output)
     if not no_quicklook:
         from sarfocus.plots.radargram import View, save_radargrams

@@ -109,8 +109,8 @@ def _overview(ax: Axes, product: Product, view: View) -> Overview:
             f"{product.distance[-1]:g} and depths {product.depth[0]:g}:{product.depth[-1]:g}"
         )
     box = ax.get_window_extent()
-    along = -(-(columns.stop - columns.start) // int(max(box.width, 100)))
-    down = -(-(rows.stop - rows.start) // int(max(1.3 * box.height, 100)))
+    along = -(-(columns.stop - columns.start) // int(max(0.9 * box.width, 100)))
+    down = -(-(rows.stop - rows.start) // int(max(0.9 * box.height, 100)))
     read: Callable[[slice, slice], Floats] | None = None
     if view.dips:
         if "image_real" not in product.variables:
@@ -151,7 +151,8 @@ def _draw(
         norm=Normalize(*limits),
         extent=extent,
         aspect="auto",
-        interpolation="antialiased",
+        interpolation="nearest",  # the overview has already averaged, and in power
+        interpolation_stage="data",
     )
 
     if view.picks:

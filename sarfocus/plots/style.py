@@ -71,11 +71,13 @@ class Page:
         """A figure to draw on, saved when the block ends. `aspect` is height over width."""
         width = self.millimetres(default_width) / _MILLIMETRES_PER_INCH
         kind = self.path.suffix.lower()[1:]
+        # Speckle barely compresses, however hard one tries.
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
         with mpl.rc_context(_STYLE):
             figure = Figure((width, max(width * aspect, 2.3)), self.dpi, layout="constrained")
             yield figure
             with atomic_write(self.path) as draft:
-                figure.savefig(draft.path, format=kind, dpi=self.dpi)
+                figure.savefig(draft.path, format=kind, dpi=self.dpi, **options)
 
 
 def new_axes(ax: Axes | None) -> Axes:

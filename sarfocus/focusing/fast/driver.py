@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, Samples
+from sarfocus.arrays import Booleans, Floats, Samples
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.media import describe_rows
 from sarfocus.focusing.fast.plan import BAND, Plan, make_plan
-from sarfocus.focusing.fast.records import CONSTANTS, ROW, TAPS, WORK, Chunk, Record, Scene
+from sarfocus.focusing.fast.records import CONSTANTS, TAPS, WORK, Chunk, Record, Scene
 from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -38,12 +39,12 @@ def back_project(block: Block) -> Sums:
     sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + WIDTH), np.float32)
     scratch = _aligned_scratch()
 
-    def prefilter(offsets: Floats) -> Samples:
-        cycles = offsets / (_OVERSAMPLING * baseband.rate)
-        return spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
+    cycles = baseband.offsets / (_OVERSAMPLING * baseband.rate)
+    prefilter = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
+    echoes = np.empty((block.radar.pulses_per_read, _OVERSAMPLING * baseband.count), np.complex64)
 
     for pulses, samples, blank[pulses], near_hole in _with_holes(block):
-        echoes = baseband.resample(samples, block.start_time[pulses], _OVERSAMPLING, prefilter)
+        baseband.resample(samples, block.start_time[pulses], _OVERSAMPLING, prefilter, echoes)
         bounds = [pulses.start, pulses.stop]
         chunk = Chunk(
             first_pulse=pulses.start,
@@ -128,7 +129,7 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
         for number, chords in enumerate(plan.groupings)
     ]
     strides, stride_of_row = np.unique(plan.stride, return_inverse=True)
-    rows, layers = _describe_rows(block)
+    rows, layers = describe_rows(block, plan.length_error / 3)
     rows["grouping"], rows["stride"] = plan.grouping, plan.stride
     rows["first_tap"] = (np.cumsum(strides) - strides)[stride_of_row]
     column_points, column_directions = pack_columns(columns, origin)
@@ -143,31 +144,6 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
         groups=np.concatenate([groups for groups, _ in packed], dtype=packed[0][0].dtype),
         members=np.concatenate([members for _, members in packed], dtype=packed[0][1].dtype),
     )
-
-
-def _describe_rows(block: Block) -> tuple[Record, Floats]:
-    """ROW records, and the whole layers that each row's rays cross."""
-    indices, bases = block.optics.indices, block.optics.bases
-    medium: Integers = block.optics.medium_at(block.depths)
-    lowest = np.minimum.accumulate(indices)
-    rows = np.zeros(len(medium), ROW)
-    rows["depth"], rows["medium"] = block.depths, medium
-    rows["rear"], rows["front"] = block.reach.T
-    rows["first_base"] = np.append(bases, 0.0)[0]
-    rows["last_top"] = np.append(0.0, bases)[medium]
-    rows["lowest_index"] = lowest[medium]
-    rows["first_index"] = indices[0] / lowest[medium]
-    rows["last_index"] = indices[medium] / lowest[medium]
-    rows["last_is_fastest"] = indices[medium] <= lowest[medium]
-
-    tables = [
-        np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]]).astype(np.float32)
-        for last in range(len(indices))
-    ]
-    edges = np.cumsum([0] + [len(table) for table in tables])
-    rows["first_layer"], rows["stop_layer"] = edges[medium], edges[medium + 1]
-    rows["between"] = np.array([np.divide(*table.T, dtype=float).sum() for table in tables])[medium]
-    return rows, np.concatenate(tables)
 
 
 @functools.cache

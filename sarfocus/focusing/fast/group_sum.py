@@ -18,13 +18,12 @@ from sarfocus.focusing.fast.lanes import (
     minimum,
     nearest,
     single,
-    sqrt,
     store,
     whole,
 )
-from sarfocus.focusing.fast.rays import Ray, trace
+from sarfocus.focusing.fast.rays import trace
 from sarfocus.focusing.fast.records import BATCH, Chunk, Record, Scene
-from sarfocus.focusing.fast.tables import Plane, Vector, combine, dot3, pixels_at
+from sarfocus.focusing.fast.tables import Vector, combine, dot3, pixels_at
 
 LEAD = 8
 """Fine samples stored before a record's first."""
@@ -168,12 +167,13 @@ def _prepare_members(
 def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansion:
     """From rays at the group's centre and both ends."""
     constants = scene.constants[0]
-    pixel, heading, level = pixels_at(scene, column, row.depth)
-    centre = rear = front = _trace_from(scene, row, group, 0, pixel, heading, level, single(0))
+    pixels = pixels_at(scene, column, row.depth)
+    # A literal side would compile a copy of `trace` for each value.
+    middle = np.int64(0)
+    centre = rear = front = trace(scene, row, group, middle, pixels, single(0))
     if group.half_length > 0:
-        rear = _trace_from(scene, row, group, -1, pixel, heading, level, centre.unknown)
-        guess = 2 * centre.unknown - rear.unknown
-        front = _trace_from(scene, row, group, 1, pixel, heading, level, guess)
+        rear = trace(scene, row, group, middle - 1, pixels, centre.unknown)
+        front = trace(scene, row, group, middle + 1, pixels, 2 * centre.unknown - rear.unknown)
 
     half, one = single(0.5), single(1)
     bend = combine(
@@ -194,26 +194,6 @@ def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansio
         centre.gradient,
         combine(half, front.gradient, single(-0.5), rear.gradient),
     )
-
-
-@inlined
-def _trace_from(
-    scene: Scene,
-    row: Record,
-    group: Record,
-    side: int,
-    pixel: Vector,
-    heading: Vector,
-    level: Plane,
-    guess: Lanes,
-) -> Ray:
-    centre, chord, own = group.centre, group.half_chord, group.forward[side + 1]
-    antenna = centre[0] + side * chord[0], centre[1] + side * chord[1], centre[2] + side * chord[2]
-    both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
-    scale = 1 / sqrt(dot3(both, both) + 1e-12)
-    forward = both[0] * scale, both[1] * scale, both[2] * scale
-    distance = group.distance + side * group.half_length
-    return trace(scene, row, antenna, distance, forward, pixel, level, guess)
 
 
 def spline_prefilter(cycles_per_sample: Floats) -> Floats:

@@ -73,7 +73,9 @@ def pack_groups(
     groups["centre"], groups["half_chord"] = chords.centre - origin, chords.half_chord
     groups["distance"], groups["half_length"] = chords.distance, chords.half_length
     anchors = chords.distance[:, None] + chords.half_length[:, None] * [-1, 0, 1]
-    groups["forward"] = block.ground.at(anchors.ravel()).forward.reshape(-1, 3, 3)
+    surface = block.ground.at(anchors.ravel())
+    groups["forward"] = surface.forward.reshape(-1, 3, 3)
+    groups["plane"] = surface.planes(origin).reshape(-1, 3, 5)
     groups["start"] = start[chords.first]
     moved = np.linalg.norm(chords.residual, axis=1) * block.optics.antenna_index
     slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT

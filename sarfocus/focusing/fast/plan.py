@@ -17,10 +17,13 @@ _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
 _LONGEST_STRIDE = 128
 
+
 BAND = 0.56
 """Share of the nodes' sampling rate that the interpolator passes."""
 
-_FILL = 0.62
+# The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
+# full width may exceed the band. At this share, white noise is interpolated to −60 dB.
+_FILL = 0.7
 
 # Relative costs: a ray, one pulse at one node, and one interpolated column.
 _RAY_COST, _PULSE_COST, _COLUMN_COST = 8.0, 1.0, 0.6
@@ -30,6 +33,7 @@ class Plan(NamedTuple):
     groupings: list[Chords]
     grouping: Integers  # for each row
     stride: Integers
+    length_error: float  # allowed from each source, m
 
 
 def make_plan(block: Block) -> Plan:
@@ -83,7 +87,7 @@ def make_plan(block: Block) -> Plan:
 
     best = np.argmin(costs, axis=0)
     used, grouping = np.unique(best, return_inverse=True)
-    return Plan([groupings[i] for i in used], grouping, np.choose(best, strides))
+    return Plan([groupings[i] for i in used], grouping, np.choose(best, strides), length_error)
 
 
 def _derivatives(block: Block) -> tuple[Floats, Floats]:

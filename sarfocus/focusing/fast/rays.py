@@ -11,7 +11,16 @@ from sarfocus.arrays import Floats
 from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.fast.lanes import Lanes, any_lane, double, maximum, single, sqrt, where
 from sarfocus.focusing.fast.records import Record, Scene
-from sarfocus.focusing.fast.tables import Plane, Vector, combine, dot3, plane_at, rounded
+from sarfocus.focusing.fast.tables import (
+    Pixels,
+    Plane,
+    Vector,
+    combine,
+    dot3,
+    plane_at,
+    rounded,
+    scaled,
+)
 from sarfocus.focusing.optics import THINNEST
 
 _SETTLED = 1e-5  # a step in tan θ0 whose square is this small leaves an error of about that size
@@ -38,20 +47,21 @@ class Ray(NamedTuple):
 
 
 @helper
-def trace(
-    scene: Scene,
-    row: Record,
-    antenna: tuple[float, float, float],
-    distance: float,
-    forward: Vector,
-    pixel: Vector,
-    level: Plane,
-    q: Lanes,
-) -> Ray:
-    """The rays of `reference.back_project`. `distance` is the antenna's, along the track."""
+def trace(scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
+    """The rays of `reference.back_project`, from a group's rear (−1), centre (0) or front (1)."""
     constants, layers = scene.constants[0], scene.layers
+    pixel, heading, plane = pixels
+    middle, chord, own = group.centre, group.half_chord, group.forward[side + 1]
+    antenna = middle[0] + side * chord[0], middle[1] + side * chord[1], middle[2] + side * chord[2]
+    distance = group.distance + side * group.half_length
+    both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
+    forward = scaled(1 / sqrt(dot3(both, both) + 1e-12), both)
+
     follows = constants.follows_surface and row.medium > 0
-    plane = plane_at(scene, double(distance)) if follows else level
+    if follows:
+        under = group.plane[side + 1]
+        normal = double(under[0]), double(under[1]), double(under[2])
+        plane = normal, double(under[3]), single(under[4])
     while True:
         frame = _frame(row, plane, antenna, pixel)
         q = _search(frame, layers, row, q, constants.small_angle)
@@ -137,7 +147,7 @@ def _exact_ray(frame: Frame, layers: Floats, row: Record, q: Lanes) -> tuple[Lan
     vertical, shortfall = 0.0, single(0)
     sine_squared = single(square * cosine * cosine)
     for layer in range(row.first_layer, row.stop_layer):
-        thickness, index = float(layers[layer, 0]), float(layers[layer, 1])
+        thickness, index = layers[layer, 0], layers[layer, 1]
         vertical += thickness * index
         slanted = single(cosine) * _radical(index, single(square))
         shortfall += thickness * sine_squared / (index + slanted)
@@ -146,8 +156,7 @@ def _exact_ray(frame: Frame, layers: Floats, row: Record, q: Lanes) -> tuple[Lan
     length = row.lowest_index * (cosine * (q * frame.range_squared + ends) + firn)
     scale = single(cosine) * (1 / row.first_index)
     leaving = combine(scale * q, frame.across, -1 * scale * single(upper), frame.normal)
-    index = -row.lowest_index * row.first_index
-    return length, (index * leaving[0], index * leaving[1], index * leaving[2]), leaving
+    return length, scaled(single(-row.lowest_index * row.first_index), leaving), leaving
 
 
 @inlined
@@ -160,7 +169,7 @@ def _small_angle_ray(frame: Frame, layers: Floats, row: Record) -> tuple[Lanes, 
     length = frame.first * upper + frame.last * lower
     rate = frame.first / upper + frame.last / lower
     for layer in range(row.first_layer, row.stop_layer):
-        slant = sqrt(float(layers[layer, 1]) ** 2 + square)
+        slant = sqrt(layers[layer, 1] ** 2 + square)
         length += tilt * layers[layer, 0] * slant
         rate += tilt * layers[layer, 0] / slant
     outward = single(-row.lowest_index * rate * q * q)

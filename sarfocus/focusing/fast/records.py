@@ -69,6 +69,7 @@ GROUP = _record(
     distance="f8",
     half_length="f8",  # 0 for a single pulse
     forward=("f4", (3, 3)),  # the track's direction at the rear, centre and front
+    plane=("f8", (3, 5)),  # the tangent plane under each; see `GroundPoints.planes`
     start="f8",  # the record's start, in fine samples
     slack="f4",  # fine samples by which a member's own place and record start can move its delay
 )

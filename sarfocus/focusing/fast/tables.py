@@ -24,6 +24,8 @@ from sarfocus.geometry.ground import GroundPoints
 Vector = tuple[Lanes, Lanes, Lanes]
 Plane = tuple[Vector, Lanes, Lanes]
 """Normal, offset from the origin along it, and cosine of the tilt."""
+Pixels = tuple[Vector, Vector, Plane]
+"""Their positions, the track's direction there, and the level plane through the surface above."""
 
 
 def _pack(*columns: Floats) -> Floats:
@@ -61,21 +63,24 @@ def combine(a: Lanes, first: Vector, b: Lanes, second: Vector) -> Vector:
 
 
 @inlined
+def scaled(factor: Lanes, vector: Vector) -> Vector:
+    return factor * vector[0], factor * vector[1], factor * vector[2]
+
+
+@inlined
 def rounded(vector: Vector) -> Vector:
     return single(vector[0]), single(vector[1]), single(vector[2])
 
 
 @inlined
-def pixels_at(scene: Scene, column: Lanes, depth: float) -> tuple[Vector, Vector, Plane]:
-    """The pixels, the track's direction there, and the level plane through the surface above."""
+def pixels_at(scene: Scene, column: Lanes, depth: float) -> Pixels:
     constants = scene.constants[0]
     start = minimum(column + constants.column_margin, constants.last_column) * 8
     p, d = load_eights(scene.column_points, start), load_eights(scene.column_directions, start)
     point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
-    x, y, z = double(d[0]), double(d[1]), double(d[2])
-    shrink = 1.5 - 0.5 * (x * x + y * y + z * z)  # undo the rounding of its length
-    up = (x * shrink, y * shrink, z * shrink)
-    pixel = (point[0] - depth * up[0], point[1] - depth * up[1], point[2] - depth * up[2])
+    up = double(d[0]), double(d[1]), double(d[2])
+    up = scaled(1.5 - 0.5 * dot3(up, up), up)  # undo the rounding of its length
+    pixel = combine(double(1), point, double(-depth), up)
     return pixel, (d[3], d[4], d[5]), (up, dot3(up, point), single(1))
 
 

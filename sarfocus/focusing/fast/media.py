@@ -1,0 +1,64 @@
+"""The media that each row's rays cross, reduced to as few layers as give the same delays."""
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.records import ROW, Record
+
+
+def describe_rows(block: Block, length_error: float) -> tuple[Record, Floats]:
+    """ROW records, and the (thickness, relative index) of the whole layers that they refer to."""
+    indices, bases = block.optics.indices, block.optics.bases
+    medium, lowest = block.optics.medium_at(block.depths), np.minimum.accumulate(indices)
+    rows = np.zeros(len(medium), ROW)
+    rows["depth"], rows["medium"] = block.depths, medium
+    rows["rear"], rows["front"] = block.reach.T
+    rows["first_base"] = np.append(bases, 0.0)[0]
+    rows["last_top"] = np.append(0.0, bases)[medium]
+    rows["lowest_index"] = lowest[medium]
+    rows["first_index"] = indices[0] / lowest[medium]
+    rows["last_index"] = indices[medium] / lowest[medium]
+    rows["last_is_fastest"] = indices[medium] <= lowest[medium]
+
+    widest = block.optics.antenna_index * (block.beam.widest_sine + 0.1)
+    used, table_of_row = np.unique(medium, return_inverse=True)
+    tables = []
+    for last in used:
+        layers = np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]])
+        tables.append(_fewest_layers(layers, widest / lowest[last], length_error / lowest[last]))
+    edges = np.cumsum([0] + [len(table) for table in tables])
+    rows["first_layer"], rows["stop_layer"] = edges[table_of_row], edges[table_of_row + 1]
+    rows["between"] = np.array([np.divide(*table.T).sum() for table in tables])[table_of_row]
+    return rows, np.concatenate(tables)
+
+
+def _fewest_layers(layers: Floats, widest: float, allowed: float) -> Floats:
+    """A stack enters a ray's length as Σ d_i·f(n_i), in any order, and f is smooth.
+
+    That is an integral over the distribution of the index, so Gaussian quadrature gives two or
+    three layers that stand for any number.
+    """
+    if len(layers) < 2 or widest >= 0.99 * layers[:, 1].min():
+        return layers
+    square = np.linspace(0, widest, 5)[:, None] ** 2
+
+    def lengths(thickness: Floats, index: Floats) -> Floats:
+        # The exact path's integrand, and the small-angle path's.
+        tangent_squared = np.minimum(square / np.maximum(1 - square, 1e-9), 100)
+        terms = np.sqrt(index**2 - square), np.sqrt(index**2 + tangent_squared), square / index
+        return np.concatenate(terms) @ thickness
+
+    for count in range(1, min(len(layers), 6)):
+        fewer = _gaussian_quadrature(*layers.T, count)
+        if np.abs(lengths(*fewer.T) - lengths(*layers.T)).max() < allowed:
+            return fewer
+    return layers
+
+
+def _gaussian_quadrature(weight: Floats, node: Floats, count: int) -> Floats:
+    """(weight, node) rows with the same first 2·count moments, after Golub and Welsch."""
+    powers = np.vander(node - node.mean(), count, increasing=True)
+    basis = np.linalg.qr(np.sqrt(weight)[:, None] * powers)[0]
+    nodes, vectors = np.linalg.eigh(basis.T @ (node[:, None] * basis))
+    return np.column_stack([weight.sum() * vectors[0] ** 2, nodes])
