@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sarfocus.analysis.unfocused import unfocused_image
 from sarfocus.arrays import Samples
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.focusing.focuser import Focuser, widest_aperture
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import build_line
 from sarfocus.io.bed_csv import write_bed_csv
 from sarfocus.io.echogram import write_echogram
@@ -18,7 +18,7 @@ from sarfocus.io.pulses_file import write_pulses
 from sarfocus.io.yaml_file import dump_yaml, read_yaml
 from sarfocus.pipeline import Progress, open_survey
 from sarfocus.product import Product
-from sarfocus.settings import WIDEST_ANGLE, Settings
+from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.workers import thread_workers
 
@@ -29,7 +29,6 @@ if TYPE_CHECKING:  # each job imports its own heavy libraries
 
 SAMPLE_SCENE = Path(__file__).parent / "simulation" / "sample_scene.yaml"
 EXPORTS = {".csv": write_bed_csv, ".mat": write_echogram}
-_FIT_APERTURE = 60.0  # degrees
 
 
 def read_scene(path: Path | None) -> Scene:
@@ -72,14 +71,13 @@ def range_doppler_of(
 def fit_file(
     source: Path, settings: Settings, parameter: "Parameter", limits: tuple[float, float] | None
 ) -> "Fit":
-    """Unless the settings give an aperture, use a wide one: sensitivity grows as its square."""
-    from sarfocus.analysis.fitting import fit_parameter
+    """Unless the settings say otherwise, the beam is wide and unweighted, for sensitivity."""
+    from sarfocus.analysis.fitting import fit_parameter, suitable_aperture
 
     with open_survey(source, settings) as survey, thread_workers(settings.threads) as workers:
-        if "aperture" not in settings.model_fields_set:
-            supported = widest_aperture(survey.line, survey.focuser.optics.antenna_index)
-            aperture = min(_FIT_APERTURE, supported, 2 * (WIDEST_ANGLE - abs(settings.squint)))
-            settings = settings.updated({"aperture": aperture})
+        sensitive = {"aperture": suitable_aperture(survey.focuser), "window": "none"}
+        given = settings.model_fields_set
+        settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
         focuser = Focuser.of(survey.line, settings, survey.stack)
         warn(*survey.warnings, *focuser.warnings)
         return fit_parameter(focuser, parameter, limits, workers)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sarfocus.analysis.averaging import Overview, average_power
 from sarfocus.analysis.ridge import ABSENT, best_path
-from sarfocus.arrays import Booleans, Floats, Integers, decibels, runs
+from sarfocus.arrays import Booleans, Floats, Integers, Samples, decibels, runs
 from sarfocus.product import Product, between
 from sarfocus.workers import Workers
 
@@ -31,6 +31,7 @@ _FORBIDDEN = -1e3
 
 # An echo leaves sidelobes and processing residue this far down, fading with each cell of depth.
 _SHADOW, _SHADOW_FADE = np.log(10**-4.5), 0.05
+_SIDELOBE = 0.02  # of a bin's power, one bin away; it falls as the square of the distance
 
 
 class Bed(NamedTuple):
@@ -78,6 +79,10 @@ def _pick_window(overview: Overview, cell: float, top: float) -> Floats:
     background = _background(power, np.isfinite(overview.power), searched, rows_per_cell)
     score = np.minimum(np.log(power / background), _CEILING) - _THRESHOLD
     score += 0.5 * np.log(power / _running_maximum(power, max(round(3 * rows_per_cell), 1)))
+    # Where the record ends, fewer pulses are summed and the noise climbs like an echo.
+    ends = _running_maximum(np.isnan(overview.power), max(round(_NEAR * rows_per_cell), 1))
+    ends[:, -max(round(rows_per_cell), 1) :] = True
+    score[ends] = -2 * _THRESHOLD
     score = np.where(searched, np.maximum(score, -2 * _THRESHOLD), _FORBIDDEN).astype(np.float32)
 
     steepest = max(round(_STEEPEST * overview.column_step / overview.row_step), 1)
@@ -123,10 +128,15 @@ def _background(power: Floats, known: Booleans, searched: Booleans, rows_per_cel
         np.maximum.accumulate(np.where(searched, np.log(power), -np.inf) + fade, axis=1) - fade
     )
     background = np.maximum(np.minimum(*means), np.exp(brightest + _SHADOW))
+    # A bright point also has sidelobes along the track, which can pass for a short reflector.
+    spread = _running_maximum(power, near)
+    for lag in range(2, min(2 * _SHORTEST, len(power))):
+        np.maximum(background[lag:], spread[:-lag] * (_SIDELOBE / lag**2), out=background[lag:])
+        np.maximum(background[:-lag], spread[lag:] * (_SIDELOBE / lag**2), out=background[:-lag])
     return np.where(np.isfinite(background), np.maximum(background, 1e-6 * power), power)
 
 
-def _running_maximum(values: Floats, reach: int) -> Floats:
+def _running_maximum(values: Samples, reach: int) -> Samples:
     greatest = values.copy()
     for lag in range(1, reach + 1):
         np.maximum(greatest[:, lag:], values[:, :-lag], out=greatest[:, lag:])

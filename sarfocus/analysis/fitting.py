@@ -7,14 +7,24 @@ from typing import Literal
 
 import numpy as np
 
-from sarfocus.analysis.patches import Patch, choose_patches, scattered_image, sharpness, taper_of
+from sarfocus.analysis.patches import (
+    Patch,
+    choose_patches,
+    nearby_power,
+    pointedness,
+    scattered_image,
+    sharpness,
+    taper_of,
+)
 from sarfocus.arrays import Complexes, Floats, Samples, vertex
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.focuser import Focuser
+from sarfocus.focusing.focuser import Focuser, widest_aperture
 from sarfocus.focusing.optics import Optics
 from sarfocus.pulses import Radar
+from sarfocus.refraction.paths import ray_at_angle, solve
 from sarfocus.refraction.stack import Stack
+from sarfocus.settings import WIDEST_ANGLE
 from sarfocus.workers import Workers
 
 Parameter = Literal["ice_index", "firn_thickness"]
@@ -24,8 +34,13 @@ _COVERAGE_FACTOR = 1.96
 _SCAN_STEPS = 13
 _MOST_USED = 4  # patches
 _TRIALS = 64
-_LEAST_SHARPNESS = 1.5  # noise is 1
-_MODEL_PHASE = 0.02  # rad at the beam's edge: finer than this, the ray model is not to be trusted
+_LEAST_SHARPNESS = 1.5  # noise and level speckle have 1
+_LEAST_POINTEDNESS = 1.8
+_SHALLOW = 200  # wavelengths
+
+# Phase at the beam's edge, rad, below which the estimate is not to be trusted however high the
+# signal. The second, over the beam's whole phase, covers the ripple of a short aperture.
+_MODEL_PHASE, _RIPPLE_PHASE = 0.005, 4.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,14 @@ def fitted_stack(stack: Stack, parameter: Parameter, value: float) -> Stack:
     return Stack.of([(value, stack.layers[0][1]), *stack.layers[1:]], stack.ice_index)
 
 
+def suitable_aperture(focuser: Focuser) -> float:
+    """60°, or 90° for a shallow image, where a wrong model has less distance in which to show."""
+    line = focuser.line
+    shallow = focuser.grid.depth.end < _SHALLOW * line.pulses.radar.wavelength
+    supported = widest_aperture(line, focuser.optics.antenna_index)
+    return min(90.0 if shallow else 60.0, supported, 2 * (WIDEST_ANGLE - abs(focuser.settings.squint)))
+
+
 def fit_parameter(
     focuser: Focuser, parameter: Parameter, limits: tuple[float, float] | None, workers: Workers
 ) -> Fit:
@@ -67,22 +90,26 @@ def fit_parameter(
     scan = np.linspace(*_limits(focuser.optics.stack, parameter, limits), _SCAN_STEPS)
     trial = _Trial(focuser, parameter, workers)
     patches = choose_patches(focuser, workers)
-    if not patches:
-        raise SarfocusError("the region is too small to fit; widen --along or --depth")
-    curves = np.array(
-        [[sharpness(image) for image in trial.images(patches, value)] for value in scan]
-    ).T
+    measures = np.array(
+        [[(sharpness(i), pointedness(i)) for i in trial.images(patches, value)] for value in scan]
+    ).reshape(len(scan), len(patches), 2)
+    curves, pointed = measures[..., 0].T, measures[..., 1].T
 
-    # Speckle and noise wander by chance. A scatterer must lose a good part of the sharpness that
-    # the phase errors at the range's ends would cost it.
-    phase = np.array([trial.edge_phase(patch, scan[0], scan[-1]) for patch in patches])
-    needed = 1.03 + 0.8 * np.minimum(phase / 16, 1) ** 2
+    # Speckle and noise wander by chance. A scatterer is a point at its best, and loses a fair part
+    # of the sharpness that the phase errors at the range's ends should cost it.
+    phase = np.abs([trial.edge_phase(p, scan[0]) - trial.edge_phase(p, scan[-1]) for p in patches])
     gain = curves.max(axis=1) / curves.min(axis=1)
-    responds = (gain > needed) & (curves.max(axis=1) > _LEAST_SHARPNESS)
-    strongest = np.argsort(-gain * responds)[:_MOST_USED]
-    used = [i for i in strongest if responds[i] and gain[i] > np.sqrt(gain[strongest[0]])]
+    responds = gain > 1.03 + 0.3 * np.minimum(phase / 16, 1) ** 2
+    responds &= curves.max(axis=1) > _LEAST_SHARPNESS
+    # Where the scatterers are too crowded to show as points, there must also be just one peak.
+    is_point = pointed[np.arange(len(patches)), curves.argmax(axis=1)] > _LEAST_POINTEDNESS
+    rise_and_fall = 2 * curves.max(axis=1) - curves[:, 0] - curves[:, -1]
+    responds &= is_point | (np.abs(np.diff(curves)).sum(axis=1) < 1.2 * rise_and_fall)
+    responds &= is_point | ~(responds & is_point).any()
+    strength = np.ptp(curves, axis=1) * responds
+    used = [i for i in np.argsort(-strength)[:_MOST_USED] if strength[i] > 0.2 * strength.max()]
     patches = [patches[i] for i in used] or patches
-    curve = np.log(curves[used] if used else curves).mean(axis=0)
+    curve = np.log(curves[used] if used else curves).sum(axis=0) / max(len(patches), 1)
     scores = dict(zip(scan.tolist(), curve.tolist(), strict=True))
 
     def score(value: float) -> float:
@@ -122,16 +149,16 @@ def fit_parameter(
         )
         return result(None, None, reason)
 
-    phase_rate = float(phase[used].max() / np.ptp(scan))  # rad for each unit of the parameter
+    phase_rate = float(max(phase[used].max(), 1e-6) / np.ptp(scan))  # rad for each unit of the parameter
     best, step = _climb(score, scan, float(scan[curve.argmax()]), 0.7 / phase_rate)
     around = np.array([best - step, best, best + step])
     if around[0] < scan[0] - 1e-9 or around[-1] > scan[-1] + 1e-9:
         return result(None, None, "the sharpest image is at the edge of the range; widen --range")
     value, spread = trial.refine(patches, around)
-    uncertainty = float(_COVERAGE_FACTOR * np.hypot(spread, _MODEL_PHASE / phase_rate))
-    if not scan[0] < value - uncertainty < value + uncertainty < scan[-1]:
-        reason = "its uncertainty reaches the edge of the range; widen --range or --aperture"
-        return result(None, None, reason)
+    floor = _MODEL_PHASE + _RIPPLE_PHASE / max(trial.edge_phase(patch, value) for patch in patches)
+    uncertainty = float(_COVERAGE_FACTOR * np.hypot(spread, floor / phase_rate))
+    if uncertainty > np.ptp(scan) / 2:
+        return result(None, None, "its uncertainty spans the range; widen --aperture or --along")
     return result(value, uncertainty, None)
 
 
@@ -180,29 +207,42 @@ class _Trial:
         return dataclasses.replace(optics, stack=fitted_stack(optics.stack, self.parameter, value))
 
     def images(self, patches: list[Patch], value: float, noise: bool = False) -> list[Complexes]:
-        line, beam = self.focuser.line, Beam.of(self.focuser.settings)
+        line, optics = self.focuser.line, self.optics(value)
         if noise:
             pulses = dataclasses.replace(line.pulses, echoes=_Noise(line.pulses.radar))
             line = dataclasses.replace(line, pulses=pulses)
 
         def focus(patch: Patch) -> Complexes:
-            image, scatters = scattered_image(line, patch, self.optics(value), beam)
+            image, scatters = scattered_image(line, patch, optics, self.beam(patch, optics))
             return image * scatters
 
         return list(self.workers.map(focus, patches))
 
-    def edge_phase(self, patch: Patch, low: float, high: float) -> float:
-        """By how much two values disagree on the phase at the beam's edge, rad."""
-        line, beam = self.focuser.line, Beam.of(self.focuser.settings)
-        height, optical = float(np.median(line.clearance)), float(np.median(patch.optical_depth))
-        parameter = beam.half_width * self.focuser.optics.antenna_index
-        spreads = [
-            (stack.crossed(max(height, 0.0), stack.depth_at(optical)) / stack.indices).sum()
-            for stack in (self.optics(low).stack, self.optics(high).stack)
-        ]
-        return float(
-            max(2 * np.pi / line.pulses.radar.wavelength * parameter**2 * np.ptp(spreads), 1e-6)
-        )
+    def thickness(self, patch: Patch, optics: Optics) -> Floats:
+        """Of each medium between the antenna and the middle of a patch."""
+        depth = optics.stack.depth_at(np.median(patch.optical_depth))
+        return optics.thickness(depth, np.median(self.focuser.line.clearance), depth, 1.0)
+
+    def beam(self, patch: Patch, optics: Optics) -> Beam:
+        """The beam that holds the same pulses as it does under the starting model.
+
+        A fixed angle would favour the model that lengthens the aperture.
+        """
+        start, beam = self.focuser.optics, Beam.of(self.focuser.settings)
+        edges = np.array([beam.rear_sine, beam.front_sine])
+        media = self.thickness(patch, start), start.indices
+        reach, _ = ray_at_angle(start.path, edges, start.antenna_index, *media)
+        media = np.tile(self.thickness(patch, optics), (2, 1)), optics.indices
+        tangent = solve(optics.path, np.abs(reach), *media)[0][:, 0]
+        rear, front = np.copysign(np.minimum(np.sin(np.arctan(tangent)), 0.999), edges).tolist()
+        return dataclasses.replace(beam, rear_sine=rear, front_sine=front)
+
+    def edge_phase(self, patch: Patch, value: float) -> float:
+        """The two-way phase between the beam's middle and its edge, to first order, rad."""
+        optics, wavelength = self.optics(value), self.focuser.line.pulses.radar.wavelength
+        parameter = Beam.of(self.focuser.settings).half_width * self.focuser.optics.antenna_index
+        spread = (self.thickness(patch, optics) / optics.indices).sum()
+        return float(2 * np.pi / wavelength * parameter**2 * spread)
 
     def refine(self, patches: list[Patch], around: Floats) -> tuple[float, float]:
         """The top of the parabola through three values, and its standard deviation.
@@ -234,15 +274,18 @@ def _noisy_scores(images: list[Complexes], noises: list[Complexes]) -> Floats:
     """Log sharpness for value × trial."""
     random, taper = np.random.default_rng(0), taper_of(images[1])
     covered = (taper > 0.5) & (np.abs(noises[1]) > 1e-3 * np.abs(noises[1]).max())
-    scale = np.median(np.abs(images[1][covered])) / np.median(np.abs(noises[1][covered]))
-    spectra = [np.fft.fft2(scale * noise) / np.sqrt(np.mean(taper**2)) for noise in noises]
+    # For speckle, the mean power is the median over ln 2.
+    level = taper * np.median(np.abs(images[1][covered]) / taper[covered]) / np.sqrt(np.log(2))
+    if pointedness(images[1]) <= _LEAST_POINTEDNESS:  # crowded scatterers are each other's noise
+        level = np.sqrt(nearby_power(images[1]) / 2)
+    spectra = [np.fft.fft2(noise) / np.sqrt(np.mean(np.abs(noises[1]) ** 2)) for noise in noises]
     scores = np.empty((len(images), _TRIALS))
     for trial in range(_TRIALS):
         # New phases, the same for all values, make new noise that refocuses in the same way.
         phases = np.exp(2j * np.pi * random.random(taper.shape))
         for number, (image, spectrum) in enumerate(zip(images, spectra, strict=True)):
             scores[number, trial] = np.log(
-                sharpness(image + taper * np.fft.ifft2(spectrum * phases))
+                sharpness(image + level * np.fft.ifft2(spectrum * phases))
             )
     return scores
 

@@ -3,22 +3,29 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter, uniform_filter1d
 
 from sarfocus.arrays import Complexes, Floats
+from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.focuser import Focuser, focus_patch
+from sarfocus.focusing.block import cut_block
+from sarfocus.focusing.fast.driver import back_project
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, image_bandwidths
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
 from sarfocus.product import between
+from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.workers import Workers
 
 _COLUMNS, _ROWS = 256, 32  # of a patch that is chosen automatically
-_MOST_PATCHES = 8
+_MOST_PATCHES = 6
+_NEARBY = 41  # columns
+_SURFACE_CELLS = 6  # range cells that the surface echo or the direct wave may fill
 _LARGEST_GIVEN = 300_000  # pixels; a larger region is searched for patches
 _SEARCHED_COLUMNS = 8192
 _OVERSAMPLING = 1.8  # a sum of |image|⁴ must not depend on where the samples fall
-_MIRROR_SHARE = 0.15  # of the half beam around zero Doppler
+_MIRROR_BAND = 0.03  # cycles per column that are removed: about a tenth of the half beam
 _FAINTEST = 1e-4  # scattered energy over all energy; less is the residue of a mirror
 
 
@@ -35,10 +42,16 @@ def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tup
     Mirrors are sharp under any model, and would hide the scatterers that are not.
     """
     depths = optics.stack.depth_at(patch.optical_depth)
-    image = np.nan_to_num(focus_patch(line, patch.columns, depths, optics, beam)).astype(complex)
-    image *= taper_of(image)
-    sine = np.fft.fftfreq(len(image), patch.columns.step) * line.pulses.radar.wavelength / 2
-    offset = np.abs(sine) / (optics.antenna_index * beam.half_width * _MIRROR_SHARE)
+    sums = back_project(cut_block(line, patch.columns, depths, optics, beam))
+    # Scaled to keep noise level, so that nothing flares up where the data end; and for spreading,
+    # so that the shallowest scatterer does not decide alone.
+    spreading = patch.optical_depth + max(float(np.median(line.clearance)), 0.0)
+    image = sums.echo.T / np.sqrt(np.maximum(sums.weight.T, 1.0)) * (spreading / spreading[-1]) ** 1.5
+    # Layers lie roughly parallel to the surface, so follow that and not the aircraft.
+    wavenumber = 4 * np.pi / line.pulses.radar.wavelength
+    image = image * taper_of(image) * np.exp(-1j * wavenumber * patch.optical_depth)
+    image[line.in_gap(patch.columns.values)] = 0
+    offset = np.abs(np.fft.fftfreq(len(image))) / _MIRROR_BAND
     gain = np.sin(np.pi / 2 * np.clip(offset - 1, 0, 1)) ** 2
     scattered = np.fft.ifft(np.fft.fft(image, axis=0) * gain[:, None], axis=0)
     return scattered, bool(
@@ -51,6 +64,17 @@ def sharpness(image: Complexes) -> float:
     power = image.real**2 + image.imag**2
     spread = np.prod([np.mean(_taper(n) ** 4) / np.mean(_taper(n) ** 2) ** 2 for n in image.shape])
     return float(np.mean(power**2) / (2 * spread * np.mean(power) ** 2)) if power.any() else 1.0
+
+
+def pointedness(image: Complexes) -> float:
+    """Sharpness against the power close by along the track: about 1 for speckle of any outline."""
+    power = image.real**2 + image.imag**2
+    return float(np.sum(power**2) / (2 * np.sum(nearby_power(image) ** 2))) if power.any() else 1.0
+
+
+def nearby_power(image: Complexes) -> Floats:
+    power: Floats = uniform_filter1d(np.abs(image) ** 2, _NEARBY, axis=0).clip(0)
+    return power
 
 
 def taper_of(image: Complexes) -> Floats:
@@ -67,9 +91,10 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
     )
     step = optics.stack.indices.max() / (_OVERSAMPLING * depth_band)
     top, bottom = optics.stack.optical_depth([max(grid.depth.start, 0.0), grid.depth.end])
-    optical = np.arange(max(top, step), bottom, step)
+    clear = _SURFACE_CELLS * SPEED_OF_LIGHT / (2 * radar.bandwidth)
+    optical = np.arange(max(top, clear), bottom, step)
     if min(columns.count, len(optical)) < 8:
-        return []
+        raise SarfocusError("the region is too small to fit, or too shallow; widen --along or --depth")
     if settings.along and settings.depth and columns.count * len(optical) <= _LARGEST_GIVEN:
         return [Patch(columns, optical)]
 
@@ -95,14 +120,12 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
             # A patch stays centred on its spot, even past the end of the line or the record.
             rows = optical[row] + step * np.arange(-_ROWS // 2, _ROWS // 2)
             around = columns.part(column - _COLUMNS // 2, column + _COLUMNS // 2)
-            patches.append(Patch(around, rows[between(rows, (step, np.inf))]))
+            patches.append(Patch(around, rows[between(rows, (clear, np.inf))]))
     return patches[:_MOST_PATCHES]
 
 
 def _bright_spots(power: Floats) -> list[tuple[float, int, int]]:
     """(score, column, row) of spots that outshine both their own rows and their own columns."""
-    from scipy.ndimage import maximum_filter, uniform_filter1d  # slow to import
-
     floor = 1e-6 * power.max() + 1e-300
     # The starting model may be wrong enough to smear a scatterer along the track.
     smeared = uniform_filter1d(power, 9, axis=0)
@@ -113,7 +136,9 @@ def _bright_spots(power: Floats) -> list[tuple[float, int, int]]:
         np.roll(nearby, _COLUMNS // 2, axis=0), np.roll(nearby, -_COLUMNS // 2, axis=0)
     )
     score = smeared / (background + beside)
-    column, row = np.nonzero(score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2)))
+    # Nor do the sidelobes of a far brighter spot count.
+    score *= smeared > 0.03 * maximum_filter(smeared, (2 * _COLUMNS, 4 * _ROWS))
+    column, row = np.nonzero((score > 0) & (score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2))))
     best = np.argsort(score[column, row])[-_MOST_PATCHES:]
     return list(
         zip(

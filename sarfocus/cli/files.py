@@ -112,7 +112,7 @@ def fit(
 ) -> None:
     """Find the ice index that focuses best, with its 95% uncertainty.
 
-    Unless --aperture is given, it uses the widest that the pulses support, up to 60°. Where the
+    Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
     from sarfocus.analysis.fitting import CONFIDENCE

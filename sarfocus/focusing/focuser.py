@@ -120,14 +120,6 @@ def block_edges(grid: Grid, block_size: int | None) -> list[int]:
     return [columns * number // count for number in range(count + 1)]
 
 
-def focus_patch(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Complexes:
-    """A small image at any depths, column × row, with its phase referred to the surface."""
-    block, whole = cut_block(line, columns, depths, optics, beam), slice(0, columns.count)
-    gaps = line.in_gap(columns.values)
-    piece = focus_task(Task(block, False, 1, whole, whole, np.zeros(columns.count), gaps))
-    return piece.real + 1j * piece.imag
-
-
 def focus_task(task: Task) -> Piece:
     """Read, sum and normalise one block."""
     block = task.block
