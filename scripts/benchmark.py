@@ -169,25 +169,35 @@ def show_scaling(folder: Path, turns: int, firn: Path | None) -> None:
         "level surface": {"surface": "level"},
         "no firn": {"no_firn": True},
         **{
-            f"{count} firn layers": {"layers": [(120 / count, n) for n in np.linspace(1.35, 1.75, count)]}
+            f"{count} firn layers": {
+                "layers": [(120 / count, n) for n in np.linspace(1.35, 1.75, count)]
+            }
             for count in (8, 64)
         },
         **({firn.name: {"firn": firn}} if firn else {}),
     }
     pairs = {name: kernel_seconds(path, **changes)[1] for name, changes in cases.items()}
     seconds = medians(
-        {name: lambda c=changes: kernel_seconds(path, **c)[0] for name, changes in cases.items()}, turns
+        {name: lambda c=changes: kernel_seconds(path, **c)[0] for name, changes in cases.items()},
+        turns,
     )
     print(f"\n{'10 km line, kernel only':36}{'1e9 pairs/s':>12}{'time ratio':>12}")
     for name, taken in seconds.items():
-        print(f"{name:36}{pairs[name] / taken / 1e9:12.3g}{taken / seconds['as the benchmark']:12.2f}")
+        print(
+            f"{name:36}{pairs[name] / taken / 1e9:12.3g}{taken / seconds['as the benchmark']:12.2f}"
+        )
     if firn:
         path = simulate(folder, 50)
         whole = medians(
-            {"one": lambda: focus_command(path)[0], "core": lambda: focus_command(path, "--firn", firn)[0]},
+            {
+                "one": lambda: focus_command(path)[0],
+                "core": lambda: focus_command(path, "--firn", firn)[0],
+            },
             turns,
         )
-        print(f"50 km, whole command: {firn.name} takes {whole['core'] / whole['one']:.2f} times one layer")
+        print(
+            f"50 km, whole command: {firn.name} takes {whole['core'] / whole['one']:.2f} times one layer"
+        )
 
 
 def show_length(folder: Path) -> None:
@@ -196,7 +206,9 @@ def show_length(folder: Path) -> None:
     for length, (seconds, memory) in results.items():
         print(f"{length:4} km: {seconds:6.1f} s, {memory:5.0f} MiB")
     print(f"100 km takes {results[100][0] / results[10][0]:.1f} times as long as 10 km")
-    seconds, _ = run_command("plot", simulate(folder, 100).with_suffix(".nc"), "-o", folder / "a.pdf")
+    seconds, _ = run_command(
+        "plot", simulate(folder, 100).with_suffix(".nc"), "-o", folder / "a.pdf"
+    )
     print(f"Plotting 100 km: {seconds:.1f} s")
 
 
@@ -239,7 +251,9 @@ def main() -> None:
     from llvmlite.binding import get_host_cpu_name
 
     with thread_workers(None) as workers:
-        print(f"{workers.count()} cores of {get_host_cpu_name()}, Python {platform.python_version()}")
+        print(
+            f"{workers.count()} cores of {get_host_cpu_name()}, Python {platform.python_version()}"
+        )
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
         focus_command(simulate(folder, 10))  # compile before anything is timed

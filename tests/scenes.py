@@ -1,5 +1,10 @@
 """Small lines for tests, built in memory."""
 
+import dataclasses
+from pathlib import Path
+from types import SimpleNamespace
+
+import h5py
 import numpy as np
 
 from sarfocus.focusing.focuser import Focuser
@@ -7,9 +12,14 @@ from sarfocus.geometry.line import build_line
 from sarfocus.pulses import EchoArray, Navigation, Pulses, Radar
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.simulation.scene import Scene
+from sarfocus.simulation.simulator import simulate_pulses
 from sarfocus.workers import thread_workers
 
 C = 299_792_458.0
+RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
+ROOT = Path(__file__).parent.parent
+SAMPLE = ROOT / "data" / "sample" / "line.h5"
 
 
 def noise_pulses(
@@ -65,3 +75,62 @@ def error_db(image, truth):
     assert both.any()
     error = np.sum(np.abs(image - truth)[both] ** 2) / np.sum(np.abs(truth[both]) ** 2)
     return 10 * np.log10(error + 1e-30)
+
+
+def simulated(**scene):
+    """A scene's pulses, computed once."""
+    pulses = simulate_pulses(Scene.parse(scene))
+    return dataclasses.replace(pulses, echoes=EchoArray(pulses.echoes.read(0, len(pulses))))
+
+
+def with_navigation(pulses, **changes):
+    return dataclasses.replace(pulses, navigation=dataclasses.replace(pulses.navigation, **changes))
+
+
+def peak_near(pulses, distance, depth, **settings):
+    """Level in dB, position and 3 dB width of the peak near a point, from a fine grid."""
+    grid = {
+        "along": (distance - 6, distance + 6),
+        "spacing": 0.05,
+        "depth": (depth - 4, depth + 4, 0.25),
+    }
+    focuser = make_focuser(pulses, **(grid | {"window": "none"} | settings))
+    with thread_workers(1) as workers:
+        power = np.abs(focuser.image(workers)) ** 2
+    column, row = np.unravel_index(power.argmax(), power.shape)
+    fine = np.linspace(0, len(power) - 1, 20 * len(power))
+    cut = np.interp(fine, np.arange(len(power)), power[:, row])
+    return SimpleNamespace(
+        level=10 * np.log10(power.max()),
+        distance=focuser.grid.distance.values[column],
+        depth=focuser.grid.depth.values[row],
+        width=np.mean(cut > cut.max() / 2) * 12,
+    )
+
+
+def write_file(path, datasets, attributes=None):
+    """An HDF5 file. A dataset may be (values, attributes), or None to leave it out."""
+    with h5py.File(path, "w") as file:
+        file.attrs.update(RADAR if attributes is None else attributes)
+        for name, item in datasets.items():
+            values, own = item if isinstance(item, tuple) else (item, {})
+            if values is not None:
+                file.create_dataset(name, data=values).attrs.update(own)
+    return path
+
+
+def datasets_of(pulses):
+    navigation, radar = pulses.navigation, pulses.radar
+    return {
+        "echo": pulses.echoes.read(0, len(pulses)),
+        "twtt": pulses.start_time[0] + radar.sample_interval * np.arange(radar.sample_count),
+        "x": navigation.horizontal[:, 0].copy(),
+        "y": navigation.horizontal[:, 1].copy(),
+        "altitude": navigation.altitude.copy(),
+        "clearance": navigation.clearance.copy(),
+        "time": navigation.time.copy(),
+    }
+
+
+def image_of(dataset):
+    return dataset["image_real"].values + 1j * dataset["image_imag"].values

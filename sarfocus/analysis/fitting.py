@@ -40,7 +40,7 @@ _SHALLOW = 200  # wavelengths
 
 # Phase at the beam's edge, rad, below which the estimate is not to be trusted however high the
 # signal. The second, over the beam's whole phase, covers the ripple of a short aperture.
-_MODEL_PHASE, _RIPPLE_PHASE = 0.005, 4.0
+_MODEL_PHASE, _RIPPLE_PHASE = 0.03, 4.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,9 @@ def suitable_aperture(focuser: Focuser) -> float:
     line = focuser.line
     shallow = focuser.grid.depth.end < _SHALLOW * line.pulses.radar.wavelength
     supported = widest_aperture(line, focuser.optics.antenna_index)
-    return min(90.0 if shallow else 60.0, supported, 2 * (WIDEST_ANGLE - abs(focuser.settings.squint)))
+    return min(
+        90.0 if shallow else 60.0, supported, 2 * (WIDEST_ANGLE - abs(focuser.settings.squint))
+    )
 
 
 def fit_parameter(
@@ -149,7 +151,9 @@ def fit_parameter(
         )
         return result(None, None, reason)
 
-    phase_rate = float(max(phase[used].max(), 1e-6) / np.ptp(scan))  # rad for each unit of the parameter
+    phase_rate = float(
+        max(phase[used].max(), 1e-6) / np.ptp(scan)
+    )  # rad for each unit of the parameter
     best, step = _climb(score, scan, float(scan[curve.argmax()]), 0.7 / phase_rate)
     around = np.array([best - step, best, best + step])
     if around[0] < scan[0] - 1e-9 or around[-1] > scan[-1] + 1e-9:

@@ -46,7 +46,9 @@ def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tup
     # Scaled to keep noise level, so that nothing flares up where the data end; and for spreading,
     # so that the shallowest scatterer does not decide alone.
     spreading = patch.optical_depth + max(float(np.median(line.clearance)), 0.0)
-    image = sums.echo.T / np.sqrt(np.maximum(sums.weight.T, 1.0)) * (spreading / spreading[-1]) ** 1.5
+    image = (
+        sums.echo.T / np.sqrt(np.maximum(sums.weight.T, 1.0)) * (spreading / spreading[-1]) ** 1.5
+    )
     # Layers lie roughly parallel to the surface, so follow that and not the aircraft.
     wavenumber = 4 * np.pi / line.pulses.radar.wavelength
     image = image * taper_of(image) * np.exp(-1j * wavenumber * patch.optical_depth)
@@ -94,7 +96,9 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
     clear = _SURFACE_CELLS * SPEED_OF_LIGHT / (2 * radar.bandwidth)
     optical = np.arange(max(top, clear), bottom, step)
     if min(columns.count, len(optical)) < 8:
-        raise SarfocusError("the region is too small to fit, or too shallow; widen --along or --depth")
+        raise SarfocusError(
+            "the region is too small to fit, or too shallow; widen --along or --depth"
+        )
     if settings.along and settings.depth and columns.count * len(optical) <= _LARGEST_GIVEN:
         return [Patch(columns, optical)]
 
@@ -138,7 +142,9 @@ def _bright_spots(power: Floats) -> list[tuple[float, int, int]]:
     score = smeared / (background + beside)
     # Nor do the sidelobes of a far brighter spot count.
     score *= smeared > 0.03 * maximum_filter(smeared, (2 * _COLUMNS, 4 * _ROWS))
-    column, row = np.nonzero((score > 0) & (score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2))))
+    column, row = np.nonzero(
+        (score > 0) & (score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2)))
+    )
     best = np.argsort(score[column, row])[-_MOST_PATCHES:]
     return list(
         zip(

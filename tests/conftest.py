@@ -1,0 +1,65 @@
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+from scenes import SAMPLE, datasets_of, simulated, write_file
+
+import sarfocus
+from sarfocus.cli import run
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=150, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SARFOCUS_DEBUG", raising=False)
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return call
+
+
+@pytest.fixture
+def refused(cli):
+    """Run a command that must fail with one line, and return that line."""
+
+    def call(*arguments):
+        result = cli(*arguments)
+        assert result.status != 0
+        (line,) = result.err.strip().splitlines()
+        assert line.startswith("Error: ") and "unexpected" not in line
+        return line
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def small_line():
+    """700 m with one target at (350, 300), a surface echo and a moving aircraft."""
+    return simulated(
+        radar={"start_time": 1.5e-6, "samples": 128},
+        flight={"length": 700, "heave": "3:600", "sway": "4:900"},
+        surface={"elevation": 800, "undulation": "2:1500", "amplitude": 10},
+        targets=[{"distance": 350, "depth": 300}],
+        noise=0.02,
+    )
+
+
+@pytest.fixture
+def small_file(small_line, tmp_path):
+    return write_file(tmp_path / "line.h5", datasets_of(small_line))
+
+
+@pytest.fixture(scope="session")
+def sample_product(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sample") / "sample.nc"
+    sarfocus.focus(SAMPLE, path, depth="-40:820:3").close()
+    return path

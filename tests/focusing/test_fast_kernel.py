@@ -1,0 +1,127 @@
+"""The fast kernel against the reference, on white noise."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scenes import ROOT, error_db, focus_pulses, make_focuser, noise_pulses, with_navigation
+
+from sarfocus.focusing.fast.plan import make_plan
+from sarfocus.pulses import EchoArray
+from sarfocus.workers import thread_workers
+
+CORE = [(4, index) for index in 1.78 - 0.45 * np.exp(-np.arange(30) / 8)]
+LONG = {"count": 3000, "samples": 900}
+
+
+def mismatch(pulses, **settings):
+    """The reference is slow, so it checks a dozen or so of the columns."""
+    axis = make_focuser(pulses, **settings).grid.distance
+    every = axis.count // 12 | 1
+    sparse = settings | {"spacing": axis.step * every, "kernel": "reference"}
+    return error_db(focus_pulses(pulses, **settings)[::every], focus_pulses(pulses, **sparse))
+
+
+@pytest.mark.parametrize(
+    ("line", "settings"),
+    [
+        ({}, {"depth": "0:800:100"}),
+        ({}, {"depth": "0:800:100", "window": "none"}),
+        ({}, {"depth": "-330:900:111", "squint": 30, "window": "blackman"}),
+        ({}, {"depth": "760:840:5", "window": "hamming"}),  # the record ends here
+        ({}, {"depth": "2:400:39", "layers": CORE, "aperture": 60}),
+        ({}, {"depth": "50:400:100", "aperture": 1, "spacing": 3}),
+        ({}, {"depth": "50:400:100", "path": "polynomial", "aperture": 10}),
+        (LONG, {"depth": "100:2800:900", "aperture": 90, "along": "700:1400"}),
+        (LONG, {"depth": "100:2800:900", "aperture": 86, "path": "small-angle", "window": "none"}),
+        ({"height": 0}, {"depth": "1:600:66", "aperture": 90}),
+        ({"height": 0}, {"depth": "1:600:66", "aperture": 90, "squint": -30, "window": "none"}),
+        ({"height": 0}, {"depth": "10:300:30", "layers": ["40:2.5", "30:1.5"], "ice_index": 1.2}),
+        ({"height": 0.5}, {"depth": "0:600:66", "aperture": 90, "squint": 30}),
+        ({"height": 10}, {"depth": "0:200:20", "aperture": 90, "window": "none"}),
+        ({"height": 1000, **LONG}, {"depth": "0:900:300", "aperture": 60, "squint": -20}),
+        ({"relief": 12}, {"depth": "0:700:100", "surface": "level", "aperture": 50}),
+        ({"uneven": 0.9, "jitter": 0.2}, {"depth": "0:700:100", "window": "none"}),
+        ({"frequency": 60e6, "spacing": 1.5}, {"depth": "0:2000:300", "aperture": 70}),
+        (
+            {"frequency": 1e9, "spacing": 0.1, "height": 100, **LONG},
+            {"depth": "0:300:75", "aperture": 90},
+        ),
+    ],
+    ids=str,
+)
+def test_matches_the_reference(line, settings):
+    assert mismatch(noise_pulses(**line), **settings) < -50
+
+
+@pytest.mark.parametrize("smoothing", [None, 20])
+def test_matches_over_a_noisy_surface(smoothing):
+    pulses = noise_pulses()
+    noisy = pulses.navigation.clearance + np.random.default_rng(1).normal(0, 0.1, len(pulses))
+    pulses = with_navigation(pulses, clearance=noisy)
+    assert mismatch(pulses, depth="0:700:100", surface_smoothing=smoothing) < -50
+
+
+def test_matches_in_a_turn():
+    pulses = noise_pulses(count=1500)
+    angle = pulses.navigation.horizontal[:, 0] / 700
+    turning = with_navigation(
+        pulses, horizontal=700 * np.column_stack([np.sin(angle), 1 - np.cos(angle)])
+    )
+    assert mismatch(turning, depth="100:700:200", aperture=50) < -50
+
+
+def test_matches_beside_a_hole_in_the_data():
+    pulses = noise_pulses(count=2600)
+    samples = pulses.echoes.read(0, len(pulses))
+    samples[1024:1700] = np.nan
+    holed = dataclasses.replace(pulses, echoes=EchoArray(samples))
+    assert mismatch(holed, depth="0:700:100", along="780:1130") < -50
+
+
+def test_the_usual_line_uses_both_economies():
+    plan = make_plan(next(make_focuser(noise_pulses(), depth="100:700:100").tasks()).block)
+    assert plan.stride.min() > 2
+    assert all(len(chords.group) > 10 * len(chords.first) for chords in plan.groupings)
+
+
+@pytest.mark.parametrize("looks", [1, 4])
+def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
+    pulses, settings = noise_pulses(), {"depth": "0:700:10", "looks": looks}
+
+    def power(**extra):
+        with thread_workers(extra.get("threads")) as workers:
+            pieces = make_focuser(pulses, **settings, **extra).pieces(workers)
+            return np.concatenate([10 ** (piece.power_db / 20) for piece in pieces])
+
+    whole = focus_pulses(pulses, block_size=1000, **settings)
+    split = focus_pulses(pulses, block_size=37, **settings)
+    assert max(error_db(*pair) for pair in zip(split, whole, strict=True)) < -50
+    assert error_db(power(block_size=37), power(block_size=1000)) < -50
+    np.testing.assert_array_equal(power(block_size=37, threads=1), power(block_size=37, threads=3))
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 feature")
+def test_vectorises_and_matches_with_only_avx2(tmp_path):
+    script = """
+from scenes import *
+from sarfocus.focusing.fast.rows import add_chunk
+pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
+truth = focus_pulses(pulses, kernel="reference", spacing=15, **settings)
+print(error_db(focus_pulses(pulses, spacing=1.5, **settings)[::10], truth))
+code = add_chunk.inspect_asm(add_chunk.signatures[0])
+print(sum("vfmadd" in line and "ymm" in line for line in code.splitlines()), code.count("zmm"))
+"""
+    environment = os.environ | {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+f16c,+sse4.2",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    output = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment
+    )
+    error, wide_instructions, avx512 = map(float, output.split())
+    assert error < -50 and wide_instructions > 200 and avx512 == 0
