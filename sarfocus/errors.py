@@ -1,6 +1,7 @@
 """What sarfocus raises and warns of."""
 
 import warnings
+from typing import SupportsInt
 
 
 class SarfocusError(ValueError):
@@ -16,9 +17,9 @@ def warn(*messages: str) -> None:
         warnings.warn(message, SarfocusWarning, stacklevel=3)
 
 
-def count_of(number: int, noun: str) -> str:
+def count_of(number: SupportsInt, noun: str) -> str:
     """'1 pulse', '2,000 pulses'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe_failure(error: BaseException) -> str:

@@ -88,8 +88,11 @@ def write_product(
     with thread_workers(settings.threads) as threads, ThreadPoolExecutor(1) as background:
         input_checksum = background.submit(checksum, survey.path)
         columns = _column_variables(focuser)
-        create_product(draft.path, focuser.grid.depth.values, columns, _attributes(survey))
-        with h5py.File(draft.path, "r+", locking=False) as file:
+        create_product(
+            draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey)
+        )
+        draft.flush()
+        with h5py.File(draft.open_for_hdf5(), "r+") as file:
             blanks = _write_images(focuser, file, draft, cluster or threads, progress)
             if not settings.no_bed:
                 _write_bed(file, columns["surface_elevation"], threads)

@@ -73,7 +73,8 @@ class Product:
     def power(self, columns: slice, rows: slice = slice(None)) -> Floats:
         """Linear power, column × row."""
         level = np.asarray(self.variables["power_db"][columns, rows], np.float32)
-        return np.exp(level * np.float32(np.log(10) / 10))
+        power: Floats = np.exp(level * np.float32(np.log(10) / 10))
+        return power
 
     def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
         real, imag = (

@@ -188,6 +188,6 @@ def plain_value(value: Any) -> Any:
         return str(value)
     if not isinstance(value, tuple):
         return value
-    if value and not isinstance(value[0], tuple):
+    if value and isinstance(value[0], float):
         return ":".join(repr(float(number)).removesuffix(".0") for number in value)
     return [plain_value(item) for item in value]

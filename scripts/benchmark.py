@@ -195,9 +195,8 @@ def show_scaling(folder: Path, turns: int, firn: Path | None) -> None:
             },
             turns,
         )
-        print(
-            f"50 km, whole command: {firn.name} takes {whole['core'] / whole['one']:.2f} times one layer"
-        )
+        ratio = whole["core"] / whole["one"]
+        print(f"50 km, whole command: {firn.name} takes {ratio:.2f} times one layer")
 
 
 def show_length(folder: Path) -> None:

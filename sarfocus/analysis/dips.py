@@ -14,7 +14,8 @@ _HALO_CELLS = 40
 def band_angles(product: Product) -> Floats:
     """The middle of the rear, centre and front bands, as degrees at the antenna."""
     beam = Beam.of(product.settings)
-    return np.degrees(np.arcsin(beam.centre + beam.half_width * np.array([-2, 0, 2]) / 3))
+    angles: Floats = np.arcsin(beam.centre + beam.half_width * np.array([-2, 0, 2]) / 3)
+    return np.degrees(angles)
 
 
 def band_power(product: Product, columns: slice, rows: slice) -> Floats:

@@ -112,7 +112,7 @@ def fit_parameter(
     used = [i for i in np.argsort(-strength)[:_MOST_USED] if strength[i] > 0.2 * strength.max()]
     patches = [patches[i] for i in used] or patches
     curve = np.log(curves[used] if used else curves).sum(axis=0) / max(len(patches), 1)
-    scores = dict(zip(scan.tolist(), curve.tolist(), strict=True))
+    scores: dict[float, float] = dict(zip(scan.tolist(), curve.tolist(), strict=True))
 
     def score(value: float) -> float:
         if value not in scores:
@@ -124,14 +124,7 @@ def fit_parameter(
     def result(value: float | None, uncertainty: float | None, reason: str | None) -> Fit:
         tried = np.array(sorted(scores))
         stack = fitted_stack(focuser.optics.stack, parameter, value or float(np.median(scan)))
-        regions = tuple(
-            (
-                patch.columns.start,
-                patch.columns.end,
-                *stack.depth_at(patch.optical_depth[[0, -1]]).tolist(),
-            )
-            for patch in patches
-        )
+        regions = tuple(patch.bounds(stack) for patch in patches)
         sharp = np.exp([scores[candidate] for candidate in tried])
         return Fit(
             parameter,

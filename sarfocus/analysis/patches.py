@@ -16,6 +16,7 @@ from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
 from sarfocus.product import between
 from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.refraction.stack import Stack
 from sarfocus.workers import Workers
 
 _COLUMNS, _ROWS = 256, 32  # of a patch that is chosen automatically
@@ -34,6 +35,11 @@ class Patch(NamedTuple):
 
     columns: Axis
     optical_depth: Floats
+
+    def bounds(self, stack: Stack) -> tuple[float, float, float, float]:
+        """Start, end, top and bottom, m."""
+        top, bottom = stack.depth_at(self.optical_depth[[0, -1]]).tolist()
+        return self.columns.start, self.columns.end, top, bottom
 
 
 def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tuple[Complexes, bool]:

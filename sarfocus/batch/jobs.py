@@ -28,7 +28,8 @@ _LINE_KEYS = ("name", "input")
 
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler"]
 _AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value or [])
-_Overrides = Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})]
+_OR_EMPTY = BeforeValidator(lambda value: value or {})
+_Overrides = Annotated[dict[str, Any], _OR_EMPTY]
 _LineEntry = Annotated[
     dict[str, Any], BeforeValidator(lambda v: {"input": v} if isinstance(v, str) else v)
 ]
@@ -51,9 +52,9 @@ class Outputs(Model):
 class _BatchFile(Outputs):
     version: FormatVersion = 1
     output_dir: Path
-    defaults: _Overrides = {}
+    defaults: _Overrides = Field(default_factory=dict)
     lines: list[_LineEntry] = Field(min_length=1)
-    variants: Annotated[dict[str, _Overrides], BeforeValidator(lambda value: value or {})] = {}
+    variants: Annotated[dict[str, _Overrides], _OR_EMPTY] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)

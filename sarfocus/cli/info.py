@@ -74,9 +74,8 @@ def _rows(name: str, value: Any) -> list[tuple[str, str]]:
 
 
 def _print_peak(peak: "Peak") -> None:
-    click.echo(
-        f"\nPeak of {peak.level_db:.2f} dB at distance {peak.distance:.2f} m, depth {peak.depth:.2f} m"
-    )
+    place = f"distance {peak.distance:.2f} m, depth {peak.depth:.2f} m"
+    click.echo(f"\nPeak of {peak.level_db:.2f} dB at {place}")
     cuts = {
         "Along track": peak.along,
         "  theory": peak.along_theory,

@@ -15,7 +15,7 @@ from sarfocus.pulses import Pulses
 from sarfocus.settings import Settings
 
 _FRESNEL_RADII = 8
-_LEAST_SMOOTHED_PULSES = 32
+_USUAL_SMOOTHED_PULSES, _FEWEST_SMOOTHED_PULSES = 32, 12
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
 
 
@@ -44,7 +44,7 @@ class Line:
         """The usual speed over the ground, m/s, if the times can tell."""
         if self.time is None:
             return None
-        stride = max(len(self.time) // 200, 1)
+        stride = int(np.clip(len(self.time) // 8, 1, 500))
         steps, elapsed = np.diff(self.distance[::stride]), np.diff(self.time[::stride])
         moving = (steps > 0.1 * stride * self.spacing) & (elapsed > 0)
         if np.count_nonzero(elapsed) < len(elapsed) / 2 or not moving.any():
@@ -77,12 +77,12 @@ def build_line(pulses: Pulses, settings: Settings) -> Line:
             "split the file where they jump"
         )
 
-    tracked = track.surface is None
-    surface = _tracked_surface(pulses, track) if track.surface is None else track.surface
-    no_surface = report_gaps(
-        "the surface echo" if tracked else "clearance", np.isnan(surface), notes
-    )
-    usable = track.located & ~no_surface
+    surface, usable, tracked = track.surface, track.usable, track.surface is None
+    if surface is None:
+        surface = _tracked_surface(pulses, track)
+        usable = usable & ~report_gaps(
+            "the surface echo", surface[:, None], np.isnan(surface), notes
+        )
     measured = usable & np.isfinite(surface)
     if np.count_nonzero(measured) < 2:
         raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
@@ -91,9 +91,11 @@ def build_line(pulses: Pulses, settings: Settings) -> Line:
 
     # Relief shorter than a few Fresnel zones does not steer a ray, and is mostly noise.
     fresnel_radius = np.sqrt(pulses.radar.wavelength * max(height, 0.0))
-    usual = max(_FRESNEL_RADII * fresnel_radius, _LEAST_SMOOTHED_PULSES * track.spacing)
+    usual = max(_FRESNEL_RADII * fresnel_radius, _USUAL_SMOOTHED_PULSES * track.spacing)
     usual = float(f"{usual:.3g}")
     smoothing = usual if settings.surface_smoothing is None else settings.surface_smoothing
+    # Any rougher, and noise would tilt the surface so much that no one ray is the path.
+    smoothing = max(smoothing, float(f"{_FEWEST_SMOOTHED_PULSES * track.spacing:.3g}"))
 
     def smooth(elevation: Floats) -> Curve:
         return Curve.fit(distance[measured], elevation[measured, None], smoothing, track.spacing)

@@ -20,7 +20,7 @@ class Track:
     surface: Floats | None  # measured elevation under each pulse, m; NaN where missing
     time: Floats | None  # s since 1970
     clock: Floats  # strictly rising, in pulse intervals
-    located: Booleans  # false in a long gap, where the position is a guess
+    usable: Booleans  # false in a long gap
     spacing: float  # usual distance between pulses, m
     warnings: tuple[str, ...]
 
@@ -31,15 +31,16 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
     time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
 
     recorded = frames.foot_points(navigation.horizontal, navigation.geodetic)
-    foot, lost = _fill("position", _screen("position", recorded, clock, notes), clock, notes)
-    heights = _screen("altitude", navigation.altitude[:, None], clock, notes)
-    heights, no_height = _fill("altitude", heights, clock, notes)
-    altitude = heights[:, 0]
+    foot, no_position = _repair("position", recorded, clock, notes)
+    heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes)
+    foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
+    usable = ~(no_position | no_height)
 
     surface = None
     if navigation.clearance is not None:
-        clearance = _screen("clearance", navigation.clearance[:, None], clock, notes)[:, 0]
-        surface = np.where(no_height, np.nan, altitude - clearance)
+        # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
+        clearance, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
+        surface, usable = altitude - clearance[:, 0], usable & ~no_surface
 
     if any(lever_arm):
         up = frames.upward(foot, navigation.geodetic)
@@ -54,14 +55,13 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
     spacing = _usual_step(steps[steps > 0])
     if parked := np.count_nonzero(steps < 0.02 * spacing):
         notes.append(f"the antenna stands still for {count_of(parked, 'pulse')}; they count as one")
-    located = ~(lost | no_height)
-    return Track(foot, altitude, distance, surface, time, clock, located, spacing, tuple(notes))
+    return Track(foot, altitude, distance, surface, time, clock, usable, spacing, tuple(notes))
 
 
-def report_gaps(name: str, missing: Booleans, notes: list[str]) -> Booleans:
-    """Warn of the gaps in a series, and return the pulses in those too long to bridge."""
-    long = np.zeros(len(missing), bool)
-    for start, stop in runs(missing):
+def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) -> Booleans:
+    """Warn of the values that were `missing`, and return the pulses in gaps too long to bridge."""
+    long = np.zeros(len(series), bool)
+    for start, stop in runs(~fixes.present(series)):
         long[start:stop] = stop - start > fixes.LONGEST_BRIDGE
     if bridged := np.count_nonzero(missing & ~long):
         notes.append(f"{name} is missing for {count_of(bridged, 'pulse')}; bridged")
@@ -102,25 +102,19 @@ def _clean_time(time: Floats | None, count: int, notes: list[str]) -> tuple[Floa
     return time, (time - time[0]) / np.median(steps)
 
 
-def _screen(name: str, series: Floats, clock: Floats, notes: list[str]) -> Floats:
-    """Drop wild fixes, then interpolate held ones."""
-    if np.count_nonzero(fixes.present(series)) < 2:
+def _repair(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple[Floats, Booleans]:
+    """The series without wild or held fixes, and the pulses that lie in its long gaps."""
+    missing = ~fixes.present(series)
+    if np.count_nonzero(~missing) < 2:
         raise SarfocusError(f"{name} is missing for nearly every pulse; check the navigation")
     wild = fixes.find_wild(series, clock)
-    if wild.any():
-        notes.append(
-            f"{name} jumps wildly at {count_of(np.count_nonzero(wild), 'pulse')}; rejected"
-        )
+    if count := np.count_nonzero(wild):
+        notes.append(f"{name} jumps wildly at {count_of(count, 'pulse')}; rejected")
     series = np.where(wild[:, None], np.nan, series)
     series, held = fixes.release_held(series, clock, must_move=name == "position")
     if held:
         notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
-    return series
-
-
-def _fill(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple[Floats, Booleans]:
-    lost = report_gaps(name, ~fixes.present(series), notes)
-    return fixes.bridge_gaps(series, clock), lost
+    return series, report_gaps(name, series, missing, notes)
 
 
 def _antenna_offset(
@@ -139,7 +133,7 @@ def _antenna_offset(
         known = np.isfinite(degrees)
         if missing := np.count_nonzero(~known):
             notes.append(f"{name} is missing for {count_of(missing, 'pulse')}; bridged")
-        return np.interp(clock, clock[known], np.unwrap(np.radians(degrees[known])))
+        return np.asarray(np.interp(clock, clock[known], np.unwrap(np.radians(degrees[known]))))
 
     zero = np.zeros(len(foot))
     roll, pitch = radians("roll", "0"), radians("pitch", "0")

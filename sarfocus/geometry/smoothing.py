@@ -43,7 +43,7 @@ class Curve:
         basis = _BASIS @ np.vander(place, 4, increasing=True).T
 
         count = intervals + 3
-        stiffness = density * min(max(cutoff / step, 2.0) / (2 * np.pi), 30.0) ** 6
+        stiffness = density * min(cutoff / step / (2 * np.pi), 30.0) ** 6
         bands, targets = np.zeros((4, count)), np.zeros((count, values.shape[1]))
         for i in range(4):
             weighted = weight * basis[i]

@@ -47,7 +47,9 @@ def _first_echo(pulses: Pulses, chosen: slice, samples: Samples) -> Floats:
     baseband = Baseband.of(radar)
     interval = 1 / (_OVERSAMPLING * baseband.rate)
     count = int(radar.duration / interval) + 1
-    amplitude = np.abs(baseband.resample(samples, start, _OVERSAMPLING)[:, :count])
+    # Noise from outside the band would shake the peak more than any from inside it.
+    gain = np.clip(5.5 - 10 * np.abs(baseband.offsets) / radar.bandwidth, 0, 1)
+    amplitude = np.abs(baseband.resample(samples, start, _OVERSAMPLING, gain)[:, :count])
     floor = np.median(amplitude[:, ::_OVERSAMPLING], axis=1)
     too_early = (_FEED_THROUGH_CELLS / radar.bandwidth - start) / interval
     believed = np.arange(1, count - 1) > too_early[:, None]

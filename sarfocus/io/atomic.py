@@ -1,13 +1,14 @@
 """Files that appear whole or not at all.
 
-A file is written as `.NAME.partial` and then renamed. Its writer holds a lock on it, which the
-system drops if the writer dies. So a second writer waits its turn, and a partial file that nobody
-holds is a leftover.
+A file is written as `.NAME.sarfocus-partial` and then renamed. Its writer holds a lock on it,
+which the system drops if the writer dies. So a second writer waits its turn, and a partial file
+that nobody holds is a leftover.
 """
 
 import contextlib
 import errno
 import hashlib
+import io
 import os
 import secrets
 import shutil
@@ -15,6 +16,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sarfocus.errors import SarfocusError
 
@@ -22,6 +24,7 @@ if sys.platform != "win32":
     import fcntl
 
 _SUFFIX = ".sarfocus-partial"
+_OPENING = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 @dataclass
@@ -29,18 +32,50 @@ class Draft:
     path: Path  # write here
     descriptor: int
     wanted: bool = True  # set it false to leave the target as it is
+    failure: OSError | None = None
+
+    def open_for_hdf5(self) -> io.FileIO:
+        """A stream whose write errors wait for `flush`, since HDF5 can crash after meeting one."""
+        return _QuietStream(self)
 
     def flush(self) -> None:
         """Push what is written so far to the disk."""
+        if self.failure:
+            raise self.failure
         os.fsync(self.descriptor)
 
     def check_space(self, size: int) -> None:
         free = shutil.disk_usage(self.path.parent).free
         if size > free:
             raise SarfocusError(
-                f"the output needs {size / 1e6:,.1f} MB and {self.path.parent} has {free / 1e6:,.1f} "
-                "MB of disk space free; make room or write elsewhere"
+                f"the output needs {size / 1e6:,.1f} MB and {self.path.parent} has "
+                f"{free / 1e6:,.1f} MB of disk space free; make room or write elsewhere"
             )
+
+
+class _QuietStream(io.FileIO):
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(draft.descriptor, "r+", closefd=False)
+        self._draft = draft
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        with self._deferring():
+            while rest and not self._draft.failure:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._deferring():
+            super().truncate(size)
+        return size or 0
+
+    @contextlib.contextmanager
+    def _deferring(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._draft.failure = self._draft.failure or error
 
 
 @contextlib.contextmanager
@@ -61,8 +96,10 @@ def atomic_write(target: Path) -> Iterator[Draft]:
                 os.close(draft.descriptor)
                 draft.descriptor = os.open(os.devnull, os.O_RDONLY)
             draft.path.replace(target)
-    except OSError as error:
-        raise _cannot_write(target, error) from error
+    except Exception as error:
+        if isinstance(cause := draft.failure or error, OSError):
+            raise _cannot_write(target, cause) from error
+        raise
     finally:
         with contextlib.suppress(OSError):
             if sys.platform == "win32" or _still_named(draft):
@@ -97,13 +134,13 @@ def _claim(target: Path) -> Draft:
         name = hashlib.sha256(os.fsencode(name)).hexdigest()
     while True:
         path = target.with_name(f".{name}{_SUFFIX}")
-        draft = Draft(path, os.open(path, os.O_RDWR | os.O_CREAT, 0o666))
+        draft = Draft(path, os.open(path, _OPENING, 0o666))
         if not _lock(draft.descriptor, wait=True):
             # Without locks, a name of its own keeps each writer's draft apart.
             os.close(draft.descriptor)
             path.unlink(missing_ok=True)
             path = target.with_name(f".{name}.{secrets.token_hex(4)}{_SUFFIX}")
-            return Draft(path, os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666))
+            return Draft(path, os.open(path, _OPENING | os.O_EXCL, 0o666))
         if _still_named(draft):
             os.ftruncate(draft.descriptor, 0)
             return draft

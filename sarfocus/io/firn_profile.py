@@ -185,7 +185,10 @@ def _headings(table: _Table, filled: list[int]) -> list[str]:
             and sum(map(bool, cells)) <= width
             and all(cells[c] for c in filled[1:])
         ):
-            names = [f"{cell} {name}".strip() for cell, name in zip(cells + [""] * width, names)]
+            names = [
+                f"{cell} {name}".strip()
+                for cell, name in zip(cells + [""] * width, names, strict=False)
+            ]
             if any(_DEPTH.search(name) for name in names):
                 break
     return names
@@ -237,5 +240,6 @@ def _check_range(
 ) -> None:
     for row in np.flatnonzero((values < low) | (values > high))[:1]:
         raise _Unreadable(
-            f"line {lines[row]} has {what} of {values[row]:g}, outside {low:g} to {high:g}; {remedy}"
+            f"line {lines[row]} has {what} of {values[row]:g}, outside {low:g} to {high:g}; "
+            f"{remedy}"
         )

@@ -1,8 +1,8 @@
 """The British Antarctic Survey's PASIN2 range-compressed netCDF.
 
 Its samples lie on a grid of depth below the surface, so each pulse has its own start time. This
-follows the published layout (UK Polar Data Centre, doi:10.5285/40c2f86b-1a02-4106-934a-42769682df66)
-and has been tried on simulated files only.
+follows the published layout, and has been tried on simulated files only. The archive is at the
+UK Polar Data Centre, doi:10.5285/40c2f86b-1a02-4106-934a-42769682df66.
 """
 
 import contextlib
@@ -44,7 +44,7 @@ class _Echoes:
 
     def read_rows(self, start: int, stop: int) -> Complexes:
         profiles = self.profiles[start:stop]
-        samples = self.stored.read(profiles[0], profiles[-1] + 1)[profiles - profiles[0]]
+        samples: Complexes = self.stored.read(profiles[0], profiles[-1] + 1)[profiles - profiles[0]]
         clear_blanks(samples)
         return samples
 
@@ -71,7 +71,8 @@ def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
     depth, shape = read_vector(dataset("radialDepthGrid")), dataset(_PARTS[0]).shape
     if len(shape) != 2 or len(depth) not in shape or dataset(_PARTS[1]).shape != shape:
         raise SarfocusError(
-            f"the image has shape {shape} but radialDepthGrid has {len(depth)} rows; download it again"
+            f"the image has shape {shape} but radialDepthGrid has {len(depth)} rows; "
+            "download it again"
         )
     transposed = shape[1] != len(depth)
     counter = read_vector(dataset("pulse"))[: shape[transposed]]
@@ -104,7 +105,7 @@ def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
     bandwidth = (
         settings.reader.bandwidth if isinstance(settings.reader.bandwidth, float) else _BANDWIDTH
     )
-    radar = Radar(frequency, bandwidth, interval, len(to_even) + np.count_nonzero(depth >= 0), True)
+    radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
     echoes = _Echoes(stored, profiles, row_delay, surface_delay, 0.0, to_even)
 
     with contextlib.closing(stored):
@@ -188,7 +189,8 @@ def _phase_convention(
     shift = np.exp(2j * np.pi * frequency * (echoes.row_delay[-1] - echoes.row_delay[-2]))
     removed = bool((neighbours / shift).real >= neighbours.real)
     warning = (
-        "the surface echo does not show which phase convention the file has; its spectrum suggests "
-        f"--vertical-phase {'removed' if removed else 'kept'}, so try the other if it does not focus"
+        "the surface echo does not show which phase convention the file has; its spectrum "
+        f"suggests --vertical-phase {'removed' if removed else 'kept'}, so try the other if it "
+        "does not focus"
     )
     return removed, "judged from the spectrum in depth", [warning]

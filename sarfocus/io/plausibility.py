@@ -75,14 +75,11 @@ def _check_coherent(pulses: Pulses) -> None:
     one_sided = low >= 0 and high - middle > 3 * (middle - low)
     offset = np.abs(samples.mean()) > samples.std()
     if one_sided or in_band < (0.5 if offset else 0.01) or (folds and offset):
-        raise SarfocusError(
-            f"echo is real and looks like power or dB, not RF at {radar.carrier_frequency / 1e6:.4g} "
-            f"MHz, {_NO_PHASE}"
-        )
+        raise SarfocusError(f"echo is real and looks like power or dB, not RF, {_NO_PHASE}")
     if folds:
         raise SarfocusError(
-            f"echo is real, but samples at {rate / 1e6:.4g} MHz cannot hold its band as RF; if it is "
-            f"power or dB, it has no phase to focus, and if it is baseband, set reader.echo_imag"
+            f"echo is real, but samples at {rate / 1e6:.4g} MHz cannot hold its band as RF; power "
+            "or dB has no phase to focus, and baseband needs reader.echo_imag"
         )
 
 

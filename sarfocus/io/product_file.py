@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5netcdf
 import h5py
@@ -43,10 +43,10 @@ _REQUIRED = ("carrier_frequency", "bandwidth", "antenna_index", "simulated", "se
 
 
 def create_product(
-    path: Path, depth: Floats, columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+    stream: IO[bytes], depth: Floats, columns: Mapping[str, Floats], attributes: Mapping[str, Any]
 ) -> None:
     """Write the coordinates and attributes, and leave room for the images and the bed."""
-    with h5netcdf.File(path, "w", locking=False) as file:
+    with h5netcdf.File(stream, "w") as file:
         file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
         file.attrs.update(
             Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes

@@ -44,7 +44,7 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
     }
     with atomic_write(path) as draft:
         draft.check_space(len(pulses) * (radar.sample_count + len(vectors)) * 8)
-        with h5py.File(draft.path, "w", locking=False) as file:
+        with h5py.File(draft.open_for_hdf5(), "w") as file:
             file.attrs.update(
                 format_version=FORMAT_VERSION,
                 carrier_frequency=radar.carrier_frequency,
@@ -67,7 +67,8 @@ def read_pulses(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
     version = attribute(file, "format_version")
     if reader.echo is None and version is not None and str(version) not in ("1", "1.0"):
         raise SarfocusError(
-            f"has format version {version} and this release reads {FORMAT_VERSION}; upgrade sarfocus"
+            f"has format version {version} and this release reads {FORMAT_VERSION}; "
+            "upgrade sarfocus"
         )
     source = _Source(file, reader)
     parts = source.echo_parts()
@@ -176,7 +177,8 @@ class _Source:
         values = self.vector(quantity, needed=False)
         if values is None or len(values) != 1:
             raise SarfocusError(
-                f"has no attribute {quantity!r}; add it, or give reader.{quantity} in a --config file"
+                f"has no attribute {quantity!r}; add it, or give reader.{quantity} in a "
+                "--config file"
             )
         return float(values[0])
 

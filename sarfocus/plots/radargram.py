@@ -60,7 +60,7 @@ def save_radargrams(
             _overview(ax, product, view) for ax, product in zip(axes, products, strict=True)
         ]
         limits = view.limits or _limits(products, overviews)
-        longest = max(np.ptp(overview.distance) for overview in overviews)
+        longest = max(float(np.ptp(overview.distance)) for overview in overviews)
         extents = []
         for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
             extents.append(_draw(ax, product, overviews[number], view, limits, longest))

@@ -19,12 +19,12 @@ _MOST_NEWTON_STEPS = 100
 
 
 class Crossing(NamedTuple):
-    """One problem per ray, with the media along the last axis of `thickness` and `index`."""
+    """One problem per ray, with the media along the last axis of `thickness` and `indices`."""
 
     ground_range: Floats  # R_G, m
     height: Floats  # H: total thickness of the fastest medium, m
     thickness: Floats  # d_i, m; zero for the fastest medium and for those not crossed
-    index: Floats  # n_i, relative to the fastest medium
+    indices: Floats  # n_i, relative to the fastest medium
     lowest_index: Floats  # of the fastest medium
 
     @classmethod
@@ -42,7 +42,7 @@ class Crossing(NamedTuple):
 
     def radical(self, x: Floats) -> Floats:
         """tan θ0 / tan θ_i, by Snell's law."""
-        square = self.index**2
+        square = self.indices**2
         ratio: Floats = np.sqrt(square + (square - 1) * self.tangent(x)[..., None] ** 2)
         return ratio
 
@@ -65,7 +65,7 @@ class Crossing(NamedTuple):
 
     def small_angle(self) -> Floats:
         """Equation 10."""
-        x: Floats = self.height / (self.height + (self.thickness / self.index).sum(axis=-1))
+        x: Floats = self.height / (self.height + (self.thickness / self.indices).sum(axis=-1))
         return x
 
 
@@ -84,6 +84,6 @@ def newton(crossing: Crossing) -> Floats:
         gap = crossing.gap(x)
         if not (np.abs(gap) > _NEWTON_TOLERANCE).any():
             break
-        spread = crossing.thickness * crossing.index**2 / crossing.radical(x) ** 3
+        spread = crossing.thickness * crossing.indices**2 / crossing.radical(x) ** 3
         x = x + gap / (1 + spread.sum(axis=-1) / crossing.height)
     return x

@@ -43,7 +43,7 @@ def polynomial_root(crossing: Crossing) -> Floats:
 def _solve(crossing: Crossing, count: int) -> Floats:
     crossed = crossing.thickness != 0
     depth = crossing.thickness[crossed].reshape(-1, count) / crossing.height[:, None]
-    square = crossing.index[crossed].reshape(-1, count) ** 2
+    square = crossing.indices[crossed].reshape(-1, count) ** 2
     constant = square + (square - 1) * (crossing.ground_range / crossing.height)[:, None] ** 2
 
     # Coefficients of 1, w, w², ...

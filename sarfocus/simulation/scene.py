@@ -18,8 +18,10 @@ class SceneRadar(Model):
     sample_rate: Positive = 24e6
     pulse_rate: Positive = 78.125
     start_time: Size = 0.0
-    samples: int = Field(1280, ge=8, le=65_536)
-    beam: float = Field(92.0, gt=0, le=170)  # full width, degrees; the last degree is tapered
+    samples: int = Field(default=1280, ge=8, le=65_536)
+    beam: float = Field(
+        default=92.0, gt=0, le=170
+    )  # full width, degrees; the last degree is tapered
     range_window: Annotated[Literal["hann", "none"], Choice] = "hann"
 
 
@@ -33,7 +35,7 @@ class Flight(Model):
 
 class Surface(Model):
     elevation: Length = 0.0
-    slope: float = Field(0.0, ge=-10, le=10)  # degrees, rising forward
+    slope: float = Field(default=0.0, ge=-10, le=10)  # degrees, rising forward
     undulation: Wave = (0.0, 2000.0)
     amplitude: Size = 0.0  # of its echo
 

@@ -38,7 +38,7 @@ def bed_depth(scene: Scene, distance: Floats) -> Floats:
     places, depths = np.array(sorted(scene.bed.profile)).T
     number = np.interp(distance, places, np.arange(len(places)))
     eased = np.floor(number) + (1 - np.cos(np.pi * (number % 1))) / 2
-    return np.interp(eased, np.arange(len(places)), depths)
+    return np.asarray(np.interp(eased, np.arange(len(places)), depths))
 
 
 @dataclass(frozen=True)

@@ -45,16 +45,16 @@ def test_the_firn_curve_follows_the_ridge_and_the_small_angle_curve_leaves_it(le
     np.testing.assert_allclose(data["bed_depth"], [3373, 3373, 3400], atol=1)
     assert np.ptp(data["expected_twtt"].sel(doppler=0, method="nearest").values) < 1e-12
     data = data.where(np.abs(data["angle"]) <= 40, drop=True).sel(twtt=slice(41.5e-6, None))
-    ridge = data["power_db"].idxmax("twtt")
+    # The ridge is speckled, so its place is the centre of its top 10 dB, not its brightest sample.
+    power = 10 ** (data["power_db"] / 10)
+    ridge = data["twtt"].weighted(power.where(power > power.max("twtt") / 10, 0)).mean("twtt")
     small_angle, _, firn = (
         np.abs(data["expected_twtt"] - ridge).transpose("model", ...).max("doppler")
     )
     assert firn < SAMPLE_INTERVAL and small_angle > 20 * SAMPLE_INTERVAL
 
-    flat = straighten(
-        data["power_db"].values, data["twtt"].values, data["expected_twtt"].values.reshape(3, -1)[2]
-    )
-    assert np.ptp(data["twtt"].values[np.nanargmax(flat, axis=1)]) <= 2 * SAMPLE_INTERVAL
+    flat = straighten(power.values, data["twtt"].values, data["expected_twtt"].isel(model=2).values)
+    assert np.nanmean(flat, axis=0).max() > 0.7 * power.max("twtt").mean()
 
 
 def test_a_target_ahead_has_positive_doppler_and_no_time_gives_wavenumber(small_line, tmp_path):

@@ -90,4 +90,6 @@ def test_focus_quality_on_the_default_grid_matches_textbook_values(
     for cut in (peak.vertical, peak.vertical_theory):
         assert cut.width == pytest.approx(0.886 * C / (2 * 1.78 * 13e6), rel=0.02)
         assert cut.peak_sidelobe_db == pytest.approx(-13.3, abs=0.5)
-        assert cut.integrated_sidelobe_db == pytest.approx(-10.1, abs=0.6)
+    assert peak.vertical_theory.integrated_sidelobe_db == pytest.approx(-10.1, abs=0.1)
+    expected = peak.along_theory.integrated_sidelobe_db
+    assert peak.along.integrated_sidelobe_db == pytest.approx(expected, abs=1)

@@ -67,7 +67,7 @@ variants:
     [
         ("lines: [line.h5, {input: line.h5, name: LINE}]", "collides"),
         (
-            "lines: [{input: line.h5, name: a_b}, {input: line.h5, name: a}]\nvariants: {c: , b_c: }",
+            "lines: [{input: line.h5, name: line_b}, line.h5]\nvariants: {c: , b_c: }",
             "collides",
         ),
         ("lines: [line.h5, {input: line.h5, name: ../up}]", "could leave the output folder"),

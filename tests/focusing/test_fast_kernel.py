@@ -57,7 +57,7 @@ def test_matches_the_reference(line, settings):
     assert mismatch(noise_pulses(**line), **settings) < -50
 
 
-@pytest.mark.parametrize("smoothing", [None, 20])
+@pytest.mark.parametrize("smoothing", [None, 40, 0])
 def test_matches_over_a_noisy_surface(smoothing):
     pulses = noise_pulses()
     noisy = pulses.navigation.clearance + np.random.default_rng(1).normal(0, 0.1, len(pulses))

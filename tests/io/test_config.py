@@ -60,7 +60,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" fo
         ("aperture: !!python/object/apply:os.getcwd []", "tag .* is not allowed"),
         ("a: &a [*a]", "no anchor"),
         (LAUGHS, "limit of 200,000 values"),
-        ("a: " + "[" * 5000, "nested deeper"),
+        ("a: " + "[" * 30, "nested deeper"),
         ("#" * 2**21, "limit of 1 MiB"),
     ],
     ids=lambda value: value[:30],

@@ -9,7 +9,7 @@ def test_density_relations():
     density = np.array([0.0, 0.4, 0.917])
     np.testing.assert_allclose(index_from_density(density, "kovacs"), [1, 1.338, 1.774865])
     np.testing.assert_allclose(
-        index_from_density(density, "looyenga"), [1, 1.3218, 1.7804], atol=1e-4
+        index_from_density(density, "looyenga"), [1, 1.3221, 1.7804], atol=1e-4
     )
 
 

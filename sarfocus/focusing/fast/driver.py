@@ -8,6 +8,7 @@ import numpy as np
 
 from sarfocus.arrays import Booleans, Floats, Samples
 from sarfocus.baseband import Baseband
+from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
 from sarfocus.focusing.fast.groups import pack_groups
@@ -21,6 +22,7 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 
 _OVERSAMPLING = 2
 _PLANES_PER_KNOT = 32
+_EDGE_BY_HOLE = 0.7
 _BREAK = 8  # missing pulses that make a hole in the aperture
 
 
@@ -51,7 +53,7 @@ def back_project(block: Block) -> Sums:
             echoes=echoes.view(np.float32),
             share=(block.share[pulses] * ~blank[pulses]).astype(np.float32),
             group_range=first_groups + [np.searchsorted(g.first, bounds) for g in plan.groupings],
-            sharp=block.beam.has_sharp_edge or near_hole,
+            edge=1 - EDGE_TAPER if block.beam.has_sharp_edge else _EDGE_BY_HOLE * near_hole,
         )
         add_chunk(scene, chunk, sums, scratch)
     restore_order(scene, sums, echo, weight)
@@ -65,7 +67,9 @@ def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]
     tapered window's edge must be summed exactly.
     """
     jumps = np.diff(block.distance, append=block.distance[-1]) > _BREAK * block.spacing
-    before = block.at_line_end[0]
+    # At an end of the line, a pixel keeps the middle of its beam unless that is squinted.
+    squinted = abs(block.beam.centre) > 0.3 * block.beam.half_width
+    before = squinted and block.at_line_end[0]
     marked = (
         (chunk, samples, blank, _has_hole(jumps[chunk], blank | (block.share[chunk] == 0)))
         for chunk, samples, blank in block.read()
@@ -73,7 +77,7 @@ def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]
     for current, following in itertools.pairwise(itertools.chain(marked, [None])):
         assert current is not None
         chunk, samples, blank, hole = current
-        after = following[3] if following else block.at_line_end[1]
+        after = following[3] if following else squinted and block.at_line_end[1]
         yield chunk, samples, blank, before or hole or after
         before = hole
 

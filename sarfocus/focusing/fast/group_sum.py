@@ -169,7 +169,7 @@ def _expand(scene: Scene, row: Record, group: Record, column: Lanes) -> Expansio
     constants = scene.constants[0]
     pixels = pixels_at(scene, column, row.depth)
     # A literal side would compile a copy of `trace` for each value.
-    middle = np.int64(0)
+    middle = int(np.int64(0))
     centre = rear = front = trace(scene, row, group, middle, pixels, single(0))
     if group.half_length > 0:
         rear = trace(scene, row, group, middle - 1, pixels, centre.unknown)

@@ -189,7 +189,9 @@ def _load(_: Any, array: Any, start: Any) -> Any:
     kind = LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, _vector(kind)), align=4)
+        return builder.load(
+            _address(context, builder, array, values[0], values[1], _vector(kind)), align=4
+        )
 
     return kind(array, types.intp), lower
 

@@ -50,7 +50,7 @@ def _fewest_layers(layers: Floats, widest: float, allowed: float) -> Floats:
         return np.concatenate(terms) @ thickness
 
     for count in range(1, min(len(layers), 6)):
-        fewer = _gaussian_quadrature(*layers.T, count)
+        fewer = _gaussian_quadrature(layers[:, 0], layers[:, 1], count)
         if np.abs(lengths(*fewer.T) - lengths(*layers.T)).max() < allowed:
             return fewer
     return layers

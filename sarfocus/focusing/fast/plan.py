@@ -15,6 +15,7 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 _GROUP_SIZES = (0, 3, 6, 12, 20, 32, 43, 64, 86, 128)  # in pulse spacings
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
+_PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 _LONGEST_STRIDE = 128
 
 
@@ -50,28 +51,30 @@ def make_plan(block: Block) -> Plan:
     width = block.reach[:, 1] - block.reach[:, 0]
     step, columns = block.columns.step, block.columns.count
     # How fast the echo's envelope slides along a row. A tapered window hides the beam's edges.
-    sine = abs(beam.centre) + beam.half_width * (0.85 if beam.has_sharp_edge else 0.55)
+    sine = abs(beam.centre) + beam.half_width * (0.85 if beam.has_sharp_edge else 0.63)
     slide = index * sine + block.optics.indices.max() * np.sqrt(np.mean(ground.slope**2))
+
+    calm = _calm_distance(block, length_error, sine_error)
+    longest_stride = min(_LONGEST_STRIDE, columns // 8, 1.5 * calm / step)
 
     groupings, strides, costs = [], [], []
     for size in _GROUP_SIZES:
         chords = fit_chords(block, ground.forward, size * block.spacing)
         half = np.sqrt(dot(chords.half_chord, chords.half_chord).max())
         offset_squared = np.sqrt(np.mean(dot(chords.residual, chords.residual) ** 2))
-        rough_length, rough_sine = _surface_errors(block, half)
         accurate: Booleans = (
             (fourth * half**4 / 96 < length_error)
             & (curvature * offset_squared / 2 < length_error)
-            & (0.064 * fourth * half**3 + rough_sine < sine_error)
-            & (rough_length < length_error)
+            & (_PARABOLA_ERROR * fourth * half**3 < sine_error)
+            & (half <= calm)
         )
         if size and not accurate.any():
             break
         extent = 2 * (half + np.sqrt(offset_squared))
         spectrum = (
-            top * curvature * extent + band * slide + 2 * curvature / (index * beam.half_width)
+            top * curvature * extent + band * slide + 2.5 * curvature / (index * beam.half_width)
         )
-        stride = np.minimum(_FILL / spectrum / step, min(_LONGEST_STRIDE, columns // 8)).astype(int)
+        stride = np.minimum(_FILL / spectrum / step, longest_stride).astype(int)
         stride = np.where(stride > 1, stride, 1)
 
         spanned = np.minimum((width + 2 * half) / step, columns)
@@ -108,16 +111,18 @@ def _derivatives(block: Block) -> tuple[Floats, Floats]:
     return second[0], np.maximum(fourth, 3 * second[0] ** 3 / fastest**2)
 
 
-def _surface_errors(block: Block, half: float) -> tuple[float, float]:
-    """Errors in length and in sine from relief that a group's polynomials cannot follow."""
+def _calm_distance(block: Block, length_error: float, sine_error: float) -> float:
+    """The longest step over which a parabola follows the surface closely enough, m."""
     optics = block.optics
-    if not optics.follows_surface or half == 0 or len(optics.indices) == 1:
-        return 0.0, 0.0
-    distance = block.distance[:: len(block.distance) // 256 + 1, None] + half * np.arange(-1.5, 2)
-    third = [
-        np.sqrt(np.mean(np.diff(values.reshape(-1, 4), 3) ** 2))
-        for values in block.ground.elevation.at(distance.ravel())
-    ]
-    scale = 0.064 * np.ptp(optics.indices)
-    firn_offset = optics.bases[-1] * block.beam.widest_sine
-    return float(scale * (third[0] + firn_offset * third[1])), float(scale * third[1])
+    scale = _PARABOLA_ERROR * np.ptp(optics.stack.indices)
+    firn_offset = optics.stack.interfaces[-1] * block.beam.widest_sine
+    steps = block.spacing * 2 ** np.arange(-1, 7.1, 1 / 3)
+    places = block.distance[:: len(block.distance) // 128 + 1, None] + np.multiply.outer(
+        steps, [[-1.5, -0.5, 0.5, 1.5]]
+    )
+    height, slope = (
+        scale * np.sqrt(np.mean(np.diff(values.reshape(places.shape), 3) ** 2, axis=(1, 2)))
+        for values in block.ground.elevation.at(places.ravel())
+    )
+    calm = (height + firn_offset * slope < length_error) & (slope < sine_error)
+    return float(np.append(0.0, steps)[np.append(calm, False).argmin()])

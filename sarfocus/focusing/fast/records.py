@@ -126,4 +126,6 @@ class Chunk(NamedTuple):
     echoes: Floats  # pulse × interleaved real and imaginary spline coefficients
     share: Floats
     group_range: Integers  # grouping × (first, stop) in Scene.groups
-    sharp: bool  # treat the beam's edges pixel by pixel
+    # Beyond this share of the half beam, sum at every column. 0 if the window's edge is so soft
+    # that it can be interpolated.
+    edge: float

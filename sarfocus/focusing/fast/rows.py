@@ -8,7 +8,6 @@ import numpy as np
 
 from sarfocus.arrays import Complexes, Floats
 from sarfocus.compiling import compiled, helper, inlined
-from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.group_sum import rotate, sum_group
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
@@ -89,7 +88,9 @@ def _add_columns(
     cells = _cell_count(scene, row)
     cell, place = divmod(first, row.stride)
     for start in range(first, stop, WIDTH):
-        found = sum_group(work, scene, chunk, row, group, lane_numbers() + start, np.bool_(True))
+        found = sum_group(
+            work, scene, chunk, row, group, lane_numbers() + start, bool(np.bool_(True))
+        )
         real, imag = rotate(found.real, found.imag, single(found.turns - floor(found.turns)))
         store(work.real, 0, real)
         store(work.imag, 0, imag)
@@ -116,7 +117,7 @@ def _add_cells(
     """Sum the group at the nodes around some cells, and interpolate to the columns in them."""
     for node in range(0, count + TAPS - 1, WIDTH):
         column = (lane_numbers() + (first - BEFORE + node)) * row.stride
-        found = sum_group(work, scene, chunk, row, group, column, not chunk.sharp)
+        found = sum_group(work, scene, chunk, row, group, column, chunk.edge == 0)
         store(work.real, node, found.real)
         store(work.imag, node, found.imag)
         store(work.weight, node, found.weight)
@@ -130,7 +131,7 @@ def _add_cells(
 
     cells = _cell_count(scene, row)
     for cell in range(0, count, WIDTH):
-        gain = _sort_cells(work, cell, count, chunk.sharp)
+        gain = _sort_cells(work, cell, count, chunk.edge)
         if any_lane(gain > 0):
             turns = load(work.turns, cell + BEFORE)
             turns = single(turns - floor(turns))
@@ -150,7 +151,7 @@ def _add_cells(
 
 
 @inlined
-def _sort_cells(work: Record, cell: int, count: int, sharp: bool) -> Lanes:
+def _sort_cells(work: Record, cell: int, count: int, edge: float) -> Lanes:
     """1 for each cell to interpolate, and 0 for one that is empty or awkward; mark the awkward.
 
     A cell is awkward where the sum is not smooth: at the record's ends, at a sharp edge of the
@@ -168,8 +169,8 @@ def _sort_cells(work: Record, cell: int, count: int, sharp: bool) -> Lanes:
     occupied = where(unwanted | unrecorded | (rearmost > 1) | (foremost < -1), single(0), 1)
 
     smooth = (abs(roughness) < _ROUGHEST) & (recorded > 0)
-    if sharp:
-        smooth = smooth & (rearmost > EDGE_TAPER - 1) & (foremost < 1 - EDGE_TAPER)
+    if edge > 0:
+        smooth = smooth & (rearmost > -edge) & (foremost < edge)
     store(work.is_awkward, cell, where(smooth, 0, occupied))
     return where(smooth, occupied, 0)
 
