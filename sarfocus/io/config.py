@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import get_args
 
+from sarfocus.errors import warn
 from sarfocus.io.yaml_file import parse_yaml, read_yaml
 from sarfocus.models import Model
 from sarfocus.settings import Settings, plain_value
@@ -17,7 +18,10 @@ def read_config(path: Path) -> Settings:
 
         with open_product(path) as product:
             return parse_yaml(product.attributes["settings"], str(path)).parse(Settings)
-    return anchor_paths(read_yaml(path).parse(Settings), path.parent)
+    document = read_yaml(path)
+    if document.data is None:
+        warn(f"{path} holds no settings; using the defaults")
+    return anchor_paths(document.parse(Settings), path.parent)
 
 
 def anchor_paths(settings: Settings, folder: Path) -> Settings:

@@ -17,10 +17,11 @@ _HEADER = (
     + bytes(8)
     + b"\x00\x02IM"
 )
+_NO_POWER = 1e-30  # where there are no data; readers take its logarithm
 
 
 def write_echogram(path: Path, product: Product) -> None:
-    """Power is moved from depth to two-way time from the antenna. It is 0 where there is none."""
+    """Power is moved from depth to two-way time from the antenna."""
     for name in ("latitude", "time"):
         if name not in product.variables:
             warn(f"the product has no {name}, so the echogram holds NaN for it")
@@ -51,10 +52,9 @@ def write_echogram(path: Path, product: Product) -> None:
             data = file.create_dataset("Data", (count, len(time)), np.float32)
             data.attrs["MATLAB_class"] = np.bytes_("single")
             for strip in strips(slice(0, count), len(time)):
-                traces = zip(surface[strip], np.nan_to_num(product.power(strip)), strict=True)
-                data[strip] = np.nan_to_num(
-                    [np.interp(time - top, below, power, 0, 0) for top, power in traces]
-                )
+                traces = zip(surface[strip], product.power(strip), strict=True)
+                moved = [np.interp(time - top, below, power, 0, 0) for top, power in traces]
+                data[strip] = np.fmax(moved, _NO_POWER)
         with draft.path.open("r+b") as raw:
             raw.write(_HEADER)
 

@@ -32,6 +32,7 @@ class _Table(NamedTuple):
     separator: str | None
     rows: Floats  # NaN for a gap
     line_numbers: list[int]
+    skipped: list[int]  # lines that look like rows but mix words with numbers
 
 
 def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
@@ -64,6 +65,9 @@ def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[s
         raise SarfocusError(f"{path} {error}") from None
     skipped = np.count_nonzero(~whole)
     notes = [f"the firn profile has gaps in {count_of(skipped, 'row')}; bridged"] if skipped else []
+    if table.skipped:
+        listed = ", ".join(map(str, table.skipped[:5]))
+        notes.append(f"the firn profile mixes words with numbers on line {listed}; skipped")
     # Repeated depths mark a step, so their order must survive.
     if depth[0] > depth[-1]:
         depth, index = depth[::-1], index[::-1]
@@ -91,26 +95,33 @@ def _read_table(text: str) -> _Table:
     headers: list[str] = []
     rows: list[list[float]] = []
     numbers: list[int] = []
+    doubtful: list[tuple[int, int]] = []  # line number, and cells in it
     for number, line in lines:
         row = _parse_row(line, separator)
-        if row is not None and (rows or np.isfinite(row).sum() >= 2):
+        if row is not None and (rows or len(row) > 1):
             if any(value == value for value in row):
                 rows.append(row)
                 numbers.append(number)
-        elif not rows:
-            headers.append(line)
-        elif _NUMBER.match(line.strip(" \t\"'")):
+            continue
+        if rows and _NUMBER.match(line.strip(" \t\"'")):
             raise _Unreadable(
                 f"line {number} reads {line.strip()[:40]!r}; mend it, or start it with #"
             )
+        if not rows:
+            headers.append(line)
+            doubtful.clear()  # only a line among or next to the rows may be a damaged one
+        cells = [] if _is_comment(line) else _split(line, separator)
+        if any(_NUMBER.fullmatch(cell) for cell in cells):
+            doubtful.append((number, len(cells)))
     if not rows:
         raise _Unreadable(
-            "holds no rows of depth and density or index; give two columns of numbers"
+            "holds no rows of depth and density or index; give two columns of plain numbers"
         )
     width = max(map(len, rows))
     table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
     table[np.isin(table, _FILLS)] = np.nan
-    return _Table(headers, separator, table, numbers)
+    skipped = [number for number, cells in doubtful if cells >= width]
+    return _Table(headers, separator, table, numbers, skipped)
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -124,9 +135,13 @@ def _split(line: str, separator: str | None) -> list[str]:
     return [cell.strip().strip('"').strip() for cell in re.findall(pattern, line)]
 
 
+def _is_comment(line: str) -> bool:
+    return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)", line))
+
+
 def _parse_row(line: str, separator: str | None) -> list[float] | None:
     """The numbers on a line, with NaN for gaps and remarks; None if it is not a row of numbers."""
-    if line.lstrip().startswith(("#", "%", "//", "!")):
+    if _is_comment(line):
         return None
     row, words = [], 0
     for cell in _split(re.sub(r"\s#(?!N/A).*", "", line), separator):

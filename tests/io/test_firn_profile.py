@@ -66,6 +66,15 @@ def test_gaps_are_bridged_and_counted(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("row", "note"),
+    [("n/a,300", "gaps in 1 row"), ("about 0.1,300", "on line 2"), ("#REF!,300", "on line 2")],
+)
+def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, row, note):
+    depth, _, notes = read(tmp_path, f"depth,density\n{row}\n" + rows("{},{}"))
+    assert depth.tolist() == DEPTH and note in notes[0]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("0 1.0\n50 1.02\n", "--firn-quantity"),
