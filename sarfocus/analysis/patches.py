@@ -11,7 +11,7 @@ from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import cut_block
 from sarfocus.focusing.fast.driver import back_project
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.focusing.grid import Axis, image_bandwidths
+from sarfocus.focusing.grid import Axis, image_bandwidths, record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
 from sarfocus.product import between
@@ -98,7 +98,7 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
         grid.distance.start, grid.distance.end, 1 / (_OVERSAMPLING * along_band)
     )
     step = optics.stack.indices.max() / (_OVERSAMPLING * depth_band)
-    top, bottom = optics.stack.optical_depth([max(grid.depth.start, 0.0), grid.depth.end])
+    top, bottom = optics.stack.optical_depth((settings.depth or record_depths(line, optics))[:2])
     clear = _SURFACE_CELLS * SPEED_OF_LIGHT / (2 * radar.bandwidth)
     optical = np.arange(max(top, clear), bottom, step)
     if min(columns.count, len(optical)) < 8:

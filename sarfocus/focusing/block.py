@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Samples
+from sarfocus.arrays import Booleans, Complexes, Floats, Samples, dot
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.grid import Axis
 from sarfocus.focusing.optics import Optics
@@ -128,7 +128,9 @@ def _reach(
 
     least, most = ahead.min(axis=0), ahead.max(axis=0)
     slack = np.maximum(-least, most) * (_REACH_MARGIN * _detour(sampled, ground.forward, ahead) - 1)
-    slack += line.spacing
+    # An antenna that jitters is not quite where its distance along the smoothed track says.
+    under = line.ground.at(line.distance[nearby])
+    slack += line.spacing + np.abs(dot(line.antenna[nearby] - under.point, under.forward)).max()
     return np.column_stack([least - slack, most + slack])
 
 

@@ -36,17 +36,17 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
     foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
     usable = ~(no_position | no_height)
 
-    surface = None
-    if navigation.clearance is not None:
-        # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
-        clearance, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
-        surface, usable = altitude - clearance[:, 0], usable & ~no_surface
-
     if any(lever_arm):
         up = frames.upward(foot, navigation.geodetic)
         offset = _antenna_offset(navigation, lever_arm, foot, up, clock, notes)
         rise = dot(offset, up)
         foot, altitude = foot + offset - rise[:, None] * up, altitude + rise
+
+    surface = None
+    if navigation.clearance is not None:
+        # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
+        clearance, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
+        surface, usable = altitude - clearance[:, 0], usable & ~no_surface
 
     distance = _distance(foot)
     steps = np.diff(distance)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scenes import ROOT, error_db, focus_pulses, make_focuser, noise_pulses, with_navigation
 
+from sarfocus.focusing import block
 from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.pulses import EchoArray
 from sarfocus.workers import thread_workers
@@ -44,6 +45,8 @@ def mismatch(pulses, **settings):
         ({"height": 10}, {"depth": "0:200:20", "aperture": 90, "window": "none"}),
         ({"height": 1000, **LONG}, {"depth": "0:900:300", "aperture": 60, "squint": -20}),
         ({"relief": 12}, {"depth": "0:700:100", "surface": "level", "aperture": 50}),
+        ({"height": 2, "relief": 15}, {"depth": "50:700:100", "surface": "level", "aperture": 90}),
+        ({"height": 0.3, "jitter": 0.3}, {"depth": "50:700:100", "aperture": 60}),
         ({"uneven": 0.9, "jitter": 0.2}, {"depth": "0:700:100", "window": "none"}),
         ({"frequency": 60e6, "spacing": 1.5}, {"depth": "0:2000:300", "aperture": 70}),
         (
@@ -82,6 +85,17 @@ def test_matches_beside_a_hole_in_the_data():
     assert mismatch(holed, depth="0:700:100", along="780:1130") < -50
 
 
+@pytest.mark.parametrize("line", [{"relief": 20, "motion": 3}, {"height": 0, "relief": 20}])
+@pytest.mark.parametrize("path", ["intersection", "small-angle"])
+def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
+    """Both kernels trust the reach, so comparing them would not show it falling short."""
+    pulses, settings = noise_pulses(count=2000, **line), {"depth": "20:700:70", "squint": 15}
+    settings |= {"path": path, "window": "none", "aperture": 60, "spacing": 20}
+    usual, reach = focus_pulses(pulses, **settings), block._reach
+    monkeypatch.setattr(block, "_reach", lambda *arguments: reach(*arguments) + [-40, 40])
+    assert error_db(usual, focus_pulses(pulses, **settings)) < -55
+
+
 def test_the_usual_line_uses_both_economies():
     plan = make_plan(next(make_focuser(noise_pulses(), depth="100:700:100").tasks()).block)
     assert plan.stride.min() > 2
@@ -108,6 +122,7 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
 def test_vectorises_and_matches_with_only_avx2(tmp_path):
     script = """
 from scenes import *
+from sarfocus.focusing import block
 from sarfocus.focusing.fast.rows import add_chunk
 pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
 truth = focus_pulses(pulses, kernel="reference", spacing=15, **settings)

@@ -198,7 +198,6 @@ def test_a_lever_arm_follows_the_attitude(small_line):
         small_line,
         horizontal=navigation.horizontal - np.column_stack([east, north]),
         altitude=navigation.altitude + down,
-        clearance=navigation.clearance + down,
         **attitude,
     )
     check(small_line, receiver, [], limit=-55, lever_arm=arm)

@@ -10,11 +10,12 @@ from sarfocus.arrays import Booleans, Floats, Samples
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.block import Block, Sums
+from sarfocus.focusing.fast.bounds import BAND
 from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.media import describe_rows
-from sarfocus.focusing.fast.plan import BAND, Plan, make_plan
+from sarfocus.focusing.fast.plan import Plan, make_plan
 from sarfocus.focusing.fast.records import CONSTANTS, TAPS, WORK, Chunk, Record, Scene
 from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
@@ -113,7 +114,7 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
         "antenna_index": block.optics.antenna_index,
         "beam_centre": block.beam.centre,
         "beam_scale": 1 / block.beam.half_width,
-        "window": (flat - second, first, 2 * second),
+        "window": (flat - first + second, 2 * first - 8 * second, 8 * second),
         "turns_per_metre": 2 * frequency / SPEED_OF_LIGHT,
         "samples_per_metre": 2 * sample_rate / SPEED_OF_LIGHT,
         "record_length": block.radar.duration * sample_rate,

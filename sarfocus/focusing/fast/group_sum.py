@@ -71,6 +71,7 @@ def sum_group(
     spread = (abs(terms[0]) + abs(terms[1]) + abs(terms[2])) * constants.samples_per_metre
     spread += group.slack + 1
     across, across_spread = rays.beam_terms[0], abs(rays.beam_terms[1]) + abs(rays.beam_terms[2])
+    across_spread *= 1 + 2 * group.offset / max(group.half_length, 1e-9)
 
     # Several short loops outrun one long one, whose chain of dependent steps would be more than
     # the processor can look past.
@@ -122,9 +123,11 @@ def _weigh_members(
             load(work.across, number * WIDTH),
             chunk.share[members[number].pulse - chunk.first_pulse],
         )
-        cosine = _cosine(0.5 * across)
+        # As a square, a Hann window keeps its digits where it nears zero.
+        half_cosine = _cosine(0.25 * across)
+        hann = half_cosine * half_cosine
         edge = minimum(maximum((1 - abs(across)) * (1 / EDGE_TAPER), least_edge), 1)
-        weight = share * edge * (flat + cosine * (linear + cosine * quadratic))
+        weight = share * edge * (flat + hann * (linear + hann * quadratic))
         store(work.member_weight, number * WIDTH, weight)
 
 
@@ -221,7 +224,7 @@ def _interpolate(nearby: tuple[Lanes, ...], t: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _cosine(turns: Lanes) -> Lanes:
-    """cos 2π·turns, to 1 part in 10⁴, and exact at a half turn so that a window ends at zero."""
+    """cos 2π·turns, to 1 part in 10⁴."""
     x = turns - nearest(turns)
     s = x * x
     return 1 + s * (-19.7325965 + s * (64.6876172 + s * (-82.4363621 + s * 45.6297526)))

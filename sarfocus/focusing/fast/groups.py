@@ -77,7 +77,9 @@ def pack_groups(
     groups["forward"] = surface.forward.reshape(-1, 3, 3)
     groups["plane"] = surface.planes(origin).reshape(-1, 3, 5)
     groups["start"] = start[chords.first]
-    moved = np.linalg.norm(chords.residual, axis=1) * block.optics.antenna_index
+    offset = np.linalg.norm(chords.residual, axis=1)
+    groups["offset"] = np.maximum.reduceat(offset, chords.first)
+    moved = offset * block.optics.antenna_index
     slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
     groups["slack"] = np.maximum.reduceat(slack, chords.first)
     return groups, members

@@ -28,7 +28,7 @@ CONSTANTS = _record(
     antenna_index="f8",
     beam_centre="f4",  # sine
     beam_scale="f4",  # 1 / the beam's half width in sine
-    window=("f4", 3),  # coefficients of 1, cos πu and cos² πu
+    window=("f4", 3),  # coefficients of 1, h and h², where h = cos²(πu/2)
     turns_per_metre="f8",  # of one-way optical length, as are the samples below
     samples_per_metre="f8",
     record_length="f8",  # fine samples
@@ -71,6 +71,7 @@ GROUP = _record(
     forward=("f4", (3, 3)),  # the track's direction at the rear, centre and front
     plane=("f8", (3, 5)),  # the tangent plane under each; see `GroundPoints.planes`
     start="f8",  # the record's start, in fine samples
+    offset="f4",  # farthest that a member lies from the chord, m
     slack="f4",  # fine samples by which a member's own place and record start can move its delay
 )
 

@@ -1,0 +1,137 @@
+"""How far the fast kernel's economies can go before they cost accuracy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, dot
+from sarfocus.baseband import Baseband
+from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.groups import Chords
+from sarfocus.geometry.ground import GroundPoints
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+_PHASE_ERROR = 1.5e-3  # rad, for each source of error
+_BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
+_PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
+
+BAND = 0.56
+"""Share of the nodes' sampling rate that the interpolator passes."""
+
+# The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
+# full width may exceed the band. At this share, white noise is interpolated to −60 dB.
+_FILL = 0.7
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The arrays have one value for each row."""
+
+    block: Block
+    ground: GroundPoints  # under each pulse
+    length_error: float  # allowed from each source, m
+    sine_error: float
+    top: float  # cycles per metre of one-way length, at the top of the band
+    band: float  # and across it
+    calm: float  # longest step over which a parabola follows the surface, m
+    clear: Booleans  # the antenna stays above the first interface, where the delay has a kink
+    second: Floats  # largest derivatives of the length with ground range
+    fourth: Floats
+
+    @classmethod
+    def of(cls, block: Block) -> "Bounds":
+        baseband, ground = Baseband.of(block.radar), block.ground.at(block.distance)
+        optics, beam = block.optics, block.beam
+        top = (2 * baseband.frequency + baseband.rate) / SPEED_OF_LIGHT
+        length_error = _PHASE_ERROR / (2 * np.pi * top)
+        sine_error = _BEAM_ERROR * beam.half_width * optics.antenna_index
+        sine_error *= 1 if beam.has_sharp_edge else 5
+
+        # A level plane above the pixel may be far from the surface under the antenna.
+        steepest = np.abs(ground.slope).max()
+        tilt = np.ptp(ground.slope) if optics.follows_surface else steepest
+        ahead = np.abs(block.reach).max(axis=1)
+        height = block.clearance[block.share >= min(block.share.max(), 1e-3)].min()
+        to_entry = np.minimum(ahead, 4 * (abs(height) + 1)) if optics.follows_surface else ahead
+        height = height - np.minimum(tilt * to_entry, np.ptp(ground.elevation) + tilt * ahead / 4)
+        thickness = optics.thickness(block.depths, height, block.depths, 1.0)
+        return cls(
+            block,
+            ground,
+            length_error,
+            sine_error,
+            top,
+            2 * baseband.rate / SPEED_OF_LIGHT,
+            _calm_distance(block, length_error, sine_error),
+            thickness[:, 0] > 0.1 * block.spacing,
+            *_derivatives(block, thickness),
+        )
+
+    def allows(self, chords: Chords) -> Booleans:
+        """Whether polynomials along these chords give every pulse's ray."""
+        half, offset = _sizes(chords)
+        # An offset swings the ray as the chord says only if the chord lies along the track.
+        moved = chords.half_length[:, None] * self.ground.forward[chords.first]
+        skew = np.sqrt(np.mean((chords.half_chord - moved) ** 2) * 3) / max(half, 1e-9)
+        skew += self.block.beam.widest_sine**2 * (self.block.optics.path == "small-angle")
+        return (
+            self.clear
+            & (half <= self.calm)
+            & (self.fourth * half**4 / 96 < self.length_error)
+            & (self.second * offset**2 / 2 < self.length_error)
+            & (self.fourth * half**3 * _PARABOLA_ERROR < self.sine_error)
+            & (self.second * offset * skew < self.sine_error)
+        )
+
+    def node_spacing(self, chords: Chords) -> Floats:
+        """The widest spacing along a row, m, that samples a group's sum."""
+        optics, beam = self.block.optics, self.block.beam
+        # The sum varies as the group's pulses go out of phase, as the echo's envelope slides, and
+        # as the window passes. A tapered window hides the fastest sliding, at the beam's edges.
+        sine = abs(beam.centre) + beam.half_width * (0.85 if beam.has_sharp_edge else 0.63)
+        slope = np.sqrt(np.mean(self.ground.slope**2))
+        spectrum = self.top * self.second * 2 * sum(_sizes(chords))
+        spectrum += self.band * (optics.antenna_index * sine + optics.indices.max() * slope)
+        half_aperture = optics.antenna_index * beam.half_width / self.second
+        spacing = np.minimum(_FILL / (spectrum + 1.5 / half_aperture), half_aperture / 7)
+        return np.minimum(spacing, 1.5 * self.calm) * self.clear
+
+
+def _sizes(chords: Chords) -> tuple[float, float]:
+    """The longest half chord, and the typical large offset from one, m."""
+    half = np.sqrt(dot(chords.half_chord, chords.half_chord).max())
+    return float(half), float(np.mean(dot(chords.residual, chords.residual) ** 2) ** 0.25)
+
+
+def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
+    """For each row, the largest second and fourth derivatives of length with ground range."""
+    optics = block.optics
+    thickness = np.maximum(thickness, 0.0)
+    fastest = np.where(thickness > 0, optics.indices, np.inf).min(axis=1)
+    widest = np.minimum(optics.antenna_index * (block.beam.widest_sine + 0.03), 0.9999 * fastest)
+    parameter = np.linspace(0, 1, 17)[:, None] * widest
+    step = parameter[1]
+
+    slanted = np.maximum(optics.indices**2 - parameter[..., None] ** 2, 1e-12)
+    second = 1 / (thickness * optics.indices**2 / (slanted * np.sqrt(slanted))).sum(axis=-1)
+    third = second * np.gradient(second, axis=0, edge_order=2) / step
+    fourth = np.abs(second * np.gradient(third, axis=0, edge_order=2) / step).max(axis=0)
+    # The small-angle path bends as if in one medium, which can be the sharper.
+    return second[0], np.maximum(fourth, 3 * second[0] ** 3 / fastest**2)
+
+
+def _calm_distance(block: Block, length_error: float, sine_error: float) -> float:
+    """The longest step over which a parabola follows the surface closely enough, m."""
+    optics = block.optics
+    scale = _PARABOLA_ERROR * np.ptp(optics.stack.indices)
+    firn_offset = optics.stack.interfaces[-1] * block.beam.widest_sine
+    steps = block.spacing * 2 ** np.arange(-1, 7.1, 1 / 3)
+    places = block.distance[:: len(block.distance) // 128 + 1, None] + np.multiply.outer(
+        steps, [[-1.5, -0.5, 0.5, 1.5]]
+    )
+    height, slope = (
+        scale * np.sqrt(np.mean(np.diff(values.reshape(places.shape), 3) ** 2, axis=(1, 2)))
+        for values in block.ground.elevation.at(places.ravel())
+    )
+    calm = (height + firn_offset * slope < length_error) & (slope < sine_error)
+    return float(np.append(0.0, steps)[np.append(calm, False).argmin()])
