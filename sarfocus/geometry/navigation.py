@@ -7,9 +7,13 @@ import numpy as np
 from sarfocus.arrays import Booleans, Floats, dot, runs, unit
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes, frames
+from sarfocus.geometry.smoothing import Curve
 from sarfocus.pulses import Navigation
 
 _HEADING_REACH = 8  # pulses either side that give the direction of travel
+_COARSEST_POSITION = 0.05  # m
+_ROUNDING_CUTOFF = 200.0  # pulses
+_METRES_PER_DEGREE = 111e3
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
     heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes)
     foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
     usable = ~(no_position | no_height)
+    if (grain := _grain(navigation)) > _COARSEST_POSITION:
+        notes.append(
+            f"positions are rounded to {grain:.2g} m in {count_of(len(foot), 'pulse')}; smoothed"
+        )
+        foot = Curve.fit(clock, foot, _ROUNDING_CUTOFF, 1.0).at(clock)[0]
 
     if any(lever_arm):
         up = frames.upward(foot, navigation.geodetic)
@@ -55,6 +64,12 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
     spacing = _usual_step(steps[steps > 0])
     if parked := np.count_nonzero(steps < 0.02 * spacing):
         notes.append(f"the antenna stands still for {count_of(parked, 'pulse')}; they count as one")
+    leaps = np.flatnonzero(steps > np.maximum(10 * spacing * np.diff(clock), 5.0))
+    if time is not None and len(leaps):
+        notes.append(
+            f"position leaps {steps[leaps[0]]:.0f} m at pulse {leaps[0] + 1} and stays there "
+            f"({count_of(len(leaps), 'leap')} in all); the line may be two lines joined"
+        )
     return Track(foot, altitude, distance, surface, time, clock, usable, spacing, tuple(notes))
 
 
@@ -115,6 +130,18 @@ def _repair(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple
     if held:
         notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
     return series, report_gaps(name, series, missing, notes)
+
+
+def _grain(navigation: Navigation) -> float:
+    """The step, in m, between positions that were stored in single precision; else 0."""
+    known = navigation.horizontal[fixes.present(navigation.horizontal)]
+    single = known.astype(np.float32)
+    if not np.array_equal(single, known):
+        return 0.0
+    step = np.spacing(np.abs(single).max(axis=0)) * (np.ptp(known, axis=0) > 0)
+    if navigation.geodetic:
+        step = step * _METRES_PER_DEGREE * [np.cos(np.radians(known[0, 1])), 1]
+    return float(step.max())
 
 
 def _antenna_offset(

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, count_of
 from sarfocus.pulses import Navigation, Pulses, clear_blanks
 
 _LONGEST_DELAY = 0.02  # s; beyond any satellite's
@@ -14,6 +14,10 @@ _NO_PHASE = "so it has no phase to focus; use the coherent range-compressed samp
 
 def check_pulses(pulses: Pulses) -> Pulses:
     """Refuse what cannot be right. A few impossible fixes become gaps instead."""
+    if len(pulses) < 2:
+        raise SarfocusError(
+            f"holds {count_of(len(pulses), 'pulse')}; focusing needs a line of them"
+        )
     _check_radar(pulses)
     _check_coherent(pulses)
     return dataclasses.replace(pulses, navigation=_check_navigation(pulses.navigation))

@@ -49,9 +49,12 @@ def save_radargrams(
 ) -> None:
     """Panels side by side on one scale."""
     count = len(products)
-    across = count if count <= 3 else 2 if count == 4 else 3
+    narrow = page.is_narrow("double")
+    across = 1 if narrow else count if count <= 3 else 2 if count == 4 else 3
     down = -(-count // across)
-    with page.figure("double", (0.5 if across < 3 else 0.42) * down) as figure:
+    with page.figure(
+        "double", 0.55 * down + 0.25 if narrow else (0.5 if across < 3 else 0.42) * down
+    ) as figure:
         grid = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
         axes = list(grid[:count])
         for unused in grid[count:]:
@@ -67,6 +70,7 @@ def save_radargrams(
             title = _title(product, titles[number] if titles else None)
             letter = f"({chr(ord('a') + number)}) " if count > 1 else ""
             style.set_title(ax, letter + title, product.simulated)
+            ax.tick_params(labelbottom=True)
             if number % across:
                 ax.set_ylabel("")
         left, right, *vertical = np.array(extents).T
@@ -80,7 +84,6 @@ def save_radargrams(
         keys = _band_keys(products[0]) if view.dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
         if keys:
-            narrow = page.millimetres("double") < 140
             figure.legend(
                 handles=keys, loc="outside lower center", ncols=2 if narrow else len(keys)
             )
@@ -160,7 +163,7 @@ def _draw(
         thinned = slice(shown.start, shown.stop, (shown.stop - shown.start) // 4000 + 1)
         top = surface if view.elevation else 0 * surface
         bed = product.column("bed_elevation" if view.elevation else "bed_depth")
-        colours = (style.GREEN, "#cc79a7") if view.dips else (style.SKY, style.ORANGE)
+        colours = (style.GREEN, "#cc79a7") if view.dips else (style.BLUE, style.VERMILION)
         for label, values, colour in zip(("Surface", "Bed pick"), (top, bed), colours, strict=True):
             values = values[thinned]
             if ((vertical.min() <= values) & (values <= vertical.max())).any():

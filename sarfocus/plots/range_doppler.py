@@ -16,8 +16,8 @@ Limits = tuple[float, float]
 
 _LINES: tuple[tuple[LineStyleType, str], ...] = (
     ((0, (5, 3)), style.BLUE),
-    ((0, (7, 2.5, 1, 2.5)), style.GREEN),
-    ("solid", style.ORANGE),
+    ((0, (7, 2.5, 1, 2.5)), "#ff7a1a"),
+    ("solid", "black"),
 )
 _MICROSECONDS = 1e6
 DEFAULT_COLOURS = "gray_r"
@@ -58,7 +58,7 @@ def save_overlay(
     limits: Limits | None = None,
     cmap: str = DEFAULT_COLOURS,
 ) -> None:
-    with page.figure("single", 1.05 if page.millimetres("single") < 120 else 0.7) as figure:
+    with page.figure("single", 1.05 if page.is_narrow("single") else 0.7) as figure:
         ax = figure.add_subplot()
         figure.colorbar(draw_overlay(ax, data, title, limits, cmap), label="Power (dB)", aspect=28)
         figure.legend(handles=ax.lines[::-1], loc="outside lower center", handlelength=4)
@@ -75,15 +75,16 @@ def save_focused(
     delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
     curves = data["expected_twtt"].values
     window = (np.nanmin(curves) - 14 * cell, np.nanmin(curves, axis=1).max() + 8 * cell)
-    with page.figure("double", 0.4) as figure:
-        axes = figure.subplots(1, len(curves), sharey=True)
+    stacked = page.is_narrow("double")
+    with page.figure("double", 1.7 if stacked else 0.4) as figure:
+        axes = figure.subplots(*((3, 1) if stacked else (1, 3)), sharey=True)
         for ax, curve, label, letter in zip(axes, curves, _labels(data), "abc", strict=True):
             level = straighten(data["power_db"].values, delay, curve)
             image = _show(ax, data, level, window, limits, cmap)
             limits = image.get_clim()
-            ax.axhline(np.nanmin(curve) * _MICROSECONDS, color=style.ORANGE, linewidth=0.6)
+            ax.axhline(np.nanmin(curve) * _MICROSECONDS, color="black", linewidth=0.6)
             style.set_title(ax, f"({letter}) " + label.replace(": ", "\n"))
-            ax.set_ylabel("Corrected two-way time (µs)" if letter == "a" else "")
+            ax.set_ylabel("Corrected time (µs)" if stacked or letter == "a" else "")
         figure.colorbar(image, ax=axes, label="Power (dB)", pad=0.015, aspect=28)
         note = " (simulated)" if data.attrs["simulated"] else ""
         figure.suptitle(title + note, fontsize="medium", parse_math=False)
@@ -106,7 +107,9 @@ def _show(
         raise SarfocusError("the bed lies outside the record; check --bed-depth")
     half_row, half_column = (delay[1] - delay[0]) / 2, (doppler[1] - doppler[0]) / 2
     top, bottom = (delay[rows][[0, -1]] + [-half_row, half_row]) * _MICROSECONDS
-    low, high = limits or style.automatic_limits(level[:, rows], span=40)
+    low, high = style.automatic_limits(level[:, rows], span=40)
+    # Headroom leaves the ridge mid-grey, so that dark curves show on it and beside it.
+    low, high = limits or (low, high + round(0.9 * (high - low)))
     image = ax.imshow(
         np.maximum(level[:, rows].T, low),
         cmap=style.colour_map(cmap),

@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
-from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
@@ -23,7 +22,7 @@ QUICKLOOK_DPI = 200
 _MILLIMETRES_PER_INCH = 25.4
 
 # From Okabe and Ito's palette, which colour-blind readers can separate.
-ORANGE, SKY, BLUE, VERMILION, GREEN = "#e69f00", "#56b4e9", "#0072b2", "#d55e00", "#009e73"
+ORANGE, BLUE, VERMILION, GREEN = "#e69f00", "#0072b2", "#d55e00", "#009e73"
 
 _STYLE: Any = {
     "font.size": 8,
@@ -66,6 +65,10 @@ class Page:
                 return value
         raise SarfocusError(f"--width is {self.width!r}; give single, double, or 50 to 500 (mm)")
 
+    def is_narrow(self, default_width: str) -> bool:
+        """Whether panels must be stacked, for want of room side by side."""
+        return self.millimetres(default_width) < 130
+
     @contextlib.contextmanager
     def figure(self, default_width: str, aspect: float) -> Iterator[Figure]:
         """A figure to draw on, saved when the block ends. `aspect` is height over width."""
@@ -93,11 +96,6 @@ def set_title(ax: Axes, text: str, simulated: bool = False) -> None:
     room = int(ax.get_window_extent().width / ax.figure.dpi * 19)
     lines = [part for line in text.splitlines() for part in textwrap.wrap(line, max(room, 16))]
     ax.set_title("\n".join(lines), loc="left", parse_math=False, usetex=False)
-
-
-def outline(width: float) -> list[AbstractPathEffect]:
-    """A dark edge that keeps a light line visible over any image, in colour or grey."""
-    return [withStroke(linewidth=width, foreground="black")]
 
 
 def colour_map(name: str) -> Colormap:

@@ -40,7 +40,7 @@ reflectors:                 # depth at the middle of the line; a positive dip de
   - {depth: 2700, dip: -4.5, amplitude: 0.9}
 targets:
   - {distance: 900, depth: 1450, amplitude: 0.8}
-  - {distance: 2600, depth: 2050, amplitude: 0.8}
+  - {distance: 2600, depth: 2180, amplitude: 0.8}
   - {distance: 4500, depth: 2950, amplitude: 0.8}
 bed:                        # level under the first half of the line, hilly under the second
   profile: ["0:3400", "3400:3400", "4100:3270", "4700:3440", "5400:3220", "6200:3380"]

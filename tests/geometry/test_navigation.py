@@ -159,6 +159,27 @@ def test_any_place_on_earth_gives_the_same_image(small_line, latitude, longitude
     assert error_db(focus_pulses(placed, **grid), focus_pulses(small_line, **GRID)) < -40
 
 
+def test_single_precision_latitudes_are_smoothed(small_line):
+    x, y = small_line.navigation.horizontal.T
+    longitude, latitude, _ = pyproj.Geod(ellps="WGS84").fwd(
+        0 * x + 100, 0 * x - 80, 20 - np.degrees(np.arctan2(y, x)), np.hypot(x, y)
+    )
+    rounded = np.column_stack([longitude, latitude]).astype(np.float32).astype(float)
+    pulses = with_navigation(small_line, horizontal=rounded, geodetic=True)
+    assert "rounded to 0.85 m" in make_focuser(pulses).line.warnings[-1]
+    assert peak_near(pulses, 350, 300).level > -0.3
+
+
+def test_a_leap_that_time_does_not_explain_is_reported(small_line):
+    moved = small_line.navigation.horizontal[700:] + np.array([2000, 0])
+    check(
+        small_line,
+        changed(small_line, "horizontal", slice(700, None), moved),
+        ["leaps 2001 m"],
+        -20,
+    )
+
+
 def test_a_target_focuses_in_a_turn():
     pulses = simulated(
         flight={"length": 900, "sway": "60:1800"},
