@@ -1,6 +1,7 @@
 """What all figures share: sizes, fonts, colour scales and saving."""
 
 import contextlib
+import io
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -79,8 +80,11 @@ class Page:
         with mpl.rc_context(_STYLE):
             figure = Figure((width, max(width * aspect, 2.3)), self.dpi, layout="constrained")
             yield figure
-            with atomic_write(self.path) as draft:
-                figure.savefig(draft.path, format=kind, dpi=self.dpi, **options)
+            # Through memory, because Matplotlib's own writers hide the cause of a failed write.
+            content = io.BytesIO()
+            figure.savefig(content, format=kind, dpi=self.dpi, **options)
+        with atomic_write(self.path) as draft:
+            draft.path.write_bytes(content.getbuffer())
 
 
 def new_axes(ax: Axes | None) -> Axes:
