@@ -13,6 +13,7 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
+_LONGEST_SWING = 0.11  # of the half beam over half a chord, for a parabola to follow the window
 _PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 
 BAND = 0.56
@@ -74,12 +75,14 @@ class Bounds:
         moved = chords.half_length[:, None] * self.ground.forward[chords.first]
         skew = np.sqrt(np.mean((chords.half_chord - moved) ** 2) * 3) / max(half, 1e-9)
         skew += self.block.beam.widest_sine**2 * (self.block.optics.path == "small-angle")
+        beam_width = self.block.beam.half_width * self.block.optics.antenna_index
         return (
             self.clear
             & (half <= self.calm)
             & (self.fourth * half**4 / 96 < self.length_error)
             & (self.second * offset**2 / 2 < self.length_error)
             & (self.fourth * half**3 * _PARABOLA_ERROR < self.sine_error)
+            & (self.second * half < _LONGEST_SWING * beam_width)
             & (self.second * offset * skew < self.sine_error)
         )
 

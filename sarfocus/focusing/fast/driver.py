@@ -10,8 +10,9 @@ from sarfocus.arrays import Booleans, Floats, Samples
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.block import Block, Sums
+from sarfocus.focusing.fast.approximations import spline_prefilter
 from sarfocus.focusing.fast.bounds import BAND
-from sarfocus.focusing.fast.group_sum import LEAD, spline_prefilter
+from sarfocus.focusing.fast.group_sum import LEAD
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.media import describe_rows

@@ -21,11 +21,11 @@ Lanes = Any
 
 Emit = Callable[..., Any]
 _FAST = ("fast",)
-_INT = ir.IntType(32)
+INT = ir.IntType(32)
 _ELEMENTS = {
     types.float32: ir.FloatType(),
     types.float64: ir.DoubleType(),
-    types.int32: _INT,
+    types.int32: INT,
     types.boolean: ir.IntType(1),
 }
 
@@ -36,42 +36,49 @@ class LanesType(types.Type):  # type: ignore[misc]
         super().__init__(f"Lanes({element})")
 
 
-def _vector(kind: LanesType) -> Any:
+def vector_type(kind: LanesType) -> Any:
     return ir.VectorType(_ELEMENTS[kind.element], WIDTH)
 
 
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
-_SINGLE, _DOUBLE, _WHOLE, _MASK = (LanesType(element) for element in _ELEMENTS)
+register_model(LanesType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, vector_type(kind))
+)
+SINGLE, DOUBLE, WHOLE, MASK = (LanesType(element) for element in _ELEMENTS)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(
-        first, second, ir.Constant(ir.VectorType(_INT, len(order)), order)
-    )
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(order)), order))
 
 
-def _convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
+def call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ()) -> Any:
+    """Call one of LLVM's own functions."""
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, arguments, fastmath=flags)
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
     """A number or lanes of any kind, as lanes of the target kind."""
     if not isinstance(source, LanesType):
         number = context.cast(builder, value, source, target.element)
-        first = builder.insert_element(_vector(target)(None), number, _INT(0))
-        return _shuffle(builder, first, first, [0] * WIDTH)
+        first = builder.insert_element(vector_type(target)(None), number, INT(0))
+        return shuffle(builder, first, first, [0] * WIDTH)
     if source == target:
         return value
-    if _WHOLE in (source, target):
-        return (builder.sitofp if source == _WHOLE else builder.fptosi)(value, _vector(target))
-    return (builder.fpext if target == _DOUBLE else builder.fptrunc)(value, _vector(target))
+    if WHOLE in (source, target):
+        return (builder.sitofp if source == WHOLE else builder.fptosi)(value, vector_type(target))
+    return (builder.fpext if target == DOUBLE else builder.fptrunc)(value, vector_type(target))
 
 
 def _common(*kinds: Any) -> LanesType | None:
     """The widest kind of lanes among some operands."""
-    return next((kind for kind in (_DOUBLE, _SINGLE, _WHOLE, _MASK) if kind in kinds), None)
+    return next((kind for kind in (DOUBLE, SINGLE, WHOLE, MASK) if kind in kinds), None)
 
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     target = _common(*kinds)
     assert target is not None
-    return [_convert(context, builder, *pair, target) for pair in zip(values, kinds, strict=True)]
+    return [convert(context, builder, *pair, target) for pair in zip(values, kinds, strict=True)]
 
 
 def _define(function: Any, emit: Emit, arity: int = 2, result: LanesType | None = None) -> None:
@@ -94,7 +101,7 @@ def _define(function: Any, emit: Emit, arity: int = 2, result: LanesType | None 
 
 def _arithmetic(name: str) -> Emit:
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        if left.type.element == _INT:
+        if left.type.element == INT:
             return getattr(builder, name)(left, right)
         return getattr(builder, "f" + name)(left, right, flags=_FAST)
 
@@ -103,7 +110,7 @@ def _arithmetic(name: str) -> Emit:
 
 def _comparison(symbol: str) -> Emit:
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        if left.type.element == _INT:
+        if left.type.element == INT:
             return builder.icmp_signed(symbol, left, right)
         return builder.fcmp_ordered(symbol, left, right, flags=_FAST)
 
@@ -117,9 +124,7 @@ def _extreme(symbol: str) -> Emit:
 def _llvm(name: str) -> Emit:
     def emit(builder: Any, value: Any) -> Any:
         full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
-        signature = ir.FunctionType(value.type, [value.type])
-        function = cgutils.get_or_insert_function(builder.module, signature, full_name)
-        return builder.call(function, [value], fastmath=_FAST)
+        return call(builder, full_name, value.type, [value], _FAST)
 
     return emit
 
@@ -135,8 +140,8 @@ def _function(emit: Emit, arity: int) -> Any:
 for _name, _instruction in [("add", "add"), ("sub", "sub"), ("mul", "mul"), ("truediv", "div")]:
     _define(getattr(operator, _name), _arithmetic(_instruction))
     _define(getattr(operator, "i" + _name), _arithmetic(_instruction))
-_define(operator.lt, _comparison("<"), result=_MASK)
-_define(operator.gt, _comparison(">"), result=_MASK)
+_define(operator.lt, _comparison("<"), result=MASK)
+_define(operator.gt, _comparison(">"), result=MASK)
 _define(operator.and_, lambda builder, left, right: builder.and_(left, right))
 _define(operator.or_, lambda builder, left, right: builder.or_(left, right))
 _define(abs, _llvm("fabs"), arity=1)
@@ -149,26 +154,26 @@ nearest = _function(_llvm("rint"), arity=1)
 
 
 def _conversion(target: LanesType) -> Any:
-    def convert(_: Any, value: Any) -> Any:
-        return target(value), lambda c, b, _, values: _convert(c, b, values[0], value, target)
+    def typer(_: Any, value: Any) -> Any:
+        return target(value), lambda c, b, _, values: convert(c, b, values[0], value, target)
 
-    return intrinsic(convert)
+    return intrinsic(typer)
 
 
-single, double, whole = _conversion(_SINGLE), _conversion(_DOUBLE), _conversion(_WHOLE)
+single, double, whole = _conversion(SINGLE), _conversion(DOUBLE), _conversion(WHOLE)
 """Lanes of float32, float64 or int32, from other lanes or from one number."""
 
 
 def _lane_numbers(_: Any) -> Any:
     """0, 1, 2, ..."""
-    return _WHOLE(), lambda *_: ir.Constant(_vector(_WHOLE), list(range(WIDTH)))
+    return WHOLE(), lambda *_: ir.Constant(vector_type(WHOLE), list(range(WIDTH)))
 
 
 def _where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(values[0], *_operands(context, builder, (chosen, other), values[1:]))
 
-    return (_common(chosen, other) or _SINGLE)(mask, chosen, other), lower
+    return (_common(chosen, other) or SINGLE)(mask, chosen, other), lower
 
 
 def _any_lane(_: Any, mask: Any) -> Any:
@@ -179,73 +184,14 @@ def _any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), lower
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
-
-
-def _load(_: Any, array: Any, start: Any) -> Any:
-    """array[start : start + WIDTH]. Like the other accesses, it does not check bounds."""
-    kind = LanesType(array.dtype)
-
+def _least_lane(_: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(
-            _address(context, builder, array, values[0], values[1], _vector(kind)), align=4
-        )
+        element = values[0].type.element
+        name = f"llvm.vector.reduce.fmin.v{WIDTH}{element.intrinsic_name}"
+        return call(builder, name, element, values, _FAST)
 
-    return kind(array, types.intp), lower
-
-
-def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    kind = LanesType(array.dtype)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], _vector(kind))
-        builder.store(_convert(context, builder, values[2], value, kind), address, align=4)
-
-    return types.void(array, types.intp, value), lower
+    return value.element(value), lower
 
 
-def _load_eights(_: Any, array: Any, start: Any) -> Any:
-    """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
-
-    Each lane's eight values are read at once and then transposed, which is several times faster
-    than eight gathers. `start` is lanes, or an int32 array that begins with them.
-    """
-    result = types.UniTuple(_SINGLE, 8)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def four(lane: int, half: int) -> Any:
-            if start == _WHOLE:
-                index = builder.extract_element(values[1], _INT(lane))
-            else:
-                index = builder.load(_address(context, builder, start, values[1], _INT(lane), _INT))
-            index = builder.zext(index, ir.IntType(64))
-            index = builder.add(index, index.type(4 * half))
-            kind = ir.VectorType(ir.FloatType(), 4)
-            return builder.load(_address(context, builder, array, values[0], index, kind), align=4)
-
-        def join(parts: list[Any]) -> Any:
-            if len(parts) == 1:
-                return parts[0]
-            left, right = join(parts[: len(parts) // 2]), join(parts[len(parts) // 2 :])
-            return _shuffle(builder, left, right, list(range(2 * left.type.count)))
-
-        def mix(left: Any, right: Any, *order: int) -> Any:
-            """The same shuffle within every four lanes; 4 to 7 pick from the right."""
-            picks = [base + k % 4 + k // 4 * WIDTH for base in range(0, WIDTH, 4) for k in order]
-            return _shuffle(builder, left, right, picks)
-
-        columns = []
-        for half in range(2):
-            a, b, c, d = (join([four(lane, half) for lane in range(k, WIDTH, 4)]) for k in range(4))
-            for order in ((0, 4, 1, 5), (2, 6, 3, 7)):
-                front, back = mix(a, b, *order), mix(c, d, *order)
-                columns += [mix(front, back, 0, 1, 4, 5), mix(front, back, 2, 3, 6, 7)]
-        return context.make_tuple(builder, result, columns)
-
-    return result(array, start), lower
-
-
-lane_numbers, where, any_lane = intrinsic(_lane_numbers), intrinsic(_where), intrinsic(_any_lane)
-load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
+lane_numbers, where = intrinsic(_lane_numbers), intrinsic(_where)
+any_lane, least_lane = intrinsic(_any_lane), intrinsic(_least_lane)

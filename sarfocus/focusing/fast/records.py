@@ -86,7 +86,6 @@ _NODES = ("f4", MOST_NODES + WIDTH)
 _MEMBERS = ("f4", BATCH * WIDTH)
 WORK = _record(
     extra=_MEMBERS,  # length over the central ray's, m
-    across=_MEMBERS,
     member_weight=_MEMBERS,
     tap=("i4", BATCH * WIDTH),
     fraction=_MEMBERS,

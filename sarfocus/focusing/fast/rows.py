@@ -8,18 +8,18 @@ import numpy as np
 
 from sarfocus.arrays import Complexes, Floats
 from sarfocus.compiling import compiled, helper, inlined
-from sarfocus.focusing.fast.group_sum import rotate, sum_group
+from sarfocus.focusing.fast.approximations import rotate
+from sarfocus.focusing.fast.group_sum import sum_group
+from sarfocus.focusing.fast.lane_memory import load, store
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
     any_lane,
     floor,
     lane_numbers,
-    load,
     maximum,
     minimum,
     single,
-    store,
     where,
 )
 from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, Record, Scene

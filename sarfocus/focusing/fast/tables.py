@@ -8,11 +8,11 @@ import numpy as np
 
 from sarfocus.arrays import Floats, dot
 from sarfocus.compiling import inlined
+from sarfocus.focusing.fast.lane_memory import load_eights
 from sarfocus.focusing.fast.lanes import (
     Lanes,
     double,
     floor,
-    load_eights,
     maximum,
     minimum,
     single,

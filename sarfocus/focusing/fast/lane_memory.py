@@ -1,0 +1,130 @@
+"""Lanes to and from flat arrays. None of these checks its bounds."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from sarfocus.focusing.fast.lanes import (
+    INT,
+    SINGLE,
+    WHOLE,
+    WIDTH,
+    LanesType,
+    call,
+    convert,
+    shuffle,
+    vector_type,
+)
+
+WINDOW = 2 * WIDTH
+"""Pairs of values that `pick_eights` chooses among."""
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
+
+
+def _load(_: Any, array: Any, start: Any) -> Any:
+    """array[start : start + WIDTH]."""
+    kind = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(
+            _address(context, builder, array, values[0], values[1], vector_type(kind)), align=4
+        )
+
+    return kind(array, types.intp), lower
+
+
+def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    kind = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], vector_type(kind))
+        builder.store(convert(context, builder, values[2], value, kind), address, align=4)
+
+    return types.void(array, types.intp, value), lower
+
+
+def _load_eights(_: Any, array: Any, start: Any) -> Any:
+    """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
+
+    Each lane's eight values are read at once and then transposed, which is several times faster
+    than eight gathers. `start` is lanes, or an int32 array that begins with them.
+    """
+    result = types.UniTuple(SINGLE, 8)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def four(lane: int, half: int) -> Any:
+            if start == WHOLE:
+                index = builder.extract_element(values[1], INT(lane))
+            else:
+                index = builder.load(_address(context, builder, start, values[1], INT(lane), INT))
+            index = builder.zext(index, ir.IntType(64))
+            index = builder.add(index, index.type(4 * half))
+            kind = ir.VectorType(ir.FloatType(), 4)
+            return builder.load(_address(context, builder, array, values[0], index, kind), align=4)
+
+        def join(parts: list[Any]) -> Any:
+            if len(parts) == 1:
+                return parts[0]
+            left, right = join(parts[: len(parts) // 2]), join(parts[len(parts) // 2 :])
+            return shuffle(builder, left, right, list(range(2 * left.type.count)))
+
+        def mix(left: Any, right: Any, *order: int) -> Any:
+            """The same shuffle within every four lanes; 4 to 7 pick from the right."""
+            picks = [base + k % 4 + k // 4 * WIDTH for base in range(0, WIDTH, 4) for k in order]
+            return shuffle(builder, left, right, picks)
+
+        columns = []
+        for half in range(2):
+            a, b, c, d = (join([four(lane, half) for lane in range(k, WIDTH, 4)]) for k in range(4))
+            for order in ((0, 4, 1, 5), (2, 6, 3, 7)):
+                front, back = mix(a, b, *order), mix(c, d, *order)
+                columns += [mix(front, back, 0, 1, 4, 5), mix(front, back, 2, 3, 6, 7)]
+        return context.make_tuple(builder, result, columns)
+
+    return result(array, start), lower
+
+
+def _has_permute(context: Any) -> bool:
+    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _can_pick(_: Any) -> Any:
+    """Whether this processor can do `pick_eights`."""
+    return types.boolean(), lambda context, *_: ir.IntType(1)(_has_permute(context))
+
+
+def _pick_eights(_: Any, array: Any, start: Any, pair: Any) -> Any:
+    """`load_eights(array, start + 2 * pair)`, where every pair is below WINDOW − 3.
+
+    The whole window is read at once, and each lane picks from it by a register permutation.
+    """
+    result = types.UniTuple(SINGLE, 8)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = vector_type(SINGLE)
+        if not _has_permute(context):
+            return context.get_constant_null(result)
+        first = _address(context, builder, array, values[0], values[1], kind)
+        a, b, c, d = (builder.load(builder.gep(first, [INT(k)]), align=4) for k in range(4))
+        halves = [
+            [shuffle(builder, *two, list(range(part, 2 * WIDTH, 2))) for two in ((a, b), (c, d))]
+            for part in range(2)
+        ]
+        picked = [
+            call(builder, "llvm.x86.avx512.vpermi2var.ps.512", kind, [low, index, high])
+            for index in (builder.add(values[2], values[2].type([k] * WIDTH)) for k in range(4))
+            for low, high in halves
+        ]
+        return context.make_tuple(builder, result, picked)
+
+    return result(array, types.intp, WHOLE), lower
+
+
+load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
+can_pick, pick_eights = intrinsic(_can_pick), intrinsic(_pick_eights)
