@@ -199,8 +199,10 @@ def show_scaling(folder: Path, turns: int, firn: Path | None) -> None:
         print(f"50 km, whole command: {firn.name} takes {ratio:.2f} times one layer")
 
 
-def show_length(folder: Path) -> None:
-    results = {length: focus_command(simulate(folder, length)) for length in (10, 100)}
+def show_length(folder: Path, turns: int) -> None:
+    paths = {length: simulate(folder, length) for length in (10, 100)}
+    runs = [[focus_command(path) for path in paths.values()] for _ in range(turns)]
+    results = dict(zip(paths, np.median(runs, axis=0), strict=True))
     print("\nWhole command, with bed pick and quick-look")
     for length, (seconds, memory) in results.items():
         print(f"{length:4} km: {seconds:6.1f} s, {memory:5.0f} MiB")
@@ -261,7 +263,7 @@ def main() -> None:
         if "scaling" in sections:
             show_scaling(folder, arguments.turns, arguments.firn)
         if "length" in sections:
-            show_length(folder)
+            show_length(folder, arguments.turns)
         if "start-up" in sections:
             show_start_up(folder, arguments.turns)
 

@@ -1,15 +1,14 @@
 """Density and index profiles, as people save them."""
 
 import re
-import unicodedata
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.io.text import read_text
+from sarfocus.io.text_table import Table, Unreadable, read_table, split_cells
 from sarfocus.refraction.firn import index_from_density, merge_profile
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -17,22 +16,10 @@ from sarfocus.settings import Settings
 MOST_BYTES = 64 * 2**20
 DEEPEST = 5000.0  # m
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
-_GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
-_FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 _DEPTH = re.compile(r"depth|tiefe|prof|dyb|^z\b")
 _DENSITY = re.compile(r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c")
 _INDEX = re.compile(r"index|indice|refr|^n\b")
 _DEPTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-
-
-class _Table(NamedTuple):
-    headers: list[str]  # the lines above the numbers
-    separator: str | None
-    rows: Floats  # NaN for a gap
-    line_numbers: list[int]
-    skipped: list[int]  # lines that look like rows but mix words with numbers
 
 
 def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
@@ -52,16 +39,16 @@ def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
 def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[str]]:
     """Rising depths in m, the refractive index at each, and warnings."""
     try:
-        table = _read_table(read_text(path, MOST_BYTES)[0])
+        table = read_table(read_text(path, MOST_BYTES)[0])
         depth_column, value_column, names = _choose_columns(table)
         depth, value = table.rows[:, depth_column], table.rows[:, value_column]
         whole = np.isfinite(depth) & np.isfinite(value)
         if not whole.any():
-            raise _Unreadable("has no row with both a depth and a value; fill them in")
+            raise Unreadable("has no row with both a depth and a value; fill them in")
         lines = np.array(table.line_numbers)[whole]
         depth = _in_metres(depth[whole], names[0], lines)
         index = _as_index(value[whole], names[1], lines, settings)
-    except _Unreadable as error:
+    except Unreadable as error:
         raise SarfocusError(f"{path} {error}") from None
     skipped = np.count_nonzero(~whole)
     notes = [f"the firn profile has gaps in {count_of(skipped, 'row')}; bridged"] if skipped else []
@@ -75,88 +62,7 @@ def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[s
     return depth[order], index[order], notes
 
 
-class _Unreadable(Exception):
-    """The message continues a sentence that starts with the file's name."""
-
-
-def _read_table(text: str) -> _Table:
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    text = text.translate(dict.fromkeys(map(ord, "\ufeff\u200b")))
-    text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sample = [line for _, line in lines[:: len(lines) // 200 + 1]]
-
-    def fitness(separator: str | None) -> int:
-        rows = (_parse_row(line, separator) for line in sample)
-        return sum(np.isfinite(row).sum() >= 2 for row in rows if row is not None)
-
-    # On a tie the comma loses, since it may be a decimal mark.
-    separator = max(["\t", ";", "|", None, ","], key=fitness)
-    headers: list[str] = []
-    rows: list[list[float]] = []
-    numbers: list[int] = []
-    doubtful: list[tuple[int, int]] = []  # line number, and cells in it
-    for number, line in lines:
-        row = _parse_row(line, separator)
-        if row is not None and (rows or len(row) > 1):
-            if any(value == value for value in row):
-                rows.append(row)
-                numbers.append(number)
-            continue
-        if rows and _NUMBER.match(line.strip(" \t\"'")):
-            raise _Unreadable(
-                f"line {number} reads {line.strip()[:40]!r}; mend it, or start it with #"
-            )
-        if not rows:
-            headers.append(line)
-            doubtful.clear()  # only a line among or next to the rows may be a damaged one
-        cells = [] if _is_comment(line) else _split(line, separator)
-        if any(_NUMBER.fullmatch(cell) for cell in cells):
-            doubtful.append((number, len(cells)))
-    if not rows:
-        raise _Unreadable(
-            "holds no rows of depth and density or index; give two columns of plain numbers"
-        )
-    width = max(map(len, rows))
-    table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
-    table[np.isin(table, _FILLS)] = np.nan
-    skipped = [number for number, cells in doubtful if cells >= width]
-    return _Table(headers, separator, table, numbers, skipped)
-
-
-def _split(line: str, separator: str | None) -> list[str]:
-    if '"' not in line:
-        return [cell.strip().strip("'") for cell in line.split(separator)]
-    pattern = (
-        r'"[^"]*"|\S+'
-        if separator is None
-        else rf'(?:^|(?<=[{separator}]))(?: *"[^"]*" *|[^{separator}]*)'
-    )
-    return [cell.strip().strip('"').strip() for cell in re.findall(pattern, line)]
-
-
-def _is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)", line))
-
-
-def _parse_row(line: str, separator: str | None) -> list[float] | None:
-    """The numbers on a line, with NaN for gaps and remarks; None if it is not a row of numbers."""
-    if _is_comment(line):
-        return None
-    row, words = [], 0
-    for cell in _split(re.sub(r"\s#(?!N/A).*", "", line), separator):
-        if _NUMBER.fullmatch(cell):
-            row.append(float(cell.replace(",", ".")))
-        elif _GROUPED.fullmatch(cell):
-            row.append(float(re.sub(r"[ ']|[.,](?=.*[.,])", "", cell).replace(",", ".")))
-        else:
-            row.append(np.nan)
-            words += cell.lower() not in _GAPS
-    numbers = sum(value == value for value in row)
-    return None if words and (numbers < 2 or (separator is None and row[0] != row[0])) else row
-
-
-def _choose_columns(table: _Table) -> tuple[int, int, tuple[str, str]]:
+def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
     """The columns of depth and of value, and their headings in lower case."""
     filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
     names = _headings(table, filled)
@@ -177,20 +83,20 @@ def _choose_columns(table: _Table) -> tuple[int, int, tuple[str, str]]:
     if len(values) > 1:
         values = [column for column in values if names[column].strip() not in ("", "index")]
     if len(depths) != 1 or len(values) != 1:
-        raise _Unreadable(
+        raise Unreadable(
             f"has {len(filled)} columns of numbers; keep two, or head one 'depth' and one "
             "'density' or 'index' (decimal commas need another separator)"
         )
     return depths[0], values[0], (names[depths[0]], names[values[0]])
 
 
-def _headings(table: _Table, filled: list[int]) -> list[str]:
+def _headings(table: Table, filled: list[int]) -> list[str]:
     """Each column's heading, joined to a row of units if there is one."""
     width = table.rows.shape[1]
     names = [""] * width
     for line in reversed(table.headers[-3:]):
         line = line.lower().lstrip("#%!/ ")
-        cells = _split(line, table.separator)
+        cells = split_cells(line, table.separator)
         if table.separator is None and len(cells) != width:
             cells = re.split(
                 r"\s+(?=depth|dens|rho|refr|(?<!tive )index|n\b|z\b)|\s{2,}|[,;\t]", line
@@ -217,13 +123,13 @@ def _could_be_value(column: Floats) -> bool:
 def _in_metres(depth: Floats, heading: str, lines: Floats) -> Floats:
     words = re.findall(r"[a-z]+", heading)
     if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading):
-        raise _Unreadable(f"gives {heading!r}; convert it to true depth in metres")
+        raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
     depth = depth * next((_DEPTH_UNITS[word] for word in words if word in _DEPTH_UNITS), 1.0)
     if depth.max() <= 0:  # heights, counted down from the surface
         depth = -depth
     _check_range(depth, 0, DEEPEST, lines, "a depth", "depth should be in metres below the surface")
     if depth.max() == 0:
-        raise _Unreadable("never leaves the surface; give at least one depth below it")
+        raise Unreadable("never leaves the surface; give at least one depth below it")
     return depth
 
 
@@ -231,13 +137,13 @@ def _as_index(value: Floats, heading: str, lines: Floats, settings: Settings) ->
     quantity, typical = settings.firn_quantity, float(np.median(value))
     if quantity == "auto":
         if re.search(r"permit|eps|dielec|ε|veloc|speed", heading):
-            raise _Unreadable(f"gives {heading!r}; convert it to density or refractive index")
+            raise Unreadable(f"gives {heading!r}; convert it to density or refractive index")
         if _DENSITY.search(heading) or (not _INDEX.search(heading) and not 0.95 <= typical < 20):
             quantity = "density"
         elif _INDEX.search(heading) or (value.min() >= 1 and 1.05 < value.max() <= 1.85):
             quantity = "index"
         else:
-            raise _Unreadable(
+            raise Unreadable(
                 f"has values near {typical:g} that could be density or index; head the column, "
                 "or set --firn-quantity"
             )
@@ -254,7 +160,7 @@ def _check_range(
     values: Floats, low: float, high: float, lines: Floats, what: str, remedy: str
 ) -> None:
     for row in np.flatnonzero((values < low) | (values > high))[:1]:
-        raise _Unreadable(
+        raise Unreadable(
             f"line {lines[row]} has {what} of {values[row]:g}, outside {low:g} to {high:g}; "
             f"{remedy}"
         )

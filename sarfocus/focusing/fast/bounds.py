@@ -13,15 +13,16 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
-_LONGEST_SWING = 0.11  # of the half beam over half a chord, for a parabola to follow the window
+# Of the half beam over half a chord, for a parabola to follow a soft window and a sharp one.
+_LONGEST_SWING = (0.11, 0.07)
 _PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 
-BAND = 0.56
+BAND = 0.64
 """Share of the nodes' sampling rate that the interpolator passes."""
 
 # The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
 # full width may exceed the band. At this share, white noise is interpolated to −60 dB.
-_FILL = 0.7
+_FILL = 0.79
 
 
 @dataclass(frozen=True)
@@ -76,15 +77,17 @@ class Bounds:
         skew = np.sqrt(np.mean((chords.half_chord - moved) ** 2) * 3) / max(half, 1e-9)
         skew += self.block.beam.widest_sine**2 * (self.block.optics.path == "small-angle")
         beam_width = self.block.beam.half_width * self.block.optics.antenna_index
-        return (
+        swing = _LONGEST_SWING[self.block.beam.has_sharp_edge] * beam_width
+        allowed: Booleans = (
             self.clear
             & (half <= self.calm)
             & (self.fourth * half**4 / 96 < self.length_error)
             & (self.second * offset**2 / 2 < self.length_error)
             & (self.fourth * half**3 * _PARABOLA_ERROR < self.sine_error)
-            & (self.second * half < _LONGEST_SWING * beam_width)
+            & (self.second * half < swing)
             & (self.second * offset * skew < self.sine_error)
         )
+        return allowed
 
     def node_spacing(self, chords: Chords) -> Floats:
         """The widest spacing along a row, m, that samples a group's sum."""

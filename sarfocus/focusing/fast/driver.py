@@ -17,7 +17,7 @@ from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.media import describe_rows
 from sarfocus.focusing.fast.plan import Plan, make_plan
-from sarfocus.focusing.fast.records import CONSTANTS, TAPS, WORK, Chunk, Record, Scene
+from sarfocus.focusing.fast.records import CONSTANTS, PHASE_TAPS, TAPS, WORK, Chunk, Record, Scene
 from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -161,6 +161,8 @@ def _taps(stride: int) -> Floats:
     for_sums = np.linalg.solve(
         np.sinc(BAND * (nodes[:, None] - nodes)), np.sinc(BAND * offsets).T
     ).T
+    middle = slice((TAPS - PHASE_TAPS) // 2, (TAPS + PHASE_TAPS) // 2)
+    nodes, offsets = nodes[middle], offsets[:, middle]
     lagrange = np.column_stack(
         [
             np.prod(offsets[:, nodes != node] / (node - nodes[nodes != node]), axis=1)

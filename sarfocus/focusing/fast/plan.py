@@ -15,7 +15,7 @@ _GROUP_SIZES = (0, 3, 6, 12, 20, 32, 43, 64, 86, 128)  # in pulse spacings; 0 is
 _LONGEST_STRIDE = 128
 
 # Measured costs of a ray and of an interpolated column, against one pulse at one node.
-_RAY_COST, _COLUMN_COST = 8.0, 0.6
+_RAY_COST, _COLUMN_COST = 11.0, 0.55
 
 
 class Plan(NamedTuple):

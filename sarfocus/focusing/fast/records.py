@@ -14,8 +14,8 @@ MOST_NODES = 16 * WIDTH
 BATCH = 48
 """Members of a group in hand at once. Their scratch arrays fit the first-level cache."""
 
-TAPS = 8
-"""Nodes that an interpolated column draws on."""
+TAPS, PHASE_TAPS = 10, 8
+"""Nodes that an interpolated column draws on, for its sum and for its phase."""
 
 
 def _record(**fields: Any) -> np.dtype[Any]:

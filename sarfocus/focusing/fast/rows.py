@@ -22,12 +22,13 @@ from sarfocus.focusing.fast.lanes import (
     single,
     where,
 )
-from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, Record, Scene
+from sarfocus.focusing.fast.records import MOST_NODES, PHASE_TAPS, TAPS, Chunk, Record, Scene
 
 BEFORE = TAPS // 2 - 1
 """Nodes that precede a cell's own first node in its stencil."""
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
+_FIRST_STEP = (TAPS - PHASE_TAPS) // 2
 _ROUGHEST = 0.01  # turns, in the seventh difference of the phase from node to node
 _SIXTH_DIFFERENCE = (1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0)
 
@@ -159,8 +160,9 @@ def _sort_cells(work: Record, cell: int, count: int, edge: float) -> Lanes:
     """
     roughness, recorded = single(0), load(work.least_recorded, cell + TAPS - 1)
     for k in range(TAPS - 1):
-        roughness += _SIXTH_DIFFERENCE[k] * load(work.turn_step, cell + k)
         recorded = minimum(recorded, load(work.least_recorded, cell + k))
+    for k in range(len(_SIXTH_DIFFERENCE)):
+        roughness += _SIXTH_DIFFERENCE[k] * load(work.turn_step, cell + _FIRST_STEP + k)
     left, right = cell + BEFORE, cell + BEFORE + 1
     rearmost = minimum(load(work.rearmost, left), load(work.rearmost, right))
     foremost = maximum(load(work.foremost, left), load(work.foremost, right))
@@ -185,8 +187,8 @@ def _interpolate(
         real += taps[k] * load(work.real, cell + k)
         imag += taps[k] * load(work.imag, cell + k)
         weight += taps[k] * load(work.weight, cell + k)
-    for k in range(TAPS - 1):
-        turns += taps[TAPS + k] * load(work.turn_step, cell + k)
+    for k in range(PHASE_TAPS - 1):
+        turns += taps[TAPS + k] * load(work.turn_step, cell + _FIRST_STEP + k)
     real, imag = rotate(real, imag, turns)
     store(sums[0], start, load(sums[0], start) + gain * real)
     store(sums[1], start, load(sums[1], start) + gain * imag)

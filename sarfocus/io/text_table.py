@@ -1,0 +1,117 @@
+"""Columns of numbers in a text file, with any usual separator, headings and remarks."""
+
+import contextlib
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
+_GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
+_FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
+
+
+class Table(NamedTuple):
+    headers: list[str]  # the lines above the numbers
+    separator: str | None
+    rows: Floats  # NaN for a gap
+    line_numbers: list[int]
+    skipped: list[int]  # lines that look like rows but mix words with numbers
+
+
+class Unreadable(Exception):
+    """The message continues a sentence that starts with the file's name."""
+
+
+def read_table(text: str) -> Table:
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    text = text.translate(dict.fromkeys(map(ord, "\ufeff\u200b")))
+    text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    sample = [line for _, line in lines[:: len(lines) // 200 + 1]]
+
+    def fitness(separator: str | None) -> int:
+        rows = (_parse_row(line, separator) for line in sample)
+        return sum(np.isfinite(row).sum() >= 2 for row in rows if row is not None)
+
+    # On a tie the comma loses, since it may be a decimal mark.
+    separator = max(["\t", ";", "|", None, ","], key=fitness)
+    headers: list[str] = []
+    rows: list[list[float]] = []
+    numbers: list[int] = []
+    doubtful: list[tuple[int, int]] = []  # line number, and cells in it
+    table = None
+    for place, (number, line) in enumerate(lines):
+        row = _parse_row(line, separator)
+        if row is not None and (rows or len(row) > 1):
+            if not rows and (table := _read_plain(lines[place:], separator)) is not None:
+                numbers = [number for number, _ in lines[place:]]
+                break
+            if any(value == value for value in row):
+                rows.append(row)
+                numbers.append(number)
+            continue
+        if rows and _NUMBER.match(line.strip(" \t\"'")):
+            raise Unreadable(
+                f"line {number} reads {line.strip()[:40]!r}; mend it, or start it with #"
+            )
+        if not rows:
+            headers.append(line)
+            doubtful.clear()  # only a line among or next to the rows may be a damaged one
+        cells = [] if _is_comment(line) else split_cells(line, separator)
+        if any(_NUMBER.fullmatch(cell) for cell in cells):
+            doubtful.append((number, len(cells)))
+    if not numbers:
+        raise Unreadable(
+            "holds no rows of depth and density or index; give two columns of plain numbers"
+        )
+    if table is None:
+        width = max(map(len, rows))
+        table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
+    table[np.isin(table, _FILLS) | np.isinf(table)] = np.nan
+    skipped = [number for number, cells in doubtful if cells >= table.shape[1]]
+    return Table(headers, separator, table, numbers, skipped)
+
+
+def _read_plain(lines: list[tuple[int, str]], separator: str | None) -> Floats | None:
+    """Rows that are all numbers, read quickly: a core can have a hundred thousand."""
+    texts = [line if separator == "," else line.replace(",", ".") for _, line in lines]
+    with contextlib.suppress(ValueError):
+        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
+    return None
+
+
+def split_cells(line: str, separator: str | None) -> list[str]:
+    if '"' not in line:
+        return [cell.strip().strip("'") for cell in line.split(separator)]
+    pattern = (
+        r'"[^"]*"|\S+'
+        if separator is None
+        else rf'(?:^|(?<=[{separator}]))(?: *"[^"]*" *|[^{separator}]*)'
+    )
+    return [cell.strip().strip('"').strip() for cell in re.findall(pattern, line)]
+
+
+def _is_comment(line: str) -> bool:
+    return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)", line))
+
+
+def _parse_row(line: str, separator: str | None) -> list[float] | None:
+    """The numbers on a line, with NaN for gaps and remarks; None if it is not a row of numbers."""
+    if _is_comment(line):
+        return None
+    row, words = [], 0
+    for cell in split_cells(re.sub(r"\s#(?!N/A).*", "", line), separator):
+        if _NUMBER.fullmatch(cell):
+            row.append(float(cell.replace(",", ".")))
+        elif _GROUPED.fullmatch(cell):
+            row.append(float(re.sub(r"[ ']|[.,](?=.*[.,])", "", cell).replace(",", ".")))
+        else:
+            row.append(np.nan)
+            words += cell.lower() not in _GAPS
+    numbers = sum(value == value for value in row)
+    return None if words and (numbers < 2 or (separator is None and row[0] != row[0])) else row
