@@ -15,7 +15,8 @@ from matplotlib.axes import Axes
 
 from sarfocus import operations
 from sarfocus.analysis import quality
-from sarfocus.analysis.fitting import Fit, Parameter
+from sarfocus.analysis.fitting import Fit
+from sarfocus.analysis.trials import Parameter
 from sarfocus.errors import SarfocusError
 from sarfocus.io.config import read_config
 from sarfocus.io.product_file import view_product

@@ -25,7 +25,8 @@ from sarfocus.workers import thread_workers
 if TYPE_CHECKING:  # each job imports its own heavy libraries
     import xarray as xr
 
-    from sarfocus.analysis.fitting import Fit, Parameter
+    from sarfocus.analysis.fitting import Fit
+    from sarfocus.analysis.trials import Parameter
 
 SAMPLE_SCENE = Path(__file__).parent / "simulation" / "sample_scene.yaml"
 EXPORTS = {".csv": write_bed_csv, ".mat": write_echogram}
@@ -85,7 +86,7 @@ def fit_file(
 
 def fitted_settings(settings: Settings, fit: "Fit") -> dict[str, Any]:
     """What the user gave, with the fitted value and without the region that was fitted."""
-    from sarfocus.analysis.fitting import fitted_stack
+    from sarfocus.analysis.trials import fitted_stack
 
     assert fit.value is not None
     stack = fitted_stack(load_stack(settings)[0], fit.parameter, round(fit.value, 5))

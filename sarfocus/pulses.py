@@ -21,16 +21,6 @@ class EchoSource(Protocol):
 
 
 @dataclass(frozen=True)
-class EchoArray:
-    """Echoes that are already in memory."""
-
-    samples: Samples
-
-    def read(self, start: int, stop: int) -> Samples:
-        return self.samples[start:stop].copy()
-
-
-@dataclass(frozen=True)
 class Radar:
     carrier_frequency: float  # Hz
     bandwidth: float  # Hz

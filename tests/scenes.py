@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import build_line
-from sarfocus.pulses import EchoArray, Navigation, Pulses, Radar
+from sarfocus.pulses import Navigation, Pulses, Radar
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
@@ -20,6 +20,14 @@ C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "data" / "sample" / "line.h5"
+
+
+@dataclasses.dataclass
+class EchoArray:
+    samples: np.ndarray
+
+    def read(self, start, stop):
+        return self.samples[start:stop].copy()
 
 
 def noise_pulses(

@@ -19,6 +19,9 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.refraction.stack import Stack
 from sarfocus.workers import Workers
 
+LEAST_POINTEDNESS = 1.8
+"""Above this, a patch holds separate points. A lone one has about 3."""
+
 _COLUMNS, _ROWS = 256, 32  # of a patch that is chosen automatically
 _MOST_PATCHES = 6
 _NEARBY = 41  # columns
@@ -62,9 +65,8 @@ def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tup
     offset = np.abs(np.fft.fftfreq(len(image))) / _MIRROR_BAND
     gain = np.sin(np.pi / 2 * np.clip(offset - 1, 0, 1)) ** 2
     scattered = np.fft.ifft(np.fft.fft(image, axis=0) * gain[:, None], axis=0)
-    return scattered, bool(
-        np.vdot(scattered, scattered).real > _FAINTEST * np.vdot(image, image).real
-    )
+    kept, whole = np.vdot(scattered, scattered).real, np.vdot(image, image).real
+    return scattered, bool(kept > _FAINTEST * whole)
 
 
 def sharpness(image: Complexes) -> float:
@@ -122,9 +124,8 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
 
     patches: list[Patch] = []
     spots: list[tuple[int, int]] = []
-    for _, column, row in sorted(
-        (s for found in workers.map(search, starts) for s in found), reverse=True
-    ):
+    found = [spot for strip in workers.map(search, starts) for spot in strip]
+    for _, column, row in sorted(found, reverse=True):
         if all(abs(column - c) > _COLUMNS // 2 or abs(row - r) > _ROWS // 2 for c, r in spots):
             spots.append((column, row))
             # A patch stays centred on its spot, even past the end of the line or the record.
@@ -152,14 +153,7 @@ def _bright_spots(power: Floats) -> list[tuple[float, int, int]]:
         (score > 0) & (score == maximum_filter(score, (_COLUMNS // 2, _ROWS // 2)))
     )
     best = np.argsort(score[column, row])[-_MOST_PATCHES:]
-    return list(
-        zip(
-            score[column, row][best].tolist(),
-            column[best].tolist(),
-            row[best].tolist(),
-            strict=True,
-        )
-    )
+    return [(float(score[column[i], row[i]]), int(column[i]), int(row[i])) for i in best]
 
 
 def _taper(count: int) -> Floats:

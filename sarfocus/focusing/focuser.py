@@ -21,6 +21,7 @@ from sarfocus.workers import Workers
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 _MOST_BLOCK_PIXELS = 2_000_000
+_MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns
 _FEWEST_BLOCKS = 4
 
@@ -79,7 +80,7 @@ class Focuser:
         # The halo may pass the grid's ends, but not the line's.
         earliest = -int(axis.start / axis.step + 1e-6)
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
-        edges = block_edges(self.grid, settings.block_size)
+        edges = _block_edges(self.grid, line.spacing, settings.block_size)
         for first, stop in itertools.pairwise(edges):
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
@@ -109,15 +110,16 @@ def widest_aperture(line: Line, antenna_index: float) -> float:
     return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
 
 
-def block_edges(grid: Grid, block_size: int | None) -> list[int]:
+def _block_edges(grid: Grid, spacing: float, block_size: int | None) -> list[int]:
     """Blocks long enough to dwarf the aperture, yet small in memory and many enough to share."""
     columns = grid.distance.count
-    largest = max(_MOST_BLOCK_PIXELS // grid.depth.count, 16)
+    longest = int(_MOST_BLOCK_PULSES * spacing / grid.distance.step)
+    largest = max(min(_MOST_BLOCK_PIXELS // grid.depth.count, longest), 1)
     if block_size:
         return [*range(0, columns, min(block_size, 4 * largest)), columns]
     count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)
     count += count % 2 * (count > 1)
-    return [columns * number // count for number in range(count + 1)]
+    return sorted({columns * number // count for number in range(count + 1)})
 
 
 def focus_task(task: Task) -> Piece:

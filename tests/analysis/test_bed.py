@@ -2,11 +2,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scenes import datasets_of, simulated, write_file
+from scenes import EchoArray, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.analysis import bed
-from sarfocus.pulses import EchoArray
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import bed_depth
 

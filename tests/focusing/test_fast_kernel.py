@@ -7,11 +7,18 @@ import sys
 
 import numpy as np
 import pytest
-from scenes import ROOT, error_db, focus_pulses, make_focuser, noise_pulses, with_navigation
+from scenes import (
+    ROOT,
+    EchoArray,
+    error_db,
+    focus_pulses,
+    make_focuser,
+    noise_pulses,
+    with_navigation,
+)
 
 from sarfocus.focusing import block
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.pulses import EchoArray
 from sarfocus.workers import thread_workers
 
 CORE = [(4, index) for index in 1.78 - 0.45 * np.exp(-np.arange(30) / 8)]
@@ -92,7 +99,7 @@ def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
     pulses, settings = noise_pulses(count=2000, **line), {"depth": "20:700:70", "squint": 15}
     settings |= {"path": path, "window": "none", "aperture": 60, "spacing": 20}
     usual, reach = focus_pulses(pulses, **settings), block._reach
-    monkeypatch.setattr(block, "_reach", lambda *arguments: reach(*arguments) + [-40, 40])
+    monkeypatch.setattr(block, "_reach", lambda *arguments: np.add(reach(*arguments), [-40, 40]))
     assert error_db(usual, focus_pulses(pulses, **settings)) < -55
 
 

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scenes import C, focus_pulses, make_focuser, peak_near, simulated, with_navigation
+from scenes import C, EchoArray, focus_pulses, make_focuser, peak_near, simulated, with_navigation
 
 from sarfocus import SarfocusError
-from sarfocus.pulses import EchoArray, Radar
+from sarfocus.pulses import Radar
 
 WAVELENGTH = C / 150e6
 

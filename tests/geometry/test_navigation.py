@@ -5,13 +5,20 @@ import dataclasses
 import numpy as np
 import pyproj
 import pytest
-from scenes import error_db, focus_pulses, make_focuser, peak_near, simulated, with_navigation
+from scenes import (
+    EchoArray,
+    error_db,
+    focus_pulses,
+    make_focuser,
+    peak_near,
+    simulated,
+    with_navigation,
+)
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from sarfocus import SarfocusError
 from sarfocus.geometry.frames import rotate_lever_arm
-from sarfocus.pulses import EchoArray
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4)}
 

@@ -24,7 +24,7 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 
 _OVERSAMPLING = 2
 _PLANES_PER_KNOT = 32
-_EDGE_BY_HOLE = 0.7
+_EDGE_BY_HOLE = 0.7  # of the half beam
 _BREAK = 8  # missing pulses that make a hole in the aperture
 
 
