@@ -126,7 +126,7 @@ def _responding(curves: Floats, pointed: Floats, phase: Floats) -> list[int]:
     """
     # A scatterer loses a fair part of the sharpness that those phase errors should cost it.
     best = curves.max(axis=1)
-    responds = best / curves.min(axis=1) > 1.03 + 0.3 * np.minimum(phase / 16, 1) ** 2
+    responds = best / curves.min(axis=1) > 1.03 + 0.15 * np.minimum(phase / 16, 1) ** 2
     responds &= best > _LEAST_SHARPNESS
     # Speckle wanders by as much. So scatterers too crowded to show as points must give a single
     # peak, and are used only if there is nothing better.
