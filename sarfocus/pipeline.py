@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +18,9 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.line import Line, build_line
 from sarfocus.io.atomic import Draft, atomic_write, check_distinct
+from sarfocus.io.checksums import checksum
 from sarfocus.io.firn_profile import load_stack
-from sarfocus.io.inputs import checksum, naming, open_pulses
+from sarfocus.io.inputs import naming, open_pulses
 from sarfocus.io.product_file import IMAGES, create_product, view_product
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.refraction.stack import Stack
@@ -85,8 +85,8 @@ def write_product(
     focuser, settings = survey.focuser, survey.focuser.settings
     warn(*survey.warnings, *focuser.warnings)
     before = survey.path.stat()
-    with thread_workers(settings.threads) as threads, ThreadPoolExecutor(1) as background:
-        input_checksum = background.submit(checksum, survey.path)
+    with thread_workers(settings.threads) as threads:
+        input_checksum = checksum(survey.path)
         columns = _column_variables(focuser)
         create_product(
             draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey)
@@ -108,7 +108,10 @@ def write_product(
 
 def recipe(input_checksum: str, settings: Settings) -> str:
     """A fingerprint of all that decides a product: input, firn file, settings and release."""
-    values = settings.plain() | {"firn": settings.firn and checksum(settings.firn), "threads": None}
+    values = settings.plain() | {
+        "firn": settings.firn and checksum(settings.firn).result(),
+        "threads": None,
+    }
     text = json.dumps([__version__, input_checksum, values], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -195,7 +198,7 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "antenna_index": focuser.optics.antenna_index,
     }
     if firn:
-        attributes |= {"firn_file": _storable(firn.name), "firn_sha256": checksum(firn)}
+        attributes |= {"firn_file": _storable(firn.name), "firn_sha256": checksum(firn).result()}
     return attributes
 
 

@@ -12,7 +12,7 @@ from typing import Literal
 from sarfocus.batch.jobs import Job
 from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure, warn
 from sarfocus.io.atomic import atomic_write, write_text
-from sarfocus.io.inputs import checksum
+from sarfocus.io.checksums import checksum
 from sarfocus.io.product_file import open_product
 from sarfocus.io.text import check_is_file
 from sarfocus.operations import export_product, range_doppler_of
@@ -86,9 +86,10 @@ def _why_stale(job: Job) -> str | None:
         return "the product was unreadable"
     if recorded.get("sarfocus_version") != __version__:
         return "made by another release"
-    if recorded.get("input_sha256") != checksum(job.source):
+    input_checksum = checksum(job.source).result()
+    if recorded.get("input_sha256") != input_checksum:
         return "the input changed"
-    if recorded.get("recipe") != recipe(checksum(job.source), job.settings):
+    if recorded.get("recipe") != recipe(input_checksum, job.settings):
         return "the settings or firn file changed"
     return None
 

@@ -18,6 +18,9 @@ from sarfocus.settings import Settings
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png.")
 def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) -> None:
     """Focus one line, and draw a quick-look beside the product."""
+    from sarfocus.io.checksums import checksum
+
+    checksum(source)  # another core can work on it while the libraries load
     from sarfocus.io.atomic import check_distinct
     from sarfocus.io.product_file import open_product
     from sarfocus.pipeline import focus_file

@@ -2,8 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -50,19 +48,3 @@ def naming(path: Path) -> Iterator[None]:
         if path.name in str(error):
             raise
         raise SarfocusError(f"{path}: {error}") from error.__cause__
-
-
-def checksum(path: Path) -> str:
-    """SHA-256 of a file's contents."""
-    status = path.stat()
-    return _checksum(path.resolve(), status.st_ino, status.st_size, status.st_ctime_ns)
-
-
-@functools.lru_cache(maxsize=8)  # the variants of a line share one input
-def _checksum(path: Path, *identity: int) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb", buffering=0) as file:
-        # Large reads, because each must win the interpreter's lock back from busy threads.
-        while data := file.read(8 * 2**20):
-            digest.update(data)
-    return digest.hexdigest()
