@@ -13,9 +13,12 @@ from numba.core import caching, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+FAST_MATH = ("afn", "arcp", "contract", "ninf", "nnan", "nsz")
+"""Sums are not regrouped. Freshly compiled and cached code may still differ in the last bit."""
+
 # Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
 # threads call in, or after a fork, and both happen under Dask.
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "fastmath": set(FAST_MATH), "error_model": "numpy"}
 _HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 

@@ -11,7 +11,7 @@ import distributed
 import h5py
 import pytest
 import xarray as xr
-from scenes import ROOT, SAMPLE
+from scenes import ROOT, SAMPLE, error_db, image_of
 
 from sarfocus.batch import runner
 from sarfocus.batch.jobs import read_jobs
@@ -194,13 +194,20 @@ def test_two_runs_share_a_folder(config, tmp_path):
     assert xr.load_dataset(tmp_path / "out" / "line.nc")["bed_depth"].notnull().all()
 
 
+def assert_same_product(found, expected):
+    """To rounding: this process may have compiled the kernel that the workers load."""
+    assert error_db(image_of(found), image_of(expected)) < -130
+    xr.testing.assert_allclose(found["bed_depth"], expected["bed_depth"])
+    assert found.attrs == expected.attrs
+
+
 def test_a_local_cluster_gives_the_in_process_image(cli, config, tmp_path):
     path = config(SLOW.replace("8", "200", 1))
     cli("batch", path)
     expected = xr.load_dataset(tmp_path / "out" / "line.nc")
     process = start(path, "--force", "--workers", "2")
     assert "1 done" in process.communicate()[0] and process.returncode == 0
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "out" / "line.nc"), expected)
+    assert_same_product(xr.load_dataset(tmp_path / "out" / "line.nc"), expected)
 
 
 @pytest.mark.filterwarnings(
@@ -223,7 +230,7 @@ def test_a_killed_worker_does_not_change_the_image(cli, config, tmp_path):
         os.kill(cluster.workers[0].pid, signal.SIGKILL)
         assert draft.exists()
         assert "1 done" in process.communicate()[0]
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "out" / "line.nc"), expected)
+    assert_same_product(xr.load_dataset(tmp_path / "out" / "line.nc"), expected)
 
 
 def test_without_dask(cli, refused, config, monkeypatch):

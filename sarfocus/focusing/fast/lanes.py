@@ -14,13 +14,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from sarfocus.compiling import FAST_MATH
+
 WIDTH = 16
 
 Lanes = Any
 """In annotations: a value of this module's type, which exists only in compiled code."""
 
 Emit = Callable[..., Any]
-_FAST = ("fast",)
 INT = ir.IntType(32)
 _ELEMENTS = {
     types.float32: ir.FloatType(),
@@ -103,7 +104,7 @@ def _arithmetic(name: str) -> Emit:
     def emit(builder: Any, left: Any, right: Any) -> Any:
         if left.type.element == INT:
             return getattr(builder, name)(left, right)
-        return getattr(builder, "f" + name)(left, right, flags=_FAST)
+        return getattr(builder, "f" + name)(left, right, flags=FAST_MATH)
 
     return emit
 
@@ -112,7 +113,7 @@ def _comparison(symbol: str) -> Emit:
     def emit(builder: Any, left: Any, right: Any) -> Any:
         if left.type.element == INT:
             return builder.icmp_signed(symbol, left, right)
-        return builder.fcmp_ordered(symbol, left, right, flags=_FAST)
+        return builder.fcmp_ordered(symbol, left, right, flags=FAST_MATH)
 
     return emit
 
@@ -124,7 +125,7 @@ def _extreme(symbol: str) -> Emit:
 def _llvm(name: str) -> Emit:
     def emit(builder: Any, value: Any) -> Any:
         full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
-        return call(builder, full_name, value.type, [value], _FAST)
+        return call(builder, full_name, value.type, [value], FAST_MATH)
 
     return emit
 
@@ -188,7 +189,7 @@ def _least_lane(_: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element = values[0].type.element
         name = f"llvm.vector.reduce.fmin.v{WIDTH}{element.intrinsic_name}"
-        return call(builder, name, element, values, _FAST)
+        return call(builder, name, element, values, FAST_MATH)
 
     return value.element(value), lower
 
