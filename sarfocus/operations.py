@@ -40,17 +40,16 @@ def simulate_file(target: Path, scene: Scene, progress: Progress) -> None:
     from sarfocus.simulation.simulator import simulate_pulses
 
     pulses = simulate_pulses(scene)
-    count, step = len(pulses), pulses.radar.pulses_per_read
+    chunks = pulses.radar.chunks(0, len(pulses))
 
-    def chunks() -> Iterator[Samples]:
+    def echoes() -> Iterator[Samples]:
         with thread_workers(None) as workers:
-            starts = range(0, count, step)
-            echoes = workers.map(lambda start: pulses.echoes.read(start, start + step), starts)
-            for start, chunk in zip(starts, echoes, strict=True):
-                progress(start + len(chunk), count)
-                yield chunk
+            computed = workers.map(lambda part: pulses.echoes.read(part.start, part.stop), chunks)
+            for chunk, samples in zip(chunks, computed, strict=True):
+                progress(chunk.stop, len(pulses))
+                yield samples
 
-    write_pulses(target, pulses, chunks(), dump_yaml(scene.model_dump(mode="json")))
+    write_pulses(target, pulses, echoes(), dump_yaml(scene.model_dump(mode="json")))
 
 
 def export_product(target: Path, product: Product) -> None:
@@ -90,8 +89,8 @@ def fitted_settings(settings: Settings, fit: "Fit") -> dict[str, Any]:
 
     assert fit.value is not None
     stack = fitted_stack(load_stack(settings)[0], fit.parameter, round(fit.value, 5))
-    firn = {"layers": stack.layers} if stack.layers else {"no_firn": True}
-    settings = settings.updated(firn | {"ice_index": stack.ice_index, "version": 1})
+    settings = settings.with_layers(stack.layers)
+    settings = settings.updated({"ice_index": stack.ice_index, "version": 1})
     given = settings.model_fields_set - {"along", "depth", "threads"}
     return {name: value for name, value in settings.plain().items() if name in given}
 

@@ -74,7 +74,6 @@ def focus_file(
                 f"the product would take {size / 2**30:.1f} GiB of memory; give `output`"
             )
         with atomic_write(target) as draft:
-            draft.check_space(size)
             write_product(survey, draft, progress)
 
 
@@ -82,7 +81,8 @@ def write_product(
     survey: Survey, draft: Draft, progress: Progress, cluster: Workers | None = None
 ) -> None:
     """Focus into a draft, on the cluster if there is one and otherwise on threads."""
-    focuser, settings = survey.focuser, survey.focuser.settings
+    draft.check_space(survey.product_size)
+    focuser, settings = survey.focuser, survey.settings
     warn(*survey.warnings, *focuser.warnings)
     before = survey.path.stat()
     with thread_workers(settings.threads) as threads:
@@ -123,10 +123,8 @@ def blank_warnings(count: int) -> list[str]:
 def resolved_settings(focuser: Focuser) -> Settings:
     """The settings with every default that depends on the line or on another file filled in."""
     distance, depth = focuser.grid.distance, focuser.grid.depth
-    layers = focuser.optics.stack.layers
-    return focuser.settings.updated(
-        ({"layers": layers} if layers else {"no_firn": True})
-        | {
+    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
+        {
             "depth": (depth.start, depth.end, depth.step),
             "along": (distance.start, distance.end),
             "spacing": distance.step,

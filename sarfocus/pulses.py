@@ -43,6 +43,11 @@ class Radar:
         """How many pulses to hold at once, so that memory does not depend on the line."""
         return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 8, 512))
 
+    def chunks(self, start: int, stop: int) -> list[slice]:
+        """A range of pulses, `pulses_per_read` at a time."""
+        step = self.pulses_per_read
+        return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
+
 
 @dataclass(frozen=True)
 class Navigation:
@@ -73,9 +78,8 @@ class Pulses:
 
     def stream(self) -> Iterator[tuple[slice, Samples]]:
         """Every pulse, a few at a time."""
-        for start in range(0, len(self), self.radar.pulses_per_read):
-            stop = min(start + self.radar.pulses_per_read, len(self))
-            yield slice(start, stop), self.echoes.read(start, stop)
+        for chunk in self.radar.chunks(0, len(self)):
+            yield chunk, self.echoes.read(chunk.start, chunk.stop)
 
     def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
         """Short runs of pulses spread over the line, for checks that need not read it all."""

@@ -174,6 +174,10 @@ class Settings(Model):
         reader = old.get("reader", {}) | new.reader.model_dump(exclude_unset=True)
         return new.model_copy(update={"reader": Reader.parse(reader)}) if reader else new
 
+    def with_layers(self, layers: tuple[tuple[float, float], ...]) -> "Settings":
+        """These settings with the firn spelt out, in place of a profile or any other choice."""
+        return self.updated({"layers": layers} if layers else {"no_firn": True})
+
     def plain(self) -> dict[str, Any]:
         """Every setting as it is written in YAML, such that reading it back gives the same."""
         values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}

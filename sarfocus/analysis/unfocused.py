@@ -24,12 +24,9 @@ def unfocused_image(focuser: Focuser) -> Product:
     rate = _OVERSAMPLING * baseband.rate
 
     pulses = line.pulses_between(columns.start - 0.49 * step, columns.end + 0.49 * step)
-    for start in range(pulses.start, pulses.stop, radar.pulses_per_read):
-        chunk = slice(start, min(start + radar.pulses_per_read, pulses.stop))
-        samples, start_time = (
-            line.pulses.echoes.read(start, chunk.stop),
-            line.pulses.start_time[chunk],
-        )
+    for chunk in radar.chunks(pulses.start, pulses.stop):
+        samples = line.pulses.echoes.read(chunk.start, chunk.stop)
+        start_time = line.pulses.start_time[chunk]
         usable = ~clear_blanks(samples) & (line.share[chunk] > 0)
         echoes = baseband.resample(samples, start_time, _OVERSAMPLING)
         delay = 2 * (line.clearance[chunk, None] + optical) / SPEED_OF_LIGHT - start_time[:, None]

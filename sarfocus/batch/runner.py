@@ -103,7 +103,6 @@ def _make_product(job: Job, force: bool, cluster: Workers | None, progress: Prog
         draft.wanted = reason is not None
         if draft.wanted:
             with open_survey(job.source, job.settings) as survey:
-                draft.check_space(survey.product_size)
                 write_product(survey, draft, progress, cluster)
     return reason
 

@@ -51,8 +51,7 @@ class Block:
 
     def chunks(self) -> list[slice]:
         """The block's pulses, a few at a time."""
-        count, step = len(self.distance), self.radar.pulses_per_read
-        return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+        return self.radar.chunks(0, len(self.distance))
 
     def read(self) -> Iterator[tuple[slice, Samples, Booleans]]:
         """Each chunk, with its echoes and which of them are blank."""
