@@ -10,8 +10,6 @@ from sarfocus.errors import SarfocusError, SarfocusWarning
 from sarfocus.version import __version__
 
 if TYPE_CHECKING:
-    from sarfocus.analysis.fitting import Fit
-    from sarfocus.analysis.quality import Peak
     from sarfocus.api import (
         fit,
         focus,
@@ -22,6 +20,8 @@ if TYPE_CHECKING:
         range_doppler,
         simulate,
     )
+    from sarfocus.fitting.search import Fit
+    from sarfocus.measuring.quality import Peak
     from sarfocus.refraction.paths import (
         RayPath,
         intersection_path,
@@ -49,7 +49,7 @@ __all__ = [
     "small_angle_path",
 ]
 
-_HOMES = {"Fit": "analysis.fitting", "Peak": "analysis.quality"} | dict.fromkeys(
+_HOMES = {"Fit": "fitting.search", "Peak": "measuring.quality"} | dict.fromkeys(
     ["RayPath", "intersection_path", "polynomial_path", "small_angle_path"], "refraction.paths"
 )
 

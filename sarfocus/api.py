@@ -13,19 +13,21 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sarfocus import operations
-from sarfocus.analysis import quality
-from sarfocus.analysis.fitting import Fit
-from sarfocus.analysis.trials import Parameter
 from sarfocus.errors import SarfocusError
-from sarfocus.io.config import read_config
-from sarfocus.io.product_file import view_product
-from sarfocus.pipeline import focus_file
+from sarfocus.fitting.search import Fit
+from sarfocus.fitting.trials import Parameter
+from sarfocus.measuring import quality
 from sarfocus.plots import radargram, sharpness, style
 from sarfocus.plots import range_doppler as doppler_plots
 from sarfocus.product import Product
+from sarfocus.readers.config import read_config
+from sarfocus.readers.product_file import view_product
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
+from sarfocus.workflows.doppler import range_doppler_of
+from sarfocus.workflows.fit import fit_file
+from sarfocus.workflows.focus import focus_file
+from sarfocus.workflows.simulate import read_scene, simulate_file
 
 FilePath = str | os.PathLike[str]
 Limits = tuple[float, float] | None
@@ -60,8 +62,8 @@ def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None
     if isinstance(scene, Mapping):
         described = Scene.parse(scene)
     else:
-        described = operations.read_scene(None if scene is None else Path(scene))
-    operations.simulate_file(Path(output), described, _silent)
+        described = read_scene(None if scene is None else Path(scene))
+    simulate_file(Path(output), described, _silent)
 
 
 def range_doppler(
@@ -77,9 +79,7 @@ def range_doppler(
     The bed is found unless `bed_depth` gives it. The models share its nadir delay, or with
     `fixed_depth` its depth.
     """
-    return operations.range_doppler_of(
-        Path(source), _settings(config, settings), bed_depth, fixed_depth
-    )
+    return range_doppler_of(Path(source), _settings(config, settings), bed_depth, fixed_depth)
 
 
 def fit(
@@ -93,7 +93,7 @@ def fit(
     """The "ice_index" or "firn_thickness", between `limits`, that focuses most sharply."""
     if parameter not in ("ice_index", "firn_thickness"):
         raise SarfocusError(f"cannot fit {parameter!r}; choose 'ice_index' or 'firn_thickness'")
-    return operations.fit_file(Path(source), _settings(config, settings), parameter, limits)
+    return fit_file(Path(source), _settings(config, settings), parameter, limits)
 
 
 def measure_peak(product: xr.Dataset, distance: float, depth: float) -> quality.Peak:

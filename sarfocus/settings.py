@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sarfocus.models import Choice, FormatVersion, Model, numbers, plain_key
+from sarfocus.validation import Choice, FormatVersion, Model, numbers, plain_key
 
 DEFAULT_LAYERS = ((100.0, 1.3),)
 DEFAULT_ICE_INDEX = 1.78

@@ -11,6 +11,9 @@ from typing import TypeVar
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
+Progress = Callable[[int, int], None]
+"""Called with how much is done, and the total."""
+
 
 @dataclass(frozen=True)
 class Workers:

@@ -21,9 +21,9 @@ import sarfocus
 from sarfocus.focusing import reference
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.pipeline import open_survey
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
+from sarfocus.workflows.survey import open_survey
 
 SPACING = 0.88  # m
 SAMPLES = 1024

@@ -8,7 +8,7 @@ import pytest
 from scenes import ROOT
 
 import sarfocus
-from sarfocus.io.firn_profile import load_stack
+from sarfocus.readers.firn_profile import load_stack
 from sarfocus.settings import Settings
 
 DATA = ROOT.parent / "shared" / "data"

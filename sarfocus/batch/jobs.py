@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sarfocus.io.config import anchor_paths, commented_defaults
-from sarfocus.io.yaml_file import Document, read_yaml
-from sarfocus.models import (
+from sarfocus.files.yaml_file import Document, read_yaml
+from sarfocus.readers.config import anchor_paths, commented_defaults
+from sarfocus.settings import Settings
+from sarfocus.validation import (
     Choice,
     FormatVersion,
     InvalidValue,
@@ -21,7 +22,6 @@ from sarfocus.models import (
     plain_key,
     unknown_key,
 )
-from sarfocus.settings import Settings
 
 MOST_JOBS = 20_000
 _LINE_KEYS = ("name", "input")

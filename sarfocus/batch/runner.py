@@ -11,14 +11,15 @@ from typing import Literal
 
 from sarfocus.batch.jobs import Job
 from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure, warn
-from sarfocus.io.atomic import atomic_write, write_text
-from sarfocus.io.checksums import checksum
-from sarfocus.io.product_file import open_product
-from sarfocus.io.text import check_is_file
-from sarfocus.operations import export_product, range_doppler_of
-from sarfocus.pipeline import Progress, open_survey, recipe, write_product
+from sarfocus.files.atomic import atomic_write, write_text
+from sarfocus.files.checksums import checksum
+from sarfocus.files.text import check_is_file
+from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
-from sarfocus.workers import Workers
+from sarfocus.workers import Progress, Workers
+from sarfocus.workflows.export import export_product
+from sarfocus.workflows.focus import recipe, write_product
+from sarfocus.workflows.survey import open_survey
 
 REPORT_NAME = "batch_report.json"
 
@@ -131,6 +132,7 @@ def _draw(job: Job, kind: str, path: Path) -> None:
 
     if kind == "doppler":
         from sarfocus.plots.range_doppler import save_overlay
+        from sarfocus.workflows.doppler import range_doppler_of
 
         save_overlay(Page(path), range_doppler_of(job.source, job.settings), job.name)
         return

@@ -25,7 +25,7 @@ def batch(
     from sarfocus.batch.cluster import dask_workers
     from sarfocus.batch.jobs import read_jobs
     from sarfocus.batch.runner import preview_job, run_job, write_report
-    from sarfocus.io.atomic import clear_leftovers
+    from sarfocus.files.atomic import clear_leftovers
 
     jobs, outcomes = read_jobs(config), []
     with dask_workers(*((None, None) if dry_run else (workers, scheduler))) as cluster:
@@ -56,6 +56,6 @@ def batch(
 def template(for_batch: bool) -> None:
     """Print a commented settings file with every default."""
     from sarfocus.batch import jobs
-    from sarfocus.io.config import commented_defaults
+    from sarfocus.readers.config import commented_defaults
 
     click.echo("\n".join(jobs.template() if for_batch else commented_defaults()))

@@ -42,10 +42,10 @@ def plot(
     dpi: int,
 ) -> None:
     """Draw radargrams, side by side on one scale. A pulses file is drawn unfocused."""
-    from sarfocus.io.atomic import check_distinct
-    from sarfocus.operations import open_images
+    from sarfocus.files.atomic import check_distinct
     from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
     from sarfocus.plots.style import Page
+    from sarfocus.workflows.plot import open_images
 
     page = Page(output, width, dpi)
     check_distinct(output, *sources)
@@ -97,10 +97,10 @@ def doppler(
 
     Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
     """
-    from sarfocus.io.atomic import atomic_write, check_distinct
-    from sarfocus.operations import range_doppler_of
+    from sarfocus.files.atomic import atomic_write, check_distinct
     from sarfocus.plots.range_doppler import save_focused, save_overlay
     from sarfocus.plots.style import Page
+    from sarfocus.workflows.doppler import range_doppler_of
 
     page = Page(output, width, dpi)
     for target in filter(None, (output, save)):

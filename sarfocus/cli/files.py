@@ -18,12 +18,12 @@ from sarfocus.settings import Settings
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png.")
 def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) -> None:
     """Focus one line, and draw a quick-look beside the product."""
-    from sarfocus.io.checksums import checksum
+    from sarfocus.files.checksums import checksum
 
     checksum(source)  # another core can work on it while the libraries load
-    from sarfocus.io.atomic import check_distinct
-    from sarfocus.io.product_file import open_product
-    from sarfocus.pipeline import focus_file
+    from sarfocus.files.atomic import check_distinct
+    from sarfocus.readers.product_file import open_product
+    from sarfocus.workflows.focus import focus_file
 
     if output.suffix.lower() == ".png" or not output.name:
         raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")
@@ -53,8 +53,8 @@ def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) ->
 @click.option("--config", type=options.FILE, metavar="FILE", help="Another way to give SCENE.")
 def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     """Simulate a line: the sample scene, or a SCENE in YAML."""
-    from sarfocus.io.atomic import check_distinct
-    from sarfocus.operations import read_scene, simulate_file
+    from sarfocus.files.atomic import check_distinct
+    from sarfocus.workflows.simulate import read_scene, simulate_file
 
     if scene and config:
         raise SarfocusError("SCENE and --config both give the scene; keep one")
@@ -69,9 +69,9 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @options.output(".csv for bed picks, or .mat for an Open Polar Radar echogram.")
 def export(source: Path, output: Path) -> None:
     """Export bed picks or an echogram."""
-    from sarfocus.io.atomic import check_distinct
-    from sarfocus.io.product_file import open_product
-    from sarfocus.operations import export_product
+    from sarfocus.files.atomic import check_distinct
+    from sarfocus.readers.product_file import open_product
+    from sarfocus.workflows.export import export_product
 
     check_distinct(output, source)
     with open_product(source) as product:
@@ -118,12 +118,12 @@ def fit(
     Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
-    from sarfocus.analysis.fitting import CONFIDENCE
-    from sarfocus.io.atomic import check_distinct, write_text
-    from sarfocus.io.yaml_file import dump_yaml
-    from sarfocus.operations import fit_file, fitted_settings
+    from sarfocus.files.atomic import check_distinct, write_text
+    from sarfocus.files.yaml_file import dump_yaml
+    from sarfocus.fitting.search import CONFIDENCE
     from sarfocus.plots.sharpness import save_sharpness
     from sarfocus.plots.style import Page
+    from sarfocus.workflows.fit import fit_file, fitted_settings
 
     if output and output.suffix.lower() not in (".yaml", ".yml"):
         raise SarfocusError(

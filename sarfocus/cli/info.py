@@ -12,7 +12,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 
 if TYPE_CHECKING:
-    from sarfocus.analysis.quality import Peak
+    from sarfocus.measuring.quality import Peak
 
 _UNITS = {
     "_m_per_s": " m/s",
@@ -35,9 +35,9 @@ _UNITS = {
 @options.json_flag
 def info(source: Path, peak: tuple[float, float] | None, settings: Settings, as_json: bool) -> None:
     """Say what a file holds, how it is read, and what is wrong with it."""
-    from sarfocus.analysis.quality import measure_peak
-    from sarfocus.io.product_file import holds_product, open_product
-    from sarfocus.summaries import summarise_product, summarise_pulses
+    from sarfocus.measuring.quality import measure_peak
+    from sarfocus.readers.product_file import holds_product, open_product
+    from sarfocus.workflows.info import summarise_product, summarise_pulses
 
     measured = None
     if holds_product(source):

@@ -73,7 +73,7 @@ def settings(*names: str) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_settings(config: Path | None, **values: Any) -> Any:
-            from sarfocus.io.config import read_config
+            from sarfocus.readers.config import read_config
 
             flags = {name: values.pop(name) for name in names}
             given = {name: value for name, value in flags.items() if value not in (None, (), False)}

@@ -35,7 +35,7 @@ def ray(
     as_json: bool,
 ) -> None:
     """Solve one path by every method. Delays are two-way."""
-    from sarfocus.io.firn_profile import load_stack
+    from sarfocus.readers.firn_profile import load_stack
     from sarfocus.refraction.paths import trace
 
     stack, notes = load_stack(settings)
@@ -79,12 +79,12 @@ def paper(output: Path, kind: str, width: str | None, dpi: int) -> None:
     """Compute the paper's four figures, and compare the solvers."""
     import csv
 
-    from sarfocus.analysis.solver_table import SolverResult, compare_solvers
-    from sarfocus.io.atomic import atomic_write
-    from sarfocus.operations import paper_range_doppler
+    from sarfocus.files.atomic import atomic_write
     from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
     from sarfocus.plots.range_doppler import save_overlay
     from sarfocus.plots.style import Page
+    from sarfocus.refraction.solver_table import SolverResult, compare_solvers
+    from sarfocus.workflows.doppler import paper_range_doppler
 
     pages = [Page(output / f"figure{number}.{kind}", width, dpi) for number in range(1, 5)]
     drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]

@@ -11,10 +11,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.patches import Patch
 
-from sarfocus.analysis.averaging import Overview, average_power
-from sarfocus.analysis.dips import band_angles, band_power
 from sarfocus.arrays import Floats, decibels
 from sarfocus.errors import SarfocusError
+from sarfocus.measuring.averaging import Overview, average_power
+from sarfocus.measuring.dips import band_angles, band_power
 from sarfocus.plots import style
 from sarfocus.product import Product, between
 

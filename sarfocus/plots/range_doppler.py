@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.typing import LineStyleType
 
-from sarfocus.analysis.doppler import straighten
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
+from sarfocus.measuring.doppler import straighten
 from sarfocus.plots import style
 from sarfocus.product import between
 

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from sarfocus.analysis.fitting import Fit
+from sarfocus.fitting.search import Fit
 from sarfocus.plots import style
 
 _LABELS = {

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.io.atomic import atomic_write
+from sarfocus.files.atomic import atomic_write
 
 WIDTHS = {"single": 86.0, "double": 178.0}  # mm
 QUICKLOOK_DPI = 200

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sarfocus.models import Choice, FormatVersion, Model, numbers
 from sarfocus.settings import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, Index, Layers, Length
+from sarfocus.validation import Choice, FormatVersion, Model, numbers
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]

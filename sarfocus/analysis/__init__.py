@@ -1,1 +1,0 @@
-"""Measurements on pulses and images: the bed, Doppler, focus quality and the ice index."""

@@ -1,0 +1,1 @@
+"""Find the bed in an image."""

@@ -1,0 +1,1 @@
+"""File handling that knows nothing of radar: safe writes, checksums, text and YAML."""

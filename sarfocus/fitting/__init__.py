@@ -1,0 +1,1 @@
+"""Find the ice model that focuses best."""

@@ -1,0 +1,1 @@
+"""Measurements of pulses and images, for figures and reports."""

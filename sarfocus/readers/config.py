@@ -1,0 +1,45 @@
+"""Settings files."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import get_args
+
+from sarfocus.errors import warn
+from sarfocus.files.yaml_file import parse_yaml, read_yaml
+from sarfocus.settings import Settings, plain_value
+from sarfocus.validation import Model
+
+
+def read_config(path: Path) -> Settings:
+    """From YAML, or from the settings that a product records."""
+    if path.suffix.lower() == ".nc":
+        from sarfocus.readers.product_file import open_product  # h5py is slow to import
+
+        with open_product(path) as product:
+            return parse_yaml(product.attributes["settings"], str(path)).parse(Settings)
+    document = read_yaml(path)
+    if document.data is None:
+        warn(f"{path} holds no settings; using the defaults")
+    return anchor_paths(document.parse(Settings), path.parent)
+
+
+def anchor_paths(settings: Settings, folder: Path) -> Settings:
+    """A path in a file starts at that file's folder."""
+    if settings.firn is None:
+        return settings
+    return settings.updated({"firn": folder / settings.firn.expanduser()})
+
+
+def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:
+    """Lines of YAML that give every setting its default, each under its description."""
+    for name, field in model.model_fields.items():
+        choices = [value for value in get_args(field.annotation) if isinstance(value, str)]
+        yield f"{indent}# {field.description}" + (
+            f" One of {', '.join(choices)}." if choices else ""
+        )
+        if isinstance(field.default, Model):
+            yield f"{indent}{name}:"
+            yield from commented_defaults(type(field.default), indent + "  ")
+        else:
+            yield f"{indent}{name}: {json.dumps(plain_value(field.default))}"

@@ -1,0 +1,165 @@
+"""File to file: read a block, focus it, write it."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.errors import SarfocusError, count_of, warn
+from sarfocus.files.atomic import Draft, atomic_write, check_distinct
+from sarfocus.files.checksums import checksum
+from sarfocus.files.yaml_file import dump_yaml
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.focusing.grid import record_depths
+from sarfocus.readers.product_file import IMAGES, view_product
+from sarfocus.settings import Settings
+from sarfocus.version import __version__
+from sarfocus.workers import Progress, Workers, thread_workers
+from sarfocus.workflows.survey import Survey, open_survey
+from sarfocus.writers.product_file import create_product
+
+
+def focus_file(
+    source: Path, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
+) -> None:
+    check_distinct(target, source, settings.firn)
+    with open_survey(source, settings) as survey:
+        size = survey.product_size  # refuses an impossible grid before anything is created
+        if size > most_bytes:
+            raise SarfocusError(
+                f"the product would take {size / 2**30:.1f} GiB of memory; give `output`"
+            )
+        with atomic_write(target) as draft:
+            write_product(survey, draft, progress)
+
+
+def write_product(
+    survey: Survey, draft: Draft, progress: Progress, cluster: Workers | None = None
+) -> None:
+    """Focus into a draft, on the cluster if there is one and otherwise on threads."""
+    draft.check_space(survey.product_size)
+    focuser, settings = survey.focuser, survey.settings
+    warn(*survey.warnings, *focuser.warnings)
+    before = survey.path.stat()
+    with thread_workers(settings.threads) as threads:
+        input_checksum = checksum(survey.path)
+        columns = _column_variables(focuser)
+        create_product(
+            draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey)
+        )
+        draft.flush()
+        with h5py.File(draft.open_for_hdf5(), "r+") as file:
+            blanks = _write_images(focuser, file, draft, cluster or threads, progress)
+            if not settings.no_bed:
+                _write_bed(file, columns["surface_elevation"], threads)
+            notes = [*survey.warnings, *focuser.warnings, *blank_warnings(blanks)]
+            file.attrs["warnings"] = "\n".join(notes) or "none"
+            file.attrs["input_sha256"] = input_checksum.result()
+            file.attrs["recipe"] = recipe(input_checksum.result(), settings)
+    warn(*blank_warnings(blanks))
+    after = survey.path.stat()
+    if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+        raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
+
+
+def recipe(input_checksum: str, settings: Settings) -> str:
+    """A fingerprint of all that decides a product: input, firn file, settings and release."""
+    values = settings.plain() | {
+        "firn": settings.firn and checksum(settings.firn).result(),
+        "threads": None,
+    }
+    text = json.dumps([__version__, input_checksum, values], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def blank_warnings(count: int) -> list[str]:
+    return [f"the echo is blank or NaN in {count_of(count, 'pulse')}; left out"] if count else []
+
+
+def resolved_settings(focuser: Focuser) -> Settings:
+    """The settings with every default that depends on the line or on another file filled in."""
+    distance, depth = focuser.grid.distance, focuser.grid.depth
+    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
+        {
+            "depth": (depth.start, depth.end, depth.step),
+            "along": (distance.start, distance.end),
+            "spacing": distance.step,
+            "surface_smoothing": focuser.line.smoothing,
+            "threads": None,
+        }
+    )
+
+
+def _write_images(
+    focuser: Focuser, file: h5py.File, draft: Draft, workers: Workers, progress: Progress
+) -> int:
+    """Returns the number of blank pulses met."""
+    line, total = focuser.line, focuser.grid.distance.count
+    blank, reached = np.zeros(len(line.distance), bool), False
+    progress(0, total)
+    for piece in focuser.pieces(workers):
+        for name, values in zip(IMAGES, (piece.real, piece.imag, piece.power_db), strict=True):
+            file[name][piece.columns] = values
+        draft.flush()  # while the workers are busy, so that little is left for the end
+        blank[piece.blank_pulses] = True
+        reached = reached or not np.isnan(piece.real).all()
+        progress(piece.columns.stop, total)
+    if blank.all():
+        raise SarfocusError("every pulse is blank or holds a NaN; check the echo dataset")
+    if not reached:
+        top, bottom = record_depths(line, focuser.optics)
+        raise SarfocusError(
+            f"no data reach the grid; the record covers depths from {top:.4g} to {bottom:.4g} m, "
+            "so check --depth, --along and --squint"
+        )
+    return int(np.count_nonzero(blank))
+
+
+def _write_bed(file: h5py.File, surface: Floats, workers: Workers) -> None:
+    from sarfocus.bed.picking import pick_bed  # Numba is slow to import
+
+    bed = pick_bed(view_product(file, file.attrs, "the new product"), workers)
+    file["bed_depth"][:], file["bed_elevation"][:] = bed.depth, surface - bed.depth
+    file["bed_power_db"][:], file["bed_confidence"][:] = bed.power_db, bed.confidence
+
+
+def _column_variables(focuser: Focuser) -> dict[str, Floats]:
+    line, distance = focuser.line, focuser.grid.distance.values
+    names = ("longitude", "latitude") if line.ground.geodetic else ("x", "y")
+    values = dict(zip(names, line.ground.coordinates(distance).T, strict=True))
+    values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
+    values["altitude"] = values["surface_elevation"] + line.clearance_at(distance)
+    values["surface_elevation"][line.in_gap(distance)] = np.nan
+    if line.time is not None:
+        values["time"] = np.interp(distance, line.distance, line.time)
+    return values | {"distance": distance}
+
+
+def _attributes(survey: Survey) -> dict[str, Any]:
+    focuser = survey.focuser
+    pulses, firn = focuser.line.pulses, focuser.settings.firn
+    attributes = {
+        "title": _storable(survey.path.stem),
+        "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
+        "sarfocus_version": __version__,
+        "settings": dump_yaml(resolved_settings(focuser).plain()),
+        "input_file": _storable(survey.path.name),
+        "input_size": survey.path.stat().st_size,
+        "reading": _storable("\n".join(pulses.reading)),
+        "simulated": np.int8(pulses.simulated),
+        "carrier_frequency": pulses.radar.carrier_frequency,
+        "bandwidth": pulses.radar.bandwidth,
+        "antenna_index": focuser.optics.antenna_index,
+    }
+    if firn:
+        attributes |= {"firn_file": _storable(firn.name), "firn_sha256": checksum(firn).result()}
+    return attributes
+
+
+def _storable(text: str) -> str:
+    """File names can hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()

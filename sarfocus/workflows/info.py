@@ -1,0 +1,90 @@
+"""What a pulses file or a product holds, as plain values whose names carry their units."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.focusing.focuser import widest_aperture
+from sarfocus.focusing.grid import record_depths
+from sarfocus.focusing.optics import Optics
+from sarfocus.product import Product
+from sarfocus.pulses import clear_blanks
+from sarfocus.settings import Settings
+from sarfocus.workflows.focus import blank_warnings
+from sarfocus.workflows.survey import open_survey
+
+
+def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
+    """Reads every pulse, to count the blank ones."""
+    with open_survey(path, settings) as survey:
+        line, pulses, radar = survey.line, survey.line.pulses, survey.line.pulses.radar
+        blanks = sum(int(clear_blanks(samples).sum()) for _, samples in pulses.stream())
+    optics = Optics(survey.stack, line.on_ground, settings.path, True)
+    ends = line.ground.coordinates(line.distance[[0, -1]])
+    names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
+    tracked = ["no clearance, so the surface is tracked from its echo"]
+    return {
+        "kind": "pulses",
+        "simulated": pulses.simulated,
+        "read_as": [*pulses.reading, *tracked * (pulses.navigation.clearance is None)],
+        "pulses": len(pulses),
+        "samples": int(radar.sample_count),
+        "carrier_frequency_mhz": radar.carrier_frequency / 1e6,
+        "bandwidth_mhz": radar.bandwidth / 1e6,
+        "sample_rate_mhz": 1e-6 / radar.sample_interval,
+        "twtt_us": _span(np.append(pulses.start_time, pulses.start_time + radar.duration) * 1e6),
+        "depth_m": record_depths(line, optics),
+        "length_m": line.length,
+        "pulse_spacing_m": line.spacing,
+        "widest_aperture_deg": widest_aperture(line, optics.antenna_index),
+        **{name: tuple(values.tolist()) for name, values in zip(names, ends.T, strict=True)},
+        "start": _date(line.time),
+        "speed_m_per_s": line.speed,
+        "clearance_m": (0.0, 0.0) if line.on_ground else _span(line.clearance),
+        "surface_elevation_m": _span(line.altitude - line.clearance),
+        "surface_smoothing_m": line.smoothing,
+        "firn_layers": len(survey.stack.layers),
+        "firn_correction_m": sum(d * (1 - n / settings.ice_index) for d, n in survey.stack.layers),
+        "warnings": [*survey.warnings, *blank_warnings(blanks)],
+    }
+
+
+def summarise_product(product: Product) -> dict[str, Any]:
+    attributes, bed = product.attributes, product.column("bed_depth")
+    defaults = Settings().plain()
+    chosen = {
+        name: value for name, value in product.settings.plain().items() if value != defaults[name]
+    }
+    return {
+        "kind": "product",
+        "simulated": product.simulated,
+        "sarfocus_version": attributes.get("sarfocus_version"),
+        "input_file": attributes.get("input_file"),
+        "input_sha256": attributes.get("input_sha256"),
+        "read_as": attributes.get("reading", "").splitlines(),
+        "columns": len(product.distance),
+        "rows": len(product.depth),
+        "distance_m": _span(product.distance),
+        "depth_m": _span(product.depth),
+        "start": _date(product.column("time")),
+        "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
+        "bed_depth_m": _span(bed),
+        "settings": [f"{name}: {value}" for name, value in chosen.items()],
+        "warnings": [
+            note for note in attributes.get("warnings", "").splitlines() if note != "none"
+        ],
+    }
+
+
+def _span(values: Floats) -> tuple[float, float] | None:
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if len(known) else None
+
+
+def _date(time: Floats | None) -> str | None:
+    if time is None or not np.isfinite(time[0]) or time[0] < 0:
+        return None
+    return datetime.fromtimestamp(time[0], UTC).isoformat(timespec="seconds")

@@ -1,0 +1,36 @@
+"""Bed picks as CSV, one row for each column of a product."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from sarfocus.files.atomic import atomic_write
+from sarfocus.product import Product
+
+_DECIMALS = {
+    "distance": 3,
+    "latitude": 8,
+    "longitude": 8,
+    "x": 3,
+    "y": 3,
+    "time": 3,
+    "surface_elevation": 3,
+    "bed_depth": 3,
+    "bed_elevation": 3,
+    "bed_power_db": 2,
+    "bed_confidence": 3,
+}
+
+
+def write_bed_csv(path: Path, product: Product) -> None:
+    """A cell is empty where there is no value."""
+    columns = {name: product.column(name) for name in _DECIMALS if name in product.variables}
+    with atomic_write(path) as draft, draft.path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        for row in np.column_stack(list(columns.values())):
+            writer.writerow(
+                "" if value != value else f"{value:.{_DECIMALS[name]}f}"
+                for name, value in zip(columns, row.tolist(), strict=True)
+            )

@@ -1,0 +1,63 @@
+"""An Open Polar Radar echogram: MATLAB v7.3, which is HDF5 with its axes swapped."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.errors import warn
+from sarfocus.files.atomic import atomic_write
+from sarfocus.product import Product, strips
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+# Text, a subsystem offset, the format's version and a byte-order mark.
+_HEADER = (
+    b"MATLAB 7.3 MAT-file, written by sarfocus, HDF5 schema 1.00 .".ljust(116)
+    + bytes(8)
+    + b"\x00\x02IM"
+)
+_NO_POWER = 1e-30  # where there are no data; readers take its logarithm
+
+
+def write_echogram(path: Path, product: Product) -> None:
+    """Power is moved from depth to two-way time from the antenna."""
+    for name in ("latitude", "time"):
+        if name not in product.variables:
+            warn(f"the product has no {name}, so the echogram holds NaN for it")
+    count, altitude = len(product.distance), product.column("altitude")
+    surface = 2 * (altitude - product.column("surface_elevation")) / SPEED_OF_LIGHT
+    below = 2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT
+    step = 2 * product.settings.ice_index * product.row_step / SPEED_OF_LIGHT
+    first, last = np.nanmin(surface) + below[0], np.nanmax(surface) + below[-1]
+    length = max(int(np.ceil((last - first) / step)) + 1, 2)
+    # Readers guess the axis order from the shape, and guess wrong for a square.
+    time = first + step * np.arange(length + (length == count))
+    rows = {
+        "GPS_time": product.column("time"),
+        "Latitude": product.column("latitude"),
+        "Longitude": product.column("longitude"),
+        "Elevation": altitude,
+        "Surface": surface,
+        "Bottom": surface
+        + 2 * product.stack.optical_depth(product.column("bed_depth")) / SPEED_OF_LIGHT,
+    }
+
+    with atomic_write(path) as draft:
+        draft.check_space(count * (4 * len(time) + 8 * len(rows)))
+        with h5py.File(draft.open_for_hdf5(), "w", userblock_size=512) as file:
+            _add(file, "Time", time[None, :])
+            for name, values in rows.items():
+                _add(file, name, values[:, None])
+            data = file.create_dataset("Data", (count, len(time)), np.float32)
+            data.attrs["MATLAB_class"] = np.bytes_("single")
+            for strip in strips(slice(0, count), len(time)):
+                traces = zip(surface[strip], product.power(strip), strict=True)
+                moved = [np.interp(time - top, below, power, 0, 0) for top, power in traces]
+                data[strip] = np.fmax(moved, _NO_POWER)
+        with draft.path.open("r+b") as raw:
+            raw.write(_HEADER)
+
+
+def _add(file: h5py.File, name: str, values: Floats) -> None:
+    file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")

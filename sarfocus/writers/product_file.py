@@ -1,0 +1,62 @@
+"""Lay out a product: a netCDF-4 file that follows the CF conventions."""
+
+from collections.abc import Mapping
+from typing import IO, Any
+
+import h5netcdf
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.readers.product_file import FORMAT_VERSION, IMAGES
+
+# Units, long name and CF standard name.
+_VARIABLES: dict[str, tuple[str, ...]] = {
+    "distance": ("m", "distance along the ground track from the input's first pulse"),
+    "depth": ("m", "depth below the surface", "depth"),
+    "image_real": ("1", "real part of the focused image"),
+    "image_imag": ("1", "imaginary part of the focused image"),
+    "power_db": ("dB", "power relative to an echo of amplitude 1"),
+    "latitude": ("degrees_north", "WGS84 latitude", "latitude"),
+    "longitude": ("degrees_east", "WGS84 longitude", "longitude"),
+    "x": ("m", "local easting"),
+    "y": ("m", "local northing"),
+    "time": ("seconds since 1970-01-01 00:00:00", "time of the antenna's passing", "time"),
+    "altitude": ("m", "antenna height above the datum"),
+    "surface_elevation": ("m", "smoothed surface height above the datum"),
+    "bed_depth": ("m", "picked depth of the bed below the surface"),
+    "bed_elevation": ("m", "picked bed height above the datum"),
+    "bed_power_db": ("dB", "power of the bed echo"),
+    "bed_confidence": ("1", "share of the picked echo's power that stands above the background"),
+}
+_POSITIONS = ("latitude", "longitude", "x", "y", "time")
+
+
+def create_product(
+    stream: IO[bytes], depth: Floats, columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+) -> None:
+    """Write the coordinates and attributes, and leave room for the images and the bed."""
+    with h5netcdf.File(stream, "w") as file:
+        file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
+        file.attrs.update(
+            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
+        )
+        positions = " ".join(name for name in _POSITIONS if name in columns)
+        for name, descriptions in _VARIABLES.items():
+            if name in IMAGES:
+                # Contiguous, and with no fill value, which would be written out first. Speckle
+                # does not compress.
+                variable = file.create_variable(name, ("distance", "depth"), np.float32)
+            elif name == "depth":
+                variable = file.create_variable(name, (name,), data=depth)
+                variable.attrs["positive"] = "down"
+            elif name in columns or name.startswith("bed_"):
+                fill = None if name == "distance" else np.nan
+                values = columns.get(name)
+                variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
+            else:
+                continue
+            variable.attrs.update(
+                zip(("units", "long_name", "standard_name"), descriptions, strict=False)
+            )
+            if name not in ("distance", "depth", *_POSITIONS):
+                variable.attrs["coordinates"] = positions

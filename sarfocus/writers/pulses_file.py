@@ -1,0 +1,43 @@
+"""Write a pulses file."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sarfocus.arrays import Samples
+from sarfocus.files.atomic import atomic_write
+from sarfocus.pulses import Pulses
+from sarfocus.readers.pulses_file import FORMAT_VERSION
+
+
+def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: str) -> None:
+    """Write simulated pulses in local coordinates. `chunks` holds their echoes, in order."""
+    radar, navigation = pulses.radar, pulses.navigation
+    vectors = {
+        "twtt": (pulses.start_time[0] + radar.sample_interval * np.arange(radar.sample_count), "s"),
+        "x": (navigation.horizontal[:, 0], "m"),
+        "y": (navigation.horizontal[:, 1], "m"),
+        "altitude": (navigation.altitude, "m"),
+        "clearance": (navigation.clearance, "m"),
+        "time": (navigation.time, "seconds since 1970-01-01"),
+    }
+    with atomic_write(path) as draft:
+        draft.check_space(len(pulses) * (radar.sample_count + len(vectors)) * 8)
+        with h5py.File(draft.open_for_hdf5(), "w") as file:
+            file.attrs.update(
+                format_version=FORMAT_VERSION,
+                carrier_frequency=radar.carrier_frequency,
+                bandwidth=radar.bandwidth,
+                source="Simulated by sarfocus; not measured data",
+                scene=scene,
+            )
+            for name, (values, unit) in vectors.items():
+                file.create_dataset(name, data=values).attrs["units"] = unit
+            echo = file.create_dataset("echo", (len(pulses), radar.sample_count), np.complex64)
+            echo.dims[0].label, echo.dims[1].label = "pulse", "sample"
+            start = 0
+            for chunk in chunks:
+                echo[start : start + len(chunk)] = chunk
+                start += len(chunk)
