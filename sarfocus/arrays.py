@@ -47,3 +47,10 @@ def vertex(before: Floats, peak: Floats, after: Floats) -> Floats:
     bend = np.minimum(before - 2 * peak + after, -1e-30)
     offset: Floats = np.clip(0.5 * (before - after) / bend, -0.5, 0.5)
     return offset
+
+
+def smooth_step(place: Floats) -> Floats:
+    """0 up to 0 and 1 from 1, with two continuous derivatives, so that a taper barely rings."""
+    place = np.clip(place, 0, 1)
+    step: Floats = place - np.sin(2 * np.pi * place) / (2 * np.pi)
+    return step

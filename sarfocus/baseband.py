@@ -1,16 +1,27 @@
-"""Band-limited resampling of echoes, real or complex, as complex baseband."""
+"""Band-limited resampling of echoes, real or complex, as complex baseband.
+
+A record that starts or ends inside a strong echo has a step there, which a Fourier transform would
+spread over the whole record and round to its other end. Two things keep it local. Each end is
+continued (`record_ends`), so that there is no step. And the spectrum falls smoothly to zero outside
+the band, so that what is left dies out within a few dozen samples.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Complexes, Floats, Samples
+from sarfocus.arrays import Complexes, Floats, Samples, smooth_step
 from sarfocus.pulses import Radar
+from sarfocus.record_ends import RecordEnds
 
-_PADDING = 48  # samples of silence, so that a record's start does not ring into its end
+# Range cells of silence between the two mirror images. A sharp roll-off, or none, needs more.
+_SHORT_SILENCE, _LONG_SILENCE = 8, 96
 _CACHED_PULSES = 32  # transformed at a time, so that they stay in the processor's cache
-_ROLL_OFF = 0.1  # of the bandwidth, outside each edge of the band
+_ROLL_OFF = 0.1  # of the bandwidth, outside each edge of a real record's band
+# Width of a complex record's roll-off, over the sample rate. Any narrower, and it rings by itself.
+_LEAST_SPARE, _MOST_SPARE = 0.02, 0.07
 
 
 @dataclass(frozen=True)
@@ -21,21 +32,26 @@ class Baseband:
     """
 
     radar: Radar
+    ends: RecordEnds
     padded_count: int  # length of the forward transform
     count: int  # frequencies kept
     centre: int  # for real records, the bin that moves to zero frequency
 
     @classmethod
     def of(cls, radar: Radar) -> "Baseband":
+        cell = 1.0 if radar.is_complex else radar.samples_per_cell
+        ends = RecordEnds(radar)
+        roomy = radar.is_complex and radar.samples_per_cell > 1.3
+        silence = _SHORT_SILENCE if roomy else _LONG_SILENCE * cell
+        least = radar.sample_count + 2 * ends.count + int(silence)
         if radar.is_complex:
-            count = 2 * scipy.fft.next_fast_len((radar.sample_count + _PADDING + 1) // 2, real=True)
-            return cls(radar, count, count, 0)
-        padding = _PADDING / (radar.bandwidth * radar.sample_interval)
-        padded = scipy.fft.next_fast_len(radar.sample_count + int(padding), real=True)
+            count = 2 * scipy.fft.next_fast_len((least + 1) // 2, real=True)
+            return cls(radar, ends, count, count, 0)
+        padded = scipy.fft.next_fast_len(least, real=True)
         period = padded * radar.sample_interval
         half = int(radar.bandwidth * (0.5 + _ROLL_OFF) * period) + 2
         count = 2 * scipy.fft.next_fast_len(half, real=True)
-        return cls(radar, padded, count, round(radar.carrier_frequency * period))
+        return cls(radar, ends, padded, count, round(radar.carrier_frequency * period))
 
     @property
     def period(self) -> float:
@@ -69,7 +85,7 @@ class Baseband:
 
         `gain` is a filter's response at `offsets`, for all pulses or for each.
         """
-        gain = np.asarray(gain / self.padded_count, np.complex64)
+        gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
         gain, half = np.broadcast_to(gain, (len(samples), self.count)), self.count // 2
         fine = np.empty((len(samples), factor * self.count), np.complex64) if out is None else out
         for start in range(0, len(samples), _CACHED_PULSES):
@@ -86,26 +102,32 @@ class Baseband:
     def _spectra(self, samples: Samples, start_time: Floats) -> Complexes:
         spectra: Complexes
         if self.radar.is_complex:
-            spectra = scipy.fft.fft(samples, self.padded_count)
+            spectra = scipy.fft.fft(
+                self.ends.continued(samples, self.padded_count), overwrite_x=True
+            )
             return spectra
         # The median is the offset of the quiet samples; a strong direct wave would bias the mean.
-        offset = np.median(samples, axis=1, keepdims=True)
-        whole = scipy.fft.fft(samples - offset, self.padded_count)
+        samples = samples - np.median(samples, axis=1, keepdims=True)
+        whole = scipy.fft.fft(self.ends.continued(samples, self.padded_count))
         bins = self.centre + np.rint(self.offsets * self.period).astype(int)
-        spectra = whole[:, bins % self.padded_count] * self._band().astype(np.float32)
+        spectra = whole[:, bins % self.padded_count]
         spectra *= np.exp(-2j * np.pi * self.frequency * start_time)[:, None]
         return spectra
 
+    @cached_property
     def _band(self) -> Floats:
-        """2 across the band, for an analytic signal. A sharp edge would make strong echoes ring."""
+        """1 across the band, or 2 for real records, which makes an analytic signal of them."""
         radar = self.radar
+        nyquist = 0.5 / radar.sample_interval
+        if radar.is_complex:
+            spare = min(0.5 - 0.5 / radar.samples_per_cell, _MOST_SPARE)
+            if spare < _LEAST_SPARE:
+                return np.ones(self.count)
+            return smooth_step((nyquist - np.abs(self.offsets)) * radar.sample_interval / spare)
         frequency = self.frequency + self.offsets
         # The taper must end before the band's mirror image begins.
-        nyquist = 0.5 / radar.sample_interval
         floor = radar.carrier_frequency // nyquist * nyquist
         taper = _ROLL_OFF * radar.bandwidth
         lowest = max(radar.carrier_frequency - radar.bandwidth / 2 - taper, floor)
         highest = min(radar.carrier_frequency + radar.bandwidth / 2 + taper, floor + nyquist)
-        inside = np.clip(np.minimum(frequency - lowest, highest - frequency) / taper, 0, 1)
-        gain: Floats = 1 - np.cos(np.pi * inside)
-        return gain
+        return 2 * smooth_step(np.minimum(frequency - lowest, highest - frequency) / taper)

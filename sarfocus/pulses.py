@@ -39,6 +39,15 @@ class Radar:
         return (self.sample_count - 1) * self.sample_interval
 
     @property
+    def range_cell(self) -> float:
+        """Resolution in vacuum, c/(2·bandwidth), m."""
+        return SPEED_OF_LIGHT / (2 * self.bandwidth)
+
+    @property
+    def samples_per_cell(self) -> float:
+        return 1 / (self.bandwidth * self.sample_interval)
+
+    @property
     def pulses_per_read(self) -> int:
         """How many pulses to hold at once, so that memory does not depend on the line."""
         return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 8, 512))

@@ -42,13 +42,12 @@ def _check_radar(pulses: Pulses) -> None:
             f"bandwidth {radar.bandwidth:g} Hz is over twice carrier_frequency "
             f"{radar.carrier_frequency:g} Hz; check that they are not swapped"
         )
-    samples_per_cell = 1 / (radar.sample_interval * radar.bandwidth)
-    if radar.is_complex and samples_per_cell < 0.8:
+    if radar.is_complex and radar.samples_per_cell < 0.8:
         raise SarfocusError(
             f"twtt gives a sample rate of {1e-6 / radar.sample_interval:.4g} MHz, below the "
             f"bandwidth of {radar.bandwidth / 1e6:.4g} MHz; check both, and the unit of twtt"
         )
-    if samples_per_cell > radar.sample_count / 2:
+    if radar.samples_per_cell > radar.sample_count / 2:
         raise SarfocusError(
             f"twtt spans {radar.duration:.3g} s, under two range cells at a bandwidth of "
             f"{radar.bandwidth:g} Hz; check both, and the unit of twtt"
