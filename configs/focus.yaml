@@ -3,4 +3,4 @@ version: 1
 layers: ["100:1.3"]
 ice_index: 1.78
 aperture: 30
-depth: "-60:3700:4"
+depth: "-60:3200:4"

@@ -11,6 +11,7 @@ from sarfocus.version import __version__
 
 if TYPE_CHECKING:
     from sarfocus.api import (
+        calibrate,
         fit,
         focus,
         measure_peak,
@@ -28,14 +29,17 @@ if TYPE_CHECKING:
         polynomial_path,
         small_angle_path,
     )
+    from sarfocus.workflows.calibrate import Calibration
 
 __all__ = [
+    "Calibration",
     "Fit",
     "Peak",
     "RayPath",
     "SarfocusError",
     "SarfocusWarning",
     "__version__",
+    "calibrate",
     "fit",
     "focus",
     "intersection_path",

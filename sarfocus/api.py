@@ -24,6 +24,7 @@ from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import view_product
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
+from sarfocus.workflows.calibrate import Calibration, calibrate_file
 from sarfocus.workflows.doppler import range_doppler_of
 from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
@@ -96,6 +97,11 @@ def fit(
     return fit_file(Path(source), _settings(config, settings), parameter, limits)
 
 
+def calibrate(source: FilePath, *, config: FilePath | None = None, **settings: Any) -> Calibration:
+    """What the surface echo says about the instrument. Pass its `settings` on to `focus`."""
+    return calibrate_file(Path(source), _settings(config, settings))
+
+
 def measure_peak(product: xr.Dataset, distance: float, depth: float) -> quality.Peak:
     """Position, level, widths and sidelobes of the peak near a point, beside theory."""
     return quality.measure_peak(_view(product), distance, depth)
@@ -113,10 +119,14 @@ def plot_radargram(
     limits: Limits = None,
     cmap: str = "gray",
     title: str | None = None,
+    equalise: bool = False,
 ) -> Axes:
-    """Draw a product, averaged in power to the axes' resolution. `limits` are in dB."""
+    """Draw a product, averaged in power to the axes' resolution. `limits` are in dB.
+
+    `equalise` evens out the brightness with depth.
+    """
     ax = style.new_axes(ax)
-    view = radargram.View(along, depth, elevation, dips, picks, limits, cmap)
+    view = radargram.View(along, depth, elevation, dips, picks, limits, cmap, equalise)
     radargram.draw_radargram(ax, _view(product), view, title)
     return ax
 

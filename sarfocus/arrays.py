@@ -54,3 +54,26 @@ def smooth_step(place: Floats) -> Floats:
     place = np.clip(place, 0, 1)
     step: Floats = place - np.sin(2 * np.pi * place) / (2 * np.pi)
     return step
+
+
+def running_mean(values: Samples, width: float) -> Samples:
+    """Under a triangle about `width` samples wide at half its height, which the ends cut short."""
+    reach = max(round(width / 2), 1)
+
+    def sums(terms: Samples) -> Samples:
+        total = np.cumsum(np.pad(terms, (reach + 1, reach)))
+        return np.asarray(total[2 * reach + 1 :] - total[: -2 * reach - 1])
+
+    return np.asarray(sums(sums(values)) / sums(sums(np.ones(len(values)))))
+
+
+def detrended(values: Floats, positions: Floats) -> Floats:
+    """What is left when the best straight line is taken away."""
+    values, positions = values - values.mean(), positions - positions.mean()
+    return np.asarray(values - positions * (values @ positions) / max(positions @ positions, 1e-30))
+
+
+def spread(values: Floats) -> float:
+    """The standard deviation, as the middle 80% of the values give it."""
+    low, high = np.percentile(values, [10, 90])
+    return float(high - low) / 2.56

@@ -64,6 +64,10 @@ class Product:
     def simulated(self) -> bool:
         return bool(self.attributes["simulated"])
 
+    def notes(self, name: str) -> list[str]:
+        """The lines of an attribute that lists what happened."""
+        return [line for line in self.attributes.get(name, "").splitlines() if line != "none"]
+
     def column(self, name: str) -> Floats:
         """A variable with one value for each column; NaN if the product has none."""
         if name not in self.variables:

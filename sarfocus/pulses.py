@@ -1,7 +1,7 @@
 """Range-compressed pulses and their navigation, whatever file they came from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -49,8 +49,8 @@ class Radar:
 
     @property
     def pulses_per_read(self) -> int:
-        """How many pulses to hold at once, so that memory does not depend on the line."""
-        return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 8, 512))
+        """How many pulses to hold at once, so that memory does not depend on the line: 8·n."""
+        return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 16, 512)) // 8 * 8
 
     def chunks(self, start: int, stop: int) -> list[slice]:
         """A range of pulses, `pulses_per_read` at a time."""
@@ -80,21 +80,30 @@ class Pulses:
     navigation: Navigation
     reading: tuple[str, ...] = ()  # how the file was understood
     warnings: tuple[str, ...] = ()
+    cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
     simulated: bool = False
 
     def __len__(self) -> int:
         return len(self.start_time)
-
-    def stream(self) -> Iterator[tuple[slice, Samples]]:
-        """Every pulse, a few at a time."""
-        for chunk in self.radar.chunks(0, len(self)):
-            yield chunk, self.echoes.read(chunk.start, chunk.stop)
 
     def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
         """Short runs of pulses spread over the line, for checks that need not read it all."""
         run_length = min(run_length, self.radar.pulses_per_read, len(self))
         for start in np.unique(np.linspace(0, len(self) - run_length, run_count).astype(int)):
             yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
+
+
+@dataclass(frozen=True)
+class _Reversed:
+    echoes: EchoSource
+
+    def read(self, start: int, stop: int) -> Samples:
+        return self.echoes.read(start, stop)[:, ::-1].copy()
+
+
+def reverse_samples(pulses: Pulses) -> Pulses:
+    """The pulses with each record read from its last sample to its first."""
+    return replace(pulses, echoes=_Reversed(pulses.echoes))
 
 
 def clear_blanks(samples: Samples) -> Booleans:

@@ -26,6 +26,7 @@ Layers = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
     Field(max_length=MOST_LAYERS),
 ]
+LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")]
 Source = Annotated[float | str | None, Field(union_mode="left_to_right")]
 
 _FIRN_CHOICES = ("layers", "firn", "no_firn")
@@ -86,6 +87,9 @@ class Settings(Model):
     surface: Annotated[Literal["follow", "level"], Choice] = _setting(
         "follow", "Refract at the real surface, or at level layers as the paper does."
     )
+    surface_source: Annotated[Literal["auto", "clearance", "echo"], Choice] = _setting(
+        "auto", "What gives the surface's shape. auto uses the echo's phase where that is better."
+    )
     surface_smoothing: float | None = _setting(
         None,
         "Surface undulations shorter than this are removed. Default: 8 Fresnel-zone radii.",
@@ -115,17 +119,28 @@ class Settings(Model):
         None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
     )
 
-    lever_arm: Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")] = _setting(
+    lever_arm: LeverArm = _setting(
         (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
     )
     system_delay: float = _setting(
         0.0, "Instrument delay to subtract from two-way times.", "S", ge=-1e-3, le=1e-3
     )
+    navigation_delay: float = _setting(
+        0.0, "How late the positions and attitude are against the pulses.", "S", ge=-600, le=600
+    )
+    reverse_samples: bool = _setting(False, "Records are stored upside down, against twtt.")
     conjugate: bool = _setting(False, "The echoes have the opposite phase sign.")
     vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = _setting(
         "auto", "Whether a PASIN2 file has had each sample's vertical phase removed."
     )
     reader: Reader = _setting(Reader.model_construct(), "Layout of a foreign HDF5 file.")
+
+    bursts: Annotated[Literal["auto", "keep"], Choice] = _setting(
+        "auto", "auto leaves out the pulses that hold a burst of interference."
+    )
+    coherent_noise: Annotated[Literal["auto", "remove", "keep"], Choice] = _setting(
+        "auto", "auto removes it where the aircraft's motion tells it from level layers."
+    )
 
     kernel: Annotated[Literal["fast", "reference"], Choice] = _setting(
         "fast", "The reference solves every pixel-pulse pair, and is very slow."
@@ -177,6 +192,12 @@ class Settings(Model):
     def with_layers(self, layers: tuple[tuple[float, float], ...]) -> "Settings":
         """These settings with the firn spelt out, in place of a profile or any other choice."""
         return self.updated({"layers": layers} if layers else {"no_firn": True})
+
+    def given(self, without: set[str]) -> dict[str, Any]:
+        """Those that were set, with the version, for a file that may be saved anywhere."""
+        anchored = self.model_copy(update={"firn": self.firn and self.firn.resolve()})
+        names = (self.model_fields_set | {"version"}) - without
+        return {name: value for name, value in anchored.plain().items() if name in names}
 
     def plain(self) -> dict[str, Any]:
         """Every setting as it is written in YAML, such that reading it back gives the same."""

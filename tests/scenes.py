@@ -8,13 +8,13 @@ import h5py
 import numpy as np
 
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.geometry.line import build_line
 from sarfocus.pulses import Navigation, Pulses, Radar
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
 from sarfocus.workers import thread_workers
+from sarfocus.workflows.survey import prepare_line
 
 C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
@@ -65,7 +65,7 @@ def noise_pulses(
 def make_focuser(pulses, **settings):
     settings = Settings.parse(settings)
     stack = Stack.of(settings.firn_layers, settings.ice_index)
-    return Focuser.of(build_line(pulses, settings), settings, stack)
+    return Focuser.of(prepare_line(pulses, settings), settings, stack)
 
 
 def focus_pulses(pulses, **settings):
@@ -135,10 +135,38 @@ def datasets_of(pulses):
         "x": navigation.horizontal[:, 0].copy(),
         "y": navigation.horizontal[:, 1].copy(),
         "altitude": navigation.altitude.copy(),
-        "clearance": navigation.clearance.copy(),
+        "clearance": None if navigation.clearance is None else navigation.clearance.copy(),
         "time": navigation.time.copy(),
     }
 
 
 def image_of(dataset):
     return dataset["image_real"].values + 1j * dataset["image_imag"].values
+
+
+def with_echoes(pulses, samples):
+    return dataclasses.replace(pulses, echoes=EchoArray(np.asarray(samples, np.complex64)))
+
+
+def gaussian(seed, *shape):
+    """Complex, with unit power."""
+    real, imag = np.random.default_rng(seed).normal(size=(2, *shape))
+    return (real + 1j * imag) / np.sqrt(2)
+
+
+def level_db(image):
+    return 10 * np.log10(np.nanmean(np.abs(image) ** 2))
+
+
+DEEP = {
+    "radar": {"samples": 860, "beam": 40},
+    "flight": {"length": 2400, "heave": "3:900", "turbulence": "1:400"},
+    "surface": {"undulation": "5:2000", "amplitude": 30, "diffuse": 0.16},
+    "targets": [{"distance": 1200, "depth": 2600}],
+    "noise": 0.3,
+}
+
+
+def assert_deep_point(pulses, loss=0.3, **settings):
+    peak = peak_near(pulses, 1200, 2600, **settings)
+    assert peak.level > -loss and abs(peak.distance - 1200) < 1 and abs(peak.depth - 2600) < 1.5

@@ -5,7 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from scenes import ROOT
+from scenes import ROOT, write_file
 
 import sarfocus
 from sarfocus.readers.firn_profile import load_stack
@@ -43,9 +43,9 @@ def test_measured_layers():
         (70.5, 134.25),
         (90.5, 143.75),
     ]
-    found = peaks(
-        "measured_layers.h5", points, 1, layers=["73.3:4.27", "31:2.315"], ice_index=1, aperture=12
-    )
+    media = {"layers": ["73.3:4.27", "31:2.315"], "ice_index": 1}
+    with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):  # at the two interfaces
+        found = peaks("measured_layers.h5", points, 1, aperture=12, **media)
     assert max(peak.along.width for peak in found) <= 3.5
 
 
@@ -81,3 +81,26 @@ def test_b26_core():
     stack, notes = load_stack(Settings.parse({"firn": DATA / "b26_density.tab"}))
     assert sum(d * (1 - n / 1.78) for d, n in stack.layers) == pytest.approx(10.43, abs=0.005)
     assert not notes
+
+
+def test_no_automatic_step_touches_the_x_band_line():
+    settings = {"no_firn": True, "ice_index": 1, "aperture": 2.2, "along": "207:287"}
+    settings |= {"depth": "25:95:0.1", "spacing": 0.1}
+    with pytest.warns(sarfocus.SarfocusWarning, match="support an aperture"):
+        (peak,) = peaks("airborne_xband.h5", [(280.31, 70.34)], 0.1, **settings)
+    assert peak.along.width == pytest.approx(0.37, abs=0.03)
+
+
+@pytest.mark.parametrize("count", [9400, 8500, 7600])
+def test_deep_ice_cut_short_gains_no_false_echo(tmp_path, count):
+    with h5py.File(DATA / "deep_ice.h5") as file:
+        data = {name: (file[name][:], dict(file[name].attrs)) for name in file}
+        for name in ("echo", "twtt"):
+            data[name] = data[name][0][..., :count], data[name][1]
+        path = write_file(tmp_path / "cut.h5", data, dict(file.attrs))
+    with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):  # in the direct wave
+        product = sarfocus.focus(path, no_firn=True)
+    profile = 10 * np.log10((10 ** (product["power_db"] / 10)).mean("distance"))
+    floor = profile.sel(depth=slice(2950, None)).median()
+    assert profile.sel(depth=slice(2000, None)).idxmax() == pytest.approx(2560, abs=15)
+    assert profile[-6:].max() < floor + 5

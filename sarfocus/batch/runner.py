@@ -57,7 +57,7 @@ def preview_job(job: Job, force: bool) -> Outcome:
     """What a run would do, and how large the job is. Nothing is written."""
     outcome = Outcome(job.name, "failed", "", str(job.source), str(job.product), 0.0, ())
     try:
-        with open_survey(job.source, job.settings) as survey:
+        with open_survey(job.source, job.settings, quickly=True) as survey:
             grid = survey.focuser.grid
             size = (
                 f"{len(survey.line.pulses):,} pulses, {survey.line.length / 1e3:.1f} km; "
@@ -127,7 +127,12 @@ def _make_extras(job: Job, redo: bool) -> list[str]:
 
 
 def _draw(job: Job, kind: str, path: Path) -> None:
-    from sarfocus.plots.radargram import View, bed_zoom, save_radargrams  # slow to import
+    from sarfocus.plots.radargram import (  # slow to import
+        QUICKLOOK,
+        View,
+        bed_zoom,
+        save_radargrams,
+    )
     from sarfocus.plots.style import QUICKLOOK_DPI, Page
 
     if kind == "doppler":
@@ -137,7 +142,11 @@ def _draw(job: Job, kind: str, path: Path) -> None:
         save_overlay(Page(path), range_doppler_of(job.source, job.settings), job.name)
         return
     with open_product(job.product) as product:
-        view = View(elevation=kind == "elevation", dips=kind == "dips")
+        view = (
+            QUICKLOOK
+            if kind == "quicklook"
+            else View(elevation=kind == "elevation", dips=kind == "dips")
+        )
         if kind == "bed":
             try:
                 view = View(depth=bed_zoom([product], None))

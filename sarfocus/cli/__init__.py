@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sarfocus.cli import batch, figures, files, info, rays
+from sarfocus.cli import batch, estimates, figures, files, info, rays
 from sarfocus.errors import SarfocusWarning, describe_failure
 from sarfocus.version import __version__
 
@@ -29,7 +29,8 @@ for _command in (
     files.focus,
     files.simulate,
     files.export,
-    files.fit,
+    estimates.fit,
+    estimates.calibrate,
     info.info,
     batch.batch,
     batch.template,

@@ -22,6 +22,7 @@ _MOST_PANELS = 12
 @click.option("--bed", is_flag=True, help="Zoom on the picked bed.")
 @click.option("--elevation", is_flag=True, help="Draw against elevation instead of depth.")
 @click.option("--dips", is_flag=True, help="Colour by Doppler band, to show which way layers dip.")
+@click.option("--equalise", is_flag=True, help="Even out the brightness with depth.")
 @click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
 @options.colours("gray")
@@ -34,6 +35,7 @@ def plot(
     bed: bool,
     elevation: bool,
     dips: bool,
+    equalise: bool,
     no_picks: bool,
     titles: tuple[str, ...],
     limits: Limits,
@@ -59,7 +61,7 @@ def plot(
             source.stem + ("" if "image_real" in product.variables else ", unfocused")
             for source, product in zip(sources, products, strict=True)
         ]
-        view = View(along, depth, elevation, dips, not no_picks, limits, cmap)
+        view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)
         save_radargrams(page, products, view, titles or names)
     click.echo(output)
 

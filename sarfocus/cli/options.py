@@ -16,7 +16,15 @@ Decorator = Callable[[Command], Command]
 FILE = click.Path(path_type=Path, readable=False)
 
 ICE = ("layers", "firn", "no_firn", "ice_index", "firn_quantity", "firn_relation", "firn_tolerance")
-INPUT = ("surface_smoothing", "lever_arm", "system_delay", "conjugate", "vertical_phase")
+INSTRUMENT = (
+    "lever_arm",
+    "system_delay",
+    "navigation_delay",
+    "reverse_samples",
+    "conjugate",
+    "vertical_phase",
+)
+INPUT = ("surface_source", "surface_smoothing", *INSTRUMENT, "bursts", "coherent_noise")
 BEAM = ("path", "surface", "aperture", "squint", "window")
 ALL = tuple(name for name in Settings.model_fields if name not in ("version", "reader"))
 

@@ -24,7 +24,6 @@ class Sums(NamedTuple):
 
     echo: Complexes  # Σ weight · echo(τ) · exp(+j2π·f0·τ)
     weight: Floats  # Σ weight
-    blank: Booleans  # for each of the block's pulses
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Integers, decibels
+from sarfocus.arrays import Booleans, Complexes, Floats, decibels
 from sarfocus.focusing import reference
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import Block, cut_block
@@ -45,7 +45,6 @@ class Piece(NamedTuple):
     real: Floats
     imag: Floats
     power_db: Floats
-    blank_pulses: Integers
 
 
 @dataclass(frozen=True)
@@ -151,9 +150,7 @@ def focus_task(task: Task) -> Piece:
         np.ascontiguousarray(values[:, task.kept].T, np.float32)
         for values in (image.real, image.imag, power_db)
     )
-    return Piece(
-        task.columns, real, imag, power_db, block.pulses.start + np.flatnonzero(sums.blank)
-    )
+    return Piece(task.columns, real, imag, power_db)
 
 
 def _average_looks(power: Floats, looks: int) -> Floats:

@@ -22,9 +22,8 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
     baseband = Baseband.of(block.radar)
     image = np.zeros((len(block.depths), len(columns)), complex)
     weights = np.zeros(image.shape)
-    blank = np.zeros(len(block.distance), bool)
 
-    for chunk, samples, blank[chunk] in block.read():
+    for chunk, samples, blank in block.read():
         echoes = baseband.resample(samples, block.start_time[chunk], _OVERSAMPLING)
         for column, distance in enumerate(columns):
             ahead = distance - block.distance[chunk]
@@ -47,12 +46,12 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
             position = (delay - block.start_time[pulse]) * baseband.rate
             inside = np.minimum(position, block.radar.duration * baseband.rate - position)
             weight = block.beam.weight(dot(unit(leg), forward)) * np.clip(1 + 2 * inside, 0, 1)
-            weight *= block.share[pulse] * ~blank[pulse] * (dot(antenna - pixel, up) > THINNEST)
+            weight *= block.share[pulse] * ~blank[local] * (dot(antenna - pixel, up) > THINNEST)
             echo = _cubic(echoes, local, position * _OVERSAMPLING)
             echo *= np.exp(2j * np.pi * baseband.frequency * delay)
             np.add.at(image[:, column], row, weight * echo)
             np.add.at(weights[:, column], row, weight)
-    return Sums(image, weights, blank)
+    return Sums(image, weights)
 
 
 def _ray(

@@ -12,7 +12,7 @@ from sarfocus.arrays import Booleans, Floats, Integers, interpolate, runs
 
 LONGEST_BRIDGE = 100  # pulses
 _LONGEST_WILD_RUN = 100  # fixes
-_SMALLEST_JUMP = 5.0  # m
+_SMALLEST_JUMP, _COARSEST_ROUNDING = 5.0, 35.0  # m
 
 
 def present(series: Floats) -> Booleans:
@@ -33,7 +33,9 @@ def find_wild(series: Floats, clock: Floats) -> Booleans:
     speed = np.percentile(steps / elapsed, 90, method="lower") if len(fixes) > 10 else 0.0
     if not speed and len(fixes) > 0.2 * len(known):
         return wild
-    limit = np.maximum(10 * speed * np.minimum(elapsed, 2 * np.median(elapsed)), _SMALLEST_JUMP)
+    # A height that was rounded, as to whole samples, moves only in jumps.
+    least = float(np.clip(2.5 * steps.min(), _SMALLEST_JUMP, _COARSEST_ROUNDING))
+    limit = np.maximum(10 * speed * np.minimum(elapsed, 2 * np.median(elapsed)), least)
     edges = np.concatenate([[0], np.flatnonzero(steps > limit) + 1, [len(fixes)]])
 
     # Stretches between jumps are trusted if they are long. A short one must lie on the way

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, dot, unit
+from sarfocus.arrays import Booleans, Floats, dot, unit
 from sarfocus.geometry import frames
 from sarfocus.geometry.smoothing import Curve
 
@@ -28,6 +28,20 @@ class GroundPoints(NamedTuple):
         """Tangent planes as rows of (normal x, y, z, offset from `origin`, cosine of the tilt)."""
         normal = self.normal
         return np.column_stack([normal, dot(normal, self.point - origin), dot(normal, self.up)])
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The surface as it was found, and how."""
+
+    elevation: Curve  # against distance, m
+    clearance: Floats  # of each pulse above it, m
+    usable: Booleans  # false where it or the antenna's position is unknown
+    on_ground: bool
+    smoothing: float  # m
+    usual_smoothing: float  # the default, m
+    source: str
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.arrays import Booleans, Floats, runs
-from sarfocus.errors import SarfocusError
-from sarfocus.geometry import fixes, frames
-from sarfocus.geometry.ground import Ground
-from sarfocus.geometry.navigation import Track, clean_track, report_gaps
+from sarfocus.geometry import frames
+from sarfocus.geometry.ground import Ground, Surface
+from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.geometry.surface_echo import check_clearance, track_surface
 from sarfocus.pulses import Pulses
-from sarfocus.settings import Settings
-
-_FRESNEL_RADII = 8
-_USUAL_SMOOTHED_PULSES, _FEWEST_SMOOTHED_PULSES = 32, 12
-_MOST_SPACINGS = 50_000_000  # line length over pulse spacing
 
 
 @dataclass(frozen=True)
@@ -34,6 +27,7 @@ class Line:
     smoothing: float  # m
     gaps: tuple[tuple[float, float], ...]  # distances between which nothing is known
     warnings: tuple[str, ...]
+    surface_source: str  # where the surface came from, in words
 
     @property
     def length(self) -> float:
@@ -66,85 +60,25 @@ class Line:
         return inside
 
 
-def build_line(pulses: Pulses, settings: Settings) -> Line:
-    """Clean the navigation and find the surface."""
-    track = clean_track(pulses.navigation, settings.lever_arm)
-    notes = [*pulses.warnings, *track.warnings]
+def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
     distance, geodetic = track.distance, pulses.navigation.geodetic
-    if distance[-1] > _MOST_SPACINGS * track.spacing:
-        raise SarfocusError(
-            f"the positions span {distance[-1] / 1e3:.4g} km in steps of {track.spacing:.3g} m; "
-            "split the file where they jump"
-        )
-
-    surface, usable, tracked = track.surface, track.usable, track.surface is None
-    if surface is None:
-        surface = _tracked_surface(pulses, track)
-        usable = usable & ~report_gaps(
-            "the surface echo", surface[:, None], np.isnan(surface), notes
-        )
-    measured = usable & np.isfinite(surface)
-    if np.count_nonzero(measured) < 2:
-        raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
-    height = float(np.median((track.altitude - surface)[measured]))
-    on_ground = _is_on_ground(pulses, height)
-
-    # Relief shorter than a few Fresnel zones does not steer a ray, and is mostly noise.
-    fresnel_radius = np.sqrt(pulses.radar.wavelength * max(height, 0.0))
-    usual = max(_FRESNEL_RADII * fresnel_radius, _USUAL_SMOOTHED_PULSES * track.spacing)
-    usual = float(f"{usual:.3g}")
-    smoothing = usual if settings.surface_smoothing is None else settings.surface_smoothing
-    # Any rougher, and noise would tilt the surface so much that no one ray is the path.
-    smoothing = max(smoothing, float(f"{_FEWEST_SMOOTHED_PULSES * track.spacing:.3g}"))
-
-    def smooth(elevation: Floats) -> Curve:
-        return Curve.fit(distance[measured], elevation[measured, None], smoothing, track.spacing)
-
-    elevation = smooth(surface)
-    if tracked:  # the echo comes along the surface's normal, and its apparent slope is a sine
-        sine = np.clip(elevation.at(distance)[1][:, 0], -0.5, 0.5)
-        elevation = smooth(track.altitude - (track.altitude - surface) / np.sqrt(1 - sine**2))
-    elif not on_ground:
-        notes += check_clearance(pulses, track.altitude - surface)
-
+    course = Curve.fit(distance, track.foot, surface.usual_smoothing, track.spacing)
     return Line(
         pulses=pulses,
         antenna=track.foot + track.altitude[:, None] * frames.upward(track.foot, geodetic),
         altitude=track.altitude,
         distance=distance,
         time=track.time,
-        share=_shares(distance, track.spacing) * usable,
+        share=_shares(distance, track.spacing) * surface.usable,
         spacing=track.spacing,
-        ground=Ground(Curve.fit(distance, track.foot, usual, track.spacing), elevation, geodetic),
-        clearance=track.altitude - elevation.at(distance)[0][:, 0],
-        on_ground=on_ground,
-        smoothing=smoothing,
-        gaps=_gaps(distance, usable),
-        warnings=tuple(notes),
+        ground=Ground(course, surface.elevation, geodetic),
+        clearance=surface.clearance,
+        on_ground=surface.on_ground,
+        smoothing=surface.smoothing,
+        gaps=_gaps(distance, surface.usable),
+        warnings=(*pulses.warnings, *track.warnings, *surface.warnings),
+        surface_source=surface.source,
     )
-
-
-def _tracked_surface(pulses: Pulses, track: Track) -> Floats:
-    surface = track.altitude - track_surface(pulses)
-    surface[fixes.find_wild(surface[:, None], track.clock)] = np.nan
-    if np.isfinite(surface).mean() < 0.25:
-        raise SarfocusError(
-            "the file has no clearance and no clear surface echo to track; add a clearance "
-            "dataset, or set reader.clearance (0 for a ground radar)"
-        )
-    return surface
-
-
-def _is_on_ground(pulses: Pulses, height: float) -> bool:
-    recorded = pulses.navigation.clearance
-    if recorded is not None and abs(np.nanmedian(recorded)) < 1e-3:
-        return True
-    if height < 0:
-        raise SarfocusError(
-            f"clearance is typically {height:.4g} m, which puts the antenna under the surface; "
-            "it should be the height above the surface, and 0 for a ground radar"
-        )
-    return False
 
 
 def _shares(distance: Floats, spacing: float) -> Floats:

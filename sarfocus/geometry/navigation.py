@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, dot, runs, unit
+from sarfocus.arrays import Booleans, Floats, dot, interpolate, runs, unit
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes, frames
 from sarfocus.geometry.smoothing import Curve
@@ -13,6 +13,7 @@ from sarfocus.pulses import Navigation
 _HEADING_REACH = 8  # pulses either side that give the direction of travel
 _COARSEST_POSITION = 0.05  # m
 _ROUNDING_CUTOFF = 200.0  # pulses
+_MOST_SPACINGS = 50_000_000  # line length over pulse spacing
 _METRES_PER_DEGREE = 111e3
 
 
@@ -21,15 +22,21 @@ class Track:
     foot: Floats  # Cartesian point at zero altitude under each antenna position
     altitude: Floats  # m
     distance: Floats  # along the ground track from the first pulse, m; never falls
-    surface: Floats | None  # measured elevation under each pulse, m; NaN where missing
+    clearance: Floats | None  # as measured, m; NaN where missing
     time: Floats | None  # s since 1970
     clock: Floats  # strictly rising, in pulse intervals
     usable: Booleans  # false in a long gap
     spacing: float  # usual distance between pulses, m
     warnings: tuple[str, ...]
 
+    @property
+    def on_ground(self) -> bool:
+        return self.clearance is not None and bool(abs(np.nanmedian(self.clearance)) < 1e-3)
 
-def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -> Track:
+
+def clean_track(
+    navigation: Navigation, lever_arm: tuple[float, float, float], delay: float
+) -> Track:
     """Repair the navigation, with one warning for each kind of repair."""
     notes: list[str] = []
     time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
@@ -51,17 +58,26 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
         rise = dot(offset, up)
         foot, altitude = foot + offset - rise[:, None] * up, altitude + rise
 
-    surface = None
+    if delay:
+        moved, known = _catch_up(np.column_stack([foot, altitude]), usable, time, delay)
+        foot, altitude, usable = moved[:, :3], moved[:, 3], known
+
+    clearance = None
     if navigation.clearance is not None:
         # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
-        clearance, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
-        surface, usable = altitude - clearance[:, 0], usable & ~no_surface
+        heights, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
+        clearance, usable = heights[:, 0], usable & ~no_surface
 
     distance = _distance(foot)
     steps = np.diff(distance)
     if not distance[-1] > 0:
         raise SarfocusError("the antenna never moves, so there is no aperture; check the positions")
     spacing = _usual_step(steps[steps > 0])
+    if distance[-1] > _MOST_SPACINGS * spacing:
+        raise SarfocusError(
+            f"the positions span {distance[-1] / 1e3:.4g} km in steps of {spacing:.3g} m; "
+            "split the file where they jump"
+        )
     if parked := np.count_nonzero(steps < 0.02 * spacing):
         notes.append(f"the antenna stands still for {count_of(parked, 'pulse')}; they count as one")
     leaps = np.flatnonzero(steps > np.maximum(10 * spacing * np.diff(clock), 5.0))
@@ -70,7 +86,7 @@ def clean_track(navigation: Navigation, lever_arm: tuple[float, float, float]) -
             f"position leaps {steps[leaps[0]]:.0f} m at pulse {leaps[0] + 1} and stays there "
             f"({count_of(len(leaps), 'leap')} in all); the line may be two lines joined"
         )
-    return Track(foot, altitude, distance, surface, time, clock, usable, spacing, tuple(notes))
+    return Track(foot, altitude, distance, clearance, time, clock, usable, spacing, tuple(notes))
 
 
 def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) -> Booleans:
@@ -130,6 +146,26 @@ def _repair(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple
     if held:
         notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
     return series, report_gaps(name, series, missing, notes)
+
+
+def _catch_up(
+    series: Floats, usable: Booleans, time: Floats | None, delay: float
+) -> tuple[Floats, Booleans]:
+    """What the navigation recorded `delay` seconds after each pulse, and where it knows that."""
+    if time is None or not (np.diff(time) > 0).all():
+        raise SarfocusError("--navigation-delay needs a rising time for each pulse; add one")
+    elapsed = time - time[0]
+    wanted, slack = elapsed + delay, 2 * np.median(np.diff(elapsed))
+    beyond = wanted - np.clip(wanted, 0, elapsed[-1])
+    known = (np.abs(beyond) <= slack) & (np.interp(wanted, elapsed, usable) == 1)
+    if np.count_nonzero(known) < 2:
+        raise SarfocusError(f"--navigation-delay is longer than the line's {elapsed[-1]:.3g} s")
+    # Straight on past the ends, so that distance still counts from the first pulse.
+    near = min(_HEADING_REACH, len(time) - 1)
+    first, last = np.where(beyond < 0, 0, -1 - near), np.where(beyond < 0, near, -1)
+    pace = beyond / (elapsed[last] - elapsed[first])
+    onward = (series[last] - series[first]) * pace[:, None]
+    return interpolate(wanted, elapsed, series) + onward, known
 
 
 def _grain(navigation: Navigation) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.arrays import Floats, decibels, running_mean
 from sarfocus.product import Product, strips
 
 
@@ -15,6 +15,11 @@ class Overview(NamedTuple):
     power: Floats  # column × row, with any further axes after; NaN where there are no data
     column_step: float
     row_step: float
+
+    @property
+    def total(self) -> Floats:
+        """Column × row."""
+        return self.power.sum(axis=2) if self.power.ndim == 3 else self.power
 
 
 def average_power(
@@ -39,6 +44,33 @@ def average_power(
         along * product.column_step,
         down * product.row_step,
     )
+
+
+def equalised(overview: Overview, cell: float) -> Overview:
+    """Power over its trend with depth, so that shallow layers and a deep bed share one scale.
+
+    Below the surface the trend only falls, and is taken from the darker rows over a span of depth.
+    So a level layer or bed keeps its contrast.
+    """
+    level = np.sort(decibels(overview.total), axis=0)
+    known = np.count_nonzero(~np.isnan(level), axis=0)
+    typical = level[known // 2, np.arange(len(known))]
+    rows = np.flatnonzero(np.isfinite(typical))
+    if len(rows) < 2:
+        return overview
+    depth, typical = overview.depth[rows], typical[rows]
+    # The power falls fastest at the top, so the span grows with depth.
+    span = np.clip(0.5 * depth, 3 * cell, max(float(np.ptp(depth)) / 12, 3 * cell))
+    first, stop = np.searchsorted(depth, [depth - span, depth + span])
+    trend = np.array(
+        [np.median(typical[a : max(b, a + 1)]) for a, b in zip(first, stop, strict=True)]
+    )
+    top = min(int(np.searchsorted(depth, 0.0)), len(depth) - 1)
+    top += int(trend[top:].argmax())
+    trend[:top], trend[top:] = trend[top], np.minimum.accumulate(trend[top:])
+    trend = np.interp(overview.depth, depth, running_mean(trend, 2 * cell / overview.row_step))
+    gain = (10 ** (-trend / 10)).reshape(-1, *[1] * (overview.power.ndim - 2))
+    return overview._replace(power=overview.power * gain)
 
 
 def bin_means(values: Floats, along: int, down: int) -> Floats:

@@ -5,24 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
-from matplotlib.patches import Patch
+from matplotlib.colors import Normalize
 
 from sarfocus.arrays import Floats, decibels
 from sarfocus.errors import SarfocusError
-from sarfocus.measuring.averaging import Overview, average_power
-from sarfocus.measuring.dips import band_angles, band_power
+from sarfocus.measuring.averaging import Overview, average_power, equalised
+from sarfocus.measuring.dips import band_power
 from sarfocus.plots import style
+from sarfocus.plots.dips import band_keys, composite
 from sarfocus.product import Product, between
 
 Limits = tuple[float, float]
-
-# Orange against blue is the one contrast of hue that every common kind of colour vision keeps.
-_BAND_COLOURS = ("#ff9d00", "#f2f2f2", "#3d9bff")
-_POWER_LABEL = "Power (dB)"
 
 
 @dataclass(frozen=True)
@@ -34,14 +29,18 @@ class View:
     picks: bool = True  # draw the surface and the bed
     limits: Limits | None = None  # dB
     cmap: str = "gray"
+    equalise: bool = False  # even out the brightness with depth
+
+
+QUICKLOOK = View(equalise=True)
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
     overview = _overview(ax, product, view)
-    _draw(ax, product, overview, view, view.limits or _limits([product], [overview]))
+    _draw(ax, product, overview, view, view.limits or _limits([product], [overview], view))
     style.set_title(ax, _title(product, title), product.simulated)
     if view.dips:
-        ax.legend(handles=_band_keys(product), frameon=True, loc="lower left")
+        ax.legend(handles=band_keys(product), frameon=True, loc="lower left")
 
 
 def save_radargrams(
@@ -62,7 +61,7 @@ def save_radargrams(
         overviews = [
             _overview(ax, product, view) for ax, product in zip(axes, products, strict=True)
         ]
-        limits = view.limits or _limits(products, overviews)
+        limits = view.limits or _limits(products, overviews, view)
         longest = max(float(np.ptp(overview.distance)) for overview in overviews)
         extents = []
         for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
@@ -80,8 +79,9 @@ def save_radargrams(
         scale = ScalarMappable(
             Normalize(*limits), style.colour_map("gray" if view.dips else view.cmap)
         )
-        figure.colorbar(scale, ax=axes, label=_POWER_LABEL, pad=0.015, aspect=28, fraction=0.05)
-        keys = _band_keys(products[0]) if view.dips else []
+        label = "Power over the trend with depth (dB)" if view.equalise else "Power (dB)"
+        figure.colorbar(scale, ax=axes, label=label, pad=0.015, aspect=28, fraction=0.05)
+        keys = band_keys(products[0]) if view.dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
         if keys:
             figure.legend(
@@ -119,20 +119,18 @@ def _overview(ax: Axes, product: Product, view: View) -> Overview:
         if "image_real" not in product.variables:
             raise SarfocusError("--dips needs focused products; focus the pulses first")
         read = functools.partial(band_power, product)
-    return average_power(product, columns, rows, (along, down), read)
+    overview = average_power(product, columns, rows, (along, down), read)
+    return equalised(overview, product.range_cell) if view.equalise else overview
 
 
-def _total(overview: Overview) -> Floats:
-    return overview.power.sum(axis=2) if overview.power.ndim == 3 else overview.power
-
-
-def _limits(products: Sequence[Product], overviews: Sequence[Overview]) -> Limits:
+def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
     """The surface echo outshines everything and is of least interest, so it may saturate."""
     levels = []
     for product, overview in zip(products, overviews, strict=True):
         in_ice = overview.depth > 6 * product.range_cell
-        levels.append(decibels(_total(overview)[:, in_ice if in_ice.any() else slice(None)]))
-    return style.automatic_limits(*levels)
+        levels.append(decibels(overview.total[:, in_ice if in_ice.any() else slice(None)]))
+    low, high = style.automatic_limits(*levels)
+    return low - 5 * view.equalise, high  # the trend runs through the layers, not under them
 
 
 def _draw(
@@ -140,8 +138,8 @@ def _draw(
 ) -> tuple[float, float, float, float]:
     """Returns the image's extent."""
     unit, metres = ("km", 1000) if (length or np.ptp(overview.distance)) > 2000 else ("m", 1)
-    level = decibels(_total(overview))
-    pixels = _composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
+    level = decibels(overview.total)
+    pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
     surface = product.column("surface_elevation")
     vertical = overview.depth[[-1, 0]] + np.array([0.5, -0.5]) * overview.row_step
     if view.elevation:
@@ -172,33 +170,6 @@ def _draw(
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
     return extent
-
-
-def _composite(overview: Overview, level: Floats, limits: Limits) -> Floats:
-    """Brightness is total power, and hue is the mix of the three bands. RGBA."""
-    share = np.nan_to_num(overview.power / np.maximum(_total(overview), 1e-37)[..., None]) ** 2
-    share /= np.maximum(share.sum(axis=-1, keepdims=True), 1e-30)
-    brightness = np.nan_to_num(np.clip((level - limits[0]) / (limits[1] - limits[0]), 0, 1))
-    colour = share @ np.array([to_rgb(name) for name in _BAND_COLOURS])
-    colour *= (brightness**0.8 / np.maximum(colour.max(axis=-1), 1e-6))[..., None]
-    return np.dstack([np.clip(colour, 0, 1), ~np.isnan(level)])
-
-
-def _band_keys(product: Product) -> list[Artist]:
-    meanings = ("Deepens forward", "Level", "Rises forward")
-    if product.settings.squint:
-        meanings = ("Rear band", "Centre band", "Front band")
-    return [
-        Patch(
-            facecolor=colour,
-            edgecolor="black",
-            linewidth=0.4,
-            label=f"{meaning} ({angle:.0f}°)".replace("-", "−"),
-        )
-        for colour, meaning, angle in zip(
-            _BAND_COLOURS, meanings, band_angles(product) + 0.0, strict=True
-        )
-    ]
 
 
 def _hang_from_surface(

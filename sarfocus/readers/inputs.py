@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import Pulses
+from sarfocus.pulses import Pulses, reverse_samples
 from sarfocus.readers.hdf5 import attribute, open_hdf5
 from sarfocus.readers.pasin2 import is_pasin2, read_pasin2
 from sarfocus.readers.plausibility import check_pulses
@@ -33,6 +33,8 @@ def open_pulses(path: Path, settings: Settings) -> Iterator[Pulses]:
             labels = " ".join(str(attribute(file, name)) for name in ("source", "title")).lower()
             pulses = check_pulses(pulses)
         reading = pulses.reading + ("conjugated",) * stored.conjugate
+        if settings.reverse_samples:
+            pulses, reading = reverse_samples(pulses), (*reading, "samples reversed")
         start_time = pulses.start_time - settings.system_delay
         yield dataclasses.replace(
             pulses, start_time=start_time, reading=reading, simulated="simulated" in labels

@@ -155,9 +155,24 @@ def _phase_convention(
     echoes: _Echoes, frequency: float, settings: Settings
 ) -> tuple[bool, str, list[str]]:
     """Whether each sample was multiplied by exp(+j2π·f0·τ), the evidence, and warnings."""
-    if settings.vertical_phase != "auto":
-        return settings.vertical_phase == "removed", "set by --vertical-phase", []
+    removed, reason, sure = _judge_phase(echoes, frequency)
+    judged, choice = "removed" if removed else "kept", settings.vertical_phase
+    if choice != "auto":
+        warning = f"--vertical-phase is {choice}, but {reason}; try {judged}"
+        return (
+            choice == "removed",
+            "set by --vertical-phase",
+            [warning] * (sure and choice != judged),
+        )
+    warning = (
+        "the surface echo does not show which phase convention the file has; its spectrum "
+        f"suggests --vertical-phase {judged}, so try the other if it does not focus"
+    )
+    return removed, reason, [warning] * (not sure)
 
+
+def _judge_phase(echoes: _Echoes, frequency: float) -> tuple[bool, str, bool]:
+    """Whether the phase was removed, the evidence, and whether that is sure."""
     # How well the surface echo's phase is explained by staying put, by turning with the
     # clearance, and by turning the other way; and how well the data can tell those apart.
     fits, separation, neighbours = np.zeros(3), 0.0, 0j
@@ -180,17 +195,10 @@ def _phase_convention(
     stays, turns, turns_back = fits
     if separation > 10 and abs(stays - max(turns, turns_back)) > 0.2 * separation:
         if stays > max(turns, turns_back):
-            return True, "the surface echo's phase stays put as the clearance changes", []
-        warnings = ["the surface echo's phase turns the wrong way; try --conjugate"]
-        reason = "the surface echo's phase turns with the clearance"
-        return False, reason, warnings * bool(turns_back > turns + 0.1 * separation)
+            return True, "the surface echo's phase stays put as the clearance changes", True
+        return False, "the surface echo's phase turns with the clearance", True
 
     # Removing the phase also shifts the spectrum in depth, which is otherwise centred on zero.
     shift = np.exp(2j * np.pi * frequency * (echoes.row_delay[-1] - echoes.row_delay[-2]))
     removed = bool((neighbours / shift).real >= neighbours.real)
-    warning = (
-        "the surface echo does not show which phase convention the file has; its spectrum "
-        f"suggests --vertical-phase {'removed' if removed else 'kept'}, so try the other if it "
-        "does not focus"
-    )
-    return removed, "judged from the spectrum in depth", [warning]
+    return removed, "judged from the spectrum in depth", False

@@ -38,6 +38,11 @@ class Stack:
         """Depth of the surface and of each layer's base, m."""
         return np.cumsum([0.0, *(thickness for thickness, _ in self.layers)])
 
+    @property
+    def firn_correction(self) -> float:
+        """How much deeper an echo is than uniform ice would put it, m."""
+        return sum(thickness * (1 - index / self.ice_index) for thickness, index in self.layers)
+
     def crossed(self, height: ArrayLike, depth: ArrayLike) -> Floats:
         """Thickness of each medium between an antenna and a target, m, on a new last axis."""
         tops = np.append(-np.inf, self.interfaces)

@@ -28,20 +28,37 @@ def surface_height(shape: Floats, x: float) -> tuple[float, float]:
 
 
 @helper
+def fold_depth(fold: Floats, x: float) -> tuple[float, float, float]:
+    """Value, slope and curvature of the layers' shared shape, a quadratic spline.
+
+    `fold` holds the first knot's x and the knots' spacing, and then the coefficients.
+    """
+    position = min(max((x - fold[0]) / fold[1], 1.0), len(fold) - 4.0)
+    knot = int(position + 0.5)
+    before, middle, after, place = fold[knot + 1], fold[knot + 2], fold[knot + 3], position - knot
+    slope, bend = (after - before) / 2, before - 2 * middle + after
+    value = middle + bend / 8 + place * (slope + place * bend / 2)
+    return value, (slope + place * bend) / fold[1], bend / fold[1] ** 2
+
+
+@helper
 def least_time(
     path: Floats,
     legs: int,
     depths: Floats,
     indices: Floats,
     shape: Floats,
+    fold: Floats,
     mirror_dip: float,
+    mirror_fold: float,
     on_mirror: bool,
 ) -> tuple[float, float]:
     """Move the corners of `path` to the least optical length, by damped Newton steps.
 
     Corner k lies `depths[k]` under the surface, and leg k, which ends at corner k + 1, has index
     `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a layer whose depth
-    grows by `mirror_dip` per metre. Returns the length, and Σ leg / index.
+    grows by `mirror_dip` per metre, and by `mirror_fold` times the fold. Returns the length, and
+    Σ leg / index.
     """
     free = legs if on_mirror else legs - 1
     shortest = np.inf
@@ -51,6 +68,10 @@ def least_time(
             height, slope = surface_height(shape, path[X, k])
             dip = mirror_dip if k == legs else 0.0
             path[Z, k], path[SLOPE, k] = height - depths[k] - dip * path[X, k], slope - dip
+            if k == legs and mirror_fold:
+                deeper, steeper, _ = fold_depth(fold, path[X, k])
+                path[Z, k] -= mirror_fold * deeper
+                path[SLOPE, k] -= mirror_fold * steeper
         length, spread = _measure(path, legs, indices)
         if length > shortest + _TOLERANCE:  # overshot, so go back half way
             for k in range(1, free + 1):

@@ -1,4 +1,4 @@
-# The sample scene: the paper's radar, 340 m above 3.4 km of ice. Everything here is simulated.
+# The sample scene: a PASIN-like radar, 340 m above 2.6 km of ice. Everything here is simulated.
 # Lengths are in metres, times in seconds, frequencies in hertz and angles in degrees.
 version: 1
 seed: 1
@@ -7,44 +7,46 @@ radar:
   bandwidth: 13e6
   sample_rate: 24e6
   pulse_rate: 78.125
-  samples: 1200
+  samples: 1024
+  gain: 165                 # dB, which puts the surface echo 90 dB over the noise
 flight:
-  length: 6000
+  length: 8000
   height: 340
   speed: 55.2
-  heave: "3:900"            # amplitude:wavelength
+  heave: "2:1900"           # amplitude:wavelength
+  turbulence: "2:600"
   sway: "5:1700"
+  roll: "3:800"
 surface:
   elevation: 1200
   undulation: "2:4000"
-  amplitude: 30
+  amplitude: 0.126          # -18 dB
+  diffuse: 0.16
 layers: ["100:1.3"]         # thickness:index
 ice_index: 1.78
-reflectors:                 # depth at the middle of the line; a positive dip deepens forward
-  - {depth: 150, dip: 0.1, amplitude: 3.0}
-  - {depth: 215, dip: 0.15, amplitude: 1.6}
-  - {depth: 270, dip: 0.2, amplitude: 2.4}
-  - {depth: 360, dip: 0.3, amplitude: 1.2}
-  - {depth: 420, dip: 0.45, amplitude: 2.0}
-  - {depth: 530, dip: 0.7, amplitude: 1.0}
-  - {depth: 610, dip: 1.0, amplitude: 1.8}
-  - {depth: 740, dip: 1.6, amplitude: 0.9}
-  - {depth: 880, dip: 2.3, amplitude: 1.5}
-  - {depth: 1030, dip: 3.1, amplitude: 1.2}
-  - {depth: 1200, dip: 4.0, amplitude: 1.6}
-  - {depth: 1560, dip: 2.0, amplitude: 0.7}
-  - {depth: 1800, dip: 0.0, amplitude: 1.0}
-  - {depth: 2030, dip: -1.8, amplitude: 0.6}
-  - {depth: 2300, dip: -3.5, amplitude: 1.2}
-  - {depth: 2520, dip: -4.0, amplitude: 0.7}
-  - {depth: 2700, dip: -4.5, amplitude: 0.9}
+spreading: true
+absorption: 8               # dB/km, one way
+layering:
+  count: 150
+  depth: "15:2250"
+  amplitude: "0.004:0.0004" # -48 dB in the firn, -68 dB at depth
+  drape: 0.55
+  folds: "22:2600"
 targets:
-  - {distance: 900, depth: 1450, amplitude: 0.8}
-  - {distance: 2600, depth: 2180, amplitude: 0.8}
-  - {distance: 4500, depth: 2950, amplitude: 0.8}
-bed:                        # level under the first half of the line, hilly under the second
-  profile: ["0:3400", "3400:3400", "4100:3270", "4700:3440", "5400:3220", "6200:3380"]
-  roughness: 1.0
-  amplitude: 0.2
+  - {distance: 2600, depth: 2330, amplitude: 0.8}
+bed:                        # level under the first third of the line, hilly under the rest
+  profile: ["0:2750", "2800:2750", "3700:2560", "4500:2790", "5000:2700", "5700:2420", "6500:2680",
+            "7200:2560", "8200:2760"]
+  hills: "9:450"
+  roughness: 2.0
+  amplitude: 0.02
   spacing: 3
-noise: 0.25
+noise: 1
+faults:
+  direct_wave: "40000:0.1e-6"   # amplitude:delay
+  clipping: 36000
+  surface_multiple: 0.01
+  bed_multiple: 0.08
+  coherent_noise: 1.5
+  bursts: "300:4"           # amplitude:count
+  clearance_wander: "0.5:300"

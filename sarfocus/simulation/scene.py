@@ -4,11 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sarfocus.settings import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, Index, Layers, Length
+from sarfocus.settings import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, Index, Layers, Length, LeverArm
 from sarfocus.validation import Choice, FormatVersion, Model, numbers
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]
+Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Wave = Annotated[tuple[Size, Positive], numbers("AMPLITUDE:WAVELENGTH")]
 
 
@@ -23,6 +24,7 @@ class SceneRadar(Model):
         default=92.0, gt=0, le=170
     )  # full width, degrees; the last degree is tapered
     range_window: Annotated[Literal["hann", "none"], Choice] = "hann"
+    gain: float = Field(default=0.0, ge=-200, le=200)  # dB, on the echoes and not on the noise
 
 
 class Flight(Model):
@@ -31,6 +33,14 @@ class Flight(Model):
     speed: Positive = 55.2
     heave: Wave = (0.0, 900.0)
     sway: Wave = (0.0, 1500.0)
+    turbulence: Wave = (0.0, 600.0)  # rms of irregular heave, and its middle wavelength
+    roll: Wave = (0.0, 700.0)  # degrees
+    lever_arm: LeverArm = (0.0, 0.0, 0.0)  # from the navigated point to the antenna
+
+    @property
+    def motion(self) -> float:
+        """The farthest that the antenna strays from `height`, m."""
+        return self.heave[0] + 4 * self.turbulence[0] + sum(map(abs, self.lever_arm))
 
 
 class Surface(Model):
@@ -38,6 +48,7 @@ class Surface(Model):
     slope: float = Field(default=0.0, ge=-10, le=10)  # degrees, rising forward
     undulation: Wave = (0.0, 2000.0)
     amplitude: Size = 0.0  # of its echo
+    diffuse: Size = 0.0  # rms of the scatter at the echo's peak, over the mirror-like part
 
 
 class Target(Model):
@@ -54,13 +65,46 @@ class Reflector(Model):
     amplitude: Size = 1.0
 
 
+class Layering(Model):
+    """Many mirror-like layers at random depths. The deeper they lie, the more they are bent."""
+
+    count: int = Field(60, ge=1, le=2000)
+    depth: Annotated[tuple[Positive, Positive], numbers("TOP:BOTTOM")]
+    amplitude: Annotated[tuple[Positive, Positive], numbers("TOP:BOTTOM")] = (1.0, 1.0)
+    drape: float = Field(0.6, ge=0, le=1)  # share of the bed's broad relief that the deepest takes
+    folds: Wave = (0.0, 3000.0)  # rms at the bottom, and the middle wavelength
+
+
 class RoughBed(Model):
     profile: tuple[Annotated[tuple[Length, Positive], numbers("DISTANCE:DEPTH")], ...] = Field(
         min_length=1
     )
+    hills: Wave = (0.0, 400.0)  # rms of irregular relief, and its middle wavelength
     roughness: Size = 1.0  # rms, m
     amplitude: Size = 0.1  # rms of each scatterer's echo
     spacing: float = Field(2.5, ge=0.01)  # between scatterers, m
+    gaps: tuple[Annotated[tuple[Length, Length], numbers("START:END")], ...] = ()  # no echo there
+
+
+class Faults(Model):
+    """What a real instrument adds. The multiples are amplitudes over their parent's."""
+
+    direct_wave: Annotated[tuple[Size, Size], numbers("AMPLITUDE:DELAY")] = (0.0, 0.0)
+    surface_multiple: Size = 0.0  # by way of the aircraft
+    bed_multiple: Size = 0.0  # the bed's echo, then the aircraft and the surface
+    ice_multiple: Size = 0.0  # twice through the ice
+    coherent_noise: Size = 0.0  # rms amplitude
+    bursts: Annotated[tuple[Size, Count], numbers("AMPLITUDE:COUNT")] = (0.0, 0)
+    gain_step: Annotated[tuple[Positive, Size], numbers("FACTOR:DELAY")] = (1.0, 0.0)
+    clipping: Positive | None = None  # the largest real or imaginary part
+    conjugate: bool = False
+    system_delay: float = Field(default=0.0, ge=-1e-3, le=1e-3)
+    navigation_delay: float = Field(
+        default=0.0, ge=-600, le=600
+    )  # by which the recorded fixes are late
+    clearance_step: Size = 0.0  # to which it is rounded
+    clearance_wander: Wave = (0.0, 400.0)  # rms, and the middle wavelength
+    no_clearance: bool = False
 
 
 class Scene(Model):
@@ -73,7 +117,11 @@ class Scene(Model):
     ice_index: Index = DEFAULT_ICE_INDEX
     targets: tuple[Target, ...] = ()
     reflectors: tuple[Reflector, ...] = ()
+    layering: Layering | None = None
     bed: RoughBed | None = None
+    spreading: bool = False  # amplitudes are then reflection coefficients
+    absorption: float = Field(0.0, ge=0, le=1e4)  # one way, dB/km
+    faults: Faults = Field(default_factory=Faults)
     noise: Size = 0.0  # rms amplitude of each sample
 
     @property
@@ -89,6 +137,8 @@ class Scene(Model):
             raise ValueError("radar.sample_rate should be 1 to 100 times radar.bandwidth")
         if self.bed and flight.length / self.bed.spacing > 5_000_000:
             raise ValueError("the bed has over 5,000,000 scatterers; widen bed.spacing")
-        if 0 < flight.height <= flight.heave[0] + self.surface.undulation[0]:
+        if self.layering and self.layering.depth[0] > self.layering.depth[1]:
+            raise ValueError("layering.depth runs backwards; give the top first")
+        if 0 < flight.height <= flight.motion + self.surface.undulation[0]:
             raise ValueError("the aircraft would hit the surface; raise flight.height")
         return self

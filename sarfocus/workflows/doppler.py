@@ -5,13 +5,12 @@ from pathlib import Path
 import xarray as xr
 
 from sarfocus.errors import warn
-from sarfocus.geometry.line import build_line
 from sarfocus.measuring.doppler import measure_range_doppler
 from sarfocus.readers.firn_profile import load_stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workflows.survey import open_survey
+from sarfocus.workflows.survey import open_survey, prepare_line
 
 
 def range_doppler_of(
@@ -34,5 +33,5 @@ def paper_range_doppler() -> xr.Dataset:
             "noise": 0.5,
         }
     )
-    line = build_line(simulate_pulses(scene), Settings())
+    line = prepare_line(simulate_pulses(scene), Settings())
     return measure_range_doppler(line, load_stack(Settings())[0], Settings(), 3400.0, True)

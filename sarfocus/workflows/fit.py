@@ -33,6 +33,5 @@ def fitted_settings(settings: Settings, fit: Fit) -> dict[str, Any]:
     assert fit.value is not None
     stack = fitted_stack(load_stack(settings)[0], fit.parameter, round(fit.value, 5))
     settings = settings.with_layers(stack.layers)
-    settings = settings.updated({"ice_index": stack.ice_index, "version": 1})
-    given = settings.model_fields_set - {"along", "depth", "threads"}
-    return {name: value for name, value in settings.plain().items() if name in given}
+    settings = settings.updated({"ice_index": stack.ice_index})
+    return settings.given(without={"along", "depth", "threads"})

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from sarfocus.arrays import Floats
-from sarfocus.errors import SarfocusError, count_of, warn
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write, check_distinct
 from sarfocus.files.checksums import checksum
 from sarfocus.files.yaml_file import dump_yaml
@@ -53,14 +53,13 @@ def write_product(
         )
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
-            blanks = _write_images(focuser, file, draft, cluster or threads, progress)
+            _write_images(focuser, file, draft, cluster or threads, progress)
             if not settings.no_bed:
                 _write_bed(file, columns["surface_elevation"], threads)
-            notes = [*survey.warnings, *focuser.warnings, *blank_warnings(blanks)]
+            notes = [*survey.warnings, *focuser.warnings]
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
             file.attrs["recipe"] = recipe(input_checksum.result(), settings)
-    warn(*blank_warnings(blanks))
     after = survey.path.stat()
     if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
         raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
@@ -74,10 +73,6 @@ def recipe(input_checksum: str, settings: Settings) -> str:
     }
     text = json.dumps([__version__, input_checksum, values], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def blank_warnings(count: int) -> list[str]:
-    return [f"the echo is blank or NaN in {count_of(count, 'pulse')}; left out"] if count else []
 
 
 def resolved_settings(focuser: Focuser) -> Settings:
@@ -96,27 +91,22 @@ def resolved_settings(focuser: Focuser) -> Settings:
 
 def _write_images(
     focuser: Focuser, file: h5py.File, draft: Draft, workers: Workers, progress: Progress
-) -> int:
-    """Returns the number of blank pulses met."""
+) -> None:
     line, total = focuser.line, focuser.grid.distance.count
-    blank, reached = np.zeros(len(line.distance), bool), False
+    reached = False
     progress(0, total)
     for piece in focuser.pieces(workers):
         for name, values in zip(IMAGES, (piece.real, piece.imag, piece.power_db), strict=True):
             file[name][piece.columns] = values
         draft.flush()  # while the workers are busy, so that little is left for the end
-        blank[piece.blank_pulses] = True
         reached = reached or not np.isnan(piece.real).all()
         progress(piece.columns.stop, total)
-    if blank.all():
-        raise SarfocusError("every pulse is blank or holds a NaN; check the echo dataset")
     if not reached:
         top, bottom = record_depths(line, focuser.optics)
         raise SarfocusError(
             f"no data reach the grid; the record covers depths from {top:.4g} to {bottom:.4g} m, "
             "so check --depth, --along and --squint"
         )
-    return int(np.count_nonzero(blank))
 
 
 def _write_bed(file: h5py.File, surface: Floats, workers: Workers) -> None:
@@ -150,6 +140,8 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "input_file": _storable(survey.path.name),
         "input_size": survey.path.stat().st_size,
         "reading": _storable("\n".join(pulses.reading)),
+        "cleaning": "\n".join(pulses.cleaning) or "none",
+        "surface_source": focuser.line.surface_source,
         "simulated": np.int8(pulses.simulated),
         "carrier_frequency": pulses.radar.carrier_frequency,
         "bandwidth": pulses.radar.bandwidth,

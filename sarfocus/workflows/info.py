@@ -11,25 +11,20 @@ from sarfocus.focusing.focuser import widest_aperture
 from sarfocus.focusing.grid import record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.product import Product
-from sarfocus.pulses import clear_blanks
 from sarfocus.settings import Settings
-from sarfocus.workflows.focus import blank_warnings
 from sarfocus.workflows.survey import open_survey
 
 
 def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
-    """Reads every pulse, to count the blank ones."""
     with open_survey(path, settings) as survey:
         line, pulses, radar = survey.line, survey.line.pulses, survey.line.pulses.radar
-        blanks = sum(int(clear_blanks(samples).sum()) for _, samples in pulses.stream())
     optics = Optics(survey.stack, line.on_ground, settings.path, True)
     ends = line.ground.coordinates(line.distance[[0, -1]])
     names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
-    tracked = ["no clearance, so the surface is tracked from its echo"]
     return {
         "kind": "pulses",
         "simulated": pulses.simulated,
-        "read_as": [*pulses.reading, *tracked * (pulses.navigation.clearance is None)],
+        "read_as": list(pulses.reading),
         "pulses": len(pulses),
         "samples": int(radar.sample_count),
         "carrier_frequency_mhz": radar.carrier_frequency / 1e6,
@@ -45,10 +40,12 @@ def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
         "speed_m_per_s": line.speed,
         "clearance_m": (0.0, 0.0) if line.on_ground else _span(line.clearance),
         "surface_elevation_m": _span(line.altitude - line.clearance),
+        "surface_source": line.surface_source,
         "surface_smoothing_m": line.smoothing,
         "firn_layers": len(survey.stack.layers),
-        "firn_correction_m": sum(d * (1 - n / settings.ice_index) for d, n in survey.stack.layers),
-        "warnings": [*survey.warnings, *blank_warnings(blanks)],
+        "firn_correction_m": survey.stack.firn_correction,
+        "cleaning": list(pulses.cleaning),
+        "warnings": list(survey.warnings),
     }
 
 
@@ -73,10 +70,34 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
         "bed_depth_m": _span(bed),
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
-        "warnings": [
-            note for note in attributes.get("warnings", "").splitlines() if note != "none"
-        ],
+        "surface_source": attributes.get("surface_source"),
+        "cleaning": product.notes("cleaning"),
+        "warnings": product.notes("warnings"),
     }
+
+
+def report_focusing(product: Product, settings: Settings) -> list[str]:
+    """A few lines on how a product was made, given the settings that the user chose."""
+    stack = product.stack
+    model = f"ice of index {stack.ice_index:g}"
+    if len(stack.layers) == 1:
+        model = "{:g} m of firn at {:g} over ".format(*stack.layers[0]) + model
+    elif stack.layers:
+        model = f"{stack.interfaces[-1]:.0f} m of firn in {len(stack.layers)} layers over {model}"
+    correction = f"a firn correction of {stack.firn_correction:.3g} m"
+    if not settings.model_fields_set & {"layers", "firn", "no_firn"}:
+        model += (
+            f". This is the default, with {correction}; --firn, --layer or --no-firn sets yours"
+        )
+    else:
+        model += f", with {correction}" if stack.layers else ", with no firn"
+    picked = np.isfinite(product.column("bed_depth")).mean()
+    return [
+        f"Ice model: {model}.",
+        f"Surface: {product.attributes['surface_source']}.",
+        f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.",
+        f"Bed: {'not looked for' if settings.no_bed else f'picked in {picked:.0%} of columns'}.",
+    ]
 
 
 def _span(values: Floats) -> tuple[float, float] | None:

@@ -2,17 +2,26 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from sarfocus.calibration.inspection import inspect
+from sarfocus.cleaning.cleaner import clean_pulses
+from sarfocus.cleaning.coherent_noise import Motion
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line
+from sarfocus.geometry.navigation import clean_track
+from sarfocus.pulses import Pulses
 from sarfocus.readers.firn_profile import load_stack
 from sarfocus.readers.inputs import naming, open_pulses
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.surface.finding import find_surface
+from sarfocus.workers import thread_workers
 
 
 @dataclass(frozen=True)
@@ -37,10 +46,25 @@ class Survey:
 
 
 @contextlib.contextmanager
-def open_survey(path: Path, settings: Settings) -> Iterator[Survey]:
-    """Read and check everything but the echoes."""
+def open_survey(path: Path, settings: Settings, quickly: bool = False) -> Iterator[Survey]:
+    """`quickly` gives the grid's size, without reading more echoes than that takes."""
     stack, notes = load_stack(settings)
     with open_pulses(path, settings) as pulses:
         with naming(path):
-            line = build_line(pulses, settings)
+            line = prepare_line(pulses, settings, quickly)
         yield Survey(path, settings, line, stack, (*line.warnings, *notes))
+
+
+def prepare_line(pulses: Pulses, settings: Settings, quickly: bool = False) -> Line:
+    """Repair the navigation, check the instrument, find the surface and clean the echoes."""
+    track = clean_track(pulses.navigation, settings.lever_arm, settings.navigation_delay)
+    if quickly and track.clearance is not None:
+        given = settings.updated({"surface_source": "clearance"})
+        return build_line(pulses, track, find_surface(track, pulses.radar, None, None, given))
+    with thread_workers(settings.threads) as workers:
+        seen = inspect(pulses, track, workers)
+        pulses = replace(pulses, warnings=(*pulses.warnings, *seen.warnings(settings)))
+        surface = find_surface(track, pulses.radar, seen.sighting, seen.echo, settings)
+        heights = np.column_stack([surface.clearance * (not surface.on_ground), track.altitude])
+        motion = Motion(track.distance, heights, track.spacing)
+        return build_line(clean_pulses(pulses, motion, settings, workers), track, surface)

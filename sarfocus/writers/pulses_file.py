@@ -22,6 +22,7 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
         "altitude": (navigation.altitude, "m"),
         "clearance": (navigation.clearance, "m"),
         "time": (navigation.time, "seconds since 1970-01-01"),
+        **{name: (getattr(navigation, name), "degree") for name in ("roll", "pitch", "heading")},
     }
     with atomic_write(path) as draft:
         draft.check_space(len(pulses) * (radar.sample_count + len(vectors)) * 8)
@@ -34,7 +35,8 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
                 scene=scene,
             )
             for name, (values, unit) in vectors.items():
-                file.create_dataset(name, data=values).attrs["units"] = unit
+                if values is not None:
+                    file.create_dataset(name, data=values).attrs["units"] = unit
             echo = file.create_dataset("echo", (len(pulses), radar.sample_count), np.complex64)
             echo.dims[0].label, echo.dims[1].label = "pulse", "sample"
             start = 0

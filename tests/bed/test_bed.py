@@ -7,7 +7,7 @@ from scenes import EchoArray, datasets_of, simulated, write_file
 import sarfocus
 from sarfocus.bed import picking as bed
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.simulator import bed_depth
+from sarfocus.simulation.shapes import bed_depth
 
 CELL = 6.48  # m
 BASE = {"radar": {"start_time": 2e-6, "samples": 300, "beam": 40}, "flight": {"length": 4000}}

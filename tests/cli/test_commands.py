@@ -26,13 +26,27 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
         "--depth",
         "-20:320:4",
     )
-    assert (result.status, result.out.split(), result.err) == (0, ["new/a.nc", "new/a.png"], "")
+    assert (result.status, result.out.split()) == (0, ["new/a.nc", "new/a.png"])
+    labels = [line.split(":")[0] for line in result.err.splitlines()]
+    assert labels == ["Ice model", "Surface", "Cleaned", "Bed"] and "default" not in result.err
     product = xr.load_dataset(tmp_path / "new" / "a.nc")
     assert "aperture: 20.0\nsquint: 0.0" in product.attrs["settings"]
     assert product["depth"][[0, -1]].values.tolist() == [-20, 320]
     peak = json.loads(cli("info", "new/a.nc", "--peak", "350:300", "--json").out)["peak"]
     assert peak["level_db"] == pytest.approx(0, abs=0.1)
     assert "Along track" in cli("info", "new/a.nc", "--peak", "350:300").out
+
+
+def test_focus_says_what_it_assumed_and_what_it_did(cli):
+    summary = cli("focus", SAMPLE, "-o", "a.nc", "--no-quicklook").err
+    for words in (
+        "the default, with a firn correction of 27 m",
+        "2 pulses with a burst",
+        "100% of",
+    ):
+        assert words in summary
+    recorded = json.loads(cli("info", "a.nc", "--json").out)
+    assert all(line in summary for line in [recorded["surface_source"], *recorded["cleaning"]])
 
 
 def test_info_reports_repairs(cli, small_line, tmp_path):

@@ -74,7 +74,7 @@ def test_level_flight_falls_back_on_the_spectrum_and_says_so(tmp_path, removed):
 
 
 def test_the_convention_and_the_sign_can_be_set(tmp_path):
-    with pytest.warns(SarfocusWarning, match="first strong echo"):  # the wrong choice distorts it
+    with pytest.warns(SarfocusWarning, match="try removed"):
         wrong = focus(tmp_path, pasin2(), vertical_phase="kept")
     assert wrong["power_db"].sel(depth=250).max() < -6
     flipped = pasin2(removed=False)

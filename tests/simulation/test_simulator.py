@@ -1,9 +1,15 @@
 import ast
 
+import h5py
 import numpy as np
 import pytest
-from scenes import ROOT, C, simulated
+from scenes import ROOT, C, make_focuser, peak_near, simulated
 from scipy.optimize import minimize
+
+import sarfocus
+from sarfocus.simulation.scene import Scene
+from sarfocus.simulation.shapes import fold
+from sarfocus.workers import thread_workers
 
 
 def surface(x):
@@ -66,5 +72,68 @@ def test_the_simulator_shares_no_path_code_with_the_focuser():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 assert not any(
-                    part in node.module for part in ("refraction", "focusing", "geometry")
+                    part in node.module
+                    for part in ("refraction", "focusing", "geometry", "surface")
                 )
+
+
+def peak(record, length):
+    """The amplitude of the echo at a one-way optical length, by a matched filter."""
+    lag = (np.arange(len(record)) / 24e6 - 2 * length / C) * 13e6
+    shape = np.sinc(lag) + (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
+    return abs(record @ shape / (shape @ shape))
+
+
+def test_spreading_absorption_and_multiples_follow_the_radar_equation():
+    record = simulated(
+        flight={"length": 10},
+        surface={"amplitude": 0.1},
+        reflectors=[{"depth": 1000, "amplitude": 0.5}],
+        spreading=True,
+        absorption=10,
+        faults={"surface_multiple": 0.01, "direct_wave": "1e-3:0.5e-6"},
+    ).echoes.samples[0]
+    spread = 340 + 100 / 1.3 + 900 / 1.78
+    assert peak(record, 340) == pytest.approx(0.1 / 680, rel=0.01)
+    assert peak(record, 680) == pytest.approx(0.001 / 680, rel=0.05)
+    assert peak(record, 470 + 900 * 1.78) == pytest.approx(0.05 / (2 * spread), rel=0.02)
+    assert peak(record, C * 0.25e-6) == pytest.approx(1e-3, rel=0.01)
+
+
+def test_the_diffuse_surface_has_its_stated_share():
+    scene = {"flight": {"length": 1500}, "radar": {"start_time": 2 * 340 / C, "samples": 16}}
+    at_peak = simulated(**scene, surface={"amplitude": 2, "diffuse": 0.3}).echoes.samples[:, 0]
+    assert np.std(at_peak) / abs(at_peak.mean()) == pytest.approx(0.3, rel=0.15)
+
+
+def test_a_folded_layer_focuses_where_the_scene_puts_it():
+    scene = {
+        "radar": {"samples": 400, "beam": 50},
+        "flight": {"length": 2500},
+        "layering": {"count": 1, "depth": "800:800", "folds": "8:1500"},
+    }
+    focuser = make_focuser(simulated(**scene), depth="760:840:0.5", along="400:2100", spacing=20)
+    with thread_workers(1) as workers:
+        found = focuser.grid.depth.values[np.abs(focuser.image(workers)).argmax(axis=1)]
+    start, step, *relief = fold(Scene.parse(scene))
+    truth = np.interp(focuser.grid.distance.values, start + step * np.arange(len(relief)), relief)
+    assert np.ptp(truth) > 10
+    np.testing.assert_allclose(found, 800 + truth, atol=0.6)
+
+
+def test_a_rolling_wing_antenna_focuses_with_its_lever_arm():
+    flight = {"length": 700, "roll": "5:300", "lever_arm": "1:6:-1"}
+    pulses = simulated(
+        flight=flight, radar={"samples": 200}, targets=[{"distance": 350, "depth": 300}]
+    )
+    assert peak_near(pulses, 350, 300, lever_arm="1:6:-1").level > -0.1
+    assert peak_near(pulses, 350, 300).level < -3
+
+
+def test_a_stored_scene_gives_the_stored_pulses(tmp_path):
+    stored = ROOT / "tests" / "stored"
+    sarfocus.simulate(tmp_path / "a.h5", stored / "scene_1.yaml")
+    with h5py.File(tmp_path / "a.h5") as new, h5py.File(stored / "pulses_1.h5") as old:
+        assert set(new) == set(old)
+        for name in old:
+            np.testing.assert_allclose(new[name], old[name], atol=1e-5, rtol=0)

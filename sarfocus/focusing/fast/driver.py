@@ -32,9 +32,8 @@ def back_project(block: Block) -> Sums:
     """Sum every pulse into every pixel that its beam covers."""
     shape = (len(block.depths), block.columns.count)
     echo, weight = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
-    blank = np.zeros(len(block.distance), bool)
-    if len(blank) == 0:
-        return Sums(echo, weight, blank)
+    if len(block.distance) == 0:
+        return Sums(echo, weight)
 
     baseband = Baseband.of(block.radar)
     plan = make_plan(block)
@@ -47,19 +46,19 @@ def back_project(block: Block) -> Sums:
     prefilter = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
     echoes = np.empty((block.radar.pulses_per_read, _OVERSAMPLING * baseband.count), np.complex64)
 
-    for pulses, samples, blank[pulses], near_hole in _with_holes(block):
+    for pulses, samples, blank, near_hole in _with_holes(block):
         baseband.resample(samples, block.start_time[pulses], _OVERSAMPLING, prefilter, echoes)
         bounds = [pulses.start, pulses.stop]
         chunk = Chunk(
             first_pulse=pulses.start,
             echoes=echoes.view(np.float32),
-            share=(block.share[pulses] * ~blank[pulses]).astype(np.float32),
+            share=(block.share[pulses] * ~blank).astype(np.float32),
             group_range=first_groups + [np.searchsorted(g.first, bounds) for g in plan.groupings],
             edge=1 - EDGE_TAPER if block.beam.has_sharp_edge else _EDGE_BY_HOLE * near_hole,
         )
         add_chunk(scene, chunk, sums, scratch)
     restore_order(scene, sums, echo, weight)
-    return Sums(echo, weight, blank)
+    return Sums(echo, weight)
 
 
 def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]:

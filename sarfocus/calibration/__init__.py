@@ -1,0 +1,1 @@
+"""What the surface echo says about the instrument, and the evidence for it."""

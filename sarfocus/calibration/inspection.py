@@ -1,0 +1,82 @@
+"""Every check of the instrument, and the warnings that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarfocus.calibration.clock import check_clock
+from sarfocus.calibration.finding import Finding
+from sarfocus.calibration.records import check_delay, check_order, check_sign
+from sarfocus.geometry.navigation import Track
+from sarfocus.pulses import SPEED_OF_LIGHT, Pulses
+from sarfocus.settings import Settings
+from sarfocus.surface.echo import SurfaceEcho, follow_surface
+from sarfocus.surface.sighting import Sighting, sight_surface
+from sarfocus.workers import Workers
+
+SETTINGS = ("reverse_samples", "conjugate", "system_delay", "navigation_delay")
+"""In the order in which they must be settled: each check needs those before it to be right."""
+
+_NOTICEABLE_OFFSET = 0.02  # s
+
+
+@dataclass(frozen=True)
+class Inspection:
+    pulses: Pulses
+    sighting: Sighting | None
+    echo: SurfaceEcho | None
+    findings: tuple[Finding, ...]  # they stop at one that turns the records over
+
+    def warnings(self, settings: Settings) -> list[str]:
+        notes, radar = [], self.pulses.radar
+        for finding in self.findings:
+            if not finding.change:
+                continue
+            flag = "--" + finding.setting.replace("_", "-")
+            value = corrected(settings, finding)
+            if finding.setting == "reverse_samples":
+                problem = "the order of samples looks reversed"
+            elif finding.setting == "conjugate":
+                problem = "the phase sign looks wrong"
+            elif finding.setting == "navigation_delay":
+                problem = "the navigation's clock looks out of step"
+                if abs(finding.change) < _NOTICEABLE_OFFSET:
+                    continue
+            elif abs(finding.change) * SPEED_OF_LIGHT / 2 > radar.range_cell:
+                assert self.echo is not None
+                problem = (
+                    f"the first strong echo is at {np.nanmedian(self.echo.peak_range):.1f} m, so "
+                    f"the system delay, the clearance or the twtt sample rate of "
+                    f"{1e-6 / radar.sample_interval:.4g} MHz is wrong"
+                )
+            else:
+                continue
+            if isinstance(value, bool):
+                remedy = f"use {flag}" if value else f"drop {flag}"
+            else:
+                remedy = f"use {flag} {value:g}"
+            notes.append(f"{problem}: {finding.evidence}; {remedy}, or run `sarfocus calibrate`")
+        return notes
+
+
+def corrected(settings: Settings, finding: Finding) -> float | bool:
+    """The value that a setting should have."""
+    value = getattr(settings, finding.setting)
+    if isinstance(value, bool):
+        return value != bool(finding.change)
+    return float(f"{value + (finding.change or 0.0):.5g}")
+
+
+def inspect(pulses: Pulses, track: Track, workers: Workers) -> Inspection:
+    """Find the surface echo, and check the instrument against it."""
+    if track.on_ground:
+        reason = "an antenna on the ground hears no surface echo"
+        return Inspection(pulses, None, None, tuple(Finding.unknown(s, reason) for s in SETTINGS))
+    sighting = sight_surface(pulses, track)
+    echo = follow_surface(pulses, track, sighting, workers)
+    findings = [check_order(pulses, track, sighting, echo, workers)]
+    if not findings[-1].change:
+        findings.append(check_sign(pulses.radar, track, echo))
+    if not findings[-1].change:
+        findings += [check_delay(pulses.radar, track, sighting, echo), check_clock(track, echo)]
+    return Inspection(pulses, sighting, echo, tuple(findings))

@@ -1,0 +1,108 @@
+"""Look through a line's echoes once, and give pulses that are cleaned as they are read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, Samples, runs
+from sarfocus.cleaning.alignment import Alignment
+from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts
+from sarfocus.cleaning.clipping import find_clipped
+from sarfocus.cleaning.coherent_noise import (
+    CoherentNoise,
+    Groups,
+    Motion,
+    estimate_noise,
+    sum_groups,
+)
+from sarfocus.errors import SarfocusError, count_of
+from sarfocus.pulses import EchoSource, Pulses, clear_blanks
+from sarfocus.settings import Settings
+from sarfocus.workers import Workers
+
+
+@dataclass(frozen=True)
+class _CleanedEchoes:
+    source: EchoSource
+    left_out: Booleans
+    noise: CoherentNoise | None
+    distance: Floats
+    alignment: Alignment
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples, pulses = self.source.read(start, stop), slice(start, stop)
+        if self.noise is not None:
+            samples -= self.alignment.scatter(self.noise.at(self.distance[pulses]), pulses)
+        samples[self.left_out[pulses]] = 0
+        return samples
+
+
+def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Workers) -> Pulses:
+    """Leave out bursts, remove coherent noise, and warn of blank and clipped pulses."""
+    radar, alignment, length = pulses.radar, Alignment.of(pulses), bin_length(pulses.radar)
+    blank, burst, clipped = np.zeros((3, len(pulses)), bool)
+    clipped_samples = np.zeros(radar.sample_count, bool)
+    removing = settings.coherent_noise != "keep"
+
+    def scan(chunk: slice) -> Groups:
+        samples = pulses.echoes.read(chunk.start, chunk.stop)
+        blank[chunk] = clear_blanks(samples)
+        power, live = bin_power(samples, length), ~blank[chunk]
+        clipped[chunk], where = find_clipped(samples, power, length)
+        clipped_samples[where] = True
+        if settings.bursts == "auto":
+            burst[chunk][live] = find_bursts(power[live])
+            samples[burst[chunk]] = 0
+        samples = alignment.gather(samples, chunk) if removing else samples[:, :1]
+        return sum_groups(samples, live & ~burst[chunk])
+
+    groups: Iterator[Groups] = workers.map(scan, radar.chunks(0, len(pulses)))
+    always = settings.coherent_noise == "remove"
+    noise = estimate_noise(groups, motion, radar, always) if removing else None
+    for _ in groups:
+        pass
+    if blank.all():
+        raise SarfocusError("every pulse is blank or holds a NaN; check the echo dataset")
+
+    warnings, done = [], []
+    if blank.any():
+        warnings.append(f"the echo is blank or NaN in {count_of(blank.sum(), 'pulse')}; left out")
+    if clipped.any():
+        warnings.append(_describe_clipping(pulses, clipped, clipped_samples))
+    if burst.any():
+        done.append(
+            f"left out {count_of(burst.sum(), 'pulse')} with a burst of interference, the first at "
+            f"pulse {burst.argmax()}"
+        )
+    if noise is not None:
+        done += _describe_noise(noise)
+        noise = noise if noise.templates.any() else None
+    echoes = pulses.echoes
+    if noise is not None or burst.any():
+        echoes = _CleanedEchoes(echoes, blank | burst, noise, motion.distance, alignment)
+    return replace(
+        pulses, echoes=echoes, warnings=(*pulses.warnings, *warnings), cleaning=tuple(done)
+    )
+
+
+def _describe_clipping(pulses: Pulses, clipped: Booleans, samples: Booleans) -> str:
+    start, step = np.median(pulses.start_time[clipped]) * 1e6, pulses.radar.sample_interval * 1e6
+    spans = runs(samples)
+    first, last = start + step * spans[0][0], start + step * (spans[-1][1] - 1)
+    return (
+        f"the echo is clipped in {count_of(clipped.sum(), 'pulse')}, between {first:.3g} and "
+        f"{last:.3g} µs; power there reads too low"
+    )
+
+
+def _describe_noise(noise: CoherentNoise) -> list[str]:
+    removed, unjudged = noise.templates.any(axis=1).mean(), 1 - noise.judged.mean()
+    done = [f"removed coherent noise or the direct wave over {removed:.0%} of the line"] * bool(
+        removed
+    )
+    steady = (
+        f"coherent noise cannot be told from level layers over {unjudged:.0%} of the line, where "
+        "the antenna's height is steady, so both are kept"
+    )
+    return done + [steady] * bool(unjudged)

@@ -1,0 +1,125 @@
+"""Commands that estimate settings from the echoes."""
+
+import dataclasses
+from pathlib import Path
+
+import click
+
+from sarfocus.cli import options
+from sarfocus.cli.printing import print_json
+from sarfocus.errors import SarfocusError
+from sarfocus.settings import Settings
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
+@options.settings(*options.INSTRUMENT, "threads")
+@options.json_flag
+def calibrate(source: Path, output: Path | None, settings: Settings, as_json: bool) -> None:
+    """Find the instrument's phase sign and delays.
+
+    The surface echo shows the order of samples, the phase sign, the system delay and the
+    navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
+    """
+    from sarfocus.files.atomic import check_distinct, write_text
+    from sarfocus.workflows.calibrate import calibrate_file, calibration_yaml
+
+    if output:
+        _check_yaml_name(output)
+        check_distinct(output, source, settings.firn)
+    result = calibrate_file(source, settings)
+    if output:
+        write_text(output, calibration_yaml(result, settings))
+    if as_json:
+        print_json(dataclasses.asdict(result))
+        return
+    for name, evidence in result.evidence.items():
+        click.echo(f"{name}: {str(result.settings.get(name, 'unknown')).lower()}\n  {evidence}")
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.output("Write the fitted settings, for --config.", required=False, form="OUT.yaml")
+@click.option(
+    "--figure",
+    type=options.FILE,
+    metavar="FILE",
+    help="Draw sharpness against the parameter. Default: OUT.png.",
+)
+@click.option("--firn-thickness", is_flag=True, help="Fit the top firn layer's thickness instead.")
+@click.option(
+    "--range",
+    "limits",
+    type=options.Pair("MIN:MAX"),
+    help="Values to try. Default: the index ± 0.3, or up to 2.5 times the thickness.",
+)
+@click.option(
+    "--depth", "depths", type=options.Pair("MIN:MAX"), help="Depths that hold the scatterers."
+)
+@options.settings("along", *options.ICE, *options.BEAM, *options.INPUT, "threads")
+@options.json_flag
+@options.page
+def fit(
+    source: Path,
+    output: Path | None,
+    figure: Path | None,
+    firn_thickness: bool,
+    limits: tuple[float, float] | None,
+    depths: tuple[float, float] | None,
+    settings: Settings,
+    as_json: bool,
+    width: str | None,
+    dpi: int,
+) -> None:
+    """Find the ice index that focuses best, with its 95% uncertainty.
+
+    Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
+    data do not constrain the answer, it says so, gives no number and exits with status 1.
+    """
+    from sarfocus.files.atomic import check_distinct, write_text
+    from sarfocus.files.yaml_file import dump_yaml
+    from sarfocus.fitting.search import CONFIDENCE
+    from sarfocus.plots.sharpness import save_sharpness
+    from sarfocus.plots.style import Page
+    from sarfocus.workflows.fit import fit_file, fitted_settings
+
+    if output:
+        _check_yaml_name(output)
+    figure = figure or (output and output.with_suffix(".png"))
+    page = figure and Page(figure, width, dpi)
+    for target in filter(None, (output, figure)):
+        check_distinct(target, source, settings.firn)
+    if depths:
+        settings = settings.updated({"depth": (*depths, depths[1] - depths[0])})
+    result = fit_file(source, settings, "firn_thickness" if firn_thickness else "ice_index", limits)
+
+    if page:
+        save_sharpness(page, result)
+    if as_json:
+        print_json(
+            {
+                result.parameter: result.value,
+                f"{result.parameter}_uncertainty": result.uncertainty,
+                "confidence": CONFIDENCE,
+                "reason": result.reason,
+                "regions": result.regions,
+                "candidates": result.candidates.tolist(),
+                "sharpness": result.sharpness.tolist(),
+            }
+        )
+    if result.value is None:
+        raise SarfocusError(result.summary)
+    if not as_json:
+        click.echo(result.summary)
+        for start, end, top, bottom in result.regions:
+            click.echo(
+                f"  from distances {start:.5g} to {end:.5g} m, depths {top:.4g} to {bottom:.4g} m"
+            )
+    if output:
+        write_text(output, f"# {result.summary}\n{dump_yaml(fitted_settings(settings, result))}")
+
+
+def _check_yaml_name(output: Path) -> None:
+    if output.suffix.lower() not in (".yaml", ".yml"):
+        raise SarfocusError(f"{output} is for settings, so end it in .yaml")

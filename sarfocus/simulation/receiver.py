@@ -1,0 +1,70 @@
+"""What the instrument does to the echoes: it adds noise and leakage, and it distorts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats, Integers
+from sarfocus.simulation.scene import Scene, SceneRadar
+from sarfocus.simulation.shapes import generator
+
+
+def wavelet(radar: SceneRadar, lag: Floats) -> Floats:
+    """A compressed echo, against its lag in range cells."""
+    shape = np.sinc(lag)
+    if radar.range_window == "hann":
+        shape += (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
+    return shape
+
+
+@dataclass(frozen=True)
+class Receiver:
+    scene: Scene
+
+    def noise(self, start: int, stop: int) -> Complexes:
+        scene = self.scene
+        records = np.zeros((stop - start, scene.radar.samples), np.complex64)
+        if scene.noise:
+            for pulse, record in enumerate(records, start):  # seeded singly, so any split agrees
+                random = generator(scene, "noise", pulse)
+                random.standard_normal(dtype=np.float32, out=record.view(np.float32))
+            records *= np.float32(scene.noise / np.sqrt(2))
+        return records
+
+    def spoil(self, records: Complexes, start: int) -> None:
+        faults = self.scene.faults
+        records += self._steady
+        for pulse in self._bursts[(start <= self._bursts) & (self._bursts < start + len(records))]:
+            random = generator(self.scene, "bursts", pulse)
+            records[pulse - start] += faults.bursts[0] * self._gaussian(random)
+        records[:, self._time >= faults.gain_step[1]] *= faults.gain_step[0]
+        if faults.clipping:
+            parts = records.view(np.float32)
+            np.clip(parts, -faults.clipping, faults.clipping, out=parts)
+        if faults.conjugate:
+            np.conjugate(records, out=records)
+
+    @cached_property
+    def _time(self) -> Floats:
+        radar = self.scene.radar
+        return radar.start_time + np.arange(radar.samples) / radar.sample_rate
+
+    @cached_property
+    def _steady(self) -> Complexes:
+        """The direct wave and the coherent noise, which are the same in every pulse."""
+        radar, faults = self.scene.radar, self.scene.faults
+        amplitude, delay = faults.direct_wave
+        lag = (self._time - faults.system_delay - delay) * radar.bandwidth
+        direct = wavelet(radar, lag) * np.exp(-2j * np.pi * radar.carrier_frequency * delay)
+        stripes = faults.coherent_noise * self._gaussian(generator(self.scene, "faults", 0))
+        return np.asarray(amplitude * direct + stripes, np.complex64)
+
+    @cached_property
+    def _bursts(self) -> Integers:
+        count, random = self.scene.pulse_count, generator(self.scene, "faults", 1)
+        return random.choice(count, min(self.scene.faults.bursts[1], count), replace=False)
+
+    def _gaussian(self, random: np.random.Generator) -> Complexes:
+        real, imag = random.standard_normal((2, self.scene.radar.samples))
+        return np.asarray((real + 1j * imag) / np.sqrt(2))

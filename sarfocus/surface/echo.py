@@ -1,0 +1,128 @@
+"""The range to the surface at every pulse, from its echo's peak and from its phase.
+
+The peak gives the range to a metre or so. The phase turns once in half a wavelength and follows
+every change to centimetres, for as long as the echo is more mirror-like than diffuse.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats, running_mean, runs, spread
+from sarfocus.geometry.navigation import Track
+from sarfocus.pulses import SPEED_OF_LIGHT, Pulses
+from sarfocus.surface.peaks import Profiles
+from sarfocus.surface.sighting import Sighting, heave, stays_put
+from sarfocus.workers import Workers
+
+_WINDOW_CELLS = 8  # read beyond the search, on each side
+_SEARCH_CELLS, _SEARCH_METRES = 1.5, 4.0  # either side of the clearance, whichever is more
+_FEWEST_PULSES = 24  # in which coherence is judged
+_LEAST_COHERENCE = 0.4
+_SHORTEST_RUN = 4  # times that many pulses
+
+
+@dataclass(frozen=True)
+class SurfaceEcho:
+    """Ranges are in metres along the surface's normal, with NaN where they are unknown."""
+
+    peak_range: Floats
+    value: Complexes  # at the peak, with freak amplitudes limited
+    phase_range: Floats  # in each of the stretches, with the peak's mean
+    stretches: tuple[slice, ...]  # of pulses, through which the phase could be followed
+    in_place: bool  # it is not far from the clearance, as a buried layer's echo would be
+
+
+def follow_surface(
+    pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
+) -> SurfaceEcho | None:
+    """None if there is no surface echo, or none that keeps in step with the clearance."""
+    if not sighting.found:
+        return None
+    radar, guide, in_place = pulses.radar, None, True
+    search = max(_SEARCH_CELLS * radar.range_cell, _SEARCH_METRES)
+    if track.clearance is not None:
+        misfits = sighting.misfits(track.clearance)
+        due = 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT
+        if due < np.median(pulses.start_time):
+            return None  # the record starts in the ice
+        # A buried target's hyperbola is no surface: its misfit changes along the line.
+        if len(misfits) < 4 or spread(misfits) > search / 2 + 0.1 * np.nanstd(track.clearance):
+            return None
+        guide = track.clearance + np.median(misfits)
+        in_place = bool(abs(np.median(misfits)) < search)
+
+    def measure(chunk: slice) -> tuple[Floats, Complexes]:
+        samples, start = pulses.echoes.read(chunk.start, chunk.stop), pulses.start_time[chunk]
+        if guide is None:
+            return Profiles.of(radar, samples, start).first_echo(sighting.nearest)
+        count = 2 * (search / radar.range_cell + _WINDOW_CELLS) * radar.samples_per_cell
+        window = replace(radar, sample_count=min(int(count), radar.sample_count))
+        middle = (2 * np.nan_to_num(guide[chunk]) / SPEED_OF_LIGHT - start) / radar.sample_interval
+        first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
+        samples = np.take_along_axis(samples, first[:, None] + np.arange(window.sample_count), 1)
+        profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
+        return profiles.first_echo(guide[chunk] - search, guide[chunk] + search, clear=False)
+
+    measured = workers.map(measure, radar.chunks(0, len(pulses)))
+    peak_range, value = map(np.concatenate, zip(*measured, strict=True))
+    if not np.isfinite(peak_range).any():
+        return None
+    fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
+    width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
+    value = _limited(value * track.usable, width)
+    phase_range, coherence = _follow_phase(value, track.altitude, radar.wavelength, width)
+
+    stretches = []
+    for start, stop in runs((coherence > _LEAST_COHERENCE) & track.usable):
+        run = slice(start, stop)
+        if stop - start < _SHORTEST_RUN * width or np.isnan(peak_range[run]).all():
+            continue
+        phase_range[run] += np.nanmedian(peak_range[run] - phase_range[run])
+        if not stays_put(phase_range[run], heave(track, run), radar.range_cell):
+            stretches.append(run)
+    followed = np.full(len(value), np.nan)
+    for run in stretches:
+        followed[run] = phase_range[run]
+    return SurfaceEcho(peak_range, value, followed, tuple(stretches), in_place)
+
+
+def coherence_with(value: Complexes, phase: Floats, width: float) -> Floats:
+    """The share of the echoes' power that has some phase, but for a constant, near each pulse."""
+    # Pulses with no echo are left out, unless there are so many that the phase is lost.
+    present = np.maximum(running_mean((value != 0).astype(float), width), 0.5)
+    power = np.maximum(running_mean(np.abs(value) ** 2, width), 1e-9)
+    return np.asarray(
+        np.abs(running_mean(value * np.exp(-1j * phase), width)) ** 2 / power / present
+    )
+
+
+def _limited(value: Complexes, width: float) -> Complexes:
+    """Values over their local mean amplitude, and never so large that one outvotes the rest."""
+    amplitude = np.abs(value)
+    present = np.maximum(running_mean((amplitude > 0).astype(float), 2 * width), 1e-9)
+    level = running_mean(np.log(np.where(amplitude > 0, amplitude, 1.0)), 2 * width) / present
+    return np.asarray(value / np.maximum(np.exp(level), amplitude / 3))
+
+
+def _follow_phase(
+    value: Complexes, altitude: Floats, wavelength: float, width: float
+) -> tuple[Floats, Floats]:
+    """The range, but for a constant, and the coherence that says where it can be believed."""
+    wavenumber = 4 * np.pi / wavelength
+    best: tuple[float, Floats, Floats] | None = None
+    # Without the aircraft's motion, what is left is the surface's own slow phase. But if the sign
+    # or the clock is wrong, taking the motion away adds to it.
+    for height in (altitude, -altitude, 0 * altitude):
+        slow = value * np.exp(1j * wavenumber * height)
+        rate = np.angle(running_mean(slow[1:] * slow[:-1].conj(), width / 2))
+        rough = np.append(0.0, np.cumsum(rate))
+        rest = np.unwrap(np.angle(running_mean(slow * np.exp(-1j * rough), width / 3)))
+        coherence = coherence_with(slow, rough, width)
+        score = float(np.percentile(coherence, 10) + coherence.mean()) / 2
+        if best is None or score > best[0] + 0.05:
+            best = score, height - (rough + rest) / wavenumber, coherence
+        if best[0] > 0.85:
+            break
+    assert best is not None
+    return best[1:]

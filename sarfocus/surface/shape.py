@@ -1,0 +1,88 @@
+"""The surface's elevation: from `clearance`, with the echo's shape where that is better."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, running_mean, runs, smooth_step, spread
+from sarfocus.geometry.navigation import Track
+from sarfocus.geometry.smoothing import Curve
+from sarfocus.pulses import Radar
+from sarfocus.surface.echo import SurfaceEcho, coherence_with
+
+_LEAST_COHERENCE = 0.5  # of the echo, under the smooth surface that it gives
+_GOOD_ENOUGH = 0.95  # coherence under the clearance over that under the echo: 0.23 rad rms
+_MEAN_LENGTHS = 50  # times the smoothing, over which the clearance still sets the mean
+
+
+@dataclass(frozen=True)
+class Smoother:
+    track: Track
+    length: float  # m
+
+    def __call__(self, elevation: Floats, pulses: Booleans | slice) -> Curve:
+        """Through the elevations at some pulses."""
+        distance = self.track.distance[pulses]
+        return Curve.fit(distance, elevation[:, None], self.length, self.track.spacing)
+
+    def below(self, normal_range: Floats, pulses: Booleans | slice) -> Floats:
+        """The elevation straight under pulses whose echo came along the surface's normal."""
+        altitude = self.track.altitude[pulses]
+        apparent = self(altitude - normal_range, pulses).at(self.track.distance[pulses])
+        sine = np.clip(apparent[1][:, 0], -0.5, 0.5)
+        return np.asarray(altitude - normal_range / np.sqrt(1 - sine**2))
+
+
+def refine_surface(
+    elevation: Floats,
+    curve: Curve,
+    echo: SurfaceEcho,
+    radar: Radar,
+    smoother: Smoother,
+    always: bool,
+) -> tuple[Floats, Floats]:
+    """Elevations under each pulse, and the weight that the echo's phase has in them.
+
+    `curve` is `elevation` smoothed. A stretch is judged by how coherent its echo is under each
+    surface. Unless `always`, a clearance that does as well as the echo is kept.
+    """
+    track, wavenumber = smoother.track, 4 * np.pi / radar.wavelength
+    width = smoother.length / track.spacing
+    elevation, weight = elevation.copy(), np.zeros(len(elevation))
+
+    def coherence(surface: Curve, pulses: slice) -> Callable[[float], Floats]:
+        height, slope = (part[:, 0] for part in surface.at(track.distance[pulses]))
+        phase = -wavenumber * (track.altitude[pulses] - height) / np.hypot(1, slope)
+        return lambda over: coherence_with(echo.value[pulses], phase, over)
+
+    for stretch in echo.stretches:
+        disagreement = (echo.peak_range - echo.phase_range)[stretch]
+        if spread(disagreement[np.isfinite(disagreement)]) > radar.range_cell / 2:
+            continue  # the phase is not this echo's, or is not what it seems
+        own = smoother.below(echo.phase_range[stretch], stretch)
+        under_echo = coherence(smoother(own, stretch), stretch)
+        worse = coherence(curve, stretch)(1.5 * width) < _GOOD_ENOUGH * under_echo(1.5 * width)
+        for start, stop in runs(under_echo(width) > _LEAST_COHERENCE):
+            if stop - start < width or not (always or worse[start:stop].sum() > width / 2):
+                continue
+            pulses = slice(stretch.start + start, stretch.start + stop)
+            base = curve.at(track.distance[pulses])[0][:, 0]
+            change = own[start:stop] - base
+            change -= running_mean(change, _MEAN_LENGTHS * width)
+            weight[pulses] = _join(pulses, track.usable, width)
+            elevation[pulses] = base + weight[pulses] * change
+    return elevation, weight
+
+
+def _join(pulses: slice, usable: Booleans, width: float) -> Floats:
+    """1, falling to 0 at an end where the clearance takes over for long enough to matter."""
+    number = np.arange(pulses.stop - pulses.start)
+    weight = np.ones(len(number))
+    for outside, inwards in [
+        (usable[: pulses.start], number),
+        (usable[pulses.stop :], number[::-1]),
+    ]:
+        if np.count_nonzero(outside) > width / 8:
+            weight *= smooth_step(inwards / min(width, len(number) / 2))
+    return weight

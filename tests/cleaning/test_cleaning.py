@@ -1,0 +1,111 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scenes import C, focus_pulses, gaussian, level_db, make_focuser, simulated, with_echoes
+
+FLOOR = {"depth": "520:800:4", "along": "200:2200"}
+LAYER = {"depth": "400:400:1", "along": "200:2200"}
+
+
+def line(heave="3:900", amplitude=1, height=340, **scene):
+    return simulated(
+        radar={"samples": 320, "beam": 40},
+        flight={"length": 2400, "heave": heave, "height": height},
+        surface={"amplitude": 30},
+        reflectors=[{"depth": 400, "amplitude": amplitude}],
+        noise=0.1,
+        **scene,
+    )
+
+
+def cleaning(pulses, **settings):
+    return "\n".join(make_focuser(pulses, **settings).line.pulses.cleaning)
+
+
+@pytest.mark.parametrize("amplitude", [0.1, 1, 10])
+@pytest.mark.parametrize("heave", ["3:900", "1:500", "8:2500"])
+def test_coherent_noise_goes_and_a_level_layer_stays(heave, amplitude):
+    clean = line(heave, amplitude)
+    drift = np.exp(0.15j * np.linspace(-1, 1, len(clean)))[:, None]
+    striped = with_echoes(clean, clean.echoes.samples + 0.32 * gaussian(1, 320) * drift)
+    floor = level_db(focus_pulses(clean, **FLOOR))
+    assert level_db(focus_pulses(striped, **FLOOR)) < floor + 1
+    assert level_db(focus_pulses(striped, coherent_noise="keep", **FLOOR)) > floor + 12
+    layers = [focus_pulses(pulses, **LAYER) for pulses in (clean, striped)]
+    assert level_db(layers[1]) == pytest.approx(level_db(layers[0]), abs=0.5)
+    assert "removed coherent noise" in cleaning(striped)
+
+
+@pytest.mark.parametrize(
+    "scene", [{"heave": "0:900"}, {"heave": "0.1:900"}, {"height": 0}], ids=str
+)
+def test_without_motion_a_level_layer_is_kept_unless_the_user_asks(scene):
+    pulses = line(**scene)
+    assert "cannot be told from level layers over 100%" in cleaning(pulses)
+    kept = focus_pulses(pulses, coherent_noise="keep", **LAYER)
+    assert np.array_equal(focus_pulses(pulses, **LAYER), kept)
+    assert level_db(focus_pulses(pulses, coherent_noise="remove", **LAYER)) < level_db(kept) - 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_sound_line_is_left_alone(seed, noise):
+    pulses = simulated(
+        seed=seed,
+        radar={"samples": 256, "beam": 40, "range_window": ["hann", "none"][seed % 2]},
+        flight={"length": 2000, "heave": (seed + 0.5, 800), "turbulence": "0.5:500"},
+        surface={"amplitude": 300, "diffuse": 0.3, "undulation": "3:1500"},
+        layering={"depth": "20:500", "count": 20, "amplitude": "10:1", "folds": "4:1500"},
+        targets=[{"distance": 900, "depth": 30, "amplitude": 100}],
+        bed={"profile": ["0:600", "1000:550", "1200:700"], "amplitude": 1},
+        noise=noise,
+    )
+    cleaned = make_focuser(pulses).line
+    assert cleaned.pulses.echoes is pulses.echoes and not cleaned.warnings
+
+
+def test_noise_at_fixed_times_is_found_in_records_that_each_start_at_their_own():
+    clean = line()
+    start = 2 * (clean.navigation.clearance - 300) / C
+    time = start[:, None] + np.arange(320) / 24e6
+    stripes = sum(
+        value * np.sinc(13e6 * (time - delay)) * np.exp(-((13e6 * (time - delay) / 6) ** 2))
+        for value, delay in zip(gaussian(0, 40), np.linspace(8e-6, 13e-6, 40), strict=True)
+    )
+    noise = 0.3 * gaussian(1, len(clean), 320)
+    quiet = dataclasses.replace(with_echoes(clean, noise), start_time=start)
+    striped = with_echoes(quiet, noise + stripes)
+    assert level_db(focus_pulses(striped, **FLOOR)) < level_db(focus_pulses(quiet, **FLOOR)) + 1
+
+
+@pytest.mark.parametrize(
+    ("pulses", "samples"),
+    [
+        ([0, 700, 1023, 1024, -1], slice(None)),
+        (list(range(1500, 1530)), slice(None)),
+        ([900, 901, 2000], slice(230, 270)),
+    ],
+)
+def test_bursts_are_left_out(pulses, samples):
+    clean = line()
+    echo = clean.echoes.samples.copy()
+    echo[pulses, samples] += 32 * gaussian(0, *echo[pulses, samples].shape)
+    spoilt, floor = with_echoes(clean, echo), level_db(focus_pulses(clean, **FLOOR))
+    assert f"left out {len(pulses)} pulses with a burst" in cleaning(spoilt)
+    assert level_db(focus_pulses(spoilt, **FLOOR)) < floor + 0.3
+    assert level_db(focus_pulses(spoilt, bursts="keep", **FLOOR)) > floor + 8
+    layers = [level_db(focus_pulses(each, **LAYER)) for each in (clean, spoilt)]
+    assert layers[1] == pytest.approx(layers[0], abs=0.3)
+
+
+@pytest.mark.parametrize("kind", ["parts", "magnitude"])
+def test_clipping_is_reported(kind):
+    clean = line()
+    echo = clean.echoes.samples
+    if kind == "parts":
+        echo = echo.real.clip(-20, 21) + 1j * echo.imag.clip(-20, 21)
+    else:
+        echo = echo * np.minimum(20 / np.abs(echo), 1)
+    (warning,) = make_focuser(with_echoes(clean, echo)).line.warnings
+    assert "is clipped in" in warning and "between 2.2" in warning
