@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sarfocus.errors import SarfocusError
+from sarfocus.files.atomic import check_distinct
 from sarfocus.fitting.search import Fit
 from sarfocus.fitting.trials import Parameter
 from sarfocus.measuring import quality
@@ -28,7 +29,9 @@ from sarfocus.workflows.calibrate import Calibration, calibrate_file
 from sarfocus.workflows.doppler import range_doppler_of
 from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
+from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.simulate import read_scene, simulate_file
+from sarfocus.writers.bed_csv import write_bed_csv
 
 FilePath = str | os.PathLike[str]
 Limits = tuple[float, float] | None
@@ -56,6 +59,32 @@ def focus(
         path = Path(folder) / "product.nc"
         focus_file(Path(source), path, chosen, _silent, _MOST_IN_MEMORY)
         return xr.load_dataset(path, engine="h5netcdf")
+
+
+def pick(
+    source: FilePath | xr.Dataset,
+    output: FilePath | None = None,
+    *,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Pick the bed without focusing, in a product or a power-only echogram.
+
+    It returns the image with the new picks, which `plot_radargram` draws. `output` may be .nc for
+    that, which is then opened lazily, or .csv for the picks alone.
+    """
+    chosen, target = _settings(config, settings), None if output is None else Path(output)
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(source, xr.Dataset):
+            source.to_netcdf(Path(folder) / "given.nc", engine="h5netcdf")
+            source = Path(folder) / "given.nc"
+        is_product = target is not None and target.suffix.lower() != ".csv"
+        path = target if target and is_product else Path(folder) / "picked.nc"
+        with pick_file(Path(source), path, chosen) as product:
+            if target and not is_product:
+                check_distinct(target, Path(source), *chosen.files.values())
+                write_bed_csv(target, product)
+        return (xr.open_dataset if is_product else xr.load_dataset)(path, engine="h5netcdf")
 
 
 def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None) -> None:

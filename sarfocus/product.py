@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.arrays import Complexes, Floats
+from sarfocus.errors import SarfocusError
 from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -46,6 +47,7 @@ class Product:
     @property
     def wavelength(self) -> float:
         """In vacuum, m."""
+        self._require_phase()
         return SPEED_OF_LIGHT / float(self.attributes["carrier_frequency"])
 
     @property
@@ -59,6 +61,27 @@ class Product:
         edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
         span = np.ptp(np.sin(np.radians(edges))) * self.attributes["antenna_index"]
         return float(self.wavelength / (2 * span))
+
+    @property
+    def columns_to_smooth(self) -> int:
+        """How many columns to average, for speckle of about four looks."""
+        if "columns_to_smooth" in self.attributes:  # an echogram's own looks are not recorded
+            return int(self.attributes["columns_to_smooth"])
+        look = max(1.5 * self.along_cell, self.column_step * self.settings.looks)
+        return int(np.ceil(4 * look / self.column_step - 0.25))
+
+    @cached_property
+    def height(self) -> Floats:
+        """Of the antenna above the surface in each column, m; 0 on the ground."""
+        if "clearance" in self.variables:
+            return self.column("clearance")
+        height = self.column("altitude") - self.column("surface_elevation")
+        return height * bool(self.attributes.get("antenna_index", 1) == 1)
+
+    @property
+    def is_focused(self) -> bool:
+        """Whether it has the complex image, and not power alone."""
+        return "image_real" in self.variables
 
     @property
     def simulated(self) -> bool:
@@ -81,11 +104,16 @@ class Product:
         return power
 
     def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
+        self._require_phase()
         real, imag = (
             np.asarray(self.variables[f"image_{p}"][columns, rows]) for p in ("real", "imag")
         )
         image: Complexes = real + 1j * imag
         return image
+
+    def _require_phase(self) -> None:
+        if "carrier_frequency" not in self.attributes:
+            raise SarfocusError("an echogram has no phase; this needs a focused product")
 
 
 def between(positions: Floats, limits: tuple[float, float] | None) -> slice:

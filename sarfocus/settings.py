@@ -118,6 +118,11 @@ class Settings(Model):
     bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = _setting(
         None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
     )
+    bed_guide: Path | None = _setting(
+        None,
+        "A table of points that the pick passes through, and of stretches with no bed.",
+        "FILE",
+    )
 
     lever_arm: LeverArm = _setting(
         (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
@@ -178,6 +183,11 @@ class Settings(Model):
         """`layers`, unless another choice of firn overrides them."""
         return () if self.firn or self.no_firn else self.layers
 
+    @property
+    def files(self) -> dict[str, Path]:
+        """The settings that name a file."""
+        return {name: value for name, value in self if isinstance(value, Path)}
+
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with `changes` on top. A new choice of firn replaces the old one."""
         given = {plain_key(key): value for key, value in changes.items()}
@@ -195,7 +205,9 @@ class Settings(Model):
 
     def given(self, without: set[str]) -> dict[str, Any]:
         """Those that were set, with the version, for a file that may be saved anywhere."""
-        anchored = self.model_copy(update={"firn": self.firn and self.firn.resolve()})
+        anchored = self.model_copy(
+            update={name: path.resolve() for name, path in self.files.items()}
+        )
         names = (self.model_fields_set | {"version"}) - without
         return {name: value for name, value in anchored.plain().items() if name in names}
 

@@ -104,3 +104,18 @@ def test_deep_ice_cut_short_gains_no_false_echo(tmp_path, count):
     floor = profile.sel(depth=slice(2950, None)).median()
     assert profile.sel(depth=slice(2000, None)).idxmax() == pytest.approx(2560, abs=15)
     assert profile[-6:].max() < floor + 5
+
+
+@pytest.mark.parametrize("name", ["20140426_01_042", "20140505_01_044", "20140505_01_046"])
+def test_measured_greenland_frames(name):
+    truth = np.genfromtxt(DATA / f"echogram_{name}.csv", delimiter=",", names=True)["bed_depth"]
+    picked = sarfocus.pick(DATA / f"echogram_{name}.mat", no_firn=True, ice_index=1.775)
+    error = np.abs(picked["bed_depth"].values - truth)
+    assert np.mean(error < 50) > 0.92 and np.mean(error >= 50) < 0.04
+    assert np.mean(error[picked["bed_confidence"] > 0.8] < 50) > 0.97
+
+
+def test_the_bed_under_deep_ice():
+    with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):
+        product = sarfocus.focus(DATA / "deep_ice.h5", firn=DATA / "b26_density.tab")
+    np.testing.assert_allclose(product["bed_depth"], 2570, atol=15)

@@ -187,13 +187,11 @@ def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> N
     taken = {key(job.source.resolve()): "an input" for _, job in jobs}
     folder = jobs[0][1].folder.resolve()
     for place, job in jobs:
-        if job.settings.firn and not job.settings.firn.is_file():
-            raise document.error(
-                f"the firn file {job.settings.firn} does not exist; check it", place
-            )
-        taken.update(
-            {key(job.settings.firn.resolve()): "a firn profile"} if job.settings.firn else {}
-        )
+        for name, path in job.settings.files.items():
+            kind = f"{name.replace('_', ' ')} file"
+            if not path.is_file():
+                raise document.error(f"the {kind} {path} does not exist; check it", place)
+            taken[key(path.resolve())] = f"a {kind}"
         for path in (job.product, *job.extras.values()):
             if other := taken.get(key(folder / path.name)):
                 message = (

@@ -91,7 +91,7 @@ def _why_stale(job: Job) -> str | None:
     if recorded.get("input_sha256") != input_checksum:
         return "the input changed"
     if recorded.get("recipe") != recipe(input_checksum, job.settings):
-        return "the settings or firn file changed"
+        return "the settings, or a file that they name, changed"
     return None
 
 

@@ -1,4 +1,4 @@
-"""The best path across a field of scores, by dynamic programming."""
+"""Paths across a field of scores, bin × row, by dynamic programming."""
 
 import numpy as np
 
@@ -6,66 +6,97 @@ from sarfocus.arrays import Floats, Integers
 from sarfocus.compiling import compiled
 
 ABSENT = -1
+FORBIDDEN = -1e4
+_UNLIMITED = 2.0**100  # exact in single precision
 
 
 def best_path(
-    score: Floats,
-    first: Integers,
-    stop: Integers,
-    steepest: int,
-    slope_cost: float,
-    end_cost: float,
-) -> Integers:
-    """A row for each column of `score` (column × row), or ABSENT, with the greatest total.
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, reach: int
+) -> tuple[Integers, Floats]:
+    """The row in each bin, or ABSENT, with the greatest total; and the margin in each bin.
 
-    In each column the path keeps to rows from `first` to `stop`. It moves by at most `steepest`
-    rows at `slope_cost` each, and pays `end_cost` to begin or to break off.
+    The path pays `slope_cost` for each row that it moves, and `end_cost` to begin or break off. The
+    margin is how far it beats every path that is absent there, or over `reach` rows away.
     """
-    path = np.empty(len(score), np.int64)
-    totals = np.full((len(score) + 1, score.shape[1] + 2 * steepest), -1e9, np.float32)
-    absent = np.zeros(len(score) + 1, np.float32)
-    costs = (slope_cost * np.abs(np.arange(-steepest, steepest + 1))).astype(np.float32)
-    _search(score, first, stop, costs, np.float32(end_cost), totals, absent, path)
-    return path
+    through, absent = _both_ways(score, absent_score, slope_cost, end_cost, _UNLIMITED)
+    bins, path = np.arange(len(score)), through.argmax(axis=1)
+    best = through[bins, path]
+    near = np.clip(path[:, None] + np.arange(-reach, reach + 1), 0, score.shape[1] - 1)
+    through[bins[:, None], near] = -_UNLIMITED
+    margin = best - np.maximum(through.max(axis=1), absent)
+    return np.where(best > absent, path, ABSENT), margin
+
+
+def support(score: Floats, slope_cost: float, most: float) -> Floats:
+    """The total of the best path through each pixel, counting up to `most` on each side."""
+    return _both_ways(score, np.zeros(len(score), np.float32), slope_cost, 0.0, most)[0]
+
+
+def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integers:
+    """Rows of the ridge that starts at a row of the first bin, until it loses `patience`."""
+    pinned, never = score.copy(), np.full(len(score), FORBIDDEN)
+    pinned[0], pinned[0, row] = FORBIDDEN, 0
+    gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED)[2]
+    total = np.cumsum(gains)
+    lost = np.append(np.maximum.accumulate(total) - total > patience, True).argmax()
+    length = int(total[:lost].argmax()) + 1
+    return best_path(pinned[:length], never[:length], slope_cost, -FORBIDDEN, 0)[0]
+
+
+def _both_ways(
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float
+) -> tuple[Floats, Floats]:
+    forward, absent, _ = _sweep(score, absent_score, slope_cost, end_cost, most)
+    backward, absent_back, _ = _sweep(score[::-1], absent_score[::-1], slope_cost, end_cost, most)
+    forward += backward[::-1]
+    forward -= score
+    return forward, absent + absent_back[::-1] - absent_score
+
+
+def _sweep(
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float
+) -> tuple[Floats, Floats, Floats]:
+    """The best totals that end at each pixel, and absent; and what each bin adds to the best.
+
+    Unless they are limited, totals count from the previous bin's best, which keeps them small.
+    """
+    totals, (absent, gains) = (
+        np.empty(score.shape, np.float32),
+        np.empty((2, len(score)), np.float32),
+    )
+    costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most)
+    score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
+    _accumulate(score, absent_score, *costs, totals, absent, gains)
+    return totals, absent, gains
 
 
 @compiled
-def _search(
+def _accumulate(
     score: Floats,
-    first: Integers,
-    stop: Integers,
-    costs: Floats,
+    absent_score: Floats,
+    slope_cost: np.float32,
     end_cost: np.float32,
+    most: np.float32,
     totals: Floats,
     absent: Floats,
-    path: Integers,
+    gains: Floats,
 ) -> None:
-    reach, count = len(costs) // 2, len(score)
-    for column in range(count):
-        before, start = totals[column], min(first[column], stop[column])
-        now = totals[column + 1, reach + start : reach + stop[column]]
-        # At the image's edges a path begins and ends free.
-        begin = absent[column] - (end_cost if column else np.float32(0))
-        for row in range(len(now)):
-            now[row] = begin
-        for move in range(len(costs)):
-            source = before[start + move :]
-            for row in range(len(now)):
-                now[row] = max(now[row], source[row] - costs[move])
-        gains, best = score[column, start:], np.float32(-1e9)
-        for row in range(len(now)):
-            now[row] += gains[row]
-        for total in before:
-            best = max(best, total)
-        absent[column + 1] = max(absent[column], best - end_cost)
-
-    row = ABSENT
-    for column in range(count - 1, -1, -1):
-        now, here = totals[column + 1], row
-        leave = np.float32(0) if column == count - 1 else end_cost
-        best, row = absent[column + 1] - (np.float32(0) if here == ABSENT else end_cost), ABSENT
-        for place in range(len(now)) if here == ABSENT else range(here, here + len(costs)):
-            total = now[place] - (leave if here == ABSENT else costs[place - here])
-            if total > best:
-                best, row = total, place - reach
-        path[column] = row
+    rows, limited = score.shape[1], most < _UNLIMITED
+    # At the image's edges a path begins and ends free.
+    reached, resting, best = np.zeros(rows, np.float32), np.float32(0), np.float32(0)
+    for column in range(len(score)):
+        now, ending = totals[column], best - end_cost
+        begin = resting - (end_cost if column else np.float32(0))
+        best = np.float32(-_UNLIMITED)
+        for row in range(rows):
+            now[row] = min(max(reached[row], begin) + score[column, row], most)
+            best = max(best, now[row])
+        absent[column] = resting = max(resting, ending) + absent_score[column]
+        gains[column] = np.float32(0) if limited else max(best, resting)
+        resting, best = np.float32(0) if limited else resting - gains[column], best - gains[column]
+        for row in range(rows):
+            reached[row] = now[row] - gains[column]
+        for row in range(1, rows):
+            reached[row] = max(reached[row], reached[row - 1] - slope_cost)
+        for row in range(rows - 2, -1, -1):
+            reached[row] = max(reached[row], reached[row + 1] - slope_cost)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sarfocus.cli import batch, estimates, figures, files, info, rays
+from sarfocus.cli import batch, bed, estimates, figures, files, info, rays
 from sarfocus.errors import SarfocusWarning, describe_failure
 from sarfocus.version import __version__
 
@@ -27,6 +27,8 @@ def commands() -> None:
 
 for _command in (
     files.focus,
+    bed.pick,
+    bed.view,
     files.simulate,
     files.export,
     estimates.fit,

@@ -25,6 +25,7 @@ _MOST_PANELS = 12
 @click.option("--equalise", is_flag=True, help="Even out the brightness with depth.")
 @click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
+@options.settings(*options.ICE)
 @options.colours("gray")
 @options.page
 def plot(
@@ -38,12 +39,17 @@ def plot(
     equalise: bool,
     no_picks: bool,
     titles: tuple[str, ...],
+    settings: Settings,
     limits: Limits,
     cmap: str,
     width: str | None,
     dpi: int,
 ) -> None:
-    """Draw radargrams, side by side on one scale. A pulses file is drawn unfocused."""
+    """Draw radargrams, side by side on one scale.
+
+    It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
+    the last two.
+    """
     from sarfocus.files.atomic import check_distinct
     from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
     from sarfocus.plots.style import Page
@@ -55,10 +61,10 @@ def plot(
         raise SarfocusError(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
         )
-    with open_images(sources) as products:
+    with open_images(sources, settings) as products:
         depth = depth or (bed_zoom(products, along) if bed else None)
         names = [
-            source.stem + ("" if "image_real" in product.variables else ", unfocused")
+            source.stem + ("" if "reading" in product.attributes else ", unfocused")
             for source, product in zip(sources, products, strict=True)
         ]
         view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)

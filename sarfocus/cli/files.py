@@ -24,7 +24,7 @@ def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) ->
     from sarfocus.files.atomic import check_distinct
     from sarfocus.readers.product_file import open_product
     from sarfocus.workflows.focus import focus_file
-    from sarfocus.workflows.info import report_focusing
+    from sarfocus.workflows.info import summary_of
 
     if output.suffix.lower() == ".png" or not output.name:
         raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")
@@ -46,7 +46,7 @@ def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) ->
 
             save_radargrams(Page(quicklook, dpi=QUICKLOOK_DPI), [product], QUICKLOOK)
             click.echo(quicklook)
-        click.echo("\n".join(report_focusing(product, settings)), err=True)
+        click.echo("\n".join(summary_of(product, settings)), err=True)
 
 
 @click.command()

@@ -36,18 +36,14 @@ _UNITS = {
 def info(source: Path, peak: tuple[float, float] | None, settings: Settings, as_json: bool) -> None:
     """Say what a file holds, how it is read, and what is wrong with it."""
     from sarfocus.measuring.quality import measure_peak
-    from sarfocus.readers.product_file import holds_product, open_product
+    from sarfocus.readers.images import open_image
     from sarfocus.workflows.info import summarise_product, summarise_pulses
 
-    measured = None
-    if holds_product(source):
-        with open_product(source) as product:
-            summary = summarise_product(product)
-            measured = measure_peak(product, *peak) if peak else None
-    elif peak:
-        raise SarfocusError(f"--peak needs a product; focus {source} first")
-    else:
-        summary = summarise_pulses(source, settings)
+    with open_image(source, settings) as product:
+        if product is None and peak:
+            raise SarfocusError(f"--peak needs a product; focus {source} first")
+        summary = summarise_product(product) if product else summarise_pulses(source, settings)
+        measured = measure_peak(product, *peak) if product and peak else None
 
     if as_json:
         print_json(summary | ({"peak": dataclasses.asdict(measured)} if measured else {}))

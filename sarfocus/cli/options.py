@@ -25,6 +25,7 @@ INSTRUMENT = (
     "vertical_phase",
 )
 INPUT = ("surface_source", "surface_smoothing", *INSTRUMENT, "bursts", "coherent_noise")
+BED = ("bed_range", "bed_guide")
 BEAM = ("path", "surface", "aperture", "squint", "window")
 ALL = tuple(name for name in Settings.model_fields if name not in ("version", "reader"))
 

@@ -12,6 +12,7 @@ from sarfocus.arrays import Floats
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
+_LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 
 
@@ -25,6 +26,10 @@ class Table(NamedTuple):
 
 class Unreadable(Exception):
     """The message continues a sentence that starts with the file's name."""
+
+
+class NoRows(Unreadable):
+    pass
 
 
 def read_table(text: str) -> Table:
@@ -66,9 +71,7 @@ def read_table(text: str) -> Table:
         if any(_NUMBER.fullmatch(cell) for cell in cells):
             doubtful.append((number, len(cells)))
     if not numbers:
-        raise Unreadable(
-            "holds no rows of depth and density or index; give two columns of plain numbers"
-        )
+        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
     if table is None:
         width = max(map(len, rows))
         table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
@@ -115,3 +118,33 @@ def _parse_row(line: str, separator: str | None) -> list[float] | None:
             words += cell.lower() not in _GAPS
     numbers = sum(value == value for value in row)
     return None if words and (numbers < 2 or (separator is None and row[0] != row[0])) else row
+
+
+def headings(table: Table, filled: list[int], sought: re.Pattern[str]) -> list[str]:
+    """Each column's heading, joined to a row of units if there is one, up to a `sought` name."""
+    width = table.rows.shape[1]
+    names = [""] * width
+    for line in reversed(table.headers[-3:]):
+        line = line.lower().lstrip("#%!/ ")
+        cells = split_cells(line, table.separator)
+        if table.separator is None and len(cells) != width:
+            cells = re.split(
+                r"\s+(?=depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b)|\s{2,}|[,;\t]", line
+            )
+        if (
+            len(cells) > filled[-1]
+            and sum(map(bool, cells)) <= width
+            and all(cells[c] for c in filled[1:])
+        ):
+            names = [
+                f"{cell} {name}".strip()
+                for cell, name in zip(cells + [""] * width, names, strict=False)
+            ]
+            if any(sought.search(name) for name in names):
+                break
+    return names
+
+
+def metres_per_unit(heading: str) -> float:
+    words = re.findall(r"[a-z]+", heading)
+    return next((_LENGTH_UNITS[word] for word in words if word in _LENGTH_UNITS), 1.0)

@@ -42,6 +42,7 @@ def unfocused_image(focuser: Focuser) -> Product:
         "distance": columns.values,
         "depth": depth,
         "power_db": decibels(total / np.where(count > 0, count, np.nan)),
+        "clearance": line.clearance_at(columns.values),
         "surface_elevation": line.ground.at(columns.values).elevation,
     }
     attributes = {

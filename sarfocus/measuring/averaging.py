@@ -17,6 +17,13 @@ class Overview(NamedTuple):
     row_step: float
 
     @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The outer edges of the pixels: left, right, bottom and top."""
+        across, down = self.column_step / 2, self.row_step / 2
+        (left, right), (top, bottom) = self.distance[[0, -1]], self.depth[[0, -1]]
+        return left - across, right + across, bottom + down, top - down
+
+    @property
     def total(self) -> Floats:
         """Column × row."""
         return self.power.sum(axis=2) if self.power.ndim == 3 else self.power
@@ -36,9 +43,8 @@ def average_power(
         bin_means((read or product.power)(strip, rows), along, down)
         for strip in strips(columns, len(depth), along)
     ]
-    distance = product.distance[columns]
     return Overview(
-        distance[::along] + (along - 1) / 2 * product.column_step,
+        _bin_middles(product.distance[columns], along, product.column_step),
         depth[::down] + (down - 1) / 2 * product.row_step,
         np.concatenate(power),
         along * product.column_step,
@@ -46,8 +52,31 @@ def average_power(
     )
 
 
+def _bin_middles(distance: Floats, along: int, step: float) -> Floats:
+    """As if the last bin were whole. An echogram's columns need not be evenly spaced."""
+    beyond = distance[-1] + step * np.arange(1, -len(distance) % along + 1)
+    return np.asarray(np.append(distance, beyond).reshape(-1, along).mean(axis=1))
+
+
+def evenly_spaced(overview: Overview) -> Overview:
+    """With the nearest column at each of some even distances, as a picture needs."""
+    even = np.linspace(overview.distance[0], overview.distance[-1], len(overview.distance))
+    if np.abs(even - overview.distance).max() <= 0.01 * overview.column_step:
+        return overview
+    nearest = np.rint(np.interp(even, overview.distance, np.arange(len(even)))).astype(int)
+    return overview._replace(
+        distance=even, power=overview.power[nearest], column_step=even[1] - even[0]
+    )
+
+
 def equalised(overview: Overview, cell: float) -> Overview:
-    """Power over its trend with depth, so that shallow layers and a deep bed share one scale.
+    """Power over its trend with depth, so that shallow layers and a deep bed share one scale."""
+    gain = depth_gain(overview, cell).reshape(-1, *[1] * (overview.power.ndim - 2))
+    return overview._replace(power=overview.power * gain)
+
+
+def depth_gain(overview: Overview, cell: float) -> Floats:
+    """For each row, one over the trend of power with depth.
 
     Below the surface the trend only falls, and is taken from the darker rows over a span of depth.
     So a level layer or bed keeps its contrast.
@@ -57,7 +86,7 @@ def equalised(overview: Overview, cell: float) -> Overview:
     typical = level[known // 2, np.arange(len(known))]
     rows = np.flatnonzero(np.isfinite(typical))
     if len(rows) < 2:
-        return overview
+        return np.ones(len(known))
     depth, typical = overview.depth[rows], typical[rows]
     # The power falls fastest at the top, so the span grows with depth.
     span = np.clip(0.5 * depth, 3 * cell, max(float(np.ptp(depth)) / 12, 3 * cell))
@@ -69,8 +98,7 @@ def equalised(overview: Overview, cell: float) -> Overview:
     top += int(trend[top:].argmax())
     trend[:top], trend[top:] = trend[top], np.minimum.accumulate(trend[top:])
     trend = np.interp(overview.depth, depth, running_mean(trend, 2 * cell / overview.row_step))
-    gain = (10 ** (-trend / 10)).reshape(-1, *[1] * (overview.power.ndim - 2))
-    return overview._replace(power=overview.power * gain)
+    return np.asarray(10 ** (-trend / 10))
 
 
 def bin_means(values: Floats, along: int, down: int) -> Floats:

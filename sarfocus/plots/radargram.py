@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 
 from sarfocus.arrays import Floats, decibels
 from sarfocus.errors import SarfocusError
-from sarfocus.measuring.averaging import Overview, average_power, equalised
+from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
 from sarfocus.measuring.dips import band_power
 from sarfocus.plots import style
 from sarfocus.plots.dips import band_keys, composite
@@ -116,10 +116,11 @@ def _overview(ax: Axes, product: Product, view: View) -> Overview:
     down = -(-(rows.stop - rows.start) // int(max(0.9 * box.height, 100)))
     read: Callable[[slice, slice], Floats] | None = None
     if view.dips:
-        if "image_real" not in product.variables:
+        if not product.is_focused:
             raise SarfocusError("--dips needs focused products; focus the pulses first")
         read = functools.partial(band_power, product)
     overview = average_power(product, columns, rows, (along, down), read)
+    overview = evenly_spaced(overview)
     return equalised(overview, product.range_cell) if view.equalise else overview
 
 
@@ -141,10 +142,9 @@ def _draw(
     level = decibels(overview.total)
     pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
     surface = product.column("surface_elevation")
-    vertical = overview.depth[[-1, 0]] + np.array([0.5, -0.5]) * overview.row_step
+    horizontal, vertical = np.reshape(overview.extent, (2, 2))
     if view.elevation:
         pixels, vertical = _hang_from_surface(pixels, overview, product.distance, surface)
-    horizontal = overview.distance[[0, -1]] + np.array([-0.5, 0.5]) * overview.column_step
     extent = (horizontal[0] / metres, horizontal[1] / metres, vertical[0], vertical[1])
     ax.imshow(
         pixels.swapaxes(0, 1),
@@ -159,7 +159,7 @@ def _draw(
     if view.picks:
         shown = between(product.distance, view.along)
         thinned = slice(shown.start, shown.stop, (shown.stop - shown.start) // 4000 + 1)
-        top = surface if view.elevation else 0 * surface
+        top = surface if view.elevation else 0 * product.height
         bed = product.column("bed_elevation" if view.elevation else "bed_depth")
         colours = (style.GREEN, "#cc79a7") if view.dips else (style.BLUE, style.VERMILION)
         for label, values, colour in zip(("Surface", "Bed pick"), (top, bed), colours, strict=True):
@@ -177,6 +177,8 @@ def _hang_from_surface(
 ) -> tuple[Floats, Floats]:
     """Shift each column to its elevation. Returns the image, and its bottom and top."""
     known = np.isfinite(surface)
+    if not known.any():
+        raise SarfocusError("the surface's elevation is unknown here; draw against depth instead")
     top = np.interp(overview.distance, distance[known], surface[known]) - overview.depth[0]
     rows, span = len(overview.depth), np.ptp(top) + len(overview.depth) * overview.row_step
     step = max(overview.row_step / 3, span / 4000)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from sarfocus.errors import warn
-from sarfocus.files.yaml_file import parse_yaml, read_yaml
+from sarfocus.files.yaml_file import read_yaml
 from sarfocus.settings import Settings, plain_value
 from sarfocus.validation import Model
 
@@ -17,7 +17,8 @@ def read_config(path: Path) -> Settings:
         from sarfocus.readers.product_file import open_product  # h5py is slow to import
 
         with open_product(path) as product:
-            return parse_yaml(product.attributes["settings"], str(path)).parse(Settings)
+            guided = "bed_guide" in product.attributes
+            return product.settings.updated({"bed_guide": path} if guided else {})
     document = read_yaml(path)
     if document.data is None:
         warn(f"{path} holds no settings; using the defaults")
@@ -26,9 +27,8 @@ def read_config(path: Path) -> Settings:
 
 def anchor_paths(settings: Settings, folder: Path) -> Settings:
     """A path in a file starts at that file's folder."""
-    if settings.firn is None:
-        return settings
-    return settings.updated({"firn": folder / settings.firn.expanduser()})
+    moved = {name: folder / path.expanduser() for name, path in settings.files.items()}
+    return settings.updated(moved)
 
 
 def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:

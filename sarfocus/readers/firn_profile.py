@@ -8,7 +8,7 @@ import numpy as np
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import read_text
-from sarfocus.files.text_table import Table, Unreadable, read_table, split_cells
+from sarfocus.files.text_table import Table, Unreadable, headings, metres_per_unit, read_table
 from sarfocus.refraction.firn import index_from_density, merge_profile
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -19,7 +19,6 @@ DEEPEST = 5000.0  # m
 _DEPTH = re.compile(r"depth|tiefe|prof|dyb|^z\b")
 _DENSITY = re.compile(r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c")
 _INDEX = re.compile(r"index|indice|refr|^n\b")
-_DEPTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 
 def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
@@ -65,7 +64,7 @@ def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[s
 def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
     """The columns of depth and of value, and their headings in lower case."""
     filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
-    names = _headings(table, filled)
+    names = headings(table, filled, _DEPTH)
 
     def named(*patterns: re.Pattern[str]) -> list[int]:
         return [column for column in filled if any(p.search(names[column]) for p in patterns)]
@@ -90,41 +89,15 @@ def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
     return depths[0], values[0], (names[depths[0]], names[values[0]])
 
 
-def _headings(table: Table, filled: list[int]) -> list[str]:
-    """Each column's heading, joined to a row of units if there is one."""
-    width = table.rows.shape[1]
-    names = [""] * width
-    for line in reversed(table.headers[-3:]):
-        line = line.lower().lstrip("#%!/ ")
-        cells = split_cells(line, table.separator)
-        if table.separator is None and len(cells) != width:
-            cells = re.split(
-                r"\s+(?=depth|dens|rho|refr|(?<!tive )index|n\b|z\b)|\s{2,}|[,;\t]", line
-            )
-        if (
-            len(cells) > filled[-1]
-            and sum(map(bool, cells)) <= width
-            and all(cells[c] for c in filled[1:])
-        ):
-            names = [
-                f"{cell} {name}".strip()
-                for cell, name in zip(cells + [""] * width, names, strict=False)
-            ]
-            if any(_DEPTH.search(name) for name in names):
-                break
-    return names
-
-
 def _could_be_value(column: Floats) -> bool:
     low, high = np.nanmin(column), np.nanmax(column)
     return bool(0.02 <= low <= high <= 2 or 100 <= low <= high <= 1000)
 
 
 def _in_metres(depth: Floats, heading: str, lines: Floats) -> Floats:
-    words = re.findall(r"[a-z]+", heading)
     if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading):
         raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
-    depth = depth * next((_DEPTH_UNITS[word] for word in words if word in _DEPTH_UNITS), 1.0)
+    depth = depth * metres_per_unit(heading)
     if depth.max() <= 0:  # heights, counted down from the surface
         depth = -depth
     _check_range(depth, 0, DEEPEST, lines, "a depth", "depth should be in metres below the surface")

@@ -1,6 +1,8 @@
 """HDF5 as many programs write it."""
 
+import contextlib
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -172,3 +174,14 @@ class StoredEchoes:
         parts = [stored[name] for name in names] if names else [stored]
         scale, offset = packing(dataset)
         return parts if (scale, offset) == (1, 0) else [part * scale + offset for part in parts]
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name in front of any complaint about its contents."""
+    try:
+        yield
+    except SarfocusError as error:
+        if path.name in str(error):
+            raise
+        raise SarfocusError(f"{path}: {error}") from error.__cause__

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from sarfocus.errors import SarfocusError
 from sarfocus.pulses import Pulses, reverse_samples
-from sarfocus.readers.hdf5 import attribute, open_hdf5
+from sarfocus.readers.frames import open_frame
+from sarfocus.readers.hdf5 import attribute, naming, open_hdf5
 from sarfocus.readers.pasin2 import is_pasin2, read_pasin2
 from sarfocus.readers.plausibility import check_pulses
 from sarfocus.readers.product_file import is_product
@@ -18,6 +19,12 @@ from sarfocus.settings import Settings
 @contextlib.contextmanager
 def open_pulses(path: Path, settings: Settings) -> Iterator[Pulses]:
     """Checked pulses, whose echoes can be read until the block ends."""
+    with naming(path), open_frame(path) as frame:
+        if frame is not None and not frame.is_complex and settings.reader.echo is None:
+            raise SarfocusError(
+                f"is a power-only echogram ({frame.kind}), so it has no phase to focus; "
+                "`sarfocus pick` finds its bed"
+            )
     with contextlib.ExitStack() as cleanup:
         with open_hdf5(path) as file, naming(path):
             if is_product(file):
@@ -39,14 +46,3 @@ def open_pulses(path: Path, settings: Settings) -> Iterator[Pulses]:
         yield dataclasses.replace(
             pulses, start_time=start_time, reading=reading, simulated="simulated" in labels
         )
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put a file's name in front of any complaint about its contents."""
-    try:
-        yield
-    except SarfocusError as error:
-        if path.name in str(error):
-            raise
-        raise SarfocusError(f"{path}: {error}") from error.__cause__

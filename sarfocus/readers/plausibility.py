@@ -9,7 +9,7 @@ from sarfocus.pulses import Navigation, Pulses, clear_blanks
 
 _LONGEST_DELAY = 0.02  # s; beyond any satellite's
 _LATEST_TIME = 1e10  # s since 1970: the year 2286
-_NO_PHASE = "so it has no phase to focus; use the coherent range-compressed samples"
+_NO_PHASE = "so it has no phase to focus; use coherent samples, or `sarfocus pick` on an echogram"
 
 
 def check_pulses(pulses: Pulses) -> Pulses:

@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 
 from sarfocus.errors import SarfocusError
+from sarfocus.files.text import check_is_file
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.product import Product
 from sarfocus.readers.hdf5 import open_hdf5, plain_attribute
@@ -16,11 +17,11 @@ from sarfocus.settings import Settings
 FORMAT_VERSION = 1
 IMAGES = ("image_real", "image_imag", "power_db")
 
-_REQUIRED = ("carrier_frequency", "bandwidth", "antenna_index", "simulated", "settings")
+_REQUIRED = ("bandwidth", "antenna_index", "simulated", "settings")
 
 
 def is_product(file: h5py.File) -> bool:
-    return all(name in file for name in IMAGES)
+    return all(name in file for name in ("power_db", "distance", "depth"))
 
 
 @contextlib.contextmanager
@@ -39,12 +40,15 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
             f"{name} has format version {plain['format_version']} and this release reads "
             f"{FORMAT_VERSION}; upgrade sarfocus"
         )
-    for key in _REQUIRED:
+    for key in _REQUIRED + ("carrier_frequency",) * ("columns_to_smooth" not in plain):
         if key not in plain:
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
     return Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
 
 
 def holds_product(path: Path) -> bool:
+    check_is_file(path)
+    if not h5py.is_hdf5(path):
+        return False
     with open_hdf5(path) as file:
         return is_product(file)

@@ -8,7 +8,8 @@ from sarfocus.calibration.inspection import SETTINGS, corrected, inspect
 from sarfocus.errors import warn
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.geometry.navigation import clean_track
-from sarfocus.readers.inputs import naming, open_pulses
+from sarfocus.readers.hdf5 import naming
+from sarfocus.readers.inputs import open_pulses
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
 

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from sarfocus.arrays import Floats
+from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write, check_distinct
 from sarfocus.files.checksums import checksum
@@ -20,13 +21,13 @@ from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers, thread_workers
 from sarfocus.workflows.survey import Survey, open_survey
-from sarfocus.writers.product_file import create_product
+from sarfocus.writers.product_file import create_product, guide_attributes, storable
 
 
 def focus_file(
     source: Path, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, source, settings.firn)
+    check_distinct(target, source, *settings.files.values())
     with open_survey(source, settings) as survey:
         size = survey.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
@@ -43,20 +44,23 @@ def write_product(
     """Focus into a draft, on the cluster if there is one and otherwise on threads."""
     draft.check_space(survey.product_size)
     focuser, settings = survey.focuser, survey.settings
-    warn(*survey.warnings, *focuser.warnings)
+    unused = survey.guide.check(
+        focuser.grid.distance.values, focuser.grid.depth.values, settings.bed_range
+    )
+    notes = [*survey.warnings, *focuser.warnings, *unused]
+    warn(*notes)
     before = survey.path.stat()
     with thread_workers(settings.threads) as threads:
         input_checksum = checksum(survey.path)
         columns = _column_variables(focuser)
         create_product(
-            draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey)
+            draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey), IMAGES
         )
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
             _write_images(focuser, file, draft, cluster or threads, progress)
             if not settings.no_bed:
-                _write_bed(file, columns["surface_elevation"], threads)
-            notes = [*survey.warnings, *focuser.warnings]
+                _write_bed(file, survey.guide, threads)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
             file.attrs["recipe"] = recipe(input_checksum.result(), settings)
@@ -66,11 +70,9 @@ def write_product(
 
 
 def recipe(input_checksum: str, settings: Settings) -> str:
-    """A fingerprint of all that decides a product: input, firn file, settings and release."""
-    values = settings.plain() | {
-        "firn": settings.firn and checksum(settings.firn).result(),
-        "threads": None,
-    }
+    """A fingerprint of all that decides a product: input, other files, settings and release."""
+    files = {name: checksum(path).result() for name, path in settings.files.items()}
+    values = settings.plain() | files | {"threads": None}
     text = json.dumps([__version__, input_checksum, values], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -84,6 +86,7 @@ def resolved_settings(focuser: Focuser) -> Settings:
             "along": (distance.start, distance.end),
             "spacing": distance.step,
             "surface_smoothing": focuser.line.smoothing,
+            "bed_guide": None,
             "threads": None,
         }
     )
@@ -109,12 +112,12 @@ def _write_images(
         )
 
 
-def _write_bed(file: h5py.File, surface: Floats, workers: Workers) -> None:
-    from sarfocus.bed.picking import pick_bed  # Numba is slow to import
+def _write_bed(file: h5py.File, guide: Guide, workers: Workers) -> None:
+    from sarfocus.bed.picking import Picker  # Numba is slow to import
 
-    bed = pick_bed(view_product(file, file.attrs, "the new product"), workers)
-    file["bed_depth"][:], file["bed_elevation"][:] = bed.depth, surface - bed.depth
-    file["bed_power_db"][:], file["bed_confidence"][:] = bed.power_db, bed.confidence
+    product = view_product(file, file.attrs, "the new product")
+    for name, values in Picker(product).pick_all(guide, workers).variables(product).items():
+        file[name][:] = values
 
 
 def _column_variables(focuser: Focuser) -> dict[str, Floats]:
@@ -133,13 +136,13 @@ def _attributes(survey: Survey) -> dict[str, Any]:
     focuser = survey.focuser
     pulses, firn = focuser.line.pulses, focuser.settings.firn
     attributes = {
-        "title": _storable(survey.path.stem),
+        "title": storable(survey.path.stem),
         "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
         "sarfocus_version": __version__,
         "settings": dump_yaml(resolved_settings(focuser).plain()),
-        "input_file": _storable(survey.path.name),
+        "input_file": storable(survey.path.name),
         "input_size": survey.path.stat().st_size,
-        "reading": _storable("\n".join(pulses.reading)),
+        "reading": storable("\n".join(pulses.reading)),
         "cleaning": "\n".join(pulses.cleaning) or "none",
         "surface_source": focuser.line.surface_source,
         "simulated": np.int8(pulses.simulated),
@@ -148,10 +151,5 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "antenna_index": focuser.optics.antenna_index,
     }
     if firn:
-        attributes |= {"firn_file": _storable(firn.name), "firn_sha256": checksum(firn).result()}
-    return attributes
-
-
-def _storable(text: str) -> str:
-    """File names can hold bytes that are not UTF-8."""
-    return text.encode(errors="replace").decode()
+        attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
+    return attributes | guide_attributes(survey.guide)

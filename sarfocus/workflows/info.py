@@ -56,7 +56,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         name: value for name, value in product.settings.plain().items() if value != defaults[name]
     }
     return {
-        "kind": "product",
+        "kind": "product" if "settings" in attributes else "echogram",
         "simulated": product.simulated,
         "sarfocus_version": attributes.get("sarfocus_version"),
         "input_file": attributes.get("input_file"),
@@ -68,6 +68,9 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "depth_m": _span(product.depth),
         "start": _date(product.column("time")),
         "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
+        "bed_guide_rows": attributes.get("bed_guide", "").count("\n") - 1
+        if "bed_guide" in attributes
+        else None,
         "bed_depth_m": _span(bed),
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
         "surface_source": attributes.get("surface_source"),
@@ -76,7 +79,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
     }
 
 
-def report_focusing(product: Product, settings: Settings) -> list[str]:
+def summary_of(product: Product, settings: Settings, repicked: bool = False) -> list[str]:
     """A few lines on how a product was made, given the settings that the user chose."""
     stack = product.stack
     model = f"ice of index {stack.ice_index:g}"
@@ -85,18 +88,19 @@ def report_focusing(product: Product, settings: Settings) -> list[str]:
     elif stack.layers:
         model = f"{stack.interfaces[-1]:.0f} m of firn in {len(stack.layers)} layers over {model}"
     correction = f"a firn correction of {stack.firn_correction:.3g} m"
-    if not settings.model_fields_set & {"layers", "firn", "no_firn"}:
+    if not repicked and not settings.model_fields_set & {"layers", "firn", "no_firn"}:
         model += (
             f". This is the default, with {correction}; --firn, --layer or --no-firn sets yours"
         )
     else:
         model += f", with {correction}" if stack.layers else ", with no firn"
-    picked = np.isfinite(product.column("bed_depth")).mean()
+    picked = f"{np.isfinite(product.column('bed_depth')).mean():.0%} of columns"
     return [
         f"Ice model: {model}.",
-        f"Surface: {product.attributes['surface_source']}.",
-        f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.",
-        f"Bed: {'not looked for' if settings.no_bed else f'picked in {picked:.0%} of columns'}.",
+        *[f"Surface: {product.attributes.get('surface_source')}."] * (not repicked),
+        *[f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}."]
+        * (not repicked and product.is_focused),
+        "Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.",
     ]
 
 

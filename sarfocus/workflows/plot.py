@@ -7,21 +7,20 @@ from pathlib import Path
 from sarfocus.errors import warn
 from sarfocus.focusing.unfocused import unfocused_image
 from sarfocus.product import Product
-from sarfocus.readers.product_file import holds_product, open_product
+from sarfocus.readers.images import open_image
 from sarfocus.settings import Settings
 from sarfocus.workflows.survey import open_survey
 
 
 @contextlib.contextmanager
-def open_images(paths: Sequence[Path]) -> Iterator[list[Product]]:
-    """Products, with any pulses file among them shown unfocused on the first product's grid."""
+def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Product]]:
+    """Products and echograms, with any pulses file shown unfocused on the first product's grid."""
     with contextlib.ExitStack() as cleanup:
-        products = {
-            path: cleanup.enter_context(open_product(path)) for path in paths if holds_product(path)
-        }
-        settings = next((product.settings for product in products.values()), Settings())
-        for path in set(paths) - set(products):
+        found = {path: cleanup.enter_context(open_image(path, settings)) for path in paths}
+        images = {path: image for path, image in found.items() if image is not None}
+        settings = next((image.settings for image in images.values() if image.is_focused), settings)
+        for path in set(paths) - set(images):
             with open_survey(path, settings) as survey:
                 warn(*survey.warnings)
-                products[path] = unfocused_image(survey.focuser)
-        yield [products[path] for path in paths]
+                images[path] = unfocused_image(survey.focuser)
+        yield [images[path] for path in paths]

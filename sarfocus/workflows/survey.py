@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sarfocus.bed.guide import Guide
 from sarfocus.calibration.inspection import inspect
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.coherent_noise import Motion
@@ -15,8 +16,10 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line
 from sarfocus.geometry.navigation import clean_track
 from sarfocus.pulses import Pulses
+from sarfocus.readers.bed_guide import read_guide
 from sarfocus.readers.firn_profile import load_stack
-from sarfocus.readers.inputs import naming, open_pulses
+from sarfocus.readers.hdf5 import naming
+from sarfocus.readers.inputs import open_pulses
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -32,6 +35,7 @@ class Survey:
     settings: Settings
     line: Line
     stack: Stack
+    guide: Guide
     warnings: tuple[str, ...]
 
     @cached_property
@@ -49,10 +53,11 @@ class Survey:
 def open_survey(path: Path, settings: Settings, quickly: bool = False) -> Iterator[Survey]:
     """`quickly` gives the grid's size, without reading more echoes than that takes."""
     stack, notes = load_stack(settings)
+    guide, skipped = read_guide(settings.bed_guide)
     with open_pulses(path, settings) as pulses:
         with naming(path):
             line = prepare_line(pulses, settings, quickly)
-        yield Survey(path, settings, line, stack, (*line.warnings, *notes))
+        yield Survey(path, settings, line, stack, guide, (*line.warnings, *notes, *skipped))
 
 
 def prepare_line(pulses: Pulses, settings: Settings, quickly: bool = False) -> Line:

@@ -10,6 +10,7 @@ from sarfocus.errors import warn
 from sarfocus.files.atomic import atomic_write
 from sarfocus.product import Product, strips
 from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.readers.leap_seconds import gps_from_utc
 
 # Text, a subsystem offset, the format's version and a byte-order mark.
 _HEADER = (
@@ -34,7 +35,7 @@ def write_echogram(path: Path, product: Product) -> None:
     # Readers guess the axis order from the shape, and guess wrong for a square.
     time = first + step * np.arange(length + (length == count))
     rows = {
-        "GPS_time": product.column("time"),
+        "GPS_time": gps_from_utc(product.column("time")),
         "Latitude": product.column("latitude"),
         "Longitude": product.column("longitude"),
         "Elevation": altitude,

@@ -7,7 +7,9 @@ import h5netcdf
 import numpy as np
 
 from sarfocus.arrays import Floats
-from sarfocus.readers.product_file import FORMAT_VERSION, IMAGES
+from sarfocus.bed.guide import Guide
+from sarfocus.errors import SarfocusError
+from sarfocus.readers.product_file import FORMAT_VERSION
 
 # Units, long name and CF standard name.
 _VARIABLES: dict[str, tuple[str, ...]] = {
@@ -22,17 +24,22 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "y": ("m", "local northing"),
     "time": ("seconds since 1970-01-01 00:00:00", "time of the antenna's passing", "time"),
     "altitude": ("m", "antenna height above the datum"),
+    "clearance": ("m", "antenna height above the surface"),
     "surface_elevation": ("m", "smoothed surface height above the datum"),
     "bed_depth": ("m", "picked depth of the bed below the surface"),
     "bed_elevation": ("m", "picked bed height above the datum"),
     "bed_power_db": ("dB", "power of the bed echo"),
-    "bed_confidence": ("1", "share of the picked echo's power that stands above the background"),
+    "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
 }
 _POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
 
 def create_product(
-    stream: IO[bytes], depth: Floats, columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+    stream: IO[bytes],
+    depth: Floats,
+    columns: Mapping[str, Floats],
+    attributes: Mapping[str, Any],
+    images: tuple[str, ...],
 ) -> None:
     """Write the coordinates and attributes, and leave room for the images and the bed."""
     with h5netcdf.File(stream, "w") as file:
@@ -41,8 +48,8 @@ def create_product(
             Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
         )
         positions = " ".join(name for name in _POSITIONS if name in columns)
-        for name, descriptions in _VARIABLES.items():
-            if name in IMAGES:
+        for name in _VARIABLES:
+            if name in images:
                 # Contiguous, and with no fill value, which would be written out first. Speckle
                 # does not compress.
                 variable = file.create_variable(name, ("distance", "depth"), np.float32)
@@ -55,8 +62,42 @@ def create_product(
                 variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
             else:
                 continue
-            variable.attrs.update(
-                zip(("units", "long_name", "standard_name"), descriptions, strict=False)
-            )
+            _describe(variable, name)
             if name not in ("distance", "depth", *_POSITIONS):
                 variable.attrs["coordinates"] = positions
+
+
+def guide_attributes(guide: Guide) -> dict[str, str]:
+    return {"bed_guide": guide.as_csv()} if guide != Guide() else {}
+
+
+def update_product(
+    stream: IO[bytes], columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+) -> None:
+    """Replace some variables along the line, and some attributes. None removes an attribute."""
+    with h5netcdf.File(stream, "r+") as file:
+        for name, values in columns.items():
+            if name not in file.variables:
+                file.create_variable(name, ("distance",), float, fillvalue=np.nan)
+            variable = file.variables[name]
+            if variable.dtype.kind != "f" or "scale_factor" in variable.attrs:
+                raise SarfocusError(f"{name} has been packed; save it as floating point")
+            variable[:] = np.where(
+                np.isnan(values), variable.attrs.get("_FillValue", np.nan), values
+            )
+            _describe(variable, name)
+        for name, value in attributes.items():
+            if value is not None:
+                file.attrs[name] = value
+            elif name in file.attrs:
+                del file.attrs[name]
+
+
+def _describe(variable: Any, name: str) -> None:
+    keys = ("units", "long_name", "standard_name")
+    variable.attrs.update(zip(keys, _VARIABLES[name], strict=False))
+
+
+def storable(text: str) -> str:
+    """File names can hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 from scenes import ROOT, SAMPLE, error_db, image_of
 
+import sarfocus
 from sarfocus.batch import runner
 from sarfocus.batch.jobs import read_jobs
 
@@ -127,9 +128,9 @@ def test_a_job_is_skipped_only_if_nothing_has_changed(
     product.with_suffix(".csv").unlink()
     assert run() == "skipped: up to date; added csv"
     core.write_text("0,360\n100,900\n")
-    assert run() == "done: the settings or firn file changed"
+    assert run() == "done: the settings, or a file that they name, changed"
     text = text.replace("250:350:5", "250:350:4")
-    assert run() == "done: the settings or firn file changed"
+    assert run() == "done: the settings, or a file that they name, changed"
     before = small_file.stat()
     with h5py.File(small_file, "r+") as file:
         file["echo"][500, 60] = 1
@@ -238,3 +239,16 @@ def test_without_dask(cli, refused, config, monkeypatch):
     path = config(QUICK + "lines: [line.h5]")
     assert "'cluster' extra" in refused("batch", path, "--workers", 2)
     assert cli("batch", path).status == 0
+
+
+def test_a_changed_bed_guide_redoes_its_job(cli, small_file, tmp_path):
+    (tmp_path / "b.yaml").write_text(
+        f"output_dir: out\nfigures: []\nlines: [{{input: {small_file.name}, bed_guide: g.csv}}]\n"
+    )
+    assert "bed guide file" in cli("batch", "b.yaml").err
+    for depth, outcome in [(200, "1 done"), (200, "1 skipped"), (250, "1 done")]:
+        (tmp_path / "g.csv").write_text(f"distance,depth\n300,{depth}\n")
+        assert outcome in cli("batch", "b.yaml").out
+    (tmp_path / "g.csv").unlink()
+    again = sarfocus.focus(small_file, config=tmp_path / "out" / "line.nc")
+    assert again["bed_depth"].sel(distance=300) == pytest.approx(250)

@@ -57,6 +57,11 @@ def test_noise_and_bright_points_are_not_a_bed(focus, settings):
     assert np.isfinite(product["bed_depth"]).mean() < 0.01
 
 
+@pytest.mark.parametrize("window", ["hann", "none"])
+def test_with_no_noise_the_residue_of_focusing_is_not_a_bed(focus, window):
+    assert np.mean(misfit(focus(simulated(bed=BED, **BASE, **LAYERS), window=window)) < CELL) > 0.95
+
+
 def test_where_the_bed_fades_a_layer_does_not_take_its_place(focus):
     above, below = simulated(noise=0.2, **BASE, **LAYERS), simulated(bed=BED, **BASE)
     samples = above.echoes.samples + below.echoes.samples * (np.arange(len(above)) < 3500)[:, None]

@@ -1,0 +1,99 @@
+"""Echoes that are not reflectors: multiples, and lines that the instrument draws."""
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, Integers, decibels
+from sarfocus.bed.section import Section, flicker
+
+_BOUNCES = (1, 2)
+_MULTIPLE_CELLS = 2.0
+_LEAST_BOUNCE_LOSS = 25.0  # dB from the surface to its multiple
+_OUTSHINING = 6.0  # dB over an artefact's usual level, at which something else is there
+_LEAST_STRIPE = 2.0  # dB of contrast, in a third of the bins
+_STRONG_STRIPE = 18.0
+_STILL = 0.35  # range cells rms, within which a line is fixed in two-way time
+_FEWEST_BINS = 16
+
+
+def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:
+    """Where the surface's multiples lie, and where in that nothing outshines them."""
+    zone, hidden = np.zeros((2, *section.level.shape), bool)
+    bins = np.arange(len(section.height))
+    if np.median(section.height) <= 0:
+        return zone, hidden
+    brightest = np.inf
+    if section.depth[0] <= 0:
+        surface = section.around(section.level, bins, section.row_at(0 * section.height), 1)
+        brightest = np.median(surface.max(axis=1)) - _LEAST_BOUNCE_LOSS
+    for bounces in _BOUNCES:
+        rows = section.row_at(bounces * section.height)
+        showing = section.around(contrast, bins, rows, 1).max(axis=1)[rows >= 0] > _LEAST_STRIPE
+        if (rows >= 0).any() and (bounces == 1 or showing.mean() > 0.5):
+            level = section.around(section.level, bins, rows, 1).max(axis=1)[rows >= 0]
+            usual = min(float(np.percentile(level, 60)), brightest)
+            band = section.band(bins, rows, _MULTIPLE_CELLS)
+            zone, hidden = zone | band, hidden | band & (section.level < usual + _OUTSHINING)
+    return zone, hidden
+
+
+def multiples_of(optical: Floats, height: Floats) -> list[Floats]:
+    """Optical depths of an echo's multiples: by way of the aircraft, and twice through the ice."""
+    by_air = [optical + bounces * height for bounces in _BOUNCES] * bool(np.any(height > 0))
+    return [*by_air, 2 * optical, *[2 * optical + height] * bool(by_air)]
+
+
+def parents_of(optical: Floats, height: Floats) -> list[Floats]:
+    """Optical depths of the echoes of which this could be a multiple."""
+    by_air = [optical - bounces * height for bounces in _BOUNCES] * bool(np.any(height > 0))
+    return [*by_air, optical / 2, *[(optical - height) / 2] * bool(by_air)]
+
+
+def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:
+    """Lines fixed in two-way time: the instrument's, and strong ones that may be level mirrors.
+
+    A true echo comes later as the aircraft climbs, and a rough one flickers.
+    """
+    stripes, doubtful = np.zeros((2, *contrast.shape), bool)
+    count, reach = len(contrast), section.rows(1)
+    if count < _FEWEST_BINS:
+        return stripes, doubtful
+    rise = section.height - np.median(section.height)
+    every, some = np.arange(count), np.arange(0, count, -(-count // 256))
+    rows = section.row_at(section.optical - rise[some, None])
+    levels = np.where(rows >= 0, contrast[some[:, None], np.maximum(rows, 0)], 0)
+    usual = np.pad(np.percentile(levels, 70, axis=0), 1)
+    is_line = (
+        (usual[1:-1] > _LEAST_STRIPE) & (usual[1:-1] >= usual[:-2]) & (usual[1:-1] > usual[2:])
+    )
+    cell = section.cell * (section.optical[-1] - section.optical[-2])  # m
+
+    for row in np.flatnonzero(is_line):
+        bins, path = some[rows[:, row] >= 0], rows[rows[:, row] >= 0, row]
+        near = np.clip(path[:, None] + np.arange(-reach, reach + 1), 0, len(section.depth) - 1)
+        # Leave out the bins in which something else crosses the line.
+        peak = section.level[bins[:, None], near].max(axis=1)
+        ceiling = np.percentile(peak, 30) + _OUTSHINING
+        bins, near = bins[peak < ceiling], near[peak < ceiling]
+        power = 10 ** ((section.level[bins[:, None], near] - section.floor[bins, None]) / 10.0)
+        weight = (power / power.max(axis=1, keepdims=True)) ** 2
+        delay = (weight * section.optical[near]).sum(axis=1) / weight.sum(axis=1) + rise[bins]
+        scatter = _scatter(delay)
+        if scatter > _STILL * cell:
+            continue
+        heave, level = _scatter(rise[bins]), decibels(power.sum(axis=1))
+        if heave > 0.1 * cell and scatter < 0.6 * _scatter(delay - rise[bins]):
+            kind = stripes
+        elif (heave > 0.1 * cell and _scatter(delay - rise[bins]) < 0.6 * scatter) or flicker(
+            np.diff(level)
+        ) > 0.6 * section.speckle:
+            continue
+        else:
+            kind = doubtful if usual[row + 1] > _STRONG_STRIPE else stripes
+        line: Integers = section.row_at(section.optical[row] - rise)
+        kind |= section.band(every, line, 1.5) & (section.level < ceiling)
+    return stripes, doubtful
+
+
+def _scatter(values: Floats) -> float:
+    """The rms about the median, as the nearer half of the values give it."""
+    return float(np.median(np.abs(values - np.median(values))) / 0.675)

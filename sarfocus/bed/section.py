@@ -1,0 +1,103 @@
+"""A stretch of image, averaged into the bins that the picker works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Floats, Integers, Samples, decibels
+from sarfocus.measuring.averaging import average_power, bin_means
+from sarfocus.product import Product
+
+
+@dataclass(frozen=True)
+class Section:
+    distance: Floats  # of each bin, m
+    depth: Floats  # of each row, m
+    level: Floats  # bin × row, dB; the column's floor where there are no data
+    known: Booleans
+    floor: Floats  # of each bin, dB
+    optical: Floats  # ∫ n dz to each row, m
+    spreading: Floats  # of a mirror at each row, dB
+    height: Floats  # of the antenna in each bin, m
+    cell: float  # rows in a range cell
+
+    @classmethod
+    def of(
+        cls, product: Product, columns: slice, rows: slice, factors: tuple[int, int]
+    ) -> "Section":
+        overview = average_power(product, columns, rows, factors)
+        level, known = decibels(overview.power), overview.power > 0
+        top = level[known].max(initial=-300) if known.any() else np.float32(0)
+        level = np.where(known, np.maximum(level, top - 200), np.float32(np.inf))
+        counts = known.sum(axis=1)
+        floor = np.sort(level, axis=1)[np.arange(len(level)), counts // 5]
+        floor = np.where(counts > 0, floor, top)
+        height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
+        stack = product.stack
+        spread = (stack.crossed(np.median(height), overview.depth) / stack.indices).sum(axis=-1)
+        return cls(
+            overview.distance,
+            overview.depth,
+            np.where(known, level, floor[:, None]),
+            known,
+            floor,
+            stack.optical_depth(overview.depth),
+            2 * decibels(np.maximum(spread, product.range_cell)),
+            height,
+            product.range_cell / overview.row_step,
+        )
+
+    def rows(self, cells: float) -> int:
+        return max(round(cells * self.cell), 1)
+
+    def row_at(self, optical: Floats) -> Integers:
+        """The nearest row; far outside the image where that is."""
+        number = np.arange(len(self.optical))
+        return np.rint(np.interp(optical, self.optical, number, -1e6, -1e6)).astype(int)
+
+    def around(self, values: Samples, bins: Integers, rows: Integers, cells: float) -> Samples:
+        """An image's values within some cells of a path, as bin × offset."""
+        reach = self.rows(cells)
+        near = np.clip(rows[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
+        return np.asarray(values[bins[:, None], near])
+
+    def band(self, bins: Integers, rows: Integers, cells: float) -> Booleans:
+        """The pixels within some cells of a path."""
+        reach = self.rows(cells)
+        near = rows[:, None] + np.arange(-reach, reach + 1)
+        inside = (near >= 0) & (near < len(self.depth))
+        mask = np.zeros(self.level.shape, bool)
+        mask[np.broadcast_to(bins[:, None], near.shape)[inside], near[inside]] = True
+        return mask
+
+    @cached_property
+    def speckle(self) -> float:
+        """The rms by which the noise's level wanders from bin to bin, dB."""
+        level, known = self.level[:, ::3], self.known[:, ::3]
+        quiet = (level[1:] + level[:-1] < 2 * self.floor[1:, None] + 10) & known[1:] & known[:-1]
+        return flicker(np.diff(level, axis=0)[quiet]) if quiet.any() else 2.3
+
+
+def flicker(steps: Floats) -> float:
+    """The rms of independent values, from their differences."""
+    return float(np.median(np.abs(steps)) / 0.954) if len(steps) else 0.0
+
+
+def running_maximum(values: Samples, reach: int) -> Samples:
+    """Down each bin."""
+    greatest = values.copy()
+    for lag in range(1, reach + 1):
+        np.maximum(greatest[:, lag:], values[:, :-lag], out=greatest[:, lag:])
+        np.maximum(greatest[:, :-lag], values[:, lag:], out=greatest[:, :-lag])
+    return greatest
+
+
+def shifted(values: Samples, rows: int, fill: float) -> Samples:
+    """Moved down by some rows, or up if that is negative."""
+    moved = np.full_like(values, fill)
+    if rows > 0:
+        moved[:, rows:] = values[:, :-rows]
+    else:
+        moved[:, :rows] = values[:, -rows:]
+    return moved

@@ -1,0 +1,106 @@
+"""From a product or an echogram to new bed picks, without focusing."""
+
+import contextlib
+import shutil
+from collections import ChainMap
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from sarfocus.bed.guide import Guide
+from sarfocus.bed.picking import Picker
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.files.atomic import Draft, atomic_write, check_distinct
+from sarfocus.files.checksums import checksum
+from sarfocus.files.yaml_file import dump_yaml
+from sarfocus.product import Product, strips
+from sarfocus.readers.bed_guide import parse_guide, read_guide
+from sarfocus.readers.firn_profile import load_stack
+from sarfocus.readers.images import require_image
+from sarfocus.settings import Settings
+from sarfocus.version import __version__
+from sarfocus.workers import thread_workers
+from sarfocus.writers.bed_csv import write_bed_csv
+from sarfocus.writers.product_file import create_product, guide_attributes, storable, update_product
+
+_ICE = {"layers", "firn", "no_firn", "ice_index"}
+_PICKING = {"bed_range"}
+
+
+def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
+    """A product keeps its own choices, and its own guide, unless the settings give others."""
+    given = settings.model_fields_set
+    if (
+        given & _ICE
+        and "settings" in product.attributes
+        and load_stack(settings)[0] != product.stack
+    ):
+        warn("a product's depths are fixed by the ice model that made it, so yours is not used")
+    changes = {name: getattr(settings, name) for name in given & _PICKING}
+    product = replace(
+        product, settings=product.settings.updated(changes | {"no_bed": False, "bed_guide": None})
+    )
+    if settings.bed_guide:
+        guide, notes = read_guide(settings.bed_guide)
+    else:
+        guide, notes = parse_guide(product.attributes.get("bed_guide", ""), "the product's guide")
+    warn(*notes, *guide.check(product.distance, product.depth, product.settings.bed_range))
+    return product, guide
+
+
+def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[str, Any]]:
+    """The product with new picks, and the attributes that change; None for one that goes."""
+    product, guide = prepare_picking(product, settings)
+    with thread_workers(settings.threads) as workers:
+        picks = Picker(product).pick_all(guide, workers).variables(product)
+    changes = {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
+    changes |= guide_attributes(guide) | {"picked_by": f"sarfocus {__version__}"}
+    return replace(product, variables=ChainMap(picks, product.variables)), changes  # type: ignore[arg-type]
+
+
+@contextlib.contextmanager
+def pick_file(source: Path, target: Path, settings: Settings) -> Iterator[Product]:
+    """Write the picks, and give the image that has them."""
+    if target.suffix.lower() not in (".csv", ".nc"):
+        raise SarfocusError(f"{target} names no format for picks; end it in .csv or .nc")
+    check_distinct(target, source, *settings.files.values())
+    with require_image(source, settings) as original:
+        product, changes = pick_product(original, settings)
+        if target.suffix.lower() == ".csv":
+            write_bed_csv(target, product)
+        else:
+            with atomic_write(target) as draft:
+                if "settings" in original.attributes:
+                    draft.check_space(source.stat().st_size)
+                    shutil.copyfile(source, draft.path)
+                else:
+                    _convert_echogram(source, product, draft)
+                update_product(draft.open_for_hdf5(), bed_variables(product), changes)
+        yield product
+
+
+def bed_variables(product: Product) -> dict[str, Any]:
+    return {name: product.column(name) for name in product.variables if name.startswith("bed_")}
+
+
+def _convert_echogram(source: Path, product: Product, draft: Draft) -> None:
+    """A product with power and no complex image."""
+    count, rows = len(product.distance), len(product.depth)
+    draft.check_space(count * (4 * rows + 200))
+    columns = {n: product.column(n) for n in product.variables if n not in ("depth", "power_db")}
+    attributes = dict(product.attributes) | {
+        "title": storable(source.stem),
+        "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
+        "sarfocus_version": __version__,
+        "input_file": storable(source.name),
+        "input_size": source.stat().st_size,
+        "input_sha256": checksum(source).result(),
+    }
+    create_product(draft.open_for_hdf5(), product.depth, columns, attributes, ("power_db",))
+    with h5py.File(draft.open_for_hdf5(), "r+") as file:
+        for strip in strips(slice(0, count), rows):
+            file["power_db"][strip] = np.asarray(product.variables["power_db"][strip, :])

@@ -1,0 +1,85 @@
+"""From a product or an echogram to a window, and from its clicks to a guide file."""
+
+import contextlib
+import itertools
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from sarfocus.bed.editing import Editor
+from sarfocus.bed.guide import Guide
+from sarfocus.errors import SarfocusError
+from sarfocus.files.atomic import check_distinct, write_text
+from sarfocus.plots.viewer import Viewer
+from sarfocus.readers.images import require_image
+from sarfocus.settings import Settings
+from sarfocus.workers import thread_workers
+from sarfocus.workflows.pick import prepare_picking
+
+Report = Callable[[str], None]
+
+_OWN_KEYS: Any = {"keymap.save": [], "keymap.xscale": [], "keymap.yscale": []}
+
+
+def view_file(source: Path, settings: Settings, report: Report) -> None:
+    from matplotlib import pyplot
+
+    with mpl.rc_context(_OWN_KEYS):
+        try:
+            figure = pyplot.figure(source.name, (13, 7))
+            has_window = figure.canvas.required_interactive_framework is not None
+        except Exception:  # each toolkit fails in its own way
+            has_window = False
+        if not has_window:
+            pyplot.close("all")
+            raise SarfocusError(
+                "there is no display, or no Tk or Qt to open a window with; use `sarfocus plot`, "
+                "and guide the pick with --bed-guide"
+            )
+        with open_viewer(source, settings, figure, report):
+            pyplot.show()
+
+
+@contextlib.contextmanager
+def open_viewer(
+    source: Path, settings: Settings, figure: Figure, report: Report
+) -> Iterator[Viewer]:
+    """However the block ends, changes that were not saved go to a new file beside the guide."""
+    path = settings.bed_guide
+    if path is None or path.suffix.lower() == ".nc":
+        path = source.with_name(f"{source.stem}.guide.csv")
+    check_distinct(path, source)
+    if path.exists() or settings.bed_guide == path:
+        settings = settings.updated({"bed_guide": path if path.exists() else None})
+    with require_image(source, settings) as image:
+        with thread_workers(settings.threads) as workers:
+            editor = Editor(*prepare_picking(image, settings), workers)
+
+        def save() -> str:
+            write_text(path, editor.guide.as_csv())
+            editor.saved = editor.guide
+            report(f"Saved {path}; give it to `sarfocus pick` as --bed-guide.")
+            return f"Saved {path.name}."
+
+        try:
+            yield Viewer(figure, editor, source.stem, save)
+        finally:
+            if editor.is_unsaved:
+                report(f"The unsaved guide is in {_rescue(editor.guide, path)}.")
+
+
+def _rescue(guide: Guide, path: Path) -> Path:
+    def write_in(folder: Path) -> Path:
+        names = (f"{path.stem}.unsaved{number or ''}.csv" for number in itertools.count())
+        target = next(folder / name for name in names if not (folder / name).exists())
+        write_text(target, guide.as_csv())
+        return target
+
+    try:
+        return write_in(path.parent)
+    except SarfocusError:  # the data may lie in an archive that cannot be written to
+        return write_in(Path(tempfile.gettempdir()))
