@@ -18,9 +18,12 @@ from pathlib import Path
 import numpy as np
 
 import sarfocus
+from sarfocus.bed.guide import Guide
+from sarfocus.bed.picking import Picker
 from sarfocus.focusing import reference
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
+from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
 from sarfocus.workflows.survey import open_survey
@@ -95,6 +98,13 @@ def kernel_seconds(path: Path, **changes: object) -> tuple[float, float]:
         return time.perf_counter() - start, count_pairs(survey.focuser)
 
 
+def pick_seconds(path: Path) -> float:
+    with open_product(path) as product, thread_workers(None) as workers:
+        start = time.perf_counter()
+        Picker(product).pick_all(Guide(), workers)
+        return time.perf_counter() - start
+
+
 def reference_rate(path: Path) -> float:
     """The paper's 15 bisections for every pair, on one column for each thread."""
     settings = Settings.parse(SETTINGS | {"along": "2000:2001", "block_size": 1})
@@ -143,6 +153,7 @@ def compare_with_peer(folder: Path, turns: int) -> None:
         "sarfocus, kernel only": lambda: pairs / kernel_seconds(path)[0],
         "sarfocus, whole command, 1 thread": lambda: pairs / focus_command(path, "--threads", 1)[0],
         "sarfocus, kernel only, 1 thread": lambda: pairs / kernel_seconds(path, threads=1)[0],
+        "sarfocus, bed pick alone": lambda: pairs / pick_seconds(path.with_suffix(".nc")),
         "reference, 15 bisections": lambda: reference_rate(path),
     }
     try:
@@ -155,6 +166,8 @@ def compare_with_peer(folder: Path, turns: int) -> None:
     print(f"{'':36}{'1e9 pairs/s':>12}{'seconds':>10}{'× FastSAR':>11}")
     for name, rate in rates.items():
         print(f"{name:36}{rate / 1e9:12.3g}{pairs / rate:10.1f}{rate / peer:11.3g}")
+    share = rates["sarfocus, whole command"] / rates["sarfocus, bed pick alone"]
+    print(f"Picking the bed takes {share:.1%} of the whole command")
     for name in ("sarfocus, whole command", "sarfocus, kernel only"):
         print(f"{name}: all threads give {rates[name] / rates[name + ', 1 thread']:.2f} times one")
 

@@ -37,9 +37,8 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
 
 
 def multiples_of(optical: Floats, height: Floats) -> list[Floats]:
-    """Optical depths of an echo's multiples: by way of the aircraft, and twice through the ice."""
-    by_air = [optical + bounces * height for bounces in _BOUNCES] * bool(np.any(height > 0))
-    return [*by_air, 2 * optical, *[2 * optical + height] * bool(by_air)]
+    """Optical depths of an echo's first multiples: by the aircraft, and twice through the ice."""
+    return [np.where(height > 0, optical + height, np.nan), 2 * optical]
 
 
 def parents_of(optical: Floats, height: Floats) -> list[Floats]:

@@ -69,13 +69,14 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @click.command()
 @click.argument("source", metavar="PRODUCT", type=options.FILE)
 @options.output(".csv for bed picks, or .mat for an Open Polar Radar echogram.")
-def export(source: Path, output: Path) -> None:
+@options.settings(*options.ICE)
+def export(source: Path, output: Path, settings: Settings) -> None:
     """Export bed picks or an echogram."""
     from sarfocus.files.atomic import check_distinct
-    from sarfocus.readers.product_file import open_product
+    from sarfocus.readers.images import require_image
     from sarfocus.workflows.export import export_product
 
     check_distinct(output, source)
-    with open_product(source) as product:
+    with require_image(source, settings) as product:
         export_product(output, product)
     click.echo(output)

@@ -49,6 +49,8 @@ class Viewer:
         self.marker = self.side.axhline(np.nan, color=style.VERMILION, linewidth=0.9)
         self._gaps: list[Any] = []
         ax.set(xlabel="Distance (m)", ylabel="Depth (m)", autoscale_on=False)
+        ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
+        self.image.set_mouseover(False)
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
         ax.set_title(title + " (simulated)" * self.product.simulated, loc="left", parse_math=False)

@@ -101,7 +101,8 @@ def _recognise(file: Mapping[str, Any], image: str | None, matlab_order: bool) -
             (units.convert(quantity, values, unit) if quantity else values) if len(values) else None
         )
 
-    if "data" in names and "time" in names and ("latitude" in names or "surface" in names):
+    unmapped = image is None and "echo" not in names
+    if unmapped and {"data", "time"} <= set(names) and {"latitude", "surface"} & set(names):
         data, twtt = file[names["data"]], vector("Time")
         kept = vector("Truncate_Bins")
         if twtt is not None and kept is not None and len(twtt) not in data.shape:

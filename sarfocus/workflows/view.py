@@ -40,8 +40,11 @@ def view_file(source: Path, settings: Settings, report: Report) -> None:
                 "there is no display, or no Tk or Qt to open a window with; use `sarfocus plot`, "
                 "and guide the pick with --bed-guide"
             )
-        with open_viewer(source, settings, figure, report):
-            pyplot.show()
+        with open_viewer(source, settings, figure, report), contextlib.suppress(KeyboardInterrupt):
+            try:
+                pyplot.show()
+            finally:
+                pyplot.close(figure)  # before the file that it reads from
 
 
 @contextlib.contextmanager

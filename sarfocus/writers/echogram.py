@@ -27,7 +27,7 @@ def write_echogram(path: Path, product: Product) -> None:
         if name not in product.variables:
             warn(f"the product has no {name}, so the echogram holds NaN for it")
     count, altitude = len(product.distance), product.column("altitude")
-    surface = 2 * (altitude - product.column("surface_elevation")) / SPEED_OF_LIGHT
+    surface = 2 * product.height / SPEED_OF_LIGHT
     below = 2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT
     step = 2 * product.settings.ice_index * product.row_step / SPEED_OF_LIGHT
     first, last = np.nanmin(surface) + below[0], np.nanmax(surface) + below[-1]
