@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -188,7 +189,10 @@ def _settings(config: FilePath | None, changes: Mapping[str, Any]) -> Settings:
 
 def _view(product: xr.Dataset) -> Product:
     ordered = product.transpose("distance", "depth", ..., missing_dims="ignore")
-    return view_product(ordered.variables, product.attrs, "the dataset")
+    variables = dict(ordered.variables)
+    if "time" in variables and variables["time"].dtype.kind == "M":
+        variables["time"] = (variables["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return view_product(variables, product.attrs, "the dataset")
 
 
 def _silent(done: int, total: int) -> None:

@@ -1,12 +1,13 @@
 """Range-compressed pulses and their navigation, whatever file they came from."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Literal, Protocol
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Samples
+from sarfocus.arrays import Booleans, Floats, Integers, Samples
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 
@@ -17,7 +18,7 @@ class EchoSource(Protocol):
     """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
 
     def read(self, start: int, stop: int) -> Samples:
-        """A new pulse × sample array: complex64 baseband or float32 RF."""
+        """A new pulse × sample array: complex64 baseband or float32 RF; NaN if unrecorded."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,16 @@ class Navigation:
     roll: Floats | None = None
     pitch: Floats | None = None
     heading: Floats | None = None
+    _: KW_ONLY
+    clearance_of: Literal["antenna", "aircraft"] = "antenna"  # the second is the navigated point
+
+
+@dataclass(frozen=True)
+class Chirp:
+    """What was transmitted, for echoes that are not yet compressed."""
+
+    duration: float | None  # s, of a linear sweep across the band; negative if it falls
+    replica: Samples | None = None  # as it was recorded, from the moment that it starts
 
 
 @dataclass(frozen=True)
@@ -82,9 +93,15 @@ class Pulses:
     warnings: tuple[str, ...] = ()
     cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
     simulated: bool = False
+    chirp: Chirp | None = None
+    holed: Booleans | None = None  # the pulses that lack some samples, once that is known
 
     def __len__(self) -> int:
         return len(self.start_time)
+
+    def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
+        """With a function applied to the echoes as they are read. It must pickle."""
+        return replace(self, echoes=_Changed(self.echoes, change))
 
     def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
         """Short runs of pulses spread over the line, for checks that need not read it all."""
@@ -94,24 +111,43 @@ class Pulses:
 
 
 @dataclass(frozen=True)
-class _Reversed:
+class _Changed:
     echoes: EchoSource
+    change: Callable[[Samples], Samples]
 
     def read(self, start: int, stop: int) -> Samples:
-        return self.echoes.read(start, stop)[:, ::-1].copy()
+        return np.ascontiguousarray(self.change(self.echoes.read(start, stop)))
 
 
 def reverse_samples(pulses: Pulses) -> Pulses:
     """The pulses with each record read from its last sample to its first."""
-    return replace(pulses, echoes=_Reversed(pulses.echoes))
+    return pulses.changed(np.fliplr)
+
+
+def crop_samples(pulses: Pulses, first: int, stop: int) -> Pulses:
+    cropped = pulses.changed(partial(np.take, indices=np.arange(first, stop), axis=1))
+    return replace(
+        cropped,
+        radar=replace(pulses.radar, sample_count=stop - first),
+        start_time=pulses.start_time + first * pulses.radar.sample_interval,
+    )
+
+
+def holed_pulses(samples: Samples) -> Integers:
+    """Those with a sample that is not finite."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        # A sum is finite only if every term is, and costs less than testing each.
+        return np.flatnonzero(~np.isfinite(samples.view(np.float32).sum(axis=1)))
 
 
 def clear_blanks(samples: Samples) -> Booleans:
-    """Zero the pulses that are constant or hold a non-finite sample, and say which they were."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        # A sum is finite only if every term is, and costs less than testing each.
-        blank: Booleans = ~np.isfinite(samples.view(np.float32).sum(axis=1))
+    """Quieten the missing samples, zero the pulses with nothing else in them, and say which."""
+    for pulse in holed_pulses(samples):
+        known = np.isfinite(samples[pulse])
+        is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero
+        samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0
+    blank = np.zeros(len(samples), bool)
     suspects = np.flatnonzero(samples[:, 0] == samples[:, samples.shape[1] // 2])
-    blank[suspects] |= (samples[suspects] == samples[suspects, :1]).all(axis=1)
+    blank[suspects] = (samples[suspects] == samples[suspects, :1]).all(axis=1)
     samples[blank] = 0
     return blank

@@ -18,6 +18,14 @@ WindowName = Literal["none", "hann", "hamming", "blackman"]
 FirnRelation = Literal["kovacs", "looyenga"]
 FirnQuantity = Literal["auto", "density", "index"]
 
+# Coefficients of 1, cos πu and cos 2πu, for u from −1 to 1 across the beam or the band.
+WINDOWS: dict[WindowName, tuple[float, float, float]] = {
+    "none": (1.0, 0.0, 0.0),
+    "hann": (0.5, 0.5, 0.0),
+    "hamming": (0.54, 0.46, 0.0),
+    "blackman": (0.42, 0.5, 0.08),
+}
+
 Index = Annotated[float, Field(ge=1, le=20)]
 Length = Annotated[float, Field(ge=-1e8, le=1e8)]
 Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
@@ -61,6 +69,9 @@ class Reader(Model):
     heading: Source = _setting(None, "Dataset of headings.")
     carrier_frequency: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
     bandwidth: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
+    chirp_duration: Source = _setting(None, "s, of a raw chirp; negative if it falls. 0 if none.")
+    replica: str | None = _setting(None, "Dataset of the recorded chirp.")
+    crs: str | None = _setting(None, "The map projection of x and y, such as EPSG:3031.")
     units: dict[str, str] = _setting({}, "Units by quantity, as in {twtt: us, altitude: ft}.")
 
 
@@ -138,7 +149,10 @@ class Settings(Model):
     vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = _setting(
         "auto", "Whether a PASIN2 file has had each sample's vertical phase removed."
     )
-    reader: Reader = _setting(Reader.model_construct(), "Layout of a foreign HDF5 file.")
+    range_window: Annotated[WindowName, Choice] = _setting(
+        "hann", "Weighting across the band, when raw chirps are compressed."
+    )
+    reader: Reader = _setting(Reader.model_construct(), "Layout of a foreign file.")
 
     bursts: Annotated[Literal["auto", "keep"], Choice] = _setting(
         "auto", "auto leaves out the pulses that hold a burst of interference."

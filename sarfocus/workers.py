@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -19,6 +19,7 @@ Progress = Callable[[int, int], None]
 class Workers:
     executor: Executor
     count: Callable[[], int]  # a cluster's size can change while it works
+    explaining: Callable[[], AbstractContextManager[None]] = nullcontext  # their failures
 
     def map(
         self, function: Callable[[Argument], Result], arguments: Iterable[Argument]
@@ -26,12 +27,13 @@ class Workers:
         """Results in order. Work is handed out only a little ahead of their being taken."""
         pending: deque[Future[Result]] = deque()
         try:
-            for argument in arguments:
-                pending.append(self.executor.submit(function, argument))
-                if len(pending) > self.count() + 1:
+            with self.explaining():
+                for argument in arguments:
+                    pending.append(self.executor.submit(function, argument))
+                    if len(pending) > self.count() + 1:
+                        yield pending.popleft().result()
+                while pending:
                     yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
         finally:
             for future in pending:
                 future.cancel()

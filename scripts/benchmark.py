@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 import sarfocus
@@ -31,7 +32,7 @@ from sarfocus.workflows.survey import open_survey
 SPACING = 0.88  # m
 SAMPLES = 1024
 SETTINGS = {"depth": "0:3000:6.48", "spacing": SPACING, "aperture": 30}
-SECTIONS = ("peer", "scaling", "length", "start-up")
+SECTIONS = ("peer", "scaling", "length", "storage", "start-up")
 
 Rate = Callable[[], float]
 
@@ -226,6 +227,29 @@ def show_length(folder: Path, turns: int) -> None:
     print(f"Plotting 100 km: {seconds:.1f} s")
 
 
+def show_storage(folder: Path, turns: int) -> None:
+    """Deflated parts, in chunks by pulse and in the chunks that the netCDF library chooses."""
+    paths = {}
+    with h5py.File(simulate(folder, 50)) as source:
+        for chunks in [(64, SAMPLES), (12_500, 256)]:
+            paths[chunks] = folder / "chunks_{}x{}.h5".format(*chunks)
+            with h5py.File(paths[chunks], "w") as file:
+                file.attrs.update(source.attrs)
+                for name in set(source) - {"echo"}:
+                    source.copy(name, file)
+                echo = source["echo"][:]
+                for name, part in [("echo", echo.real), ("echo_imag", echo.imag)]:
+                    file.create_dataset(name, data=part, chunks=chunks, compression=1)
+    runs = [[focus_command(path) for path in paths.values()] for _ in range(turns)]
+    results = np.median(runs, axis=0)
+    print("\n50 km, deflated")
+    for chunks, (seconds, memory) in zip(paths, results, strict=True):
+        print(
+            f"chunks of {chunks}: {seconds / results[0, 0]:.2f} times, "
+            f"{seconds:.1f} s, {memory:.0f} MiB"
+        )
+
+
 def show_start_up(folder: Path, turns: int) -> None:
     scene, product = folder / "scene.h5", folder / "scene.nc"
     sarfocus.simulate(scene)
@@ -277,6 +301,8 @@ def main() -> None:
             show_scaling(folder, arguments.turns, arguments.firn)
         if "length" in sections:
             show_length(folder, arguments.turns)
+        if "storage" in sections:
+            show_storage(folder, arguments.turns)
         if "start-up" in sections:
             show_start_up(folder, arguments.turns)
 

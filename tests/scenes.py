@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import segyio
 
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.pulses import Navigation, Pulses, Radar
@@ -170,3 +171,16 @@ DEEP = {
 def assert_deep_point(pulses, loss=0.3, **settings):
     peak = peak_near(pulses, 1200, 2600, **settings)
     assert peak.level > -loss and abs(peak.distance - 1200) < 1 and abs(peak.depth - 2600) < 1.5
+
+
+def write_segy(path, echo, interval, positions, endian="big", kind=1, byte=73, code=1):
+    """`kind` 1 is IBM floats. Positions go in thousandths."""
+    specification = segyio.spec()
+    specification.format, specification.endian = kind, endian
+    specification.samples, specification.tracecount = range(echo.shape[1]), len(echo)
+    with segyio.create(path, specification) as file:
+        file.bin[3217] = interval
+        for number, (x, y) in enumerate(np.rint(positions * 1000).astype(int).tolist()):
+            file.header[number] = {71: -1000, byte: x, byte + 4: y, 89: code}
+            file.trace[number] = echo[number].astype("f4")
+    return path

@@ -5,7 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from scenes import ROOT, write_file
+from scenes import ROOT, write_file, write_segy
 
 import sarfocus
 from sarfocus.readers.firn_profile import load_stack
@@ -119,3 +119,24 @@ def test_the_bed_under_deep_ice():
     with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):
         product = sarfocus.focus(DATA / "deep_ice.h5", firn=DATA / "b26_density.tab")
     np.testing.assert_allclose(product["bed_depth"], 2570, atol=15)
+
+
+def test_the_pipes_as_ibm_floats(tmp_path):
+    with h5py.File(DATA / "measured_pipes.h5") as file:
+        positions = np.column_stack([file["x"], file["y"]])
+        path = write_segy(tmp_path / "pipes.sgy", file["echo"][:], 98, positions)
+    reader = {
+        "carrier_frequency": 675e6,
+        "bandwidth": 1050e6,
+        "sample_rate": 10.24e9,
+        "clearance": 0,
+    }
+    points = [(8.34, 2.14), (15.16, 2.04), (16.10, 2.05), (18.10, 1.38), (20.22, 0.95)]
+    peaks(path, points, 0.1, no_firn=True, ice_index=1.817, aperture=90, reader=reader)
+
+
+@pytest.mark.parametrize("along", [None, (0, 22)])
+def test_a_glacier_with_no_lone_scatterer_gives_no_index(along):
+    reader = {"carrier_frequency": 210e6, "bandwidth": 240e6, "start_time": -33e-9, "clearance": 0}
+    result = sarfocus.fit(DATA / "glacier.sgy", no_firn=True, reader=reader, along=along)
+    assert result.value is None and "parts of the line" in result.reason

@@ -2,10 +2,16 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import Any
 
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import SarfocusError, describe_failure, warn
+from sarfocus.version import __version__
 from sarfocus.workers import Workers
+
+_NOTICING = 2.0  # s; work may fail a moment before the client knows that its scheduler is gone
 
 
 @contextlib.contextmanager
@@ -40,7 +46,67 @@ def dask_workers(count: int | None, scheduler: str | None) -> Iterator[Workers |
             raise SarfocusError(
                 f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address"
             ) from error
+        workers = _Cluster(client, scheduler or "its local address").workers()
         if not client.nthreads():
             warn("the cluster has no workers yet; waiting for one")
-        # Dask gives a dead worker's blocks to another by itself.
-        yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()) or 1)
+        yield workers
+
+
+class _Cluster(Executor):
+    """Dask gives a dead worker's blocks to another by itself."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._checked = client, address, set[str]()
+        self._executor = client.get_executor(pure=False)
+
+    def workers(self) -> Workers:
+        _check_release("the Dask scheduler", self._client.run_on_scheduler(_release_probe()))
+        self._threads()
+        return Workers(self, self._threads, self._explaining)
+
+    def submit(self, function: Any, /, *arguments: Any, **named: Any) -> Any:
+        return self._executor.submit(function, *arguments, **named)
+
+    def _threads(self) -> int:
+        """Any worker that has joined since the last time is checked too."""
+        threads = self._client.nthreads()
+        if new := sorted(set(threads) - self._checked):
+            releases = self._client.run(_release_probe(), workers=new, on_error="ignore")
+            for address, release in releases.items():
+                _check_release(f"the Dask worker at {address}", release)
+            self._checked.update(releases)
+        return sum(threads.values()) or 1
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except SarfocusError:
+            raise
+        except Exception as error:
+            deadline = time.monotonic() + _NOTICING
+            while self._client.status == "running" and time.monotonic() < deadline:
+                time.sleep(0.05)
+            if self._client.status != "running":
+                raise SarfocusError(
+                    f"lost the Dask scheduler at {self._address}; start it, and run again to resume"
+                ) from error
+            raise SarfocusError(f"a Dask worker failed: {describe_failure(error)}") from error
+
+
+def _release_probe() -> Callable[[], str | None]:
+    """A nested function travels by value, so it runs where sarfocus is missing."""
+
+    def release() -> str | None:
+        try:
+            return str(__import__("sarfocus").__version__)
+        except ImportError:
+            return None
+
+    return release
+
+
+def _check_release(who: str, release: str | None) -> None:
+    if release != __version__:
+        found = f"has sarfocus {release}" if release else "has no sarfocus"
+        raise SarfocusError(f"{who} {found}; install {__version__} there, as it is here")

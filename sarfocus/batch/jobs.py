@@ -44,8 +44,8 @@ class Outputs(Model):
     figure_format: Annotated[Literal["png", "pdf", "svg"], Choice] = Field(
         "png", description="The figures' file type."
     )
-    exports: Annotated[tuple[Annotated[Literal["csv", "mat"], Choice], ...], _AS_LIST] = Field(
-        (), description="Any of csv (bed picks) and mat (Open Polar Radar echogram)."
+    exports: Annotated[tuple[Annotated[Literal["csv", "mat", "sgy"], Choice], ...], _AS_LIST] = (
+        Field((), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy.")
     )
 
 

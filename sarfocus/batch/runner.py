@@ -18,8 +18,9 @@ from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers
 from sarfocus.workflows.export import export_product
-from sarfocus.workflows.focus import recipe, write_product
+from sarfocus.workflows.focus import linked_checksums, recipe, write_product
 from sarfocus.workflows.survey import open_survey
+from sarfocus.writers.product_file import storable
 
 REPORT_NAME = "batch_report.json"
 
@@ -90,7 +91,9 @@ def _why_stale(job: Job) -> str | None:
     input_checksum = checksum(job.source).result()
     if recorded.get("input_sha256") != input_checksum:
         return "the input changed"
-    if recorded.get("recipe") != recipe(input_checksum, job.settings):
+    if recorded.get("linked_sha256", "") != storable(linked_checksums(job.source)):
+        return "a file that the input links to changed"
+    if recorded.get("recipe") != recipe(job.source, job.settings):
         return "the settings, or a file that they name, changed"
     return None
 

@@ -42,7 +42,7 @@ class Search:
     def __init__(self, section: Section, searched: Booleans, trusted: bool) -> None:
         """Rows that are `searched` are `trusted` if the user chose them to hold the bed."""
         self.section, self.searched, self.trusted = section, searched, trusted
-        threshold = max(_THRESHOLDS[0], _THRESHOLDS[1] * min(section.speckle, 3.0))
+        threshold = max(_THRESHOLDS[0], _THRESHOLDS[1] * min(section.roughness, 5.0))
         contrast, prominence = contrast_of(section), prominence_of(section)
         contrast[prominence < _RESIDUE] = 0
         self.evidence = Evidence(section, contrast, prominence, threshold)

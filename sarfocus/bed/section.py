@@ -74,9 +74,18 @@ class Section:
     @cached_property
     def speckle(self) -> float:
         """The rms by which the noise's level wanders from bin to bin, dB."""
+        return self._wandering(1)
+
+    @cached_property
+    def roughness(self) -> float:
+        """The same between distant bins. It is more where the speckle is coarser than a bin."""
+        return max(self.speckle, self._wandering(max(min(len(self.level) // 4, 12), 1)))
+
+    def _wandering(self, lag: int) -> float:
         level, known = self.level[:, ::3], self.known[:, ::3]
-        quiet = (level[1:] + level[:-1] < 2 * self.floor[1:, None] + 10) & known[1:] & known[:-1]
-        return flicker(np.diff(level, axis=0)[quiet]) if quiet.any() else 2.3
+        quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
+        quiet &= known[lag:] & known[:-lag]
+        return flicker((level[lag:] - level[:-lag])[quiet]) if quiet.any() else 2.3
 
 
 def flicker(steps: Floats) -> float:

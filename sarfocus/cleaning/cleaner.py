@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Samples, runs
+from sarfocus.arrays import Booleans, Floats, Integers, Samples, runs
 from sarfocus.cleaning.alignment import Alignment
 from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts
 from sarfocus.cleaning.clipping import find_clipped
@@ -17,7 +17,7 @@ from sarfocus.cleaning.coherent_noise import (
     sum_groups,
 )
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.pulses import EchoSource, Pulses, clear_blanks
+from sarfocus.pulses import EchoSource, Pulses, clear_blanks, crop_samples, holed_pulses
 from sarfocus.settings import Settings
 from sarfocus.workers import Workers
 
@@ -42,12 +42,17 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
     """Leave out bursts, remove coherent noise, and warn of blank and clipped pulses."""
     radar, alignment, length = pulses.radar, Alignment.of(pulses), bin_length(pulses.radar)
     blank, burst, clipped = np.zeros((3, len(pulses)), bool)
-    clipped_samples = np.zeros(radar.sample_count, bool)
+    clipped_samples, ever_recorded = np.zeros((2, radar.sample_count), bool)
+    missing = np.zeros(len(pulses), int)
     removing = settings.coherent_noise != "keep"
 
     def scan(chunk: slice) -> Groups:
         samples = pulses.echoes.read(chunk.start, chunk.stop)
+        holed = holed_pulses(samples)
+        known = np.isfinite(samples[holed])
+        missing[chunk][holed] = np.count_nonzero(~known, axis=1)
         blank[chunk] = clear_blanks(samples)
+        ever_recorded[known.any(axis=0) | (~blank[chunk] & (missing[chunk] == 0)).any()] = True
         power, live = bin_power(samples, length), ~blank[chunk]
         clipped[chunk], where = find_clipped(samples, power, length)
         clipped_samples[where] = True
@@ -63,7 +68,7 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
     for _ in groups:
         pass
     if blank.all():
-        raise SarfocusError("every pulse is blank or holds a NaN; check the echo dataset")
+        raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
 
     warnings, done = [], []
     if blank.any():
@@ -81,9 +86,27 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
     echoes = pulses.echoes
     if noise is not None or burst.any():
         echoes = _CleanedEchoes(echoes, blank | burst, noise, motion.distance, alignment)
-    return replace(
+    cleaned = replace(
         pulses, echoes=echoes, warnings=(*pulses.warnings, *warnings), cleaning=tuple(done)
     )
+    return _without_padding(cleaned, missing * ~(blank | burst), ever_recorded)
+
+
+def _without_padding(pulses: Pulses, missing: Integers, ever_recorded: Booleans) -> Pulses:
+    """Cut off the samples that no pulse has at either end, and mark the pulses that lack others."""
+    first, last = np.flatnonzero(ever_recorded)[[0, -1]].tolist()
+    if padding := len(ever_recorded) - (last + 1 - first):
+        if last + 1 - first < 8:
+            raise SarfocusError("fewer than 8 samples of any pulse are recorded; check the echoes")
+        note = f"{count_of(padding, 'sample')} of padding cut off every record"
+        pulses = replace(crop_samples(pulses, first, last + 1), reading=(*pulses.reading, note))
+    if not (holed := missing > padding).any():
+        return pulses
+    note = (
+        f"the echo is missing at {count_of((missing[holed] - padding).sum(), 'sample')} in "
+        f"{count_of(holed.sum(), 'pulse')}; they count as unrecorded"
+    )
+    return replace(pulses, holed=holed, warnings=(*pulses.warnings, note))
 
 
 def _describe_clipping(pulses: Pulses, clipped: Booleans, samples: Booleans) -> str:

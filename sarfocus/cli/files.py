@@ -68,15 +68,22 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 
 @click.command()
 @click.argument("source", metavar="PRODUCT", type=options.FILE)
-@options.output(".csv for bed picks, or .mat for an Open Polar Radar echogram.")
+@options.output(".csv for bed picks, .mat for an Open Polar Radar echogram, or .sgy.")
+@click.option(
+    "--domain",
+    type=click.Choice(["time", "depth"], False),
+    default="time",
+    show_default=True,
+    help="The vertical axis of SEG-Y.",
+)
 @options.settings(*options.ICE)
-def export(source: Path, output: Path, settings: Settings) -> None:
-    """Export bed picks or an echogram."""
+def export(source: Path, output: Path, domain: str, settings: Settings) -> None:
+    """Export bed picks, an echogram or SEG-Y."""
     from sarfocus.files.atomic import check_distinct
     from sarfocus.readers.images import require_image
     from sarfocus.workflows.export import export_product
 
     check_distinct(output, source)
     with require_image(source, settings) as product:
-        export_product(output, product)
+        export_product(output, product, domain)
     click.echo(output)

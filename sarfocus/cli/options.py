@@ -23,6 +23,7 @@ INSTRUMENT = (
     "reverse_samples",
     "conjugate",
     "vertical_phase",
+    "range_window",
 )
 INPUT = ("surface_source", "surface_smoothing", *INSTRUMENT, "bursts", "coherent_noise")
 BED = ("bed_range", "bed_guide")

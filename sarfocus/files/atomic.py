@@ -101,10 +101,14 @@ def atomic_write(target: Path) -> Iterator[Draft]:
             raise _cannot_write(target, cause) from error
         raise
     finally:
+        # Elsewhere the lock must outlast the name. Windows has no lock, and removes no open file.
         with contextlib.suppress(OSError):
-            if sys.platform == "win32" or _still_named(draft):
+            if sys.platform != "win32" and _still_named(draft):
                 draft.path.unlink()
         os.close(draft.descriptor)
+        with contextlib.suppress(OSError):
+            if sys.platform == "win32":
+                draft.path.unlink()
 
 
 def write_text(target: Path, text: str) -> None:

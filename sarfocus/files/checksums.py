@@ -16,7 +16,7 @@ def checksum(path: Path) -> Future[str]:
     return _start(path.resolve(), (status.st_ino, status.st_size, status.st_ctime_ns))
 
 
-@functools.lru_cache(maxsize=8)  # the variants of a line share one input
+@functools.lru_cache(maxsize=1024)  # the variants of a line share one input
 def _start(path: Path, _identity: tuple[int, ...]) -> Future[str]:
     result: Future[str] = Future()
 

@@ -4,6 +4,7 @@ Every scalar stays text until a model says what type it has. YAML's own rules wo
 as text, `010` as 8, `10:30:5` as 37805 and the name `20121023_01` as a number. No tag is obeyed.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +21,7 @@ MOST_VALUES = 200_000  # with aliases written out
 MOST_DEPTH = 16
 
 Parsed = TypeVar("Parsed", bound=Model)
+_BACKSLASH = "a backslash in double quotes is an escape; use single quotes, or / in paths"
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -59,6 +61,8 @@ def parse_yaml(text: str, name: str) -> Document:
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         message = f"not valid YAML ({problem}); check the brackets, quotes and tabs"
+        if re.search("escape|hexa?decimal", str(problem)):
+            message = _BACKSLASH
         raise _error(name, mark and mark.line + 1, message) from None
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
@@ -105,6 +109,8 @@ class _Builder:
             )
 
         if isinstance(event, yaml.ScalarEvent):
+            if event.style == '"' and re.search(r"[\x00-\x1f\x85\xa0\u2028\u2029]", event.value):
+                raise _error(self.name, line, _BACKSLASH)  # as in "C:\temp\new"
             value = None if not event.style and event.value in _NULLS else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []

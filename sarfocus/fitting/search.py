@@ -1,12 +1,13 @@
 """The ice index, or firn thickness, that focuses scatterers most sharply."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sarfocus.arrays import Floats
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.fitting.patches import (
     LEAST_POINTEDNESS,
     choose_patches,
@@ -24,6 +25,7 @@ _COVERAGE_FACTOR = 1.96
 _SCAN_STEPS = 13
 _MOST_USED = 4  # patches
 _LEAST_SHARPNESS = 1.5  # noise and level speckle have 1
+_CHANCE_SHARE, _RIVAL_SHARE = 0.88, 0.6  # of the greatest sharpness
 _SHALLOW = 200  # wavelengths
 
 # Phase at the beam's edge, rad, below which the estimate is not to be trusted however high the
@@ -114,6 +116,28 @@ def fit_parameter(
     value, spread = trial.refine(patches, around)
     floor = _MODEL_PHASE + _RIPPLE_PHASE / max(trial.edge_phase(patch, value) for patch in patches)
     uncertainty = float(_COVERAGE_FACTOR * np.hypot(spread, floor / phase_rate))
+
+    # The interval must also hold what each part of the line says alone.
+    crowded = pointed[used, curves[used].argmax(axis=1)].max() <= LEAST_POINTEDNESS
+    rivals = _rivals(scan, curve, score(best), crowded)
+    if len(patches) > 1 and not crowded:
+        for patch, own_curve, own_phase in zip(patches, curves[used], phase[used], strict=True):
+            resolution = float(0.7 * np.ptp(scan) / own_phase)
+            alone = functools.cache(lambda v, p=patch: sharpness(trial.images([p], v)[0]))
+            own = _climb(alone, scan, float(scan[own_curve.argmax()]), resolution)[0]
+            rivals += [own] * (abs(own - value) > 2 * resolution)
+    reach = max((abs(rival - value) for rival in rivals), default=0.0)
+    if reach > uncertainty:
+        span = f"{min(value, *rivals):.4g} to {max(value, *rivals):.4g}"
+        if reach > np.ptp(scan) / 3:
+            return result(
+                None,
+                None,
+                f"parts of the line focus as well anywhere from {span}; choose one "
+                "scatterer with --along and --depth",
+            )
+        warn(f"parts of the line focus as well anywhere from {span}, so the interval is widened")
+        uncertainty = float(np.hypot(reach, uncertainty))
     if uncertainty > np.ptp(scan) / 2:
         return result(None, None, "its uncertainty spans the range; widen --aperture or --along")
     return result(value, uncertainty, None)
@@ -136,6 +160,15 @@ def _responding(curves: Floats, pointed: Floats, phase: Floats) -> list[int]:
     responds &= is_point | ~(responds & is_point).any()
     strength = np.ptp(curves, axis=1) * responds
     return [i for i in np.argsort(-strength)[:_MOST_USED] if strength[i] > 0.2 * strength.max()]
+
+
+def _rivals(scan: Floats, curve: Floats, top: float, crowded: bool) -> list[float]:
+    """Values other than the best that make the image nearly as sharp, in logarithms."""
+    if crowded:  # the sharpness of speckle wanders, so any value near the top may be the true one
+        return list(scan[curve > top + np.log(_CHANCE_SHARE)])
+    padded = np.pad(curve, 1, constant_values=-np.inf)
+    rival = (curve > padded[:-2]) & (curve > padded[2:]) & (curve < curve.max())
+    return list(scan[rival & (curve > top + np.log(_RIVAL_SHARE))])
 
 
 def _limits(

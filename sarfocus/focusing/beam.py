@@ -5,19 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.arrays import Floats
-from sarfocus.settings import Settings, WindowName
+from sarfocus.settings import WINDOWS, Settings
 
 EDGE_TAPER = 0.02
 """Every window falls to zero over this share of the half beam. At a hard edge, rounding would
 decide whether the last pulse counts."""
-
-# Coefficients of 1, cos πu and cos 2πu, for u from −1 to 1 across the beam.
-_WINDOWS: dict[WindowName, tuple[float, float, float]] = {
-    "none": (1.0, 0.0, 0.0),
-    "hann": (0.5, 0.5, 0.0),
-    "hamming": (0.54, 0.46, 0.0),
-    "blackman": (0.42, 0.5, 0.08),
-}
 
 
 @dataclass(frozen=True)
@@ -32,7 +24,7 @@ class Beam:
     def of(cls, settings: Settings) -> "Beam":
         edges = settings.squint + np.array([-0.5, 0.5]) * settings.aperture
         rear, front = np.sin(np.radians(edges)).tolist()
-        return cls(rear, front, _WINDOWS[settings.window])
+        return cls(rear, front, WINDOWS[settings.window])
 
     @property
     def centre(self) -> float:

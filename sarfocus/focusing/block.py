@@ -1,7 +1,7 @@
 """A block of columns, with all that is needed to focus it on any thread or machine."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,13 @@ class Block:
     share: Floats
     start_time: Floats
     at_line_end: tuple[bool, bool]
+    has_holes: bool  # some of its pulses lack some samples
+    demodulates: bool = True  # false sums the samples as they are, without turning their phase
+
+    def holes(self) -> "Block":
+        """A block whose sum is the weight that this one gives to samples that were not recorded."""
+        radar = replace(self.radar, is_complex=True)
+        return replace(self, echoes=_Holes(self.echoes), radar=radar, demodulates=False)
 
     def chunks(self) -> list[slice]:
         """The block's pulses, a few at a time."""
@@ -58,6 +65,19 @@ class Block:
             offset = self.pulses.start
             samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
             yield chunk, samples, clear_blanks(samples)
+
+
+@dataclass(frozen=True)
+class _Holes:
+    echoes: EchoSource
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples = self.echoes.read(start, stop)
+        missing = ~np.isfinite(samples)
+        missing[clear_blanks(samples)] = False  # those have no weight to begin with
+        # Soft edges do not ring.
+        padded = np.pad(missing, [(0, 0), (1, 1)], "edge").astype(np.complex64)
+        return np.asarray((padded[:, :-2] + padded[:, 2:]) / 4 + padded[:, 1:-1] / 2)
 
 
 def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Block:
@@ -87,6 +107,7 @@ def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: B
         share=line.share[pulses],
         start_time=line.pulses.start_time[pulses],
         at_line_end=(pulses.start == 0, pulses.stop == len(line.distance)),
+        has_holes=line.pulses.holed is not None and bool(line.pulses.holed[pulses].any()),
     )
 
 

@@ -20,6 +20,7 @@ from sarfocus.settings import Settings
 from sarfocus.workers import Workers
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
+_LEAST_LEFT = 0.15  # share of that weight outside holes, below which it is too uncertain
 _MOST_BLOCK_PIXELS = 2_000_000
 _MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns
@@ -125,11 +126,13 @@ def focus_task(task: Task) -> Piece:
     """Read, sum and normalise one block."""
     block = task.block
     if task.use_reference:
-        sums = reference.back_project(block)
+        back_project = reference.back_project
     else:
-        from sarfocus.focusing.fast import driver  # Numba is slow to import
-
-        sums = driver.back_project(block)
+        from sarfocus.focusing.fast.driver import back_project  # type: ignore[assignment]  # Numba is slow to import
+    sums = back_project(block)
+    if block.has_holes:
+        left = sums.weight - back_project(block.holes()).echo.real
+        sums = sums._replace(weight=np.where(left > _LEAST_LEFT * sums.weight, left, 0))
 
     # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
     wavenumber = 4 * np.pi / block.radar.wavelength

@@ -16,6 +16,7 @@ MOST_ROWS = 50_000
 MOST_COLUMNS = 10_000_000
 MOST_PIXELS = 4_000_000_000
 
+_EMPTIEST, _SMALL_GRID = 10, 20_000  # length over what the pulses cover; columns
 _ROUND_STEPS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
 _DEPTH_OVERSAMPLING = 1.5
 _ALONG_OVERSAMPLING = 1.2
@@ -58,6 +59,12 @@ def make_grid(line: Line, settings: Settings, optics: Optics) -> Grid:
     along_band, depth_band = image_bandwidths(line.pulses.radar, Beam.of(settings), optics)
     step = settings.spacing or _round_down(1 / (_ALONG_OVERSAMPLING * along_band))
     start, end = settings.along or (0.0, line.length)
+    covered = float(np.sum(line.share) * line.spacing)
+    if not settings.along and line.length > max(_EMPTIEST * covered, _SMALL_GRID * step):
+        raise SarfocusError(
+            f"the positions span {line.length / 1e3:,.1f} km, of which the pulses cover only "
+            f"{covered / 1e3:,.1f} km; mend the false fixes, or choose a stretch with --along"
+        )
     if start < 0:
         start += np.ceil(-start / step) * step
     if start > min(end, line.length + 1e-6):

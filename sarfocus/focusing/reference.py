@@ -48,7 +48,7 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
             weight = block.beam.weight(dot(unit(leg), forward)) * np.clip(1 + 2 * inside, 0, 1)
             weight *= block.share[pulse] * ~blank[local] * (dot(antenna - pixel, up) > THINNEST)
             echo = _cubic(echoes, local, position * _OVERSAMPLING)
-            echo *= np.exp(2j * np.pi * baseband.frequency * delay)
+            echo *= np.exp(2j * np.pi * baseband.frequency * block.demodulates * delay)
             np.add.at(image[:, column], row, weight * echo)
             np.add.at(weights[:, column], row, weight)
     return Sums(image, weights)

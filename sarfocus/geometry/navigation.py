@@ -7,14 +7,11 @@ import numpy as np
 from sarfocus.arrays import Booleans, Floats, dot, interpolate, runs, unit
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes, frames
-from sarfocus.geometry.smoothing import Curve
+from sarfocus.geometry.rounding import Grain, height_grain, position_grain, unrounded
 from sarfocus.pulses import Navigation
 
 _HEADING_REACH = 8  # pulses either side that give the direction of travel
-_COARSEST_POSITION = 0.05  # m
-_ROUNDING_CUTOFF = 200.0  # pulses
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
-_METRES_PER_DEGREE = 111e3
 
 
 @dataclass(frozen=True)
@@ -42,16 +39,13 @@ def clean_track(
     time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
 
     recorded = frames.foot_points(navigation.horizontal, navigation.geodetic)
-    foot, no_position = _repair("position", recorded, clock, notes)
-    heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes)
+    grains = position_grain(navigation), height_grain(navigation.altitude)
+    foot, no_position = _repair("position", recorded, clock, notes, grains[0])
+    heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes, grains[1])
     foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
     usable = ~(no_position | no_height)
-    if (grain := _grain(navigation)) > _COARSEST_POSITION:
-        notes.append(
-            f"positions are rounded to {grain:.2g} m in {count_of(len(foot), 'pulse')}; smoothed"
-        )
-        foot = Curve.fit(clock, foot, _ROUNDING_CUTOFF, 1.0).at(clock)[0]
 
+    rise: Floats = np.zeros(len(altitude))
     if any(lever_arm):
         up = frames.upward(foot, navigation.geodetic)
         offset = _antenna_offset(navigation, lever_arm, foot, up, clock, notes)
@@ -59,14 +53,15 @@ def clean_track(
         foot, altitude = foot + offset - rise[:, None] * up, altitude + rise
 
     if delay:
-        moved, known = _catch_up(np.column_stack([foot, altitude]), usable, time, delay)
-        foot, altitude, usable = moved[:, :3], moved[:, 3], known
+        moved, usable = _catch_up(np.column_stack([foot, altitude, rise]), usable, time, delay)
+        foot, altitude, rise = moved[:, :3], moved[:, 3], moved[:, 4]
 
     clearance = None
     if navigation.clearance is not None:
         # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
         heights, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
-        clearance, usable = heights[:, 0], usable & ~no_surface
+        clearance = heights[:, 0] + rise * (navigation.clearance_of == "aircraft")
+        usable = usable & ~no_surface
 
     distance = _distance(foot)
     steps = np.diff(distance)
@@ -133,8 +128,10 @@ def _clean_time(time: Floats | None, count: int, notes: list[str]) -> tuple[Floa
     return time, (time - time[0]) / np.median(steps)
 
 
-def _repair(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple[Floats, Booleans]:
-    """The series without wild or held fixes, and the pulses that lie in its long gaps."""
+def _repair(
+    name: str, series: Floats, clock: Floats, notes: list[str], grain: Grain | None = None
+) -> tuple[Floats, Booleans]:
+    """The series without wild, held or rounded fixes, and the pulses that lie in its long gaps."""
     missing = ~fixes.present(series)
     if np.count_nonzero(~missing) < 2:
         raise SarfocusError(f"{name} is missing for nearly every pulse; check the navigation")
@@ -142,9 +139,19 @@ def _repair(name: str, series: Floats, clock: Floats, notes: list[str]) -> tuple
     if count := np.count_nonzero(wild):
         notes.append(f"{name} jumps wildly at {count_of(count, 'pulse')}; rejected")
     series = np.where(wild[:, None], np.nan, series)
-    series, held = fixes.release_held(series, clock, must_move=name == "position")
-    if held:
-        notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
+    # Coarse rounding repeats values too, so it must be ruled out before they count as held.
+    if not grain or (smooth := unrounded(series, clock, grain.size)) is None:
+        series, held = fixes.release_held(series, clock, must_move=name == "position")
+        if held:
+            notes.append(f"{name} is held over {count_of(held, 'pulse')}; interpolated in time")
+        smooth = (
+            unrounded(series, clock, grain.size, grain.certain)
+            if grain and (held or grain.certain)
+            else None
+        )
+    if grain and smooth is not None:
+        notes.append(f"{name}s are rounded to {grain.size:.2g} m; smoothed")
+        series = smooth
     return series, report_gaps(name, series, missing, notes)
 
 
@@ -166,18 +173,6 @@ def _catch_up(
     pace = beyond / (elapsed[last] - elapsed[first])
     onward = (series[last] - series[first]) * pace[:, None]
     return interpolate(wanted, elapsed, series) + onward, known
-
-
-def _grain(navigation: Navigation) -> float:
-    """The step, in m, between positions that were stored in single precision; else 0."""
-    known = navigation.horizontal[fixes.present(navigation.horizontal)]
-    single = known.astype(np.float32)
-    if not np.array_equal(single, known):
-        return 0.0
-    step = np.spacing(np.abs(single).max(axis=0)) * (np.ptp(known, axis=0) > 0)
-    if navigation.geodetic:
-        step = step * _METRES_PER_DEGREE * [np.cos(np.radians(known[0, 1])), 1]
-    return float(step.max())
 
 
 def _antenna_offset(

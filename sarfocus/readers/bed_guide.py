@@ -36,7 +36,8 @@ def read_guide(path: Path | None) -> tuple[Guide, list[str]]:
     if holds_product(path):
         with open_product(path) as product:
             return parse_guide(product.attributes.get("bed_guide", ""), str(path))
-    return parse_guide(read_text(path, MOST_BYTES)[0], str(path))
+    text = read_text(path, MOST_BYTES)[0]
+    return parse_guide(text, str(path)) if text.strip() else (Guide(), [f"{path} is empty"])
 
 
 def parse_guide(text: str, name: str) -> tuple[Guide, list[str]]:

@@ -11,8 +11,9 @@ from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import clean_track
 from sarfocus.product import Product, strips
 from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.readers.encoding import Encoding
 from sarfocus.readers.frames import Frame
-from sarfocus.readers.hdf5 import attribute, packing, part_names
+from sarfocus.readers.stored_echoes import decode_samples
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
@@ -110,15 +111,10 @@ def _values(frame: Frame, traces: slice) -> Floats:
         stored = frame.read(traces)
     except OSError as error:
         raise SarfocusError(f"the echogram cannot be read ({error}); copy it again") from error
-    if names := part_names(stored.dtype):
-        stored = stored[names[0]] + 1j * stored[names[1]]
-    if frame.is_complex:
-        return np.asarray(np.abs(stored) ** 2, np.float32)
-    scale, offset, fill = 1.0, 0.0, None
-    if not isinstance(frame.data, np.ndarray):
-        (scale, offset), fill = packing(frame.data), attribute(frame.data, "_FillValue")
-    missing = (stored == -9999) | (stored == fill) | ~np.isfinite(stored)
-    return np.where(missing, np.nan, stored * scale + offset).astype(np.float32)
+    encoding = Encoding() if isinstance(frame.data, np.ndarray) else Encoding.of(frame.data)
+    values = decode_samples([(stored, replace(encoding, fills=(*encoding.fills, -9999.0)))])
+    values = np.abs(values) ** 2 if frame.is_complex else values
+    return np.where(np.isfinite(values), values, np.float32("nan"))
 
 
 def _is_in_decibels(values: Floats) -> bool:

@@ -19,9 +19,12 @@ from sarfocus.errors import SarfocusError
 from sarfocus.files.text import check_is_file
 from sarfocus.pulses import SPEED_OF_LIGHT, Navigation
 from sarfocus.readers import units
-from sarfocus.readers.hdf5 import attribute, open_hdf5, part_names, read_vector
+from sarfocus.readers.attributes import attribute
+from sarfocus.readers.encoding import part_names
+from sarfocus.readers.hdf5 import find_dataset, open_hdf5, read_vector
 from sarfocus.readers.leap_seconds import utc_from_gps
-from sarfocus.readers.pulses_file import mask_fills
+from sarfocus.readers.missing import mask_fills, without_zeros
+from sarfocus.readers.segy import is_segy
 
 _MOST_IN_MEMORY = 2 * 2**30  # bytes of a MATLAB v5 file, which cannot be read in parts
 _BAS_IMAGES = ("chirp_data", "pulse_data")
@@ -66,20 +69,23 @@ def open_frame(path: Path, image: str | None = None) -> Iterator[Frame | None]:
     with path.open("rb") as raw:
         start = raw.read(16)
     if start.startswith(b"MATLAB 5"):
-        yield _recognise(_load_matlab(path), image, matlab_order=True)
+        yield _recognise(load_matlab(path, _FRAME_NAMES), image, matlab_order=True)
+        return
+    if is_segy(path):
+        yield None
         return
     with open_hdf5(path) as file:
         yield _recognise(file, image, matlab_order=False)
 
 
-def _load_matlab(path: Path) -> dict[str, Any]:
+def load_matlab(path: Path, names: list[str], **options: bool) -> dict[str, Any]:
     import scipy.io  # slow to import
 
     if path.stat().st_size > _MOST_IN_MEMORY:
         raise SarfocusError(f"{path} is a MATLAB v5 file of over 2 GiB; save it with -v7.3")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return dict(scipy.io.loadmat(path, variable_names=_FRAME_NAMES))
+            return dict(scipy.io.loadmat(path, variable_names=names, **options))
     except Exception as error:  # SciPy's reader raises many kinds
         raise SarfocusError(f"{path} is truncated or damaged ({error}); copy it again") from error
 
@@ -87,11 +93,15 @@ def _load_matlab(path: Path) -> dict[str, Any]:
 def _recognise(file: Mapping[str, Any], image: str | None, matlab_order: bool) -> Frame | None:
     names = {name.lower(): name for name in file}
 
+    def array(name: str) -> Any:
+        is_hdf5 = isinstance(file, h5py.File)
+        return find_dataset(file, name) if is_hdf5 else file.get(names.get(name.lower(), name))
+
     def vector(name: str, quantity: str = "", unit: str = "") -> Floats | None:
-        stored = file.get(names.get(name.lower(), name))
+        stored = array(name)
         if isinstance(stored, h5py.Dataset):
             unit = str(attribute(stored, "units") or unit)
-            values = np.empty(0) if attribute(stored, "MATLAB_empty") else read_vector(stored)
+            values = read_vector(stored)
         elif isinstance(stored, np.ndarray) and stored.dtype.kind in "fiu":
             values = stored.ravel().astype(float)
         else:
@@ -103,7 +113,7 @@ def _recognise(file: Mapping[str, Any], image: str | None, matlab_order: bool) -
 
     unmapped = image is None and "echo" not in names
     if unmapped and {"data", "time"} <= set(names) and {"latitude", "surface"} & set(names):
-        data, twtt = file[names["data"]], vector("Time")
+        data, twtt = array("Data"), vector("Time")
         kept = vector("Truncate_Bins")
         if twtt is not None and kept is not None and len(twtt) not in data.shape:
             twtt = twtt[kept.astype(int) - 1]
@@ -120,7 +130,7 @@ def _recognise(file: Mapping[str, Any], image: str | None, matlab_order: bool) -
         "Longitude": vector("longitude_layerData"),
         "Elevation": vector("aircraft_altitude_layerData", "altitude"),
     }
-    data, twtt = file[names[found[0].lower()]], vector("fast_time", "twtt", "us")
+    data, twtt = array(found[0]), vector("fast_time", "twtt", "us")
     return _frame(f"BAS survey netCDF, {found[0]}", data, twtt, series, False)
 
 
@@ -159,4 +169,4 @@ def _frame(
         None if time is None else utc_from_gps(time),
         *(None if radians is None else np.degrees(radians) for radians in angles),
     )
-    return Frame(kind, data, traces_first, twtt, navigation, column("Bottom"))
+    return Frame(kind, data, traces_first, twtt, without_zeros(navigation), column("Bottom"))

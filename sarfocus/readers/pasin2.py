@@ -16,8 +16,10 @@ import numpy as np
 from sarfocus.arrays import Complexes, Floats, Integers, Samples
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.pulses import Navigation, Pulses, Radar, clear_blanks
-from sarfocus.readers.hdf5 import StoredEchoes, find_dataset, read_vector
-from sarfocus.readers.pulses_file import mask_fills
+from sarfocus.readers.encoding import Encoding
+from sarfocus.readers.hdf5 import find_dataset, read_vector
+from sarfocus.readers.missing import mask_fills, without_zeros
+from sarfocus.readers.stored_echoes import Storage, StoredEchoes
 from sarfocus.readers.units import convert
 from sarfocus.settings import Settings
 
@@ -56,7 +58,9 @@ class _Echoes:
         return np.concatenate([above, samples[:, self.row_delay >= 0]], axis=1, dtype=np.complex64)
 
 
-def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses, StoredEchoes]:
+def read_pasin2(
+    path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
+) -> tuple[Pulses, Storage]:
     def dataset(name: str) -> h5py.Dataset:
         if (found := find_dataset(file, name)) is None:
             raise SarfocusError(f"looks like a PASIN2 file but has no {name}; download it again")
@@ -81,7 +85,7 @@ def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
         raise SarfocusError("holds no used profiles on a rising depth grid; download it again")
 
     def series(name: str, needed: bool = False) -> Floats:
-        values = read_vector(dataset(name)) if needed or name in file else np.empty(0)
+        values = read_vector(dataset(name)) if needed or find_dataset(file, name) else np.empty(0)
         values = np.pad(values, (0, len(counter)), constant_values=np.nan)
         return mask_fills(values[profiles])
 
@@ -94,9 +98,15 @@ def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
         convert("time", np.where(days > 0, days, np.nan), "datenum"),
         *(series(name + "Aircraft") for name in ("roll", "pitch", "yaw")),
     )
+    navigation = without_zeros(dataclasses.replace(navigation, clearance_of="aircraft"))
 
-    names = tuple(dataset(name).name for name in _PARTS)
-    stored = StoredEchoes(path, names, transposed, conjugate=settings.conjugate)
+    axes = ("sample", "pulse") if transposed else ("pulse", "sample")
+    storage = cleanup.enter_context(contextlib.closing(Storage(path, _PARTS, axes)))
+    # The archive's fill values are also valid samples. A scale of −1 conjugates.
+    real, imag = (dataclasses.replace(Encoding.of(dataset(n)), fills=()) for n in _PARTS)
+    if settings.conjugate:
+        imag = dataclasses.replace(imag, scale=-imag.scale, offset=-imag.offset)
+    stored = StoredEchoes(storage, (real, imag))
     row_delay = 2 * depth * np.where(depth < 0, 1.0, _GRID_INDEX) / _GRID_SPEED
     interval = float(row_delay[-1] - row_delay[-2])
     first_delay, to_even = _even_sampling(row_delay, interval)
@@ -108,19 +118,19 @@ def read_pasin2(path: Path, file: h5py.File, settings: Settings) -> tuple[Pulses
     radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
     echoes = _Echoes(stored, profiles, row_delay, surface_delay, 0.0, to_even)
 
-    with contextlib.closing(stored):
-        removed, reason, warnings = _phase_convention(echoes, frequency, settings)
+    removed, reason, warnings = _phase_convention(echoes, frequency, settings)
     if removed:
         echoes = dataclasses.replace(echoes, restored_frequency=frequency)
     reading = [
         "PASIN2 range-compressed layout",
         f"vertical phase {'removed' if removed else 'kept'} in the file: {reason}",
     ]
-    declared = dataset("profile").size if "profile" in file else len(counter)
+    reading += ["conjugated"] * settings.conjugate
+    declared = file["profile"].size if "profile" in file else len(counter)
     if unused := max(declared, len(counter)) - len(profiles):
         reading.append(f"{count_of(unused, 'unused profile')} skipped")
     start_time = surface_delay + first_delay
-    return Pulses(echoes, radar, start_time, navigation, tuple(reading), tuple(warnings)), stored
+    return Pulses(echoes, radar, start_time, navigation, tuple(reading), tuple(warnings)), storage
 
 
 def _grid_clearance(navigation: Navigation) -> Floats:

@@ -1,11 +1,14 @@
 """Checks that a line's numbers mean what the reader took them to mean."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
+from sarfocus.arrays import Samples, smooth_step
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.pulses import Navigation, Pulses, clear_blanks
+from sarfocus.pulses import Navigation, Pulses, Radar, clear_blanks
+from sarfocus.readers.missing import without_zeros
 
 _LONGEST_DELAY = 0.02  # s; beyond any satellite's
 _LATEST_TIME = 1e10  # s since 1970: the year 2286
@@ -19,8 +22,29 @@ def check_pulses(pulses: Pulses) -> Pulses:
             f"holds {count_of(len(pulses), 'pulse')}; focusing needs a line of them"
         )
     _check_radar(pulses)
-    _check_coherent(pulses)
-    return dataclasses.replace(pulses, navigation=_check_navigation(pulses.navigation))
+    samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 4)])
+    recorded = np.isfinite(samples)
+    live = ~clear_blanks(samples)
+    if live.any():
+        _check_coherent(pulses.radar, samples[live])
+        pulses = _centred(pulses, samples[recorded & live[:, None]])
+    navigation = _check_navigation(without_zeros(pulses.navigation))
+    return dataclasses.replace(pulses, navigation=navigation)
+
+
+def _centred(pulses: Pulses, samples: Samples) -> Pulses:
+    """Complex samples must swing about zero. Offset-binary ones swing about half their range."""
+    if not pulses.radar.is_complex:
+        return pulses
+    parts = np.sort([samples.real, samples.imag]).astype(float)
+    quiet = parts[:, len(samples) // 4 : len(samples) - len(samples) // 4]
+    middle, width = quiet.mean(axis=1), np.ptp(quiet, axis=1)
+    if parts.min() < 0 and (np.abs(middle) <= 3 * width).all():
+        return pulses
+    offset = np.complex64(complex(*middle))
+    note = f"an offset of {middle[0]:.6g} and {middle[1]:.6g} is taken from the two parts"
+    centred = pulses.changed(functools.partial(np.add, -offset))
+    return dataclasses.replace(centred, reading=(*pulses.reading, note))
 
 
 def _check_radar(pulses: Pulses) -> None:
@@ -54,12 +78,7 @@ def _check_radar(pulses: Pulses) -> None:
         )
 
 
-def _check_coherent(pulses: Pulses) -> None:
-    radar = pulses.radar
-    samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 4)])
-    samples = samples[~clear_blanks(samples)]
-    if len(samples) == 0:
-        return
+def _check_coherent(radar: Radar, samples: Samples) -> None:
     if radar.is_complex:
         if not samples.imag.any() and samples.real.min() >= 0:
             raise SarfocusError(f"echo is all real and positive, like an amplitude, {_NO_PHASE}")
@@ -77,13 +96,30 @@ def _check_coherent(pulses: Pulses) -> None:
     low, middle, high = np.percentile(samples, [0, 50, 100])
     one_sided = low >= 0 and high - middle > 3 * (middle - low)
     offset = np.abs(samples.mean()) > samples.std()
-    if one_sided or in_band < (0.5 if offset else 0.01) or (folds and offset):
+    suspect = one_sided or in_band < (0.5 if offset else 0.01) or (folds and offset)
+    if suspect and (
+        folds or not _peaks_at_the_carrier(samples, frequency, centre, radar.bandwidth)
+    ):
         raise SarfocusError(f"echo is real and looks like power or dB, not RF, {_NO_PHASE}")
     if folds:
         raise SarfocusError(
             f"echo is real, but samples at {rate / 1e6:.4g} MHz cannot hold its band as RF; power "
             "or dB has no phase to focus, and baseband needs reader.echo_imag"
         )
+
+
+def _peaks_at_the_carrier(
+    samples: Samples, frequency: Samples, centre: float, bandwidth: float
+) -> bool:
+    """RF does, above any slow drift. The spectrum of power or dB falls all the way from zero."""
+    place = np.linspace(-1, 1, samples.shape[1])
+    drift = np.polynomial.legendre.legval(place, np.polynomial.legendre.legfit(place, samples.T, 6))
+    # The first cells may hold all the echoes, so the taper is short.
+    taper = smooth_step(20 * (1 - np.abs(place)))
+    power = (np.abs(np.fft.rfft((samples - drift) * taper)) ** 2).sum(axis=0)
+    within = power[np.abs(frequency - centre) <= bandwidth / 4]
+    below = power[(0.1 * centre < frequency) & (frequency < 0.45 * centre)]
+    return len(within) > 0 and len(below) > 0 and bool(np.median(within) > 2 * np.median(below))
 
 
 def _check_navigation(navigation: Navigation) -> Navigation:

@@ -6,18 +6,68 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
 from sarfocus.files.text import check_is_file
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.product import Product
-from sarfocus.readers.hdf5 import open_hdf5, plain_attribute
+from sarfocus.readers import units
+from sarfocus.readers.attributes import attribute, plain_attribute
+from sarfocus.readers.encoding import Encoding
+from sarfocus.readers.hdf5 import find_dataset, open_hdf5
 from sarfocus.settings import Settings
 
 FORMAT_VERSION = 1
 IMAGES = ("image_real", "image_imag", "power_db")
 
 _REQUIRED = ("bandwidth", "antenna_index", "simulated", "settings")
+
+
+class _Variables(Mapping[str, Any]):
+    """A file's variables as sarfocus wrote them, though another program has saved it since."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file, self._found = file, dict[str, _Variable]()
+
+    def __getitem__(self, name: str) -> "_Variable":
+        if name not in self._found:
+            if (dataset := find_dataset(self._file, name)) is None:
+                raise KeyError(name)
+            self._found[name] = _Variable(name, dataset)
+        return self._found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._file if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class _Variable:
+    def __init__(self, name: str, dataset: h5py.Dataset) -> None:
+        self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
+        scales = dataset.dims[0].values() if dataset.ndim == 2 else []
+        self._transposed = any(scale.name == "/depth" for scale in scales)
+
+    def __getitem__(self, index: Any) -> Floats:
+        dataset = self._dataset
+        stored = (
+            dataset[index[::-1]].T
+            if self._transposed
+            else np.atleast_1d(dataset[index if dataset.ndim else ()])
+        )
+        if dataset.ndim == 2:
+            plain = self._encoding == Encoding() and stored.dtype == np.float32
+            return np.asarray(stored if plain else self._encoding.decode(stored, np.float32))
+        values = self._encoding.decode(stored, np.float64)
+        if self._name != "time":
+            return values
+        values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
+        return units.convert(
+            "time", values, *(attribute(dataset, n) for n in ("units", "calendar"))
+        )
 
 
 def is_product(file: h5py.File) -> bool:
@@ -27,7 +77,7 @@ def is_product(file: h5py.File) -> bool:
 @contextlib.contextmanager
 def open_product(path: Path) -> Iterator[Product]:
     with open_hdf5(path) as file:
-        yield view_product(file, file.attrs, str(path))
+        yield view_product(_Variables(file), file.attrs, str(path))
 
 
 def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Product:
@@ -43,7 +93,10 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
     for key in _REQUIRED + ("carrier_frequency",) * ("columns_to_smooth" not in plain):
         if key not in plain:
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
-    return Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
+    product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
+    if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
+        raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
+    return product
 
 
 def holds_product(path: Path) -> bool:

@@ -5,13 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Integers
+from sarfocus.arrays import Complexes, Floats, Integers, Samples
 from sarfocus.simulation.scene import Scene, SceneRadar
 from sarfocus.simulation.shapes import generator
 
 
-def wavelet(radar: SceneRadar, lag: Floats) -> Floats:
-    """A compressed echo, against its lag in range cells."""
+def wavelet(radar: SceneRadar, lag: Floats) -> Samples:
+    """An echo, compressed or raw, against its lag in range cells."""
+    if cells := radar.chirp_duration * radar.bandwidth:
+        sweep = np.exp(1j * np.pi * (lag - abs(cells) / 2) ** 2 / cells)
+        return np.asarray(sweep * ((lag >= 0) & (lag < abs(cells))))
     shape = np.sinc(lag)
     if radar.range_window == "hann":
         shape += (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
@@ -32,18 +35,20 @@ class Receiver:
             records *= np.float32(scene.noise / np.sqrt(2))
         return records
 
-    def spoil(self, records: Complexes, start: int) -> None:
-        faults = self.scene.faults
+    def spoil(self, records: Complexes, start: int) -> Samples:
+        faults, radar = self.scene.faults, self.scene.radar
         records += self._steady
         for pulse in self._bursts[(start <= self._bursts) & (self._bursts < start + len(records))]:
             random = generator(self.scene, "bursts", pulse)
             records[pulse - start] += faults.bursts[0] * self._gaussian(random)
         records[:, self._time >= faults.gain_step[1]] *= faults.gain_step[0]
+        if radar.real:
+            carrier = np.exp(2j * np.pi * radar.carrier_frequency * self._time)
+            records = np.ascontiguousarray((records * carrier).real, np.float32)
         if faults.clipping:
             parts = records.view(np.float32)
             np.clip(parts, -faults.clipping, faults.clipping, out=parts)
-        if faults.conjugate:
-            np.conjugate(records, out=records)
+        return records.conj() if faults.conjugate else records
 
     @cached_property
     def _time(self) -> Floats:

@@ -24,6 +24,10 @@ class SceneRadar(Model):
         default=92.0, gt=0, le=170
     )  # full width, degrees; the last degree is tapered
     range_window: Annotated[Literal["hann", "none"], Choice] = "hann"
+    chirp_duration: float = Field(
+        default=0.0, ge=-1e-3, le=1e-3
+    )  # raw if not 0; falling if negative
+    real: bool = False  # sample the RF itself, in place of complex baseband
     gain: float = Field(default=0.0, ge=-200, le=200)  # dB, on the echoes and not on the noise
 
 
@@ -135,6 +139,10 @@ class Scene(Model):
             raise ValueError(f"the line has {self.pulse_count:,} pulses; give it 2 to 5,000,000")
         if not radar.bandwidth <= radar.sample_rate <= 100 * radar.bandwidth:
             raise ValueError("radar.sample_rate should be 1 to 100 times radar.bandwidth")
+        if abs(radar.chirp_duration) * radar.sample_rate > min(radar.samples, 8192):
+            raise ValueError(
+                "the chirp is longer than the record, or than 8192 samples; shorten it"
+            )
         if self.bed and flight.length / self.bed.spacing > 5_000_000:
             raise ValueError("the bed has over 5,000,000 scatterers; widen bed.spacing")
         if self.layering and self.layering.depth[0] > self.layering.depth[1]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.arrays import Floats, Samples
-from sarfocus.pulses import SPEED_OF_LIGHT, Pulses, Radar
+from sarfocus.pulses import SPEED_OF_LIGHT, Chirp, Pulses, Radar
 from sarfocus.simulation import fermat
 from sarfocus.simulation.echoes import Scatterers, World, add_echoes
 from sarfocus.simulation.flight import antenna_positions, recorded_navigation
@@ -21,10 +21,17 @@ def simulate_pulses(scene: Scene) -> Pulses:
     radar, antenna, world = scene.radar, antenna_positions(scene), _world(scene)
     return Pulses(
         _Echoes(Receiver(scene), antenna, world, scatterers_of(scene, antenna, world)),
-        Radar(radar.carrier_frequency, radar.bandwidth, 1 / radar.sample_rate, radar.samples, True),
+        Radar(
+            radar.carrier_frequency,
+            radar.bandwidth,
+            1 / radar.sample_rate,
+            radar.samples,
+            not radar.real,
+        ),
         np.full(len(antenna), radar.start_time),
         recorded_navigation(scene),
         simulated=True,
+        chirp=Chirp(radar.chirp_duration) if radar.chirp_duration else None,
     )
 
 
@@ -46,8 +53,7 @@ class _Echoes:
         add_echoes(
             echo, antenna, Scatterers(*(part[seen] for part in things)), self.world, *working
         )
-        self.receiver.spoil(echo, start)
-        return echo
+        return self.receiver.spoil(echo, start)
 
 
 def _world(scene: Scene) -> World:
@@ -59,8 +65,12 @@ def _world(scene: Scene) -> World:
 
     cell = radar.sample_rate / radar.bandwidth  # samples
     half = int(np.ceil((6 if radar.range_window == "hann" else 40) * cell))
+    if radar.chirp_duration:
+        half = int(abs(radar.chirp_duration) * radar.sample_rate) + 2
     lag = (np.arange(-half, half + 1) - np.linspace(0, 1, _WAVELET_STEPS + 1)[:, None]) / cell
-    taps = wavelet(radar, lag) * np.clip(3 * (1 - np.abs(lag) * cell / half), 0, 1)  # fade out
+    taps = wavelet(radar, lag)
+    if not radar.chirp_duration:
+        taps *= np.clip(3 * (1 - np.abs(lag) * cell / half), 0, 1)  # fade out, not cut off
 
     amplitude, wavelength = surface.undulation
     slope = np.tan(np.radians(surface.slope))
@@ -75,5 +85,5 @@ def _world(scene: Scene) -> World:
         turns_per_metre=2 * radar.carrier_frequency / SPEED_OF_LIGHT,
         samples_per_metre=2 * radar.sample_rate / SPEED_OF_LIGHT,
         first_sample=(radar.start_time - scene.faults.system_delay) * radar.sample_rate,
-        wavelet=taps.astype(np.float32),
+        wavelet=taps.astype(np.complex64 if radar.chirp_duration else np.float32),
     )

@@ -46,11 +46,14 @@ def follow_surface(
         due = 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT
         if due < np.median(pulses.start_time):
             return None  # the record starts in the ice
-        # A buried target's hyperbola is no surface: its misfit changes along the line.
-        if len(misfits) < 4 or spread(misfits) > search / 2 + 0.1 * np.nanstd(track.clearance):
+        if len(misfits) < 4:
             return None
         guide = track.clearance + np.median(misfits)
         in_place = bool(abs(np.median(misfits)) < search)
+        # A buried target's hyperbola is no surface: its misfit changes along the line.
+        allowed = search / (2 if in_place else 5) + 0.1 * np.nanstd(track.clearance)
+        if spread(misfits) > allowed or (not in_place and np.isnan(sighting.range).mean() > 0.2):
+            return None
 
     def measure(chunk: slice) -> tuple[Floats, Complexes]:
         samples, start = pulses.echoes.read(chunk.start, chunk.stop), pulses.start_time[chunk]

@@ -4,13 +4,21 @@ from pathlib import Path
 
 from sarfocus.errors import SarfocusError
 from sarfocus.product import Product
+from sarfocus.readers.segy import is_segy
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.echogram import write_echogram
 
-EXPORTS = {".csv": write_bed_csv, ".mat": write_echogram}
 
+def export_product(target: Path, product: Product, domain: str = "time") -> None:
+    """`domain` is the vertical axis of SEG-Y."""
+    suffix = target.suffix.lower()
+    if suffix == ".csv":
+        write_bed_csv(target, product)
+    elif suffix == ".mat":
+        write_echogram(target, product)
+    elif is_segy(target):
+        from sarfocus.writers.segy import write_segy  # segyio is slow to import
 
-def export_product(target: Path, product: Product) -> None:
-    if target.suffix.lower() not in EXPORTS:
-        raise SarfocusError(f"{target} names no export format; end it in {' or '.join(EXPORTS)}")
-    EXPORTS[target.suffix.lower()](target, product)
+        write_segy(target, product, domain)
+    else:
+        raise SarfocusError(f"{target} names no export format; end it in .sgy, .csv or .mat")

@@ -16,18 +16,19 @@ from sarfocus.files.checksums import checksum
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
+from sarfocus.readers.links import linked_files
 from sarfocus.readers.product_file import IMAGES, view_product
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers, thread_workers
 from sarfocus.workflows.survey import Survey, open_survey
-from sarfocus.writers.product_file import create_product, guide_attributes, storable
+from sarfocus.writers.product_file import create_product, guide_attributes, history, storable
 
 
 def focus_file(
     source: Path, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, source, *settings.files.values())
+    check_distinct(target, source, *linked_files(source), *settings.files.values())
     with open_survey(source, settings) as survey:
         size = survey.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
@@ -49,7 +50,8 @@ def write_product(
     )
     notes = [*survey.warnings, *focuser.warnings, *unused]
     warn(*notes)
-    before = survey.path.stat()
+    linked = linked_files(survey.path)
+    before = _stamps(survey.path, *linked)
     with thread_workers(settings.threads) as threads:
         input_checksum = checksum(survey.path)
         columns = _column_variables(focuser)
@@ -63,18 +65,30 @@ def write_product(
                 _write_bed(file, survey.guide, threads)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
-            file.attrs["recipe"] = recipe(input_checksum.result(), settings)
-    after = survey.path.stat()
-    if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+            file.attrs["recipe"] = recipe(survey.path, settings)
+            if linked:
+                file.attrs["linked_sha256"] = storable(linked_checksums(survey.path))
+    if _stamps(survey.path, *linked) != before:
         raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
 
 
-def recipe(input_checksum: str, settings: Settings) -> str:
+def recipe(source: Path, settings: Settings) -> str:
     """A fingerprint of all that decides a product: input, other files, settings and release."""
     files = {name: checksum(path).result() for name, path in settings.files.items()}
     values = settings.plain() | files | {"threads": None}
-    text = json.dumps([__version__, input_checksum, values], sort_keys=True)
+    text = json.dumps(
+        [__version__, checksum(source).result(), linked_checksums(source), values], sort_keys=True
+    )
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def linked_checksums(source: Path) -> str:
+    """A line for each file that the input takes data from, as sha256sum would write it."""
+    return "\n".join(f"{checksum(path).result()}  {path.name}" for path in linked_files(source))
+
+
+def _stamps(*paths: Path) -> list[tuple[int, int]]:
+    return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, paths)]
 
 
 def resolved_settings(focuser: Focuser) -> Settings:
@@ -139,6 +153,7 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "title": storable(survey.path.stem),
         "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
         "sarfocus_version": __version__,
+        "history": history(f"focus {survey.path.name}"),
         "settings": dump_yaml(resolved_settings(focuser).plain()),
         "input_file": storable(survey.path.name),
         "input_size": survey.path.stat().st_size,

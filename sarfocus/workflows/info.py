@@ -19,7 +19,7 @@ def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
     with open_survey(path, settings) as survey:
         line, pulses, radar = survey.line, survey.line.pulses, survey.line.pulses.radar
     optics = Optics(survey.stack, line.on_ground, settings.path, True)
-    ends = line.ground.coordinates(line.distance[[0, -1]])
+    course = line.ground.coordinates(np.linspace(0, line.length, 1001))
     names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
     return {
         "kind": "pulses",
@@ -35,7 +35,7 @@ def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
         "length_m": line.length,
         "pulse_spacing_m": line.spacing,
         "widest_aperture_deg": widest_aperture(line, optics.antenna_index),
-        **{name: tuple(values.tolist()) for name, values in zip(names, ends.T, strict=True)},
+        **{name: _span(values) for name, values in zip(names, course.T, strict=True)},
         "start": _date(line.time),
         "speed_m_per_s": line.speed,
         "clearance_m": (0.0, 0.0) if line.on_ground else _span(line.clearance),

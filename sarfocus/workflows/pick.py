@@ -25,7 +25,13 @@ from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.workers import thread_workers
 from sarfocus.writers.bed_csv import write_bed_csv
-from sarfocus.writers.product_file import create_product, guide_attributes, storable, update_product
+from sarfocus.writers.product_file import (
+    create_product,
+    guide_attributes,
+    history,
+    storable,
+    update_product,
+)
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
 _PICKING = {"bed_range"}
@@ -58,7 +64,9 @@ def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[st
     with thread_workers(settings.threads) as workers:
         picks = Picker(product).pick_all(guide, workers).variables(product)
     changes = {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
-    changes |= guide_attributes(guide) | {"picked_by": f"sarfocus {__version__}"}
+    changes |= guide_attributes(guide) | {
+        "history": history("pick", product.attributes.get("history"))
+    }
     return replace(product, variables=ChainMap(picks, product.variables)), changes  # type: ignore[arg-type]
 
 

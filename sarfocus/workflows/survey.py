@@ -54,7 +54,7 @@ def open_survey(path: Path, settings: Settings, quickly: bool = False) -> Iterat
     """`quickly` gives the grid's size, without reading more echoes than that takes."""
     stack, notes = load_stack(settings)
     guide, skipped = read_guide(settings.bed_guide)
-    with open_pulses(path, settings) as pulses:
+    with open_pulses(path, settings, quickly) as pulses:
         with naming(path):
             line = prepare_line(pulses, settings, quickly)
         yield Survey(path, settings, line, stack, guide, (*line.warnings, *notes, *skipped))

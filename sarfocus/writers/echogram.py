@@ -8,9 +8,9 @@ import numpy as np
 from sarfocus.arrays import Floats
 from sarfocus.errors import warn
 from sarfocus.files.atomic import atomic_write
-from sarfocus.product import Product, strips
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.product import Product
 from sarfocus.readers.leap_seconds import gps_from_utc
+from sarfocus.writers.two_way_time import delay_of, power_by_time, time_span
 
 # Text, a subsystem offset, the format's version and a byte-order mark.
 _HEADER = (
@@ -27,10 +27,7 @@ def write_echogram(path: Path, product: Product) -> None:
         if name not in product.variables:
             warn(f"the product has no {name}, so the echogram holds NaN for it")
     count, altitude = len(product.distance), product.column("altitude")
-    surface = 2 * product.height / SPEED_OF_LIGHT
-    below = 2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT
-    step = 2 * product.settings.ice_index * product.row_step / SPEED_OF_LIGHT
-    first, last = np.nanmin(surface) + below[0], np.nanmax(surface) + below[-1]
+    first, last, step = time_span(product)
     length = max(int(np.ceil((last - first) / step)) + 1, 2)
     # Readers guess the axis order from the shape, and guess wrong for a square.
     time = first + step * np.arange(length + (length == count))
@@ -39,9 +36,8 @@ def write_echogram(path: Path, product: Product) -> None:
         "Latitude": product.column("latitude"),
         "Longitude": product.column("longitude"),
         "Elevation": altitude,
-        "Surface": surface,
-        "Bottom": surface
-        + 2 * product.stack.optical_depth(product.column("bed_depth")) / SPEED_OF_LIGHT,
+        "Surface": delay_of(product, 0.0),
+        "Bottom": delay_of(product, product.column("bed_depth")),
     }
 
     with atomic_write(path) as draft:
@@ -52,10 +48,8 @@ def write_echogram(path: Path, product: Product) -> None:
                 _add(file, name, values[:, None])
             data = file.create_dataset("Data", (count, len(time)), np.float32)
             data.attrs["MATLAB_class"] = np.bytes_("single")
-            for strip in strips(slice(0, count), len(time)):
-                traces = zip(surface[strip], product.power(strip), strict=True)
-                moved = [np.interp(time - top, below, power, 0, 0) for top, power in traces]
-                data[strip] = np.fmax(moved, _NO_POWER)
+            for strip, power in power_by_time(product, time):
+                data[strip] = np.fmax(power, _NO_POWER)
         with draft.path.open("r+b") as raw:
             raw.write(_HEADER)
 

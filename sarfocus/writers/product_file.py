@@ -10,6 +10,7 @@ from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
 from sarfocus.readers.product_file import FORMAT_VERSION
+from sarfocus.version import __version__
 
 # Units, long name and CF standard name.
 _VARIABLES: dict[str, tuple[str, ...]] = {
@@ -50,9 +51,10 @@ def create_product(
         positions = " ".join(name for name in _POSITIONS if name in columns)
         for name in _VARIABLES:
             if name in images:
-                # Contiguous, and with no fill value, which would be written out first. Speckle
-                # does not compress.
+                # Contiguous, since speckle does not compress. The fill value is declared but not
+                # given to HDF5, which would write it out first.
                 variable = file.create_variable(name, ("distance", "depth"), np.float32)
+                variable.attrs["_FillValue"] = np.float32("nan")
             elif name == "depth":
                 variable = file.create_variable(name, (name,), data=depth)
                 variable.attrs["positive"] = "down"
@@ -65,6 +67,11 @@ def create_product(
             _describe(variable, name)
             if name not in ("distance", "depth", *_POSITIONS):
                 variable.attrs["coordinates"] = positions
+
+
+def history(action: str, earlier: str | None = None) -> str:
+    """With no date, so that the same work gives the same product."""
+    return storable("\n".join(filter(None, [earlier, f"sarfocus {__version__} {action}"])))
 
 
 def guide_attributes(guide: Guide) -> dict[str, str]:

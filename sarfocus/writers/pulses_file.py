@@ -34,10 +34,16 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
                 source="Simulated by sarfocus; not measured data",
                 scene=scene,
             )
+            if pulses.chirp:
+                file.attrs["chirp_duration"] = pulses.chirp.duration
             for name, (values, unit) in vectors.items():
                 if values is not None:
                     file.create_dataset(name, data=values).attrs["units"] = unit
-            echo = file.create_dataset("echo", (len(pulses), radar.sample_count), np.complex64)
+            echo = file.create_dataset(
+                "echo",
+                (len(pulses), radar.sample_count),
+                np.complex64 if radar.is_complex else np.float32,
+            )
             echo.dims[0].label, echo.dims[1].label = "pulse", "sample"
             start = 0
             for chunk in chunks:

@@ -252,3 +252,20 @@ def test_a_changed_bed_guide_redoes_its_job(cli, small_file, tmp_path):
     (tmp_path / "g.csv").unlink()
     again = sarfocus.focus(small_file, config=tmp_path / "out" / "line.nc")
     assert again["bed_depth"].sel(distance=300) == pytest.approx(250)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_a_cluster_of_another_release_or_one_that_is_lost_is_named(config, tmp_path):
+    path, draft = config(SLOW.replace("8", "24", 1)), tmp_path / "out" / ".line.nc.sarfocus-partial"
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        client.run(lambda: setattr(__import__("sarfocus"), "__version__", "0.0.1"))
+        process = start(path, "--scheduler", cluster.scheduler_address)
+        assert "has sarfocus 0.0.1" in "".join(filter(None, process.communicate()))
+        assert process.returncode == 1 and not (tmp_path / "out").exists()
+        client.restart()
+        process = start(path, "--scheduler", cluster.scheduler_address)
+        wait_for(lambda: draft.exists() and draft.stat().st_size > 1e6)
+    assert "lost the Dask scheduler" in process.communicate()[0]

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from scenes import C, datasets_of, simulated, write_file
+from scenes import C, datasets_of, simulated, with_echoes, write_file
 
 import sarfocus
 from sarfocus.readers.config import read_config
@@ -37,6 +37,19 @@ def test_the_command_finds_a_scatterer_among_layers_and_writes_settings(cli, lin
         found["ice_index"], abs=1e-5
     )
     assert (tmp_path / "fit.png").exists()
+
+
+@pytest.mark.parametrize("other", [1.76, 1.85])
+def test_the_interval_holds_parts_that_disagree(tmp_path, other):
+    scene = BASE | {"flight": {"length": 1800}, "noise": 0.1}
+    first, second = (
+        simulated(**scene, ice_index=index, targets=[{"distance": distance, "depth": 450}])
+        for index, distance in [(1.72, 450), (other, 1350)]
+    )
+    both = with_echoes(first, first.echoes.samples + second.echoes.samples)
+    with pytest.warns(sarfocus.SarfocusWarning, match="interval is widened"):
+        result = sarfocus.fit(write_file(tmp_path / "a.h5", datasets_of(both)))
+    assert max(abs(result.value - 1.72), abs(result.value - other)) < result.uncertainty + 0.003
 
 
 def test_firn_thickness(line):

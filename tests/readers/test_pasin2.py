@@ -97,3 +97,9 @@ def test_fill_values_mark_only_whole_profiles(tmp_path):
 def test_a_focused_file_is_refused(tmp_path):
     with pytest.raises(SarfocusError, match="already focused, with an aperture of 30"):
         focus(tmp_path, pasin2(aperture=30.0))
+
+
+def test_a_lever_arm_moves_the_antenna_and_not_the_surface(tmp_path):
+    attitude = {name + "Aircraft": np.zeros(COUNT + UNUSED) for name in ("roll", "pitch", "yaw")}
+    product = focus(tmp_path, pasin2() | attitude, lever_arm="0:0:-1")
+    np.testing.assert_allclose(product["surface_elevation"], 0, atol=0.01)

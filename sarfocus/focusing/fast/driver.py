@@ -37,7 +37,9 @@ def back_project(block: Block) -> Sums:
 
     baseband = Baseband.of(block.radar)
     plan = make_plan(block)
-    scene = _build_scene(block, plan, _OVERSAMPLING * baseband.rate, baseband.frequency)
+    scene = _build_scene(
+        block, plan, _OVERSAMPLING * baseband.rate, baseband.frequency * block.demodulates
+    )
     first_groups = np.cumsum([0] + [len(chords.first) for chords in plan.groupings])[:-1, None]
     sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + WIDTH), np.float32)
     scratch = _aligned_scratch()

@@ -1,0 +1,38 @@
+"""An image moved from depth to two-way time from the antenna."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.product import Product, strips
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+
+def delay_of(product: Product, depth: Floats | float) -> Floats:
+    """To a depth in each column, s."""
+    return np.asarray(2 * (product.height + product.stack.optical_depth(depth)) / SPEED_OF_LIGHT)
+
+
+def time_span(product: Product) -> tuple[float, float, float]:
+    """The first and last delay in the image, and the step that its rows make in the ice, s."""
+    first, last = (
+        np.nanmin(delay_of(product, product.depth[0])),
+        np.nanmax(delay_of(product, product.depth[-1])),
+    )
+    return (
+        float(first),
+        float(last),
+        2 * product.stack.ice_index * product.row_step / SPEED_OF_LIGHT,
+    )
+
+
+def power_by_time(product: Product, time: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Strips of column × time, with zero or NaN where there are no data."""
+    surface, below = (
+        delay_of(product, 0.0),
+        2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT,
+    )
+    for strip in strips(slice(0, len(surface)), len(time)):
+        traces = zip(surface[strip], product.power(strip), strict=True)
+        yield strip, np.array([np.interp(time - top, below, power, 0, 0) for top, power in traces])
