@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         plot_range_doppler,
         range_doppler,
         simulate,
+        swath,
     )
     from sarfocus.fitting.search import Fit
     from sarfocus.measuring.quality import Peak
@@ -53,6 +54,7 @@ __all__ = [
     "range_doppler",
     "simulate",
     "small_angle_path",
+    "swath",
 ]
 
 _HOMES = {"Fit": "fitting.search", "Peak": "measuring.quality"} | dict.fromkeys(

@@ -6,7 +6,7 @@ Settings are keyword arguments with the names that they have in YAML, such as `a
 
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,16 +32,18 @@ from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
 from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.simulate import read_scene, simulate_file
+from sarfocus.workflows.swath import swath_file
 from sarfocus.writers.bed_csv import write_bed_csv
 
 FilePath = str | os.PathLike[str]
+FilePaths = FilePath | Sequence[FilePath]  # several are the channels of one line
 Limits = tuple[float, float] | None
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes
 
 
 def focus(
-    source: FilePath,
+    source: FilePaths,
     output: FilePath | None = None,
     *,
     config: FilePath | None = None,
@@ -54,11 +56,11 @@ def focus(
     """
     chosen = _settings(config, settings)
     if output is not None:
-        focus_file(Path(source), Path(output), chosen, _silent)
+        focus_file(_paths(source), Path(output), chosen, _silent)
         return xr.open_dataset(output, engine="h5netcdf")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "product.nc"
-        focus_file(Path(source), path, chosen, _silent, _MOST_IN_MEMORY)
+        focus_file(_paths(source), path, chosen, _silent, _MOST_IN_MEMORY)
         return xr.load_dataset(path, engine="h5netcdf")
 
 
@@ -88,6 +90,20 @@ def pick(
         return (xr.open_dataset if is_product else xr.load_dataset)(path, engine="h5netcdf")
 
 
+def swath(
+    source: FilePaths,
+    output: FilePath | None = None,
+    *,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Map the bed across the track, from an array. With `output`, it is also written there."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(output or Path(folder) / "swath.nc")
+        swath_file(_paths(source), path, _settings(config, settings), _silent)
+        return xr.load_dataset(path, engine="h5netcdf")
+
+
 def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None) -> None:
     """Write a simulated pulses file: the sample scene, or one from YAML or a dictionary."""
     if isinstance(scene, Mapping):
@@ -98,7 +114,7 @@ def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None
 
 
 def range_doppler(
-    source: FilePath,
+    source: FilePaths,
     *,
     bed_depth: float | None = None,
     fixed_depth: bool = False,
@@ -110,11 +126,11 @@ def range_doppler(
     The bed is found unless `bed_depth` gives it. The models share its nadir delay, or with
     `fixed_depth` its depth.
     """
-    return range_doppler_of(Path(source), _settings(config, settings), bed_depth, fixed_depth)
+    return range_doppler_of(_paths(source), _settings(config, settings), bed_depth, fixed_depth)
 
 
 def fit(
-    source: FilePath,
+    source: FilePaths,
     *,
     parameter: Parameter = "ice_index",
     limits: Limits = None,
@@ -124,12 +140,12 @@ def fit(
     """The "ice_index" or "firn_thickness", between `limits`, that focuses most sharply."""
     if parameter not in ("ice_index", "firn_thickness"):
         raise SarfocusError(f"cannot fit {parameter!r}; choose 'ice_index' or 'firn_thickness'")
-    return fit_file(Path(source), _settings(config, settings), parameter, limits)
+    return fit_file(_paths(source), _settings(config, settings), parameter, limits)
 
 
-def calibrate(source: FilePath, *, config: FilePath | None = None, **settings: Any) -> Calibration:
+def calibrate(source: FilePaths, *, config: FilePath | None = None, **settings: Any) -> Calibration:
     """What the surface echo says about the instrument. Pass its `settings` on to `focus`."""
-    return calibrate_file(Path(source), _settings(config, settings))
+    return calibrate_file(_paths(source), _settings(config, settings))[0]
 
 
 def measure_peak(product: xr.Dataset, distance: float, depth: float) -> quality.Peak:
@@ -181,6 +197,10 @@ def plot_fit(result: Fit, ax: Axes | None = None) -> Axes:
     ax = style.new_axes(ax)
     sharpness.draw_sharpness(ax, result)
     return ax
+
+
+def _paths(source: FilePaths) -> list[Path]:
+    return [Path(source)] if isinstance(source, str | os.PathLike) else list(map(Path, source))
 
 
 def _settings(config: FilePath | None, changes: Mapping[str, Any]) -> Settings:

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from sarfocus.antennas import Antennas
 from sarfocus.arrays import Booleans, Floats, Integers, Samples
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -94,6 +95,7 @@ class Pulses:
     cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
     simulated: bool = False
     chirp: Chirp | None = None
+    antennas: Antennas | None = None  # if this is a channel of an array
     holed: Booleans | None = None  # the pulses that lack some samples, once that is known
 
     def __len__(self) -> int:

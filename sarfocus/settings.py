@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sarfocus.validation import Choice, FormatVersion, Model, numbers, plain_key
+from sarfocus.reader_settings import ChannelError, Reader
+from sarfocus.validation import Choice, FormatVersion, Model, numbers, plain_key, setting
 
 DEFAULT_LAYERS = ((100.0, 1.3),)
 DEFAULT_ICE_INDEX = 1.78
-MOST_LAYERS = 200
+MOST_LAYERS, MOST_CHANNELS = 200, 64
 WIDEST_ANGLE = 89.0
 
 PathName = Literal["intersection", "small-angle", "polynomial"]
@@ -26,148 +27,148 @@ WINDOWS: dict[WindowName, tuple[float, float, float]] = {
     "blackman": (0.42, 0.5, 0.08),
 }
 
+_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    listed = value if isinstance(value, list | tuple) else str(value or "").split(",")
+    return tuple(filter(None, (str(name).strip() for name in listed)))
+
+
 Index = Annotated[float, Field(ge=1, le=20)]
 Length = Annotated[float, Field(ge=-1e8, le=1e8)]
 Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
 Layers = Annotated[
     tuple[Layer, ...],
-    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    _ONE_OR_MORE,
     Field(max_length=MOST_LAYERS),
 ]
 LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")]
-Source = Annotated[float | str | None, Field(union_mode="left_to_right")]
+
+Offsets = Annotated[tuple[LeverArm, ...], _ONE_OR_MORE, Field(max_length=MOST_CHANNELS)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 
 _FIRN_CHOICES = ("layers", "firn", "no_firn")
 _YES = ("true", "t", "yes", "y", "on", "1")
 
 
-def _setting(default: Any, description: str, form: str = "", **bounds: Any) -> Any:
-    """`form` is how the value is written on the command line."""
-    return Field(default, description=description, json_schema_extra={"form": form}, **bounds)
-
-
-class Reader(Model):
-    """Where a foreign HDF5 file keeps each quantity. A number stands for a constant."""
-
-    echo: str | None = _setting(None, "Dataset of echoes, or of their real part.")
-    echo_imag: str | None = _setting(None, "Dataset of the imaginary part, if it is separate.")
-    axes: Annotated[Literal["pulse-sample", "sample-pulse"] | None, Choice] = _setting(
-        None, "Axis order as h5py shows it: pulse-sample or sample-pulse."
-    )
-    twtt: str | None = _setting(None, "Dataset of two-way times.")
-    sample_rate: float | None = _setting(None, "Hz; replaces the step of twtt.", gt=0)
-    start_time: float | None = _setting(None, "First sample's two-way time, s; replaces twtt's.")
-    latitude: Source = _setting(None, "Dataset of WGS84 latitudes.")
-    longitude: Source = _setting(None, "Dataset of WGS84 longitudes.")
-    x: Source = _setting(None, "Dataset of local eastings.")
-    y: Source = _setting(None, "Dataset of local northings.")
-    altitude: Source = _setting(None, "Dataset of antenna heights.")
-    clearance: Source = _setting(None, "Dataset of heights above the surface; 0 on the ground.")
-    time: str | None = _setting(None, "Dataset of pulse times.")
-    roll: Source = _setting(None, "Dataset of roll angles.")
-    pitch: Source = _setting(None, "Dataset of pitch angles.")
-    heading: Source = _setting(None, "Dataset of headings.")
-    carrier_frequency: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
-    bandwidth: Source = _setting(None, "Hz, or the dataset or attribute that holds it.")
-    chirp_duration: Source = _setting(None, "s, of a raw chirp; negative if it falls. 0 if none.")
-    replica: str | None = _setting(None, "Dataset of the recorded chirp.")
-    crs: str | None = _setting(None, "The map projection of x and y, such as EPSG:3031.")
-    units: dict[str, str] = _setting({}, "Units by quantity, as in {twtt: us, altitude: ft}.")
-
-
 class Settings(Model):
     """How to focus a line. Lengths are in metres, times in seconds and angles in degrees."""
 
-    version: FormatVersion = _setting(1, "Version of the config format.")
+    version: FormatVersion = setting(1, "Version of the config format.")
 
-    layers: Layers = _setting(DEFAULT_LAYERS, "Firn layers, from the top down.", "THICKNESS:INDEX")
-    firn: Path | None = _setting(None, "A density or index profile, instead of layers.", "FILE")
-    no_firn: bool = _setting(False, "Uniform ice.")
-    ice_index: Index = _setting(DEFAULT_ICE_INDEX, "Refractive index below the firn.", "N")
-    firn_quantity: Annotated[FirnQuantity, Choice] = _setting(
+    layers: Layers = setting(DEFAULT_LAYERS, "Firn layers, from the top down.", "THICKNESS:INDEX")
+    firn: Path | None = setting(None, "A density or index profile, instead of layers.", "FILE")
+    no_firn: bool = setting(False, "Uniform ice.")
+    ice_index: Index = setting(DEFAULT_ICE_INDEX, "Refractive index below the firn.", "N")
+    firn_quantity: Annotated[FirnQuantity, Choice] = setting(
         "auto", "What the profile holds, where its header does not say."
     )
-    firn_relation: Annotated[FirnRelation, Choice] = _setting(
-        "kovacs", "How density becomes index."
-    )
-    firn_tolerance: float = _setting(
+    firn_relation: Annotated[FirnRelation, Choice] = setting("kovacs", "How density becomes index.")
+    firn_tolerance: float = setting(
         1e-9, "Largest two-way delay error from merging a profile into layers.", "S", gt=0
     )
 
-    path: Annotated[PathName, Choice] = _setting("intersection", "How rays are found.")
-    surface: Annotated[Literal["follow", "level"], Choice] = _setting(
+    path: Annotated[PathName, Choice] = setting("intersection", "How rays are found.")
+    surface: Annotated[Literal["follow", "level"], Choice] = setting(
         "follow", "Refract at the real surface, or at level layers as the paper does."
     )
-    surface_source: Annotated[Literal["auto", "clearance", "echo"], Choice] = _setting(
+    surface_source: Annotated[Literal["auto", "clearance", "echo"], Choice] = setting(
         "auto", "What gives the surface's shape. auto uses the echo's phase where that is better."
     )
-    surface_smoothing: float | None = _setting(
+    surface_dem: Path | None = setting(
+        None, "A GeoTIFF that gives the surface's slope across the track.", "FILE"
+    )
+    surface_smoothing: float | None = setting(
         None,
         "Surface undulations shorter than this are removed. Default: 8 Fresnel-zone radii.",
         "M",
         ge=0,
         le=1e6,
     )
-    aperture: float = _setting(
+    aperture: float = setting(
         30.0, "Full along-track beam, where the ray leaves the antenna.", "DEG", ge=0.01, lt=180
     )
-    squint: float = _setting(0.0, "Centre of the beam; positive looks forward.", "DEG")
-    window: Annotated[WindowName, Choice] = _setting("hann", "Weighting across the beam.")
+    squint: float = setting(0.0, "Centre of the beam; positive looks forward.", "DEG")
+    window: Annotated[WindowName, Choice] = setting("hann", "Weighting across the beam.")
 
-    depth: Annotated[tuple[Length, Length, Length], numbers("MIN:MAX:STEP")] | None = _setting(
+    depth: Annotated[tuple[Length, Length, Length], numbers("MIN:MAX:STEP")] | None = setting(
         None, "Rows, down from the surface. Default: the whole record.", "MIN:MAX:STEP"
     )
-    along: Annotated[tuple[Length, Length], numbers("START:END")] | None = _setting(
+    along: Annotated[tuple[Length, Length], numbers("START:END")] | None = setting(
         None, "Columns; pulses outside still contribute. Default: the whole line.", "START:END"
     )
-    spacing: float | None = _setting(
+    spacing: float | None = setting(
         None, "Column spacing. Default: sampled for the aperture.", "M", ge=1e-6, le=1e6
     )
-    looks: int = _setting(1, "Columns averaged in power_db.", "N", ge=1, le=1000)
+    looks: int = setting(1, "Columns averaged in power_db.", "N", ge=1, le=1000)
 
-    no_bed: bool = _setting(False, "Do not pick the bed.")
-    bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = _setting(
+    no_bed: bool = setting(False, "Do not pick the bed.")
+    bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = setting(
         None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
     )
-    bed_guide: Path | None = _setting(
+    bed_guide: Path | None = setting(
         None,
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
     )
+    swath_angle: float = setting(
+        30.0, "How far a swath reaches each side of the vertical.", "DEG", ge=1, le=60
+    )
+    swath_step: float = setting(1.0, "Between a swath's angles.", "DEG", ge=0.1, le=10)
 
-    lever_arm: LeverArm = _setting(
+    lever_arm: LeverArm = setting(
         (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
     )
-    system_delay: float = _setting(
+    system_delay: float = setting(
         0.0, "Instrument delay to subtract from two-way times.", "S", ge=-1e-3, le=1e-3
     )
-    navigation_delay: float = _setting(
+    navigation_delay: float = setting(
         0.0, "How late the positions and attitude are against the pulses.", "S", ge=-600, le=600
     )
-    reverse_samples: bool = _setting(False, "Records are stored upside down, against twtt.")
-    conjugate: bool = _setting(False, "The echoes have the opposite phase sign.")
-    vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = _setting(
+    reverse_samples: bool = setting(False, "Records are stored upside down, against twtt.")
+    conjugate: bool = setting(False, "The echoes have the opposite phase sign.")
+    vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = setting(
         "auto", "Whether a PASIN2 file has had each sample's vertical phase removed."
     )
-    range_window: Annotated[WindowName, Choice] = _setting(
+    range_window: Annotated[WindowName, Choice] = setting(
         "hann", "Weighting across the band, when raw chirps are compressed."
     )
-    reader: Reader = _setting(Reader.model_construct(), "Layout of a foreign file.")
+    reader: Reader = setting(Reader.model_construct(), "Layout of a foreign file.")
 
-    bursts: Annotated[Literal["auto", "keep"], Choice] = _setting(
+    channels: Names = setting(
+        (), "Channels to use, by name or by number from 1. Default: all.", "LIST"
+    )
+    beamformer: Annotated[Literal["standard", "mvdr", "music"] | None, Choice] = setting(
+        None, "How channels combine. Default: standard, or mvdr in a swath. music is for swaths."
+    )
+    antennas: Annotated[Literal["pasin2"] | None, Choice] = setting(
+        None, "A preset of antenna positions. PASIN2 archive files get theirs by default."
+    )
+    receiver_offsets: Offsets = setting(
+        (), "Each channel's receiver, over any preset.", "FORWARD:RIGHT:DOWN"
+    )
+    transmitter_offsets: Offsets = setting(
+        (), "One transmitter, or one for each channel.", "FORWARD:RIGHT:DOWN"
+    )
+    channel_errors: tuple[ChannelError, ...] = setting(
+        (), "Receiver errors to undo, as calibrate writes them."
+    )
+
+    bursts: Annotated[Literal["auto", "keep"], Choice] = setting(
         "auto", "auto leaves out the pulses that hold a burst of interference."
     )
-    coherent_noise: Annotated[Literal["auto", "remove", "keep"], Choice] = _setting(
+    coherent_noise: Annotated[Literal["auto", "remove", "keep"], Choice] = setting(
         "auto", "auto removes it where the aircraft's motion tells it from level layers."
     )
 
-    kernel: Annotated[Literal["fast", "reference"], Choice] = _setting(
+    kernel: Annotated[Literal["fast", "reference"], Choice] = setting(
         "fast", "The reference solves every pixel-pulse pair, and is very slow."
     )
-    block_size: int | None = _setting(
+    block_size: int | None = setting(
         None, "Columns focused at a time. Default: chosen from the grid.", "N", ge=1
     )
-    threads: int | None = _setting(None, "Default: every available core.", "N", ge=1, le=1024)
+    threads: int | None = setting(None, "Default: every available core.", "N", ge=1, le=1024)
 
     @field_validator("depth", "along", "bed_range")
     @classmethod

@@ -2,9 +2,9 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from sarfocus.errors import SarfocusError
 
@@ -112,3 +112,14 @@ def _explain(error: ValidationError) -> InvalidValue:
     if cause and isinstance(value, Mapping | BaseModel):
         return InvalidValue(f"{name}: {reason}" if name else reason, location)
     return InvalidValue(f"{name} {repr(value)[:60]} {reason}", location)
+
+
+def setting(default: Any, description: str, form: str = "", **bounds: Any) -> Any:
+    """`form` is how the value is written on the command line."""
+    return Field(default, description=description, json_schema_extra={"form": form}, **bounds)
+
+
+def choices(annotation: Any) -> list[str]:
+    """The words that a Literal allows, even if it is optional."""
+    parts = get_args(annotation)
+    return [word for part in parts for word in ([part] if isinstance(part, str) else choices(part))]

@@ -92,7 +92,7 @@ def kernel_seconds(path: Path, **changes: object) -> tuple[float, float]:
     """Seconds to read, resample and sum every block, with nothing written; and the pairs."""
     settings = Settings.parse(SETTINGS | changes)
     with open_survey(path, settings) as survey, thread_workers(settings.threads) as workers:
-        blocks = [task.block for task in survey.focuser.tasks()]
+        blocks = [task.blocks[0] for task in survey.focuser.tasks()]
         start = time.perf_counter()
         for _ in workers.map(driver.back_project, blocks):
             pass
@@ -110,7 +110,7 @@ def reference_rate(path: Path) -> float:
     """The paper's 15 bisections for every pair, on one column for each thread."""
     settings = Settings.parse(SETTINGS | {"along": "2000:2001", "block_size": 1})
     with open_survey(path, settings) as survey, thread_workers(None) as workers:
-        blocks = [task.block for task in survey.focuser.tasks()]
+        blocks = [task.blocks[0] for task in survey.focuser.tasks()]
         start = time.perf_counter()
         list(workers.map(lambda block: reference.back_project(block, 15), blocks))
         return count_pairs(survey.focuser) / (time.perf_counter() - start)

@@ -66,7 +66,7 @@ def noise_pulses(
 def make_focuser(pulses, **settings):
     settings = Settings.parse(settings)
     stack = Stack.of(settings.firn_layers, settings.ice_index)
-    return Focuser.of(prepare_line(pulses, settings), settings, stack)
+    return Focuser.of(prepare_line([pulses], settings), settings, stack)
 
 
 def focus_pulses(pulses, **settings):

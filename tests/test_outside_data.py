@@ -140,3 +140,19 @@ def test_a_glacier_with_no_lone_scatterer_gives_no_index(along):
     reader = {"carrier_frequency": 210e6, "bandwidth": 240e6, "start_time": -33e-9, "clearance": 0}
     result = sarfocus.fit(DATA / "glacier.sgy", no_firn=True, reader=reader, along=along)
     assert result.value is None and "parts of the line" in result.reason
+
+
+@pytest.mark.filterwarnings("ignore:.*clipped")
+def test_measured_arrays_over_and_beside_a_row_of_holes():
+    settings = {
+        "layers": ["63:4.27", "31:2.315"],
+        "ice_index": 1,
+        "aperture": 12,
+        "depth": "60:95:0.25",
+    }
+    points = [(79, 71.3), (59, 77), (38, 83), (18, 88.5)]
+    over = peaks("measured_array_over.h5", points, 1.25, **settings)
+    aside = sarfocus.focus(DATA / "measured_array_aside.h5", window="none", no_bed=True, **settings)
+    for peak in over:
+        there = aside["power_db"].sel(distance=peak.distance, depth=peak.depth, method="nearest")
+        assert there < peak.level_db - 12

@@ -47,6 +47,7 @@ class Outputs(Model):
     exports: Annotated[tuple[Annotated[Literal["csv", "mat", "sgy"], Choice], ...], _AS_LIST] = (
         Field((), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy.")
     )
+    swath: bool = Field(False, description="Also map the bed across the track, from an array.")
 
 
 class _BatchFile(Outputs):
@@ -60,10 +61,14 @@ class _BatchFile(Outputs):
 @dataclass(frozen=True)
 class Job:
     name: str
-    source: Path
+    sources: tuple[Path, ...]  # several are the channels of one line
     folder: Path
     settings: Settings
     outputs: Outputs
+
+    @property
+    def source(self) -> Path:
+        return self.sources[0]
 
     @property
     def product(self) -> Path:
@@ -77,7 +82,12 @@ class Job:
             kind: f"{self.name}.{suffix}" if kind == "quicklook" else f"{self.name}.{kind}.{suffix}"
             for kind in self.outputs.figures
         }
-        exports = {kind: f"{self.name}.{kind}" for kind in self.outputs.exports}
+        exports: dict[str, str] = {kind: f"{self.name}.{kind}" for kind in self.outputs.exports}
+        if self.outputs.swath:
+            exports |= {
+                "swath": f"{self.name}.swath.nc",
+                "swath figure": f"{self.name}.swath.{suffix}",
+            }
         return {kind: self.folder / name for kind, name in [*names.items(), *exports.items()]}
 
 
@@ -86,7 +96,7 @@ def read_jobs(path: Path) -> list[Job]:
     document, base = read_yaml(path), path.parent
     batch = document.parse(_BatchFile)
     outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
-    blank = Job("", base, base / batch.output_dir.expanduser(), Settings(), outputs)
+    blank = Job("", (base,), base / batch.output_dir.expanduser(), Settings(), outputs)
     defaults = _apply(document, ("defaults",), blank, batch.defaults)
 
     jobs: list[tuple[Location, Job]] = []
@@ -101,13 +111,18 @@ def read_jobs(path: Path) -> list[Job]:
             f"_{name}": _apply(document, ("variants", name), line, changes)
             for name, changes in batch.variants.items()
         }
-        for source in _sources(document, place, base, own.get("input")):
+        given = own.get("input")
+        patterns = given if isinstance(given, list) and given else [given]
+        matches = [
+            path for pattern in patterns for path in _sources(document, place, base, pattern)
+        ]
+        for sources in [tuple(matches)] if isinstance(given, list) else zip(matches):
             for suffix, job in (variants or {"": line}).items():
-                name = own.get("name", source.stem)
+                name = own.get("name", sources[0].stem)
                 _check_name(document, place, name, suffix)
                 settings = anchor_paths(job.settings, base)
                 jobs.append(
-                    (place, replace(job, name=name + suffix, source=source, settings=settings))
+                    (place, replace(job, name=name + suffix, sources=sources, settings=settings))
                 )
             if len(jobs) > MOST_JOBS:
                 raise document.error(
@@ -184,7 +199,7 @@ def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> N
     def key(path: Path) -> str:
         return unicodedata.normalize("NFC", str(path)).casefold()
 
-    taken = {key(job.source.resolve()): "an input" for _, job in jobs}
+    taken = {key(path.resolve()): "an input" for _, job in jobs for path in job.sources}
     folder = jobs[0][1].folder.resolve()
     for place, job in jobs:
         for name, path in job.settings.files.items():

@@ -15,10 +15,11 @@ from sarfocus.files.atomic import atomic_write, write_text
 from sarfocus.files.checksums import checksum
 from sarfocus.files.text import check_is_file
 from sarfocus.readers.product_file import open_product
+from sarfocus.readers.swath_file import load_swath
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers
 from sarfocus.workflows.export import export_product
-from sarfocus.workflows.focus import linked_checksums, recipe, write_product
+from sarfocus.workflows.focus import check_beamformer, linked_checksums, recipe, write_product
 from sarfocus.workflows.survey import open_survey
 from sarfocus.writers.product_file import storable
 
@@ -44,7 +45,7 @@ def run_job(job: Job, force: bool, cluster: Workers | None, progress: Progress) 
         warnings.simplefilter("always", SarfocusWarning)
         try:
             reason = _make_product(job, force, cluster, progress)
-            made = _make_extras(job, redo=reason is not None)
+            made = _make_extras(job, reason is not None, cluster, progress)
             status = "done" if reason else "skipped"
             reason = reason or "up to date" + (f"; added {', '.join(made)}" if made else "")
         except Exception as error:  # one bad line must not stop a season
@@ -58,7 +59,7 @@ def preview_job(job: Job, force: bool) -> Outcome:
     """What a run would do, and how large the job is. Nothing is written."""
     outcome = Outcome(job.name, "failed", "", str(job.source), str(job.product), 0.0, ())
     try:
-        with open_survey(job.source, job.settings, quickly=True) as survey:
+        with open_survey(job.sources, job.settings, quickly=True) as survey:
             grid = survey.focuser.grid
             size = (
                 f"{len(survey.line.pulses):,} pulses, {survey.line.length / 1e3:.1f} km; "
@@ -91,9 +92,9 @@ def _why_stale(job: Job) -> str | None:
     input_checksum = checksum(job.source).result()
     if recorded.get("input_sha256") != input_checksum:
         return "the input changed"
-    if recorded.get("linked_sha256", "") != storable(linked_checksums(job.source)):
-        return "a file that the input links to changed"
-    if recorded.get("recipe") != recipe(job.source, job.settings):
+    if recorded.get("linked_sha256", "") != storable(linked_checksums(job.sources)):
+        return "another channel, or a file that the input links to changed"
+    if recorded.get("recipe") != recipe(job.sources, job.settings):
         return "the settings, or a file that they name, changed"
     return None
 
@@ -101,17 +102,19 @@ def _why_stale(job: Job) -> str | None:
 def _make_product(job: Job, force: bool, cluster: Workers | None, progress: Progress) -> str | None:
     """Returns why it was made, or None if there was no need."""
     check_is_file(job.source)
+    if not job.outputs.swath:
+        check_beamformer(job.settings)
     # Decide while holding the draft: another run may be making this very product.
     with atomic_write(job.product) as draft:
         reason = "forced" if force else _why_stale(job)
         draft.wanted = reason is not None
         if draft.wanted:
-            with open_survey(job.source, job.settings) as survey:
+            with open_survey(job.sources, job.settings) as survey:
                 write_product(survey, draft, progress, cluster)
     return reason
 
 
-def _make_extras(job: Job, redo: bool) -> list[str]:
+def _make_extras(job: Job, redo: bool, cluster: Workers | None, progress: Progress) -> list[str]:
     """Make the figures and exports that are missing or older than the product, and name them."""
     made_at = job.product.stat().st_mtime_ns
     wanted = {
@@ -121,7 +124,12 @@ def _make_extras(job: Job, redo: bool) -> list[str]:
     }
     for kind, path in wanted.items():
         path.unlink(missing_ok=True)  # it shows an earlier product
-        if kind in job.outputs.exports:
+        if kind == "swath":
+            from sarfocus.workflows.swath import write_swath_of
+
+            with open_survey(job.sources, job.settings) as survey:
+                write_swath_of(survey, job.product, path, progress, None, cluster)
+        elif kind in job.outputs.exports:
             with open_product(job.product) as product:
                 export_product(path, product)
         else:
@@ -138,11 +146,16 @@ def _draw(job: Job, kind: str, path: Path) -> None:
     )
     from sarfocus.plots.style import QUICKLOOK_DPI, Page
 
+    if kind == "swath figure":
+        from sarfocus.plots.swath import save_swath
+
+        save_swath(Page(path), *load_swath(job.extras["swath"]), job.name)
+        return
     if kind == "doppler":
         from sarfocus.plots.range_doppler import save_overlay
         from sarfocus.workflows.doppler import range_doppler_of
 
-        save_overlay(Page(path), range_doppler_of(job.source, job.settings), job.name)
+        save_overlay(Page(path), range_doppler_of(job.sources, job.settings), job.name)
         return
     with open_product(job.product) as product:
         view = (

@@ -29,6 +29,7 @@ for _command in (
     files.focus,
     bed.pick,
     bed.view,
+    bed.swath,
     files.simulate,
     files.export,
     estimates.fit,

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from sarfocus.cli import options
+from sarfocus.cli.printing import progress_bar
 from sarfocus.settings import Settings
 
 _SETTINGS = options.settings(
@@ -29,6 +30,50 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
         click.echo(output)
         repicked = "settings" in product.attributes
         click.echo("\n".join(summary_of(product, settings, repicked)), err=True)
+
+
+@click.command()
+@options.inputs
+@options.output("The swath, as netCDF.", form="OUT.nc")
+@options.settings(
+    *options.SWATH, *(name for name in options.ALL if name not in ("looks", "no_bed"))
+)
+@click.option(
+    "--slice",
+    "sample_at",
+    type=float,
+    metavar="M",
+    help="Distance of the slice that is kept and drawn. Default: the middle.",
+)
+@click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png.")
+def swath(
+    source: tuple[Path, ...],
+    output: Path,
+    settings: Settings,
+    sample_at: float | None,
+    no_quicklook: bool,
+) -> None:
+    """Map the bed across the track, from an array."""
+    from sarfocus.plots.style import QUICKLOOK_DPI, Page
+    from sarfocus.plots.swath import save_swath
+    from sarfocus.readers.swath_file import load_swath
+    from sarfocus.workflows.swath import summarise_swath, swath_file
+
+    quicklook = options.quicklook_beside(output, *source)
+    with progress_bar("Mapping", " steps") as progress:
+        swath_file(source, output, settings, progress, sample_at)
+    click.echo(output)
+    points, across = load_swath(output)
+    picked = summarise_swath(points)["bed_picked_percent"]
+    if picked and not no_quicklook:
+        save_swath(Page(quicklook, dpi=QUICKLOOK_DPI), points, across, source[0].stem)
+        click.echo(quicklook)
+    level = (
+        ""
+        if settings.surface_dem
+        else " The surface is taken as level across the track; see --surface-dem."
+    )
+    click.echo(f"Bed: seen at {picked:.0f}% of the points.{level}", err=True)
 
 
 @click.command()

@@ -12,34 +12,59 @@ from sarfocus.settings import Settings
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.inputs
 @options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
-@options.settings(*options.INSTRUMENT, "threads")
+@click.option(
+    "--figure",
+    type=options.FILE,
+    metavar="FILE",
+    help="Draw an array's channels. Default: CAL.png.",
+)
+@options.settings(*options.INSTRUMENT, *options.ARRAY, "surface_dem", "threads")
 @options.json_flag
-def calibrate(source: Path, output: Path | None, settings: Settings, as_json: bool) -> None:
+def calibrate(
+    source: tuple[Path, ...],
+    output: Path | None,
+    figure: Path | None,
+    settings: Settings,
+    as_json: bool,
+) -> None:
     """Find the instrument's phase sign and delays.
 
     The surface echo shows the order of samples, the phase sign, the system delay and the
     navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
+    For an array it also finds each channel's gain, phase and delay.
     """
     from sarfocus.files.atomic import check_distinct, write_text
     from sarfocus.workflows.calibrate import calibrate_file, calibration_yaml
 
     if output:
         _check_yaml_name(output)
-        check_distinct(output, source, settings.firn)
-    result = calibrate_file(source, settings)
+        check_distinct(output, *source, settings.firn)
+    result, channels = calibrate_file(source, settings)
+    if channels and (figure := figure or (output and output.with_suffix(".png"))):
+        from sarfocus.plots.channels import save_channels
+        from sarfocus.plots.style import Page
+
+        check_distinct(figure, *source)
+        line = channels.line
+        save_channels(
+            Page(figure), channels.responses, line.distance, source[0].stem, line.pulses.simulated
+        )
     if output:
         write_text(output, calibration_yaml(result, settings))
     if as_json:
         print_json(dataclasses.asdict(result))
         return
     for name, evidence in result.evidence.items():
-        click.echo(f"{name}: {str(result.settings.get(name, 'unknown')).lower()}\n  {evidence}")
+        value = result.settings.get(name, "unknown")
+        rows = value if isinstance(value, list) else []
+        click.echo(f"{name}: {'' if rows else str(value).lower()}\n  {evidence}")
+        click.echo("".join(f"  - {row}\n" for row in rows), nl=False)
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.inputs
 @options.output("Write the fitted settings, for --config.", required=False, form="OUT.yaml")
 @click.option(
     "--figure",
@@ -61,7 +86,7 @@ def calibrate(source: Path, output: Path | None, settings: Settings, as_json: bo
 @options.json_flag
 @options.page
 def fit(
-    source: Path,
+    source: tuple[Path, ...],
     output: Path | None,
     figure: Path | None,
     firn_thickness: bool,
@@ -89,7 +114,7 @@ def fit(
     figure = figure or (output and output.with_suffix(".png"))
     page = figure and Page(figure, width, dpi)
     for target in filter(None, (output, figure)):
-        check_distinct(target, source, settings.firn)
+        check_distinct(target, *source, settings.firn)
     if depths:
         settings = settings.updated({"depth": (*depths, depths[1] - depths[0])})
     result = fit_file(source, settings, "firn_thickness" if firn_thickness else "ice_index", limits)

@@ -48,11 +48,12 @@ def plot(
     """Draw radargrams, side by side on one scale.
 
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
-    the last two.
+    the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
     from sarfocus.files.atomic import check_distinct
     from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
     from sarfocus.plots.style import Page
+    from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.plot import open_images
 
     page = Page(output, width, dpi)
@@ -61,6 +62,23 @@ def plot(
         raise SarfocusError(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
         )
+    if len(sources) == 1 and holds_swath(sources[0]):
+        from sarfocus.plots.swath import save_swath
+
+        points, across = load_swath(sources[0])
+        points = points.sel(distance=slice(*along)) if along else points
+        shown = (
+            across is not None
+            and not bed
+            and (not along or along[0] <= across.attrs["distance"] <= along[1])
+        )
+        title, colours = (
+            titles[0] if titles else sources[0].stem,
+            "viridis" if cmap == "gray" else cmap,
+        )
+        save_swath(page, points, across if shown else None, title, colours)
+        click.echo(output)
+        return
     with open_images(sources, settings) as products:
         depth = depth or (bed_zoom(products, along) if bed else None)
         names = [
@@ -73,7 +91,7 @@ def plot(
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.inputs
 @_FIGURE
 @click.option(
     "--bed-depth", type=float, metavar="M", help="Depth under the firn model. Default: found."
@@ -88,7 +106,7 @@ def plot(
 @options.colours("gray_r")
 @options.page
 def doppler(
-    source: Path,
+    source: tuple[Path, ...],
     output: Path,
     bed_depth: float | None,
     fixed_depth: bool,
@@ -112,10 +130,10 @@ def doppler(
 
     page = Page(output, width, dpi)
     for target in filter(None, (output, save)):
-        check_distinct(target, source, settings.firn)
+        check_distinct(target, *source, settings.firn)
     data = range_doppler_of(source, settings, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay
-    draw(page, data, source.stem if title is None else title, limits, cmap)
+    draw(page, data, source[0].stem if title is None else title, limits, cmap)
     if save:
         with atomic_write(save) as draft:
             draft.path.write_bytes(data.to_netcdf(engine="h5netcdf"))

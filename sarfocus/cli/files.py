@@ -12,24 +12,23 @@ from sarfocus.settings import Settings
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.inputs
 @options.output("The product, as netCDF.", form="OUT.nc")
 @options.settings(*options.ALL)
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png.")
-def focus(source: Path, output: Path, settings: Settings, no_quicklook: bool) -> None:
-    """Focus one line, and draw a quick-look beside the product."""
+def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklook: bool) -> None:
+    """Focus one line, and draw a quick-look beside the product.
+
+    Several inputs are the channels of one line.
+    """
     from sarfocus.files.checksums import checksum
 
-    checksum(source)  # another core can work on it while the libraries load
-    from sarfocus.files.atomic import check_distinct
+    checksum(source[0])  # another core can work on it while the libraries load
     from sarfocus.readers.product_file import open_product
     from sarfocus.workflows.focus import focus_file
     from sarfocus.workflows.info import summary_of
 
-    if output.suffix.lower() == ".png" or not output.name:
-        raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")
-    quicklook = output.with_suffix(".png")
-    check_distinct(quicklook, source)
+    quicklook = options.quicklook_beside(output, *source)
     with progress_bar("Focusing", " columns") as progress:
 
         def report(done: int, total: int) -> None:
@@ -68,7 +67,9 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 
 @click.command()
 @click.argument("source", metavar="PRODUCT", type=options.FILE)
-@options.output(".csv for bed picks, .mat for an Open Polar Radar echogram, or .sgy.")
+@options.output(
+    ".csv for bed picks, .mat for an Open Polar Radar echogram, or .sgy. Of a swath, .csv or .tif."
+)
 @click.option(
     "--domain",
     type=click.Choice(["time", "depth"], False),
@@ -76,14 +77,28 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     show_default=True,
     help="The vertical axis of SEG-Y.",
 )
+@click.option(
+    "--resolution",
+    type=click.FloatRange(0, min_open=True),
+    metavar="M",
+    help="Of a swath's GeoTIFF. Default: about that of its points.",
+)
 @options.settings(*options.ICE)
-def export(source: Path, output: Path, domain: str, settings: Settings) -> None:
-    """Export bed picks, an echogram or SEG-Y."""
+def export(
+    source: Path, output: Path, domain: str, resolution: float | None, settings: Settings
+) -> None:
+    """Export picks, an echogram, SEG-Y or a map."""
     from sarfocus.files.atomic import check_distinct
     from sarfocus.readers.images import require_image
+    from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.export import export_product
 
     check_distinct(output, source)
-    with require_image(source, settings) as product:
-        export_product(output, product, domain)
+    if holds_swath(source):
+        from sarfocus.workflows.swath import export_swath
+
+        export_swath(output, load_swath(source)[0], resolution)
+    else:
+        with require_image(source, settings) as product:
+            export_product(output, product, domain)
     click.echo(output)

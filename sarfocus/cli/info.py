@@ -25,7 +25,7 @@ _UNITS = {
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.FILE)
+@options.inputs
 @click.option(
     "--peak",
     type=options.Pair("DISTANCE:DEPTH", rising=False),
@@ -33,17 +33,29 @@ _UNITS = {
 )
 @options.settings(*options.ICE, *options.INPUT)
 @options.json_flag
-def info(source: Path, peak: tuple[float, float] | None, settings: Settings, as_json: bool) -> None:
+def info(
+    source: tuple[Path, ...], peak: tuple[float, float] | None, settings: Settings, as_json: bool
+) -> None:
     """Say what a file holds, how it is read, and what is wrong with it."""
     from sarfocus.measuring.quality import measure_peak
     from sarfocus.readers.images import open_image
+    from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.info import summarise_product, summarise_pulses
 
-    with open_image(source, settings) as product:
-        if product is None and peak:
-            raise SarfocusError(f"--peak needs a product; focus {source} first")
-        summary = summarise_product(product) if product else summarise_pulses(source, settings)
-        measured = measure_peak(product, *peak) if product and peak else None
+    if holds_swath(source[0]):
+        from sarfocus.workflows.swath import summarise_swath
+
+        summary, measured = summarise_swath(load_swath(source[0])[0]), None
+    else:
+        with open_image(source[0], settings) as product:
+            if product and len(source) > 1:
+                raise SarfocusError(
+                    "several inputs must be channels of one line; give one image at a time"
+                )
+            if product is None and peak:
+                raise SarfocusError(f"--peak needs a product; focus {source[0]} first")
+            summary = summarise_product(product) if product else summarise_pulses(source, settings)
+            measured = measure_peak(product, *peak) if product and peak else None
 
     if as_json:
         print_json(summary | ({"peak": dataclasses.asdict(measured)} if measured else {}))

@@ -4,11 +4,13 @@ import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
+from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings, plain_value
+from sarfocus.validation import choices
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -25,10 +27,24 @@ INSTRUMENT = (
     "vertical_phase",
     "range_window",
 )
-INPUT = ("surface_source", "surface_smoothing", *INSTRUMENT, "bursts", "coherent_noise")
+ARRAY = ("channels", "antennas", "receiver_offsets", "transmitter_offsets")
+INPUT = (
+    *ARRAY,
+    "surface_source",
+    "surface_dem",
+    "surface_smoothing",
+    *INSTRUMENT,
+    "bursts",
+    "coherent_noise",
+)
 BED = ("bed_range", "bed_guide")
 BEAM = ("path", "surface", "aperture", "squint", "window")
-ALL = tuple(name for name in Settings.model_fields if name not in ("version", "reader"))
+SWATH = ("swath_angle", "swath_step")
+ALL = tuple(
+    name
+    for name in Settings.model_fields
+    if name not in ("version", "reader", "channel_errors", *SWATH)
+)
 
 
 class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -47,6 +63,11 @@ class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
         if self.rising and first >= second:
             self.fail(f"{value!r} should give the smaller limit first.", param, ctx)
         return first, second
+
+
+def inputs(command: Command) -> Command:
+    """One file, or several that are the channels of one line."""
+    return click.argument("source", metavar="INPUT...", nargs=-1, required=True, type=FILE)(command)
 
 
 def output(description: str, required: bool = True, form: str = "FILE") -> Decorator:
@@ -105,13 +126,27 @@ def _flag(name: str) -> Decorator:
     if field.annotation is bool:
         return click.option(flag, is_flag=True, help=description)
     assert isinstance(field.json_schema_extra, dict)
-    form = str(field.json_schema_extra["form"]) or "|".join(get_args(field.annotation))
+    form = str(field.json_schema_extra["form"]) or "|".join(choices(field.annotation))
     default = plain_value(field.default)
     if name == "layers":
         description = f"A firn layer; repeat from the top down. Default: {default[0]}."
         return click.option("--layer", name, multiple=True, metavar=form, help=description)
-    if default is not None:
+    if name.endswith("_offsets"):
+        return click.option(
+            flag[:-1], name, multiple=True, metavar=form, help=f"{description} Repeat it."
+        )
+    if default not in (None, []):
         description += (
             f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
         )
     return click.option(flag, metavar=form, help=description)
+
+
+def quicklook_beside(output: Path, *source: Path) -> Path:
+    from sarfocus.files.atomic import check_distinct
+
+    if output.suffix.lower() == ".png" or not output.name:
+        raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")
+    quicklook = output.with_suffix(".png")
+    check_distinct(quicklook, *source)
+    return quicklook

@@ -42,6 +42,7 @@ class Block:
     spacing: float  # usual distance between pulses, m
     pulses: slice  # those of the line that the arrays below describe
     antenna: Floats
+    half_baseline: Floats | None  # the transmitter and the receiver lie this far either side of it
     distance: Floats
     clearance: Floats
     share: Floats
@@ -102,6 +103,7 @@ def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: B
         spacing=line.spacing,
         pulses=pulses,
         antenna=line.antenna[pulses],
+        half_baseline=None if line.half_baseline is None else line.half_baseline[pulses],
         distance=line.distance[pulses],
         clearance=line.clearance[pulses],
         share=line.share[pulses],
@@ -150,6 +152,12 @@ def _reach(
     # An antenna that jitters is not quite where its distance along the smoothed track says.
     under = line.ground.at(line.distance[nearby])
     slack += line.spacing + np.abs(dot(line.antenna[nearby] - under.point, under.forward)).max()
+    # One that is off to the side has farther to see, at the same angle along the track.
+    aside = np.abs(dot(line.antenna[nearby] - under.point, under.right)).max()
+    if line.half_baseline is not None:
+        aside += np.linalg.norm(line.half_baseline[nearby], axis=1).max()
+    tangent = beam.widest_sine / np.sqrt(1 - beam.widest_sine**2)
+    slack += np.hypot(np.maximum(-least, most), aside * tangent) - np.maximum(-least, most)
     return np.column_stack([least - slack, most + slack])
 
 

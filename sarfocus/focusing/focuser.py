@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.arrays import Booleans, Complexes, Floats, decibels
+from sarfocus.errors import SarfocusError
 from sarfocus.focusing import reference
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.block import Block, cut_block
+from sarfocus.focusing.block import Block, Sums, cut_block
+from sarfocus.focusing.combining import Layout, cancel_clutter, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
@@ -22,21 +24,24 @@ from sarfocus.workers import Workers
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 _LEAST_LEFT = 0.15  # share of that weight outside holes, below which it is too uncertain
 _MOST_BLOCK_PIXELS = 2_000_000
+_MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
 _MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns
 _FEWEST_BLOCKS = 4
 
 
 class Task(NamedTuple):
-    """A block, with what turns its sums into an image."""
+    """Some columns' blocks, one for each channel, with what turns their sums into an image."""
 
-    block: Block
+    blocks: tuple[Block, ...]
     use_reference: bool
     looks: int
     columns: slice  # of the grid
-    kept: slice  # of the block's columns; the rest are there for the looks
+    kept: slice  # of the block's columns; the rest are there for averaging
     clearance: Floats  # for each of the block's columns, m
     in_gap: Booleans
+    tile: int  # columns that share a covariance of the channels; 0 if none is needed
+    layout: Layout | None  # at the middle of each tile
 
 
 class Piece(NamedTuple):
@@ -58,6 +63,8 @@ class Focuser:
     @classmethod
     def of(cls, line: Line, settings: Settings, stack: Stack) -> "Focuser":
         optics = Optics(stack, line.on_ground, settings.path, settings.surface == "follow")
+        if settings.beamformer == "mvdr" and len(line.channels) < 2:
+            raise SarfocusError("--beamformer mvdr needs several channels; this line has one")
         grid = make_grid(line, settings, optics)
         if settings.path == "polynomial":
             check_layer_count(int(optics.medium_at(np.array(grid.depth.end))))
@@ -73,27 +80,48 @@ class Focuser:
             f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
         ]
 
-    def tasks(self) -> Iterator[Task]:
-        """Blocks depend on the grid and not on the workers, so any machine gives one image."""
+    def tasks(self, tile: int = 0) -> Iterator[Task]:
+        """Blocks depend on the grid and not on the workers, so any machine gives one image.
+
+        With a `tile`, blocks hold whole tiles, and one more at each end.
+        """
         axis, line, settings = self.grid.distance, self.line, self.settings
-        halo = settings.looks // 2
+        beam, depths = Beam.of(settings), self.grid.depth.values
+        wavenumber = 4 * np.pi / line.pulses.radar.wavelength * self.optics.antenna_index
+        if not tile and settings.beamformer == "mvdr":
+            tile = tile_columns(np.pi / (wavenumber * beam.half_width), axis.step)
+        whole = tile or 1
+        halo = -(-(settings.looks // 2) // whole) * whole + tile
         # The halo may pass the grid's ends, but not the line's.
-        earliest = -int(axis.start / axis.step + 1e-6)
+        earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
-        edges = _block_edges(self.grid, line.spacing, settings.block_size)
-        for first, stop in itertools.pairwise(edges):
+        edges = _block_edges(
+            self.grid, line.spacing, settings.block_size, len(line.receivers) if tile else 1
+        )
+        for first, stop in itertools.pairwise(
+            sorted({*(e // whole * whole for e in edges), axis.count})
+        ):
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
+            blocks = tuple(
+                cut_block(each, columns, depths, self.optics, beam) for each in line.receivers
+            )
+            layout = None
+            if tile:
+                middles = columns.values[::tile] + (tile - 1) / 2 * axis.step
+                layout = Layout.of(
+                    line, middles, wavenumber, float(np.median(np.ptp(blocks[0].reach, axis=1))) / 2
+                )
             yield Task(
-                block=cut_block(
-                    line, columns, self.grid.depth.values, self.optics, Beam.of(settings)
-                ),
+                blocks=blocks,
                 use_reference=settings.kernel == "reference",
                 looks=settings.looks,
                 columns=slice(first, stop),
                 kept=slice(first - start, stop - start),
                 clearance=line.clearance_at(columns.values),
                 in_gap=line.in_gap(columns.values),
+                tile=tile,
+                layout=layout,
             )
 
     def pieces(self, workers: Workers) -> Iterator[Piece]:
@@ -110,11 +138,13 @@ def widest_aperture(line: Line, antenna_index: float) -> float:
     return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
 
 
-def _block_edges(grid: Grid, spacing: float, block_size: int | None) -> list[int]:
+def _block_edges(grid: Grid, spacing: float, block_size: int | None, images: int) -> list[int]:
     """Blocks long enough to dwarf the aperture, yet small in memory and many enough to share."""
     columns = grid.distance.count
     longest = int(_MOST_BLOCK_PULSES * spacing / grid.distance.step)
-    largest = max(min(_MOST_BLOCK_PIXELS // grid.depth.count, longest), 1)
+    largest = max(
+        min(min(_MOST_BLOCK_PIXELS, _MOST_HELD_PIXELS // images) // grid.depth.count, longest), 1
+    )
     if block_size:
         return [*range(0, columns, min(block_size, 4 * largest)), columns]
     count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)
@@ -122,27 +152,54 @@ def _block_edges(grid: Grid, spacing: float, block_size: int | None) -> list[int
     return sorted({columns * number // count for number in range(count + 1)})
 
 
-def focus_task(task: Task) -> Piece:
-    """Read, sum and normalise one block."""
-    block = task.block
-    if task.use_reference:
+def sum_block(block: Block, use_reference: bool = False) -> Sums:
+    if use_reference:
         back_project = reference.back_project
     else:
-        from sarfocus.focusing.fast.driver import back_project  # type: ignore[assignment]  # Numba is slow to import
-    sums = back_project(block)
-    if block.has_holes:
-        left = sums.weight - back_project(block.holes()).echo.real
-        sums = sums._replace(weight=np.where(left > _LEAST_LEFT * sums.weight, left, 0))
+        from sarfocus.focusing.fast import driver  # Numba is slow to import
 
+        back_project = driver.back_project  # type: ignore[assignment]
+    sums = back_project(block)
+    if not block.has_holes:
+        return sums
+    left = sums.weight - back_project(block.holes()).echo.real
+    return sums._replace(weight=np.where(left > _LEAST_LEFT * sums.weight, left, 0))
+
+
+def focus_channels(task: Task) -> tuple[Complexes, Complexes]:
+    """The channels' weighted sum as row × column, and each one's own image if there are tiles."""
+    block = task.blocks[0]
+    shape = len(block.depths), block.columns.count
     # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
     wavenumber = 4 * np.pi / block.radar.wavelength
     in_air = np.exp(-1j * wavenumber * task.clearance).astype(np.complex64)
     in_air[task.in_gap] = np.nan
     below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))
-    image = np.asarray(sums.echo, np.complex64)
-    image *= in_air
-    image *= below.astype(np.complex64)[:, None]
-    image *= np.float32(1) / np.where(sums.weight > _LEAST_WEIGHT, sums.weight, np.float32("nan"))
+
+    def normalised(sums: Sums) -> Complexes:
+        image = np.multiply(sums.echo, in_air, dtype=np.complex64)
+        image *= below.astype(np.complex64)[:, None]
+        image *= np.float32(1) / np.where(
+            sums.weight > _LEAST_WEIGHT, sums.weight, np.float32("nan")
+        )
+        return np.asarray(image)
+
+    total = None
+    images = np.empty((len(task.blocks) * bool(task.tile), *shape), np.complex64)
+    for number, each in enumerate(task.blocks):
+        sums = sum_block(each, task.use_reference)
+        if task.tile:
+            images[number] = np.nan_to_num(normalised(sums))
+        total = sums if total is None else Sums(*map(np.add, total, sums))
+    assert total is not None
+    return normalised(total), images
+
+
+def focus_task(task: Task) -> Piece:
+    """Read, sum and normalise some columns."""
+    image, images = focus_channels(task)
+    if task.layout is not None:
+        image = cancel_clutter(images, image, task.layout, task.tile)
 
     amplitude = np.abs(image)
     if task.looks == 1:

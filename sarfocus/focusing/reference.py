@@ -33,19 +33,29 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
             antenna, pixel = block.antenna[pulse] - point, -depth[:, None] * up
             forward = unit(surface.forward[column] + below_antenna.forward[pulse])
 
-            if block.optics.follows_surface:
-                # One ray finds where the surface is entered; the plane that counts touches there.
-                plane = below_antenna.planes(point)[pulse]
-                leg, _ = _ray(block.optics, plane, antenna, pixel, depth, bisection_steps)
-                plane = block.ground.at(block.distance[pulse] + dot(leg, forward)).planes(point)
-            else:
-                plane = np.tile([*up, 0.0, 1.0], (len(pulse), 1))
-            leg, length = _ray(block.optics, plane, antenna, pixel, depth, bisection_steps)
+            halves = (
+                [0 * antenna]
+                if block.half_baseline is None
+                else [block.half_baseline[pulse], -block.half_baseline[pulse]]
+            )
+            length, sine = np.zeros((2, len(pulse)))
+            for half in halves:  # the way back and the way out, if they differ
+                end, start = antenna + half, block.distance[pulse] + dot(half, forward)
+                if block.optics.follows_surface:
+                    # One ray finds where the surface is entered; the plane that counts is there.
+                    plane = below_antenna.planes(point)[pulse]
+                    leg, _ = _ray(block.optics, plane, end, pixel, depth, bisection_steps)
+                    plane = block.ground.at(start + dot(leg, forward)).planes(point)
+                else:
+                    plane = np.tile([*up, 0.0, 1.0], (len(pulse), 1))
+                leg, one_way = _ray(block.optics, plane, end, pixel, depth, bisection_steps)
+                length += one_way / len(halves)
+                sine += dot(unit(leg), forward) / len(halves)
 
             delay = 2 * length / SPEED_OF_LIGHT
             position = (delay - block.start_time[pulse]) * baseband.rate
             inside = np.minimum(position, block.radar.duration * baseband.rate - position)
-            weight = block.beam.weight(dot(unit(leg), forward)) * np.clip(1 + 2 * inside, 0, 1)
+            weight = block.beam.weight(sine) * np.clip(1 + 2 * inside, 0, 1)
             weight *= block.share[pulse] * ~blank[local] * (dot(antenna - pixel, up) > THINNEST)
             echo = _cubic(echoes, local, position * _OVERSAMPLING)
             echo *= np.exp(2j * np.pi * baseband.frequency * block.demodulates * delay)

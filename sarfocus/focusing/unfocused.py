@@ -15,7 +15,7 @@ _OVERSAMPLING = 4
 
 def unfocused_image(focuser: Focuser) -> Product:
     """Each pulse's power placed straight below it, averaged onto the focuser's extent."""
-    line, grid = focuser.line, focuser.grid
+    line, grid = focuser.line.central, focuser.grid
     radar, depth = line.pulses.radar, grid.depth.values
     step = max(2 * line.spacing, (grid.distance.end - grid.distance.start) / _MOST_COLUMNS)
     columns = Axis.spanning(grid.distance.start, grid.distance.end, step)

@@ -18,11 +18,22 @@ class GroundPoints(NamedTuple):
     forward: Floats  # horizontal, along the track
     elevation: Floats  # m
     slope: Floats  # rise per metre forward
+    cross_slope: Floats  # and to the right
+
+    @property
+    def right(self) -> Floats:
+        return np.cross(self.forward, self.up)
 
     @property
     def normal(self) -> Floats:
-        """One line cannot measure the slope across the track, so that is taken as zero."""
-        return unit(self.up - self.slope[:, None] * self.forward)
+        rising = self.slope[:, None] * self.forward
+        if self.cross_slope.any():
+            rising += self.cross_slope[:, None] * self.right
+        return unit(self.up - rising)
+
+    def height_of(self, points: Floats) -> Floats:
+        """Straight above each tangent plane, m."""
+        return np.asarray(dot(points - self.point, self.normal) / dot(self.up, self.normal))
 
     def planes(self, origin: Floats) -> Floats:
         """Tangent planes as rows of (normal x, y, z, offset from `origin`, cosine of the tilt)."""
@@ -35,7 +46,6 @@ class Surface:
     """The surface as it was found, and how."""
 
     elevation: Curve  # against distance, m
-    clearance: Floats  # of each pulse above it, m
     usable: Booleans  # false where it or the antenna's position is unknown
     on_ground: bool
     smoothing: float  # m
@@ -51,13 +61,28 @@ class Ground:
     track: Curve
     elevation: Curve
     geodetic: bool
+    cross_slope: Curve | None = None  # one line cannot measure it, so without a map it is zero
 
     def at(self, distance: Floats) -> GroundPoints:
         foot, heading = self.track.at(distance)
         elevation, slope = self.elevation.at(distance)
         up = frames.upward(foot, self.geodetic)
         forward = frames.level(heading, up)
-        return GroundPoints(foot + elevation * up, up, forward, elevation[:, 0], slope[:, 0])
+        across = 0 * slope if self.cross_slope is None else self.cross_slope.at(distance)[0]
+        point = foot + elevation * up
+        return GroundPoints(point, up, forward, elevation[:, 0], slope[:, 0], across[:, 0])
+
+    def beside(self, distance: Floats, offset: Floats, elevation: Floats | float) -> Floats:
+        """Coordinates of points to the right of the track. `offset` is distance × point."""
+        ground = self.at(distance)
+        rise = (elevation - ground.elevation[:, None]) + 0 * offset
+        points = (
+            ground.point[:, None]
+            + offset[..., None] * ground.right[:, None]
+            + rise[..., None] * ground.up[:, None]
+        )
+        found = frames.horizontal_coordinates(points.reshape(-1, 3), self.geodetic)
+        return np.where(np.isfinite(found), found, np.nan).reshape(*offset.shape, 2)
 
     def coordinates(self, distance: Floats) -> Floats:
         """(longitude, latitude) or (x, y) of the track."""

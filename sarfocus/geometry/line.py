@@ -1,11 +1,12 @@
 """A flight line that is ready to focus: pulses, antenna positions and a smooth surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sarfocus.arrays import Booleans, Floats, runs
 from sarfocus.geometry import frames
+from sarfocus.geometry.channels import Placement, central_channel
 from sarfocus.geometry.ground import Ground, Surface
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
@@ -28,6 +29,18 @@ class Line:
     gaps: tuple[tuple[float, float], ...]  # distances between which nothing is known
     warnings: tuple[str, ...]
     surface_source: str  # where the surface came from, in words
+    half_baseline: Floats | None = None  # pulse × 3, if the antenna is a bistatic pair's midpoint
+    channels: tuple["Line", ...] = ()  # of an array, whose navigated point this line follows
+
+    @property
+    def receivers(self) -> tuple["Line", ...]:
+        """The lines whose echoes make the image."""
+        return self.channels or (self,)
+
+    @property
+    def central(self) -> "Line":
+        """One of them, for a job that needs no more."""
+        return self.receivers[central_channel([line.pulses.antennas for line in self.receivers])]
 
     @property
     def length(self) -> float:
@@ -72,12 +85,27 @@ def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
         share=_shares(distance, track.spacing) * surface.usable,
         spacing=track.spacing,
         ground=Ground(course, surface.elevation, geodetic),
-        clearance=surface.clearance,
+        clearance=track.altitude - surface.elevation.at(distance)[0][:, 0],
         on_ground=surface.on_ground,
         smoothing=surface.smoothing,
         gaps=_gaps(distance, surface.usable),
         warnings=(*pulses.warnings, *track.warnings, *surface.warnings),
         surface_source=surface.source,
+    )
+
+
+def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
+    """One of an array's channels, over the same ground."""
+    track = placement.track
+    antenna = track.foot + track.altitude[:, None] * frames.upward(track.foot, line.ground.geodetic)
+    return replace(
+        line,
+        pulses=pulses,
+        antenna=antenna,
+        altitude=track.altitude,
+        distance=track.distance,
+        clearance=line.ground.at(track.distance).height_of(antenna),
+        half_baseline=placement.half_baseline,
     )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from sarfocus.arrays import Booleans, Floats, dot, interpolate, runs, unit
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes, frames
+from sarfocus.geometry.attitude import HEADING_REACH, body_axes, direction_of_travel
 from sarfocus.geometry.rounding import Grain, height_grain, position_grain, unrounded
 from sarfocus.pulses import Navigation
 
-_HEADING_REACH = 8  # pulses either side that give the direction of travel
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
 
 
@@ -25,14 +25,18 @@ class Track:
     usable: Booleans  # false in a long gap
     spacing: float  # usual distance between pulses, m
     warnings: tuple[str, ...]
+    axes: Floats | None  # see `body_axes`; only if an offset needs them
 
     @property
     def on_ground(self) -> bool:
-        return self.clearance is not None and bool(abs(np.nanmedian(self.clearance)) < 1e-3)
+        return _is_on_ground(self.clearance)
 
 
 def clean_track(
-    navigation: Navigation, lever_arm: tuple[float, float, float], delay: float
+    navigation: Navigation,
+    lever_arm: tuple[float, float, float],
+    delay: float,
+    is_array: bool = False,
 ) -> Track:
     """Repair the navigation, with one warning for each kind of repair."""
     notes: list[str] = []
@@ -46,15 +50,27 @@ def clean_track(
     usable = ~(no_position | no_height)
 
     rise: Floats = np.zeros(len(altitude))
-    if any(lever_arm):
+    axes = None
+    if any(lever_arm) or is_array:
         up = frames.upward(foot, navigation.geodetic)
-        offset = _antenna_offset(navigation, lever_arm, foot, up, clock, notes)
+        rides = is_array and _is_on_ground(navigation.clearance)  # a sledge needs no attitude
+        if is_array and not rides and (navigation.roll is None or np.isnan(navigation.roll).all()):
+            raise SarfocusError(
+                "an array in flight needs its attitude, since a degree of roll matters; add roll, "
+                "pitch and heading, or set reader.roll to 0 if it was level"
+            )
+        axes = body_axes(navigation, foot, up, clock, [] if rides else notes)
+        offset = np.einsum("a,pac->pc", lever_arm, axes)
         rise = dot(offset, up)
         foot, altitude = foot + offset - rise[:, None] * up, altitude + rise
 
     if delay:
-        moved, usable = _catch_up(np.column_stack([foot, altitude, rise]), usable, time, delay)
+        turning = np.empty((len(foot), 0)) if axes is None else axes.reshape(-1, 9)
+        moved, usable = _catch_up(
+            np.column_stack([foot, altitude, rise, turning]), usable, time, delay
+        )
         foot, altitude, rise = moved[:, :3], moved[:, 3], moved[:, 4]
+        axes = None if axes is None else unit(moved[:, 5:].reshape(-1, 3, 3))
 
     clearance = None
     if navigation.clearance is not None:
@@ -81,7 +97,9 @@ def clean_track(
             f"position leaps {steps[leaps[0]]:.0f} m at pulse {leaps[0] + 1} and stays there "
             f"({count_of(len(leaps), 'leap')} in all); the line may be two lines joined"
         )
-    return Track(foot, altitude, distance, clearance, time, clock, usable, spacing, tuple(notes))
+    return Track(
+        foot, altitude, distance, clearance, time, clock, usable, spacing, tuple(notes), axes
+    )
 
 
 def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) -> Booleans:
@@ -97,6 +115,11 @@ def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) 
             f"{count_of(len(gaps), 'long gap')}, the first at pulse {gaps[0][0]}; left empty"
         )
     return long
+
+
+def _is_on_ground(clearance: Floats | None) -> bool:
+    known = np.empty(0) if clearance is None else clearance[np.isfinite(clearance)]
+    return len(known) > 0 and bool(abs(np.median(known)) < 1e-3)
 
 
 def _clean_time(time: Floats | None, count: int, notes: list[str]) -> tuple[Floats | None, Floats]:
@@ -168,55 +191,16 @@ def _catch_up(
     if np.count_nonzero(known) < 2:
         raise SarfocusError(f"--navigation-delay is longer than the line's {elapsed[-1]:.3g} s")
     # Straight on past the ends, so that distance still counts from the first pulse.
-    near = min(_HEADING_REACH, len(time) - 1)
+    near = min(HEADING_REACH, len(time) - 1)
     first, last = np.where(beyond < 0, 0, -1 - near), np.where(beyond < 0, near, -1)
     pace = beyond / (elapsed[last] - elapsed[first])
     onward = (series[last] - series[first]) * pace[:, None]
     return interpolate(wanted, elapsed, series) + onward, known
 
 
-def _antenna_offset(
-    navigation: Navigation,
-    arm: tuple[float, float, float],
-    foot: Floats,
-    up: Floats,
-    clock: Floats,
-    notes: list[str],
-) -> Floats:
-    def radians(name: str, fallback: str) -> Floats | None:
-        degrees = getattr(navigation, name)
-        if degrees is None or not np.isfinite(degrees).any():
-            notes.append(f"the lever arm needs {name}, which the file lacks; using {fallback}")
-            return None
-        known = np.isfinite(degrees)
-        if missing := np.count_nonzero(~known):
-            notes.append(f"{name} is missing for {count_of(missing, 'pulse')}; bridged")
-        return np.asarray(np.interp(clock, clock[known], np.unwrap(np.radians(degrees[known]))))
-
-    zero = np.zeros(len(foot))
-    roll, pitch = radians("roll", "0"), radians("pitch", "0")
-    heading = radians("heading", "the direction of travel")
-    if heading is None:
-        travel = _travel(foot)
-        nose = frames.level(np.concatenate([travel, travel[-1:]]), up)
-    else:
-        north = frames.northward(up, navigation.geodetic)
-        nose = np.cos(heading)[:, None] * north + np.sin(heading)[:, None] * np.cross(north, up)
-    return frames.rotate_lever_arm(
-        arm, zero if roll is None else roll, zero if pitch is None else pitch, nose, up
-    )
-
-
-def _travel(foot: Floats) -> Floats:
-    """The direction of travel over each step between pulses."""
-    step = np.arange(len(foot) - 1)
-    reach = np.minimum(np.minimum(step, step[::-1]), _HEADING_REACH)
-    return unit(foot[step + 1 + reach] - foot[step - reach])
-
-
 def _distance(foot: Floats) -> Floats:
     # Only movement in the direction of travel counts, or jitter would lengthen the line.
-    progress = np.cumsum(dot(np.diff(foot, axis=0), _travel(foot)))
+    progress = np.cumsum(dot(np.diff(foot, axis=0), direction_of_travel(foot)))
     return np.maximum.accumulate(np.append(0.0, progress))
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from sarfocus.arrays import Samples
 from sarfocus.errors import SarfocusError
 from sarfocus.pulses import EchoSource, Pulses, Radar
+from sarfocus.reader_settings import Reader
 from sarfocus.readers.frames import Frame, load_matlab
 from sarfocus.readers.hdf5 import find_dataset, open_hdf5
 from sarfocus.readers.mapping import MappedFile
 from sarfocus.readers.pulses_file import time_axis
 from sarfocus.readers.stored_echoes import Storage, StoredEchoes, echo_encoding
-from sarfocus.settings import Reader
 
 _PARAMETERS = ["param_qlook", "param_records", "param_sar", "param_csarp"]
 _CONSTANTS = ["carrier_frequency", "bandwidth"]

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import get_args
 
 from sarfocus.errors import warn
 from sarfocus.files.yaml_file import read_yaml
 from sarfocus.settings import Settings, plain_value
-from sarfocus.validation import Model
+from sarfocus.validation import Model, choices
 
 
 def read_config(path: Path) -> Settings:
@@ -34,10 +33,8 @@ def anchor_paths(settings: Settings, folder: Path) -> Settings:
 def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:
     """Lines of YAML that give every setting its default, each under its description."""
     for name, field in model.model_fields.items():
-        choices = [value for value in get_args(field.annotation) if isinstance(value, str)]
-        yield f"{indent}# {field.description}" + (
-            f" One of {', '.join(choices)}." if choices else ""
-        )
+        words = choices(field.annotation)
+        yield f"{indent}# {field.description}" + (f" One of {', '.join(words)}." if words else "")
         if isinstance(field.default, Model):
             yield f"{indent}{name}:"
             yield from commented_defaults(type(field.default), indent + "  ")

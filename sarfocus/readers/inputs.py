@@ -1,7 +1,7 @@
 """Open pulses in whichever layout they come."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,17 @@ import numpy as np
 
 from sarfocus.arrays import Samples
 from sarfocus.cleaning.compression import compress
+from sarfocus.cleaning.corrections import corrected
 from sarfocus.errors import SarfocusError
 from sarfocus.files.scratch import scratch_dataset
 from sarfocus.files.text import check_is_file
 from sarfocus.pulses import Chirp, EchoSource, Pulses, reverse_samples
 from sarfocus.readers.attributes import attribute
+from sarfocus.readers.channels import choose_channels, errors_by_channel, place_antennas
 from sarfocus.readers.complex_frame import read_complex_frame
 from sarfocus.readers.frames import open_frame
 from sarfocus.readers.hdf5 import naming, open_hdf5
-from sarfocus.readers.pasin2 import is_pasin2, read_pasin2
+from sarfocus.readers.pasin2 import is_pasin2, pasin2_antennas, read_pasin2
 from sarfocus.readers.plausibility import check_pulses
 from sarfocus.readers.product_file import is_product
 from sarfocus.readers.projection import unprojected
@@ -29,42 +31,69 @@ from sarfocus.readers.stored_echoes import Storage
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
 
+Inputs = Path | Sequence[Path]
+"""One file, or several that are the channels of one line."""
+
+
+def paths_of(source: Inputs) -> tuple[Path, ...]:
+    return (source,) if isinstance(source, Path) else tuple(source)
+
 
 @contextlib.contextmanager
-def open_pulses(path: Path, settings: Settings, quickly: bool = False) -> Iterator[Pulses]:
-    """Checked, compressed pulses, whose echoes can be read until the block ends.
+def open_channels(
+    source: Inputs, settings: Settings, quickly: bool = False
+) -> Iterator[list[Pulses]]:
+    """Checked, compressed and corrected pulses, whose echoes can be read until the block ends.
 
     Unless `quickly`, echoes that are costly to read are unpacked once, to scratch space.
     """
-    check_is_file(path)
+    paths = paths_of(source)
     with contextlib.ExitStack() as cleanup:
-        with naming(path):
-            try:
-                pulses, storage = _read(path, settings, cleanup)
-            except (OSError, KeyError, RuntimeError) as error:
-                raise SarfocusError(f"is truncated or damaged ({error}); copy it again") from error
-            if storage and not quickly:
-                storage.unpack()
-            if settings.reverse_samples:
-                pulses = _noted(reverse_samples(pulses), "samples reversed")
-            pulses = check_pulses(unprojected(pulses, settings.reader.crs))
-            if pulses.chirp:
-                pulses = compress(pulses, settings.range_window)
-                pulses = pulses if quickly else _remembered(pulses, settings.threads, cleanup)
-        yield replace(pulses, start_time=pulses.start_time - settings.system_delay)
+        files = []
+        for path in paths:
+            check_is_file(path)
+            with naming(path):
+                try:
+                    files.append((path, *_read(path, settings, cleanup, len(paths) > 1)))
+                except (OSError, KeyError, RuntimeError) as error:
+                    raise SarfocusError(
+                        f"is truncated or damaged ({error}); copy it again"
+                    ) from error
+        listed = [
+            (path, storage, pulses) for path, channels, storage in files for pulses in channels
+        ]
+        with naming(paths[0]):
+            placed = place_antennas([(path, pulses) for path, _, pulses in listed], settings)
+            errors, chosen = errors_by_channel(placed, settings), choose_channels(placed, settings)
+        channels = []
+        for number in chosen:
+            path, storage, _ = listed[number]
+            with naming(path):
+                if storage and not quickly:
+                    storage.unpack()
+                pulses = _prepared(placed[number], settings, None if quickly else cleanup)
+                channels.append(corrected(pulses, errors[number]))
+        yield channels
+
+
+def _prepared(pulses: Pulses, settings: Settings, cleanup: contextlib.ExitStack | None) -> Pulses:
+    if settings.reverse_samples:
+        pulses = _noted(reverse_samples(pulses), "samples reversed")
+    pulses = check_pulses(unprojected(pulses, settings.reader.crs))
+    if pulses.chirp:
+        pulses = compress(pulses, settings.range_window)
+        pulses = pulses if cleanup is None else _remembered(pulses, settings.threads, cleanup)
+    return replace(pulses, start_time=pulses.start_time - settings.system_delay)
 
 
 def _read(
-    path: Path, settings: Settings, cleanup: contextlib.ExitStack
-) -> tuple[Pulses, Storage | None]:
+    path: Path, settings: Settings, cleanup: contextlib.ExitStack, among_others: bool
+) -> tuple[list[Pulses], Storage | None]:
     reader, resolved = settings.reader, path.resolve()
-    sweep = (
-        Chirp(reader.chirp_duration)
-        if isinstance(reader.chirp_duration, float) and reader.chirp_duration
-        else None
-    )
     if is_segy(path):
-        return replace(read_segy(resolved, reader, cleanup), chirp=sweep), None
+        duration = reader.chirp_duration
+        chirp = Chirp(duration) if isinstance(duration, float) and duration else None
+        return [replace(read_segy(resolved, reader, cleanup), chirp=chirp)], None
     storage: Storage | None
     with open_frame(path, reader.echo) as frame:
         if frame is not None and not frame.is_complex:
@@ -74,17 +103,19 @@ def _read(
             )
         if frame is not None:
             pulses, storage = read_complex_frame(resolved, frame, reader, cleanup)
-            return _conjugated(pulses, settings), storage
+            return [_conjugated(pulses, settings)], storage
     with open_hdf5(path) as file:
         if is_product(file):
             raise SarfocusError("is a focused product; give the pulses that it was made from")
         if reader.echo is None and is_pasin2(file):
             pulses, storage = read_pasin2(resolved, file, settings, cleanup)
+            wanted = among_others or settings.antennas
+            channels = [replace(pulses, antennas=pasin2_antennas(file) if wanted else None)]
         else:
-            pulses, storage = read_pulses(resolved, file, settings, cleanup)
-            pulses = _conjugated(pulses, settings)
+            channels, storage = read_pulses(resolved, file, settings, cleanup)
+            channels = [_conjugated(pulses, settings) for pulses in channels]
         labels = " ".join(str(attribute(file, name)) for name in ("source", "title")).lower()
-    return replace(pulses, simulated="simulated" in labels), storage
+    return [replace(pulses, simulated="simulated" in labels) for pulses in channels], storage
 
 
 def _conjugated(pulses: Pulses, settings: Settings) -> Pulses:

@@ -1,20 +1,23 @@
 """An HDF5 file seen through the `reader` settings, which say where each quantity is."""
 
 import difflib
+from collections.abc import Sized
 from dataclasses import dataclass, field
 
 import h5py
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.antennas import Antennas, Offset
+from sarfocus.arrays import Floats, Samples
 from sarfocus.errors import SarfocusError
 from sarfocus.pulses import Navigation
+from sarfocus.reader_settings import Reader
 from sarfocus.readers import units
-from sarfocus.readers.attributes import attribute
-from sarfocus.readers.encoding import part_names
+from sarfocus.readers.attributes import attribute, plain_attribute
+from sarfocus.readers.encoding import Encoding, part_names
 from sarfocus.readers.hdf5 import locate_dataset, read_vector
 from sarfocus.readers.missing import mask_fills
-from sarfocus.settings import Reader
+from sarfocus.settings import MOST_CHANNELS
 
 _OPTIONAL = ("clearance", "time", "roll", "pitch", "heading")
 
@@ -122,6 +125,47 @@ class MappedFile:
         horizontal = np.column_stack([series.pop(name) for name in required[:2]])
         return Navigation(horizontal, not local, series["altitude"], *map(series.get, _OPTIONAL))
 
+    def antennas(self) -> list[Antennas]:
+        """One for each channel; none if the file is not an array's."""
+        receivers = self._offsets("receiver_offset")
+        transmitters = self._offsets("transmitter_offset") if receivers else []
+        stored = self.dataset("channel_name", needed=False) if receivers else None
+        names = [] if stored is None else _texts(stored[()])
+        listed: list[tuple[str, Sized, tuple[int, ...]]] = [
+            ("transmitter_offset", transmitters, (0, 1)),
+            ("channel_name", names, (0,)),
+        ]
+        for what, found, counts in listed:
+            if len(found) not in (*counts, len(receivers)):
+                raise SarfocusError(
+                    f"{what} has {len(found)} entries but receiver_offset has {len(receivers)}; "
+                    "give one for each channel"
+                )
+        return [
+            Antennas(
+                names[k] if names else str(k + 1),
+                receiver,
+                transmitters[k % len(transmitters)] if transmitters else None,
+            )
+            for k, receiver in enumerate(receivers)
+        ]
+
+    def _offsets(self, quantity: str) -> list[Offset]:
+        if (dataset := self.dataset(quantity, needed=False)) is None:
+            return []
+        values: Floats = np.empty(0)
+        if dataset.size <= 3 * MOST_CHANNELS and dataset.dtype.kind in "fiu":
+            values = np.atleast_2d(Encoding.of(dataset).decode(dataset[()], np.float64))
+        if values.ndim != 2 or 3 not in values.shape or not np.isfinite(values).all():
+            raise SarfocusError(
+                f"{quantity} has shape {dataset.shape}; give three numbers, forward, right and "
+                f"down, for each of up to {MOST_CHANNELS} channels"
+            )
+        values = values if values.shape[1] == 3 else values.T
+        return list(
+            map(tuple, self._convert(quantity, values, attribute(dataset, "units")).tolist())
+        )
+
     def _attribute(self, path: str) -> object:
         holder, _, name = path.rpartition("/")
         node = self.file.get(holder or "/")
@@ -135,3 +179,9 @@ class MappedFile:
         if not np.array_equal(converted, values, equal_nan=True):
             self.notes.append(f"{quantity} is converted from {unit}")
         return converted
+
+
+def _texts(stored: Samples) -> list[str]:
+    """Strings, or netCDF's rows of characters."""
+    rows = stored if stored.ndim == 2 and stored.dtype == "S1" else np.ravel(stored)[:, None]
+    return ["".join(str(plain_attribute(item)) for item in row).strip("\0 ") for row in rows]

@@ -7,15 +7,18 @@ UK Polar Data Centre, doi:10.5285/40c2f86b-1a02-4106-934a-42769682df66.
 
 import contextlib
 import dataclasses
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from sarfocus.antennas import Antennas, pasin2_centre
 from sarfocus.arrays import Complexes, Floats, Integers, Samples
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.pulses import Navigation, Pulses, Radar, clear_blanks
+from sarfocus.readers.attributes import attribute
 from sarfocus.readers.encoding import Encoding
 from sarfocus.readers.hdf5 import find_dataset, read_vector
 from sarfocus.readers.missing import mask_fills, without_zeros
@@ -56,6 +59,18 @@ class _Echoes:
             samples *= np.exp(-2j * np.pi * self.restored_frequency * delay).astype(np.complex64)
         above = np.einsum("pr,sr->ps", samples[:, : self.to_even.shape[1]], self.to_even)
         return np.concatenate([above, samples[:, self.row_delay >= 0]], axis=1, dtype=np.complex64)
+
+
+def pasin2_antennas(file: h5py.File) -> Antennas | None:
+    """As the attributes name them, such as RxP1 and TxP1234_C13L4."""
+    receivers, transmitters = (
+        set(re.findall(rf"{prefix}([PBS][1-9A-C]+)", str(attribute(file, name))))
+        for prefix, name in [("Rx", "receivers"), ("Tx", "transmittersAndWaveforms")]
+    )
+    if len(receivers) != 1 or len(transmitters) != 1:
+        return None
+    name = receivers.pop()
+    return Antennas(name, pasin2_centre(name), pasin2_centre(transmitters.pop()))
 
 
 def read_pasin2(

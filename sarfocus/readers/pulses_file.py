@@ -6,14 +6,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from sarfocus.antennas import PASIN2
 from sarfocus.arrays import Floats, Samples
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, count_of
 from sarfocus.pulses import Chirp, Pulses, Radar
+from sarfocus.reader_settings import Reader
 from sarfocus.readers.attributes import attribute
 from sarfocus.readers.hdf5 import MOST_SAMPLES
 from sarfocus.readers.mapping import MappedFile
 from sarfocus.readers.stored_echoes import Storage, StoredEchoes, decode_samples, echo_encoding
-from sarfocus.settings import Reader, Settings
+from sarfocus.settings import Settings
 
 FORMAT_VERSION = 1
 
@@ -23,7 +25,7 @@ _PULSE_AXES = ("pulse", "pulses", "trace", "traces", "slow_time", "profile")
 
 def read_pulses(
     path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
-) -> tuple[Pulses, Storage]:
+) -> tuple[list[Pulses], Storage]:
     reader = settings.reader
     version = attribute(file, "format_version")
     if reader.echo is None and version is not None and str(version) not in ("1", "1.0"):
@@ -36,7 +38,11 @@ def read_pulses(
     (name, echo), *_ = parts.items()
     twtt = source.vector("twtt", needed=reader.sample_rate is None)
     navigation = source.navigation()
-    axes = _axes(name, echo, len(parts), reader, twtt, len(navigation.altitude))
+    antennas = source.antennas()
+    listed = (
+        len(antennas) or len(settings.receiver_offsets) or len(PASIN2) * bool(settings.antennas)
+    )
+    axes = _axes(name, echo, len(parts), reader, twtt, len(navigation.altitude), listed)
     count = echo.shape[axes.index("sample")]
     if not 8 <= count <= MOST_SAMPLES:
         raise SarfocusError(f"pulses have {count:,} samples; give 8 to {MOST_SAMPLES:,}")
@@ -46,13 +52,30 @@ def read_pulses(
     constants = source.constant("carrier_frequency"), source.constant("bandwidth")
     radar = Radar(*constants, abs(interval), count, is_complex)
     storage = cleanup.enter_context(contextlib.closing(Storage(path, tuple(parts), axes)))
-    echoes = StoredEchoes(storage, tuple(map(echo_encoding, parts.values())), interval < 0)
+    encodings = tuple(map(echo_encoding, parts.values()))
     chirp = _chirp(source)
     kind = "complex baseband" if is_complex else "real RF"
     reading = [f"{kind} echoes from {' and '.join(parts)}, stored {' × '.join(axes)}"]
     reading += ["twtt descends, so samples are reversed"] * (interval < 0) + source.notes
     start_time = np.full(len(navigation.altitude), start)
-    return Pulses(echoes, radar, start_time, navigation, tuple(reading), chirp=chirp), storage
+    channels = echo.shape[axes.index("channel")] if "channel" in axes else 1
+    if antennas and len(antennas) != channels:
+        raise SarfocusError(
+            f"receiver_offset has {count_of(len(antennas), 'row')} but {name} has "
+            f"{count_of(channels, 'channel')}; give one for each"
+        )
+    return [
+        Pulses(
+            StoredEchoes(storage, encodings, interval < 0, number),
+            radar,
+            start_time,
+            navigation,
+            tuple(reading),
+            chirp=chirp,
+            antennas=antennas[number] if antennas else None,
+        )
+        for number in range(channels)
+    ], storage
 
 
 def _chirp(source: MappedFile) -> Chirp | None:
@@ -71,15 +94,29 @@ def _chirp(source: MappedFile) -> Chirp | None:
 
 
 def _axes(
-    name: str, echo: h5py.Dataset, parts: int, reader: Reader, twtt: Floats | None, count: int
+    name: str,
+    echo: h5py.Dataset,
+    parts: int,
+    reader: Reader,
+    twtt: Floats | None,
+    count: int,
+    channels: int,
 ) -> tuple[str, ...]:
     """What each axis of the echoes is."""
-    paired = echo.ndim == 3 and echo.shape[2] == 2 and parts == 1 and echo.dtype.kind in "fiu"
-    if echo.ndim != 2 + paired:
+    shape, is_real = list(echo.shape), parts == 1 and echo.dtype.kind in "fiu"
+    stacked = channels > 0 and echo.ndim > 2 and (echo.ndim > 3 or shape[2] != 2 or channels == 2)
+    paired = echo.ndim == 3 + stacked and shape[-1] == 2 and is_real
+    if echo.ndim != 2 + paired + stacked:
         raise SarfocusError(
-            f"{name} has shape {echo.shape}; it should be pulse × sample, for one channel"
+            f"{name} has shape {echo.shape}; it should be pulse × sample, or channel × pulse × "
+            "sample with a receiver_offset for each channel"
         )
-    first, second = echo.shape[:2]
+    shape = shape[: 2 + stacked]
+    # MATLAB stores the channels last.
+    channel_axis = 2 if stacked and shape[0] != channels and shape[2] == channels else 0
+    if stacked:
+        del shape[channel_axis]
+    first, second = shape
     fitting = [
         order
         for order, pulses, samples in [
@@ -96,8 +133,10 @@ def _axes(
             f"{name} has shape {echo.shape}, which does not match {sizes}; give one position for "
             "each pulse and one twtt for each sample"
         )
-    order = fitting[0] if len(fitting) == 1 else _labelled_order(name, list(echo.dims)[:2])
-    return (*order.split("-"), *["part"] * paired)
+    dimensions = list(echo.dims)[stacked and not channel_axis :][:2]
+    axes = (fitting[0] if len(fitting) == 1 else _labelled_order(name, dimensions)).split("-")
+    axes[channel_axis:channel_axis] = ["channel"] * stacked
+    return (*axes, *["part"] * paired)
 
 
 def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from sarfocus.arrays import Floats, Samples
 from sarfocus.errors import SarfocusError
 from sarfocus.pulses import Navigation, Pulses, Radar
+from sarfocus.reader_settings import Reader
 from sarfocus.readers import units
 from sarfocus.readers.hdf5 import MOST_PULSES
-from sarfocus.settings import Reader
 
 SUFFIXES = (".sgy", ".segy", ".seg")
 EXPORT_MARK = "FOCUSED BY SARFOCUS"

@@ -6,7 +6,7 @@ import numpy as np
 
 from sarfocus.arrays import Complexes, Floats
 from sarfocus.compiling import compiled, helper
-from sarfocus.simulation.fermat import X, Z, fold_depth, least_time, surface_height
+from sarfocus.simulation.fermat import X, Y, Z, fold_depth, least_time, surface_height
 
 _BEAM_TAPER = np.radians(1.0)
 
@@ -16,6 +16,7 @@ class World(NamedTuple):
     interfaces: Floats  # depths that a path crosses on its way down, m
     indices: Floats  # above the first of them, between them, and below the last
     fold: Floats  # see `fold_depth`
+    wide: bool  # paths leave the plane of the track
     spreading: bool
     absorption: float  # nepers of amplitude for each metre of ice, there and back
     half_beam: float  # rad
@@ -39,12 +40,25 @@ class Scatterers(NamedTuple):
     reach: Floats  # no antenna farther along the track can see it, m
 
 
+class Array(NamedTuple):
+    """Pulse × channel. A lone antenna is an array of one, with no offsets."""
+
+    offsets: Floats  # × (receiver, transmitter) × (x, y, z), from the point that paths start at
+    lateness: Floats  # of the envelope alone, in samples
+
+
 @compiled
 def add_echoes(
-    echo: Complexes, antenna: Floats, things: Scatterers, world: World, path: Floats, room: Floats
+    echo: Complexes,
+    antenna: Floats,
+    array: Array,
+    things: Scatterers,
+    world: World,
+    path: Floats,
+    room: Floats,
 ) -> None:
-    """`path` and `room` are working arrays with a column for each corner."""
-    depths, previous = room[0], room[1]
+    """`echo` is channel × pulse × sample. `path` and `room` have a column for each corner."""
+    depths = room[0]
     for thing in range(len(things.x)):
         mirror, tracked = things.is_mirror[thing] > 0, 0
         legs = 0
@@ -62,45 +76,89 @@ def add_echoes(
             if crossed + 1 != legs:
                 legs, tracked = crossed + 1, 0
             depths[legs] = things.depth[thing]
-            bottom = surface_height(world.shape, end)[0] - depth
+            aside = y if mirror else things.y[thing]
+            bottom = surface_height(world.shape, end)[0] + world.shape[4] * aside - depth
             if bottom >= z or (mirror and depth < 0):
                 continue
 
             # Start from a straight line, or carry on the way that the corners have been moving.
-            for k in range(1, legs + 1):
-                here = path[X, k]
-                if tracked == 0:
-                    drop = z - surface_height(world.shape, x)[0] + depths[k]
-                    path[X, k] = x + (end - x) * min(drop / (z - bottom), 1.0)
-                elif tracked > 1:
-                    path[X, k] += here - previous[k]
-                previous[k] = here
-            tracked += 1
-            path[X, 0], path[Z, 0] = x, z
-            if not mirror:
-                path[X, legs], path[Z, legs] = end, bottom
+            height = z - surface_height(world.shape, x)[0]
+            for axis in range(1 + world.wide):
+                corners, previous = path[Y if axis else X], room[1 + axis]
+                start, stop = (y, aside) if axis else (x, end)
+                for k in range(1, legs + 1):
+                    here = corners[k]
+                    if tracked == 0:
+                        corners[k] = start + (stop - start) * min(
+                            (height + depths[k]) / (z - bottom), 1.0
+                        )
+                    elif tracked > 1:
+                        corners[k] += here - previous[k]
+                    previous[k] = here
+                corners[0] = start
+                if not mirror:
+                    corners[legs], path[Z, legs] = stop, bottom
+            path[Z, 0], tracked = z, tracked + 1
 
             dip, fold = things.dip[thing], things.fold[thing]
             length, spread = least_time(
-                path, legs, depths, world.indices, world.shape, world.fold, dip, fold, mirror
+                path,
+                legs,
+                depths,
+                world.indices,
+                world.shape,
+                world.fold,
+                dip,
+                fold,
+                mirror,
+                world.wide,
             )
-            if not mirror:  # a small offset across the track lengthens the path as a parabola
-                length += (things.y[thing] - y) ** 2 / (2 * spread)
-            angle = np.arctan2(abs(path[X, 1] - x), z - path[Z, 1])
+            if not world.wide:  # a small offset across the track lengthens the path as a parabola
+                length += (aside - y) ** 2 / (2 * spread)
+            leg = path[X, 1] - x, path[Y, 1] - path[Y, 0], path[Z, 1] - z
+            angle = np.arctan2(abs(leg[0]), np.hypot(leg[1], leg[2]))
             gain = min((world.half_beam - angle) / _BEAM_TAPER, 1.0)
             if gain <= 0:
                 continue
-            gain *= _surviving(world, things, thing, path, legs, spread)
-            amplitude, height = (
-                gain * things.amplitude[thing],
-                z - surface_height(world.shape, x)[0],
+            amplitude = (
+                gain
+                * _surviving(world, things, thing, path, legs, spread)
+                * things.amplitude[thing]
             )
-            _add_wavelet(echo[pulse], world, length, amplitude)
             air, ice = things.air_multiple[thing], things.ice_multiple[thing]
-            if air:
-                _add_wavelet(echo[pulse], world, length + height, air * amplitude)
-            if ice:
-                _add_wavelet(echo[pulse], world, 2 * length - height, ice * amplitude)
+            for channel in range(len(echo)):
+                own, record = length, echo[channel, pulse]
+                if world.wide:
+                    own += _detour(
+                        array.offsets[pulse, channel], leg, world.indices[0], spread, mirror
+                    )
+                late = array.lateness[pulse, channel]
+                _add_wavelet(record, world, own, late, amplitude)
+                if air:
+                    _add_wavelet(record, world, own + height, late, air * amplitude)
+                if ice:
+                    _add_wavelet(record, world, own + length - height, late, ice * amplitude)
+
+
+@helper
+def _detour(
+    offsets: Floats, leg: tuple[float, float, float], index: float, spread: float, mirror: bool
+) -> float:
+    """Half of what two antennas' offsets add to a two-way path, to second order."""
+    size = np.sqrt(leg[0] ** 2 + leg[1] ** 2 + leg[2] ** 2)
+    ray = leg[0] / size, leg[1] / size, leg[2] / size
+    total = 0.0
+    for end in range(2):
+        total -= index * (
+            ray[0] * offsets[end, 0] + ray[1] * offsets[end, 1] + ray[2] * offsets[end, 2]
+        )
+        # A mirror's bright point follows the pair's midpoint, so only their separation is aslant.
+        along = square = 0.0
+        for axis in range(3):
+            offset = offsets[end, axis] - mirror * (offsets[0, axis] + offsets[1, axis]) / 2
+            along, square = along + ray[axis] * offset, square + offset * offset
+        total += (square - along * along) / (2 * spread)
+    return total / 2
 
 
 @helper
@@ -112,6 +170,7 @@ def _surviving(
     if world.absorption:
         top = int(world.interfaces.size > 0 and world.interfaces[0] == 0)  # past the air
         in_ice = np.hypot(path[X, legs] - path[X, top], path[Z, legs] - path[Z, top])
+        in_ice = np.hypot(in_ice, path[Y, legs] - path[Y, top])
         share = np.exp(-world.absorption * in_ice)
     if world.spreading:
         share /= 2 * spread ** things.falloff[thing]
@@ -122,11 +181,13 @@ def _surviving(
 
 
 @helper
-def _add_wavelet(record: Complexes, world: World, length: float, amplitude: complex) -> None:
+def _add_wavelet(
+    record: Complexes, world: World, length: float, late: float, amplitude: complex
+) -> None:
     turns = length * world.turns_per_metre
     phase = -2 * np.pi * (turns - np.floor(turns))
     value = np.complex64(amplitude * complex(np.cos(phase), np.sin(phase)))
-    position = length * world.samples_per_metre - world.first_sample
+    position = length * world.samples_per_metre - world.first_sample + late
     before = np.floor(position)
     taps = world.wavelet[int((position - before) * (len(world.wavelet) - 1) + 0.5)]
     first = int(before) - len(taps) // 2

@@ -13,13 +13,15 @@ _TOLERANCE = 1e-6  # m of optical length still to be gained
 _MOST_STEPS = 200
 
 # Rows of the working array, whose columns are the path's corners, from the antenna down.
-X, Z, SLOPE, GRADIENT, DIAGONAL, COUPLING, STEP = range(7)
-ROWS = 7
+# The last five describe moves along x. They come again, ACROSS rows later, for moves along y.
+Z, X, SLOPE, GRADIENT, DIAGONAL, COUPLING, STEP = range(7)
+ACROSS, ROWS = 6, 13
+Y = X + ACROSS
 
 
 @helper
 def surface_height(shape: Floats, x: float) -> tuple[float, float]:
-    """Height and slope. `shape` is (height at 0, mean slope, amplitude, wavenumber)."""
+    """Height and slope. `shape` is (height at 0, mean slope, amplitude, wavenumber, slope in y)."""
     height, slope = shape[0] + shape[1] * x, shape[1]
     if shape[2] == 0:
         return height, slope
@@ -52,14 +54,16 @@ def least_time(
     mirror_dip: float,
     mirror_fold: float,
     on_mirror: bool,
+    wide: bool,
 ) -> tuple[float, float]:
     """Move the corners of `path` to the least optical length, by damped Newton steps.
 
     Corner k lies `depths[k]` under the surface, and leg k, which ends at corner k + 1, has index
     `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a layer whose depth
     grows by `mirror_dip` per metre, and by `mirror_fold` times the fold. Returns the length, and
-    Σ leg / index.
+    Σ leg / index. Unless `wide`, the path stays in the plane y = 0.
     """
+    axes = range(0, ACROSS * wide + 1, ACROSS)
     free = legs if on_mirror else legs - 1
     shortest = np.inf
     length = spread = 0.0
@@ -68,39 +72,46 @@ def least_time(
             height, slope = surface_height(shape, path[X, k])
             dip = mirror_dip if k == legs else 0.0
             path[Z, k], path[SLOPE, k] = height - depths[k] - dip * path[X, k], slope - dip
+            path[Z, k], path[SLOPE + ACROSS, k] = path[Z, k] + shape[4] * path[Y, k], shape[4]
             if k == legs and mirror_fold:
                 deeper, steeper, _ = fold_depth(fold, path[X, k])
                 path[Z, k] -= mirror_fold * deeper
                 path[SLOPE, k] -= mirror_fold * steeper
-        length, spread = _measure(path, legs, indices)
+        for axis in axes:
+            length, spread = _measure(path, legs, indices, axis)
         if length > shortest + _TOLERANCE:  # overshot, so go back half way
-            for k in range(1, free + 1):
-                path[STEP, k] /= 2
-                path[X, k] -= path[STEP, k]
+            for axis in axes:
+                for k in range(1, free + 1):
+                    path[STEP + axis, k] /= 2
+                    path[X + axis, k] -= path[STEP + axis, k]
             continue
         shortest = length
-        gain = _newton_step(path, free)
+        gain = 0.0
+        for axis in axes:
+            gain += _newton_step(path[axis:], free)
         if gain < _TOLERANCE:
             return length - gain, spread
     return length, spread
 
 
 @helper
-def _measure(path: Floats, legs: int, indices: Floats) -> tuple[float, float]:
-    """Lengths, with their first and second derivatives in the corners' x."""
+def _measure(path: Floats, legs: int, indices: Floats, axis: int) -> tuple[float, float]:
+    """Lengths, with their first and second derivatives in the corners' x, or else their y."""
+    heights, others, path = path[Z], path[Y - axis], path[axis:]
     length = spread = 0.0
     path[GRADIENT, 0] = path[DIAGONAL, 0] = 0.0
     for k in range(legs):
-        run, rise = path[X, k + 1] - path[X, k], path[Z, k + 1] - path[Z, k]
-        leg = np.sqrt(run * run + rise * rise + 1e-18)
-        run, rise, stiffness = run / leg, rise / leg, indices[k] / leg
+        run, rise = path[X, k + 1] - path[X, k], heights[k + 1] - heights[k]
+        aside = (others[k + 1] - others[k]) ** 2
+        leg = np.sqrt(run * run + rise * rise + 1e-18 + aside)
+        run, rise, stiffness, aside = run / leg, rise / leg, indices[k] / leg, aside / leg**2
         length, spread = length + indices[k] * leg, spread + leg / indices[k]
         start, end = rise - run * path[SLOPE, k], rise - run * path[SLOPE, k + 1]
         path[GRADIENT, k] -= indices[k] * (run + rise * path[SLOPE, k])
         path[GRADIENT, k + 1] = indices[k] * (run + rise * path[SLOPE, k + 1])
-        path[DIAGONAL, k] += stiffness * start * start
-        path[DIAGONAL, k + 1] = stiffness * end * end + 1e-12
-        path[COUPLING, k] = -stiffness * start * end
+        path[DIAGONAL, k] += stiffness * start * start + stiffness * aside
+        path[DIAGONAL, k + 1] = stiffness * end * end + 1e-12 + stiffness * aside
+        path[COUPLING, k] = -stiffness * start * end - stiffness * aside
     return length, spread
 
 

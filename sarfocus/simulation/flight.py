@@ -12,22 +12,31 @@ _START_OF_2017 = 1_483_228_800.0  # s since 1970
 
 def antenna_positions(scene: Scene) -> Floats:
     """Pulse × (x, y, z). The aircraft heads along x, so that y is to its left."""
-    point, roll = _aircraft(scene, _elapsed(scene))
-    forward, right, down = scene.flight.lever_arm
-    sine, cosine = np.sin(np.radians(roll)), np.cos(np.radians(roll))
-    arm = [forward + 0 * roll, down * sine - right * cosine, -right * sine - down * cosine]
-    return point + np.column_stack(arm)
+    return _aircraft(scene, _elapsed(scene))[0] + rotated(scene, scene.flight.lever_arm)
+
+
+def rotated(scene: Scene, offset: tuple[float, float, float]) -> Floats:
+    """Pulse × (x, y, z), for an offset that is forward, right and down in the aircraft."""
+    roll = np.radians(_aircraft(scene, _elapsed(scene))[1])
+    (forward, right, down), sine, cosine = offset, np.sin(roll), np.cos(roll)
+    return np.column_stack(
+        [forward + 0 * roll, down * sine - right * cosine, -right * sine - down * cosine]
+    )
 
 
 def recorded_navigation(scene: Scene) -> Navigation:
     faults, elapsed, flight = scene.faults, _elapsed(scene), scene.flight
-    x, _, z = antenna_positions(scene).T
-    clearance = z - _ground(scene, x)[1]
+    x, y, z = antenna_positions(scene).T
+    clearance = z - _ground(scene, x)[1] + y * np.tan(np.radians(scene.surface.cross_slope))
     clearance += wander(faults.clearance_wander, x, generator(scene, "wander"))
     if faults.clearance_step:
         clearance = np.round(clearance / faults.clearance_step) * faults.clearance_step
     point, roll = _aircraft(scene, elapsed - faults.navigation_delay)
-    attitude = (roll, 0 * roll, 90 + 0 * roll) if flight.roll[0] or any(flight.lever_arm) else ()
+    attitude = (
+        (roll, 0 * roll, 90 + 0 * roll)
+        if flight.roll[0] or any(flight.lever_arm) or scene.channels
+        else ()
+    )
     return Navigation(
         point[:, :2],
         False,

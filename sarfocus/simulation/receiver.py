@@ -24,13 +24,19 @@ def wavelet(radar: SceneRadar, lag: Floats) -> Samples:
 @dataclass(frozen=True)
 class Receiver:
     scene: Scene
+    number: int  # of its channel
+    gain: Complexes  # at each pulse
+
+    @property
+    def _stream(self) -> tuple[int, ...]:
+        return (self.number,) * bool(self.number)
 
     def noise(self, start: int, stop: int) -> Complexes:
         scene = self.scene
         records = np.zeros((stop - start, scene.radar.samples), np.complex64)
         if scene.noise:
             for pulse, record in enumerate(records, start):  # seeded singly, so any split agrees
-                random = generator(scene, "noise", pulse)
+                random = generator(scene, "noise", pulse, *self._stream)
                 random.standard_normal(dtype=np.float32, out=record.view(np.float32))
             records *= np.float32(scene.noise / np.sqrt(2))
         return records
@@ -42,6 +48,7 @@ class Receiver:
             random = generator(self.scene, "bursts", pulse)
             records[pulse - start] += faults.bursts[0] * self._gaussian(random)
         records[:, self._time >= faults.gain_step[1]] *= faults.gain_step[0]
+        records *= self.gain[start : start + len(records), None]
         if radar.real:
             carrier = np.exp(2j * np.pi * radar.carrier_frequency * self._time)
             records = np.ascontiguousarray((records * carrier).real, np.float32)
@@ -62,7 +69,9 @@ class Receiver:
         amplitude, delay = faults.direct_wave
         lag = (self._time - faults.system_delay - delay) * radar.bandwidth
         direct = wavelet(radar, lag) * np.exp(-2j * np.pi * radar.carrier_frequency * delay)
-        stripes = faults.coherent_noise * self._gaussian(generator(self.scene, "faults", 0))
+        stripes = faults.coherent_noise * self._gaussian(
+            generator(self.scene, "faults", 0, *self._stream)
+        )
         return np.asarray(amplitude * direct + stripes, np.complex64)
 
     @cached_property

@@ -19,12 +19,16 @@ _MIRROR, _STRIP, _POINT = 1.0, 1.5, 2.0  # powers of the range by which amplitud
 
 
 def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
-    """Points lie under the track, at their distance along it."""
-    points = _join([_targets(scene), *_bed(scene), *_diffuse_surface(scene)])
+    """Points are placed by their distance along the track, and their offset to its right."""
+    points = _join([_targets(scene), *_bed(scene), *_diffuse_surface(scene), *_clutter(scene)])
     along = np.append(0.0, np.cumsum(np.hypot(*np.diff(antenna[:, :2], axis=0).T)))
     x = points.x - np.interp(points.x, along, along - antenna[:, 0])
-    y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1]
-    points = points._replace(x=x, y=y, reach=_reach(scene, world, points.depth))
+    y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1] - points.y
+    points = points._replace(
+        x=x,
+        y=y,
+        reach=np.hypot(_reach(scene, world, points.depth), points.y * np.tan(world.half_beam)),
+    )
     things = _join([points, _reflectors(scene), *_layering(scene), *_surface(scene)])
     return things._replace(amplitude=things.amplitude * 10 ** (scene.radar.gain / 20))
 
@@ -42,9 +46,11 @@ def _join(groups: list[Scatterers]) -> Scatterers:
 
 
 def _targets(scene: Scene) -> Scatterers:
-    listed = [(target.distance, target.depth, target.amplitude) for target in scene.targets]
-    distance, depth, amplitude = np.reshape(listed, (-1, 3)).T
-    return _group(depth, amplitude, _POINT, x=distance)
+    listed = [
+        (target.distance, target.depth, target.amplitude, target.offset) for target in scene.targets
+    ]
+    distance, depth, amplitude, offset = np.reshape(listed, (-1, 4)).T
+    return _group(depth, amplitude, _POINT, x=distance, y=offset)
 
 
 def _reflectors(scene: Scene) -> Scatterers:
@@ -79,15 +85,18 @@ def _bed(scene: Scene) -> list[Scatterers]:
         return []
     random, faults = generator(scene, "bed"), scene.faults
     spare = 0.25 * max(depth for _, depth in bed.profile)  # the bed goes on past the line
-    places, rough, speckle = _rough_line(scene, spare, bed.spacing, random)
+    places, offsets, rough, speckle = _rough_strip(scene, spare, bed.spacing, bed.width, random)
     amplitude = bed.amplitude * speckle
     if scene.spreading:
-        amplitude *= np.sqrt(2 * scene.radar.carrier_frequency / SPEED_OF_LIGHT) * bed.spacing
+        side = np.sqrt(2 * scene.radar.carrier_frequency / SPEED_OF_LIGHT) * bed.spacing
+        amplitude *= side**2 if bed.width else side
     for start, end in bed.gaps:
         amplitude[(start < places) & (places < end)] = 0
-    depth = bed_depth(scene, places) + bed.roughness * rough
+    depth = bed_depth(scene, places, offsets) + bed.roughness * rough
     multiples = {"air_multiple": faults.bed_multiple, "ice_multiple": faults.ice_multiple}
-    return [_group(depth, amplitude, _STRIP, x=places, **multiples)]
+    return [
+        _group(depth, amplitude, _POINT if bed.width else _STRIP, x=places, y=offsets, **multiples)
+    ]
 
 
 def _diffuse_surface(scene: Scene) -> list[Scatterers]:
@@ -95,21 +104,36 @@ def _diffuse_surface(scene: Scene) -> list[Scatterers]:
     if not (surface.diffuse and surface.amplitude and height):
         return []
     spacing = SPEED_OF_LIGHT / scene.radar.carrier_frequency / 2
-    places, _, speckle = _rough_line(scene, height, spacing, generator(scene, "diffuse"))
+    places, _, _, speckle = _rough_strip(scene, height, spacing, 0.0, generator(scene, "diffuse"))
     # The points within about two thirds of a range cell of the nearest make the echo's peak.
     lit = 2 * np.sqrt(2 / 3 * height * SPEED_OF_LIGHT / (2 * scene.radar.bandwidth) * 2) / spacing
     amplitude = surface.amplitude * surface.diffuse * speckle / np.sqrt(lit)
     return [_group(0 * places, amplitude * height ** (0.5 * scene.spreading), _STRIP, x=places)]
 
 
-def _rough_line(
-    scene: Scene, spare: float, spacing: float, random: np.random.Generator
-) -> tuple[Floats, Floats, Complexes]:
-    """Distances, with a real and a complex Gaussian value of unit rms at each."""
-    places = np.arange(-spare, scene.flight.length + spare, spacing)
+def _clutter(scene: Scene) -> list[Scatterers]:
+    amplitude, width, spacing = scene.surface.clutter
+    if not amplitude:
+        return []
+    places, offsets, _, speckle = _rough_strip(
+        scene, scene.flight.height, spacing, width, generator(scene, "clutter")
+    )
+    return [_group(0 * places, amplitude * speckle, _POINT, x=places, y=offsets)]
+
+
+def _rough_strip(
+    scene: Scene, spare: float, spacing: float, width: float, random: np.random.Generator
+) -> tuple[Floats, Floats, Floats, Complexes]:
+    """Distances and offsets, with a real and a complex Gaussian value of unit rms at each."""
+    lanes = spacing * (np.arange(count := int(width / spacing) + 1) - (count - 1) / 2)
+    grid = np.meshgrid(
+        np.arange(-spare, scene.flight.length + spare, spacing), lanes, indexing="ij"
+    )
+    places, offsets = (values.ravel() for values in grid)
     places += random.uniform(-0.5, 0.5, len(places)) * spacing
     rough, real, imag = random.standard_normal((3, len(places)))
-    return places, rough, (real + 1j * imag) / np.sqrt(2)
+    offsets += random.uniform(-0.5, 0.5, len(places)) * spacing * (count > 1)
+    return places, offsets, rough, (real + 1j * imag) / np.sqrt(2)
 
 
 def _reach(scene: Scene, world: World, depth: Floats) -> Floats:

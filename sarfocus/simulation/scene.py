@@ -4,7 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sarfocus.settings import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, Index, Layers, Length, LeverArm
+from sarfocus.antennas import PASIN2, Antennas, find_channel, pasin2_centre
+from sarfocus.reader_settings import ChannelError
+from sarfocus.settings import (
+    DEFAULT_ICE_INDEX,
+    DEFAULT_LAYERS,
+    Index,
+    Layers,
+    Length,
+    LeverArm,
+    Offsets,
+)
 from sarfocus.validation import Choice, FormatVersion, Model, numbers
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
@@ -52,6 +62,8 @@ class Surface(Model):
     slope: float = Field(default=0.0, ge=-10, le=10)  # degrees, rising forward
     undulation: Wave = (0.0, 2000.0)
     amplitude: Size = 0.0  # of its echo
+    cross_slope: float = Field(default=0.0, ge=-10, le=10)  # degrees, rising to the right
+    clutter: Annotated[tuple[Size, Size, Positive], numbers("AMPLITUDE:WIDTH:SPACING")] = (0, 0, 1)
     diffuse: Size = 0.0  # rms of the scatter at the echo's peak, over the mirror-like part
 
 
@@ -59,6 +71,7 @@ class Target(Model):
     distance: Length
     depth: Length
     amplitude: Size = 1.0
+    offset: Length = 0.0  # to the right of the track
 
 
 class Reflector(Model):
@@ -84,6 +97,8 @@ class RoughBed(Model):
         min_length=1
     )
     hills: Wave = (0.0, 400.0)  # rms of irregular relief, and its middle wavelength
+    width: Size = 0.0  # of the strip that it fills; 0 is a line under the track
+    across: tuple[Annotated[tuple[Length, Length], numbers("OFFSET:DEEPER")], ...] = ()
     roughness: Size = 1.0  # rms, m
     amplitude: Size = 0.1  # rms of each scatterer's echo
     spacing: float = Field(2.5, ge=0.01)  # between scatterers, m
@@ -109,6 +124,7 @@ class Faults(Model):
     clearance_step: Size = 0.0  # to which it is rounded
     clearance_wander: Wave = (0.0, 400.0)  # rms, and the middle wavelength
     no_clearance: bool = False
+    channels: tuple[ChannelError, ...] = ()
 
 
 class Scene(Model):
@@ -117,6 +133,9 @@ class Scene(Model):
     radar: SceneRadar = Field(default_factory=SceneRadar)
     flight: Flight = Field(default_factory=Flight)
     surface: Surface = Field(default_factory=Surface)
+    antennas: Annotated[Literal["pasin2"] | None, Choice] = None
+    receiver_offsets: Offsets = ()
+    transmitter_offsets: Offsets = ()
     layers: Layers = DEFAULT_LAYERS
     ice_index: Index = DEFAULT_ICE_INDEX
     targets: tuple[Target, ...] = ()
@@ -132,6 +151,25 @@ class Scene(Model):
     def pulse_count(self) -> int:
         return int(self.flight.length / self.flight.speed * self.radar.pulse_rate) + 1
 
+    @property
+    def channels(self) -> list[Antennas]:
+        """None, unless it is an array."""
+        receivers = {str(k): offset for k, offset in enumerate(self.receiver_offsets, 1)}
+        preset = pasin2_centre("P1234") if self.antennas else None
+        transmitters = self.transmitter_offsets or (preset,)
+        return [
+            Antennas(name, offset, transmitters[number % len(transmitters)])
+            for number, (name, offset) in enumerate(
+                (receivers or (PASIN2 if self.antennas else {})).items()
+            )
+        ]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether paths must be found in three dimensions."""
+        aside = any(target.offset for target in self.targets) or (self.bed and self.bed.width)
+        return bool(self.channels or aside or self.surface.cross_slope or self.surface.clutter[0])
+
     @model_validator(mode="after")
     def _check_possible(self) -> Self:
         radar, flight = self.radar, self.flight
@@ -143,8 +181,17 @@ class Scene(Model):
             raise ValueError(
                 "the chirp is longer than the record, or than 8192 samples; shorten it"
             )
-        if self.bed and flight.length / self.bed.spacing > 5_000_000:
-            raise ValueError("the bed has over 5,000,000 scatterers; widen bed.spacing")
+        strips = [self.surface.clutter[1:]] * bool(self.surface.clutter[0])
+        strips += [(self.bed.width, self.bed.spacing)] if self.bed else []
+        if any(flight.length / step * max(width / step, 1) > 5_000_000 for width, step in strips):
+            raise ValueError(
+                "the bed or the clutter has over 5,000,000 scatterers; widen its spacing"
+            )
+        names = [antennas.name for antennas in self.channels] or ["1"]
+        if len(self.transmitter_offsets) not in (0, 1, len(names)):
+            raise ValueError("give one of transmitter_offsets, or one for each receiver")
+        if any(find_channel(error.channel, names) is None for error in self.faults.channels):
+            raise ValueError(f"faults.channels should name some of {', '.join(names)}")
         if self.layering and self.layering.depth[0] > self.layering.depth[1]:
             raise ValueError("layering.depth runs backwards; give the top first")
         if 0 < flight.height <= flight.motion + self.surface.undulation[0]:

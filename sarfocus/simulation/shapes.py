@@ -18,6 +18,7 @@ _STREAMS = (
     "faults",
     "bursts",
     "hills",
+    "clutter",
 )
 
 
@@ -40,14 +41,21 @@ def wander(shape: tuple[float, float], x: Floats, random: np.random.Generator) -
     return sum((wave((size, length), x - start) for size, length, start in waves), 0 * x)
 
 
-def bed_depth(scene: Scene, distance: Floats) -> Floats:
+def bed_depth(scene: Scene, distance: Floats, offset: Floats | float = 0.0) -> Floats:
     """The bed without its roughness: hills on a curve that is level at the profile's points."""
     assert scene.bed is not None
-    places, depths = np.array(sorted(scene.bed.profile)).T
-    number = np.interp(distance, places, np.arange(len(places)))
+    slant = distance + 0.6 * offset  # so that the hills are not ridges square to the track
+    depth = _eased(scene.bed.profile, distance) + wander(
+        scene.bed.hills, slant, generator(scene, "hills")
+    )
+    return depth + (_eased(scene.bed.across, offset) if scene.bed.across else 0.0)
+
+
+def _eased(points: tuple[tuple[float, float], ...], at: Floats | float) -> Floats:
+    places, values = np.array(sorted(points)).T
+    number = np.interp(at, places, np.arange(len(places)))
     eased = np.floor(number) + (1 - np.cos(np.pi * (number % 1))) / 2
-    hills = wander(scene.bed.hills, distance, generator(scene, "hills"))
-    return np.asarray(np.interp(eased, np.arange(len(places)), depths) + hills)
+    return np.asarray(np.interp(eased, np.arange(len(places)), values))
 
 
 def fold(scene: Scene) -> Floats:

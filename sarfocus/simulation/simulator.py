@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sarfocus.antennas import Antennas, find_channel
 from sarfocus.arrays import Floats, Samples
+from sarfocus.cleaning.corrections import error_series
 from sarfocus.pulses import SPEED_OF_LIGHT, Chirp, Pulses, Radar
 from sarfocus.simulation import fermat
-from sarfocus.simulation.echoes import Scatterers, World, add_echoes
-from sarfocus.simulation.flight import antenna_positions, recorded_navigation
+from sarfocus.simulation.echoes import Array, Scatterers, World, add_echoes
+from sarfocus.simulation.flight import antenna_positions, recorded_navigation, rotated
 from sarfocus.simulation.receiver import Receiver, wavelet
 from sarfocus.simulation.scatterers import scatterers_of
 from sarfocus.simulation.scene import Scene
@@ -18,9 +20,23 @@ _WAVELET_STEPS = 2048  # for each sample
 
 
 def simulate_pulses(scene: Scene) -> Pulses:
+    """An array's echoes have a first axis of channels, and are good only for writing to a file."""
     radar, antenna, world = scene.radar, antenna_positions(scene), _world(scene)
+    navigation, channels = recorded_navigation(scene), scene.channels or [Antennas("1", (0, 0, 0))]
+    names = [antennas.name for antennas in channels]
+    receivers, offsets, lateness = [], [], []
+    for number, (_, receiver, transmitter) in enumerate(channels):
+        own = [
+            error for error in scene.faults.channels if find_channel(error.channel, names) == number
+        ]
+        gain, delay = error_series(own, len(antenna), navigation.time)
+        receivers.append(Receiver(scene, number, gain))
+        assert receiver is not None
+        offsets.append([rotated(scene, end) for end in (receiver, transmitter or receiver)])
+        lateness.append(delay * radar.sample_rate)
+    array = Array(np.transpose(offsets, (2, 0, 1, 3)).copy(), np.transpose(lateness).copy())
     return Pulses(
-        _Echoes(Receiver(scene), antenna, world, scatterers_of(scene, antenna, world)),
+        _Echoes(receivers, antenna, array, world, scatterers_of(scene, antenna, world)),
         Radar(
             radar.carrier_frequency,
             radar.bandwidth,
@@ -29,7 +45,7 @@ def simulate_pulses(scene: Scene) -> Pulses:
             not radar.real,
         ),
         np.full(len(antenna), radar.start_time),
-        recorded_navigation(scene),
+        navigation,
         simulated=True,
         chirp=Chirp(radar.chirp_duration) if radar.chirp_duration else None,
     )
@@ -37,23 +53,30 @@ def simulate_pulses(scene: Scene) -> Pulses:
 
 @dataclass(frozen=True)
 class _Echoes:
-    receiver: Receiver
+    receivers: list[Receiver]
     antenna: Floats
+    array: Array
     world: World
     scatterers: Scatterers
 
     def read(self, start: int, stop: int) -> Samples:
         antenna, things = self.antenna[start:stop], self.scatterers
-        echo = self.receiver.noise(start, start + len(antenna))
+        echo = np.stack(
+            [receiver.noise(start, start + len(antenna)) for receiver in self.receivers]
+        )
         seen = (things.x + things.reach >= antenna[0, 0]) & (
             things.x - things.reach <= antenna[-1, 0]
         )
         corners = len(self.world.interfaces) + 2
-        working = np.zeros((fermat.ROWS, corners)), np.zeros((2, corners))
+        working = np.zeros((fermat.ROWS, corners)), np.zeros((3, corners))
+        array = Array(*(part[start:stop] for part in self.array))
         add_echoes(
-            echo, antenna, Scatterers(*(part[seen] for part in things)), self.world, *working
+            echo, antenna, array, Scatterers(*(part[seen] for part in things)), self.world, *working
         )
-        return self.receiver.spoil(echo, start)
+        records = [
+            receiver.spoil(own, start) for receiver, own in zip(self.receivers, echo, strict=True)
+        ]
+        return np.stack(records) if self.receivers[0].scene.channels else records[0]
 
 
 def _world(scene: Scene) -> World:
@@ -75,10 +98,19 @@ def _world(scene: Scene) -> World:
     amplitude, wavelength = surface.undulation
     slope = np.tan(np.radians(surface.slope))
     return World(
-        shape=np.array([surface.elevation, slope, amplitude, 2 * np.pi / wavelength]),
+        shape=np.array(
+            [
+                surface.elevation,
+                slope,
+                amplitude,
+                2 * np.pi / wavelength,
+                -np.tan(np.radians(surface.cross_slope)),
+            ]
+        ),
         interfaces=interfaces[airless:],
         indices=indices[airless:],
         fold=fold(scene),
+        wide=scene.is_wide,
         spreading=scene.spreading,
         absorption=2 * scene.absorption / 1e3 * np.log(10) / 20,
         half_beam=float(np.radians(radar.beam / 2)),

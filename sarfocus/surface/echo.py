@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, running_mean, runs, spread
+from sarfocus.arrays import Complexes, Floats, Samples, running_mean, runs, spread
 from sarfocus.geometry.navigation import Track
-from sarfocus.pulses import SPEED_OF_LIGHT, Pulses
+from sarfocus.pulses import SPEED_OF_LIGHT, Pulses, Radar
 from sarfocus.surface.peaks import Profiles
 from sarfocus.surface.sighting import Sighting, heave, stays_put
 from sarfocus.workers import Workers
@@ -40,7 +40,7 @@ def follow_surface(
     if not sighting.found:
         return None
     radar, guide, in_place = pulses.radar, None, True
-    search = max(_SEARCH_CELLS * radar.range_cell, _SEARCH_METRES)
+    search = _search(radar)
     if track.clearance is not None:
         misfits = sighting.misfits(track.clearance)
         due = 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT
@@ -59,13 +59,7 @@ def follow_surface(
         samples, start = pulses.echoes.read(chunk.start, chunk.stop), pulses.start_time[chunk]
         if guide is None:
             return Profiles.of(radar, samples, start).first_echo(sighting.nearest)
-        count = 2 * (search / radar.range_cell + _WINDOW_CELLS) * radar.samples_per_cell
-        window = replace(radar, sample_count=min(int(count), radar.sample_count))
-        middle = (2 * np.nan_to_num(guide[chunk]) / SPEED_OF_LIGHT - start) / radar.sample_interval
-        first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
-        samples = np.take_along_axis(samples, first[:, None] + np.arange(window.sample_count), 1)
-        profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
-        return profiles.first_echo(guide[chunk] - search, guide[chunk] + search, clear=False)
+        return peak_near(radar, samples, start, guide[chunk])
 
     measured = workers.map(measure, radar.chunks(0, len(pulses)))
     peak_range, value = map(np.concatenate, zip(*measured, strict=True))
@@ -88,6 +82,24 @@ def follow_surface(
     for run in stretches:
         followed[run] = phase_range[run]
     return SurfaceEcho(peak_range, value, followed, tuple(stretches), in_place)
+
+
+def peak_near(
+    radar: Radar, samples: Samples, start: Floats, guide: Floats
+) -> tuple[Floats, Complexes]:
+    """The range and value of each record's first strong echo close to some range."""
+    search = _search(radar)
+    count = 2 * (search / radar.range_cell + _WINDOW_CELLS) * radar.samples_per_cell
+    window = replace(radar, sample_count=min(int(count), radar.sample_count))
+    middle = (2 * np.nan_to_num(guide) / SPEED_OF_LIGHT - start) / radar.sample_interval
+    first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
+    samples = np.take_along_axis(samples, first[:, None] + np.arange(window.sample_count), 1)
+    profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
+    return profiles.first_echo(guide - search, guide + search, clear=False)
+
+
+def _search(radar: Radar) -> float:
+    return max(_SEARCH_CELLS * radar.range_cell, _SEARCH_METRES)
 
 
 def coherence_with(value: Complexes, phase: Floats, width: float) -> Floats:

@@ -63,10 +63,7 @@ def find_surface(
         source += (
             f"; the direct wave at {2e6 * sighting.direct_wave / SPEED_OF_LIGHT:.2f} µs is not it"
         )
-    clearance = track.altitude - curve.at(track.distance)[0][:, 0]
-    return Surface(
-        curve, clearance, usable, track.on_ground, smoothing, usual, source, tuple(notes)
-    )
+    return Surface(curve, usable, track.on_ground, smoothing, usual, source, tuple(notes))
 
 
 def _tracked_range(

@@ -1,17 +1,20 @@
 """From a file to the settings that its instrument needs."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sarfocus.calibration.inspection import SETTINGS, corrected, inspect
-from sarfocus.errors import warn
+import numpy as np
+
+from sarfocus.calibration.channels import Responses, find_errors
+from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected
+from sarfocus.errors import count_of, warn
 from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.geometry.navigation import clean_track
+from sarfocus.geometry.line import Line
 from sarfocus.readers.hdf5 import naming
-from sarfocus.readers.inputs import open_pulses
+from sarfocus.readers.inputs import Inputs, open_channels, paths_of
 from sarfocus.settings import Settings
-from sarfocus.workers import thread_workers
+from sarfocus.workers import Workers, thread_workers
+from sarfocus.workflows.survey import place_line
 
 
 @dataclass(frozen=True)
@@ -24,29 +27,70 @@ class Calibration:
     """For every setting that was checked, why; or why the line cannot tell."""
 
 
-def calibrate_file(source: Path, settings: Settings) -> Calibration:
-    """Each time that the records turn out to need turning over, look again with that done."""
+class ChannelSurvey(NamedTuple):
+    """What a figure of the channels needs."""
+
+    responses: Responses
+    line: Line
+
+
+def calibrate_file(source: Inputs, settings: Settings) -> tuple[Calibration, ChannelSurvey | None]:
+    """Each time that a finding changes what later checks would see, look again with it applied."""
     found: dict[str, Any] = {}
     evidence: dict[str, str] = {}
-    while len(evidence) < len(SETTINGS):
+    settings = settings.updated({"channel_errors": (), "surface_source": "auto"})  # start afresh
+    while True:
         with (
-            open_pulses(source, settings) as pulses,
-            naming(source),
+            open_channels(source, settings) as channels,
+            naming(paths_of(source)[0]),
             thread_workers(settings.threads) as workers,
         ):
-            track = clean_track(pulses.navigation, settings.lever_arm, settings.navigation_delay)
-            findings = inspect(pulses, track, workers).findings
-        fresh = [finding for finding in findings if finding.setting not in evidence]
-        for finding in fresh:
-            evidence[finding.setting] = finding.evidence
-            if finding.change is not None:
-                found[finding.setting] = corrected(settings, finding)
-        settings = settings.updated(found)
-        if not fresh:
+            line, seen = place_line(channels, settings, workers)
+            assert seen is not None
+            fresh = [finding for finding in seen.findings if finding.setting not in evidence]
+            for finding in fresh:
+                evidence[finding.setting] = finding.evidence
+                if finding.change is not None:
+                    found[finding.setting] = corrected(settings, finding)
+            unsettled = len(evidence) < len(SETTINGS) or (
+                bool(line.channels) and any(f.change for f in fresh)
+            )
+            if fresh and unsettled:
+                settings = settings.updated(found)
+                continue
             reason = "this line cannot tell: its echoes contradict each other"
-            evidence = dict.fromkeys(SETTINGS, reason) | evidence
-    warn(*pulses.warnings, *track.warnings)
-    return Calibration(found, evidence)
+            result = Calibration(found, dict.fromkeys(SETTINGS, reason) | evidence)
+            warn(*line.warnings)
+            if len(line.channels) < 2:
+                return result, None
+            return result, _calibrate_channels(line, seen, len(channels), result, workers)
+
+
+def _calibrate_channels(
+    line: Line, seen: Inspection, count: int, result: Calibration, workers: Workers
+) -> ChannelSurvey | None:
+    name, chunks = "channel_errors", line.pulses.radar.chunks(0, len(line.pulses))
+    responses = Responses.of(line, chunks, workers) if seen.echo and seen.echo.in_place else None
+    measured = responses and find_errors(responses, line.time)
+    if responses is None or not measured:
+        result.evidence[name] = "this line cannot tell: its channels share no steady surface echo"
+        return None
+    errors, unsteady = measured
+    live = list(dict.fromkeys(error.channel for error in errors))
+    result.settings[name] = [error.model_dump(exclude_defaults=True) for error in errors]
+    spans = np.ptp([(error.gain, error.delay * 1e9) for error in errors], axis=0)
+    result.evidence[name] = (
+        f"the surface echo in {len(live)} channels differs by {spans[0]:.1f} dB and "
+        f"{spans[1]:.1f} ns, "
+        f"with {count_of(len(errors) - len(live), 'slip')}; a slope across the track would "
+        "pass for phase"
+    )
+    if unsteady:
+        warn(f"channel {', '.join(unsteady)} is dead, or hears no steady surface echo; left out")
+    if len(live) < count:
+        result.settings["channels"] = live
+        result.evidence["channels"] = "those that hear the surface"
+    return ChannelSurvey(responses, line)
 
 
 def calibration_yaml(calibration: Calibration, settings: Settings) -> str:
@@ -54,7 +98,7 @@ def calibration_yaml(calibration: Calibration, settings: Settings) -> str:
     given = settings.given(without={*calibration.settings, "threads"})
     lines = [dump_yaml(given)]
     for name, evidence in calibration.evidence.items():
-        lines.append(f"# {name}: {evidence}\n")
+        lines.append(f"# {name}: {' '.join(evidence.split())}\n")
         if name in calibration.settings:
             lines.append(dump_yaml({name: calibration.settings[name]}))
     return "".join(lines)

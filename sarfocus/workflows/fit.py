@@ -1,6 +1,5 @@
 """From a file to the ice model that focuses it best."""
 
-from pathlib import Path
 from typing import Any
 
 from sarfocus.errors import warn
@@ -8,13 +7,14 @@ from sarfocus.fitting.search import Fit, fit_parameter, suitable_aperture
 from sarfocus.fitting.trials import Parameter, fitted_stack
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.readers.firn_profile import load_stack
+from sarfocus.readers.inputs import Inputs
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
 from sarfocus.workflows.survey import open_survey
 
 
 def fit_file(
-    source: Path, settings: Settings, parameter: Parameter, limits: tuple[float, float] | None
+    source: Inputs, settings: Settings, parameter: Parameter, limits: tuple[float, float] | None
 ) -> Fit:
     """Unless the settings say otherwise, the beam is wide and unweighted, for sensitivity."""
 
@@ -22,7 +22,9 @@ def fit_file(
         sensitive = {"aperture": suitable_aperture(survey.focuser), "window": "none"}
         given = settings.model_fields_set
         settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
-        focuser = Focuser.of(survey.line, settings, survey.stack)
+        focuser = Focuser.of(
+            survey.line.central, settings.updated({"beamformer": None}), survey.stack
+        )
         warn(*survey.warnings, *focuser.warnings)
         return fit_parameter(focuser, parameter, limits, workers)
 

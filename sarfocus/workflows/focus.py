@@ -10,12 +10,15 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
+from sarfocus.calibration.channels import name_of
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write, check_distinct
 from sarfocus.files.checksums import checksum
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
+from sarfocus.geometry.line import Line
+from sarfocus.readers.inputs import Inputs, paths_of
 from sarfocus.readers.links import linked_files
 from sarfocus.readers.product_file import IMAGES, view_product
 from sarfocus.settings import Settings
@@ -26,9 +29,10 @@ from sarfocus.writers.product_file import create_product, guide_attributes, hist
 
 
 def focus_file(
-    source: Path, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
+    source: Inputs, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, source, *linked_files(source), *settings.files.values())
+    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    check_beamformer(settings)
     with open_survey(source, settings) as survey:
         size = survey.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
@@ -37,6 +41,13 @@ def focus_file(
             )
         with atomic_write(target) as draft:
             write_product(survey, draft, progress)
+
+
+def check_beamformer(settings: Settings) -> None:
+    if settings.beamformer == "music":
+        raise SarfocusError(
+            "--beamformer music finds directions for `swath`; focus with standard or mvdr"
+        )
 
 
 def write_product(
@@ -50,13 +61,17 @@ def write_product(
     )
     notes = [*survey.warnings, *focuser.warnings, *unused]
     warn(*notes)
-    linked = linked_files(survey.path)
+    linked = other_inputs(survey.paths)
     before = _stamps(survey.path, *linked)
     with thread_workers(settings.threads) as threads:
         input_checksum = checksum(survey.path)
-        columns = _column_variables(focuser)
+        columns = column_variables(focuser.line, focuser.grid.distance.values)
         create_product(
-            draft.open_for_hdf5(), focuser.grid.depth.values, columns, _attributes(survey), IMAGES
+            draft.open_for_hdf5(),
+            focuser.grid.depth.values,
+            columns,
+            product_attributes(survey),
+            IMAGES,
         )
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
@@ -65,26 +80,33 @@ def write_product(
                 _write_bed(file, survey.guide, threads)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
-            file.attrs["recipe"] = recipe(survey.path, settings)
+            file.attrs["recipe"] = recipe(survey.paths, settings)
             if linked:
-                file.attrs["linked_sha256"] = storable(linked_checksums(survey.path))
+                file.attrs["linked_sha256"] = storable(linked_checksums(survey.paths))
     if _stamps(survey.path, *linked) != before:
         raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
 
 
-def recipe(source: Path, settings: Settings) -> str:
+def recipe(source: Inputs, settings: Settings) -> str:
     """A fingerprint of all that decides a product: input, other files, settings and release."""
     files = {name: checksum(path).result() for name, path in settings.files.items()}
     values = settings.plain() | files | {"threads": None}
     text = json.dumps(
-        [__version__, checksum(source).result(), linked_checksums(source), values], sort_keys=True
+        [__version__, checksum(paths_of(source)[0]).result(), linked_checksums(source), values],
+        sort_keys=True,
     )
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def linked_checksums(source: Path) -> str:
-    """A line for each file that the input takes data from, as sha256sum would write it."""
-    return "\n".join(f"{checksum(path).result()}  {path.name}" for path in linked_files(source))
+def other_inputs(source: Inputs) -> list[Path]:
+    """The files, beyond the first, that the echoes come from: other channels, and link targets."""
+    paths = paths_of(source)
+    return [*paths[1:], *(linked for path in paths for linked in linked_files(path))]
+
+
+def linked_checksums(source: Inputs) -> str:
+    """A line for each of the other inputs, as sha256sum would write it."""
+    return "\n".join(f"{checksum(path).result()}  {path.name}" for path in other_inputs(source))
 
 
 def _stamps(*paths: Path) -> list[tuple[int, int]]:
@@ -134,8 +156,7 @@ def _write_bed(file: h5py.File, guide: Guide, workers: Workers) -> None:
         file[name][:] = values
 
 
-def _column_variables(focuser: Focuser) -> dict[str, Floats]:
-    line, distance = focuser.line, focuser.grid.distance.values
+def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
     names = ("longitude", "latitude") if line.ground.geodetic else ("x", "y")
     values = dict(zip(names, line.ground.coordinates(distance).T, strict=True))
     values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
@@ -146,7 +167,7 @@ def _column_variables(focuser: Focuser) -> dict[str, Floats]:
     return values | {"distance": distance}
 
 
-def _attributes(survey: Survey) -> dict[str, Any]:
+def product_attributes(survey: Survey) -> dict[str, Any]:
     focuser = survey.focuser
     pulses, firn = focuser.line.pulses, focuser.settings.firn
     attributes = {
@@ -165,6 +186,10 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "bandwidth": pulses.radar.bandwidth,
         "antenna_index": focuser.optics.antenna_index,
     }
+    if focuser.line.channels:
+        attributes["channels"] = storable(
+            ",".join(name_of(each.pulses) for each in focuser.line.channels)
+        )
     if firn:
         attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
     return attributes | guide_attributes(survey.guide)

@@ -1,21 +1,22 @@
 """What a pulses file or a product holds, as plain values whose names carry their units."""
 
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sarfocus.antennas import Antennas
 from sarfocus.arrays import Floats
 from sarfocus.focusing.focuser import widest_aperture
 from sarfocus.focusing.grid import record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.product import Product
+from sarfocus.readers.inputs import Inputs
 from sarfocus.settings import Settings
 from sarfocus.workflows.survey import open_survey
 
 
-def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
+def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
     with open_survey(path, settings) as survey:
         line, pulses, radar = survey.line, survey.line.pulses, survey.line.pulses.radar
     optics = Optics(survey.stack, line.on_ground, settings.path, True)
@@ -26,6 +27,7 @@ def summarise_pulses(path: Path, settings: Settings) -> dict[str, Any]:
         "simulated": pulses.simulated,
         "read_as": list(pulses.reading),
         "pulses": len(pulses),
+        "channels": [_describe(each.pulses.antennas) for each in line.channels] or None,
         "samples": int(radar.sample_count),
         "carrier_frequency_mhz": radar.carrier_frequency / 1e6,
         "bandwidth_mhz": radar.bandwidth / 1e6,
@@ -62,6 +64,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "input_file": attributes.get("input_file"),
         "input_sha256": attributes.get("input_sha256"),
         "read_as": attributes.get("reading", "").splitlines(),
+        "channels": attributes.get("channels"),
         "columns": len(product.distance),
         "rows": len(product.depth),
         "distance_m": _span(product.distance),
@@ -102,6 +105,15 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         * (not repicked and product.is_focused),
         "Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.",
     ]
+
+
+def _describe(antennas: Antennas | None) -> str:
+    assert antennas is not None
+    receiver, transmitter = (
+        ":".join(f"{metres:.3f}" for metres in offset or ())
+        for offset in (antennas.receiver, antennas.transmitter)
+    )
+    return f"{antennas.name} at {receiver}" + f", hearing {transmitter}" * bool(transmitter)
 
 
 def _span(values: Floats) -> tuple[float, float] | None:

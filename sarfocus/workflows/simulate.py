@@ -29,4 +29,4 @@ def simulate_file(target: Path, scene: Scene, progress: Progress) -> None:
                 progress(chunk.stop, len(pulses))
                 yield samples
 
-    write_pulses(target, pulses, echoes(), dump_yaml(scene.model_dump(mode="json")))
+    write_pulses(target, pulses, echoes(), dump_yaml(scene.model_dump(mode="json")), scene.channels)

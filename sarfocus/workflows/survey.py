@@ -1,7 +1,7 @@
 """Open a line: the steps that every job on pulses begins with."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,34 +9,40 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.bed.guide import Guide
-from sarfocus.calibration.inspection import inspect
+from sarfocus.calibration.channels import Responses, disagreement, find_dead, mispointing, name_of
+from sarfocus.calibration.inspection import Inspection, inspect
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.coherent_noise import Motion
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.geometry.line import Line, build_line
+from sarfocus.geometry.channels import central_channel, place
+from sarfocus.geometry.line import Line, build_line, with_channel
 from sarfocus.geometry.navigation import clean_track
 from sarfocus.pulses import Pulses
 from sarfocus.readers.bed_guide import read_guide
 from sarfocus.readers.firn_profile import load_stack
 from sarfocus.readers.hdf5 import naming
-from sarfocus.readers.inputs import open_pulses
+from sarfocus.readers.inputs import Inputs, open_channels, paths_of
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.surface.finding import find_surface
-from sarfocus.workers import thread_workers
+from sarfocus.workers import Workers, thread_workers
 
 
 @dataclass(frozen=True)
 class Survey:
     """An open input and its ice model."""
 
-    path: Path
+    paths: tuple[Path, ...]
     settings: Settings
     line: Line
     stack: Stack
     guide: Guide
     warnings: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
 
     @cached_property
     def focuser(self) -> Focuser:
@@ -50,26 +56,93 @@ class Survey:
 
 
 @contextlib.contextmanager
-def open_survey(path: Path, settings: Settings, quickly: bool = False) -> Iterator[Survey]:
+def open_survey(source: Inputs, settings: Settings, quickly: bool = False) -> Iterator[Survey]:
     """`quickly` gives the grid's size, without reading more echoes than that takes."""
     stack, notes = load_stack(settings)
     guide, skipped = read_guide(settings.bed_guide)
-    with open_pulses(path, settings, quickly) as pulses:
-        with naming(path):
-            line = prepare_line(pulses, settings, quickly)
-        yield Survey(path, settings, line, stack, guide, (*line.warnings, *notes, *skipped))
+    paths = paths_of(source)
+    with open_channels(paths, settings, quickly) as channels:
+        with naming(paths[0]):
+            line = prepare_line(channels, settings, quickly)
+        yield Survey(paths, settings, line, stack, guide, (*line.warnings, *notes, *skipped))
 
 
-def prepare_line(pulses: Pulses, settings: Settings, quickly: bool = False) -> Line:
+def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:
     """Repair the navigation, check the instrument, find the surface and clean the echoes."""
-    track = clean_track(pulses.navigation, settings.lever_arm, settings.navigation_delay)
-    if quickly and track.clearance is not None:
-        given = settings.updated({"surface_source": "clearance"})
-        return build_line(pulses, track, find_surface(track, pulses.radar, None, None, given))
     with thread_workers(settings.threads) as workers:
-        seen = inspect(pulses, track, workers)
-        pulses = replace(pulses, warnings=(*pulses.warnings, *seen.warnings(settings)))
-        surface = find_surface(track, pulses.radar, seen.sighting, seen.echo, settings)
-        heights = np.column_stack([surface.clearance * (not surface.on_ground), track.altitude])
-        motion = Motion(track.distance, heights, track.spacing)
-        return build_line(clean_pulses(pulses, motion, settings, workers), track, surface)
+        line, seen = place_line(channels, settings, None if quickly else workers)
+        if quickly:
+            return line
+        notes = [*line.warnings, *(seen.warnings(settings) if seen else [])]
+        if len(line.channels) > 1 and seen and seen.echo and seen.echo.in_place:
+            runs = [chunk for chunk, _ in line.pulses.excerpt(24, 16)]
+            responses = Responses.of(line, runs, workers)
+            notes += disagreement(responses) or mispointing(responses, line) * bool(
+                settings.surface_dem
+            )
+        cleaned = []
+        for each in line.receivers:
+            heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
+            motion = Motion(line.distance, heights, line.spacing)
+            pulses = clean_pulses(replace(each.pulses, warnings=()), motion, settings, workers)
+            cleaned.append(replace(each, pulses=pulses))
+    notes += _by_channel(cleaned, lambda pulses: pulses.warnings)
+    if not line.channels:
+        return replace(cleaned[0], warnings=tuple(notes))
+    line = replace(line, channels=tuple(cleaned), warnings=tuple(notes))
+    done = tuple(_by_channel(cleaned, lambda pulses: pulses.cleaning))
+    return replace(line, pulses=replace(line.central.pulses, cleaning=done))
+
+
+def place_line(
+    channels: list[Pulses], settings: Settings, workers: Workers | None
+) -> tuple[Line, Inspection | None]:
+    """The geometry, and what the echoes say of it. With no workers, few echoes are read."""
+    is_array, notes = channels[0].antennas is not None, []
+    if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
+        names = ", ".join(name_of(channels[number]) for number in dead)
+        notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
+        channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
+    navigation = channels[0].navigation
+    track = clean_track(navigation, settings.lever_arm, settings.navigation_delay, is_array)
+    placements = [place(track, pulses.antennas, navigation.geodetic) for pulses in channels]
+    central = central_channel([pulses.antennas for pulses in channels])
+    pulses, own = channels[central], placements[central].track
+
+    seen = None
+    if workers is None and track.clearance is not None:
+        settings = settings.updated({"surface_source": "clearance"})
+    else:
+        with (
+            thread_workers(settings.threads)
+            if workers is None
+            else contextlib.nullcontext(workers) as pool
+        ):
+            seen = inspect(pulses, own, pool)
+    sighting, echo = (seen.sighting, seen.echo) if seen else (None, None)
+    surface = find_surface(own, pulses.radar, sighting, echo, settings)
+    line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)
+    if settings.surface_dem:
+        from sarfocus.readers.dem import with_cross_slope  # rasterio is slow to import
+
+        line = with_cross_slope(line, settings.surface_dem)
+    if is_array:
+        line = replace(
+            line,
+            channels=tuple(
+                with_channel(line, *each) for each in zip(channels, placements, strict=True)
+            ),
+        )
+    return line, seen
+
+
+def _by_channel(lines: list[Line], notes_of: Callable[[Pulses], tuple[str, ...]]) -> list[str]:
+    """Each note once, with the channels that it concerns unless that is all of them."""
+    names: dict[str, list[str]] = {}
+    for line in lines:
+        for note in notes_of(line.pulses):
+            names.setdefault(note, []).append(name_of(line.pulses))
+    return [
+        note if len(found) == len(lines) else f"in channel {', '.join(found)}, {note}"
+        for note, found in names.items()
+    ]

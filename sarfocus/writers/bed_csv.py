@@ -1,15 +1,19 @@
-"""Bed picks as CSV, one row for each column of a product."""
+"""Bed picks as CSV, one row for each column of a product or each point of a swath."""
 
 import csv
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from sarfocus.arrays import Floats
 from sarfocus.files.atomic import atomic_write
 from sarfocus.product import Product
 
 _DECIMALS = {
     "distance": 3,
+    "angle": 2,
+    "cross_track": 3,
     "latitude": 8,
     "longitude": 8,
     "x": 3,
@@ -24,8 +28,14 @@ _DECIMALS = {
 
 
 def write_bed_csv(path: Path, product: Product) -> None:
-    """A cell is empty where there is no value."""
-    columns = {name: product.column(name) for name in _DECIMALS if name in product.variables}
+    write_columns(
+        path, {name: product.column(name) for name in _DECIMALS if name in product.variables}
+    )
+
+
+def write_columns(path: Path, given: Mapping[str, Floats]) -> None:
+    """Those that are known here, in their usual order. A cell is empty where there is no value."""
+    columns = {name: given[name] for name in _DECIMALS if name in given}
     with atomic_write(path) as draft, draft.path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)

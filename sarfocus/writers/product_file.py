@@ -32,6 +32,11 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "bed_power_db": ("dB", "power of the bed echo"),
     "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
 }
+_OF_SWATHS: dict[str, tuple[str, ...]] = {
+    "angle": ("degree", "angle of the ray from the vertical at the antenna, positive to the right"),
+    "cross_track": ("m", "distance to the right of the track"),
+    "contrast_db": ("dB", "power from one direction, over the background"),
+}
 _POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
 
@@ -64,7 +69,7 @@ def create_product(
                 variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
             else:
                 continue
-            _describe(variable, name)
+            describe(variable, name)
             if name not in ("distance", "depth", *_POSITIONS):
                 variable.attrs["coordinates"] = positions
 
@@ -92,7 +97,7 @@ def update_product(
             variable[:] = np.where(
                 np.isnan(values), variable.attrs.get("_FillValue", np.nan), values
             )
-            _describe(variable, name)
+            describe(variable, name)
         for name, value in attributes.items():
             if value is not None:
                 file.attrs[name] = value
@@ -100,9 +105,9 @@ def update_product(
                 del file.attrs[name]
 
 
-def _describe(variable: Any, name: str) -> None:
+def describe(variable: Any, name: str) -> None:
     keys = ("units", "long_name", "standard_name")
-    variable.attrs.update(zip(keys, _VARIABLES[name], strict=False))
+    variable.attrs.update(zip(keys, (_VARIABLES | _OF_SWATHS)[name], strict=False))
 
 
 def storable(text: str) -> str:

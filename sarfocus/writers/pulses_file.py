@@ -6,13 +6,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from sarfocus.antennas import Antennas
 from sarfocus.arrays import Samples
 from sarfocus.files.atomic import atomic_write
 from sarfocus.pulses import Pulses
 from sarfocus.readers.pulses_file import FORMAT_VERSION
 
 
-def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: str) -> None:
+def write_pulses(
+    path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: str, channels: list[Antennas]
+) -> None:
     """Write simulated pulses in local coordinates. `chunks` holds their echoes, in order."""
     radar, navigation = pulses.radar, pulses.navigation
     vectors = {
@@ -25,7 +28,9 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
         **{name: (getattr(navigation, name), "degree") for name in ("roll", "pitch", "heading")},
     }
     with atomic_write(path) as draft:
-        draft.check_space(len(pulses) * (radar.sample_count + len(vectors)) * 8)
+        draft.check_space(
+            len(pulses) * (radar.sample_count * max(len(channels), 1) + len(vectors)) * 8
+        )
         with h5py.File(draft.open_for_hdf5(), "w") as file:
             file.attrs.update(
                 format_version=FORMAT_VERSION,
@@ -39,13 +44,20 @@ def write_pulses(path: Path, pulses: Pulses, chunks: Iterable[Samples], scene: s
             for name, (values, unit) in vectors.items():
                 if values is not None:
                     file.create_dataset(name, data=values).attrs["units"] = unit
-            echo = file.create_dataset(
-                "echo",
-                (len(pulses), radar.sample_count),
-                np.complex64 if radar.is_complex else np.float32,
-            )
-            echo.dims[0].label, echo.dims[1].label = "pulse", "sample"
+            sizes = {"channel": len(channels), "pulse": len(pulses), "sample": radar.sample_count}
+            if channels:
+                file["channel_name"] = [each.name for each in channels]
+                file["receiver_offset"] = [each.receiver for each in channels]
+                file["transmitter_offset"] = [
+                    each.transmitter or each.receiver for each in channels
+                ]
+            else:
+                del sizes["channel"]
+            kind = np.complex64 if radar.is_complex else np.float32
+            echo = file.create_dataset("echo", tuple(sizes.values()), kind)
+            for dimension, label in zip(echo.dims, sizes, strict=True):
+                dimension.label = label
             start = 0
             for chunk in chunks:
-                echo[start : start + len(chunk)] = chunk
-                start += len(chunk)
+                echo[..., start : start + chunk.shape[-2], :] = chunk
+                start += chunk.shape[-2]

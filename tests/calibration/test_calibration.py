@@ -5,7 +5,7 @@ from scenes import DEEP, assert_deep_point, datasets_of, simulated, with_echoes,
 
 import sarfocus
 from sarfocus.readers.config import read_config
-from sarfocus.readers.inputs import open_pulses
+from sarfocus.readers.inputs import open_channels
 
 SHALLOW = DEEP | {"radar": {"samples": 200, "beam": 40}, "targets": []}
 
@@ -32,7 +32,7 @@ def test_calibrated_settings_restore_a_deep_point(cli, tmp_path, faults):
     assert settings.conjugate == faults.get("conjugate", False)
     assert settings.system_delay == pytest.approx(faults.get("system_delay", 0), abs=5e-9)
     assert settings.navigation_delay == pytest.approx(faults.get("navigation_delay", 0), abs=0.01)
-    with open_pulses(path, settings) as pulses:
+    with open_channels(path, settings) as (pulses,):
         assert_deep_point(pulses, 0.5, navigation_delay=settings.navigation_delay)
     assert json.loads(cli("info", path, "--config", "cal.yaml", "--json").out)["warnings"] == []
     again = sarfocus.calibrate(path, config=tmp_path / "cal.yaml").settings

@@ -112,6 +112,7 @@ def _build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float)
     constants = np.zeros(1, CONSTANTS)
     for name, value in {
         "small_angle": block.optics.path == "small-angle",
+        "bistatic": block.half_baseline is not None,
         "follows_surface": block.optics.follows_surface,
         "antenna_index": block.optics.antenna_index,
         "beam_centre": block.beam.centre,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers
+from sarfocus.arrays import Floats, Integers, dot
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.records import GROUP, MEMBER, Record
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -76,6 +76,13 @@ def pack_groups(
     surface = block.ground.at(anchors.ravel())
     groups["forward"] = surface.forward.reshape(-1, 3, 3)
     groups["plane"] = surface.planes(origin).reshape(-1, 3, 5)
+    if block.half_baseline is not None:  # it turns so slowly that a group's ends and middle tell it
+        last = np.append(chords.first[1:], len(members)) - 1
+        halves = block.half_baseline[
+            np.column_stack([chords.first, (chords.first + last) // 2, last])
+        ]
+        groups["half_baseline"] = halves
+        groups["baseline_ahead"] = dot(halves[:, 1], groups["forward"][:, 1])
     groups["start"] = start[chords.first]
     offset = np.linalg.norm(chords.residual, axis=1)
     groups["offset"] = np.maximum.reduceat(offset, chords.first)

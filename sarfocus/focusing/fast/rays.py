@@ -7,6 +7,8 @@ precision. The length needs double, but it is stationary in q.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sarfocus.arrays import Floats
 from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.fast.lanes import Lanes, any_lane, double, maximum, single, sqrt, where
@@ -49,11 +51,34 @@ class Ray(NamedTuple):
 @helper
 def trace(scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
     """The rays of `reference.back_project`, from a group's rear (−1), centre (0) or front (1)."""
+    back = _trace_one_way(scene, row, group, side, pixels, q, np.float64(1))
+    if not scene.constants[0].bistatic:
+        return back
+    out, half = (
+        _trace_one_way(scene, row, group, side, pixels, back.unknown, np.float64(-1)),
+        single(0.5),
+    )
+    gradient = combine(half, back.gradient, half, out.gradient)
+    return Ray(
+        0.5 * (back.length + out.length), gradient, half * (back.sine + out.sine), back.unknown
+    )
+
+
+@helper
+def _trace_one_way(
+    scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q: Lanes, end: np.float64
+) -> Ray:
+    """To the receiver, at `end` 1, or to the transmitter at −1."""
     constants, layers = scene.constants[0], scene.layers
     pixel, heading, plane = pixels
     middle, chord, own = group.centre, group.half_chord, group.forward[side + 1]
-    antenna = middle[0] + side * chord[0], middle[1] + side * chord[1], middle[2] + side * chord[2]
-    distance = group.distance + side * group.half_length
+    apart = group.half_baseline[side + 1]
+    antenna = (
+        middle[0] + side * chord[0] + end * apart[0],
+        middle[1] + side * chord[1] + end * apart[1],
+        middle[2] + side * chord[2] + end * apart[2],
+    )
+    distance = group.distance + side * group.half_length + end * group.baseline_ahead
     both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
     forward = scaled(1 / sqrt(dot3(both, both) + 1e-12), both)
 

@@ -24,6 +24,7 @@ def _record(**fields: Any) -> np.dtype[Any]:
 
 CONSTANTS = _record(
     small_angle="?",
+    bistatic="?",
     follows_surface="?",
     antenna_index="f8",
     beam_centre="f4",  # sine
@@ -66,6 +67,8 @@ GROUP = _record(
     stop="i8",
     centre=("f8", 3),
     half_chord=("f8", 3),
+    half_baseline=("f8", (3, 3)),  # at the rear, centre and front
+    baseline_ahead="f8",  # its part along the track
     distance="f8",
     half_length="f8",  # 0 for a single pulse
     forward=("f4", (3, 3)),  # the track's direction at the rear, centre and front

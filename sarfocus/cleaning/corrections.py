@@ -1,0 +1,82 @@
+"""Undo a receiver's gain, phase and delay."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sarfocus.arrays import Complexes, Floats, Samples
+from sarfocus.baseband import Baseband
+from sarfocus.errors import SarfocusError
+from sarfocus.pulses import EchoSource, Pulses, clear_blanks
+from sarfocus.reader_settings import ChannelError
+
+
+def error_series(
+    errors: list[ChannelError], count: int, time: Floats | None
+) -> tuple[Complexes, Floats]:
+    """The gain and the delay at each pulse."""
+    gain, delay = np.ones(count, np.complex64), np.zeros(count)
+    starts = [error.from_pulse for error in errors]
+    for number, error in enumerate(errors):
+        if error.from_time is not None:
+            if time is None:
+                raise SarfocusError("channel_errors has a from_time, and the file has no times")
+            starts[number] = int(np.append(time >= error.from_time, True).argmax())
+    for number in np.argsort(starts, kind="stable"):
+        error, later = errors[number], slice(starts[number], None)
+        gain[later] = 10 ** (error.gain / 20) * np.exp(1j * np.radians(error.phase))
+        delay[later] = error.delay
+    return gain, delay
+
+
+def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
+    if not errors:
+        return pulses
+    gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
+    if not pulses.radar.is_complex:  # a real record's phase cannot be turned apart from its delay
+        baseband = Baseband.of(pulses.radar)
+        count = int(pulses.radar.duration * baseband.rate) + 1
+        radar = replace(
+            pulses.radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
+        )
+        pulses = replace(
+            pulses,
+            echoes=_AtBaseband(pulses.echoes, baseband, pulses.start_time, count),
+            radar=radar,
+        )
+    return replace(
+        pulses, echoes=_Scaled(pulses.echoes, 1 / gain), start_time=pulses.start_time - delay
+    )
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    echoes: EchoSource
+    factor: Complexes
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples = self.echoes.read(start, stop)
+        with np.errstate(invalid="ignore"):
+            samples *= self.factor[start:stop, None]
+        return samples
+
+
+@dataclass(frozen=True)
+class _AtBaseband:
+    echoes: EchoSource
+    baseband: Baseband
+    start_time: Floats
+    count: int
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples, baseband, first = (
+            self.echoes.read(start, stop),
+            self.baseband,
+            self.start_time[start:stop],
+        )
+        clear_blanks(samples)
+        time = first[:, None] + np.arange(self.count) / baseband.rate
+        turn = np.exp(2j * np.pi * (baseband.frequency - baseband.radar.carrier_frequency) * time)
+        return np.asarray(
+            baseband.resample(samples, first, 1)[:, : self.count] * turn, np.complex64
+        )

@@ -1,0 +1,54 @@
+"""Which way the aircraft points."""
+
+import numpy as np
+
+from sarfocus.arrays import Floats, unit
+from sarfocus.errors import count_of
+from sarfocus.geometry import frames
+from sarfocus.pulses import Navigation
+
+HEADING_REACH = 8
+"""Pulses either side that give the direction of travel."""
+
+
+def body_axes(
+    navigation: Navigation,
+    foot: Floats,
+    up: Floats,
+    clock: Floats,
+    notes: list[str],
+) -> Floats:
+    """Pulse × (forward, right, down) × Cartesian component."""
+
+    def radians(name: str, fallback: str) -> Floats | None:
+        degrees = getattr(navigation, name)
+        if degrees is None or not np.isfinite(degrees).any():
+            notes.append(
+                f"the antenna's offset needs {name}, which the file lacks; using {fallback}"
+            )
+            return None
+        known = np.isfinite(degrees)
+        if missing := np.count_nonzero(~known):
+            notes.append(f"{name} is missing for {count_of(missing, 'pulse')}; bridged")
+        return np.asarray(np.interp(clock, clock[known], np.unwrap(np.radians(degrees[known]))))
+
+    zero = np.zeros(len(foot))
+    roll, pitch = radians("roll", "0"), radians("pitch", "0")
+    heading = radians("heading", "the direction of travel")
+    if heading is None:
+        travel = direction_of_travel(foot)
+        nose = frames.level(np.concatenate([travel, travel[-1:]]), up)
+    else:
+        north = frames.northward(up, navigation.geodetic)
+        nose = np.cos(heading)[:, None] * north + np.sin(heading)[:, None] * np.cross(north, up)
+    angles = zero if roll is None else roll, zero if pitch is None else pitch
+    return np.stack(
+        [frames.rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1
+    )
+
+
+def direction_of_travel(foot: Floats) -> Floats:
+    """The direction of travel over each step between pulses."""
+    step = np.arange(len(foot) - 1)
+    reach = np.minimum(np.minimum(step, step[::-1]), HEADING_REACH)
+    return unit(foot[step + 1 + reach] - foot[step - reach])

@@ -1,0 +1,119 @@
+"""From an array's pulses to a swath, and from that to other programs' formats."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sarfocus.errors import SarfocusError
+from sarfocus.files.atomic import atomic_write, check_distinct
+from sarfocus.files.checksums import checksum
+from sarfocus.measuring.gridding import grid_swath
+from sarfocus.readers.inputs import Inputs, paths_of
+from sarfocus.readers.product_file import open_product
+from sarfocus.settings import Settings
+from sarfocus.tomography.swath import check_array, map_swath
+from sarfocus.workers import Progress, Workers, thread_workers
+from sarfocus.workflows.focus import (
+    column_variables,
+    other_inputs,
+    product_attributes,
+    write_product,
+)
+from sarfocus.workflows.survey import Survey, open_survey
+from sarfocus.writers.bed_csv import write_columns
+from sarfocus.writers.geotiff import write_geotiff
+from sarfocus.writers.product_file import history
+from sarfocus.writers.swath_file import write_swath
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def swath_file(
+    source: Inputs,
+    target: Path,
+    settings: Settings,
+    progress: Progress,
+    sample_at: float | None = None,
+) -> None:
+    """The line is focused twice: whole for the pick below the aircraft, then around that pick."""
+    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    with open_survey(source, settings) as survey, tempfile.TemporaryDirectory() as folder:
+        check_array(survey.line)
+        nadir = replace(survey, settings=settings.updated({"beamformer": None, "no_bed": False}))
+        with atomic_write(Path(folder) / "nadir.nc") as draft:
+            write_product(nadir, draft, lambda done, total: progress(done, 2 * total))
+        write_swath_of(
+            survey,
+            Path(folder) / "nadir.nc",
+            target,
+            lambda done, total: progress(total + done, 2 * total),
+            sample_at,
+        )
+
+
+def write_swath_of(
+    survey: Survey,
+    product: Path,
+    target: Path,
+    progress: Progress,
+    sample_at: float | None = None,
+    cluster: Workers | None = None,
+) -> None:
+    """`product` is the survey's own, and gives the pick below the aircraft."""
+    check_array(survey.line)
+    with open_product(product) as nadir:
+        picks, notes = nadir.column("bed_depth"), nadir.attributes["warnings"]
+    with thread_workers(survey.settings.threads) as threads:
+        swath = map_swath(survey.focuser, picks, sample_at, cluster or threads, progress)
+    along = column_variables(survey.line, swath.distance)
+    track = {
+        ("track_" + name if name in swath.points else name): values
+        for name, values in along.items()
+        if name != "distance"
+    }
+    attributes = product_attributes(survey) | {
+        "source": "Ice-penetrating radar: the bed across the track, from an array's directions",
+        "history": history(f"swath {survey.path.name}"),
+        "input_sha256": checksum(survey.path).result(),
+        "warnings": notes,
+    }
+    with atomic_write(target) as draft:
+        write_swath(draft.open_for_hdf5(), swath, track, attributes)
+
+
+def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None) -> None:
+    suffix = target.suffix.lower()
+    if suffix in (".tif", ".tiff"):
+        write_geotiff(target, grid_swath(swath, resolution))
+    elif suffix == ".csv":
+        seen, like = np.isfinite(swath["bed_depth"].values), swath["bed_depth"]
+        names = [name for name in swath.variables if name != "surface_elevation"]
+        write_columns(
+            target, {str(name): swath[name].broadcast_like(like).values[seen] for name in names}
+        )
+    else:
+        raise SarfocusError(f"{target} names no format for a swath; end it in .tif or .csv")
+
+
+def summarise_swath(swath: "xr.Dataset") -> dict[str, Any]:
+    def span(name: str) -> tuple[float, float] | None:
+        return (float(swath[name].min()), float(swath[name].max())) if swath[name].count() else None
+
+    return {
+        "kind": "swath",
+        "simulated": bool(swath.attrs["simulated"]),
+        **{
+            name: swath.attrs.get(name)
+            for name in ("sarfocus_version", "input_file", "channels", "surface_source")
+        },
+        "distance_m": span("distance"),
+        "angle_deg": span("angle"),
+        "cross_track_m": span("cross_track"),
+        "bed_picked_percent": float(100 * np.isfinite(swath["bed_depth"].values).mean()),
+        "bed_elevation_m": span("bed_elevation"),
+        "warnings": [note for note in swath.attrs["warnings"].splitlines() if note != "none"],
+    }
