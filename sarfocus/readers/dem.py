@@ -76,10 +76,10 @@ def _sample(model: Any, places: Floats) -> Floats:
     inside = (row >= 0) & (row <= model.height - 1) & (column >= 0) & (column <= model.width - 1)
     heights = np.full(row.shape, np.nan)
     if inside.any():
-        window = [
+        window = tuple(
             (int(values[inside].min()), int(np.ceil(values[inside].max())) + 1)
             for values in (row, column)
-        ]
+        )
         pixels = model.read(1, window=window, masked=True).astype(float).filled(np.nan)
         at = [row[inside] - window[0][0], column[inside] - window[1][0]]
         heights[inside] = map_coordinates(pixels, at, order=1, mode="nearest") * model.scales[0]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, decibels, runs
+from sarfocus.arrays import Floats, Integers, decibels, runs
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.section import running_maximum
 
@@ -19,6 +19,7 @@ class Slice(NamedTuple):
     """Angle × depth, with each ray's echoes at their true depths."""
 
     depth: Floats  # m
+    level: Floats  # of the beamformer's measure, dB
     contrast: Floats  # dB
     power_db: Floats
     offset: Floats  # m
@@ -48,7 +49,7 @@ class Slice(NamedTuple):
             pairs = zip(np.nan_to_num(depth, nan=-1), values, strict=True)
             return np.array([np.interp(rows, own, row, np.nan, np.nan) for own, row in pairs])
 
-        return cls(rows, moved(contrast * recorded), moved(decibels(power)), moved(offset))
+        return cls(rows, *map(moved, (level, contrast * recorded, decibels(power), offset)))
 
     def track(self, nadir_depth: float, cell: float, degrees: float) -> Floats:
         """Depth, offset, power and confidence at each angle; NaN where the bed is not seen."""
@@ -60,18 +61,27 @@ class Slice(NamedTuple):
         resting[middle] = FORBIDDEN
         rows, margin = best_path(score, resting, _SLOPE_COST * step / cell, _END_COST, 2 * reach)
 
-        near = np.clip(rows[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
-        level = np.take_along_axis(excess, near, axis=1)
+        def around(values: Floats, centres: Integers) -> Floats:
+            near = np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
+            return np.take_along_axis(values, near, axis=1)
+
+        # A strong echo has as much contrast on its flanks as at its peak, so its level places it.
+        level = np.nan_to_num(self.level, nan=-1e3)
+        peaks = np.clip(rows - reach + around(level, rows).argmax(axis=1), 0, len(self.depth) - 1)
+        level = around(level, peaks)
         weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 7)
-        depth = (weight * self.depth[near]).sum(axis=1) / weight.sum(axis=1)
+        depths = around(np.broadcast_to(self.depth, excess.shape), peaks)
+        depth = (weight * depths).sum(axis=1) / weight.sum(axis=1)
         offset = [np.interp(z, self.depth, row) for z, row in zip(depth, self.offset, strict=True)]
         gained = np.convolve(
-            np.pad(level.max(axis=1).clip(max=_MOST_GAIN), 1, "edge"), [0.25, 0.5, 0.25], "valid"
+            np.pad(around(excess, rows).max(axis=1).clip(max=_MOST_GAIN), 1, "edge"),
+            [0.25, 0.5, 0.25],
+            "valid",
         )
         confidence = (
             0.99 / (1 + np.exp(1 - gained / 1.5)) / (1 + np.exp(-np.clip(margin, -50, 50) / 2))
         )
-        found = np.array([depth, offset, self.power_db[np.arange(count), rows], confidence])
+        found = np.array([depth, offset, self.power_db[np.arange(count), peaks], confidence])
         # Only what is joined to the pick is known to be the bed.
         start, stop = next(run for run in runs(rows != ABSENT) if run[0] <= middle < run[1])
         joined = (start <= np.arange(count)) & (np.arange(count) < stop)
