@@ -87,6 +87,10 @@ class Product:
     def simulated(self) -> bool:
         return bool(self.attributes["simulated"])
 
+    def delay_of(self, depth: Floats | float) -> Floats:
+        """Two-way time from the antenna straight down to a depth in each column, s."""
+        return np.asarray(2 * (self.height + self.stack.optical_depth(depth)) / SPEED_OF_LIGHT)
+
     def notes(self, name: str) -> list[str]:
         """The lines of an attribute that lists what happened."""
         return [line for line in self.attributes.get(name, "").splitlines() if line != "none"]

@@ -1,5 +1,6 @@
 """The one definition of every setting. Flags, YAML keys and the template are made from it."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -28,6 +29,12 @@ WINDOWS: dict[WindowName, tuple[float, float, float]] = {
 }
 
 _ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def _rate(value: Any) -> Any:
+    if isinstance(value, str) and not re.fullmatch(r"\s*(fit|[-+.\de]+)\s*", value, re.I):
+        raise ValueError("should be a number of dB/km, or fit")
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -112,6 +119,9 @@ class Settings(Model):
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
     )
+    attenuation: Annotated[
+        Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)
+    ] = setting(0.0, "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit")
     swath_angle: float = setting(
         30.0, "How far a swath reaches each side of the vertical.", "DEG", ge=1, le=60
     )

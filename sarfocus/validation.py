@@ -102,7 +102,11 @@ def _explain(error: ValidationError) -> InvalidValue:
     if isinstance(cause, _BadKey):
         return InvalidValue(str(cause), (*location, cause.key))
     # Pydantic lists the members of a union in the location too.
-    names = [part for part in location if isinstance(part, str) and part not in ("float", "str")]
+    names = [
+        part
+        for part in location
+        if isinstance(part, str) and part.isidentifier() and part not in ("float", "str")
+    ]
     name = ".".join(names)
     if problem["type"] == "missing":
         return InvalidValue(f"{name} is missing; add it", location)

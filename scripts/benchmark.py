@@ -17,6 +17,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pyproj
 
 import sarfocus
 from sarfocus.bed.guide import Guide
@@ -24,6 +25,7 @@ from sarfocus.bed.picking import Picker
 from sarfocus.focusing import reference
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
+from sarfocus.measuring.crossovers import Course, find_crossings
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
@@ -32,7 +34,7 @@ from sarfocus.workflows.survey import open_survey
 SPACING = 0.88  # m
 SAMPLES = 1024
 SETTINGS = {"depth": "0:3000:6.48", "spacing": SPACING, "aperture": 30}
-SECTIONS = ("peer", "scaling", "length", "storage", "start-up")
+SECTIONS = ("peer", "scaling", "length", "storage", "array", "crossovers", "start-up")
 
 Rate = Callable[[], float]
 
@@ -250,6 +252,81 @@ def show_storage(folder: Path, turns: int) -> None:
         )
 
 
+def simulate_array(folder: Path, kilometres: float) -> Path:
+    """The same flight with twelve channels, over a strip of bed 1 km deep. Clutter is left out."""
+    path = folder / f"array_{kilometres:g}km.h5"
+    scene = {
+        "antennas": "pasin2",
+        "radar": {"pulse_rate": 62.5, "samples": SAMPLES, "beam": 34},
+        "flight": {
+            "length": 1e3 * kilometres,
+            "speed": 55,
+            "heave": "4:900",
+            "sway": "6:1700",
+            "roll": "2.5:800",
+        },
+        "surface": {"undulation": "5:2000", "amplitude": 30},
+        "bed": {
+            "profile": ["0:1000"],
+            "hills": "20:1500",
+            "width": 1000,
+            "spacing": 30 if kilometres < 50 else 300,
+        },
+        "noise": 0.25,
+    }
+    if not path.exists():
+        sarfocus.simulate(path, scene)
+    return path
+
+
+def show_array(folder: Path, turns: int, long: bool) -> None:
+    path = simulate_array(folder, 20)
+    flags = [word for name, value in SETTINGS.items() for word in (f"--{name}", value)]
+    contenders = {
+        "one channel": lambda: focus_command(path, "--channels", "B7"),
+        "twelve channels": lambda: focus_command(path),
+        "twelve, MVDR": lambda: focus_command(path, "--beamformer", "mvdr"),
+        "swath": lambda: run_command("swath", path, "-o", folder / "swath.nc", *flags),
+    }
+    results = np.median([[run() for run in contenders.values()] for _ in range(turns)], axis=0)
+    print("\n20 km of PASIN2's array, whole command")
+    for name, (seconds, memory) in zip(contenders, results, strict=True):
+        print(f"{name:20}{seconds / results[0, 0]:6.1f} times{seconds:8.1f} s{memory:7.0f} MiB")
+    if long:
+        print(
+            "100 km of twelve: {:.0f} s, {:.0f} MiB".format(
+                *focus_command(simulate_array(folder, 100))
+            )
+        )
+
+
+def show_crossovers(turns: int) -> None:
+    """Half run north and half east, over a square that grows with their length."""
+    geod = pyproj.Geod(ellps="WGS84")
+
+    def seconds(length: float) -> float:
+        distance, taken, courses = np.arange(0, length, 1.5), 0.0, []
+        for number in range(200):
+            aside = geod.fwd(0, -80, 90 * (1 - number % 2), length * (number + 1) / 202)
+            start = [
+                np.full(len(distance), value)
+                for value in (*aside[:2], aside[2] + 90 + 180 * (number % 2))
+            ]
+            horizontal = np.column_stack(geod.fwd(*start, distance - 100)[:2])
+            begun = time.perf_counter()
+            courses.append(Course.of(distance, horizontal, True))
+            taken += time.perf_counter() - begun
+        begun = time.perf_counter()
+        count = len(find_crossings(courses, True).lines)
+        taken += time.perf_counter() - begun
+        print(f"200 lines of {length / 1e3:g} km: {count:,} crossings in {taken:.2f} s")
+        return taken
+
+    print()
+    taken = medians({"short": lambda: seconds(1e4), "long": lambda: seconds(1e5)}, turns)
+    print(f"Ten times the points take {taken['long'] / taken['short']:.1f} times as long")
+
+
 def show_start_up(folder: Path, turns: int) -> None:
     scene, product = folder / "scene.h5", folder / "scene.nc"
     sarfocus.simulate(scene)
@@ -281,6 +358,7 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--firn", type=Path, help="also time this firn profile")
     parser.add_argument("--folder", type=Path, help="keep the simulated lines here (needs 3 GB)")
+    parser.add_argument("--long-array", action="store_true", help="also 100 km of twelve (12 GB)")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
@@ -303,6 +381,10 @@ def main() -> None:
             show_length(folder, arguments.turns)
         if "storage" in sections:
             show_storage(folder, arguments.turns)
+        if "array" in sections:
+            show_array(folder, arguments.turns, arguments.long_array)
+        if "crossovers" in sections:
+            show_crossovers(arguments.turns)
         if "start-up" in sections:
             show_start_up(folder, arguments.turns)
 

@@ -24,9 +24,10 @@ from sarfocus.validation import (
 )
 
 MOST_JOBS = 20_000
+CROSSOVERS_NAME = "crossovers.csv"
 _LINE_KEYS = ("name", "input")
 
-FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler"]
+FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
 _AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value or [])
 _OR_EMPTY = BeforeValidator(lambda value: value or {})
 _Overrides = Annotated[dict[str, Any], _OR_EMPTY]
@@ -39,7 +40,8 @@ class Outputs(Model):
     """What is made from each product. These keys may also stand wherever settings do."""
 
     figures: Annotated[tuple[Annotated[FigureName, Choice], ...], _AS_LIST] = Field(
-        ("quicklook",), description="Any of quicklook, elevation, bed, dips and doppler."
+        ("quicklook",),
+        description="Any of quicklook, elevation, bed, dips, doppler and reflectivity.",
     )
     figure_format: Annotated[Literal["png", "pdf", "svg"], Choice] = Field(
         "png", description="The figures' file type."
@@ -65,6 +67,7 @@ class Job:
     folder: Path
     settings: Settings
     outputs: Outputs
+    variant: str = ""
 
     @property
     def source(self) -> Path:
@@ -122,7 +125,16 @@ def read_jobs(path: Path) -> list[Job]:
                 _check_name(document, place, name, suffix)
                 settings = anchor_paths(job.settings, base)
                 jobs.append(
-                    (place, replace(job, name=name + suffix, sources=sources, settings=settings))
+                    (
+                        place,
+                        replace(
+                            job,
+                            name=name + suffix,
+                            sources=sources,
+                            variant=suffix[1:],
+                            settings=settings,
+                        ),
+                    )
                 )
             if len(jobs) > MOST_JOBS:
                 raise document.error(
@@ -201,6 +213,7 @@ def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> N
 
     taken = {key(path.resolve()): "an input" for _, job in jobs for path in job.sources}
     folder = jobs[0][1].folder.resolve()
+    taken[key(folder / CROSSOVERS_NAME)] = "the survey's crossovers"
     for place, job in jobs:
         for name, path in job.settings.files.items():
             kind = f"{name.replace('_', ' ')} file"

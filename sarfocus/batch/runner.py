@@ -1,17 +1,15 @@
 """Run jobs so that they can be stopped at any moment and resumed."""
 
 import dataclasses
-import json
 import time
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from sarfocus.batch.jobs import Job
 from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure, warn
-from sarfocus.files.atomic import atomic_write, write_text
+from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.text import check_is_file
 from sarfocus.readers.product_file import open_product
@@ -22,8 +20,6 @@ from sarfocus.workflows.export import export_product
 from sarfocus.workflows.focus import check_beamformer, linked_checksums, recipe, write_product
 from sarfocus.workflows.survey import open_survey
 from sarfocus.writers.product_file import storable
-
-REPORT_NAME = "batch_report.json"
 
 
 @dataclass(frozen=True)
@@ -70,12 +66,6 @@ def preview_job(job: Job, force: bool) -> Outcome:
         return dataclasses.replace(outcome, status=status, reason=size, warnings=survey.warnings)
     except Exception as error:
         return dataclasses.replace(outcome, reason=describe_failure(error))
-
-
-def write_report(folder: Path, outcomes: Sequence[Outcome]) -> None:
-    jobs = [dataclasses.asdict(outcome) for outcome in outcomes]
-    report = {"format_version": 1, "sarfocus_version": __version__, "jobs": jobs}
-    write_text(folder / REPORT_NAME, json.dumps(report, indent=2) + "\n")
 
 
 def _why_stale(job: Job) -> str | None:
@@ -169,4 +159,9 @@ def _draw(job: Job, kind: str, path: Path) -> None:
             except SarfocusError:
                 warn("no bed was picked, so the bed figure shows every depth")
         page = Page(path, dpi=QUICKLOOK_DPI) if kind == "quicklook" else Page(path)
-        save_radargrams(page, [product], view, [job.name])
+        if kind == "reflectivity":
+            from sarfocus.plots.reflectivity import save_reflectivity
+
+            save_reflectivity(page, product, QUICKLOOK, job.name)
+        else:
+            save_radargrams(page, [product], view, [job.name])

@@ -28,15 +28,6 @@ class Bed(NamedTuple):
     power_db: Floats
     confidence: Floats
 
-    def variables(self, product: Product) -> dict[str, Floats]:
-        """As a product names them."""
-        return {
-            "bed_depth": self.depth,
-            "bed_elevation": product.column("surface_elevation") - self.depth,
-            "bed_power_db": self.power_db,
-            "bed_confidence": self.confidence,
-        }
-
 
 class Picker:
     def __init__(self, product: Product, remembered: int = 0) -> None:
@@ -110,6 +101,8 @@ def _measure(section: Section, path: Route) -> Floats:
         (path.rows != ABSENT) & section.known[np.arange(len(picks[0])), path.rows]
     ):
         bins, rows = np.arange(start, stop), path.rows[start:stop]
+        # Scores are capped, so on a very clear echo the path may run along its flank.
+        rows = rows - section.rows(1) + section.around(section.level, bins, rows, 1).argmax(axis=1)
         level = section.around(section.level, bins, rows, 1)
         weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
         depth = (weight * section.around(depths, bins, rows, 1)).sum(axis=1) / weight.sum(axis=1)

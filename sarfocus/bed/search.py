@@ -18,7 +18,7 @@ from sarfocus.bed.steering import Steering
 
 _THRESHOLDS = 3.0, 1.8  # the least contrast that counts: in dB, or in units of the speckle
 _MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25
-_RESIDUE = -65.0  # prominence of what focusing leaves of a brighter echo, where there is no noise
+_RESIDUE = -65.0  # what focusing leaves above and below a bright echo, where there is no noise
 _NOTHING = -5.0  # the least that a pixel scores
 _HIDDEN = -1.0  # where a multiple or a stripe could hide the bed
 _OVERLYING = 9.5  # the loss for a reflector beneath
@@ -44,7 +44,8 @@ class Search:
         self.section, self.searched, self.trusted = section, searched, trusted
         threshold = max(_THRESHOLDS[0], _THRESHOLDS[1] * min(section.roughness, 5.0))
         contrast, prominence = contrast_of(section), prominence_of(section)
-        contrast[prominence < _RESIDUE] = 0
+        beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
+        contrast[np.minimum(prominence, section.level - beneath) < _RESIDUE] = 0
         self.evidence = Evidence(section, contrast, prominence, threshold)
         self.multiples, outshone = surface_multiples(section, contrast)
         stripes, self.doubtful = steady_lines(section, contrast)

@@ -24,7 +24,7 @@ def batch(
     """Focus many lines with many settings. Run it again to resume."""
     from sarfocus.batch.cluster import dask_workers
     from sarfocus.batch.jobs import read_jobs
-    from sarfocus.batch.runner import preview_job, run_job, write_report
+    from sarfocus.batch.runner import preview_job, run_job
     from sarfocus.files.atomic import clear_leftovers
 
     jobs, outcomes = read_jobs(config), []
@@ -47,7 +47,9 @@ def batch(
     statuses = ("to do" if dry_run else "done", "skipped", "failed")
     click.echo(", ".join(f"{counts[status]} {status}" for status in statuses))  # type: ignore[index]
     if not dry_run:
-        write_report(jobs[0].folder, outcomes)
+        from sarfocus.batch.report import write_reports
+
+        click.echo(f"Report: {write_reports(jobs, outcomes)}", err=True)
     return int(counts["failed"] > 0)
 
 

@@ -36,7 +36,8 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
 @options.inputs
 @options.output("The swath, as netCDF.", form="OUT.nc")
 @options.settings(
-    *options.SWATH, *(name for name in options.ALL if name not in ("looks", "no_bed"))
+    *options.SWATH,
+    *(name for name in options.ALL if name not in ("looks", "no_bed", "attenuation")),
 )
 @click.option(
     "--slice",

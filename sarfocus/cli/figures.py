@@ -23,6 +23,9 @@ _MOST_PANELS = 12
 @click.option("--elevation", is_flag=True, help="Draw against elevation instead of depth.")
 @click.option("--dips", is_flag=True, help="Colour by Doppler band, to show which way layers dip.")
 @click.option("--equalise", is_flag=True, help="Even out the brightness with depth.")
+@click.option(
+    "--reflectivity", is_flag=True, help="Add the bed's reflectivity and specularity below."
+)
 @click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
 @options.settings(*options.ICE)
@@ -37,6 +40,7 @@ def plot(
     elevation: bool,
     dips: bool,
     equalise: bool,
+    reflectivity: bool,
     no_picks: bool,
     titles: tuple[str, ...],
     settings: Settings,
@@ -52,6 +56,7 @@ def plot(
     """
     from sarfocus.files.atomic import check_distinct
     from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
+    from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.plot import open_images
@@ -86,7 +91,12 @@ def plot(
             for source, product in zip(sources, products, strict=True)
         ]
         view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)
-        save_radargrams(page, products, view, titles or names)
+        if not reflectivity:
+            save_radargrams(page, products, view, titles or names)
+        elif len(products) == 1:
+            save_reflectivity(page, products[0], view, (titles or names)[0])
+        else:
+            raise SarfocusError("--reflectivity draws one line; give one file")
     click.echo(output)
 
 

@@ -83,9 +83,26 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     metavar="M",
     help="Of a swath's GeoTIFF. Default: about that of its points.",
 )
+@click.option("--format", "template", type=click.Choice(["bedmap3"], False), help="A CSV template.")
+@click.option(
+    "--spacing",
+    type=click.FloatRange(0, min_open=True),
+    metavar="M",
+    help="Thin Bedmap3's rows to this.",
+)
+@click.option(
+    "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
+)
 @options.settings(*options.ICE)
 def export(
-    source: Path, output: Path, domain: str, resolution: float | None, settings: Settings
+    source: Path,
+    output: Path,
+    domain: str,
+    resolution: float | None,
+    template: str | None,
+    spacing: float | None,
+    header: Path | None,
+    settings: Settings,
 ) -> None:
     """Export picks, an echogram, SEG-Y or a map."""
     from sarfocus.files.atomic import check_distinct
@@ -93,8 +110,17 @@ def export(
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.export import export_product
 
-    check_distinct(output, source)
-    if holds_swath(source):
+    check_distinct(output, source, header)
+    if (spacing or header) and not template:
+        raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
+    if template:
+        from sarfocus.writers.bedmap import read_header, write_bedmap
+
+        if output.suffix.lower() != ".csv":
+            raise SarfocusError(f"Bedmap3 is CSV, so end {output} in .csv")
+        with require_image(source, settings) as product:
+            write_bedmap(output, product, spacing, read_header(header) if header else {})
+    elif holds_swath(source):
         from sarfocus.workflows.swath import export_swath
 
         export_swath(output, load_swath(source)[0], resolution)

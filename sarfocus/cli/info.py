@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _UNITS = {
     "_m_per_s": " m/s",
+    "_db_per_km": " dB/km",
     "_m": " m",
     "_mhz": " MHz",
     "_us": " µs",

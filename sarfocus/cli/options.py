@@ -37,7 +37,7 @@ INPUT = (
     "bursts",
     "coherent_noise",
 )
-BED = ("bed_range", "bed_guide")
+BED = ("bed_range", "bed_guide", "attenuation")
 BEAM = ("path", "surface", "aperture", "squint", "window")
 SWATH = ("swath_angle", "swath_step")
 ALL = tuple(

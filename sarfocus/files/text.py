@@ -40,3 +40,9 @@ def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
     if "\0" in text:
         raise SarfocusError(f"{path} is not a text file; save it as plain text")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), assumed
+
+
+def as_cell(text: str) -> str:
+    """Text for a CSV cell, which a spreadsheet will not take for a formula."""
+    text = text.encode(errors="replace").decode()
+    return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") else text

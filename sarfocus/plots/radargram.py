@@ -31,6 +31,10 @@ class View:
     cmap: str = "gray"
     equalise: bool = False  # even out the brightness with depth
 
+    @property
+    def power_label(self) -> str:
+        return "Power over the trend with depth (dB)" if self.equalise else "Power (dB)"
+
 
 QUICKLOOK = View(equalise=True)
 
@@ -79,8 +83,7 @@ def save_radargrams(
         scale = ScalarMappable(
             Normalize(*limits), style.colour_map("gray" if view.dips else view.cmap)
         )
-        label = "Power over the trend with depth (dB)" if view.equalise else "Power (dB)"
-        figure.colorbar(scale, ax=axes, label=label, pad=0.015, aspect=28, fraction=0.05)
+        figure.colorbar(scale, ax=axes, label=view.power_label, pad=0.015, aspect=28, fraction=0.05)
         keys = band_keys(products[0]) if view.dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
         if keys:

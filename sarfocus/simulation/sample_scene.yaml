@@ -38,8 +38,9 @@ bed:                        # level under the first third of the line, hilly und
   profile: ["0:2750", "2800:2750", "3700:2560", "4500:2790", "5000:2700", "5700:2420", "6500:2680",
             "7200:2560", "8200:2760"]
   hills: "9:450"
+  lakes: ["1300:2300:0.5"]  # start:end:amplitude
   roughness: 2.0
-  amplitude: 0.02
+  amplitude: 0.03
   spacing: 3
 noise: 1
 faults:

@@ -20,7 +20,9 @@ _MIRROR, _STRIP, _POINT = 1.0, 1.5, 2.0  # powers of the range by which amplitud
 
 def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
     """Points are placed by their distance along the track, and their offset to its right."""
-    points = _join([_targets(scene), *_bed(scene), *_diffuse_surface(scene), *_clutter(scene)])
+    points = _join(
+        [_targets(scene), *_bed(scene), *_lakes(scene), *_diffuse_surface(scene), *_clutter(scene)]
+    )
     along = np.append(0.0, np.cumsum(np.hypot(*np.diff(antenna[:, :2], axis=0).T)))
     x = points.x - np.interp(points.x, along, along - antenna[:, 0])
     y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1] - points.y
@@ -90,13 +92,27 @@ def _bed(scene: Scene) -> list[Scatterers]:
     if scene.spreading:
         side = np.sqrt(2 * scene.radar.carrier_frequency / SPEED_OF_LIGHT) * bed.spacing
         amplitude *= side**2 if bed.width else side
-    for start, end in bed.gaps:
+    for start, end, *_ in (*bed.gaps, *bed.lakes):
         amplitude[(start < places) & (places < end)] = 0
     depth = bed_depth(scene, places, offsets) + bed.roughness * rough
     multiples = {"air_multiple": faults.bed_multiple, "ice_multiple": faults.ice_multiple}
     return [
         _group(depth, amplitude, _POINT if bed.width else _STRIP, x=places, y=offsets, **multiples)
     ]
+
+
+def _lakes(scene: Scene) -> list[Scatterers]:
+    """Points so close, and so in step, that they make a mirror with edges."""
+    wavelength, lakes = SPEED_OF_LIGHT / scene.radar.carrier_frequency, []
+    for start, end, amplitude in scene.bed.lakes if scene.bed else ():
+        places = np.arange(
+            max(start, -scene.flight.length), min(end, 2 * scene.flight.length), wavelength / 4
+        )
+        depth = bed_depth(scene, places)
+        spread = 1.0 if scene.spreading else scene.flight.height + depth / scene.ice_index
+        each = amplitude * np.sqrt(2j / (wavelength * spread)) * wavelength / 4
+        lakes.append(_group(depth, each, _STRIP, x=places, air_multiple=scene.faults.bed_multiple))
+    return lakes
 
 
 def _diffuse_surface(scene: Scene) -> list[Scatterers]:

@@ -97,6 +97,7 @@ class RoughBed(Model):
         min_length=1
     )
     hills: Wave = (0.0, 400.0)  # rms of irregular relief, and its middle wavelength
+    lakes: tuple[Annotated[tuple[Length, Length, Size], numbers("START:END:AMPLITUDE")], ...] = ()
     width: Size = 0.0  # of the strip that it fills; 0 is a line under the track
     across: tuple[Annotated[tuple[Length, Length], numbers("OFFSET:DEEPER")], ...] = ()
     roughness: Size = 1.0  # rms, m

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.arrays import Floats, smooth_step
 from sarfocus.simulation.scene import Scene
 
 _COMPONENTS = 12
@@ -45,10 +45,16 @@ def bed_depth(scene: Scene, distance: Floats, offset: Floats | float = 0.0) -> F
     """The bed without its roughness: hills on a curve that is level at the profile's points."""
     assert scene.bed is not None
     slant = distance + 0.6 * offset  # so that the hills are not ridges square to the track
-    depth = _eased(scene.bed.profile, distance) + wander(
-        scene.bed.hills, slant, generator(scene, "hills")
+    hills = wander(scene.bed.hills, slant, generator(scene, "hills"))
+    for start, end, _ in scene.bed.lakes:  # the hills die away towards a lake
+        hills = hills * smooth_step(
+            np.maximum(start - distance, distance - end) / (scene.bed.hills[1] / 2)
+        )
+    return (
+        _eased(scene.bed.profile, distance)
+        + hills
+        + (_eased(scene.bed.across, offset) if scene.bed.across else 0.0)
     )
-    return depth + (_eased(scene.bed.across, offset) if scene.bed.across else 0.0)
 
 
 def _eased(points: tuple[tuple[float, float], ...], at: Floats | float) -> Floats:

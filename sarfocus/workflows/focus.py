@@ -149,11 +149,14 @@ def _write_images(
 
 
 def _write_bed(file: h5py.File, guide: Guide, workers: Workers) -> None:
-    from sarfocus.bed.picking import Picker  # Numba is slow to import
+    from sarfocus.bed.results import survey_bed  # Numba is slow to import
 
-    product = view_product(file, file.attrs, "the new product")
-    for name, values in Picker(product).pick_all(guide, workers).variables(product).items():
+    variables, attributes = survey_bed(
+        view_product(file, file.attrs, "the new product"), guide, workers
+    )
+    for name, values in variables.items():
         file[name][:] = values
+    file.attrs.update(attributes)
 
 
 def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
@@ -184,6 +187,7 @@ def product_attributes(survey: Survey) -> dict[str, Any]:
         "simulated": np.int8(pulses.simulated),
         "carrier_frequency": pulses.radar.carrier_frequency,
         "bandwidth": pulses.radar.bandwidth,
+        "line_length": focuser.line.length,
         "antenna_index": focuser.optics.antenna_index,
     }
     if focuser.line.channels:

@@ -71,6 +71,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "depth_m": _span(product.depth),
         "start": _date(product.column("time")),
         "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
+        "attenuation_db_per_km": _attenuation(product),
         "bed_guide_rows": attributes.get("bed_guide", "").count("\n") - 1
         if "bed_guide" in attributes
         else None,
@@ -104,7 +105,16 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         *[f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}."]
         * (not repicked and product.is_focused),
         "Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.",
+        *[f"Attenuation: {_attenuation(product)} dB/km, one way (95%)."]
+        * ("±" in (_attenuation(product) or "")),
     ]
+
+
+def _attenuation(product: Product) -> str | None:
+    rate, doubt = (
+        product.attributes.get(name, np.nan) for name in ("attenuation", "attenuation_uncertainty")
+    )
+    return None if np.isnan(rate) else f"{rate:.1f}" + f" ± {doubt:.2g}" * bool(np.isfinite(doubt))
 
 
 def _describe(antennas: Antennas | None) -> str:

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from sarfocus.bed.guide import Guide
-from sarfocus.bed.picking import Picker
+from sarfocus.bed.results import survey_bed
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write, check_distinct
 from sarfocus.files.checksums import checksum
@@ -34,7 +34,7 @@ from sarfocus.writers.product_file import (
 )
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
-_PICKING = {"bed_range"}
+_PICKING = {"bed_range", "attenuation"}
 
 
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
@@ -62,12 +62,14 @@ def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[st
     """The product with new picks, and the attributes that change; None for one that goes."""
     product, guide = prepare_picking(product, settings)
     with thread_workers(settings.threads) as workers:
-        picks = Picker(product).pick_all(guide, workers).variables(product)
-    changes = {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
+        picks, changes = survey_bed(product, guide, workers)
+    changes |= {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
     changes |= guide_attributes(guide) | {
         "history": history("pick", product.attributes.get("history"))
     }
-    return replace(product, variables=ChainMap(picks, product.variables)), changes  # type: ignore[arg-type]
+    found = {name: value for name, value in changes.items() if name.startswith("attenuation")}
+    variables = ChainMap[str, Any](picks, product.variables)  # type: ignore[arg-type]
+    return Product(variables, {**product.attributes, **found}, product.settings), changes
 
 
 @contextlib.contextmanager

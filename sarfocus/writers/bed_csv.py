@@ -24,6 +24,9 @@ _DECIMALS = {
     "bed_elevation": 3,
     "bed_power_db": 2,
     "bed_confidence": 3,
+    "bed_reflectivity_db": 2,
+    "bed_specularity": 3,
+    "bed_twtt": 12,
 }
 
 

@@ -10,7 +10,7 @@ from sarfocus.errors import warn
 from sarfocus.files.atomic import atomic_write
 from sarfocus.product import Product
 from sarfocus.readers.leap_seconds import gps_from_utc
-from sarfocus.writers.two_way_time import delay_of, power_by_time, time_span
+from sarfocus.writers.two_way_time import power_by_time, time_span
 
 # Text, a subsystem offset, the format's version and a byte-order mark.
 _HEADER = (
@@ -36,8 +36,8 @@ def write_echogram(path: Path, product: Product) -> None:
         "Latitude": product.column("latitude"),
         "Longitude": product.column("longitude"),
         "Elevation": altitude,
-        "Surface": delay_of(product, 0.0),
-        "Bottom": delay_of(product, product.column("bed_depth")),
+        "Surface": product.delay_of(0.0),
+        "Bottom": product.delay_of(product.column("bed_depth")),
     }
 
     with atomic_write(path) as draft:

@@ -31,6 +31,9 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "bed_elevation": ("m", "picked bed height above the datum"),
     "bed_power_db": ("dB", "power of the bed echo"),
     "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
+    "bed_reflectivity_db": ("dB", "bed power in one pulse, freed of spreading and attenuation"),
+    "bed_specularity": ("1", "share of the bed's power within 1 degree of the mirror direction"),
+    "bed_twtt": ("s", "two-way time from the antenna straight down to the bed"),
 }
 _OF_SWATHS: dict[str, tuple[str, ...]] = {
     "angle": ("degree", "angle of the ray from the vertical at the antenna, positive to the right"),
@@ -90,7 +93,8 @@ def update_product(
     with h5netcdf.File(stream, "r+") as file:
         for name, values in columns.items():
             if name not in file.variables:
-                file.create_variable(name, ("distance",), float, fillvalue=np.nan)
+                added = file.create_variable(name, ("distance",), float, fillvalue=np.nan)
+                added.attrs["coordinates"] = " ".join(n for n in _POSITIONS if n in file.variables)
             variable = file.variables[name]
             if variable.dtype.kind != "f" or "scale_factor" in variable.attrs:
                 raise SarfocusError(f"{name} has been packed; save it as floating point")

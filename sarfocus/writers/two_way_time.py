@@ -9,16 +9,11 @@ from sarfocus.product import Product, strips
 from sarfocus.pulses import SPEED_OF_LIGHT
 
 
-def delay_of(product: Product, depth: Floats | float) -> Floats:
-    """To a depth in each column, s."""
-    return np.asarray(2 * (product.height + product.stack.optical_depth(depth)) / SPEED_OF_LIGHT)
-
-
 def time_span(product: Product) -> tuple[float, float, float]:
     """The first and last delay in the image, and the step that its rows make in the ice, s."""
     first, last = (
-        np.nanmin(delay_of(product, product.depth[0])),
-        np.nanmax(delay_of(product, product.depth[-1])),
+        np.nanmin(product.delay_of(product.depth[0])),
+        np.nanmax(product.delay_of(product.depth[-1])),
     )
     return (
         float(first),
@@ -30,7 +25,7 @@ def time_span(product: Product) -> tuple[float, float, float]:
 def power_by_time(product: Product, time: Floats) -> Iterator[tuple[slice, Floats]]:
     """Strips of column × time, with zero or NaN where there are no data."""
     surface, below = (
-        delay_of(product, 0.0),
+        product.delay_of(0.0),
         2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT,
     )
     for strip in strips(slice(0, len(surface)), len(time)):

@@ -1,0 +1,179 @@
+"""What the bed's echo says of the bed: its reflectivity, and how much of a mirror it is.
+
+Focusing weights each direction along the track, and has another gain for a mirror than for a point.
+The image's spectrum along the bed holds each direction apart, so both can be undone. What is left
+is the power that one pulse would record: a line in the spectrum for a mirror, and a floor for the
+rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Complexes, Floats, Integers, decibels, running_mean
+from sarfocus.bed.gains import LEAST_WEIGHT, Rays, gain_for_mirrors
+from sarfocus.focusing.beam import Beam
+from sarfocus.product import Product
+from sarfocus.workers import Workers
+
+_WAVELENGTHS = 100  # of track in one spectrum, so that it resolves the mirror's band
+_MIRROR, _SEARCH = np.sin(np.radians([1.0, 2.0]))  # either side of the mirror's direction
+_DEPTH_STEP, _NOISE_CELLS = 0.3, 7.0  # range cells: between trial depths; above the bed
+_TAPS = 8
+_AT_ONCE = 64  # spectra
+
+
+class Echo(NamedTuple):
+    """For each column."""
+
+    power_db: Floats  # with spreading undone, and absorption not
+    specularity: Floats
+
+
+def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> Echo:
+    """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
+    unknown = np.full(len(depth), np.nan)
+    spreading = 2 * decibels(2 * _spread(product, np.nan_to_num(product.height), depth))
+    if not product.is_focused:
+        return Echo(peak_db + spreading, unknown)
+    known, count = np.isfinite(depth), len(depth)
+    if not known.any() or product.row_step > 1.05 * product.range_cell:
+        return Echo(unknown, unknown)
+    wavelength = product.wavelength / product.attributes["antenna_index"]
+    length = min(max(round(_WAVELENGTHS * wavelength / product.column_step), 8), count)
+    starts = np.unique(
+        np.linspace(0, count - length, 4 * (count - length) // length + 1).astype(int)
+    )
+    filled = np.interp(np.arange(count), np.flatnonzero(known), depth[known])
+    line = _BedLine(product, running_mean(filled, length / 24), known, length)
+    if product.column_step > 1.05 * product.along_cell or length < 8:
+        gain = gain_for_mirrors(product, *line.geometry(starts))
+        return Echo(
+            peak_db + spreading - np.interp(np.arange(count), starts + length / 2, decibels(gain)),
+            unknown,
+        )
+
+    batches = np.array_split(starts, -(-len(starts) // _AT_ONCE))
+    mirror, diffuse = np.concatenate(list(workers.map(line.split, batches)), axis=1)
+    good = mirror + diffuse > 0
+    if not good.any():
+        return Echo(unknown, unknown)
+    middles, number = starts + (length - 1) / 2, np.arange(count)
+    covered = known & (np.interp(number, middles, good) > 0)
+    power, share = (
+        np.where(covered, np.interp(number, middles[good], values), np.nan)
+        for values in (
+            decibels((mirror + diffuse)[good]),
+            (mirror[good] / (mirror + diffuse)[good]).clip(0, 1),
+        )
+    )
+    return Echo(power + spreading, share)
+
+
+def _spread(product: Product, height: Floats, depth: Floats) -> Floats:
+    """R = Σ thickness / index, m."""
+    return np.asarray((product.stack.crossed(height, depth) / product.stack.indices).sum(axis=-1))
+
+
+class _BedLine(NamedTuple):
+    product: Product
+    depth: Floats  # smooth, and bridged
+    known: Booleans
+    length: int  # columns in a spectrum
+
+    def geometry(self, starts: Integers) -> tuple[Floats, Floats, Floats, Floats]:
+        """For each spectrum: distance, height, depth, and the sine at which a mirror is heard."""
+        product, columns = self.product, starts[:, None] + np.arange(self.length)
+        middle = starts + self.length // 2
+        height = np.nan_to_num(product.height)
+        surface = np.nan_to_num(product.column("surface_elevation"))[columns]
+        path = (
+            product.stack.optical_depth(self.depth[columns])
+            - surface * product.attributes["antenna_index"]
+        )
+        place = np.arange(self.length) - (self.length - 1) / 2
+        slope = path @ place / max(place @ place, 1) / product.column_step
+        return (
+            product.distance[middle],
+            height[middle],
+            self.depth[middle],
+            -slope / product.attributes["antenna_index"],
+        )
+
+    def split(self, starts: Integers) -> Floats:
+        """The mirror-like and the diffuse power that one pulse records, for each spectrum."""
+        product, beam, length = self.product, Beam.of(self.product.settings), self.length
+        distance, height, depth, expected = self.geometry(starts)
+        taper = np.hanning(length + 2)[1:-1] * self.known[starts[:, None] + np.arange(length)]
+        offsets = product.range_cell * np.array([-_DEPTH_STEP, 0, _DEPTH_STEP, -_NOISE_CELLS])
+        along = self._sample(slice(starts[0], starts[-1] + length), offsets)
+        pieces = along[:, (starts - starts[0])[:, None] + np.arange(length)] * taper
+        energy = np.maximum((taper**2).sum(axis=1, keepdims=True), 1e-9)
+        *trials, noise = np.abs(np.fft.fft(pieces)) ** 2 / (length * energy)
+        # The pick is a little off the echo's peak.
+        before, middle, after = (
+            np.log(each.sum(axis=1, keepdims=True) + 1e-300) for each in trials
+        )
+        bend = np.maximum(2 * middle - before - after, 0.05)
+        top = np.clip((after - before) / (2 * bend), -2, 2)
+        spectrum = trials[1] * np.exp(top * (after - before) / 2 - bend * top**2 / 2)
+
+        period = (
+            product.wavelength / product.attributes["antenna_index"] / (2 * product.column_step)
+        )
+        sine = (
+            (np.fft.fftfreq(length) * period - beam.centre + period / 2) % period
+            + beam.centre
+            - period / 2
+        )
+        weight = beam.weight(sine)
+        candidates = (np.abs(sine - expected[:, None]) <= _SEARCH) & (weight > LEAST_WEIGHT)
+        peak = sine[(spectrum * candidates).argmax(axis=1)]
+        band = (np.abs(sine - peak[:, None]) <= _MIRROR) & candidates.any(axis=1, keepdims=True)
+        direction = (spectrum * band) @ sine / np.maximum((spectrum * band).sum(axis=1), 1e-300)
+
+        ray = Rays.of(product, distance, height, depth)
+        # By stationary phase, as it is for directions that fill the beam.
+        gain = (
+            weight**2
+            * product.wavelength
+            * ray.focal_length[:, None]
+            / (2 * ray.aperture[:, None] ** 2)
+        )
+        rest = np.where((gain * ~band).any(axis=1, keepdims=True), ~band, True)
+        floor = (spectrum * rest * (weight > 0)).sum(axis=1) / np.maximum(
+            (gain * rest).sum(axis=1), 1e-300
+        )
+        mirror = ((spectrum - floor[:, None] * gain) * band).sum(axis=1) / np.maximum(
+            ray.mirror_gain(direction), 1e-300
+        )
+        strong = weight > 0.5 * weight.max()
+        floor -= np.minimum(
+            np.median(noise[:, strong] / gain[:, strong], axis=1) / np.log(2), 0.8 * floor
+        )
+        enough = (taper.sum(axis=1) > 0.15 * length) & (ray.recorded > 0.4)
+        return np.where(enough, [mirror, floor * np.count_nonzero(weight > 0)], np.nan)
+
+    def _sample(self, columns: slice, offsets: Floats) -> Complexes:
+        """Offset × column: the image at some distances below the bed, freed of the heave."""
+        product = self.product
+        place = (self.depth[columns] + offsets[:, None] - product.depth[0]) / product.row_step
+        near = np.floor(place).astype(int)[..., None] + np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
+        rows = slice(
+            int(np.clip(near.min(), 0, len(product.depth) - 1)), max(int(near.max()) + 1, 1)
+        )
+        image = np.nan_to_num(product.image(columns, rows))
+        lag = place[..., None] - near
+        taps = (
+            np.sinc(lag)
+            * np.sinc(lag / (_TAPS / 2 + 0.5))
+            * ((near >= 0) & (near < len(product.depth)))
+        )
+        picked = image[
+            np.arange(len(image))[:, None], np.clip(near - rows.start, 0, image.shape[1] - 1)
+        ]
+        wavenumber = 4 * np.pi / product.wavelength * product.attributes["antenna_index"]
+        return np.asarray(
+            (picked * taps).sum(axis=-1)
+            * np.exp(1j * wavenumber * product.column("altitude")[columns])
+        )

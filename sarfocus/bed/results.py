@@ -1,0 +1,44 @@
+"""Everything that a product says about the bed."""
+
+from typing import Any
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.bed.attenuation import Attenuation, fit_attenuation
+from sarfocus.bed.guide import Guide
+from sarfocus.bed.picking import Picker
+from sarfocus.bed.properties import measure_echo
+from sarfocus.errors import warn
+from sarfocus.product import Product
+from sarfocus.workers import Workers
+
+
+def survey_bed(
+    product: Product, guide: Guide, workers: Workers
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """Variables and attributes, as a product names them."""
+    bed = Picker(product).pick_all(guide, workers)
+    echo = measure_echo(product, bed.depth, bed.power_db, workers)
+    given = product.settings.attenuation
+    if isinstance(given, float):
+        attenuation = Attenuation(given, np.nan)
+    else:
+        sure = np.where(bed.confidence > 0.5, echo.power_db, np.nan)
+        attenuation = fit_attenuation(product.distance, bed.depth, sure, echo.specularity)
+    if attenuation.reason:
+        warn(f"this line cannot tell the attenuation, since {attenuation.reason}; none is applied")
+    variables = {
+        "bed_depth": bed.depth,
+        "bed_elevation": product.column("surface_elevation") - bed.depth,
+        "bed_power_db": bed.power_db,
+        "bed_confidence": bed.confidence,
+        "bed_reflectivity_db": echo.power_db
+        + 2 * np.nan_to_num(attenuation.rate) * bed.depth / 1e3,
+        "bed_specularity": echo.specularity,
+        "bed_twtt": product.delay_of(bed.depth),
+    }
+    return variables, {
+        "attenuation": attenuation.rate,
+        "attenuation_uncertainty": attenuation.uncertainty,
+    }

@@ -1,0 +1,127 @@
+"""Bed picks in the CSV template of Bedmap3."""
+
+import csv
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.files.atomic import atomic_write
+from sarfocus.files.text import as_cell, read_text
+from sarfocus.product import Product
+from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.validation import plain_key, unknown_key
+from sarfocus.version import __version__
+
+_MISSING = "-9999"
+_KEYS = [
+    "project",
+    "time_coverage_start",
+    "time_coverage_end",
+    "creator_name",
+    "institution",
+    "acknowledgement",
+    "source",
+    "references",
+    "platform",
+    "instrument",
+    "history",
+    "electromagnetic_wave_speed_in_ice",
+    "firn_correction",
+    "centre_frequency",
+    "comment",
+    "metadata_link",
+    "license",
+    "Conventions",
+]
+_COLUMNS = (
+    "trajectory_id,trace_number,longitude (degree_east),latitude (degree_north),date,time_UTC,"
+    "surface_altitude (m),land_ice_thickness (m),bedrock_altitude (m),two_way_travel_time (m),"
+    "aircraft_altitude (m),along_track_distance (m)"
+)
+
+
+def read_header(path: Path) -> dict[str, str]:
+    """Lines of `key: text`, with or without the template's #. An indented line continues one."""
+    names, found, key = {plain_key(key): key for key in _KEYS}, dict[str, str](), None
+    text, assumed = read_text(path, 2**20)
+    if assumed:
+        warn(f"{path} is not UTF-8, so it is read as Windows-1252; check its accented letters")
+    for number, line in enumerate(text.splitlines(), 1):
+        name, colon, value = line.lstrip("# \t").partition(":")
+        if colon and plain_key(name) in names:
+            key = names[plain_key(name)]
+            if key in found:
+                raise SarfocusError(f"{path}, line {number}: duplicate key {key!r}; keep one")
+            found[key] = re.sub(r"""^(["'])(.*)\1$|^[|>]-?$""", r"\2", value.strip())
+        elif key and line[:1].isspace():
+            found[key] += " " + line.strip()
+        elif line.strip() and not line.startswith("#"):
+            raise SarfocusError(f"{path}, line {number}: {unknown_key(name, names)}")
+    return found
+
+
+def write_bedmap(
+    path: Path, product: Product, spacing: float | None, header: dict[str, str]
+) -> None:
+    """The columns nearest to each multiple of `spacing`, m. `header` overrides what is known."""
+    if not np.isfinite(product.column("latitude")).any():
+        raise SarfocusError("Bedmap3 needs latitude and longitude, and this line has none")
+    distance = product.distance
+    kept = np.arange(len(distance))
+    if spacing and spacing > product.column_step:
+        kept = np.unique(
+            np.rint(
+                np.interp(np.arange(distance[0], distance[-1] + 1e-9, spacing), distance, kept)
+            ).astype(int)
+        )
+    moments = [
+        datetime.fromtimestamp(t, UTC) if t > 0 else None for t in product.column("time")[kept]
+    ]
+    thickness = product.column("bed_depth")
+    numbers = [
+        (product.column("longitude"), 7),
+        (product.column("latitude"), 7),
+        (product.column("surface_elevation"), 2),
+        (thickness, 2),
+        (product.column("bed_elevation"), 2),
+        (2 * product.stack.optical_depth(thickness) / SPEED_OF_LIGHT, 11),  # in seconds
+        (product.column("altitude"), 2),
+        (distance, 2),
+    ]
+    known = _known(product, [moment for moment in moments if moment]) | header
+    if empty := [
+        key for key in ("project", "creator_name", "institution", "license") if not known.get(key)
+    ]:
+        warn(f"the Bedmap3 header has no {', '.join(empty)}; give them in a --header file")
+    name = as_cell(str(product.attributes.get("title", "")))
+    with atomic_write(path) as draft, draft.path.open("w", newline="", encoding="utf-8") as file:
+        for key in _KEYS:
+            # The line cannot be quoted, so nothing after a comma may look like a formula.
+            value = re.sub(r'([,;])(?=[=+\-@"])', r"\1 ", " ".join(known.get(key, "").split()))
+            file.write(f"#{key}: {value}\n")
+        file.write(_COLUMNS + "\n")
+        writer = csv.writer(file, lineterminator="\n")
+        for column, moment in zip(kept, moments, strict=True):
+            cells = [
+                f"{v[column]:.{k}f}" if np.isfinite(v[column]) else _MISSING for v, k in numbers
+            ]
+            clock = [f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}"] if moment else [_MISSING] * 2
+            writer.writerow([name, column + 1, *cells[:2], *clock, *cells[2:]])
+
+
+def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
+    stack, carrier = product.stack, product.attributes.get("carrier_frequency")
+    speed = SPEED_OF_LIGHT / stack.ice_index / 1e6
+    return {
+        "time_coverage_start": str(moments[0].year) if moments else "",
+        "time_coverage_end": str(moments[-1].year) if moments else "",
+        "history": f"Bed picked automatically by sarfocus {__version__}",
+        "electromagnetic_wave_speed_in_ice": f"{speed:.1f} (meters/microseconds)",
+        "firn_correction": f"{stack.firn_correction:.3g} (m)",
+        "centre_frequency": f"{carrier / 1e6:g} (MHz)" if carrier else "",
+        "comment": "Simulated; not measured data" * product.simulated,
+        "Conventions": "ACDD-1.3, CF-1.8",
+    }
