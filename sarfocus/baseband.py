@@ -6,6 +6,7 @@ continued (`record_ends`), so that there is no step. And the spectrum falls smoo
 the band, so that what is left dies out within a few dozen samples.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,12 +86,29 @@ class Baseband:
 
         `gain` is a filter's response at `offsets`, for all pulses or for each.
         """
+        spectra_of = self.spectra_on_demand(samples, start_time)
+        return self.synthesise(spectra_of, len(samples), factor, gain, out)
+
+    def spectra_on_demand(
+        self, samples: Samples, start_time: Floats
+    ) -> Callable[[slice], Complexes]:
+        return lambda some: self.spectra(samples[some], start_time[some])
+
+    def synthesise(
+        self,
+        spectra_of: Callable[[slice], Complexes],
+        count: int,
+        factor: int,
+        gain: Samples | float,
+        out: Complexes | None,
+    ) -> Complexes:
+        """The same for `count` pulses, from a function that gives the `spectra` of some."""
         gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
-        gain, half = np.broadcast_to(gain, (len(samples), self.count)), self.count // 2
-        fine = np.empty((len(samples), factor * self.count), np.complex64) if out is None else out
-        for start in range(0, len(samples), _CACHED_PULSES):
-            some = slice(start, min(start + _CACHED_PULSES, len(samples)))
-            spectra, padded = self._spectra(samples[some], start_time[some]), fine[some]
+        gain, half = np.broadcast_to(gain, (count, self.count)), self.count // 2
+        fine = np.empty((count, factor * self.count), np.complex64) if out is None else out
+        for start in range(0, count, _CACHED_PULSES):
+            some = slice(start, min(start + _CACHED_PULSES, count))
+            spectra, padded = spectra_of(some), fine[some]
             padded[:, half:-half] = 0
             np.multiply(spectra[:, :half], gain[some, :half], out=padded[:, :half])
             np.multiply(spectra[:, half:], gain[some, half:], out=padded[:, -half:])
@@ -99,7 +117,8 @@ class Baseband:
                 padded[:] = done
         return fine
 
-    def _spectra(self, samples: Samples, start_time: Floats) -> Complexes:
+    def spectra(self, samples: Samples, start_time: Floats) -> Complexes:
+        """Pulse × `offsets`, with phases referred to each record's start."""
         spectra: Complexes
         if self.radar.is_complex:
             spectra = scipy.fft.fft(

@@ -25,6 +25,9 @@ class Sums(NamedTuple):
     echo: Complexes  # Σ weight · echo(τ) · exp(+j2π·f0·τ)
     weight: Floats  # Σ weight
 
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(self.echo + other.echo, self.weight + other.weight)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -56,6 +59,13 @@ class Block:
         radar = replace(self.radar, is_complex=True)
         return replace(self, echoes=_Holes(self.echoes), radar=radar, demodulates=False)
 
+    def no_sums(self) -> Sums:
+        shape = len(self.depths), self.columns.count
+        return Sums(np.zeros(shape, np.complex64), np.zeros(shape, np.float32))
+
+    def with_rows(self, rows: Booleans) -> "Block":
+        return replace(self, depths=self.depths[rows], reach=self.reach[rows])
+
     def chunks(self) -> list[slice]:
         """The block's pulses, a few at a time."""
         return self.radar.chunks(0, len(self.distance))
@@ -82,34 +92,47 @@ class _Holes:
 
 
 def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Block:
-    """The part of a line that can reach the given columns."""
-    # The reach depends on the terrain within reach, so widen the search until it holds still.
-    margin = 0.0
-    while True:
-        reach = _reach(line, columns.start - margin, columns.end + margin, depths, optics, beam)
-        if np.abs(reach).max() <= margin:
-            break
-        margin = 1.25 * np.abs(reach).max()
-    pulses = line.pulses_between(columns.start - reach.max(), columns.end - reach.min())
-    return Block(
-        columns=columns,
-        depths=depths,
-        optics=optics,
-        beam=beam,
-        ground=line.ground,
-        reach=reach,
-        echoes=line.pulses.echoes,
-        radar=line.pulses.radar,
-        spacing=line.spacing,
-        pulses=pulses,
-        antenna=line.antenna[pulses],
-        half_baseline=None if line.half_baseline is None else line.half_baseline[pulses],
-        distance=line.distance[pulses],
-        clearance=line.clearance[pulses],
-        share=line.share[pulses],
-        start_time=line.pulses.start_time[pulses],
-        at_line_end=(pulses.start == 0, pulses.stop == len(line.distance)),
-        has_holes=line.pulses.holed is not None and bool(line.pulses.holed[pulses].any()),
+    """The part of a line of one channel that can reach the given columns."""
+    return cut_blocks(line, columns, depths, optics, beam)[0]
+
+
+def cut_blocks(
+    line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam
+) -> tuple[Block, ...]:
+    """One for each channel, all with the same pulses."""
+    reaches, spans, margin = [], [], 0.0
+    for each in line.receivers:
+        # The reach depends on the terrain within reach, so widen the search until it holds still.
+        while True:
+            reach = _reach(each, columns.start - margin, columns.end + margin, depths, optics, beam)
+            if np.abs(reach).max() <= margin:
+                break
+            margin = 1.25 * np.abs(reach).max()
+        reaches.append(reach)
+        spans.append(each.pulses_between(columns.start - reach.max(), columns.end - reach.min()))
+    pulses = slice(min(span.start for span in spans), max(span.stop for span in spans))
+    return tuple(
+        Block(
+            columns=columns,
+            depths=depths,
+            optics=optics,
+            beam=beam,
+            ground=each.ground,
+            reach=reach,
+            echoes=each.pulses.echoes,
+            radar=each.pulses.radar,
+            spacing=each.spacing,
+            pulses=pulses,
+            antenna=each.antenna[pulses],
+            half_baseline=None if each.half_baseline is None else each.half_baseline[pulses],
+            distance=each.distance[pulses],
+            clearance=each.clearance[pulses],
+            share=each.share[pulses],
+            start_time=each.pulses.start_time[pulses],
+            at_line_end=(pulses.start == 0, pulses.stop == len(each.distance)),
+            has_holes=each.pulses.holed is not None and bool(each.pulses.holed[pulses].any()),
+        )
+        for each, reach in zip(line.receivers, reaches, strict=True)
     )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from sarfocus.arrays import Booleans, Complexes, Floats, decibels
 from sarfocus.errors import SarfocusError
-from sarfocus.focusing import reference
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.block import Block, Sums, cut_block
+from sarfocus.focusing.block import Block, Sums, cut_blocks
 from sarfocus.focusing.combining import Layout, cancel_clutter, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
+from sarfocus.focusing.summing import sum_block, sum_channels
 from sarfocus.geometry.line import Line
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
@@ -22,7 +22,6 @@ from sarfocus.settings import Settings
 from sarfocus.workers import Workers
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
-_LEAST_LEFT = 0.15  # share of that weight outside holes, below which it is too uncertain
 _MOST_BLOCK_PIXELS = 2_000_000
 _MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
 _MOST_BLOCK_PULSES = 16_384
@@ -103,9 +102,7 @@ class Focuser:
         ):
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
-            blocks = tuple(
-                cut_block(each, columns, depths, self.optics, beam) for each in line.receivers
-            )
+            blocks = cut_blocks(line, columns, depths, self.optics, beam)
             layout = None
             if tile:
                 middles = columns.values[::tile] + (tile - 1) / 2 * axis.step
@@ -152,20 +149,6 @@ def _block_edges(grid: Grid, spacing: float, block_size: int | None, images: int
     return sorted({columns * number // count for number in range(count + 1)})
 
 
-def sum_block(block: Block, use_reference: bool = False) -> Sums:
-    if use_reference:
-        back_project = reference.back_project
-    else:
-        from sarfocus.focusing.fast import driver  # Numba is slow to import
-
-        back_project = driver.back_project  # type: ignore[assignment]
-    sums = back_project(block)
-    if not block.has_holes:
-        return sums
-    left = sums.weight - back_project(block.holes()).echo.real
-    return sums._replace(weight=np.where(left > _LEAST_LEFT * sums.weight, left, 0))
-
-
 def focus_channels(task: Task) -> tuple[Complexes, Complexes]:
     """The channels' weighted sum as row × column, and each one's own image if there are tiles."""
     block = task.blocks[0]
@@ -184,14 +167,14 @@ def focus_channels(task: Task) -> tuple[Complexes, Complexes]:
         )
         return np.asarray(image)
 
-    total = None
     images = np.empty((len(task.blocks) * bool(task.tile), *shape), np.complex64)
+    if not task.tile:
+        return normalised(sum_channels(task.blocks, task.use_reference)), images
+    total = block.no_sums()
     for number, each in enumerate(task.blocks):
         sums = sum_block(each, task.use_reference)
-        if task.tile:
-            images[number] = np.nan_to_num(normalised(sums))
-        total = sums if total is None else Sums(*map(np.add, total, sums))
-    assert total is not None
+        images[number] = np.nan_to_num(normalised(sums))
+        total = total.plus(sums)
     return normalised(total), images
 
 

@@ -11,7 +11,11 @@ from scipy.optimize import minimize
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.antennas import PASIN2
+from sarfocus.focusing.fast.merging import Merger
+from sarfocus.focusing.summing import sum_block, sum_channels
 from sarfocus.readers.config import read_config
+from sarfocus.settings import Settings
+from sarfocus.workflows.survey import open_survey
 
 SCENE = {
     "antennas": "pasin2",
@@ -100,13 +104,15 @@ def test_points_focus_to_one_and_the_noise_falls(line):
     assert one - all_ == pytest.approx(10.8, abs=0.4)
 
 
-@pytest.mark.parametrize("settings", [{}, {"window": "none", "squint": 8}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{}, {"window": "none", "squint": 8, "channels": "1,7,12"}], ids=str
+)
 def test_the_fast_kernel_matches_the_reference(line, tmp_path, settings):
     data = contents(line)
     data["echo"] = RANDOM.normal(size=(*data["echo"].shape, 2)).astype("f4").view("c8")[..., 0]
     data["heading"], data["pitch"] = data["heading"] + 6, data["roll"] / 2
     path = write_file(tmp_path / "a.h5", data)
-    settings |= {"depth": "5:905:180", "along": "300:600", "channels": "1,7,12", "no_bed": True}
+    settings |= {"depth": "5:905:180", "along": "300:600", "no_bed": True}
     fast = image_of(sarfocus.focus(path, spacing=1.5, **settings))
     assert (
         error_db(
@@ -114,6 +120,37 @@ def test_the_fast_kernel_matches_the_reference(line, tmp_path, settings):
         )
         < -50
     )
+
+
+@pytest.mark.parametrize(
+    ("radar", "settings"),
+    [
+        ({}, {}),
+        ({}, {"squint": 8, "aperture": 12}),
+        ({}, {"aperture": 60, "surface": "level"}),
+        ({"real": True, "sample_rate": 120e6, "samples": 900}, {}),
+    ],
+    ids=str,
+)
+def test_merged_channels_give_the_sum_of_them_all(tmp_path, radar, settings):
+    """On noise, with a crab, a shaking aircraft, a gap, and rows beyond both ends of the record."""
+    radar = {"start_time": 2.3e-6, "samples": 180} | radar
+    scene = {"radar": radar, "flight": SCENE["flight"], "surface": {"undulation": "5:2000"}}
+    sarfocus.simulate(tmp_path / "a.h5", scene | {"antennas": "pasin2", "noise": 1})
+    random = np.random.default_rng(1)
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file["heading"][:] += random.normal(7, 0.2, len(file["heading"]))
+        file["echo"][:, 500:700], file["echo"][2, 900:903] = 0, 0
+    settings = Settings.parse(settings | {"depth": "0:700:35", "spacing": 2, "block_size": 999})
+    with open_survey(tmp_path / "a.h5", settings) as survey:
+        blocks = next(survey.focuser.tasks()).blocks
+        merger, merged, each = Merger.of(blocks), sum_channels(blocks), list(map(sum_block, blocks))
+    assert len(merger.chosen) <= 8 and not merger.rows[[0, -1]].any()
+    echo, weight = np.sum(each, axis=0)
+    seen = weight.real > 0.01
+    assert error_db(merged.echo[seen] / merged.weight[seen], echo[seen] / weight[seen]) < -53
+    full = weight.real > 0.5 * weight.real.max(axis=1, keepdims=True)
+    assert error_db(merged.echo[full] / merged.weight[full], echo[full] / weight[full]) < -53
 
 
 def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path):

@@ -8,4 +8,6 @@
 
 `plan` chooses the length of a group and the stride between nodes for each row, within `bounds`.
 With one pulse to a group and a stride of 1, this is the reference in single precision.
+
+An array's channels are first merged into about half as many (`merging`).
 """

@@ -2,11 +2,12 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Samples
+from sarfocus.arrays import Booleans, Complexes, Floats
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.block import Block, Sums
@@ -16,11 +17,14 @@ from sarfocus.focusing.fast.group_sum import LEAD
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.media import describe_rows
+from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.fast.plan import Plan, make_plan
 from sarfocus.focusing.fast.records import CONSTANTS, PHASE_TAPS, TAPS, WORK, Chunk, Record, Scene
 from sarfocus.focusing.fast.rows import BEFORE, add_chunk, restore_order
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
 from sarfocus.pulses import SPEED_OF_LIGHT
+
+_Echoes = TypeVar("_Echoes")
 
 _OVERSAMPLING = 2
 _PLANES_PER_KNOT = 32
@@ -30,40 +34,71 @@ _BREAK = 8  # missing pulses that make a hole in the aperture
 
 def back_project(block: Block) -> Sums:
     """Sum every pulse into every pixel that its beam covers."""
-    shape = (len(block.depths), block.columns.count)
-    echo, weight = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
     if len(block.distance) == 0:
-        return Sums(echo, weight)
+        return block.no_sums()
+    summation = _Summation(block)
+    for pulses, samples, blank, near_hole in _with_holes(block, block.read()):
+        spectra_of = summation.baseband.spectra_on_demand(samples, block.start_time[pulses])
+        summation.add(pulses, spectra_of, ~blank, near_hole)
+    return summation.result()
 
-    baseband = Baseband.of(block.radar)
-    plan = make_plan(block)
-    scene = _build_scene(
-        block, plan, _OVERSAMPLING * baseband.rate, baseband.frequency * block.demodulates
-    )
-    first_groups = np.cumsum([0] + [len(chords.first) for chords in plan.groupings])[:-1, None]
-    sums = np.zeros((shape[0], 3, shape[1] + plan.stride.max() + WIDTH), np.float32)
-    scratch = _aligned_scratch()
 
-    cycles = baseband.offsets / (_OVERSAMPLING * baseband.rate)
-    prefilter = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
-    echoes = np.empty((block.radar.pulses_per_read, _OVERSAMPLING * baseband.count), np.complex64)
+def back_project_merged(merger: Merger) -> Sums:
+    """The sum over all channels, from the few that carry the others' echoes."""
+    summations = [_Summation(block) for block in merger.carriers]
+    for pulses, merged, _, near_hole in _with_holes(merger.carriers[0], merger.read()):
+        for summation, spectra, share in zip(summations, *merged, strict=True):
+            summation.add(pulses, spectra.__getitem__, share, near_hole)
+    total = summations.pop().result()
+    while summations:
+        total = total.plus(summations.pop().result())
+    return total
 
-    for pulses, samples, blank, near_hole in _with_holes(block):
-        baseband.resample(samples, block.start_time[pulses], _OVERSAMPLING, prefilter, echoes)
+
+class _Summation:
+    """One block's sums, as they grow."""
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.baseband, self.plan = block, Baseband.of(block.radar), make_plan(block)
+        rate, frequency = _OVERSAMPLING * self.baseband.rate, self.baseband.frequency
+        self.scene = _build_scene(block, self.plan, rate, frequency * block.demodulates)
+        width = block.columns.count + self.plan.stride.max() + WIDTH
+        self.sums = np.zeros((len(block.depths), 3, width), np.float32)
+        cycles = self.baseband.offsets / rate
+        self.prefilter = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
+        shape = block.radar.pulses_per_read, _OVERSAMPLING * self.baseband.count
+        self.echoes = np.empty(shape, np.complex64)
+
+    def add(
+        self,
+        pulses: slice,
+        spectra_of: Callable[[slice], Complexes],
+        share: Floats | Booleans,
+        near_hole: bool,
+    ) -> None:
+        """`share` scales each pulse's own."""
+        self.baseband.synthesise(spectra_of, len(share), _OVERSAMPLING, self.prefilter, self.echoes)
+        firsts = [chords.first for chords in self.plan.groupings]
+        first_groups = np.cumsum([0, *map(len, firsts)])[:-1, None]
         bounds = [pulses.start, pulses.stop]
         chunk = Chunk(
             first_pulse=pulses.start,
-            echoes=echoes.view(np.float32),
-            share=(block.share[pulses] * ~blank).astype(np.float32),
-            group_range=first_groups + [np.searchsorted(g.first, bounds) for g in plan.groupings],
-            edge=1 - EDGE_TAPER if block.beam.has_sharp_edge else _EDGE_BY_HOLE * near_hole,
+            echoes=self.echoes.view(np.float32),
+            share=(self.block.share[pulses] * share).astype(np.float32),
+            group_range=first_groups + [np.searchsorted(first, bounds) for first in firsts],
+            edge=1 - EDGE_TAPER if self.block.beam.has_sharp_edge else _EDGE_BY_HOLE * near_hole,
         )
-        add_chunk(scene, chunk, sums, scratch)
-    restore_order(scene, sums, echo, weight)
-    return Sums(echo, weight)
+        add_chunk(self.scene, chunk, self.sums, _aligned_scratch())
+
+    def result(self) -> Sums:
+        sums = self.block.no_sums()
+        restore_order(self.scene, self.sums, *sums)
+        return sums
 
 
-def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]:
+def _with_holes(
+    block: Block, chunks: Iterator[tuple[slice, _Echoes, Booleans]]
+) -> Iterator[tuple[slice, _Echoes, Booleans, bool]]:
     """Each chunk, and whether it lies beside a hole in the data or an end of the line.
 
     There a pixel may see only the edge of its beam. Its small weight divides the sum, so even a
@@ -75,7 +110,7 @@ def _with_holes(block: Block) -> Iterator[tuple[slice, Samples, Booleans, bool]]
     before = squinted and block.at_line_end[0]
     marked = (
         (chunk, samples, blank, _has_hole(jumps[chunk], blank | (block.share[chunk] == 0)))
-        for chunk, samples, blank in block.read()
+        for chunk, samples, blank in chunks
     )
     for current, following in itertools.pairwise(itertools.chain(marked, [None])):
         assert current is not None

@@ -1,0 +1,186 @@
+"""Merge an array's channels into a few, so that the kernel has fewer to sum.
+
+From one pulse, all the pixels lie in a thin fan under the track. Across that fan, the factor by
+which the kernel multiplies one channel's echo is nearly a fixed blend of its factors for a few
+others, the carriers. So that echo can be added to theirs instead, in the same blend. Least squares
+finds the blends for each pulse, and its misfit decides how many carriers there must be.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.arrays import Booleans, Complexes, Floats, Integers, dot, unit
+from sarfocus.baseband import Baseband
+from sarfocus.focusing.block import Block
+from sarfocus.pulses import SPEED_OF_LIGHT
+
+_KERNEL_ERROR = 1.5e-6  # in power; blends with large terms would amplify it
+_MOST_ERROR = 4e-6  # of the two together
+_TRIAL_PULSES = 48
+_NEAREST = 12  # array spans, within which paths are no longer quadratic across the array
+_END_CELLS = 2
+_LEAST_SEEN = 0.25  # of the weight of every pulse within reach
+# Points that fill a cube evenly, for a row, a place in the beam and a frequency.
+_TRIALS = (0.5 + np.outer(1.22074408460576 ** -np.arange(1.0, 4), np.arange(96))) % 1
+
+
+class Merged(NamedTuple):
+    spectra: Complexes  # carrier × pulse × frequency
+    share: Floats  # carrier × pulse: how many channels' weight each one stands for
+
+
+@dataclass(frozen=True)
+class Merger:
+    blocks: tuple[Block, ...]  # with only the rows that are merged
+    rows: Booleans  # which those are
+    chosen: list[int]
+
+    @classmethod
+    def of(cls, blocks: tuple[Block, ...]) -> "Merger | None":
+        """None if merging would save too little, or cannot be trusted."""
+        first = blocks[0]
+        if (
+            len(blocks) < 4
+            or len(first.distance) == 0
+            or first.beam.has_sharp_edge
+            or first.optics.path == "small-angle"
+            or any(block.has_holes or block.radar != first.radar for block in blocks)
+        ):
+            return None
+        rows = _mergeable_rows(blocks)
+        if rows.mean() < 0.5:
+            return None
+        blocks = tuple(block.with_rows(rows) for block in blocks)
+        pulses = np.linspace(0, len(first.distance) - 1, _TRIAL_PULSES).astype(int)
+        likeness, chosen = _likeness(blocks, pulses), list(range(len(blocks)))
+        while len(chosen) > 1:
+            fewer = [[number for number in chosen if number != left] for left in chosen]
+            errors = [_misfit(likeness, carriers) for carriers in fewer]
+            if not min(errors) < _MOST_ERROR:
+                break
+            chosen = fewer[np.argmin(errors)]
+        return cls(blocks, rows, chosen) if len(chosen) < 0.85 * len(blocks) else None
+
+    @property
+    def carriers(self) -> list[Block]:
+        return [self.blocks[number] for number in self.chosen]
+
+    def read(self) -> Iterator[tuple[slice, Merged, Booleans]]:
+        """As `Block.read`. A pulse is blank if it is so in every channel."""
+        baseband, loads = Baseband.of(self.blocks[0].radar), self._loads()
+        readers = [block.read() for block in self.blocks]
+        for chunk in self.blocks[0].chunks():
+            pulses = np.arange(chunk.start, chunk.stop)
+            spectra = np.empty((len(pulses), len(readers), baseband.count), np.complex64)
+            live = np.zeros(len(pulses))
+            for number, (block, reader) in enumerate(zip(self.blocks, readers, strict=True)):
+                _, samples, blank = next(reader)
+                spectra[:, number] = baseband.spectra(samples, block.start_time[chunk])
+                live += ~blank
+            share = np.outer(loads, live)
+            blends = _blends(_likeness(self.blocks, pulses), self.chosen).conj()
+            blends /= np.maximum(share, 1e-9).T[..., None]
+            spectra = blends.astype(np.complex64) @ spectra
+            yield chunk, Merged(spectra.swapaxes(0, 1), share), live == 0
+
+    def starved(self, weight: Floats) -> Booleans:
+        """The columns with a pixel that sees only an edge of its beam, where blends fit badly."""
+        block = self.blocks[0]
+        pulses = len(self.blocks) * np.ptp(block.reach, axis=1, keepdims=True) / block.spacing
+        return np.asarray((weight < _LEAST_SEEN * block.beam.cosine_terms[0] * pulses).any(axis=0))
+
+    def _loads(self) -> Floats:
+        """Each carrier's part of the weight, so that its centre along the track stays put."""
+        ahead = np.array([block.distance.mean() for block in self.blocks])
+        own = ahead[self.chosen] - ahead[self.chosen].mean()
+        lean = (ahead.mean() - ahead[self.chosen].mean()) / (own @ own + 1e-6)
+        loads = np.maximum(1 / len(own) + lean * own, 0.1 / len(own))
+        return np.asarray(loads / loads.sum())
+
+
+def _mergeable_rows(blocks: tuple[Block, ...]) -> Booleans:
+    """Those that are far from the array, and whose delays are clear of the records' ends."""
+    block, optics = blocks[0], blocks[0].optics
+    span = max(np.linalg.norm(end, axis=-1).max() for end in _ends(blocks, slice(None, None, 16)))
+    ground = block.ground.at(block.distance[::16])
+    ahead = np.abs(block.reach).max(axis=1)
+    relief = np.minimum(np.ptp(ground.elevation), np.abs(ground.slope).max() * ahead)
+    spare = span + _END_CELLS * block.radar.range_cell
+    near, far = (
+        np.maximum(optics.thickness(block.depths, height, block.depths, 1.0), 0)
+        for height in (block.clearance.min() - relief, block.clearance.max() + relief)
+    )
+    parameter = optics.antenna_index * block.beam.widest_sine
+    slant = np.sqrt(np.maximum(optics.indices**2 - parameter**2, 1e-6))
+    start = np.array([each.start_time for each in blocks]) * SPEED_OF_LIGHT / 2
+    end = start.min() + block.radar.duration * SPEED_OF_LIGHT / 2
+    return np.asarray(
+        (near @ (optics.antenna_index / optics.indices) > _NEAREST * span)
+        & (near @ optics.indices * np.cos(np.abs(ground.slope).max()) > start.max() + spare)
+        & (far @ (optics.indices**2 / slant) < end - spare)
+    )
+
+
+def _ends(blocks: tuple[Block, ...], pulses: slice | Integers) -> tuple[Floats, Floats]:
+    """Pulse × channel × 3: receivers and transmitters, from the middle of the array."""
+    middles = np.stack([block.antenna[pulses] for block in blocks], axis=1)
+    halves = np.zeros_like(middles)
+    for number, block in enumerate(blocks):
+        halves[:, number] = 0 if block.half_baseline is None else block.half_baseline[pulses]
+    middles -= middles.mean(axis=1, keepdims=True)
+    return middles + halves, middles - halves
+
+
+def _likeness(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
+    """Pulse × channel × channel: the mean product of the kernel's factors, over trial pixels."""
+    block, baseband = blocks[0], Baseband.of(blocks[0].radar)
+    optics, beam, index = block.optics, block.beam, block.optics.antenna_index
+    # Shallow rows ask the most of a blend, and hold the strongest echoes, so they get more trials.
+    depth = block.depths[(_TRIALS[0] ** 2 * len(block.depths)).astype(int)]
+    sine = beam.centre + 0.9 * beam.half_width * (2 * _TRIALS[1] - 1)
+    offset = baseband.rate * (_TRIALS[2] - 0.5)
+
+    antenna = np.mean([each.antenna[pulses] for each in blocks], axis=0)
+    under = block.ground.at(block.distance[pulses])
+    normal = under.normal if optics.follows_surface else under.up
+    right = unit(np.cross(under.forward, normal))
+    axes = np.stack([under.forward, right, np.cross(right, under.forward)], axis=-1)
+    thickness = optics.thickness(depth, block.clearance[pulses, None], depth, 1.0).clip(0)
+    slant = np.sqrt(np.maximum(optics.indices**2 - (index * sine[:, None]) ** 2, 1e-6))
+    radius = index * (thickness / slant).sum(axis=-1)  # of the wavefront at the antenna
+    # The track bends and the aircraft sways, so a pixel lies a little to one side.
+    distance = block.distance[pulses, None] + radius * sine
+    places = np.linspace(distance.min(), distance.max(), 512)
+    ground = block.ground.at(places)
+    point = np.stack([np.interp(distance, places, part) for part in ground.point.T], axis=-1)
+    pixel = point - depth[:, None] * under.up[:, None] - antenna[:, None]
+    aside = dot(pixel, right[:, None]) / radius
+    down = np.sqrt(np.maximum(1 - sine**2 - aside**2, 0))
+    rays = np.stack([sine + 0 * aside, aside, -down], axis=1)
+
+    back, out = (end @ axes for end in _ends(blocks, pulses))
+    middle, spread = (back + out) / 2, (back[..., :2] ** 2 + out[..., :2] ** 2).sum(axis=-1) / 4
+    delay = 2 * index / SPEED_OF_LIGHT * (spread[..., None] / radius[:, None] - middle @ rays)
+    late = np.transpose([each.start_time[pulses] - block.start_time[pulses] for each in blocks])
+    phase = 2 * np.pi * ((baseband.frequency + offset) * delay - offset * late[..., None])
+    weight = beam.weight((sine - middle[..., :1] / radius[:, None]).astype(np.float32))
+    phase = phase.astype(np.float32)
+    factors = (weight * np.cos(phase) + 1j * weight * np.sin(phase)).astype(complex)
+    products = factors @ factors.conj().swapaxes(1, 2)
+    return np.asarray(products / np.einsum("pcc->p", products)[:, None, None] * len(blocks))
+
+
+def _blends(likeness: Complexes, chosen: list[int]) -> Complexes:
+    """Pulse × carrier × channel, conjugated."""
+    among = likeness[:, chosen][:, :, chosen] + _KERNEL_ERROR * np.eye(len(chosen))
+    return np.asarray(np.linalg.solve(among, likeness[:, chosen]))
+
+
+def _misfit(likeness: Complexes, chosen: list[int]) -> float:
+    """In power. The worst pulse counts too, since a pixel sees only a few of them."""
+    kept = np.einsum("pkc,pkc->p", likeness[:, chosen].conj(), _blends(likeness, chosen)).real
+    errors = 1 - kept / likeness.shape[1]
+    return float(max(errors.mean(), errors.max() / 2))
