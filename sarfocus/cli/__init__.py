@@ -10,39 +10,33 @@ from typing import Any
 import click
 
 from sarfocus.cli import batch, bed, estimates, figures, files, info, rays
+from sarfocus.cli.headings import Group
 from sarfocus.errors import SarfocusWarning, describe_failure
 from sarfocus.version import __version__
 
 _INTERRUPTED = 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+_SECTIONS = {
+    "From pulses to an image": (info.info, estimates.calibrate, estimates.fit, files.focus),
+    "The bed": (bed.pick, bed.view, bed.swath),
+    "Figures and exports": (figures.plot, figures.doppler, files.export),
+    "Surveys": (batch.batch, batch.template),
+    "Simulation and the method": (files.simulate, rays.ray, rays.paper),
+}
+
+
+@click.group(
+    cls=Group,
+    sections=_SECTIONS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__)
 def commands() -> None:
     """Focus ice-penetrating radar along exact refracted paths.
 
     Lengths are in metres, times in seconds, frequencies in hertz and angles in degrees.
     """
-
-
-for _command in (
-    files.focus,
-    bed.pick,
-    bed.view,
-    bed.swath,
-    files.simulate,
-    files.export,
-    estimates.fit,
-    estimates.calibrate,
-    info.info,
-    batch.batch,
-    batch.template,
-    figures.plot,
-    figures.doppler,
-    rays.ray,
-    rays.paper,
-):
-    commands.add_command(_command)
 
 
 def run(arguments: list[str] | None = None) -> int:

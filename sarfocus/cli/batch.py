@@ -10,7 +10,7 @@ from sarfocus.cli.printing import print_table, progress_bar
 from sarfocus.errors import warn
 
 
-@click.command()
+@options.command
 @click.argument("config", metavar="CONFIG.yaml", type=options.FILE)
 @click.option("--dry-run", is_flag=True, help="List the jobs and their sizes; write nothing.")
 @click.option("--force", is_flag=True, help="Redo jobs that are up to date.")
@@ -53,7 +53,7 @@ def batch(
     return int(counts["failed"] > 0)
 
 
-@click.command()
+@options.command
 @click.option("--batch", "for_batch", is_flag=True, help="Print a batch file instead.")
 def template(for_batch: bool) -> None:
     """Print a commented settings file with every default."""

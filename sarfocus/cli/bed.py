@@ -13,7 +13,7 @@ _SETTINGS = options.settings(
 )
 
 
-@click.command()
+@options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
 @options.output(".csv for the picks alone, or .nc for the image with them.", form="OUT")
 @_SETTINGS
@@ -32,7 +32,7 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
         click.echo("\n".join(summary_of(product, settings, repicked)), err=True)
 
 
-@click.command()
+@options.command
 @options.inputs
 @options.output("The swath, as netCDF.", form="OUT.nc")
 @options.settings(
@@ -77,7 +77,7 @@ def swath(
     click.echo(f"Bed: seen at {picked:.0f}% of the points.{level}", err=True)
 
 
-@click.command()
+@options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
 @_SETTINGS
 def view(source: Path, settings: Settings) -> None:

@@ -11,7 +11,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 
 
-@click.command()
+@options.command
 @options.inputs
 @options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
 @click.option(
@@ -63,7 +63,7 @@ def calibrate(
         click.echo("".join(f"  - {row}\n" for row in rows), nl=False)
 
 
-@click.command()
+@options.command
 @options.inputs
 @options.output("Write the fitted settings, for --config.", required=False, form="OUT.yaml")
 @click.option(

@@ -14,7 +14,7 @@ _FIGURE = options.output("The figure: .png, .pdf or .svg.", form="FIGURE")
 _MOST_PANELS = 12
 
 
-@click.command()
+@options.command
 @click.argument("sources", metavar="PRODUCT...", nargs=-1, required=True, type=options.FILE)
 @_FIGURE
 @click.option("--along", type=options.Pair("START:END"), help="Distances to show.")
@@ -100,7 +100,7 @@ def plot(
     click.echo(output)
 
 
-@click.command()
+@options.command
 @options.inputs
 @_FIGURE
 @click.option(

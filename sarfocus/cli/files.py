@@ -11,7 +11,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 
 
-@click.command()
+@options.command
 @options.inputs
 @options.output("The product, as netCDF.", form="OUT.nc")
 @options.settings(*options.ALL)
@@ -48,7 +48,7 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
         click.echo("\n".join(summary_of(product, settings)), err=True)
 
 
-@click.command()
+@options.command
 @click.argument("scene", required=False, type=options.FILE)
 @options.output("The pulses file.", form="OUT.h5")
 @click.option("--config", type=options.FILE, metavar="FILE", help="Another way to give SCENE.")
@@ -65,7 +65,7 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     click.echo(output)
 
 
-@click.command()
+@options.command
 @click.argument("source", metavar="PRODUCT", type=options.FILE)
 @options.output(
     ".csv for bed picks, .mat for an Open Polar Radar echogram, or .sgy. Of a swath, .csv or .tif."

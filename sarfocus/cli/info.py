@@ -25,7 +25,7 @@ _UNITS = {
 }
 
 
-@click.command()
+@options.command
 @options.inputs
 @click.option(
     "--peak",

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings, plain_value
 from sarfocus.validation import choices
@@ -63,6 +64,10 @@ class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
         if self.rising and first >= second:
             self.fail(f"{value!r} should give the smaller limit first.", param, ctx)
         return first, second
+
+
+def command(function: Command) -> click.Command:
+    return click.command(cls=headings.Command)(function)
 
 
 def inputs(command: Command) -> Command:
@@ -122,24 +127,25 @@ def settings(*names: str) -> Decorator:
 
 def _flag(name: str) -> Decorator:
     field = Settings.model_fields[name]
+    option = functools.partial(click.option, cls=headings.SettingOption)
     flag, description = "--" + name.replace("_", "-"), field.description or ""
     if field.annotation is bool:
-        return click.option(flag, is_flag=True, help=description)
+        return option(flag, is_flag=True, help=description)
     assert isinstance(field.json_schema_extra, dict)
     form = str(field.json_schema_extra["form"]) or "|".join(choices(field.annotation))
     default = plain_value(field.default)
     if name == "layers":
         description = f"A firn layer; repeat from the top down. Default: {default[0]}."
-        return click.option("--layer", name, multiple=True, metavar=form, help=description)
+        return option("--layer", name, multiple=True, metavar=form, help=description)
     if name.endswith("_offsets"):
-        return click.option(
+        return option(
             flag[:-1], name, multiple=True, metavar=form, help=f"{description} Repeat it."
         )
     if default not in (None, []):
         description += (
             f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
         )
-    return click.option(flag, metavar=form, help=description)
+    return option(flag, metavar=form, help=description)
 
 
 def quicklook_beside(output: Path, *source: Path) -> Path:

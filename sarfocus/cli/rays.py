@@ -11,7 +11,7 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.settings import Settings
 
 
-@click.command()
+@options.command
 @click.option(
     "--height", type=float, required=True, metavar="M", help="Of the antenna above the surface."
 )
@@ -69,7 +69,7 @@ def ray(
     print_table([("Method", "Angle (°)", "Entry (m)", "Delay (µs)"), *rows])
 
 
-@click.command()
+@options.command
 @options.output("Folder for the figures and solvers.csv.", form="DIR")
 @click.option(
     "--format", "kind", default="png", show_default=True, metavar="png|pdf|svg", help="File type."

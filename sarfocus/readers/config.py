@@ -7,6 +7,7 @@ from pathlib import Path
 from sarfocus.errors import warn
 from sarfocus.files.yaml_file import read_yaml
 from sarfocus.settings import Settings, plain_value
+from sarfocus.subjects import FIRST_OF_SUBJECT
 from sarfocus.validation import Model, choices
 
 
@@ -33,6 +34,8 @@ def anchor_paths(settings: Settings, folder: Path) -> Settings:
 def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:
     """Lines of YAML that give every setting its default, each under its description."""
     for name, field in model.model_fields.items():
+        if model is Settings and name in FIRST_OF_SUBJECT:
+            yield from ("", f"{indent}## {FIRST_OF_SUBJECT[name]}")
         words = choices(field.annotation)
         yield f"{indent}# {field.description}" + (f" One of {', '.join(words)}." if words else "")
         if isinstance(field.default, Model):
