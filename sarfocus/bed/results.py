@@ -17,7 +17,7 @@ from sarfocus.workers import Workers
 def survey_bed(
     product: Product, guide: Guide, workers: Workers
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
-    """Variables and attributes, as a product names them."""
+    """Variables and attributes, as a product names them; None for an attribute that goes."""
     bed = Picker(product).pick_all(guide, workers)
     echo = measure_echo(product, bed.depth, bed.power_db, workers)
     given = product.settings.attenuation
@@ -38,7 +38,5 @@ def survey_bed(
         "bed_specularity": echo.specularity,
         "bed_twtt": product.delay_of(bed.depth),
     }
-    return variables, {
-        "attenuation": attenuation.rate,
-        "attenuation_uncertainty": attenuation.uncertainty,
-    }
+    uncertainty = None if np.isnan(attenuation.uncertainty) else attenuation.uncertainty
+    return variables, {"attenuation": attenuation.rate, "attenuation_uncertainty": uncertainty}

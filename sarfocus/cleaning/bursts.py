@@ -7,12 +7,13 @@ else comes and goes within a pulse or two.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.arrays import Booleans, Floats, Samples
+from sarfocus.arrays import Booleans, Floats, Samples, runs
 from sarfocus.pulses import Radar
 
 _BIN_CELLS = 16
 _FEWEST_BINS = 4
 _WHOLE_RATIO = 4.0  # of power, in most of the record
+_STEP_RATIO = 3.0  # the same, over the pulses just before or after
 _PART_RATIO = 30.0  # of power, in one bin; speckle passes it once in 10⁹
 _PART_REACH = 4  # pulses either side
 
@@ -48,6 +49,15 @@ def _lift_the_record(power: Floats) -> Booleans:
         # Where there is no noise, a true echo's sidelobes lift every bin too, but far from evenly.
         excess = power[pulse, lifted[pulse]]
         bursts[pulse] = np.median(excess) > 1e-2 * excess.max()
+    for start, stop in runs(bursts):
+        # Ground that scatters more lifts the record too, but by degrees.
+        own = np.median(power[start:stop], axis=0)
+        sides = power[max(start - _PART_REACH, 0) : start], power[stop : stop + _PART_REACH]
+        bursts[start:stop] = any(
+            np.mean(own > _STEP_RATIO * np.median(side, axis=0)) > 0.5
+            for side in sides
+            if len(side)
+        )
     return bursts
 
 

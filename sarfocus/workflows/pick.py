@@ -69,7 +69,8 @@ def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[st
     }
     found = {name: value for name, value in changes.items() if name.startswith("attenuation")}
     variables = ChainMap[str, Any](picks, product.variables)  # type: ignore[arg-type]
-    return Product(variables, {**product.attributes, **found}, product.settings), changes
+    attributes = {k: v for k, v in {**product.attributes, **found}.items() if v is not None}
+    return Product(variables, attributes, product.settings), changes
 
 
 @contextlib.contextmanager

@@ -103,10 +103,12 @@ def test_one_bad_line_does_not_stop_the_rest(cli, config, tmp_path):
     assert "not an HDF5 file" in outcomes(tmp_path)["bad"]
     assert listing(tmp_path) == [
         "batch_report.json",
+        "crossovers.csv",
         "line.csv",
         "line.dips.png",
         "line.nc",
         "line.png",
+        "report.html",
     ]
 
 
@@ -170,7 +172,7 @@ def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     assert product.read_bytes() == old and draft.exists() == (stop == signal.SIGKILL)
     assert cli("batch", config(SLOW.replace("8", "800", 1))).status == 0
     assert outcomes(tmp_path)["line"].startswith("done")
-    assert listing(tmp_path) == ["batch_report.json", "line.nc"]
+    assert listing(tmp_path) == ["batch_report.json", "crossovers.csv", "line.nc", "report.html"]
 
 
 def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
@@ -182,7 +184,7 @@ def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
     out, err = process.communicate()
     assert process.returncode == 1 and "make room" in out and "Traceback" not in err
     assert (tmp_path / "out" / "line.nc").read_bytes() == old
-    assert listing(tmp_path) == ["batch_report.json", "line.nc"]
+    assert listing(tmp_path) == ["batch_report.json", "crossovers.csv", "line.nc", "report.html"]
 
 
 def test_two_runs_share_a_folder(config, tmp_path):

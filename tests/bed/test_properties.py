@@ -72,6 +72,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
         13, abs=min(1, 1.5 * product.attrs["attenuation_uncertainty"])
     )
     lake = sarfocus.pick(tmp_path / "a.nc", attenuation=13).sel(distance=slice(1850, 2350))
+    assert "attenuation_uncertainty" not in lake.attrs
     assert lake["bed_specularity"].min() > 0.8 and lake[
         "bed_reflectivity_db"
     ].median() == pytest.approx(-3.5, abs=0.5)

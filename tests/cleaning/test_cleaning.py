@@ -99,6 +99,12 @@ def test_bursts_are_left_out(pulses, samples):
     assert layers[1] == pytest.approx(layers[0], abs=0.3)
 
 
+def test_a_stretch_that_brightens_by_degrees_is_no_burst():
+    clean = line()
+    gain = 1 + 2 * np.exp(-(((np.arange(len(clean)) - 700) / 60) ** 2))
+    assert "burst" not in cleaning(with_echoes(clean, clean.echoes.samples * gain[:, None]))
+
+
 @pytest.mark.parametrize("kind", ["parts", "magnitude"])
 def test_clipping_is_reported(kind):
     clean = line()

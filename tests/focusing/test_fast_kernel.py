@@ -104,7 +104,7 @@ def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
 
 
 def test_the_usual_line_uses_both_economies():
-    plan = make_plan(next(make_focuser(noise_pulses(), depth="100:700:100").tasks()).block)
+    plan = make_plan(next(make_focuser(noise_pulses(), depth="100:700:100").tasks()).blocks[0])
     assert plan.stride.min() > 2
     assert all(len(chords.group) > 10 * len(chords.first) for chords in plan.groupings)
 

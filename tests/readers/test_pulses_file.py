@@ -154,7 +154,7 @@ FAULTS = {
     "clearance has 990 values": lambda d: {"clearance": d["clearance"][1:]},
     "does not match": lambda d: {"twtt": d["twtt"][1:]},
     "not evenly spaced": lambda d: {"twtt": d["twtt"] ** 2 * 1e5},
-    "one channel": lambda d: {"echo": d["echo"][None]},
+    "with a receiver_offset for each": lambda d: {"echo": d["echo"][None]},
     "unit 'furlongs'": lambda d: {"x": (d["x"], {"units": "furlongs"})},
     "every pulse is blank": lambda d: {"echo": 0 * d["echo"]},
     "vector of numbers": lambda d: {"x": "east"},
