@@ -156,7 +156,7 @@ def _write_bed(file: h5py.File, guide: Guide, workers: Workers) -> None:
     )
     for name, values in variables.items():
         file[name][:] = values
-    file.attrs.update(attributes)
+    file.attrs.update({name: value for name, value in attributes.items() if value is not None})
 
 
 def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
