@@ -27,10 +27,11 @@ def test_measured_pipes():
     points = [(8.34, 2.14), (15.16, 2.04), (16.10, 2.05), (18.10, 1.38), (20.22, 0.95)]
     found = peaks("measured_pipes.h5", points, 0.1, no_firn=True, ice_index=1.817, aperture=90)
     assert max(peak.along.width for peak in found) < 0.35
-    result = sarfocus.fit(
-        DATA / "measured_pipes.h5", no_firn=True, along=(7, 21), depth=(0.7, 2.4, 1)
-    )
-    assert result.value == pytest.approx(1.817, abs=0.1)
+    with pytest.warns(sarfocus.SarfocusWarning, match="interval is widened"):
+        result = sarfocus.fit(
+            DATA / "measured_pipes.h5", no_firn=True, along=(7, 21), depth=(0.7, 2.4, 1)
+        )
+    assert result.value == pytest.approx(1.817, abs=min(0.1, result.uncertainty))
 
 
 def test_measured_layers():
