@@ -12,6 +12,7 @@ from sarfocus.cli import commands
 
 
 def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
+    sarfocus.focus(small_file)  # a run that has to compile is slow enough to show a progress bar
     (tmp_path / "a.yaml").write_text("aperture: 20\nsquint: 5\nno_firn: true\n")
     result = cli(
         "focus",
