@@ -14,12 +14,7 @@ from sarfocus.settings import Settings
 @options.command
 @options.inputs
 @options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
-@click.option(
-    "--figure",
-    type=options.FILE,
-    metavar="FILE",
-    help="Draw an array's channels. Default: CAL.png.",
-)
+@options.figure("Draw an array's channels. Default: CAL.png.")
 @options.settings(*options.INSTRUMENT, *options.ARRAY, "surface_dem", "threads")
 @options.json_flag
 def calibrate(
@@ -66,12 +61,7 @@ def calibrate(
 @options.command
 @options.inputs
 @options.output("Write the fitted settings, for --config.", required=False, form="OUT.yaml")
-@click.option(
-    "--figure",
-    type=options.FILE,
-    metavar="FILE",
-    help="Draw sharpness against the parameter. Default: OUT.png.",
-)
+@options.figure("Draw sharpness against the parameter. Default: OUT.png.")
 @click.option("--firn-thickness", is_flag=True, help="Fit the top firn layer's thickness instead.")
 @click.option(
     "--range",

@@ -81,6 +81,10 @@ def output(description: str, required: bool = True, form: str = "FILE") -> Decor
     )
 
 
+def figure(description: str) -> Decorator:
+    return click.option("--figure", type=FILE, metavar="FILE", help=description)
+
+
 def json_flag(command: Command) -> Command:
     return click.option("--json", "as_json", is_flag=True, help="Print JSON.")(command)
 

@@ -59,15 +59,17 @@ class _Summation:
     """One block's sums, as they grow."""
 
     def __init__(self, block: Block) -> None:
-        self.block, self.baseband, self.plan = block, Baseband.of(block.radar), make_plan(block)
+        self.block, self.baseband, plan = block, Baseband.of(block.radar), make_plan(block)
         rate, frequency = _OVERSAMPLING * self.baseband.rate, self.baseband.frequency
-        self.scene = _build_scene(block, self.plan, rate, frequency * block.demodulates)
-        width = block.columns.count + self.plan.stride.max() + WIDTH
+        self.scene = _build_scene(block, plan, rate, frequency * block.demodulates)
+        width = block.columns.count + plan.stride.max() + WIDTH
         self.sums = np.zeros((len(block.depths), 3, width), np.float32)
         cycles = self.baseband.offsets / rate
         self.prefilter = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
         shape = block.radar.pulses_per_read, _OVERSAMPLING * self.baseband.count
-        self.echoes = np.empty(shape, np.complex64)
+        self.echoes, self.scratch = np.empty(shape, np.complex64), _aligned_scratch()
+        self.firsts = [chords.first for chords in plan.groupings]
+        self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
 
     def add(
         self,
@@ -78,17 +80,15 @@ class _Summation:
     ) -> None:
         """`share` scales each pulse's own."""
         self.baseband.synthesise(spectra_of, len(share), _OVERSAMPLING, self.prefilter, self.echoes)
-        firsts = [chords.first for chords in self.plan.groupings]
-        first_groups = np.cumsum([0, *map(len, firsts)])[:-1, None]
-        bounds = [pulses.start, pulses.stop]
+        within = [np.searchsorted(first, [pulses.start, pulses.stop]) for first in self.firsts]
         chunk = Chunk(
             first_pulse=pulses.start,
             echoes=self.echoes.view(np.float32),
             share=(self.block.share[pulses] * share).astype(np.float32),
-            group_range=first_groups + [np.searchsorted(first, bounds) for first in firsts],
+            group_range=self.first_groups + within,
             edge=1 - EDGE_TAPER if self.block.beam.has_sharp_edge else _EDGE_BY_HOLE * near_hole,
         )
-        add_chunk(self.scene, chunk, self.sums, _aligned_scratch())
+        add_chunk(self.scene, chunk, self.sums, self.scratch)
 
     def result(self) -> Sums:
         sums = self.block.no_sums()
