@@ -50,7 +50,6 @@ class Block:
     clearance: Floats
     share: Floats
     start_time: Floats
-    at_line_end: tuple[bool, bool]
     has_holes: bool  # some of its pulses lack some samples
     demodulates: bool = True  # false sums the samples as they are, without turning their phase
 
@@ -70,9 +69,16 @@ class Block:
         """The block's pulses, a few at a time."""
         return self.radar.chunks(0, len(self.distance))
 
-    def read(self) -> Iterator[tuple[slice, Samples, Booleans]]:
+    def chunks_reaching(self, columns: Booleans) -> list[slice]:
+        """Those whose beams may cover one of some columns."""
+        places = self.columns.values[columns]
+        first = np.searchsorted(places, self.distance + self.reach.min())
+        stop = np.searchsorted(places, self.distance + self.reach.max(), "right")
+        return [chunk for chunk in self.chunks() if (stop > first)[chunk].any()]
+
+    def read(self, chunks: list[slice]) -> Iterator[tuple[slice, Samples, Booleans]]:
         """Each chunk, with its echoes and which of them are blank."""
-        for chunk in self.chunks():
+        for chunk in chunks:
             offset = self.pulses.start
             samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
             yield chunk, samples, clear_blanks(samples)
@@ -129,7 +135,6 @@ def cut_blocks(
             clearance=each.clearance[pulses],
             share=each.share[pulses],
             start_time=each.pulses.start_time[pulses],
-            at_line_end=(pulses.start == 0, pulses.stop == len(each.distance)),
             has_holes=each.pulses.holed is not None and bool(each.pulses.holed[pulses].any()),
         )
         for each, reach in zip(line.receivers, reaches, strict=True)

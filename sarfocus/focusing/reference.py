@@ -23,7 +23,7 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
     image = np.zeros((len(block.depths), len(columns)), complex)
     weights = np.zeros(image.shape)
 
-    for chunk, samples, blank in block.read():
+    for chunk, samples, blank in block.read(block.chunks()):
         echoes = baseband.resample(samples, block.start_time[chunk], _OVERSAMPLING)
         for column, distance in enumerate(columns):
             ahead = distance - block.distance[chunk]

@@ -130,7 +130,7 @@ def test_vectorises_and_matches_with_only_avx2(tmp_path):
     script = """
 from scenes import *
 from sarfocus.focusing import block
-from sarfocus.focusing.fast.rows import add_chunk
+from sarfocus.focusing.fast.sweep import add_chunk
 pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
 truth = focus_pulses(pulses, kernel="reference", spacing=15, **settings)
 print(error_db(focus_pulses(pulses, spacing=1.5, **settings)[::10], truth))

@@ -53,3 +53,11 @@ def rotate(real: Lanes, imag: Lanes, turns: Lanes) -> tuple[Lanes, Lanes]:
     """(real + j·imag) · exp(j2π·turns)."""
     c, s = cosine(turns), sine(turns)
     return real * c - imag * s, real * s + imag * c
+
+
+@inlined
+def beam_height(across: Lanes) -> Lanes:
+    """cos(πu/2) for |u| ≤ 2.5, to 1 part in 10⁵, and exactly zero at the beam's edges."""
+    s = across * across
+    higher = -0.00089227422 + s * (2.4028433e-05 + s * -3.5964581e-07)
+    return (1 - s) * (0.99999985 + s * (-0.23369883 + s * (0.019965707 + s * higher)))

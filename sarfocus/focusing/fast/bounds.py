@@ -15,9 +15,10 @@ _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
 # Of the half beam over half a chord, for a parabola to follow a soft window and a sharp one.
 _LONGEST_SWING = (0.11, 0.07)
+_SLAB_SWING = 0.25  # of the half beam, from the top of a slab to its base
 _PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 
-BAND = 0.64
+PASSBAND = 0.64
 """Share of the nodes' sampling rate that the interpolator passes."""
 
 # The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
@@ -68,6 +69,24 @@ class Bounds:
             thickness[:, 0] > 0.1 * block.spacing,
             *_derivatives(block, thickness),
         )
+
+    def slab_thickness(self) -> Floats:
+        """How far below each row a cubic in depth still gives the rays, m."""
+        optics, beam = self.block.optics, self.block.beam
+        medium = optics.medium_at(self.block.depths)
+        sine = min(beam.widest_sine + 0.03, 0.9999)
+        radius, cosine_squared = 1 / self.second, 1 - sine**2
+        # The length at one column falls as 1/radius; `share` is of that radius.
+        bulge = optics.antenna_index**2 * radius * sine**2 / 2
+        share = cosine_squared * (128 * self.length_error / bulge) ** 0.25
+        # A ray to a deeper row is nearer the vertical, and enters the surface nearer the antenna.
+        share = np.minimum(share, _SLAB_SWING * beam.half_width / sine)
+        entry = np.abs(self.block.clearance).max() + optics.stack.interfaces[-1]
+        share = np.minimum(share, 2 * self.calm * cosine_squared**1.5 / (entry * sine + 1e-9))
+        # In the fastest medium, a deep enough pixel is reached by a ray that runs along it.
+        is_fastest = optics.indices <= np.minimum.accumulate(optics.indices)
+        smooth = self.clear & ((medium == 0) | ~is_fastest[medium])
+        return np.asarray(share * radius * optics.indices[medium] * smooth)
 
     def allows(self, chords: Chords) -> Booleans:
         """Whether polynomials along these chords give every pulse's ray."""

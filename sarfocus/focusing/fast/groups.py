@@ -62,14 +62,13 @@ def pack_groups(
 ) -> tuple[Record, Record]:
     """GROUP and MEMBER records, for fine samples at `sample_rate` Hz."""
     members = np.zeros(len(block.distance), MEMBER)
-    members["pulse"] = np.arange(len(members))
     members["along"], members["residual"] = chords.along, chords.residual
     start = block.start_time * sample_rate
     members["lateness"] = start - start[chords.first][chords.group]
 
     groups = np.zeros(len(chords.first), GROUP)
-    groups["first"] = first_member + chords.first
-    groups["stop"] = first_member + np.append(chords.first[1:], len(members))
+    groups["first_pulse"], groups["first_member"] = chords.first, first_member + chords.first
+    groups["count"] = np.diff(chords.first, append=len(members))
     groups["centre"], groups["half_chord"] = chords.centre - origin, chords.half_chord
     groups["distance"], groups["half_length"] = chords.distance, chords.half_length
     anchors = chords.distance[:, None] + chords.half_length[:, None] * [-1, 0, 1]

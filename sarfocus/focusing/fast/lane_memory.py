@@ -12,15 +12,10 @@ from sarfocus.focusing.fast.lanes import (
     WHOLE,
     WIDTH,
     LanesType,
-    call,
     convert,
     shuffle,
     vector_type,
 )
-
-WINDOW = 2 * WIDTH
-"""Pairs of values that `pick_eights` chooses among."""
-
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
@@ -90,41 +85,4 @@ def _load_eights(_: Any, array: Any, start: Any) -> Any:
     return result(array, start), lower
 
 
-def _has_permute(context: Any) -> bool:
-    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
-
-
-def _can_pick(_: Any) -> Any:
-    """Whether this processor can do `pick_eights`."""
-    return types.boolean(), lambda context, *_: ir.IntType(1)(_has_permute(context))
-
-
-def _pick_eights(_: Any, array: Any, start: Any, pair: Any) -> Any:
-    """`load_eights(array, start + 2 * pair)`, where every pair is below WINDOW − 3.
-
-    The whole window is read at once, and each lane picks from it by a register permutation.
-    """
-    result = types.UniTuple(SINGLE, 8)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = vector_type(SINGLE)
-        if not _has_permute(context):
-            return context.get_constant_null(result)
-        first = _address(context, builder, array, values[0], values[1], kind)
-        a, b, c, d = (builder.load(builder.gep(first, [INT(k)]), align=4) for k in range(4))
-        halves = [
-            [shuffle(builder, *two, list(range(part, 2 * WIDTH, 2))) for two in ((a, b), (c, d))]
-            for part in range(2)
-        ]
-        picked = [
-            call(builder, "llvm.x86.avx512.vpermi2var.ps.512", kind, [low, index, high])
-            for index in (builder.add(values[2], values[2].type([k] * WIDTH)) for k in range(4))
-            for low, high in halves
-        ]
-        return context.make_tuple(builder, result, picked)
-
-    return result(array, types.intp, WHOLE), lower
-
-
 load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
-can_pick, pick_eights = intrinsic(_can_pick), intrinsic(_pick_eights)

@@ -1,4 +1,4 @@
-"""A Numba type for sixteen numbers that are worked on at once.
+"""A Numba type for eight numbers that are worked on at once.
 
 Kernels use it like a scalar, and it compiles to whatever vector instructions the processor has.
 A compiler that vectorises loops by itself gives up on loops with searches or table look-ups
@@ -16,7 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from sarfocus.compiling import FAST_MATH
 
-WIDTH = 16
+WIDTH = 8
 
 Lanes = Any
 """In annotations: a value of this module's type, which exists only in compiled code."""
@@ -51,7 +51,7 @@ def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(order)), order))
 
 
-def call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ()) -> Any:
+def _call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ()) -> Any:
     """Call one of LLVM's own functions."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, signature, name)
@@ -125,7 +125,7 @@ def _extreme(symbol: str) -> Emit:
 def _llvm(name: str) -> Emit:
     def emit(builder: Any, value: Any) -> Any:
         full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
-        return call(builder, full_name, value.type, [value], FAST_MATH)
+        return _call(builder, full_name, value.type, [value], FAST_MATH)
 
     return emit
 
@@ -185,14 +185,6 @@ def _any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), lower
 
 
-def _least_lane(_: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        element = values[0].type.element
-        name = f"llvm.vector.reduce.fmin.v{WIDTH}{element.intrinsic_name}"
-        return call(builder, name, element, values, FAST_MATH)
-
-    return value.element(value), lower
 
 
-lane_numbers, where = intrinsic(_lane_numbers), intrinsic(_where)
-any_lane, least_lane = intrinsic(_any_lane), intrinsic(_least_lane)
+lane_numbers, where, any_lane = intrinsic(_lane_numbers), intrinsic(_where), intrinsic(_any_lane)

@@ -1,36 +1,35 @@
-"""The media that each row's rays cross, reduced to as few layers as give the same delays."""
+"""The media that each knot's rays cross, reduced to as few layers as give the same delays."""
 
 import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.records import ROW, Record
+from sarfocus.focusing.fast.records import KNOT, Record
 
 
-def describe_rows(block: Block, length_error: float) -> tuple[Record, Floats]:
-    """ROW records, and the (thickness, relative index) of the whole layers that they refer to."""
+def describe_knots(block: Block, depths: Floats, length_error: float) -> tuple[Record, Floats]:
+    """KNOT records, and the (thickness, relative index) of the whole layers that they refer to."""
     indices, bases = block.optics.indices, block.optics.bases
-    medium, lowest = block.optics.medium_at(block.depths), np.minimum.accumulate(indices)
-    rows = np.zeros(len(medium), ROW)
-    rows["depth"], rows["medium"] = block.depths, medium
-    rows["rear"], rows["front"] = block.reach.T
-    rows["first_base"] = np.append(bases, 0.0)[0]
-    rows["last_top"] = np.append(0.0, bases)[medium]
-    rows["lowest_index"] = lowest[medium]
-    rows["first_index"] = indices[0] / lowest[medium]
-    rows["last_index"] = indices[medium] / lowest[medium]
-    rows["last_is_fastest"] = indices[medium] <= lowest[medium]
+    medium, lowest = block.optics.medium_at(depths), np.minimum.accumulate(indices)
+    knots = np.zeros(len(medium), KNOT)
+    knots["depth"], knots["medium"] = depths, medium
+    knots["first_base"] = np.append(bases, 0.0)[0]
+    knots["last_top"] = np.append(0.0, bases)[medium]
+    knots["lowest_index"] = lowest[medium]
+    knots["first_index"] = indices[0] / lowest[medium]
+    knots["last_index"] = indices[medium] / lowest[medium]
+    knots["last_is_fastest"] = indices[medium] <= lowest[medium]
 
     widest = block.optics.antenna_index * (block.beam.widest_sine + 0.1)
-    used, table_of_row = np.unique(medium, return_inverse=True)
+    used, table_of_knot = np.unique(medium, return_inverse=True)
     tables = []
     for last in used:
         layers = np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]])
         tables.append(_fewest_layers(layers, widest / lowest[last], length_error / lowest[last]))
     edges = np.cumsum([0] + [len(table) for table in tables])
-    rows["first_layer"], rows["stop_layer"] = edges[table_of_row], edges[table_of_row + 1]
-    rows["between"] = np.array([np.divide(*table.T).sum() for table in tables])[table_of_row]
-    return rows, np.concatenate(tables)
+    knots["first_layer"], knots["stop_layer"] = edges[table_of_knot], edges[table_of_knot + 1]
+    knots["between"] = np.array([np.divide(*table.T).sum() for table in tables])[table_of_knot]
+    return knots, np.concatenate(tables)
 
 
 def _fewest_layers(layers: Floats, widest: float, allowed: float) -> Floats:

@@ -68,10 +68,10 @@ class Merger:
     def carriers(self) -> list[Block]:
         return [self.blocks[number] for number in self.chosen]
 
-    def read(self) -> Iterator[tuple[slice, Merged, Booleans]]:
-        """As `Block.read`. A pulse is blank if it is so in every channel."""
+    def read(self) -> Iterator[tuple[slice, Merged]]:
+        """Each chunk of pulses, merged."""
         baseband, loads = Baseband.of(self.blocks[0].radar), self._loads()
-        readers = [block.read() for block in self.blocks]
+        readers = [block.read(block.chunks()) for block in self.blocks]
         for chunk in self.blocks[0].chunks():
             pulses = np.arange(chunk.start, chunk.stop)
             spectra = np.empty((len(pulses), len(readers), baseband.count), np.complex64)
@@ -84,7 +84,7 @@ class Merger:
             blends = _blends(_likeness(self.blocks, pulses), self.chosen).conj()
             blends /= np.maximum(share, 1e-9).T[..., None]
             spectra = blends.astype(np.complex64) @ spectra
-            yield chunk, Merged(spectra.swapaxes(0, 1), share), live == 0
+            yield chunk, Merged(spectra.swapaxes(0, 1), share)
 
     def starved(self, weight: Floats) -> Booleans:
         """The columns with a pixel that sees only an edge of its beam, where blends fit badly."""

@@ -1,56 +1,75 @@
-"""The cheapest group length and stride that keep each row accurate."""
+"""The cheapest slabs, groups and strides that keep every row accurate."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers
+from sarfocus.arrays import Booleans, Floats, Integers
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.bounds import Bounds
 from sarfocus.focusing.fast.groups import Chords, fit_chords
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import TAPS
+from sarfocus.focusing.fast.slabs import Slab, divide_rows
 
-_GROUP_SIZES = (0, 3, 6, 12, 20, 32, 43, 64, 86, 128)  # in pulse spacings; 0 is single pulses
+_GROUP_SIZES = (0, 3, 6, 12, 20, 32, 64, 128)  # in pulse spacings; 0 is single pulses
 _LONGEST_STRIDE = 128
 
-# Measured costs of a ray and of an interpolated column, against one pulse at one node.
-_RAY_COST, _COLUMN_COST = 11.0, 0.55
+# Measured costs, against that of one pulse at one node of a band: of a ray, of starting a node's
+# sum, and of an interpolated column.
+_RAY_COST, _NODE_COST, _COLUMN_COST = 2.5, 5.0, 0.6
 
 
 class Plan(NamedTuple):
+    slabs: list[Slab]
     groupings: list[Chords]
-    grouping: Integers  # for each row
+    grouping: Integers  # for each slab
     stride: Integers
     length_error: float  # allowed from each source, m
 
+    @property
+    def is_exact(self) -> Booleans:
+        """For each row, whether every pixel and pulse has a ray of its own."""
+        single = np.array([not chords.half_length.any() for chords in self.groupings])
+        counts = np.array([(slab.row_count, len(slab.knots)) for slab in self.slabs]).T
+        exact = single[self.grouping] & (self.stride == 1) & (counts[0] == counts[1])
+        return np.repeat(exact, counts[0])
 
-def make_plan(block: Block) -> Plan:
-    bounds = Bounds.of(block)
-    longest_stride = min(_LONGEST_STRIDE, block.columns.count // 8)
+
+def make_plan(block: Block, exact: bool = False) -> Plan:
+    """An `exact` plan makes none of the economies."""
+    bounds, medium = Bounds.of(block), block.optics.medium_at(block.depths)
+    thickest = np.zeros(len(medium)) if exact else bounds.slab_thickness()
+    slabs = divide_rows(block.depths, medium, thickest, 1 / bounds.second)
+    first_rows = [slab.rows.start for slab in slabs]
+    longest_stride = 1 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
     groupings, strides, costs = [], [], []
-    for size in _GROUP_SIZES:
+    for size in _GROUP_SIZES[: 1 if exact else None]:
         chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
-        allowed = bounds.allows(chords) | (size == 0)
-        stride = np.minimum(bounds.node_spacing(chords) / block.columns.step, longest_stride)
-        stride = np.maximum(stride.astype(int), 1)
+        allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
+        spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows)
+        stride = np.maximum(np.minimum(spacing / block.columns.step, longest_stride).astype(int), 1)
         groupings.append(chords)
         strides.append(stride)
-        costs.append(np.where(allowed, _cost(block, chords, stride), np.inf))
+        costs.append(np.where(allowed, _cost(block, slabs, chords, stride), np.inf))
     best = np.argmin(costs, axis=0)
     used, grouping = np.unique(best, return_inverse=True)
-    return Plan(
-        [groupings[i] for i in used], grouping, np.choose(best, strides), bounds.length_error
-    )
+    chosen = [groupings[number] for number in used]
+    return Plan(slabs, chosen, grouping, np.choose(best, strides), bounds.length_error)
 
 
-def _cost(block: Block, chords: Chords, stride: Integers) -> Floats:
+def _cost(block: Block, slabs: list[Slab], chords: Chords, stride: Integers) -> Floats:
+    """For each slab."""
     step, groups, pulses = block.columns.step, len(chords.first), len(chords.group)
-    length = 2 * chords.half_length.max()
-    columns = np.minimum((np.ptp(block.reach, axis=1) + length) / step, block.columns.count)
-    nodes = columns / stride + TAPS * (stride > 1) + WIDTH / 2
-    if block.beam.has_sharp_edge:  # each edge is summed at every column
-        nodes += (stride > 1) * 2 * (length / step + stride + WIDTH / 2)
-    rays = groups * (3 if length else 1)
-    cost: Floats = nodes * (_RAY_COST * rays + pulses) + _COLUMN_COST * groups * columns
-    return cost
+    last_rows, bands, knots = np.transpose(
+        [(slab.rows.stop - 1, slab.band_count, len(slab.knots)) for slab in slabs]
+    )
+    length, has_nodes = 2 * chords.half_length.max(), stride > 1
+    columns = (np.ptp(block.reach[last_rows], axis=1) + length) / step
+    columns = np.minimum(columns, block.columns.count)
+    nodes = columns / stride
+    if block.beam.has_sharp_edge:  # nodes run past each edge, which is summed at every column
+        nodes += has_nodes * (TAPS + 2 * (length / step + stride + WIDTH))
+    rays = (nodes + has_nodes * TAPS + WIDTH / 2) * knots * (3 if length else 1)
+    sums = nodes * (pulses + _NODE_COST * groups) + has_nodes * _COLUMN_COST * groups * columns
+    return np.asarray(_RAY_COST * groups * rays + bands * sums)

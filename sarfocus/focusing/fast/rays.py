@@ -25,7 +25,6 @@ from sarfocus.focusing.fast.tables import (
 )
 from sarfocus.focusing.optics import THINNEST
 
-_SETTLED = 1e-5  # a step in tan θ0 whose square is this small leaves an error of about that size
 _MOST_STEPS = 60
 _OUT_OF_BEAM = 4.0
 
@@ -49,13 +48,13 @@ class Ray(NamedTuple):
 
 
 @helper
-def trace(scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
+def trace(scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
     """The rays of `reference.back_project`, from a group's rear (−1), centre (0) or front (1)."""
-    back = _trace_one_way(scene, row, group, side, pixels, q, np.float64(1))
+    back = _trace_one_way(scene, knot, group, side, pixels, q, np.float64(1))
     if not scene.constants[0].bistatic:
         return back
     out, half = (
-        _trace_one_way(scene, row, group, side, pixels, back.unknown, np.float64(-1)),
+        _trace_one_way(scene, knot, group, side, pixels, back.unknown, np.float64(-1)),
         single(0.5),
     )
     gradient = combine(half, back.gradient, half, out.gradient)
@@ -66,7 +65,7 @@ def trace(scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q
 
 @helper
 def _trace_one_way(
-    scene: Scene, row: Record, group: Record, side: int, pixels: Pixels, q: Lanes, end: np.float64
+    scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes, end: np.float64
 ) -> Ray:
     """To the receiver, at `end` 1, or to the transmitter at −1."""
     constants, layers = scene.constants[0], scene.layers
@@ -82,27 +81,27 @@ def _trace_one_way(
     both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
     forward = scaled(1 / sqrt(dot3(both, both) + 1e-12), both)
 
-    follows = constants.follows_surface and row.medium > 0
+    follows = constants.follows_surface and knot.medium > 0
     if follows:
         under = group.plane[side + 1]
         normal = double(under[0]), double(under[1]), double(under[2])
         plane = normal, double(under[3]), single(under[4])
     while True:
-        frame = _frame(row, plane, antenna, pixel)
-        q = _search(frame, layers, row, q, constants.small_angle)
+        frame = _frame(knot, plane, antenna, pixel)
+        q = _search(frame, layers, knot, q, constants)
         if not follows:
             break
         square = single(0) if constants.small_angle else single(frame.range_squared) * q * q
-        spread = q / _radical(row.first_index, square)
+        spread = q / _radical(knot.first_index, square)
         ahead = dot3(combine(spread, frame.across, single(-1), frame.normal), forward)
         plane, follows = plane_at(scene, distance + frame.first * ahead), False
 
     if constants.small_angle:
-        length, gradient, leaving = _small_angle_ray(frame, layers, row)
+        length, gradient, leaving = _small_angle_ray(frame, layers, knot)
     else:
-        length, gradient, leaving = _exact_ray(frame, layers, row, q)
+        length, gradient, leaving = _exact_ray(frame, layers, knot, q)
     sine = dot3(leaving, forward)
-    if row.medium == 0:  # the pixel may be above the antenna
+    if knot.medium == 0:  # the pixel may be above the antenna
         sine = where(frame.first > THINNEST, sine, _OUT_OF_BEAM)
     return Ray(length, gradient, sine, q)
 
@@ -114,39 +113,39 @@ def _radical(index: float, tangent_squared: Lanes) -> Lanes:
 
 
 @inlined
-def _frame(row: Record, plane: Plane, antenna: tuple[float, float, float], pixel: Vector) -> Frame:
+def _frame(knot: Record, plane: Plane, antenna: tuple[float, float, float], pixel: Vector) -> Frame:
     """As `Optics.thickness`."""
     normal, offset, tilt_cosine = plane
     height, below = dot3(normal, antenna) - offset, offset - dot3(normal, pixel)
     straight = (pixel[0] - antenna[0], pixel[1] - antenna[1], pixel[2] - antenna[2])
     across = combine(double(1), straight, height + below, normal)
-    if row.medium == 0:
+    if knot.medium == 0:
         first, last = maximum(height + below, THINNEST), double(0)
     else:
-        first = maximum(height + double(tilt_cosine) * row.first_base, THINNEST)
-        least = double(THINNEST) if row.last_is_fastest else -0.5 * first
-        last = maximum(below - double(tilt_cosine) * row.last_top, least)
+        first = maximum(height + double(tilt_cosine) * knot.first_base, THINNEST)
+        least = double(THINNEST) if knot.last_is_fastest else -0.5 * first
+        last = maximum(below - double(tilt_cosine) * knot.last_top, least)
     return Frame(rounded(normal), rounded(across), dot3(across, across), first, last, tilt_cosine)
 
 
 @inlined
-def _search(frame: Frame, layers: Floats, row: Record, q: Lanes, small_angle: bool) -> Lanes:
+def _search(frame: Frame, layers: Floats, knot: Record, q: Lanes, constants: Record) -> Lanes:
     """Newton's method from q, never below the small-angle value."""
     first, last, tilt = single(frame.first), single(frame.last), frame.tilt_cosine
-    least = 1 / (first * (1 / row.first_index) + tilt * row.between + last * (1 / row.last_index))
-    if small_angle or row.medium == 0:
+    least = 1 / (first * (1 / knot.first_index) + tilt * knot.between + last * (1 / knot.last_index))
+    if constants.small_angle or knot.medium == 0:
         return least
     q, range_squared = maximum(q, least), single(frame.range_squared)
     for _ in range(_MOST_STEPS):
         square = range_squared * q * q
-        total, slope = _add_medium(single(0), single(0), first, row.first_index, square)
-        total, slope = _add_medium(total, slope, last, row.last_index, square)
-        for layer in range(row.first_layer, row.stop_layer):
+        total, slope = _add_medium(single(0), single(0), first, knot.first_index, square)
+        total, slope = _add_medium(total, slope, last, knot.last_index, square)
+        for layer in range(knot.first_layer, knot.stop_layer):
             thickness, index = tilt * layers[layer, 0], layers[layer, 1]
             total, slope = _add_medium(total, slope, thickness, index, square)
         step = (1 - q * total) / maximum(slope, 1e-6)
         q = maximum(q + step, least)
-        if not any_lane(step * step * range_squared > _SETTLED * (1 + square)):
+        if not any_lane(step * step * range_squared > constants.settled * (1 + square)):
             break
     return q
 
@@ -162,43 +161,43 @@ def _add_medium(
 
 
 @inlined
-def _exact_ray(frame: Frame, layers: Floats, row: Record, q: Lanes) -> tuple[Lanes, Vector, Vector]:
+def _exact_ray(frame: Frame, layers: Floats, knot: Record, q: Lanes) -> tuple[Lanes, Vector, Vector]:
     """The length p·R_G + Σ d_i·sqrt(n_i² − p²), its gradient, and the first leg's direction."""
     square = frame.range_squared * q * q
-    cosine, upper = 1 / sqrt(1 + square), _radical(row.first_index, square)
-    ends = frame.first * upper + frame.last * _radical(row.last_index, square)
+    cosine, upper = 1 / sqrt(1 + square), _radical(knot.first_index, square)
+    ends = frame.first * upper + frame.last * _radical(knot.last_index, square)
 
     # Single precision can hold the amount by which the firn falls short of its vertical length.
     vertical, shortfall = 0.0, single(0)
     sine_squared = single(square * cosine * cosine)
-    for layer in range(row.first_layer, row.stop_layer):
+    for layer in range(knot.first_layer, knot.stop_layer):
         thickness, index = layers[layer, 0], layers[layer, 1]
         vertical += thickness * index
         slanted = single(cosine) * _radical(index, single(square))
         shortfall += thickness * sine_squared / (index + slanted)
 
     firn = frame.tilt_cosine * (vertical - double(shortfall))
-    length = row.lowest_index * (cosine * (q * frame.range_squared + ends) + firn)
-    scale = single(cosine) * (1 / row.first_index)
+    length = knot.lowest_index * (cosine * (q * frame.range_squared + ends) + firn)
+    scale = single(cosine) * (1 / knot.first_index)
     leaving = combine(scale * q, frame.across, -1 * scale * single(upper), frame.normal)
-    return length, scaled(single(-row.lowest_index * row.first_index), leaving), leaving
+    return length, scaled(single(-knot.lowest_index * knot.first_index), leaving), leaving
 
 
 @inlined
-def _small_angle_ray(frame: Frame, layers: Floats, row: Record) -> tuple[Lanes, Vector, Vector]:
+def _small_angle_ray(frame: Frame, layers: Floats, knot: Record) -> tuple[Lanes, Vector, Vector]:
     """The length is Σ d_i·sqrt(n_i² + tan² θ0). It is not stationary, so q needs every digit."""
-    first, last, tilt = row.first_index, row.last_index, double(frame.tilt_cosine)
-    q = 1 / (frame.first / first + tilt * row.between + frame.last / last)
+    first, last, tilt = knot.first_index, knot.last_index, double(frame.tilt_cosine)
+    q = 1 / (frame.first / first + tilt * knot.between + frame.last / last)
     square = frame.range_squared * q * q
     upper, lower = sqrt(first * first + square), sqrt(last * last + square)
     length = frame.first * upper + frame.last * lower
     rate = frame.first / upper + frame.last / lower
-    for layer in range(row.first_layer, row.stop_layer):
+    for layer in range(knot.first_layer, knot.stop_layer):
         slant = sqrt(layers[layer, 1] ** 2 + square)
         length += tilt * layers[layer, 0] * slant
         rate += tilt * layers[layer, 0] / slant
-    outward = single(-row.lowest_index * rate * q * q)
-    upward = single(row.lowest_index * (upper - rate * square * q / first))
+    outward = single(-knot.lowest_index * rate * q * q)
+    upward = single(knot.lowest_index * (upper - rate * square * q / first))
     gradient = combine(outward, frame.across, upward, frame.normal)
     leaving = combine(single(q / upper), frame.across, single(-first / upper), frame.normal)
-    return row.lowest_index * length, gradient, leaving
+    return knot.lowest_index * length, gradient, leaving

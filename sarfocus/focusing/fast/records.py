@@ -1,21 +1,31 @@
-"""The data that the compiled code works on."""
+"""The data that the compiled code works on. Delays are in fine samples unless a unit is given."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers
+from sarfocus.arrays import Booleans, Floats, Integers
 from sarfocus.focusing.fast.lanes import WIDTH
 
 Record = Any
 
-MOST_NODES = 16 * WIDTH
+KNOTS = 4
+"""Depths in a slab at which rays are traced."""
 
-BATCH = 48
-"""Members of a group in hand at once. Their scratch arrays fit the first-level cache."""
+MOST_BANDS = 8
+"""In a slab. A band is a row in each lane."""
 
-TAPS, PHASE_TAPS = 10, 8
-"""Nodes that an interpolated column draws on, for its sum and for its phase."""
+TAPS = 10
+"""Nodes that an interpolated column draws on."""
+
+MOST_NODES, BATCH = 128, 64
+"""Nodes, and members of a group, in hand at once. Their scratch arrays fit the fastest cache."""
+
+TERMS = 15
+"""Single-precision numbers in an `Expansion`."""
+
+LEAD = 8
+"""Fine samples stored before a record's first."""
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -26,13 +36,15 @@ CONSTANTS = _record(
     small_angle="?",
     bistatic="?",
     follows_surface="?",
+    sharp_edge="?",
+    settled="f4",  # square of a step in tan θ0 that ends the search for a ray
     antenna_index="f8",
     beam_centre="f4",  # sine
     beam_scale="f4",  # 1 / the beam's half width in sine
-    window=("f4", 3),  # coefficients of 1, h and h², where h = cos²(πu/2)
-    turns_per_metre="f8",  # of one-way optical length, as are the samples below
-    samples_per_metre="f8",
-    record_length="f8",  # fine samples
+    window=("f4", 3),  # coefficients of 1, h² and h⁴, where h = cos(πu/2)
+    samples_per_metre="f8",  # of one-way optical length
+    turns_per_sample="f8",
+    record_length="f8",
     column_start="f8",  # m
     column_step="f8",
     column_count="i8",
@@ -43,10 +55,26 @@ CONSTANTS = _record(
     planes_per_metre="f8",
 )
 
-ROW = _record(
-    depth="f8",
+SLAB = _record(
+    first_band="i8",
+    band_count="i8",
+    first_knot="i8",  # in Scene.knots
+    knot_count="i8",
     rear="f8",  # least and greatest distance ahead of the antenna that the beam reaches, m
     front="f8",
+    grouping="i8",  # which set of groups the slab uses
+    stride="i8",  # columns from node to node
+    first_tap="i8",  # where the stride's taps start in Scene.taps
+)
+
+BAND = _record(
+    blend=("f8", KNOTS * WIDTH),  # knot × lane: the weights that interpolate in depth
+    first_row="i8",
+    row_count="i8",  # spare lanes repeat the last
+)
+
+KNOT = _record(
+    depth="f8",
     medium="i8",  # 0 if the pixel is in the antenna's own
     first_base="f8",  # depth at which the ray leaves the antenna's medium
     last_top="f8",  # depth at which it enters the pixel's
@@ -54,17 +82,15 @@ ROW = _record(
     first_index="f8",  # relative to the lowest, as is the next
     last_index="f8",
     last_is_fastest="?",
-    first_layer="i8",  # the row's whole layers in between, in Scene.layers
+    first_layer="i8",  # the whole layers in between, in Scene.layers
     stop_layer="i8",
     between="f8",  # Σ thickness / relative index over those layers
-    grouping="i8",  # which set of groups the row uses
-    stride="i8",
-    first_tap="i8",  # where the stride's taps start in Scene.taps
 )
 
 GROUP = _record(
-    first="i8",  # in Scene.members
-    stop="i8",
+    first_pulse="i8",  # in the block
+    first_member="i8",  # in Scene.members
+    count="i8",
     centre=("f8", 3),
     half_chord=("f8", 3),
     half_baseline=("f8", (3, 3)),  # at the rear, centre and front
@@ -73,37 +99,45 @@ GROUP = _record(
     half_length="f8",  # 0 for a single pulse
     forward=("f4", (3, 3)),  # the track's direction at the rear, centre and front
     plane=("f8", (3, 5)),  # the tangent plane under each; see `GroundPoints.planes`
-    start="f8",  # the record's start, in fine samples
+    start="f8",  # of the record
     offset="f4",  # farthest that a member lies from the chord, m
-    slack="f4",  # fine samples by which a member's own place and record start can move its delay
+    slack="f4",  # most by which a member's own place and record start can move its delay
 )
 
 MEMBER = _record(
-    pulse="i4",  # in the block
     along="f4",  # −1 at the group's rear, 1 at its front
     residual=("f4", 3),  # offset from the chord, m
-    lateness="f4",  # of its record's start after the group's, in fine samples
+    lateness="f4",  # of its record's start after the group's
 )
 
-_NODES = ("f4", MOST_NODES + WIDTH)
-_MEMBERS = ("f4", BATCH * WIDTH)
+TAP = _record(  # for two columns, equally far from the middle of their cell
+    even=("f4", TAPS // 2),  # weights of the sums of two such nodes
+    odd=("f4", TAPS // 2),  # and of their differences
+    even_phase=("f4", 2),
+    odd_phase=("f4", 3),
+)
+
+_MEMBERS, _NODES = ("f4", BATCH * WIDTH), ("f4", MOST_NODES * WIDTH)
 WORK = _record(
-    extra=_MEMBERS,  # length over the central ray's, m
+    # For each member, at a pixel in each lane:
+    extra=_MEMBERS,  # delay over the central ray's
     member_weight=_MEMBERS,
-    tap=("i4", BATCH * WIDTH),
-    fraction=_MEMBERS,
     cosine=_MEMBERS,  # of the phase, times the weight
     sine=_MEMBERS,
-    real=_NODES,  # the group's sums
+    tap=("i4", BATCH * WIDTH),
+    fraction=_MEMBERS,
+    # For each node, at a row in each lane:
+    real=_NODES,  # the group's sum
     imag=_NODES,
     weight=_NODES,
-    turns=("f8", MOST_NODES + WIDTH),  # phase of the central ray
-    turn_step=_NODES,
-    least_recorded=_NODES,  # fine samples from the group's delays to the record's nearer end
-    most_recorded=_NODES,
-    rearmost=_NODES,  # of the group's places in the beam, which runs from −1 to 1
-    foremost=_NODES,
-    is_awkward=_NODES,
+    phase=_NODES,  # of the central ray, within a turn
+    phase_step=_NODES,  # since the node before, in turns
+    # For each knot, at a node in each lane:
+    delays=("f8", KNOTS * MOST_NODES),
+    terms=("f4", KNOTS * MOST_NODES * TERMS),
+    is_lit=("u1", MOST_NODES),  # see `GroupSum`
+    by_record_end=("u1", MOST_NODES),
+    by_beam_edge=("u1", MOST_NODES),
 )
 
 
@@ -111,15 +145,17 @@ class Scene(NamedTuple):
     """What stays the same over a block. Positions are relative to a point in it."""
 
     constants: Record  # one CONSTANTS
-    rows: Record  # ROW
+    slabs: Record
+    bands: Record
+    knots: Record
     layers: Floats  # layer × (thickness, relative index)
     # The tables hold eight float32 to a row; see `tables`.
     column_points: Floats
     column_directions: Floats
     planes: Floats
-    taps: Floats  # column within a cell × (taps for sums, taps for phase)
-    groups: Record  # GROUP
-    members: Record  # MEMBER
+    taps: Record
+    groups: Record
+    members: Record
 
 
 class Chunk(NamedTuple):
@@ -129,6 +165,14 @@ class Chunk(NamedTuple):
     echoes: Floats  # pulse × interleaved real and imaginary spline coefficients
     share: Floats
     group_range: Integers  # grouping × (first, stop) in Scene.groups
-    # Beyond this share of the half beam, sum at every column. 0 if the window's edge is so soft
-    # that it can be interpolated.
-    edge: float
+
+
+class Totals(NamedTuple):
+    """A block's sums as they grow. The first axis is the band, and lanes run along the last."""
+
+    echo: Floats  # column × (real, imaginary)
+    weight: Floats  # column; only of the groups that were summed there
+    cell_weight: Floats  # cell × its four nearest nodes; of the groups that were interpolated
+    height: Floats  # cell: the greatest height in the beam at which a group was heard
+    wanted: Booleans  # column: where to sum, in a slab without nodes
+    awkward: Booleans  # scratch: the same for one group, and the bands of one slab

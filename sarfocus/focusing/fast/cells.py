@@ -1,0 +1,102 @@
+"""The compiled interpolation of a group's sum, from its nodes to the columns between them.
+
+A cell is the columns from one node up to the next. Two columns equally far from its middle use the
+same weights, mirrored, so they are found together from the even and odd parts of the nodes.
+"""
+
+import numpy as np
+
+from sarfocus.arrays import Floats
+from sarfocus.compiling import inlined
+from sarfocus.focusing.fast.approximations import rotate
+from sarfocus.focusing.fast.lane_memory import load, store
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, maximum, single
+from sarfocus.focusing.fast.records import TAPS, Record
+
+BEFORE = TAPS // 2 - 1
+"""Nodes that precede a cell's own first node in its stencil."""
+
+_ROUGHEST = 0.004  # turns, in the fifth and sixth differences of the phase from node to node
+
+
+@inlined
+def is_smooth(work: Record, node: int, sharp_edge: bool) -> bool:
+    """Whether the cell that starts at a node can be interpolated.
+
+    It cannot be near a record's end, at a sharp edge of the beam, or where the delay has a kink.
+    """
+    if sharp_edge and (work.by_beam_edge[node] or work.by_beam_edge[node + 1]):
+        return False
+    for other in range(node - BEFORE, node - BEFORE + TAPS):
+        if work.by_record_end[np.uint64(other)]:
+            return False
+    odd, even = _phase_parts(work, node)
+    fifth = odd[2] - 4 * odd[1] + 6 * odd[0]
+    sixth = _mirrored(work.phase_step, node + 1, 3, 3)[1] - 4 * even[1] + 5 * even[0]
+    return not any_lane(maximum(abs(fifth), 0.5 * abs(sixth)) > _ROUGHEST)
+
+
+@inlined
+def interpolate_cell(
+    work: Record, node: int, taps: Record, stride: int, echo: Floats, column: int
+) -> None:
+    """Add the cell that starts at a node to a band's `echo`, from a column."""
+    slot = node * WIDTH
+    phase = load(work.phase, slot)
+    add_echo(echo, column, load(work.real, slot), load(work.imag, slot), phase)
+    odd, even = _phase_parts(work, node)
+    middle = phase + 0.5 * odd[0]
+    real, imag = _stencil(work.real, node), _stencil(work.imag, node)
+    for place in range(1, stride // 2 + 1):
+        tap = taps[place - 1]
+        mean = middle + tap.even_phase[0] * even[0] + tap.even_phase[1] * even[1]
+        turn = tap.odd_phase[0] * odd[0] + tap.odd_phase[1] * odd[1] + tap.odd_phase[2] * odd[2]
+        (real_mean, real_step), (imag_mean, imag_step) = _filter(tap, real), _filter(tap, imag)
+        add_echo(echo, column + place, real_mean - real_step, imag_mean - imag_step, mean - turn)
+        later = column + stride - place
+        add_echo(echo, later, real_mean + real_step, imag_mean + imag_step, mean + turn)
+
+
+@inlined
+def add_echo(echo: Floats, column: int, real: Lanes, imag: Lanes, turns: Lanes) -> None:
+    slot = 2 * WIDTH * column
+    real, imag = rotate(real, imag, turns)
+    store(echo, slot, load(echo, slot) + real)
+    store(echo, slot + WIDTH, load(echo, slot + WIDTH) + imag)
+
+
+Parts = tuple[Lanes, Lanes]
+
+
+@inlined
+def _mirrored(values: Floats, node: int, before: int, after: int) -> Parts:
+    """The sum and the difference of the values at two nodes, either side of one."""
+    earlier, later = load(values, (node - before) * WIDTH), load(values, (node + after) * WIDTH)
+    return later + earlier, later - earlier
+
+
+@inlined
+def _phase_parts(work: Record, node: int) -> tuple[tuple[Lanes, ...], tuple[Lanes, ...]]:
+    """Of the steps across a cell and its neighbours, whose sums give the phase's odd part."""
+    near, far = _mirrored(work.phase_step, node + 1, 1, 1), _mirrored(work.phase_step, node + 1, 2, 2)
+    return (load(work.phase_step, (node + 1) * WIDTH), near[0], far[0]), (near[1], far[1])
+
+
+@inlined
+def _stencil(values: Floats, node: int) -> tuple[Parts, ...]:
+    return (
+        _mirrored(values, node, 0, 1),
+        _mirrored(values, node, 1, 2),
+        _mirrored(values, node, 2, 3),
+        _mirrored(values, node, 3, 4),
+        _mirrored(values, node, 4, 5),
+    )
+
+
+@inlined
+def _filter(tap: Record, stencil: tuple[Parts, ...]) -> Parts:
+    even, odd = single(0), single(0)
+    for number in range(TAPS // 2):
+        even += tap.even[number] * stencil[number][0]
+        odd += tap.odd[number] * stencil[number][1]
+    return even, odd
