@@ -1,5 +1,6 @@
 """Array types and the few helpers that every layer needs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def runs(mask: Booleans) -> list[tuple[int, int]]:
 def decibels(power: Floats) -> Floats:
     """10·log10, with zero power as −inf and no warning."""
     with np.errstate(divide="ignore"):
-        level: Floats = 10 * np.log10(power)
+        level: Floats = np.log(power) * (10 / math.log(10))  # the natural one is vectorised
     return level
 
 

@@ -36,7 +36,8 @@ def helper(function: Function) -> Function:
     Without allocation there is no reference counting, whose atomic updates would otherwise
     surround every call that passes an array.
     """
-    return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function))
+    # Unless it is stated, a function takes `forceinline` from its caller.
+    return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=False)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -22,8 +22,8 @@ PASSBAND = 0.64
 """Share of the nodes' sampling rate that the interpolator passes."""
 
 # The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
-# full width may exceed the band. At this share, white noise is interpolated to −60 dB.
-_FILL = 0.79
+# full width may exceed the band. At this share, white noise is interpolated to −59 dB.
+_FILL = 0.88
 
 
 @dataclass(frozen=True)

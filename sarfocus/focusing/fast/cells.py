@@ -8,7 +8,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.compiling import inlined
-from sarfocus.focusing.fast.approximations import rotate
+from sarfocus.focusing.fast.approximations import phasor
 from sarfocus.focusing.fast.lane_memory import load, store
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, maximum, single
 from sarfocus.focusing.fast.records import TAPS, Record
@@ -16,7 +16,7 @@ from sarfocus.focusing.fast.records import TAPS, Record
 BEFORE = TAPS // 2 - 1
 """Nodes that precede a cell's own first node in its stencil."""
 
-_ROUGHEST = 0.004  # turns, in the fifth and sixth differences of the phase from node to node
+_ROUGHEST = 0.008  # half turns, in the fifth and sixth differences of the phase from node to node
 
 
 @inlined
@@ -58,11 +58,11 @@ def interpolate_cell(
 
 
 @inlined
-def add_echo(echo: Floats, column: int, real: Lanes, imag: Lanes, turns: Lanes) -> None:
+def add_echo(echo: Floats, column: int, real: Lanes, imag: Lanes, half_turns: Lanes) -> None:
     slot = 2 * WIDTH * column
-    real, imag = rotate(real, imag, turns)
-    store(echo, slot, load(echo, slot) + real)
-    store(echo, slot + WIDTH, load(echo, slot + WIDTH) + imag)
+    cosine, sine = phasor(half_turns, single(1))
+    store(echo, slot, load(echo, slot) + real * cosine - imag * sine)
+    store(echo, slot + WIDTH, load(echo, slot + WIDTH) + real * sine + imag * cosine)
 
 
 Parts = tuple[Lanes, Lanes]
@@ -78,7 +78,10 @@ def _mirrored(values: Floats, node: int, before: int, after: int) -> Parts:
 @inlined
 def _phase_parts(work: Record, node: int) -> tuple[tuple[Lanes, ...], tuple[Lanes, ...]]:
     """Of the steps across a cell and its neighbours, whose sums give the phase's odd part."""
-    near, far = _mirrored(work.phase_step, node + 1, 1, 1), _mirrored(work.phase_step, node + 1, 2, 2)
+    near, far = (
+        _mirrored(work.phase_step, node + 1, 1, 1),
+        _mirrored(work.phase_step, node + 1, 2, 2),
+    )
     return (load(work.phase_step, (node + 1) * WIDTH), near[0], far[0]), (near[1], far[1])
 
 

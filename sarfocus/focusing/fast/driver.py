@@ -1,7 +1,6 @@
 """Feed a block's pulses to the compiled code."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -9,15 +8,14 @@ from sarfocus.arrays import Booleans, Complexes, Floats
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.approximations import spline_prefilter
-from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.focusing.fast.records import LEAD, MOST_BANDS, WORK, Chunk, Record, Totals
+from sarfocus.focusing.fast.records import LEAD, WORK, Chunk
 from sarfocus.focusing.fast.scene import build_scene
-from sarfocus.focusing.fast.sweep import add_chunk, collect
+from sarfocus.focusing.fast.sweep import add_chunk
+from sarfocus.focusing.fast.totals import aligned_zeros, collect, new_totals
 
 _OVERSAMPLING = 2
-_EDGE_HEIGHT = 0.6  # cos(πu/2), over the outer two fifths of each half of the beam
 
 
 def back_project(block: Block) -> Sums:
@@ -25,12 +23,12 @@ def back_project(block: Block) -> Sums:
     if len(block.distance) == 0:
         return block.no_sums()
     sums, at_edge = _sum(block, block.chunks())
-    rows = at_edge.any(axis=1)
+    rows = np.asarray(at_edge.any(axis=1))
     if rows.any():
         # Beside a gap or an end of the line, a pixel may hear only the edge of its beam. Its small
         # weight divides the sum and any error in it, so it is summed again with no economy.
         part, wanted = block.with_rows(rows), at_edge[rows]
-        exact, _ = _sum(part, part.chunks_reaching(wanted.any(axis=0)), wanted)
+        exact, _ = _sum(part, part.chunks_reaching(np.asarray(wanted.any(axis=0))), wanted)
         sums.echo[at_edge], sums.weight[at_edge] = exact.echo[wanted], exact.weight[wanted]
     return sums
 
@@ -80,21 +78,9 @@ class _Summation:
         self.block, self.resampler, self.plan = block, resampler, make_plan(block, only is not None)
         frequency = resampler.baseband.frequency * block.demodulates
         self.scene = build_scene(block, self.plan, resampler.rate, frequency)
-        self.scratch = _aligned_zeros((1,), WORK)
+        self.totals, self.scratch = new_totals(self.scene, only), aligned_zeros((1,), WORK)
         self.firsts = [chords.first for chords in self.plan.groupings]
         self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
-
-        bands, stride = len(self.scene.bands), self.plan.stride
-        columns = block.columns.count + stride.max()
-        cells = columns // stride[stride > 1].min(initial=columns) + 1
-        lengths = 2 * columns, columns, 4 * cells, columns // stride.min() + 1
-        self.totals = Totals(
-            *(_aligned_zeros((bands, length * WIDTH), np.float32) for length in lengths),
-            np.ones((bands, block.columns.count), bool)
-            if only is None
-            else np.ascontiguousarray(np.logical_or.reduceat(only, self.scene.bands["first_row"])),
-            np.zeros((MOST_BANDS, columns), bool),
-        )
 
     def add(
         self, pulses: slice, spectra_of: Callable[[slice], Complexes], share: Floats | Booleans
@@ -111,17 +97,6 @@ class _Summation:
 
     def result(self) -> tuple[Sums, Booleans]:
         """The sums, and the pixels that heard only an edge of the beam and are not yet exact."""
-        shape = self.block.columns.count, len(self.block.depths)
-        echo = np.empty(shape, np.complex64)
-        weight, height = np.empty(shape, np.float32), np.empty(shape, np.float32)
-        collect(self.scene, self.totals, echo.view(np.float32), weight, height)
-        at_edge = (height < _EDGE_HEIGHT) & (weight != 0) & ~self.plan.is_exact
-        return Sums(echo.T, weight.T), at_edge.T
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
-    """On a cache-line boundary, so that no vector straddles two lines."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+        sums, at_edge = collect(self.scene, self.totals)
+        at_edge[self.plan.is_exact] = False
+        return sums, at_edge

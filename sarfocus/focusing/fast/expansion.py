@@ -8,80 +8,78 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.compiling import helper, inlined
-from sarfocus.focusing.fast.approximations import beam_height, sine
-from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, double, maximum, minimum, single
+from sarfocus.focusing.fast.approximations import beam_height
+from sarfocus.focusing.fast.lane_memory import add_scaled, load, store
+from sarfocus.focusing.fast.lanes import (
+    WIDTH,
+    Lanes,
+    double,
+    lane_numbers,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+)
 from sarfocus.focusing.fast.rays import trace
 from sarfocus.focusing.fast.records import KNOTS, TERMS, Record, Scene
-from sarfocus.focusing.fast.tables import Vector, combine, dot3, pixels_at, scaled
+from sarfocus.focusing.fast.tables import combine, dot3, pixels_at
+
+_STEP = 0.01  # of the half beam, over which the height's slope is found
 
 
 class Expansion(NamedTuple):
-    """The variable is a member's place along the chord, from −1 to 1.
+    """Polynomials in a member's place along the chord, from −1 to 1. Delays are in fine samples.
 
-    With u the place in the beam, also from −1 to 1, every window is a polynomial in the
-    "height" cos(πu/2), which is expanded in place of u itself.
+    With u the place in the beam, also from −1 to 1, every window is a constant plus the square of
+    a smooth "height", which is cos(πu/2) near the edges. That is expanded in place of u itself.
     """
 
-    delay: Lanes  # of the central ray, in fine samples and double precision
-    delay_terms: Vector  # of along, along² and along³
-    gradient: Vector  # of the delay with an offset from the chord
-    gradient_rate: Vector
-    height_terms: Vector  # of 1, along and along²
-    height_per_lean: Lanes  # an offset swings the ray, by the mixed derivative `gradient_rate`
+    delay_linear: Lanes  # over the central ray's
+    delay_square: Lanes
+    delay_cubic: Lanes
+    first_gradient: Lanes  # of the delay, with an offset from the chord along each of its axes
+    second_gradient: Lanes
+    first_lean: Lanes  # how those change along the chord
+    second_lean: Lanes
+    height: Lanes
+    height_linear: Lanes
+    height_square: Lanes
+    height_per_lean: Lanes  # an offset swings the ray, by the same mixed derivative
     across: Lanes  # u of the central ray
     across_spread: Lanes  # most by which a member's differs
 
 
 @helper
 def trace_knots(
-    work: Record, scene: Scene, slab: Record, group: Record, column: Lanes, first_node: int
+    work: Record, scene: Scene, slab: Record, group: Record, first: int, step: int, count: int
 ) -> None:
-    """Keep each knot's expansion at a column in each lane, as the nodes from `first_node`."""
-    for number in range(slab.knot_count):
-        rays = _expand(scene, scene.knots[slab.first_knot + number], group, column)
-        slot = first_node * KNOTS + number * WIDTH
-        store(work.delays, slot, rays.delay)
-        terms = rays.delay_terms + rays.gradient + rays.gradient_rate + rays.height_terms
-        for term, value in enumerate(terms + (rays.height_per_lean, rays.across, rays.across_spread)):  # noqa: RUF005
-            store(work.terms, slot * TERMS + term * WIDTH, value)
+    """Keep each knot's expansion at `count` nodes, which lie `step` columns apart from `first`."""
+    for node in range(0, count, WIDTH):
+        column = (lane_numbers() + node) * step + first
+        for number in range(slab.knot_count):
+            delay, terms = _expand(scene, scene.knots[slab.first_knot + number], group, column)
+            slot = node * KNOTS + number * WIDTH
+            store(work.delays, slot, delay)
+            for term in range(TERMS):
+                store(work.terms, slot * TERMS + term * WIDTH, terms[term])
 
 
 @inlined
-def expansion_at(work: Record, band: Record, node: int) -> Expansion:
-    """At one of the kept nodes, and a row of the band in each lane."""
-    first, lane = node & -WIDTH, node & (WIDTH - 1)
-    delay = double(0)
+def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansion]:
+    """The central delay and the polynomials at a kept node, for a row of the band in each lane."""
+    first, lane = (node & -WIDTH) * KNOTS, node & (WIDTH - 1)
+    delay, zero = double(0), single(0)
+    rays = Expansion(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
     for knot in range(KNOTS):
-        at_knot = work.delays[np.uint64(first * KNOTS + knot * WIDTH + lane)]
-        delay += load(band.blend, knot * WIDTH) * at_knot
-    terms, start, blend = work.terms, first * KNOTS * TERMS + lane, band.blend
-    last = _blend_three(terms, start + 12 * WIDTH, blend)
-    return Expansion(
-        delay,
-        _blend_three(terms, start, blend),
-        _blend_three(terms, start + 3 * WIDTH, blend),
-        _blend_three(terms, start + 6 * WIDTH, blend),
-        _blend_three(terms, start + 9 * WIDTH, blend),
-        *last,
-    )
+        weight, slot = load(band.blend, knot * WIDTH), first + knot * WIDTH
+        delay += weight * work.delays[np.uint64(slot + lane)]
+        rays = add_scaled(rays, single(weight), work.terms, slot * TERMS + lane)
+    return delay, rays
 
 
 @inlined
-def _blend_three(terms: Floats, start: int, blend: Floats) -> Vector:
-    first, second, third = single(0), single(0), single(0)
-    for knot in range(KNOTS):
-        weight, slot = single(load(blend, knot * WIDTH)), start + knot * TERMS * WIDTH
-        first += weight * terms[np.uint64(slot)]
-        second += weight * terms[np.uint64(slot + WIDTH)]
-        third += weight * terms[np.uint64(slot + 2 * WIDTH)]
-    return first, second, third
-
-
-@inlined
-def _expand(scene: Scene, knot: Record, group: Record, column: Lanes) -> Expansion:
+def _expand(scene: Scene, knot: Record, group: Record, column: Lanes) -> tuple[Lanes, Expansion]:
     constants = scene.constants[0]
     pixels = pixels_at(scene, column, knot.depth)
     middle = int(np.int64(0))  # a literal would compile a copy of `trace` for each side
@@ -94,27 +92,41 @@ def _expand(scene: Scene, knot: Record, group: Record, column: Lanes) -> Expansi
     both = combine(one, front.gradient, one, rear.gradient)
     cubic = dot3(combine(one, both, single(-2), centre.gradient), group.half_chord) * (1 / 6)
     ahead, behind = single(front.length - centre.length), single(rear.length - centre.length)
+    lean = combine(half, front.gradient, single(-0.5), rear.gradient)
 
-    across, at_rear = _across(constants, centre.sine), _across(constants, rear.sine)
-    at_front = _across(constants, front.sine)
-    height, rear_height = beam_height(across), beam_height(at_rear)
-    front_height = beam_height(at_front)
+    across, height = _in_beam(constants, centre.sine)
+    rear_across, rear_height = _in_beam(constants, rear.sine)
+    front_across, front_height = _in_beam(constants, front.sine)
     half_length = max(group.half_length, 1e-9)
     swing = constants.beam_scale / (constants.antenna_index * half_length)
-    spread = maximum(abs(at_front - across), abs(at_rear - across))
-    return Expansion(
-        centre.length * constants.samples_per_metre,
-        scaled(rate, (half * (ahead - behind) - cubic, half * (ahead + behind), cubic)),
-        scaled(rate, centre.gradient),
-        combine(half * rate, front.gradient, -0.5 * rate, rear.gradient),
-        (height, half * (front_height - rear_height), half * (front_height + rear_height) - height),
-        sine(0.25 * across) * (np.pi / 2 * swing / constants.samples_per_metre),
+    spread = maximum(abs(front_across - across), abs(rear_across - across))
+    return centre.length * constants.samples_per_metre, Expansion(
+        rate * (half * (ahead - behind) - cubic),
+        rate * half * (ahead + behind),
+        rate * cubic,
+        rate * dot3(centre.gradient, group.axes[0]),
+        rate * dot3(centre.gradient, group.axes[1]),
+        rate * dot3(lean, group.axes[0]),
+        rate * dot3(lean, group.axes[1]),
+        height,
+        half * (front_height - rear_height),
+        half * (front_height + rear_height) - height,
+        (_height(constants, across - _STEP) - _height(constants, across + _STEP))
+        / rate
+        * (swing / (2 * _STEP)),
         across,
         spread * (1 + 2 * group.offset / half_length),
     )
 
 
 @inlined
-def _across(constants: Record, ray_sine: Lanes) -> Lanes:
-    """Held short of 3, where the height would come round to the beam again."""
-    return minimum(maximum((ray_sine - constants.beam_centre) * constants.beam_scale, -2.5), 2.5)
+def _in_beam(constants: Record, ray_sine: Lanes) -> tuple[Lanes, Lanes]:
+    """u, held short of 3, where the height would come round to the beam again; and the height."""
+    across = minimum(maximum((ray_sine - constants.beam_centre) * constants.beam_scale, -2.5), 2.5)
+    return across, _height(constants, across)
+
+
+@inlined
+def _height(constants: Record, across: Lanes) -> Lanes:
+    cosine = beam_height(across)
+    return cosine * sqrt(1 + constants.window[2] * cosine * cosine)

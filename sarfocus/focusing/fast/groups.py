@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers, dot
+from sarfocus.arrays import Floats, Integers, dot, unit
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.records import GROUP, MEMBER, Record
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -52,9 +52,21 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
     prior = 1e-3 * forward[first] * half_length[:, None]
     half_chord = (mean(spread * antenna) + prior) / (mean(spread**2) + 1e-3)
     centre = mean(antenna - along * half_chord[group])
-    residual = antenna - centre[group] - along * half_chord[group]
-    centre += block.antenna[first]
-    return Chords(first, middle, half_length, centre, half_chord, group, along[:, 0], residual)
+    # Each pulse is then placed at its foot on the chord, which is made to span them all.
+    antenna -= centre[group]
+    foot = dot(antenna, half_chord[group]) / np.maximum(dot(half_chord, half_chord), 1e-30)[group]
+    residual = antenna - foot[:, None] * half_chord[group]
+    stretch = np.maximum(np.maximum.reduceat(np.abs(foot), first), 1)
+    return Chords(
+        first,
+        middle,
+        half_length * stretch,
+        centre + block.antenna[first],
+        half_chord * stretch[:, None],
+        group,
+        foot / stretch[group],
+        residual,
+    )
 
 
 def pack_groups(
@@ -62,7 +74,9 @@ def pack_groups(
 ) -> tuple[Record, Record]:
     """GROUP and MEMBER records, for fine samples at `sample_rate` Hz."""
     members = np.zeros(len(block.distance), MEMBER)
-    members["along"], members["residual"] = chords.along, chords.residual
+    axes = _axes(chords.half_chord)
+    members["along"] = chords.along
+    members["residual"] = dot(axes[chords.group], chords.residual[:, None])
     start = block.start_time * sample_rate
     members["lateness"] = start - start[chords.first][chords.group]
 
@@ -70,6 +84,7 @@ def pack_groups(
     groups["first_pulse"], groups["first_member"] = chords.first, first_member + chords.first
     groups["count"] = np.diff(chords.first, append=len(members))
     groups["centre"], groups["half_chord"] = chords.centre - origin, chords.half_chord
+    groups["axes"] = axes
     groups["distance"], groups["half_length"] = chords.distance, chords.half_length
     anchors = chords.distance[:, None] + chords.half_length[:, None] * [-1, 0, 1]
     surface = block.ground.at(anchors.ravel())
@@ -89,3 +104,9 @@ def pack_groups(
     slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
     groups["slack"] = np.maximum.reduceat(slack, chords.first)
     return groups, members
+
+
+def _axes(chords: Floats) -> Floats:
+    """Two unit vectors square to each chord and to each other."""
+    first = unit(np.cross(chords, np.eye(3)[np.abs(chords).argmin(axis=1)]))
+    return np.stack([first, unit(np.cross(chords, first))], axis=1)

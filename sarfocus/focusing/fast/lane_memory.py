@@ -4,8 +4,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
+from sarfocus.compiling import FAST_MATH
 from sarfocus.focusing.fast.lanes import (
     INT,
     SINGLE,
@@ -16,6 +18,7 @@ from sarfocus.focusing.fast.lanes import (
     shuffle,
     vector_type,
 )
+
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
@@ -34,6 +37,22 @@ def _load(_: Any, array: Any, start: Any) -> Any:
     return kind(array, types.intp), lower
 
 
+def _add_scaled(_: Any, sums: Any, factor: Any, array: Any, start: Any) -> Any:
+    """sums[k] + factor · array[start + k·WIDTH], for a tuple of lanes and a float32 array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, array, values[2], values[3], ir.FloatType())
+        results = []
+        for number, total in enumerate(cgutils.unpack_tuple(builder, values[0])):
+            value = builder.load(builder.gep(first, [INT(number * WIDTH)]))
+            value = convert(context, builder, value, types.float32, SINGLE)
+            product = builder.fmul(values[1], value, flags=FAST_MATH)
+            results.append(builder.fadd(total, product, flags=FAST_MATH))
+        return context.make_tuple(builder, sums, results)
+
+    return sums(sums, SINGLE, array, types.intp), lower
+
+
 def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
     kind = LanesType(array.dtype)
 
@@ -44,21 +63,25 @@ def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
-def _load_eights(_: Any, array: Any, start: Any) -> Any:
+def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
     """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
 
     Each lane's eight values are read at once and then transposed, which is several times faster
-    than eight gathers. `start` is lanes, or an int32 array that begins with them.
+    than eight gathers. The starts are `first` plus some lanes, or lie in an int32 array from
+    `first` on.
     """
     result = types.UniTuple(SINGLE, 8)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def four(lane: int, half: int) -> Any:
-            if start == WHOLE:
+            if starts == WHOLE:
                 index = builder.extract_element(values[1], INT(lane))
             else:
-                index = builder.load(_address(context, builder, start, values[1], INT(lane), INT))
+                place = builder.add(values[2], values[2].type(lane))
+                index = builder.load(_address(context, builder, starts, values[1], place, INT))
             index = builder.zext(index, ir.IntType(64))
+            if starts == WHOLE:
+                index = builder.add(index, values[2])
             index = builder.add(index, index.type(4 * half))
             kind = ir.VectorType(ir.FloatType(), 4)
             return builder.load(_address(context, builder, array, values[0], index, kind), align=4)
@@ -82,7 +105,8 @@ def _load_eights(_: Any, array: Any, start: Any) -> Any:
                 columns += [mix(front, back, 0, 1, 4, 5), mix(front, back, 2, 3, 6, 7)]
         return context.make_tuple(builder, result, columns)
 
-    return result(array, start), lower
+    return result(array, starts, types.intp), lower
 
 
 load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
+add_scaled = intrinsic(_add_scaled)

@@ -177,6 +177,17 @@ def _where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     return (_common(chosen, other) or SINGLE)(mask, chosen, other), lower
 
 
+def _negate_odd(_: Any, value: Any, count: Any) -> Any:
+    """value · (−1)^count."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sign = builder.shl(values[1], values[1].type([31] * WIDTH))
+        bits = builder.bitcast(values[0], sign.type)
+        return builder.bitcast(builder.xor(bits, sign), values[0].type)
+
+    return SINGLE(SINGLE, WHOLE), lower
+
+
 def _any_lane(_: Any, mask: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], ir.IntType(WIDTH))
@@ -185,6 +196,5 @@ def _any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), lower
 
 
-
-
-lane_numbers, where, any_lane = intrinsic(_lane_numbers), intrinsic(_where), intrinsic(_any_lane)
+lane_numbers, where = intrinsic(_lane_numbers), intrinsic(_where)
+negate_odd, any_lane = intrinsic(_negate_odd), intrinsic(_any_lane)

@@ -12,7 +12,7 @@ from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import TAPS
 from sarfocus.focusing.fast.slabs import Slab, divide_rows
 
-_GROUP_SIZES = (0, 3, 6, 12, 20, 32, 64, 128)  # in pulse spacings; 0 is single pulses
+_GROUP_SIZES = (0, 3, 6, 12, 20, 26, 32, 64, 128)  # in pulse spacings; 0 is single pulses
 _LONGEST_STRIDE = 128
 
 # Measured costs, against that of one pulse at one node of a band: of a ray, of starting a node's

@@ -132,7 +132,9 @@ def _frame(knot: Record, plane: Plane, antenna: tuple[float, float, float], pixe
 def _search(frame: Frame, layers: Floats, knot: Record, q: Lanes, constants: Record) -> Lanes:
     """Newton's method from q, never below the small-angle value."""
     first, last, tilt = single(frame.first), single(frame.last), frame.tilt_cosine
-    least = 1 / (first * (1 / knot.first_index) + tilt * knot.between + last * (1 / knot.last_index))
+    least = 1 / (
+        first * (1 / knot.first_index) + tilt * knot.between + last * (1 / knot.last_index)
+    )
     if constants.small_angle or knot.medium == 0:
         return least
     q, range_squared = maximum(q, least), single(frame.range_squared)
@@ -161,7 +163,9 @@ def _add_medium(
 
 
 @inlined
-def _exact_ray(frame: Frame, layers: Floats, knot: Record, q: Lanes) -> tuple[Lanes, Vector, Vector]:
+def _exact_ray(
+    frame: Frame, layers: Floats, knot: Record, q: Lanes
+) -> tuple[Lanes, Vector, Vector]:
     """The length p·R_G + Σ d_i·sqrt(n_i² − p²), its gradient, and the first leg's direction."""
     square = frame.range_squared * q * q
     cosine, upper = 1 / sqrt(1 + square), _radical(knot.first_index, square)

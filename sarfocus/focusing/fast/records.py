@@ -21,7 +21,7 @@ TAPS = 10
 MOST_NODES, BATCH = 128, 64
 """Nodes, and members of a group, in hand at once. Their scratch arrays fit the fastest cache."""
 
-TERMS = 15
+TERMS = 13
 """Single-precision numbers in an `Expansion`."""
 
 LEAD = 8
@@ -41,9 +41,9 @@ CONSTANTS = _record(
     antenna_index="f8",
     beam_centre="f4",  # sine
     beam_scale="f4",  # 1 / the beam's half width in sine
-    window=("f4", 3),  # coefficients of 1, h² and h⁴, where h = cos(πu/2)
+    window=("f4", 3),  # a, b and c in a + b·h²·(1 + c·h²), where h = cos(πu/2)
     samples_per_metre="f8",  # of one-way optical length
-    turns_per_sample="f8",
+    half_turns_per_sample="f8",
     record_length="f8",
     column_start="f8",  # m
     column_step="f8",
@@ -93,6 +93,7 @@ GROUP = _record(
     count="i8",
     centre=("f8", 3),
     half_chord=("f8", 3),
+    axes=("f4", (2, 3)),  # square to the chord
     half_baseline=("f8", (3, 3)),  # at the rear, centre and front
     baseline_ahead="f8",  # its part along the track
     distance="f8",
@@ -106,7 +107,7 @@ GROUP = _record(
 
 MEMBER = _record(
     along="f4",  # −1 at the group's rear, 1 at its front
-    residual=("f4", 3),  # offset from the chord, m
+    residual=("f4", 2),  # offset from the chord along the group's axes, m
     lateness="f4",  # of its record's start after the group's
 )
 
@@ -121,6 +122,7 @@ _MEMBERS, _NODES = ("f4", BATCH * WIDTH), ("f4", MOST_NODES * WIDTH)
 WORK = _record(
     # For each member, at a pixel in each lane:
     extra=_MEMBERS,  # delay over the central ray's
+    member_height=_MEMBERS,
     member_weight=_MEMBERS,
     cosine=_MEMBERS,  # of the phase, times the weight
     sine=_MEMBERS,
@@ -130,14 +132,16 @@ WORK = _record(
     real=_NODES,  # the group's sum
     imag=_NODES,
     weight=_NODES,
-    phase=_NODES,  # of the central ray, within a turn
-    phase_step=_NODES,  # since the node before, in turns
+    phase=_NODES,  # of the central ray, in half turns from −1 to 1
+    phase_step=_NODES,  # since the node before
+    inset=_NODES,  # 1 − |u| of the central ray, or 0 if the group was not heard
+    # Whether for some row and member at each node, the ray may be
+    is_lit=("u1", MOST_NODES),  # in the beam, with its echo recorded;
+    by_record_end=("u1", MOST_NODES),  # at or past an end of the record;
+    by_beam_edge=("u1", MOST_NODES),  # at or past an edge of the beam.
     # For each knot, at a node in each lane:
     delays=("f8", KNOTS * MOST_NODES),
     terms=("f4", KNOTS * MOST_NODES * TERMS),
-    is_lit=("u1", MOST_NODES),  # see `GroupSum`
-    by_record_end=("u1", MOST_NODES),
-    by_beam_edge=("u1", MOST_NODES),
 )
 
 
@@ -173,6 +177,6 @@ class Totals(NamedTuple):
     echo: Floats  # column × (real, imaginary)
     weight: Floats  # column; only of the groups that were summed there
     cell_weight: Floats  # cell × its four nearest nodes; of the groups that were interpolated
-    height: Floats  # cell: the greatest height in the beam at which a group was heard
+    inset: Floats  # cell: how far inside the half beam a group was heard, at the most
     wanted: Booleans  # column: where to sum, in a slab without nodes
     awkward: Booleans  # scratch: the same for one group, and the bands of one slab

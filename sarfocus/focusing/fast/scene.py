@@ -10,7 +10,17 @@ from sarfocus.focusing.fast.cells import BEFORE
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.media import describe_knots
 from sarfocus.focusing.fast.plan import Plan
-from sarfocus.focusing.fast.records import BAND, CONSTANTS, GROUP, MEMBER, SLAB, TAP, TAPS, Record, Scene
+from sarfocus.focusing.fast.records import (
+    BAND,
+    CONSTANTS,
+    GROUP,
+    MEMBER,
+    SLAB,
+    TAP,
+    TAPS,
+    Record,
+    Scene,
+)
 from sarfocus.focusing.fast.slabs import lagrange, pack_bands
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -35,6 +45,7 @@ def build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float) 
     planes = block.ground.at(np.arange(plane_start, plane_end + 2 * plane_step, plane_step))
 
     flat, first, second = block.beam.cosine_terms
+    gain = 2 * first - 8 * second
     constants = np.zeros(1, CONSTANTS)
     for name, value in {
         "small_angle": block.optics.path == "small-angle",
@@ -45,8 +56,8 @@ def build_scene(block: Block, plan: Plan, sample_rate: float, frequency: float) 
         "antenna_index": block.optics.antenna_index,
         "beam_centre": block.beam.centre,
         "beam_scale": 1 / block.beam.half_width,
-        "window": (flat - first + second, 2 * first - 8 * second, 8 * second),
-        "turns_per_sample": frequency / sample_rate,
+        "window": (flat - first + second, gain, 8 * second / (gain or 1)),
+        "half_turns_per_sample": 2 * frequency / sample_rate,
         "samples_per_metre": 2 * sample_rate / SPEED_OF_LIGHT,
         "record_length": block.radar.duration * sample_rate,
         "column_start": block.columns.start,
@@ -110,6 +121,8 @@ def _taps(stride: int) -> Record:
     taps["even"], taps["odd"] = (after + before) / 2, (after - before) / 2
     # Phase is a smooth ramp: Lagrange, on the steps from node to node.
     weights = lagrange(nodes[half - 3 : half + 3], later)
-    after, before = (np.cumsum(side, axis=1)[:, ::-1] for side in (weights[:, :2:-1], weights[:, :3]))
+    after, before = (
+        np.cumsum(side, axis=1)[:, ::-1] for side in (weights[:, :2:-1], weights[:, :3])
+    )
     taps["even_phase"], taps["odd_phase"] = (after + before)[:, 1:] / 2, (after - before) / 2
     return taps

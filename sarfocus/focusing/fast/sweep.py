@@ -1,17 +1,22 @@
 """The compiled loops over slabs, groups, bands and columns."""
 
+from typing import cast
+
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats
+from sarfocus.arrays import Booleans, Floats
 from sarfocus.compiling import compiled, helper, inlined
 from sarfocus.focusing.fast.cells import BEFORE, add_echo, interpolate_cell, is_smooth
 from sarfocus.focusing.fast.expansion import trace_knots
 from sarfocus.focusing.fast.group_sum import sum_group
 from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, double, floor, lane_numbers, maximum, single
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, maximum
 from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, Record, Scene, Totals
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
+# Numba would compile a copy of a function for each plain literal that it is called with.
+_FIRST, _EVERY = cast(int, np.int64(0)), cast(int, np.int64(1))
+_YES, _NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 @compiled
@@ -21,7 +26,9 @@ def add_chunk(scene: Scene, chunk: Chunk, totals: Totals, scratch: Record) -> No
     for number in range(len(scene.slabs)):
         slab = scene.slabs[number]
         wanted = totals.wanted[slab.first_band :]
-        for index in range(chunk.group_range[slab.grouping, 0], chunk.group_range[slab.grouping, 1]):
+        for index in range(
+            chunk.group_range[slab.grouping, 0], chunk.group_range[slab.grouping, 1]
+        ):
             group = scene.groups[index]
             rear = group.distance - group.half_length + slab.rear - constants.column_start
             front = group.distance + group.half_length + slab.front - constants.column_start
@@ -36,7 +43,7 @@ def add_chunk(scene: Scene, chunk: Chunk, totals: Totals, scratch: Record) -> No
                     _add_cells(work, scene, chunk, slab, group, totals, cell, count)
 
 
-@helper
+@inlined
 def _add_cells(
     work: Record,
     scene: Scene,
@@ -48,31 +55,18 @@ def _add_cells(
     count: int,
 ) -> None:
     """Sum the group at the nodes around some cells, and interpolate where that is accurate."""
-    stride, sharp_edge, node_count = slab.stride, scene.constants[0].sharp_edge, count + TAPS - 1
-    for node in range(0, node_count, WIDTH):
-        trace_knots(work, scene, slab, group, (lane_numbers() + (first - BEFORE + node)) * stride, node)
-
+    constants, stride, nodes = scene.constants[0], slab.stride, (_FIRST, count + TAPS - 1)
+    trace_knots(work, scene, slab, group, (first - BEFORE) * stride, stride, nodes[1])
     taps, any_awkward = scene.taps[slab.first_tap :], False
     for number in range(slab.band_count):
-        band, turns = slab.first_band + number, double(0)
-        for node in range(node_count):
-            found = sum_group(work, scene, chunk, scene.bands[band], group, node, not sharp_edge)
-            store(work.real, node * WIDTH, found.real)
-            store(work.imag, node * WIDTH, found.imag)
-            store(work.weight, node * WIDTH, found.weight)
-            store(work.phase, node * WIDTH, found.turns - floor(found.turns))
-            store(work.phase_step, node * WIDTH, found.turns - turns)
-            work.is_lit[node], turns = found.is_lit, found.turns
-            work.by_record_end[node] = found.by_record_end
-            work.by_beam_edge[node] = found.by_beam_edge
-            if BEFORE <= node < BEFORE + count:
-                _raise(totals.height[band], first + node - BEFORE, found.height)
-
+        band = slab.first_band + number
+        sum_group(work, constants, chunk, scene.bands[band], group, scene.members, nodes, _YES)
         for cell in range(first, first + count):
             node = cell - first + BEFORE
             if not (work.is_lit[node] or work.is_lit[node + 1]):
                 continue
-            if is_smooth(work, node, sharp_edge):
+            _raise(totals.inset[band], cell, load(work.inset, node * WIDTH))
+            if is_smooth(work, node, constants.sharp_edge):
                 interpolate_cell(work, node, taps, stride, totals.echo[band], cell * stride)
                 for near in range(4):
                     weight = load(work.weight, (node - 1 + near) * WIDTH)
@@ -103,23 +97,37 @@ def _add_columns(
     stop: int,
 ) -> None:
     """Sum the group at the wanted columns of a range, with no interpolation."""
-    taper, no_node = bool(np.bool_(True)), int(np.int64(0))  # literals would compile copies
+    constants = scene.constants[0]
     for start in range(first, stop, WIDTH):
         is_traced = False
         for number in range(slab.band_count):
-            band = slab.first_band + number
-            for column in range(start, min(start + WIDTH, stop)):
-                if not wanted[number, column]:
-                    continue
-                if not is_traced:
-                    trace_knots(work, scene, slab, group, lane_numbers() + start, no_node)
-                    is_traced = True
-                found = sum_group(work, scene, chunk, scene.bands[band], group, column - start, taper)
-                turns = single(found.turns - floor(found.turns))
-                add_echo(totals.echo[band], column, found.real, found.imag, turns)
-                _add(totals.weight[band], column, found.weight)
-                if slab.stride == 1:
-                    _raise(totals.height[band], column, found.height)
+            band, nodes = (
+                slab.first_band + number,
+                _span(wanted[number, start : min(start + WIDTH, stop)]),
+            )
+            if nodes[0] < nodes[1] and not is_traced:
+                trace_knots(work, scene, slab, group, start, _EVERY, _EVERY)
+                is_traced = True
+            sum_group(work, constants, chunk, scene.bands[band], group, scene.members, nodes, _NO)
+            for node in range(*nodes):
+                slot, column = node * WIDTH, start + node
+                if wanted[number, column]:
+                    real, imag = load(work.real, slot), load(work.imag, slot)
+                    add_echo(totals.echo[band], column, real, imag, load(work.phase, slot))
+                    _add(totals.weight[band], column, load(work.weight, slot))
+                    if slab.stride == 1:
+                        _raise(totals.inset[band], column, load(work.inset, slot))
+
+
+@inlined
+def _span(flags: Booleans) -> tuple[int, int]:
+    """From the first that is set to just past the last."""
+    first, stop = 0, len(flags)
+    while first < stop and not flags[first]:
+        first += 1
+    while first < stop and not flags[stop - 1]:
+        stop -= 1
+    return first, stop
 
 
 @inlined
@@ -130,30 +138,3 @@ def _add(totals: Floats, place: int, value: Lanes) -> None:
 @inlined
 def _raise(totals: Floats, place: int, value: Lanes) -> None:
     store(totals, place * WIDTH, maximum(load(totals, place * WIDTH), value))
-
-
-@compiled
-def collect(scene: Scene, totals: Totals, echo: Floats, weight: Floats, height: Floats) -> None:
-    """The totals as column × row. `echo` has real and imaginary parts interleaved."""
-    for number in range(len(scene.slabs)):
-        slab = scene.slabs[number]
-        for column in range(len(weight)):
-            cell, place = divmod(column, slab.stride)
-            t = place / slab.stride
-            cubic = (
-                -t * (t - 1) * (t - 2) / 6,
-                (t + 1) * (t - 1) * (t - 2) / 2,
-                -(t + 1) * t * (t - 2) / 2,
-                (t + 1) * t * (t - 1) / 6,
-            )
-            for band in range(slab.first_band, slab.first_band + slab.band_count):
-                for near in range(4 * (slab.stride > 1)):
-                    at_node = load(totals.cell_weight[band], (4 * cell + near) * WIDTH)
-                    _add(totals.weight[band], column, cubic[near] * at_node)
-                first_row, sums = scene.bands[band].first_row, totals.echo[band, 2 * WIDTH * column :]
-                for lane in range(np.uint64(scene.bands[band].row_count)):
-                    row = np.uint64(first_row + lane)
-                    echo[column, 2 * row] = sums[lane]
-                    echo[column, 2 * row + 1] = sums[WIDTH + lane]
-                    weight[column, row] = totals.weight[band, column * WIDTH + lane]
-                    height[column, row] = totals.height[band, cell * WIDTH + lane]

@@ -76,7 +76,10 @@ def rounded(vector: Vector) -> Vector:
 def pixels_at(scene: Scene, column: Lanes, depth: float) -> Pixels:
     constants = scene.constants[0]
     start = minimum(column + constants.column_margin, constants.last_column) * 8
-    p, d = load_eights(scene.column_points, start), load_eights(scene.column_directions, start)
+    p, d = (
+        load_eights(scene.column_points, start, 0),
+        load_eights(scene.column_directions, start, 0),
+    )
     point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
     up = double(d[0]), double(d[1]), double(d[2])
     up = scaled(1.5 - 0.5 * dot3(up, up), up)  # undo the rounding of its length
@@ -92,7 +95,7 @@ def plane_at(scene: Scene, distance: Lanes) -> Plane:
     place = minimum(maximum(place, 0), constants.last_plane - 1)
     knot = floor(place)
     start, later = whole(knot) * 8, place - knot
-    a, b = load_eights(scene.planes, start), load_eights(scene.planes, start + 8)
+    a, b = load_eights(scene.planes, start, 0), load_eights(scene.planes, start, 8)
     earlier = 1 - later
     normal = combine(
         earlier - earlier * a[3], (a[0], a[1], a[2]), later - later * b[3], (b[0], b[1], b[2])
