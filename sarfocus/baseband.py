@@ -6,7 +6,6 @@ continued (`record_ends`), so that there is no step. And the spectrum falls smoo
 the band, so that what is left dies out within a few dozen samples.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +18,7 @@ from sarfocus.record_ends import RecordEnds
 
 # Range cells of silence between the two mirror images. A sharp roll-off, or none, needs more.
 _SHORT_SILENCE, _LONG_SILENCE = 8, 96
-_CACHED_PULSES = 32  # transformed at a time, so that they stay in the processor's cache
+_CACHED_SAMPLES = 65_536  # transformed at a time, so that they stay in the processor's cache
 _ROLL_OFF = 0.1  # of the bandwidth, outside each edge of a real record's band
 # Width of a complex record's roll-off, over the sample rate. Any narrower, and it rings by itself.
 _LEAST_SPARE, _MOST_SPARE = 0.02, 0.07
@@ -74,44 +73,32 @@ class Baseband:
         """Each bin's distance from `frequency`, Hz."""
         return np.fft.fftfreq(self.count, 1 / self.rate)
 
+    @property
+    def rolls_off_gently(self) -> bool:
+        """Whether the records are complex, with room for the widest roll-off."""
+        return self.radar.is_complex and self._spare == _MOST_SPARE
+
     def resample(
-        self,
-        samples: Samples,
-        start_time: Floats,
-        factor: int,
-        gain: Samples | float = 1.0,
-        out: Complexes | None = None,
+        self, samples: Samples, start_time: Floats, factor: int, gain: Samples | float = 1.0
     ) -> Complexes:
         """Records at `factor` times `rate`, over one period from their own start times.
 
         `gain` is a filter's response at `offsets`, for all pulses or for each.
         """
-        spectra_of = self.spectra_on_demand(samples, start_time)
-        return self.synthesise(spectra_of, len(samples), factor, gain, out)
+        fine = np.empty((len(samples), factor * self.count), np.complex64)
+        return self.synthesise(self.spectra(samples, start_time), gain, fine)
 
-    def spectra_on_demand(
-        self, samples: Samples, start_time: Floats
-    ) -> Callable[[slice], Complexes]:
-        return lambda some: self.spectra(samples[some], start_time[some])
-
-    def synthesise(
-        self,
-        spectra_of: Callable[[slice], Complexes],
-        count: int,
-        factor: int,
-        gain: Samples | float,
-        out: Complexes | None,
-    ) -> Complexes:
-        """The same for `count` pulses, from a function that gives the `spectra` of some."""
+    def synthesise(self, spectra: Complexes, gain: Samples | float, fine: Complexes) -> Complexes:
+        """The same from `spectra`, into `fine`, whose length sets the rate."""
         gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
-        gain, half = np.broadcast_to(gain, (count, self.count)), self.count // 2
-        fine = np.empty((count, factor * self.count), np.complex64) if out is None else out
-        for start in range(0, count, _CACHED_PULSES):
-            some = slice(start, min(start + _CACHED_PULSES, count))
-            spectra, padded = spectra_of(some), fine[some]
+        gain, half = np.broadcast_to(gain, spectra.shape), self.count // 2
+        step = max(_CACHED_SAMPLES // fine.shape[1], 8)
+        for start in range(0, len(spectra), step):
+            some = slice(start, min(start + step, len(spectra)))
+            padded = fine[some]
             padded[:, half:-half] = 0
-            np.multiply(spectra[:, :half], gain[some, :half], out=padded[:, :half])
-            np.multiply(spectra[:, half:], gain[some, half:], out=padded[:, -half:])
+            np.multiply(spectra[some, :half], gain[some, :half], out=padded[:, :half])
+            np.multiply(spectra[some, half:], gain[some, half:], out=padded[:, -half:])
             done = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
             if not np.may_share_memory(done, padded):
                 padded[:] = done
@@ -133,20 +120,26 @@ class Baseband:
         spectra *= np.exp(-2j * np.pi * self.frequency * start_time)[:, None]
         return spectra
 
-    @cached_property
-    def _band(self) -> Floats:
+    def response(self, offsets: Floats) -> Floats:
         """1 across the band, or 2 for real records, which makes an analytic signal of them."""
         radar = self.radar
         nyquist = 0.5 / radar.sample_interval
         if radar.is_complex:
-            spare = min(0.5 - 0.5 / radar.samples_per_cell, _MOST_SPARE)
-            if spare < _LEAST_SPARE:
-                return np.ones(self.count)
-            return smooth_step((nyquist - np.abs(self.offsets)) * radar.sample_interval / spare)
-        frequency = self.frequency + self.offsets
+            if self._spare < _LEAST_SPARE:
+                return np.ones(len(offsets))
+            return smooth_step((nyquist - np.abs(offsets)) * radar.sample_interval / self._spare)
+        frequency = self.frequency + offsets
         # The taper must end before the band's mirror image begins.
         floor = radar.carrier_frequency // nyquist * nyquist
         taper = _ROLL_OFF * radar.bandwidth
         lowest = max(radar.carrier_frequency - radar.bandwidth / 2 - taper, floor)
         highest = min(radar.carrier_frequency + radar.bandwidth / 2 + taper, floor + nyquist)
         return 2 * smooth_step(np.minimum(frequency - lowest, highest - frequency) / taper)
+
+    @cached_property
+    def _band(self) -> Floats:
+        return self.response(self.offsets)
+
+    @property
+    def _spare(self) -> float:
+        return min(0.5 - 0.5 / self.radar.samples_per_cell, _MOST_SPARE)

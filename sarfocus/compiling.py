@@ -18,8 +18,10 @@ FAST_MATH = ("afn", "arcp", "contract", "ninf", "nnan", "nsz")
 
 # Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
 # threads call in, or after a fork, and both happen under Dask.
-_OPTIONS = {"nogil": True, "fastmath": set(FAST_MATH), "error_model": "numpy"}
-_HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# They may not allocate arrays. Without allocation there is no reference counting, whose atomic
+# updates would otherwise surround every slice and every call that passes an array.
+_OPTIONS = {"nogil": True, "_nrt": False, "fastmath": set(FAST_MATH), "error_model": "numpy"}
+_HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -31,11 +33,7 @@ def compiled(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only compiled code calls. It may not allocate arrays.
-
-    Without allocation there is no reference counting, whose atomic updates would otherwise
-    surround every call that passes an array.
-    """
+    """Compile a function that only compiled code calls."""
     # Unless it is stated, a function takes `forceinline` from its caller.
     return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=False)(function))
 
@@ -47,7 +45,9 @@ def inlined(function: Function) -> Function:
 
 @functools.cache
 def _source_checksum(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+    """Of a folder's modules, and of this one, which says how they are compiled."""
+    paths = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
 class _CheckedResult(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -74,7 +74,8 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # The usual way first loads all of Numba's compiler, which takes a third of a second.
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise almost anything
             with contextlib.suppress(OSError):
                 self.flush()

@@ -66,7 +66,9 @@ def _sweep(
     )
     costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most)
     score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
-    _accumulate(score, absent_score, *costs, totals, absent, gains)
+    _accumulate(
+        score, absent_score, *costs, totals, absent, gains, np.zeros(score.shape[1], np.float32)
+    )
     return totals, absent, gains
 
 
@@ -80,10 +82,11 @@ def _accumulate(
     totals: Floats,
     absent: Floats,
     gains: Floats,
+    reached: Floats,
 ) -> None:
     rows, limited = score.shape[1], most < _UNLIMITED
     # At the image's edges a path begins and ends free.
-    reached, resting, best = np.zeros(rows, np.float32), np.float32(0), np.float32(0)
+    resting, best = np.float32(0), np.float32(0)
     for column in range(len(score)):
         now, ending = totals[column], best - end_cost
         begin = resting - (end_cost if column else np.float32(0))

@@ -6,8 +6,9 @@ predicted from those before it. That is the least log-determinant of the steps' 
 unlike roughness is not drawn aside by a surface that happens to resemble the heave.
 """
 
+import functools
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.arrays import Floats, running_mean
 from sarfocus.calibration.finding import Finding
@@ -42,17 +43,20 @@ def check_clock(track: Track, echo: SurfaceEcho | None) -> Finding:
     altitude = running_mean(track.altitude - track.altitude.mean(), width)
     first, last = elapsed[track.usable][[0, -1]] + [2 * _STEP, -2 * _STEP]
 
+    @functools.cache
+    def complexity(piece: int, start: int, stop: int, offset: float) -> float:
+        time, ranges = (values[start:stop] for values in pieces[piece])
+        return _complexity(np.interp(time + offset, elapsed, altitude) - ranges)
+
     def evidence(offset: float) -> float:
         """How much likelier the surface is with an offset than without, as a logarithm."""
         total = 0.0
-        for time, ranges in pieces:
-            known = (first <= time + min(offset, 0)) & (time + max(offset, 0) <= last)
-            if np.count_nonzero(known) * _STEP >= 0.8 * _SHORTEST:
-                without, shifted = (
-                    _complexity(np.interp(time[known] + shift, elapsed, altitude) - ranges[known])
-                    for shift in (0, offset)
-                )
-                total += (without - shifted) * np.count_nonzero(known) / (_LAG * _ORDER)
+        for piece, (time, _) in enumerate(pieces):
+            start = int(time.searchsorted(first - min(offset, 0)))
+            stop = int(time.searchsorted(last - max(offset, 0), "right"))
+            if (stop - start) * _STEP >= 0.8 * _SHORTEST:
+                gain = complexity(piece, start, stop, 0) - complexity(piece, start, stop, offset)
+                total += gain * (stop - start) / (_LAG * _ORDER)
         return total
 
     def refined(offset: float) -> tuple[float, float]:
@@ -102,6 +106,8 @@ def _pieces(elapsed: Floats, echo: SurfaceEcho, width: float) -> list[tuple[Floa
 
 def _complexity(surface: Floats) -> float:
     steps = surface[_LAG:] - surface[:-_LAG]
-    rows = sliding_window_view(steps - steps.mean(), _LAG * (_ORDER - 1) + 1)[:, ::_LAG]
-    covariance = np.einsum("ri,rj->ij", rows, rows) / len(rows)
+    steps -= steps.sum() / len(steps)
+    count = len(steps) - _LAG * (_ORDER - 1)
+    lagged = np.array([steps[first : first + count] for first in range(0, _LAG * _ORDER, _LAG)])
+    covariance = lagged @ lagged.T / count
     return float(np.linalg.slogdet(covariance + _FLOOR**2 * np.eye(_ORDER))[1])

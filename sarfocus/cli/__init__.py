@@ -68,6 +68,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks "°" is no reason to fail
             stream.reconfigure(errors="replace")
+    # Our own threads fill the cores, and OpenBLAS's would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the numerical libraries makes many objects and no garbage; searching them again
     # and again, and once more at exit, costs half a second.
     gc.set_threshold(200_000)

@@ -59,8 +59,8 @@ class Block:
         return replace(self, echoes=_Holes(self.echoes), radar=radar, demodulates=False)
 
     def no_sums(self) -> Sums:
-        shape = len(self.depths), self.columns.count
-        return Sums(np.zeros(shape, np.complex64), np.zeros(shape, np.float32))
+        shape = len(self.depths), self.columns.count  # stored by column, as a product is
+        return Sums(np.zeros(shape, np.complex64, "F"), np.zeros(shape, np.float32, "F"))
 
     def with_rows(self, rows: Booleans) -> "Block":
         return replace(self, depths=self.depths[rows], reach=self.reach[rows])

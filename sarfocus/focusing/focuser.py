@@ -1,55 +1,30 @@
-"""A line and its settings, turned into blocks of focused image."""
+"""A line and its settings, divided into tasks that each focus some columns."""
 
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, decibels
+from sarfocus.arrays import Complexes
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.block import Block, Sums, cut_blocks
-from sarfocus.focusing.combining import Layout, cancel_clutter, tile_columns
+from sarfocus.focusing.block import cut_blocks
+from sarfocus.focusing.combining import Layout, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
-from sarfocus.focusing.summing import sum_block, sum_channels
+from sarfocus.focusing.tasks import Piece, Task, focus_task
 from sarfocus.geometry.line import Line
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.workers import Workers
 
-_LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 _MOST_BLOCK_PIXELS = 2_000_000
 _MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
 _MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns
 _FEWEST_BLOCKS = 4
-
-
-class Task(NamedTuple):
-    """Some columns' blocks, one for each channel, with what turns their sums into an image."""
-
-    blocks: tuple[Block, ...]
-    use_reference: bool
-    looks: int
-    columns: slice  # of the grid
-    kept: slice  # of the block's columns; the rest are there for averaging
-    clearance: Floats  # for each of the block's columns, m
-    in_gap: Booleans
-    tile: int  # columns that share a covariance of the channels; 0 if none is needed
-    layout: Layout | None  # at the middle of each tile
-
-
-class Piece(NamedTuple):
-    """Some columns of the product. The arrays are column × row, in float32."""
-
-    columns: slice
-    real: Floats
-    imag: Floats
-    power_db: Floats
 
 
 @dataclass(frozen=True)
@@ -147,62 +122,3 @@ def _block_edges(grid: Grid, spacing: float, block_size: int | None, images: int
     count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)
     count += count % 2 * (count > 1)
     return sorted({columns * number // count for number in range(count + 1)})
-
-
-def focus_channels(task: Task) -> tuple[Complexes, Complexes]:
-    """The channels' weighted sum as row × column, and each one's own image if there are tiles."""
-    block = task.blocks[0]
-    shape = len(block.depths), block.columns.count
-    # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
-    wavenumber = 4 * np.pi / block.radar.wavelength
-    in_air = np.exp(-1j * wavenumber * task.clearance).astype(np.complex64)
-    in_air[task.in_gap] = np.nan
-    below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))
-
-    def normalised(sums: Sums) -> Complexes:
-        image = np.multiply(sums.echo, in_air, dtype=np.complex64)
-        image *= below.astype(np.complex64)[:, None]
-        image *= np.float32(1) / np.where(
-            sums.weight > _LEAST_WEIGHT, sums.weight, np.float32("nan")
-        )
-        return np.asarray(image)
-
-    images = np.empty((len(task.blocks) * bool(task.tile), *shape), np.complex64)
-    if not task.tile:
-        return normalised(sum_channels(task.blocks, task.use_reference)), images
-    total = block.no_sums()
-    for number, each in enumerate(task.blocks):
-        sums = sum_block(each, task.use_reference)
-        images[number] = np.nan_to_num(normalised(sums))
-        total = total.plus(sums)
-    return normalised(total), images
-
-
-def focus_task(task: Task) -> Piece:
-    """Read, sum and normalise some columns."""
-    image, images = focus_channels(task)
-    if task.layout is not None:
-        image = cancel_clutter(images, image, task.layout, task.tile)
-
-    amplitude = np.abs(image)
-    if task.looks == 1:
-        power_db = 2 * decibels(amplitude)
-    else:
-        power_db = decibels(_average_looks(amplitude.astype(float) ** 2, task.looks))
-    real, imag, power_db = (
-        np.ascontiguousarray(values[:, task.kept].T, np.float32)
-        for values in (image.real, image.imag, power_db)
-    )
-    return Piece(task.columns, real, imag, power_db)
-
-
-def _average_looks(power: Floats, looks: int) -> Floats:
-    """A centred running mean along each row. An even count has half-weight ends."""
-    from scipy.ndimage import convolve1d  # slow to import
-
-    weights = np.ones(looks) if looks % 2 else np.convolve(np.ones(looks), [0.5, 0.5])
-    known = np.isfinite(power)
-    total = convolve1d(np.where(known, power, 0.0), weights, mode="constant")
-    count = convolve1d(known.astype(float), weights, mode="constant")
-    mean: Floats = total / np.where(known, count, np.nan)
-    return mean

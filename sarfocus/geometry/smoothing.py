@@ -1,8 +1,10 @@
 """Smooth curves through noisy, unevenly spaced samples."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 
 from sarfocus.arrays import Floats, Integers, interpolate
@@ -60,12 +62,17 @@ class Curve:
         intervals = len(self.coefficients) - 3
         position = (distance - self.start) / self.step
         first, place = _locate(position, intervals)
-        nearby = self.coefficients[first[:, None] + np.arange(4)]
-        powers = np.vander(place, 4, increasing=True)
-        value = np.einsum("nk,nkc->nc", np.einsum("np,kp->nk", powers, _BASIS), nearby)
-        slopes = np.einsum("np,kp->nk", powers[:, :3] * [1, 2, 3], _BASIS[:, 1:])
-        rate = np.einsum("nk,nkc->nc", slopes, nearby)
+        constant, linear, square, cubic = self._polynomials.take(first, axis=1)
+        t = place[:, None]
+        value = constant + t * (linear + t * (square + t * cubic))
+        rate = linear + t * (2 * square + 3 * t * cubic)
         return value + rate * (position - first - place)[:, None], rate / self.step
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        """Power of the place in an interval × interval × component."""
+        nearby = sliding_window_view(self.coefficients, 4, axis=0)
+        return np.ascontiguousarray(np.einsum("ick,kp->pic", nearby, _BASIS))
 
 
 def _locate(position: Floats, intervals: int) -> tuple[Integers, Floats]:

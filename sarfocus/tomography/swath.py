@@ -10,8 +10,9 @@ from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.combining import Layout, covariances, in_tiles
-from sarfocus.focusing.focuser import Focuser, Task, focus_channels
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, Grid
+from sarfocus.focusing.tasks import Task, focus_channels
 from sarfocus.geometry.line import Line
 from sarfocus.tomography.directions import ambiguous, spectra
 from sarfocus.tomography.placing import CrossSection
@@ -160,7 +161,7 @@ def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]
     start, job = placed
     task, block = job.task, job.task.blocks[0]
     assert task.layout is not None
-    images = focus_channels(task)[1]
+    images = focus_channels(task)[0]
     scale = float(np.abs(images).max()) or 1.0
     covariance = covariances(in_tiles(images / scale, task.tile)) / (9 * task.tile)
     steering, stack = task.layout.steering(job.angles), block.optics.stack

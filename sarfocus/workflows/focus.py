@@ -20,7 +20,7 @@ from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.line import Line
 from sarfocus.readers.inputs import Inputs, paths_of
 from sarfocus.readers.links import linked_files
-from sarfocus.readers.product_file import IMAGES, view_product
+from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers, thread_workers
@@ -76,13 +76,13 @@ def write_product(
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
             _write_images(focuser, file, draft, cluster or threads, progress)
-            if not settings.no_bed:
-                _write_bed(file, survey.guide, threads)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
             file.attrs["recipe"] = recipe(survey.paths, settings)
             if linked:
                 file.attrs["linked_sha256"] = storable(linked_checksums(survey.paths))
+        if not settings.no_bed:
+            _write_bed(draft, survey.guide, threads)
     if _stamps(survey.path, *linked) != before:
         raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
 
@@ -148,15 +148,17 @@ def _write_images(
         )
 
 
-def _write_bed(file: h5py.File, guide: Guide, workers: Workers) -> None:
+def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
     from sarfocus.bed.results import survey_bed  # Numba is slow to import
 
-    variables, attributes = survey_bed(
-        view_product(file, file.attrs, "the new product"), guide, workers
-    )
-    for name, values in variables.items():
-        file[name][:] = values
-    file.attrs.update({name: value for name, value in attributes.items() if value is not None})
+    draft.flush()
+    # By its name, since HDF5 reads parts of columns far faster that way than through a stream.
+    with open_product(draft.path) as product:
+        variables, attributes = survey_bed(product, guide, workers)
+    with h5py.File(draft.open_for_hdf5(), "r+") as file:
+        for name, values in variables.items():
+            file[name][:] = values
+        file.attrs.update({name: value for name, value in attributes.items() if value is not None})
 
 
 def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:

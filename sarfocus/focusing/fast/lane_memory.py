@@ -63,6 +63,25 @@ def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
+def _store_in_turn(_: Any, array: Any, start: Any, first: Any, second: Any, run: Any) -> Any:
+    """Store `run` lanes of the first, then of the second, and so on. `run` must be a constant."""
+    length = run.literal_value
+    order = [
+        side + lane + k
+        for lane in range(0, WIDTH, length)
+        for side in (0, WIDTH)
+        for k in range(length)
+    ]
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        both = shuffle(builder, values[2], values[3], order)
+        builder.store(
+            both, _address(context, builder, array, values[0], values[1], both.type), align=4
+        )
+
+    return types.void(array, types.intp, SINGLE, SINGLE, run), lower
+
+
 def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
     """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
 
@@ -110,3 +129,4 @@ def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
 
 load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
 add_scaled = intrinsic(_add_scaled)
+store_in_turn = intrinsic(prefer_literal=True)(_store_in_turn)

@@ -6,13 +6,13 @@ others, the carriers. So that echo can be added to theirs instead, in the same b
 finds the blends for each pulse, and its misfit decides how many carriers there must be.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Integers, dot, unit
+from sarfocus.arrays import Booleans, Complexes, Floats, Integers, Samples, dot, unit
 from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block
 from sarfocus.pulses import SPEED_OF_LIGHT
@@ -28,7 +28,7 @@ _TRIALS = (0.5 + np.outer(1.22074408460576 ** -np.arange(1.0, 4), np.arange(96))
 
 
 class Merged(NamedTuple):
-    spectra: Complexes  # carrier × pulse × frequency
+    echoes: Complexes  # carrier × pulse × sample or frequency
     share: Floats  # carrier × pulse: how many channels' weight each one stands for
 
 
@@ -68,23 +68,20 @@ class Merger:
     def carriers(self) -> list[Block]:
         return [self.blocks[number] for number in self.chosen]
 
-    def read(self) -> Iterator[tuple[slice, Merged]]:
-        """Each chunk of pulses, merged."""
-        baseband, loads = Baseband.of(self.blocks[0].radar), self._loads()
-        readers = [block.read(block.chunks()) for block in self.blocks]
-        for chunk in self.blocks[0].chunks():
-            pulses = np.arange(chunk.start, chunk.stop)
-            spectra = np.empty((len(pulses), len(readers), baseband.count), np.complex64)
-            live = np.zeros(len(pulses))
-            for number, (block, reader) in enumerate(zip(self.blocks, readers, strict=True)):
-                _, samples, blank = next(reader)
-                spectra[:, number] = baseband.spectra(samples, block.start_time[chunk])
+    def read(self, begin: Callable[[Samples, Floats], Complexes]) -> Iterator[tuple[slice, Merged]]:
+        """Each chunk of pulses, merged after `begin` has put its records in a complex form."""
+        loads, chunks = self._loads(), self.blocks[0].chunks()
+        for chunk in chunks:
+            channels, live = [], np.zeros(chunk.stop - chunk.start)
+            for block in self.blocks:
+                ((_, samples, blank),) = block.read([chunk])
+                channels.append(begin(samples, block.start_time[chunk]))
                 live += ~blank
             share = np.outer(loads, live)
-            blends = _blends(_likeness(self.blocks, pulses), self.chosen).conj()
-            blends /= np.maximum(share, 1e-9).T[..., None]
-            spectra = blends.astype(np.complex64) @ spectra
-            yield chunk, Merged(spectra.swapaxes(0, 1), share)
+            likeness = _likeness(self.blocks, np.arange(chunk.start, chunk.stop))
+            blends = _blends(likeness, self.chosen).conj() / np.maximum(share, 1e-9).T[..., None]
+            echoes = blends.astype(np.complex64) @ np.stack(channels, axis=1, dtype=np.complex64)
+            yield chunk, Merged(echoes.swapaxes(0, 1), share)
 
     def starved(self, weight: Floats) -> Booleans:
         """The columns with a pixel that sees only an edge of its beam, where blends fit badly."""

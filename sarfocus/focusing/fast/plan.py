@@ -47,6 +47,8 @@ def make_plan(block: Block, exact: bool = False) -> Plan:
     for size in _GROUP_SIZES[: 1 if exact else None]:
         chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
         allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
+        if not allowed.any():  # nor will longer groups be
+            break
         spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows)
         stride = np.maximum(np.minimum(spacing / block.columns.step, longest_stride).astype(int), 1)
         groupings.append(chords)

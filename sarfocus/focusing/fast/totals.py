@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats
+from sarfocus.arrays import Booleans, Floats
 from sarfocus.compiling import compiled, inlined
 from sarfocus.focusing.block import Sums
-from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.lane_memory import load, store, store_in_turn
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane
 from sarfocus.focusing.fast.records import MOST_BANDS, Record, Scene, Totals
 
 _LEAST_INSET = 0.4  # of the half beam; a pixel that hears nothing farther in is at the edge
@@ -43,16 +43,19 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
 
 
 def collect(scene: Scene, totals: Totals) -> tuple[Sums, Booleans]:
-    """The sums, and the pixels that heard only an edge of the beam."""
-    shape = totals.wanted.shape[1], int(scene.bands["row_count"].sum())
-    echo, weight, at_edge = (np.empty(shape, kind) for kind in (np.complex64, np.float32, bool))
-    _transpose(scene.slabs, scene.bands, totals, echo, weight, at_edge)
-    return Sums(echo.T, weight.T), at_edge.T
+    """The sums, and for each band and column whether a pixel heard only an edge of the beam."""
+    columns, rows = totals.wanted.shape[1], int(scene.bands["row_count"].sum())
+    # Whole lanes are stored, so each column needs room for the last band's spare ones.
+    shape = columns, rows + WIDTH
+    echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    at_edge = np.empty(totals.wanted.shape, bool)
+    _transpose(scene.slabs, scene.bands, totals, echo.view(np.float32), weight, at_edge)
+    return Sums(echo[:, :rows].T, weight[:, :rows].T), at_edge
 
 
 @compiled
 def _transpose(
-    slabs: Record, bands: Record, totals: Totals, echo: Complexes, weight: Floats, at_edge: Booleans
+    slabs: Record, bands: Record, totals: Totals, echo: Floats, weight: Floats, at_edge: Booleans
 ) -> None:
     """Into arrays of column × row."""
     for first in range(0, len(echo), _TILE):
@@ -61,23 +64,21 @@ def _transpose(
             for column in range(first, min(first + _TILE, len(echo))):
                 cell, place = divmod(column, slab.stride)
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
+                    total, row = load(totals.weight[band], column * WIDTH), bands[band].first_row
                     if slab.stride > 1:
-                        _add_cell_weight(totals, band, cell, column, place / slab.stride)
-                    for lane in range(bands[band].row_count):
-                        pixel = np.uint64(column), np.uint64(bands[band].first_row + lane)
-                        real = totals.echo[band, np.uint64(2 * WIDTH * column + lane)]
-                        imag = totals.echo[band, np.uint64(2 * WIDTH * column + WIDTH + lane)]
-                        total = totals.weight[band, np.uint64(WIDTH * column + lane)]
-                        inset = totals.inset[band, np.uint64(WIDTH * cell + lane)]
-                        echo[pixel], weight[pixel] = complex(real, imag), total
-                        at_edge[pixel] = (inset < _LEAST_INSET) & (total != 0)
+                        total += _cubic(totals.cell_weight[band], cell, place / slab.stride)
+                    real = load(totals.echo[band], 2 * column * WIDTH)
+                    imag = load(totals.echo[band], (2 * column + 1) * WIDTH)
+                    store_in_turn(echo[column], 2 * row, real, imag, 1)
+                    store(weight[column], row, total)
+                    inset = load(totals.inset[band], cell * WIDTH)
+                    at_edge[band, column] = any_lane((inset < _LEAST_INSET) & (abs(total) > 0))
 
 
 @inlined
-def _add_cell_weight(totals: Totals, band: int, cell: int, column: int, t: float) -> None:
+def _cubic(nodes: Floats, cell: int, t: float) -> Lanes:
     """Weights are smooth and need no phase, so all the groups' are interpolated at once."""
-    nodes, slot = totals.cell_weight[band], 4 * cell * WIDTH
+    slot = 4 * cell * WIDTH
     ends = (t + 1) * load(nodes, slot + 3 * WIDTH) - (t - 2) * load(nodes, slot)
     middles = (t - 1) * load(nodes, slot + WIDTH) - t * load(nodes, slot + 2 * WIDTH)
-    cubic = t * (t - 1) / 6 * ends + (t + 1) * (t - 2) / 2 * middles
-    store(totals.weight[band], column * WIDTH, load(totals.weight[band], column * WIDTH) + cubic)
+    return t * (t - 1) / 6 * ends + (t + 1) * (t - 2) / 2 * middles
