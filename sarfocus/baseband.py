@@ -60,8 +60,13 @@ class Baseband:
 
     @property
     def rate(self) -> float:
-        """Width of the band that is kept, Hz."""
+        """Of the resampled records before any oversampling, Hz."""
         return self.count / self.period
+
+    @property
+    def width(self) -> float:
+        """Of the band that passes at over half strength, Hz."""
+        return float(np.mean(self._band > self._band.max() / 2)) * self.rate
 
     @property
     def frequency(self) -> float:

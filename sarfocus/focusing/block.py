@@ -16,6 +16,7 @@ from sarfocus.pulses import SPEED_OF_LIGHT, EchoSource, Radar, clear_blanks
 from sarfocus.refraction.paths import ray_at_angle
 
 _REACH_MARGIN = 1.01
+_LEAST_PACE = 0.5
 _TIGHTEST_TURN = 1.6  # distance along the track over distance in a straight line
 
 
@@ -148,9 +149,8 @@ def _reach(
     start, end = max(start, 0.0), min(end, line.length)
     found = line.pulses_between(start, end)
     nearby = slice(max(found.start - 1, 0), found.stop + 1)
-    sampled = np.linspace(
-        start, end, min(int((end - start) / line.ground.elevation.step), 9999) + 2
-    )
+    step = min(line.ground.elevation.step, line.ground.track.step)
+    sampled = np.linspace(start, end, min(int((end - start) / step), 9999) + 2)
     ground = line.ground.at(sampled)
 
     # Axes: edge of the beam, tilt, height, relief, row.
@@ -176,7 +176,10 @@ def _reach(
         relief = np.outer([-1, 1], bend * np.abs(ahead).max(axis=0))
 
     least, most = ahead.min(axis=0), ahead.max(axis=0)
-    slack = np.maximum(-least, most) * (_REACH_MARGIN * _detour(sampled, ground.forward, ahead) - 1)
+    # Where positions jitter, a metre of distance can be less than a metre of smoothed track.
+    pace = np.linalg.norm(line.ground.track.at(sampled)[1], axis=1).min()
+    stretch = _detour(sampled, ground.forward, ahead) / np.clip(pace, _LEAST_PACE, 1)
+    slack = np.maximum(-least, most) * (_REACH_MARGIN * stretch - 1)
     # An antenna that jitters is not quite where its distance along the smoothed track says.
     under = line.ground.at(line.distance[nearby])
     slack += line.spacing + np.abs(dot(line.antenna[nearby] - under.point, under.forward)).max()

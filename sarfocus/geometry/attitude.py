@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, unit
+from sarfocus.arrays import Floats
 from sarfocus.errors import count_of
 from sarfocus.geometry import frames
+from sarfocus.geometry.travel import direction_of_travel
 from sarfocus.pulses import Navigation
-
-HEADING_REACH = 8
-"""Pulses either side that give the direction of travel."""
 
 
 def body_axes(
@@ -45,10 +43,3 @@ def body_axes(
     return np.stack(
         [frames.rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1
     )
-
-
-def direction_of_travel(foot: Floats) -> Floats:
-    """The direction of travel over each step between pulses."""
-    step = np.arange(len(foot) - 1)
-    reach = np.minimum(np.minimum(step, step[::-1]), HEADING_REACH)
-    return unit(foot[step + 1 + reach] - foot[step - reach])

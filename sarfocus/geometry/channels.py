@@ -8,8 +8,8 @@ import numpy as np
 from sarfocus.antennas import Antennas
 from sarfocus.arrays import Floats, dot
 from sarfocus.geometry import frames
-from sarfocus.geometry.attitude import direction_of_travel
 from sarfocus.geometry.navigation import Track
+from sarfocus.geometry.travel import direction_of_travel
 
 
 class Placement(NamedTuple):

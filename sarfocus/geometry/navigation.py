@@ -7,8 +7,9 @@ import numpy as np
 from sarfocus.arrays import Booleans, Floats, dot, interpolate, runs, unit
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes, frames
-from sarfocus.geometry.attitude import HEADING_REACH, body_axes, direction_of_travel
+from sarfocus.geometry.attitude import body_axes
 from sarfocus.geometry.rounding import Grain, height_grain, position_grain, unrounded
+from sarfocus.geometry.travel import HEADING_REACH, distance_travelled
 from sarfocus.pulses import Navigation
 
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
@@ -79,7 +80,7 @@ def clean_track(
         clearance = heights[:, 0] + rise * (navigation.clearance_of == "aircraft")
         usable = usable & ~no_surface
 
-    distance = _distance(foot)
+    distance = distance_travelled(foot)
     steps = np.diff(distance)
     if not distance[-1] > 0:
         raise SarfocusError("the antenna never moves, so there is no aperture; check the positions")
@@ -196,12 +197,6 @@ def _catch_up(
     pace = beyond / (elapsed[last] - elapsed[first])
     onward = (series[last] - series[first]) * pace[:, None]
     return interpolate(wanted, elapsed, series) + onward, known
-
-
-def _distance(foot: Floats) -> Floats:
-    # Only movement in the direction of travel counts, or jitter would lengthen the line.
-    progress = np.cumsum(dot(np.diff(foot, axis=0), direction_of_travel(foot)))
-    return np.maximum.accumulate(np.append(0.0, progress))
 
 
 def _usual_step(steps: Floats) -> float:

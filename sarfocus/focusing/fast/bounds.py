@@ -1,5 +1,6 @@
 """How far the fast kernel's economies can go before they cost accuracy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.groups import Chords
 from sarfocus.geometry.ground import GroundPoints
+from sarfocus.geometry.smoothing import Curve
 from sarfocus.pulses import SPEED_OF_LIGHT
 
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
@@ -21,9 +23,10 @@ _PARABOLA_ERROR = 0.064  # between three points, as a share of the third differe
 PASSBAND = 0.64
 """Share of the nodes' sampling rate that the interpolator passes."""
 
-# The spectrum of a group's sum is a convolution of several and falls away at its edges, so its
-# full width may exceed the band. At this share, white noise is interpolated to −59 dB.
-_FILL = 0.88
+# The spectrum of a group's sum is a convolution of three, which falls away at its edges. So their
+# widths add by less than their sum: as a norm of this order. If that fills this share of the nodes'
+# sampling rate, white noise is interpolated to −56 dB.
+_ORDER, _FILL = 4 / 3, 0.66
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Bounds:
     def of(cls, block: Block) -> "Bounds":
         baseband, ground = Baseband.of(block.radar), block.ground.at(block.distance)
         optics, beam = block.optics, block.beam
-        top = (2 * baseband.frequency + baseband.rate) / SPEED_OF_LIGHT
+        top = (2 * baseband.frequency + baseband.width) / SPEED_OF_LIGHT
         length_error = _PHASE_ERROR / (2 * np.pi * top)
         sine_error = _BEAM_ERROR * beam.half_width * optics.antenna_index
         sine_error *= 1 if beam.has_sharp_edge else 5
@@ -58,16 +61,20 @@ class Bounds:
         to_entry = np.minimum(ahead, 4 * (abs(height) + 1)) if optics.follows_surface else ahead
         height = height - np.minimum(tilt * to_entry, np.ptp(ground.elevation) + tilt * ahead / 4)
         thickness = optics.thickness(block.depths, height, block.depths, 1.0)
+        second, fourth = _derivatives(block, thickness)
+        sideways = np.abs(dot(block.antenna - ground.point, ground.right)).max()
+        aside = min(sideways * second.max() / optics.antenna_index, 1.0)
         return cls(
             block,
             ground,
             length_error,
             sine_error,
             top,
-            2 * baseband.rate / SPEED_OF_LIGHT,
-            _calm_distance(block, length_error, sine_error),
+            2 * baseband.width / SPEED_OF_LIGHT,
+            _calm_distance(block, length_error, sine_error, aside),
             thickness[:, 0] > 0.1 * block.spacing,
-            *_derivatives(block, thickness),
+            second,
+            fourth,
         )
 
     def slab_thickness(self) -> Floats:
@@ -115,11 +122,14 @@ class Bounds:
         # as the window passes. A tapered window hides the fastest sliding, at the beam's edges.
         sine = abs(beam.centre) + beam.half_width * (0.85 if beam.has_sharp_edge else 0.63)
         slope = np.sqrt(np.mean(self.ground.slope**2))
-        spectrum = self.top * self.second * 2 * sum(_sizes(chords))
-        spectrum += self.band * (optics.antenna_index * sine + optics.indices.max() * slope)
         half_aperture = optics.antenna_index * beam.half_width / self.second
-        spacing = np.minimum(_FILL / (spectrum + 1.5 / half_aperture), half_aperture / 7)
-        return np.minimum(spacing, 1.5 * self.calm) * self.clear
+        widths = np.broadcast_arrays(
+            self.top * self.second * 2 * sum(_sizes(chords)),
+            self.band * (optics.antenna_index * sine + optics.indices.max() * slope),
+            (3 if beam.cosine_terms[2] else 2) / half_aperture,
+        )
+        spacing = np.minimum(_FILL / np.linalg.norm(widths, _ORDER, axis=0), half_aperture / 7)
+        return np.asarray(np.minimum(spacing, 1.5 * self.calm) * self.clear)
 
 
 def _sizes(chords: Chords) -> tuple[float, float]:
@@ -145,18 +155,28 @@ def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
     return second[0], np.maximum(fourth, 3 * second[0] ** 3 / fastest**2)
 
 
-def _calm_distance(block: Block, length_error: float, sine_error: float) -> float:
-    """The longest step over which a parabola follows the surface closely enough, m."""
-    optics = block.optics
-    scale = _PARABOLA_ERROR * np.ptp(optics.stack.indices)
-    firn_offset = optics.stack.interfaces[-1] * block.beam.widest_sine
+def _calm_distance(block: Block, length_error: float, sine_error: float, aside: float) -> float:
+    """The longest step over which a parabola follows the surface and the track closely enough, m.
+
+    `aside` is the greatest sine by which a ray leans across the track.
+    """
+    optics, ground = block.optics, block.ground
     steps = block.spacing * 2 ** np.arange(-1, 7.1, 1 / 3)
-    places = block.distance[:: len(block.distance) // 128 + 1, None] + np.multiply.outer(
-        steps, [[-1.5, -0.5, 0.5, 1.5]]
-    )
-    height, slope = (
-        scale * np.sqrt(np.mean(np.diff(values.reshape(places.shape), 3) ** 2, axis=(1, 2)))
-        for values in block.ground.elevation.at(places.ravel())
-    )
-    calm = (height + firn_offset * slope < length_error) & (slope < sine_error)
+    middles = block.distance[:: len(block.distance) // 128 + 1]
+    places = middles[:, None] + np.multiply.outer(steps, [[-1.5, -0.5, 0.5, 1.5]])
+
+    def misfits(curve: Curve) -> Iterator[Floats]:
+        """Of its value and of its slope, as step × place × component."""
+        for values in curve.at(places.ravel()):
+            yield _PARABOLA_ERROR * np.diff(values.reshape(*places.shape, -1), 3, axis=2)[:, :, 0]
+
+    def rms(values: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.mean(dot(values, values), axis=1)))
+
+    height, slope = (np.ptp(optics.stack.indices) * rms(each) for each in misfits(ground.elevation))
+    place, heading = misfits(ground.track)
+    ahead = dot(place, ground.at(middles).forward)[..., None]
+    length = height + optics.stack.interfaces[-1] * block.beam.widest_sine * slope
+    length += optics.antenna_index * (block.beam.widest_sine * rms(ahead) + aside * rms(place))
+    calm = (length < length_error) & (slope + aside * rms(heading) < sine_error)
     return float(np.append(0.0, steps)[np.append(calm, False).argmin()])

@@ -21,7 +21,7 @@ def back_project(block: Block) -> Sums:
     rows = np.asarray(at_edge.any(axis=1))
     if rows.any():
         # Beside a gap or an end of the line, a pixel may hear only the edge of its beam. Its small
-        # weight divides the sum and any error in it, so it is summed again with no economy.
+        # weight divides the sum and any error in it, so it is summed again, pulse by pulse.
         part, wanted = block.with_rows(rows), at_edge[rows]
         exact, _ = _sum(part, part.chunks_reaching(np.asarray(wanted.any(axis=0))), wanted)
         sums.echo[at_edge], sums.weight[at_edge] = exact.echo[wanted], exact.weight[wanted]

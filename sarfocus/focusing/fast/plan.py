@@ -29,18 +29,16 @@ class Plan(NamedTuple):
 
     @property
     def is_exact(self) -> Booleans:
-        """For each row, whether every pixel and pulse has a ray of its own."""
+        """For each row, whether every pulse is summed by itself at every column."""
         single = np.array([not chords.half_length.any() for chords in self.groupings])
-        counts = np.array([(slab.row_count, len(slab.knots)) for slab in self.slabs]).T
-        exact = single[self.grouping] & (self.stride == 1) & (counts[0] == counts[1])
-        return np.repeat(exact, counts[0])
+        exact = single[self.grouping] & (self.stride == 1)
+        return np.repeat(exact, [slab.row_count for slab in self.slabs])
 
 
 def make_plan(block: Block, exact: bool = False) -> Plan:
-    """An `exact` plan makes none of the economies."""
+    """An `exact` plan has neither groups nor nodes."""
     bounds, medium = Bounds.of(block), block.optics.medium_at(block.depths)
-    thickest = np.zeros(len(medium)) if exact else bounds.slab_thickness()
-    slabs = divide_rows(block.depths, medium, thickest, 1 / bounds.second)
+    slabs = divide_rows(block.depths, medium, bounds.slab_thickness(), 1 / bounds.second)
     first_rows = [slab.rows.start for slab in slabs]
     longest_stride = 1 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
     groupings, strides, costs = [], [], []

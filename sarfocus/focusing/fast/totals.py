@@ -11,7 +11,7 @@ from sarfocus.focusing.fast.lane_memory import load, store, store_in_turn
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane
 from sarfocus.focusing.fast.records import MOST_BANDS, Record, Scene, Totals
 
-_LEAST_INSET = 0.4  # of the half beam; a pixel that hears nothing farther in is at the edge
+_LEAST_INSET = 0.75  # of the half beam; a pixel that hears nothing farther in is at the edge
 _TILE = 32  # columns
 
 
