@@ -19,7 +19,7 @@ from sarfocus.files.atomic import check_distinct
 from sarfocus.fitting.search import Fit
 from sarfocus.fitting.trials import Parameter
 from sarfocus.measuring import quality
-from sarfocus.plots import radargram, sharpness, style
+from sarfocus.plots import radargram, sharpness, style, views
 from sarfocus.plots import range_doppler as doppler_plots
 from sarfocus.product import Product
 from sarfocus.readers.config import read_config
@@ -172,7 +172,7 @@ def plot_radargram(
     `equalise` evens out the brightness with depth.
     """
     ax = style.new_axes(ax)
-    view = radargram.View(along, depth, elevation, dips, picks, limits, cmap, equalise)
+    view = views.View(along, depth, elevation, dips, picks, limits, cmap, equalise)
     radargram.draw_radargram(ax, _view(product), view, title)
     return ax
 

@@ -104,8 +104,8 @@ class Product:
     def power(self, columns: slice, rows: slice = slice(None)) -> Floats:
         """Linear power, column × row."""
         level = np.asarray(self.variables["power_db"][columns, rows], np.float32)
-        power: Floats = np.exp(level * np.float32(np.log(10) / 10))
-        return power
+        power: Floats = level * np.float32(np.log(10) / 10)
+        return np.exp(power, out=power)
 
     def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
         self._require_phase()

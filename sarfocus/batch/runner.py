@@ -4,16 +4,15 @@ import dataclasses
 import time
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
+from sarfocus.batch.figures import draw_figure
 from sarfocus.batch.jobs import Job
-from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure, warn
+from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.text import check_is_file
 from sarfocus.readers.product_file import open_product
-from sarfocus.readers.swath_file import load_swath
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers
 from sarfocus.workflows.export import export_product
@@ -123,45 +122,5 @@ def _make_extras(job: Job, redo: bool, cluster: Workers | None, progress: Progre
             with open_product(job.product) as product:
                 export_product(path, product)
         else:
-            _draw(job, kind, path)
+            draw_figure(job, kind, path)
     return list(wanted)
-
-
-def _draw(job: Job, kind: str, path: Path) -> None:
-    from sarfocus.plots.radargram import (  # slow to import
-        QUICKLOOK,
-        View,
-        bed_zoom,
-        save_radargrams,
-    )
-    from sarfocus.plots.style import QUICKLOOK_DPI, Page
-
-    if kind == "swath figure":
-        from sarfocus.plots.swath import save_swath
-
-        save_swath(Page(path), *load_swath(job.extras["swath"]), job.name)
-        return
-    if kind == "doppler":
-        from sarfocus.plots.range_doppler import save_overlay
-        from sarfocus.workflows.doppler import range_doppler_of
-
-        save_overlay(Page(path), range_doppler_of(job.sources, job.settings), job.name)
-        return
-    with open_product(job.product) as product:
-        view = (
-            QUICKLOOK
-            if kind == "quicklook"
-            else View(elevation=kind == "elevation", dips=kind == "dips")
-        )
-        if kind == "bed":
-            try:
-                view = View(depth=bed_zoom([product], None))
-            except SarfocusError:
-                warn("no bed was picked, so the bed figure shows every depth")
-        page = Page(path, dpi=QUICKLOOK_DPI) if kind == "quicklook" else Page(path)
-        if kind == "reflectivity":
-            from sarfocus.plots.reflectivity import save_reflectivity
-
-            save_reflectivity(page, product, QUICKLOOK, job.name)
-        else:
-            save_radargrams(page, [product], view, [job.name])

@@ -55,7 +55,7 @@ def swath(
     no_quicklook: bool,
 ) -> None:
     """Map the bed across the track, from an array."""
-    from sarfocus.plots.style import QUICKLOOK_DPI, Page
+    from sarfocus.plots.style import Page
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
     from sarfocus.workflows.swath import summarise_swath, swath_file
@@ -67,7 +67,7 @@ def swath(
     points, across = load_swath(output)
     picked = summarise_swath(points)["bed_picked_percent"]
     if picked and not no_quicklook:
-        save_swath(Page(quicklook, dpi=QUICKLOOK_DPI), points, across, source[0].stem)
+        save_swath(Page(quicklook, dpi=200), points, across, source[0].stem)
         click.echo(quicklook)
     level = (
         ""

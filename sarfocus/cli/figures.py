@@ -55,9 +55,10 @@ def plot(
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
     from sarfocus.files.atomic import check_distinct
-    from sarfocus.plots.radargram import View, bed_zoom, save_radargrams
+    from sarfocus.plots.radargram import save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
+    from sarfocus.plots.views import View, bed_zoom
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.plot import open_images
 

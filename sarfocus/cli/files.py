@@ -1,6 +1,5 @@
 """Commands that turn one file into another."""
 
-import importlib
 from pathlib import Path
 
 import click
@@ -24,26 +23,18 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
     from sarfocus.files.checksums import checksum
 
     checksum(source[0])  # another core can work on it while the libraries load
+    from sarfocus.plots.quicklook import save_quicklook
     from sarfocus.readers.product_file import open_product
     from sarfocus.workflows.focus import focus_file
     from sarfocus.workflows.info import summary_of
 
     quicklook = options.quicklook_beside(output, *source)
     with progress_bar("Focusing", " columns") as progress:
-
-        def report(done: int, total: int) -> None:
-            if done and not no_quicklook:  # load Matplotlib now, while the workers are busy
-                importlib.import_module("sarfocus.plots.radargram")
-            progress(done, total)
-
-        focus_file(source, output, settings, report)
+        focus_file(source, output, settings, progress)
     click.echo(output)
     with open_product(output) as product:
         if not no_quicklook:
-            from sarfocus.plots.radargram import QUICKLOOK, save_radargrams
-            from sarfocus.plots.style import QUICKLOOK_DPI, Page
-
-            save_radargrams(Page(quicklook, dpi=QUICKLOOK_DPI), [product], QUICKLOOK)
+            save_quicklook(quicklook, product)
             click.echo(quicklook)
         click.echo("\n".join(summary_of(product, settings)), err=True)
 

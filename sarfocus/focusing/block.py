@@ -107,7 +107,10 @@ def cut_blocks(
     line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam
 ) -> tuple[Block, ...]:
     """One for each channel, all with the same pulses."""
-    reaches, spans, margin = [], [], 0.0
+    reaches, spans = [], []
+    margin = (
+        1.25 * np.abs(_reach(line, columns.start, columns.start, depths[-1:], optics, beam)).max()
+    )
     for each in line.receivers:
         # The reach depends on the terrain within reach, so widen the search until it holds still.
         while True:

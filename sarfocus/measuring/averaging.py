@@ -114,6 +114,14 @@ def bin_means(values: Floats, along: int, down: int) -> Floats:
             else terms
         )
 
-    known = ~np.isnan(values)
+    counts = np.outer(
+        *(np.bincount(np.arange(n) // k) for n, k in zip(values.shape, (along, down), strict=False))
+    )
     with np.errstate(invalid="ignore"):
-        return sums(values if known.all() else np.where(known, values, 0)) / sums(known)
+        totals = sums(values)
+        if not np.isnan(totals).any():
+            return totals / counts.reshape(*counts.shape, *[1] * (values.ndim - 2)).astype(
+                totals.dtype
+            )
+        known = ~np.isnan(values)
+        return sums(np.where(known, values, 0)) / sums(known)

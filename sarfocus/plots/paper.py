@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Arc
 
-from sarfocus.plots import style
+from sarfocus.plots.conventions import BLUE, ORANGE, VERMILION
 from sarfocus.refraction.crossing import Crossing, newton
 from sarfocus.refraction.paths import solve, trace
 from sarfocus.refraction.stack import Stack
@@ -32,7 +32,7 @@ def draw_geometry(ax: Axes) -> None:
         middle = np.radians(angle / 2)
         at = x[layer] + 150 * np.sin(middle), top + 150 * np.cos(middle)
         ax.text(*at, rf"$\theta_{layer}$", ha="center", va="center", fontsize=7)
-    ax.plot(x, z, "o-", color=style.VERMILION, markersize=3, markevery=[0, 3])
+    ax.plot(x, z, "o-", color=VERMILION, markersize=3, markevery=[0, 3])
     ax.text(25, -height - 10, "Radar", va="bottom")
     ax.text(ground_range + 25, depth, "Target", va="center")
     for end, level, name in [(x[1], 60, "$R_{GP}$"), (ground_range, depth + 70, "$R_G$")]:
@@ -59,8 +59,8 @@ def draw_crossing(ax: Axes) -> None:
     x, root = np.linspace(0, 0.6, 601), newton(crossing)
     falling, rising = crossing.curves(x)
     ax.axhspan(-1.2, 0, color="0.93", linewidth=0)
-    ax.plot(x, falling, color=style.BLUE, label="$f_1(x)$")
-    ax.plot(x, rising, "--", color=style.VERMILION, label="$f_2(x)$")
+    ax.plot(x, falling, color=BLUE, label="$f_1(x)$")
+    ax.plot(x, rising, "--", color=VERMILION, label="$f_2(x)$")
     ax.plot(x, np.abs(crossing.gap(x)), ":", color="black", label="$|g(x)|$")
     ax.plot(
         root,
@@ -84,7 +84,7 @@ def draw_angle_errors(ax: Axes) -> None:
     ax.plot(
         ground_range, np.abs(small.angle - exact.angle), "--", color="black", label="Small-angle"
     )
-    for steps, colour in [(10, style.BLUE), (15, style.ORANGE)]:
+    for steps, colour in [(10, BLUE), (15, ORANGE)]:
         found = trace("intersection", STACK, HEIGHT, ground_range, DEPTH, steps)
         error = np.abs(found.angle - exact.angle)
         ax.plot(

@@ -1,8 +1,6 @@
 """Radargrams: one or several on a scale, in grey or coloured by Doppler band."""
 
-import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,37 +9,17 @@ from matplotlib.colors import Normalize
 
 from sarfocus.arrays import Floats, decibels
 from sarfocus.errors import SarfocusError
-from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
-from sarfocus.measuring.dips import band_power
+from sarfocus.measuring.averaging import Overview
 from sarfocus.plots import style
+from sarfocus.plots.conventions import BLUE, GREEN, PINK, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
+from sarfocus.plots.views import Limits, View, overview_of, power_limits
 from sarfocus.product import Product, between
-
-Limits = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class View:
-    along: Limits | None = None
-    depth: Limits | None = None
-    elevation: bool = False  # draw against elevation, not depth
-    dips: bool = False  # colour by Doppler band
-    picks: bool = True  # draw the surface and the bed
-    limits: Limits | None = None  # dB
-    cmap: str = "gray"
-    equalise: bool = False  # even out the brightness with depth
-
-    @property
-    def power_label(self) -> str:
-        return "Power over the trend with depth (dB)" if self.equalise else "Power (dB)"
-
-
-QUICKLOOK = View(equalise=True)
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
-    overview = _overview(ax, product, view)
-    _draw(ax, product, overview, view, view.limits or _limits([product], [overview], view))
+    overview = overview_of(product, view, ax.bbox.size)
+    _draw(ax, product, overview, view, view.limits or power_limits([product], [overview], view))
     style.set_title(ax, _title(product, title), product.simulated)
     if view.dips:
         ax.legend(handles=band_keys(product), frameon=True, loc="lower left")
@@ -63,9 +41,10 @@ def save_radargrams(
         for unused in grid[count:]:
             unused.remove()
         overviews = [
-            _overview(ax, product, view) for ax, product in zip(axes, products, strict=True)
+            overview_of(product, view, ax.bbox.size)
+            for ax, product in zip(axes, products, strict=True)
         ]
-        limits = view.limits or _limits(products, overviews, view)
+        limits = view.limits or power_limits(products, overviews, view)
         longest = max(float(np.ptp(overview.distance)) for overview in overviews)
         extents = []
         for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
@@ -92,56 +71,15 @@ def save_radargrams(
             )
 
 
-def bed_zoom(products: Sequence[Product], along: Limits | None) -> Limits:
-    """The depths around the picked bed."""
-    picks = np.concatenate([p.column("bed_depth")[between(p.distance, along)] for p in products])
-    if not np.isfinite(picks).any():
-        raise SarfocusError("no bed was picked here; give --depth to zoom by hand")
-    top, bottom = np.nanpercentile(picks, [0.5, 99.5])
-    margin = max(0.25 * (bottom - top), 15 * products[0].range_cell)
-    return float(top - margin), float(bottom + margin)
-
-
 def _title(product: Product, title: str | None) -> str:
     return str(product.attributes.get("title", "")) if title is None else title
-
-
-def _overview(ax: Axes, product: Product, view: View) -> Overview:
-    """The image averaged in power, down to about the pixels that the axes have."""
-    columns, rows = between(product.distance, view.along), between(product.depth, view.depth)
-    if columns.start == columns.stop or rows.start == rows.stop:
-        raise SarfocusError(
-            f"nothing lies in that window; the image spans distances {product.distance[0]:g}:"
-            f"{product.distance[-1]:g} and depths {product.depth[0]:g}:{product.depth[-1]:g}"
-        )
-    box = ax.get_window_extent()
-    along = -(-(columns.stop - columns.start) // int(max(0.9 * box.width, 100)))
-    down = -(-(rows.stop - rows.start) // int(max(0.9 * box.height, 100)))
-    read: Callable[[slice, slice], Floats] | None = None
-    if view.dips:
-        if not product.is_focused:
-            raise SarfocusError("--dips needs focused products; focus the pulses first")
-        read = functools.partial(band_power, product)
-    overview = average_power(product, columns, rows, (along, down), read)
-    overview = evenly_spaced(overview)
-    return equalised(overview, product.range_cell) if view.equalise else overview
-
-
-def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
-    """The surface echo outshines everything and is of least interest, so it may saturate."""
-    levels = []
-    for product, overview in zip(products, overviews, strict=True):
-        in_ice = overview.depth > 6 * product.range_cell
-        levels.append(decibels(overview.total[:, in_ice if in_ice.any() else slice(None)]))
-    low, high = style.automatic_limits(*levels)
-    return low - 5 * view.equalise, high  # the trend runs through the layers, not under them
 
 
 def _draw(
     ax: Axes, product: Product, overview: Overview, view: View, limits: Limits, length: float = 0.0
 ) -> tuple[float, float, float, float]:
     """Returns the image's extent."""
-    unit, metres = ("km", 1000) if (length or np.ptp(overview.distance)) > 2000 else ("m", 1)
+    unit, metres = distance_unit(length or float(np.ptp(overview.distance)))
     level = decibels(overview.total)
     pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
     surface = product.column("surface_elevation")
@@ -164,7 +102,7 @@ def _draw(
         thinned = slice(shown.start, shown.stop, (shown.stop - shown.start) // 4000 + 1)
         top = surface if view.elevation else 0 * product.height
         bed = product.column("bed_elevation" if view.elevation else "bed_depth")
-        colours = (style.GREEN, "#cc79a7") if view.dips else (style.BLUE, style.VERMILION)
+        colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
         for label, values, colour in zip(("Surface", "Bed pick"), (top, bed), colours, strict=True):
             values = values[thinned]
             if ((vertical.min() <= values) & (values <= vertical.max())).any():

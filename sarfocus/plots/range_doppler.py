@@ -10,12 +10,13 @@ from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.doppler import straighten
 from sarfocus.plots import style
+from sarfocus.plots.conventions import BLUE, automatic_limits
 from sarfocus.product import between
 
 Limits = tuple[float, float]
 
 _LINES: tuple[tuple[LineStyleType, str], ...] = (
-    ((0, (5, 3)), style.BLUE),
+    ((0, (5, 3)), BLUE),
     ((0, (7, 2.5, 1, 2.5)), "#ff7a1a"),
     ("solid", "black"),
 )
@@ -107,7 +108,7 @@ def _show(
         raise SarfocusError("the bed lies outside the record; check --bed-depth")
     half_row, half_column = (delay[1] - delay[0]) / 2, (doppler[1] - doppler[0]) / 2
     top, bottom = (delay[rows][[0, -1]] + [-half_row, half_row]) * _MICROSECONDS
-    low, high = style.automatic_limits(level[:, rows], span=40)
+    low, high = automatic_limits(level[:, rows], span=40)
     # Headroom leaves the ridge mid-grey, so that dark curves show on it and beside it.
     low, high = limits or (low, high + round(0.9 * (high - low)))
     image = ax.imshow(

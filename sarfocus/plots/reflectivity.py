@@ -4,7 +4,9 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.plots import style
-from sarfocus.plots.radargram import View, draw_radargram
+from sarfocus.plots.conventions import BLUE, VERMILION
+from sarfocus.plots.radargram import draw_radargram
+from sarfocus.plots.views import View
 from sarfocus.product import Product, between
 
 _MOST_POINTS = 4000
@@ -20,8 +22,8 @@ def save_reflectivity(page: style.Page, product: Product, view: View, title: str
         draw_radargram(top, product, view, title)
         figure.colorbar(top.images[0], ax=top, label=view.power_label, pad=0.015, aspect=20)
         distance = product.distance[shown] / (1000 if "km" in top.get_xlabel() else 1)
-        middle.plot(distance, product.column("bed_reflectivity_db")[shown], color=style.VERMILION)
-        bottom.plot(distance, product.column("bed_specularity")[shown], color=style.BLUE)
+        middle.plot(distance, product.column("bed_reflectivity_db")[shown], color=VERMILION)
+        bottom.plot(distance, product.column("bed_specularity")[shown], color=BLUE)
         rate = np.nan_to_num(product.attributes.get("attenuation", 0.0))
         style.set_title(
             middle, f"Relative to the radar's gain, with {rate:.3g} dB/km of attenuation undone"

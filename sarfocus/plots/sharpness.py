@@ -4,6 +4,7 @@ from matplotlib.axes import Axes
 
 from sarfocus.fitting.search import Fit
 from sarfocus.plots import style
+from sarfocus.plots.conventions import BLUE, ORANGE
 
 _LABELS = {
     "ice_index": "Ice refractive index (dimensionless)",
@@ -12,12 +13,12 @@ _LABELS = {
 
 
 def draw_sharpness(ax: Axes, fit: Fit) -> None:
-    ax.plot(fit.candidates, fit.sharpness, "o-", color=style.BLUE, markersize=2.5)
+    ax.plot(fit.candidates, fit.sharpness, "o-", color=BLUE, markersize=2.5)
     ax.set(xlabel=_LABELS[fit.parameter], ylabel="Sharpness (noise = 1)")
     ax.set_ylim(0, 1.1 * max(fit.sharpness.max(), 2))
     if fit.value is not None and fit.uncertainty is not None:
         low, high = fit.value - fit.uncertainty, fit.value + fit.uncertainty
-        ax.axvspan(low, high, color=style.ORANGE, linewidth=0.8, alpha=0.7)
+        ax.axvspan(low, high, color=ORANGE, linewidth=0.8, alpha=0.7)
     style.set_title(ax, fit.summary if fit.value is not None else "Not constrained", fit.simulated)
 
 

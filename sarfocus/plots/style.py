@@ -9,21 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
+from sarfocus.plots.conventions import full_title
 
 WIDTHS = {"single": 86.0, "double": 178.0}  # mm
-QUICKLOOK_DPI = 200
 _MILLIMETRES_PER_INCH = 25.4
-
-# From Okabe and Ito's palette, which colour-blind readers can separate.
-ORANGE, BLUE, VERMILION, GREEN = "#e69f00", "#0072b2", "#d55e00", "#009e73"
 
 _STYLE: Any = {
     "font.size": 8,
@@ -94,8 +89,7 @@ def new_axes(ax: Axes | None) -> Axes:
 
 def set_title(ax: Axes, text: str, simulated: bool = False) -> None:
     """Draw a title as it is written: `$` and `_` are not mathematics."""
-    if simulated and "simulated" not in text.lower():
-        text = f"{text} (simulated)" if text else "Simulated"
+    text = full_title(text, simulated)
     # About as many characters as fit over the axes, before layout has made room for labels.
     room = int(ax.get_window_extent().width / ax.figure.dpi * 19)
     lines = [part for line in text.splitlines() for part in textwrap.wrap(line, max(room, 16))]
@@ -106,14 +100,3 @@ def colour_map(name: str) -> Colormap:
     if name not in mpl.colormaps:
         raise SarfocusError(f"there is no colour map {name!r}; try gray, viridis, magma or cividis")
     return mpl.colormaps[name].with_extremes(bad="white")
-
-
-def automatic_limits(*levels: Floats, span: float = 70.0) -> tuple[float, float]:
-    """From just under the noise to just under the brightest echoes, over at most `span` dB."""
-    finite = [values[np.isfinite(values)] for values in (level.ravel() for level in levels)]
-    finite = [values for values in finite if len(values)]
-    if not finite:
-        return -span, 0.0
-    high = max(max(np.percentile(v[:: len(v) // 200_000 + 1], 99.8), v.max() - 20) for v in finite)
-    low = min(np.percentile(values[:: len(values) // 200_000 + 1], 15) for values in finite)
-    return float(np.floor(np.clip(low, high - span, high - 15))), float(np.ceil(high))

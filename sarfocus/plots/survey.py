@@ -12,6 +12,7 @@ from sarfocus.arrays import Floats, decibels
 from sarfocus.geometry.frames import polar_crs, project
 from sarfocus.measuring.averaging import average_power, equalised
 from sarfocus.plots import style
+from sarfocus.plots.conventions import VERMILION, automatic_limits
 from sarfocus.product import Product
 
 _THUMBNAIL = 700, 350  # pixels
@@ -39,7 +40,7 @@ def draw_survey(outlines: dict[str, Floats], crossings: Floats, geodetic: bool) 
     )
     ax.add_collection(lines)
     if len(crossings):
-        ax.plot(*mapped(crossings).T, "o", color=style.VERMILION, fillstyle="none", markersize=5)
+        ax.plot(*mapped(crossings).T, "o", color=VERMILION, fillstyle="none", markersize=5)
     for name, course in zip(outlines, courses, strict=True) if len(courses) <= _MOST_LABELS else ():
         ax.annotate(
             name[:40], course[0], (3, 3), textcoords="offset points", size=8, parse_math=False
@@ -66,7 +67,7 @@ def thumbnail(product: Product, quicklook: Path | None) -> bytes:
         along, down = (-(-size // most) for size, most in zip(sizes, _THUMBNAIL, strict=True))
         overview = average_power(product, slice(0, sizes[0]), slice(0, sizes[1]), (along, down))
         level = decibels(equalised(overview, product.range_cell).power)
-        grey = np.interp(np.nan_to_num(level.T, nan=-1e3), style.automatic_limits(level), (0, 255))
+        grey = np.interp(np.nan_to_num(level.T, nan=-1e3), automatic_limits(level), (0, 255))
         picture = Image.fromarray(grey.astype(np.uint8)).resize(_THUMBNAIL)
     content = io.BytesIO()
     picture.save(content, "JPEG", quality=75)

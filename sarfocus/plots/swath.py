@@ -9,6 +9,7 @@ from matplotlib.colors import LightSource, Normalize
 
 from sarfocus.measuring.gridding import grid_swath, map_places
 from sarfocus.plots import style
+from sarfocus.plots.conventions import VERMILION
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,7 +74,7 @@ def draw_map(ax: Axes, swath: "xr.Dataset", cmap: str, marked: float | None = No
     )
     if marked is not None:
         line = map_places(swath.sel(distance=[marked], method="nearest"))[0][0] / 1e3
-        ax.plot(*line.T, color=style.VERMILION, linewidth=0.8, label="Slice")
+        ax.plot(*line.T, color=VERMILION, linewidth=0.8, label="Slice")
     system = f", {grid.crs}" if grid.crs else ""
     ax.set(xlabel=f"x (km{system})", ylabel="y (km)")
     ax.legend(loc="upper right", frameon=True, framealpha=0.8, edgecolor="none", ncols=2)
@@ -98,7 +99,7 @@ def draw_slice(ax: Axes, swath: "xr.Dataset", across: "xr.Dataset") -> None:
         pick["cross_track"],
         pick["bed_depth"],
         ".",
-        color=style.VERMILION,
+        color=VERMILION,
         markersize=2.5,
         label="Bed pick",
     )

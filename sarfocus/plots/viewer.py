@@ -15,6 +15,7 @@ from sarfocus.bed.editing import Editor
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.pyramid import Pyramid
 from sarfocus.plots import style
+from sarfocus.plots.conventions import GREEN, VERMILION, automatic_limits
 from sarfocus.product import between
 
 HELP = (
@@ -39,14 +40,14 @@ class Viewer:
         self.image = ax.imshow(
             [[0.0]], cmap=style.colour_map("gray"), aspect="auto", interpolation="nearest"
         )
-        (self.pick,) = ax.plot([], [], color=style.VERMILION, linewidth=0.9, label="Bed pick")
+        (self.pick,) = ax.plot([], [], color=VERMILION, linewidth=0.9, label="Bed pick")
         (self.doubt,) = ax.plot(
             [], [], color="#f0e442", linewidth=1.2, label="Confidence under 0.8"
         )
         (self.multiples,) = ax.plot([], [], ":", color="#56b4e9", linewidth=0.9, label="Multiples")
-        (self.points,) = ax.plot([], [], "o", color=style.GREEN, mec="white", label="Guide")
+        (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", label="Guide")
         (self.trace,) = self.side.plot([], [], color="black", linewidth=0.6)
-        self.marker = self.side.axhline(np.nan, color=style.VERMILION, linewidth=0.9)
+        self.marker = self.side.axhline(np.nan, color=VERMILION, linewidth=0.9)
         self._gaps: list[Any] = []
         ax.set(xlabel="Distance (m)", ylabel="Depth (m)", autoscale_on=False)
         ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
@@ -100,7 +101,7 @@ class Viewer:
             overview = self.pyramid.window(*wanted)  # type: ignore[arg-type]
             if overview is not None:
                 level = decibels(overview.power)
-                low, high = style.automatic_limits(level, span=90)
+                low, high = automatic_limits(level, span=90)
                 self.image.set(
                     data=level.T, extent=overview.extent, clim=(low - 5 * self.equalise, high)
                 )
@@ -129,9 +130,7 @@ class Viewer:
         self.points.set_data(*np.reshape(guide.points, (-1, 2)).T)
         while self._gaps:
             self._gaps.pop().remove()
-        self._gaps = [
-            self.ax.axvspan(*gap, color=style.GREEN, alpha=0.2, lw=0) for gap in guide.gaps
-        ]
+        self._gaps = [self.ax.axvspan(*gap, color=GREEN, alpha=0.2, lw=0) for gap in guide.gaps]
         picked = np.isfinite(self.editor.bed.depth).mean()
         unsaved = " Unsaved changes." * self.editor.is_unsaved
         self.status.set_text(f"Bed picked in {picked:.0%} of columns.{unsaved} {message}")

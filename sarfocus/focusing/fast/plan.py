@@ -12,7 +12,7 @@ from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import TAPS
 from sarfocus.focusing.fast.slabs import Slab, divide_rows
 
-_GROUP_SIZES = (0, 3, 6, 12, 20, 26, 32, 64, 128)  # in pulse spacings; 0 is single pulses
+_GROUP_SIZES = (128, 64, 43, 32, 26, 20, 12, 6, 3, 0)  # in pulse spacings; 0 is single pulses
 _LONGEST_STRIDE = 128
 
 # Measured costs, against that of one pulse at one node of a band: of a ray, of starting a node's
@@ -41,17 +41,20 @@ def make_plan(block: Block, exact: bool = False) -> Plan:
     slabs = divide_rows(block.depths, medium, bounds.slab_thickness(), 1 / bounds.second)
     first_rows = [slab.rows.start for slab in slabs]
     longest_stride = 1 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
+    longest_group = 0 if exact else 2.2 * bounds.calm / block.spacing
     groupings, strides, costs = [], [], []
-    for size in _GROUP_SIZES[: 1 if exact else None]:
+    for size in (size for size in _GROUP_SIZES if size <= longest_group):
         chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
         allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
-        if not allowed.any():  # nor will longer groups be
-            break
         spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows)
         stride = np.maximum(np.minimum(spacing / block.columns.step, longest_stride).astype(int), 1)
         groupings.append(chords)
         strides.append(stride)
         costs.append(np.where(allowed, _cost(block, slabs, chords, stride), np.inf))
+        if (
+            np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * np.min(costs, axis=0)).all()
+        ):  # shorter groups will cost yet more
+            break
     best = np.argmin(costs, axis=0)
     used, grouping = np.unique(best, return_inverse=True)
     chosen = [groupings[number] for number in used]

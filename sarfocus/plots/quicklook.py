@@ -1,0 +1,137 @@
+"""The radargram that is drawn beside every product.
+
+It has one fixed layout, so Pillow can draw it. Loading and running Matplotlib would add a fifth to
+the time that it takes to focus a flight line.
+"""
+
+import contextlib
+import importlib.util
+import io
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from sarfocus.arrays import Floats, decibels, runs
+from sarfocus.files.atomic import atomic_write
+from sarfocus.plots.conventions import BLUE, VERMILION, distance_unit, full_title
+from sarfocus.plots.views import Limits, View, overview_of, power_limits
+from sarfocus.product import Product
+
+Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
+
+# In pixels.
+_PAGE, _IMAGE, _BAR_WIDTH = (1400, 700), (1150, 525), 20
+_LEFT, _TOP = 110, 42
+_RIGHT, _BOTTOM = _LEFT + _IMAGE[0], _TOP + _IMAGE[1]
+_BAR = _RIGHT + 26
+_TEXT, _SMALL_TEXT, _TICK = 22, 19, 9
+_DASH, _DASH_PERIOD = 4, 10
+
+
+def save_quicklook(path: Path, product: Product, title: str | None = None) -> None:
+    view = View(equalise=True)
+    overview = overview_of(product, view, _IMAGE)
+    limits = power_limits([product], [overview], view)
+    left, right, bottom, top = overview.extent
+    unit, metres = distance_unit(right - left)
+
+    page = Image.new("RGB", _PAGE, "white")
+    _paste_levels(page, decibels(overview.power).T, limits, _LEFT, _IMAGE[0])
+    _paste_levels(page, np.linspace(*limits[::-1], 256)[:, None], limits, _BAR, _BAR_WIDTH)
+    pen, small = ImageDraw.Draw(page), _font(_SMALL_TEXT)
+    for x, label in _ticks((left / metres, right / metres), _LEFT, _RIGHT):
+        pen.line([x, _BOTTOM, x, _BOTTOM + _TICK], "black", 2)
+        pen.text((x, _BOTTOM + 2 * _TICK), label, "black", small, "mt")
+    for y, label in _ticks((top, bottom), _TOP, _BOTTOM):
+        pen.line([_LEFT - _TICK, y, _LEFT, y], "black", 2)
+        pen.text((_LEFT - 2 * _TICK, y), label, "black", small, "rm")
+    for y, label in _ticks(limits, _BOTTOM, _TOP):
+        pen.line([_BAR + _BAR_WIDTH, y, _BAR + _BAR_WIDTH + _TICK, y], "black", 2)
+        pen.text((_BAR + _BAR_WIDTH + 2 * _TICK, y), label, "black", small, "lm")
+    pen.text(
+        ((_LEFT + _RIGHT) / 2, _BOTTOM + 60), f"Distance ({unit})", "black", _font(_TEXT), "mm"
+    )
+    _write_upwards(page, "Depth (m)", 6)
+    _write_upwards(page, view.power_label, _PAGE[0] - 36)
+    _write_title(
+        pen, product.attributes.get("title", "") if title is None else title, product.simulated
+    )
+
+    _draw_picks(pen, product, overview.extent)
+
+    content = io.BytesIO()
+    page.save(content, "png", compress_level=1)  # speckle barely compresses, however hard one tries
+    with atomic_write(path) as draft:
+        draft.path.write_bytes(content.getbuffer())
+
+
+def _draw_picks(pen: ImageDraw.ImageDraw, product: Product, extent: tuple[float, ...]) -> None:
+    """With a key."""
+    left, right, bottom, top = extent
+    x = np.interp(product.distance, (left, right), (_LEFT, _RIGHT))
+    picks = (
+        ("Surface", 0 * product.height, BLUE),
+        ("Bed pick", product.column("bed_depth"), VERMILION),
+    )
+    for number, (label, depth, colour) in enumerate(picks):
+        y = np.interp(depth, (top, bottom), (_TOP, _BOTTOM), np.nan, np.nan)
+        if np.isfinite(y).any():
+            _draw_dashes(pen, x, y, colour)
+            key, row = 530 + 180 * number + np.arange(40.0), _PAGE[1] - 28
+            _draw_dashes(pen, key, 0 * key + row, colour)
+            pen.text((key[-1] + 14, row), label, "black", _font(_SMALL_TEXT), "lm")
+
+
+def _paste_levels(page: Image.Image, level: Floats, limits: Limits, left: int, width: int) -> None:
+    """In grey and in a frame, with white where there are no data."""
+    grey = np.nan_to_num(np.interp(level, limits, (0, 255)), nan=255).round().astype(np.uint8)
+    picture = Image.fromarray(grey).resize((width, _IMAGE[1]), Image.Resampling.NEAREST)
+    page.paste(picture, (left, _TOP))
+    ImageDraw.Draw(page).rectangle([left - 1, _TOP - 1, left + width, _BOTTOM], outline="black")
+
+
+def _ticks(limits: Limits, start: float, end: float) -> list[tuple[float, str]]:
+    """The places and labels of round values, along an axis that runs between two pixels."""
+    span = limits[1] - limits[0]
+    steps = 10 ** np.floor(np.log10(span / 8)) * np.array([1, 2, 5, 10])
+    step = steps[steps >= span / 8][0]
+    values = step * np.arange(np.ceil(limits[0] / step), np.floor(limits[1] / step) + 1) + 0.0
+    places = np.interp(values, limits, (start, end))
+    return [
+        (place, f"{value:.10g}".replace("-", "−"))
+        for place, value in zip(places, values, strict=True)
+    ]
+
+
+def _draw_dashes(pen: ImageDraw.ImageDraw, x: Floats, y: Floats, colour: str) -> None:
+    """Dashed, so that the echo under a pick can be seen. NaN leaves a gap."""
+    across = np.arange(np.ceil(x[0]), x[-1])
+    down = np.interp(across, x, y)
+    for start, stop in runs(np.isfinite(down) & (across % _DASH_PERIOD < _DASH)):
+        pen.line(np.column_stack([across, down])[start:stop].ravel().tolist(), colour, 2)
+
+
+def _write_upwards(page: Image.Image, text: str, left: int) -> None:
+    strip = Image.new("RGB", (_IMAGE[1], 30), "white")
+    ImageDraw.Draw(strip).text((_IMAGE[1] / 2, 15), text, "black", _font(_TEXT), "mm")
+    page.paste(strip.rotate(90, expand=True), (left, _TOP))
+
+
+def _write_title(pen: ImageDraw.ImageDraw, title: str, simulated: bool) -> None:
+    """On one line. One that is too long loses its middle."""
+    text, font = " ".join(full_title(str(title), simulated).split()), _font(_TEXT)
+    keep = min(len(text) // 2, 100)
+    while font.getlength(text) > _IMAGE[0]:
+        keep -= 1
+        text = f"{text[:keep]}…{text[-keep:]}"
+    pen.text((_LEFT, _TOP - 16), text, "black", font, "ls")
+
+
+def _font(size: int) -> Font:
+    """The one that Matplotlib carries, so that all figures match; or else Pillow's own."""
+    package = importlib.util.find_spec("matplotlib")
+    with contextlib.suppress(OSError):
+        folder = Path(package.origin or "").parent if package else Path()
+        return ImageFont.truetype(folder / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf", size)
+    return ImageFont.load_default(size)
