@@ -149,7 +149,7 @@ def _reach(
     line: Line, start: float, end: float, depths: Floats, optics: Optics, beam: Beam
 ) -> Floats:
     """Follow the beam's edges down, for the extremes of height and tilt between two distances."""
-    start, end = max(start, 0.0), min(end, line.length)
+    start, end = np.clip([start, end], 0.0, line.length)  # columns may lie off the line
     found = line.pulses_between(start, end)
     nearby = slice(max(found.start - 1, 0), found.stop + 1)
     step = min(line.ground.elevation.step, line.ground.track.step)
