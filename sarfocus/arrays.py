@@ -13,6 +13,8 @@ Booleans = NDArray[np.bool_]
 Samples = NDArray[Any]
 """Echo samples, real or complex."""
 
+_CACHED_VALUES = 49_152
+
 
 def dot(first: Floats, second: Floats) -> Floats:
     """Scalar products of vectors that lie along the last axis."""
@@ -78,3 +80,9 @@ def spread(values: Floats) -> float:
     """The standard deviation, as the middle 80% of the values give it."""
     low, high = np.percentile(values, [10, 90])
     return float(high - low) / 2.56
+
+
+def cached_strips(count: int, width: int) -> list[slice]:
+    """The rows of a count × width array, in strips that stay in the processor's cache."""
+    step = max(_CACHED_VALUES // width // 8, 1) * 8  # transforms work on up to eight at once
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]

@@ -12,13 +12,12 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Complexes, Floats, Samples, smooth_step
+from sarfocus.arrays import Complexes, Floats, Samples, cached_strips, smooth_step
 from sarfocus.pulses import Radar
 from sarfocus.record_ends import RecordEnds
 
 # Range cells of silence between the two mirror images. A sharp roll-off, or none, needs more.
 _SHORT_SILENCE, _LONG_SILENCE = 8, 96
-_CACHED_SAMPLES = 65_536  # transformed at a time, so that they stay in the processor's cache
 _ROLL_OFF = 0.1  # of the bandwidth, outside each edge of a real record's band
 # Width of a complex record's roll-off, over the sample rate. Any narrower, and it rings by itself.
 _LEAST_SPARE, _MOST_SPARE = 0.02, 0.07
@@ -97,9 +96,7 @@ class Baseband:
         """The same from `spectra`, into `fine`, whose length sets the rate."""
         gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
         gain, half = np.broadcast_to(gain, spectra.shape), self.count // 2
-        step = max(_CACHED_SAMPLES // fine.shape[1], 8)
-        for start in range(0, len(spectra), step):
-            some = slice(start, min(start + step, len(spectra)))
+        for some in cached_strips(len(spectra), fine.shape[1]):
             padded = fine[some]
             padded[:, half:-half] = 0
             np.multiply(spectra[some, :half], gain[some, :half], out=padded[:, :half])

@@ -139,7 +139,7 @@ def holed_pulses(samples: Samples) -> Integers:
     """Those with a sample that is not finite."""
     with np.errstate(invalid="ignore", over="ignore"):
         # A sum is finite only if every term is, and costs less than testing each.
-        return np.flatnonzero(~np.isfinite(samples.view(np.float32).sum(axis=1)))
+        return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
 
 
 def clear_blanks(samples: Samples) -> Booleans:

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, decibels
+from sarfocus.arrays import Booleans, Complexes, Floats, cached_strips, decibels
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.combining import Layout, cancel_clutter
 from sarfocus.focusing.summing import sum_block, sum_channels
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
-_CACHED_PIXELS = 32_768  # worked on at a time, so that they stay in the processor's cache
 
 
 class Task(NamedTuple):
@@ -46,7 +45,7 @@ def focus_task(task: Task) -> Piece:
 
     kept = image[:, task.kept].T
     real, imag, power_db = np.empty((3, *kept.shape), np.float32)
-    for strip in _strips(*kept.shape):
+    for strip in cached_strips(*kept.shape):
         real[strip], imag[strip] = kept[strip].real, kept[strip].imag
         if task.looks == 1:
             power_db[strip] = 2 * decibels(np.abs(kept[strip]))
@@ -77,16 +76,11 @@ def _normalise(task: Task, sums: Sums) -> Complexes:
     in_air[task.in_gap] = np.nan
     below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))
     below = below.astype(np.complex64)
-    for strip in _strips(block.columns.count, len(block.depths)):
+    for strip in cached_strips(block.columns.count, len(block.depths)):
         weight, factor = sums.weight.T[strip], in_air[strip, None] * below
         factor *= np.float32(1) / np.where(weight > _LEAST_WEIGHT, weight, np.float32("nan"))
         image.T[strip] *= factor
     return image
-
-
-def _strips(columns: int, rows: int) -> list[slice]:
-    step = max(_CACHED_PIXELS // rows, 1)
-    return [slice(first, first + step) for first in range(0, columns, step)]
 
 
 def _average_looks(power: Floats, looks: int) -> Floats:

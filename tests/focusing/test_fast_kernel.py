@@ -1,6 +1,5 @@
 """The fast kernel against the reference, on white noise."""
 
-import dataclasses
 import os
 import subprocess
 import sys
@@ -9,11 +8,11 @@ import numpy as np
 import pytest
 from scenes import (
     ROOT,
-    EchoArray,
     error_db,
     focus_pulses,
     make_focuser,
     noise_pulses,
+    with_echoes,
     with_navigation,
 )
 
@@ -38,6 +37,7 @@ def mismatch(pulses, **settings):
     [
         ({}, {"depth": "0:800:100"}),
         ({}, {"depth": "0:800:100", "window": "none"}),
+        ({}, {"depth": "-20:260:4"}),  # rows close enough to share rays, across two interfaces
         ({}, {"depth": "-330:900:111", "squint": 30, "window": "blackman"}),
         ({}, {"depth": "760:840:5", "window": "hamming"}),  # the record ends here
         ({}, {"depth": "2:400:39", "layers": CORE, "aperture": 60}),
@@ -84,12 +84,81 @@ def test_matches_in_a_turn():
     assert mismatch(turning, depth="100:700:200", aperture=50) < -50
 
 
-def test_matches_beside_a_hole_in_the_data():
-    pulses = noise_pulses(count=2600)
+def with_hole(pulses, hole):
     samples = pulses.echoes.read(0, len(pulses))
-    samples[1024:1700] = np.nan
-    holed = dataclasses.replace(pulses, echoes=EchoArray(samples))
-    assert mismatch(holed, depth="0:700:100", along="780:1130") < -50
+    samples[hole] = np.nan
+    return with_echoes(pulses, samples)
+
+
+@pytest.mark.parametrize("window", ["hann", "none", "blackman"])
+def test_pixels_that_hear_only_the_edge_of_a_beam(window):
+    """Each depth has its own edge, so every stretch of columns inside the hole is held to it."""
+    pulses = with_hole(noise_pulses(count=1700), slice(500, 1200))
+    settings = {"depth": "0:700:100", "along": "400:560", "spacing": 1, "window": window}
+    fast, truth = (focus_pulses(pulses, kernel=k, **settings) for k in ("fast", "reference"))
+    assert np.isnan(truth).any()
+    for first in range(0, 140, 20):
+        assert error_db(fast[first : first + 20], truth[first : first + 20]) < -50
+
+
+def test_a_squinted_beam_at_the_end_of_the_line():
+    settings = {"depth": "100:700:100", "along": "60:180", "squint": 20, "aperture": 20}
+    assert mismatch(noise_pulses(), **settings) < -50
+
+
+def jittered(pulses, size, seed=0):
+    """Along the track as well as across it and in height."""
+    noise, fixes = np.random.default_rng(seed).normal(0, size, (3, len(pulses))), pulses.navigation
+    lift = noise[2] * (fixes.clearance > 0)
+    return with_navigation(
+        pulses,
+        horizontal=fixes.horizontal + noise[:2].T,
+        altitude=fixes.altitude + lift,
+        clearance=fixes.clearance + lift,
+    )
+
+
+@pytest.mark.parametrize(
+    ("size", "line"), [(1.0, {}), (2.0, {}), (0.3, {"height": 0, "spacing": 0.1})], ids=str
+)
+def test_positions_that_jitter_by_more_than_a_step(size, line):
+    pulses = jittered(noise_pulses(count=1500, **line), size)
+    assert mismatch(pulses, depth="20:700:100") < -50
+
+
+def random_case(seed):
+    """A line and its settings."""
+    random = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    frequency = one_of(60e6, 150e6, 150e6, 400e6)
+    scale, height = 150e6 / frequency, one_of(0, 3, 60, 340, 340, 900)
+    pulses = noise_pulses(
+        count=1400,
+        height=height * scale,
+        frequency=frequency,
+        spacing=one_of(0.2, 0.5, 0.9) * scale,
+        uneven=one_of(0, 0, 0.6),
+        relief=one_of(0, 5, 15),
+        seed=seed,
+    )
+    pulses = jittered(pulses, one_of(0, 0, 0.02, 0.2, 0.6) * scale, seed)
+    top, step = one_of(0, 30, 300) * scale, one_of(0.5, 4, 13) * scale
+    return with_hole(pulses, one_of(slice(0), slice(0), slice(500, 900))), {
+        "depth": (top, top + 26 * step, step),
+        "aperture": one_of(8, 30, 30, 60),
+        "squint": one_of(0, 0, -10, 20),
+        "window": one_of("hann", "hann", "none", "hamming", "blackman"),
+        "surface": one_of("follow", "follow", "level"),
+    }
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_matches_on_random_lines(seed):
+    pulses, settings = random_case(seed)
+    assert mismatch(pulses, **settings) < -50
 
 
 @pytest.mark.parametrize("line", [{"relief": 20, "motion": 3}, {"height": 0, "relief": 20}])
@@ -103,8 +172,9 @@ def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
     assert error_db(usual, focus_pulses(pulses, **settings)) < -55
 
 
-def test_the_usual_line_uses_both_economies():
-    plan = make_plan(next(make_focuser(noise_pulses(), depth="100:700:100").tasks()).blocks[0])
+def test_the_usual_line_uses_every_economy():
+    plan = make_plan(next(make_focuser(noise_pulses(), depth="104:700:4").tasks()).blocks[0])
+    assert sum(len(slab.knots) for slab in plan.slabs) < 150 / 4
     assert plan.stride.min() > 2
     assert all(len(chords.group) > 10 * len(chords.first) for chords in plan.groupings)
 

@@ -100,7 +100,7 @@ class Bounds:
         half, offset = _sizes(chords)
         # An offset swings the ray as the chord says only if the chord lies along the track.
         moved = chords.half_length[:, None] * self.ground.forward[chords.first]
-        skew = np.sqrt(np.mean((chords.half_chord - moved) ** 2) * 3) / max(half, 1e-9)
+        skew = np.linalg.norm(chords.half_chord - moved) / (np.linalg.norm(moved) + 1e-9)
         skew += self.block.beam.widest_sine**2 * (self.block.optics.path == "small-angle")
         beam_width = self.block.beam.half_width * self.block.optics.antenna_index
         swing = _LONGEST_SWING[self.block.beam.has_sharp_edge] * beam_width
