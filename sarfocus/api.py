@@ -15,7 +15,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sarfocus.errors import SarfocusError
-from sarfocus.files.atomic import check_distinct
+from sarfocus.files.paths import check_distinct
 from sarfocus.fitting.search import Fit
 from sarfocus.fitting.trials import Parameter
 from sarfocus.measuring import quality

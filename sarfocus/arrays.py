@@ -86,3 +86,35 @@ def cached_strips(count: int, width: int) -> list[slice]:
     """The rows of a count × width array, in strips that stay in the processor's cache."""
     step = max(_CACHED_VALUES // width // 8, 1) * 8  # transforms work on up to eight at once
     return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def between(positions: Floats, limits: tuple[float, float] | None) -> slice:
+    """The rising positions that lie within limits, which may be absent."""
+    if limits is None:
+        return slice(0, len(positions))
+    first = int(np.searchsorted(positions, limits[0] - 1e-9))
+    return slice(first, max(first, int(np.searchsorted(positions, limits[1] + 1e-9))))
+
+
+def running_maximum(values: Samples, reach: int) -> Samples:
+    """Along the second axis, over `reach` values either side."""
+    greatest = values.copy()
+    for lag in range(1, reach + 1):
+        np.maximum(greatest[:, lag:], values[:, :-lag], out=greatest[:, lag:])
+        np.maximum(greatest[:, :-lag], values[:, lag:], out=greatest[:, :-lag])
+    return greatest
+
+
+def shifted(values: Samples, rows: int, fill: float) -> Samples:
+    """Moved along the second axis by some places, which may be negative."""
+    moved = np.full_like(values, fill)
+    if rows > 0:
+        moved[:, rows:] = values[:, :-rows]
+    else:
+        moved[:, :rows] = values[:, -rows:]
+    return moved
+
+
+def cosine_window(terms: tuple[float, ...], across: Floats) -> Floats:
+    """Σ terms[k]·cos(kπu), for u from −1 to 1 across a beam or a band."""
+    return np.asarray(sum(term * np.cos(k * np.pi * across) for k, term in enumerate(terms)))

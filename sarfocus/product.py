@@ -51,6 +51,11 @@ class Product:
         return SPEED_OF_LIGHT / float(self.attributes["carrier_frequency"])
 
     @property
+    def antenna_index(self) -> float:
+        """Of the medium around the antenna."""
+        return float(self.attributes.get("antenna_index", 1))
+
+    @property
     def range_cell(self) -> float:
         """Vertical resolution in the ice, c/(2·n·bandwidth), m."""
         return SPEED_OF_LIGHT / (2 * self.settings.ice_index * float(self.attributes["bandwidth"]))
@@ -59,7 +64,7 @@ class Product:
     def along_cell(self) -> float:
         """Resolution along the track with no window, m."""
         edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
-        span = np.ptp(np.sin(np.radians(edges))) * self.attributes["antenna_index"]
+        span = np.ptp(np.sin(np.radians(edges))) * self.antenna_index
         return float(self.wavelength / (2 * span))
 
     @property
@@ -76,12 +81,17 @@ class Product:
         if "clearance" in self.variables:
             return self.column("clearance")
         height = self.column("altitude") - self.column("surface_elevation")
-        return height * bool(self.attributes.get("antenna_index", 1) == 1)
+        return height * (self.antenna_index == 1)
 
     @property
     def is_focused(self) -> bool:
         """Whether it has the complex image, and not power alone."""
         return "image_real" in self.variables
+
+    @property
+    def is_echogram(self) -> bool:
+        """Whether it is a view of another program's file, with no settings of its own."""
+        return "settings" not in self.attributes
 
     @property
     def simulated(self) -> bool:
@@ -118,14 +128,6 @@ class Product:
     def _require_phase(self) -> None:
         if "carrier_frequency" not in self.attributes:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
-
-
-def between(positions: Floats, limits: tuple[float, float] | None) -> slice:
-    """The rising positions that lie within limits, which may be absent."""
-    if limits is None:
-        return slice(0, len(positions))
-    first = int(np.searchsorted(positions, limits[0] - 1e-9))
-    return slice(first, max(first, int(np.searchsorted(positions, limits[1] + 1e-9))))
 
 
 def strips(columns: slice, row_count: int, multiple: int = 1) -> Iterator[slice]:

@@ -36,6 +36,11 @@ class Radar:
         return SPEED_OF_LIGHT / self.carrier_frequency
 
     @property
+    def wavenumber(self) -> float:
+        """Two-way phase for each metre of optical length, rad."""
+        return 4 * np.pi / self.wavelength
+
+    @property
     def duration(self) -> float:
         """From a record's first sample to its last, s."""
         return (self.sample_count - 1) * self.sample_interval

@@ -20,3 +20,8 @@ def subject_of(name: str) -> str:
     names = list(Settings.model_fields)
     begun = [first for first in names[: names.index(name) + 1] if first in FIRST_OF_SUBJECT]
     return FIRST_OF_SUBJECT[begun[-1]]
+
+
+def settings_of(*subjects: str) -> tuple[str, ...]:
+    names = list(Settings.model_fields)
+    return tuple(name for name in names[1:] if subject_of(name) in subjects)  # after the version

@@ -14,7 +14,7 @@ from sarfocus.workflows.doppler import range_doppler_of
 
 def draw_figure(job: Job, kind: str, path: Path) -> None:
     with open_product(job.product) as product:
-        if kind == "quicklook":
+        if kind == "quicklook" and path.suffix == ".png":
             save_quicklook(path, product, job.name)
         else:
             _draw_for_print(job, kind, path, product)
@@ -46,4 +46,4 @@ def _view(kind: str, product: Product) -> View:
             return View(depth=bed_zoom([product], None))
         except SarfocusError:
             warn("no bed was picked, so the bed figure shows every depth")
-    return View(elevation=kind == "elevation", dips=kind == "dips")
+    return View(elevation=kind == "elevation", dips=kind == "dips", equalise=kind == "quicklook")

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from sarfocus.files.yaml_file import Document, read_yaml
-from sarfocus.readers.config import anchor_paths, commented_defaults
+from sarfocus.readers.config import anchor_paths
 from sarfocus.settings import Settings
 from sarfocus.validation import (
     Choice,
@@ -22,6 +22,7 @@ from sarfocus.validation import (
     plain_key,
     unknown_key,
 )
+from sarfocus.writers.template import commented_defaults
 
 MOST_JOBS = 20_000
 CROSSOVERS_NAME = "crossovers.csv"
@@ -123,19 +124,8 @@ def read_jobs(path: Path) -> list[Job]:
             for suffix, job in (variants or {"": line}).items():
                 name = own.get("name", sources[0].stem)
                 _check_name(document, place, name, suffix)
-                settings = anchor_paths(job.settings, base)
-                jobs.append(
-                    (
-                        place,
-                        replace(
-                            job,
-                            name=name + suffix,
-                            sources=sources,
-                            variant=suffix[1:],
-                            settings=settings,
-                        ),
-                    )
-                )
+                job = replace(job, name=name + suffix, sources=sources, variant=suffix[1:])
+                jobs.append((place, replace(job, settings=anchor_paths(job.settings, base))))
             if len(jobs) > MOST_JOBS:
                 raise document.error(
                     f"over the limit of {MOST_JOBS:,} jobs; split the batch", place

@@ -1,50 +1,25 @@
 """What a batch ends with: its outcomes as JSON, its crossovers as CSV, and a page about both."""
 
-import base64
-import contextlib
 import csv
 import dataclasses
 import io
 import json
-import os
-import warnings
-from collections import Counter
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
 from sarfocus.batch.jobs import CROSSOVERS_NAME, Job
+from sarfocus.batch.page import report_page
 from sarfocus.batch.runner import Outcome
 from sarfocus.batch.survey import SurveyLine, crossovers
-from sarfocus.errors import SarfocusError, count_of, describe_failure, warn
+from sarfocus.errors import describe_failure, warn
 from sarfocus.files.atomic import write_text
-from sarfocus.files.text import as_cell
-from sarfocus.plots.survey import draw_survey, thumbnail
-from sarfocus.readers.product_file import open_product
+from sarfocus.files.text import as_cell, as_number
 from sarfocus.version import __version__
 
-_MOST_PICTURES, _MOST_ROWS = 500, 500
 _DECIMALS = {"latitude": 7, "longitude": 7}
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; margin: 0 auto;
-       max-width: 76rem; padding: 1rem; overflow-wrap: anywhere }
-img { max-width: 100%; height: auto }
-h2 { margin-top: 2rem; border-bottom: 1px solid #ccc }
-.jobs { display: grid; gap: 1rem;
-        grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)) }
-article { border: 1px solid #ccc; border-radius: 6px; padding: 0 0.8rem 0.5rem }
-article.failed { border: 2px solid #b33c00 }
-.failed b, li { color: #8a3000 }
-h3, p, ul { margin: 0.5rem 0 }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; overflow-wrap: normal }
-th, td { padding: 0.2rem 0.7rem; border-bottom: 1px solid #ddd; text-align: right }
-th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
-"""
 
 
 def write_reports(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Path:
@@ -59,45 +34,24 @@ def write_reports(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Path:
     lines: dict[str, SurveyLine] = {}
     for job, outcome in zip(jobs, outcomes, strict=True):
         try:
-            lines |= {} if outcome.status == "failed" else {job.name: SurveyLine.of(job)}
+            if outcome.status != "failed":
+                lines[job.name] = SurveyLine.of(job)
         except Exception as error:  # another run may have taken the product away
             warn(f"{job.name} is left out of the report: {describe_failure(error)}")
     rows = crossovers(list(lines.values()))
     write_text(folder / CROSSOVERS_NAME, _csv(rows, {line.geodetic for line in lines.values()}))
 
-    counts = Counter(outcome.status for outcome in outcomes)
-    simulated = " Some or all of these lines are simulated." * any(
-        n.simulated for n in lines.values()
-    )
-    cards = (
-        _card(outcome, lines.get(outcome.name), k < _MOST_PICTURES)
-        for k, outcome in enumerate(outcomes)
-    )
-    page = [
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>Survey report</title><style>{_STYLE}</style></head><body><h1>Survey report</h1>",
-        f"<p>{count_of(len(jobs), 'job')}:",
-        ", ".join(f"{count} {status}" for status, count in counts.items()) + ".",
-        f"{simulated} Made by sarfocus {__version__}.</p>",
-        *_maps(list(lines.values()), rows),
-        *_crossover_section(rows),
-        '<h2>Jobs</h2><div class="jobs">',
-        *cards,
-        "</div></body></html>\n",
-    ]
-    write_text(folder / "report.html", "\n".join(page).encode(errors="replace").decode())
+    write_text(folder / "report.html", report_page(outcomes, lines, rows))
     return folder / "report.html"
 
 
 def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:
-    names = [
-        "line_a",
-        "line_b",
-        "variant",
-        *["latitude", "longitude"] * (kinds != {False}),
-        *["x", "y"] * (False in kinds),
-    ]
+    """`kinds` says whether lines are geodetic, local or both."""
+    names = ["line_a", "line_b", "variant"]
+    if kinds != {False}:
+        names += ["latitude", "longitude"]
+    if False in kinds:
+        names += ["x", "y"]
     names += [f"{name}_{end}" for name in ("distance", "bed_elevation") for end in "ab"]
     names += ["bed_elevation_difference", "bed_reflectivity_difference"]
     text = io.StringIO()
@@ -106,112 +60,6 @@ def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:
     for row in rows:
         values = ((row.get(name, np.nan), _DECIMALS.get(name, 2)) for name in names)
         writer.writerow(
-            as_cell(value) if isinstance(value, str) else _number(value, k) for value, k in values
+            as_cell(value) if isinstance(value, str) else as_number(value, k) for value, k in values
         )
     return text.getvalue()
-
-
-def _number(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if np.isfinite(value) else ""
-
-
-def _picture(content: bytes, kind: str, description: str) -> str:
-    encoded = base64.b64encode(content).decode()
-    return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{encoded}">'
-
-
-def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
-    """Of the first variant, since all have the same courses; one for each kind of coordinate."""
-    variant, parts = lines[0].job.variant if lines else "", []
-    for geodetic, names in [(True, ("longitude", "latitude")), (False, ("x", "y"))]:
-        outlines = {
-            n.job.name: n.outline
-            for n in lines
-            if (n.job.variant, n.geodetic) == (variant, geodetic)
-        }
-        if outlines := {name: each for name, each in outlines.items() if len(each) > 1}:
-            places = [
-                [row[name] for name in names]
-                for row in rows
-                if row["variant"] == variant and names[0] in row
-            ]
-            with warnings.catch_warnings(
-                action="ignore"
-            ):  # a name may hold a letter that the font lacks
-                drawn = draw_survey(outlines, np.reshape(places, (-1, 2)), geodetic)
-            parts.append(_picture(drawn, "png", "Map of the lines, coloured by ice thickness"))
-    caption = (
-        "Circles are crossings."
-        + f" The thickness is from the variant {escape(variant)}." * bool(variant)
-    )
-    return ["<h2>Map</h2>", *parts, f"<p>{caption}</p>"] if parts else []
-
-
-def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
-    parts = ["<h2>Crossovers</h2>"]
-    if not rows:
-        return [*parts, "<p>No lines cross.</p>"]
-    for variant in dict.fromkeys(row["variant"] for row in rows):
-        sizes = np.abs(
-            [row["bed_elevation_difference"] for row in rows if row["variant"] == variant]
-        )
-        known = sizes[np.isfinite(sizes)]
-        words = (
-            f"{escape(variant)}: " * bool(variant)
-            + f"{count_of(len(sizes), 'crossing')}, {len(known)} with a bed on both lines."
-        )
-        if len(known):
-            words += f" The bed differs by a median of {np.median(known):.1f} m,"
-            words += f" and {np.sqrt(np.mean(known**2)):.1f} m rms."
-        parts.append(f"<p>{words}</p>")
-    headings = {
-        "distance_a": "Along A (m)",
-        "distance_b": "Along B (m)",
-        "bed_elevation_difference": "Bed elevation, A − B (m)",
-        "bed_reflectivity_difference": "Reflectivity, A − B (dB)",
-    }
-    parts += [
-        '<div class="wide"><table><tr>',
-        *(f"<th>{name}</th>" for name in ("Line A", "Line B", *headings.values())),
-        "</tr>",
-    ]
-    for row in sorted(
-        rows, key=lambda row: -np.nan_to_num(abs(row["bed_elevation_difference"]), nan=-1)
-    )[:_MOST_ROWS]:
-        cells = [
-            escape(row["line_a"]),
-            escape(row["line_b"]),
-            *(_number(row[name], 1) for name in headings),
-        ]
-        parts.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
-    link = f'<a href="{CROSSOVERS_NAME}">{CROSSOVERS_NAME}</a>'
-    return [
-        *parts,
-        f"</table></div><p>The largest differences come first. {link} lists them all.</p>",
-    ]
-
-
-def _card(outcome: Outcome, line: SurveyLine | None, with_picture: bool) -> str:
-    parts = [f'<article class="{outcome.status}"><h3>{escape(outcome.name)}</h3>']
-    parts.append(f"<p><b>{outcome.status.capitalize()}</b>: {escape(outcome.reason)}.")
-    if line:
-        parts.append(f"Bed picked in {line.picked:.0%} of columns.</p><p>")
-        quicklook = line.job.extras.get("quicklook")
-        picture = "Quick-look" * bool(quicklook)
-        if with_picture:
-            usable = quicklook if quicklook and quicklook.suffix == ".png" else None
-            with (
-                contextlib.suppress(OSError, SarfocusError),
-                open_product(line.job.product) as product,
-            ):
-                picture = _picture(
-                    thumbnail(product, usable), "jpeg", f"Quick-look of {outcome.name}"
-                )
-        parts.append(
-            f'<a href="./{quote(os.fsencode(quicklook.name))}">{picture}</a>'
-            if quicklook
-            else picture
-        )
-    notes = dict.fromkeys((*outcome.warnings, *(line.warnings if line else ())))
-    listed = "".join(f"<li>{escape(note)}</li>" for note in notes)
-    return " ".join([*parts, "</p>", f"<ul>{listed}</ul>" * bool(listed), "</article>"])

@@ -11,14 +11,15 @@ from sarfocus.batch.jobs import Job
 from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
-from sarfocus.files.text import check_is_file
+from sarfocus.files.paths import check_is_file
+from sarfocus.files.text import storable
 from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers
 from sarfocus.workflows.export import export_product
-from sarfocus.workflows.focus import check_beamformer, linked_checksums, recipe, write_product
+from sarfocus.workflows.focus import check_beamformer, write_product
+from sarfocus.workflows.provenance import linked_checksums, recipe
 from sarfocus.workflows.survey import open_survey
-from sarfocus.writers.product_file import storable
 
 
 @dataclass(frozen=True)

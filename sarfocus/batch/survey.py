@@ -7,6 +7,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.batch.jobs import Job
+from sarfocus.geometry.frames import coordinate_names
 from sarfocus.measuring.crossovers import Course, find_crossings
 from sarfocus.readers.product_file import open_product
 
@@ -29,7 +30,7 @@ class SurveyLine:
     def of(cls, job: Job) -> "SurveyLine":
         with open_product(job.product) as product:
             geodetic = "latitude" in product.variables
-            names = ("longitude", "latitude") if geodetic else ("x", "y")
+            names = coordinate_names(geodetic)
             columns = np.column_stack([product.column(name) for name in (*names, "bed_depth")])
             few = np.unique(np.linspace(0, len(columns) - 1, _MAP_POINTS).astype(int))
             return cls(
@@ -59,7 +60,7 @@ def crossovers(lines: list[SurveyLine]) -> list[dict[str, Any]]:
                     quantity[own] = np.interp(
                         found.distances[own], product.distance, product.column(name)
                     )
-        names = ("longitude", "latitude") if geodetic else ("x", "y")
+        names = coordinate_names(geodetic)
         for k, (first, second) in enumerate(found.lines):
             rows.append(
                 {

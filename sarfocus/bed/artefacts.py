@@ -43,8 +43,10 @@ def multiples_of(optical: Floats, height: Floats) -> list[Floats]:
 
 def parents_of(optical: Floats, height: Floats) -> list[Floats]:
     """Optical depths of the echoes of which this could be a multiple."""
-    by_air = [optical - bounces * height for bounces in _BOUNCES] * bool(np.any(height > 0))
-    return [*by_air, optical / 2, *[(optical - height) / 2] * bool(by_air)]
+    if not np.any(height > 0):
+        return [optical / 2]
+    by_air = [optical - bounces * height for bounces in _BOUNCES]
+    return [*by_air, optical / 2, (optical - height) / 2]
 
 
 def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:
@@ -80,11 +82,11 @@ def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans
         if scatter > _STILL * cell:
             continue
         heave, level = _scatter(rise[bins]), decibels(power.sum(axis=1))
-        if heave > 0.1 * cell and scatter < 0.6 * _scatter(delay - rise[bins]):
+        heaves, scatter_in_depth = heave > 0.1 * cell, _scatter(delay - rise[bins])
+        flickers = flicker(np.diff(level)) > 0.6 * section.speckle
+        if heaves and scatter < 0.6 * scatter_in_depth:
             kind = stripes
-        elif (heave > 0.1 * cell and _scatter(delay - rise[bins]) < 0.6 * scatter) or flicker(
-            np.diff(level)
-        ) > 0.6 * section.speckle:
+        elif (heaves and scatter_in_depth < 0.6 * scatter) or flickers:
             continue
         else:
             kind = doubtful if usual[row + 1] > _STRONG_STRIPE else stripes

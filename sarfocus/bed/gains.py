@@ -28,15 +28,11 @@ class Rays(NamedTuple):
     def of(cls, product: Product, distance: Floats, height: Floats, depth: Floats) -> "Rays":
         beam, stack = Beam.of(product.settings), product.stack
         sine = np.linspace(beam.rear_sine, beam.front_sine, _ANGLES)
-        parameter, thickness = (
-            sine * product.attributes["antenna_index"],
-            stack.crossed(height, depth),
-        )
+        parameter = sine * product.antenna_index
+        thickness = stack.crossed(height, depth)
         slant = np.sqrt(np.maximum(stack.indices[:, None] ** 2 - parameter**2, 1e-4))
-        ahead, length = (
-            thickness @ (parameter / slant),
-            thickness @ (stack.indices[:, None] ** 2 / slant),
-        )
+        ahead = thickness @ (parameter / slant)
+        length = thickness @ (stack.indices[:, None] ** 2 / slant)
         whole, antenna = beam.weight(sine) * np.gradient(ahead, axis=1), distance[:, None] - ahead
         end = product.attributes.get("line_length", product.distance[-1])
         flown = (
@@ -60,13 +56,13 @@ class Rays(NamedTuple):
     @property
     def focal_length(self) -> Floats:
         """dx/dp in the middle of the beam, over the share of the beam that has any power, m."""
-        rate = np.gradient(self.ahead, self.sine * self.product.attributes["antenna_index"], axis=1)
+        rate = np.gradient(self.ahead, self.sine * self.product.antenna_index, axis=1)
         return np.asarray(rate[:, _ANGLES // 2] * self.recorded)
 
     def mirror_gain(self, sine: Floats) -> Floats:
         """In power, for a mirror at each sine: the focuser's own sum, Fresnel ripple and all."""
         product = self.product
-        late = self.length - (sine * product.attributes["antenna_index"])[:, None] * self.ahead
+        late = self.length - (sine * product.antenna_index)[:, None] * self.ahead
         late -= late.min(axis=1, keepdims=True)
         # Between an unweighted echo's envelope and a Hann-weighted one's.
         envelope = np.exp(-1.2 * (late / (product.range_cell * product.stack.ice_index)) ** 2)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, runs
+from sarfocus.arrays import Floats, between, runs
 from sarfocus.bed.contrast import FAR
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.ridge import ABSENT
 from sarfocus.bed.search import Route, Search
 from sarfocus.bed.section import Section
 from sarfocus.bed.steering import Steering
-from sarfocus.product import Product, between
+from sarfocus.product import Product
 from sarfocus.workers import Workers
 
 _SURFACE_CELLS = 8

@@ -33,13 +33,13 @@ class Echo(NamedTuple):
 def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> Echo:
     """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
     unknown = np.full(len(depth), np.nan)
-    spreading = 2 * decibels(2 * _spread(product, np.nan_to_num(product.height), depth))
+    spreading = 2 * decibels(2 * product.stack.spread(np.nan_to_num(product.height), depth))
     if not product.is_focused:
         return Echo(peak_db + spreading, unknown)
     known, count = np.isfinite(depth), len(depth)
     if not known.any() or product.row_step > 1.05 * product.range_cell:
         return Echo(unknown, unknown)
-    wavelength = product.wavelength / product.attributes["antenna_index"]
+    wavelength = product.wavelength / product.antenna_index
     length = min(max(round(_WAVELENGTHS * wavelength / product.column_step), 8), count)
     starts = np.unique(
         np.linspace(0, count - length, 4 * (count - length) // length + 1).astype(int)
@@ -70,11 +70,6 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     return Echo(power + spreading, share)
 
 
-def _spread(product: Product, height: Floats, depth: Floats) -> Floats:
-    """R = Σ thickness / index, m."""
-    return np.asarray((product.stack.crossed(height, depth) / product.stack.indices).sum(axis=-1))
-
-
 class _BedLine(NamedTuple):
     product: Product
     depth: Floats  # smooth, and bridged
@@ -87,17 +82,14 @@ class _BedLine(NamedTuple):
         middle = starts + self.length // 2
         height = np.nan_to_num(product.height)
         surface = np.nan_to_num(product.column("surface_elevation"))[columns]
-        path = (
-            product.stack.optical_depth(self.depth[columns])
-            - surface * product.attributes["antenna_index"]
-        )
+        path = product.stack.optical_depth(self.depth[columns]) - surface * product.antenna_index
         place = np.arange(self.length) - (self.length - 1) / 2
         slope = path @ place / max(place @ place, 1) / product.column_step
         return (
             product.distance[middle],
             height[middle],
             self.depth[middle],
-            -slope / product.attributes["antenna_index"],
+            -slope / product.antenna_index,
         )
 
     def split(self, starts: Integers) -> Floats:
@@ -118,9 +110,7 @@ class _BedLine(NamedTuple):
         top = np.clip((after - before) / (2 * bend), -2, 2)
         spectrum = trials[1] * np.exp(top * (after - before) / 2 - bend * top**2 / 2)
 
-        period = (
-            product.wavelength / product.attributes["antenna_index"] / (2 * product.column_step)
-        )
+        period = product.wavelength / product.antenna_index / (2 * product.column_step)
         sine = (
             (np.fft.fftfreq(length) * period - beam.centre + period / 2) % period
             + beam.centre
@@ -172,7 +162,7 @@ class _BedLine(NamedTuple):
         picked = image[
             np.arange(len(image))[:, None], np.clip(near - rows.start, 0, image.shape[1] - 1)
         ]
-        wavenumber = 4 * np.pi / product.wavelength * product.attributes["antenna_index"]
+        wavenumber = 4 * np.pi / product.wavelength * product.antenna_index
         return np.asarray(
             (picked * taps).sum(axis=-1)
             * np.exp(1j * wavenumber * product.column("altitude")[columns])

@@ -60,10 +60,8 @@ def _sweep(
 
     Unless they are limited, totals count from the previous bin's best, which keeps them small.
     """
-    totals, (absent, gains) = (
-        np.empty(score.shape, np.float32),
-        np.empty((2, len(score)), np.float32),
-    )
+    totals = np.empty(score.shape, np.float32)
+    absent, gains = np.empty((2, len(score)), np.float32)
     costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most)
     score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
     _accumulate(

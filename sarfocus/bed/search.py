@@ -79,8 +79,10 @@ class Search:
             for upper in (stretch for stretch in standing if stretch in free):
                 for lower in evidence.lies_under(upper, standing):
                     loser = evidence.loser(upper, lower)
-                    layers += [upper] * (loser is upper)
-                    false += [lower] * (loser is lower and lower in free)
+                    if loser is upper:
+                        layers.append(upper)
+                    elif loser is lower and lower in free:
+                        false.append(lower)
             before = np.count_nonzero(explained)
             for stretch in false:
                 explained |= section.band(stretch.bins, stretch.rows, 2)

@@ -35,7 +35,7 @@ class Section:
         floor = np.where(counts > 0, floor, top)
         height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
         stack = product.stack
-        spread = (stack.crossed(np.median(height), overview.depth) / stack.indices).sum(axis=-1)
+        spread = stack.spread(np.median(height), overview.depth)
         return cls(
             overview.distance,
             overview.depth,
@@ -91,22 +91,3 @@ class Section:
 def flicker(steps: Floats) -> float:
     """The rms of independent values, from their differences."""
     return float(np.median(np.abs(steps)) / 0.954) if len(steps) else 0.0
-
-
-def running_maximum(values: Samples, reach: int) -> Samples:
-    """Down each bin."""
-    greatest = values.copy()
-    for lag in range(1, reach + 1):
-        np.maximum(greatest[:, lag:], values[:, :-lag], out=greatest[:, lag:])
-        np.maximum(greatest[:, :-lag], values[:, lag:], out=greatest[:, :-lag])
-    return greatest
-
-
-def shifted(values: Samples, rows: int, fill: float) -> Samples:
-    """Moved down by some rows, or up if that is negative."""
-    moved = np.full_like(values, fill)
-    if rows > 0:
-        moved[:, rows:] = values[:, :-rows]
-    else:
-        moved[:, :rows] = values[:, -rows:]
-    return moved

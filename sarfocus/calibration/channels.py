@@ -106,7 +106,7 @@ def mispointing(responses: Responses, line: Line) -> list[str]:
     ground = line.ground.at(line.distance[:: len(line.distance) // 50 + 1])
     beside = [each.antenna - line.antenna for each in line.channels]
     right = np.array([dot(each[:: len(each) // 50 + 1], ground.right).mean() for each in beside])
-    right = (right - right.mean()) * 4 * np.pi / line.pulses.radar.wavelength
+    right = (right - right.mean()) * line.pulses.radar.wavenumber
     phase = np.angle(responses.value @ responses.value.mean(axis=0).conj())
     angle = np.degrees(phase @ right / max(right @ right, 1.0))
     if abs(angle) < _LEAST_MISPOINTING:
@@ -202,14 +202,13 @@ def _steadied(
     """One channel's echo and lateness, with its own slips taken out."""
     value, lateness = responses.value[number].copy(), responses.lateness[number].copy()
     for slip in slips[number]:
-        steady = [k for k in live if all(abs(slip - own) > _SIDE * _BLOCK for own in slips[k])] or [
-            number
-        ]
+        steady = (k for k in live if all(abs(slip - own) > _SIDE * _BLOCK for own in slips[k]))
+        other = next(steady, number)
         sides = slice(max(slip - _SIDE * _BLOCK, 0), slip), slice(slip, slip + _SIDE * _BLOCK)
-        before, after = (np.vdot(responses.value[steady[0], side], value[side]) for side in sides)
+        before, after = (np.vdot(responses.value[other, side], value[side]) for side in sides)
         value[slip:] *= np.exp(1j * np.angle(before * after.conj()))
         earlier, later = (
-            np.median(np.nan_to_num(lateness[s] - responses.lateness[steady[0], s])) for s in sides
+            np.median(np.nan_to_num(lateness[s] - responses.lateness[other, s])) for s in sides
         )
         lateness[slip:] += earlier - later
     return value, lateness

@@ -121,11 +121,12 @@ def _describe_clipping(pulses: Pulses, clipped: Booleans, samples: Booleans) -> 
 
 def _describe_noise(noise: CoherentNoise) -> list[str]:
     removed, unjudged = noise.templates.any(axis=1).mean(), 1 - noise.judged.mean()
-    done = [f"removed coherent noise or the direct wave over {removed:.0%} of the line"] * bool(
-        removed
-    )
-    steady = (
-        f"coherent noise cannot be told from level layers over {unjudged:.0%} of the line, where "
-        "the antenna's height is steady, so both are kept"
-    )
-    return done + [steady] * bool(unjudged)
+    done = []
+    if removed:
+        done.append(f"removed coherent noise or the direct wave over {removed:.0%} of the line")
+    if unjudged:
+        done.append(
+            f"coherent noise cannot be told from level layers over {unjudged:.0%} of the line, "
+            "where the antenna's height is steady, so both are kept"
+        )
+    return done

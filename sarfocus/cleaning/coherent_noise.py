@@ -58,7 +58,8 @@ def sum_groups(samples: Samples, kept: Booleans) -> Groups:
     """`samples` are zero where they are not `kept`."""
     whole = len(samples) // GROUP * GROUP
     sums = [samples[:whole].reshape(-1, GROUP, samples.shape[1]).sum(axis=1)]
-    sums += [samples[whole:].sum(axis=0, keepdims=True)] * (whole < len(samples))
+    if whole < len(samples):
+        sums.append(samples[whole:].sum(axis=0, keepdims=True))
     return Groups(np.concatenate(sums), np.add.reduceat(1.0 * kept, np.arange(0, len(kept), GROUP)))
 
 
@@ -69,7 +70,7 @@ def estimate_noise(
     first = np.arange(0, len(motion.distance), GROUP)
     sizes = np.diff(first, append=len(motion.distance))
     distance = np.add.reduceat(motion.distance, first) / sizes
-    phase = np.add.reduceat(motion.heights, first) / sizes[:, None] * 4 * np.pi / radar.wavelength
+    phase = np.add.reduceat(motion.heights, first) / sizes[:, None] * radar.wavenumber
     hop = max(_HOP_PULSES * motion.spacing, _HOP_WAVELENGTHS * radar.wavelength)
     edges = np.linspace(0, motion.distance[-1], max(round(motion.distance[-1] / hop), 2) + 1)
     starts = np.searchsorted(distance, edges[:-2])
@@ -135,10 +136,8 @@ def _steady_part(
     variance = np.mean(np.abs(beside).astype(float) ** 2, axis=0)
     variance = np.maximum.reduce([np.roll(variance, lag) for lag in _cell_lags(radar)])
     level_layer = (2 * leak) ** 2 * power
-    if not (
-        steady
-        > np.maximum(_SURE_SIGMAS**2 * variance, np.maximum(level_layer, _SURE_SHARE * power))
-    ).any():
+    sure = np.maximum.reduce([_SURE_SIGMAS**2 * variance, level_layer, _SURE_SHARE * power])
+    if not (steady > sure).any():
         return 0 * mean, leak
     doubt = np.maximum(np.maximum(_SIGMAS**2 * variance, level_layer), 1e-300)
     return mean * smooth_step(np.minimum(steady, 2 * doubt) / doubt - 1), leak

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Complexes, Floats, Integers, Samples
+from sarfocus.arrays import Complexes, Floats, Integers, Samples, cosine_window
 from sarfocus.errors import SarfocusError
 from sarfocus.pulses import Chirp, Pulses, Radar, clear_blanks
 from sarfocus.settings import WINDOWS, WindowName
@@ -55,7 +55,7 @@ def compress(pulses: Pulses, window: WindowName) -> Pulses:
         samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 2)])
         ours, other = (np.abs(each(samples.copy())).max(axis=1) for each in (compressor, opposite))
         if np.median(other) > 1.5 * np.median(ours):
-            remedy = "negate chirp_duration" + ", or use --conjugate" * radar.is_complex
+            remedy = "negate chirp_duration" + (", or use --conjugate" if radar.is_complex else "")
             warnings += (
                 f"the echoes compress better with a chirp that runs the other way; {remedy}",
             )
@@ -97,9 +97,7 @@ def _design(
 
     across = 2 * offset / radar.bandwidth
     inside = np.abs(across) <= 1
-    weight = (
-        sum(term * np.cos(k * np.pi * across) for k, term in enumerate(WINDOWS[window])) * inside
-    )
+    weight = cosine_window(WINDOWS[window], across) * inside
     spectrum = np.zeros(count, complex)
     spectrum[inside] = _spectrum(radar, chirp, offset[inside])
     power = np.abs(spectrum) ** 2

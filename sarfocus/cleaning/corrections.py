@@ -69,11 +69,9 @@ class _AtBaseband:
     count: int
 
     def read(self, start: int, stop: int) -> Samples:
-        samples, baseband, first = (
-            self.echoes.read(start, stop),
-            self.baseband,
-            self.start_time[start:stop],
-        )
+        samples = self.echoes.read(start, stop)
+        baseband = self.baseband
+        first = self.start_time[start:stop]
         clear_blanks(samples)
         time = first[:, None] + np.arange(self.count) / baseband.rate
         turn = np.exp(2j * np.pi * (baseband.frequency - baseband.radar.carrier_frequency) * time)

@@ -1,5 +1,6 @@
 """Commands for whole surveys."""
 
+import os
 from collections import Counter
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def batch(
     if not dry_run:
         from sarfocus.batch.report import write_reports
 
-        click.echo(f"Report: {write_reports(jobs, outcomes)}", err=True)
+        click.echo(f"Report: {os.path.normpath(write_reports(jobs, outcomes))}", err=True)
     return int(counts["failed"] > 0)
 
 
@@ -58,6 +59,6 @@ def batch(
 def template(for_batch: bool) -> None:
     """Print a commented settings file with every default."""
     from sarfocus.batch import jobs
-    from sarfocus.readers.config import commented_defaults
+    from sarfocus.writers.template import commented_defaults
 
     click.echo("\n".join(jobs.template() if for_batch else commented_defaults()))

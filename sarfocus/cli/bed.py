@@ -8,6 +8,7 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.settings import Settings
 
+_QUICKLOOK_DPI = 200
 _SETTINGS = options.settings(
     *options.BED, *options.ICE, "surface_source", "system_delay", "threads"
 )
@@ -28,7 +29,7 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
 
     with pick_file(source, output, settings) as product:
         click.echo(output)
-        repicked = "settings" in product.attributes
+        repicked = not product.is_echogram
         click.echo("\n".join(summary_of(product, settings, repicked)), err=True)
 
 
@@ -67,7 +68,7 @@ def swath(
     points, across = load_swath(output)
     picked = summarise_swath(points)["bed_picked_percent"]
     if picked and not no_quicklook:
-        save_swath(Page(quicklook, dpi=200), points, across, source[0].stem)
+        save_swath(Page(quicklook, dpi=_QUICKLOOK_DPI), points, across, source[0].stem)
         click.echo(quicklook)
     level = (
         ""

@@ -30,7 +30,8 @@ def calibrate(
     navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
     For an array it also finds each channel's gain, phase and delay.
     """
-    from sarfocus.files.atomic import check_distinct, write_text
+    from sarfocus.files.atomic import write_text
+    from sarfocus.files.paths import check_distinct
     from sarfocus.workflows.calibrate import calibrate_file, calibration_yaml
 
     if output:
@@ -92,7 +93,8 @@ def fit(
     Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
-    from sarfocus.files.atomic import check_distinct, write_text
+    from sarfocus.files.atomic import write_text
+    from sarfocus.files.paths import check_distinct
     from sarfocus.files.yaml_file import dump_yaml
     from sarfocus.fitting.search import CONFIDENCE
     from sarfocus.plots.sharpness import save_sharpness

@@ -1,6 +1,7 @@
 """Commands that draw a line."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -8,6 +9,9 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import print_table
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
+
+if TYPE_CHECKING:
+    from sarfocus.plots.style import Page
 
 Limits = tuple[float, float] | None
 _FIGURE = options.output("The figure: .png, .pdf or .svg.", form="FIGURE")
@@ -54,12 +58,12 @@ def plot(
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
-    from sarfocus.files.atomic import check_distinct
+    from sarfocus.files.paths import check_distinct
     from sarfocus.plots.radargram import save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
     from sarfocus.plots.views import View, bed_zoom
-    from sarfocus.readers.swath_file import holds_swath, load_swath
+    from sarfocus.readers.swath_file import holds_swath
     from sarfocus.workflows.plot import open_images
 
     page = Page(output, width, dpi)
@@ -69,20 +73,7 @@ def plot(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
         )
     if len(sources) == 1 and holds_swath(sources[0]):
-        from sarfocus.plots.swath import save_swath
-
-        points, across = load_swath(sources[0])
-        points = points.sel(distance=slice(*along)) if along else points
-        shown = (
-            across is not None
-            and not bed
-            and (not along or along[0] <= across.attrs["distance"] <= along[1])
-        )
-        title, colours = (
-            titles[0] if titles else sources[0].stem,
-            "viridis" if cmap == "gray" else cmap,
-        )
-        save_swath(page, points, across if shown else None, title, colours)
+        _plot_swath(page, sources[0], along, bed, titles[0] if titles else sources[0].stem, cmap)
         click.echo(output)
         return
     with open_images(sources, settings) as products:
@@ -134,7 +125,8 @@ def doppler(
 
     Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
     """
-    from sarfocus.files.atomic import atomic_write, check_distinct
+    from sarfocus.files.atomic import atomic_write
+    from sarfocus.files.paths import check_distinct
     from sarfocus.plots.range_doppler import save_focused, save_overlay
     from sarfocus.plots.style import Page
     from sarfocus.workflows.doppler import range_doppler_of
@@ -156,3 +148,19 @@ def doppler(
     )
     rows = [(str(name), f"{depth:.2f}", f"{delay * 1e6:.4f}") for name, depth, delay in models]
     print_table([("Model", "Bed depth (m)", "Nadir delay (µs)"), *rows])
+
+
+def _plot_swath(
+    page: "Page", source: Path, along: Limits, map_alone: bool, title: str, cmap: str
+) -> None:
+    from sarfocus.plots.swath import save_swath
+    from sarfocus.readers.swath_file import load_swath
+
+    points, across = load_swath(source)
+    if along:
+        points = points.sel(distance=slice(*along))
+        if across is not None and not along[0] <= across.attrs["distance"] <= along[1]:
+            across = None
+    save_swath(
+        page, points, None if map_alone else across, title, "viridis" if cmap == "gray" else cmap
+    )

@@ -45,7 +45,7 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
 @click.option("--config", type=options.FILE, metavar="FILE", help="Another way to give SCENE.")
 def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     """Simulate a line: the sample scene, or a SCENE in YAML."""
-    from sarfocus.files.atomic import check_distinct
+    from sarfocus.files.paths import check_distinct
     from sarfocus.workflows.simulate import read_scene, simulate_file
 
     if scene and config:
@@ -96,7 +96,7 @@ def export(
     settings: Settings,
 ) -> None:
     """Export picks, an echogram, SEG-Y or a map."""
-    from sarfocus.files.atomic import check_distinct
+    from sarfocus.files.paths import check_distinct
     from sarfocus.readers.images import require_image
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.export import export_product

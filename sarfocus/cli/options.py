@@ -11,6 +11,7 @@ import click
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings, plain_value
+from sarfocus.subjects import FIRST_OF_SUBJECT, settings_of
 from sarfocus.validation import choices
 
 Command = Callable[..., Any]
@@ -18,33 +19,24 @@ Decorator = Callable[[Command], Command]
 
 FILE = click.Path(path_type=Path, readable=False)
 
-ICE = ("layers", "firn", "no_firn", "ice_index", "firn_quantity", "firn_relation", "firn_tolerance")
-INSTRUMENT = (
-    "lever_arm",
-    "system_delay",
-    "navigation_delay",
-    "reverse_samples",
-    "conjugate",
-    "vertical_phase",
-    "range_window",
-)
-ARRAY = ("channels", "antennas", "receiver_offsets", "transmitter_offsets")
+_NO_FLAG = ("reader", "channel_errors")  # too long for a command line
+
+
+def _flags_of(*subjects: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
+    return tuple(name for name in settings_of(*subjects) if name not in (*_NO_FLAG, *without))
+
+
+SWATH = ("swath_angle", "swath_step")
+ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=SWATH)
+ICE, INSTRUMENT = _flags_of("Ice model"), _flags_of("Instrument")
+ARRAY = _flags_of("Arrays", without=("beamformer",))
+BED = _flags_of("Bed", without=("no_bed", *SWATH))
+BEAM = ("path", "surface", *_flags_of("Beam"))
 INPUT = (
     *ARRAY,
-    "surface_source",
-    "surface_dem",
-    "surface_smoothing",
+    *_flags_of("Rays and the surface", without=BEAM),
     *INSTRUMENT,
-    "bursts",
-    "coherent_noise",
-)
-BED = ("bed_range", "bed_guide", "attenuation")
-BEAM = ("path", "surface", "aperture", "squint", "window")
-SWATH = ("swath_angle", "swath_step")
-ALL = tuple(
-    name
-    for name in Settings.model_fields
-    if name not in ("version", "reader", "channel_errors", *SWATH)
+    *_flags_of("Cleaning"),
 )
 
 
@@ -153,7 +145,7 @@ def _flag(name: str) -> Decorator:
 
 
 def quicklook_beside(output: Path, *source: Path) -> Path:
-    from sarfocus.files.atomic import check_distinct
+    from sarfocus.files.paths import check_distinct
 
     if output.suffix.lower() == ".png" or not output.name:
         raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")

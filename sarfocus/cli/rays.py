@@ -77,26 +77,7 @@ def ray(
 @options.page
 def paper(output: Path, kind: str, width: str | None, dpi: int) -> None:
     """Compute the paper's four figures, and compare the solvers."""
-    import csv
+    from sarfocus.workflows.paper import write_paper
 
-    from sarfocus.files.atomic import atomic_write
-    from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
-    from sarfocus.plots.range_doppler import save_overlay
-    from sarfocus.plots.style import Page
-    from sarfocus.refraction.solver_table import SolverResult, compare_solvers
-    from sarfocus.workflows.doppler import paper_range_doppler
-
-    pages = [Page(output / f"figure{number}.{kind}", width, dpi) for number in range(1, 5)]
-    drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]
-    for page, (draw, aspect) in zip(pages, drawings, strict=False):
-        with page.figure("single", aspect) as figure:
-            draw(figure.add_subplot())
-    save_overlay(pages[3], paper_range_doppler(), "Simulated line, level bed")
-
-    rows = [
-        (str(layers), method, *("refused" if value is None else f"{value:.3g}" for value in values))
-        for layers, method, *values in compare_solvers()
-    ]
-    with atomic_write(output / "solvers.csv") as draft, draft.path.open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([SolverResult._fields, *rows])
+    rows = write_paper(output, kind, width, dpi)
     print_table([("Layers", "Method", "µs per ray", "Angle error (°)", "Delay error (ns)"), *rows])

@@ -124,14 +124,6 @@ def clear_leftovers(folder: Path) -> None:
                 path.unlink()
 
 
-def check_distinct(output: Path, *inputs: Path | None) -> None:
-    for source in inputs:
-        if source and source.exists() and output.exists() and output.samefile(source):
-            raise SarfocusError(
-                f"{output} is an input and would be overwritten; choose another name"
-            )
-
-
 def _claim(target: Path) -> Draft:
     name = target.name
     if len(os.fsencode(name)) > 200:

@@ -6,7 +6,7 @@ import threading
 from concurrent.futures import Future
 from pathlib import Path
 
-from sarfocus.files.text import check_is_file
+from sarfocus.files.paths import check_is_file
 
 
 def checksum(path: Path) -> Future[str]:

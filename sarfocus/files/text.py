@@ -1,9 +1,11 @@
 """Text files, in whichever encoding they were saved."""
 
 import codecs
+import math
 from pathlib import Path
 
 from sarfocus.errors import SarfocusError
+from sarfocus.files.paths import check_is_file
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,12 +14,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-
-
-def check_is_file(path: Path) -> None:
-    if not path.is_file():
-        problem = "is not a file" if path.exists() else "does not exist"
-        raise SarfocusError(f"{path} {problem}; check the path")
 
 
 def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
@@ -44,5 +40,15 @@ def read_text(path: Path, most_bytes: int) -> tuple[str, bool]:
 
 def as_cell(text: str) -> str:
     """Text for a CSV cell, which a spreadsheet will not take for a formula."""
-    text = text.encode(errors="replace").decode()
+    text = storable(text)
     return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") else text
+
+
+def storable(text: str) -> str:
+    """File names can hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()
+
+
+def as_number(value: float, decimals: int, missing: str = "") -> str:
+    """A number for a table's cell."""
+    return f"{value:.{decimals}f}" if math.isfinite(value) else missing

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter1d
 
-from sarfocus.arrays import Complexes, Floats
+from sarfocus.arrays import Complexes, Floats, between
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import cut_block
@@ -14,7 +14,6 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, image_bandwidths, record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
-from sarfocus.product import between
 from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.refraction.stack import Stack
 from sarfocus.workers import Workers
@@ -59,7 +58,7 @@ def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tup
         sums.echo.T / np.sqrt(np.maximum(sums.weight.T, 1.0)) * (spreading / spreading[-1]) ** 1.5
     )
     # Layers lie roughly parallel to the surface, so follow that and not the aircraft.
-    wavenumber = 4 * np.pi / line.pulses.radar.wavelength
+    wavenumber = line.pulses.radar.wavenumber
     image = image * taper_of(image) * np.exp(-1j * wavenumber * patch.optical_depth)
     image[line.in_gap(patch.columns.values)] = 0
     offset = np.abs(np.fft.fftfreq(len(image))) / _MIRROR_BAND

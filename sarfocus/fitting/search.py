@@ -125,7 +125,8 @@ def fit_parameter(
             resolution = float(0.7 * np.ptp(scan) / own_phase)
             alone = functools.cache(lambda v, p=patch: sharpness(trial.images([p], v)[0]))
             own = _climb(alone, scan, float(scan[own_curve.argmax()]), resolution)[0]
-            rivals += [own] * (abs(own - value) > 2 * resolution)
+            if abs(own - value) > 2 * resolution:
+                rivals.append(own)
     reach = max((abs(rival - value) for rival in rivals), default=0.0)
     if reach > uncertainty:
         span = f"{min(value, *rivals):.4g} to {max(value, *rivals):.4g}"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.arrays import Floats, cosine_window
 from sarfocus.settings import WINDOWS, Settings
 
 EDGE_TAPER = 0.02
@@ -46,6 +46,6 @@ class Beam:
 
     def weight(self, sine: Floats) -> Floats:
         across = (sine - self.centre) / self.half_width
-        window = sum(term * np.cos(k * np.pi * across) for k, term in enumerate(self.cosine_terms))
+        window = cosine_window(self.cosine_terms, across)
         weight: Floats = window * np.clip((1 - np.abs(across)) / EDGE_TAPER, 0, 1)
         return weight

@@ -61,7 +61,7 @@ class Focuser:
         """
         axis, line, settings = self.grid.distance, self.line, self.settings
         beam, depths = Beam.of(settings), self.grid.depth.values
-        wavenumber = 4 * np.pi / line.pulses.radar.wavelength * self.optics.antenna_index
+        wavenumber = line.pulses.radar.wavenumber * self.optics.antenna_index
         if not tile and settings.beamformer == "mvdr":
             tile = tile_columns(np.pi / (wavenumber * beam.half_width), axis.step)
         whole = tile or 1

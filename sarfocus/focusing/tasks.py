@@ -71,7 +71,7 @@ def _normalise(task: Task, sums: Sums) -> Complexes:
     """The image, row × column. It takes the place of `sums.echo`."""
     block, image = task.blocks[0], sums.echo.astype(np.complex64, copy=False)
     # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
-    wavenumber = 4 * np.pi / block.radar.wavelength
+    wavenumber = block.radar.wavenumber
     in_air = np.exp(-1j * wavenumber * task.clearance).astype(np.complex64)
     in_air[task.in_gap] = np.nan
     below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))

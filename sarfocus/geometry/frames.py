@@ -11,6 +11,11 @@ from sarfocus.arrays import Floats, dot, unit
 _WGS84_AXES = np.array([6_378_137.0, 6_378_137.0, 6_356_752.314245])  # m
 
 
+def coordinate_names(geodetic: bool) -> tuple[str, str]:
+    """Of the two horizontal coordinates, in the order that they are held."""
+    return ("longitude", "latitude") if geodetic else ("x", "y")
+
+
 def foot_points(horizontal: Floats, geodetic: bool) -> Floats:
     """Points at zero altitude for (longitude, latitude) or (x, y). NaN stays NaN."""
     points = np.column_stack([horizontal, np.zeros(len(horizontal))])

@@ -120,8 +120,7 @@ def bin_means(values: Floats, along: int, down: int) -> Floats:
     with np.errstate(invalid="ignore"):
         totals = sums(values)
         if not np.isnan(totals).any():
-            return totals / counts.reshape(*counts.shape, *[1] * (values.ndim - 2)).astype(
-                totals.dtype
-            )
+            counts = counts.reshape(*counts.shape, *[1] * (values.ndim - 2))
+            return totals / counts.astype(totals.dtype)
         known = ~np.isnan(values)
         return sums(np.where(known, values, 0)) / sums(known)

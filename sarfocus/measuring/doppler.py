@@ -123,7 +123,7 @@ def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
     length = min(_SEGMENT, pulses.stop - pulses.start)
     widest = min(radar.wavelength / (4 * line.spacing), 0.999)
     parameter = np.linspace(-widest, widest, length // 2 * 2 + 1)
-    wavenumber = 4 * np.pi / radar.wavelength
+    wavenumber = radar.wavenumber
 
     # A ground radar rides the surface, and the bed is taken to lie parallel to that.
     rise = (line.altitude - line.altitude[pulses].mean()) * (not line.on_ground)
@@ -167,7 +167,7 @@ def _find_bed(
     depth = optics.stack.depth_at(delay * SPEED_OF_LIGHT / 2 - spectrum.height)
     near = np.abs(spectrum.parameter) <= max(0.1, 3 * np.diff(spectrum.parameter)[0])
     # The usual first-order curve is enough this close to nadir.
-    spread = (optics.stack.crossed(spectrum.height, depth) / optics.stack.indices).sum(axis=-1)
+    spread = optics.stack.spread(spectrum.height, depth)
     profile = np.mean(
         [
             np.interp(delay + spread * parameter**2 / SPEED_OF_LIGHT, delay, row)

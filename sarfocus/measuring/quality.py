@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, decibels
+from sarfocus.arrays import Complexes, Floats, between, decibels
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.product import Product, between
+from sarfocus.product import Product
 
 _SEARCH_CELLS = 4
 _PATCH_CELLS = 16

@@ -18,10 +18,8 @@ def draw_geometry(ax: Axes) -> None:
     stack, height, depth, ground_range = Stack(((200.0, 1.3),), 1.78), 300.0, 520.0, 760.0
     thickness = stack.crossed(height, depth)
     tangents, _ = solve("intersection", np.array(ground_range), thickness, stack.indices)
-    x, z = (
-        np.append(0, np.cumsum(thickness * tangents)),
-        np.append(0, np.cumsum(thickness)) - height,
-    )
+    x = np.append(0, np.cumsum(thickness * tangents))
+    z = np.append(0, np.cumsum(thickness)) - height
     names = ("Air, $H$", "Firn, $d_1$, $n_1$", "Ice, $d_2$, $n_2$")
     for layer, (name, shade) in enumerate(zip(names, ("white", "#e8f3fb", "#c5e0f3"), strict=True)):
         top, angle = z[layer], np.degrees(np.arctan(tangents[layer]))

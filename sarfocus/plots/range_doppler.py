@@ -6,12 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.typing import LineStyleType
 
-from sarfocus.arrays import Floats
+from sarfocus.arrays import Floats, between
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.doppler import straighten
 from sarfocus.plots import style
-from sarfocus.plots.conventions import BLUE, automatic_limits
-from sarfocus.product import between
+from sarfocus.plots.conventions import BLUE, automatic_limits, full_title
 
 Limits = tuple[float, float]
 
@@ -66,11 +65,7 @@ def save_overlay(
 
 
 def save_focused(
-    page: style.Page,
-    data: xr.Dataset,
-    title: str,
-    limits: Limits | None = None,
-    cmap: str = DEFAULT_COLOURS,
+    page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str
 ) -> None:
     """One panel for each model, in which the right one makes the bed's response flat."""
     delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
@@ -87,8 +82,8 @@ def save_focused(
             style.set_title(ax, f"({letter}) " + label.replace(": ", "\n"))
             ax.set_ylabel("Corrected time (µs)" if stacked or letter == "a" else "")
         figure.colorbar(image, ax=axes, label="Power (dB)", pad=0.015, aspect=28)
-        note = " (simulated)" if data.attrs["simulated"] else ""
-        figure.suptitle(title + note, fontsize="medium", parse_math=False)
+        title = full_title(title, bool(data.attrs["simulated"]))
+        figure.suptitle(title, fontsize="medium", parse_math=False)
 
 
 def _labels(data: xr.Dataset) -> list[str]:

@@ -31,13 +31,13 @@ def save_swath(
         if np.isfinite(places).any()
         else (1, 1)
     )
-    shapes = [float(np.clip(0.8 * height / max(width, 1e-9), 0.2, 0.75)) + 0.1, 0.42][
-        : 1 + (across is not None)
-    ]
+    shapes = [float(np.clip(0.8 * height / max(width, 1e-9), 0.2, 0.75)) + 0.1]
+    if across is not None:
+        shapes, title = [*shapes, 0.42], f"(a) {title}"
     with page.figure("double", sum(shapes) + 0.3 * page.is_narrow("double")) as figure:
         axes = figure.subplots(len(shapes), squeeze=False, height_ratios=shapes)[:, 0]
         draw_map(axes[0], swath, cmap, None if across is None else across.attrs["distance"])
-        style.set_title(axes[0], "(a) " * (across is not None) + title, simulated)
+        style.set_title(axes[0], title, simulated)
         if across is not None:
             draw_slice(axes[1], swath, across)
             style.set_title(axes[1], f"(b) Across the track at {across.attrs['distance']:.0f} m")

@@ -9,14 +9,13 @@ from matplotlib.backend_bases import KeyEvent, MouseButton, MouseEvent
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button
 
-from sarfocus.arrays import decibels
+from sarfocus.arrays import between, decibels
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.bed.editing import Editor
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.pyramid import Pyramid
 from sarfocus.plots import style
-from sarfocus.plots.conventions import GREEN, VERMILION, automatic_limits
-from sarfocus.product import between
+from sarfocus.plots.conventions import GREEN, VERMILION, automatic_limits, full_title
 
 HELP = (
     "Click: add or remove a point.  Right-drag: no bed here; right-click clears that.  "
@@ -54,7 +53,7 @@ class Viewer:
         self.image.set_mouseover(False)
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
-        ax.set_title(title + " (simulated)" * self.product.simulated, loc="left", parse_math=False)
+        ax.set_title(full_title(title, self.product.simulated), loc="left", parse_math=False)
         self.side.set_xlabel("Power (dB)")
         self.side.tick_params(labelleft=False)
         figure.text(0.065, 0.02, HELP, fontsize="small", color="0.35")

@@ -107,7 +107,7 @@ def _interpret(
         raise Unreadable(
             f"has a point at {place:g} m, in a stretch with no bed; remove one of them"
         )
+    if not skipped:
+        return guide, []
     listed = ", ".join(map(str, sorted(skipped)[:5]))
-    return guide, [f"the bed guide's line {listed} is not a point or a stretch; skipped"] * bool(
-        skipped
-    )
+    return guide, [f"the bed guide's line {listed} is not a point or a stretch; skipped"]

@@ -19,11 +19,9 @@ _LONGEST_OFFSET = 1000.0  # m
 
 def place_antennas(listed: list[tuple[Path, Pulses]], settings: Settings) -> list[Pulses]:
     """Offsets in the settings come first, then a preset's, then the file's own."""
-    count, receivers, transmitters = (
-        len(listed),
-        settings.receiver_offsets,
-        settings.transmitter_offsets,
-    )
+    count = len(listed)
+    receivers = settings.receiver_offsets
+    transmitters = settings.transmitter_offsets
     if count == 1 and not (listed[0][1].antennas or receivers or settings.antennas):
         return [listed[0][1]]
     if count > MOST_CHANNELS:

@@ -9,8 +9,8 @@ from scipy.ndimage import map_coordinates
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
+from sarfocus.files.paths import check_is_file
 from sarfocus.files.rasters import rasterio_for
-from sarfocus.files.text import check_is_file
 from sarfocus.geometry.frames import project
 from sarfocus.geometry.line import Line
 from sarfocus.geometry.smoothing import Curve
@@ -53,17 +53,15 @@ def with_cross_slope(line: Line, path: Path) -> Line:
     missing = f"{path.name} does not cover {np.mean(~known):.0%} of the line"
     missing += f", from {distance[known.argmin()]:.0f} m"
     if np.mean(~known) > _MOST_MISSING:
-        raise SarfocusError(
-            f"{missing}; give one that does"
-            + ", in the line's own x and y" * (not line.ground.geodetic)
-        )
+        frame = "" if line.ground.geodetic else ", in the line's own x and y"
+        raise SarfocusError(f"{missing}; give one that does{frame}")
     slope = np.interp(distance, distance[known], slope[known])
     curve = Curve.fit(distance, slope[:, None], line.smoothing, step)
     return replace(
         line,
         ground=replace(line.ground, cross_slope=curve),
         surface_source=f"{line.surface_source}; its slope across the track is from {path.name}",
-        warnings=line.warnings + (f"{missing}; bridged",) * (not known.all()),
+        warnings=line.warnings if known.all() else (*line.warnings, f"{missing}; bridged"),
     )
 
 

@@ -54,10 +54,8 @@ class Encoding:
                 stored * np.float64(self.scale) + self.offset if packed else stored, kind
             )
             for fill in self.fills:  # a fill that was declared in double must match in single too
-                values[
-                    stored
-                    == (stored.dtype.type(fill.real) if stored.dtype.kind == "f" else fill.real)
-                ] = np.nan
+                as_stored = stored.dtype.type(fill.real) if stored.dtype.kind == "f" else fill.real
+                values[stored == as_stored] = np.nan
         if self.valid:
             values[(stored < self.valid[0]) | (stored > self.valid[1])] = np.nan
         return values

@@ -16,7 +16,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats, Samples
 from sarfocus.errors import SarfocusError
-from sarfocus.files.text import check_is_file
+from sarfocus.files.paths import check_is_file
 from sarfocus.pulses import SPEED_OF_LIGHT, Navigation
 from sarfocus.readers import units
 from sarfocus.readers.attributes import attribute

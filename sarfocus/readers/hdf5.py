@@ -1,7 +1,5 @@
 """HDF5 as many programs write it."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -9,7 +7,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.files.text import check_is_file
+from sarfocus.files.paths import check_is_file
 from sarfocus.readers.attributes import attribute, match_name
 from sarfocus.readers.encoding import Encoding
 from sarfocus.readers.links import check_sources, follow_link
@@ -105,14 +103,3 @@ def read_vector(dataset: h5py.Dataset) -> Floats:
             "split the line"
         )
     return Encoding.of(dataset).decode(np.ravel(dataset[()]), np.float64)
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put a file's name in front of any complaint about its contents."""
-    try:
-        yield
-    except SarfocusError as error:
-        if path.name in str(error):
-            raise
-        raise SarfocusError(f"{path}: {error}") from error.__cause__

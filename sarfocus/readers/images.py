@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sarfocus.errors import SarfocusError, warn
+from sarfocus.files.paths import naming
 from sarfocus.product import Product
 from sarfocus.readers.echogram import view_echogram
 from sarfocus.readers.firn_profile import load_stack
 from sarfocus.readers.frames import open_frame
-from sarfocus.readers.hdf5 import naming
 from sarfocus.readers.product_file import holds_product, open_product
 from sarfocus.settings import Settings
 

@@ -13,14 +13,14 @@ from sarfocus.arrays import Samples
 from sarfocus.cleaning.compression import compress
 from sarfocus.cleaning.corrections import corrected
 from sarfocus.errors import SarfocusError
+from sarfocus.files.paths import check_is_file, naming
 from sarfocus.files.scratch import scratch_dataset
-from sarfocus.files.text import check_is_file
 from sarfocus.pulses import Chirp, EchoSource, Pulses, reverse_samples
 from sarfocus.readers.attributes import attribute
 from sarfocus.readers.channels import choose_channels, errors_by_channel, place_antennas
 from sarfocus.readers.complex_frame import read_complex_frame
 from sarfocus.readers.frames import open_frame
-from sarfocus.readers.hdf5 import naming, open_hdf5
+from sarfocus.readers.hdf5 import open_hdf5
 from sarfocus.readers.pasin2 import is_pasin2, pasin2_antennas, read_pasin2
 from sarfocus.readers.plausibility import check_pulses
 from sarfocus.readers.product_file import is_product

@@ -60,8 +60,9 @@ def _mentioned(file: h5py.File) -> Iterator[Path]:
             node = group[key] if isinstance(link, h5py.HardLink) else None
             if node is not None and hash(node.id) not in seen:
                 seen.add(hash(node.id))
-                groups += [node] * isinstance(node, h5py.Group)
-                if isinstance(node, h5py.Dataset):
+                if isinstance(node, h5py.Group):
+                    groups.append(node)
+                elif isinstance(node, h5py.Dataset):
                     names += [(name, "HDF5_VDS_PREFIX") for name, _ in _sources(node)]
             yield from filter(None, (_resolve(group, *named) for named in names))
 
@@ -79,7 +80,7 @@ def _resolve(holder: h5py.HLObject, name: str, variable: str) -> Path | None:
     given, folder = Path(name), Path(holder.file.filename).parent
     prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(folder)).split(os.pathsep)
     relative = given.name if given.is_absolute() else given
-    places = [given] * given.is_absolute()
+    places = [given] if given.is_absolute() else []
     places += [Path(start) / relative for start in (*filter(None, prefixes), str(folder), ".")]
     return next((place.resolve() for place in places if place.is_file()), None)
 

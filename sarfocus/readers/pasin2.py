@@ -140,7 +140,8 @@ def read_pasin2(
         "PASIN2 range-compressed layout",
         f"vertical phase {'removed' if removed else 'kept'} in the file: {reason}",
     ]
-    reading += ["conjugated"] * settings.conjugate
+    if settings.conjugate:
+        reading.append("conjugated")
     declared = file["profile"].size if "profile" in file else len(counter)
     if unused := max(declared, len(counter)) - len(profiles):
         reading.append(f"{count_of(unused, 'unused profile')} skipped")
@@ -184,16 +185,13 @@ def _phase_convention(
     judged, choice = "removed" if removed else "kept", settings.vertical_phase
     if choice != "auto":
         warning = f"--vertical-phase is {choice}, but {reason}; try {judged}"
-        return (
-            choice == "removed",
-            "set by --vertical-phase",
-            [warning] * (sure and choice != judged),
-        )
+        warnings = [warning] if sure and choice != judged else []
+        return choice == "removed", "set by --vertical-phase", warnings
     warning = (
         "the surface echo does not show which phase convention the file has; its spectrum "
         f"suggests --vertical-phase {judged}, so try the other if it does not focus"
     )
-    return removed, reason, [warning] * (not sure)
+    return removed, reason, [] if sure else [warning]
 
 
 def _judge_phase(echoes: _Echoes, frequency: float) -> tuple[bool, str, bool]:

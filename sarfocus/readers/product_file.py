@@ -10,7 +10,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.files.text import check_is_file
+from sarfocus.files.paths import check_is_file
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.product import Product
 from sarfocus.readers import units
@@ -90,7 +90,7 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
             f"{name} has format version {plain['format_version']} and this release reads "
             f"{FORMAT_VERSION}; upgrade sarfocus"
         )
-    for key in _REQUIRED + ("carrier_frequency",) * ("columns_to_smooth" not in plain):
+    for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
         if key not in plain:
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
     product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))

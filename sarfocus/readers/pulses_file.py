@@ -56,7 +56,9 @@ def read_pulses(
     chirp = _chirp(source)
     kind = "complex baseband" if is_complex else "real RF"
     reading = [f"{kind} echoes from {' and '.join(parts)}, stored {' × '.join(axes)}"]
-    reading += ["twtt descends, so samples are reversed"] * (interval < 0) + source.notes
+    if interval < 0:
+        reading.append("twtt descends, so samples are reversed")
+    reading += source.notes
     start_time = np.full(len(navigation.altitude), start)
     channels = echo.shape[axes.index("channel")] if "channel" in axes else 1
     if antennas and len(antennas) != channels:
@@ -135,8 +137,9 @@ def _axes(
         )
     dimensions = list(echo.dims)[stacked and not channel_axis :][:2]
     axes = (fitting[0] if len(fitting) == 1 else _labelled_order(name, dimensions)).split("-")
-    axes[channel_axis:channel_axis] = ["channel"] * stacked
-    return (*axes, *["part"] * paired)
+    if stacked:
+        axes.insert(channel_axis, "channel")
+    return (*axes, "part") if paired else tuple(axes)
 
 
 def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:

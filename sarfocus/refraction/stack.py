@@ -52,6 +52,10 @@ class Stack:
         thickness: Floats = np.maximum(lower - upper, 0.0)
         return thickness
 
+    def spread(self, height: ArrayLike, depth: ArrayLike) -> Floats:
+        """R = Σ thickness / index, m: the range in air that would spread a wave as much."""
+        return np.asarray((self.crossed(height, depth) / self.indices).sum(axis=-1))
+
     def optical_depth(self, depth: ArrayLike) -> Floats:
         """∫ n dz from the surface down to each depth, m. It is negative in the air."""
         depth = np.asarray(depth, float)

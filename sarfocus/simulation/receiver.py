@@ -29,7 +29,7 @@ class Receiver:
 
     @property
     def _stream(self) -> tuple[int, ...]:
-        return (self.number,) * bool(self.number)
+        return (self.number,) if self.number else ()
 
     def noise(self, start: int, stop: int) -> Complexes:
         scene = self.scene

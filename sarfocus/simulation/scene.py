@@ -30,13 +30,9 @@ class SceneRadar(Model):
     pulse_rate: Positive = 78.125
     start_time: Size = 0.0
     samples: int = Field(default=1280, ge=8, le=65_536)
-    beam: float = Field(
-        default=92.0, gt=0, le=170
-    )  # full width, degrees; the last degree is tapered
+    beam: float = Field(default=92.0, gt=0, le=170)  # full width, degrees; the last one is tapered
     range_window: Annotated[Literal["hann", "none"], Choice] = "hann"
-    chirp_duration: float = Field(
-        default=0.0, ge=-1e-3, le=1e-3
-    )  # raw if not 0; falling if negative
+    chirp_duration: float = Field(default=0.0, ge=-1e-3, le=1e-3)  # raw if not 0; negative falls
     real: bool = False  # sample the RF itself, in place of complex baseband
     gain: float = Field(default=0.0, ge=-200, le=200)  # dB, on the echoes and not on the noise
 
@@ -119,9 +115,7 @@ class Faults(Model):
     clipping: Positive | None = None  # the largest real or imaginary part
     conjugate: bool = False
     system_delay: float = Field(default=0.0, ge=-1e-3, le=1e-3)
-    navigation_delay: float = Field(
-        default=0.0, ge=-600, le=600
-    )  # by which the recorded fixes are late
+    navigation_delay: float = Field(default=0.0, ge=-600, le=600)  # how late the fixes are
     clearance_step: Size = 0.0  # to which it is rounded
     clearance_wander: Wave = (0.0, 400.0)  # rms, and the middle wavelength
     no_clearance: bool = False
@@ -182,7 +176,7 @@ class Scene(Model):
             raise ValueError(
                 "the chirp is longer than the record, or than 8192 samples; shorten it"
             )
-        strips = [self.surface.clutter[1:]] * bool(self.surface.clutter[0])
+        strips = [self.surface.clutter[1:]] if self.surface.clutter[0] else []
         strips += [(self.bed.width, self.bed.spacing)] if self.bed else []
         if any(flight.length / step * max(width / step, 1) > 5_000_000 for width, step in strips):
             raise ValueError(

@@ -47,7 +47,7 @@ def refine_surface(
     `curve` is `elevation` smoothed. A stretch is judged by how coherent its echo is under each
     surface. Unless `always`, a clearance that does as well as the echo is kept.
     """
-    track, wavenumber = smoother.track, 4 * np.pi / radar.wavelength
+    track, wavenumber = smoother.track, radar.wavenumber
     width = smoother.length / track.spacing
     elevation, weight = elevation.copy(), np.zeros(len(elevation))
 

@@ -29,16 +29,14 @@ class CrossSection(NamedTuple):
         for index, most in list(zip(indices, thickness, strict=True))[int(self.on_ground) :]:
             slant = np.sqrt(np.where(index > np.abs(parameter), index**2 - parameter**2, np.nan))
             crossed = np.clip(left * slant / index**2, 0, most)
-            along, down, left = (
-                along + crossed * parameter / slant,
-                down + crossed,
-                left - crossed * index**2 / slant,
-            )
+            along = along + crossed * parameter / slant
+            down = down + crossed
+            left = left - crossed * index**2 / slant
         height = self.clearance * (not self.on_ground)
         return along * cosine + down * np.sin(self.tilt), down / cosine - height
 
     def nadir_angle(self, depth: Floats) -> Floats:
         """Of the ray that reaches each depth straight below, rad. It is first order in the tilt."""
-        spread = (self.stack.crossed(self.clearance, depth) / self.stack.indices).sum(axis=-1)
+        spread = self.stack.spread(self.clearance, depth)
         spread = np.maximum(spread, 1e-3) * self.stack.indices[int(self.on_ground)]
         return np.asarray(self.tilt * (1 - (self.clearance + depth) / spread))

@@ -13,6 +13,7 @@ from sarfocus.focusing.combining import Layout, covariances, in_tiles
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, Grid
 from sarfocus.focusing.tasks import Task, focus_channels
+from sarfocus.geometry.frames import coordinate_names
 from sarfocus.geometry.line import Line
 from sarfocus.tomography.directions import ambiguous, spectra
 from sarfocus.tomography.placing import CrossSection
@@ -45,7 +46,7 @@ class _Job:
 def check_array(line: Line) -> None:
     if len(line.channels) < 2:
         raise SarfocusError("a swath needs several channels, and this line has one; use `focus`")
-    wavenumber = 4 * np.pi / line.pulses.radar.wavelength
+    wavenumber = line.pulses.radar.wavenumber
     spread = np.std(Layout.of(line, np.array([line.length / 2]), wavenumber, line.length).right)
     if spread < _LEAST_SPREAD:
         raise SarfocusError(
@@ -65,7 +66,7 @@ def map_swath(
     line, settings, axis = focuser.line, focuser.settings, focuser.grid.distance
     radar, count = line.pulses.radar, int(settings.swath_angle / settings.swath_step + 1e-9)
     degrees = settings.swath_step * np.arange(-count, count + 1)
-    wavenumber = 4 * np.pi / radar.wavelength * focuser.optics.antenna_index
+    wavenumber = radar.wavenumber * focuser.optics.antenna_index
     tile = max(
         round(_TILE_CELLS * np.pi / (wavenumber * Beam.of(settings).half_width) / axis.step), 1
     )
@@ -107,7 +108,7 @@ def map_swath(
     depth, offset, power, confidence = without_strays(points, radar.range_cell / settings.ice_index)
     ground = line.ground.at(tiles.values)
     elevation = ground.elevation[:, None] + ground.cross_slope[:, None] * offset - depth
-    names = ("longitude", "latitude") if line.ground.geodetic else ("x", "y")
+    names = coordinate_names(line.ground.geodetic)
     places = np.moveaxis(line.ground.beside(tiles.values, offset, elevation), -1, 0)
     variables = dict(zip(names, places, strict=True)) | {
         "cross_track": offset,
@@ -165,10 +166,8 @@ def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]
     scale = float(np.abs(images).max()) or 1.0
     covariance = covariances(in_tiles(images / scale, task.tile)) / (9 * task.tile)
     steering, stack = task.layout.steering(job.angles), block.optics.stack
-    cell, degrees = (
-        block.radar.range_cell / stack.ice_index,
-        np.degrees(job.angles[1] - job.angles[0]),
-    )
+    cell = block.radar.range_cell / stack.ice_index
+    degrees = np.degrees(job.angles[1] - job.angles[0])
     points, sample = np.full((4, len(job.sections), len(job.angles)), np.nan), None
     for number in np.flatnonzero(np.isfinite(job.nadir_depth)):
         place, section = task.kept.start // task.tile + number, job.sections[number]

@@ -8,9 +8,9 @@ import numpy as np
 from sarfocus.calibration.channels import Responses, find_errors
 from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected
 from sarfocus.errors import count_of, warn
+from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.geometry.line import Line
-from sarfocus.readers.hdf5 import naming
 from sarfocus.readers.inputs import Inputs, open_channels, paths_of
 from sarfocus.settings import Settings
 from sarfocus.workers import Workers, thread_workers

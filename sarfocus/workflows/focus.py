@@ -1,31 +1,33 @@
 """File to file: read a block, focus it, write it."""
 
-import hashlib
-import json
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
-from sarfocus.calibration.channels import name_of
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import Draft, atomic_write, check_distinct
+from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
-from sarfocus.files.yaml_file import dump_yaml
+from sarfocus.files.paths import check_distinct
+from sarfocus.files.text import storable
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
+from sarfocus.geometry.frames import coordinate_names
 from sarfocus.geometry.line import Line
 from sarfocus.readers.inputs import Inputs, paths_of
-from sarfocus.readers.links import linked_files
 from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.settings import Settings
-from sarfocus.version import __version__
 from sarfocus.workers import Progress, Workers, thread_workers
+from sarfocus.workflows.provenance import (
+    linked_checksums,
+    other_inputs,
+    product_attributes,
+    recipe,
+)
 from sarfocus.workflows.survey import Survey, open_survey
-from sarfocus.writers.product_file import create_product, guide_attributes, history, storable
+from sarfocus.writers.product_file import create_product
 
 
 def focus_file(
@@ -87,45 +89,8 @@ def write_product(
         raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
 
 
-def recipe(source: Inputs, settings: Settings) -> str:
-    """A fingerprint of all that decides a product: input, other files, settings and release."""
-    files = {name: checksum(path).result() for name, path in settings.files.items()}
-    values = settings.plain() | files | {"threads": None}
-    text = json.dumps(
-        [__version__, checksum(paths_of(source)[0]).result(), linked_checksums(source), values],
-        sort_keys=True,
-    )
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def other_inputs(source: Inputs) -> list[Path]:
-    """The files, beyond the first, that the echoes come from: other channels, and link targets."""
-    paths = paths_of(source)
-    return [*paths[1:], *(linked for path in paths for linked in linked_files(path))]
-
-
-def linked_checksums(source: Inputs) -> str:
-    """A line for each of the other inputs, as sha256sum would write it."""
-    return "\n".join(f"{checksum(path).result()}  {path.name}" for path in other_inputs(source))
-
-
 def _stamps(*paths: Path) -> list[tuple[int, int]]:
     return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, paths)]
-
-
-def resolved_settings(focuser: Focuser) -> Settings:
-    """The settings with every default that depends on the line or on another file filled in."""
-    distance, depth = focuser.grid.distance, focuser.grid.depth
-    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
-        {
-            "depth": (depth.start, depth.end, depth.step),
-            "along": (distance.start, distance.end),
-            "spacing": distance.step,
-            "surface_smoothing": focuser.line.smoothing,
-            "bed_guide": None,
-            "threads": None,
-        }
-    )
 
 
 def _write_images(
@@ -162,7 +127,7 @@ def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
 
 
 def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
-    names = ("longitude", "latitude") if line.ground.geodetic else ("x", "y")
+    names = coordinate_names(line.ground.geodetic)
     values = dict(zip(names, line.ground.coordinates(distance).T, strict=True))
     values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
     values["altitude"] = values["surface_elevation"] + line.clearance_at(distance)
@@ -170,32 +135,3 @@ def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
     if line.time is not None:
         values["time"] = np.interp(distance, line.distance, line.time)
     return values | {"distance": distance}
-
-
-def product_attributes(survey: Survey) -> dict[str, Any]:
-    focuser = survey.focuser
-    pulses, firn = focuser.line.pulses, focuser.settings.firn
-    attributes = {
-        "title": storable(survey.path.stem),
-        "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
-        "sarfocus_version": __version__,
-        "history": history(f"focus {survey.path.name}"),
-        "settings": dump_yaml(resolved_settings(focuser).plain()),
-        "input_file": storable(survey.path.name),
-        "input_size": survey.path.stat().st_size,
-        "reading": storable("\n".join(pulses.reading)),
-        "cleaning": "\n".join(pulses.cleaning) or "none",
-        "surface_source": focuser.line.surface_source,
-        "simulated": np.int8(pulses.simulated),
-        "carrier_frequency": pulses.radar.carrier_frequency,
-        "bandwidth": pulses.radar.bandwidth,
-        "line_length": focuser.line.length,
-        "antenna_index": focuser.optics.antenna_index,
-    }
-    if focuser.line.channels:
-        attributes["channels"] = storable(
-            ",".join(name_of(each.pulses) for each in focuser.line.channels)
-        )
-    if firn:
-        attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
-    return attributes | guide_attributes(survey.guide)

@@ -58,7 +58,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         name: value for name, value in product.settings.plain().items() if value != defaults[name]
     }
     return {
-        "kind": "product" if "settings" in attributes else "echogram",
+        "kind": "echogram" if product.is_echogram else "product",
         "simulated": product.simulated,
         "sarfocus_version": attributes.get("sarfocus_version"),
         "input_file": attributes.get("input_file"),
@@ -98,23 +98,25 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         )
     else:
         model += f", with {correction}" if stack.layers else ", with no firn"
+    lines = [f"Ice model: {model}."]
+    if not repicked:
+        lines.append(f"Surface: {product.attributes.get('surface_source')}.")
+    if not repicked and product.is_focused:
+        lines.append(f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.")
     picked = f"{np.isfinite(product.column('bed_depth')).mean():.0%} of columns"
-    return [
-        f"Ice model: {model}.",
-        *[f"Surface: {product.attributes.get('surface_source')}."] * (not repicked),
-        *[f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}."]
-        * (not repicked and product.is_focused),
-        "Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.",
-        *[f"Attenuation: {_attenuation(product)} dB/km, one way (95%)."]
-        * ("±" in (_attenuation(product) or "")),
-    ]
+    lines.append("Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.")
+    if "±" in (_attenuation(product) or ""):
+        lines.append(f"Attenuation: {_attenuation(product)} dB/km, one way (95%).")
+    return lines
 
 
 def _attenuation(product: Product) -> str | None:
     rate, doubt = (
         product.attributes.get(name, np.nan) for name in ("attenuation", "attenuation_uncertainty")
     )
-    return None if np.isnan(rate) else f"{rate:.1f}" + f" ± {doubt:.2g}" * bool(np.isfinite(doubt))
+    if np.isnan(rate):
+        return None
+    return f"{rate:.1f} ± {doubt:.2g}" if np.isfinite(doubt) else f"{rate:.1f}"
 
 
 def _describe(antennas: Antennas | None) -> str:
@@ -123,7 +125,7 @@ def _describe(antennas: Antennas | None) -> str:
         ":".join(f"{metres:.3f}" for metres in offset or ())
         for offset in (antennas.receiver, antennas.transmitter)
     )
-    return f"{antennas.name} at {receiver}" + f", hearing {transmitter}" * bool(transmitter)
+    return f"{antennas.name} at {receiver}" + (f", hearing {transmitter}" if transmitter else "")
 
 
 def _span(values: Floats) -> tuple[float, float] | None:

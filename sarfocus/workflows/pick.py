@@ -14,8 +14,10 @@ import numpy as np
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.results import survey_bed
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import Draft, atomic_write, check_distinct
+from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
+from sarfocus.files.paths import check_distinct
+from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.product import Product, strips
 from sarfocus.readers.bed_guide import parse_guide, read_guide
@@ -25,13 +27,7 @@ from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.workers import thread_workers
 from sarfocus.writers.bed_csv import write_bed_csv
-from sarfocus.writers.product_file import (
-    create_product,
-    guide_attributes,
-    history,
-    storable,
-    update_product,
-)
+from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
 _PICKING = {"bed_range", "attenuation"}
@@ -40,11 +36,7 @@ _PICKING = {"bed_range", "attenuation"}
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
     """A product keeps its own choices, and its own guide, unless the settings give others."""
     given = settings.model_fields_set
-    if (
-        given & _ICE
-        and "settings" in product.attributes
-        and load_stack(settings)[0] != product.stack
-    ):
+    if given & _ICE and not product.is_echogram and load_stack(settings)[0] != product.stack:
         warn("a product's depths are fixed by the ice model that made it, so yours is not used")
     changes = {name: getattr(settings, name) for name in given & _PICKING}
     product = replace(
@@ -85,11 +77,11 @@ def pick_file(source: Path, target: Path, settings: Settings) -> Iterator[Produc
             write_bed_csv(target, product)
         else:
             with atomic_write(target) as draft:
-                if "settings" in original.attributes:
+                if original.is_echogram:
+                    _convert_echogram(source, product, draft)
+                else:
                     draft.check_space(source.stat().st_size)
                     shutil.copyfile(source, draft.path)
-                else:
-                    _convert_echogram(source, product, draft)
                 update_product(draft.open_for_hdf5(), bed_variables(product), changes)
         yield product
 

@@ -13,6 +13,7 @@ from sarfocus.calibration.channels import Responses, disagreement, find_dead, mi
 from sarfocus.calibration.inspection import Inspection, inspect
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.coherent_noise import Motion
+from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.channels import central_channel, place
 from sarfocus.geometry.line import Line, build_line, with_channel
@@ -20,7 +21,6 @@ from sarfocus.geometry.navigation import clean_track
 from sarfocus.pulses import Pulses
 from sarfocus.readers.bed_guide import read_guide
 from sarfocus.readers.firn_profile import load_stack
-from sarfocus.readers.hdf5 import naming
 from sarfocus.readers.inputs import Inputs, open_channels, paths_of
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.refraction.stack import Stack
@@ -77,9 +77,10 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
         if len(line.channels) > 1 and seen and seen.echo and seen.echo.in_place:
             runs = [chunk for chunk, _ in line.pulses.excerpt(24, 16)]
             responses = Responses.of(line, runs, workers)
-            notes += disagreement(responses) or mispointing(responses, line) * bool(
-                settings.surface_dem
-            )
+            if problems := disagreement(responses):
+                notes += problems
+            elif settings.surface_dem:
+                notes += mispointing(responses, line)
         cleaned = []
         for each in line.receivers:
             heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
@@ -113,12 +114,8 @@ def place_line(
     if workers is None and track.clearance is not None:
         settings = settings.updated({"surface_source": "clearance"})
     else:
-        with (
-            thread_workers(settings.threads)
-            if workers is None
-            else contextlib.nullcontext(workers) as pool
-        ):
-            seen = inspect(pulses, own, pool)
+        with thread_workers(settings.threads) as spare:  # its threads start only if it is used
+            seen = inspect(pulses, own, workers or spare)
     sighting, echo = (seen.sighting, seen.echo) if seen else (None, None)
     surface = find_surface(own, pulses.radar, sighting, echo, settings)
     line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)

@@ -8,20 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.files.atomic import atomic_write, check_distinct
+from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
+from sarfocus.files.paths import check_distinct
 from sarfocus.measuring.gridding import grid_swath
 from sarfocus.readers.inputs import Inputs, paths_of
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workers import Progress, Workers, thread_workers
-from sarfocus.workflows.focus import (
-    column_variables,
-    other_inputs,
-    product_attributes,
-    write_product,
-)
+from sarfocus.workflows.focus import column_variables, write_product
+from sarfocus.workflows.provenance import other_inputs, product_attributes
 from sarfocus.workflows.survey import Survey, open_survey
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from sarfocus.bed.editing import Editor
 from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
-from sarfocus.files.atomic import check_distinct, write_text
+from sarfocus.files.atomic import write_text
+from sarfocus.files.paths import check_distinct
 from sarfocus.plots.viewer import Viewer
 from sarfocus.readers.images import require_image
 from sarfocus.settings import Settings

@@ -8,6 +8,7 @@ import numpy as np
 
 from sarfocus.arrays import Floats
 from sarfocus.files.atomic import atomic_write
+from sarfocus.files.text import as_number
 from sarfocus.product import Product
 
 _DECIMALS = {
@@ -44,6 +45,6 @@ def write_columns(path: Path, given: Mapping[str, Floats]) -> None:
         writer.writerow(columns)
         for row in np.column_stack(list(columns.values())):
             writer.writerow(
-                "" if value != value else f"{value:.{_DECIMALS[name]}f}"
+                as_number(value, _DECIMALS[name])
                 for name, value in zip(columns, row.tolist(), strict=True)
             )

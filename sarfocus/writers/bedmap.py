@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write
-from sarfocus.files.text import as_cell, read_text
+from sarfocus.files.text import as_cell, as_number, read_text
 from sarfocus.product import Product
 from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.validation import plain_key, unknown_key
@@ -105,9 +105,7 @@ def write_bedmap(
         file.write(_COLUMNS + "\n")
         writer = csv.writer(file, lineterminator="\n")
         for column, moment in zip(kept, moments, strict=True):
-            cells = [
-                f"{v[column]:.{k}f}" if np.isfinite(v[column]) else _MISSING for v, k in numbers
-            ]
+            cells = [as_number(values[column], decimals, _MISSING) for values, decimals in numbers]
             clock = [f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}"] if moment else [_MISSING] * 2
             writer.writerow([name, column + 1, *cells[:2], *clock, *cells[2:]])
 
@@ -122,6 +120,6 @@ def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
         "electromagnetic_wave_speed_in_ice": f"{speed:.1f} (meters/microseconds)",
         "firn_correction": f"{stack.firn_correction:.3g} (m)",
         "centre_frequency": f"{carrier / 1e6:g} (MHz)" if carrier else "",
-        "comment": "Simulated; not measured data" * product.simulated,
+        "comment": "Simulated; not measured data" if product.simulated else "",
         "Conventions": "ACDD-1.3, CF-1.8",
     }

@@ -9,6 +9,7 @@ import numpy as np
 from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
+from sarfocus.files.text import storable
 from sarfocus.readers.product_file import FORMAT_VERSION
 from sarfocus.version import __version__
 
@@ -112,8 +113,3 @@ def update_product(
 def describe(variable: Any, name: str) -> None:
     keys = ("units", "long_name", "standard_name")
     variable.attrs.update(zip(keys, (_VARIABLES | _OF_SWATHS)[name], strict=False))
-
-
-def storable(text: str) -> str:
-    """File names can hold bytes that are not UTF-8."""
-    return text.encode(errors="replace").decode()

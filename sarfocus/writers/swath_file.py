@@ -31,10 +31,8 @@ def write_swath(
         if swath.sample:
             number, across = swath.sample
             group = file.create_group("slice")
-            group.dimensions, group.attrs["distance"] = (
-                {"depth": len(across.depth)},
-                swath.distance[number],
-            )
+            group.dimensions = {"depth": len(across.depth)}
+            group.attrs["distance"] = swath.distance[number]
             describe(group.create_variable("depth", ("depth",), data=across.depth), "depth")
             for name, values in [
                 ("power_db", across.power_db),

@@ -11,10 +11,8 @@ from sarfocus.pulses import SPEED_OF_LIGHT
 
 def time_span(product: Product) -> tuple[float, float, float]:
     """The first and last delay in the image, and the step that its rows make in the ice, s."""
-    first, last = (
-        np.nanmin(product.delay_of(product.depth[0])),
-        np.nanmax(product.delay_of(product.depth[-1])),
-    )
+    first = np.nanmin(product.delay_of(product.depth[0]))
+    last = np.nanmax(product.delay_of(product.depth[-1]))
     return (
         float(first),
         float(last),
@@ -24,10 +22,8 @@ def time_span(product: Product) -> tuple[float, float, float]:
 
 def power_by_time(product: Product, time: Floats) -> Iterator[tuple[slice, Floats]]:
     """Strips of column × time, with zero or NaN where there are no data."""
-    surface, below = (
-        product.delay_of(0.0),
-        2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT,
-    )
+    surface = product.delay_of(0.0)
+    below = 2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT
     for strip in strips(slice(0, len(surface)), len(time)):
         traces = zip(surface[strip], product.power(strip), strict=True)
         yield strip, np.array([np.interp(time - top, below, power, 0, 0) for top, power in traces])

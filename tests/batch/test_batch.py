@@ -271,3 +271,12 @@ def test_a_cluster_of_another_release_or_one_that_is_lost_is_named(config, tmp_p
         process = start(path, "--scheduler", cluster.scheduler_address)
         wait_for(lambda: draft.exists() and draft.stat().st_size > 1e6)
     assert "lost the Dask scheduler" in process.communicate()[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_the_quick_look_has_the_format_that_its_name_says(cli, config, tmp_path, kind, start):
+    line = f"lines: [{{input: line.h5, figures: quicklook, figure_format: {kind}}}]"
+    assert cli("batch", config(QUICK + line)).status == 0
+    assert (tmp_path / "out" / f"line.{kind}").read_bytes().startswith(start)

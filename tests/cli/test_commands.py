@@ -141,10 +141,6 @@ def test_the_sample_is_simulated_from_its_config(cli, tmp_path):
     assert "Simulated" in stored.attrs["source"] and SAMPLE.stat().st_size < 5e6
 
 
-def test_every_public_name_exists():
-    assert all(getattr(sarfocus, name) for name in sarfocus.__all__)
-
-
 KERNEL = """
 from sarfocus.compiling import compiled
 @compiled

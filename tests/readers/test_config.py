@@ -2,8 +2,9 @@ import pytest
 
 from sarfocus import SarfocusError
 from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.readers.config import commented_defaults, read_config
+from sarfocus.readers.config import read_config
 from sarfocus.settings import Settings
+from sarfocus.writers.template import commented_defaults
 
 
 @pytest.fixture

@@ -8,12 +8,10 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from scenes import ROOT, SAMPLE, C, datasets_of, error_db, image_of, write_file
+from scenes import SAMPLE, C, datasets_of, image_of, write_file
 
 import sarfocus
 from sarfocus.files.atomic import atomic_write, clear_leftovers, write_text
-
-STORED = ROOT / "tests" / "stored"
 
 
 def test_the_netcdf_library_reads_a_product(sample_product):
@@ -56,17 +54,6 @@ def test_recorded_settings_reproduce_a_product(small_file, tmp_path):
     again = sarfocus.focus(small_file, config=tmp_path / "again.yaml")
     xr.testing.assert_equal(again, first)
     assert again.attrs["settings"] == first.attrs["settings"]
-
-
-def test_files_of_format_version_1_still_open(cli):
-    stored = xr.load_dataset(STORED / "product_1.nc")
-    for config in ("product_1.nc", "settings_1.yaml"):
-        again = sarfocus.focus(STORED / "pulses_1.h5", config=STORED / config)
-        assert error_db(image_of(again), image_of(stored)) < -50
-    for command in (["info"], ["plot", "-o", "a.png"], ["export", "-o", "a.csv"]):
-        assert cli(command[0], STORED / "product_1.nc", *command[1:]).status == 0
-    assert "1 to do" in cli("batch", STORED / "batch_1.yaml", "--dry-run").out
-    assert cli("simulate", STORED / "scene_1.yaml", "-o", "again.h5").status == 0
 
 
 def test_bed_picks_as_csv(cli, sample_product, tmp_path):

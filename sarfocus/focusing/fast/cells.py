@@ -78,10 +78,8 @@ def _mirrored(values: Floats, node: int, before: int, after: int) -> Parts:
 @inlined
 def _phase_parts(work: Record, node: int) -> tuple[tuple[Lanes, ...], tuple[Lanes, ...]]:
     """Of the steps across a cell and its neighbours, whose sums give the phase's odd part."""
-    near, far = (
-        _mirrored(work.phase_step, node + 1, 1, 1),
-        _mirrored(work.phase_step, node + 1, 2, 2),
-    )
+    near = _mirrored(work.phase_step, node + 1, 1, 1)
+    far = _mirrored(work.phase_step, node + 1, 2, 2)
     return (load(work.phase_step, (node + 1) * WIDTH), near[0], far[0]), (near[1], far[1])
 
 

@@ -45,10 +45,8 @@ def sum_group(
     for node in range(*nodes):
         delay, rays = expansion_at(work, band, node)
         position = delay - group.start
-        since_start, until_end = (
-            single(position + 1),
-            single(constants.record_length - position + 1),
-        )
+        since_start = single(position + 1)
+        until_end = single(constants.record_length - position + 1)
         recorded = minimum(since_start, until_end)
         spread = abs(rays.delay_linear) + abs(rays.delay_square) + abs(rays.delay_cubic)
         spread += group.slack + 1.25
@@ -61,10 +59,8 @@ def sum_group(
         # than the processor can look past.
         real, imag, total = single(0), single(0), single(0)
         for first in range(0, group.count if is_lit or runs_on else 0, BATCH):
-            member, pulse = (
-                group.first_member + first,
-                group.first_pulse + first - chunk.first_pulse,
-            )
+            member = group.first_member + first
+            pulse = group.first_pulse + first - chunk.first_pulse
             batch = members[member : member + min(BATCH, group.count - first)]
             _place_members(work, constants, chunk, batch, pulse, rays)
             if by_beam_edge and not smooth:

@@ -86,8 +86,8 @@ def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
     """(array[start], ..., array[start + 7]) of a flat float32 array, for a start in each lane.
 
     Each lane's eight values are read at once and then transposed, which is several times faster
-    than eight gathers. The starts are `first` plus some lanes, or lie in an int32 array from
-    `first` on.
+    than eight gathers. If `starts` are lanes, `first` is added to each. If they are an int32
+    array, they are read from `first` on.
     """
     result = types.UniTuple(SINGLE, 8)
 

@@ -51,10 +51,8 @@ def make_plan(block: Block, exact: bool = False) -> Plan:
         groupings.append(chords)
         strides.append(stride)
         costs.append(np.where(allowed, _cost(block, slabs, chords, stride), np.inf))
-        if (
-            np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * np.min(costs, axis=0)).all()
-        ):  # shorter groups will cost yet more
-            break
+        if np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * np.min(costs, axis=0)).all():
+            break  # shorter groups will cost yet more
     best = np.argmin(costs, axis=0)
     used, grouping = np.unique(best, return_inverse=True)
     chosen = [groupings[number] for number in used]

@@ -53,10 +53,8 @@ def trace(scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, 
     back = _trace_one_way(scene, knot, group, side, pixels, q, np.float64(1))
     if not scene.constants[0].bistatic:
         return back
-    out, half = (
-        _trace_one_way(scene, knot, group, side, pixels, back.unknown, np.float64(-1)),
-        single(0.5),
-    )
+    out = _trace_one_way(scene, knot, group, side, pixels, back.unknown, np.float64(-1))
+    half = single(0.5)
     gradient = combine(half, back.gradient, half, out.gradient)
     return Ray(
         0.5 * (back.length + out.length), gradient, half * (back.sine + out.sine), back.unknown

@@ -101,10 +101,8 @@ def _add_columns(
     for start in range(first, stop, WIDTH):
         is_traced = False
         for number in range(slab.band_count):
-            band, nodes = (
-                slab.first_band + number,
-                _span(wanted[number, start : min(start + WIDTH, stop)]),
-            )
+            band = slab.first_band + number
+            nodes = _span(wanted[number, start : min(start + WIDTH, stop)])
             if nodes[0] < nodes[1] and not is_traced:
                 trace_knots(work, scene, slab, group, start, _EVERY, _EVERY)
                 is_traced = True

@@ -76,10 +76,8 @@ def rounded(vector: Vector) -> Vector:
 def pixels_at(scene: Scene, column: Lanes, depth: float) -> Pixels:
     constants = scene.constants[0]
     start = minimum(column + constants.column_margin, constants.last_column) * 8
-    p, d = (
-        load_eights(scene.column_points, start, 0),
-        load_eights(scene.column_directions, start, 0),
-    )
+    p = load_eights(scene.column_points, start, 0)
+    d = load_eights(scene.column_directions, start, 0)
     point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
     up = double(d[0]), double(d[1]), double(d[2])
     up = scaled(1.5 - 0.5 * dot3(up, up), up)  # undo the rounding of its length

@@ -17,11 +17,9 @@ _TILE = 32  # columns
 
 def new_totals(scene: Scene, only: Booleans | None) -> Totals:
     """Zeros. Slabs without nodes will be summed at `only` some pixels, if those are given."""
-    bands, stride, count = (
-        len(scene.bands),
-        scene.slabs["stride"],
-        scene.constants[0]["column_count"],
-    )
+    bands = len(scene.bands)
+    stride = scene.slabs["stride"]
+    count = scene.constants[0]["column_count"]
     columns = count + stride.max()
     cells = columns // stride[stride > 1].min(initial=columns) + 1
     lengths = 2 * columns, columns, 4 * cells, columns // stride.min() + 1

@@ -1,0 +1,32 @@
+"""Checks on the names of inputs and outputs."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from sarfocus.errors import SarfocusError
+
+
+def check_is_file(path: Path) -> None:
+    if not path.is_file():
+        problem = "is not a file" if path.exists() else "does not exist"
+        raise SarfocusError(f"{path} {problem}; check the path")
+
+
+def check_distinct(output: Path, *inputs: Path | None) -> None:
+    for source in inputs:
+        if source and source.exists() and output.exists() and output.samefile(source):
+            raise SarfocusError(
+                f"{output} is an input and would be overwritten; choose another name"
+            )
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name in front of any complaint about its contents."""
+    try:
+        yield
+    except SarfocusError as error:
+        if path.name in str(error):
+            raise
+        raise SarfocusError(f"{path}: {error}") from error.__cause__

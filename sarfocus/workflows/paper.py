@@ -1,0 +1,51 @@
+"""The paper's figures, and the table that compares the solvers."""
+
+import csv
+from pathlib import Path
+
+import xarray as xr
+
+from sarfocus.files.atomic import atomic_write
+from sarfocus.measuring.doppler import measure_range_doppler
+from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
+from sarfocus.plots.range_doppler import save_overlay
+from sarfocus.plots.style import Page
+from sarfocus.readers.firn_profile import load_stack
+from sarfocus.refraction.solver_table import SolverResult, compare_solvers
+from sarfocus.settings import Settings
+from sarfocus.simulation.scene import Scene
+from sarfocus.simulation.simulator import simulate_pulses
+from sarfocus.workflows.survey import prepare_line
+
+
+def paper_range_doppler() -> xr.Dataset:
+    """The paper's Figure 4, from a simulated line with its radar, firn and level bed."""
+
+    scene = Scene.parse(
+        {
+            "radar": {"start_time": 40e-6, "samples": 256, "beam": 90},
+            "flight": {"length": 4000},
+            "bed": {"profile": ["0:3400"], "amplitude": 0.1},
+            "noise": 0.5,
+        }
+    )
+    line = prepare_line([simulate_pulses(scene)], Settings())
+    return measure_range_doppler(line, load_stack(Settings())[0], Settings(), 3400.0, True)
+
+
+def write_paper(folder: Path, kind: str, width: str | None, dpi: int) -> list[tuple[str, ...]]:
+    """`kind` is the figures' file type. Returns the table's rows."""
+    pages = [Page(folder / f"figure{number}.{kind}", width, dpi) for number in range(1, 5)]
+    drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]
+    for page, (draw, aspect) in zip(pages, drawings, strict=False):
+        with page.figure("single", aspect) as figure:
+            draw(figure.add_subplot())
+    save_overlay(pages[3], paper_range_doppler(), "Simulated line, level bed")
+
+    rows = [
+        (str(layers), method, *("refused" if value is None else f"{value:.3g}" for value in values))
+        for layers, method, *values in compare_solvers()
+    ]
+    with atomic_write(folder / "solvers.csv") as draft, draft.path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([SolverResult._fields, *rows])
+    return rows
