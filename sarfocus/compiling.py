@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, codegen, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +22,12 @@ FAST_MATH = ("afn", "arcp", "contract", "ninf", "nnan", "nsz")
 # updates would otherwise surround every slice and every call that passes an array.
 _OPTIONS = {"nogil": True, "_nrt": False, "fastmath": set(FAST_MATH), "error_model": "numpy"}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def processor_features() -> str:
+    """Those that Numba compiles for, such as "+avx2,-avx512f". NUMBA_CPU_FEATURES sets them."""
+    given = numba.config.CPU_FEATURES
+    return str(codegen.get_host_cpu_features() if given is None else given)
 
 
 def compiled(function: Function) -> Function:
@@ -67,10 +73,10 @@ class _CheckedResult(caching.CompileResultCacheImpl):  # type: ignore[misc]
 class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CheckedResult
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
+    def _index_key(self, signature: Any, generator: Any) -> Any:
         # Numba watches only the function's own file, but kernels call helpers in its siblings.
         folder = Path(self._py_func.__code__.co_filename).parent
-        return super()._index_key(signature, codegen), _source_checksum(folder)
+        return super()._index_key(signature, generator), _source_checksum(folder)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

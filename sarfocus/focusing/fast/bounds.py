@@ -27,6 +27,7 @@ PASSBAND = 0.64
 # widths add by less than their sum: as a norm of this order. If that fills this share of the nodes'
 # sampling rate, white noise is interpolated to −56 dB.
 _ORDER, _FILL = 4 / 3, 0.66
+_FILL_OF_TWO = 0.55  # a very short group adds no width, and the edges are then steeper
 
 
 @dataclass(frozen=True)
@@ -128,8 +129,12 @@ class Bounds:
             self.band * (optics.antenna_index * sine + optics.indices.max() * slope),
             (3 if beam.cosine_terms[2] else 2) / half_aperture,
         )
-        spacing = np.minimum(_FILL / np.linalg.norm(widths, _ORDER, axis=0), half_aperture / 7)
-        return np.asarray(np.minimum(spacing, 1.5 * self.calm) * self.clear)
+        limits = [
+            _FILL / np.linalg.norm(widths, _ORDER, axis=0),
+            _FILL_OF_TWO / np.linalg.norm(widths[1:], _ORDER, axis=0),
+            half_aperture / 7,
+        ]
+        return np.asarray(np.minimum(np.min(limits, axis=0), 1.5 * self.calm) * self.clear)
 
 
 def _sizes(chords: Chords) -> tuple[float, float]:

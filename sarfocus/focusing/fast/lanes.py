@@ -1,4 +1,4 @@
-"""A Numba type for eight numbers that are worked on at once.
+"""A Numba type for a vector of numbers that are worked on at once.
 
 Kernels use it like a scalar, and it compiles to whatever vector instructions the processor has.
 A compiler that vectorises loops by itself gives up on loops with searches or table look-ups
@@ -14,9 +14,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from sarfocus.compiling import FAST_MATH
+from sarfocus.compiling import FAST_MATH, processor_features
 
-WIDTH = 8
+WIDTH = 16 if "+avx512f" in processor_features() else 8
+"""Single-precision numbers in one of the processor's vectors."""
 
 Lanes = Any
 """In annotations: a value of this module's type, which exists only in compiled code."""
