@@ -11,6 +11,7 @@ import numpy as np
 from sarfocus.errors import warn
 
 _SPARE = 256 * 2**20  # bytes
+_CHUNK_CACHE = 4 * 2**20  # bytes; a chunk that does not fit is read a row at a time
 
 
 def scratch_dataset(
@@ -28,5 +29,5 @@ def scratch_dataset(
         )
         return None
     stream = cleanup.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-    file = cleanup.enter_context(h5py.File(stream, "w", rdcc_nbytes=0))
+    file = cleanup.enter_context(h5py.File(stream, "w", rdcc_nbytes=_CHUNK_CACHE))
     return file.create_dataset("scratch", shape, dtype, chunks=chunks)
