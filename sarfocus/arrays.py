@@ -1,6 +1,7 @@
 """Array types and the few helpers that every layer needs."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ Booleans = NDArray[np.bool_]
 Samples = NDArray[Any]
 """Echo samples, real or complex."""
 
-_CACHED_VALUES = 49_152
+_STRIP_VALUES, _CACHED_VALUES = 500_000, 49_152  # small in memory; in the processor's cache
 
 
 def dot(first: Floats, second: Floats) -> Floats:
@@ -82,10 +83,18 @@ def spread(values: Floats) -> float:
     return float(high - low) / 2.56
 
 
-def cached_strips(count: int, width: int) -> list[slice]:
+def strips(
+    span: slice, width: int, multiple: int = 1, most_values: int = _STRIP_VALUES
+) -> Iterator[slice]:
+    """Pieces of a span of an array's first axis, whose length is a multiple of some number."""
+    length = max(most_values // (max(width, 1) * multiple), 1) * multiple
+    for start in range(span.start, span.stop, length):
+        yield slice(start, min(start + length, span.stop))
+
+
+def cached_strips(count: int, width: int) -> Iterator[slice]:
     """The rows of a count × width array, in strips that stay in the processor's cache."""
-    step = max(_CACHED_VALUES // width // 8, 1) * 8  # transforms work on up to eight at once
-    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+    return strips(slice(0, count), width, 8, _CACHED_VALUES)  # transforms take up to eight at once
 
 
 def between(positions: Floats, limits: tuple[float, float] | None) -> slice:

@@ -1,6 +1,6 @@
 """A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,6 @@ from sarfocus.errors import SarfocusError
 from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
-
-_STRIP_PIXELS = 500_000
 
 
 @dataclass(frozen=True)
@@ -128,13 +126,6 @@ class Product:
     def _require_phase(self) -> None:
         if "carrier_frequency" not in self.attributes:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
-
-
-def strips(columns: slice, row_count: int, multiple: int = 1) -> Iterator[slice]:
-    """Pieces of a range of columns that are small in memory and a multiple of some length."""
-    length = max(_STRIP_PIXELS // (max(row_count, 1) * multiple), 1) * multiple
-    for start in range(columns.start, columns.stop, length):
-        yield slice(start, min(start + length, columns.stop))
 
 
 def _step(positions: Floats, fallback: float) -> float:

@@ -43,11 +43,7 @@ class Responses:
                 )
             samples = pulses.echoes.read(chunk.start, chunk.stop)
             found, value = peak_near(pulses.radar, samples, pulses.start_time[chunk], path)
-            value = (
-                value
-                * np.exp(4j * np.pi / pulses.radar.wavelength * path)
-                * (channel.share[chunk] > 0)
-            )
+            value = value * np.exp(1j * pulses.radar.wavenumber * path) * (channel.share[chunk] > 0)
             return value, 2 * (found - path) / SPEED_OF_LIGHT
 
         results = zip(*workers.map(measure, itertools.product(line.channels, chunks)), strict=True)

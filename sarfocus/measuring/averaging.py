@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, decibels, running_mean
-from sarfocus.product import Product, strips
+from sarfocus.arrays import Floats, decibels, running_mean, strips
+from sarfocus.product import Product
 
 
 class Overview(NamedTuple):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.arrays import Floats, decibels, vertex
+from sarfocus.arrays import Floats, decibels, strips, vertex
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import clean_track
-from sarfocus.product import Product, strips
+from sarfocus.product import Product
 from sarfocus.pulses import SPEED_OF_LIGHT
 from sarfocus.readers.encoding import Encoding
 from sarfocus.readers.frames import Frame

@@ -68,7 +68,7 @@ def follow_surface(
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
     value = _limited(value * track.usable, width)
-    phase_range, coherence = _follow_phase(value, track.altitude, radar.wavelength, width)
+    phase_range, coherence = _follow_phase(value, track.altitude, radar.wavenumber, width)
 
     stretches = []
     for start, stop in runs((coherence > _LEAST_COHERENCE) & track.usable):
@@ -121,10 +121,9 @@ def _limited(value: Complexes, width: float) -> Complexes:
 
 
 def _follow_phase(
-    value: Complexes, altitude: Floats, wavelength: float, width: float
+    value: Complexes, altitude: Floats, wavenumber: float, width: float
 ) -> tuple[Floats, Floats]:
     """The range, but for a constant, and the coherence that says where it can be believed."""
-    wavenumber = 4 * np.pi / wavelength
     best: tuple[float, Floats, Floats] | None = None
     # Without the aircraft's motion, what is left is the surface's own slow phase. But if the sign
     # or the clock is wrong, taking the motion away adds to it.

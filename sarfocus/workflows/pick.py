@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sarfocus.arrays import strips
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.results import survey_bed
 from sarfocus.errors import SarfocusError, warn
@@ -19,7 +20,7 @@ from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
 from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.product import Product, strips
+from sarfocus.product import Product
 from sarfocus.readers.bed_guide import parse_guide, read_guide
 from sarfocus.readers.firn_profile import load_stack
 from sarfocus.readers.images import require_image

@@ -70,7 +70,7 @@ def open_survey(source: Inputs, settings: Settings, quickly: bool = False) -> It
 def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:
     """Repair the navigation, check the instrument, find the surface and clean the echoes."""
     with thread_workers(settings.threads) as workers:
-        line, seen = place_line(channels, settings, None if quickly else workers)
+        line, seen = place_line(channels, settings, workers, quickly)
         if quickly:
             return line
         notes = [*line.warnings, *(seen.warnings(settings) if seen else [])]
@@ -96,9 +96,9 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
 
 
 def place_line(
-    channels: list[Pulses], settings: Settings, workers: Workers | None
+    channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
 ) -> tuple[Line, Inspection | None]:
-    """The geometry, and what the echoes say of it. With no workers, few echoes are read."""
+    """The geometry, and what the echoes say of it. `quickly` reads few of them."""
     is_array, notes = channels[0].antennas is not None, []
     if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
         names = ", ".join(name_of(channels[number]) for number in dead)
@@ -111,11 +111,10 @@ def place_line(
     pulses, own = channels[central], placements[central].track
 
     seen = None
-    if workers is None and track.clearance is not None:
+    if quickly and track.clearance is not None:
         settings = settings.updated({"surface_source": "clearance"})
     else:
-        with thread_workers(settings.threads) as spare:  # its threads start only if it is used
-            seen = inspect(pulses, own, workers or spare)
+        seen = inspect(pulses, own, workers)
     sighting, echo = (seen.sighting, seen.echo) if seen else (None, None)
     surface = find_surface(own, pulses.radar, sighting, echo, settings)
     line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)

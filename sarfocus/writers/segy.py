@@ -10,11 +10,11 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
-from sarfocus.arrays import Floats
+from sarfocus.arrays import Floats, strips
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.geometry.frames import coordinate_names, polar_crs, project
-from sarfocus.product import Product, strips
+from sarfocus.product import Product
 from sarfocus.readers.segy import EXPORT_MARK
 from sarfocus.writers.two_way_time import power_by_time, time_span
 
@@ -130,7 +130,7 @@ def _power(product: Product, axis: _Axis, domain: str) -> Iterator[tuple[slice, 
 def _positions(product: Product) -> tuple[Floats, dict[int, int], str]:
     """As whole numbers, with the header fields and the words that explain them."""
     geodetic = "latitude" in product.variables
-    values = np.column_stack([product.column(n) for n in (coordinate_names(geodetic))])
+    values = np.column_stack([product.column(n) for n in coordinate_names(geodetic)])
     code, words = 1, "local metres"
     if geodetic and (crs := polar_crs(values[:, 1])):
         values, words = project(values, crs), f"polar stereographic metres, {crs}"

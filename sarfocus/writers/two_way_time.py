@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.product import Product, strips
+from sarfocus.arrays import Floats, strips
+from sarfocus.product import Product
 from sarfocus.pulses import SPEED_OF_LIGHT
 
 

@@ -18,6 +18,7 @@ from benchmarks.timing import (
     run_python,
     timed,
 )
+from sarfocus.arrays import vertex
 from sarfocus.focusing import reference
 from sarfocus.settings import Settings
 from sarfocus.workers import thread_workers
@@ -97,7 +98,7 @@ def _peak_errors(product: Path, level: bool) -> np.ndarray:
 def _vertex(axis: np.ndarray, values: np.ndarray, top: int) -> tuple[float, float]:
     """Where the parabola through the top three values peaks, and by how much more."""
     before, middle, after = values[top - 1 : top + 2]
-    shift = (after - before) / (2 * (2 * middle - before - after))
+    shift = vertex(before, middle, after)
     return axis[top] + shift * (axis[1] - axis[0]), (after - before) * shift / 4
 
 
