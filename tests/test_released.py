@@ -75,3 +75,7 @@ def test_each_flag_of_focus_in_version_1_still_sets_its_setting(cli):
     recorded = yaml.safe_load(xr.load_dataset("a.nc").attrs["settings"])
     assert {name: recorded[name.replace("-", "_")] for name in given} == given
     assert recorded["no_bed"] and recorded["conjugate"] and recorded["no_firn"]
+
+
+def test_every_public_name_exists():
+    assert all(getattr(sarfocus, name) for name in sarfocus.__all__)

@@ -90,6 +90,11 @@ def with_hole(pulses, hole):
     return with_echoes(pulses, samples)
 
 
+def test_matches_beside_a_hole_in_the_data():
+    holed = with_hole(noise_pulses(count=2600), slice(1024, 1700))
+    assert mismatch(holed, depth="0:700:100", along="780:1130") < -50
+
+
 @pytest.mark.parametrize("window", ["hann", "none", "blackman"])
 def test_pixels_that_hear_only_the_edge_of_a_beam(window):
     """Each depth has its own edge, so every stretch of columns inside the hole is held to it."""
@@ -172,8 +177,9 @@ def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
     assert error_db(usual, focus_pulses(pulses, **settings)) < -55
 
 
-def test_the_usual_line_uses_every_economy():
-    plan = make_plan(next(make_focuser(noise_pulses(), depth="104:700:4").tasks()).blocks[0])
+@pytest.mark.parametrize("depth", ["100:700:100", "104:700:4"])
+def test_the_usual_line_uses_every_economy(depth):
+    plan = make_plan(next(make_focuser(noise_pulses(), depth=depth).tasks()).blocks[0])
     assert sum(len(slab.knots) for slab in plan.slabs) < 150 / 4
     assert plan.stride.min() > 2
     assert all(len(chords.group) > 10 * len(chords.first) for chords in plan.groupings)
