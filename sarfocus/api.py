@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_distinct
 from sarfocus.fitting.search import Fit
@@ -21,7 +22,6 @@ from sarfocus.fitting.trials import Parameter
 from sarfocus.measuring import quality
 from sarfocus.plots import radargram, sharpness, style, views
 from sarfocus.plots import range_doppler as doppler_plots
-from sarfocus.product import Product
 from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import view_product
 from sarfocus.settings import Settings

@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks import lines, peers, scaling, timing
 from llvmlite.binding import get_host_cpu_name
 
-from sarfocus.workers import thread_workers
+from sarfocus.numerics.workers import thread_workers
 
 SECTIONS = {
     "peer": lambda given: peers.show_times(given.folder, given.turns, given.against),

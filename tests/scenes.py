@@ -8,14 +8,14 @@ import h5py
 import numpy as np
 import segyio
 
+from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.pulses import Navigation, Pulses, Radar
+from sarfocus.intake.lines import prepare_line
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workers import thread_workers
-from sarfocus.workflows.survey import prepare_line
 
 C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}

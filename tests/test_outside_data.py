@@ -8,7 +8,7 @@ import pytest
 from scenes import ROOT, write_file, write_segy
 
 import sarfocus
-from sarfocus.readers.firn_profile import load_stack
+from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
 
 DATA = ROOT.parent / "shared" / "data"

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from sarfocus.errors import SarfocusError, describe_failure, warn
+from sarfocus.numerics.workers import Workers
 from sarfocus.version import __version__
-from sarfocus.workers import Workers
 
 _NOTICING = 2.0  # s; work may fail a moment before the client knows that its scheduler is gone
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from sarfocus.batch.jobs import Job
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.plots.quicklook import save_quicklook
 from sarfocus.plots.views import View, bed_zoom
-from sarfocus.product import Product
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.swath_file import load_swath
 from sarfocus.workflows.doppler import range_doppler_of

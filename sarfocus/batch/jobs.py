@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 from sarfocus.files.yaml_file import Document, read_yaml
 from sarfocus.readers.config import anchor_paths
 from sarfocus.settings import Settings
-from sarfocus.validation import (
+from sarfocus.settings.validation import (
     Choice,
     FormatVersion,
     InvalidValue,

@@ -17,8 +17,8 @@ from sarfocus.batch.runner import Outcome
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
-from sarfocus.geometry.frames import coordinate_names
-from sarfocus.plots.survey import draw_survey, thumbnail
+from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.plots.thumbnails import draw_survey, thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
 

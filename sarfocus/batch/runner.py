@@ -13,13 +13,13 @@ from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_is_file
 from sarfocus.files.text import storable
+from sarfocus.intake.lines import open_line
+from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
-from sarfocus.workers import Progress, Workers
 from sarfocus.workflows.export import export_product
 from sarfocus.workflows.focus import check_beamformer, write_product
 from sarfocus.workflows.provenance import linked_checksums, recipe
-from sarfocus.workflows.survey import open_survey
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ def preview_job(job: Job, force: bool) -> Outcome:
     """What a run would do, and how large the job is. Nothing is written."""
     outcome = Outcome(job.name, "failed", "", str(job.source), str(job.product), 0.0, ())
     try:
-        with open_survey(job.sources, job.settings, quickly=True) as survey:
-            grid = survey.focuser.grid
+        with open_line(job.sources, job.settings, quickly=True) as opened:
+            grid = opened.focuser.grid
             size = (
-                f"{len(survey.line.pulses):,} pulses, {survey.line.length / 1e3:.1f} km; "
+                f"{len(opened.line.pulses):,} pulses, {opened.line.length / 1e3:.1f} km; "
                 f"{grid.distance.count:,} columns × {grid.depth.count:,} rows, "
-                f"{survey.product_size / 1e6:,.1f} MB"
+                f"{opened.product_size / 1e6:,.1f} MB"
             )
         status: Literal["to do", "skipped"] = "to do" if force or _why_stale(job) else "skipped"
-        return dataclasses.replace(outcome, status=status, reason=size, warnings=survey.warnings)
+        return dataclasses.replace(outcome, status=status, reason=size, warnings=opened.warnings)
     except Exception as error:
         return dataclasses.replace(outcome, reason=describe_failure(error))
 
@@ -99,8 +99,8 @@ def _make_product(job: Job, force: bool, cluster: Workers | None, progress: Prog
         reason = "forced" if force else _why_stale(job)
         draft.wanted = reason is not None
         if draft.wanted:
-            with open_survey(job.sources, job.settings) as survey:
-                write_product(survey, draft, progress, cluster)
+            with open_line(job.sources, job.settings) as opened:
+                write_product(opened, draft, progress, cluster)
     return reason
 
 
@@ -117,8 +117,8 @@ def _make_extras(job: Job, redo: bool, cluster: Workers | None, progress: Progre
         if kind == "swath":
             from sarfocus.workflows.swath import write_swath_of
 
-            with open_survey(job.sources, job.settings) as survey:
-                write_swath_of(survey, job.product, path, progress, None, cluster)
+            with open_line(job.sources, job.settings) as opened:
+                write_swath_of(opened, job.product, path, progress, None, cluster)
         elif kind in job.outputs.exports:
             with open_product(job.product) as product:
                 export_product(path, product)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.batch.jobs import Job
-from sarfocus.geometry.frames import coordinate_names
+from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.measuring.crossovers import Course, find_crossings
+from sarfocus.numerics import Floats
 from sarfocus.readers.product_file import open_product
 
 COMPARED = ("bed_elevation", "bed_reflectivity_db")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, decibels
 from sarfocus.bed.section import Section, flicker
+from sarfocus.numerics import Booleans, Floats, Integers, decibels
 
 _BOUNCES = (1, 2)
 _MULTIPLE_CELLS = 2.0

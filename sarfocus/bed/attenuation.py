@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.numerics import Floats
 
 _BLOCK_DEPTHS = 0.1  # length of track that is averaged, over the ice's thickness
 _FEWEST_BLOCKS = 12

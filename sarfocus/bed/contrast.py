@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, decibels, running_maximum, shifted
 from sarfocus.bed.section import Section
+from sarfocus.numerics import Floats, decibels, running_maximum, shifted
 
 NEAR, MIDDLE, FAR = 2.0, 4.5, 10.0  # bounds of the two bands of background above a pixel
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.picking import Bed, Picker
-from sarfocus.product import Product
-from sarfocus.workers import Workers
+from sarfocus.datatypes.product import Product
+from sarfocus.numerics.workers import Workers
 
 
 class Editor:

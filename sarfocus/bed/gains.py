@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.focusing.beam import Beam
-from sarfocus.product import Product
+from sarfocus.numerics import Floats
 
 LEAST_WEIGHT = 0.2
 """Of the window, below which a direction is too faint to restore."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats
 from sarfocus.errors import SarfocusError, count_of
+from sarfocus.numerics import Booleans, Floats
 
 
 @dataclass(frozen=True)

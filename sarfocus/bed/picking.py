@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, between, runs
 from sarfocus.bed.contrast import FAR
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.ridge import ABSENT
 from sarfocus.bed.search import Route, Search
 from sarfocus.bed.section import Section
 from sarfocus.bed.steering import Steering
-from sarfocus.product import Product
-from sarfocus.workers import Workers
+from sarfocus.datatypes.product import Product
+from sarfocus.numerics import Floats, between, runs
+from sarfocus.numerics.workers import Workers
 
 _SURFACE_CELLS = 8
 _WINDOW, _OVERLAP = 1024, 128  # bins

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Integers, decibels, running_mean
 from sarfocus.bed.gains import LEAST_WEIGHT, Rays, gain_for_mirrors
+from sarfocus.datatypes.product import Product
 from sarfocus.focusing.beam import Beam
-from sarfocus.product import Product
-from sarfocus.workers import Workers
+from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, running_mean
+from sarfocus.numerics.workers import Workers
 
 _WAVELENGTHS = 100  # of track in one spectrum, so that it resolves the mirror's band
 _MIRROR, _SEARCH = np.sin(np.radians([1.0, 2.0]))  # either side of the mirror's direction

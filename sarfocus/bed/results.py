@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.bed.attenuation import Attenuation, fit_attenuation
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.picking import Picker
 from sarfocus.bed.properties import measure_echo
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
-from sarfocus.product import Product
-from sarfocus.workers import Workers
+from sarfocus.numerics import Floats
+from sarfocus.numerics.workers import Workers
 
 
-def survey_bed(
+def measure_bed(
     product: Product, guide: Guide, workers: Workers
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """Variables and attributes, as a product names them; None for an attribute that goes."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers
-from sarfocus.compiling import compiled
+from sarfocus.numerics import Floats, Integers
+from sarfocus.numerics.compiling import compiled
 
 ABSENT = -1
 FORBIDDEN = -1e4

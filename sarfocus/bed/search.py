@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, runs
 from sarfocus.bed.artefacts import steady_lines, surface_multiples
 from sarfocus.bed.contrast import MIDDLE, contrast_of, prominence_of
 from sarfocus.bed.layers import Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path, support
 from sarfocus.bed.section import Section
 from sarfocus.bed.steering import Steering
+from sarfocus.numerics import Booleans, Floats, Integers, runs
 
 _THRESHOLDS = 3.0, 1.8  # the least contrast that counts: in dB, or in units of the speckle
 _MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25

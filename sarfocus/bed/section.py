@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, Samples, decibels
+from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power, bin_means
-from sarfocus.product import Product
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels
 
 
 @dataclass(frozen=True)

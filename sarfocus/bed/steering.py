@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers
 from sarfocus.bed.layers import Evidence
 from sarfocus.bed.ridge import FORBIDDEN
+from sarfocus.numerics import Booleans, Floats, Integers
 
 # How far a point draws the path to its own reflector, or joins the next point.
 _REACH, _MOST_BINS = 1000.0, 96  # m, and bins

@@ -10,10 +10,10 @@ import functools
 
 import numpy as np
 
-from sarfocus.arrays import Floats, running_mean
 from sarfocus.calibration.finding import Finding
 from sarfocus.calibration.records import NO_PHASE
 from sarfocus.geometry.navigation import Track
+from sarfocus.numerics import Floats, running_mean
 from sarfocus.surface.echo import SurfaceEcho
 
 LONGEST_OFFSET = 30.0  # s

@@ -7,12 +7,13 @@ import numpy as np
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.finding import Finding
 from sarfocus.calibration.records import check_delay, check_order, check_sign
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.pulses import SPEED_OF_LIGHT, Pulses
+from sarfocus.numerics import SPEED_OF_LIGHT
+from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
 from sarfocus.surface.echo import SurfaceEcho, follow_surface
 from sarfocus.surface.sighting import Sighting, sight_surface
-from sarfocus.workers import Workers
 
 SETTINGS = ("reverse_samples", "conjugate", "system_delay", "navigation_delay")
 """In the order in which they must be settled: each check needs those before it to be right."""

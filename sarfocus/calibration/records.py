@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, running_mean, spread
 from sarfocus.calibration.finding import Finding
+from sarfocus.datatypes.pulses import Pulses, Radar, reverse_samples
 from sarfocus.geometry.navigation import Track
-from sarfocus.pulses import SPEED_OF_LIGHT, Pulses, Radar, reverse_samples
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean, spread
+from sarfocus.numerics.workers import Workers
 from sarfocus.surface.echo import SurfaceEcho, follow_surface
 from sarfocus.surface.sighting import Sighting, sight_surface
-from sarfocus.workers import Workers
 
 NO_ECHO = "it has no clear surface echo"
 NO_PHASE = "it has no coherent surface echo"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Floats, Samples
-from sarfocus.pulses import Pulses
+from sarfocus.datatypes.pulses import Pulses
+from sarfocus.numerics import Floats, Samples
 
 _SPARE = 32  # samples
 

@@ -7,8 +7,8 @@ else comes and goes within a pulse or two.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.arrays import Booleans, Floats, Samples, runs
-from sarfocus.pulses import Radar
+from sarfocus.datatypes.pulses import Radar
+from sarfocus.numerics import Booleans, Floats, Samples, runs
 
 _BIN_CELLS = 16
 _FEWEST_BINS = 4

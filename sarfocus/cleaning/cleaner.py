@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, Samples, runs
 from sarfocus.cleaning.alignment import Alignment
 from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts
 from sarfocus.cleaning.clipping import find_clipped
@@ -16,10 +15,11 @@ from sarfocus.cleaning.coherent_noise import (
     estimate_noise,
     sum_groups,
 )
+from sarfocus.datatypes.pulses import EchoSource, Pulses, clear_blanks, crop_samples, holed_pulses
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.pulses import EchoSource, Pulses, clear_blanks, crop_samples, holed_pulses
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, runs
+from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
-from sarfocus.workers import Workers
 
 
 @dataclass(frozen=True)

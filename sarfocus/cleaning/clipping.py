@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Samples
+from sarfocus.numerics import Booleans, Floats, Samples
 
 _SAME = 2e-6  # of the extreme
 _NEAR = 0.05

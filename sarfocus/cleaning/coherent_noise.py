@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Samples, smooth_step
-from sarfocus.pulses import Radar
+from sarfocus.datatypes.pulses import Radar
+from sarfocus.numerics import Booleans, Floats, Samples, smooth_step
 
 GROUP = 8
 """Pulses that are summed before anything else is done."""

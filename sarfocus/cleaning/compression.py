@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Complexes, Floats, Integers, Samples, cosine_window
+from sarfocus.datatypes.pulses import Chirp, Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import Chirp, Pulses, Radar, clear_blanks
+from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
 from sarfocus.settings import WINDOWS, WindowName
 
 _OVERSAMPLING = 1.5  # of the band, in what comes out

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Samples
-from sarfocus.baseband import Baseband
+from sarfocus.datatypes.pulses import EchoSource, Pulses, clear_blanks
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import EchoSource, Pulses, clear_blanks
-from sarfocus.reader_settings import ChannelError
+from sarfocus.numerics import Complexes, Floats, Samples
+from sarfocus.sampling.baseband import Baseband
+from sarfocus.settings.reader import ChannelError
 
 
 def error_series(

@@ -39,7 +39,7 @@ def calibrate(
         check_distinct(output, *source, settings.firn)
     result, channels = calibrate_file(source, settings)
     if channels and (figure := figure or (output and output.with_suffix(".png"))):
-        from sarfocus.plots.channels import save_channels
+        from sarfocus.plots.responses import save_channels
         from sarfocus.plots.style import Page
 
         check_distinct(figure, *source)

@@ -97,7 +97,7 @@ def export(
 ) -> None:
     """Export picks, an echogram, SEG-Y or a map."""
     from sarfocus.files.paths import check_distinct
-    from sarfocus.readers.images import require_image
+    from sarfocus.intake.images import require_image
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.export import export_product
 

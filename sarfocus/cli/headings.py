@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sarfocus.subjects import FIRST_OF_SUBJECT, subject_of
+from sarfocus.settings.subjects import FIRST_OF_SUBJECT, subject_of
 
 
 class SettingOption(click.Option):

@@ -38,8 +38,8 @@ def info(
     source: tuple[Path, ...], peak: tuple[float, float] | None, settings: Settings, as_json: bool
 ) -> None:
     """Say what a file holds, how it is read, and what is wrong with it."""
+    from sarfocus.intake.images import open_image
     from sarfocus.measuring.quality import measure_peak
-    from sarfocus.readers.images import open_image
     from sarfocus.readers.swath_file import holds_swath, load_swath
     from sarfocus.workflows.info import summarise_product, summarise_pulses
 

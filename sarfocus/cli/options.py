@@ -11,8 +11,8 @@ import click
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings, plain_value
-from sarfocus.subjects import FIRST_OF_SUBJECT, settings_of
-from sarfocus.validation import choices
+from sarfocus.settings.subjects import FIRST_OF_SUBJECT, settings_of
+from sarfocus.settings.validation import choices
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

@@ -35,7 +35,7 @@ def ray(
     as_json: bool,
 ) -> None:
     """Solve one path by every method. Delays are two-way."""
-    from sarfocus.readers.firn_profile import load_stack
+    from sarfocus.readers.tables.firn_profile import load_stack
     from sarfocus.refraction.paths import trace
 
     stack, notes = load_stack(settings)

@@ -14,7 +14,7 @@ import yaml
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.text import read_text
-from sarfocus.validation import InvalidValue, Location, Model, plain_key
+from sarfocus.settings.validation import InvalidValue, Location, Model, plain_key
 
 MOST_BYTES = 2**20
 MOST_VALUES = 200_000  # with aliases written out

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter1d
 
-from sarfocus.arrays import Complexes, Floats, between
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import cut_block
@@ -14,9 +13,9 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, image_bandwidths, record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, between
+from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.stack import Stack
-from sarfocus.workers import Workers
 
 LEAST_POINTEDNESS = 1.8
 """Above this, a patch holds separate points. A lone one has about 3."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.fitting.patches import (
     LEAST_POINTEDNESS,
@@ -16,9 +15,10 @@ from sarfocus.fitting.patches import (
 )
 from sarfocus.fitting.trials import Parameter, Trial, fitted_stack
 from sarfocus.focusing.focuser import Focuser, widest_aperture
+from sarfocus.numerics import Floats
+from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import WIDEST_ANGLE
-from sarfocus.workers import Workers
 
 CONFIDENCE = 0.95
 _COVERAGE_FACTOR = 1.96

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Samples, vertex
+from sarfocus.datatypes.pulses import Radar
 from sarfocus.fitting.patches import (
     LEAST_POINTEDNESS,
     Patch,
@@ -19,10 +19,10 @@ from sarfocus.fitting.patches import (
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.optics import Optics
-from sarfocus.pulses import Radar
+from sarfocus.numerics import Complexes, Floats, Samples, vertex
+from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.paths import ray_at_angle, solve
 from sarfocus.refraction.stack import Stack
-from sarfocus.workers import Workers
 
 Parameter = Literal["ice_index", "firn_thickness"]
 

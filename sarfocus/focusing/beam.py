@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats, cosine_window
+from sarfocus.numerics import Floats, cosine_window
 from sarfocus.settings import WINDOWS, Settings
 
 EDGE_TAPER = 0.02

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Samples, dot
+from sarfocus.datatypes.pulses import EchoSource, Radar, clear_blanks
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.grid import Axis
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.ground import Ground
 from sarfocus.geometry.line import Line
-from sarfocus.pulses import SPEED_OF_LIGHT, EchoSource, Radar, clear_blanks
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Samples, dot
 from sarfocus.refraction.paths import ray_at_angle
 
 _REACH_MARGIN = 1.01

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, dot, running_mean
 from sarfocus.geometry.line import Line
+from sarfocus.numerics import Complexes, Floats, dot, running_mean
 
 _TILE_CELLS = 32  # resolution cells along the track; three tiles and three rows give a covariance
 _PROTECTED = 0.6  # of the angle to the standard beam's first null
@@ -13,14 +13,14 @@ _LEAKAGE = 1e-4  # of the protected directions' power, that may be left unprotec
 _LOADING = 1e-3  # of the mean power of a channel
 
 
-class Layout(NamedTuple):
+class Baselines(NamedTuple):
     """Each channel's midpoint in the level frame of the track, as column × channel, in radians."""
 
     right: Floats  # two-way phase for each unit of the sine of the angle from the vertical
     down: Floats
 
     @classmethod
-    def of(cls, line: Line, distance: Floats, wavenumber: float, reach: float) -> "Layout":
+    def of(cls, line: Line, distance: Floats, wavenumber: float, reach: float) -> "Baselines":
         """Averaged over `reach` metres, as the aperture averages the roll."""
         pulses = line.pulses_between(
             distance[0] - reach - line.spacing, distance[-1] + reach + line.spacing
@@ -69,7 +69,9 @@ def covariances(tiles: Complexes, rows: int = 1) -> Complexes:
     return np.asarray(sum(padded[:, lag : lag + own.shape[1]] for lag in range(2 * rows + 1)))
 
 
-def cancel_clutter(images: Complexes, standard: Complexes, layout: Layout, tile: int) -> Complexes:
+def cancel_clutter(
+    images: Complexes, standard: Complexes, baselines: Baselines, tile: int
+) -> Complexes:
     """MVDR, as the standard sum less all of it that the directions outside its beam can predict.
 
     The whole of the main beam is protected, and not only its middle. A rough bed fills that beam,
@@ -78,8 +80,8 @@ def cancel_clutter(images: Complexes, standard: Complexes, layout: Layout, tile:
     """
     scale = np.abs(images).max() or 1.0
     tiles, count = in_tiles(images / scale, tile), len(images)
-    null = np.pi / np.sqrt(3) / max(float(np.std(layout.right, axis=1).mean()), 1e-9)
-    steering = layout.steering(np.arcsin(np.linspace(-1, 1, 15) * min(_PROTECTED * null, 1)))
+    null = np.pi / np.sqrt(3) / max(float(np.std(baselines.right, axis=1).mean()), 1e-9)
+    steering = baselines.steering(np.arcsin(np.linspace(-1, 1, 15) * min(_PROTECTED * null, 1)))
     strengths, directions = np.linalg.eigh(steering.swapaxes(1, 2) @ steering.conj())
     free = int(
         np.count_nonzero(

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Complexes
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import cut_blocks
-from sarfocus.focusing.combining import Layout, tile_columns
+from sarfocus.focusing.combining import Baselines, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
 from sarfocus.focusing.tasks import Piece, Task, focus_task
 from sarfocus.geometry.line import Line
+from sarfocus.numerics import Complexes
+from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
-from sarfocus.workers import Workers
 
 _MOST_BLOCK_PIXELS = 2_000_000
 _MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
@@ -78,10 +78,10 @@ class Focuser:
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
             blocks = cut_blocks(line, columns, depths, self.optics, beam)
-            layout = None
+            baselines = None
             if tile:
                 middles = columns.values[::tile] + (tile - 1) / 2 * axis.step
-                layout = Layout.of(
+                baselines = Baselines.of(
                     line, middles, wavenumber, float(np.median(np.ptp(blocks[0].reach, axis=1))) / 2
                 )
             yield Task(
@@ -93,7 +93,7 @@ class Focuser:
                 clearance=line.clearance_at(columns.values),
                 in_gap=line.in_gap(columns.values),
                 tile=tile,
-                layout=layout,
+                baselines=baselines,
             )
 
     def pieces(self, workers: Workers) -> Iterator[Piece]:

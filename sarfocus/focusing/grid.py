@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.pulses import Radar
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
-from sarfocus.pulses import SPEED_OF_LIGHT, Radar
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.settings import Settings
 
 MOST_ROWS = 50_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarfocus.arrays import Floats, Integers
+from sarfocus.numerics import Floats, Integers
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import PathName
 

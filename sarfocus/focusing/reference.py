@@ -5,12 +5,11 @@ Every pixel-pulse pair gets its own ray, solved in the frame of a plane tangent 
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Integers, dot, unit
-from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.optics import THINNEST, Optics
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Integers, dot, unit
 from sarfocus.refraction.paths import solve
+from sarfocus.sampling.baseband import Baseband
 
 _OVERSAMPLING = 8
 

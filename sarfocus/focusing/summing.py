@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sarfocus.arrays import runs
 from sarfocus.focusing import reference
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.merging import Merger
+from sarfocus.numerics import runs
 
 _LEAST_LEFT = 0.15  # share of a pixel's weight outside holes, below which it is too uncertain
 

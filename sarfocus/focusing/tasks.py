@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, cached_strips, decibels
 from sarfocus.focusing.block import Block, Sums
-from sarfocus.focusing.combining import Layout, cancel_clutter
+from sarfocus.focusing.combining import Baselines, cancel_clutter
 from sarfocus.focusing.summing import sum_block, sum_channels
+from sarfocus.numerics import Booleans, Complexes, Floats, cached_strips, decibels
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 
@@ -23,7 +23,7 @@ class Task(NamedTuple):
     clearance: Floats  # for each of the block's columns, m
     in_gap: Booleans
     tile: int  # columns that share a covariance of the channels; 0 if none is needed
-    layout: Layout | None  # at the middle of each tile
+    baselines: Baselines | None  # at the middle of each tile
 
 
 class Piece(NamedTuple):
@@ -36,12 +36,12 @@ class Piece(NamedTuple):
 
 
 def focus_task(task: Task) -> Piece:
-    """The standard sum of the channels, less their clutter if the task has a layout."""
-    if task.layout is None:
+    """The standard sum of the channels, less their clutter if the task has baselines."""
+    if task.baselines is None:
         image = _normalise(task, sum_channels(task.blocks, task.use_reference))
     else:
         images, total = focus_channels(task)
-        image = cancel_clutter(images, _normalise(task, total), task.layout, task.tile)
+        image = cancel_clutter(images, _normalise(task, total), task.baselines, task.tile)
 
     kept = image[:, task.kept].T
     real, imag, power_db = np.empty((3, *kept.shape), np.float32)

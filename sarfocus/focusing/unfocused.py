@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sarfocus.arrays import decibels
-from sarfocus.baseband import Baseband
+from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.pulses import clear_blanks
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis
-from sarfocus.product import Product
-from sarfocus.pulses import SPEED_OF_LIGHT, clear_blanks
+from sarfocus.numerics import SPEED_OF_LIGHT, decibels
+from sarfocus.sampling.baseband import Baseband
 
 _MOST_COLUMNS = 3000
 _OVERSAMPLING = 4

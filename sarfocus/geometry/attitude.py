@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.pulses import Navigation
 from sarfocus.errors import count_of
-from sarfocus.geometry import frames
+from sarfocus.geometry import coordinates
 from sarfocus.geometry.travel import direction_of_travel
-from sarfocus.pulses import Navigation
+from sarfocus.numerics import Floats
 
 
 def body_axes(
@@ -35,11 +35,11 @@ def body_axes(
     heading = radians("heading", "the direction of travel")
     if heading is None:
         travel = direction_of_travel(foot)
-        nose = frames.level(np.concatenate([travel, travel[-1:]]), up)
+        nose = coordinates.level(np.concatenate([travel, travel[-1:]]), up)
     else:
-        north = frames.northward(up, navigation.geodetic)
+        north = coordinates.northward(up, navigation.geodetic)
         nose = np.cos(heading)[:, None] * north + np.sin(heading)[:, None] * np.cross(north, up)
     angles = zero if roll is None else roll, zero if pitch is None else pitch
     return np.stack(
-        [frames.rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1
+        [coordinates.rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1
     )

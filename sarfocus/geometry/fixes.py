@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers, interpolate, runs
+from sarfocus.numerics import Booleans, Floats, Integers, interpolate, runs
 
 LONGEST_BRIDGE = 100  # pulses
 _LONGEST_WILD_RUN = 100  # fixes

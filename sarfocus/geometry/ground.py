@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, dot, unit
-from sarfocus.geometry import frames
+from sarfocus.geometry import coordinates
 from sarfocus.geometry.smoothing import Curve
+from sarfocus.numerics import Booleans, Floats, dot, unit
 
 
 class GroundPoints(NamedTuple):
@@ -66,8 +66,8 @@ class Ground:
     def at(self, distance: Floats) -> GroundPoints:
         foot, heading = self.track.at(distance)
         elevation, slope = self.elevation.at(distance)
-        up = frames.upward(foot, self.geodetic)
-        forward = frames.level(heading, up)
+        up = coordinates.upward(foot, self.geodetic)
+        forward = coordinates.level(heading, up)
         across = 0 * slope if self.cross_slope is None else self.cross_slope.at(distance)[0]
         point = foot + elevation * up
         return GroundPoints(point, up, forward, elevation[:, 0], slope[:, 0], across[:, 0])
@@ -81,9 +81,9 @@ class Ground:
             + offset[..., None] * ground.right[:, None]
             + rise[..., None] * ground.up[:, None]
         )
-        found = frames.horizontal_coordinates(points.reshape(-1, 3), self.geodetic)
+        found = coordinates.horizontal_coordinates(points.reshape(-1, 3), self.geodetic)
         return np.where(np.isfinite(found), found, np.nan).reshape(*offset.shape, 2)
 
     def coordinates(self, distance: Floats) -> Floats:
         """(longitude, latitude) or (x, y) of the track."""
-        return frames.horizontal_coordinates(self.track.at(distance)[0], self.geodetic)
+        return coordinates.horizontal_coordinates(self.track.at(distance)[0], self.geodetic)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, runs
-from sarfocus.geometry import frames
-from sarfocus.geometry.channels import Placement, central_channel
+from sarfocus.datatypes.pulses import Pulses
+from sarfocus.geometry import coordinates
 from sarfocus.geometry.ground import Ground, Surface
 from sarfocus.geometry.navigation import Track
+from sarfocus.geometry.placement import Placement, central_channel
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.pulses import Pulses
+from sarfocus.numerics import Booleans, Floats, runs
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
     course = Curve.fit(distance, track.foot, surface.usual_smoothing, track.spacing)
     return Line(
         pulses=pulses,
-        antenna=track.foot + track.altitude[:, None] * frames.upward(track.foot, geodetic),
+        antenna=track.foot + track.altitude[:, None] * coordinates.upward(track.foot, geodetic),
         altitude=track.altitude,
         distance=distance,
         time=track.time,
@@ -97,7 +97,9 @@ def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
 def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
     """One of an array's channels, over the same ground."""
     track = placement.track
-    antenna = track.foot + track.altitude[:, None] * frames.upward(track.foot, line.ground.geodetic)
+    antenna = track.foot + track.altitude[:, None] * coordinates.upward(
+        track.foot, line.ground.geodetic
+    )
     return replace(
         line,
         pulses=pulses,

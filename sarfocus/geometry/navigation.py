@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, dot, interpolate, runs, unit
+from sarfocus.datatypes.pulses import Navigation
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.geometry import fixes, frames
+from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.attitude import body_axes
 from sarfocus.geometry.rounding import Grain, height_grain, position_grain, unrounded
 from sarfocus.geometry.travel import HEADING_REACH, distance_travelled
-from sarfocus.pulses import Navigation
+from sarfocus.numerics import Booleans, Floats, dot, interpolate, runs, unit
 
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
 
@@ -43,7 +43,7 @@ def clean_track(
     notes: list[str] = []
     time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
 
-    recorded = frames.foot_points(navigation.horizontal, navigation.geodetic)
+    recorded = coordinates.foot_points(navigation.horizontal, navigation.geodetic)
     grains = position_grain(navigation), height_grain(navigation.altitude)
     foot, no_position = _repair("position", recorded, clock, notes, grains[0])
     heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes, grains[1])
@@ -53,7 +53,7 @@ def clean_track(
     rise: Floats = np.zeros(len(altitude))
     axes = None
     if any(lever_arm) or is_array:
-        up = frames.upward(foot, navigation.geodetic)
+        up = coordinates.upward(foot, navigation.geodetic)
         rides = is_array and _is_on_ground(navigation.clearance)  # a sledge needs no attitude
         if is_array and not rides and (navigation.roll is None or np.isnan(navigation.roll).all()):
             raise SarfocusError(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.pulses import Navigation
 from sarfocus.geometry.fixes import present
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.pulses import Navigation
+from sarfocus.numerics import Floats
 
 _FINEST_POSITION, _FINEST_HEIGHT = 0.05, 0.4  # m; less does no harm
 _FINEST_SHARE = 0.05  # of the step between pulses

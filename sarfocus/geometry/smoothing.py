@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 
-from sarfocus.arrays import Floats, Integers, interpolate
+from sarfocus.numerics import Floats, Integers, interpolate
 
 # Rows give the four cubic B-splines that overlap one interval, as powers of the place in it.
 _BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6

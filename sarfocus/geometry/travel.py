@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, dot, running_mean, unit
+from sarfocus.numerics import Floats, dot, running_mean, unit
 
 HEADING_REACH = 8
 """Pulses either side that give the direction of travel, where positions are steady."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, decibels, running_mean, strips
-from sarfocus.product import Product
+from sarfocus.datatypes.product import Product
+from sarfocus.numerics import Floats, decibels, running_mean, strips
 
 
 class Overview(NamedTuple):

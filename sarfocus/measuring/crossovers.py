@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from sarfocus.arrays import Floats, Integers, dot, interpolate, unit
-from sarfocus.geometry import frames
+from sarfocus.geometry import coordinates
+from sarfocus.numerics import Floats, Integers, dot, interpolate, unit
 
 _LONGEST_CHORD, _FEWEST_CHORDS = 25.0, 200  # m
 _LEAST_SINE = 0.01  # lines that meet at a finer angle run together, and do not cross
@@ -32,7 +32,9 @@ class Course(NamedTuple):
         needed = known[np.union1d(after - 1, after)]
         return cls(
             even,
-            interpolate(even, distance[needed], frames.foot_points(horizontal[needed], geodetic)),
+            interpolate(
+                even, distance[needed], coordinates.foot_points(horizontal[needed], geodetic)
+            ),
         )
 
 
@@ -62,7 +64,7 @@ def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
 
     def sides(chord: Integers, other: Integers) -> Floats:
         """How far to the left of a chord the ends of another lie, m."""
-        left = unit(np.cross(frames.upward(start[chord], geodetic), end[chord] - start[chord]))
+        left = unit(np.cross(coordinates.upward(start[chord], geodetic), end[chord] - start[chord]))
         return np.array([dot(ends[other] - start[chord], left) for ends in (start, end)])
 
     # An end is on one side or the other for both chords that share it, so nothing counts twice.
@@ -75,5 +77,7 @@ def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
     places = start[pairs[:, 0]] + share[:, :1] * (end - start)[pairs[:, 0]]
     order = np.lexsort((distances[:, 0], *line[pairs].T[::-1]))
     return Crossings(
-        line[pairs][order], distances[order], frames.horizontal_coordinates(places[order], geodetic)
+        line[pairs][order],
+        distances[order],
+        coordinates.horizontal_coordinates(places[order], geodetic),
     )

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.fft
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.product import Product
+from sarfocus.numerics import Floats
 
 _HALO_CELLS = 40
 

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import maximum_filter1d
 
-from sarfocus.arrays import Floats, decibels, vertex
-from sarfocus.baseband import Baseband
+from sarfocus.datatypes.pulses import clear_blanks
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.line import Line
-from sarfocus.pulses import SPEED_OF_LIGHT, clear_blanks
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, vertex
 from sarfocus.refraction.paths import ray_at_angle
 from sarfocus.refraction.stack import Stack
+from sarfocus.sampling.baseband import Baseband
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.geometry.frames import polar_crs, project
+from sarfocus.geometry.coordinates import polar_crs, project
+from sarfocus.numerics import Floats
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sarfocus.arrays import Floats, between
+from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import (
     Overview,
     average_power,
@@ -12,7 +12,7 @@ from sarfocus.measuring.averaging import (
     depth_gain,
     evenly_spaced,
 )
-from sarfocus.product import Product
+from sarfocus.numerics import Floats, between
 
 _COARSE_PIXELS = 12_000_000
 

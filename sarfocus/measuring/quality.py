@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, between, decibels
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
-from sarfocus.product import Product
+from sarfocus.numerics import Complexes, Floats, between, decibels
 
 _SEARCH_CELLS = 4
 _PATCH_CELLS = 16

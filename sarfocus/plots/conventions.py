@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.numerics import Floats
 
 # From Okabe and Ito's palette, which colour-blind readers can separate.
 ORANGE, BLUE, VERMILION, GREEN, PINK = "#e69f00", "#0072b2", "#d55e00", "#009e73", "#cc79a7"

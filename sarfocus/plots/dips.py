@@ -5,10 +5,10 @@ from matplotlib.artist import Artist
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import Overview
 from sarfocus.measuring.dips import band_angles
-from sarfocus.product import Product
+from sarfocus.numerics import Floats
 
 # Orange against blue is the one contrast of hue that every common kind of colour vision keeps.
 _BAND_COLOURS = ("#ff9d00", "#f2f2f2", "#3d9bff")

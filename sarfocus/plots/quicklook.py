@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from sarfocus.arrays import Floats, decibels, runs
+from sarfocus.datatypes.product import Product
 from sarfocus.files.atomic import atomic_write
+from sarfocus.numerics import Floats, decibels, runs
 from sarfocus.plots.conventions import BLUE, VERMILION, distance_unit, full_title
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
-from sarfocus.product import Product
 
 Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
 

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from sarfocus.arrays import Floats, between, decibels
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview
+from sarfocus.numerics import Floats, between, decibels
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, GREEN, PINK, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
-from sarfocus.product import Product
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.typing import LineStyleType
 
-from sarfocus.arrays import Floats, between
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.doppler import straighten
+from sarfocus.numerics import Floats, between
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, automatic_limits, full_title
 

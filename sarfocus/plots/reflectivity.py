@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sarfocus.arrays import between
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
+from sarfocus.numerics import between
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, VERMILION
 from sarfocus.plots.radargram import draw_radargram
 from sarfocus.plots.views import View
-from sarfocus.product import Product
 
 _MOST_POINTS = 4000
 

@@ -9,11 +9,11 @@ from matplotlib.backend_bases import KeyEvent, MouseButton, MouseEvent
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button
 
-from sarfocus.arrays import between, decibels
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.bed.editing import Editor
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.pyramid import Pyramid
+from sarfocus.numerics import between, decibels
 from sarfocus.plots import style
 from sarfocus.plots.conventions import GREEN, VERMILION, automatic_limits, full_title
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats, between, decibels
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
 from sarfocus.measuring.dips import band_power
+from sarfocus.numerics import Floats, between, decibels
 from sarfocus.plots.conventions import automatic_limits
-from sarfocus.product import Product
 
 Limits = tuple[float, float]
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_is_file
 from sarfocus.files.rasters import rasterio_for
-from sarfocus.geometry.frames import project
+from sarfocus.geometry.coordinates import project
 from sarfocus.geometry.line import Line
 from sarfocus.geometry.smoothing import Curve
+from sarfocus.numerics import Floats
 
 _ACROSS = np.linspace(-1, 1, 11)
 _AT_ONCE = 16  # profiles, so that a fine model is read in small windows

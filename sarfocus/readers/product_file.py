@@ -8,15 +8,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_is_file
 from sarfocus.files.yaml_file import parse_yaml
-from sarfocus.product import Product
-from sarfocus.readers import units
-from sarfocus.readers.attributes import attribute, plain_attribute
-from sarfocus.readers.encoding import Encoding
-from sarfocus.readers.hdf5 import find_dataset, open_hdf5
+from sarfocus.numerics import Floats
+from sarfocus.readers.storage.attributes import attribute, plain_attribute
+from sarfocus.readers.storage.encoding import Encoding
+from sarfocus.readers.storage.hdf5 import find_dataset, open_hdf5
+from sarfocus.readers.units import conversion
 from sarfocus.settings import Settings
 
 FORMAT_VERSION = 1
@@ -65,7 +65,7 @@ class _Variable:
         if self._name != "time":
             return values
         values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
-        return units.convert(
+        return conversion.convert(
             "time", values, *(attribute(dataset, n) for n in ("units", "calendar"))
         )
 

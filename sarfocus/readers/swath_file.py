@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import h5py
 
 from sarfocus.errors import SarfocusError
-from sarfocus.readers.hdf5 import open_hdf5
+from sarfocus.readers.storage.hdf5 import open_hdf5
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.numerics import Floats
 
 _NEWTON_TOLERANCE = 1e-13
 _MOST_NEWTON_STEPS = 100

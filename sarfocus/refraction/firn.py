@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.settings import MOST_LAYERS, FirnRelation
 
 ICE_DENSITY = 0.917  # g/cm³

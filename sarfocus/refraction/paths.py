@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.refraction.crossing import Crossing, bisect, newton
 from sarfocus.refraction.polynomial import polynomial_root
 from sarfocus.refraction.stack import Stack

@@ -7,8 +7,8 @@ roots away leaves degree 4 for one layer and degree 12 for two.
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
+from sarfocus.numerics import Floats
 from sarfocus.refraction.crossing import Crossing
 
 MOST_LAYERS = 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT
 from sarfocus.refraction.paths import ray_at_angle, trace
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import PathName

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError
+from sarfocus.numerics import Floats
 
 
 @dataclass(frozen=True)

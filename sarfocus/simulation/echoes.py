@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats
-from sarfocus.compiling import compiled, helper
+from sarfocus.numerics import Complexes, Floats
+from sarfocus.numerics.compiling import compiled, helper
 from sarfocus.simulation.fermat import X, Y, Z, fold_depth, least_time, surface_height
 
 _BEAM_TAPER = np.radians(1.0)

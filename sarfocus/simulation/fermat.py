@@ -6,8 +6,8 @@ the points where a path crosses each interface are moved until its time is least
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.compiling import helper
+from sarfocus.numerics import Floats
+from sarfocus.numerics.compiling import helper
 
 _TOLERANCE = 1e-6  # m of optical length still to be gained
 _MOST_STEPS = 200

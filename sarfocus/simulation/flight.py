@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.pulses import Navigation
+from sarfocus.datatypes.pulses import Navigation
+from sarfocus.numerics import Floats
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import generator, wander, wave
 

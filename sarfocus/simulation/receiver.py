@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Integers, Samples
+from sarfocus.numerics import Complexes, Floats, Integers, Samples
 from sarfocus.simulation.scene import Scene, SceneRadar
 from sarfocus.simulation.shapes import generator
 

@@ -8,8 +8,7 @@ mirror of their amplitude.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarfocus.arrays import Complexes, Floats
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats
 from sarfocus.simulation.echoes import Scatterers, World
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth, generator, wave

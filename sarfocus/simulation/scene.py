@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sarfocus.antennas import PASIN2, Antennas, find_channel, pasin2_centre
-from sarfocus.reader_settings import ChannelError
+from sarfocus.datatypes.antennas import PASIN2, Antennas, find_channel, pasin2_centre
 from sarfocus.settings import (
     DEFAULT_ICE_INDEX,
     DEFAULT_LAYERS,
@@ -15,7 +14,8 @@ from sarfocus.settings import (
     LeverArm,
     Offsets,
 )
-from sarfocus.validation import Choice, FormatVersion, Model, numbers
+from sarfocus.settings.reader import ChannelError
+from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]
@@ -53,7 +53,7 @@ class Flight(Model):
         return self.heave[0] + 4 * self.turbulence[0] + sum(map(abs, self.lever_arm))
 
 
-class Surface(Model):
+class SceneSurface(Model):
     elevation: Length = 0.0
     slope: float = Field(default=0.0, ge=-10, le=10)  # degrees, rising forward
     undulation: Wave = (0.0, 2000.0)
@@ -127,7 +127,7 @@ class Scene(Model):
     seed: int = Field(0, ge=0)
     radar: SceneRadar = Field(default_factory=SceneRadar)
     flight: Flight = Field(default_factory=Flight)
-    surface: Surface = Field(default_factory=Surface)
+    surface: SceneSurface = Field(default_factory=SceneSurface)
     antennas: Annotated[Literal["pasin2"] | None, Choice] = None
     receiver_offsets: Offsets = ()
     transmitter_offsets: Offsets = ()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats, smooth_step
+from sarfocus.numerics import Floats, smooth_step
 from sarfocus.simulation.scene import Scene
 
 _COMPONENTS = 12

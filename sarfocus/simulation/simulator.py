@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.antennas import Antennas, find_channel
-from sarfocus.arrays import Floats, Samples
 from sarfocus.cleaning.corrections import error_series
-from sarfocus.pulses import SPEED_OF_LIGHT, Chirp, Pulses, Radar
+from sarfocus.datatypes.antennas import Antennas, find_channel
+from sarfocus.datatypes.pulses import Chirp, Pulses, Radar
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Samples
 from sarfocus.simulation import fermat
 from sarfocus.simulation.echoes import Array, Scatterers, World, add_echoes
 from sarfocus.simulation.flight import antenna_positions, recorded_navigation, rotated

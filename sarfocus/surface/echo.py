@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Samples, running_mean, runs, spread
+from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.pulses import SPEED_OF_LIGHT, Pulses, Radar
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Samples, running_mean, runs, spread
+from sarfocus.numerics.workers import Workers
 from sarfocus.surface.peaks import Profiles
 from sarfocus.surface.sighting import Sighting, heave, stays_put
-from sarfocus.workers import Workers
 
 _WINDOW_CELLS = 8  # read beyond the search, on each side
 _SEARCH_CELLS, _SEARCH_METRES = 1.5, 4.0  # either side of the clearance, whichever is more

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.pulses import Radar
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import fixes
 from sarfocus.geometry.ground import Surface
 from sarfocus.geometry.navigation import Track, report_gaps
-from sarfocus.pulses import SPEED_OF_LIGHT, Radar
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.settings import Settings
 from sarfocus.surface.echo import SurfaceEcho
 from sarfocus.surface.shape import Smoother, refine_surface

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Samples, vertex
-from sarfocus.baseband import Baseband
-from sarfocus.pulses import SPEED_OF_LIGHT, Radar, clear_blanks
+from sarfocus.datatypes.pulses import Radar, clear_blanks
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Samples, vertex
+from sarfocus.sampling.baseband import Baseband
 
 _SAMPLES_PER_CELL = 4
 _LEADING_SHARE = 0.3  # of the strongest echo's amplitude

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, running_mean, runs, smooth_step, spread
+from sarfocus.datatypes.pulses import Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.pulses import Radar
+from sarfocus.numerics import Booleans, Floats, running_mean, runs, smooth_step, spread
 from sarfocus.surface.echo import SurfaceEcho, coherence_with
 
 _LEAST_COHERENCE = 0.5  # of the echo, under the smooth surface that it gives

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers, detrended, spread
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.pulses import Pulses
+from sarfocus.numerics import Floats, Integers, detrended, spread
 from sarfocus.surface.peaks import Profiles
 
 # Lengths are in range cells.

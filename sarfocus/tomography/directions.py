@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats
-from sarfocus.focusing.combining import Layout
+from sarfocus.focusing.combining import Baselines
+from sarfocus.numerics import Booleans, Complexes, Floats
 
 _LOADING = 0.01  # of a channel's mean power
 _MOST_SOURCES = 3  # at one range: left, right, and one to spare for their width
@@ -35,9 +35,9 @@ def spectra(covariance: Complexes, steering: Complexes, beamformer: str) -> tupl
     return power, power
 
 
-def ambiguous(layout: Layout, angles: Floats) -> Booleans:
+def ambiguous(baselines: Baselines, angles: Floats) -> Booleans:
     """The angles that look like another one outside their own main lobe, to the mean layout."""
-    mean = Layout(*(part.mean(axis=0, keepdims=True) for part in layout))
+    mean = Baselines(*(part.mean(axis=0, keepdims=True) for part in baselines))
     others = np.linspace(-_WIDEST_SOURCE, _WIDEST_SOURCE, 961)
     likeness = np.abs(mean.steering(angles)[0].conj() @ mean.steering(others)[0].T)
     alike = likeness > _ALIKE * mean.right.shape[1]

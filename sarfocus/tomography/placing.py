@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.numerics import Floats
 from sarfocus.refraction.stack import Stack
 
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.combining import Layout, covariances, in_tiles
+from sarfocus.focusing.combining import Baselines, covariances, in_tiles
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, Grid
 from sarfocus.focusing.tasks import Task, focus_channels
-from sarfocus.geometry.frames import coordinate_names
+from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.geometry.line import Line
+from sarfocus.numerics import Floats
+from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.tomography.directions import ambiguous, spectra
 from sarfocus.tomography.placing import CrossSection
 from sarfocus.tomography.tracking import Slice, without_strays
-from sarfocus.workers import Progress, Workers
 
 _TILE_CELLS = 6  # resolution cells along the track; three tiles and three rows give a covariance
 _STRETCH_TILES = 160
@@ -47,7 +47,7 @@ def check_array(line: Line) -> None:
     if len(line.channels) < 2:
         raise SarfocusError("a swath needs several channels, and this line has one; use `focus`")
     wavenumber = line.pulses.radar.wavenumber
-    spread = np.std(Layout.of(line, np.array([line.length / 2]), wavenumber, line.length).right)
+    spread = np.std(Baselines.of(line, np.array([line.length / 2]), wavenumber, line.length).right)
     if spread < _LEAST_SPREAD:
         raise SarfocusError(
             f"the channels are spread by only {spread / wavenumber:.2g} m rms across the track, so "
@@ -96,7 +96,7 @@ def map_swath(
         progress(first + found.shape[1], tiles.count)
 
     unclear = ambiguous(
-        Layout.of(line, tiles.values[:: tiles.count // 8 + 1], wavenumber, tiles.step),
+        Baselines.of(line, tiles.values[:: tiles.count // 8 + 1], wavenumber, tiles.step),
         np.radians(degrees),
     )
     if unclear.any():
@@ -161,11 +161,11 @@ def _jobs(
 def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]:
     start, job = placed
     task, block = job.task, job.task.blocks[0]
-    assert task.layout is not None
+    assert task.baselines is not None
     images = focus_channels(task)[0]
     scale = float(np.abs(images).max()) or 1.0
     covariance = covariances(in_tiles(images / scale, task.tile)) / (9 * task.tile)
-    steering, stack = task.layout.steering(job.angles), block.optics.stack
+    steering, stack = task.baselines.steering(job.angles), block.optics.stack
     cell = block.radar.range_cell / stack.ice_index
     degrees = np.degrees(job.angles[1] - job.angles[0])
     points, sample = np.full((4, len(job.sections), len(job.angles)), np.nan), None
@@ -173,7 +173,7 @@ def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]
         place, section = task.kept.start // task.tile + number, job.sections[number]
         # Under a tilted surface, the images are steered along rays that are not quite vertical.
         turn = np.exp(
-            1j * np.outer(np.sin(section.nadir_angle(block.depths)), task.layout.right[place])
+            1j * np.outer(np.sin(section.nadir_angle(block.depths)), task.baselines.right[place])
         )
         own = covariance[place] * turn[:, :, None] * turn[:, None, :].conj()
         measure, power = spectra(own, steering[place], job.beamformer)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers, decibels, running_maximum, runs
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
+from sarfocus.numerics import Floats, Integers, decibels, running_maximum, runs
 
 _THRESHOLD, _MOST_GAIN = 3.0, 15.0  # dB of contrast
 _SLOPE_COST, _END_COST = 0.7, 12.0  # dB for each range cell of rise or fall; to break off

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.channels import Responses, find_errors
 from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected
+from sarfocus.calibration.receivers import Responses, find_errors
 from sarfocus.errors import count_of, warn
 from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.geometry.line import Line
-from sarfocus.readers.inputs import Inputs, open_channels, paths_of
+from sarfocus.intake.lines import place_line
+from sarfocus.intake.records import Inputs, open_channels, paths_of
+from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.settings import Settings
-from sarfocus.workers import Workers, thread_workers
-from sarfocus.workflows.survey import place_line
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,16 @@ class Calibration:
     """For every setting that was checked, why; or why the line cannot tell."""
 
 
-class ChannelSurvey(NamedTuple):
+class ChannelResponses(NamedTuple):
     """What a figure of the channels needs."""
 
     responses: Responses
     line: Line
 
 
-def calibrate_file(source: Inputs, settings: Settings) -> tuple[Calibration, ChannelSurvey | None]:
+def calibrate_file(
+    source: Inputs, settings: Settings
+) -> tuple[Calibration, ChannelResponses | None]:
     """Each time that a finding changes what later checks would see, look again with it applied."""
     found: dict[str, Any] = {}
     evidence: dict[str, str] = {}
@@ -68,7 +70,7 @@ def calibrate_file(source: Inputs, settings: Settings) -> tuple[Calibration, Cha
 
 def _calibrate_channels(
     line: Line, seen: Inspection, count: int, result: Calibration, workers: Workers
-) -> ChannelSurvey | None:
+) -> ChannelResponses | None:
     name, chunks = "channel_errors", line.pulses.radar.chunks(0, len(line.pulses))
     responses = Responses.of(line, chunks, workers) if seen.echo and seen.echo.in_place else None
     measured = responses and find_errors(responses, line.time)
@@ -90,7 +92,7 @@ def _calibrate_channels(
     if len(live) < count:
         result.settings["channels"] = live
         result.evidence["channels"] = "those that hear the surface"
-    return ChannelSurvey(responses, line)
+    return ChannelResponses(responses, line)
 
 
 def calibration_yaml(calibration: Calibration, settings: Settings) -> str:

@@ -3,18 +3,18 @@
 import xarray as xr
 
 from sarfocus.errors import warn
+from sarfocus.intake.lines import open_line
+from sarfocus.intake.records import Inputs
 from sarfocus.measuring.doppler import measure_range_doppler
-from sarfocus.readers.inputs import Inputs
 from sarfocus.settings import Settings
-from sarfocus.workflows.survey import open_survey
 
 
 def range_doppler_of(
     source: Inputs, settings: Settings, bed_depth: float | None = None, fixed_depth: bool = False
 ) -> xr.Dataset:
 
-    with open_survey(source, settings) as survey:
-        warn(*survey.warnings)
+    with open_line(source, settings) as opened:
+        warn(*opened.warnings)
         return measure_range_doppler(
-            survey.line.central, survey.stack, settings, bed_depth, fixed_depth
+            opened.line.central, opened.stack, settings, bed_depth, fixed_depth
         )

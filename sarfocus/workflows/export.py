@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
-from sarfocus.product import Product
-from sarfocus.readers.segy import is_segy
+from sarfocus.readers.layouts.segy import is_segy
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.echogram import write_echogram
 

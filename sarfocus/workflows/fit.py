@@ -6,11 +6,11 @@ from sarfocus.errors import warn
 from sarfocus.fitting.search import Fit, fit_parameter, suitable_aperture
 from sarfocus.fitting.trials import Parameter, fitted_stack
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.readers.firn_profile import load_stack
-from sarfocus.readers.inputs import Inputs
+from sarfocus.intake.lines import open_line
+from sarfocus.intake.records import Inputs
+from sarfocus.numerics.workers import thread_workers
+from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
-from sarfocus.workers import thread_workers
-from sarfocus.workflows.survey import open_survey
 
 
 def fit_file(
@@ -18,14 +18,14 @@ def fit_file(
 ) -> Fit:
     """Unless the settings say otherwise, the beam is wide and unweighted, for sensitivity."""
 
-    with open_survey(source, settings) as survey, thread_workers(settings.threads) as workers:
-        sensitive = {"aperture": suitable_aperture(survey.focuser), "window": "none"}
+    with open_line(source, settings) as opened, thread_workers(settings.threads) as workers:
+        sensitive = {"aperture": suitable_aperture(opened.focuser), "window": "none"}
         given = settings.model_fields_set
         settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
         focuser = Focuser.of(
-            survey.line.central, settings.updated({"beamformer": None}), survey.stack
+            opened.line.central, settings.updated({"beamformer": None}), opened.stack
         )
-        warn(*survey.warnings, *focuser.warnings)
+        warn(*opened.warnings, *focuser.warnings)
         return fit_parameter(focuser, parameter, limits, workers)
 
 

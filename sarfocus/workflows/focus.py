@@ -5,7 +5,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
@@ -14,19 +13,20 @@ from sarfocus.files.paths import check_distinct
 from sarfocus.files.text import storable
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
-from sarfocus.geometry.frames import coordinate_names
+from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.geometry.line import Line
-from sarfocus.readers.inputs import Inputs, paths_of
+from sarfocus.intake.lines import OpenLine, open_line
+from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.numerics import Floats
+from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.settings import Settings
-from sarfocus.workers import Progress, Workers, thread_workers
 from sarfocus.workflows.provenance import (
     linked_checksums,
     other_inputs,
     product_attributes,
     recipe,
 )
-from sarfocus.workflows.survey import Survey, open_survey
 from sarfocus.writers.product_file import create_product
 
 
@@ -35,14 +35,14 @@ def focus_file(
 ) -> None:
     check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
     check_beamformer(settings)
-    with open_survey(source, settings) as survey:
-        size = survey.product_size  # refuses an impossible grid before anything is created
+    with open_line(source, settings) as opened:
+        size = opened.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
             raise SarfocusError(
                 f"the product would take {size / 2**30:.1f} GiB of memory; give `output`"
             )
         with atomic_write(target) as draft:
-            write_product(survey, draft, progress)
+            write_product(opened, draft, progress)
 
 
 def check_beamformer(settings: Settings) -> None:
@@ -53,26 +53,26 @@ def check_beamformer(settings: Settings) -> None:
 
 
 def write_product(
-    survey: Survey, draft: Draft, progress: Progress, cluster: Workers | None = None
+    opened: OpenLine, draft: Draft, progress: Progress, cluster: Workers | None = None
 ) -> None:
     """Focus into a draft, on the cluster if there is one and otherwise on threads."""
-    draft.check_space(survey.product_size)
-    focuser, settings = survey.focuser, survey.settings
-    unused = survey.guide.check(
+    draft.check_space(opened.product_size)
+    focuser, settings = opened.focuser, opened.settings
+    unused = opened.guide.check(
         focuser.grid.distance.values, focuser.grid.depth.values, settings.bed_range
     )
-    notes = [*survey.warnings, *focuser.warnings, *unused]
+    notes = [*opened.warnings, *focuser.warnings, *unused]
     warn(*notes)
-    linked = other_inputs(survey.paths)
-    before = _stamps(survey.path, *linked)
+    linked = other_inputs(opened.paths)
+    before = _stamps(opened.path, *linked)
     with thread_workers(settings.threads) as threads:
-        input_checksum = checksum(survey.path)
+        input_checksum = checksum(opened.path)
         columns = column_variables(focuser.line, focuser.grid.distance.values)
         create_product(
             draft.open_for_hdf5(),
             focuser.grid.depth.values,
             columns,
-            product_attributes(survey),
+            product_attributes(opened),
             IMAGES,
         )
         draft.flush()
@@ -80,13 +80,13 @@ def write_product(
             _write_images(focuser, file, draft, cluster or threads, progress)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
-            file.attrs["recipe"] = recipe(survey.paths, settings)
+            file.attrs["recipe"] = recipe(opened.paths, settings)
             if linked:
-                file.attrs["linked_sha256"] = storable(linked_checksums(survey.paths))
+                file.attrs["linked_sha256"] = storable(linked_checksums(opened.paths))
         if not settings.no_bed:
-            _write_bed(draft, survey.guide, threads)
-    if _stamps(survey.path, *linked) != before:
-        raise SarfocusError(f"{survey.path} changed while it was being focused; run again")
+            _write_bed(draft, opened.guide, threads)
+    if _stamps(opened.path, *linked) != before:
+        raise SarfocusError(f"{opened.path} changed while it was being focused; run again")
 
 
 def _stamps(*paths: Path) -> list[tuple[int, int]]:
@@ -114,12 +114,12 @@ def _write_images(
 
 
 def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
-    from sarfocus.bed.results import survey_bed  # Numba is slow to import
+    from sarfocus.bed.results import measure_bed  # Numba is slow to import
 
     draft.flush()
     # By its name, since HDF5 reads parts of columns far faster that way than through a stream.
     with open_product(draft.path) as product:
-        variables, attributes = survey_bed(product, guide, workers)
+        variables, attributes = measure_bed(product, guide, workers)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
         for name, values in variables.items():
             file[name][:] = values

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.antennas import Antennas
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.antennas import Antennas
+from sarfocus.datatypes.product import Product
 from sarfocus.focusing.focuser import widest_aperture
 from sarfocus.focusing.grid import record_depths
 from sarfocus.focusing.optics import Optics
-from sarfocus.product import Product
-from sarfocus.readers.inputs import Inputs
+from sarfocus.intake.lines import open_line
+from sarfocus.intake.records import Inputs
+from sarfocus.numerics import Floats
 from sarfocus.settings import Settings
-from sarfocus.workflows.survey import open_survey
 
 
 def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
-    with open_survey(path, settings) as survey:
-        line, pulses, radar = survey.line, survey.line.pulses, survey.line.pulses.radar
-    optics = Optics(survey.stack, line.on_ground, settings.path, True)
+    with open_line(path, settings) as opened:
+        line, pulses, radar = opened.line, opened.line.pulses, opened.line.pulses.radar
+    optics = Optics(opened.stack, line.on_ground, settings.path, True)
     course = line.ground.coordinates(np.linspace(0, line.length, 1001))
     names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
     return {
@@ -44,10 +44,10 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "surface_elevation_m": _span(line.altitude - line.clearance),
         "surface_source": line.surface_source,
         "surface_smoothing_m": line.smoothing,
-        "firn_layers": len(survey.stack.layers),
-        "firn_correction_m": survey.stack.firn_correction,
+        "firn_layers": len(opened.stack.layers),
+        "firn_correction_m": opened.stack.firn_correction,
         "cleaning": list(pulses.cleaning),
-        "warnings": list(survey.warnings),
+        "warnings": list(opened.warnings),
     }
 
 

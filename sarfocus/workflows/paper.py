@@ -6,16 +6,16 @@ from pathlib import Path
 import xarray as xr
 
 from sarfocus.files.atomic import atomic_write
+from sarfocus.intake.lines import prepare_line
 from sarfocus.measuring.doppler import measure_range_doppler
 from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
 from sarfocus.plots.range_doppler import save_overlay
 from sarfocus.plots.style import Page
-from sarfocus.readers.firn_profile import load_stack
+from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.refraction.solver_table import SolverResult, compare_solvers
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workflows.survey import prepare_line
 
 
 def paper_range_doppler() -> xr.Dataset:

@@ -11,22 +11,22 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.arrays import strips
 from sarfocus.bed.guide import Guide
-from sarfocus.bed.results import survey_bed
+from sarfocus.bed.results import measure_bed
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
 from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.product import Product
-from sarfocus.readers.bed_guide import parse_guide, read_guide
-from sarfocus.readers.firn_profile import load_stack
-from sarfocus.readers.images import require_image
+from sarfocus.intake.images import require_image
+from sarfocus.numerics import strips
+from sarfocus.numerics.workers import thread_workers
+from sarfocus.readers.tables.bed_guide import parse_guide, read_guide
+from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
-from sarfocus.workers import thread_workers
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
@@ -55,7 +55,7 @@ def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[st
     """The product with new picks, and the attributes that change; None for one that goes."""
     product, guide = prepare_picking(product, settings)
     with thread_workers(settings.threads) as workers:
-        picks, changes = survey_bed(product, guide, workers)
+        picks, changes = measure_bed(product, guide, workers)
     changes |= {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
     changes |= guide_attributes(guide) | {
         "history": history("pick", product.attributes.get("history"))

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.focusing.unfocused import unfocused_image
-from sarfocus.product import Product
-from sarfocus.readers.images import open_image
+from sarfocus.intake.images import open_image
+from sarfocus.intake.lines import open_line
 from sarfocus.settings import Settings
-from sarfocus.workflows.survey import open_survey
 
 
 @contextlib.contextmanager
@@ -20,7 +20,7 @@ def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Prod
         images = {path: image for path, image in found.items() if image is not None}
         settings = next((image.settings for image in images.values() if image.is_focused), settings)
         for path in set(paths) - set(images):
-            with open_survey(path, settings) as survey:
-                warn(*survey.warnings)
-                images[path] = unfocused_image(survey.focuser)
+            with open_line(path, settings) as opened:
+                warn(*opened.warnings)
+                images[path] = unfocused_image(opened.focuser)
         yield [images[path] for path in paths]

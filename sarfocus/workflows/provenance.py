@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.calibration.channels import name_of
+from sarfocus.calibration.receivers import name_of
 from sarfocus.files.checksums import checksum
 from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.readers.inputs import Inputs, paths_of
-from sarfocus.readers.links import linked_files
+from sarfocus.intake.lines import OpenLine
+from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.readers.storage.links import linked_files
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
-from sarfocus.workflows.survey import Survey
 from sarfocus.writers.product_file import guide_attributes, history
 
 
@@ -57,17 +57,17 @@ def resolved_settings(focuser: Focuser) -> Settings:
     )
 
 
-def product_attributes(survey: Survey) -> dict[str, Any]:
-    focuser = survey.focuser
+def product_attributes(opened: OpenLine) -> dict[str, Any]:
+    focuser = opened.focuser
     pulses, firn = focuser.line.pulses, focuser.settings.firn
     attributes = {
-        "title": storable(survey.path.stem),
+        "title": storable(opened.path.stem),
         "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
         "sarfocus_version": __version__,
-        "history": history(f"focus {survey.path.name}"),
+        "history": history(f"focus {opened.path.name}"),
         "settings": dump_yaml(resolved_settings(focuser).plain()),
-        "input_file": storable(survey.path.name),
-        "input_size": survey.path.stat().st_size,
+        "input_file": storable(opened.path.name),
+        "input_size": opened.path.stat().st_size,
         "reading": storable("\n".join(pulses.reading)),
         "cleaning": "\n".join(pulses.cleaning) or "none",
         "surface_source": focuser.line.surface_source,
@@ -83,4 +83,4 @@ def product_attributes(survey: Survey) -> dict[str, Any]:
         )
     if firn:
         attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
-    return attributes | guide_attributes(survey.guide)
+    return attributes | guide_attributes(opened.guide)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from sarfocus.arrays import Samples
 from sarfocus.files.yaml_file import dump_yaml, read_yaml
+from sarfocus.numerics import Samples
+from sarfocus.numerics.workers import Progress, thread_workers
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workers import Progress, thread_workers
 from sarfocus.writers.pulses_file import write_pulses
 
 SAMPLE_SCENE = Path(__file__).parent.parent / "simulation" / "sample_scene.yaml"

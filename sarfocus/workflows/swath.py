@@ -11,15 +11,15 @@ from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
+from sarfocus.intake.lines import OpenLine, open_line
+from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.measuring.gridding import grid_swath
-from sarfocus.readers.inputs import Inputs, paths_of
+from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
-from sarfocus.workers import Progress, Workers, thread_workers
 from sarfocus.workflows.focus import column_variables, write_product
 from sarfocus.workflows.provenance import other_inputs, product_attributes
-from sarfocus.workflows.survey import Survey, open_survey
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
 from sarfocus.writers.product_file import history
@@ -38,13 +38,13 @@ def swath_file(
 ) -> None:
     """The line is focused twice: whole for the pick below the aircraft, then around that pick."""
     check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
-    with open_survey(source, settings) as survey, tempfile.TemporaryDirectory() as folder:
-        check_array(survey.line)
-        nadir = replace(survey, settings=settings.updated({"beamformer": None, "no_bed": False}))
+    with open_line(source, settings) as opened, tempfile.TemporaryDirectory() as folder:
+        check_array(opened.line)
+        nadir = replace(opened, settings=settings.updated({"beamformer": None, "no_bed": False}))
         with atomic_write(Path(folder) / "nadir.nc") as draft:
             write_product(nadir, draft, lambda done, total: progress(done, 2 * total))
         write_swath_of(
-            survey,
+            opened,
             Path(folder) / "nadir.nc",
             target,
             lambda done, total: progress(total + done, 2 * total),
@@ -53,7 +53,7 @@ def swath_file(
 
 
 def write_swath_of(
-    survey: Survey,
+    opened: OpenLine,
     product: Path,
     target: Path,
     progress: Progress,
@@ -61,21 +61,21 @@ def write_swath_of(
     cluster: Workers | None = None,
 ) -> None:
     """`product` is the survey's own, and gives the pick below the aircraft."""
-    check_array(survey.line)
+    check_array(opened.line)
     with open_product(product) as nadir:
         picks, notes = nadir.column("bed_depth"), nadir.attributes["warnings"]
-    with thread_workers(survey.settings.threads) as threads:
-        swath = map_swath(survey.focuser, picks, sample_at, cluster or threads, progress)
-    along = column_variables(survey.line, swath.distance)
+    with thread_workers(opened.settings.threads) as threads:
+        swath = map_swath(opened.focuser, picks, sample_at, cluster or threads, progress)
+    along = column_variables(opened.line, swath.distance)
     track = {
         ("track_" + name if name in swath.points else name): values
         for name, values in along.items()
         if name != "distance"
     }
-    attributes = product_attributes(survey) | {
+    attributes = product_attributes(opened) | {
         "source": "Ice-penetrating radar: the bed across the track, from an array's directions",
-        "history": history(f"swath {survey.path.name}"),
-        "input_sha256": checksum(survey.path).result(),
+        "history": history(f"swath {opened.path.name}"),
+        "input_sha256": checksum(opened.path).result(),
         "warnings": notes,
     }
     with atomic_write(target) as draft:

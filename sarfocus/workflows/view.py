@@ -15,10 +15,10 @@ from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import write_text
 from sarfocus.files.paths import check_distinct
+from sarfocus.intake.images import require_image
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.plots.viewer import Viewer
-from sarfocus.readers.images import require_image
 from sarfocus.settings import Settings
-from sarfocus.workers import thread_workers
 from sarfocus.workflows.pick import prepare_picking
 
 Report = Callable[[str], None]

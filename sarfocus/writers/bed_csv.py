@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_number
-from sarfocus.product import Product
+from sarfocus.numerics import Floats
 
 _DECIMALS = {
     "distance": 3,

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_cell, as_number, read_text
-from sarfocus.product import Product
-from sarfocus.pulses import SPEED_OF_LIGHT
-from sarfocus.validation import plain_key, unknown_key
+from sarfocus.numerics import SPEED_OF_LIGHT
+from sarfocus.settings.validation import plain_key, unknown_key
 from sarfocus.version import __version__
 
 _MISSING = "-9999"

@@ -5,11 +5,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.atomic import atomic_write
-from sarfocus.product import Product
-from sarfocus.readers.leap_seconds import gps_from_utc
+from sarfocus.numerics import Floats
+from sarfocus.readers.units.leap_seconds import gps_from_utc
 from sarfocus.writers.two_way_time import power_by_time, time_span
 
 # Text, a subsystem offset, the format's version and a byte-order mark.

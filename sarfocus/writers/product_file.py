@@ -6,10 +6,10 @@ from typing import IO, Any
 import h5netcdf
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
 from sarfocus.files.text import storable
+from sarfocus.numerics import Floats
 from sarfocus.readers.product_file import FORMAT_VERSION
 from sarfocus.version import __version__
 

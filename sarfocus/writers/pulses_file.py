@@ -6,11 +6,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sarfocus.antennas import Antennas
-from sarfocus.arrays import Samples
+from sarfocus.datatypes.antennas import Antennas
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.atomic import atomic_write
-from sarfocus.pulses import Pulses
-from sarfocus.readers.pulses_file import FORMAT_VERSION
+from sarfocus.numerics import Samples
+from sarfocus.readers.layouts.pulses_file import FORMAT_VERSION
 
 
 def write_pulses(

@@ -10,12 +10,12 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
-from sarfocus.arrays import Floats, strips
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
-from sarfocus.geometry.frames import coordinate_names, polar_crs, project
-from sarfocus.product import Product
-from sarfocus.readers.segy import EXPORT_MARK
+from sarfocus.geometry.coordinates import coordinate_names, polar_crs, project
+from sarfocus.numerics import Floats, strips
+from sarfocus.readers.layouts.segy import EXPORT_MARK
 from sarfocus.writers.two_way_time import power_by_time, time_span
 
 _LARGEST = 2**15 - 1  # that the headers' short integers hold

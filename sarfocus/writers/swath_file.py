@@ -6,7 +6,7 @@ from typing import IO, Any
 import h5netcdf
 import numpy as np
 
-from sarfocus.arrays import Floats
+from sarfocus.numerics import Floats
 from sarfocus.readers.swath_file import FORMAT_VERSION
 from sarfocus.tomography.swath import Swath
 from sarfocus.writers.product_file import describe

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 
 from sarfocus.settings import Settings, plain_value
-from sarfocus.subjects import FIRST_OF_SUBJECT
-from sarfocus.validation import Model, choices
+from sarfocus.settings.subjects import FIRST_OF_SUBJECT
+from sarfocus.settings.validation import Model, choices
 
 
 def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:

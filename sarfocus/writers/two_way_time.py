@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sarfocus.arrays import Floats, strips
-from sarfocus.product import Product
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.datatypes.product import Product
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, strips
 
 
 def time_span(product: Product) -> tuple[float, float, float]:

@@ -18,11 +18,11 @@ from benchmarks.timing import (
     run_python,
     timed,
 )
-from sarfocus.arrays import vertex
 from sarfocus.focusing import reference
+from sarfocus.intake.lines import open_line
+from sarfocus.numerics import vertex
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
-from sarfocus.workers import thread_workers
-from sarfocus.workflows.survey import open_survey
 
 _FINE_STEP = 1.62  # m; rows close enough for a parabola to find a peak
 _SEARCH = (60.0, 25.0)  # m either side of a target, along and down
@@ -30,8 +30,8 @@ _SEARCH = (60.0, 25.0)  # m either side of a target, along and down
 
 def show_times(folder: Path, turns: int, others: list[Path]) -> None:
     path, output = lines.plain_line(folder, 50), folder / "other.h5"
-    with open_survey(path, Settings.parse(lines.SETTINGS)) as survey:
-        pairs = count_pairs(survey.focuser)
+    with open_line(path, Settings.parse(lines.SETTINGS)) as opened:
+        pairs = count_pairs(opened.focuser)
     contenders: Contenders = {
         "sarfocus, whole command": lambda: focus_command(path),
         "range-Doppler": lambda: run_python(range_doppler.__file__, path, fresh(output)),
@@ -105,10 +105,10 @@ def _vertex(axis: np.ndarray, values: np.ndarray, top: int) -> tuple[float, floa
 def _reference_rate(path: Path) -> float:
     """Pairs a second with the paper's 15 bisections, on one column for each thread."""
     settings = Settings.parse(lines.SETTINGS | {"along": "2000:2001", "block_size": 1})
-    with open_survey(path, settings) as survey, thread_workers(None) as workers:
-        blocks = [task.blocks[0] for task in survey.focuser.tasks()]
+    with open_line(path, settings) as opened, thread_workers(None) as workers:
+        blocks = [task.blocks[0] for task in opened.focuser.tasks()]
         cost = timed(lambda: list(workers.map(lambda b: reference.back_project(b, 15), blocks)))
-        return count_pairs(survey.focuser) / cost.seconds
+        return count_pairs(opened.focuser) / cost.seconds
 
 
 def _prepare_fastsar() -> Callable[[], float]:

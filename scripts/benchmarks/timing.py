@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks.lines import FLAGS, SETTINGS
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
+from sarfocus.intake.lines import open_line
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
-from sarfocus.workers import thread_workers
-from sarfocus.workflows.survey import open_survey
 
 # A fresh parent, because a child's peak memory starts from that of the process it forks from.
 _WATCHER = (
@@ -69,8 +69,8 @@ def focus_command(path: Path, *extra: object) -> Cost:
 def kernel_cost(path: Path, **changes: object) -> Cost:
     """To read, resample and sum every block, with nothing written."""
     settings = Settings.parse(SETTINGS | changes)
-    with open_survey(path, settings) as survey, thread_workers(settings.threads) as workers:
-        blocks = [task.blocks[0] for task in survey.focuser.tasks()]
+    with open_line(path, settings) as opened, thread_workers(settings.threads) as workers:
+        blocks = [task.blocks[0] for task in opened.focuser.tasks()]
         return timed(lambda: sum(1 for _ in workers.map(driver.back_project, blocks)))
 
 

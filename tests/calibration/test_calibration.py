@@ -4,8 +4,8 @@ import pytest
 from scenes import DEEP, assert_deep_point, datasets_of, simulated, with_echoes, write_file
 
 import sarfocus
+from sarfocus.intake.records import open_channels
 from sarfocus.readers.config import read_config
-from sarfocus.readers.inputs import open_channels
 
 SHALLOW = DEEP | {"radar": {"samples": 200, "beam": 40}, "targets": []}
 

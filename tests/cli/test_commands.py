@@ -142,7 +142,7 @@ def test_the_sample_is_simulated_from_its_config(cli, tmp_path):
 
 
 KERNEL = """
-from sarfocus.compiling import compiled
+from sarfocus.numerics.compiling import compiled
 @compiled
 def double(x):
     return 2 * x

@@ -10,12 +10,12 @@ from scipy.optimize import minimize
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.antennas import PASIN2
+from sarfocus.datatypes.antennas import PASIN2
 from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.summing import sum_block, sum_channels
+from sarfocus.intake.lines import open_line
 from sarfocus.readers.config import read_config
 from sarfocus.settings import Settings
-from sarfocus.workflows.survey import open_survey
 
 SCENE = {
     "antennas": "pasin2",
@@ -142,8 +142,8 @@ def test_merged_channels_give_the_sum_of_them_all(tmp_path, radar, settings):
         file["heading"][:] += random.normal(7, 0.2, len(file["heading"]))
         file["echo"][:, 500:700], file["echo"][2, 900:903] = 0, 0
     settings = Settings.parse(settings | {"depth": "0:700:35", "spacing": 2, "block_size": 999})
-    with open_survey(tmp_path / "a.h5", settings) as survey:
-        blocks = next(survey.focuser.tasks()).blocks
+    with open_line(tmp_path / "a.h5", settings) as opened:
+        blocks = next(opened.focuser.tasks()).blocks
         merger, merged, each = Merger.of(blocks), sum_channels(blocks), list(map(sum_block, blocks))
     assert len(merger.chosen) <= 8 and not merger.rows[[0, -1]].any()
     echo, weight = np.sum(each, axis=0)

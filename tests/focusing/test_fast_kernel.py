@@ -18,7 +18,7 @@ from scenes import (
 
 from sarfocus.focusing import block
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.workers import thread_workers
+from sarfocus.numerics.workers import thread_workers
 
 CORE = [(4, index) for index in 1.78 - 0.45 * np.exp(-np.arange(30) / 8)]
 LONG = {"count": 3000, "samples": 900}

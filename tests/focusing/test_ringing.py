@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scenes import C, EchoArray, focus_pulses
 
-from sarfocus.baseband import Baseband
-from sarfocus.pulses import Navigation, Pulses, Radar
+from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
+from sarfocus.sampling.baseband import Baseband
 
 
 def cut_echo(rate, real, at_end):

@@ -2,7 +2,7 @@ import pytest
 
 from sarfocus import SarfocusError
 from sarfocus.bed.guide import Guide
-from sarfocus.readers.bed_guide import read_guide
+from sarfocus.readers.tables.bed_guide import read_guide
 
 GUIDE = Guide(((1000.0, 512.5), (2500.0, 640.0)), ((3000.0, 3500.0),))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sarfocus import SarfocusError
-from sarfocus.readers.firn_profile import load_stack, read_profile
+from sarfocus.readers.tables.firn_profile import load_stack, read_profile
 from sarfocus.settings import Settings
 
 DEPTH, DENSITY = [0.5, 10.25, 60.0, 120.0], [350.5, 550.0, 800.0, 910.0]

@@ -17,8 +17,8 @@ from scipy.signal import hilbert
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.readers import stored_echoes
-from sarfocus.readers.units import convert
+from sarfocus.readers.storage import stored_echoes
+from sarfocus.readers.units.conversion import convert
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4), "no_bed": True}
 

@@ -7,9 +7,9 @@ from scenes import ROOT, C, make_focuser, peak_near, simulated
 from scipy.optimize import minimize
 
 import sarfocus
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import fold
-from sarfocus.workers import thread_workers
 
 
 def surface(x):

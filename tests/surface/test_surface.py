@@ -15,7 +15,7 @@ from scenes import (
 )
 
 from sarfocus import SarfocusError
-from sarfocus.pulses import Pulses, Radar
+from sarfocus.datatypes.pulses import Pulses, Radar
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.compiling import inlined
 from sarfocus.focusing.fast.lanes import Lanes, nearest, negate_odd, whole
+from sarfocus.numerics import Floats
+from sarfocus.numerics.compiling import inlined
 
 _BEND = 1 / 27
 

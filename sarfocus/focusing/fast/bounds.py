@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, dot
-from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.groups import Chords
 from sarfocus.geometry.ground import GroundPoints
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, dot
+from sarfocus.sampling.baseband import Baseband
 
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp

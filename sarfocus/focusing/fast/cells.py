@@ -6,12 +6,12 @@ same weights, mirrored, so they are found together from the even and odd parts o
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.compiling import inlined
 from sarfocus.focusing.fast.approximations import phasor
 from sarfocus.focusing.fast.lane_memory import load, store
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, maximum, single
 from sarfocus.focusing.fast.records import TAPS, Record
+from sarfocus.numerics import Floats
+from sarfocus.numerics.compiling import inlined
 
 BEFORE = TAPS // 2 - 1
 """Nodes that precede a cell's own first node in its stencil."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.merging import Merger
+from sarfocus.focusing.fast.packing import pack_block
 from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.focusing.fast.records import WORK, Chunk
 from sarfocus.focusing.fast.resampling import Resampler
-from sarfocus.focusing.fast.scene import build_scene
 from sarfocus.focusing.fast.sweep import add_chunk
 from sarfocus.focusing.fast.totals import aligned_zeros, collect, new_totals
+from sarfocus.numerics import Booleans, Floats
 
 
 def back_project(block: Block) -> Sums:
@@ -56,8 +56,8 @@ class _Summation:
     def __init__(self, block: Block, resampler: Resampler, only: Booleans | None = None) -> None:
         self.block, self.plan = block, make_plan(block, only is not None)
         frequency = resampler.baseband.frequency * block.demodulates
-        self.scene = build_scene(block, self.plan, resampler.rate, frequency)
-        self.totals, self.scratch = new_totals(self.scene, only), aligned_zeros((1,), WORK)
+        self.packed = pack_block(block, self.plan, resampler.rate, frequency)
+        self.totals, self.scratch = new_totals(self.packed, only), aligned_zeros((1,), WORK)
         self.firsts = [chords.first for chords in self.plan.groupings]
         self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
 
@@ -70,11 +70,11 @@ class _Summation:
             share=(self.block.share[pulses] * share).astype(np.float32),
             group_range=self.first_groups + within,
         )
-        add_chunk(self.scene, chunk, self.totals, self.scratch)
+        add_chunk(self.packed, chunk, self.totals, self.scratch)
 
     def result(self) -> tuple[Sums, Booleans]:
         """The sums, and the pixels that heard only an edge of the beam and are not yet exact."""
-        sums, at_edge = collect(self.scene, self.totals)
-        at_edge = np.repeat(at_edge, self.scene.bands["row_count"], axis=0)
+        sums, at_edge = collect(self.packed, self.totals)
+        at_edge = np.repeat(at_edge, self.packed.bands["row_count"], axis=0)
         at_edge[self.plan.is_exact] = False
         return sums, at_edge

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.fast.approximations import beam_height
 from sarfocus.focusing.fast.lane_memory import add_scaled, load, store
 from sarfocus.focusing.fast.lanes import (
@@ -22,8 +21,9 @@ from sarfocus.focusing.fast.lanes import (
     sqrt,
 )
 from sarfocus.focusing.fast.rays import trace
-from sarfocus.focusing.fast.records import KNOTS, TERMS, Record, Scene
+from sarfocus.focusing.fast.records import KNOTS, TERMS, PackedBlock, Record
 from sarfocus.focusing.fast.tables import combine, dot3, pixels_at
+from sarfocus.numerics.compiling import helper, inlined
 
 _STEP = 0.01  # of the half beam, over which the height's slope is found
 
@@ -52,13 +52,19 @@ class Expansion(NamedTuple):
 
 @helper
 def trace_knots(
-    work: Record, scene: Scene, slab: Record, group: Record, first: int, step: int, count: int
+    work: Record,
+    packed: PackedBlock,
+    slab: Record,
+    group: Record,
+    first: int,
+    step: int,
+    count: int,
 ) -> None:
     """Keep each knot's expansion at `count` nodes, which lie `step` columns apart from `first`."""
     for node in range(0, count, WIDTH):
         column = (lane_numbers() + node) * step + first
         for number in range(slab.knot_count):
-            delay, terms = _expand(scene, scene.knots[slab.first_knot + number], group, column)
+            delay, terms = _expand(packed, packed.knots[slab.first_knot + number], group, column)
             slot = node * KNOTS + number * WIDTH
             store(work.delays, slot, delay)
             for term in range(TERMS):
@@ -79,14 +85,16 @@ def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansio
 
 
 @inlined
-def _expand(scene: Scene, knot: Record, group: Record, column: Lanes) -> tuple[Lanes, Expansion]:
-    constants = scene.constants[0]
-    pixels = pixels_at(scene, column, knot.depth)
+def _expand(
+    packed: PackedBlock, knot: Record, group: Record, column: Lanes
+) -> tuple[Lanes, Expansion]:
+    constants = packed.constants[0]
+    pixels = pixels_at(packed, column, knot.depth)
     middle = int(np.int64(0))  # a literal would compile a copy of `trace` for each side
-    centre = rear = front = trace(scene, knot, group, middle, pixels, single(0))
+    centre = rear = front = trace(packed, knot, group, middle, pixels, single(0))
     if group.half_length > 0:
-        rear = trace(scene, knot, group, middle - 1, pixels, centre.unknown)
-        front = trace(scene, knot, group, middle + 1, pixels, 2 * centre.unknown - rear.unknown)
+        rear = trace(packed, knot, group, middle - 1, pixels, centre.unknown)
+        front = trace(packed, knot, group, middle + 1, pixels, 2 * centre.unknown - rear.unknown)
 
     half, one, rate = single(0.5), single(1), single(constants.samples_per_metre)
     both = combine(one, front.gradient, one, rear.gradient)

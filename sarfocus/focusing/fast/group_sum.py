@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.approximations import phasor, spline
 from sarfocus.focusing.fast.expansion import Expansion, expansion_at
@@ -21,6 +20,7 @@ from sarfocus.focusing.fast.lanes import (
     whole,
 )
 from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, Record
+from sarfocus.numerics.compiling import helper, inlined
 
 _EDGE_SLOPE = 1 / np.sin(np.pi / 2 * EDGE_TAPER)
 _HEARD = 0.01  # of one pulse's weight

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers, dot, unit
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.records import GROUP, MEMBER, Record
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, dot, unit
 
 
 class Chords(NamedTuple):

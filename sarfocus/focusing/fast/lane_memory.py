@@ -7,7 +7,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sarfocus.compiling import FAST_MATH
 from sarfocus.focusing.fast.lanes import (
     INT,
     SINGLE,
@@ -18,6 +17,7 @@ from sarfocus.focusing.fast.lanes import (
     shuffle,
     vector_type,
 )
+from sarfocus.numerics.compiling import FAST_MATH
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from sarfocus.compiling import FAST_MATH, processor_features
+from sarfocus.numerics.compiling import FAST_MATH, processor_features
 
 WIDTH = 16 if "+avx512f" in processor_features() else 8
 """Single-precision numbers in one of the processor's vectors."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sarfocus.arrays import Floats
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.records import KNOT, Record
+from sarfocus.numerics import Floats
 
 
 def describe_knots(block: Block, depths: Floats, length_error: float) -> tuple[Record, Floats]:

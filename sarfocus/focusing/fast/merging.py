@@ -12,10 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Complexes, Floats, Integers, Samples, dot, unit
-from sarfocus.baseband import Baseband
 from sarfocus.focusing.block import Block
-from sarfocus.pulses import SPEED_OF_LIGHT
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Booleans,
+    Complexes,
+    Floats,
+    Integers,
+    Samples,
+    dot,
+    unit,
+)
+from sarfocus.sampling.baseband import Baseband
 
 _KERNEL_ERROR = 1.5e-6  # in power; blends with large terms would amplify it
 _MOST_ERROR = 4e-6  # of the two together

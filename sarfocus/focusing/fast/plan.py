@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.bounds import Bounds
 from sarfocus.focusing.fast.groups import Chords, fit_chords
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import TAPS
 from sarfocus.focusing.fast.slabs import Slab, divide_rows
+from sarfocus.numerics import Booleans, Floats, Integers
 
 _GROUP_SIZES = (128, 64, 43, 32, 26, 20, 12, 6, 3, 0)  # in pulse spacings; 0 is single pulses
 _LONGEST_STRIDE = 128

@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats
-from sarfocus.compiling import helper, inlined
 from sarfocus.focusing.fast.lanes import Lanes, any_lane, double, maximum, single, sqrt, where
-from sarfocus.focusing.fast.records import Record, Scene
+from sarfocus.focusing.fast.records import PackedBlock, Record
 from sarfocus.focusing.fast.tables import (
     Pixels,
     Plane,
@@ -24,12 +22,14 @@ from sarfocus.focusing.fast.tables import (
     scaled,
 )
 from sarfocus.focusing.optics import THINNEST
+from sarfocus.numerics import Floats
+from sarfocus.numerics.compiling import helper, inlined
 
 _MOST_STEPS = 60
 _OUT_OF_BEAM = 4.0
 
 
-class Frame(NamedTuple):
+class FlatLayers(NamedTuple):
     """The paper's flat-layer problem, set in the frame of a tangent plane."""
 
     normal: Vector
@@ -48,12 +48,14 @@ class Ray(NamedTuple):
 
 
 @helper
-def trace(scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
+def trace(
+    packed: PackedBlock, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes
+) -> Ray:
     """The rays of `reference.back_project`, from a group's rear (−1), centre (0) or front (1)."""
-    back = _trace_one_way(scene, knot, group, side, pixels, q, np.float64(1))
-    if not scene.constants[0].bistatic:
+    back = _trace_one_way(packed, knot, group, side, pixels, q, np.float64(1))
+    if not packed.constants[0].bistatic:
         return back
-    out = _trace_one_way(scene, knot, group, side, pixels, back.unknown, np.float64(-1))
+    out = _trace_one_way(packed, knot, group, side, pixels, back.unknown, np.float64(-1))
     half = single(0.5)
     gradient = combine(half, back.gradient, half, out.gradient)
     return Ray(
@@ -63,10 +65,16 @@ def trace(scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, 
 
 @helper
 def _trace_one_way(
-    scene: Scene, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes, end: np.float64
+    packed: PackedBlock,
+    knot: Record,
+    group: Record,
+    side: int,
+    pixels: Pixels,
+    q: Lanes,
+    end: np.float64,
 ) -> Ray:
     """To the receiver, at `end` 1, or to the transmitter at −1."""
-    constants, layers = scene.constants[0], scene.layers
+    constants, layers = packed.constants[0], packed.layers
     pixel, heading, plane = pixels
     middle, chord, own = group.centre, group.half_chord, group.forward[side + 1]
     apart = group.half_baseline[side + 1]
@@ -85,22 +93,22 @@ def _trace_one_way(
         normal = double(under[0]), double(under[1]), double(under[2])
         plane = normal, double(under[3]), single(under[4])
     while True:
-        frame = _frame(knot, plane, antenna, pixel)
-        q = _search(frame, layers, knot, q, constants)
+        flat = _flatten(knot, plane, antenna, pixel)
+        q = _search(flat, layers, knot, q, constants)
         if not follows:
             break
-        square = single(0) if constants.small_angle else single(frame.range_squared) * q * q
+        square = single(0) if constants.small_angle else single(flat.range_squared) * q * q
         spread = q / _radical(knot.first_index, square)
-        ahead = dot3(combine(spread, frame.across, single(-1), frame.normal), forward)
-        plane, follows = plane_at(scene, distance + frame.first * ahead), False
+        ahead = dot3(combine(spread, flat.across, single(-1), flat.normal), forward)
+        plane, follows = plane_at(packed, distance + flat.first * ahead), False
 
     if constants.small_angle:
-        length, gradient, leaving = _small_angle_ray(frame, layers, knot)
+        length, gradient, leaving = _small_angle_ray(flat, layers, knot)
     else:
-        length, gradient, leaving = _exact_ray(frame, layers, knot, q)
+        length, gradient, leaving = _exact_ray(flat, layers, knot, q)
     sine = dot3(leaving, forward)
     if knot.medium == 0:  # the pixel may be above the antenna
-        sine = where(frame.first > THINNEST, sine, _OUT_OF_BEAM)
+        sine = where(flat.first > THINNEST, sine, _OUT_OF_BEAM)
     return Ray(length, gradient, sine, q)
 
 
@@ -111,7 +119,9 @@ def _radical(index: float, tangent_squared: Lanes) -> Lanes:
 
 
 @inlined
-def _frame(knot: Record, plane: Plane, antenna: tuple[float, float, float], pixel: Vector) -> Frame:
+def _flatten(
+    knot: Record, plane: Plane, antenna: tuple[float, float, float], pixel: Vector
+) -> FlatLayers:
     """As `Optics.thickness`."""
     normal, offset, tilt_cosine = plane
     height, below = dot3(normal, antenna) - offset, offset - dot3(normal, pixel)
@@ -123,19 +133,21 @@ def _frame(knot: Record, plane: Plane, antenna: tuple[float, float, float], pixe
         first = maximum(height + double(tilt_cosine) * knot.first_base, THINNEST)
         least = double(THINNEST) if knot.last_is_fastest else -0.5 * first
         last = maximum(below - double(tilt_cosine) * knot.last_top, least)
-    return Frame(rounded(normal), rounded(across), dot3(across, across), first, last, tilt_cosine)
+    return FlatLayers(
+        rounded(normal), rounded(across), dot3(across, across), first, last, tilt_cosine
+    )
 
 
 @inlined
-def _search(frame: Frame, layers: Floats, knot: Record, q: Lanes, constants: Record) -> Lanes:
+def _search(flat: FlatLayers, layers: Floats, knot: Record, q: Lanes, constants: Record) -> Lanes:
     """Newton's method from q, never below the small-angle value."""
-    first, last, tilt = single(frame.first), single(frame.last), frame.tilt_cosine
+    first, last, tilt = single(flat.first), single(flat.last), flat.tilt_cosine
     least = 1 / (
         first * (1 / knot.first_index) + tilt * knot.between + last * (1 / knot.last_index)
     )
     if constants.small_angle or knot.medium == 0:
         return least
-    q, range_squared = maximum(q, least), single(frame.range_squared)
+    q, range_squared = maximum(q, least), single(flat.range_squared)
     for _ in range(_MOST_STEPS):
         square = range_squared * q * q
         total, slope = _add_medium(single(0), single(0), first, knot.first_index, square)
@@ -162,12 +174,12 @@ def _add_medium(
 
 @inlined
 def _exact_ray(
-    frame: Frame, layers: Floats, knot: Record, q: Lanes
+    flat: FlatLayers, layers: Floats, knot: Record, q: Lanes
 ) -> tuple[Lanes, Vector, Vector]:
     """The length p·R_G + Σ d_i·sqrt(n_i² − p²), its gradient, and the first leg's direction."""
-    square = frame.range_squared * q * q
+    square = flat.range_squared * q * q
     cosine, upper = 1 / sqrt(1 + square), _radical(knot.first_index, square)
-    ends = frame.first * upper + frame.last * _radical(knot.last_index, square)
+    ends = flat.first * upper + flat.last * _radical(knot.last_index, square)
 
     # Single precision can hold the amount by which the firn falls short of its vertical length.
     vertical, shortfall = 0.0, single(0)
@@ -178,28 +190,30 @@ def _exact_ray(
         slanted = single(cosine) * _radical(index, single(square))
         shortfall += thickness * sine_squared / (index + slanted)
 
-    firn = frame.tilt_cosine * (vertical - double(shortfall))
-    length = knot.lowest_index * (cosine * (q * frame.range_squared + ends) + firn)
+    firn = flat.tilt_cosine * (vertical - double(shortfall))
+    length = knot.lowest_index * (cosine * (q * flat.range_squared + ends) + firn)
     scale = single(cosine) * (1 / knot.first_index)
-    leaving = combine(scale * q, frame.across, -1 * scale * single(upper), frame.normal)
+    leaving = combine(scale * q, flat.across, -1 * scale * single(upper), flat.normal)
     return length, scaled(single(-knot.lowest_index * knot.first_index), leaving), leaving
 
 
 @inlined
-def _small_angle_ray(frame: Frame, layers: Floats, knot: Record) -> tuple[Lanes, Vector, Vector]:
+def _small_angle_ray(
+    flat: FlatLayers, layers: Floats, knot: Record
+) -> tuple[Lanes, Vector, Vector]:
     """The length is Σ d_i·sqrt(n_i² + tan² θ0). It is not stationary, so q needs every digit."""
-    first, last, tilt = knot.first_index, knot.last_index, double(frame.tilt_cosine)
-    q = 1 / (frame.first / first + tilt * knot.between + frame.last / last)
-    square = frame.range_squared * q * q
+    first, last, tilt = knot.first_index, knot.last_index, double(flat.tilt_cosine)
+    q = 1 / (flat.first / first + tilt * knot.between + flat.last / last)
+    square = flat.range_squared * q * q
     upper, lower = sqrt(first * first + square), sqrt(last * last + square)
-    length = frame.first * upper + frame.last * lower
-    rate = frame.first / upper + frame.last / lower
+    length = flat.first * upper + flat.last * lower
+    rate = flat.first / upper + flat.last / lower
     for layer in range(knot.first_layer, knot.stop_layer):
         slant = sqrt(layers[layer, 1] ** 2 + square)
         length += tilt * layers[layer, 0] * slant
         rate += tilt * layers[layer, 0] / slant
     outward = single(-knot.lowest_index * rate * q * q)
     upward = single(knot.lowest_index * (upper - rate * square * q / first))
-    gradient = combine(outward, frame.across, upward, frame.normal)
-    leaving = combine(single(q / upper), frame.across, single(-first / upper), frame.normal)
+    gradient = combine(outward, flat.across, upward, flat.normal)
+    leaving = combine(single(q / upper), flat.across, single(-first / upper), flat.normal)
     return knot.lowest_index * length, gradient, leaving

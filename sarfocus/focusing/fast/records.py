@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats, Integers
 from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.numerics import Booleans, Floats, Integers
 
 Record = Any
 
@@ -58,13 +58,13 @@ CONSTANTS = _record(
 SLAB = _record(
     first_band="i8",
     band_count="i8",
-    first_knot="i8",  # in Scene.knots
+    first_knot="i8",  # in PackedBlock.knots
     knot_count="i8",
     rear="f8",  # least and greatest distance ahead of the antenna that the beam reaches, m
     front="f8",
     grouping="i8",  # which set of groups the slab uses
     stride="i8",  # columns from node to node
-    first_tap="i8",  # where the stride's taps start in Scene.taps
+    first_tap="i8",  # where the stride's taps start in PackedBlock.taps
 )
 
 BAND = _record(
@@ -82,14 +82,14 @@ KNOT = _record(
     first_index="f8",  # relative to the lowest, as is the next
     last_index="f8",
     last_is_fastest="?",
-    first_layer="i8",  # the whole layers in between, in Scene.layers
+    first_layer="i8",  # the whole layers in between, in PackedBlock.layers
     stop_layer="i8",
     between="f8",  # Σ thickness / relative index over those layers
 )
 
 GROUP = _record(
     first_pulse="i8",  # in the block
-    first_member="i8",  # in Scene.members
+    first_member="i8",  # in PackedBlock.members
     count="i8",
     centre=("f8", 3),
     half_chord=("f8", 3),
@@ -145,7 +145,7 @@ WORK = _record(
 )
 
 
-class Scene(NamedTuple):
+class PackedBlock(NamedTuple):
     """What stays the same over a block. Positions are relative to a point in it."""
 
     constants: Record  # one CONSTANTS
@@ -168,7 +168,7 @@ class Chunk(NamedTuple):
     first_pulse: int
     echoes: Floats  # pulse × interleaved real and imaginary spline coefficients
     share: Floats
-    group_range: Integers  # grouping × (first, stop) in Scene.groups
+    group_range: Integers  # grouping × (first, stop) in PackedBlock.groups
 
 
 class Totals(NamedTuple):

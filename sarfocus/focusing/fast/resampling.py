@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sarfocus.arrays import Complexes, Floats, Samples, smooth_step
-from sarfocus.baseband import Baseband
-from sarfocus.compiling import compiled, inlined
+from sarfocus.datatypes.pulses import Radar
 from sarfocus.focusing.fast.approximations import spline_prefilter
 from sarfocus.focusing.fast.lane_memory import load, store_in_turn
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, single
 from sarfocus.focusing.fast.records import LEAD
-from sarfocus.pulses import Radar
+from sarfocus.numerics import Complexes, Floats, Samples, smooth_step
+from sarfocus.numerics.compiling import compiled, inlined
+from sarfocus.sampling.baseband import Baseband
 
 _REACH, _TAPER = 36, 12  # samples. This much of the filter gives its response to −64 dB.
 _RUN = 3 * WIDTH  # values filtered at once, so that they share each tap

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.arrays import Floats, Integers
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import BAND, KNOTS, MOST_BANDS, Record
+from sarfocus.numerics import Floats, Integers
 
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(KNOTS) + 0.5) / KNOTS)) / 2
 _UNLIKE = 2.0  # ratio of ranges beyond which two rows are better planned apart

@@ -4,14 +4,14 @@ from typing import cast
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats
-from sarfocus.compiling import compiled, helper, inlined
 from sarfocus.focusing.fast.cells import BEFORE, add_echo, interpolate_cell, is_smooth
 from sarfocus.focusing.fast.expansion import trace_knots
 from sarfocus.focusing.fast.group_sum import sum_group
 from sarfocus.focusing.fast.lane_memory import load, store
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, maximum
-from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, Record, Scene, Totals
+from sarfocus.focusing.fast.records import MOST_NODES, TAPS, Chunk, PackedBlock, Record, Totals
+from sarfocus.numerics import Booleans, Floats
+from sarfocus.numerics.compiling import compiled, helper, inlined
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
 # Numba would compile a copy of a function for each plain literal that it is called with.
@@ -20,33 +20,33 @@ _YES, _NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 @compiled
-def add_chunk(scene: Scene, chunk: Chunk, totals: Totals, scratch: Record) -> None:
+def add_chunk(packed: PackedBlock, chunk: Chunk, totals: Totals, scratch: Record) -> None:
     """Add a chunk of pulses to every pixel that their beams cover."""
-    constants, work = scene.constants[0], scratch[0]
-    for number in range(len(scene.slabs)):
-        slab = scene.slabs[number]
+    constants, work = packed.constants[0], scratch[0]
+    for number in range(len(packed.slabs)):
+        slab = packed.slabs[number]
         wanted = totals.wanted[slab.first_band :]
         for index in range(
             chunk.group_range[slab.grouping, 0], chunk.group_range[slab.grouping, 1]
         ):
-            group = scene.groups[index]
+            group = packed.groups[index]
             rear = group.distance - group.half_length + slab.rear - constants.column_start
             front = group.distance + group.half_length + slab.front - constants.column_start
             first = max(int(np.ceil(rear / constants.column_step)), 0)
             stop = min(int(np.floor(front / constants.column_step)) + 1, constants.column_count)
             if slab.stride == 1:
-                _add_columns(work, scene, chunk, slab, group, totals, wanted, first, stop)
+                _add_columns(work, packed, chunk, slab, group, totals, wanted, first, stop)
             elif first < stop:
                 stop_cell = (stop - 1) // slab.stride + 1
                 for cell in range(first // slab.stride, stop_cell, _MOST_CELLS):
                     count = min(_MOST_CELLS, stop_cell - cell)
-                    _add_cells(work, scene, chunk, slab, group, totals, cell, count)
+                    _add_cells(work, packed, chunk, slab, group, totals, cell, count)
 
 
 @inlined
 def _add_cells(
     work: Record,
-    scene: Scene,
+    packed: PackedBlock,
     chunk: Chunk,
     slab: Record,
     group: Record,
@@ -55,12 +55,12 @@ def _add_cells(
     count: int,
 ) -> None:
     """Sum the group at the nodes around some cells, and interpolate where that is accurate."""
-    constants, stride, nodes = scene.constants[0], slab.stride, (_FIRST, count + TAPS - 1)
-    trace_knots(work, scene, slab, group, (first - BEFORE) * stride, stride, nodes[1])
-    taps, any_awkward = scene.taps[slab.first_tap :], False
+    constants, stride, nodes = packed.constants[0], slab.stride, (_FIRST, count + TAPS - 1)
+    trace_knots(work, packed, slab, group, (first - BEFORE) * stride, stride, nodes[1])
+    taps, any_awkward = packed.taps[slab.first_tap :], False
     for number in range(slab.band_count):
         band = slab.first_band + number
-        sum_group(work, constants, chunk, scene.bands[band], group, scene.members, nodes, _YES)
+        sum_group(work, constants, chunk, packed.bands[band], group, packed.members, nodes, _YES)
         for cell in range(first, first + count):
             node = cell - first + BEFORE
             if not (work.is_lit[node] or work.is_lit[node + 1]):
@@ -78,7 +78,7 @@ def _add_cells(
 
     if any_awkward:
         start, stop = first * stride, (first + count) * stride
-        _add_columns(work, scene, chunk, slab, group, totals, totals.awkward, start, stop)
+        _add_columns(work, packed, chunk, slab, group, totals, totals.awkward, start, stop)
         for number in range(slab.band_count):
             for column in range(start, stop):
                 totals.awkward[number, column] = False
@@ -87,7 +87,7 @@ def _add_cells(
 @helper
 def _add_columns(
     work: Record,
-    scene: Scene,
+    packed: PackedBlock,
     chunk: Chunk,
     slab: Record,
     group: Record,
@@ -97,16 +97,16 @@ def _add_columns(
     stop: int,
 ) -> None:
     """Sum the group at the wanted columns of a range, with no interpolation."""
-    constants = scene.constants[0]
+    constants = packed.constants[0]
     for start in range(first, stop, WIDTH):
         is_traced = False
         for number in range(slab.band_count):
             band = slab.first_band + number
             nodes = _span(wanted[number, start : min(start + WIDTH, stop)])
             if nodes[0] < nodes[1] and not is_traced:
-                trace_knots(work, scene, slab, group, start, _EVERY, _EVERY)
+                trace_knots(work, packed, slab, group, start, _EVERY, _EVERY)
                 is_traced = True
-            sum_group(work, constants, chunk, scene.bands[band], group, scene.members, nodes, _NO)
+            sum_group(work, constants, chunk, packed.bands[band], group, packed.members, nodes, _NO)
             for node in range(*nodes):
                 slot, column = node * WIDTH, start + node
                 if wanted[number, column]:

@@ -6,8 +6,6 @@ float32 holds, so it is stored as a rounded part and a remainder.
 
 import numpy as np
 
-from sarfocus.arrays import Floats, dot
-from sarfocus.compiling import inlined
 from sarfocus.focusing.fast.lane_memory import load_eights
 from sarfocus.focusing.fast.lanes import (
     Lanes,
@@ -18,8 +16,10 @@ from sarfocus.focusing.fast.lanes import (
     single,
     whole,
 )
-from sarfocus.focusing.fast.records import Scene
+from sarfocus.focusing.fast.records import PackedBlock
 from sarfocus.geometry.ground import GroundPoints
+from sarfocus.numerics import Floats, dot
+from sarfocus.numerics.compiling import inlined
 
 Vector = tuple[Lanes, Lanes, Lanes]
 Plane = tuple[Vector, Lanes, Lanes]
@@ -73,11 +73,11 @@ def rounded(vector: Vector) -> Vector:
 
 
 @inlined
-def pixels_at(scene: Scene, column: Lanes, depth: float) -> Pixels:
-    constants = scene.constants[0]
+def pixels_at(packed: PackedBlock, column: Lanes, depth: float) -> Pixels:
+    constants = packed.constants[0]
     start = minimum(column + constants.column_margin, constants.last_column) * 8
-    p = load_eights(scene.column_points, start, 0)
-    d = load_eights(scene.column_directions, start, 0)
+    p = load_eights(packed.column_points, start, 0)
+    d = load_eights(packed.column_directions, start, 0)
     point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
     up = double(d[0]), double(d[1]), double(d[2])
     up = scaled(1.5 - 0.5 * dot3(up, up), up)  # undo the rounding of its length
@@ -86,14 +86,14 @@ def pixels_at(scene: Scene, column: Lanes, depth: float) -> Pixels:
 
 
 @inlined
-def plane_at(scene: Scene, distance: Lanes) -> Plane:
+def plane_at(packed: PackedBlock, distance: Lanes) -> Plane:
     """The plane that touches the surface at a distance along the track."""
-    constants = scene.constants[0]
+    constants = packed.constants[0]
     place = (distance - constants.plane_start) * constants.planes_per_metre
     place = minimum(maximum(place, 0), constants.last_plane - 1)
     knot = floor(place)
     start, later = whole(knot) * 8, place - knot
-    a, b = load_eights(scene.planes, start, 0), load_eights(scene.planes, start, 8)
+    a, b = load_eights(packed.planes, start, 0), load_eights(packed.planes, start, 8)
     earlier = 1 - later
     normal = combine(
         earlier - earlier * a[3], (a[0], a[1], a[2]), later - later * b[3], (b[0], b[1], b[2])

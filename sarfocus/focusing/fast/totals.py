@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.arrays import Booleans, Floats
-from sarfocus.compiling import compiled, inlined
 from sarfocus.focusing.block import Sums
 from sarfocus.focusing.fast.lane_memory import load, store, store_in_turn
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane
-from sarfocus.focusing.fast.records import MOST_BANDS, Record, Scene, Totals
+from sarfocus.focusing.fast.records import MOST_BANDS, PackedBlock, Record, Totals
+from sarfocus.numerics import Booleans, Floats
+from sarfocus.numerics.compiling import compiled, inlined
 
 _LEAST_INSET = 0.75  # of the half beam; a pixel that hears nothing farther in is at the edge
 _TILE = 32  # columns
 
 
-def new_totals(scene: Scene, only: Booleans | None) -> Totals:
+def new_totals(packed: PackedBlock, only: Booleans | None) -> Totals:
     """Zeros. Slabs without nodes will be summed at `only` some pixels, if those are given."""
-    bands = len(scene.bands)
-    stride = scene.slabs["stride"]
-    count = scene.constants[0]["column_count"]
+    bands = len(packed.bands)
+    stride = packed.slabs["stride"]
+    count = packed.constants[0]["column_count"]
     columns = count + stride.max()
     cells = columns // stride[stride > 1].min(initial=columns) + 1
     lengths = 2 * columns, columns, 4 * cells, columns // stride.min() + 1
@@ -28,7 +28,7 @@ def new_totals(scene: Scene, only: Booleans | None) -> Totals:
     )
     wanted = np.ones((bands, count), bool)
     if only is not None:
-        wanted[:] = np.logical_or.reduceat(only, scene.bands["first_row"])
+        wanted[:] = np.logical_or.reduceat(only, packed.bands["first_row"])
     return Totals(echo, weight, cell_weight, inset, wanted, np.zeros((MOST_BANDS, columns), bool))
 
 
@@ -40,14 +40,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def collect(scene: Scene, totals: Totals) -> tuple[Sums, Booleans]:
+def collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
     """The sums, and for each band and column whether a pixel heard only an edge of the beam."""
-    columns, rows = totals.wanted.shape[1], int(scene.bands["row_count"].sum())
+    columns, rows = totals.wanted.shape[1], int(packed.bands["row_count"].sum())
     # Whole lanes are stored, so each column needs room for the last band's spare ones.
     shape = columns, rows + WIDTH
     echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     at_edge = np.empty(totals.wanted.shape, bool)
-    _transpose(scene.slabs, scene.bands, totals, echo.view(np.float32), weight, at_edge)
+    _transpose(packed.slabs, packed.bands, totals, echo.view(np.float32), weight, at_edge)
     return Sums(echo[:, :rows].T, weight[:, :rows].T), at_edge
 
 

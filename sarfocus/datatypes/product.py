@@ -1,0 +1,131 @@
+"""A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sarfocus.errors import SarfocusError
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+
+
+@dataclass(frozen=True)
+class Product:
+    """Variables are read only where they are indexed, so a long line need not fit in memory."""
+
+    variables: Mapping[Any, Any]
+    attributes: Mapping[Any, Any]
+    settings: Settings
+
+    @cached_property
+    def distance(self) -> Floats:
+        return self.column("distance")
+
+    @cached_property
+    def depth(self) -> Floats:
+        return self.column("depth")
+
+    @property
+    def column_step(self) -> float:
+        return _step(self.distance, self.settings.spacing or 1.0)
+
+    @property
+    def row_step(self) -> float:
+        return _step(self.depth, self.settings.depth[2] if self.settings.depth else 1.0)
+
+    @property
+    def stack(self) -> Stack:
+        return Stack.of(self.settings.firn_layers, self.settings.ice_index)
+
+    @property
+    def wavelength(self) -> float:
+        """In vacuum, m."""
+        self._require_phase()
+        return SPEED_OF_LIGHT / float(self.attributes["carrier_frequency"])
+
+    @property
+    def antenna_index(self) -> float:
+        """Of the medium around the antenna."""
+        return float(self.attributes.get("antenna_index", 1))
+
+    @property
+    def range_cell(self) -> float:
+        """Vertical resolution in the ice, c/(2·n·bandwidth), m."""
+        return SPEED_OF_LIGHT / (2 * self.settings.ice_index * float(self.attributes["bandwidth"]))
+
+    @property
+    def along_cell(self) -> float:
+        """Resolution along the track with no window, m."""
+        edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
+        span = np.ptp(np.sin(np.radians(edges))) * self.antenna_index
+        return float(self.wavelength / (2 * span))
+
+    @property
+    def columns_to_smooth(self) -> int:
+        """How many columns to average, for speckle of about four looks."""
+        if "columns_to_smooth" in self.attributes:  # an echogram's own looks are not recorded
+            return int(self.attributes["columns_to_smooth"])
+        look = max(1.5 * self.along_cell, self.column_step * self.settings.looks)
+        return int(np.ceil(4 * look / self.column_step - 0.25))
+
+    @cached_property
+    def height(self) -> Floats:
+        """Of the antenna above the surface in each column, m; 0 on the ground."""
+        if "clearance" in self.variables:
+            return self.column("clearance")
+        height = self.column("altitude") - self.column("surface_elevation")
+        return height * (self.antenna_index == 1)
+
+    @property
+    def is_focused(self) -> bool:
+        """Whether it has the complex image, and not power alone."""
+        return "image_real" in self.variables
+
+    @property
+    def is_echogram(self) -> bool:
+        """Whether it is a view of another program's file, with no settings of its own."""
+        return "settings" not in self.attributes
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.attributes["simulated"])
+
+    def delay_of(self, depth: Floats | float) -> Floats:
+        """Two-way time from the antenna straight down to a depth in each column, s."""
+        return np.asarray(2 * (self.height + self.stack.optical_depth(depth)) / SPEED_OF_LIGHT)
+
+    def notes(self, name: str) -> list[str]:
+        """The lines of an attribute that lists what happened."""
+        return [line for line in self.attributes.get(name, "").splitlines() if line != "none"]
+
+    def column(self, name: str) -> Floats:
+        """A variable with one value for each column; NaN if the product has none."""
+        if name not in self.variables:
+            return np.full(len(self.distance), np.nan)
+        return np.asarray(self.variables[name][:], float)
+
+    def power(self, columns: slice, rows: slice = slice(None)) -> Floats:
+        """Linear power, column × row."""
+        level = np.asarray(self.variables["power_db"][columns, rows], np.float32)
+        power: Floats = level * np.float32(np.log(10) / 10)
+        return np.exp(power, out=power)
+
+    def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
+        self._require_phase()
+        real, imag = (
+            np.asarray(self.variables[f"image_{p}"][columns, rows]) for p in ("real", "imag")
+        )
+        image: Complexes = real + 1j * imag
+        return image
+
+    def _require_phase(self) -> None:
+        if "carrier_frequency" not in self.attributes:
+            raise SarfocusError("an echogram has no phase; this needs a focused product")
+
+
+def _step(positions: Floats, fallback: float) -> float:
+    return float(np.ptp(positions) / (len(positions) - 1)) if len(positions) > 1 else fallback

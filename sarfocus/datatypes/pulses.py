@@ -1,0 +1,158 @@
+"""Range-compressed pulses and their navigation, whatever file they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Literal, Protocol
+
+import numpy as np
+
+from sarfocus.datatypes.antennas import Antennas
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples
+
+_SAMPLES_PER_READ = 1 << 19
+
+
+class EchoSource(Protocol):
+    """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
+
+    def read(self, start: int, stop: int) -> Samples:
+        """A new pulse × sample array: complex64 baseband or float32 RF; NaN if unrecorded."""
+
+
+@dataclass(frozen=True)
+class Radar:
+    carrier_frequency: float  # Hz
+    bandwidth: float  # Hz
+    sample_interval: float  # s
+    sample_count: int
+    is_complex: bool
+
+    @property
+    def wavelength(self) -> float:
+        """In vacuum, m."""
+        return SPEED_OF_LIGHT / self.carrier_frequency
+
+    @property
+    def wavenumber(self) -> float:
+        """Two-way phase for each metre of optical length, rad."""
+        return 4 * np.pi / self.wavelength
+
+    @property
+    def duration(self) -> float:
+        """From a record's first sample to its last, s."""
+        return (self.sample_count - 1) * self.sample_interval
+
+    @property
+    def range_cell(self) -> float:
+        """Resolution in vacuum, c/(2·bandwidth), m."""
+        return SPEED_OF_LIGHT / (2 * self.bandwidth)
+
+    @property
+    def samples_per_cell(self) -> float:
+        return 1 / (self.bandwidth * self.sample_interval)
+
+    @property
+    def pulses_per_read(self) -> int:
+        """How many pulses to hold at once, so that memory does not depend on the line: 8·n."""
+        return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 16, 512)) // 8 * 8
+
+    def chunks(self, start: int, stop: int) -> list[slice]:
+        """A range of pulses, `pulses_per_read` at a time."""
+        step = self.pulses_per_read
+        return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """One value per pulse as recorded, with NaN for a missing one. Metres, seconds, degrees."""
+
+    horizontal: Floats  # pulse × 2: (longitude, latitude) if geodetic, else (x, y)
+    geodetic: bool
+    altitude: Floats
+    clearance: Floats | None = None
+    time: Floats | None = None
+    roll: Floats | None = None
+    pitch: Floats | None = None
+    heading: Floats | None = None
+    _: KW_ONLY
+    clearance_of: Literal["antenna", "aircraft"] = "antenna"  # the second is the navigated point
+
+
+@dataclass(frozen=True)
+class Chirp:
+    """What was transmitted, for echoes that are not yet compressed."""
+
+    duration: float | None  # s, of a linear sweep across the band; negative if it falls
+    replica: Samples | None = None  # as it was recorded, from the moment that it starts
+
+
+@dataclass(frozen=True)
+class Pulses:
+    echoes: EchoSource
+    radar: Radar
+    start_time: Floats  # two-way time of each pulse's first sample, s
+    navigation: Navigation
+    reading: tuple[str, ...] = ()  # how the file was understood
+    warnings: tuple[str, ...] = ()
+    cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
+    simulated: bool = False
+    chirp: Chirp | None = None
+    antennas: Antennas | None = None  # if this is a channel of an array
+    holed: Booleans | None = None  # the pulses that lack some samples, once that is known
+
+    def __len__(self) -> int:
+        return len(self.start_time)
+
+    def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
+        """With a function applied to the echoes as they are read. It must pickle."""
+        return replace(self, echoes=_Changed(self.echoes, change))
+
+    def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
+        """Short runs of pulses spread over the line, for checks that need not read it all."""
+        run_length = min(run_length, self.radar.pulses_per_read, len(self))
+        for start in np.unique(np.linspace(0, len(self) - run_length, run_count).astype(int)):
+            yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
+
+
+@dataclass(frozen=True)
+class _Changed:
+    echoes: EchoSource
+    change: Callable[[Samples], Samples]
+
+    def read(self, start: int, stop: int) -> Samples:
+        return np.ascontiguousarray(self.change(self.echoes.read(start, stop)))
+
+
+def reverse_samples(pulses: Pulses) -> Pulses:
+    """The pulses with each record read from its last sample to its first."""
+    return pulses.changed(np.fliplr)
+
+
+def crop_samples(pulses: Pulses, first: int, stop: int) -> Pulses:
+    cropped = pulses.changed(partial(np.take, indices=np.arange(first, stop), axis=1))
+    return replace(
+        cropped,
+        radar=replace(pulses.radar, sample_count=stop - first),
+        start_time=pulses.start_time + first * pulses.radar.sample_interval,
+    )
+
+
+def holed_pulses(samples: Samples) -> Integers:
+    """Those with a sample that is not finite."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        # A sum is finite only if every term is, and costs less than testing each.
+        return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
+
+
+def clear_blanks(samples: Samples) -> Booleans:
+    """Quieten the missing samples, zero the pulses with nothing else in them, and say which."""
+    for pulse in holed_pulses(samples):
+        known = np.isfinite(samples[pulse])
+        is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero
+        samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0
+    blank = np.zeros(len(samples), bool)
+    suspects = np.flatnonzero(samples[:, 0] == samples[:, samples.shape[1] // 2])
+    blank[suspects] = (samples[suspects] == samples[suspects, :1]).all(axis=1)
+    samples[blank] = 0
+    return blank

@@ -1,0 +1,128 @@
+"""A block and its plan, packed for the compiled code."""
+
+import functools
+
+import numpy as np
+
+from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.bounds import PASSBAND
+from sarfocus.focusing.fast.cells import BEFORE
+from sarfocus.focusing.fast.groups import pack_groups
+from sarfocus.focusing.fast.media import describe_knots
+from sarfocus.focusing.fast.plan import Plan
+from sarfocus.focusing.fast.records import (
+    BAND,
+    CONSTANTS,
+    GROUP,
+    MEMBER,
+    SLAB,
+    TAP,
+    TAPS,
+    PackedBlock,
+    Record,
+)
+from sarfocus.focusing.fast.slabs import lagrange, pack_bands
+from sarfocus.focusing.fast.tables import pack_columns, pack_planes
+from sarfocus.numerics import SPEED_OF_LIGHT
+
+_PLANES_PER_KNOT = 32
+# A step in tan θ0 whose square is this small leaves an error of about that size: in an ordinary
+# plan, and in an exact one.
+_SETTLED = (1e-5, 1e-8)
+
+
+def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -> PackedBlock:
+    """For fine samples at `sample_rate` Hz, whose phase turns at `frequency`."""
+    margin = int(plan.stride.max()) * (BEFORE + 2)
+    columns = block.ground.at(block.columns.part(-margin, block.columns.count + margin).values)
+    origin = columns.point[len(columns.point) // 2]
+
+    # A ray enters the surface between its antenna and its pixel, or nearly so.
+    spare = margin * block.columns.step + np.abs(block.reach).max()
+    plane_step = min(block.ground.elevation.step, block.ground.track.step) / _PLANES_PER_KNOT
+    plane_start = max(block.distance[0] - spare, block.columns.start - 2 * spare)
+    plane_end = min(block.distance[-1] + spare, block.columns.end + 2 * spare)
+    planes = block.ground.at(np.arange(plane_start, plane_end + 2 * plane_step, plane_step))
+
+    flat, first, second = block.beam.cosine_terms
+    gain = 2 * first - 8 * second
+    constants = np.zeros(1, CONSTANTS)
+    for name, value in {
+        "small_angle": block.optics.path == "small-angle",
+        "bistatic": block.half_baseline is not None,
+        "follows_surface": block.optics.follows_surface,
+        "sharp_edge": block.beam.has_sharp_edge,
+        "settled": _SETTLED[bool(plan.is_exact.all())],
+        "antenna_index": block.optics.antenna_index,
+        "beam_centre": block.beam.centre,
+        "beam_scale": 1 / block.beam.half_width,
+        "window": (flat - first + second, gain, 8 * second / (gain or 1)),
+        "half_turns_per_sample": 2 * frequency / sample_rate,
+        "samples_per_metre": 2 * sample_rate / SPEED_OF_LIGHT,
+        "record_length": block.radar.duration * sample_rate,
+        "column_start": block.columns.start,
+        "column_step": block.columns.step,
+        "column_count": block.columns.count,
+        "column_margin": margin,
+        "last_column": len(columns.point) - 1,
+        "last_plane": len(planes.point) - 1,
+        "plane_start": plane_start,
+        "planes_per_metre": 1 / plane_step,
+    }.items():
+        constants[name] = value
+
+    groups, members = zip(
+        *(
+            pack_groups(block, chords, origin, sample_rate, number * len(block.distance))
+            for number, chords in enumerate(plan.groupings)
+        ),
+        strict=True,
+    )
+    depths = np.concatenate([slab.knots for slab in plan.slabs])
+    return PackedBlock(
+        constants,
+        _pack_slabs(block, plan),
+        np.concatenate([pack_bands(slab, block.depths) for slab in plan.slabs], dtype=BAND),
+        *describe_knots(block, depths, plan.length_error / 3),
+        *pack_columns(columns, origin),
+        pack_planes(planes, origin),
+        np.concatenate([_taps(stride) for stride in np.unique(plan.stride).tolist()], dtype=TAP),
+        np.concatenate(groups, dtype=GROUP),
+        np.concatenate(members, dtype=MEMBER),
+    )
+
+
+def _pack_slabs(block: Block, plan: Plan) -> Record:
+    slabs = np.zeros(len(plan.slabs), SLAB)
+    bands = slabs["band_count"] = [slab.band_count for slab in plan.slabs]
+    knots = slabs["knot_count"] = [len(slab.knots) for slab in plan.slabs]
+    slabs["first_band"], slabs["first_knot"] = np.cumsum(bands) - bands, np.cumsum(knots) - knots
+    first_rows = [slab.rows.start for slab in plan.slabs]
+    slabs["rear"] = np.minimum.reduceat(block.reach[:, 0], first_rows)
+    slabs["front"] = np.maximum.reduceat(block.reach[:, 1], first_rows)
+    slabs["grouping"], slabs["stride"] = plan.grouping, plan.stride
+    strides, which = np.unique(plan.stride, return_inverse=True)
+    slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
+    return slabs
+
+
+@functools.cache
+def _taps(stride: int) -> Record:
+    """A TAP for each pair of columns in a cell, from the outermost."""
+    later = 0.5 - np.arange(1, stride // 2 + 1) / stride  # node spacings after the cell's middle
+    nodes, half = np.arange(TAPS) - (TAPS - 1) / 2, TAPS // 2
+    # Sums are band-limited: least squares over the band.
+    weights = np.linalg.solve(
+        np.sinc(PASSBAND * (nodes[:, None] - nodes)), np.sinc(PASSBAND * (nodes[:, None] - later))
+    ).T
+    weights[later == 0] /= 2  # a column at the very middle is both of its pair
+    taps = np.zeros(len(later), TAP)
+    after, before = weights[:, half:], weights[:, half - 1 :: -1]
+    taps["even"], taps["odd"] = (after + before) / 2, (after - before) / 2
+    # Phase is a smooth ramp: Lagrange, on the steps from node to node.
+    weights = lagrange(nodes[half - 3 : half + 3], later)
+    after, before = (
+        np.cumsum(side, axis=1)[:, ::-1] for side in (weights[:, :2:-1], weights[:, :3])
+    )
+    taps["even_phase"], taps["odd_phase"] = (after + before)[:, 1:] / 2, (after - before) / 2
+    return taps

@@ -1,0 +1,144 @@
+"""Open a line: the steps that every job on pulses begins with."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sarfocus.bed.guide import Guide
+from sarfocus.calibration.inspection import Inspection, inspect
+from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
+from sarfocus.cleaning.cleaner import clean_pulses
+from sarfocus.cleaning.coherent_noise import Motion
+from sarfocus.datatypes.pulses import Pulses
+from sarfocus.files.paths import naming
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.geometry.line import Line, build_line, with_channel
+from sarfocus.geometry.navigation import clean_track
+from sarfocus.geometry.placement import central_channel, place
+from sarfocus.intake.records import Inputs, open_channels, paths_of
+from sarfocus.numerics.workers import Workers, thread_workers
+from sarfocus.readers.product_file import IMAGES
+from sarfocus.readers.tables.bed_guide import read_guide
+from sarfocus.readers.tables.firn_profile import load_stack
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+from sarfocus.surface.finding import find_surface
+
+
+@dataclass(frozen=True)
+class OpenLine:
+    """An open input and its ice model."""
+
+    paths: tuple[Path, ...]
+    settings: Settings
+    line: Line
+    stack: Stack
+    guide: Guide
+    warnings: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
+
+    @cached_property
+    def focuser(self) -> Focuser:
+        return Focuser.of(self.line, self.settings, self.stack)
+
+    @property
+    def product_size(self) -> int:
+        """Bytes, nearly."""
+        grid = self.focuser.grid
+        return grid.distance.count * (4 * len(IMAGES) * grid.depth.count + 8 * 11) + 2**17
+
+
+@contextlib.contextmanager
+def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iterator[OpenLine]:
+    """`quickly` gives the grid's size, without reading more echoes than that takes."""
+    stack, notes = load_stack(settings)
+    guide, skipped = read_guide(settings.bed_guide)
+    paths = paths_of(source)
+    with open_channels(paths, settings, quickly) as channels:
+        with naming(paths[0]):
+            line = prepare_line(channels, settings, quickly)
+        yield OpenLine(paths, settings, line, stack, guide, (*line.warnings, *notes, *skipped))
+
+
+def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:
+    """Repair the navigation, check the instrument, find the surface and clean the echoes."""
+    with thread_workers(settings.threads) as workers:
+        line, seen = place_line(channels, settings, workers, quickly)
+        if quickly:
+            return line
+        notes = [*line.warnings, *(seen.warnings(settings) if seen else [])]
+        if len(line.channels) > 1 and seen and seen.echo and seen.echo.in_place:
+            runs = [chunk for chunk, _ in line.pulses.excerpt(24, 16)]
+            responses = Responses.of(line, runs, workers)
+            if problems := disagreement(responses):
+                notes += problems
+            elif settings.surface_dem:
+                notes += mispointing(responses, line)
+        cleaned = []
+        for each in line.receivers:
+            heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
+            motion = Motion(line.distance, heights, line.spacing)
+            pulses = clean_pulses(replace(each.pulses, warnings=()), motion, settings, workers)
+            cleaned.append(replace(each, pulses=pulses))
+    notes += _by_channel(cleaned, lambda pulses: pulses.warnings)
+    if not line.channels:
+        return replace(cleaned[0], warnings=tuple(notes))
+    line = replace(line, channels=tuple(cleaned), warnings=tuple(notes))
+    done = tuple(_by_channel(cleaned, lambda pulses: pulses.cleaning))
+    return replace(line, pulses=replace(line.central.pulses, cleaning=done))
+
+
+def place_line(
+    channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
+) -> tuple[Line, Inspection | None]:
+    """The geometry, and what the echoes say of it. `quickly` reads few of them."""
+    is_array, notes = channels[0].antennas is not None, []
+    if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
+        names = ", ".join(name_of(channels[number]) for number in dead)
+        notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
+        channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
+    navigation = channels[0].navigation
+    track = clean_track(navigation, settings.lever_arm, settings.navigation_delay, is_array)
+    placements = [place(track, pulses.antennas, navigation.geodetic) for pulses in channels]
+    central = central_channel([pulses.antennas for pulses in channels])
+    pulses, own = channels[central], placements[central].track
+
+    seen = None
+    if quickly and track.clearance is not None:
+        settings = settings.updated({"surface_source": "clearance"})
+    else:
+        seen = inspect(pulses, own, workers)
+    sighting, echo = (seen.sighting, seen.echo) if seen else (None, None)
+    surface = find_surface(own, pulses.radar, sighting, echo, settings)
+    line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)
+    if settings.surface_dem:
+        from sarfocus.readers.dem import with_cross_slope  # rasterio is slow to import
+
+        line = with_cross_slope(line, settings.surface_dem)
+    if is_array:
+        line = replace(
+            line,
+            channels=tuple(
+                with_channel(line, *each) for each in zip(channels, placements, strict=True)
+            ),
+        )
+    return line, seen
+
+
+def _by_channel(lines: list[Line], notes_of: Callable[[Pulses], tuple[str, ...]]) -> list[str]:
+    """Each note once, with the channels that it concerns unless that is all of them."""
+    names: dict[str, list[str]] = {}
+    for line in lines:
+        for note in notes_of(line.pulses):
+            names.setdefault(note, []).append(name_of(line.pulses))
+    return [
+        note if len(found) == len(lines) else f"in channel {', '.join(found)}, {note}"
+        for note, found in names.items()
+    ]

@@ -1,0 +1,144 @@
+"""Checks that a line's numbers mean what the reader took them to mean."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from sarfocus.datatypes.pulses import Navigation, Pulses, Radar, clear_blanks
+from sarfocus.errors import SarfocusError, count_of
+from sarfocus.numerics import Samples, smooth_step
+from sarfocus.readers.units.missing import without_zeros
+
+_LONGEST_DELAY = 0.02  # s; beyond any satellite's
+_LATEST_TIME = 1e10  # s since 1970: the year 2286
+_NO_PHASE = "so it has no phase to focus; use coherent samples, or `sarfocus pick` on an echogram"
+
+
+def check_pulses(pulses: Pulses) -> Pulses:
+    """Refuse what cannot be right. A few impossible fixes become gaps instead."""
+    if len(pulses) < 2:
+        raise SarfocusError(
+            f"holds {count_of(len(pulses), 'pulse')}; focusing needs a line of them"
+        )
+    _check_radar(pulses)
+    samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 4)])
+    recorded = np.isfinite(samples)
+    live = ~clear_blanks(samples)
+    if live.any():
+        _check_coherent(pulses.radar, samples[live])
+        pulses = _centred(pulses, samples[recorded & live[:, None]])
+    navigation = _check_navigation(without_zeros(pulses.navigation))
+    return dataclasses.replace(pulses, navigation=navigation)
+
+
+def _centred(pulses: Pulses, samples: Samples) -> Pulses:
+    """Complex samples must swing about zero. Offset-binary ones swing about half their range."""
+    if not pulses.radar.is_complex:
+        return pulses
+    parts = np.sort([samples.real, samples.imag]).astype(float)
+    quiet = parts[:, len(samples) // 4 : len(samples) - len(samples) // 4]
+    middle, width = quiet.mean(axis=1), np.ptp(quiet, axis=1)
+    if parts.min() < 0 and (np.abs(middle) <= 3 * width).all():
+        return pulses
+    offset = np.complex64(complex(*middle))
+    note = f"an offset of {middle[0]:.6g} and {middle[1]:.6g} is taken from the two parts"
+    centred = pulses.changed(functools.partial(np.add, -offset))
+    return dataclasses.replace(centred, reading=(*pulses.reading, note))
+
+
+def _check_radar(pulses: Pulses) -> None:
+    radar = pulses.radar
+    latest = np.abs(pulses.start_time).max() + radar.duration
+    if not latest < _LONGEST_DELAY:
+        raise SarfocusError(
+            f"twtt reaches {latest:.4g} s, which is too long for a radar; if it is in microseconds "
+            "or nanoseconds, give it a units attribute or set reader.units"
+        )
+    for name, value in [
+        ("carrier_frequency", radar.carrier_frequency),
+        ("bandwidth", radar.bandwidth),
+    ]:
+        if not 1e4 <= value <= 1e12:
+            raise SarfocusError(f"{name} is {value:g}; give it in Hz, such as 150e6")
+    if radar.bandwidth > 2 * radar.carrier_frequency:
+        raise SarfocusError(
+            f"bandwidth {radar.bandwidth:g} Hz is over twice carrier_frequency "
+            f"{radar.carrier_frequency:g} Hz; check that they are not swapped"
+        )
+    if radar.is_complex and radar.samples_per_cell < 0.8:
+        raise SarfocusError(
+            f"twtt gives a sample rate of {1e-6 / radar.sample_interval:.4g} MHz, below the "
+            f"bandwidth of {radar.bandwidth / 1e6:.4g} MHz; check both, and the unit of twtt"
+        )
+    if radar.samples_per_cell > radar.sample_count / 2:
+        raise SarfocusError(
+            f"twtt spans {radar.duration:.3g} s, under two range cells at a bandwidth of "
+            f"{radar.bandwidth:g} Hz; check both, and the unit of twtt"
+        )
+
+
+def _check_coherent(radar: Radar, samples: Samples) -> None:
+    if radar.is_complex:
+        if not samples.imag.any() and samples.real.min() >= 0:
+            raise SarfocusError(f"echo is all real and positive, like an amplitude, {_NO_PHASE}")
+        return
+
+    samples = samples.astype(float)
+    power = (np.abs(np.fft.rfft(samples - samples.mean(axis=1, keepdims=True))) ** 2).sum(axis=0)
+    frequency = np.fft.rfftfreq(radar.sample_count, radar.sample_interval)
+    rate = 1 / radar.sample_interval
+    # Real samples may be taken below the carrier, if the band does not fold onto itself.
+    centre = abs(radar.carrier_frequency - rate * round(radar.carrier_frequency / rate))
+    in_band = power[np.abs(frequency - centre) <= radar.bandwidth / 2].sum() / power.sum()
+    folds = min(centre, rate / 2 - centre) < 0.48 * radar.bandwidth
+    # RF swings evenly about its middle, whatever its offset. Power only rises from a floor.
+    low, middle, high = np.percentile(samples, [0, 50, 100])
+    one_sided = low >= 0 and high - middle > 3 * (middle - low)
+    offset = np.abs(samples.mean()) > samples.std()
+    suspect = one_sided or in_band < (0.5 if offset else 0.01) or (folds and offset)
+    if suspect and (
+        folds or not _peaks_at_the_carrier(samples, frequency, centre, radar.bandwidth)
+    ):
+        raise SarfocusError(f"echo is real and looks like power or dB, not RF, {_NO_PHASE}")
+    if folds:
+        raise SarfocusError(
+            f"echo is real, but samples at {rate / 1e6:.4g} MHz cannot hold its band as RF; power "
+            "or dB has no phase to focus, and baseband needs reader.echo_imag"
+        )
+
+
+def _peaks_at_the_carrier(
+    samples: Samples, frequency: Samples, centre: float, bandwidth: float
+) -> bool:
+    """RF does, above any slow drift. The spectrum of power or dB falls all the way from zero."""
+    place = np.linspace(-1, 1, samples.shape[1])
+    drift = np.polynomial.legendre.legval(place, np.polynomial.legendre.legfit(place, samples.T, 6))
+    # The first cells may hold all the echoes, so the taper is short.
+    taper = smooth_step(20 * (1 - np.abs(place)))
+    power = (np.abs(np.fft.rfft((samples - drift) * taper)) ** 2).sum(axis=0)
+    within = power[np.abs(frequency - centre) <= bandwidth / 4]
+    below = power[(0.1 * centre < frequency) & (frequency < 0.45 * centre)]
+    return len(within) > 0 and len(below) > 0 and bool(np.median(within) > 2 * np.median(below))
+
+
+def _check_navigation(navigation: Navigation) -> Navigation:
+    if navigation.time is not None and np.isfinite(navigation.time).any():
+        typical = np.nanmedian(navigation.time)
+        if abs(typical) > _LATEST_TIME:
+            raise SarfocusError(
+                f"time is about {typical:.4g}, too large for seconds since 1970; if it is in "
+                "microseconds or milliseconds, give it a units attribute or set reader.units"
+            )
+    if not navigation.geodetic:
+        return navigation
+    impossible = np.abs(navigation.horizontal) > [720, 90]
+    for column, name in [(1, "latitude"), (0, "longitude")]:
+        if impossible[:, column].mean() > 0.02:
+            value = navigation.horizontal[impossible[:, column], column][0]
+            raise SarfocusError(
+                f"{name} reaches {value:g}, which is not on the globe; check that latitude and "
+                "longitude are in degrees and not swapped"
+            )
+    wild = impossible.any(axis=1, keepdims=True)
+    return dataclasses.replace(navigation, horizontal=np.where(wild, np.nan, navigation.horizontal))

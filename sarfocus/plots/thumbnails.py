@@ -1,0 +1,74 @@
+"""Small pictures for a survey's report."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from PIL import Image
+
+from sarfocus.datatypes.product import Product
+from sarfocus.geometry.coordinates import polar_crs, project
+from sarfocus.measuring.averaging import average_power, equalised
+from sarfocus.numerics import Floats, decibels
+from sarfocus.plots import style
+from sarfocus.plots.conventions import VERMILION, automatic_limits
+
+_THUMBNAIL = 700, 350  # pixels
+_MOST_LABELS = 30
+
+
+def draw_survey(outlines: dict[str, Floats], crossings: Floats, geodetic: bool) -> bytes:
+    """A PNG. Each outline is rows of two coordinates and a thickness."""
+    crs = (
+        polar_crs(np.concatenate([each[:, 1] for each in outlines.values()]), 0)
+        if geodetic
+        else None
+    )
+
+    def mapped(points: Floats) -> Floats:
+        return (project(points[:, :2], crs) if crs else points[:, :2]) / 1e3
+
+    figure = Figure((7.5, 5.5), 130, layout="constrained")
+    ax, courses = figure.add_subplot(), [mapped(each) for each in outlines.values()]
+    chords = np.concatenate([np.stack([course[:-1], course[1:]], axis=1) for course in courses])
+    thickness = np.concatenate([(each[:-1, 2] + each[1:, 2]) / 2 for each in outlines.values()])
+    colours = style.colour_map("viridis").with_extremes(bad="0.75")
+    lines = LineCollection(
+        list(chords), array=thickness, cmap=colours, linewidths=2.5, capstyle="round"
+    )
+    ax.add_collection(lines)
+    if len(crossings):
+        ax.plot(*mapped(crossings).T, "o", color=VERMILION, fillstyle="none", markersize=5)
+    for name, course in zip(outlines, courses, strict=True) if len(courses) <= _MOST_LABELS else ():
+        ax.annotate(
+            name[:40], course[0], (3, 3), textcoords="offset points", size=8, parse_math=False
+        )
+    ax.margins(0.08)
+    ax.set(xlabel=f"x (km{', ' + crs if crs else ''})", ylabel="y (km)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.ticklabel_format(useOffset=False)
+    if np.isfinite(thickness).any():
+        figure.colorbar(lines, label="Ice thickness (m); grey where no bed was picked")
+    content = io.BytesIO()
+    figure.savefig(content, format="png")
+    return content.getvalue()
+
+
+def thumbnail(product: Product, quicklook: Path | None) -> bytes:
+    """A JPEG of the quick-look, or of the bare image if there is none to hand."""
+    if quicklook is not None:
+        with Image.open(quicklook) as file:
+            picture = file.convert("RGB")
+        picture.thumbnail((_THUMBNAIL[0], _THUMBNAIL[0]))
+    else:
+        sizes = len(product.distance), len(product.depth)
+        along, down = (-(-size // most) for size, most in zip(sizes, _THUMBNAIL, strict=True))
+        overview = average_power(product, slice(0, sizes[0]), slice(0, sizes[1]), (along, down))
+        level = decibels(equalised(overview, product.range_cell).power)
+        grey = np.interp(np.nan_to_num(level.T, nan=-1e3), automatic_limits(level), (0, 255))
+        picture = Image.fromarray(grey.astype(np.uint8)).resize(_THUMBNAIL)
+    content = io.BytesIO()
+    picture.save(content, "JPEG", quality=75)
+    return content.getvalue()

@@ -1,0 +1,174 @@
+"""The pulses file, and any other HDF5 dump that the `reader` settings can describe."""
+
+import contextlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sarfocus.datatypes.antennas import PASIN2
+from sarfocus.datatypes.pulses import Chirp, Pulses, Radar
+from sarfocus.errors import SarfocusError, count_of
+from sarfocus.numerics import Floats, Samples
+from sarfocus.readers.layouts.mapping import MappedFile
+from sarfocus.readers.storage.attributes import attribute
+from sarfocus.readers.storage.hdf5 import MOST_SAMPLES
+from sarfocus.readers.storage.stored_echoes import (
+    Storage,
+    StoredEchoes,
+    decode_samples,
+    echo_encoding,
+)
+from sarfocus.settings import Settings
+from sarfocus.settings.reader import Reader
+
+FORMAT_VERSION = 1
+
+_SAMPLE_AXES = ("twtt", "sample", "samples", "fast_time", "range")
+_PULSE_AXES = ("pulse", "pulses", "trace", "traces", "slow_time", "profile")
+
+
+def read_pulses(
+    path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
+) -> tuple[list[Pulses], Storage]:
+    reader = settings.reader
+    version = attribute(file, "format_version")
+    if reader.echo is None and version is not None and str(version) not in ("1", "1.0"):
+        raise SarfocusError(
+            f"has format version {version} and this release reads {FORMAT_VERSION}; "
+            "upgrade sarfocus"
+        )
+    source = MappedFile(file, reader)
+    parts = source.echo_parts()
+    (name, echo), *_ = parts.items()
+    twtt = source.vector("twtt", needed=reader.sample_rate is None)
+    navigation = source.navigation()
+    antennas = source.antennas()
+    listed = (
+        len(antennas) or len(settings.receiver_offsets) or len(PASIN2) * bool(settings.antennas)
+    )
+    axes = _axes(name, echo, len(parts), reader, twtt, len(navigation.altitude), listed)
+    count = echo.shape[axes.index("sample")]
+    if not 8 <= count <= MOST_SAMPLES:
+        raise SarfocusError(f"pulses have {count:,} samples; give 8 to {MOST_SAMPLES:,}")
+
+    start, interval = time_axis(twtt, reader)
+    is_complex = len(parts) == 2 or echo.dtype.kind in "cV" or "part" in axes
+    constants = source.constant("carrier_frequency"), source.constant("bandwidth")
+    radar = Radar(*constants, abs(interval), count, is_complex)
+    storage = cleanup.enter_context(contextlib.closing(Storage(path, tuple(parts), axes)))
+    encodings = tuple(map(echo_encoding, parts.values()))
+    chirp = _chirp(source)
+    kind = "complex baseband" if is_complex else "real RF"
+    reading = [f"{kind} echoes from {' and '.join(parts)}, stored {' × '.join(axes)}"]
+    if interval < 0:
+        reading.append("twtt descends, so samples are reversed")
+    reading += source.notes
+    start_time = np.full(len(navigation.altitude), start)
+    channels = echo.shape[axes.index("channel")] if "channel" in axes else 1
+    if antennas and len(antennas) != channels:
+        raise SarfocusError(
+            f"receiver_offset has {count_of(len(antennas), 'row')} but {name} has "
+            f"{count_of(channels, 'channel')}; give one for each"
+        )
+    return [
+        Pulses(
+            StoredEchoes(storage, encodings, interval < 0, number),
+            radar,
+            start_time,
+            navigation,
+            tuple(reading),
+            chirp=chirp,
+            antennas=antennas[number] if antennas else None,
+        )
+        for number in range(channels)
+    ], storage
+
+
+def _chirp(source: MappedFile) -> Chirp | None:
+    duration, dataset = source.optional_constant("chirp_duration"), source.dataset("replica", False)
+    if dataset is None:
+        return Chirp(duration) if duration else None
+    if not 2 <= dataset.size <= MOST_SAMPLES:
+        raise SarfocusError(f"replica has {dataset.size:,} samples; give 2 to {MOST_SAMPLES:,}")
+    encoding = echo_encoding(dataset)
+    stored = np.squeeze(dataset[()])
+    if stored.ndim > 1 and stored.shape[1:] != (2,):
+        raise SarfocusError(f"replica has shape {dataset.shape}; it should be one recorded chirp")
+    stored = stored.T[:, None] if stored.ndim > 1 else stored[None]
+    replica: Samples = decode_samples([(stored, encoding)])
+    return Chirp(duration, np.nan_to_num(replica[0]))
+
+
+def _axes(
+    name: str,
+    echo: h5py.Dataset,
+    parts: int,
+    reader: Reader,
+    twtt: Floats | None,
+    count: int,
+    channels: int,
+) -> tuple[str, ...]:
+    """What each axis of the echoes is."""
+    shape, is_real = list(echo.shape), parts == 1 and echo.dtype.kind in "fiu"
+    stacked = channels > 0 and echo.ndim > 2 and (echo.ndim > 3 or shape[2] != 2 or channels == 2)
+    paired = echo.ndim == 3 + stacked and shape[-1] == 2 and is_real
+    if echo.ndim != 2 + paired + stacked:
+        raise SarfocusError(
+            f"{name} has shape {echo.shape}; it should be pulse × sample, or channel × pulse × "
+            "sample with a receiver_offset for each channel"
+        )
+    shape = shape[: 2 + stacked]
+    # MATLAB stores the channels last.
+    channel_axis = 2 if stacked and shape[0] != channels and shape[2] == channels else 0
+    if stacked:
+        del shape[channel_axis]
+    first, second = shape
+    fitting = [
+        order
+        for order, pulses, samples in [
+            ("pulse-sample", first, second),
+            ("sample-pulse", second, first),
+        ]
+        if pulses == count
+        and (twtt is None or samples == len(twtt))
+        and reader.axes in (None, order)
+    ]
+    if not fitting:
+        sizes = f"{count:,} positions" + ("" if twtt is None else f" and {len(twtt):,} twtt values")
+        raise SarfocusError(
+            f"{name} has shape {echo.shape}, which does not match {sizes}; give one position for "
+            "each pulse and one twtt for each sample"
+        )
+    dimensions = list(echo.dims)[stacked and not channel_axis :][:2]
+    axes = (fitting[0] if len(fitting) == 1 else _labelled_order(name, dimensions)).split("-")
+    if stacked:
+        axes.insert(channel_axis, "channel")
+    return (*axes, "part") if paired else tuple(axes)
+
+
+def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:
+    for axis, dimension in enumerate(dimensions):
+        scales = (scale.name.rpartition("/")[2] for scale in dimension.values())
+        for label in map(str.lower, [dimension.label, *scales]):
+            if label in _SAMPLE_AXES + _PULSE_AXES:
+                return "sample-pulse" if (label in _SAMPLE_AXES) == (axis == 0) else "pulse-sample"
+    raise SarfocusError(
+        f"{name} is square, so its axis order is unknown; set reader.axes to pulse-sample or "
+        "sample-pulse"
+    )
+
+
+def time_axis(twtt: Floats | None, reader: Reader) -> tuple[float, float]:
+    """The earliest sample's time, and the step between stored samples, which may be negative."""
+    start, interval = 0.0, 1.0
+    if twtt is not None:
+        start, interval = float(twtt.min()), float(twtt[-1] - twtt[0]) / (len(twtt) - 1)
+        misfit = np.abs(twtt - np.linspace(twtt[0], twtt[-1], len(twtt)))
+        if not misfit.max() < 0.05 * abs(interval):
+            raise SarfocusError(
+                f"twtt is not evenly spaced at sample {np.argmax(misfit)}; resample the echoes"
+            )
+    if reader.sample_rate is not None:
+        interval = float(np.copysign(1 / reader.sample_rate, interval))
+    return start if reader.start_time is None else reader.start_time, interval

@@ -1,0 +1,105 @@
+"""HDF5 as many programs write it."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sarfocus.errors import SarfocusError
+from sarfocus.files.paths import check_is_file
+from sarfocus.numerics import Floats
+from sarfocus.readers.storage.attributes import attribute, match_name
+from sarfocus.readers.storage.encoding import Encoding
+from sarfocus.readers.storage.links import check_sources, follow_link
+
+MOST_PULSES = 5_000_000
+MOST_SAMPLES = 262_144
+
+_CHUNK_CACHE = {"rdcc_nbytes": 128 * 2**20, "rdcc_nslots": 10_007}
+_PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading, and without a lock, which another reader or the file system may refuse."""
+    check_is_file(path)
+    with path.open("rb") as file:
+        start = file.read(16)
+    try:
+        try:
+            return h5py.File(path, locking=False, **_CHUNK_CACHE)
+        except OSError as error:
+            if "locking flag" not in str(error) and "locking' flag" not in str(error):
+                raise
+            return h5py.File(path, **_CHUNK_CACHE)  # this process has it open with a lock
+    except OSError as error:
+        if start.startswith(b"CDF"):
+            problem = "is classic netCDF; convert it to netCDF-4"
+        elif start.startswith(b"MATLAB 5"):
+            problem = "is an old MATLAB file; save it with -v7.3"
+        elif "already open for write" in str(error):
+            problem = "is still being written, or was never closed; wait, or run h5clear -s on it"
+        elif "signature not found" in str(error) and start and not b"\x89HDF".startswith(start[:4]):
+            problem = "is not an HDF5 file; check that it is the right one"
+        else:
+            problem = "is truncated or damaged; copy it again"
+        raise SarfocusError(f"{path} {problem}") from error
+
+
+def find_dataset(group: h5py.Group, path: str) -> h5py.Dataset | None:
+    """The dataset at a path, in any letter case, ready to read. A placeholder is no dataset."""
+    located = locate_dataset(group, path)
+    return None if located is None else located[1]
+
+
+def locate_dataset(group: h5py.Group, path: str) -> tuple[str, h5py.Dataset] | None:
+    """The same, with its path as it is spelt here. Its own `name` may be that in another file."""
+    node, keys = group, []
+    for name in filter(None, path.split("/")):
+        key = match_name(node, name) if isinstance(node, h5py.Group) else None
+        if key is None:
+            return None
+        keys.append(key)
+        node = follow_link(node, key)
+    if not isinstance(node, h5py.Dataset) or is_placeholder(node):
+        return None
+    check_sources(node, "/".join(keys))
+    _load_filters(node, "/".join(keys))
+    return "/".join(keys), node
+
+
+def is_placeholder(dataset: h5py.Dataset) -> bool:
+    named = str(attribute(dataset, "NAME")).startswith(_PLACEHOLDER)
+    return named or dataset.shape is None or bool(attribute(dataset, "MATLAB_empty"))
+
+
+def filters_of(dataset: h5py.Dataset) -> list[int]:
+    layout = dataset.id.get_create_plist()
+    return [layout.get_filter(number)[0] for number in range(layout.get_nfilters())]
+
+
+def _load_filters(dataset: h5py.Dataset, name: str) -> None:
+    if dataset.is_virtual or not all(map(h5py.h5z.filter_avail, filters_of(dataset))):
+        import hdf5plugin  # noqa: F401  # importing it registers the common filters
+
+    for number in filters_of(dataset):
+        if not h5py.h5z.filter_avail(number):
+            raise SarfocusError(
+                f"{name} is compressed with HDF5 filter {number}, which is not installed; put it "
+                "in HDF5_PLUGIN_PATH, or repack the file with h5repack"
+            )
+
+
+def read_vector(dataset: h5py.Dataset) -> Floats:
+    """Unpacked float64 with NaN for declared fill values. It may be stored as 1 × N."""
+    shape = dataset.shape or ()
+    if sum(length > 1 for length in shape) > 1 or dataset.dtype.kind not in "fiu":
+        raise SarfocusError(
+            f"{dataset.name[1:]} has shape {shape} and type {dataset.dtype}; it should be a "
+            "vector of numbers"
+        )
+    if dataset.size > MOST_PULSES:
+        raise SarfocusError(
+            f"{dataset.name[1:]} has {dataset.size:,} values, over the limit of {MOST_PULSES:,}; "
+            "split the line"
+        )
+    return Encoding.of(dataset).decode(np.ravel(dataset[()]), np.float64)

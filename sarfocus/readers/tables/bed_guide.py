@@ -1,0 +1,113 @@
+"""A bed guide: a text table of distance and depth, as people save it.
+
+A row with a distance and an `end` marks a stretch with no bed. So does a run of rows with no depth.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sarfocus.bed.guide import Guide
+from sarfocus.errors import SarfocusError
+from sarfocus.files.text import read_text
+from sarfocus.files.text_table import (
+    NoRows,
+    Table,
+    Unreadable,
+    headings,
+    metres_per_unit,
+    read_table,
+)
+from sarfocus.numerics import Floats, runs
+from sarfocus.readers.product_file import holds_product, open_product
+
+MOST_BYTES = 16 * 2**20
+
+_END = re.compile(r"(?<![a-z])(end|to|until|stop)(?![a-z])")
+_DISTANCE = re.compile(r"dist|along|start|from")
+_DEPTH = re.compile(r"depth|thick|tiefe|^z\b")
+
+
+def read_guide(path: Path | None) -> tuple[Guide, list[str]]:
+    """From a table, or from a product that records one. Also returns warnings."""
+    if path is None:
+        return Guide(), []
+    if holds_product(path):
+        with open_product(path) as product:
+            return parse_guide(product.attributes.get("bed_guide", ""), str(path))
+    text = read_text(path, MOST_BYTES)[0]
+    return parse_guide(text, str(path)) if text.strip() else (Guide(), [f"{path} is empty"])
+
+
+def parse_guide(text: str, name: str) -> tuple[Guide, list[str]]:
+    try:
+        try:
+            table = read_table(re.sub(r"(?i)\bno[ _-]?bed\b(?=\W*$)", "nan", text, flags=re.M))
+        except NoRows:
+            if re.search(r"(?m)^[^#%]*\d", text):
+                raise
+            return Guide(), []  # a heading alone, as when every point has been removed
+        return _interpret(table, *_columns(table))
+    except Unreadable as error:
+        raise SarfocusError(f"{name} {error}") from None
+
+
+def _columns(table: Table) -> tuple[Floats, Floats, Floats]:
+    """Distance, depth and end, in metres."""
+    filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
+    names = headings(table, filled, _DEPTH)
+    found: dict[str, int] = {}
+    for role, pattern in (("end", _END), ("distance", _DISTANCE), ("depth", _DEPTH)):
+        matches = [
+            k for k, name in enumerate(names) if pattern.search(name) and k not in found.values()
+        ]
+        if len(matches) > 1:
+            raise Unreadable(f"has {len(matches)} columns that could be the {role}; keep one")
+        found |= {role: matches[0]} if matches else {}
+    if not found and not any(re.search("[a-z]", name) for name in names) and len(filled) <= 3:
+        found = dict(zip(("distance", "depth", "end"), range(filled[0], len(names)), strict=False))
+    if "distance" not in found or len(found) < 2:
+        raise Unreadable("needs columns headed 'distance' and 'depth', in metres")
+    if "depth" in found and re.search(r"(?<![a-z])([nuμ]?s|twtt|sample)\b", names[found["depth"]]):
+        raise Unreadable(f"gives {names[found['depth']]!r}; convert it to metres below the surface")
+    distance, depth, end = (
+        table.rows[:, found[role]] * metres_per_unit(names[found[role]])
+        if role in found
+        else np.full(len(table.rows), np.nan)
+        for role in ("distance", "depth", "end")
+    )
+    return distance, depth, end
+
+
+def _interpret(
+    table: Table, distance: Floats, depth: Floats, end: Floats
+) -> tuple[Guide, list[str]]:
+    lines, placed = np.array(table.line_numbers), np.isfinite(distance)
+    skipped = [*table.skipped, *lines[~placed]]
+    lines, distance, depth, end = (values[placed] for values in (lines, distance, depth, end))
+    is_point, is_gap = np.isfinite(depth), np.isfinite(end)
+    for line in lines[is_point & is_gap][:1]:
+        raise Unreadable(f"line {line} has both a depth and an end; keep one")
+    for line in lines[depth < 0][:1]:
+        raise Unreadable(f"line {line} has a negative depth; give metres below the surface")
+    spans = np.column_stack([distance, end])[is_gap].tolist()
+    for start, stop in runs(~is_point & ~is_gap):
+        if stop - start > 1:
+            spans.append(distance[start:stop].tolist())
+        else:
+            skipped.append(lines[start])
+    points = sorted(set(zip(distance[is_point].tolist(), depth[is_point].tolist(), strict=True)))
+    guide = Guide(tuple(points), tuple(sorted((min(span), max(span)) for span in spans)))
+
+    places = np.array([place for place, _ in points])
+    for place in places[1:][np.diff(places) == 0][:1]:
+        raise Unreadable(f"gives two depths at a distance of {place:g} m; keep one")
+    for place in places[guide.in_gap(places)][:1]:
+        raise Unreadable(
+            f"has a point at {place:g} m, in a stretch with no bed; remove one of them"
+        )
+    if not skipped:
+        return guide, []
+    listed = ", ".join(map(str, sorted(skipped)[:5]))
+    return guide, [f"the bed guide's line {listed} is not a point or a stretch; skipped"]

@@ -1,0 +1,139 @@
+"""Density and index profiles, as people save them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sarfocus.errors import SarfocusError, count_of
+from sarfocus.files.text import read_text
+from sarfocus.files.text_table import Table, Unreadable, headings, metres_per_unit, read_table
+from sarfocus.numerics import Floats
+from sarfocus.refraction.firn import index_from_density, merge_profile
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+
+MOST_BYTES = 64 * 2**20
+DEEPEST = 5000.0  # m
+
+_DEPTH = re.compile(r"depth|tiefe|prof|dyb|^z\b")
+_DENSITY = re.compile(r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c")
+_INDEX = re.compile(r"index|indice|refr|^n\b")
+
+
+def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
+    """The layers that the settings describe, and any warnings about them."""
+    if settings.firn is None:
+        return Stack.of(settings.firn_layers, settings.ice_index), []
+    depth, index, notes = read_profile(settings.firn, settings)
+    ending = float(np.mean(index[depth >= depth[-1] - 1]))
+    if abs(ending - settings.ice_index) > 0.1:
+        notes.append(
+            f"the firn profile ends at {depth[-1]:g} m with index {ending:.3f}, far from the ice "
+            f"index of {settings.ice_index:g} that applies below; extend the profile"
+        )
+    return Stack.of(merge_profile(depth, index, settings.firn_tolerance), settings.ice_index), notes
+
+
+def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[str]]:
+    """Rising depths in m, the refractive index at each, and warnings."""
+    try:
+        table = read_table(read_text(path, MOST_BYTES)[0])
+        depth_column, value_column, names = _choose_columns(table)
+        depth, value = table.rows[:, depth_column], table.rows[:, value_column]
+        whole = np.isfinite(depth) & np.isfinite(value)
+        if not whole.any():
+            raise Unreadable("has no row with both a depth and a value; fill them in")
+        lines = np.array(table.line_numbers)[whole]
+        depth = _in_metres(depth[whole], names[0], lines)
+        index = _as_index(value[whole], names[1], lines, settings)
+    except Unreadable as error:
+        raise SarfocusError(f"{path} {error}") from None
+    skipped = np.count_nonzero(~whole)
+    notes = [f"the firn profile has gaps in {count_of(skipped, 'row')}; bridged"] if skipped else []
+    if table.skipped:
+        listed = ", ".join(map(str, table.skipped[:5]))
+        notes.append(f"the firn profile mixes words with numbers on line {listed}; skipped")
+    # Repeated depths mark a step, so their order must survive.
+    if depth[0] > depth[-1]:
+        depth, index = depth[::-1], index[::-1]
+    order = np.argsort(depth, kind="stable")
+    return depth[order], index[order], notes
+
+
+def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
+    """The columns of depth and of value, and their headings in lower case."""
+    filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
+    names = headings(table, filled, _DEPTH)
+
+    def named(*patterns: re.Pattern[str]) -> list[int]:
+        return [column for column in filled if any(p.search(names[column]) for p in patterns)]
+
+    depths = named(_DEPTH)
+    values = [column for column in named(_DENSITY, _INDEX) if column not in depths]
+    if len(filled) == 2:
+        if len(depths) == 1 or len(values) == 1:
+            swapped = depths == filled[1:] or values == filled[:1]
+        else:
+            swapped = not _could_be_value(table.rows[:, filled[1]]) and _could_be_value(
+                table.rows[:, filled[0]]
+            )
+        depths, values = ([filled[1]], [filled[0]]) if swapped else ([filled[0]], [filled[1]])
+    if len(values) > 1:
+        values = [column for column in values if names[column].strip() not in ("", "index")]
+    if len(depths) != 1 or len(values) != 1:
+        raise Unreadable(
+            f"has {len(filled)} columns of numbers; keep two, or head one 'depth' and one "
+            "'density' or 'index' (decimal commas need another separator)"
+        )
+    return depths[0], values[0], (names[depths[0]], names[values[0]])
+
+
+def _could_be_value(column: Floats) -> bool:
+    low, high = np.nanmin(column), np.nanmax(column)
+    return bool(0.02 <= low <= high <= 2 or 100 <= low <= high <= 1000)
+
+
+def _in_metres(depth: Floats, heading: str, lines: Floats) -> Floats:
+    if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading):
+        raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
+    depth = depth * metres_per_unit(heading)
+    if depth.max() <= 0:  # heights, counted down from the surface
+        depth = -depth
+    _check_range(depth, 0, DEEPEST, lines, "a depth", "depth should be in metres below the surface")
+    if depth.max() == 0:
+        raise Unreadable("never leaves the surface; give at least one depth below it")
+    return depth
+
+
+def _as_index(value: Floats, heading: str, lines: Floats, settings: Settings) -> Floats:
+    quantity, typical = settings.firn_quantity, float(np.median(value))
+    if quantity == "auto":
+        if re.search(r"permit|eps|dielec|ε|veloc|speed", heading):
+            raise Unreadable(f"gives {heading!r}; convert it to density or refractive index")
+        if _DENSITY.search(heading) or (not _INDEX.search(heading) and not 0.95 <= typical < 20):
+            quantity = "density"
+        elif _INDEX.search(heading) or (value.min() >= 1 and 1.05 < value.max() <= 1.85):
+            quantity = "index"
+        else:
+            raise Unreadable(
+                f"has values near {typical:g} that could be density or index; head the column, "
+                "or set --firn-quantity"
+            )
+    if quantity == "index":
+        _check_range(value, 1, 20, lines, "an index", "mend it, or set --firn-quantity density")
+        return value
+    scale = 1000.0 if typical >= 20 else 1.0
+    remedy = "mend it, or set --firn-quantity index"
+    _check_range(value, 0.01 * scale, 1.1 * scale, lines, "a density", remedy)
+    return index_from_density(value / scale, settings.firn_relation)
+
+
+def _check_range(
+    values: Floats, low: float, high: float, lines: Floats, what: str, remedy: str
+) -> None:
+    for row in np.flatnonzero((values < low) | (values > high))[:1]:
+        raise Unreadable(
+            f"line {lines[row]} has {what} of {values[row]:g}, outside {low:g} to {high:g}; "
+            f"{remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Units, clocks, and numbers that stand for no value."""
