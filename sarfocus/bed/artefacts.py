@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarfocus.bed.section import Section, flicker
-from sarfocus.numerics import Booleans, Floats, Integers, decibels
+from sarfocus.bed.section import Section
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, flicker, scatter
 
 _BOUNCES = (1, 2)
 _MULTIPLE_CELLS = 2.0
@@ -78,23 +78,18 @@ def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans
         power = 10 ** ((section.level[bins[:, None], near] - section.floor[bins, None]) / 10.0)
         weight = (power / power.max(axis=1, keepdims=True)) ** 2
         delay = (weight * section.optical[near]).sum(axis=1) / weight.sum(axis=1) + rise[bins]
-        scatter = _scatter(delay)
-        if scatter > _STILL * cell:
+        in_time = scatter(delay, 0.5)
+        if in_time > _STILL * cell:
             continue
-        heave, level = _scatter(rise[bins]), decibels(power.sum(axis=1))
-        heaves, scatter_in_depth = heave > 0.1 * cell, _scatter(delay - rise[bins])
+        heave, level = scatter(rise[bins], 0.5), decibels(power.sum(axis=1))
+        heaves, in_depth = heave > 0.1 * cell, scatter(delay - rise[bins], 0.5)
         flickers = flicker(np.diff(level)) > 0.6 * section.speckle
-        if heaves and scatter < 0.6 * scatter_in_depth:
+        if heaves and in_time < 0.6 * in_depth:
             kind = stripes
-        elif (heaves and scatter_in_depth < 0.6 * scatter) or flickers:
+        elif (heaves and in_depth < 0.6 * in_time) or flickers:
             continue
         else:
             kind = doubtful if usual[row + 1] > _STRONG_STRIPE else stripes
         line: Integers = section.row_at(section.optical[row] - rise)
         kind |= section.band(every, line, 1.5) & (section.level < ceiling)
     return stripes, doubtful
-
-
-def _scatter(values: Floats) -> float:
-    """The rms about the median, as the nearer half of the values give it."""
-    return float(np.median(np.abs(values - np.median(values))) / 0.675)

@@ -6,8 +6,8 @@ import numpy as np
 
 from sarfocus.bed import ridge
 from sarfocus.bed.artefacts import parents_of
-from sarfocus.bed.section import Section, flicker
-from sarfocus.numerics import Booleans, Floats, Integers
+from sarfocus.bed.section import Section
+from sarfocus.numerics import Booleans, Floats, Integers, flicker
 
 _OVERLAP, _LOOK_AHEAD = 12, 48  # bins
 _FOLLOWING_COST, _PATIENCE = 5.0, 10.0  # dB for each cell of rise or fall; dB

@@ -7,7 +7,7 @@ import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power, bin_means
-from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,3 @@ class Section:
         quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
         quiet &= known[lag:] & known[:-lag]
         return flicker((level[lag:] - level[:-lag])[quiet]) if quiet.any() else 2.3
-
-
-def flicker(steps: Floats) -> float:
-    """The rms of independent values, from their differences."""
-    return float(np.median(np.abs(steps)) / 0.954) if len(steps) else 0.0

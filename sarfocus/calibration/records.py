@@ -5,7 +5,7 @@ import numpy as np
 from sarfocus.calibration.finding import Finding
 from sarfocus.datatypes.pulses import Pulses, Radar, reverse_samples
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean, spread
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean, scatter
 from sarfocus.numerics.workers import Workers
 from sarfocus.surface.echo import SurfaceEcho, follow_surface
 from sarfocus.surface.sighting import Sighting, sight_surface
@@ -120,11 +120,11 @@ def check_delay(
     )
     slope = np.gradient(height) / np.maximum(np.gradient(run), track.spacing / 10)
     misfit = echo.peak_range[known] - clearance / np.hypot(1, slope)
-    late, scatter = float(np.median(misfit)), spread(running_mean(misfit, _AVERAGED))
+    late, varies = float(np.median(misfit)), scatter(running_mean(misfit, _AVERAGED))
     delay = 2 * late / SPEED_OF_LIGHT
     evidence = (
         f"the surface echo comes {abs(late):.1f} m {'after' if late > 0 else 'before'} where "
-        f"clearance puts it, and that varies by {scatter:.1f} m rms along the line"
+        f"clearance puts it, and that varies by {varies:.1f} m rms along the line"
     )
-    matters = abs(late) > max(_LEAST_DELAY * radar.range_cell, scatter)
+    matters = abs(late) > max(_LEAST_DELAY * radar.range_cell, varies)
     return Finding(name, delay if matters else 0.0, evidence)

@@ -9,7 +9,7 @@ from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import clean_track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, strips, vertex
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, flicker, strips, vertex
 from sarfocus.readers.layouts.frames import Frame
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.stored_echoes import decode_samples
@@ -192,7 +192,7 @@ def _texture(levels: list[Floats]) -> tuple[float, float]:
     change = np.where(np.isfinite(change), change, 0)
     if not change.any():
         return 0.0, 1.5
-    speckle = float(np.median(np.abs(change[change != 0])) / 0.954)
+    speckle = flicker(change[change != 0])
     signs = np.sign(change - np.median(change, axis=1, keepdims=True))
     lags = range(1, min(64, signs.shape[1]))
     likeness = (np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2) for lag in lags)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -79,10 +80,21 @@ def detrended(values: Floats, positions: Floats) -> Floats:
     return np.asarray(values - positions * (values @ positions) / max(positions @ positions, 1e-30))
 
 
-def spread(values: Floats) -> float:
-    """The standard deviation, as the middle 80% of the values give it."""
-    low, high = np.percentile(values, [10, 90])
-    return float(high - low) / 2.56
+def scatter(values: Floats, share: float = 0.8, centre: float | None = None) -> float:
+    """The standard deviation, as the `share` of the values nearest their centre give it.
+
+    The centre is their median, unless it is given. NaN is left out, and no values have no scatter.
+    """
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return 0.0
+    reach = np.quantile(np.abs(values - (np.median(values) if centre is None else centre)), share)
+    return float(reach / NormalDist().inv_cdf(0.5 + share / 2))
+
+
+def flicker(steps: Floats) -> float:
+    """The scatter of independent values, from their differences."""
+    return scatter(steps, 0.5, centre=0.0) / math.sqrt(2)
 
 
 def strips(

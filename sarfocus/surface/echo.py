@@ -10,7 +10,15 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Samples, running_mean, runs, spread
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Complexes,
+    Floats,
+    Samples,
+    running_mean,
+    runs,
+    scatter,
+)
 from sarfocus.numerics.workers import Workers
 from sarfocus.surface.peaks import Profiles
 from sarfocus.surface.sighting import Sighting, heave, stays_put
@@ -52,7 +60,7 @@ def follow_surface(
         in_place = bool(abs(np.median(misfits)) < search)
         # A buried target's hyperbola is no surface: its misfit changes along the line.
         allowed = search / (2 if in_place else 5) + 0.1 * np.nanstd(track.clearance)
-        if spread(misfits) > allowed or (not in_place and np.isnan(sighting.range).mean() > 0.2):
+        if scatter(misfits) > allowed or (not in_place and np.isnan(sighting.range).mean() > 0.2):
             return None
 
     def measure(chunk: slice) -> tuple[Floats, Complexes]:

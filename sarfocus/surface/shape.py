@@ -8,7 +8,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.numerics import Booleans, Floats, running_mean, runs, smooth_step, spread
+from sarfocus.numerics import Booleans, Floats, running_mean, runs, scatter, smooth_step
 from sarfocus.surface.echo import SurfaceEcho, coherence_with
 
 _LEAST_COHERENCE = 0.5  # of the echo, under the smooth surface that it gives
@@ -57,8 +57,7 @@ def refine_surface(
         return lambda over: coherence_with(echo.value[pulses], phase, over)
 
     for stretch in echo.stretches:
-        disagreement = (echo.peak_range - echo.phase_range)[stretch]
-        if spread(disagreement[np.isfinite(disagreement)]) > radar.range_cell / 2:
+        if scatter((echo.peak_range - echo.phase_range)[stretch]) > radar.range_cell / 2:
             continue  # the phase is not this echo's, or is not what it seems
         own = smoother.below(echo.phase_range[stretch], stretch)
         under_echo = coherence(smoother(own, stretch), stretch)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import Floats, Integers, detrended, spread
+from sarfocus.numerics import Floats, Integers, detrended, scatter
 from sarfocus.surface.peaks import Profiles
 
 # Lengths are in range cells.
@@ -47,7 +47,7 @@ def stays_put(ranges: Floats, motion: float, cell: float) -> bool:
     """Whether an echo ignores an rms `motion` that is large enough to show."""
     ranges = ranges[np.isfinite(ranges)]
     limit = min(_STEADY * cell, 0.3 * motion)
-    return len(ranges) > 3 and motion > _LEAST_HEAVE * cell and spread(ranges) < limit
+    return len(ranges) > 3 and motion > _LEAST_HEAVE * cell and scatter(ranges) < limit
 
 
 def sight_surface(pulses: Pulses, track: Track) -> Sighting:
@@ -67,7 +67,7 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
         leading = float(np.nanpercentile(ranges, 10, method="lower"))
         own = profiles.first_echo(leading - cell, leading + cell)[0]
         later = profiles.first_echo(leading + _MAIN_LOBE * cell)
-        if np.isfinite(own).mean() < 0.75 or spread(own[np.isfinite(own)]) > _STEADY * cell:
+        if np.isfinite(own).mean() < 0.75 or scatter(own[np.isfinite(own)]) > _STEADY * cell:
             break
         if motion > _LEAST_HEAVE * cell:
             is_direct = stays_put(own, motion, cell)
@@ -75,7 +75,7 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
             is_direct = bool(np.isfinite(later[0]).any()) and leading < expected - _MAIN_LOBE * cell
         else:
             rival = np.median(np.abs(later[1])) > 0.3 * np.median(np.abs(values))
-            is_direct = rival and spread(later[0][np.isfinite(later[0])]) > _STEADY * cell
+            is_direct = rival and scatter(later[0][np.isfinite(later[0])]) > _STEADY * cell
             doubtful = not is_direct
         if not is_direct:
             break
