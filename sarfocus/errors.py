@@ -22,6 +22,13 @@ def count_of(number: SupportsInt, noun: str) -> str:
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
+def check_version(found: object, known: int, name: object) -> None:
+    if str(found) not in (f"{known}", f"{known}.0"):
+        raise SarfocusError(
+            f"{name} has format version {found} and this release reads {known}; upgrade sarfocus"
+        )
+
+
 def describe_failure(error: BaseException) -> str:
     """One line for any exception, to show in place of a traceback."""
     if isinstance(error, SarfocusError):

@@ -69,7 +69,7 @@ def find_dead(channels: list[Pulses]) -> list[int]:
     """Those whose strongest echo is far weaker than the others'."""
     levels = []
     for pulses in channels:
-        samples = np.concatenate([chunk for _, chunk in pulses.excerpt(8, 2)])
+        samples = pulses.some_samples(8, 2)
         clear_blanks(samples)
         levels.append(
             np.percentile(np.abs(samples - samples.mean(axis=1, keepdims=True)).max(axis=1), 75)

@@ -99,7 +99,7 @@ def _without_padding(pulses: Pulses, missing: Integers, ever_recorded: Booleans)
         if last + 1 - first < 8:
             raise SarfocusError("fewer than 8 samples of any pulse are recorded; check the echoes")
         note = f"{count_of(padding, 'sample')} of padding cut off every record"
-        pulses = replace(crop_samples(pulses, first, last + 1), reading=(*pulses.reading, note))
+        pulses = crop_samples(pulses, first, last + 1).noted(note)
     if not (holed := missing > padding).any():
         return pulses
     note = (

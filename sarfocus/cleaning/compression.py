@@ -52,20 +52,15 @@ def compress(pulses: Pulses, window: WindowName) -> Pulses:
     warnings = pulses.warnings
     if chirp.replica is None and chirp.duration:
         opposite = _design(pulses, Chirp(-chirp.duration), duration, window)[0]
-        samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 2)])
+        samples = pulses.some_samples(6, 2)
         ours, other = (np.abs(each(samples.copy())).max(axis=1) for each in (compressor, opposite))
         if np.median(other) > 1.5 * np.median(ours):
             remedy = "negate chirp_duration" + (", or use --conjugate" if radar.is_complex else "")
             warnings += (
                 f"the echoes compress better with a chirp that runs the other way; {remedy}",
             )
-    return replace(
-        pulses.changed(compressor),
-        radar=compressed,
-        chirp=None,
-        reading=(*pulses.reading, note),
-        warnings=warnings,
-    )
+    pulses = pulses.changed(compressor).noted(note)
+    return replace(pulses, radar=compressed, chirp=None, warnings=warnings)
 
 
 def _duration(radar: Radar, chirp: Chirp) -> float:

@@ -33,48 +33,32 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
     if not errors:
         return pulses
     gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
-    if not pulses.radar.is_complex:  # a real record's phase cannot be turned apart from its delay
-        baseband = Baseband.of(pulses.radar)
-        count = int(pulses.radar.duration * baseband.rate) + 1
+    radar, echoes = pulses.radar, _Corrected(pulses.echoes, 1 / gain, pulses.start_time, None)
+    if not radar.is_complex:  # a real record's phase cannot be turned apart from its delay
+        echoes = replace(echoes, baseband=(baseband := Baseband.of(radar)))
+        count = int(radar.duration * baseband.rate) + 1
         radar = replace(
-            pulses.radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
+            radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
         )
-        pulses = replace(
-            pulses,
-            echoes=_AtBaseband(pulses.echoes, baseband, pulses.start_time, count),
-            radar=radar,
-        )
-    return replace(
-        pulses, echoes=_Scaled(pulses.echoes, 1 / gain), start_time=pulses.start_time - delay
-    )
+    return replace(pulses, echoes=echoes, radar=radar, start_time=pulses.start_time - delay)
 
 
 @dataclass(frozen=True)
-class _Scaled:
+class _Corrected:
     echoes: EchoSource
     factor: Complexes
+    start_time: Floats
+    baseband: Baseband | None  # for real records
 
     def read(self, start: int, stop: int) -> Samples:
-        samples = self.echoes.read(start, stop)
+        samples, first = self.echoes.read(start, stop), self.start_time[start:stop]
+        if baseband := self.baseband:
+            clear_blanks(samples)
+            count = int(baseband.radar.duration * baseband.rate) + 1
+            time = first[:, None] + np.arange(count) / baseband.rate
+            offset = baseband.frequency - baseband.radar.carrier_frequency
+            samples = np.ascontiguousarray(baseband.resample(samples, first, 1)[:, :count])
+            samples *= np.exp(2j * np.pi * offset * time)
         with np.errstate(invalid="ignore"):
             samples *= self.factor[start:stop, None]
         return samples
-
-
-@dataclass(frozen=True)
-class _AtBaseband:
-    echoes: EchoSource
-    baseband: Baseband
-    start_time: Floats
-    count: int
-
-    def read(self, start: int, stop: int) -> Samples:
-        samples = self.echoes.read(start, stop)
-        baseband = self.baseband
-        first = self.start_time[start:stop]
-        clear_blanks(samples)
-        time = first[:, None] + np.arange(self.count) / baseband.rate
-        turn = np.exp(2j * np.pi * (baseband.frequency - baseband.radar.carrier_frequency) * time)
-        return np.asarray(
-            baseband.resample(samples, first, 1)[:, : self.count] * turn, np.complex64
-        )

@@ -1,9 +1,9 @@
-"""Range-compressed pulses and their navigation, whatever file they came from."""
+"""Records and their navigation, whatever file they came from."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class EchoSource(Protocol):
     """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
 
     def read(self, start: int, stop: int) -> Samples:
-        """A new pulse × sample array: complex64 baseband or float32 RF; NaN if unrecorded."""
+        """A new pulse × sample array of complex64 or float32, with NaN where unrecorded."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Radar:
     sample_interval: float  # s
     sample_count: int
     is_complex: bool
+    has_phase: bool = True  # if not, the carrier may be NaN
 
     @property
     def wavelength(self) -> float:
@@ -88,7 +89,17 @@ class Chirp:
 
 
 @dataclass(frozen=True)
+class Archive:
+    """What a published echogram says of itself."""
+
+    title: str
+    bed_pick: Floats | None = None  # s after each record's start, so that it moves with that
+
+
+@dataclass(frozen=True)
 class Pulses:
+    """Complex baseband, real RF, or with no phase an echogram's traces."""
+
     echoes: EchoSource
     radar: Radar
     start_time: Floats  # two-way time of each pulse's first sample, s
@@ -100,23 +111,36 @@ class Pulses:
     chirp: Chirp | None = None
     antennas: Antennas | None = None  # if this is a channel of an array
     holed: Booleans | None = None  # the pulses that lack some samples, once that is known
+    archive: Archive | None = None
+    unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
 
     def __len__(self) -> int:
         return len(self.start_time)
 
     def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
         """With a function applied to the echoes as they are read. It must pickle."""
-        return replace(self, echoes=_Changed(self.echoes, change))
+        return replace(self, echoes=ChangedEchoes(self.echoes, change))
 
-    def excerpt(self, run_count: int = 12, run_length: int = 16) -> Iterator[tuple[slice, Samples]]:
+    def navigated(self, **changes: Any) -> "Pulses":
+        return replace(self, navigation=replace(self.navigation, **changes))
+
+    def noted(self, note: str) -> "Pulses":
+        """With one more remark on how the file was understood."""
+        return replace(self, reading=(*self.reading, note))
+
+    def excerpt(self, run_count: int, run_length: int) -> Iterator[tuple[slice, Samples]]:
         """Short runs of pulses spread over the line, for checks that need not read it all."""
         run_length = min(run_length, self.radar.pulses_per_read, len(self))
         for start in np.unique(np.linspace(0, len(self) - run_length, run_count).astype(int)):
             yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
 
+    def some_samples(self, run_count: int, run_length: int) -> Samples:
+        """An excerpt as one array."""
+        return np.concatenate([samples for _, samples in self.excerpt(run_count, run_length)])
+
 
 @dataclass(frozen=True)
-class _Changed:
+class ChangedEchoes:
     echoes: EchoSource
     change: Callable[[Samples], Samples]
 

@@ -80,10 +80,10 @@ def polar_crs(latitude: Floats, least: float = 55.0) -> str | None:
     return None if abs(middle) < least else "EPSG:3413" if middle > 0 else "EPSG:3031"
 
 
-def project(horizontal: Floats, crs: str) -> Floats:
+def project(horizontal: Floats, crs: str, source: str = "EPSG:4326") -> Floats:
     """Map coordinates of (longitude, latitude), on the last axis. They are for maps alone."""
     import pyproj
 
-    transformer = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    transformer = pyproj.Transformer.from_crs(source, crs, always_xy=True)
     mapped = np.stack(transformer.transform(horizontal[..., 0], horizontal[..., 1]), axis=-1)
     return np.where(np.isfinite(mapped), mapped, np.nan)

@@ -19,6 +19,14 @@ def present(series: Floats) -> Booleans:
     return np.asarray(np.isfinite(series).all(axis=1))
 
 
+def unbridged(series: Floats) -> Booleans:
+    """The pulses in gaps that are too long to bridge."""
+    long = np.zeros(len(series), bool)
+    for start, stop in runs(~present(series)):
+        long[start:stop] = stop - start > LONGEST_BRIDGE or stop - start > len(series) - 2
+    return long
+
+
 def find_wild(series: Floats, clock: Floats) -> Booleans:
     """Pulses whose value, in metres, jumps away from the rest and back."""
     wild = np.zeros(len(series), bool)

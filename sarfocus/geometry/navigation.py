@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Navigation
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.attitude import body_axes
@@ -33,20 +33,23 @@ class Track:
         return _is_on_ground(self.clearance)
 
 
-def clean_track(
-    navigation: Navigation,
-    lever_arm: tuple[float, float, float],
-    delay: float,
-    is_array: bool = False,
-) -> Track:
+def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: float) -> Track:
     """Repair the navigation, with one warning for each kind of repair."""
     notes: list[str] = []
-    time, clock = _clean_time(navigation.time, len(navigation.altitude), notes)
+    navigation, is_array, count = pulses.navigation, pulses.antennas is not None, len(pulses)
+    time, clock = _clean_time(navigation.time, count, notes)
 
     recorded = coordinates.foot_points(navigation.horizontal, navigation.geodetic)
-    grains = position_grain(navigation), height_grain(navigation.altitude)
+    heights, grains = navigation.altitude[:, None], list[Grain | None]([None, None])
+    if pulses.radar.has_phase:  # power is not blurred by rounding, and needs no navigation at all
+        grains = [position_grain(navigation), height_grain(navigation.altitude)]
+    else:
+        heights = np.zeros((count, 1)) if fixes.unbridged(heights).all() else heights
+        if len(np.unique(recorded[fixes.present(recorded)], axis=0)) < 2:
+            notes.append("the echogram has no positions, so distance counts its traces")
+            recorded = np.outer(np.arange(count), [0.0, 1.0, 0.0]) + np.array([6.4e6, 0, 0])
     foot, no_position = _repair("position", recorded, clock, notes, grains[0])
-    heights, no_height = _repair("altitude", navigation.altitude[:, None], clock, notes, grains[1])
+    heights, no_height = _repair("altitude", heights, clock, notes, grains[1])
     foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
     usable = ~(no_position | no_height)
 
@@ -105,9 +108,7 @@ def clean_track(
 
 def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) -> Booleans:
     """Warn of the values that were `missing`, and return the pulses in gaps too long to bridge."""
-    long = np.zeros(len(series), bool)
-    for start, stop in runs(~fixes.present(series)):
-        long[start:stop] = stop - start > fixes.LONGEST_BRIDGE
+    long = fixes.unbridged(series)
     if bridged := np.count_nonzero(missing & ~long):
         notes.append(f"{name} is missing for {count_of(bridged, 'pulse')}; bridged")
     if gaps := runs(long):

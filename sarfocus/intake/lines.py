@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.bed.guide import Guide
-from sarfocus.calibration.inspection import Inspection, inspect
+from sarfocus.calibration.inspection import Inspection
 from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.coherent_noise import Motion
@@ -17,8 +17,7 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel
-from sarfocus.geometry.navigation import clean_track
-from sarfocus.geometry.placement import central_channel, place
+from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES
@@ -104,19 +103,11 @@ def place_line(
         names = ", ".join(name_of(channels[number]) for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
-    navigation = channels[0].navigation
-    track = clean_track(navigation, settings.lever_arm, settings.navigation_delay, is_array)
-    placements = [place(track, pulses.antennas, navigation.geodetic) for pulses in channels]
-    central = central_channel([pulses.antennas for pulses in channels])
-    pulses, own = channels[central], placements[central].track
-
-    seen = None
-    if quickly and track.clearance is not None:
-        settings = settings.updated({"surface_source": "clearance"})
-    else:
-        seen = inspect(pulses, own, workers)
-    sighting, echo = (seen.sighting, seen.echo) if seen else (None, None)
-    surface = find_surface(own, pulses.radar, sighting, echo, settings)
+    channels, placements, central, track, seen, heights = place_records(
+        channels, settings, workers, quickly
+    )
+    pulses, echo = channels[central], seen.echo if seen else None
+    surface = find_surface(placements[central].track, pulses.radar, heights, echo, settings)
     line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)
     if settings.surface_dem:
         from sarfocus.readers.dem import with_cross_slope  # rasterio is slow to import

@@ -7,35 +7,60 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError, count_of
+from sarfocus.geometry.coordinates import project
 from sarfocus.numerics import Samples, smooth_step
 from sarfocus.readers.units.missing import without_zeros
 
 _LONGEST_DELAY = 0.02  # s; beyond any satellite's
 _LATEST_TIME = 1e10  # s since 1970: the year 2286
-_NO_PHASE = "so it has no phase to focus; use coherent samples, or `sarfocus pick` on an echogram"
 
 
-def check_pulses(pulses: Pulses) -> Pulses:
-    """Refuse what cannot be right. A few impossible fixes become gaps instead."""
+def tell_power(pulses: Pulses) -> Pulses:
+    """Marked as having no phase, if its samples are real and are not RF."""
     if len(pulses) < 2:
-        raise SarfocusError(
-            f"holds {count_of(len(pulses), 'pulse')}; focusing needs a line of them"
-        )
-    _check_radar(pulses)
-    samples = np.concatenate([chunk for _, chunk in pulses.excerpt(6, 4)])
-    recorded = np.isfinite(samples)
+        raise SarfocusError(f"holds {count_of(len(pulses), 'pulse')}; give a line of them")
+    _check_times(pulses)
+    radar = pulses.radar
+    if not radar.has_phase or np.isnan(radar.carrier_frequency + radar.bandwidth):
+        return pulses
+    _check_band(radar)
+    samples = pulses.some_samples(6, 4)
     live = ~clear_blanks(samples)
-    if live.any():
-        _check_coherent(pulses.radar, samples[live])
-        pulses = _centred(pulses, samples[recorded & live[:, None]])
+    if not live.any() or _has_phase(radar, samples[live]):
+        return pulses
+    return dataclasses.replace(pulses, radar=dataclasses.replace(radar, has_phase=False))
+
+
+def check_focusable(pulses: Pulses) -> None:
+    radar = pulses.radar
+    if not radar.has_phase:
+        what = "like an amplitude" if radar.is_complex else "like power or dB"
+        what = f"its echo is real and looks {what}"
+        if pulses.archive:
+            what = f"is a power-only echogram ({pulses.archive.title})"
+        raise SarfocusError(f"{what}, so it has no phase to focus; `sarfocus pick` finds its bed")
+    for name in ("carrier_frequency", "bandwidth"):
+        if np.isnan(getattr(radar, name)):
+            raise SarfocusError(
+                f"has no attribute {name!r}; set reader.{name}, in Hz, in a --config file"
+            )
+
+
+def check_pulses(pulses: Pulses, crs: str | None) -> Pulses:
+    """Refuse what cannot be right. A few impossible fixes become gaps instead."""
+    if pulses.radar.is_complex:
+        samples = pulses.some_samples(6, 4)
+        recorded = np.isfinite(samples)
+        if (live := ~clear_blanks(samples)).any():
+            pulses = _centred(pulses, samples[recorded & live[:, None]])
+    if crs and not pulses.navigation.geodetic:
+        pulses = _unprojected(pulses, crs)
     navigation = _check_navigation(without_zeros(pulses.navigation))
     return dataclasses.replace(pulses, navigation=navigation)
 
 
 def _centred(pulses: Pulses, samples: Samples) -> Pulses:
     """Complex samples must swing about zero. Offset-binary ones swing about half their range."""
-    if not pulses.radar.is_complex:
-        return pulses
     parts = np.sort([samples.real, samples.imag]).astype(float)
     quiet = parts[:, len(samples) // 4 : len(samples) - len(samples) // 4]
     middle, width = quiet.mean(axis=1), np.ptp(quiet, axis=1)
@@ -43,18 +68,19 @@ def _centred(pulses: Pulses, samples: Samples) -> Pulses:
         return pulses
     offset = np.complex64(complex(*middle))
     note = f"an offset of {middle[0]:.6g} and {middle[1]:.6g} is taken from the two parts"
-    centred = pulses.changed(functools.partial(np.add, -offset))
-    return dataclasses.replace(centred, reading=(*pulses.reading, note))
+    return pulses.changed(functools.partial(np.add, -offset)).noted(note)
 
 
-def _check_radar(pulses: Pulses) -> None:
-    radar = pulses.radar
-    latest = np.abs(pulses.start_time).max() + radar.duration
+def _check_times(pulses: Pulses) -> None:
+    latest = np.abs(pulses.start_time).max() + pulses.radar.duration
     if not latest < _LONGEST_DELAY:
         raise SarfocusError(
             f"twtt reaches {latest:.4g} s, which is too long for a radar; if it is in microseconds "
             "or nanoseconds, give it a units attribute or set reader.units"
         )
+
+
+def _check_band(radar: Radar) -> None:
     for name, value in [
         ("carrier_frequency", radar.carrier_frequency),
         ("bandwidth", radar.bandwidth),
@@ -78,11 +104,9 @@ def _check_radar(pulses: Pulses) -> None:
         )
 
 
-def _check_coherent(radar: Radar, samples: Samples) -> None:
-    if radar.is_complex:
-        if not samples.imag.any() and samples.real.min() >= 0:
-            raise SarfocusError(f"echo is all real and positive, like an amplitude, {_NO_PHASE}")
-        return
+def _has_phase(radar: Radar, samples: Samples) -> bool:
+    if radar.is_complex:  # an amplitude may have been stored as complex
+        return bool(samples.imag.any() or samples.real.min() < 0)
 
     samples = samples.astype(float)
     power = (np.abs(np.fft.rfft(samples - samples.mean(axis=1, keepdims=True))) ** 2).sum(axis=0)
@@ -100,12 +124,13 @@ def _check_coherent(radar: Radar, samples: Samples) -> None:
     if suspect and (
         folds or not _peaks_at_the_carrier(samples, frequency, centre, radar.bandwidth)
     ):
-        raise SarfocusError(f"echo is real and looks like power or dB, not RF, {_NO_PHASE}")
+        return False
     if folds:
         raise SarfocusError(
             f"echo is real, but samples at {rate / 1e6:.4g} MHz cannot hold its band as RF; power "
             "or dB has no phase to focus, and baseband needs reader.echo_imag"
         )
+    return True
 
 
 def _peaks_at_the_carrier(
@@ -120,6 +145,22 @@ def _peaks_at_the_carrier(
     within = power[np.abs(frequency - centre) <= bandwidth / 4]
     below = power[(0.1 * centre < frequency) & (frequency < 0.45 * centre)]
     return len(within) > 0 and len(below) > 0 and bool(np.median(within) > 2 * np.median(below))
+
+
+def _unprojected(pulses: Pulses, crs: str) -> Pulses:
+    """With longitude and latitude for x and y, whose scale error would blur the image."""
+    # No fix at all is often written as the origin, which here is a pole.
+    mapped = pulses.navigation.horizontal
+    try:
+        degrees = project(
+            np.where(mapped.any(axis=1, keepdims=True), mapped, np.nan), "EPSG:4326", crs
+        )
+    except RuntimeError:
+        raise SarfocusError(
+            f"reader.crs is {crs!r}, which is not known; give one such as EPSG:3031"
+        ) from None
+    pulses = pulses.navigated(horizontal=degrees, geodetic=True)
+    return pulses.noted(f"x and y are converted from {crs}")
 
 
 def _check_navigation(navigation: Navigation) -> Navigation:

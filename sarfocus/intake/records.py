@@ -1,4 +1,4 @@
-"""Open pulses in whichever layout they come."""
+"""Open records in whichever layout they come, and make their samples ready to use."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -11,24 +11,16 @@ import numpy as np
 
 from sarfocus.cleaning.compression import compress
 from sarfocus.cleaning.corrections import corrected
-from sarfocus.datatypes.pulses import Chirp, EchoSource, Pulses, reverse_samples
+from sarfocus.datatypes.pulses import EchoSource, Pulses, reverse_samples
 from sarfocus.errors import SarfocusError
-from sarfocus.files.paths import check_is_file, naming
+from sarfocus.files.paths import naming
 from sarfocus.files.scratch import scratch_dataset
 from sarfocus.intake.antenna_offsets import choose_channels, errors_by_channel, place_antennas
-from sarfocus.intake.plausibility import check_pulses
-from sarfocus.intake.projection import unprojected
+from sarfocus.intake.plausibility import check_focusable, check_pulses, tell_power
+from sarfocus.intake.power import as_amplitudes
 from sarfocus.numerics import Samples
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.readers.layouts.complex_frame import read_complex_frame
-from sarfocus.readers.layouts.frames import open_frame
-from sarfocus.readers.layouts.pasin2 import is_pasin2, pasin2_antennas, read_pasin2
-from sarfocus.readers.layouts.pulses_file import read_pulses
-from sarfocus.readers.layouts.segy import is_segy, read_segy
-from sarfocus.readers.product_file import is_product
-from sarfocus.readers.storage.attributes import attribute
-from sarfocus.readers.storage.hdf5 import open_hdf5
-from sarfocus.readers.storage.stored_echoes import Storage
+from sarfocus.readers.layouts.any_file import read_file
 from sarfocus.settings import Settings
 
 Inputs = Path | Sequence[Path]
@@ -41,93 +33,58 @@ def paths_of(source: Inputs) -> tuple[Path, ...]:
 
 @contextlib.contextmanager
 def open_channels(
-    source: Inputs, settings: Settings, quickly: bool = False
+    source: Inputs, settings: Settings, quickly: bool = False, as_power: bool = False
 ) -> Iterator[list[Pulses]]:
     """Checked, compressed and corrected pulses, whose echoes can be read until the block ends.
 
     Unless `quickly`, echoes that are costly to read are unpacked once, to scratch space.
+    `as_power` gives an echogram's amplitudes instead, and nothing if the file is not one.
     """
     paths = paths_of(source)
     with contextlib.ExitStack() as cleanup:
-        files = []
+        listed, scratch = list[tuple[Path, Pulses]](), None if quickly else cleanup
         for path in paths:
-            check_is_file(path)
-            with naming(path):
-                try:
-                    files.append((path, *_read(path, settings, cleanup, len(paths) > 1)))
-                except (OSError, KeyError, RuntimeError) as error:
-                    raise SarfocusError(
-                        f"is truncated or damaged ({error}); copy it again"
-                    ) from error
-        listed = [
-            (path, storage, pulses) for path, channels, storage in files for pulses in channels
-        ]
+            with naming(path), _blaming_damage():
+                for pulses in read_file(path, settings, cleanup, len(paths) > 1):
+                    if pulses.unpack and not quickly and (pulses.archive or not as_power):
+                        pulses.unpack()
+                    listed.append((path, tell_power(pulses)))
+        if as_power and listed[0][1].radar.has_phase and not listed[0][1].archive:
+            yield []
+            return
         with naming(paths[0]):
-            placed = place_antennas([(path, pulses) for path, _, pulses in listed], settings)
+            placed = place_antennas(listed, settings)
             errors, chosen = errors_by_channel(placed, settings), choose_channels(placed, settings)
         channels = []
         for number in chosen:
-            path, storage, _ = listed[number]
-            with naming(path):
-                if storage and not quickly:
-                    storage.unpack()
-                pulses = _prepared(placed[number], settings, None if quickly else cleanup)
+            with naming(listed[number][0]):
+                pulses = _prepared(placed[number], settings, as_power, scratch)
                 channels.append(corrected(pulses, errors[number]))
         yield channels
 
 
-def _prepared(pulses: Pulses, settings: Settings, cleanup: contextlib.ExitStack | None) -> Pulses:
+@contextlib.contextmanager
+def _blaming_damage() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, RuntimeError) as error:
+        raise SarfocusError(f"is truncated or damaged ({error}); copy it again") from error
+
+
+def _prepared(
+    pulses: Pulses, settings: Settings, as_power: bool, cleanup: contextlib.ExitStack | None
+) -> Pulses:
+    if as_power:
+        pulses = as_amplitudes(pulses, settings.reader.bandwidth is not None or not pulses.archive)
+    else:
+        check_focusable(pulses)
     if settings.reverse_samples:
-        pulses = _noted(reverse_samples(pulses), "samples reversed")
-    pulses = check_pulses(unprojected(pulses, settings.reader.crs))
+        pulses = reverse_samples(pulses).noted("samples reversed")
+    pulses = check_pulses(pulses, settings.reader.crs)
     if pulses.chirp:
         pulses = compress(pulses, settings.range_window)
         pulses = pulses if cleanup is None else _remembered(pulses, settings.threads, cleanup)
     return replace(pulses, start_time=pulses.start_time - settings.system_delay)
-
-
-def _read(
-    path: Path, settings: Settings, cleanup: contextlib.ExitStack, among_others: bool
-) -> tuple[list[Pulses], Storage | None]:
-    reader, resolved = settings.reader, path.resolve()
-    if is_segy(path):
-        duration = reader.chirp_duration
-        chirp = Chirp(duration) if isinstance(duration, float) and duration else None
-        return [replace(read_segy(resolved, reader, cleanup), chirp=chirp)], None
-    storage: Storage | None
-    with open_frame(path, reader.echo) as frame:
-        if frame is not None and not frame.is_complex:
-            raise SarfocusError(
-                f"is a power-only echogram ({frame.kind}), so it has no phase to focus; "
-                "`sarfocus pick` finds its bed"
-            )
-        if frame is not None:
-            pulses, storage = read_complex_frame(resolved, frame, reader, cleanup)
-            return [_conjugated(pulses, settings)], storage
-    with open_hdf5(path) as file:
-        if is_product(file):
-            raise SarfocusError("is a focused product; give the pulses that it was made from")
-        if reader.echo is None and is_pasin2(file):
-            pulses, storage = read_pasin2(resolved, file, settings, cleanup)
-            wanted = among_others or settings.antennas
-            channels = [replace(pulses, antennas=pasin2_antennas(file) if wanted else None)]
-        else:
-            channels, storage = read_pulses(resolved, file, settings, cleanup)
-            channels = [_conjugated(pulses, settings) for pulses in channels]
-        labels = " ".join(str(attribute(file, name)) for name in ("source", "title")).lower()
-    return [replace(pulses, simulated="simulated" in labels) for pulses in channels], storage
-
-
-def _conjugated(pulses: Pulses, settings: Settings) -> Pulses:
-    if not (settings.conjugate and pulses.radar.is_complex):
-        return pulses
-    if pulses.chirp and pulses.chirp.replica is not None:
-        pulses = replace(pulses, chirp=replace(pulses.chirp, replica=pulses.chirp.replica.conj()))
-    return _noted(pulses.changed(np.conjugate), "conjugated")
-
-
-def _noted(pulses: Pulses, note: str) -> Pulses:
-    return replace(pulses, reading=(*pulses.reading, note))
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,12 @@ import h5py
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
-from sarfocus.files.paths import check_is_file
+from sarfocus.errors import SarfocusError, check_version
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.numerics import Floats
 from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.encoding import Encoding
-from sarfocus.readers.storage.hdf5 import find_dataset, open_hdf5
+from sarfocus.readers.storage.hdf5 import find_dataset, holds, open_hdf5
 from sarfocus.readers.units import conversion
 from sarfocus.settings import Settings
 
@@ -70,10 +69,6 @@ class _Variable:
         )
 
 
-def is_product(file: h5py.File) -> bool:
-    return all(name in file for name in ("power_db", "distance", "depth"))
-
-
 @contextlib.contextmanager
 def open_product(path: Path) -> Iterator[Product]:
     with open_hdf5(path) as file:
@@ -85,11 +80,7 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
     plain = {key: plain_attribute(value) for key, value in attributes.items()}
     if "power_db" not in variables or "format_version" not in plain:
         raise SarfocusError(f"{name} is not a sarfocus product; make one with `sarfocus focus`")
-    if plain["format_version"] != FORMAT_VERSION:
-        raise SarfocusError(
-            f"{name} has format version {plain['format_version']} and this release reads "
-            f"{FORMAT_VERSION}; upgrade sarfocus"
-        )
+    check_version(plain["format_version"], FORMAT_VERSION, name)
     for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
         if key not in plain:
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
@@ -100,8 +91,4 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
 
 
 def holds_product(path: Path) -> bool:
-    check_is_file(path)
-    if not h5py.is_hdf5(path):
-        return False
-    with open_hdf5(path) as file:
-        return is_product(file)
+    return holds(path, "power_db", "distance", "depth")

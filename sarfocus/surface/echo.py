@@ -73,6 +73,8 @@ def follow_surface(
     peak_range, value = map(np.concatenate, zip(*measured, strict=True))
     if not np.isfinite(peak_range).any():
         return None
+    if not radar.has_phase:
+        return SurfaceEcho(peak_range, value, np.full(len(value), np.nan), (), in_place)
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
     value = _limited(value * track.usable, width)

@@ -26,6 +26,9 @@ class Profiles:
     @classmethod
     def of(cls, radar: Radar, samples: Samples, start_time: Floats) -> "Profiles":
         clear_blanks(samples)
+        if not radar.has_phase:
+            step = radar.sample_interval * SPEED_OF_LIGHT / 2
+            return cls(samples, samples, start_time * SPEED_OF_LIGHT / 2, step, 0.0)
         baseband = Baseband.of(radar)
         factor = int(np.ceil(_SAMPLES_PER_CELL * radar.bandwidth / baseband.rate - 0.35))
         # The taper keeps a strong echo's sidelobes from passing for echoes, whatever the radar's.

@@ -32,16 +32,16 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "carrier_frequency_mhz": radar.carrier_frequency / 1e6,
         "bandwidth_mhz": radar.bandwidth / 1e6,
         "sample_rate_mhz": 1e-6 / radar.sample_interval,
-        "twtt_us": _span(np.append(pulses.start_time, pulses.start_time + radar.duration) * 1e6),
+        "twtt_us": span_of(np.append(pulses.start_time, pulses.start_time + radar.duration) * 1e6),
         "depth_m": record_depths(line, optics),
         "length_m": line.length,
         "pulse_spacing_m": line.spacing,
         "widest_aperture_deg": widest_aperture(line, optics.antenna_index),
-        **{name: _span(values) for name, values in zip(names, course.T, strict=True)},
+        **{name: span_of(values) for name, values in zip(names, course.T, strict=True)},
         "start": _date(line.time),
         "speed_m_per_s": line.speed,
-        "clearance_m": (0.0, 0.0) if line.on_ground else _span(line.clearance),
-        "surface_elevation_m": _span(line.altitude - line.clearance),
+        "clearance_m": (0.0, 0.0) if line.on_ground else span_of(line.clearance),
+        "surface_elevation_m": span_of(line.altitude - line.clearance),
         "surface_source": line.surface_source,
         "surface_smoothing_m": line.smoothing,
         "firn_layers": len(opened.stack.layers),
@@ -67,15 +67,15 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "channels": attributes.get("channels"),
         "columns": len(product.distance),
         "rows": len(product.depth),
-        "distance_m": _span(product.distance),
-        "depth_m": _span(product.depth),
+        "distance_m": span_of(product.distance),
+        "depth_m": span_of(product.depth),
         "start": _date(product.column("time")),
         "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
         "attenuation_db_per_km": _attenuation(product),
         "bed_guide_rows": attributes.get("bed_guide", "").count("\n") - 1
         if "bed_guide" in attributes
         else None,
-        "bed_depth_m": _span(bed),
+        "bed_depth_m": span_of(bed),
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
         "surface_source": attributes.get("surface_source"),
         "cleaning": product.notes("cleaning"),
@@ -128,7 +128,7 @@ def _describe(antennas: Antennas | None) -> str:
     return f"{antennas.name} at {receiver}" + (f", hearing {transmitter}" if transmitter else "")
 
 
-def _span(values: Floats) -> tuple[float, float] | None:
+def span_of(values: Floats) -> tuple[float, float] | None:
     known = values[np.isfinite(values)]
     return (float(known.min()), float(known.max())) if len(known) else None
 

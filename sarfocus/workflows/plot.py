@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import warn
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.unfocused import unfocused_image
 from sarfocus.intake.images import open_image
 from sarfocus.intake.lines import open_line
+from sarfocus.readers.product_file import holds_product, open_product
 from sarfocus.settings import Settings
 
 
@@ -16,11 +17,16 @@ from sarfocus.settings import Settings
 def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Product]]:
     """Products and echograms, with any pulses file shown unfocused on the first product's grid."""
     with contextlib.ExitStack() as cleanup:
-        found = {path: cleanup.enter_context(open_image(path, settings)) for path in paths}
-        images = {path: image for path, image in found.items() if image is not None}
-        settings = next((image.settings for image in images.values() if image.is_focused), settings)
+        products = [path for path in paths if holds_product(path)]
+        images = {path: cleanup.enter_context(open_product(path)) for path in products}
+        focused = next((image.settings for image in images.values() if image.is_focused), None)
         for path in set(paths) - set(images):
-            with open_line(path, settings) as opened:
+            # Pulses may need the product's `reader`, and are tried again with it below.
+            with contextlib.suppress(*[SarfocusError] * bool(focused)):
+                if echogram := cleanup.enter_context(open_image(path, settings)):
+                    images[path] = echogram
+        for path in set(paths) - set(images):
+            with open_line(path, focused or settings) as opened:
                 warn(*opened.warnings)
                 images[path] = unfocused_image(opened.focuser)
         yield [images[path] for path in paths]

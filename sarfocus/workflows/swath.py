@@ -19,6 +19,7 @@ from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.focus import column_variables, write_product
+from sarfocus.workflows.info import span_of
 from sarfocus.workflows.provenance import other_inputs, product_attributes
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
@@ -97,9 +98,6 @@ def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None) ->
 
 
 def summarise_swath(swath: "xr.Dataset") -> dict[str, Any]:
-    def span(name: str) -> tuple[float, float] | None:
-        return (float(swath[name].min()), float(swath[name].max())) if swath[name].count() else None
-
     return {
         "kind": "swath",
         "simulated": bool(swath.attrs["simulated"]),
@@ -107,10 +105,10 @@ def summarise_swath(swath: "xr.Dataset") -> dict[str, Any]:
             name: swath.attrs.get(name)
             for name in ("sarfocus_version", "input_file", "channels", "surface_source")
         },
-        "distance_m": span("distance"),
-        "angle_deg": span("angle"),
-        "cross_track_m": span("cross_track"),
+        "distance_m": span_of(swath["distance"].values),
+        "angle_deg": span_of(swath["angle"].values),
+        "cross_track_m": span_of(swath["cross_track"].values),
         "bed_picked_percent": float(100 * np.isfinite(swath["bed_depth"].values).mean()),
-        "bed_elevation_m": span("bed_elevation"),
+        "bed_elevation_m": span_of(swath["bed_elevation"].values),
         "warnings": [note for note in swath.attrs["warnings"].splitlines() if note != "none"],
     }

@@ -1,8 +1,8 @@
-"""An HDF5 file seen through the `reader` settings, which say where each quantity is."""
+"""A file seen through the `reader` settings or a layout, which say where each quantity is."""
 
 import difflib
 from collections.abc import Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import h5py
 import numpy as np
@@ -26,6 +26,7 @@ _OPTIONAL = ("clearance", "time", "roll", "pitch", "heading")
 class MappedFile:
     file: h5py.File
     reader: Reader
+    names: dict[str, str] | None = None  # a layout's; without one, a quantity has its own name
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -39,15 +40,16 @@ class MappedFile:
         return None if found is None else found[1]
 
     def locate(self, quantity: str, needed: bool) -> tuple[str, h5py.Dataset] | None:
-        mapped = getattr(self.reader, quantity)
-        found = locate_dataset(self.file, mapped or quantity)
+        mapped = getattr(self.reader, quantity, None)
+        name = mapped or self._usual(quantity)[0]
+        found = locate_dataset(self.file, name)
         if found is None and (needed or mapped):
             names: list[str] = []
             self.file.visit(lambda name: names.append(name) if len(names) < 1000 else True)
-            nearest = difflib.get_close_matches(mapped or quantity, names, n=1)
+            nearest = difflib.get_close_matches(name, names, n=1)
             hint = f" (the nearest is {nearest[0]!r})" if nearest else ""
             raise SarfocusError(
-                f"has no dataset {mapped or quantity!r}{hint}; add it, or name the right one as "
+                f"has no dataset {name!r}{hint}; add it, or name the right one as "
                 f"reader.{quantity} in a --config file"
             )
         return found
@@ -63,34 +65,32 @@ class MappedFile:
                 len(parts) == 2 or not (dtype.kind == "c" or part_names(dtype))
             ):
                 raise SarfocusError(f"{name} has type {dtype}; store real or complex numbers")
-            unit = str(attribute(part, "units") or "")
-            if unit.lower().startswith(("db", "decibel", "power", "watt")):
-                raise SarfocusError(
-                    f"{name} is in {unit}, so it has no phase to focus; use the coherent "
-                    "range-compressed samples"
-                )
         return parts
 
     def vector(self, quantity: str, needed: bool) -> Floats | None:
-        mapped = getattr(self.reader, quantity)
+        mapped = getattr(self.reader, quantity, None)
         if isinstance(mapped, float):
             return self._convert(quantity, np.array([mapped]), None)
         dataset = self.dataset(quantity, needed)
         if dataset is None:
             return None
         unit = attribute(dataset, "units") or attribute(dataset, "unit")
+        unit = unit or (None if mapped else self._usual(quantity)[1])
         values = read_vector(dataset)
         values = values if quantity == "twtt" else mask_fills(values)
         calendar = None if quantity in self.reader.units else attribute(dataset, "calendar")
         return self._convert(quantity, values, unit, calendar) if len(values) or needed else None
 
-    def constant(self, quantity: str) -> float:
-        if (value := self.optional_constant(quantity)) is None:
-            raise SarfocusError(
-                f"has no attribute {quantity!r}; add it, or give reader.{quantity} in a "
-                "--config file"
-            )
-        return value
+    def required(self, quantity: str) -> Floats:
+        values = self.vector(quantity, needed=True)
+        assert values is not None
+        return values
+
+    def band(self, otherwise: tuple[float, float] | None = None) -> tuple[float, float]:
+        """The carrier frequency and the bandwidth; NaN for one that nothing gives."""
+        carrier, width = (self.optional_constant(n) for n in ("carrier_frequency", "bandwidth"))
+        usual = otherwise or (np.nan, np.nan)
+        return usual[0] if carrier is None else carrier, usual[1] if width is None else width
 
     def optional_constant(self, quantity: str) -> float | None:
         mapped = getattr(self.reader, quantity)
@@ -103,29 +103,38 @@ class MappedFile:
                 raise SarfocusError(
                     f"{quantity} is {value!r}; give a number in Hz, or in s"
                 ) from None
-        values = self.vector(quantity, needed=False)
+        values = replace(self, names=None).vector(quantity, needed=False)
         return float(values[0]) if values is not None and len(values) == 1 else None
 
-    def navigation(self) -> Navigation:
+    def series(self, quantity: str, count: int, needed: bool = False) -> Floats | None:
+        """A value for each pulse. An archive's series that is all missing is absent."""
+        values = self.vector(quantity, needed)
+        if values is None or (self.names is not None and np.isnan(values).all()):
+            return None
+        if len(values) not in (1, count):
+            raise SarfocusError(
+                f"{self._usual(quantity)[0] or quantity} has {len(values):,} values for {count:,} "
+                "pulses; give one for each"
+            )
+        return np.broadcast_to(values, count)
+
+    def navigation(self, count: int | None = None) -> Navigation:
+        """Unless the `count` of pulses is known, the positions give it, and must be there."""
         reader = self.reader
         local = reader.x is not None or (
             reader.latitude is None
             and self.dataset("latitude", needed=False) is None
             and self.dataset("x", needed=False) is not None
         )
-        required = ("x", "y", "altitude") if local else ("longitude", "latitude", "altitude")
-        found = {name: self.vector(name, needed=name in required) for name in required + _OPTIONAL}
-        series = {name: values for name, values in found.items() if values is not None}
-        count = max(len(series[name]) for name in required[:2])
-        for name, values in series.items():
-            if len(values) not in (1, count):
-                raise SarfocusError(
-                    f"{name} has {len(values):,} values but the positions have {count:,}; give "
-                    "one for each pulse"
-                )
-            series[name] = np.broadcast_to(values, count)
-        horizontal = np.column_stack([series.pop(name) for name in required[:2]])
-        return Navigation(horizontal, not local, series["altitude"], *map(series.get, _OPTIONAL))
+        names = ("x", "y", "altitude") if local else ("longitude", "latitude", "altitude")
+        needed = count is None
+        count = count or max(len(self.required(name)) for name in names[:2])
+        first, second, altitude = (
+            np.full(count, np.nan) if values is None else values
+            for values in (self.series(name, count, needed) for name in names)
+        )
+        optional = (self.series(name, count) for name in _OPTIONAL)
+        return Navigation(np.column_stack([first, second]), not local, altitude, *optional)
 
     def antennas(self) -> list[Antennas]:
         """One for each channel; none if the file is not an array's."""
@@ -168,6 +177,12 @@ class MappedFile:
             map(tuple, self._convert(quantity, values, attribute(dataset, "units")).tolist())
         )
 
+    def _usual(self, quantity: str) -> tuple[str, str]:
+        """Its name in the layout, and its unit there. Either may be empty."""
+        entry = quantity if self.names is None else self.names.get(quantity, "")
+        name, _, unit = entry.partition(" ")
+        return name, unit
+
     def _attribute(self, path: str) -> object:
         holder, _, name = path.rpartition("/")
         node = self.file.get(holder or "/")
@@ -178,9 +193,25 @@ class MappedFile:
     ) -> Floats:
         unit = self.reader.units.get(quantity, str(stored_unit or ""))
         converted = conversion.convert(quantity, values, unit, calendar)
-        if not np.array_equal(converted, values, equal_nan=True):
-            self.notes.append(f"{quantity} is converted from {unit}")
+        note = f"{quantity} is converted from {unit}"
+        if note not in self.notes and not np.array_equal(converted, values, equal_nan=True):
+            self.notes.append(note)
         return converted
+
+
+def time_axis(twtt: Floats | None, reader: Reader) -> tuple[float, float]:
+    """The earliest sample's time, and the step between stored samples, which may be negative."""
+    start, interval = 0.0, 1.0
+    if twtt is not None:
+        start, interval = float(twtt.min()), float(twtt[-1] - twtt[0]) / (len(twtt) - 1)
+        misfit = np.abs(twtt - np.linspace(twtt[0], twtt[-1], len(twtt)))
+        if not misfit.max() < 0.05 * abs(interval):
+            raise SarfocusError(
+                f"twtt is not evenly spaced at sample {np.argmax(misfit)}; resample the echoes"
+            )
+    if reader.sample_rate is not None:
+        interval = float(np.copysign(1 / reader.sample_rate, interval))
+    return start if reader.start_time is None else reader.start_time, interval
 
 
 def _texts(stored: Samples) -> list[str]:

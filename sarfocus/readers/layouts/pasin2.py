@@ -75,7 +75,7 @@ def pasin2_antennas(file: h5py.File) -> Antennas | None:
 
 def read_pasin2(
     path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
-) -> tuple[Pulses, Storage]:
+) -> Pulses:
     def dataset(name: str) -> h5py.Dataset:
         if (found := find_dataset(file, name)) is None:
             raise SarfocusError(f"looks like a PASIN2 file but has no {name}; download it again")
@@ -116,7 +116,7 @@ def read_pasin2(
     navigation = without_zeros(dataclasses.replace(navigation, clearance_of="aircraft"))
 
     axes = ("sample", "pulse") if transposed else ("pulse", "sample")
-    storage = cleanup.enter_context(contextlib.closing(Storage(path, _PARTS, axes)))
+    storage = Storage.of(path, {name: dataset(name) for name in _PARTS}, axes, cleanup)
     # The archive's fill values are also valid samples. A scale of −1 conjugates.
     real, imag = (dataclasses.replace(Encoding.of(dataset(n)), fills=()) for n in _PARTS)
     if settings.conjugate:
@@ -146,7 +146,15 @@ def read_pasin2(
     if unused := max(declared, len(counter)) - len(profiles):
         reading.append(f"{count_of(unused, 'unused profile')} skipped")
     start_time = surface_delay + first_delay
-    return Pulses(echoes, radar, start_time, navigation, tuple(reading), tuple(warnings)), storage
+    return Pulses(
+        echoes,
+        radar,
+        start_time,
+        navigation,
+        tuple(reading),
+        tuple(warnings),
+        unpack=storage.unpack,
+    )
 
 
 def _grid_clearance(navigation: Navigation) -> Floats:

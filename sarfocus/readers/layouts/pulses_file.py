@@ -8,9 +8,9 @@ import numpy as np
 
 from sarfocus.datatypes.antennas import PASIN2
 from sarfocus.datatypes.pulses import Chirp, Pulses, Radar
-from sarfocus.errors import SarfocusError, count_of
+from sarfocus.errors import SarfocusError, check_version, count_of
 from sarfocus.numerics import Floats, Samples
-from sarfocus.readers.layouts.mapping import MappedFile
+from sarfocus.readers.layouts.mapping import MappedFile, time_axis
 from sarfocus.readers.storage.attributes import attribute
 from sarfocus.readers.storage.hdf5 import MOST_SAMPLES
 from sarfocus.readers.storage.stored_echoes import (
@@ -30,14 +30,10 @@ _PULSE_AXES = ("pulse", "pulses", "trace", "traces", "slow_time", "profile")
 
 def read_pulses(
     path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
-) -> tuple[list[Pulses], Storage]:
+) -> list[Pulses]:
     reader = settings.reader
-    version = attribute(file, "format_version")
-    if reader.echo is None and version is not None and str(version) not in ("1", "1.0"):
-        raise SarfocusError(
-            f"has format version {version} and this release reads {FORMAT_VERSION}; "
-            "upgrade sarfocus"
-        )
+    if reader.echo is None:
+        check_version(attribute(file, "format_version") or 1, FORMAT_VERSION, "it")
     source = MappedFile(file, reader)
     parts = source.echo_parts()
     (name, echo), *_ = parts.items()
@@ -54,9 +50,10 @@ def read_pulses(
 
     start, interval = time_axis(twtt, reader)
     is_complex = len(parts) == 2 or echo.dtype.kind in "cV" or "part" in axes
-    constants = source.constant("carrier_frequency"), source.constant("bandwidth")
-    radar = Radar(*constants, abs(interval), count, is_complex)
-    storage = cleanup.enter_context(contextlib.closing(Storage(path, tuple(parts), axes)))
+    unit = str(attribute(echo, "units") or "").lower()
+    has_phase = is_complex or not unit.startswith(("db", "decibel", "power", "watt"))
+    radar = Radar(*source.band(), abs(interval), count, is_complex, has_phase)
+    storage = Storage.of(path, parts, axes, cleanup)
     encodings = tuple(map(echo_encoding, parts.values()))
     chirp = _chirp(source)
     kind = "complex baseband" if is_complex else "real RF"
@@ -79,10 +76,11 @@ def read_pulses(
             navigation,
             tuple(reading),
             chirp=chirp,
+            unpack=storage.unpack,
             antennas=antennas[number] if antennas else None,
         )
         for number in range(channels)
-    ], storage
+    ]
 
 
 def _chirp(source: MappedFile) -> Chirp | None:
@@ -157,18 +155,3 @@ def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:
         f"{name} is square, so its axis order is unknown; set reader.axes to pulse-sample or "
         "sample-pulse"
     )
-
-
-def time_axis(twtt: Floats | None, reader: Reader) -> tuple[float, float]:
-    """The earliest sample's time, and the step between stored samples, which may be negative."""
-    start, interval = 0.0, 1.0
-    if twtt is not None:
-        start, interval = float(twtt.min()), float(twtt[-1] - twtt[0]) / (len(twtt) - 1)
-        misfit = np.abs(twtt - np.linspace(twtt[0], twtt[-1], len(twtt)))
-        if not misfit.max() < 0.05 * abs(interval):
-            raise SarfocusError(
-                f"twtt is not evenly spaced at sample {np.argmax(misfit)}; resample the echoes"
-            )
-    if reader.sample_rate is not None:
-        interval = float(np.copysign(1 / reader.sample_rate, interval))
-    return start if reader.start_time is None else reader.start_time, interval

@@ -10,7 +10,8 @@ from sarfocus.files.paths import check_is_file
 from sarfocus.numerics import Floats
 from sarfocus.readers.storage.attributes import attribute, match_name
 from sarfocus.readers.storage.encoding import Encoding
-from sarfocus.readers.storage.links import check_sources, follow_link
+from sarfocus.readers.storage.links import check_sources, follow_link, open_unlocked
+from sarfocus.readers.storage.older_formats import matlab_as_hdf5
 
 MOST_PULSES = 5_000_000
 MOST_SAMPLES = 262_144
@@ -24,18 +25,13 @@ def open_hdf5(path: Path) -> h5py.File:
     check_is_file(path)
     with path.open("rb") as file:
         start = file.read(16)
+    if start.startswith(b"MATLAB 5"):
+        return matlab_as_hdf5(path)
     try:
-        try:
-            return h5py.File(path, locking=False, **_CHUNK_CACHE)
-        except OSError as error:
-            if "locking flag" not in str(error) and "locking' flag" not in str(error):
-                raise
-            return h5py.File(path, **_CHUNK_CACHE)  # this process has it open with a lock
+        return open_unlocked(path, **_CHUNK_CACHE)
     except OSError as error:
         if start.startswith(b"CDF"):
             problem = "is classic netCDF; convert it to netCDF-4"
-        elif start.startswith(b"MATLAB 5"):
-            problem = "is an old MATLAB file; save it with -v7.3"
         elif "already open for write" in str(error):
             problem = "is still being written, or was never closed; wait, or run h5clear -s on it"
         elif "signature not found" in str(error) and start and not b"\x89HDF".startswith(start[:4]):
@@ -43,6 +39,14 @@ def open_hdf5(path: Path) -> h5py.File:
         else:
             problem = "is truncated or damaged; copy it again"
         raise SarfocusError(f"{path} {problem}") from error
+
+
+def holds(path: Path, *names: str) -> bool:
+    check_is_file(path)
+    if not h5py.is_hdf5(path):
+        return False
+    with open_hdf5(path) as file:
+        return all(name in file for name in names)
 
 
 def find_dataset(group: h5py.Group, path: str) -> h5py.Dataset | None:

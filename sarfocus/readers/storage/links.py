@@ -29,7 +29,7 @@ def check_sources(dataset: h5py.Dataset, name: str) -> None:
         found = _resolve(dataset, file_name, "HDF5_VDS_PREFIX" if inner else "HDF5_EXTFILE_PREFIX")
         present = found is not None
         if found and inner:
-            with contextlib.suppress(OSError), _opened(found) as other:
+            with contextlib.suppress(OSError), open_unlocked(found) as other:
                 present = False
                 present = other.get(inner) is not None
         if not present:
@@ -41,7 +41,10 @@ def linked_files(path: Path) -> list[Path]:
     """The other files that a file's data come from, and theirs in turn."""
     found, waiting = {path.resolve()}, [path]
     while waiting:
-        with contextlib.suppress(OSError, RuntimeError, KeyError), _opened(waiting.pop()) as file:
+        with (
+            contextlib.suppress(OSError, RuntimeError, KeyError),
+            open_unlocked(waiting.pop()) as file,
+        ):
             for other in set(_mentioned(file)) - found:
                 found.add(other)
                 waiting.append(other)
@@ -85,8 +88,10 @@ def _resolve(holder: h5py.HLObject, name: str, variable: str) -> Path | None:
     return next((place.resolve() for place in places if place.is_file()), None)
 
 
-def _opened(path: Path) -> h5py.File:
+def open_unlocked(path: Path, **options: int) -> h5py.File:
     try:
-        return h5py.File(path, locking=False)
-    except OSError:
-        return h5py.File(path)  # this process may have it open with a lock
+        return h5py.File(path, locking=False, **options)
+    except OSError as error:
+        if "locking flag" not in str(error) and "locking' flag" not in str(error):
+            raise
+        return h5py.File(path, **options)  # this process has it open with a lock

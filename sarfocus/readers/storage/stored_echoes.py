@@ -24,28 +24,36 @@ _NETCDF_FILL = 9e36  # what netCDF leaves in floats that were never written
 
 @dataclass
 class Storage:
-    """Some datasets of a file, which is opened on first use in each process."""
+    """Some datasets of a file, which another process opens on first use."""
 
     path: Path
     names: tuple[str, ...]  # one, or the real and imaginary parts
     axes: tuple[str, ...]  # "pulse", "sample", and perhaps "channel" or "part"
     _open: list[h5py.Dataset] = field(default_factory=list, repr=False)
-    _cleanup: contextlib.ExitStack | None = field(default=None, repr=False)
+    _cleanup: contextlib.ExitStack = field(default_factory=contextlib.ExitStack, repr=False)
 
     _opening = threading.RLock()
 
+    @classmethod
+    def of(
+        cls,
+        path: Path,
+        parts: dict[str, h5py.Dataset],
+        axes: tuple[str, ...],
+        cleanup: contextlib.ExitStack,
+    ) -> "Storage":
+        return cls(path, tuple(parts), axes, list(parts.values()), cleanup)
+
     def datasets(self) -> list[h5py.Dataset]:
         with self._opening:
-            if self._cleanup is None:
-                cleanup = contextlib.ExitStack()
-                file = cleanup.enter_context(open_hdf5(self.path))
-                self._open, self._cleanup = [find_dataset(file, n) for n in self.names], cleanup
+            if not self._open:
+                file = self._cleanup.enter_context(open_hdf5(self.path))
+                self._open = [find_dataset(file, name) for name in self.names]
             return self._open
 
     def unpack(self) -> None:
         """Copy compressed data to scratch space, so that each chunk is decompressed just once."""
         datasets = self.datasets()
-        assert self._cleanup is not None
         for number, source in enumerate(datasets):
             if not source.chunks or not filters_of(source) or source.nbytes < _SMALL:
                 continue
@@ -73,14 +81,8 @@ class Storage:
                 f"({error}); copy it again"
             ) from error
 
-    def close(self) -> None:
-        with self._opening:
-            if self._cleanup is not None:
-                self._cleanup.close()
-            self._open, self._cleanup = [], None
-
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_open": [], "_cleanup": None}
+        return self.__dict__ | {"_open": [], "_cleanup": contextlib.ExitStack()}
 
     def _slab(self, source: h5py.Dataset) -> list[int]:
         """Whole chunks, and whole records if they fit."""

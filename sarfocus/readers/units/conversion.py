@@ -5,8 +5,10 @@ import re
 
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Floats
+from sarfocus.readers.units.leap_seconds import utc_from_gps
 
 MATLAB_DAY_OF_1970 = 719_529
+GPS_SECONDS = "gps-seconds-from-1970"  # as a layout names them; a file's own words are too vague
 
 
 def _table(*entries: tuple[float, str]) -> dict[str, float]:
@@ -40,7 +42,7 @@ _ANGLE = _table(
 _FREQUENCY = _table((1, "hz hertz"), (1e3, "khz"), (1e6, "mhz megahertz"), (1e9, "ghz"))
 
 _KINDS = {
-    **dict.fromkeys(["twtt", "time", "chirp_duration"], _TIME),
+    **dict.fromkeys(["twtt", "time", "chirp_duration", "surface_pick", "bed_pick"], _TIME),
     **dict.fromkeys(
         ["x", "y", "altitude", "clearance", "receiver_offset", "transmitter_offset"], _LENGTH
     ),
@@ -72,6 +74,8 @@ def convert(quantity: str, values: Floats, unit: str | None, calendar: str | Non
         return values
     if quantity == "time" and re.search(r"datenum|january 0, year 0000", text):
         return (values - MATLAB_DAY_OF_1970) * 86_400
+    if text == GPS_SECONDS:
+        return utc_from_gps(values)
     table, sign, epoch = _KINDS[quantity], 1, 0.0
     text = text[1:-1] if text[0] + text[-1] in ("[]", "()") else text
     # The s of "degrees" is a plural, though UDUNITS makes "degreeS" south.

@@ -1,0 +1,64 @@
+"""Samples with no phase, as amplitudes, whether the file holds power or decibels."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from sarfocus.datatypes.pulses import Pulses
+from sarfocus.errors import SarfocusError
+from sarfocus.numerics import Floats, Samples, decibels, flicker
+
+_NO_POWER = 1e-29  # or less, as in the padding around a record
+
+
+def as_amplitudes(pulses: Pulses, given_bandwidth: bool) -> Pulses:
+    """NaN where there are no data. The bandwidth is judged from the speckle, unless given."""
+    radar, scale = pulses.radar, "complex samples"
+    if not radar.is_complex:
+        scale = "dB" if _is_in_decibels(pulses) else "linear power"
+    pulses = pulses.changed(functools.partial(_amplitudes, scale))
+    judged = 1 / (texture(pulses)[1] * radar.sample_interval)
+    bandwidth = radar.bandwidth if given_bandwidth and radar.bandwidth > 0 else judged
+    return replace(
+        pulses,
+        radar=replace(radar, bandwidth=bandwidth, is_complex=False, has_phase=False),
+        reading=(f"{pulses.reading[0]}, in {scale}", *pulses.reading[1:]),
+    )
+
+
+def texture(amplitudes: Pulses) -> tuple[float, float]:
+    """The speckle's rms in dB, and the samples in a range cell, which its grain shows."""
+    change = np.concatenate([np.diff(2 * decibels(run), axis=0) for run in _runs(amplitudes)])
+    change = np.where(np.isfinite(change), change, 0)
+    if not change.any():
+        return 0.0, 1.5
+    signs = np.sign(change - np.median(change, axis=1, keepdims=True))
+    lags = range(1, min(64, signs.shape[1]))
+    likeness = (np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2) for lag in lags)
+    grain = next((lag for lag, alike in zip(lags, likeness, strict=True) if alike < 0.25), 1)
+    return flicker(change[change != 0]), max(float(grain), 1.5)
+
+
+def _runs(pulses: Pulses) -> list[Floats]:
+    return [samples for _, samples in pulses.excerpt(8, 32)]
+
+
+def _is_in_decibels(pulses: Pulses) -> bool:
+    """Labels cannot be trusted. Power is never negative, and spans many decades or is skewed."""
+    values = np.concatenate(_runs(pulses))
+    known = values[np.isfinite(values) & (values != 0)]
+    if len(known) == 0:
+        raise SarfocusError("the echogram holds no data; check the file")
+    low, middle, high = np.percentile(known, [1, 50, 99.9])
+    return bool(low < 0 or (5 < high < 400 and high < 10 * middle and low > 0.02 * middle))
+
+
+def _amplitudes(scale: str, values: Samples) -> Samples:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if scale == "dB":
+            amplitude = np.exp(values * np.float32(np.log(10) / 20))
+        else:
+            amplitude = np.abs(values) if np.iscomplexobj(values) else np.sqrt(values)
+            amplitude[amplitude <= _NO_POWER**0.5] = np.nan
+    return np.where(np.isfinite(amplitude), amplitude, np.float32("nan"))
