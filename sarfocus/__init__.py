@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Every submodule is private and may ch
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sarfocus.errors import SarfocusError, SarfocusWarning
+from sarfocus.errors import SarfocusError, SarfocusWarning, explaining_numba
 from sarfocus.version import __version__
 
 if TYPE_CHECKING:
@@ -66,7 +66,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'sarfocus' has no attribute {name!r}")
-    return getattr(importlib.import_module("sarfocus." + _HOMES.get(name, "api")), name)
+    with explaining_numba():
+        return getattr(importlib.import_module("sarfocus." + _HOMES.get(name, "api")), name)
 
 
 def __dir__() -> list[str]:

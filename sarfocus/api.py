@@ -4,18 +4,19 @@ Settings are keyword arguments with the names that they have in YAML, such as `a
 `depth=(0, 3000, 4)`. They override those in `config`, which is a YAML file or an earlier product.
 """
 
+import contextlib
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, explaining_numba
 from sarfocus.files.paths import check_distinct
 from sarfocus.fitting.search import Fit
 from sarfocus.fitting.trials import Parameter
@@ -24,6 +25,7 @@ from sarfocus.plots import radargram, sharpness, style, views
 from sarfocus.plots import range_doppler as doppler_plots
 from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import view_product
+from sarfocus.readers.storage.datasets import as_file
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.workflows.calibrate import Calibration, calibrate_file
@@ -36,14 +38,14 @@ from sarfocus.workflows.swath import swath_file
 from sarfocus.writers.bed_csv import write_bed_csv
 
 FilePath = str | os.PathLike[str]
-FilePaths = FilePath | Sequence[FilePath]  # several are the channels of one line
+Source = FilePath | Sequence[FilePath] | xr.Dataset  # several files are the channels of one line
 Limits = tuple[float, float] | None
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes
 
 
 def focus(
-    source: FilePaths,
+    source: Source,
     output: FilePath | None = None,
     *,
     config: FilePath | None = None,
@@ -55,12 +57,12 @@ def focus(
     Without it, the product is returned in memory, up to 4 GiB.
     """
     chosen = _settings(config, settings)
-    if output is not None:
-        focus_file(_paths(source), Path(output), chosen, _silent)
-        return xr.open_dataset(output, engine="h5netcdf")
-    with tempfile.TemporaryDirectory() as folder:
+    with _opened(source) as paths, tempfile.TemporaryDirectory() as folder:
+        if output is not None:
+            focus_file(paths, Path(output), chosen, _silent)
+            return xr.open_dataset(output, engine="h5netcdf")
         path = Path(folder) / "product.nc"
-        focus_file(_paths(source), path, chosen, _silent, _MOST_IN_MEMORY)
+        focus_file(paths, path, chosen, _silent, _MOST_IN_MEMORY)
         return xr.load_dataset(path, engine="h5netcdf")
 
 
@@ -77,30 +79,27 @@ def pick(
     that, which is then opened lazily, or .csv for the picks alone.
     """
     chosen, target = _settings(config, settings), None if output is None else Path(output)
-    with tempfile.TemporaryDirectory() as folder:
-        if isinstance(source, xr.Dataset):
-            source.to_netcdf(Path(folder) / "given.nc", engine="h5netcdf")
-            source = Path(folder) / "given.nc"
+    with _opened(source) as (image,), tempfile.TemporaryDirectory() as folder:
         is_product = target is not None and target.suffix.lower() != ".csv"
         path = target if target and is_product else Path(folder) / "picked.nc"
-        with pick_file(Path(source), path, chosen) as product:
+        with pick_file(image, path, chosen) as product:
             if target and not is_product:
-                check_distinct(target, Path(source), *chosen.files.values())
+                check_distinct(target, image, *chosen.files.values())
                 write_bed_csv(target, product)
         return (xr.open_dataset if is_product else xr.load_dataset)(path, engine="h5netcdf")
 
 
 def swath(
-    source: FilePaths,
+    source: Source,
     output: FilePath | None = None,
     *,
     config: FilePath | None = None,
     **settings: Any,
 ) -> xr.Dataset:
     """Map the bed across the track, from an array. With `output`, it is also written there."""
-    with tempfile.TemporaryDirectory() as folder:
+    with _opened(source) as paths, tempfile.TemporaryDirectory() as folder:
         path = Path(output or Path(folder) / "swath.nc")
-        swath_file(_paths(source), path, _settings(config, settings), _silent)
+        swath_file(paths, path, _settings(config, settings), _silent)
         return xr.load_dataset(path, engine="h5netcdf")
 
 
@@ -110,11 +109,12 @@ def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None
         described = Scene.parse(scene)
     else:
         described = read_scene(None if scene is None else Path(scene))
-    simulate_file(Path(output), described, _silent)
+    with explaining_numba():
+        simulate_file(Path(output), described, _silent)
 
 
 def range_doppler(
-    source: FilePaths,
+    source: Source,
     *,
     bed_depth: float | None = None,
     fixed_depth: bool = False,
@@ -126,11 +126,12 @@ def range_doppler(
     The bed is found unless `bed_depth` gives it. The models share its nadir delay, or with
     `fixed_depth` its depth.
     """
-    return range_doppler_of(_paths(source), _settings(config, settings), bed_depth, fixed_depth)
+    with _opened(source) as paths:
+        return range_doppler_of(paths, _settings(config, settings), bed_depth, fixed_depth)
 
 
 def fit(
-    source: FilePaths,
+    source: Source,
     *,
     parameter: Parameter = "ice_index",
     limits: Limits = None,
@@ -140,12 +141,14 @@ def fit(
     """The "ice_index" or "firn_thickness", between `limits`, that focuses most sharply."""
     if parameter not in ("ice_index", "firn_thickness"):
         raise SarfocusError(f"cannot fit {parameter!r}; choose 'ice_index' or 'firn_thickness'")
-    return fit_file(_paths(source), _settings(config, settings), parameter, limits)
+    with _opened(source) as paths:
+        return fit_file(paths, _settings(config, settings), parameter, limits)
 
 
-def calibrate(source: FilePaths, *, config: FilePath | None = None, **settings: Any) -> Calibration:
+def calibrate(source: Source, *, config: FilePath | None = None, **settings: Any) -> Calibration:
     """What the surface echo says about the instrument. Pass its `settings` on to `focus`."""
-    return calibrate_file(_paths(source), _settings(config, settings))[0]
+    with _opened(source) as paths:
+        return calibrate_file(paths, _settings(config, settings))[0]
 
 
 def measure_peak(product: xr.Dataset, distance: float, depth: float) -> quality.Peak:
@@ -199,8 +202,16 @@ def plot_fit(result: Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _paths(source: FilePaths) -> list[Path]:
-    return [Path(source)] if isinstance(source, str | os.PathLike) else list(map(Path, source))
+@contextlib.contextmanager
+def _opened(source: Source) -> Iterator[list[Path]]:
+    with explaining_numba():
+        if isinstance(source, xr.Dataset):
+            with as_file(source) as path:
+                yield [path]
+        elif isinstance(source, str | os.PathLike):
+            yield [Path(source)]
+        else:
+            yield [Path(each) for each in cast(Sequence[FilePath], source)]
 
 
 def _settings(config: FilePath | None, changes: Mapping[str, Any]) -> Settings:

@@ -1,7 +1,16 @@
 """What sarfocus raises and warns of."""
 
+import contextlib
+import traceback
 import warnings
+from collections.abc import Iterator
+from pathlib import PurePath
 from typing import SupportsInt
+
+TRIED_NUMBA = "numba>=0.61,<0.69"
+
+# The modules that use Numba's private interfaces, and the packages that they come from.
+_COMPILER = {"compiling.py", "lanes.py", "lane_memory.py", "numba", "llvmlite"}
 
 
 class SarfocusError(ValueError):
@@ -35,8 +44,43 @@ def describe_failure(error: BaseException) -> str:
         text = str(error)
     elif isinstance(error, MemoryError):
         text = "out of memory; use fewer --threads or a smaller grid"
+    elif blamed := _blame_on_numba(error):
+        text = blamed
     elif isinstance(error, OSError) and error.strerror and error.filename:
         text = f"{error.filename}: {error.strerror}; check the path and its permissions"
     else:
         text = f"unexpected {type(error).__name__}: {error}; SARFOCUS_DEBUG=1 shows the traceback"
     return " ".join(text.split())
+
+
+@contextlib.contextmanager
+def explaining_numba() -> Iterator[None]:
+    """Give a program that calls sarfocus the message that the command line would show."""
+    try:
+        yield
+    except (SarfocusError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        if blamed := _blame_on_numba(error):
+            raise SarfocusError(blamed) from error
+        raise
+
+
+def _blame_on_numba(error: BaseException) -> str | None:
+    frames = traceback.extract_tb(error.__traceback__)
+    missing = (
+        str(getattr(error, "name", "")).partition(".")[0] if isinstance(error, ImportError) else ""
+    )
+    if not _COMPILER & {
+        missing,
+        *(part for each in frames for part in PurePath(each.filename).parts[-4:]),
+    }:
+        return None
+    from importlib import metadata  # slow to import
+
+    found = next((each.version for each in metadata.distributions(name="numba")), "is missing, or")
+    cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"[:160]
+    return (
+        f"Numba {found} cannot compile sarfocus's kernels ({cause}); install one that has been "
+        f"tried, with pip install '{TRIED_NUMBA}'"
+    )

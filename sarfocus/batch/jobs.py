@@ -174,7 +174,14 @@ def _sources(document: Document, place: Location, base: Path, pattern: Any) -> l
     literal = base / Path(pattern).expanduser()
     if literal.exists() or not re.search(r"[*?[]", pattern):
         return [literal]
-    matches = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
+    # Brackets in a name are more usual than in a pattern, so they are first taken as they stand.
+    pattern = str(Path(pattern).expanduser())
+    parts = Path(pattern).parts
+    known = max((n for n in range(len(parts)) if base.joinpath(*parts[:n]).exists()), default=0)
+    within = str(Path(*map(glob.escape, parts[:known]), *parts[known:]))
+    tries = (pattern.replace("[", "[[]"), within, pattern)
+    found = (glob.glob(each, root_dir=base, recursive=True) for each in tries)  # noqa: PTH207
+    matches = next(filter(None, found), [])
     if not matches:
         raise document.error(f"input {pattern!r} matches no file in {base}; check it", place)
     return [base / match for match in sorted(matches)]

@@ -139,7 +139,8 @@ class _BedLine(NamedTuple):
         )
         strong = weight > 0.5 * weight.max()
         floor -= np.minimum(
-            np.median(noise[:, strong] / gain[:, strong], axis=1) / np.log(2), 0.8 * floor
+            np.median(noise[:, strong] / np.maximum(gain[:, strong], 1e-200), axis=1) / np.log(2),
+            0.8 * floor,
         )
         enough = (taper.sum(axis=1) > 0.15 * length) & (ray.recorded > 0.4)
         return np.where(enough, [mirror, floor * np.count_nonzero(weight > 0)], np.nan)

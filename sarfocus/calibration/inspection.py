@@ -56,7 +56,8 @@ class Inspection:
                 remedy = f"use {flag}" if value else f"drop {flag}"
             else:
                 remedy = f"use {flag} {value:g}"
-            notes.append(f"{problem}: {finding.evidence}; {remedy}, or run `sarfocus calibrate`")
+            remedy += ", or run `sarfocus calibrate`" if radar.has_phase else ""
+            notes.append(f"{problem}: {finding.evidence}; {remedy}")
         return notes
 
 
@@ -76,6 +77,8 @@ def inspect(pulses: Pulses, track: Track, workers: Workers) -> Inspection:
     sighting = sight_surface(pulses, track)
     echo = follow_surface(pulses, track, sighting, workers)
     findings = [check_order(pulses, track, sighting, echo, workers)]
+    if not pulses.radar.has_phase:  # the other checks need phase, but for that of time zero
+        return Inspection(pulses, sighting, echo, tuple(findings))
     if not findings[-1].change:
         findings.append(check_sign(pulses.radar, track, echo))
     if not findings[-1].change:

@@ -104,7 +104,7 @@ def check_delay(
     name = "system_delay"
     if track.clearance is None:
         reason = "it has no clearance to compare with"
-        if sighting.direct_wave:
+        if sighting.direct_wave is not None:
             delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
             reason += f"; the direct wave, at {delay:.3g} µs, is the most that it can be"
         return Finding.unknown(name, reason)

@@ -9,9 +9,7 @@ from sarfocus.cli.printing import progress_bar
 from sarfocus.settings import Settings
 
 _QUICKLOOK_DPI = 200
-_SETTINGS = options.settings(
-    *options.BED, *options.ICE, "surface_source", "system_delay", "threads"
-)
+_SETTINGS = options.settings(*options.BED, *options.ICE, *options.ECHOGRAM, "threads")
 
 
 @options.command
@@ -21,8 +19,8 @@ _SETTINGS = options.settings(
 def pick(source: Path, output: Path, settings: Settings) -> None:
     """Pick the bed in a product or an echogram.
 
-    Nothing is focused. An echogram is an Open Polar Radar frame or BAS's survey netCDF; the ice
-    model and the surface's options are for those.
+    Nothing is focused. An echogram holds power only, as BAS, Open Polar Radar and NSIDC publish
+    it; the options for the ice, the surface and the instrument are for those.
     """
     from sarfocus.workflows.info import summary_of
     from sarfocus.workflows.pick import pick_file

@@ -32,7 +32,7 @@ _MOST_PANELS = 12
 )
 @click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
-@options.settings(*options.ICE)
+@options.settings(*options.ICE, *options.ECHOGRAM)
 @options.colours("gray")
 @options.page
 def plot(

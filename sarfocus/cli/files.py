@@ -84,7 +84,7 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @click.option(
     "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
 )
-@options.settings(*options.ICE)
+@options.settings(*options.ICE, *options.ECHOGRAM)
 def export(
     source: Path,
     output: Path,

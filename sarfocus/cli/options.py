@@ -32,6 +32,13 @@ ICE, INSTRUMENT = _flags_of("Ice model"), _flags_of("Instrument")
 ARRAY = _flags_of("Arrays", without=("beamformer",))
 BED = _flags_of("Bed", without=("no_bed", *SWATH))
 BEAM = ("path", "surface", *_flags_of("Beam"))
+ECHOGRAM = (
+    "surface_source",
+    "system_delay",
+    "antenna_separation",
+    "reverse_samples",
+    "record_window",
+)
 INPUT = (
     *ARRAY,
     *_flags_of("Rays and the surface", without=BEAM),

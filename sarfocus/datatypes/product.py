@@ -91,6 +91,11 @@ class Product:
         return "settings" not in self.attributes
 
     @property
+    def is_picked(self) -> bool:
+        """Whether `bed_depth` is ours. Until an echogram is picked, it is the archive's."""
+        return not self.is_echogram or "bed_confidence" in self.variables
+
+    @property
     def simulated(self) -> bool:
         return bool(self.attributes["simulated"])
 

@@ -78,6 +78,9 @@ class Navigation:
     heading: Floats | None = None
     _: KW_ONLY
     clearance_of: Literal["antenna", "aircraft"] = "antenna"  # the second is the navigated point
+    surface_elevation: Floats | None = None  # may stand in for the altitude or the clearance
+    crs: str | None = None  # the map projection of x and y, if the layout has one
+    separation: tuple[float, float] = (0.0, 0.0)  # transmitter to receiver: forward and right, m
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,15 @@ class Archive:
     """What a published echogram says of itself."""
 
     title: str
-    bed_pick: Floats | None = None  # s after each record's start, so that it moves with that
+    zero: float | None = None  # when the radar transmits, on the file's own axis, s
+    zero_source: str = ""  # the attribute that says so, if one does
+    in_decibels: bool = False
+    airborne: bool = True  # false if the format serves ground radars too
+    clearance_is_picked: bool = False  # in the record itself, and not measured apart from it
+    # Its own picks, in s after each record's start so that they move with that; and in metres.
+    surface_pick: Floats | None = None
+    bed_pick: Floats | None = None
+    thickness: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +131,13 @@ class Pulses:
     def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
         """With a function applied to the echoes as they are read. It must pickle."""
         return replace(self, echoes=ChangedEchoes(self.echoes, change))
+
+    def delayed(self, delay: Floats | float) -> "Pulses":
+        """With time zero that much later in each record, s."""
+        return replace(self, start_time=self.start_time - delay)
+
+    def warned(self, warning: str) -> "Pulses":
+        return replace(self, warnings=(*self.warnings, warning))
 
     def navigated(self, **changes: Any) -> "Pulses":
         return replace(self, navigation=replace(self.navigation, **changes))

@@ -11,6 +11,7 @@ from sarfocus.numerics import Floats
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # or else it has three decimals
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
 _LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
@@ -22,6 +23,7 @@ class Table(NamedTuple):
     rows: Floats  # NaN for a gap
     line_numbers: list[int]
     skipped: list[int]  # lines that look like rows but mix words with numbers
+    doubt: str  # how a number such as 1,150 was read, if the table does not show; else empty
 
 
 class Unreadable(Exception):
@@ -32,7 +34,8 @@ class NoRows(Unreadable):
     pass
 
 
-def read_table(text: str) -> Table:
+def read_table(text: str, often_large: bool = False) -> Table:
+    """`often_large` says that its numbers may well be in the thousands."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     text = text.translate(dict.fromkeys(map(ord, "\ufeff\u200b")))
     text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
@@ -45,6 +48,9 @@ def read_table(text: str) -> Table:
 
     # On a tie the comma loses, since it may be a decimal mark.
     separator = max(["\t", ";", "|", None, ","], key=fitness)
+    mark, doubt = _thousands_mark(sample, separator, often_large)
+    if mark:
+        lines = [(number, _ungrouped(line, separator, mark)) for number, line in lines]
     headers: list[str] = []
     rows: list[list[float]] = []
     numbers: list[int] = []
@@ -77,7 +83,46 @@ def read_table(text: str) -> Table:
         table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
     table[np.isin(table, _FILLS) | np.isinf(table)] = np.nan
     skipped = [number for number, cells in doubtful if cells >= table.shape[1]]
-    return Table(headers, separator, table, numbers, skipped)
+    return Table(headers, separator, table, numbers, skipped, doubt)
+
+
+def _thousands_mark(lines: list[str], separator: str | None, often_large: bool) -> tuple[str, str]:
+    """The comma or point that parts thousands, if either does, and any doubt about that."""
+    rows = [split_cells(line, separator) for line in lines if not _is_comment(line)]
+    rows = [row for row in rows if row and _is_number(row[0])]
+    cells = [(k, c) for row in rows for k, c in enumerate(row) if _is_number(c)]
+    grouped = [(k, found) for k, cell in cells if (found := _THOUSANDS.fullmatch(cell))]
+    plain = (cell for _, cell in cells if not _THOUSANDS.fullmatch(cell))
+    decimal = {re.findall("[.,]", cell)[-1] for cell in plain if re.search("[.,]", cell)}
+    for column, found in sorted(grouped, key=lambda each: each[1][1]):
+        mark = found[1]
+        if mark in decimal or (mark == "." and separator == "," and not decimal):
+            continue
+        if decimal or any(each[2] for _, each in grouped if each[1] == mark):
+            return mark, ""
+        # Beside 200, it is more likely 1150 than 1.15. Beside 1300, it would be written so too.
+        whole = [int(cell) for k, cell in cells if k == column and cell.isdecimal()]
+        likely = 100 <= max(whole) < 1000 if whole else often_large and separator == ","
+        if mark == "." and separator != ";":
+            continue
+        value = found[0].replace(mark, "" if likely else ".")
+        return mark * likely, f"{found[0]} is read as {value}; if that is wrong, write it plainly"
+    return "", ""
+
+
+def _is_number(cell: str) -> bool:
+    return any(form.fullmatch(cell) for form in (_NUMBER, _GROUPED, _THOUSANDS))
+
+
+def _ungrouped(line: str, separator: str | None, mark: str) -> str:
+    cells = split_cells(line, separator)
+    grouped = [cell for cell in cells if _THOUSANDS.fullmatch(cell) and mark in cell]
+    if not grouped or _is_comment(line):
+        return line
+    plain = (cell.replace(mark, "") if cell in grouped else cell for cell in cells)
+    return (separator or " ").join(
+        f'"{cell}"' if separator and separator in cell else cell for cell in plain
+    )
 
 
 def _read_plain(lines: list[tuple[int, str]], separator: str | None) -> Floats | None:

@@ -17,6 +17,7 @@ MOST_COLUMNS = 10_000_000
 MOST_PIXELS = 4_000_000_000
 
 _EMPTIEST, _SMALL_GRID = 10, 20_000  # length over what the pulses cover; columns
+_SPARSEST = 25  # resolution cells between pulses
 _ROUND_STEPS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
 _DEPTH_OVERSAMPLING = 1.5
 _ALONG_OVERSAMPLING = 1.2
@@ -59,12 +60,8 @@ def make_grid(line: Line, settings: Settings, optics: Optics) -> Grid:
     along_band, depth_band = image_bandwidths(line.pulses.radar, Beam.of(settings), optics)
     step = settings.spacing or _round_down(1 / (_ALONG_OVERSAMPLING * along_band))
     start, end = settings.along or (0.0, line.length)
-    covered = float(np.sum(line.share) * line.spacing)
-    if not settings.along and line.length > max(_EMPTIEST * covered, _SMALL_GRID * step):
-        raise SarfocusError(
-            f"the positions span {line.length / 1e3:,.1f} km, of which the pulses cover only "
-            f"{covered / 1e3:,.1f} km; mend the false fixes, or choose a stretch with --along"
-        )
+    if not settings.along:
+        check_length(line, settings, optics)
     if start < 0:
         start += np.ceil(-start / step) * step
     if start > min(end, line.length + 1e-6):
@@ -84,6 +81,25 @@ def make_grid(line: Line, settings: Settings, optics: Optics) -> Grid:
     grid = Grid(distance, depth)
     _check_size(grid)
     return grid
+
+
+def check_length(line: Line, settings: Settings, optics: Optics) -> None:
+    """Refuse a line that is so much longer than its pulses can fill that it was misread."""
+    cell = 1 / image_bandwidths(line.pulses.radar, Beam.of(settings), optics)[0]
+    if line.length <= _SMALL_GRID * (settings.spacing or _round_down(cell / _ALONG_OVERSAMPLING)):
+        return
+    span, covered = f"{line.length / 1e3:,.1f} km", float(np.sum(line.share) * line.spacing)
+    if line.length > _EMPTIEST * covered:
+        raise SarfocusError(
+            f"the positions span {span}, of which the pulses cover only {covered / 1e3:,.1f} km; "
+            "mend the false fixes, or choose a stretch with --along"
+        )
+    if line.spacing > _SPARSEST * cell:
+        raise SarfocusError(
+            f"the positions span {span}, with {len(line.pulses):,} pulses {line.spacing:,.4g} m "
+            "apart, which is far too sparse to focus; if their unit was misread, set reader.units, "
+            "and if not, choose a stretch with --along"
+        )
 
 
 def record_depths(line: Line, optics: Optics) -> tuple[float, float]:

@@ -111,6 +111,13 @@ def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
     )
 
 
+def with_separation(line: Line, separation: tuple[float, float]) -> Line:
+    """With the receiver that far forward and right of the transmitter, along the surface."""
+    ground, (forward, right) = line.ground.at(line.distance), separation
+    along = ground.forward + line.on_ground * ground.slope[:, None] * ground.up
+    return replace(line, half_baseline=(forward * along + right * ground.right) / 2)
+
+
 def _shares(distance: Floats, spacing: float) -> Floats:
     """Crowded pulses must not outvote the rest, and one beside a gap must not fill it."""
     steps = np.minimum(np.diff(distance) / spacing, 2.0)

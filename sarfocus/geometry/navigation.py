@@ -36,7 +36,8 @@ class Track:
 def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: float) -> Track:
     """Repair the navigation, with one warning for each kind of repair."""
     notes: list[str] = []
-    navigation, is_array, count = pulses.navigation, pulses.antennas is not None, len(pulses)
+    navigation, count = pulses.navigation, len(pulses)
+    is_array = pulses.antennas is not None
     time, clock = _clean_time(navigation.time, count, notes)
 
     recorded = coordinates.foot_points(navigation.horizontal, navigation.geodetic)
@@ -79,7 +80,9 @@ def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: fl
     clearance = None
     if navigation.clearance is not None:
         # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
-        heights, no_surface = _repair("clearance", navigation.clearance[:, None], clock, notes)
+        # An echogram's are filled from its echo, and reported then.
+        heard = notes if pulses.radar.has_phase else []
+        heights, no_surface = _repair("clearance", navigation.clearance[:, None], clock, heard)
         clearance = heights[:, 0] + rise * (navigation.clearance_of == "aircraft")
         usable = usable & ~no_surface
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.datatypes.pulses import Pulses
+from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.navigation import Track
 from sarfocus.intake.placing import Placed
 from sarfocus.intake.power import texture
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels
+from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
@@ -33,15 +34,16 @@ class _ByDepth:
         levels = 2 * decibels(self.pulses.echoes.read(*columns.indices(len(self.pulses))[:2]))
         elapsed = radar.sample_interval * np.arange(radar.sample_count)
         moved = [
-            np.interp(top + self.below[rows], elapsed, trace, np.nan, np.nan)
-            for top, trace in zip(self.surface[columns], levels, strict=True)
+            np.interp(top + self.below[rows], elapsed, level, np.nan, np.nan)
+            for top, level in zip(self.surface[columns], levels, strict=True)
         ]
         return np.array(moved, np.float32).reshape(len(levels), -1)
 
 
 def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) -> Product:
     pulses, track, heights = placed.channels[placed.central], placed.track, placed.heights
-    radar, height = pulses.radar, fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0]
+    radar = pulses.radar
+    height = np.array(fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0], float)
     if heights.tracked and len(height) > 2:  # speckle shakes the echo's peak
         height[1:-1] = np.convolve(height, [0.25, 0.5, 0.25], "valid")
     surface = 2 * height / SPEED_OF_LIGHT - pulses.start_time
@@ -52,13 +54,20 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
         raise SarfocusError("the surface lies at or past the record's end; check its delay")
     depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
 
+    below = _delays_below(depth, stack, float(np.median(height)), pulses.navigation.separation)
+    height[~heights.usable] = surface[~heights.usable] = np.nan
+
     columns = _along_the_track(pulses, track)
     elevation = columns["altitude"] - height
-    picked = pulses.archive.bed_pick if pulses.archive else None
-    bed = stack.depth_at(((np.nan if picked is None else picked) - surface) * SPEED_OF_LIGHT / 2)
-    variables: dict[str, Any] = columns | {
+    if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
+        elevation = pulses.navigation.surface_elevation
+        columns["altitude"] = elevation + height
+    archived = _archived_picks(pulses.archive, surface, stack)
+    bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
+    variables: dict[str, Any] = columns | archived
+    variables |= {
         "depth": depth,
-        "power_db": _ByDepth(pulses, surface, 2 * stack.optical_depth(depth) / SPEED_OF_LIGHT),
+        "power_db": _ByDepth(pulses, surface, below),
         "clearance": height,
         "surface_elevation": elevation,
         "bed_depth": bed,
@@ -71,18 +80,51 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
         (speckle / _SPECKLE) ** 2, _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
     )
     notes = [*pulses.warnings, *track.warnings, *heights.warnings]
+    notes += placed.seen.warnings(settings) if placed.seen else []
+    if np.isnan(elevation).all():
+        notes.append("the file gives no altitude, so there are depths and no elevations")
     attributes = {
         "title": title,
         "reading": "\n".join(pulses.reading),
         "surface_source": heights.source + heights.remark,
-        "warnings": "\n".join(notes + (placed.seen.warnings(settings) if placed.seen else [])),
+        "warnings": "\n".join(notes) or "none",
+        "time_zero": placed.time_zero,
+        "time_zero_source": placed.zero_source,
         "simulated": np.int8(pulses.simulated),
         "bandwidth": radar.bandwidth,
         "antenna_index": 1.0,
         "columns_to_smooth": max(round(looks), 1),
     }
-    attributes["warnings"] = attributes["warnings"] or "none"
-    return Product(variables, attributes, settings.with_layers(stack.layers))
+    settings = settings.with_layers(stack.layers).updated({"system_delay": placed.time_zero})
+    return Product(variables, attributes, settings)
+
+
+def _delays_below(
+    depth: Floats, stack: Stack, height: float, separation: tuple[float, float]
+) -> Floats:
+    """Two-way time from the surface to each depth, by way of a point between the antennas, s."""
+    below = 2 * stack.optical_depth(depth) / SPEED_OF_LIGHT
+    if half := float(np.hypot(*separation)) / 2:
+        in_ice = depth > 0
+        slanted = trace("intersection", stack, height, half, depth[in_ice]).delay
+        below[in_ice] = slanted - 2 * height / SPEED_OF_LIGHT
+    return below
+
+
+def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> dict[str, Floats]:
+    """The file's own picks where they lie in our image, and the thickness that it publishes."""
+    if archive is None:
+        return {}
+    picks = {"archive_surface_depth": archive.surface_pick, "archive_bed_depth": archive.bed_pick}
+    found = {
+        name: stack.depth_at((values - surface) * SPEED_OF_LIGHT / 2)
+        for name, values in picks.items()
+        if values is not None
+    }
+    if archive.thickness is not None:
+        found = {"archive_bed_depth": archive.thickness} | found
+        found["archive_thickness"] = archive.thickness
+    return found
 
 
 def _along_the_track(pulses: Pulses, track: Track) -> dict[str, Floats]:

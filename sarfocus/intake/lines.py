@@ -16,7 +16,7 @@ from sarfocus.cleaning.coherent_noise import Motion
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.geometry.line import Line, build_line, with_channel
+from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.numerics.workers import Workers, thread_workers
@@ -103,7 +103,7 @@ def place_line(
         names = ", ".join(name_of(channels[number]) for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
-    channels, placements, central, track, seen, heights = place_records(
+    channels, placements, central, track, seen, heights, *_ = place_records(
         channels, settings, workers, quickly
     )
     pulses, echo = channels[central], seen.echo if seen else None
@@ -113,6 +113,8 @@ def place_line(
         from sarfocus.readers.dem import with_cross_slope  # rasterio is slow to import
 
         line = with_cross_slope(line, settings.surface_dem)
+    if any(pulses.navigation.separation):
+        line = with_separation(line, pulses.navigation.separation)
     if is_array:
         line = replace(
             line,

@@ -1,18 +1,15 @@
-"""Checks that a line's numbers mean what the reader took them to mean."""
+"""Checks that a line's samples mean what the reader took them to mean."""
 
 import dataclasses
 import functools
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Navigation, Pulses, Radar, clear_blanks
+from sarfocus.datatypes.pulses import Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.geometry.coordinates import project
 from sarfocus.numerics import Samples, smooth_step
-from sarfocus.readers.units.missing import without_zeros
 
 _LONGEST_DELAY = 0.02  # s; beyond any satellite's
-_LATEST_TIME = 1e10  # s since 1970: the year 2286
 
 
 def tell_power(pulses: Pulses) -> Pulses:
@@ -21,12 +18,14 @@ def tell_power(pulses: Pulses) -> Pulses:
         raise SarfocusError(f"holds {count_of(len(pulses), 'pulse')}; give a line of them")
     _check_times(pulses)
     radar = pulses.radar
-    if not radar.has_phase or np.isnan(radar.carrier_frequency + radar.bandwidth):
+    has_band = np.isfinite(radar.carrier_frequency + radar.bandwidth)
+    if not radar.has_phase:
         return pulses
-    _check_band(radar)
+    if has_band:
+        _check_band(radar)
     samples = pulses.some_samples(6, 4)
-    live = ~clear_blanks(samples)
-    if not live.any() or _has_phase(radar, samples[live]):
+    samples = samples[~clear_blanks(samples)]
+    if not len(samples) or (_has_phase(radar, samples) if has_band else _swings(samples)):
         return pulses
     return dataclasses.replace(pulses, radar=dataclasses.replace(radar, has_phase=False))
 
@@ -39,28 +38,26 @@ def check_focusable(pulses: Pulses) -> None:
         if pulses.archive:
             what = f"is a power-only echogram ({pulses.archive.title})"
         raise SarfocusError(f"{what}, so it has no phase to focus; `sarfocus pick` finds its bed")
-    for name in ("carrier_frequency", "bandwidth"):
-        if np.isnan(getattr(radar, name)):
-            raise SarfocusError(
-                f"has no attribute {name!r}; set reader.{name}, in Hz, in a --config file"
-            )
+    if lacking := [n for n in ("carrier_frequency", "bandwidth") if np.isnan(getattr(radar, n))]:
+        problem = (
+            "does not record the radar's band"
+            if pulses.archive
+            else f"has no attribute {lacking[0]!r}"
+        )
+        names = " and ".join(f"reader.{name}" for name in lacking)
+        raise SarfocusError(f"{problem}; set {names}, in Hz, in a --config file")
+    if pulses.archive and np.isnan(pulses.navigation.horizontal).all():
+        raise SarfocusError("holds no positions that change; add them, in SEG-Y at byte 73")
 
 
-def check_pulses(pulses: Pulses, crs: str | None) -> Pulses:
-    """Refuse what cannot be right. A few impossible fixes become gaps instead."""
-    if pulses.radar.is_complex:
-        samples = pulses.some_samples(6, 4)
-        recorded = np.isfinite(samples)
-        if (live := ~clear_blanks(samples)).any():
-            pulses = _centred(pulses, samples[recorded & live[:, None]])
-    if crs and not pulses.navigation.geodetic:
-        pulses = _unprojected(pulses, crs)
-    navigation = _check_navigation(without_zeros(pulses.navigation))
-    return dataclasses.replace(pulses, navigation=navigation)
-
-
-def _centred(pulses: Pulses, samples: Samples) -> Pulses:
+def centred(pulses: Pulses) -> Pulses:
     """Complex samples must swing about zero. Offset-binary ones swing about half their range."""
+    if not pulses.radar.is_complex:
+        return pulses
+    samples = pulses.some_samples(6, 4)
+    recorded = np.isfinite(samples)
+    if not len(samples := samples[recorded & ~clear_blanks(samples)[:, None]]):
+        return pulses
     parts = np.sort([samples.real, samples.imag]).astype(float)
     quiet = parts[:, len(samples) // 4 : len(samples) - len(samples) // 4]
     middle, width = quiet.mean(axis=1), np.ptp(quiet, axis=1)
@@ -104,6 +101,22 @@ def _check_band(radar: Radar) -> None:
         )
 
 
+def _swings(samples: Samples) -> bool:
+    """With no band to go by: whether the strongest echoes swing both ways, as RF does."""
+    if np.iscomplexobj(samples):
+        return True
+    swing = samples - np.median(samples, axis=1, keepdims=True)
+    reach = max(samples.shape[1] // 32, 4)
+    strongest = (swing if samples.min() >= 0 else np.abs(swing)).argmax(axis=1)
+    near = (strongest[:, None] + np.arange(-reach, reach + 1)).clip(0, samples.shape[1] - 1)
+    swing = np.take_along_axis(swing, near, axis=1)
+    both = np.minimum(swing.max(axis=1), -swing.min(axis=1)) / np.abs(swing).max(axis=1).clip(1e-30)
+    # Decibels swing too, where the noise has a null, but not about zero or half of a word's range.
+    middle, size = np.median(samples), np.ptp(samples)
+    level = abs(middle) < 0.05 * size or size > 400
+    return bool(level and np.median(both) > 0.25)
+
+
 def _has_phase(radar: Radar, samples: Samples) -> bool:
     if radar.is_complex:  # an amplitude may have been stored as complex
         return bool(samples.imag.any() or samples.real.min() < 0)
@@ -145,41 +158,3 @@ def _peaks_at_the_carrier(
     within = power[np.abs(frequency - centre) <= bandwidth / 4]
     below = power[(0.1 * centre < frequency) & (frequency < 0.45 * centre)]
     return len(within) > 0 and len(below) > 0 and bool(np.median(within) > 2 * np.median(below))
-
-
-def _unprojected(pulses: Pulses, crs: str) -> Pulses:
-    """With longitude and latitude for x and y, whose scale error would blur the image."""
-    # No fix at all is often written as the origin, which here is a pole.
-    mapped = pulses.navigation.horizontal
-    try:
-        degrees = project(
-            np.where(mapped.any(axis=1, keepdims=True), mapped, np.nan), "EPSG:4326", crs
-        )
-    except RuntimeError:
-        raise SarfocusError(
-            f"reader.crs is {crs!r}, which is not known; give one such as EPSG:3031"
-        ) from None
-    pulses = pulses.navigated(horizontal=degrees, geodetic=True)
-    return pulses.noted(f"x and y are converted from {crs}")
-
-
-def _check_navigation(navigation: Navigation) -> Navigation:
-    if navigation.time is not None and np.isfinite(navigation.time).any():
-        typical = np.nanmedian(navigation.time)
-        if abs(typical) > _LATEST_TIME:
-            raise SarfocusError(
-                f"time is about {typical:.4g}, too large for seconds since 1970; if it is in "
-                "microseconds or milliseconds, give it a units attribute or set reader.units"
-            )
-    if not navigation.geodetic:
-        return navigation
-    impossible = np.abs(navigation.horizontal) > [720, 90]
-    for column, name in [(1, "latitude"), (0, "longitude")]:
-        if impossible[:, column].mean() > 0.02:
-            value = navigation.horizontal[impossible[:, column], column][0]
-            raise SarfocusError(
-                f"{name} reaches {value:g}, which is not on the globe; check that latitude and "
-                "longitude are in degrees and not swapped"
-            )
-    wild = impossible.any(axis=1, keepdims=True)
-    return dataclasses.replace(navigation, horizontal=np.where(wild, np.nan, navigation.horizontal))

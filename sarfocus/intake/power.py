@@ -18,12 +18,15 @@ def as_amplitudes(pulses: Pulses, given_bandwidth: bool) -> Pulses:
     if not radar.is_complex:
         scale = "dB" if _is_in_decibels(pulses) else "linear power"
     pulses = pulses.changed(functools.partial(_amplitudes, scale))
+    if pulses.archive:
+        pulses = replace(pulses, archive=replace(pulses.archive, in_decibels=scale == "dB"))
     judged = 1 / (texture(pulses)[1] * radar.sample_interval)
     bandwidth = radar.bandwidth if given_bandwidth and radar.bandwidth > 0 else judged
     return replace(
         pulses,
         radar=replace(radar, bandwidth=bandwidth, is_complex=False, has_phase=False),
-        reading=(f"{pulses.reading[0]}, in {scale}", *pulses.reading[1:]),
+    ).noted(
+        f"the samples are {scale}, with no phase" if not radar.is_complex else "their power is used"
     )
 
 
@@ -51,7 +54,9 @@ def _is_in_decibels(pulses: Pulses) -> bool:
     if len(known) == 0:
         raise SarfocusError("the echogram holds no data; check the file")
     low, middle, high = np.percentile(known, [1, 50, 99.9])
-    return bool(low < 0 or (5 < high < 400 and high < 10 * middle and low > 0.02 * middle))
+    labelled = pulses.archive is not None and pulses.archive.in_decibels
+    even = high < 10 * middle and low > 0.02 * middle
+    return bool(low < 0 or (5 < high < 400 and (even or labelled)))
 
 
 def _amplitudes(scale: str, values: Samples) -> Samples:

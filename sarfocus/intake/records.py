@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sarfocus.calibration.time_zero import stated_zero
 from sarfocus.cleaning.compression import compress
 from sarfocus.cleaning.corrections import corrected
 from sarfocus.datatypes.pulses import EchoSource, Pulses, reverse_samples
@@ -16,7 +17,8 @@ from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import naming
 from sarfocus.files.scratch import scratch_dataset
 from sarfocus.intake.antenna_offsets import choose_channels, errors_by_channel, place_antennas
-from sarfocus.intake.plausibility import check_focusable, check_pulses, tell_power
+from sarfocus.intake.navigation import complete_navigation
+from sarfocus.intake.plausibility import centred, check_focusable, tell_power
 from sarfocus.intake.power import as_amplitudes
 from sarfocus.numerics import Samples
 from sarfocus.numerics.workers import thread_workers
@@ -46,10 +48,10 @@ def open_channels(
         for path in paths:
             with naming(path), _blaming_damage():
                 for pulses in read_file(path, settings, cleanup, len(paths) > 1):
-                    if pulses.unpack and not quickly and (pulses.archive or not as_power):
+                    if pulses.unpack and not quickly and (not as_power or _is_image(pulses)):
                         pulses.unpack()
                     listed.append((path, tell_power(pulses)))
-        if as_power and listed[0][1].radar.has_phase and not listed[0][1].archive:
+        if as_power and not _is_image(listed[0][1]):
             yield []
             return
         with naming(paths[0]):
@@ -61,6 +63,11 @@ def open_channels(
                 pulses = _prepared(placed[number], settings, as_power, scratch)
                 channels.append(corrected(pulses, errors[number]))
         yield channels
+
+
+def _is_image(pulses: Pulses) -> bool:
+    """An archive's complex frame may be picked as it is, or focused."""
+    return not pulses.radar.has_phase or (pulses.radar.is_complex and pulses.archive is not None)
 
 
 @contextlib.contextmanager
@@ -75,16 +82,18 @@ def _prepared(
     pulses: Pulses, settings: Settings, as_power: bool, cleanup: contextlib.ExitStack | None
 ) -> Pulses:
     if as_power:
-        pulses = as_amplitudes(pulses, settings.reader.bandwidth is not None or not pulses.archive)
+        pulses = as_amplitudes(
+            pulses, not pulses.radar.is_complex or bool(settings.reader.bandwidth)
+        )
     else:
         check_focusable(pulses)
     if settings.reverse_samples:
         pulses = reverse_samples(pulses).noted("samples reversed")
-    pulses = check_pulses(pulses, settings.reader.crs)
+    pulses = complete_navigation(centred(pulses), settings)
     if pulses.chirp:
         pulses = compress(pulses, settings.range_window)
         pulses = pulses if cleanup is None else _remembered(pulses, settings.threads, cleanup)
-    return replace(pulses, start_time=pulses.start_time - settings.system_delay)
+    return pulses.delayed(stated_zero(pulses, settings))
 
 
 @dataclass(frozen=True)

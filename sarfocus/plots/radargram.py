@@ -12,7 +12,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview
 from sarfocus.numerics import Floats, between, decibels
 from sarfocus.plots import style
-from sarfocus.plots.conventions import BLUE, GREEN, PINK, VERMILION, distance_unit
+from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
 
@@ -92,6 +92,7 @@ def _draw(
         cmap=style.colour_map(view.cmap),
         norm=Normalize(*limits),
         extent=extent,
+        origin="upper",
         aspect="auto",
         interpolation="nearest",  # the overview has already averaged, and in power
         interpolation_stage="data",
@@ -100,14 +101,19 @@ def _draw(
     if view.picks:
         shown = between(product.distance, view.along)
         thinned = slice(shown.start, shown.stop, (shown.stop - shown.start) // 4000 + 1)
-        top = surface if view.elevation else 0 * product.height
-        bed = product.column("bed_elevation" if view.elevation else "bed_depth")
         colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
-        for label, values, colour in zip(("Surface", "Bed pick"), (top, bed), colours, strict=True):
-            values = values[thinned]
+        lines = [
+            ("Surface", 0 * product.height, colours[0], (2, 3)),
+            ("Archive's surface pick", product.column("archive_surface_depth"), GREEN, (1, 1.5)),
+            ("Archive's bed pick", product.column("archive_bed_depth"), SKY, (1, 1.5)),
+        ]
+        if product.is_picked:
+            lines.append(("Bed pick", product.column("bed_depth"), colours[1], (2, 3)))
+        for label, depth, colour, dashes in lines:
+            values = (surface - depth if view.elevation else depth)[thinned]
             if ((vertical.min() <= values) & (values <= vertical.max())).any():
                 at = product.distance[thinned] / metres
-                ax.plot(at, values, color=colour, linewidth=0.7, dashes=(2, 3), label=label)
+                ax.plot(at, values, color=colour, linewidth=0.7, dashes=dashes, label=label)
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
     return extent

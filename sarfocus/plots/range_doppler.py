@@ -112,6 +112,7 @@ def _show(
         vmin=low,
         vmax=high,
         extent=(doppler[0] - half_column, doppler[-1] + half_column, bottom, top),
+        origin="upper",
         aspect="auto",
     )
     in_hertz = data["doppler"].attrs["units"] == "Hz"

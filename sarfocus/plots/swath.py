@@ -61,7 +61,7 @@ def draw_map(ax: Axes, swath: "xr.Dataset", cmap: str, marked: float | None = No
     colours[..., 3] = known
     rows, columns = np.multiply(known.shape, grid.resolution)
     extent = np.array([grid.left, grid.left + columns, grid.top - rows, grid.top]) / 1e3
-    ax.imshow(colours, extent=tuple(extent), interpolation="nearest")
+    ax.imshow(colours, extent=tuple(extent), origin="upper", interpolation="nearest")
     track = map_places(swath, "track_")[0] / 1e3
     ax.plot(
         *track.T,

@@ -15,7 +15,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.measuring.pyramid import Pyramid
 from sarfocus.numerics import between, decibels
 from sarfocus.plots import style
-from sarfocus.plots.conventions import GREEN, VERMILION, automatic_limits, full_title
+from sarfocus.plots.conventions import GREEN, PINK, SKY, VERMILION, automatic_limits, full_title
 
 HELP = (
     "Click: add or remove a point.  Right-drag: no bed here; right-click clears that.  "
@@ -37,14 +37,27 @@ class Viewer:
         self.ax = ax = figure.add_axes((0.065, 0.17, 0.77, 0.78))
         self.side = figure.add_axes((0.845, 0.17, 0.14, 0.78), sharey=ax)
         self.image = ax.imshow(
-            [[0.0]], cmap=style.colour_map("gray"), aspect="auto", interpolation="nearest"
+            [[0.0]],
+            cmap=style.colour_map("gray"),
+            origin="upper",
+            aspect="auto",
+            interpolation="nearest",
         )
         (self.pick,) = ax.plot([], [], color=VERMILION, linewidth=0.9, label="Bed pick")
         (self.doubt,) = ax.plot(
             [], [], color="#f0e442", linewidth=1.2, label="Confidence under 0.8"
         )
-        (self.multiples,) = ax.plot([], [], ":", color="#56b4e9", linewidth=0.9, label="Multiples")
+        (self.multiples,) = ax.plot([], [], ":", color=SKY, linewidth=0.9, label="Multiples")
         (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", label="Guide")
+        archived = [self.product.column(f"archive_{name}_depth") for name in ("surface", "bed")]
+        if np.isfinite(archived).any():
+            both = (
+                np.append(self.product.distance, np.nan),
+                np.pad(archived, [(0, 0), (0, 1)], "edge"),
+            )
+            ax.plot(
+                np.tile(both[0], 2), both[1].ravel(), "--", c=PINK, lw=0.9, label="Archive's picks"
+            )
         (self.trace,) = self.side.plot([], [], color="black", linewidth=0.6)
         self.marker = self.side.axhline(np.nan, color=VERMILION, linewidth=0.9)
         self._gaps: list[Any] = []
@@ -52,7 +65,7 @@ class Viewer:
         ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
         self.image.set_mouseover(False)
         ax.ticklabel_format(useOffset=False, style="plain")
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0)
         ax.set_title(full_title(title, self.product.simulated), loc="left", parse_math=False)
         self.side.set_xlabel("Power (dB)")
         self.side.tick_params(labelleft=False)

@@ -131,7 +131,18 @@ class Settings(Model):
         (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
     )
     system_delay: float = setting(
-        0.0, "Instrument delay to subtract from two-way times.", "S", ge=-1e-3, le=1e-3
+        0.0,
+        "Time zero, to subtract from two-way times. An echogram's is found unless it is given.",
+        "S",
+        ge=-1e-3,
+        le=1e-3,
+    )
+    antenna_separation: float | None = setting(
+        None,
+        "From transmitter to receiver, along the line. Default: SEG-Y's own, or 0.",
+        "M",
+        ge=0,
+        le=1000,
     )
     navigation_delay: float = setting(
         0.0, "How late the positions and attitude are against the pulses.", "S", ge=-600, le=600
@@ -170,6 +181,10 @@ class Settings(Model):
     )
     coherent_noise: Annotated[Literal["auto", "remove", "keep"], Choice] = setting(
         "auto", "auto removes it where the aircraft's motion tells it from level layers."
+    )
+    record_window: Annotated[Literal["auto", "keep"], Choice] = setting(
+        "auto",
+        "auto undoes a jump of the whole record, where the navigation shows that it is false.",
     )
 
     kernel: Annotated[Literal["fast", "reference"], Choice] = setting(

@@ -47,6 +47,8 @@ def follow_surface(
     """None if there is no surface echo, or none that keeps in step with the clearance."""
     if not sighting.found:
         return None
+    if not pulses.radar.has_phase:
+        return _follow_power(pulses, track, sighting, workers)
     radar, guide, in_place = pulses.radar, None, True
     search = _search(radar)
     if track.clearance is not None:
@@ -66,15 +68,15 @@ def follow_surface(
     def measure(chunk: slice) -> tuple[Floats, Complexes]:
         samples, start = pulses.echoes.read(chunk.start, chunk.stop), pulses.start_time[chunk]
         if guide is None:
-            return Profiles.of(radar, samples, start).first_echo(sighting.nearest)
+            return Profiles.of(radar, samples, start).first_echo(
+                sighting.nearest, share=sighting.share
+            )
         return peak_near(radar, samples, start, guide[chunk])
 
     measured = workers.map(measure, radar.chunks(0, len(pulses)))
     peak_range, value = map(np.concatenate, zip(*measured, strict=True))
     if not np.isfinite(peak_range).any():
         return None
-    if not radar.has_phase:
-        return SurfaceEcho(peak_range, value, np.full(len(value), np.nan), (), in_place)
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
     value = _limited(value * track.usable, width)
@@ -92,6 +94,27 @@ def follow_surface(
     for run in stretches:
         followed[run] = phase_range[run]
     return SurfaceEcho(peak_range, value, followed, tuple(stretches), in_place)
+
+
+def _follow_power(
+    pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
+) -> SurfaceEcho:
+    """With no phase to refine it, the echo is sought freely, so that it can check the clearance."""
+
+    def measure(chunk: slice) -> tuple[Floats, Complexes]:
+        samples = pulses.echoes.read(chunk.start, chunk.stop)
+        profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chunk])
+        profiles = profiles if sighting.ringing is None else profiles.without(sighting.ringing)
+        expected = None if track.clearance is None else track.clearance[chunk]
+        ranges, values = profiles.surface_echo(sighting.nearest, sighting.share, expected)
+        if expected is not None:  # what follows a surface that was not recorded is not the surface
+            blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
+            ranges[blank & (expected > sighting.nearest) & (ranges > expected)] = np.nan
+        return ranges, values
+
+    measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
+    peak_range, value = map(np.concatenate, zip(*measured, strict=True))
+    return SurfaceEcho(peak_range, value, np.full(len(value), np.nan), (), True)
 
 
 def peak_near(

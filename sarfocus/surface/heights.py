@@ -5,44 +5,51 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.datatypes.pulses import Radar
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
 from sarfocus.surface.echo import SurfaceEcho
-from sarfocus.surface.sighting import Sighting
+from sarfocus.surface.sighting import LATEST_DIRECT_WAVE, Sighting
 
-_LATEST_DIRECT_WAVE = 2.5e-6  # s
+_AGREEMENT = 2.0  # range cells between an echogram's clearance and its echo
+_SHORTEST_STRETCH = 9  # traces, of which most must disagree
 
 
 class Heights(NamedTuple):
     values: Floats  # m, with NaN where they are missing
     usable: Booleans  # false in a long gap, of these or of the track
     tracked: bool  # they are the echo's
+    source: str  # in words
     remark: str  # on an echo that was passed over; it may be empty
     warnings: tuple[str, ...]
-
-    @property
-    def source(self) -> str:
-        return "the echo's delay" if self.tracked else "clearance"
 
 
 def find_heights(
     track: Track, radar: Radar, sighting: Sighting | None, echo: SurfaceEcho | None, choice: str
 ) -> Heights:
-    usable, notes, remark = track.usable, list[str](), ""
+    # An echogram's traces stand alone, so those with no position still have depths.
+    usable, notes, remark = track.usable | (not radar.has_phase), list[str](), ""
     if choice == "clearance" and track.clearance is None:
         raise SarfocusError("has no clearance; add it, or use --surface-source auto")
-    if track.clearance is None or (choice == "echo" and not track.on_ground):
-        heights, tracked = _tracked_range(track, sighting, echo, notes), True
-        usable = usable & ~report_gaps(
-            "the surface echo", heights[:, None], np.isnan(heights), notes
-        )
-        if sighting and sighting.direct_wave:
+    tracked = track.clearance is None or (choice == "echo" and not track.on_ground)
+    source = "the echo's delay" if tracked else "clearance"
+    if tracked:
+        heights = _tracked_range(track, sighting, echo, notes)
+        if sighting and sighting.direct_wave is not None:
             delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
-            remark = f"; the direct wave at {delay:.2f} µs is not it"
+            remark = f"; the direct wave at {round(delay, 2) + 0:.2f} µs is not it"
     else:
-        heights, tracked = track.clearance, False
+        assert track.clearance is not None
+        heights = track.clearance
+        if not radar.has_phase and choice == "auto" and sighting and echo:
+            heights, share = _checked(track, radar, sighting, _without_wild(track, echo), notes)
+            source += f", with the echo's delay over {share:.0%} of the line" * (share >= 0.005)
+        elif not radar.has_phase and choice == "auto" and not track.on_ground:
+            remark = "; no clear surface echo could check it"
+    if tracked or not radar.has_phase:
+        name = "the surface echo" if tracked else "the surface"
+        usable = usable & ~report_gaps(name, heights[:, None], np.isnan(heights), notes)
     measured = usable & np.isfinite(heights)
     if np.count_nonzero(measured) < 2:
         raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
@@ -51,14 +58,68 @@ def find_heights(
             f"clearance is typically {height:.4g} m, which puts the antenna under the surface; "
             "it should be the height above the surface, and 0 for a ground radar"
         )
-    return Heights(heights, usable, tracked, remark, tuple(notes))
+    return Heights(heights, usable, tracked, source, remark, tuple(notes))
+
+
+def _without_wild(track: Track, echo: SurfaceEcho | None) -> Floats:
+    ranges = np.full(len(track.altitude), np.nan) if echo is None else echo.peak_range.copy()
+    ranges[fixes.find_wild((track.altitude - ranges)[:, None], track.clock)] = np.nan
+    return ranges
+
+
+def _checked(
+    track: Track, radar: Radar, sighting: Sighting, ranges: Floats, notes: list[str]
+) -> tuple[Floats, float]:
+    """An echogram's clearance, with the echo's range where it is missing or plainly wrong.
+
+    Also returns the share of the line in which that is so.
+    """
+    assert track.clearance is not None
+    clearance, tolerance = track.clearance, _AGREEMENT * radar.range_cell
+    misfit, wrong = ranges - clearance, np.zeros(len(ranges), bool)
+    transmitted = (clearance < sighting.nearest) & (np.abs(misfit) > tolerance)
+    transmitted &= sighting.direct_wave is not None
+    window = np.ones(min(_SHORTEST_STRETCH, len(ranges)))
+    votes = np.nan_to_num(np.sign(np.abs(np.where(transmitted, np.nan, misfit)) - tolerance))
+    disputed = (np.convolve(votes, window, "same") > 1) & ~transmitted
+    for start, stop in runs(disputed):
+        # An echo that keeps in step with the clearance is the surface. One that does not may be
+        # the bed under a surface too faint to show, or a mountain beside the track.
+        allowed = np.clip(0.7 * scatter(clearance[start:stop]), tolerance / 8, tolerance / 2)
+        wrong[start:stop] = stop - start >= len(window) and scatter(misfit[start:stop]) < allowed
+
+    def where(mask: Booleans) -> str:
+        return f"in {count_of(mask.sum(), 'trace')}, from {track.distance[mask.argmax()]:,.0f} m"
+
+    def apart(mask: Booleans) -> str:
+        size = np.nanmedian(misfit[mask])
+        return f"lies {abs(size):.0f} m {'above' if size > 0 else 'below'} the first strong echo"
+
+    instead = "depths are measured from the echo, unless you give --surface-source clearance"
+    if transmitted.any():
+        notes.append(
+            f"the file's surface is the transmit pulse, or comes before it, {where(transmitted)}, "
+            f"and {apart(transmitted)} after that; {instead}"
+        )
+    if wrong.any():
+        notes.append(f"the file's surface {apart(wrong)} {where(wrong)}; {instead}")
+    if (kept := disputed & ~wrong).sum() >= max(len(window), 0.02 * len(kept)):
+        notes.append(
+            f"the file's surface {apart(kept)} {where(kept)}, but that echo does not follow it; "
+            "the file is believed, unless you give --surface-source echo"
+        )
+    from_echo = transmitted | wrong | np.isnan(clearance)
+    if (
+        sighting.direct_wave is not None
+    ):  # where no echo can replace it, it is still not the surface
+        from_echo |= transmitted.any() & (clearance < sighting.nearest)
+    return np.where(from_echo, ranges, clearance), float(np.mean(from_echo & np.isfinite(ranges)))
 
 
 def _tracked_range(
     track: Track, sighting: Sighting | None, echo: SurfaceEcho | None, notes: list[str]
 ) -> Floats:
-    ranges = np.full(len(track.altitude), np.nan) if echo is None else echo.peak_range.copy()
-    ranges[fixes.find_wild((track.altitude - ranges)[:, None], track.clock)] = np.nan
+    ranges = _without_wild(track, echo)
     if np.isfinite(ranges).mean() < 0.25:
         raise SarfocusError(
             "there is no clear surface echo to track; use --surface-source auto"
@@ -66,8 +127,8 @@ def _tracked_range(
             else "the file has no clearance and no clear surface echo to track; add a clearance "
             "dataset, or set reader.clearance (0 for a ground radar)"
         )
-    delay = 2 * np.nanmedian(ranges) / SPEED_OF_LIGHT
-    if sighting and sighting.doubtful and delay < _LATEST_DIRECT_WAVE:
+    if sighting and sighting.doubtful and np.nanmedian(ranges) < LATEST_DIRECT_WAVE:
+        delay = 2 * np.nanmedian(ranges) / SPEED_OF_LIGHT
         notes.append(
             f"the echo at {delay * 1e6:.2f} µs is taken for the surface, but the flight is too "
             "steady to tell it from the direct wave; if it is that, set reader.clearance"

@@ -1,50 +1,67 @@
-"""The first strong echo in each of some records."""
+"""The first strong echo in each of some records, whether or not they have phase."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sarfocus.datatypes.pulses import Radar, clear_blanks
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Samples, vertex
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Integers, Samples, vertex
 from sarfocus.sampling.baseband import Baseband
 
+LEADING_SHARE = 0.3
+"""Of the strongest echo's amplitude, that an earlier one must have to count as strong."""
+
+MAIN_LOBE = 2.0
+"""Range cells either side of an echo's peak."""
+
+STRONGEST = 0.999
+"""The share at which the first strong echo is the strongest."""
+
 _SAMPLES_PER_CELL = 4
-_LEADING_SHARE = 0.3  # of the strongest echo's amplitude
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4
+_RINGING = 1.5  # amplitude over its usual level, at which something else is there
+_SURROUNDINGS = 16  # range cells
 
 
 @dataclass(frozen=True)
 class Profiles:
     """Finely sampled echoes against range, which is c·twtt/2."""
 
+    radar: Radar
     echoes: Complexes  # pulse × sample
-    amplitude: Floats
+    amplitude: Floats  # 0 where nothing was recorded
     start: Floats  # m
     step: float  # m
     turns_per_metre: float  # by which the echoes' reference runs ahead of the carrier
+    least: Floats | None = None  # amplitude of a peak, at each sample but the two at the ends
 
     @classmethod
     def of(cls, radar: Radar, samples: Samples, start_time: Floats) -> "Profiles":
-        clear_blanks(samples)
+        start = start_time * SPEED_OF_LIGHT / 2
         if not radar.has_phase:
-            step = radar.sample_interval * SPEED_OF_LIGHT / 2
-            return cls(samples, samples, start_time * SPEED_OF_LIGHT / 2, step, 0.0)
+            # A record that starts with the transmit pulse has that peak on its first sample.
+            step, amplitude = radar.sample_interval * SPEED_OF_LIGHT / 2, np.nan_to_num(samples)
+            before = np.minimum(amplitude[:, :1], amplitude[:, 1:2]) * np.float32(0.999)
+            amplitude = np.hstack([before, amplitude])
+            return cls(radar, amplitude, amplitude, start - step, step, 0.0)
+        clear_blanks(samples)
         baseband = Baseband.of(radar)
-        factor = int(np.ceil(_SAMPLES_PER_CELL * radar.bandwidth / baseband.rate - 0.35))
+        factor = max(int(np.ceil(_SAMPLES_PER_CELL * radar.bandwidth / baseband.rate - 0.35)), 1)
         # The taper keeps a strong echo's sidelobes from passing for echoes, whatever the radar's.
         taper = np.cos(np.pi * np.clip(baseband.offsets / (1.1 * radar.bandwidth), -0.5, 0.5)) ** 2
-        count = int(radar.duration * max(factor, 1) * baseband.rate) + 1
-        echoes = baseband.resample(samples, start_time, max(factor, 1), taper)[:, :count]
-        return cls(
-            echoes,
-            np.abs(echoes),
-            start_time * SPEED_OF_LIGHT / 2,
-            SPEED_OF_LIGHT / (2 * max(factor, 1) * baseband.rate),
-            2 * (baseband.frequency - radar.carrier_frequency) / SPEED_OF_LIGHT,
-        )
+        count = int(radar.duration * factor * baseband.rate) + 1
+        echoes = baseband.resample(samples, start_time, factor, taper)[:, :count]
+        step = SPEED_OF_LIGHT / (2 * factor * baseband.rate)
+        turns = 2 * (baseband.frequency - radar.carrier_frequency) / SPEED_OF_LIGHT
+        return cls(radar, echoes, np.abs(echoes), start, step, turns)
 
     def first_echo(
-        self, nearest: Floats | float, farthest: Floats | float = np.inf, clear: bool = True
+        self,
+        nearest: Floats | float,
+        farthest: Floats | float = np.inf,
+        clear: bool = True,
+        share: float = LEADING_SHARE,
     ) -> tuple[Floats, Complexes]:
         """Its range and its value, between two ranges; NaN and 0 where there is none.
 
@@ -54,15 +71,89 @@ class Profiles:
         number = np.arange(1, amplitude.shape[1] - 1)
         first, last = (((end - self.start) / self.step)[:, None] for end in (nearest, farthest))
         is_peak = (inner >= amplitude[:, :-2]) & (inner > amplitude[:, 2:])
+        if self.least is not None:
+            is_peak &= inner > self.least
         peaks = inner * (is_peak & (first < number) & (number < last))
-        threshold = _LEADING_SHARE * peaks.max(axis=1)
+        threshold = share * peaks.max(axis=1)
         if clear:
-            threshold = np.maximum(threshold, _LEAST_CONTRAST * np.median(inner[:, ::4], axis=1))
+            threshold = np.maximum(threshold, self._least_clear)
         strong = peaks > threshold[:, None]
         place, row, found = strong.argmax(axis=1) + 1, np.arange(len(inner)), strong.any(axis=1)
-        offset = vertex(*(amplitude[row, place + step].astype(float) for step in (-1, 0, 1)))
         turn = np.exp(2j * np.pi * self.turns_per_metre * (self.start + place * self.step))
         return (
-            np.where(found, self.start + (place + offset) * self.step, np.nan),
+            np.where(found, self.start + self._summit(place) * self.step, np.nan),
             self.echoes[row, place] * turn * found,
         )
+
+    def surface_echo(
+        self, nearest: float, share: float, expected: Floats | None
+    ) -> tuple[Floats, Complexes]:
+        """The first strong echo, or a fainter one that comes out of silence where it is expected.
+
+        So a bed that far outshines the surface is not taken for it.
+        """
+        ranges, values = self.first_echo(nearest, share=share)
+        if expected is None:
+            return ranges, values
+        lobe = MAIN_LOBE * self.radar.range_cell
+        faint, value = self.first_echo(np.maximum(expected - lobe, nearest), expected + lobe)
+        before = self.around(faint, -3 * lobe, -1.5 * lobe).max(axis=1)
+        better = (faint < ranges - 2 * lobe) & (np.abs(value) > _LEAST_CONTRAST * before)
+        return np.where(better, faint, ranges), np.where(better, value, values)
+
+    def ringing(self, surface: Floats) -> Floats:
+        """Ranges, and the amplitude that each has anyway while it lies in the air."""
+        end = np.nanpercentile(surface, 75) if np.isfinite(surface).any() else -np.inf
+        ranges = np.arange(self.start.min(), max(end, self.start.min() + self.step), self.step)
+        amplitude = self.around(0 * self.start + ranges[0], 0, ranges[-1] - ranges[0])
+        in_air = ranges < surface[:, None] - MAIN_LOBE * self.radar.range_cell
+        counts = in_air.sum(axis=0)
+        ordered = np.sort(np.where(in_air, amplitude, np.inf), axis=0)
+        usual = ordered[(0.9 * counts).astype(int), np.arange(len(ranges))]
+        return np.array([ranges, np.where(counts >= len(surface) / 5, usual, 0.0)])
+
+    def without(self, ringing: Floats) -> "Profiles":
+        """With no peak that the transmit pulse's ringing explains."""
+        ranges = self.start[:, None] + self.step * np.arange(self.amplitude.shape[1])
+        usual = np.interp(ranges, ringing[0], ringing[1], 0.0, 0.0)
+        return replace(self, least=_RINGING * usual[:, 1:-1])
+
+    def leading_share(self, nearest: float) -> float:
+        """Where all is nearly as bright, as in a saturated record, strong must mean more."""
+        ranges, values = self.first_echo(nearest, share=STRONGEST)
+        if not (found := np.isfinite(ranges)).any():
+            return LEADING_SHARE
+        reach = _SURROUNDINGS * self.radar.range_cell
+        usual = np.median(self.around(ranges, -reach, reach)[found], axis=1) / np.abs(values[found])
+        return float(np.clip(np.sqrt(np.median(usual)), LEADING_SHARE, 0.9))
+
+    def around(self, ranges: Floats, nearest: float, farthest: float) -> Floats:
+        """Pulse × sample: the amplitudes between two offsets from some ranges, m."""
+        middle = np.nan_to_num((ranges - self.start) / self.step, nan=0.0)
+        offsets = np.arange(round(nearest / self.step), round(farthest / self.step) + 1)
+        places = np.clip(np.rint(middle)[:, None] + offsets, 0, self.amplitude.shape[1] - 1)
+        return np.take_along_axis(self.amplitude, places.astype(int), axis=1)
+
+    @cached_property
+    def _least_clear(self) -> Floats:
+        if self.radar.has_phase:
+            return np.asarray(_LEAST_CONTRAST * np.median(self.amplitude[:, 1:-1:4], axis=1))
+        # Averaging has steadied an echogram's noise by an unknown amount, which the spread of its
+        # darkest samples shows. For a single look this comes to the same as the rule above.
+        ordered = np.sort(self.amplitude, axis=1)
+        empty, count = np.count_nonzero(ordered == 0, axis=1), ordered.shape[1] - 1
+        places = np.minimum(empty + np.outer([0.1, 0.3], count - empty), count).astype(int)
+        darkest, dark = np.maximum(ordered[np.arange(len(ordered)), places], 1e-30)
+        return np.asarray(darkest * np.clip(np.minimum(dark / darkest, 2) ** 4.5, 2, 15))
+
+    def _summit(self, place: Integers) -> Floats:
+        """In samples. A peak that was clipped flat has its summit in the middle."""
+        row = np.arange(len(place))
+        before, peak, after = (self.amplitude[row, place + k].astype(float) for k in (-1, 0, 1))
+        if not self.radar.has_phase:  # so coarsely sampled, a peak is a parabola only in dB
+            before, peak, after = (np.log(np.maximum(v, 1e-30)) for v in (before, peak, after))
+        summit: Floats = place + vertex(before, peak, after)
+        for pulse in np.flatnonzero(before == peak):
+            top = self.amplitude[pulse, place[pulse] :: -1] == self.amplitude[pulse, place[pulse]]
+            summit[pulse] = place[pulse] - (np.append(top, False).argmin() - 1) / 2
+        return summit

@@ -7,18 +7,31 @@ import numpy as np
 
 from sarfocus.datatypes.antennas import Antennas
 from sarfocus.datatypes.product import Product
+from sarfocus.errors import SarfocusError
 from sarfocus.focusing.focuser import widest_aperture
-from sarfocus.focusing.grid import record_depths
+from sarfocus.focusing.grid import check_length, record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Floats
 from sarfocus.settings import Settings
 
+_CLOSE = 50.0  # m
+_ARCHIVED = {
+    "archive_surface_depth": "its surface pick",
+    "archive_bed_depth": "its bed pick",
+    "archive_thickness": "its published thickness",
+}
+
 
 def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
     with open_line(path, settings) as opened:
         line, pulses, radar = opened.line, opened.line.pulses, opened.line.pulses.radar
+    warnings = list(opened.warnings)
+    try:
+        check_length(line, settings, Optics(opened.stack, line.on_ground, settings.path, True))
+    except SarfocusError as error:
+        warnings.append(str(error))
     optics = Optics(opened.stack, line.on_ground, settings.path, True)
     course = line.ground.coordinates(np.linspace(0, line.length, 1001))
     names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
@@ -47,7 +60,7 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "firn_layers": len(opened.stack.layers),
         "firn_correction_m": opened.stack.firn_correction,
         "cleaning": list(pulses.cleaning),
-        "warnings": list(opened.warnings),
+        "warnings": warnings,
     }
 
 
@@ -76,8 +89,11 @@ def summarise_product(product: Product) -> dict[str, Any]:
         if "bed_guide" in attributes
         else None,
         "bed_depth_m": span_of(bed),
+        "archive_picks": _archive_picks(product) or None,
+        "archive_bed_depth_m": span_of(product.column("archive_bed_depth")),
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
         "surface_source": attributes.get("surface_source"),
+        "time_zero": attributes.get("time_zero_source"),
         "cleaning": product.notes("cleaning"),
         "warnings": product.notes("warnings"),
     }
@@ -100,13 +116,43 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         model += f", with {correction}" if stack.layers else ", with no firn"
     lines = [f"Ice model: {model}."]
     if not repicked:
+        if "time_zero_source" in product.attributes:
+            lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.is_focused:
         lines.append(f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.")
     picked = f"{np.isfinite(product.column('bed_depth')).mean():.0%} of columns"
     lines.append("Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.")
+    lines += [f"Against the archive: {words}." for words in _differences(product)]
     if "±" in (_attenuation(product) or ""):
         lines.append(f"Attenuation: {_attenuation(product)} dB/km, one way (95%).")
+    return lines
+
+
+def _archive_picks(product: Product) -> list[str]:
+    lines = []
+    for name, words in _ARCHIVED.items():
+        if span := span_of(values := product.column(name)):
+            lines.append(
+                f"{words} in {np.isfinite(values).mean():.0%} of columns, {round(span[0])} to "
+                f"{round(span[1])} m" + " deep" * name.endswith("depth")
+            )
+    return lines + ([] if product.is_echogram else _differences(product))
+
+
+def _differences(product: Product) -> list[str]:
+    """How our bed differs from the input's own."""
+    lines, ours = [], product.column("bed_depth")
+    for name in ("archive_bed_depth", "archive_thickness"):
+        theirs = product.column(name)
+        apart = (ours - theirs)[np.isfinite(theirs)]
+        if np.isfinite(apart).any():
+            usual = np.nanmedian(apart)
+            lines.append(
+                f"ours is a median of {abs(usual):.0f} m {'deeper' if usual > 0 else 'shallower'} "
+                f"than {_ARCHIVED[name]}, and within {_CLOSE:g} m of it in "
+                f"{np.mean(np.abs(apart) < _CLOSE):.0%} of its {len(apart):,} columns"
+            )
     return lines
 
 

@@ -31,6 +31,7 @@ from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
+_PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
 _PICKING = {"bed_range", "attenuation"}
 
 
@@ -39,6 +40,14 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
     given = settings.model_fields_set
     if given & _ICE and not product.is_echogram and load_stack(settings)[0] != product.stack:
         warn("a product's depths are fixed by the ice model that made it, so yours is not used")
+    if not product.is_echogram:
+        fixed = [
+            name
+            for name in sorted(given & _PLACING)
+            if getattr(settings, name) != getattr(product.settings, name)
+        ]
+        if fixed:
+            warn(f"a product's depths are already fixed, so {', '.join(fixed)} is not used")
     changes = {name: getattr(settings, name) for name in given & _PICKING}
     product = replace(
         product, settings=product.settings.updated(changes | {"no_bed": False, "bed_guide": None})

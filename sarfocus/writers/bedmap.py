@@ -15,7 +15,7 @@ from sarfocus.numerics import SPEED_OF_LIGHT
 from sarfocus.settings.validation import plain_key, unknown_key
 from sarfocus.version import __version__
 
-_MISSING = "-9999"
+_MISSING, _NOT_GIVEN = "-9999", "not given"
 _KEYS = [
     "project",
     "time_coverage_start",
@@ -101,7 +101,9 @@ def write_bedmap(
         for key in _KEYS:
             # The line cannot be quoted, so nothing after a comma may look like a formula.
             value = re.sub(r'([,;])(?=[=+\-@"])', r"\1 ", " ".join(known.get(key, "").split()))
-            file.write(f"#{key}: {value}\n")
+            # BAS's reader splits each line at ": ", and needs exactly two parts.
+            value = re.sub(r":+(?= |$)", " -", value).strip(" -" if value.endswith(":") else " ")
+            file.write(f"#{key}: {value or _NOT_GIVEN}\n")
         file.write(_COLUMNS + "\n")
         writer = csv.writer(file, lineterminator="\n")
         for column, moment in zip(kept, moments, strict=True):
@@ -116,7 +118,9 @@ def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
     return {
         "time_coverage_start": str(moments[0].year) if moments else "",
         "time_coverage_end": str(moments[-1].year) if moments else "",
-        "history": f"Bed picked automatically by sarfocus {__version__}",
+        "history": f"Bed picked automatically by sarfocus {__version__}"
+        if product.is_picked
+        else f"The archive's own picks, put in depth by sarfocus {__version__}",
         "electromagnetic_wave_speed_in_ice": f"{speed:.1f} (meters/microseconds)",
         "firn_correction": f"{stack.firn_correction:.3g} (m)",
         "centre_frequency": f"{carrier / 1e6:g} (MHz)" if carrier else "",

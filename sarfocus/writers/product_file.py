@@ -28,6 +28,9 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "altitude": ("m", "antenna height above the datum"),
     "clearance": ("m", "antenna height above the surface"),
     "surface_elevation": ("m", "smoothed surface height above the datum"),
+    "archive_surface_depth": ("m", "depth in this image of the input's own surface pick"),
+    "archive_bed_depth": ("m", "depth in this image of the input's own bed pick"),
+    "archive_thickness": ("m", "ice thickness that the input publishes"),
     "bed_depth": ("m", "picked depth of the bed below the surface"),
     "bed_elevation": ("m", "picked bed height above the datum"),
     "bed_power_db": ("dB", "power of the bed echo"),
@@ -41,7 +44,7 @@ _OF_SWATHS: dict[str, tuple[str, ...]] = {
     "cross_track": ("m", "distance to the right of the track"),
     "contrast_db": ("dB", "power from one direction, over the background"),
 }
-_POSITIONS = ("latitude", "longitude", "x", "y", "time")
+POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
 
 def create_product(
@@ -57,7 +60,7 @@ def create_product(
         file.attrs.update(
             Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
         )
-        positions = " ".join(name for name in _POSITIONS if name in columns)
+        positions = " ".join(name for name in POSITIONS if name in columns)
         for name in _VARIABLES:
             if name in images:
                 # Contiguous, since speckle does not compress. The fill value is declared but not
@@ -74,7 +77,7 @@ def create_product(
             else:
                 continue
             describe(variable, name)
-            if name not in ("distance", "depth", *_POSITIONS):
+            if name not in ("distance", "depth", *POSITIONS):
                 variable.attrs["coordinates"] = positions
 
 
@@ -95,7 +98,7 @@ def update_product(
         for name, values in columns.items():
             if name not in file.variables:
                 added = file.create_variable(name, ("distance",), float, fillvalue=np.nan)
-                added.attrs["coordinates"] = " ".join(n for n in _POSITIONS if n in file.variables)
+                added.attrs["coordinates"] = " ".join(n for n in POSITIONS if n in file.variables)
             variable = file.variables[name]
             if variable.dtype.kind != "f" or "scale_factor" in variable.attrs:
                 raise SarfocusError(f"{name} has been packed; save it as floating point")

@@ -55,6 +55,8 @@ def write_segy(path: Path, product: Product, domain: str) -> None:
             file.text[0] = _text_header(product, axis, place)
             file.bin.update(
                 {
+                    BinField.Traces: 1,  # in each ensemble
+                    BinField.AuxTraces: 0,
                     BinField.Interval: axis.interval,
                     BinField.IntervalOriginal: axis.interval,
                     BinField.MeasurementSystem: 1,

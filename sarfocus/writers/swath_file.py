@@ -9,7 +9,7 @@ import numpy as np
 from sarfocus.numerics import Floats
 from sarfocus.readers.swath_file import FORMAT_VERSION
 from sarfocus.tomography.swath import Swath
-from sarfocus.writers.product_file import describe
+from sarfocus.writers.product_file import POSITIONS, describe
 
 
 def write_swath(
@@ -28,6 +28,10 @@ def write_swath(
                 name, ("distance", "angle")[: values.ndim], data=values, fillvalue=np.nan
             )
             describe(variable, name.removeprefix("track_"))
+            if name.removeprefix("track_") not in POSITIONS:
+                prefix = "track_" * (values.ndim == 1)
+                places = [prefix + each for each in POSITIONS if each in swath.points]
+                variable.attrs["coordinates"] = " ".join(places + ["time"] * ("time" in track))
         if swath.sample:
             number, across = swath.sample
             group = file.create_group("slice")

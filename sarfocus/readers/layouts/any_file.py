@@ -6,45 +6,73 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Chirp, Pulses
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.readers.layouts.archive import read_archive
 from sarfocus.readers.layouts.pasin2 import is_pasin2, pasin2_antennas, read_pasin2
 from sarfocus.readers.layouts.pulses_file import read_pulses
 from sarfocus.readers.layouts.segy import is_segy, read_segy
 from sarfocus.readers.layouts.table import recognise
+from sarfocus.readers.layouts.unusable import refuse_a_layer_file, refuse_a_makers_format
 from sarfocus.readers.product_file import holds_product
 from sarfocus.readers.storage.attributes import attribute
 from sarfocus.readers.storage.hdf5 import open_hdf5
+from sarfocus.readers.swath_file import holds_swath
 from sarfocus.settings import Settings
+from sarfocus.settings.reader import Reader
+
+# The `reader` settings that each layout has a use for.
+_OF_SEGY = "sample_rate start_time altitude clearance carrier_frequency bandwidth chirp_duration"
+_NOT_OF_ARCHIVES = (
+    "echo_imag chirp_duration replica receiver_offset transmitter_offset channel_name"
+)
 
 
 def read_file(
     path: Path, settings: Settings, cleanup: contextlib.ExitStack, among_others: bool
 ) -> list[Pulses]:
     """Its channels, whose echoes can be read until `cleanup` closes."""
-    reader, resolved = settings.reader, path.resolve()
-    if holds_product(path):
-        raise SarfocusError("is a focused product; give the pulses that it was made from")
+    reader, resolved, every = settings.reader, path.resolve(), set(Reader.model_fields)
+    if holds_product(path) or holds_swath(path):
+        kind = "a focused product" if holds_product(path) else "a swath"
+        raise SarfocusError(f"is {kind}; give the pulses that it was made from")
+    refuse_a_makers_format(path)
     if is_segy(path):
-        duration = reader.chirp_duration
-        chirp = Chirp(duration) if isinstance(duration, float) and duration else None
-        return [replace(read_segy(resolved, reader, cleanup), chirp=chirp)]
+        used = {*_OF_SEGY.split(), "crs", "units"}
+        return [_unused(read_segy(resolved, reader), reader, every - used, "SEG-Y")]
     file = cleanup.enter_context(open_hdf5(resolved))
     if layout := recognise(file, reader):
-        return [_conjugated(read_archive(resolved, file, layout, reader, cleanup), settings)]
-    if reader.echo is None and is_pasin2(file):
-        pulses, wanted = (
-            read_pasin2(resolved, file, settings, cleanup),
-            among_others or settings.antennas,
-        )
-        channels = [replace(pulses, antennas=pasin2_antennas(file) if wanted else None)]
-    else:
+        pulses = _conjugated(read_archive(resolved, file, layout, reader, cleanup), settings)
+        channels = [_unused(pulses, reader, set(_NOT_OF_ARCHIVES.split()), "this layout")]
+    elif reader.echo is None and is_pasin2(file):
+        pulses = read_pasin2(resolved, file, settings, cleanup)
+        antennas = pasin2_antennas(file) if among_others or settings.antennas else None
         channels = [
-            _conjugated(p, settings) for p in read_pulses(resolved, file, settings, cleanup)
+            _unused(replace(pulses, antennas=antennas), reader, every - {"bandwidth"}, "PASIN2")
         ]
+    else:
+        if reader.echo is None:
+            refuse_a_layer_file(file)
+        found = read_pulses(resolved, file, settings, cleanup)
+        channels = [_conjugated(pulses, settings) for pulses in found]
     labels = " ".join(str(attribute(file, name)) for name in ("source", "title")).lower()
     return [replace(pulses, simulated="simulated" in labels) for pulses in channels]
+
+
+def _unused(pulses: Pulses, reader: Reader, names: set[str], layout: str) -> Pulses:
+    """With a warning of any setting among `names`, and of names where only numbers serve."""
+    given = reader.model_dump(exclude_defaults=True)
+    has_datasets = layout == "this layout"
+    skipped = [
+        f"reader.{name}"
+        for name, value in given.items()
+        if name in names or (isinstance(value, str) and name != "crs" and not has_datasets)
+    ]
+    return (
+        pulses.warned(f"{layout} has no use for {', '.join(skipped)}; ignored")
+        if skipped
+        else pulses
+    )
 
 
 def _conjugated(pulses: Pulses, settings: Settings) -> Pulses:

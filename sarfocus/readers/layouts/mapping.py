@@ -1,8 +1,8 @@
 """A file seen through the `reader` settings or a layout, which say where each quantity is."""
 
 import difflib
-from collections.abc import Sized
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sized
+from dataclasses import dataclass, field
 
 import h5py
 import numpy as np
@@ -15,6 +15,7 @@ from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.encoding import Encoding, part_names
 from sarfocus.readers.storage.hdf5 import locate_dataset, read_vector
 from sarfocus.readers.units import conversion
+from sarfocus.readers.units.conversion import SAMPLES
 from sarfocus.readers.units.missing import mask_fills
 from sarfocus.settings import MOST_CHANNELS
 from sarfocus.settings.reader import Reader
@@ -28,6 +29,8 @@ class MappedFile:
     reader: Reader
     names: dict[str, str] | None = None  # a layout's; without one, a quantity has its own name
     notes: list[str] = field(default_factory=list)
+    # Moves a quantity to the echoes' own pulses, if it may have been recorded at others.
+    tie: Callable[[str, h5py.Dataset, Floats], Floats] | None = None
 
     def __post_init__(self) -> None:
         for quantity in set(self.reader.units) - set(conversion.QUANTITIES):
@@ -75,7 +78,8 @@ class MappedFile:
         if dataset is None:
             return None
         unit = attribute(dataset, "units") or attribute(dataset, "unit")
-        unit = unit or (None if mapped else self._usual(quantity)[1])
+        usual = "" if mapped else self._usual(quantity)[1]
+        unit = usual if usual == SAMPLES else unit or usual
         values = read_vector(dataset)
         values = values if quantity == "twtt" else mask_fills(values)
         calendar = None if quantity in self.reader.units else attribute(dataset, "calendar")
@@ -94,7 +98,11 @@ class MappedFile:
 
     def optional_constant(self, quantity: str) -> float | None:
         mapped = getattr(self.reader, quantity)
-        value = None if isinstance(mapped, float) else self._attribute(mapped or quantity)
+        value = (
+            None
+            if isinstance(mapped, float)
+            else self._attribute(mapped or self._usual(quantity)[0])
+        )
         if value is not None:
             number, _, unit = str(value).strip().partition(" ")
             try:
@@ -103,7 +111,7 @@ class MappedFile:
                 raise SarfocusError(
                     f"{quantity} is {value!r}; give a number in Hz, or in s"
                 ) from None
-        values = replace(self, names=None).vector(quantity, needed=False)
+        values = self.vector(quantity, needed=False)
         return float(values[0]) if values is not None and len(values) == 1 else None
 
     def series(self, quantity: str, count: int, needed: bool = False) -> Floats | None:
@@ -111,6 +119,8 @@ class MappedFile:
         values = self.vector(quantity, needed)
         if values is None or (self.names is not None and np.isnan(values).all()):
             return None
+        if self.tie and len(values) > 1:
+            values = self.tie(quantity, self.dataset(quantity, needed=True), values)
         if len(values) not in (1, count):
             raise SarfocusError(
                 f"{self._usual(quantity)[0] or quantity} has {len(values):,} values for {count:,} "
@@ -123,7 +133,9 @@ class MappedFile:
         reader = self.reader
         local = reader.x is not None or (
             reader.latitude is None
-            and self.dataset("latitude", needed=False) is None
+            and not (
+                self.dataset("latitude", needed=False) and self._moves("latitude", "longitude")
+            )
             and self.dataset("x", needed=False) is not None
         )
         names = ("x", "y", "altitude") if local else ("longitude", "latitude", "altitude")
@@ -133,6 +145,8 @@ class MappedFile:
             np.full(count, np.nan) if values is None else values
             for values in (self.series(name, count, needed) for name in names)
         )
+        if local and np.isnan(second).all() and not needed:  # x is the distance along the line
+            second = np.zeros(count)
         optional = (self.series(name, count) for name in _OPTIONAL)
         return Navigation(np.column_stack([first, second]), not local, altitude, *optional)
 
@@ -175,6 +189,14 @@ class MappedFile:
         values = values if values.shape[1] == 3 else values.T
         return list(
             map(tuple, self._convert(quantity, values, attribute(dataset, "units")).tolist())
+        )
+
+    def _moves(self, *quantities: str) -> bool:
+        """An archive with no fixes may fill them with one value."""
+        found = (self.vector(quantity, needed=False) for quantity in quantities)
+        return self.names is None or any(
+            values is not None and len(np.unique(values[np.isfinite(values)])) > 1
+            for values in found
         )
 
     def _usual(self, quantity: str) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from sarfocus.errors import SarfocusError, check_version, count_of
 from sarfocus.numerics import Floats, Samples
 from sarfocus.readers.layouts.mapping import MappedFile, time_axis
 from sarfocus.readers.storage.attributes import attribute
-from sarfocus.readers.storage.hdf5 import MOST_SAMPLES
+from sarfocus.readers.storage.hdf5 import MOST_SAMPLES, dimension_names
 from sarfocus.readers.storage.stored_echoes import (
     Storage,
     StoredEchoes,
@@ -147,8 +147,7 @@ def _axes(
 
 def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:
     for axis, dimension in enumerate(dimensions):
-        scales = (scale.name.rpartition("/")[2] for scale in dimension.values())
-        for label in map(str.lower, [dimension.label, *scales]):
+        for label in dimension_names(dimension):
             if label in _SAMPLE_AXES + _PULSE_AXES:
                 return "sample-pulse" if (label in _SAMPLE_AXES) == (axis == 0) else "pulse-sample"
     raise SarfocusError(

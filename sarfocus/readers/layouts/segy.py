@@ -1,224 +1,185 @@
 """SEG-Y as radars write it: they bend the standard, whose microseconds are too coarse."""
 
-import contextlib
-import struct
-import threading
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
+from sarfocus.datatypes.pulses import Archive, Chirp, Navigation, Pulses, Radar
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Floats, Samples
-from sarfocus.readers.storage.hdf5 import MOST_PULSES
-from sarfocus.readers.units import conversion
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
+from sarfocus.readers.layouts.segy_positions import Positions, read_positions, scaled
+from sarfocus.readers.storage.segy_file import SegyFile, open_segy
+from sarfocus.readers.units.conversion import convert
 from sarfocus.settings.reader import Reader
 
 SUFFIXES = (".sgy", ".segy", ".seg")
 EXPORT_MARK = "FOCUSED BY SARFOCUS"
 
-_HEADERS, _TRACE_HEADER = 3600, 240  # bytes
-_SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}  # by format
 _INTERVAL_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6}
 _SAMPLES_PER_CELL = 1.9, 300.0  # within which real sampling is believable
-_LOCAL = 1e5  # m from the origin
-# Bytes of a trace header, counted from 1.
-_POSITIONS, _COORDINATE_SCALAR, _COORDINATE_UNITS = (73, 81, 181), 71, 89
-_ELEVATIONS, _ELEVATION_SCALAR, _DELAY = (41, 45), 69, 109
+_LONG_WAVE = 3.0  # m; it judges positions where the carrier is unknown
+_STEEPEST = 0.3  # slope between two antennas on the ground
+_BAS_RATES = {45: 22e6, 41: 24e6, 42: 24e6}  # Hz, by the whole nanoseconds that BAS writes
+# Bytes of a trace header.
+_OFFSET, _ANTENNA, _SURFACE, _ELEVATION_SCALAR, _DELAY, _INTERVAL = 37, 41, 45, 69, 109, 117
 
 
 def is_segy(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
-@dataclass
-class _Traces:
-    """The file is opened on first use in each process."""
-
-    path: Path
-    endian: str
-    _file: Any = field(default=None, repr=False)
-
-    _reading = threading.RLock()  # the library has one position in the file for all threads
-
-    @property
-    def file(self) -> Any:
-        import segyio
-
-        with self._reading:
-            if self._file is None:
-                self._file = segyio.open(self.path, ignore_geometry=True, endian=self.endian)
-            return self._file
-
-    def header(self, byte: int) -> Floats:
-        return np.asarray(self.file.attributes(byte)[:], float)
-
-    def read(self, start: int, stop: int) -> Samples:
-        with self._reading:
-            return np.asarray(self.file.trace.raw[start:stop], np.float32)
-
-    def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
-        self._file = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_file": None}
-
-
-def read_segy(path: Path, reader: Reader, cleanup: contextlib.ExitStack) -> Pulses:
-    endian, stored_interval, count = _inspect(path)
-    traces = cleanup.enter_context(contextlib.closing(_Traces(path, endian)))
-    constants = [reader.carrier_frequency, reader.bandwidth]
-    if not all(isinstance(value, float) for value in constants):
+def read_segy(path: Path, reader: Reader) -> Pulses:
+    file = open_segy(path)
+    if EXPORT_MARK in file.text:
         raise SarfocusError(
-            "is SEG-Y, which does not record the radar's band; set reader.carrier_frequency and "
-            "reader.bandwidth, in Hz, in a --config file"
+            "is a focused image that sarfocus exported, with no phase; give its product, or the "
+            "pulses that it was made from"
         )
-    carrier, bandwidth = (
-        float(conversion.convert(name, np.array([value]), reader.units.get(name))[0])
-        for name, value in zip(("carrier_frequency", "bandwidth"), constants, strict=True)
-    )
-    notes, warnings = [f"SEG-Y, {endian}-endian, as real RF"], list[str]()
-    stored_interval = stored_interval or int(traces.header(117)[0]) % 2**16
-    interval = _interval(stored_interval, bandwidth, reader, notes, warnings)
-    if reader.start_time is None and (delay := traces.header(_DELAY)).any():
+    carrier, bandwidth = (_given(reader, name) for name in ("carrier_frequency", "bandwidth"))
+    notes = [f"SEG-Y, {'big' if file.order == '>' else 'little'}-endian"]
+    warnings = list(file.remarks)
+    if bas_rate := _bas_rate(file):
+        reader = _as_bas(reader, bas_rate, file, warnings)
+    interval = _interval(file, bandwidth, reader, notes, warnings)
+    if reader.start_time is None and (delay := file.header(_DELAY, "i2")).any():
         raise SarfocusError(
             f"its traces record a delay of {delay[delay != 0][0]:g}, whose unit and sign differ "
             "between radars; set reader.start_time to the first sample's two-way time, in s"
         )
-    navigation = _navigation(traces, reader, carrier, notes, warnings)
-    start_time = np.full(len(navigation.altitude), reader.start_time or 0.0)
-    radar = Radar(carrier, bandwidth, interval, count, False)
-    return Pulses(traces, radar, start_time, navigation, tuple(notes), tuple(warnings))
+    radar = Radar(carrier, bandwidth, interval, file.sample_count, False)
+    navigation = _navigation(file, reader, radar, notes, warnings)
+    duration = reader.chirp_duration
+    return Pulses(
+        file,
+        radar,
+        np.full(file.count, reader.start_time or 0.0),
+        replace(navigation, crs=reader.crs),
+        tuple(notes),
+        tuple(warnings),
+        chirp=Chirp(duration) if isinstance(duration, float) and duration else None,
+        archive=Archive(
+            "SEG-Y", None if reader.start_time is None else 0.0, airborne=bool(bas_rate)
+        ),
+    )
 
 
-def _inspect(path: Path) -> tuple[str, int, int]:
-    """The byte order, the sample interval as stored, and the samples in a trace."""
-    with path.open("rb") as file:
-        start = file.read(_HEADERS).ljust(_HEADERS, b"\0")
-    if EXPORT_MARK in start[:3200].decode("cp500"):
-        raise SarfocusError("is a focused image, with no phase; give the pulses it was made from")
-    size = path.stat().st_size
-    for endian, mark in (("big", ">"), ("little", "<")):
-        interval, _, count, _, kind = struct.unpack_from(mark + "5H", start, 3216)
-        if kind in _SAMPLE_BYTES and count:
-            extended = max(struct.unpack_from(mark + "h", start, 3504)[0], 0)
-            trace = _TRACE_HEADER + count * _SAMPLE_BYTES[kind]
-            whole, rest = divmod(size - _HEADERS - 3200 * extended, trace)
-            if rest or whole < 1:
-                raise SarfocusError(
-                    f"is truncated after {max(whole, 0):,} whole traces, or its traces differ in "
-                    "length; copy it again"
-                )
-            if whole > MOST_PULSES:
-                raise SarfocusError(f"has over the limit of {MOST_PULSES:,} traces; split the line")
-            return endian, interval, count
-    problem = "is truncated within its headers" if size < _HEADERS else "has no valid SEG-Y header"
-    raise SarfocusError(f"{problem}; check that it is the right file, and copy it again")
+def _given(reader: Reader, name: str) -> float:
+    """NaN unless the settings give it, since SEG-Y does not record the radar's band."""
+    value = getattr(reader, name)
+    if not isinstance(value, float):
+        return np.nan
+    return float(convert(name, np.array([value]), reader.units.get(name))[0])
+
+
+def _bas_rate(file: SegyFile) -> float | None:
+    """BAS's exports are known by an interval of 1000 in the file, and the true one in traces."""
+    own = int(file.header(_INTERVAL, "u2")[0])
+    return _BAS_RATES.get(own) if file.binary(3217, "H") == 1000 else None
+
+
+def _as_bas(reader: Reader, rate: float, file: SegyFile, warnings: list[str]) -> Reader:
+    rate, crs = reader.sample_rate or rate, reader.crs
+    if crs is None and not reader.units and np.abs(scaled(file, 73, 71)).max() > 1e4:
+        crs = "EPSG:3031"
+    warnings.append(
+        f"it has the headers of BAS's SEG-Y, so it is taken to be sampled at {rate / 1e6:g} MHz"
+        f"{f' and placed in {crs}' if crs else ''}; that is power only and has no heights, which "
+        "the flight's netCDF has"
+    )
+    return reader.model_copy(update={"sample_rate": rate, "crs": crs})
 
 
 def _interval(
-    stored: int, bandwidth: float, reader: Reader, notes: list[str], warnings: list[str]
+    file: SegyFile, bandwidth: float, reader: Reader, notes: list[str], warnings: list[str]
 ) -> float:
     if reader.sample_rate is not None:
         return 1 / reader.sample_rate
+    exact = file.binary(3273, "d") * (file.revision >= 2)
+    is_exact = 1e-9 < exact < 1e9
+    stored = exact if is_exact else file.binary(3217, "H") or file.header(_INTERVAL, "u2")[0]
     low, high = _SAMPLES_PER_CELL
     fitting = [
         unit
         for unit, size in _INTERVAL_UNITS.items()
         if low * stored * size <= 1 / bandwidth <= high * stored * size
     ]
-    unit = reader.units.get("twtt") or (fitting[0] if len(fitting) == 1 else None)
-    if unit is None or not stored:
+    if given := reader.units.get("twtt"):
+        unit, reason = given, "as reader.units says"
+    elif is_exact and ("us" in fitting or (stored < 1 and not fitting)):
+        unit, reason = "us", "as revision 2 defines it"
+    elif len(fitting) == 1:
+        unit, reason = fitting[0], "the one unit that suits the band"
+    elif np.isnan(bandwidth):
         raise SarfocusError(
-            f"gives a sample interval of {stored} with no unit that suits the band; set "
+            f"is SEG-Y, which records neither the radar's band nor the unit of its interval of "
+            f"{stored:g}; set reader.carrier_frequency and reader.bandwidth, in Hz, in a --config "
+            "file, or reader.sample_rate alone if it is power only"
+        )
+    else:
+        unit = ""
+    if not unit or not stored:
+        raise SarfocusError(
+            f"gives a sample interval of {stored:g} with no unit that suits the band; set "
             "reader.sample_rate, in Hz"
         )
-    reason = (
-        "as reader.units says" if "twtt" in reader.units else "the one unit that suits the band"
-    )
-    notes.append(f"the sample interval of {stored} is in {unit}, {reason}")
-    if stored < 250:
+    notes.append(f"the sample interval of {stored:g} is in {unit}, {reason}")
+    if stored < 250 and not is_exact:
         warnings.append(
-            f"the sample interval is stored as a whole {stored} {unit}, so depths may be out by "
+            f"the sample interval is stored as a whole {stored:g} {unit}, so depths may be out by "
             f"{50 / stored:.1f}%; reader.sample_rate gives it exactly"
         )
-    return float(conversion.convert("twtt", np.array([float(stored)]), unit)[0])
+    return float(convert("twtt", np.array([float(stored)]), unit)[0])
 
 
 def _navigation(
-    traces: _Traces, reader: Reader, carrier: float, notes: list[str], warnings: list[str]
+    file: SegyFile, reader: Reader, radar: Radar, notes: list[str], warnings: list[str]
 ) -> Navigation:
-    def scaled(byte: int, scalar_byte: int) -> Floats:
-        scalar = traces.header(scalar_byte)
-        return traces.header(byte) * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
+    wavelength = _LONG_WAVE if np.isnan(radar.carrier_frequency) else radar.wavelength
+    nowhere = Positions(np.full((file.count, 2), np.nan), False, None)
+    positions = read_positions(file, reader, wavelength, notes, warnings) or nowhere
+    foot = 0.3048 if file.binary(3255, "H") == 2 else 1.0
+    separation = positions.separation or (_offset(file, foot, radar, warnings), 0.0)
 
-    pairs = (
-        (byte, np.column_stack([scaled(byte + k, _COORDINATE_SCALAR) for k in (0, 4)]))
-        for byte in _POSITIONS
-    )
-    byte, horizontal = next(((b, xy) for b, xy in pairs if np.ptp(xy, axis=0).any()), (0, None))
-    if horizontal is None:
-        raise SarfocusError("its trace headers hold no positions that change; add them at byte 73")
-    foot = 0.3048 if traces.file.bin[3255] == 2 else 1.0
-    geodetic, unit = _position_unit(
-        horizontal, int(traces.header(_COORDINATE_UNITS)[0]), reader, carrier
-    )
-    unit = "ft" if unit == "m" and foot != 1 and "x" not in reader.units else unit
-    notes.append(f"positions are from bytes {byte} to {byte + 7}, in {unit}")
-    if unit == "DMS":
-        digits = np.abs(horizontal)
-        horizontal = np.sign(horizontal) * (
-            digits // 1e4 + digits % 1e4 // 100 / 60 + digits % 100 / 3600
-        )
-    else:
-        horizontal = conversion.convert("roll" if geodetic else "x", horizontal, unit)
+    def heights(byte: int) -> Floats | None:
+        values = scaled(file, byte, _ELEVATION_SCALAR) * foot
+        return values if values.any() else None
 
-    if not geodetic and not reader.crs and np.abs(horizontal).max() > _LOCAL:
-        warnings.append(
-            "the positions look like map coordinates, whose scale error blurs the image; name "
-            "their projection as reader.crs, such as EPSG:3031"
-        )
+    def constant(value: object) -> Floats | None:
+        return np.full(file.count, value) if isinstance(value, float) else None
 
-    heights = (scaled(byte, _ELEVATION_SCALAR) * foot for byte in _ELEVATIONS)
-    altitude = next((values for values in heights if values.any()), np.zeros(len(horizontal)))
-    clearance = reader.clearance if isinstance(reader.clearance, float) else None
+    altitude, surface, clearance = heights(_ANTENNA), heights(_SURFACE), constant(reader.clearance)
     if isinstance(reader.altitude, float):
-        altitude = np.full(len(horizontal), reader.altitude)
-    elif clearance is None and not altitude.any():
+        altitude = constant(reader.altitude)
+    elif altitude is not None and surface is not None and clearance is None:
+        # One height is the receiver's and the other is under the source, so a slope parts them.
+        apart = np.median(np.abs(altitude - surface))
+        if 0 < apart <= _STEEPEST * abs(separation[0]):
+            altitude = surface = np.where(altitude * surface == 0, np.nan, (altitude + surface) / 2)
+    elif altitude is not None and clearance is None:
         warnings.append(
-            "the file has no heights, so it is taken for a ground radar; "
-            "reader.clearance settles that"
+            "byte 41 gives the antenna's height, and nothing the surface's, so that is sought in "
+            "the echoes; for a ground radar, set reader.clearance to 0"
         )
-        clearance = 0.0
-    above = None if clearance is None else np.full(len(horizontal), clearance)
-    return Navigation(horizontal, geodetic, altitude, above)
+    return Navigation(
+        positions.horizontal,
+        positions.geodetic,
+        np.full(file.count, np.nan) if altitude is None else altitude,
+        clearance,
+        surface_elevation=surface,
+        separation=separation,
+    )
 
 
-def _position_unit(
-    horizontal: Floats, code: int, reader: Reader, carrier: float
-) -> tuple[bool, str]:
-    """Whether positions are geodetic, and their unit. The header's code for that can be wrong."""
-    given = reader.units.get("latitude") or reader.units.get("longitude")
-    if given or "x" in reader.units or reader.crs:
-        return bool(given), given or reader.units.get("x", "m")
-    size = np.abs(horizontal).max(axis=0)
-    step = np.linalg.norm(np.ptp(horizontal, axis=0)) / len(horizontal)
-    wavelength = 3e8 / carrier
-    for unit, metres, limit, codes in [
-        ("arcsec", 31, 324_000, [2]),
-        ("DMS", 31, 900_000, [4]),
-        ("degree", 111e3, 90, [0, 1, 2, 3]),
-    ]:
-        # A line on the equator at Greenwich, or with traces a hundred waves apart, is not so.
-        believable = (
-            size[0] <= 4 * limit
-            and limit / 90 < size[1] <= limit
-            and step * metres < 100 * wavelength
+def _offset(file: SegyFile, foot: float, radar: Radar, warnings: list[str]) -> float:
+    """The separation at byte 37, m. Some radars count the distance along the line there."""
+    offsets = np.abs(scaled(file, _OFFSET, None)) * foot
+    if np.ptp(offsets) > 0:
+        return 0.0
+    if offsets[0] > SPEED_OF_LIGHT * radar.duration / 4:
+        warnings.append(
+            f"byte 37 puts the antennas {offsets[0]:g} m apart, too far for so short a record; "
+            "ignored, so give --antenna-separation"
         )
-        if code in codes and believable:
-            return True, unit
-    return False, "m"
+        return 0.0
+    return float(offsets[0])

@@ -28,7 +28,7 @@ def plain_attribute(value: Any) -> Any:
 
 
 def match_name(names: Any, name: str) -> str | None:
-    if name in names:
+    if name and name in names:
         return name
     alike = [key for key in names if isinstance(key, str) and key.lower() == name.lower()]
     if len(alike) > 1:

@@ -11,7 +11,7 @@ from sarfocus.numerics import Floats
 from sarfocus.readers.storage.attributes import attribute, match_name
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.links import check_sources, follow_link, open_unlocked
-from sarfocus.readers.storage.older_formats import matlab_as_hdf5
+from sarfocus.readers.storage.older_formats import matlab_as_hdf5, netcdf_as_hdf5
 
 MOST_PULSES = 5_000_000
 MOST_SAMPLES = 262_144
@@ -27,11 +27,13 @@ def open_hdf5(path: Path) -> h5py.File:
         start = file.read(16)
     if start.startswith(b"MATLAB 5"):
         return matlab_as_hdf5(path)
+    if start.startswith((b"CDF\x01", b"CDF\x02")):
+        return netcdf_as_hdf5(path)
     try:
         return open_unlocked(path, **_CHUNK_CACHE)
     except OSError as error:
         if start.startswith(b"CDF"):
-            problem = "is classic netCDF; convert it to netCDF-4"
+            problem = "is netCDF's CDF-5; convert it with `nccopy -k nc4`"
         elif "already open for write" in str(error):
             problem = "is still being written, or was never closed; wait, or run h5clear -s on it"
         elif "signature not found" in str(error) and start and not b"\x89HDF".startswith(start[:4]):
@@ -69,6 +71,12 @@ def locate_dataset(group: h5py.Group, path: str) -> tuple[str, h5py.Dataset] | N
     check_sources(node, "/".join(keys))
     _load_filters(node, "/".join(keys))
     return "/".join(keys), node
+
+
+def dimension_names(dimension: h5py.HLObject) -> list[str]:
+    """In lower case: its label, and the names of its scales."""
+    scales = (scale.name.rpartition("/")[2] for scale in dimension.values())
+    return [name.lower() for name in (dimension.label, *scales) if name]
 
 
 def is_placeholder(dataset: h5py.Dataset) -> bool:

@@ -43,7 +43,8 @@ def read_guide(path: Path | None) -> tuple[Guide, list[str]]:
 def parse_guide(text: str, name: str) -> tuple[Guide, list[str]]:
     try:
         try:
-            table = read_table(re.sub(r"(?i)\bno[ _-]?bed\b(?=\W*$)", "nan", text, flags=re.M))
+            plain = re.sub(r"(?i)\bno[ _-]?bed\b(?=\W*$)", "nan", text, flags=re.M)
+            table = read_table(plain, often_large=True)
         except NoRows:
             if re.search(r"(?m)^[^#%]*\d", text):
                 raise
@@ -107,7 +108,8 @@ def _interpret(
         raise Unreadable(
             f"has a point at {place:g} m, in a stretch with no bed; remove one of them"
         )
-    if not skipped:
-        return guide, []
-    listed = ", ".join(map(str, sorted(skipped)[:5]))
-    return guide, [f"the bed guide's line {listed} is not a point or a stretch; skipped"]
+    notes = [f"in the bed guide, {table.doubt}"] if table.doubt else []
+    if skipped:
+        listed = ", ".join(map(str, sorted(skipped)[:5]))
+        notes.append(f"the bed guide's line {listed} is not a point or a stretch; skipped")
+    return guide, notes

@@ -9,6 +9,7 @@ from sarfocus.readers.units.leap_seconds import utc_from_gps
 
 MATLAB_DAY_OF_1970 = 719_529
 GPS_SECONDS = "gps-seconds-from-1970"  # as a layout names them; a file's own words are too vague
+SAMPLES = "samples"  # counted from 0, in a layout that is known to label them wrongly
 
 
 def _table(*entries: tuple[float, str]) -> dict[str, float]:
@@ -43,9 +44,8 @@ _FREQUENCY = _table((1, "hz hertz"), (1e3, "khz"), (1e6, "mhz megahertz"), (1e9,
 
 _KINDS = {
     **dict.fromkeys(["twtt", "time", "chirp_duration", "surface_pick", "bed_pick"], _TIME),
-    **dict.fromkeys(
-        ["x", "y", "altitude", "clearance", "receiver_offset", "transmitter_offset"], _LENGTH
-    ),
+    **dict.fromkeys(["x", "y", "altitude", "clearance", "surface_elevation", "thickness"], _LENGTH),
+    **dict.fromkeys(["receiver_offset", "transmitter_offset"], _LENGTH),
     **dict.fromkeys(["latitude", "longitude", "roll", "pitch", "heading"], _ANGLE),
     **dict.fromkeys(["carrier_frequency", "bandwidth"], _FREQUENCY),
 }
@@ -70,7 +70,7 @@ _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 def convert(quantity: str, values: Floats, unit: str | None, calendar: str | None = None) -> Floats:
     """To sarfocus's units. A `time` may be counted from a date, or be a MATLAB day number."""
     text = (unit or "").strip().lower()
-    if not text:
+    if text in ("", SAMPLES):
         return values
     if quantity == "time" and re.search(r"datenum|january 0, year 0000", text):
         return (values - MATLAB_DAY_OF_1970) * 86_400
@@ -120,14 +120,15 @@ def _epoch(date: str, calendar: str) -> float | None:
         return None
     import cftime  # slow to import, and plain files do without it
 
-    parts = {"month": "1", "day": "1", "zone": ""} | {
-        k: v for k, v in found.groupdict().items() if v
-    }
+    parts = {"month": "1", "day": "1"} | {k: v for k, v in found.groupdict().items() if v}
     clock = ":".join(parts.get(name, "0") for name in ("hour", "minute", "second"))
-    spelt = f"seconds since {parts['year']}-{parts['month']}-{parts['day']} {clock} {parts['zone']}"
+    spelt = f"seconds since {parts['year']}-{parts['month']}-{parts['day']} {clock}"
+    # The zone is worked out here, since some releases of cftime skip one such as -6:00.
+    zone = re.fullmatch(r"([+-]?)(\d\d??):?(\d\d)?", parts.get("zone", "0"))
+    assert zone is not None
+    ahead = (3600 * int(zone[2]) + 60 * int(zone[3] or 0)) * (-1 if zone[1] == "-" else 1)
     try:
-        return float(
-            cftime.date2num(cftime.num2date(0, spelt, calendar), "seconds since 1970-01-01")
-        )
+        local = cftime.date2num(cftime.num2date(0, spelt, calendar), "seconds since 1970-01-01")
+        return float(local) - ahead
     except ValueError:
         return None

@@ -40,6 +40,7 @@ def without_zeros(navigation: Navigation) -> Navigation:
         horizontal=np.where(false[:, None], np.nan, horizontal),
         altitude=altitude,
         clearance=masked(navigation.clearance, 0.5),
+        surface_elevation=masked(navigation.surface_elevation, 0.5),
         time=masked(navigation.time, 60.0),
     )
 

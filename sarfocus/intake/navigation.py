@@ -1,0 +1,94 @@
+"""Navigation as a reader names it, made complete and checked for what cannot be right."""
+
+import dataclasses
+
+import numpy as np
+
+from sarfocus.datatypes.pulses import Navigation, Pulses
+from sarfocus.errors import SarfocusError
+from sarfocus.geometry.coordinates import project
+from sarfocus.readers.units.missing import without_zeros
+from sarfocus.settings import Settings
+
+_LATEST_TIME = 1e10  # s since 1970: the year 2286
+
+
+def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
+    """A few impossible fixes become gaps."""
+    if (crs := settings.reader.crs or pulses.navigation.crs) and not pulses.navigation.geodetic:
+        pulses = _unprojected(pulses, crs)
+    navigation = _check_navigation(without_zeros(pulses.navigation))
+    pulses = _with_heights(dataclasses.replace(pulses, navigation=navigation), settings)
+    if settings.antenna_separation is not None:
+        pulses = pulses.navigated(separation=(settings.antenna_separation, 0.0))
+    if not any(pulses.navigation.separation):
+        return pulses
+    if pulses.antennas:
+        raise SarfocusError(
+            "its antennas have offsets of their own; give those or --antenna-separation, not both"
+        )
+    return pulses.noted(f"the antennas are {np.hypot(*pulses.navigation.separation):.3g} m apart")
+
+
+def _with_heights(pulses: Pulses, settings: Settings) -> Pulses:
+    """Of the altitude, the clearance and the surface's elevation, two give the third."""
+    navigation, archive, has_phase = pulses.navigation, pulses.archive, pulses.radar.has_phase
+    clearance, surface = navigation.clearance, navigation.surface_elevation
+    if np.isfinite(navigation.altitude).any():
+        if clearance is None and surface is not None:
+            return pulses.navigated(clearance=navigation.altitude - surface)
+        return pulses
+    if archive is None or archive.airborne:
+        return pulses
+    # A format that serves ground radars too. Only airborne ones give it their images in dB.
+    if clearance is None and not archive.in_decibels and settings.surface_source != "echo":
+        lacking = "no heights" if surface is None else "the surface's height and not the antenna's"
+        clearance, pulses = (
+            np.zeros(len(pulses)),
+            pulses.warned(
+                f"the file has {lacking}, so it is taken for a ground radar; reader.clearance "
+                "settles that" + ("" if has_phase else ", or --surface-source echo if it flew")
+            ),
+        )
+    altitude = np.full(len(pulses), 0.0 if has_phase else np.nan)
+    if surface is not None and clearance is not None:
+        altitude = surface + clearance
+    return pulses.navigated(altitude=altitude, clearance=clearance)
+
+
+def _unprojected(pulses: Pulses, crs: str) -> Pulses:
+    """With longitude and latitude for x and y, whose scale error would blur the image."""
+    # No fix at all is often written as the origin, which here is a pole.
+    mapped = pulses.navigation.horizontal
+    try:
+        degrees = project(
+            np.where(mapped.any(axis=1, keepdims=True), mapped, np.nan), "EPSG:4326", crs
+        )
+    except RuntimeError:
+        raise SarfocusError(
+            f"reader.crs is {crs!r}, which is not known; give one such as EPSG:3031"
+        ) from None
+    pulses = pulses.navigated(horizontal=degrees, geodetic=True)
+    return pulses.noted(f"x and y are converted from {crs}")
+
+
+def _check_navigation(navigation: Navigation) -> Navigation:
+    if navigation.time is not None and np.isfinite(navigation.time).any():
+        typical = np.nanmedian(navigation.time)
+        if abs(typical) > _LATEST_TIME:
+            raise SarfocusError(
+                f"time is about {typical:.4g}, too large for seconds since 1970; if it is in "
+                "microseconds or milliseconds, give it a units attribute or set reader.units"
+            )
+    if not navigation.geodetic:
+        return navigation
+    impossible = np.abs(navigation.horizontal) > [720, 90]
+    for column, name in [(1, "latitude"), (0, "longitude")]:
+        if impossible[:, column].mean() > 0.02:
+            value = navigation.horizontal[impossible[:, column], column][0]
+            raise SarfocusError(
+                f"{name} reaches {value:g}, which is not on the globe; check that latitude and "
+                "longitude are in degrees and not swapped"
+            )
+    wild = impossible.any(axis=1, keepdims=True)
+    return dataclasses.replace(navigation, horizontal=np.where(wild, np.nan, navigation.horizontal))
