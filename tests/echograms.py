@@ -1,12 +1,15 @@
 """A simulated power echogram from a formula, and the layouts in which archives publish one."""
 
 import dataclasses
+import warnings
 
 import h5py
 import netCDF4
 import numpy as np
 import scipy.io
 from scenes import C
+
+import sarfocus
 
 ICE = 1.78
 MIDNIGHT = 1_420_070_400  # 2015-01-01, when GPS time was 16 s ahead
@@ -166,3 +169,19 @@ def random_flight(seed):
         looks=random.choice([1, 4, 30]),
         seed=seed,
     )
+
+
+def picked(path, **settings):
+    """The picks in uniform ice, and the warnings as one text. NumPy's own are still errors."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sarfocus.SarfocusWarning)
+        product = sarfocus.pick(path, **({"no_firn": True} | settings))
+    return product, "\n".join(str(each.message) for each in caught)
+
+
+def assert_true_bed(product, flight, within=8.0, share=0.97, elevation=True):
+    """Under two samples by default, in depth and in elevation."""
+    assert np.mean(np.abs(product["bed_depth"].values - flight.depth) < within) >= share
+    if elevation:
+        error = product["bed_elevation"].values - (flight.top - flight.depth)
+        assert np.mean(np.abs(error) < within) >= share

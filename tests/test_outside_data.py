@@ -1,10 +1,13 @@
 """Lines made outside the project, with answers found independently. Skipped if they are absent."""
 
+import re
 import shutil
 
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
+from echograms import picked
 from scenes import ROOT, write_file, write_segy
 
 import sarfocus
@@ -114,6 +117,21 @@ def test_measured_greenland_frames(name):
     error = np.abs(picked["bed_depth"].values - truth)
     assert np.mean(error < 50) > 0.92 and np.mean(error >= 50) < 0.04
     assert np.mean(error[picked["bed_confidence"] > 0.8] < 50) > 0.97
+
+
+@pytest.mark.parametrize("change", [{}, {"surface_source": "echo"}, {"system_delay": 1.2e-6}, None])
+def test_bas_flight_g06(change):
+    """None takes away every pick of BAS's, and what it made from them."""
+    truth = np.genfromtxt(DATA / "bas_g06.csv", delimiter=",", names=True)
+    with xr.open_dataset(DATA / "bas_g06.nc", decode_cf=False) as flight:
+        theirs = [name for name in flight if re.search("pick|thickness|(surface|bed)_alt", name)]
+        source = flight.drop_vars(theirs) if change is None else DATA / "bas_g06.nc"
+        product, _ = picked(source, ice_index=1.7845, **(change or {}))
+        surface = flight["surface_altitude_layerData"].values
+    depth = np.where(surface > -9999, truth["bed_depth"], np.nan)
+    for name, values in (("bed_depth", depth), ("bed_elevation", surface - depth)):
+        error = np.abs(product[name].values - values)[np.isfinite(values)]
+        assert np.mean(error < 50) > 0.9 and np.mean(error >= 50) < 0.04
 
 
 def test_the_bed_under_deep_ice():

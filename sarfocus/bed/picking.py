@@ -90,7 +90,8 @@ class Picker:
     def _prepare(self, start: int, stop: int) -> Search:
         section = Section.of(self.product, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
-        return Search(section, searched, trusted=self.product.settings.bed_range is not None)
+        diffracts = not self.product.is_focused and not section.height.any()
+        return Search(section, searched, self.product.settings.bed_range is not None, diffracts)
 
 
 def _measure(section: Section, path: Route) -> Floats:

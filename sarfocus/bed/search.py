@@ -10,6 +10,7 @@ import numpy as np
 
 from sarfocus.bed.artefacts import steady_lines, surface_multiples
 from sarfocus.bed.contrast import MIDDLE, contrast_of, prominence_of
+from sarfocus.bed.diffractions import find_diffractions
 from sarfocus.bed.layers import Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path, support
 from sarfocus.bed.section import Section
@@ -28,6 +29,7 @@ _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LONGEST_BRIDGE = 12  # bins with no echo, that are picked all the same
 _LEAST_STRETCH = 11.0
 _DIM_MIRROR = 0.6  # the most confidence in a reflector that could as well be the deepest layer
+_CROSSED = 0.6  # and in any pick in a bin that a hyperbola crosses
 _MOST_ROUNDS = 8
 
 
@@ -39,8 +41,13 @@ class Route(NamedTuple):
 class Search:
     """What does not depend on the guide is worked out once."""
 
-    def __init__(self, section: Section, searched: Booleans, trusted: bool) -> None:
-        """Rows that are `searched` are `trusted` if the user chose them to hold the bed."""
+    def __init__(
+        self, section: Section, searched: Booleans, trusted: bool, diffracts: bool
+    ) -> None:
+        """Rows that are `searched` are `trusted` if the user chose them to hold the bed.
+
+        An image `diffracts` if its points are still hyperbolas.
+        """
         self.section, self.searched, self.trusted = section, searched, trusted
         threshold = max(_THRESHOLDS[0], _THRESHOLDS[1] * min(section.roughness, 5.0))
         contrast, prominence = contrast_of(section), prominence_of(section)
@@ -49,7 +56,8 @@ class Search:
         self.evidence = Evidence(section, contrast, prominence, threshold)
         self.multiples, outshone = surface_multiples(section, contrast)
         stripes, self.doubtful = steady_lines(section, contrast)
-        self.hidden = outshone | stripes
+        self.hyperbolas = find_diffractions(section) if diffracts else np.zeros_like(stripes)
+        self.hidden = outshone | stripes | self.hyperbolas
 
         excess = np.clip(contrast - np.float32(threshold), _NOTHING, None)
         bonus = np.minimum(self.evidence.prominence, 3 * excess).clip(0, _MOST_PROMINENCE)
@@ -89,18 +97,19 @@ class Search:
             if np.count_nonzero(explained) == before:
                 break
 
-        confidence = _confidence(margin, gained)
+        confidence, artefacts = _confidence(margin, gained), self.multiples | self.hyperbolas
         for stretch in stretches:
             seen[stretch.bins] |= stretch not in free or not (
                 stretch in false + layers
                 or stretch.of(self.score).sum() < _LEAST_STRETCH
                 or (
-                    not self.trusted
-                    and evidence.is_like_the_layers(stretch, explained | self.multiples)
+                    not self.trusted and evidence.is_like_the_layers(stretch, explained | artefacts)
                 )
             )
             if stretch in free and not self.trusted and evidence.is_dim_mirror(stretch):
                 confidence[stretch.bins] *= _DIM_MIRROR
+        crossed = self.hyperbolas.any(axis=1) & ~drawn.any(axis=1)  # others may have been missed
+        confidence[crossed] = confidence[crossed].clip(max=_CROSSED)
         for start, stop in runs(~seen):
             short = start > 0 and stop < len(rows) and stop - start <= _LONGEST_BRIDGE
             faded = (gained[start:stop] <= 0).mean() >= 0.5 and (rows[start:stop] != ABSENT).all()

@@ -32,7 +32,7 @@ class Section:
         level = np.where(known, np.maximum(level, top - 200), np.float32(np.inf))
         counts = known.sum(axis=1)
         floor = np.sort(level, axis=1)[np.arange(len(level)), counts // 5]
-        floor = np.where(counts > 0, floor, top)
+        floor = np.where(counts > 0, floor, np.median(floor[counts > 0]) if known.any() else top)
         height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
         stack = product.stack
         spread = stack.spread(np.median(height), overview.depth)

@@ -23,7 +23,7 @@ def check_order(
     pulses: Pulses, track: Track, sighting: Sighting, echo: SurfaceEcho | None, workers: Workers
 ) -> Finding:
     """The first strong echo should come later as the aircraft climbs."""
-    name, cell = "reverse_samples", pulses.radar.range_cell
+    name, cell = "reverse_samples", pulses.radar.echo_cell
     if _is_in_place(sighting, track, cell):
         return Finding(name, False, "the first strong echo is where clearance puts the surface")
     if _follows_height(echo, track, cell):

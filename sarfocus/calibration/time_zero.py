@@ -13,7 +13,8 @@ from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, scatter
 from sarfocus.settings import Settings
-from sarfocus.surface.sighting import LATEST_DIRECT_WAVE, Sighting
+from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE
+from sarfocus.surface.sighting import Sighting
 
 _METRES = SPEED_OF_LIGHT / 2  # of range in a second of two-way time
 _AGREEMENT = 1.5  # range cells
@@ -39,7 +40,7 @@ def find_time_zero(
 ) -> TimeZero:
     """`pulses` already count from the stated zero."""
     archive, stated = pulses.archive or Archive("", 0.0), stated_zero(pulses, settings)
-    cell = pulses.radar.range_cell / _METRES
+    cell = pulses.radar.echo_cell / _METRES
 
     def agree(first: float | None, second: float | None) -> bool:
         return first is not None and second is not None and abs(first - second) <= _AGREEMENT * cell

@@ -12,7 +12,7 @@ import scipy.fft
 from sarfocus.datatypes.pulses import Chirp, Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
-from sarfocus.settings import WINDOWS, WindowName
+from sarfocus.settings.values import WINDOWS, WindowName
 
 _OVERSAMPLING = 1.5  # of the band, in what comes out
 _WEAKEST = 0.003  # of the chirp's peak power spectrum; fainter parts are not divided out in full

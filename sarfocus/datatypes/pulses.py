@@ -28,6 +28,7 @@ class Radar:
     sample_count: int
     is_complex: bool
     has_phase: bool = True  # if not, the carrier may be NaN
+    blur: float = 1.0  # how much longer its strong echoes are than the bandwidth would make them
 
     @property
     def wavelength(self) -> float:
@@ -48,6 +49,11 @@ class Radar:
     def range_cell(self) -> float:
         """Resolution in vacuum, c/(2·bandwidth), m."""
         return SPEED_OF_LIGHT / (2 * self.bandwidth)
+
+    @property
+    def echo_cell(self) -> float:
+        """The same, as the length of its strong echoes shows it, m."""
+        return self.range_cell * self.blur
 
     @property
     def samples_per_cell(self) -> float:

@@ -18,7 +18,7 @@ from sarfocus.focusing.focuser import Focuser, widest_aperture
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings import WIDEST_ANGLE
+from sarfocus.settings.values import WIDEST_ANGLE
 
 CONFIDENCE = 0.95
 _COVERAGE_FACTOR = 1.96

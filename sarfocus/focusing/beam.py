@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.numerics import Floats, cosine_window
-from sarfocus.settings import WINDOWS, Settings
+from sarfocus.settings import Settings
+from sarfocus.settings.values import WINDOWS
 
 EDGE_TAPER = 0.02
 """Every window falls to zero over this share of the half beam. At a hard edge, rounding would

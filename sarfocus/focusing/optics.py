@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sarfocus.numerics import Floats, Integers
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings import PathName
+from sarfocus.settings.values import PathName
 
 THINNEST = 1e-4  # m; the solvers divide by the thickness of the fastest medium
 

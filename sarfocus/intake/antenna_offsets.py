@@ -10,8 +10,9 @@ from sarfocus.datatypes.antennas import PASIN2, Antennas, find_channel, pasin2_c
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.numerics import Floats
-from sarfocus.settings import MOST_CHANNELS, Settings
+from sarfocus.settings import Settings
 from sarfocus.settings.reader import ChannelError
+from sarfocus.settings.values import MOST_CHANNELS
 
 _FARTHEST, _FARTHEST_ANGLE = 30.0, 1e-3  # m and degrees between two files' positions for a pulse
 _LONGEST_OFFSET = 1000.0  # m

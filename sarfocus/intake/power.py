@@ -10,6 +10,9 @@ from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Floats, Samples, decibels, flicker
 
 _NO_POWER = 1e-29  # or less, as in the padding around a record
+_FLANK, _FLANK_CELLS = 15.0, 1.5  # dB by which a Hann-weighted echo falls in so many cells
+_MOST_BLUR = 1.5  # range cells that one echo fills
+_LONGEST_FLANK = 64  # samples
 
 
 def as_amplitudes(pulses: Pulses, given_bandwidth: bool) -> Pulses:
@@ -20,11 +23,13 @@ def as_amplitudes(pulses: Pulses, given_bandwidth: bool) -> Pulses:
     pulses = pulses.changed(functools.partial(_amplitudes, scale))
     if pulses.archive:
         pulses = replace(pulses, archive=replace(pulses.archive, in_decibels=scale == "dB"))
-    judged = 1 / (texture(pulses)[1] * radar.sample_interval)
+    length = _echo_length(pulses)  # noise may be finer than the echoes, if it was added after them
+    judged = 1 / (max(texture(pulses)[1], length / _MOST_BLUR) * radar.sample_interval)
     bandwidth = radar.bandwidth if given_bandwidth and radar.bandwidth > 0 else judged
+    blur = max(length * radar.sample_interval * bandwidth, 1.0)
     return replace(
         pulses,
-        radar=replace(radar, bandwidth=bandwidth, is_complex=False, has_phase=False),
+        radar=replace(radar, bandwidth=bandwidth, blur=blur, is_complex=False, has_phase=False),
     ).noted(
         f"the samples are {scale}, with no phase" if not radar.is_complex else "their power is used"
     )
@@ -41,6 +46,22 @@ def texture(amplitudes: Pulses) -> tuple[float, float]:
     likeness = (np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2) for lag in lags)
     grain = next((lag for lag, alike in zip(lags, likeness, strict=True) if alike < 0.25), 1)
     return flicker(change[change != 0]), max(float(grain), 1.5)
+
+
+def _echo_length(amplitudes: Pulses) -> float:
+    """The samples in a range cell, as the steeper flank of the strongest echo shows them."""
+    samples = np.nan_to_num(np.concatenate(_runs(amplitudes)))
+    samples, lengths = samples[samples.any(axis=1)], []
+    for step in (-1, 1) if len(samples) else ():
+        places = samples.argmax(axis=1)[:, None] + step * np.arange(_LONGEST_FLANK)
+        flanks = np.take_along_axis(samples, places.clip(0, samples.shape[1] - 1), axis=1)
+        level = 2 * decibels(np.median(flanks / flanks[:, :1], axis=0).clip(1e-9))
+        # Where it stops falling, a sidelobe or a neighbour has taken over.
+        stop = np.append(np.diff(level) >= 0, True)
+        level = level[: (stop & (level < -6)).argmax() + 1]
+        if level[-1] < -6:
+            lengths.append(np.interp(_FLANK, np.maximum.accumulate(-level), np.arange(len(level))))
+    return float(min(lengths, default=0.0)) / _FLANK_CELLS
 
 
 def _runs(pulses: Pulses) -> list[Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats
-from sarfocus.settings import MOST_LAYERS, FirnRelation
+from sarfocus.settings.values import MOST_LAYERS, FirnRelation
 
 ICE_DENSITY = 0.917  # g/cm³
 _ICE_PERMITTIVITY = 3.17

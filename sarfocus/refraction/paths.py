@@ -11,7 +11,7 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.refraction.crossing import Crossing, bisect, newton
 from sarfocus.refraction.polynomial import polynomial_root
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, PathName
+from sarfocus.settings.values import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, PathName
 
 MOST_BISECTION_STEPS = 60
 

@@ -9,7 +9,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.numerics import SPEED_OF_LIGHT
 from sarfocus.refraction.paths import ray_at_angle, trace
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings import PathName
+from sarfocus.settings.values import PathName
 
 _METHODS: tuple[tuple[str, PathName, int | None], ...] = (
     ("small-angle", "small-angle", None),

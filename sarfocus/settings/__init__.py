@@ -1,59 +1,29 @@
 """The one definition of every setting. Flags, YAML keys and the template are made from it."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from sarfocus.settings.reader import ChannelError, Reader
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers, plain_key, setting
-
-DEFAULT_LAYERS = ((100.0, 1.3),)
-DEFAULT_ICE_INDEX = 1.78
-MOST_LAYERS, MOST_CHANNELS = 200, 64
-WIDEST_ANGLE = 89.0
-
-PathName = Literal["intersection", "small-angle", "polynomial"]
-WindowName = Literal["none", "hann", "hamming", "blackman"]
-FirnRelation = Literal["kovacs", "looyenga"]
-FirnQuantity = Literal["auto", "density", "index"]
-
-# Coefficients of 1, cos πu and cos 2πu, for u from −1 to 1 across the beam or the band.
-WINDOWS: dict[WindowName, tuple[float, float, float]] = {
-    "none": (1.0, 0.0, 0.0),
-    "hann": (0.5, 0.5, 0.0),
-    "hamming": (0.54, 0.46, 0.0),
-    "blackman": (0.42, 0.5, 0.08),
-}
-
-_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-
-
-def _rate(value: Any) -> Any:
-    if isinstance(value, str) and not re.fullmatch(r"\s*(fit|[-+.\de]+)\s*", value, re.I):
-        raise ValueError("should be a number of dB/km, or fit")
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    listed = value if isinstance(value, list | tuple) else str(value or "").split(",")
-    return tuple(filter(None, (str(name).strip() for name in listed)))
-
-
-Index = Annotated[float, Field(ge=1, le=20)]
-Length = Annotated[float, Field(ge=-1e8, le=1e8)]
-Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
-Layers = Annotated[
-    tuple[Layer, ...],
-    _ONE_OR_MORE,
-    Field(max_length=MOST_LAYERS),
-]
-LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")]
-
-Offsets = Annotated[tuple[LeverArm, ...], _ONE_OR_MORE, Field(max_length=MOST_CHANNELS)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+from sarfocus.settings.values import (
+    DEFAULT_ICE_INDEX,
+    DEFAULT_LAYERS,
+    WIDEST_ANGLE,
+    FirnQuantity,
+    FirnRelation,
+    Index,
+    Layers,
+    Length,
+    LeverArm,
+    Names,
+    Offsets,
+    PathName,
+    Rate,
+    WindowName,
+)
 
 _FIRN_CHOICES = ("layers", "firn", "no_firn")
 _YES = ("true", "t", "yes", "y", "on", "1")
@@ -119,9 +89,9 @@ class Settings(Model):
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
     )
-    attenuation: Annotated[
-        Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)
-    ] = setting(0.0, "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit")
+    attenuation: Rate = setting(
+        0.0, "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit"
+    )
     swath_angle: float = setting(
         30.0, "How far a swath reaches each side of the vertical.", "DEG", ge=1, le=60
     )
@@ -155,7 +125,7 @@ class Settings(Model):
     range_window: Annotated[WindowName, Choice] = setting(
         "hann", "Weighting across the band, when raw chirps are compressed."
     )
-    reader: Reader = setting(Reader.model_construct(), "Baselines of a foreign file.")
+    reader: Reader = setting(Reader.model_construct(), "Layout of a foreign file.")
 
     channels: Names = setting(
         (), "Channels to use, by name or by number from 1. Default: all.", "LIST"

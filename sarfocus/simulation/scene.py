@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sarfocus.datatypes.antennas import PASIN2, Antennas, find_channel, pasin2_centre
-from sarfocus.settings import (
+from sarfocus.settings.reader import ChannelError
+from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
+from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
     DEFAULT_LAYERS,
     Index,
@@ -14,8 +16,6 @@ from sarfocus.settings import (
     LeverArm,
     Offsets,
 )
-from sarfocus.settings.reader import ChannelError
-from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]

@@ -20,8 +20,9 @@ from sarfocus.numerics import (
     scatter,
 )
 from sarfocus.numerics.workers import Workers
+from sarfocus.surface.direct_wave import heave, stays_put
 from sarfocus.surface.peaks import Profiles
-from sarfocus.surface.sighting import Sighting, heave, stays_put
+from sarfocus.surface.sighting import Sighting
 
 _WINDOW_CELLS = 8  # read beyond the search, on each side
 _SEARCH_CELLS, _SEARCH_METRES = 1.5, 4.0  # either side of the clearance, whichever is more

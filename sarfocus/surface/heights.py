@@ -9,10 +9,13 @@ from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
+from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE
 from sarfocus.surface.echo import SurfaceEcho
-from sarfocus.surface.sighting import LATEST_DIRECT_WAVE, Sighting
+from sarfocus.surface.peaks import MAIN_LOBE
+from sarfocus.surface.sighting import Sighting
 
-_AGREEMENT = 2.0  # range cells between an echogram's clearance and its echo
+_AGREEMENT = 2.0  # range cells between the clearance and the echo
+_FEWEST_LOOKS = 6  # of the pulses that were sighted
 _SHORTEST_STRETCH = 9  # traces, of which most must disagree
 
 
@@ -47,6 +50,8 @@ def find_heights(
             source += f", with the echo's delay over {share:.0%} of the line" * (share >= 0.005)
         elif not radar.has_phase and choice == "auto" and not track.on_ground:
             remark = "; no clear surface echo could check it"
+        elif choice == "auto" and sighting:
+            notes += _strays(track, radar, sighting)
     if tracked or not radar.has_phase:
         name = "the surface echo" if tracked else "the surface"
         usable = usable & ~report_gaps(name, heights[:, None], np.isnan(heights), notes)
@@ -67,6 +72,28 @@ def _without_wild(track: Track, echo: SurfaceEcho | None) -> Floats:
     return ranges
 
 
+def _strays(track: Track, radar: Radar, sighting: Sighting) -> list[str]:
+    """Where the clearance of pulses is steadily out. Everywhere, that is a system delay."""
+    assert track.clearance is not None
+    misfit, cell = sighting.range - track.clearance[sighting.pulses], radar.range_cell
+    if np.count_nonzero(np.abs(misfit) < cell) < _FEWEST_LOOKS:
+        return []
+    for start, stop in runs(np.abs(misfit) > _AGREEMENT * cell):
+        if stop - start >= _FEWEST_LOOKS and np.ptp(misfit[start:stop]) < cell:
+            first, last = track.distance[sighting.pulses[[start, stop - 1]]]
+            return [
+                f"from about {first:,.0f} to {last:,.0f} m, the surface that the clearance gives "
+                f"{_apart(misfit[start:stop])}, so depths there are doubtful; mend the clearance, "
+                "or leave it out so that the echo is followed"
+            ]
+    return []
+
+
+def _apart(misfits: Floats) -> str:
+    size = np.nanmedian(misfits)
+    return f"lies {abs(size):.0f} m {'above' if size > 0 else 'below'} the first strong echo"
+
+
 def _checked(
     track: Track, radar: Radar, sighting: Sighting, ranges: Floats, notes: list[str]
 ) -> tuple[Floats, float]:
@@ -75,10 +102,13 @@ def _checked(
     Also returns the share of the line in which that is so.
     """
     assert track.clearance is not None
-    clearance, tolerance = track.clearance, _AGREEMENT * radar.range_cell
+    clearance, tolerance = track.clearance, _AGREEMENT * radar.echo_cell
     misfit, wrong = ranges - clearance, np.zeros(len(ranges), bool)
-    transmitted = (clearance < sighting.nearest) & (np.abs(misfit) > tolerance)
-    transmitted &= sighting.direct_wave is not None
+    lobe = MAIN_LOBE * radar.echo_cell
+    is_own = clearance < (-np.inf if sighting.direct_wave is None else sighting.direct_wave + lobe)
+    transmitted = is_own & (np.abs(misfit) > tolerance)
+    # A surface that may lie under the transmit pulse's ringing cannot be checked.
+    misfit[~is_own & (clearance < sighting.nearest + lobe) & (misfit > 0)] = np.nan
     window = np.ones(min(_SHORTEST_STRETCH, len(ranges)))
     votes = np.nan_to_num(np.sign(np.abs(np.where(transmitted, np.nan, misfit)) - tolerance))
     disputed = (np.convolve(votes, window, "same") > 1) & ~transmitted
@@ -91,28 +121,20 @@ def _checked(
     def where(mask: Booleans) -> str:
         return f"in {count_of(mask.sum(), 'trace')}, from {track.distance[mask.argmax()]:,.0f} m"
 
-    def apart(mask: Booleans) -> str:
-        size = np.nanmedian(misfit[mask])
-        return f"lies {abs(size):.0f} m {'above' if size > 0 else 'below'} the first strong echo"
-
     instead = "depths are measured from the echo, unless you give --surface-source clearance"
     if transmitted.any():
         notes.append(
             f"the file's surface is the transmit pulse, or comes before it, {where(transmitted)}, "
-            f"and {apart(transmitted)} after that; {instead}"
+            f"and {_apart(misfit[transmitted])} after that; {instead}"
         )
     if wrong.any():
-        notes.append(f"the file's surface {apart(wrong)} {where(wrong)}; {instead}")
+        notes.append(f"the file's surface {_apart(misfit[wrong])} {where(wrong)}; {instead}")
     if (kept := disputed & ~wrong).sum() >= max(len(window), 0.02 * len(kept)):
         notes.append(
-            f"the file's surface {apart(kept)} {where(kept)}, but that echo does not follow it; "
-            "the file is believed, unless you give --surface-source echo"
+            f"the file's surface {_apart(misfit[kept])} {where(kept)}, but that echo does not "
+            "follow it; the file is believed, unless you give --surface-source echo"
         )
-    from_echo = transmitted | wrong | np.isnan(clearance)
-    if (
-        sighting.direct_wave is not None
-    ):  # where no echo can replace it, it is still not the surface
-        from_echo |= transmitted.any() & (clearance < sighting.nearest)
+    from_echo = wrong | np.isnan(clearance) | (is_own & transmitted.any())
     return np.where(from_echo, ranges, clearance), float(np.mean(from_echo & np.isfinite(ranges)))
 
 

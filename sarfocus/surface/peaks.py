@@ -6,7 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from sarfocus.datatypes.pulses import Radar, clear_blanks
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Integers, Samples, vertex
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Complexes,
+    Floats,
+    Integers,
+    Samples,
+    running_maximum,
+    vertex,
+)
 from sarfocus.sampling.baseband import Baseband
 
 LEADING_SHARE = 0.3
@@ -20,6 +28,8 @@ STRONGEST = 0.999
 
 _SAMPLES_PER_CELL = 4
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4
+_SMOOTHING = 0.3  # range cells rms, over which power is averaged against speckle
+_FLAT = 0.99  # of a peak's amplitude
 _RINGING = 1.5  # amplitude over its usual level, at which something else is there
 _SURROUNDINGS = 16  # range cells
 
@@ -29,7 +39,7 @@ class Profiles:
     """Finely sampled echoes against range, which is c·twtt/2."""
 
     radar: Radar
-    echoes: Complexes  # pulse × sample
+    echoes: Samples  # pulse × sample
     amplitude: Floats  # 0 where nothing was recorded
     start: Floats  # m
     step: float  # m
@@ -40,10 +50,8 @@ class Profiles:
     def of(cls, radar: Radar, samples: Samples, start_time: Floats) -> "Profiles":
         start = start_time * SPEED_OF_LIGHT / 2
         if not radar.has_phase:
-            # A record that starts with the transmit pulse has that peak on its first sample.
-            step, amplitude = radar.sample_interval * SPEED_OF_LIGHT / 2, np.nan_to_num(samples)
-            before = np.minimum(amplitude[:, :1], amplitude[:, 1:2]) * np.float32(0.999)
-            amplitude = np.hstack([before, amplitude])
+            step = radar.sample_interval * SPEED_OF_LIGHT / 2
+            amplitude = _calmed(samples, _SMOOTHING * radar.echo_cell / step)
             return cls(radar, amplitude, amplitude, start - step, step, 0.0)
         clear_blanks(samples)
         baseband = Baseband.of(radar)
@@ -71,6 +79,9 @@ class Profiles:
         number = np.arange(1, amplitude.shape[1] - 1)
         first, last = (((end - self.start) / self.step)[:, None] for end in (nearest, farthest))
         is_peak = (inner >= amplitude[:, :-2]) & (inner > amplitude[:, 2:])
+        if not self.radar.has_phase:  # speckle puts small peaks on an echo's flanks
+            reach = max(round(self.radar.echo_cell / self.step), 1)
+            is_peak &= inner >= running_maximum(amplitude, reach)[:, 1:-1]
         if self.least is not None:
             is_peak &= inner > self.least
         peaks = inner * (is_peak & (first < number) & (number < last))
@@ -95,7 +106,7 @@ class Profiles:
         ranges, values = self.first_echo(nearest, share=share)
         if expected is None:
             return ranges, values
-        lobe = MAIN_LOBE * self.radar.range_cell
+        lobe = MAIN_LOBE * self.radar.echo_cell
         faint, value = self.first_echo(np.maximum(expected - lobe, nearest), expected + lobe)
         before = self.around(faint, -3 * lobe, -1.5 * lobe).max(axis=1)
         better = (faint < ranges - 2 * lobe) & (np.abs(value) > _LEAST_CONTRAST * before)
@@ -106,7 +117,7 @@ class Profiles:
         end = np.nanpercentile(surface, 75) if np.isfinite(surface).any() else -np.inf
         ranges = np.arange(self.start.min(), max(end, self.start.min() + self.step), self.step)
         amplitude = self.around(0 * self.start + ranges[0], 0, ranges[-1] - ranges[0])
-        in_air = ranges < surface[:, None] - MAIN_LOBE * self.radar.range_cell
+        in_air = ranges < surface[:, None] - MAIN_LOBE * self.radar.echo_cell
         counts = in_air.sum(axis=0)
         ordered = np.sort(np.where(in_air, amplitude, np.inf), axis=0)
         usual = ordered[(0.9 * counts).astype(int), np.arange(len(ranges))]
@@ -123,7 +134,7 @@ class Profiles:
         ranges, values = self.first_echo(nearest, share=STRONGEST)
         if not (found := np.isfinite(ranges)).any():
             return LEADING_SHARE
-        reach = _SURROUNDINGS * self.radar.range_cell
+        reach = _SURROUNDINGS * self.radar.echo_cell
         usual = np.median(self.around(ranges, -reach, reach)[found], axis=1) / np.abs(values[found])
         return float(np.clip(np.sqrt(np.median(usual)), LEADING_SHARE, 0.9))
 
@@ -150,10 +161,25 @@ class Profiles:
         """In samples. A peak that was clipped flat has its summit in the middle."""
         row = np.arange(len(place))
         before, peak, after = (self.amplitude[row, place + k].astype(float) for k in (-1, 0, 1))
-        if not self.radar.has_phase:  # so coarsely sampled, a peak is a parabola only in dB
-            before, peak, after = (np.log(np.maximum(v, 1e-30)) for v in (before, peak, after))
-        summit: Floats = place + vertex(before, peak, after)
-        for pulse in np.flatnonzero(before == peak):
-            top = self.amplitude[pulse, place[pulse] :: -1] == self.amplitude[pulse, place[pulse]]
-            summit[pulse] = place[pulse] - (np.append(top, False).argmin() - 1) / 2
-        return summit
+        if self.radar.has_phase:
+            return np.asarray(place + vertex(before, peak, after))
+        # So coarsely sampled, a peak is a parabola only in dB.
+        offset = vertex(*(np.log(np.maximum(each, 1e-30)) for each in (before, peak, after)))
+        ranges, reach = self.start + place * self.step, 2 * MAIN_LOBE * self.radar.echo_cell
+        earlier, later = (
+            np.cumprod(side >= _FLAT * peak[:, None], axis=1).sum(axis=1)
+            for side in (self.around(ranges, -reach, 0)[:, ::-1], self.around(ranges, 0, reach))
+        )
+        return np.asarray(place + np.where(earlier + later > 3, (later - earlier) / 2, offset))
+
+
+def _calmed(amplitude: Floats, width: float) -> Floats:
+    """Averaged over `width` samples rms, and with one more before the first.
+
+    A record that starts with the transmit pulse has that peak on its first sample.
+    """
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
+    power = np.nan_to_num(amplitude).astype(float) ** 2
+    calm = np.sqrt(gaussian_filter1d(power, width, mode="mirror", truncate=2.5)) * (power > 0)
+    return np.hstack([0.98 * calm[:, :2].min(axis=1, keepdims=True), calm]).astype(np.float32)

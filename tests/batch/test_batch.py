@@ -64,6 +64,22 @@ variants:
 
 
 @pytest.mark.parametrize(
+    ("pattern", "names"),
+    [
+        ("season [2019]/*.h5", ["a1", "a2", "b [x]"]),
+        ("season [2019]/b [x].h5", ["b [x]"]),
+        ("season [2019]/a[2-5].h5", ["a2"]),
+    ],
+)
+def test_brackets_in_a_name_are_no_pattern(config, small_file, tmp_path, pattern, names):
+    (tmp_path / "season [2019]").mkdir()
+    for name in ("a1", "a2", "b [x]"):
+        shutil.copy(small_file, tmp_path / "season [2019]" / f"{name}.h5")
+    jobs = read_jobs(config(f"output_dir: out\nlines:\n- input: {pattern}"))
+    assert [job.sources[0].stem for job in jobs] == names
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("lines: [line.h5, {input: line.h5, name: LINE}]", "collides"),

@@ -2,6 +2,7 @@ import csv
 from html.parser import HTMLParser
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 from scenes import datasets_of, simulated, write_file
@@ -102,7 +103,7 @@ def test_bedmap3(cli, refused, survey, tmp_path):
     lines = (tmp_path / "a.csv").read_text().splitlines()
     assert not result.err and [line[0] for line in lines[:19]] == ["#"] * 18 + ["t"]
     for line in (
-        "#project: Ice: a survey, =2",
+        "#project: Ice - a survey, =2",
         "#creator_name: Ågot",
         "#license: CC BY",
         "#firn_correction: 27 (m)",
@@ -118,6 +119,13 @@ def test_bedmap3(cli, refused, survey, tmp_path):
         float(column["bed_elevation"]), abs=0.01
     )
     assert float(row["two_way_travel_time (m)"]) == pytest.approx(2 * 486 / 299_792_458, abs=3e-8)
+    cli("export", "a.nc", "-o", "bare.csv", "--format", "bedmap3")
+    for name, project in (("a.csv", "Ice - a survey, =2"), ("bare.csv", "not given")):
+        # This is how BAS's own notebook reads the header.
+        table = pd.read_csv(tmp_path / name, nrows=18, sep=": ", engine="python", header=None)
+        header = dict(table.values)
+        assert header["#project"] == project and header["#firn_correction"] == "27 (m)"
+        assert len(header) == 18 and not any(":" in key for key in header)
     (tmp_path / "h.txt").write_text("projekt: x")
     assert "did you mean 'project'" in refused(
         "export", "a.nc", "-o", "b.csv", "--format", "bedmap3", "--header", "h.txt"

@@ -1,8 +1,10 @@
 import csv
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scenes import SAMPLE
@@ -76,3 +78,13 @@ def test_the_papers_figures_and_table(cli, tmp_path):
         }
     assert float(errors["20", "Newton"]) < 1e-9 < 1 < float(errors["2", "small-angle"])
     assert errors["3", "polynomial"] == "refused"
+
+
+def test_a_matplotlibrc_cannot_turn_the_image_over(sample_product):
+    def pixels(origin):
+        with mpl.rc_context({"image.origin": origin}), xr.open_dataset(sample_product) as product:
+            canvas = FigureCanvasAgg(sarfocus.plot_radargram(product).figure)
+            canvas.draw()
+            return np.array(canvas.buffer_rgba())
+
+    assert np.array_equal(pixels("lower"), pixels("upper"))

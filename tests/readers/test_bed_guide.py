@@ -23,6 +23,25 @@ def test_any_ordinary_table_gives_the_same_guide(tmp_path, text, encoding):
     assert read_guide(tmp_path / "g.csv") == (GUIDE, [])
 
 
+@pytest.mark.parametrize(
+    ("rows", "distance", "is_doubtful"),
+    [
+        ('200,400\n"1,150",400', 1150, True),
+        ('200.5,400\n"1,150.25",400', 1150.25, False),
+        ('200,400\n"1,150,000",400', 1_150_000, False),
+        ("200;400,0\n1.150;400,0", 1150, False),
+        ("200\t400.0\n1,150\t400.0", 1150, False),
+        ("0,5;400\n1,150;400", 1.15, False),
+        ("0.5,400\n1.150,400", 1.15, False),
+    ],
+)
+def test_thousands_are_told_from_decimals(tmp_path, rows, distance, is_doubtful):
+    (tmp_path / "g.csv").write_text(rows)
+    guide, notes = read_guide(tmp_path / "g.csv")
+    assert guide.points[1] == (distance, 400)
+    assert ("1,150 is read as 1150" in "".join(notes)) == is_doubtful
+
+
 @pytest.mark.parametrize("guide", [Guide(), Guide(gaps=((1.0, 2.0),)), Guide(((1.0, 2.0),))])
 def test_a_saved_guide_reads_back(tmp_path, guide):
     (tmp_path / "g.csv").write_text(guide.as_csv())

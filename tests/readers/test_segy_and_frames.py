@@ -85,6 +85,7 @@ def test_segyio_finds_a_target_in_the_export(cli, refused, small_line, tmp_path,
             file.samples,
             file.text[0].decode(),
         )
+        assert (file.bin[3213], file.bin[3215]) == (1, 0)  # data and auxiliary traces
     assert "amplitude" in text and "EPSG:3031" in text and "simulated" not in text
     expected = (
         300

@@ -212,6 +212,8 @@ def test_placeholders_are_not_data(data, clean, tmp_path):
     ("unit", "value"),
     [
         ("seconds since 2017-03-15 06:00:00 -06:00", 0),
+        ("seconds since 2017-03-15 06:00:00 -6:00", 0),
+        ("seconds since 2017-03-15 15:00 +3", 0),
         ("s since 2017-03-15T17:30:00+0530", 0),
         ("minutes since 2017-03-15 11:00 UTC", 60),
         ("nanoseconds since 2017-03-15 11:59:59.750000000", 2.5e8),

@@ -76,6 +76,9 @@ def test_a_rough_valley_under_a_sloping_surface(cli, refused, tmp_path):
     assert np.mean(np.abs(error) < 10) > 0.95 and np.nanmedian(np.abs(error)) < 1.5
     assert abs(np.nanmean(error[:, -10:]) - np.nanmean(error[:, :10])) < 2
 
+    with h5py.File(tmp_path / "a.nc") as file:
+        assert {"latitude", "longitude"} <= set(file["bed_elevation"].attrs["coordinates"].split())
+
     assert json.loads(cli("info", "a.nc", "--json").out)["kind"] == "swath"
     assert cli("plot", "a.nc", "-o", "a.pdf").status == 0 and (tmp_path / "a.png").exists()
     cli("export", "a.nc", "-o", "a.csv")

@@ -17,8 +17,8 @@ from sarfocus.readers.storage.hdf5 import locate_dataset, read_vector
 from sarfocus.readers.units import conversion
 from sarfocus.readers.units.conversion import SAMPLES
 from sarfocus.readers.units.missing import mask_fills
-from sarfocus.settings import MOST_CHANNELS
 from sarfocus.settings.reader import Reader
+from sarfocus.settings.values import MOST_CHANNELS
 
 _OPTIONAL = ("clearance", "time", "roll", "pitch", "heading")
 

@@ -1,0 +1,54 @@
+"""The kinds of value that settings and scenes hold, with their defaults and limits."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sarfocus.settings.validation import numbers
+
+DEFAULT_LAYERS = ((100.0, 1.3),)
+DEFAULT_ICE_INDEX = 1.78
+MOST_LAYERS, MOST_CHANNELS = 200, 64
+WIDEST_ANGLE = 89.0
+
+PathName = Literal["intersection", "small-angle", "polynomial"]
+WindowName = Literal["none", "hann", "hamming", "blackman"]
+FirnRelation = Literal["kovacs", "looyenga"]
+FirnQuantity = Literal["auto", "density", "index"]
+
+# Coefficients of 1, cos πu and cos 2πu, for u from −1 to 1 across the beam or the band.
+WINDOWS: dict[WindowName, tuple[float, float, float]] = {
+    "none": (1.0, 0.0, 0.0),
+    "hann": (0.5, 0.5, 0.0),
+    "hamming": (0.54, 0.46, 0.0),
+    "blackman": (0.42, 0.5, 0.08),
+}
+
+_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def _rate(value: Any) -> Any:
+    if isinstance(value, str) and not re.fullmatch(r"\s*(fit|[-+.\de]+)\s*", value, re.I):
+        raise ValueError("should be a number of dB/km, or fit")
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    listed = value if isinstance(value, list | tuple) else str(value or "").split(",")
+    return tuple(filter(None, (str(name).strip() for name in listed)))
+
+
+Index = Annotated[float, Field(ge=1, le=20)]
+Length = Annotated[float, Field(ge=-1e8, le=1e8)]
+Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
+Layers = Annotated[
+    tuple[Layer, ...],
+    _ONE_OR_MORE,
+    Field(max_length=MOST_LAYERS),
+]
+LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN")]
+
+Offsets = Annotated[tuple[LeverArm, ...], _ONE_OR_MORE, Field(max_length=MOST_CHANNELS)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Rate = Annotated[Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)]

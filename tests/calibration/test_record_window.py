@@ -1,0 +1,88 @@
+"""A record window that moves mid-line, against things that only look like one."""
+
+import numpy as np
+import pytest
+from echograms import Flight, assert_true_bed, bas, open_polar, picked
+from scenes import datasets_of, error_db, image_of, simulated, write_file
+
+import sarfocus
+from sarfocus import SarfocusWarning
+
+
+@pytest.fixture(scope="module")
+def line():
+    return simulated(
+        radar={"start_time": 1e-6, "samples": 192},
+        flight={"length": 900, "heave": "3:600"},
+        surface={"elevation": 800, "amplitude": 10},
+        targets=[{"distance": 450, "depth": 300}],
+        noise=0.02,
+    )
+
+
+def moved(line, path, samples, **changes):
+    data = datasets_of(line)
+    first = np.searchsorted(data["x"], 460)
+    data["echo"][first:] = np.roll(data["echo"][first:], samples, axis=1)
+    return write_file(path, data | changes)
+
+
+@pytest.mark.parametrize("samples", [9, -2])
+def test_a_point_under_the_move_is_focused_whole(line, tmp_path, samples):
+    way = f"{abs(samples)} samples {'later' if samples > 0 else 'earlier'}; mended"
+    with pytest.warns(SarfocusWarning, match=f"record window moves at 46[01] m .* {way}"):
+        product = sarfocus.focus(moved(line, tmp_path / "a.h5", samples), depth="250:350:2")
+    clean = sarfocus.focus(moved(line, tmp_path / "b.h5", 0), depth="250:350:2")
+    assert error_db(image_of(product), image_of(clean)) < -40
+
+
+def test_it_can_be_kept_and_is_then_named(line, tmp_path):
+    with pytest.warns(SarfocusWarning) as caught:
+        product = sarfocus.focus(moved(line, tmp_path / "a.h5", 9), record_window="keep")
+    assert "out by 56 m; drop --record-window keep" in " ".join(str(w.message) for w in caught)
+    assert product["power_db"].sel(depth=slice(280, 320)).max() < -3
+
+
+def test_a_jump_in_the_altimeter_is_called_that(line, tmp_path):
+    x, clearance = line.navigation.horizontal[:, 0], line.navigation.clearance
+    path = moved(line, tmp_path / "a.h5", 0, clearance=clearance + 50 * (x > 460))
+    with pytest.warns(SarfocusWarning, match=r"from about 4\d\d to .* 50 m below the first strong"):
+        assert "record window" not in sarfocus.focus(path, along="100:110").attrs["warnings"]
+    advised = sarfocus.focus(moved(line, tmp_path / "b.h5", 0, clearance=None), along="440:460")
+    assert sarfocus.measure_peak(advised, 450, 300).depth == pytest.approx(300, abs=0.5)
+
+
+@pytest.mark.parametrize(("samples", "transmit"), [(14, -300), (-8, -300), (11, 0)])
+def test_an_echogram_s_move_is_mended(tmp_path, samples, transmit):
+    flight = Flight(transmit=transmit, zero=1e-6 * (transmit == 0))
+    flight.power[:, 150:] = np.roll(flight.power[:, 150:], samples, axis=0)
+    product, said = picked(bas(tmp_path / "a.nc", flight))
+    assert_true_bed(product, flight)
+    assert f"(pulse 150), where echoes come {abs(samples)} samples" in said and "mended" in said
+
+
+def test_a_surface_pick_that_jumped_with_the_record_is_mended_with_it(tmp_path):
+    flight = Flight(transmit=0, lag=0.5e-6)
+    flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
+    surface = flight.surface + 12 / flight.rate * (np.arange(240) >= 150)
+    assert_true_bed(picked(open_polar(tmp_path / "a.mat", flight, Surface=surface))[0], flight)
+
+
+def test_with_no_witness_it_is_named_and_left(tmp_path):
+    flight = Flight()
+    flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
+    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    assert "seems to move at 3," in said and "(pulse 150)" in said and "split the file" in said
+    assert_true_bed(product, flight, elevation=False)
+
+
+def test_a_cliff_is_no_move(tmp_path):
+    high, low = Flight(), Flight(height=480)
+    low.power[:, :150] = high.power[:, :150]
+    clearance = np.where(np.arange(240) < 150, high.clearance, low.clearance)
+    path = bas(
+        tmp_path / "a.nc", low, terrainClearanceAircraft=clearance, aircraft_altitude=high.altitude
+    )
+    product, said = picked(path)
+    assert "mended" not in said
+    np.testing.assert_allclose(product["surface_elevation"], high.altitude - clearance, atol=3)

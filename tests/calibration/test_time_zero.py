@@ -1,0 +1,123 @@
+"""When an echogram's radar transmits: by the file, the transmit pulse and the surface echo."""
+
+import re
+
+import numpy as np
+import pytest
+from echograms import Flight, assert_true_bed, bas, nsidc, open_polar, picked, random_flight
+from scenes import C
+
+NOTHING = np.empty((0, 0))
+
+
+def advised(said):
+    return float(re.search(r"--system-delay (\S+?)[ ;,]?$", said, re.M)[1])
+
+
+@pytest.mark.parametrize("transmit", [-20, 0, 20])
+@pytest.mark.parametrize("source", ["auto", "echo"])
+def test_the_pulse_and_the_surface_together_move_time_zero(cli, tmp_path, transmit, source):
+    flight = Flight(zero=1.6e-6, transmit=transmit, ringing=-25)
+    product, said = picked(bas(tmp_path / "a.nc", flight), surface_source=source)
+    assert_true_bed(product, flight)
+    np.testing.assert_allclose(product["surface_elevation"], flight.top, atol=6)  # one sample
+    assert product.attrs["time_zero"] == pytest.approx(1.6e-6, abs=1e-8) and not said
+    assert "corrected by 240 m" in cli("pick", "a.nc", "-o", "a.csv").err
+
+
+@pytest.mark.parametrize("transmit", [-300, 5])
+def test_a_sound_axis_is_left_alone(tmp_path, transmit):
+    flight = Flight(transmit=transmit)
+    for path in (bas(tmp_path / "a.nc", flight), open_polar(tmp_path / "a.mat", flight)):
+        product, said = picked(path)
+        np.testing.assert_allclose(product["clearance"], flight.clearance, atol=1e-6)
+        assert product.attrs["time_zero"] == 0 and not said
+
+
+@pytest.mark.parametrize("lacking", ["pulse", "clearance"])
+def test_one_witness_moves_it_with_a_warning(tmp_path, lacking):
+    flight = Flight(zero=1e-6, transmit=-300 if lacking == "pulse" else 0)
+    series = {"terrainClearanceAircraft": None} if lacking == "clearance" else {}
+    product, said = picked(bas(tmp_path / "a.nc", flight, **series))
+    assert_true_bed(product, flight)
+    assert "alone, which changes the range to the surface by 150 m; --system-delay 0 keeps" in said
+
+
+def test_the_setting_overrides_and_is_checked(tmp_path):
+    flight = Flight(zero=1.2e-6, transmit=0)
+    path = bas(tmp_path / "a.nc", flight)
+    product, said = picked(path, system_delay=1.2e-6)
+    assert_true_bed(product, flight)
+    assert not said
+
+    product, said = picked(path, system_delay=0)
+    assert product.attrs["time_zero"] == 0 and "elevations are 180 m too low" in said
+    assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(-180, abs=3)
+    assert_true_bed(product, flight, elevation=False)
+    assert advised(said) == pytest.approx(1.2e-6, abs=1e-8)
+
+
+def test_a_wrong_attribute_is_named_and_the_advice_works(tmp_path):
+    flight = Flight(zero=1.5e-6, transmit=0)
+    stated = {"TX-record_offset": "2.0 microseconds"}
+    path = nsidc(tmp_path / "a.nc", flight, stated, amplitude_high_gain=flight.decibels)
+    product, said = picked(path)
+    assert "TX-record_offset" in said and "elevations are 75 m too high" in said
+    assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(75, abs=3)
+    product, said = picked(path, system_delay=advised(said))
+    assert_true_bed(product, flight)
+    assert not said
+
+
+def test_a_biased_altimeter_does_not_move_what_the_pulse_confirms(tmp_path):
+    flight = Flight(transmit=0)
+    path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance - 90)
+    product, said = picked(path)
+    assert_true_bed(product, flight)
+    assert product.attrs["time_zero"] == 0 and "90 m" in said
+
+
+@pytest.mark.parametrize("surface", ["none", "NaN", "the pulse", "the pulse in part"])
+def test_feed_through_is_neither_the_surface_nor_time_zero(tmp_path, surface):
+    flight = Flight(transmit=8, lag=0.6e-6, ringing=-20)
+    given = {
+        "none": NOTHING,
+        "NaN": np.nan * flight.x,
+        "the pulse": 0.6e-6 + 0 * flight.x,
+        "the pulse in part": np.where(flight.x < 2000, 0.6e-6, flight.surface),
+    }[surface]
+    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=given))
+    assert_true_bed(product, flight)
+    assert ("surface is the transmit pulse" in said) == surface.startswith("the pulse")
+    assert "0.6 µs is feed-through" in product.attrs["time_zero_source"]
+
+
+def test_a_surface_pick_that_strays_gives_way_to_the_echo(tmp_path):
+    flight = Flight()
+    stray = flight.surface + 2 * 70 / C * (flight.x >= 3000)
+    path = open_polar(tmp_path / "a.mat", flight, Surface=stray)
+    product, said = picked(path)
+    assert_true_bed(product, flight)
+    assert re.search(r"70 m below the first strong echo in 1(19|20) traces, from 3,0", said)
+    product, _ = picked(path, surface_source="clearance")
+    np.testing.assert_allclose(product["clearance"], stray * C / 2)
+
+
+def test_a_bed_brighter_than_the_surface_is_not_taken_for_it(tmp_path):
+    flight = Flight(bed_level=15, layers=0)
+    product, said = picked(bas(tmp_path / "a.nc", flight))
+    assert_true_bed(product, flight)
+    assert not said
+
+
+def test_level_flight_over_a_flat_surface(tmp_path):
+    flight = Flight(zero=0.9e-6, transmit=0, heave=0, relief=0)
+    assert_true_bed(picked(bas(tmp_path / "a.nc", flight))[0], flight)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
+    flight = random_flight(seed)
+    product, _ = picked(bas(tmp_path / "a.nc", flight))
+    assert np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
+    assert_true_bed(product, flight, within=15, share=0.9)

@@ -1,0 +1,234 @@
+"""One simulated flight, in the layout of each archive, gives its true bed."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from echograms import (
+    ICE,
+    MIDNIGHT,
+    Flight,
+    assert_true_bed,
+    bas,
+    bas_series,
+    nsidc,
+    open_polar,
+    picked,
+    save_matlab,
+    save_netcdf,
+)
+from scenes import C
+
+import sarfocus
+
+PLAIN, LEAKY = Flight(), Flight(zero=1.1e-6, transmit=3, seed=1)
+
+
+def assert_whole(path, flight, **settings):
+    product, said = picked(path, **settings)
+    assert_true_bed(product, flight)
+    np.testing.assert_allclose(product["latitude"], flight.latitude, atol=2e-6)
+    np.testing.assert_allclose(product["longitude"], flight.longitude, atol=2e-5)
+    assert not said
+    return product
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        "chirp_cHG_data",
+        "chirp_DLRsar_data",
+        "polarised_chirp_SSHH_data",
+        "pulse_data",
+        "CHIRP_DATA",
+    ],
+)
+def test_each_bas_campaign_has_its_own_name_for_the_image(tmp_path, image):
+    product = assert_whole(bas(tmp_path / "a.nc", LEAKY, image), LEAKY)
+    assert product.attrs["time_zero"] == pytest.approx(1.1e-6, abs=2e-8)
+
+
+def two_sets_of_traces(path, navigated, pulse_count=150, east=0.0):
+    """The pulse image has its own traces, over a shorter stretch, and a bed 100 m shallower."""
+    other = Flight(zero=1.1e-6, transmit=3, seed=1, bed_level=-300)
+    at = {"chirp": LEAKY.x, "pulse": np.linspace(0, LEAKY.x[-1], pulse_count) ** 1.0}
+    at["pulse"][1:-1] += 9 * np.sin(np.arange(pulse_count - 2))
+    variables = {"fast_time": ("fast_time", LEAKY.twtt * 1e6, "microseconds")}
+    for kind, flight in (("chirp", LEAKY), ("pulse", other)):
+        columns = np.rint(at[kind] / 25).astype(int)
+        variables[f"{kind}_data"] = f"fast_time traces_{kind}", flight.power[:, columns], "dBm"
+        variables[f"PriNumber_{kind}"] = f"traces_{kind}", (7e5 + 300 * at[kind]).astype("i4"), "1"
+        variables[f"traces_{kind}"] = f"traces_{kind}", np.arange(len(columns)), "1"
+    for name, (values, unit) in bas_series(LEAKY).items():
+        values = np.interp(at[navigated], LEAKY.x, values)
+        values = (values + east + 180) % 360 - 180 if name == "longitude" else values
+        variables[f"{name}_layerData"] = f"traces_{navigated}", values, unit
+    return save_netcdf(path, variables)
+
+
+@pytest.mark.parametrize(("navigated", "count"), [("chirp", 150), ("pulse", 150), ("pulse", 240)])
+def test_navigation_is_tied_to_the_chirp_by_the_pulse_counter(tmp_path, navigated, count):
+    assert_whole(two_sets_of_traces(tmp_path / "a.nc", navigated, count), LEAKY)
+
+
+def test_tied_longitudes_cross_the_date_line(tmp_path):
+    product, _ = picked(two_sets_of_traces(tmp_path / "a.nc", "pulse", east=149.9))
+    error = (product["longitude"].values - LEAKY.longitude - 149.9 + 180) % 360 - 180
+    assert np.abs(error).max() < 1e-4
+
+
+def test_the_other_image_is_read_when_it_is_named(refused, tmp_path):
+    path = two_sets_of_traces(tmp_path / "a.nc", "chirp")
+    assert "reader.echo can name pulse_data" in picked(path)[0].attrs["reading"]
+    product, _ = picked(path, reader={"echo": "pulse_data"})
+    assert product.sizes["distance"] == 150
+    assert product["latitude"].values[[0, -1]] == pytest.approx(LEAKY.latitude[[0, -1]])
+    (tmp_path / "a.yaml").write_text("reader: {echo: pulse}")
+    said = refused("pick", path, "-o", "a.csv", "--config", "a.yaml")
+    assert "no image 'pulse'" in said and "chirp_data or pulse_data" in said
+
+
+@pytest.mark.parametrize("heights", ["clearance", "surface_altitude", "surface_pick"])
+def test_any_one_of_bas_s_three_surfaces_is_enough(tmp_path, heights):
+    series = {
+        "clearance": {},
+        "surface_altitude": {"terrainClearanceAircraft": None, "surface_altitude": LEAKY.top},
+        "surface_pick": {
+            "terrainClearanceAircraft": np.full(LEAKY.count, -9999.0),
+            "surface_pick": LEAKY.surface * LEAKY.rate,
+        },
+    }[heights]
+    assert_true_bed(picked(bas(tmp_path / "a.nc", LEAKY, **series))[0], LEAKY)
+
+
+def compressed(flight, whole_numbers=None, cut_times=False):
+    """The toolbox's variables for a frame that is levelled, cut, and perhaps quantised."""
+    bins = np.rint((flight.altitude.max() - flight.altitude) * 2 / C * flight.rate).astype(int)
+    data = np.column_stack(
+        [np.roll(trace, n) for trace, n in zip(flight.power.T, bins, strict=True)]
+    )
+    kept = np.arange(45, 370)
+    values = {
+        "Data": data[kept],
+        "Time": flight.twtt[kept if cut_times else slice(None), None],
+        "Truncate_Bins": kept[:, None] + 1.0,
+        "Elevation_Correction": bins * 1.0,
+        "Surface": flight.surface + bins / flight.rate,
+        "Bottom": flight.bed + bins / flight.rate,
+        "Elevation": flight.altitude + bins / flight.rate * C / 2,
+    }
+    if whole_numbers:
+        scaled = (10 * np.log10(data[kept]) + 100) / 110 * np.iinfo(whole_numbers).max
+        values |= {"Data": scaled.clip(0).round().astype(whole_numbers)}
+        values |= {"minData": -100.0, "maxData": 110.0}
+    return values
+
+
+@pytest.mark.parametrize(
+    ("version", "whole_numbers", "cut_times"), [(7, None, False), (5, "u1", True), (7, "u2", False)]
+)
+def test_a_compressed_frame_is_unpacked(tmp_path, version, whole_numbers, cut_times):
+    values = compressed(PLAIN, whole_numbers, cut_times)
+    product = assert_whole(open_polar(tmp_path / "a.mat", PLAIN, version, **values), PLAIN)
+    np.testing.assert_allclose(product["altitude"], PLAIN.altitude, atol=0.01)
+    np.testing.assert_allclose(product["clearance"], PLAIN.clearance, atol=0.01)
+    np.testing.assert_allclose(product["archive_bed_depth"], PLAIN.depth, atol=0.01)
+    assert np.median(product["bed_power_db"]) == pytest.approx(PLAIN.bed_level, abs=2)
+
+
+def test_zeros_and_lost_traces_in_a_frame_are_not_data(tmp_path):
+    data = PLAIN.power.copy()
+    data[:30, 120:] = data[370:, :120] = 0
+    data[:, 60:63] = np.nan
+    assert_true_bed(picked(open_polar(tmp_path / "a.mat", PLAIN, Data=data))[0], PLAIN)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_64BIT_OFFSET"])
+def test_nsidc_mcords(tmp_path, kind):
+    values = {"amplitude": PLAIN.decibels + 130, "Surface": PLAIN.surface, "Bottom": PLAIN.bed}
+    product = assert_whole(nsidc(tmp_path / "a.nc", PLAIN, kind=kind, **values), PLAIN)
+    assert product["time"].values[2] == np.datetime64(MIDNIGHT + 1, "s")
+    np.testing.assert_allclose(product["archive_bed_depth"], PLAIN.depth, atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["amplitude_high_gain", "amplitude_hi_gain"])
+def test_hicars_takes_the_surface_from_low_gain_and_the_bed_from_high(tmp_path, name):
+    flight = Flight(zero=2.7e-6, transmit=-4, samples=480, bed_level=-68, seed=2)
+    floor = np.random.default_rng(0).normal(80, 1, flight.power.shape)
+    images = {
+        name: np.minimum(flight.decibels + 180, 155),
+        "amplitude_low_gain": np.maximum(flight.decibels + 135, floor),
+    }
+    path = nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": "2.7 microseconds"}, **images)
+    product = assert_whole(path, flight)
+    assert "TX-record_offset and the transmit pulse" in product.attrs["time_zero_source"]
+    surface = product["power_db"].sel(depth=slice(-8, 8)).max("depth")
+    assert float(surface.median()) == pytest.approx(180, abs=2)
+
+
+def impdar(path, flight, **changes):
+    values = {
+        "data": flight.decibels,
+        "travel_time": flight.twtt * 1e6,
+        "dt": 1 / flight.rate,
+        "snum": flight.samples,
+        "tnum": flight.count,
+        "trig": np.zeros(flight.count),
+        "decday": 735965 + flight.x / 50 / 86400,  # 2015-01-01
+        "lat": flight.latitude,
+        "long": flight.longitude,
+        "elev": flight.top,
+    }
+    return save_matlab(path, values | changes, version=5)
+
+
+def test_impdar_gives_the_elevation_of_the_surface_and_not_of_the_antenna(tmp_path):
+    product = assert_whole(impdar(tmp_path / "a.mat", PLAIN), PLAIN)
+    np.testing.assert_allclose(product["altitude"], PLAIN.altitude, atol=6)  # one sample
+    error = product["time"].values[2] - np.datetime64(MIDNIGHT + 1, "s")
+    assert abs(error) < np.timedelta64(1, "ms")
+
+
+def test_impdar_with_only_distance_gives_depths_and_no_elevations(tmp_path):
+    none = dict.fromkeys(["lat", "long", "elev"])
+    product, said = picked(impdar(tmp_path / "a.mat", PLAIN, dist=PLAIN.x / 1000, **none))
+    assert_true_bed(product, PLAIN, elevation=False)
+    np.testing.assert_allclose(product["distance"], PLAIN.x, atol=0.01)
+    assert product["bed_elevation"].isnull().all() and "no elevations" in said
+
+
+def test_impdar_s_trigger_is_time_zero(tmp_path):
+    flight = Flight(zero=30 / 25e6)
+    product = assert_whole(impdar(tmp_path / "a.mat", flight, trig=np.full(240, 30.0)), flight)
+    np.testing.assert_allclose(product["clearance"], flight.clearance, atol=3)
+
+
+def test_the_archive_s_picks_are_shown_and_compared_with_ours(cli, tmp_path):
+    """As BAS's are, they lie some samples early, and its thickness has a firn correction."""
+    series = {
+        "surface_pick": LEAKY.surface * LEAKY.rate - 2,
+        "bed_pick": np.where(LEAKY.x < 3000, LEAKY.bed * LEAKY.rate - 6, -9999),
+        "land_ice_thickness": np.where(LEAKY.x < 3000, LEAKY.depth + 60, -9999),
+    }
+    path, early = bas(tmp_path / "a.nc", LEAKY, **series), 6 / LEAKY.rate * C / 2 / ICE
+    theirs = LEAKY.depth[:120] - early
+    summary = json.loads(cli("info", path, "--json", "--no-firn").out)
+    assert summary["archive_bed_depth_m"] == pytest.approx([theirs.min(), theirs.max()], abs=1)
+    assert "its bed pick in 50% of columns" in " ".join(summary["archive_picks"])
+
+    said = cli("pick", path, "-o", "b.nc", "--no-firn").err
+    assert "20 m deeper than its bed pick, and within 50 m of it in 100% of its 120 columns" in said
+    assert "60 m shallower than its published thickness, and within 50 m of it in 0%" in said
+    product = xr.load_dataset(tmp_path / "b.nc")
+    np.testing.assert_allclose(product["archive_bed_depth"][:120], theirs, atol=1)
+    np.testing.assert_allclose(product["archive_surface_depth"], -2 / LEAKY.rate * C / 2, atol=1.5)
+
+    ax = sarfocus.plot_radargram(product, elevation=True)
+    drawn = [line.get_ydata() for line in ax.lines if "archive" in line.get_label().lower()]
+    assert any(np.allclose(y[:120], LEAKY.top[:120] - theirs, atol=1.5) for y in drawn)
+
+
+def test_a_setting_that_a_layout_cannot_use_is_named(tmp_path):
+    _, said = picked(open_polar(tmp_path / "a.mat", PLAIN), reader={"chirp_duration": 1e-6})
+    assert "no use for reader.chirp_duration" in said

@@ -1,0 +1,152 @@
+"""SEG-Y as other programs write it gives what a plain file gives."""
+
+import numpy as np
+import pyproj
+import pytest
+from echograms import Flight, assert_true_bed, picked
+from sledge import BED, PLACE, SAMPLES, SURFACE, X, assert_true, focused, traces, write
+
+SECOND = {3501: ("B", 2)}
+STANZAS = "((Notes))".ljust(3200) + "((SEG: EndText))".ljust(3200)
+LAYOUTS = {
+    "little-endian": {"order": "<"},
+    "count in the traces only": {"file": {3221: ("H", 0)}},
+    "count in the file only": {"trace": {115: ("H", 0)}},
+    "counted text": {"file": {3505: ("h", 2)}, "text": STANZAS.encode("cp500")},
+    "text to an end mark": {"file": {3505: ("h", -1)}, "text": STANZAS.encode("cp500")},
+    "the same in ASCII": {"file": {3505: ("h", -1)}, "text": STANZAS.encode()},
+    "revision 0, with litter": {"file": {3501: ("B", 0), 3505: ("h", 7)}},
+    "two header extensions": {"file": SECOND | {3507: ("I", 2)}, "extra": 2},
+    "trailer": {"file": SECOND | {3529: ("i", 2)}, "tail": STANZAS.encode()},
+    "trailer of unknown length": {"file": SECOND | {3529: ("i", -1)}, "tail": STANZAS.encode()},
+    "trailer after counted traces": {"file": SECOND | {3513: ("Q", 300)}, "tail": STANZAS.encode()},
+    "first trace's offset": {"file": SECOND | {3521: ("Q", 3700)}, "text": bytes(100)},
+    "long count": {
+        "file": SECOND | {3221: ("H", 0), 3269: ("I", SAMPLES)},
+        "trace": {115: ("H", 0)},
+    },
+    "exact interval": {"file": SECOND | {3217: ("H", 900), 3273: ("d", 0.001)}},
+    "feet": {"file": {3255: ("H", 2)}, "trace": {71: ("h", -10000), 73: ("i", X / 0.3048e-4)}},
+    "exact positions": {
+        "file": SECOND | {3507: ("I", 1)},
+        "trace": {73: ("i", 100 * np.round(X)), 337: ("d", X)},
+        "extra": 1,
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    found = focused(write(tmp_path_factory.mktemp("segy") / "a.sgy"), reader={"clearance": 0})
+    assert_true(found)
+    return found
+
+
+def assert_same(found, plain):
+    assert found.peak.level_db == pytest.approx(plain.peak.level_db, abs=0.02)
+    assert found.peak.distance == pytest.approx(plain.peak.distance, abs=0.01)
+    assert found.peak.depth == pytest.approx(plain.peak.depth, abs=0.01)
+    assert found.product.attrs["line_length"] == pytest.approx(X[-1], abs=0.02)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_that_the_standard_allows(plain, tmp_path, layout):
+    found = focused(write(tmp_path / "a.sgy", **LAYOUTS[layout]), reader={"clearance": 0})
+    assert_same(found, plain)
+    assert not found.said
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"tail": bytes(500)}, "500 bytes of padding"),
+        ({"tail": bytes(5000)}, "5,000 bytes of padding"),
+        ({"file": {3221: ("H", 512)}}, "400 samples, where the file's header says 512"),
+        ({"file": {3225: ("H", 1)}}, "labelled IBM floats, but their bits show IEEE"),
+        ({"trace": {71: ("h", 1), 73: ("f", 500 + X), 77: ("f", 300)}}, "read as floats"),
+        ({"trace": {71: ("h", -1000), 73: ("f", X)}}, "read as floats"),
+    ],
+)
+def test_a_broken_rule_is_mended_and_named(plain, tmp_path, changes, words):
+    found = focused(write(tmp_path / "a.sgy", **changes))
+    assert_same(found, plain)
+    assert words in found.said
+
+
+def minutes(angle):
+    return np.sign(angle) * (np.abs(angle) // 1 * 100 + np.abs(angle) % 1 * 60)
+
+
+@pytest.mark.parametrize("kind", ["seconds", "lost fixes", "minutes", "degrees"])
+def test_angles(tmp_path, kind):
+    fixed = (X > 1) & (np.abs(X - 50) > 0.5) | (kind != "lost fixes")
+    headers = {71: ("h", -5000), 89: ("h", 2)}
+    for axis, angle in enumerate(PLACE):
+        exact = minutes(angle) if kind == "minutes" else angle
+        if kind in ("minutes", "degrees"):
+            headers |= {73 + 4 * axis: ("f", exact), 183 + 8 * axis: ("d", exact)}
+        else:
+            headers[73 + 4 * axis] = "i", angle * 3600 * 5000 * fixed
+    found = focused(write(tmp_path / "a.sgy", trace=headers))
+    at = found.product.interp(distance=found.peak.distance)
+    assert (at["longitude"], at["latitude"]) == pytest.approx(
+        (PLACE[0][160], PLACE[1][160]), abs=1e-6
+    )
+    assert found.peak.level_db > -0.6 and found.bed == pytest.approx(BED, abs=0.15)
+
+
+@pytest.mark.parametrize("bytes_given", [(41, 45), (45,)])
+def test_a_sledge_s_heights_are_the_surface_s(tmp_path, bytes_given):
+    heights = dict.fromkeys(bytes_given, ("i", 100 * SURFACE))
+    found = focused(write(tmp_path / "a.sgy", traces(slope=-0.04), trace=heights))
+    assert_true(found)
+    truth = 1700 - 0.04 * found.product["distance"]
+    np.testing.assert_allclose(found.product["surface_elevation"], truth, atol=0.02)
+
+
+def test_clearance_is_byte_41_less_byte_45(cli, tmp_path):
+    heights = {41: ("i", 100 * SURFACE + 350), 45: ("i", 100 * SURFACE)}
+    product = focused(write(tmp_path / "a.sgy", trace=heights), surface_source="clearance").product
+    np.testing.assert_allclose(product["altitude"] - product["surface_elevation"], 3.5, atol=0.02)
+    assert product["surface_elevation"][0] == pytest.approx(1700, abs=0.02)
+
+
+def test_power_goes_to_pick_which_finds_its_bed(cli, refused, tmp_path):
+    write(tmp_path / "a.sgy", traces() ** 2 + traces(phase=np.pi / 2) ** 2)
+    (tmp_path / "a.yaml").write_text("reader: {carrier_frequency: 80e6, bandwidth: 80e6}")
+    assert "`sarfocus pick`" in refused("focus", "a.sgy", "-o", "a.nc", "--config", "a.yaml")
+    product, _ = picked(tmp_path / "a.sgy", config=tmp_path / "a.yaml")
+    assert np.mean(np.abs(product["bed_depth"].values - BED) < 0.5) > 0.9  # and not the hyperbola
+
+
+def test_rf_goes_to_focus_which_does_not_send_it_back(refused, tmp_path):
+    write(tmp_path / "a.sgy")
+    (tmp_path / "a.yaml").write_text("reader: {sample_rate: 1e9}")
+    assert "`sarfocus focus`" in refused("pick", "a.sgy", "-o", "a.csv", "--config", "a.yaml")
+    said = refused("focus", "a.sgy", "-o", "a.nc", "--config", "a.yaml")
+    assert "reader.carrier_frequency" in said and "pick" not in said
+
+
+def test_bas_s_export_needs_no_settings(tmp_path):
+    flight = Flight(rate=22e6, zero=1.2e-6, transmit=0)
+    to_map = pyproj.Transformer.from_crs(4326, 3031, always_xy=True)
+    x, y = to_map.transform(flight.longitude, flight.latitude)
+    headers = {71: ("h", 1), 73: ("i", x), 77: ("i", y), 117: ("H", 45)}
+    file = {3501: ("H", 100)}
+    product, said = picked(write(tmp_path / "a.segy", flight.power.T, file, headers))
+    assert_true_bed(product, flight, elevation=False)
+    np.testing.assert_allclose(product["latitude"], flight.latitude, atol=2e-5)
+    assert "22 MHz" in said and "netCDF" in said and product["bed_elevation"].isnull().all()
+
+
+def test_a_line_that_is_absurdly_long_is_refused_before_it_is_written(cli, refused, tmp_path):
+    write(tmp_path / "a.sgy", trace={71: ("h", 100)})
+    (tmp_path / "a.yaml").write_text(
+        "reader: {carrier_frequency: 80e6, bandwidth: 80e6, clearance: 0}"
+    )
+    said = cli("focus", "a.sgy", "-o", "a.nc", "--config", "a.yaml")
+    assert said.status and "span 598.0 km, with 300 pulses 2,000 m apart" in said.err
+    assert "span 598.0 km" in "".join(
+        vars(cli("info", "a.sgy", "--config", "a.yaml"))[k] for k in ("out", "err")
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.sgy", "a.yaml"]
