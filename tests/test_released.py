@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -31,6 +33,23 @@ def test_a_stored_product_is_read_whole(tmp_path):
     assert set(stored.variables) <= set(again.variables)
     for name in (name for name in stored.variables if not name.startswith("bed_")):
         xr.testing.assert_identical(again[name], stored[name])
+
+
+def test_a_stored_swath_is_read_whole(cli, tmp_path):
+    stored = xr.load_dataset(STORED / "swath_1.nc")
+    for command in (["info"], ["plot", "-o", "a.png"], ["export", "-o", "a.csv"]):
+        assert cli(command[0], STORED / "swath_1.nc", *command[1:]).status == 0
+    rows = pd.read_csv(tmp_path / "a.csv")
+    for name in ("x", "y", "bed_depth", "bed_elevation"):
+        values = stored[name].values[stored["bed_depth"].notnull()]
+        np.testing.assert_allclose(rows[name], values, atol=0.01)
+
+
+def test_a_stored_guide_steers_the_pick():
+    picked = sarfocus.pick(STORED / "product_1.nc", bed_guide=STORED / "guide_1.csv")
+    assert picked.attrs["bed_guide"] == (STORED / "guide_1.csv").read_text()
+    depth = picked["bed_depth"].sel(distance=[60, 90], method="nearest")
+    np.testing.assert_allclose(depth, [58, 61.5], atol=0.01)
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("interface_*.json")), ids=lambda p: p.stem)

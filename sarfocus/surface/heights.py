@@ -15,6 +15,7 @@ from sarfocus.surface.peaks import MAIN_LOBE
 from sarfocus.surface.sighting import Sighting
 
 _AGREEMENT = 2.0  # range cells between the clearance and the echo
+_LOW_FLIGHT = 120.0  # m, at which surveys are still flown
 _FEWEST_LOOKS = 6  # of the pulses that were sighted
 _SHORTEST_STRETCH = 9  # traces, of which most must disagree
 
@@ -38,7 +39,7 @@ def find_heights(
     tracked = track.clearance is None or (choice == "echo" and not track.on_ground)
     source = "the echo's delay" if tracked else "clearance"
     if tracked:
-        heights = _tracked_range(track, sighting, echo, notes)
+        heights = _tracked_range(track, radar, sighting, echo, notes)
         if sighting and sighting.direct_wave is not None:
             delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
             remark = f"; the direct wave at {round(delay, 2) + 0:.2f} µs is not it"
@@ -139,7 +140,11 @@ def _checked(
 
 
 def _tracked_range(
-    track: Track, sighting: Sighting | None, echo: SurfaceEcho | None, notes: list[str]
+    track: Track,
+    radar: Radar,
+    sighting: Sighting | None,
+    echo: SurfaceEcho | None,
+    notes: list[str],
 ) -> Floats:
     ranges = _without_wild(track, echo)
     if np.isfinite(ranges).mean() < 0.25:
@@ -155,4 +160,13 @@ def _tracked_range(
             f"the echo at {delay * 1e6:.2f} µs is taken for the surface, but the flight is too "
             "steady to tell it from the direct wave; if it is that, set reader.clearance"
         )
+    if sighting and sighting.direct_wave is not None and track.clearance is None:
+        hidden, lobe = sighting.nearest - sighting.direct_wave, MAIN_LOBE * radar.echo_cell
+        is_close = np.nanmedian(ranges) < sighting.nearest + lobe
+        if not radar.has_phase and (is_close or hidden > _LOW_FLIGHT):
+            notes.append(
+                f"the transmit pulse rings for {hidden:.0f} m of range, and may hide the surface "
+                "or be mixed with it; look at the surface in a plot, and if it is wrong, set "
+                "reader.clearance"
+            )
     return ranges

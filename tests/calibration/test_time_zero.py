@@ -110,6 +110,11 @@ def test_a_bed_brighter_than_the_surface_is_not_taken_for_it(tmp_path):
     assert not said
 
 
+def test_long_ringing_over_a_low_flight_is_warned_of(tmp_path):
+    flight = Flight(height=120, heave=10, width=1e-7, transmit=25, ringing=-12)
+    assert "may hide the surface" in picked(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+
+
 def test_level_flight_over_a_flat_surface(tmp_path):
     flight = Flight(zero=0.9e-6, transmit=0, heave=0, relief=0)
     assert_true_bed(picked(bas(tmp_path / "a.nc", flight))[0], flight)
