@@ -208,6 +208,8 @@ def _opened(source: Source) -> Iterator[list[Path]]:
         if isinstance(source, xr.Dataset):
             with as_file(source) as path:
                 yield [path]
+        elif isinstance(source, xr.DataArray | np.ndarray):
+            raise SarfocusError("an array has no times or positions; give a Dataset that has them")
         elif isinstance(source, str | os.PathLike):
             yield [Path(source)]
         else:

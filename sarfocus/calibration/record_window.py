@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Pulses
+from sarfocus.calibration.likeness import LIKENESS, best_shift, gain_from_moving
+from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, running_mean, scatter
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
 from sarfocus.surface.peaks import MAIN_LOBE, STRONGEST, Profiles
 
 _LOOKS = 256  # pulses along the line, between which a jump is sought
 _SIDE = 8  # pulses that are compared on each side of it
 _SIGMAS, _LEAST_SAMPLES, _LEAST_CELLS = 6.0, 0.7, 0.25  # that a jump must span
 _MOST_JUMPS = 24
-_LIKENESS = 0.2  # by which one alignment of the records must beat the other
+_FAINTEST = 0.02  # of the strongest amplitude, that the surface or the transmit pulse has
 
 
 class Move(NamedTuple):
@@ -36,13 +37,8 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
     # Of two echoes that are nearly as strong, now one leads and now the other, unless this is apt.
     usual = profiles.leading_share(-np.inf)
     echoes = {s: profiles.first_echo(-np.inf, share=s)[0] for s in (usual, STRONGEST, usual / 4)}
-    # The first echo is the transmit pulse, which follows nothing, or the surface.
-    heights = [0 * track.altitude, track.altitude]
-    if track.clearance is not None and np.isfinite(track.clearance[looks]).mean() > 0.5:
-        is_picked = pulses.archive and pulses.archive.clearance_is_picked
-        heights += [] if is_picked else [track.clearance]
     share, height = min(
-        itertools.product(echoes, heights),
+        itertools.product(echoes, _heights(pulses, track)),
         key=lambda pair: scatter(np.diff(echoes[pair[0]] - pair[1][looks]), 0.95),
     )
     ranges = echoes[share]
@@ -51,31 +47,46 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
 
     moves: dict[int, Move] = {}
     for look in _jumps(misfit, _least_jump(pulses))[:_MOST_JUMPS]:
-        span = slice(max(looks[look - 1] - 4 * _SIDE, 0), min(looks[look] + 4 * _SIDE, len(pulses)))
-        if move := _examine(pulses, track, height, span, looks[look - 1 : look + 1], share):
+        if move := _examine(pulses, track, height, looks[look - 1 : look + 1], share):
             moves[move.pulse] = move
     return sorted(moves.values())
 
 
-def lateness(moves: list[Move], pulses: Pulses, track: Track) -> Floats:
-    """Of each record's echoes, s, against the stretch that the clearance fits, or the first."""
-    late = np.zeros(len(pulses))
+def lateness(moves: list[Move], pulses: Pulses, track: Track) -> tuple[Floats, bool]:
+    """Of each record's echoes, s; and whether anything shows which stretch is on time.
+
+    That one has the surface at its clearance, or else the transmit pulse at zero.
+    """
+    late, cell = np.zeros(len(pulses)), pulses.radar.echo_cell
     for move in moves:
         late[move.pulse :] += move.later
-    if track.clearance is None:
-        return late
-    misfits = []
-    starts = [0, *(move.pulse for move in moves)]
+    starts, misfits = [0, *(move.pulse for move in moves)], []
     for start, stop in zip(starts, [*starts[1:], len(pulses)], strict=True):
         some = slice((start + stop) // 2, min((start + stop) // 2 + 2 * _SIDE, stop))
-        profiles = Profiles.of(
-            pulses.radar, pulses.echoes.read(some.start, some.stop), pulses.start_time[some]
-        )
-        lobe, expected = MAIN_LOBE * pulses.radar.echo_cell, track.clearance[some]
-        misfit = np.abs(profiles.first_echo(expected - 4 * lobe)[0] - expected)
-        misfits.append(np.median(np.nan_to_num(misfit, nan=np.inf)))
-    fits = min(misfits) < pulses.radar.echo_cell
-    return np.asarray(late - late[starts[int(np.argmin(misfits))] if fits else 0])
+        profiles = _profiles(pulses, some)
+        clearance = np.nan if track.clearance is None else track.clearance[some]
+        least, row = _FAINTEST * profiles.amplitude.max(axis=1), []
+        for expected in (clearance, 0.0):
+            ranges, values = profiles.first_echo(expected - 4 * MAIN_LOBE * cell)
+            row.append(np.where(np.abs(values) > least, np.abs(ranges - expected), np.inf))
+        misfits.append(np.median(row, axis=1))
+    for witness in np.transpose(misfits):
+        if witness.min() < cell and witness.max() > witness.min() + _least_jump(pulses) / 2:
+            return late - late[starts[witness.argmin()]], True
+    return late, False
+
+
+def _heights(pulses: Pulses, track: Track) -> list[Floats]:
+    """What a first echo may follow: nothing, if it is the transmit pulse; and last, the best."""
+    is_measured = not (pulses.archive and pulses.archive.clearance_is_picked)
+    if track.clearance is not None and is_measured and np.isfinite(track.clearance).mean() > 0.5:
+        return [0 * track.altitude, track.altitude, track.clearance]
+    return [0 * track.altitude, track.altitude]
+
+
+def _profiles(pulses: Pulses, some: slice) -> Profiles:
+    samples = pulses.echoes.read(some.start, some.stop)
+    return Profiles.of(pulses.radar, samples, pulses.start_time[some])
 
 
 def _least_jump(pulses: Pulses) -> float:
@@ -95,89 +106,99 @@ def _jumps(values: Floats, least: float) -> Integers:
     return np.asarray(found[np.argsort(-steps[found])] + 1)
 
 
-def _examine(
-    pulses: Pulses, track: Track, height: Floats, span: slice, between: Integers, share: float
-) -> Move | None:
-    """The move among some pulses, if their largest jump `between` two of them is one."""
-    radar, number = pulses.radar, np.arange(span.start, span.stop)
+class _Break(NamedTuple):
+    """The first echoes of some pulses, around the largest jump in them."""
 
-    def profiles_of(some: slice) -> Profiles:
-        return Profiles.of(
-            radar, pulses.echoes.read(some.start, some.stop), pulses.start_time[some]
-        )
+    number: Integers
+    ranges: Floats
+    misfit: Floats  # against the height that they follow
+    at: int  # the first after the jump
+    others: Integers  # where they jump too
 
-    pieces = radar.chunks(span.start, span.stop)
-    ranges = np.concatenate([profiles_of(p).first_echo(-np.inf, share=share)[0] for p in pieces])
-    known = np.isfinite(ranges - height[span])
-    number, ranges, misfit = number[known], ranges[known], (ranges - height[span])[known]
-    jumps = _jumps(misfit, _least_jump(pulses))
+    @property
+    def sides(self) -> tuple[slice, slice]:
+        return slice(max(self.at - _SIDE, 0), self.at), slice(self.at, self.at + _SIDE)
+
+    def step(self, values: Floats) -> float:
+        before, after = (values[side] for side in self.sides)
+        known = np.isfinite(before).any() and np.isfinite(after).any()
+        return float(np.nanmedian(after) - np.nanmedian(before)) if known else np.nan
+
+    def level_step(self) -> float:
+        """If the misfit is level, all the pulses up to the next jump can measure it."""
+        edges = [0, *sorted([self.at, *self.others]), len(self.misfit)]
+        start, at, stop = edges[edges.index(self.at) - 1 :][:3]
+        return float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
+
+
+def _find_break(
+    pulses: Pulses, height: Floats, between: Integers, share: float, nearest: Floats
+) -> _Break | None:
+    start, stop = max(between[0] - 4 * _SIDE, 0), min(between[1] + 4 * _SIDE, len(pulses))
+    pieces, number = pulses.radar.chunks(start, stop), np.arange(start, stop)
+    ranges = np.concatenate(
+        [_profiles(pulses, some).first_echo(nearest[some], share=share)[0] for some in pieces]
+    )
+    known = np.isfinite(misfit := ranges - height[number])
+    number, jumps = number[known], _jumps(misfit[known], _least_jump(pulses))
     inside = (between[0] - _SIDE < number[jumps]) & (number[jumps] < between[1] + _SIDE)
     if not inside.any():
         return None
-    jumps = jumps[np.argsort(~inside, kind="stable")]
-    before, after = slice(max(jumps[0] - _SIDE, 0), jumps[0]), slice(jumps[0], jumps[0] + _SIDE)
+    at = int(jumps[inside][0])
+    return _Break(number, ranges[known], misfit[known], at, jumps[jumps != at])
 
-    def step(values: Floats) -> float:
-        known = np.isfinite(values[before]).any() and np.isfinite(values[after]).any()
-        return (
-            float(np.nanmedian(values[after]) - np.nanmedian(values[before])) if known else np.nan
-        )
 
-    jump, (last, first) = step(misfit), number[jumps[0] - 1 : jumps[0] + 1]
-    in_the_record = abs(step(ranges) - jump) < abs(jump) / 2
+def _examine(
+    pulses: Pulses, track: Track, height: Floats, between: Integers, share: float
+) -> Move | None:
+    """The move `between` two pulses, if the jump in their first echoes is one."""
+    radar, anywhere = pulses.radar, np.full(len(pulses), -np.inf)
+    if (found := _find_break(pulses, height, between, share, anywhere)) is None:
+        return None
+    jump, moved, lobe = (
+        found.step(found.misfit),
+        found.step(found.ranges),
+        MAIN_LOBE * radar.echo_cell,
+    )
+    last, first = found.number[found.at - 1 : found.at + 1]
+    in_the_record = abs(moved - jump) < abs(jump) / 2
     if not in_the_record or track.distance[first] - track.distance[last] > 8 * track.spacing:
         return None  # it is the navigation that jumps, or the line has a gap
-    sides = [profiles_of(slice(number[s][0], number[s][-1] + 1)) for s in (before, after)]
-    # An echo that has moved is gone from where it was, which shows on the side that is earlier.
-    early, late = sides[:: 1 if jump > 0 else -1]
-    place = min(np.median(ranges[before]), np.median(ranges[after]))
-    there, gone = (np.mean(side.around(0 * side.start + place, 0, 0)) for side in (early, late))
-    if abs(jump) < _least_jump(pulses) or (
-        abs(jump) > MAIN_LOBE * radar.echo_cell and gone > there / 2.5
-    ):
-        return None
-    gain = _gain_from_moving(
-        sides[0], sides[1], float(ranges[before].max()) + max(-jump, 0), step(ranges)
+    before, after = (
+        _profiles(pulses, slice(found.number[side][0], found.number[side][-1] + 1))
+        for side in found.sides
     )
-    clearance = np.nan if track.clearance is None else step(track.clearance[number])
-    # A first echo that is the same to a hair on each side, while the aircraft moves, is no surface.
-    is_fixed = not height.any() and np.ptp(track.altitude) > radar.echo_cell and gain > _LIKENESS
-    witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
-    if gain < (-_LIKENESS if witnessed else _LIKENESS):
+    # An echo that has moved is gone from where it was, which shows on the side that is earlier.
+    early, late = (before, after) if jump > 0 else (after, before)
+    place, later = sorted(float(np.median(found.ranges[side])) for side in found.sides)
+    there, gone = (np.mean(side.around(0 * side.start + place, 0, 0)) for side in (early, late))
+    if abs(jump) < _least_jump(pulses) or (abs(jump) > lobe and gone > there / 2.5):
         return None
-    if height is not track.altitude:  # the misfit is then level, so more pulses can measure it
-        edges = [0, *np.sort(jumps), len(misfit)]
-        at = edges.index(jumps[0])
-        jump = float(
-            np.median(misfit[jumps[0] : edges[at + 1]])
-            - np.median(misfit[edges[at - 1] : jumps[0]])
-        )
+
+    whole = best_shift(before, after, moved)
+    if whole * jump < 0 and place - abs(whole) < late.start[0] + lobe:
+        # The transmit pulse has left the record, so only the surface is on both sides.
+        has_pulse = (np.arange(len(pulses)) < first) == (jump > 0)
+        nearest = np.where(has_pulse, max((place + later + abs(whole)) / 2, later), -np.inf)
+        height = _heights(pulses, track)[-1]
+        surface = _find_break(pulses, height, between, share, nearest)
+        return surface and _measured(surface, radar, height is track.altitude, True)
+
+    top = float(found.ranges[found.sides[0]].max()) + max(-jump, 0)
+    gain = gain_from_moving(before, after, top, moved)
+    clearance = np.nan if track.clearance is None else found.step(track.clearance[found.number])
+    # A first echo that is the same to a hair on each side, while the aircraft moves, is no surface.
+    is_fixed = not height.any() and np.ptp(track.altitude) > radar.echo_cell and gain > LIKENESS
+    witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
+    if gain < (-LIKENESS if witnessed else LIKENESS):
+        return None
+    return _measured(found, radar, height is track.altitude, witnessed)
+
+
+def _measured(found: _Break, radar: Radar, may_slope: bool, witnessed: bool) -> Move:
+    """A window moves by whole samples, as a rule."""
+    jump = found.step(found.misfit) if may_slope else found.level_step()
     samples = 2 * jump / SPEED_OF_LIGHT / radar.sample_interval
-    doubt = (
-        max(0.3, 0.1 * radar.samples_per_cell) if radar.has_phase else 1.0
-    )  # a window moves by whole samples, as a rule
+    doubt = max(0.3, 0.1 * radar.samples_per_cell) if radar.has_phase else 1.0
     samples = round(samples) if abs(samples - round(samples)) < doubt else samples
-    return Move(int(first), samples * radar.sample_interval, witnessed)
-
-
-def _gain_from_moving(before: Profiles, after: Profiles, first: float, jump: float) -> float:
-    """How much more alike the records are under the first echo, once a jump is undone."""
-    lobe = MAIN_LOBE * before.radar.echo_cell
-    length = before.radar.duration * SPEED_OF_LIGHT / 2
-    ranges = np.arange(first + 2 * lobe, before.start.min() + length - abs(jump), before.step)
-    if len(ranges) < 16:
-        return 0.0
-
-    def features(profiles: Profiles, shift: float) -> Floats:
-        places = (ranges + shift - profiles.start[:, None]) / profiles.step
-        number = np.arange(profiles.amplitude.shape[1])
-        power = np.mean(
-            [np.interp(p, number, a) ** 2 for p, a in zip(places, profiles.amplitude, strict=True)],
-            axis=0,
-        )
-        level = np.log(np.maximum(power, 1e-12 * power.max() + 1e-300))
-        peaks = np.maximum(level - running_mean(level, 4 * lobe / profiles.step), 0) ** 2
-        return np.asarray((peaks - peaks.mean()) / max(np.std(peaks), 1e-30))
-
-    own = features(before, 0.0)
-    return float(np.mean(own * features(after, jump)) - np.mean(own * features(after, 0.0)))
+    return Move(int(found.number[found.at]), samples * radar.sample_interval, witnessed)

@@ -86,6 +86,8 @@ def find_time_zero(
     if not archive.zero_source or agree(dissent.get(own), delay):
         dissent.pop(own, None)  # an axis that starts at the first sample is no surprise
     evidence = f"{_microseconds(delay)}, by {_listed(backing)}"
+    if backing == [own] and pulse is None and echo is None:
+        evidence += ", which nothing could check"
     leaks = pulse is not None and 0 < pulse - delay < LATEST_DIRECT_WAVE / _METRES
     if leaks and _PULSE in dissent and not archive.zero_source and delay == stated:
         assert pulse is not None
@@ -102,6 +104,22 @@ def find_time_zero(
                 f"--system-delay {stated:g} keeps the file's own",
             )
     return TimeZero(delay, moves_picks, evidence, warnings)
+
+
+def doubts_on_the_ground(pulses: Pulses, sighting: Sighting, settings: Settings) -> tuple[str, ...]:
+    """For pulses, whose time zero stays as stated, though the direct wave may put it elsewhere."""
+    stated, wave = stated_zero(pulses, settings), sighting.direct_wave
+    if wave is None or "system_delay" in settings.model_fields_set:
+        return ()
+    late = wave - float(np.hypot(*pulses.navigation.separation)) / 2
+    if abs(late) <= _AGREEMENT * pulses.radar.echo_cell:
+        return ()
+    when, where = ("late", "deep") if late > 0 else ("early", "shallow")
+    return (
+        f"the direct wave comes {abs(late) / _METRES * 1e9:.3g} ns {when}, so depths may be "
+        f"{abs(late) / settings.ice_index:.1f} m too {where}; give --system-delay "
+        f"{stated + late / _METRES:.3g}, or --antenna-separation if that explains it",
+    )
 
 
 def _conflict(delay: float, backing: str, dissent: dict[str, float]) -> tuple[str, ...]:

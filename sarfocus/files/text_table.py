@@ -105,8 +105,9 @@ def _thousands_mark(lines: list[str], separator: str | None, often_large: bool) 
         likely = 100 <= max(whole) < 1000 if whole else often_large and separator == ","
         if mark == "." and separator != ";":
             continue
-        value = found[0].replace(mark, "" if likely else ".")
-        return mark * likely, f"{found[0]} is read as {value}; if that is wrong, write it plainly"
+        readings = [f"{float(found[0].replace(mark, point)):g}" for point in (".", "")]
+        value, other = readings[:: -1 if likely else 1]
+        return mark * likely, f"{found[0]} is read as {value}; if it means {other}, write that"
     return "", ""
 
 

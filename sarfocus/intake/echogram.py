@@ -18,6 +18,7 @@ from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
 _SHORTEST_BIN = 20.0  # m
+_FARTHEST_PICK = 4.0  # range cells
 _SPECKLE = 2.3  # dB rms, of four looks
 
 
@@ -83,10 +84,15 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
     notes += placed.seen.warnings(settings) if placed.seen else []
     if np.isnan(elevation).all():
         notes.append("the file gives no altitude, so there are depths and no elevations")
+    source = heights.source + heights.remark
+    if pulses.archive and pulses.archive.clearance_is_picked:
+        source = source.replace("clearance", "the file's pick", 1)
+    elif np.isfinite(picks := archived.get("archive_surface_depth", np.zeros(0))).any():
+        notes += _astray(float(np.nanmedian(picks)), radar.echo_cell)
     attributes = {
         "title": title,
         "reading": "\n".join(pulses.reading),
-        "surface_source": heights.source + heights.remark,
+        "surface_source": source,
         "warnings": "\n".join(notes) or "none",
         "time_zero": placed.time_zero,
         "time_zero_source": placed.zero_source,
@@ -97,6 +103,14 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
     }
     settings = settings.with_layers(stack.layers).updated({"system_delay": placed.time_zero})
     return Product(variables, attributes, settings)
+
+
+def _astray(depth: float, cell: float) -> list[str]:
+    """Picks that are sample numbers go wrong when a record is cut or thinned."""
+    words = (
+        f"the file's own surface pick is {abs(depth):.0f} m from the surface, so distrust its picks"
+    )
+    return [words] if abs(depth) > _FARTHEST_PICK * cell else []
 
 
 def _delays_below(

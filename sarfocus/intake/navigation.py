@@ -17,6 +17,8 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
     """A few impossible fixes become gaps."""
     if (crs := settings.reader.crs or pulses.navigation.crs) and not pulses.navigation.geodetic:
         pulses = _unprojected(pulses, crs)
+    elif settings.reader.crs:
+        pulses = pulses.warned("the positions are latitude and longitude, so reader.crs is ignored")
     navigation = _check_navigation(without_zeros(pulses.navigation))
     pulses = _with_heights(dataclasses.replace(pulses, navigation=navigation), settings)
     if settings.antenna_separation is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sarfocus.calibration.inspection import Inspection, inspect
 from sarfocus.calibration.record_window import Move, find_moves, lateness
-from sarfocus.calibration.time_zero import find_time_zero, stated_zero
+from sarfocus.calibration.time_zero import doubts_on_the_ground, find_time_zero, stated_zero
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track, clean_track
 from sarfocus.geometry.placement import Placement, central_channel, place
@@ -60,6 +60,10 @@ def place_records(
         zero, evidence, central = found.delay, found.evidence, 0
         if found.moves_picks and own.clearance is not None:
             own = replace(own, clearance=own.clearance - zero * SPEED_OF_LIGHT / 2)
+    elif own.on_ground and channels[central].archive and settings.reader.start_time is None:
+        pulses = channels[central]
+        for doubt in doubts_on_the_ground(pulses, sight_surface(pulses, own), settings):
+            channels[central] = pulses.warned(doubt)
     seen = inspect(channels[central], own, workers)
     heights = find_heights(own, radar, seen.sighting, seen.echo, settings.surface_source)
     return Placed(channels, placements, central, track, seen, heights, zero, evidence)
@@ -72,7 +76,7 @@ def _with_one_window(
     pulses = channels[central]
     moves = find_moves(pulses, track)
     mended = [move for move in moves if move.witnessed and settings.record_window == "auto"]
-    notes = [f"the record window moves {_named(mended, pulses, track)}; mended"] * bool(mended)
+    notes = []
     if left := [move for move in moves if move not in mended]:
         error = max(abs(move.later) for move in left) * SPEED_OF_LIGHT / 2
         remedy = "split the file there, and give each part its own two-way times"
@@ -82,9 +86,16 @@ def _with_one_window(
             + ("drop --record-window keep" if any(move.witnessed for move in left) else remedy)
         )
     if mended:
-        late = lateness(mended, pulses, track)
+        late, is_sure = lateness(mended, pulses, track)
+        is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
+        # Against a measured clearance, time zero is checked next, whichever side was kept.
+        is_sure |= track.clearance is not None and not is_picked
+        doubt = (
+            "" if is_sure else " to match the line's start, as nothing shows which side is right"
+        )
+        notes.append(f"the record window moves {_named(mended, pulses, track)}; mended{doubt}")
         channels = [each.delayed(late) for each in channels]
-        if pulses.archive and pulses.archive.clearance_is_picked and track.clearance is not None:
+        if is_picked and track.clearance is not None:
             # A pick that jumped with the record is mended with it.
             moved = track.clearance - late * SPEED_OF_LIGHT / 2
             at = np.array([move.pulse for move in mended])

@@ -20,14 +20,25 @@ def tell_power(pulses: Pulses) -> Pulses:
     radar = pulses.radar
     has_band = np.isfinite(radar.carrier_frequency + radar.bandwidth)
     if not radar.has_phase:
-        return pulses
+        return _with_a_sound_cell(pulses)
     if has_band:
         _check_band(radar)
     samples = pulses.some_samples(6, 4)
     samples = samples[~clear_blanks(samples)]
     if not len(samples) or (_has_phase(radar, samples) if has_band else _swings(samples)):
         return pulses
-    return dataclasses.replace(pulses, radar=dataclasses.replace(radar, has_phase=False))
+    radar = dataclasses.replace(radar, has_phase=False)
+    return _with_a_sound_cell(dataclasses.replace(pulses, radar=radar))
+
+
+def _with_a_sound_cell(pulses: Pulses) -> Pulses:
+    radar = pulses.radar
+    if radar.bandwidth > 0 and radar.samples_per_cell > radar.sample_count / 8:
+        raise SarfocusError(
+            f"a bandwidth of {radar.bandwidth:g} Hz leaves under eight range cells in the record; "
+            "give it in Hz, such as 13e6"
+        )
+    return pulses
 
 
 def check_focusable(pulses: Pulses) -> None:
@@ -46,8 +57,11 @@ def check_focusable(pulses: Pulses) -> None:
         )
         names = " and ".join(f"reader.{name}" for name in lacking)
         raise SarfocusError(f"{problem}; set {names}, in Hz, in a --config file")
-    if pulses.archive and np.isnan(pulses.navigation.horizontal).all():
-        raise SarfocusError("holds no positions that change; add them, in SEG-Y at byte 73")
+    if pulses.archive and np.isnan(pulses.navigation.horizontal).any(axis=1).all():
+        raise SarfocusError(
+            "holds no positions that change; add them, in SEG-Y at byte 73, and in an ImpDAR "
+            "file as lat and long, or as dist in km"
+        )
 
 
 def centred(pulses: Pulses) -> Pulses:

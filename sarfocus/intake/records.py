@@ -93,7 +93,10 @@ def _prepared(
     if pulses.chirp:
         pulses = compress(pulses, settings.range_window)
         pulses = pulses if cleanup is None else _remembered(pulses, settings.threads, cleanup)
-    return pulses.delayed(stated_zero(pulses, settings))
+    zero = stated_zero(pulses, settings)
+    if zero and not as_power and pulses.archive and "system_delay" not in settings.model_fields_set:
+        pulses = pulses.noted(f"time zero is {zero * 1e6:.4g} µs, by {pulses.archive.zero_source}")
+    return pulses.delayed(zero)
 
 
 @dataclass(frozen=True)

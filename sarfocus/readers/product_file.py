@@ -79,7 +79,10 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
     """A checked view of an open file or an xarray Dataset."""
     plain = {key: plain_attribute(value) for key, value in attributes.items()}
     if "power_db" not in variables or "format_version" not in plain:
-        raise SarfocusError(f"{name} is not a sarfocus product; make one with `sarfocus focus`")
+        raise SarfocusError(
+            f"{name} is not a sarfocus product; make one with `sarfocus focus` from pulses, or "
+            "with `sarfocus pick` from an echogram"
+        )
     check_version(plain["format_version"], FORMAT_VERSION, name)
     for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
         if key not in plain:

@@ -77,7 +77,11 @@ class Look:
         steady = np.clip(0.9 * shake / self._cell, self._steady, 3 * self._steady) * self._cell
         ranges = self._by_run(ranges)
         place = float(np.nanmedian(ranges)) if np.isfinite(ranges).any() else np.nan
-        is_fixed = bool(np.isfinite(ranges).mean() >= 0.75 and scatter(ranges) <= steady)
+        # Where the record window has moved, only some of the pulses may hold it.
+        held = self.profiles.holds(place).reshape(-1, self.run).all(axis=1) | np.isfinite(ranges)
+        is_everywhere = np.isfinite(ranges).sum() >= max(0.75 * held.sum(), len(ranges) / 10)
+        is_fixed = bool(is_everywhere and scatter(ranges) <= steady)
+        values = values[np.repeat(held, self.run)] if held.any() else values
         return Echo(ranges, place, float(np.median(np.abs(values))), is_fixed)
 
     def fixed_echoes(self, nearest: float, share: float, zero: float | None) -> list[Echo]:

@@ -133,7 +133,8 @@ def _checked(
     if (kept := disputed & ~wrong).sum() >= max(len(window), 0.02 * len(kept)):
         notes.append(
             f"the file's surface {_apart(misfit[kept])} {where(kept)}, but that echo does not "
-            "follow it; the file is believed, unless you give --surface-source echo"
+            "follow it, so the file is believed; give --surface-source echo only if a plot shows "
+            "that it is wrong"
         )
     from_echo = wrong | np.isnan(clearance) | (is_own & transmitted.any())
     return np.where(from_echo, ranges, clearance), float(np.mean(from_echo & np.isfinite(ranges)))

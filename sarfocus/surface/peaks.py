@@ -8,6 +8,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Radar, clear_blanks
 from sarfocus.numerics import (
     SPEED_OF_LIGHT,
+    Booleans,
     Complexes,
     Floats,
     Integers,
@@ -137,6 +138,10 @@ class Profiles:
         reach = _SURROUNDINGS * self.radar.echo_cell
         usual = np.median(self.around(ranges, -reach, reach)[found], axis=1) / np.abs(values[found])
         return float(np.clip(np.sqrt(np.median(usual)), LEADING_SHARE, 0.9))
+
+    def holds(self, place: float) -> Booleans:
+        """Which records have data at a range."""
+        return (self.start < place) & (self.around(0 * self.start + place, 0, 0)[:, 0] > 0)
 
     def around(self, ranges: Floats, nearest: float, farthest: float) -> Floats:
         """Pulse × sample: the amplitudes between two offsets from some ranges, m."""

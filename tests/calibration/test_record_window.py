@@ -65,7 +65,60 @@ def test_a_surface_pick_that_jumped_with_the_record_is_mended_with_it(tmp_path):
     flight = Flight(transmit=0, lag=0.5e-6)
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
     surface = flight.surface + 12 / flight.rate * (np.arange(240) >= 150)
-    assert_true_bed(picked(open_polar(tmp_path / "a.mat", flight, Surface=surface))[0], flight)
+    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=surface))
+    assert_true_bed(product, flight)
+    assert "nothing shows which side is right" in said
+
+
+def later_window(flight, first, samples):
+    """From that trace on, the record starts so much later."""
+    kept = flight.power[:, first:].copy()
+    flight.power[:-samples, first:], flight.power[-samples:, first:] = (
+        kept[samples:],
+        kept[-samples:],
+    )
+    return flight.surface - samples / flight.rate * (np.arange(flight.count) >= first)
+
+
+@pytest.mark.parametrize("layout", ["BAS", "Open Polar Radar"])
+@pytest.mark.parametrize("first", [70, 170])
+def test_a_move_that_takes_the_transmit_pulse_out_of_the_record(tmp_path, layout, first):
+    flight = Flight(transmit=4, zero=0.5e-6, height=700, samples=480)
+    surface = later_window(flight, first, 50) - 0.5e-6
+    if layout == "BAS":
+        path = bas(tmp_path / "a.nc", flight)
+    else:
+        path = open_polar(tmp_path / "a.mat", flight, Surface=surface, Time=flight.twtt - 0.5e-6)
+    product, said = picked(path)
+    assert_true_bed(product, flight)
+    assert f"(pulse {first}), where echoes come 50 samples earlier; mended" in said
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_the_side_with_the_transmit_pulse_at_zero_is_kept(tmp_path, backwards):
+    flight = Flight(transmit=4, zero=1.6e-6)
+    surface, order = (
+        later_window(flight, 60, 20) - 1.6e-6,
+        slice(None, None, -1 if backwards else 1),
+    )
+    values = {
+        "Data": flight.power[:, order],
+        "Surface": surface[order],
+        "Time": flight.twtt - 1.6e-6,
+    }
+    product, said = picked(
+        open_polar(tmp_path / "a.mat", flight, Elevation=flight.altitude[order], **values)
+    )
+    np.testing.assert_allclose(product["surface_elevation"], flight.top[order], atol=1)
+    assert said.endswith("mended")
+
+
+def test_the_side_that_fits_the_clearance_is_kept_though_it_comes_second(line, tmp_path):
+    data = datasets_of(line)
+    data["echo"][:300] = np.roll(data["echo"][:300], 7, axis=1)
+    with pytest.warns(SarfocusWarning, match="7 samples earlier; mended"):
+        product = sarfocus.focus(write_file(tmp_path / "a.h5", data), along="440:460")
+    assert sarfocus.measure_peak(product, 450, 300).depth == pytest.approx(300, abs=0.3)
 
 
 def test_with_no_witness_it_is_named_and_left(tmp_path):

@@ -1,5 +1,6 @@
 """When an echogram's radar transmits: by the file, the transmit pulse and the surface echo."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -69,6 +70,25 @@ def test_a_wrong_attribute_is_named_and_the_advice_works(tmp_path):
     assert not said
 
 
+@pytest.mark.parametrize("offset", [1.5, 1.5e-6, "1500 ns", "1.5 microseconds"])
+def test_the_attribute_alone_is_believed_in_any_unit(tmp_path, offset):
+    flight = Flight(zero=1.5e-6)
+    images = {"amplitude_high_gain": flight.decibels}
+    product, _ = picked(nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": offset}, **images))
+    assert_true_bed(product, flight)
+    assert (
+        "1.5 µs, by the file's TX-record_offset, which nothing" in product.attrs["time_zero_source"]
+    )
+
+
+def test_a_small_error_is_corrected_only_if_the_two_witnesses_agree_better_than_that(tmp_path):
+    for lag, expected in ((0, 60e-9), (-50e-9, 0)):
+        flight = Flight(zero=0.4e-6, transmit=0, lag=lag)
+        flight.twtt = flight.twtt - 0.34e-6
+        zero = picked(bas(tmp_path / "a.nc", flight))[0].attrs["time_zero"]
+        assert zero == pytest.approx(expected, abs=8e-9)
+
+
 def test_a_biased_altimeter_does_not_move_what_the_pulse_confirms(tmp_path):
     flight = Flight(transmit=0)
     path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance - 90)
@@ -126,3 +146,14 @@ def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
     product, _ = picked(bas(tmp_path / "a.nc", flight))
     assert np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
     assert_true_bed(product, flight, within=15, share=0.9)
+
+
+@pytest.mark.parametrize("seed", range(16, 56))
+def test_the_same_with_feed_through_and_no_surface_in_the_file(tmp_path, seed):
+    """Right, or else warned of."""
+    drawn = random_flight(seed)
+    lag = min(drawn.zero, 0.7 * drawn.height / C)
+    flight = dataclasses.replace(drawn, zero=0.0, lag=lag, looks=max(drawn.looks, 4))
+    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    is_right = np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
+    assert is_right or (flight.height <= 150 and "may hide the surface" in said)

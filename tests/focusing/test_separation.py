@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from echograms import picked
 from scenes import error_db, image_of
-from sledge import BED, POINT, SETTINGS, X, assert_true, focused, traces, write
+from sledge import BED, POINT, SETTINGS, SURFACE, X, assert_true, focused, traces, write
 
 from sarfocus import SarfocusError
 
@@ -20,6 +20,7 @@ ACROSS = {77: ("i", 400), 81: ("i", 100 * X), 85: ("i", -400)}
         ((10, 0), {37: ("i", -10)}, {}),
         ((10, 0), {}, {"antenna_separation": 10}),
         ((0, 0), {37: ("i", 10)}, {"antenna_separation": 0}),
+        ((0, 0), {37: ("i", 900)}, {}),  # too far for the record
         ((0, 0), {37: ("i", X)}, {}),  # the distance along the line
     ],
 )
@@ -29,6 +30,20 @@ def test_depths_and_focus_are_true(tmp_path, apart, headers, settings):
     assert float(found.product["x"].interp(distance=found.peak.distance)) == pytest.approx(
         32, abs=0.1
     )
+
+
+def test_antennas_on_a_slope_are_both_on_the_ground(tmp_path):
+    heights = {41: ("i", 100 * SURFACE + 20), 45: ("i", 100 * SURFACE - 20)}
+    found = focused(write(tmp_path / "a.sgy", traces(10, slope=-0.04), trace=ALONG | heights))
+    assert_true(found)
+    truth = 1700 - 0.04 * found.product["distance"]
+    for name in ("altitude", "surface_elevation"):
+        np.testing.assert_allclose(found.product[name], truth, atol=0.02)
+
+
+def test_an_offset_in_feet(tmp_path):
+    headers = {37: ("i", 33), 73: ("i", 100 * X / 0.3048)}
+    assert_true(focused(write(tmp_path / "a.sgy", traces(10.06), {3255: ("H", 2)}, headers)))
 
 
 def test_without_it_the_point_is_too_deep_and_dim(tmp_path):

@@ -28,6 +28,8 @@ def test_pulses_focus_as_their_file_does(small_line, small_file):
 def test_a_fault_is_said_to_be_the_dataset_s(small_line):
     with pytest.raises(SarfocusError, match=r"^the Dataset:? has no dataset 'altitude'"):
         sarfocus.focus(as_dataset(small_line).drop_vars("altitude"))
+    with pytest.raises(SarfocusError, match="give a Dataset"):
+        sarfocus.pick(as_dataset(small_line)["echo"])
 
 
 @pytest.mark.parametrize("layout", ["BAS", "NSIDC"])

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import sledge
 import xarray as xr
 from echograms import (
     ICE,
@@ -204,6 +205,66 @@ def test_impdar_s_trigger_is_time_zero(tmp_path):
     np.testing.assert_allclose(product["clearance"], flight.clearance, atol=3)
 
 
+def sledge_in_impdar(path, **changes):
+    values = {
+        "data": np.pad(sledge.traces(), [(0, 0), (30, 0)], "reflect").T,
+        "travel_time": np.arange(430) / 1e3,
+        "snum": 430,
+        "trig": np.full(300, 30),
+        "dist": sledge.X / 1000,
+        **dict.fromkeys(["lat", "long", "elev", "decday"], np.arange(300)),  # it had no GPS
+        "flags": {"mig": "none", "elev": 0},
+    }
+    return save_matlab(path, values | changes, version=5)
+
+
+def test_impdar_s_rf_is_focused_from_its_trigger(tmp_path):
+    found = sledge.focused(sledge_in_impdar(tmp_path / "a.mat"))
+    sledge.assert_true(found)
+    assert "time zero is 0.03 µs, by trig" in found.product.attrs["reading"]
+    assert not found.product["surface_elevation"].any() and "time" not in found.product
+
+
+def test_what_impdar_has_done_is_not_done_again(tmp_path):
+    path = sledge_in_impdar(tmp_path / "a.mat", flags={"mig": "stolt"})
+    with pytest.raises(sarfocus.SarfocusError, match=r"already migrated.*`sarfocus pick`"):
+        sledge.focused(path)
+    product, _ = picked(path, reader=sledge.SETTINGS["reader"])
+    assert float(product["bed_depth"].median()) == pytest.approx(sledge.BED, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"flags": {"elev": 1}}, "elevation correction"), ({"dist": np.arange(300)}, "no positions")],
+)
+def test_an_impdar_file_that_cannot_be_focused_says_why(tmp_path, changes, cause):
+    with pytest.raises(sarfocus.SarfocusError, match=cause):
+        sledge.focused(sledge_in_impdar(tmp_path / "a.mat", **changes))
+
+
+def test_uneven_samples_are_resampled(tmp_path):
+    rows = np.r_[:150, 150:400:2]
+    values = {"Data": Flight(width=9e-8).power[rows], "Time": PLAIN.twtt[rows, None]}
+    assert_true_bed(picked(open_polar(tmp_path / "a.mat", PLAIN, **values))[0], PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reader", "cause"),
+    [
+        (compressed(PLAIN, "u1") | {"maxData": -3.0}, {}, "span above minData"),
+        ({}, {"bandwidth": 13}, "give it in Hz"),
+    ],
+)
+def test_values_that_cannot_be_meant_are_refused(tmp_path, changes, reader, cause):
+    with pytest.raises(sarfocus.SarfocusError, match=cause):
+        picked(open_polar(tmp_path / "a.mat", PLAIN, **changes), reader=reader)
+
+
+def test_sample_numbers_from_a_longer_record_are_distrusted(tmp_path):
+    path = bas(tmp_path / "a.nc", LEAKY, surface_pick=LEAKY.surface * LEAKY.rate + 20)
+    assert "so distrust its picks" in picked(path)[1]
+
+
 def test_the_archive_s_picks_are_shown_and_compared_with_ours(cli, tmp_path):
     """As BAS's are, they lie some samples early, and its thickness has a firn correction."""
     series = {
@@ -230,5 +291,6 @@ def test_the_archive_s_picks_are_shown_and_compared_with_ours(cli, tmp_path):
 
 
 def test_a_setting_that_a_layout_cannot_use_is_named(tmp_path):
-    _, said = picked(open_polar(tmp_path / "a.mat", PLAIN), reader={"chirp_duration": 1e-6})
-    assert "no use for reader.chirp_duration" in said
+    reader = {"chirp_duration": 1e-6, "crs": "EPSG:3031"}
+    _, said = picked(open_polar(tmp_path / "a.mat", PLAIN), reader=reader)
+    assert "no use for reader.chirp_duration" in said and "reader.crs is ignored" in said

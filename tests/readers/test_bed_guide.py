@@ -52,6 +52,7 @@ def test_a_saved_guide_reads_back(tmp_path, guide):
     ("text", "cause"),
     [
         ("lat,lon\n70,40\n", "needs columns"),
+        ("distance,depth\n1,500,1,567\n", "more cells than headings"),
         ("distance,depth\n5,100\n5,200\n", "two depths"),
         ("distance,depth\n5,-100\n", "line 2 has a negative"),
         ("distance,depth,end\n5,100,\n0,,9\n", "in a stretch with no bed"),

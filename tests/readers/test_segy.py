@@ -1,10 +1,12 @@
 """SEG-Y as other programs write it gives what a plain file gives."""
 
+import json
+
 import numpy as np
 import pyproj
 import pytest
 from echograms import Flight, assert_true_bed, picked
-from sledge import BED, PLACE, SAMPLES, SURFACE, X, assert_true, focused, traces, write
+from sledge import BED, PLACE, SAMPLES, SETTINGS, SURFACE, X, assert_true, focused, traces, write
 
 SECOND = {3501: ("B", 2)}
 STANZAS = "((Notes))".ljust(3200) + "((SEG: EndText))".ljust(3200)
@@ -77,13 +79,15 @@ def minutes(angle):
     return np.sign(angle) * (np.abs(angle) // 1 * 100 + np.abs(angle) % 1 * 60)
 
 
-@pytest.mark.parametrize("kind", ["seconds", "lost fixes", "minutes", "degrees"])
+@pytest.mark.parametrize(
+    "kind", ["seconds", "lost fixes", "minutes", "minutes as metres", "degrees"]
+)
 def test_angles(tmp_path, kind):
     fixed = (X > 1) & (np.abs(X - 50) > 0.5) | (kind != "lost fixes")
-    headers = {71: ("h", -5000), 89: ("h", 2)}
+    headers = {71: ("h", -5000), 89: ("h", 1 if kind.endswith("metres") else 2)}
     for axis, angle in enumerate(PLACE):
-        exact = minutes(angle) if kind == "minutes" else angle
-        if kind in ("minutes", "degrees"):
+        exact = minutes(angle) if kind.startswith("minutes") else angle
+        if kind not in ("seconds", "lost fixes"):
             headers |= {73 + 4 * axis: ("f", exact), 183 + 8 * axis: ("d", exact)}
         else:
             headers[73 + 4 * axis] = "i", angle * 3600 * 5000 * fixed
@@ -93,6 +97,29 @@ def test_angles(tmp_path, kind):
         (PLACE[0][160], PLACE[1][160]), abs=1e-6
     )
     assert found.peak.level_db > -0.6 and found.bed == pytest.approx(BED, abs=0.15)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [({"x": "ft"}, 1 / 0.3048), ({"x": "cm"}, 100)])
+def test_the_unit_of_the_positions_can_be_given(plain, tmp_path, unit, scale):
+    path = write(tmp_path / "a.sgy", trace={71: ("h", -10000), 73: ("i", 1e4 * scale * X)})
+    assert_same(focused(path, reader={"units": unit}), plain)
+
+
+def test_a_line_that_is_absurdly_short_is_warned_of(cli, tmp_path):
+    write(tmp_path / "a.sgy", trace={71: ("h", -10000)})
+    (tmp_path / "a.yaml").write_text(json.dumps(SETTINGS))
+    assert "only 0.598 m long" in cli("info", "a.sgy", "--config", "a.yaml").out
+
+
+def test_a_direct_wave_that_is_out_of_place_is_named_and_the_advice_works(tmp_path):
+    path = write(tmp_path / "a.sgy", np.pad(traces(), [(0, 0), (40, 0)], "reflect")[:, :400])
+    assert (
+        "40 ns late, so depths may be 3.4 m too deep; give --system-delay 4e-08"
+        in focused(path).said
+    )
+    found = focused(path, system_delay=4e-8)
+    assert_true(found)
+    assert "direct wave" not in found.said
 
 
 @pytest.mark.parametrize("bytes_given", [(41, 45), (45,)])

@@ -11,7 +11,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Archive, ChangedEchoes, EchoSource, Navigation, Pulses, Radar
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Samples
-from sarfocus.readers.layouts import open_polar
+from sarfocus.readers.layouts import impdar, open_polar
 from sarfocus.readers.layouts.counters import tied_by
 from sarfocus.readers.layouts.mapping import MappedFile, time_axis
 from sarfocus.readers.layouts.table import Layout
@@ -27,6 +27,7 @@ from sarfocus.settings.reader import Reader
 def read_archive(
     path: Path, file: h5py.File, layout: Layout, reader: Reader, cleanup: contextlib.ExitStack
 ) -> Pulses:
+    impdar.refuse_topography(file)
     images, notes = _choose_images(file, layout, reader)
     source, (name, image) = (
         MappedFile(file, reader, layout.names, notes),
@@ -44,6 +45,10 @@ def read_archive(
     )
     echoes = joined(high, low[0], count) if low else high
     may_have_phase = is_complex or layout.holds == "anything"
+    title = layout.title
+    if impdar.is_migrated(file):
+        title, may_have_phase = f"{title}, already migrated", False
+        echoes = ChangedEchoes(echoes, impdar.envelope_power)
     if not may_have_phase:
         echoes, twtt = _evenly_sampled(echoes, twtt)
     start, interval = time_axis(twtt, reader)
@@ -65,7 +70,7 @@ def read_archive(
     if is_picked and surface_pick is not None:
         navigation = replace(navigation, clearance=(start_time + surface_pick) * SPEED_OF_LIGHT / 2)
     archive = Archive(
-        layout.title,
+        title,
         *_stated_zero(file, layout, reader, start, interval),
         in_decibels=layout.holds == "dB" or counts is not None,
         airborne=layout.holds != "anything",
@@ -105,6 +110,9 @@ def _choose_images(
 
 def _navigation(source: MappedFile, count: int, levelled: Floats) -> Navigation:
     navigation, surface = source.navigation(count), source.series("surface_elevation", count)
+    if navigation.time is not None and np.nanmedian(navigation.time) < 0:
+        navigation = replace(navigation, time=None)  # as a day of the year would be
+        source.notes.append("its times are before 1970, so they are left out")
     return replace(
         navigation,
         altitude=navigation.altitude - levelled * SPEED_OF_LIGHT / 2,
@@ -133,7 +141,8 @@ def _stated_zero(
         return None, ""
     if not (found := re.fullmatch(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(.*)", str(text), re.I)):
         return None, ""
-    return float(convert("twtt", np.array([float(found[1])]), found[2] or unit)[0]), name
+    unit = found[2] or ("s" if abs(float(found[1])) < 1e-3 else unit)  # no offset is a nanosecond
+    return float(convert("twtt", np.array([float(found[1])]), unit)[0]), name
 
 
 def _traces_first(

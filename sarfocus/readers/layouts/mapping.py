@@ -81,7 +81,11 @@ class MappedFile:
         usual = "" if mapped else self._usual(quantity)[1]
         unit = usual if usual == SAMPLES else unit or usual
         values = read_vector(dataset)
-        values = values if quantity == "twtt" else mask_fills(values)
+        if quantity != "twtt":
+            values = mask_fills(values)
+            counts = len(values) > 8 and np.array_equal(values, np.arange(len(values)))
+            if counts and self.names and not mapped:  # as ImpDAR fills in what it does not know
+                values = values * np.nan
         calendar = None if quantity in self.reader.units else attribute(dataset, "calendar")
         return self._convert(quantity, values, unit, calendar) if len(values) or needed else None
 

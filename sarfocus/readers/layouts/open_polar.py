@@ -29,6 +29,8 @@ def counts_to_decibels(file: h5py.File, image: h5py.Dataset) -> Encoding | None:
     least, span = (find_dataset(file, name) for name in ("minData", "maxData"))
     if image.dtype.kind != "u" or least is None or span is None:
         return None
+    if not read_vector(span)[0] > 0:
+        raise SarfocusError("maxData is not positive; it should be the span above minData, in dB")
     return Encoding(read_vector(span)[0] / np.iinfo(image.dtype).max, read_vector(least)[0])
 
 

@@ -16,6 +16,7 @@ SOURCE, RECEIVER, _ENSEMBLE = 73, 81, 181
 _SCALAR, _UNITS, _EXACT_FIX = 71, 89, 183
 # Where revision 2's first extension holds a field as a double.
 _EXTENDED = {37: 129, 41: 33, 45: 49, 73: 97, 77: 105, 81: 113, 85: 121, 181: 161, 185: 169}
+_DENSEST = 200  # traces in a wavelength
 _LOCAL, _ON_EARTH = 1e5, 7e7  # m from the origin; a zone's number may lead an easting
 
 
@@ -58,6 +59,12 @@ def read_positions(
         warnings.append(
             "the positions look like map coordinates, whose scale error blurs the image; name "
             "their projection as reader.crs, such as EPSG:3031"
+        )
+    length = np.linalg.norm(np.diff(horizontal, axis=0), axis=1).sum()
+    if not geodetic and length < wavelength * len(horizontal) / _DENSEST:
+        warnings.append(
+            f"the line is only {length:.3g} m long; if its positions are angles, set "
+            "reader.units.latitude to degree, arcsec, DMS or DDMM.MMMM"
         )
     if moving[:2] != [SOURCE, RECEIVER]:
         return Positions(horizontal, geodetic, None)
@@ -114,19 +121,23 @@ def _unit(values: Floats, code: int, are_floats: bool, reader: Reader, wavelengt
             and size[1] <= limit
             and step / len(fixes) * metres < 100 * wavelength
         )
-        if code in codes and believable and (is_minutes or unit != "DDMM.MMMM"):
+        # Nor are traces a sliver of a wave apart, as minutes would be if they were metres.
+        is_coded = code in codes or (
+            unit == "DDMM.MMMM" and step / len(fixes) < wavelength / _DENSEST
+        )
+        if is_coded and believable and (is_minutes or unit != "DDMM.MMMM"):
             return unit
     return "m"
 
 
 def _converted(values: Floats, unit: str, geodetic: bool) -> Floats:
     digits = np.abs(values)
-    if unit == "DMS":
+    if unit.upper() == "DMS":
         digits = digits // 1e4 + digits % 1e4 // 100 / 60 + digits % 100 / 3600
-    elif unit == "DDMM.MMMM":
+    elif unit.upper().startswith("DDMM"):
         digits = digits // 100 + digits % 100 / 60
     else:
-        return convert("roll" if geodetic else "x", values, unit)
+        return convert("latitude" if geodetic else "x", values, unit)
     return np.asarray(np.copysign(digits, values))
 
 

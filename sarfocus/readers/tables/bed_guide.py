@@ -18,6 +18,7 @@ from sarfocus.files.text_table import (
     headings,
     metres_per_unit,
     read_table,
+    split_cells,
 )
 from sarfocus.numerics import Floats, runs
 from sarfocus.readers.product_file import holds_product, open_product
@@ -69,6 +70,9 @@ def _columns(table: Table) -> tuple[Floats, Floats, Floats]:
     if not found and not any(re.search("[a-z]", name) for name in names) and len(filled) <= 3:
         found = dict(zip(("distance", "depth", "end"), range(filled[0], len(names)), strict=False))
     if "distance" not in found or len(found) < 2:
+        heading = split_cells(table.headers[-1], table.separator) if table.headers else []
+        if table.separator == "," and 1 < len(heading) < len(filled):
+            raise Unreadable("has more cells than headings; write numbers with no commas in them")
         raise Unreadable("needs columns headed 'distance' and 'depth', in metres")
     if "depth" in found and re.search(r"(?<![a-z])([nuμ]?s|twtt|sample)\b", names[found["depth"]]):
         raise Unreadable(f"gives {names[found['depth']]!r}; convert it to metres below the surface")

@@ -1,0 +1,53 @@
+"""How alike two sets of records are, by their echoes' places, when one is moved along the other."""
+
+import numpy as np
+
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean
+from sarfocus.surface.peaks import MAIN_LOBE, Profiles
+
+LIKENESS = 0.2
+"""The correlation by which one alignment must beat another."""
+
+_CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
+
+
+def gain_from_moving(before: Profiles, after: Profiles, first: float, jump: float) -> float:
+    """How much more alike they are under the first echo, once a jump is undone."""
+    lobe = MAIN_LOBE * before.radar.echo_cell
+    ranges = np.arange(first + 2 * lobe, _end(before) - abs(jump), before.step)
+    if len(ranges) < 16:
+        return 0.0
+    own, moved, still = (
+        _peaks(profiles, ranges + shift)
+        for profiles, shift in [(before, 0), (after, jump), (after, 0)]
+    )
+    return float(np.mean(own * moved) - np.mean(own * still))
+
+
+def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
+    """The shift that matches the most echoes, m; or `jump`, unless it is clearly worse."""
+    ranges = np.arange(before.start.min(), _end(before), before.step)
+    first, second = (_peaks(each, ranges, _CLEAR) for each in (before, after))
+    size = 2 * len(ranges)
+    spectrum = np.fft.rfft(second, size) * np.fft.rfft(first, size).conj()
+    likeness = np.fft.irfft(spectrum, size) / len(ranges)
+    shifts = np.fft.fftfreq(size, 1 / size) * before.step
+    near = np.minimum(np.abs(shifts - jump), np.abs(shifts)) < MAIN_LOBE * before.radar.echo_cell
+    is_better = likeness.max() > likeness[near].max() + LIKENESS / 2
+    return float(shifts[likeness.argmax()]) if is_better else jump
+
+
+def _end(profiles: Profiles) -> float:
+    return float(profiles.start.min() + profiles.radar.duration * SPEED_OF_LIGHT / 2)
+
+
+def _peaks(profiles: Profiles, ranges: Floats, most: float = np.inf) -> Floats:
+    """How far the mean power stands out at each range, scaled to a variance of 1."""
+    places = (ranges - profiles.start[:, None]) / profiles.step
+    number = np.arange(profiles.amplitude.shape[1])
+    pairs = zip(places, profiles.amplitude, strict=True)
+    power = np.mean([np.interp(place, number, each) ** 2 for place, each in pairs], axis=0)
+    level = np.log(np.maximum(power, 1e-12 * power.max() + 1e-300))
+    width = 4 * MAIN_LOBE * profiles.radar.echo_cell / profiles.step
+    peaks = np.clip(level - running_mean(level, width), 0, most) ** 2
+    return np.asarray((peaks - peaks.mean()) / max(np.std(peaks), 1e-30))
