@@ -93,7 +93,10 @@ class Look:
                 break
             # The nearest of them, since the direct wave may lead in only some of the pulses.
             leading = float(np.nanpercentile(ranges, 10, method="lower"))
-            echo = self.echo(leading - self._cell, leading + self._cell, STRONGEST)
+            reach = self._cell
+            if not self.profiles.radar.has_phase:  # speckle spreads one echo's peaks
+                leading, reach = float(np.median(ranges[ranges < leading + self.lobe])), 1.5 * reach
+            echo = self.echo(leading - reach, leading + reach, STRONGEST)
             if not echo.is_fixed:
                 break
             if found:
