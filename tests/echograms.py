@@ -26,6 +26,8 @@ class Flight:
     height: float = 420.0
     heave: float = 30.0
     relief: float = 8.0
+    draped: bool = False  # the aircraft follows the surface
+    glow: float = -300.0  # of scatter in the firn, which fades with depth
     zero: float = 0.0  # when the radar transmits, in the record
     transmit: float = -300.0
     lag: float = 0.0  # of the transmit pulse, after that
@@ -42,6 +44,7 @@ class Flight:
         self.twtt = np.arange(self.samples) / self.rate
         self.top = 900 + self.relief * np.sin(x / 1300 + phases[0])
         self.altitude = 900 + self.height + self.heave * np.sin(x / 620 + phases[1])
+        self.altitude += self.draped * (self.top - 900)
         self.clearance = self.altitude - self.top
         self.depth = 700 + 90 * np.sin(x / 540 + phases[2]) + 15 * np.sin(x / 170 + phases[3])
         self.latitude, self.longitude = -80.5 + x / 140e3, 30 + x / 30e3
@@ -66,6 +69,8 @@ class Flight:
             10 ** (level / 10) * np.exp(-(((self.twtt[:, None] - delay) / self.width) ** 2))
             for delay, level in echoes
         )
+        below = self.twtt[:, None] - self.surface
+        mean += 10 ** (self.glow / 10) * (below > 0) * np.exp(-np.abs(below) / 4e-7)
         self.power = (mean * random.gamma(self.looks, 1 / self.looks, mean.shape)).astype("f4")
 
     @property

@@ -64,8 +64,7 @@ def _apexes(section: Section, ridge: Booleans) -> tuple[Integers, Integers, Floa
 
 def _curvature(section: Section) -> Floats:
     """What the square of a point's optical range gains one bin away, m². Exact in uniform ice."""
-    step = section.distance[1] - section.distance[0]
-    return np.asarray(step**2 * section.optical / 10 ** (section.spreading / 20))
+    return np.asarray(section.step**2 * section.optical / 10 ** (section.spreading / 20))
 
 
 def _curve(section: Section, apex: Integers, away: Floats) -> Integers:

@@ -37,6 +37,7 @@ class Evidence:
     def follow(self, start: int, row: int, step: int, count: int) -> Stretch:
         """The reflector through a pixel, for up to some bins forwards or backwards."""
         bins = np.arange(start, np.clip(start + step * count, -1, len(self.contrast)), step)
+        bins = bins[: np.append(self.section.gaps(bins), True).argmax() + 1]
         score = np.clip(self.contrast[bins] - self.threshold, -4, 4)
         rows = ridge.follow(score, row, _FOLLOWING_COST / self.section.cell, _PATIENCE)
         return Stretch(bins[: len(rows)], rows)

@@ -79,7 +79,8 @@ class Search:
                 score, FORBIDDEN * seen, _SLOPE_COST / section.cell, _END_COST, section.rows(2)
             )
             gained = np.where(rows == ABSENT, _NOTHING, self.score[np.arange(len(rows)), rows])
-            stretches = _stretches(rows, (gained > 0) & ~self.hidden[np.arange(len(rows)), rows])
+            has_echo = (gained > 0) & ~self.hidden[np.arange(len(rows)), rows]
+            stretches = _stretches(section, rows, has_echo)
             free = [s for s in stretches if not drawn[s.bins, s.rows].any()]
             false = [s for s in free if evidence.is_point(s) or evidence.is_multiple(s)]
             layers = []
@@ -133,7 +134,7 @@ class Search:
         return np.asarray(np.arange(count) < deepest[:, None] - self.section.rows(MIDDLE))
 
 
-def _stretches(rows: Integers, has_echo: Booleans) -> list[Stretch]:
+def _stretches(section: Section, rows: Integers, has_echo: Booleans) -> list[Stretch]:
     """The path, cut wherever it has no echo for some bins or is absent."""
     joined = has_echo.copy()
     for start, stop in runs(~has_echo):
@@ -144,7 +145,8 @@ def _stretches(rows: Integers, has_echo: Booleans) -> list[Stretch]:
         bins = np.arange(start, stop)
         # A leap is a change of reflector, however good the echoes on either side.
         steps = np.abs(np.diff(rows[bins]))
-        leaps = np.flatnonzero(steps > max(16, 8 * np.median(steps) if len(steps) else 0)) + 1
+        is_leap = steps > max(16, 8 * np.median(steps) if len(steps) else 0)
+        leaps = np.flatnonzero(is_leap | section.gaps(bins)) + 1
         stretches += [Stretch(part, rows[part]) for part in np.split(bins, leaps)]
     return stretches
 

@@ -9,6 +9,8 @@ from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power, bin_means
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
 
+_GAP = 10.0  # usual steps
+
 
 @dataclass(frozen=True)
 class Section:
@@ -70,6 +72,15 @@ class Section:
         mask = np.zeros(self.level.shape, bool)
         mask[np.broadcast_to(bins[:, None], near.shape)[inside], near[inside]] = True
         return mask
+
+    def gaps(self, bins: Integers) -> Booleans:
+        """Where the line breaks off between one of some bins and the next."""
+        return np.asarray(np.abs(np.diff(self.distance[bins])) > _GAP * self.step)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual distance from one bin to the next, m."""
+        return float(np.median(np.diff(self.distance))) if len(self.distance) > 1 else np.inf
 
     @cached_property
     def speckle(self) -> float:

@@ -8,6 +8,7 @@ from sarfocus.surface.peaks import MAIN_LOBE, Profiles
 LIKENESS = 0.2
 """The correlation by which one alignment must beat another."""
 
+_MARGIN = 0.03  # of correlation; a surface multiple makes a wrong shift nearly as good
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
 
 
@@ -33,7 +34,7 @@ def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
     likeness = np.fft.irfft(spectrum, size) / len(ranges)
     shifts = np.fft.fftfreq(size, 1 / size) * before.step
     near = np.minimum(np.abs(shifts - jump), np.abs(shifts)) < MAIN_LOBE * before.radar.echo_cell
-    is_better = likeness.max() > likeness[near].max() + LIKENESS / 2
+    is_better = likeness.max() > likeness[near].max() + _MARGIN
     return float(shifts[likeness.argmax()]) if is_better else jump
 
 

@@ -188,7 +188,10 @@ def _examine(
     gain = gain_from_moving(before, after, top, moved)
     clearance = np.nan if track.clearance is None else found.step(track.clearance[found.number])
     # A first echo that is the same to a hair on each side, while the aircraft moves, is no surface.
-    is_fixed = not height.any() and np.ptp(track.altitude) > radar.echo_cell and gain > LIKENESS
+    heaves = np.ptp(track.altitude) > max(20 * flicker(np.diff(found.ranges)), radar.echo_cell / 10)
+    is_fixed = (
+        not height.any() and gain > LIKENESS and (heaves or np.ptp(track.altitude) > lobe / 2)
+    )
     witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
     if gain < (-LIKENESS if witnessed else LIKENESS):
         return None

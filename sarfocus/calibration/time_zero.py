@@ -93,7 +93,7 @@ def find_time_zero(
         assert pulse is not None
         evidence += f"; the steady echo at {_microseconds(dissent.pop(_PULSE))} is feed-through"
         if _ECHO not in backing:
-            evidence += f", and {_if_instead(delay, pulse)}"
+            evidence += f", as is usual; only {_if_instead(delay, pulse)}"
     warnings = _conflict(delay, _listed(backing), dissent)
     if delay != stated:
         evidence += f"; corrected by {abs(delay - stated) * _METRES:.0f} m of range"

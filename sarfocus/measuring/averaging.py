@@ -8,6 +8,8 @@ import numpy as np
 from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Floats, decibels, running_mean, strips
 
+_GAP = 3.0  # usual steps from the nearest column
+
 
 class Overview(NamedTuple):
     distance: Floats
@@ -59,14 +61,15 @@ def _bin_middles(distance: Floats, along: int, step: float) -> Floats:
 
 
 def evenly_spaced(overview: Overview) -> Overview:
-    """With the nearest column at each of some even distances, as a picture needs."""
+    """With the nearest column at each of some even distances, and none in a gap."""
     even = np.linspace(overview.distance[0], overview.distance[-1], len(overview.distance))
     if np.abs(even - overview.distance).max() <= 0.01 * overview.column_step:
         return overview
     nearest = np.rint(np.interp(even, overview.distance, np.arange(len(even)))).astype(int)
-    return overview._replace(
-        distance=even, power=overview.power[nearest], column_step=even[1] - even[0]
-    )
+    power, step = overview.power[nearest], even[1] - even[0]
+    reach = max(_GAP * np.percentile(np.diff(overview.distance), 90), step)
+    power[np.abs(overview.distance[nearest] - even) > reach] = np.nan
+    return overview._replace(distance=even, power=power, column_step=step)
 
 
 def equalised(overview: Overview, cell: float) -> Overview:

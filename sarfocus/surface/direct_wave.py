@@ -16,14 +16,14 @@ LATEST_DIRECT_WAVE = 2.5e-6 * SPEED_OF_LIGHT / 2
 RING = 2.0
 """Main lobes from one sidelobe of the direct wave to the next, at most."""
 
-_LOWEST_FLIGHT = (
-    75.0  # m; an echogram's fixed echo that is nearer needs a clearance to vouch for it
-)
-_RIVAL, _FAINTEST_RIVAL = 0.25, 0.01  # the surface's amplitude over the direct wave's
+_LOWEST_FLIGHT = 75.0  # m; a fixed echo that is nearer needs a clearance to vouch for it
+_RIVAL, _FAINT, _FAINTEST_RIVAL = 0.25, 0.03, 0.01  # the surface's amplitude over the pulse's
+_HEARD = 2.0  # amplitude over that of silence
 _MOST_FIXED_ECHOES = 24
 # Lengths are in range cells.
 _STEADY, _STEADY_POWER = 0.04, 0.2  # rms range of an echo that stays put; speckle shakes power's
 _LEAST_HEAVE = 0.02  # rms
+_LOOK_BEYOND = 60
 
 
 def heave(track: Track, pulses: Integers | slice) -> float:
@@ -154,8 +154,10 @@ class Look:
         motion = heave(self.track, self.pulses)
         motion = motion if clearance is None else min(motion, scatter(clearance))
         if stays_put(own.ranges, motion, self._cell, np.inf):
-            has_phase = self.profiles.radar.has_phase
-            return has_phase or clearance is not None or rings or own.place < LATEST_DIRECT_WAVE
+            if self.profiles.radar.has_phase or clearance is not None or rings:
+                return True
+            # A draped flight keeps the surface fixed too. But only the firn's glow follows that.
+            return own.place < LATEST_DIRECT_WAVE and self._could_be_surface(later, own)
         # In steady flight only the ranges tell: it is too near, or is a clearance before another.
         if clearance is None:
             low = own.place - (zero or 0) < _LOWEST_FLIGHT and not self.profiles.radar.has_phase
@@ -171,13 +173,36 @@ class Look:
         if strength > _FAINTEST_RIVAL and self._follows(later, altitude):
             return True
         if own.place < _LOWEST_FLIGHT and not self.profiles.radar.has_phase:
-            return strength > 3 * _FAINTEST_RIVAL
+            return strength > _FAINT
+        if strength > _FAINT and self.clearance is None and self._is_air_between(own, later):
+            return True
         moves = not later.is_fixed or scatter(later.ranges) > max(
             3 * scatter(own.ranges), _STEADY * self._cell
         )
         # Nothing in the ice is as bright as a second surface, unless it is a bed, which varies.
         is_second = self.clearance is None and not self.profiles.radar.has_phase
         return own.place < LATEST_DIRECT_WAVE and strength > _RIVAL and (moves or is_second)
+
+    def _could_be_surface(self, later: Echo, own: Echo) -> bool:
+        if later.strength > _RIVAL * own.strength or self._follows_a_height(later):
+            return True
+        ranges = np.repeat(later.ranges, self.run)
+        before = self.profiles.around(ranges, -2 * self.lobe, -self.lobe)[np.isfinite(ranges)]
+        is_bright = later.strength > _FAINT * own.strength
+        return is_bright and bool(later.strength > 2 * _HEARD * np.median(before.min(axis=1)))
+
+    def _is_air_between(self, own: Echo, later: Echo) -> bool:
+        """Air is silent, and the ice under a surface is not. Under a bed it is the other way."""
+        length = min(later.place - own.place - 3 * self.lobe, _LOOK_BEYOND * self._cell)
+        if self.profiles.radar.has_phase or not length > 2 * self.lobe:
+            return False
+        ranges = np.repeat(later.ranges, self.run)
+        before, after = (
+            self.profiles.around(ranges, start, start + length)[np.isfinite(ranges)]
+            for start in (-self.lobe - length, 2 * self.lobe)
+        )
+        heard = np.median(after, axis=0) > _HEARD * np.median(before)
+        return bool(heard.mean() > 0.4)
 
     def _is_expected(self, echo: Echo, *zeros: float | None) -> bool:
         """Whether it is where the clearance puts the surface, from time zero or some other."""

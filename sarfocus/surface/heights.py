@@ -9,12 +9,12 @@ from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
-from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE
 from sarfocus.surface.echo import SurfaceEcho
 from sarfocus.surface.peaks import MAIN_LOBE
 from sarfocus.surface.sighting import Sighting
 
 _AGREEMENT = 2.0  # range cells between the clearance and the echo
+_LEAP = 6.0  # range cells from one trace to the next
 _LOW_FLIGHT = 120.0  # m, at which surveys are still flown
 _FEWEST_LOOKS = 6  # of the pulses that were sighted
 _SHORTEST_STRETCH = 9  # traces, of which most must disagree
@@ -155,11 +155,18 @@ def _tracked_range(
             else "the file has no clearance and no clear surface echo to track; add a clearance "
             "dataset, or set reader.clearance (0 for a ground radar)"
         )
-    if sighting and sighting.doubtful and np.nanmedian(ranges) < LATEST_DIRECT_WAVE:
+    steps = np.abs(np.diff(ranges[np.isfinite(ranges)]))
+    if not radar.has_phase and (share := np.mean(steps > _LEAP * radar.echo_cell)) > 0.1:
+        notes.append(
+            f"the echo that is taken for the surface leaps about in {share:.0%} of the traces, so "
+            "it may be something else; look at it in a plot, and if it is, set reader.clearance"
+        )
+    if sighting and sighting.doubtful:
         delay = 2 * np.nanmedian(ranges) / SPEED_OF_LIGHT
         notes.append(
-            f"the echo at {delay * 1e6:.2f} µs is taken for the surface, but the flight is too "
+            f"the echo at {delay * 1e6:.2f} µs is taken for the surface, but its range is too "
             "steady to tell it from the direct wave; if it is that, set reader.clearance"
+            + ("" if radar.has_phase else f", or give --system-delay {delay:.3g}")
         )
     if sighting and sighting.direct_wave is not None and track.clearance is None:
         hidden, lobe = sighting.nearest - sighting.direct_wave, MAIN_LOBE * radar.echo_cell

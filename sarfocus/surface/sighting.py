@@ -11,7 +11,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers
-from sarfocus.surface.direct_wave import RING, Look
+from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE, RING, Look
 from sarfocus.surface.peaks import LEADING_SHARE, STRONGEST
 
 _FEED_THROUGH = 4  # range cells after transmission, in which no echo is believed
@@ -60,7 +60,10 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
         later = look.echo(look.end_of(fixed[-1]), np.inf, share)
         rings = direct_wave is not None and fixed[0].place < nearest + RING * lobe
         if not look.is_direct_wave(own, later, direct_wave, rings):
+            # A late one is the surface as a rule, unless as strong an echo follows it.
+            is_twinned = not radar.has_phase and later.strength > LEADING_SHARE * own.strength
             doubtful = look.clearance is None and direct_wave is None
+            doubtful &= own.place < LATEST_DIRECT_WAVE or is_twinned
             break
         nearest = look.end_of(fixed[-1])
         direct_wave = look.echo(-np.inf, nearest, STRONGEST).place

@@ -36,6 +36,15 @@ def test_a_point_under_the_move_is_focused_whole(line, tmp_path, samples):
     assert error_db(image_of(product), image_of(clean)) < -40
 
 
+def test_a_fixed_transmit_pulse_shows_the_move_though_the_aircraft_heaves_little(line, tmp_path):
+    data = datasets_of(line) | {"clearance": None}
+    data["echo"] += 30 * np.exp(-(((data["twtt"] - 1.3e-6) / 8e-8) ** 2))
+    data["echo"][600:] = np.roll(data["echo"][600:], 10, axis=1)
+    with pytest.warns(SarfocusWarning, match="10 samples later; mended"):
+        product = sarfocus.focus(write_file(tmp_path / "a.h5", data), along="440:460")
+    assert sarfocus.measure_peak(product, 450, 300).depth == pytest.approx(300, abs=0.5)
+
+
 def test_it_can_be_kept_and_is_then_named(line, tmp_path):
     with pytest.warns(SarfocusWarning) as caught:
         product = sarfocus.focus(moved(line, tmp_path / "a.h5", 9), record_window="keep")

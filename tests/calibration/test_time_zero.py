@@ -135,6 +135,29 @@ def test_long_ringing_over_a_low_flight_is_warned_of(tmp_path):
     assert "may hide the surface" in picked(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
 
 
+@pytest.mark.parametrize("zero", [2.8e-6, 4e-6])
+def test_a_late_transmit_pulse_is_known_by_the_silence_after_it(tmp_path, zero):
+    flight = Flight(zero=zero, transmit=5, heave=6, relief=40, glow=-22, samples=480)
+    product, _ = picked(bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=None))
+    assert_true_bed(product, flight)
+
+
+@pytest.mark.parametrize("transmit", [-300, 5])
+def test_a_draped_flight_s_steady_surface_is_no_transmit_pulse(tmp_path, transmit):
+    flight = Flight(
+        height=280, heave=1, relief=40, draped=True, glow=-20, transmit=transmit, looks=4
+    )
+    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    assert_true_bed(product, flight)
+    assert ("too steady to tell" in said) == (transmit < -100)
+
+
+def test_an_echo_that_leaps_about_is_doubted(tmp_path):
+    flight = Flight()
+    flight.power[:, ::3] = np.roll(flight.power[:, ::3], 40, axis=0)
+    assert "leaps about" in picked(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+
+
 def test_level_flight_over_a_flat_surface(tmp_path):
     flight = Flight(zero=0.9e-6, transmit=0, heave=0, relief=0)
     assert_true_bed(picked(bas(tmp_path / "a.nc", flight))[0], flight)

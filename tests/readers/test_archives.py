@@ -242,6 +242,17 @@ def test_an_impdar_file_that_cannot_be_focused_says_why(tmp_path, changes, cause
         sledge.focused(sledge_in_impdar(tmp_path / "a.mat", **changes))
 
 
+def test_a_gap_in_the_line_is_blank_and_both_sides_are_picked(tmp_path):
+    flight, kept = Flight(count=300, layers=30), np.r_[:110, 170:300]
+    for name in ("x", "top", "altitude", "depth", "latitude", "longitude", "surface", "power"):
+        setattr(flight, name, getattr(flight, name)[..., kept])
+    product, _ = picked(open_polar(tmp_path / "a.mat", flight))
+    assert_true_bed(product, flight, share=0.95)
+    image = sarfocus.plot_radargram(product).images[0]
+    shown = np.isfinite(np.ma.filled(image.get_array(), np.nan)).any(axis=0)
+    assert shown.mean() == pytest.approx(0.82, abs=0.02) and not shown[int(0.47 * len(shown))]
+
+
 def test_uneven_samples_are_resampled(tmp_path):
     rows = np.r_[:150, 150:400:2]
     values = {"Data": Flight(width=9e-8).power[rows], "Time": PLAIN.twtt[rows, None]}

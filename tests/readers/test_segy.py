@@ -80,14 +80,19 @@ def minutes(angle):
 
 
 @pytest.mark.parametrize(
-    "kind", ["seconds", "lost fixes", "minutes", "minutes as metres", "degrees"]
+    "kind", ["seconds", "DMS", "lost fixes", "minutes", "minutes as metres", "degrees"]
 )
 def test_angles(tmp_path, kind):
     fixed = (X > 1) & (np.abs(X - 50) > 0.5) | (kind != "lost fixes")
     headers = {71: ("h", -5000), 89: ("h", 1 if kind.endswith("metres") else 2)}
     for axis, angle in enumerate(PLACE):
         exact = minutes(angle) if kind.startswith("minutes") else angle
-        if kind not in ("seconds", "lost fixes"):
+        if kind == "DMS":
+            digits = np.sign(angle) * (
+                np.abs(minutes(angle)) // 1 * 100 + np.abs(angle) * 3600 % 60
+            )
+            headers |= {71: ("h", -2500), 89: ("h", 4), 73 + 4 * axis: ("i", 2500 * digits)}
+        elif kind not in ("seconds", "lost fixes"):
             headers |= {73 + 4 * axis: ("f", exact), 183 + 8 * axis: ("d", exact)}
         else:
             headers[73 + 4 * axis] = "i", angle * 3600 * 5000 * fixed

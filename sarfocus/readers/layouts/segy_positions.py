@@ -57,8 +57,8 @@ def read_positions(
     horizontal = _converted(values, unit, geodetic)
     if not geodetic and not reader.crs and np.abs(horizontal).max() > _LOCAL:
         warnings.append(
-            "the positions look like map coordinates, whose scale error blurs the image; name "
-            "their projection as reader.crs, such as EPSG:3031"
+            "the positions look like map coordinates, whose scale error would blur focusing; "
+            "name their projection as reader.crs, such as EPSG:3031"
         )
     length = np.linalg.norm(np.diff(horizontal, axis=0), axis=1).sum()
     if not geodetic and length < wavelength * len(horizontal) / _DENSEST:
