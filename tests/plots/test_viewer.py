@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from echograms import Flight, open_polar
 from matplotlib.backend_bases import KeyEvent, MouseEvent
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -87,3 +88,13 @@ def test_with_no_display_it_says_so_in_one_line(sample_product):
     result = subprocess.run(command, env=hidden, capture_output=True, text=True)
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1 and "no display" in line
+
+
+def test_an_archive_s_own_pick_is_drawn(tmp_path):
+    flight = Flight()
+    path = open_polar(tmp_path / "a.mat", flight, Bottom=flight.bed + 1e-6)
+    with open_viewer(
+        path, Settings(no_firn=True), FigureCanvasAgg(Figure()).figure, print
+    ) as viewer:
+        (line,) = (each for each in viewer.ax.lines if each.get_label() == "Archive's bed pick")
+        np.testing.assert_allclose(line.get_ydata(), flight.depth + 84.2, atol=0.1)

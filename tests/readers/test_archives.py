@@ -253,6 +253,16 @@ def test_a_gap_in_the_line_is_blank_and_both_sides_are_picked(tmp_path):
     assert shown.mean() == pytest.approx(0.82, abs=0.02) and not shown[int(0.47 * len(shown))]
 
 
+def test_unlabelled_positive_decibels_and_a_coarse_grain_are_seen(tmp_path):
+    flight = Flight(rate=100e6, samples=1400, looks=1e4, width=3e-8)
+    speckle = np.random.default_rng(0).gamma(6, 1 / 6, (1400 // 8, 240)).repeat(8, axis=0)
+    data = 10 * np.log10(flight.power * speckle) + 150
+    product, _ = picked(open_polar(tmp_path / "a.mat", flight, Data=data))
+    assert "the samples are dB" in product.attrs["reading"]
+    assert 100e6 / product.attrs["bandwidth"] == pytest.approx(6.5, abs=1.5)
+    assert np.median(product["bed_power_db"]) == pytest.approx(150 + flight.bed_level, abs=2)
+
+
 def test_uneven_samples_are_resampled(tmp_path):
     rows = np.r_[:150, 150:400:2]
     values = {"Data": Flight(width=9e-8).power[rows], "Time": PLAIN.twtt[rows, None]}

@@ -23,12 +23,12 @@ def slope_from(small_line, tmp_path):
     data |= {"latitude": -75 + data.pop("x") / 111_620, "longitude": -120 + 0 * data.pop("y")}
     line = write_file(tmp_path / "a.h5", data)
 
-    def read(heights, middle=-120, unit=None, nodata=None, crs="EPSG:4326"):
+    def read(heights, middle=-120, unit=None, nodata=None, crs="EPSG:4326", scale=1.0):
         transform = rasterio.Affine(4e-4, 0, middle - 0.048, 0, -1e-4, -74.99)
         shape = (240, 200, 1, crs, transform, "float32", nodata)
         with rasterio.open(tmp_path / "a.tif", "w", "GTiff", *shape) as file:
             file.write(heights, 1)
-            file.units = (unit,)
+            file.units, file.scales = (unit,), (scale,)
         with open_line(line, Settings(surface_dem=tmp_path / "a.tif"), quickly=True) as opened:
             slope = opened.line.ground.cross_slope.at(np.linspace(0, 690, 30))[0]
             return np.ravel(slope), " ".join(opened.warnings)
@@ -44,6 +44,8 @@ def slope_from(small_line, tmp_path):
         (PLANE / 0.3048, {"unit": "US survey foot"}, ""),
         (PLANE / 0.3048, {"crs": "EPSG:4326+8228"}, ""),
         (PLANE / 0.3048, {}, "taken to be in feet"),
+        (PLANE * 10, {"scale": 0.1}, ""),
+        (PLANE + 60, {}, ""),  # another datum
         (PLANE * 100, {"unit": "cm"}, ""),
         (np.where(HOLES, -9999, PLANE), {"nodata": -9999}, ""),
         (np.where(HOLES, -32768, PLANE), {}, ""),

@@ -143,6 +143,12 @@ def test_clearance_is_byte_41_less_byte_45(cli, tmp_path):
     assert product["surface_elevation"][0] == pytest.approx(1700, abs=0.02)
 
 
+def test_a_given_clearance_stands_on_byte_45(tmp_path):
+    path = write(tmp_path / "a.sgy", trace={45: ("i", 100 * SURFACE)})
+    product = focused(path, reader={"clearance": 2}, surface_source="clearance").product
+    assert product["altitude"][0] == pytest.approx(1702, abs=0.02)
+
+
 def test_power_goes_to_pick_which_finds_its_bed(cli, refused, tmp_path):
     write(tmp_path / "a.sgy", traces() ** 2 + traces(phase=np.pi / 2) ** 2)
     (tmp_path / "a.yaml").write_text("reader: {carrier_frequency: 80e6, bandwidth: 80e6}")
