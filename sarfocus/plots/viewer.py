@@ -65,7 +65,8 @@ class Viewer:
         ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
         self.image.set_mouseover(False)
         ax.ticklabel_format(useOffset=False, style="plain")
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderpad=0)
+        above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
+        ax.legend(ncols=5, frameon=False, fontsize="small", columnspacing=1, **above)
         ax.set_title(full_title(title, self.product.simulated), loc="left", parse_math=False)
         self.side.set_xlabel("Power (dB)")
         self.side.tick_params(labelleft=False)

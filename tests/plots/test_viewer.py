@@ -96,5 +96,5 @@ def test_an_archive_s_own_pick_is_drawn(tmp_path):
     with open_viewer(
         path, Settings(no_firn=True), FigureCanvasAgg(Figure()).figure, print
     ) as viewer:
-        (line,) = (each for each in viewer.ax.lines if each.get_label() == "Archive's bed pick")
-        np.testing.assert_allclose(line.get_ydata(), flight.depth + 84.2, atol=0.1)
+        (line,) = (each for each in viewer.ax.lines if each.get_label() == "Archive's picks")
+        np.testing.assert_allclose(line.get_ydata()[241:-1], flight.depth + 84.2, atol=0.1)
