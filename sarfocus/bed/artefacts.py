@@ -66,7 +66,7 @@ def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans
     is_line = (
         (usual[1:-1] > _LEAST_STRIPE) & (usual[1:-1] >= usual[:-2]) & (usual[1:-1] > usual[2:])
     )
-    cell = section.cell * (section.optical[-1] - section.optical[-2])  # m
+    cell = section.optical_cell
 
     for row in np.flatnonzero(is_line):
         bins, path = some[rows[:, row] >= 0], rows[rows[:, row] >= 0, row]

@@ -27,6 +27,7 @@ def find_diffractions(section: Section) -> Booleans:
     least = np.maximum(section.floor[:, None], sides) + _ECHO
     ridge = level > np.maximum(least, running_maximum(level, section.rows(1)) - _RIDGE)
     bins, rows, reach = _apexes(section, ridge)
+    excess = (level - section.floor[:, None]) * ridge
     while len(bins):
         # Several neighbours pass for one apex. The true one has the strongest curve.
         near = (np.abs(bins - bins[0]) <= reach[0] / 2) & (
@@ -34,7 +35,7 @@ def find_diffractions(section: Section) -> Booleans:
         )
         away = (every - bins[near, None, None]) / _SPEEDS[:, None]
         curves = _curve(section, rows[near, None, None], away).reshape(-1, len(every))
-        strength = _along((level - section.floor[:, None]) * ridge, every + 0 * curves, curves)
+        strength = _along(excess, every + 0 * curves, curves)
         curve = curves[strength.sum(axis=1).argmax()]
         band, top = section.band(every, curve, _WIDTH), curve[curve >= 0].min()
         others, on_top = ridge & ~band, (top <= curve) & (curve <= top + section.rows(_WIDTH))
@@ -49,7 +50,7 @@ def find_diffractions(section: Section) -> Booleans:
 
 def _apexes(section: Section, ridge: Booleans) -> tuple[Integers, Integers, Floats]:
     """The bins and rows from which two limbs fall, best first; and the bins that each spans."""
-    cell = section.cell * (section.optical[-1] - section.optical[-2])
+    cell = section.optical_cell
     is_peak = section.level >= running_maximum(section.level, 1)
     bins, rows = np.nonzero(ridge & is_peak & (section.optical > 4 * cell))
     optical, share = section.optical[rows, None], np.zeros(len(bins))

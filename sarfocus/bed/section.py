@@ -77,6 +77,11 @@ class Section:
         """Where the line breaks off between one of some bins and the next."""
         return np.asarray(np.abs(np.diff(self.distance[bins])) > _GAP * self.step)
 
+    @property
+    def optical_cell(self) -> float:
+        """A range cell in the deepest ice, as ∫ n dz, m."""
+        return float(self.cell * (self.optical[-1] - self.optical[-2]))
+
     @cached_property
     def step(self) -> float:
         """The usual distance from one bin to the next, m."""

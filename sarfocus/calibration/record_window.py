@@ -171,7 +171,7 @@ def _examine(
     # An echo that has moved is gone from where it was, which shows on the side that is earlier.
     early, late = (before, after) if jump > 0 else (after, before)
     place, later = sorted(float(np.median(found.ranges[side])) for side in found.sides)
-    there, gone = (np.mean(side.around(0 * side.start + place, 0, 0)) for side in (early, late))
+    there, gone = (np.mean(side.around(place, 0, 0)) for side in (early, late))
     if abs(jump) < _least_jump(pulses) or (abs(jump) > lobe and gone > there / 2.5):
         return None
 
@@ -188,10 +188,8 @@ def _examine(
     gain = gain_from_moving(before, after, top, moved)
     clearance = np.nan if track.clearance is None else found.step(track.clearance[found.number])
     # A first echo that is the same to a hair on each side, while the aircraft moves, is no surface.
-    heaves = np.ptp(track.altitude) > max(20 * flicker(np.diff(found.ranges)), radar.echo_cell / 10)
-    is_fixed = (
-        not height.any() and gain > LIKENESS and (heaves or np.ptp(track.altitude) > lobe / 2)
-    )
+    hair = np.clip(20 * flicker(np.diff(found.ranges)), radar.echo_cell / 10, radar.echo_cell)
+    is_fixed = not height.any() and gain > LIKENESS and np.ptp(track.altitude) > hair
     witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
     if gain < (-LIKENESS if witnessed else LIKENESS):
         return None

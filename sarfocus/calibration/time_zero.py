@@ -47,7 +47,7 @@ def find_time_zero(
 
     pulse = echo = None
     if sighting.direct_wave is not None:  # it has crossed from one antenna to the other
-        crossing = np.hypot(*pulses.navigation.separation) / SPEED_OF_LIGHT
+        crossing = pulses.navigation.apart / SPEED_OF_LIGHT
         pulse = float(stated + sighting.direct_wave / _METRES - crossing)
     if track.clearance is not None and sighting.found:
         misfits = sighting.misfits(track.clearance) / _METRES
@@ -111,7 +111,7 @@ def doubts_on_the_ground(pulses: Pulses, sighting: Sighting, settings: Settings)
     stated, wave = stated_zero(pulses, settings), sighting.direct_wave
     if wave is None or "system_delay" in settings.model_fields_set:
         return ()
-    late = wave - float(np.hypot(*pulses.navigation.separation)) / 2
+    late = wave - pulses.navigation.apart / 2
     if abs(late) <= _AGREEMENT * pulses.radar.echo_cell:
         return ()
     when, where = ("late", "deep") if late > 0 else ("early", "shallow")

@@ -88,6 +88,11 @@ class Navigation:
     crs: str | None = None  # the map projection of x and y, if the layout has one
     separation: tuple[float, float] = (0.0, 0.0)  # transmitter to receiver: forward and right, m
 
+    @property
+    def apart(self) -> float:
+        """The distance from transmitter to receiver, m."""
+        return float(np.hypot(*self.separation))
+
 
 @dataclass(frozen=True)
 class Chirp:

@@ -55,7 +55,7 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
         raise SarfocusError("the surface lies at or past the record's end; check its delay")
     depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
 
-    below = _delays_below(depth, stack, float(np.median(height)), pulses.navigation.separation)
+    below = _delays_below(depth, stack, float(np.median(height)), pulses.navigation.apart)
     height[~heights.usable] = surface[~heights.usable] = np.nan
 
     columns = _along_the_track(pulses, track)
@@ -113,12 +113,10 @@ def _astray(depth: float, cell: float) -> list[str]:
     return [words] if abs(depth) > _FARTHEST_PICK * cell else []
 
 
-def _delays_below(
-    depth: Floats, stack: Stack, height: float, separation: tuple[float, float]
-) -> Floats:
+def _delays_below(depth: Floats, stack: Stack, height: float, apart: float) -> Floats:
     """Two-way time from the surface to each depth, by way of a point between the antennas, s."""
     below = 2 * stack.optical_depth(depth) / SPEED_OF_LIGHT
-    if half := float(np.hypot(*separation)) / 2:
+    if half := apart / 2:
         in_ice = depth > 0
         slanted = trace("intersection", stack, height, half, depth[in_ice]).delay
         below[in_ice] = slanted - 2 * height / SPEED_OF_LIGHT

@@ -29,7 +29,7 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
         raise SarfocusError(
             "its antennas have offsets of their own; give those or --antenna-separation, not both"
         )
-    return pulses.noted(f"the antennas are {np.hypot(*pulses.navigation.separation):.3g} m apart")
+    return pulses.noted(f"the antennas are {pulses.navigation.apart:.3g} m apart")
 
 
 def _with_heights(pulses: Pulses, settings: Settings) -> Pulses:

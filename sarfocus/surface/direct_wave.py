@@ -110,8 +110,7 @@ class Look:
 
     def end_of(self, echo: Echo) -> float:
         """The range at which a fixed echo has died away. A very strong one is wider."""
-        ranges = 0 * self.profiles.start + echo.place
-        flank = np.median(self.profiles.around(ranges, self.lobe, 2 * self.lobe), axis=0)
+        flank = np.median(self.profiles.around(echo.place, self.lobe, 2 * self.lobe), axis=0)
         falling = np.append(np.diff(flank) < 0, False).argmin() * (
             not self.profiles.radar.has_phase
         )
@@ -127,7 +126,7 @@ class Look:
             return None
         # A level surface's sidelobe is fixed too, but nothing quieter follows it. And the edge of a
         # record that starts late is only the tail of something.
-        between = self.profiles.around(0 * self.profiles.start, own.place + self.lobe / 2, end)
+        between = self.profiles.around(0.0, own.place + self.lobe / 2, end)
         at_edge = self.lobe < own.place < np.median(self.profiles.start) + 1.5 * self.profiles.step
         if at_edge or not between.size or own.strength < 4 * np.median(between, axis=0).min():
             return None
@@ -186,8 +185,7 @@ class Look:
     def _could_be_surface(self, later: Echo, own: Echo) -> bool:
         if later.strength > _RIVAL * own.strength or self._follows_a_height(later):
             return True
-        ranges = np.repeat(later.ranges, self.run)
-        before = self.profiles.around(ranges, -2 * self.lobe, -self.lobe)[np.isfinite(ranges)]
+        before = self._around(later, -2 * self.lobe, -self.lobe)
         is_bright = later.strength > _FAINT * own.strength
         return is_bright and bool(later.strength > 2 * _HEARD * np.median(before.min(axis=1)))
 
@@ -196,13 +194,17 @@ class Look:
         length = min(later.place - own.place - 3 * self.lobe, _LOOK_BEYOND * self._cell)
         if self.profiles.radar.has_phase or not length > 2 * self.lobe:
             return False
-        ranges = np.repeat(later.ranges, self.run)
         before, after = (
-            self.profiles.around(ranges, start, start + length)[np.isfinite(ranges)]
+            self._around(later, start, start + length)
             for start in (-self.lobe - length, 2 * self.lobe)
         )
         heard = np.median(after, axis=0) > _HEARD * np.median(before)
         return bool(heard.mean() > 0.4)
+
+    def _around(self, echo: Echo, nearest: float, farthest: float) -> Floats:
+        """The amplitudes between two offsets from it, in the pulses that show it."""
+        ranges = np.repeat(echo.ranges, self.run)
+        return np.asarray(self.profiles.around(ranges, nearest, farthest)[np.isfinite(ranges)])
 
     def _is_expected(self, echo: Echo, *zeros: float | None) -> bool:
         """Whether it is where the clearance puts the surface, from time zero or some other."""

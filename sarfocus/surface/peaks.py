@@ -117,7 +117,7 @@ class Profiles:
         """Ranges, and the amplitude that each has anyway while it lies in the air."""
         end = np.nanpercentile(surface, 75) if np.isfinite(surface).any() else -np.inf
         ranges = np.arange(self.start.min(), max(end, self.start.min() + self.step), self.step)
-        amplitude = self.around(0 * self.start + ranges[0], 0, ranges[-1] - ranges[0])
+        amplitude = self.around(ranges[0], 0, ranges[-1] - ranges[0])
         in_air = ranges < surface[:, None] - MAIN_LOBE * self.radar.echo_cell
         counts = in_air.sum(axis=0)
         ordered = np.sort(np.where(in_air, amplitude, np.inf), axis=0)
@@ -141,9 +141,9 @@ class Profiles:
 
     def holds(self, place: float) -> Booleans:
         """Which records have data at a range."""
-        return (self.start < place) & (self.around(0 * self.start + place, 0, 0)[:, 0] > 0)
+        return (self.start < place) & (self.around(place, 0, 0)[:, 0] > 0)
 
-    def around(self, ranges: Floats, nearest: float, farthest: float) -> Floats:
+    def around(self, ranges: Floats | float, nearest: float, farthest: float) -> Floats:
         """Pulse × sample: the amplitudes between two offsets from some ranges, m."""
         middle = np.nan_to_num((ranges - self.start) / self.step, nan=0.0)
         offsets = np.arange(round(nearest / self.step), round(farthest / self.step) + 1)
