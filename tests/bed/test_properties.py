@@ -91,3 +91,21 @@ def test_even_thickness_gives_no_attenuation(line):
         sarfocus.SarfocusWarning, match="cannot tell the attenuation, since its thickness"
     ):
         assert np.isnan(sarfocus.focus(path, attenuation="fit").attrs["attenuation"])
+
+
+def test_an_empty_stretch_raises_none_of_numpy_s_warnings(tmp_path):
+    pulses = simulated(
+        radar={"start_time": 1.5e-6, "samples": 220},
+        flight={"length": 2400, "heave": "3:600"},
+        surface={"amplitude": 10},
+        reflectors=[{"depth": 400, "amplitude": 1}],
+        noise=0.05,
+    )
+    data = datasets_of(pulses)
+    data["clearance"][(data["x"] > 1300) & (data["x"] < 2100)] = np.nan
+    with pytest.warns(sarfocus.SarfocusWarning, match="long gap"):  # any other is an error
+        product = sarfocus.focus(write_file(tmp_path / "a.h5", data))
+    assert product["bed_depth"].sel(distance=slice(1400, 2000)).isnull().all()
+    picks = product["bed_depth"].dropna("distance")
+    np.testing.assert_allclose(picks, 400, atol=0.5)
+    assert picks["distance"].min() < 100 and picks["distance"].max() > 2350
