@@ -315,3 +315,11 @@ def test_a_setting_that_a_layout_cannot_use_is_named(tmp_path):
     reader = {"chirp_duration": 1e-6, "crs": "EPSG:3031"}
     _, said = picked(open_polar(tmp_path / "a.mat", PLAIN), reader=reader)
     assert "no use for reader.chirp_duration" in said and "reader.crs is ignored" in said
+
+
+def test_only_impdar_s_counts_are_placeholders(tmp_path):
+    """One trace a second from midnight counts 0, 1, 2 too."""
+    with xr.open_dataset(nsidc(tmp_path / "a.nc", PLAIN, amplitude=PLAIN.decibels)) as opened:
+        seconds = ("time", np.arange(240.0), {"units": "seconds since 2015-01-01"})
+        product, _ = picked(opened.assign_coords(time=seconds))
+    assert product["time"].values[7] == np.datetime64(MIDNIGHT + 7, "s")

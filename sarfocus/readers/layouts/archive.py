@@ -30,7 +30,7 @@ def read_archive(
     impdar.refuse_topography(file)
     images, notes = _choose_images(file, layout, reader)
     source, (name, image) = (
-        MappedFile(file, reader, layout.names, notes),
+        MappedFile(file, reader, layout.names, notes, layout.placeholders),
         next(iter(images.items())),
     )
     twtt = open_polar.kept_times(file, source.required("twtt"))

@@ -29,6 +29,7 @@ class MappedFile:
     reader: Reader
     names: dict[str, str] | None = None  # a layout's; without one, a quantity has its own name
     notes: list[str] = field(default_factory=list)
+    placeholders: bool = False  # as in a layout
     # Moves a quantity to the echoes' own pulses, if it may have been recorded at others.
     tie: Callable[[str, h5py.Dataset, Floats], Floats] | None = None
 
@@ -83,8 +84,8 @@ class MappedFile:
         values = read_vector(dataset)
         if quantity != "twtt":
             values = mask_fills(values)
-            counts = len(values) > 8 and np.array_equal(values, np.arange(len(values)))
-            if counts and self.names and not mapped:  # as ImpDAR fills in what it does not know
+            may_count = self.placeholders and not mapped and len(values) > 8
+            if may_count and np.array_equal(values, np.arange(len(values))):
                 values = values * np.nan
         calendar = None if quantity in self.reader.units else attribute(dataset, "calendar")
         return self._convert(quantity, values, unit, calendar) if len(values) or needed else None

@@ -20,6 +20,7 @@ class Layout(NamedTuple):
     holds: Literal["power", "dB", "anything"] = "power"  # if its samples are real
     low_gain: str = ""  # an image that stands in where the first is saturated
     counters: tuple[str, ...] = ()  # one clock, for each set of traces that has its own
+    placeholders: bool = False  # a series that it does not know is written as 0, 1, 2…
     traces_first: bool = True  # as h5py shows a square image, whose shape cannot tell
 
 
@@ -103,6 +104,7 @@ ARCHIVES = (
         },
         zero=f"trig {SAMPLES}",
         holds="anything",
+        placeholders=True,
     ),
 )
 
