@@ -24,7 +24,7 @@ def measure_bed(
     if isinstance(given, float):
         attenuation = Attenuation(given, np.nan)
     else:
-        sure = np.where(bed.confidence > 0.5, echo.power_db, np.nan)
+        sure = np.where(bed.confidence >= product.settings.min_confidence, echo.power_db, np.nan)
         attenuation = fit_attenuation(product.distance, bed.depth, sure, echo.specularity)
     if attenuation.reason:
         warn(f"this line cannot tell the attenuation, since {attenuation.reason}; none is applied")

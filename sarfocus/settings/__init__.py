@@ -89,6 +89,13 @@ class Settings(Model):
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
     )
+    min_confidence: float = setting(
+        0.8,
+        "Picks below this are drawn as doubtful, and left out of fits, crossovers and Bedmap3.",
+        "P",
+        ge=0,
+        le=1,
+    )
     attenuation: Rate = setting(
         0.0, "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit"
     )

@@ -32,7 +32,7 @@ from sarfocus.writers.product_file import create_product, guide_attributes, hist
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
 _PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
-_PICKING = {"bed_range", "attenuation"}
+_PICKING = {"bed_range", "attenuation", "min_confidence"}
 
 
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
