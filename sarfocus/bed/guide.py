@@ -1,17 +1,60 @@
 """What the user knows about the bed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.numerics import Booleans, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats
+from sarfocus.refraction.stack import Stack
+
+_SAME_DEPTH = 0.02  # m, which allows for the rounding in a table
+_INDICES = 0.9, 2.2  # the least and the most that any ice model gives, on average down to a point
 
 
 @dataclass(frozen=True)
 class Guide:
     points: tuple[tuple[float, float], ...] = ()  # (distance, depth) that the pick passes through
     gaps: tuple[tuple[float, float], ...] = ()  # distances between which there is no bed
+    times: tuple[float, ...] = ()  # two-way from the antenna to each point, s; or none, or NaN
+
+    def timed_in(self, product: Product) -> "Guide":
+        """With the two-way times that its depths stand for in a product."""
+        if self.times or not self.points:
+            return self
+        places, depths = np.transpose(self.points)
+        path = _at(places, product.distance, product.height) + product.stack.optical_depth(depths)
+        return replace(self, times=tuple((2 * path / SPEED_OF_LIGHT).tolist()))
+
+    def placed(self, distance: Floats, height: Floats, stack: Stack) -> tuple["Guide", list[str]]:
+        """With depths alone, under an antenna at some heights and in an ice model; and warnings.
+
+        Where most depths already agree with their times, the model is the one that the guide was
+        made in, and the other depths have been edited. Otherwise the times hold.
+        """
+        if not self.times:
+            return self, []
+        places, given = np.transpose(self.points)
+        optical = np.array(self.times) * SPEED_OF_LIGHT / 2 - _at(places, distance, height)
+        timed = np.round(stack.depth_at(optical), 2)
+        has_both, notes = np.isfinite(given + timed), []
+        change = np.abs(timed - given)[has_both]
+        is_usable = has_both & (optical >= _INDICES[0] * given) & (optical <= _INDICES[1] * given)
+        if not has_both.any() or np.mean(change < _SAME_DEPTH) >= 0.5:
+            is_usable[:] = False
+        elif foreign := np.count_nonzero(has_both & ~is_usable):
+            notes.append(
+                f"no ice model joins the time and the depth of {count_of(foreign, 'guide point')}, "
+                "so the depth is used; twtt counts seconds from the antenna"
+            )
+        if (most := np.abs(timed - given)[is_usable].max(initial=0)) >= 1:
+            notes.append(
+                "the bed guide was made under another ice model, so its two-way times place its "
+                f"points, up to {most:.0f} m from its depths; remove its twtt column to keep those"
+            )
+        depths = np.where(is_usable | np.isnan(given), timed, given)
+        return Guide(tuple(zip(places.tolist(), depths.tolist(), strict=True)), self.gaps), notes
 
     def in_gap(self, distance: Floats) -> Booleans:
         inside = np.zeros(len(distance), bool)
@@ -38,6 +81,15 @@ class Guide:
         return []
 
     def as_csv(self) -> str:
-        rows = [(distance, f"{distance:.10g},{depth:.10g},") for distance, depth in self.points]
-        rows += [(start, f"{start:.10g},,{end:.10g}") for start, end in self.gaps]
-        return "".join(f"{row}\n" for _, row in [(-np.inf, "distance,depth,end"), *sorted(rows)])
+        times = self.times or [np.nan] * len(self.points)
+        rows = [(*point, np.nan, time) for point, time in zip(self.points, times, strict=True)]
+        rows += [(start, np.nan, end, np.nan) for start, end in self.gaps]
+        table: list[tuple[str, ...]] = [("distance", "depth", "end", "twtt")]
+        table += [tuple("" if np.isnan(v) else f"{v:.10g}" for v in row) for row in sorted(rows)]
+        return "".join(",".join(row[: 4 if self.times else 3]) + "\n" for row in table)
+
+
+def _at(places: Floats, distance: Floats, height: Floats) -> Floats:
+    """The antenna's height, bridged over any gaps in the line."""
+    known = np.isfinite(height)
+    return np.interp(places, distance[known], height[known]) if known.any() else 0 * places

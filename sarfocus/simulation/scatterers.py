@@ -84,7 +84,7 @@ def _layering(scene: Scene) -> list[Scatterers]:
 def _bed(scene: Scene) -> list[Scatterers]:
     if not (bed := scene.bed):
         return []
-    random, faults = generator(scene, "bed"), scene.faults
+    random = generator(scene, "bed")
     spare = 0.25 * max(depth for _, depth in bed.profile)  # the bed goes on past the line
     places, offsets, rough, speckle = _rough_strip(scene, spare, bed.spacing, bed.width, random)
     amplitude = bed.amplitude * speckle
@@ -94,10 +94,12 @@ def _bed(scene: Scene) -> list[Scatterers]:
     for start, end, *_ in (*bed.gaps, *bed.lakes):
         amplitude[(start < places) & (places < end)] = 0
     depth = bed_depth(scene, places, offsets) + bed.roughness * rough
-    multiples = {"air_multiple": faults.bed_multiple, "ice_multiple": faults.ice_multiple}
-    return [
-        _group(depth, amplitude, _POINT if bed.width else _STRIP, x=places, y=offsets, **multiples)
-    ]
+    falloff = _POINT if bed.width else _STRIP
+    return [_group(depth, amplitude, falloff, x=places, y=offsets, **_bed_multiples(scene))]
+
+
+def _bed_multiples(scene: Scene) -> dict[str, float]:
+    return {"air_multiple": scene.faults.bed_multiple, "ice_multiple": scene.faults.ice_multiple}
 
 
 def _lakes(scene: Scene) -> list[Scatterers]:
@@ -110,7 +112,7 @@ def _lakes(scene: Scene) -> list[Scatterers]:
         depth = bed_depth(scene, places)
         spread = 1.0 if scene.spreading else scene.flight.height + depth / scene.ice_index
         each = amplitude * np.sqrt(2j / (wavelength * spread)) * wavelength / 4
-        lakes.append(_group(depth, each, _STRIP, x=places, air_multiple=scene.faults.bed_multiple))
+        lakes.append(_group(depth, each, _STRIP, x=places, **_bed_multiples(scene)))
     return lakes
 
 

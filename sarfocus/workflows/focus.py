@@ -27,7 +27,7 @@ from sarfocus.workflows.provenance import (
     product_attributes,
     recipe,
 )
-from sarfocus.writers.product_file import create_product
+from sarfocus.writers.product_file import create_product, guide_attributes
 
 
 def focus_file(
@@ -58,21 +58,21 @@ def write_product(
     """Focus into a draft, on the cluster if there is one and otherwise on threads."""
     draft.check_space(opened.product_size)
     focuser, settings = opened.focuser, opened.settings
-    unused = opened.guide.check(
-        focuser.grid.distance.values, focuser.grid.depth.values, settings.bed_range
-    )
-    notes = [*opened.warnings, *focuser.warnings, *unused]
+    distance = focuser.grid.distance.values
+    guide, moved = opened.guide.placed(distance, focuser.line.clearance_at(distance), opened.stack)
+    unused = guide.check(distance, focuser.grid.depth.values, settings.bed_range)
+    notes = [*opened.warnings, *focuser.warnings, *moved, *unused]
     warn(*notes)
     linked = other_inputs(opened.paths)
     before = _stamps(opened.path, *linked)
     with thread_workers(settings.threads) as threads:
         input_checksum = checksum(opened.path)
-        columns = column_variables(focuser.line, focuser.grid.distance.values)
+        columns = column_variables(focuser.line, distance)
         create_product(
             draft.open_for_hdf5(),
             focuser.grid.depth.values,
             columns,
-            product_attributes(opened),
+            product_attributes(opened) | guide_attributes(guide),
             IMAGES,
         )
         draft.flush()
@@ -84,7 +84,7 @@ def write_product(
             if linked:
                 file.attrs["linked_sha256"] = storable(linked_checksums(opened.paths))
         if not settings.no_bed:
-            _write_bed(draft, opened.guide, threads)
+            _write_bed(draft, guide, threads)
     if _stamps(opened.path, *linked) != before:
         raise SarfocusError(f"{opened.path} changed while it was being focused; run again")
 

@@ -56,7 +56,8 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
         guide, notes = read_guide(settings.bed_guide)
     else:
         guide, notes = parse_guide(product.attributes.get("bed_guide", ""), "the product's guide")
-    warn(*notes, *guide.check(product.distance, product.depth, product.settings.bed_range))
+    guide, moved = guide.placed(product.distance, product.height, product.stack)
+    warn(*notes, *moved, *guide.check(product.distance, product.depth, product.settings.bed_range))
     return product, guide
 
 

@@ -17,7 +17,7 @@ from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.readers.storage.links import linked_files
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
-from sarfocus.writers.product_file import guide_attributes, history
+from sarfocus.writers.product_file import history
 
 
 def recipe(source: Inputs, settings: Settings) -> str:
@@ -83,4 +83,4 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
         )
     if firn:
         attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
-    return attributes | guide_attributes(opened.guide)
+    return attributes

@@ -64,7 +64,7 @@ def open_viewer(
             editor = Editor(*prepare_picking(image, settings), workers)
 
         def save() -> str:
-            write_text(path, editor.guide.as_csv())
+            write_text(path, editor.guide.timed_in(editor.product).as_csv())
             editor.saved = editor.guide
             report(f"Saved {path}; give it to `sarfocus pick` as --bed-guide.")
             return f"Saved {path.name}."
@@ -73,7 +73,8 @@ def open_viewer(
             yield Viewer(figure, editor, source.stem, save)
         finally:
             if editor.is_unsaved:
-                report(f"The unsaved guide is in {_rescue(editor.guide, path)}.")
+                rescued = _rescue(editor.guide.timed_in(editor.product), path)
+                report(f"The unsaved guide is in {rescued}.")
 
 
 def _rescue(guide: Guide, path: Path) -> Path:

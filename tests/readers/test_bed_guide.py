@@ -1,9 +1,12 @@
+import numpy as np
 import pytest
 
 from sarfocus import SarfocusError
 from sarfocus.bed.guide import Guide
 from sarfocus.readers.tables.bed_guide import read_guide
+from sarfocus.refraction.stack import Stack
 
+DISTANCE, HEIGHT = np.array([0.0, 2000, 4000]), np.array([300, np.nan, 500])
 GUIDE = Guide(((1000.0, 512.5), (2500.0, 640.0)), ((3000.0, 3500.0),))
 
 
@@ -63,3 +66,50 @@ def test_a_guide_that_cannot_be_meant_is_refused(tmp_path, text, cause):
     (tmp_path / "g.csv").write_text(text)
     with pytest.raises(SarfocusError, match=cause):
         read_guide(tmp_path / "g.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "distance,twtt\n1000,8.25e-6\n",
+        "Distance (km);TWTT (µs)\n1;8,25\n",
+        "distance\ttwo-way time [ns]\n1000\t8250\n",
+        "distance,surface_twtt,bed_twtt_microseconds\n1000,2,8.25\n",
+    ],
+)
+def test_a_point_may_be_a_two_way_time(tmp_path, text):
+    (tmp_path / "g.csv").write_text(text, encoding="utf-8")
+    guide, _ = read_guide(tmp_path / "g.csv")
+    placed, notes = guide.placed(DISTANCE, HEIGHT, Stack.of((), 1.78))
+    depth = (8.25e-6 * 299_792_458 / 2 - 350) / 1.78
+    assert placed.points[0] == pytest.approx((1000, depth), abs=0.01) and not notes
+
+
+def timed(*rows):
+    """Points of distance, stated depth, and the depth in ice of 1.78 that the time stands for."""
+    times = [2 * (300 + x / 20 + 1.78 * depth) / 299_792_458 for x, _, depth in rows]
+    return Guide(tuple(row[:2] for row in rows), ((3000.0, 3500.0),), tuple(times))
+
+
+def test_times_outlive_a_change_of_ice_model(tmp_path):
+    (tmp_path / "g.csv").write_text(timed((1000, 500, 500), (2000, 800, 800)).as_csv())
+    guide, _ = read_guide(tmp_path / "g.csv")
+    placed, notes = guide.placed(DISTANCE, HEIGHT, Stack.of(((100, 1.3),), 1.78))
+    gain = 100 * (1 - 1.3 / 1.78)
+    np.testing.assert_allclose(placed.points, [(1000, 500 + gain), (2000, 800 + gain)], atol=0.01)
+    assert placed.gaps == ((3000, 3500),) and "up to 27 m" in notes[0]
+
+
+def test_a_depth_that_was_edited_holds_against_its_time():
+    guide = timed((1000, 500, 500), (1500, 640, 600), (2000, 800, 800))
+    assert guide.placed(DISTANCE, HEIGHT, Stack.of((), 1.78)) == (
+        Guide(guide.points, guide.gaps),
+        [],
+    )
+
+
+@pytest.mark.parametrize("time", [8.25, 2.5e-6])
+def test_a_time_that_no_ice_model_explains_is_set_aside(time):
+    guide = Guide(((1000.0, 500.0),), times=(time,))
+    placed, notes = guide.placed(DISTANCE, HEIGHT, Stack.of((), 1.78))
+    assert placed.points == guide.points and "so the depth is used" in notes[0]
