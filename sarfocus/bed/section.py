@@ -10,6 +10,7 @@ from sarfocus.measuring.averaging import average_power, bin_means
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
 
 _GAP = 10.0  # usual steps
+_LEAST_SPECKLE, _USUAL_SPECKLE = 0.1, 2.3  # dB rms
 
 
 @dataclass(frozen=True)
@@ -101,4 +102,5 @@ class Section:
         level, known = self.level[:, ::3], self.known[:, ::3]
         quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
         quiet &= known[lag:] & known[:-lag]
-        return flicker((level[lag:] - level[:-lag])[quiet]) if quiet.any() else 2.3
+        steps = (level[lag:] - level[:-lag])[quiet]
+        return max(flicker(steps), _LEAST_SPECKLE) if len(steps) else _USUAL_SPECKLE

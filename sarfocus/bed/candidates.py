@@ -1,0 +1,76 @@
+"""The reflectors that could be the bed, peeled from the bottom of a section upwards.
+
+A pixel scores its contrast, and more if it is prominent. It loses if a reflector lies beneath it
+that has not been peeled off yet. Scores are in dB for each bin.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sarfocus.bed.contrast import MIDDLE
+from sarfocus.bed.evidence import Evidence, Stretch
+from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
+from sarfocus.bed.section import Section
+from sarfocus.numerics import Booleans, Floats, Integers, runs
+
+SLOPE_COST = 0.9  # for each range cell of rise or fall
+_END_COST = 25.0  # to begin or break off
+_MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25
+_NOTHING = -5.0  # the least that a pixel scores
+_HIDDEN = -1.0  # where a multiple or a stripe could hide the bed
+_OVERLYING = 9.5  # the loss for a reflector beneath
+_LONGEST_FADE = 5  # bins with no echo, within one stretch
+_LEAST_STRETCH = 11.0  # in all its bins together
+_MOST_ROUNDS = 6
+
+
+def score_of(evidence: Evidence) -> Floats:
+    excess = np.clip(evidence.contrast - np.float32(evidence.threshold), _NOTHING, None)
+    bonus = np.minimum(evidence.prominence, 3 * excess).clip(0, _MOST_PROMINENCE)
+    score = excess.clip(max=_MOST_CONTRAST) + _PROMINENCE_WEIGHT * bonus * ~evidence.multiples
+    score[evidence.hidden] = _HIDDEN
+    return np.asarray(score)
+
+
+def peel(evidence: Evidence, score: Floats, searched: Booleans) -> Iterator[list[Stretch]]:
+    """The stretches of the best path; then of the best path without those, and so on."""
+    section, taken = evidence.section, np.zeros(score.shape, bool)
+    for _ in range(_MOST_ROUNDS):
+        overlying = _above(section, evidence.reflectors & ~taken)
+        left = np.maximum(score - np.float32(_OVERLYING) * overlying, np.float32(_NOTHING))
+        left[evidence.hidden] = _HIDDEN
+        left[taken] = _NOTHING
+        left[:, ~searched] = FORBIDDEN
+        rows = best_path(left, np.zeros(len(left)), SLOPE_COST / section.cell, _END_COST, 0)[0]
+        path = Stretch(np.arange(len(rows)), rows)
+        has_echo = (rows != ABSENT) & (path.of(score) > 0) & ~path.of(taken)
+        if not has_echo.any():
+            return
+        stretches = _stretches(section, rows, has_echo)
+        for stretch in stretches:
+            taken |= section.band(stretch.bins, stretch.rows, 2)
+        yield [stretch for stretch in stretches if stretch.of(score).sum() >= _LEAST_STRETCH]
+
+
+def _above(section: Section, reflectors: Booleans) -> Booleans:
+    count = reflectors.shape[1]
+    deepest = (count - 1 - reflectors[:, ::-1].argmax(axis=1)) * reflectors.any(axis=1)
+    return np.asarray(np.arange(count) < deepest[:, None] - section.rows(MIDDLE))
+
+
+def _stretches(section: Section, rows: Integers, has_echo: Booleans) -> list[Stretch]:
+    """The path, cut wherever it has no echo for some bins or is absent."""
+    joined = has_echo.copy()
+    for start, stop in runs(~has_echo):
+        inside = start > 0 and stop < len(rows) and (rows[start:stop] != ABSENT).all()
+        joined[start:stop] = inside and stop - start <= _LONGEST_FADE
+    stretches = []
+    for start, stop in runs(joined):
+        bins = np.arange(start, stop)
+        # A leap is a change of reflector, however good the echoes on either side.
+        steps = np.abs(np.diff(rows[bins]))
+        is_leap = steps > max(16, 8 * np.median(steps) if len(steps) else 0)
+        leaps = np.flatnonzero(is_leap | section.gaps(bins)) + 1
+        stretches += [Stretch(part, rows[part]) for part in np.split(bins, leaps)]
+    return stretches

@@ -1,0 +1,1 @@
+"""`family` draws lines, `trial` focuses and picks one, and `scores` sums up many."""

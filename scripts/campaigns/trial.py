@@ -1,0 +1,168 @@
+"""Focus and pick one line as a user would, and set the results beside its truth."""
+
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import xarray as xr
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+import sarfocus
+from campaigns.family import Line
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, decibels
+from sarfocus.refraction.stack import Stack
+
+# Each automatic step's setting, and the value that turns it off.
+STEPS = {
+    "bursts": "keep",
+    "coherent_noise": "keep",
+    "interference": "keep",
+    "record_window": "keep",
+    "surface_source": "clearance",
+}
+RIGHT = 2.0  # range cells from the truth
+_PATCH = 100.0  # m along the track, over which powers are compared
+_VISIBLE = 6.0  # dB by which the bed outshines all else within two range cells
+_ECHO = 15.0  # dB over the noise, at which harm is measured
+_METRES_PER_DEGREE = 111_670.0  # of latitude, at 80° S
+
+
+@dataclass(frozen=True)
+class Picks:
+    """For each column of one image."""
+
+    error: Floats  # in range cells; NaN with no pick, and infinite where there is no bed to pick
+    confidence: Floats
+    visible: Booleans
+
+    @classmethod
+    def of(cls, product: xr.Dataset) -> "Picks":
+        """The product has its `true_depth`, and where that is `visible`."""
+        cell = SPEED_OF_LIGHT / (2 * 1.78 * product.attrs["radar_bandwidth"])
+        depth, truth = product["bed_depth"].values, product["true_depth"].values
+        error = np.abs(depth - np.nan_to_num(truth, nan=np.inf)) / cell
+        return cls(error, product["bed_confidence"].values, product["visible"].values)
+
+    @property
+    def right(self) -> Booleans:
+        return self.error <= RIGHT
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: str
+    focused: Picks
+    echogram: Picks
+    guided: Picks  # the focused image again, with one point on the true bed
+    harm: dict[str, float]  # the most that each step took from any echo, dB
+    needs: frozenset[str]
+
+
+def run_trial(line: Line, steps: tuple[str, ...] = tuple(STEPS)) -> Outcome:
+    with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
+        product, clean = focus_with_truth(line)
+        harm = {name: _harm(line, product, clean, name) for name in steps}
+        images = product, echogram_of(product, line), _guided(product)
+    return Outcome(line.kind, *map(Picks.of, images), harm, line.needs)
+
+
+def focus_with_truth(line: Line) -> tuple[xr.Dataset, Floats]:
+    """With no settings but the ice model; and the power that a faultless radar would give."""
+    product = _focus(line, line.rest + line.bed + line.faults)
+    plain = {name: STEPS[name] for name in STEPS if name in sarfocus.Settings.model_fields}
+    plain |= {"no_bed": True, "depth": _rows_of(product)}
+    rest, clean = (_image(_focus(line, line.rest + own, **plain)) for own in (0, line.bed))
+    truth, depth = line.bed_depth(product["distance"].values), product["depth"].values
+    cell = SPEED_OF_LIGHT / (2 * line.scene.ice_index * line.scene.radar.bandwidth)
+    away = np.abs(depth - truth[:, None]) / cell
+    own, other = (
+        _patches(np.where(away <= cells, np.abs(image) ** 2, 0), product)
+        for image, cells in ((clean - rest, 1), (rest, 2))
+    )
+    visible = own.max(axis=1) > 10 ** (_VISIBLE / 10) * other.max(axis=1)
+    visible &= truth < depth[-1] - 3 * cell
+    product = product.assign(true_depth=("distance", truth), visible=("distance", visible))
+    return product.assign_attrs(radar_bandwidth=line.scene.radar.bandwidth), np.abs(clean) ** 2
+
+
+def echogram_of(product: xr.Dataset, line: Line) -> xr.Dataset:
+    """As archives publish a line: power averaged over 15 to 60 m, against two-way time."""
+    step, random = np.diff(product["distance"])[0], np.random.default_rng(line.scene.seed)
+    names = ["surface_elevation", "altitude", "true_depth", "visible"]
+    mean = product[names].assign(power=10 ** (product["power_db"].astype(float) / 10))
+    mean = mean.coarsen(distance=round(random.uniform(15, 60) / step), boundary="trim").mean()
+    twtt = line.template["twtt"].values
+    surface = 2 * (mean["altitude"] - mean["surface_elevation"]).values / SPEED_OF_LIGHT
+    stack = Stack.of(line.scene.layers, line.scene.ice_index)
+    below = 2 * stack.optical_depth(product["depth"].values) / SPEED_OF_LIGHT
+    power = [
+        np.interp(twtt, top + below[own > 0], own[own > 0])
+        for top, own in zip(surface, mean["power"].values, strict=True)
+    ]
+    distance = mean["distance"].values
+    frame = {
+        "Data": np.transpose(power),
+        "Time": twtt[:, None],
+        "Surface": surface,
+        "Latitude": -80 + distance / _METRES_PER_DEGREE,
+        "Longitude": 0 * distance,
+        "Elevation": mean["altitude"].values,
+        "GPS_time": 1.5e9 + distance / line.scene.flight.speed,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        scipy.io.savemat(Path(folder) / "frame.mat", frame)
+        picked = sarfocus.pick(Path(folder) / "frame.mat", **_ice(line))
+    picked["true_depth"] = "distance", mean["true_depth"].values
+    picked["visible"] = "distance", mean["visible"].values > 0.5
+    return picked.assign_attrs(radar_bandwidth=line.scene.radar.bandwidth)
+
+
+def _guided(product: xr.Dataset) -> xr.Dataset:
+    columns = np.flatnonzero(product["visible"])
+    if not len(columns):
+        return product
+    point = product.isel(distance=np.random.default_rng(len(columns)).choice(columns))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "guide.csv"
+        path.write_text(f"distance,depth\n{point['distance']:.3f},{point['true_depth']:.2f}\n")
+        return sarfocus.pick(product, bed_guide=path)
+
+
+def _harm(line: Line, product: xr.Dataset, clean: Floats, step: str) -> float:
+    """The most by which an echo ends up below both its true power, and that with the step off."""
+    echo, rows = line.rest + line.bed + line.faults, _rows_of(product)
+    without = _focus(line, echo, no_bed=True, depth=rows, **{step: STEPS[step]})
+    on, off = (
+        decibels(_patches(np.abs(_image(each)) ** 2, product)) for each in (product, without)
+    )
+    true = decibels(_patches(clean, product))
+    noise = np.percentile(true[np.isfinite(true)], 10)
+    is_echo = (true > noise + _ECHO) & (true >= maximum_filter1d(true, 7, axis=1) - 3)
+    is_echo &= product["depth"].values > 0
+    return float(np.max(np.minimum(off, true)[is_echo] - on[is_echo], initial=0))
+
+
+def _ice(line: Line) -> dict[str, Any]:
+    return {"layers": line.scene.layers} if line.scene.layers else {"no_firn": True}
+
+
+def _focus(line: Line, echo: Any, **settings: Any) -> xr.Dataset:
+    return sarfocus.focus(line.pulses(echo), **_ice(line), **settings)
+
+
+def _rows_of(product: xr.Dataset) -> tuple[float, float, float]:
+    depth = product["depth"].values
+    return depth[0], depth[-1], round(depth[1] - depth[0], 6)
+
+
+def _image(product: xr.Dataset) -> Any:
+    return np.nan_to_num(product["image_real"].values + 1j * product["image_imag"].values)
+
+
+def _patches(power: Floats, product: xr.Dataset) -> Floats:
+    columns = round(_PATCH / np.diff(product["distance"])[0])
+    return uniform_filter1d(power.astype(float), columns, axis=0).clip(0)
