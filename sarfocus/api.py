@@ -169,14 +169,17 @@ def plot_radargram(
     cmap: str = "gray",
     title: str | None = None,
     equalise: bool = False,
+    min_confidence: float | None = None,
 ) -> Axes:
     """Draw a product, averaged in power to the axes' resolution. `limits` are in dB.
 
-    `equalise` evens out the brightness with depth.
+    `equalise` evens out the brightness with depth. Picks whose confidence is under
+    `min_confidence`, which is the product's own unless it is given, are drawn as beads.
     """
+    chosen = Settings.parse({} if min_confidence is None else {"min_confidence": min_confidence})
     ax = style.new_axes(ax)
     view = views.View(along, depth, elevation, dips, picks, limits, cmap, equalise)
-    radargram.draw_radargram(ax, _view(product), view, title)
+    radargram.draw_radargram(ax, _view(product).judged_by(chosen), view, title)
     return ax
 
 

@@ -31,7 +31,8 @@ def _draw_for_print(job: Job, kind: str, path: Path, product: Product) -> None:
 
     page = style.Page(path)
     if kind == "swath figure":
-        swath.save_swath(page, *load_swath(job.extras["swath"]), job.name)
+        points, across = load_swath(job.extras["swath"])
+        swath.save_swath(page, points, across, job.name, job.settings.min_confidence)
     elif kind == "doppler":
         range_doppler.save_overlay(page, range_doppler_of(job.sources, job.settings), job.name)
     elif kind == "reflectivity":

@@ -18,6 +18,7 @@ from sarfocus.batch.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
 from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.numerics import Floats
 from sarfocus.plots.thumbnails import draw_survey, thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.version import __version__
@@ -78,12 +79,16 @@ def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
     variant, parts = lines[0].job.variant if lines else "", []
     for geodetic in (True, False):
         names = coordinate_names(geodetic)
-        outlines = {
-            line.job.name: line.outline
+        shown = [
+            line
             for line in lines
-            if (line.job.variant, line.geodetic) == (variant, geodetic)
-        }
-        if outlines := {name: each for name, each in outlines.items() if len(each) > 1}:
+            if (line.job.variant, line.geodetic) == (variant, geodetic) and len(line.outline) > 1
+        ]
+        if shown:
+            outlines = {line.job.name: line.outline for line in shown}
+            doubts: dict[float, list[Floats]] = {}  # each line may have its own min_confidence
+            for line in shown:
+                doubts.setdefault(line.job.settings.min_confidence, []).append(line.doubts)
             places = [
                 [row[name] for name in names]
                 for row in rows
@@ -91,9 +96,9 @@ def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
             ]
             # A name may hold a letter that the font lacks.
             with warnings.catch_warnings(action="ignore"):
-                drawn = draw_survey(outlines, np.reshape(places, (-1, 2)), geodetic)
+                drawn = draw_survey(outlines, doubts, np.reshape(places, (-1, 2)), geodetic)
             parts.append(_picture(drawn, "png", "Map of the lines, coloured by ice thickness"))
-    caption = "Circles are crossings."
+    caption = "Crosses are crossings. Beads are doubtful picks, which give the map no thickness."
     if variant:
         caption += f" The thickness is from the variant {escape(variant)}."
     return ["<h2>Map</h2>", *parts, f"<p>{caption}</p>"] if parts else []
@@ -104,12 +109,15 @@ def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
     if not rows:
         return [*parts, "<p>No lines cross.</p>"]
     for variant in dict.fromkeys(row["variant"] for row in rows):
-        sizes = np.abs(
-            [row["bed_elevation_difference"] for row in rows if row["variant"] == variant]
-        )
+        own = [row for row in rows if row["variant"] == variant]
+        sizes = np.abs([row["bed_elevation_difference"] for row in own])
         known = sizes[np.isfinite(sizes)]
         words = f"{escape(variant)}: " if variant else ""
-        words += f"{count_of(len(sizes), 'crossing')}, {len(known)} with a bed on both lines."
+        words += (
+            f"{count_of(len(sizes), 'crossing')}, {len(known)} with a confident bed on both lines."
+        )
+        if doubted := sum(bool(row["doubtful"]) for row in own):
+            words += f" Left out for a doubtful pick: {doubted:,}."
         if len(known):
             words += f" The bed differs by a median of {np.median(known):.1f} m,"
             words += f" and {np.sqrt(np.mean(known**2)):.1f} m rms."
@@ -122,7 +130,7 @@ def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
     }
     parts += [
         '<div class="wide"><table><tr>',
-        *(f"<th>{name}</th>" for name in ("Line A", "Line B", *headings.values())),
+        *(f"<th>{name}</th>" for name in ("Line A", "Line B", *headings.values(), "Doubtful pick")),
         "</tr>",
     ]
     for row in sorted(
@@ -132,6 +140,7 @@ def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
             escape(row["line_a"]),
             escape(row["line_b"]),
             *(as_number(row[name], 1) for name in headings),
+            " and ".join(row["doubtful"].upper()),
         ]
         parts.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
     link = f'<a href="{CROSSOVERS_NAME}">{CROSSOVERS_NAME}</a>'
@@ -145,7 +154,7 @@ def _card(outcome: Outcome, line: SurveyLine | None, with_picture: bool) -> str:
     parts = [f'<article class="{outcome.status}"><h3>{escape(outcome.name)}</h3>']
     parts.append(f"<p><b>{outcome.status.capitalize()}</b>: {escape(outcome.reason)}.")
     if line:
-        parts.append(f"Bed picked in {line.picked:.0%} of columns.</p><p>")
+        parts.append(f"Bed: {line.bed}.</p><p>")
         quicklook = line.job.extras.get("quicklook")
         picture = "Quick-look" if quicklook else ""
         if with_picture:
@@ -155,7 +164,9 @@ def _card(outcome: Outcome, line: SurveyLine | None, with_picture: bool) -> str:
                 open_product(line.job.product) as product,
             ):
                 picture = _picture(
-                    thumbnail(product, usable), "jpeg", f"Quick-look of {outcome.name}"
+                    thumbnail(product, usable, outcome.name),
+                    "jpeg",
+                    f"Quick-look of {outcome.name}",
                 )
         parts.append(
             f'<a href="./{quote(os.fsencode(quicklook.name))}">{picture}</a>'

@@ -14,7 +14,7 @@ from sarfocus.batch.jobs import CROSSOVERS_NAME, Job
 from sarfocus.batch.page import report_page
 from sarfocus.batch.runner import Outcome
 from sarfocus.batch.survey import SurveyLine, crossovers
-from sarfocus.errors import describe_failure, warn
+from sarfocus.errors import count_of, describe_failure, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number
 from sarfocus.version import __version__
@@ -39,6 +39,11 @@ def write_reports(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Path:
         except Exception as error:  # another run may have taken the product away
             warn(f"{job.name} is left out of the report: {describe_failure(error)}")
     rows = crossovers(list(lines.values()))
+    if doubted := sum(bool(row["doubtful"]) for row in rows):
+        warn(
+            f"the crossovers leave out {count_of(doubted, 'crossing')} of {len(rows):,}, where a "
+            "pick is doubtful; min_confidence: 0 keeps every pick"
+        )
     write_text(folder / CROSSOVERS_NAME, _csv(rows, {line.geodetic for line in lines.values()}))
 
     write_text(folder / "report.html", report_page(outcomes, lines, rows))
@@ -53,7 +58,7 @@ def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:
     if False in kinds:
         names += ["x", "y"]
     names += [f"{name}_{end}" for name in ("distance", "bed_elevation") for end in "ab"]
-    names += ["bed_elevation_difference", "bed_reflectivity_difference"]
+    names += ["bed_elevation_difference", "bed_reflectivity_difference", "doubtful"]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)

@@ -64,16 +64,17 @@ def swath(
         swath_file(source, output, settings, progress, sample_at)
     click.echo(output)
     points, across = load_swath(output)
-    picked = summarise_swath(points)["bed_picked_percent"]
-    if picked and not no_quicklook:
-        save_swath(Page(quicklook, dpi=_QUICKLOOK_DPI), points, across, source[0].stem)
+    summary = summarise_swath(points, settings.min_confidence)
+    if summary["bed_picked_percent"] and not no_quicklook:
+        page = Page(quicklook, dpi=_QUICKLOOK_DPI)
+        save_swath(page, points, across, source[0].stem, settings.min_confidence)
         click.echo(quicklook)
     level = (
         ""
         if settings.surface_dem
         else " The surface is taken as level across the track; see --surface-dem."
     )
-    click.echo(f"Bed: seen at {picked:.0f}% of the points.{level}", err=True)
+    click.echo(f"Bed: {summary['bed']}.{level}", err=True)
 
 
 @options.command

@@ -32,7 +32,7 @@ _MOST_PANELS = 12
 )
 @click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
-@options.settings(*options.ICE, *options.ECHOGRAM)
+@options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
 @options.colours("gray")
 @options.page
 def plot(
@@ -73,7 +73,8 @@ def plot(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
         )
     if len(sources) == 1 and holds_swath(sources[0]):
-        _plot_swath(page, sources[0], along, bed, titles[0] if titles else sources[0].stem, cmap)
+        title = titles[0] if titles else sources[0].stem
+        _plot_swath(page, sources[0], along, bed, title, cmap, settings)
         click.echo(output)
         return
     with open_images(sources, settings) as products:
@@ -151,16 +152,22 @@ def doppler(
 
 
 def _plot_swath(
-    page: "Page", source: Path, along: Limits, map_alone: bool, title: str, cmap: str
+    page: "Page",
+    source: Path,
+    along: Limits,
+    map_alone: bool,
+    title: str,
+    cmap: str,
+    settings: Settings,
 ) -> None:
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
+    from sarfocus.workflows.swath import swath_confidence
 
     points, across = load_swath(source)
     if along:
         points = points.sel(distance=slice(*along))
         if across is not None and not along[0] <= across.attrs["distance"] <= along[1]:
             across = None
-    save_swath(
-        page, points, None if map_alone else across, title, "viridis" if cmap == "gray" else cmap
-    )
+    least, cmap = swath_confidence(points, settings), "viridis" if cmap == "gray" else cmap
+    save_swath(page, points, None if map_alone else across, title, least, cmap)

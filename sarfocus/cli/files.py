@@ -84,7 +84,7 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @click.option(
     "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
 )
-@options.settings(*options.ICE, *options.ECHOGRAM)
+@options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
 def export(
     source: Path,
     output: Path,
@@ -95,7 +95,11 @@ def export(
     header: Path | None,
     settings: Settings,
 ) -> None:
-    """Export picks, an echogram, SEG-Y or a map."""
+    """Export picks, an echogram, SEG-Y or a map.
+
+    A plain CSV has every pick, with its confidence. Bedmap3, .mat and .tif have no place for one,
+    so they leave out the picks under --min-confidence, which is the file's own unless it is given.
+    """
     from sarfocus.files.paths import check_distinct
     from sarfocus.intake.images import require_image
     from sarfocus.readers.swath_file import holds_swath, load_swath
@@ -110,12 +114,14 @@ def export(
         if output.suffix.lower() != ".csv":
             raise SarfocusError(f"Bedmap3 is CSV, so end {output} in .csv")
         with require_image(source, settings) as product:
-            write_bedmap(output, product, spacing, read_header(header) if header else {})
+            texts = read_header(header) if header else {}
+            write_bedmap(output, product.judged_by(settings), spacing, texts)
     elif holds_swath(source):
-        from sarfocus.workflows.swath import export_swath
+        from sarfocus.workflows.swath import export_swath, swath_confidence
 
-        export_swath(output, load_swath(source)[0], resolution)
+        swath = load_swath(source)[0]
+        export_swath(output, swath, resolution, swath_confidence(swath, settings))
     else:
         with require_image(source, settings) as product:
-            export_product(output, product, domain)
+            export_product(output, product.judged_by(settings), domain)
     click.echo(output)

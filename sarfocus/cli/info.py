@@ -32,7 +32,7 @@ _UNITS = {
     type=options.Pair("DISTANCE:DEPTH", rising=False),
     help="Measure the focus of a product's peak near this point.",
 )
-@options.settings(*options.ICE, *options.INPUT)
+@options.settings("min_confidence", *options.ICE, *options.INPUT)
 @options.json_flag
 def info(
     source: tuple[Path, ...], peak: tuple[float, float] | None, settings: Settings, as_json: bool
@@ -44,9 +44,10 @@ def info(
     from sarfocus.workflows.info import summarise_product, summarise_pulses
 
     if holds_swath(source[0]):
-        from sarfocus.workflows.swath import summarise_swath
+        from sarfocus.workflows.swath import summarise_swath, swath_confidence
 
-        summary, measured = summarise_swath(load_swath(source[0])[0]), None
+        swath = load_swath(source[0])[0]
+        summary, measured = summarise_swath(swath, swath_confidence(swath, settings)), None
     else:
         with open_image(source[0], settings) as product:
             if product and len(source) > 1:
@@ -55,7 +56,11 @@ def info(
                 )
             if product is None and peak:
                 raise SarfocusError(f"--peak needs a product; focus {source[0]} first")
-            summary = summarise_product(product) if product else summarise_pulses(source, settings)
+            summary = (
+                summarise_product(product.judged_by(settings))
+                if product
+                else summarise_pulses(source, settings)
+            )
             measured = measure_peak(product, *peak) if product and peak else None
 
     if as_json:

@@ -1,14 +1,15 @@
 """A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sarfocus.datatypes.doubt import is_doubtful, least_confidence
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
@@ -98,6 +99,21 @@ class Product:
     @property
     def simulated(self) -> bool:
         return bool(self.attributes["simulated"])
+
+    @cached_property
+    def doubtful(self) -> Booleans:
+        """Whether each column has a pick, and its confidence is under `min_confidence`."""
+        doubted = is_doubtful(self.column("bed_confidence"), self.settings.min_confidence)
+        return doubted & np.isfinite(self.column("bed_depth"))
+
+    def confident(self, name: str) -> Floats:
+        """A column of the bed's, with NaN where the pick is doubtful."""
+        return np.where(self.doubtful, np.nan, self.column(name))
+
+    def judged_by(self, chosen: Settings) -> "Product":
+        """With the user's `min_confidence`, if one was given."""
+        least = least_confidence(self.settings, chosen)
+        return replace(self, settings=self.settings.model_copy(update={"min_confidence": least}))
 
     def delay_of(self, depth: Floats | float) -> Floats:
         """Two-way time from the antenna straight down to a depth in each column, s."""

@@ -6,7 +6,7 @@ from sarfocus.numerics import Floats
 
 # From Okabe and Ito's palette, which colour-blind readers can separate.
 ORANGE, BLUE, VERMILION, GREEN, PINK = "#e69f00", "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-SKY = "#56b4e9"
+SKY, YELLOW = "#56b4e9", "#f0e442"
 
 
 def full_title(text: str, simulated: bool) -> str:
@@ -20,12 +20,12 @@ def distance_unit(length: float) -> tuple[str, int]:
     return ("km", 1000) if length > 2000 else ("m", 1)
 
 
-def automatic_limits(*levels: Floats, span: float = 70.0) -> tuple[float, float]:
+def automatic_limits(*levels: Floats, span: float) -> tuple[float, float]:
     """From just under the noise to just under the brightest echoes, over at most `span` dB."""
     finite = [values[np.isfinite(values)] for values in (level.ravel() for level in levels)]
     finite = [values for values in finite if len(values)]
     if not finite:
-        return -span, 0.0
+        return -1.0, 0.0
     high = max(max(np.percentile(v[:: len(v) // 200_000 + 1], 99.8), v.max() - 20) for v in finite)
     low = min(np.percentile(values[:: len(values) // 200_000 + 1], 15) for values in finite)
     return float(np.floor(np.clip(low, high - span, high - 15))), float(np.ceil(high))

@@ -7,6 +7,7 @@ the time that it takes to focus a flight line.
 import contextlib
 import importlib.util
 import io
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from PIL import Image, ImageDraw, ImageFont
 from sarfocus.datatypes.product import Product
 from sarfocus.files.atomic import atomic_write
 from sarfocus.numerics import Floats, decibels, runs
-from sarfocus.plots.conventions import BLUE, VERMILION, distance_unit, full_title
+from sarfocus.plots.conventions import BLUE, VERMILION, YELLOW, distance_unit, full_title
+from sarfocus.plots.doubt import bead_places, doubt_label
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
 
 Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
@@ -26,10 +28,19 @@ _LEFT, _TOP = 110, 42
 _RIGHT, _BOTTOM = _LEFT + _IMAGE[0], _TOP + _IMAGE[1]
 _BAR = _RIGHT + 26
 _TEXT, _SMALL_TEXT, _TICK = 22, 19, 9
-_DASH, _DASH_PERIOD = 4, 10
+_DASH, _DASH_PERIOD, _BEAD = 4, 10, 8
+_KEY_ROW, _KEY_COLUMNS = _PAGE[1] - 28, (330, 510, 690)
 
 
 def save_quicklook(path: Path, product: Product, title: str | None = None) -> None:
+    content = io.BytesIO()
+    # Speckle barely compresses, however hard one tries.
+    draw_quicklook(product, title).save(content, "png", compress_level=1)
+    with atomic_write(path) as draft:
+        draft.path.write_bytes(content.getbuffer())
+
+
+def draw_quicklook(product: Product, title: str | None = None) -> Image.Image:
     view = View(equalise=True)
     overview = overview_of(product, view, _IMAGE)
     limits = power_limits([product], [overview], view)
@@ -59,28 +70,26 @@ def save_quicklook(path: Path, product: Product, title: str | None = None) -> No
     )
 
     _draw_picks(pen, product, overview.extent)
-
-    content = io.BytesIO()
-    page.save(content, "png", compress_level=1)  # speckle barely compresses, however hard one tries
-    with atomic_write(path) as draft:
-        draft.path.write_bytes(content.getbuffer())
+    return page
 
 
 def _draw_picks(pen: ImageDraw.ImageDraw, product: Product, extent: tuple[float, ...]) -> None:
     """With a key."""
     left, right, bottom, top = extent
     x = np.interp(product.distance, (left, right), (_LEFT, _RIGHT))
-    picks = (
-        ("Surface", 0 * product.height, BLUE),
-        ("Bed pick", product.column("bed_depth"), VERMILION),
+    doubted = np.where(product.doubtful, product.column("bed_depth"), np.nan)
+    picks: tuple[tuple[str, Floats, Callable[..., None], str], ...] = (
+        ("Surface", 0 * product.height, _draw_dashes, BLUE),
+        ("Bed pick", product.confident("bed_depth"), _draw_dashes, VERMILION),
+        (doubt_label(product.settings.min_confidence), doubted, _draw_beads, YELLOW),
     )
-    for number, (label, depth, colour) in enumerate(picks):
+    for start, (label, depth, draw, colour) in zip(_KEY_COLUMNS, picks, strict=True):
         y = np.interp(depth, (top, bottom), (_TOP, _BOTTOM), np.nan, np.nan)
         if np.isfinite(y).any():
-            _draw_dashes(pen, x, y, colour)
-            key, row = 530 + 180 * number + np.arange(40.0), _PAGE[1] - 28
-            _draw_dashes(pen, key, 0 * key + row, colour)
-            pen.text((key[-1] + 14, row), label, "black", _font(_SMALL_TEXT), "lm")
+            draw(pen, x, y, colour)
+            key = start + np.arange(40.0)
+            draw(pen, key, 0 * key + _KEY_ROW, colour)
+            pen.text((key[-1] + 14, _KEY_ROW), label, "black", _font(_SMALL_TEXT), "lm")
 
 
 def _paste_levels(page: Image.Image, level: Floats, limits: Limits, left: int, width: int) -> None:
@@ -110,6 +119,11 @@ def _draw_dashes(pen: ImageDraw.ImageDraw, x: Floats, y: Floats, colour: str) ->
     down = np.interp(across, x, y)
     for start, stop in runs(np.isfinite(down) & (across % _DASH_PERIOD < _DASH)):
         pen.line(np.column_stack([across, down])[start:stop].ravel().tolist(), colour, 2)
+
+
+def _draw_beads(pen: ImageDraw.ImageDraw, x: Floats, y: Floats, colour: str) -> None:
+    for centre in np.rint(bead_places(np.column_stack([x, y]), _BEAD)):
+        pen.ellipse([*centre - _BEAD / 2, *centre + _BEAD / 2], colour, "black")
 
 
 def _write_upwards(page: Image.Image, text: str, left: int) -> None:

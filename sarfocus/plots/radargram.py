@@ -10,10 +10,11 @@ from matplotlib.colors import Normalize
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview
-from sarfocus.numerics import Floats, between, decibels
+from sarfocus.numerics import Floats, decibels
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
+from sarfocus.plots.doubt import doubt_label, draw_beads
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
 
 
@@ -21,8 +22,11 @@ def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) ->
     overview = overview_of(product, view, ax.bbox.size)
     _draw(ax, product, overview, view, view.limits or power_limits([product], [overview], view))
     style.set_title(ax, _title(product, title), product.simulated)
-    if view.dips:
-        ax.legend(handles=band_keys(product), frameon=True, loc="lower left")
+    keys = band_keys(product) if view.dips else []
+    doubt = doubt_label(product.settings.min_confidence)
+    keys += [line for line in ax.lines if line.get_label() == doubt]
+    if keys:
+        ax.legend(handles=keys, frameon=True, loc="lower left")
 
 
 def save_radargrams(
@@ -65,10 +69,7 @@ def save_radargrams(
         figure.colorbar(scale, ax=axes, label=view.power_label, pad=0.015, aspect=28, fraction=0.05)
         keys = band_keys(products[0]) if view.dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
-        if keys:
-            figure.legend(
-                handles=keys, loc="outside lower center", ncols=2 if narrow else len(keys)
-            )
+        style.add_legend(figure, keys)
 
 
 def _title(product: Product, title: str | None) -> str:
@@ -97,26 +98,37 @@ def _draw(
         interpolation="nearest",  # the overview has already averaged, and in power
         interpolation_stage="data",
     )
-
-    if view.picks:
-        shown = between(product.distance, view.along)
-        thinned = slice(shown.start, shown.stop, (shown.stop - shown.start) // 4000 + 1)
-        colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
-        lines = [
-            ("Surface", 0 * product.height, colours[0], (2, 3)),
-            ("Archive's surface pick", product.column("archive_surface_depth"), GREEN, (1, 1.5)),
-            ("Archive's bed pick", product.column("archive_bed_depth"), SKY, (1, 1.5)),
-        ]
-        if product.is_picked:
-            lines.append(("Bed pick", product.column("bed_depth"), colours[1], (2, 3)))
-        for label, depth, colour, dashes in lines:
-            values = (surface - depth if view.elevation else depth)[thinned]
-            if ((vertical.min() <= values) & (values <= vertical.max())).any():
-                at = product.distance[thinned] / metres
-                ax.plot(at, values, color=colour, linewidth=0.7, dashes=dashes, label=label)
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
+    if view.picks:
+        _draw_picks(ax, product, view, metres)
     return extent
+
+
+def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
+    """`metres` is the size of the horizontal axis's unit."""
+
+    def placed(depth: Floats) -> Floats:
+        return product.column("surface_elevation") - depth if view.elevation else depth
+
+    shown, distance = view.columns(product), product.distance / metres
+    colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
+    lines = [
+        ("Surface", 0 * product.height, colours[0], (2, 3)),
+        ("Archive's surface pick", product.column("archive_surface_depth"), GREEN, (1, 1.5)),
+        ("Archive's bed pick", product.column("archive_bed_depth"), SKY, (1, 1.5)),
+    ]
+    if product.is_picked:
+        lines.append(("Bed pick", product.confident("bed_depth"), colours[1], (2, 3)))
+    low, high = sorted(ax.get_ylim())
+    for label, depth, colour, dashes in lines:
+        values = placed(depth)[shown]
+        if ((low <= values) & (values <= high)).any():
+            ax.plot(
+                distance[shown], values, color=colour, linewidth=0.7, dashes=dashes, label=label
+            )
+    doubtful, bed = product.doubtful, placed(product.column("bed_depth"))
+    draw_beads(ax, distance[doubtful], bed[doubtful], product.settings.min_confidence)
 
 
 def _hang_from_surface(

@@ -3,12 +3,13 @@
 import contextlib
 import io
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
@@ -94,6 +95,15 @@ def set_title(ax: Axes, text: str, simulated: bool = False) -> None:
     room = int(ax.get_window_extent().width / ax.figure.dpi * 19)
     lines = [part for line in text.splitlines() for part in textwrap.wrap(line, max(room, 16))]
     ax.set_title("\n".join(lines), loc="left", parse_math=False, usetex=False)
+
+
+def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
+    """Under the panels, in as few rows as the figure's width allows."""
+    for columns in range(len(keys), 0, -1):
+        legend = figure.legend(handles=keys, loc="outside lower center", ncols=columns)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()
 
 
 def colour_map(name: str) -> Colormap:

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LightSource, Normalize
 
+from sarfocus.datatypes.doubt import is_doubtful
 from sarfocus.measuring.gridding import grid_swath, map_places
 from sarfocus.plots import style
 from sarfocus.plots.conventions import VERMILION
+from sarfocus.plots.doubt import draw_beads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,8 +24,10 @@ def save_swath(
     swath: "xr.Dataset",
     across: "xr.Dataset | None",
     title: str,
+    least: float,
     cmap: str = "viridis",
 ) -> None:
+    """Points whose confidence is under `least` are marked."""
     simulated = bool(swath.attrs.get("simulated"))
     places = map_places(swath)[0]
     width, height = (
@@ -36,14 +40,19 @@ def save_swath(
         shapes, title = [*shapes, 0.42], f"(a) {title}"
     with page.figure("double", sum(shapes) + 0.3 * page.is_narrow("double")) as figure:
         axes = figure.subplots(len(shapes), squeeze=False, height_ratios=shapes)[:, 0]
-        draw_map(axes[0], swath, cmap, None if across is None else across.attrs["distance"])
+        marked = None if across is None else across.attrs["distance"]
+        draw_map(axes[0], swath, least, cmap, marked)
         style.set_title(axes[0], title, simulated)
         if across is not None:
-            draw_slice(axes[1], swath, across)
+            draw_slice(axes[1], swath, across, least)
             style.set_title(axes[1], f"(b) Across the track at {across.attrs['distance']:.0f} m")
+        keys = {line.get_label(): line for ax in axes for line in ax.lines}
+        style.add_legend(figure, list(keys.values()))
 
 
-def draw_map(ax: Axes, swath: "xr.Dataset", cmap: str, marked: float | None = None) -> None:
+def draw_map(
+    ax: Axes, swath: "xr.Dataset", least: float, cmap: str, marked: float | None = None
+) -> None:
     grid = grid_swath(swath, None, _MAP_PIXELS)
     known = np.isfinite(grid.values)
     scale = ScalarMappable(
@@ -77,11 +86,13 @@ def draw_map(ax: Axes, swath: "xr.Dataset", cmap: str, marked: float | None = No
         ax.plot(*line.T, color=VERMILION, linewidth=0.8, label="Slice")
     system = f", {grid.crs}" if grid.crs else ""
     ax.set(xlabel=f"x (km{system})", ylabel="y (km)")
-    ax.legend(loc="upper right", frameon=True, framealpha=0.8, edgecolor="none", ncols=2)
+    doubtful = is_doubtful(swath["bed_confidence"].values, least)
+    x, y = map_places(swath)[0][doubtful].T / 1e3
+    draw_beads(ax, x, y, least)
     ax.figure.colorbar(scale, ax=ax, label="Bed elevation (m)", pad=0.015, aspect=18)
 
 
-def draw_slice(ax: Axes, swath: "xr.Dataset", across: "xr.Dataset") -> None:
+def draw_slice(ax: Axes, swath: "xr.Dataset", across: "xr.Dataset", least: float) -> None:
     offset, depth = across["cross_track"].values, across["depth"].values
     # Rays are straight where the bed is, so each one's missing offsets lie on a line.
     for row in offset:
@@ -95,15 +106,10 @@ def draw_slice(ax: Axes, swath: "xr.Dataset", across: "xr.Dataset") -> None:
         vmin=0, vmax=max(np.nanpercentile(contrast, 99.8), 10), shading="gouraud", rasterized=True,
     )  # fmt: skip
     pick = swath.sel(distance=across.attrs["distance"], method="nearest")
-    ax.plot(
-        pick["cross_track"],
-        pick["bed_depth"],
-        ".",
-        color=VERMILION,
-        markersize=2.5,
-        label="Bed pick",
-    )
+    aside, bed = pick["cross_track"].values, pick["bed_depth"].values
+    doubtful = is_doubtful(pick["bed_confidence"].values, least)
+    ax.plot(aside[~doubtful], bed[~doubtful], ".", c=VERMILION, markersize=2.5, label="Bed pick")
     shown = depth[np.isfinite(contrast).mean(axis=0) > 0.3]
     ax.set(xlabel="Right of the track (m)", ylabel="Depth (m)", ylim=(shown[-1], shown[0]))
-    ax.legend(loc="lower right", frameon=True, framealpha=0.8, edgecolor="none")
+    draw_beads(ax, aside[doubtful], bed[doubtful], least)
     ax.figure.colorbar(mesh, ax=ax, label="Power over the background (dB)", pad=0.015, aspect=18)

@@ -10,17 +10,26 @@ from PIL import Image
 
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import polar_crs, project
-from sarfocus.measuring.averaging import average_power, equalised
-from sarfocus.numerics import Floats, decibels
+from sarfocus.numerics import Floats
 from sarfocus.plots import style
-from sarfocus.plots.conventions import VERMILION, automatic_limits
+from sarfocus.plots.conventions import VERMILION
+from sarfocus.plots.doubt import draw_beads
+from sarfocus.plots.quicklook import draw_quicklook
 
 _THUMBNAIL = 700, 350  # pixels
 _MOST_LABELS = 30
 
 
-def draw_survey(outlines: dict[str, Floats], crossings: Floats, geodetic: bool) -> bytes:
-    """A PNG. Each outline is rows of two coordinates and a thickness."""
+def draw_survey(
+    outlines: dict[str, Floats],
+    doubts: dict[float, list[Floats]],
+    crossings: Floats,
+    geodetic: bool,
+) -> bytes:
+    """A PNG. Each outline is rows of two coordinates and a thickness.
+
+    `doubts` has the places of doubtful picks, by the confidence that they fall short of.
+    """
     crs = (
         polar_crs(np.concatenate([each[:, 1] for each in outlines.values()]), 0)
         if geodetic
@@ -40,7 +49,9 @@ def draw_survey(outlines: dict[str, Floats], crossings: Floats, geodetic: bool) 
     )
     ax.add_collection(lines)
     if len(crossings):
-        ax.plot(*mapped(crossings).T, "o", color=VERMILION, fillstyle="none", markersize=5)
+        ax.plot(
+            *mapped(crossings).T, "x", color=VERMILION, markersize=8, zorder=3, label="Crossing"
+        )
     for name, course in zip(outlines, courses, strict=True) if len(courses) <= _MOST_LABELS else ():
         ax.annotate(
             name[:40], course[0], (3, 3), textcoords="offset points", size=8, parse_math=False
@@ -49,26 +60,25 @@ def draw_survey(outlines: dict[str, Floats], crossings: Floats, geodetic: bool) 
     ax.set(xlabel=f"x (km{', ' + crs if crs else ''})", ylabel="y (km)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(useOffset=False)
+    for least, places in doubts.items():
+        x, y = mapped(np.concatenate(places)).T
+        draw_beads(ax, x, y, least, scale=1.4)
+    style.add_legend(figure, ax.lines)
     if np.isfinite(thickness).any():
-        figure.colorbar(lines, label="Ice thickness (m); grey where no bed was picked")
+        figure.colorbar(lines, label="Ice thickness (m); grey where there is no confident pick")
     content = io.BytesIO()
     figure.savefig(content, format="png")
     return content.getvalue()
 
 
-def thumbnail(product: Product, quicklook: Path | None) -> bytes:
-    """A JPEG of the quick-look, or of the bare image if there is none to hand."""
+def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
+    """A JPEG of the quick-look, which is drawn anew if there is none to hand."""
     if quicklook is not None:
         with Image.open(quicklook) as file:
             picture = file.convert("RGB")
-        picture.thumbnail((_THUMBNAIL[0], _THUMBNAIL[0]))
     else:
-        sizes = len(product.distance), len(product.depth)
-        along, down = (-(-size // most) for size, most in zip(sizes, _THUMBNAIL, strict=True))
-        overview = average_power(product, slice(0, sizes[0]), slice(0, sizes[1]), (along, down))
-        level = decibels(equalised(overview, product.range_cell).power)
-        grey = np.interp(np.nan_to_num(level.T, nan=-1e3), automatic_limits(level), (0, 255))
-        picture = Image.fromarray(grey.astype(np.uint8)).resize(_THUMBNAIL)
+        picture = draw_quicklook(product, title)
+    picture.thumbnail(_THUMBNAIL)
     content = io.BytesIO()
     picture.save(content, "JPEG", quality=75)
     return content.getvalue()

@@ -11,11 +11,14 @@ from matplotlib.widgets import Button
 
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.bed.editing import Editor
+from sarfocus.datatypes.doubt import describe_bed, is_doubtful
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.pyramid import Pyramid
-from sarfocus.numerics import between, decibels
+from sarfocus.numerics import Booleans, between, decibels
 from sarfocus.plots import style
-from sarfocus.plots.conventions import GREEN, PINK, SKY, VERMILION, automatic_limits, full_title
+from sarfocus.plots.conventions import GREEN, PINK, SKY, VERMILION, full_title
+from sarfocus.plots.doubt import add_beads, move_beads
+from sarfocus.plots.views import View, power_limits
 
 HELP = (
     "Click: add or remove a point.  Right-drag: no bed here; right-click clears that.  "
@@ -44,9 +47,7 @@ class Viewer:
             interpolation="nearest",
         )
         (self.pick,) = ax.plot([], [], color=VERMILION, linewidth=0.9, label="Bed pick")
-        (self.doubt,) = ax.plot(
-            [], [], color="#f0e442", linewidth=1.2, label="Confidence under 0.8"
-        )
+        self.doubt = add_beads(ax, self.product.settings.min_confidence, scale=1.6)
         (self.multiples,) = ax.plot([], [], ":", color=SKY, linewidth=0.9, label="Multiples")
         (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", label="Guide")
         archived = [self.product.column(f"archive_{name}_depth") for name in ("surface", "bed")]
@@ -105,6 +106,11 @@ class Viewer:
         except SarfocusError as error:
             self._changed(f"Not saved: {error}.")
 
+    @property
+    def _doubtful(self) -> Booleans:
+        """Of the editor's picks, which change with the guide."""
+        return is_doubtful(self.editor.bed.confidence, self.product.settings.min_confidence)
+
     def _draw(self, renderer: Any) -> None:
         box = self.ax.get_window_extent()
         along, depth = (tuple(sorted(ends)) for ends in (self.ax.get_xlim(), self.ax.get_ylim()))
@@ -113,11 +119,8 @@ class Viewer:
             self._shown = wanted
             overview = self.pyramid.window(*wanted)  # type: ignore[arg-type]
             if overview is not None:
-                level = decibels(overview.power)
-                low, high = automatic_limits(level, span=90)
-                self.image.set(
-                    data=level.T, extent=overview.extent, clim=(low - 5 * self.equalise, high)
-                )
+                limits = power_limits([self.product], [overview], View(equalise=self.equalise))
+                self.image.set(data=decibels(overview.power).T, extent=overview.extent, clim=limits)
         self._draw_lines(between(self.product.distance, (along[0], along[1])))
         self._draw_axes(renderer)
 
@@ -129,8 +132,9 @@ class Viewer:
             (shown.stop - shown.start) // _MOST_VERTICES + 1,
         )
         distance, depth, height = product.distance[some], bed.depth[some], product.height[some]
-        self.pick.set_data(distance, depth)
-        self.doubt.set_data(distance, np.where(bed.confidence[some] < 0.8, depth, np.nan))
+        doubtful = self._doubtful
+        self.pick.set_data(distance, np.where(doubtful[some], np.nan, depth))
+        move_beads(self.doubt, product.distance[doubtful], bed.depth[doubtful])
         delays = multiples_of(product.stack.optical_depth(depth), height)
         delays += [np.where(height > 0, height, np.nan)]
         self.multiples.set_data(
@@ -144,9 +148,11 @@ class Viewer:
         while self._gaps:
             self._gaps.pop().remove()
         self._gaps = [self.ax.axvspan(*gap, color=GREEN, alpha=0.2, lw=0) for gap in guide.gaps]
-        picked = np.isfinite(self.editor.bed.depth).mean()
+        bed = describe_bed(
+            self.editor.bed.depth, self._doubtful, self.product.settings.min_confidence
+        )
         unsaved = " Unsaved changes." * self.editor.is_unsaved
-        self.status.set_text(f"Bed picked in {picked:.0%} of columns.{unsaved} {message}")
+        self.status.set_text(f"Bed: {bed}.{unsaved} {message}")
         self.figure.canvas.draw_idle()
 
     def _press(self, event: MouseEvent) -> None:
@@ -186,7 +192,10 @@ class Viewer:
         level = decibels(self.product.power(slice(column, column + 1))[0])
         self.trace.set_data(level, self.product.depth)
         self.marker.set_ydata([self.editor.bed.depth[column]] * 2)
-        self.side.set_title(f"{self.product.distance[column]:.0f} m", fontsize="medium")
+        doubtful = bool(self._doubtful[column])
+        self.marker.set_linestyle(":" if doubtful else "-")
+        place = f"{self.product.distance[column]:.0f} m" + ", doubtful" * doubtful
+        self.side.set_title(place, fontsize="medium")
         with contextlib.suppress(ValueError):  # an empty column keeps the last limits
             known = level[np.isfinite(level)]
             self.side.set_xlim(

@@ -15,6 +15,9 @@ from sarfocus.plots.conventions import automatic_limits
 
 Limits = tuple[float, float]
 
+_MOST_VERTICES = 4000
+_USUAL_SPAN, _WIDEST_SPAN, _MOST_SATURATED = 55.0, 70.0, 45.0  # dB
+
 
 @dataclass(frozen=True)
 class View:
@@ -30,6 +33,11 @@ class View:
     @property
     def power_label(self) -> str:
         return "Power over the trend with depth (dB)" if self.equalise else "Power (dB)"
+
+    def columns(self, product: Product) -> slice:
+        """Those in view, thinned to as many as a drawn line needs."""
+        shown = between(product.distance, self.along)
+        return slice(shown.start, shown.stop, (shown.stop - shown.start) // _MOST_VERTICES + 1)
 
 
 def bed_zoom(products: Sequence[Product], along: Limits | None) -> Limits:
@@ -63,10 +71,21 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
 
 
 def power_limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
-    """The surface echo outshines everything and is of least interest, so it may saturate."""
+    """From the noise upwards, so that a faint bed shows.
+
+    The surface echo outshines everything and is of least interest, so it saturates. So may bright
+    layers beneath it, but not a lone target.
+    """
     levels = []
     for product, overview in zip(products, overviews, strict=True):
         in_ice = overview.depth > 6 * product.range_cell
         levels.append(decibels(overview.total[:, in_ice if in_ice.any() else slice(None)]))
-    low, high = automatic_limits(*levels)
+    noise, high = automatic_limits(*levels, span=np.inf)
+    # Layers are what is bright along half of a row or more.
+    layers = max(
+        np.median(np.nan_to_num(each, nan=-1e3, neginf=-1e3), axis=0).max() for each in levels
+    )
+    saturated = np.clip(layers - (high - _MOST_SATURATED), 0, _MOST_SATURATED)
+    high = float(np.ceil(np.clip(noise + _USUAL_SPAN, high - saturated, high)))
+    low = max(noise, high - _WIDEST_SPAN)
     return low - 5 * view.equalise, high  # the trend runs through the layers, not under them

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.datatypes.antennas import Antennas
+from sarfocus.datatypes.doubt import describe_bed, describe_left_out
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.focuser import widest_aperture
@@ -13,7 +14,7 @@ from sarfocus.focusing.grid import check_length, record_depths
 from sarfocus.focusing.optics import Optics
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Booleans, Floats
 from sarfocus.settings import Settings
 
 _CLOSE = 50.0  # m
@@ -83,7 +84,10 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "distance_m": span_of(product.distance),
         "depth_m": span_of(product.depth),
         "start": _date(product.column("time")),
-        "bed_picked_percent": float(100 * np.isfinite(bed).mean()),
+        "bed": bed_summary(product),
+        **bed_shares(
+            bed, product.doubtful if product.is_picked else None, product.settings.min_confidence
+        ),
         "attenuation_db_per_km": _attenuation(product),
         "bed_guide_rows": attributes.get("bed_guide", "").count("\n") - 1
         if "bed_guide" in attributes
@@ -121,12 +125,32 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.is_focused:
         lines.append(f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.")
-    picked = f"{np.isfinite(product.column('bed_depth')).mean():.0%} of columns"
-    lines.append("Bed: not looked for." if product.settings.no_bed else f"Bed: picked in {picked}.")
+    lines.append(f"Bed: {bed_summary(product)}.")
     lines += [f"Against the archive: {words}." for words in _differences(product)]
     if "±" in (_attenuation(product) or ""):
         lines.append(f"Attenuation: {_attenuation(product)} dB/km, one way (95%).")
+    if product.settings.attenuation == "fit" and product.doubtful.any():
+        left_out = describe_left_out(product.doubtful, product.settings.min_confidence)
+        lines.append(f"The attenuation fit leaves out {left_out}.")
     return lines
+
+
+def bed_summary(product: Product) -> str:
+    if product.settings.no_bed or not product.is_picked:
+        return "not looked for"
+    least = product.settings.min_confidence
+    return describe_bed(product.column("bed_depth"), product.doubtful, least)
+
+
+def bed_shares(depth: Floats, doubtful: Booleans | None, least: float) -> dict[str, float | None]:
+    """`doubtful` is None for an archive's picks, whose confidence is unknown."""
+    picked = np.isfinite(depth)
+    confident = None if doubtful is None else float(100 * (picked & ~doubtful).mean())
+    return {
+        "bed_picked_percent": float(100 * picked.mean()),
+        "bed_confident_percent": confident,
+        "min_confidence": None if doubtful is None else least,
+    }
 
 
 def _archive_picks(product: Product) -> list[str]:

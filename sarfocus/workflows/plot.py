@@ -29,4 +29,4 @@ def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Prod
             with open_line(path, focused or settings) as opened:
                 warn(*opened.warnings)
                 images[path] = unfocused_image(opened.focuser)
-        yield [images[path] for path in paths]
+        yield [images[path].judged_by(settings) for path in paths]

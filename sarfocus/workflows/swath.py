@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sarfocus.datatypes.doubt import describe_bed, is_doubtful, least_confidence, warn_left_out
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
+from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.intake.lines import OpenLine, open_line
 from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.measuring.gridding import grid_swath
@@ -19,7 +21,7 @@ from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.focus import column_variables, write_product
-from sarfocus.workflows.info import span_of
+from sarfocus.workflows.info import bed_shares, span_of
 from sarfocus.workflows.provenance import other_inputs, product_attributes
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
@@ -83,10 +85,20 @@ def write_swath_of(
         write_swath(draft.open_for_hdf5(), swath, track, attributes)
 
 
-def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None) -> None:
+def swath_confidence(swath: "xr.Dataset", chosen: Settings) -> float:
+    """The confidence below which its points are doubtful."""
+    recorded = parse_yaml(swath.attrs.get("settings", "{}"), "the swath").parse(Settings)
+    return least_confidence(recorded, chosen)
+
+
+def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None, least: float) -> None:
+    """A grid has no room for a confidence, so it leaves out the points under `least`."""
     suffix = target.suffix.lower()
     if suffix in (".tif", ".tiff"):
-        write_geotiff(target, grid_swath(swath, resolution))
+        doubtful = is_doubtful(swath["bed_confidence"].values, least)
+        warn_left_out(doubtful, least, "the map")
+        confident = swath.assign(bed_elevation=swath["bed_elevation"].where(~doubtful))
+        write_geotiff(target, grid_swath(confident, resolution))
     elif suffix == ".csv":
         seen, like = np.isfinite(swath["bed_depth"].values), swath["bed_depth"]
         names = [name for name in swath.variables if name != "surface_elevation"]
@@ -97,7 +109,8 @@ def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None) ->
         raise SarfocusError(f"{target} names no format for a swath; end it in .tif or .csv")
 
 
-def summarise_swath(swath: "xr.Dataset") -> dict[str, Any]:
+def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
+    doubtful = is_doubtful(swath["bed_confidence"].values, least)
     return {
         "kind": "swath",
         "simulated": bool(swath.attrs["simulated"]),
@@ -108,7 +121,8 @@ def summarise_swath(swath: "xr.Dataset") -> dict[str, Any]:
         "distance_m": span_of(swath["distance"].values),
         "angle_deg": span_of(swath["angle"].values),
         "cross_track_m": span_of(swath["cross_track"].values),
-        "bed_picked_percent": float(100 * np.isfinite(swath["bed_depth"].values).mean()),
+        "bed": describe_bed(swath["bed_depth"].values, doubtful, least, "points"),
+        **bed_shares(swath["bed_depth"].values, doubtful, least),
         "bed_elevation_m": span_of(swath["bed_elevation"].values),
         "warnings": [note for note in swath.attrs["warnings"].splitlines() if note != "none"],
     }

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from sarfocus.datatypes.doubt import describe_left_out, warn_left_out
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_cell, as_number, read_text
-from sarfocus.numerics import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Integers
 from sarfocus.settings.validation import plain_key, unknown_key
 from sarfocus.version import __version__
 
@@ -66,7 +67,10 @@ def read_header(path: Path) -> dict[str, str]:
 def write_bedmap(
     path: Path, product: Product, spacing: float | None, header: dict[str, str]
 ) -> None:
-    """The columns nearest to each multiple of `spacing`, m. `header` overrides what is known."""
+    """The columns nearest to each multiple of `spacing`, m. `header` overrides what is known.
+
+    The template has no place for a confidence, so a doubtful pick's row has no bed.
+    """
     if not np.isfinite(product.column("latitude")).any():
         raise SarfocusError("Bedmap3 needs latitude and longitude, and this line has none")
     distance = product.distance
@@ -80,18 +84,21 @@ def write_bedmap(
     moments = [
         datetime.fromtimestamp(t, UTC) if t > 0 else None for t in product.column("time")[kept]
     ]
-    thickness = product.column("bed_depth")
+    thickness = product.confident("bed_depth")
     numbers = [
         (product.column("longitude"), 7),
         (product.column("latitude"), 7),
         (product.column("surface_elevation"), 2),
         (thickness, 2),
-        (product.column("bed_elevation"), 2),
+        (product.confident("bed_elevation"), 2),
         (2 * product.stack.optical_depth(thickness) / SPEED_OF_LIGHT, 11),  # in seconds
         (product.column("altitude"), 2),
         (distance, 2),
     ]
     known = _known(product, [moment for moment in moments if moment]) | header
+    if product.is_picked:  # whatever else the history says, it must say this
+        known["history"] = f"{known['history'].rstrip('. ')}. {_doubt(product, kept)}".lstrip(". ")
+    warn_left_out(product.doubtful[kept], product.settings.min_confidence, "Bedmap3")
     if empty := [
         key for key in ("project", "creator_name", "institution", "license") if not known.get(key)
     ]:
@@ -112,13 +119,24 @@ def write_bedmap(
             writer.writerow([name, column + 1, *cells[:2], *clock, *cells[2:]])
 
 
+def _doubt(product: Product, kept: Integers) -> str:
+    """What became of the doubtful picks in the rows that are written."""
+    least = product.settings.min_confidence
+    if least == 0:
+        return "Every pick is given whatever its confidence"
+    if not product.doubtful[kept].any():
+        return f"Every pick has a confidence of {least:g} or more"
+    return f"The bed is left out for {describe_left_out(product.doubtful[kept], least)}"
+
+
 def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
     stack, carrier = product.stack, product.attributes.get("carrier_frequency")
     speed = SPEED_OF_LIGHT / stack.ice_index / 1e6
+    how = "with a user's guide" if "bed_guide" in product.attributes else "automatically"
     return {
         "time_coverage_start": str(moments[0].year) if moments else "",
         "time_coverage_end": str(moments[-1].year) if moments else "",
-        "history": f"Bed picked automatically by sarfocus {__version__}"
+        "history": f"Bed picked {how} by sarfocus {__version__}"
         if product.is_picked
         else f"The archive's own picks, put in depth by sarfocus {__version__}",
         "electromagnetic_wave_speed_in_ice": f"{speed:.1f} (meters/microseconds)",

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from sarfocus.datatypes.doubt import warn_left_out
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.atomic import atomic_write
@@ -26,6 +27,8 @@ def write_echogram(path: Path, product: Product) -> None:
     for name in ("latitude", "time"):
         if name not in product.variables:
             warn(f"the product has no {name}, so the echogram holds NaN for it")
+    # Programs take Bottom for the bed, and the format has no place for a confidence.
+    warn_left_out(product.doubtful, product.settings.min_confidence, "the echogram's Bottom")
     count, altitude = len(product.distance), product.column("altitude")
     first, last, step = time_span(product)
     length = max(int(np.ceil((last - first) / step)) + 1, 2)
@@ -37,7 +40,7 @@ def write_echogram(path: Path, product: Product) -> None:
         "Longitude": product.column("longitude"),
         "Elevation": altitude,
         "Surface": product.delay_of(0.0),
-        "Bottom": product.delay_of(product.column("bed_depth")),
+        "Bottom": product.delay_of(product.confident("bed_depth")),
     }
 
     with atomic_write(path) as draft:
