@@ -45,7 +45,7 @@ def bead_places(places: Floats, diameter: Floats | float) -> Floats:
         kept.append(candidates[0])
         far = np.abs(points - points[0]) >= _APART
         points, candidates = points[far], candidates[far]
-    return places[np.array(kept, int)]
+    return np.asarray(places[np.array(kept, int)])
 
 
 def add_beads(ax: "Axes", least: float, scale: float = 1.0) -> "Line2D":

@@ -67,8 +67,12 @@ def write_swath_of(
     check_array(opened.line)
     with open_product(product) as nadir:
         picks, notes = nadir.column("bed_depth"), nadir.attributes["warnings"]
+        distance, confidence = nadir.distance, nadir.column("bed_confidence")
     with thread_workers(opened.settings.threads) as threads:
         swath = map_swath(opened.focuser, picks, sample_at, cluster or threads, progress)
+    # Points are followed outwards from the pick, so they are wrong wherever it is.
+    most = np.interp(swath.distance, distance, confidence)[:, None]
+    swath.points["bed_confidence"] = np.minimum(swath.points["bed_confidence"], most)
     along = column_variables(opened.line, swath.distance)
     track = {
         ("track_" + name if name in swath.points else name): values
