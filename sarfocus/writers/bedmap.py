@@ -122,6 +122,8 @@ def write_bedmap(
 def _doubt(product: Product, kept: Integers) -> str:
     """What became of the doubtful picks in the rows that are written."""
     least = product.settings.min_confidence
+    if np.isnan(product.column("bed_depth")).all():
+        return "No bed was found"
     if least == 0:
         return "Every pick is given whatever its confidence"
     if not product.doubtful[kept].any():
