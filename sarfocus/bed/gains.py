@@ -7,11 +7,19 @@ import numpy as np
 from sarfocus.datatypes.product import Product
 from sarfocus.focusing.beam import Beam
 from sarfocus.numerics import Floats
+from sarfocus.settings.values import WINDOWS
 
 LEAST_WEIGHT = 0.2
 """Of the window, below which a direction is too faint to restore."""
 
 _ANGLES = 401
+_FEW_ZONES = 25  # Fresnel zones in an aperture, under which stationary phase is too rough
+_STANDARD_SINE = float(np.sin(np.radians(15.0)))
+
+
+def standard_beam(beam: Beam) -> Beam:
+    """30° under a Hann window, about a beam's centre: the directions whose scatter is reported."""
+    return Beam(beam.centre - _STANDARD_SINE, beam.centre + _STANDARD_SINE, WINDOWS["hann"])
 
 
 class Rays(NamedTuple):
@@ -70,6 +78,16 @@ class Rays(NamedTuple):
             axis=1
         )
         return np.asarray(np.abs(total / self.aperture) ** 2)
+
+    def scatter_gain(self, sine: Floats) -> Floats:
+        """Point × sine: in power, for scatter from each of some directions."""
+        weight = Beam.of(self.product.settings).weight(sine)
+        zones = 2 * self.aperture**2 / (self.product.wavelength * self.focal_length).clip(1e-9)
+        gain: Floats = weight**2 / zones[:, None]  # by stationary phase, which is far quicker
+        few = zones < _FEW_ZONES
+        for number in np.flatnonzero(weight > 0) if few.any() else ():
+            gain[few, number] = self.mirror_gain(np.full(len(few), sine[number]))[few]
+        return gain
 
 
 def gain_for_mirrors(

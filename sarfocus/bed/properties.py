@@ -3,14 +3,15 @@
 Focusing weights each direction along the track, and has another gain for a mirror than for a point.
 The image's spectrum along the bed holds each direction apart, so both can be undone. What is left
 is the power that one pulse would record: a line in the spectrum for a mirror, and a floor for the
-rest.
+rest. A wider beam holds more of that floor, so it is counted over one standard beam, whatever the
+aperture.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.bed.gains import LEAST_WEIGHT, Rays, gain_for_mirrors
+from sarfocus.bed.gains import LEAST_WEIGHT, Rays, gain_for_mirrors, standard_beam
 from sarfocus.datatypes.product import Product
 from sarfocus.focusing.beam import Beam
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, running_mean
@@ -18,6 +19,7 @@ from sarfocus.numerics.workers import Workers
 
 _WAVELENGTHS = 100  # of track in one spectrum, so that it resolves the mirror's band
 _MIRROR, _SEARCH = np.sin(np.radians([1.0, 2.0]))  # either side of the mirror's direction
+_NARROWEST = np.sin(np.radians(1.45))  # half of a beam with room for a floor beside that band
 _DEPTH_STEP, _NOISE_CELLS = 0.3, 7.0  # range cells: between trial depths; above the bed
 _TAPS = 8
 _AT_ONCE = 64  # spectra
@@ -46,7 +48,8 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     )
     filled = np.interp(np.arange(count), np.flatnonzero(known), depth[known])
     line = _BedLine(product, running_mean(filled, length / 24), known, length)
-    if product.column_step > 1.05 * product.along_cell or length < 8:
+    too_narrow = Beam.of(product.settings).half_width < _NARROWEST
+    if product.column_step > 1.05 * product.along_cell or length < 8 or too_narrow:
         gain = gain_for_mirrors(product, *line.geometry(starts))
         return Echo(
             peak_db + spreading - np.interp(np.arange(count), starts + length / 2, decibels(gain)),
@@ -123,27 +126,24 @@ class _BedLine(NamedTuple):
         direction = (spectrum * band) @ sine / np.maximum((spectrum * band).sum(axis=1), 1e-300)
 
         ray = Rays.of(product, distance, height, depth)
-        # By stationary phase, as it is for directions that fill the beam.
-        gain = (
-            weight**2
-            * product.wavelength
-            * ray.focal_length[:, None]
-            / (2 * ray.aperture[:, None] ** 2)
-        )
-        rest = np.where((gain * ~band).any(axis=1, keepdims=True), ~band, True)
-        floor = (spectrum * rest * (weight > 0)).sum(axis=1) / np.maximum(
-            (gain * rest).sum(axis=1), 1e-300
-        )
+        gain = ray.scatter_gain(sine)
+        # No direction counts for more than in the standard beam, so any wider one reads the same.
+        standard = standard_beam(beam)
+        counted = np.minimum(weight, standard.weight(sine))
+        rest = np.where((counted * ~band).any(axis=1, keepdims=True), ~band, True)
+        share = rest * (counted / np.maximum(weight, 1e-100)) ** 2
+        floor = (spectrum * share).sum(axis=1) / np.maximum((gain * share).sum(axis=1), 1e-300)
         mirror = ((spectrum - floor[:, None] * gain) * band).sum(axis=1) / np.maximum(
             ray.mirror_gain(direction), 1e-300
         )
-        strong = weight > 0.5 * weight.max()
+        strong = counted > 0.5 * counted.max()
         floor -= np.minimum(
             np.median(noise[:, strong] / np.maximum(gain[:, strong], 1e-200), axis=1) / np.log(2),
             0.8 * floor,
         )
         enough = (taper.sum(axis=1) > 0.15 * length) & (ray.recorded > 0.4)
-        return np.where(enough, [mirror, floor * np.count_nonzero(weight > 0)], np.nan)
+        directions = 2 * standard.half_width * length / period
+        return np.where(enough, [mirror, floor * directions], np.nan)
 
     def _sample(self, columns: slice, offsets: Floats) -> Complexes:
         """Offset × column: the image at some distances below the bed, freed of the heave."""

@@ -1,111 +1,153 @@
-"""Reflectivity, specularity and attenuation, against the scene's own coefficients."""
+"""Reflectivity, specularity and attenuation, from images and numbers that theory gives."""
 
 import numpy as np
 import pytest
-from scenes import C, datasets_of, simulated, write_file
+from straight_rays import KnownBed, mean_db
 
-import sarfocus
-
-
-@pytest.fixture
-def line(tmp_path):
-    def make(depth, height=340, length=1600, beam=70, span=150, **scene):
-        start = 2 * (height + 1.78 * (depth - span)) / C
-        radar = {"start_time": start, "samples": int(span * 0.57) + 60, "beam": beam}
-        flight = {"length": length, "height": height, "heave": "2:700"}
-        pulses = simulated(radar=radar, flight=flight, spreading=True, **{"noise": 1e-9} | scene)
-        return write_file(tmp_path / "a.h5", datasets_of(pulses))
-
-    return make
+from sarfocus.bed.attenuation import fit_attenuation
+from sarfocus.bed.gains import Rays
 
 
-@pytest.mark.parametrize(("depth", "height"), [(500, 340), (2500, 340), (1200, 900)])
-def test_a_mirror_reads_its_own_coefficient(line, depth, height):
-    path = line(depth, height, 2400, reflectors=[{"depth": depth, "amplitude": 0.5}])
-    for settings in [
-        {},
-        {"aperture": 10, "window": "none"},
-        {"aperture": 20, "window": "hamming"},
-        {"aperture": 55},
-        {"aperture": 6, "squint": 1},
-        {"spacing": 9},
-    ]:
-        product = sarfocus.focus(path, along="1000:1400", **settings)
-        np.testing.assert_allclose(
-            product["bed_reflectivity_db"], -6.02, atol=0.4, err_msg=str(settings)
-        )
-        assert "spacing" in settings or product["bed_specularity"].min() > 0.9
-    heights = product["altitude"] - product["surface_elevation"]
-    np.testing.assert_allclose(
-        product["bed_twtt"], 2 * (heights + 130 + 1.78 * (depth - 100)) / C, atol=1e-8
+@pytest.mark.parametrize("index", [1, 1.78])
+@pytest.mark.parametrize(
+    ("bed", "miss"),
+    [
+        ({}, 0.0),
+        ({"count": 60}, 0.45),
+        ({"dip": 0.05, "slope": -0.06, "count": 700}, -0.3),
+        ({"dip": -0.2, "squint": 13, "aperture": 14, "count": 300}, 0.2),
+        ({"aperture": 3, "step": 5, "count": 100}, 0.0),
+    ],
+)
+def test_a_mirror_s_power_is_restored_though_the_pick_misses_it(index, bed, miss):
+    bed = KnownBed(index, mirror=0.1, **bed)
+    echo = bed.measured(bed.depth + miss * bed.cell)
+    assert mean_db(echo.power_db) == pytest.approx(-10, abs=0.1)
+    assert echo.specularity.min() > 0.97
+
+
+@pytest.mark.parametrize("index", [1, 1.78])
+@pytest.mark.parametrize("beam", [{}, {"aperture": 50}, {"squint": 6, "step": 0.9}])
+def test_scatter_is_counted_over_one_beam_whatever_the_aperture(index, beam):
+    beam = {"step": 0.6, "count": 5000} | beam
+    rough = KnownBed(index, scatter=0.01, **beam).measured()
+    assert mean_db(rough.power_db) == pytest.approx(-20, abs=0.25)
+    assert rough.specularity.mean() < 0.05
+    mixed = KnownBed(index, mirror=0.003, scatter=0.007, **beam).measured()
+    assert mean_db(mixed.power_db) == pytest.approx(-20, abs=0.25)
+    assert mixed.specularity.mean() == pytest.approx(0.3, abs=0.03)
+
+
+@pytest.mark.parametrize(("aperture", "low"), [(3, 1.5), (6, 1.5), (20, 0.5)])
+def test_a_narrow_aperture_reads_a_rough_bed_a_little_low(aperture, low):
+    """The strongest of its few directions is set apart, as a mirror's would be."""
+    echo = KnownBed(
+        scatter=0.01, aperture=aperture, step=30 / aperture, count=400 * aperture
+    ).measured()
+    assert -20 - low < mean_db(echo.power_db) < -20
+
+
+def test_noise_is_taken_from_a_faint_bed_but_never_all_of_it():
+    grid = {"count": 6000, "rows": (-9, 4, 1), "step": 1.5}
+    faint = KnownBed(scatter=0.01, noise=0.005, **grid).measured()
+    assert mean_db(faint.power_db) == pytest.approx(-20, abs=0.3)
+    none = KnownBed(noise=0.05, **grid).measured()
+    assert np.median(none.power_db) == pytest.approx(-20, abs=1)
+
+
+def test_a_change_is_put_in_its_place_and_a_gap_dims_nothing():
+    number = np.arange(4000)
+    bed = KnownBed(mirror=10 ** (-2 + number / 2000), count=4000)  # brighter by 1 dB in 200 m
+    picks = np.where(
+        (number < 1500) | (number > 2500) | (abs(number - 2000) < 6), bed.depth, np.nan
     )
+    echo, seen = bed.measured(picks), (number < 1500) | (number > 2500)
+    assert (np.isfinite(echo) == seen).all()  # the pick in the gap is too short to measure
+    error = echo.power_db - 10 * np.log10(bed.mirror)
+    assert np.abs(error[150:1300]).max() < 0.03 and np.abs(error[2700:-150]).max() < 0.03
+    assert np.nanmax(np.abs(error)) < 1  # at an end, the nearest spectrum is used
+    assert np.isnan(bed.measured(np.where(seen, np.nan, picks))).all()
+    assert np.isnan(bed.measured(np.nan * picks)).all()
 
 
-@pytest.mark.parametrize("dip", [3, -3])
-def test_a_dipping_mirror_under_absorbing_ice_even_near_the_end_of_the_line(line, dip):
-    path = line(1000, reflectors=[{"depth": 1000, "dip": dip, "amplitude": 0.5}], absorption=13)
-    reflectivity = sarfocus.focus(path, attenuation=13)["bed_reflectivity_db"]
-    np.testing.assert_allclose(reflectivity.sel(distance=slice(200, 1400)), -6.02, atol=0.7)
+@pytest.mark.parametrize("rows", [(-1.6, 9, 0.5), (-9, 2, 0.5), (-9.1, 9, 0.7)])
+def test_a_bed_near_the_image_s_edge_or_between_coarse_rows(rows):
+    power = KnownBed(mirror=0.1, rows=rows, count=300).measured().power_db
+    np.testing.assert_allclose(power, -10, atol=0.1)
 
 
-def test_a_rough_bed_reads_alike_at_any_depth_height_or_window(line):
-    """A scatterer's power falls as R⁻³ and the beam holds R of them, which leaves R⁻²."""
-    means = []
-    for depth, height, window in [(500, 340, "hann"), (2500, 340, "hann"), (1200, 900, "none")]:
-        path = line(depth, height, 3000, 36, bed={"profile": [(0, depth)], "roughness": 0.5})
-        product = sarfocus.focus(path, along="500:2500", window=window)
-        means.append(10 * np.log10(np.mean(10 ** (product["bed_reflectivity_db"].values / 10))))
-        assert product["bed_specularity"].mean() < 0.1
-    assert np.ptp(means) < 0.7
+@pytest.mark.parametrize("grid", [{"step": 2.1}, {"count": 7}, {"aperture": 2.5}])
+def test_with_no_spectrum_the_peak_is_taken_for_a_mirror_s(grid):
+    echo = KnownBed(mirror=0.1, **{"count": 200, "dip": 0.1 * ("step" in grid)} | grid).measured()
+    assert np.median(echo.power_db) == pytest.approx(-10, abs=0.1)
+    assert np.isnan(echo.specularity).all()
 
 
-def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_path):
-    profile = ["0:600", "1500:1000", "2700:1000", "5200:1600", "8000:800"]
-    bed = {"profile": profile, "lakes": ["1700:2500:0.67"], "amplitude": 0.03, "spacing": 4}
-    path = line(1100, length=8000, beam=36, span=620, bed=bed, absorption=13, noise=1e-10)
-    assert (
-        "Attenuation: "
-        in cli("focus", path, "-o", "a.nc", "--attenuation", "fit", "--no-quicklook").err
-    )
-    product = sarfocus.pick(tmp_path / "a.nc")
-    assert product.attrs["attenuation"] == pytest.approx(
-        13, abs=min(1, 1.5 * product.attrs["attenuation_uncertainty"])
-    )
-    lake = sarfocus.pick(tmp_path / "a.nc", attenuation=13).sel(distance=slice(1850, 2350))
-    assert "attenuation_uncertainty" not in lake.attrs
-    assert lake["bed_specularity"].min() > 0.8 and lake[
-        "bed_reflectivity_db"
-    ].median() == pytest.approx(-3.5, abs=0.5)
-    assert np.mean(product["bed_specularity"].sel(distance=slice(2800, None)) < 0.2) > 0.9
-    assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity").status == 0
-    cli("export", "a.nc", "-o", "a.csv")
-    assert (
-        "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt\n"
-        in (tmp_path / "a.csv").read_text()
-    )
+def test_coarse_rows_give_nothing_and_an_echogram_only_loses_its_spreading():
+    assert np.isnan(KnownBed(mirror=0.1, rows=(-9, 9, 1.1), count=300).measured()).all()
+    bed = KnownBed(mirror=0.1, count=9)
+    product = bed.product()
+    del product.variables["image_real"]
+    expected = -10 + 20 * np.log10(bed.gain(0))
+    np.testing.assert_allclose(bed.measured(product=product).power_db, expected, atol=1e-6)
 
 
-def test_even_thickness_gives_no_attenuation(line):
-    path = line(600, length=2500, beam=36, bed={"profile": ["0:600"]}, absorption=13)
-    with pytest.warns(
-        sarfocus.SarfocusWarning, match="cannot tell the attenuation, since its thickness"
-    ):
-        assert np.isnan(sarfocus.focus(path, attenuation="fit").attrs["attenuation"])
+@pytest.mark.parametrize("index", [1, 1.78])
+def test_rays_and_gains_in_one_medium(index):
+    bed = KnownBed(index, squint=20, aperture=24, count=9)
+    places = np.array([9000, 20_000, 20_000 + bed.range * np.tan(np.radians(20))])
+    rays = Rays.of(bed.product(), places, np.full(3, bed.range - 900), np.full(3, 900))
+    angle = np.arcsin(rays.sine)
+    np.testing.assert_allclose(np.degrees(angle[[0, -1]]), [8, 32])
+    np.testing.assert_allclose(rays.ahead[0], bed.range * np.tan(angle))
+    np.testing.assert_allclose(rays.length[0], index * bed.range / np.cos(angle))
+    np.testing.assert_allclose(rays.recorded, [1, 1, 0.5], atol=0.03)
+    sines = np.array([0.28, 0.33, 0.38])
+    np.testing.assert_allclose(rays.scatter_gain(sines)[0], bed.gain(sines) ** 2, rtol=0.1)
+    for sine in sines:
+        assert rays.mirror_gain(np.full(3, sine))[0] == pytest.approx(bed.gain(sine) ** 2, rel=0.02)
+    # Half of the aperture holds half of the scatter, and is scaled up as a point would be.
+    assert np.divide(*rays.scatter_gain(sines)[[2, 0], 1]) == pytest.approx(2, rel=0.06)
 
 
-def test_an_empty_stretch_raises_none_of_numpy_s_warnings(tmp_path):
-    pulses = simulated(
-        radar={"start_time": 1.5e-6, "samples": 220},
-        flight={"length": 2400, "heave": "3:600"},
-        surface={"amplitude": 10},
-        reflectors=[{"depth": 400, "amplitude": 1}],
-        noise=0.05,
-    )
-    data = datasets_of(pulses)
-    data["clearance"][(data["x"] > 1300) & (data["x"] < 2100)] = np.nan
-    with pytest.warns(sarfocus.SarfocusWarning, match="long gap"):  # any other is an error
-        product = sarfocus.focus(write_file(tmp_path / "a.h5", data))
-    assert product["bed_depth"].sel(distance=slice(1400, 2000)).isnull().all()
-    picks = product["bed_depth"].dropna("distance")
-    np.testing.assert_allclose(picks, 400, atol=0.5)
-    assert picks["distance"].min() < 100 and picks["distance"].max() > 2350
+def survey(error=0.0, relief=300.0, count=300, rate=12.0):
+    """Arguments for the fit. The columns are farther apart than the blocks that it averages."""
+    depth = 1500 + relief * np.sin(np.arange(count) / 7)
+    return 200.0 * np.arange(count), depth, -9 - 2 * rate * depth / 1e3 + error, np.zeros(count)
+
+
+def test_lakes_and_a_bright_patch_do_not_bend_the_attenuation():
+    distance, depth, power, specularity = survey()
+    specularity[depth > 1700] = 0.9
+    power += 25 * specularity
+    power[30:36] += 15
+    power[100:120] = np.nan
+    assert fit_attenuation(distance, depth, power, specularity).rate == pytest.approx(12, abs=0.01)
+    finer = (np.repeat(each, 3) for each in (distance, depth, power, specularity))
+    assert fit_attenuation(*finer).rate == pytest.approx(12, abs=0.01)
+
+
+@pytest.mark.parametrize("alike", [1, 6])
+def test_the_attenuation_s_interval_is_as_wide_as_its_errors(alike):
+    """Even where several neighbours share one error."""
+    errors = np.random.default_rng(0).normal(0, 2, (100, 300 // alike)).repeat(alike, axis=1)
+    rates, widths = np.transpose([fit_attenuation(*survey(error))[:2] for error in errors])
+    assert np.mean(np.abs(rates - 12) < widths) >= 0.92 and abs(rates.mean() - 12) < 0.1
+    assert np.median(widths) == pytest.approx(1.96 * rates.std(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"error": np.nan}, "no bed was picked"),
+        ({"count": 11}, "too little bed"),
+        ({"relief": 60}, "varies by only 43 m"),
+        ({"relief": 68}, ""),
+        ({"rate": -3}, "brightness varies too much"),
+        ({"rate": -0.1, "error": np.tile([1, -1], 150)}, ""),
+        ({"relief": 80, "error": np.tile([9, -9], 150)}, "brightness varies too much"),
+    ],
+)
+def test_a_fit_that_cannot_tell_says_why(changes, reason):
+    fit = fit_attenuation(*survey(**changes))
+    assert reason in fit.reason and bool(reason) == bool(fit.reason) == np.isnan(fit.rate)
