@@ -45,7 +45,14 @@ def _draw_profile(
     """`metres` is the size of the horizontal axis's unit."""
     shown, values = view.columns(product), product.column(name)
     distance, doubtful = product.distance / metres, product.doubtful
+    inside = between(product.distance, view.along)
+    if np.isnan(values[inside]).all():  # an empty panel's scale would mean nothing
+        picked = np.isfinite(product.column("bed_depth")[inside]).any()
+        words = "This image cannot give it" if picked else "No bed was picked"
+        ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+        ax.set_yticks([])
+        return
     ax.plot(distance[shown], product.confident(name)[shown], color=colour)
     # The scale must hold the doubtful values too.
-    ax.update_datalim(np.column_stack([distance, values])[between(product.distance, view.along)])
+    ax.update_datalim(np.column_stack([distance, values])[inside])
     draw_beads(ax, distance[doubtful], values[doubtful], product.settings.min_confidence)
