@@ -60,6 +60,7 @@ def draw_survey(
     ax.set(xlabel=f"x (km{', ' + crs if crs else ''})", ylabel="y (km)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(useOffset=False)
+    ax.locator_params(axis="x", nbins=5)  # polar coordinates have many digits
     for least, places in doubts.items():
         x, y = mapped(np.concatenate(places)).T
         draw_beads(ax, x, y, least, scale=1.4)

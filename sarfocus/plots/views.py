@@ -74,7 +74,7 @@ def power_limits(products: Sequence[Product], overviews: Sequence[Overview], vie
     """From the noise upwards, so that a faint bed shows.
 
     The surface echo outshines everything and is of least interest, so it saturates. So may bright
-    layers beneath it, but not a lone target.
+    layers beneath it, but not a lone target, nor a bright bed, which would be lost among them.
     """
     levels = []
     for product, overview in zip(products, overviews, strict=True):
@@ -86,6 +86,17 @@ def power_limits(products: Sequence[Product], overviews: Sequence[Overview], vie
         np.median(np.nan_to_num(each, nan=-1e3, neginf=-1e3), axis=0).max() for each in levels
     )
     saturated = np.clip(layers - (high - _MOST_SATURATED), 0, _MOST_SATURATED)
-    high = float(np.ceil(np.clip(noise + _USUAL_SPAN, high - saturated, high)))
+    wanted = max(noise + _USUAL_SPAN, *map(_bed_level, products, overviews))
+    high = float(np.ceil(np.clip(wanted, high - saturated, high)))
     low = max(noise, high - _WIDEST_SPAN)
     return low - 5 * view.equalise, high  # the trend runs through the layers, not under them
+
+
+def _bed_level(product: Product, overview: Overview) -> float:
+    """That three quarters of the bed in view lies under, dB; minus infinity if there is none."""
+    depth = np.interp(overview.distance, product.distance, product.column("bed_depth"))
+    seen = np.flatnonzero((overview.depth[0] <= depth) & (depth <= overview.depth[-1]))
+    rows = np.rint((depth[seen] - overview.depth[0]) / overview.row_step).astype(int)
+    level = decibels(overview.total[seen, rows.clip(max=len(overview.depth) - 1)])
+    level = level[np.isfinite(level)]
+    return float(np.percentile(level, 75)) if len(level) else -np.inf

@@ -110,3 +110,12 @@ def test_a_faint_bed_shows_beneath_layers_that_are_far_brighter():
     product["power_db"][:] = np.maximum(product["power_db"].clip(max=-40), layers)
     scale = sarfocus.plot_radargram(product).images[0].norm
     assert scale(-40) - max(scale(-60), 0) > 0.3
+
+
+def test_a_bright_bed_is_not_lost_among_saturated_layers():
+    line = Surveyed()
+    product = line.product()
+    layers = np.where(line.depth < line.thickness[:, None], -32, -130)  # dB, 17 under the bed
+    product["power_db"][:] = product["power_db"].where(product["power_db"] > -32, layers)
+    scale = sarfocus.plot_radargram(product).images[0].norm
+    assert min(scale(np.nanmedian(line.bed_db)), 1) - scale(-32) > 0.2
