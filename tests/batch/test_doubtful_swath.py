@@ -10,11 +10,11 @@ def test_a_swath_is_no_surer_than_the_pick_below_the_aircraft(cli, tmp_path):
         "antennas": "pasin2",
         "radar": {"start_time": 5e-6, "samples": 96, "beam": 34},
         "flight": {"length": 200},
-        "bed": {"profile": [(0, 400)], "width": 200, "spacing": 10},
+        "bed": {"profile": [(0, 400)], "width": 640, "spacing": 10},
         "noise": 0.5,
     }
     sarfocus.simulate(tmp_path / "a.h5", scene)
-    batch = "{output_dir: out, figures: [], swath: %s, lines: [{input: a.h5, swath_angle: 6}]}"
+    batch = "{output_dir: out, figures: [], swath: %s, lines: [a.h5]}"
     (tmp_path / "b.yaml").write_text(batch % "false")
     assert cli("batch", "b.yaml").status == 0
     with h5py.File(tmp_path / "out" / "a.nc", "r+") as file:

@@ -136,7 +136,7 @@ def test_lines_on_any_heading_give_one_map(
             tmp_path / "a.nc",
             beamformer=beamformer,
         )
-        assert cli("export", "a.nc", "-o", "a.tif").status == 0
+        assert cli("export", "a.nc", "-o", "a.tif", "--min-confidence", 0).status == 0
         with rasterio.open(tmp_path / "a.tif") as file:
             assert file.crs == crs
             found = np.ravel(list(file.sample(places)))
