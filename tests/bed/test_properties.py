@@ -14,7 +14,7 @@ from sarfocus.bed.gains import Rays
     [
         ({}, 0.0),
         ({"count": 60}, 0.45),
-        ({"dip": 0.05, "slope": -0.06, "count": 700}, -0.3),
+        ({"dip": 0.02, "slope": -0.1, "count": 700}, -0.3),
         ({"dip": -0.2, "squint": 13, "aperture": 14, "count": 300}, 0.2),
         ({"aperture": 3, "step": 5, "count": 100}, 0.0),
     ],
@@ -123,8 +123,13 @@ def test_lakes_and_a_bright_patch_do_not_bend_the_attenuation():
     power[30:36] += 15
     power[100:120] = np.nan
     assert fit_attenuation(distance, depth, power, specularity).rate == pytest.approx(12, abs=0.01)
-    finer = (np.repeat(each, 3) for each in (distance, depth, power, specularity))
-    assert fit_attenuation(*finer).rate == pytest.approx(12, abs=0.01)
+
+
+def test_close_columns_are_averaged_over_a_tenth_of_the_thickness():
+    distance, *bed = survey(count=400)
+    assert "too little bed" in fit_attenuation(distance / 50, *bed).reason  # 1.6 km of line
+    distance = 30_000 * (distance / distance[-1]) ** 2  # from many in a block to one
+    assert fit_attenuation(distance, *bed).rate == pytest.approx(12, abs=0.01)
 
 
 @pytest.mark.parametrize("alike", [1, 6])

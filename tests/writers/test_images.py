@@ -96,6 +96,17 @@ def test_segy_headers_give_place_height_and_time(cli, tmp_path, origin, code, wo
         assert (moment.timestamp(), basis) == (time // 1, 4)
 
 
+def test_segy_gives_up_a_decimal_for_a_northing_that_would_overflow(cli, tmp_path):
+    product = Surveyed(None).product()
+    product["y"] += 7_900_000
+    product.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    cli("export", "a.nc", "-o", "a.sgy")
+    file = read_segy(tmp_path / "a.sgy")
+    np.testing.assert_allclose(
+        file.field(77) / -file.field(71, 2), product["y"], rtol=0, atol=0.006
+    )
+
+
 @pytest.mark.parametrize(("step", "unit", "seconds"), [(2, "pico", 1e-12), (3, "nano", 1e-9)])
 def test_segy_by_time(cli, tmp_path, step, unit, seconds):
     line = Surveyed(depth=np.arange(-21.0, 760, step))
