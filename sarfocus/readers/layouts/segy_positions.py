@@ -92,13 +92,15 @@ def _pair(file: SegyFile, byte: int) -> tuple[Floats, bool]:
     return (floats, True) if impossible or uneven else (whole, False)
 
 
-# For each: metres in one, the greatest latitude, and the header's codes under which it is tried.
+# For each: how many make a degree, the greatest latitude as it is spelt, and the header's codes
+# under which it is tried.
 _ANGLES = {
-    "DDMM.MMMM": (1852, 9000, (2, 3, 4)),
-    "arcsec": (31, 324_000, (2,)),
-    "DMS": (31, 900_000, (4,)),
-    "degree": (111e3, 90, (0, 1, 2, 3)),
+    "DDMM.MMMM": (60, 9000, (2, 3, 4)),
+    "arcsec": (3600, 324_000, (2,)),
+    "DMS": (3600, 900_000, (4,)),
+    "degree": (1, 90, (0, 1, 2, 3)),
 }
+_DEGREE = 111e3  # m
 
 
 def _unit(values: Floats, code: int, are_floats: bool, reader: Reader, wavelength: float) -> str:
@@ -109,25 +111,32 @@ def _unit(values: Floats, code: int, are_floats: bool, reader: Reader, wavelengt
     fixes = values[values.all(axis=1)]  # zero is what is written when the fix is lost
     if len(fixes) < max(2, len(values) / 20):
         return "m"
-    size, (low, high) = np.abs(fixes).max(axis=0), np.percentile(fixes, [5, 95], axis=0)
+    size = np.abs(fixes).max(axis=0)
     is_minutes = are_floats and (np.abs(fixes) % 100 < 60).all() and size[1] > 90
-    for unit, (metres, limit, codes) in _ANGLES.items():
-        steps = np.abs(np.diff(fixes, axis=0))
-        step = np.linalg.norm(np.minimum(high - low, steps[steps[:, 0] < limit].sum(axis=0)))
+    for unit, (in_a_degree, limit, codes) in _ANGLES.items():
+        # In degrees, since the digits of minutes and seconds leap where they pass sixty.
+        step = _mean_step(_converted(fixes, unit, True))
         # A line on the equator at Greenwich, or with traces a hundred waves apart, is not so.
         believable = (
             size[0] <= 4 * limit
             and limit / 90 < np.abs(fixes[:, 1]).min()
             and size[1] <= limit
-            and step / len(fixes) * metres < 100 * wavelength
+            and step * _DEGREE < 100 * wavelength
         )
         # Nor are traces a sliver of a wave apart, as minutes would be if they were metres.
         is_coded = code in codes or (
-            unit == "DDMM.MMMM" and step / len(fixes) < wavelength / _DENSEST
+            unit == "DDMM.MMMM" and step * in_a_degree < wavelength / _DENSEST
         )
         if is_coded and believable and (is_minutes or unit != "DDMM.MMMM"):
             return unit
     return "m"
+
+
+def _mean_step(degrees: Floats) -> float:
+    """From one fix to the next, leaving out the date line and the jitter of a sledge at rest."""
+    steps, (low, high) = np.abs(np.diff(degrees, axis=0)), np.percentile(degrees, [5, 95], axis=0)
+    travel = np.minimum(high - low, steps[steps[:, 0] < 90].sum(axis=0))
+    return float(np.linalg.norm(travel)) / len(degrees)
 
 
 def _converted(values: Floats, unit: str, geodetic: bool) -> Floats:
