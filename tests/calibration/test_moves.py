@@ -1,0 +1,221 @@
+"""Where a record window moves and by how much, in records written from a formula."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import C, EchoArray, gaussian
+
+from sarfocus.calibration.likeness import best_shift, gain_from_moving
+from sarfocus.calibration.record_window import Move, _jumps, find_moves, lateness
+from sarfocus.datatypes.pulses import Archive, Navigation, Pulses, Radar
+from sarfocus.geometry.navigation import Track
+from sarfocus.surface.peaks import Profiles
+
+COUNT, SAMPLES, INTERVAL = 600, 320, 1 / 30e6
+SAMPLE = INTERVAL * C / 2  # 5 m, and half a range cell
+NUMBER = np.arange(COUNT)
+CLEARANCE = 400 + 6 * np.sin(NUMBER / 60)
+LAYERS = ((95, 0.1), (170, 0.07), (290, 0.1), (345, 0.05), (530, 0.08), (700, 0.1))
+NOISE = gaussian(0, COUNT, SAMPLES)
+EITHER = pytest.mark.parametrize("phase", [True, False], ids=["pulses", "echogram"])
+
+
+def after(pulse, size):
+    return size * (pulse <= NUMBER)
+
+
+def flown(
+    late=0, phase=True, surface=CLEARANCE, top=None, layers=LAYERS, pulse=0, start=0, others=()
+):
+    """Every echo comes `late` samples late. Layers lie under `top`; `start` is in metres."""
+    ranges = start + SAMPLE * (np.arange(SAMPLES) - np.reshape(late, (-1, 1)))
+    top = surface if top is None else top
+    echoes = [(surface, 1), (0 * top, pulse), *((top + z, size) for z, size in layers), *others]
+    samples = 1e-3 * NOISE + sum(
+        np.reshape(size, (-1, 1)) * np.exp(-(((ranges - place[:, None]) / 9) ** 2))
+        for place, size in echoes
+    )
+    samples = samples.astype("c8") if phase else np.abs(samples).astype("f4")
+    radar = Radar(150e6, 15e6, INTERVAL, SAMPLES, phase, phase)
+    navigation = Navigation(np.outer(NUMBER, [2, 0]), False, 900 + CLEARANCE)
+    return Pulses(EchoArray(samples), radar, np.full(COUNT, 2 * start / C), navigation)
+
+
+def track_of(clearance=CLEARANCE, altitude=900 + CLEARANCE, distance=2.0 * NUMBER):
+    foot = np.outer(distance, [1, 0, 0])
+    return Track(foot, altitude, distance, clearance, None, NUMBER, NUMBER >= 0, 2.0, (), None)
+
+
+def moves_in(pulses, track=None):
+    """The pulse, the samples, and whether it is witnessed."""
+    found = find_moves(pulses, track or track_of())
+    return [(move.pulse, round(move.later / INTERVAL, 6), move.witnessed) for move in found]
+
+
+@EITHER
+@pytest.mark.parametrize(("pulse", "samples"), [(301, 2), (14, -3), (585, 11), (200, -40)])
+def test_a_move_is_found_at_its_pulse_with_its_sign(phase, pulse, samples):
+    assert moves_in(flown(after(pulse, samples), phase)) == [(pulse, samples, True)]
+
+
+def test_phase_shows_a_move_of_one_sample():
+    assert moves_in(flown(after(250, -1))) == [(250, -1, True)]
+
+
+def test_a_move_between_samples_is_not_rounded():
+    ((_, samples, _),) = moves_in(flown(after(250, 4.5)))
+    assert samples == pytest.approx(4.5, abs=0.05)
+
+
+@EITHER
+def test_moves_that_come_close_together_are_each_measured(phase):
+    late = after(200, 5) + after(222, 12) + after(245, -8) + after(500, -9)
+    truth = [(200, 5, True), (222, 12, True), (245, -8, True), (500, -9, True)]
+    assert moves_in(flown(late, phase)) == truth
+
+
+@EITHER
+def test_a_move_is_measured_apart_from_a_steep_climb(phase):
+    clearance = 300 + 0.8 * NUMBER
+    pulses = flown(after(300, -7), phase, clearance)
+    assert moves_in(pulses, track_of(clearance, 900 + clearance)) == [(300, -7, True)]
+    assert moves_in(pulses, track_of(None, 900 + clearance)) == [(300, -7, False)]
+
+
+@EITHER
+@pytest.mark.parametrize("samples", [0, 0.4])
+def test_a_window_that_stays_put_has_no_moves(phase, samples):
+    assert moves_in(flown(after(300, samples), phase)) == []
+
+
+def test_an_echogram_s_jump_of_one_sample_may_be_speckle():
+    assert moves_in(flown(after(300, 1), False)) == []
+
+
+@EITHER
+@pytest.mark.parametrize("samples", [9, -9])
+def test_with_no_clearance_the_layers_show_a_move_but_nothing_witnesses_it(phase, samples):
+    assert moves_in(flown(after(300, samples), phase), track_of(None)) == [(300, samples, False)]
+    assert moves_in(flown(after(300, samples), phase, layers=()), track_of(None)) == []
+
+
+def test_the_clearance_witnesses_a_move_that_has_no_layers():
+    assert moves_in(flown(after(300, 9), layers=())) == [(300, 9, True)]
+
+
+@EITHER
+@pytest.mark.parametrize("step", [45, -45])
+@pytest.mark.parametrize("measured", ["truly", "not at all", "without the cliff"])
+def test_a_cliff_over_unbroken_layers_is_no_move(phase, step, measured):
+    surface = CLEARANCE + after(300, step)
+    clearance = {"truly": surface, "not at all": None, "without the cliff": CLEARANCE}[measured]
+    assert moves_in(flown(0, phase, surface, CLEARANCE + 50), track_of(clearance)) == []
+
+
+@EITHER
+def test_a_jump_in_the_navigation_is_no_move(phase):
+    wrong = CLEARANCE + after(300, 40)
+    assert moves_in(flown(0, phase), track_of(wrong, 900 + wrong)) == []
+
+
+@pytest.mark.parametrize(("gap", "moves"), [(8, [(300, 9, True)]), (30, [])])
+def test_a_jump_across_a_gap_in_the_line_is_no_move(gap, moves):
+    track = track_of(distance=2.0 * NUMBER + after(300, gap))
+    assert moves_in(flown(after(300, 9)), track) == moves
+
+
+@EITHER
+@pytest.mark.parametrize("brighter", [NUMBER >= 300, NUMBER < 300], ids=["after", "before"])
+def test_a_layer_that_outshines_the_surface_is_no_move(phase, brighter):
+    pulses = flown(0, phase, layers=(), others=[(CLEARANCE + 60, 30 * brighter)])
+    assert moves_in(pulses) == []
+
+
+@EITHER
+@pytest.mark.parametrize("samples", [6, -6])
+def test_the_transmit_pulse_witnesses_a_move(phase, samples):
+    pulses = flown(after(300, samples), phase, pulse=3, start=-100)
+    assert moves_in(pulses, track_of(None)) == [(300, samples, True)]
+
+
+@EITHER
+@pytest.mark.parametrize("clearance", [CLEARANCE, None], ids=["clearance", "altitude"])
+@pytest.mark.parametrize(
+    ("late", "samples"),
+    [(after(300, -33), -33), (after(300, 33) - 33, 33)],
+    ids=["leaves", "enters"],
+)
+def test_a_transmit_pulse_on_one_side_only_is_not_the_move(phase, clearance, late, samples):
+    pulses = flown(late, phase, pulse=2, start=-60)
+    assert moves_in(pulses, track_of(clearance)) == [(300, samples, True)]
+
+
+def test_a_clearance_that_was_picked_in_the_record_witnesses_nothing():
+    pulses = replace(flown(after(300, 9), False), archive=Archive("", clearance_is_picked=True))
+    assert moves_in(pulses, track_of(CLEARANCE + after(300, 9 * SAMPLE))) == [(300, 9, False)]
+
+
+def test_blank_pulses_do_not_shift_the_move():
+    pulses = flown(after(300, 9))
+    pulses.echoes.samples[100:130] = pulses.echoes.samples[280:290] = 0
+    assert moves_in(pulses) == [(300, 9, True)]
+
+
+MOVES = [Move(200, 7 * INTERVAL, True), Move(400, -16 * INTERVAL, True)]
+LATE = after(200, 7) + after(400, -16)
+
+
+@EITHER
+@pytest.mark.parametrize("witness", ["clearance", "pulse"])
+@pytest.mark.parametrize("on_time", [0, 300, 500])
+def test_lateness_counts_from_the_stretch_that_is_on_time(phase, witness, on_time):
+    late = LATE - LATE[on_time]
+    pulses = flown(late, phase, pulse=0.5 * (witness == "pulse"), start=-150)
+    found, is_sure = lateness(MOVES, pulses, track_of(None if witness == "pulse" else CLEARANCE))
+    np.testing.assert_allclose(found, late * INTERVAL, atol=1e-15)
+    assert is_sure
+
+
+@pytest.mark.parametrize("clearance", [None, CLEARANCE - 200], ids=["none", "biased"])
+def test_with_nothing_on_time_lateness_counts_from_the_start(clearance):
+    pulses = flown(LATE - 7, start=-150)
+    found, is_sure = lateness(MOVES, pulses, track_of(clearance))
+    np.testing.assert_allclose(found, LATE * INTERVAL, atol=1e-15)
+    assert not is_sure
+
+
+def test_steps_are_listed_by_size_and_lone_values_are_passed_over():
+    values = after(100, 5.0) + after(300, -20) + after(400, 9) + after(500, 1)
+    values[[50, 200, 201]] += 80
+    assert _jumps(values, 2.0).tolist() == [300, 400, 100]
+
+
+def test_a_step_must_stand_out_from_the_scatter():
+    values = 3 * NOISE[:, 0].real * 2**0.5 + after(200, 8) + after(400, 60)
+    assert _jumps(values, 0.1).tolist() == [400]
+
+
+def profiles(pulses):
+    return Profiles.of(pulses.radar, pulses.echoes.read(0, 8), pulses.start_time[:8])
+
+
+@EITHER
+@pytest.mark.parametrize("start", [0, 250])
+@pytest.mark.parametrize("samples", [12, -20])
+def test_undoing_a_true_move_gains_a_whole_correlation(phase, start, samples):
+    before, moved = (profiles(flown(late, phase, start=start)) for late in (0, samples))
+    jump = samples * SAMPLE
+    assert gain_from_moving(before, moved, 500, jump) == pytest.approx(1, abs=0.15)
+    assert gain_from_moving(before, before, 500, jump) == pytest.approx(-1, abs=0.15)
+    assert gain_from_moving(before, moved, start + 1480, jump) == 0  # no record is left under it
+
+
+@EITHER
+@pytest.mark.parametrize("start", [0, 250])
+@pytest.mark.parametrize("samples", [30, -21])
+def test_the_best_shift_is_the_true_one_unless_the_guess_is_as_good(phase, start, samples):
+    before, moved = (profiles(flown(late, phase, start=start)) for late in (0, samples))
+    truth = samples * SAMPLE
+    assert best_shift(before, moved, -truth) == pytest.approx(truth, abs=1e-6)
+    assert best_shift(before, moved, truth + 7) == truth + 7
