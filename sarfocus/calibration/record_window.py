@@ -184,6 +184,16 @@ def _examine(
         surface = _find_break(pulses, height, between, share, nearest)
         return surface and _measured(surface, radar, height is track.altitude, True)
 
+    gauge, may_slope = found, height is track.altitude
+    if place < early.start[0] + lobe:
+        # The peak may have left the record, and then its flank moves less than the surface does.
+        is_early = (np.arange(len(pulses)) < first) == (jump > 0)
+        nearest, best = np.where(is_early, place, later) + 2 * lobe, _heights(pulses, track)[-1]
+        if surface := _find_break(pulses, best, between, share, nearest):
+            farther = surface.step(surface.misfit) - jump
+            if _least_jump(pulses) / 2 < farther * np.sign(jump) < 2 * lobe:
+                gauge, may_slope, moved = surface, best is track.altitude, moved + farther
+
     top = float(found.ranges[found.sides[0]].max()) + max(-jump, 0)
     gain = gain_from_moving(before, after, top, moved)
     clearance = np.nan if track.clearance is None else found.step(track.clearance[found.number])
@@ -193,7 +203,7 @@ def _examine(
     witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
     if gain < (-LIKENESS if witnessed else LIKENESS):
         return None
-    return _measured(found, radar, height is track.altitude, witnessed)
+    return _measured(gauge, radar, may_slope, witnessed)
 
 
 def _measured(found: _Break, radar: Radar, may_slope: bool, witnessed: bool) -> Move:

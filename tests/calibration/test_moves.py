@@ -84,9 +84,15 @@ def test_a_move_is_measured_apart_from_a_steep_climb(phase):
 
 
 @EITHER
-@pytest.mark.parametrize("samples", [0, 0.4])
+@pytest.mark.parametrize("samples", [0, 0.6])
 def test_a_window_that_stays_put_has_no_moves(phase, samples):
     assert moves_in(flown(after(300, samples), phase)) == []
+
+
+@pytest.mark.parametrize(("samples", "moves"), [(1, []), (2, [(300, 2, True)])])
+def test_a_finely_sampled_record_must_jump_by_a_quarter_of_a_cell(samples, moves):
+    pulses = flown(after(300, samples))
+    assert moves_in(replace(pulses, radar=replace(pulses.radar, bandwidth=5e6))) == moves
 
 
 def test_an_echogram_s_jump_of_one_sample_may_be_speckle():
@@ -117,6 +123,12 @@ def test_a_cliff_over_unbroken_layers_is_no_move(phase, step, measured):
 def test_a_jump_in_the_navigation_is_no_move(phase):
     wrong = CLEARANCE + after(300, 40)
     assert moves_in(flown(0, phase), track_of(wrong, 900 + wrong)) == []
+
+
+@pytest.mark.parametrize("step", [12, -12])
+def test_a_small_jump_in_the_altitude_alone_is_no_move(step):
+    track = track_of(CLEARANCE + NOISE[:, 0].real, 900 + CLEARANCE + after(300, step))
+    assert moves_in(flown(), track) == []
 
 
 @pytest.mark.parametrize(("gap", "moves"), [(8, [(300, 9, True)]), (30, [])])
@@ -151,6 +163,23 @@ def test_a_transmit_pulse_on_one_side_only_is_not_the_move(phase, clearance, lat
     assert moves_in(pulses, track_of(clearance)) == [(300, samples, True)]
 
 
+@EITHER
+@pytest.mark.parametrize("clearance", [CLEARANCE, None], ids=["clearance", "altitude"])
+@pytest.mark.parametrize("samples", [-12, -13, 14, -16])
+def test_the_flank_of_a_transmit_pulse_at_the_record_s_edge_does_not_measure_the_move(
+    phase, clearance, samples
+):
+    """The pulse is 12 samples into the record on the later side."""
+    pulses = flown(after(300, samples) - max(samples, 0), phase, pulse=20, start=-60)
+    assert moves_in(pulses, track_of(clearance)) == [(300, samples, True)]
+
+
+@EITHER
+def test_ringing_that_leaves_with_the_transmit_pulse_is_not_the_surface(phase):
+    pulses = flown(after(300, -64), phase, pulse=2, start=-60, others=[(0 * NUMBER + 170, 1)])
+    assert moves_in(pulses) == [(300, -64, True)]
+
+
 def test_a_clearance_that_was_picked_in_the_record_witnesses_nothing():
     pulses = replace(flown(after(300, 9), False), archive=Archive("", clearance_is_picked=True))
     assert moves_in(pulses, track_of(CLEARANCE + after(300, 9 * SAMPLE))) == [(300, 9, False)]
@@ -183,6 +212,14 @@ def test_with_nothing_on_time_lateness_counts_from_the_start(clearance):
     found, is_sure = lateness(MOVES, pulses, track_of(clearance))
     np.testing.assert_allclose(found, LATE * INTERVAL, atol=1e-15)
     assert not is_sure
+
+
+@pytest.mark.parametrize(("bias", "first", "sure"), [(0, -1, True), (SAMPLE / 2, 0, False)])
+def test_one_sample_shows_which_side_is_on_time_unless_the_clearance_is_midway(bias, first, sure):
+    pulses, moves = flown(after(300, 1) - 1), [Move(300, INTERVAL, True)]
+    found, is_sure = lateness(moves, pulses, track_of(CLEARANCE - bias))
+    np.testing.assert_allclose(found, (first + after(300, 1)) * INTERVAL, atol=1e-15)
+    assert is_sure == sure
 
 
 def test_steps_are_listed_by_size_and_lone_values_are_passed_over():
