@@ -106,8 +106,15 @@ def test_separate_coherent_stretches_are_used_together():
 def test_altitudes_in_a_gap_at_either_end_are_not_used(late):
     track, echo = flown(late)
     usable = np.abs(track.time - track.time.mean()) < 25
-    track = replace(track, usable=usable, altitude=np.where(usable, track.altitude, 1200))
-    assert check_clock(track, echo).change == pytest.approx(late, abs=0.004)
+    track = replace(track, usable=usable)
+    found = check_clock(replace(track, altitude=np.where(usable, track.altitude, 1200)), echo)
+    assert found.change == pytest.approx(late, abs=0.004)
+    assert found == check_clock(track, echo)
+
+
+@pytest.mark.parametrize("late", [1, -1])
+def test_a_line_shorter_than_the_longest_offset_shows_a_small_one(late):
+    assert check_clock(*flown(late, seconds=28)).change == pytest.approx(late, abs=0.01)
 
 
 def test_the_log_likelihood_grows_in_proportion_to_the_line():

@@ -44,6 +44,7 @@ FORMS = {
     "more columns": "sample,depth,age,density,note\n" + rows("3,{},17,{},ok"),
     "blank rows": "depth,density,\n,,\n" + rows("{},{},\n"),
     "upwards": rows("{} {}", DEPTH[::-1], DENSITY[::-1]),
+    "heights": rows("{} {}", [-value for value in DEPTH]),
     "Windows": ("depth\tdensity\n" + rows("{}\t{}")).replace("\n", "\r\n"),
 }
 
@@ -89,6 +90,13 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, row, note):
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(SarfocusError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_repeated_depth_is_a_step_whichever_way_the_rows_run(tmp_path, order):
+    depth, index = [0, 10, 10, 30], [1.3, 1.4, 1.6, 1.7]
+    found = read(tmp_path, rows("{} {}", depth[::order], index[::order]))
+    np.testing.assert_array_equal(found[:2], [depth, index])
 
 
 def test_the_setting_decides_an_ambiguous_column(tmp_path):

@@ -324,6 +324,18 @@ def test_packed_numbers_follow_the_cf_conventions(read, stored, attributes, trut
     same(read(PULSES | {"altitude": altitude}).navigation.altitude, truth * 4)
 
 
+@pytest.mark.parametrize(
+    ("names", "kind"),
+    [
+        ("angle cross_track bed_elevation", "a swath"),
+        ("power_db distance depth", "a focused product"),
+    ],
+)
+def test_sarfocus_s_own_results_are_refused_by_name(read, names, kind):
+    with pytest.raises(SarfocusError, match=f"is {kind}; give the pulses"):
+        read(dict.fromkeys(names.split(), N))
+
+
 def test_samples_that_netcdf_never_wrote_are_missing(read, tmp_path):
     path = write_file(tmp_path / "a.h5", PULSES | {"echo": None})
     with h5py.File(path, "a") as file:

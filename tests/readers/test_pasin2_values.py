@@ -77,6 +77,13 @@ def test_each_sample_has_its_true_time_and_phase(read, removed, heave, shift):
     assert bool(pulses.warnings) == (heave < 0.1)
 
 
+@pytest.mark.parametrize("removed", [True, False])
+@pytest.mark.parametrize("step", [5.75, 5.9, 6.05])
+def test_level_flight_is_judged_by_the_carrier_s_turn_between_rows(read, removed, step):
+    pulses = read(datasets(removed, 0, step * np.arange(-40, 70)))
+    assert f"suggests --vertical-phase {'removed' if removed else 'kept'}" in pulses.warnings[0]
+
+
 def test_navigation_is_as_written(read):
     values = datasets(True)
     navigation = read(values).navigation

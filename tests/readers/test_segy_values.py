@@ -154,7 +154,7 @@ def spelt(angle, unit):
     degrees, seconds = np.divmod(np.abs(angle) * 3600, 3600)
     digits = {
         "degree": np.abs(angle),
-        "arcsec": 3600 * np.abs(angle),
+        **dict.fromkeys(["arcsec", "arcseconds"], 3600 * np.abs(angle)),
         "DMS": 10_000 * degrees + 100 * (seconds // 60) + seconds % 60,
         "DDMM.MMMM": 100 * degrees + seconds / 60,
     }
@@ -184,7 +184,7 @@ def test_angles_in_each_spelling_give_longitude_and_then_latitude(read, start, u
 
 
 @pytest.mark.parametrize("name", ["latitude", "longitude"])
-@pytest.mark.parametrize("unit", ["arcsec", "DMS", "DDMM.MMMM"])
+@pytest.mark.parametrize("unit", ["arcsec", "arcseconds", "DMS", "DDMM.MMMM"])
 def test_either_angle_s_unit_in_the_settings_serves_for_both(read, name, unit):
     headers = {71: ("h", -2000)} | pair(73, "i", *(2000 * spelt(angle, unit) for angle in PLACE))
     assert_at(read(headers, reader={"units": {name: unit}}), *PLACE, True, 5e-6)

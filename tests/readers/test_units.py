@@ -109,6 +109,7 @@ def test_a_fill_is_missing_unless_the_series_passes_through_it(values, truth):
         ([3, 2, 1, 0, 0, 500, 501], []),
         ([33, 32, 31, 30, *[NAN] * 29, 0], []),
         ([0] * 30 + [500], []),
+        ([*range(40, 80), 0, 81], [40]),
     ],
 )
 def test_a_zero_is_missing_only_if_the_series_leaps_to_it_and_back(altitude, missing):
