@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from sarfocus.datatypes.pulses import Pulses
-from sarfocus.numerics import Floats, Samples
+from sarfocus.numerics import Booleans, Floats, Samples
 
 _SPARE = 32  # samples
 
@@ -33,6 +33,12 @@ class Alignment:
     def scatter(self, common: Samples, pulses: slice) -> Samples:
         """The inverse of `gather`."""
         return self._shift(common, -self.lateness[pulses])[:, : self.count]
+
+    def shared(self, pulses: slice) -> Booleans:
+        """The samples of the common axis that all of some pulses have, to within one sample."""
+        late, number = self.lateness[pulses], np.arange(self.length)
+        first, stop = late.max(initial=0.0), late.min(initial=np.inf) + self.count
+        return np.asarray((first - 1 < number) & (number < stop))
 
     def _shift(self, samples: Samples, later: Floats) -> Samples:
         if self.length == self.count:

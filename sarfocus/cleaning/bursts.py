@@ -12,6 +12,8 @@ from sarfocus.numerics import Booleans, Floats, Samples, runs
 
 _BIN_CELLS = 16
 _FEWEST_BINS = 4
+_LONGEST = 500  # pulses
+_USUAL_RANK = 0.3  # among the pulses around, from the quietest
 _WHOLE_RATIO = 4.0  # of power, in most of the record
 _STEP_RATIO = 3.0  # the same, over the pulses just before or after
 _PART_RATIO = 30.0  # of power, in one bin; speckle passes it once in 10⁹
@@ -34,31 +36,50 @@ def bin_power(samples: Samples, length: int) -> Floats:
     return np.asarray(np.hstack(power).astype(float) / length)
 
 
-def find_bursts(power: Floats) -> Booleans:
-    """From `bin_power` of some consecutive pulses, none of them blank."""
-    if len(power) <= 2 * _PART_REACH:
-        return np.zeros(len(power), bool)
-    return _lift_the_record(power) | _come_and_go(power)
+def find_bursts(
+    power: Floats, own: slice, ends: tuple[bool, bool] = (True, True)
+) -> tuple[Booleans, Booleans]:
+    """Which pulses are bursts, and which begin or end noise that lasts too long to leave out.
+
+    `power` is the `bin_power` of consecutive pulses, none of them blank. The answers are for its
+    `own` part. `ends` says whether it begins with the line, and whether it ends with it.
+    """
+    bursts, edges = np.zeros((2, len(power)), bool)
+    if len(power) > 2 * _PART_REACH:
+        for start, stop in runs(_lifted(power)):
+            sides = power[max(start - _PART_REACH, 0) : start], power[stop : stop + _PART_REACH]
+            inside = power[start:stop]
+            rises = _is_step(inside[:_LONGEST], sides[0])
+            falls = _is_step(inside[-_LONGEST:], sides[1])
+            is_whole = (start > 0 or ends[0]) and (stop < len(power) or ends[1])
+            if is_whole and stop - start <= min(_LONGEST, len(power) / 2):
+                bursts[start:stop] = rises or falls
+            else:
+                edges[[start, stop - 1]] = rises, falls
+        near = slice(max(own.start - 2 * _PART_REACH, 0), own.stop + 2 * _PART_REACH)
+        if len(power[near]) > 2 * _PART_REACH:
+            bursts[near] |= _come_and_go(power[near])
+    return bursts[own], edges[own]
 
 
-def _lift_the_record(power: Floats) -> Booleans:
-    usual = np.median(power, axis=0)
-    lifted = power > _WHOLE_RATIO * usual
-    bursts: Booleans = lifted.mean(axis=1) > 0.5
-    for pulse in np.flatnonzero(bursts):
-        # Where there is no noise, a true echo's sidelobes lift every bin too, but far from evenly.
-        excess = power[pulse, lifted[pulse]]
-        bursts[pulse] = np.median(excess) > 1e-2 * excess.max()
-    for start, stop in runs(bursts):
-        # Ground that scatters more lifts the record too, but by degrees.
-        own = np.median(power[start:stop], axis=0)
-        sides = power[max(start - _PART_REACH, 0) : start], power[stop : stop + _PART_REACH]
-        bursts[start:stop] = any(
-            np.mean(own > _STEP_RATIO * np.median(side, axis=0)) > 0.5
-            for side in sides
-            if len(side)
-        )
-    return bursts
+def _lifted(power: Floats) -> Booleans:
+    """The pulses in which most of the record is louder than it usually is."""
+    rank = int(_USUAL_RANK * len(power))
+    lifted = power > _WHOLE_RATIO * np.partition(power, rank, axis=0)[rank]
+    pulses: Booleans = lifted.mean(axis=1) > 0.5
+    # Where there is no noise, a true echo's sidelobes lift every bin too, but far from evenly.
+    if pulses.any():
+        excess = np.where(lifted[pulses], power[pulses], np.nan)
+        pulses[pulses] = np.nanmedian(excess, axis=1) > 1e-2 * np.nanmax(excess, axis=1)
+    return pulses
+
+
+def _is_step(inside: Floats, side: Floats) -> bool:
+    """Ground that scatters more lifts the record too, but by degrees."""
+    if not len(side):
+        return False
+    own, beside = np.median(inside, axis=0), np.median(side, axis=0)
+    return bool(np.mean(own > _STEP_RATIO * beside) > 0.5)
 
 
 def _come_and_go(power: Floats) -> Booleans:

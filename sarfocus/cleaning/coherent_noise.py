@@ -1,49 +1,33 @@
 """Noise that is the same in every pulse, such as leakage and the direct wave.
 
-It is the mean of the pulses over a stretch. So is a level layer, unless the aircraft rises and
-falls and so turns the layer's phase. The mean therefore leans on the pulses where the aircraft
-moves most, and a sample's mean is believed only if true echoes could not have left it: neither a
-level one, by the known motion, nor any other, by the power at neighbouring Doppler frequencies.
+It is what the pulses have in common over several kilometres. `stretches` takes short means,
+`witnesses` says which of them could not be a layer's, and `agreement` finds what those share.
 """
 
+import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Radar
-from sarfocus.numerics import Booleans, Floats, Samples, smooth_step
+from sarfocus.cleaning.agreement import Agreed, agree, local_mean, power_of
+from sarfocus.cleaning.stretches import Means, Stretches
+from sarfocus.cleaning.witnesses import SHORT_WINDOW, find_witnesses
+from sarfocus.numerics import Booleans, Floats, Samples
 
-GROUP = 8
-"""Pulses that are summed before anything else is done."""
-
-_HOP_PULSES, _HOP_WAVELENGTHS = 1024, 400  # between stretches, whichever is longer
-_NEIGHBOURS = np.array([-5, -4, -3, -2, 2, 3, 4, 5])  # cycles in a stretch
-_MOTION_DOUBT = np.array([0.8, 1.0, 1.25])  # a layer may follow the height by these factors
-_MOST_LEAK = 0.35  # of a level layer's amplitude, beyond which the motion tells nothing
-_SIGMAS, _SURE_SIGMAS = 3.0, 6.0
-_SURE_SHARE = 0.3  # of a sample's power, after the groups are summed
-
-
-class Motion(NamedTuple):
-    """For each pulse, in metres."""
-
-    distance: Floats
-    heights: Floats  # pulse × kind of level layer: one that follows the surface, one that does not
-    spacing: float
-
-
-class Groups(NamedTuple):
-    sums: Samples  # group × sample
-    counts: Floats  # pulses in each sum
+_STEP = 4  # stretches between templates
+_WINDOW, _WINDOW_STEP = 44, 12  # stretches that must agree, and between one such set and the next
+_WIDESPREAD = 0.4  # of the samples: more than layers that stand still together would fill
+_CLEAR_RATIO = 30.0  # of power to variance, at which a value is plain to see
+_DRIFT_REACH = 3.0  # times the usual drift, beyond which a change is an echo's
 
 
 @dataclass(frozen=True)
 class CoherentNoise:
-    distance: Floats  # of the middle of each stretch, m
-    templates: Samples  # stretch × sample
-    judged: Booleans  # whether the motion could tell, in each stretch
+    distance: Floats  # of each template, m
+    templates: Samples  # template × sample
 
     def at(self, distance: Floats) -> Samples:
         """Pulse × sample."""
@@ -54,95 +38,96 @@ class CoherentNoise:
         return np.asarray(parts.view(self.templates.dtype))
 
 
-def sum_groups(samples: Samples, kept: Booleans) -> Groups:
-    """`samples` are zero where they are not `kept`."""
-    whole = len(samples) // GROUP * GROUP
-    sums = [samples[:whole].reshape(-1, GROUP, samples.shape[1]).sum(axis=1)]
-    if whole < len(samples):
-        sums.append(samples[whole:].sum(axis=0, keepdims=True))
-    return Groups(np.concatenate(sums), np.add.reduceat(1.0 * kept, np.arange(0, len(kept), GROUP)))
+class Verdict(NamedTuple):
+    """At one place, or along a first axis of several."""
+
+    template: Samples
+    judged: Booleans  # whether the motion could tell
+    hidden: Booleans  # samples whose echoes would hide noise as strong as that found in others
+    standing: Booleans  # samples in which something steady remains, which does not last
 
 
 def estimate_noise(
-    chunks: Iterable[Groups], motion: Motion, radar: Radar, always: bool
-) -> CoherentNoise:
-    """From the whole line's groups, in order. If `always`, every mean is taken for noise."""
-    first = np.arange(0, len(motion.distance), GROUP)
-    sizes = np.diff(first, append=len(motion.distance))
-    distance = np.add.reduceat(motion.distance, first) / sizes
-    phase = np.add.reduceat(motion.heights, first) / sizes[:, None] * radar.wavenumber
-    hop = max(_HOP_PULSES * motion.spacing, _HOP_WAVELENGTHS * radar.wavelength)
-    edges = np.linspace(0, motion.distance[-1], max(round(motion.distance[-1] / hop), 2) + 1)
-    starts = np.searchsorted(distance, edges[:-2])
-    stops = np.searchsorted(distance, edges[2:], "right")
-
-    templates, judged = [], []
-    for start, stop, groups in zip(starts, stops, _overlapping(chunks, starts, stops), strict=True):
-        weight = _weights(distance[start:stop], phase[start:stop])
-        template, leak = _steady_part(groups, weight, phase[start:stop], radar, always)
-        templates.append(template.astype(groups.sums.dtype))
-        judged.append(always or leak < _MOST_LEAK)
-    return CoherentNoise(edges[1:-1], np.array(templates), np.array(judged))
-
-
-def _overlapping(chunks: Iterable[Groups], starts: Samples, stops: Samples) -> Iterator[Groups]:
-    """Ranges of groups that move forwards, while only one range's worth is held."""
-    source, first = iter(chunks), 0
-    held = [next(source)]
-    for start, stop in zip(starts, stops, strict=True):
-        while first + sum(len(groups.counts) for groups in held) < stop:
-            held.append(next(source))
-        held = [
-            Groups(*(np.concatenate(part)[start - first :] for part in zip(*held, strict=True)))
-        ]
-        first = start
-        yield Groups(*(part[: stop - start] for part in held[0]))
+    means: Iterable[Means], stretches: Stretches, always: bool
+) -> tuple[CoherentNoise, Verdict]:
+    """From each stretch's means, in order. If `always`, every mean is taken for noise."""
+    count, verdicts = len(stretches), []
+    places = np.linspace(0, count - 1, math.ceil((count - 1) / _STEP) + 1)
+    if count <= _STEP:
+        places = np.array([(count - 1) / 2])
+    for first, window, served in _windows(means, count, places):
+        agreed = None if always else _agreed(window, stretches, first)
+        for place in served - first:
+            verdict = _verdict(window, place, agreed, always)
+            if verdict.standing.mean() > _WIDESPREAD:
+                # This is noise that changes along the line, so it can only be judged nearby.
+                low = int(
+                    np.clip(place - SHORT_WINDOW / 2, 0, max(len(window.value) - SHORT_WINDOW, 0))
+                )
+                nearby = Means(*(each[low : low + SHORT_WINDOW] for each in window))
+                second = _verdict(window, place, _agreed(nearby, stretches, first + low), always)
+                if second.judged and second.standing.sum() < verdict.standing.sum():
+                    verdict = second
+            verdicts.append(verdict)
+    whole = Verdict(*map(np.array, zip(*verdicts, strict=True)))
+    return CoherentNoise(
+        np.interp(places, np.arange(count), stretches.middle), whole.template
+    ), whole
 
 
-def _weights(distance: Floats, phase: Floats) -> Floats:
-    """Tapered, and falling smoothly to nothing where a level layer's phase stands still."""
-    if len(distance) < 3:
-        return np.ones(len(distance))
-    place = (distance - distance[0]) / max(np.ptp(distance), 1e-9)
-    taper = smooth_step(4 * np.minimum(place, 1 - place)) + 1e-6
-    rates = np.abs(np.gradient(phase, axis=0))
-    brisk = np.maximum(np.percentile(rates, 75, axis=0), 1e-9)
-    moving = np.prod(np.sin(np.pi / 2 * np.minimum(rates / brisk, 1)) ** 2, axis=1)
-    # A change too slow to turn a phase within the stretch is no reason to prefer a pulse.
-    return np.asarray(taper * (moving if (brisk * len(place)).min() > 2 * np.pi else 1.0))
+def _agreed(window: Means, stretches: Stretches, first: int) -> Agreed | None:
+    return agree(window, find_witnesses(stretches, first, first + len(window.value)))
 
 
-def _steady_part(
-    groups: Groups, weight: Floats, phase: Floats, radar: Radar, always: bool
-) -> tuple[Samples, float]:
-    """The coherent noise, and the share of a level layer's amplitude that would pass for it."""
-    total = weight @ groups.counts
-    if not total > 0:
-        return np.zeros(groups.sums.shape[1]), 1.0
-    weight = weight / total
-    turning = np.exp(1j * phase[:, :, None] * _MOTION_DOUBT).reshape(len(phase), -1)
-    leak = float(np.abs(np.einsum("g,gk", weight * groups.counts, turning)).max())
-    mean = np.einsum("g,gs", weight.astype(np.float32), groups.sums)
-    if always or leak >= _MOST_LEAK:
-        return mean * always, leak
-
-    steady = np.abs(mean).astype(float) ** 2
-    power = np.einsum("g,gs", weight / np.maximum(groups.counts, 1), np.abs(groups.sums) ** 2)
-    if not (steady > _SURE_SHARE * power).any():
-        return 0 * mean, leak
-    cycles = np.outer(_NEIGHBOURS, np.linspace(0, 1, len(weight)))
-    probes = (weight * np.exp(2j * np.pi * cycles)).astype(np.complex64)
-    beside = np.einsum("kg,gs", probes, groups.sums) - np.outer(probes @ groups.counts, mean)
-    variance = np.mean(np.abs(beside).astype(float) ** 2, axis=0)
-    variance = np.maximum.reduce([np.roll(variance, lag) for lag in _cell_lags(radar)])
-    level_layer = (2 * leak) ** 2 * power
-    sure = np.maximum.reduce([_SURE_SIGMAS**2 * variance, level_layer, _SURE_SHARE * power])
-    if not (steady > sure).any():
-        return 0 * mean, leak
-    doubt = np.maximum(np.maximum(_SIGMAS**2 * variance, level_layer), 1e-300)
-    return mean * smooth_step(np.minimum(steady, 2 * doubt) / doubt - 1), leak
+def _verdict(window: Means, place: float, agreed: Agreed | None, always: bool) -> Verdict:
+    """`place` is in stretches, from the window's first."""
+    nearness = 1 - np.abs(np.arange(len(window.value)) - place) / (_STEP + 0.5)
+    near, nearness = Means(*(each[nearness > 0] for each in window)), nearness[nearness > 0]
+    if agreed is None:
+        template = always * _plain_mean(near, nearness)
+        hidden = standing = np.zeros(len(template), bool)
+    else:
+        local = local_mean(near, nearness)
+        template = _with_drift(agreed.value, local)
+        hidden, standing = agreed.hidden, _stands(local, template)
+    single = template.astype(np.complex64 if np.iscomplexobj(template) else np.float32)
+    return Verdict(single, np.array(always or agreed is not None), hidden, standing)
 
 
-def _cell_lags(radar: Radar) -> Samples:
-    """A few offsets, in samples, across a range cell."""
-    return np.unique(np.rint(np.linspace(-0.5, 0.5, 5) * radar.samples_per_cell).astype(int))
+def _windows(
+    means: Iterable[Means], count: int, places: Floats
+) -> Iterator[tuple[int, Means, Floats]]:
+    """A window's first stretch, its means, and the places that are nearest its middle."""
+    size = min(_WINDOW, count)
+    firsts = np.clip(np.rint((places - size / 2) / _WINDOW_STEP) * _WINDOW_STEP, 0, count - size)
+    firsts[places > count - size / 2] = count - size
+    held: deque[Means] = deque(maxlen=size)
+    for stop, mean in enumerate(means, 1):
+        held.append(mean)
+        if len(served := places[firsts == stop - size]):
+            yield stop - size, Means(*map(np.array, zip(*held, strict=True))), served
+
+
+def _plain_mean(means: Means, nearness: Floats) -> Samples:
+    weight = nearness * means.value.any(axis=1)  # a stretch may have no pulses
+    return np.asarray(weight @ means.value / max(weight.sum(), 1e-9))
+
+
+def _with_drift(agreed: Samples, local: Means) -> Samples:
+    """The agreed value, moved towards the local one by as much as the noise as a whole drifts.
+
+    One sample's change may be a layer that stands still there. That of most samples is not.
+    """
+    power, change = power_of(agreed), local.value - agreed
+    variance = local.variance / _STEP
+    if not (clear := power > _CLEAR_RATIO * variance).any():
+        return agreed
+    drift = np.median((power_of(change) - variance)[clear] / power[clear])
+    expected = max(float(drift), 0.0) * power
+    is_drift = power_of(change) < _DRIFT_REACH**2 * (expected + variance)
+    return np.asarray(agreed + is_drift * change * expected / (expected + variance))
+
+
+def _stands(local: Means, template: Samples) -> Booleans:
+    left = power_of(local.value - template)
+    return np.asarray(left > np.maximum(_CLEAR_RATIO * local.variance, power_of(template) / 10))

@@ -12,7 +12,7 @@ from sarfocus.bed.guide import Guide
 from sarfocus.calibration.inspection import Inspection
 from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
 from sarfocus.cleaning.cleaner import clean_pulses
-from sarfocus.cleaning.coherent_noise import Motion
+from sarfocus.cleaning.stretches import Motion
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser

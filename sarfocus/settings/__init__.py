@@ -156,6 +156,9 @@ class Settings(Model):
     bursts: Annotated[Literal["auto", "keep"], Choice] = setting(
         "auto", "auto leaves out the pulses that hold a burst of interference."
     )
+    interference: Annotated[Literal["auto", "keep"], Choice] = setting(
+        "auto", "auto subtracts narrow-band interference, such as a radio's carrier."
+    )
     coherent_noise: Annotated[Literal["auto", "remove", "keep"], Choice] = setting(
         "auto", "auto removes it where the aircraft's motion tells it from level layers."
     )

@@ -1,0 +1,191 @@
+"""Find the frequencies of narrow-band interference in a few pulses.
+
+Echoes are turned down to the level of the quiet samples, so that they do not fill the spectrum. The
+strongest line in it is fitted and taken away, and the search is repeated. A line counts as a tone
+only if it has one amplitude throughout the record, which ringing and regular layers do not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from sarfocus.cleaning.tones import Tone, fit_waves, waves_of
+from sarfocus.datatypes.pulses import Radar
+from sarfocus.numerics import Booleans, Floats, Samples
+
+_FEWEST_SAMPLES, _FEWEST_CELLS = 64, 24  # in a record, for a tone to differ from an echo
+_MOST_LINES, _HIGHEST_ORDER = 32, 10
+_SMOOTHING_CELLS = 4  # of the power that gives the weights
+_SIDE = np.arange(3, 24, 2)  # bins from a line, which give the spectrum's level beside it
+_LEAST_CONTRAST = 2.5  # of a line's power, over that level
+_SPREADS = 14.0  # times the spectrum's own spread, by which a line must stand out as well
+_PLAIN_CONTRAST = 50.0  # of a line that is reported even though it is left
+_EDGE_CONTRAST = 20.0  # of a line at the band's edge, where the sidelobes of strong echoes ring
+_NEAR = 3.0  # bins, within which a line is not clear of another
+_PARTS = 6  # of the record, in each of which a tone has the same amplitude
+_UNEVENNESS = 0.3  # of that amplitude
+
+
+class Search(NamedTuple):
+    tones: tuple[Tone, ...]
+    left: tuple[float, ...]  # strong lines that could not be removed, cycles per sample
+    weight: Floats  # of each sample, in a fit
+
+
+def find_tones(examples: Samples, radar: Radar) -> Search:
+    """`examples` are pulses that are not blank, with 0 for any sample that is missing."""
+    count = radar.sample_count
+    if not len(examples) or count < max(_FEWEST_SAMPLES, _FEWEST_CELLS * radar.samples_per_cell):
+        return Search((), (), np.zeros(count))
+    recorded = examples != 0
+    if not radar.is_complex:  # RF need not swing about zero
+        examples = examples - recorded * np.median(examples, axis=1, keepdims=True)
+    examples = examples / max(np.abs(examples).max(), 1e-30)
+    grid = np.fft.fftfreq(2 * scipy.fft.next_fast_len(count))
+    allowed = _searched(grid, radar)
+    tones, left, rest = list[Tone](), [], examples
+    weight = _weights(rest, recorded, radar)
+    for _ in range(_MOST_LINES):
+        place, contrast = _strongest_line(rest, weight, allowed)
+        if not contrast:
+            break
+        found = _refined(rest, weight, grid[place])
+        # What a wavering tone leaves lies the farther from it, the more of it has been fitted.
+        apart = [count * _apart(tone.frequency, found) - tone.order / 2 for tone in tones]
+        nearest, on_edge = min(apart, default=np.inf), _on_band_edge(found, radar)
+        if nearest < 1:
+            frequency, order = tones[number := apart.index(nearest)]
+            if order < _HIGHEST_ORDER:
+                tones[number] = Tone(frequency, order + 1)
+                tones, rest, weight = _fitted(examples, recorded, weight, tones, radar)
+                continue
+        elif contrast > _EDGE_CONTRAST or not on_edge:
+            trial = _fitted(examples, recorded, weight, [*tones, Tone(found)], radar)
+            if nearest < _NEAR or _is_even(rest, *trial[1:], trial[0][-1].frequency, radar):
+                tones, rest, weight = trial
+                continue
+        allowed &= count * _apart(grid, found) > _NEAR
+        if contrast > _PLAIN_CONTRAST and not on_edge:
+            left.append(found)
+    return Search(tuple(tones), tuple(left), weight)
+
+
+def _apart(frequencies: Floats | float, other: float) -> Floats:
+    return np.asarray(np.abs((frequencies - other + 0.5) % 1 - 0.5))
+
+
+def _middle(radar: Radar) -> float:
+    """Where the band's middle falls among the samples' own frequencies, cycles per sample."""
+    turns = radar.carrier_frequency * radar.sample_interval
+    return 0.0 if radar.is_complex else abs(turns - round(turns))
+
+
+def _searched(grid: Floats, radar: Radar) -> Booleans:
+    """A real record is filtered to its band anyway, and has a slow drift that is no tone."""
+    if radar.is_complex:
+        return np.ones(len(grid), bool)
+    in_band = np.abs(grid - _middle(radar)) < 0.6 / radar.samples_per_cell
+    return np.asarray(in_band & (np.abs(grid - 0.25) < 0.25 - _NEAR / radar.sample_count))
+
+
+def _on_band_edge(frequency: float, radar: Radar) -> bool:
+    """The far sidelobes of an unweighted echo ring at the two edges of its band."""
+    outside = abs(frequency - _middle(radar)) - 0.5 / radar.samples_per_cell
+    return bool(abs(outside) * radar.sample_count < _NEAR)
+
+
+def _weights(rest: Samples, recorded: Booleans, radar: Radar) -> Floats:
+    """1 for the quiet samples, and for the others the inverse of their power over those."""
+    power = np.mean(np.abs(rest) ** 2, axis=0, dtype=float)
+    share = recorded.mean(axis=0)
+    usable = share > 0.5 * share.max()
+    power = np.where(usable, power / np.maximum(share, 1e-9), 0.0)
+    reach = max(round(_SMOOTHING_CELLS * radar.samples_per_cell / 2), 1)
+    power = np.convolve(power, np.hanning(2 * reach + 3), "same") / (reach + 1)
+    quiet = max(2 * np.quantile(power[usable], 0.25), 1e-16)
+    return np.asarray(usable * quiet / np.maximum(power, quiet))
+
+
+def _levelled(rest: Samples, weight: Floats) -> Samples:
+    """Weighted, and with the same power in each pulse, so that a burst does not hide a tone."""
+    weighted = rest * weight.astype(np.float32)
+    return np.asarray(weighted / np.maximum(np.linalg.norm(weighted, axis=1, keepdims=True), 1e-18))
+
+
+def _strongest_line(rest: Samples, weight: Floats, allowed: Booleans) -> tuple[int, float]:
+    """Its place on the grid, and its power over the spectrum beside it; 0 if there is none."""
+    spectra = scipy.fft.fft(_levelled(rest, weight), len(allowed))
+    power = np.sum(spectra.real**2 + spectra.imag**2, axis=0) + 1e-30
+    # The higher side counts, so that the edge of the band is no line.
+    sides = (np.arange(len(power))[:, None] + 2 * _SIDE) % len(power)
+    above = np.sort(power[sides], axis=1)[:, len(_SIDE) // 2]
+    contrast = power / np.maximum(above, np.roll(above, 2 * (_SIDE[0] + _SIDE[-1])))
+    if not (contrast[allowed] > _LEAST_CONTRAST).any():
+        return 0, 0.0
+    # Echoes that are alike in every pulse leave a ragged spectrum, however many are averaged.
+    usual, high = np.quantile(contrast[allowed], [0.5, 0.9])
+    is_peak = (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
+    stands = (
+        allowed & is_peak & (contrast > max(_LEAST_CONTRAST, usual + _SPREADS * (high - usual)))
+    )
+    place = int(np.argmax(power * stands))
+    return place, float(contrast[place] * stands[place])
+
+
+def _refined(rest: Samples, weight: Floats, frequency: float) -> float:
+    """The top of the spectral line nearest a frequency, by Newton's method."""
+    levelled, count = _levelled(rest, weight), len(weight)
+    angle = 2 * np.pi * (np.arange(count) - count / 2)
+    for _ in range(3):
+        probes = np.exp(-1j * angle * frequency) * np.array([angle**0, -1j * angle, -(angle**2)])
+        value, slope, bend = probes.astype(np.complex64) @ levelled.T
+        curvature = np.vdot(slope, slope).real + np.vdot(value, bend).real
+        if curvature < 0:
+            step = -np.vdot(value, slope).real / curvature
+            frequency += float(np.clip(step, -0.25 / count, 0.25 / count))
+    return float(frequency)
+
+
+def _fitted(
+    examples: Samples, recorded: Booleans, weight: Floats, tones: list[Tone], radar: Radar
+) -> tuple[list[Tone], Samples, Floats]:
+    """Better frequencies, what they leave, and the weights for that.
+
+    Tones pull one another's lines aside, and a strong one hides the echoes from the weights. So
+    each is refined again with the others taken away.
+    """
+    tones, each = list(tones), 1 if radar.is_complex else 2
+    firsts = each * np.cumsum([0, *(tone.order + 1 for tone in tones)])
+    for again in (True, True, False):
+        waves = waves_of(tones, examples.shape[1], radar.is_complex)
+        amplitudes = fit_waves(examples, waves, weight)
+        rest = (examples - amplitudes @ waves) * recorded
+        weight = _weights(rest, recorded, radar)
+        for number, (frequency, order) in enumerate(tones if again else ()):
+            if not order:
+                own = slice(firsts[number], firsts[number + 1])
+                alone = rest + amplitudes[:, own] @ waves[own]
+                tones[number] = Tone(_refined(alone, weight, frequency))
+    return tones, rest, weight
+
+
+def _is_even(
+    before: Samples, after: Samples, weight: Floats, frequency: float, radar: Radar
+) -> bool:
+    """Whether what was taken away is in each part of the record, as far as its echoes can show."""
+    count = len(weight)
+    wave = np.exp(-2j * np.pi * frequency * np.arange(count))
+    whole = (before - after) @ (weight * wave) / weight.sum()
+    size = np.vdot(whole, whole).real + 1e-300
+    witnesses = 0
+    for part in np.array_split(np.flatnonzero(weight), _PARTS):
+        own = weight[part] / max(weight[part].sum(), 1e-300)
+        excess = abs(np.vdot(whole, after[:, part] @ (own * wave[part]))) / size
+        # Echoes may be the same in every pulse, so their share does not shrink with the number.
+        variance = np.sum(np.abs(after[:, part] * own) ** 2) / size
+        variance *= radar.samples_per_cell / (1 if radar.is_complex else 2)
+        if excess > _UNEVENNESS + 2 * np.sqrt(variance):
+            return False
+        witnesses += excess < _UNEVENNESS
+    return bool(witnesses >= 2)
