@@ -37,6 +37,7 @@ class SurfaceEcho:
 
     peak_range: Floats
     value: Complexes  # at the peak, with freak amplitudes limited
+    amplitude: Floats  # at the peak, as it was recorded; 0 where there is none
     phase_range: Floats  # in each of the stretches, with the peak's mean
     stretches: tuple[slice, ...]  # of pulses, through which the phase could be followed
     in_place: bool  # it is not far from the clearance, as a buried layer's echo would be
@@ -80,7 +81,7 @@ def follow_surface(
         return None
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
-    value = _limited(value * track.usable, width)
+    amplitude, value = np.abs(value) * track.usable, _limited(value * track.usable, width)
     phase_range, coherence = _follow_phase(value, track.altitude, radar.wavenumber, width)
 
     stretches = []
@@ -94,7 +95,7 @@ def follow_surface(
     followed = np.full(len(value), np.nan)
     for run in stretches:
         followed[run] = phase_range[run]
-    return SurfaceEcho(peak_range, value, followed, tuple(stretches), in_place)
+    return SurfaceEcho(peak_range, value, amplitude, followed, tuple(stretches), in_place)
 
 
 def _follow_power(
@@ -115,7 +116,7 @@ def _follow_power(
 
     measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
     peak_range, value = map(np.concatenate, zip(*measured, strict=True))
-    return SurfaceEcho(peak_range, value, np.full(len(value), np.nan), (), True)
+    return SurfaceEcho(peak_range, value, np.abs(value), np.full(len(value), np.nan), (), True)
 
 
 def peak_near(

@@ -26,14 +26,16 @@ def find_surface(
     elevation: Floats = track.altitude - heights
     if tracked:
         elevation[measured] = smoother.below(heights[measured], measured)
-    curve, share = smoother(elevation[measured], measured), 0.0
+    curve, share, doubted = smoother(elevation[measured], measured), 0.0, 0.0
     if echo is not None and choice != "clearance" and (tracked or echo.in_place):
-        elevation, weight = refine_surface(elevation, curve, echo, radar, smoother, tracked)
+        elevation, weight, beats = refine_surface(elevation, curve, echo, radar, smoother, tracked)
+        doubted = float(np.mean(beats[usable]))
         if share := float(np.mean(weight[usable] > 0)):
             measured = usable & np.isfinite(elevation)
             curve = smoother(elevation[measured], measured)
 
-    source = _describe(share, found, echo, choice == "clearance" or track.on_ground) + found.remark
+    imposed = choice == "clearance" or track.on_ground
+    source = _describe(share, doubted, found, echo, imposed) + found.remark
     return Surface(curve, usable, track.on_ground, smoothing, usual, source, found.warnings)
 
 
@@ -49,11 +51,18 @@ def _smoothing(
     return usual, max(usual if given is None else given, least)
 
 
-def _describe(share: float, found: Heights, echo: SurfaceEcho | None, imposed: bool) -> str:
+def _describe(
+    share: float, doubted: float, found: Heights, echo: SurfaceEcho | None, imposed: bool
+) -> str:
     base = found.source
     if share:
-        return f"{base}, with the shape from the echo's phase over {share:.0%} of the line"
-    if found.tracked or imposed:
+        base += f", with the shape from the echo's phase over {share:.0%} of the line"
+    if doubted >= 0.01:
+        return (
+            f"{base}; the echo's phase differs over {doubted:.0%} of the line, but is not used "
+            "there, since reflectors in the firn seem to beat with the surface"
+        )
+    if share or found.tracked or imposed:
         return base
     if echo is None or not (echo.stretches and echo.in_place):
         return f"{base}; no coherent surface echo could check it"

@@ -9,6 +9,7 @@ from sarfocus.datatypes.pulses import Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
 from sarfocus.numerics import Booleans, Floats, running_mean, runs, scatter, smooth_step
+from sarfocus.surface.beating import beating, outweighs_beats
 from sarfocus.surface.echo import SurfaceEcho, coherence_with
 
 _LEAST_COHERENCE = 0.5  # of the echo, under the smooth surface that it gives
@@ -41,15 +42,17 @@ def refine_surface(
     radar: Radar,
     smoother: Smoother,
     always: bool,
-) -> tuple[Floats, Floats]:
-    """Elevations under each pulse, and the weight that the echo's phase has in them.
+) -> tuple[Floats, Floats, Booleans]:
+    """Elevations under each pulse, the weight of the echo's phase in them, and where it beats.
 
     `curve` is `elevation` smoothed. A stretch is judged by how coherent its echo is under each
-    surface. Unless `always`, a clearance that does as well as the echo is kept.
+    surface. Unless `always`, a clearance that does as well as the echo is kept, and so is one
+    that differs from it by no more than beats with the firn explain.
     """
     track, wavenumber = smoother.track, radar.wavenumber
     width = smoother.length / track.spacing
     elevation, weight = elevation.copy(), np.zeros(len(elevation))
+    beats, doubted = beating(echo, width), np.zeros(len(elevation), bool)
 
     def coherence(surface: Curve, pulses: slice) -> Callable[[float], Floats]:
         height, slope = (part[:, 0] for part in surface.at(track.distance[pulses]))
@@ -60,9 +63,18 @@ def refine_surface(
         if scatter((echo.peak_range - echo.phase_range)[stretch]) > radar.range_cell / 2:
             continue  # the phase is not this echo's, or is not what it seems
         own = smoother.below(echo.phase_range[stretch], stretch)
-        under_echo = coherence(smoother(own, stretch), stretch)
+        smooth = smoother(own, stretch)
+        under_echo = coherence(smooth, stretch)
         worse = coherence(curve, stretch)(1.5 * width) < _GOOD_ENOUGH * under_echo(1.5 * width)
-        for start, stop in runs(under_echo(width) > _LEAST_COHERENCE):
+        believed = under_echo(width) > _LEAST_COHERENCE
+        if not always and worse.any():
+            by_echo, by_clearance = (
+                wavenumber * each.at(track.distance[stretch])[0][:, 0] for each in (smooth, curve)
+            )
+            is_clear = outweighs_beats(by_echo, by_clearance, beats[stretch], width)
+            doubted[stretch] = believed & worse & ~is_clear
+            believed &= is_clear
+        for start, stop in runs(believed):
             if stop - start < width or not (always or worse[start:stop].sum() > width / 2):
                 continue
             pulses = slice(stretch.start + start, stretch.start + stop)
@@ -71,7 +83,7 @@ def refine_surface(
             change -= running_mean(change, _MEAN_LENGTHS * width)
             weight[pulses] = _join(pulses, track.usable, width)
             elevation[pulses] = base + weight[pulses] * change
-    return elevation, weight
+    return elevation, weight, doubted
 
 
 def _join(pulses: slice, usable: Booleans, width: float) -> Floats:
