@@ -16,6 +16,7 @@ _LONGEST = 500  # pulses
 _USUAL_RANK = 0.3  # among the pulses around, from the quietest
 _WHOLE_RATIO = 4.0  # of power, in most of the record
 _STEP_RATIO = 3.0  # the same, over the pulses just before or after
+_EVEN = 0.01  # the least power of a burst's usual bin, over that of its loudest
 _PART_RATIO = 30.0  # of power, in one bin; speckle passes it once in 10⁹
 _PART_REACH = 4  # pulses either side
 
@@ -49,8 +50,8 @@ def find_bursts(
         for start, stop in runs(_lifted(power)):
             sides = power[max(start - _PART_REACH, 0) : start], power[stop : stop + _PART_REACH]
             inside = power[start:stop]
-            rises = _is_step(inside[:_LONGEST], sides[0])
-            falls = _is_step(inside[-_LONGEST:], sides[1])
+            rises = any(_is_step(inside[:count], sides[0]) for count in (_PART_REACH, _LONGEST))
+            falls = any(_is_step(inside[-count:], sides[1]) for count in (_PART_REACH, _LONGEST))
             is_whole = (start > 0 or ends[0]) and (stop < len(power) or ends[1])
             if is_whole and stop - start <= min(_LONGEST, len(power) / 2):
                 bursts[start:stop] = rises or falls
@@ -65,21 +66,23 @@ def find_bursts(
 def _lifted(power: Floats) -> Booleans:
     """The pulses in which most of the record is louder than it usually is."""
     rank = int(_USUAL_RANK * len(power))
-    lifted = power > _WHOLE_RATIO * np.partition(power, rank, axis=0)[rank]
-    pulses: Booleans = lifted.mean(axis=1) > 0.5
-    # Where there is no noise, a true echo's sidelobes lift every bin too, but far from evenly.
-    if pulses.any():
-        excess = np.where(lifted[pulses], power[pulses], np.nan)
-        pulses[pulses] = np.nanmedian(excess, axis=1) > 1e-2 * np.nanmax(excess, axis=1)
-    return pulses
+    return _in_most(power > _WHOLE_RATIO * np.partition(power, rank, axis=0)[rank])
+
+
+def _in_most(bins: Booleans) -> Booleans:
+    """In a short record, one echo can fill three bins."""
+    count = bins.sum(axis=-1)
+    return np.asarray((count > bins.shape[-1] / 2) & (count >= _FEWEST_BINS))
 
 
 def _is_step(inside: Floats, side: Floats) -> bool:
     """Ground that scatters more lifts the record too, but by degrees."""
     if not len(side):
         return False
-    own, beside = np.median(inside, axis=0), np.median(side, axis=0)
-    return bool(np.mean(own > _STEP_RATIO * beside) > 0.5)
+    own = np.median(inside, axis=0)
+    stepped = own > _STEP_RATIO * np.median(side, axis=0)
+    # So does a change of gain, or an echo's sidelobes where there is no noise, but far from evenly.
+    return bool(_in_most(stepped) and np.median(own[stepped]) > _EVEN * own[stepped].max())
 
 
 def _come_and_go(power: Floats) -> Booleans:

@@ -14,12 +14,13 @@ import numpy as np
 
 from sarfocus.cleaning.agreement import Agreed, agree, local_mean, power_of
 from sarfocus.cleaning.stretches import Means, Stretches
-from sarfocus.cleaning.witnesses import SHORT_WINDOW, find_witnesses
+from sarfocus.cleaning.witnesses import find_witnesses
 from sarfocus.numerics import Booleans, Floats, Samples
 
 _STEP = 4  # stretches between templates
 _WINDOW, _WINDOW_STEP = 44, 12  # stretches that must agree, and between one such set and the next
-_WIDESPREAD = 0.4  # of the samples: more than layers that stand still together would fill
+_NEARBY = 8  # stretches that must agree, where the noise itself changes along the line
+_CHANGED_RATIO, _CHANGED_SHARE = 10.0, 0.25  # of power to variance; of the quiet samples' means
 _CLEAR_RATIO = 30.0  # of power to variance, at which a value is plain to see
 _DRIFT_REACH = 3.0  # times the usual drift, beyond which a change is an echo's
 
@@ -57,18 +58,14 @@ def estimate_noise(
         places = np.array([(count - 1) / 2])
     for first, window, served in _windows(means, count, places):
         agreed = None if always else _agreed(window, stretches, first)
+        changes = agreed is not None and _changes(window, agreed)
         for place in served - first:
-            verdict = _verdict(window, place, agreed, always)
-            if verdict.standing.mean() > _WIDESPREAD:
-                # This is noise that changes along the line, so it can only be judged nearby.
-                low = int(
-                    np.clip(place - SHORT_WINDOW / 2, 0, max(len(window.value) - SHORT_WINDOW, 0))
-                )
-                nearby = Means(*(each[low : low + SHORT_WINDOW] for each in window))
-                second = _verdict(window, place, _agreed(nearby, stretches, first + low), always)
-                if second.judged and second.standing.sum() < verdict.standing.sum():
-                    verdict = second
-            verdicts.append(verdict)
+            best = agreed
+            if changes:
+                low = int(np.clip(round(place + 0.5 - _NEARBY / 2), 0, len(window.value) - _NEARBY))
+                nearby = Means(*(each[low : low + _NEARBY] for each in window))
+                best = _agreed(nearby, stretches, first + low) or agreed
+            verdicts.append(_verdict(window, place, best, always))
     whole = Verdict(*map(np.array, zip(*verdicts, strict=True)))
     return CoherentNoise(
         np.interp(places, np.arange(count), stretches.middle), whole.template
@@ -77,6 +74,16 @@ def estimate_noise(
 
 def _agreed(window: Means, stretches: Stretches, first: int) -> Agreed | None:
     return agree(window, find_witnesses(stretches, first, first + len(window.value)))
+
+
+def _changes(window: Means, agreed: Agreed) -> bool:
+    """Whether the noise changes along the line. The samples with the least echo show that."""
+    if len(window.value) <= _NEARBY:
+        return False
+    echoes = np.median(window.variance[::2], axis=0)
+    quiet = np.argsort(echoes)[: max(len(echoes) // 2, 1)]
+    departure = power_of(window.value[:, quiet] - agreed.value[quiet])
+    return bool(np.mean(departure > _CHANGED_RATIO * window.variance[:, quiet]) > _CHANGED_SHARE)
 
 
 def _verdict(window: Means, place: float, agreed: Agreed | None, always: bool) -> Verdict:

@@ -3,6 +3,7 @@
 Every decision is made on whole blocks, so none depends on how many pulses are read at a time.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -47,12 +48,13 @@ class Scan:
     def groups(self, workers: Workers) -> Iterator[Groups]:
         """Sums of the pulses, without tones and bursts, a block at a time."""
         blocks = workers.map(self._look, range(0, len(self.pulses), BLOCK))
-        before, block = None, next(blocks)
+        held = deque([next(blocks)], maxlen=3)
         for after in chain(blocks, [None]):
+            block = held[-1]
+            held.extend([after] if after else [])
             if self.settings.bursts == "auto":
-                self._leave_out_bursts(block, [each for each in (before, block, after) if each])
+                self._leave_out_bursts(block, list(held))
             yield block.groups
-            before, block = block, after or block
 
     def _look(self, start: int) -> _Block:
         radar, block = self.pulses.radar, slice(start, min(start + BLOCK, len(self.pulses)))

@@ -36,8 +36,7 @@ def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
     if scan.noisy.any():
         places = [f"{distance[pulse]:,.0f}" for pulse in np.flatnonzero(scan.noisy)]
         notes.append(
-            f"the noise changes abruptly at {_listed(places)} m, for longer than a burst lasts, so "
-            "those pulses are kept"
+            f"kept an abrupt change of level at {_listed(places)} m, which lasts too long for a burst"
         )
     return notes
 

@@ -1,8 +1,7 @@
 """Find the frequencies of narrow-band interference in a few pulses.
 
 Echoes are turned down to the level of the quiet samples, so that they do not fill the spectrum. The
-strongest line in it is fitted and taken away, and the search is repeated. A line counts as a tone
-only if it has one amplitude throughout the record, which ringing and regular layers do not.
+strongest line in it is fitted and taken away, and the search is repeated.
 """
 
 from typing import NamedTuple
@@ -10,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from sarfocus.cleaning.tone_checks import is_even, is_of_echoes
 from sarfocus.cleaning.tones import Tone, fit_waves, waves_of
 from sarfocus.datatypes.pulses import Radar
 from sarfocus.numerics import Booleans, Floats, Samples
 
 _FEWEST_SAMPLES, _FEWEST_CELLS = 64, 24  # in a record, for a tone to differ from an echo
 _MOST_LINES, _HIGHEST_ORDER = 32, 10
+_DYNAMIC_RANGE = 1e-7  # of amplitude, in single precision
 _SMOOTHING_CELLS = 4  # of the power that gives the weights
 _SIDE = np.arange(3, 24, 2)  # bins from a line, which give the spectrum's level beside it
 _LEAST_CONTRAST = 2.5  # of a line's power, over that level
@@ -23,8 +24,6 @@ _SPREADS = 14.0  # times the spectrum's own spread, by which a line must stand o
 _PLAIN_CONTRAST = 50.0  # of a line that is reported even though it is left
 _EDGE_CONTRAST = 20.0  # of a line at the band's edge, where the sidelobes of strong echoes ring
 _NEAR = 3.0  # bins, within which a line is not clear of another
-_PARTS = 6  # of the record, in each of which a tone has the same amplitude
-_UNEVENNESS = 0.3  # of that amplitude
 
 
 class Search(NamedTuple):
@@ -41,7 +40,10 @@ def find_tones(examples: Samples, radar: Radar) -> Search:
     recorded = examples != 0
     if not radar.is_complex:  # RF need not swing about zero
         examples = examples - recorded * np.median(examples, axis=1, keepdims=True)
-    examples = examples / max(np.abs(examples).max(), 1e-30)
+    # Each is scaled by its own noise, so that a burst does not set the weights.
+    size = np.abs(examples)
+    least = np.maximum(_DYNAMIC_RANGE * size.max(axis=1), 1e-30)
+    examples = examples / np.maximum(np.median(size[:, ::3], axis=1), least)[:, None]
     grid = np.fft.fftfreq(2 * scipy.fft.next_fast_len(count))
     allowed = _searched(grid, radar)
     tones, left, rest = list[Tone](), [], examples
@@ -62,12 +64,13 @@ def find_tones(examples: Samples, radar: Radar) -> Search:
                 continue
         elif contrast > _EDGE_CONTRAST or not on_edge:
             trial = _fitted(examples, recorded, weight, [*tones, Tone(found)], radar)
-            if nearest < _NEAR or _is_even(rest, *trial[1:], trial[0][-1].frequency, radar):
+            if nearest < _NEAR or is_even(rest, *trial[1:], trial[0][-1].frequency, radar):
                 tones, rest, weight = trial
                 continue
         allowed &= count * _apart(grid, found) > _NEAR
         if contrast > _PLAIN_CONTRAST and not on_edge:
             left.append(found)
+    tones = [tone for tone in tones if not is_of_echoes(tone, examples, rest, weight, radar)]
     return Search(tuple(tones), tuple(left), weight)
 
 
@@ -168,24 +171,3 @@ def _fitted(
                 alone = rest + amplitudes[:, own] @ waves[own]
                 tones[number] = Tone(_refined(alone, weight, frequency))
     return tones, rest, weight
-
-
-def _is_even(
-    before: Samples, after: Samples, weight: Floats, frequency: float, radar: Radar
-) -> bool:
-    """Whether what was taken away is in each part of the record, as far as its echoes can show."""
-    count = len(weight)
-    wave = np.exp(-2j * np.pi * frequency * np.arange(count))
-    whole = (before - after) @ (weight * wave) / weight.sum()
-    size = np.vdot(whole, whole).real + 1e-300
-    witnesses = 0
-    for part in np.array_split(np.flatnonzero(weight), _PARTS):
-        own = weight[part] / max(weight[part].sum(), 1e-300)
-        excess = abs(np.vdot(whole, after[:, part] @ (own * wave[part]))) / size
-        # Echoes may be the same in every pulse, so their share does not shrink with the number.
-        variance = np.sum(np.abs(after[:, part] * own) ** 2) / size
-        variance *= radar.samples_per_cell / (1 if radar.is_complex else 2)
-        if excess > _UNEVENNESS + 2 * np.sqrt(variance):
-            return False
-        witnesses += excess < _UNEVENNESS
-    return bool(witnesses >= 2)

@@ -10,9 +10,7 @@ import scipy.fft
 from sarfocus.cleaning.stretches import Stretches
 from sarfocus.numerics import Booleans, Floats
 
-SHORT_WINDOW = 12
-"""The fewest stretches whose motion is judged apart from the rest of a line."""
-
+_PART = 12  # the fewest stretches whose motion is judged apart from the rest
 _MOTION_DOUBT = np.array([0.8, 1.0, 1.25])  # a layer may follow the height by these factors
 _MOST_LEAK = 0.6  # of a plane layer's amplitude, beyond which the motion tells nothing
 _LEVEL = 1.0  # rad: a level layer whose phase spans less, in a stretch, stands still there
@@ -26,9 +24,9 @@ def find_witnesses(stretches: Stretches, first: int, stop: int) -> Booleans:
 
     telling = np.full(stop - first, plane_leak(phase(first, stop)) < _MOST_LEAK)
     if not telling.any():
-        for high in range(stop, first + SHORT_WINDOW - 1, -SHORT_WINDOW // 3):
-            if plane_leak(phase(high - SHORT_WINDOW, high)) < _MOST_LEAK:
-                telling[high - first - SHORT_WINDOW : high - first] = True
+        for high in range(stop, first + _PART - 1, -_PART // 3):
+            if plane_leak(phase(high - _PART, high)) < _MOST_LEAK:
+                telling[high - first - _PART : high - first] = True
     own = (phase(number, number + 1) for number in range(first, stop))
     return telling & np.array([len(p) > 0 and np.ptp(p, axis=0).min() > _LEVEL for p in own])
 

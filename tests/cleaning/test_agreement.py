@@ -1,0 +1,152 @@
+"""The means of stretches, and what they agree on, against values that are known."""
+
+import numpy as np
+import pytest
+from bare_lines import SPACING, along, radar_of
+from scenes import gaussian
+
+from sarfocus.cleaning.agreement import agree, local_mean
+from sarfocus.cleaning.coherent_noise import CoherentNoise
+from sarfocus.cleaning.stretches import Groups, Means, Motion, Stretches, mean_of, sum_groups
+from sarfocus.cleaning.witnesses import find_witnesses, plane_leak
+
+ALL = np.ones(30, bool)
+
+
+def stretches_of(height, spacing=SPACING):
+    distance = spacing * np.arange(len(height))
+    return Stretches.along(
+        Motion(distance, np.column_stack([height, height]), spacing), radar_of(64)
+    )
+
+
+def means_of(*columns, error=0.01, count=30):
+    """Each column is one sample's true means. Those after them hold nothing."""
+    value = error * gaussian(0, count, 40)
+    for number, column in enumerate(columns):
+        value[:, number] += column
+    return Means(value, np.full(value.shape, error**2))
+
+
+def test_groups_are_sums_of_eight_pulses_and_of_those_left_over():
+    kept = np.arange(19) != 3
+    groups = sum_groups((np.arange(19.0) * kept)[:, None], kept)
+    assert groups.sums[:, 0].tolist() == [25, 92, 51] and groups.counts.tolist() == [7, 8, 3]
+
+
+@pytest.mark.parametrize(
+    ("pulses", "spacing", "hop"),
+    [(10001, 1.0, 256.4), (40001, 0.1, 200), (2401, 0.5, 100), (97, 1.0, 48)],
+)
+def test_stretches_are_256_pulses_or_100_wavelengths_apart_unless_the_line_is_short(
+    pulses, spacing, hop
+):
+    stretches = stretches_of(np.full(pulses, 2.0), spacing)
+    expected = hop * np.arange(1, round((pulses - 1) * spacing / hop))
+    np.testing.assert_allclose(stretches.middle, expected, rtol=1e-3)
+    np.testing.assert_allclose(8 * spacing * stretches.starts, expected - hop, atol=9 * spacing)
+    np.testing.assert_allclose(8 * spacing * stretches.stops, expected + hop, atol=9 * spacing)
+    np.testing.assert_allclose(stretches.phase, 2 * 2 * np.pi * 2 / 1.9986, rtol=1e-4)
+
+
+@pytest.mark.parametrize("gap", [0, 10])
+def test_a_means_variance_is_what_white_noise_gives_it(gap):
+    counts = np.where((np.arange(64) >= 5) & (np.arange(64) < 5 + gap), 0.0, 8.0)[:, None]
+    sums = (50 * counts + np.sqrt(counts) * gaussian(1, 64, 2000)).astype("c8")
+    means = mean_of(Groups(sums, counts[:, 0]), np.arange(2000) > 0)
+    scatter = np.mean(np.abs(means.value - 50) ** 2)
+    assert scatter == pytest.approx(1.5 / 512, rel=0.2)  # a Hann taper's bandwidth is 1.5
+    assert 1 < means.variance[1:].mean() / scatter < 1.3 and means.variance[0] == np.inf
+
+
+def test_an_echo_in_one_sample_raises_the_variance_beside_it():
+    sums = np.full((64, 5), 8, "c8")
+    sums[:, 2] += 8 * np.exp(2j * np.pi * 3 * np.arange(64) / 64)
+    means = mean_of(Groups(sums, np.full(64, 8.0)), np.ones(5, bool))
+    np.testing.assert_allclose(means.value, 1, atol=1e-5)
+    np.testing.assert_allclose(means.variance, np.array([0, 1, 3, 1, 0]) / 12, atol=1e-5)
+
+
+def test_a_stretch_that_is_mostly_left_out_has_no_variance():
+    counts = np.where(np.arange(64) < 30, 8.0, 0.0)
+    means = mean_of(Groups(2 * counts[:, None].astype("f4"), counts), np.ones(1, bool))
+    assert means.value[0] == pytest.approx(2) and means.variance[0] == np.inf
+
+
+@pytest.mark.parametrize(("swing", "leak"), [(0, 1), (1, 0.846), (5, 0.430)])
+@pytest.mark.parametrize("climb", [0, 0.3])
+def test_a_plane_layer_leaks_as_the_greatest_bessel_function_of_the_heave(swing, leak, climb):
+    """At 0.8 of the swing: J0(0.8), and J3(4)."""
+    number = np.arange(1000)
+    phase = swing * np.sin(2 * np.pi * number / 100) + climb * number
+    assert plane_leak(phase[:, None]) == pytest.approx(leak, abs=0.02)
+
+
+def test_only_the_heaving_part_of_a_line_bears_witness():
+    x = along(8000)
+    stretches = stretches_of(3 * np.sin(x / 100) * (x > 5600))
+    witnesses = find_witnesses(stretches, 2, len(stretches))
+    assert witnesses[stretches.middle[2:] > 5800].all()
+    assert not witnesses[stretches.middle[2:] < 5400].any()
+    assert not find_witnesses(stretches_of(0.01 * x), 0, len(stretches)).any()
+
+
+def test_a_value_in_every_stretch_is_found_under_stronger_echoes():
+    number = np.arange(30)
+    passing, standing = 30 * gaussian(1, 30) * (number < 20), 5j * (number < 12)
+    means = means_of(1 + passing, 2j + standing, -0.1)
+    means.variance[:20, 0] = 900
+    agreed = agree(means, ALL)
+    np.testing.assert_allclose(agreed.value[:3], [1, 2j, -0.1], atol=0.008)
+    assert not agreed.value[3:].any() and not agreed.hidden.any()
+
+
+@pytest.mark.parametrize(("size", "absent"), [(1, 1), (1, 12), (0.035, 9)])
+def test_a_value_that_some_stretches_lack_is_given_up(size, absent):
+    agreed = agree(means_of(1, size, size * (np.arange(30) >= absent)), ALL)
+    assert agreed.value[1] == pytest.approx(size, abs=0.006) and agreed.value[2] == 0
+
+
+def test_a_stretch_that_is_no_witness_may_deny_a_value_but_not_give_one():
+    witnesses = np.arange(30) >= 20
+    agreed = agree(means_of(1 + 0.3 * ~witnesses, 1.0 * witnesses), witnesses)
+    assert agreed.value[0] == pytest.approx(1, abs=0.01) and agreed.value[1] == 0
+    assert agree(means_of(1), np.arange(30) < 3) is None
+
+
+def test_faint_values_are_believed_only_beside_a_sure_one():
+    assert not agree(means_of(0.03), ALL).value.any()
+    assert agree(means_of(0.03, 0.1), ALL).value[0] == pytest.approx(0.03, abs=0.005)
+    assert agree(means_of(0.01, 0.1), ALL).value[0] == 0
+
+
+def test_two_quiet_stretches_are_not_enough():
+    means = means_of(1, 1)
+    means.variance[:, 1] = 1e4
+    means.variance[:2, 1] = 1e-4
+    assert agree(means, ALL).value[1] == 0
+
+
+def test_where_noise_fills_the_record_an_echo_that_cancels_it_is_outvoted():
+    means, number = means_of(*np.exp(1j * np.arange(40))), np.arange(30)
+    means.value[:3, 0] = 0
+    means.value[:, 1] *= number >= 14
+    means.value[:, 2] *= 10 * (number >= 3)
+    means.variance[:, 3] = 4
+    agreed = agree(means, ALL)
+    assert agreed.value[0] == pytest.approx(1, abs=0.02)
+    assert np.flatnonzero(agreed.value == 0).tolist() == [1, 2, 3]
+    assert np.flatnonzero(agreed.hidden).tolist() == [2, 3]
+
+
+def test_a_local_mean_is_weighted_by_nearness_and_by_precision():
+    means = Means(np.array([[0.0], [3.0], [100.0]]), np.array([[1.0], [1.0], [1e12]]))
+    local = local_mean(means, np.array([1.0, 0.5, 1e-12]))
+    assert local.value[0] == pytest.approx(1) and local.variance[0] == pytest.approx(2)
+
+
+def test_templates_are_joined_by_straight_lines():
+    noise = CoherentNoise(np.array([10.0, 20, 40]), np.array([[1], [3j], [7]], "c8"))
+    np.testing.assert_allclose(
+        noise.at(np.array([0, 15, 35, 50]))[:, 0], [1, 0.5 + 1.5j, 5.25 + 0.75j, 7]
+    )
