@@ -12,7 +12,7 @@ _OUTSHINING = 6.0  # dB over an artefact's usual level, at which something else 
 _LEAST_STRIPE = 2.0  # dB of contrast, in a third of the bins
 _STRONG_STRIPE = 18.0
 _STILL = 0.35  # range cells rms, within which a line is fixed in two-way time
-_FEWEST_BINS = 16
+_FEWEST_BINS, _LEAST_SHARE = 16, 0.25  # in a section; of those, in a stripe
 
 
 def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:
@@ -36,9 +36,14 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
     return zone, hidden
 
 
-def multiples_of(optical: Floats, height: Floats) -> list[Floats]:
-    """Optical depths of an echo's first multiples: by the aircraft, and twice through the ice."""
-    return [np.where(height > 0, optical + height, np.nan), 2 * optical]
+def multiples_of(optical: Floats, height: Floats, order: int = 1) -> list[Floats]:
+    """Optical depths of an echo's multiples, with up to `order` more trips through air or ice."""
+    bounce = np.where(height > 0, height, np.nan)
+    return [
+        (1 + trips - by_air) * optical + (by_air * bounce if by_air else 0)
+        for trips in range(1, order + 1)
+        for by_air in range(trips, -1, -1)
+    ]
 
 
 def parents_of(optical: Floats, height: Floats) -> list[Floats]:
@@ -46,18 +51,18 @@ def parents_of(optical: Floats, height: Floats) -> list[Floats]:
     if not np.any(height > 0):
         return [optical / 2]
     by_air = [optical - bounces * height for bounces in _BOUNCES]
-    return [*by_air, optical / 2, (optical - height) / 2]
+    return [*by_air, optical / 2, (optical - height) / 2, optical / 3]
 
 
-def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:
-    """Lines fixed in two-way time: the instrument's, and strong ones that may be level mirrors.
+def stripes_in(section: Section, contrast: Floats) -> Booleans:
+    """Lines that the instrument draws, which are fixed in two-way time.
 
-    A true echo comes later as the aircraft climbs, and a rough one flickers.
+    A true echo comes later as the aircraft climbs, and a rough one flickers. In level flight, a
+    strong line may be a level mirror, and is left.
     """
-    stripes, doubtful = np.zeros((2, *contrast.shape), bool)
-    count, reach = len(contrast), section.rows(1)
+    stripes, count = np.zeros(contrast.shape, bool), len(contrast)
     if count < _FEWEST_BINS:
-        return stripes, doubtful
+        return stripes
     rise = section.height - np.median(section.height)
     every, some = np.arange(count), np.arange(0, count, -(-count // 256))
     rows = section.row_at(section.optical - rise[some, None])
@@ -66,30 +71,34 @@ def steady_lines(section: Section, contrast: Floats) -> tuple[Booleans, Booleans
     is_line = (
         (usual[1:-1] > _LEAST_STRIPE) & (usual[1:-1] >= usual[:-2]) & (usual[1:-1] > usual[2:])
     )
-    cell = section.optical_cell
-
     for row in np.flatnonzero(is_line):
         bins, path = some[rows[:, row] >= 0], rows[rows[:, row] >= 0, row]
-        near = np.clip(path[:, None] + np.arange(-reach, reach + 1), 0, len(section.depth) - 1)
-        # Leave out the bins in which something else crosses the line.
-        peak = section.level[bins[:, None], near].max(axis=1)
+        peak, wider = (section.around(section.level, bins, path, n).max(axis=1) for n in (0.7, 1.5))
+        # Leave out the bins in which something else crosses the line, or runs beside it.
         ceiling = np.percentile(peak, 30) + _OUTSHINING
-        bins, near = bins[peak < ceiling], near[peak < ceiling]
-        power = 10 ** ((section.level[bins[:, None], near] - section.floor[bins, None]) / 10.0)
-        weight = (power / power.max(axis=1, keepdims=True)) ** 2
-        delay = (weight * section.optical[near]).sum(axis=1) / weight.sum(axis=1) + rise[bins]
-        in_time = scatter(delay, 0.5)
-        if in_time > _STILL * cell:
-            continue
-        heave, level = scatter(rise[bins], 0.5), decibels(power.sum(axis=1))
-        heaves, in_depth = heave > 0.1 * cell, scatter(delay - rise[bins], 0.5)
-        flickers = flicker(np.diff(level)) > 0.6 * section.speckle
-        if heaves and in_time < 0.6 * in_depth:
-            kind = stripes
-        elif (heaves and in_depth < 0.6 * in_time) or flickers:
-            continue
-        else:
-            kind = doubtful if usual[row + 1] > _STRONG_STRIPE else stripes
-        line: Integers = section.row_at(section.optical[row] - rise)
-        kind |= section.band(every, line, 1.5) & (section.level < ceiling)
-    return stripes, doubtful
+        alone = (peak < ceiling) & (peak >= wider)
+        if alone.mean() >= _LEAST_SHARE and _is_stripe(
+            section, bins[alone], path[alone], usual[row + 1] > _STRONG_STRIPE
+        ):
+            line: Integers = section.row_at(section.optical[row] - rise)
+            stripes |= section.band(every, line, 1.5) & (section.level < ceiling)
+    return stripes
+
+
+def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool) -> bool:
+    cell, height = section.optical_cell, section.height[bins]
+    power = 10 ** (
+        (section.around(section.level, bins, rows, 1) - section.floor[bins, None]) / 10.0
+    )
+    weight = (power / power.max(axis=1, keepdims=True)) ** 2
+    optical = section.around(np.broadcast_to(section.optical, section.level.shape), bins, rows, 1)
+    depth = (weight * optical).sum(axis=1) / weight.sum(axis=1)
+    in_time, in_depth = scatter(depth + height, 0.5), scatter(depth, 0.5)
+    heave, whole_heave = np.std(height), np.std(section.height)
+    # A level mirror stands still in time at the top and the bottom of each heave.
+    if in_time > _STILL * cell or heave < 0.5 * whole_heave - 0.05 * cell:
+        return False
+    if heave > 0.1 * cell and min(in_time, in_depth) < 0.6 * max(in_time, in_depth):
+        return in_time < in_depth
+    flickers = flicker(np.diff(decibels(power.sum(axis=1)))) > 0.6 * section.speckle
+    return not (flickers or is_strong)

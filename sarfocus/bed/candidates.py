@@ -1,7 +1,6 @@
 """The reflectors that could be the bed, peeled from the bottom of a section upwards.
 
-A pixel scores its contrast, and more if it is prominent. It loses if a reflector lies beneath it
-that has not been peeled off yet. Scores are in dB for each bin.
+A pixel loses from its score if a reflector lies beneath it that has not been peeled off yet.
 """
 
 from collections.abc import Iterator
@@ -9,42 +8,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from sarfocus.bed.contrast import MIDDLE
-from sarfocus.bed.evidence import Evidence, Stretch
+from sarfocus.bed.evidence import NOTHING, Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, Floats, Integers, runs
+from sarfocus.numerics import Booleans, Integers, runs
 
 SLOPE_COST = 0.9  # for each range cell of rise or fall
 _END_COST = 25.0  # to begin or break off
-_MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25
-_NOTHING = -5.0  # the least that a pixel scores
-_HIDDEN = -1.0  # where a multiple or a stripe could hide the bed
 _OVERLYING = 9.5  # the loss for a reflector beneath
 _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LEAST_STRETCH = 11.0  # in all its bins together
 _MOST_ROUNDS = 6
 
 
-def score_of(evidence: Evidence) -> Floats:
-    excess = np.clip(evidence.contrast - np.float32(evidence.threshold), _NOTHING, None)
-    bonus = np.minimum(evidence.prominence, 3 * excess).clip(0, _MOST_PROMINENCE)
-    score = excess.clip(max=_MOST_CONTRAST) + _PROMINENCE_WEIGHT * bonus * ~evidence.multiples
-    score[evidence.hidden] = _HIDDEN
-    return np.asarray(score)
-
-
-def peel(evidence: Evidence, score: Floats, searched: Booleans) -> Iterator[list[Stretch]]:
+def peel(evidence: Evidence) -> Iterator[list[Stretch]]:
     """The stretches of the best path; then of the best path without those, and so on."""
-    section, taken = evidence.section, np.zeros(score.shape, bool)
+    section, score = evidence.section, evidence.score
+    taken = np.zeros(score.shape, bool)
     for _ in range(_MOST_ROUNDS):
         overlying = _above(section, evidence.reflectors & ~taken)
-        left = np.maximum(score - np.float32(_OVERLYING) * overlying, np.float32(_NOTHING))
-        left[evidence.hidden] = _HIDDEN
-        left[taken] = _NOTHING
-        left[:, ~searched] = FORBIDDEN
+        left = np.maximum(score - np.float32(_OVERLYING) * overlying, np.float32(NOTHING))
+        left[evidence.hidden] = score[evidence.hidden]
+        left[taken] = NOTHING
+        left[:, ~evidence.searched] = FORBIDDEN
         rows = best_path(left, np.zeros(len(left)), SLOPE_COST / section.cell, _END_COST, 0)[0]
         path = Stretch(np.arange(len(rows)), rows)
-        has_echo = (rows != ABSENT) & (path.of(score) > 0) & ~path.of(taken)
+        has_echo = (rows != ABSENT) & (path.of(score) > 0) & ~taken[path.bins, rows]
         if not has_echo.any():
             return
         stretches = _stretches(section, rows, has_echo)

@@ -37,6 +37,7 @@ def contrast_of(section: Section) -> Floats:
     background = decibels(background) + section.floor[:, None]
 
     contrast = level - background
+    contrast = np.minimum(contrast, _over_the_tail(section, power))
     contrast -= _BURST_PEAKS * _in_burst(section)[:, None]
     # A peak, and not its flank or its sidelobe, however high those stand.
     np.minimum(contrast, _MOST_CONTRAST, out=contrast)
@@ -61,6 +62,17 @@ def prominence_of(section: Section) -> Floats:
     echoes -= np.float32(_SURFACE_EXCESS) * _in_surface(section)
     brightest = shifted(np.maximum.accumulate(echoes, axis=1), section.rows(MIDDLE), -1e3)
     return np.asarray(corrected - brightest)
+
+
+def _over_the_tail(section: Section, power: Floats) -> Floats:
+    """Close beneath a brighter echo, another reflector must rise from a dip between the two."""
+    level, (near, far) = decibels(_band_mean(power, 0, 1)), map(section.rows, (1, MIDDLE))
+    level = shifted(level, -1, 0) + section.floor[:, None]
+    reach = max((far - near) // 2, 1)
+    brightest, dip = (
+        sign * shifted(running_maximum(sign * level, reach), near + reach, 0) for sign in (1, -1)
+    )
+    return np.where(brightest > section.level, section.level - dip, np.float32(np.inf))
 
 
 def _in_burst(section: Section) -> Floats:

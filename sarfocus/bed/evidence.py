@@ -1,16 +1,21 @@
 """What is known of each pixel of a section, before any path is drawn through it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sarfocus.bed import ridge
-from sarfocus.bed.artefacts import steady_lines, surface_multiples
+from sarfocus.bed.artefacts import stripes_in, surface_multiples
 from sarfocus.bed.contrast import contrast_of, prominence_of
 from sarfocus.bed.diffractions import find_diffractions
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, Floats, Integers
+from sarfocus.numerics import Booleans, Floats, Integers, running_maximum
 
+NOTHING = -5.0  # the least that a pixel scores
+
+_HIDDEN = -1.0  # its score where a multiple or a stripe could hide the bed
+_MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25
 _THRESHOLDS = 3.0, 1.8  # the least contrast that counts: in dB, or in units of the speckle
 _RESIDUE = -65.0  # what focusing leaves above and below a bright echo, where there is no noise
 _FOLLOWING_COST, _PATIENCE = 5.0, 10.0  # dB for each cell of rise or fall; dB
@@ -39,14 +44,13 @@ class Evidence:
     """Images are bin × row."""
 
     section: Section
+    searched: Booleans  # for each row
     threshold: float  # of contrast, which noise seldom reaches
     contrast: Floats  # dB
     prominence: Floats  # dB
     multiples: Booleans  # where the surface's lie
-    steady: Booleans  # strong lines, fixed in two-way time, that may be level mirrors or stripes
     hyperbolas: Booleans
     hidden: Booleans  # by an artefact
-    reflectors: Booleans  # echoes that go on from bin to bin, and are no artefacts
 
     @classmethod
     def of(cls, section: Section, searched: Booleans, diffracts: bool) -> "Evidence":
@@ -56,16 +60,38 @@ class Evidence:
         beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
         contrast[np.minimum(prominence, section.level - beneath) < _RESIDUE] = 0
         multiples, outshone = surface_multiples(section, contrast)
-        stripes, steady = steady_lines(section, contrast)
+        stripes = stripes_in(section, contrast)
         hyperbolas = find_diffractions(section) if diffracts else np.zeros_like(stripes)
         hidden = outshone | stripes | hyperbolas
-        plain = np.clip(contrast - np.float32(threshold), -5, 4.5)
-        plain[hidden | ~searched] = -5
-        total = ridge.support(plain, _REFLECTOR_COST / section.cell, _REFLECTOR_SIDE)
-        reflectors = (total > _REFLECTOR_TOTAL) & (plain > 0) & ~multiples
         return cls(
-            section, threshold, contrast, prominence, multiples, steady, hyperbolas, hidden, reflectors
+            section, searched, threshold, contrast, prominence, multiples, hyperbolas, hidden
         )
+
+    @cached_property
+    def score(self) -> Floats:
+        """What a path gains there, in dB: the contrast, and more if the echo is prominent."""
+        excess = np.maximum(self.contrast - np.float32(self.threshold), NOTHING)
+        bonus = np.minimum(self.prominence, 3 * excess).clip(0, _MOST_PROMINENCE) * ~self.multiples
+        score = excess.clip(max=_MOST_CONTRAST) + _PROMINENCE_WEIGHT * bonus
+        score[self.hidden] = _HIDDEN
+        return np.asarray(score)
+
+    @cached_property
+    def reflectors(self) -> Booleans:
+        """Echoes that go on from bin to bin, and are no artefacts."""
+        plain = np.clip(self.contrast - np.float32(self.threshold), NOTHING, 4.5)
+        plain[self.hidden | ~self.searched] = NOTHING
+        total = ridge.support(plain, _REFLECTOR_COST / self.section.cell, _REFLECTOR_SIDE)
+        return np.asarray((total > _REFLECTOR_TOTAL) & (plain > 0) & ~self.multiples)
+
+    @cached_property
+    def peaks(self) -> Booleans:
+        """Of those, and of any other clear echo."""
+        section = self.section
+        is_clear = (self.contrast > self.threshold + 3) & ~self.hidden & ~self.multiples
+        is_peak = section.level >= running_maximum(section.level, section.rows(1))
+        under_surface = section.optical > 6 * section.optical_cell
+        return np.asarray((self.reflectors | is_clear) & is_peak & under_surface)
 
     def follow(self, start: int, row: int, step: int, count: int) -> Stretch:
         """The reflector through a pixel, for up to some bins forwards or backwards."""

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.bed.contrast import FAR
+from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.guide import Guide
-from sarfocus.bed.ridge import ABSENT
-from sarfocus.bed.search import Route, Search
+from sarfocus.bed.placing import measure
+from sarfocus.bed.search import Route, find_route
 from sarfocus.bed.section import Section
-from sarfocus.bed.steering import Steering
+from sarfocus.bed.steering import steer
 from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Floats, between, runs
 from sarfocus.numerics.workers import Workers
@@ -61,8 +62,8 @@ class Picker:
         picks = np.full((3, window.stop - window.start), np.nan)
         if (self.rows.stop - self.rows.start) // self.factors[1] < 4:
             return picks
-        search = self._search(read.start, read.stop)
-        section, half = search.section, self.product.column_step / 2
+        evidence, route = self._search(read.start, read.stop)
+        section, half = evidence.section, self.product.column_step / 2
         points = np.reshape(sorted(guide.points), (-1, 2))
         points = points[
             between(points[:, 0], (distance[read][0] - half, distance[read][-1] + half))
@@ -70,10 +71,7 @@ class Picker:
         columns = np.interp(points[:, 0], distance[read], np.arange(read.stop - read.start))
         bins, first = np.unique(np.rint(columns).astype(int) // along, return_index=True)
         rows = np.abs(section.depth - points[first, 1:]).argmin(axis=1)
-        found = _measure(
-            section,
-            search.run(Steering(search.evidence, bins, rows, guide.in_gap(section.distance))),
-        )
+        found = measure(evidence, steer(evidence, route, Stretch(bins, rows)))
 
         # Each column takes its own bin's word for whether there is a bed.
         number = np.arange(window.start, window.stop) - read.start
@@ -87,34 +85,12 @@ class Picker:
         picks[:, guide.in_gap(distance[window]) | np.isnan(self.product.height[window])] = np.nan
         return picks
 
-    def _prepare(self, start: int, stop: int) -> Search:
+    def _prepare(self, start: int, stop: int) -> tuple[Evidence, Route]:
         section = Section.of(self.product, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
         diffracts = not self.product.is_focused and not section.height.any()
-        return Search(section, searched, self.product.settings.bed_range is not None, diffracts)
-
-
-def _measure(section: Section, path: Route) -> Floats:
-    """Depth, power and confidence in each bin."""
-    picks = np.full((3, len(path.rows)), np.nan)
-    depths = np.broadcast_to(section.depth, section.level.shape)
-    for start, stop in runs(
-        (path.rows != ABSENT) & section.known[np.arange(len(picks[0])), path.rows]
-    ):
-        bins, rows = np.arange(start, stop), path.rows[start:stop]
-        # Scores are capped, so on a very clear echo the path may run along its flank.
-        rows = rows - section.rows(1) + section.around(section.level, bins, rows, 1).argmax(axis=1)
-        level = section.around(section.level, bins, rows, 1)
-        weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
-        depth = (weight * section.around(depths, bins, rows, 1)).sum(axis=1) / weight.sum(axis=1)
-        smooth = (
-            np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [1, 2, 1], "valid") / 4
-        )
-        # Smoothing evens out speckle, but must not round off a cliff.
-        limit = 0.5 * section.cell * (section.depth[1] - section.depth[0])
-        depth += np.clip(smooth - depth, -limit, limit)
-        picks[:, start:stop] = depth, level.max(axis=1), path.confidence[start:stop]
-    return picks
+        evidence = Evidence.of(section, searched, diffracts)
+        return evidence, find_route(evidence, self.product.settings.bed_range is not None)
 
 
 def _pass_through(

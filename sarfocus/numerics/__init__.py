@@ -74,6 +74,14 @@ def running_mean(values: Samples, width: float) -> Samples:
     return np.asarray(sums(sums(values)) / sums(sums(np.ones(len(values)))))
 
 
+def running_median(values: Floats, reach: int, share: float = 0.5) -> Floats:
+    """Or another quantile. Near an end, it is that of the first or last whole window."""
+    width = min(2 * reach + 1, len(values))
+    rank = round(share * (width - 1))
+    windows = np.lib.stride_tricks.sliding_window_view(values, width)
+    return np.pad(np.partition(windows, rank)[:, rank], ((width - 1) // 2, width // 2), "edge")
+
+
 def detrended(values: Floats, positions: Floats) -> Floats:
     """What is left when the best straight line is taken away."""
     values, positions = values - values.mean(), positions - positions.mean()

@@ -1,0 +1,207 @@
+"""How a reflector looks in each of its bins, in ways that tell a bed from what passes for one.
+
+Layers are alike: smooth mirrors, each a little fainter than the last. A bed is unlike them. It is
+brighter for its depth, or rougher, and nothing lies beneath it but its tail and its multiples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.bed.artefacts import multiples_of, parents_of
+from sarfocus.bed.contrast import FAR, MIDDLE, NEAR
+from sarfocus.bed.evidence import Evidence, Stretch
+from sarfocus.bed.section import Section
+from sarfocus.numerics import Booleans, Floats, decibels, running_median
+from sarfocus.numerics import flicker as flicker_of
+
+_REACH, _FAR_REACH = 16, 96  # bins on either side, over which a trait is judged
+_CLEAR = 3.0  # range cells that an echo fills on either side
+_FIRN = 0.15  # of a reflector's depth, above which layers are brighter than their trend
+_FEWEST_LAYERS = 3
+_DIP = 8.0  # dB, that parts one echo from the next
+_LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
+_USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
+_NONE = 100.0  # dB by which a reflector outshines what is not there
+_MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
+_MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
+_FEWEST_BINS = 8  # that show it
+
+
+class Traits(NamedTuple):
+    """Levels are in dB."""
+
+    flank: Floats  # of the peak over this, where it is only the flank or the tail of an echo
+    prominence: Floats  # over every echo above, after spreading and strong absorption
+    prominence_nearby: Floats  # the same, along its brightest part within a long way
+    excess: Floats  # over the layers above, after the loss that they show; at most, over the ice
+    roughness: Floats  # by its flicker: 0 for a mirror, and 1 for pure speckle
+    own_roughness: Floats  # the same, beyond that of the layers
+    tail: Floats  # of the ice just beneath, over that above
+    length: Floats  # log₂ of the bins
+    room: Floats  # log₂ of the range cells recorded beneath
+    beneath: Floats  # of the strongest reflector there that is no multiple, over this
+    beneath_nearby: Floats
+    outshone: Floats  # the same for any echo
+    parent: Floats  # the prominence of a stronger echo of which this is a multiple
+    on_multiple: Floats  # 1 where the surface's multiple lies
+    point: Floats  # 1 if it is only a bright point's sidelobes
+
+
+def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
+    section, level = evidence.section, stretch.of(evidence.section.level)
+    above = np.minimum(
+        *(_band(section, stretch, *ends) for ends in ((-MIDDLE, -NEAR), (-FAR, -MIDDLE)))
+    )
+    rise = _usual(level - above)
+    layers = _layers_above(evidence, stretch)
+    # Noise shakes even a mirror, by this share of its own flicker.
+    ratio = 10 ** (rise.clip(0, 60) / 10)
+    shaking = np.sqrt(2 * ratio - 1) / ratio
+    flicker = _flicker(section, stretch)
+    is_clear = np.clip((rise - 6) / 5, 0, 1)
+    roughness, own_roughness = (
+        is_clear * (flicker - other) / np.maximum(1 - shaking, 0.3)
+        for other in (shaking, np.maximum(shaking, _flicker_of_layers(evidence, stretch, layers)))
+    )
+    # The flank of a very bright echo is no tail.
+    tail = _usual(_band(section, stretch, NEAR, MIDDLE) - above) - np.maximum(rise - 25, 0)
+    # What crosses the whole of a short line is as long as it could be.
+    length = max(len(stretch), _FEWEST_BINS * (len(stretch) >= 0.9 * len(section.level)))
+    recorded = section.known[stretch.bins] & (np.arange(len(section.depth)) > stretch.rows[:, None])
+    others = recorded & _unexplained(evidence, stretch)
+    levels = section.level[stretch.bins] - level[:, None]
+    beneath = _greatest(levels, others & evidence.reflectors[stretch.bins])
+    # Where the layers show how little the ice absorbs, its strongest absorption is no excuse.
+    excess = _excess(section, stretch, layers)
+    prominence = np.minimum(stretch.of(evidence.prominence), excess + 10)
+    is_inside = stretch.bins[0] > 0 and stretch.bins[-1] < len(section.level) - 1
+    return Traits(
+        flank=_usual(_flank(section, stretch)),
+        prominence=_usual(prominence),
+        prominence_nearby=_nearby(prominence),
+        excess=np.minimum(excess, rise),
+        roughness=roughness,
+        own_roughness=own_roughness,
+        tail=tail,
+        length=np.full(len(stretch), np.log2(length)),
+        room=np.log2(1 + _usual(recorded.sum(axis=1) / section.cell)),
+        beneath=_usual(beneath),
+        beneath_nearby=_nearby(beneath),
+        outshone=_usual(_greatest(levels, others)),
+        parent=_parent(evidence, stretch, roughness),
+        on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
+        point=np.full(len(stretch), float(_is_point(level) and is_inside)),
+    )
+
+
+def _usual(values: Floats, reach: int = _REACH) -> Floats:
+    return running_median(values, reach)
+
+
+def _nearby(values: Floats) -> Floats:
+    return running_median(values, _FAR_REACH, share=0.85)
+
+
+def _greatest(levels: Floats, where: Booleans) -> Floats:
+    return np.asarray(levels.max(axis=1, where=where, initial=-_NONE))
+
+
+def _band(section: Section, stretch: Stretch, first: float, last: float) -> Floats:
+    """The mean level from some range cells beneath it to some more; above it if negative."""
+    top, bottom = (int(np.sign(cells)) * section.rows(abs(cells)) for cells in (first, last))
+    rows = np.clip(stretch.rows[:, None] + np.arange(top, bottom + 1), 0, len(section.depth) - 1)
+    return np.asarray(section.level[stretch.bins[:, None], rows].mean(axis=1))
+
+
+def _flank(section: Section, stretch: Stretch) -> Floats:
+    level = section.around(section.level, stretch.bins, stretch.rows, FAR)
+    level -= stretch.of(section.level)[:, None]
+    middle = level.shape[1] // 2
+    sides = np.stack([level[:, middle::-1], level[:, middle:]])
+    return np.asarray(
+        sides.max(axis=(0, 2), where=np.minimum.accumulate(sides, 2) > -_DIP, initial=0)
+    )
+
+
+def _flicker(section: Section, stretch: Stretch) -> Floats:
+    """From bin to bin, in units of the noise's. A steady rise or fall is none."""
+    if len(stretch) < _FEWEST_BINS:
+        return np.zeros(len(stretch))
+    bends = _usual(np.abs(np.diff(_energy(section, stretch), 2)), 2 * _REACH)
+    return np.minimum(np.pad(bends, 1, "edge") / _MEDIAN_BEND / _speckle(section), _MOST_FLICKER)
+
+
+def _speckle(section: Section) -> float:
+    return max(section.speckle, _LEAST_SPECKLE)
+
+
+def _energy(section: Section, stretch: Stretch) -> Floats:
+    """Of the whole echo, in dB. Unlike its peak, that is the same between two rows as on one."""
+    level = section.around(section.level, stretch.bins, stretch.rows, 1).astype(float)
+    return decibels((10 ** (level / 10)).sum(axis=1))
+
+
+def _layers_above(evidence: Evidence, stretch: Stretch) -> Booleans:
+    """Their peaks, as bin × row."""
+    section = evidence.section
+    higher = np.arange(len(section.depth)) < stretch.rows[:, None] - section.rows(_CLEAR)
+    under_firn = section.depth > _FIRN * section.depth[stretch.rows, None]
+    return np.asarray(evidence.peaks[stretch.bins] & higher & under_firn)
+
+
+def _excess(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
+    level, loss = section.level[stretch.bins] + section.spreading, _USUAL_LOSS
+    if np.median(layers.sum(axis=1)) >= _FEWEST_LAYERS:
+        slope = np.polyfit(section.depth[np.nonzero(layers)[1]], level[layers], 1)[0]
+        loss = np.clip(-slope, 0, _MOST_LOSS)
+    level += loss * section.depth
+    own = level[np.arange(len(stretch)), stretch.rows]
+    return -_usual(_greatest(level - own[:, None], layers))
+
+
+def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: Booleans) -> float:
+    """In an averaged echogram, or where layers are too close to resolve, they flicker too."""
+    section = evidence.section
+    places, rows = np.nonzero(
+        layers[:-1] & (section.depth > 0.4 * section.depth[stretch.rows[:-1], None])
+    )
+    if len(places) <= len(stretch) / 2:
+        return 0.0
+    here, onward = (evidence.on_peaks(stretch.bins[places + step], rows) for step in (0, 1))
+    steps = _energy(section, onward) - _energy(section, here)
+    return min(flicker_of(steps) / _speckle(section), _MOST_FLICKER)
+
+
+def _unexplained(evidence: Evidence, stretch: Stretch) -> Booleans:
+    """The pixels beneath it that are no artefacts, and would not be its multiples."""
+    section, bins = evidence.section, stretch.bins
+    is_multiple = np.zeros((len(bins), len(section.depth)), bool)
+    for optical in multiples_of(section.optical[stretch.rows], section.height[bins], 2):
+        is_multiple |= np.abs(section.optical - optical[:, None]) < _CLEAR * section.optical_cell
+    is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 2
+    lower = np.arange(len(section.depth)) > stretch.rows[:, None] + section.rows(_CLEAR)
+    return np.asarray(lower & ~(is_multiple | evidence.hidden[bins] | evidence.multiples[bins]))
+
+
+def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
+    """A parent runs above it for a long way. Among many layers, one lies at any delay."""
+    section, bins = evidence.section, stretch.bins
+    level, best = stretch.of(section.level), np.full(len(bins), -_NONE)
+    for optical in parents_of(section.optical[stretch.rows], section.height[bins]):
+        rows = section.row_at(np.where(optical > _CLEAR * section.optical_cell, optical, -1e9))
+        parent = evidence.on_peaks(bins, rows.clip(0), 1.5 + 0.01 * np.median(rows) / section.cell)
+        strength = parent.of(section.level)
+        found = (rows >= 0) & (parent.of(evidence.contrast) > evidence.threshold)
+        found &= strength >= section.around(section.level, bins, parent.rows, 4).max(axis=1) - 3
+        found &= strength > level + 3
+        # A mirror's multiple is a mirror too.
+        found &= (roughness < 0.4) | (_flicker(section, parent) > 0.3)
+        prominence = np.where(found, parent.of(evidence.prominence), -_NONE)
+        best = np.maximum(best, running_median(prominence, 3 * _REACH, share=0.3))
+    return best
+
+
+def _is_point(level: Floats) -> bool:
+    power = np.sort(10 ** ((level - level.max()) / 10))
+    return len(level) > 2 and bool(power[-3:].sum() > 0.9 * power.sum() and power[0] < 0.05)
