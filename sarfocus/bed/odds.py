@@ -34,36 +34,33 @@ class Scale(NamedTuple):
 
 # That the reflector is the bed.
 IDENTITY = Scale(
-    -14.4,
+    -14.6,
     (
-        Term("flank", 0, 6, -0.1),
-        Term("prominence_nearby", -10, 25, 6.2),
-        Term("beneath_nearby", -30, 0, -3.2),
-        Term("length", 1, 3, 3.0),
-        Term("prominence", -20, 10, 3.3),
-        Term("excess", 5, 25, 3.7),
-        Term("roughness", 0.1, 0.7, 4.1),
+        Term("flank", 1, 4, -15.0),
+        Term("prominence_nearby", -10, 25, 6.3),
+        Term("beneath_nearby", -30, 0, -4.0),
+        Term("length", 1, 3.5, 3.0),
+        Term("prominence", -20, 10, 3.0),
+        Term("excess", 5, 25, 3.8),
+        Term("roughness", 0.1, 0.7, 4.3),
         Term("own_roughness", 0.1, 0.7, 2.1),
-        Term("tail", 0, 8, 1.5),
-        Term("length", 3, 7, 0.1),
-        Term("room", 2, 6, 2.7),
-        Term("beneath", -30, 0, -6.0),
-        Term("outshone", -5, 10, -6.5),
-        Term("parent", -10, 15, -4.2),
-        Term("on_multiple", 0, 1, -4.7),
+        Term("tail", 0, 8, 1.4),
+        Term("room", 2, 6, 3.0),
+        Term("beneath", -30, 0, -5.4),
+        Term("outshone", -5, 10, -6.6),
+        Term("parent", -10, 15, -6.0),
+        Term("on_multiple", 0, 1, -3.0),
         Term("point", 0, 1, -6.0),
     ),
 )
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    4.2,
+    6.9,
     (
-        Term("contrast", -3, 3, 0.1),
-        Term("nearby", -2, 8, 1.5),
-        Term("rival_above", -8, 4, -5.1),
-        Term("rival_beneath", -4, 6, -1.9),
-        Term("step", 0.5, 4, -1.6),
-        Term("from_end", 0, 4, 0.1),
+        Term("nearby", -2, 8, 0.1),
+        Term("rival_above", -8, 4, -4.3),
+        Term("rival_beneath", -4, 6, -1.0),
+        Term("step", 1, 4, -4.5),
     ),
 )

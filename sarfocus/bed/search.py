@@ -35,9 +35,8 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
     section, count = evidence.section, len(evidence.contrast)
     rows, best, rivals = np.full(count, ABSENT), np.full(count, -np.inf), np.zeros(count)
     for stretch, odds in sorted(candidates_in(evidence), key=lambda each: -each.odds.mean()):
-        odds = odds + _TRUSTED * trusted
-        if _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT)):
-            odds -= _RUNS_OVER
+        runs_over = _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT))
+        odds = odds + _TRUSTED * trusted - _RUNS_OVER * runs_over
         bins = stretch.bins
         # Two that lie this close are one echo, and no rivals. Its brightest part is the bed.
         is_same = (rows[bins] != ABSENT) & (
@@ -67,18 +66,18 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
     return found
 
 
-def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> bool:
-    """Whether it is a layer, since it or its continuation lies over the bed found so far."""
+def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> float:
+    """From 0 to 1, as it proves to be a layer by lying, or going on, over the bed found so far."""
     section, parts = evidence.section, [stretch]
     if (bed == ABSENT).all() or (bed[stretch.bins] != ABSENT).all():
-        return False  # there is nothing to compare it with, or nowhere for it to be picked
+        return 0.0  # there is nothing to compare it with, or nowhere for it to be picked
     for end, step in ((0, -1), (-1, 1)):
         onward = evidence.follow(stretch.bins[end], stretch.rows[end], step, _LOOK_AHEAD)
         inside = stretch.of(section.level)[::-step][:_LOOK_AHEAD]
         if np.median(onward.of(section.level)) > np.median(inside) - 10:  # or it is another
             parts.append(onward[1:])
     over = sum(np.count_nonzero(bed[part.bins] > part.rows + section.rows(3)) for part in parts)
-    return bool(over >= _OVERLAP)
+    return float(min(over / np.clip(0.15 * len(stretch), _OVERLAP, _LOOK_AHEAD), 1) ** 2)
 
 
 def _bridged(evidence: Evidence, route: Route) -> Route:
