@@ -6,7 +6,7 @@ from sarfocus.cleaning.coherent_noise import Verdict
 from sarfocus.cleaning.scanning import BLOCK, Scan
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.errors import count_of
-from sarfocus.numerics import Booleans, Floats, runs
+from sarfocus.numerics import Booleans, Floats, Samples, runs
 
 _MOST_NAMED = 4  # places or frequencies in one note
 _SAME_TONE = 3.0  # bins of a record's spectrum
@@ -36,7 +36,8 @@ def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
     if scan.noisy.any():
         places = [f"{distance[pulse]:,.0f}" for pulse in np.flatnonzero(scan.noisy)]
         notes.append(
-            f"kept an abrupt change of level at {_listed(places)} m, which lasts too long for a burst"
+            f"kept an abrupt change of level at {_listed(places)} m, which lasts too long for a "
+            "burst"
         )
     return notes
 
@@ -62,20 +63,20 @@ def describe_noise(verdict: Verdict, places: Floats, pulses: Pulses, distance: F
     start, radar, notes = pulses.start_time.min(), pulses.radar, []
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, distance)
 
-    def extent(templates: Booleans) -> str:
-        return _extent(templates[nearest], distance)
+    def extent(found: Samples) -> str:
+        return _extent(found.reshape(len(places), -1).any(axis=1)[nearest], distance)
 
-    if (removed := verdict.template.any(axis=1)).any():
-        notes.append(f"removed coherent noise or the direct wave {extent(removed)}")
+    if verdict.template.any():
+        notes.append(f"removed coherent noise or the direct wave {extent(verdict.template)}")
     if (hidden := verdict.hidden[:, : radar.sample_count]).any():
         notes.append(
             f"coherent noise may remain under stronger echoes in {_percent(hidden.mean())} of the "
-            f"samples, {_delays(hidden.any(axis=0), start, radar)}"
+            f"samples, {_delays(hidden, start, radar)}"
         )
     if (standing := verdict.standing).any():
         notes.append(
-            f"kept what stands still {_delays(standing.any(axis=0), start, radar)} "
-            f"{extent(standing.any(axis=1))}, since it may be a layer as well as coherent noise"
+            f"kept what stands still {_delays(standing, start, radar)} "
+            f"{extent(standing)}, since it may be a layer as well as coherent noise"
         )
     if not verdict.judged.all():
         notes.append(
@@ -102,7 +103,9 @@ def _extent(present: Booleans, distance: Floats) -> str:
 
 
 def _delays(samples: Booleans, start: float, radar: Radar) -> str:
-    first, last = 1e6 * (start + radar.sample_interval * np.flatnonzero(samples)[[0, -1]])
+    """The span of the samples that are marked, in one record or in any of several."""
+    marked = np.flatnonzero(np.atleast_2d(samples).any(axis=0))
+    first, last = 1e6 * (start + radar.sample_interval * marked[[0, -1]])
     return f"between {first:.3g} and {last:.3g} µs"
 
 

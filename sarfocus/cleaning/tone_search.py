@@ -54,7 +54,7 @@ def find_tones(examples: Samples, radar: Radar) -> Search:
             break
         found = _refined(rest, weight, grid[place])
         # What a wavering tone leaves lies the farther from it, the more of it has been fitted.
-        apart = [count * _apart(tone.frequency, found) - tone.order / 2 for tone in tones]
+        apart = [count * float(_apart(tone.frequency, found)) - tone.order / 2 for tone in tones]
         nearest, on_edge = min(apart, default=np.inf), _on_band_edge(found, radar)
         if nearest < 1:
             frequency, order = tones[number := apart.index(nearest)]

@@ -28,7 +28,8 @@ def find_witnesses(stretches: Stretches, first: int, stop: int) -> Booleans:
             if plane_leak(phase(high - _PART, high)) < _MOST_LEAK:
                 telling[high - first - _PART : high - first] = True
     own = (phase(number, number + 1) for number in range(first, stop))
-    return telling & np.array([len(p) > 0 and np.ptp(p, axis=0).min() > _LEVEL for p in own])
+    moving = [len(each) > 0 and np.ptp(each, axis=0).min() > _LEVEL for each in own]
+    return np.asarray(telling & np.array(moving))
 
 
 def plane_leak(phase: Floats) -> float:
