@@ -13,6 +13,7 @@ from sarfocus.cleaning.stretches import Means
 from sarfocus.numerics import Booleans, Floats, Samples, smooth_step
 
 _SIGMAS = 3.0
+_PASSES = 4
 _OVERLAP = 1.5  # by which the stretches' overlap raises the variance of their mean
 _LEAST_RATIO = 1.5  # of a value's power to the variance of one stretch's mean
 _SURE_RATIO = 8.0  # times that least power, which some sample must reach for any to be believed
@@ -43,7 +44,7 @@ def agree(means: Means, witnesses: Booleans) -> Agreed | None:
     every_variance = np.minimum(means.variance + _PRECISION * power + _TINY, 1 / _TINY)
     values, variance = means.value[witnesses], every_variance[witnesses]
     value = _weighted(values, 1 / (power[witnesses] + _SIGMAS**2 * variance))
-    for _ in range(2):
+    for _ in range(_PASSES):
         # A mean that is farther off than its own variance allows holds an echo that stands still.
         error = np.maximum(variance, power_of(values - value) / 2)
         weight = 1 / (error + _typical(error))

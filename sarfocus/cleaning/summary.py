@@ -64,7 +64,7 @@ def describe_noise(verdict: Verdict, places: Floats, pulses: Pulses, distance: F
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, distance)
 
     def extent(found: Samples) -> str:
-        return _extent(found.reshape(len(places), -1).any(axis=1)[nearest], distance)
+        return _extent(np.asarray(found.reshape(len(places), -1).any(axis=1))[nearest], distance)
 
     if verdict.template.any():
         notes.append(f"removed coherent noise or the direct wave {extent(verdict.template)}")

@@ -12,6 +12,7 @@ from sarfocus.bed.guide import Guide
 from sarfocus.calibration.inspection import Inspection
 from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
 from sarfocus.cleaning.cleaner import clean_pulses
+from sarfocus.cleaning.preview import as_recorded, previewed
 from sarfocus.cleaning.stretches import Motion
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
@@ -84,7 +85,8 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
         for each in line.receivers:
             heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
             motion = Motion(line.distance, heights, line.spacing)
-            pulses = clean_pulses(replace(each.pulses, warnings=()), motion, settings, workers)
+            recorded = as_recorded(replace(each.pulses, warnings=()))
+            pulses = clean_pulses(recorded, motion, settings, workers)
             cleaned.append(replace(each, pulses=pulses))
     notes += _by_channel(cleaned, lambda pulses: pulses.warnings)
     if not line.channels:
@@ -99,6 +101,8 @@ def place_line(
 ) -> tuple[Line, Inspection | None]:
     """The geometry, and what the echoes say of it. `quickly` reads few of them."""
     is_array, notes = channels[0].antennas is not None, []
+    if not quickly:
+        channels = [previewed(pulses, settings, workers) for pulses in channels]
     if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
         names = ", ".join(name_of(channels[number]) for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")

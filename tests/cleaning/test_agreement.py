@@ -150,3 +150,26 @@ def test_templates_are_joined_by_straight_lines():
     np.testing.assert_allclose(
         noise.at(np.array([0, 15, 35, 50]))[:, 0], [1, 0.5 + 1.5j, 5.25 + 0.75j, 7]
     )
+
+
+def test_noise_in_the_quiet_samples_is_taken_to_lie_under_the_loud_ones():
+    means = means_of(*np.ones(40))
+    means.variance[:, 12:] = 4
+    assert np.flatnonzero(agree(means, ALL).hidden).tolist() == list(range(12, 40))
+    assert not agree(
+        means._replace(value=means.value * (np.arange(40) < 2) + 1e-9), ALL
+    ).hidden.any()
+
+
+def test_means_that_agree_exactly_are_believed():
+    means = Means(np.full((30, 4), 2.0), np.zeros((30, 4)))
+    np.testing.assert_allclose(agree(means, ALL).value, 2)
+
+
+def test_a_majority_must_have_the_value_to_within_its_own_errors():
+    means, number = means_of(*np.ones(40)), np.arange(30)
+    means.value[:3, :2] = 0
+    means.value[3:15, :2] = 1 + 0.4 * (-1) ** number[3:15, None]
+    means.variance[3:15, 0] = 0.2**2
+    value = agree(means, ALL).value
+    assert value[0] == pytest.approx(1, abs=0.03) and value[1] == 0

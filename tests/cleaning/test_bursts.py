@@ -108,6 +108,13 @@ def test_sidelobes_that_lift_a_silent_record_are_no_burst():
     assert not find_bursts(power, slice(0, 100))[0].any()
 
 
+@pytest.mark.parametrize(("count", "is_found"), [(8, False), (9, True)])
+def test_nine_pulses_are_needed_to_find_a_burst(count, is_found):
+    power = np.ones((count, 10))
+    power[4, 3] = 100
+    assert find_bursts(power, slice(0, count))[0].any() == is_found
+
+
 @pytest.mark.parametrize("count", [2, 9, 513])
 def test_a_line_may_end_just_after_a_block_or_be_very_short(count):
     assert cleaned(QUIET[:count]).untouched

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
-from bare_lines import cleaned, radar_of, reflection
+from bare_lines import cleaned, pulses_of, radar_of, reflection
 from scenes import gaussian, level_db
 
+from sarfocus.cleaning.preview import as_recorded, previewed
+from sarfocus.cleaning.tone_checks import is_even, is_of_echoes
 from sarfocus.cleaning.tone_search import find_tones
 from sarfocus.cleaning.tones import Tone, fit_waves, waves_of
+from sarfocus.numerics.workers import thread_workers
+from sarfocus.settings import Settings
 
 COUNT, SAMPLES = 600, 400
 HEIGHT = 100 + 2 * np.sin(np.arange(COUNT) / 70)
@@ -160,3 +164,50 @@ def test_regular_layers_that_fill_the_record_are_no_tone(seed):
     )
     assert without_tones(layers).untouched
     assert "at 153.00 MHz" in without_tones(layers + tone(3e6, 60)[:, :200]).said
+
+
+def test_a_preview_is_without_tones_and_can_be_undone():
+    sound, spoilt = pulses_of(SOUND), pulses_of(SOUND + tone(3e6, 100))
+    with thread_workers(1) as workers:
+        assert previewed(sound, Settings(), workers) is sound
+        assert previewed(spoilt, Settings(interference="keep"), workers) is spoilt
+        preview = previewed(spoilt, Settings(), workers)
+    assert level_db(preview.echoes.read(0, COUNT) - SOUND) < -24
+    assert as_recorded(preview).echoes is spoilt.echoes
+
+
+def test_a_sample_weighs_as_the_inverse_of_its_power_beyond_twice_the_noise():
+    level = np.where((np.arange(SAMPLES) >= 100) & (np.arange(SAMPLES) < 160), 10, 1)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).uniform(size=(COUNT, SAMPLES)))
+    weight = search(level * phases).weight
+    np.testing.assert_allclose(
+        weight[[20, 94, 105, 130, 154, 165]], [1, 1, 0.02, 0.02, 0.02, 1], 1e-3
+    )
+    assert weight[99] == pytest.approx(2 / (1 + 99 * 0.4), rel=1e-3)
+
+
+@pytest.mark.parametrize("is_complex", [True, False])
+@pytest.mark.parametrize(("share", "even"), [(0.9, True), (1.1, False)])
+def test_a_part_of_the_record_may_differ_by_three_tenths_and_two_standard_errors(
+    is_complex, share, even
+):
+    radar, number = radar_of(600, is_complex), np.arange(600)
+    wave = np.exp(2j * np.pi * 0.25 * number)[None]
+    wave = wave if is_complex else wave.real
+    # An excess e in 100 samples has a standard error of e·√(samples in a cell / 100).
+    excess = share * 0.3 / (1 - 2 * np.sqrt(radar.samples_per_cell / 100))
+    after = excess * wave * (number < 100)
+    assert is_even(wave + after, after, np.ones(600), 0.25, radar) == even
+
+
+@pytest.mark.parametrize(
+    ("line", "echoes", "expected"),
+    [(2.9, 1, True), (3.4, 1, False), (1, 0.72, True), (1, 0.52, False)],
+)
+def test_a_line_is_the_echoes_own_if_they_keep_step_with_it_and_it_does_not_dwarf_them(
+    line, echoes, expected
+):
+    turning = np.exp(2j * np.pi * TURNS["random"][:32])
+    rest = gaussian(0, 32, SAMPLES) + echoes * turning * np.exp(0.01j * np.arange(SAMPLES) ** 2)
+    examples = rest + line * turning * np.exp(2j * np.pi * 0.1 * np.arange(SAMPLES))
+    assert is_of_echoes(Tone(0.1), examples, rest, np.ones(SAMPLES), radar_of(SAMPLES)) == expected

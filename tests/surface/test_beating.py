@@ -5,7 +5,7 @@ import pytest
 from bare_lines import along, pulses_of, reflection
 from scenes import gaussian
 
-from sarfocus.intake.lines import place_line
+from sarfocus.intake.lines import place_line, prepare_line
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
 
@@ -44,3 +44,12 @@ def test_a_poor_clearance_is_still_mended_over_layered_firn():
 def test_a_surface_that_only_changes_in_brightness_does_not_beat():
     line = placed(SURFACE * np.exp(0.8 * np.sin(X / 110))[:, None], HEIGHT + 0.1 * np.sin(X / 80))
     assert np.std(line.clearance - HEIGHT) < 0.01
+
+
+def test_a_tone_stronger_than_the_surface_echo_does_not_hide_it():
+    height = HEIGHT[:1500]
+    samples = reflection(height, 200) + 0.02 * gaussian(0, 1500, 200)
+    tone = 5 * np.exp(2j * np.pi * (0.11 * np.arange(200) + 0.37 * np.arange(1500)[:, None]))
+    line = prepare_line([pulses_of(samples + tone, np.round(height), altitude=height)], Settings())
+    assert np.std(line.clearance - height) < 0.01
+    assert line.pulses.cleaning[0].startswith("removed narrow-band interference at 152.64 MHz")
