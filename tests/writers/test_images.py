@@ -162,12 +162,12 @@ def test_an_echogram_has_the_line_s_values(cli, tmp_path):
 
 
 def test_an_echogram_is_never_square_and_says_what_it_lacks(cli, tmp_path):
-    widths = set()
-    for rows in range(50, 54):  # which would need 79 to 82 samples
+    widths = []
+    for rows in range(50, 54):  # which would need 78 to 81 samples
         Surveyed(None, depth=100 + 2.0 * np.arange(rows)).save(tmp_path / "a.nc")
         errors = cli("export", "a.nc", "-o", "a.mat").err
         assert "has no latitude" in errors and "has no time" not in errors
         with h5py.File(tmp_path / "a.mat") as file:
-            widths.add(file["Data"].shape[1])
+            widths.append(file["Data"].shape[1])
             assert np.isnan(file["Latitude"]).all()
-    assert widths == {78, 79, 81}
+    assert widths == [78, 79, 81, 81]
