@@ -194,14 +194,15 @@ def _set_real_levels(scene: dict[str, Any], thickness: float, random: Random) ->
 
 
 def _set_plain_levels(scene: dict[str, Any], thickness: float, random: Random) -> None:
-    """A few layers, no losses, and rock that may be fainter than they are."""
-    bed, layers = scene["bed"], random.uniform(5, 25)
+    """A few layers, no losses, and rock that may be far fainter than they are."""
+    bed, rock = scene["bed"], random.uniform(-15, 15)
+    layers = rock + random.uniform(0, 45)
     scene["surface"]["amplitude"] = _amplitude(layers + random.uniform(30, 50))
     scene["layering"] |= {
         "count": int(random.integers(2, 12)),
         "amplitude": (_amplitude(layers + random.uniform(0, 12)), _amplitude(layers)),
     }
-    bed["amplitude"] = _amplitude(layers + random.uniform(-22, 0))
+    bed["amplitude"] = _amplitude(rock)
     water = _amplitude(layers + random.uniform(22, 32))
     bed["lakes"] = [(*lake[:2], water) for lake in bed.get("lakes", ())]
 

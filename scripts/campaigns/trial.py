@@ -2,9 +2,8 @@
 
 import tempfile
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -12,7 +11,7 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 import sarfocus
-from campaigns.family import Line
+from campaigns.family import Line, draw_line
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, decibels
 from sarfocus.refraction.stack import Stack
 
@@ -31,8 +30,7 @@ _ECHO = 15.0  # dB over the noise, at which harm is measured
 _METRES_PER_DEGREE = 111_670.0  # of latitude, at 80° S
 
 
-@dataclass(frozen=True)
-class Picks:
+class Picks(NamedTuple):
     """For each column of one image."""
 
     error: Floats  # in range cells; NaN with no pick, and infinite where there is no bed to pick
@@ -45,15 +43,14 @@ class Picks:
         cell = SPEED_OF_LIGHT / (2 * 1.78 * product.attrs["radar_bandwidth"])
         depth, truth = product["bed_depth"].values, product["true_depth"].values
         error = np.abs(depth - np.nan_to_num(truth, nan=np.inf)) / cell
-        return cls(error, product["bed_confidence"].values, product["visible"].values)
+        return cls(error, product["bed_confidence"].values, product["visible"].values > 0)
 
     @property
     def right(self) -> Booleans:
         return self.error <= RIGHT
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     kind: str
     focused: Picks
     echogram: Picks
@@ -62,19 +59,25 @@ class Outcome:
     needs: frozenset[str]
 
 
-def run_trial(line: Line, steps: tuple[str, ...] = tuple(STEPS)) -> Outcome:
+def run_trial(
+    seed: int, number: int, steps: tuple[str, ...] = tuple(STEPS), keep: Path | None = None
+) -> Outcome:
+    line = draw_line(seed, number)
     with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
         product, clean = focus_with_truth(line)
         harm = {name: _harm(line, product, clean, name) for name in steps}
         images = product, echogram_of(product, line), _guided(product)
+    if keep:
+        keep.mkdir(parents=True, exist_ok=True)
+        for name, image in zip(("focused", "echogram"), images, strict=False):
+            image.to_netcdf(keep / f"{name}_{seed}_{number:03}.nc", engine="h5netcdf")
     return Outcome(line.kind, *map(Picks.of, images), harm, line.needs)
 
 
 def focus_with_truth(line: Line) -> tuple[xr.Dataset, Floats]:
     """With no settings but the ice model; and the power that a faultless radar would give."""
     product = _focus(line, line.rest + line.bed + line.faults)
-    plain = {name: STEPS[name] for name in STEPS if name in sarfocus.Settings.model_fields}
-    plain |= {"no_bed": True, "depth": _rows_of(product)}
+    plain = STEPS | {"no_bed": True, "depth": _rows_of(product)}
     rest, clean = (_image(_focus(line, line.rest + own, **plain)) for own in (0, line.bed))
     truth, depth = line.bed_depth(product["distance"].values), product["depth"].values
     cell = SPEED_OF_LIGHT / (2 * line.scene.ice_index * line.scene.radar.bandwidth)
@@ -128,7 +131,7 @@ def _guided(product: xr.Dataset) -> xr.Dataset:
     point = product.isel(distance=np.random.default_rng(len(columns)).choice(columns))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "guide.csv"
-        path.write_text(f"distance,depth\n{point['distance']:.3f},{point['true_depth']:.2f}\n")
+        path.write_text(f"distance,depth\n{point['distance'].item()},{point['true_depth'].item()}")
         return sarfocus.pick(product, bed_guide=path)
 
 
@@ -151,7 +154,7 @@ def _ice(line: Line) -> dict[str, Any]:
 
 
 def _focus(line: Line, echo: Any, **settings: Any) -> xr.Dataset:
-    return sarfocus.focus(line.pulses(echo), **_ice(line), **settings)
+    return sarfocus.focus(line.pulses(echo), **_ice(line), threads=1, **settings)
 
 
 def _rows_of(product: xr.Dataset) -> tuple[float, float, float]:
