@@ -3,7 +3,7 @@
 import numpy as np
 
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Floats, decibels, running_maximum, shifted
+from sarfocus.numerics import Booleans, Floats, decibels, running_maximum, shifted
 
 NEAR, MIDDLE, FAR = 2.0, 4.5, 10.0  # bounds of the two bands of background above a pixel
 
@@ -51,14 +51,15 @@ def contrast_of(section: Section) -> Floats:
     return np.asarray(contrast)
 
 
-def prominence_of(section: Section) -> Floats:
+def prominence_of(section: Section, ignored: Booleans | bool = False) -> Floats:
     """Over the brightest echo above, once spreading and even strong absorption are allowed for.
 
     A bed reflects tens of dB more than any layer, and a multiple is weaker than its parent.
     """
     loss = section.spreading + _STRONGEST_ABSORPTION * section.depth
     corrected = section.level + loss.astype(np.float32)
-    echoes = np.where(section.level > section.floor[:, None] + _ECHO, corrected, np.float32(-1e3))
+    is_echo = (section.level > section.floor[:, None] + _ECHO) & np.logical_not(ignored)
+    echoes = np.where(is_echo, corrected, np.float32(-1e3))
     echoes -= np.float32(_SURFACE_EXCESS) * _in_surface(section)
     brightest = shifted(np.maximum.accumulate(echoes, axis=1), section.rows(MIDDLE), -1e3)
     return np.asarray(corrected - brightest)

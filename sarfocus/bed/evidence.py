@@ -56,13 +56,14 @@ class Evidence:
     def of(cls, section: Section, searched: Booleans, diffracts: bool) -> "Evidence":
         """An image `diffracts` if its points are still hyperbolas."""
         threshold = max(_THRESHOLDS[0], _THRESHOLDS[1] * min(section.roughness, 5.0))
-        contrast, prominence = contrast_of(section), prominence_of(section)
+        contrast = contrast_of(section)
         beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
-        contrast[np.minimum(prominence, section.level - beneath) < _RESIDUE] = 0
+        contrast[np.minimum(prominence_of(section), section.level - beneath) < _RESIDUE] = 0
         multiples, outshone = surface_multiples(section, contrast)
         stripes = stripes_in(section, contrast)
         hyperbolas = find_diffractions(section) if diffracts else np.zeros_like(stripes)
         hidden = outshone | stripes | hyperbolas
+        prominence = prominence_of(section, hidden)
         return cls(
             section, searched, threshold, contrast, prominence, multiples, hyperbolas, hidden
         )

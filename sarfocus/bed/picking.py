@@ -43,7 +43,7 @@ class Picker:
         windows = -(-count // (_WINDOW * along))
         edges = [count * number // windows // along * along for number in range(windows)] + [count]
         self.windows = [slice(*ends) for ends in itertools.pairwise(edges)]
-        self._search = functools.lru_cache(remembered)(self._prepare)
+        self.search = functools.lru_cache(remembered)(self._prepare)
 
     def pick_all(self, guide: Guide, workers: Workers) -> Bed:
         pieces = workers.map(lambda window: self.pick(window, guide), self.windows)
@@ -62,7 +62,7 @@ class Picker:
         picks = np.full((3, window.stop - window.start), np.nan)
         if (self.rows.stop - self.rows.start) // self.factors[1] < 4:
             return picks
-        evidence, route = self._search(read.start, read.stop)
+        evidence, route = self.search(read.start, read.stop)
         section, half = evidence.section, self.product.column_step / 2
         points = np.reshape(sorted(guide.points), (-1, 2))
         points = points[
