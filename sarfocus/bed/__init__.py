@@ -1,7 +1,8 @@
-"""Find the bed in an image.
+"""Find the bed in an image, and say how likely each pick is to be right.
 
-`section` averages the image into bins, and `contrast` says what stands out in it. `artefacts` marks
-what the instrument and the multiples explain. `search` takes the best path through the rest, by the
-dynamic programming in `ridge`, and `layers` checks that no part of it is an internal layer.
-`picking` does that for a whole line, a window at a time.
+`section` averages the image into bins. `evidence` says what stands out in it (`contrast`) and what
+is no reflector (`artefacts`, `diffractions`). `candidates` peels reflectors from the bottom, by the
+dynamic programming in `ridge`. `traits` describes each, `odds` weighs that, and `search` takes the
+likeliest, or none. `steering` mends that route where a guide disagrees, and `placing` turns it into
+depths and confidences. `picking` does all that for a whole line, a window at a time.
 """

@@ -34,33 +34,34 @@ class Scale(NamedTuple):
 
 # That the reflector is the bed.
 IDENTITY = Scale(
-    -14.6,
+    -24.3,
     (
         Term("flank", 1, 4, -15.0),
-        Term("prominence_nearby", -10, 25, 6.3),
-        Term("beneath_nearby", -30, 0, -4.0),
+        Term("prominence_nearby", -10, 25, 14.3),
+        Term("beneath_nearby", -30, 0, -3.0),
         Term("length", 1, 3.5, 3.0),
-        Term("prominence", -20, 10, 3.0),
-        Term("excess", 5, 25, 3.8),
-        Term("roughness", 0.1, 0.7, 4.3),
-        Term("own_roughness", 0.1, 0.7, 2.1),
-        Term("tail", 0, 8, 1.4),
-        Term("room", 2, 6, 3.0),
-        Term("beneath", -30, 0, -5.4),
-        Term("outshone", -5, 10, -6.6),
-        Term("parent", -10, 15, -6.0),
+        Term("prominence", -20, 10, 1.1),
+        Term("excess", 5, 25, 6.8),
+        Term("roughness", 0.1, 0.7, 11.1),
+        Term("own_roughness", 0.1, 0.7, 0.1),
+        Term("speckle", 0.7, 1.6, 8.0),
+        Term("tail", 0, 8, 6.0),
+        Term("room", 2, 6, 3.9),
+        Term("beneath", -30, 0, -7.0),
+        Term("outshone", -5, 10, -4.0),
+        Term("parent", -10, 15, -9.0),
         Term("on_multiple", 0, 1, -3.0),
-        Term("point", 0, 1, -6.0),
+        Term("point", 0, 1, -10.0),
     ),
 )
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    6.9,
+    -2.3,
     (
-        Term("nearby", -2, 8, 0.1),
-        Term("rival_above", -8, 4, -4.3),
-        Term("rival_beneath", -4, 6, -1.0),
+        Term("nearby", -2, 3, 8.0),
+        Term("rival_above", -8, 4, -3.0),
+        Term("rival_beneath", -4, 6, -1.2),
         Term("step", 1, 4, -4.5),
     ),
 )

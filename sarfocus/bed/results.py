@@ -8,6 +8,7 @@ from sarfocus.bed.attenuation import Attenuation, fit_attenuation
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.picking import Picker
 from sarfocus.bed.properties import measure_echo
+from sarfocus.datatypes.doubt import is_doubtful
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.numerics import Floats
@@ -24,7 +25,8 @@ def measure_bed(
     if isinstance(given, float):
         attenuation = Attenuation(given, np.nan)
     else:
-        sure = np.where(bed.confidence >= product.settings.min_confidence, echo.power_db, np.nan)
+        doubtful = is_doubtful(bed.confidence, product.settings.min_confidence)
+        sure = np.where(doubtful, np.nan, echo.power_db)
         attenuation = fit_attenuation(product.distance, bed.depth, sure, echo.specularity)
     if attenuation.reason:
         warn(f"this line cannot tell the attenuation, since {attenuation.reason}; none is applied")

@@ -34,11 +34,8 @@ def steer(evidence: Evidence, route: Route, points: Stretch) -> Route:
     is_held = np.zeros(len(route.rows), bool)
     for place, step in itertools.product(range(len(points)), (-1, 1)):
         drawn = steering.draw(place, step)
-        mended.rows[drawn.bins], mended.belief[drawn.bins], is_held[drawn.bins] = (
-            drawn.rows,
-            1,
-            True,
-        )
+        mended.rows[drawn.bins] = drawn.rows
+        mended.belief[drawn.bins], is_held[drawn.bins] = 1, True
     for first, last in itertools.pairwise(points.bins.tolist()):
         if last - first <= steering.reach:
             steering.join(mended, first, last, is_held)

@@ -22,6 +22,7 @@ _FEWEST_LAYERS = 3
 _DIP = 8.0  # dB, that parts one echo from the next
 _LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
 _USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
+_TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
 _NONE = 100.0  # dB by which a reflector outshines what is not there
 _MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
 _MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
@@ -37,6 +38,7 @@ class Traits(NamedTuple):
     excess: Floats  # over the layers above, after the loss that they show; at most, over the ice
     roughness: Floats  # by its flicker: 0 for a mirror, and 1 for pure speckle
     own_roughness: Floats  # the same, beyond that of the layers
+    speckle: Floats  # that again, in dB rms, of which averaging leaves little to tell by
     tail: Floats  # of the ice just beneath, over that above
     length: Floats  # log₂ of the bins
     room: Floats  # log₂ of the range cells recorded beneath
@@ -64,8 +66,9 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         is_clear * (flicker - other) / np.maximum(1 - shaking, 0.3)
         for other in (shaking, np.maximum(shaking, _flicker_of_layers(evidence, stretch, layers)))
     )
-    # The flank of a very bright echo is no tail.
-    tail = _usual(_band(section, stretch, NEAR, MIDDLE) - above) - np.maximum(rise - 25, 0)
+    # A tail goes on, as a second layer does not. Nor is the flank of a very bright echo one.
+    close, farther = _band(section, stretch, NEAR, MIDDLE), _band(section, stretch, MIDDLE + 1, 8)
+    tail = _usual(np.minimum(close, farther + _TAIL_FALL) - above) - np.maximum(rise - 25, 0)
     # What crosses the whole of a short line is as long as it could be.
     length = max(len(stretch), _FEWEST_BINS * (len(stretch) >= 0.9 * len(section.level)))
     recorded = section.known[stretch.bins] & (np.arange(len(section.depth)) > stretch.rows[:, None])
@@ -83,6 +86,7 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         excess=np.minimum(excess, rise),
         roughness=roughness,
         own_roughness=own_roughness,
+        speckle=own_roughness.clip(max=0.8) * section.speckle,
         tail=tail,
         length=np.full(len(stretch), np.log2(length)),
         room=np.log2(1 + _usual(recorded.sum(axis=1) / section.cell)),
@@ -179,7 +183,7 @@ def _unexplained(evidence: Evidence, stretch: Stretch) -> Booleans:
     is_multiple = np.zeros((len(bins), len(section.depth)), bool)
     for optical in multiples_of(section.optical[stretch.rows], section.height[bins], 2):
         is_multiple |= np.abs(section.optical - optical[:, None]) < _CLEAR * section.optical_cell
-    is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 2
+    is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 5
     lower = np.arange(len(section.depth)) > stretch.rows[:, None] + section.rows(_CLEAR)
     return np.asarray(lower & ~(is_multiple | evidence.hidden[bins] | evidence.multiples[bins]))
 

@@ -9,6 +9,7 @@ each column, NaN where there is no bed. Its attributes may give a `tolerance` in
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,13 +26,15 @@ from sarfocus.bed.placing import clues_to_position
 from sarfocus.bed.ridge import ABSENT
 from sarfocus.bed.search import candidates_in
 from sarfocus.bed.traits import traits_of
+from sarfocus.datatypes.product import Product
 from sarfocus.intake.images import require_image
 from sarfocus.numerics import Floats, runs
 from sarfocus.settings import Settings
 
-_SHRINKING = 0.01  # of the weights towards zero
+_SHRINKING = 0.03  # of the weights towards zero
+_CAUTION = 3.0  # a wrong case counts this many times, since confidence in it is the worse fault
 # The least sizes of weights whose cases the lines hold too seldom to teach.
-_LEAST = {"flank": 15, "point": 10, "parent": 6, "length": 3, "step": 4.5, "nearby": 6}
+_LEAST = {"flank": 15, "point": 10, "parent": 6, "length": 3, "step": 4.5, "nearby": 8}
 
 
 class Cases(NamedTuple):
@@ -41,33 +44,43 @@ class Cases(NamedTuple):
 
 
 def cases_in(path: Path) -> Iterator[tuple[Scale, Cases]]:
+    """From the image, and from the part of it that lies above the bed."""
+    known = xr.load_dataset(path, engine="h5netcdf")
+    with require_image(path, Settings()) as product:
+        yield from _cases(replace(product, variables=known), known)
+        cut = known.sel(depth=slice(None, 0.85 * known["true_depth"].min() - 8 * product.range_cell))
+        if known["true_depth"].notnull().any() and cut.sizes["depth"] > 60:
+            cut["true_depth"] = cut["true_depth"] * np.nan
+            yield from _cases(replace(product, variables=cut), cut)
+
+
+def _cases(product: Product, known: xr.Dataset) -> Iterator[tuple[Scale, Cases]]:
     """Every candidate teaches what the bed is; and the route along it, where a pick is right."""
-    known = xr.open_dataset(path, engine="h5netcdf")
-    with known, require_image(path, Settings()) as product:
-        picker = Picker(product)
-        tolerance = known.attrs.get("tolerance", RIGHT * product.range_cell)
-        for window in picker.windows:
-            evidence, route = picker.search(window.start, window.stop)
-            section = evidence.section
-            truth = np.interp(section.distance, product.distance, known["true_depth"].values)
-            errors = np.abs(section.depth - np.nan_to_num(truth, nan=np.inf)[:, None]) / tolerance
-            each = known.attrs.get("weight", 1) / len(picker.windows) / len(truth)
-            for stretch, _ in candidates_in(evidence):
-                shares = IDENTITY.shares(traits_of(evidence, stretch)._asdict())
-                error = stretch.of(errors)
-                # A slip off the bed is a matter of position, and no other reflector.
-                told = (error <= 1) | (np.median(error) > 1) | (error > 3)
-                yield IDENTITY, Cases(shares[told], error[told] <= 1, np.full(told.sum(), each))
-            for start, stop in runs(route.rows != ABSENT):
-                stretch = Stretch(np.arange(start, stop), route.rows[start:stop])
-                shares = POSITION.shares(clues_to_position(evidence, stretch))
-                weight = each * (route.belief[start:stop] > 0.8) * (stretch.of(errors) < 5)
-                yield POSITION, Cases(shares, stretch.of(errors) <= 1, weight)
+    picker = Picker(product)
+    tolerance = known.attrs.get("tolerance", RIGHT * product.range_cell)
+    for window in picker.windows:
+        evidence, route = picker.search(window.start, window.stop)
+        section = evidence.section
+        truth = np.interp(section.distance, product.distance, known["true_depth"].values)
+        errors = np.abs(section.depth - np.nan_to_num(truth, nan=np.inf)[:, None]) / tolerance
+        each = known.attrs.get("weight", 1) / len(picker.windows) / len(truth)
+        for stretch, _ in candidates_in(evidence):
+            shares = IDENTITY.shares(traits_of(evidence, stretch)._asdict())
+            error = stretch.of(errors)
+            # A slip off the bed is a matter of position, and no other reflector.
+            told = (error <= 1) | (np.median(error) > 1) | (error > 3)
+            yield IDENTITY, Cases(shares[told], error[told] <= 1, np.full(told.sum(), each))
+        for start, stop in runs(route.rows != ABSENT):
+            stretch = Stretch(np.arange(start, stop), route.rows[start:stop])
+            shares = POSITION.shares(clues_to_position(evidence, stretch))
+            weight = each * (route.belief[start:stop] > 0.8) * (stretch.of(errors) < 5)
+            yield POSITION, Cases(shares, stretch.of(errors) <= 1, weight)
 
 
 def fitted(scale: Scale, parts: list[Cases]) -> Scale:
     """By logistic regression. Each weight keeps its sign."""
     shares, right, weight = (np.concatenate(values) for values in zip(*parts, strict=True))
+    weight = weight * np.where(right, 1, _CAUTION)
     shares = np.column_stack([np.ones(len(shares)), shares])
 
     def loss(weights: Floats) -> tuple[float, Floats]:

@@ -1,0 +1,155 @@
+"""Which reflector is the bed, if any is, and how sure that is."""
+
+import numpy as np
+import pytest
+from painted import CELL, DEPTH, HILLS, ICE, LAYERS, ROCK, SURFACE, Echo, X, bed_of, is_on, paint
+
+SHELF = 400 + 0.004 * X
+
+
+def assert_confident(bed, depth, where=slice(None), share=0.97):
+    assert np.mean((is_on(bed, depth) & (bed.confidence > 0.8))[where]) >= share
+    assert not np.any((bed.confidence > 0.8) & (np.abs(bed.depth - depth) > 2 * CELL))
+
+
+def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
+    slope = 700 + 0.013 * X
+    bed = bed_of(paint(SURFACE, *LAYERS, Echo(slope, 50)))
+    np.testing.assert_allclose(bed.depth, slope, atol=0.4)
+    np.testing.assert_allclose(bed.power_db, 49.8, atol=0.3)
+    assert bed.confidence.min() > 0.9 and bed.confidence.max() <= 0.99
+
+
+def test_a_cliff_is_not_rounded_off():
+    cliff = 700 + 21 * (X > 900)
+    np.testing.assert_allclose(bed_of(paint(SURFACE, Echo(cliff, 50))).depth, cliff, atol=3.2)
+
+
+@pytest.mark.parametrize("level", [15, 35, 55])
+@pytest.mark.parametrize("layers", [[], LAYERS])
+def test_rock_is_the_bed_however_bright_the_layers(level, layers):
+    assert_confident(bed_of(paint(SURFACE, *layers, ROCK._replace(level=level))), HILLS, share=0.9)
+
+
+@pytest.mark.parametrize("folds", [0, 60])
+@pytest.mark.parametrize("bottom", [1200, 560])
+def test_layers_alone_are_no_bed(folds, bottom):
+    layers = [each._replace(depth=each.depth * (1 + folds / 700 * np.sin(X / 400))) for each in LAYERS]
+    bed = bed_of(paint(SURFACE, *layers, depth=DEPTH[DEPTH < bottom]))
+    assert np.isnan(bed).all()
+
+
+def test_noise_alone_is_no_bed():
+    assert np.isnan(bed_of(paint(SURFACE))).all()
+
+
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("loss", [8, 20, 35])
+def test_a_shelf_s_base_comes_before_its_multiples(rough, loss):
+    height = 260 + 5 * np.sin(X / 300)
+    later = [SHELF + height / ICE, 2 * SHELF, 2 * SHELF + height / ICE]
+    multiples = [Echo(depth, 65 - loss - 3 * k, rough) for k, depth in enumerate(later)]
+    product = paint(SURFACE, *LAYERS[:3], Echo(SHELF, 65, rough), *multiples, height=height)
+    assert_confident(bed_of(product), SHELF)
+
+
+def test_a_ground_radar_has_the_multiple_in_the_ice_too():
+    product = paint(SURFACE, Echo(SHELF, 60, True), Echo(2 * SHELF, 45, True), height=0)
+    assert_confident(bed_of(product), SHELF)
+
+
+@pytest.mark.parametrize("bounces", [1, 2])
+def test_the_surface_s_multiples_are_no_bed(bounces):
+    height = 700 + 25 * np.sin(X / 200)
+    multiples = [Echo(k * height / ICE, 75 - 20 * k) for k in range(1, bounces + 1)]
+    assert np.isnan(bed_of(paint(SURFACE, *multiples, height=height))).all()
+
+
+@pytest.mark.parametrize("level", [25, 45, 60])
+def test_a_bed_crosses_the_surface_s_multiple(level):
+    """Beside the multiple runs an echo 30 dB weaker than the bed, which must not take over."""
+    height, slope = 890 + 5 * np.sin(X / 200), 420 + 0.09 * X
+    others = Echo(height / ICE, 45), Echo(slope + height / ICE, level - 30, True)
+    bed = bed_of(paint(SURFACE, *LAYERS[:3], Echo(slope, level, True), *others, height=height))
+    assert_confident(bed, slope, np.abs(slope - height / ICE) > 4 * CELL, share=0.9)
+
+
+def test_a_line_fixed_in_two_way_time_is_no_bed():
+    height = 3000 + 20 * np.sin(X / 150)
+    stripe = Echo(950 - (height - 3000) / ICE, 25)
+    assert_confident(bed_of(paint(SURFACE, *LAYERS, ROCK, stripe, height=height)), HILLS)
+    assert np.isnan(bed_of(paint(SURFACE, stripe, height=height))).all()
+
+
+def test_a_lake_is_part_of_the_bed():
+    depth = 700 + 0.08 * np.maximum(np.abs(X - 950) - 300, 0)
+    rock = Echo(depth, np.where(np.abs(X - 950) < 300, -300, 25), True)
+    assert_confident(bed_of(paint(SURFACE, *LAYERS, rock, Echo(depth, 55).within(650, 1250))), depth)
+
+
+def test_the_first_arrival_is_picked_and_not_its_tail():
+    tail = [Echo(HILLS + CELL * k, 38 - 2 * k, True) for k in range(2, 14)]
+    assert_confident(bed_of(paint(SURFACE, *LAYERS, ROCK._replace(level=42), *tail)), HILLS)
+
+
+def test_where_the_bed_ends_nothing_takes_its_place():
+    bed = bed_of(paint(SURFACE, *LAYERS, ROCK.within(0, 1000)))
+    assert_confident(bed, HILLS, X < 1000)
+    assert np.isnan(bed.depth[X > 1030]).all()
+
+
+def test_a_bright_layer_that_runs_on_over_the_bed_is_not_picked_where_the_bed_ends():
+    bed = bed_of(paint(SURFACE, Echo(400, 50), ROCK._replace(level=45).within(0, 1000)))
+    assert_confident(bed, HILLS, X < 1000)
+    assert np.isnan(bed.depth[X > 1030]).all()
+
+
+@pytest.mark.parametrize(("bins", "bridged"), [(4, True), (10, True), (30, False)])
+def test_a_short_fade_is_bridged_with_doubt(bins, bridged):
+    faded, slope = np.isin(np.arange(len(X)), 60 + np.arange(bins)), 650 + 0.05 * X
+    bed = bed_of(paint(SURFACE, *LAYERS, Echo(slope, np.where(faded, -300, 35), True)))
+    inside = np.flatnonzero(faded)[1:-1]
+    assert_confident(bed, slope, ~faded, share=0.95)
+    assert np.mean(np.abs(bed.depth - slope)[inside] < 2 * CELL) == bridged
+    assert not np.any(bed.confidence[inside] > 0.8)
+
+
+def test_a_fade_is_not_bridged_across_a_leap_or_a_break_in_the_line():
+    faded = np.where((X > 800) & (X < 910), -300, 35)
+    leap = bed_of(paint(SURFACE, Echo(600 + 300 * (X > 850), faded, True)))
+    broken = bed_of(paint(SURFACE, Echo(600, faded, True), x=X + 5000 * (X > 850)))
+    for bed in (leap, broken):
+        assert np.isnan(bed.depth[faded < 0][1:-1]).all() and np.isfinite(bed.depth[faded > 0]).all()
+
+
+def test_two_echoes_side_by_side_make_a_pick_doubtful():
+    twin = Echo(HILLS - 3.5 * CELL, 35, True).within(700, 1100)
+    confidence = bed_of(paint(SURFACE, *LAYERS, ROCK, twin)).confidence
+    assert np.median(confidence[(X > 750) & (X < 1050)]) < np.median(confidence[X < 400]) - 0.03
+
+
+def test_a_bright_point_is_no_bed():
+    sidelobes = 60 - 25 * np.log10(1 + np.abs(X - 960) / 2) - np.abs(X - 960) / 5
+    assert np.isnan(bed_of(paint(SURFACE, Echo(600, sidelobes, True)))).all()
+
+
+def test_within_the_user_s_depths_even_a_layer_is_picked():
+    bed = bed_of(paint(SURFACE, *LAYERS, ROCK, bed_range=(280, 350)))
+    np.testing.assert_allclose(bed.depth, 310, atol=0.5)
+
+
+def test_columns_with_no_data_have_no_pick():
+    product = paint(SURFACE, *LAYERS, ROCK)
+    product.variables["power_db"][40:44] = np.nan
+    product.variables["clearance"][100] = np.nan
+    bed = bed_of(product)
+    assert np.flatnonzero(~is_on(bed, HILLS)).tolist() == [40, 41, 42, 43, 100]
+    assert np.isnan(bed.confidence[[40, 100]]).all()
+
+
+@pytest.mark.parametrize("gain", [-150, 80])
+def test_the_units_of_power_do_not_matter(gain):
+    product = paint(SURFACE, *LAYERS, ROCK)
+    before = bed_of(product)
+    product.variables["power_db"] += gain
+    np.testing.assert_allclose(bed_of(product), before + np.array([[0], [gain], [0]]), atol=0.01)
