@@ -34,34 +34,36 @@ class Scale(NamedTuple):
 
 # That the reflector is the bed.
 IDENTITY = Scale(
-    -24.3,
+    -19.0,
     (
         Term("flank", 1, 4, -15.0),
-        Term("prominence_nearby", -10, 25, 14.3),
-        Term("beneath_nearby", -30, 0, -3.0),
+        Term("prominence_nearby", -10, 25, 9.5),
+        Term("beneath_nearby", -30, 0, -1.0),
         Term("length", 1, 3.5, 3.0),
-        Term("prominence", -20, 10, 1.1),
-        Term("excess", 5, 25, 6.8),
-        Term("roughness", 0.1, 0.7, 11.1),
-        Term("own_roughness", 0.1, 0.7, 0.1),
-        Term("speckle", 0.7, 1.6, 8.0),
-        Term("tail", 0, 8, 6.0),
-        Term("room", 2, 6, 3.9),
-        Term("beneath", -30, 0, -7.0),
-        Term("outshone", -5, 10, -4.0),
-        Term("parent", -10, 15, -9.0),
+        Term("prominence", -20, 10, 0.1),
+        Term("excess", 5, 25, 5.5),
+        Term("roughness", 0.1, 0.7, 3.6),
+        Term("gap", 0, 2, 1.1),
+        Term("speckle", 0.4, 1.6, 10.0),
+        Term("tail", 0, 8, 5.4),
+        Term("room", 2, 6, 5.0),
+        Term("beneath", -30, 0, -3.0),
+        Term("outshone", -5, 10, -3.0),
+        Term("crowd", 1, 6, -7.5),
+        Term("parent", -10, 15, -10.4),
         Term("on_multiple", 0, 1, -3.0),
-        Term("point", 0, 1, -10.0),
+        Term("point", 0, 1, -16.0),
     ),
 )
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    -2.3,
+    -2.4,
     (
         Term("nearby", -2, 3, 8.0),
         Term("rival_above", -8, 4, -3.0),
-        Term("rival_beneath", -4, 6, -1.2),
+        Term("rival_beneath", -4, 6, -2.0),
+        Term("covered", 0, 1, -0.1),
         Term("step", 1, 4, -4.5),
     ),
 )

@@ -38,6 +38,7 @@ def clues_to_position(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]
         "nearby": _smoothed(contrast.clip(-5, 8)),  # dB over the threshold
         "rival_above": _smoothed(level[:, :beside].max(axis=1).clip(-10, 10)),  # dB over the pick
         "rival_beneath": _smoothed(level[:, -beside:].max(axis=1).clip(-10, 10)),
+        "covered": _smoothed(section.around(evidence.hidden, bins, rows, 2).any(axis=1) * 1.0),
         "step": _smoothed(np.maximum(steps[1:], steps[:-1]).clip(max=8)),  # range cells
     }
 

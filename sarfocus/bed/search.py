@@ -16,6 +16,7 @@ _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -2.5  # of a pick that is worth showing
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
+_CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
 _OVERLAP, _LOOK_AHEAD = 8, 48  # bins
 _LONGEST_BRIDGE = 12  # bins with no echo, that are picked all the same
 
@@ -37,6 +38,8 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
     for stretch, odds in sorted(candidates_in(evidence), key=lambda each: -each.odds.mean()):
         runs_over = _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT))
         odds = odds + _TRUSTED * trusted - _RUNS_OVER * runs_over
+        if runs_over < 0.1 and _continues(evidence, stretch, np.where(best > 1, rows, ABSENT)):
+            odds = np.maximum(odds, np.minimum(odds + _CONTINUES, 0.5))
         bins = stretch.bins
         # Two that lie this close are one echo, and no rivals. Its brightest part is the bed.
         is_same = (rows[bins] != ABSENT) & (
@@ -78,6 +81,17 @@ def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> float:
             parts.append(onward[1:])
     over = sum(np.count_nonzero(bed[part.bins] > part.rows + section.rows(3)) for part in parts)
     return float(min(over / np.clip(0.15 * len(stretch), _OVERLAP, _LOOK_AHEAD), 1) ** 2)
+
+
+def _continues(evidence: Evidence, stretch: Stretch, bed: Integers) -> bool:
+    """Whether it begins or ends where the bed found so far leaves off, as rock does at a lake."""
+    if (bed[stretch.bins] != ABSENT).mean() > 0.5:
+        return False
+    for end in (0, -1):
+        near = bed[max(stretch.bins[end] - _OVERLAP, 0) : stretch.bins[end] + _OVERLAP + 1]
+        if np.any(np.abs(near[near != ABSENT] - stretch.rows[end]) <= evidence.section.rows(2)):
+            return True
+    return False
 
 
 def _bridged(evidence: Evidence, route: Route) -> Route:

@@ -26,7 +26,8 @@ _TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
 _NONE = 100.0  # dB by which a reflector outshines what is not there
 _MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
 _MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
-_FEWEST_BINS = 8  # that show it
+_FULL_SPECKLE = 2.5  # dB rms, of four looks
+_FEWEST_BINS, _ENOUGH_BINS = 8, 64  # to show it at all, and beyond chance
 
 
 class Traits(NamedTuple):
@@ -37,14 +38,15 @@ class Traits(NamedTuple):
     prominence_nearby: Floats  # the same, along its brightest part within a long way
     excess: Floats  # over the layers above, after the loss that they show; at most, over the ice
     roughness: Floats  # by its flicker: 0 for a mirror, and 1 for pure speckle
-    own_roughness: Floats  # the same, beyond that of the layers
-    speckle: Floats  # that again, in dB rms, of which averaging leaves little to tell by
+    speckle: Floats  # its flicker beyond that of the layers, rms; averaging leaves little
+    gap: Floats  # log₂ of the clear ice above, over the layers' usual spacing
     tail: Floats  # of the ice just beneath, over that above
     length: Floats  # log₂ of the bins
     room: Floats  # log₂ of the range cells recorded beneath
     beneath: Floats  # of the strongest reflector there that is no multiple, over this
     beneath_nearby: Floats
     outshone: Floats  # the same for any echo
+    crowd: Floats  # how many echoes lie beneath
     parent: Floats  # the prominence of a stronger echo of which this is a multiple
     on_multiple: Floats  # 1 where the surface's multiple lies
     point: Floats  # 1 if it is only a bright point's sidelobes
@@ -60,21 +62,21 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
     # Noise shakes even a mirror, by this share of its own flicker.
     ratio = 10 ** (rise.clip(0, 60) / 10)
     shaking = np.sqrt(2 * ratio - 1) / ratio
-    flicker = _flicker(section, stretch)
-    is_clear = np.clip((rise - 6) / 5, 0, 1)
-    roughness, own_roughness = (
-        is_clear * (flicker - other) / np.maximum(1 - shaking, 0.3)
-        for other in (shaking, np.maximum(shaking, _flicker_of_layers(evidence, stretch, layers)))
-    )
+    is_clear = np.clip((rise - 6) / 5, 0, 1) / np.maximum(1 - shaking, 0.3)
+    flicker, noise = _flicker(section, stretch), _speckle(section)
+    others = np.maximum(shaking * noise, _flicker_of_layers(evidence, stretch, layers))
+    roughness = is_clear * (np.minimum(flicker / noise, _MOST_FLICKER) - shaking)
+    speckle = is_clear * (np.minimum(flicker, _FULL_SPECKLE) - np.minimum(others, _FULL_SPECKLE))
     # A tail goes on, as a second layer does not. Nor is the flank of a very bright echo one.
     close, farther = _band(section, stretch, NEAR, MIDDLE), _band(section, stretch, MIDDLE + 1, 8)
     tail = _usual(np.minimum(close, farther + _TAIL_FALL) - above) - np.maximum(rise - 25, 0)
     # What crosses the whole of a short line is as long as it could be.
     length = max(len(stretch), _FEWEST_BINS * (len(stretch) >= 0.9 * len(section.level)))
     recorded = section.known[stretch.bins] & (np.arange(len(section.depth)) > stretch.rows[:, None])
-    others = recorded & _unexplained(evidence, stretch)
+    lower = np.arange(len(section.depth)) > stretch.rows[:, None] + section.rows(_CLEAR)
+    unexplained = recorded & lower & ~_explained(evidence, stretch)
     levels = section.level[stretch.bins] - level[:, None]
-    beneath = _greatest(levels, others & evidence.reflectors[stretch.bins])
+    beneath = _greatest(levels, unexplained & evidence.reflectors[stretch.bins])
     # Where the layers show how little the ice absorbs, its strongest absorption is no excuse.
     excess = _excess(section, stretch, layers)
     prominence = np.minimum(stretch.of(evidence.prominence), excess + 10)
@@ -85,14 +87,15 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         prominence_nearby=_nearby(prominence),
         excess=np.minimum(excess, rise),
         roughness=roughness,
-        own_roughness=own_roughness,
-        speckle=own_roughness.clip(max=0.8) * section.speckle,
-        tail=tail,
+        speckle=speckle * np.sqrt(min(len(stretch) / _ENOUGH_BINS, 1)),
+        gap=_usual(_gap(section, stretch, layers)),
+        tail=tail * np.clip(roughness / 0.25, 0, 1),  # a mirror has none
         length=np.full(len(stretch), np.log2(length)),
         room=np.log2(1 + _usual(recorded.sum(axis=1) / section.cell)),
         beneath=_usual(beneath),
         beneath_nearby=_nearby(beneath),
-        outshone=_usual(_greatest(levels, others)),
+        outshone=_usual(_greatest(levels, unexplained)),
+        crowd=_usual((evidence.peaks[stretch.bins] & lower).sum(axis=1).astype(float)),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
         point=np.full(len(stretch), float(_is_point(level) and is_inside)),
@@ -129,11 +132,11 @@ def _flank(section: Section, stretch: Stretch) -> Floats:
 
 
 def _flicker(section: Section, stretch: Stretch) -> Floats:
-    """From bin to bin, in units of the noise's. A steady rise or fall is none."""
+    """From bin to bin, in dB rms. A steady rise or fall is none."""
     if len(stretch) < _FEWEST_BINS:
         return np.zeros(len(stretch))
     bends = _usual(np.abs(np.diff(_energy(section, stretch), 2)), 2 * _REACH)
-    return np.minimum(np.pad(bends, 1, "edge") / _MEDIAN_BEND / _speckle(section), _MOST_FLICKER)
+    return np.pad(bends, 1, "edge") / _MEDIAN_BEND
 
 
 def _speckle(section: Section) -> float:
@@ -152,6 +155,13 @@ def _layers_above(evidence: Evidence, stretch: Stretch) -> Booleans:
     higher = np.arange(len(section.depth)) < stretch.rows[:, None] - section.rows(_CLEAR)
     under_firn = section.depth > _FIRN * section.depth[stretch.rows, None]
     return np.asarray(evidence.peaks[stretch.bins] & higher & under_firn)
+
+
+def _gap(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
+    count, own = layers.sum(axis=1), section.depth[stretch.rows]
+    deepest = np.where(layers, section.depth, 0).max(axis=1)
+    spacing = (deepest - _FIRN * own) / np.maximum(count, 1)
+    return np.log2(np.divide(own - deepest, spacing, np.ones(len(own)), where=count > 1))
 
 
 def _excess(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
@@ -174,18 +184,17 @@ def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: Booleans) -
         return 0.0
     here, onward = (evidence.on_peaks(stretch.bins[places + step], rows) for step in (0, 1))
     steps = _energy(section, onward) - _energy(section, here)
-    return min(flicker_of(steps) / _speckle(section), _MOST_FLICKER)
+    return flicker_of(steps)
 
 
-def _unexplained(evidence: Evidence, stretch: Stretch) -> Booleans:
-    """The pixels beneath it that are no artefacts, and would not be its multiples."""
+def _explained(evidence: Evidence, stretch: Stretch) -> Booleans:
+    """The pixels that are artefacts, or would be its multiples."""
     section, bins = evidence.section, stretch.bins
     is_multiple = np.zeros((len(bins), len(section.depth)), bool)
     for optical in multiples_of(section.optical[stretch.rows], section.height[bins], 2):
         is_multiple |= np.abs(section.optical - optical[:, None]) < _CLEAR * section.optical_cell
     is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 5
-    lower = np.arange(len(section.depth)) > stretch.rows[:, None] + section.rows(_CLEAR)
-    return np.asarray(lower & ~(is_multiple | evidence.hidden[bins] | evidence.multiples[bins]))
+    return np.asarray(is_multiple | evidence.hidden[bins] | evidence.multiples[bins])
 
 
 def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
@@ -200,7 +209,7 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
         found &= strength >= section.around(section.level, bins, parent.rows, 4).max(axis=1) - 3
         found &= strength > level + 3
         # A mirror's multiple is a mirror too.
-        found &= (roughness < 0.4) | (_flicker(section, parent) > 0.3)
+        found &= (roughness < 0.4) | (_flicker(section, parent) > 0.3 * _speckle(section))
         prominence = np.where(found, parent.of(evidence.prominence), -_NONE)
         best = np.maximum(best, running_median(prominence, 3 * _REACH, share=0.3))
     return best
