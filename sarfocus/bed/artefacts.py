@@ -30,7 +30,7 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
         showing = section.around(contrast, bins, rows, 1).max(axis=1)[rows >= 0] > _LEAST_STRIPE
         if (rows >= 0).any() and (bounces == 1 or showing.mean() > 0.5):
             level = section.around(section.level, bins, rows, 1).max(axis=1)[rows >= 0]
-            usual = min(float(np.percentile(level, 60)), brightest)
+            usual = min(float(np.percentile(level, 45)), brightest)
             band = section.band(bins, rows, _MULTIPLE_CELLS)
             zone, hidden = zone | band, hidden | band & (section.level < usual + _OUTSHINING)
     return zone, hidden
@@ -98,7 +98,8 @@ def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool
     # A level mirror stands still in time at the top and the bottom of each heave.
     if in_time > _STILL * cell or heave < 0.5 * whole_heave - 0.05 * cell:
         return False
+    if is_strong:  # a shelf that thickens as the aircraft sinks stands nearly still too
+        return bool(heave > 0.1 * cell and np.std(depth + height) < 0.4 * np.std(depth))
     if heave > 0.1 * cell and min(in_time, in_depth) < 0.6 * max(in_time, in_depth):
         return in_time < in_depth
-    flickers = flicker(np.diff(decibels(power.sum(axis=1)))) > 0.6 * section.speckle
-    return not (flickers or is_strong)
+    return flicker(np.diff(decibels(power.sum(axis=1)))) <= 0.6 * section.speckle

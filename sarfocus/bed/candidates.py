@@ -11,7 +11,7 @@ from sarfocus.bed.contrast import MIDDLE
 from sarfocus.bed.evidence import NOTHING, Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, Integers, runs
+from sarfocus.numerics import Booleans, runs
 
 SLOPE_COST = 0.9  # for each range cell of rise or fall
 _END_COST = 25.0  # to begin or break off
@@ -36,7 +36,7 @@ def peel(evidence: Evidence) -> Iterator[list[Stretch]]:
         has_echo = (rows != ABSENT) & (path.of(score) > 0) & ~taken[path.bins, rows]
         if not has_echo.any():
             return
-        stretches = _stretches(section, rows, has_echo)
+        stretches = [_lengthened(evidence, each) for each in _stretches(evidence, path, has_echo)]
         for stretch in stretches:
             taken |= section.band(stretch.bins, stretch.rows, 2)
         yield [stretch for stretch in stretches if stretch.of(score).sum() >= _LEAST_STRETCH]
@@ -48,12 +48,23 @@ def _above(section: Section, reflectors: Booleans) -> Booleans:
     return np.asarray(np.arange(count) < deepest[:, None] - section.rows(MIDDLE))
 
 
-def _stretches(section: Section, rows: Integers, has_echo: Booleans) -> list[Stretch]:
+def _lengthened(evidence: Evidence, stretch: Stretch) -> Stretch:
+    """The path leaves a reflector some bins before its end, if a layer is there to take over."""
+    before, after = (
+        evidence.follow(stretch.bins[end], stretch.rows[end], step, _LONGEST_FADE + 1)[1:]
+        for end, step in ((0, -1), (-1, 1))
+    )
+    parts = before[::-1], stretch, after
+    return Stretch(np.concatenate([p.bins for p in parts]), np.concatenate([p.rows for p in parts]))
+
+
+def _stretches(evidence: Evidence, path: Stretch, has_echo: Booleans) -> list[Stretch]:
     """The path, cut wherever it has no echo for some bins or is absent."""
-    joined = has_echo.copy()
+    section, rows, joined = evidence.section, path.rows, has_echo.copy()
     for start, stop in runs(~has_echo):
-        inside = start > 0 and stop < len(rows) and (rows[start:stop] != ABSENT).all()
-        joined[start:stop] = inside and stop - start <= _LONGEST_FADE
+        inside = start > 0 and stop < len(rows) or path[start:stop].of(evidence.hidden).all()
+        is_fade = inside and (rows[start:stop] != ABSENT).all()
+        joined[start:stop] = is_fade and stop - start <= _LONGEST_FADE
     stretches = []
     for start, stop in runs(joined):
         bins = np.arange(start, stop)

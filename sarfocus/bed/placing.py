@@ -21,7 +21,10 @@ def measure(evidence: Evidence, route: Route) -> Floats:
         stretch = Stretch(np.arange(start, stop), route.rows[start:stop])
         odds = POSITION.odds(clues_to_position(evidence, stretch))
         confidence = _MOST_CONFIDENCE * route.belief[start:stop] / (1 + np.exp(-odds))
-        picks[:, start:stop] = *_peaks(section, stretch), confidence
+        depth, level = _peaks(section, stretch)
+        if (clear := ~stretch.of(evidence.hyperbolas)).any():  # or the peak is the hyperbola's
+            depth = np.interp(stretch.bins, stretch.bins[clear], depth[clear])
+        picks[:, start:stop] = depth, level, confidence
     crossed = evidence.hyperbolas.any(axis=1) & (route.belief < 1)
     picks[2, crossed] = picks[2, crossed].clip(max=_CROSSED)
     return picks
@@ -38,7 +41,6 @@ def clues_to_position(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]
         "nearby": _smoothed(contrast.clip(-5, 8)),  # dB over the threshold
         "rival_above": _smoothed(level[:, :beside].max(axis=1).clip(-10, 10)),  # dB over the pick
         "rival_beneath": _smoothed(level[:, -beside:].max(axis=1).clip(-10, 10)),
-        "covered": _smoothed(section.around(evidence.hidden, bins, rows, 2).any(axis=1) * 1.0),
         "step": _smoothed(np.maximum(steps[1:], steps[:-1]).clip(max=8)),  # range cells
     }
 

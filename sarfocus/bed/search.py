@@ -10,10 +10,11 @@ from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.odds import IDENTITY
 from sarfocus.bed.ridge import ABSENT
 from sarfocus.bed.traits import traits_of
-from sarfocus.numerics import Floats, Integers, runs
+from sarfocus.numerics import Floats, Integers, running_median, runs
 
 _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -2.5  # of a pick that is worth showing
+_BORROWED = 3.0
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
 _CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
@@ -62,6 +63,8 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
         for stretch in stretches:
             stretch = evidence.on_peaks(stretch.bins, stretch.rows)
             odds = IDENTITY.odds(traits_of(evidence, stretch)._asdict())
+            # One reflector is one thing, so its weaker parts borrow a little from the rest.
+            odds = running_median(odds, 2 * _LOOK_AHEAD).clip(odds, odds + _BORROWED)
             settled[stretch.bins] |= odds > _SETTLED
             found.append(Candidate(stretch, odds))
         if was_settled:

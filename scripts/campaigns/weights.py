@@ -35,7 +35,7 @@ _SHRINKING = 0.03  # of the weights towards zero
 _CAUTION = 2.0  # a wrong case counts this many times, since confidence in it is the worse fault
 # The least sizes of weights whose cases the lines hold too seldom to teach.
 _LEAST = {"flank": 15, "point": 16, "parent": 9, "length": 3, "on_multiple": 3, "speckle": 10}
-_LEAST |= {"beneath": 3, "outshone": 3, "nearby": 8, "rival_above": 3, "step": 4.5}
+_LEAST |= {"beneath": 3, "outshone": 3, "nearby": 8, "rival_above": 4.5, "step": 4.5}
 
 
 class Cases(NamedTuple):
