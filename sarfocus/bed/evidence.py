@@ -99,7 +99,8 @@ class Evidence:
         bins = np.arange(start, np.clip(start + step * count, -1, len(self.contrast)), step)
         bins = bins[: np.append(self.section.gaps(bins), True).argmax() + 1]
         score = np.clip(self.contrast[bins] - self.threshold, -4, 4)
-        score[self.hidden[bins]] = _HIDDEN
+        # An artefact leads nowhere, but a line that it starts on may be no artefact after all.
+        score[self.hidden[bins] & (self.multiples[bins] | ~self.hidden[start, row])] = 0
         rows = ridge.follow(score, row, _FOLLOWING_COST / self.section.cell, _PATIENCE)
         return Stretch(bins[: len(rows)], rows)
 

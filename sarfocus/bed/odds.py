@@ -11,6 +11,8 @@ import numpy as np
 
 from sarfocus.numerics import Floats
 
+MOST_SUPPORT = 7.0  # so that no echo is too like a bed to be doubted
+
 
 class Term(NamedTuple):
     trait: str
@@ -29,40 +31,40 @@ class Scale(NamedTuple):
         return np.column_stack(ramps).clip(0, 1)
 
     def odds(self, traits: Mapping[str, Floats]) -> Floats:
-        return np.asarray(self.start + self.shares(traits) @ [term.weight for term in self.terms])
+        weights, shares = np.array([term.weight for term in self.terms]), self.shares(traits)
+        support = np.minimum(self.start + shares @ weights.clip(min=0), MOST_SUPPORT)
+        return np.asarray(support + shares @ weights.clip(max=0))
 
 
 # That the reflector is the bed.
 IDENTITY = Scale(
-    -20.3,
+    -18.2,
     (
-        Term("flank", 1, 4, -15.0),
-        Term("prominence_nearby", -10, 25, 9.9),
-        Term("beneath_nearby", -30, 0, -1.2),
+        Term("flank", 1, 4, -10.0),
+        Term("prominence", -10, 25, 9.3),
         Term("length", 1, 3.5, 3.0),
-        Term("prominence", -20, 10, 0.1),
-        Term("excess", 5, 25, 6.0),
-        Term("roughness", 0.1, 0.7, 4.7),
-        Term("gap", 0, 2, 1.3),
+        Term("excess", 5, 25, 5.2),
+        Term("roughness", 0.1, 0.7, 4.0),
+        Term("gap", 0, 2, 1.7),
         Term("speckle", 0.4, 1.6, 10.0),
-        Term("tail", 0, 8, 4.8),
-        Term("room", 2, 6, 5.5),
+        Term("tail", 0, 8, 3.9),
+        Term("room", 2, 6, 4.1),
         Term("beneath", -30, 0, -3.0),
         Term("outshone", -5, 10, -3.0),
-        Term("crowd", 1, 6, -7.0),
-        Term("parent", -10, 15, -10.9),
+        Term("crowd", 0.7, 4, -4.8),
+        Term("parent", -10, 15, -9.1),
         Term("on_multiple", 0, 1, -3.0),
-        Term("point", 0, 1, -16.0),
+        Term("point", 0, 1, -11.0),
     ),
 )
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    -2.4,
+    7.3,
     (
-        Term("nearby", -2, 3, 8.0),
+        Term("echo", 3, -2, -8.0),
         Term("rival_above", -6, 3, -4.5),
-        Term("rival_beneath", -4, 6, -1.9),
-        Term("step", 1, 4, -4.5),
+        Term("rival_beneath", -4, 6, -2.7),
+        Term("step", 1, 4, -5.1),
     ),
 )

@@ -38,7 +38,7 @@ def clues_to_position(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]
     beside = section.rows(8) - section.rows(2) + 1
     steps = np.abs(np.diff(np.pad(rows, 1, "edge"))) / section.cell
     return {
-        "nearby": _smoothed(contrast.clip(-5, 8)),  # dB over the threshold
+        "echo": _smoothed(contrast.clip(-5, 8)),  # dB over the threshold
         "rival_above": _smoothed(level[:, :beside].max(axis=1).clip(-10, 10)),  # dB over the pick
         "rival_beneath": _smoothed(level[:, -beside:].max(axis=1).clip(-10, 10)),
         "step": _smoothed(np.maximum(steps[1:], steps[:-1]).clip(max=8)),  # range cells

@@ -33,10 +33,14 @@ def support(score: Floats, slope_cost: float, most: float) -> Floats:
 
 
 def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integers:
-    """Rows of the ridge that starts at a row of the first bin, until it loses `patience`."""
+    """Rows of the ridge that starts at a row of the first bin, until it loses `patience`.
+
+    It gives up any path that falls twice that far behind, so it cannot leap to a better ridge.
+    """
     pinned, never = score.copy(), np.full(len(score), FORBIDDEN)
     pinned[0], pinned[0, row] = FORBIDDEN, 0
-    gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED)[2]
+    totals, _, gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED, 2 * patience)
+    pinned[totals < FORBIDDEN / 2] = FORBIDDEN
     total = np.cumsum(gains)
     lost = np.append(np.maximum.accumulate(total) - total > patience, True).argmax()
     length = int(total[:lost].argmax()) + 1
@@ -54,15 +58,16 @@ def _both_ways(
 
 
 def _sweep(
-    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float, lag: float = _UNLIMITED
 ) -> tuple[Floats, Floats, Floats]:
     """The best totals that end at each pixel, and absent; and what each bin adds to the best.
 
     Unless they are limited, totals count from the previous bin's best, which keeps them small.
+    A path ends if it falls `lag` behind that.
     """
     totals = np.empty(score.shape, np.float32)
     absent, gains = np.empty((2, len(score)), np.float32)
-    costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most)
+    costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most), np.float32(lag)
     score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
     _accumulate(
         score, absent_score, *costs, totals, absent, gains, np.zeros(score.shape[1], np.float32)
@@ -77,6 +82,7 @@ def _accumulate(
     slope_cost: np.float32,
     end_cost: np.float32,
     most: np.float32,
+    lag: np.float32,
     totals: Floats,
     absent: Floats,
     gains: Floats,
@@ -101,3 +107,6 @@ def _accumulate(
             reached[row] = max(reached[row], reached[row - 1] - slope_cost)
         for row in range(rows - 2, -1, -1):
             reached[row] = max(reached[row], reached[row + 1] - slope_cost)
+        if lag < _UNLIMITED:
+            for row in range(rows):
+                reached[row] = reached[row] if reached[row] >= -lag else FORBIDDEN

@@ -34,8 +34,7 @@ class Traits(NamedTuple):
     """Levels are in dB."""
 
     flank: Floats  # of the peak over this, where it is only the flank or the tail of an echo
-    prominence: Floats  # over every echo above, after spreading and strong absorption
-    prominence_nearby: Floats  # the same, along its brightest part within a long way
+    prominence: Floats  # over every echo above, after all losses, along its brightest part nearby
     excess: Floats  # over the layers above, after the loss that they show; at most, over the ice
     roughness: Floats  # by its flicker: 0 for a mirror, and 1 for pure speckle
     speckle: Floats  # its flicker beyond that of the layers, rms; averaging leaves little
@@ -44,9 +43,8 @@ class Traits(NamedTuple):
     length: Floats  # log₂ of the bins
     room: Floats  # log₂ of the range cells recorded beneath
     beneath: Floats  # of the strongest reflector there that is no multiple, over this
-    beneath_nearby: Floats
     outshone: Floats  # the same for any echo
-    crowd: Floats  # how many echoes lie beneath
+    crowd: Floats  # how many echoes lie beneath, where a multiple counts for a third
     parent: Floats  # the prominence of a stronger echo of which this is a multiple
     on_multiple: Floats  # 1 where the surface's multiple lies
     point: Floats  # 1 if it is only a bright point's sidelobes
@@ -83,8 +81,7 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
     is_inside = stretch.bins[0] > 0 and stretch.bins[-1] < len(section.level) - 1
     return Traits(
         flank=_usual(_flank(section, stretch)),
-        prominence=_usual(prominence),
-        prominence_nearby=_nearby(prominence),
+        prominence=running_median(prominence, _FAR_REACH, share=0.85),
         excess=np.minimum(excess, rise),
         roughness=roughness,
         speckle=speckle * np.sqrt(min(len(stretch) / _ENOUGH_BINS, 1)),
@@ -93,9 +90,8 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         length=np.full(len(stretch), np.log2(length)),
         room=np.log2(1 + _usual(recorded.sum(axis=1) / section.cell)),
         beneath=_usual(beneath),
-        beneath_nearby=_nearby(beneath),
         outshone=_usual(_greatest(levels, unexplained)),
-        crowd=_usual((evidence.peaks[stretch.bins] & lower).sum(axis=1).astype(float)),
+        crowd=_usual(((lower + 2 * unexplained) * evidence.peaks[stretch.bins]).sum(axis=1) / 3),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
         point=np.full(len(stretch), float(_is_point(level) and is_inside)),
@@ -104,10 +100,6 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
 
 def _usual(values: Floats, reach: int = _REACH) -> Floats:
     return running_median(values, reach)
-
-
-def _nearby(values: Floats) -> Floats:
-    return running_median(values, _FAR_REACH, share=0.85)
 
 
 def _greatest(levels: Floats, where: Booleans) -> Floats:

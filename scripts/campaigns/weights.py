@@ -20,7 +20,7 @@ from scipy.special import expit, log_expit
 
 from campaigns.trial import RIGHT
 from sarfocus.bed.evidence import Stretch
-from sarfocus.bed.odds import IDENTITY, POSITION, Scale
+from sarfocus.bed.odds import IDENTITY, MOST_SUPPORT, POSITION, Scale
 from sarfocus.bed.picking import Picker
 from sarfocus.bed.placing import clues_to_position
 from sarfocus.bed.ridge import ABSENT
@@ -34,8 +34,8 @@ from sarfocus.settings import Settings
 _SHRINKING = 0.03  # of the weights towards zero
 _CAUTION = 2.0  # a wrong case counts this many times, since confidence in it is the worse fault
 # The least sizes of weights whose cases the lines hold too seldom to teach.
-_LEAST = {"flank": 15, "point": 16, "parent": 9, "length": 3, "on_multiple": 3, "speckle": 10}
-_LEAST |= {"beneath": 3, "outshone": 3, "nearby": 8, "rival_above": 4.5, "step": 4.5}
+_LEAST = {"flank": 10, "point": 11, "parent": 8, "length": 3, "on_multiple": 3, "speckle": 10}
+_LEAST |= {"beneath": 3, "outshone": 3, "echo": 8, "rival_above": 4.5, "step": 4.5}
 
 
 class Cases(NamedTuple):
@@ -84,10 +84,14 @@ def fitted(scale: Scale, parts: list[Cases]) -> Scale:
     weight = weight * np.where(right, 1, _CAUTION)
     shares = np.column_stack([np.ones(len(shares)), shares])
 
+    supports = np.array([True, *(term.weight > 0 for term in scale.terms)])
+
     def loss(weights: Floats) -> tuple[float, Floats]:
-        odds, size = shares @ weights, np.append(0, weights[1:])
+        size, surplus = np.append(0, weights[1:]), shares @ (weights * supports) - MOST_SUPPORT
+        odds = shares @ weights - surplus.clip(0)
         misfit = -weight @ log_expit(np.where(right, odds, -odds))
-        slope = (weight * (expit(odds) - right)) @ shares
+        excess = weight * (expit(odds) - right)
+        slope = excess @ shares - (excess * (surplus > 0)) @ shares * supports
         return misfit + _SHRINKING * size @ size / 2, slope + _SHRINKING * size
 
     least = [np.sign(term.weight) * _LEAST.get(term.trait, 0.1) for term in scale.terms]

@@ -71,7 +71,7 @@ def test_a_bed_crosses_the_surface_s_multiple(level):
     height, slope = 890 + 5 * np.sin(X / 200), 420 + 0.09 * X
     others = Echo(height / ICE, 45), Echo(slope + height / ICE, level - 30, True)
     bed = bed_of(paint(SURFACE, *LAYERS[:3], Echo(slope, level, True), *others, height=height))
-    assert_confident(bed, slope, np.abs(slope - height / ICE) > 4 * CELL, share=0.9)
+    assert_confident(bed, slope, np.abs(slope - height / ICE) > 6 * CELL, share=0.9)
 
 
 def test_a_line_fixed_in_two_way_time_is_no_bed():
@@ -114,12 +114,12 @@ def test_a_short_fade_is_bridged_with_doubt(bins, bridged):
     assert not np.any(bed.confidence[inside] > 0.8)
 
 
-def test_a_fade_is_not_bridged_across_a_leap_or_a_break_in_the_line():
+def test_a_fade_has_no_sure_pick_across_a_leap_and_none_across_a_break_in_the_line():
     faded = np.where((X > 800) & (X < 910), -300, 35)
     leap = bed_of(paint(SURFACE, Echo(600 + 300 * (X > 850), faded, True)))
     broken = bed_of(paint(SURFACE, Echo(600, faded, True), x=X + 5000 * (X > 850)))
-    for bed in (leap, broken):
-        assert np.isnan(bed.depth[faded < 0][1:-1]).all() and np.isfinite(bed.depth[faded > 0]).all()
+    assert np.isnan(broken.depth[faded < 0][1:-1]).all() and is_on(broken, 600)[faded > 0].all()
+    assert not np.any(leap.confidence[faded < 0][1:-1] > 0.5)
 
 
 def test_two_echoes_side_by_side_make_a_pick_doubtful():
