@@ -10,6 +10,7 @@ LIKENESS = 0.2
 
 _MARGIN = 0.03  # of correlation; a surface multiple makes a wrong shift nearly as good
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
+_FLANK = 0.03  # of an echo's amplitude, down to which its outline counts
 
 
 def gain_from_moving(before: Profiles, after: Profiles, first: float, jump: float) -> float:
@@ -23,6 +24,28 @@ def gain_from_moving(before: Profiles, after: Profiles, first: float, jump: floa
         for profiles, shift in [(before, 0), (after, jump), (after, 0)]
     )
     return float(np.mean(own * moved) - np.mean(own * still))
+
+
+def stays_in_place(
+    before: Profiles, after: Profiles, places: tuple[Floats, Floats], jump: float
+) -> bool:
+    """Whether an echo's outline fits better where it was than after a jump, m.
+
+    Its peak leaps when reflectors just under the surface come to outshine that, but its flanks do
+    not. `places` are where it would be in each record, had nothing jumped. An outline that
+    the record cuts short shows nothing, and gives False.
+    """
+    reach = MAIN_LOBE * before.radar.echo_cell + abs(jump)
+    offsets = np.arange(-reach, reach, before.step / 2)
+    own, still, moved = (
+        _levels(profiles, place[:, None] + offsets + shift)
+        for profiles, place, shift in [
+            (before, places[0], 0),
+            (after, places[1], 0),
+            (after, places[1], jump),
+        ]
+    )
+    return bool(np.sum(np.abs(own - still)) < np.sum(np.abs(own - moved)))
 
 
 def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
@@ -40,6 +63,16 @@ def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
 
 def _end(profiles: Profiles) -> float:
     return float(profiles.start.min() + profiles.radar.duration * SPEED_OF_LIGHT / 2)
+
+
+def _levels(profiles: Profiles, ranges: Floats) -> Floats:
+    """Mean log amplitude at each record's own ranges, down to a floor; NaN outside the records."""
+    places = (ranges - profiles.start[:, None]) / profiles.step
+    number = np.arange(profiles.amplitude.shape[1])
+    pairs = zip(places, profiles.amplitude, strict=True)
+    amplitude = np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
+    floor = _FLANK * np.nan_to_num(amplitude).max() + 1e-30
+    return np.asarray(np.mean(np.log(amplitude + floor), axis=0))
 
 
 def _peaks(profiles: Profiles, ranges: Floats, most: float = np.inf) -> Floats:

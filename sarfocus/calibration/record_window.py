@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.likeness import LIKENESS, best_shift, gain_from_moving
+from sarfocus.calibration.likeness import LIKENESS, best_shift, gain_from_moving, stays_in_place
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
@@ -128,7 +128,10 @@ class _Break(NamedTuple):
         """If the misfit is level, all the pulses up to the next jump can measure it."""
         edges = [0, *sorted([self.at, *self.others]), len(self.misfit)]
         start, at, stop = edges[edges.index(self.at) - 1 :][:3]
-        return float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
+        level = float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
+        # Beats with the firn move the echo's peak by degrees, and then only the nearest pulses do.
+        near = self.step(self.misfit)
+        return level if abs(level - near) < 2 * flicker(np.diff(self.misfit)) else near
 
 
 def _find_break(
@@ -164,15 +167,16 @@ def _examine(
     in_the_record = abs(moved - jump) < abs(jump) / 2
     if not in_the_record or track.distance[first] - track.distance[last] > 8 * track.spacing:
         return None  # it is the navigation that jumps, or the line has a gap
-    before, after = (
-        _profiles(pulses, slice(found.number[side][0], found.number[side][-1] + 1))
-        for side in found.sides
-    )
+    sides = [slice(found.number[side][0], found.number[side][-1] + 1) for side in found.sides]
+    before, after = (_profiles(pulses, some) for some in sides)
     # An echo that has moved is gone from where it was, which shows on the side that is earlier.
     early, late = (before, after) if jump > 0 else (after, before)
     place, later = sorted(float(np.median(found.ranges[side])) for side in found.sides)
     there, gone = (np.mean(side.around(place, 0, 0)) for side in (early, late))
     if abs(jump) < _least_jump(pulses) or (abs(jump) > lobe and gone > there / 2.5):
+        return None
+    unmoved = np.median(found.misfit[found.sides[0]]) + height
+    if stays_in_place(before, after, (unmoved[sides[0]], unmoved[sides[1]]), jump):
         return None
 
     whole = best_shift(before, after, moved)

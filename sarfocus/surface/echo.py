@@ -12,6 +12,7 @@ from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import (
     SPEED_OF_LIGHT,
+    Booleans,
     Complexes,
     Floats,
     Samples,
@@ -41,6 +42,7 @@ class SurfaceEcho:
     phase_range: Floats  # in each of the stretches, with the peak's mean
     stretches: tuple[slice, ...]  # of pulses, through which the phase could be followed
     in_place: bool  # it is not far from the clearance, as a buried layer's echo would be
+    on_front: Booleans | None = None  # with no phase: the clearance lies on its leading edge
 
 
 def follow_surface(
@@ -103,20 +105,24 @@ def _follow_power(
 ) -> SurfaceEcho:
     """With no phase to refine it, the echo is sought freely, so that it can check the clearance."""
 
-    def measure(chunk: slice) -> tuple[Floats, Complexes]:
+    def measure(chunk: slice) -> tuple[Floats, Complexes, Booleans]:
         samples = pulses.echoes.read(chunk.start, chunk.stop)
         profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chunk])
         profiles = profiles if sighting.ringing is None else profiles.without(sighting.ringing)
         expected = None if track.clearance is None else track.clearance[chunk]
         ranges, values = profiles.surface_echo(sighting.nearest, sighting.share, expected)
-        if expected is not None:  # what follows a surface that was not recorded is not the surface
-            blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
-            ranges[blank & (expected > sighting.nearest) & (ranges > expected)] = np.nan
-        return ranges, values
+        if expected is None:
+            return ranges, values, np.zeros(len(ranges), bool)
+        # What follows a surface that was not recorded is not the surface.
+        blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
+        is_beyond = expected > sighting.nearest
+        ranges[blank & is_beyond & (ranges > expected)] = np.nan
+        return ranges, values, is_beyond & profiles.is_front(expected, ranges, values)
 
     measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
-    peak_range, value = map(np.concatenate, zip(*measured, strict=True))
-    return SurfaceEcho(peak_range, value, np.abs(value), np.full(len(value), np.nan), (), True)
+    peak_range, value, on_front = map(np.concatenate, zip(*measured, strict=True))
+    unknown = np.full(len(value), np.nan)
+    return SurfaceEcho(peak_range, value, np.abs(value), unknown, (), True, on_front)
 
 
 def peak_near(

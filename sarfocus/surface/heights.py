@@ -47,7 +47,7 @@ def find_heights(
         assert track.clearance is not None
         heights = track.clearance
         if not radar.has_phase and choice == "auto" and sighting and echo:
-            heights, share = _checked(track, radar, sighting, _without_wild(track, echo), notes)
+            heights, share = _checked(track, radar, sighting, echo, notes)
             source += f", with the echo's delay over {share:.0%} of the line" * (share >= 0.005)
         elif not radar.has_phase and choice == "auto" and not track.on_ground:
             remark = "; no clear surface echo could check it"
@@ -96,7 +96,7 @@ def _apart(misfits: Floats) -> str:
 
 
 def _checked(
-    track: Track, radar: Radar, sighting: Sighting, ranges: Floats, notes: list[str]
+    track: Track, radar: Radar, sighting: Sighting, echo: SurfaceEcho, notes: list[str]
 ) -> tuple[Floats, float]:
     """An echogram's clearance, with the echo's range where it is missing or plainly wrong.
 
@@ -104,7 +104,10 @@ def _checked(
     """
     assert track.clearance is not None
     clearance, tolerance = track.clearance, _AGREEMENT * radar.echo_cell
+    ranges = _without_wild(track, echo)
     misfit, wrong = ranges - clearance, np.zeros(len(ranges), bool)
+    if echo.on_front is not None:
+        misfit[echo.on_front] = 0
     lobe = MAIN_LOBE * radar.echo_cell
     is_own = clearance < (-np.inf if sighting.direct_wave is None else sighting.direct_wave + lobe)
     transmitted = is_own & (np.abs(misfit) > tolerance)

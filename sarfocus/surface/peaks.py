@@ -30,6 +30,7 @@ STRONGEST = 0.999
 _SAMPLES_PER_CELL = 4
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4
 _SMOOTHING = 0.3  # range cells rms, over which power is averaged against speckle
+_SHOULDER = 0.1  # of an echo's amplitude, which its own flank lacks two range cells from the peak
 _FLAT = 0.99  # of a peak's amplitude
 _RINGING = 1.5  # amplitude over its usual level, at which something else is there
 _SURROUNDINGS = 16  # range cells
@@ -112,6 +113,17 @@ class Profiles:
         before = self.around(faint, -3 * lobe, -1.5 * lobe).max(axis=1)
         better = (faint < ranges - 2 * lobe) & (np.abs(value) > _LEAST_CONTRAST * before)
         return np.where(better, faint, ranges), np.where(better, value, values)
+
+    def is_front(self, expected: Floats, ranges: Floats, values: Complexes) -> Booleans:
+        """Where the echo that peaks at `ranges` is already strong at `expected`, and not before.
+
+        The surface is then a shoulder on the echo of brighter reflectors just under it.
+        """
+        lobe = MAIN_LOBE * self.radar.echo_cell
+        there = self.around(expected, 0, 0)[:, 0]
+        before = self.around(expected, -3 * lobe, -1.5 * lobe).max(axis=1)
+        least = np.maximum(_SHOULDER * np.abs(values), _LEAST_CONTRAST * before)
+        return np.asarray((expected < ranges) & (ranges < expected + 3 * lobe) & (there > least))
 
     def ringing(self, surface: Floats) -> Floats:
         """Ranges, and the amplitude that each has anyway while it lies in the air."""

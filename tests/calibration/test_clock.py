@@ -42,7 +42,8 @@ def flown(late, seconds=70, rate=40, heave=HEAVE, relief=RELIEF, coherent=None, 
         warnings=(),
         axes=None,
     )
-    return track, SurfaceEcho(ranges, np.ones(len(time), complex), followed, stretches, True)
+    ones = np.ones(len(time))
+    return track, SurfaceEcho(ranges, ones + 0j, ones, followed, stretches, True)
 
 
 @pytest.mark.parametrize("late", [0.06, -0.06, 0.37, -1.11, 17.93, -18.07, 29.9, -29.9])

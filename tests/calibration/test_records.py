@@ -29,7 +29,7 @@ def track_of(clearance=CLEARANCE, altitude=900 + CLEARANCE):
 
 
 def echo_at(peak, phase=CLEARANCE, stretches=(slice(0, 2048),)):
-    return SurfaceEcho(peak, np.ones(len(X), complex), phase, stretches, True)
+    return SurfaceEcho(peak, np.ones(len(X), complex), np.ones(len(X)), phase, stretches, True)
 
 
 def sighted(ranges, direct_wave=None):
