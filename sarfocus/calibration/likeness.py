@@ -10,6 +10,7 @@ LIKENESS = 0.2
 
 _MARGIN = 0.03  # of correlation; a surface multiple makes a wrong shift nearly as good
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
+_ABRUPT = 2  # records on each side of a jump, in which it is already whole
 _FLANK = 0.03  # of an echo's amplitude, down to which its outline counts
 
 
@@ -37,15 +38,14 @@ def stays_in_place(
     """
     reach = MAIN_LOBE * before.radar.echo_cell + abs(jump)
     offsets = np.arange(-reach, reach, before.step / 2)
-    own, still, moved = (
-        _levels(profiles, place[:, None] + offsets + shift)
-        for profiles, place, shift in [
-            (before, places[0], 0),
-            (after, places[1], 0),
-            (after, places[1], jump),
-        ]
-    )
-    return bool(np.sum(np.abs(own - still)) < np.sum(np.abs(own - moved)))
+    own = _levels(before, places[0][:, None] + offsets)[::-1]
+    still, moved = (_levels(after, places[1][:, None] + offsets + shift) for shift in (0, jump))
+    gains = []
+    for nearest in (slice(None), slice(_ABRUPT)):
+        first, *seconds = (each[nearest].mean(axis=0) for each in (own, still, moved))
+        gain = np.abs(first - seconds[0]) - np.abs(first - seconds[1])
+        gains += [gain.sum(), gain[offsets < min(jump, 0)].sum()]
+    return bool(np.min(gains) < 0)
 
 
 def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
@@ -66,13 +66,13 @@ def _end(profiles: Profiles) -> float:
 
 
 def _levels(profiles: Profiles, ranges: Floats) -> Floats:
-    """Mean log amplitude at each record's own ranges, down to a floor; NaN outside the records."""
+    """Log amplitude at each record's own ranges, down to a floor; NaN outside the records."""
     places = (ranges - profiles.start[:, None]) / profiles.step
     number = np.arange(profiles.amplitude.shape[1])
     pairs = zip(places, profiles.amplitude, strict=True)
     amplitude = np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
     floor = _FLANK * np.nan_to_num(amplitude).max() + 1e-30
-    return np.asarray(np.mean(np.log(amplitude + floor), axis=0))
+    return np.asarray(np.log(amplitude + floor))
 
 
 def _peaks(profiles: Profiles, ranges: Floats, most: float = np.inf) -> Floats:

@@ -53,6 +53,10 @@ def find_time_zero(
         misfits = sighting.misfits(track.clearance) / _METRES
         if len(misfits) >= 4 and scatter(misfits, 0.6) < cell:
             echo = stated + float(np.median(misfits))
+        # The peak may be that of the firn, under a surface that is where the clearance says.
+        on_front = sighting.on_front is not None and sighting.on_front.mean() > 0.5
+        if on_front and echo is not None and not (agree(echo, stated) or agree(echo, pulse)):
+            echo = stated
     moves_picks = archive.clearance_is_picked and (echo is None or agree(echo, 0.0))
     if archive.clearance_is_picked and not moves_picks and pulse is not None and echo is not None:
         # A pick of the transmit pulse says nothing of the surface.

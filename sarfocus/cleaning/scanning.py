@@ -13,6 +13,7 @@ import numpy as np
 from sarfocus.cleaning.alignment import Alignment
 from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts
 from sarfocus.cleaning.clipping import find_clipped
+from sarfocus.cleaning.examples import Examples
 from sarfocus.cleaning.stretches import GROUP, Groups, sum_groups
 from sarfocus.cleaning.tone_search import Search, find_tones
 from sarfocus.cleaning.tones import Interference, fit_waves, waves_of
@@ -23,8 +24,6 @@ from sarfocus.settings import Settings
 
 BLOCK = 512
 """Pulses. It is more than the longest burst, so a block and its two neighbours show one whole."""
-
-_EXAMPLE_GROUPS = 2  # that give one pulse to the search for tones
 
 
 class _Block(NamedTuple):
@@ -58,19 +57,15 @@ class Scan:
 
     def _look(self, start: int) -> _Block:
         radar, block = self.pulses.radar, slice(start, min(start + BLOCK, len(self.pulses)))
-        parts, examples, loudness = [], [], []
+        parts, examples = [], Examples(block.stop - start)
         for chunk in radar.chunks(block.start, block.stop):
             samples = self.pulses.echoes.read(chunk.start, chunk.stop)
             power = self._check(samples, chunk)
             if self.settings.interference == "auto":
-                # The loudest pulse of each group, so that a tone in only a few is not passed over.
-                level = np.log(power + 1e-300).mean(axis=1)
-                level = np.append(level, np.full(-len(level) % GROUP, -np.inf)).reshape(-1, GROUP)
-                examples.append(samples[level.argmax(axis=1) + GROUP * np.arange(len(level))])
-                loudness.append(level.max(axis=1))
+                examples.add(samples, power, chunk.start - start)
             parts.append((power, *self._summed(samples, chunk)))
-        if examples:
-            search = find_tones(_loudest(np.concatenate(examples), np.concatenate(loudness)), radar)
+        if self.settings.interference == "auto":
+            search = find_tones(examples.chosen(), radar)
             if search.left:
                 self.left_tones[start // BLOCK] = search.left
             if search.tones:
@@ -150,11 +145,3 @@ def subtract_tones(tones: dict[int, Interference], samples: Samples, start: int)
             tones[number].subtract(
                 samples[low - start : high - start], slice(low - first, high - first)
             )
-
-
-def _loudest(examples: Samples, loudness: Floats) -> Samples:
-    """One from each few groups, unless it is blank."""
-    loudness = np.append(loudness, np.full(-len(loudness) % _EXAMPLE_GROUPS, -np.inf))
-    loudness = loudness.reshape(-1, _EXAMPLE_GROUPS)
-    chosen = examples[loudness.argmax(axis=1) + _EXAMPLE_GROUPS * np.arange(len(loudness))]
-    return np.asarray(chosen[chosen.any(axis=1)])

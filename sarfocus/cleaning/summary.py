@@ -9,6 +9,7 @@ from sarfocus.errors import count_of
 from sarfocus.numerics import Booleans, Floats, Samples, runs
 
 _MOST_NAMED = 4  # places or frequencies in one note
+_WIDE_GAP = 1.0  # wavelengths
 _SAME_TONE = 3.0  # bins of a record's spectrum
 
 
@@ -32,6 +33,13 @@ def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
         notes.append(
             f"left out {count_of(scan.burst.sum(), 'pulse')} with a burst of interference, the "
             f"first at pulse {scan.burst.argmax()}"
+        )
+    # A layer's echo comes from one Fresnel zone, so the rest of the aperture cannot make up for it.
+    least = _WIDE_GAP * scan.pulses.radar.wavelength
+    gaps = [(distance[start], distance[stop - 1]) for start, stop in runs(scan.burst)]
+    if wide := [f"{first:,.0f} to {last:,.0f}" for first, last in gaps if last - first > least]:
+        notes.append(
+            f"layers and a smooth bed read too weak at {_listed(wide)} m, where bursts leave a gap"
         )
     if scan.noisy.any():
         places = [f"{distance[pulse]:,.0f}" for pulse in np.flatnonzero(scan.noisy)]

@@ -9,6 +9,7 @@ from sarfocus.numerics import Floats, Samples
 _PARTS = 6  # of the record, in each of which a tone has the same amplitude
 _UNEVENNESS = 0.3  # of that amplitude
 _IN_STEP = 0.25  # of the remaining power, beyond what chance gives
+_BEYOND_CHANCE = 6.0  # times what chance gives; one tone in 400 does so over coherent noise
 _DOMINANCE = 10.0  # of a line's power over echoes that keep step with it, at which it is not theirs
 
 
@@ -50,4 +51,6 @@ def is_of_echoes(
         for each in (amplitudes @ waves[own], patterns.conj().T @ rest, rest)
     )
     chance = patterns.shape[1] / len(rest)
+    if line < in_step:  # less is asked of a line that is the lesser part of what keeps step
+        return bool(in_step > min(_BEYOND_CHANCE * chance, _IN_STEP + chance) * total)
     return bool(in_step > (_IN_STEP + chance) * total and line < _DOMINANCE * in_step)

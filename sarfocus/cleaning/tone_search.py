@@ -15,6 +15,7 @@ from sarfocus.datatypes.pulses import Radar
 from sarfocus.numerics import Booleans, Floats, Samples
 
 _FEWEST_SAMPLES, _FEWEST_CELLS = 64, 24  # in a record, for a tone to differ from an echo
+_FEWEST_FOR_MEAN = 8  # pulses
 _MOST_LINES, _HIGHEST_ORDER = 32, 10
 _DYNAMIC_RANGE = 1e-7  # of amplitude, in single precision
 _SMOOTHING_CELLS = 4  # of the power that gives the weights
@@ -70,7 +71,11 @@ def find_tones(examples: Samples, radar: Radar) -> Search:
         allowed &= count * _apart(grid, found) > _NEAR
         if contrast > _PLAIN_CONTRAST and not on_edge:
             left.append(found)
-    tones = [tone for tone in tones if not is_of_echoes(tone, examples, rest, weight, radar)]
+    # A line that proves to be the echoes' is put back, and then bears witness against the others.
+    while own := [tone for tone in tones if is_of_echoes(tone, examples, rest, weight, radar)]:
+        if tones := [tone for tone in tones if tone not in own]:
+            waves = waves_of(tones, count, radar.is_complex)
+            rest = (examples - fit_waves(examples, waves, weight) @ waves) * recorded
     return Search(tuple(tones), tuple(left), weight)
 
 
@@ -119,6 +124,14 @@ def _levelled(rest: Samples, weight: Floats) -> Samples:
 def _strongest_line(rest: Samples, weight: Floats, allowed: Booleans) -> tuple[int, float]:
     """Its place on the grid, and its power over the spectrum beside it; 0 if there is none."""
     spectra = scipy.fft.fft(_levelled(rest, weight), len(allowed))
+    place, contrast = _line_in(spectra, allowed)
+    if contrast or len(spectra) < _FEWEST_FOR_MEAN:
+        return place, contrast
+    # Coherent noise makes the spectrum ragged. It is the pulses' mean, and a tone seldom is.
+    return _line_in(spectra - spectra.mean(axis=0), allowed)
+
+
+def _line_in(spectra: Samples, allowed: Booleans) -> tuple[int, float]:
     power = np.sum(spectra.real**2 + spectra.imag**2, axis=0) + 1e-30
     # The higher side counts, so that the edge of the band is no line.
     sides = (np.arange(len(power))[:, None] + 2 * _SIDE) % len(power)

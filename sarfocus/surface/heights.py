@@ -79,6 +79,8 @@ def _strays(track: Track, radar: Radar, sighting: Sighting) -> list[str]:
     misfit, cell = sighting.range - track.clearance[sighting.pulses], radar.range_cell
     if np.count_nonzero(np.abs(misfit) < cell) < _FEWEST_LOOKS:
         return []
+    if sighting.on_front is not None:
+        misfit[sighting.on_front] = 0
     for start, stop in runs(np.abs(misfit) > _AGREEMENT * cell):
         if stop - start >= _FEWEST_LOOKS and np.ptp(misfit[start:stop]) < cell:
             first, last = track.distance[sighting.pulses[[start, stop - 1]]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers
 from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE, RING, Look
 from sarfocus.surface.peaks import LEADING_SHARE, STRONGEST
 
@@ -26,6 +26,7 @@ class Sighting:
     ringing: Floats | None  # see `Profiles.ringing`; for power that has a direct wave
     direct_wave: float | None  # its range, m
     doubtful: bool  # the flight is too steady to show that this is not the direct wave
+    on_front: Booleans | None = None  # the clearance lies on the echo's leading edge
 
     @property
     def found(self) -> bool:
@@ -72,7 +73,8 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
         direct_wave = look.faint_direct_wave(look.echo(nearest, np.inf, share))
     if direct_wave is not None:
         nearest, doubtful = max(nearest, direct_wave + lobe), False
-    ranges = profiles.surface_echo(nearest, share, look.clearance)[0]
+    ranges, values = profiles.surface_echo(nearest, share, look.clearance)
+    front = None if look.clearance is None else profiles.is_front(look.clearance, ranges, values)
     # With phase, a taper has suppressed its sidelobes. An echogram keeps those that it was given.
     ringing = None if radar.has_phase or direct_wave is None else profiles.ringing(ranges)
-    return Sighting(look.pulses, ranges, nearest, share, ringing, direct_wave, doubtful)
+    return Sighting(look.pulses, ranges, nearest, share, ringing, direct_wave, doubtful, front)

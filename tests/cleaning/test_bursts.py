@@ -31,8 +31,11 @@ def test_bins_are_sixteen_range_cells_and_the_last_reaches_the_end():
 def test_a_burst_of_up_to_500_pulses_is_left_out_wherever_it_lies(start, stop):
     result = cleaned(with_burst(slice(start, stop)), coherent_noise="keep")
     assert left_out(result) == list(range(start, stop))
-    (note,) = result.notes
+    note, *gap = result.notes
     assert note.startswith(f"left out {stop - start} pulse") and note.endswith(f"pulse {start}")
+    place = f"{0.7 * start:,.0f} to {0.7 * (stop - 1):,.0f} m"
+    words = f"layers and a smooth bed read too weak at {place}, where bursts leave a gap"
+    assert gap == [words] * (stop - start > 2)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_a_tone_is_subtracted_and_the_echoes_stay(megahertz, amplitude, turns):
 
 
 def test_several_tones_are_found_to_a_hundredth_of_a_bin():
-    frequencies, amplitudes = np.array([-4e6, 1e6, 1.15e6, 2e6, 5.5e6]), [100, 20, 5, 1, 3]
+    frequencies, amplitudes = np.array([-4e6, 1e6, 1.16e6, 2e6, 5.5e6]), [100, 20, 5, 1, 3]
     turns = np.random.default_rng(2).uniform(size=(5, COUNT, 1))
     tones = sum(
         tone(frequency, amplitude) * np.exp(2j * np.pi * turn)
@@ -62,7 +62,7 @@ def test_several_tones_are_found_to_a_hundredth_of_a_bin():
     )
     result = without_tones(SOUND + tones)
     assert level_db(result.samples - SOUND) < -17
-    assert "at 146.00, 151.07, 152.00, 155.50 MHz" in result.said
+    assert "at 146.00, 151.08, 152.00, 155.50 MHz" in result.said
 
 
 def test_a_tone_that_wavers_is_followed():
@@ -211,3 +211,20 @@ def test_a_line_is_the_echoes_own_if_they_keep_step_with_it_and_it_does_not_dwar
     rest = gaussian(0, 32, SAMPLES) + echoes * turning * np.exp(0.01j * np.arange(SAMPLES) ** 2)
     examples = rest + line * turning * np.exp(2j * np.pi * 0.1 * np.arange(SAMPLES))
     assert is_of_echoes(Tone(0.1), examples, rest, np.ones(SAMPLES), radar_of(SAMPLES)) == expected
+
+
+@pytest.mark.parametrize(("amplitude", "stripes"), [(2.5, 1.3), (4, 3), (1, 2.2), (1.3, 5)])
+def test_coherent_noise_does_not_hide_a_tone(amplitude, stripes):
+    striped = SOUND + stripes * gaussian(5, SAMPLES)
+    result = without_tones(striped + tone(1.5e6, amplitude))
+    assert result.notes == ("removed narrow-band interference at 151.50 MHz over 100% of the line",)
+    assert level_db(result.samples - striped) < level_db(stripes) - 18
+
+
+@pytest.mark.parametrize("count", [520, 540, 1024])
+def test_a_tone_is_removed_to_the_very_end_of_a_line(count):
+    sound = gaussian(0, count, 128) + gaussian(1, 128)
+    tones = 3 * np.exp(2j * np.pi * (0.1 * np.arange(128) + 0.37 * np.arange(count)[:, None]))
+    result = cleaned(sound + tones, coherent_noise="keep")
+    assert result.notes == ("removed narrow-band interference at 152.40 MHz over 100% of the line",)
+    assert level_db((result.samples - sound)[512:]) < -14

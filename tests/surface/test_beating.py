@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import scipy.io
 from bare_lines import along, pulses_of, reflection
-from scenes import gaussian
+from scenes import C, gaussian
 
+import sarfocus
 from sarfocus.intake.lines import place_line, prepare_line
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
@@ -53,3 +55,55 @@ def test_a_tone_stronger_than_the_surface_echo_does_not_hide_it():
     line = prepare_line([pulses_of(samples + tone, np.round(height), altitude=height)], Settings())
     assert np.std(line.clearance - height) < 0.01
     assert line.pulses.cleaning[0].startswith("removed narrow-band interference at 152.64 MHz")
+
+
+def under_crusts(size):
+    """A reflector 20 m of range under the surface, whose echo grows to `size` times its own."""
+    return SURFACE + size * np.sin(X / 1000)[:, None] ** 2 * reflection(HEIGHT + 20.25)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_crust_that_comes_to_outshine_the_surface_is_no_move_of_the_window(size):
+    line = placed(under_crusts(size), HEIGHT)
+    assert not line.pulses.start_time.any() and not line.warnings
+    assert np.abs(line.clearance - HEIGHT).max() < 1e-3
+
+
+@pytest.mark.parametrize("samples", [4, -7])
+def test_a_true_move_is_measured_exactly_over_layered_firn(samples):
+    echo = with_firn(0.8, 3, 5.5, 8)
+    echo[2500:] = np.roll(echo[2500:], samples, axis=1)
+    start = placed(echo, HEIGHT).pulses.start_time * 24e6
+    np.testing.assert_allclose(start - start[0], -samples * (np.arange(len(X)) >= 2500), atol=1e-6)
+
+
+def picked_echogram(folder, error):
+    """At 30 MHz, with a crust 11 m of range down, which is brighter in the middle of the line."""
+    number, ranges = np.arange(150), 3.75 * np.arange(200)
+    height = 220 + 5 * np.sin(number / 11)
+    power = 1e-5 * np.random.default_rng(0).gamma(10, 0.1, (150, 200)) + sum(
+        np.reshape(size, (-1, 1)) * np.exp(-(((ranges - height[:, None] - below) / 4.5) ** 2))
+        for below, size in [(0, 1), (6, 1), (11.5, 6 * np.sin(number / 48) ** 2), (400, 0.01)]
+    )
+    frame = {
+        "Data": power.T,
+        "Time": 2 * ranges[:, None] / C,
+        "Surface": 2 * (height + error * (number > 90)) / C,
+        "Latitude": -80 + number / 3700,
+        "Longitude": 0.0 * number,
+        "Elevation": height + 900,
+        "GPS_time": 1.5e9 + number / 2,
+    }
+    scipy.io.savemat(folder / "frame.mat", frame)
+    return sarfocus.pick(folder / "frame.mat", no_firn=True), height
+
+
+def test_an_echogram_keeps_a_pick_on_the_leading_edge_of_its_surface_echo(tmp_path):
+    product, height = picked_echogram(tmp_path, 0)
+    assert product.attrs["warnings"] == "none"
+    np.testing.assert_allclose(product["clearance"], height, atol=1e-3)
+
+
+def test_a_pick_in_the_air_is_still_doubted(tmp_path):
+    with pytest.warns(sarfocus.SarfocusWarning, match="above the first strong echo"):
+        picked_echogram(tmp_path, -40)
