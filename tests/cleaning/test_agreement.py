@@ -6,7 +6,7 @@ from bare_lines import SPACING, along, radar_of
 from scenes import gaussian
 
 from sarfocus.cleaning.agreement import agree, local_mean
-from sarfocus.cleaning.coherent_noise import CoherentNoise
+from sarfocus.cleaning.coherent_noise import CoherentNoise, _with_drift, estimate_noise
 from sarfocus.cleaning.stretches import Groups, Means, Motion, Stretches, mean_of, sum_groups
 from sarfocus.cleaning.witnesses import find_witnesses, plane_leak
 
@@ -173,3 +173,31 @@ def test_a_majority_must_have_the_value_to_within_its_own_errors():
     means.variance[3:15, 0] = 0.2**2
     value = agree(means, ALL).value
     assert value[0] == pytest.approx(1, abs=0.03) and value[1] == 0
+
+
+@pytest.mark.parametrize(("pulses", "count"), [(64, 1), (400, 3), (500, 4)])
+def test_a_short_line_has_one_template_at_its_middle(pulses, count):
+    stretches = stretches_of(np.zeros(pulses))
+    means = (Means(np.array([1.0 + number]), np.ones(1)) for number in range(len(stretches)))
+    noise = estimate_noise(means, stretches, True)[0]
+    assert len(stretches) == count
+    np.testing.assert_allclose(noise.distance, [SPACING * (pulses - 1) / 2])
+    np.testing.assert_allclose(noise.templates, [[(count + 1) / 2]], rtol=1e-6)
+
+
+def test_noise_that_changes_abruptly_is_known_on_each_side():
+    stretches = stretches_of(3 * np.sin(SPACING * np.arange(12000) / 143))
+    before, after = gaussian(1, 2, 40)
+    is_after = np.arange(len(stretches)) >= len(stretches) // 2
+    values = np.where(is_after[:, None], after, before) + 1e-3 * gaussian(0, len(stretches), 40)
+    noise = estimate_noise((Means(each, np.full(40, 1e-6)) for each in values), stretches, False)[0]
+    beyond = noise.distance - stretches.middle[is_after][0]
+    assert np.abs(noise.templates[beyond < -900] - before).max() < 0.01
+    assert np.abs(noise.templates[beyond > 700] - after).max() < 0.01
+
+
+def test_a_drift_is_followed_by_its_share_of_the_change_and_an_echo_is_not():
+    """A change of 0.2 has power 0.04, of which the mean of four stretches has 0.01 by chance."""
+    change = np.array([0.2, -0.2, 0.2j, 0.2, 0.55, 0.65])
+    followed = _with_drift(np.ones(6, complex), Means(1 + change, np.full(6, 0.04)))
+    np.testing.assert_allclose(followed - 1, 0.75 * change * [1, 1, 1, 1, 1, 0])

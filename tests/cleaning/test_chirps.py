@@ -65,3 +65,14 @@ def test_a_chirp_that_runs_the_other_way_is_named():
 def test_a_chirp_must_fit_between_a_range_cell_and_the_record(duration):
     with pytest.raises(SarfocusError, match="does not fit"):
         compress(raw(5e-6, 4e-6, True, Chirp(duration)), "hann")
+
+
+@pytest.mark.parametrize("duration", [4e-6, -6e-6])
+def test_the_delay_has_no_bias_of_a_two_hundredth_of_a_range_cell(duration):
+    errors = []
+    for delay in 5e-6 + (np.arange(16) + 0.5) / 16 / 24e6:
+        pulses = compress(raw(delay, duration, True, Chirp(duration)), "hann")
+        power = np.abs(pulses.echoes.read(0, 1)[0]) ** 2
+        lag = 13e6 * (START + pulses.radar.sample_interval * np.arange(len(power)) - delay)
+        errors.append(np.average(lag, weights=power * (np.abs(lag) < 3)))
+    assert abs(np.mean(errors)) < 0.005

@@ -68,14 +68,18 @@ def test_a_receivers_gain_phase_and_delay_are_undone_from_their_pulse_or_time():
     np.testing.assert_allclose(mended.start_time, np.repeat([1e-6, 1e-6, 0.98e-6], 100))
 
 
-def test_a_real_record_is_corrected_as_complex_baseband():
+@pytest.mark.parametrize("carrier", [150e6, 149.37e6])
+def test_a_real_record_is_corrected_as_complex_baseband(carrier):
     time = 1.003e-6 + np.arange(601) / 120e6
 
     def envelope(time):
         return np.exp(-(((time - 4e-6) / 0.3e-6) ** 2))
 
-    samples = np.tile(envelope(time) * np.cos(2 * np.pi * 150e6 * time + 1), (4, 1))
+    samples = np.tile(envelope(time) * np.cos(2 * np.pi * carrier * time + 1), (4, 1))
     pulses = dataclasses.replace(pulses_of(samples), start_time=np.full(4, time[0]))
+    pulses = dataclasses.replace(
+        pulses, radar=dataclasses.replace(pulses.radar, carrier_frequency=carrier)
+    )
     mended = corrected(pulses, [ChannelError.parse({"channel": "1", "phase": np.degrees(1)})])
     radar = mended.radar
     assert radar.is_complex and 0 <= 5e-6 - radar.duration + 1e-12 < radar.sample_interval
