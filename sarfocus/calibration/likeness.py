@@ -11,6 +11,7 @@ LIKENESS = 0.2
 _MARGIN = 0.03  # of correlation; a surface multiple makes a wrong shift nearly as good
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
 _ABRUPT = 2  # records on each side of a jump, in which it is already whole
+_OVER_NOISE = 6.0  # times a record's median amplitude, below which a difference counts for little
 _FLANK = 0.03  # of an echo's amplitude, down to which its outline counts
 
 
@@ -48,6 +49,17 @@ def stays_in_place(
     return bool(np.min(gains) < 0)
 
 
+def moves_as_a_whole(before: Profiles, after: Profiles, jump: float) -> bool:
+    """Whether whole records fit better once a jump is undone, wherever both hold something."""
+    ranges = np.arange(before.start.min(), _end(before), before.step)
+    floor = _OVER_NOISE * float(np.median(before.amplitude)) + 1e-30
+    own, still, moved = (
+        np.log(_amplitudes(profiles, ranges + shift) + floor).mean(axis=0)
+        for profiles, shift in [(before, 0), (after, 0), (after, jump)]
+    )
+    return bool(np.nansum(np.abs(own - still) - np.abs(own - moved)) >= 0)
+
+
 def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
     """The shift that matches the most echoes, m; or `jump`, unless it is clearly worse."""
     ranges = np.arange(before.start.min(), _end(before), before.step)
@@ -65,14 +77,18 @@ def _end(profiles: Profiles) -> float:
     return float(profiles.start.min() + profiles.radar.duration * SPEED_OF_LIGHT / 2)
 
 
-def _levels(profiles: Profiles, ranges: Floats) -> Floats:
-    """Log amplitude at each record's own ranges, down to a floor; NaN outside the records."""
+def _amplitudes(profiles: Profiles, ranges: Floats) -> Floats:
+    """Record × range, with NaN outside the records. Each record may have its own ranges."""
     places = (ranges - profiles.start[:, None]) / profiles.step
     number = np.arange(profiles.amplitude.shape[1])
     pairs = zip(places, profiles.amplitude, strict=True)
-    amplitude = np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
-    floor = _FLANK * np.nan_to_num(amplitude).max() + 1e-30
-    return np.asarray(np.log(amplitude + floor))
+    return np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
+
+
+def _levels(profiles: Profiles, ranges: Floats) -> Floats:
+    """Log amplitudes, down to a floor under the strongest."""
+    amplitude = _amplitudes(profiles, ranges)
+    return np.asarray(np.log(amplitude + _FLANK * np.nan_to_num(amplitude).max() + 1e-30))
 
 
 def _peaks(profiles: Profiles, ranges: Floats, most: float = np.inf) -> Floats:

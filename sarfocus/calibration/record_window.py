@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.likeness import LIKENESS, best_shift, gain_from_moving, stays_in_place
+from sarfocus.calibration.likeness import (
+    LIKENESS,
+    best_shift,
+    gain_from_moving,
+    moves_as_a_whole,
+    stays_in_place,
+)
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
@@ -47,7 +53,8 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
 
     moves: dict[int, Move] = {}
     for look in _jumps(misfit, _least_jump(pulses))[:_MOST_JUMPS]:
-        if move := _examine(pulses, track, height, looks[look - 1 : look + 1], share):
+        move = _examine(pulses, track, height, looks[look - 1 : look + 1], share)
+        if move and _is_whole(pulses, move):
             moves[move.pulse] = move
     return sorted(moves.values())
 
@@ -208,6 +215,16 @@ def _examine(
     if gain < (-LIKENESS if witnessed else LIKENESS):
         return None
     return _measured(gauge, radar, may_slope, witnessed)
+
+
+def _is_whole(pulses: Pulses, move: Move) -> bool:
+    """The first strong echo also leaps when the surface fades and a lake under it does not."""
+    jump = move.later * SPEED_OF_LIGHT / 2
+    if abs(jump) < MAIN_LOBE * pulses.radar.echo_cell:
+        return True  # the aircraft's own climb may be as much, so the echo's outline has decided
+    edges = np.clip(move.pulse + np.array([-_SIDE // 2, 0, _SIDE // 2]), 0, len(pulses))
+    before, after = (_profiles(pulses, slice(*pair)) for pair in itertools.pairwise(edges))
+    return moves_as_a_whole(before, after, jump)
 
 
 def _measured(found: _Break, radar: Radar, may_slope: bool, witnessed: bool) -> Move:

@@ -145,6 +145,14 @@ def test_a_layer_that_outshines_the_surface_is_no_move(phase, brighter):
 
 
 @EITHER
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_surface_that_fades_over_a_bright_lake_is_no_move(phase, way):
+    fading = np.where(way * (300 - NUMBER) > 0, 1, 0.1)
+    others = [(CLEARANCE, fading - 1), (CLEARANCE + 780, 0.55)]
+    assert moves_in(flown(0, phase, layers=((95, 0.003), (290, 0.003)), others=others)) == []
+
+
+@EITHER
 @pytest.mark.parametrize("samples", [6, -6])
 def test_the_transmit_pulse_witnesses_a_move(phase, samples):
     pulses = flown(after(300, samples), phase, pulse=3, start=-100)
