@@ -201,3 +201,15 @@ def test_a_drift_is_followed_by_its_share_of_the_change_and_an_echo_is_not():
     change = np.array([0.2, -0.2, 0.2j, 0.2, 0.55, 0.65])
     followed = _with_drift(np.ones(6, complex), Means(1 + change, np.full(6, 0.04)))
     np.testing.assert_allclose(followed - 1, 0.75 * change * [1, 1, 1, 1, 1, 0])
+
+
+@pytest.mark.parametrize("end", [slice(0, 5), slice(-5, None)], ids=["first", "last"])
+def test_a_layer_that_stands_still_at_an_end_is_kept_though_the_noise_changes(end):
+    stretches = stretches_of(3 * np.sin(SPACING * np.arange(12000) / 143))
+    number = np.arange(len(stretches))
+    values = gaussian(1, 2, 40)[2 * number // len(number)] * (np.arange(40) > 0)
+    values += 1e-3 * gaussian(0, *values.shape)
+    values[end, 0] += 1
+    noise = estimate_noise((Means(each, np.full(40, 1e-6)) for each in values), stretches, False)[0]
+    assert not noise.templates[:, 0].any()
+    np.testing.assert_allclose(noise.templates[[0, -1], 1:], values[[0, -1], 1:], atol=0.01)

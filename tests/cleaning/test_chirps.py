@@ -76,3 +76,9 @@ def test_the_delay_has_no_bias_of_a_two_hundredth_of_a_range_cell(duration):
         lag = 13e6 * (START + pulses.radar.sample_interval * np.arange(len(power)) - delay)
         errors.append(np.average(lag, weights=power * (np.abs(lag) < 3)))
     assert abs(np.mean(errors)) < 0.005
+
+
+@pytest.mark.parametrize("is_complex", [True, False])
+def test_a_long_chirp_that_ends_with_the_record_is_compressed_whole(is_complex):
+    pulses = compress(raw(START + 4.5e-6, 11e-6, is_complex, Chirp(11e-6)), "hann")
+    assert np.abs(pulses.echoes.read(0, 1)).max() == pytest.approx(1, abs=0.02)

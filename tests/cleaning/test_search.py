@@ -10,7 +10,7 @@ from scenes import gaussian
 from sarfocus.cleaning.examples import Examples
 from sarfocus.cleaning.scanning import Scan
 from sarfocus.cleaning.tone_checks import is_of_echoes
-from sarfocus.cleaning.tone_search import _on_band_edge, _refined, find_tones
+from sarfocus.cleaning.tone_search import _on_band_edge, _refined, _searched, find_tones
 from sarfocus.cleaning.tones import Tone
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
@@ -107,3 +107,9 @@ def test_a_line_is_read_once_but_for_the_pulses_that_have_a_fault(fault, again):
         counts = np.concatenate([groups.counts for groups in scan.groups(workers)])
     assert sum(reads) == 1600 + again and counts.sum() == 1600 - 20 * (fault == "burst")
     assert [len(each.amplitudes) for each in scan.tones.values()] == [512] * (fault == "tone")
+
+
+def test_a_real_record_is_not_searched_within_three_bins_of_its_spectrums_ends():
+    radar = replace(radar_of(400, False), bandwidth=60e6)
+    searched = _searched(np.array([2, 4, 196, 198, -100]) / 400, radar)
+    assert searched.tolist() == [False, True, True, False, False]
