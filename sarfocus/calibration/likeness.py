@@ -10,6 +10,9 @@ LIKENESS = 0.2
 
 _MARGIN = 0.03  # of correlation; a surface multiple makes a wrong shift nearly as good
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
+_ABRUPT = 2  # records on each side of a jump, in which it is already whole
+_OVER_NOISE = 6.0  # times a record's median amplitude, below which a difference counts for little
+_FLANK = 0.03  # of an echo's amplitude, down to which its outline counts
 
 
 def gain_from_moving(before: Profiles, after: Profiles, first: float, jump: float) -> float:
@@ -23,6 +26,38 @@ def gain_from_moving(before: Profiles, after: Profiles, first: float, jump: floa
         for profiles, shift in [(before, 0), (after, jump), (after, 0)]
     )
     return float(np.mean(own * moved) - np.mean(own * still))
+
+
+def stays_in_place(
+    before: Profiles, after: Profiles, places: tuple[Floats, Floats], jump: float
+) -> bool:
+    """Whether an echo's outline fits better where it was than after a jump, m.
+
+    Its peak leaps when reflectors just under the surface come to outshine that, but its flanks do
+    not. `places` are where it would be in each record, had nothing jumped. An outline that
+    the record cuts short shows nothing, and gives False.
+    """
+    reach = MAIN_LOBE * before.radar.echo_cell + abs(jump)
+    offsets = np.arange(-reach, reach, before.step / 2)
+    own = _levels(before, places[0][:, None] + offsets)[::-1]
+    still, moved = (_levels(after, places[1][:, None] + offsets + shift) for shift in (0, jump))
+    gains = []
+    for nearest in (slice(None), slice(_ABRUPT)):
+        first, *seconds = (each[nearest].mean(axis=0) for each in (own, still, moved))
+        gain = np.abs(first - seconds[0]) - np.abs(first - seconds[1])
+        gains += [gain.sum(), gain[offsets < min(jump, 0)].sum()]
+    return bool(np.min(gains) < 0)
+
+
+def moves_as_a_whole(before: Profiles, after: Profiles, jump: float) -> bool:
+    """Whether whole records fit better once a jump is undone, wherever both hold something."""
+    ranges = np.arange(before.start.min(), _end(before), before.step)
+    floor = _OVER_NOISE * float(np.median(before.amplitude)) + 1e-30
+    own, still, moved = (
+        np.log(_amplitudes(profiles, ranges + shift) + floor).mean(axis=0)
+        for profiles, shift in [(before, 0), (after, 0), (after, jump)]
+    )
+    return bool(np.nansum(np.abs(own - still) - np.abs(own - moved)) >= 0)
 
 
 def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
@@ -40,6 +75,20 @@ def best_shift(before: Profiles, after: Profiles, jump: float) -> float:
 
 def _end(profiles: Profiles) -> float:
     return float(profiles.start.min() + profiles.radar.duration * SPEED_OF_LIGHT / 2)
+
+
+def _amplitudes(profiles: Profiles, ranges: Floats) -> Floats:
+    """Record × range, with NaN outside the records. Each record may have its own ranges."""
+    places = (ranges - profiles.start[:, None]) / profiles.step
+    number = np.arange(profiles.amplitude.shape[1])
+    pairs = zip(places, profiles.amplitude, strict=True)
+    return np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
+
+
+def _levels(profiles: Profiles, ranges: Floats) -> Floats:
+    """Log amplitudes, down to a floor under the strongest."""
+    amplitude = _amplitudes(profiles, ranges)
+    return np.asarray(np.log(amplitude + _FLANK * np.nan_to_num(amplitude).max() + 1e-30))
 
 
 def _peaks(profiles: Profiles, ranges: Floats, most: float = np.inf) -> Floats:

@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.likeness import LIKENESS, best_shift, gain_from_moving
+from sarfocus.calibration.likeness import (
+    LIKENESS,
+    best_shift,
+    gain_from_moving,
+    moves_as_a_whole,
+    stays_in_place,
+)
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
@@ -47,7 +53,8 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
 
     moves: dict[int, Move] = {}
     for look in _jumps(misfit, _least_jump(pulses))[:_MOST_JUMPS]:
-        if move := _examine(pulses, track, height, looks[look - 1 : look + 1], share):
+        move = _examine(pulses, track, height, looks[look - 1 : look + 1], share)
+        if move and _is_whole(pulses, move):
             moves[move.pulse] = move
     return sorted(moves.values())
 
@@ -128,7 +135,10 @@ class _Break(NamedTuple):
         """If the misfit is level, all the pulses up to the next jump can measure it."""
         edges = [0, *sorted([self.at, *self.others]), len(self.misfit)]
         start, at, stop = edges[edges.index(self.at) - 1 :][:3]
-        return float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
+        level = float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
+        # Beats with the firn move the echo's peak by degrees, and then only the nearest pulses do.
+        near = self.step(self.misfit)
+        return level if abs(level - near) < 2 * flicker(np.diff(self.misfit)) else near
 
 
 def _find_break(
@@ -164,15 +174,16 @@ def _examine(
     in_the_record = abs(moved - jump) < abs(jump) / 2
     if not in_the_record or track.distance[first] - track.distance[last] > 8 * track.spacing:
         return None  # it is the navigation that jumps, or the line has a gap
-    before, after = (
-        _profiles(pulses, slice(found.number[side][0], found.number[side][-1] + 1))
-        for side in found.sides
-    )
+    sides = [slice(found.number[side][0], found.number[side][-1] + 1) for side in found.sides]
+    before, after = (_profiles(pulses, some) for some in sides)
     # An echo that has moved is gone from where it was, which shows on the side that is earlier.
     early, late = (before, after) if jump > 0 else (after, before)
     place, later = sorted(float(np.median(found.ranges[side])) for side in found.sides)
     there, gone = (np.mean(side.around(place, 0, 0)) for side in (early, late))
     if abs(jump) < _least_jump(pulses) or (abs(jump) > lobe and gone > there / 2.5):
+        return None
+    unmoved = np.median(found.misfit[found.sides[0]]) + height
+    if stays_in_place(before, after, (unmoved[sides[0]], unmoved[sides[1]]), jump):
         return None
 
     whole = best_shift(before, after, moved)
@@ -204,6 +215,16 @@ def _examine(
     if gain < (-LIKENESS if witnessed else LIKENESS):
         return None
     return _measured(gauge, radar, may_slope, witnessed)
+
+
+def _is_whole(pulses: Pulses, move: Move) -> bool:
+    """The first strong echo also leaps when the surface fades and a lake under it does not."""
+    jump = move.later * SPEED_OF_LIGHT / 2
+    if abs(jump) < MAIN_LOBE * pulses.radar.echo_cell:
+        return True  # the aircraft's own climb may be as much, so the echo's outline has decided
+    edges = np.clip(move.pulse + np.array([-_SIDE // 2, 0, _SIDE // 2]), 0, len(pulses))
+    before, after = (_profiles(pulses, slice(*pair)) for pair in itertools.pairwise(edges))
+    return moves_as_a_whole(before, after, jump)
 
 
 def _measured(found: _Break, radar: Radar, may_slope: bool, witnessed: bool) -> Move:
