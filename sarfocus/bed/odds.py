@@ -51,7 +51,7 @@ IDENTITY = Scale(
         Term("room", 2, 6, 4.1),
         Term("beneath", -30, 0, -3.0),
         Term("outshone", -5, 10, -3.0),
-        Term("crowd", 0.7, 4, -4.8),
+        Term("crowd", 0.7, 4, -4.9),
         Term("parent", -10, 15, -9.1),
         Term("on_multiple", 0, 1, -3.0),
         Term("point", 0, 1, -11.0),
@@ -60,11 +60,11 @@ IDENTITY = Scale(
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    7.3,
+    5.9,
     (
         Term("echo", 3, -2, -8.0),
         Term("rival_above", -6, 3, -4.5),
-        Term("rival_beneath", -4, 6, -2.7),
-        Term("step", 1, 4, -5.1),
+        Term("rival_beneath", -4, 6, -1.2),
+        Term("step", 1, 4, -4.5),
     ),
 )
