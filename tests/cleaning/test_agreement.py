@@ -203,7 +203,7 @@ def test_a_drift_is_followed_by_its_share_of_the_change_and_an_echo_is_not():
     np.testing.assert_allclose(followed - 1, 0.75 * change * [1, 1, 1, 1, 1, 0])
 
 
-@pytest.mark.parametrize("end", [slice(0, 5), slice(-5, None)], ids=["first", "last"])
+@pytest.mark.parametrize("end", [slice(0, 4), slice(-4, None)], ids=["first", "last"])
 def test_a_layer_that_stands_still_at_an_end_is_kept_though_the_noise_changes(end):
     stretches = stretches_of(3 * np.sin(SPACING * np.arange(12000) / 143))
     number = np.arange(len(stretches))
