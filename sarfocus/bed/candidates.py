@@ -18,6 +18,7 @@ _END_COST = 25.0  # to begin or break off
 _OVERLYING = 9.5  # the loss for a reflector beneath
 _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LEAST_STRETCH = 11.0  # in all its bins together
+_BRIGHTER = 10.0  # dB
 _MOST_ROUNDS = 6
 
 
@@ -62,15 +63,22 @@ def _stretches(evidence: Evidence, path: Stretch, has_echo: Booleans) -> list[St
     """The path, cut wherever it has no echo for some bins or is absent."""
     section, rows, joined = evidence.section, path.rows, has_echo.copy()
     for start, stop in runs(~has_echo):
-        inside = start > 0 and stop < len(rows) or path[start:stop].of(evidence.hidden).all()
+        inside = (start > 0 and stop < len(rows)) or path[start:stop].of(evidence.hidden).all()
         is_fade = inside and (rows[start:stop] != ABSENT).all()
         joined[start:stop] = is_fade and stop - start <= _LONGEST_FADE
     stretches = []
     for start, stop in runs(joined):
         bins = np.arange(start, stop)
-        # A leap is a change of reflector, however good the echoes on either side.
-        steps = np.abs(np.diff(rows[bins]))
-        is_leap = steps > max(16, 8 * np.median(steps) if len(steps) else 0)
-        leaps = np.flatnonzero(is_leap | section.gaps(bins)) + 1
+        leaps = np.flatnonzero(_leaps(section, path[start:stop]) | section.gaps(bins)) + 1
         stretches += [Stretch(part, rows[part]) for part in np.split(bins, leaps)]
     return stretches
+
+
+def _leaps(section: Section, path: Stretch) -> Booleans:
+    """Where it changes reflector: by a long step, or by leaving a brighter echo that goes on."""
+    steps, level = np.abs(np.diff(path.rows)), path.of(section.level)
+    is_long = steps > max(16, 8 * np.median(steps) if len(steps) else 0)
+    onward = section.level[path.bins[1:], path.rows[:-1]] - level[1:]
+    backward = section.level[path.bins[:-1], path.rows[1:]] - level[:-1]
+    leaves = (steps > section.rows(MIDDLE)) & (np.maximum(onward, backward) > _BRIGHTER)
+    return np.asarray(is_long | leaves)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from sarfocus.bed.contrast import contrast_of, prominence_of
 from sarfocus.bed.diffractions import find_diffractions
 from sarfocus.bed.section import Section
 from sarfocus.numerics import Booleans, Floats, Integers, running_maximum
+
+_Image = TypeVar("_Image", Floats, Booleans)
 
 NOTHING = -5.0  # the least that a pixel scores
 
@@ -35,7 +38,7 @@ class Stretch:
     def __getitem__(self, part: slice | Booleans) -> "Stretch":
         return Stretch(self.bins[part], self.rows[part])
 
-    def of(self, values: Floats | Booleans) -> Floats:
+    def of(self, values: _Image) -> _Image:
         return np.asarray(values[self.bins, self.rows])
 
 

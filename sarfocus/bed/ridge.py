@@ -58,7 +58,12 @@ def _both_ways(
 
 
 def _sweep(
-    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float, lag: float = _UNLIMITED
+    score: Floats,
+    absent_score: Floats,
+    slope_cost: float,
+    end_cost: float,
+    most: float,
+    lag: float = _UNLIMITED,
 ) -> tuple[Floats, Floats, Floats]:
     """The best totals that end at each pixel, and absent; and what each bin adds to the best.
 

@@ -13,7 +13,7 @@ from sarfocus.bed.traits import traits_of
 from sarfocus.numerics import Floats, Integers, running_median, runs
 
 _SETTLED = 3.0  # odds at which little could be gained by peeling on
-_LEAST_ODDS = -2.5  # of a pick that is worth showing
+_LEAST_ODDS = -3.5  # of a pick that is worth showing
 _BORROWED = 3.0
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one

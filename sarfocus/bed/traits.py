@@ -153,7 +153,8 @@ def _gap(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
     count, own = layers.sum(axis=1), section.depth[stretch.rows]
     deepest = np.where(layers, section.depth, 0).max(axis=1)
     spacing = (deepest - _FIRN * own) / np.maximum(count, 1)
-    return np.log2(np.divide(own - deepest, spacing, np.ones(len(own)), where=count > 1))
+    ratio: Floats = np.divide(own - deepest, spacing, np.ones(len(own)), where=count > 1)
+    return np.log2(ratio)
 
 
 def _excess(section: Section, stretch: Stretch, layers: Booleans) -> Floats:

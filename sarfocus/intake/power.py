@@ -76,7 +76,7 @@ def _is_in_decibels(pulses: Pulses) -> bool:
         raise SarfocusError("the echogram holds no data; check the file")
     low, middle, high = np.percentile(known, [1, 50, 99.9])
     labelled = pulses.archive is not None and pulses.archive.in_decibels
-    even = high < 10 * middle and low > 0.02 * middle
+    even = high < 30 * middle and low > 0.02 * middle
     return bool(low < 0 or (5 < high < 400 and (even or labelled)))
 
 

@@ -49,7 +49,9 @@ def cases_in(path: Path) -> Iterator[tuple[Scale, Cases]]:
     known = xr.load_dataset(path, engine="h5netcdf")
     with require_image(path, Settings()) as product:
         yield from _cases(replace(product, variables=known), known)
-        cut = known.sel(depth=slice(None, 0.85 * known["true_depth"].min() - 8 * product.range_cell))
+        cut = known.sel(
+            depth=slice(None, 0.85 * known["true_depth"].min() - 8 * product.range_cell)
+        )
         if known["true_depth"].notnull().any() and cut.sizes["depth"] > 60:
             cut["true_depth"] = cut["true_depth"] * np.nan
             yield from _cases(replace(product, variables=cut), cut)

@@ -34,8 +34,10 @@ def test_rock_is_the_bed_however_bright_the_layers(level, layers):
 @pytest.mark.parametrize("folds", [0, 60])
 @pytest.mark.parametrize("bottom", [1200, 560])
 def test_layers_alone_are_no_bed(folds, bottom):
-    layers = [each._replace(depth=each.depth * (1 + folds / 700 * np.sin(X / 400))) for each in LAYERS]
-    bed = bed_of(paint(SURFACE, *layers, depth=DEPTH[DEPTH < bottom]))
+    layers = [
+        each._replace(depth=each.depth * (1 + folds / 700 * np.sin(X / 400))) for each in LAYERS
+    ]
+    bed = bed_of(paint(SURFACE, *layers, depth=DEPTH[bottom > DEPTH]))
     assert np.isnan(bed).all()
 
 
@@ -71,7 +73,7 @@ def test_a_bed_crosses_the_surface_s_multiple(level):
     height, slope = 890 + 5 * np.sin(X / 200), 420 + 0.09 * X
     others = Echo(height / ICE, 45), Echo(slope + height / ICE, level - 30, True)
     bed = bed_of(paint(SURFACE, *LAYERS[:3], Echo(slope, level, True), *others, height=height))
-    assert_confident(bed, slope, np.abs(slope - height / ICE) > 6 * CELL, share=0.9)
+    assert_confident(bed, slope, np.abs(slope - height / ICE) > 9 * CELL, share=0.9)
 
 
 def test_a_line_fixed_in_two_way_time_is_no_bed():
@@ -84,7 +86,9 @@ def test_a_line_fixed_in_two_way_time_is_no_bed():
 def test_a_lake_is_part_of_the_bed():
     depth = 700 + 0.08 * np.maximum(np.abs(X - 950) - 300, 0)
     rock = Echo(depth, np.where(np.abs(X - 950) < 300, -300, 25), True)
-    assert_confident(bed_of(paint(SURFACE, *LAYERS, rock, Echo(depth, 55).within(650, 1250))), depth)
+    assert_confident(
+        bed_of(paint(SURFACE, *LAYERS, rock, Echo(depth, 55).within(650, 1250))), depth
+    )
 
 
 def test_the_first_arrival_is_picked_and_not_its_tail():

@@ -70,7 +70,7 @@ def test_a_point_overrules_a_sure_pick_on_its_own_stretch_alone():
 def test_close_points_draw_a_doubtful_bed_where_none_shows():
     bed = bed_of(paint(SURFACE, *LAYERS), (X[40], 700.0), (X[100], 820.0))
     np.testing.assert_allclose(bed.depth[40:101], np.linspace(700, 820, 61), atol=2.5 * CELL)
-    assert bed.confidence[45:96].max() < 0.5 and np.isnan(bed.depth[X > X[106]]).all()
+    assert bed.confidence[45:96].max() < 0.5 and np.isnan(bed.depth[X[106] < X]).all()
 
 
 def test_far_points_are_not_joined_across_nothing():
