@@ -18,7 +18,7 @@ _END_COST = 25.0  # to begin or break off
 _OVERLYING = 9.5  # the loss for a reflector beneath
 _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LEAST_STRETCH = 11.0  # in all its bins together
-_BRIGHTER = 10.0  # dB
+_BRIGHTER = 20.0  # dB
 _MOST_ROUNDS = 6
 
 
