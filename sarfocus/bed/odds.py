@@ -38,20 +38,20 @@ class Scale(NamedTuple):
 
 # That the reflector is the bed.
 IDENTITY = Scale(
-    -19.8,
+    -18.8,
     (
         Term("flank", 1, 4, -10.0),
-        Term("prominence", -10, 25, 9.4),
+        Term("prominence", -10, 25, 9.8),
         Term("length", 1, 3.5, 3.0),
-        Term("excess", 5, 25, 5.2),
-        Term("roughness", 0.1, 0.7, 4.0),
-        Term("gap", 0, 2, 1.8),
+        Term("excess", 5, 25, 4.5),
+        Term("roughness", 0.1, 0.7, 4.4),
+        Term("gap", 0, 2, 2.0),
         Term("speckle", 0.4, 1.6, 10.0),
-        Term("tail", 0, 8, 3.9),
+        Term("tail", 0, 8, 3.4),
         Term("room", 2, 5, 5.4),
         Term("beneath", -30, 0, -3.0),
         Term("outshone", -5, 10, -3.0),
-        Term("crowd", 0.7, 4, -4.8),
+        Term("crowd", 0.7, 4, -4.2),
         Term("parent", -7, 15, -9.1),
         Term("on_multiple", 0, 1, -3.0),
         Term("point", 0, 1, -11.0),
@@ -60,11 +60,11 @@ IDENTITY = Scale(
 
 # That a pick on the bed lies within two range cells of it.
 POSITION = Scale(
-    5.6,
+    6.5,
     (
         Term("echo", 3, -2, -8.0),
         Term("rival_above", -6, 3, -4.5),
-        Term("rival_beneath", -4, 6, -0.5),
+        Term("rival_beneath", -4, 6, -1.5),
         Term("step", 1, 4, -4.5),
     ),
 )

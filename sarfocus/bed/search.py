@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.bed.candidates import peel
-from sarfocus.bed.contrast import MIDDLE
+from sarfocus.bed.contrast import FAR, MIDDLE
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.odds import IDENTITY
 from sarfocus.bed.ridge import ABSENT
+from sarfocus.bed.section import Section
 from sarfocus.bed.traits import traits_of
 from sarfocus.numerics import Floats, Integers, running_median, runs
 
 _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -3.5  # of a pick that is worth showing
-_BORROWED = 3.0
+_BORROWED = 3.0  # the most that a reflector's weaker parts gain from the rest
+_UNDERLAIN = 3.0  # taken from one that lies over another likely one
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
 _CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
@@ -36,7 +38,8 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
     """The rows that are searched are `trusted` if the user chose them to hold the bed."""
     section, count = evidence.section, len(evidence.contrast)
     rows, best, rivals = np.full(count, ABSENT), np.full(count, -np.inf), np.zeros(count)
-    for stretch, odds in sorted(candidates_in(evidence), key=lambda each: -each.odds.mean()):
+    candidates = _deeper_first(section, candidates_in(evidence))
+    for stretch, odds in sorted(candidates, key=lambda each: -each.odds.mean()):
         runs_over = _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT))
         odds = odds + _TRUSTED * trusted - _RUNS_OVER * runs_over
         if runs_over < 0.1 and _continues(evidence, stretch, np.where(best > 1, rows, ABSENT)):
@@ -63,13 +66,23 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
         for stretch in stretches:
             stretch = evidence.on_peaks(stretch.bins, stretch.rows)
             odds = IDENTITY.odds(traits_of(evidence, stretch)._asdict())
-            # One reflector is one thing, so its weaker parts borrow a little from the rest.
             odds = running_median(odds, 2 * _LOOK_AHEAD).clip(odds, odds + _BORROWED)
             settled[stretch.bins] |= odds > _SETTLED
             found.append(Candidate(stretch, odds))
         if was_settled:
             break
     return found
+
+
+def _deeper_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+    """Of two that could each be the bed, the upper is the less likely."""
+    deepest = np.full(len(section.level), ABSENT)
+    for stretch, odds in candidates:
+        np.maximum.at(deepest, stretch.bins[odds > 0], stretch.rows[odds > 0])
+    return [
+        Candidate(own, odds - _UNDERLAIN * (deepest[own.bins] > own.rows + section.rows(2 * FAR)))
+        for own, odds in candidates
+    ]
 
 
 def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> float:

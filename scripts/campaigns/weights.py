@@ -32,10 +32,16 @@ from sarfocus.numerics import Floats, runs
 from sarfocus.settings import Settings
 
 _SHRINKING = 0.03  # of the weights towards zero
-_CAUTION = 2.0  # a wrong case counts this many times, since confidence in it is the worse fault
 # The least sizes of weights whose cases the lines hold too seldom to teach.
 _LEAST = {"flank": 10, "point": 11, "parent": 8, "length": 3, "on_multiple": 3, "speckle": 10}
-_LEAST |= {"beneath": 3, "outshone": 3, "echo": 8, "rival_above": 4.5, "step": 4.5}
+_LEAST |= {
+    "beneath": 3,
+    "outshone": 3,
+    "echo": 8,
+    "rival_above": 4.5,
+    "rival_beneath": 1.5,
+    "step": 4.5,
+}
 
 
 class Cases(NamedTuple):
@@ -83,7 +89,6 @@ def _cases(product: Product, known: xr.Dataset) -> Iterator[tuple[Scale, Cases]]
 def fitted(scale: Scale, parts: list[Cases]) -> Scale:
     """By logistic regression. Each weight keeps its sign."""
     shares, right, weight = (np.concatenate(values) for values in zip(*parts, strict=True))
-    weight = weight * np.where(right, 1, _CAUTION)
     shares = np.column_stack([np.ones(len(shares)), shares])
 
     supports = np.array([True, *(term.weight > 0 for term in scale.terms)])
