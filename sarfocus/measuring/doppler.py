@@ -25,8 +25,7 @@ _SEGMENT = 512  # pulses in each transform
 _DEFAULT_PULSES = 8192
 _MOST_SAMPLES = 16_384
 _OVERSAMPLING = 2
-_STRONGEST_ABSORPTION = 0.05  # dB for each metre of depth, there and back
-_FAINTEST_BED = 35.0  # dB under an echo above it, after that
+_LEAKAGE, _LEAKAGE_REACH = 0.01, 0.2  # of a bed's power, and of its depth
 
 
 class _Spectrum(NamedTuple):
@@ -187,10 +186,11 @@ def _find_bed(
     reach = int(8 * cell)
     is_peak = searched & (profile == maximum_filter1d(profile, 2 * reach + 1))
     is_peak &= profile > 1e-6 * profile[searched].max(initial=0)
-    # What a bright bed leaves beneath itself is far fainter than any absorption explains.
-    corrected = np.where(searched, decibels(profile) + _STRONGEST_ABSORPTION * depth, -np.inf)
-    is_peak &= corrected > np.maximum.accumulate(corrected) - _FAINTEST_BED
     for row in np.flatnonzero(is_peak)[::-1]:
+        # A missing pulse spreads the limbs of the bed's curve over all Dopplers, just beneath it.
+        above = searched & (depth > (1 - _LEAKAGE_REACH) * depth[row]) & (depth <= depth[row])
+        if profile[row] < _LEAKAGE * profile[above].max(initial=0):
+            continue
         if profile[row] > 4 * np.percentile(profile[max(row - 3 * reach, 0) : row], 25):
             offset = vertex(*np.sqrt(profile[row - 1 : row + 2, None]))[0]
             return float(np.interp(row + offset, np.arange(len(depth)), depth))
