@@ -146,7 +146,8 @@ def _harm(line: Line, product: xr.Dataset, clean: Floats, step: str) -> float:
     noise = np.percentile(true[np.isfinite(true)], 10)
     is_echo = (true > noise + _ECHO) & (true >= maximum_filter1d(true, 7, axis=1) - 3)
     is_echo &= product["depth"].values > 0
-    return float(np.max(np.minimum(off, true)[is_echo] - on[is_echo], initial=0))
+    loss = np.minimum(off, true).clip(noise) - on.clip(noise)
+    return float(loss[is_echo].max(initial=0))
 
 
 def _ice(line: Line) -> dict[str, Any]:
