@@ -90,9 +90,7 @@ def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool
     power = 10 ** (
         (section.around(section.level, bins, rows, 1) - section.floor[bins, None]) / 10.0
     )
-    weight = (power / power.max(axis=1, keepdims=True)) ** 2
-    optical = section.around(np.broadcast_to(section.optical, section.level.shape), bins, rows, 1)
-    depth = (weight * optical).sum(axis=1) / weight.sum(axis=1)
+    depth = section.middle_of(section.optical, bins, rows)
     in_time, in_depth = scatter(depth + height, 0.5), scatter(depth, 0.5)
     heave, whole_heave = np.std(height), np.std(section.height)
     # A level mirror stands still in time at the top and the bottom of each heave.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, Floats, decibels, running_maximum, shifted
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, shifted
 
 NEAR, MIDDLE, FAR = 2.0, 4.5, 10.0  # bounds of the two bands of background above a pixel
 
@@ -63,6 +63,14 @@ def prominence_of(section: Section, ignored: Booleans | bool = False) -> Floats:
     echoes -= np.float32(_SURFACE_EXCESS) * _in_surface(section)
     brightest = shifted(np.maximum.accumulate(echoes, axis=1), section.rows(MIDDLE), -1e3)
     return np.asarray(corrected - brightest)
+
+
+def relief_of(section: Section, bins: Integers) -> Floats:
+    """Of each pixel in some bins, over the dip just above it, however bright the echo beyond."""
+    level, near = section.level[bins], section.rows(1)
+    smooth = decibels(_band_mean(10 ** ((level - level.max()) / 10.0), 0, 1)) + level.max()
+    dip = shifted(-running_maximum(-smooth, near), 2 * near, np.inf)
+    return np.asarray(level - np.maximum(dip, section.floor[bins, None] + 2))
 
 
 def _over_the_tail(section: Section, power: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sarfocus.bed import ridge
 from sarfocus.bed.artefacts import stripes_in, surface_multiples
-from sarfocus.bed.contrast import contrast_of, prominence_of
+from sarfocus.bed.contrast import contrast_of, prominence_of, relief_of
 from sarfocus.bed.diffractions import find_diffractions
 from sarfocus.bed.section import Section
 from sarfocus.numerics import Booleans, Floats, Integers, running_maximum
@@ -21,6 +21,7 @@ _HIDDEN = -1.0  # its score where a multiple or a stripe could hide the bed
 _MOST_CONTRAST, _MOST_PROMINENCE, _PROMINENCE_WEIGHT = 8.0, 25.0, 0.25
 _THRESHOLDS = 3.0, 1.8  # the least contrast that counts: in dB, or in units of the speckle
 _RESIDUE = -65.0  # what focusing leaves above and below a bright echo, where there is no noise
+_SURFACE = 2.0  # range cells, within which only the surface's own echo could be followed
 _FOLLOWING_COST, _PATIENCE = 5.0, 10.0  # dB for each cell of rise or fall; dB
 _REFLECTOR_COST, _REFLECTOR_SIDE, _REFLECTOR_TOTAL = 2.0, 30.0, 50.0
 
@@ -97,13 +98,21 @@ class Evidence:
         under_surface = section.optical > 6 * section.optical_cell
         return np.asarray((self.reflectors | is_clear) & is_peak & under_surface)
 
-    def follow(self, start: int, row: int, step: int, count: int) -> Stretch:
-        """The reflector through a pixel, for up to some bins forwards or backwards."""
+    def follow(self, start: int, row: int, step: int, count: int, vouched: bool = False) -> Stretch:
+        """The reflector through a pixel, for up to some bins forwards or backwards.
+
+        One that the user has `vouched` for is followed even close under a brighter echo.
+        """
         bins = np.arange(start, np.clip(start + step * count, -1, len(self.contrast)), step)
         bins = bins[: np.append(self.section.gaps(bins), True).argmax() + 1]
         score = np.clip(self.contrast[bins] - self.threshold, -4, 4)
+        if vouched:  # and on its crest, since a path that cuts corners strays to a neighbour
+            level, relief = self.section.level[bins], relief_of(self.section, bins)
+            flank = running_maximum(level, self.section.rows(1)) - level
+            score = np.maximum(np.clip(relief - self.threshold, score, 4) - 2 * flank, -8)
         # An artefact leads nowhere, but a line that it starts on may be no artefact after all.
         score[self.hidden[bins] & (self.multiples[bins] | ~self.hidden[start, row])] = 0
+        score[:, self.section.optical < _SURFACE * self.section.optical_cell] = ridge.FORBIDDEN
         rows = ridge.follow(score, row, _FOLLOWING_COST / self.section.cell, _PATIENCE)
         return Stretch(bins[: len(rows)], rows)
 

@@ -19,6 +19,7 @@ from sarfocus.numerics.workers import Workers
 
 _SURFACE_CELLS = 8
 _WINDOW, _OVERLAP = 1024, 128  # bins
+_BETWEEN = 0.3  # the most confidence in a column between two reflectors
 _PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
 
 
@@ -82,6 +83,10 @@ class Picker:
                 np.interp(number[inside], middles, row[start:stop]) for row in found
             ]
         _pass_through(picks, number, np.rint(columns), points[:, 1], _PIN_BINS * along)
+        # On the way from one reflector to another, a pick is on neither.
+        astray = np.abs(picks[0] - found[0, number // along]) > 2 * self.product.range_cell
+        astray &= ~np.isin(number, np.rint(columns))
+        picks[2, astray] = picks[2, astray].clip(max=_BETWEEN)
         picks[:, guide.in_gap(distance[window]) | np.isnan(self.product.height[window])] = np.nan
         return picks
 

@@ -53,9 +53,7 @@ def _peaks(section: Section, stretch: Stretch) -> tuple[Floats, Floats]:
     """Their depths and levels."""
     bins, rows = stretch.bins, stretch.rows
     level = section.around(section.level, bins, rows, 1)
-    weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
-    depths = section.around(np.broadcast_to(section.depth, section.level.shape), bins, rows, 1)
-    depth = (weight * depths).sum(axis=1) / weight.sum(axis=1)
+    depth = section.middle_of(section.depth, bins, rows)
     smooth = np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [1, 2, 1], "valid") / 4
     # Smoothing evens out speckle, but must not round off a cliff.
     limit = 0.5 * section.cell * (section.depth[1] - section.depth[0])

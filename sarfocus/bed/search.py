@@ -17,6 +17,7 @@ _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -3.5  # of a pick that is worth showing
 _BORROWED = 3.0  # the most that a reflector's weaker parts gain from the rest
 _UNDERLAIN = 3.0  # taken from one that lies over another likely one
+_UNSURE = 0.7  # the most for one that is likely, but cannot be confident
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
 _CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
@@ -43,7 +44,7 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
         runs_over = _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT))
         odds = odds + _TRUSTED * trusted - _RUNS_OVER * runs_over
         if runs_over < 0.1 and _continues(evidence, stretch, np.where(best > 1, rows, ABSENT)):
-            odds = np.maximum(odds, np.minimum(odds + _CONTINUES, 0.5))
+            odds = np.maximum(odds, np.minimum(odds + _CONTINUES, _UNSURE))
         bins = stretch.bins
         # Two that lie this close are one echo, and no rivals. Its brightest part is the bed.
         is_same = (rows[bins] != ABSENT) & (
@@ -65,9 +66,11 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
         was_settled = settled.mean() > 0.9
         for stretch in stretches:
             stretch = evidence.on_peaks(stretch.bins, stretch.rows)
-            odds = IDENTITY.odds(traits_of(evidence, stretch)._asdict())
+            traits = traits_of(evidence, stretch)
+            odds = IDENTITY.odds(traits._asdict())
             odds = running_median(odds, 2 * _LOOK_AHEAD).clip(odds, odds + _BORROWED)
             settled[stretch.bins] |= odds > _SETTLED
+            odds = np.where(traits.still, odds.clip(max=_UNSURE), odds)
             found.append(Candidate(stretch, odds))
         if was_settled:
             break

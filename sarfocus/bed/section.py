@@ -65,6 +65,13 @@ class Section:
         near = np.clip(rows[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
         return np.asarray(values[bins[:, None], near])
 
+    def middle_of(self, scale: Floats, bins: Integers, rows: Integers) -> Floats:
+        """Of the echo that a path lies on, between the rows, on a scale such as their depth."""
+        level = self.around(self.level, bins, rows, 1)
+        weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
+        places = self.around(np.broadcast_to(scale, self.level.shape), bins, rows, 1)
+        return np.asarray((weight * places).sum(axis=1) / weight.sum(axis=1))
+
     def band(self, bins: Integers, rows: Integers, cells: float) -> Booleans:
         """The pixels within some cells of a path."""
         reach = self.rows(cells)

@@ -22,7 +22,7 @@ _LEAP = 6.0  # range cells from bin to bin, at which a path has changed reflecto
 _SURE = 0.8  # the belief in a pick that only a point on the same stretch can overrule
 _CORRIDOR = 12  # range cells either side of the straight line between joined points
 _STRAYING = 0.3  # dB for each range cell from that line
-_DRAWN = 0.5  # the belief in what joins them
+_DRAWN = 0.5  # the belief in what joins them, and in a pick that one of them contradicts
 
 
 def steer(evidence: Evidence, route: Route, points: Stretch) -> Route:
@@ -35,7 +35,12 @@ def steer(evidence: Evidence, route: Route, points: Stretch) -> Route:
     for place, step in itertools.product(range(len(points)), (-1, 1)):
         drawn = steering.draw(place, step)
         mended.rows[drawn.bins] = drawn.rows
-        mended.belief[drawn.bins], is_held[drawn.bins] = 1, True
+        # Along the surface's multiple, a point cannot say which of the two has been followed.
+        own = route.belief[drawn.bins] * steering.agree(drawn.rows, route.rows[drawn.bins])
+        belief = np.where(drawn.of(evidence.multiples), np.maximum(own, _DRAWN), 1)
+        mended.belief[drawn.bins], is_held[drawn.bins] = belief, True
+    doubted = steering.denied() & ~is_held
+    mended.belief[doubted] = mended.belief[doubted].clip(max=_DRAWN)
     for first, last in itertools.pairwise(points.bins.tolist()):
         if last - first <= steering.reach:
             steering.join(mended, first, last, is_held)
@@ -69,15 +74,23 @@ class _Steering:
         meets = (
             has_next
             and len(onward) >= apart - 1
-            and self._agree(onward.rows[-1], self.points.rows[place + step])
+            and self.agree(onward.rows[-1], self.points.rows[place + step])
         )
         return onward[: apart if meets else min(self.reach, apart // 2 + 1)]
+
+    def denied(self) -> Booleans:
+        """The bins within reach of a point, on a stretch of the route that it lies off."""
+        bins, denied = np.arange(len(self.stretch)), np.zeros(len(self.stretch), bool)
+        off = ~self.agree(self.points.rows, self.route.rows[self.points.bins])
+        for start in self.points.bins[off]:
+            denied |= (self.stretch == self.stretch[start]) & (np.abs(bins - start) < self.reach)
+        return denied
 
     def join(self, mended: Route, first: int, last: int, is_held: Booleans) -> None:
         """Points this close are the user's drawing of the bed, whether or not it shows."""
         bins = np.arange(first, last + 1)
         # A sure stretch stays, unless a point lies off it and none of these is drawn along it.
-        on_route = is_held[bins] & self._agree(mended.rows[bins], self.route.rows[bins])
+        on_route = is_held[bins] & self.agree(mended.rows[bins], self.route.rows[bins])
         denied = set(self.stretch[[first, last]]) - set(self.stretch[bins[on_route]])
         is_sure = (self.route.belief[bins] >= _SURE) & ~np.isin(self.stretch[bins], [0, *denied])
         is_vouched = np.isin(self.stretch[bins], self.stretch[bins[on_route]])
@@ -86,15 +99,15 @@ class _Steering:
             mended.rows[ends[0] : ends[1] + 1] = self._across(ends, mended.rows[ends])
             mended.belief[bins[start:stop]] = _DRAWN
 
-    def _agree(self, rows: Integers, others: Integers) -> Booleans:
+    def agree(self, rows: Integers, others: Integers) -> Booleans:
         near = np.abs(rows - others) <= self.evidence.section.rows(_SAME)
         return np.asarray(near & (others != ABSENT))
 
     def _onward(self, start: int, row: int, step: int, count: int) -> Stretch:
         """The point's reflector until it joins the route, and from there the route's stretch."""
-        route, own = self.route, self.evidence.follow(start, row, step, count)
+        route, own = self.route, self.evidence.follow(start, row, step, count, vouched=True)
         own = Stretch(own.bins, np.append(row, self.evidence.on_peaks(own.bins, own.rows).rows[1:]))
-        joins = self._agree(own.rows, route.rows[own.bins])
+        joins = self.agree(own.rows, route.rows[own.bins])
         is_other = ~np.isin(self.stretch[own.bins], [0, self.stretch[start]])
         stops = joins | is_other & (route.belief[own.bins] >= _SURE)
         end = int(np.append(stops, True).argmax())

@@ -23,6 +23,7 @@ _DIP = 8.0  # dB, that parts one echo from the next
 _LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
 _USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
 _TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
+_STILL = 0.04  # range cells rms
 _NONE = 100.0  # dB by which a reflector outshines what is not there
 _MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
 _MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
@@ -47,6 +48,7 @@ class Traits(NamedTuple):
     crowd: Floats  # how many echoes lie beneath, where a multiple counts for a third
     parent: Floats  # the prominence of a stronger echo of which this is a multiple
     on_multiple: Floats  # 1 where the surface's multiple lies
+    still: Floats  # 1 for a mirror that keeps one two-way time, as the instrument's own lines do
     point: Floats  # 1 if it is only a bright point's sidelobes
 
 
@@ -94,6 +96,7 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         crowd=_usual(((lower + 2 * unexplained) * evidence.peaks[stretch.bins]).sum(axis=1) / 3),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
+        still=(roughness < 0.3) * float(_is_still(section, stretch)),
         point=np.full(len(stretch), float(_is_point(level) and is_inside)),
     )
 
@@ -206,6 +209,12 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
         prominence = np.where(found, parent.of(evidence.prominence), -_NONE)
         best = np.maximum(best, running_median(prominence, 3 * _REACH, share=0.3))
     return best
+
+
+def _is_still(section: Section, stretch: Stretch) -> bool:
+    path = section.middle_of(section.optical, stretch.bins, stretch.rows)
+    wander = np.std(path + section.height[stretch.bins]) / section.optical_cell
+    return bool(wander < _STILL and len(stretch) > 0.7 * len(section.level))
 
 
 def _is_point(level: Floats) -> bool:

@@ -157,3 +157,23 @@ def test_the_units_of_power_do_not_matter(gain):
     before = bed_of(product)
     product.variables["power_db"] += gain
     np.testing.assert_allclose(bed_of(product), before + np.array([[0], [gain], [0]]), atol=0.01)
+
+
+def test_a_mirror_that_keeps_its_two_way_time_is_doubtful_since_it_may_be_the_instrument_s():
+    still = bed_of(paint(SURFACE, *LAYERS, Echo(901, 50)))
+    assert is_on(still, 901).all() and still.confidence.max() < 0.8
+    assert_confident(bed_of(paint(SURFACE, *LAYERS, Echo(901, 50), height=3000 + X / 100)), 901)
+
+
+def test_a_path_that_hops_to_a_multiple_close_beneath_is_cut_there():
+    """The multiple is the deepest reflector only where the record is long enough to tell."""
+    product = paint(SURFACE, Echo(SHELF, 70), Echo(SHELF + 42, 35).within(1200, 2000), height=75)
+    assert is_on(bed_of(product), SHELF).all()
+
+
+def test_faint_rock_that_carries_on_from_a_lake_is_picked_but_not_a_layer_elsewhere():
+    lake, depth = Echo(700 + X / 50, 60).within(0, 900), 700 + X / 50
+    shore = bed_of(paint(SURFACE, *LAYERS, lake, Echo(depth, 12).within(970, 2000)))
+    assert is_on(shore, depth)[X > 1000].all()
+    apart = bed_of(paint(SURFACE, *LAYERS, lake, Echo(depth - 130, 12).within(970, 2000)))
+    assert np.isnan(apart.depth[X > 1000]).all()

@@ -110,3 +110,25 @@ def test_the_editor_s_picks_are_those_of_its_guide_whatever_the_window(monkeypat
         edit()
         assert editor.guide == guide and editor.is_unsaved == (guide != Guide())
         np.testing.assert_array_equal(editor.bed, bed_of(product, *guide.points, gaps=guide.gaps))
+
+
+def test_a_point_on_thin_ice_never_leads_to_the_surface():
+    base = 10 + 0.09 * X
+    bed = bed_of(paint(SURFACE, Echo(base, 62)), (X[20], base[20]))
+    assert is_on(bed, base)[20:].all() and np.nanmin(bed.depth) > CELL
+    assert not np.any((bed.confidence > 0.8) & (np.abs(bed.depth - base) > 2 * CELL))
+
+
+@pytest.mark.parametrize("gap", [24, 35])
+def test_a_point_holds_the_pick_on_a_bed_close_under_a_brighter_layer(gap):
+    product = paint(SURFACE, Echo(HILLS - gap, 45, True), ROCK._replace(level=31))
+    assert is_on(bed_of(product, (X[80], HILLS[80])), HILLS).mean() > 0.95
+
+
+def test_a_stray_point_casts_doubt_on_the_pick_around_it_and_on_the_way_to_it():
+    product = paint(SURFACE, Echo(WAVES, 40, True), x=LONG)
+    product.attributes["columns_to_smooth"] = 4
+    bed = bed_of(product, (LONG[201], 1000.0))
+    assert bed.depth[201] == 1000 and bed.confidence[201] == 1
+    assert np.delete(bed.confidence, range(199, 204))[130:265].max() < 0.8
+    assert bed.confidence[:110].min() > 0.8 and bed.confidence[290:].min() > 0.8
