@@ -97,7 +97,8 @@ def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool
     if in_time > _STILL * cell or heave < 0.5 * whole_heave - 0.05 * cell:
         return False
     if is_strong:  # a shelf that thickens as the aircraft sinks stands nearly still too
-        return bool(heave > 0.1 * cell and np.std(depth + height) < 0.4 * np.std(depth))
+        most = min(0.4 * np.std(depth), _STILL / 3 * cell)
+        return bool(heave > 0.1 * cell and np.std(depth + height) < most)
     if heave > 0.1 * cell and min(in_time, in_depth) < 0.6 * max(in_time, in_depth):
         return in_time < in_depth
     return flicker(np.diff(decibels(power.sum(axis=1)))) <= 0.6 * section.speckle

@@ -118,3 +118,15 @@ def test_following_crosses_a_short_fade_and_never_leaps_to_a_better_ridge():
     assert ridge.follow(score, 5, 2.5, 10).tolist() == [5] * 70
     score[22, 5] = -4
     assert ridge.follow(score, 5, 2.5, 10).tolist() == [5] * 20
+
+
+def test_a_mirror_that_stands_still_only_while_the_aircraft_sinks_with_it_is_no_stripe():
+    height, depth = 3000 - 12 * np.sin((X - 950) / 530), 702 + (X - 950) * 12 / 530 / ICE
+    assert hidden_share(depth, Echo(depth, 40), height=height) == 0
+
+
+def test_a_heave_of_half_a_range_cell_is_enough_to_tell_a_stripe():
+    height = 3000 + 5 * np.sin(X / 150)
+    stripe = 702 - (height - 3000) / ICE
+    assert hidden_share(stripe, Echo(stripe, 40), height=height) == 1
+    assert hidden_share(702, Echo(702, 14), height=height) == 0
