@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from campaigns import scores
+from campaigns import scores, weights
 from campaigns.trial import STEPS, Outcome, Picks, run_trial
+
+from sarfocus.bed.odds import Scale, Term
 
 SEED = 7
 
@@ -48,3 +50,12 @@ def test_the_tables_and_the_figure_s_points_on_known_picks(capsys):
     printed = capsys.readouterr().out
     assert "| Focused | 2, all | 50.00% | 25.00% | 66.67% | 50.00% (line 8) |" in printed
     assert "| bursts | no | 2 | 1 | 0.70 dB (line 3) |" in printed
+
+
+def test_the_fit_recovers_known_weights():
+    random = np.random.default_rng(0)
+    true = Scale(-2, (Term("bright", 0, 1, 5), Term("dim", 0, 1, -3)))
+    traits = dict(zip(("bright", "dim"), random.uniform(size=(2, 20_000)), strict=True))
+    right = random.uniform(size=20_000) < 1 / (1 + np.exp(-true.odds(traits)))
+    found = weights.fitted(true, [weights.Cases(true.shares(traits), right, np.ones(20_000))])
+    assert [found.start, *(t.weight for t in found.terms)] == pytest.approx([-2, 5, -3], abs=0.25)
