@@ -66,7 +66,7 @@ def least_time(
     axes = range(0, ACROSS * wide + 1, ACROSS)
     free = legs if on_mirror else legs - 1
     shortest = np.inf
-    length = spread = 0.0
+    length = spread = its_spread = 0.0
     for _ in range(_MOST_STEPS):
         for k in range(1, free + 1):
             height, slope = surface_height(shape, path[X, k])
@@ -85,13 +85,18 @@ def least_time(
                     path[STEP + axis, k] /= 2
                     path[X + axis, k] -= path[STEP + axis, k]
             continue
-        shortest = length
+        shortest, its_spread = length, spread
         gain = 0.0
         for axis in axes:
             gain += _newton_step(path[axis:], free)
         if gain < _TOLERANCE:
             return length - gain, spread
-    return length, spread
+    # Where a layer meets an interface the least time lies at a kink, and the steps never settle.
+    # The last of them is untried, and may be far too long.
+    for axis in axes:
+        for k in range(1, free + 1):
+            path[X + axis, k] -= path[STEP + axis, k]
+    return shortest, its_spread
 
 
 @helper

@@ -2,6 +2,8 @@ import dataclasses
 
 import numpy as np
 import pytest
+from bare_lines import cleaned
+from campaigns.family import draw_line
 from scenes import C, focus_pulses, gaussian, level_db, make_focuser, simulated, with_echoes
 
 FLOOR = {"depth": "520:800:4", "along": "200:2200"}
@@ -115,3 +117,9 @@ def test_clipping_is_reported(kind):
         echo = echo * np.minimum(20 / np.abs(echo), 1)
     (warning,) = make_focuser(with_echoes(clean, echo)).line.warnings
     assert "is clipped in" in warning and "between 2.2" in warning
+
+
+def test_layers_that_cross_the_base_of_the_firn_make_no_bursts():
+    drawn = draw_line(3, 5)
+    echo = (drawn.rest + drawn.bed + drawn.faults).astype("c8")
+    assert not drawn.needs and cleaned(echo, coherent_noise="keep").untouched

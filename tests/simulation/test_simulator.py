@@ -3,6 +3,7 @@ import ast
 import h5py
 import numpy as np
 import pytest
+from campaigns.family import draw_line
 from scenes import ROOT, C, make_focuser, peak_near, simulated
 from scipy.optimize import minimize
 
@@ -10,6 +11,7 @@ import sarfocus
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import fold
+from sarfocus.simulation.simulator import simulate_pulses
 
 
 def surface(x):
@@ -137,3 +139,16 @@ def test_a_stored_scene_gives_the_stored_pulses(tmp_path):
         assert set(new) == set(old)
         for name in old:
             np.testing.assert_allclose(new[name], old[name], atol=1e-5, rtol=0)
+
+
+def test_folded_layers_keep_their_echoes_after_they_cross_an_interface():
+    scene = draw_line(3, 5).scene
+    quiet = {"bed": scene.bed.model_copy(update={"amplitude": 0, "spacing": 1e3}), "noise": 0}
+    quiet["surface"] = scene.surface.model_copy(update={"amplitude": 0})
+    lines = (
+        simulate_pulses(scene.model_copy(update=quiet | {"layers": layers}))
+        for layers in (scene.layers, ())
+    )
+    with_firn, without = (np.abs(line.echoes.read(0, len(line))) ** 2 for line in lines)
+    assert not with_firn[:, 240:].any()  # the deepest layer is above this
+    assert with_firn[-2000:].sum() == pytest.approx(without[-2000:].sum(), rel=0.01)
