@@ -23,6 +23,7 @@ _NEARBY = 8  # stretches that must agree, where the noise itself changes along t
 _CHANGED_RATIO, _CHANGED_SHARE = 10.0, 0.25  # of power to variance; of the quiet samples' means
 _CLEAR_RATIO = 30.0  # of power to variance, at which a value is plain to see
 _DRIFT_REACH = 3.0  # times the usual drift, beyond which a change is an echo's
+_WIDESPREAD = 0.25  # of the samples
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,10 @@ def _verdict(window: Means, place: float, agreed: Agreed | None, always: bool) -
     else:
         local = local_mean(near, nearness)
         template = _with_drift(agreed.value, local)
-        hidden, standing = agreed.hidden, _stands(local, template)
+        hidden = agreed.hidden
+        if _is_a_scrap(template, local):
+            template, hidden = 0 * template, np.zeros_like(hidden)
+        standing = _stands(local, template)
     single = template.astype(np.complex64 if np.iscomplexobj(template) else np.float32)
     return Verdict(single, np.array(always or agreed is not None), hidden, standing)
 
@@ -133,6 +137,17 @@ def _with_drift(agreed: Samples, local: Means) -> Samples:
     expected = max(float(drift), 0.0) * power
     is_drift = power_of(change) < _DRIFT_REACH**2 * (expected + variance)
     return np.asarray(agreed + is_drift * change * expected / (expected + variance))
+
+
+def _is_a_scrap(template: Samples, local: Means) -> bool:
+    """Whether it is the lesser part of something that stands still through much of the record.
+
+    Where noise starts part of the way along, a few of its samples are agreed on by chance.
+    """
+    standing = _stands(local, template)
+    left = power_of(local.value - template)[standing].sum()
+    is_wider = standing.mean() > max(_WIDESPREAD, np.mean(template != 0))
+    return bool(template.any() and is_wider and left > power_of(template).sum())
 
 
 def _stands(local: Means, template: Samples) -> Booleans:

@@ -137,3 +137,14 @@ def test_records_are_moved_to_one_axis_and_back():
     np.testing.assert_allclose(alignment.scatter(common, slice(1, 3)), HISS[1:3], atol=1e-4)
     shared = np.flatnonzero(alignment.shared(slice(1, 3)))
     assert shared[0] in (9, 10) and shared[-1] in (66, 67) and alignment.length >= 64 + 10 + 31
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_that_starts_half_way_is_not_said_to_be_removed_while_it_stays(seed):
+    x = along(3000)
+    height = 340 + 4 * np.sin(x / 130) + 2 * np.sin(x / 57 + 1)
+    hiss, noise = gaussian(seed, len(x), 400), 1.5 * gaussian(9, 400) * (x > 1500)[:, None]
+    result = cleaned(hiss + noise, height)
+    is_reduced = level_db(result.samples - hiss) < level_db(noise) - 1
+    assert ("removed" in result.said) == is_reduced == (not result.untouched)
+    assert "kept what stands still" in result.said
