@@ -7,10 +7,20 @@ from sarfocus.cleaning.scanning import BLOCK, Scan
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.errors import count_of
 from sarfocus.numerics import Booleans, Floats, Samples, runs
+from sarfocus.settings import Settings
 
 _MOST_NAMED = 4  # places or frequencies in one note
 _WIDE_GAP = 1.0  # wavelengths
 _SAME_TONE = 3.0  # bins of a record's spectrum
+_STEPS = ("interference", "bursts", "coherent_noise", "record_window")
+
+
+def describe_cleaning(notes: list[str], settings: Settings) -> str:
+    """In sentences. A step that is off has found nothing, but that does not make the line clean."""
+    off = [
+        f"--{step.replace('_', '-')} keep" for step in _STEPS if getattr(settings, step) == "keep"
+    ]
+    return f"{'; '.join(notes) or 'nothing'}." + (f" Turned off: {', '.join(off)}." if off else "")
 
 
 def describe_faults(scan: Scan) -> list[str]:
@@ -37,15 +47,14 @@ def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
     # A layer's echo comes from one Fresnel zone, so the rest of the aperture cannot make up for it.
     least = _WIDE_GAP * scan.pulses.radar.wavelength
     gaps = [(distance[start], distance[stop - 1]) for start, stop in runs(scan.burst)]
-    if wide := [f"{first:,.0f} to {last:,.0f}" for first, last in gaps if last - first > least]:
+    if wide := [f"{first:,.0f} to {last:,.0f} m" for first, last in gaps if last - first > least]:
         notes.append(
-            f"layers and a smooth bed read too weak at {_listed(wide)} m, where bursts leave a gap"
+            f"layers and a smooth bed read too weak at {_listed(wide)}, where bursts leave a gap"
         )
     if scan.noisy.any():
-        places = [f"{distance[pulse]:,.0f}" for pulse in np.flatnonzero(scan.noisy)]
+        places = [f"{distance[pulse]:,.0f} m" for pulse in np.flatnonzero(scan.noisy)]
         notes.append(
-            f"kept an abrupt change of level at {_listed(places)} m, which lasts too long for a "
-            "burst"
+            f"kept an abrupt change of level at {_listed(places)}, which lasts too long for a burst"
         )
     return notes
 
@@ -105,9 +114,9 @@ def _extent(present: Booleans, distance: Floats) -> str:
     if present.all():
         return words
     spans = [
-        f"{distance[start]:,.0f} to {distance[stop - 1]:,.0f}" for start, stop in runs(present)
+        f"{distance[start]:,.0f} to {distance[stop - 1]:,.0f} m" for start, stop in runs(present)
     ]
-    return f"{words} ({_listed(spans)} m)"
+    return f"{words} ({_listed(spans)})"
 
 
 def _delays(samples: Booleans, start: float, radar: Radar) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.cleaning.summary import describe_cleaning
 from sarfocus.datatypes.antennas import Antennas
 from sarfocus.datatypes.doubt import describe_bed, describe_left_out
 from sarfocus.datatypes.product import Product
@@ -124,7 +125,7 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
             lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.is_focused:
-        lines.append(f"Cleaned: {'; '.join(product.notes('cleaning')) or 'nothing'}.")
+        lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")
     lines.append(f"Bed: {bed_summary(product)}.")
     lines += [f"Against the archive: {words}." for words in _differences(product)]
     if "±" in (_attenuation(product) or ""):

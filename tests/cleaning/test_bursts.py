@@ -39,7 +39,7 @@ def test_a_burst_of_up_to_500_pulses_is_left_out_wherever_it_lies(start, stop):
 
 
 @pytest.mark.parametrize(
-    ("start", "stop", "places"), [(700, 1300, "490, 909"), (1100, 2100, "770"), (0, 900, "629")]
+    ("start", "stop", "places"), [(700, 1300, "490 m, 909"), (1100, 2100, "770"), (0, 900, "629")]
 )
 def test_longer_noise_is_kept_and_named(start, stop, places):
     result = cleaned(with_burst(slice(start, stop)), coherent_noise="keep")
@@ -121,3 +121,8 @@ def test_nine_pulses_are_needed_to_find_a_burst(count, is_found):
 @pytest.mark.parametrize("count", [2, 9, 513])
 def test_a_line_may_end_just_after_a_block_or_be_very_short(count):
     assert cleaned(QUIET[:count]).untouched
+
+
+def test_each_gap_has_its_unit():
+    result = cleaned(with_burst(np.r_[100:111, 1500:1511]), coherent_noise="keep")
+    assert "too weak at 70 to 77 m, 1,050 to 1,057 m, where" in result.said
