@@ -63,6 +63,30 @@ def find_bursts(
     return bursts[own], edges[own]
 
 
+def find_patches(power: Floats) -> Booleans:
+    """The pulses in which part of the record is far louder, from an abrupt start to an abrupt end.
+
+    That may be a burst or a small bright reflector, so it is only reported.
+    """
+    patches, reach = np.zeros(len(power), bool), _PART_REACH
+    if len(power) <= 3 * reach:
+        return patches
+    shifted = [power[lag : len(power) - reach + 1 + lag] for lag in range(reach)]
+    least = np.minimum.reduce(shifted)
+    most = _PART_RATIO * _with_neighbours(np.maximum.reduce(shifted))
+    rises, falls = least[reach:] > most[:-reach], least[:-reach] > most[reach:]
+    for start, place in np.argwhere(rises):
+        if (ends := falls[start : start + _LONGEST + 1, place]).any():
+            patches[start + reach : start + reach + ends.argmax()] = True
+    return patches
+
+
+def _with_neighbours(power: Floats) -> Floats:
+    """An echo that moves in delay is in a neighbouring bin in the pulses around."""
+    wider = np.pad(power, [(0, 0), (1, 1)], "reflect")
+    return np.asarray(np.maximum(np.maximum(wider[:, :-2], wider[:, 2:]), power))
+
+
 def _lifted(power: Floats) -> Booleans:
     """The pulses in which most of the record is louder than it usually is."""
     rank = int(_USUAL_RANK * len(power))
@@ -87,9 +111,7 @@ def _is_step(inside: Floats, side: Floats) -> bool:
 
 def _come_and_go(power: Floats) -> Booleans:
     bursts = np.zeros(len(power), bool)
-    # An echo that moves in delay is in a neighbouring bin in the pulses around.
-    nearby = np.pad(power, [(_PART_REACH, _PART_REACH), (1, 1)], "reflect")
-    nearby = np.maximum(np.maximum(nearby[:, :-2], nearby[:, 2:]), nearby[:, 1:-1])
+    nearby = _with_neighbours(np.pad(power, [(_PART_REACH, _PART_REACH), (0, 0)], "reflect"))
     windows = sliding_window_view(nearby, 2 * _PART_REACH + 1, axis=0)
     quietest = np.minimum.reduce([windows[..., place] for place in range(_PART_REACH + 2)])
     pulse, place = np.nonzero(power > _PART_RATIO * quietest)

@@ -100,7 +100,7 @@ def _verdict(window: Means, place: float, agreed: Agreed | None, always: bool) -
         hidden = agreed.hidden
         if _is_a_scrap(template, local):
             template, hidden = 0 * template, np.zeros_like(hidden)
-        standing = _stands(local, template)
+        standing = _stands(local, template) | _wanders(near, template)
     single = template.astype(np.complex64 if np.iscomplexobj(template) else np.float32)
     return Verdict(single, np.array(always or agreed is not None), hidden, standing)
 
@@ -148,6 +148,13 @@ def _is_a_scrap(template: Samples, local: Means) -> bool:
     left = power_of(local.value - template)[standing].sum()
     is_wider = standing.mean() > max(_WIDESPREAD, np.mean(template != 0))
     return bool(template.any() and is_wider and left > power_of(template).sum())
+
+
+def _wanders(near: Means, template: Samples) -> Booleans:
+    """Noise whose phase turns cancels over several stretches, but is in most samples of each."""
+    least = np.maximum(_CHANGED_RATIO * near.variance, power_of(template) / 10)
+    steady = np.mean(power_of(near.value - template) > least, axis=0) > 0.5
+    return np.asarray(steady & (steady.mean() > 0.5))
 
 
 def _stands(local: Means, template: Samples) -> Booleans:

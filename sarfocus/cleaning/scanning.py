@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.cleaning.alignment import Alignment
-from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts
+from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts, find_patches
 from sarfocus.cleaning.clipping import find_clipped
 from sarfocus.cleaning.examples import Examples
 from sarfocus.cleaning.stretches import GROUP, Groups, sum_groups
@@ -38,6 +38,7 @@ class Scan:
     def __init__(self, pulses: Pulses, settings: Settings) -> None:
         self.pulses, self.settings, self.alignment = pulses, settings, Alignment.of(pulses)
         self.blank, self.burst, self.noisy, self.clipped = np.zeros((4, len(pulses)), bool)
+        self.patchy = np.zeros(len(pulses), bool)
         self.clipped_samples, self.ever_recorded = np.zeros((2, pulses.radar.sample_count), bool)
         self.missing = np.zeros(len(pulses), int)
         self.tones: dict[int, Interference] = {}  # by the block's number, as the next is
@@ -120,6 +121,7 @@ class Scan:
         own = slice(*np.searchsorted(live, [block.pulses.start, block.pulses.stop]))
         ends = first == 0, stop == len(self.pulses)
         self.burst[live[own]], self.noisy[live[own]] = find_bursts(power, own, ends)
+        self.patchy[live[own]] = find_patches(power)[own] & ~self.burst[live[own]]
         if self.settings.coherent_noise == "keep":
             return
         # The sums were made before the bursts were known.

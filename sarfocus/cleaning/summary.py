@@ -56,6 +56,9 @@ def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
         notes.append(
             f"kept an abrupt change of level at {_listed(places)}, which lasts too long for a burst"
         )
+    if scan.patchy.any():
+        spans = _listed(_spans(scan.patchy, distance))
+        notes.append(f"kept a loud patch at {spans}, since it may be an echo as well as a burst")
     return notes
 
 
@@ -113,10 +116,13 @@ def _extent(present: Booleans, distance: Floats) -> str:
     words = f"over {_percent(present.mean())} of the line"
     if present.all():
         return words
-    spans = [
+    return f"{words} ({_listed(_spans(present, distance))})"
+
+
+def _spans(present: Booleans, distance: Floats) -> list[str]:
+    return [
         f"{distance[start]:,.0f} to {distance[stop - 1]:,.0f} m" for start, stop in runs(present)
     ]
-    return f"{words} ({_listed(spans)})"
 
 
 def _delays(samples: Booleans, start: float, radar: Radar) -> str:

@@ -126,3 +126,17 @@ def test_a_line_may_end_just_after_a_block_or_be_very_short(count):
 def test_each_gap_has_its_unit():
     result = cleaned(with_burst(np.r_[100:111, 1500:1511]), coherent_noise="keep")
     assert "too weak at 70 to 77 m, 1,050 to 1,057 m, where" in result.said
+
+
+@pytest.mark.parametrize(("start", "stop"), [(700, 740), (490, 530), (1000, 1005), (300, 790)])
+def test_a_burst_in_part_of_the_record_is_kept_and_named(start, stop):
+    result = cleaned(with_burst(np.s_[start:stop, 85:], 30), coherent_noise="keep")
+    place = f"{0.7 * start:,.0f} to {0.7 * (stop - 1):,.0f} m"
+    assert result.untouched and result.notes == (
+        f"kept a loud patch at {place}, since it may be an echo as well as a burst",
+    )
+
+
+def test_an_echo_that_comes_and_goes_by_degrees_is_not_named():
+    glint = 300 * np.exp(-(((np.arange(2100) - 700) / 15) ** 2))[:, None] * reflection(600.0, 128)
+    assert not cleaned(QUIET + glint, coherent_noise="keep").notes

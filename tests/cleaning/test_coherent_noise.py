@@ -148,3 +148,10 @@ def test_noise_that_starts_half_way_is_not_said_to_be_removed_while_it_stays(see
     is_reduced = level_db(result.samples - hiss) < level_db(noise) - 1
     assert ("removed" in result.said) == is_reduced == (not result.untouched)
     assert "kept what stands still" in result.said
+
+
+@pytest.mark.parametrize("period", [1260, 2500])
+def test_noise_that_drifts_too_fast_to_follow_is_named(period):
+    result = cleaned(HISS + STRIPES * np.exp(2j * np.pi * X / period)[:, None], HEAVE)
+    assert result.untouched and "kept what stands still" in result.said
+    assert "over 100% of the line" in result.said
