@@ -110,8 +110,7 @@ class Evidence:
             level, relief = self.section.level[bins], relief_of(self.section, bins)
             flank = running_maximum(level, self.section.rows(1)) - level
             score = np.maximum(np.clip(relief - self.threshold, score, 4) - 2 * flank, -8)
-        # An artefact leads nowhere, but a line that it starts on may be no artefact after all.
-        score[self.hidden[bins] & (self.multiples[bins] | ~self.hidden[start, row])] = 0
+        score[self.hidden[bins]] = _HIDDEN / 4  # an artefact may be crossed, but leads nowhere
         score[:, self.section.optical < _SURFACE * self.section.optical_cell] = ridge.FORBIDDEN
         rows = ridge.follow(score, row, _FOLLOWING_COST / self.section.cell, _PATIENCE)
         return Stretch(bins[: len(rows)], rows)

@@ -13,13 +13,14 @@ from sarfocus.bed.candidates import SLOPE_COST
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.search import Route
-from sarfocus.numerics import Booleans, Integers, runs
+from sarfocus.numerics import Booleans, Floats, Integers, runs
 
 # How far a point draws the path to its own reflector, or joins the next point.
 _REACH, _MOST_BINS = 1000.0, 96  # m, and bins
 _SAME = 2.0  # range cells, within which two paths are on one reflector
 _LEAP = 6.0  # range cells from bin to bin, at which a path has changed reflector
 _SURE = 0.8  # the belief in a pick that only a point on the same stretch can overrule
+_CROSSING, _CLEAR = 3, 3.0  # bins on an artefact or a faint echo; dB over the threshold
 _CORRIDOR = 12  # range cells either side of the straight line between joined points
 _STRAYING = 0.3  # dB for each range cell from that line
 _DRAWN = 0.5  # the belief in what joins them, and in a pick that one of them contradicts
@@ -33,12 +34,9 @@ def steer(evidence: Evidence, route: Route, points: Stretch) -> Route:
     mended = Route(route.rows.copy(), route.belief.copy())
     is_held = np.zeros(len(route.rows), bool)
     for place, step in itertools.product(range(len(points)), (-1, 1)):
-        drawn = steering.draw(place, step)
-        mended.rows[drawn.bins] = drawn.rows
-        # Along the surface's multiple, a point cannot say which of the two has been followed.
-        own = route.belief[drawn.bins] * steering.agree(drawn.rows, route.rows[drawn.bins])
-        belief = np.where(drawn.of(evidence.multiples), np.maximum(own, _DRAWN), 1)
-        mended.belief[drawn.bins], is_held[drawn.bins] = belief, True
+        drawn, belief = steering.weigh(steering.draw(place, step))
+        mended.rows[drawn.bins], mended.belief[drawn.bins] = drawn.rows, belief
+        is_held[drawn.bins] = True
     doubted = steering.denied() & ~is_held
     mended.belief[doubted] = mended.belief[doubted].clip(max=_DRAWN)
     for first, last in itertools.pairwise(points.bins.tolist()):
@@ -74,14 +72,31 @@ class _Steering:
         meets = (
             has_next
             and len(onward) >= apart - 1
-            and self.agree(onward.rows[-1], self.points.rows[place + step])
+            and self._agree(onward.rows[-1], self.points.rows[place + step])
         )
         return onward[: apart if meets else min(self.reach, apart // 2 + 1)]
+
+    def weigh(self, drawn: Stretch) -> tuple[Stretch, Floats]:
+        """The part that is likelier than the route's other stretches, and the belief in it.
+
+        Once it has run along an artefact or a faint echo, it may have left the point's reflector.
+        """
+        evidence, belief = self.evidence, self.route.belief[drawn.bins]
+        on_route = self._agree(drawn.rows, self.route.rows[drawn.bins])
+        is_faint = drawn.of(evidence.contrast) < evidence.threshold + _CLEAR
+        slips = drawn.of(evidence.multiples) | ~on_route & (is_faint | drawn.of(evidence.hidden))
+        ahead = np.minimum(np.arange(len(drawn)) + _CROSSING + 1, len(drawn) - 1)
+        is_unsure = np.cumsum(slips)[ahead] > _CROSSING
+        is_other = ~on_route & (self.stretch[drawn.bins] != self.stretch[drawn.bins[0]])
+        kept = ~np.logical_or.accumulate(is_unsure & is_other & (belief > _DRAWN))
+        if (last := kept.sum() - 1) and is_unsure[last] and not on_route[last]:
+            kept[last] = False  # or the columns of the next bin would lean towards it
+        return drawn[kept], np.where(is_unsure, np.maximum(belief * on_route, _DRAWN), 1)[kept]
 
     def denied(self) -> Booleans:
         """The bins within reach of a point, on a stretch of the route that it lies off."""
         bins, denied = np.arange(len(self.stretch)), np.zeros(len(self.stretch), bool)
-        off = ~self.agree(self.points.rows, self.route.rows[self.points.bins])
+        off = ~self._agree(self.points.rows, self.route.rows[self.points.bins])
         for start in self.points.bins[off]:
             denied |= (self.stretch == self.stretch[start]) & (np.abs(bins - start) < self.reach)
         return denied
@@ -90,7 +105,7 @@ class _Steering:
         """Points this close are the user's drawing of the bed, whether or not it shows."""
         bins = np.arange(first, last + 1)
         # A sure stretch stays, unless a point lies off it and none of these is drawn along it.
-        on_route = is_held[bins] & self.agree(mended.rows[bins], self.route.rows[bins])
+        on_route = is_held[bins] & self._agree(mended.rows[bins], self.route.rows[bins])
         denied = set(self.stretch[[first, last]]) - set(self.stretch[bins[on_route]])
         is_sure = (self.route.belief[bins] >= _SURE) & ~np.isin(self.stretch[bins], [0, *denied])
         is_vouched = np.isin(self.stretch[bins], self.stretch[bins[on_route]])
@@ -99,7 +114,7 @@ class _Steering:
             mended.rows[ends[0] : ends[1] + 1] = self._across(ends, mended.rows[ends])
             mended.belief[bins[start:stop]] = _DRAWN
 
-    def agree(self, rows: Integers, others: Integers) -> Booleans:
+    def _agree(self, rows: Integers, others: Integers) -> Booleans:
         near = np.abs(rows - others) <= self.evidence.section.rows(_SAME)
         return np.asarray(near & (others != ABSENT))
 
@@ -107,7 +122,7 @@ class _Steering:
         """The point's reflector until it joins the route, and from there the route's stretch."""
         route, own = self.route, self.evidence.follow(start, row, step, count, vouched=True)
         own = Stretch(own.bins, np.append(row, self.evidence.on_peaks(own.bins, own.rows).rows[1:]))
-        joins = self.agree(own.rows, route.rows[own.bins])
+        joins = self._agree(own.rows, route.rows[own.bins])
         is_other = ~np.isin(self.stretch[own.bins], [0, self.stretch[start]])
         stops = joins | is_other & (route.belief[own.bins] >= _SURE)
         end = int(np.append(stops, True).argmax())

@@ -132,3 +132,9 @@ def test_a_stray_point_casts_doubt_on_the_pick_around_it_and_on_the_way_to_it():
     assert bed.depth[201] == 1000 and bed.confidence[201] == 1
     assert np.delete(bed.confidence, range(199, 204))[130:265].max() < 0.8
     assert bed.confidence[:110].min() > 0.8 and bed.confidence[290:].min() > 0.8
+
+
+def test_a_point_among_stripes_makes_none_of_them_a_confident_bed():
+    slope, stripes = 640 + 0.06 * X, [Echo(depth, 14) for depth in range(600, 800, 21)]
+    bed = bed_of(paint(SURFACE, *stripes, Echo(slope, 22, True).within(0, 800)), (X[62], slope[62]))
+    assert not np.any((bed.confidence > 0.8) & (np.abs(bed.depth - slope) > 2 * CELL))
