@@ -177,3 +177,11 @@ def test_faint_rock_that_carries_on_from_a_lake_is_picked_but_not_a_layer_elsewh
     assert is_on(shore, depth)[X > 1000].all()
     apart = bed_of(paint(SURFACE, *LAYERS, lake, Echo(depth - 130, 12).within(970, 2000)))
     assert np.isnan(apart.depth[X > 1000]).all()
+
+
+@pytest.mark.parametrize(("step", "bridged"), [(30, True), (150, False)])
+def test_a_bridge_climbs_at_most_a_range_cell_in_each_bin(step, bridged):
+    faded = np.where((X > 1400) & (X < 1510), -300, 35)
+    bed = bed_of(paint(SURFACE, *LAYERS, Echo(700 + step * (X > 1450), faded, True)))
+    between = bed.depth[faded < 0][3:-3]
+    assert np.all((between > 690) & (between < 710 + step)) == bridged
