@@ -70,7 +70,7 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
             odds = IDENTITY.odds(traits._asdict())
             odds = running_median(odds, 2 * _LOOK_AHEAD).clip(odds, odds + _BORROWED)
             settled[stretch.bins] |= odds > _SETTLED
-            odds = np.where(traits.still, odds.clip(max=_UNSURE), odds)
+            odds = np.where(traits.suspect, odds.clip(max=_UNSURE), odds)
             found.append(Candidate(stretch, odds))
         if was_settled:
             break

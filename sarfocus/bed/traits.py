@@ -23,7 +23,7 @@ _DIP = 8.0  # dB, that parts one echo from the next
 _LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
 _USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
 _TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
-_STILL = 0.04  # range cells rms
+_STILL, _STEEPEST = 0.04, 0.045  # range cells rms; the slope of a lake's or a shelf's base
 _NONE = 100.0  # dB by which a reflector outshines what is not there
 _MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
 _MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
@@ -48,7 +48,7 @@ class Traits(NamedTuple):
     crowd: Floats  # how many echoes lie beneath, where a multiple counts for a third
     parent: Floats  # the prominence of a stronger echo of which this is a multiple
     on_multiple: Floats  # 1 where the surface's multiple lies
-    still: Floats  # 1 for a mirror that keeps one two-way time, as the instrument's own lines do
+    suspect: Floats  # 1 for a mirror that is too still or too steep to be taken for water
     point: Floats  # 1 if it is only a bright point's sidelobes
 
 
@@ -96,7 +96,7 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         crowd=_usual(((lower + 2 * unexplained) * evidence.peaks[stretch.bins]).sum(axis=1) / 3),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
-        still=(roughness < 0.3) * float(_is_still(section, stretch)),
+        suspect=_suspect(section, stretch, roughness),
         point=np.full(len(stretch), float(_is_point(level) and is_inside)),
     )
 
@@ -211,10 +211,19 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
     return best
 
 
-def _is_still(section: Section, stretch: Stretch) -> bool:
-    path = section.middle_of(section.optical, stretch.bins, stretch.rows)
-    wander = np.std(path + section.height[stretch.bins]) / section.optical_cell
-    return bool(wander < _STILL and len(stretch) > 0.7 * len(section.level))
+def _suspect(section: Section, stretch: Stretch, roughness: Floats) -> Floats:
+    """The instrument's own lines keep one two-way time. Folded layers dip, as water cannot."""
+    bins, lag = stretch.bins, _FEWEST_BINS
+    path = section.middle_of(section.optical, bins, stretch.rows)
+    wander = np.std(path + section.height[bins]) / section.optical_cell
+    if wander < _STILL and len(stretch) > 0.7 * len(section.level):
+        return 1.0 * (roughness < 0.3)
+    # In a ground radar's small footprint, even rock may be a mirror.
+    is_mirror = (roughness < 0.1) & (section.height[bins] > 0)
+    depth, distance = np.interp(path, section.optical, section.depth), section.distance[bins]
+    too_steep = np.abs(depth[lag:] - depth[:-lag]) > _STEEPEST * (distance[lag:] - distance[:-lag])
+    too_steep = too_steep[is_mirror[lag:] & is_mirror[:-lag]]
+    return 1.0 * is_mirror * (too_steep.sum() > 0.15 * len(too_steep))
 
 
 def _is_point(level: Floats) -> bool:

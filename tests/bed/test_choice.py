@@ -185,3 +185,10 @@ def test_a_bridge_climbs_at_most_a_range_cell_in_each_bin(step, bridged):
     bed = bed_of(paint(SURFACE, *LAYERS, Echo(700 + step * (X > 1450), faded, True)))
     between = bed.depth[faded < 0][3:-3]
     assert np.all((between > 690) & (between < 710 + step)) == bridged
+
+
+def test_a_lone_mirror_is_confident_only_if_it_is_level_enough_for_water():
+    folded = bed_of(paint(SURFACE, Echo(HILLS, 55)))
+    assert is_on(folded, HILLS).all() and folded.confidence.max() < 0.8
+    assert_confident(bed_of(paint(SURFACE, Echo(600 + 0.03 * X, 55))), 600 + 0.03 * X)
+    assert_confident(bed_of(paint(SURFACE, Echo(HILLS, 55), height=0)), HILLS)
