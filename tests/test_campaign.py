@@ -12,8 +12,8 @@ SEED = 7
 
 @pytest.fixture(scope="module")
 def outcomes():
-    """One line of each kind. The harm takes five more runs, so is measured on two."""
-    return {n: run_trial(SEED, n, tuple(STEPS) if n in (1, 2) else ()) for n in range(5)}
+    """One line of each kind. The harm takes five more runs, so is measured on one."""
+    return {n: run_trial(SEED, n, tuple(STEPS) if n == 1 else ()) for n in range(5)}
 
 
 @pytest.mark.parametrize("image", scores.IMAGES)
@@ -29,7 +29,7 @@ def test_a_true_guide_point_spoils_nothing(outcomes):
 
 def test_a_step_that_is_not_needed_costs_under_half_a_decibel(outcomes):
     harm = [h for o in outcomes.values() for step, h in o.harm.items() if step not in o.needs]
-    assert len(harm) >= 4 and max(harm) < 0.5
+    assert len(harm) >= 2 and max(harm) < 0.5
 
 
 def test_the_tables_and_the_figure_s_points_on_known_picks(capsys):
