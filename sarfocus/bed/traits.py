@@ -223,7 +223,7 @@ def _suspect(section: Section, stretch: Stretch, roughness: Floats) -> Floats:
     depth, distance = np.interp(path, section.optical, section.depth), section.distance[bins]
     too_steep = np.abs(depth[lag:] - depth[:-lag]) > _STEEPEST * (distance[lag:] - distance[:-lag])
     too_steep = too_steep[is_mirror[lag:] & is_mirror[:-lag]]
-    return 1.0 * is_mirror * (too_steep.sum() > 0.15 * len(too_steep))
+    return np.asarray(is_mirror & (too_steep.sum() > 0.15 * len(too_steep)), float)
 
 
 def _is_point(level: Floats) -> bool:
