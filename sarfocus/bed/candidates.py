@@ -19,7 +19,10 @@ _OVERLYING = 9.5  # the loss for a reflector beneath
 _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LEAST_STRETCH = 11.0  # in all its bins together
 _BRIGHTER = 20.0  # dB
+_DYING = 3  # bins on either side, in which an echo may end
 _MOST_ROUNDS = 6
+_EDGE, _RISE = 10.0, 2.0  # an echo begins by rising these dB in these range cells
+_FAINTER, _LONGEST_SLIP = 6.0, 5.0  # dB and range cells, from a peak in its tail to the bed
 
 
 def peel(evidence: Evidence) -> Iterator[list[Stretch]]:
@@ -41,6 +44,22 @@ def peel(evidence: Evidence) -> Iterator[list[Stretch]]:
         for stretch in stretches:
             taken |= section.band(stretch.bins, stretch.rows, 2)
         yield [stretch for stretch in stretches if stretch.of(score).sum() >= _LEAST_STRETCH]
+
+
+def on_first_arrival(section: Section, stretch: Stretch, has_tail: Booleans) -> Stretch:
+    """A rough bed's echo begins at the bed, though speckle may make its tail the brighter.
+
+    The path moves up to a peak that is nearly as bright, and has clear ice just above it.
+    """
+    reach, rise = section.rows(_LONGEST_SLIP), section.rows(_RISE)
+    rows = stretch.rows[:, None] - np.arange(-1, reach + rise + 1)
+    pixels = stretch.bins[:, None], rows.clip(0, len(section.depth) - 1)
+    upwards = section.level[pixels] - stretch.of(section.level)[:, None]
+    below, level, above, clear = (upwards[:, lag : lag + reach] for lag in (0, 1, 2, 1 + rise))
+    is_first = (level >= np.maximum(below, above)) & (level > np.maximum(clear + _EDGE, -_FAINTER))
+    is_first &= np.minimum.accumulate(level, axis=1) > -_EDGE  # or it is another echo
+    slip = (np.arange(reach) * is_first).max(axis=1)
+    return Stretch(stretch.bins, stretch.rows - slip * has_tail)
 
 
 def _above(section: Section, reflectors: Booleans) -> Booleans:
@@ -81,4 +100,8 @@ def _leaps(section: Section, path: Stretch) -> Booleans:
     onward = section.level[path.bins[1:], path.rows[:-1]] - level[1:]
     backward = section.level[path.bins[:-1], path.rows[1:]] - level[:-1]
     leaves = (steps > section.rows(MIDDLE)) & (np.maximum(onward, backward) > _BRIGHTER)
+    # Where an echo dies out, the path steps to whatever faint line is near.
+    wider = np.pad(level, _DYING, "edge")
+    change = np.abs(wider[2 * _DYING + 1 :] - wider[: -2 * _DYING - 1])
+    leaves |= (steps > section.rows(3)) & (change > 1.5 * _BRIGHTER)
     return np.asarray(is_long | leaves)

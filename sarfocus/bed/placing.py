@@ -33,7 +33,7 @@ def measure(evidence: Evidence, route: Route) -> Floats:
 def clues_to_position(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]:
     section, bins, rows = evidence.section, stretch.bins, stretch.rows
     contrast = section.around(evidence.contrast, bins, rows, 1).max(axis=1) - evidence.threshold
-    contrast[stretch.of(evidence.hidden)] = 0
+    contrast[stretch.of(evidence.hidden)] = -1
     level = section.around(section.level, bins, rows, 8) - stretch.of(section.level)[:, None]
     beside = section.rows(8) - section.rows(2) + 1
     steps = np.abs(np.diff(np.pad(rows, 1, "edge"))) / section.cell

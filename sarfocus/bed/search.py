@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.bed.candidates import peel
+from sarfocus.bed.candidates import on_first_arrival, peel
 from sarfocus.bed.contrast import FAR, MIDDLE
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.odds import IDENTITY
@@ -21,6 +21,7 @@ _UNSURE = 0.7  # the most for one that is likely, but cannot be confident
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
 _CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
+_TAIL = 6.0  # dB, of the scatter beneath a reflector over the ice above
 _OVERLAP, _LOOK_AHEAD = 8, 48  # bins
 _LONGEST_BRIDGE = 12  # bins with no echo, that are picked all the same
 
@@ -62,6 +63,7 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
 def candidates_in(evidence: Evidence) -> list[Candidate]:
     """Up to one round past that which settles most of the section."""
     found, settled = [], np.zeros(len(evidence.contrast), bool)
+    suspect = np.zeros(evidence.contrast.shape, bool)
     for stretches in peel(evidence):
         was_settled = settled.mean() > 0.9
         for stretch in stretches:
@@ -70,7 +72,11 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
             odds = IDENTITY.odds(traits._asdict())
             odds = running_median(odds, 2 * _LOOK_AHEAD).clip(odds, odds + _BORROWED)
             settled[stretch.bins] |= odds > _SETTLED
-            odds = np.where(traits.suspect, odds.clip(max=_UNSURE), odds)
+            # A part of a suspect reflector may turn up again, too short to show what it is.
+            doubted = stretch[traits.suspect > 0]
+            suspect |= evidence.section.band(doubted.bins, doubted.rows, MIDDLE)
+            odds = np.where(stretch.of(suspect), odds.clip(max=_UNSURE), odds)
+            stretch = on_first_arrival(evidence.section, stretch, traits.tail > _TAIL)
             found.append(Candidate(stretch, odds))
         if was_settled:
             break

@@ -21,9 +21,11 @@ _FIRN = 0.15  # of a reflector's depth, above which layers are brighter than the
 _FEWEST_LAYERS = 3
 _DIP = 8.0  # dB, that parts one echo from the next
 _LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
+_SHAKEN = 0.35  # of that, or of less speckle, which resampling can give a dipping mirror
 _USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
 _TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
 _STILL, _STEEPEST = 0.04, 0.045  # range cells rms; the slope of a lake's or a shelf's base
+_LEAST_TAIL = 2.0  # dB
 _NONE = 100.0  # dB by which a reflector outshines what is not there
 _MEDIAN_BEND = 1.652  # the second difference of random values, over their standard deviation
 _MOST_FLICKER = 1.2  # that counts, since measured layers and beds both have more
@@ -96,7 +98,7 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         crowd=_usual(((lower + 2 * unexplained) * evidence.peaks[stretch.bins]).sum(axis=1) / 3),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
-        suspect=_suspect(section, stretch, roughness),
+        suspect=_suspect(section, stretch, roughness, tail),
         point=np.full(len(stretch), float(_is_point(level) and is_inside)),
     )
 
@@ -211,15 +213,17 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
     return best
 
 
-def _suspect(section: Section, stretch: Stretch, roughness: Floats) -> Floats:
+def _suspect(section: Section, stretch: Stretch, roughness: Floats, tail: Floats) -> Floats:
     """The instrument's own lines keep one two-way time. Folded layers dip, as water cannot."""
-    bins, lag = stretch.bins, _FEWEST_BINS
+    bins, lag = stretch.bins, int(np.clip(len(stretch) // 2, 1, _FEWEST_BINS))
     path = section.middle_of(section.optical, bins, stretch.rows)
     wander = np.std(path + section.height[bins]) / section.optical_cell
     if wander < _STILL and len(stretch) > 0.7 * len(section.level):
         return 1.0 * (roughness < 0.3)
     # In a ground radar's small footprint, even rock may be a mirror.
-    is_mirror = (roughness < 0.1) & (section.height[bins] > 0)
+    is_smooth = roughness * _speckle(section) < _SHAKEN * min(section.speckle, _LEAST_SPECKLE)
+    is_mirror = (roughness < 0.1) | (tail < _LEAST_TAIL) & (is_smooth | (len(stretch) < _REACH))
+    is_mirror &= section.height[bins] > 0
     depth, distance = np.interp(path, section.optical, section.depth), section.distance[bins]
     too_steep = np.abs(depth[lag:] - depth[:-lag]) > _STEEPEST * (distance[lag:] - distance[:-lag])
     too_steep = too_steep[is_mirror[lag:] & is_mirror[:-lag]]

@@ -67,15 +67,22 @@ def show_harm(outcomes: Mapping[int, Outcome]) -> None:
     print(f"\n| Step | Needed | Lines | Over {HARMFUL} dB | Most taken from an echo |")
     print("|---|---|---|---|---|")
     for step in next(iter(outcomes.values())).harm:
-        for needed in (False, True):
-            harm = {n: o.harm[step] for n, o in outcomes.items() if (step in o.needs) == needed}
+        for need in ("no", "yes", "yes, among bursts"):
+            harm = {n: o.harm[step] for n, o in outcomes.items() if _need(step, o) == need}
             if harm:
                 worst = max(harm, key=harm.__getitem__)
                 harmed = sum(value > HARMFUL for value in harm.values())
                 print(
-                    f"| {step} | {'yes' if needed else 'no'} | {len(harm)} | {harmed} | "
+                    f"| {step} | {need} | {len(harm)} | {harmed} | "
                     f"{harm[worst]:.2f} dB (line {worst}) |"
                 )
+
+
+def _need(step: str, outcome: Outcome) -> str:
+    """Another fault may fill the gap that a burst leaves, so that removing it passes for harm."""
+    if step not in outcome.needs:
+        return "no"
+    return "yes, among bursts" if "bursts" in outcome.needs - {step} else "yes"
 
 
 def reliability(lines: Sequence[Picks]) -> tuple[Floats, Floats, Floats]:

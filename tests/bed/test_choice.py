@@ -192,3 +192,39 @@ def test_a_lone_mirror_is_confident_only_if_it_is_level_enough_for_water():
     assert is_on(folded, HILLS).all() and folded.confidence.max() < 0.8
     assert_confident(bed_of(paint(SURFACE, Echo(600 + 0.03 * X, 55))), 600 + 0.03 * X)
     assert_confident(bed_of(paint(SURFACE, Echo(HILLS, 55), height=0)), HILLS)
+
+
+def scatter_under(depth, level, fall=1.0):
+    return [Echo(depth + cells * CELL, level - fall * cells, True) for cells in range(1, 16)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bed_is_where_its_echo_begins_and_not_in_its_bright_tail(seed):
+    bed = bed_of(paint(SURFACE, *LAYERS, ROCK, *scatter_under(HILLS, 33), seed=seed))
+    assert np.mean(np.abs(bed.depth - HILLS) < 2 * CELL) > 0.98
+    assert np.median(bed.depth - HILLS) < 0.8 * CELL
+
+
+def test_a_bed_along_the_surface_multiple_is_not_picked_in_its_tail():
+    echoes = Echo(SHELF, 35, True), *scatter_under(SHELF, 31)
+    bed = bed_of(paint(SURFACE, *echoes, height=ICE * 400))
+    assert not np.any((bed.confidence > 0.8) & (bed.depth > SHELF + 2 * CELL))
+
+
+def test_a_layer_just_over_a_bed_with_a_tail_is_not_its_beginning():
+    layer = Echo(HILLS - 4.4 * CELL, 31)
+    bed = bed_of(paint(SURFACE, *LAYERS, layer, ROCK, *scatter_under(HILLS, 27, 1.5)))
+    assert np.mean(np.abs(bed.depth - HILLS) < 2 * CELL) > 0.9
+
+
+def test_a_faint_line_does_not_inherit_the_confidence_of_a_bed_that_ends():
+    rock, line = Echo(700, 60, True).within(0, 1300), Echo(700 + 4 * CELL, 12).within(1300, 2000)
+    bed = bed_of(paint(SURFACE, *LAYERS, rock, line))
+    assert_confident(bed, 700, X < 1250)
+
+
+@pytest.mark.parametrize("shaking", [0, 0.3])
+def test_a_lone_folded_layer_is_doubted_though_resampling_shakes_it(shaking):
+    level = 55 + shaking * np.random.default_rng(0).standard_normal(len(X))
+    bed = bed_of(paint(SURFACE, Echo(700 + 60 * np.sin(X / 500), level)))
+    assert not np.any(bed.confidence > 0.8)
