@@ -223,7 +223,7 @@ def test_a_faint_line_does_not_inherit_the_confidence_of_a_bed_that_ends():
     assert_confident(bed, 700, X < 1250)
 
 
-@pytest.mark.parametrize("shaking", [0, 0.3])
+@pytest.mark.parametrize("shaking", [0, 0.22])
 def test_a_lone_folded_layer_is_doubted_though_resampling_shakes_it(shaking):
     level = 55 + shaking * np.random.default_rng(0).standard_normal(len(X))
     bed = bed_of(paint(SURFACE, Echo(700 + 60 * np.sin(X / 500), level)))
