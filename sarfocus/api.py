@@ -32,6 +32,7 @@ from sarfocus.workflows.calibrate import Calibration, calibrate_file
 from sarfocus.workflows.doppler import range_doppler_of
 from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
+from sarfocus.workflows.horizons import horizons_file
 from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.simulate import read_scene, simulate_file
 from sarfocus.workflows.swath import swath_file
@@ -87,6 +88,24 @@ def pick(
                 check_distinct(target, image, *chosen.files.values())
                 write_bed_csv(target, product)
         return (xr.open_dataset if is_product else xr.load_dataset)(path, engine="h5netcdf")
+
+
+def horizons(
+    source: Source,
+    output: FilePath | None = None,
+    *,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Measure the layers' dips, match the image to them, and trace horizons.
+
+    It takes pulses, a product or an echogram. With `output`, the result is written there and
+    opened lazily. Without it, the result is returned in memory.
+    """
+    with _opened(source) as paths, tempfile.TemporaryDirectory() as folder:
+        path = Path(output or Path(folder) / "horizons.nc")
+        horizons_file(paths, path, _settings(config, settings), _silent)
+        return (xr.open_dataset if output else xr.load_dataset)(path, engine="h5netcdf")
 
 
 def swath(
@@ -224,7 +243,7 @@ def _settings(config: FilePath | None, changes: Mapping[str, Any]) -> Settings:
 
 
 def _view(product: xr.Dataset) -> Product:
-    ordered = product.transpose("distance", "depth", ..., missing_dims="ignore")
+    ordered = product.transpose("horizon", "distance", "depth", ..., missing_dims="ignore")
     variables = dict(ordered.variables)
     if "time" in variables and variables["time"].dtype.kind == "M":
         variables["time"] = (variables["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")

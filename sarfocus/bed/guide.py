@@ -50,7 +50,7 @@ class Guide:
             )
         if (most := np.abs(timed - given)[is_usable].max(initial=0)) >= 1:
             notes.append(
-                "the bed guide was made under another ice model, so its two-way times place its "
+                "the guide was made under another ice model, so its two-way times place its "
                 f"points, up to {most:.0f} m from its depths; remove its twtt column to keep those"
             )
         depths = np.where(is_usable | np.isnan(given), timed, given)
@@ -77,7 +77,7 @@ class Guide:
                 )
         if outside := len(self.points) - len(inside):
             span = f"{distance[0]:g} to {distance[-1]:g} m"
-            return [f"the bed guide has {count_of(outside, 'point')} outside {span}; not used"]
+            return [f"the guide has {count_of(outside, 'point')} outside {span}; not used"]
         return []
 
     def as_csv(self) -> str:

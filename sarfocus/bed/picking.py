@@ -34,7 +34,7 @@ class Bed(NamedTuple):
 class Picker:
     def __init__(self, product: Product, remembered: int = 0) -> None:
         """It keeps the `remembered` latest windows' evidence, so that they pick again quickly."""
-        self.product, cell, count = product, product.range_cell, len(product.distance)
+        self.product, cell, count = product.ordinary, product.range_cell, len(product.distance)
         self.top, self.bottom = product.settings.bed_range or (_SURFACE_CELLS * cell, np.inf)
         self.rows = between(
             product.depth, (min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell)
@@ -93,7 +93,7 @@ class Picker:
     def _prepare(self, start: int, stop: int) -> tuple[Evidence, Route]:
         section = Section.of(self.product, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
-        diffracts = not self.product.is_focused and not section.height.any()
+        diffracts = not self.product.was_focused and not section.height.any()
         evidence = Evidence.of(section, searched, diffracts)
         return evidence, find_route(evidence, self.product.settings.bed_range is not None)
 

@@ -36,8 +36,8 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
     unknown = np.full(len(depth), np.nan)
     spreading = 2 * decibels(2 * product.stack.spread(np.nan_to_num(product.height), depth))
-    if not product.is_focused:
-        return Echo(peak_db + spreading, unknown)
+    if not product.is_focused:  # focusing has a gain, which only the phase could undo
+        return Echo(unknown if product.was_focused else peak_db + spreading, unknown)
     known, count = np.isfinite(depth), len(depth)
     if not known.any() or product.row_step > 1.05 * product.range_cell:
         return Echo(unknown, unknown)

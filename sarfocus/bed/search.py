@@ -23,6 +23,7 @@ _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
 _CONTINUES = 7.0  # added to one that carries on from a likelier one, though never to confidence
 _TAIL = 6.0  # dB, of the scatter beneath a reflector over the ice above
 _OVERLAP, _LOOK_AHEAD = 8, 48  # bins
+_GLIMPSE = 16  # bins, in fewer of which a layer can look like a bed by chance
 _LONGEST_BRIDGE = 12  # bins with no echo, that are picked all the same
 
 
@@ -75,7 +76,9 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
             # A part of a suspect reflector may turn up again, too short to show what it is.
             doubted = stretch[traits.suspect > 0]
             suspect |= evidence.section.band(doubted.bins, doubted.rows, MIDDLE)
-            odds = np.where(stretch.of(suspect), odds.clip(max=_UNSURE), odds)
+            is_glimpse = len(stretch) < min(_GLIMPSE, len(settled) / 2)
+            is_unsure = np.logical_or(stretch.of(suspect), is_glimpse)
+            odds = np.where(is_unsure, odds.clip(max=_UNSURE), odds)
             stretch = on_first_arrival(evidence.section, stretch, traits.tail > _TAIL)
             found.append(Candidate(stretch, odds))
         if was_settled:

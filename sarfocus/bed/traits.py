@@ -20,9 +20,9 @@ _CLEAR = 3.0  # range cells that an echo fills on either side
 _FIRN = 0.15  # of a reflector's depth, above which layers are brighter than their trend
 _FEWEST_LAYERS = 3
 _DIP = 8.0  # dB, that parts one echo from the next
-_LEAST_SPECKLE = 1.0  # dB rms; under that, folds and heave shake a mirror as much
+_LEAST_SPECKLE = 1.25  # dB rms; under that, folds and heave shake a mirror as much
 _SHAKEN = 0.35  # of that, or of less speckle, which resampling can give a dipping mirror
-_USUAL_LOSS, _MOST_LOSS = 0.02, 0.06  # dB for each metre of depth, there and back
+_LEAST_LOSS, _MOST_LOSS = 0.01, 0.06  # dB for each metre of depth, there and back
 _TAIL_FALL = 8.0  # dB, from just beneath an echo to some range cells further
 _STILL, _STEEPEST = 0.04, 0.045  # range cells rms; the slope of a lake's or a shelf's base
 _LEAST_TAIL = 2.0  # dB
@@ -163,7 +163,8 @@ def _gap(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
 
 
 def _excess(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
-    level, loss = section.level[stretch.bins] + section.spreading, _USUAL_LOSS
+    """Where too few layers show the loss, no more is assumed than the coldest ice has."""
+    level, loss = section.level[stretch.bins] + section.spreading, _LEAST_LOSS
     if np.median(layers.sum(axis=1)) >= _FEWEST_LAYERS:
         slope = np.polyfit(section.depth[np.nonzero(layers)[1]], level[layers], 1)[0]
         loss = np.clip(-slope, 0, _MOST_LOSS)
@@ -215,14 +216,14 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
 
 def _suspect(section: Section, stretch: Stretch, roughness: Floats, tail: Floats) -> Floats:
     """The instrument's own lines keep one two-way time. Folded layers dip, as water cannot."""
-    bins, lag = stretch.bins, int(np.clip(len(stretch) // 2, 1, _FEWEST_BINS))
+    bins, lag = stretch.bins, _FEWEST_BINS
     path = section.middle_of(section.optical, bins, stretch.rows)
     wander = np.std(path + section.height[bins]) / section.optical_cell
     if wander < _STILL and len(stretch) > 0.7 * len(section.level):
         return 1.0 * (roughness < 0.3)
     # In a ground radar's small footprint, even rock may be a mirror.
     is_smooth = roughness * _speckle(section) < _SHAKEN * min(section.speckle, _LEAST_SPECKLE)
-    is_mirror = (roughness < 0.1) | (tail < _LEAST_TAIL) & (is_smooth | (len(stretch) < _REACH))
+    is_mirror = (roughness < 0.1) | (tail < _LEAST_TAIL) & is_smooth
     is_mirror &= section.height[bins] > 0
     depth, distance = np.interp(path, section.optical, section.depth), section.distance[bins]
     too_steep = np.abs(depth[lag:] - depth[:-lag]) > _STEEPEST * (distance[lag:] - distance[:-lag])

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sarfocus.cli import batch, bed, estimates, figures, files, info, rays
+from sarfocus.cli import batch, bed, estimates, figures, files, info, layers, rays
 from sarfocus.cli.headings import Group
 from sarfocus.errors import SarfocusWarning, describe_failure
 from sarfocus.version import __version__
@@ -20,6 +20,7 @@ _INTERRUPTED = 130
 _SECTIONS = {
     "From pulses to an image": (info.info, estimates.calibrate, estimates.fit, files.focus),
     "The bed": (bed.pick, bed.view, bed.swath),
+    "Internal layers": (layers.horizons,),
     "Figures and exports": (figures.plot, figures.doppler, files.export),
     "Surveys": (batch.batch, batch.template),
     "Simulation and the method": (files.simulate, rays.ray, rays.paper),

@@ -25,12 +25,16 @@ _MOST_PANELS = 12
 @click.option("--depth", type=options.Pair("MIN:MAX"), help="Depths to show.")
 @click.option("--bed", is_flag=True, help="Zoom on the picked bed.")
 @click.option("--elevation", is_flag=True, help="Draw against elevation instead of depth.")
-@click.option("--dips", is_flag=True, help="Colour by Doppler band, to show which way layers dip.")
+@click.option(
+    "--dips",
+    is_flag=True,
+    help="Draw the dips that `horizons` measured, or colour by Doppler band.",
+)
 @click.option("--equalise", is_flag=True, help="Even out the brightness with depth.")
 @click.option(
     "--reflectivity", is_flag=True, help="Add the bed's reflectivity and specularity below."
 )
-@click.option("--no-picks", is_flag=True, help="Leave out the surface and bed lines.")
+@click.option("--no-picks", is_flag=True, help="Leave out the surface, the bed and any horizons.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
 @options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
 @options.colours("gray")

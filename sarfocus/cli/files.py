@@ -74,7 +74,12 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
     metavar="M",
     help="Of a swath's GeoTIFF. Default: about that of its points.",
 )
-@click.option("--format", "template", type=click.Choice(["bedmap3"], False), help="A CSV template.")
+@click.option(
+    "--format",
+    "template",
+    type=click.Choice(["bedmap3", "horizons"], False),
+    help="A CSV of the bed in Bedmap3's template, or of the traced horizons.",
+)
 @click.option(
     "--spacing",
     type=click.FloatRange(0, min_open=True),
@@ -95,7 +100,7 @@ def export(
     header: Path | None,
     settings: Settings,
 ) -> None:
-    """Export picks, an echogram, SEG-Y or a map.
+    """Export picks, horizons, an echogram, SEG-Y or a map.
 
     A plain CSV has every pick, with its confidence. Bedmap3, .mat and .tif have no place for one,
     so they leave out the picks under --min-confidence, which is the file's own unless it is given.
@@ -106,13 +111,18 @@ def export(
     from sarfocus.workflows.export import export_product
 
     check_distinct(output, source, header)
-    if (spacing or header) and not template:
+    if (spacing or header) and template != "bedmap3":
         raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
-    if template:
+    if template and output.suffix.lower() != ".csv":
+        raise SarfocusError(f"--format {template} is CSV, so end {output} in .csv")
+    if template == "horizons":
+        from sarfocus.writers.horizons import write_horizon_csv
+
+        with require_image(source, settings) as product:
+            write_horizon_csv(output, product)
+    elif template:
         from sarfocus.writers.bedmap import read_header, write_bedmap
 
-        if output.suffix.lower() != ".csv":
-            raise SarfocusError(f"Bedmap3 is CSV, so end {output} in .csv")
         with require_image(source, settings) as product:
             texts = read_header(header) if header else {}
             write_bedmap(output, product.judged_by(settings), spacing, texts)

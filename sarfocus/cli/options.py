@@ -10,9 +10,10 @@ import click
 
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
-from sarfocus.settings import Settings, plain_value
+from sarfocus.settings import Settings
 from sarfocus.settings.subjects import FIRST_OF_SUBJECT, settings_of
 from sarfocus.settings.validation import choices
+from sarfocus.settings.values import plain_value
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -27,7 +28,7 @@ def _flags_of(*subjects: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
 
 
 SWATH = ("swath_angle", "swath_step")
-ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=SWATH)
+ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=(*SWATH, "horizon_guide"))
 ICE, INSTRUMENT = _flags_of("Ice model"), _flags_of("Instrument")
 ARRAY = _flags_of("Arrays", without=("beamformer",))
 BED = _flags_of("Bed", without=("no_bed", *SWATH))

@@ -1,5 +1,6 @@
 """A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -87,6 +88,30 @@ class Product:
         return "image_real" in self.variables
 
     @property
+    def was_focused(self) -> bool:
+        """Whether sarfocus focused it, though it may have kept the power alone."""
+        return "carrier_frequency" in self.attributes
+
+    @property
+    def has_dips(self) -> bool:
+        """Whether `horizons` made it, so that its power is matched to the layers' dips."""
+        return "layer_dip" in self.variables
+
+    @property
+    def ordinary(self) -> "Product":
+        """With the power that suits a rough bed, in place of any that is matched to the layers."""
+        if "ordinary_power_db" not in self.variables:
+            return self
+        power = {"power_db": self.variables["ordinary_power_db"]}
+        return replace(self, variables=ChainMap[Any, Any](power, self.variables))  # type: ignore[arg-type]
+
+    @cached_property
+    def horizon_names(self) -> list[str]:
+        if "horizon_name" not in self.variables:
+            return []
+        return [str(name) for name in np.asarray(self.variables["horizon_name"][:])]
+
+    @property
     def is_echogram(self) -> bool:
         """Whether it is a view of another program's file, with no settings of its own."""
         return "settings" not in self.attributes
@@ -115,9 +140,10 @@ class Product:
         least = least_confidence(self.settings, chosen)
         return replace(self, settings=self.settings.model_copy(update={"min_confidence": least}))
 
-    def delay_of(self, depth: Floats | float) -> Floats:
+    def delay_of(self, depth: Floats | float, columns: slice = slice(None)) -> Floats:
         """Two-way time from the antenna straight down to a depth in each column, s."""
-        return np.asarray(2 * (self.height + self.stack.optical_depth(depth)) / SPEED_OF_LIGHT)
+        path = self.height[columns] + self.stack.optical_depth(depth)
+        return np.asarray(2 * path / SPEED_OF_LIGHT)
 
     def notes(self, name: str) -> list[str]:
         """The lines of an attribute that lists what happened."""
@@ -129,14 +155,23 @@ class Product:
             return np.full(len(self.distance), np.nan)
         return np.asarray(self.variables[name][:], float)
 
+    def horizon(self, number: int, quantity: str) -> Floats:
+        """Such as its "depth", in each column; NaN where it is not seen."""
+        return np.asarray(self.variables[f"horizon_{quantity}"][number, :], float)
+
+    def pixels(self, name: str, columns: slice, rows: slice = slice(None)) -> Floats:
+        """Part of a variable with a value at each pixel, as column × row."""
+        return np.asarray(self.variables[name][columns, rows], np.float32)
+
     def power(self, columns: slice, rows: slice = slice(None)) -> Floats:
         """Linear power, column × row."""
-        level = np.asarray(self.variables["power_db"][columns, rows], np.float32)
-        power: Floats = level * np.float32(np.log(10) / 10)
+        power: Floats = self.pixels("power_db", columns, rows) * np.float32(np.log(10) / 10)
         return np.exp(power, out=power)
 
     def image(self, columns: slice, rows: slice = slice(None)) -> Complexes:
         self._require_phase()
+        if self.has_dips:
+            raise SarfocusError("`horizons` keeps no phase; this needs the product of `focus`")
         real, imag = (
             np.asarray(self.variables[f"image_{p}"][columns, rows]) for p in ("real", "imag")
         )
@@ -144,7 +179,7 @@ class Product:
         return image
 
     def _require_phase(self) -> None:
-        if "carrier_frequency" not in self.attributes:
+        if not self.was_focused:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
 
 

@@ -1,11 +1,11 @@
-"""Radargrams: one or several on a scale, in grey or coloured by Doppler band."""
+"""Radargrams: one or several on a scale, in grey, coloured by Doppler band, or of dips."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, Normalize
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
@@ -15,14 +15,15 @@ from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
 from sarfocus.plots.doubt import doubt_label, draw_beads
+from sarfocus.plots.horizons import DIP_COLOURS, DIP_LABEL, dip_limits, draw_horizons
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
     overview = overview_of(product, view, ax.bbox.size)
-    _draw(ax, product, overview, view, view.limits or power_limits([product], [overview], view))
+    _draw(ax, product, overview, view, _limits([product], [overview], view))
     style.set_title(ax, _title(product, title), product.simulated)
-    keys = band_keys(product) if view.dips else []
+    keys = band_keys(product) if view.dips and not product.has_dips else []
     doubt = doubt_label(product.settings.min_confidence)
     keys += [line for line in ax.lines if line.get_label() == doubt]
     if keys:
@@ -48,7 +49,7 @@ def save_radargrams(
             overview_of(product, view, ax.bbox.size)
             for ax, product in zip(axes, products, strict=True)
         ]
-        limits = view.limits or power_limits(products, overviews, view)
+        limits = _limits(products, overviews, view)
         longest = max(float(np.ptp(overview.distance)) for overview in overviews)
         extents = []
         for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
@@ -63,13 +64,27 @@ def save_radargrams(
         axes[0].set_xlim(left.min(), right.max())
         axes[0].set_ylim(sorted([np.min(vertical), np.max(vertical)], reverse=not view.elevation))
 
-        scale = ScalarMappable(
-            Normalize(*limits), style.colour_map("gray" if view.dips else view.cmap)
-        )
-        figure.colorbar(scale, ax=axes, label=view.power_label, pad=0.015, aspect=28, fraction=0.05)
-        keys = band_keys(products[0]) if view.dips else []
+        scale = ScalarMappable(Normalize(*limits), _colours(products[0], view))
+        label = DIP_LABEL if view.dips and products[0].has_dips else view.power_label
+        figure.colorbar(scale, ax=axes, label=label, pad=0.015, aspect=28, fraction=0.05)
+        keys = band_keys(products[0]) if view.dips and not products[0].has_dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
         style.add_legend(figure, keys)
+
+
+def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
+    measured = [view.dips and product.has_dips for product in products]
+    if any(measured) and not all(measured):
+        raise SarfocusError("--dips draws products of `horizons` in degrees; give those apart")
+    return view.limits or (
+        dip_limits(overviews) if all(measured) else power_limits(products, overviews, view)
+    )
+
+
+def _colours(product: Product, view: View) -> Colormap:
+    if view.dips and product.has_dips:
+        return style.colour_map(DIP_COLOURS if view.cmap == View.cmap else view.cmap)
+    return style.colour_map("gray" if view.dips else view.cmap)
 
 
 def _title(product: Product, title: str | None) -> str:
@@ -81,8 +96,11 @@ def _draw(
 ) -> tuple[float, float, float, float]:
     """Returns the image's extent."""
     unit, metres = distance_unit(length or float(np.ptp(overview.distance)))
-    level = decibels(overview.total)
-    pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
+    if view.dips and product.has_dips:
+        pixels = overview.power
+    else:
+        level = decibels(overview.total)
+        pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
     surface = product.column("surface_elevation")
     horizontal, vertical = np.reshape(overview.extent, (2, 2))
     if view.elevation:
@@ -90,7 +108,7 @@ def _draw(
     extent = (horizontal[0] / metres, horizontal[1] / metres, vertical[0], vertical[1])
     ax.imshow(
         pixels.swapaxes(0, 1),
-        cmap=style.colour_map(view.cmap),
+        cmap=_colours(product, view),
         norm=Normalize(*limits),
         extent=extent,
         origin="upper",
@@ -127,6 +145,8 @@ def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
             ax.plot(
                 distance[shown], values, color=colour, linewidth=0.7, dashes=dashes, label=label
             )
+    if not view.dips:
+        draw_horizons(ax, product, shown, metres, placed)
     doubtful, bed = product.doubtful, placed(product.column("bed_depth"))
     draw_beads(ax, distance[doubtful], bed[doubtful], product.settings.min_confidence)
 

@@ -24,8 +24,8 @@ class View:
     along: Limits | None = None
     depth: Limits | None = None
     elevation: bool = False  # draw against elevation, not depth
-    dips: bool = False  # colour by Doppler band
-    picks: bool = True  # draw the surface and the bed
+    dips: bool = False  # draw the measured dips, or else colour by Doppler band
+    picks: bool = True  # draw the surface, the bed and the horizons
     limits: Limits | None = None  # dB
     cmap: str = "gray"
     equalise: bool = False  # even out the brightness with depth
@@ -61,13 +61,23 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
     along = -(-(columns.stop - columns.start) // int(max(0.9 * size[0], 100)))
     down = -(-(rows.stop - rows.start) // int(max(0.9 * size[1], 100)))
     read: Callable[[slice, slice], Floats] | None = None
+    if view.dips and product.has_dips:
+        read = functools.partial(_sure_dips, product)
+        return evenly_spaced(average_power(product, columns, rows, (along, down), read))
     if view.dips:
         if not product.is_focused:
-            raise SarfocusError("--dips needs focused products; focus the pulses first")
+            raise SarfocusError("--dips needs a product of `focus` or `horizons`; run one first")
         read = functools.partial(band_power, product)
     overview = average_power(product, columns, rows, (along, down), read)
     overview = evenly_spaced(overview)
     return equalised(overview, product.range_cell) if view.equalise else overview
+
+
+def _sure_dips(product: Product, columns: slice, rows: slice) -> Floats:
+    dip, confidence = (
+        product.pixels(n, columns, rows) for n in ("layer_dip", "layer_dip_confidence")
+    )
+    return np.where(confidence >= product.settings.min_confidence, dip, np.float32("nan"))
 
 
 def power_limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:

@@ -13,8 +13,8 @@ def read_config(path: Path) -> Settings:
         from sarfocus.readers.product_file import open_product  # h5py is slow to import
 
         with open_product(path) as product:
-            guided = "bed_guide" in product.attributes
-            return product.settings.updated({"bed_guide": path} if guided else {})
+            guides = {"bed_guide", "horizon_guide"} & set(product.attributes)
+            return product.settings.updated(dict.fromkeys(guides, path))
     document = read_yaml(path)
     if document.data is None:
         warn(f"{path} holds no settings; using the defaults")

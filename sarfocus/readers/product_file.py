@@ -11,7 +11,7 @@ import numpy as np
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, check_version
 from sarfocus.files.yaml_file import parse_yaml
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Samples
 from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.hdf5 import find_dataset, holds, open_hdf5
@@ -47,11 +47,16 @@ class _Variables(Mapping[str, Any]):
 class _Variable:
     def __init__(self, name: str, dataset: h5py.Dataset) -> None:
         self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
-        scales = dataset.dims[0].values() if dataset.ndim == 2 else []
-        self._transposed = any(scale.name == "/depth" for scale in scales)
+        self._transposed = dataset.ndim == 2 and any(
+            scale.name == misplaced
+            for axis, misplaced in enumerate(("/depth", "/horizon"))
+            for scale in dataset.dims[axis].values()
+        )
 
-    def __getitem__(self, index: Any) -> Floats:
+    def __getitem__(self, index: Any) -> Samples:
         dataset = self._dataset
+        if h5py.check_string_dtype(dataset.dtype):
+            return np.atleast_1d(dataset.asstr("utf-8", "replace")[index if dataset.ndim else ()])
         stored = (
             dataset[index[::-1]].T
             if self._transposed

@@ -23,6 +23,7 @@ from sarfocus.settings.values import (
     PathName,
     Rate,
     WindowName,
+    plain_value,
 )
 
 _FIRN_CHOICES = ("layers", "firn", "no_firn")
@@ -103,6 +104,13 @@ class Settings(Model):
         30.0, "How far a swath reaches each side of the vertical.", "DEG", ge=1, le=60
     )
     swath_step: float = setting(1.0, "Between a swath's angles.", "DEG", ge=0.1, le=10)
+
+    horizon_guide: Path | None = setting(
+        None, "A table of points on the horizons that `horizons` should name.", "FILE"
+    )
+    steep_layers: Annotated[Literal["warn", "ignore"], Choice] = setting(
+        "warn", "Whether to look for layers that dip too steeply for the beam."
+    )
 
     lever_arm: LeverArm = setting(
         (0.0, 0.0, 0.0), "From the navigated point to the antenna.", "FORWARD:RIGHT:DOWN"
@@ -235,16 +243,3 @@ class Settings(Model):
         """Every setting as it is written in YAML, such that reading it back gives the same."""
         values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
         return values | {"layers": plain_value(self.firn_layers)}
-
-
-def plain_value(value: Any) -> Any:
-    """A setting's value as text, a number, a list or a dictionary."""
-    if isinstance(value, Model):
-        return value.model_dump(exclude_defaults=True)
-    if isinstance(value, Path):
-        return str(value)
-    if not isinstance(value, tuple):
-        return value
-    if value and isinstance(value[0], float):
-        return ":".join(repr(float(number)).removesuffix(".0") for number in value)
-    return [plain_value(item) for item in value]

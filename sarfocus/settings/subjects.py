@@ -8,6 +8,7 @@ FIRST_OF_SUBJECT = {
     "aperture": "Beam",
     "depth": "Image",
     "no_bed": "Bed",
+    "horizon_guide": "Internal layers",
     "lever_arm": "Instrument",
     "channels": "Arrays",
     "bursts": "Cleaning",

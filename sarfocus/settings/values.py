@@ -1,11 +1,12 @@
 """The kinds of value that settings and scenes hold, with their defaults and limits."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sarfocus.settings.validation import numbers
+from sarfocus.settings.validation import Model, numbers
 
 DEFAULT_LAYERS = ((100.0, 1.3),)
 DEFAULT_ICE_INDEX = 1.78
@@ -52,3 +53,16 @@ LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN"
 Offsets = Annotated[tuple[LeverArm, ...], _ONE_OR_MORE, Field(max_length=MOST_CHANNELS)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Rate = Annotated[Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)]
+
+
+def plain_value(value: Any) -> Any:
+    """A setting's value as text, a number, a list or a dictionary."""
+    if isinstance(value, Model):
+        return value.model_dump(exclude_defaults=True)
+    if isinstance(value, Path):
+        return str(value)
+    if not isinstance(value, tuple):
+        return value
+    if value and isinstance(value[0], float):
+        return ":".join(repr(float(number)).removesuffix(".0") for number in value)
+    return [plain_value(item) for item in value]

@@ -21,6 +21,7 @@ from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.settings import Settings
+from sarfocus.stratigraphy.outside import describe_missed
 from sarfocus.workflows.provenance import (
     linked_checksums,
     other_inputs,
@@ -67,6 +68,9 @@ def write_product(
     before = _stamps(opened.path, *linked)
     with thread_workers(settings.threads) as threads:
         input_checksum = checksum(opened.path)
+        if settings.steep_layers == "warn" and (missed := describe_missed(focuser, threads)):
+            notes.append(f"{missed}; `sarfocus horizons` shows them")
+            warn(notes[-1])
         columns = column_variables(focuser.line, distance)
         create_product(
             draft.open_for_hdf5(),

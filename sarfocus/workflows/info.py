@@ -94,6 +94,8 @@ def summarise_product(product: Product) -> dict[str, Any]:
         if "bed_guide" in attributes
         else None,
         "bed_depth_m": span_of(bed),
+        "layer_dips": attributes.get("layer_dips"),
+        "horizons": _horizons(product) if product.has_dips else None,
         "archive_picks": _archive_picks(product) or None,
         "archive_bed_depth_m": span_of(product.column("archive_bed_depth")),
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
@@ -124,9 +126,11 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
         if "time_zero_source" in product.attributes:
             lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
-    if not repicked and product.is_focused:
+    if not repicked and product.was_focused:
         lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")
     lines.append(f"Bed: {bed_summary(product)}.")
+    if product.has_dips:
+        lines += [f"Dips: {product.attributes['layer_dips']}.", f"Horizons: {_horizons(product)}."]
     lines += [f"Against the archive: {words}." for words in _differences(product)]
     if "±" in (_attenuation(product) or ""):
         lines.append(f"Attenuation: {_attenuation(product)} dB/km, one way (95%).")
@@ -152,6 +156,16 @@ def bed_shares(depth: Floats, doubtful: Booleans | None, least: float) -> dict[s
         "bed_confident_percent": confident,
         "min_confidence": None if doubtful is None else least,
     }
+
+
+def _horizons(product: Product) -> str:
+    numbers = range(len(product.horizon_names))
+    shares = np.array([np.isfinite(product.horizon(n, "depth")).mean() for n in numbers])
+    if not len(shares):
+        return "none"
+    return (
+        f"{len(shares)} traced, with {np.count_nonzero(shares > 0.5)} along over half of the line"
+    )
 
 
 def _archive_picks(product: Product) -> list[str]:

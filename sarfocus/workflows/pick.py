@@ -16,9 +16,7 @@ from sarfocus.bed.results import measure_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
-from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
-from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.intake.images import require_image
 from sarfocus.numerics import strips
@@ -26,13 +24,13 @@ from sarfocus.numerics.workers import thread_workers
 from sarfocus.readers.tables.bed_guide import parse_guide, read_guide
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
-from sarfocus.version import __version__
+from sarfocus.workflows.provenance import echogram_attributes
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
 _ICE = {"layers", "firn", "no_firn", "ice_index"}
 _PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
-_PICKING = {"bed_range", "attenuation", "min_confidence"}
+PICKING = {"bed_range", "attenuation", "min_confidence"}
 
 
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
@@ -48,7 +46,7 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
         ]
         if fixed:
             warn(f"a product's depths are already fixed, so {', '.join(fixed)} is not used")
-    changes = {name: getattr(settings, name) for name in given & _PICKING}
+    changes = {name: getattr(settings, name) for name in given & PICKING}
     product = replace(
         product, settings=product.settings.updated(changes | {"no_bed": False, "bed_guide": None})
     )
@@ -106,14 +104,7 @@ def _convert_echogram(source: Path, product: Product, draft: Draft) -> None:
     count, rows = len(product.distance), len(product.depth)
     draft.check_space(count * (4 * rows + 200))
     columns = {n: product.column(n) for n in product.variables if n not in ("depth", "power_db")}
-    attributes = dict(product.attributes) | {
-        "title": storable(source.stem),
-        "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
-        "sarfocus_version": __version__,
-        "input_file": storable(source.name),
-        "input_size": source.stat().st_size,
-        "input_sha256": checksum(source).result(),
-    }
+    attributes = dict(product.attributes) | echogram_attributes(source)
     create_product(draft.open_for_hdf5(), product.depth, columns, attributes, ("power_db",))
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
         for strip in strips(slice(0, count), rows):

@@ -23,7 +23,7 @@ from sarfocus.writers.product_file import history
 def recipe(source: Inputs, settings: Settings) -> str:
     """A fingerprint of all that decides a product: input, other files, settings and release."""
     files = {name: checksum(path).result() for name, path in settings.files.items()}
-    values = settings.plain() | files | {"threads": None}
+    values = settings.plain() | files | {"threads": None, "horizon_guide": None}
     text = json.dumps(
         [__version__, checksum(paths_of(source)[0]).result(), linked_checksums(source), values],
         sort_keys=True,
@@ -52,9 +52,21 @@ def resolved_settings(focuser: Focuser) -> Settings:
             "spacing": distance.step,
             "surface_smoothing": focuser.line.smoothing,
             "bed_guide": None,
+            "horizon_guide": None,
             "threads": None,
         }
     )
+
+
+def echogram_attributes(source: Path) -> dict[str, Any]:
+    return {
+        "title": storable(source.stem),
+        "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
+        "sarfocus_version": __version__,
+        "input_file": storable(source.name),
+        "input_size": source.stat().st_size,
+        "input_sha256": checksum(source).result(),
+    }
 
 
 def product_attributes(opened: OpenLine) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_number
 from sarfocus.numerics import Floats
 
-_DECIMALS = {
+DECIMALS = {
     "distance": 3,
     "angle": 2,
     "cross_track": 3,
@@ -33,18 +33,18 @@ _DECIMALS = {
 
 def write_bed_csv(path: Path, product: Product) -> None:
     write_columns(
-        path, {name: product.column(name) for name in _DECIMALS if name in product.variables}
+        path, {name: product.column(name) for name in DECIMALS if name in product.variables}
     )
 
 
 def write_columns(path: Path, given: Mapping[str, Floats]) -> None:
     """Those that are known here, in their usual order. A cell is empty where there is no value."""
-    columns = {name: given[name] for name in _DECIMALS if name in given}
+    columns = {name: given[name] for name in DECIMALS if name in given}
     with atomic_write(path) as draft, draft.path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         for row in np.column_stack(list(columns.values())):
             writer.writerow(
-                as_number(value, _DECIMALS[name])
+                as_number(value, DECIMALS[name])
                 for name, value in zip(columns, row.tolist(), strict=True)
             )

@@ -10,7 +10,7 @@ from sarfocus.bed.guide import Guide
 from sarfocus.errors import SarfocusError
 from sarfocus.files.text import storable
 from sarfocus.numerics import Floats
-from sarfocus.readers.product_file import FORMAT_VERSION
+from sarfocus.readers.product_file import FORMAT_VERSION, IMAGES
 from sarfocus.version import __version__
 
 # Units, long name and CF standard name.
@@ -20,6 +20,9 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "image_real": ("1", "real part of the focused image"),
     "image_imag": ("1", "imaginary part of the focused image"),
     "power_db": ("dB", "power relative to an echo of amplitude 1"),
+    "ordinary_power_db": ("dB", "power before it was matched to the layers' dips"),
+    "layer_dip": ("degree", "dip against the surface, positive where a layer deepens forward"),
+    "layer_dip_confidence": ("1", "how sure the dip is, from 0 to 1"),
     "latitude": ("degrees_north", "WGS84 latitude", "latitude"),
     "longitude": ("degrees_east", "WGS84 longitude", "longitude"),
     "x": ("m", "local easting"),
@@ -44,6 +47,15 @@ _OF_SWATHS: dict[str, tuple[str, ...]] = {
     "cross_track": ("m", "distance to the right of the track"),
     "contrast_db": ("dB", "power from one direction, over the background"),
 }
+_OF_HORIZONS: dict[str, tuple[str, ...]] = {
+    "horizon_depth": ("m", "depth of the horizon below the surface"),
+    "horizon_elevation": ("m", "height of the horizon above the datum"),
+    "horizon_twtt": ("s", "two-way time from the antenna straight down to the horizon"),
+    "horizon_power_db": ("dB", "power of the horizon in the matched image"),
+    "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
+}
+_AT_PIXELS = ("depth", *IMAGES, "ordinary_power_db", "layer_dip", "layer_dip_confidence")
+COLUMNS = tuple(name for name in _VARIABLES if name not in _AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
 
@@ -115,4 +127,4 @@ def update_product(
 
 def describe(variable: Any, name: str) -> None:
     keys = ("units", "long_name", "standard_name")
-    variable.attrs.update(zip(keys, (_VARIABLES | _OF_SWATHS)[name], strict=False))
+    variable.attrs.update(zip(keys, (_VARIABLES | _OF_SWATHS | _OF_HORIZONS)[name], strict=False))

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterator
 
-from sarfocus.settings import Settings, plain_value
+from sarfocus.settings import Settings
 from sarfocus.settings.subjects import FIRST_OF_SUBJECT
 from sarfocus.settings.validation import Model, choices
+from sarfocus.settings.values import plain_value
 
 
 def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Iterator[str]:

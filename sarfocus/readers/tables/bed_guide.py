@@ -54,9 +54,13 @@ def parse_guide(text: str, name: str) -> tuple[Guide, list[str]]:
             if re.search(r"(?m)^[^#%]*\d", text):
                 raise
             return Guide(), []  # a heading alone, as when every point has been removed
-        return _interpret(table, *_columns(table))
+        return guide_in(table)
     except Unreadable as error:
         raise SarfocusError(f"{name} {error}") from None
+
+
+def guide_in(table: Table) -> tuple[Guide, list[str]]:
+    return _interpret(table, *_columns(table))
 
 
 def _columns(table: Table) -> tuple[Floats, Floats, Floats, Floats]:
@@ -134,8 +138,8 @@ def _interpret(
         raise Unreadable(
             f"has a point at {place:g} m, in a stretch with no bed; remove one of them"
         )
-    notes = [f"in the bed guide, {table.doubt}"] if table.doubt else []
+    notes = [f"in the guide, {table.doubt}"] if table.doubt else []
     if skipped:
         listed = ", ".join(map(str, sorted(skipped)[:5]))
-        notes.append(f"the bed guide's line {listed} is not a point or a stretch; skipped")
+        notes.append(f"the guide's line {listed} is not a point or a stretch; skipped")
     return guide, notes

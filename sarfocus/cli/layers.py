@@ -1,0 +1,45 @@
+"""The command that shows the internal layers."""
+
+from pathlib import Path
+
+import click
+
+from sarfocus.cli import options
+from sarfocus.cli.printing import progress_bar
+from sarfocus.settings import Settings
+
+_QUICKLOOK_DPI = 250
+
+
+@options.command
+@options.inputs
+@options.output("The product, as netCDF.", form="OUT.nc")
+@options.settings("horizon_guide", *(n for n in options.ALL if n not in ("spacing", "looks")))
+@click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png and OUT.dips.png.")
+def horizons(
+    source: tuple[Path, ...], output: Path, settings: Settings, no_quicklook: bool
+) -> None:
+    """Show the internal layers, however steep, and trace them.
+
+    It takes pulses, a product or an echogram, and needs no settings. Pulses are focused with no
+    window, and as wide as their spacing allows, unless --aperture or --window is given.
+    """
+    from sarfocus.files.paths import check_distinct
+    from sarfocus.plots.radargram import save_radargrams
+    from sarfocus.plots.style import Page
+    from sarfocus.plots.views import View
+    from sarfocus.readers.product_file import holds_product, open_product
+    from sarfocus.workflows.horizons import horizons_file
+    from sarfocus.workflows.info import summary_of
+
+    quicklook = options.quicklook_beside(output, *source)
+    figures = {quicklook: View(equalise=True), output.with_suffix(".dips.png"): View(dips=True)}
+    check_distinct(output.with_suffix(".dips.png"), *source)
+    with progress_bar("Following the layers", "%") as progress:
+        horizons_file(source, output, settings, progress)
+    click.echo(output)
+    with open_product(output) as product:
+        for path, view in () if no_quicklook else figures.items():
+            save_radargrams(Page(path, dpi=_QUICKLOOK_DPI), [product], view)
+            click.echo(path)
+        click.echo("\n".join(summary_of(product, settings, holds_product(source[0]))), err=True)

@@ -1,0 +1,82 @@
+"""Horizons over a radargram, and the scale on which dips are drawn."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from sarfocus.datatypes.product import Product
+from sarfocus.measuring.averaging import Overview
+from sarfocus.numerics import Floats
+from sarfocus.plots.conventions import GREEN, ORANGE, PINK, SKY
+
+DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
+DIP_LABEL = "Dip (°), positive where layers deepen to the right"
+
+_COLOURS = (ORANGE, SKY, GREEN, PINK)
+_SPARE_NAME = re.compile(r"H\d+")
+_LABEL_SIZE = 6.0  # points
+_POINTS_PER_INCH = 72
+
+
+def dip_limits(overviews: Sequence[Overview]) -> tuple[float, float]:
+    """Even about zero, in degrees."""
+    dips = np.concatenate([np.abs(each.power[np.isfinite(each.power)]) for each in overviews])
+    most = float(np.ceil(2 * np.percentile(dips, 99.5)) / 2) if len(dips) else 1.0
+    return -max(most, 0.5), max(most, 0.5)
+
+
+def draw_horizons(
+    ax: Axes, product: Product, shown: slice, metres: float, placed: Callable[[Floats], Floats]
+) -> None:
+    """On axes whose limits are set. Doubtful parts are dotted.
+
+    `metres` is the size of the horizontal axis's unit, and `placed` turns depths into heights.
+    """
+    distance, (low, high) = product.distance[shown] / metres, sorted(ax.get_ylim())
+    least, labels = product.settings.min_confidence, []
+    for number, name in enumerate(product.horizon_names):
+        height = placed(product.horizon(number, "depth"))[shown]
+        in_view = np.flatnonzero((low <= height) & (height <= high))
+        if not len(in_view):
+            continue
+        is_sure, colour = (
+            product.horizon(number, "confidence")[shown] >= least,
+            _COLOURS[number % 4],
+        )
+        ax.plot(distance, np.where(is_sure, height, np.nan), c=colour, lw=0.5, label="Horizon")
+        if not is_sure[in_view].all():
+            touching = np.convolve(~is_sure, [1, 1, 1], "same") > 0
+            doubted = np.where(touching, height, np.nan)
+            label = f"Doubtful horizon (confidence under {least:g})"
+            ax.plot(distance, doubted, c=colour, lw=0.7, dashes=(1, 2), label=label)
+        labels.append((name, colour, distance[in_view[0]], height[in_view[0]], len(in_view)))
+    _label(ax, labels)
+
+
+def _label(ax: Axes, labels: list[tuple[str, str, float, float, int]]) -> None:
+    """Every name of the user's; then others, longest first, where there is room."""
+    size, taken = _LABEL_SIZE * ax.figure.dpi / _POINTS_PER_INCH, list[tuple[Floats, int]]()
+    labels.sort(key=lambda each: (bool(_SPARE_NAME.fullmatch(each[0])), -each[4]))
+    for name, colour, x, y, length in labels:
+        place = ax.transData.transform((x, y)) / size
+        is_clear = all(
+            abs(place[1] - at[1]) > 1.4 or not -len(name) < place[0] - at[0] < width
+            for at, width in taken
+        )
+        is_long = length > 0.3 * max(each[4] for each in labels)
+        if (is_clear and is_long) or not _SPARE_NAME.fullmatch(name):
+            taken.append((place, len(name)))
+            ax.annotate(
+                name,
+                (x, y),
+                (2, 1),
+                textcoords="offset points",
+                color=colour,
+                fontsize=_LABEL_SIZE,
+                path_effects=[withStroke(linewidth=1.4, foreground="black")],
+                parse_math=False,
+                clip_on=True,
+            )

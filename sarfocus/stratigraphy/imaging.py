@@ -1,0 +1,207 @@
+"""Dips and the matched image along a whole line, in overlapping windows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.datatypes.product import Product
+from sarfocus.measuring.averaging import average_power
+from sarfocus.numerics import Complexes, Floats, Integers, decibels, strips
+from sarfocus.numerics.workers import Workers
+from sarfocus.stratigraphy import rays, slants, spectra
+from sarfocus.stratigraphy.field import FIELD_HALO, Dips, filled
+from sarfocus.stratigraphy.matching import along_layers, narrow_beam
+
+_COLUMNS_IN_FRAME = 8  # of the result
+_FEWEST_BEAMS = 12  # narrow ones in the whole, so that a line has a background
+_FEWEST_FRAMES, _MOST_FRAMES, _MOST_PIXELS = 16, 96, 4_000_000  # in a window
+_SLANT_BINS, _SLANT_CELLS, _FRAME_BINS = 6, 20.0, 2  # a slant's least reach; between frames
+
+
+class Strip(NamedTuple):
+    """Some columns of the result. Images are column × row."""
+
+    columns: slice
+    power: Floats
+    dips: Dips
+
+
+def frame_length(product: Product) -> float:
+    return rays.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
+
+
+def why_not_phase(product: Product) -> str | None:
+    """Of a focused image. None if its phase can give dips."""
+    if product.attributes["bandwidth"] > rays.WIDEST_BAND * product.attributes["carrier_frequency"]:
+        return "the band is so wide that phase adds nothing"
+    if product.column_step > 1.05 * product.along_cell:
+        return "the columns are too far apart to hold the beam"
+    if np.ptp(rays.heard_parameters(product)) * 2 * frame_length(product) / product.wavelength < (
+        _FEWEST_BEAMS
+    ):
+        return "the beam is too narrow to tell dips apart"
+    return None
+
+
+@dataclass(frozen=True)
+class FromPhase:
+    """`ordinary` gives the result's columns and its scale of power, and `wide` its dips."""
+
+    ordinary: Product
+    wide: Product
+    read: Callable[[slice], Complexes]  # the wide image's columns, which are asked for in order
+
+    @property
+    def window(self) -> float:
+        """The length of track in one independent look, m."""
+        return 2 * self._half * self.wide.column_step
+
+    @property
+    def stride(self) -> int:
+        """Ordinary columns to each of the result's."""
+        return max(int(self.window / _COLUMNS_IN_FRAME / self.ordinary.column_step), 1)
+
+    @property
+    def _half(self) -> int:
+        return max(round(frame_length(self.wide) / 2 / self.wide.column_step), 2)
+
+    @property
+    def description(self) -> str:
+        sines = np.clip(
+            np.array(rays.heard_parameters(self.wide)) / self.wide.settings.ice_index, -1, 1
+        )
+        least, most = np.degrees(np.arcsin(sines))
+        span = (
+            f"up to {most:.0f}°" if abs(least + most) < 0.5 else f"from {least:.0f}° to {most:.0f}°"
+        )
+        return f"from phase, in a beam of {self.wide.settings.aperture:g}°, which holds dips {span}"
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        return workers.map(lambda task: self._match(*task), self._tasks())
+
+    def _tasks(self) -> Iterator[tuple[slice, Integers, Integers, Complexes]]:
+        wide, half, count = self.wide, self._half, len(self.wide.distance)
+        places = (self.ordinary.distance[:: self.stride] - wide.distance[0]) / wide.column_step
+        nearest = np.rint(places).astype(int).clip(0, count - 1)
+        frames = np.clip(_MOST_PIXELS // (half * len(wide.depth)), _FEWEST_FRAMES, _MOST_FRAMES)
+        halo = half * (spectra.SPECTRA_HALO + FIELD_HALO)
+        for start in range(0, count, frames * half):
+            stop = start + half * min(frames, -(-(count - start) // half))
+            columns = np.arange(start - halo, stop + halo + 1)
+            held = slice(max(columns[0], 0), min(columns[-1] + 1, count))
+            image = np.zeros((len(columns), len(wide.depth)), np.complex64)
+            image[held.start - columns[0] : held.stop - columns[0]] = self.read(held)
+            own = slice(*np.searchsorted(nearest, [start, stop]).tolist())
+            if own.stop > own.start:
+                yield own, nearest[own], columns, image
+
+    def _match(self, own: slice, wanted: Integers, columns: Integers, image: Complexes) -> Strip:
+        wide, half, inside = self.wide, self._half, wanted - columns[0]
+        height = np.nan_to_num(wide.height[columns.clip(0, len(wide.distance) - 1)])
+        empty = np.isnan(image)
+        image[empty] = 0
+        # The product's phase follows the aircraft's heave, which would pass for dip.
+        image *= np.exp(4j * np.pi / wide.wavelength * height).astype(np.complex64)[:, None]
+
+        measured = spectra.measure_dips(wide, image, columns, half)
+        dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
+        index = rays.index_at(wide.stack, wide.depth)
+        steps = wide.column_step, wide.row_step
+        power = narrow_beam(
+            image, inside, half, dips.slope, 4 * np.pi * index / wide.wavelength, steps
+        )
+        power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
+        power[empty[inside]] = np.nan
+        return Strip(own, power, dips)
+
+    def _gain(self, columns: Integers, parameter: Floats) -> Floats:
+        """That gives a layer at any dip the power that a level one has in the ordinary image."""
+        wide, height = self.wide, float(np.median(np.nan_to_num(self.wide.height[columns])))
+        slope = spectra.surface_slope(wide, columns, self._half)[:, None]
+        weight = np.maximum(rays.beam_weight(wide, parameter, slope), rays.LEAST_WEIGHT)
+        scale = rays.weighted_track(wide, height) / rays.weighted_track(self.ordinary, height)
+        return np.asarray((scale / weight) ** 2)
+
+
+@dataclass(frozen=True)
+class FromPower:
+    ordinary: Product
+    reason: str = ""  # why phase is not used, if there is any
+    stride = 1
+
+    @property
+    def description(self) -> str:
+        return "from power alone" + (self.reason and f", since {self.reason}")
+
+    @property
+    def window(self) -> float:
+        return _FRAME_BINS * self._bin
+
+    @property
+    def _bin(self) -> float:
+        """Of track, in which speckle is averaged to about four looks, m."""
+        return self.ordinary.columns_to_smooth * float(np.median(np.diff(self.ordinary.distance)))
+
+    @property
+    def _reach(self) -> int:
+        """Of a slant, in bins."""
+        wanted = round(_SLANT_CELLS * self.ordinary.range_cell / self._bin)
+        return int(np.clip(wanted, _SLANT_BINS, 2 * _SLANT_BINS))
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        product, count = self.ordinary, len(self.ordinary.distance)
+        frame = _FRAME_BINS * product.columns_to_smooth
+        length = frame * max(_MOST_PIXELS // 4 // (frame * len(product.depth)), _FEWEST_FRAMES)
+        windows = (slice(start, min(start + length, count)) for start in range(0, count, length))
+        return workers.map(self._match, windows)
+
+    def _match(self, own: slice) -> Strip:
+        product, along = self.ordinary, self.ordinary.columns_to_smooth
+        halo = along * _FRAME_BINS * (self._reach + FIELD_HALO)
+        read = slice(max(own.start - halo, 0), min(own.stop + halo, len(product.distance)))
+        binned = average_power(product, read, slice(None), (along, 1))
+        frames = np.arange(0, len(binned.distance) + _FRAME_BINS - 1, _FRAME_BINS)
+        cell = product.range_cell / product.row_step
+        measured = slants.measure_dips(
+            decibels(binned.power), binned.distance, frames, self._reach, product.row_step, cell
+        )
+        number = (np.arange(read.stop - read.start) - (along - 1) / 2) / along
+        dips = filled(measured, cell).at(number / _FRAME_BINS)
+        reach = along * (self._reach // 2)
+        power = along_layers(
+            product.power(read), dips.slope, product.distance[read], product.row_step, reach
+        )
+        kept = slice(own.start - read.start, own.stop - read.start)
+        return Strip(own, power[kept], Dips(*(each[kept] for each in dips)))
+
+
+@dataclass(frozen=True)
+class AsStored:
+    """A product that has its dips already, and is to be traced again."""
+
+    matched: Product
+    stride = 1
+
+    @property
+    def ordinary(self) -> Product:
+        return self.matched.ordinary
+
+    @property
+    def window(self) -> float:
+        return float(self.matched.attributes["layer_window"])
+
+    @property
+    def description(self) -> str:
+        return str(self.matched.attributes["layer_dips"])
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        product = self.matched
+        for own in strips(slice(0, len(product.distance)), len(product.depth)):
+            slope = np.tan(np.radians(product.pixels("layer_dip", own)))
+            dips = Dips(slope, product.pixels("layer_dip_confidence", own))
+            yield Strip(own, product.power(own), dips)
+
+
+Matching = FromPhase | FromPower | AsStored

@@ -1,0 +1,132 @@
+"""Layers that a beam would miss, found in the Doppler spectra of short runs of pulses.
+
+Each line in a spectrum is put where its ray ends. A layer answers there at one angle. A rough bed
+or a point answers at many, and is not counted.
+"""
+
+import numpy as np
+import scipy.fft
+
+from sarfocus.datatypes.pulses import clear_blanks
+from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
+from sarfocus.numerics.workers import Workers
+from sarfocus.sampling.baseband import Baseband
+from sarfocus.stratigraphy import rays
+
+_APART = 4  # frames, from one run of pulses to the next
+_FEWEST_PULSES = 24
+_CLEAR, _LEAKAGE = (
+    20.0,
+    2e-3,
+)  # a line's power over the median, and over the brightest, at its delay
+_TROUGH, _TROUGH_CELLS = 0.25, 3.0  # to which an echo falls nearby in delay, as a carrier does not
+_SHALLOWEST, _PATCH_CELLS = 10.0, 6.0  # range cells
+_ONE_ANGLE = 0.2  # the most by which a ray's parameter changes among neighbouring patches of layer
+_LOST = 0.1  # the beam's weight, under which a layer is 20 dB down
+_FEWEST_LOST, _LEAST_SHARE = 4, 0.2  # of the echoes under two runs
+_MOST_NAMED = 5  # stretches
+
+
+def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
+    """Where many of the layers lie outside the beam, in words. None if they nowhere do."""
+    line, radar, index = focuser.line.central, focuser.line.pulses.radar, focuser.settings.ice_index
+    cell, grid = radar.range_cell / index, focuser.grid
+    frame = rays.frame_length(radar.wavelength / index, cell)
+    count = min(round(frame / line.spacing), radar.pulses_per_read)
+    if radar.bandwidth > rays.WIDEST_BAND * radar.carrier_frequency or count < _FEWEST_PULSES:
+        return None
+    count, spare = (
+        scipy.fft.next_fast_len(count),
+        max(grid.depth.end, 0) + float(line.clearance.max()),
+    )
+    near = line.pulses_between(grid.distance.start - spare, grid.distance.end + spare)
+    starts = range(near.start, near.stop - count, round(_APART * frame / line.spacing))
+    found = workers.map(lambda start: _echoes(focuser, slice(start, start + count)), starts)
+    place, depth, parameter = np.concatenate([np.zeros((3, 0)), *found], axis=1)
+
+    kept = (depth > max(_SHALLOWEST * cell, grid.depth.start)) & (depth < grid.depth.end)
+    kept &= _has_one_angle(place / (2 * frame), depth / (_PATCH_CELLS * cell), parameter)
+    kept &= (grid.distance.start <= place) & (place <= grid.distance.end)
+    place, depth, parameter = place[kept], depth[kept], parameter[kept]
+    lost = Beam.of(focuser.settings).weight(-parameter / focuser.optics.antenna_index) < _LOST
+    step = _APART * frame
+    number = (place / step).astype(int)
+    every, missed = (
+        np.convolve(np.bincount(number, w, minlength=1), [1, 1]) for w in (None, 1.0 * lost)
+    )
+    is_bad = (missed >= _FEWEST_LOST) & (missed >= _LEAST_SHARE * every)
+    if not is_bad.any():
+        return None
+    lost &= is_bad[number] | is_bad[number + 1]
+    stretches = [
+        place[lost & (start - 1 <= number) & (number < stop)] / 1e3 for start, stop in runs(is_bad)
+    ]
+    spans = [
+        f"{np.floor(10 * s.min()) / 10:g} to {np.ceil(10 * s.max()) / 10:g}" for s in stretches
+    ]
+    more = len(spans) - _MOST_NAMED
+    dip = np.degrees(np.arcsin(np.percentile(np.abs(parameter[lost]), 90) / index))
+    top, bottom = np.round(np.percentile(depth[lost], [5, 95]), -1)
+    return (
+        f"layers that dip by as much as {dip:.0f}° lie outside this beam of "
+        f"{focuser.settings.aperture:g}°, and are missing from the image at "
+        f"{', '.join(spans[:_MOST_NAMED])} km{f' and in {more} more stretches' * (more > 0)}, "
+        f"about {top:.0f} to {bottom:.0f} m deep"
+    )
+
+
+def _echoes(focuser: Focuser, pulses: slice) -> Floats:
+    """The distance, depth and ray parameter of each spectral line in a run of pulses."""
+    line, stack = focuser.line.central, focuser.optics.stack
+    radar, start_time = line.pulses.radar, line.pulses.start_time[pulses]
+    samples, rate = line.pulses.echoes.read(pulses.start, pulses.stop), 1 / radar.sample_interval
+    steps = np.diff(line.distance[pulses])
+    if clear_blanks(samples).any() or np.abs(steps / line.spacing - 1).max() > 0.9:
+        return np.zeros((3, 0))
+    if not radar.is_complex:
+        baseband = Baseband.of(radar)
+        samples, rate = baseband.resample(samples, start_time, 1), baseband.rate
+    rise = (line.altitude[pulses] - line.altitude[pulses].mean()) * (not line.on_ground)
+    weight = np.hanning(len(samples) + 2)[1:-1] * np.exp(1j * radar.wavenumber * rise)
+    spectra = scipy.fft.fft(samples.T * weight.astype(np.complex64))
+    power = spectra.real**2 + spectra.imag**2  # delay × Doppler
+
+    floor = np.partition(power, len(samples) // 2)[:, len(samples) // 2]
+    delay, doppler = np.nonzero(
+        power > np.maximum(_CLEAR * floor, _LEAKAGE * power.max(axis=1))[:, None]
+    )
+    reach = max(round(_TROUGH_CELLS * rate / radar.bandwidth), 2)
+    own = power[delay, doppler]
+    nearby = power[
+        np.clip(delay + np.arange(-reach, reach + 1)[:, None], 0, len(power) - 1), doppler
+    ]
+    beside = power[delay, (doppler + np.array([[-1], [1]])) % len(samples)]
+    is_line = (own >= nearby.max(axis=0)) & (own >= beside.max(axis=0))
+    is_line &= _TROUGH * own > nearby.min(axis=0)
+
+    parameter = -np.fft.fftfreq(len(samples), steps.mean())[doppler] * radar.wavelength / 2
+    is_line &= np.abs(parameter) < 0.9 * focuser.optics.antenna_index
+    parameter, length = (
+        parameter[is_line],
+        (np.median(start_time) + delay[is_line] / rate) * SPEED_OF_LIGHT / 2,
+    )
+    height = 0.0 if line.on_ground else line.clearance[pulses].mean()
+    in_air = height / np.sqrt(np.maximum(1 - parameter**2, 1e-2))
+    sine = np.clip(parameter / stack.ice_index, -0.9, 0.9)
+    in_ice = stack.depth_at(length - in_air)  # as if the ray were straight, which is near enough
+    place = line.distance[pulses].mean() - in_air * parameter - in_ice * sine
+    return np.array([place, in_ice * np.sqrt(1 - sine**2), parameter])
+
+
+def _has_one_angle(across: Floats, down: Floats, parameter: Floats) -> Booleans:
+    """Whether the echoes in each one's patch, and in the eight around it, share their angle."""
+    if not len(parameter):
+        return np.zeros(0, bool)
+    column, row = ((values - values.min()).astype(int) + 1 for values in (across, down))
+    extremes = np.full((2, column.max() + 2, row.max() + 2), -np.inf, np.float32)
+    np.maximum.at(extremes[0], (column, row), parameter)
+    np.maximum.at(extremes[1], (column, row), -parameter)
+    around = [extremes[:, column + a, row + d] for a in (-1, 0, 1) for d in (-1, 0, 1)]
+    return np.asarray(np.max(around, axis=0).sum(axis=0) < _ONE_ANGLE)

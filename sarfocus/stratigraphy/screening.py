@@ -1,0 +1,82 @@
+"""Echoes that run along the line and are no horizons: the bed, multiples and stripes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarfocus.bed.artefacts import multiples_of
+from sarfocus.datatypes.product import Product
+from sarfocus.numerics import Booleans, Floats, running_mean, runs
+from sarfocus.stratigraphy.chains import Chain
+from sarfocus.stratigraphy.peaks import Peaks
+
+_OVER_BED = 3.0  # range cells that the bed's echo fills above it
+_LIKELY_BED = 0.7  # in confidence; a specular reflector that may as well be a layer has less
+_LONGEST_DOUBT = 150.0  # range cells of track, over which the bed is taken to run straight on
+_ON = 1.0  # range cells, within which an echo is at a multiple's place
+_SHOWING_NODES = 60
+_LEAST_DIPS = 0.25  # the share of a layer along which its dip is measured
+_LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a level layer
+
+
+def ice_base(product: Product) -> Floats:
+    """For each column, the depth under which there are no layers; infinite if that is unknown."""
+    bed = product.column("bed_depth")
+    base = np.where(product.column("bed_confidence") >= _LIKELY_BED, bed, np.nan)
+    distance = product.distance
+    for start, stop in runs(np.isnan(base)):
+        ends = [end for end in (start - 1, stop) if 0 <= end < len(base)]
+        if ends and distance[stop - 1] - distance[start] < _LONGEST_DOUBT * product.range_cell:
+            straight = np.interp(distance[start:stop], distance[ends], base[ends])
+            base[start:stop] = np.fmin(straight, bed[start:stop])
+    return np.nan_to_num(base - _OVER_BED * product.range_cell, nan=np.inf, posinf=np.inf)
+
+
+@dataclass(frozen=True)
+class Screen:
+    product: Product
+    stride: int  # columns from one node to the next
+
+    def peaks(self, peaks: Peaks) -> Booleans:
+        """Those that may lie on layers. A layer is bridged where a multiple crosses it."""
+        kept: Booleans = peaks.depth < ice_base(self.product)[:: self.stride][peaks.node]
+        height, optical = self._height, self.product.stack.optical_depth(peaks.depth)
+        for bounces in (1, 2):
+            away = np.abs(optical - bounces * height[peaks.node]) / self._cell
+            is_there = np.bincount(peaks.node[away < _ON / 2], minlength=len(height)) > 0
+            is_showing = running_mean(1.0 * is_there, _SHOWING_NODES) > 0.5
+            kept &= ~(is_showing[peaks.node] & (away < 1.5 * _ON))
+        return kept
+
+    def chains(self, chains: list[Chain]) -> list[Chain]:
+        """Those that are layers."""
+        height, stack = self._height, self.product.stack
+        bed = stack.optical_depth(self.product.column("bed_depth")[:: self.stride])
+        multiples = np.array([height, 2 * height, *multiples_of(bed, height)])
+        layers = []
+        for chain in chains:
+            optical = stack.optical_depth(chain.depth)
+            on_multiple = np.abs(optical - multiples[:, chain.nodes]) < _ON * self._cell
+            if (
+                on_multiple.mean(axis=1).max() < 0.8
+                and chain.has_dip.mean() >= _LEAST_DIPS
+                and not self._is_stripe(optical, height[chain.nodes])
+            ):
+                layers.append(chain)
+        return layers
+
+    def _is_stripe(self, optical: Floats, height: Floats) -> bool:
+        """The instrument's own lines keep their two-way time while the aircraft rises and falls."""
+        heave = np.std(height)
+        return bool(heave > _LEAST_HEAVE * self._cell and np.std(optical + height) < 0.3 * heave)
+
+    @property
+    def _height(self) -> Floats:
+        """At each node; NaN on the ground, where the surface has no multiple."""
+        height = self.product.height[:: self.stride]
+        return np.where(height > 0, height, np.nan)
+
+    @property
+    def _cell(self) -> float:
+        """A range cell as ∫ n dz, m."""
+        return self.product.range_cell * self.product.settings.ice_index
