@@ -49,7 +49,7 @@ IDENTITY = Scale(
         Term("speckle", 0.4, 1.6, 10.0),
         Term("tail", 0, 8, 3.4),
         Term("room", 2, 5, 5.4),
-        Term("beneath", -30, 0, -3.0),
+        Term("beneath", -30, 0, -4.0),
         Term("outshone", -5, 10, -3.0),
         Term("crowd", 0.7, 4, -4.2),
         Term("parent", -7, 15, -9.1),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats
 from sarfocus.simulation.echoes import Scatterers, World
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import bed_depth, generator, wave
+from sarfocus.simulation.shapes import bed_depth, fold, generator, wave
 
 _LAYER_CONTRAST = 6.0  # dB rms from one layer to the next
 _MIRROR, _STRIP, _POINT = 1.0, 1.5, 2.0  # powers of the range by which amplitudes fall
@@ -79,6 +79,13 @@ def _layering(scene: Scene) -> list[Scatterers]:
     amplitude = typical * 10 ** (_LAYER_CONTRAST / 20 * random.standard_normal(len(depth)))
     amplitude *= random.choice([-1, 1], len(depth)) * np.clip(6 * (1.02 - place), 0, 1)
     return [_group(depth, amplitude, _MIRROR, fold=depth / bottom)]
+
+
+def layer_depths(scene: Scene, distance: Floats) -> tuple[Floats, Floats]:
+    """The truth about `layering`: depths as layer × distance, and each layer's amplitude."""
+    (layers,), (first, step, *knots) = _layering(scene), fold(scene)
+    relief = np.interp(distance, first + step * np.arange(len(knots)), knots)
+    return layers.depth[:, None] + layers.fold[:, None] * relief, np.abs(layers.amplitude)
 
 
 def _bed(scene: Scene) -> list[Scatterers]:

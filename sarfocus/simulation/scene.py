@@ -86,6 +86,7 @@ class Layering(Model):
     amplitude: Annotated[tuple[Positive, Positive], numbers("TOP:BOTTOM")] = (1.0, 1.0)
     drape: float = Field(0.6, ge=0, le=1)  # share of the bed's broad relief that the deepest takes
     folds: Wave = (0.0, 3000.0)  # rms at the bottom, and the middle wavelength
+    steepest_dip: float | None = Field(None, gt=0, le=30)  # degrees; sets the folds' size instead
 
 
 class RoughBed(Model):

@@ -73,7 +73,12 @@ def fold(scene: Scene) -> Floats:
     bottom = layering.depth[1]
     step, spare = min(bottom, layering.folds[1]) / _FOLD_KNOTS, 2 * bottom + scene.flight.height
     x = np.arange(-spare, scene.flight.length + spare, step)
-    relief = wander(layering.folds, x, generator(scene, "folds"))
+    size = 1.0 if layering.steepest_dip else layering.folds[0]
+    relief = wander((size, layering.folds[1]), x, generator(scene, "folds"))
+    if layering.steepest_dip:
+        slope = np.interp(np.linspace(0, scene.flight.length, len(x)), x, np.gradient(relief, step))
+        relief -= relief[(x >= -step) & (x <= scene.flight.length + step)].mean()
+        relief *= np.tan(np.radians(layering.steepest_dip)) / np.abs(slope).max()
     if scene.bed:  # ice flows over bumps that are short beside its thickness without bending
         bed = gaussian_filter1d(bed_depth(scene, x), 0.2 * bottom / step)
         relief += layering.drape * (bed - bed.mean())

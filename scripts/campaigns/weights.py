@@ -35,7 +35,7 @@ _SHRINKING = 0.03  # of the weights towards zero
 # The least sizes of weights whose cases the lines hold too seldom to teach.
 _LEAST = {"flank": 10, "point": 11, "parent": 8, "length": 3, "on_multiple": 3, "speckle": 10}
 _LEAST |= {
-    "beneath": 3,
+    "beneath": 4,
     "outshone": 3,
     "echo": 8,
     "rival_above": 4.5,
