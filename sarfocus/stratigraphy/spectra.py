@@ -7,6 +7,7 @@ A rough bed or a point answers at every angle, and has none that does.
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import convolve1d
 
 from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers
@@ -17,6 +18,7 @@ from sarfocus.stratigraphy.field import Dips
 SPECTRA_HALO = 3  # frames on either side that a measured dip depends on
 
 _PADDING = 2  # bins to each that a frame resolves
+_RESPONSE = np.array([0.03, 0.25, 0.72, 1, 0.72, 0.25, 0.03])  # of a Hann frame, in power
 _ALONG = np.array([0.6, 1, 1, 1, 0.6], np.float32)  # weights of the frames that are averaged
 _FASTEST_DRIFT = 4  # bins from one frame to the next, as a fold turns
 _NEAR, _FAR = 3 * _PADDING, 9 * _PADDING  # bins from a line, between which its background lies
@@ -47,7 +49,7 @@ def measure_dips(product: Product, image: Complexes, columns: Integers, half: in
     power /= rays.track_per_ray(product.stack, height, product.depth, parameter).astype(np.float32)
     weight = rays.beam_weight(product, parameter, surface_slope(product, middles, half)[:, None])
     heard = weight >= rays.LEAST_WEIGHT
-    power *= (heard / np.maximum(weight, rays.LEAST_WEIGHT) ** 2).astype(np.float32)[:, None]
+    power *= (heard / _noise_passed(product, weight, bins)).astype(np.float32)[:, None]
     allowed = heard[:, None] & _is_layer(product, middles, half, height, parameter)
 
     sine = np.clip(parameter / product.settings.ice_index, -0.9, 0.9)
@@ -61,6 +63,14 @@ def measure_dips(product: Product, image: Complexes, columns: Integers, half: in
     sine = (parameter[0] + unit * place) / rays.index_at(product.stack, product.depth)
     confidence = np.clip((strength - _CHANCE) / (_CERTAIN - _CHANCE), 0, 1) * (np.abs(sine) < 0.9)
     return Dips(np.tan(np.arcsin(sine.clip(-0.9, 0.9))), confidence)
+
+
+def _noise_passed(product: Product, weight: Floats, bins: Integers) -> Floats:
+    """At the beam's edge, the frame's own response and the radar's band both blur its window."""
+    share = product.attributes["bandwidth"] / product.attributes["carrier_frequency"]
+    kernel = np.convolve(_RESPONSE, np.ones(2 * round(share / 2 * np.abs(bins).max()) + 1))
+    passed = convolve1d(weight**2, kernel / kernel.sum(), mode="constant")
+    return np.asarray(np.maximum(np.maximum(passed, weight**2), rays.LEAST_WEIGHT**2))
 
 
 def surface_slope(product: Product, columns: Integers, reach: int) -> Floats:
