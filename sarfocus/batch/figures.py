@@ -13,7 +13,7 @@ from sarfocus.workflows.doppler import range_doppler_of
 
 
 def draw_figure(job: Job, kind: str, path: Path) -> None:
-    with open_product(job.product) as product:
+    with open_product(job.extras["horizons"] if "horizons" in kind else job.product) as product:
         if kind == "quicklook" and path.suffix == ".png":
             save_quicklook(path, product, job.name)
         else:
@@ -33,6 +33,8 @@ def _draw_for_print(job: Job, kind: str, path: Path, product: Product) -> None:
     if kind == "swath figure":
         points, across = load_swath(job.extras["swath"])
         swath.save_swath(page, points, across, job.name, job.settings.min_confidence)
+    elif "horizons" in kind:
+        radargram.save_layers(page, product, kind == "horizons dips", job.name)
     elif kind == "doppler":
         range_doppler.save_overlay(page, range_doppler_of(job.sources, job.settings), job.name)
     elif kind == "reflectivity":

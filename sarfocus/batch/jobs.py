@@ -51,6 +51,7 @@ class Outputs(Model):
         Field((), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy.")
     )
     swath: bool = Field(False, description="Also map the bed across the track, from an array.")
+    horizons: bool = Field(False, description="Also measure the layers' dips, and trace horizons.")
 
 
 class _BatchFile(Outputs):
@@ -91,6 +92,13 @@ class Job:
             exports |= {
                 "swath": f"{self.name}.swath.nc",
                 "swath figure": f"{self.name}.swath.{suffix}",
+            }
+        if self.outputs.horizons:
+            exports |= {
+                "horizons": f"{self.name}.horizons.nc",
+                "horizons table": f"{self.name}.horizons.csv",
+                "horizons figure": f"{self.name}.horizons.{suffix}",
+                "horizons dips": f"{self.name}.horizons.dips.{suffix}",
             }
         return {kind: self.folder / name for kind, name in [*names.items(), *exports.items()]}
 

@@ -4,8 +4,10 @@ import dataclasses
 import time
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
+from sarfocus.batch import horizons
 from sarfocus.batch.figures import draw_figure
 from sarfocus.batch.jobs import Job
 from sarfocus.errors import SarfocusError, SarfocusWarning, describe_failure
@@ -20,6 +22,7 @@ from sarfocus.version import __version__
 from sarfocus.workflows.export import export_product
 from sarfocus.workflows.focus import check_beamformer, write_product
 from sarfocus.workflows.provenance import linked_checksums, recipe
+from sarfocus.writers.horizons import write_horizon_csv
 
 
 @dataclass(frozen=True)
@@ -104,17 +107,25 @@ def _make_product(job: Job, force: bool, cluster: Workers | None, progress: Prog
     return reason
 
 
+def _is_older(path: Path, time_ns: int) -> bool:
+    return not path.exists() or path.stat().st_mtime_ns < time_ns
+
+
 def _make_extras(job: Job, redo: bool, cluster: Workers | None, progress: Progress) -> list[str]:
     """Make the figures and exports that are missing or older than the product, and name them."""
     made_at = job.product.stat().st_mtime_ns
-    wanted = {
-        kind: path
-        for kind, path in job.extras.items()
-        if redo or not path.exists() or path.stat().st_mtime_ns < made_at
-    }
+    wanted = {kind: path for kind, path in job.extras.items() if redo or _is_older(path, made_at)}
+    if job.outputs.horizons and ("horizons" in wanted or horizons.is_stale(job)):
+        wanted |= {kind: path for kind, path in job.extras.items() if "horizons" in kind}
+    for kind in wanted.keys() - {"horizons"}:  # that one is traced again, and then replaced
+        wanted[kind].unlink(missing_ok=True)  # it shows an earlier product
     for kind, path in wanted.items():
-        path.unlink(missing_ok=True)  # it shows an earlier product
-        if kind == "swath":
+        if kind == "horizons":
+            horizons.make(job, path, redo or _is_older(path, made_at), cluster, progress)
+        elif kind == "horizons table":
+            with open_product(job.extras["horizons"]) as product:
+                write_horizon_csv(path, product)
+        elif kind == "swath":
             from sarfocus.workflows.swath import write_swath_of
 
             with open_line(job.sources, job.settings) as opened:

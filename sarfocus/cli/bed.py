@@ -9,13 +9,13 @@ from sarfocus.cli.printing import progress_bar
 from sarfocus.settings import Settings
 
 _QUICKLOOK_DPI = 200
-_SETTINGS = options.settings(*options.BED, *options.ICE, *options.ECHOGRAM, "threads")
+_SETTINGS = (*options.BED, *options.ICE, *options.ECHOGRAM, "threads")
 
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
 @options.output(".csv for the picks alone, or .nc for the image with them.", form="OUT")
-@_SETTINGS
+@options.settings(*_SETTINGS)
 def pick(source: Path, output: Path, settings: Settings) -> None:
     """Pick the bed in a product or an echogram.
 
@@ -79,12 +79,13 @@ def swath(
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
-@_SETTINGS
+@options.settings(*_SETTINGS, "horizon_guide")
 def view(source: Path, settings: Settings) -> None:
     """Look at a line, and guide its pick by hand.
 
     It takes a product or an echogram. The guide is saved to the --bed-guide file, which need not
-    exist yet, or else to INPUT's name with .guide.csv.
+    exist yet, or else to INPUT's name with .guide.csv. Points on horizons go likewise to the
+    --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
     """
     from sarfocus.workflows.view import view_file
 

@@ -25,21 +25,20 @@ def horizons(
     window, and as wide as their spacing allows, unless --aperture or --window is given.
     """
     from sarfocus.files.paths import check_distinct
-    from sarfocus.plots.radargram import save_radargrams
+    from sarfocus.plots.radargram import save_layers
     from sarfocus.plots.style import Page
-    from sarfocus.plots.views import View
     from sarfocus.readers.product_file import holds_product, open_product
     from sarfocus.workflows.horizons import horizons_file
     from sarfocus.workflows.info import summary_of
 
     quicklook = options.quicklook_beside(output, *source)
-    figures = {quicklook: View(equalise=True), output.with_suffix(".dips.png"): View(dips=True)}
-    check_distinct(output.with_suffix(".dips.png"), *source)
+    figures = quicklook, output.with_suffix(".dips.png")
+    check_distinct(figures[1], *source)
     with progress_bar("Following the layers", "%") as progress:
         horizons_file(source, output, settings, progress)
     click.echo(output)
     with open_product(output) as product:
-        for path, view in () if no_quicklook else figures.items():
-            save_radargrams(Page(path, dpi=_QUICKLOOK_DPI), [product], view)
+        for path in () if no_quicklook else figures:
+            save_layers(Page(path, dpi=_QUICKLOOK_DPI), product, dips=path != quicklook)
             click.echo(path)
         click.echo("\n".join(summary_of(product, settings, holds_product(source[0]))), err=True)

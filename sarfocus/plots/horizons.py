@@ -52,21 +52,21 @@ def draw_horizons(
             doubted = np.where(touching, height, np.nan)
             label = f"Doubtful horizon (confidence under {least:g})"
             ax.plot(distance, doubted, c=colour, lw=0.7, dashes=(1, 2), label=label)
-        labels.append((name, colour, distance[in_view[0]], height[in_view[0]], len(in_view)))
+        labels.append((name, distance[in_view[0]], height[in_view[0]], len(in_view)))
     _label(ax, labels)
 
 
-def _label(ax: Axes, labels: list[tuple[str, str, float, float, int]]) -> None:
+def _label(ax: Axes, labels: list[tuple[str, float, float, int]]) -> None:
     """Every name of the user's; then others, longest first, where there is room."""
     size, taken = _LABEL_SIZE * ax.figure.dpi / _POINTS_PER_INCH, list[tuple[Floats, int]]()
-    labels.sort(key=lambda each: (bool(_SPARE_NAME.fullmatch(each[0])), -each[4]))
-    for name, colour, x, y, length in labels:
+    labels.sort(key=lambda each: (bool(_SPARE_NAME.fullmatch(each[0])), -each[3]))
+    for name, x, y, length in labels:
         place = ax.transData.transform((x, y)) / size
         is_clear = all(
             abs(place[1] - at[1]) > 1.4 or not -len(name) < place[0] - at[0] < width
             for at, width in taken
         )
-        is_long = length > 0.3 * max(each[4] for each in labels)
+        is_long = length > 0.3 * max(each[3] for each in labels)
         if (is_clear and is_long) or not _SPARE_NAME.fullmatch(name):
             taken.append((place, len(name)))
             ax.annotate(
@@ -74,9 +74,9 @@ def _label(ax: Axes, labels: list[tuple[str, str, float, float, int]]) -> None:
                 (x, y),
                 (2, 1),
                 textcoords="offset points",
-                color=colour,
+                color="black",
                 fontsize=_LABEL_SIZE,
-                path_effects=[withStroke(linewidth=1.4, foreground="black")],
+                path_effects=[withStroke(linewidth=1.5, foreground="white")],
                 parse_math=False,
                 clip_on=True,
             )

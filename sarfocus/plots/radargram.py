@@ -16,7 +16,7 @@ from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distan
 from sarfocus.plots.dips import band_keys, composite
 from sarfocus.plots.doubt import doubt_label, draw_beads
 from sarfocus.plots.horizons import DIP_COLOURS, DIP_LABEL, dip_limits, draw_horizons
-from sarfocus.plots.views import Limits, View, overview_of, power_limits
+from sarfocus.plots.views import Limits, View, ice_zoom, overview_of, power_limits
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
@@ -70,6 +70,12 @@ def save_radargrams(
         keys = band_keys(products[0]) if view.dips and not products[0].has_dips else []
         keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
         style.add_legend(figure, keys)
+
+
+def save_layers(page: style.Page, product: Product, dips: bool, title: str | None = None) -> None:
+    """A product of `horizons`: its horizons over its image, or else its dips."""
+    view = View(depth=ice_zoom(product), dips=dips, equalise=True)
+    save_radargrams(page, [product], view, [_title(product, title)])
 
 
 def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:

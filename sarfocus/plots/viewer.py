@@ -18,12 +18,14 @@ from sarfocus.numerics import Booleans, between, decibels
 from sarfocus.plots import style
 from sarfocus.plots.conventions import GREEN, PINK, SKY, VERMILION, full_title
 from sarfocus.plots.doubt import add_beads, move_beads
+from sarfocus.plots.horizon_points import HorizonPoints
 from sarfocus.plots.views import View, power_limits
+from sarfocus.stratigraphy.guide import HorizonGuide
 
 HELP = (
-    "Click: add or remove a point.  Right-drag: no bed here; right-click clears that.  "
-    "Wheel: zoom, with shift in depth.  "
-    "u: undo.  s: save.  e: equalise."
+    "Click: add or remove a point, on the bed or on the horizon named in the box.  "
+    "Right-drag: no bed here; right-click clears that.\n"
+    "Wheel: zoom, with shift in depth.  u: undo.  s: save.  e: equalise."
 )
 
 _NEAR = 8  # pixels, within which a click is on a point and a press is not yet a drag
@@ -31,8 +33,15 @@ _MOST_VERTICES = 4000
 
 
 class Viewer:
-    def __init__(self, figure: Figure, editor: Editor, title: str, save: Callable[[], str]) -> None:
-        """`save` writes the guide, and returns a few words on that."""
+    def __init__(
+        self,
+        figure: Figure,
+        editor: Editor,
+        named: HorizonGuide,
+        title: str,
+        save: Callable[[], str],
+    ) -> None:
+        """`save` writes the guides, and returns a few words on that."""
         self.figure, self.editor, self.product, self._save = figure, editor, editor.product, save
         self.pyramid, self.equalise = Pyramid(self.product), True
         self._pressed: MouseEvent | None = None
@@ -50,6 +59,8 @@ class Viewer:
         self.doubt = add_beads(ax, self.product.settings.min_confidence, scale=1.6)
         (self.multiples,) = ax.plot([], [], ":", color=SKY, linewidth=0.9, label="Multiples")
         (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", label="Guide")
+        box = figure.add_axes((0.845, 0.075, 0.14, 0.035))
+        self.horizons = HorizonPoints(ax, box, self.product, named)
         archived = [self.product.column(f"archive_{name}_depth") for name in ("surface", "bed")]
         if np.isfinite(archived).any():
             both = (
@@ -67,16 +78,16 @@ class Viewer:
         self.image.set_mouseover(False)
         ax.ticklabel_format(useOffset=False, style="plain")
         above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
-        ax.legend(ncols=5, frameon=False, fontsize="small", columnspacing=1, **above)
+        ax.legend(ncols=6, frameon=False, fontsize="small", columnspacing=1, **above)
         ax.set_title(full_title(title, self.product.simulated), loc="left", parse_math=False)
         self.side.set_xlabel("Power (dB)")
         self.side.tick_params(labelleft=False)
-        figure.text(0.065, 0.02, HELP, fontsize="small", color="0.35")
-        self.status = figure.text(0.065, 0.06, "", parse_math=False)
+        figure.text(0.065, 0.01, HELP, fontsize="small", color="0.35")
+        self.status = figure.text(0.065, 0.07, "", parse_math=False)
         self.buttons = []
         for place, (name, action) in enumerate([("Undo", self.undo), ("Save", self.save)]):
             self.buttons.append(
-                Button(figure.add_axes((0.845 + 0.075 * place, 0.02, 0.065, 0.05)), name)
+                Button(figure.add_axes((0.845 + 0.075 * place, 0.02, 0.065, 0.045)), name)
             )
             self.buttons[-1].on_clicked(lambda _, action=action: action())  # type: ignore[misc]
 
@@ -98,7 +109,8 @@ class Viewer:
         self._changed("")
 
     def undo(self) -> None:
-        self._changed("Undone." if self.editor.undo() else "Nothing to undo.")
+        undone = (self.horizons if self.horizons.name else self.editor).undo()
+        self._changed("Undone." if undone else "Nothing to undo.")
 
     def save(self) -> None:
         try:
@@ -151,7 +163,7 @@ class Viewer:
         bed = describe_bed(
             self.editor.bed.depth, self._doubtful, self.product.settings.min_confidence
         )
-        unsaved = " Unsaved changes." * self.editor.is_unsaved
+        unsaved = " Unsaved changes." * (self.editor.is_unsaved or self.horizons.is_unsaved)
         self.status.set_text(f"Bed: {bed}.{unsaved} {message}")
         self.figure.canvas.draw_idle()
 
@@ -173,17 +185,24 @@ class Viewer:
             elif pressed.button == MouseButton.RIGHT:
                 self.editor.clear_gap(pressed.xdata)
             elif pressed.button == MouseButton.LEFT and not dragged:
-                points = self.editor.guide.points
-                pixels = self.ax.transData.transform(np.reshape(points, (-1, 2)))
-                apart = np.hypot(*(pixels - [pressed.x, pressed.y]).T)
-                if (apart <= _NEAR).any():
-                    self.editor.remove(points[apart.argmin()])
-                else:
-                    self.editor.add(pressed.xdata, pressed.ydata)
+                self._click(pressed.xdata, pressed.ydata)
         except SarfocusError as error:
             self._changed(f"Not added: {error}.")
         else:
             self._changed("")
+
+    def _click(self, distance: float, depth: float) -> None:
+        def apart(*point: float) -> float:
+            pixels = self.ax.transData.transform([point, (distance, depth)])
+            return float(np.hypot(*(pixels[0] - pixels[1])))
+
+        nearest = min(self.editor.guide.points, key=lambda point: apart(*point), default=None)
+        if self.horizons.name:
+            self.horizons.click(distance, depth, lambda *point: apart(*point) <= _NEAR)
+        elif nearest and apart(*nearest) <= _NEAR:
+            self.editor.remove(nearest)
+        else:
+            self.editor.add(distance, depth)
 
     def _move(self, event: MouseEvent) -> None:
         if event.inaxes is not self.ax or event.xdata is None or event.button:
@@ -216,6 +235,8 @@ class Viewer:
         self.figure.canvas.draw_idle()
 
     def _key(self, event: KeyEvent) -> None:
+        if self.horizons.box.capturekeystrokes:  # a name is being typed
+            return
         if event.key in ("u", "ctrl+z", "cmd+z"):
             self.undo()
         elif event.key in ("s", "ctrl+s", "cmd+s"):

@@ -50,6 +50,13 @@ def bed_zoom(products: Sequence[Product], along: Limits | None) -> Limits:
     return float(top - margin), float(bottom + margin)
 
 
+def ice_zoom(product: Product) -> Limits:
+    """The depths from the surface to the bed, or to the image's end where the bed is doubtful."""
+    bed, spare = product.confident("bed_depth"), 10 * product.range_cell
+    deepest = 1.05 * np.nanmax(bed) + spare if np.isfinite(bed).mean() > 0.9 else np.inf
+    return -spare / 2, float(deepest)
+
+
 def overview_of(product: Product, view: View, size: Sequence[float] | Floats) -> Overview:
     """The image averaged in power, down to about a width and height in pixels."""
     columns, rows = between(product.distance, view.along), between(product.depth, view.depth)
@@ -86,20 +93,32 @@ def power_limits(products: Sequence[Product], overviews: Sequence[Overview], vie
     The surface echo outshines everything and is of least interest, so it saturates. So may bright
     layers beneath it, but not a lone target, nor a bright bed, which would be lost among them.
     """
+    if view.equalise and all(product.has_dips for product in products):
+        layers = list(map(_over_the_bed, products, overviews))
+        if all(each.size > 0.3 * o.power.size for each, o in zip(layers, overviews, strict=True)):
+            return automatic_limits(*layers, span=_USUAL_SPAN)  # they are what it is drawn for
     levels = []
     for product, overview in zip(products, overviews, strict=True):
         in_ice = overview.depth > 6 * product.range_cell
         levels.append(decibels(overview.total[:, in_ice if in_ice.any() else slice(None)]))
     noise, high = automatic_limits(*levels, span=np.inf)
     # Layers are what is bright along half of a row or more.
-    layers = max(
+    brightest = max(
         np.median(np.nan_to_num(each, nan=-1e3, neginf=-1e3), axis=0).max() for each in levels
     )
-    saturated = np.clip(layers - (high - _MOST_SATURATED), 0, _MOST_SATURATED)
+    saturated = np.clip(brightest - (high - _MOST_SATURATED), 0, _MOST_SATURATED)
     wanted = max(noise + _USUAL_SPAN, *map(_bed_level, products, overviews))
     high = float(np.ceil(np.clip(wanted, high - saturated, high)))
     low = max(noise, high - _WIDEST_SPAN)
     return low - 5 * view.equalise, high  # the trend runs through the layers, not under them
+
+
+def _over_the_bed(product: Product, overview: Overview) -> Floats:
+    """The levels of the ice, clear of the surface and the bed, dB."""
+    bed = np.interp(overview.distance, product.distance, product.confident("bed_depth"))
+    spare = 8 * product.range_cell
+    in_ice = (overview.depth > spare) & ~(overview.depth > bed[:, None] - spare)
+    return decibels(overview.power[in_ice])
 
 
 def _bed_level(product: Product, overview: Overview) -> float:

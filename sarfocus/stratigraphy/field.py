@@ -11,9 +11,9 @@ from sarfocus.numerics import Floats, running_maximum
 FIELD_HALO = 6  # frames on either side that a pixel's dip depends on
 
 # The say of the frames before and after, in the dip and in the regional dip.
-_SIDEWAYS, _WIDELY = np.array([0.01, 0.02, 1, 0.02, 0.01]), np.ones(7) / 7
+_SIDEWAYS, _WIDELY = np.array([0.015, 0.04, 1, 0.04, 0.015]), np.ones(7) / 7
 _LEVEL = 1e-7  # the say of a dip of zero, which decides where nothing was measured
-_STIFFNESS, _REGIONAL = 0.7, 4.0  # range cells over which measured dips are averaged
+_STIFFNESS, _REGIONAL = 0.35, 4.0  # range cells over which measured dips are averaged
 _ODD = 0.05  # a change of slope from the regional one, which only a clear echo can vouch for
 _ASTRAY = 0.02  # a change of slope from a measured one, at which confidence is halved
 _MOST_CONFIDENCE = 0.99

@@ -13,6 +13,8 @@ from sarfocus.refraction.stack import Stack
 
 HorizonGuide = Mapping[str, Guide]
 
+MOST_NAMES, LONGEST_NAME = 500, 100
+
 
 def placed(
     guide: HorizonGuide, distance: Floats, depth: Floats, height: Floats, stack: Stack

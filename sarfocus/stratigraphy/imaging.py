@@ -121,7 +121,9 @@ class FromPhase:
         wide, height = self.wide, float(np.median(np.nan_to_num(self.wide.height[columns])))
         slope = spectra.surface_slope(wide, columns, self._half)[:, None]
         weight = np.maximum(rays.beam_weight(wide, parameter, slope), rays.LEAST_WEIGHT)
-        scale = rays.weighted_track(wide, height) / rays.weighted_track(self.ordinary, height)
+        middle = np.array([wide.attributes.get("line_length", 1e9) / 2])
+        scale = rays.weighted_track(wide, height, wide.distance[columns])
+        scale /= rays.weighted_track(self.ordinary, height, middle)
         return np.asarray((scale / weight) ** 2)
 
 

@@ -67,10 +67,10 @@ def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
         f"{np.floor(10 * s.min()) / 10:g} to {np.ceil(10 * s.max()) / 10:g}" for s in stretches
     ]
     more = len(spans) - _MOST_NAMED
-    dip = np.degrees(np.arcsin(np.percentile(np.abs(parameter[lost]), 90) / index))
+    dip = np.degrees(np.arcsin(np.abs(parameter[lost]).min() / index))
     top, bottom = np.round(np.percentile(depth[lost], [5, 95]), -1)
     return (
-        f"layers that dip by as much as {dip:.0f}° lie outside this beam of "
+        f"layers that dip by {dip:.0f}° or more lie outside this beam of "
         f"{focuser.settings.aperture:g}°, and are missing from the image at "
         f"{', '.join(spans[:_MOST_NAMED])} km{f' and in {more} more stretches' * (more > 0)}, "
         f"about {top:.0f} to {bottom:.0f} m deep"

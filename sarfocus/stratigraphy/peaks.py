@@ -16,10 +16,10 @@ SURFACE_CELLS = 4.0  # that the surface's echo fills
 _MOST_PIXELS, _FEWEST_NODES = 1_500_000, 64  # in a window
 _AVERAGED, _TREND = 3, 10  # nodes on either side
 _TROUGH = 3.0  # range cells, within which a peak's troughs lie
-_LEAST_FLICKER = 0.12  # dB rms
+_LEAST_FLICKER = {False: 0.12, True: 0.8}  # dB rms, in an archive's echogram and in our own images
 _LEAST_CLARITY = 2.0
 # Within some range cells of a brighter echo, its sidelobes may be only some dB under it.
-_SIDELOBES = ((3, 20.0), (6, 30.0), (12, 45.0), (24, 60.0))
+_SIDELOBES = ((3, 20.0), (6, 35.0), (12, 60.0))
 _MIRRORED = 4.0  # dB by which a layer outshines the surface's sidelobe, as that shows in the air
 
 
@@ -73,9 +73,13 @@ def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
     reach = max(round(_TROUGH * cell / 2), 1)
     lowest = -running_maximum(-level, reach)
     trough = (shifted(lowest, reach, 1e3) + shifted(lowest, -reach, 1e3)) / 2
-    clarity = (level - trough) / flicker
+    clarity = (level - trough) / np.maximum(flicker, _LEAST_FLICKER[product.was_focused])
     level[~known] = -1e3
-    is_peak &= (clarity > _LEAST_CLARITY) & ~_sidelobes(product, level, cell)
+    is_peak &= (
+        (clarity > _LEAST_CLARITY)
+        & ~outshone(level, cell)
+        & ~_surface_sidelobes(product, level, cell)
+    )
 
     at, row = np.nonzero(is_peak)
     depth = product.depth[row] + step * vertex(*(level[at, row + k] for k in (-1, 0, 1)))
@@ -95,11 +99,11 @@ def _flicker(change: Floats, cell: float) -> Floats:
     middle = ordered[np.isfinite(ordered).sum(axis=0) // 2 - 1, np.arange(change.shape[1])]
     # A layer is steadier than the noise between layers, so the rougher rows nearby decide.
     rough = percentile_filter(np.nan_to_num(middle), 70, size=2 * round(10 * cell) + 1)
-    return np.asarray(np.maximum(1.8 * rough, _LEAST_FLICKER))
+    return np.asarray(1.8 * rough)
 
 
-def _sidelobes(product: Product, level: Floats, cell: float) -> Booleans:
-    """The pixels that a brighter echo could account for."""
+def outshone(level: Floats, cell: float) -> Booleans:
+    """The pixels that could be sidelobes of a brighter echo in their column. `cell` is in rows."""
     explained, nearby, reached = np.zeros(level.shape, bool), level, 0
     for cells, fall in _SIDELOBES:
         nearby, reached = (
@@ -107,8 +111,12 @@ def _sidelobes(product: Product, level: Floats, cell: float) -> Booleans:
             round(cells * cell),
         )
         explained |= level < nearby - fall
+    return explained
 
-    # The surface's sidelobes lie as far above it as beneath, and the air holds no layers.
+
+def _surface_sidelobes(product: Product, level: Floats, cell: float) -> Booleans:
+    """They lie as far above it as beneath, and the air holds no layers to hide them."""
+    explained = np.zeros(level.shape, bool)
     usual, reach = np.median(level, axis=0), max(round(cell), 1)
     highest, lowest = (sign * running_maximum(sign * usual[None], 2 * reach)[0] for sign in (1, -1))
     optical = product.stack.optical_depth(product.depth)

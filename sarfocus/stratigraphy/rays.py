@@ -54,11 +54,18 @@ def track_per_ray(stack: Stack, height: float, depth: Floats, parameter: Floats)
     return np.maximum(stack.crossed(height, depth) @ growth, 1e-3)
 
 
-def weighted_track(product: Product, height: float) -> Floats:
-    """The length of track, by the beam's weight, that each row's sum was divided by, m."""
-    parameter, step = np.linspace(*heard_parameters(product), 101, retstep=True)
-    track = track_per_ray(product.stack, height, product.depth, parameter)
-    return np.asarray(track @ beam_weight(product, parameter) * step)
+def weighted_track(product: Product, height: float, places: Floats) -> Floats:
+    """The track, by the beam's weight, that the sums at some distances were divided by, m.
+
+    As place × row. There is less of it near the line's ends.
+    """
+    parameter = np.linspace(*heard_parameters(product), 101)
+    offset = antenna_offset(product.stack, height, product.depth, parameter)
+    weight = beam_weight(product, (parameter[1:] + parameter[:-1]) / 2)
+    total = np.pad(np.cumsum(np.diff(offset) * weight, axis=1), [(0, 0), (1, 0)])
+    ends = np.array([0, product.attributes.get("line_length", np.inf)])[:, None] - places
+    behind, ahead = np.stack([np.interp(ends, *row) for row in zip(offset, total, strict=True)], -1)
+    return np.asarray(np.maximum(ahead - behind, 1e-3), np.float32)
 
 
 def _cosines(stack: Stack, parameter: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Echoes that run along the line and are no horizons: the bed, multiples and stripes."""
+"""Echoes that run along the line and are no horizons: the bed, multiples, stripes and arcs."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Booleans, Floats, running_mean, runs
+from sarfocus.numerics import Booleans, Floats, detrended, running_mean, runs, scatter
 from sarfocus.stratigraphy.chains import Chain
 from sarfocus.stratigraphy.peaks import Peaks
 
 _OVER_BED = 3.0  # range cells that the bed's echo fills above it
-_LIKELY_BED = 0.7  # in confidence; a specular reflector that may as well be a layer has less
+# The confidence at which a pick is taken for the bed. With phase, a rough bed has no dip anyway.
+_LIKELY_BED = {False: 0.5, True: 0.8}
 _LONGEST_DOUBT = 150.0  # range cells of track, over which the bed is taken to run straight on
 _ON = 1.0  # range cells, within which an echo is at a multiple's place
 _SHOWING_NODES = 60
@@ -22,7 +23,9 @@ _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a level layer
 def ice_base(product: Product) -> Floats:
     """For each column, the depth under which there are no layers; infinite if that is unknown."""
     bed = product.column("bed_depth")
-    base = np.where(product.column("bed_confidence") >= _LIKELY_BED, bed, np.nan)
+    base = np.where(
+        product.column("bed_confidence") >= _LIKELY_BED[product.was_focused], bed, np.nan
+    )
     distance = product.distance
     for start, stop in runs(np.isnan(base)):
         ends = [end for end in (start - 1, stop) if 0 <= end < len(base)]
@@ -61,14 +64,26 @@ class Screen:
                 on_multiple.mean(axis=1).max() < 0.8
                 and chain.has_dip.mean() >= _LEAST_DIPS
                 and not self._is_stripe(optical, height[chain.nodes])
+                and not self._is_arc(chain)
             ):
                 layers.append(chain)
         return layers
 
     def _is_stripe(self, optical: Floats, height: Floats) -> bool:
         """The instrument's own lines keep their two-way time while the aircraft rises and falls."""
-        heave = np.std(height)
-        return bool(heave > _LEAST_HEAVE * self._cell and np.std(optical + height) < 0.3 * heave)
+        along = np.arange(float(len(height)))
+        optical, heave = detrended(optical, along), detrended(height, along)
+        is_heaving = np.std(heave) > _LEAST_HEAVE * self._cell
+        return bool(is_heaving and np.std(optical + heave) < 0.7 * np.std(heave))
+
+    def _is_arc(self, chain: Chain) -> bool:
+        """Focusing draws arcs about a gap in the pulses. All of an arc is heard from one place."""
+        product = self.product
+        distance = product.distance[:: self.stride][chain.nodes]
+        sine = np.sin(np.arctan(chain.slope)) * product.settings.ice_index
+        in_air = np.nan_to_num(self._height[chain.nodes]) * np.tan(np.arcsin(sine.clip(-0.9, 0.9)))
+        antenna = distance + chain.depth * chain.slope + in_air
+        return bool(product.was_focused and scatter(antenna, 0.5) < 0.3 * scatter(distance, 0.5))
 
     @property
     def _height(self) -> Floats:

@@ -1,6 +1,7 @@
 """From pulses, a product or an echogram to a product with dips and horizons."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,14 @@ from sarfocus.intake.images import open_image
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.measuring.averaging import bin_means
-from sarfocus.numerics import Floats, decibels
+from sarfocus.numerics import Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy import guide as guides
 from sarfocus.stratigraphy.imaging import FromPhase, Matching
-from sarfocus.stratigraphy.peaks import SURFACE_CELLS
+from sarfocus.stratigraphy.peaks import SURFACE_CELLS, outshone
 from sarfocus.stratigraphy.screening import ice_base
 from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
@@ -37,6 +38,7 @@ from sarfocus.writers.product_file import COLUMNS, create_product, history
 
 _IMAGES = ("power_db", "ordinary_power_db", "layer_dip", "layer_dip_confidence")
 _FEWEST_LOOKS, _FEWEST_CELLS = 8, 12
+_END_CELLS = 3.0
 
 
 def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Progress) -> None:
@@ -78,7 +80,9 @@ def write_horizons(
     draft: Draft,
     workers: Workers,
     progress: Progress,
+    remarks: Mapping[str, str] | None = None,
 ) -> None:
+    """`remarks` are further attributes."""
     ordinary, stride = matching.ordinary, matching.stride
     _check_size(ordinary, matching.window)
     columns = {n: ordinary.column(n)[::stride] for n in COLUMNS if n in ordinary.variables}
@@ -98,14 +102,15 @@ def write_horizons(
 
     with open_product(draft.path) as matched:
         points = {name: own.points for name, own in guide.items()}
-        horizons, remarks = trace_horizons(matched, points, workers)
-    notes += remarks
+        horizons, more = trace_horizons(matched, points, workers)
+    notes += more
     if not horizons:
         notes.append("no layer stands out from the noise for long enough, so no horizon is traced")
     warn(*notes)
     add_horizons(draft.open_for_hdf5(), layout, horizons)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
         file.attrs["warnings"] = "\n".join([*ordinary.notes("warnings"), *notes]) or "none"
+        file.attrs.update(remarks or {})
 
 
 def _with_bed(image: Product, path: Path, settings: Settings) -> Product:
@@ -165,7 +170,14 @@ def _attributes(matching: Matching) -> dict[str, Any]:
         "layer_window": matching.window,
         "layer_dips": matching.description,
     }
-    gone = ("Conventions", "format_version", "recipe", "horizon_guide", "coordinates")
+    gone = (
+        "Conventions",
+        "format_version",
+        "recipe",
+        "horizon_guide",
+        "horizon_guide_sha256",
+        "coordinates",
+    )
     return {k: v for k, v in attributes.items() if v is not None and k not in gone and k[0] != "_"}
 
 
@@ -173,12 +185,16 @@ def _write_images(
     matching: Matching, base: Floats, file: h5py.File, workers: Workers, progress: Progress
 ) -> None:
     ordinary, count = matching.ordinary, len(base)
-    top = SURFACE_CELLS * ordinary.range_cell
+    top, cell = SURFACE_CELLS * ordinary.range_cell, ordinary.range_cell / ordinary.row_step
     for columns, power, dips in matching.strips(workers):
         in_ice = (top < ordinary.depth) & (ordinary.depth < base[columns, None])
+        level = decibels(power)
+        # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
+        ends = np.isnan(level) | (ordinary.depth == ordinary.depth[-1])
+        in_ice &= ~running_maximum(ends, round(_END_CELLS * cell)) & ~outshone(level, cell)
         blank = np.where(np.isnan(power), np.float32("nan"), np.float32(0))
         images = (
-            decibels(power),
+            level,
             decibels(_thinned_power(ordinary, columns, matching.stride)),
             np.degrees(np.arctan(dips.slope)) + blank,
             dips.confidence * in_ice + blank,

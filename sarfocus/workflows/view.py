@@ -11,14 +11,16 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from sarfocus.bed.editing import Editor
-from sarfocus.bed.guide import Guide
-from sarfocus.errors import SarfocusError
+from sarfocus.datatypes.product import Product
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.plots.viewer import Viewer
+from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
 from sarfocus.settings import Settings
+from sarfocus.stratigraphy import guide as guides
 from sarfocus.workflows.pick import prepare_picking
 
 Report = Callable[[str], None]
@@ -63,25 +65,62 @@ def open_viewer(
         with thread_workers(settings.threads) as workers:
             editor = Editor(*prepare_picking(image, settings), workers)
 
-        def save() -> str:
-            write_text(path, editor.guide.timed_in(editor.product).as_csv())
-            editor.saved = editor.guide
-            report(f"Saved {path}; give it to `sarfocus pick` as --bed-guide.")
-            return f"Saved {path.name}."
+        product = editor.product
+        named_path = settings.horizon_guide
+        if named_path is None or named_path.suffix.lower() == ".nc":
+            named_path = source.with_name(f"{source.stem}.horizon-guide.csv")
+        check_distinct(named_path, source, path)
 
+        def save() -> str:
+            horizons, saved = viewer.horizons, []
+            if horizons.is_unsaved:
+                write_text(named_path, guides.as_csv(horizons.guide, product))
+                horizons.saved = horizons.guide
+                saved.append(named_path.name)
+                report(f"Saved {named_path}; give it to `sarfocus horizons` as --horizon-guide.")
+            if editor.is_unsaved or not saved:
+                write_text(path, editor.guide.timed_in(product).as_csv())
+                editor.saved = editor.guide
+                saved.append(path.name)
+                report(f"Saved {path}; give it to `sarfocus pick` as --bed-guide.")
+            return f"Saved {' and '.join(saved)}."
+
+        viewer = Viewer(
+            figure, editor, _named_points(named_path, product, settings), source.stem, save
+        )
         try:
-            yield Viewer(figure, editor, source.stem, save)
+            yield viewer
         finally:
             if editor.is_unsaved:
-                rescued = _rescue(editor.guide.timed_in(editor.product), path)
+                rescued = _rescue(editor.guide.timed_in(product).as_csv(), path)
                 report(f"The unsaved guide is in {rescued}.")
+            if viewer.horizons.is_unsaved:
+                rescued = _rescue(guides.as_csv(viewer.horizons.guide, product), named_path)
+                report(f"The unsaved horizon guide is in {rescued}.")
 
 
-def _rescue(guide: Guide, path: Path) -> Path:
+def _named_points(path: Path, product: Product, settings: Settings) -> guides.HorizonGuide:
+    """From the file that they are saved to, or else from the product."""
+    given = settings.horizon_guide
+    if path.exists() or (given and given != path):
+        guide, notes = read_horizon_guide(path if path.exists() else given)
+    else:
+        recorded = product.attributes.get("horizon_guide", "")
+        guide, notes = parse_horizon_guide(recorded, "the product's horizon guide")
+    warn(*notes)
+    # Points off this image are kept, so that saving loses none.
+    placed = {
+        n: own.placed(product.distance, product.height, product.stack) for n, own in guide.items()
+    }
+    warn(*dict.fromkeys(note for _, moved in placed.values() for note in moved))
+    return {name: own for name, (own, _) in placed.items()}
+
+
+def _rescue(text: str, path: Path) -> Path:
     def write_in(folder: Path) -> Path:
         names = (f"{path.stem}.unsaved{number or ''}.csv" for number in itertools.count())
         target = next(folder / name for name in names if not (folder / name).exists())
-        write_text(target, guide.as_csv())
+        write_text(target, text)
         return target
 
     try:

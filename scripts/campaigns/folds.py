@@ -112,7 +112,15 @@ def score(product: xr.Dataset, truth: Floats, counted: Booleans, cell: float) ->
     right = (np.abs(traced[:, None] - truth) < cell).sum(axis=2)  # horizon × layer
     whole = (right[:, counted] >= _WHOLE * heard.sum(axis=1)).any(axis=0).sum()
     picks = int(np.isfinite(traced).sum())
-    return Score(steep, level, error, int(counted.sum()), int(whole), picks, picks - int(right.max(axis=1).sum()))
+    return Score(
+        steep,
+        level,
+        error,
+        int(counted.sum()),
+        int(whole),
+        picks,
+        picks - int(right.max(axis=1).sum()),
+    )
 
 
 def score_scene(product: xr.Dataset, scene: Scene) -> Score:
@@ -152,7 +160,7 @@ def main() -> None:
     print(
         f"On the worst line: steep {np.nanmin(steep):.1f} dB, and level ones "
         f"{np.nanmin(level - scores[:, 0, 1]):.1f} dB over focus\n"
-        f"Median error in dip: {np.nanmedian(error):.3f}°, and {np.nanmax(error):.3f}° on the worst line\n"
+        f"Median error in dip: {np.nanmedian(error):.3f}°, and {np.nanmax(error):.3f}° at worst\n"
         f"Traced whole: {whole.sum():.0f} of {layers.sum():.0f} layers\n"
         f"Picks on another layer or on none: {wrong.sum() / picks.sum():.2%}, and "
         f"{np.max(wrong / picks.clip(1)):.2%} on line {np.argmax(wrong / picks.clip(1))}"

@@ -12,8 +12,7 @@ from sarfocus.files.text import read_text
 from sarfocus.files.text_table import NoRows, Unreadable, read_table, split_cells
 from sarfocus.readers.product_file import holds_product, open_product
 from sarfocus.readers.tables.bed_guide import MOST_BYTES, guide_in
-
-MOST_NAMES, LONGEST_NAME = 500, 100
+from sarfocus.stratigraphy.guide import LONGEST_NAME, MOST_NAMES
 
 _HEADING = re.compile(r"(horizon|layer)?[ _-]?(name|label|id)|horizon|layer", re.I)
 _REMARK = re.compile(r"\s*(#|%|//)")
