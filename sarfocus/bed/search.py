@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sarfocus.bed.artefacts import multiples_of
 from sarfocus.bed.candidates import on_first_arrival, peel
 from sarfocus.bed.contrast import FAR, MIDDLE
 from sarfocus.bed.evidence import Evidence, Stretch
@@ -17,6 +18,7 @@ _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -3.5  # of a pick that is worth showing
 _BORROWED = 3.0  # the most that a reflector's weaker parts gain from the rest
 _UNDERLAIN = 3.0  # taken from one that lies over another likely one
+_ECHOED = 8.0  # taken from one that is another's multiple
 _UNSURE = 0.7  # the most for one that is likely, but cannot be confident
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
@@ -41,7 +43,7 @@ def find_route(evidence: Evidence, trusted: bool) -> Route:
     """The rows that are searched are `trusted` if the user chose them to hold the bed."""
     section, count = evidence.section, len(evidence.contrast)
     rows, best, rivals = np.full(count, ABSENT), np.full(count, -np.inf), np.zeros(count)
-    candidates = _deeper_first(section, candidates_in(evidence))
+    candidates = _deeper_first(section, _first_arrivals_first(section, candidates_in(evidence)))
     for stretch, odds in sorted(candidates, key=lambda each: -each.odds.mean()):
         runs_over = _runs_over(evidence, stretch, np.where(best > 1, rows, ABSENT))
         odds = odds + _TRUSTED * trusted - _RUNS_OVER * runs_over
@@ -84,6 +86,24 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
         if was_settled:
             break
     return found
+
+
+def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+    """One that runs where a brighter, likely one's multiple would is that multiple."""
+    brightest = np.full(section.level.shape, -np.inf, np.float32)
+    for stretch, odds in candidates:
+        likely = stretch[odds > 0]
+        level = np.full((len(brightest), 1), -np.inf, np.float32)
+        level[likely.bins, 0] = likely.of(section.level)
+        for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
+            band = section.band(
+                likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
+            )
+            np.maximum(brightest, level, out=brightest, where=band)
+    return [
+        Candidate(own, odds - _ECHOED * (np.mean(own.of(brightest) > own.of(section.level)) > 0.6))
+        for own, odds in candidates
+    ]
 
 
 def _deeper_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:
