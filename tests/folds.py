@@ -7,7 +7,7 @@ import xarray
 from bare_lines import along, reflection
 from scenes import RADAR, C, gaussian
 
-ICE, HEIGHT, SAMPLES = 1.78, 300.0, 200
+ICE, HEIGHT, SAMPLES = 1.78, 110.0, 200
 CELL = C / (2 * 13e6 * ICE)
 UNIFORM = {"no_firn": True, "ice_index": ICE}
 _WAVELENGTH = 3000.0
@@ -36,12 +36,14 @@ class Layer(NamedTuple):
         length = ICE * depth / np.cos(in_ice) + HEIGHT / np.cos(in_air)
         amplitude = self.amplitude / np.sqrt(np.gradient(antenna))
         if self.fade:
-            amplitude *= np.clip(np.maximum(self.fade[0] - points, points - self.fade[1]) / 30, 0, 1)
+            amplitude *= np.clip(
+                np.maximum(self.fade[0] - points, points - self.fade[1]) / 30, 0, 1
+            )
         length, amplitude, in_air = (np.interp(x, antenna, v) for v in (length, amplitude, in_air))
         return amplitude[:, None] * reflection(length + (height - HEIGHT) * np.cos(in_air), SAMPLES)
 
 
-FOLDS = [Layer(220, 11), Layer(275, 13), Layer(330, 15), Layer(385, 17, fade=(1350, 1550))]
+FOLDS = [Layer(250, 11), Layer(305, 13), Layer(360, 15), Layer(415, 17, fade=(1350, 1550))]
 
 
 def pulses_over(layers, length=3000, heave=2.0, seed=0, more=None, surface=300.0):

@@ -6,6 +6,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 import xarray as xr
 from echograms import picked
 from scenes import ROOT, write_file, write_segy
@@ -175,3 +176,17 @@ def test_measured_arrays_over_and_beside_a_row_of_holes():
     for peak in over:
         there = aside["power_db"].sel(distance=peak.distance, depth=peak.depth, method="nearest")
         assert there < peak.level_db - 12
+
+
+def test_measured_horizons_are_the_same_in_a_reversed_frame(tmp_path):
+    frame, ice = DATA / "echogram_20140505_01_044.mat", {"no_firn": True, "ice_index": 1.775}
+    values = {name: own for name, own in scipy.io.loadmat(frame).items() if name[0] != "_"}
+    turned = {n: own if n == "GPS_time" else own[..., ::-1] for n, own in values.items()}
+    scipy.io.savemat(tmp_path / "back.mat", turned)
+    forth, back = (
+        sarfocus.horizons(path, **ice)["horizon_depth"].values
+        for path in (frame, tmp_path / "back.mat")
+    )
+    long = forth[np.isfinite(forth).mean(axis=1) > 0.5]
+    shared = (np.abs(long[:, None] - back[:, ::-1]) < 3).mean(axis=2).max(axis=1)
+    assert (shared > 0.5).sum() >= 5

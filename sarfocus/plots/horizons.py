@@ -42,10 +42,8 @@ def draw_horizons(
         in_view = np.flatnonzero((low <= height) & (height <= high))
         if not len(in_view):
             continue
-        is_sure, colour = (
-            product.horizon(number, "confidence")[shown] >= least,
-            _COLOURS[number % 4],
-        )
+        is_sure = product.horizon(number, "confidence")[shown] >= least
+        colour = _COLOURS[number % len(_COLOURS)]
         ax.plot(distance, np.where(is_sure, height, np.nan), c=colour, lw=0.5, label="Horizon")
         if not is_sure[in_view].all():
             touching = np.convolve(~is_sure, [1, 1, 1], "same") > 0

@@ -17,10 +17,8 @@ from sarfocus.stratigraphy import rays
 
 _APART = 4  # frames, from one run of pulses to the next
 _FEWEST_PULSES = 24
-_CLEAR, _LEAKAGE = (
-    20.0,
-    2e-3,
-)  # a line's power over the median, and over the brightest, at its delay
+# A line's least power over the median at its delay, and over the brightest there.
+_CLEAR, _LEAKAGE = 20.0, 2e-3
 _TROUGH, _TROUGH_CELLS = 0.25, 3.0  # to which an echo falls nearby in delay, as a carrier does not
 _SHALLOWEST, _PATCH_CELLS = 10.0, 6.0  # range cells
 _ONE_ANGLE = 0.2  # the most by which a ray's parameter changes among neighbouring patches of layer
@@ -37,10 +35,8 @@ def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
     count = min(round(frame / line.spacing), radar.pulses_per_read)
     if radar.bandwidth > rays.WIDEST_BAND * radar.carrier_frequency or count < _FEWEST_PULSES:
         return None
-    count, spare = (
-        scipy.fft.next_fast_len(count),
-        max(grid.depth.end, 0) + float(line.clearance.max()),
-    )
+    count = scipy.fft.next_fast_len(count)
+    spare = max(grid.depth.end, 0) + float(line.clearance.max())
     near = line.pulses_between(grid.distance.start - spare, grid.distance.end + spare)
     starts = range(near.start, near.stop - count, round(_APART * frame / line.spacing))
     found = workers.map(lambda start: _echoes(focuser, slice(start, start + count)), starts)
@@ -108,10 +104,8 @@ def _echoes(focuser: Focuser, pulses: slice) -> Floats:
 
     parameter = -np.fft.fftfreq(len(samples), steps.mean())[doppler] * radar.wavelength / 2
     is_line &= np.abs(parameter) < 0.9 * focuser.optics.antenna_index
-    parameter, length = (
-        parameter[is_line],
-        (np.median(start_time) + delay[is_line] / rate) * SPEED_OF_LIGHT / 2,
-    )
+    parameter = parameter[is_line]
+    length = (np.median(start_time) + delay[is_line] / rate) * SPEED_OF_LIGHT / 2
     height = 0.0 if line.on_ground else line.clearance[pulses].mean()
     in_air = height / np.sqrt(np.maximum(1 - parameter**2, 1e-2))
     sine = np.clip(parameter / stack.ice_index, -0.9, 0.9)

@@ -1,0 +1,100 @@
+"""Horizons in pictures that hold power alone, and in a ground radar's line."""
+
+import netCDF4
+import numpy as np
+import pytest
+import sledge
+from echograms import Flight, open_polar
+from folds import CELL, UNIFORM, on
+from scenes import C, simulated
+
+import sarfocus
+from sarfocus import SarfocusWarning
+from sarfocus.simulation.scatterers import layer_depths
+from sarfocus.simulation.scene import Scene
+
+
+def layered_flight(seed):
+    """With its layers' true depths, which are shares of the ice's thickness."""
+    flight = Flight(count=400, layers=0, width=40e-9, bed_level=-50, seed=seed)
+    flight.depth = 800 + 120 * np.sin(flight.x / 900)
+    depths = np.array([0.2, 0.45, 0.55, 0.62, 0.75])[:, None] * flight.depth
+    echoes = [(flight.surface, 0), (2 * flight.surface, -48)]
+    echoes += [(flight.surface + 2 * 1.78 * depth / C, -72) for depth in depths]
+    echoes += [(flight.surface + 2 * 1.78 * flight.depth / C, -50)]
+    mean = 10**-8.5 + sum(
+        10 ** (level / 10) * np.exp(-(((flight.twtt[:, None] - delay) / 55e-9) ** 2))
+        for delay, level in echoes
+    )
+    flight.power = mean * np.random.default_rng(seed).gamma(12, 1 / 12, mean.shape)
+    return flight, depths
+
+
+def test_an_echogram_gives_its_layers_in_either_direction(tmp_path):
+    flight, truth = layered_flight(1)
+    found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), **UNIFORM)
+    assert found.attrs["layer_dips"] == "from power alone"
+    assert found.sizes["horizon"] == len(truth)
+    assert np.mean(np.abs(found["horizon_depth"].values - truth) < CELL / 2) > 0.98
+    assert np.abs(found["bed_depth"] - flight.depth).median() < 5
+    dips = np.degrees(np.arctan(np.gradient(truth, found["distance"].values, axis=1)))
+    assert np.median(np.abs([on(found["layer_dip"], z) for z in truth] - dips)) < 0.25
+    between = (truth[1] + truth[2]) / 2
+    matched, single = (on(found[name], between) for name in ("power_db", "ordinary_power_db"))
+    assert np.std(matched) < 0.6 * np.std(single) and abs(np.mean(matched - single)) < 0.5
+
+    for name in ("power", "surface", "latitude", "longitude", "altitude"):
+        setattr(flight, name, getattr(flight, name)[..., ::-1])
+    back = sarfocus.horizons(open_polar(tmp_path / "b.mat", flight), **UNIFORM)
+    apart = np.abs(back["horizon_depth"].values[:, ::-1] - found["horizon_depth"].values)
+    assert np.mean(apart < 1) > 0.97
+
+
+def test_an_echogram_without_layers_has_an_empty_table(tmp_path, cli):
+    open_polar(tmp_path / "a.mat", Flight(layers=0))
+    result = cli("horizons", "a.mat", "-o", "a.nc", "--no-firn")
+    assert result.status == 0 and "no horizon is traced" in result.err
+    with netCDF4.Dataset("a.nc") as file:
+        assert file["horizon_depth"].shape == (0, 240)
+    result = cli("export", "a.nc", "--format", "horizons", "-o", "a.csv")
+    assert "a heading and no rows" in result.err
+    assert (tmp_path / "a.csv").read_text().count("\n") == 1
+
+
+def test_a_ground_radar_has_its_dips_from_power(tmp_path):
+    """A plane that dips by 12°, under antennas on the ice."""
+    x, dip = sledge.X, np.radians(12)
+    delay = 2 * 1.78 * (6 + x * np.tan(dip)) * np.cos(dip) / C
+    lag = sledge.INTERVAL * np.arange(sledge.SAMPLES) - delay[:, None]
+    echo = np.exp(-((lag / 12e-9) ** 2)) * np.cos(2 * np.pi * 80e6 * lag)
+    echo += np.random.default_rng(0).normal(0, 0.5, echo.shape)
+    sledge.write(tmp_path / "a.sgy", echo)
+    with pytest.warns(SarfocusWarning):  # of what the headers leave unsaid
+        found = sarfocus.horizons(
+            tmp_path / "a.sgy", **UNIFORM, reader=sledge.SETTINGS["reader"], no_bed=True
+        )
+    assert found.attrs["layer_dips"].endswith("the band is so wide that phase adds nothing")
+    inner = found.sel(distance=slice(8, 48))
+    truth = 6 + inner["distance"].values * np.tan(dip)
+    assert np.abs(inner["horizon_depth"].values - truth).max() < 0.3
+    assert np.median(on(inner["layer_dip"], truth)) == pytest.approx(12, abs=0.5)
+
+
+def test_simulated_folds_reach_their_stated_dip_and_answer_from_it():
+    """A layer's Doppler frequency gives its dip by Snell's law, with no focusing."""
+    scene = {
+        "radar": {"samples": 160},
+        "flight": {"length": 3000, "height": 200},
+        "layers": [],
+        "layering": {"count": 1, "depth": (300, 301), "folds": (0, 3000), "steepest_dip": 20},
+        "noise": 0,
+    }
+    x = np.arange(0, 3000.0)
+    dip = np.degrees(np.arctan(np.gradient(layer_depths(Scene.parse(scene), x)[0][0])))
+    assert np.abs(dip).max() == pytest.approx(20, abs=0.1)
+    pulses = simulated(**scene, surface={"amplitude": 0})
+    echo = pulses.echoes.read(0, len(pulses))
+    turn = np.angle((echo[1:] * echo[:-1].conj()).sum(axis=1))
+    step = np.median(np.diff(pulses.navigation.horizontal[:, 0]))
+    sine = np.percentile(np.abs(turn), 99) / step * pulses.radar.wavelength / (4 * np.pi) / 1.78
+    assert np.degrees(np.arcsin(sine)) == pytest.approx(20, abs=0.3)
