@@ -78,14 +78,28 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
             # A part of a suspect reflector may turn up again, too short to show what it is.
             doubted = stretch[traits.suspect > 0]
             suspect |= evidence.section.band(doubted.bins, doubted.rows, MIDDLE)
-            is_glimpse = len(stretch) < min(_GLIMPSE, len(settled) / 2)
-            is_unsure = np.logical_or(stretch.of(suspect), is_glimpse)
-            odds = np.where(is_unsure, odds.clip(max=_UNSURE), odds)
+            odds = np.where(stretch.of(suspect), odds.clip(max=_UNSURE), odds)
             stretch = on_first_arrival(evidence.section, stretch, traits.tail > _TAIL)
             found.append(Candidate(stretch, odds))
         if was_settled:
             break
-    return found
+    return _doubting_glimpses(evidence.section, found)
+
+
+def _doubting_glimpses(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+    """A short stretch is no surer than a long one that it is part of, and alone is never sure."""
+    shortest = min(_GLIMPSE, len(section.level) / 2)
+    vouched = np.full(section.level.shape, _UNSURE, np.float32)
+    for stretch, odds in candidates:
+        if len(stretch) >= shortest:
+            pixels = stretch.bins, stretch.rows
+            vouched[pixels] = np.maximum(vouched[pixels], odds)
+    return [
+        Candidate(own, odds.clip(max=section.around(vouched, own.bins, own.rows, 1).max()))
+        if len(own) < shortest
+        else Candidate(own, odds)
+        for own, odds in candidates
+    ]
 
 
 def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:

@@ -2,7 +2,24 @@
 
 import numpy as np
 import pytest
-from painted import CELL, DEPTH, HILLS, ICE, LAYERS, ROCK, SURFACE, Echo, X, bed_of, is_on, paint
+from painted import (
+    CELL,
+    DEPTH,
+    HILLS,
+    ICE,
+    LAYERS,
+    ROCK,
+    SURFACE,
+    Echo,
+    X,
+    along,
+    bed_of,
+    is_on,
+    paint,
+    section_of,
+)
+
+from sarfocus.bed.search import Candidate, _first_arrivals_first
 
 SHELF = 400 + 0.004 * X
 
@@ -228,3 +245,20 @@ def test_a_lone_folded_layer_is_doubted_though_resampling_shakes_it(shaking):
     level = 55 + shaking * np.random.default_rng(0).standard_normal(len(X))
     bed = bed_of(paint(SURFACE, Echo(700 + 60 * np.sin(X / 500), level)))
     assert not np.any(bed.confidence > 0.8)
+
+
+@pytest.mark.parametrize(("bins", "is_sure"), [(13, False), (24, True)])
+def test_a_glimpse_of_a_bed_is_never_sure(bins, is_sure):
+    seen = (X >= 900) & (900 + 12 * bins > X)
+    bed = bed_of(paint(SURFACE, *LAYERS, Echo(HILLS, np.where(seen, 40, -300), True)))
+    assert is_on(bed, HILLS)[seen].all()
+    assert (np.nanmax(bed.confidence) > 0.8) == is_sure
+
+
+@pytest.mark.parametrize(("level", "is_multiple"), [(30, True), (60, False)])
+def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_odds(level, is_multiple):
+    paths = SHELF, SHELF + 260 / ICE, SHELF + 330
+    echoes = Echo(paths[0], 50), Echo(paths[1], level), Echo(paths[2], 30)
+    candidates = [Candidate(along(path), 4 + 0 * X) for path in paths]
+    judged = _first_arrivals_first(section_of(paint(SURFACE, *echoes, height=260)), candidates)
+    assert [each.odds.max() < 0 for each in judged] == [False, is_multiple, False]

@@ -88,6 +88,8 @@ def test_coarse_rows_give_nothing_and_an_echogram_only_loses_its_spreading():
     bed = KnownBed(mirror=0.1, count=9)
     product = bed.product()
     del product.variables["image_real"]
+    assert np.isnan(bed.measured(product=product)).all()  # focusing's gain is unknown
+    del product.attributes["carrier_frequency"]
     expected = -10 + 20 * np.log10(bed.gain(0))
     np.testing.assert_allclose(bed.measured(product=product).power_db, expected, atol=1e-6)
 

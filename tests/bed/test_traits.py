@@ -35,8 +35,8 @@ def spreading(depth, height=3000):
 
 
 def test_prominence_allows_for_spreading_and_25_db_per_km():
-    loss = spreading(702, 900) - spreading(402, 900) + 0.05 * 300
-    found = usual(702, Echo(402, 62), Echo(702, 45), height=900).prominence
+    loss = spreading(702, 900) - spreading(582, 900) + 0.05 * 120
+    found = usual(702, Echo(582, 62), Echo(702, 45), height=900).prominence
     assert found == pytest.approx(45 - 62 + loss, abs=0.5)
 
 
@@ -52,6 +52,11 @@ def test_excess_is_over_the_trend_of_the_layers(fall):
     traits = usual(702, *map(Echo, depths, levels))
     assert traits.excess == pytest.approx(7, abs=0.5)
     assert traits.prominence <= 17.5  # such clear ice cannot have absorbed more
+
+
+def test_one_layer_cannot_show_the_loss_so_the_coldest_ice_s_is_assumed():
+    loss = spreading(702) - spreading(402) + 0.01 * 300
+    assert usual(702, Echo(402, 50), Echo(702, 45)).excess == pytest.approx(loss - 5, abs=0.5)
 
 
 def test_with_no_layers_the_excess_is_over_the_ice():

@@ -105,7 +105,7 @@ def test_a_layer_stops_where_it_is_lost():
     found = sarfocus.horizons(pulses_over(layers, 1800), **UNIFORM)
     assert traced(found, layers[0]) == (0, 1) and found.sizes["horizon"] == 2
     assert found["horizon_depth"][1].dropna("distance")["distance"].max() == pytest.approx(
-        900, abs=50
+        900, abs=1.5 * found.attrs["layer_window"]
     )
 
 

@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from folds import ICE, UNIFORM, Layer, pulses_over, traced
+from folds import CELL, ICE, UNIFORM, Layer, pulses_over
 from matplotlib.backend_bases import KeyEvent, MouseEvent
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ def write_guide(path, *points):
 
 
 def rows_of(path):
-    with open(path, encoding="utf-8") as file:
+    with path.open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -63,7 +63,8 @@ def test_a_name_takes_the_whole_layer_and_joins_a_long_fade(plain, named):
     assert before.sizes["horizon"] == 4
     assert list(after["horizon_name"].values) == ["H1", *NAMES]
     np.testing.assert_allclose(after["horizon_depth"][:2], before["horizon_depth"][:2], atol=0.01)
-    assert traced(after, LAYERS[2]) == (2, 1)
+    miss = np.abs(after["horizon_depth"][2] - LAYERS[2].depth(after["distance"]))
+    assert (miss.sel(distance=slice(0, 1800)) < CELL).all()
     joined = after["horizon_confidence"][2]
     assert joined.sel(distance=slice(550, 1250)).max() == np.float32(0.3)
     assert joined.sel(distance=slice(100, 350)).min() > 0.9
@@ -88,7 +89,7 @@ def test_names_and_values_reach_the_table(named, cli, tmp_path):
 
 
 def test_names_outlive_picking_and_tracing_again(named, cli):
-    assert cli("pick", named, "-o", "picked.nc", "--no-quicklook").status == 0
+    assert cli("pick", named, "-o", "picked.nc").status == 0
     assert cli("horizons", "picked.nc", "-o", "again.nc", "--no-quicklook").status == 0
     for path in ("picked.nc", "again.nc"):
         with netCDF4.Dataset(path) as file:
@@ -179,7 +180,7 @@ def test_guides_read_alike_in_any_dress(text, encoding, tmp_path):
         ("distance,depth\n1,2", "needs columns headed 'name', 'distance' and 'depth'"),
         ("name,distance,depth\nA,1,2\n,3,4", "line 3 needs a name"),
         (f"name,distance,depth\n{'a' * 101},1,2", "line 2 needs a name of 1 to 100 characters"),
-        ("name,distance,depth\nA,1,2\nA,3,", "a depth in every row of 'A'|line 3"),
+        ("name,distance,depth\nA,1,2\nB,3,", "a depth in every row of 'B'"),
         ("name,distance,depth\nA,one,two\nB,3,4", "line 2"),
         ("name,distance,depth\n" + "".join(f"L{n},1,2\n" for n in range(501)), "500 names"),
     ],

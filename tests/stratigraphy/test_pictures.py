@@ -3,13 +3,12 @@
 import netCDF4
 import numpy as np
 import pytest
-import sledge
+import xarray
 from echograms import Flight, open_polar
 from folds import CELL, UNIFORM, on
 from scenes import C, simulated
 
 import sarfocus
-from sarfocus import SarfocusWarning
 from sarfocus.simulation.scatterers import layer_depths
 from sarfocus.simulation.scene import Scene
 
@@ -61,20 +60,22 @@ def test_an_echogram_without_layers_has_an_empty_table(tmp_path, cli):
     assert (tmp_path / "a.csv").read_text().count("\n") == 1
 
 
-def test_a_ground_radar_has_its_dips_from_power(tmp_path):
+def test_a_ground_radar_has_its_dips_from_power():
     """A plane that dips by 12°, under antennas on the ice."""
-    x, dip = sledge.X, np.radians(12)
+    x, dip = 0.2 * np.arange(500), np.radians(12)
     delay = 2 * 1.78 * (6 + x * np.tan(dip)) * np.cos(dip) / C
-    lag = sledge.INTERVAL * np.arange(sledge.SAMPLES) - delay[:, None]
+    lag = 1e-9 * np.arange(400) - delay[:, None]
     echo = np.exp(-((lag / 12e-9) ** 2)) * np.cos(2 * np.pi * 80e6 * lag)
     echo += np.random.default_rng(0).normal(0, 0.5, echo.shape)
-    sledge.write(tmp_path / "a.sgy", echo)
-    with pytest.warns(SarfocusWarning):  # of what the headers leave unsaid
-        found = sarfocus.horizons(
-            tmp_path / "a.sgy", **UNIFORM, reader=sledge.SETTINGS["reader"], no_bed=True
-        )
+    track = {"x": x, "y": 0 * x, "altitude": 0 * x, "clearance": 0 * x}
+    pulses = xarray.Dataset(
+        {name: ("pulse", values) for name, values in track.items()}
+        | {"echo": (("pulse", "sample"), echo), "twtt": ("sample", 1e-9 * np.arange(400))},
+        attrs={"carrier_frequency": 80e6, "bandwidth": 80e6},
+    )
+    found = sarfocus.horizons(pulses, **UNIFORM, no_bed=True)
     assert found.attrs["layer_dips"].endswith("the band is so wide that phase adds nothing")
-    inner = found.sel(distance=slice(8, 48))
+    inner = found.sel(distance=slice(8, 85))
     truth = 6 + inner["distance"].values * np.tan(dip)
     assert np.abs(inner["horizon_depth"].values - truth).max() < 0.3
     assert np.median(on(inner["layer_dip"], truth)) == pytest.approx(12, abs=0.5)
@@ -83,7 +84,7 @@ def test_a_ground_radar_has_its_dips_from_power(tmp_path):
 def test_simulated_folds_reach_their_stated_dip_and_answer_from_it():
     """A layer's Doppler frequency gives its dip by Snell's law, with no focusing."""
     scene = {
-        "radar": {"samples": 160},
+        "radar": {"samples": 160, "pulse_rate": 90},
         "flight": {"length": 3000, "height": 200},
         "layers": [],
         "layering": {"count": 1, "depth": (300, 301), "folds": (0, 3000), "steepest_dip": 20},
