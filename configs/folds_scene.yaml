@@ -9,7 +9,7 @@ layering:
   depth: "80:1250"
   amplitude: "5:1.6"
   drape: 0
-  folds: "0:3600"           # steepest_dip sets their size
+  folds: "0:4500"           # steepest_dip sets their size
   steepest_dip: 20
 bed:
   profile: ["0:1700", "2500:1640", "5000:1720", "8000:1660"]

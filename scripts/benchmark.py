@@ -19,6 +19,7 @@ SECTIONS = {
     "positions": lambda given: peers.show_positions(given.folder),
     "scaling": lambda given: scaling.show_settings(given.folder, given.turns, given.firn),
     "length": lambda given: scaling.show_length(given.folder, given.turns),
+    "horizons": lambda given: scaling.show_horizons(given.folder, given.turns),
     "storage": lambda given: scaling.show_storage(given.folder, given.turns),
     "array": lambda given: scaling.show_array(given.folder, given.turns, given.long_array),
     "crossovers": lambda given: scaling.show_crossovers(given.turns),

@@ -119,6 +119,8 @@ def add_echoes(
             angle = np.arctan2(abs(leg[0]), np.hypot(leg[1], leg[2]))
             gain = min((world.half_beam - angle) / _BEAM_TAPER, 1.0)
             if gain <= 0:
+                if fold:  # past a tight trough, the bright point may have leapt to a far limb
+                    tracked = 0
                 continue
             amplitude = (
                 gain

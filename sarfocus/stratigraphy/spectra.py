@@ -23,6 +23,7 @@ _ALONG = np.array([0.6, 1, 1, 1, 0.6], np.float32)  # weights of the frames that
 _FASTEST_DRIFT = 4  # bins from one frame to the next, as a fold turns
 _NEAR, _FAR = 3 * _PADDING, 9 * _PADDING  # bins from a line, between which its background lies
 _CHANCE, _CERTAIN = 3.6, 7.0  # a line's power over its background
+_LEAST_SIDE = 0.12  # of a line's power on one side of its frame, over that on the other
 _MULTIPLE_CELLS = 2.5
 
 
@@ -141,6 +142,17 @@ def _find_lines(
                         best, peak = mean[k], k
                 if peak:
                     place[frame, row], strength[frame, row] = _line(mean, heard[frame], peak)
+                    strength[frame, row] *= _is_even(room, middle, spare + peak, drift)
+
+
+@helper
+def _is_even(room: Floats, middle: int, peak: int, drift: int) -> bool:
+    """A steep path that only runs into a bright echo, such as the bed's, has power on one side."""
+    before = after = room[middle, peak]
+    for lag in range(1, middle + 1):
+        before += room[middle - lag, peak - lag * drift]
+        after += room[middle + lag, peak + lag * drift]
+    return bool(min(before, after) > _LEAST_SIDE * max(before, after))
 
 
 @helper

@@ -26,6 +26,17 @@ def plain_line(folder: Path, kilometres: float) -> Path:
     return _simulated(folder / f"line_{kilometres:g}km.h5", scene)
 
 
+def folded_line(folder: Path, kilometres: float) -> Path:
+    """Sixty layers that dip by up to 18°, over a rough bed."""
+    layering = {"count": 60, "depth": "100:2000", "folds": "0:9000", "steepest_dip": 18}
+    scene = _flight(kilometres) | {
+        "layering": layering | {"drape": 0, "amplitude": "1:0.3"},
+        "bed": {"profile": ["0:2800"], "hills": "20:1500", "spacing": 10, "amplitude": 0.3},
+    }
+    scene["radar"]["beam"] = 70
+    return _simulated(folder / f"folds_{kilometres:g}km.h5", scene)
+
+
 def target_line(folder: Path, level: bool) -> Path:
     """The same flight over `TARGETS`, or else over a level surface with no heave or sway."""
     scene = _flight(4) | {"targets": [{"distance": x, "depth": z} for x, z in TARGETS]}

@@ -7,6 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pyproj
+import xarray
+import yaml
 
 import sarfocus
 from benchmarks import lines
@@ -56,6 +58,28 @@ def show_length(folder: Path, turns: int) -> None:
         "plot 100 km": lambda: run_command("plot", long.with_suffix(".nc"), "-o", folder / "a.pdf"),
     }
     _compare("Whole commands", contenders, turns)
+
+
+def show_horizons(folder: Path, turns: int) -> None:
+    """Against focusing the beam that `horizons` chooses, on the grid that `focus` then does."""
+    path, output = lines.folded_line(folder, 100), folder / "folds.nc"
+
+    def run(command: str, *flags: object) -> Cost:
+        depth = lines.SETTINGS["depth"]
+        return run_command(command, path, "-o", fresh(output), "--depth", depth, *flags)
+
+    run("horizons")
+    with xarray.open_dataset(output) as product:
+        aperture = yaml.safe_load(product.attrs["settings"])["aperture"]
+    contenders: Contenders = {
+        f"focus, {aperture:g}° with no window": lambda: run(
+            "focus", "--aperture", aperture, "--window", "none"
+        ),
+        "horizons": lambda: run("horizons"),
+        "focus, 30°": lambda: run("focus"),
+        "the same, with --steep-layers ignore": lambda: run("focus", "--steep-layers", "ignore"),
+    }
+    _compare("100 km of folds, whole command", contenders, turns)
 
 
 def show_storage(folder: Path, turns: int) -> None:

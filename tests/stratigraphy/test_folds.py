@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
+import xarray
 from bare_lines import reflection
 from folds import CELL, FOLDS, HEIGHT, ICE, SAMPLES, UNIFORM, Layer, on, pulses_over, traced
-from scenes import C
+from scenes import RADAR, C, datasets_of, simulated
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.stratigraphy import imaging
 
 QUIET = UNIFORM | {"steep_layers": "ignore"}
+_DIMENSIONS = {"echo": ("pulse", "sample"), "twtt": "sample"}
 NO_LAYER = "no layer stands out from the noise"
 
 
@@ -158,6 +160,18 @@ def test_multiples_and_the_bed_are_no_horizons():
     assert found["bed_depth"].median() == pytest.approx(290, abs=2)
     assert found.sizes["horizon"] == 2
     assert [traced(found, layer) for layer in layers] == [(0, 1), (1, 1)]
+
+
+def test_a_bright_rough_bed_lends_no_dips_to_the_ice_above_it():
+    scene = {"profile": ["0:400"], "hills": "6:500", "amplitude": 1, "spacing": 4}
+    pulses = simulated(radar={"samples": 220}, flight={"length": 1200}, bed=scene, noise=1)
+    line = xarray.Dataset(
+        {name: (_DIMENSIONS.get(name, "pulse"), own) for name, own in datasets_of(pulses).items()},
+        attrs=RADAR,
+    )
+    with pytest.warns(SarfocusWarning, match=NO_LAYER):
+        found = sarfocus.horizons(line)
+    assert (found["layer_dip_confidence"].sel(depth=slice(320, None)) >= 0.8).sum() < 10
 
 
 def test_a_stripe_that_keeps_its_delay_is_no_horizon():

@@ -84,7 +84,7 @@ def test_a_ground_radar_has_its_dips_from_power():
 def test_simulated_folds_reach_their_stated_dip_and_answer_from_it():
     """A layer's Doppler frequency gives its dip by Snell's law, with no focusing."""
     scene = {
-        "radar": {"samples": 160, "pulse_rate": 90},
+        "radar": {"samples": 260, "pulse_rate": 90},
         "flight": {"length": 3000, "height": 200},
         "layers": [],
         "layering": {"count": 1, "depth": (300, 301), "folds": (0, 3000), "steepest_dip": 20},
@@ -99,3 +99,5 @@ def test_simulated_folds_reach_their_stated_dip_and_answer_from_it():
     step = np.median(np.diff(pulses.navigation.horizontal[:, 0]))
     sine = np.percentile(np.abs(turn), 99) / step * pulses.radar.wavelength / (4 * np.pi) / 1.78
     assert np.degrees(np.arcsin(sine)) == pytest.approx(20, abs=0.3)
+    # The line begins over a tight trough, whose bright point leaps out of the beam.
+    assert (np.abs(echo[len(echo) // 10 :]).max(axis=1) > 0.1).all()
