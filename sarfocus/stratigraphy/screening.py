@@ -15,6 +15,7 @@ _OVER_BED = 3.0  # range cells that the bed's echo fills above it
 _LIKELY_BED = {False: 0.5, True: 0.8}
 _LONGEST_DOUBT = 150.0  # range cells of track, over which the bed is taken to run straight on
 _ON = 1.0  # range cells, within which an echo is at a multiple's place
+_SIDELOBE_CELLS, _MAY_BE_SIDELOBE = 12.0, 0.5  # their reach above the bed; a confidence
 _SHOWING_NODES = 60
 _LEAST_DIPS = 0.25  # the share of a layer along which its dip is measured
 _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a level layer
@@ -56,6 +57,11 @@ class Screen:
         height, stack = self._height, self.product.stack
         bed = stack.optical_depth(self.product.column("bed_depth")[:: self.stride])
         multiples = np.array([height, 2 * height, *multiples_of(bed, height)])
+        # With phase, a doubtful bed that has a dip is most often a folded layer.
+        confidence = self.product.column("bed_confidence")[:: self.stride]
+        likely_bed = np.where(
+            confidence >= _LIKELY_BED[True] * self.product.was_focused, bed, np.nan
+        )
         layers = []
         for chain in chains:
             optical = stack.optical_depth(chain.depth)
@@ -66,8 +72,17 @@ class Screen:
                 and not self._is_stripe(optical, height[chain.nodes])
                 and not self._is_arc(chain)
             ):
-                layers.append(chain)
+                is_doubted = self._shadows_bed(optical, likely_bed[chain.nodes])
+                layers.append(chain.doubted(0, chain.stop * is_doubted, _MAY_BE_SIDELOBE))
         return layers
+
+    def _shadows_bed(self, optical: Floats, bed: Floats) -> bool:
+        """It lies on or under the bed's pick, or keeps its distance above as a sidelobe does."""
+        known = np.isfinite(bed)
+        above, bed = (bed - optical)[known] / self._cell, bed[known] / self._cell
+        if known.mean() < 0.5 or np.median(above) > _SIDELOBE_CELLS:
+            return False
+        return bool(np.median(above) < _OVER_BED or np.std(above) < max(0.6 * np.std(bed), _ON / 2))
 
     def _is_stripe(self, optical: Floats, height: Floats) -> bool:
         """The instrument's own lines keep their two-way time while the aircraft rises and falls."""

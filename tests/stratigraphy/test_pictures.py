@@ -13,11 +13,12 @@ from sarfocus.simulation.scatterers import layer_depths
 from sarfocus.simulation.scene import Scene
 
 
-def layered_flight(seed):
+def layered_flight(seed, over_bed=()):
     """With its layers' true depths, which are shares of the ice's thickness."""
     flight = Flight(count=400, layers=0, width=40e-9, bed_level=-50, seed=seed)
     flight.depth = 800 + 120 * np.sin(flight.x / 900)
     depths = np.array([0.2, 0.45, 0.55, 0.62, 0.75])[:, None] * flight.depth
+    depths = np.vstack([depths, *(flight.depth - height for height in over_bed)])
     echoes = [(flight.surface, 0), (2 * flight.surface, -48)]
     echoes += [(flight.surface + 2 * 1.78 * depth / C, -72) for depth in depths]
     echoes += [(flight.surface + 2 * 1.78 * flight.depth / C, -50)]
@@ -47,6 +48,14 @@ def test_an_echogram_gives_its_layers_in_either_direction(tmp_path):
     back = sarfocus.horizons(open_polar(tmp_path / "b.mat", flight), **UNIFORM)
     apart = np.abs(back["horizon_depth"].values[:, ::-1] - found["horizon_depth"].values)
     assert np.mean(apart < 1) > 0.97
+
+
+def test_what_shadows_the_bed_closely_is_doubtful(tmp_path):
+    flight, truth = layered_flight(2, over_bed=(140, 45))
+    found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), **UNIFORM)
+    assert np.nanmedian(np.abs(found["horizon_depth"].values - truth), axis=1).max() < 1
+    assert found["horizon_confidence"][-1].max() == 0.5
+    assert found["horizon_confidence"][-2].median() > 0.9
 
 
 def test_an_echogram_without_layers_has_an_empty_table(tmp_path, cli):
