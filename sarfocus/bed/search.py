@@ -12,13 +12,14 @@ from sarfocus.bed.odds import IDENTITY
 from sarfocus.bed.ridge import ABSENT
 from sarfocus.bed.section import Section
 from sarfocus.bed.traits import traits_of
-from sarfocus.numerics import Floats, Integers, running_median, runs
+from sarfocus.numerics import Floats, Integers, running_maximum, running_median, runs
 
 _SETTLED = 3.0  # odds at which little could be gained by peeling on
 _LEAST_ODDS = -3.5  # of a pick that is worth showing
 _BORROWED = 3.0  # the most that a reflector's weaker parts gain from the rest
 _UNDERLAIN = 3.0  # taken from one that lies over another likely one
 _ECHOED = 8.0  # taken from one that is another's multiple
+_GAINED = 6.0  # dB by which a multiple may outshine it, under a gain that rises with time
 _UNSURE = 0.7  # the most for one that is likely, but cannot be confident
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
@@ -103,12 +104,12 @@ def _doubting_glimpses(section: Section, candidates: list[Candidate]) -> list[Ca
 
 
 def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:
-    """One that runs where a brighter, likely one's multiple would is that multiple."""
+    """One that runs where a likely one's multiple would is that multiple, unless much brighter."""
     brightest = np.full(section.level.shape, -np.inf, np.float32)
     for stretch, odds in candidates:
         likely = stretch[odds > 0]
         level = np.full((len(brightest), 1), -np.inf, np.float32)
-        level[likely.bins, 0] = likely.of(section.level)
+        level[likely.bins, 0] = likely.of(section.level) + _GAINED
         for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
             band = section.band(
                 likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
@@ -121,14 +122,23 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
 
 
 def _deeper_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:
-    """Of two that could each be the bed, the upper is the less likely."""
-    deepest = np.full(len(section.level), ABSENT)
+    """Of two that could each be the bed, the upper is the less likely, and is never sure.
+
+    A band of debris, or the top of temperate ice, can be rougher and brighter than the bed.
+    """
+    likely, possible = np.full((2, len(section.level)), ABSENT)
     for stretch, odds in candidates:
-        np.maximum.at(deepest, stretch.bins[odds > 0], stretch.rows[odds > 0])
-    return [
-        Candidate(own, odds - _UNDERLAIN * (deepest[own.bins] > own.rows + section.rows(2 * FAR)))
-        for own, odds in candidates
-    ]
+        is_possible = np.maximum(odds, np.median(odds)) > _LEAST_ODDS
+        is_possible &= len(stretch) >= 2 * _GLIMPSE
+        for deepest, where in ((likely, odds > 0), (possible, is_possible)):
+            np.maximum.at(deepest, stretch.bins[where], stretch.rows[where])
+    judged = []
+    for own, odds in candidates:
+        clear = own.rows + section.rows(2 * FAR)
+        odds = odds - _UNDERLAIN * (likely[own.bins] > clear)
+        is_contested = running_maximum(possible[own.bins][None] > clear, _OVERLAP)[0]
+        judged.append(Candidate(own, np.where(is_contested, odds.clip(max=_UNSURE), odds)))
+    return judged
 
 
 def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> float:

@@ -204,9 +204,11 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
         rows = section.row_at(np.where(optical > _CLEAR * section.optical_cell, optical, -1e9))
         parent = evidence.on_peaks(bins, rows.clip(0), 1.5 + 0.01 * np.median(rows) / section.cell)
         strength = parent.of(section.level)
-        found = (rows >= 0) & (parent.of(evidence.contrast) > evidence.threshold)
-        found &= strength >= section.around(section.level, bins, parent.rows, 4).max(axis=1) - 3
-        found &= strength > level + 3
+        close, wide = (section.around(section.level, bins, parent.rows, n).max(1) for n in (1.5, 4))
+        found = (parent.of(evidence.contrast) > evidence.threshold) & (strength >= wide - 3)
+        # Under thin ice it has no contrast beside the surface, and need only be a peak of its own.
+        found |= (section.optical[parent.rows] < FAR * section.optical_cell) & (strength >= close)
+        found &= (rows >= 0) & (strength > level + 3)
         # A mirror's multiple is a mirror too.
         found &= (roughness < 0.4) | (_flicker(section, parent) > 0.3 * _speckle(section))
         prominence = np.where(found, parent.of(evidence.prominence), -_NONE)

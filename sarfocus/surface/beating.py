@@ -7,12 +7,14 @@ clearance does neither to the echo. So the echo's own unsteadiness bounds what i
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Floats, running_mean
+from sarfocus.numerics import Booleans, Complexes, Floats, running_mean
 from sarfocus.surface.echo import SurfaceEcho
 
 _SPAN = 8  # smoothing lengths, over which swings are measured
 _SHALLOWEST = 0.4  # m: nearer reflectors move with the surface, and do not shift the echo's peak
 _STEADY = 0.04  # rad, below which beats do no harm
+_TURNING = 0.4  # the variance of a unit phasor, which is 1 if it turns evenly
+_IN_STEP = 0.6  # the share of the amplitude's variance that follows those turns
 _LIKELY, _CERTAIN = 2.0, 20.0  # times the beats, by which a clearance must miss the phase
 
 
@@ -48,6 +50,21 @@ def outweighs_beats(by_echo: Floats, by_clearance: Floats, beats: Floats, width:
     likely = certain | (is_rougher & (misfit > _LIKELY * beats))
     # A change from one surface to the other costs focus too, so a long run is not split lightly.
     return np.ones(len(beats), bool) if likely.mean() > 0.5 else misfit > _CERTAIN * beats
+
+
+def has_steady_part(value: Complexes, phase: Floats, width: float) -> bool:
+    """Whether some of the echo keeps a `phase`, under a stronger reflector that turns past it.
+
+    The sum then swells and shrinks once in every turn. An error in `phase` cannot do that.
+    """
+    turned = running_mean(value * np.exp(-1j * phase), width / 16)
+    span, angle = _SPAN * width, np.angle(turned)
+    level = _swing(np.log(np.abs(turned) + 1e-30), span)
+    parts = [_swing(each, span) for each in (np.cos(angle), np.sin(angle))]
+    turning = running_mean(parts[0] ** 2 + parts[1] ** 2, span)
+    shared = 2 * sum(running_mean(level * part, span) ** 2 for part in parts)
+    in_step = shared > _IN_STEP * turning * running_mean(level**2, span)
+    return bool(np.mean(in_step & (turning > _TURNING)) > 0.5)
 
 
 def _swing(values: Floats, width: float) -> Floats:

@@ -9,7 +9,7 @@ from sarfocus.datatypes.pulses import Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.smoothing import Curve
 from sarfocus.numerics import Booleans, Floats, running_mean, runs, scatter, smooth_step
-from sarfocus.surface.beating import beating, outweighs_beats
+from sarfocus.surface.beating import beating, has_steady_part, outweighs_beats
 from sarfocus.surface.echo import SurfaceEcho, coherence_with
 
 _LEAST_COHERENCE = 0.5  # of the echo, under the smooth surface that it gives
@@ -54,9 +54,12 @@ def refine_surface(
     elevation, weight = elevation.copy(), np.zeros(len(elevation))
     beats, doubted = beating(echo, width), np.zeros(len(elevation), bool)
 
-    def coherence(surface: Curve, pulses: slice) -> Callable[[float], Floats]:
+    def phase_of(surface: Curve, pulses: slice) -> Floats:
         height, slope = (part[:, 0] for part in surface.at(track.distance[pulses]))
-        phase = -wavenumber * (track.altitude[pulses] - height) / np.hypot(1, slope)
+        return np.asarray(-wavenumber * (track.altitude[pulses] - height) / np.hypot(1, slope))
+
+    def coherence(surface: Curve, pulses: slice) -> Callable[[float], Floats]:
+        phase = phase_of(surface, pulses)
         return lambda over: coherence_with(echo.value[pulses], phase, over)
 
     for stretch in echo.stretches:
@@ -72,6 +75,7 @@ def refine_surface(
                 wavenumber * each.at(track.distance[stretch])[0][:, 0] for each in (smooth, curve)
             )
             is_clear = outweighs_beats(by_echo, by_clearance, beats[stretch], width)
+            is_clear &= not has_steady_part(echo.value[stretch], phase_of(curve, stretch), width)
             doubted[stretch] = believed & worse & ~is_clear
             believed &= is_clear
         for start, stop in runs(believed):

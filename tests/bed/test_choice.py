@@ -262,3 +262,29 @@ def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_odds(level, i
     candidates = [Candidate(along(path), 4 + 0 * X) for path in paths]
     judged = _first_arrivals_first(section_of(paint(SURFACE, *echoes, height=260)), candidates)
     assert [each.odds.max() < 0 for each in judged] == [False, is_multiple, False]
+
+
+@pytest.mark.parametrize("over", [15, 25])
+def test_a_rough_band_in_the_ice_is_never_sure_over_a_clear_bed(over):
+    band = 400 + 20 * np.sin(X / 400)
+    echoes = Echo(band, 25 + over, True), *scatter_under(band, 15 + over, 2)
+    bed = bed_of(
+        paint(SURFACE, *echoes, Echo(HILLS + 250, 25, True), *scatter_under(HILLS + 250, 15))
+    )
+    assert_confident(bed, HILLS + 250, share=0)
+    assert_confident(bed_of(paint(SURFACE, *echoes)), band)
+
+
+@pytest.mark.parametrize("gain", [0, 3])
+def test_a_multiple_that_a_rising_gain_has_brightened_still_comes_second(gain):
+    base = 300 + 10 * np.sin(X / 300)
+    bed = bed_of(paint(SURFACE, LAYERS[0], Echo(base, 60, True), Echo(2 * base, 60 + gain, True)))
+    assert is_on(bed, base).all()
+
+
+@pytest.mark.parametrize("thickness", [25, 40])
+def test_the_multiple_of_a_bed_too_shallow_to_search_is_not_sure(thickness):
+    height, base = 600 + 8 * np.sin(X / 300), thickness + 3 * np.sin(X / 400)
+    later = Echo(height / ICE, 50), Echo(base + height / ICE, 57, True)
+    bed = bed_of(paint(SURFACE, Echo(base, 81, True), *later, height=height))
+    assert not np.any(bed.confidence > 0.8)

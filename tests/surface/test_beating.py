@@ -37,6 +37,12 @@ def test_an_exact_clearance_is_kept_over_layered_firn(amplitude, depths):
     assert "reflectors in the firn seem to beat with the surface" in line.surface_source
 
 
+@pytest.mark.parametrize(("amplitude", "length"), [(2, 60), (3, 200), (6, 60)])
+def test_a_crust_that_far_outshines_the_surface_does_not_lend_its_shape(amplitude, length):
+    samples = SURFACE + amplitude * reflection(HEIGHT + 2.6 + 0.7 * np.sin(X / length))
+    assert np.abs(placed(samples, HEIGHT).clearance - HEIGHT).max() < 1e-3
+
+
 def test_a_poor_clearance_is_still_mended_over_layered_firn():
     line = placed(with_firn(0.3, 1.5, 4.2), HEIGHT + 0.7 * np.sin(X / 80))
     assert np.std(line.clearance - HEIGHT) < 0.06
