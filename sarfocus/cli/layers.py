@@ -6,6 +6,7 @@ import click
 
 from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
+from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 
 _QUICKLOOK_DPI = 250
@@ -31,6 +32,11 @@ def horizons(
     from sarfocus.workflows.horizons import horizons_file
     from sarfocus.workflows.info import summary_of
 
+    if output.suffix.lower() == ".csv":
+        raise SarfocusError(
+            f"{output} would hold netCDF; end it in .nc, and then get a table from "
+            "`sarfocus export --format horizons`"
+        )
     quicklook = options.quicklook_beside(output, *source)
     figures = quicklook, output.with_suffix(".dips.png")
     check_distinct(figures[1], *source)

@@ -1,5 +1,7 @@
 """A focused image and what is known about it, whether it is in a file or an xarray Dataset."""
 
+import csv
+import io
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -110,6 +112,13 @@ class Product:
         if "horizon_name" not in self.variables:
             return []
         return [str(name) for name in np.asarray(self.variables["horizon_name"][:])]
+
+    @property
+    def given_names(self) -> list[str]:
+        """Those of the horizons that the user's guide names. It may have a ' before a name."""
+        guide = io.StringIO(str(self.attributes.get("horizon_guide", "")))
+        cells = {cell for row in list(csv.reader(guide))[1:] for cell in row[:1]}
+        return [name for name in self.horizon_names if cells & {name, f"'{name}"}]
 
     @property
     def is_echogram(self) -> bool:

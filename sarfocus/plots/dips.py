@@ -33,7 +33,7 @@ def band_keys(product: Product) -> list[Artist]:
             facecolor=colour,
             edgecolor="black",
             linewidth=0.4,
-            label=f"{meaning} ({angle:.0f}°)".replace("-", "−"),
+            label=f"{meaning} (beam at {angle:.0f}°)".replace("-", "−"),
         )
         for colour, meaning, angle in zip(
             _BAND_COLOURS, meanings, band_angles(product) + 0.0, strict=True

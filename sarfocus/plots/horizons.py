@@ -1,6 +1,5 @@
 """Horizons over a radargram, and the scale on which dips are drawn."""
 
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,7 +15,6 @@ DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
 DIP_LABEL = "Dip (°), positive where layers deepen to the right"
 
 _COLOURS = (ORANGE, SKY, GREEN, PINK)
-_SPARE_NAME = re.compile(r"H\d+")
 _LABEL_SIZE = 6.0  # points
 _POINTS_PER_INCH = 72
 
@@ -51,13 +49,13 @@ def draw_horizons(
             label = f"Doubtful horizon (confidence under {least:g})"
             ax.plot(distance, doubted, c=colour, lw=0.7, dashes=(1, 2), label=label)
         labels.append((name, distance[in_view[0]], height[in_view[0]], len(in_view)))
-    _label(ax, labels)
+    _label(ax, labels, set(product.given_names))
 
 
-def _label(ax: Axes, labels: list[tuple[str, float, float, int]]) -> None:
+def _label(ax: Axes, labels: list[tuple[str, float, float, int]], given: set[str]) -> None:
     """Every name of the user's; then others, longest first, where there is room."""
     size, taken = _LABEL_SIZE * ax.figure.dpi / _POINTS_PER_INCH, list[tuple[Floats, int]]()
-    labels.sort(key=lambda each: (bool(_SPARE_NAME.fullmatch(each[0])), -each[3]))
+    labels.sort(key=lambda each: (each[0] not in given, -each[3]))
     for name, x, y, length in labels:
         place = ax.transData.transform((x, y)) / size
         is_clear = all(
@@ -65,7 +63,7 @@ def _label(ax: Axes, labels: list[tuple[str, float, float, int]]) -> None:
             for at, width in taken
         )
         is_long = length > 0.3 * max(each[3] for each in labels)
-        if (is_clear and is_long) or not _SPARE_NAME.fullmatch(name):
+        if (is_clear and is_long) or name in given:
             taken.append((place, len(name)))
             ax.annotate(
                 name,

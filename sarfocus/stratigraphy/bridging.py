@@ -9,9 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sarfocus.numerics import Floats, Integers
-from sarfocus.stratigraphy.chains import Chain
-
-BRIDGED = 0.5  # the confidence of a bridge
+from sarfocus.stratigraphy.chains import DOUBTFUL, Chain
 
 _FADES = (3, 10, 30)  # the longest, in nodes, of each round; later ones have longer neighbours
 _UNGUIDED = 10  # nodes
@@ -49,7 +47,7 @@ class Neighbours:
         share = (depth - upper[0]) / max(lower[0] - upper[0], 1e-6)
         return (upper + share * (lower - upper))[1:], float(np.abs(here - depth).min())
 
-    def bridge(self, before: Chain, after: Chain, confidence: float = BRIDGED) -> Chain:
+    def bridge(self, before: Chain, after: Chain, confidence: float = DOUBTFUL) -> Chain:
         """One chain of both, which shares out any miss along the way."""
         nodes = np.arange(before.stop - 1, after.start + 1)
         along = self.distance[nodes] - self.distance[nodes[0]]

@@ -9,6 +9,8 @@ from scipy.special import expit
 from sarfocus.numerics import Floats, Integers, running_mean
 from sarfocus.stratigraphy.peaks import NODES_IN_LOOK, Peaks
 
+DOUBTFUL = 0.5  # the confidence of a bridge, or of what may be no layer
+
 _LINK = 0.5  # range cells by which a peak may miss where the dips lead
 _NOISE = 3.6  # the clarity that a chain through noise keeps up
 _MOST_CLARITY = 8.0  # that counts, so that one bright spot makes no chain

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power
-from sarfocus.numerics import Complexes, Floats, Integers, decibels, strips
+from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.stratigraphy import rays, slants, spectra
+from sarfocus.stratigraphy.aliasing import disputed
 from sarfocus.stratigraphy.field import FIELD_HALO, Dips, filled
 from sarfocus.stratigraphy.matching import along_layers, narrow_beam
 
@@ -18,6 +20,7 @@ _COLUMNS_IN_FRAME = 8  # of the result
 _FEWEST_BEAMS = 12  # narrow ones in the whole, so that a line has a background
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_PIXELS = 16, 96, 4_000_000  # in a window
 _SLANT_BINS, _SLANT_CELLS, _FRAME_BINS = 6, 20.0, 2  # a slant's least reach; between frames
+_SAMPLED = 400  # columns at a time, in which the noise is looked at
 
 
 class Strip(NamedTuple):
@@ -26,6 +29,7 @@ class Strip(NamedTuple):
     columns: slice
     power: Floats
     dips: Dips
+    disputed: Booleans | bool = False  # where phase gave a clear dip, which was then dropped
 
 
 def frame_length(product: Product) -> float:
@@ -114,7 +118,10 @@ class FromPhase:
         )
         power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
         power[empty[inside]] = np.nan
-        return Strip(own, power, dips)
+        cell, width = wide.range_cell / wide.row_step, self.stride * self.ordinary.column_step
+        lost = disputed(power, dips, width / wide.row_step, round(self.window / width), cell)
+        kept = Dips(dips.slope, dips.confidence * ~lost)
+        return Strip(own, power, kept, lost & (dips.confidence > 0.5))
 
     def _gain(self, columns: Integers, parameter: Floats) -> Floats:
         """That gives a layer at any dip the power that a level one has in the ordinary image."""
@@ -130,12 +137,13 @@ class FromPhase:
 @dataclass(frozen=True)
 class FromPower:
     ordinary: Product
-    reason: str = ""  # why phase is not used, if there is any
+    reason: str = "the image has no phase"
     stride = 1
 
     @property
     def description(self) -> str:
-        return "from power alone" + (self.reason and f", since {self.reason}")
+        most = np.degrees(np.arctan(slants.steepest(self.ordinary.range_cell, self._bin)))
+        return f"from power alone, up to {most:.0f}°, since {self.reason}"
 
     @property
     def window(self) -> float:
@@ -143,8 +151,16 @@ class FromPower:
 
     @property
     def _bin(self) -> float:
-        """Of track, in which speckle is averaged to about four looks, m."""
-        return self.ordinary.columns_to_smooth * float(np.median(np.diff(self.ordinary.distance)))
+        return self._columns * float(np.median(np.diff(self.ordinary.distance)))
+
+    @cached_property
+    def _columns(self) -> int:
+        """In a bin, which has about four looks, and little noise in common with the next."""
+        product, count = self.ordinary, len(self.ordinary.distance)
+        starts = np.unique(np.linspace(0, max(count - _SAMPLED, 0), 5).astype(int))
+        levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
+        shared = np.median([slants.shared_columns(level) for level in levels])
+        return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
 
     @property
     def _reach(self) -> int:
@@ -154,13 +170,13 @@ class FromPower:
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         product, count = self.ordinary, len(self.ordinary.distance)
-        frame = _FRAME_BINS * product.columns_to_smooth
+        frame = _FRAME_BINS * self._columns
         length = frame * max(_MOST_PIXELS // 4 // (frame * len(product.depth)), _FEWEST_FRAMES)
         windows = (slice(start, min(start + length, count)) for start in range(0, count, length))
         return workers.map(self._match, windows)
 
     def _match(self, own: slice) -> Strip:
-        product, along = self.ordinary, self.ordinary.columns_to_smooth
+        product, along = self.ordinary, self._columns
         halo = along * _FRAME_BINS * (self._reach + FIELD_HALO)
         read = slice(max(own.start - halo, 0), min(own.stop + halo, len(product.distance)))
         binned = average_power(product, read, slice(None), (along, 1))

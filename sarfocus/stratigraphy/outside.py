@@ -10,7 +10,7 @@ import scipy.fft
 from sarfocus.datatypes.pulses import clear_blanks
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.sampling.baseband import Baseband
 from sarfocus.stratigraphy import rays
@@ -22,6 +22,7 @@ _CLEAR, _LEAKAGE = 20.0, 2e-3
 _TROUGH, _TROUGH_CELLS = 0.25, 3.0  # to which an echo falls nearby in delay, as a carrier does not
 _SHALLOWEST, _PATCH_CELLS = 10.0, 6.0  # range cells
 _ONE_ANGLE = 0.2  # the most by which a ray's parameter changes among neighbouring patches of layer
+_LEAST_WALK, _WALKING = 0.02, 0.15  # that a layer shows, if its ray's parameter is over this
 _LOST = 0.1  # the beam's weight, under which a layer is 20 dB down
 _FEWEST_LOST, _LEAST_SHARE = 4, 0.2  # of the echoes under two runs
 _MOST_NAMED = 5  # stretches
@@ -40,11 +41,12 @@ def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
     near = line.pulses_between(grid.distance.start - spare, grid.distance.end + spare)
     starts = range(near.start, near.stop - count, round(_APART * frame / line.spacing))
     found = workers.map(lambda start: _echoes(focuser, slice(start, start + count)), starts)
-    place, depth, parameter = np.concatenate([np.zeros((3, 0)), *found], axis=1)
+    place, depth, parameter, walk = np.concatenate([np.zeros((4, 0)), *found], axis=1)
 
     kept = (depth > max(_SHALLOWEST * cell, grid.depth.start)) & (depth < grid.depth.end)
     kept &= _has_one_angle(place / (2 * frame), depth / (_PATCH_CELLS * cell), parameter)
     kept &= (grid.distance.start <= place) & (place <= grid.distance.end)
+    kept &= (walk > _LEAST_WALK) | (np.abs(parameter) < _WALKING)
     place, depth, parameter = place[kept], depth[kept], parameter[kept]
     lost = Beam.of(focuser.settings).weight(-parameter / focuser.optics.antenna_index) < _LOST
     step = _APART * frame
@@ -74,13 +76,13 @@ def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
 
 
 def _echoes(focuser: Focuser, pulses: slice) -> Floats:
-    """The distance, depth and ray parameter of each spectral line in a run of pulses."""
+    """The distance, depth, ray parameter and walk of each spectral line in a run of pulses."""
     line, stack = focuser.line.central, focuser.optics.stack
     radar, start_time = line.pulses.radar, line.pulses.start_time[pulses]
     samples, rate = line.pulses.echoes.read(pulses.start, pulses.stop), 1 / radar.sample_interval
     steps = np.diff(line.distance[pulses])
     if clear_blanks(samples).any() or np.abs(steps / line.spacing - 1).max() > 0.9:
-        return np.zeros((3, 0))
+        return np.zeros((4, 0))
     if not radar.is_complex:
         baseband = Baseband.of(radar)
         samples, rate = baseband.resample(samples, start_time, 1), baseband.rate
@@ -105,13 +107,27 @@ def _echoes(focuser: Focuser, pulses: slice) -> Floats:
     parameter = -np.fft.fftfreq(len(samples), steps.mean())[doppler] * radar.wavelength / 2
     is_line &= np.abs(parameter) < 0.9 * focuser.optics.antenna_index
     parameter = parameter[is_line]
+    half_cell = max(round(rate / radar.bandwidth / 2), 1)
+    walk = np.sign(parameter) * _walk(spectra, delay[is_line], doppler[is_line], half_cell)
     length = (np.median(start_time) + delay[is_line] / rate) * SPEED_OF_LIGHT / 2
     height = 0.0 if line.on_ground else line.clearance[pulses].mean()
     in_air = height / np.sqrt(np.maximum(1 - parameter**2, 1e-2))
     sine = np.clip(parameter / stack.ice_index, -0.9, 0.9)
     in_ice = stack.depth_at(length - in_air)  # as if the ray were straight, which is near enough
     place = line.distance[pulses].mean() - in_air * parameter - in_ice * sine
-    return np.array([place, in_ice * np.sqrt(1 - sine**2), parameter])
+    return np.array([place, in_ice * np.sqrt(1 - sine**2), parameter, walk])
+
+
+def _walk(spectra: Complexes, delay: Integers, doppler: Integers, reach: int) -> Floats:
+    """How much sooner in the run a line is heard `reach` samples before its peak than after.
+
+    A layer's range changes as its Doppler frequency says. That of an aliased echo does not.
+    """
+    rows = np.clip(delay + np.array([[-reach], [reach]]), 0, len(spectra) - 1)
+    before, own, after = (spectra[rows, (doppler + k) % spectra.shape[1]] for k in (-1, 0, 1))
+    # Neighbouring bins give the spectrum under one period of a sine, which favours the first half.
+    early = ((before - after) / 2j * own.conj()).real
+    return np.asarray((early[0] - early[1]) / (np.abs(own) ** 2).sum(axis=0))
 
 
 def _has_one_angle(across: Floats, down: Floats, parameter: Floats) -> Booleans:

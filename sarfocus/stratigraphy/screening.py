@@ -1,13 +1,14 @@
 """Echoes that run along the line and are no horizons: the bed, multiples, stripes and arcs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Booleans, Floats, detrended, running_mean, runs, scatter
-from sarfocus.stratigraphy.chains import Chain
+from sarfocus.numerics import Booleans, Floats, Integers, detrended, running_mean, runs, scatter
+from sarfocus.stratigraphy.chains import DOUBTFUL, Chain
 from sarfocus.stratigraphy.peaks import Peaks
 
 _OVER_BED = 3.0  # range cells that the bed's echo fills above it
@@ -15,7 +16,9 @@ _OVER_BED = 3.0  # range cells that the bed's echo fills above it
 _LIKELY_BED = {False: 0.5, True: 0.8}
 _LONGEST_DOUBT = 150.0  # range cells of track, over which the bed is taken to run straight on
 _ON = 1.0  # range cells, within which an echo is at a multiple's place
-_SIDELOBE_CELLS, _MAY_BE_SIDELOBE = 12.0, 0.5  # their reach above the bed; a confidence
+_SIDELOBE_CELLS = 12.0  # their reach above the bed
+_ONWARD = 3  # nodes past its ends, in which a chain may run on as the bed
+_PICKED = 0.15  # the share of it along a doubtful pick of the bed, at which it may be the bed
 _SHOWING_NODES = 60
 _LEAST_DIPS = 0.25  # the share of a layer along which its dip is measured
 _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a level layer
@@ -23,11 +26,8 @@ _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a level layer
 
 def ice_base(product: Product) -> Floats:
     """For each column, the depth under which there are no layers; infinite if that is unknown."""
-    bed = product.column("bed_depth")
-    base = np.where(
-        product.column("bed_confidence") >= _LIKELY_BED[product.was_focused], bed, np.nan
-    )
-    distance = product.distance
+    bed, distance = product.column("bed_depth"), product.distance
+    base = np.where(_is_likely(product), bed, np.nan)
     for start, stop in runs(np.isnan(base)):
         ends = [end for end in (start - 1, stop) if 0 <= end < len(base)]
         if ends and distance[stop - 1] - distance[start] < _LONGEST_DOUBT * product.range_cell:
@@ -36,32 +36,29 @@ def ice_base(product: Product) -> Floats:
     return np.nan_to_num(base - _OVER_BED * product.range_cell, nan=np.inf, posinf=np.inf)
 
 
+def _is_likely(product: Product) -> Booleans:
+    return product.column("bed_confidence") >= _LIKELY_BED[product.was_focused]
+
+
 @dataclass(frozen=True)
 class Screen:
     product: Product
     stride: int  # columns from one node to the next
+    found: Peaks
 
-    def peaks(self, peaks: Peaks) -> Booleans:
+    def peaks(self) -> Peaks:
         """Those that may lie on layers. A layer is bridged where a multiple crosses it."""
-        kept: Booleans = peaks.depth < ice_base(self.product)[:: self.stride][peaks.node]
-        height, optical = self._height, self.product.stack.optical_depth(peaks.depth)
-        for bounces in (1, 2):
-            away = np.abs(optical - bounces * height[peaks.node]) / self._cell
-            is_there = np.bincount(peaks.node[away < _ON / 2], minlength=len(height)) > 0
-            is_showing = running_mean(1.0 * is_there, _SHOWING_NODES) > 0.5
-            kept &= ~(is_showing[peaks.node] & (away < 1.5 * _ON))
-        return kept
+        node = self.found.node
+        kept = self.found.depth < ice_base(self.product)[:: self.stride][node]
+        for bounces in self._bounces:
+            kept &= ~(self._showing(bounces)[node] & (self._away(bounces) < 1.5 * _ON))
+        return self.found.part(kept)
 
     def chains(self, chains: list[Chain]) -> list[Chain]:
-        """Those that are layers."""
+        """Those that are layers. One that may as well belong to the bed is doubtful."""
         height, stack = self._height, self.product.stack
-        bed = stack.optical_depth(self.product.column("bed_depth")[:: self.stride])
-        multiples = np.array([height, 2 * height, *multiples_of(bed, height)])
-        # With phase, a doubtful bed that has a dip is most often a folded layer.
-        confidence = self.product.column("bed_confidence")[:: self.stride]
-        likely_bed = np.where(
-            confidence >= _LIKELY_BED[True] * self.product.was_focused, bed, np.nan
-        )
+        bed = stack.optical_depth(self._bed)
+        multiples = np.array([*(n * height for n in self._bounces), *multiples_of(bed, height)])
         layers = []
         for chain in chains:
             optical = stack.optical_depth(chain.depth)
@@ -71,18 +68,53 @@ class Screen:
                 and chain.has_dip.mean() >= _LEAST_DIPS
                 and not self._is_stripe(optical, height[chain.nodes])
                 and not self._is_arc(chain)
+                and not self._continues_bed(chain)
             ):
-                is_doubted = self._shadows_bed(optical, likely_bed[chain.nodes])
-                layers.append(chain.doubted(0, chain.stop * is_doubted, _MAY_BE_SIDELOBE))
+                is_picked = self._is_on_bed(chain.depth, chain.nodes).mean() > _PICKED
+                is_doubted = bool(is_picked) or self._shadows_bed(chain)
+                layers.append(chain.doubted(0, chain.stop * is_doubted, DOUBTFUL))
         return layers
 
-    def _shadows_bed(self, optical: Floats, bed: Floats) -> bool:
-        """It lies on or under the bed's pick, or keeps its distance above as a sidelobe does."""
-        known = np.isfinite(bed)
-        above, bed = (bed - optical)[known] / self._cell, bed[known] / self._cell
-        if known.mean() < 0.5 or np.median(above) > _SIDELOBE_CELLS:
+    @cached_property
+    def _bounces(self) -> tuple[int, ...]:
+        """The surface's second multiple is far weaker than its first, and never shows alone."""
+        return (1, 2) if self._showing(1).any() else (1,)
+
+    def _away(self, bounces: int) -> Floats:
+        """Each peak's range cells from a multiple of the surface."""
+        optical = self.product.stack.optical_depth(self.found.depth)
+        return np.asarray(np.abs(optical - bounces * self._height[self.found.node]) / self._cell)
+
+    def _showing(self, bounces: int) -> Booleans:
+        there = self.found.node[self._away(bounces) < _ON / 2]
+        is_there = np.bincount(there, minlength=len(self._height)) > 0
+        return running_mean(1.0 * is_there, _SHOWING_NODES) > 0.5
+
+    def _continues_bed(self, chain: Chain) -> bool:
+        """It carries on from a likely pick, as a smooth bed's walls do. A layer meets it askew."""
+        distance = self.product.distance[:: self.stride]
+        for end, way in ((0, -1), (-1, 1)):
+            node = range(chain.start, chain.stop)[end]
+            nodes = node + way * np.arange(1, _ONWARD + 1)
+            if 0 <= nodes[-1] < len(distance):
+                depth = chain.depth[end] + chain.slope[end] * (distance[nodes] - distance[node])
+                if np.all(self._is_on_bed(depth, nodes) & self._is_likely[nodes]):
+                    return True
+        return False
+
+    def _is_on_bed(self, depth: Floats, nodes: Integers | slice) -> Booleans:
+        return np.asarray(np.abs(depth - self._bed[nodes]) < _ON * self.product.range_cell)
+
+    def _shadows_bed(self, chain: Chain) -> bool:
+        """It lies under the bed's pick, or keeps its distance above as a range sidelobe does."""
+        # With phase, a doubtful bed that has a dip is most often a folded layer among others.
+        known = (self._is_likely if self.product.was_focused else self._bed > 0)[chain.nodes]
+        bed, own = (
+            v[known] / self.product.range_cell for v in (self._bed[chain.nodes], chain.depth)
+        )
+        if known.mean() < 0.5 or (above := np.median(bed - own)) > _SIDELOBE_CELLS:
             return False
-        return bool(np.median(above) < _OVER_BED or np.std(above) < max(0.6 * np.std(bed), _ON / 2))
+        return bool(above < _OVER_BED or np.std(bed - own) < max(0.6 * np.std(bed), _ON / 2))
 
     def _is_stripe(self, optical: Floats, height: Floats) -> bool:
         """The instrument's own lines keep their two-way time while the aircraft rises and falls."""
@@ -100,7 +132,15 @@ class Screen:
         antenna = distance + chain.depth * chain.slope + in_air
         return bool(product.was_focused and scatter(antenna, 0.5) < 0.3 * scatter(distance, 0.5))
 
-    @property
+    @cached_property
+    def _bed(self) -> Floats:
+        return self.product.column("bed_depth")[:: self.stride]
+
+    @cached_property
+    def _is_likely(self) -> Booleans:
+        return _is_likely(self.product)[:: self.stride]
+
+    @cached_property
     def _height(self) -> Floats:
         """At each node; NaN on the ground, where the surface has no multiple."""
         height = self.product.height[:: self.stride]

@@ -12,13 +12,40 @@ from sarfocus.numerics import Floats, Integers, vertex
 from sarfocus.numerics.compiling import compiled
 from sarfocus.stratigraphy.field import Dips
 
-_STEEPEST, _MOST_FALL = 0.58, 2.0  # a slope of 30°; range cells from one bin to the next
+_STEEPEST, _MOST_FALL = 0.58, 4.0  # a slope of 30°; range cells from one bin to the next
 _TREND, _MOST_RELIEF = 1.5, 8.0  # range cells rms, and dB
 _MATCHED, _POOLED = 3.0, 40.0  # range cells: rms of a match; width of the noise's measure
 # Matches, over the noise's variance, that count for nothing and in full.
 _ALONE, _SECONDED = (2.5, 4.5), (0.8, 1.5)
 _ALIKE = 1.5  # trial slopes
 _LEAST_NOISE = 0.03  # dB rms
+_MOST_SHARED, _LEVELLED = 50, 0.9
+
+
+def steepest(cell: float, step: float) -> float:
+    """The slope that is sought, from a range cell and a bin, m."""
+    return min(_STEEPEST, _MOST_FALL * cell / step)
+
+
+def shared_columns(level: Floats) -> int:
+    """How many columns share their noise, as they do if an archive has smoothed its picture.
+
+    Noise differs more and more between columns up to that far apart, and then no further.
+    """
+    level = level[np.isfinite(level).any(axis=1)]
+    level = level[:, np.isfinite(level).all(axis=0) & (level != level[:1]).any(axis=0)]
+    if not level.size:
+        return 1
+    usual = np.median(level, axis=0)
+    quiet = level[:, usual <= np.median(usual)]
+
+    def spread(lag: int) -> float:
+        change = quiet[lag:] - quiet[:-lag]
+        # What moves a whole column, such as the gain, is not its noise.
+        return float(np.median(np.abs(change - np.median(change, axis=1, keepdims=True))))
+
+    lags = range(1, min(_MOST_SHARED, len(level) // 8))
+    return next((lag for lag in lags if spread(lag) >= _LEVELLED * spread(2 * lag)), len(lags) + 1)
 
 
 def measure_dips(
@@ -33,7 +60,7 @@ def measure_dips(
 
     step = float(np.median(np.diff(distance)))
     change = 0.3 * cell * row_step / (reach * step)
-    count = max(int(min(_STEEPEST, _MOST_FALL * cell * row_step / step) / change), 2)
+    count = max(int(steepest(cell * row_step, step) / change), 2)
     slopes = change * np.arange(-count, count + 1)
     best, strength = np.zeros((2, len(frames), level.shape[1]))
     sides, rows = np.empty((2, len(slopes), level.shape[1]), np.float32), np.arange(level.shape[1])

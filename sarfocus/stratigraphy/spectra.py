@@ -51,7 +51,7 @@ def measure_dips(product: Product, image: Complexes, columns: Integers, half: in
     weight = rays.beam_weight(product, parameter, surface_slope(product, middles, half)[:, None])
     heard = weight >= rays.LEAST_WEIGHT
     power *= (heard / _noise_passed(product, weight, bins)).astype(np.float32)[:, None]
-    allowed = heard[:, None] & _is_layer(product, middles, half, height, parameter)
+    allowed = heard[:, None] & _is_layer(product, power, middles, half, parameter)
 
     sine = np.clip(parameter / product.settings.ice_index, -0.9, 0.9)
     fall = sine / np.sqrt(1 - sine**2) * half * step / product.row_step
@@ -85,9 +85,10 @@ def _slope(product: Product, values: Floats, columns: Integers, reach: int) -> F
 
 
 def _is_layer(
-    product: Product, middles: Integers, half: int, height: float, parameter: Floats
+    product: Product, power: Floats, middles: Integers, half: int, parameter: Floats
 ) -> Booleans:
     """Frame × row × bin: false for what looks like a layer, and is known not to be one."""
+    height = float(np.median(np.nan_to_num(product.height[middles])))
     # Each end of the line draws an arc from every bright reflector, along the ray from there.
     offset = rays.antenna_offset(product.stack, height, product.depth, parameter)
     place, margin = product.distance[middles, None, None], 1.5 * half * product.column_step
@@ -95,14 +96,24 @@ def _is_layer(
     allowed: Booleans = (offset > margin - place) & (offset < length - margin - place)
     if height > 0:  # the surface's multiples rise and fall with the aircraft
         optical = product.stack.optical_depth(product.depth)
-        reach = _MULTIPLE_CELLS * product.range_cell * product.settings.ice_index
+        cell = product.range_cell * product.settings.ice_index
         climb = _slope(product, product.height, middles, half)[:, None]
         for bounces in (1, 2):
-            near = np.abs(optical - bounces * product.height[middles, None]) < reach
-            alike = np.abs(parameter - bounces * climb) < _NEAR * (parameter[1] - parameter[0])
-            frames, rows = np.nonzero(near)
-            allowed[frames, rows] &= ~alike[frames]
+            away = np.abs(optical - bounces * product.height[middles, None]) / cell
+            apart = np.abs(parameter - bounces * climb) / (parameter[1] - parameter[0])
+            if not _shows(power, away, apart.argmin(axis=1)):
+                break  # and nor does the next, which is far weaker
+            frames, rows = np.nonzero(away < _MULTIPLE_CELLS)
+            allowed[frames, rows] &= apart[frames] >= _NEAR
     return allowed
+
+
+def _shows(power: Floats, away: Floats, bins: Integers) -> bool:
+    """Whether most frames have an echo in their bin, which peaks where it is 0 cells `away`."""
+    frames = np.arange(len(power))
+    own, usual = power[frames, :, bins], np.median(power[frames, away.argmin(axis=1)], axis=1)
+    on, beside = (own.max(axis=1, where=away < cells, initial=0) for cells in (0.5, 1.2))
+    return bool(np.sum((on >= beside) & (on > _CHANCE * usual)) > 0.5 * np.sum(usual > 0))
 
 
 @compiled

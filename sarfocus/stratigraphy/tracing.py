@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Floats, strips
+from sarfocus.numerics import Floats, running_median, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.stratigraphy.bridging import bridge_fades
-from sarfocus.stratigraphy.chains import Chain, link_peaks
+from sarfocus.stratigraphy.chains import DOUBTFUL, Chain, link_peaks
 from sarfocus.stratigraphy.naming import Point, name_chains
 from sarfocus.stratigraphy.ordering import from_the_top, uncrossed
 from sarfocus.stratigraphy.peaks import find_peaks, node_stride
@@ -20,6 +20,7 @@ MOST_HORIZONS = 500
 
 _SHORTEST = 16  # nodes
 _LEAST_EVIDENCE = 6.0
+_FADED, _USUAL_NODES = 15.0, 20  # dB under its median within some nodes
 
 
 class Horizon(NamedTuple):
@@ -37,9 +38,11 @@ def trace_horizons(
 ) -> tuple[list[Horizon], list[str]]:
     """From the top down; and warnings. The guide gives the points of each name, by distance."""
     stride, cell = node_stride(product), product.range_cell
-    distance, screen = product.distance[::stride], Screen(product, stride)
-    peaks = find_peaks(product, workers)
-    chains = screen.chains(link_peaks(peaks.part(screen.peaks(peaks)), distance, cell))
+    distance, screen = (
+        product.distance[::stride],
+        Screen(product, stride, find_peaks(product, workers)),
+    )
+    chains = screen.chains(link_peaks(screen.peaks(), distance, cell))
     chains = sorted(bridge_fades(chains, distance, cell), key=lambda each: -each.evidence.sum())
     named, notes = (
         name_chains(uncrossed(chains, cell, 1), guide, distance, cell) if guide else ([], [])
@@ -59,6 +62,11 @@ def trace_horizons(
     ordered = from_the_top([*named, *others])
     horizons = [_in_columns(product, chain, stride, chain.name or next(spare)) for chain in ordered]
     _read_power(product, horizons)
+    for horizon in horizons:
+        # Peaks are sought in averages, which carry an echo a little way past its end.
+        power = np.nan_to_num(horizon.power_db, nan=-1e3)
+        is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
+        horizon.confidence[is_faded] = horizon.confidence[is_faded].clip(max=DOUBTFUL)
     return horizons, notes
 
 

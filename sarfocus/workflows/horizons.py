@@ -18,12 +18,13 @@ from sarfocus.intake.images import open_image
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.measuring.averaging import bin_means
-from sarfocus.numerics import Floats, decibels, running_maximum
+from sarfocus.numerics import Booleans, Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy import guide as guides
+from sarfocus.stratigraphy.aliasing import describe_aliased, is_aliased
 from sarfocus.stratigraphy.imaging import FromPhase, Matching
 from sarfocus.stratigraphy.peaks import SURFACE_CELLS, outshone
 from sarfocus.stratigraphy.screening import ice_base
@@ -97,7 +98,8 @@ def write_horizons(
     create_product(draft.open_for_hdf5(), layout.depth, columns, attributes, _IMAGES)
     draft.flush()
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
-        _write_images(matching, ice_base(layout), file, workers, progress)
+        aliased = _write_images(matching, ice_base(layout), file, workers, progress)
+    notes += describe_aliased(aliased, layout.distance, matching.window)
     draft.flush()
 
     with open_product(draft.path) as matched:
@@ -183,10 +185,11 @@ def _attributes(matching: Matching) -> dict[str, Any]:
 
 def _write_images(
     matching: Matching, base: Floats, file: h5py.File, workers: Workers, progress: Progress
-) -> None:
-    ordinary, count = matching.ordinary, len(base)
+) -> Booleans:
+    """Returns the columns whose layers seem too steep for their phase."""
+    ordinary, count, aliased = matching.ordinary, len(base), np.zeros(len(base), bool)
     top, cell = SURFACE_CELLS * ordinary.range_cell, ordinary.range_cell / ordinary.row_step
-    for columns, power, dips in matching.strips(workers):
+    for columns, power, dips, disputed in matching.strips(workers):
         in_ice = (top < ordinary.depth) & (ordinary.depth < base[columns, None])
         level = decibels(power)
         # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
@@ -201,7 +204,9 @@ def _write_images(
         )
         for name, values in zip(_IMAGES, images, strict=True):
             file[name][columns] = values.astype(np.float32)
+        aliased[columns] = is_aliased(disputed & in_ice, images[-1], cell)
         progress(columns.stop, count)
+    return aliased
 
 
 def _thinned_power(product: Product, columns: slice, stride: int) -> Floats:

@@ -163,8 +163,9 @@ def _horizons(product: Product) -> str:
     shares = np.array([np.isfinite(product.horizon(n, "depth")).mean() for n in numbers])
     if not len(shares):
         return "none"
-    return (
-        f"{len(shares)} traced, with {np.count_nonzero(shares > 0.5)} along over half of the line"
+    long, named = np.count_nonzero(shares > 0.5), ", ".join(map(repr, product.given_names))
+    return f"{len(shares)} traced, with {long} along over half of the line" + (
+        named and f"; named {named}"
     )
 
 

@@ -162,9 +162,11 @@ def test_multiples_and_the_bed_are_no_horizons():
     assert [traced(found, layer) for layer in layers] == [(0, 1), (1, 1)]
 
 
-def test_a_bright_rough_bed_lends_no_dips_to_the_ice_above_it():
-    scene = {"profile": ["0:400"], "hills": "6:500", "amplitude": 1, "spacing": 4}
-    pulses = simulated(radar={"samples": 220}, flight={"length": 1200}, bed=scene, noise=1)
+def test_a_bright_rough_bed_is_no_steep_layer():
+    """PASIN2's pulses are too far apart for its widest echoes."""
+    scene = {"profile": ["0:400"], "hills": "6:500", "amplitude": 2, "spacing": 4}
+    radar, flight = {"samples": 260, "pulse_rate": 62.5}, {"length": 1500, "speed": 55}
+    pulses = simulated(radar=radar, flight=flight, bed=scene, noise=1)
     line = xarray.Dataset(
         {name: (_DIMENSIONS.get(name, "pulse"), own) for name, own in datasets_of(pulses).items()},
         attrs=RADAR,
@@ -172,6 +174,50 @@ def test_a_bright_rough_bed_lends_no_dips_to_the_ice_above_it():
     with pytest.warns(SarfocusWarning, match=NO_LAYER):
         found = sarfocus.horizons(line)
     assert (found["layer_dip_confidence"].sel(depth=slice(320, None)) >= 0.8).sum() < 10
+    assert sarfocus.focus(line, no_bed=True).attrs["warnings"] == "none"
+
+
+def test_layers_too_steep_for_the_pulses_get_a_warning_and_no_false_dips():
+    """Pulses 2.1 m apart hold dips up to 6°."""
+    sparse = pulses_over([Layer(each.middle, 12, 4) for each in FOLDS]).isel(
+        pulse=slice(0, None, 3)
+    )
+    with pytest.warns(SarfocusWarning, match="too steep for the pulse spacing"):
+        found = sarfocus.horizons(sparse, **UNIFORM)
+    error = np.abs(found["layer_dip"] - Layer(0, 12).dip(found["distance"]))
+    is_sure = found["layer_dip_confidence"] >= 0.8
+    assert is_sure.sum() > 500 and (is_sure & (error > 2)).sum() < 0.02 * is_sure.sum()
+
+
+def test_a_layer_where_a_multiple_would_be_is_kept_if_there_is_none():
+    layers = [Layer(2 * HEIGHT / ICE, 0, 3), Layer(250, 3)]
+    found = sarfocus.horizons(pulses_over(layers, 1500), **UNIFORM)
+    assert [traced(found, layer) for layer in layers] == [(0, 1), (1, 1)]
+    assert np.median(on(found["layer_dip_confidence"], layers[0].depth(found["distance"]))) > 0.9
+
+
+@pytest.mark.parametrize("settings", [{}, {"bed_range": (280, 560)}])
+def test_a_folded_mirror_that_is_picked_as_the_bed_is_no_sure_horizon(settings):
+    layers, bed = [Layer(180, 1), Layer(230, 1)], Layer(420, 11, 40)
+    found = sarfocus.horizons(pulses_over([*layers, bed]), **UNIFORM, **settings)
+    assert [traced(found, layer) for layer in layers] == [(0, 1), (1, 1)]
+    assert found["horizon_confidence"][:2].min() > 0.8
+    assert not (found["horizon_confidence"][2:] > 0.5).any()
+
+
+def test_a_layer_that_runs_into_the_bed_stays_sure():
+    layers = [Layer(330, 0, fade=(350, 1150)), Layer(370, -7, 60)]
+    found = sarfocus.horizons(pulses_over(layers), **UNIFORM, bed_range=(250, 500))
+    own = found.sel(distance=slice(1550, 2800))
+    assert np.abs(own["horizon_depth"][-1] - 330).max() < 2
+    assert own["horizon_confidence"][-1].min() > 0.9
+
+
+def test_a_horizon_is_doubtful_in_a_gap_in_the_pulses():
+    pulses = pulses_over([Layer(220, 1, 4), Layer(300, 1, 4)], 2000)
+    with pytest.warns(SarfocusWarning, match="gap"):
+        found = sarfocus.horizons(pulses.isel(pulse=np.abs(pulses["x"] - 1000) > 150), **UNIFORM)
+    assert found["horizon_confidence"].sel(distance=slice(900, 1100)).max() == 0.5
 
 
 def test_a_stripe_that_keeps_its_delay_is_no_horizon():

@@ -124,6 +124,15 @@ def test_the_command_writes_two_figures_and_a_summary(line, plain, cli, tmp_path
     xr.testing.assert_equal(xr.load_dataset("out.nc"), xr.load_dataset(plain))
 
 
+def test_info_lists_the_given_names(named, cli):
+    assert f"; named {NAMES[0]!r}, {NAMES[1]!r}\n" in cli("info", named).out
+
+
+def test_netcdf_is_not_written_under_a_table_s_name(plain, refused, tmp_path):
+    assert "`sarfocus export --format horizons`" in refused("horizons", plain, "-o", "a.CSV")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_point_on_no_layer_invents_none(plain, tmp_path):
     guide = write_guide(tmp_path / "g.csv", ("h1", 700, 160))
     with pytest.warns(SarfocusWarning, match="no layer is traced within 13 m of 'h1' at 700 m"):

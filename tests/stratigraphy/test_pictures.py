@@ -7,10 +7,12 @@ import xarray
 from echograms import Flight, open_polar
 from folds import CELL, UNIFORM, on
 from scenes import C, simulated
+from scipy.ndimage import uniform_filter1d
 
 import sarfocus
 from sarfocus.simulation.scatterers import layer_depths
 from sarfocus.simulation.scene import Scene
+from sarfocus.stratigraphy.slants import shared_columns
 
 
 def layered_flight(seed, over_bed=()):
@@ -33,7 +35,7 @@ def layered_flight(seed, over_bed=()):
 def test_an_echogram_gives_its_layers_in_either_direction(tmp_path):
     flight, truth = layered_flight(1)
     found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), **UNIFORM)
-    assert found.attrs["layer_dips"] == "from power alone"
+    assert found.attrs["layer_dips"] == "from power alone, up to 30°, since the image has no phase"
     assert found.sizes["horizon"] == len(truth)
     assert np.mean(np.abs(found["horizon_depth"].values - truth) < CELL / 2) > 0.98
     assert np.abs(found["bed_depth"] - flight.depth).median() < 5
@@ -56,6 +58,24 @@ def test_what_shadows_the_bed_closely_is_doubtful(tmp_path):
     assert np.nanmedian(np.abs(found["horizon_depth"].values - truth), axis=1).max() < 1
     assert found["horizon_confidence"][-1].max() == 0.5
     assert found["horizon_confidence"][-2].median() > 0.9
+
+
+@pytest.mark.parametrize("traces", [5, 11])
+def test_noise_that_an_archive_has_smoothed_is_no_layer(traces, tmp_path):
+    flight = Flight(count=600, layers=0, looks=4, heave=3)
+    flight.power = uniform_filter1d(flight.power, traces, axis=1)
+    with pytest.warns(SarfocusWarning, match="no horizon is traced"):
+        found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), **UNIFORM)
+    assert (found["layer_dip_confidence"].sel(depth=slice(280, 520)) >= 0.8).mean() < 0.02
+
+
+@pytest.mark.parametrize("traces", [1, 4, 10, 30])
+def test_the_length_of_a_smoothing_is_found_under_a_changing_gain(traces):
+    random = np.random.default_rng(traces)
+    level = uniform_filter1d(random.normal(size=(400, 200)), traces, axis=0)
+    level += random.normal(size=(400, 1))
+    level[:3], level[:, -5:] = np.nan, np.nan
+    assert 0.75 * traces <= shared_columns(level) <= traces
 
 
 def test_an_echogram_without_layers_has_an_empty_table(tmp_path, cli):
