@@ -51,7 +51,7 @@ class Guide:
         if (most := np.abs(timed - given)[is_usable].max(initial=0)) >= 1:
             notes.append(
                 "the guide was made under another ice model, so its two-way times place its "
-                f"points, up to {most:.0f} m from its depths; remove its twtt column to keep those"
+                f"points, up to {most:.0f} m from its depths; a table with no twtt keeps those"
             )
         depths = np.where(is_usable | np.isnan(given), timed, given)
         return Guide(tuple(zip(places.tolist(), depths.tolist(), strict=True)), self.gaps), notes

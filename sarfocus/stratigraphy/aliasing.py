@@ -5,13 +5,14 @@ that dips the other way. Its echo still slopes as the layer does.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter1d, uniform_filter
 
 from sarfocus.numerics import Booleans, Floats, decibels, runs
 from sarfocus.stratigraphy.field import Dips
 
 _POOLED_CELLS = 8.0
 _MOST_MISS = 0.09  # of the echo's slope, from that of its phase
+_LEAST_SCALE = 2.0  # of the echoes' squared rise, in dB for each range cell, to show a slope
 _LEAST_SHARE, _LEAST_CELLS = 0.3, 4.0  # of a column's dips that are disputed, to be worth a warning
 _SHORTEST = 6.0  # windows of track, likewise
 
@@ -27,7 +28,9 @@ def disputed(power: Floats, dips: Dips, column_rows: float, window: int, cell: f
         weight * down * (along / np.float32(column_rows) + dips.slope * down), size
     )
     scale = uniform_filter(weight * down * down, size)
-    return np.asarray((np.abs(miss) > _MOST_MISS * scale) & (dips.confidence > 0))
+    # Where an aliased echo meets a true one, the pooled miss is diluted.
+    is_off = (np.abs(miss) > _MOST_MISS * scale) & (scale > _LEAST_SCALE / cell**2)
+    return np.asarray(maximum_filter1d(is_off, 2 * window + 1, axis=0) & (dips.confidence > 0))
 
 
 def is_aliased(is_disputed: Booleans, confidence: Floats, cell: float) -> Booleans:

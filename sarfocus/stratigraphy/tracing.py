@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Floats, running_median, strips
+from sarfocus.numerics import Floats, running_maximum, running_median, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.stratigraphy.bridging import bridge_fades
 from sarfocus.stratigraphy.chains import DOUBTFUL, Chain, link_peaks
@@ -66,6 +66,7 @@ def trace_horizons(
         # Peaks are sought in averages, which carry an echo a little way past its end.
         power = np.nan_to_num(horizon.power_db, nan=-1e3)
         is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
+        is_faded = running_maximum(is_faded[None], stride)[0]
         horizon.confidence[is_faded] = horizon.confidence[is_faded].clip(max=DOUBTFUL)
     return horizons, notes
 

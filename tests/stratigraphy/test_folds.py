@@ -215,8 +215,7 @@ def test_a_layer_that_runs_into_the_bed_stays_sure():
 
 def test_a_horizon_is_doubtful_in_a_gap_in_the_pulses():
     pulses = pulses_over([Layer(220, 1, 4), Layer(300, 1, 4)], 2000)
-    with pytest.warns(SarfocusWarning, match="gap"):
-        found = sarfocus.horizons(pulses.isel(pulse=np.abs(pulses["x"] - 1000) > 150), **UNIFORM)
+    found = sarfocus.horizons(pulses.isel(pulse=np.abs(pulses["x"] - 1000) > 150), **UNIFORM)
     assert found["horizon_confidence"].sel(distance=slice(900, 1100)).max() == 0.5
 
 

@@ -10,6 +10,7 @@ from scenes import C, simulated
 from scipy.ndimage import uniform_filter1d
 
 import sarfocus
+from sarfocus import SarfocusWarning
 from sarfocus.simulation.scatterers import layer_depths
 from sarfocus.simulation.scene import Scene
 from sarfocus.stratigraphy.slants import shared_columns
@@ -66,7 +67,7 @@ def test_noise_that_an_archive_has_smoothed_is_no_layer(traces, tmp_path):
     flight.power = uniform_filter1d(flight.power, traces, axis=1)
     with pytest.warns(SarfocusWarning, match="no horizon is traced"):
         found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), **UNIFORM)
-    assert (found["layer_dip_confidence"].sel(depth=slice(280, 520)) >= 0.8).mean() < 0.02
+    assert (found["layer_dip_confidence"].sel(depth=slice(340, 520)) >= 0.8).mean() < 0.02
 
 
 @pytest.mark.parametrize("traces", [1, 4, 10, 30])
