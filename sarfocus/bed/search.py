@@ -20,6 +20,7 @@ _BORROWED = 3.0  # the most that a reflector's weaker parts gain from the rest
 _UNDERLAIN = 3.0  # taken from one that lies over another likely one
 _ECHOED = 8.0  # taken from one that is another's multiple
 _GAINED = 6.0  # dB by which a multiple may outshine it, under a gain that rises with time
+_CLEARLY = 10.0  # dB under it, at which even a short run is a multiple
 _UNSURE = 0.7  # the most for one that is likely, but cannot be confident
 _TRUSTED = 3.0  # added within depths that the user chose
 _RUNS_OVER = 8.0  # taken from a reflector that goes on over a likelier one
@@ -109,16 +110,20 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
     for stretch, odds in candidates:
         likely = stretch[odds > 0]
         level = np.full((len(brightest), 1), -np.inf, np.float32)
-        level[likely.bins, 0] = likely.of(section.level) + _GAINED
+        level[likely.bins, 0] = likely.of(section.level)
         for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
             band = section.band(
                 likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
             )
             np.maximum(brightest, level, out=brightest, where=band)
-    return [
-        Candidate(own, odds - _ECHOED * (np.mean(own.of(brightest) > own.of(section.level)) > 0.6))
-        for own, odds in candidates
-    ]
+    judged = []
+    for own, odds in candidates:
+        fainter = own.of(brightest) - own.of(section.level)
+        # A path can also slide down a bed's tail onto its multiple, for only part of its length.
+        is_multiple = running_median(1.0 * (fainter > _CLEARLY), _OVERLAP // 2) > 0
+        is_multiple |= np.mean(fainter > -_GAINED) > 0.6
+        judged.append(Candidate(own, odds - _ECHOED * is_multiple))
+    return judged
 
 
 def _deeper_first(section: Section, candidates: list[Candidate]) -> list[Candidate]:

@@ -288,3 +288,12 @@ def test_the_multiple_of_a_bed_too_shallow_to_search_is_not_sure(thickness):
     later = Echo(height / ICE, 50), Echo(base + height / ICE, 57, True)
     bed = bed_of(paint(SURFACE, Echo(base, 81, True), *later, height=height))
     assert not np.any(bed.confidence > 0.8)
+
+
+def test_a_path_that_slides_onto_a_multiple_loses_its_odds_there_alone():
+    later = SHELF + 130 / ICE
+    section = section_of(paint(SURFACE, Echo(SHELF, 60), Echo(later, 35), height=130))
+    paths = SHELF, np.where(X < 1500, SHELF, later)
+    first, second = _first_arrivals_first(section, [Candidate(along(p), 4 + 0 * X) for p in paths])
+    assert (first.odds == 4).all()
+    np.testing.assert_array_equal(second.odds < 0, X >= 1500)
