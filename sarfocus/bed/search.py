@@ -108,9 +108,12 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
     """One that runs where a likely one's multiple would is that multiple, unless much brighter."""
     brightest = np.full(section.level.shape, -np.inf, np.float32)
     for stretch, odds in candidates:
-        likely = stretch[odds > 0]
+        likely = stretch[odds > _LEAST_ODDS]
         level = np.full((len(brightest), 1), -np.inf, np.float32)
-        level[likely.bins, 0] = likely.of(section.level)
+        # One that is merely possible must be clearly the brighter.
+        level[likely.bins, 0] = likely.of(section.level) - _CLEARLY * (
+            odds[odds > _LEAST_ODDS] <= 0
+        )
         for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
             band = section.band(
                 likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE

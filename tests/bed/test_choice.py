@@ -287,7 +287,7 @@ def test_the_multiple_of_a_bed_too_shallow_to_search_is_not_sure(thickness):
     height, base = 600 + 8 * np.sin(X / 300), thickness + 3 * np.sin(X / 400)
     later = Echo(height / ICE, 50), Echo(base + height / ICE, 57, True)
     bed = bed_of(paint(SURFACE, Echo(base, 81, True), *later, height=height))
-    assert not np.any(bed.confidence > 0.8)
+    assert_confident(bed, base, share=0)
 
 
 def test_a_path_that_slides_onto_a_multiple_loses_its_odds_there_alone():
