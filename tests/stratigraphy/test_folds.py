@@ -31,6 +31,13 @@ def ordinary(pulses):
     return sarfocus.focus(pulses, **QUIET)
 
 
+def dataset_of(pulses):
+    return xarray.Dataset(
+        {name: (_DIMENSIONS.get(name, "pulse"), own) for name, own in datasets_of(pulses).items()},
+        attrs=RADAR,
+    )
+
+
 def parts(product, layers=FOLDS[:3], least=0, most=90):
     """Each layer, its depths, and the inner columns in which its dip lies between two angles."""
     x = product["distance"].values
@@ -64,7 +71,7 @@ def test_steep_layers_come_back_and_level_ones_gain(matched, ordinary):
 
 def test_dips_are_true_and_confident(matched):
     error = dip_error(matched)
-    assert np.median(error) < 0.1 and error.max() < 1
+    assert np.median(error) < 0.04 and error.max() < 1
     for _, depth, own in parts(matched):
         assert on(matched["layer_dip_confidence"], depth)[own].min() > 0.8
     assert (matched["layer_dip_confidence"].sel(depth=slice(None, 20)).fillna(0) == 0).all()
@@ -162,19 +169,33 @@ def test_multiples_and_the_bed_are_no_horizons():
     assert [traced(found, layer) for layer in layers] == [(0, 1), (1, 1)]
 
 
-def test_a_bright_rough_bed_is_no_steep_layer():
-    """PASIN2's pulses are too far apart for its widest echoes."""
+@pytest.mark.parametrize("rate", [62.5, 80])
+def test_a_bright_rough_bed_is_no_steep_layer(rate):
+    """At PASIN2's rate, the pulses are too far apart for its widest echoes."""
     scene = {"profile": ["0:400"], "hills": "6:500", "amplitude": 2, "spacing": 4}
-    radar, flight = {"samples": 260, "pulse_rate": 62.5}, {"length": 1500, "speed": 55}
+    radar, flight = {"samples": 260, "pulse_rate": rate}, {"length": 1500, "speed": 55}
     pulses = simulated(radar=radar, flight=flight, bed=scene, noise=1)
-    line = xarray.Dataset(
-        {name: (_DIMENSIONS.get(name, "pulse"), own) for name, own in datasets_of(pulses).items()},
-        attrs=RADAR,
-    )
+    line = dataset_of(pulses)
     with pytest.warns(SarfocusWarning, match=NO_LAYER):
         found = sarfocus.horizons(line)
     assert (found["layer_dip_confidence"].sel(depth=slice(320, None)) >= 0.8).sum() < 10
     assert sarfocus.focus(line, no_bed=True).attrs["warnings"] == "none"
+
+
+def test_under_a_sloping_surface_dips_are_against_it_and_powers_stay_even():
+    """The weighted beam is fixed to the aircraft, so the slope changes each dip's weight."""
+    planes = [{"depth": depth, "dip": dip} for depth, dip in ((250, -6), (480, 0), (710, 6))]
+    scene = {"radar": {"samples": 340}, "flight": {"length": 1500, "height": 250}, "noise": 0.3}
+    pulses = simulated(**scene, surface={"slope": 3}, reflectors=planes, layers=[])
+    found = sarfocus.horizons(
+        dataset_of(pulses), **UNIFORM, window="hann", aperture=60, no_bed=True
+    )
+    middle = found.sel(distance=slice(600, 900))
+    for plane, depth in zip(planes, middle["horizon_depth"].values, strict=True):
+        assert np.median(on(middle["layer_dip"], depth)) == pytest.approx(plane["dip"], abs=0.2)
+    # With no spreading in the echoes, a mirror's focused power falls as its Fresnel zone grows.
+    power = middle["horizon_power_db"] + 10 * np.log10(250 + middle["horizon_depth"] / ICE)
+    assert np.ptp(power.median("distance").values) < 1.5
 
 
 def test_layers_too_steep_for_the_pulses_get_a_warning_and_no_false_dips():

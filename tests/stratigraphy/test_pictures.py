@@ -13,6 +13,7 @@ import sarfocus
 from sarfocus import SarfocusWarning
 from sarfocus.simulation.scatterers import layer_depths
 from sarfocus.simulation.scene import Scene
+from sarfocus.stratigraphy import imaging
 from sarfocus.stratigraphy.slants import shared_columns
 
 
@@ -51,6 +52,17 @@ def test_an_echogram_gives_its_layers_in_either_direction(tmp_path):
     back = sarfocus.horizons(open_polar(tmp_path / "b.mat", flight), **UNIFORM)
     apart = np.abs(back["horizon_depth"].values[:, ::-1] - found["horizon_depth"].values)
     assert np.mean(apart < 1) > 0.97
+
+
+def test_an_echogram_s_windows_leave_no_seams(tmp_path, monkeypatch):
+    path = open_polar(tmp_path / "a.mat", layered_flight(3)[0])
+    whole = sarfocus.horizons(path, **UNIFORM)
+    monkeypatch.setattr(imaging, "_MOST_PIXELS", 1)
+    pieces = sarfocus.horizons(path, **UNIFORM)
+    for depth in layered_flight(3)[1]:
+        for name in ("layer_dip", "power_db"):
+            np.testing.assert_allclose(on(pieces[name], depth), on(whole[name], depth), atol=0.05)
+    np.testing.assert_allclose(pieces["horizon_depth"], whole["horizon_depth"], atol=0.05)
 
 
 def test_what_shadows_the_bed_closely_is_doubtful(tmp_path):
