@@ -75,6 +75,7 @@ def show_horizons(folder: Path, turns: int) -> None:
         f"focus, {aperture:g}° with no window": lambda: run(
             "focus", "--aperture", aperture, "--window", "none"
         ),
+        "the same, with the default window": lambda: run("focus", "--aperture", aperture),
         "horizons": lambda: run("horizons"),
         "focus, 30°": lambda: run("focus"),
         "the same, with --steep-layers ignore": lambda: run("focus", "--steep-layers", "ignore"),
