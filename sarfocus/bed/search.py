@@ -108,12 +108,11 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
     """One that runs where a likely one's multiple would is that multiple, unless much brighter."""
     brightest = np.full(section.level.shape, -np.inf, np.float32)
     for stretch, odds in candidates:
-        likely = stretch[odds > _LEAST_ODDS]
+        is_possible = odds > _LEAST_ODDS
+        likely, doubt = stretch[is_possible], _CLEARLY * (odds[is_possible] <= 0)
         level = np.full((len(brightest), 1), -np.inf, np.float32)
         # One that is merely possible must be clearly the brighter.
-        level[likely.bins, 0] = likely.of(section.level) - _CLEARLY * (
-            odds[odds > _LEAST_ODDS] <= 0
-        )
+        level[likely.bins, 0] = likely.of(section.level) - doubt
         for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
             band = section.band(
                 likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
@@ -121,9 +120,12 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
             np.maximum(brightest, level, out=brightest, where=band)
     judged = []
     for own, odds in candidates:
-        fainter = own.of(brightest) - own.of(section.level)
+        echo = own.of(section.level)
+        fainter = own.of(brightest) - echo
         # A path can also slide down a bed's tail onto its multiple, for only part of its length.
-        is_multiple = running_median(1.0 * (fainter > _CLEARLY), _OVERLAP // 2) > 0
+        # It dims as it does, whereas a bed that merely crosses that depth keeps its level.
+        has_slid = (fainter > _CLEARLY) & (echo < np.percentile(echo, 90) - _GAINED)
+        is_multiple = running_median(1.0 * has_slid, _OVERLAP // 2) > 0
         is_multiple |= np.mean(fainter > -_GAINED) > 0.6
         judged.append(Candidate(own, odds - _ECHOED * is_multiple))
     return judged

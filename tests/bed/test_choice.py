@@ -297,3 +297,11 @@ def test_a_path_that_slides_onto_a_multiple_loses_its_odds_there_alone():
     first, second = _first_arrivals_first(section, [Candidate(along(p), 4 + 0 * X) for p in paths])
     assert (first.odds == 4).all()
     np.testing.assert_array_equal(second.odds < 0, X >= 1500)
+
+
+def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_odds():
+    layer = 250 + 0 * X
+    base = layer + 400 / ICE + 0.1 * (np.minimum(X, 1200) - 1200 + np.maximum(X, 1800) - 1800)
+    section = section_of(paint(SURFACE, Echo(layer, 60), Echo(base, 35), height=400))
+    candidates = [Candidate(along(path), 4 + 0 * X) for path in (layer, base)]
+    assert all((each.odds == 4).all() for each in _first_arrivals_first(section, candidates))
