@@ -1,3 +1,4 @@
+from collections import defaultdict
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,24 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out most cases of the slow tests")
+    parser.addoption("--all", action="store_false", dest="quick", default=False, help="undo that")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow, left_out = defaultdict(list), []
+    for item in items:
+        if config.getoption("quick") and item.get_closest_marker("slow"):
+            slow[item.function].append(item)
+    for cases in slow.values():
+        keep = cases[0].get_closest_marker("slow").kwargs.get("keep", 0)
+        kept = [cases[number * len(cases) // keep] for number in range(keep)]
+        left_out += [case for case in cases if case not in kept]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture

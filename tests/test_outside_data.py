@@ -121,6 +121,7 @@ def test_measured_greenland_frames(name):
 
 
 @pytest.mark.parametrize("change", [{}, {"surface_source": "echo"}, {"system_delay": 1.2e-6}, None])
+@pytest.mark.slow(keep=1)
 def test_bas_flight_g06(change):
     """None takes away every pick of BAS's, and what it made from them."""
     truth = np.genfromtxt(DATA / "bas_g06.csv", delimiter=",", names=True)
@@ -156,6 +157,7 @@ def test_the_pipes_as_ibm_floats(tmp_path):
 
 
 @pytest.mark.parametrize("along", [None, (0, 22)])
+@pytest.mark.slow
 def test_a_glacier_with_no_lone_scatterer_gives_no_index(along):
     reader = {"carrier_frequency": 210e6, "bandwidth": 240e6, "start_time": -33e-9, "clearance": 0}
     result = sarfocus.fit(DATA / "glacier.sgy", no_firn=True, reader=reader, along=along)
@@ -178,6 +180,7 @@ def test_measured_arrays_over_and_beside_a_row_of_holes():
         assert there < peak.level_db - 12
 
 
+@pytest.mark.slow
 def test_measured_horizons_are_the_same_in_a_reversed_frame(tmp_path):
     frame, ice = DATA / "echogram_20140505_01_044.mat", {"no_firn": True, "ice_index": 1.775}
     values = {name: own for name, own in scipy.io.loadmat(frame).items() if name[0] != "_"}

@@ -175,6 +175,7 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow(keep=1)
 def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     cli, config, tmp_path, stop
 ):
@@ -203,6 +204,7 @@ def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
     assert listing(tmp_path) == ["batch_report.json", "crossovers.csv", "line.nc", "report.html"]
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_folder(config, tmp_path):
     path = config(SLOW)
     results = [process.communicate()[0] for process in [start(path), start(path)]]
@@ -220,6 +222,7 @@ def assert_same_product(found, expected):
     assert found.attrs == expected.attrs
 
 
+@pytest.mark.slow
 def test_a_local_cluster_gives_the_in_process_image(cli, config, tmp_path):
     path = config(SLOW.replace("8", "200", 1))
     cli("batch", path)
@@ -275,6 +278,7 @@ def test_a_changed_bed_guide_redoes_its_job(cli, small_file, tmp_path):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_cluster_of_another_release_or_one_that_is_lost_is_named(config, tmp_path):
     path, draft = config(SLOW.replace("8", "24", 1)), tmp_path / "out" / ".line.nc.sarfocus-partial"
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -32,6 +32,7 @@ def misfit(product):
 
 
 @pytest.mark.parametrize(("seed", "layers"), [(0, {}), (1, LAYERS), (2, LAYERS)])
+@pytest.mark.slow(keep=1)
 def test_a_rough_bed_10_db_above_the_noise(focus, seed, layers):
     def power_at_bed(**scene):
         product = focus(simulated(seed=seed, **BASE, **scene), no_bed=True)

@@ -24,6 +24,7 @@ def test_a_point_that_agrees_moves_nothing_and_lowers_no_confidence(column, leve
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow(keep=4)
 def test_true_points_never_spoil_a_right_pick(seed):
     """The bed fades in places, and the points are a little out, as clicks are."""
     random = np.random.default_rng(seed)

@@ -24,6 +24,7 @@ def line(tmp_path):
 
 
 @pytest.mark.parametrize(("depth", "height"), [(500, 340), (2500, 340), (1200, 900)])
+@pytest.mark.slow(keep=1)
 def test_a_mirror_reads_its_own_coefficient(line, depth, height):
     path = line(depth, height, 2400, reflectors=[{"depth": depth, "amplitude": 0.5}])
     for settings in [

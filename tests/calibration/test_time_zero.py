@@ -172,6 +172,7 @@ def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(16, 56))
+@pytest.mark.slow(keep=10)
 def test_the_same_with_feed_through_and_no_surface_in_the_file(tmp_path, seed):
     """Right, or else warned of."""
     drawn = random_flight(seed)

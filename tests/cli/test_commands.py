@@ -150,6 +150,7 @@ print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     (tmp_path / "kernel.py").write_text(KERNEL)
 

@@ -17,6 +17,7 @@ def line(tmp_path):
     return lambda **scene: write_file(tmp_path / "a.h5", datasets_of(simulated(**BASE, **scene)))
 
 
+@pytest.mark.slow
 def test_the_index_is_recovered_with_an_honest_uncertainty(line):
     scores = []
     for seed, index in enumerate(np.linspace(1.70, 1.82, 10)):
@@ -40,6 +41,7 @@ def test_the_command_finds_a_scatterer_among_layers_and_writes_settings(cli, lin
 
 
 @pytest.mark.parametrize("other", [1.76, 1.85])
+@pytest.mark.slow(keep=1)
 def test_the_interval_holds_parts_that_disagree(tmp_path, other):
     scene = BASE | {"flight": {"length": 1800}, "noise": 0.1}
     first, second = (

@@ -107,6 +107,7 @@ def test_points_focus_to_one_and_the_noise_falls(line):
 @pytest.mark.parametrize(
     "settings", [{}, {"window": "none", "squint": 8, "channels": "1,7,12"}], ids=str
 )
+@pytest.mark.slow(keep=1)
 def test_the_fast_kernel_matches_the_reference(line, tmp_path, settings):
     data = contents(line)
     data["echo"] = RANDOM.normal(size=(*data["echo"].shape, 2)).astype("f4").view("c8")[..., 0]
@@ -132,6 +133,7 @@ def test_the_fast_kernel_matches_the_reference(line, tmp_path, settings):
     ],
     ids=str,
 )
+@pytest.mark.slow(keep=1)
 def test_merged_channels_give_the_sum_of_them_all(tmp_path, radar, settings):
     """On noise, with a crab, a shaking aircraft, a gap, and rows beyond both ends of the record."""
     radar = {"start_time": 2.3e-6, "samples": 180} | radar

@@ -161,6 +161,7 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(8), 176, 1102])
+@pytest.mark.slow(keep=4)
 def test_matches_on_random_lines(seed):
     pulses, settings = random_case(seed)
     assert mismatch(pulses, **settings) < -50
@@ -202,6 +203,7 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 feature")
+@pytest.mark.slow
 def test_vectorises_and_matches_with_only_avx2(tmp_path):
     """That is also with eight lanes, where the other tests may have sixteen."""
     script = """

@@ -32,6 +32,7 @@ def cut_echo(rate, real, at_end):
 @pytest.mark.parametrize(
     ("rate", "real", "limit"), [(24e6, False, -135), (120e6, True, -135), (13e6, False, -100)]
 )
+@pytest.mark.slow(keep=4)
 def test_the_rest_of_the_image_stays_dark(rate, real, limit, at_end, kernel):
     depth = (0, 1800, 9) if at_end else (700, 2550, 9)
     pulses = cut_echo(rate, real, at_end)

@@ -269,6 +269,7 @@ def test_angle_units(quantity, unit, sign):
     "names", [["latitude", "longitude", "altitude"], ["altitude"], ["clearance"], ["time"]]
 )
 @pytest.mark.parametrize("where", [slice(0, 250), slice(720, 900)])
+@pytest.mark.slow(keep=3)
 def test_zeros_are_missing_values(geodetic, focus, names, where):
     expected = focus(geodetic)
     for name in names:

@@ -127,6 +127,7 @@ def test_windows_leave_no_seams(pulses, matched, monkeypatch):
 
 
 @pytest.mark.parametrize("beam", [{"aperture": 80}, {"aperture": 50, "squint": 15}])
+@pytest.mark.slow(keep=1)
 def test_a_product_is_matched_within_its_own_weighted_beam(pulses, beam):
     found = sarfocus.horizons(sarfocus.focus(pulses, **QUIET, **beam))
     x, layer = found["distance"].values, FOLDS[1]
@@ -170,6 +171,7 @@ def test_multiples_and_the_bed_are_no_horizons():
 
 
 @pytest.mark.parametrize("rate", [62.5, 80])
+@pytest.mark.slow(keep=1)
 def test_a_bright_rough_bed_is_no_steep_layer(rate):
     """At PASIN2's rate, the pulses are too far apart for its widest echoes."""
     scene = {"profile": ["0:400"], "hills": "6:500", "amplitude": 2, "spacing": 4}
@@ -218,6 +220,7 @@ def test_a_layer_where_a_multiple_would_be_is_kept_if_there_is_none():
 
 
 @pytest.mark.parametrize("settings", [{}, {"bed_range": (280, 560)}])
+@pytest.mark.slow(keep=1)
 def test_a_folded_mirror_that_is_picked_as_the_bed_is_no_sure_horizon(settings):
     layers, bed = [Layer(180, 1), Layer(230, 1)], Layer(420, 11, 40)
     found = sarfocus.horizons(pulses_over([*layers, bed]), **UNIFORM, **settings)

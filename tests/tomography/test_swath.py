@@ -116,6 +116,7 @@ def crossing_lines(tmp_path_factory):
 @pytest.mark.parametrize(
     ("latitude", "crs", "beamformer"), [(75, "EPSG:3413", "mvdr"), (-80, "EPSG:3031", "music")]
 )
+@pytest.mark.slow(keep=1)
 def test_lines_on_any_heading_give_one_map(
     cli, crossing_lines, tmp_path, latitude, crs, beamformer
 ):
