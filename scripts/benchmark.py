@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--firn", type=Path, help="also time this firn profile")
-    parser.add_argument("--folder", type=Path, help="keep the simulated lines here (needs 7 GB)")
+    parser.add_argument("--folder", type=Path, help="keep the simulated lines here (needs 8 GB)")
     parser.add_argument("--long-array", action="store_true", help="also 100 km of twelve (12 GB)")
     parser.add_argument(
         "--against",
