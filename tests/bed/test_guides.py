@@ -139,3 +139,9 @@ def test_a_point_among_stripes_makes_none_of_them_a_confident_bed():
     slope, stripes = 640 + 0.06 * X, [Echo(depth, 14) for depth in range(600, 800, 21)]
     bed = bed_of(paint(SURFACE, *stripes, Echo(slope, 22, True).within(0, 800)), (X[62], slope[62]))
     assert not np.any((bed.confidence > 0.8) & (np.abs(bed.depth - slope) > 2 * CELL))
+
+
+@pytest.mark.parametrize(("place", "is_used"), [(-4, True), (-6, False), (104, True), (106, False)])
+def test_a_point_over_half_a_column_past_an_end_is_warned_of(place, is_used):
+    said = Guide(((place, 50),)).check(np.linspace(0, 100, 11), np.arange(99.0), None)
+    assert said == ([] if is_used else ["the guide has 1 point outside 0 to 100 m; not used"])
