@@ -15,7 +15,7 @@ ICE = 1.78
 MIDNIGHT = 1_420_070_400  # 2015-01-01, when GPS time was 16 s ahead
 
 
-def gaussian(widths):
+def bell(widths):
     """Zero far out, where an exponential that underflows is slow."""
     return np.exp(-(widths**2), out=np.zeros_like(widths), where=np.abs(widths) < 10)
 
@@ -71,7 +71,7 @@ class Flight:
             ),
         ]
         mean = 10**-8.5 + sum(
-            10 ** (level / 10) * gaussian((self.twtt[:, None] - delay) / self.width)
+            10 ** (level / 10) * bell((self.twtt[:, None] - delay) / self.width)
             for delay, level in echoes
         )
         below = self.twtt[:, None] - self.surface

@@ -109,13 +109,13 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
     brightest = np.full(section.level.shape, -np.inf, np.float32)
     for stretch, odds in candidates:
         is_possible = odds > _LEAST_ODDS
-        likely, doubt = stretch[is_possible], _CLEARLY * (odds[is_possible] <= 0)
+        parent, doubt = stretch[is_possible], _CLEARLY * (odds[is_possible] <= 0)
         level = np.full((len(brightest), 1), -np.inf, np.float32)
         # One that is merely possible must be clearly the brighter.
-        level[likely.bins, 0] = likely.of(section.level) - doubt
-        for optical in multiples_of(section.optical[likely.rows], section.height[likely.bins]):
+        level[parent.bins, 0] = parent.of(section.level) - doubt
+        for optical in multiples_of(section.optical[parent.rows], section.height[parent.bins]):
             band = section.band(
-                likely.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
+                parent.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
             )
             np.maximum(brightest, level, out=brightest, where=band)
     judged = []

@@ -161,7 +161,6 @@ def random_case(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(8), 176, 1102])
-@pytest.mark.slow(keep=4)
 def test_matches_on_random_lines(seed):
     pulses, settings = random_case(seed)
     assert mismatch(pulses, **settings) < -50
