@@ -34,7 +34,7 @@ from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
 from sarfocus.workflows.horizons import horizons_file
 from sarfocus.workflows.pick import pick_file
-from sarfocus.workflows.simulate import read_scene, simulate_file
+from sarfocus.workflows.simulate import read_scene, simulate_file, with_air_table
 from sarfocus.workflows.swath import swath_file
 from sarfocus.writers.bed_csv import write_bed_csv
 
@@ -125,7 +125,7 @@ def swath(
 def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None) -> None:
     """Write a simulated pulses file: the sample scene, or one from YAML or a dictionary."""
     if isinstance(scene, Mapping):
-        described = Scene.parse(scene)
+        described = Scene.parse(with_air_table(scene, Path()))
     else:
         described = read_scene(None if scene is None else Path(scene))
     with explaining_numba():

@@ -10,9 +10,9 @@ import segyio
 
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.intake.lines import prepare_line
+from sarfocus.intake.lines import firn_under, prepare_line
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.refraction.stack import Stack
+from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
@@ -65,8 +65,8 @@ def noise_pulses(
 
 def make_focuser(pulses, **settings):
     settings = Settings.parse(settings)
-    stack = Stack.of(settings.firn_layers, settings.ice_index)
-    return Focuser.of(prepare_line([pulses], settings), settings, stack)
+    line = prepare_line([pulses], settings)
+    return Focuser.of(line, settings, firn_under(line, load_stack(settings)[0], settings)[0])
 
 
 def focus_pulses(pulses, **settings):

@@ -23,10 +23,10 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
         return zone, hidden
     brightest = np.inf
     if section.depth[0] <= 0:
-        surface = section.around(section.level, bins, section.row_at(0 * section.height), 1)
+        surface = section.around(section.level, bins, section.row_at(bins, 0 * section.height), 1)
         brightest = np.median(surface.max(axis=1)) - _LEAST_BOUNCE_LOSS
     for bounces in _BOUNCES:
-        rows = section.row_at(bounces * section.height)
+        rows = section.row_at(bins, bounces * section.height)
         showing = section.around(contrast, bins, rows, 1).max(axis=1)[rows >= 0] > _LEAST_STRIPE
         if (rows >= 0).any() and (bounces == 1 or showing.mean() > 0.5):
             level = section.around(section.level, bins, rows, 1).max(axis=1)[rows >= 0]
@@ -65,7 +65,7 @@ def stripes_in(section: Section, contrast: Floats) -> Booleans:
         return stripes
     rise = section.height - np.median(section.height)
     every, some = np.arange(count), np.arange(0, count, -(-count // 256))
-    rows = section.row_at(section.optical - rise[some, None])
+    rows = section.row_at(some[:, None], section.optical - rise[some, None])
     levels = np.where(rows >= 0, contrast[some[:, None], np.maximum(rows, 0)], 0)
     usual = np.pad(np.percentile(levels, 70, axis=0), 1)
     is_line = (
@@ -80,25 +80,30 @@ def stripes_in(section: Section, contrast: Floats) -> Booleans:
         if alone.mean() >= _LEAST_SHARE and _is_stripe(
             section, bins[alone], path[alone], usual[row + 1] > _STRONG_STRIPE
         ):
-            line: Integers = section.row_at(section.optical[row] - rise)
+            line: Integers = section.row_at(every, section.optical[row] - rise)
             stripes |= section.band(every, line, 1.5) & (section.level < ceiling)
     return stripes
 
 
 def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool) -> bool:
-    cell, height = section.optical_cell, section.height[bins]
+    cell = section.optical_cell
     power = 10 ** (
         (section.around(section.level, bins, rows, 1) - section.floor[bins, None]) / 10.0
     )
-    depth = section.middle_of(section.optical, bins, rows)
-    in_time, in_depth = scatter(depth + height, 0.5), scatter(depth, 0.5)
-    heave, whole_heave = np.std(height), np.std(section.height)
+    middle = section.middle_of(bins, rows)
+    # Firn that thins delays a level mirror's echo just as a climb does.
+    every, usual = np.arange(len(section.height)), np.array(np.median(middle))
+    rise = section.height + section.optical_at(every, usual)
+    time = section.height[bins] + section.optical_at(bins, middle)
+    depth = time - rise[bins]
+    in_time, in_depth = scatter(time, 0.5), scatter(depth, 0.5)
+    heave, whole_heave = np.std(rise[bins]), np.std(rise)
     # A level mirror stands still in time at the top and the bottom of each heave.
     if in_time > _STILL * cell or heave < 0.5 * whole_heave - 0.05 * cell:
         return False
     if is_strong:  # a shelf that thickens as the aircraft sinks stands nearly still too
         most = min(0.4 * np.std(depth), _STILL / 3 * cell)
-        return bool(heave > 0.1 * cell and np.std(depth + height) < most)
+        return bool(heave > 0.1 * cell and np.std(time) < most)
     if heave > 0.1 * cell and min(in_time, in_depth) < 0.6 * max(in_time, in_depth):
         return in_time < in_depth
     return flicker(np.diff(decibels(power.sum(axis=1)))) <= 0.6 * section.speckle

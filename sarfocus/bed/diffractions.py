@@ -69,7 +69,9 @@ def _curvature(section: Section) -> Floats:
 
 
 def _curve(section: Section, apex: Integers, away: Floats) -> Integers:
-    return section.row_at(np.sqrt(section.optical[apex] ** 2 + away**2 * _curvature(section)[apex]))
+    optical = np.sqrt(section.optical[apex] ** 2 + away**2 * _curvature(section)[apex])
+    # A hyperbola has much the same shape in depth under any firn, so one bin's serves.
+    return section.row_at(np.array(len(section.distance) // 2), optical)
 
 
 def _along(image: Floats | Booleans, bins: Integers, rows: Integers) -> Floats:

@@ -34,7 +34,7 @@ class Rays(NamedTuple):
 
     @classmethod
     def of(cls, product: Product, distance: Floats, height: Floats, depth: Floats) -> "Rays":
-        beam, stack = Beam.of(product.settings), product.stack
+        beam, stack = Beam.of(product.settings), product.stack.at(distance)
         sine = np.linspace(beam.rear_sine, beam.front_sine, _ANGLES)
         parameter = sine * product.antenna_index
         thickness = stack.crossed(height, depth)

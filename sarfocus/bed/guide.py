@@ -24,7 +24,8 @@ class Guide:
         if self.times or not self.points:
             return self
         places, depths = np.transpose(self.points)
-        path = _at(places, product.distance, product.height) + product.stack.optical_depth(depths)
+        optical = product.stack.at(places).optical_depth(depths)
+        path = _at(places, product.distance, product.height) + optical
         return replace(self, times=tuple((2 * path / SPEED_OF_LIGHT).tolist()))
 
     def placed(self, distance: Floats, height: Floats, stack: Stack) -> tuple["Guide", list[str]]:
@@ -37,7 +38,7 @@ class Guide:
             return self, []
         places, given = np.transpose(self.points)
         optical = np.array(self.times) * SPEED_OF_LIGHT / 2 - _at(places, distance, height)
-        timed = np.round(stack.depth_at(optical), 2)
+        timed = np.round(stack.at(places).depth_at(optical), 2)
         has_both, notes = np.isfinite(given + timed), []
         change = np.abs(timed - given)[has_both]
         is_usable = has_both & (optical >= _INDICES[0] * given) & (optical <= _INDICES[1] * given)

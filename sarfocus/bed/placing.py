@@ -53,7 +53,7 @@ def _peaks(section: Section, stretch: Stretch) -> tuple[Floats, Floats]:
     """Their depths and levels."""
     bins, rows = stretch.bins, stretch.rows
     level = section.around(section.level, bins, rows, 1)
-    depth = section.middle_of(section.depth, bins, rows)
+    depth = section.middle_of(bins, rows)
     smooth = np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [1, 2, 1], "valid") / 4
     # Smoothing evens out speckle, but must not round off a cliff.
     limit = 0.5 * section.cell * (section.depth[1] - section.depth[0])

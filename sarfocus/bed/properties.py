@@ -35,7 +35,7 @@ class Echo(NamedTuple):
 def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> Echo:
     """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
     unknown = np.full(len(depth), np.nan)
-    spreading = 2 * decibels(2 * product.stack.spread(np.nan_to_num(product.height), depth))
+    spreading = 2 * decibels(2 * product.stack_in().spread(np.nan_to_num(product.height), depth))
     if not product.is_focused:  # focusing has a gain, which only the phase could undo
         return Echo(unknown if product.was_focused else peak_db + spreading, unknown)
     known, count = np.isfinite(depth), len(depth)
@@ -85,7 +85,8 @@ class _BedLine(NamedTuple):
         middle = starts + self.length // 2
         height = np.nan_to_num(product.height)
         surface = np.nan_to_num(product.column("surface_elevation"))[columns]
-        path = product.stack.optical_depth(self.depth[columns]) - surface * product.antenna_index
+        path = product.stack_in(columns).optical_depth(self.depth[columns])
+        path = path - surface * product.antenna_index
         place = np.arange(self.length) - (self.length - 1) / 2
         slope = path @ place / max(place @ place, 1) / product.column_step
         return (

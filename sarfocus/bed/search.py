@@ -113,9 +113,10 @@ def _first_arrivals_first(section: Section, candidates: list[Candidate]) -> list
         level = np.full((len(brightest), 1), -np.inf, np.float32)
         # One that is merely possible must be clearly the brighter.
         level[parent.bins, 0] = parent.of(section.level) - doubt
-        for optical in multiples_of(section.optical[parent.rows], section.height[parent.bins]):
+        path = section.optical_at(parent.bins, section.depth[parent.rows])
+        for optical in multiples_of(path, section.height[parent.bins]):
             band = section.band(
-                parent.bins, section.row_at(np.nan_to_num(optical, nan=-1e9)), MIDDLE
+                parent.bins, section.row_at(parent.bins, np.nan_to_num(optical, nan=-1e9)), MIDDLE
             )
             np.maximum(brightest, level, out=brightest, where=band)
     judged = []

@@ -8,6 +8,7 @@ import numpy as np
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power, bin_means
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
+from sarfocus.refraction.stack import Stack
 
 _GAP = 10.0  # usual steps
 _LEAST_SPECKLE, _USUAL_SPECKLE = 0.1, 2.3  # dB rms
@@ -20,7 +21,8 @@ class Section:
     level: Floats  # bin × row, dB; the column's floor where there are no data
     known: Booleans
     floor: Floats  # of each bin, dB
-    optical: Floats  # ∫ n dz to each row, m
+    stack: Stack
+    optical: Floats  # ∫ n dz to each row under the middle bin's firn, m
     spreading: Floats  # of a mirror at each row, dB
     height: Floats  # of the antenna in each bin, m
     cell: float  # rows in a range cell
@@ -37,7 +39,7 @@ class Section:
         floor = np.sort(level, axis=1)[np.arange(len(level)), counts // 5]
         floor = np.where(counts > 0, floor, np.median(floor[counts > 0]) if known.any() else top)
         height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
-        stack = product.stack
+        stack = product.stack.at(overview.distance[len(height) // 2])
         spread = stack.spread(np.median(height), overview.depth)
         return cls(
             overview.distance,
@@ -45,6 +47,7 @@ class Section:
             np.where(known, level, floor[:, None]),
             known,
             floor,
+            product.stack,
             stack.optical_depth(overview.depth),
             2 * decibels(np.maximum(spread, product.range_cell)),
             height,
@@ -54,10 +57,16 @@ class Section:
     def rows(self, cells: float) -> int:
         return max(round(cells * self.cell), 1)
 
-    def row_at(self, optical: Floats) -> Integers:
-        """The nearest row; far outside the image where that is."""
-        number = np.arange(len(self.optical))
-        return np.rint(np.interp(optical, self.optical, number, -1e6, -1e6)).astype(int)
+    def optical_at(self, bins: Integers, depth: Floats) -> Floats:
+        """∫ n dz to a depth in each of some bins, m."""
+        return self.stack.at(self.distance[bins]).optical_depth(depth)
+
+    def row_at(self, bins: Integers, optical: Floats) -> Integers:
+        """The nearest row to each ∫ n dz; far outside the image where that is."""
+        depth = self.stack.at(self.distance[bins]).depth_at(optical)
+        number, ends = np.arange(len(self.depth)), self.depth[[0, -1]]
+        is_inside = np.abs(depth - ends.mean()) <= np.ptp(ends) / 2 + 1e-6
+        return np.where(is_inside, np.rint(np.interp(depth, self.depth, number)), -1e6).astype(int)
 
     def around(self, values: Samples, bins: Integers, rows: Integers, cells: float) -> Samples:
         """An image's values within some cells of a path, as bin × offset."""
@@ -65,11 +74,11 @@ class Section:
         near = np.clip(rows[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
         return np.asarray(values[bins[:, None], near])
 
-    def middle_of(self, scale: Floats, bins: Integers, rows: Integers) -> Floats:
-        """Of the echo that a path lies on, between the rows, on a scale such as their depth."""
+    def middle_of(self, bins: Integers, rows: Integers) -> Floats:
+        """The depth of the echo that a path lies on, between the rows."""
         level = self.around(self.level, bins, rows, 1)
         weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
-        places = self.around(np.broadcast_to(scale, self.level.shape), bins, rows, 1)
+        places = self.around(np.broadcast_to(self.depth, self.level.shape), bins, rows, 1)
         return np.asarray((weight * places).sum(axis=1) / weight.sum(axis=1))
 
     def band(self, bins: Integers, rows: Integers, cells: float) -> Booleans:

@@ -190,8 +190,10 @@ def _explained(evidence: Evidence, stretch: Stretch) -> Booleans:
     """The pixels that are artefacts, or would be its multiples."""
     section, bins = evidence.section, stretch.bins
     is_multiple = np.zeros((len(bins), len(section.depth)), bool)
-    for optical in multiples_of(section.optical[stretch.rows], section.height[bins], 2):
-        is_multiple |= np.abs(section.optical - optical[:, None]) < _CLEAR * section.optical_cell
+    own = section.optical_at(bins, section.depth[stretch.rows])
+    every = section.optical_at(bins[:, None], section.depth)
+    for optical in multiples_of(own, section.height[bins], 2):
+        is_multiple |= np.abs(every - optical[:, None]) < _CLEAR * section.optical_cell
     is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 5
     return np.asarray(is_multiple | evidence.hidden[bins] | evidence.multiples[bins])
 
@@ -200,8 +202,11 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
     """A parent runs above it for a long way. Among many layers, one lies at any delay."""
     section, bins = evidence.section, stretch.bins
     level, best = stretch.of(section.level), np.full(len(bins), -_NONE)
-    for optical in parents_of(section.optical[stretch.rows], section.height[bins]):
-        rows = section.row_at(np.where(optical > _CLEAR * section.optical_cell, optical, -1e9))
+    own = section.optical_at(bins, section.depth[stretch.rows])
+    for optical in parents_of(own, section.height[bins]):
+        rows = section.row_at(
+            bins, np.where(optical > _CLEAR * section.optical_cell, optical, -1e9)
+        )
         parent = evidence.on_peaks(bins, rows.clip(0), 1.5 + 0.01 * np.median(rows) / section.cell)
         strength = parent.of(section.level)
         close, wide = (section.around(section.level, bins, parent.rows, n).max(1) for n in (1.5, 4))
@@ -219,15 +224,14 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
 def _suspect(section: Section, stretch: Stretch, roughness: Floats, tail: Floats) -> Floats:
     """The instrument's own lines keep one two-way time. Folded layers dip, as water cannot."""
     bins, lag = stretch.bins, _FEWEST_BINS
-    path = section.middle_of(section.optical, bins, stretch.rows)
-    wander = np.std(path + section.height[bins]) / section.optical_cell
+    depth, distance = section.middle_of(bins, stretch.rows), section.distance[bins]
+    wander = np.std(section.optical_at(bins, depth) + section.height[bins]) / section.optical_cell
     if wander < _STILL and len(stretch) > 0.7 * len(section.level):
         return 1.0 * (roughness < 0.3)
     # In a ground radar's small footprint, even rock may be a mirror.
     is_smooth = roughness * _speckle(section) < _SHAKEN * min(section.speckle, _LEAST_SPECKLE)
     is_mirror = (roughness < 0.1) | (tail < _LEAST_TAIL) & is_smooth
     is_mirror &= section.height[bins] > 0
-    depth, distance = np.interp(path, section.optical, section.depth), section.distance[bins]
     too_steep = np.abs(depth[lag:] - depth[:-lag]) > _STEEPEST * (distance[lag:] - distance[:-lag])
     too_steep = too_steep[is_mirror[lag:] & is_mirror[:-lag]]
     return np.asarray(is_mirror & (too_steep.sum() > 0.15 * len(too_steep)), float)

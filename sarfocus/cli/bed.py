@@ -57,7 +57,8 @@ def swath(
     from sarfocus.plots.style import Page
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
-    from sarfocus.workflows.swath import summarise_swath, swath_file
+    from sarfocus.workflows.ice_summary import describe_ice
+    from sarfocus.workflows.swath import summarise_swath, swath_file, swath_track
 
     quicklook = options.quicklook_beside(output, *source)
     with progress_bar("Mapping", " steps") as progress:
@@ -74,6 +75,7 @@ def swath(
         if settings.surface_dem
         else " The surface is taken as level across the track; see --surface-dem."
     )
+    click.echo(describe_ice(swath_track(points), not settings.chosen_firn), err=True)
     click.echo(f"Bed: {summary['bed']}.{level}", err=True)
 
 

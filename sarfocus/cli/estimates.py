@@ -36,7 +36,7 @@ def calibrate(
 
     if output:
         _check_yaml_name(output)
-        check_distinct(output, *source, settings.firn)
+        check_distinct(output, *source, *settings.files.values())
     result, channels = calibrate_file(source, settings)
     if channels and (figure := figure or (output and output.with_suffix(".png"))):
         from sarfocus.plots.responses import save_channels
@@ -106,7 +106,7 @@ def fit(
     figure = figure or (output and output.with_suffix(".png"))
     page = figure and Page(figure, width, dpi)
     for target in filter(None, (output, figure)):
-        check_distinct(target, *source, settings.firn)
+        check_distinct(target, *source, *settings.files.values())
     if depths:
         settings = settings.updated({"depth": (*depths, depths[1] - depths[0])})
     result = fit_file(source, settings, "firn_thickness" if firn_thickness else "ice_index", limits)

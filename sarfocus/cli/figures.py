@@ -138,7 +138,7 @@ def doppler(
 
     page = Page(output, width, dpi)
     for target in filter(None, (output, save)):
-        check_distinct(target, *source, settings.firn)
+        check_distinct(target, *source, *settings.files.values())
     data = range_doppler_of(source, settings, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay
     draw(page, data, source[0].stem if title is None else title, limits, cmap)

@@ -38,6 +38,8 @@ def ray(
     from sarfocus.readers.tables.firn_profile import load_stack
     from sarfocus.refraction.paths import trace
 
+    if isinstance(settings.firn_air_content, Path):
+        raise SarfocusError("one ray has no place on a line; give --firn-air-content a number")
     stack, notes = load_stack(settings)
     warn(*notes)
     results: dict[str, dict[str, Any]] = {}

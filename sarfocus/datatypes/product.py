@@ -5,14 +5,15 @@ import io
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sarfocus.datatypes.doubt import is_doubtful, least_confidence
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
@@ -41,9 +42,23 @@ class Product:
     def row_step(self) -> float:
         return _step(self.depth, self.settings.depth[2] if self.settings.depth else 1.0)
 
-    @property
+    @cached_property
     def stack(self) -> Stack:
-        return Stack.of(self.settings.firn_layers, self.settings.ice_index)
+        stack = Stack.of(self.settings.firn_layers, self.settings.ice_index)
+        air = self.settings.firn_air_content
+        if not isinstance(air, Path):
+            return stack if air is None else stack.holding(air)
+        along = self.column("firn_air_content")
+        if not (along >= 0).all():
+            raise SarfocusError("the product has lost its firn_air_content; make it again")
+        if np.ptp(along) == 0:
+            return stack.holding(float(along[0]))
+        scale: Any = partial(np.interp, xp=self.distance, fp=along / along.mean())
+        return replace(stack.holding(float(along.mean())), scale_along=scale)
+
+    def stack_in(self, columns: slice | Integers = slice(None)) -> Stack:
+        """For depths that have one value in each of some columns."""
+        return self.stack.at(self.distance[columns])
 
     @property
     def wavelength(self) -> float:
@@ -151,7 +166,7 @@ class Product:
 
     def delay_of(self, depth: Floats | float, columns: slice = slice(None)) -> Floats:
         """Two-way time from the antenna straight down to a depth in each column, s."""
-        path = self.height[columns] + self.stack.optical_depth(depth)
+        path = self.height[columns] + self.stack_in(columns).optical_depth(depth)
         return np.asarray(2 * path / SPEED_OF_LIGHT)
 
     def notes(self, name: str) -> list[str]:
@@ -190,6 +205,15 @@ class Product:
     def _require_phase(self) -> None:
         if not self.was_focused:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
+
+
+def firn_variables(stack: Stack, distance: Floats) -> dict[str, Floats]:
+    """What a product records of the firn in each column."""
+    local, zeros = stack.at(distance), np.zeros(len(distance))
+    return {
+        "firn_air_content": local.air_content + zeros,
+        "firn_correction": local.firn_correction + zeros,
+    }
 
 
 def _step(positions: Floats, fallback: float) -> float:

@@ -3,6 +3,7 @@
 import codecs
 import math
 from pathlib import Path
+from typing import Any
 
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_is_file
@@ -47,6 +48,12 @@ def as_cell(text: str) -> str:
 def storable(text: str) -> str:
     """File names can hold bytes that are not UTF-8."""
     return text.encode(errors="replace").decode()
+
+
+def as_range(values: Any) -> str:
+    """Of a length in metres, or an array of them: '10.4', or '0 to 13.1'."""
+    ends = (values.min(), values.max()) if hasattr(values, "min") else (values,)
+    return " to ".join(dict.fromkeys(f"{round(float(end), 2) + 0:.3g}" for end in ends))
 
 
 def as_number(value: float, decimals: int, missing: str = "") -> str:

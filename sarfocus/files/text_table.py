@@ -14,6 +14,7 @@ _GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # or else it has three decimals
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
 _LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_FIRST_WORDS = r"depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b"
 _FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 
 
@@ -166,17 +167,20 @@ def _parse_row(line: str, separator: str | None) -> list[float] | None:
     return None if words and (numbers < 2 or (separator is None and row[0] != row[0])) else row
 
 
-def headings(table: Table, filled: list[int], sought: re.Pattern[str]) -> list[str]:
-    """Each column's heading, joined to a row of units if there is one, up to a `sought` name."""
+def headings(
+    table: Table, filled: list[int], sought: re.Pattern[str], first_words: str = _FIRST_WORDS
+) -> list[str]:
+    """Each column's heading, joined to a row of units if there is one, up to a `sought` name.
+
+    Where spaces part both the headings and their words, each of `first_words` begins a heading.
+    """
     width = table.rows.shape[1]
     names = [""] * width
     for line in reversed(table.headers[-3:]):
         line = line.lower().lstrip("#%!/ ")
         cells = split_cells(line, table.separator)
         if table.separator is None and len(cells) != width:
-            cells = re.split(
-                r"\s+(?=depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b)|\s{2,}|[,;\t]", line
-            )
+            cells = re.split(rf"\s+(?={first_words})|\s{{2,}}|[,;\t]", line)
         if (
             len(cells) > filled[-1]
             and sum(map(bool, cells)) <= width

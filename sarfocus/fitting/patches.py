@@ -37,9 +37,13 @@ class Patch(NamedTuple):
     columns: Axis
     optical_depth: Floats
 
+    @property
+    def middle(self) -> float:
+        return (self.columns.start + self.columns.end) / 2
+
     def bounds(self, stack: Stack) -> tuple[float, float, float, float]:
         """Start, end, top and bottom, m."""
-        top, bottom = stack.depth_at(self.optical_depth[[0, -1]]).tolist()
+        top, bottom = stack.at(self.middle).depth_at(self.optical_depth[[0, -1]]).tolist()
         return self.columns.start, self.columns.end, top, bottom
 
 
@@ -48,7 +52,7 @@ def scattered_image(line: Line, patch: Patch, optics: Optics, beam: Beam) -> tup
 
     Mirrors are sharp under any model, and would hide the scatterers that are not.
     """
-    depths = optics.stack.depth_at(patch.optical_depth)
+    depths = optics.stack.at(patch.middle).depth_at(patch.optical_depth)
     sums = back_project(cut_block(line, patch.columns, depths, optics, beam))
     # Scaled to keep noise level, so that nothing flares up where the data end; and for spreading,
     # so that the shallowest scatterer does not decide alone.
@@ -98,7 +102,8 @@ def choose_patches(focuser: Focuser, workers: Workers) -> list[Patch]:
         grid.distance.start, grid.distance.end, 1 / (_OVERSAMPLING * along_band)
     )
     step = optics.stack.indices.max() / (_OVERSAMPLING * depth_band)
-    top, bottom = optics.stack.optical_depth((settings.depth or record_depths(line, optics))[:2])
+    stack = optics.stack.at((grid.distance.start + grid.distance.end) / 2)
+    top, bottom = stack.optical_depth((settings.depth or record_depths(line, optics))[:2])
     clear = _SURFACE_CELLS * SPEED_OF_LIGHT / (2 * radar.bandwidth)
     optical = np.arange(max(top, clear), bottom, step)
     if min(columns.count, len(optical)) < 8:

@@ -13,7 +13,7 @@ from sarfocus.fitting.patches import (
     pointedness,
     sharpness,
 )
-from sarfocus.fitting.trials import Parameter, Trial, fitted_stack
+from sarfocus.fitting.trials import Parameter, Trial
 from sarfocus.focusing.focuser import Focuser, widest_aperture
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Workers
@@ -95,7 +95,7 @@ def fit_parameter(
 
     def result(value: float | None, uncertainty: float | None, reason: str | None) -> Fit:
         tried = np.array(sorted(scores))
-        stack = fitted_stack(focuser.optics.stack, parameter, value or float(np.median(scan)))
+        stack = trial.optics(value or float(np.median(scan))).stack
         regions = tuple(patch.bounds(stack) for patch in patches)
         sharp = np.exp([scores[candidate] for candidate in tried])
         simulated = focuser.line.pulses.simulated

@@ -23,16 +23,23 @@ from sarfocus.numerics import Complexes, Floats, Samples, vertex
 from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.paths import ray_at_angle, solve
 from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
 
 Parameter = Literal["ice_index", "firn_thickness"]
 
 _TRIALS = 64
 
 
-def fitted_stack(stack: Stack, parameter: Parameter, value: float) -> Stack:
-    if parameter == "ice_index":
-        return Stack(stack.layers, value)
-    return Stack.of([(value, stack.layers[0][1]), *stack.layers[1:]], stack.ice_index)
+def fitted_stack(stack: Stack, settings: Settings, parameter: Parameter, value: float) -> Stack:
+    if parameter == "firn_thickness":
+        return Stack.of([(value, stack.layers[0][1]), *stack.layers[1:]], stack.ice_index)
+    layers = stack.layers
+    if (
+        settings.firn_air_content is not None
+    ):  # which stays as given if each layer keeps its density
+        ratio = (value - 1) / (stack.ice_index - 1)
+        layers = tuple((thickness, 1 + ratio * (index - 1)) for thickness, index in layers)
+    return dataclasses.replace(stack, layers=layers, ice_index=value)
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,8 @@ class Trial:
 
     def optics(self, value: float) -> Optics:
         optics = self.focuser.optics
-        return dataclasses.replace(optics, stack=fitted_stack(optics.stack, self.parameter, value))
+        stack = fitted_stack(optics.stack, self.focuser.settings, self.parameter, value)
+        return dataclasses.replace(optics, stack=stack)
 
     def images(self, patches: list[Patch], value: float, noise: bool = False) -> list[Complexes]:
         line, optics = self.focuser.line, self.optics(value)
@@ -61,6 +69,7 @@ class Trial:
 
     def thickness(self, patch: Patch, optics: Optics) -> Floats:
         """Of each medium between the antenna and the middle of a patch."""
+        optics = optics.at(patch.middle)
         depth = optics.stack.depth_at(np.median(patch.optical_depth))
         return optics.thickness(depth, np.median(self.focuser.line.clearance), depth, 1.0)
 

@@ -12,7 +12,7 @@ from sarfocus.focusing.grid import Axis
 from sarfocus.focusing.optics import Optics
 from sarfocus.geometry.ground import Ground
 from sarfocus.geometry.line import Line
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Samples, dot
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, Samples, dot
 from sarfocus.refraction.paths import ray_at_angle
 
 _REACH_MARGIN = 1.01
@@ -40,6 +40,7 @@ class Block:
     # For each row, the least and greatest distance by which a pixel in the beam can lie ahead of
     # the antenna.
     reach: Floats
+    firn_scales: tuple[float, float]  # the least and the greatest that its rays meet
 
     echoes: EchoSource
     radar: Radar
@@ -58,6 +59,13 @@ class Block:
         """A block whose sum is the weight that this one gives to samples that were not recorded."""
         radar = replace(self.radar, is_complex=True)
         return replace(self, echoes=_Holes(self.echoes), radar=radar, demodulates=False)
+
+    @property
+    def media(self) -> tuple[Integers, Integers]:
+        """For each row, the uppermost and the lowest medium that its pixels lie in."""
+        thinnest, thickest = self.firn_scales
+        medium_at = self.optics.medium_at
+        return medium_at(self.depths, thickest), medium_at(self.depths, thinnest)
 
     def no_sums(self) -> Sums:
         shape = len(self.depths), self.columns.count  # stored by column, as a product is
@@ -121,6 +129,7 @@ def cut_blocks(
         reaches.append(reach)
         spans.append(each.pulses_between(columns.start - reach.max(), columns.end - reach.min()))
     pulses = slice(min(span.start for span in spans), max(span.stop for span in spans))
+    around = _sampled(line, columns.start - margin, columns.end + margin)
     return tuple(
         Block(
             columns=columns,
@@ -129,6 +138,7 @@ def cut_blocks(
             beam=beam,
             ground=each.ground,
             reach=reach,
+            firn_scales=_firn_scales(optics, around),
             echoes=each.pulses.echoes,
             radar=each.pulses.radar,
             spacing=each.spacing,
@@ -145,22 +155,33 @@ def cut_blocks(
     )
 
 
+def _sampled(line: Line, start: float, end: float) -> Floats:
+    """Distances close enough to show every bend of the ground."""
+    start, end = np.clip([start, end], 0.0, line.length)  # columns may lie off the line
+    step = min(line.ground.elevation.step, line.ground.track.step)
+    return np.linspace(start, end, min(int((end - start) / step), 9999) + 2)
+
+
+def _firn_scales(optics: Optics, distance: Floats) -> tuple[float, float]:
+    scale = optics.scale_at(distance)
+    return float(scale.min()), float(scale.max())
+
+
 def _reach(
     line: Line, start: float, end: float, depths: Floats, optics: Optics, beam: Beam
 ) -> Floats:
-    """Follow the beam's edges down, for the extremes of height and tilt between two distances."""
-    start, end = np.clip([start, end], 0.0, line.length)  # columns may lie off the line
-    found = line.pulses_between(start, end)
+    """Follow the beam's edges down, for the extremes of height, firn and tilt in a stretch."""
+    sampled = _sampled(line, start, end)
+    found = line.pulses_between(sampled[0], sampled[-1])
     nearby = slice(max(found.start - 1, 0), found.stop + 1)
-    step = min(line.ground.elevation.step, line.ground.track.step)
-    sampled = np.linspace(start, end, min(int((end - start) / step), 9999) + 2)
     ground = line.ground.at(sampled)
 
-    # Axes: edge of the beam, tilt, height, relief, row.
+    # Axes: edge of the beam, tilt, height and firn, relief, row.
     tilts = np.arctan([ground.slope.min(), ground.slope.max()]) * optics.follows_surface
     tilt = tilts.reshape(-1, 1, 1, 1)
     heights = line.clearance[nearby]
     height = np.reshape([heights.min(), heights.max()], (-1, 1, 1))
+    scale = np.reshape(_firn_scales(optics, sampled), (-1, 1, 1))  # more of either widens a ray
     angle = np.arcsin([beam.rear_sine, beam.front_sine]).reshape(-1, 1, 1, 1, 1) - tilt
     sine = np.sin(np.clip(angle, -1.56, 1.56))
     farthest = (line.pulses.start_time[nearby].max() + line.pulses.radar.duration) * SPEED_OF_LIGHT
@@ -172,7 +193,7 @@ def _reach(
     for _ in range(3):
         raised = np.where(optics.follows_surface, 0.0, relief)
         below = depths + relief - raised
-        thickness = optics.thickness(depths, height + raised, below, 1.0)
+        thickness = optics.thickness(depths, height + raised, below, 1.0, scale)
         across, _ = ray_at_angle(optics.path, sine, optics.antenna_index, thickness, optics.indices)
         ahead = np.clip(across + thickness.sum(axis=-1) * np.tan(tilt), -farthest, farthest)
         ahead = ahead.reshape(-1, len(depths))

@@ -41,7 +41,9 @@ class Focuser:
             raise SarfocusError("--beamformer mvdr needs several channels; this line has one")
         grid = make_grid(line, settings, optics)
         if settings.path == "polynomial":
-            check_layer_count(int(optics.medium_at(np.array(grid.depth.end))))
+            thinnest = optics.scale_at(line.distance).min()
+            check_layer_count(int(optics.medium_at(np.array(grid.depth.end), thinnest)))
+        _check_rays_go_down(optics, Beam.of(settings))
         return cls(line, settings, optics, grid)
 
     @property
@@ -108,6 +110,17 @@ def widest_aperture(line: Line, antenna_index: float) -> float:
     """The full beam, in degrees, that the pulse spacing samples without aliasing."""
     sine = line.pulses.radar.wavelength / (4 * line.spacing * antenna_index)
     return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
+
+
+def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
+    """A layer that comes and goes would turn the beam's edges back in some places only."""
+    sine = optics.indices.min() / optics.antenna_index
+    if optics.stack.varies and beam.widest_sine >= sine:
+        raise SarfocusError(
+            f"the firn has a layer faster than its top one, which turns back rays over "
+            f"{np.degrees(np.arcsin(sine)):.0f}° from the vertical; with an air content that "
+            "varies, narrow --aperture or smooth the profile"
+        )
 
 
 def _block_edges(grid: Grid, spacing: float, block_size: int | None, images: int) -> list[int]:

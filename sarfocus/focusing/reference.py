@@ -1,6 +1,7 @@
 """Back-projection as plainly as it can be written, in float64. It defines the right answer.
 
-Every pixel-pulse pair gets its own ray, solved in the frame of a plane tangent to the surface.
+Every pixel-pulse pair gets its own ray, solved in the frame of a plane tangent to the surface, and
+with the firn as thick as it is where that ray crosses it.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
     """Sum every pulse into every pixel that its beam covers."""
     columns = block.columns.values
     surface, below_antenna = block.ground.at(columns), block.ground.at(block.distance)
-    baseband = Baseband.of(block.radar)
+    baseband, optics = Baseband.of(block.radar), block.optics
     image = np.zeros((len(block.depths), len(columns)), complex)
     weights = np.zeros(image.shape)
 
@@ -40,14 +41,18 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
             length, sine = np.zeros((2, len(pulse)))
             for half in halves:  # the way back and the way out, if they differ
                 end, start = antenna + half, block.distance[pulse] + dot(half, forward)
-                if block.optics.follows_surface:
-                    # One ray finds where the surface is entered; the plane that counts is there.
+                ends, scale = (end, pixel, depth), optics.scale_at(block.distance[pulse])
+                plane = np.tile([*up, 0.0, 1.0], (len(pulse), 1))
+                if optics.follows_surface:
                     plane = below_antenna.planes(point)[pulse]
-                    leg, _ = _ray(block.optics, plane, end, pixel, depth, bisection_steps)
-                    plane = block.ground.at(start + dot(leg, forward)).planes(point)
-                else:
-                    plane = np.tile([*up, 0.0, 1.0], (len(pulse), 1))
-                leg, one_way = _ray(block.optics, plane, end, pixel, depth, bisection_steps)
+                if optics.follows_surface or optics.stack.varies:
+                    # One ray finds where the ice is entered; the plane and the firn there count.
+                    leg, _ = _ray(optics, plane, scale, *ends, bisection_steps)
+                    entry, run = start + dot(leg, forward), optics.firn_run * scale
+                    scale = optics.scale_at(entry + run * dot(unit(leg), forward))
+                    if optics.follows_surface:
+                        plane = block.ground.at(entry).planes(point)
+                leg, one_way = _ray(optics, plane, scale, *ends, bisection_steps)
                 length += one_way / len(halves)
                 sine += dot(unit(leg), forward) / len(halves)
 
@@ -64,13 +69,19 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
 
 
 def _ray(
-    optics: Optics, plane: Floats, antenna: Floats, pixel: Floats, depth: Floats, steps: int | None
+    optics: Optics,
+    plane: Floats,
+    scale: Floats,
+    antenna: Floats,
+    pixel: Floats,
+    depth: Floats,
+    steps: int | None,
 ) -> tuple[Floats, Floats]:
     """The first leg of each ray as a vector, and the whole ray's one-way optical length."""
     normal, offset, tilt_cosine = plane[:, :3], plane[:, 3], plane[:, 4]
     height, below = dot(normal, antenna) - offset, offset - dot(normal, pixel)
     across = pixel - antenna + (height + below)[:, None] * normal
-    thickness = optics.thickness(depth, height, below, tilt_cosine)
+    thickness = optics.thickness(depth, height, below, tilt_cosine, scale)
     ground_range = np.sqrt(dot(across, across))
     tangents, length = solve(optics.path, ground_range, thickness, optics.indices, steps)
     return thickness[:, :1] * (tangents[:, :1] * unit(across) - normal), length

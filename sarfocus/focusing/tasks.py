@@ -8,6 +8,7 @@ from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.combining import Baselines, cancel_clutter
 from sarfocus.focusing.summing import sum_block, sum_channels
 from sarfocus.numerics import Booleans, Complexes, Floats, cached_strips, decibels
+from sarfocus.refraction.vertical import turn_by_firn
 
 _LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 
@@ -80,6 +81,7 @@ def _normalise(task: Task, sums: Sums) -> Complexes:
         weight, factor = sums.weight.T[strip], in_air[strip, None] * below
         factor *= np.float32(1) / np.where(weight > _LEAST_WEIGHT, weight, np.float32("nan"))
         image.T[strip] *= factor
+    turn_by_firn(image.T, block.optics.stack, block.columns.values, block.depths, -wavenumber)
     return image
 
 

@@ -20,7 +20,7 @@ def unfocused_image(focuser: Focuser) -> Product:
     step = max(2 * line.spacing, (grid.distance.end - grid.distance.start) / _MOST_COLUMNS)
     columns = Axis.spanning(grid.distance.start, grid.distance.end, step)
     total, count = np.zeros((2, columns.count, len(depth)), np.float32)
-    baseband, optical = Baseband.of(radar), focuser.optics.stack.optical_depth(depth)
+    baseband, stack = Baseband.of(radar), focuser.optics.stack
     rate = _OVERSAMPLING * baseband.rate
 
     pulses = line.pulses_between(columns.start - 0.49 * step, columns.end + 0.49 * step)
@@ -29,6 +29,7 @@ def unfocused_image(focuser: Focuser) -> Product:
         start_time = line.pulses.start_time[chunk]
         usable = ~clear_blanks(samples) & (line.share[chunk] > 0)
         echoes = baseband.resample(samples, start_time, _OVERSAMPLING)
+        optical = stack.at(line.distance[chunk, None]).optical_depth(depth)
         delay = 2 * (line.clearance[chunk, None] + optical) / SPEED_OF_LIGHT - start_time[:, None]
         recorded = usable[:, None] & (delay >= 0) & (delay <= radar.duration)
         nearest = np.rint(delay * rate * recorded).astype(int)

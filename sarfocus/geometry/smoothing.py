@@ -57,6 +57,11 @@ class Curve:
                 bands[j - i, i : i + intervals] += penalty
         return cls(start, step, solveh_banded(bands, targets, lower=True) + origin)
 
+    @property
+    def cutoff(self) -> float:
+        """About the shortest wavelength that it follows."""
+        return self.step * _KNOTS_PER_CUTOFF
+
     def at(self, distance: Floats) -> tuple[Floats, Floats]:
         """Values, and their rates of change with distance."""
         intervals = len(self.coefficients) - 3

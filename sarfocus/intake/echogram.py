@@ -1,25 +1,61 @@
 """Records with no phase, seen as a product: each trace is moved from two-way time to depth."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.product import Product, firn_variables
 from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.navigation import Track
+from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import Placed
 from sarfocus.intake.power import texture
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
 from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
 _SHORTEST_BIN = 20.0  # m
 _FARTHEST_PICK = 4.0  # range cells
+_FIRN_SMOOTHING = 4.0  # traces
+_FIRN_SCALES = 17  # at which slanted rays are traced
 _SPECKLE = 2.3  # dB rms, of four looks
+
+
+@dataclass(frozen=True)
+class _Delays:
+    """Two-way time from the surface to each depth, by way of a point between the antennas, s."""
+
+    depth: Floats
+    distance: Floats
+    stack: Stack
+    height: float
+    apart: float  # the antennas, m
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Floats:
+        distance, depth = self.distance[index[0]], self.depth[index[1]]
+        stack = self.stack.at(distance[:, None])
+        below = 2 * stack.optical_depth(depth) / SPEED_OF_LIGHT
+        if self.apart:
+            scales, extra = self._slanted
+            below = below + interpolate(np.ravel(stack.scale), scales, extra[:, index[1]])
+        return np.broadcast_to(below, (len(distance), len(depth)))
+
+    @cached_property
+    def _slanted(self) -> tuple[Floats, Floats]:
+        """Some scales of the firn, and as scale × row what the antennas' separation adds."""
+        own, in_ice = self.stack.at(self.distance).scale, self.depth > 0
+        scales = np.unique(np.linspace(np.min(own), np.max(own), _FIRN_SCALES))
+        extra = np.zeros((len(scales), len(self.depth)))
+        for row, stack in zip(extra, map(self.stack.scaled, scales), strict=True):
+            slanted = trace("intersection", stack, self.height, self.apart / 2, self.depth[in_ice])
+            vertical = self.height + stack.optical_depth(self.depth[in_ice])
+            row[in_ice] = slanted.delay - 2 * vertical / SPEED_OF_LIGHT
+        return scales, extra
 
 
 @dataclass(frozen=True)
@@ -28,20 +64,33 @@ class _ByDepth:
 
     pulses: Pulses
     surface: Floats  # two-way time from each record's start, s
-    below: Floats  # and from the surface to each row
+    below: _Delays
 
     def __getitem__(self, index: tuple[slice, slice]) -> Floats:
         (columns, rows), radar = index, self.pulses.radar
         levels = 2 * decibels(self.pulses.echoes.read(*columns.indices(len(self.pulses))[:2]))
         elapsed = radar.sample_interval * np.arange(radar.sample_count)
         moved = [
-            np.interp(top + self.below[rows], elapsed, level, np.nan, np.nan)
-            for top, level in zip(self.surface[columns], levels, strict=True)
+            np.interp(top + below, elapsed, level, np.nan, np.nan)
+            for top, below, level in zip(
+                self.surface[columns], self.below[columns, rows], levels, strict=True
+            )
         ]
         return np.array(moved, np.float32).reshape(len(levels), -1)
 
 
-def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) -> Product:
+def firn_under_traces(placed: Placed, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
+    track, geodetic = placed.track, placed.channels[0].navigation.geodetic
+    foot_at = partial(interpolate, positions=track.distance, values=track.foot)
+    whole = settings.updated({"along": None})  # an echogram keeps every trace
+    return firn_along(
+        stack, whole, foot_at, geodetic, track.distance[-1], _FIRN_SMOOTHING * track.spacing
+    )
+
+
+def view_echogram(
+    placed: Placed, settings: Settings, stack: Stack, title: str, warnings: list[str]
+) -> Product:
     pulses, track, heights = placed.channels[placed.central], placed.track, placed.heights
     radar = pulses.radar
     height = np.array(fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0], float)
@@ -50,20 +99,23 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
     surface = 2 * height / SPEED_OF_LIGHT - pulses.start_time
     row_step = radar.sample_interval * SPEED_OF_LIGHT / (2 * stack.ice_index)
     ends = np.array([-np.median(surface), radar.duration - surface.min()])
-    top, bottom = stack.depth_at(ends * SPEED_OF_LIGHT / 2) / row_step
+    local = stack.at(track.distance)
+    top, bottom = (
+        stack.scaled(float(np.max(local.scale))).depth_at(ends * SPEED_OF_LIGHT / 2) / row_step
+    )
     if bottom < 8:
         raise SarfocusError("the surface lies at or past the record's end; check its delay")
     depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
 
-    below = _delays_below(depth, stack, float(np.median(height)), pulses.navigation.apart)
+    below = _Delays(depth, track.distance, stack, float(np.median(height)), pulses.navigation.apart)
     height[~heights.usable] = surface[~heights.usable] = np.nan
 
-    columns = _along_the_track(pulses, track)
+    columns = _along_the_track(pulses, track) | firn_variables(stack, track.distance)
     elevation = columns["altitude"] - height
     if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
         elevation = pulses.navigation.surface_elevation
         columns["altitude"] = elevation + height
-    archived = _archived_picks(pulses.archive, surface, stack)
+    archived = _archived_picks(pulses.archive, surface, local)
     bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
     variables: dict[str, Any] = columns | archived
     variables |= {
@@ -80,7 +132,7 @@ def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) 
     looks = max(
         (speckle / _SPECKLE) ** 2, _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
     )
-    notes = [*pulses.warnings, *track.warnings, *heights.warnings]
+    notes = [*warnings, *pulses.warnings, *track.warnings, *heights.warnings]
     notes += placed.seen.warnings(settings) if placed.seen else []
     if np.isnan(elevation).all():
         notes.append("the file gives no altitude, so there are depths and no elevations")
@@ -111,16 +163,6 @@ def _astray(depth: float, cell: float) -> list[str]:
         f"the file's own surface pick is {abs(depth):.0f} m from the surface, so distrust its picks"
     )
     return [words] if abs(depth) > _FARTHEST_PICK * cell else []
-
-
-def _delays_below(depth: Floats, stack: Stack, height: float, apart: float) -> Floats:
-    """Two-way time from the surface to each depth, by way of a point between the antennas, s."""
-    below = 2 * stack.optical_depth(depth) / SPEED_OF_LIGHT
-    if half := apart / 2:
-        in_ice = depth > 0
-        slanted = trace("intersection", stack, height, half, depth[in_ice]).delay
-        below[in_ice] = slanted - 2 * height / SPEED_OF_LIGHT
-    return below
 
 
 def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> dict[str, Floats]:

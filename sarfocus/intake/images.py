@@ -7,7 +7,7 @@ from pathlib import Path
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.paths import naming
-from sarfocus.intake.echogram import view_echogram
+from sarfocus.intake.echogram import firn_under_traces, view_echogram
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import open_channels
 from sarfocus.numerics.workers import thread_workers
@@ -30,8 +30,10 @@ def open_image(path: Path, settings: Settings) -> Iterator[Product | None]:
         stack, notes = load_stack(settings)
         with naming(path), thread_workers(settings.threads) as workers:
             placed = place_records(channels, settings, workers)
-            product = view_echogram(placed, settings, stack, path.stem)
-        warn(*notes, *product.notes("warnings"))
+        stack, more = firn_under_traces(placed, stack, settings)
+        with naming(path):
+            product = view_echogram(placed, settings, stack, path.stem, [*notes, *more])
+        warn(*product.notes("warnings"))
         yield product
 
 

@@ -18,6 +18,7 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
+from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.numerics.workers import Workers, thread_workers
@@ -52,7 +53,7 @@ class OpenLine:
     def product_size(self) -> int:
         """Bytes, nearly."""
         grid = self.focuser.grid
-        return grid.distance.count * (4 * len(IMAGES) * grid.depth.count + 8 * 11) + 2**17
+        return grid.distance.count * (4 * len(IMAGES) * grid.depth.count + 8 * 13) + 2**17
 
 
 @contextlib.contextmanager
@@ -64,7 +65,16 @@ def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iter
     with open_channels(paths, settings, quickly) as channels:
         with naming(paths[0]):
             line = prepare_line(channels, settings, quickly)
-        yield OpenLine(paths, settings, line, stack, guide, (*line.warnings, *notes, *skipped))
+        stack, more = firn_under(line, stack, settings)
+        notes = [*line.warnings, *notes, *more, *skipped]
+        yield OpenLine(paths, settings, line, stack, guide, tuple(notes))
+
+
+def firn_under(line: Line, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
+    track, geodetic = line.ground.track, line.ground.geodetic
+    return firn_along(
+        stack, settings, lambda at: track.at(at)[0], geodetic, line.length, track.cutoff
+    )
 
 
 def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:

@@ -7,6 +7,7 @@ from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.numerics import Floats
+from sarfocus.refraction.vertical import turn_by_firn
 
 _HALO_CELLS = 40
 
@@ -31,11 +32,13 @@ def band_power(product: Product, columns: slice, rows: slice) -> Floats:
     image = product.image(read, rows)
     empty = np.isnan(image)
 
-    # The product's phase follows the aircraft's heave, which would pass for dip.
+    # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
     wavenumber = 4 * np.pi / product.wavelength
     level = np.exp(1j * wavenumber * product.column("altitude")[read]).astype(np.complex64)
     length = scipy.fft.next_fast_len(len(image) + halo)
-    spectrum = scipy.fft.fft(np.where(empty, 0, image) * level[:, None], length, axis=0)
+    image = np.where(empty, 0, image) * level[:, None]
+    turn_by_firn(image, product.stack, product.distance[read], product.depth[rows], wavenumber)
+    spectrum = scipy.fft.fft(image, length, axis=0)
 
     beam = Beam.of(product.settings)
     centre = beam.centre / (2 * beam.half_width * cell)  # cycles per metre

@@ -34,13 +34,15 @@ class _Spectrum(NamedTuple):
     power: Floats  # parameter × delay
     height: float  # m
     along: tuple[float, float]
+    stack: Stack  # with the stretch's mean firn
 
 
 def measure_range_doppler(
     line: Line, stack: Stack, settings: Settings, bed_depth: float | None, fixed_depth: bool
 ) -> xr.Dataset:
     """With `fixed_depth` all models share the bed's depth; otherwise they share its nadir delay."""
-    spectrum = _transform(line, settings.along)
+    spectrum = _transform(line, stack, settings.along)
+    stack = spectrum.stack
     uniform = Stack((), stack.ice_index)
     models = {
         "small-angle, uniform": Optics(uniform, line.on_ground, "small-angle", False),
@@ -106,8 +108,8 @@ def straighten(power: Floats, delay: Floats, curve: Floats) -> Floats:
     )
 
 
-def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
-    """Average the power of overlapping segments, each brought to one level flight path."""
+def _transform(line: Line, stack: Stack, along: tuple[float, float] | None) -> _Spectrum:
+    """Average the power of overlapping segments, each brought to one flight level and one firn."""
     radar, count = line.pulses.radar, len(line.distance)
     first = max((count - _DEFAULT_PULSES) // 2, 0)
     pulses = line.pulses_between(*along) if along else slice(first, count - first)
@@ -128,7 +130,11 @@ def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
 
     # A ground radar rides the surface, and the bed is taken to lie parallel to that.
     rise = (line.altitude - line.altitude[pulses].mean()) * (not line.on_ground)
-    start_time = line.pulses.start_time - 2 * rise / SPEED_OF_LIGHT
+    # Under thicker firn than the stretch's mean, the bed's echo comes sooner.
+    local = stack.at(line.distance)
+    mean = stack.scaled(float(np.mean(stack.at(line.distance[pulses]).scale)))
+    sooner = (local.firn_correction - mean.firn_correction) * stack.ice_index + 0 * rise
+    start_time = line.pulses.start_time - 2 * (rise - sooner) / SPEED_OF_LIGHT
     common_start = float(np.median(start_time[pulses]))
     kept = int(radar.duration * _OVERSAMPLING * baseband.rate) + 1
     power, total = np.zeros((len(parameter), kept), np.float32), 0.0
@@ -144,7 +150,7 @@ def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
         echoes = baseband.resample(samples, line.pulses.start_time[chosen], _OVERSAMPLING, shift)
         # A direct transform, because the pulses need not be evenly spaced.
         shorter = np.outer(parameter, line.distance[chosen] - line.distance[start])
-        shorter -= np.outer(np.sqrt(1 - parameter**2), rise[chosen])
+        shorter -= np.outer(np.sqrt(1 - parameter**2), rise[chosen]) - sooner[chosen]
         steering = (weight * np.exp(-1j * wavenumber * shorter)).astype(np.complex64)
         power += np.abs(steering @ echoes[:, :kept]) ** 2
         total += weight.sum() ** 2
@@ -156,6 +162,7 @@ def _transform(line: Line, along: tuple[float, float] | None) -> _Spectrum:
         power / np.float32(total),
         0.0 if line.on_ground else float(line.clearance[pulses].mean()),
         (float(line.distance[pulses][0]), float(line.distance[pulses][-1])),
+        mean,
     )
 
 

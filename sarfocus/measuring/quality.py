@@ -40,8 +40,8 @@ class Peak:
 
 def measure_peak(product: Product, distance: float, depth: float) -> Peak:
     """The strongest peak within a few resolution cells of a point."""
-    settings, stack = product.settings, product.stack
-    local_index = stack.indices[np.searchsorted(stack.interfaces, depth)]
+    settings, stack = product.settings, product.stack.at(distance)
+    local_index = stack.indices[stack.medium_at(depth)]
     cells = np.array([product.along_cell, product.range_cell * settings.ice_index / local_index])
     steps = np.array([product.column_step, product.row_step])
     if (steps > 1.05 * cells).any():

@@ -147,11 +147,12 @@ class Viewer:
         doubtful = self._doubtful
         self.pick.set_data(distance, np.where(doubtful[some], np.nan, depth))
         move_beads(self.doubt, product.distance[doubtful], bed.depth[doubtful])
-        delays = multiples_of(product.stack.optical_depth(depth), height)
+        stack = product.stack_in(some)
+        delays = multiples_of(stack.optical_depth(depth), height)
         delays += [np.where(height > 0, height, np.nan)]
         self.multiples.set_data(
             np.tile(np.append(distance, np.nan), len(delays)),
-            np.concatenate([np.append(product.stack.depth_at(each), np.nan) for each in delays]),
+            np.concatenate([np.append(stack.depth_at(each), np.nan) for each in delays]),
         )
 
     def _changed(self, message: str) -> None:

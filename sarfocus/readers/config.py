@@ -14,7 +14,12 @@ def read_config(path: Path) -> Settings:
 
         with open_product(path) as product:
             guides = {"bed_guide", "horizon_guide"} & set(product.attributes)
-            return product.settings.updated(dict.fromkeys(guides, path))
+            settings = product.settings.updated(dict.fromkeys(guides, path))
+        air = settings.firn_air_content
+        if isinstance(air, Path) and not air.is_file():
+            warn(f"{air} is not here, so the air content that {path.name} records is used")
+            return settings.updated({"firn_air_content": path})
+        return settings
     document = read_yaml(path)
     if document.data is None:
         warn(f"{path} holds no settings; using the defaults")

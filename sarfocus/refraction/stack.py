@@ -1,21 +1,30 @@
 """The layers under the surface."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Floats, Integers
+from sarfocus.settings.air_content import air_in, holding
+
+_LEAST_SCALE = 1e-12  # depths are divided by it
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Firn layers from the top down, as (thickness in m, index), over ice of unlimited depth."""
+    """Firn layers from the top down, as (thickness in m, index), over ice of unlimited depth.
+
+    Along a line, the layers may all thicken and thin together. They are then given at their mean
+    thickness, and `at` gives the stack in any place.
+    """
 
     layers: tuple[tuple[float, float], ...]
     ice_index: float
+    scale: Floats | float = 1.0  # of every thickness; an array broadcasts against depths
+    scale_along: Callable[[Floats], Floats] | None = None  # at distances along the line, m
 
     @classmethod
     def of(cls, layers: Iterable[tuple[float, float]], ice_index: float) -> "Stack":
@@ -28,6 +37,24 @@ class Stack:
                 raise SarfocusError(f"a refractive index is {index:g}; give 1 or more")
         return cls(tuple(pair for pair in pairs if pair[0] > 0), float(ice_index))
 
+    def holding(self, air: float) -> "Stack":
+        """With the firn scaled to an air content, m."""
+        return Stack.of(holding(self.layers, self.ice_index, air), self.ice_index)
+
+    def scaled(self, scale: Floats | float) -> "Stack":
+        return Stack(self.layers, self.ice_index, scale)
+
+    @property
+    def varies(self) -> bool:
+        return self.scale_along is not None
+
+    def at(self, distance: ArrayLike) -> "Stack":
+        """At a distance along the line, or at an array of them that broadcasts against depths."""
+        if self.scale_along is None:
+            return self
+        distance = np.asarray(distance, float)
+        return self.scaled(self.scale_along(distance.ravel()).reshape(distance.shape))
+
     @property
     def indices(self) -> Floats:
         """Of the air, each firn layer and the ice. Other arrays of media share this order."""
@@ -35,18 +62,29 @@ class Stack:
 
     @property
     def interfaces(self) -> Floats:
-        """Depth of the surface and of each layer's base, m."""
-        return np.cumsum([0.0, *(thickness for thickness, _ in self.layers)])
+        """Depth of the surface and of each layer's base, m, on the last axis."""
+        return np.asarray(np.multiply.outer(self.scale, self._knots[0]))
 
     @property
-    def firn_correction(self) -> float:
-        """How much deeper an echo is than uniform ice would put it, m."""
-        return sum(thickness * (1 - index / self.ice_index) for thickness, index in self.layers)
+    def air_content(self) -> Floats | float:
+        """Metres of air in the firn."""
+        return self.scale * air_in(self.layers, self.ice_index)
+
+    @property
+    def firn_correction(self) -> Floats | float:
+        """How much deeper an echo from under the firn is than uniform ice would put it, m."""
+        return self.scale * float(self._knots[1][-1]) / self.ice_index
+
+    def medium_at(self, depth: ArrayLike) -> Integers:
+        """0 is the air. An interface belongs to the medium above it."""
+        unscaled = np.asarray(depth, float) / np.maximum(self.scale, _LEAST_SCALE)
+        return np.asarray(np.searchsorted(self._knots[0], unscaled))
 
     def crossed(self, height: ArrayLike, depth: ArrayLike) -> Floats:
         """Thickness of each medium between an antenna and a target, m, on a new last axis."""
-        tops = np.append(-np.inf, self.interfaces)
-        bases = np.append(self.interfaces, np.inf)
+        interfaces = self.interfaces
+        endless = np.full((*interfaces.shape[:-1], 1), np.inf)
+        tops, bases = np.append(-endless, interfaces, -1), np.append(interfaces, endless, -1)
         upper = np.maximum(-np.asarray(height, float)[..., None], tops)
         lower = np.minimum(np.asarray(depth, float)[..., None], bases)
         thickness: Floats = np.maximum(lower - upper, 0.0)
@@ -59,13 +97,23 @@ class Stack:
     def optical_depth(self, depth: ArrayLike) -> Floats:
         """∫ n dz from the surface down to each depth, m. It is negative in the air."""
         depth = np.asarray(depth, float)
-        length: Floats = self.crossed(0.0, depth) @ self.indices + np.minimum(depth, 0.0)
-        return length
+        in_ice = self.ice_index * np.maximum(depth, 0.0) - self._shortfall(depth, self._knots[0])
+        return np.asarray(in_ice + np.minimum(depth, 0.0))
 
     def depth_at(self, optical_depth: ArrayLike) -> Floats:
         """The inverse of `optical_depth`."""
-        length = np.asarray(optical_depth, float)
-        knots = self.optical_depth(self.interfaces)
-        in_ice = np.maximum(length - knots[-1], 0.0) / self.ice_index
-        depth: Floats = np.interp(length, knots, self.interfaces) + in_ice + np.minimum(length, 0)
-        return depth
+        length, (depths, shortfalls) = np.asarray(optical_depth, float), self._knots
+        shortfall = self._shortfall(length, self.ice_index * depths - shortfalls)
+        in_ice = (np.maximum(length, 0.0) + shortfall) / self.ice_index
+        return np.asarray(in_ice + np.minimum(length, 0.0))
+
+    @property
+    def _knots(self) -> Floats:
+        """At a scale of 1: each interface's depth, and ∫ (n_ice − n) dz down to it, m."""
+        steps = [(each, each * (self.ice_index - index)) for each, index in self.layers]
+        return np.cumsum([(0.0, 0.0), *steps], axis=0).T
+
+    def _shortfall(self, places: Floats, knots: Floats) -> Floats:
+        """∫ (n_ice − n) dz down to some places, on an axis that has the interfaces at `knots`."""
+        scale = np.maximum(self.scale, _LEAST_SCALE)
+        return np.asarray(self.scale * np.interp(places / scale, knots, self._knots[1]))

@@ -6,12 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
+from sarfocus.settings import firn_choices
+from sarfocus.settings.air_content import usual_firn
 from sarfocus.settings.reader import ChannelError, Reader
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers, plain_key, setting
 from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
     DEFAULT_LAYERS,
     WIDEST_ANGLE,
+    AirContent,
     FirnQuantity,
     FirnRelation,
     Index,
@@ -26,9 +29,6 @@ from sarfocus.settings.values import (
     plain_value,
 )
 
-_FIRN_CHOICES = ("layers", "firn", "no_firn")
-_YES = ("true", "t", "yes", "y", "on", "1")
-
 
 class Settings(Model):
     """How to focus a line. Lengths are in metres, times in seconds and angles in degrees."""
@@ -38,6 +38,11 @@ class Settings(Model):
     layers: Layers = setting(DEFAULT_LAYERS, "Firn layers, from the top down.", "THICKNESS:INDEX")
     firn: Path | None = setting(None, "A density or index profile, instead of layers.", "FILE")
     no_firn: bool = setting(False, "Uniform ice.")
+    firn_air_content: AirContent | None = setting(
+        None,
+        "Metres of air in the firn: a number, a table or a map. It scales any layers or profile.",
+        "M|FILE",
+    )
     ice_index: Index = setting(DEFAULT_ICE_INDEX, "Refractive index below the firn.", "N")
     firn_quantity: Annotated[FirnQuantity, Choice] = setting(
         "auto", "What the profile holds, where its header does not say."
@@ -55,7 +60,7 @@ class Settings(Model):
         "auto", "What gives the surface's shape. auto uses the echo's phase where that is better."
     )
     surface_dem: Path | None = setting(
-        None, "A GeoTIFF that gives the surface's slope across the track.", "FILE"
+        None, "A GeoTIFF or netCDF map that gives the surface's slope across the track.", "FILE"
     )
     surface_smoothing: float | None = setting(
         None,
@@ -199,17 +204,23 @@ class Settings(Model):
                 f"aperture {self.aperture:g} with squint {self.squint:g} reaches past "
                 f"{WIDEST_ANGLE:g}° from the vertical; narrow one of them"
             )
-        chosen = [name for name in _FIRN_CHOICES if getattr(self, name)]
-        if self.layers == DEFAULT_LAYERS and "layers" not in self.model_fields_set:
-            chosen.remove("layers")
-        if len(chosen) > 1:
-            raise ValueError(f"{' and '.join(chosen)} each describe the firn; keep one")
+        firn_choices.check_together(self.chosen_firn)
         return self
 
     @property
+    def chosen_firn(self) -> list[str]:
+        """The settings by which the firn was described. Without any, it is the default."""
+        values = {name: getattr(self, name) for name in firn_choices.CHOICES}
+        made = [name for name, value in values.items() if value or isinstance(value, float)]
+        return [name for name in made if name in self.model_fields_set]
+
+    @property
     def firn_layers(self) -> tuple[tuple[float, float], ...]:
-        """`layers`, unless another choice of firn overrides them."""
-        return () if self.firn or self.no_firn else self.layers
+        """`layers`, unless another choice of firn overrides them. An air content scales them."""
+        if self.firn or self.no_firn:
+            return ()
+        is_implied = self.chosen_firn == ["firn_air_content"]
+        return usual_firn(self.ice_index) if is_implied else self.layers
 
     @property
     def files(self) -> dict[str, Path]:
@@ -220,16 +231,15 @@ class Settings(Model):
         """These settings with `changes` on top. A new choice of firn replaces the old one."""
         given = {plain_key(key): value for key, value in changes.items()}
         old = self.model_dump(exclude_unset=True)
-        replaced = set(given)
-        if "layers" in given or given.get("firn") or str(given.get("no_firn")).lower() in _YES:
-            replaced.update(_FIRN_CHOICES)
+        replaced = set(given) | firn_choices.replaced_by(given)
         new = Settings.parse({name: old[name] for name in old.keys() - replaced} | dict(changes))
         reader = old.get("reader", {}) | new.reader.model_dump(exclude_unset=True)
         return new.model_copy(update={"reader": Reader.parse(reader)}) if reader else new
 
     def with_layers(self, layers: tuple[tuple[float, float], ...]) -> "Settings":
         """These settings with the firn spelt out, in place of a profile or any other choice."""
-        return self.updated({"layers": layers} if layers else {"no_firn": True})
+        is_uniform = not layers and self.firn_air_content is None
+        return self.updated({"no_firn": True} if is_uniform else {"layers": layers})
 
     def given(self, without: set[str]) -> dict[str, Any]:
         """Those that were set, with the version, for a file that may be saved anywhere."""

@@ -1,11 +1,14 @@
 """The kinds of value that settings and scenes hold, with their defaults and limits."""
 
+import os
 import re
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from sarfocus.settings.air_content import MOST_AIR
 from sarfocus.settings.validation import Model, numbers
 
 DEFAULT_LAYERS = ((100.0, 1.3),)
@@ -35,6 +38,21 @@ def _rate(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _metres_or_file(value: Any) -> Any:
+    if isinstance(value, str):
+        number = re.fullmatch(
+            r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?m?", value.strip(), re.I
+        )
+        if not number and value.strip().lower() not in ("", "nan", "inf"):
+            return Path(value)
+        value = float(number[1].replace(",", ".")) if number else None
+    if isinstance(value, os.PathLike):
+        return Path(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= MOST_AIR:
+        raise ValueError(f"should be 0 to {MOST_AIR:g} metres of air, or a file")
+    return float(value)
+
+
 def _names(value: Any) -> tuple[str, ...]:
     listed = value if isinstance(value, list | tuple) else str(value or "").split(",")
     return tuple(filter(None, (str(name).strip() for name in listed)))
@@ -52,6 +70,7 @@ LeverArm = Annotated[tuple[Length, Length, Length], numbers("FORWARD:RIGHT:DOWN"
 
 Offsets = Annotated[tuple[LeverArm, ...], _ONE_OR_MORE, Field(max_length=MOST_CHANNELS)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+AirContent = Annotated[float | Path, BeforeValidator(_metres_or_file)]
 Rate = Annotated[Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)]
 
 

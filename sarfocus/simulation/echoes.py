@@ -6,7 +6,7 @@ import numpy as np
 
 from sarfocus.numerics import Complexes, Floats
 from sarfocus.numerics.compiling import compiled, helper
-from sarfocus.simulation.fermat import X, Y, Z, fold_depth, least_time, surface_height
+from sarfocus.simulation.fermat import X, Y, Z, firn_scale, fold_depth, least_time, surface_height
 
 _BEAM_TAPER = np.radians(1.0)
 
@@ -15,6 +15,7 @@ class World(NamedTuple):
     shape: Floats  # of the surface; see `surface_height`
     interfaces: Floats  # depths that a path crosses on its way down, m
     indices: Floats  # above the first of them, between them, and below the last
+    firn: Floats  # see `firn_scale`
     fold: Floats  # see `fold_depth`
     wide: bool  # paths leave the plane of the track
     spreading: bool
@@ -70,7 +71,8 @@ def add_echoes(
             depth, crossed = things.depth[thing] + things.dip[thing] * end, 0
             if things.fold[thing]:
                 depth += things.fold[thing] * fold_depth(world.fold, end)[0]
-            while crossed < len(world.interfaces) and world.interfaces[crossed] < depth:
+            scale = firn_scale(world.firn, end)[0]
+            while crossed < len(world.interfaces) and scale * world.interfaces[crossed] < depth:
                 depths[crossed + 1] = world.interfaces[crossed]
                 crossed += 1
             if crossed + 1 != legs:
@@ -90,7 +92,7 @@ def add_echoes(
                     here = corners[k]
                     if tracked == 0:
                         corners[k] = start + (stop - start) * min(
-                            (height + depths[k]) / (z - bottom), 1.0
+                            (height + depths[k] * (scale if k < legs else 1.0)) / (z - bottom), 1.0
                         )
                     elif tracked > 1:
                         corners[k] += here - previous[k]
@@ -107,6 +109,7 @@ def add_echoes(
                 depths,
                 world.indices,
                 world.shape,
+                world.firn,
                 world.fold,
                 dip,
                 fold,

@@ -30,6 +30,19 @@ def surface_height(shape: Floats, x: float) -> tuple[float, float]:
 
 
 @helper
+def firn_scale(firn: Floats, x: float) -> tuple[float, float]:
+    """The factor on the interfaces' depths, and its slope. `firn` is (x, scale) × point."""
+    low, high = 0, firn.shape[1] - 1
+    if x <= firn[0, low] or x >= firn[0, high]:
+        return firn[1, low if x <= firn[0, low] else high], 0.0
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if x < firn[0, middle] else (middle, high)
+    slope = (firn[1, high] - firn[1, low]) / (firn[0, high] - firn[0, low])
+    return firn[1, low] + slope * (x - firn[0, low]), slope
+
+
+@helper
 def fold_depth(fold: Floats, x: float) -> tuple[float, float, float]:
     """Value, slope and curvature of the layers' shared shape, a quadratic spline.
 
@@ -50,6 +63,7 @@ def least_time(
     depths: Floats,
     indices: Floats,
     shape: Floats,
+    firn: Floats,
     fold: Floats,
     mirror_dip: float,
     mirror_fold: float,
@@ -58,10 +72,10 @@ def least_time(
 ) -> tuple[float, float]:
     """Move the corners of `path` to the least optical length, by damped Newton steps.
 
-    Corner k lies `depths[k]` under the surface, and leg k, which ends at corner k + 1, has index
-    `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a layer whose depth
-    grows by `mirror_dip` per metre, and by `mirror_fold` times the fold. Returns the length, and
-    Σ leg / index. Unless `wide`, the path stays in the plane y = 0.
+    Corner k lies `depths[k]` times the firn's scale under the surface, and leg k, which ends at
+    corner k + 1, has index `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a
+    layer whose depth grows by `mirror_dip` per metre, and by `mirror_fold` times the fold. Returns
+    the length, and Σ leg / index. Unless `wide`, the path stays in the plane y = 0.
     """
     axes = range(0, ACROSS * wide + 1, ACROSS)
     free = legs if on_mirror else legs - 1
@@ -70,8 +84,11 @@ def least_time(
     for _ in range(_MOST_STEPS):
         for k in range(1, free + 1):
             height, slope = surface_height(shape, path[X, k])
-            dip = mirror_dip if k == legs else 0.0
-            path[Z, k], path[SLOPE, k] = height - depths[k] - dip * path[X, k], slope - dip
+            depth, dip = depths[k] + mirror_dip * path[X, k], mirror_dip
+            if k < legs:
+                scale, growth = firn_scale(firn, path[X, k])
+                depth, dip = depths[k] * scale, depths[k] * growth
+            path[Z, k], path[SLOPE, k] = height - depth, slope - dip
             path[Z, k], path[SLOPE + ACROSS, k] = path[Z, k] + shape[4] * path[Y, k], shape[4]
             if k == legs and mirror_fold:
                 deeper, steeper, _ = fold_depth(fold, path[X, k])

@@ -22,8 +22,7 @@ def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
     points = _join(
         [_targets(scene), *_bed(scene), *_lakes(scene), *_diffuse_surface(scene), *_clutter(scene)]
     )
-    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(antenna[:, :2], axis=0).T)))
-    x = points.x - np.interp(points.x, along, along - antenna[:, 0])
+    x = x_at(points.x, antenna)
     y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1] - points.y
     points = points._replace(
         x=x,
@@ -32,6 +31,12 @@ def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
     )
     things = _join([points, _reflectors(scene), *_layering(scene), *_surface(scene)])
     return things._replace(amplitude=things.amplitude * 10 ** (scene.radar.gain / 20))
+
+
+def x_at(distance: Floats, antenna: Floats) -> Floats:
+    """A track that sways is longer than its run in x."""
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(antenna[:, :2], axis=0).T)))
+    return np.asarray(distance - np.interp(distance, along, along - antenna[:, 0]))
 
 
 def _group(depth: ArrayLike, amplitude: ArrayLike, falloff: float, **rest: ArrayLike) -> Scatterers:

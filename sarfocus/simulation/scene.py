@@ -1,10 +1,11 @@
 """What to simulate. The defaults are the paper's radar over level ice with nothing in it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sarfocus.datatypes.antennas import PASIN2, Antennas, find_channel, pasin2_centre
+from sarfocus.settings.air_content import MOST_AIR, LayerList, holding, usual_firn
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
 from sarfocus.settings.values import (
@@ -21,6 +22,18 @@ Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Wave = Annotated[tuple[Size, Positive], numbers("AMPLITUDE:WAVELENGTH")]
+
+
+def _as_points(value: Any) -> Any:
+    if value is None or isinstance(value, list | tuple):
+        return value or ()
+    return [value if ":" in str(value) else (0.0, value)]
+
+
+Air = Annotated[float, Field(ge=0, le=MOST_AIR)]
+AirAlong = Annotated[
+    tuple[Annotated[tuple[Length, Air], numbers("DISTANCE:AIR")], ...], BeforeValidator(_as_points)
+]
 
 
 class SceneRadar(Model):
@@ -133,6 +146,7 @@ class Scene(Model):
     receiver_offsets: Offsets = ()
     transmitter_offsets: Offsets = ()
     layers: Layers = DEFAULT_LAYERS
+    firn_air_content: AirAlong = ()  # linear between its points, and level beyond them
     ice_index: Index = DEFAULT_ICE_INDEX
     targets: tuple[Target, ...] = ()
     reflectors: tuple[Reflector, ...] = ()
@@ -146,6 +160,15 @@ class Scene(Model):
     @property
     def pulse_count(self) -> int:
         return int(self.flight.length / self.flight.speed * self.radar.pulse_rate) + 1
+
+    @property
+    def firn_layers(self) -> LayerList:
+        """If there is an air content, they hold 1 m and are scaled by it."""
+        layers = tuple(layer for layer in self.layers if layer[0] > 0)
+        if not self.firn_air_content:
+            return layers
+        is_given = "layers" in self.model_fields_set and layers
+        return holding(layers if is_given else usual_firn(self.ice_index), self.ice_index, 1.0)
 
     @property
     def channels(self) -> list[Antennas]:

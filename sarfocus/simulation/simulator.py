@@ -12,16 +12,18 @@ from sarfocus.simulation import fermat
 from sarfocus.simulation.echoes import Array, Scatterers, World, add_echoes
 from sarfocus.simulation.flight import antenna_positions, recorded_navigation, rotated
 from sarfocus.simulation.receiver import Receiver, wavelet
-from sarfocus.simulation.scatterers import scatterers_of
+from sarfocus.simulation.scatterers import scatterers_of, x_at
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import fold
 
+_THINNEST = 1e-3  # m of air; a path needs some length in each layer
 _WAVELET_STEPS = 2048  # for each sample
 
 
 def simulate_pulses(scene: Scene) -> Pulses:
     """An array's echoes have a first axis of channels, and are good only for writing to a file."""
-    radar, antenna, world = scene.radar, antenna_positions(scene), _world(scene)
+    radar, antenna = scene.radar, antenna_positions(scene)
+    world = _world(scene, antenna)
     navigation, channels = recorded_navigation(scene), scene.channels or [Antennas("1", (0, 0, 0))]
     names = [antennas.name for antennas in channels]
     receivers, offsets, lateness = [], [], []
@@ -79,11 +81,14 @@ class _Echoes:
         return np.stack(records) if self.receivers[0].scene.channels else records[0]
 
 
-def _world(scene: Scene) -> World:
+def _world(scene: Scene, antenna: Floats) -> World:
     radar, surface = scene.radar, scene.surface
-    layers = [layer for layer in scene.layers if layer[0] > 0]
+    layers = scene.firn_layers
     interfaces = np.cumsum([0.0, *(thickness for thickness, _ in layers)])
     indices = np.array([1.0, *(index for _, index in layers), scene.ice_index])
+    places, scales = np.transpose(
+        sorted(scene.firn_air_content, key=lambda point: point[0]) or [(0.0, 1.0)]
+    )
     airless = int(scene.flight.height == 0)
 
     cell = radar.sample_rate / radar.bandwidth  # samples
@@ -109,6 +114,7 @@ def _world(scene: Scene) -> World:
         ),
         interfaces=interfaces[airless:],
         indices=indices[airless:],
+        firn=np.array([x_at(places, antenna), np.maximum(scales, _THINNEST)]),
         fold=fold(scene),
         wide=scene.is_wide,
         spreading=scene.spreading,

@@ -11,6 +11,7 @@ from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, strips
 from sarfocus.numerics.workers import Workers
+from sarfocus.refraction.vertical import turn_by_firn
 from sarfocus.stratigraphy import rays, slants, spectra
 from sarfocus.stratigraphy.aliasing import disputed
 from sarfocus.stratigraphy.field import FIELD_HALO, Dips, filled
@@ -103,19 +104,19 @@ class FromPhase:
 
     def _match(self, own: slice, wanted: Integers, columns: Integers, image: Complexes) -> Strip:
         wide, half, inside = self.wide, self._half, wanted - columns[0]
-        height = np.nan_to_num(wide.height[columns.clip(0, len(wide.distance) - 1)])
+        held, wavenumber = columns.clip(0, len(wide.distance) - 1), 4 * np.pi / wide.wavelength
         empty = np.isnan(image)
         image[empty] = 0
-        # The product's phase follows the aircraft's heave, which would pass for dip.
-        image *= np.exp(4j * np.pi / wide.wavelength * height).astype(np.complex64)[:, None]
+        # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
+        heave = np.exp(1j * wavenumber * np.nan_to_num(wide.height[held]))
+        image *= heave.astype(np.complex64)[:, None]
+        turn_by_firn(image, wide.stack, wide.distance[held], wide.depth, wavenumber)
 
         measured = spectra.measure_dips(wide, image, columns, half)
         dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
-        index = rays.index_at(wide.stack, wide.depth)
+        index = rays.index_at(wide.stack_in(wanted[:, None]), wide.depth)
         steps = wide.column_step, wide.row_step
-        power = narrow_beam(
-            image, inside, half, dips.slope, 4 * np.pi * index / wide.wavelength, steps
-        )
+        power = narrow_beam(image, inside, half, dips.slope, wavenumber * index, steps)
         power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
         power[empty[inside]] = np.nan
         cell, width = wide.range_cell / wide.row_step, self.stride * self.ordinary.column_step

@@ -18,7 +18,7 @@ def narrow_beam(
 ) -> Floats:
     """Power at some columns, from `half` on either side, along each pixel's own slope.
 
-    `wavenumber` is 4πn/λ in each row, and `steps` are those of the columns and the rows, m.
+    `wavenumber` is 4πn/λ at each pixel, and `steps` are those of the columns and the rows, m.
     """
     taper = np.hanning(2 * half + 1)[1:-1]
     power = np.empty(slope.shape, np.float32)
@@ -27,7 +27,7 @@ def narrow_beam(
         columns.astype(np.int64),
         (taper / taper.sum()).astype(np.float32),
         slope.astype(np.float32),
-        wavenumber,
+        np.broadcast_to(wavenumber, slope.shape).copy(),
         *steps,
         power,
     )
@@ -65,8 +65,8 @@ def _sum_coherently(
         for number in range(len(columns)):
             tangent = slope[number, row]
             cosine = 1 / np.sqrt(1 + tangent * tangent)
-            across = wavenumber[row] * tangent * cosine * column_step
-            down = wavenumber[row] * (1 - cosine) * row_step * np.sign(tangent)
+            across = wavenumber[number, row] * tangent * cosine * column_step
+            down = wavenumber[number, row] * (1 - cosine) * row_step * np.sign(tangent)
             onward = np.complex64(complex(np.cos(across), np.sin(across)))
             downward = np.complex64(complex(np.cos(down), np.sin(down)))
             fall, way = abs(tangent) * column_step / row_step, 1 if tangent > 0 else -1

@@ -77,7 +77,10 @@ def describe_missed(focuser: Focuser, workers: Workers) -> str | None:
 
 def _echoes(focuser: Focuser, pulses: slice) -> Floats:
     """The distance, depth, ray parameter and walk of each spectral line in a run of pulses."""
-    line, stack = focuser.line.central, focuser.optics.stack
+    line, stack = (
+        focuser.line.central,
+        focuser.optics.stack.at(focuser.line.distance[pulses].mean()),
+    )
     radar, start_time = line.pulses.radar, line.pulses.start_time[pulses]
     samples, rate = line.pulses.echoes.read(pulses.start, pulses.stop), 1 / radar.sample_interval
     steps = np.diff(line.distance[pulses])

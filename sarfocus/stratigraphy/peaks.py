@@ -78,7 +78,7 @@ def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
     is_peak &= (
         (clarity > _LEAST_CLARITY)
         & ~outshone(level, cell)
-        & ~_surface_sidelobes(product, level, cell)
+        & ~_surface_sidelobes(product, distance[::stride][own], level, cell)
     )
 
     at, row = np.nonzero(is_peak)
@@ -114,14 +114,16 @@ def outshone(level: Floats, cell: float) -> Booleans:
     return explained
 
 
-def _surface_sidelobes(product: Product, level: Floats, cell: float) -> Booleans:
+def _surface_sidelobes(product: Product, distance: Floats, level: Floats, cell: float) -> Booleans:
     """They lie as far above it as beneath, and the air holds no layers to hide them."""
     explained = np.zeros(level.shape, bool)
     usual, reach = np.median(level, axis=0), max(round(cell), 1)
     highest, lowest = (sign * running_maximum(sign * usual[None], 2 * reach)[0] for sign in (1, -1))
-    optical = product.stack.optical_depth(product.depth)
+    optical = product.stack.at(distance[:, None]).optical_depth(product.depth)
     width = product.range_cell * product.settings.ice_index
-    for row in np.flatnonzero((usual >= highest) & (usual > lowest + 3) & (optical < -3 * width)):
-        mirrored = np.abs(optical + optical[row]) < width
-        explained[:, mirrored] |= level[:, mirrored] < usual[row] + _MIRRORED
+    for row in np.flatnonzero(
+        (usual >= highest) & (usual > lowest + 3) & (product.depth < -3 * width)
+    ):
+        mirrored = np.abs(optical + product.depth[row]) < width
+        explained |= mirrored & (level < usual[row] + _MIRRORED)
     return explained

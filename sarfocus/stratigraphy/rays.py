@@ -26,7 +26,8 @@ def frame_length(wavelength: float, cell: float) -> float:
 
 
 def index_at(stack: Stack, depth: Floats) -> Floats:
-    return np.asarray(stack.indices[np.searchsorted(stack.interfaces, depth, "right")])
+    """Just beneath each depth."""
+    return np.asarray(stack.indices[stack.medium_at(depth + 1e-9)])
 
 
 def beam_weight(product: Product, parameter: Floats, surface_slope: Floats | float = 0.0) -> Floats:
@@ -60,7 +61,7 @@ def weighted_track(product: Product, height: float, places: Floats) -> Floats:
     As place × row. There is less of it near the line's ends.
     """
     parameter = np.linspace(*heard_parameters(product), 101)
-    offset = antenna_offset(product.stack, height, product.depth, parameter)
+    offset = antenna_offset(product.stack.at(np.median(places)), height, product.depth, parameter)
     weight = beam_weight(product, (parameter[1:] + parameter[:-1]) / 2)
     total = np.pad(np.cumsum(np.diff(offset) * weight, axis=1), [(0, 0), (1, 0)])
     ends = np.array([0, product.attributes.get("line_length", np.inf)])[:, None] - places

@@ -56,12 +56,12 @@ class Screen:
 
     def chains(self, chains: list[Chain]) -> list[Chain]:
         """Those that are layers. One that may as well belong to the bed is doubtful."""
-        height, stack = self._height, self.product.stack
-        bed = stack.optical_depth(self._bed)
+        height = self._height
+        bed = self._optical(self._bed, slice(None))
         multiples = np.array([*(n * height for n in self._bounces), *multiples_of(bed, height)])
         layers = []
         for chain in chains:
-            optical = stack.optical_depth(chain.depth)
+            optical = self._optical(chain.depth, chain.nodes)
             on_multiple = np.abs(optical - multiples[:, chain.nodes]) < _ON * self._cell
             if (
                 on_multiple.mean(axis=1).max() < 0.8
@@ -80,9 +80,13 @@ class Screen:
         """The surface's second multiple is far weaker than its first, and never shows alone."""
         return (1, 2) if self._showing(1).any() else (1,)
 
+    def _optical(self, depth: Floats, nodes: Integers | slice) -> Floats:
+        distance = self.product.distance[:: self.stride][nodes]
+        return self.product.stack.at(distance).optical_depth(depth)
+
     def _away(self, bounces: int) -> Floats:
         """Each peak's range cells from a multiple of the surface."""
-        optical = self.product.stack.optical_depth(self.found.depth)
+        optical = self._optical(self.found.depth, self.found.node)
         return np.asarray(np.abs(optical - bounces * self._height[self.found.node]) / self._cell)
 
     def _showing(self, bounces: int) -> Booleans:

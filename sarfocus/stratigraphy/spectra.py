@@ -47,7 +47,8 @@ def measure_dips(product: Product, image: Complexes, columns: Integers, half: in
         spectrum = scipy.fft.fft(piece, _PADDING * length)[:, -bins % (_PADDING * length)]
         power[frame] = spectrum.real**2 + spectrum.imag**2
     height = float(np.median(np.nan_to_num(product.height[middles])))
-    power /= rays.track_per_ray(product.stack, height, product.depth, parameter).astype(np.float32)
+    stack = product.stack.at(np.median(product.distance[middles]))
+    power /= rays.track_per_ray(stack, height, product.depth, parameter).astype(np.float32)
     weight = rays.beam_weight(product, parameter, surface_slope(product, middles, half)[:, None])
     heard = weight >= rays.LEAST_WEIGHT
     power *= (heard / _noise_passed(product, weight, bins)).astype(np.float32)[:, None]
@@ -61,7 +62,8 @@ def measure_dips(product: Product, image: Complexes, columns: Integers, half: in
     shifts = np.rint(lags[:, None] * fall).astype(np.int64)
     _find_lines(power, heard, allowed, shifts, _ALONG, room, place, strength)
 
-    sine = (parameter[0] + unit * place) / rays.index_at(product.stack, product.depth)
+    index = rays.index_at(product.stack_in(middles[:, None]), product.depth)
+    sine = (parameter[0] + unit * place) / index
     confidence = np.clip((strength - _CHANCE) / (_CERTAIN - _CHANCE), 0, 1) * (np.abs(sine) < 0.9)
     return Dips(np.tan(np.arcsin(sine.clip(-0.9, 0.9))), confidence)
 
@@ -90,12 +92,13 @@ def _is_layer(
     """Frame × row × bin: false for what looks like a layer, and is known not to be one."""
     height = float(np.median(np.nan_to_num(product.height[middles])))
     # Each end of the line draws an arc from every bright reflector, along the ray from there.
-    offset = rays.antenna_offset(product.stack, height, product.depth, parameter)
+    stack = product.stack.at(np.median(product.distance[middles]))
+    offset = rays.antenna_offset(stack, height, product.depth, parameter)
     place, margin = product.distance[middles, None, None], 1.5 * half * product.column_step
     length = product.attributes.get("line_length", np.inf)
     allowed: Booleans = (offset > margin - place) & (offset < length - margin - place)
     if height > 0:  # the surface's multiples rise and fall with the aircraft
-        optical = product.stack.optical_depth(product.depth)
+        optical = product.stack_in(middles[:, None]).optical_depth(product.depth)
         cell = product.range_cell * product.settings.ice_index
         climb = _slope(product, product.height, middles, half)[:, None]
         for bounces in (1, 2):

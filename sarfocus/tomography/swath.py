@@ -135,11 +135,14 @@ def _jobs(
     distance = tiles.values[part]
     clearance, tilt = line.clearance_at(distance), np.arctan(line.ground.at(distance).cross_slope)
     sections = [
-        CrossSection(stack, *each, line.on_ground) for each in zip(clearance, tilt, strict=True)
+        CrossSection(stack.at(place), height, angle, line.on_ground)
+        for place, height, angle in zip(distance, clearance, tilt, strict=True)
     ]
     # The ranges at which some ray is within the steepest slope's reach of some pick.
-    lengths = clearance.mean() + stack.optical_depth(rows.values)
-    offset, depth = sections[0]._replace(clearance=clearance.mean()).place(angles[:, None], lengths)
+    usual = sections[0]._replace(stack=stack.at(distance.mean()), clearance=clearance.mean())
+    offset, depth = usual.place(
+        angles[:, None], usual.clearance + usual.stack.optical_depth(rows.values)
+    )
     leeway = _STEEPEST * np.abs(offset) + 12 * rows.step
     near = (np.nanmin(picks[part]) - leeway < depth) & (
         depth < np.nanmax(picks[part]) + 0.5 * leeway
@@ -177,7 +180,7 @@ def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]
         )
         own = covariance[place] * turn[:, :, None] * turn[:, None, :].conj()
         measure, power = spectra(own, steering[place], job.beamformer)
-        lengths = section.clearance + stack.optical_depth(block.depths)
+        lengths = section.clearance + section.stack.optical_depth(block.depths)
         offset, depth = section.place(job.angles[:, None], lengths)
         across = Slice.of(measure.T, power.T * scale**2, offset, depth, degrees, cell / 2)
         points[:, number] = across.track(job.nadir_depth[number], cell, degrees)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sarfocus.errors import warn
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.fitting.search import Fit, fit_parameter, suitable_aperture
 from sarfocus.fitting.trials import Parameter, fitted_stack
 from sarfocus.focusing.focuser import Focuser
@@ -17,7 +17,10 @@ def fit_file(
     source: Inputs, settings: Settings, parameter: Parameter, limits: tuple[float, float] | None
 ) -> Fit:
     """Unless the settings say otherwise, the beam is wide and unweighted, for sensitivity."""
-
+    if parameter == "firn_thickness" and settings.firn_air_content is not None:
+        raise SarfocusError(
+            "--firn-air-content fixes the firn's thickness; leave it out to fit that"
+        )
     with open_line(source, settings) as opened, thread_workers(settings.threads) as workers:
         sensitive = {"aperture": suitable_aperture(opened.focuser), "window": "none"}
         given = settings.model_fields_set
@@ -33,7 +36,7 @@ def fitted_settings(settings: Settings, fit: Fit) -> dict[str, Any]:
     """What the user gave, with the fitted value and without the region that was fitted."""
 
     assert fit.value is not None
-    stack = fitted_stack(load_stack(settings)[0], fit.parameter, round(fit.value, 5))
+    stack = fitted_stack(load_stack(settings)[0], settings, fit.parameter, round(fit.value, 5))
     settings = settings.with_layers(stack.layers)
     settings = settings.updated({"ice_index": stack.ice_index})
     return settings.given(without={"along", "depth", "threads"})

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from sarfocus.bed.guide import Guide
+from sarfocus.datatypes.product import firn_variables
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
@@ -14,7 +15,6 @@ from sarfocus.files.text import storable
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
-from sarfocus.geometry.line import Line
 from sarfocus.intake.lines import OpenLine, open_line
 from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.numerics import Floats
@@ -71,7 +71,7 @@ def write_product(
         if settings.steep_layers == "warn" and (missed := describe_missed(focuser, threads)):
             notes.append(f"{missed}; `sarfocus horizons` shows them")
             warn(notes[-1])
-        columns = column_variables(focuser.line, distance)
+        columns = column_variables(focuser, distance)
         create_product(
             draft.open_for_hdf5(),
             focuser.grid.depth.values,
@@ -130,7 +130,8 @@ def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
         file.attrs.update({name: value for name, value in attributes.items() if value is not None})
 
 
-def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
+def column_variables(focuser: Focuser, distance: Floats) -> dict[str, Floats]:
+    line = focuser.line
     names = coordinate_names(line.ground.geodetic)
     values = dict(zip(names, line.ground.coordinates(distance).T, strict=True))
     values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
@@ -138,4 +139,4 @@ def column_variables(line: Line, distance: Floats) -> dict[str, Floats]:
     values["surface_elevation"][line.in_gap(distance)] = np.nan
     if line.time is not None:
         values["time"] = np.interp(distance, line.distance, line.time)
-    return values | {"distance": distance}
+    return values | firn_variables(focuser.optics.stack, distance) | {"distance": distance}

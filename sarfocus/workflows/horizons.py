@@ -125,7 +125,7 @@ def _with_bed(image: Product, path: Path, settings: Settings) -> Product:
     ]:
         warn(f"an image's beam and grid are already fixed, so {', '.join(unused)} is not used")
     has_picks = image.is_picked and not image.settings.no_bed
-    changes: dict[str, Any] = echogram_attributes(path) if image.is_echogram else {}
+    changes: dict[str, Any] = echogram_attributes(path, settings) if image.is_echogram else {}
     if settings.no_bed:
         kept = {n: image.variables[n] for n in image.variables if not n.startswith("bed_")}
         image = replace(image, variables=kept, settings=image.settings.updated({"no_bed": True}))

@@ -17,6 +17,7 @@ from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.settings import Settings
+from sarfocus.workflows.ice_summary import describe_ice, firn_spans
 
 _CLOSE = 50.0  # m
 _ARCHIVED = {
@@ -61,6 +62,7 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "surface_smoothing_m": line.smoothing,
         "firn_layers": len(opened.stack.layers),
         "firn_correction_m": opened.stack.firn_correction,
+        **firn_spans(opened.stack, line.distance),
         "cleaning": list(pulses.cleaning),
         "warnings": warnings,
     }
@@ -85,6 +87,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "distance_m": span_of(product.distance),
         "depth_m": span_of(product.depth),
         "start": _date(product.column("time")),
+        **firn_spans(product.stack, product.distance),
         "bed": bed_summary(product),
         **bed_shares(
             bed, product.doubtful if product.is_picked else None, product.settings.min_confidence
@@ -108,20 +111,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
 
 def summary_of(product: Product, settings: Settings, repicked: bool = False) -> list[str]:
     """A few lines on how a product was made, given the settings that the user chose."""
-    stack = product.stack
-    model = f"ice of index {stack.ice_index:g}"
-    if len(stack.layers) == 1:
-        model = "{:g} m of firn at {:g} over ".format(*stack.layers[0]) + model
-    elif stack.layers:
-        model = f"{stack.interfaces[-1]:.0f} m of firn in {len(stack.layers)} layers over {model}"
-    correction = f"a firn correction of {stack.firn_correction:.3g} m"
-    if not repicked and not settings.model_fields_set & {"layers", "firn", "no_firn"}:
-        model += (
-            f". This is the default, with {correction}; --firn, --layer or --no-firn sets yours"
-        )
-    else:
-        model += f", with {correction}" if stack.layers else ", with no firn"
-    lines = [f"Ice model: {model}."]
+    lines = [describe_ice(product, not repicked and not settings.chosen_firn)]
     if not repicked:
         if "time_zero_source" in product.attributes:
             lines.append(f"Time zero: {product.attributes['time_zero_source']}.")

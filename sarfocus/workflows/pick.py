@@ -16,6 +16,7 @@ from sarfocus.bed.results import measure_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
+from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.intake.images import require_image
@@ -28,7 +29,7 @@ from sarfocus.workflows.provenance import echogram_attributes
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
-_ICE = {"layers", "firn", "no_firn", "ice_index"}
+_ICE = {"layers", "firn", "no_firn", "firn_air_content", "ice_index"}
 _PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
 PICKING = {"bed_range", "attenuation", "min_confidence"}
 
@@ -36,7 +37,7 @@ PICKING = {"bed_range", "attenuation", "min_confidence"}
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
     """A product keeps its own choices, and its own guide, unless the settings give others."""
     given = settings.model_fields_set
-    if given & _ICE and not product.is_echogram and load_stack(settings)[0] != product.stack:
+    if given & _ICE and not product.is_echogram and not _has_ice_of(product, settings):
         warn("a product's depths are fixed by the ice model that made it, so yours is not used")
     if not product.is_echogram:
         fixed = [
@@ -57,6 +58,19 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
     guide, moved = guide.placed(product.distance, product.height, product.stack)
     warn(*notes, *moved, *guide.check(product.distance, product.depth, product.settings.bed_range))
     return product, guide
+
+
+def _has_ice_of(product: Product, settings: Settings) -> bool:
+    stack, own, air = load_stack(settings)[0], product.stack, settings.firn_air_content
+    if isinstance(air, Path):
+        if checksum(air).result() != product.attributes.get("firn_air_content_sha256"):
+            return False
+        stack = stack.holding(float(own.air_content))
+    elif own.varies:
+        return False
+    return np.array_equal(stack.indices, own.indices) and np.allclose(
+        stack.interfaces, own.interfaces
+    )
 
 
 def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[str, Any]]:
@@ -87,7 +101,7 @@ def pick_file(source: Path, target: Path, settings: Settings) -> Iterator[Produc
         else:
             with atomic_write(target) as draft:
                 if original.is_echogram:
-                    _convert_echogram(source, product, draft)
+                    _convert_echogram(source, product, settings, draft)
                 else:
                     draft.check_space(source.stat().st_size)
                     shutil.copyfile(source, draft.path)
@@ -99,12 +113,12 @@ def bed_variables(product: Product) -> dict[str, Any]:
     return {name: product.column(name) for name in product.variables if name.startswith("bed_")}
 
 
-def _convert_echogram(source: Path, product: Product, draft: Draft) -> None:
+def _convert_echogram(source: Path, product: Product, settings: Settings, draft: Draft) -> None:
     """A product with power and no complex image."""
     count, rows = len(product.distance), len(product.depth)
     draft.check_space(count * (4 * rows + 200))
     columns = {n: product.column(n) for n in product.variables if n not in ("depth", "power_db")}
-    attributes = dict(product.attributes) | echogram_attributes(source)
+    attributes = dict(product.attributes) | echogram_attributes(source, settings)
     create_product(draft.open_for_hdf5(), product.depth, columns, attributes, ("power_db",))
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
         for strip in strips(slice(0, count), rows):

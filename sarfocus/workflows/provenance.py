@@ -58,8 +58,8 @@ def resolved_settings(focuser: Focuser) -> Settings:
     )
 
 
-def echogram_attributes(source: Path) -> dict[str, Any]:
-    return {
+def echogram_attributes(source: Path, settings: Settings) -> dict[str, Any]:
+    return _firn_attributes(settings) | {
         "title": storable(source.stem),
         "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
         "sarfocus_version": __version__,
@@ -71,7 +71,7 @@ def echogram_attributes(source: Path) -> dict[str, Any]:
 
 def product_attributes(opened: OpenLine) -> dict[str, Any]:
     focuser = opened.focuser
-    pulses, firn = focuser.line.pulses, focuser.settings.firn
+    pulses = focuser.line.pulses
     attributes = {
         "title": storable(opened.path.stem),
         "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
@@ -93,6 +93,13 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
         attributes["channels"] = storable(
             ",".join(name_of(each.pulses) for each in focuser.line.channels)
         )
-    if firn:
-        attributes |= {"firn_file": storable(firn.name), "firn_sha256": checksum(firn).result()}
+    return attributes | _firn_attributes(focuser.settings)
+
+
+def _firn_attributes(settings: Settings) -> dict[str, str]:
+    attributes = {}
+    for name, path in settings.files.items():
+        if name.startswith("firn"):
+            attributes[f"{name}_file"] = storable(path.name)
+            attributes[f"{name}_sha256"] = checksum(path).result()
     return attributes

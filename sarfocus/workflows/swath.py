@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sarfocus.datatypes.doubt import describe_bed, is_doubtful, least_confidence, warn_left_out
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
@@ -21,6 +22,7 @@ from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.focus import column_variables, write_product
+from sarfocus.workflows.ice_summary import firn_spans
 from sarfocus.workflows.info import bed_shares, span_of
 from sarfocus.workflows.provenance import other_inputs, product_attributes
 from sarfocus.writers.bed_csv import write_columns
@@ -73,7 +75,7 @@ def write_swath_of(
     # Points are followed outwards from the pick, so they are wrong wherever it is.
     most = np.interp(swath.distance, distance, confidence)[:, None]
     swath.points["bed_confidence"] = np.minimum(swath.points["bed_confidence"], most)
-    along = column_variables(opened.line, swath.distance)
+    along = column_variables(opened.focuser, swath.distance)
     track = {
         ("track_" + name if name in swath.points else name): values
         for name, values in along.items()
@@ -91,8 +93,14 @@ def write_swath_of(
 
 def swath_confidence(swath: "xr.Dataset", chosen: Settings) -> float:
     """The confidence below which its points are doubtful."""
+    return least_confidence(swath_track(swath).settings, chosen)
+
+
+def swath_track(swath: "xr.Dataset") -> Product:
+    """What it records along the line, and its settings."""
     recorded = parse_yaml(swath.attrs.get("settings", "{}"), "the swath").parse(Settings)
-    return least_confidence(recorded, chosen)
+    along = {name: values for name, values in swath.variables.items() if values.ndim == 1}
+    return Product(along, swath.attrs, recorded)
 
 
 def export_swath(target: Path, swath: "xr.Dataset", resolution: float | None, least: float) -> None:
@@ -125,6 +133,7 @@ def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
         "distance_m": span_of(swath["distance"].values),
         "angle_deg": span_of(swath["angle"].values),
         "cross_track_m": span_of(swath["cross_track"].values),
+        **firn_spans(swath_track(swath).stack, swath["distance"].values),
         "bed": describe_bed(swath["bed_depth"].values, doubtful, least, "points"),
         **bed_shares(swath["bed_depth"].values, doubtful, least),
         "bed_elevation_m": span_of(swath["bed_elevation"].values),

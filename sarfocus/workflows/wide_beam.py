@@ -89,7 +89,7 @@ def widened(ordinary: Product, wide: Focuser, workers: Workers) -> Matching:
 def _layout(focuser: Focuser) -> Product:
     """What a focuser's product would be, without its images."""
     line, radar = focuser.line, focuser.line.pulses.radar
-    variables = column_variables(line, focuser.grid.distance.values)
+    variables = column_variables(focuser, focuser.grid.distance.values)
     attributes = {
         "carrier_frequency": radar.carrier_frequency,
         "bandwidth": radar.bandwidth,

@@ -11,7 +11,7 @@ from sarfocus.datatypes.doubt import describe_left_out, warn_left_out
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write
-from sarfocus.files.text import as_cell, as_number, read_text
+from sarfocus.files.text import as_cell, as_number, as_range, read_text
 from sarfocus.numerics import SPEED_OF_LIGHT, Integers
 from sarfocus.settings.validation import plain_key, unknown_key
 from sarfocus.version import __version__
@@ -91,13 +91,18 @@ def write_bedmap(
         (product.column("surface_elevation"), 2),
         (thickness, 2),
         (product.confident("bed_elevation"), 2),
-        (2 * product.stack.optical_depth(thickness) / SPEED_OF_LIGHT, 11),  # in seconds
+        (2 * product.stack_in().optical_depth(thickness) / SPEED_OF_LIGHT, 11),  # in seconds
         (product.column("altitude"), 2),
         (distance, 2),
     ]
-    known = _known(product, [moment for moment in moments if moment]) | header
-    if product.is_picked:  # whatever else the history says, it must say this
-        known["history"] = f"{known['history'].rstrip('. ')}. {_doubt(product, kept)}".lstrip(". ")
+    known = _known(product, kept, [moment for moment in moments if moment])
+    if header.get("firn_correction", known["firn_correction"]) != known["firn_correction"]:
+        warn(f"the header file's firn_correction replaces the true one, {known['firn_correction']}")
+    known |= header
+    # Whatever else the history says, it must say these.
+    history = [known["history"].rstrip(". "), _firn(product, kept)]
+    history += [_doubt(product, kept)] if product.is_picked else []
+    known["history"] = ". ".join(filter(None, history)) if any(history[1:]) else known["history"]
     warn_left_out(product.doubtful[kept], product.settings.min_confidence, "Bedmap3")
     if empty := [
         key for key in ("project", "creator_name", "institution", "license") if not known.get(key)
@@ -131,8 +136,18 @@ def _doubt(product: Product, kept: Integers) -> str:
     return f"The bed is left out for {describe_left_out(product.doubtful[kept], least)}"
 
 
-def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
-    stack, carrier = product.stack, product.attributes.get("carrier_frequency")
+def _firn(product: Product, kept: Integers) -> str:
+    if not product.stack.varies:
+        return ""
+    air = as_range(product.stack_in(kept).air_content)
+    return (
+        f"The firn correction varies along the line with a firn air content of {air} m and is "
+        "included in every thickness"
+    )
+
+
+def _known(product: Product, kept: Integers, moments: list[datetime]) -> dict[str, str]:
+    stack, carrier = product.stack_in(kept), product.attributes.get("carrier_frequency")
     speed = SPEED_OF_LIGHT / stack.ice_index / 1e6
     how = "with a user's guide" if "bed_guide" in product.attributes else "automatically"
     return {
@@ -142,7 +157,7 @@ def _known(product: Product, moments: list[datetime]) -> dict[str, str]:
         if product.is_picked
         else f"The archive's own picks, put in depth by sarfocus {__version__}",
         "electromagnetic_wave_speed_in_ice": f"{speed:.1f} (meters/microseconds)",
-        "firn_correction": f"{stack.firn_correction:.3g} (m)",
+        "firn_correction": f"{as_range(stack.firn_correction)} (m)",
         "centre_frequency": f"{carrier / 1e6:g} (MHz)" if carrier else "",
         "comment": "Simulated; not measured data" if product.simulated else "",
         "Conventions": "ACDD-1.3, CF-1.8",

@@ -31,6 +31,8 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "altitude": ("m", "antenna height above the datum"),
     "clearance": ("m", "antenna height above the surface"),
     "surface_elevation": ("m", "smoothed surface height above the datum"),
+    "firn_air_content": ("m", "height of the air in the firn, in the ice model"),
+    "firn_correction": ("m", "what the firn adds to depths beneath it, against uniform ice"),
     "archive_surface_depth": ("m", "depth in this image of the input's own surface pick"),
     "archive_bed_depth": ("m", "depth in this image of the input's own bed pick"),
     "archive_thickness": ("m", "ice thickness that the input publishes"),

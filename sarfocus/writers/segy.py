@@ -13,6 +13,7 @@ from segyio import BinField, TraceField
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
+from sarfocus.files.text import as_range
 from sarfocus.geometry.coordinates import coordinate_names, polar_crs, project
 from sarfocus.numerics import Floats, strips
 from sarfocus.readers.layouts.segy import EXPORT_MARK
@@ -153,7 +154,7 @@ def _clock(time: float) -> dict[int, int]:
 
 
 def _text_header(product: Product, axis: _Axis, place: str) -> bytes:
-    stack = product.stack
+    stack = product.stack_in()
     paragraphs = [
         f"Ice-penetrating radar, {EXPORT_MARK} {product.attributes.get('sarfocus_version', '')}",
         f"Line: {str(product.attributes.get('title', ''))[:200]}"
@@ -162,7 +163,7 @@ def _text_header(product: Product, axis: _Axis, place: str) -> bytes:
         axis.words,
         f"X and Y (bytes 73, 81 and 181; scalar at 71) are {place}.",
         "Byte 41 is the antenna's height, and byte 45 the surface's, in metres (scalar at 69).",
-        f"Ice index {stack.ice_index:g}; firn correction {stack.firn_correction:.1f} m.",
+        f"Ice index {stack.ice_index:g}; firn correction {as_range(stack.firn_correction)} m.",
     ]
     lines = [line for text in paragraphs for line in textwrap.wrap(text, 76)]
     lines += [""] * (38 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]

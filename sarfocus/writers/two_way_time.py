@@ -22,7 +22,8 @@ def time_span(product: Product) -> tuple[float, float, float]:
 def power_by_time(product: Product, time: Floats) -> Iterator[tuple[slice, Floats]]:
     """Strips of column × time, with zero or NaN where there are no data."""
     surface = product.delay_of(0.0)
-    below = 2 * product.stack.optical_depth(product.depth) / SPEED_OF_LIGHT
     for strip in strips(slice(0, len(surface)), len(time)):
-        traces = zip(surface[strip], product.power(strip), strict=True)
-        yield strip, np.array([np.interp(time - top, below, power, 0, 0) for top, power in traces])
+        optical = product.stack.at(product.distance[strip, None]).optical_depth(product.depth)
+        delays = surface[strip, None] + 2 * optical / SPEED_OF_LIGHT
+        traces = zip(delays, product.power(strip), strict=True)
+        yield strip, np.array([np.interp(time, delay, power, 0, 0) for delay, power in traces])

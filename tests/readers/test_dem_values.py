@@ -11,7 +11,9 @@ from scenes import EchoArray
 from sarfocus import SarfocusError
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.intake.lines import prepare_line
-from sarfocus.readers.dem import _corners, with_cross_slope
+from sarfocus.readers.dem import with_cross_slope
+from sarfocus.readers.maps.raster import Quantity
+from sarfocus.readers.maps.sampling import sample_map
 from sarfocus.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
@@ -136,8 +138,10 @@ def test_a_place_is_weighed_between_the_middles_of_its_four_pixels(tmp_path):
         tmp_path / "a.tif", "w+", "GTiff", 140, 140, 1, None, TRANSFORM, "float64"
     ) as file:
         file.write(EAST * NORTH, 1)
-        inside = np.array([[13.0, 1777], [-390, 2390], [2390, -390], [2386, 45]])
-        outside = [[-391, 0], [2391, 0], [0, 2391], [0, -391], [np.nan, 0]]
-        corners, weights = _corners(file, np.vstack([inside, outside]))
-    np.testing.assert_allclose((corners * weights).sum(axis=1)[:4], inside.prod(axis=1))
+    inside = np.array([[13.0, 1777], [-390, 2390], [2399, -399], [2386, 45]])
+    outside = [[-401, 0], [2401, 0], [0, 2401], [0, -401], [np.nan, 0]]
+    places = np.vstack([inside, outside])
+    corners, weights, *_ = sample_map(tmp_path / "a.tif", Quantity("height", ()), places, False)
+    held = inside.clip(-390, 2390)  # an outermost pixel holds to the map's edge
+    np.testing.assert_allclose((corners * weights).sum(axis=1)[:4], held.prod(axis=1))
     assert np.isnan(corners[4:]).all() and not weights[4:].any()

@@ -41,6 +41,7 @@ class Bounds:
     band: float  # and across it
     calm: float  # longest step over which a parabola follows the surface, m
     clear: Booleans  # the antenna stays above the first interface, where the delay has a kink
+    wedge: float  # the steepest change of the firn's optical thickness along the line
     second: Floats  # largest derivatives of the length with ground range
     fourth: Floats
 
@@ -60,7 +61,12 @@ class Bounds:
         height = block.clearance[block.share >= min(block.share.max(), 1e-3)].min()
         to_entry = np.minimum(ahead, 4 * (abs(height) + 1)) if optics.follows_surface else ahead
         height = height - np.minimum(tilt * to_entry, np.ptp(ground.elevation) + tilt * ahead / 4)
-        thickness = optics.thickness(block.depths, height, block.depths, 1.0)
+        # The thinnest firn spreads a wave least, so its rays bend the most sharply.
+        thickness = optics.thickness(block.depths, height, block.depths, 1.0, block.firn_scales[0])
+        places = np.arange(
+            block.distance[0], block.distance[-1] + 9 * block.spacing, 8 * block.spacing
+        )
+        wedge = np.abs(np.diff(_firn_shortfall(block, places))).max() / (8 * block.spacing)
         second, fourth = _derivatives(block, thickness)
         sideways = np.abs(dot(block.antenna - ground.point, ground.right)).max()
         aside = min(sideways * second.max() / optics.antenna_index, 1.0)
@@ -73,6 +79,7 @@ class Bounds:
             2 * baseband.width / SPEED_OF_LIGHT,
             _calm_distance(block, length_error, sine_error, aside),
             thickness[:, 0] > 0.1 * block.spacing,
+            float(wedge),
             second,
             fourth,
         )
@@ -80,7 +87,7 @@ class Bounds:
     def slab_thickness(self) -> Floats:
         """How far below each row a cubic in depth still gives the rays, m."""
         optics, beam = self.block.optics, self.block.beam
-        medium = optics.medium_at(self.block.depths)
+        upper, medium = self.block.media
         sine = min(beam.widest_sine + 0.03, 0.9999)
         radius, cosine_squared = 1 / self.second, 1 - sine**2
         # The length at one column falls as 1/radius; `share` is of that radius.
@@ -88,11 +95,11 @@ class Bounds:
         share = cosine_squared * (128 * self.length_error / bulge) ** 0.25
         # A ray to a deeper row is nearer the vertical, and enters the surface nearer the antenna.
         share = np.minimum(share, _SLAB_SWING * beam.half_width / sine)
-        entry = np.abs(self.block.clearance).max() + optics.stack.interfaces[-1]
+        entry = np.abs(self.block.clearance).max() + _deepest_firn(self.block)
         share = np.minimum(share, 2 * self.calm * cosine_squared**1.5 / (entry * sine + 1e-9))
         # In the fastest medium, a deep enough pixel is reached by a ray that runs along it.
         is_fastest = optics.indices <= np.minimum.accumulate(optics.indices)
-        smooth = self.clear & ((medium == 0) | ~is_fastest[medium])
+        smooth = self.clear & (upper == medium) & ((medium == 0) | ~is_fastest[medium])
         return np.asarray(share * radius * optics.indices[medium] * smooth)
 
     def allows(self, chords: Chords) -> Booleans:
@@ -104,6 +111,9 @@ class Bounds:
         skew += self.block.beam.widest_sine**2 * (self.block.optics.path == "small-angle")
         beam_width = self.block.beam.half_width * self.block.optics.antenna_index
         swing = _LONGEST_SWING[self.block.beam.has_sharp_edge] * beam_width
+        # The gradient leaves out that a pulse above the chord enters the firn somewhere else.
+        sine = min(self.block.beam.widest_sine, 0.9999)
+        shift = offset * (sine / np.sqrt(1 - sine**2) + skew)
         allowed: Booleans = (
             self.clear
             & (half <= self.calm)
@@ -112,6 +122,7 @@ class Bounds:
             & (self.fourth * half**3 * _PARABOLA_ERROR < self.sine_error)
             & (self.second * half < swing)
             & (self.second * offset * skew < self.sine_error)
+            & (self.wedge * shift < self.length_error)
         )
         return allowed
 
@@ -125,7 +136,7 @@ class Bounds:
         half_aperture = optics.antenna_index * beam.half_width / self.second
         widths = np.broadcast_arrays(
             self.top * self.second * 2 * sum(_sizes(chords)),
-            self.band * (optics.antenna_index * sine + optics.indices.max() * slope),
+            self.band * (optics.antenna_index * sine + optics.indices.max() * slope + self.wedge),
             (3 if beam.cosine_terms[2] else 2) / half_aperture,
         )
         limits = [
@@ -142,10 +153,20 @@ def _sizes(chords: Chords) -> tuple[float, float]:
     return float(half), float(np.mean(dot(chords.residual, chords.residual) ** 2) ** 0.25)
 
 
+def _deepest_firn(block: Block) -> float:
+    return float(block.optics.stack.interfaces[-1]) * block.firn_scales[1]
+
+
+def _firn_shortfall(block: Block, distance: Floats) -> Floats:
+    """By how much the firn shortens a vertical ray's optical length, m."""
+    stack = block.optics.stack
+    scale = block.optics.scale_at(distance.ravel()).reshape(distance.shape)
+    return np.asarray(scale * stack.firn_correction * stack.ice_index)
+
+
 def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
     """For each row, the largest second and fourth derivatives of length with ground range."""
     optics = block.optics
-    thickness = np.maximum(thickness, 0.0)
     fastest = np.where(thickness > 0, optics.indices, np.inf).min(axis=1)
     widest = np.minimum(optics.antenna_index * (block.beam.widest_sine + 0.03), 0.9999 * fastest)
     parameter = np.linspace(0, 1, 17)[:, None] * widest
@@ -160,7 +181,7 @@ def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
 
 
 def _calm_distance(block: Block, length_error: float, sine_error: float, aside: float) -> float:
-    """The longest step over which a parabola follows the surface and the track closely enough, m.
+    """The longest step over which a parabola follows the surface, firn and track well enough, m.
 
     `aside` is the greatest sine by which a ray leans across the track.
     """
@@ -180,7 +201,11 @@ def _calm_distance(block: Block, length_error: float, sine_error: float, aside: 
     height, slope = (np.ptp(optics.stack.indices) * rms(each) for each in misfits(ground.elevation))
     place, heading = misfits(ground.track)
     ahead = dot(place, ground.at(middles).forward)[..., None]
-    length = height + optics.stack.interfaces[-1] * block.beam.widest_sine * slope
+    length = height + _deepest_firn(block) * block.beam.widest_sine * slope
+    # No ray crosses the firn past the line's ends, where it may run out abruptly.
+    inward = np.maximum(block.distance[0] - places[..., :1], 0)
+    inward -= np.maximum(places[..., -1:] - block.distance[-1], 0)
+    length += _PARABOLA_ERROR * rms(np.diff(_firn_shortfall(block, places + inward), 3))
     length += optics.antenna_index * (block.beam.widest_sine * rms(ahead) + aside * rms(place))
     calm = (length < length_error) & (slope + aside * rms(heading) < sine_error)
     return float(np.append(0.0, steps)[np.append(calm, False).argmin()])

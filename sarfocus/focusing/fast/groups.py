@@ -89,6 +89,7 @@ def pack_groups(
     surface = block.ground.at(anchors.ravel())
     groups["forward"] = surface.forward.reshape(-1, 3, 3)
     groups["plane"] = surface.planes(origin).reshape(-1, 3, 5)
+    groups["firn_scale"] = block.optics.scale_at(anchors.ravel()).reshape(-1, 3)
     if block.half_baseline is not None:  # it turns so slowly that a group's ends and middle tell it
         last = np.append(chords.first[1:], len(members)) - 1
         halves = block.half_baseline[

@@ -1,5 +1,7 @@
 """The media that each knot's rays cross, reduced to as few layers as give the same delays."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sarfocus.focusing.block import Block
@@ -8,27 +10,35 @@ from sarfocus.numerics import Floats
 
 
 def describe_knots(block: Block, depths: Floats, length_error: float) -> tuple[Record, Floats]:
-    """KNOT records, and the (thickness, relative index) of the whole layers that they refer to."""
+    """KNOT records, and the rows of `PackedBlock.layers` that they refer to.
+
+    Where the firn varies, an interface may cross a row. Its rays may then end in any of several
+    layers, which must all be kept as they are.
+    """
     indices, bases = block.optics.indices, block.optics.bases
-    medium, lowest = block.optics.medium_at(depths), np.minimum.accumulate(indices)
+    upper, medium = replace(block, depths=depths).media
+    lowest, tops = np.minimum.accumulate(indices), np.append(0.0, bases)
     knots = np.zeros(len(medium), KNOT)
     knots["depth"], knots["medium"] = depths, medium
     knots["first_base"] = np.append(bases, 0.0)[0]
-    knots["last_top"] = np.append(0.0, bases)[medium]
+    knots["between"] = tops[medium] - knots["first_base"]
     knots["lowest_index"] = lowest[medium]
     knots["first_index"] = indices[0] / lowest[medium]
     knots["last_index"] = indices[medium] / lowest[medium]
     knots["last_is_fastest"] = indices[medium] <= lowest[medium]
 
     widest = block.optics.antenna_index * (block.beam.widest_sine + 0.1)
-    used, table_of_knot = np.unique(medium, return_inverse=True)
+    allowed = length_error / max(block.firn_scales[1], 1e-9)
+    used, table_of_knot = np.unique([upper, medium], axis=1, return_inverse=True)
     tables = []
-    for last in used:
+    for first, last in used.T:
         layers = np.column_stack([np.diff(bases[:last]), indices[1:last] / lowest[last]])
-        tables.append(_fewest_layers(layers, widest / lowest[last], length_error / lowest[last]))
-    edges = np.cumsum([0] + [len(table) for table in tables])
+        whole, partly = np.split(layers, [max(first - 1, 0)])
+        whole = _fewest_layers(whole, widest / lowest[last], allowed / lowest[last])
+        layers = np.concatenate([whole, partly])
+        tables.append(np.column_stack([layers, np.cumsum(layers[:, 0]) - layers[:, 0]]))
+    edges, table_of_knot = np.cumsum([0] + [len(table) for table in tables]), table_of_knot.ravel()
     knots["first_layer"], knots["stop_layer"] = edges[table_of_knot], edges[table_of_knot + 1]
-    knots["between"] = np.array([np.divide(*table.T).sum() for table in tables])[table_of_knot]
     return knots, np.concatenate(tables)
 
 

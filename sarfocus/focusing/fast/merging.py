@@ -115,8 +115,11 @@ def _mergeable_rows(blocks: tuple[Block, ...]) -> Booleans:
     relief = np.minimum(np.ptp(ground.elevation), np.abs(ground.slope).max() * ahead)
     spare = span + _END_CELLS * block.radar.range_cell
     near, far = (
-        np.maximum(optics.thickness(block.depths, height, block.depths, 1.0), 0)
-        for height in (block.clearance.min() - relief, block.clearance.max() + relief)
+        optics.thickness(block.depths, height, block.depths, 1.0, scale)
+        for height, scale in [
+            (block.clearance.min() - relief, block.firn_scales[1]),
+            (block.clearance.max() + relief, block.firn_scales[0]),
+        ]
     )
     parameter = optics.antenna_index * block.beam.widest_sine
     slant = np.sqrt(np.maximum(optics.indices**2 - parameter**2, 1e-6))
@@ -153,7 +156,8 @@ def _likeness(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
     normal = under.normal if optics.follows_surface else under.up
     right = unit(np.cross(under.forward, normal))
     axes = np.stack([under.forward, right, np.cross(right, under.forward)], axis=-1)
-    thickness = optics.thickness(depth, block.clearance[pulses, None], depth, 1.0).clip(0)
+    scale = optics.scale_at(block.distance[pulses])[:, None]
+    thickness = optics.thickness(depth, block.clearance[pulses, None], depth, 1.0, scale)
     slant = np.sqrt(np.maximum(optics.indices**2 - (index * sine[:, None]) ** 2, 1e-6))
     radius = index * (thickness / slant).sum(axis=-1)  # of the wavefront at the antenna
     # The track bends and the aircraft sways, so a pixel lies a little to one side.

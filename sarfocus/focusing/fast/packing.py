@@ -38,11 +38,13 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
     origin = columns.point[len(columns.point) // 2]
 
     # A ray enters the surface between its antenna and its pixel, or nearly so.
+    firn_run = block.optics.firn_run if block.optics.stack.varies else 0.0
     spare = margin * block.columns.step + np.abs(block.reach).max()
+    spare += abs(firn_run) * block.firn_scales[1]
     plane_step = min(block.ground.elevation.step, block.ground.track.step) / _PLANES_PER_KNOT
     plane_start = max(block.distance[0] - spare, block.columns.start - 2 * spare)
     plane_end = min(block.distance[-1] + spare, block.columns.end + 2 * spare)
-    planes = block.ground.at(np.arange(plane_start, plane_end + 2 * plane_step, plane_step))
+    entries = np.arange(plane_start, plane_end + 2 * plane_step, plane_step)
 
     flat, first, second = block.beam.cosine_terms
     gain = 2 * first - 8 * second
@@ -51,6 +53,8 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
         "small_angle": block.optics.path == "small-angle",
         "bistatic": block.half_baseline is not None,
         "follows_surface": block.optics.follows_surface,
+        "firn_varies": block.optics.stack.varies,
+        "firn_run": firn_run,
         "sharp_edge": block.beam.has_sharp_edge,
         "settled": _SETTLED[bool(plan.is_exact.all())],
         "antenna_index": block.optics.antenna_index,
@@ -65,7 +69,7 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
         "column_count": block.columns.count,
         "column_margin": margin,
         "last_column": len(columns.point) - 1,
-        "last_plane": len(planes.point) - 1,
+        "last_plane": len(entries) - 1,
         "plane_start": plane_start,
         "planes_per_metre": 1 / plane_step,
     }.items():
@@ -85,7 +89,7 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
         np.concatenate([pack_bands(slab, block.depths) for slab in plan.slabs], dtype=BAND),
         *describe_knots(block, depths, plan.length_error / 3),
         *pack_columns(columns, origin),
-        pack_planes(planes, origin),
+        pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
         np.concatenate([_taps(stride) for stride in np.unique(plan.stride).tolist()], dtype=TAP),
         np.concatenate(groups, dtype=GROUP),
         np.concatenate(members, dtype=MEMBER),

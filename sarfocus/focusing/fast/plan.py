@@ -37,7 +37,8 @@ class Plan(NamedTuple):
 
 def make_plan(block: Block, exact: bool = False) -> Plan:
     """An `exact` plan has neither groups nor nodes."""
-    bounds, medium = Bounds.of(block), block.optics.medium_at(block.depths)
+    bounds, (upper, lower) = Bounds.of(block), block.media
+    medium = upper + lower  # changes wherever either does
     slabs = divide_rows(block.depths, medium, bounds.slab_thickness(), 1 / bounds.second)
     first_rows = [slab.rows.start for slab in slabs]
     longest_stride = 1 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)

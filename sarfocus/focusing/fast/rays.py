@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.lanes import Lanes, any_lane, double, maximum, single, sqrt, where
+from sarfocus.focusing.fast.lanes import (
+    Lanes,
+    any_lane,
+    double,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+    where,
+)
 from sarfocus.focusing.fast.records import PackedBlock, Record
 from sarfocus.focusing.fast.tables import (
     Pixels,
@@ -17,6 +26,7 @@ from sarfocus.focusing.fast.tables import (
     Vector,
     combine,
     dot3,
+    firn_scale_at,
     plane_at,
     rounded,
     scaled,
@@ -36,8 +46,9 @@ class FlatLayers(NamedTuple):
     across: Vector  # the ground range, as a vector in the plane
     range_squared: Lanes
     first: Lanes  # thickness of the antenna's medium
-    last: Lanes  # thickness of the pixel's medium, if that is another
-    tilt_cosine: Lanes  # scales the layers in between
+    rest: Lanes  # from there down to the pixel
+    last: Lanes  # the part of that in the knot's lowest medium
+    stretch: Lanes  # scales the layers in between, for the plane's tilt and the firn's thickness
 
 
 class Ray(NamedTuple):
@@ -87,20 +98,27 @@ def _trace_one_way(
     both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
     forward = scaled(1 / sqrt(dot3(both, both) + 1e-12), both)
 
-    follows = constants.follows_surface and knot.medium > 0
-    if follows:
+    scale = single(group.firn_scale[side + 1])
+    is_trial = (constants.follows_surface or constants.firn_varies) and knot.medium > 0
+    if is_trial and constants.follows_surface:
         under = group.plane[side + 1]
         normal = double(under[0]), double(under[1]), double(under[2])
         plane = normal, double(under[3]), single(under[4])
     while True:
-        flat = _flatten(knot, plane, antenna, pixel)
+        flat = _flatten(knot, plane, scale, antenna, pixel)
         q = _search(flat, layers, knot, q, constants)
-        if not follows:
+        if not is_trial:
             break
         square = single(0) if constants.small_angle else single(flat.range_squared) * q * q
         spread = q / _radical(knot.first_index, square)
-        ahead = dot3(combine(spread, flat.across, single(-1), flat.normal), forward)
-        plane, follows = plane_at(packed, distance + flat.first * ahead), False
+        leg = combine(spread, flat.across, single(-1), flat.normal)
+        ahead = dot3(leg, forward)
+        entry, is_trial = distance + flat.first * ahead, False
+        if constants.firn_varies:
+            run = constants.firn_run * scale * ahead / sqrt(dot3(leg, leg))
+            scale = firn_scale_at(packed, entry + run)
+        if constants.follows_surface:
+            plane = plane_at(packed, entry)
 
     if constants.small_angle:
         length, gradient, leaving = _small_angle_ray(flat, layers, knot)
@@ -120,31 +138,48 @@ def _radical(index: float, tangent_squared: Lanes) -> Lanes:
 
 @inlined
 def _flatten(
-    knot: Record, plane: Plane, antenna: tuple[float, float, float], pixel: Vector
+    knot: Record, plane: Plane, scale: Lanes, antenna: tuple[float, float, float], pixel: Vector
 ) -> FlatLayers:
     """As `Optics.thickness`."""
     normal, offset, tilt_cosine = plane
     height, below = dot3(normal, antenna) - offset, offset - dot3(normal, pixel)
     straight = (pixel[0] - antenna[0], pixel[1] - antenna[1], pixel[2] - antenna[2])
     across = combine(double(1), straight, height + below, normal)
-    if knot.medium == 0:
-        first, last = maximum(height + below, THINNEST), double(0)
-    else:
-        first = maximum(height + double(tilt_cosine) * knot.first_base, THINNEST)
-        least = double(THINNEST) if knot.last_is_fastest else -0.5 * first
-        last = maximum(below - double(tilt_cosine) * knot.last_top, least)
+    stretch, base = double(tilt_cosine * scale), below
+    if knot.medium > 0:
+        base = minimum(maximum(stretch * knot.first_base, THINNEST - height), below)
+    first, rest = maximum(height + base, THINNEST), below - base
+    last = double(0)
+    if knot.medium > 0:
+        last = maximum(rest - stretch * knot.between, THINNEST * knot.last_is_fastest)
     return FlatLayers(
-        rounded(normal), rounded(across), dot3(across, across), first, last, tilt_cosine
+        rounded(normal), rounded(across), dot3(across, across), first, rest, last, stretch
     )
+
+
+@inlined
+def _crossed(layers: Floats, layer: int, rest: Lanes, stretch: Lanes) -> Lanes:
+    """The thickness of a layer that lies above the pixel."""
+    return minimum(maximum(rest - stretch * layers[layer, 2], 0), stretch * layers[layer, 0])
+
+
+@inlined
+def _spread(
+    layers: Floats, knot: Record, first: Lanes, rest: Lanes, last: Lanes, stretch: Lanes
+) -> Lanes:
+    """Σ thickness / index, in the precision of its arguments."""
+    total = first * (1 / knot.first_index) + last * (1 / knot.last_index)
+    for layer in range(knot.first_layer, knot.stop_layer):
+        total += _crossed(layers, layer, rest, stretch) * (1 / layers[layer, 1])
+    return total
 
 
 @inlined
 def _search(flat: FlatLayers, layers: Floats, knot: Record, q: Lanes, constants: Record) -> Lanes:
     """Newton's method from q, never below the small-angle value."""
-    first, last, tilt = single(flat.first), single(flat.last), flat.tilt_cosine
-    least = 1 / (
-        first * (1 / knot.first_index) + tilt * knot.between + last * (1 / knot.last_index)
-    )
+    first, last = single(flat.first), single(flat.last)
+    rest, stretch = single(flat.rest), single(flat.stretch)
+    least = 1 / _spread(layers, knot, first, rest, last, stretch)
     if constants.small_angle or knot.medium == 0:
         return least
     q, range_squared = maximum(q, least), single(flat.range_squared)
@@ -153,8 +188,8 @@ def _search(flat: FlatLayers, layers: Floats, knot: Record, q: Lanes, constants:
         total, slope = _add_medium(single(0), single(0), first, knot.first_index, square)
         total, slope = _add_medium(total, slope, last, knot.last_index, square)
         for layer in range(knot.first_layer, knot.stop_layer):
-            thickness, index = tilt * layers[layer, 0], layers[layer, 1]
-            total, slope = _add_medium(total, slope, thickness, index, square)
+            thickness = _crossed(layers, layer, rest, stretch)
+            total, slope = _add_medium(total, slope, thickness, layers[layer, 1], square)
         step = (1 - q * total) / maximum(slope, 1e-6)
         q = maximum(q + step, least)
         if not any_lane(step * step * range_squared > constants.settled * (1 + square)):
@@ -182,15 +217,15 @@ def _exact_ray(
     ends = flat.first * upper + flat.last * _radical(knot.last_index, square)
 
     # Single precision can hold the amount by which the firn falls short of its vertical length.
-    vertical, shortfall = 0.0, single(0)
+    vertical, shortfall = double(0), single(0)
     sine_squared = single(square * cosine * cosine)
     for layer in range(knot.first_layer, knot.stop_layer):
-        thickness, index = layers[layer, 0], layers[layer, 1]
+        thickness, index = _crossed(layers, layer, flat.rest, flat.stretch), layers[layer, 1]
         vertical += thickness * index
         slanted = single(cosine) * _radical(index, single(square))
-        shortfall += thickness * sine_squared / (index + slanted)
+        shortfall += single(thickness) * sine_squared / (index + slanted)
 
-    firn = flat.tilt_cosine * (vertical - double(shortfall))
+    firn = vertical - double(shortfall)
     length = knot.lowest_index * (cosine * (q * flat.range_squared + ends) + firn)
     scale = single(cosine) * (1 / knot.first_index)
     leaving = combine(scale * q, flat.across, -1 * scale * single(upper), flat.normal)
@@ -202,16 +237,17 @@ def _small_angle_ray(
     flat: FlatLayers, layers: Floats, knot: Record
 ) -> tuple[Lanes, Vector, Vector]:
     """The length is Σ d_i·sqrt(n_i² + tan² θ0). It is not stationary, so q needs every digit."""
-    first, last, tilt = knot.first_index, knot.last_index, double(flat.tilt_cosine)
-    q = 1 / (flat.first / first + tilt * knot.between + flat.last / last)
+    first, last = knot.first_index, knot.last_index
+    q = 1 / _spread(layers, knot, flat.first, flat.rest, flat.last, flat.stretch)
     square = flat.range_squared * q * q
     upper, lower = sqrt(first * first + square), sqrt(last * last + square)
     length = flat.first * upper + flat.last * lower
     rate = flat.first / upper + flat.last / lower
     for layer in range(knot.first_layer, knot.stop_layer):
         slant = sqrt(layers[layer, 1] ** 2 + square)
-        length += tilt * layers[layer, 0] * slant
-        rate += tilt * layers[layer, 0] / slant
+        thickness = _crossed(layers, layer, flat.rest, flat.stretch)
+        length += thickness * slant
+        rate += thickness / slant
     outward = single(-knot.lowest_index * rate * q * q)
     upward = single(knot.lowest_index * (upper - rate * square * q / first))
     gradient = combine(outward, flat.across, upward, flat.normal)

@@ -36,9 +36,11 @@ CONSTANTS = _record(
     small_angle="?",
     bistatic="?",
     follows_surface="?",
+    firn_varies="?",
     sharp_edge="?",
     settled="f4",  # square of a step in tan θ0 that ends the search for a ray
     antenna_index="f8",
+    firn_run="f4",  # see `Optics.firn_run`
     beam_centre="f4",  # sine
     beam_scale="f4",  # 1 / the beam's half width in sine
     window=("f4", 3),  # a, b and c in a + b·h²·(1 + c·h²), where h = cos(πu/2)
@@ -75,16 +77,15 @@ BAND = _record(
 
 KNOT = _record(
     depth="f8",
-    medium="i8",  # 0 if the pixel is in the antenna's own
-    first_base="f8",  # depth at which the ray leaves the antenna's medium
-    last_top="f8",  # depth at which it enters the pixel's
+    medium="i8",  # the lowest that a pixel is in; 0 is the antenna's own
+    first_base="f8",  # depth at which the ray leaves the antenna's medium, at a firn scale of 1
+    between="f8",  # and how much farther down it enters the lowest
     lowest_index="f8",
     first_index="f8",  # relative to the lowest, as is the next
     last_index="f8",
     last_is_fastest="?",
-    first_layer="i8",  # the whole layers in between, in PackedBlock.layers
+    first_layer="i8",  # the layers in between, in PackedBlock.layers
     stop_layer="i8",
-    between="f8",  # Σ thickness / relative index over those layers
 )
 
 GROUP = _record(
@@ -100,6 +101,7 @@ GROUP = _record(
     half_length="f8",  # 0 for a single pulse
     forward=("f4", (3, 3)),  # the track's direction at the rear, centre and front
     plane=("f8", (3, 5)),  # the tangent plane under each; see `GroundPoints.planes`
+    firn_scale=("f4", 3),  # under each
     start="f8",  # of the record
     offset="f4",  # farthest that a member lies from the chord, m
     slack="f4",  # most by which a member's own place and record start can move its delay
@@ -152,7 +154,7 @@ class PackedBlock(NamedTuple):
     slabs: Record
     bands: Record
     knots: Record
-    layers: Floats  # layer × (thickness, relative index)
+    layers: Floats  # layer × (thickness, relative index, its top's depth under the first's)
     # The tables hold eight float32 to a row; see `tables`.
     column_points: Floats
     column_directions: Floats

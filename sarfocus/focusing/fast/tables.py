@@ -1,4 +1,4 @@
-"""Pixel positions and tangent planes, packed for lanes and looked up again.
+"""Pixel positions, tangent planes and the firn's scale, packed for lanes and looked up again.
 
 Rows are eight float32, which `load_eights` reads quickly. A position needs more digits than one
 float32 holds, so it is stored as a rounded part and a remainder.
@@ -21,6 +21,7 @@ from sarfocus.geometry.ground import GroundPoints
 from sarfocus.numerics import Floats, dot
 from sarfocus.numerics.compiling import inlined
 
+Row = tuple[Lanes, ...]
 Vector = tuple[Lanes, Lanes, Lanes]
 Plane = tuple[Vector, Lanes, Lanes]
 """Normal, offset from the origin along it, and cosine of the tilt."""
@@ -42,13 +43,13 @@ def pack_columns(surface: GroundPoints, origin: Floats) -> tuple[Floats, Floats]
     return _pack(*_split(surface.point - origin)), _pack(surface.up, surface.forward)
 
 
-def pack_planes(surface: GroundPoints, origin: Floats) -> Floats:
+def pack_planes(surface: GroundPoints, origin: Floats, firn_scale: Floats) -> Floats:
     """Each row also holds how much longer than 1 its rounded normal is, to correct for that."""
     planes = surface.planes(origin)
     normal = planes[:, :3].astype(np.float32).astype(float)
     excess = np.sqrt(dot(normal, normal)) - 1
     offset = dot(normal, surface.point - origin) / (1 + excess)
-    return _pack(normal, excess, *_split(offset), planes[:, 4])
+    return _pack(normal, excess, *_split(offset), planes[:, 4], firn_scale)
 
 
 @inlined
@@ -86,14 +87,26 @@ def pixels_at(packed: PackedBlock, column: Lanes, depth: float) -> Pixels:
 
 
 @inlined
-def plane_at(packed: PackedBlock, distance: Lanes) -> Plane:
-    """The plane that touches the surface at a distance along the track."""
+def _planes_around(packed: PackedBlock, distance: Lanes) -> tuple[Row, Row, Lanes]:
+    """The rows on either side of a distance along the track, and the weight of the later."""
     constants = packed.constants[0]
     place = (distance - constants.plane_start) * constants.planes_per_metre
     place = minimum(maximum(place, 0), constants.last_plane - 1)
     knot = floor(place)
-    start, later = whole(knot) * 8, place - knot
-    a, b = load_eights(packed.planes, start, 0), load_eights(packed.planes, start, 8)
+    start = whole(knot) * 8
+    return load_eights(packed.planes, start, 0), load_eights(packed.planes, start, 8), place - knot
+
+
+@inlined
+def firn_scale_at(packed: PackedBlock, distance: Lanes) -> Lanes:
+    a, b, later = _planes_around(packed, distance)
+    return a[7] + single(later) * (b[7] - a[7])
+
+
+@inlined
+def plane_at(packed: PackedBlock, distance: Lanes) -> Plane:
+    """The plane that touches the surface at a distance along the track."""
+    a, b, later = _planes_around(packed, distance)
     earlier = 1 - later
     normal = combine(
         earlier - earlier * a[3], (a[0], a[1], a[2]), later - later * b[3], (b[0], b[1], b[2])

@@ -22,7 +22,18 @@ _INDEX = re.compile(r"index|indice|refr|^n\b")
 
 
 def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
-    """The layers that the settings describe, and any warnings about them."""
+    """The layers that the settings describe, and any warnings about them.
+
+    A file of air content needs a line, so `intake.firn` applies that later.
+    """
+    stack, notes = _load_profile(settings)
+    air = settings.firn_air_content
+    if air is None:
+        return stack, notes
+    return stack.holding(float(stack.air_content) if isinstance(air, Path) else air), notes
+
+
+def _load_profile(settings: Settings) -> tuple[Stack, list[str]]:
     if settings.firn is None:
         return Stack.of(settings.firn_layers, settings.ice_index), []
     depth, index, notes = read_profile(settings.firn, settings)

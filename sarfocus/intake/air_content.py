@@ -1,0 +1,154 @@
+"""Firn air content at each place on a track, from a table or a map, with its faults named."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.errors import SarfocusError
+from sarfocus.geometry.coordinates import coordinate_names, foot_points, horizontal_coordinates
+from sarfocus.numerics import Booleans, Floats
+from sarfocus.readers.maps.sampling import holds_map, sample_map
+from sarfocus.readers.product_file import holds_product
+from sarfocus.readers.tables.air_content import AIR_CONTENT, AirTable, read_air_table
+from sarfocus.settings.air_content import MOST_AIR
+
+_LEAST_AIR = -0.1  # m; resampling a map leaves values a little under zero beside blue ice
+_FILLS = -999.0, 9999.0  # at or beyond these, a value stands for none
+_LEAST_COVER = 0.5  # of a place's weight, in pixels that are not empty
+_ON_TRACK, _FARTHEST = 50.0, 2000.0  # m to the side, for a table's row
+
+
+class Course(NamedTuple):
+    """Even steps along a track."""
+
+    distance: Floats
+    foot: Floats  # Cartesian, m
+    geodetic: bool
+    wanted: Booleans  # the stretch that is to be imaged
+
+    def name(self, number: int) -> str:
+        first, second = horizontal_coordinates(self.foot[[number]], self.geodetic)[0]
+        if self.geodetic:
+            return f"latitude {second:.4f}, longitude {first:.4f}"
+        return f"x {first:.0f}, y {second:.0f}"
+
+
+class Sampled(NamedTuple):
+    air: Floats  # m; NaN where it is not known
+    covered: Booleans  # false where the file does not reach, as against where it is empty
+    notes: list[str]
+
+
+def sample_air_content(path: Path, course: Course) -> Sampled:
+    if holds_map(path) and not holds_product(path):
+        return _from_map(path, course)
+    table = read_air_table(path)
+    table = table._replace(air=np.where(_is_fill(table.air), np.nan, table.air))
+    for row in np.flatnonzero(_is_absurd(table.air))[:1]:
+        place = ", ".join(f"{name} {values[row]:g}" for name, values in table.places.items())
+        line = f"line {table.line_numbers[row]} " if table.line_numbers else ""
+        raise SarfocusError(f"{path} {line}has {_absurd(table.air[row], place)}")
+    names = coordinate_names(course.geodetic)
+    if set(names) <= table.places.keys():
+        found = _by_position(path, table, course)
+    elif "distance" in table.places:
+        found = _by_distance(table.places["distance"], table.air, course)
+    else:
+        raise SarfocusError(
+            f"{path} is by {' and '.join(table.places)}, and the line has {' and '.join(names)}; "
+            "give the table those, or a distance"
+        )
+    return found._replace(notes=[*table.notes, *found.notes, *_raised(path, table.air)])
+
+
+def _from_map(path: Path, course: Course) -> Sampled:
+    places = horizontal_coordinates(course.foot, course.geodetic)
+    values, weights, has_crs, notes = sample_map(path, AIR_CONTENT, places, course.geodetic)
+    covered, counts = weights.sum(axis=1) > 0, (weights > 1e-6) & ~_is_fill(values)
+    absurd = counts & _is_absurd(values)
+    if len(bad := np.flatnonzero(absurd.any(axis=1) & course.wanted)):
+        worst = bad[np.argmax((weights * absurd)[bad].sum(axis=1) > 0.5)]
+        span = "from {:.0f} to {:.0f} m along the line".format(*course.distance[bad[[0, -1]]])
+        value = values[worst][absurd[worst]][0]
+        raise SarfocusError(
+            f"{path} has {_absurd(value, course.name(worst))}. Such values lie {span}"
+        )
+    weights, values = weights * (counts & ~absurd), np.where(counts & ~absurd, values, 0.0)
+    total = weights.sum(axis=1)
+    air = (weights * values).sum(axis=1) / np.where(total >= _LEAST_COVER, total, np.nan)
+    if has_crs and not course.geodetic:
+        notes.append(
+            f"the line has only x and y, which are taken to be those of {path.name}; if they are, "
+            "name the projection as reader.crs"
+        )
+    return Sampled(air, covered, notes + _raised(path, values))
+
+
+def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
+    """Linear between rows. An empty row leaves a gap half way to its neighbours."""
+    placed = np.flatnonzero(np.isfinite(distance))
+    # Repeated distances mark a step, so their order must survive.
+    placed = placed[::-1] if len(placed) and distance[placed[0]] > distance[placed[-1]] else placed
+    placed = placed[np.argsort(distance[placed], kind="stable")]
+    distance, air, at = distance[placed], air[placed], course.distance
+    known = np.isfinite(air)
+    if not known.any():
+        return Sampled(np.nan * at, np.zeros(len(at), bool), [])
+    covered = (distance[0] <= at) & (at <= distance[-1])
+    is_near = covered & (np.interp(at, distance, known) >= 0.5)
+    return Sampled(
+        np.where(is_near, np.interp(at, distance[known], air[known]), np.nan), covered, []
+    )
+
+
+def _by_position(path: Path, table: AirTable, course: Course) -> Sampled:
+    """Its rows may follow the track, or lie all around it as a grid's or a traverse's do."""
+    from sarfocus.geometry.scattered import among_points, beside_track  # slow to import
+
+    horizontal = np.column_stack([table.places[n] for n in coordinate_names(course.geodetic)])
+    for row in np.flatnonzero(course.geodetic & (np.abs(horizontal[:, 1]) > 90))[:1]:
+        raise SarfocusError(
+            f"{path} has a latitude of {horizontal[row, 1]:g}; check that latitude and longitude "
+            "are in degrees and not swapped"
+        )
+    points = foot_points(horizontal, course.geodetic)
+    placed = np.isfinite(points).all(axis=1)
+    points, air = points[placed], table.air[placed]
+    if len(points) < 2:
+        raise SarfocusError(f"{path} has under two places; give one air content as a number")
+    rows, distance, offset = beside_track(course.distance, course.foot, points)
+    if np.median(offset) > _ON_TRACK:
+        among = among_points(course.foot, points, air)
+        if np.isfinite(among).mean() > 0.5:
+            return Sampled(among, np.isfinite(among), [])
+    is_near = offset <= _FARTHEST
+    found = _by_distance(distance, np.where(is_near, air[rows], np.nan), course)
+    found = found._replace(
+        covered=found.covered & (np.interp(course.distance, distance, is_near) >= 0.5)
+    )
+    if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
+        found.notes.append(
+            f"{path.name} has rows up to {aside:.0f} m from the line; used as if on it"
+        )
+    return found
+
+
+def _is_fill(air: Floats) -> Booleans:
+    return ~((_FILLS[0] < air) & (air < _FILLS[1]))
+
+
+def _is_absurd(air: Floats) -> Booleans:
+    return (air < _LEAST_AIR) | (air > MOST_AIR)
+
+
+def _absurd(value: float, place: str) -> str:
+    return (
+        f"an air content of {value:g} m at {place}, where firn holds 0 to {MOST_AIR:g} m; check "
+        "its unit, or mark that value as missing"
+    )
+
+
+def _raised(path: Path, air: Floats) -> list[str]:
+    least = np.fmin.reduce(air, axis=None, initial=0.0)
+    return [f"{path.name} falls to {least:.2g} m of air; taken as none"] * bool(least < -1e-3)
