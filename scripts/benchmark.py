@@ -18,6 +18,7 @@ SECTIONS = {
     "peer": lambda given: peers.show_times(given.folder, given.turns, given.against),
     "positions": lambda given: peers.show_positions(given.folder),
     "scaling": lambda given: scaling.show_settings(given.folder, given.turns, given.firn),
+    "firn": lambda given: scaling.show_varying_firn(given.folder, given.turns),
     "length": lambda given: scaling.show_length(given.folder, given.turns),
     "horizons": lambda given: scaling.show_horizons(given.folder, given.turns),
     "storage": lambda given: scaling.show_storage(given.folder, given.turns),

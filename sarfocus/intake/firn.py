@@ -32,7 +32,7 @@ def firn_along(
 ) -> tuple[Stack, list[str]]:
     """The stack along a track of some length, whose Cartesian points `foot_at` gives; and warnings.
 
-    Changes shorter than `smoothing` metres are removed, as they are from the surface.
+    Changes shorter than `smoothing` metres are removed, since rays cannot follow them.
     """
     path = settings.firn_air_content
     if not isinstance(path, Path):

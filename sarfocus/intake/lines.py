@@ -72,9 +72,9 @@ def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iter
 
 def firn_under(line: Line, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
     track, geodetic = line.ground.track, line.ground.geodetic
-    return firn_along(
-        stack, settings, lambda at: track.at(at)[0], geodetic, line.length, track.cutoff
-    )
+    # A table has corners but little noise, so it is smoothed less than the surface.
+    smoothing = track.cutoff / 2
+    return firn_along(stack, settings, lambda at: track.at(at)[0], geodetic, line.length, smoothing)
 
 
 def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:

@@ -50,6 +50,31 @@ def show_settings(folder: Path, turns: int, firn: Path | None) -> None:
         _compare("50 km, whole command", contenders, turns)
 
 
+def show_varying_firn(folder: Path, turns: int) -> None:
+    """The rough table has a corner every 500 m, as a map's pixels give."""
+    path, distance = lines.plain_line(folder, 50), np.arange(0, 50_501, 500)
+    ramps = 30 * np.abs((distance / 10e3 + 1) % 2 - 1)
+    rough = np.abs(ramps + np.random.default_rng(0).normal(0, 0.5, len(distance)))
+    cases: dict[str, object] = {"the default stack": None, "15 m of air": 15}
+    for name, air in [("0 to 30 m in each 10 km", ramps), ("the same, and rough", rough)]:
+        cases[name] = table = folder / f"air_{len(cases)}.txt"
+        np.savetxt(table, np.column_stack([distance, air]))
+    flags = {name: ("--firn-air-content", air) if air else () for name, air in cases.items()}
+
+    def with_default_grid(*more: object) -> Cost:
+        return run_command("focus", path, "-o", fresh(path.with_suffix(".nc")), *more)
+
+    for title, run in [
+        ("whole command", partial(focus_command, path)),
+        ("default grid", with_default_grid),
+    ]:
+        _compare(f"50 km, {title}", {name: partial(run, *f) for name, f in flags.items()}, turns)
+    kernels = {
+        name: partial(kernel_cost, path, firn_air_content=air) for name, air in cases.items()
+    }
+    _compare("50 km, kernel only", kernels, turns)
+
+
 def show_length(folder: Path, turns: int) -> None:
     short, long = lines.plain_line(folder, 10), lines.plain_line(folder, 100)
     contenders: Contenders = {

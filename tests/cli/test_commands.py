@@ -43,6 +43,8 @@ def test_focus_says_what_it_assumed_and_what_it_did(cli):
     summary = cli("focus", SAMPLE, "-o", "a.nc", "--no-quicklook").err
     for words in (
         "the default, with a firn correction of 27 m",
+        "62 m of air, which is more firn than most ice has",
+        "--firn-air-content",
         "2 pulses with a burst",
         "100% of",
     ):
