@@ -32,6 +32,7 @@ from sarfocus.workflows.calibrate import Calibration, calibrate_file
 from sarfocus.workflows.doppler import range_doppler_of
 from sarfocus.workflows.fit import fit_file
 from sarfocus.workflows.focus import focus_file
+from sarfocus.workflows.guides import with_guide_beside, with_guides_beside
 from sarfocus.workflows.horizons import horizons_file
 from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.simulate import read_scene, simulate_file, with_air_table
@@ -77,10 +78,12 @@ def pick(
     """Pick the bed without focusing, in a product or a power-only echogram.
 
     It returns the image with the new picks, which `plot_radargram` draws. `output` may be .nc for
-    that, which is then opened lazily, or .csv for the picks alone.
+    that, which is then opened lazily, or .csv for the picks alone. A guide that the viewer has
+    saved beside the file is used, and recorded in the attribute `bed_guide`, unless `no_guide`.
     """
     chosen, target = _settings(config, settings), None if output is None else Path(output)
     with _opened(source) as (image,), tempfile.TemporaryDirectory() as folder:
+        chosen = with_guide_beside(image, chosen)
         is_product = target is not None and target.suffix.lower() != ".csv"
         path = target if target and is_product else Path(folder) / "picked.nc"
         with pick_file(image, path, chosen) as product:
@@ -104,7 +107,8 @@ def horizons(
     """
     with _opened(source) as paths, tempfile.TemporaryDirectory() as folder:
         path = Path(output or Path(folder) / "horizons.nc")
-        horizons_file(paths, path, _settings(config, settings), _silent)
+        chosen = with_guides_beside(paths[0], _settings(config, settings))
+        horizons_file(paths, path, chosen, _silent)
         return (xr.open_dataset if output else xr.load_dataset)(path, engine="h5netcdf")
 
 

@@ -9,7 +9,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import lines, peers, scaling, timing
+from benchmarks import lines, peers, scaling, season, timing
 from llvmlite.binding import get_host_cpu_name
 
 from sarfocus.numerics.workers import thread_workers
@@ -23,6 +23,7 @@ SECTIONS = {
     "horizons": lambda given: scaling.show_horizons(given.folder, given.turns),
     "storage": lambda given: scaling.show_storage(given.folder, given.turns),
     "array": lambda given: scaling.show_array(given.folder, given.turns, given.long_array),
+    "season": lambda given: season.show_season(given.folder, given.turns),
     "crossovers": lambda given: scaling.show_crossovers(given.turns),
     "start-up": lambda given: scaling.show_start_up(given.folder, given.turns),
 }

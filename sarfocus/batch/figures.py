@@ -22,7 +22,7 @@ def draw_figure(job: Job, kind: str, path: Path) -> None:
 
 def _draw_for_print(job: Job, kind: str, path: Path, product: Product) -> None:
     from sarfocus.plots import (  # slow to import
-        radargram,
+        panels,
         range_doppler,
         reflectivity,
         style,
@@ -34,13 +34,13 @@ def _draw_for_print(job: Job, kind: str, path: Path, product: Product) -> None:
         points, across = load_swath(job.extras["swath"])
         swath.save_swath(page, points, across, job.name, job.settings.min_confidence)
     elif "horizons" in kind:
-        radargram.save_layers(page, product, kind == "horizons dips", job.name)
+        panels.save_layers(page, product, kind == "horizons dips", job.name)
     elif kind == "doppler":
         range_doppler.save_overlay(page, range_doppler_of(job.sources, job.settings), job.name)
     elif kind == "reflectivity":
         reflectivity.save_reflectivity(page, product, View(equalise=True), job.name)
     else:
-        radargram.save_radargrams(page, [product], _view(kind, product), [job.name])
+        panels.save_radargrams(page, [product], _view(kind, product), [job.name])
 
 
 def _view(kind: str, product: Product) -> View:

@@ -12,18 +12,18 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME
-from sarfocus.batch.runner import Outcome
+from sarfocus.batch.jobs import CROSSOVERS_NAME, MOST_PICTURES
+from sarfocus.batch.outcome import Outcome
+from sarfocus.batch.ranking import AS_BAD_AS_NO_BED, Standing
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
 from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.numerics import Floats
-from sarfocus.plots.thumbnails import draw_survey, thumbnail
-from sarfocus.readers.product_file import open_product
+from sarfocus.plots.survey_map import draw_survey
 from sarfocus.version import __version__
 
-_MOST_PICTURES, _MOST_ROWS = 500, 500
+_MOST_ROWS = 500
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; margin: 0 auto;
        max-width: 76rem; padding: 1rem; overflow-wrap: anywhere }
@@ -35,22 +35,27 @@ article { border: 1px solid #ccc; border-radius: 6px; padding: 0 0.8rem 0.5rem }
 article.failed { border: 2px solid #b33c00 }
 .failed b, li { color: #8a3000 }
 h3, p, ul { margin: 0.5rem 0 }
-.wide { overflow-x: auto }
+.wide { overflow: auto; max-height: 28rem }
 table { border-collapse: collapse; overflow-wrap: normal }
 th, td { padding: 0.2rem 0.7rem; border-bottom: 1px solid #ddd; text-align: right }
+th { position: sticky; top: 0; background: white }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 """
 
 
 def report_page(
-    outcomes: Sequence[Outcome], lines: dict[str, SurveyLine], rows: list[dict[str, Any]]
+    outcomes: Sequence[Outcome],
+    lines: dict[str, SurveyLine],
+    standings: Sequence[Standing],
+    rows: list[dict[str, Any]],
 ) -> str:
     """`lines` are those of the jobs that have a product, and `rows` are their crossovers."""
     counts = Counter(outcome.status for outcome in outcomes)
     simulated = any(line.simulated for line in lines.values())
+    ranks = {standing.name: rank for rank, standing in enumerate(standings, 1)}
     cards = (
-        _card(outcome, lines.get(outcome.name), number < _MOST_PICTURES)
-        for number, outcome in enumerate(outcomes)
+        _card(outcome, lines.get(outcome.name), ranks.get(outcome.name, 0))
+        for outcome in sorted(outcomes, key=lambda outcome: ranks.get(outcome.name, 0))
     )
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -61,8 +66,9 @@ def report_page(
         "Some or all of these lines are simulated." if simulated else "",
         f"Made by sarfocus {__version__}.</p>",
         *_maps(list(lines.values()), rows),
+        *_ranking_section(standings),
         *_crossover_section(rows),
-        '<h2>Jobs</h2><div class="jobs">',
+        '<h2>Jobs</h2><p>Failures come first, then the worst lines.</p><div class="jobs">',
         *cards,
         "</div></body></html>\n",
     ]
@@ -76,19 +82,19 @@ def _picture(content: bytes, kind: str, description: str) -> str:
 
 def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
     """Of the first variant, since all have the same courses; one for each kind of coordinate."""
-    variant, parts = lines[0].job.variant if lines else "", []
+    variant, parts = lines[0].variant if lines else "", []
     for geodetic in (True, False):
         names = coordinate_names(geodetic)
         shown = [
             line
             for line in lines
-            if (line.job.variant, line.geodetic) == (variant, geodetic) and len(line.outline) > 1
+            if (line.variant, line.geodetic) == (variant, geodetic) and len(line.outline) > 1
         ]
         if shown:
-            outlines = {line.job.name: line.outline for line in shown}
+            outlines = {line.name: line.outline for line in shown}
             doubts: dict[float, list[Floats]] = {}  # each line may have its own min_confidence
             for line in shown:
-                doubts.setdefault(line.job.settings.min_confidence, []).append(line.doubts)
+                doubts.setdefault(line.least_confidence, []).append(line.doubts)
             places = [
                 [row[name] for name in names]
                 for row in rows
@@ -102,6 +108,32 @@ def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
     if variant:
         caption += f" The thickness is from the variant {escape(variant)}."
     return ["<h2>Map</h2>", *parts, f"<p>{caption}</p>"] if parts else []
+
+
+def _ranking_section(standings: Sequence[Standing]) -> list[str]:
+    rows = [
+        [
+            str(rank),
+            f'<a href="#line-{rank}">{escape(each.name)}</a>',
+            f"{100 * each.unsure_share:.0f}",
+            "" if each.crossover_error_m is None else f"{each.crossover_error_m:.1f}",
+            str(each.crossings),
+        ]
+        for rank, each in enumerate(standings[:_MOST_ROWS], 1)
+    ]
+    headings = ["Rank", "Line", "No confident pick (%)", "Mean crossover error (m)", "Crossings"]
+    words = (
+        f"<p>An error of {AS_BAD_AS_NO_BED / 100:g} m counts as much as 1% of a line with no "
+        "confident pick. <code>sarfocus view</code> on this folder takes them in this order.</p>"
+    )
+    return ["<h2>Lines, worst first</h2>", words, _table(headings, rows)] if rows else []
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """The cells are HTML already."""
+    body = "\n".join(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>" for cells in rows)
+    head = f"<tr><th>{'</th><th>'.join(headings)}</th></tr>"
+    return f'<div class="wide"><table>{head}\n{body}</table></div>'
 
 
 def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
@@ -128,49 +160,40 @@ def _crossover_section(rows: list[dict[str, Any]]) -> list[str]:
         "bed_elevation_difference": "Bed elevation, A − B (m)",
         "bed_reflectivity_difference": "Reflectivity, A − B (dB)",
     }
-    parts += [
-        '<div class="wide"><table><tr>',
-        *(f"<th>{name}</th>" for name in ("Line A", "Line B", *headings.values(), "Doubtful pick")),
-        "</tr>",
-    ]
-    for row in sorted(
+    ordered = sorted(
         rows, key=lambda row: -np.nan_to_num(abs(row["bed_elevation_difference"]), nan=-1)
-    )[:_MOST_ROWS]:
-        cells = [
+    )
+    cells = [
+        [
             escape(row["line_a"]),
             escape(row["line_b"]),
             *(as_number(row[name], 1) for name in headings),
             " and ".join(row["doubtful"].upper()),
         ]
-        parts.append(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>")
+        for row in ordered[:_MOST_ROWS]
+    ]
     link = f'<a href="{CROSSOVERS_NAME}">{CROSSOVERS_NAME}</a>'
     return [
         *parts,
-        f"</table></div><p>The largest differences come first. {link} lists them all.</p>",
+        _table(["Line A", "Line B", *headings.values(), "Doubtful pick"], cells),
+        f"<p>The largest differences come first. {link} lists them all.</p>",
     ]
 
 
-def _card(outcome: Outcome, line: SurveyLine | None, with_picture: bool) -> str:
-    parts = [f'<article class="{outcome.status}"><h3>{escape(outcome.name)}</h3>']
+def _card(outcome: Outcome, line: SurveyLine | None, rank: int) -> str:
+    anchor = f' id="line-{rank}"' * bool(rank)
+    parts = [f'<article class="{outcome.status}"{anchor}><h3>{escape(outcome.name)}</h3>']
     parts.append(f"<p><b>{outcome.status.capitalize()}</b>: {escape(outcome.reason)}.")
     if line:
         parts.append(f"Bed: {line.bed}.</p><p>")
-        quicklook = line.job.extras.get("quicklook")
-        picture = "Quick-look" if quicklook else ""
-        if with_picture:
-            usable = quicklook if quicklook and quicklook.suffix == ".png" else None
-            with (
-                contextlib.suppress(OSError, SarfocusError),
-                open_product(line.job.product) as product,
-            ):
-                picture = _picture(
-                    thumbnail(product, usable, outcome.name),
-                    "jpeg",
-                    f"Quick-look of {outcome.name}",
-                )
+        picture = "Quick-look" if line.quicklook else ""
+        if rank <= MOST_PICTURES:
+            with contextlib.suppress(OSError, SarfocusError):
+                content = line.picture or line.draw()
+                picture = _picture(content, "jpeg", f"Quick-look of {outcome.name}")
         parts.append(
-            f'<a href="./{quote(os.fsencode(quicklook.name))}">{picture}</a>'
-            if quicklook
+            f'<a href="./{quote(os.fsencode(line.quicklook.name))}">{picture}</a>'
+            if line.quicklook
             else picture
         )
     notes = dict.fromkeys((*outcome.warnings, *(line.warnings if line else ())))

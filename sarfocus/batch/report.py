@@ -1,4 +1,4 @@
-"""What a batch ends with: its outcomes as JSON, its crossovers as CSV, and a page about both."""
+"""What a batch ends with: its outcomes as JSON, its crossovers as CSV, a page, and a GeoPackage."""
 
 import csv
 import dataclasses
@@ -10,44 +10,56 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME, Job
+from sarfocus.batch.jobs import CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME, Job
+from sarfocus.batch.layers import write_survey
+from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.page import report_page
-from sarfocus.batch.runner import Outcome
-from sarfocus.batch.survey import SurveyLine, crossovers
+from sarfocus.batch.ranking import Standing, rank_lines
+from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
 from sarfocus.errors import count_of, describe_failure, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number
 from sarfocus.version import __version__
 
 _DECIMALS = {"latitude": 7, "longitude": 7}
+_TRACK_POINTS = 40  # of each line in the summary, for a figure's inset
 
 
-def write_reports(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> Path:
-    """Returns the page. A failed job is listed there, and any older product of it is not used."""
+def write_reports(
+    jobs: Sequence[Job], outcomes: Sequence[Outcome], lines: Sequence[SurveyLine]
+) -> list[Path]:
+    """The page, and any GeoPackage. A failed job is listed, and has no place among the `lines`."""
     folder = jobs[0].folder
-    summary = {
-        "format_version": 1,
-        "sarfocus_version": __version__,
-        "jobs": list(map(dataclasses.asdict, outcomes)),
-    }
-    write_text(folder / "batch_report.json", json.dumps(summary, indent=2) + "\n")
-    lines: dict[str, SurveyLine] = {}
-    for job, outcome in zip(jobs, outcomes, strict=True):
-        try:
-            if outcome.status != "failed":
-                lines[job.name] = SurveyLine.of(job)
-        except Exception as error:  # another run may have taken the product away
-            warn(f"{job.name} is left out of the report: {describe_failure(error)}")
-    rows = crossovers(list(lines.values()))
+    rows = crossovers(lines)
     if doubted := sum(bool(row["doubtful"]) for row in rows):
         warn(
             f"the crossovers leave out {count_of(doubted, 'crossing')} of {len(rows):,}, where a "
             "pick is doubtful; min_confidence: 0 keeps every pick"
         )
-    write_text(folder / CROSSOVERS_NAME, _csv(rows, {line.geodetic for line in lines.values()}))
+    standings, named = rank_lines(lines, rows), {line.name: line for line in lines}
+    summary = {
+        "format_version": 1,
+        "sarfocus_version": __version__,
+        "jobs": list(map(dataclasses.asdict, outcomes)),
+        "ranking": [_entry(standing, named[standing.name]) for standing in standings],
+    }
+    write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
+    write_text(folder / CROSSOVERS_NAME, _csv(rows, {line.geodetic for line in lines}))
+    written = [folder / "report.html"]
+    write_text(written[0], report_page(outcomes, named, standings, rows))
+    try:
+        if write_survey(folder / GEOPACKAGE_NAME, lines, standings, rows, jobs[0].gis_spacing):
+            written.append(folder / GEOPACKAGE_NAME)
+    except Exception as error:  # the products and the page stand without it
+        warn(f"{GEOPACKAGE_NAME} is not up to date: {describe_failure(error)}")
+    return written
 
-    write_text(folder / "report.html", report_page(outcomes, lines, rows))
-    return folder / "report.html"
+
+def _entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
+    known = line.outline[np.isfinite(line.outline[:, :2]).all(axis=1), :2]
+    few = np.unique(np.linspace(0, len(known) - 1, min(len(known), _TRACK_POINTS)).astype(int))
+    track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
+    return standing._asdict() | {"geodetic": line.geodetic, "track": track}
 
 
 def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:
@@ -57,8 +69,7 @@ def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:
         names += ["latitude", "longitude"]
     if False in kinds:
         names += ["x", "y"]
-    names += [f"{name}_{end}" for name in ("distance", "bed_elevation") for end in "ab"]
-    names += ["bed_elevation_difference", "bed_reflectivity_difference", "doubtful"]
+    names += [*CROSSOVER_NUMBERS, "doubtful"]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(names)

@@ -20,15 +20,18 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
     """Pick the bed in a product or an echogram.
 
     Nothing is focused. An echogram holds power only, as BAS, Open Polar Radar and NSIDC publish
-    it; the options for the ice, the surface and the instrument are for those.
+    it; the options for the ice, the surface and the instrument are for those. A guide that `view`
+    has saved beside the input is used.
     """
+    from sarfocus.workflows.guides import describe_guides, with_guide_beside
     from sarfocus.workflows.info import summary_of
     from sarfocus.workflows.pick import pick_file
 
-    with pick_file(source, output, settings) as product:
+    guided = with_guide_beside(source, settings)
+    with pick_file(source, output, guided) as product:
         click.echo(output)
-        repicked = not product.is_echogram
-        click.echo("\n".join(summary_of(product, settings, repicked)), err=True)
+        summary = summary_of(product, settings, not product.is_echogram)
+        click.echo("\n".join(summary + describe_guides(guided, settings)), err=True)
 
 
 @options.command
@@ -81,14 +84,17 @@ def swath(
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
-@options.settings(*_SETTINGS, "horizon_guide")
+@options.settings(*(name for name in _SETTINGS if name != "no_guide"), "horizon_guide")
 def view(source: Path, settings: Settings) -> None:
     """Look at a line, and guide its pick by hand.
 
-    It takes a product or an echogram. The guide is saved to the --bed-guide file, which need not
-    exist yet, or else to INPUT's name with .guide.csv. Points on horizons go likewise to the
-    --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
+    It takes a product or an echogram; or a batch's folder, whose lines it steps through, worst
+    first. Press ? for the keys.
+
+    The guide is saved to the --bed-guide file, which need not exist yet, or else to INPUT's name
+    with .guide.csv, where `pick`, `export` and `batch` find it. Points on horizons go likewise to
+    the --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
     """
-    from sarfocus.workflows.view import view_file
+    from sarfocus.batch.tour import view_file
 
     view_file(source, settings, lambda message: click.echo(message, err=True))

@@ -36,6 +36,14 @@ _MOST_PANELS = 12
 )
 @click.option("--no-picks", is_flag=True, help="Leave out the surface, the bed and any horizons.")
 @click.option("--title", "titles", multiple=True, help="A panel's title; repeat for each.")
+@click.option(
+    "--columns",
+    type=click.IntRange(1, 12),
+    metavar="N",
+    help="Panels side by side. Default: stacked.",
+)
+@click.option("--difference", is_flag=True, help="Of two images, add the first less the second.")
+@click.option("--inset", is_flag=True, help="Add a map that locates the line.")
 @options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
 @options.colours("gray")
 @options.page
@@ -51,19 +59,23 @@ def plot(
     reflectivity: bool,
     no_picks: bool,
     titles: tuple[str, ...],
+    columns: int | None,
+    difference: bool,
+    inset: bool,
     settings: Settings,
     limits: Limits,
     cmap: str,
     width: str | None,
     dpi: int,
 ) -> None:
-    """Draw radargrams, side by side on one scale.
+    """Draw radargrams, as lettered panels on shared axes and one scale.
 
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
+    from sarfocus.batch.folder import tracks_around
     from sarfocus.files.paths import check_distinct
-    from sarfocus.plots.radargram import save_radargrams
+    from sarfocus.plots.panels import Layout, save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
     from sarfocus.plots.views import View, bed_zoom
@@ -77,6 +89,8 @@ def plot(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
         )
     if len(sources) == 1 and holds_swath(sources[0]):
+        if difference or inset:
+            raise SarfocusError("a swath is drawn as a map already; drop --difference and --inset")
         title = titles[0] if titles else sources[0].stem
         _plot_swath(page, sources[0], along, bed, title, cmap, settings)
         click.echo(output)
@@ -89,11 +103,18 @@ def plot(
         ]
         view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)
         if not reflectivity:
-            save_radargrams(page, products, view, titles or names)
-        elif len(products) == 1:
+            survey = (
+                tracks_around(sources[0], "latitude" in products[0].variables) if inset else None
+            )
+            save_radargrams(
+                page, products, view, titles or names, Layout(columns, difference, survey)
+            )
+        elif len(products) == 1 and not (difference or inset):
             save_reflectivity(page, products[0], view, (titles or names)[0])
         else:
-            raise SarfocusError("--reflectivity draws one line; give one file")
+            raise SarfocusError(
+                "--reflectivity draws one line alone; give one file, and no --difference or --inset"
+            )
     click.echo(output)
 
 

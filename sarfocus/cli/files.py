@@ -89,7 +89,7 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @click.option(
     "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
 )
-@options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
+@options.settings("bed_guide", "no_guide", "min_confidence", *options.ICE, *options.ECHOGRAM)
 def export(
     source: Path,
     output: Path,
@@ -104,13 +104,18 @@ def export(
 
     A plain CSV has every pick, with its confidence. Bedmap3, .mat and .tif have no place for one,
     so they leave out the picks under --min-confidence, which is the file's own unless it is given.
+    The picks follow any guide that `view` has saved beside the file.
     """
     from sarfocus.files.paths import check_distinct
     from sarfocus.intake.images import require_image
     from sarfocus.readers.swath_file import holds_swath, load_swath
-    from sarfocus.workflows.export import export_product
+    from sarfocus.workflows.export import export_product, open_for_export
+    from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
 
-    check_distinct(output, source, header)
+    check_distinct(output, source, header, guide_beside(source), *settings.files.values())
+    chosen = settings
+    if template != "horizons" and not holds_swath(source):
+        settings = with_guide_beside(source, settings)
     if (spacing or header) and template != "bedmap3":
         raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
     if template and output.suffix.lower() != ".csv":
@@ -123,15 +128,17 @@ def export(
     elif template:
         from sarfocus.writers.bedmap import read_header, write_bedmap
 
-        with require_image(source, settings) as product:
+        with open_for_export(source, settings) as product:
             texts = read_header(header) if header else {}
-            write_bedmap(output, product.judged_by(settings), spacing, texts)
+            write_bedmap(output, product, spacing, texts)
     elif holds_swath(source):
         from sarfocus.workflows.swath import export_swath, swath_confidence
 
         swath = load_swath(source)[0]
         export_swath(output, swath, resolution, swath_confidence(swath, settings))
     else:
-        with require_image(source, settings) as product:
-            export_product(output, product.judged_by(settings), domain)
+        with open_for_export(source, settings) as product:
+            export_product(output, product, domain)
     click.echo(output)
+    for line in describe_guides(settings, chosen):
+        click.echo(line, err=True)

@@ -15,7 +15,9 @@ _QUICKLOOK_DPI = 250
 @options.command
 @options.inputs
 @options.output("The product, as netCDF.", form="OUT.nc")
-@options.settings("horizon_guide", *(n for n in options.ALL if n not in ("spacing", "looks")))
+@options.settings(
+    "horizon_guide", "no_guide", *(n for n in options.ALL if n not in ("spacing", "looks"))
+)
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png and OUT.dips.png.")
 def horizons(
     source: tuple[Path, ...], output: Path, settings: Settings, no_quicklook: bool
@@ -26,9 +28,10 @@ def horizons(
     window, and as wide as their spacing allows, unless --aperture or --window is given.
     """
     from sarfocus.files.paths import check_distinct
-    from sarfocus.plots.radargram import save_layers
+    from sarfocus.plots.panels import save_layers
     from sarfocus.plots.style import Page
     from sarfocus.readers.product_file import holds_product, open_product
+    from sarfocus.workflows.guides import describe_guides, with_guides_beside
     from sarfocus.workflows.horizons import horizons_file
     from sarfocus.workflows.info import summary_of
 
@@ -40,11 +43,13 @@ def horizons(
     quicklook = options.quicklook_beside(output, *source)
     figures = quicklook, output.with_suffix(".dips.png")
     check_distinct(figures[1], *source)
+    guided = with_guides_beside(source[0], settings)
     with progress_bar("Following the layers", "%") as progress:
-        horizons_file(source, output, settings, progress)
+        horizons_file(source, output, guided, progress)
     click.echo(output)
     with open_product(output) as product:
         for path in () if no_quicklook else figures:
             save_layers(Page(path, dpi=_QUICKLOOK_DPI), product, dips=path != quicklook)
             click.echo(path)
-        click.echo("\n".join(summary_of(product, settings, holds_product(source[0]))), err=True)
+        summary = summary_of(product, settings, holds_product(source[0]))
+        click.echo("\n".join(summary + describe_guides(guided, settings)), err=True)

@@ -28,7 +28,7 @@ def _flags_of(*subjects: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
 
 
 SWATH = ("swath_angle", "swath_step")
-ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=(*SWATH, "horizon_guide"))
+ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=(*SWATH, "horizon_guide", "no_guide"))
 ICE, INSTRUMENT = _flags_of("Ice model"), _flags_of("Instrument")
 ARRAY = _flags_of("Arrays", without=("beamformer",))
 BED = _flags_of("Bed", without=("no_bed", *SWATH))

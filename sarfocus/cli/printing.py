@@ -16,6 +16,13 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
+def duration(seconds: float) -> str:
+    """No more exactly than a forecast deserves."""
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 def print_json(values: Any) -> None:
     """Strict JSON, with null for NaN."""
 

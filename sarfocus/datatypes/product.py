@@ -171,7 +171,12 @@ class Product:
 
     def notes(self, name: str) -> list[str]:
         """The lines of an attribute that lists what happened."""
-        return [line for line in self.attributes.get(name, "").splitlines() if line != "none"]
+        return [line for line in (self.attributes.get(name) or "").splitlines() if line != "none"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of its latest pick are kept apart, so that the next can replace them."""
+        return self.notes("warnings") + self.notes("bed_warnings")
 
     def column(self, name: str) -> Floats:
         """A variable with one value for each column; NaN if the product has none."""

@@ -1,8 +1,9 @@
 """Files that appear whole or not at all.
 
-A file is written as `.NAME.sarfocus-partial` and then renamed. Its writer holds a lock on it,
-which the system drops if the writer dies. So a second writer waits its turn, and a partial file
-that nobody holds is a leftover.
+A file is written as `.NAME.sarfocus-partial` and then renamed. Its writer holds a lock on
+`.NAME.sarfocus-lock`, which the system drops if the writer dies. So a second writer waits its turn,
+and a partial file whose lock is free is a leftover. The lock is on a file of its own because on SMB
+shares it would bar even its holder's other handles from the draft.
 """
 
 import contextlib
@@ -23,7 +24,7 @@ from sarfocus.errors import SarfocusError
 if sys.platform != "win32":
     import fcntl
 
-_SUFFIX = ".sarfocus-partial"
+_SUFFIX, _LOCK_SUFFIX = ".sarfocus-partial", ".sarfocus-lock"
 _OPENING = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
@@ -83,32 +84,25 @@ def atomic_write(target: Path) -> Iterator[Draft]:
     """A draft that replaces `target` if the block ends well, and is removed if not."""
     if target.exists() and not target.is_file():
         raise SarfocusError(f"{target} is not a file; give a file name for the output")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = _claim(target)
-    except OSError as error:
-        raise _cannot_write(target, error) from error
-    try:
-        yield draft
-        if draft.wanted:
-            draft.flush()
-            if sys.platform == "win32":  # it will not rename an open file
-                os.close(draft.descriptor)
-                draft.descriptor = os.open(os.devnull, os.O_RDONLY)
-            draft.path.replace(target)
-    except Exception as error:
-        if isinstance(cause := draft.failure or error, OSError):
-            raise _cannot_write(target, cause) from error
-        raise
-    finally:
-        # Elsewhere the lock must outlast the name. Windows has no lock, and removes no open file.
-        with contextlib.suppress(OSError):
-            if sys.platform != "win32" and _still_named(draft):
-                draft.path.unlink()
-        os.close(draft.descriptor)
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                draft.path.unlink()
+    with contextlib.ExitStack() as cleanup:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft = _claim(target, cleanup)
+        except OSError as error:
+            raise _cannot_write(target, error) from error
+        try:
+            try:
+                yield draft
+                if draft.wanted:
+                    draft.flush()
+            finally:
+                os.close(draft.descriptor)  # not every system will rename or remove an open file
+            if draft.wanted:
+                draft.path.replace(target)
+        except Exception as error:
+            if isinstance(cause := draft.failure or error, OSError):
+                raise _cannot_write(target, cause) from error
+            raise
 
 
 def write_text(target: Path, text: str) -> None:
@@ -118,44 +112,68 @@ def write_text(target: Path, text: str) -> None:
 
 def clear_leftovers(folder: Path) -> None:
     """Remove the drafts of writers that have died."""
-    for path in folder.glob(f".*{_SUFFIX}"):
-        with contextlib.suppress(OSError), path.open("r+b") as file:
-            if _lock(file.fileno(), wait=False) and _still_named(Draft(path, file.fileno())):
-                path.unlink()
+    found = (path for suffix in (_SUFFIX, _LOCK_SUFFIX) for path in folder.glob(f".*{suffix}"))
+    for lock in {path.with_suffix(_LOCK_SUFFIX) for path in found}:
+        with contextlib.suppress(OSError), _holding(lock, wait=False) as is_held:
+            if is_held:
+                lock.with_suffix(_SUFFIX).unlink()
 
 
-def _claim(target: Path) -> Draft:
+def _claim(target: Path, cleanup: contextlib.ExitStack) -> Draft:
+    """An empty draft. `cleanup` removes it if it is still there, and then gives up the lock."""
     name = target.name
     if len(os.fsencode(name)) > 200:
         name = hashlib.sha256(os.fsencode(name)).hexdigest()
+    if not cleanup.enter_context(_holding(target.with_name(f".{name}{_LOCK_SUFFIX}"), wait=True)):
+        name += f".{secrets.token_hex(4)}"  # without locks, this keeps each writer's draft apart
+    path = target.with_name(f".{name}{_SUFFIX}")
+    cleanup.callback(_remove, path)
+    path.unlink(missing_ok=True)  # a writer that was given up for dead may have it open yet
+    return Draft(path, os.open(path, _OPENING | os.O_EXCL, 0o666))
+
+
+@contextlib.contextmanager
+def _holding(path: Path, wait: bool) -> Iterator[bool]:
+    """Lock a file that exists only while it is held. False if that cannot be done."""
     while True:
-        path = target.with_name(f".{name}{_SUFFIX}")
-        draft = Draft(path, os.open(path, _OPENING, 0o666))
-        if not _lock(draft.descriptor, wait=True):
-            # Without locks, a name of its own keeps each writer's draft apart.
-            os.close(draft.descriptor)
-            path.unlink(missing_ok=True)
-            path = target.with_name(f".{name}.{secrets.token_hex(4)}{_SUFFIX}")
-            return Draft(path, os.open(path, _OPENING | os.O_EXCL, 0o666))
-        if _still_named(draft):
-            os.ftruncate(draft.descriptor, 0)
-            return draft
-        os.close(draft.descriptor)  # the writer before us renamed or removed it
+        descriptor = os.open(path, _OPENING, 0o666)
+        try:
+            is_held = _lock(descriptor, wait)
+            if is_held and not _still_named(path, descriptor):
+                continue  # the writer before us removed it
+            if is_held:
+                try:
+                    yield True
+                finally:
+                    _remove(path)  # the lock must outlast the name
+                return
+        finally:
+            os.close(descriptor)
+        if is_held is None:
+            _remove(path)
+        yield False
+        return
 
 
-def _lock(descriptor: int, wait: bool) -> bool:
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def _lock(descriptor: int, wait: bool) -> bool | None:
+    """False if another holds it, and None if the file system has no locks."""
     if sys.platform == "win32":
-        return False
+        return None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except OSError:
-        return False
+    except OSError as error:
+        return False if error.errno in (errno.EAGAIN, errno.EACCES) and not wait else None
     return True
 
 
-def _still_named(draft: Draft) -> bool:
+def _still_named(path: Path, descriptor: int) -> bool:
     try:
-        return os.path.samestat(draft.path.stat(), os.fstat(draft.descriptor))
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
     except FileNotFoundError:
         return False
 

@@ -3,9 +3,18 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from sarfocus.errors import SarfocusError
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The files beside a GeoTIFF from which GDAL may take its place, projection or voids."""
+    if path.suffix.lower() not in (".tif", ".tiff"):
+        return []
+    added = (path.with_name(path.name + suffix) for suffix in (".aux.xml", ".msk"))
+    return [each for each in (*added, *map(path.with_suffix, (".tfw", ".wld"))) if each.is_file()]
 
 
 @contextmanager

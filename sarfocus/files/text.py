@@ -53,7 +53,9 @@ def storable(text: str) -> str:
 def as_range(values: Any) -> str:
     """Of a length in metres, or an array of them: '10.4', or '0 to 13.1'."""
     ends = (values.min(), values.max()) if hasattr(values, "min") else (values,)
-    return " to ".join(dict.fromkeys(f"{round(float(end), 2) + 0:.3g}" for end in ends))
+    return " to ".join(
+        dict.fromkeys(f"{float(f'{round(float(end), 2):.3g}') + 0:g}" for end in ends)
+    )
 
 
 def as_number(value: float, decimals: int, missing: str = "") -> str:

@@ -14,6 +14,8 @@ _GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # or else it has three decimals
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
 _LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_LENGTH_UNITS |= {"nmi": 1852.0, "nautical": 1852.0, "mi": 1609.344, "miles": 1609.344}
+_LENGTH_UNITS |= {"kilometres": 1000.0, "kilometers": 1000.0}
 _FIRST_WORDS = r"depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b"
 _FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
 

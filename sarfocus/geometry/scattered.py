@@ -35,6 +35,13 @@ def beside_track(
     return numbers[order], (distance[at] + ahead)[order], offset[order]
 
 
+def remoteness(track: Floats, points: Floats) -> tuple[Floats, float]:
+    """How far each place is from the nearest point; and how far those usually are from the next."""
+    tree = KDTree(points)
+    apart, nearest = tree.query(track)
+    return apart, float(np.median(tree.query(points[np.unique(nearest)], [2])[0]))
+
+
 def among_points(track: Floats, points: Floats, values: Floats) -> Floats:
     """Linear within triangles of nearby points; NaN where those do not surround the track."""
     apart, near = KDTree(points).query(track, [*range(1, min(_NEIGHBOURS, len(points)) + 1)])

@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.geometry.coordinates import coordinate_names, foot_points, horizontal_coordinates
+from sarfocus.geometry.coordinates import (
+    coordinate_names,
+    foot_points,
+    horizontal_coordinates,
+    project,
+)
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.readers.maps.sampling import holds_map, sample_map
 from sarfocus.readers.product_file import holds_product
@@ -17,6 +22,7 @@ _LEAST_AIR = -0.1  # m; resampling a map leaves values a little under zero besid
 _FILLS = -999.0, 9999.0  # at or beyond these, a value stands for none
 _LEAST_COVER = 0.5  # of a place's weight, in pixels that are not empty
 _ON_TRACK, _FARTHEST = 50.0, 2000.0  # m to the side, for a table's row
+_REMOTE = 1e3, 50e3  # m from any row: under the first is never far, and over the second always
 
 
 class Course(NamedTuple):
@@ -26,6 +32,7 @@ class Course(NamedTuple):
     foot: Floats  # Cartesian, m
     geodetic: bool
     wanted: Booleans  # the stretch that is to be imaged
+    crs: str | None  # of the x and y that its positions were made from
 
     def name(self, number: int) -> str:
         first, second = horizontal_coordinates(self.foot[[number]], self.geodetic)[0]
@@ -38,6 +45,7 @@ class Sampled(NamedTuple):
     air: Floats  # m; NaN where it is not known
     covered: Booleans  # false where the file does not reach, as against where it is empty
     notes: list[str]
+    extent: str = ""  # where the file lies, in words
 
 
 def sample_air_content(path: Path, course: Course) -> Sampled:
@@ -49,22 +57,34 @@ def sample_air_content(path: Path, course: Course) -> Sampled:
         place = ", ".join(f"{name} {values[row]:g}" for name, values in table.places.items())
         line = f"line {table.line_numbers[row]} " if table.line_numbers else ""
         raise SarfocusError(f"{path} {line}has {_absurd(table.air[row], place)}")
-    names = coordinate_names(course.geodetic)
+    names: tuple[str, ...] = coordinate_names(course.geodetic)
+    if course.crs and {"x", "y"} <= table.places.keys() and names[0] not in table.places:
+        mapped = np.column_stack([table.places["x"], table.places["y"]])
+        table.places.update(zip(names, project(mapped, "EPSG:4326", course.crs).T, strict=True))
     if set(names) <= table.places.keys():
         found = _by_position(path, table, course)
     elif "distance" in table.places:
-        found = _by_distance(table.places["distance"], table.air, course)
+        names, distance = ("distance",), table.places["distance"]
+        _check_is_one_line(path, distance, table.air)
+        found = _by_distance(distance, table.air, course)
+        rows = np.unique(distance[np.isfinite(distance)])[:, None]
+        found.notes.extend(
+            _far_from_rows(path, course.distance[:, None], rows, course, found, np.inf)
+        )
     else:
         raise SarfocusError(
             f"{path} is by {' and '.join(table.places)}, and the line has {' and '.join(names)}; "
             "give the table those, or a distance"
         )
-    return found._replace(notes=[*table.notes, *found.notes, *_raised(path, table.air)])
+    spans = (f"{n} {np.nanmin(table.places[n]):g} to {np.nanmax(table.places[n]):g}" for n in names)
+    extent = f"its rows have {' and '.join(spans)}" + " m" * (len(names) == 1)
+    notes = [*table.notes, *found.notes, *_raised(path, table.air)]
+    return found._replace(notes=notes, extent=extent)
 
 
 def _from_map(path: Path, course: Course) -> Sampled:
     places = horizontal_coordinates(course.foot, course.geodetic)
-    values, weights, has_crs, notes = sample_map(path, AIR_CONTENT, places, course.geodetic)
+    values, weights, crs_name, notes = sample_map(path, AIR_CONTENT, places, course.geodetic)
     covered, counts = weights.sum(axis=1) > 0, (weights > 1e-6) & ~_is_fill(values)
     absurd = counts & _is_absurd(values)
     if len(bad := np.flatnonzero(absurd.any(axis=1) & course.wanted)):
@@ -77,12 +97,12 @@ def _from_map(path: Path, course: Course) -> Sampled:
     weights, values = weights * (counts & ~absurd), np.where(counts & ~absurd, values, 0.0)
     total = weights.sum(axis=1)
     air = (weights * values).sum(axis=1) / np.where(total >= _LEAST_COVER, total, np.nan)
-    if has_crs and not course.geodetic:
+    if crs_name and not course.geodetic:
         notes.append(
             f"the line has only x and y, which are taken to be those of {path.name}; if they are, "
             "name the projection as reader.crs"
         )
-    return Sampled(air, covered, notes + _raised(path, values))
+    return Sampled(air, covered, notes + _raised(path, values), crs_name and f"it is in {crs_name}")
 
 
 def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
@@ -114,24 +134,78 @@ def _by_position(path: Path, table: AirTable, course: Course) -> Sampled:
         )
     points = foot_points(horizontal, course.geodetic)
     placed = np.isfinite(points).all(axis=1)
-    points, air = points[placed], table.air[placed]
+    points, air, notes = _without_repeats(path, points[placed], table.air[placed])
     if len(points) < 2:
         raise SarfocusError(f"{path} has under two places; give one air content as a number")
     rows, distance, offset = beside_track(course.distance, course.foot, points)
     if np.median(offset) > _ON_TRACK:
         among = among_points(course.foot, points, air)
         if np.isfinite(among).mean() > 0.5:
-            return Sampled(among, np.isfinite(among), [])
+            found = Sampled(among, np.isfinite(among), notes)
+            return found._replace(
+                notes=notes + _far_from_rows(path, course.foot, points, course, found)
+            )
     is_near = offset <= _FARTHEST
     found = _by_distance(distance, np.where(is_near, air[rows], np.nan), course)
     found = found._replace(
         covered=found.covered & (np.interp(course.distance, distance, is_near) >= 0.5)
     )
+    found.notes.extend(notes + _far_from_rows(path, course.foot, points, course, found))
     if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
         found.notes.append(
             f"{path.name} has rows up to {aside:.0f} m from the line; used as if on it"
         )
     return found
+
+
+def _check_is_one_line(path: Path, distance: Floats, air: Floats) -> None:
+    """A step repeats a distance in the very next row. A second flight repeats it later."""
+    order = np.argsort(distance, kind="stable")
+    clash = (
+        (np.diff(distance[order]) == 0) & (np.abs(np.diff(air[order])) > 0) & (np.diff(order) > 1)
+    )
+    for place in distance[order][1:][clash][:1]:
+        raise SarfocusError(
+            f"{path} has two air contents at {place:g} m, so it seems to hold several lines; keep "
+            "one, or give latitude and longitude"
+        )
+
+
+def _without_repeats(path: Path, points: Floats, air: Floats) -> tuple[Floats, Floats, list[str]]:
+    """With the mean of the rows at each place, as when a table has several years."""
+    points, which = np.unique(points, axis=0, return_inverse=True)
+    which, known = which.ravel(), np.isfinite(air)
+    count = np.bincount(which, known)
+    mean = np.bincount(which, np.where(known, air, 0.0)) / np.where(count > 0, count, np.nan)
+    most = np.fmax.reduce(np.abs(air - mean[which]), initial=0.0)
+    note = (
+        f"{path.name} has several rows for one place, up to {most:.2g} m from their mean; averaged"
+    )
+    return points, mean, [note] * bool(most > 0.01)
+
+
+def _far_from_rows(
+    path: Path,
+    track: Floats,
+    points: Floats,
+    course: Course,
+    found: Sampled,
+    most: float = _REMOTE[1],
+) -> list[str]:
+    """Rows that were dropped leave no mark, but for a hole in the table's own spacing."""
+    from sarfocus.geometry.scattered import remoteness
+
+    if len(points) < 2:
+        return []
+    apart, spacing = remoteness(track, points)
+    is_far = (apart > np.clip(2 * spacing, _REMOTE[0], most)) & np.isfinite(found.air)
+    if not len(far := np.flatnonzero(is_far & course.wanted)):
+        return []
+    start, end = course.distance[far[[0, -1]]]
+    return [
+        f"between {start:.0f} and {end:.0f} m, the line is up to {apart[far].max() / 1e3:.1f} km "
+        f"from the nearest row of {path.name}; interpolated"
+    ]
 
 
 def _is_fill(air: Floats) -> Booleans:

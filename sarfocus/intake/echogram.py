@@ -82,10 +82,8 @@ class _ByDepth:
 def firn_under_traces(placed: Placed, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
     track, geodetic = placed.track, placed.channels[0].navigation.geodetic
     foot_at = partial(interpolate, positions=track.distance, values=track.foot)
-    whole = settings.updated({"along": None})  # an echogram keeps every trace
-    return firn_along(
-        stack, whole, foot_at, geodetic, track.distance[-1], _FIRN_SMOOTHING * track.spacing
-    )
+    smoothing = _FIRN_SMOOTHING * track.spacing
+    return firn_along(stack, settings, foot_at, geodetic, track.distance[-1], smoothing, False)
 
 
 def view_echogram(

@@ -17,6 +17,8 @@ from sarfocus.settings import Settings
 _STEPS_IN_SMOOTHING, _MOST_STEPS = 16, 400_000
 _LONGEST_GAP, _MOST_MISSING = 5000.0, 0.15  # that is bridged: m, and share of the line
 _END_SLACK = 0.01, 100.0  # by which a file may stop short in silence: share of the line, and m
+_RAYS_REACH = 500.0  # m past the stretch that is imaged, within which most rays meet the firn
+_NEARLY_ALL = 0.98  # of the line; a file that misses more is not merely short
 _MOST_NAMED = 3  # gaps
 _LEAST_CHANGE = 1e-4  # m of air; less is a fixed stack
 _STEEPEST = 0.03  # m of air in each metre, up to which rays are right
@@ -29,21 +31,29 @@ def firn_along(
     geodetic: bool,
     length: float,
     smoothing: float,
+    can_crop: bool = True,
 ) -> tuple[Stack, list[str]]:
     """The stack along a track of some length, whose Cartesian points `foot_at` gives; and warnings.
 
-    Changes shorter than `smoothing` metres are removed, since rays cannot follow them.
+    Changes shorter than `smoothing` metres are removed, since rays cannot follow them. Unless
+    it `can_crop`, the whole track is imaged whatever `along` says.
     """
     path = settings.firn_air_content
     if not isinstance(path, Path):
         return stack, []
     count = int(np.clip(length / smoothing * _STEPS_IN_SMOOTHING, 16, _MOST_STEPS))
     distance = np.linspace(0, length, count + 1)
-    start, end = settings.along or (0.0, length)
+    start, end = (can_crop and settings.along) or (0.0, length)
     wanted = (start - distance[1] <= distance) & (distance <= end + distance[1])
-    course = Course(distance, foot_at(distance), geodetic, wanted if wanted.any() else ~wanted)
+    course = Course(
+        distance,
+        foot_at(distance),
+        geodetic,
+        wanted if wanted.any() else ~wanted,
+        settings.reader.crs,
+    )
     sampled = sample_air_content(path, course)
-    notes = sampled.notes + _check_gaps(path, course, sampled)
+    notes = sampled.notes + _check_gaps(path, course, sampled, can_crop)
     known = np.isfinite(sampled.air)
     air = np.interp(distance, distance[known], np.maximum(sampled.air[known], 0.0))
     if np.ptp(air) < _LEAST_CHANGE:
@@ -68,14 +78,17 @@ def _scale_at(curve: Curve, distance: Floats) -> Floats:
     return np.maximum(curve.at(distance)[0][:, 0], 0.0)
 
 
-def _check_gaps(path: Path, course: Course, sampled: Sampled) -> list[str]:
+def _check_gaps(path: Path, course: Course, sampled: Sampled, can_crop: bool) -> list[str]:
     """Refuse long gaps in the stretch that is to be imaged, and warn of any others."""
     distance, missing = course.distance, np.isnan(sampled.air)
     step, slack = distance[1], min(_END_SLACK[0] * distance[-1], _END_SLACK[1])
+    first, last = distance[course.wanted][[0, -1]] + [-_RAYS_REACH, _RAYS_REACH]
     gaps = [
         (start, stop)
         for start, stop in runs(missing)
-        if (start > 0 and stop < len(distance)) or (stop - start - 1) * step > slack
+        if ((start > 0 and stop < len(distance)) or (stop - start - 1) * step > slack)
+        and distance[start] < last
+        and distance[stop - 1] > first
     ]
     if not gaps:
         return []
@@ -88,10 +101,16 @@ def _check_gaps(path: Path, course: Course, sampled: Sampled) -> list[str]:
     more = [f"in {len(gaps) - _MOST_NAMED} more stretches"] * (len(gaps) > _MOST_NAMED)
     words = f"does not cover {np.mean(missing):.1%} of the line: {', and '.join(spans + more)}"
     longest = step * np.count_nonzero(course.wanted[slice(*gaps[0])])
-    if longest > _LONGEST_GAP or missing[course.wanted].mean() > _MOST_MISSING:
-        place = course.name(gaps[0][0])
+    if missing[course.wanted].mean() > _MOST_MISSING and missing.mean() > _NEARLY_ALL:
+        extent = sampled.extent and f", and {sampled.extent}"
         raise SarfocusError(
-            f"{path} {words}. That is too much to bridge; extend it from {place}"
-            + ", or keep to the rest with --along" * (not missing.all())
+            f"{path} {words}. The line starts at {course.name(0)}{extent}; check that it is the "
+            "right file, in the right units"
         )
-    return [f"{path.name} {words}; bridged"]
+    if longest > _LONGEST_GAP or missing[course.wanted].mean() > _MOST_MISSING:
+        raise SarfocusError(
+            f"{path} {words}. That is too much to bridge; extend it from {course.name(gaps[0][0])}"
+            + ", or keep to the rest with --along" * can_crop
+        )
+    is_end = any(start == 0 or stop == len(distance) for start, stop in gaps)
+    return [f"{path.name} {words}; bridged" + ", and held level at the line's end" * is_end]

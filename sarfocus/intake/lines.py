@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.bed.guide import Guide
 from sarfocus.calibration.inspection import Inspection
 from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
 from sarfocus.cleaning.cleaner import clean_pulses
@@ -23,7 +22,6 @@ from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES
-from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -38,7 +36,6 @@ class OpenLine:
     settings: Settings
     line: Line
     stack: Stack
-    guide: Guide
     warnings: tuple[str, ...]
 
     @property
@@ -60,14 +57,13 @@ class OpenLine:
 def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iterator[OpenLine]:
     """`quickly` gives the grid's size, without reading more echoes than that takes."""
     stack, notes = load_stack(settings)
-    guide, skipped = read_guide(settings.bed_guide)
     paths = paths_of(source)
     with open_channels(paths, settings, quickly) as channels:
         with naming(paths[0]):
             line = prepare_line(channels, settings, quickly)
         stack, more = firn_under(line, stack, settings)
-        notes = [*line.warnings, *notes, *more, *skipped]
-        yield OpenLine(paths, settings, line, stack, guide, tuple(notes))
+        notes = [*line.warnings, *notes, *more]
+        yield OpenLine(paths, settings, line, stack, tuple(notes))
 
 
 def firn_under(line: Line, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:

@@ -65,6 +65,16 @@ def open_channels(
         yield channels
 
 
+def holds_echogram(source: Inputs, settings: Settings) -> bool:
+    """Whether it has power alone, and so can be picked but not focused."""
+    path, *others = paths_of(source)
+    if others:
+        return False
+    with contextlib.ExitStack() as cleanup, naming(path), _blaming_damage():
+        first = next(iter(read_file(path, settings, cleanup, False)))
+        return not tell_power(first).radar.has_phase
+
+
 def _is_image(pulses: Pulses) -> bool:
     """An archive's complex frame may be picked as it is, or focused."""
     return not pulses.radar.has_phase or (pulses.radar.is_complex and pulses.archive is not None)

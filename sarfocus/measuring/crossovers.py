@@ -38,6 +38,14 @@ class Course(NamedTuple):
         )
 
 
+class Crossing(NamedTuple):
+    """Another line, as one that it crosses sees it."""
+
+    name: str
+    distance: float  # along the line that is crossed, m
+    bed_elevation: float  # NaN if it has no confident pick there
+
+
 class Crossings(NamedTuple):
     lines: Integers  # crossing × 2, by their number
     distances: Floats  # crossing × 2, along each, m

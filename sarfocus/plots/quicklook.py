@@ -28,6 +28,7 @@ _LEFT, _TOP = 110, 42
 _RIGHT, _BOTTOM = _LEFT + _IMAGE[0], _TOP + _IMAGE[1]
 _BAR = _RIGHT + 26
 _TEXT, _SMALL_TEXT, _TICK = 22, 19, 9
+_THUMBNAIL = 700, 350
 _DASH, _DASH_PERIOD, _BEAD = 4, 10, 8
 _KEY_ROW, _KEY_COLUMNS = _PAGE[1] - 28, (330, 510, 690)
 
@@ -38,6 +39,19 @@ def save_quicklook(path: Path, product: Product, title: str | None = None) -> No
     draw_quicklook(product, title).save(content, "png", compress_level=1)
     with atomic_write(path) as draft:
         draft.path.write_bytes(content.getbuffer())
+
+
+def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
+    """A JPEG of the quick-look, which is drawn anew if there is none to hand."""
+    if quicklook is not None:
+        with Image.open(quicklook) as file:
+            picture = file.convert("RGB")
+    else:
+        picture = draw_quicklook(product, title)
+    picture.thumbnail(_THUMBNAIL)
+    content = io.BytesIO()
+    picture.save(content, "JPEG", quality=75)
+    return content.getvalue()
 
 
 def draw_quicklook(product: Product, title: str | None = None) -> Image.Image:

@@ -1,10 +1,9 @@
-"""Radargrams: one or several on a scale, in grey, coloured by Doppler band, or of dips."""
+"""One radargram: in grey, coloured by Doppler band, or of dips."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 
 from sarfocus.datatypes.product import Product
@@ -15,14 +14,14 @@ from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
 from sarfocus.plots.dips import band_keys, composite
 from sarfocus.plots.doubt import doubt_label, draw_beads
-from sarfocus.plots.horizons import DIP_COLOURS, DIP_LABEL, dip_limits, draw_horizons
-from sarfocus.plots.views import Limits, View, ice_zoom, overview_of, power_limits
+from sarfocus.plots.horizons import DIP_COLOURS, dip_limits, draw_horizons
+from sarfocus.plots.views import Limits, View, overview_of, power_limits
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
     overview = overview_of(product, view, ax.bbox.size)
-    _draw(ax, product, overview, view, _limits([product], [overview], view))
-    style.set_title(ax, _title(product, title), product.simulated)
+    draw_panel(ax, product, overview, view, limits_of([product], [overview], view))
+    style.set_title(ax, title_of(product, title), product.simulated)
     keys = band_keys(product) if view.dips and not product.has_dips else []
     doubt = doubt_label(product.settings.min_confidence)
     keys += [line for line in ax.lines if line.get_label() == doubt]
@@ -30,55 +29,7 @@ def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) ->
         ax.legend(handles=keys, frameon=True, loc="lower left")
 
 
-def save_radargrams(
-    page: style.Page, products: Sequence[Product], view: View, titles: Sequence[str] = ()
-) -> None:
-    """Panels side by side on one scale."""
-    count = len(products)
-    narrow = page.is_narrow("double")
-    across = 1 if narrow else count if count <= 3 else 2 if count == 4 else 3
-    down = -(-count // across)
-    with page.figure(
-        "double", 0.55 * down + 0.25 if narrow else (0.5 if across < 3 else 0.42) * down
-    ) as figure:
-        grid = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
-        axes = list(grid[:count])
-        for unused in grid[count:]:
-            unused.remove()
-        overviews = [
-            overview_of(product, view, ax.bbox.size)
-            for ax, product in zip(axes, products, strict=True)
-        ]
-        limits = _limits(products, overviews, view)
-        longest = max(float(np.ptp(overview.distance)) for overview in overviews)
-        extents = []
-        for number, (ax, product) in enumerate(zip(axes, products, strict=True)):
-            extents.append(_draw(ax, product, overviews[number], view, limits, longest))
-            title = _title(product, titles[number] if titles else None)
-            letter = f"({chr(ord('a') + number)}) " if count > 1 else ""
-            style.set_title(ax, letter + title, product.simulated)
-            ax.tick_params(labelbottom=True)
-            if number % across:
-                ax.set_ylabel("")
-        left, right, *vertical = np.array(extents).T
-        axes[0].set_xlim(left.min(), right.max())
-        axes[0].set_ylim(sorted([np.min(vertical), np.max(vertical)], reverse=not view.elevation))
-
-        scale = ScalarMappable(Normalize(*limits), _colours(products[0], view))
-        label = DIP_LABEL if view.dips and products[0].has_dips else view.power_label
-        figure.colorbar(scale, ax=axes, label=label, pad=0.015, aspect=28, fraction=0.05)
-        keys = band_keys(products[0]) if view.dips and not products[0].has_dips else []
-        keys += {line.get_label(): line for ax in axes for line in ax.lines}.values()
-        style.add_legend(figure, keys)
-
-
-def save_layers(page: style.Page, product: Product, dips: bool, title: str | None = None) -> None:
-    """A product of `horizons`: its horizons over its image, or else its dips."""
-    view = View(depth=ice_zoom(product), dips=dips, equalise=True)
-    save_radargrams(page, [product], view, [_title(product, title)])
-
-
-def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
+def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
     measured = [view.dips and product.has_dips for product in products]
     if any(measured) and not all(measured):
         raise SarfocusError("--dips draws products of `horizons` in degrees; give those apart")
@@ -87,17 +38,17 @@ def _limits(products: Sequence[Product], overviews: Sequence[Overview], view: Vi
     )
 
 
-def _colours(product: Product, view: View) -> Colormap:
+def colours_of(product: Product, view: View) -> Colormap:
     if view.dips and product.has_dips:
         return style.colour_map(DIP_COLOURS if view.cmap == View.cmap else view.cmap)
     return style.colour_map("gray" if view.dips else view.cmap)
 
 
-def _title(product: Product, title: str | None) -> str:
+def title_of(product: Product, title: str | None) -> str:
     return str(product.attributes.get("title", "")) if title is None else title
 
 
-def _draw(
+def draw_panel(
     ax: Axes, product: Product, overview: Overview, view: View, limits: Limits, length: float = 0.0
 ) -> tuple[float, float, float, float]:
     """Returns the image's extent."""
@@ -114,7 +65,7 @@ def _draw(
     extent = (horizontal[0] / metres, horizontal[1] / metres, vertical[0], vertical[1])
     ax.imshow(
         pixels.swapaxes(0, 1),
-        cmap=_colours(product, view),
+        cmap=colours_of(product, view),
         norm=Normalize(*limits),
         extent=extent,
         origin="upper",

@@ -37,7 +37,18 @@ _STYLE: Any = {
     "pdf.fonttype": 42,  # embedded TrueType, which stays editable
     "svg.fonttype": "none",
 }
+_FONTS = ("font.family", "font.serif", "font.sans-serif")
 _FORMATS = ("png", "pdf", "svg")
+
+
+@contextlib.contextmanager
+def own_style(changes: Any = ()) -> Iterator[None]:
+    """Matplotlib's defaults with some changes. Of a user's settings, only the typeface stays."""
+    fonts: Any = {name: mpl.rcParams[name] for name in _FONTS}  # type: ignore[index,unused-ignore]
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(fonts | dict(changes))
+        yield
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ class Page:
         kind = self.path.suffix.lower()[1:]
         # Speckle barely compresses, however hard one tries.
         options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
-        with mpl.rc_context(_STYLE):
+        with own_style(_STYLE):
             figure = Figure((width, max(width * aspect, 2.3)), self.dpi, layout="constrained")
             yield figure
             # Through memory, because Matplotlib's own writers hide the cause of a failed write.

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sarfocus.errors import warn
+from sarfocus.files.checksums import checksum
 from sarfocus.files.yaml_file import read_yaml
 from sarfocus.settings import Settings
 
@@ -15,10 +16,13 @@ def read_config(path: Path) -> Settings:
         with open_product(path) as product:
             guides = {"bed_guide", "horizon_guide"} & set(product.attributes)
             settings = product.settings.updated(dict.fromkeys(guides, path))
+            recorded = product.attributes.get("firn_air_content_sha256")
         air = settings.firn_air_content
         if isinstance(air, Path) and not air.is_file():
             warn(f"{air} is not here, so the air content that {path.name} records is used")
             return settings.updated({"firn_air_content": path})
+        if isinstance(air, Path) and checksum(air).result() != recorded:
+            warn(f"{air} has changed since {path.name} was made, and is used as it is now")
         return settings
     document = read_yaml(path)
     if document.data is None:

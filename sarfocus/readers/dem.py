@@ -14,7 +14,9 @@ from sarfocus.readers.maps.sampling import FOOT, sample_map
 
 _ACROSS = np.linspace(-1, 1, 11)
 _HEIGHT = Quantity(
-    "surface height", (r"^(surface|usurf|dem)$", r"surface (alt|elev|hei)", r"elevation|height")
+    "surface height",
+    (r"^(surface|usurf|dem)$", r"surface (alt|elev|hei)", r"elevation|height"),
+    may_be_first_band=True,
 )
 _MOST_MISSING = 0.1  # of the line, which is bridged
 _STEEPEST = 0.5

@@ -95,6 +95,9 @@ class Settings(Model):
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
     )
+    no_guide: bool = setting(
+        False, "Leave out any guide that lies beside the image, or that it records."
+    )
     min_confidence: float = setting(
         0.8,
         "Picks below this are drawn as doubtful, and left out of fits, crossovers and Bedmap3.",
@@ -219,8 +222,9 @@ class Settings(Model):
         """`layers`, unless another choice of firn overrides them. An air content scales them."""
         if self.firn or self.no_firn:
             return ()
-        is_implied = self.chosen_firn == ["firn_air_content"]
-        return usual_firn(self.ice_index) if is_implied else self.layers
+        return (
+            usual_firn(self.ice_index) if self.chosen_firn == firn_choices.IMPLIED else self.layers
+        )
 
     @property
     def files(self) -> dict[str, Path]:
@@ -238,8 +242,11 @@ class Settings(Model):
 
     def with_layers(self, layers: tuple[tuple[float, float], ...]) -> "Settings":
         """These settings with the firn spelt out, in place of a profile or any other choice."""
-        is_uniform = not layers and self.firn_air_content is None
-        return self.updated({"no_firn": True} if is_uniform else {"layers": layers})
+        if not layers and self.firn_air_content is None:
+            return self.updated({"no_firn": True})
+        return (
+            self if self.chosen_firn == firn_choices.IMPLIED else self.updated({"layers": layers})
+        )
 
     def given(self, without: set[str]) -> dict[str, Any]:
         """Those that were set, with the version, for a file that may be saved anywhere."""
@@ -252,4 +259,8 @@ class Settings(Model):
     def plain(self) -> dict[str, Any]:
         """Every setting as it is written in YAML, such that reading it back gives the same."""
         values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
-        return values | {"layers": plain_value(self.firn_layers)}
+        return values | {
+            "layers": plain_value(
+                () if self.chosen_firn == firn_choices.IMPLIED else self.firn_layers
+            )
+        }

@@ -8,6 +8,9 @@ from typing import Any
 
 CHOICES = ("layers", "firn", "firn_air_content", "no_firn")
 
+IMPLIED = ["firn_air_content"]
+"""Alone, it implies layers. They are never spelt out, so that they go on following `ice_index`."""
+
 _YES = ("true", "t", "yes", "y", "on", "1")
 
 

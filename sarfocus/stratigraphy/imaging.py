@@ -217,9 +217,12 @@ class AsStored:
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         product = self.matched
+        confidence = "layer_dip_" + (
+            "clarity" if "layer_dip_clarity" in product.variables else "confidence"
+        )
         for own in strips(slice(0, len(product.distance)), len(product.depth)):
             slope = np.tan(np.radians(product.pixels("layer_dip", own)))
-            dips = Dips(slope, product.pixels("layer_dip_confidence", own))
+            dips = Dips(slope, product.pixels(confidence, own))
             yield Strip(own, product.power(own), dips)
 
 

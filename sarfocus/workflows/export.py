@@ -1,12 +1,28 @@
 """From a product to other programs' formats."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
+from sarfocus.intake.images import require_image
 from sarfocus.readers.layouts.segy import is_segy
+from sarfocus.settings import Settings
+from sarfocus.workflows.pick import is_picked_with, pick_product, warn_of_fixed_depths
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.echogram import write_echogram
+
+
+@contextlib.contextmanager
+def open_for_export(source: Path, settings: Settings) -> Iterator[Product]:
+    """A product or an echogram, picked again if the settings name a guide that it has not had."""
+    with require_image(source, settings) as product:
+        if settings.bed_guide and not is_picked_with(product, settings.bed_guide):
+            product = pick_product(product, settings)[0]
+        else:
+            warn_of_fixed_depths(product, settings)
+        yield product.judged_by(settings)
 
 
 def export_product(target: Path, product: Product, domain: str = "time") -> None:

@@ -11,7 +11,6 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
-from sarfocus.files.text import storable
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
@@ -20,13 +19,14 @@ from sarfocus.intake.records import Inputs, paths_of
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
+from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy.outside import describe_missed
 from sarfocus.workflows.provenance import (
-    linked_checksums,
+    fingerprints,
     other_inputs,
+    picking_recipe,
     product_attributes,
-    recipe,
 )
 from sarfocus.writers.product_file import create_product, guide_attributes
 
@@ -36,6 +36,7 @@ def focus_file(
 ) -> None:
     check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
     check_beamformer(settings)
+    read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
     with open_line(source, settings) as opened:
         size = opened.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
@@ -60,10 +61,13 @@ def write_product(
     draft.check_space(opened.product_size)
     focuser, settings = opened.focuser, opened.settings
     distance = focuser.grid.distance.values
-    guide, moved = opened.guide.placed(distance, focuser.line.clearance_at(distance), opened.stack)
-    unused = guide.check(distance, focuser.grid.depth.values, settings.bed_range)
-    notes = [*opened.warnings, *focuser.warnings, *moved, *unused]
-    warn(*notes)
+    # Before the guide is read, so that one which is saved meanwhile is not taken for this one.
+    picking = picking_recipe(settings)
+    guide, remarks = read_guide(settings.bed_guide)
+    guide, moved = guide.placed(distance, focuser.line.clearance_at(distance), opened.stack)
+    remarks += moved + guide.check(distance, focuser.grid.depth.values, settings.bed_range)
+    notes = [*opened.warnings, *focuser.warnings]
+    warn(*notes, *remarks)
     linked = other_inputs(opened.paths)
     before = _stamps(opened.path, *linked)
     with thread_workers(settings.threads) as threads:
@@ -76,7 +80,7 @@ def write_product(
             draft.open_for_hdf5(),
             focuser.grid.depth.values,
             columns,
-            product_attributes(opened) | guide_attributes(guide),
+            product_attributes(opened) | guide_attributes(guide, remarks),
             IMAGES,
         )
         draft.flush()
@@ -84,9 +88,7 @@ def write_product(
             _write_images(focuser, file, draft, cluster or threads, progress)
             file.attrs["warnings"] = "\n".join(notes) or "none"
             file.attrs["input_sha256"] = input_checksum.result()
-            file.attrs["recipe"] = recipe(opened.paths, settings)
-            if linked:
-                file.attrs["linked_sha256"] = storable(linked_checksums(opened.paths))
+            file.attrs.update(fingerprints(opened.paths, settings) | {"picking_recipe": picking})
         if not settings.no_bed:
             _write_bed(draft, guide, threads)
     if _stamps(opened.path, *linked) != before:

@@ -31,13 +31,19 @@ from sarfocus.stratigraphy.screening import ice_base
 from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
 from sarfocus.workflows.focus import check_beamformer
-from sarfocus.workflows.pick import PICKING, pick_product, prepare_picking
-from sarfocus.workflows.provenance import echogram_attributes, other_inputs
+from sarfocus.workflows.pick import pick_product, prepare_picking
+from sarfocus.workflows.provenance import PICKING, echogram_attributes, other_inputs
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
 from sarfocus.writers.horizons import add_horizons
 from sarfocus.writers.product_file import COLUMNS, create_product, history
 
-_IMAGES = ("power_db", "ordinary_power_db", "layer_dip", "layer_dip_confidence")
+_IMAGES = (
+    "power_db",
+    "ordinary_power_db",
+    "layer_dip",
+    "layer_dip_confidence",
+    "layer_dip_clarity",
+)
 _FEWEST_LOOKS, _FEWEST_CELLS = 8, 12
 _END_CELLS = 3.0
 
@@ -55,7 +61,7 @@ def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Pr
         if image:
             _check_size(image, 0.0)
             if not settings.horizon_guide:
-                recorded = image.attributes.get("horizon_guide", "")
+                recorded = "" if settings.no_guide else image.attributes.get("horizon_guide", "")
                 guide = parse_horizon_guide(recorded, "the product's horizon guide")[0]
             matching = matching_of(_with_bed(image, paths[0], settings))
         else:
@@ -111,7 +117,9 @@ def write_horizons(
     warn(*notes)
     add_horizons(draft.open_for_hdf5(), layout, horizons)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
-        file.attrs["warnings"] = "\n".join([*ordinary.notes("warnings"), *notes]) or "none"
+        file.attrs["warnings"] = (
+            "\n".join(dict.fromkeys([*ordinary.notes("warnings"), *notes])) or "none"
+        )
         file.attrs.update(remarks or {})
 
 
@@ -129,7 +137,9 @@ def _with_bed(image: Product, path: Path, settings: Settings) -> Product:
     if settings.no_bed:
         kept = {n: image.variables[n] for n in image.variables if not n.startswith("bed_")}
         image = replace(image, variables=kept, settings=image.settings.updated({"no_bed": True}))
-    elif has_picks and not given & {*PICKING, "bed_guide"} - {"min_confidence"}:
+    elif has_picks and not (
+        given & {*PICKING, "bed_guide"} - {"min_confidence"} or settings.no_guide
+    ):
         image = prepare_picking(image, settings)[0]
     else:
         image, picked = pick_product(image, settings)
@@ -176,6 +186,8 @@ def _attributes(matching: Matching) -> dict[str, Any]:
         "Conventions",
         "format_version",
         "recipe",
+        "image_recipe",
+        "picking_recipe",
         "horizon_guide",
         "horizon_guide_sha256",
         "coordinates",
@@ -190,21 +202,23 @@ def _write_images(
     ordinary, count, aliased = matching.ordinary, len(base), np.zeros(len(base), bool)
     top, cell = SURFACE_CELLS * ordinary.range_cell, ordinary.range_cell / ordinary.row_step
     for columns, power, dips, disputed in matching.strips(workers):
-        in_ice = (top < ordinary.depth) & (ordinary.depth < base[columns, None])
         level = decibels(power)
         # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
         ends = np.isnan(level) | (ordinary.depth == ordinary.depth[-1])
-        in_ice &= ~running_maximum(ends, round(_END_CELLS * cell)) & ~outshone(level, cell)
+        is_clear = ~running_maximum(ends, round(_END_CELLS * cell)) & ~outshone(level, cell)
+        is_clear &= top < ordinary.depth
+        in_ice = is_clear & (ordinary.depth < base[columns, None])
         blank = np.where(np.isnan(power), np.float32("nan"), np.float32(0))
         images = (
             level,
             decibels(_thinned_power(ordinary, columns, matching.stride)),
             np.degrees(np.arctan(dips.slope)) + blank,
             dips.confidence * in_ice + blank,
+            dips.confidence * is_clear + blank,  # so that a corrected bed needs no new focusing
         )
         for name, values in zip(_IMAGES, images, strict=True):
             file[name][columns] = values.astype(np.float32)
-        aliased[columns] = is_aliased(disputed & in_ice, images[-1], cell)
+        aliased[columns] = is_aliased(disputed & in_ice, images[-2], cell)
         progress(columns.stop, count)
     return aliased
 

@@ -105,7 +105,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "surface_source": attributes.get("surface_source"),
         "time_zero": attributes.get("time_zero_source"),
         "cleaning": product.notes("cleaning"),
-        "warnings": product.notes("warnings"),
+        "warnings": product.warnings,
     }
 
 

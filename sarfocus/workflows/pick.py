@@ -25,39 +25,43 @@ from sarfocus.numerics.workers import thread_workers
 from sarfocus.readers.tables.bed_guide import parse_guide, read_guide
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
-from sarfocus.workflows.provenance import echogram_attributes
+from sarfocus.workflows.provenance import PICKING, echogram_attributes
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
 _ICE = {"layers", "firn", "no_firn", "firn_air_content", "ice_index"}
 _PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
-PICKING = {"bed_range", "attenuation", "min_confidence"}
 
 
-def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide]:
-    """A product keeps its own choices, and its own guide, unless the settings give others."""
+def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide, list[str]]:
+    """A product keeps its own choices, and its own guide, unless the settings give others.
+
+    The guide's warnings are raised, and returned to be recorded.
+    """
     given = settings.model_fields_set
-    if given & _ICE and not product.is_echogram and not _has_ice_of(product, settings):
-        warn("a product's depths are fixed by the ice model that made it, so yours is not used")
-    if not product.is_echogram:
-        fixed = [
-            name
-            for name in sorted(given & _PLACING)
-            if getattr(settings, name) != getattr(product.settings, name)
-        ]
-        if fixed:
-            warn(f"a product's depths are already fixed, so {', '.join(fixed)} is not used")
-    changes = {name: getattr(settings, name) for name in given & PICKING}
-    product = replace(
-        product, settings=product.settings.updated(changes | {"no_bed": False, "bed_guide": None})
-    )
+    warn_of_fixed_depths(product, settings)
+    changes = {name: getattr(settings, name) for name in given & set(PICKING)}
+    changes |= {"no_bed": False, "bed_guide": None, "horizon_guide": None, "no_guide": False}
+    product = replace(product, settings=product.settings.updated(changes | {"threads": None}))
     if settings.bed_guide:
         guide, notes = read_guide(settings.bed_guide)
     else:
-        guide, notes = parse_guide(product.attributes.get("bed_guide", ""), "the product's guide")
+        recorded = "" if settings.no_guide else product.attributes.get("bed_guide", "")
+        guide, notes = parse_guide(recorded, "the product's guide")
     guide, moved = guide.placed(product.distance, product.height, product.stack)
-    warn(*notes, *moved, *guide.check(product.distance, product.depth, product.settings.bed_range))
-    return product, guide
+    notes += moved + guide.check(product.distance, product.depth, product.settings.bed_range)
+    warn(*notes)
+    return product, guide, notes
+
+
+def warn_of_fixed_depths(product: Product, settings: Settings) -> None:
+    """Of the settings that would have placed an echogram's, and come too late for a product."""
+    given = set() if product.is_echogram else settings.model_fields_set
+    if given & _ICE and not _has_ice_of(product, settings):
+        warn("a product's depths are fixed by the ice model that made it, so yours is not used")
+    placing = sorted(given & _PLACING)
+    if fixed := [n for n in placing if getattr(settings, n) != getattr(product.settings, n)]:
+        warn(f"a product's depths are already fixed, so {', '.join(fixed)} is not used")
 
 
 def _has_ice_of(product: Product, settings: Settings) -> bool:
@@ -73,16 +77,38 @@ def _has_ice_of(product: Product, settings: Settings) -> bool:
     )
 
 
-def pick_product(product: Product, settings: Settings) -> tuple[Product, dict[str, Any]]:
-    """The product with new picks, and the attributes that change; None for one that goes."""
-    product, guide = prepare_picking(product, settings)
-    with thread_workers(settings.threads) as workers:
-        picks, changes = measure_bed(product, guide, workers)
-    changes |= {"settings": dump_yaml(product.settings.plain()), "bed_guide": None, "recipe": None}
-    changes |= guide_attributes(guide) | {
-        "history": history("pick", product.attributes.get("history"))
+def is_picked_with(product: Product, path: Path) -> bool:
+    """Whether its picks already follow a guide."""
+    guide = read_guide(path)[0].placed(product.distance, product.height, product.stack)[0]
+    recorded = guide_attributes(guide, []).get("bed_guide") == product.attributes.get("bed_guide")
+    return recorded and product.is_picked and not product.settings.no_bed
+
+
+def pick_product(
+    product: Product, settings: Settings, is_sought: bool = True
+) -> tuple[Product, dict[str, Any]]:
+    """The product with new picks, and the attributes that change; None for one that goes.
+
+    Unless the bed `is_sought`, it has no picks at all.
+    """
+    product, guide, notes = prepare_picking(product, settings)
+    if is_sought:
+        with thread_workers(settings.threads) as workers:
+            picks, changes = measure_bed(product, guide, workers)
+    else:
+        product = replace(product, settings=product.settings.updated({"no_bed": True}))
+        picks, changes = (
+            {name: np.nan * values for name, values in bed_variables(product).items()},
+            {},
+        )
+    changes |= dict.fromkeys(("bed_guide", "bed_warnings", "recipe", "picking_recipe"))
+    changes |= guide_attributes(guide, notes) | {
+        "settings": dump_yaml(product.settings.plain()),
+        "history": history("pick", product.attributes.get("history")),
     }
-    found = {name: value for name, value in changes.items() if name.startswith("attenuation")}
+    found = {
+        name: value for name, value in changes.items() if name.startswith(("attenuation", "bed_"))
+    }
     variables = ChainMap[str, Any](picks, product.variables)  # type: ignore[arg-type]
     attributes = {k: v for k, v in {**product.attributes, **found}.items() if v is not None}
     return Product(variables, attributes, product.settings), changes
@@ -101,7 +127,7 @@ def pick_file(source: Path, target: Path, settings: Settings) -> Iterator[Produc
         else:
             with atomic_write(target) as draft:
                 if original.is_echogram:
-                    _convert_echogram(source, product, settings, draft)
+                    convert_echogram(source, product, settings, draft)
                 else:
                     draft.check_space(source.stat().st_size)
                     shutil.copyfile(source, draft.path)
@@ -113,7 +139,7 @@ def bed_variables(product: Product) -> dict[str, Any]:
     return {name: product.column(name) for name in product.variables if name.startswith("bed_")}
 
 
-def _convert_echogram(source: Path, product: Product, settings: Settings, draft: Draft) -> None:
+def convert_echogram(source: Path, product: Product, settings: Settings, draft: Draft) -> None:
     """A product with power and no complex image."""
     count, rows = len(product.distance), len(product.depth)
     draft.check_space(count * (4 * rows + 200))

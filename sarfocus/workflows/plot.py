@@ -11,6 +11,8 @@ from sarfocus.intake.images import open_image
 from sarfocus.intake.lines import open_line
 from sarfocus.readers.product_file import holds_product, open_product
 from sarfocus.settings import Settings
+from sarfocus.workflows.guides import guide_beside
+from sarfocus.workflows.pick import is_picked_with
 
 
 @contextlib.contextmanager
@@ -29,4 +31,13 @@ def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Prod
             with open_line(path, focused or settings) as opened:
                 warn(*opened.warnings)
                 images[path] = unfocused_image(opened.focuser)
+        for path in images:
+            guide = guide_beside(path)
+            with contextlib.suppress(SarfocusError):  # a fault in it is for `pick` to report
+                if (
+                    guide.is_file()
+                    and "reading" in images[path].attributes
+                    and not is_picked_with(images[path], guide)
+                ):
+                    warn(f"the picks in {path.name} predate {guide.name}; run `pick` or `batch`")
         yield [images[path].judged_by(settings) for path in paths]

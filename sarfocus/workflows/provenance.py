@@ -9,6 +9,7 @@ import numpy as np
 
 from sarfocus.calibration.receivers import name_of
 from sarfocus.files.checksums import checksum
+from sarfocus.files.rasters import sidecars
 from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
@@ -19,16 +20,42 @@ from sarfocus.settings import Settings
 from sarfocus.version import __version__
 from sarfocus.writers.product_file import history
 
+PICKING = ("bed_range", "attenuation", "min_confidence")
+"""The settings that bear on the bed, and not on the image."""
+
+_NOT_OF_IMAGE = (*PICKING, "bed_guide", "horizon_guide", "no_guide", "threads")
+
 
 def recipe(source: Inputs, settings: Settings) -> str:
-    """A fingerprint of all that decides a product: input, other files, settings and release."""
-    files = {name: checksum(path).result() for name, path in settings.files.items()}
-    values = settings.plain() | files | {"threads": None, "horizon_guide": None}
-    text = json.dumps(
-        [__version__, checksum(paths_of(source)[0]).result(), linked_checksums(source), values],
-        sort_keys=True,
-    )
-    return hashlib.sha256(text.encode()).hexdigest()
+    """A fingerprint of all that decides an image: input, other files, settings and release."""
+    values = {n: value for n, value in _identities(settings).items() if n not in _NOT_OF_IMAGE}
+    own = checksum(paths_of(source)[0]).result()
+    return _fingerprint([__version__, own, linked_checksums(source), values])
+
+
+def picking_recipe(settings: Settings) -> str:
+    """The same for what else decides the bed in that image."""
+    values = _identities(settings)
+    return _fingerprint([] if settings.no_bed else [values[n] for n in (*PICKING, "bed_guide")])
+
+
+def fingerprints(source: Inputs, settings: Settings) -> dict[str, str]:
+    """The attributes by which a batch knows that a product is up to date."""
+    marks = {"recipe": recipe(source, settings), "picking_recipe": picking_recipe(settings)}
+    linked = linked_checksums(source)
+    return marks | ({"linked_sha256": storable(linked)} if linked else {})
+
+
+def _identities(settings: Settings) -> dict[str, Any]:
+    """With each file's checksum in place of its name."""
+    return settings.plain() | {
+        name: [checksum(each).result() for each in (path, *sidecars(path))]
+        for name, path in settings.files.items()
+    }
+
+
+def _fingerprint(values: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
 def other_inputs(source: Inputs) -> list[Path]:
@@ -53,6 +80,7 @@ def resolved_settings(focuser: Focuser) -> Settings:
             "surface_smoothing": focuser.line.smoothing,
             "bed_guide": None,
             "horizon_guide": None,
+            "no_guide": False,
             "threads": None,
         }
     )

@@ -68,7 +68,7 @@ def write_swath_of(
     """`product` is the survey's own, and gives the pick below the aircraft."""
     check_array(opened.line)
     with open_product(product) as nadir:
-        picks, notes = nadir.column("bed_depth"), nadir.attributes["warnings"]
+        picks, notes = nadir.column("bed_depth"), "\n".join(nadir.warnings) or "none"
         distance, confidence = nadir.distance, nadir.column("bed_confidence")
     with thread_workers(opened.settings.threads) as threads:
         swath = map_swath(opened.focuser, picks, sample_at, cluster or threads, progress)

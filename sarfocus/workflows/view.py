@@ -3,11 +3,9 @@
 import contextlib
 import itertools
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from sarfocus.bed.editing import Editor
@@ -16,59 +14,43 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
+from sarfocus.measuring.crossovers import Crossing
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.plots.viewer import Viewer
 from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy import guide as guides
+from sarfocus.viewer.window import Actions, Viewer
+from sarfocus.workflows.guides import guide_beside
 from sarfocus.workflows.pick import prepare_picking
 
 Report = Callable[[str], None]
 
-_OWN_KEYS: Any = {"keymap.save": [], "keymap.xscale": [], "keymap.yscale": []}
-
-
-def view_file(source: Path, settings: Settings, report: Report) -> None:
-    from matplotlib import pyplot
-
-    with mpl.rc_context(_OWN_KEYS):
-        try:
-            figure = pyplot.figure(source.name, (13, 7))
-            has_window = figure.canvas.required_interactive_framework is not None
-        except Exception:  # each toolkit fails in its own way
-            has_window = False
-        if not has_window:
-            pyplot.close("all")
-            raise SarfocusError(
-                "there is no display, or no Tk or Qt to open a window with; use `sarfocus plot`, "
-                "and guide the pick with --bed-guide"
-            )
-        with open_viewer(source, settings, figure, report), contextlib.suppress(KeyboardInterrupt):
-            try:
-                pyplot.show()
-            finally:
-                pyplot.close(figure)  # before the file that it reads from
-
 
 @contextlib.contextmanager
 def open_viewer(
-    source: Path, settings: Settings, figure: Figure, report: Report
+    source: Path,
+    settings: Settings,
+    figure: Figure,
+    report: Report,
+    title: str | None = None,
+    actions: Actions | None = None,
+    crossings: Sequence[Crossing] = (),
 ) -> Iterator[Viewer]:
-    """However the block ends, changes that were not saved go to a new file beside the guide."""
+    """However the block ends, changes neither saved nor discarded go to a file beside the guide."""
     path = settings.bed_guide
     if path is None or path.suffix.lower() == ".nc":
-        path = source.with_name(f"{source.stem}.guide.csv")
+        path = guide_beside(source)
     check_distinct(path, source)
     if path.exists() or settings.bed_guide == path:
         settings = settings.updated({"bed_guide": path if path.exists() else None})
     with require_image(source, settings) as image:
         with thread_workers(settings.threads) as workers:
-            editor = Editor(*prepare_picking(image, settings), workers)
+            editor = Editor(*prepare_picking(image, settings)[:2], workers)
 
         product = editor.product
         named_path = settings.horizon_guide
         if named_path is None or named_path.suffix.lower() == ".nc":
-            named_path = source.with_name(f"{source.stem}.horizon-guide.csv")
+            named_path = guide_beside(source, "horizon_guide")
         check_distinct(named_path, source, path)
 
         def save() -> str:
@@ -77,26 +59,34 @@ def open_viewer(
                 write_text(named_path, guides.as_csv(horizons.guide, product))
                 horizons.saved = horizons.guide
                 saved.append(named_path.name)
-                report(f"Saved {named_path}; give it to `sarfocus horizons` as --horizon-guide.")
+                report(_saved(named_path, source, "horizon_guide", "`horizons` and `batch`"))
             if editor.is_unsaved or not saved:
                 write_text(path, editor.guide.timed_in(product).as_csv())
                 editor.saved = editor.guide
                 saved.append(path.name)
-                report(f"Saved {path}; give it to `sarfocus pick` as --bed-guide.")
+                report(_saved(path, source, "bed_guide", "`pick`, `export` and `batch`"))
             return f"Saved {' and '.join(saved)}."
 
-        viewer = Viewer(
-            figure, editor, _named_points(named_path, product, settings), source.stem, save
+        named, actions = (
+            _named_points(named_path, product, settings),
+            (actions or Actions())._replace(save=save),
         )
+        viewer = Viewer(figure, editor, named, title or source.stem, actions, crossings)
         try:
             yield viewer
         finally:
-            if editor.is_unsaved:
+            if editor.is_unsaved and not viewer.is_discarded:
                 rescued = _rescue(editor.guide.timed_in(product).as_csv(), path)
                 report(f"The unsaved guide is in {rescued}.")
-            if viewer.horizons.is_unsaved:
+            if viewer.horizons.is_unsaved and not viewer.is_discarded:
                 rescued = _rescue(guides.as_csv(viewer.horizons.guide, product), named_path)
                 report(f"The unsaved horizon guide is in {rescued}.")
+
+
+def _saved(path: Path, source: Path, kind: str, commands: str) -> str:
+    if path == guide_beside(source, kind):
+        return f"Saved {path}, where {commands} will find it."
+    return f"Saved {path}; give it to other commands as --{kind.replace('_', '-')}."
 
 
 def _named_points(path: Path, product: Product, settings: Settings) -> guides.HorizonGuide:

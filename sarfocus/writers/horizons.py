@@ -17,7 +17,7 @@ from sarfocus.stratigraphy.tracing import Horizon
 from sarfocus.writers.bed_csv import DECIMALS
 from sarfocus.writers.product_file import POSITIONS, describe
 
-_QUANTITIES = ("depth", "elevation", "twtt", "power_db", "confidence")
+QUANTITIES = ("depth", "elevation", "twtt", "power_db", "confidence")
 _CHUNK = 4096  # columns. Those that a horizon does not reach take no room.
 
 
@@ -30,7 +30,7 @@ def add_horizons(stream: IO[bytes], product: Product, horizons: Sequence[Horizon
         names.attrs["long_name"] = "name of the horizon"
         positions = " ".join(["horizon_name", *(n for n in POSITIONS if n in file.variables)])
         variables = []
-        for quantity in _QUANTITIES:
+        for quantity in QUANTITIES:
             variable = file.create_variable(
                 f"horizon_{quantity}",
                 ("horizon", "distance"),
@@ -62,10 +62,10 @@ def write_horizon_csv(path: Path, product: Product) -> None:
     ]
     with atomic_write(path) as draft, draft.path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["name", *shared, *_QUANTITIES])
+        writer.writerow(["name", *shared, *QUANTITIES])
         for number, name in enumerate(map(as_cell, product.horizon_names)):
-            values = np.array([product.horizon(number, quantity) for quantity in _QUANTITIES])
-            decimals = [DECIMALS[f"bed_{quantity}"] for quantity in _QUANTITIES]
+            values = np.array([product.horizon(number, quantity) for quantity in QUANTITIES])
+            decimals = [DECIMALS[f"bed_{quantity}"] for quantity in QUANTITIES]
             for column in np.flatnonzero(np.isfinite(values[0])).tolist():
                 own = map(as_number, values[:, column].tolist(), decimals)
                 writer.writerow([name, *(cells[column] for cells in places), *own])

@@ -23,6 +23,7 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "ordinary_power_db": ("dB", "power before it was matched to the layers' dips"),
     "layer_dip": ("degree", "dip against the surface, positive where a layer deepens forward"),
     "layer_dip_confidence": ("1", "how sure the dip is, from 0 to 1"),
+    "layer_dip_clarity": ("1", "that confidence, before the bed was allowed for"),
     "latitude": ("degrees_north", "WGS84 latitude", "latitude"),
     "longitude": ("degrees_east", "WGS84 longitude", "longitude"),
     "x": ("m", "local easting"),
@@ -56,7 +57,14 @@ _OF_HORIZONS: dict[str, tuple[str, ...]] = {
     "horizon_power_db": ("dB", "power of the horizon in the matched image"),
     "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
 }
-_AT_PIXELS = ("depth", *IMAGES, "ordinary_power_db", "layer_dip", "layer_dip_confidence")
+_AT_PIXELS = (
+    "depth",
+    *IMAGES,
+    "ordinary_power_db",
+    "layer_dip",
+    "layer_dip_confidence",
+    "layer_dip_clarity",
+)
 COLUMNS = tuple(name for name in _VARIABLES if name not in _AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
@@ -100,8 +108,9 @@ def history(action: str, earlier: str | None = None) -> str:
     return storable("\n".join(filter(None, [earlier, f"sarfocus {__version__} {action}"])))
 
 
-def guide_attributes(guide: Guide) -> dict[str, str]:
-    return {"bed_guide": guide.as_csv()} if guide != Guide() else {}
+def guide_attributes(guide: Guide, warnings: list[str]) -> dict[str, str]:
+    texts = {"bed_guide": guide.as_csv() * (guide != Guide()), "bed_warnings": "\n".join(warnings)}
+    return {name: storable(text) for name, text in texts.items() if text}
 
 
 def update_product(

@@ -14,8 +14,8 @@ import xarray as xr
 from scenes import ROOT, SAMPLE, error_db, image_of
 
 import sarfocus
-from sarfocus.batch import runner
-from sarfocus.batch.jobs import read_jobs
+from sarfocus.batch import products
+from sarfocus.batch.batch_file import read_jobs
 
 QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5}\n"
 # Many small blocks, so that there is time to interrupt it.
@@ -125,6 +125,7 @@ def test_one_bad_line_does_not_stop_the_rest(cli, config, tmp_path):
         "line.nc",
         "line.png",
         "report.html",
+        "survey.gpkg",
     ]
 
 
@@ -156,7 +157,7 @@ def test_a_job_is_skipped_only_if_nothing_has_changed(
     assert run() == "done: the input changed"
     product.write_bytes(product.read_bytes()[:-1000])
     assert run() == "done: the product was unreadable"
-    monkeypatch.setattr(runner, "__version__", "99")
+    monkeypatch.setattr(products, "__version__", "99")
     assert run() == "done: made by another release"
 
 
@@ -189,7 +190,13 @@ def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     assert product.read_bytes() == old and draft.exists() == (stop == signal.SIGKILL)
     assert cli("batch", config(SLOW.replace("8", "800", 1))).status == 0
     assert outcomes(tmp_path)["line"].startswith("done")
-    assert listing(tmp_path) == ["batch_report.json", "crossovers.csv", "line.nc", "report.html"]
+    assert listing(tmp_path) == [
+        "batch_report.json",
+        "crossovers.csv",
+        "line.nc",
+        "report.html",
+        "survey.gpkg",
+    ]
 
 
 def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
@@ -201,7 +208,13 @@ def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
     out, err = process.communicate()
     assert process.returncode == 1 and "make room" in out and "Traceback" not in err
     assert (tmp_path / "out" / "line.nc").read_bytes() == old
-    assert listing(tmp_path) == ["batch_report.json", "crossovers.csv", "line.nc", "report.html"]
+    assert listing(tmp_path) == [
+        "batch_report.json",
+        "crossovers.csv",
+        "line.nc",
+        "report.html",
+        "survey.gpkg",
+    ]
 
 
 @pytest.mark.slow

@@ -9,8 +9,9 @@ from surveyed import Surveyed
 
 import sarfocus
 from sarfocus.batch.jobs import Job, Outputs
+from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.report import write_reports
-from sarfocus.batch.runner import Outcome
+from sarfocus.batch.survey import SurveyLine
 from sarfocus.settings import Settings
 
 SURE = np.full(80, 0.9)
@@ -34,7 +35,7 @@ def test_crossovers_leave_out_doubtful_picks_unless_asked(tmp_path, least):
         outcomes.append(Outcome(name, "done", "new", str(path), str(path), 0, ()))
     warned = pytest.warns(sarfocus.SarfocusWarning, match="leave out 3 crossings of 6")
     with warned if least else contextlib.nullcontext():
-        page = write_reports(jobs, outcomes).read_text()
+        page = write_reports(jobs, outcomes, [*map(SurveyLine.of_job, jobs)])[0].read_text()
 
     with (tmp_path / "crossovers.csv").open() as file:
         rows = {(row["line_a"], row["line_b"]): row for row in csv.DictReader(file)}

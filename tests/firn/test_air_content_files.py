@@ -14,6 +14,7 @@ from sarfocus.geometry.coordinates import foot_points
 from sarfocus.intake.firn import firn_along
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
+from sarfocus.workflows.provenance import recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 ALONG = np.linspace(0, 10_000, 101)
@@ -180,6 +181,8 @@ def test_rows_to_one_side_are_used_with_a_warning_and_far_ones_are_not(table):
         ("dist,along,fac\n0,0,1\n10000,9,2\n", "2 columns that could be the distance"),
         ("x,y,fac\n0,0,1\n10000,0,2\n", "is by x and y, and the line has longitude and latitude"),
         ("lat,lon,fac\n179.9,-78,1\n180.3,-78,2\n", "not swapped"),
+        ("distance,fac\n0,1\n10000,2\n0,5\n10000,6\n", "two air contents at 0 m"),
+        ("distance,fac\n0,0\n10,30\n", "its rows have distance 0 to 10 m; check .* units"),
         ("lat,lon,fac\n-78,179.9,1\n", "give one air content as a number"),
     ],
 )
@@ -209,9 +212,43 @@ def test_a_gap_of_over_five_kilometres_is_refused_however_long_the_line(table):
 
 
 def test_only_the_stretch_that_is_imaged_must_be_covered(table):
-    air, said = air_along(table("distance,fac\n0,0\n5000,15\n"), along="500:4500")
+    air, said = air_along(table("distance,fac\n0,0\n5000,15\n"), along="500:4400")
     np.testing.assert_allclose(air[:49], RAMP[:49], atol=0.01)
-    assert "to 10000 m, where it does not reach" in said
+    assert not said
+    said = air_along(table("distance,fac\n0,0\n5000,15\n"), along="500:4900")[1]
+    assert "to 10000 m, where it does not reach; bridged, and held level" in said
+
+
+def test_rows_that_are_absent_are_reported_as_empty_ones_are(table):
+    x, y = (each.ravel() for each in np.meshgrid(MAP_X, MAP_Y))
+    kept = np.hypot(*np.subtract((x, y), np.reshape(POLAR(*flown(np.array(5000.0))), (2, 1)))) > 3e3
+    grid = "lon,lat,fac\n", *POLAR(x[kept], y[kept], inverse=True), field(x, y)[kept]
+    rows = ALONG[abs(ALONG - 5000) >= 3000]
+    for text in (
+        grid,
+        ("lon,lat,fac\n", *flown(rows), rows / 400),
+        ("distance,fac\n", rows, rows / 400),
+    ):
+        said = air_along(table(*text))[1]
+        found = re.search(r"between (\d+) and (\d+) m, the line is up to (\S+) km", said).groups()
+        np.testing.assert_allclose(np.array(found, float) / [1e3, 1e3, 1], [3, 7, 3], atol=0.6)
+    said = air_along(table("lon,lat,fac\n60,-85,9\n150,-70,20\n-150,-72,30\n"))[1]
+    assert re.search(r"up to [6-9]\d\d.\d km from the nearest row", said)
+
+
+def test_several_years_at_one_place_are_averaged(table):
+    longitude, latitude = np.tile(flown(ALONG), 2)
+    path = table(
+        "Latitude (°S),Longitude (°W),FAC\n", -latitude, -longitude % 360, [*RAMP, *RAMP + 6]
+    )
+    air, said = air_along(path)
+    np.testing.assert_allclose(air, RAMP + 3, atol=0.02)
+    assert "up to 3 m from their mean; averaged" in said
+
+
+def test_a_table_may_be_in_the_projection_that_the_line_came_in(table):
+    path = table("x,y,fac\n", *POLAR(*flown(ALONG)), RAMP)
+    np.testing.assert_allclose(air_along(path, reader={"crs": "EPSG:3031"})[0], RAMP, atol=0.02)
 
 
 def test_the_edge_of_blue_ice_never_goes_under_zero_and_a_step_is_reported(table):
@@ -240,6 +277,11 @@ def in_kilometres(data):
     return data.assign_coords({n: (n, data[n].values / 1e3, {"units": "km"}) for n in "xy"})
 
 
+def with_axes_as_grids(data):
+    x, y = [(("row", "column"), each) for each in np.meshgrid(MAP_X, MAP_Y)]
+    return data.drop_vars(["x", "y"]).rename_dims(x="column", y="row").assign(x=x, y=y)
+
+
 def by_proj4(data):
     return data.drop_vars("mapping").assign_attrs(proj4="+init=EPSG:3031")
 
@@ -252,6 +294,7 @@ def by_proj4(data):
         (lambda data: data.isel(y=slice(None, None, -1), x=[0, 3, 20, 21, 40, 59]), {}, ""),
         (in_kilometres, {}, ""),
         (by_proj4, {}, ""),
+        (with_axes_as_grids, {}, ""),
         (
             lambda data: data.rename(firn="FirnAir"),
             {"encoding": {"FirnAir": {"dtype": "i2", "scale_factor": 0.004, "_FillValue": -1}}},
@@ -312,6 +355,13 @@ def test_a_netcdf_map_in_degrees(tmp_path, rotated):
     [
         (lambda data: data.drop_vars("mapping"), "has no projection"),
         (lambda data: data.drop_vars("firn"), "named as the firn air content; it has .*surface"),
+        *(
+            (
+                lambda data, n=n: data.assign(firn=data["firn"].assign_attrs(long_name=n)),
+                rf"firn \({n}\)",
+            )
+            for n in ("firn thickness", "firn correction", "firn air content anomaly")
+        ),
         (lambda data: data.drop_vars(["x", "y"]), "on no axes of x and y"),
         (lambda data: data.isel(x=[0, 40, 20, 59]), "neither rises nor falls"),
         (lambda data: data.assign(firn=data["firn"].expand_dims(run=2)), "along 'run' too"),
@@ -322,6 +372,29 @@ def test_a_bad_netcdf_map_is_refused(tmp_path, change, words):
     change(bedmachine()).to_netcdf(tmp_path / "air.nc")
     with pytest.raises(SarfocusError, match=f"air.nc .*{words}"):
         air_along(tmp_path / "air.nc")
+
+
+def test_a_global_map_is_joined_at_its_seam(tmp_path):
+    longitude, latitude = np.arange(-180.0, 180), np.arange(-89.5, 90)
+    values = 20 + 0 * latitude[:, None] + 9 * np.sin(np.radians(longitude) * 60)
+    data = xr.Dataset({"FAC": (("lat", "lon"), values)}, {"lat": latitude, "lon": longitude})
+    data.to_netcdf(tmp_path / "air.nc")
+    air, said = air_along(tmp_path / "air.nc", lambda at: flown(at, start=(179.3, -78)))
+    truth = np.interp(flown(ALONG, start=(179.3, -78))[0], longitude, values[0], period=360)
+    np.testing.assert_allclose(air, truth, atol=0.01)
+    assert not said
+
+
+def test_a_lone_band_that_is_named_as_something_else_is_refused(geotiff):
+    with pytest.raises(SarfocusError, match="it has mask"):
+        air_along(geotiff(0 * GRID + 2, names=("mask",)))
+
+
+def test_a_geotiff_s_sidecar_counts_in_a_product_s_identity(geotiff, tmp_path):
+    settings = Settings(firn_air_content=geotiff(GRID))
+    before = recipe(tmp_path / "air.tif", settings)
+    (tmp_path / "air.tif.aux.xml").write_text("<PAMDataset/>")
+    assert recipe(tmp_path / "air.tif", settings) != before
 
 
 def patched(value, start, end):
@@ -362,7 +435,8 @@ def test_a_map_that_misses_the_line_says_where(geotiff):
     with pytest.raises(SarfocusError, match=r"from 1\d{4} to 30000 m, where it does not reach"):
         air_along(geotiff(GRID), length=30_000)
     with pytest.raises(
-        SarfocusError, match=r"100.0% .* from latitude 70.0000, longitude -40.0000$"
+        SarfocusError,
+        match=r"100.0% .* starts at latitude 70.0000, longitude -40.0000, and it is in .*Antarctic",
     ):
         air_along(geotiff(GRID), lambda at: flown(at, start=(-40, 70)))
 

@@ -40,6 +40,14 @@ def test_it_scales_the_thickness_of_layers_or_of_a_profile(tmp_path):
     np.testing.assert_allclose(halved.layers, np.array(core.layers) * [0.5, 1], rtol=1e-5)
 
 
+def test_the_implied_profile_follows_the_ice_index_even_once_it_is_recorded():
+    settings = Settings(firn_air_content=20)
+    recorded = settings.with_layers(load_stack(settings)[0].layers).plain()
+    assert stack_of(recorded, {"ice_index": 1.7}) == stack_of(
+        {"firn_air_content": 20, "ice_index": 1.7}
+    )
+
+
 def test_a_later_choice_replaces_only_what_it_contradicts():
     air, none = {"firn_air_content": 20}, {"no_firn": True}
     assert stack_of(air, none) == stack_of(none) == stack_of({"firn_air_content": 0})

@@ -91,6 +91,7 @@ def test_the_summaries_give_the_range(here, cli):
     (here / "other.csv").write_text("0,0\n1500,20\n")
     for other in ("other.csv", 15):
         assert "not used" in cli("pick", "line.nc", "-o", "b.csv", FLAG[0], other).err
+    assert "not used" in cli("export", "line.nc", "-o", "b.csv", FLAG[0], 5).err
     for source in (["again.nc"], ["line.h5", *FLAG]):
         found = json.loads(cli("info", *source, "--json").out)
         assert found["firn_air_content_m"] == pytest.approx([0, 30], abs=0.1)
@@ -103,6 +104,8 @@ def test_a_product_reproduces_itself_even_without_its_table(here, cli):
     truth = image_of(sarfocus.focus("line.h5", firn_air_content="air.csv", **some))
     assert error_db(image_of(sarfocus.focus("line.h5", config="a.nc", **some)), truth) < -70
     first.close()
+    (here / "air.csv").write_text("0,5\n1500,9\n")
+    assert "air.csv has changed since" in cli("info", "line.h5", "--config", "a.nc").err
     (here / "air.csv").unlink()
     with pytest.warns(sarfocus.SarfocusWarning, match="air.csv is not here"):
         assert error_db(image_of(sarfocus.focus("line.h5", config="a.nc", **some)), truth) < -45

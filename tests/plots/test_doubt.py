@@ -13,9 +13,9 @@ from sarfocus.bed.guide import Guide
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.plots import quicklook, swath
 from sarfocus.plots.conventions import VERMILION, YELLOW
-from sarfocus.plots.viewer import Viewer
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.swath_file import load_swath
+from sarfocus.viewer.window import Actions, Viewer
 
 LABEL = "Doubtful pick (confidence under 0.8)"
 NO_BED = np.full(len(DISTANCE), np.nan)
@@ -75,7 +75,7 @@ def test_the_viewer_marks_and_counts_doubtful_picks(tmp_path):
     with open_product(line.save(tmp_path / "a.nc")) as product, thread_workers(1) as workers:
         editor = Editor(product, Guide(), workers)
         editor.bed = editor.bed._replace(depth=line.thickness, confidence=line.confidence)
-        viewer = Viewer(FigureCanvasAgg(Figure((10, 5))).figure, editor, {}, "a", str)
+        viewer = Viewer(FigureCanvasAgg(Figure((10, 5))).figure, editor, {}, "a", Actions())
         viewer.figure.canvas.draw()
     assert_marked(viewer.ax, line, line.thickness)
     assert "a confidence of 0.8 or more in 74%" in viewer.status.get_text()

@@ -71,14 +71,14 @@ def test_zooming_redraws_at_the_resolution_of_the_screen(window, monkeypatch):
     monkeypatch.setattr(pyramid, "_COARSE_PIXELS", 1)
     with window() as viewer:
         viewer.figure.canvas.draw()
-        wide = viewer.image.get_array().shape[1]
+        wide = viewer.display.image.get_array().shape[1]
         assert wide <= viewer.ax.get_window_extent().width < len(viewer.product.distance)
         send(viewer, "scroll_event", (450, 420), "up", step=10)
-        left, right = viewer.image.get_extent()[:2]
-        assert (right - left) / viewer.image.get_array().shape[1] == pytest.approx(1.5)
+        left, right = viewer.display.image.get_extent()[:2]
+        assert (right - left) / viewer.display.image.get_array().shape[1] == pytest.approx(1.5)
         assert left < viewer.ax.get_xlim()[0] < 450 < right < 600
         send(viewer, "motion_notify_event", (450, 420))
-        level, depth = viewer.trace.get_data()
+        level, depth = viewer.display.trace.get_data()
         assert depth[depth > 380][np.nanargmax(level[depth > 380])] == pytest.approx(420, abs=3)
 
 

@@ -24,10 +24,20 @@ def open_geotiff(path: Path, quantity: Quantity) -> Iterator[Raster]:
 
 
 def _as_raster(file: Any, quantity: Quantity) -> Raster:
-    labels = {f"band {number}": text or "" for number, text in enumerate(file.descriptions, 1)}
-    named = quantity.among(labels)
-    band = list(labels).index(named) if named else 0
-    notes = [f"has {file.count} bands, and the first is taken for the {quantity.name}"]
+    layers = {}
+    for number, description in enumerate(file.descriptions, 1):
+        tags = file.tags(number)  # GDAL keeps a netCDF variable's own words here
+        name = description or tags.get("NETCDF_VARNAME", "")
+        layers[f"band {number}"] = name, tags.get("long_name", "")
+    try:
+        chosen, notes = quantity.choose(layers)
+    except Unreadable:
+        if not quantity.may_be_first_band:
+            raise
+        chosen, notes = "band 1", [f"names no band as the {quantity.name}, so the first is taken"]
+    band = list(layers).index(chosen)
+    if file.crs and file.transform.is_identity:
+        raise Unreadable("does not say where its pixels lie; export it again with a geotransform")
     inverse = np.reshape(tuple(~file.transform)[:6], (2, 3))
 
     def read(rows: slice, columns: slice) -> Floats:
@@ -39,11 +49,11 @@ def _as_raster(file: Any, quantity: Quantity) -> Raster:
     return Raster(
         crs=crs,
         size=(file.width, file.height),
-        west=min(file.bounds.left, file.bounds.right),
+        span=(min(file.bounds[::2]), max(file.bounds[::2])),
         pixel_of=lambda places: places @ inverse[:, :2].T + inverse[:, 2] - 0.5,
         read=read,
         unit=file.units[band] or file.tags(band + 1).get("units") or _vertical_unit(crs),
-        notes=notes if file.count > 1 and not named else [],
+        notes=notes,
     )
 
 

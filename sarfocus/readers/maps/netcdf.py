@@ -12,7 +12,7 @@ import pyproj
 
 from sarfocus.files.text_table import Unreadable
 from sarfocus.numerics import Floats, strips
-from sarfocus.readers.maps.raster import Quantity, Raster
+from sarfocus.readers.maps.raster import Quantity, Raster, plain_words
 from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.hdf5 import dimension_names, find_dataset, open_hdf5, read_vector
@@ -20,7 +20,6 @@ from sarfocus.readers.units.conversion import convert
 
 _AXES = (r"\b(x\w?|r?lon(gitude)?|easting)\b", r"\b(y\w?|r?lat(itude)?|northing)\b")
 _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "crs", "proj4", "proj4text", "epsg", "epsg_code")
-_NAMELESS = re.compile(r"band_?(1|data)|z|data|values?|__xarray\w*", re.I)
 
 
 @contextlib.contextmanager
@@ -36,11 +35,12 @@ def _as_raster(file: h5py.File, quantity: Quantity) -> Raster:
     name, notes = _choose_variable(file, quantity)
     variable = find_dataset(file, name)
     assert variable is not None
-    dimensions = [[*dimension_names(each), ""][0] for each in variable.dims]
-    across, down = (_find_axis(file, name, dimensions, pattern) for pattern in _AXES)
-    axes = [find_dataset(file, dimensions[number]) for number in (across, down)]
+    dimensions = _dimensions(variable)
+    (across, down), axes, values = zip(
+        *(_find_axis(file, variable, each) for each in _AXES), strict=True
+    )
     crs = _find_crs(file, variable, axes[0])
-    edges, numbers = zip(*(_coordinates(axis, crs) for axis in axes), strict=True)
+    edges, numbers = zip(*map(_coordinates, axes, values, [crs] * 2), strict=True)
 
     others = [k for k, size in enumerate(variable.shape) if size > 1 and k not in (across, down)]
     if len(others) > 1 or (others and not re.search("time|year|month|^t$", dimensions[others[0]])):
@@ -68,12 +68,13 @@ def _as_raster(file: h5py.File, quantity: Quantity) -> Raster:
 
     size = variable.shape[across], variable.shape[down]
     unit = str(attribute(variable, "units") or "")
-    return Raster(crs and crs.to_wkt(), size, float(edges[0][0]), pixel_of, read, unit, notes)
+    span = float(edges[0][0]), float(edges[0][-1])
+    return Raster(crs and crs.to_wkt(), size, span, pixel_of, read, unit, notes)
 
 
 def _label(dataset: h5py.Dataset, *keys: str) -> str:
     words = [dataset.name, *(str(attribute(dataset, key) or "") for key in keys)]
-    return re.sub(r"[\W_]+", " ", " ".join(words).lower()).strip()
+    return plain_words(" ".join(words))
 
 
 def _choose_variable(file: h5py.File, quantity: Quantity) -> tuple[str, list[str]]:
@@ -85,21 +86,21 @@ def _choose_variable(file: h5py.File, quantity: Quantity) -> tuple[str, list[str
         and dataset.dtype.kind in "fiu"
         and not re.search("|".join([*_AXES, r"\b(bnds|bounds)\b"]), _label(dataset))
     }
-    for keys in ((), ("standard_name", "long_name")):
-        if name := quantity.among({name: _label(each, *keys) for name, each in grids.items()}):
-            return name, []
-    if len(grids) != 1:
-        held = f"; it has {', '.join(list(grids)[:8])}" if grids else ""
-        raise Unreadable(
-            f"holds no map that is named as the {quantity.name}{held}; keep or rename the right one"
+    described = {
+        name: (
+            name,
+            " ".join(str(attribute(each, key) or "") for key in ("standard_name", "long_name")),
         )
-    (name,) = grids
-    return name, [f"holds only {name}, which is taken for the {quantity.name}"] * (
-        not _NAMELESS.fullmatch(name)
-    )
+        for name, each in grids.items()
+    }
+    return quantity.choose(described)
 
 
-def _find_axis(file: h5py.File, name: str, dimensions: list[str], pattern: str) -> int:
+def _find_axis(
+    file: h5py.File, variable: h5py.Dataset, pattern: str
+) -> tuple[int, h5py.Dataset, Floats]:
+    """Which of a variable's dimensions it is, the dataset that describes it, and its values."""
+    dimensions = _dimensions(variable)
     for number, dimension in enumerate(dimensions):
         axis = find_dataset(file, dimension) if dimension else None
         if (
@@ -107,11 +108,29 @@ def _find_axis(file: h5py.File, name: str, dimensions: list[str], pattern: str) 
             and axis.ndim == 1
             and re.search(pattern, _label(axis, "axis", "standard_name"))
         ):
-            return number
+            return number, axis, read_vector(axis)
+    # Some firn models repeat each axis over the whole grid. A projection's come before degrees.
+    grids = (each for each in file.values() if isinstance(each, h5py.Dataset) and each.ndim == 2)
+    for axis in sorted(grids, key=lambda each: len(each.name)):
+        if re.search(pattern, _label(axis)) and set(own := _dimensions(axis)) <= set(dimensions):
+            for dimension, first, last in [
+                (own[0], axis[:, 0], axis[:, -1]),
+                (own[1], axis[0], axis[-1]),
+            ]:
+                if dimension and np.array_equal(first, last) and np.ptp(first) > 0:
+                    return (
+                        dimensions.index(dimension),
+                        axis,
+                        Encoding.of(axis).decode(first, np.float64),
+                    )
     raise Unreadable(
-        f"has {name} on no axes of x and y, or of longitude and latitude; regrid it, or give its "
-        "values as a table by latitude and longitude"
+        f"has {variable.name[1:]} on no axes of x and y, or of longitude and latitude; regrid it, "
+        "or give its values as a table by latitude and longitude"
     )
+
+
+def _dimensions(dataset: h5py.Dataset) -> list[str]:
+    return [[*dimension_names(each), ""][0] for each in dataset.dims]
 
 
 def _find_crs(file: h5py.File, variable: h5py.Dataset, across: h5py.Dataset) -> Any:
@@ -132,9 +151,9 @@ def _find_crs(file: h5py.File, variable: h5py.Dataset, across: h5py.Dataset) -> 
     return None
 
 
-def _coordinates(axis: h5py.Dataset, crs: Any) -> tuple[Floats, Floats]:
+def _coordinates(axis: h5py.Dataset, values: Floats, crs: Any) -> tuple[Floats, Floats]:
     """Rising coordinates from one edge of the map to the other, and the pixel number at each."""
-    values, unit = read_vector(axis), str(attribute(axis, "units") or "")
+    unit = str(attribute(axis, "units") or "")
     if crs and crs.is_geographic:
         values = np.unwrap(values, period=360)
     elif unit and "deg" not in unit:

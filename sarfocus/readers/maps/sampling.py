@@ -26,7 +26,7 @@ class Neighbours(NamedTuple):
 
     values: Floats  # m; NaN if a pixel is empty
     weights: Floats  # bilinear; zero off the map
-    has_crs: bool
+    crs_name: str  # empty if the map has none
     notes: list[str]
 
 
@@ -46,21 +46,33 @@ def sample_map(path: Path, quantity: Quantity, places: Floats, geodetic: bool) -
             naming(path),
             (open_netcdf if _holds_netcdf(path) else open_geotiff)(path, quantity) as raster,
         ):
-            if geodetic:
-                if not raster.crs:
-                    raise Unreadable(
-                        "has no projection, so the line cannot be found in it; give it a CRS"
-                    )
+            in_degrees = bool(raster.crs) and pyproj.CRS(raster.crs).is_geographic
+            if geodetic and not raster.crs:
+                raise Unreadable(
+                    "has no projection, so the line cannot be found in it; give it a CRS, as with "
+                    "`gdal_edit -a_srs EPSG:3031`, or in netCDF a global attribute crs"
+                )
+            if in_degrees and not geodetic:
+                raise Unreadable(
+                    "is in degrees, and the line has only x and y; give their reader.crs"
+                )
+            if raster.crs and geodetic:
                 places = project(places, raster.crs)
-                if pyproj.CRS(raster.crs).is_geographic:
-                    places[..., 0] = (places[..., 0] - raster.west) % 360 + raster.west
+            if in_degrees:
+                places[..., 0] = (places[..., 0] - raster.span[0]) % 360 + raster.span[0]
             metres = _metres_in(raster.unit, quantity)
-            values, weights = _corners(raster, np.nan_to_num(places, nan=1e30).reshape(-1, 2))
+            is_ring = in_degrees and bool(np.isclose(np.ptp(raster.span), 360, 1e-5))
+            values, weights = _corners(
+                raster, np.nan_to_num(places, nan=1e30).reshape(-1, 2), is_ring
+            )
     except Unreadable as error:
         raise SarfocusError(f"{path} {error}") from None
     shape, notes = (*places.shape[:-1], 4), [f"{path.name} {note}" for note in raster.notes]
     return Neighbours(
-        metres * values.reshape(shape), weights.reshape(shape), bool(raster.crs), notes
+        metres * values.reshape(shape),
+        weights.reshape(shape),
+        pyproj.CRS(raster.crs).name if raster.crs else "",
+        notes,
     )
 
 
@@ -74,22 +86,27 @@ def _holds_netcdf(path: Path) -> bool:
     return _first_bytes(path) in (b"CDF\1", b"CDF\2", b"CDF\5") or bool(h5py.is_hdf5(path))
 
 
-def _corners(raster: Raster, places: Floats) -> tuple[Floats, Floats]:
+def _corners(raster: Raster, places: Floats, is_ring: bool) -> tuple[Floats, Floats]:
+    """A map that `is_ring` goes round the Earth, so that its last column lies beside its first."""
     at, last = raster.pixel_of(places), np.array(raster.size) - 1
     inside = ((at >= -0.5) & (at <= last + 0.5)).all(axis=-1)
-    at = np.clip(at[inside], 0, last)[:, None]  # an edge pixel holds out to the map's edge
+    # An outermost pixel holds out to the map's edge.
+    at = np.where([is_ring, False], at, np.clip(at, 0, last))[inside, None]
     near = np.floor(at) + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     values, weights = np.full((len(places), 4), np.nan), np.zeros((len(places), 4))
     if inside.any():
         weights[inside] = np.prod(1 - np.abs(at - near), axis=-1)
-        values[inside] = _read(raster, np.minimum(near, last).astype(int))
+        values[inside] = _read(
+            raster,
+            np.where([is_ring, False], near % (last + 1), np.minimum(near, last)).astype(int),
+        )
     return values, weights
 
 
 def _read(raster: Raster, pixels: Floats) -> Floats:
     """`pixels` is place × corner × (column, row), in order along a line."""
     first, stop = pixels.min(axis=(0, 1)), pixels.max(axis=(0, 1)) + 1
-    if np.prod(stop - first) > _MOST_WINDOW_PIXELS:
+    if np.prod(stop - first) > _MOST_WINDOW_PIXELS and len(pixels) > 1:
         return np.concatenate([_read(raster, half) for half in np.array_split(pixels, 2)])
     window = raster.read(slice(int(first[1]), int(stop[1])), slice(int(first[0]), int(stop[0])))
     return np.asarray(window[pixels[..., 1] - first[1], pixels[..., 0] - first[0]])

@@ -21,6 +21,7 @@ AIR_CONTENT = Quantity(
         r"\b(firn ?air|air ?content|fac\b)",
         r"^ ?(firn|air)( (in )?([cm]?m|met(er|re)s?|ft|feet))? ?$",  # BedMachine's is plain `firn`
     ),
+    r"^(?!.*(\bair|air\b|\bfac\b)).*(thick|correct|depth|dens|surface|\bbed)|change|\brate\b",
 )
 
 _PLACES = {
@@ -30,6 +31,7 @@ _PLACES = {
     "x": r"^\W*(x(?![a-z])|easting)",
     "y": r"^\W*(y(?![a-z])|northing)",
 }
+_BACKWARDS = {"latitude": {"s", "south"}, "longitude": {"w", "west"}}
 _FIRST_WORDS = r"dist|l[ao][tn]|[xy]\b|firn|fac\b|(?<!firn )air"
 
 
@@ -78,7 +80,12 @@ def _columns(table: Table) -> dict[str, Floats]:
             "needs a column headed 'firn_air_content', and either 'distance' or 'latitude' and "
             "'longitude'" + "; a density profile goes in --firn" * any("dens" in n for n in names)
         )
-    return {
-        role: table.rows[:, k] * (1.0 if role.endswith("tude") else metres_per_unit(names[k]))
-        for role, k in found.items()
-    }
+    return {role: _in_own_units(role, names[k], table.rows[:, k]) for role, k in found.items()}
+
+
+def _in_own_units(role: str, heading: str, values: Floats) -> Floats:
+    """Degrees south or west change sign, unless they are negative already."""
+    if role not in _BACKWARDS:
+        return values * metres_per_unit(heading)
+    is_turned = set(re.findall("[a-z]+", heading)) & _BACKWARDS[role] and not (values < 0).any()
+    return -values if is_turned else values

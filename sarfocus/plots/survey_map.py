@@ -1,25 +1,21 @@
-"""Small pictures for a survey's report."""
+"""The map in a survey's report."""
 
 import io
-from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from PIL import Image
 
-from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import polar_crs, project
 from sarfocus.numerics import Floats
 from sarfocus.plots import style
 from sarfocus.plots.conventions import VERMILION
 from sarfocus.plots.doubt import draw_beads
-from sarfocus.plots.quicklook import draw_quicklook
 
-_THUMBNAIL = 700, 350  # pixels
 _MOST_LABELS = 30
 
 
+@style.own_style()
 def draw_survey(
     outlines: dict[str, Floats],
     doubts: dict[float, list[Floats]],
@@ -69,17 +65,4 @@ def draw_survey(
         figure.colorbar(lines, label="Ice thickness (m); grey where there is no confident pick")
     content = io.BytesIO()
     figure.savefig(content, format="png")
-    return content.getvalue()
-
-
-def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
-    """A JPEG of the quick-look, which is drawn anew if there is none to hand."""
-    if quicklook is not None:
-        with Image.open(quicklook) as file:
-            picture = file.convert("RGB")
-    else:
-        picture = draw_quicklook(product, title)
-    picture.thumbnail(_THUMBNAIL)
-    content = io.BytesIO()
-    picture.save(content, "JPEG", quality=75)
     return content.getvalue()

@@ -1,0 +1,209 @@
+"""A window on a line, and what its keys and clicks do."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.backend_bases import KeyEvent, MouseButton, MouseEvent
+from matplotlib.figure import Figure
+from matplotlib.widgets import Button
+
+from sarfocus.bed.editing import Editor
+from sarfocus.datatypes.doubt import describe_bed
+from sarfocus.errors import SarfocusError
+from sarfocus.measuring.crossovers import Crossing
+from sarfocus.plots.conventions import full_title
+from sarfocus.stratigraphy.guide import HorizonGuide
+from sarfocus.viewer.display import Display
+from sarfocus.viewer.framing import ALONG, DOWN, Framing
+from sarfocus.viewer.horizon_points import HorizonPoints
+from sarfocus.viewer.keys import HELP, actions_of
+from sarfocus.viewer.overlay import Answer, Overlay
+from sarfocus.viewer.toolkits import notches
+
+_HINT = "Click to guide the pick.  Press ? for the keys."
+_NEAR = 8  # pixels, within which a click is on a point and a press is not yet a drag
+_WHEEL_ZOOM = 0.8  # for each notch
+
+
+class Actions(NamedTuple):
+    """What the window asks of whoever opened it. Each may raise SarfocusError."""
+
+    save: Callable[[], str] = str  # writes the guides, and returns a few words on that
+    can_step: Callable[[int], bool] = lambda step: False
+    step: Callable[[int], None] = lambda step: None  # to the next line, 1, or the previous, −1
+    close: Callable[[], None] = lambda: None
+
+
+class Viewer:
+    def __init__(
+        self,
+        figure: Figure,
+        editor: Editor,
+        named: HorizonGuide,
+        title: str,
+        actions: Actions,
+        crossings: Sequence[Crossing] = (),
+    ) -> None:
+        self.figure, self.editor, self.product = figure, editor, editor.product
+        self.actions, self.is_discarded = actions, False
+        self._pressed: MouseEvent | None = None
+        self.display = Display(figure, editor, crossings)
+        self.ax = ax = self.display.ax
+        self.horizons = HorizonPoints(
+            ax, figure.add_axes((0.845, 0.075, 0.14, 0.035)), self.product, named
+        )
+        self.framing, self.overlay = Framing(ax, self.product), Overlay(figure)
+        above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
+        ax.legend(ncols=7, frameon=False, fontsize="small", columnspacing=1, **above)
+        title = full_title(title, self.product.simulated)
+        figure.text(0.065, 0.96, title, fontsize="large", parse_math=False)
+        figure.text(0.065, 0.02, _HINT, fontsize="small", color="0.35")
+        self.status = figure.text(0.065, 0.06, "", parse_math=False)
+        buttons = {"Help": self.help, "Undo": self.undo, "Save": self.save}
+        if actions.can_step(1) or actions.can_step(-1):
+            buttons = {"Previous": partial(self.step, -1), "Next": partial(self.step, 1)} | buttons
+        self.buttons = []
+        for place, (name, action) in enumerate(reversed(buttons.items())):
+            self.buttons.append(
+                Button(
+                    figure.add_axes((0.92 - 0.075 * place, 0.01, 0.065, 0.04)), name, useblit=False
+                )
+            )
+            self.buttons[-1].on_clicked(lambda _, action=action: self.overlay.text or action())  # type: ignore[misc]
+        handlers: dict[Any, Any] = {
+            "button_press_event": self._press,
+            "button_release_event": self._release,
+            "motion_notify_event": self._move,
+            "figure_leave_event": self._move,
+            "scroll_event": self._scroll,
+            "key_press_event": self._key,
+        }
+        self._connections = [figure.canvas.mpl_connect(*each) for each in handlers.items()]
+        if figure.canvas.toolbar:  # so that Home has this whole line to return to
+            figure.canvas.toolbar.update()
+            figure.canvas.toolbar.push_current()
+        self.say("")
+
+    @property
+    def is_unsaved(self) -> bool:
+        return not self.is_discarded and (self.editor.is_unsaved or self.horizons.is_unsaved)
+
+    def undo(self) -> None:
+        undone = (self.horizons if self.horizons.name else self.editor).undo()
+        self.say("Undone." if undone else "Nothing to undo.")
+
+    def save(self) -> None:
+        try:
+            self.say(self.actions.save())
+        except SarfocusError as error:
+            self.say(f"Not saved: {error}.")
+
+    def help(self) -> None:
+        self.overlay.show(HELP, [Answer("Back (Esc)", ("escape", "?", "h", "f1", "q"))], True)
+
+    def step(self, step: int) -> None:
+        if self.actions.can_step(step):
+            self.leave(partial(self.actions.step, step))
+        else:
+            self.say(f"There is no {'next' if step > 0 else 'previous'} line.")
+
+    def leave(self, go: Callable[[], None]) -> None:
+        """Go at once, or else once the user has said what is to become of unsaved changes."""
+
+        def after(is_saved: bool) -> None:
+            if is_saved:
+                self.save()
+            self.is_discarded = not is_saved
+            if not self.is_unsaved:  # saving can fail
+                go()
+
+        if not self.is_unsaved:
+            return go()
+        answers = [
+            Answer("Save (s)", ("s", "enter"), partial(after, True)),
+            Answer("Discard (d)", ("d",), partial(after, False)),
+            Answer("Cancel (Esc)", ("escape", "c")),
+        ]
+        self.overlay.show("This line has unsaved changes. Save them?", answers)
+
+    def clear(self) -> None:
+        """Leave the figure free for another line."""
+        for connection in self._connections:
+            self.figure.canvas.mpl_disconnect(connection)
+        for widget in (*self.buttons, self.horizons.box):
+            widget.disconnect_events()
+        self.figure.canvas.mouse_grabber = None  # a button that was just clicked still holds it
+        self.figure.clear()
+
+    def say(self, message: str) -> None:
+        """Show a message, and any change in the guide."""
+        self.display.show_guide()
+        least, self.is_discarded = self.product.settings.min_confidence, False
+        bed = describe_bed(self.editor.bed.depth, self.display.doubtful, least)
+        self.status.set_text(f"Bed: {bed}.{' Unsaved changes.' * self.is_unsaved} {message}")
+        self.figure.canvas.draw_idle()
+
+    def _press(self, event: MouseEvent) -> None:
+        busy = self.figure.canvas.widgetlock.locked()  # the toolbar is zooming or panning
+        is_free = event.inaxes is self.ax and not (busy or event.dblclick or self.overlay.text)
+        self._pressed = event if is_free else None
+
+    def _release(self, event: MouseEvent) -> None:
+        pressed, self._pressed = self._pressed, None
+        if pressed is None or pressed.xdata is None or pressed.ydata is None:
+            return self.overlay.click(event) if event.inaxes in (None, self.ax) else None
+        dragged = np.hypot(event.x - pressed.x, event.y - pressed.y) > _NEAR
+        try:
+            if pressed.button == MouseButton.RIGHT and dragged:
+                end = self.ax.transData.inverted().transform((event.x, event.y))[0]
+                self.editor.mark_gap(pressed.xdata, float(end))
+            elif pressed.button == MouseButton.RIGHT:
+                self.editor.clear_gap(pressed.xdata)
+            elif pressed.button == MouseButton.LEFT and not dragged:
+                self._click(pressed.xdata, pressed.ydata)
+        except SarfocusError as error:
+            self.say(f"Not added: {error}.")
+        else:
+            self.say("")
+
+    def _click(self, distance: float, depth: float) -> None:
+        def apart(*point: float) -> float:
+            pixels = self.ax.transData.transform([point, (distance, depth)])
+            return float(np.hypot(*(pixels[0] - pixels[1])))
+
+        nearest = min(self.editor.guide.points, key=lambda point: apart(*point), default=None)
+        if self.horizons.name:
+            self.horizons.click(distance, depth, lambda *point: apart(*point) <= _NEAR)
+        elif nearest and apart(*nearest) <= _NEAR:
+            self.editor.remove(nearest)
+        else:
+            self.editor.add(distance, depth)
+
+    def _move(self, event: MouseEvent) -> None:
+        is_over = (
+            event.name == "motion_notify_event"
+            and event.inaxes is self.ax
+            and not self.overlay.text
+        )
+        column = self.editor.column_at(event.xdata or 0.0) if is_over else None
+        if column != self.display.column and not getattr(event, "button", None):
+            self.display.show_trace(column)
+            self.figure.canvas.draw_idle()
+
+    def _scroll(self, event: MouseEvent) -> None:
+        if event.inaxes is self.ax and not self.overlay.text:
+            axis = DOWN if "shift" in event.modifiers else ALONG
+            self.framing.zoom(axis, _WHEEL_ZOOM ** notches(event), (event.xdata, event.ydata)[axis])
+            self.figure.canvas.draw_idle()
+
+    def _key(self, event: KeyEvent) -> None:
+        if self.overlay.text:
+            self.overlay.press(event.key)
+        elif not self.horizons.box.capturekeystrokes:  # or else a name is being typed
+            for keys, action in actions_of(self).items():
+                if event.key in keys.split():
+                    self.display.show_trace(None)  # the image may move from under the cursor
+                    action()
+                    self.figure.canvas.draw_idle()
