@@ -26,6 +26,20 @@ def warn(*messages: str) -> None:
         warnings.warn(message, SarfocusWarning, stacklevel=3)
 
 
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Keep each warning once, in place of showing it."""
+    notes: list[str] = []
+
+    def note(message: Warning | str, *_: object, **__: object) -> None:
+        notes.extend({str(message)} - set(notes))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SarfocusWarning)
+        warnings.showwarning = note
+        yield notes
+
+
 def count_of(number: SupportsInt, noun: str) -> str:
     """'1 pulse', '2,000 pulses'."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

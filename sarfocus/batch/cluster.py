@@ -16,10 +16,17 @@ from sarfocus.batch.processes import sheltering_children
 from sarfocus.batch.scheduling import Order, Result
 from sarfocus.errors import SarfocusError, describe_failure, warn
 from sarfocus.numerics.workers import Workers
+from sarfocus.tuning import tune_interpreter
 
 _NOTICING = 2.0  # s; work may fail a moment before the client knows that its scheduler is gone
 _RESTART, _LONGEST_ABSENCE = 5.0, 30.0  # s without a worker: before a warning, and before giving up
 _STALE_LIST = 0.5  # s for which the list of workers is trusted
+
+# Dask would have every freed array given back to the system, and would sample the stack as we run.
+_LOCAL_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
 
 _ONE_LINE = threading.Lock()  # in a process: warnings and Matplotlib's settings belong to all of it
 
@@ -55,7 +62,10 @@ def dask_cluster(count: int | None, scheduler: str | None, lines: int) -> Iterat
 
 @contextlib.contextmanager
 def _local_cluster(distributed: Any, count: int | None) -> Iterator[Any]:
+    import dask.config
+
     with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(dask.config.set(_LOCAL_SETTINGS))
         with sheltering_children():
             cluster = cleanup.enter_context(
                 distributed.LocalCluster(
@@ -128,15 +138,18 @@ class Cluster:
             return all(self._client.run(_sees, Path(token.name).absolute()).values())
 
     def submit(self, order: Order, waiting: int) -> "Future[Result]":
-        idle = [address for address in self._threads if address not in self._busy.values()]
-        executor = self._client.get_executor(
-            pure=False, workers=idle[:1] or None, allow_other_workers=bool(idle)
-        )
+        return self._start(_run_line, order, self._lines < len(self._threads))
+
+    def call(self, task: Callable[[], Any]) -> "Future[Any] | None":
+        return self._start(_run_alone, task) if self.size() else None
+
+    def _start(self, *call: Any) -> "Future[Any]":
+        """On a worker that has no line, though Dask may move it if that one dies."""
+        idle = [address for address in self._threads if address not in self._busy.values()][:1]
         with self._explaining():
-            future: Future[Result] = executor.submit(
-                _run_line, order, self._lines < len(self._threads)
-            )
-        self._busy[future] = "".join(idle[:1])
+            placing = {"workers": idle, "allow_other_workers": True} if idle else {}
+            future: Future[Any] = self._client.get_executor(pure=False, **placing).submit(*call)
+        self._busy[future] = "".join(idle)
         return future
 
     def result(self, future: "Future[Result]") -> Result:
@@ -179,12 +192,18 @@ def _run_line(order: Order, is_split: bool) -> Result:
     import distributed
 
     threads = distributed.get_worker().state.nthreads
+    tune_interpreter()
     if not is_split:
         with _ONE_LINE:
             return order.run(threads)
     with distributed.worker_client() as client, _ONE_LINE:
         count = sum(client.nthreads().values())
         return order.run(threads, Workers(client.get_executor(pure=False), lambda: count))
+
+
+def _run_alone(task: Callable[[], Any]) -> Any:
+    with _ONE_LINE:
+        return task()
 
 
 def _sees(path: Path) -> bool:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.ranking import Standing
-from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine
+from sarfocus.batch.ranking import Standing, rank_lines
+from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.text import storable
@@ -30,18 +30,14 @@ MOST_POINTS = 2_000_000  # in a layer, unless the user gives the spacing
 _WHOSE = {"line": str, "variant": str}
 
 
-def write_survey(
-    target: Path,
-    lines: Sequence[SurveyLine],
-    standings: Sequence[Standing],
-    rows: list[dict[str, Any]],
-    spacing: float | None,
-) -> bool:
+def write_survey(target: Path, lines: Sequence[SurveyLine], spacing: float | None) -> bool:
     """False if it was not written. `spacing` is the least between a line's points, m."""
     if importlib.util.find_spec("pyogrio") is None:
         stale = f"; the {target.name} that is there is out of date" * target.exists()
         warn(f"{target.name} is skipped, since it needs pyogrio; install the 'maps' extra{stale}")
         return False
+    rows = crossovers(lines)
+    standings = rank_lines(lines, rows)
     kinds = sorted({line.geodetic for line in lines}, reverse=True) or [True]
     layers: list[Layer] = []
     for geodetic in kinds:
@@ -115,7 +111,7 @@ class _Survey:
     def _bed(self) -> Iterator[Features]:
         spacing = self._spacing("bed", [line.picks for line in self.lines])
         for line in self.lines:
-            with open_product(line.product) as product:
+            with line.open() as product:
                 places, columns = self._columns(product)
                 kept = _kept(
                     product, np.isfinite(product.column("bed_depth") + places.sum(1)), spacing

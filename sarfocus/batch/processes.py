@@ -1,20 +1,22 @@
 """Workers on this machine, without Dask. Each is a process, since much of a job holds the GIL."""
 
 import contextlib
-import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from multiprocessing import resource_tracker
+from typing import Any
 
 from sarfocus.batch.jobs import Job
 from sarfocus.batch.scheduling import Order, Result, WorkerDied
 from sarfocus.numerics.workers import usable_cores
+from sarfocus.tuning import tune_interpreter
 
 _BYTES_EACH = 2**30  # that a worker may need, for an array or for horizons
 
@@ -43,12 +45,15 @@ class Processes:
     def submit(self, order: Order, waiting: int) -> "Future[Result]":
         # The last lines take up the cores that others leave.
         threads = min(-(-self._cores // self._count) * (1 if waiting else 2), self._cores)
+        return self.call(partial(order.run, threads))
+
+    def call(self, task: Callable[[], Any]) -> "Future[Any]":
         while True:
             with sheltering_children():
                 context = multiprocessing.get_context("spawn")
                 pool = self._idle.pop() if self._idle else ProcessPoolExecutor(1, context, _settle)
                 with contextlib.suppress(BrokenProcessPool):  # it died while it was idle
-                    future = pool.submit(order.run, threads)
+                    future = pool.submit(task)
                     self._busy[future] = pool
                     return future
 
@@ -92,7 +97,4 @@ def _settle() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=outlive_no_parent, daemon=True).start()
-    # As in `cli.main`. The libraries are imported before the collector is let loose again.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)
-    sys.setswitchinterval(5e-4)
+    tune_interpreter()

@@ -1,4 +1,4 @@
-"""What a batch ends with: its outcomes as JSON, its crossovers as CSV, a page, and a GeoPackage."""
+"""What a batch ends with: its outcomes as JSON, its crossovers as CSV, and a page about both."""
 
 import csv
 import dataclasses
@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME, Job
-from sarfocus.batch.layers import write_survey
+from sarfocus.batch.jobs import CROSSOVERS_NAME, SUMMARY_NAME, Job
 from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.page import report_page
 from sarfocus.batch.ranking import Standing, rank_lines
 from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
-from sarfocus.errors import count_of, describe_failure, warn
+from sarfocus.errors import count_of, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number
 from sarfocus.version import __version__
@@ -27,8 +26,8 @@ _TRACK_POINTS = 40  # of each line in the summary, for a figure's inset
 
 def write_reports(
     jobs: Sequence[Job], outcomes: Sequence[Outcome], lines: Sequence[SurveyLine]
-) -> list[Path]:
-    """The page, and any GeoPackage. A failed job is listed, and has no place among the `lines`."""
+) -> Path:
+    """Returns the page. A failed job is listed, and has no place among the `lines`."""
     folder = jobs[0].folder
     rows = crossovers(lines)
     if doubted := sum(bool(row["doubtful"]) for row in rows):
@@ -45,14 +44,8 @@ def write_reports(
     }
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
     write_text(folder / CROSSOVERS_NAME, _csv(rows, {line.geodetic for line in lines}))
-    written = [folder / "report.html"]
-    write_text(written[0], report_page(outcomes, named, standings, rows))
-    try:
-        if write_survey(folder / GEOPACKAGE_NAME, lines, standings, rows, jobs[0].gis_spacing):
-            written.append(folder / GEOPACKAGE_NAME)
-    except Exception as error:  # the products and the page stand without it
-        warn(f"{GEOPACKAGE_NAME} is not up to date: {describe_failure(error)}")
-    return written
+    write_text(folder / "report.html", report_page(outcomes, named, standings, rows))
+    return folder / "report.html"
 
 
 def _entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:

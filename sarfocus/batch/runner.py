@@ -1,14 +1,13 @@
 """Run one job, wherever it has been sent, so that it can be stopped at any moment and resumed."""
 
 import time
-import warnings
 
 from sarfocus.batch.extras import make_extras
 from sarfocus.batch.jobs import Job
 from sarfocus.batch.outcome import Outcome, Status
 from sarfocus.batch.products import find_need, make_product
 from sarfocus.batch.survey import SurveyLine
-from sarfocus.errors import SarfocusWarning, describe_failure
+from sarfocus.errors import describe_failure, noting_warnings, warn
 from sarfocus.intake.images import require_image
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import holds_echogram
@@ -16,13 +15,12 @@ from sarfocus.numerics.workers import Progress, Workers
 
 
 def run_job(
-    job: Job, force: bool, with_picture: bool, cluster: Workers | None, progress: Progress
+    job: Job, force: bool, peers: int, cluster: Workers | None, progress: Progress
 ) -> tuple[Outcome, SurveyLine | None]:
-    """With what the report needs of its product. It never raises for a fault of the job's own."""
+    """With what the report of `peers` jobs needs of it. It never raises for a fault of its own."""
     start, line = time.monotonic(), None
     status: Status
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SarfocusWarning)
+    with noting_warnings() as notes:
         try:
             job = job.guided()
             met = make_product(job, force, cluster, progress)
@@ -30,44 +28,41 @@ def run_job(
             status = "done" if met else "skipped"
             reason = met.reason if met else "up to date" + f"; added {', '.join(made)}" * bool(made)
             reason += _guides(job)
-            line = SurveyLine.of_job(job, with_picture)
+            line = SurveyLine.of_job(job, peers)
         except Exception as error:  # one bad line must not stop a season
             status, reason = "failed", describe_failure(error)
-    notes = tuple(dict.fromkeys(str(warning.message) for warning in caught))
-    return Outcome.of(job, status, reason, round(time.monotonic() - start, 2), notes), line
+    return Outcome.of(job, status, reason, round(time.monotonic() - start, 2), tuple(notes)), line
 
 
 def preview_job(job: Job, force: bool) -> Outcome:
     """What a run would do, and how large the job is. Nothing is written."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SarfocusWarning)
+        with noting_warnings() as notes:
             job = job.guided()
-            size, notes = _size(job)
+            size = _size(job)
         need = find_need(job, force)
         size += "; to pick again" * bool(need and not need.is_image) + _guides(job)
-        notes += tuple(str(warning.message) for warning in caught)
-        return Outcome.of(job, "to do" if need else "skipped", size, warnings=notes)
+        return Outcome.of(job, "to do" if need else "skipped", size, warnings=tuple(notes))
     except Exception as error:
         return Outcome.of(job, "failed", describe_failure(error))
 
 
-def _size(job: Job) -> tuple[str, tuple[str, ...]]:
-    """In words; and warnings."""
+def _size(job: Job) -> str:
     if holds_echogram(job.sources, job.settings):
         with require_image(job.source, job.settings) as image:
             columns, rows = len(image.distance), len(image.depth)
             return (
                 f"an echogram, {image.distance[-1] / 1e3:.1f} km; {columns:,} columns × {rows:,} "
                 f"rows, {4 * columns * rows / 1e6:,.1f} MB"
-            ), ()
+            )
     with open_line(job.sources, job.settings, quickly=True) as opened:
         grid = opened.focuser.grid
+        warn(*opened.warnings)
         return (
             f"{len(opened.line.pulses):,} pulses, {opened.line.length / 1e3:.1f} km; "
             f"{grid.distance.count:,} columns × {grid.depth.count:,} rows, "
             f"{opened.product_size / 1e6:,.1f} MB"
-        ), opened.warnings
+        )
 
 
 def _guides(job: Job) -> str:

@@ -4,10 +4,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from sarfocus.batch.jobs import MOST_PICTURES, Job
+from sarfocus.batch.jobs import Job
 from sarfocus.batch.outcome import Outcome
 from sarfocus.errors import SarfocusError, describe_failure
 from sarfocus.numerics.workers import Progress, Workers
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Result = tuple[Outcome, "SurveyLine | None"]
 
-_PATIENCE = 0.5  # s between looks at the workers
+PATIENCE = 0.5  # s between looks at the workers
 
 
 class Order(NamedTuple):
@@ -25,7 +25,7 @@ class Order(NamedTuple):
 
     job: Job
     force: bool
-    with_picture: bool
+    peers: int  # jobs in the batch
 
     def run(
         self,
@@ -38,7 +38,7 @@ class Order(NamedTuple):
 
         threads = min(filter(None, (threads, self.job.settings.threads)), default=None)
         job = self.job.changed({"threads": threads})
-        return run_job(job, self.force, self.with_picture, cluster, progress)
+        return run_job(job, self.force, self.peers, cluster, progress)
 
 
 class WorkerDied(SarfocusError):
@@ -54,6 +54,9 @@ class Crew(Protocol):
 
     def result(self, future: "Future[Result]") -> Result:
         """Of one that has finished."""
+
+    def call(self, task: Callable[[], Any]) -> "Future[Any] | None":
+        """Start some other work, once the jobs are over. None if it must be done here."""
 
 
 @dataclass
@@ -73,24 +76,27 @@ class Alone:
     def result(self, future: "Future[Result]") -> Result:
         return future.result()
 
+    def call(self, task: Callable[[], Any]) -> None:
+        return None
 
-def run_jobs(jobs: Sequence[Job], force: bool, crew: Crew) -> Iterator[tuple[Job, Result]]:
+
+def run_jobs(jobs: Sequence[Job], force: bool, crew: Crew) -> Iterator[Result]:
     """Each job as it finishes. Only as many are handed out as there are workers to take them."""
     waiting, running, tried = deque(jobs), dict["Future[Result]", Job](), set[str]()
     while waiting or running:
         try:
             size = crew.size()
             while waiting and len(running) < size:
-                order = Order(waiting[0].anchored(), force, len(jobs) <= MOST_PICTURES)
+                order = Order(waiting[0].anchored(), force, len(jobs))
                 future = crew.submit(order, len(waiting) - 1)
                 running[future] = waiting.popleft()
         except SarfocusError as error:
             for job in (*running.values(), *waiting):
-                yield job, (Outcome.of(job, "failed", str(error)), None)
+                yield Outcome.of(job, "failed", str(error)), None
             return
         if not running:
-            time.sleep(_PATIENCE)
-        for future in wait(running, _PATIENCE, FIRST_COMPLETED).done:
+            time.sleep(PATIENCE)
+        for future in wait(running, PATIENCE, FIRST_COMPLETED).done:
             job = running.pop(future)
             try:
                 outcome, line = crew.result(future)
@@ -101,15 +107,7 @@ def run_jobs(jobs: Sequence[Job], force: bool, crew: Crew) -> Iterator[tuple[Job
                     continue
                 outcome, line = Outcome.of(job, "failed", describe_failure(error)), None
             # With its files named as the user named them.
-            yield (
-                job,
-                (
-                    Outcome.of(
-                        job, outcome.status, outcome.reason, outcome.seconds, outcome.warnings
-                    ),
-                    line,
-                ),
-            )
+            yield replace(outcome, input=str(job.source), product=str(job.product)), line
 
 
 @dataclass

@@ -1,15 +1,20 @@
 """Run a whole batch on whichever workers it has."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batch.jobs import GEOPACKAGE_NAME, Job
 from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.processes import Processes, share_of_machine
-from sarfocus.batch.scheduling import Alone, Crew, Forecast, Order, Result, run_jobs
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.batch.scheduling import PATIENCE, Alone, Crew, Forecast, Order, Result, run_jobs
+from sarfocus.errors import SarfocusError, describe_failure, noting_warnings, warn
 from sarfocus.files.atomic import clear_leftovers
 from sarfocus.numerics.workers import Progress, Workers
 
@@ -19,25 +24,79 @@ if TYPE_CHECKING:
 Watch = Callable[[str], AbstractContextManager[Progress]]
 """Shows how a job of some name is getting on, where it runs in this process."""
 
-
-class Step(NamedTuple):
-    outcome: Outcome
-    line: "SurveyLine | None"
-    seconds_left: float | None
+Written = tuple[Path | None, list[str]]  # a file, and warnings
 
 
-def run_season(
-    jobs: Sequence[Job], force: bool, workers: int | None, scheduler: str | None, watch: Watch
-) -> Generator[Step, None, None]:
-    """A step for each job as it finishes. Closing it stops the workers."""
-    forecast, size = Forecast(jobs), 1
+@dataclass
+class Season:
+    jobs: Sequence[Job]
+    crew: Crew
+    _results: dict[str, Result] = field(default_factory=dict)
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """In the jobs' own order."""
+        return [self._results[job.name][0] for job in self.jobs]
+
+    def run(self, force: bool) -> Iterator[tuple[Outcome, float | None]]:
+        """Each job's outcome as it finishes, with the seconds that the rest should take."""
+        forecast, size = Forecast(self.jobs), 1
+        for outcome, line in run_jobs(self.jobs, force, self.crew):
+            self._results[outcome.name] = outcome, line
+            with contextlib.suppress(SarfocusError):  # which the jobs that are left will report
+                size = self.crew.size()
+            yield outcome, forecast.after(outcome, size)
+
+    def write_reports(self) -> list[Path]:
+        """The page and any GeoPackage, each on a worker; or here, if that fails."""
+        jobs, outcomes = [self.jobs[0].anchored()], self.outcomes
+        lines = [line for job in self.jobs if (line := self._results[job.name][1])]
+        tasks = [
+            partial(_write_page, jobs, outcomes, lines),
+            partial(_write_layers, jobs[0], lines),
+        ]
+        written: list[Written] = [(None, [])] * len(tasks)
+        with contextlib.suppress(SarfocusError), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, and harmless here
+            futures = [self.crew.call(task) for task in tasks]
+            for number, future in enumerate(futures):
+                while future and not wait([future], PATIENCE).done:
+                    self.crew.size()  # which raises if the workers are lost
+                if future and not (future.cancelled() or future.exception()):
+                    written[number] = future.result()
+        written = [own if own[0] else task() for own, task in zip(written, tasks, strict=True)]
+        warn(*(note for _, notes in written for note in notes))
+        return [self.jobs[0].folder / path.name for path, _ in written if path]
+
+
+def _write_page(jobs: Sequence[Job], outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:
+    from sarfocus.batch.report import write_reports  # only a worker needs Matplotlib
+
+    with noting_warnings() as notes:
+        return write_reports(jobs, outcomes, lines), notes
+
+
+def _write_layers(job: Job, lines: list["SurveyLine"]) -> Written:
+    from sarfocus.batch.layers import write_survey
+
+    path = job.folder / GEOPACKAGE_NAME
+    with noting_warnings() as notes:
+        try:
+            return path if write_survey(path, lines, job.gis_spacing) else None, notes
+        except Exception as error:  # the products and the page stand without it
+            warn(f"{GEOPACKAGE_NAME} is not up to date: {describe_failure(error)}")
+            return None, notes
+
+
+@contextlib.contextmanager
+def open_season(
+    jobs: Sequence[Job], workers: int | None, scheduler: str | None, watch: Watch
+) -> Iterator[Season]:
+    """However the block ends, the workers are stopped and their drafts are removed."""
     clear_leftovers(jobs[0].folder)
     try:
         with _crew(jobs, workers, scheduler, watch) as crew:
-            for _, (outcome, line) in run_jobs(jobs, force, crew):
-                with contextlib.suppress(SarfocusError):  # which the jobs that are left will report
-                    size = crew.size()
-                yield Step(outcome, line, forecast.after(outcome, size))
+            yield Season(jobs, crew)
     finally:
         clear_leftovers(jobs[0].folder)
 

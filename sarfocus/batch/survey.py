@@ -1,6 +1,7 @@
 """What a batch's products say together: their courses, and how they differ where they cross."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batch.jobs import MOST_PICTURES, Job
 from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import coordinate_names
@@ -17,6 +18,7 @@ from sarfocus.numerics import Floats
 from sarfocus.plots.quicklook import thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.bed_guide import parse_guide
+from sarfocus.writers.bed_csv import DECIMALS
 
 CROSSOVER_NUMBERS = (
     *(f"{name}_{end}" for name in ("distance", "bed_elevation") for end in "ab"),
@@ -25,6 +27,7 @@ CROSSOVER_NUMBERS = (
 )
 
 _MAP_POINTS = 500
+_MOST_HELD = 500_000  # columns, of all the lines together
 
 
 @dataclass(frozen=True)
@@ -47,13 +50,14 @@ class SurveyLine:
     picture: bytes | None = None  # a small JPEG of that
     horizons: Path | None = None
     horizon_picks: tuple[int, float] = (0, 0.0)
+    held: Product | None = None  # its variables along the line, if there is room for them
 
     @property
     def name(self) -> str:
         return self.product.stem
 
     @classmethod
-    def of(cls, path: Path) -> "SurveyLine":
+    def of(cls, path: Path, most_columns: int = 0) -> "SurveyLine":
         with open_product(path) as product:
             geodetic, least = "latitude" in product.variables, product.settings.min_confidence
             names, depth = coordinate_names(geodetic), product.column("bed_depth")
@@ -77,23 +81,36 @@ class SurveyLine:
                 picks=_extent(product, [depth]),
                 simulated=product.simulated,
                 warnings=tuple(product.warnings),
+                held=_held(product) if len(depth) <= most_columns else None,
             )
 
     @classmethod
-    def of_job(cls, job: Job, with_picture: bool = False) -> "SurveyLine":
+    def of_job(cls, job: Job, peers: int = 1) -> "SurveyLine":
+        """Among few `peers`, it brings along what would otherwise be read or drawn again."""
         line = replace(
-            cls.of(job.product), variant=job.variant, quicklook=job.extras.get("quicklook")
+            cls.of(job.product, _MOST_HELD // peers),
+            variant=job.variant,
+            quicklook=job.extras.get("quicklook"),
         )
         if path := job.extras.get("horizons"):
             with open_product(path) as traced:
                 depths = [traced.horizon(n, "depth") for n in range(len(traced.horizon_names))]
                 line = replace(line, horizons=path, horizon_picks=_extent(traced, depths))
-        return replace(line, picture=line.draw()) if with_picture else line
+        return replace(line, picture=line.draw()) if peers <= MOST_PICTURES else line
+
+    def open(self) -> AbstractContextManager[Product]:
+        """For its variables along the line."""
+        return nullcontext(self.held) if self.held else open_product(self.product)
 
     def draw(self) -> bytes:
         with open_product(self.product) as product:
             is_usable = self.quicklook and self.quicklook.suffix == ".png"
             return thumbnail(product, self.quicklook if is_usable else None, self.name)
+
+
+def _held(product: Product) -> Product:
+    columns = {name: product.column(name) for name in DECIMALS if name in product.variables}
+    return Product(columns, {}, product.settings)
 
 
 def _extent(product: Product, depths: list[Floats]) -> tuple[int, float]:
@@ -129,7 +146,7 @@ def crossovers(lines: Sequence[SurveyLine]) -> list[dict[str, Any]]:
         values = np.full((len(_Sample._fields), *found.lines.shape), np.nan)
         for number in np.unique(found.lines):
             own = found.lines == number
-            with open_product(group[number].product) as product:
+            with group[number].open() as product:
                 values[:, own] = _Sample.of(product, found.distances[own])
         names, bed = coordinate_names(geodetic), _Sample(*values)
         for k, (first, second) in enumerate(found.lines):

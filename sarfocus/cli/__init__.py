@@ -12,6 +12,7 @@ import click
 from sarfocus.cli import batch, bed, estimates, figures, files, info, layers, rays
 from sarfocus.cli.headings import Group
 from sarfocus.errors import SarfocusWarning, describe_failure
+from sarfocus.tuning import tune_interpreter
 from sarfocus.version import __version__
 
 _INTERRUPTED = 130
@@ -69,12 +70,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks "°" is no reason to fail
             stream.reconfigure(errors="replace")
-    # Our own threads fill the cores, and OpenBLAS's would only spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing the numerical libraries makes many objects and no garbage; searching them again
-    # and again, and once more at exit, costs half a second.
-    gc.set_threshold(200_000)
-    sys.setswitchinterval(5e-4)  # threads that return from a kernel should not wait long to go on
+    tune_interpreter()
     status = run()
     gc.freeze()
     sys.exit(status)

@@ -1,6 +1,5 @@
 """Commands for whole surveys."""
 
-import contextlib
 import os
 from collections import Counter
 from pathlib import Path
@@ -13,9 +12,7 @@ from sarfocus.cli.printing import duration, print_table, progress_bar
 from sarfocus.errors import warn
 
 if TYPE_CHECKING:
-    from sarfocus.batch.jobs import Job
-    from sarfocus.batch.outcome import Outcome
-    from sarfocus.batch.survey import SurveyLine
+    from sarfocus.batch.outcome import Outcome, Status
 
 
 @options.command
@@ -35,51 +32,37 @@ def batch(
     """
     from sarfocus.batch.batch_file import read_jobs
 
-    jobs, lines = read_jobs(config), list["SurveyLine"]()
+    jobs = read_jobs(config)
     if dry_run:
         from sarfocus.batch.runner import preview_job
 
         outcomes = [preview_job(job, force) for job in jobs]
         warn(*(f"{each.name}: {message}" for each in outcomes for message in each.warnings))
-    else:
-        outcomes, lines = _run(jobs, force, workers, scheduler)
+        return _tabulate(outcomes, "to do", "Size")
 
-    rows = [(outcome.name, outcome.status, outcome.reason) for outcome in outcomes]
-    print_table([("Job", "Status", "Size" if dry_run else "Reason"), *rows])
-    counts = Counter(outcome.status for outcome in outcomes)
-    statuses = ("to do" if dry_run else "done", "skipped", "failed")
-    click.echo(", ".join(f"{counts[status]} {status}" for status in statuses))  # type: ignore[index]
-    if not dry_run:
-        from sarfocus.batch.report import write_reports
+    from sarfocus.batch.season import open_season
 
-        for label, path in zip(
-            ("Report", "GeoPackage"), write_reports(jobs, outcomes, lines), strict=False
-        ):
-            click.echo(f"{label}: {os.path.normpath(path)}", err=True)
-    return int(counts["failed"] > 0)
-
-
-def _run(
-    jobs: list["Job"], force: bool, workers: int | None, scheduler: str | None
-) -> tuple[list["Outcome"], list["SurveyLine"]]:
-    """Say how each job ends, as it does. The results are in the jobs' own order."""
-    from sarfocus.batch.season import run_season
-
-    steps = {}
-    season = run_season(
-        jobs, force, workers, scheduler, lambda name: progress_bar(name, " columns")
-    )
-    with contextlib.closing(season):
-        for number, step in enumerate(season, 1):
-            outcome, left = step.outcome, step.seconds_left
-            steps[outcome.name] = step
+    with open_season(
+        jobs, workers, scheduler, lambda name: progress_bar(name, " columns")
+    ) as season:
+        for number, (outcome, left) in enumerate(season.run(force), 1):
             forecast = "" if left is None else f"; about {duration(left)} left"
             click.echo(
                 f"[{number}/{len(jobs)}] {outcome.name}: {outcome.status}{forecast}", err=True
             )
             warn(*(f"{outcome.name}: {message}" for message in outcome.warnings))
-    ordered = [steps[job.name] for job in jobs]
-    return [step.outcome for step in ordered], [step.line for step in ordered if step.line]
+        status = _tabulate(season.outcomes, "done", "Reason")
+        for label, path in zip(("Report", "GeoPackage"), season.write_reports(), strict=False):
+            click.echo(f"{label}: {os.path.normpath(path)}", err=True)
+    return status
+
+
+def _tabulate(outcomes: list["Outcome"], success: "Status", heading: str) -> int:
+    """Returns the exit status."""
+    print_table([("Job", "Status", heading), *((o.name, o.status, o.reason) for o in outcomes)])
+    counts = Counter[str](outcome.status for outcome in outcomes)
+    click.echo(", ".join(f"{counts[status]} {status}" for status in (success, "skipped", "failed")))
+    return int(counts["failed"] > 0)
 
 
 @options.command

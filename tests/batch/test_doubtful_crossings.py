@@ -35,7 +35,9 @@ def test_crossovers_leave_out_doubtful_picks_unless_asked(tmp_path, least):
         outcomes.append(Outcome(name, "done", "new", str(path), str(path), 0, ()))
     warned = pytest.warns(sarfocus.SarfocusWarning, match="leave out 3 crossings of 6")
     with warned if least else contextlib.nullcontext():
-        page = write_reports(jobs, outcomes, [*map(SurveyLine.of_job, jobs)])[0].read_text()
+        page = write_reports(
+            jobs, outcomes, [SurveyLine.of(job.product) for job in jobs]
+        ).read_text()
 
     with (tmp_path / "crossovers.csv").open() as file:
         rows = {(row["line_a"], row["line_b"]): row for row in csv.DictReader(file)}
