@@ -18,7 +18,7 @@ from sarfocus.batch.ranking import AS_BAD_AS_NO_BED, Standing
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
-from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.geometry.coordinates import coordinate_names, polar_crs
 from sarfocus.numerics import Floats
 from sarfocus.plots.survey_map import draw_survey
 from sarfocus.version import __version__
@@ -81,29 +81,23 @@ def _picture(content: bytes, kind: str, description: str) -> str:
 
 
 def _maps(lines: list[SurveyLine], rows: list[dict[str, Any]]) -> list[str]:
-    """Of the first variant, since all have the same courses; one for each kind of coordinate."""
+    """Of the first variant, since all have the same courses; one for each hemisphere."""
     variant, parts = lines[0].variant if lines else "", []
-    for geodetic in (True, False):
-        names = coordinate_names(geodetic)
-        shown = [
-            line
-            for line in lines
-            if (line.variant, line.geodetic) == (variant, geodetic) and len(line.outline) > 1
-        ]
-        if shown:
-            outlines = {line.name: line.outline for line in shown}
-            doubts: dict[float, list[Floats]] = {}  # each line may have its own min_confidence
-            for line in shown:
-                doubts.setdefault(line.least_confidence, []).append(line.doubts)
-            places = [
-                [row[name] for name in names]
-                for row in rows
-                if row["variant"] == variant and names[0] in row
-            ]
-            # A name may hold a letter that the font lacks.
-            with warnings.catch_warnings(action="ignore"):
-                drawn = draw_survey(outlines, doubts, np.reshape(places, (-1, 2)), geodetic)
-            parts.append(_picture(drawn, "png", "Map of the lines, coloured by ice thickness"))
+    regions: dict[str | None, list[SurveyLine]] = {}
+    for line in lines:
+        if line.variant == variant and len(line.course.distance):
+            crs = polar_crs(line.outline[:, 1], 0) if line.geodetic else None
+            regions.setdefault(crs, []).append(line)
+    for crs, shown in regions.items():
+        names, outlines = coordinate_names(bool(crs)), {line.name: line.outline for line in shown}
+        doubts: dict[float, list[Floats]] = {}  # each line may have its own min_confidence
+        for line in shown:
+            doubts.setdefault(line.least_confidence, []).append(line.doubts)
+        places = [[row[name] for name in names] for row in rows if row["line_a"] in outlines]
+        # A name may hold a letter that the font lacks.
+        with warnings.catch_warnings(action="ignore"):
+            drawn = draw_survey(outlines, doubts, np.reshape(places, (-1, 2)), crs)
+        parts.append(_picture(drawn, "png", "Map of the lines, coloured by ice thickness"))
     caption = "Crosses are crossings. Beads are doubtful picks, which give the map no thickness."
     if variant:
         caption += f" The thickness is from the variant {escape(variant)}."

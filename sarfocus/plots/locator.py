@@ -9,13 +9,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.geometry.coordinates import coordinate_names, polar_crs, project
 from sarfocus.numerics import Floats
 from sarfocus.plots.conventions import VERMILION
 from sarfocus.plots.views import View
 
 _SIDE, _MARGIN = 1.05, 0.04  # inches
+_NEARBY = 3.0  # lengths of the first line, within which the survey's others are shown
 _ROOM = 1.5  # the map's width, over that of the lines in it
 _TEXT: Any = {
     "size": 5.5,
@@ -37,13 +38,24 @@ def draw_locator(
     tracks = [np.column_stack([*map(product.column, names)]) for product in products]
     if not np.isfinite(tracks[0]).any():
         raise SarfocusError("the first image has no positions, so --inset has nothing to show")
+    if not all(np.isfinite(track).any() for track in tracks):
+        warn("an image whose positions are of another kind, or missing, is left out of the inset")
     crs = _projection(tracks[0]) if geodetic else None
 
     def mapped(track: Floats) -> Floats:
         return project(track, crs) if crs else track
 
     inset = ax.inset_axes(_corner(ax))
-    whole = [mapped(track[:: len(track) // 500 + 1]) for track in (*survey, *tracks)]
+    whole = [mapped(track[:: len(track) // 500 + 1]) for track in tracks]
+    centre, size = (
+        np.nanmean(whole[0], axis=0),
+        np.fmax.reduce(np.nanmax(whole[0], 0) - np.nanmin(whole[0], 0)),
+    )
+    whole += [
+        each
+        for each in map(mapped, survey)
+        if (np.linalg.norm(each - centre, axis=1) < _NEARBY * size).any()
+    ]
     for track in whole:
         inset.plot(*track.T, color="0.6", linewidth=0.4)
     for product, track in zip(products, tracks, strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from sarfocus.geometry.coordinates import polar_crs, project
+from sarfocus.geometry.coordinates import project
 from sarfocus.numerics import Floats
 from sarfocus.plots import style
 from sarfocus.plots.conventions import VERMILION
@@ -20,17 +20,13 @@ def draw_survey(
     outlines: dict[str, Floats],
     doubts: dict[float, list[Floats]],
     crossings: Floats,
-    geodetic: bool,
+    crs: str | None,
 ) -> bytes:
     """A PNG. Each outline is rows of two coordinates and a thickness.
 
-    `doubts` has the places of doubtful picks, by the confidence that they fall short of.
+    `doubts` has the places of doubtful picks, by the confidence that they fall short of. Without
+    a `crs`, the coordinates are local metres.
     """
-    crs = (
-        polar_crs(np.concatenate([each[:, 1] for each in outlines.values()]), 0)
-        if geodetic
-        else None
-    )
 
     def mapped(points: Floats) -> Floats:
         return (project(points[:, :2], crs) if crs else points[:, :2]) / 1e3
@@ -45,9 +41,8 @@ def draw_survey(
     )
     ax.add_collection(lines)
     if len(crossings):
-        ax.plot(
-            *mapped(crossings).T, "x", color=VERMILION, markersize=8, zorder=3, label="Crossing"
-        )
+        size = float(np.clip(60 / np.sqrt(len(crossings)), 2, 8))  # many must not hide the lines
+        ax.plot(*mapped(crossings).T, "x", color=VERMILION, ms=size, zorder=3, label="Crossing")
     for name, course in zip(outlines, courses, strict=True) if len(courses) <= _MOST_LABELS else ():
         ax.annotate(
             name[:40], course[0], (3, 3), textcoords="offset points", size=8, parse_math=False

@@ -27,11 +27,11 @@ class Display:
         self.editor, self.product = editor, editor.product
         self.pyramid, self.equalise = Pyramid(self.product), True
         self.contrast, self.brightness = 1.0, 0.0  # a factor; dB
-        self.column: int | None = None  # under the cursor
+        self.cursor: tuple[float, float] | None = None  # in the window's pixels
         self._shown: Any = None
         self._limits, self._gaps = (0.0, 1.0), list[Any]()
-        self.ax = ax = figure.add_axes((0.065, 0.17, 0.77, 0.74))
-        self.side = figure.add_axes((0.845, 0.17, 0.14, 0.74), sharey=ax)
+        self.ax = ax = figure.add_axes((0.065, 0.19, 0.77, 0.72))
+        self.side = figure.add_axes((0.845, 0.19, 0.14, 0.72), sharey=ax)
         colours = style.colour_map("gray")
         self.image = ax.imshow(
             [[0.0]], colours, origin="upper", aspect="auto", interpolation="nearest"
@@ -40,7 +40,7 @@ class Display:
         (self.pick,) = ax.plot([], [], color=VERMILION, linewidth=0.9, label="Bed pick")
         self.doubt = add_beads(ax, self.product.settings.min_confidence, scale=1.6)
         (self.multiples,) = ax.plot([], [], ":", color=SKY, linewidth=0.9, label="Multiples")
-        (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", label="Guide")
+        (self.points,) = ax.plot([], [], "o", color=GREEN, mec="white", zorder=4, label="Guide")
         self._draw_archived()
         self._draw_crossings(crossings)
         (self.trace,) = self.side.plot([], [], color="black", linewidth=0.6)
@@ -48,7 +48,7 @@ class Display:
         ax.set(xlabel="Distance (m)", ylabel="Depth (m)", autoscale_on=False)
         ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
         ax.ticklabel_format(useOffset=False, style="plain")
-        self.side.set_xlabel("Power (dB)")
+        self.side.set(xlabel="Power (dB)", xlim=(-60, 0))
         self.side.tick_params(labelleft=False)
         # Limits change several times in one gesture, so the image follows only when it is drawn.
         self._draw_axes, ax.draw = ax.draw, self._draw  # type: ignore[method-assign]
@@ -64,11 +64,12 @@ class Display:
         while self._gaps:
             self._gaps.pop().remove()
         self._gaps = [self.ax.axvspan(*gap, color=GREEN, alpha=0.2, lw=0) for gap in guide.gaps]
-        self.show_trace(self.column)
 
-    def show_trace(self, column: int | None) -> None:
-        """With its pick. None empties the panel."""
-        self.column = column
+    def _draw_trace(self) -> None:
+        """That under the cursor, with its pick. It is found at each drawing, so is never stale."""
+        column = None
+        if self.cursor and self.ax.bbox.contains(*self.cursor):
+            column = self.editor.column_at(self.ax.transData.inverted().transform(self.cursor)[0])
         self.trace.set_visible(column is not None)
         self.marker.set_visible(column is not None)
         if column is None:
@@ -137,6 +138,7 @@ class Display:
         low = self._limits[0] - self.brightness
         self.image.set_clim(low, low + (self._limits[1] - self._limits[0]) / self.contrast)
         self._draw_lines(between(self.product.distance, (along[0], along[1])))
+        self._draw_trace()
         self._draw_axes(renderer)
 
     def _draw_lines(self, shown: slice) -> None:

@@ -30,7 +30,7 @@ class Overlay:
     def show(self, text: str, answers: Sequence[Answer], is_table: bool = False) -> None:
         self.hide()
         figure = self._figure
-        veil = Rectangle((0, 0), 1, 1, color="white", alpha=0.92, zorder=10)
+        veil = Rectangle((0, 0), 1, 1, color="white", alpha=0.85, zorder=10)
         veil.set_transform(figure.transFigure)
         form: Any = (
             {"family": "monospace", "ma": "left", "linespacing": 1.5}

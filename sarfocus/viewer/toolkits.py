@@ -15,6 +15,7 @@ def take_over(figure: Figure, may_close: Callable[[], bool]) -> None:
     figure.canvas.mpl_disconnect(manager.key_press_handler_id)
     toolkit = figure.canvas.required_interactive_framework
     if toolkit == "tk":
+        manager.show()  # the first time, that sets a handler of its own
         manager.window.protocol("WM_DELETE_WINDOW", lambda: may_close() and manager.destroy())
     elif toolkit == "qt":
         close = manager.window.closeEvent

@@ -152,6 +152,7 @@ class Viewer:
 
     def _release(self, event: MouseEvent) -> None:
         pressed, self._pressed = self._pressed, None
+        self._move(event)  # under Tk, a click counts as leaving the window
         if pressed is None or pressed.xdata is None or pressed.ydata is None:
             return self.overlay.click(event) if event.inaxes in (None, self.ax) else None
         dragged = np.hypot(event.x - pressed.x, event.y - pressed.y) > _NEAR
@@ -182,14 +183,9 @@ class Viewer:
             self.editor.add(distance, depth)
 
     def _move(self, event: MouseEvent) -> None:
-        is_over = (
-            event.name == "motion_notify_event"
-            and event.inaxes is self.ax
-            and not self.overlay.text
-        )
-        column = self.editor.column_at(event.xdata or 0.0) if is_over else None
-        if column != self.display.column and not getattr(event, "button", None):
-            self.display.show_trace(column)
+        is_over = event.name != "figure_leave_event" and event.inaxes is self.ax
+        if is_over or self.display.cursor:
+            self.display.cursor = (event.x, event.y) if is_over else None
             self.figure.canvas.draw_idle()
 
     def _scroll(self, event: MouseEvent) -> None:
@@ -204,6 +200,5 @@ class Viewer:
         elif not self.horizons.box.capturekeystrokes:  # or else a name is being typed
             for keys, action in actions_of(self).items():
                 if event.key in keys.split():
-                    self.display.show_trace(None)  # the image may move from under the cursor
                     action()
                     self.figure.canvas.draw_idle()

@@ -16,7 +16,7 @@ import pyproj
 import sarfocus
 
 LENGTH, APART, EACH_WAY = 4000.0, 150.0, 25  # m; m; lines
-MISLEADING = "N07"  # a bright layer lies just over its faint bed
+MISLEADING = "N07"  # it has a bright echo under its bed, as a lake to one side would give
 
 _MAP = pyproj.Proj("+proj=aeqd +lat_0=-79 +lon_0=-82 +ellps=WGS84")
 _BATCH = """\
@@ -64,8 +64,8 @@ def _write_line(path: Path, number: int) -> None:
     bed = {"profile": [*zip(knots, bed_depth(*place(knots)), strict=True)], "spacing": 5}
     layers = [{"depth": depth, "amplitude": 60 / depth} for depth in (180, 310, 450, 600)]
     if path.stem == MISLEADING:
-        bed |= {"amplitude": 0.03}
-        layers.append({"depth": 720, "amplitude": 3})
+        bed |= {"amplitude": 0.1}
+        layers.append({"depth": 1050, "amplitude": 20})
     scene = {
         "seed": number,
         "radar": {"start_time": 1.5e-6, "samples": 400, "beam": 36, "pulse_rate": 62.5},
