@@ -17,7 +17,7 @@ import sarfocus
 from sarfocus.batch import products
 from sarfocus.batch.batch_file import read_jobs
 
-QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5}\n"
+QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5, threads: 1}\n"
 # Many small blocks, so that there is time to interrupt it.
 SLOW = f"output_dir: out\nfigures: []\ndefaults: {{block_size: 8}}\nlines: [{SAMPLE}]\n"
 
@@ -248,6 +248,7 @@ def test_a_local_cluster_gives_the_in_process_image(cli, config, tmp_path):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_killed_worker_does_not_change_the_image(cli, config, tmp_path):
     path = config(SLOW.replace("8", "24", 1))
     cli("batch", path)

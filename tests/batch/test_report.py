@@ -55,7 +55,8 @@ def survey(tmp_path):
         data["longitude"], data["latitude"] = through(180, -80, heading, data.pop("x") - 250).T
         write_file(tmp_path / f"{name}.h5", data)
     (tmp_path / "b.yaml").write_text(
-        "output_dir: out\nvariants: {firn: {}, ice: {no_firn: true, figures: []}}\nlines:\n"
+        "output_dir: out\ndefaults: {threads: 1}\n"
+        "variants: {firn: {}, ice: {no_firn: true, figures: []}}\nlines:\n"
         "- {input: a.h5, name: '=1+1 <b>&amp;$x^$'}\n- b.h5\n- {input: '<script>.h5', name: lost}\n"
     )
 

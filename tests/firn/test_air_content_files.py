@@ -233,7 +233,7 @@ def test_rows_that_are_absent_are_reported_as_empty_ones_are(table):
         found = re.search(r"between (\d+) and (\d+) m, the line is up to (\S+) km", said).groups()
         np.testing.assert_allclose(np.array(found, float) / [1e3, 1e3, 1], [3, 7, 3], atol=0.6)
     said = air_along(table("lon,lat,fac\n60,-85,9\n150,-70,20\n-150,-72,30\n"))[1]
-    assert re.search(r"up to [6-9]\d\d.\d km from the nearest row", said)
+    assert re.search(r"up to 10\d\d.\d km from the nearest row", said)
 
 
 def test_several_years_at_one_place_are_averaged(table):

@@ -103,7 +103,7 @@ def test_only_abandoned_drafts_are_cleared(tmp_path):
     (tmp_path / ".b.txt.sarfocus-partial").write_text("abandoned")
     with atomic_write(tmp_path / "a.txt") as draft:
         clear_leftovers(tmp_path)
-        assert list(tmp_path.iterdir()) == [draft.path]
+        assert sorted(tmp_path.iterdir()) == [draft.path.with_suffix(".sarfocus-lock"), draft.path]
 
 
 def test_a_file_system_without_locks(small_file, tmp_path, monkeypatch):
