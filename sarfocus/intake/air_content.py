@@ -106,7 +106,7 @@ def _from_map(path: Path, course: Course) -> Sampled:
 
 
 def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
-    """Linear between rows. An empty row leaves a gap half way to its neighbours."""
+    """Linear between rows. An empty row leaves a gap half way to its neighbours on each side."""
     placed = np.flatnonzero(np.isfinite(distance))
     # Repeated distances mark a step, so their order must survive.
     placed = placed[::-1] if len(placed) and distance[placed[0]] > distance[placed[-1]] else placed
@@ -116,7 +116,8 @@ def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
     if not known.any():
         return Sampled(np.nan * at, np.zeros(len(at), bool), [])
     covered = (distance[0] <= at) & (at <= distance[-1])
-    is_near = covered & (np.interp(at, distance, known) >= 0.5)
+    is_near = (distance[known][0] <= at) & (at <= distance[known][-1])
+    is_near &= np.interp(at, distance, known) >= 0.5
     return Sampled(
         np.where(is_near, np.interp(at, distance[known], air[known]), np.nan), covered, []
     )

@@ -174,6 +174,7 @@ def test_rows_to_one_side_are_used_with_a_warning_and_far_ones_are_not(table):
             "distance,fac\n0,0\n3000,9\n5000,\n7000,21\n10000,30\n",
             r"from 400\d to \d+ m, where it is empty",
         ),
+        ("distance,fac\n0,\n2000,6\n10000,30\n", r"from 0 to 199\d m, where it is empty"),
         ("depth,density\n0,350\n100,900\n", "a density profile goes in --firn"),
         ("distance,thickness\n0,0\n10000,30\n", "needs a column headed 'firn_air_content'"),
         ("-78,179,20\n-78,181,25\n", "needs a column headed"),
