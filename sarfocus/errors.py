@@ -1,6 +1,7 @@
 """What sarfocus raises and warns of."""
 
 import contextlib
+import os
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -64,6 +65,8 @@ def describe_failure(error: BaseException) -> str:
         text = f"{error.filename}: {error.strerror}; check the path and its permissions"
     else:
         text = f"unexpected {type(error).__name__}: {error}; SARFOCUS_DEBUG=1 shows the traceback"
+        if os.environ.get("SARFOCUS_DEBUG"):  # a batch goes on past the failure, and never raises
+            traceback.print_exception(error)
     return " ".join(text.split())
 
 

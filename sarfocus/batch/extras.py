@@ -47,6 +47,8 @@ def make_extras(
                 export_product(path, product)
         else:
             draw_figure(job, kind, path)
+    if met and (stale := sorted(path.name for path in job.unasked() if path.exists())):
+        warn(f"the batch file does not ask for {', '.join(stale)}, which is now out of date")
     return list(wanted)
 
 

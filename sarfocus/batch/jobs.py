@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -97,17 +97,31 @@ class Job:
 
         The viewer starts from any guide that the batch file names, so its own replaces that.
         """
-        job, images = self, {"bed_guide": [self.product]}
-        if self.outputs.horizons:
-            images["horizon_guide"] = [self.product, self.extras["horizons"]]
-        for kind, paths in {}.items() if self.settings.no_guide else images.items():
-            saved = [guide for path in paths if (guide := guide_beside(path, kind)).is_file()]
-            guides = list(
-                dict.fromkeys(p.resolve() for p in (*saved, getattr(self.settings, kind)) if p)
-            )
-            if len(guides) > 1:
+        job, kinds = self, ["bed_guide"] + ["horizon_guide"] * self.outputs.horizons
+        for kind in [] if self.settings.no_guide else kinds:
+            saved = [path for path in self.guides(kind) if path.is_file()]
+            saved.sort(key=lambda path: -path.stat().st_mtime_ns)
+            named = (path.resolve() for path in (*saved, getattr(self.settings, kind)) if path)
+            if len(guides := list(dict.fromkeys(named))) > 1:
                 warn(f"{guides[0].name} is used in place of {guides[1].name}; remove it to go back")
             job = job.changed({kind: saved[0]}) if saved else job
-        if self.outputs.horizons and (stray := guide_beside(self.extras["horizons"])).is_file():
-            warn(f"{stray.name} is not used; the bed's guide is {guide_beside(self.product).name}")
         return job
+
+    def guides(self, kind: str) -> list[Path]:
+        """Where the viewer may have saved one."""
+        images = [self.product, self.folder / f"{self.name}.horizons.nc"]
+        return [guide_beside(image, kind) for image in images]
+
+    def unasked(self) -> set[Path]:
+        """The files that other outputs would have given."""
+        everything = {
+            "figures": get_args(FigureName),
+            "exports": ("csv", "mat", "sgy"),
+            "swath": True,
+            "horizons": True,
+        }
+        outputs = (
+            Outputs.parse(everything | {"figure_format": kind}) for kind in ("png", "pdf", "svg")
+        )
+        paths = {path for each in outputs for path in replace(self, outputs=each).extras.values()}
+        return paths - set(self.extras.values())

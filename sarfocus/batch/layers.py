@@ -36,6 +36,9 @@ def write_survey(target: Path, lines: Sequence[SurveyLine], spacing: float | Non
         stale = f"; the {target.name} that is there is out of date" * target.exists()
         warn(f"{target.name} is skipped, since it needs pyogrio; install the 'maps' extra{stale}")
         return False
+    if not lines and target.exists():
+        warn(f"no job succeeded, so {target.name} is left as an earlier run wrote it")
+        return False
     rows = crossovers(lines)
     standings = rank_lines(lines, rows)
     kinds = sorted({line.geodetic for line in lines}, reverse=True) or [True]

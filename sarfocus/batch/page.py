@@ -115,7 +115,13 @@ def _ranking_section(standings: Sequence[Standing]) -> list[str]:
         ]
         for rank, each in enumerate(standings[:_MOST_ROWS], 1)
     ]
-    headings = ["Rank", "Line", "No confident pick (%)", "Mean crossover error (m)", "Crossings"]
+    headings = [
+        "Rank",
+        "Line",
+        "No confident pick (%)",
+        "Mean crossover error (m)",
+        "Crossings compared",
+    ]
     words = (
         f"<p>An error of {AS_BAD_AS_NO_BED / 100:g} m counts as much as 1% of a line with no "
         "confident pick. <code>sarfocus view</code> on this folder takes them in this order.</p>"

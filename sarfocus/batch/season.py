@@ -14,9 +14,10 @@ from sarfocus.batch.jobs import GEOPACKAGE_NAME, Job
 from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.processes import Processes, share_of_machine
 from sarfocus.batch.scheduling import PATIENCE, Alone, Crew, Forecast, Order, Result, run_jobs
-from sarfocus.errors import SarfocusError, describe_failure, noting_warnings, warn
+from sarfocus.errors import SarfocusError, count_of, describe_failure, noting_warnings, warn
 from sarfocus.files.atomic import clear_leftovers
 from sarfocus.numerics.workers import Progress, Workers
+from sarfocus.workflows.guides import guides_in
 
 if TYPE_CHECKING:
     from sarfocus.batch.survey import SurveyLine
@@ -65,8 +66,23 @@ class Season:
                 if future and not (future.cancelled() or future.exception()):
                     written[number] = future.result()
         written = [own if own[0] else task() for own, task in zip(written, tasks, strict=True)]
-        warn(*(note for _, notes in written for note in notes))
+        warn(*(note for _, notes in written for note in notes), *self._omissions())
         return [self.jobs[0].folder / path.name for path, _ in written if path]
+
+    def _omissions(self) -> Iterator[str]:
+        if failed := sum(outcome.status == "failed" for outcome in self.outcomes):
+            yield f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed"
+        kinds = ("bed_guide", "horizon_guide")
+        claimed = {path for job in self.jobs for kind in kinds for path in job.guides(kind)}
+        named = {path.resolve() for job in self.jobs for path in job.settings.files.values()}
+        strays = [
+            p.name
+            for p in guides_in(self.jobs[0].folder)
+            if p not in claimed and p.resolve() not in named
+        ]
+        if strays:
+            more = f" and {len(strays) - 3} more" * (len(strays) > 3)
+            yield f"no job uses {', '.join(strays[:3])}{more}; a job's guide is NAME.guide.csv"
 
 
 def _write_page(jobs: Sequence[Job], outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:

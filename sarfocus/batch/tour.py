@@ -10,7 +10,7 @@ from sarfocus.batch.folder import Folder
 from sarfocus.errors import SarfocusError, describe_failure
 from sarfocus.plots.style import own_style
 from sarfocus.settings import Settings
-from sarfocus.viewer.toolkits import take_over
+from sarfocus.viewer.toolkits import closing_on_sigterm, take_over
 from sarfocus.viewer.window import Actions, Viewer
 from sarfocus.workflows.view import Report, open_viewer
 
@@ -36,10 +36,10 @@ def view_file(source: Path, settings: Settings, report: Report) -> None:
         with contextlib.closing(tour), contextlib.suppress(KeyboardInterrupt):
             take_over(figure, tour.may_close)
             try:
-                pyplot.show()
+                with closing_on_sigterm(figure, tour.end):
+                    pyplot.show()
             finally:
-                tour.is_ending = True
-                pyplot.close(figure)  # before the file that it reads from
+                tour.end()  # before the file that it reads from is closed
 
 
 def lines_in(source: Path, settings: Settings) -> Folder:
@@ -79,6 +79,11 @@ class Tour:
             self.viewer.leave(self._close_window)
             return False
         return True
+
+    def end(self) -> None:
+        """Close the window without asking. Unsaved changes are then rescued."""
+        self.is_ending = True
+        self._close_window()
 
     def close(self) -> None:
         self._held.close()

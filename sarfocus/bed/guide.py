@@ -11,6 +11,7 @@ from sarfocus.refraction.stack import Stack
 
 _SAME_DEPTH = 0.02  # m, which allows for the rounding in a table
 _INDICES = 0.9, 2.2  # the least and the most that any ice model gives, on average down to a point
+_MOST_MOVED = 60.0, 0.2  # by a change of ice model: m, or share of the depth if that is more
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,14 @@ class Guide:
         has_both, notes = np.isfinite(given + timed), []
         change = np.abs(timed - given)[has_both]
         is_usable = has_both & (optical >= _INDICES[0] * given) & (optical <= _INDICES[1] * given)
+        is_usable &= np.abs(timed - given) <= np.maximum(_MOST_MOVED[0], _MOST_MOVED[1] * given)
         if not has_both.any() or np.mean(change < _SAME_DEPTH) >= 0.5:
             is_usable[:] = False
+            if edited := np.count_nonzero(change >= 1):
+                notes.append(
+                    f"the depth of {count_of(edited, 'guide point')} is not that of its twtt, and "
+                    "is used; empty that twtt, or it will rule under another ice model"
+                )
         elif foreign := np.count_nonzero(has_both & ~is_usable):
             notes.append(
                 f"no ice model joins the time and the depth of {count_of(foreign, 'guide point')}, "

@@ -31,7 +31,7 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
     with pick_file(source, output, guided) as product:
         click.echo(output)
         summary = summary_of(product, settings, not product.is_echogram)
-        click.echo("\n".join(summary + describe_guides(guided, settings)), err=True)
+        click.echo("\n".join(summary + describe_guides(product, guided, settings)), err=True)
 
 
 @options.command
@@ -84,7 +84,7 @@ def swath(
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
-@options.settings(*(name for name in _SETTINGS if name != "no_guide"), "horizon_guide")
+@options.settings(*_SETTINGS, "horizon_guide")
 def view(source: Path, settings: Settings) -> None:
     """Look at a line, and guide its pick by hand.
 

@@ -113,7 +113,7 @@ def export(
     from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
 
     check_distinct(output, source, header, guide_beside(source), *settings.files.values())
-    chosen = settings
+    chosen, said = settings, list[str]()
     if template != "horizons" and not holds_swath(source):
         settings = with_guide_beside(source, settings)
     if (spacing or header) and template != "bedmap3":
@@ -131,6 +131,7 @@ def export(
         with open_for_export(source, settings) as product:
             texts = read_header(header) if header else {}
             write_bedmap(output, product, spacing, texts)
+            said = describe_guides(product, settings, chosen)
     elif holds_swath(source):
         from sarfocus.workflows.swath import export_swath, swath_confidence
 
@@ -139,6 +140,7 @@ def export(
     else:
         with open_for_export(source, settings) as product:
             export_product(output, product, domain)
+            said = describe_guides(product, settings, chosen)
     click.echo(output)
-    for line in describe_guides(settings, chosen):
+    for line in said:
         click.echo(line, err=True)

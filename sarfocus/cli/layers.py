@@ -52,4 +52,4 @@ def horizons(
             save_layers(Page(path, dpi=_QUICKLOOK_DPI), product, dips=path != quicklook)
             click.echo(path)
         summary = summary_of(product, settings, holds_product(source[0]))
-        click.echo("\n".join(summary + describe_guides(guided, settings)), err=True)
+        click.echo("\n".join(summary + describe_guides(product, guided, settings)), err=True)

@@ -17,6 +17,7 @@ from sarfocus.plots.views import View
 
 _SIDE, _MARGIN = 1.05, 0.04  # inches
 _NEARBY = 3.0  # lengths of the first line, within which the survey's others are shown
+_FARTHEST = 5e6  # m; a line that is farther off is on another ice sheet
 _ROOM = 1.5  # the map's width, over that of the lines in it
 _TEXT: Any = {
     "size": 5.5,
@@ -26,7 +27,7 @@ _TEXT: Any = {
 
 
 def draw_locator(
-    ax: Axes, products: Sequence[Product], view: View, survey: Sequence[Floats]
+    panels: Sequence[Axes], products: Sequence[Product], view: View, survey: Sequence[Floats]
 ) -> Axes:
     """In the corner of a finished panel that hides least of its picks.
 
@@ -34,35 +35,39 @@ def draw_locator(
     has other tracks, as rows of two coordinates.
     """
     geodetic = "latitude" in products[0].variables
-    names = coordinate_names(geodetic)
-    tracks = [np.column_stack([*map(product.column, names)]) for product in products]
-    if not np.isfinite(tracks[0]).any():
+    first = _track(products[0], geodetic)
+    if not np.isfinite(first).any():
         raise SarfocusError("the first image has no positions, so --inset has nothing to show")
-    if not all(np.isfinite(track).any() for track in tracks):
-        warn("an image whose positions are of another kind, or missing, is left out of the inset")
-    crs = _projection(tracks[0]) if geodetic else None
+    crs = _projection(first) if geodetic else None
 
     def mapped(track: Floats) -> Floats:
         return project(track, crs) if crs else track
 
-    inset = ax.inset_axes(_corner(ax))
-    whole = [mapped(track[:: len(track) // 500 + 1]) for track in tracks]
-    centre, size = (
-        np.nanmean(whole[0], axis=0),
-        np.fmax.reduce(np.nanmax(whole[0], 0) - np.nanmin(whole[0], 0)),
-    )
-    whole += [
-        each
-        for each in map(mapped, survey)
-        if (np.linalg.norm(each - centre, axis=1) < _NEARBY * size).any()
-    ]
+    def is_within(track: Floats, reach: float) -> bool:
+        return bool((np.linalg.norm(track - np.nanmean(tracks["a"], axis=0), axis=1) < reach).any())
+
+    lettered = dict(zip("abcdefghijkl", products, strict=False))
+    tracks = {letter: mapped(_track(product, geodetic)) for letter, product in lettered.items()}
+    if lost := [letter for letter, track in tracks.items() if not is_within(track, _FARTHEST)]:
+        warn(f"panel ({'), ('.join(lost)}) is not on the first one's map, so the inset omits it")
+    tracks = {letter: track for letter, track in tracks.items() if letter not in lost}
+    size = float(np.max(np.nanmax(tracks["a"], axis=0) - np.nanmin(tracks["a"], axis=0)))
+    whole = [track[:: len(track) // 500 + 1] for track in tracks.values()]
+    whole += [track for track in map(mapped, survey) if is_within(track, _NEARBY * size)]
+    _, ax, corner = min((_corner(ax) for ax in panels), key=lambda each: each[0])
+    inset = ax.inset_axes(corner)
     for track in whole:
         inset.plot(*track.T, color="0.6", linewidth=0.4)
-    for product, track in zip(products, tracks, strict=True):
-        shown = mapped(track[view.columns(product)])
+    starts: dict[tuple[float, ...], list[str]] = {}
+    for letter, track in tracks.items():
+        shown = track[view.columns(lettered[letter])]
         shown = shown[np.isfinite(shown).all(axis=1)]
         inset.plot(*shown.T, color=VERMILION, linewidth=1.2)
         inset.plot(*shown[:1].T, "o", color=VERMILION, markersize=3, mec="black", mew=0.4)
+        for start in shown[:1]:
+            starts.setdefault(tuple(start.round(-1)), []).append(letter)
+    for (x, y), letters in starts.items():  # of one line, an empty text keeps labels off its dot
+        inset.text(x, y, f" {','.join(letters)}" * (len(starts) > 1), va="bottom", **_TEXT)
     least, most = (extreme(np.concatenate(whole), axis=0) for extreme in (np.nanmin, np.nanmax))
     middle, half = (least + most) / 2, _ROOM * max(float((most - least).max()), 1.0) / 2
     inset.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], xticks=[], yticks=[])
@@ -83,13 +88,18 @@ def draw_locator(
     return inset
 
 
+def _track(product: Product, geodetic: bool) -> Floats:
+    return np.column_stack([product.column(name) for name in coordinate_names(geodetic)])
+
+
 def _projection(track: Floats) -> str:
     """The ice sheet's usual map; or away from the poles, one with north up."""
     longitude, latitude = track[np.isfinite(track).all(axis=1)][0]
     return polar_crs(track[:, 1]) or f"+proj=aeqd +lon_0={longitude} +lat_0={latitude} +ellps=WGS84"
 
 
-def _corner(ax: Axes) -> tuple[float, float, float, float]:
+def _corner(ax: Axes) -> tuple[int, Axes, tuple[float, float, float, float]]:
+    """The best of a panel's four, after the number of picks that it would hide."""
     size = np.array(ax.get_window_extent().size) / ax.figure.dpi
     side = min(_SIDE, 0.85 * size[1], 0.45 * size[0]) / size
     near, far = _MARGIN / size, 1 - _MARGIN / size - side
@@ -100,7 +110,7 @@ def _corner(ax: Axes) -> tuple[float, float, float, float]:
         ((corner <= places) & (places <= corner + side)).all(axis=1).sum() for corner in corners
     ]
     left, bottom = corners[int(np.argmin(hidden))]
-    return left, bottom, side[0], side[1]
+    return int(min(hidden)), ax, (left, bottom, side[0], side[1])
 
 
 def _draw_graticule(ax: Axes, middle: Floats, half: float, crs: str) -> None:

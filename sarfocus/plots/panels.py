@@ -11,9 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.measuring.averaging import Overview
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Floats, decibels
 from sarfocus.plots import style
 from sarfocus.plots.difference import (
     DIFFERENCE_COLOURS,
@@ -29,6 +29,7 @@ from sarfocus.plots.radargram import colours_of, draw_panel, limits_of, title_of
 from sarfocus.plots.views import Limits, View, ice_zoom, overview_of
 
 _MOST_STACKED = 4
+_HIDDEN = 0.9  # share of a panel that lies under the scale
 _BAR: Any = {"pad": 0.015, "aspect": 28, "fraction": 0.05}
 
 
@@ -74,7 +75,7 @@ def save_radargrams(
         style.add_legend(figure, keys)
         if layout.survey is not None:
             figure.draw_without_rendering()  # the inset's size follows from its panel's
-            draw_locator(axes[0], products, view, layout.survey)
+            draw_locator(axes, products, view, layout.survey)
 
 
 def save_layers(page: style.Page, product: Product, dips: bool, title: str | None = None) -> None:
@@ -92,10 +93,19 @@ def _aspect(across: int, down: int, narrow: bool) -> float:
     return (0.5 if across < 3 else 0.42) * down / (1 + 0.5 * (down > 2))
 
 
+def _warn_of_faint_panels(overviews: Sequence[Overview], limits: Limits) -> None:
+    for letter, overview in zip("abcdefghijkl", overviews, strict=False):
+        level = decibels(overview.total[np.isfinite(overview.total)])
+        if level.size and np.mean(level < limits[0]) > _HIDDEN:
+            warn(f"panel ({letter}) is far fainter than the rest, so nearly black; try --equalise")
+
+
 def _draw(figure: Figure, axes: list[Axes], products: Sequence[Product], view: View) -> None:
     """A spare panel at the end gets the difference."""
     overviews = [overview_of(product, view, axes[0].bbox.size) for product in products]
     limits = limits_of(products, overviews, view)
+    if len(products) > 1 and not (view.dips or view.limits):
+        _warn_of_faint_panels(overviews, limits)
     longest = max(float(np.ptp(overview.distance)) for overview in overviews)
     extents = [
         draw_panel(ax, product, overview, view, limits, longest)

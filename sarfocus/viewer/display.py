@@ -49,6 +49,7 @@ class Display:
         ax.format_coord = lambda x, y: f"{x:.1f} m along, {y:.1f} m deep"  # type: ignore[method-assign]
         ax.ticklabel_format(useOffset=False, style="plain")
         self.side.set(xlabel="Power (dB)", xlim=(-60, 0))
+        self.side.locator_params(axis="x", nbins=4, prune="lower")  # clear of the last distance
         self.side.tick_params(labelleft=False)
         # Limits change several times in one gesture, so the image follows only when it is drawn.
         self._draw_axes, ax.draw = ax.draw, self._draw  # type: ignore[method-assign]

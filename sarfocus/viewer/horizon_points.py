@@ -26,13 +26,15 @@ class HorizonPoints:
         self._labels: list[Annotation] = []
         self.box = TextBox(box, "Horizon ")
         self.box.text_disp.set_parse_math(False)
+        (self.markers,) = ax.plot([], [], "D", color=ORANGE, mec="black", markersize=5)
+        self._show()
+
+    def show_traced(self, product: Product) -> None:
         if count := len(product.horizon_names):
             some = slice(None, None, len(product.distance) // _MOST_VERTICES + 1)
             depths = [np.append(product.horizon(n, "depth")[some], np.nan) for n in range(count)]
             distance = np.tile(np.append(product.distance[some], np.nan), count)
-            ax.plot(distance, np.concatenate(depths), color=ORANGE, lw=0.5, label="Horizons")
-        (self.markers,) = ax.plot([], [], "D", color=ORANGE, mec="black", markersize=5)
-        self._show()
+            self.ax.plot(distance, np.concatenate(depths), color=ORANGE, lw=0.5, label="Horizons")
 
     @property
     def name(self) -> str:

@@ -1,12 +1,15 @@
 """Where Tk and Qt differ, and Matplotlib does not hide it."""
 
-from collections.abc import Callable
+import contextlib
+import signal
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.figure import Figure
 
 _NOTCH = 120  # of a wheel, in Qt's units
+_WAKING = 250  # ms
 
 
 def take_over(figure: Figure, may_close: Callable[[], bool]) -> None:
@@ -20,6 +23,18 @@ def take_over(figure: Figure, may_close: Callable[[], bool]) -> None:
     elif toolkit == "qt":
         close = manager.window.closeEvent
         manager.window.closeEvent = lambda event: close(event) if may_close() else event.ignore()
+
+
+@contextlib.contextmanager
+def closing_on_sigterm(figure: Figure, close: Callable[[], None]) -> Iterator[None]:
+    """Qt would swallow an exception from the handler, and runs it only when Python next wakes."""
+    timer = figure.canvas.new_timer(_WAKING, [(lambda: None, (), {})])
+    earlier = signal.signal(signal.SIGTERM, lambda *_: close())
+    timer.start()
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def notches(event: MouseEvent) -> float:

@@ -11,6 +11,7 @@ from matplotlib.widgets import Button
 
 from sarfocus.bed.editing import Editor
 from sarfocus.datatypes.doubt import describe_bed
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.crossovers import Crossing
 from sarfocus.plots.conventions import full_title
@@ -55,8 +56,7 @@ class Viewer:
             ax, figure.add_axes((0.845, 0.075, 0.14, 0.035)), self.product, named
         )
         self.framing, self.overlay = Framing(ax, self.product), Overlay(figure)
-        above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
-        ax.legend(ncols=7, frameon=False, fontsize="small", columnspacing=1, **above)
+        self.show_horizons(self.product)
         title = full_title(title, self.product.simulated)
         figure.text(0.065, 0.96, title, fontsize="large", parse_math=False)
         figure.text(0.065, 0.02, _HINT, fontsize="small", color="0.35")
@@ -89,6 +89,12 @@ class Viewer:
     @property
     def is_unsaved(self) -> bool:
         return not self.is_discarded and (self.editor.is_unsaved or self.horizons.is_unsaved)
+
+    def show_horizons(self, product: Product) -> None:
+        """Any that were traced in a product of this line; and the legend, which names them."""
+        self.horizons.show_traced(product)
+        above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
+        self.ax.legend(ncols=7, frameon=False, fontsize="small", columnspacing=1, **above)
 
     def undo(self) -> None:
         undone = (self.horizons if self.horizons.name else self.editor).undo()

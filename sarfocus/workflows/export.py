@@ -16,9 +16,10 @@ from sarfocus.writers.echogram import write_echogram
 
 @contextlib.contextmanager
 def open_for_export(source: Path, settings: Settings) -> Iterator[Product]:
-    """A product or an echogram, picked again if the settings name a guide that it has not had."""
+    """A product or an echogram, picked again unless it has had the guide that is asked for."""
     with require_image(source, settings) as product:
-        if settings.bed_guide and not is_picked_with(product, settings.bed_guide):
+        guide, is_guided = settings.bed_guide, "bed_guide" in product.attributes
+        if not is_picked_with(product, guide) if guide else settings.no_guide and is_guided:
             product = pick_product(product, settings)[0]
         else:
             warn_of_fixed_depths(product, settings)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.settings import Settings
 
@@ -9,7 +10,20 @@ _SUFFIXES = {"bed_guide": ".guide.csv", "horizon_guide": ".horizon-guide.csv"}
 
 
 def guide_beside(image: Path, kind: str = "bed_guide") -> Path:
-    return image.with_name(image.stem + _SUFFIXES[kind])
+    """A batch's NAME.horizons.nc shares those of NAME.nc, unless it has its own already."""
+    own, line = image.with_name(image.stem + _SUFFIXES[kind]), image.stem.removesuffix(".horizons")
+    is_shared = not own.exists() and image.with_name(f"{line}.nc").exists()
+    return image.with_name(line + _SUFFIXES[kind]) if is_shared else own
+
+
+def guides_in(folder: Path) -> list[Path]:
+    """With any that the viewer rescued unsaved."""
+    patterns = (
+        f"*{s.removesuffix('.csv')}{end}.csv"
+        for s in _SUFFIXES.values()
+        for end in ("", ".unsaved*")
+    )
+    return sorted(path for pattern in patterns for path in folder.glob(pattern))
 
 
 def with_guide_beside(image: Path, settings: Settings, kind: str = "bed_guide") -> Settings:
@@ -29,11 +43,12 @@ def with_guides_beside(image: Path, settings: Settings) -> Settings:
     return with_guide_beside(image, with_guide_beside(image, settings), "horizon_guide")
 
 
-def describe_guides(settings: Settings, chosen: Settings) -> list[str]:
-    """A line for each guide in `settings` that the user's own, `chosen`, did not name."""
-    found = {kind: getattr(settings, kind) for kind in _SUFFIXES if not getattr(chosen, kind)}
-    return [
-        f"{kind.replace('_', ' ').capitalize()}: {path}, beside the input; --no-guide omits it."
-        for kind, path in found.items()
-        if path
-    ]
+def describe_guides(product: Product, settings: Settings, chosen: Settings) -> list[str]:
+    """A line for each guide that a result has had, and that the user's `chosen` do not name."""
+    lines = []
+    for kind in _SUFFIXES:
+        path = getattr(settings, kind)
+        if not getattr(chosen, kind) and (path or product.attributes.get(kind)):
+            source = f"{path}, beside the input" if path else "the one that the product records"
+            lines.append(f"{kind.replace('_', ' ').capitalize()}: {source}; --no-guide omits it.")
+    return lines

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,13 +10,15 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sarfocus.bed.editing import Editor
+from sarfocus.bed.guide import Guide
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import write_text
+from sarfocus.files.atomic import atomic_write, write_text
 from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
 from sarfocus.measuring.crossovers import Crossing
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy import guide as guides
@@ -41,7 +44,7 @@ def open_viewer(
     if path is None or path.suffix.lower() == ".nc":
         path = guide_beside(source)
     check_distinct(path, source)
-    if path.exists() or settings.bed_guide == path:
+    if (path.exists() and not settings.no_guide) or settings.bed_guide == path:
         settings = settings.updated({"bed_guide": path if path.exists() else None})
     with require_image(source, settings) as image:
         with thread_workers(settings.threads) as workers:
@@ -56,12 +59,14 @@ def open_viewer(
         def save() -> str:
             horizons, saved = viewer.horizons, []
             if horizons.is_unsaved:
-                write_text(named_path, guides.as_csv(horizons.guide, product))
+                texts = (guides.as_csv(each, product) for each in (horizons.guide, horizons.saved))
+                _replace(named_path, *texts, report=report)
                 horizons.saved = horizons.guide
                 saved.append(named_path.name)
                 report(_saved(named_path, source, "horizon_guide", "`horizons` and `batch`"))
             if editor.is_unsaved or not saved:
-                write_text(path, editor.guide.timed_in(product).as_csv())
+                texts = (each.timed_in(product).as_csv() for each in (editor.guide, editor.saved))
+                _replace(path, *texts, report=report)
                 editor.saved = editor.guide
                 saved.append(path.name)
                 report(_saved(path, source, "bed_guide", "`pick`, `export` and `batch`"))
@@ -72,6 +77,12 @@ def open_viewer(
             (actions or Actions())._replace(save=save),
         )
         viewer = Viewer(figure, editor, named, title or source.stem, actions, crossings)
+        traced = source.with_name(f"{source.stem}.horizons.nc")
+        if not product.has_dips and traced.is_file():
+            with contextlib.suppress(SarfocusError), open_product(traced) as layers:
+                viewer.show_horizons(layers)
+        if editor.guide != Guide() and not settings.bed_guide:
+            report(f"The guide of {source.name} is the one that it records; --no-guide omits it.")
         try:
             yield viewer
         finally:
@@ -81,6 +92,24 @@ def open_viewer(
             if viewer.horizons.is_unsaved and not viewer.is_discarded:
                 rescued = _rescue(guides.as_csv(viewer.horizons.guide, product), named_path)
                 report(f"The unsaved horizon guide is in {rescued}.")
+
+
+def _replace(path: Path, text: str, expected: str, *, report: Report) -> None:
+    """A file that is not as the viewer left it holds someone's remarks or edits, so it is kept."""
+    if (
+        path.is_file()
+        and (found := path.read_bytes()) != expected.replace("\n", os.linesep).encode()
+    ):
+        kept = _free_name(path.parent, f"{path.stem}.earlier")
+        with atomic_write(kept) as draft:
+            draft.path.write_bytes(found)
+        report(f"What {path.name} held before is in {kept}.")
+    write_text(path, text)
+
+
+def _free_name(folder: Path, stem: str) -> Path:
+    names = (f"{stem}{number or ''}.csv" for number in itertools.count())
+    return next(folder / name for name in names if not (folder / name).exists())
 
 
 def _saved(path: Path, source: Path, kind: str, commands: str) -> str:
@@ -108,8 +137,7 @@ def _named_points(path: Path, product: Product, settings: Settings) -> guides.Ho
 
 def _rescue(text: str, path: Path) -> Path:
     def write_in(folder: Path) -> Path:
-        names = (f"{path.stem}.unsaved{number or ''}.csv" for number in itertools.count())
-        target = next(folder / name for name in names if not (folder / name).exists())
+        target = _free_name(folder, f"{path.stem}.unsaved")
         write_text(target, text)
         return target
 

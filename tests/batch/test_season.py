@@ -16,10 +16,12 @@ from batch.test_batch import outcomes, start, wait_for
 from batch.test_report import through
 from echograms import Flight, open_polar
 from folds import Layer, pulses_over
-from scenes import datasets_of, error_db, image_of, simulated, write_file
+from scenes import C, datasets_of, error_db, image_of, simulated, write_file
 
 from sarfocus.batch import horizons, products
+from sarfocus.bed.guide import Guide
 from sarfocus.cli import run
+from sarfocus.refraction.stack import Stack
 
 BATCH = """
 output_dir: out
@@ -155,6 +157,36 @@ def test_pick_and_export_use_the_guide_beside_a_product_and_say_so(here, cli, re
     assert "predate wrong.guide.csv" in cli("plot", "out/wrong.nc", "-o", "a.png", "--dpi", 40).err
 
 
+def test_what_a_run_leaves_behind_is_named(here, cli):
+    for name in ("wrong.guide.csv", "gone.guide.csv", "a.guide.unsaved.csv"):
+        (here / "out" / name).write_text(GUIDE)
+    (here / "batch.yaml").write_text(BATCH.replace("[csv]", "[]").replace("b.h5", "lost.h5") % 1)
+    said = cli("batch", "batch.yaml").err
+    assert "does not ask for wrong.csv" in said and "leave out 1 job that failed" in said
+    assert "no job uses a.guide.unsaved.csv, gone.guide.csv;" in said
+
+    (here / "out" / "wrong.guide.csv").unlink()
+    assert "that the product records" in cli("export", "out/wrong.nc", "-o", "a.csv").err
+    assert not cli("export", "out/wrong.nc", "-o", "b.csv", "--no-guide").err
+    assert [round(pd.read_csv(f"{name}.csv")["bed_depth"].median(), -1) for name in "ab"] == [
+        300,
+        400,
+    ]
+    (here / "batch.yaml").write_text("output_dir: out\nlines: [lost.h5]")
+    assert (
+        "left as an earlier run" in cli("batch", "batch.yaml").err
+        and len(layer(here, "tracks")) == 3
+    )
+
+
+def test_a_depth_that_was_edited_is_not_moved_back_by_its_old_time():
+    stack, times = Stack((), 1.78), (2 * 1.78 * 400 / C,) * 3
+    for depths, words in [((690,), "no ice model joins"), ((430, 400, 400), "empty that twtt")]:
+        guide = Guide(tuple(enumerate(depths)), (), times[: len(depths)])
+        placed, notes = guide.placed(np.arange(3.0), np.zeros(3), stack)
+        assert placed.points == guide.points and words in notes[0]
+
+
 def test_an_echogram_is_a_job(here, cli):
     flight = Flight()
     np.testing.assert_allclose(pd.read_csv("out/frame.csv")["bed_depth"], flight.depth, atol=4)
@@ -237,3 +269,11 @@ def test_ctrl_c_stops_every_worker_without_a_traceback(here, flags):
     os.killpg(process.pid, signal.SIGINT)
     assert "Traceback" not in process.communicate()[1] and process.returncode == 130
     assert not list((here / "out").glob(".*"))
+
+
+def test_a_job_that_fails_unexpectedly_shows_its_traceback_when_asked(here, cli, monkeypatch):
+    monkeypatch.setattr("sarfocus.batch.extras.draw_figure", lambda *_: 1 / 0)
+    (here / "one.yaml").write_text("output_dir: new\ndefaults: {no_firn: true}\nlines: [frame.mat]")
+    assert "Traceback" not in cli("batch", "one.yaml").err
+    monkeypatch.setenv("SARFOCUS_DEBUG", "1")
+    assert "in make_extras" in cli("batch", "one.yaml").err

@@ -66,12 +66,12 @@ def table(tmp_path):
 
 @pytest.fixture
 def geotiff(tmp_path):
-    def write(*bands, crs="EPSG:3031", nodata=None, unit=None, names=None):
+    def write(*bands, crs="EPSG:3031", nodata=None, unit=None, names=None, scale=1.0):
         transform = rasterio.Affine(500, 0, MAP_X[0] - 250, 0, -600, MAP_Y[0] + 300)
         shape = (*GRID.shape[::-1], len(bands), crs, transform, "float32", nodata)
         with rasterio.open(tmp_path / "air.tif", "w", "GTiff", *shape) as file:
             file.write(np.stack(bands))
-            file.units = (unit,) * len(bands)
+            file.units, file.scales = (unit,) * len(bands), (scale,) * len(bands)
             file.descriptions = names or file.descriptions
         return tmp_path / "air.tif"
 
@@ -205,7 +205,8 @@ def test_short_gaps_in_a_table_are_bridged_and_reported(table):
 def test_a_gap_of_over_five_kilometres_is_refused_however_long_the_line(table):
     x = np.arange(0, 100_001, 200)
     for half, is_bridged in [(2300, True), (2700, False)]:
-        path = table("distance,fac\n", x, np.where(abs(x - 50e3) < half, np.nan, x / 4e3))
+        empty = (abs(x - 50e3) < half) | (x == 9000)  # a short gap comes first
+        path = table("distance,fac\n", x, np.where(empty, np.nan, x / 4e3))
         try:
             assert "bridged" in air_along(path, length=1e5)[1] and is_bridged
         except SarfocusError as error:
@@ -237,6 +238,11 @@ def test_rows_that_are_absent_are_reported_as_empty_ones_are(table):
     assert re.search(r"up to 10\d\d.\d km from the nearest row", said)
 
 
+def test_where_a_table_s_rows_stray_from_the_line_it_does_not_reach(table):
+    with pytest.raises(SarfocusError, match=r"from [78]\d{3} to 10000 m, where it does not reach"):
+        air_along(table("lon,lat,fac\n", *flown(ALONG, 0.3 * ALONG), RAMP))
+
+
 def test_several_years_at_one_place_are_averaged(table):
     longitude, latitude = np.tile(flown(ALONG), 2)
     path = table(
@@ -264,11 +270,13 @@ def test_the_edge_of_blue_ice_never_goes_under_zero_and_a_step_is_reported(table
     [
         ([GRID], {}, ""),
         ([GRID * 100], {"unit": "cm"}, ""),
+        ([GRID * 8], {"scale": 0.125}, ""),
         ([GRID * 0, GRID], {"names": ("FAC error", "FAC")}, ""),
         ([GRID, GRID * 0], {}, "2 bands, and the first is taken"),
     ],
 )
-def test_a_geotiff(geotiff, bands, form, words):
+def test_a_geotiff(geotiff, monkeypatch, bands, form, words):
+    monkeypatch.setattr("sarfocus.readers.maps.sampling._MOST_WINDOW_PIXELS", 20)
     air, said = air_along(geotiff(*bands, **form))
     np.testing.assert_allclose(air, TRUTH, atol=0.01)
     assert words in said and bool(words) == bool(said)

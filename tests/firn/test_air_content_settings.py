@@ -31,6 +31,15 @@ def test_alone_it_implies_a_porosity_that_falls_exponentially_from_snow(air, ice
     assert stack.firn_correction == pytest.approx(air * (ice - 1) / ice)
 
 
+def test_depths_and_spreading_at_several_places_and_in_the_air():
+    stack = stack_of({"layers": ["100:1.3"]}).scaled(np.array([0, 0.5, 2, 1]))
+    depth, optical = [150, 150, 150, -40], [267, 243, 195, -40]
+    np.testing.assert_allclose(stack.optical_depth(depth), optical)
+    np.testing.assert_allclose(stack.depth_at(optical), depth)
+    spread = [150 / 1.78, 50 / 1.3 + 100 / 1.78, 150 / 1.3, -40]
+    np.testing.assert_allclose(stack.spread(300, depth), np.add(spread, 300))
+
+
 def test_it_scales_the_thickness_of_layers_or_of_a_profile(tmp_path):
     stack = stack_of({"firn_air_content": "10 m", "layers": ["10:1.39", "60:1.585"]})
     np.testing.assert_allclose(stack.layers, [(5, 1.39), (30, 1.585)])

@@ -6,7 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import pyproj
 import pytest
-from surveyed import ALPS, ANTARCTICA, DISTANCE, Surveyed
+from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
 from sarfocus.batch.jobs import Job, Outputs
 from sarfocus.batch.report import write_reports
@@ -108,6 +108,15 @@ def test_the_inset_locates_the_stretch_among_its_survey(drawn, tmp_path, origin)
         assert {name[-1] for name in degrees} == {"S", "W"}
         for name, place in degrees.items():
             assert place[name[-1] == "S"] == pytest.approx(-float(name[:-2]), abs=1e-6)
+
+
+def test_a_panel_that_is_lost_to_the_scale_or_to_the_map_is_named(drawn, tmp_path):
+    faint = Surveyed(GREENLAND).product()
+    faint["power_db"] -= 150
+    paths = Surveyed().save(tmp_path / "a.nc"), saved(faint, tmp_path / "b.nc")
+    axes, said = drawn(*paths, "--inset")
+    assert "panel (b) is far fainter" in said and "panel (b) is not on" in said
+    assert np.ptp([inset.get_xlim() for ax in axes for inset in ax.child_axes]) < 4000
 
 
 def test_a_user_s_matplotlibrc_changes_nothing_but_the_typeface(cli, tmp_path):

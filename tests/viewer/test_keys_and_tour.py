@@ -132,6 +132,25 @@ def test_it_asks_before_unsaved_work_is_left(folder, tour_of):
     assert [path.name for path in folder.glob("*.csv")] == ["=deep.guide.csv"]
 
 
+def test_saving_keeps_a_guide_that_has_remarks_or_was_edited_meanwhile(folder, tour_of):
+    guide, remarks = folder / "good.guide.csv", "# from the seismic line\ndistance,depth\n900,501\n"
+    guide.write_text(remarks)
+    viewer = tour_of(folder / "good.nc").viewer
+    for place in (300, 500, 700):
+        if place == 700:
+            guide.write_text(edited := guide.read_text() + "1800,580,,\n")
+        click(viewer, (place, 300))
+        press(viewer, "s")
+    assert {path.read_text() for path in folder.glob("*.earlier*")} == {remarks, edited}
+
+
+def test_a_batch_s_horizons_share_the_guides_of_their_line(folder, tour_of):
+    viewer = tour_of(Surveyed().save(folder / "good.horizons.nc")).viewer
+    click(viewer, (500, 300))
+    press(viewer, "s")
+    assert [path.name for path in folder.glob("*.csv")] == ["good.guide.csv"]
+
+
 def test_it_stays_if_saving_fails(folder, tour_of):
     tour = tour_of(folder / "good.nc")
     click(tour.viewer, (500, 300))
