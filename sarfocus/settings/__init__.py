@@ -26,6 +26,7 @@ from sarfocus.settings.values import (
     PathName,
     Rate,
     WindowName,
+    check_range,
     plain_value,
 )
 
@@ -191,14 +192,7 @@ class Settings(Model):
     )
     threads: int | None = setting(None, "Default: every available core.", "N", ge=1, le=1024)
 
-    @field_validator("depth", "along", "bed_range")
-    @classmethod
-    def _check_range(cls, span: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if span and span[0] > span[1]:
-            raise ValueError("runs backwards; give the smaller limit first")
-        if span and len(span) == 3 and span[2] < 1e-6:
-            raise ValueError("should have a step of at least 1e-6")
-        return span
+    _check_ranges = field_validator("depth", "along", "bed_range")(check_range)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -259,8 +253,5 @@ class Settings(Model):
     def plain(self) -> dict[str, Any]:
         """Every setting as it is written in YAML, such that reading it back gives the same."""
         values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
-        return values | {
-            "layers": plain_value(
-                () if self.chosen_firn == firn_choices.IMPLIED else self.firn_layers
-            )
-        }
+        layers = () if self.chosen_firn == firn_choices.IMPLIED else self.firn_layers
+        return values | {"layers": plain_value(layers)}

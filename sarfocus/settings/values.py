@@ -74,6 +74,14 @@ AirContent = Annotated[float | Path, BeforeValidator(_metres_or_file)]
 Rate = Annotated[Annotated[float, Field(ge=0, le=1e4)] | Literal["fit"], BeforeValidator(_rate)]
 
 
+def check_range(span: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    if span and span[0] > span[1]:
+        raise ValueError("runs backwards; give the smaller limit first")
+    if span and len(span) == 3 and span[2] < 1e-6:
+        raise ValueError("should have a step of at least 1e-6")
+    return span
+
+
 def plain_value(value: Any) -> Any:
     """A setting's value as text, a number, a list or a dictionary."""
     if isinstance(value, Model):

@@ -19,6 +19,7 @@ from sarfocus.batch.batch_file import read_jobs
 
 QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5, threads: 1}\n"
 # Many small blocks, so that there is time to interrupt it.
+WRITTEN = ["batch_report.json", "crossovers.csv", "line.nc", "report.html", "survey.gpkg"]
 SLOW = f"output_dir: out\nfigures: []\ndefaults: {{block_size: 8}}\nlines: [{SAMPLE}]\n"
 
 
@@ -190,13 +191,7 @@ def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     assert product.read_bytes() == old and draft.exists() == (stop == signal.SIGKILL)
     assert cli("batch", config(SLOW.replace("8", "800", 1))).status == 0
     assert outcomes(tmp_path)["line"].startswith("done")
-    assert listing(tmp_path) == [
-        "batch_report.json",
-        "crossovers.csv",
-        "line.nc",
-        "report.html",
-        "survey.gpkg",
-    ]
+    assert listing(tmp_path) == WRITTEN
 
 
 def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
@@ -208,13 +203,7 @@ def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
     out, err = process.communicate()
     assert process.returncode == 1 and "make room" in out and "Traceback" not in err
     assert (tmp_path / "out" / "line.nc").read_bytes() == old
-    assert listing(tmp_path) == [
-        "batch_report.json",
-        "crossovers.csv",
-        "line.nc",
-        "report.html",
-        "survey.gpkg",
-    ]
+    assert listing(tmp_path) == WRITTEN
 
 
 @pytest.mark.slow

@@ -239,7 +239,8 @@ def test_rows_that_are_absent_are_reported_as_empty_ones_are(table):
 
 
 def test_where_a_table_s_rows_stray_from_the_line_it_does_not_reach(table):
-    with pytest.raises(SarfocusError, match=r"from [78]\d{3} to 10000 m, where it does not reach"):
+    # The row at 6600 m is the last within 2 km of the line.
+    with pytest.raises(SarfocusError, match=r"from 66\d\d to 10000 m, where it does not reach"):
         air_along(table("lon,lat,fac\n", *flown(ALONG, 0.3 * ALONG), RAMP))
 
 

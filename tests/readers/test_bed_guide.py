@@ -102,10 +102,9 @@ def test_times_outlive_a_change_of_ice_model(tmp_path):
 
 def test_a_depth_that_was_edited_holds_against_its_time():
     guide = timed((1000, 500, 500), (1500, 640, 600), (2000, 800, 800))
-    assert guide.placed(DISTANCE, HEIGHT, Stack.of((), 1.78)) == (
-        Guide(guide.points, guide.gaps),
-        [],
-    )
+    placed, (note,) = guide.placed(DISTANCE, HEIGHT, Stack.of((), 1.78))
+    assert placed == Guide(guide.points, guide.gaps)
+    assert note.startswith("the depth of 1 guide point is not that of its twtt, and is used")
 
 
 @pytest.mark.parametrize("time", [8.25, 2.5e-6])

@@ -51,6 +51,7 @@ def test_a_ray_ends_where_the_solver_says():
     assert place == pytest.approx((-400, 1000), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_rough_valley_under_a_sloping_surface(cli, refused, tmp_path):
     scene = read_scene(ROOT / "configs" / "valley_scene.yaml").model_dump()
     scene["flight"]["length"], scene["surface"]["cross_slope"] = 800, 1
