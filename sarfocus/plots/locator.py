@@ -18,6 +18,7 @@ from sarfocus.plots.views import View
 _SIDE, _MARGIN = 1.05, 0.04  # inches
 _NEARBY = 3.0  # lengths of the first line, within which the survey's others are shown
 _FARTHEST = 5e6  # m; a line that is farther off is on another ice sheet
+_CROWDED = 0.2  # of half the map's width, within which lines' starts share a label
 _ROOM = 1.5  # the map's width, over that of the lines in it
 _TEXT: Any = {
     "size": 5.5,
@@ -58,6 +59,8 @@ def draw_locator(
     inset = ax.inset_axes(corner)
     for track in whole:
         inset.plot(*track.T, color="0.6", linewidth=0.4)
+    least, most = (extreme(np.concatenate(whole), axis=0) for extreme in (np.nanmin, np.nanmax))
+    middle, half = (least + most) / 2, _ROOM * max(float((most - least).max()), 1.0) / 2
     starts: dict[tuple[float, ...], list[str]] = {}
     for letter, track in tracks.items():
         shown = track[view.columns(lettered[letter])]
@@ -65,11 +68,10 @@ def draw_locator(
         inset.plot(*shown.T, color=VERMILION, linewidth=1.2)
         inset.plot(*shown[:1].T, "o", color=VERMILION, markersize=3, mec="black", mew=0.4)
         for start in shown[:1]:
-            starts.setdefault(tuple(start.round(-1)), []).append(letter)
+            near = (other for other in starts if np.linalg.norm(start - other) < _CROWDED * half)
+            starts.setdefault(next(near, tuple(start)), []).append(letter)
     for (x, y), letters in starts.items():  # of one line, an empty text keeps labels off its dot
         inset.text(x, y, f" {','.join(letters)}" * (len(starts) > 1), va="bottom", **_TEXT)
-    least, most = (extreme(np.concatenate(whole), axis=0) for extreme in (np.nanmin, np.nanmax))
-    middle, half = (least + most) / 2, _ROOM * max(float((most - least).max()), 1.0) / 2
     inset.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], xticks=[], yticks=[])
     inset.set_aspect("equal")
     if crs:
