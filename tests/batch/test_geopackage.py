@@ -86,6 +86,13 @@ def test_lines_of_both_hemispheres_and_local_ones_share_a_file(survey, read):
     assert parts == [1, 1, 2]  # the last is cut at the dateline
 
 
+def test_a_bed_under_a_surface_of_unknown_height_keeps_its_depths(survey, read):
+    line = Surveyed(confidence=SURE)
+    line.surface[:20] = np.nan
+    survey(a=line)
+    np.testing.assert_allclose(read("bed")[2]["bed_depth"], line.thickness, atol=0.01)
+
+
 def test_a_huge_survey_is_thinned_unless_a_spacing_is_given(survey, read, monkeypatch):
     monkeypatch.setattr(layers, "MOST_POINTS", 21)
     with pytest.warns(SarfocusWarning, match="would have 80 points, so it has one in 100 m"):

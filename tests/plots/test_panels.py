@@ -107,7 +107,17 @@ def test_the_inset_locates_the_stretch_among_its_survey(drawn, tmp_path, origin)
         }
         assert {name[-1] for name in degrees} == {"S", "W"}
         for name, place in degrees.items():
+            assert inset.viewLim.contains(*labels[name])
             assert place[name[-1] == "S"] == pytest.approx(-float(name[:-2]), abs=1e-6)
+
+
+def test_lines_that_start_together_share_a_label_in_the_inset(drawn, tmp_path):
+    paths = [Surveyed(heading=turn).save(tmp_path / f"{turn}.nc") for turn in (37, 127, 40)]
+    (inset,) = (inset for ax in drawn(*paths, "--inset")[0] for inset in ax.child_axes)
+    labels = {text.get_text().strip(): text.get_position() for text in inset.texts}
+    for letters, heading in [("a,c", 37), ("b", 127)]:
+        start = np.array(pyproj.Proj("EPSG:3031")(*Surveyed(heading=heading).places().values()))
+        np.testing.assert_allclose(labels[letters], start[:, 0])
 
 
 def test_a_panel_that_is_lost_to_the_scale_or_to_the_map_is_named(drawn, tmp_path):
