@@ -21,7 +21,7 @@ from sarfocus.settings.validation import (
     plain_key,
     unknown_key,
 )
-from sarfocus.workflows.guides import guide_beside
+from sarfocus.workflows.guides import GUIDE_KINDS, guide_beside
 from sarfocus.writers.template import commented_defaults
 
 MOST_JOBS = 20_000
@@ -175,7 +175,7 @@ def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> N
             if not path.is_file():
                 raise document.error(f"the {kind} {path} does not exist; check it", place)
             taken[key(path.resolve())] = f"a {kind}"
-        for kind in ("bed_guide", "horizon_guide"):
+        for kind in GUIDE_KINDS:
             guide = key(folder / guide_beside(job.product, kind).name)
             if taken.get(guide, "").startswith("the output"):
                 raise document.error(

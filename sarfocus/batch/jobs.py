@@ -22,6 +22,8 @@ CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME = (
 )
 
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
+_FigureFormat = Literal["png", "pdf", "svg"]
+_Export = Literal["csv", "mat", "sgy"]
 _AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value or [])
 
 
@@ -32,11 +34,11 @@ class Outputs(Model):
         ("quicklook",),
         description="Any of quicklook, elevation, bed, dips, doppler and reflectivity.",
     )
-    figure_format: Annotated[Literal["png", "pdf", "svg"], Choice] = Field(
+    figure_format: Annotated[_FigureFormat, Choice] = Field(
         "png", description="The figures' file type."
     )
-    exports: Annotated[tuple[Annotated[Literal["csv", "mat", "sgy"], Choice], ...], _AS_LIST] = (
-        Field((), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy.")
+    exports: Annotated[tuple[Annotated[_Export, Choice], ...], _AS_LIST] = Field(
+        (), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy."
     )
     swath: bool = Field(False, description="Also map the bed across the track, from an array.")
     horizons: bool = Field(False, description="Also measure the layers' dips, and trace horizons.")
@@ -116,12 +118,12 @@ class Job:
         """The files that other outputs would have given."""
         everything = {
             "figures": get_args(FigureName),
-            "exports": ("csv", "mat", "sgy"),
+            "exports": get_args(_Export),
             "swath": True,
             "horizons": True,
         }
         outputs = (
-            Outputs.parse(everything | {"figure_format": kind}) for kind in ("png", "pdf", "svg")
+            Outputs.parse(everything | {"figure_format": kind}) for kind in get_args(_FigureFormat)
         )
         paths = {path for each in outputs for path in replace(self, outputs=each).extras.values()}
         return paths - set(self.extras.values())

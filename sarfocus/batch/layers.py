@@ -18,6 +18,7 @@ from sarfocus.geometry.coordinates import (
     horizontal_coordinates,
     polar_crs,
     project,
+    track_of,
 )
 from sarfocus.numerics import Booleans, Floats, Integers, runs
 from sarfocus.readers.product_file import open_product
@@ -153,8 +154,7 @@ class _Survey:
 
     def _columns(self, product: Product) -> tuple[Floats, dict[str, Floats]]:
         columns = {name: product.column(name) for name in DECIMALS if name in product.variables}
-        horizontal = np.column_stack([columns[name] for name in coordinate_names(self.geodetic)])
-        return self._mapped(horizontal), columns
+        return self._mapped(track_of(product, self.geodetic)), columns
 
     def _spacing(self, layer: str, picks: list[tuple[int, float]]) -> float:
         """`picks` has, for each line, the number of its points and the length that they cover."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME, SUMMARY_NAME, Job
+from sarfocus.batch.jobs import CROSSOVERS_NAME, SUMMARY_NAME
 from sarfocus.batch.outcome import Outcome
 from sarfocus.batch.page import report_page
 from sarfocus.batch.ranking import Standing, rank_lines
@@ -24,11 +24,8 @@ _DECIMALS = {"latitude": 7, "longitude": 7}
 _TRACK_POINTS = 40  # of each line in the summary, for a figure's inset
 
 
-def write_reports(
-    jobs: Sequence[Job], outcomes: Sequence[Outcome], lines: Sequence[SurveyLine]
-) -> Path:
+def write_reports(folder: Path, outcomes: Sequence[Outcome], lines: Sequence[SurveyLine]) -> Path:
     """Returns the page. A failed job is listed, and has no place among the `lines`."""
-    folder = jobs[0].folder
     rows = crossovers(lines)
     if doubted := sum(bool(row["doubtful"]) for row in rows):
         warn(

@@ -17,7 +17,7 @@ from sarfocus.batch.scheduling import PATIENCE, Alone, Crew, Forecast, Order, Re
 from sarfocus.errors import SarfocusError, count_of, describe_failure, noting_warnings, warn
 from sarfocus.files.atomic import clear_leftovers
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.workflows.guides import guides_in
+from sarfocus.workflows.guides import GUIDE_KINDS, guides_in
 
 if TYPE_CHECKING:
     from sarfocus.batch.survey import SurveyLine
@@ -50,11 +50,11 @@ class Season:
 
     def write_reports(self) -> list[Path]:
         """The page and any GeoPackage, each on a worker; or here, if that fails."""
-        jobs, outcomes = [self.jobs[0].anchored()], self.outcomes
+        first = self.jobs[0].anchored()
         lines = [line for job in self.jobs if (line := self._results[job.name][1])]
         tasks = [
-            partial(_write_page, jobs, outcomes, lines),
-            partial(_write_layers, jobs[0], lines),
+            partial(_write_page, first.folder, self.outcomes, lines),
+            partial(_write_layers, first, lines),
         ]
         written: list[Written] = [(None, [])] * len(tasks)
         with contextlib.suppress(SarfocusError), warnings.catch_warnings():
@@ -72,8 +72,7 @@ class Season:
     def _omissions(self) -> Iterator[str]:
         if failed := sum(outcome.status == "failed" for outcome in self.outcomes):
             yield f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed"
-        kinds = ("bed_guide", "horizon_guide")
-        claimed = {path for job in self.jobs for kind in kinds for path in job.guides(kind)}
+        claimed = {path for job in self.jobs for kind in GUIDE_KINDS for path in job.guides(kind)}
         named = {path.resolve() for job in self.jobs for path in job.settings.files.values()}
         strays = [
             p.name
@@ -85,11 +84,11 @@ class Season:
             yield f"no job uses {', '.join(strays[:3])}{more}; a job's guide is NAME.guide.csv"
 
 
-def _write_page(jobs: Sequence[Job], outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:
+def _write_page(folder: Path, outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:
     from sarfocus.batch.report import write_reports  # only a worker needs Matplotlib
 
     with noting_warnings() as notes:
-        return write_reports(jobs, outcomes, lines), notes
+        return write_reports(folder, outcomes, lines), notes
 
 
 def _write_layers(job: Job, lines: list["SurveyLine"]) -> Written:

@@ -12,7 +12,7 @@ import numpy as np
 from sarfocus.batch.jobs import MOST_PICTURES, Job
 from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
-from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.geometry.coordinates import coordinate_names, track_of
 from sarfocus.measuring.crossovers import Course, find_crossings
 from sarfocus.numerics import Floats
 from sarfocus.plots.quicklook import thumbnail
@@ -59,9 +59,9 @@ class SurveyLine:
     @classmethod
     def of(cls, path: Path, most_columns: int = 0) -> "SurveyLine":
         with open_product(path) as product:
-            geodetic, least = "latitude" in product.variables, product.settings.min_confidence
-            names, depth = coordinate_names(geodetic), product.column("bed_depth")
-            columns = np.column_stack([*map(product.column, names), product.confident("bed_depth")])
+            geodetic, least = product.geodetic, product.settings.min_confidence
+            depth = product.column("bed_depth")
+            columns = np.column_stack([track_of(product, geodetic), product.confident("bed_depth")])
             few = np.unique(np.linspace(0, len(columns) - 1, _MAP_POINTS).astype(int))
             # The first in each stretch between those, so that a lone one is not passed over.
             doubtful = np.flatnonzero(product.doubtful)

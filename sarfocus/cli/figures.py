@@ -103,9 +103,7 @@ def plot(
         ]
         view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)
         if not reflectivity:
-            survey = (
-                tracks_around(sources[0], "latitude" in products[0].variables) if inset else None
-            )
+            survey = tracks_around(sources[0], products[0].geodetic) if inset else None
             save_radargrams(
                 page, products, view, titles or names, Layout(columns, difference, survey)
             )

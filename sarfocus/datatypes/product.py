@@ -178,6 +178,11 @@ class Product:
         """Those of its latest pick are kept apart, so that the next can replace them."""
         return self.notes("warnings") + self.notes("bed_warnings")
 
+    @property
+    def geodetic(self) -> bool:
+        """Whether its positions are longitude and latitude, and not x and y."""
+        return "latitude" in self.variables
+
     def column(self, name: str) -> Floats:
         """A variable with one value for each column; NaN if the product has none."""
         if name not in self.variables:

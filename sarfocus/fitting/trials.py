@@ -34,9 +34,8 @@ def fitted_stack(stack: Stack, settings: Settings, parameter: Parameter, value: 
     if parameter == "firn_thickness":
         return Stack.of([(value, stack.layers[0][1]), *stack.layers[1:]], stack.ice_index)
     layers = stack.layers
-    if (
-        settings.firn_air_content is not None
-    ):  # which stays as given if each layer keeps its density
+    if settings.firn_air_content is not None:
+        # The air content stays as given if each layer keeps its density.
         ratio = (value - 1) / (stack.ice_index - 1)
         layers = tuple((thickness, 1 + ratio * (index - 1)) for thickness, index in layers)
     return dataclasses.replace(stack, layers=layers, ice_index=value)

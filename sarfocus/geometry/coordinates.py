@@ -6,6 +6,7 @@ enough to blur the image, so neither is used for geometry.
 
 import numpy as np
 
+from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Floats, dot, unit
 
 _WGS84_AXES = np.array([6_378_137.0, 6_378_137.0, 6_356_752.314245])  # m
@@ -14,6 +15,11 @@ _WGS84_AXES = np.array([6_378_137.0, 6_378_137.0, 6_356_752.314245])  # m
 def coordinate_names(geodetic: bool) -> tuple[str, str]:
     """Of the two horizontal coordinates, in the order that they are held."""
     return ("longitude", "latitude") if geodetic else ("x", "y")
+
+
+def track_of(product: Product, geodetic: bool) -> Floats:
+    """Each column's two coordinates of one kind; NaN if it has the other kind."""
+    return np.column_stack([product.column(name) for name in coordinate_names(geodetic)])
 
 
 def foot_points(horizontal: Floats, geodetic: bool) -> Floats:

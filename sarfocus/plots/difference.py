@@ -4,7 +4,7 @@ import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.geometry.coordinates import coordinate_names, foot_points
+from sarfocus.geometry.coordinates import coordinate_names, foot_points, track_of
 from sarfocus.measuring.averaging import Overview
 from sarfocus.numerics import Floats, decibels, interpolate
 
@@ -44,13 +44,11 @@ def difference_limits(difference: Overview) -> tuple[float, float]:
 
 def check_same_line(first: Product, second: Product) -> None:
     """Two lines may be compared, but never without a word."""
-    geodetic = "latitude" in first.variables
+    geodetic = first.geodetic
     names = coordinate_names(geodetic)
     if not all(name in each.variables for name in names for each in (first, second)):
         return
-    own, other = (
-        foot_points(np.column_stack([*map(p.column, names)]), geodetic) for p in (first, second)
-    )
+    own, other = (foot_points(track_of(p, geodetic), geodetic) for p in (first, second))
     shared = (second.distance[0] <= first.distance) & (first.distance <= second.distance[-1])
     apart = np.linalg.norm(own - interpolate(first.distance, second.distance, other), axis=1)
     if (most := np.fmax.reduce(apart[shared], initial=0.0)) > _SAME_TRACK:

@@ -1,6 +1,7 @@
 """An inset map that locates a figure's lines, with a graticule and a scale."""
 
 from collections.abc import Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.geometry.coordinates import coordinate_names, polar_crs, project
+from sarfocus.geometry.coordinates import polar_crs, project, track_of
 from sarfocus.numerics import Floats
 from sarfocus.plots.conventions import VERMILION
 from sarfocus.plots.views import View
@@ -35,8 +36,8 @@ def draw_locator(
     The stretch of each product that is in view is coloured, with a dot where it starts. `survey`
     has other tracks, as rows of two coordinates.
     """
-    geodetic = "latitude" in products[0].variables
-    first = _track(products[0], geodetic)
+    geodetic = products[0].geodetic
+    first = track_of(products[0], geodetic)
     if not np.isfinite(first).any():
         raise SarfocusError("the first image has no positions, so --inset has nothing to show")
     crs = _projection(first) if geodetic else None
@@ -47,8 +48,8 @@ def draw_locator(
     def is_within(track: Floats, reach: float) -> bool:
         return bool((np.linalg.norm(track - np.nanmean(tracks["a"], axis=0), axis=1) < reach).any())
 
-    lettered = dict(zip("abcdefghijkl", products, strict=False))
-    tracks = {letter: mapped(_track(product, geodetic)) for letter, product in lettered.items()}
+    lettered = dict(zip(ascii_lowercase, products, strict=False))
+    tracks = {letter: mapped(track_of(product, geodetic)) for letter, product in lettered.items()}
     if lost := [letter for letter, track in tracks.items() if not is_within(track, _FARTHEST)]:
         warn(f"panel ({'), ('.join(lost)}) is not on the first one's map, so the inset omits it")
     tracks = {letter: track for letter, track in tracks.items() if letter not in lost}
@@ -88,10 +89,6 @@ def draw_locator(
         )
     _draw_scale(inset, 2 * half)
     return inset
-
-
-def _track(product: Product, geodetic: bool) -> Floats:
-    return np.column_stack([product.column(name) for name in coordinate_names(geodetic)])
 
 
 def _projection(track: Floats) -> str:

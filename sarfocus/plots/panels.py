@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ def save_radargrams(
         names = [title_of(each, titles[k] if titles else None) for k, each in enumerate(products)]
         _draw(figure, axes, products, view)
         for number, (ax, name) in enumerate(zip(axes, [*names, "Difference"], strict=False)):
-            letter = f"({chr(ord('a') + number)}) " * (count > 1)
+            letter = f"({ascii_lowercase[number]}) " * (count > 1)
             own = products[number : number + 1] or products
             style.set_title(ax, letter + name, any(each.simulated for each in own))
             is_lowest = number + across >= count
@@ -94,7 +95,7 @@ def _aspect(across: int, down: int, narrow: bool) -> float:
 
 
 def _warn_of_faint_panels(overviews: Sequence[Overview], limits: Limits) -> None:
-    for letter, overview in zip("abcdefghijkl", overviews, strict=False):
+    for letter, overview in zip(ascii_lowercase, overviews, strict=False):
         level = decibels(overview.total[np.isfinite(overview.total)])
         if level.size and np.mean(level < limits[0]) > _HIDDEN:
             warn(f"panel ({letter}) is far fainter than the rest, so nearly black; try --equalise")

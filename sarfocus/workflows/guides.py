@@ -7,6 +7,7 @@ from sarfocus.errors import warn
 from sarfocus.settings import Settings
 
 _SUFFIXES = {"bed_guide": ".guide.csv", "horizon_guide": ".horizon-guide.csv"}
+GUIDE_KINDS = tuple(_SUFFIXES)
 
 
 def guide_beside(image: Path, kind: str = "bed_guide") -> Path:

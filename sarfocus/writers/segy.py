@@ -14,7 +14,7 @@ from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_range
-from sarfocus.geometry.coordinates import coordinate_names, polar_crs, project
+from sarfocus.geometry.coordinates import polar_crs, project, track_of
 from sarfocus.numerics import Floats, strips
 from sarfocus.readers.layouts.segy import EXPORT_MARK
 from sarfocus.writers.two_way_time import power_by_time, time_span
@@ -132,8 +132,8 @@ def _power(product: Product, axis: _Axis, domain: str) -> Iterator[tuple[slice, 
 
 def _positions(product: Product) -> tuple[Floats, dict[int, int], str]:
     """As whole numbers, with the header fields and the words that explain them."""
-    geodetic = "latitude" in product.variables
-    values = np.column_stack([product.column(n) for n in coordinate_names(geodetic)])
+    geodetic = product.geodetic
+    values = track_of(product, geodetic)
     code, words = 1, "local metres"
     if geodetic and (crs := polar_crs(values[:, 1])):
         values, words = project(values, crs), f"polar stereographic metres, {crs}"

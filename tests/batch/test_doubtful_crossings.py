@@ -36,7 +36,7 @@ def test_crossovers_leave_out_doubtful_picks_unless_asked(tmp_path, least):
     warned = pytest.warns(sarfocus.SarfocusWarning, match="leave out 3 crossings of 6")
     with warned if least else contextlib.nullcontext():
         page = write_reports(
-            jobs, outcomes, [SurveyLine.of(job.product) for job in jobs]
+            jobs[0].folder, outcomes, [SurveyLine.of(job.product) for job in jobs]
         ).read_text()
 
     with (tmp_path / "crossovers.csv").open() as file:

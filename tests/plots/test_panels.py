@@ -8,11 +8,9 @@ import pyproj
 import pytest
 from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
-from sarfocus.batch.jobs import Job, Outputs
 from sarfocus.batch.report import write_reports
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.plots.style import Page
-from sarfocus.settings import Settings
 
 
 @pytest.fixture
@@ -85,7 +83,7 @@ def test_the_inset_locates_the_stretch_among_its_survey(drawn, tmp_path, origin)
         line.save(tmp_path / "a.nc"),
         Surveyed(origin, 37, confidence=sure).save(tmp_path / "b.nc"),
     ]
-    write_reports([Job("", (), tmp_path, Settings(), Outputs())], [], [*map(SurveyLine.of, paths)])
+    write_reports(tmp_path, [], [*map(SurveyLine.of, paths)])
     (inset,) = drawn(paths[0], "--inset", "--along", "630:1630")[0][0].child_axes
     (shown,) = (
         each.get_xydata()

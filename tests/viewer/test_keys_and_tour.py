@@ -11,7 +11,6 @@ from surveyed import DISTANCE, Surveyed
 from viewer.test_viewer import click, press, send
 
 from sarfocus import SarfocusError
-from sarfocus.batch.jobs import Job, Outputs
 from sarfocus.batch.report import write_reports
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.batch.tour import Tour, lines_in
@@ -64,7 +63,7 @@ def title_of(tour):
 def write_report(folder):
     lines = [SurveyLine.of(path) for path in sorted(folder.glob("*.nc"))]
     with pytest.warns(match="leave out"):
-        write_reports([Job("", (), folder, Settings(), Outputs())], [], lines)
+        write_reports(folder, [], lines)
 
 
 @pytest.mark.parametrize("has_report", [True, False])
