@@ -20,7 +20,7 @@ from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
-_MOST_BLOCK_PIXELS = 2_000_000
+_MOST_BLOCK_PIXELS = 5_000_000
 _MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
 _MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns

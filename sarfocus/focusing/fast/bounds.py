@@ -7,6 +7,9 @@ import numpy as np
 
 from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.groups import Chords
+from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.records import MOST_MEMBERS, STAND_INS
+from sarfocus.focusing.fast.stand_ins import CHIRP_SPREAD, EDGE_ROOM, PLACES, ROOM
 from sarfocus.geometry.ground import GroundPoints
 from sarfocus.geometry.smoothing import Curve
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, dot
@@ -102,6 +105,16 @@ class Bounds:
         smooth = self.clear & (upper == medium) & ((medium == 0) | ~is_fastest[medium])
         return np.asarray(share * radius * optics.indices[medium] * smooth)
 
+    @property
+    def longest_half(self) -> float:
+        """No row allows a longer half chord, m."""
+        beam = self.block.beam
+        swing = _LONGEST_SWING[beam.has_sharp_edge] * beam.half_width
+        by_window = swing * self.block.optics.antenna_index / self.second
+        by_cubic = (96 * self.length_error / self.fourth) ** 0.25
+        by_sine = (self.sine_error / (_PARABOLA_ERROR * self.fourth)) ** (1 / 3)
+        return float(np.min([by_window, by_cubic, by_sine], axis=0).max())
+
     def allows(self, chords: Chords) -> Booleans:
         """Whether polynomials along these chords give every pulse's ray."""
         half, offset = _sizes(chords)
@@ -145,6 +158,42 @@ class Bounds:
             half_aperture / 7,
         ]
         return np.asarray(np.minimum(np.min(limits, axis=0), 1.5 * self.calm) * self.clear)
+
+    def wobble(self, chords: Chords) -> Floats:
+        """For each group, the room that its stand-ins need to follow the aircraft.
+
+        It is infinite if they cannot, or if they would save nothing.
+        """
+        if chords.path is None:
+            return np.full(len(chords.first), np.inf)
+        (offsets, jitter), counts = chords.path, chords.counts
+        index, beam = self.block.optics.antenna_index, self.block.beam
+        slopes = np.diff(offsets, axis=1) / np.diff(PLACES)[:, None]
+        turning = index * self.top * np.linalg.norm(slopes[..., :3], axis=-1)
+        turning += self.band / 2 * np.abs(slopes[..., 3])
+        # Jitter is allowed for at the carrier, and in one direction for a whole sector.
+        sector = min(2 * ROOM / (index * self.top * _sizes(chords)[0] + 1e-9), 2 * beam.half_width)
+        sine = min(beam.widest_sine, 0.9999)
+        swing = 0.3 * sector * sine / np.sqrt(1 - sine**2)
+        size = np.sqrt(np.add.reduceat(dot(jitter, jitter), chords.first) / counts)
+        error = index * size * np.hypot(self.band / self.top / np.sqrt(12), swing)
+        usable = (error < self.length_error) & (counts > STAND_INS) & (counts <= MOST_MEMBERS)
+        return np.where(usable, turning.max(axis=1), np.inf)
+
+    def sector_width(self, chords: Chords, wobble: float) -> Floats:
+        """In cycles over half a chord: the room that is left, when all else has had its own."""
+        block, (half, _) = self.block, _sizes(chords)
+        across = np.array([[0.0], [0.5], [0.95]])
+        sine = block.optics.antenna_index * (
+            abs(block.beam.centre) + across * block.beam.half_width
+        )
+        # A band's rows lie in slightly different directions, and the frequencies turn unalike.
+        height = WIDTH * np.gradient(block.depths) if len(block.depths) > 1 else 0.0
+        rows = np.minimum(height, self.slab_thickness()) / block.optics.indices[block.media[1]]
+        needed = half * sine * (self.band + self.top * rows * self.second) / 2
+        needed += CHIRP_SPREAD * self.top * self.second * half**2 + wobble
+        room = ROOM + (not block.beam.has_sharp_edge) * EDGE_ROOM * across**2
+        return np.asarray(2 * (room - needed).min(axis=0))
 
 
 def _sizes(chords: Chords) -> tuple[float, float]:

@@ -4,11 +4,9 @@ A cell is the columns from one node up to the next. Two columns equally far from
 same weights, mirrored, so they are found together from the even and odd parts of the nodes.
 """
 
-import numpy as np
-
 from sarfocus.focusing.fast.approximations import phasor
 from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, maximum, single
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, maximum, single
 from sarfocus.focusing.fast.records import TAPS, Record
 from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import inlined
@@ -20,30 +18,22 @@ _ROUGHEST = 0.008  # half turns, in the fifth and sixth differences of the phase
 
 
 @inlined
-def is_smooth(work: Record, node: int, sharp_edge: bool) -> bool:
-    """Whether the cell that starts at a node can be interpolated.
-
-    It cannot be near a record's end, at a sharp edge of the beam, or where the delay has a kink.
-    """
-    if sharp_edge and (work.by_beam_edge[node] or work.by_beam_edge[node + 1]):
-        return False
-    for other in range(node - BEFORE, node - BEFORE + TAPS):
-        if work.by_record_end[np.uint64(other)]:
-            return False
+def is_kinked(work: Record, node: int) -> Lanes:
+    """Whether each row's delay is too rough to interpolate, in the cell that starts at a node."""
     odd, even = _phase_parts(work, node)
     fifth = odd[2] - 4 * odd[1] + 6 * odd[0]
     sixth = _mirrored(work.phase_step, node + 1, 3, 3)[1] - 4 * even[1] + 5 * even[0]
-    return not any_lane(maximum(abs(fifth), 0.5 * abs(sixth)) > _ROUGHEST)
+    return maximum(abs(fifth), 0.5 * abs(sixth)) > _ROUGHEST
 
 
 @inlined
 def interpolate_cell(
-    work: Record, node: int, taps: Record, stride: int, echo: Floats, column: int
+    work: Record, node: int, taps: Record, stride: int, kept: Lanes, echo: Floats, column: int
 ) -> None:
-    """Add the cell that starts at a node to a band's `echo`, from a column."""
+    """Add the cell that starts at a node to a band's `echo`, from a column, where `kept` is 1."""
     slot = node * WIDTH
     phase = load(work.phase, slot)
-    add_echo(echo, column, load(work.real, slot), load(work.imag, slot), phase)
+    _add(echo, column, load(work.real, slot), load(work.imag, slot), phasor(phase, kept))
     odd, even = _phase_parts(work, node)
     middle = phase + 0.5 * odd[0]
     real, imag = _stencil(work.real, node), _stencil(work.imag, node)
@@ -52,20 +42,19 @@ def interpolate_cell(
         mean = middle + tap.even_phase[0] * even[0] + tap.even_phase[1] * even[1]
         turn = tap.odd_phase[0] * odd[0] + tap.odd_phase[1] * odd[1] + tap.odd_phase[2] * odd[2]
         (real_mean, real_step), (imag_mean, imag_step) = _filter(tap, real), _filter(tap, imag)
-        add_echo(echo, column + place, real_mean - real_step, imag_mean - imag_step, mean - turn)
-        later = column + stride - place
-        add_echo(echo, later, real_mean + real_step, imag_mean + imag_step, mean + turn)
-
-
-@inlined
-def add_echo(echo: Floats, column: int, real: Lanes, imag: Lanes, half_turns: Lanes) -> None:
-    slot = 2 * WIDTH * column
-    cosine, sine = phasor(half_turns, single(1))
-    store(echo, slot, load(echo, slot) + real * cosine - imag * sine)
-    store(echo, slot + WIDTH, load(echo, slot + WIDTH) + real * sine + imag * cosine)
+        earlier, later = phasor(mean - turn, kept), phasor(mean + turn, kept)
+        _add(echo, column + place, real_mean - real_step, imag_mean - imag_step, earlier)
+        _add(echo, column + stride - place, real_mean + real_step, imag_mean + imag_step, later)
 
 
 Parts = tuple[Lanes, Lanes]
+
+
+@inlined
+def _add(echo: Floats, column: int, real: Lanes, imag: Lanes, turn: Parts) -> None:
+    slot, (cosine, sine) = 2 * WIDTH * column, turn
+    store(echo, slot, load(echo, slot) + real * cosine - imag * sine)
+    store(echo, slot + WIDTH, load(echo, slot + WIDTH) + real * sine + imag * cosine)
 
 
 @inlined

@@ -6,11 +6,18 @@ from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.fast.packing import pack_block
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.focusing.fast.records import WORK, Chunk
+from sarfocus.focusing.fast.records import (
+    SECTOR_SAMPLES,
+    SECTORS,
+    STAND_INS,
+    WORK,
+    Chunk,
+    aligned_zeros,
+)
 from sarfocus.focusing.fast.resampling import Resampler
 from sarfocus.focusing.fast.sweep import add_chunk
-from sarfocus.focusing.fast.totals import aligned_zeros, collect, new_totals
-from sarfocus.numerics import Booleans, Floats
+from sarfocus.focusing.fast.totals import collect, new_totals
+from sarfocus.numerics import Booleans, Complexes, Floats
 
 
 def back_project(block: Block) -> Sums:
@@ -34,7 +41,7 @@ def back_project_merged(merger: Merger) -> Sums:
     summations = [_Summation(block, resampler) for block in merger.carriers]
     for pulses, merged in merger.read(resampler.begin):
         for summation, echoes, share in zip(summations, *merged, strict=True):
-            summation.add(pulses, resampler.finish(echoes), share)
+            summation.add(pulses, echoes, share)
     total = summations.pop().result()[0]
     while summations:
         total = total.plus(summations.pop().result()[0])
@@ -45,8 +52,7 @@ def _sum(block: Block, chunks: list[slice], only: Booleans | None = None) -> tup
     resampler = Resampler.of(block.radar)
     summation = _Summation(block, resampler, only)
     for pulses, samples, blank in block.read(chunks):
-        echoes = resampler.finish(resampler.begin(samples, block.start_time[pulses]))
-        summation.add(pulses, echoes, ~blank)
+        summation.add(pulses, resampler.begin(samples, block.start_time[pulses]), ~blank)
     return summation.result()
 
 
@@ -54,27 +60,28 @@ class _Summation:
     """One block's sums, as they grow. Given `only` some pixels, it sums those exactly."""
 
     def __init__(self, block: Block, resampler: Resampler, only: Booleans | None = None) -> None:
-        self.block, self.plan = block, make_plan(block, only is not None)
-        frequency = resampler.baseband.frequency * block.demodulates
-        self.packed = pack_block(block, self.plan, resampler.rate, frequency)
-        self.totals, self.scratch = new_totals(self.packed, only), aligned_zeros((1,), WORK)
+        self.block, self.resampler, self.plan = block, resampler, make_plan(block, only is not None)
+        self.packed = pack_block(block, self.plan, resampler.baseband, only)
+        self.totals, self.scratch = new_totals(self.packed), aligned_zeros((1,), WORK)
+        self.mixed = aligned_zeros((SECTORS * STAND_INS, 2 * SECTOR_SAMPLES), np.float32)
         self.firsts = [chords.first for chords in self.plan.groupings]
         self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
 
-    def add(self, pulses: slice, echoes: Floats, share: Floats | Booleans) -> None:
-        """`share` scales each pulse's own."""
+    def add(self, pulses: slice, echoes: Complexes, share: Floats | Booleans) -> None:
+        """`echoes` are as the resampler begins them, and `share` scales each pulse's own."""
         within = [np.searchsorted(first, [pulses.start, pulses.stop]) for first in self.firsts]
+        shares = (self.block.share[pulses] * share).astype(np.float32)
         chunk = Chunk(
             first_pulse=pulses.start,
-            echoes=echoes,
-            share=(self.block.share[pulses] * share).astype(np.float32),
+            echoes=self.resampler.finish(echoes, shares),
+            share=shares,
             group_range=self.first_groups + within,
+            mixed=self.mixed,
         )
         add_chunk(self.packed, chunk, self.totals, self.scratch)
 
     def result(self) -> tuple[Sums, Booleans]:
         """The sums, and the pixels that heard only an edge of the beam and are not yet exact."""
         sums, at_edge = collect(self.packed, self.totals)
-        at_edge = np.repeat(at_edge, self.packed.bands["row_count"], axis=0)
         at_edge[self.plan.is_exact] = False
         return sums, at_edge

@@ -64,7 +64,7 @@ def trace_knots(
     for node in range(0, count, WIDTH):
         column = (lane_numbers() + node) * step + first
         for number in range(slab.knot_count):
-            delay, terms = _expand(packed, packed.knots[slab.first_knot + number], group, column)
+            delay, terms = expand(packed, packed.knots[slab.first_knot + number], group, column)
             slot = node * KNOTS + number * WIDTH
             store(work.delays, slot, delay)
             for term in range(TERMS):
@@ -80,14 +80,15 @@ def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansio
     for knot in range(KNOTS):
         weight, slot = load(band.blend, knot * WIDTH), first + knot * WIDTH
         delay += weight * work.delays[np.uint64(slot + lane)]
-        rays = add_scaled(rays, single(weight), work.terms, slot * TERMS + lane)
+        rays = add_scaled(rays, single(weight), work.terms, slot * TERMS + lane, WIDTH)
     return delay, rays
 
 
-@inlined
-def _expand(
+@helper
+def expand(
     packed: PackedBlock, knot: Record, group: Record, column: Lanes
 ) -> tuple[Lanes, Expansion]:
+    """The central delay and the polynomials at one depth, for a column in each lane."""
     constants = packed.constants[0]
     pixels = pixels_at(packed, column, knot.depth)
     middle = int(np.int64(0))  # a literal would compile a copy of `trace` for each side

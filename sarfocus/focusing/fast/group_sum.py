@@ -1,16 +1,17 @@
-"""The compiled sum of one group of pulses at some nodes, for a band's row in each lane."""
+"""The compiled sum of a group's members, or of their stand-ins, at a pixel in each lane."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.approximations import phasor, spline
-from sarfocus.focusing.fast.expansion import Expansion, expansion_at
+from sarfocus.focusing.fast.expansion import Expansion
 from sarfocus.focusing.fast.lane_memory import load, load_eights, store
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
     any_lane,
-    double,
     floor,
     maximum,
     minimum,
@@ -19,73 +20,88 @@ from sarfocus.focusing.fast.lanes import (
     where,
     whole,
 )
-from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, Record
-from sarfocus.numerics.compiling import helper, inlined
+from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, PackedBlock, Record
+from sarfocus.numerics import Floats
+from sarfocus.numerics.compiling import inlined
+
+LEAST_INSET = 0.75
+"""Of the half beam. A pixel that hears nothing farther in hears only the beam's edge."""
 
 _EDGE_SLOPE = 1 / np.sin(np.pi / 2 * EDGE_TAPER)
 _HEARD = 0.01  # of one pulse's weight
+_SAG = 0.25  # samples by which a delay may stray from the line between two nodes
 
 
-@helper
-def sum_group(
-    work: Record,
-    constants: Record,
-    chunk: Chunk,
-    band: Record,
-    group: Record,
-    members: Record,
-    nodes: tuple[int, int],
-    smooth: bool,
-) -> None:
-    """Fill `work` for a range of the traced nodes. The sums lack the central ray's phase.
+class Members(NamedTuple):
+    """What is summed: a group's own pulses, or the stand-ins of one sector."""
 
-    If `smooth`, as sums must be to be interpolated, a sharp window runs on past the beam's edges.
-    """
-    runs_on, last_phase = smooth and constants.sharp_edge, double(0)
-    for node in range(*nodes):
-        delay, rays = expansion_at(work, band, node)
-        position = delay - group.start
-        since_start = single(position + 1)
-        until_end = single(constants.record_length - position + 1)
-        recorded = minimum(since_start, until_end)
-        spread = abs(rays.delay_linear) + abs(rays.delay_square) + abs(rays.delay_cubic)
-        spread += group.slack + 1.25
-        in_beam = abs(rays.across) - rays.across_spread < 1
-        is_lit = any_lane(in_beam & (recorded + spread > 0))
-        by_record_end = any_lane(recorded < spread) and (runs_on or any_lane(in_beam))
-        by_beam_edge = any_lane(abs(rays.across) + rays.across_spread > 1 - EDGE_TAPER)
+    records: Record  # MEMBER
+    echoes: Floats
+    share: Floats
+    origin: int  # the fine sample at the start of `echoes`
+    ramp: float  # half turns of phase over half the chord, which the echoes have been given already
 
-        # Several short loops outrun one long one, whose chain of dependent steps would be more
-        # than the processor can look past.
-        real, imag, total = single(0), single(0), single(0)
-        for first in range(0, group.count if is_lit or runs_on else 0, BATCH):
-            member = group.first_member + first
-            pulse = group.first_pulse + first - chunk.first_pulse
-            batch = members[member : member + min(BATCH, group.count - first)]
-            _place_members(work, constants, chunk, batch, pulse, rays)
-            if by_beam_edge and not smooth:
-                _fade_at_beam_edges(work, len(batch))
-            if by_record_end:
-                _fade_at_record_ends(work, batch, since_start, until_end)
-            total += _turn_members(work, constants, chunk, batch, position)
-            sums = _add_echoes(work, chunk, pulse, len(batch))
-            real, imag = real + sums[0], imag + sums[1]
 
-        phase = delay * constants.half_turns_per_sample
-        store(work.real, node * WIDTH, real)
-        store(work.imag, node * WIDTH, imag)
-        store(work.weight, node * WIDTH, total)
-        store(work.phase, node * WIDTH, phase - 2 * nearest(0.5 * phase))
-        store(work.phase_step, node * WIDTH, phase - last_phase)
-        store(work.inset, node * WIDTH, where(total > _HEARD, 1 - abs(rays.across), 0))
-        work.is_lit[node], last_phase = is_lit, phase
-        work.by_record_end[node], work.by_beam_edge[node] = by_record_end, by_beam_edge
+class Limits(NamedTuple):
+    """Where a group's rays to a pixel lie against the ends of the record, in fine samples."""
+
+    position: Lanes  # of the central ray's delay in the record, in double precision
+    since_start: Lanes  # an echo fades in as this rises from 0 to 1
+    until_end: Lanes
+    spread: Lanes  # most by which a member's differ
 
 
 @inlined
-def _place_members(
-    work: Record, constants: Record, chunk: Chunk, members: Record, pulse: int, rays: Expansion
-) -> None:
+def own_members(packed: PackedBlock, chunk: Chunk, group: Record) -> Members:
+    first, count = group.first_pulse - chunk.first_pulse, group.count
+    records = packed.members[group.first_member : group.first_member + count]
+    return Members(records, chunk.echoes[first:], chunk.share[first:], np.int64(0), np.float32(0))
+
+
+@inlined
+def limits_of(constants: Record, group: Record, delay: Lanes, rays: Expansion) -> Limits:
+    position = delay - group.start
+    spread = abs(rays.delay_linear) + abs(rays.delay_square) + abs(rays.delay_cubic)
+    until_end = single(constants.record_length - position + 1)
+    return Limits(position, single(position + 1), until_end, spread + (group.slack + _SAG))
+
+
+@inlined
+def inset_of(rays: Expansion, weight: Lanes) -> Lanes:
+    """How far inside the half beam the group lies, or 0 if it was not heard."""
+    return where(weight > _HEARD, 1 - abs(rays.across), 0)
+
+
+@inlined
+def sum_members(
+    work: Record, constants: Record, members: Members, rays: Expansion, limits: Limits, cut: bool
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The real and imaginary sums, which lack the central ray's phase, and the weight.
+
+    Unless they are `cut`, they run on past a record's ends and a sharp window's edges, as sums
+    must if they are to be interpolated.
+    """
+    recorded = minimum(limits.since_start, limits.until_end)
+    by_record_end = cut and any_lane(recorded < limits.spread + 1)
+    by_beam_edge = cut and any_lane(abs(rays.across) + rays.across_spread > 1 - EDGE_TAPER)
+    # Several short loops outrun one long one, whose chain of dependent steps would be more than
+    # the processor can look past.
+    real, imag, total = single(0), single(0), single(0)
+    for first in range(0, len(members.records), BATCH):
+        batch = members.records[first : first + BATCH]
+        _place_members(work, constants, batch, rays)
+        if by_beam_edge:
+            _fade_at_beam_edges(work, len(batch))
+        if by_record_end:
+            _fade_at_record_ends(work, batch, limits.since_start, limits.until_end)
+        total += _turn_members(work, constants, members, first, len(batch), limits.position)
+        sums = _add_echoes(work, members.echoes[first:], len(batch))
+        real, imag = real + sums[0], imag + sums[1]
+    return real, imag, total
+
+
+@inlined
+def _place_members(work: Record, constants: Record, members: Record, rays: Expansion) -> None:
     """How much later than the central ray each member's is, and its window's weight."""
     flat, gain = single(constants.window[0]), single(constants.window[1])
     least = single(-9 if constants.sharp_edge else 0)
@@ -99,8 +115,7 @@ def _place_members(
         height = maximum(height + lean * rays.height_per_lean, least)
         store(work.extra, slot, extra)
         store(work.member_height, slot, height)
-        share = chunk.share[np.uint64(pulse + number)]
-        store(work.member_weight, slot, share * (flat + gain * height * height))
+        store(work.member_weight, slot, flat + gain * height * height)
 
 
 @inlined
@@ -125,33 +140,33 @@ def _fade(work: Record, slot: int, share: Lanes) -> None:
 
 @inlined
 def _turn_members(
-    work: Record, constants: Record, chunk: Chunk, members: Record, position: Lanes
+    work: Record, constants: Record, members: Members, first: int, count: int, position: Lanes
 ) -> Lanes:
     """Where to read each member's echo, and what to multiply it by. Returns the total weight."""
     rate, total = single(constants.half_turns_per_sample), single(0)
     before = floor(minimum(maximum(position, -1e8), 1e8))
-    first_tap, part = whole(before) + (LEAD - 1), single(position - before - 0.5)
-    last_tap = chunk.echoes.shape[1] // 2 - 4
-    for number in range(len(members)):
-        slot = number * WIDTH
+    first_tap, part = whole(before) + (LEAD - 1 - members.origin), single(position - before - 0.5)
+    last_tap = members.echoes.shape[1] // 2 - 4
+    for number in range(count):
+        member, slot = members.records[np.uint64(first + number)], number * WIDTH
         extra, weight = load(work.extra, slot), load(work.member_weight, slot)
-        cosine, sine = phasor(extra * rate, weight)
+        cosine, sine = phasor(extra * rate - members.ramp * member.along, weight)
         store(work.cosine, slot, cosine)
         store(work.sine, slot, sine)
-        place = part + extra - members[number].lateness
+        place = part + extra - member.lateness
         step = nearest(place)
         store(work.tap, slot, 2 * minimum(maximum(first_tap + whole(step), 0), last_tap))
         store(work.fraction, slot, place - step)
-        total += weight
+        total += weight * members.share[np.uint64(first + number)]
     return total
 
 
 @inlined
-def _add_echoes(work: Record, chunk: Chunk, pulse: int, count: int) -> tuple[Lanes, Lanes]:
+def _add_echoes(work: Record, echoes: Floats, count: int) -> tuple[Lanes, Lanes]:
     real, imag = single(0), single(0)
     for number in range(count):
         slot = number * WIDTH
-        nearby = load_eights(chunk.echoes[np.uint64(pulse + number)], work.tap, slot)
+        nearby = load_eights(echoes[np.uint64(number)], work.tap, slot)
         echo = spline(nearby, load(work.fraction, slot))
         cosine, sine = load(work.cosine, slot), load(work.sine, slot)
         real = real + echo[0] * cosine - echo[1] * sine

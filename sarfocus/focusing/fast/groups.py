@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.records import GROUP, MEMBER, Record
+from sarfocus.focusing.fast.records import GROUP, MEMBER, PART, STAND_INS, Record
+from sarfocus.focusing.fast.stand_ins import PLACES, Path, blends, fit_path
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, dot, unit
 
 
@@ -18,6 +19,11 @@ class Chords(NamedTuple):
     group: Integers  # of each pulse
     along: Floats
     residual: Floats
+    path: Path | None  # of the stand-ins, if the groups are long enough to gain by them
+
+    @property
+    def counts(self) -> Integers:
+        return np.diff(self.first, append=len(self.group))
 
 
 def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
@@ -56,6 +62,8 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
     foot = dot(antenna, half_chord[group]) / np.maximum(dot(half_chord, half_chord), 1e-30)[group]
     residual = antenna - foot[:, None] * half_chord[group]
     stretch = np.maximum(np.maximum.reduceat(np.abs(foot), first), 1)
+    place = foot / stretch[group]
+    is_long = length > STAND_INS * block.spacing
     return Chords(
         first,
         middle,
@@ -63,15 +71,24 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
         centre + block.antenna[first],
         half_chord * stretch[:, None],
         group,
-        foot / stretch[group],
+        place,
         residual,
+        fit_path(block, first, group, place, residual) if is_long else None,
     )
 
 
 def pack_groups(
-    block: Block, chords: Chords, origin: Floats, sample_rate: float, first_member: int
-) -> tuple[Record, Record]:
-    """GROUP and MEMBER records, for fine samples at `sample_rate` Hz."""
+    block: Block,
+    chords: Chords,
+    wobble: Floats,
+    origin: Floats,
+    sample_rate: float,
+    first_member: int,
+) -> tuple[Record, Record, Record]:
+    """GROUP, MEMBER and PART records, for fine samples at `sample_rate` Hz.
+
+    Groups whose `wobble` is finite get stand-ins, whose records follow the members'.
+    """
     members = np.zeros(len(block.distance), MEMBER)
     axes = _axes(chords.half_chord)
     members["along"] = chords.along
@@ -81,7 +98,7 @@ def pack_groups(
 
     groups = np.zeros(len(chords.first), GROUP)
     groups["first_pulse"], groups["first_member"] = chords.first, first_member + chords.first
-    groups["count"] = np.diff(chords.first, append=len(members))
+    groups["count"] = chords.counts
     groups["centre"], groups["half_chord"] = chords.centre - origin, chords.half_chord
     groups["axes"] = axes
     groups["distance"], groups["half_length"] = chords.distance, chords.half_length
@@ -103,7 +120,20 @@ def pack_groups(
     moved = offset * block.optics.antenna_index
     slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
     groups["slack"] = np.maximum.reduceat(slack, chords.first)
-    return groups, members
+    if chords.path is None:
+        return groups, members, np.zeros(len(members), PART)
+
+    offsets, jitter = chords.path
+    stand_ins = np.zeros((len(groups), STAND_INS), MEMBER)
+    stand_ins["along"], stand_ins["residual"] = PLACES, offsets[..., :3] @ axes.swapaxes(1, 2)
+    stand_ins["lateness"] = offsets[..., 3] * 2 * sample_rate / SPEED_OF_LIGHT
+    usable = np.flatnonzero(np.isfinite(wobble))
+    groups["first_stand_in"][usable] = first_member + len(members) + STAND_INS * usable
+    groups["wobble"][usable] = wobble[usable]
+    parts = np.zeros(len(members) + stand_ins.size, PART)
+    parts["blend"][: len(members)] = blends(chords.along)
+    parts["jitter"][: len(members)] = dot(axes[chords.group], jitter[:, None, :3])
+    return groups, np.append(members, stand_ins), parts
 
 
 def _axes(chords: Floats) -> Floats:

@@ -37,20 +37,21 @@ def _load(_: Any, array: Any, start: Any) -> Any:
     return kind(array, types.intp), lower
 
 
-def _add_scaled(_: Any, sums: Any, factor: Any, array: Any, start: Any) -> Any:
-    """sums[k] + factor · array[start + k·WIDTH], for a tuple of lanes and a float32 array."""
+def _add_scaled(_: Any, sums: Any, factor: Any, array: Any, start: Any, step: Any) -> Any:
+    """sums[k] + factor · array[start + k·step], for a tuple of lanes and a float32 array."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = _address(context, builder, array, values[2], values[3], ir.FloatType())
         results = []
         for number, total in enumerate(cgutils.unpack_tuple(builder, values[0])):
-            value = builder.load(builder.gep(first, [INT(number * WIDTH)]))
+            offset = builder.mul(values[4], values[4].type(number))
+            value = builder.load(builder.gep(first, [offset]))
             value = convert(context, builder, value, types.float32, SINGLE)
             product = builder.fmul(values[1], value, flags=FAST_MATH)
             results.append(builder.fadd(total, product, flags=FAST_MATH))
         return context.make_tuple(builder, sums, results)
 
-    return sums(sums, SINGLE, array, types.intp), lower
+    return sums(sums, SINGLE, array, types.intp, types.intp), lower
 
 
 def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
@@ -63,9 +64,9 @@ def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
-def _store_in_turn(_: Any, array: Any, start: Any, first: Any, second: Any, run: Any) -> Any:
-    """Store `run` lanes of the first, then of the second, and so on. `run` must be a constant."""
-    length = run.literal_value
+def _in_turn(_: Any, first: Any, second: Any, run: Any) -> Any:
+    """Two vectors of `run` lanes of the first, then of the second, and so on. `run` is constant."""
+    length, result = run.literal_value, types.UniTuple(SINGLE, 2)
     order = [
         side + lane + k
         for lane in range(0, WIDTH, length)
@@ -73,13 +74,21 @@ def _store_in_turn(_: Any, array: Any, start: Any, first: Any, second: Any, run:
         for k in range(length)
     ]
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        both = shuffle(builder, values[2], values[3], order)
-        builder.store(
-            both, _address(context, builder, array, values[0], values[1], both.type), align=4
-        )
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = [shuffle(builder, *values[:2], part) for part in (order[:WIDTH], order[WIDTH:])]
+        return context.make_tuple(builder, result, halves)
 
-    return types.void(array, types.intp, SINGLE, SINGLE, run), lower
+    return result(SINGLE, SINGLE, run), lower
+
+
+def _times_j(_: Any, value: Any) -> Any:
+    """Of lanes that hold real and imaginary parts in turn."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        swapped = shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(WIDTH)])
+        return builder.fmul(swapped, swapped.type([-1.0, 1.0] * (WIDTH // 2)), flags=FAST_MATH)
+
+    return SINGLE(SINGLE), lower
 
 
 def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
@@ -128,5 +137,5 @@ def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
 
 
 load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
-add_scaled = intrinsic(_add_scaled)
-store_in_turn = intrinsic(prefer_literal=True)(_store_in_turn)
+add_scaled, times_j = intrinsic(_add_scaled), intrinsic(_times_j)
+in_turn = intrinsic(prefer_literal=True)(_in_turn)

@@ -172,10 +172,13 @@ def _lane_numbers(_: Any) -> Any:
 
 
 def _where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(values[0], *_operands(context, builder, (chosen, other), values[1:]))
+    kind = _common(chosen, other) or SINGLE
 
-    return (_common(chosen, other) or SINGLE)(mask, chosen, other), lower
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values[1:], (chosen, other), strict=True)
+        return builder.select(values[0], *(convert(context, builder, *p, kind) for p in pairs))
+
+    return kind(mask, chosen, other), lower
 
 
 def _negate_odd(_: Any, value: Any, count: Any) -> Any:
@@ -187,6 +190,21 @@ def _negate_odd(_: Any, value: Any, count: Any) -> Any:
         return builder.bitcast(builder.xor(bits, sign), values[0].type)
 
     return SINGLE(SINGLE, WHOLE), lower
+
+
+def _reduction(name: str) -> Any:
+    def typer(_: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            full_name = f"llvm.vector.reduce.{name}.v{WIDTH}f32"
+            return _call(builder, full_name, ir.FloatType(), values, FAST_MATH)
+
+        return types.float32(SINGLE), lower
+
+    return intrinsic(typer)
+
+
+least, greatest = _reduction("fmin"), _reduction("fmax")
+"""One number, from lanes of float32."""
 
 
 def _any_lane(_: Any, mask: Any) -> Any:

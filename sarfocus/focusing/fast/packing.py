@@ -1,6 +1,7 @@
 """A block and its plan, packed for the compiled code."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from sarfocus.focusing.fast.records import (
     CONSTANTS,
     GROUP,
     MEMBER,
+    PART,
+    RUN,
     SLAB,
     TAP,
     TAPS,
@@ -23,7 +26,8 @@ from sarfocus.focusing.fast.records import (
 )
 from sarfocus.focusing.fast.slabs import lagrange, pack_bands
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
-from sarfocus.numerics import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, runs
+from sarfocus.sampling.baseband import Baseband
 
 _PLANES_PER_KNOT = 32
 # A step in tan θ0 whose square is this small leaves an error of about that size: in an ordinary
@@ -31,9 +35,10 @@ _PLANES_PER_KNOT = 32
 _SETTLED = (1e-5, 1e-8)
 
 
-def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -> PackedBlock:
-    """For fine samples at `sample_rate` Hz, whose phase turns at `frequency`."""
-    margin = int(plan.stride.max()) * (BEFORE + 2)
+def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | None) -> PackedBlock:
+    """Slabs without nodes will be summed at `only` some pixels, if those are given."""
+    sample_rate, frequency = 2 * baseband.rate, baseband.frequency * block.demodulates
+    margin = max(int(plan.stride.max()), 1) * (BEFORE + 2)
     columns = block.ground.at(block.columns.part(-margin, block.columns.count + margin).values)
     origin = columns.point[len(columns.point) // 2]
 
@@ -62,6 +67,7 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
         "beam_scale": 1 / block.beam.half_width,
         "window": (flat - first + second, gain, 8 * second / (gain or 1)),
         "half_turns_per_sample": 2 * frequency / sample_rate,
+        "half_band": baseband.width / (2 * sample_rate),
         "samples_per_metre": 2 * sample_rate / SPEED_OF_LIGHT,
         "record_length": block.radar.duration * sample_rate,
         "column_start": block.columns.start,
@@ -75,39 +81,55 @@ def pack_block(block: Block, plan: Plan, sample_rate: float, frequency: float) -
     }.items():
         constants[name] = value
 
-    groups, members = zip(
-        *(
-            pack_groups(block, chords, origin, sample_rate, number * len(block.distance))
-            for number, chords in enumerate(plan.groupings)
-        ),
-        strict=True,
-    )
-    depths = np.concatenate([slab.knots for slab in plan.slabs])
+    groups, members, parts = [], [], []
+    for chords, wobble in zip(plan.groupings, plan.wobbles, strict=True):
+        first_member = sum(map(len, members))
+        records = pack_groups(block, chords, wobble, origin, sample_rate, first_member)
+        for kept, more in zip((groups, members, parts), records, strict=True):
+            kept.append(more)
+    depths = np.concatenate([block.depths, *(slab.knots for slab in plan.slabs)])
+    strides = np.unique(np.maximum(plan.stride, 1)).tolist()
     return PackedBlock(
         constants,
-        _pack_slabs(block, plan),
-        np.concatenate([pack_bands(slab, block.depths) for slab in plan.slabs], dtype=BAND),
+        *_pack_slabs(block, plan, only),
+        np.ascontiguousarray(block.reach),
         *describe_knots(block, depths, plan.length_error / 3),
         *pack_columns(columns, origin),
         pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
-        np.concatenate([_taps(stride) for stride in np.unique(plan.stride).tolist()], dtype=TAP),
+        np.concatenate([_taps(stride) for stride in strides], dtype=TAP),
         np.concatenate(groups, dtype=GROUP),
         np.concatenate(members, dtype=MEMBER),
+        np.concatenate(parts, dtype=PART),
     )
 
 
-def _pack_slabs(block: Block, plan: Plan) -> Record:
-    slabs = np.zeros(len(plan.slabs), SLAB)
-    bands = slabs["band_count"] = [slab.band_count for slab in plan.slabs]
+def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record, Record, Record]:
+    """SLAB, BAND and RUN records."""
+    slabs, has_nodes = np.zeros(len(plan.slabs), SLAB), plan.stride > 0
+    counts = slabs["band_count"] = has_nodes * [slab.band_count for slab in plan.slabs]
     knots = slabs["knot_count"] = [len(slab.knots) for slab in plan.slabs]
-    slabs["first_band"], slabs["first_knot"] = np.cumsum(bands) - bands, np.cumsum(knots) - knots
+    slabs["first_band"] = np.cumsum(counts) - counts
+    slabs["first_knot"] = len(block.depths) + np.cumsum(knots) - knots
     first_rows = [slab.rows.start for slab in plan.slabs]
     slabs["rear"] = np.minimum.reduceat(block.reach[:, 0], first_rows)
     slabs["front"] = np.maximum.reduceat(block.reach[:, 1], first_rows)
-    slabs["grouping"], slabs["stride"] = plan.grouping, plan.stride
-    strides, which = np.unique(plan.stride, return_inverse=True)
+    slabs["grouping"], slabs["stride"] = plan.grouping, np.maximum(plan.stride, 1)
+    slabs["sector_width"] = plan.sector_width
+    strides, which = np.unique(slabs["stride"], return_inverse=True)
     slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
-    return slabs
+
+    packed = [pack_bands(slab, block.depths) for slab in itertools.compress(plan.slabs, has_nodes)]
+    bands = np.concatenate([np.zeros(0, BAND), *packed], dtype=BAND)
+    cells = np.repeat(block.columns.count // slabs["stride"] + 1, counts)
+    bands["first_cell"] = np.cumsum(cells) - cells
+
+    rows = np.flatnonzero(np.repeat(~has_nodes, [slab.row_count for slab in plan.slabs]))
+    spans = [[(0, block.columns.count)] if only is None else runs(only[row]) for row in rows]
+    listed = [(row, *span) for row, own in zip(rows, spans, strict=True) for span in own]
+    alone = np.array(listed, RUN)
+    edges = np.searchsorted(alone["row"], [*first_rows, len(block.depths)])
+    slabs["first_run"], slabs["stop_run"] = edges[:-1], edges[1:]
+    return slabs, bands, alone
 
 
 @functools.cache

@@ -8,31 +8,45 @@ from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.bounds import Bounds
 from sarfocus.focusing.fast.groups import Chords, fit_chords
 from sarfocus.focusing.fast.lanes import WIDTH
-from sarfocus.focusing.fast.records import TAPS
+from sarfocus.focusing.fast.records import STAND_INS, TAPS
 from sarfocus.focusing.fast.slabs import Slab, divide_rows
 from sarfocus.numerics import Booleans, Floats, Integers
 
-_GROUP_SIZES = (128, 64, 43, 32, 26, 20, 12, 6, 3, 0)  # in pulse spacings; 0 is single pulses
+# In pulse spacings; 0 is single pulses.
+_GROUP_SIZES = (256, 171, 128, 86, 64, 52, 43, 32, 20, 12, 6, 3, 0)
 _LONGEST_STRIDE = 128
+_NARROWEST_SECTOR = 0.6  # cycles over half a chord
 
-# Measured costs, against that of one pulse at one node of a band: of a ray, of starting a node's
-# sum, and of an interpolated column.
-_RAY_COST, _NODE_COST, _COLUMN_COST = 2.5, 5.0, 0.6
+# Measured costs, against that of one pulse at one vector of pixels: of a ray, of starting a sum,
+# of an interpolated column, and of mixing one pulse for one sector of one band.
+_RAY_COST, _SUM_COST, _COLUMN_COST, _MIXING_COST = 3.0, 3.0, 0.4, 0.7
 
 
 class Plan(NamedTuple):
     slabs: list[Slab]
     groupings: list[Chords]
+    wobbles: list[Floats]  # for each grouping; see `Bounds.wobble`
     grouping: Integers  # for each slab
-    stride: Integers
+    stride: Integers  # 0 for no nodes
+    sector_width: Floats
     length_error: float  # allowed from each source, m
 
     @property
     def is_exact(self) -> Booleans:
         """For each row, whether every pulse is summed by itself at every column."""
         single = np.array([not chords.half_length.any() for chords in self.groupings])
-        exact = single[self.grouping] & (self.stride == 1)
+        exact = single[self.grouping] & (self.stride == 0)
         return np.repeat(exact, [slab.row_count for slab in self.slabs])
+
+
+class _Choice(NamedTuple):
+    """One size of group, with the best way to use it in each slab."""
+
+    chords: Chords
+    wobble: Floats
+    stride: Integers
+    sector_width: Floats
+    cost: Floats
 
 
 def make_plan(block: Block, exact: bool = False) -> Plan:
@@ -40,38 +54,75 @@ def make_plan(block: Block, exact: bool = False) -> Plan:
     bounds, (upper, lower) = Bounds.of(block), block.media
     medium = upper + lower  # changes wherever either does
     slabs = divide_rows(block.depths, medium, bounds.slab_thickness(), 1 / bounds.second)
-    first_rows = [slab.rows.start for slab in slabs]
-    longest_stride = 1 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
-    longest_group = 0 if exact else 2.2 * bounds.calm / block.spacing
-    groupings, strides, costs = [], [], []
+    longest_stride = 0 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
+    longest_group = 0 if exact else 2.2 * min(bounds.calm, bounds.longest_half) / block.spacing
+    choices: list[_Choice] = []
     for size in (size for size in _GROUP_SIZES if size <= longest_group):
-        chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
-        allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
-        spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows)
-        stride = np.maximum(np.minimum(spacing / block.columns.step, longest_stride).astype(int), 1)
-        groupings.append(chords)
-        strides.append(stride)
-        costs.append(np.where(allowed, _cost(block, slabs, chords, stride), np.inf))
-        if np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * np.min(costs, axis=0)).all():
+        choices.append(_choose(bounds, slabs, size, longest_stride))
+        costs = np.array([choice.cost for choice in choices])
+        if np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * costs.min(axis=0)).all():
             break  # shorter groups will cost yet more
-    best = np.argmin(costs, axis=0)
+    best, each = costs.argmin(axis=0), np.arange(len(slabs))
     used, grouping = np.unique(best, return_inverse=True)
-    chosen = [groupings[number] for number in used]
-    return Plan(slabs, chosen, grouping, np.choose(best, strides), bounds.length_error)
-
-
-def _cost(block: Block, slabs: list[Slab], chords: Chords, stride: Integers) -> Floats:
-    """For each slab."""
-    step, groups, pulses = block.columns.step, len(chords.first), len(chords.group)
-    last_rows, bands, knots = np.transpose(
-        [(slab.rows.stop - 1, slab.band_count, len(slab.knots)) for slab in slabs]
+    return Plan(
+        slabs,
+        [choices[number].chords for number in used],
+        [choices[number].wobble for number in used],
+        grouping,
+        np.array([choice.stride for choice in choices])[best, each],
+        np.array([choice.sector_width for choice in choices])[best, each],
+        bounds.length_error,
     )
-    length, has_nodes = 2 * chords.half_length.max(), stride > 1
-    columns = (np.ptp(block.reach[last_rows], axis=1) + length) / step
-    columns = np.minimum(columns, block.columns.count)
-    nodes = columns / stride
-    if block.beam.has_sharp_edge:  # nodes run past each edge, which is summed at every column
-        nodes += has_nodes * (TAPS + 2 * (length / step + stride + WIDTH))
-    rays = (nodes + has_nodes * TAPS + WIDTH / 2) * knots * (3 if length else 1)
-    sums = nodes * (pulses + _NODE_COST * groups) + has_nodes * _COLUMN_COST * groups * columns
-    return np.asarray(_RAY_COST * groups * rays + bands * sums)
+
+
+def _choose(bounds: Bounds, slabs: list[Slab], size: int, longest_stride: int) -> _Choice:
+    block, first_rows = bounds.block, [slab.rows.start for slab in slabs]
+    chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
+    allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
+    spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows) / block.columns.step
+    stride = np.minimum(np.maximum(spacing, spacing > 0), longest_stride).astype(int)
+
+    wobble = bounds.wobble(chords)
+    usable = np.isfinite(wobble)
+    usual = float(np.quantile(wobble[usable], 0.9)) if usable.any() else np.inf
+    width = np.minimum.reduceat(bounds.sector_width(chords, usual), first_rows)
+    # With too little room, some nodes fit a sector and the rest do not.
+    served = np.clip(width / _NARROWEST_SECTOR, 0, 1) * usable.mean()
+    width = np.maximum(width, _NARROWEST_SECTOR)
+    sweep = 2 * block.beam.half_width * block.optics.antenna_index * bounds.top
+    sectors = sweep * chords.half_length.max() / width + 1
+
+    with_nodes, in_runs = _costs(block, slabs, chords, np.maximum(stride, 1), served, sectors)
+    stride *= with_nodes < in_runs
+    cost = np.where(allowed, np.where(stride > 0, with_nodes, in_runs), np.inf)
+    return _Choice(chords, wobble, stride, width, cost)
+
+
+def _costs(
+    block: Block,
+    slabs: list[Slab],
+    chords: Chords,
+    stride: Integers,
+    served: Floats,
+    sectors: Floats,
+) -> tuple[Floats, Floats]:
+    """For each slab: with nodes, a share of which are `served` by stand-ins, and without."""
+    step, groups = block.columns.step, len(chords.first)
+    last_rows, rows, bands, knots = np.transpose(
+        [(slab.rows.stop - 1, slab.row_count, slab.band_count, len(slab.knots)) for slab in slabs]
+    )
+    length, members = 2 * chords.half_length.max() / step, len(chords.group) / groups
+    columns = np.minimum(
+        np.ptp(block.reach[last_rows], axis=1) / step + length, block.columns.count
+    )
+    rays = _RAY_COST * (3 if length else 1)
+
+    def in_runs(count: Floats) -> Floats:
+        return np.asarray(rows * (count / WIDTH + 0.5) * (rays + _SUM_COST + members))
+
+    nodes = columns / stride + block.beam.has_sharp_edge * TAPS
+    sums = nodes * (_SUM_COST + members + served * (STAND_INS - members))
+    sums += _COLUMN_COST * columns + (served > 0) * _MIXING_COST * sectors * members
+    cost = bands * sums + rays * knots * ((columns / stride + TAPS) / WIDTH + 0.5)
+    cost += 2 * block.beam.has_sharp_edge * in_runs(length + stride)
+    return groups * cost, groups * in_runs(columns)

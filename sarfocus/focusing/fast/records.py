@@ -21,15 +21,29 @@ TAPS = 10
 MOST_NODES, BATCH = 128, 64
 """Nodes, and members of a group, in hand at once. Their scratch arrays fit the fastest cache."""
 
+STAND_INS, MOST_MEMBERS = 12, 256
+"""Pulses that take the place of a group's members, and the most that they can stand for."""
+
+SECTORS, SECTOR_SAMPLES = 32, 520
+"""Sectors in hand at once, and the fine samples that each holds of its stand-ins' records."""
+
 TERMS = 13
 """Single-precision numbers in an `Expansion`."""
 
-LEAD = 8
-"""Fine samples stored before a record's first."""
+LEAD = 24
+"""Fine samples stored beyond each end of a record, so that sums run on smoothly past it."""
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
+    """On a cache-line boundary, so that no vector straddles two lines."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 CONSTANTS = _record(
@@ -46,6 +60,7 @@ CONSTANTS = _record(
     window=("f4", 3),  # a, b and c in a + b·h²·(1 + c·h²), where h = cos(πu/2)
     samples_per_metre="f8",  # of one-way optical length
     half_turns_per_sample="f8",
+    half_band="f4",  # of the echoes, in cycles per sample
     record_length="f8",
     column_start="f8",  # m
     column_step="f8",
@@ -59,20 +74,24 @@ CONSTANTS = _record(
 
 SLAB = _record(
     first_band="i8",
-    band_count="i8",
+    band_count="i8",  # 0 if the slab has no nodes
     first_knot="i8",  # in PackedBlock.knots
     knot_count="i8",
     rear="f8",  # least and greatest distance ahead of the antenna that the beam reaches, m
     front="f8",
+    first_run="i8",  # in PackedBlock.runs, if it has no nodes
+    stop_run="i8",
     grouping="i8",  # which set of groups the slab uses
     stride="i8",  # columns from node to node
     first_tap="i8",  # where the stride's taps start in PackedBlock.taps
+    sector_width="f8",  # cycles of phase over half a chord
 )
 
 BAND = _record(
     blend=("f8", KNOTS * WIDTH),  # knot × lane: the weights that interpolate in depth
     first_row="i8",
     row_count="i8",  # spare lanes repeat the last
+    first_cell="i8",  # in Totals.cells
 )
 
 KNOT = _record(
@@ -105,6 +124,8 @@ GROUP = _record(
     start="f8",  # of the record
     offset="f4",  # farthest that a member lies from the chord, m
     slack="f4",  # most by which a member's own place and record start can move its delay
+    first_stand_in="i8",  # in PackedBlock.members; 0 if it has none
+    wobble="f4",  # what its offsets add to the spread of phase, in cycles over half a chord
 )
 
 MEMBER = _record(
@@ -113,11 +134,26 @@ MEMBER = _record(
     lateness="f4",  # of its record's start after the group's
 )
 
+PART = _record(  # of a member in its group's stand-ins
+    blend=("f4", STAND_INS),
+    jitter=("f4", 2),  # the part of its offset that they do not follow, m
+)
+
+RUN = _record(row="i8", first="i8", stop="i8")  # columns that are summed one by one
+
 TAP = _record(  # for two columns, equally far from the middle of their cell
     even=("f4", TAPS // 2),  # weights of the sums of two such nodes
     odd=("f4", TAPS // 2),  # and of their differences
     even_phase=("f4", 2),
     odd_phase=("f4", 3),
+)
+
+SECTOR = _record(
+    number="i8",
+    origin="i8",  # the fine sample at the start of its stand-ins' records
+    first="i8",  # and those that have been mixed
+    stop="i8",
+    turns=("f4", (MOST_MEMBERS, 2)),  # cosine and sine of each member's phase in its direction
 )
 
 _MEMBERS, _NODES = ("f4", BATCH * WIDTH), ("f4", MOST_NODES * WIDTH)
@@ -137,13 +173,17 @@ WORK = _record(
     phase=_NODES,  # of the central ray, in half turns from −1 to 1
     phase_step=_NODES,  # since the node before
     inset=_NODES,  # 1 − |u| of the central ray, or 0 if the group was not heard
-    # Whether for some row and member at each node, the ray may be
-    is_lit=("u1", MOST_NODES),  # in the beam, with its echo recorded;
-    by_record_end=("u1", MOST_NODES),  # at or past an end of the record;
-    by_beam_edge=("u1", MOST_NODES),  # at or past an edge of the beam.
+    margin=_NODES,  # above 0 if no member is cut off, by a record's end or a sharp edge
+    outside=_NODES,  # 0 if a member may be heard; else which limit they are all beyond
+    is_rough=_NODES,  # 1 if the cell that starts here cannot be interpolated
     # For each knot, at a node in each lane:
     delays=("f8", KNOTS * MOST_NODES),
     terms=("f4", KNOTS * MOST_NODES * TERMS),
+    # For each column of a run in hand: the real and imaginary sums, the weight and the inset.
+    pixels=("f4", 4 * WIDTH),
+    # For the group in hand:
+    stand_in_share=("f4", STAND_INS),
+    sectors=(SECTOR, SECTORS),
 )
 
 
@@ -153,7 +193,9 @@ class PackedBlock(NamedTuple):
     constants: Record  # one CONSTANTS
     slabs: Record
     bands: Record
-    knots: Record
+    runs: Record
+    reach: Floats  # as `Block.reach`
+    knots: Record  # one for each row, and then the slabs' own
     layers: Floats  # layer × (thickness, relative index, its top's depth under the first's)
     # The tables hold eight float32 to a row; see `tables`.
     column_points: Floats
@@ -162,23 +204,26 @@ class PackedBlock(NamedTuple):
     taps: Record
     groups: Record
     members: Record
+    parts: Record  # one for each member
 
 
 class Chunk(NamedTuple):
     """The pulses in hand."""
 
     first_pulse: int
-    echoes: Floats  # pulse × interleaved real and imaginary spline coefficients
+    echoes: Floats  # pulse × interleaved real and imaginary spline coefficients, times the share
     share: Floats
     group_range: Integers  # grouping × (first, stop) in PackedBlock.groups
+    mixed: Floats  # scratch: the same as `echoes`, for the stand-ins of each sector in turn
 
 
 class Totals(NamedTuple):
-    """A block's sums as they grow. The first axis is the band, and lanes run along the last."""
+    """A block's sums as they grow."""
 
-    echo: Floats  # column × (real, imaginary)
-    weight: Floats  # column; only of the groups that were summed there
-    cell_weight: Floats  # cell × its four nearest nodes; of the groups that were interpolated
-    inset: Floats  # cell: how far inside the half beam a group was heard, at the most
-    wanted: Booleans  # column: where to sum, in a slab without nodes
-    awkward: Booleans  # scratch: the same for one group, and the bands of one slab
+    # Of what is interpolated, with a row in each lane:
+    bands: Floats  # band × column × (real, imaginary)
+    cells: Floats  # for each: the weights at its four nearest nodes, and the greatest inset
+    # Of what is summed in runs, as column × row. In the end the rest is added to these.
+    echo: Floats  # real and imaginary parts in turn
+    weight: Floats
+    is_central: Booleans  # a group was heard near the middle of the beam

@@ -4,9 +4,9 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Radar
 from sarfocus.focusing.fast.approximations import spline_prefilter
-from sarfocus.focusing.fast.lane_memory import load, store_in_turn
+from sarfocus.focusing.fast.lane_memory import in_turn, load, store
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, single
-from sarfocus.focusing.fast.records import LEAD
+from sarfocus.focusing.fast.records import LEAD, aligned_zeros
 from sarfocus.numerics import Complexes, Floats, Samples, smooth_step
 from sarfocus.numerics.compiling import compiled, inlined
 from sarfocus.sampling.baseband import Baseband
@@ -31,11 +31,11 @@ class Resampler:
         """The pulses in a form in which they can be scaled and added."""
         return self.baseband.spectra(samples, start_time)
 
-    def finish(self, pulses: Complexes) -> Floats:
-        """Pulse × interleaved real and imaginary parts, in a buffer that the next call reuses."""
+    def finish(self, pulses: Complexes, share: Floats) -> Floats:
+        """Each times its share, with real and imaginary parts in turn. The buffer is reused."""
         cycles = self.baseband.offsets / self.rate
         gain = spline_prefilter(cycles) * np.exp(-2j * np.pi * LEAD * cycles)
-        return self.baseband.synthesise(pulses, gain, self._fine).view(np.float32)
+        return self.baseband.synthesise(pulses * share[:, None], gain, self._fine).view(np.float32)
 
 
 class _FilterResampler(Resampler):
@@ -50,19 +50,19 @@ class _FilterResampler(Resampler):
         taps[0] /= 2  # the middle sample is both of its pair
         self._taps = (taps * smooth_step((_REACH - lag) / _TAPER)).astype(np.float32)
         self._count = -(-(radar.sample_count + LEAD) // _RUN) * _RUN
-        self._fine = np.empty((radar.pulses_per_read, 2 * self._count), np.complex64)
+        self._fine = aligned_zeros((radar.pulses_per_read, 2 * self._count), np.complex64)
 
     def begin(self, samples: Samples, start_time: Floats) -> Complexes:
         return samples
 
-    def finish(self, pulses: Complexes) -> Floats:
+    def finish(self, pulses: Complexes, share: Floats) -> Floats:
         padded = self.baseband.ends.continued(pulses, self._count + 2 * _REACH, _REACH + LEAD // 2)
-        _filter(padded.view(np.float32), self._taps, self._fine.view(np.float32))
+        _filter(padded.view(np.float32), self._taps, share, self._fine.view(np.float32))
         return self._fine.view(np.float32)
 
 
 @compiled
-def _filter(padded: Floats, taps: Floats, fine: Floats) -> None:
+def _filter(padded: Floats, taps: Floats, share: Floats, fine: Floats) -> None:
     """Even taps give the values on the samples, and odd ones those between."""
     for pulse in range(len(padded)):
         record, zeros = padded[pulse], (single(0), single(0), single(0))
@@ -76,7 +76,9 @@ def _filter(padded: Floats, taps: Floats, fine: Floats) -> None:
                 between = _add_pairs(between, taps[np.uint64(2 * lag + 1)], before, after)
             for number in range(3):
                 slot = 2 * (start + number * WIDTH)
-                store_in_turn(fine[pulse], slot, on[number], between[number], 2)
+                both = in_turn(share[pulse] * on[number], share[pulse] * between[number], 2)
+                store(fine[pulse], slot, both[0])
+                store(fine[pulse], slot + WIDTH, both[1])
 
 
 Run = tuple[Lanes, Lanes, Lanes]

@@ -1,0 +1,62 @@
+"""A few pulses that stand in for all of a group's, over a sector of the beam.
+
+The kernel multiplies a member's echo by a factor that depends on its place along the chord. For
+rays within one sector, that factor is a known ramp of phase times a slowly changing rest. The rest
+can be interpolated from its values at a few places. Adding the members' echoes into those places,
+in the same proportions, therefore leaves the sum as it was.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.records import STAND_INS
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers
+
+ROOM = 1.8
+"""Cycles over half a chord by which the rest may turn. It is then interpolated to about −60 dB."""
+
+EDGE_ROOM = 0.4
+"""More, times u², where a soft window makes an error count for less."""
+
+CHIRP_SPREAD = 1.25
+"""A ramp that steepens along the chord needs this much more room than its ends would say."""
+
+_PASSED = 1.75  # cycles over half a chord
+_DEGREE = 4  # of the curve by which the stand-ins follow the aircraft
+
+# Between even spacing and Chebyshev's, which is best for a band this full.
+_PLACES = np.arcsin(0.88 * np.cos(np.pi * (np.arange(STAND_INS)[::-1] + 0.5) / STAND_INS))
+PLACES = 0.99 * _PLACES / _PLACES[-1]
+"""Along the chord, from −1 to 1."""
+
+
+class Path(NamedTuple):
+    """A smooth curve through each group's members.
+
+    The last axis holds the offset from the chord, and how late the record starts, all in metres.
+    """
+
+    offsets: Floats  # group × stand-in
+    jitter: Floats  # pulse: what the curve leaves out
+
+
+def blends(along: Floats) -> Floats:
+    """Member × stand-in: the weights that interpolate best over the band."""
+    inverse = np.linalg.inv(np.sinc(2 * _PASSED * (PLACES[:, None] - PLACES)))
+    return np.asarray(np.sinc(2 * _PASSED * (along[:, None] - PLACES)) @ inverse)
+
+
+def fit_path(
+    block: Block, first: Integers, group: Integers, along: Floats, residual: Floats
+) -> Path:
+    """The arguments are those of `Chords`."""
+    lateness = (block.start_time - block.start_time[first][group]) * SPEED_OF_LIGHT / 2
+    values = np.column_stack([residual, lateness])
+    powers = np.vander(along, 2 * _DEGREE + 1, increasing=True)
+    terms, powers, moments = np.arange(_DEGREE + 1), powers[:, : _DEGREE + 1], powers
+    normal = np.add.reduceat(moments, first)[:, terms[:, None] + terms] + 1e-6 * np.eye(len(terms))
+    curve = np.linalg.solve(normal, np.add.reduceat(powers[..., None] * values[:, None], first))
+    fitted = np.einsum("pt,ptv->pv", powers, curve[group])
+    return Path(np.vander(PLACES, len(terms), increasing=True) @ curve, values - fitted)
