@@ -31,6 +31,8 @@ _EDGE_SLOPE = 1 / np.sin(np.pi / 2 * EDGE_TAPER)
 _HEARD = 0.01  # of one pulse's weight
 _SAG = 0.25  # samples by which a delay may stray from the line between two nodes
 
+Span = tuple[int, int]
+
 
 class Members(NamedTuple):
     """What is summed: a group's own pulses, or the stand-ins of one sector."""
@@ -94,8 +96,9 @@ def sum_members(
             _fade_at_beam_edges(work, len(batch))
         if by_record_end:
             _fade_at_record_ends(work, batch, limits.since_start, limits.until_end)
-        total += _turn_members(work, constants, members, first, len(batch), limits.position)
-        sums = _add_echoes(work, members.echoes[first:], len(batch))
+        heard = _heard(work, len(batch)) if cut else (np.int64(0), len(batch))
+        total += _turn_members(work, constants, members, first, heard, limits.position)
+        sums = _add_echoes(work, members.echoes[first:], heard)
         real, imag = real + sums[0], imag + sums[1]
     return real, imag, total
 
@@ -139,15 +142,26 @@ def _fade(work: Record, slot: int, share: Lanes) -> None:
 
 
 @inlined
+def _heard(work: Record, count: int) -> Span:
+    """From the first member that has any weight, to just past the last."""
+    first = 0
+    while first < count and not any_lane(load(work.member_weight, first * WIDTH) > 0):
+        first += 1
+    while first < count and not any_lane(load(work.member_weight, (count - 1) * WIDTH) > 0):
+        count -= 1
+    return first, count
+
+
+@inlined
 def _turn_members(
-    work: Record, constants: Record, members: Members, first: int, count: int, position: Lanes
+    work: Record, constants: Record, members: Members, first: int, heard: Span, position: Lanes
 ) -> Lanes:
     """Where to read each member's echo, and what to multiply it by. Returns the total weight."""
     rate, total = single(constants.half_turns_per_sample), single(0)
     before = floor(minimum(maximum(position, -1e8), 1e8))
     first_tap, part = whole(before) + (LEAD - 1 - members.origin), single(position - before - 0.5)
     last_tap = members.echoes.shape[1] // 2 - 4
-    for number in range(count):
+    for number in range(*heard):
         member, slot = members.records[np.uint64(first + number)], number * WIDTH
         extra, weight = load(work.extra, slot), load(work.member_weight, slot)
         cosine, sine = phasor(extra * rate - members.ramp * member.along, weight)
@@ -162,9 +176,9 @@ def _turn_members(
 
 
 @inlined
-def _add_echoes(work: Record, echoes: Floats, count: int) -> tuple[Lanes, Lanes]:
+def _add_echoes(work: Record, echoes: Floats, heard: Span) -> tuple[Lanes, Lanes]:
     real, imag = single(0), single(0)
-    for number in range(count):
+    for number in range(*heard):
         slot = number * WIDTH
         nearby = load_eights(echoes[np.uint64(number)], work.tap, slot)
         echo = spline(nearby, load(work.fraction, slot))

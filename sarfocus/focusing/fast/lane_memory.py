@@ -13,6 +13,7 @@ from sarfocus.focusing.fast.lanes import (
     WHOLE,
     WIDTH,
     LanesType,
+    call,
     convert,
     shuffle,
     vector_type,
@@ -62,6 +63,16 @@ def _store(_: Any, array: Any, start: Any, value: Any) -> Any:
         builder.store(convert(context, builder, values[2], value, kind), address, align=4)
 
     return types.void(array, types.intp, value), lower
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the second-level cache. It need not exist."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, INT(0), INT(2), INT(1)])
+
+    return types.void(array, types.intp), lower
 
 
 def _in_turn(_: Any, first: Any, second: Any, run: Any) -> Any:
@@ -137,5 +148,5 @@ def _load_eights(_: Any, array: Any, starts: Any, first: Any) -> Any:
 
 
 load, store, load_eights = intrinsic(_load), intrinsic(_store), intrinsic(_load_eights)
-add_scaled, times_j = intrinsic(_add_scaled), intrinsic(_times_j)
+add_scaled, times_j, prefetch = intrinsic(_add_scaled), intrinsic(_times_j), intrinsic(_prefetch)
 in_turn = intrinsic(prefer_literal=True)(_in_turn)

@@ -52,7 +52,7 @@ def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(order)), order))
 
 
-def _call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ()) -> Any:
+def call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ()) -> Any:
     """Call one of LLVM's own functions."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, signature, name)
@@ -61,6 +61,9 @@ def _call(builder: Any, name: str, result: Any, arguments: Any, flags: Any = ())
 
 def convert(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
     """A number or lanes of any kind, as lanes of the target kind."""
+    # Vectors that spill to the stack would otherwise straddle cache lines, or even pages.
+    builder.function.attributes.alignstack = 4 * WIDTH
+    builder.function.attributes.add("nounwind")  # llvmlite writes no alignment without another
     if not isinstance(source, LanesType):
         number = context.cast(builder, value, source, target.element)
         first = builder.insert_element(vector_type(target)(None), number, INT(0))
@@ -126,7 +129,7 @@ def _extreme(symbol: str) -> Emit:
 def _llvm(name: str) -> Emit:
     def emit(builder: Any, value: Any) -> Any:
         full_name = f"llvm.{name}.v{WIDTH}{value.type.element.intrinsic_name}"
-        return _call(builder, full_name, value.type, [value], FAST_MATH)
+        return call(builder, full_name, value.type, [value], FAST_MATH)
 
     return emit
 
@@ -196,7 +199,7 @@ def _reduction(name: str) -> Any:
     def typer(_: Any, value: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             full_name = f"llvm.vector.reduce.{name}.v{WIDTH}f32"
-            return _call(builder, full_name, ir.FloatType(), values, FAST_MATH)
+            return call(builder, full_name, ir.FloatType(), values, FAST_MATH)
 
         return types.float32(SINGLE), lower
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sarfocus.focusing.fast.expansion import Expansion
 from sarfocus.focusing.fast.group_sum import Limits, Members, own_members
-from sarfocus.focusing.fast.lane_memory import add_scaled, load, store, times_j
+from sarfocus.focusing.fast.lane_memory import add_scaled, load, prefetch, store, times_j
 from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, greatest, least, single
 from sarfocus.focusing.fast.records import (
     LEAD,
@@ -119,6 +119,7 @@ def _mix(
         sums = (o, o, o, o, o, o, o, o, o, o, o, o)
         for member in range(np.uint64(len(own.records))):
             echo = load(own.echoes[member], 2 * sample)
+            prefetch(own.echoes[member], 2 * sample + 2 * WIDTH)
             turned = echo * sector.turns[member, 0] + times_j(echo) * sector.turns[member, 1]
             sums = add_scaled(sums, turned, parts[member].blend, 0, 1)
         for number in range(STAND_INS):

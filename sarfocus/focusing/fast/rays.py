@@ -19,8 +19,9 @@ from sarfocus.focusing.fast.lanes import (
     sqrt,
     where,
 )
-from sarfocus.focusing.fast.records import PackedBlock, Record
+from sarfocus.focusing.fast.records import Record
 from sarfocus.focusing.fast.tables import (
+    Ice,
     Pixels,
     Plane,
     Vector,
@@ -58,15 +59,13 @@ class Ray(NamedTuple):
     unknown: Lanes  # q, from which to start the search for a similar ray
 
 
-@helper
-def trace(
-    packed: PackedBlock, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes
-) -> Ray:
+@inlined
+def trace(ice: Ice, knot: Record, group: Record, side: int, pixels: Pixels, q: Lanes) -> Ray:
     """The rays of `reference.back_project`, from a group's rear (−1), centre (0) or front (1)."""
-    back = _trace_one_way(packed, knot, group, side, pixels, q, np.float64(1))
-    if not packed.constants[0].bistatic:
+    back = _trace_one_way(ice, knot, group, side, pixels, q, np.float64(1))
+    if not ice.constants.bistatic:
         return back
-    out = _trace_one_way(packed, knot, group, side, pixels, back.unknown, np.float64(-1))
+    out = _trace_one_way(ice, knot, group, side, pixels, back.unknown, np.float64(-1))
     half = single(0.5)
     gradient = combine(half, back.gradient, half, out.gradient)
     return Ray(
@@ -76,7 +75,7 @@ def trace(
 
 @helper
 def _trace_one_way(
-    packed: PackedBlock,
+    ice: Ice,
     knot: Record,
     group: Record,
     side: int,
@@ -85,7 +84,7 @@ def _trace_one_way(
     end: np.float64,
 ) -> Ray:
     """To the receiver, at `end` 1, or to the transmitter at −1."""
-    constants, layers = packed.constants[0], packed.layers
+    constants, layers = ice.constants, ice.layers
     pixel, heading, plane = pixels
     middle, chord, own = group.centre, group.half_chord, group.forward[side + 1]
     apart = group.half_baseline[side + 1]
@@ -116,9 +115,9 @@ def _trace_one_way(
         entry, is_trial = distance + flat.first * ahead, False
         if constants.firn_varies:
             run = constants.firn_run * scale * ahead / sqrt(dot3(leg, leg))
-            scale = firn_scale_at(packed, entry + run)
+            scale = firn_scale_at(ice, entry + run)
         if constants.follows_surface:
-            plane = plane_at(packed, entry)
+            plane = plane_at(ice, entry)
 
     if constants.small_angle:
         length, gradient, leaving = _small_angle_ray(flat, layers, knot)
@@ -134,6 +133,19 @@ def _trace_one_way(
 def _radical(index: float, tangent_squared: Lanes) -> Lanes:
     """tan θ0 / tan θ_i."""
     return sqrt(index * index + (index * index - 1) * tangent_squared)
+
+
+@inlined
+def _inverse_root(value: Lanes) -> Lanes:
+    """1 / sqrt in double precision, by a Newton step from single, which is far quicker."""
+    rough = double(1 / sqrt(single(value)))
+    return rough * (1.5 - 0.5 * value * rough * rough)
+
+
+@inlined
+def _fine_radical(index: float, tangent_squared: Lanes) -> Lanes:
+    square = index * index + (index * index - 1) * tangent_squared
+    return square * _inverse_root(square)
 
 
 @inlined
@@ -213,8 +225,8 @@ def _exact_ray(
 ) -> tuple[Lanes, Vector, Vector]:
     """The length p·R_G + Σ d_i·sqrt(n_i² − p²), its gradient, and the first leg's direction."""
     square = flat.range_squared * q * q
-    cosine, upper = 1 / sqrt(1 + square), _radical(knot.first_index, square)
-    ends = flat.first * upper + flat.last * _radical(knot.last_index, square)
+    cosine, upper = _inverse_root(1 + square), _fine_radical(knot.first_index, square)
+    ends = flat.first * upper + flat.last * _fine_radical(knot.last_index, square)
 
     # Single precision can hold the amount by which the firn falls short of its vertical length.
     vertical, shortfall = double(0), single(0)

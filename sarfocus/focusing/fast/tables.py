@@ -4,6 +4,8 @@ Rows are eight float32, which `load_eights` reads quickly. A position needs more
 float32 holds, so it is stored as a rounded part and a remainder.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sarfocus.focusing.fast.lane_memory import load_eights
@@ -16,7 +18,7 @@ from sarfocus.focusing.fast.lanes import (
     single,
     whole,
 )
-from sarfocus.focusing.fast.records import PackedBlock
+from sarfocus.focusing.fast.records import PackedBlock, Record
 from sarfocus.geometry.ground import GroundPoints
 from sarfocus.numerics import Floats, dot
 from sarfocus.numerics.compiling import inlined
@@ -27,6 +29,14 @@ Plane = tuple[Vector, Lanes, Lanes]
 """Normal, offset from the origin along it, and cosine of the tilt."""
 Pixels = tuple[Vector, Vector, Plane]
 """Their positions, the track's direction there, and the level plane through the surface above."""
+
+
+class Ice(NamedTuple):
+    """The little of a `PackedBlock` that a ray needs. Every call copies its arguments."""
+
+    constants: Record
+    layers: Floats
+    planes: Floats
 
 
 def _pack(*columns: Floats) -> Floats:
@@ -87,26 +97,26 @@ def pixels_at(packed: PackedBlock, column: Lanes, depth: float) -> Pixels:
 
 
 @inlined
-def _planes_around(packed: PackedBlock, distance: Lanes) -> tuple[Row, Row, Lanes]:
+def _planes_around(ice: Ice, distance: Lanes) -> tuple[Row, Row, Lanes]:
     """The rows on either side of a distance along the track, and the weight of the later."""
-    constants = packed.constants[0]
+    constants = ice.constants
     place = (distance - constants.plane_start) * constants.planes_per_metre
     place = minimum(maximum(place, 0), constants.last_plane - 1)
     knot = floor(place)
     start = whole(knot) * 8
-    return load_eights(packed.planes, start, 0), load_eights(packed.planes, start, 8), place - knot
+    return load_eights(ice.planes, start, 0), load_eights(ice.planes, start, 8), place - knot
 
 
 @inlined
-def firn_scale_at(packed: PackedBlock, distance: Lanes) -> Lanes:
-    a, b, later = _planes_around(packed, distance)
+def firn_scale_at(ice: Ice, distance: Lanes) -> Lanes:
+    a, b, later = _planes_around(ice, distance)
     return a[7] + single(later) * (b[7] - a[7])
 
 
 @inlined
-def plane_at(packed: PackedBlock, distance: Lanes) -> Plane:
+def plane_at(ice: Ice, distance: Lanes) -> Plane:
     """The plane that touches the surface at a distance along the track."""
-    a, b, later = _planes_around(packed, distance)
+    a, b, later = _planes_around(ice, distance)
     earlier = 1 - later
     normal = combine(
         earlier - earlier * a[3], (a[0], a[1], a[2]), later - later * b[3], (b[0], b[1], b[2])
