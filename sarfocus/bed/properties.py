@@ -154,7 +154,7 @@ class _BedLine(NamedTuple):
         rows = slice(
             int(np.clip(near.min(), 0, len(product.depth) - 1)), max(int(near.max()) + 1, 1)
         )
-        image = np.nan_to_num(product.image(columns, rows))
+        image = product.image(columns, rows)
         lag = place[..., None] - near
         taps = (
             np.sinc(lag)
@@ -166,6 +166,6 @@ class _BedLine(NamedTuple):
         ]
         wavenumber = 4 * np.pi / product.wavelength * product.antenna_index
         return np.asarray(
-            (picked * taps).sum(axis=-1)
+            (np.nan_to_num(picked) * taps).sum(axis=-1)
             * np.exp(1j * wavenumber * product.column("altitude")[columns])
         )

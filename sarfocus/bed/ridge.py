@@ -108,10 +108,12 @@ def _accumulate(
         resting, best = np.float32(0) if limited else resting - gains[column], best - gains[column]
         for row in range(rows):
             reached[row] = now[row] - gains[column]
-        for row in range(1, rows):
-            reached[row] = max(reached[row], reached[row - 1] - slope_cost)
-        for row in range(rows - 2, -1, -1):
-            reached[row] = max(reached[row], reached[row + 1] - slope_cost)
+        # From above and from below at once, since each step waits for the one before.
+        falling, rising = reached[0], reached[rows - 1]
+        for row in range(rows):
+            other = np.uint64(rows - 1 - row)
+            reached[row] = falling = max(reached[row], falling - slope_cost)
+            reached[other] = rising = max(reached[other], rising - slope_cost)
         if lag < _UNLIMITED:
             for row in range(rows):
                 reached[row] = reached[row] if reached[row] >= -lag else FORBIDDEN

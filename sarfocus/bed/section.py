@@ -33,18 +33,20 @@ class Section:
     ) -> "Section":
         overview = average_power(product, columns, rows, factors)
         level, known = decibels(overview.power), overview.power > 0
-        top = level[known].max(initial=-300) if known.any() else np.float32(0)
-        level = np.where(known, np.maximum(level, top - 200), np.float32(np.inf))
+        top = np.fmax.reduce(level, None, initial=-300) if known.any() else np.float32(0)
+        level = np.maximum(level, top - 200, dtype=np.float32)
+        level[~known] = np.inf
         counts = known.sum(axis=1)
         floor = np.sort(level, axis=1)[np.arange(len(level)), counts // 5]
         floor = np.where(counts > 0, floor, np.median(floor[counts > 0]) if known.any() else top)
+        np.copyto(level, floor[:, None], where=~known)
         height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
         stack = product.stack.at(overview.distance[len(height) // 2])
         spread = stack.spread(np.median(height), overview.depth)
         return cls(
             overview.distance,
             overview.depth,
-            np.where(known, level, floor[:, None]),
+            level,
             known,
             floor,
             product.stack,
@@ -89,6 +91,14 @@ class Section:
         mask = np.zeros(self.level.shape, bool)
         mask[np.broadcast_to(bins[:, None], near.shape)[inside], near[inside]] = True
         return mask
+
+    def near(self, bins: Integers, optical: Floats, cells: float) -> Booleans:
+        """Bin × row: whether each lies within some cells of an ∫ n dz, which may be NaN."""
+        ends = optical + np.array([[-cells], [cells]]) * self.optical_cell
+        depths = self.stack.at(self.distance[bins]).depth_at(ends)
+        first, stop = np.searchsorted(self.depth, depths).astype(np.int32)[..., None]
+        number = np.arange(len(self.depth), dtype=np.int32)
+        return np.asarray((first <= number) & (number < stop))
 
     def gaps(self, bins: Integers) -> Booleans:
         """Where the line breaks off between one of some bins and the next."""

@@ -12,7 +12,7 @@ from sarfocus.bed.artefacts import multiples_of, parents_of
 from sarfocus.bed.contrast import FAR, MIDDLE, NEAR
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, Floats, decibels, running_median
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_median
 from sarfocus.numerics import flicker as flicker_of
 
 _REACH, _FAR_REACH = 16, 96  # bins on either side, over which a trait is judged
@@ -54,13 +54,27 @@ class Traits(NamedTuple):
     point: Floats  # 1 if it is only a bright point's sidelobes
 
 
+class _Pixels(NamedTuple):
+    """Some of those in a stretch's bins."""
+
+    places: Integers  # of their bins, in the stretch
+    rows: Integers
+
+    def greatest(self, values: Floats, count: int, least: float) -> Floats:
+        """Of the values at those in each bin."""
+        found = np.full(count, least)
+        np.maximum.at(found, self.places, values)
+        return found
+
+
 def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
     section, level = evidence.section, stretch.of(evidence.section.level)
     above = np.minimum(
         *(_band(section, stretch, *ends) for ends in ((-MIDDLE, -NEAR), (-FAR, -MIDDLE)))
     )
     rise = _usual(level - above)
-    layers = _layers_above(evidence, stretch)
+    peaks = _Pixels(*np.divmod(np.flatnonzero(evidence.peaks[stretch.bins]), len(section.depth)))
+    layers = _layers_among(peaks, section, stretch)
     # Noise shakes even a mirror, by this share of its own flicker.
     ratio = 10 ** (rise.clip(0, 60) / 10)
     shaking = np.sqrt(2 * ratio - 1) / ratio
@@ -74,10 +88,13 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
     tail = _usual(np.minimum(close, farther + _TAIL_FALL) - above) - np.maximum(rise - 25, 0)
     # What crosses the whole of a short line is as long as it could be.
     length = max(len(stretch), _FEWEST_BINS * (len(stretch) >= 0.9 * len(section.level)))
-    recorded = section.known[stretch.bins] & (np.arange(len(section.depth)) > stretch.rows[:, None])
-    lower = np.arange(len(section.depth)) > stretch.rows[:, None] + section.rows(_CLEAR)
-    unexplained = recorded & lower & ~_explained(evidence, stretch)
-    levels = section.level[stretch.bins] - level[:, None]
+    number, own = np.arange(len(section.depth), dtype=np.int32), stretch.rows.astype(np.int32)
+    recorded = section.known[stretch.bins] & (number > own[:, None])
+    lower = number > own[:, None] + section.rows(_CLEAR)
+    levels = section.level[stretch.bins]
+    levels -= level[:, None]
+    unexplained = recorded & lower & ~_explained(evidence, stretch, levels)
+    crowd = np.bincount(peaks.places, lower[peaks] + 2 * unexplained[peaks], len(stretch)) / 3
     beneath = _greatest(levels, unexplained & evidence.reflectors[stretch.bins])
     # Where the layers show how little the ice absorbs, its strongest absorption is no excuse.
     excess = _excess(section, stretch, layers)
@@ -92,10 +109,10 @@ def traits_of(evidence: Evidence, stretch: Stretch) -> Traits:
         gap=_usual(_gap(section, stretch, layers)),
         tail=tail * np.clip(roughness / 0.25, 0, 1),  # a mirror has none
         length=np.full(len(stretch), np.log2(length)),
-        room=np.log2(1 + _usual(recorded.sum(axis=1) / section.cell)),
+        room=np.log2(1 + _usual(recorded.sum(axis=1, dtype=np.int32) / section.cell)),
         beneath=_usual(beneath),
         outshone=_usual(_greatest(levels, unexplained)),
-        crowd=_usual(((lower + 2 * unexplained) * evidence.peaks[stretch.bins]).sum(axis=1) / 3),
+        crowd=_usual(crowd),
         parent=_parent(evidence, stretch, roughness),
         on_multiple=_usual(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
         suspect=_suspect(section, stretch, roughness, tail),
@@ -146,39 +163,38 @@ def _energy(section: Section, stretch: Stretch) -> Floats:
     return decibels((10 ** (level / 10)).sum(axis=1))
 
 
-def _layers_above(evidence: Evidence, stretch: Stretch) -> Booleans:
-    """Their peaks, as bin × row."""
-    section = evidence.section
-    higher = np.arange(len(section.depth)) < stretch.rows[:, None] - section.rows(_CLEAR)
-    under_firn = section.depth > _FIRN * section.depth[stretch.rows, None]
-    return np.asarray(evidence.peaks[stretch.bins] & higher & under_firn)
+def _layers_among(peaks: _Pixels, section: Section, stretch: Stretch) -> _Pixels:
+    """Those above it, and under the firn."""
+    own = stretch.rows[peaks.places]
+    is_layer = peaks.rows < own - section.rows(_CLEAR)
+    is_layer &= section.depth[peaks.rows] > _FIRN * section.depth[own]
+    return _Pixels(peaks.places[is_layer], peaks.rows[is_layer])
 
 
-def _gap(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
-    count, own = layers.sum(axis=1), section.depth[stretch.rows]
-    deepest = np.where(layers, section.depth, 0).max(axis=1)
+def _gap(section: Section, stretch: Stretch, layers: _Pixels) -> Floats:
+    count, own = np.bincount(layers.places, minlength=len(stretch)), section.depth[stretch.rows]
+    deepest = layers.greatest(section.depth[layers.rows], len(stretch), 0.0)
     spacing = (deepest - _FIRN * own) / np.maximum(count, 1)
     ratio: Floats = np.divide(own - deepest, spacing, np.ones(len(own)), where=count > 1)
     return np.log2(ratio)
 
 
-def _excess(section: Section, stretch: Stretch, layers: Booleans) -> Floats:
+def _excess(section: Section, stretch: Stretch, layers: _Pixels) -> Floats:
     """Where too few layers show the loss, no more is assumed than the coldest ice has."""
-    level, loss = section.level[stretch.bins] + section.spreading, _LEAST_LOSS
-    if np.median(layers.sum(axis=1)) >= _FEWEST_LAYERS:
-        slope = np.polyfit(section.depth[np.nonzero(layers)[1]], level[layers], 1)[0]
-        loss = np.clip(-slope, 0, _MOST_LOSS)
-    level += loss * section.depth
-    own = level[np.arange(len(stretch)), stretch.rows]
-    return -_usual(_greatest(level - own[:, None], layers))
+    (places, rows), loss = layers, _LEAST_LOSS
+    level = section.level[stretch.bins[places], rows] + section.spreading[rows]
+    if np.median(np.bincount(places, minlength=len(stretch))) >= _FEWEST_LAYERS:
+        loss = np.clip(-np.polyfit(section.depth[rows], level, 1)[0], 0, _MOST_LOSS)
+    level += loss * section.depth[rows]
+    own = stretch.of(section.level) + (section.spreading + loss * section.depth)[stretch.rows]
+    return -_usual(layers.greatest(level - own[places], len(stretch), -_NONE))
 
 
-def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: Booleans) -> float:
+def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: _Pixels) -> float:
     """In an averaged echogram, or where layers are too close to resolve, they flicker too."""
-    section = evidence.section
-    places, rows = np.nonzero(
-        layers[:-1] & (section.depth > 0.4 * section.depth[stretch.rows[:-1], None])
-    )
+    section, (places, rows) = evidence.section, layers
+    is_deep = section.depth[rows] > 0.4 * section.depth[stretch.rows[places]]
+    places, rows = (each[is_deep & (places < len(stretch) - 1)] for each in layers)
     if len(places) <= len(stretch) / 2:
         return 0.0
     here, onward = (evidence.on_peaks(stretch.bins[places + step], rows) for step in (0, 1))
@@ -186,15 +202,14 @@ def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: Booleans) -
     return flicker_of(steps)
 
 
-def _explained(evidence: Evidence, stretch: Stretch) -> Booleans:
-    """The pixels that are artefacts, or would be its multiples."""
+def _explained(evidence: Evidence, stretch: Stretch, levels: Floats) -> Booleans:
+    """The pixels that are artefacts, or would be its multiples. `levels` are over its own."""
     section, bins = evidence.section, stretch.bins
-    is_multiple = np.zeros((len(bins), len(section.depth)), bool)
+    is_multiple = np.zeros(levels.shape, bool)
     own = section.optical_at(bins, section.depth[stretch.rows])
-    every = section.optical_at(bins[:, None], section.depth)
     for optical in multiples_of(own, section.height[bins], 2):
-        is_multiple |= np.abs(every - optical[:, None]) < _CLEAR * section.optical_cell
-    is_multiple &= section.level[bins] < stretch.of(section.level)[:, None] - 5
+        is_multiple |= section.near(bins, optical, _CLEAR)
+    is_multiple &= levels < -5
     return np.asarray(is_multiple | evidence.hidden[bins] | evidence.multiples[bins])
 
 

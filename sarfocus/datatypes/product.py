@@ -209,7 +209,8 @@ class Product:
         real, imag = (
             np.asarray(self.variables[f"image_{p}"][columns, rows]) for p in ("real", "imag")
         )
-        image: Complexes = real + 1j * imag
+        image = np.empty(real.shape, np.result_type(real, np.complex64))
+        image.real, image.imag = real, imag
         return image
 
     def _require_phase(self) -> None:

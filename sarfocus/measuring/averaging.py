@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Floats, decibels, running_mean, strips
+from sarfocus.numerics import Floats, decibels, running_mean, runs, strips
 
 _GAP = 3.0  # usual steps from the nearest column
 
@@ -122,8 +122,12 @@ def bin_means(values: Floats, along: int, down: int) -> Floats:
     )
     with np.errstate(invalid="ignore"):
         totals = sums(values)
-        if not np.isnan(totals).any():
-            counts = counts.reshape(*counts.shape, *[1] * (values.ndim - 2))
-            return totals / counts.astype(totals.dtype)
-        known = ~np.isnan(values)
-        return sums(np.where(known, values, 0)) / sums(known)
+        means = totals / counts.astype(totals.dtype).reshape(
+            *counts.shape, *[1] * (values.ndim - 2)
+        )
+        # Data are usually missing from only a few rows, at the top and the bottom.
+        for first, stop in runs(np.isnan(totals).any(axis=(0, *range(2, values.ndim)))):
+            part = values[:, first * down : stop * down]
+            known = ~np.isnan(part)
+            means[:, first:stop] = sums(np.where(known, part, 0)) / sums(known)
+    return np.asarray(means)

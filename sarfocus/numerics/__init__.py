@@ -45,7 +45,8 @@ def runs(mask: Booleans) -> list[tuple[int, int]]:
 def decibels(power: Floats) -> Floats:
     """10·log10, with zero power as −inf and no warning."""
     with np.errstate(divide="ignore"):
-        level: Floats = np.log(power) * (10 / math.log(10))  # the natural one is vectorised
+        level: Floats = np.log(power)  # the natural one is vectorised
+    level *= 10 / math.log(10)
     return level
 
 
@@ -129,10 +130,12 @@ def between(positions: Floats, limits: tuple[float, float] | None) -> slice:
 
 def running_maximum(values: Samples, reach: int) -> Samples:
     """Along the second axis, over `reach` values either side."""
-    greatest = values.copy()
-    for lag in range(1, reach + 1):
-        np.maximum(greatest[:, lag:], values[:, :-lag], out=greatest[:, lag:])
-        np.maximum(greatest[:, :-lag], values[:, lag:], out=greatest[:, :-lag])
+    greatest, covered = values.copy(), 0
+    while covered < reach:
+        lag, known = min(covered + 1, reach - covered), greatest.copy() if covered else values
+        np.maximum(greatest[:, lag:], known[:, :-lag], out=greatest[:, lag:])
+        np.maximum(greatest[:, :-lag], known[:, lag:], out=greatest[:, :-lag])
+        covered += lag
     return greatest
 
 
