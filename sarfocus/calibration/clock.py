@@ -23,6 +23,7 @@ _LAG, _ORDER = 4, 10  # samples in one of the surface's steps, and steps in the 
 _SHORTEST, _LONGEST = 18.0, 120.0  # s in a piece of the line
 _MOST_PIECES = 4
 _FLOOR = 0.004  # m; smaller steps are not evidence
+_LAGS, _NOISE = _LAG * np.arange(_ORDER)[:, None], _FLOOR**2 * np.eye(_ORDER)
 _LEAST_EVIDENCE = 22.0  # in log-likelihood; chance likenesses reach about two thirds of it
 # Uncertainties that are tried, s. A clock known no better leaves the image blurred anyway.
 _WIDTHS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
@@ -108,6 +109,6 @@ def _complexity(surface: Floats) -> float:
     steps = surface[_LAG:] - surface[:-_LAG]
     steps -= steps.sum() / len(steps)
     count = len(steps) - _LAG * (_ORDER - 1)
-    lagged = np.array([steps[first : first + count] for first in range(0, _LAG * _ORDER, _LAG)])
+    lagged = steps[_LAGS + np.arange(count)]
     covariance = lagged @ lagged.T / count
-    return float(np.linalg.slogdet(covariance + _FLOOR**2 * np.eye(_ORDER))[1])
+    return float(np.linalg.slogdet(covariance + _NOISE)[1])

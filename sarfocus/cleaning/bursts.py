@@ -4,11 +4,13 @@ A true echo stays in the beam for many pulses, and at one delay. A burst lifts t
 else comes and goes within a pulse or two.
 """
 
+from functools import reduce
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.datatypes.pulses import Radar
-from sarfocus.numerics import Booleans, Floats, Samples, runs
+from sarfocus.numerics import Booleans, Floats, Samples, running_maximum, runs
 
 _BIN_CELLS = 16
 _FEWEST_BINS = 4
@@ -72,10 +74,10 @@ def find_patches(power: Floats) -> Booleans:
     if len(power) <= 3 * reach:
         return patches
     shifted = [power[lag : len(power) - reach + 1 + lag] for lag in range(reach)]
-    least = np.minimum.reduce(shifted)
-    most = _PART_RATIO * _with_neighbours(np.maximum.reduce(shifted))
+    least = reduce(np.minimum, shifted)
+    most = _PART_RATIO * _with_neighbours(reduce(np.maximum, shifted))
     rises, falls = least[reach:] > most[:-reach], least[:-reach] > most[reach:]
-    for start, place in np.argwhere(rises):
+    for start, place in zip(*np.divmod(np.flatnonzero(rises), rises.shape[1]), strict=True):
         if (ends := falls[start : start + _LONGEST + 1, place]).any():
             patches[start + reach : start + reach + ends.argmax()] = True
     return patches
@@ -83,14 +85,13 @@ def find_patches(power: Floats) -> Booleans:
 
 def _with_neighbours(power: Floats) -> Floats:
     """An echo that moves in delay is in a neighbouring bin in the pulses around."""
-    wider = np.pad(power, [(0, 0), (1, 1)], "reflect")
-    return np.asarray(np.maximum(np.maximum(wider[:, :-2], wider[:, 2:]), power))
+    return running_maximum(power, 1)
 
 
 def _lifted(power: Floats) -> Booleans:
     """The pulses in which most of the record is louder than it usually is."""
     rank = int(_USUAL_RANK * len(power))
-    return _in_most(power > _WHOLE_RATIO * np.partition(power, rank, axis=0)[rank])
+    return _in_most(power > _WHOLE_RATIO * np.partition(power.T.copy(), rank)[:, rank])
 
 
 def _in_most(bins: Booleans) -> Booleans:
@@ -113,8 +114,10 @@ def _come_and_go(power: Floats) -> Booleans:
     bursts = np.zeros(len(power), bool)
     nearby = _with_neighbours(np.pad(power, [(_PART_REACH, _PART_REACH), (0, 0)], "reflect"))
     windows = sliding_window_view(nearby, 2 * _PART_REACH + 1, axis=0)
-    quietest = np.minimum.reduce([windows[..., place] for place in range(_PART_REACH + 2)])
+    quietest = reduce(np.minimum, [windows[..., place] for place in range(_PART_REACH + 2)])
     pulse, place = np.nonzero(power > _PART_RATIO * quietest)
+    if not len(pulse):
+        return bursts
     around = np.median(windows[pulse, place], axis=1)
     bursts[pulse[power[pulse, place] > _PART_RATIO * around]] = True
     return bursts

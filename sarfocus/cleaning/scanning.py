@@ -79,7 +79,7 @@ class Scan:
         holed = holed_pulses(samples)
         known = np.isfinite(samples[holed])
         self.missing[chunk][holed] = np.count_nonzero(~known, axis=1)
-        self.blank[chunk] = clear_blanks(samples)
+        self.blank[chunk] = clear_blanks(samples, holed)
         is_whole = ~self.blank[chunk] & (self.missing[chunk] == 0)
         self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
         power = bin_power(samples, self._bin_length)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.cleaning.tone_checks import is_even, is_of_echoes
 from sarfocus.cleaning.tones import Tone, fit_waves, waves_of
@@ -19,7 +20,8 @@ _FEWEST_FOR_MEAN = 8  # pulses
 _MOST_LINES, _HIGHEST_ORDER = 32, 10
 _DYNAMIC_RANGE = 1e-7  # of amplitude, in single precision
 _SMOOTHING_CELLS = 4  # of the power that gives the weights
-_SIDE = np.arange(3, 24, 2)  # bins from a line, which give the spectrum's level beside it
+_SIDE_STEP = 2
+_SIDE = np.arange(3, 24, _SIDE_STEP)  # bins from a line, which give the spectrum's level beside it
 _LEAST_CONTRAST = 2.5  # of a line's power, over that level
 _SPREADS = 14.0  # times the spectrum's own spread, by which a line must stand out as well
 _PLAIN_CONTRAST = 50.0  # of a line that is reported even though it is left
@@ -134,8 +136,8 @@ def _strongest_line(rest: Samples, weight: Floats, allowed: Booleans) -> tuple[i
 def _line_in(spectra: Samples, allowed: Booleans) -> tuple[int, float]:
     power = np.sum(spectra.real**2 + spectra.imag**2, axis=0) + 1e-30
     # The higher side counts, so that the edge of the band is no line.
-    sides = (np.arange(len(power))[:, None] + 2 * _SIDE) % len(power)
-    above = np.sort(power[sides], axis=1)[:, len(_SIDE) // 2]
+    later = sliding_window_view(np.append(power, power[: 2 * _SIDE[-1]]), 2 * _SIDE[-1] + 1)
+    above = np.sort(later[:, 2 * _SIDE[0] :: 2 * _SIDE_STEP], axis=1)[:, len(_SIDE) // 2]
     contrast = power / np.maximum(above, np.roll(above, 2 * (_SIDE[0] + _SIDE[-1])))
     if not (contrast[allowed] > _LEAST_CONTRAST).any():
         return 0, 0.0

@@ -198,9 +198,12 @@ def holed_pulses(samples: Samples) -> Integers:
         return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
 
 
-def clear_blanks(samples: Samples) -> Booleans:
-    """Quieten the missing samples, zero the pulses with nothing else in them, and say which."""
-    for pulse in holed_pulses(samples):
+def clear_blanks(samples: Samples, holed: Integers | None = None) -> Booleans:
+    """Quieten the missing samples, zero the pulses with nothing else in them, and say which.
+
+    The `holed_pulses` may be given, if they are known already.
+    """
+    for pulse in holed_pulses(samples) if holed is None else holed:
         known = np.isfinite(samples[pulse])
         is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero
         samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0

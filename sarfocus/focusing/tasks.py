@@ -7,10 +7,8 @@ import numpy as np
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.combining import Baselines, cancel_clutter
 from sarfocus.focusing.summing import sum_block, sum_channels
-from sarfocus.numerics import Booleans, Complexes, Floats, cached_strips, decibels
+from sarfocus.numerics import Booleans, Complexes, Floats, decibels
 from sarfocus.refraction.vertical import turn_by_firn
-
-_LEAST_WEIGHT = 0.01  # of one pulse; below it no data reach the pixel
 
 
 class Task(NamedTuple):
@@ -44,13 +42,16 @@ def focus_task(task: Task) -> Piece:
         images, total = focus_channels(task)
         image = cancel_clutter(images, _normalise(task, total), task.baselines, task.tile)
 
-    kept = image[:, task.kept].T
+    from sarfocus.focusing.pixels import split  # Numba is slow to import
+
+    kept = np.ascontiguousarray(image[:, task.kept].T, np.complex64)
     real, imag, power_db = np.empty((3, *kept.shape), np.float32)
-    for strip in cached_strips(*kept.shape):
-        real[strip], imag[strip] = kept[strip].real, kept[strip].imag
-        if task.looks == 1:
-            power_db[strip] = 2 * decibels(np.abs(kept[strip]))
-    if task.looks > 1:
+    split(kept, real, imag, power_db)
+    if task.looks == 1:
+        with np.errstate(divide="ignore"):
+            np.log(power_db, out=power_db)
+        power_db *= np.float32(20 / np.log(10))
+    else:
         power = _average_looks(np.abs(image).astype(float) ** 2, task.looks)
         power_db[:] = decibels(power[:, task.kept].T)
     return Piece(task.columns, real, imag, power_db)
@@ -70,17 +71,16 @@ def focus_channels(task: Task) -> tuple[Complexes, Sums]:
 
 def _normalise(task: Task, sums: Sums) -> Complexes:
     """The image, row × column. It takes the place of `sums.echo`."""
-    block, image = task.blocks[0], sums.echo.astype(np.complex64, copy=False)
+    from sarfocus.focusing.pixels import normalise  # Numba is slow to import
+
+    block, image = task.blocks[0], np.asfortranarray(sums.echo, np.complex64)
     # Refer the phase to each pixel's own vertical delay, which puts the image at baseband.
     wavenumber = block.radar.wavenumber
     in_air = np.exp(-1j * wavenumber * task.clearance).astype(np.complex64)
     in_air[task.in_gap] = np.nan
     below = np.exp(-1j * wavenumber * block.optics.stack.optical_depth(block.depths))
-    below = below.astype(np.complex64)
-    for strip in cached_strips(block.columns.count, len(block.depths)):
-        weight, factor = sums.weight.T[strip], in_air[strip, None] * below
-        factor *= np.float32(1) / np.where(weight > _LEAST_WEIGHT, weight, np.float32("nan"))
-        image.T[strip] *= factor
+    weight = np.asfortranarray(sums.weight, np.float32)
+    normalise(image.T, weight.T, in_air, below.astype(np.complex64))
     turn_by_firn(image.T, block.optics.stack, block.columns.values, block.depths, -wavenumber)
     return image
 

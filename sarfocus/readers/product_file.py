@@ -14,7 +14,7 @@ from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.numerics import Samples
 from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.encoding import Encoding
-from sarfocus.readers.storage.hdf5 import find_dataset, holds, open_hdf5
+from sarfocus.readers.storage.hdf5 import find_dataset, holds, open_hdf5, read_part
 from sarfocus.readers.units import conversion
 from sarfocus.settings import Settings
 
@@ -57,14 +57,11 @@ class _Variable:
         dataset = self._dataset
         if h5py.check_string_dtype(dataset.dtype):
             return np.atleast_1d(dataset.asstr("utf-8", "replace")[index if dataset.ndim else ()])
-        stored = (
-            dataset[index[::-1]].T
-            if self._transposed
-            else np.atleast_1d(dataset[index if dataset.ndim else ()])
-        )
         if dataset.ndim == 2:
+            stored = dataset[index[::-1]].T if self._transposed else read_part(dataset, index)
             plain = self._encoding == Encoding() and stored.dtype == np.float32
             return np.asarray(stored if plain else self._encoding.decode(stored, np.float32))
+        stored = np.atleast_1d(dataset[index if dataset.ndim else ()])
         values = self._encoding.decode(stored, np.float64)
         if self._name != "time":
             return values

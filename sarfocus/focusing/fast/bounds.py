@@ -18,7 +18,7 @@ from sarfocus.sampling.baseband import Baseband
 _PHASE_ERROR = 1.5e-3  # rad, for each source of error
 _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
 # Of the half beam over half a chord, for a parabola to follow a soft window and a sharp one.
-_LONGEST_SWING = (0.11, 0.07)
+_LONGEST_SWING = (0.15, 0.07)
 _SLAB_SWING = 0.25  # of the half beam, from the top of a slab to its base
 _PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 

@@ -97,9 +97,12 @@ def _trace_one_way(
     both = heading[0] + own[0], heading[1] + own[1], heading[2] + own[2]
     forward = scaled(1 / sqrt(dot3(both, both) + 1e-12), both)
 
+    if knot.medium == 0:
+        return _straight_ray(constants.antenna_index, antenna, pixel, plane[0], forward)
+
     scale = single(group.firn_scale[side + 1])
-    is_trial = (constants.follows_surface or constants.firn_varies) and knot.medium > 0
-    if is_trial and constants.follows_surface:
+    is_trial = constants.follows_surface or constants.firn_varies
+    if constants.follows_surface:
         under = group.plane[side + 1]
         normal = double(under[0]), double(under[1]), double(under[2])
         plane = normal, double(under[3]), single(under[4])
@@ -123,10 +126,18 @@ def _trace_one_way(
         length, gradient, leaving = _small_angle_ray(flat, layers, knot)
     else:
         length, gradient, leaving = _exact_ray(flat, layers, knot, q)
-    sine = dot3(leaving, forward)
-    if knot.medium == 0:  # the pixel may be above the antenna
-        sine = where(flat.first > THINNEST, sine, _OUT_OF_BEAM)
-    return Ray(length, gradient, sine, q)
+    return Ray(length, gradient, dot3(leaving, forward), q)
+
+
+@inlined
+def _straight_ray(index: float, antenna: Vector, pixel: Vector, up: Vector, forward: Vector) -> Ray:
+    """To pixels in the antenna's own medium, which may be above it."""
+    straight = pixel[0] - antenna[0], pixel[1] - antenna[1], pixel[2] - antenna[2]
+    square = dot3(straight, straight) + THINNEST**2
+    inverse = _inverse_root(square)
+    leaving = scaled(single(inverse), rounded(straight))
+    sine = where(dot3(straight, up) < -THINNEST, dot3(leaving, forward), _OUT_OF_BEAM)
+    return Ray(index * square * inverse, scaled(single(-index), leaving), sine, single(0))
 
 
 @inlined
@@ -157,13 +168,10 @@ def _flatten(
     height, below = dot3(normal, antenna) - offset, offset - dot3(normal, pixel)
     straight = (pixel[0] - antenna[0], pixel[1] - antenna[1], pixel[2] - antenna[2])
     across = combine(double(1), straight, height + below, normal)
-    stretch, base = double(tilt_cosine * scale), below
-    if knot.medium > 0:
-        base = minimum(maximum(stretch * knot.first_base, THINNEST - height), below)
+    stretch = double(tilt_cosine * scale)
+    base = minimum(maximum(stretch * knot.first_base, THINNEST - height), below)
     first, rest = maximum(height + base, THINNEST), below - base
-    last = double(0)
-    if knot.medium > 0:
-        last = maximum(rest - stretch * knot.between, THINNEST * knot.last_is_fastest)
+    last = maximum(rest - stretch * knot.between, THINNEST * knot.last_is_fastest)
     return FlatLayers(
         rounded(normal), rounded(across), dot3(across, across), first, rest, last, stretch
     )
@@ -192,7 +200,7 @@ def _search(flat: FlatLayers, layers: Floats, knot: Record, q: Lanes, constants:
     first, last = single(flat.first), single(flat.last)
     rest, stretch = single(flat.rest), single(flat.stretch)
     least = 1 / _spread(layers, knot, first, rest, last, stretch)
-    if constants.small_angle or knot.medium == 0:
+    if constants.small_angle:
         return least
     q, range_squared = maximum(q, least), single(flat.range_squared)
     for _ in range(_MOST_STEPS):

@@ -45,7 +45,10 @@ class Path(NamedTuple):
 def blends(along: Floats) -> Floats:
     """Member × stand-in: the weights that interpolate best over the band."""
     inverse = np.linalg.inv(np.sinc(2 * _PASSED * (PLACES[:, None] - PLACES)))
-    return np.asarray(np.sinc(2 * _PASSED * (along[:, None] - PLACES)) @ inverse)
+    # The angle is rounded only after the subtraction, which keeps sin(x)/x exact near 0.
+    angle = (2 * np.pi * _PASSED * (along[:, None] - PLACES)).astype(np.float32)
+    angle[angle == 0] = 1e-9
+    return np.asarray((np.sin(angle) / angle).astype(float) @ inverse)
 
 
 def fit_path(

@@ -16,13 +16,17 @@ _TILE = 32  # columns
 def new_totals(packed: PackedBlock) -> Totals:
     columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
     cells = packed.slabs["band_count"] @ (columns // strides + 1)
-    # Whole lanes are added, so each column needs room for the last band's spare ones.
-    rows = len(packed.reach) + WIDTH
+    rows = len(packed.reach)
+
+    def pixels(width: int) -> Floats:
+        # Whole lanes are added, so a band's spare ones add zeros to whatever comes after it.
+        return np.zeros(columns * width + 2 * WIDTH, np.float32)[: -2 * WIDTH].reshape(-1, width)
+
     return Totals(
         aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
         aligned_zeros((cells, 5 * WIDTH), np.float32),
-        np.zeros((columns, 2 * rows), np.float32),
-        np.zeros((columns, rows), np.float32),
+        pixels(2 * rows),
+        pixels(rows),
         np.zeros((columns, rows), bool),
     )
 
@@ -30,8 +34,8 @@ def new_totals(packed: PackedBlock) -> Totals:
 def collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
     """The sums, and whether each pixel heard only an edge of the beam."""
     _add_bands(packed.slabs, packed.bands, totals)
-    echo, weight = totals.echo.view(np.complex64)[:, :-WIDTH], totals.weight[:, :-WIDTH]
-    return Sums(echo.T, weight.T), ((weight != 0) > totals.is_central[:, :-WIDTH]).T
+    at_edge = (totals.weight != 0) > totals.is_central
+    return Sums(totals.echo.view(np.complex64).T, totals.weight.T), at_edge.T
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_is_file
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Floats, Samples
 from sarfocus.readers.storage.attributes import attribute, match_name
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.links import check_sources, follow_link, open_unlocked
@@ -99,6 +99,16 @@ def _load_filters(dataset: h5py.Dataset, name: str) -> None:
                 f"{name} is compressed with HDF5 filter {number}, which is not installed; put it "
                 "in HDF5_PLUGIN_PATH, or repack the file with h5repack"
             )
+
+
+def read_part(dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
+    """dataset[index], without first filling the result with zeros as h5py does."""
+    if dataset.id.get_offset() is None:  # it is not one run of bytes, so parts may be unwritten
+        return np.asarray(dataset[index])
+    values = np.empty(np.broadcast_to(0, dataset.shape)[index].shape, dataset.dtype)
+    if values.size:
+        dataset.read_direct(values, index)
+    return values
 
 
 def read_vector(dataset: h5py.Dataset) -> Floats:

@@ -14,7 +14,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.files.scratch import scratch_dataset
 from sarfocus.numerics import Samples
 from sarfocus.readers.storage.encoding import Encoding, part_names
-from sarfocus.readers.storage.hdf5 import filters_of, find_dataset, open_hdf5
+from sarfocus.readers.storage.hdf5 import filters_of, find_dataset, open_hdf5, read_part
 
 _SLAB = 16 * 2**20  # bytes copied at a time, unless one chunk is larger
 _SMALL = 8 * 2**20  # bytes; the chunk cache holds such a dataset whole
@@ -73,7 +73,7 @@ class Storage:
 
     def read(self, dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
         try:
-            return np.asarray(dataset[index])
+            return read_part(dataset, index)
         except OSError as error:
             pulses = index[self.axes.index("pulse")]
             raise SarfocusError(
