@@ -29,20 +29,26 @@ class RecordEnds:
         cell = 1.0 if self.radar.is_complex else self.radar.samples_per_cell
         return min(int(_MIRRORED_CELLS * cell), self.radar.sample_count)
 
-    def continued(self, samples: Samples, length: int, lead: int = 0) -> Samples:
-        """Records of `length` samples that start at `lead`. With none, they wrap to the end."""
-        count, stop = self.count, lead + self.radar.sample_count
+    def continued(self, samples: Samples, length: int) -> Samples:
+        """Records of `length` samples. What comes before each wraps round to its end."""
+        count, stop = self.count, self.radar.sample_count
         padded = np.empty((len(samples), length), samples.dtype)
-        padded[:, :lead], padded[:, lead:stop], padded[:, stop:] = 0, samples, 0
-        first, last = padded[:, lead : lead + count], padded[:, stop - count : stop][:, ::-1]
+        padded[:, :stop], padded[:, stop:] = samples, 0
         if not self.radar.is_complex:
             # Noise from outside the band is far stronger than the faint echoes at a record's end,
             # and leaks into the band at any break. So there the samples give way to their drift.
+            last = padded[:, stop - count : stop][:, ::-1]
             last += (self._drift(last, slice(None)) - last) * self._calm
-            first, last = (end - 2 * self._drift(end, slice(1, None, 2)) for end in (first, last))
-        padded[:, stop : stop + count] = last * self._fade
-        padded[:, lead - count : lead or None] = (first * self._fade)[:, ::-1]
+        before, padded[:, stop : stop + count] = self.mirrored(padded[:, :stop])
+        padded[:, -count:] = before
         return padded
+
+    def mirrored(self, samples: Samples) -> tuple[Samples, Samples]:
+        """What comes before each record, and what comes after it."""
+        first, last = samples[:, : self.count], samples[:, ::-1][:, : self.count]
+        if not self.radar.is_complex:
+            first, last = (end - 2 * self._drift(end, slice(1, None, 2)) for end in (first, last))
+        return (first * self._fade)[:, ::-1], last * self._fade
 
     def _drift(self, end: Samples, terms: slice) -> Floats:
         """Some terms of the parabola that fits the samples."""

@@ -14,7 +14,6 @@ from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
     double,
-    lane_numbers,
     maximum,
     minimum,
     single,
@@ -57,12 +56,11 @@ def trace_knots(
     slab: Record,
     group: Record,
     first: int,
-    step: int,
     count: int,
 ) -> None:
-    """Keep each knot's expansion at `count` nodes, which lie `step` columns apart from `first`."""
+    """Keep each knot's expansion at `count` of the slab's nodes, from the first."""
     for node in range(0, count, WIDTH):
-        column = (lane_numbers() + node) * step + first
+        column = slab.first_column + first + node
         for number in range(slab.knot_count):
             delay, terms = expand(packed, packed.knots[slab.first_knot + number], group, column)
             slot = node * KNOTS + number * WIDTH
@@ -86,13 +84,13 @@ def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansio
 
 @inlined
 def expand(
-    packed: PackedBlock, knot: Record, group: Record, column: Lanes
+    packed: PackedBlock, knot: Record, group: Record, column: int
 ) -> tuple[Lanes, Expansion]:
-    """The central delay and the polynomials at one depth, for a column in each lane."""
+    """The central delay and the polynomials at one depth, for entries of `columns`."""
     constants = packed.constants[0]
     ice, pixels = (
         Ice(constants, packed.layers, packed.planes),
-        pixels_at(packed, column, knot.depth),
+        pixels_at(packed.columns, column, knot.depth),
     )
     middle = int(np.int64(0))  # a literal would compile a copy of `trace` for each side
     centre = rear = front = trace(ice, knot, group, middle, pixels, single(0))

@@ -7,7 +7,7 @@ import numpy as np
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.approximations import phasor, spline
 from sarfocus.focusing.fast.expansion import Expansion
-from sarfocus.focusing.fast.lane_memory import load, load_eights, store
+from sarfocus.focusing.fast.lane_memory import load, load_fours, store
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
@@ -23,9 +23,6 @@ from sarfocus.focusing.fast.lanes import (
 from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, PackedBlock, Record
 from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import inlined
-
-LEAST_INSET = 0.75
-"""Of the half beam. A pixel that hears nothing farther in hears only the beam's edge."""
 
 _EDGE_SLOPE = 1 / np.sin(np.pi / 2 * EDGE_TAPER)
 _HEARD = 0.01  # of one pulse's weight
@@ -157,19 +154,19 @@ def _turn_members(
     work: Record, constants: Record, members: Members, first: int, heard: Span, position: Lanes
 ) -> Lanes:
     """Where to read each member's echo, and what to multiply it by. Returns the total weight."""
-    rate, total = single(constants.half_turns_per_sample), single(0)
+    rate, ramp, total = single(constants.half_turns_per_sample), single(members.ramp), single(0)
     before = floor(minimum(maximum(position, -1e8), 1e8))
     first_tap, part = whole(before) + (LEAD - 1 - members.origin), single(position - before - 0.5)
     last_tap = members.echoes.shape[1] // 2 - 4
     for number in range(*heard):
         member, slot = members.records[np.uint64(first + number)], number * WIDTH
         extra, weight = load(work.extra, slot), load(work.member_weight, slot)
-        cosine, sine = phasor(extra * rate - members.ramp * member.along, weight)
+        cosine, sine = phasor(extra * rate - ramp * member.along, weight)
         store(work.cosine, slot, cosine)
         store(work.sine, slot, sine)
         place = part + extra - member.lateness
         step = nearest(place)
-        store(work.tap, slot, 2 * minimum(maximum(first_tap + whole(step), 0), last_tap))
+        store(work.tap, slot, minimum(maximum(first_tap + whole(step), 0), last_tap))
         store(work.fraction, slot, place - step)
         total += weight * members.share[np.uint64(first + number)]
     return total
@@ -180,7 +177,7 @@ def _add_echoes(work: Record, echoes: Floats, heard: Span) -> tuple[Lanes, Lanes
     real, imag = single(0), single(0)
     for number in range(*heard):
         slot = number * WIDTH
-        nearby = load_eights(echoes[np.uint64(number)], work.tap, slot)
+        nearby = load_fours(echoes[np.uint64(number)], work.tap, slot)
         echo = spline(nearby, load(work.fraction, slot))
         cosine, sine = load(work.cosine, slot), load(work.sine, slot)
         real = real + echo[0] * cosine - echo[1] * sine

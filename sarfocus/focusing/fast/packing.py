@@ -9,6 +9,7 @@ from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.bounds import PASSBAND
 from sarfocus.focusing.fast.cells import BEFORE
 from sarfocus.focusing.fast.groups import pack_groups
+from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.media import describe_knots
 from sarfocus.focusing.fast.plan import Plan
 from sarfocus.focusing.fast.records import (
@@ -73,8 +74,6 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
         "column_start": block.columns.start,
         "column_step": block.columns.step,
         "column_count": block.columns.count,
-        "column_margin": margin,
-        "last_column": len(columns.point) - 1,
         "last_plane": len(entries) - 1,
         "plane_start": plane_start,
         "planes_per_metre": 1 / plane_step,
@@ -88,15 +87,25 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
         for kept, more in zip((groups, members, parts), records, strict=True):
             kept.append(more)
     depths = np.concatenate([block.depths, *(slab.knots for slab in plan.slabs)])
-    strides = np.unique(np.maximum(plan.stride, 1)).tolist()
+    slabs, bands, alone = _pack_slabs(block, plan, only)
+    strides, which = np.unique(slabs["stride"], return_inverse=True)
+    slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
+    # The last vector of a run or of nodes may pass the end, so each table is padded.
+    table = pack_columns(columns, origin)
+    tables = [table[:, margin:], *(table[:, margin - BEFORE * step :: step] for step in strides)]
+    tables = [np.pad(each, [(0, 0), (0, WIDTH)], "edge") for each in tables]
+    starts = np.cumsum([each.shape[1] for each in tables])
+    slabs["first_column"] = starts[which] + BEFORE
     return PackedBlock(
         constants,
-        *_pack_slabs(block, plan, only),
+        slabs,
+        bands,
+        alone,
         np.ascontiguousarray(block.reach),
         *describe_knots(block, depths, plan.length_error / 3),
-        *pack_columns(columns, origin),
+        np.concatenate(tables, axis=1, out=np.empty((9, starts[-1]))),
         pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
-        np.concatenate([_taps(stride) for stride in strides], dtype=TAP),
+        np.concatenate([_taps(stride) for stride in strides.tolist()], dtype=TAP),
         np.concatenate(groups, dtype=GROUP),
         np.concatenate(members, dtype=MEMBER),
         np.concatenate(parts, dtype=PART),
@@ -108,6 +117,7 @@ def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record
     slabs, has_nodes = np.zeros(len(plan.slabs), SLAB), plan.stride > 0
     counts = slabs["band_count"] = has_nodes * [slab.band_count for slab in plan.slabs]
     knots = slabs["knot_count"] = [len(slab.knots) for slab in plan.slabs]
+    slabs["row_count"] = [slab.row_count for slab in plan.slabs]
     slabs["first_band"] = np.cumsum(counts) - counts
     slabs["first_knot"] = len(block.depths) + np.cumsum(knots) - knots
     first_rows = [slab.rows.start for slab in plan.slabs]
@@ -115,15 +125,13 @@ def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record
     slabs["front"] = np.maximum.reduceat(block.reach[:, 1], first_rows)
     slabs["grouping"], slabs["stride"] = plan.grouping, np.maximum(plan.stride, 1)
     slabs["sector_width"] = plan.sector_width
-    strides, which = np.unique(slabs["stride"], return_inverse=True)
-    slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
 
     packed = [pack_bands(slab, block.depths) for slab in itertools.compress(plan.slabs, has_nodes)]
     bands = np.concatenate([np.zeros(0, BAND), *packed], dtype=BAND)
     cells = np.repeat(block.columns.count // slabs["stride"] + 1, counts)
     bands["first_cell"] = np.cumsum(cells) - cells
 
-    rows = np.flatnonzero(np.repeat(~has_nodes, [slab.row_count for slab in plan.slabs]))
+    rows = np.flatnonzero(np.repeat(~has_nodes, slabs["row_count"]))
     spans = [[(0, block.columns.count)] if only is None else runs(only[row]) for row in rows]
     listed = [(row, *span) for row, own in zip(rows, spans, strict=True) for span in own]
     alone = np.array(listed, RUN)

@@ -17,9 +17,9 @@ _GROUP_SIZES = (256, 171, 128, 86, 64, 43, 27, 12, 5, 0)
 _LONGEST_STRIDE = 128
 _NARROWEST_SECTOR = 0.6  # cycles over half a chord
 
-# Measured costs, against that of one pulse at one vector of pixels: of a ray, of starting a sum,
-# of an interpolated column, and of mixing one pulse for one sector of one band.
-_RAY_COST, _SUM_COST, _COLUMN_COST, _MIXING_COST = 3.0, 3.0, 0.4, 0.7
+# Measured costs, against that of one pulse at one vector of pixels: of a straight ray and a bent
+# one, of starting a sum, of an interpolated column, and of mixing one pulse for a band's sector.
+_RAY_COSTS, _SUM_COST, _COLUMN_COST, _MIXING_COST = (3.0, 11.0), 6.0, 0.55, 1.3
 
 
 class Plan(NamedTuple):
@@ -115,7 +115,7 @@ def _costs(
     columns = np.minimum(
         np.ptp(block.reach[last_rows], axis=1) / step + length, block.columns.count
     )
-    rays = _RAY_COST * (3 if length else 1)
+    rays = np.take(_RAY_COSTS, block.media[1][last_rows], mode="clip") * (3 if length else 1)
 
     def in_runs(count: Floats) -> Floats:
         return np.asarray(rows * (count / WIDTH + 0.5) * (rays + _SUM_COST + members))

@@ -39,9 +39,12 @@ def _record(**fields: Any) -> np.dtype[Any]:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
-    """On a cache-line boundary, so that no vector straddles two lines."""
+    """On a cache-line boundary, so that no vector straddles two lines.
+
+    There is room after the end for `load_fours` to read.
+    """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
+    memory = np.zeros(size + 64 + 256, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
 
@@ -65,14 +68,13 @@ CONSTANTS = _record(
     column_start="f8",  # m
     column_step="f8",
     column_count="i8",
-    column_margin="i8",  # columns that the tables hold before the first
-    last_column="i8",  # in the tables
     last_plane="i8",
     plane_start="f8",  # m
     planes_per_metre="f8",
 )
 
 SLAB = _record(
+    row_count="i8",
     first_band="i8",
     band_count="i8",  # 0 if the slab has no nodes
     first_knot="i8",  # in PackedBlock.knots
@@ -83,6 +85,7 @@ SLAB = _record(
     stop_run="i8",
     grouping="i8",  # which set of groups the slab uses
     stride="i8",  # columns from node to node
+    first_column="i8",  # where its node 0 is in PackedBlock.columns
     first_tap="i8",  # where the stride's taps start in PackedBlock.taps
     sector_width="f8",  # cycles of phase over half a chord
 )
@@ -179,9 +182,8 @@ WORK = _record(
     # For each knot, at a node in each lane:
     delays=("f8", KNOTS * MOST_NODES),
     terms=("f4", KNOTS * MOST_NODES * TERMS),
-    # For each column of a run in hand: the real and imaginary sums, the weight and the inset.
-    pixels=("f4", 4 * WIDTH),
     # For the group in hand:
+    runs=(RUN, WIDTH * MOST_NODES // 2),  # of rough cells
     stand_in_share=("f4", STAND_INS),
     sectors=(SECTOR, SECTORS),
 )
@@ -197,9 +199,7 @@ class PackedBlock(NamedTuple):
     reach: Floats  # as `Block.reach`
     knots: Record  # one for each row, and then the slabs' own
     layers: Floats  # layer × (thickness, relative index, its top's depth under the first's)
-    # The tables hold eight float32 to a row; see `tables`.
-    column_points: Floats
-    column_directions: Floats
+    columns: Floats  # every one, and then the nodes of each stride; see `tables`
     planes: Floats
     taps: Record
     groups: Record
@@ -223,7 +223,6 @@ class Totals(NamedTuple):
     # Of what is interpolated, with a row in each lane:
     bands: Floats  # band × column × (real, imaginary)
     cells: Floats  # for each: the weights at its four nearest nodes, and the greatest inset
-    # Of what is summed in runs, as column × row. In the end the rest is added to these.
-    echo: Floats  # real and imaginary parts in turn
-    weight: Floats
-    is_central: Booleans  # a group was heard near the middle of the beam
+    # Of what is summed in runs, with a column in each lane:
+    runs: Floats  # row × (real, imaginary, weight, greatest inset) × column
+    has_runs: Booleans  # for each row

@@ -21,7 +21,7 @@ class Resampler:
     def __init__(self, radar: Radar) -> None:
         self.baseband = Baseband.of(radar)
         self.rate = 2 * self.baseband.rate  # Hz
-        self._fine = np.empty((radar.pulses_per_read, 2 * self.baseband.count), np.complex64)
+        self._fine = aligned_zeros((radar.pulses_per_read, 2 * self.baseband.count), np.complex64)
 
     @staticmethod
     def of(radar: Radar) -> "Resampler":
@@ -56,16 +56,29 @@ class _FilterResampler(Resampler):
         return samples
 
     def finish(self, pulses: Complexes, share: Floats) -> Floats:
-        padded = self.baseband.ends.continued(pulses, self._count + 2 * _REACH, _REACH + LEAD // 2)
-        _filter(padded.view(np.float32), self._taps, share, self._fine.view(np.float32))
+        parts = (*self.baseband.ends.mirrored(pulses), pulses)
+        before, after, samples = (np.ascontiguousarray(p).view(np.float32) for p in parts)
+        record = np.zeros(2 * (self._count + 2 * _REACH + 1), np.float32)
+        _filter(before, samples, after, self._taps, share, record, self._fine.view(np.float32))
         return self._fine.view(np.float32)
 
 
 @compiled
-def _filter(padded: Floats, taps: Floats, share: Floats, fine: Floats) -> None:
+def _filter(
+    heads: Floats,
+    samples: Floats,
+    tails: Floats,
+    taps: Floats,
+    share: Floats,
+    record: Floats,
+    fine: Floats,
+) -> None:
     """Even taps give the values on the samples, and odd ones those between."""
-    for pulse in range(len(padded)):
-        record, zeros = padded[pulse], (single(0), single(0), single(0))
+    first, zeros = 2 * _REACH + LEAD, (single(0), single(0), single(0))
+    for pulse in range(len(samples)):
+        _copy(heads[pulse], share[pulse], record[first - heads.shape[1] :])
+        _copy(samples[pulse], share[pulse], record[first:])
+        _copy(tails[pulse], share[pulse], record[first + samples.shape[1] :])
         for start in range(0, fine.shape[1] // 2, _RUN):
             middle, on, between = start + 2 * _REACH, zeros, zeros
             after = _load_run(record, middle)
@@ -76,12 +89,18 @@ def _filter(padded: Floats, taps: Floats, share: Floats, fine: Floats) -> None:
                 between = _add_pairs(between, taps[np.uint64(2 * lag + 1)], before, after)
             for number in range(3):
                 slot = 2 * (start + number * WIDTH)
-                both = in_turn(share[pulse] * on[number], share[pulse] * between[number], 2)
+                both = in_turn(on[number], between[number], 2)
                 store(fine[pulse], slot, both[0])
                 store(fine[pulse], slot + WIDTH, both[1])
 
 
 Run = tuple[Lanes, Lanes, Lanes]
+
+
+@inlined
+def _copy(values: Floats, factor: float, copy: Floats) -> None:
+    for index in range(len(values)):
+        copy[index] = factor * values[index]
 
 
 @inlined

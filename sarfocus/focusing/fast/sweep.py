@@ -13,7 +13,6 @@ from sarfocus.focusing.fast.approximations import phasor
 from sarfocus.focusing.fast.cells import BEFORE, interpolate_cell, is_kinked
 from sarfocus.focusing.fast.expansion import Expansion, expand, expansion_at, trace_knots
 from sarfocus.focusing.fast.group_sum import (
-    LEAST_INSET,
     Limits,
     inset_of,
     limits_of,
@@ -43,6 +42,7 @@ from sarfocus.focusing.fast.records import (
     Record,
     Totals,
 )
+from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import compiled, helper, inlined
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
@@ -60,8 +60,9 @@ def add_chunk(packed: PackedBlock, chunk: Chunk, totals: Totals, scratch: Record
             chunk.group_range[slab.grouping, 0], chunk.group_range[slab.grouping, 1]
         ):
             group = packed.groups[index]
-            for run in packed.runs[slab.first_run : slab.stop_run]:
-                _add_run(work, packed, chunk, group, totals, run.row, run.first, run.stop)
+            _add_runs(
+                work, packed, chunk, group, totals, packed.runs[slab.first_run : slab.stop_run]
+            )
             first, stop = _columns_reached(packed.constants[0], group, slab.rear, slab.front)
             if slab.band_count == 0 or first >= stop:
                 continue
@@ -69,12 +70,12 @@ def add_chunk(packed: PackedBlock, chunk: Chunk, totals: Totals, scratch: Record
             stop_cell = (stop - 1) // slab.stride + 1
             for cell in range(first // slab.stride, stop_cell, _MOST_CELLS):
                 count = min(_MOST_CELLS, stop_cell - cell)
-                column = (cell - BEFORE) * slab.stride
-                trace_knots(work, packed, slab, group, column, slab.stride, count + TAPS - 1)
+                trace_knots(work, packed, slab, group, cell - BEFORE, count + TAPS - 1)
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
                     _sum_nodes(work, packed, chunk, slab, group, band, count + TAPS - 1)
                     if _add_cells(work, packed, slab, totals, band, cell, count):
-                        _add_rough(work, packed, chunk, slab, group, totals, band, cell, count)
+                        rough = _list_rough(work, packed.bands[band], slab.stride, cell, count)
+                        _add_runs(work, packed, chunk, group, totals, work.runs[:rough])
 
 
 @inlined
@@ -164,65 +165,61 @@ def _add_cells(
         interpolate_cell(work, node, taps, stride, kept, totals.bands[band], cell * stride)
         sums = totals.cells[packed.bands[band].first_cell + cell]
         for near in range(4):
-            weight = kept * load(work.weight, slot + (near - 1) * WIDTH)
-            store(sums, near * WIDTH, load(sums, near * WIDTH) + weight)
-        store(sums, 4 * WIDTH, maximum(load(sums, 4 * WIDTH), kept * load(work.inset, slot)))
+            _add(sums, near * WIDTH, kept * load(work.weight, slot + (near - 1) * WIDTH))
+        _raise(sums, 4 * WIDTH, kept * load(work.inset, slot))
     return any_rough
 
 
-@helper
-def _add_rough(
-    work: Record,
-    packed: PackedBlock,
-    chunk: Chunk,
-    slab: Record,
-    group: Record,
-    totals: Totals,
-    band: int,
-    first: int,
-    count: int,
-) -> None:
-    """The cells that `_add_cells` left out, as runs."""
-    for lane in range(packed.bands[band].row_count):
-        row, start = packed.bands[band].first_row + lane, first
+@inlined
+def _list_rough(work: Record, band: Record, stride: int, first: int, count: int) -> int:
+    """Put the cells that `_add_cells` left out in `work.runs`, and say how many runs they make."""
+    found = 0
+    for lane in range(band.row_count):
+        start = first
         for cell in range(first, first + count + 1):
             if cell == first + count or not work.is_rough[(cell - first + BEFORE) * WIDTH + lane]:
                 if start < cell:
-                    columns = start * slab.stride, cell * slab.stride
-                    _add_run(work, packed, chunk, group, totals, row, columns[0], columns[1])
+                    run, found = work.runs[found], found + 1
+                    run.row, run.first, run.stop = (
+                        band.first_row + lane,
+                        start * stride,
+                        cell * stride,
+                    )
                 start = cell + 1
+    return found
 
 
 @helper
-def _add_run(
-    work: Record,
-    packed: PackedBlock,
-    chunk: Chunk,
-    group: Record,
-    totals: Totals,
-    row: int,
-    first: int,
-    stop: int,
+def _add_runs(
+    work: Record, packed: PackedBlock, chunk: Chunk, group: Record, totals: Totals, runs: Record
 ) -> None:
-    """Sum the group at every column of a run that its beam reaches."""
+    """Sum the group at every column of the runs that its beam reaches."""
     constants, members = packed.constants[0], own_members(packed, chunk, group)
-    reached = _columns_reached(constants, group, packed.reach[row, 0], packed.reach[row, 1])
-    first, stop = max(first, reached[0]), min(stop, reached[1])
-    for start in range(first, stop, WIDTH):
-        delay, rays = expand(packed, packed.knots[row], group, lane_numbers() + start)
-        limits = limits_of(constants, group, delay, rays)
-        if not any_lane(_outside(rays, limits) < 0.5):
-            continue
-        real, imag, weight = sum_members(work, constants, members, rays, limits, _YES)
-        phase = delay * constants.half_turns_per_sample
-        cosine, sine = phasor(single(phase - 2 * nearest(0.5 * phase)), single(1))
-        store(work.pixels, 0, real * cosine - imag * sine)
-        store(work.pixels, WIDTH, real * sine + imag * cosine)
-        store(work.pixels, 2 * WIDTH, weight)
-        store(work.pixels, 3 * WIDTH, inset_of(rays, weight))
-        for lane in range(np.uint64(min(WIDTH, stop - start))):
-            column, values = np.uint64(start) + lane, work.pixels[lane:]
-            totals.echo[column, np.uint64(2 * row)] += values[0]
-            totals.echo[column, np.uint64(2 * row + 1)] += values[WIDTH]
-            totals.weight[column, np.uint64(row)] += values[2 * WIDTH]
-            totals.is_central[column, np.uint64(row)] |= values[3 * WIDTH] > LEAST_INSET
+    for run in runs:
+        rear, front = packed.reach[run.row, 0], packed.reach[run.row, 1]
+        first, stop = _columns_reached(constants, group, rear, front)
+        first, stop, sums = max(first, run.first), min(stop, run.stop), totals.runs[run.row]
+        for start in range(first, stop, WIDTH):
+            delay, rays = expand(packed, packed.knots[run.row], group, start)
+            limits = limits_of(constants, group, delay, rays)
+            if not any_lane(_outside(rays, limits) < 0.5):
+                continue
+            real, imag, weight = sum_members(work, constants, members, rays, limits, _YES)
+            kept = where(lane_numbers() < stop - start, 1, 0)
+            phase = delay * constants.half_turns_per_sample
+            cosine, sine = phasor(single(phase - 2 * nearest(0.5 * phase)), kept)
+            _add(sums[0], start, real * cosine - imag * sine)
+            _add(sums[1], start, real * sine + imag * cosine)
+            _add(sums[2], start, kept * weight)
+            _raise(sums[3], start, kept * inset_of(rays, weight))
+            totals.has_runs[run.row] = True
+
+
+@inlined
+def _add(totals: Floats, start: int, value: Lanes) -> None:
+    store(totals, start, load(totals, start) + value)
+
+
+@inlined
+def _raise(totals: Floats, start: int, value: Lanes) -> None:
+    store(totals, start, maximum(load(totals, start), value))

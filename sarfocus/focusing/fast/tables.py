@@ -1,14 +1,14 @@
 """Pixel positions, tangent planes and the firn's scale, packed for lanes and looked up again.
 
-Rows are eight float32, which `load_eights` reads quickly. A position needs more digits than one
-float32 holds, so it is stored as a rounded part and a remainder.
+A plane is a row of eight float32, which `load_eights` reads quickly. Its offset needs more digits
+than one of them holds, so it is stored as a rounded part and a remainder.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.lane_memory import load_eights
+from sarfocus.focusing.fast.lane_memory import load, load_eights
 from sarfocus.focusing.fast.lanes import (
     Lanes,
     double,
@@ -18,7 +18,7 @@ from sarfocus.focusing.fast.lanes import (
     single,
     whole,
 )
-from sarfocus.focusing.fast.records import PackedBlock, Record
+from sarfocus.focusing.fast.records import Record
 from sarfocus.geometry.ground import GroundPoints
 from sarfocus.numerics import Floats, dot
 from sarfocus.numerics.compiling import inlined
@@ -39,18 +39,9 @@ class Ice(NamedTuple):
     planes: Floats
 
 
-def _pack(*columns: Floats) -> Floats:
-    table = np.column_stack(columns).astype(np.float32)
-    return np.pad(table, [(0, 0), (0, 8 - table.shape[1])]).ravel()
-
-
-def _split(values: Floats) -> tuple[Floats, Floats]:
-    rounded = values.astype(np.float32)
-    return rounded, values - rounded
-
-
-def pack_columns(surface: GroundPoints, origin: Floats) -> tuple[Floats, Floats]:
-    return _pack(*_split(surface.point - origin)), _pack(surface.up, surface.forward)
+def pack_columns(surface: GroundPoints, origin: Floats) -> Floats:
+    """Component × column: the point on the surface, and the directions up and forward."""
+    return np.column_stack([surface.point - origin, surface.up, surface.forward]).T
 
 
 def pack_planes(surface: GroundPoints, origin: Floats, firn_scale: Floats) -> Floats:
@@ -59,7 +50,9 @@ def pack_planes(surface: GroundPoints, origin: Floats, firn_scale: Floats) -> Fl
     normal = planes[:, :3].astype(np.float32).astype(float)
     excess = np.sqrt(dot(normal, normal)) - 1
     offset = dot(normal, surface.point - origin) / (1 + excess)
-    return _pack(normal, excess, *_split(offset), planes[:, 4], firn_scale)
+    coarse = offset.astype(np.float32)
+    table = np.column_stack([normal, excess, coarse, offset - coarse, planes[:, 4], firn_scale])
+    return table.astype(np.float32).ravel()
 
 
 @inlined
@@ -84,16 +77,16 @@ def rounded(vector: Vector) -> Vector:
 
 
 @inlined
-def pixels_at(packed: PackedBlock, column: Lanes, depth: float) -> Pixels:
-    constants = packed.constants[0]
-    start = minimum(column + constants.column_margin, constants.last_column) * 8
-    p = load_eights(packed.column_points, start, 0)
-    d = load_eights(packed.column_directions, start, 0)
-    point = (double(p[0]) + p[3], double(p[1]) + p[4], double(p[2]) + p[5])
-    up = double(d[0]), double(d[1]), double(d[2])
-    up = scaled(1.5 - 0.5 * dot3(up, up), up)  # undo the rounding of its length
+def pixels_at(columns: Floats, first: int, depth: float) -> Pixels:
+    """Under the entries of `PackedBlock.columns` from the first, one in each lane."""
+    point, up = _vector_at(columns, 0, first), _vector_at(columns, 3, first)
     pixel = combine(double(1), point, double(-depth), up)
-    return pixel, (d[3], d[4], d[5]), (up, dot3(up, point), single(1))
+    return pixel, rounded(_vector_at(columns, 6, first)), (up, dot3(up, point), single(1))
+
+
+@inlined
+def _vector_at(columns: Floats, row: int, first: int) -> Vector:
+    return load(columns[row], first), load(columns[row + 1], first), load(columns[row + 2], first)
 
 
 @inlined
@@ -104,7 +97,7 @@ def _planes_around(ice: Ice, distance: Lanes) -> tuple[Row, Row, Lanes]:
     place = minimum(maximum(place, 0), constants.last_plane - 1)
     knot = floor(place)
     start = whole(knot) * 8
-    return load_eights(ice.planes, start, 0), load_eights(ice.planes, start, 8), place - knot
+    return load_eights(ice.planes, start), load_eights(ice.planes, start + 8), place - knot
 
 
 @inlined

@@ -3,65 +3,82 @@
 import numpy as np
 
 from sarfocus.focusing.block import Sums
-from sarfocus.focusing.fast.group_sum import LEAST_INSET
 from sarfocus.focusing.fast.lane_memory import in_turn, load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, lane_numbers, where
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes
 from sarfocus.focusing.fast.records import PackedBlock, Record, Totals, aligned_zeros
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.numerics.compiling import compiled, inlined
 
+_LEAST_INSET = 0.75  # of the half beam; a pixel that hears nothing farther in is at the edge
 _TILE = 32  # columns
 
 
 def new_totals(packed: PackedBlock) -> Totals:
+    """Zeros. Rows that get no runs are never touched, and so take no memory."""
     columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
-    cells = packed.slabs["band_count"] @ (columns // strides + 1)
-    rows = len(packed.reach)
-
-    def pixels(width: int) -> Floats:
-        # Whole lanes are added, so a band's spare ones add zeros to whatever comes after it.
-        return np.zeros(columns * width + 2 * WIDTH, np.float32)[: -2 * WIDTH].reshape(-1, width)
-
+    cells, rows = packed.slabs["band_count"] @ (columns // strides + 1), len(packed.reach)
     return Totals(
         aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
         aligned_zeros((cells, 5 * WIDTH), np.float32),
-        pixels(2 * rows),
-        pixels(rows),
-        np.zeros((columns, rows), bool),
+        np.zeros((rows, 4, columns + WIDTH), np.float32),
+        np.zeros(rows, bool),
     )
 
 
 def collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
     """The sums, and whether each pixel heard only an edge of the beam."""
-    _add_bands(packed.slabs, packed.bands, totals)
-    at_edge = (totals.weight != 0) > totals.is_central
-    return Sums(totals.echo.view(np.complex64).T, totals.weight.T), at_edge.T
+    shape = packed.constants[0]["column_count"], len(packed.reach)
+    echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    at_edge = np.empty(shape, bool)
+    # Whole lanes are stored, so each column needs room for the last band's spare ones.
+    scratch = np.empty((3, _TILE, 2 * (shape[1] + WIDTH)), np.float32)
+    _transpose(packed.slabs, packed.bands, totals, scratch, echo.view(np.float32), weight, at_edge)
+    return Sums(echo.T, weight.T), at_edge.T
 
 
 @compiled
-def _add_bands(slabs: Record, bands: Record, totals: Totals) -> None:
-    """To the arrays of column × row."""
-    for first in range(0, len(totals.echo), _TILE):
+def _transpose(
+    slabs: Record,
+    bands: Record,
+    totals: Totals,
+    scratch: Floats,
+    echoes: Floats,
+    weights: Floats,
+    at_edge: Booleans,
+) -> None:
+    """Into arrays of column × row, a few columns at a time."""
+    echo, weight, inset = scratch[0], scratch[1], scratch[2]
+    for first in range(0, len(echoes), _TILE):
+        count, done = min(_TILE, len(echoes) - first), 0
         for slab in slabs:
-            for column in range(first, min(first + _TILE, len(totals.echo))):
+            for number in range(count):
+                column = first + number
                 cell, place = divmod(column, slab.stride)
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
                     sums, row = totals.cells[bands[band].first_cell + cell], bands[band].first_row
-                    used = where(lane_numbers() < bands[band].row_count, 1, 0)
-                    real = used * load(totals.bands[band], 2 * column * WIDTH)
-                    imag = used * load(totals.bands[band], (2 * column + 1) * WIDTH)
-                    upper, lower = in_turn(real, imag, 1)
-                    _add(totals.echo[column], 2 * row, upper)
-                    _add(totals.echo[column], 2 * row + WIDTH, lower)
-                    _add(totals.weight[column], row, used * _cubic(sums, place / slab.stride))
-                    is_central, inset = totals.is_central[column, row:], sums[4 * WIDTH :]
-                    for lane in range(np.uint64(bands[band].row_count)):
-                        is_central[lane] |= inset[lane] > LEAST_INSET
-
-
-@inlined
-def _add(totals: Floats, start: int, value: Lanes) -> None:
-    store(totals, start, load(totals, start) + value)
+                    real = load(totals.bands[band], 2 * column * WIDTH)
+                    both = in_turn(real, load(totals.bands[band], (2 * column + 1) * WIDTH), 1)
+                    store(echo[number], 2 * row, both[0])
+                    store(echo[number], 2 * row + WIDTH, both[1])
+                    store(weight[number], row, _cubic(sums, place / slab.stride))
+                    store(inset[number], row, load(sums, 4 * WIDTH))
+                for row in range(done, done + slab.row_count * (slab.band_count == 0)):
+                    echo[number, 2 * row] = echo[number, 2 * row + 1] = 0
+                    weight[number, row] = inset[number, row] = 0
+            done += slab.row_count
+        for row in range(len(totals.has_runs)):
+            runs = totals.runs[row]
+            for number in range(count * totals.has_runs[row]):
+                echo[number, 2 * row] += runs[0, first + number]
+                echo[number, 2 * row + 1] += runs[1, first + number]
+                weight[number, row] += runs[2, first + number]
+                inset[number, row] = max(inset[number, row], runs[3, first + number])
+        for number in range(count):
+            for index in range(echoes.shape[1]):
+                echoes[first + number, index] = echo[number, index]
+            for row in range(weights.shape[1]):
+                weights[first + number, row] = own = weight[number, row]
+                at_edge[first + number, row] = (own != 0) & (inset[number, row] < _LEAST_INSET)
 
 
 @inlined
