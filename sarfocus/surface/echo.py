@@ -7,6 +7,7 @@ every change to centimetres, for as long as the echo is more mirror-like than di
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
@@ -134,7 +135,7 @@ def peak_near(
     window = replace(radar, sample_count=min(int(count), radar.sample_count))
     middle = (2 * np.nan_to_num(guide) / SPEED_OF_LIGHT - start) / radar.sample_interval
     first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
-    samples = np.take_along_axis(samples, first[:, None] + np.arange(window.sample_count), 1)
+    samples = sliding_window_view(samples, window.sample_count, 1)[np.arange(len(first)), first]
     profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
     return profiles.first_echo(guide - search, guide + search, clear=False)
 

@@ -161,7 +161,10 @@ def _load_fours(_: Any, array: Any, starts: Any, first: Any) -> Any:
             return builder.load(address, align=4)
 
         def start_of(lane: int) -> Any:
-            return read(starts, 1, builder.add(values[2], _INDEX(lane)), INT)
+            index = builder.add(values[2], _INDEX(lane))
+            address = _address(context, builder, starts, values[1], index, INT)
+            # An atomic load is left alone. LLVM would extract a plain one from a vector, slowly.
+            return builder.load_atomic(address, "monotonic", 4)
 
         def index_of(start: Any) -> Any:
             return builder.shl(builder.zext(start, _INDEX), _INDEX(1))

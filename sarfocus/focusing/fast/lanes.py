@@ -195,19 +195,11 @@ def _negate_odd(_: Any, value: Any, count: Any) -> Any:
     return SINGLE(SINGLE, WHOLE), lower
 
 
-def _reduction(name: str) -> Any:
-    def typer(_: Any, value: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            full_name = f"llvm.vector.reduce.{name}.v{WIDTH}f32"
-            return call(builder, full_name, ir.FloatType(), values, FAST_MATH)
+def _lane(_: Any, value: Any, number: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
 
-        return types.float32(SINGLE), lower
-
-    return intrinsic(typer)
-
-
-least, greatest = _reduction("fmin"), _reduction("fmax")
-"""One number, from lanes of float32."""
+    return value.element(value, types.int32), lower
 
 
 def _any_lane(_: Any, mask: Any) -> Any:
@@ -218,5 +210,5 @@ def _any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), lower
 
 
-lane_numbers, where = intrinsic(_lane_numbers), intrinsic(_where)
+lane, lane_numbers, where = intrinsic(_lane), intrinsic(_lane_numbers), intrinsic(_where)
 negate_odd, any_lane = intrinsic(_negate_odd), intrinsic(_any_lane)

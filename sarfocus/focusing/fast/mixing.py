@@ -9,7 +9,7 @@ import numpy as np
 from sarfocus.focusing.fast.expansion import Expansion
 from sarfocus.focusing.fast.group_sum import Limits, Members, own_members
 from sarfocus.focusing.fast.lane_memory import add_scaled, load, prefetch, store, times_j
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, any_lane, greatest, least, single
+from sarfocus.focusing.fast.lanes import WIDTH, any_lane, lane, single
 from sarfocus.focusing.fast.records import (
     LEAD,
     SECTOR_SAMPLES,
@@ -23,6 +23,7 @@ from sarfocus.focusing.fast.stand_ins import CHIRP_SPREAD, EDGE_ROOM, ROOM
 from sarfocus.numerics.compiling import helper, inlined
 
 _TILE = WIDTH // 2  # complex samples in a vector
+_MIDDLE = WIDTH // 2  # the lane that speaks for a band
 _UNUSED = -(2**62)
 
 
@@ -56,18 +57,18 @@ def members_for(
     if not group.first_stand_in:
         return own
     carrier = np.float32(0.5 * constants.half_turns_per_sample)
-    number = int(np.rint(carrier * _middle(rays.delay_linear) / slab.sector_width))
-    centre = np.float32(number * slab.sector_width)
+    rounded = np.rint(lane(rays.delay_linear, _MIDDLE) * (carrier / slab.sector_width))
+    number, centre = int(rounded), rounded * slab.sector_width
     chirp = 2 * abs(rays.delay_square) + 3 * abs(rays.delay_cubic)
     spread = abs(carrier * rays.delay_linear - centre) + group.wobble
     spread += constants.half_band * abs(rays.delay_linear)
     spread += CHIRP_SPREAD * (carrier + constants.half_band) * chirp
     room = ROOM + (0 if constants.sharp_edge else EDGE_ROOM) * rays.across * rays.across
 
-    # The spline reads from one sample before a delay to two after it.
+    # Delay grows with depth. The spline reads from one sample before it to two after.
     position, length = single(limits.position), chunk.echoes.shape[1] // 2
-    first = max(int(least(position - limits.spread)) + LEAD - 2, 0) & -_TILE
-    stop = min(int(greatest(position + limits.spread)) + LEAD + 3 + _TILE, length) & -_TILE
+    first = max(int(lane(position - limits.spread, 0)) + LEAD - 2, 0) & -_TILE
+    stop = min(int(lane(position + limits.spread, WIDTH - 1)) + LEAD + 3 + _TILE, length) & -_TILE
     if any_lane(spread > room) or not 0 < stop - first < SECTOR_SAMPLES // 2:
         return own
 
@@ -76,7 +77,10 @@ def members_for(
     if sector.number != number or first < sector.origin or stop > sector.origin + SECTOR_SAMPLES:
         sector.number, sector.first, sector.stop = number, first, first
         sector.origin = first - (SECTOR_SAMPLES // 4 & -_TILE)
-        gradient = carrier * _middle(rays.first_gradient), carrier * _middle(rays.second_gradient)
+        gradient = (
+            carrier * lane(rays.first_gradient, _MIDDLE),
+            carrier * lane(rays.second_gradient, _MIDDLE),
+        )
         _aim(sector, own, packed.parts[group.first_member :], centre, gradient)
     records = packed.members[group.first_stand_in : group.first_stand_in + STAND_INS]
     stand_ins = Members(
@@ -89,11 +93,6 @@ def members_for(
         _mix(sector, own, packed.parts[group.first_member :], stand_ins, sector.stop, stop)
         sector.stop = stop
     return stand_ins
-
-
-@inlined
-def _middle(values: Lanes) -> float:
-    return float(0.5 * (least(values) + greatest(values)))
 
 
 @helper

@@ -87,7 +87,7 @@ SLAB = _record(
     stride="i8",  # columns from node to node
     first_column="i8",  # where its node 0 is in PackedBlock.columns
     first_tap="i8",  # where the stride's taps start in PackedBlock.taps
-    sector_width="f8",  # cycles of phase over half a chord
+    sector_width="f4",  # cycles of phase over half a chord
 )
 
 BAND = _record(
