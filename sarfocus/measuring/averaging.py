@@ -126,7 +126,8 @@ def bin_means(values: Floats, along: int, down: int) -> Floats:
             *counts.shape, *[1] * (values.ndim - 2)
         )
         # Data are usually missing from only a few rows, at the top and the bottom.
-        for first, stop in runs(np.isnan(totals).any(axis=(0, *range(2, values.ndim)))):
+        holed = np.asarray(np.isnan(totals).any(axis=(0, *range(2, values.ndim))))
+        for first, stop in runs(holed):
             part = values[:, first * down : stop * down]
             known = ~np.isnan(part)
             means[:, first:stop] = sums(np.where(known, part, 0)) / sums(known)

@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, codegen, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FAST_MATH = ("afn", "arcp", "contract", "ninf", "nnan", "nsz")
 """Sums are not regrouped. Freshly compiled and cached code may still differ in the last bit."""
+
+ZERO, YES, NO = cast(int, np.int64(0)), cast(bool, np.True_), cast(bool, np.False_)
+"""Arguments for compiled functions. Numba would compile a copy for each plain literal."""
 
 # Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
 # threads call in, or after a fork, and both happen under Dask.

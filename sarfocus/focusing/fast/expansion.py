@@ -22,7 +22,7 @@ from sarfocus.focusing.fast.lanes import (
 from sarfocus.focusing.fast.rays import trace
 from sarfocus.focusing.fast.records import KNOTS, TERMS, PackedBlock, Record
 from sarfocus.focusing.fast.tables import Ice, combine, dot3, pixels_at
-from sarfocus.numerics.compiling import helper, inlined
+from sarfocus.numerics.compiling import ZERO, helper, inlined
 
 _STEP = 0.01  # of the half beam, over which the height's slope is found
 
@@ -92,11 +92,10 @@ def expand(
         Ice(constants, packed.layers, packed.planes),
         pixels_at(packed.columns, column, knot.depth),
     )
-    middle = int(np.int64(0))  # a literal would compile a copy of `trace` for each side
-    centre = rear = front = trace(ice, knot, group, middle, pixels, single(0))
+    centre = rear = front = trace(ice, knot, group, ZERO, pixels, single(0))
     if group.half_length > 0:
-        rear = trace(ice, knot, group, middle - 1, pixels, centre.unknown)
-        front = trace(ice, knot, group, middle + 1, pixels, 2 * centre.unknown - rear.unknown)
+        rear = trace(ice, knot, group, ZERO - 1, pixels, centre.unknown)
+        front = trace(ice, knot, group, ZERO + 1, pixels, 2 * centre.unknown - rear.unknown)
 
     half, one, rate = single(0.5), single(1), single(constants.samples_per_metre)
     both = combine(one, front.gradient, one, rear.gradient)

@@ -22,7 +22,7 @@ from sarfocus.focusing.fast.lanes import (
 )
 from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, PackedBlock, Record
 from sarfocus.numerics import Floats
-from sarfocus.numerics.compiling import inlined
+from sarfocus.numerics.compiling import ZERO, inlined
 
 _EDGE_SLOPE = 1 / np.sin(np.pi / 2 * EDGE_TAPER)
 _HEARD = 0.01  # of one pulse's weight
@@ -38,7 +38,7 @@ class Members(NamedTuple):
     echoes: Floats
     share: Floats
     origin: int  # the fine sample at the start of `echoes`
-    ramp: float  # half turns of phase over half the chord, which the echoes have been given already
+    ramp: np.float32  # half turns of phase over half the chord, which the echoes have already
 
 
 class Limits(NamedTuple):
@@ -54,7 +54,7 @@ class Limits(NamedTuple):
 def own_members(packed: PackedBlock, chunk: Chunk, group: Record) -> Members:
     first, count = group.first_pulse - chunk.first_pulse, group.count
     records = packed.members[group.first_member : group.first_member + count]
-    return Members(records, chunk.echoes[first:], chunk.share[first:], np.int64(0), np.float32(0))
+    return Members(records, chunk.echoes[first:], chunk.share[first:], ZERO, np.float32(0))
 
 
 @inlined
@@ -93,7 +93,7 @@ def sum_members(
             _fade_at_beam_edges(work, len(batch))
         if by_record_end:
             _fade_at_record_ends(work, batch, limits.since_start, limits.until_end)
-        heard = _heard(work, len(batch)) if cut else (np.int64(0), len(batch))
+        heard = _heard(work, len(batch)) if cut else (ZERO, len(batch))
         total += _turn_members(work, constants, members, first, heard, limits.position)
         sums = _add_echoes(work, members.echoes[first:], heard)
         real, imag = real + sums[0], imag + sums[1]

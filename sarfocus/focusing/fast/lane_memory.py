@@ -89,7 +89,8 @@ def _in_turn(_: Any, first: Any, second: Any, run: Any) -> Any:
     ]
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = [shuffle(builder, *values[:2], part) for part in (order[:WIDTH], order[WIDTH:])]
+        first, second, _ = values
+        halves = [shuffle(builder, first, second, part) for part in (order[:WIDTH], order[WIDTH:])]
         return context.make_tuple(builder, result, halves)
 
     return result(SINGLE, SINGLE, run), lower

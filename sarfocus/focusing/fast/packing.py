@@ -80,7 +80,7 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
     }.items():
         constants[name] = value
 
-    groups, members, parts = [], [], []
+    groups, members, parts = list[Record](), list[Record](), list[Record]()
     for chords, wobble in zip(plan.groupings, plan.wobbles, strict=True):
         first_member = sum(map(len, members))
         records = pack_groups(block, chords, wobble, origin, sample_rate, first_member)

@@ -13,7 +13,7 @@ from sarfocus.focusing.fast.slabs import Slab, divide_rows
 from sarfocus.numerics import Booleans, Floats, Integers
 
 # In pulse spacings; 0 is single pulses.
-_GROUP_SIZES = (256, 171, 128, 86, 64, 43, 27, 12, 5, 0)
+_GROUP_SIZES = (256, 171, 128, 86, 64, 52, 43, 34, 27, 18, 12, 5, 0)
 _LONGEST_STRIDE = 128
 _NARROWEST_SECTOR = 0.6  # cycles over half a chord
 

@@ -12,7 +12,7 @@ Record = Any
 KNOTS = 4
 """Depths in a slab at which rays are traced."""
 
-MOST_BANDS = 8
+MOST_BANDS = 16
 """In a slab. A band is a row in each lane."""
 
 TAPS = 10

@@ -60,7 +60,7 @@ class _FilterResampler(Resampler):
         before, after, samples = (np.ascontiguousarray(p).view(np.float32) for p in parts)
         record = np.zeros(2 * (self._count + 2 * _REACH + 1), np.float32)
         _filter(before, samples, after, self._taps, share, record, self._fine.view(np.float32))
-        return self._fine.view(np.float32)
+        return np.asarray(self._fine.view(np.float32))
 
 
 @compiled

@@ -4,8 +4,6 @@ A group is added to a band by interpolating between nodes, with a row in each la
 not be accurate, or not be worth while, it is added to a run of one row, with a column in each lane.
 """
 
-from typing import cast
-
 import numpy as np
 
 from sarfocus.focusing.beam import EDGE_TAPER
@@ -43,11 +41,9 @@ from sarfocus.focusing.fast.records import (
     Totals,
 )
 from sarfocus.numerics import Floats
-from sarfocus.numerics.compiling import compiled, helper, inlined
+from sarfocus.numerics.compiling import NO, YES, compiled, helper, inlined
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
-# Numba would compile a copy of a function for each plain literal that it is called with.
-_YES, _NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 @compiled
@@ -113,7 +109,7 @@ def _sum_nodes(
         real, imag, weight = single(0), single(0), single(0)
         if any_lane(is_needed):
             members = members_for(work, packed, chunk, slab, group, rays, limits)
-            real, imag, weight = sum_members(work, constants, members, rays, limits, _NO)
+            real, imag, weight = sum_members(work, constants, members, rays, limits, NO)
 
         phase = delay * constants.half_turns_per_sample
         store(work.real, slot, real)
@@ -204,7 +200,7 @@ def _add_runs(
             limits = limits_of(constants, group, delay, rays)
             if not any_lane(_outside(rays, limits) < 0.5):
                 continue
-            real, imag, weight = sum_members(work, constants, members, rays, limits, _YES)
+            real, imag, weight = sum_members(work, constants, members, rays, limits, YES)
             kept = where(lane_numbers() < stop - start, 1, 0)
             phase = delay * constants.half_turns_per_sample
             cosine, sine = phasor(single(phase - 2 * nearest(0.5 * phase)), kept)
