@@ -11,7 +11,7 @@ from sarfocus.bed.contrast import MIDDLE
 from sarfocus.bed.evidence import NOTHING, Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, runs
+from sarfocus.numerics import Booleans, running_maximum, runs
 
 SLOPE_COST = 0.9  # for each range cell of rise or fall
 _END_COST = 25.0  # to begin or break off
@@ -20,6 +20,7 @@ _LONGEST_FADE = 5  # bins with no echo, within one stretch
 _LEAST_STRETCH = 11.0  # in all its bins together
 _BRIGHTER = 20.0  # dB
 _DYING = 3  # bins on either side, in which an echo may end
+_LONGEST_SEQUEL = 64  # bins by which a stretch is lengthened
 _MOST_ROUNDS = 6
 _EDGE, _RISE = 10.0, 2.0  # an echo begins by rising these dB in these range cells
 _FAINTER, _LONGEST_SLIP = 6.0, 5.0  # dB and range cells, from a peak in its tail to the bed
@@ -69,12 +70,16 @@ def _above(section: Section, reflectors: Booleans) -> Booleans:
 
 
 def _lengthened(evidence: Evidence, stretch: Stretch) -> Stretch:
-    """The path leaves a reflector some bins before its end, if a layer is there to take over."""
-    before, after = (
-        evidence.follow(stretch.bins[end], stretch.rows[end], step, _LONGEST_FADE + 1)[1:]
-        for end, step in ((0, -1), (-1, 1))
-    )
-    parts = before[::-1], stretch, after
+    """The path leaves a reflector some bins before its end, if a layer is there to take over.
+
+    It can leave even a prominent one, for faint lines beneath. That is followed while it lasts.
+    """
+    sides = []
+    for end, step in ((0, -1), (-1, 1)):
+        onward = evidence.follow(stretch.bins[end], stretch.rows[end], step, _LONGEST_SEQUEL)[1:]
+        lasts = running_maximum(onward.of(evidence.score)[None] > _OVERLYING, _DYING)[0]
+        sides.append(onward[: max(int(np.append(lasts, False).argmin()), _LONGEST_FADE)])
+    parts = sides[0][::-1], stretch, sides[1]
     return Stretch(np.concatenate([p.bins for p in parts]), np.concatenate([p.rows for p in parts]))
 
 
