@@ -9,13 +9,14 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import lines, peers, scaling, season, timing
+from benchmarks import jobs, lines, peers, scaling, season, timing
 from llvmlite.binding import get_host_cpu_name
 
 from sarfocus.numerics.workers import thread_workers
 
 SECTIONS = {
-    "peer": lambda given: peers.show_times(given.folder, given.turns, given.against),
+    "peer": lambda given: jobs.show_jobs(given.folder, given.turns, given.against),
+    "kernel": lambda given: peers.show_kernels(given.folder, given.turns),
     "positions": lambda given: peers.show_positions(given.folder),
     "scaling": lambda given: scaling.show_settings(given.folder, given.turns, given.firn),
     "firn": lambda given: scaling.show_varying_firn(given.folder, given.turns),
@@ -34,7 +35,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--firn", type=Path, help="also time this firn profile")
-    parser.add_argument("--folder", type=Path, help="keep the simulated lines here (needs 8 GB)")
+    parser.add_argument("--folder", type=Path, help="keep the simulated lines here (needs 12 GB)")
     parser.add_argument("--long-array", action="store_true", help="also 100 km of twelve (12 GB)")
     parser.add_argument(
         "--against",

@@ -195,7 +195,7 @@ def _reach(
         below = depths + relief - raised
         thickness = optics.thickness(depths, height + raised, below, 1.0, scale)
         across, _ = ray_at_angle(optics.path, sine, optics.antenna_index, thickness, optics.indices)
-        ahead = np.clip(across + thickness.sum(axis=-1) * np.tan(tilt), -farthest, farthest)
+        ahead = np.clip(across + dot(thickness, np.tan(tilt)[..., None]), -farthest, farthest)
         ahead = ahead.reshape(-1, len(depths))
         relief = np.outer([-1, 1], bend * np.abs(ahead).max(axis=0))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, dot
 from sarfocus.refraction.crossing import Crossing, bisect, newton
 from sarfocus.refraction.polynomial import polynomial_root
 from sarfocus.refraction.stack import Stack
@@ -142,5 +142,4 @@ def ray_at_angle(
     else:
         parameter = leaving_index * sine
         tangents = parameter / np.sqrt(np.maximum(indices**2 - parameter**2, 1e-18))
-    lengths = thickness * indices * np.hypot(1, tangents)
-    return (thickness * tangents).sum(axis=-1), lengths.sum(axis=-1)
+    return dot(thickness, tangents), dot(thickness, indices * np.hypot(1, tangents))

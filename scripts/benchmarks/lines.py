@@ -8,12 +8,16 @@ import sarfocus
 SPACING = 0.88  # m
 SAMPLES = 1024
 SETTINGS = {"depth": "0:3000:6.48", "spacing": SPACING, "aperture": 30}
-FLAGS = [word for name, value in SETTINGS.items() for word in (f"--{name}", value)]
+"""The coarse grid: a column for each pulse, and a row for each range cell."""
 
 TARGETS = [(1000.0 + 250 * n, depth) for n in range(8) for depth in (500.0, 1500.0, 2500.0)]
 """Distance and depth, m. They span one undulation of the surface."""
 
 UNDULATION = (5.0, 2000.0)  # amplitude and wavelength, m
+
+
+def flags_of(settings: dict[str, object]) -> list[object]:
+    return [word for name, value in settings.items() for word in (f"--{name}", value)]
 
 
 def plain_line(folder: Path, kilometres: float) -> Path:

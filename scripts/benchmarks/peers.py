@@ -28,30 +28,21 @@ _FINE_STEP = 1.62  # m; rows close enough for a parabola to find a peak
 _SEARCH = (60.0, 25.0)  # m either side of a target, along and down
 
 
-def show_times(folder: Path, turns: int, others: list[Path]) -> None:
-    path, output = lines.plain_line(folder, 50), folder / "other.h5"
+def show_kernels(folder: Path, turns: int) -> None:
+    """The 50 km line on the coarse grid."""
+    path = lines.plain_line(folder, 50)
     with open_line(path, Settings.parse(lines.SETTINGS)) as opened:
         pairs = count_pairs(opened.focuser)
     contenders: Contenders = {
-        "sarfocus, whole command": lambda: focus_command(path),
-        "range-Doppler": lambda: run_python(range_doppler.__file__, path, fresh(output)),
-        **{str(each): lambda s=each: run_python(s, path, fresh(output)) for each in others},
-        "sarfocus, kernel only": lambda: kernel_cost(path),
-        "sarfocus, whole command, 1 thread": lambda: focus_command(path, "--threads", 1),
-        "sarfocus, kernel only, 1 thread": lambda: kernel_cost(path, threads=1),
+        "whole command": lambda: focus_command(path),
+        "kernel only": lambda: kernel_cost(path),
+        "whole command, 1 thread": lambda: focus_command(path, "--threads", 1),
+        "kernel only, 1 thread": lambda: kernel_cost(path, threads=1),
         "reference, 15 bisections": lambda: Cost(pairs / _reference_rate(path)),
     }
-    try:
-        fastsar_rate = _prepare_fastsar()
-        contenders["FastSAR, cubic"] = lambda: Cost(pairs / fastsar_rate())
-    except ImportError:
-        print("FastSAR is not installed; install the 'benchmark' extra to compare with it.")
-    costs = medians(contenders, turns)
-    ours = costs["sarfocus, whole command"].seconds
-    print(f"\n50 km line, {pairs:.3g} pairs inside the aperture")
-    print(f"{'':36}{'seconds':>10}{'1e9 pairs/s':>13}{'ours / this':>13}")
-    for name, (seconds, _) in costs.items():
-        print(f"{name:36}{seconds:10.2f}{pairs / seconds / 1e9:13.3g}{ours / seconds:13.3g}")
+    print(f"\n{'50 km on the coarse grid':36}{'seconds':>10}{'1e9 pairs/s':>13}")
+    for name, (seconds, _) in medians(contenders, turns).items():
+        print(f"{name:36}{seconds:10.2f}{pairs / seconds / 1e9:13.3g}")
 
 
 def show_positions(folder: Path) -> None:
@@ -111,9 +102,13 @@ def _reference_rate(path: Path) -> float:
         return count_pairs(opened.focuser) / cost.seconds
 
 
-def _prepare_fastsar() -> Callable[[], float]:
-    """Pairs a second at FastSAR's best: a distant antenna, and no set-up or compilation."""
-    from fastsar import ExactFormer
+def fastsar_pair() -> Callable[[], Cost]:
+    """One pair's time at FastSAR's best: a distant antenna, and no set-up or compilation."""
+    try:
+        from fastsar import ExactFormer
+    except ImportError:
+        print("FastSAR is not installed; install the 'benchmark' extra to compare with it.")
+        return lambda: Cost(np.nan)
 
     pulses, size, step, samples = 1024, 1024, lines.SPACING, lines.SAMPLES
     antenna = np.column_stack(
@@ -127,4 +122,5 @@ def _prepare_fastsar() -> Callable[[], float]:
         raise SystemExit(f"FastSAR chose tiles of {former.tile}, which is not its best case")
     noise = np.random.default_rng(0).standard_normal((pulses, 2 * samples), np.float32)
     former(noise.view(np.complex64))
-    return lambda: pulses * size * size / timed(lambda: former(noise.view(np.complex64))).seconds
+    pairs = pulses * size * size
+    return lambda: Cost(timed(lambda: former(noise.view(np.complex64))).seconds / pairs)

@@ -77,12 +77,19 @@ def show_varying_firn(folder: Path, turns: int) -> None:
 
 def show_length(folder: Path, turns: int) -> None:
     short, long = lines.plain_line(folder, 10), lines.plain_line(folder, 100)
+    product = long.with_suffix(".nc")
+
+    def focus(path: Path, *flags: object) -> Cost:
+        return run_command("focus", path, "-o", fresh(product), *flags)
+
     contenders: Contenders = {
-        "focus 10 km": lambda: focus_command(short),
-        "focus 100 km": lambda: focus_command(long),
-        "plot 100 km": lambda: run_command("plot", long.with_suffix(".nc"), "-o", folder / "a.pdf"),
+        "focus 10 km": lambda: focus(short),
+        "focus 100 km, 68°": lambda: focus(long, "--aperture", 68),
+        "focus 100 km, 4 threads": lambda: focus(long, "--threads", 4),
+        "focus 100 km": lambda: focus(long),
+        "plot 100 km": lambda: run_command("plot", product, "-o", folder / "a.pdf"),
     }
-    _compare("Whole commands", contenders, turns)
+    _compare("Whole commands, with no other settings", contenders, turns)
 
 
 def show_horizons(folder: Path, turns: int) -> None:
@@ -127,11 +134,12 @@ def show_storage(folder: Path, turns: int) -> None:
 
 def show_array(folder: Path, turns: int, long: bool) -> None:
     path, swath = lines.array_line(folder, 20), folder / "swath.nc"
+    flags = lines.flags_of(lines.SETTINGS)
     contenders: Contenders = {
         "one channel": lambda: focus_command(path, "--channels", "B7"),
         "twelve channels": lambda: focus_command(path),
         "twelve, MVDR": lambda: focus_command(path, "--beamformer", "mvdr"),
-        "swath": lambda: run_command("swath", path, "-o", fresh(swath), *lines.FLAGS),
+        "swath": lambda: run_command("swath", path, "-o", fresh(swath), *flags),
     }
     if long:
         contenders["100 km of twelve"] = partial(focus_command, lines.array_line(folder, 100))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.lines import FLAGS, SETTINGS
+from benchmarks.lines import SETTINGS, flags_of
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.intake.lines import open_line
@@ -63,7 +63,9 @@ def fresh(path: Path) -> Path:
 
 
 def focus_command(path: Path, *extra: object) -> Cost:
-    return run_command("focus", path, "-o", fresh(path.with_suffix(".nc")), *FLAGS, *extra)
+    """On the coarse grid."""
+    output = fresh(path.with_suffix(".nc"))
+    return run_command("focus", path, "-o", output, *flags_of(SETTINGS), *extra)
 
 
 def kernel_cost(path: Path, **changes: object) -> Cost:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,6 +88,7 @@ class Bounds:
             fourth,
         )
 
+    @cached_property
     def slab_thickness(self) -> Floats:
         """How far below each row a cubic in depth still gives the rays, m."""
         optics, beam = self.block.optics, self.block.beam
@@ -189,7 +191,7 @@ class Bounds:
         )
         # A band's rows lie in slightly different directions, and the frequencies turn unalike.
         height = WIDTH * np.gradient(block.depths) if len(block.depths) > 1 else 0.0
-        rows = np.minimum(height, self.slab_thickness()) / block.optics.indices[block.media[1]]
+        rows = np.minimum(height, self.slab_thickness) / block.optics.indices[block.media[1]]
         needed = half * sine * (self.band + self.top * rows * self.second) / 2
         needed += CHIRP_SPREAD * self.top * self.second * half**2 + wobble
         room = ROOM + (not block.beam.has_sharp_edge) * EDGE_ROOM * across**2

@@ -53,7 +53,7 @@ def make_plan(block: Block, exact: bool = False) -> Plan:
     """An `exact` plan has neither groups nor nodes."""
     bounds, (upper, lower) = Bounds.of(block), block.media
     medium = upper + lower  # changes wherever either does
-    slabs = divide_rows(block.depths, medium, bounds.slab_thickness(), 1 / bounds.second)
+    slabs = divide_rows(block.depths, medium, bounds.slab_thickness, 1 / bounds.second)
     longest_stride = 0 if exact else min(_LONGEST_STRIDE, block.columns.count // 8)
     longest_group = 0 if exact else 2.2 * min(bounds.calm, bounds.longest_half) / block.spacing
     choices: list[_Choice] = []

@@ -56,10 +56,11 @@ def fit_path(
 ) -> Path:
     """The arguments are those of `Chords`."""
     lateness = (block.start_time - block.start_time[first][group]) * SPEED_OF_LIGHT / 2
-    values = np.column_stack([residual, lateness])
-    powers = np.vander(along, 2 * _DEGREE + 1, increasing=True)
-    terms, powers, moments = np.arange(_DEGREE + 1), powers[:, : _DEGREE + 1], powers
-    normal = np.add.reduceat(moments, first)[:, terms[:, None] + terms] + 1e-6 * np.eye(len(terms))
-    curve = np.linalg.solve(normal, np.add.reduceat(powers[..., None] * values[:, None], first))
-    fitted = np.einsum("pt,ptv->pv", powers, curve[group])
-    return Path(np.vander(PLACES, len(terms), increasing=True) @ curve, values - fitted)
+    # Group × member, padded with zeros, so that each step is one product of matrices.
+    slots = group, np.arange(len(group)) - first[group]
+    padded = np.zeros((len(first), slots[1].max() + 1, _DEGREE + 5))
+    padded[slots] = np.column_stack([np.vander(along, _DEGREE + 1), residual, lateness])
+    powers, values = np.split(padded, [_DEGREE + 1], axis=2)
+    normal, moments = np.split(powers.swapaxes(1, 2) @ padded, [_DEGREE + 1], axis=2)
+    curve = np.linalg.solve(normal + 1e-6 * np.eye(_DEGREE + 1), moments)
+    return Path(np.vander(PLACES, _DEGREE + 1) @ curve, (values - powers @ curve)[slots])
