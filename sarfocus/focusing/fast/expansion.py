@@ -20,7 +20,7 @@ from sarfocus.focusing.fast.lanes import (
     sqrt,
 )
 from sarfocus.focusing.fast.rays import trace
-from sarfocus.focusing.fast.records import KNOTS, TERMS, PackedBlock, Record
+from sarfocus.focusing.fast.records import KNOTS, NEAR_NODES, TERMS, PackedBlock, Record
 from sarfocus.focusing.fast.tables import Ice, combine, dot3, pixels_at
 from sarfocus.numerics.compiling import ZERO, helper, inlined
 
@@ -59,6 +59,7 @@ def trace_knots(
     count: int,
 ) -> None:
     """Keep each knot's expansion at `count` of the slab's nodes, from the first."""
+    work.first_node = first
     for node in range(0, count, WIDTH):
         column = slab.first_column + first + node
         for number in range(slab.knot_count):
@@ -72,14 +73,40 @@ def trace_knots(
 @inlined
 def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansion]:
     """The central delay and the polynomials at a kept node, for a row of the band in each lane."""
-    first, lane = (node & -WIDTH) * KNOTS, node & (WIDTH - 1)
-    delay, zero = double(0), single(0)
-    rays = Expansion(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    found = _nothing()
     for knot in range(KNOTS):
-        weight, slot = load(band.blend, knot * WIDTH), first + knot * WIDTH
-        delay += weight * work.delays[np.uint64(slot + lane)]
-        rays = add_scaled(rays, single(weight), work.terms, slot * TERMS + lane, WIDTH)
-    return delay, rays
+        found = _add_kept(found, load(band.blend, knot * WIDTH), work, knot, node)
+    return found
+
+
+@inlined
+def expansion_along(
+    work: Record, packed: PackedBlock, slab: Record, run: Record, first: int, stop: int
+) -> tuple[Lanes, Expansion]:
+    """The same from the nearest kept nodes, for a column of a run in each lane."""
+    found, band, stride = _nothing(), packed.bands[run.band], slab.stride
+    blend = band.blend[run.row - band.first_row :]
+    for node in range(first // stride - NEAR_NODES + 1, (stop - 1) // stride + NEAR_NODES + 1):
+        weight = load(packed.node_weights, slab.node_weight + first - node * stride)
+        for knot in range(KNOTS):
+            kept = node - work.first_node
+            found = _add_kept(found, weight * blend[np.uint64(knot * WIDTH)], work, knot, kept)
+    return found
+
+
+@inlined
+def _nothing() -> tuple[Lanes, Expansion]:
+    o = single(0)
+    return double(0), Expansion(o, o, o, o, o, o, o, o, o, o, o, o, o)
+
+
+@inlined
+def _add_kept(
+    sums: tuple[Lanes, Expansion], weight: Lanes, work: Record, knot: int, node: int
+) -> tuple[Lanes, Expansion]:
+    slot, lane = (node & -WIDTH) * KNOTS + knot * WIDTH, node & (WIDTH - 1)
+    delay = sums[0] + weight * work.delays[np.uint64(slot + lane)]
+    return delay, add_scaled(sums[1], single(weight), work.terms, slot * TERMS + lane, WIDTH)
 
 
 @inlined

@@ -17,17 +17,19 @@ from sarfocus.focusing.fast.records import (
     CONSTANTS,
     GROUP,
     MEMBER,
+    NEAR_NODES,
     PART,
     RUN,
     SLAB,
     TAP,
     TAPS,
+    TRACED,
     PackedBlock,
     Record,
 )
 from sarfocus.focusing.fast.slabs import lagrange, pack_bands
 from sarfocus.focusing.fast.tables import pack_columns, pack_planes
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, runs
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
 from sarfocus.sampling.baseband import Baseband
 
 _PLANES_PER_KNOT = 32
@@ -90,6 +92,9 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
     slabs, bands, alone = _pack_slabs(block, plan, only)
     strides, which = np.unique(slabs["stride"], return_inverse=True)
     slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
+    weights = [_node_weights(stride) for stride in strides.tolist()]
+    lengths = np.array([len(each) for each in weights])
+    slabs["node_weight"] = (np.cumsum(lengths) - lengths // 2)[which]
     # The last vector of a run or of nodes may pass the end, so each table is padded.
     table = pack_columns(columns, origin)
     tables = [table[:, margin:], *(table[:, margin - BEFORE * step :: step] for step in strides)]
@@ -106,6 +111,7 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
         np.concatenate(tables, axis=1, out=np.empty((9, starts[-1]))),
         pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
         np.concatenate([_taps(stride) for stride in strides.tolist()], dtype=TAP),
+        np.concatenate(weights),
         np.concatenate(groups, dtype=GROUP),
         np.concatenate(members, dtype=MEMBER),
         np.concatenate(parts, dtype=PART),
@@ -133,11 +139,18 @@ def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record
 
     rows = np.flatnonzero(np.repeat(~has_nodes, slabs["row_count"]))
     spans = [[(0, block.columns.count)] if only is None else runs(only[row]) for row in rows]
-    listed = [(row, *span) for row, own in zip(rows, spans, strict=True) for span in own]
+    listed = [(row, *span, TRACED) for row, own in zip(rows, spans, strict=True) for span in own]
     alone = np.array(listed, RUN)
     edges = np.searchsorted(alone["row"], [*first_rows, len(block.depths)])
     slabs["first_run"], slabs["stop_run"] = edges[:-1], edges[1:]
     return slabs, bands, alone
+
+
+@functools.cache
+def _node_weights(stride: int) -> Floats:
+    """A node's weight in the rays of the columns around it, by Lagrange's rule, between zeros."""
+    weights = lagrange(np.arange(NEAR_NODES, -NEAR_NODES, -1.0), np.arange(stride) / stride)
+    return np.pad(weights.T.ravel(), WIDTH)
 
 
 @functools.cache

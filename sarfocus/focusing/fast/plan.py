@@ -117,12 +117,12 @@ def _costs(
     )
     rays = np.take(_RAY_COSTS, block.media[1][last_rows], mode="clip") * (3 if length else 1)
 
-    def in_runs(count: Floats) -> Floats:
-        return np.asarray(rows * (count / WIDTH + 0.5) * (rays + _SUM_COST + members))
+    def in_runs(count: Floats, expanding: Floats | float) -> Floats:
+        return np.asarray(rows * (count / WIDTH + 0.5) * (expanding + _SUM_COST + members))
 
     nodes = columns / stride + block.beam.has_sharp_edge * TAPS
     sums = nodes * (_SUM_COST + members + served * (STAND_INS - members))
     sums += _COLUMN_COST * columns + (served > 0) * _MIXING_COST * sectors * members
     cost = bands * sums + rays * knots * ((columns / stride + TAPS) / WIDTH + 0.5)
-    cost += 2 * block.beam.has_sharp_edge * in_runs(length + stride)
-    return groups * cost, groups * in_runs(columns)
+    cost += 2 * block.beam.has_sharp_edge * in_runs(length + stride, _SUM_COST)
+    return groups * cost, groups * in_runs(columns, rays)

@@ -15,8 +15,8 @@ KNOTS = 4
 MOST_BANDS = 16
 """In a slab. A band is a row in each lane."""
 
-TAPS = 10
-"""Nodes that an interpolated column draws on."""
+TAPS, NEAR_NODES = 10, 3
+"""Nodes that a column's sum is interpolated from; and those on each side that give its rays."""
 
 MOST_NODES, BATCH = 128, 64
 """Nodes, and members of a group, in hand at once. Their scratch arrays fit the fastest cache."""
@@ -87,6 +87,7 @@ SLAB = _record(
     stride="i8",  # columns from node to node
     first_column="i8",  # where its node 0 is in PackedBlock.columns
     first_tap="i8",  # where the stride's taps start in PackedBlock.taps
+    node_weight="i8",  # where PackedBlock.node_weights has that of a node at its own column
     sector_width="f4",  # cycles of phase over half a chord
 )
 
@@ -142,7 +143,13 @@ PART = _record(  # of a member in its group's stand-ins
     jitter=("f4", 2),  # the part of its offset that they do not follow, m
 )
 
-RUN = _record(row="i8", first="i8", stop="i8")  # columns that are summed one by one
+RUN = _record(  # columns that are summed one by one
+    row="i8",
+    first="i8",
+    stop="i8",
+    band="i8",  # whose nodes give their rays, or TRACED
+)
+TRACED = -1
 
 TAP = _record(  # for two columns, equally far from the middle of their cell
     even=("f4", TAPS // 2),  # weights of the sums of two such nodes
@@ -178,11 +185,12 @@ WORK = _record(
     inset=_NODES,  # 1 − |u| of the central ray, or 0 if the group was not heard
     margin=_NODES,  # above 0 if no member is cut off, by a record's end or a sharp edge
     outside=_NODES,  # 0 if a member may be heard; else which limit they are all beyond
-    is_rough=_NODES,  # 1 if the cell that starts here cannot be interpolated
+    roughness=_NODES,  # of the cell from here: 1 if its sum cannot be interpolated, 2 nor its rays
     # For each knot, at a node in each lane:
     delays=("f8", KNOTS * MOST_NODES),
     terms=("f4", KNOTS * MOST_NODES * TERMS),
     # For the group in hand:
+    first_node="i8",  # of those above, in the slab
     runs=(RUN, WIDTH * MOST_NODES // 2),  # of rough cells
     stand_in_share=("f4", STAND_INS),
     sectors=(SECTOR, SECTORS),
@@ -202,6 +210,7 @@ class PackedBlock(NamedTuple):
     columns: Floats  # every one, and then the nodes of each stride; see `tables`
     planes: Floats
     taps: Record
+    node_weights: Floats
     groups: Record
     members: Record
     parts: Record  # one for each member

@@ -9,7 +9,13 @@ import numpy as np
 from sarfocus.focusing.beam import EDGE_TAPER
 from sarfocus.focusing.fast.approximations import phasor
 from sarfocus.focusing.fast.cells import BEFORE, interpolate_cell, is_kinked
-from sarfocus.focusing.fast.expansion import Expansion, expand, expansion_at, trace_knots
+from sarfocus.focusing.fast.expansion import (
+    Expansion,
+    expand,
+    expansion_along,
+    expansion_at,
+    trace_knots,
+)
 from sarfocus.focusing.fast.group_sum import (
     Limits,
     inset_of,
@@ -35,6 +41,7 @@ from sarfocus.focusing.fast.records import (
     LEAD,
     MOST_NODES,
     TAPS,
+    TRACED,
     Chunk,
     PackedBlock,
     Record,
@@ -56,9 +63,8 @@ def add_chunk(packed: PackedBlock, chunk: Chunk, totals: Totals, scratch: Record
             chunk.group_range[slab.grouping, 0], chunk.group_range[slab.grouping, 1]
         ):
             group = packed.groups[index]
-            _add_runs(
-                work, packed, chunk, group, totals, packed.runs[slab.first_run : slab.stop_run]
-            )
+            alone = packed.runs[slab.first_run : slab.stop_run]
+            _add_runs(work, packed, chunk, slab, group, totals, alone)
             first, stop = _columns_reached(packed.constants[0], group, slab.rear, slab.front)
             if slab.band_count == 0 or first >= stop:
                 continue
@@ -70,8 +76,8 @@ def add_chunk(packed: PackedBlock, chunk: Chunk, totals: Totals, scratch: Record
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
                     _sum_nodes(work, packed, chunk, slab, group, band, count + TAPS - 1)
                     if _add_cells(work, packed, slab, totals, band, cell, count):
-                        rough = _list_rough(work, packed.bands[band], slab.stride, cell, count)
-                        _add_runs(work, packed, chunk, group, totals, work.runs[:rough])
+                        rough = _list_rough(work, packed, slab, band, cell, count)
+                        _add_runs(work, packed, chunk, slab, group, totals, work.runs[:rough])
 
 
 @inlined
@@ -152,9 +158,9 @@ def _add_cells(
         # A cell is silent if it lies beyond one limit from end to end.
         heard = where((side < 0.5) | (abs(side - load(work.outside, after)) > 0.5), 1, 0)
         kept = where(minimum(margin, load(work.margin, after)) > 0, heard, 0)
-        if stride > 1:
-            kept = where(is_kinked(work, node), 0, kept)
-        store(work.is_rough, slot, heard - kept)
+        kinked = where(is_kinked(work, node), heard, 0) if stride > 1 else single(0)
+        kept = where(kinked > 0, 0, kept)
+        store(work.roughness, slot, heard - kept + kinked)
         any_rough |= any_lane(heard > kept)
         if not any_lane(kept > 0):
             continue
@@ -167,27 +173,35 @@ def _add_cells(
 
 
 @inlined
-def _list_rough(work: Record, band: Record, stride: int, first: int, count: int) -> int:
+def _list_rough(
+    work: Record, packed: PackedBlock, slab: Record, band: int, first: int, count: int
+) -> int:
     """Put the cells that `_add_cells` left out in `work.runs`, and say how many runs they make."""
     found = 0
-    for lane in range(band.row_count):
-        start = first
-        for cell in range(first, first + count + 1):
-            if cell == first + count or not work.is_rough[(cell - first + BEFORE) * WIDTH + lane]:
-                if start < cell:
-                    run, found = work.runs[found], found + 1
-                    run.row, run.first, run.stop = (
-                        band.first_row + lane,
-                        start * stride,
-                        cell * stride,
-                    )
-                start = cell + 1
+    for lane in range(packed.bands[band].row_count):
+        before = np.float32(0)
+        for cell in range(first, first + count):
+            roughness = work.roughness[(cell - first + BEFORE) * WIDTH + lane]
+            if roughness and not before:
+                run, found = work.runs[found], found + 1
+                run.row, run.band = packed.bands[band].first_row + lane, band
+                run.first = cell * slab.stride
+            if roughness:
+                run = work.runs[found - 1]
+                run.stop, run.band = (cell + 1) * slab.stride, TRACED if roughness > 1 else run.band
+            before = roughness
     return found
 
 
 @helper
 def _add_runs(
-    work: Record, packed: PackedBlock, chunk: Chunk, group: Record, totals: Totals, runs: Record
+    work: Record,
+    packed: PackedBlock,
+    chunk: Chunk,
+    slab: Record,
+    group: Record,
+    totals: Totals,
+    runs: Record,
 ) -> None:
     """Sum the group at every column of the runs that its beam reaches."""
     constants, members = packed.constants[0], own_members(packed, chunk, group)
@@ -196,7 +210,11 @@ def _add_runs(
         first, stop = _columns_reached(constants, group, rear, front)
         first, stop, sums = max(first, run.first), min(stop, run.stop), totals.runs[run.row]
         for start in range(first, stop, WIDTH):
-            delay, rays = expand(packed, packed.knots[run.row], group, start)
+            if run.band == TRACED:
+                delay, rays = expand(packed, packed.knots[run.row], group, start)
+            else:
+                end = min(start + WIDTH, stop)
+                delay, rays = expansion_along(work, packed, slab, run, start, end)
             limits = limits_of(constants, group, delay, rays)
             if not any_lane(_outside(rays, limits) < 0.5):
                 continue
