@@ -77,7 +77,7 @@ def show_varying_firn(folder: Path, turns: int) -> None:
 
 def show_length(folder: Path, turns: int) -> None:
     short, long = lines.plain_line(folder, 10), lines.plain_line(folder, 100)
-    product = long.with_suffix(".nc")
+    folds, product = lines.folded_line(folder, 100), long.with_suffix(".nc")
 
     def focus(path: Path, *flags: object) -> Cost:
         return run_command("focus", path, "-o", fresh(product), *flags)
@@ -86,6 +86,7 @@ def show_length(folder: Path, turns: int) -> None:
         "focus 10 km": lambda: focus(short),
         "focus 100 km, 68°": lambda: focus(long, "--aperture", 68),
         "focus 100 km, 4 threads": lambda: focus(long, "--threads", 4),
+        "horizons, 100 km of folds": lambda: run_command("horizons", folds, "-o", fresh(product)),
         "focus 100 km": lambda: focus(long),
         "plot 100 km": lambda: run_command("plot", product, "-o", folder / "a.pdf"),
     }

@@ -14,11 +14,13 @@ from painted import (
     X,
     along,
     bed_of,
+    evidence_of,
     is_on,
     paint,
     section_of,
 )
 
+from sarfocus.bed.candidates import _lengthened
 from sarfocus.bed.search import Candidate, _first_arrivals_first
 
 SHELF = 400 + 0.004 * X
@@ -35,6 +37,15 @@ def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
     np.testing.assert_allclose(bed.depth, slope, atol=0.4)
     np.testing.assert_allclose(bed.power_db, 49.8, atol=0.3)
     assert bed.confidence.min() > 0.9 and bed.confidence.max() <= 0.99
+
+
+def test_a_prominent_echo_is_followed_to_its_end_and_a_layer_for_a_few_bins():
+    evidence = evidence_of(paint(SURFACE, *LAYERS, ROCK.within(X[30], X[110])))
+    rock = _lengthened(evidence, along(HILLS, slice(60, 70)))
+    assert rock.bins[[0, -1]] == pytest.approx([30, 109], abs=3)
+    assert np.abs(DEPTH[rock.rows] - HILLS[rock.bins]).max() < CELL
+    layer = _lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)))
+    assert layer.bins.tolist() == [*range(55, 75)]
 
 
 def test_a_cliff_is_not_rounded_off():

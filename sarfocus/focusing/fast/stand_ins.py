@@ -15,7 +15,7 @@ from sarfocus.focusing.fast.records import STAND_INS
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers
 
 ROOM = 1.8
-"""Cycles over half a chord by which the rest may turn. It is then interpolated to about −60 dB."""
+"""Cycles over half a chord by which the rest may turn. Over that band it is good to −55 dB rms."""
 
 EDGE_ROOM = 0.4
 """More, times u², where a soft window makes an error count for less."""
