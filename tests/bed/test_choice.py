@@ -40,7 +40,7 @@ def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
 
 
 def test_a_prominent_echo_is_followed_to_its_end_and_a_layer_for_a_few_bins():
-    evidence = evidence_of(paint(SURFACE, *LAYERS, ROCK.within(X[30], X[110])))
+    evidence = evidence_of(paint(SURFACE, *LAYERS, Echo(HILLS, 45).within(X[30], X[110])))
     rock = _lengthened(evidence, along(HILLS, slice(60, 70)))
     assert rock.bins[[0, -1]] == pytest.approx([30, 109], abs=3)
     assert np.abs(DEPTH[rock.rows] - HILLS[rock.bins]).max() < CELL

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
+from focusing.test_fast_kernel import jittered, mismatch, with_hole
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
-from focusing.test_fast_kernel import jittered, mismatch, with_hole
 from sarfocus.focusing.fast import groups, stand_ins
 from sarfocus.focusing.fast.plan import make_plan
 
