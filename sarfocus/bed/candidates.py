@@ -11,7 +11,7 @@ from sarfocus.bed.contrast import MIDDLE
 from sarfocus.bed.evidence import NOTHING, Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
 from sarfocus.bed.section import Section
-from sarfocus.numerics import Booleans, running_maximum, runs
+from sarfocus.numerics import Booleans, runs
 
 SLOPE_COST = 0.9  # for each range cell of rise or fall
 _END_COST = 25.0  # to begin or break off
@@ -70,17 +70,26 @@ def _above(section: Section, reflectors: Booleans) -> Booleans:
 
 
 def _lengthened(evidence: Evidence, stretch: Stretch) -> Stretch:
-    """The path leaves a reflector some bins before its end, if a layer is there to take over.
-
-    It can leave even a prominent one, for faint lines beneath. That is followed while it lasts.
-    """
-    sides = []
-    for end, step in ((0, -1), (-1, 1)):
-        onward = evidence.follow(stretch.bins[end], stretch.rows[end], step, _LONGEST_SEQUEL)[1:]
-        lasts = running_maximum(onward.of(evidence.score)[None] > _OVERLYING, _DYING)[0]
-        sides.append(onward[: max(int(np.append(lasts, False).argmin()), _LONGEST_FADE)])
-    parts = sides[0][::-1], stretch, sides[1]
+    """The path leaves a reflector some bins before its end, if a layer is there to take over."""
+    before, after = (
+        _sequel(evidence, stretch.bins[end], stretch.rows[end], step)
+        for end, step in ((0, -1), (-1, 1))
+    )
+    parts = before[::-1], stretch, after
     return Stretch(np.concatenate([p.bins for p in parts]), np.concatenate([p.rows for p in parts]))
+
+
+def _sequel(evidence: Evidence, start: int, row: int, step: int) -> Stretch:
+    """A few bins; or, since the path can leave even a prominent echo, as long as that lasts."""
+    onward = evidence.follow(start, row, step, _LONGEST_SEQUEL)
+    onward = evidence.on_peaks(onward.bins, onward.rows)
+    level = onward.of(evidence.section.level)
+    is_alike = np.abs(level - level[0]) < _BRIGHTER
+    seen = np.append(0, np.flatnonzero(is_alike & (onward.of(evidence.score) > _OVERLYING)))
+    last = seen[np.append(np.diff(seen) > _LONGEST_FADE + 1, True).argmax()]
+    if last > _LONGEST_FADE:
+        return onward[1 : last + 1]
+    return evidence.follow(start, row, step, _LONGEST_FADE + 1)[1:]
 
 
 def _stretches(evidence: Evidence, path: Stretch, has_echo: Booleans) -> list[Stretch]:
