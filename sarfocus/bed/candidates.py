@@ -41,7 +41,11 @@ def peel(evidence: Evidence) -> Iterator[list[Stretch]]:
         has_echo = (rows != ABSENT) & (path.of(score) > 0) & ~taken[path.bins, rows]
         if not has_echo.any():
             return
-        stretches = [_lengthened(evidence, each) for each in _stretches(evidence, path, has_echo)]
+        is_free = ~taken
+        is_free[has_echo & (path.of(score) > _OVERLYING)] = False
+        stretches = [
+            _lengthened(evidence, each, is_free) for each in _stretches(evidence, path, has_echo)
+        ]
         for stretch in stretches:
             taken |= section.band(stretch.bins, stretch.rows, 2)
         yield [stretch for stretch in stretches if stretch.of(score).sum() >= _LEAST_STRETCH]
@@ -69,22 +73,22 @@ def _above(section: Section, reflectors: Booleans) -> Booleans:
     return np.asarray(np.arange(count) < deepest[:, None] - section.rows(MIDDLE))
 
 
-def _lengthened(evidence: Evidence, stretch: Stretch) -> Stretch:
+def _lengthened(evidence: Evidence, stretch: Stretch, is_free: Booleans) -> Stretch:
     """The path leaves a reflector some bins before its end, if a layer is there to take over."""
     before, after = (
-        _sequel(evidence, stretch.bins[end], stretch.rows[end], step)
+        _sequel(evidence, stretch.bins[end], stretch.rows[end], step, is_free)
         for end, step in ((0, -1), (-1, 1))
     )
     parts = before[::-1], stretch, after
     return Stretch(np.concatenate([p.bins for p in parts]), np.concatenate([p.rows for p in parts]))
 
 
-def _sequel(evidence: Evidence, start: int, row: int, step: int) -> Stretch:
-    """A few bins; or, since the path can leave even a prominent echo, as long as that lasts."""
+def _sequel(evidence: Evidence, start: int, row: int, step: int, is_free: Booleans) -> Stretch:
+    """A few bins; or as long as a prominent echo lasts, where no path has one in hand."""
     onward = evidence.follow(start, row, step, _LONGEST_SEQUEL)
     onward = evidence.on_peaks(onward.bins, onward.rows)
     level = onward.of(evidence.section.level)
-    is_alike = np.abs(level - level[0]) < _BRIGHTER
+    is_alike = (np.abs(level - level[0]) < _BRIGHTER) & onward.of(is_free)
     seen = np.append(0, np.flatnonzero(is_alike & (onward.of(evidence.score) > _OVERLYING)))
     last = seen[np.append(np.diff(seen) > _LONGEST_FADE + 1, True).argmax()]
     if last > _LONGEST_FADE:

@@ -41,10 +41,13 @@ def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
 
 def test_a_prominent_echo_is_followed_to_its_end_and_a_layer_for_a_few_bins():
     evidence = evidence_of(paint(SURFACE, *LAYERS, Echo(HILLS, 45).within(X[30], X[110])))
-    rock = _lengthened(evidence, along(HILLS, slice(60, 70)))
+    free = np.ones(evidence.score.shape, bool)
+    rock = _lengthened(evidence, along(HILLS, slice(60, 70)), free)
     assert rock.bins[[0, -1]] == pytest.approx([30, 109], abs=3)
     assert np.abs(DEPTH[rock.rows] - HILLS[rock.bins]).max() < CELL
-    layer = _lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)))
+    shared = _lengthened(evidence, along(HILLS, slice(60, 70)), free & (X[90] > X)[:, None])
+    assert shared.bins[-1] == 89
+    layer = _lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)), free)
     assert layer.bins.tolist() == [*range(55, 75)]
 
 
