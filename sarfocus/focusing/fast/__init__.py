@@ -1,8 +1,9 @@
-"""The fast kernel. It gives the reference's sums to better than −50 dB, by three economies.
+"""The fast kernel. It gives the reference's sums to better than −50 dB, by four economies.
 
 1. Pulses in a group share three rays, and each one's delay follows from a polynomial through them.
 2. Rows in a slab share the rays that are traced to four depths, the knots.
 3. A group's sum changes slowly along a row, so it is formed at every few columns, the nodes.
+4. Nodes that lie in one sector of the beam sum a few stand-ins, mixed once from the group's pulses.
 
 `driver` is the way in. docs/kernel.md has a diagram, the order of the work, and each error bound.
 """
