@@ -43,7 +43,7 @@ def main() -> None:
         action="append",
         default=[],
         metavar="SCRIPT",
-        help="also time `python SCRIPT INPUT OUTPUT` on the 50 km line",
+        help="also time `python SCRIPT INPUT OUTPUT` on the 50 km line, in the section peer",
     )
     given = parser.parse_args()
     if unknown := set(given.sections) - set(SECTIONS):
