@@ -21,7 +21,8 @@ from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
 _MOST_BLOCK_PIXELS = 5_000_000
-_MOST_HELD_PIXELS = 8_000_000  # of all channels, where they are kept apart
+_MOST_HELD_PIXELS = 8_000_000  # of all channels
+_MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
 _MOST_BLOCK_PULSES = 16_384
 _SHORTEST_BLOCK = 512  # columns
 _FEWEST_BLOCKS = 4
@@ -71,9 +72,8 @@ class Focuser:
         # The halo may pass the grid's ends, but not the line's.
         earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
-        edges = _block_edges(
-            self.grid, line.spacing, settings.block_size, len(line.receivers) if tile else 1
-        )
+        images = len(line.receivers) if tile else min(len(line.receivers), _MERGED_IMAGES)
+        edges = _block_edges(self.grid, line.spacing, settings.block_size, images)
         for first, stop in itertools.pairwise(
             sorted({*(e // whole * whole for e in edges), axis.count})
         ):

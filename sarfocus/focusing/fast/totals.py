@@ -1,5 +1,7 @@
 """A block's sums as they grow in the compiled code's order, and their return to the image's."""
 
+import mmap
+
 import numpy as np
 
 from sarfocus.focusing.block import Sums
@@ -14,13 +16,14 @@ _TILE = 32  # columns
 
 
 def new_totals(packed: PackedBlock) -> Totals:
-    """Zeros. Rows that get no runs are never touched, and so take no memory."""
     columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
     cells, rows = packed.slabs["band_count"] @ (columns // strides + 1), len(packed.reach)
+    # Fresh pages take no memory until they are written, and most rows get no runs.
+    pages = mmap.mmap(-1, rows * 16 * int(columns + WIDTH), access=mmap.ACCESS_COPY)
     return Totals(
         aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
         aligned_zeros((cells, 5 * WIDTH), np.float32),
-        np.zeros((rows, 4, columns + WIDTH), np.float32),
+        np.frombuffer(pages, np.float32).reshape(rows, 4, -1),
         np.zeros(rows, bool),
     )
 
