@@ -42,6 +42,15 @@ def test_a_flank_a_sidelobe_and_a_tail_have_little_contrast():
     assert contrast_at(702, *tail) > 15 and contrast_at(702 + 9 * CELL, *tail) < 0
 
 
+def test_noise_that_fades_before_the_record_ends_is_no_floor():
+    """Or the noise under a step in gain would stand out from it."""
+    product = paint()
+    product.variables["power_db"][:, (DEPTH > 600) & (DEPTH < 1000 - 8 * CELL)] += 15
+    product.variables["power_db"][:, DEPTH > 1000] = np.nan
+    at_step = (DEPTH > 590) & (DEPTH < 640)
+    assert np.median(evidence_of(product).contrast[:, at_step], axis=0).max() < 4
+
+
 def test_a_step_in_gain_and_the_end_of_the_record_have_none():
     product = paint(Echo(DEPTH[-2], 30))
     product.variables["power_db"][:, DEPTH > 600] += 15
