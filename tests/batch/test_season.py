@@ -236,6 +236,7 @@ def descendants_of(pid):
     sys.platform != "linux" or os.cpu_count() < 2, reason="it needs /proc, and cores"
 )
 @pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
+@pytest.mark.slow(keep=1)
 def test_workers_make_the_same_products_though_one_is_killed_as_it_writes(here, season, flags):
     shutil.rmtree(here / "out")
     (here / "batch.yaml").write_text(BATCH % 2)

@@ -33,6 +33,7 @@ def test_blends_interpolate_a_phase_that_turns_within_the_room():
 
 
 @pytest.mark.parametrize("window", ["hann", "none"])
+@pytest.mark.slow(keep=1)
 def test_the_stand_ins_are_what_is_summed(window, monkeypatch):
     """Blending each pulse into the wrong end of its chord must spoil the image."""
     pulses, settings = noise_pulses(**DEEP), ROWS | {"window": window}
@@ -53,6 +54,7 @@ def test_the_stand_ins_are_what_is_summed(window, monkeypatch):
     ],
     ids=["smooth", "a millimetre", "jitter", "sliding start", "ragged start", "blank pulses"],
 )
+@pytest.mark.slow(keep=3)
 def test_they_serve_only_where_they_can_follow_the_pulses(change, share):
     pulses = change(noise_pulses(**DEEP))
     settings = ROWS | {"record_window": "keep"}
@@ -70,6 +72,7 @@ def test_dense_pulses_make_large_groups():
 
 @pytest.mark.parametrize("window", ["hann", "none"])
 @pytest.mark.parametrize(("depth", "start"), [("830:910:2", 0), ("330:410:2", 700)])
+@pytest.mark.slow(keep=2)
 def test_each_row_by_a_record_s_end_is_accurate(depth, start, window):
     """Those rows are summed in runs, with rays from the nodes."""
     pulses = late(noise_pulses(count=1500), start)
@@ -115,6 +118,7 @@ def smooth_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow(keep=1)
 def test_matches_on_random_smooth_lines(seed):
     pulses, settings = smooth_case(seed)
     assert mismatch(pulses, **settings) < -50
