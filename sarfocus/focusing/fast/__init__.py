@@ -1,4 +1,4 @@
-"""The fast kernel. It gives the reference's sums to better than −50 dB, by four economies.
+"""The fast kernel. It gives the reference's sums, to −50 dB on white noise, by four economies.
 
 1. Pulses in a group share three rays, and each one's delay follows from a polynomial through them.
 2. Rows in a slab share the rays that are traced to four depths, the knots.
