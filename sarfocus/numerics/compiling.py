@@ -25,6 +25,7 @@ ZERO, YES, NO = cast(int, np.int64(0)), cast(bool, np.True_), cast(bool, np.Fals
 # They may not allocate arrays. Without allocation there is no reference counting, whose atomic
 # updates would otherwise surround every slice and every call that passes an array.
 _OPTIONS = {"nogil": True, "_nrt": False, "fastmath": set(FAST_MATH), "error_model": "numpy"}
+_ROOT = Path(__file__).parents[1]
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -55,8 +56,8 @@ def inlined(function: Function) -> Function:
 
 @functools.cache
 def _source_checksum(folder: Path) -> int:
-    """Of a folder's modules, and of this one, which says how they are compiled."""
-    paths = [Path(__file__), *sorted(folder.glob("*.py"))]
+    """Of a package's modules, and of this one, which says how they are compiled."""
+    paths = [Path(__file__), *sorted(folder.rglob("*.py"))]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
@@ -78,8 +79,10 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CheckedResult
 
     def _index_key(self, signature: Any, generator: Any) -> Any:
-        # Numba watches only the function's own file, but kernels call helpers in its siblings.
-        folder = Path(self._py_func.__code__.co_filename).parent
+        # Numba watches only the function's own file, but kernels call helpers, and take
+        # constants, from the rest of their package.
+        path = Path(self._py_func.__code__.co_filename)
+        folder = next((up for up in path.parents if up.parent == _ROOT), path.parent)
         return super()._index_key(signature, generator), _source_checksum(folder)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

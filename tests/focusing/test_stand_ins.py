@@ -7,8 +7,8 @@ import pytest
 from focusing.test_fast_kernel import jittered, mismatch, with_hole
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
-from sarfocus.focusing.fast import groups, stand_ins
-from sarfocus.focusing.fast.plan import make_plan
+from sarfocus.focusing.fast.planning import groups, stand_ins
+from sarfocus.focusing.fast.planning.plan import make_plan
 
 DEEP = {"count": 2600, "samples": 640}
 ROWS = {"depth": "1500:1600:3", "along": "700:1100"}

@@ -5,5 +5,6 @@
 3. A group's sum changes slowly along a row, so it is formed at every few columns, the nodes.
 4. Nodes that lie in one sector of the beam sum a few stand-ins, mixed once from the group's pulses.
 
-`driver` is the way in. docs/kernel.md has a diagram, the order of the work, and each error bound.
+`driver` is the way in. It has `planning` pack a block as `records`, and gives those to the compiled
+`loops`, which are written in `vectors`. docs/kernel.md has a drawing, and each error bound.
 """

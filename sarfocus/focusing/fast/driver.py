@@ -3,9 +3,11 @@
 import numpy as np
 
 from sarfocus.focusing.block import Block, Sums
+from sarfocus.focusing.fast.loops.sweep import add_chunk
+from sarfocus.focusing.fast.loops.totals import collect, new_totals
 from sarfocus.focusing.fast.merging import Merger
-from sarfocus.focusing.fast.packing import pack_block
-from sarfocus.focusing.fast.plan import make_plan
+from sarfocus.focusing.fast.planning.packing import pack_block
+from sarfocus.focusing.fast.planning.plan import make_plan
 from sarfocus.focusing.fast.records import (
     SECTOR_SAMPLES,
     SECTORS,
@@ -15,8 +17,6 @@ from sarfocus.focusing.fast.records import (
     aligned_zeros,
 )
 from sarfocus.focusing.fast.resampling import Resampler
-from sarfocus.focusing.fast.sweep import add_chunk
-from sarfocus.focusing.fast.totals import collect, new_totals
 from sarfocus.numerics import Booleans, Complexes, Floats
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.vectors.lanes import WIDTH
 from sarfocus.numerics import Booleans, Floats, Integers
 
 Record = Any
@@ -18,11 +18,23 @@ MOST_BANDS = 16
 TAPS, NEAR_NODES = 10, 3
 """Nodes that a column's sum is interpolated from; and those on each side that give its rays."""
 
+BEFORE = TAPS // 2 - 1
+"""Nodes that precede a cell's own first node in its stencil."""
+
 MOST_NODES, BATCH = 128, 64
 """Nodes, and members of a group, in hand at once. Their scratch arrays fit the fastest cache."""
 
 STAND_INS, MOST_MEMBERS = 12, 256
 """Pulses that take the place of a group's members, and the most that they can stand for."""
+
+ROOM = 1.8
+"""Cycles over half a chord by which stand-ins can follow a sector's phase, to −55 dB rms."""
+
+EDGE_ROOM = 0.4
+"""More, times u², where a soft window makes an error count for less."""
+
+CHIRP_SPREAD = 1.25
+"""A ramp that steepens along the chord needs this much more room than its ends would say."""
 
 SECTORS, SECTOR_SAMPLES = 32, 520
 """Sectors in hand at once, and the fine samples that each holds of its stand-ins' records."""
@@ -44,7 +56,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Record:
     There is room after the end for `load_fours` to read.
     """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64 + 256, np.uint8)
+    memory = np.empty(size + 64 + 256, np.uint8)
+    memory.fill(0)  # a fresh page that is read before it is written costs the system twice
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
 

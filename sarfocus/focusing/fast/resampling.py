@@ -3,10 +3,10 @@
 import numpy as np
 
 from sarfocus.datatypes.pulses import Radar
-from sarfocus.focusing.fast.approximations import spline_prefilter
-from sarfocus.focusing.fast.lane_memory import in_turn, load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, single
 from sarfocus.focusing.fast.records import LEAD, aligned_zeros
+from sarfocus.focusing.fast.vectors.approximations import spline_prefilter
+from sarfocus.focusing.fast.vectors.lane_memory import in_turn, load, store
+from sarfocus.focusing.fast.vectors.lanes import WIDTH, Lanes, single
 from sarfocus.numerics import Complexes, Floats, Samples, smooth_step
 from sarfocus.numerics.compiling import compiled, inlined
 from sarfocus.sampling.baseband import Baseband

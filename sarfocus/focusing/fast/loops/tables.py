@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.lane_memory import load, load_eights
-from sarfocus.focusing.fast.lanes import (
+from sarfocus.focusing.fast.records import Record
+from sarfocus.focusing.fast.vectors.gathers import load_eights
+from sarfocus.focusing.fast.vectors.lane_memory import load
+from sarfocus.focusing.fast.vectors.lanes import (
     Lanes,
     double,
     floor,
@@ -18,7 +20,6 @@ from sarfocus.focusing.fast.lanes import (
     single,
     whole,
 )
-from sarfocus.focusing.fast.records import Record
 from sarfocus.geometry.ground import GroundPoints
 from sarfocus.numerics import Floats, dot
 from sarfocus.numerics.compiling import inlined

@@ -4,15 +4,12 @@ A cell is the columns from one node up to the next. Two columns equally far from
 same weights, mirrored, so they are found together from the even and odd parts of the nodes.
 """
 
-from sarfocus.focusing.fast.approximations import phasor
-from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, maximum, single
 from sarfocus.focusing.fast.records import TAPS, Record
+from sarfocus.focusing.fast.vectors.approximations import phasor
+from sarfocus.focusing.fast.vectors.lane_memory import load, store
+from sarfocus.focusing.fast.vectors.lanes import WIDTH, Lanes, maximum, single
 from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import inlined
-
-BEFORE = TAPS // 2 - 1
-"""Nodes that precede a cell's own first node in its stencil."""
 
 _ROUGHEST = 0.008  # half turns, in the fifth and sixth differences of the phase from node to node
 

@@ -1,35 +1,30 @@
 """A block and its plan, packed for the compiled code."""
 
-import functools
 import itertools
 
 import numpy as np
 
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.bounds import PASSBAND
-from sarfocus.focusing.fast.cells import BEFORE
-from sarfocus.focusing.fast.groups import pack_groups
-from sarfocus.focusing.fast.lanes import WIDTH
-from sarfocus.focusing.fast.media import describe_knots
-from sarfocus.focusing.fast.plan import Plan
+from sarfocus.focusing.fast.loops.tables import pack_columns, pack_planes
+from sarfocus.focusing.fast.planning.groups import pack_groups
+from sarfocus.focusing.fast.planning.media import describe_knots
+from sarfocus.focusing.fast.planning.plan import Plan
+from sarfocus.focusing.fast.planning.slabs import pack_bands
+from sarfocus.focusing.fast.planning.strides import pack_strides
 from sarfocus.focusing.fast.records import (
     BAND,
+    BEFORE,
     CONSTANTS,
     GROUP,
     MEMBER,
-    NEAR_NODES,
     PART,
     RUN,
     SLAB,
-    TAP,
-    TAPS,
     TRACED,
     PackedBlock,
     Record,
 )
-from sarfocus.focusing.fast.slabs import lagrange, pack_bands
-from sarfocus.focusing.fast.tables import pack_columns, pack_planes
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, runs
 from sarfocus.sampling.baseband import Baseband
 
 _PLANES_PER_KNOT = 32
@@ -90,17 +85,7 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
             kept.append(more)
     depths = np.concatenate([block.depths, *(slab.knots for slab in plan.slabs)])
     slabs, bands, alone = _pack_slabs(block, plan, only)
-    strides, which = np.unique(slabs["stride"], return_inverse=True)
-    slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
-    weights = [_node_weights(stride) for stride in strides.tolist()]
-    lengths = np.array([len(each) for each in weights])
-    slabs["node_weight"] = (np.cumsum(lengths) - lengths // 2)[which]
-    # The last vector of a run or of nodes may pass the end, so each table is padded.
-    table = pack_columns(columns, origin)
-    tables = [table[:, margin:], *(table[:, margin - BEFORE * step :: step] for step in strides)]
-    tables = [np.pad(each, [(0, 0), (0, WIDTH)], "edge") for each in tables]
-    starts = np.cumsum([each.shape[1] for each in tables])
-    slabs["first_column"] = starts[which] + BEFORE
+    table, taps, node_weights = pack_strides(slabs, pack_columns(columns, origin), margin)
     return PackedBlock(
         constants,
         slabs,
@@ -108,10 +93,10 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
         alone,
         np.ascontiguousarray(block.reach),
         *describe_knots(block, depths, plan.length_error / 3),
-        np.concatenate(tables, axis=1, out=np.empty((9, starts[-1]))),
+        table,
         pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
-        np.concatenate([_taps(stride) for stride in strides.tolist()], dtype=TAP),
-        np.concatenate(weights),
+        taps,
+        node_weights,
         np.concatenate(groups, dtype=GROUP),
         np.concatenate(members, dtype=MEMBER),
         np.concatenate(parts, dtype=PART),
@@ -144,32 +129,3 @@ def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record
     edges = np.searchsorted(alone["row"], [*first_rows, len(block.depths)])
     slabs["first_run"], slabs["stop_run"] = edges[:-1], edges[1:]
     return slabs, bands, alone
-
-
-@functools.cache
-def _node_weights(stride: int) -> Floats:
-    """A node's weight in the rays of the columns around it, by Lagrange's rule, between zeros."""
-    weights = lagrange(np.arange(NEAR_NODES, -NEAR_NODES, -1.0), np.arange(stride) / stride)
-    return np.pad(weights.T.ravel(), WIDTH)
-
-
-@functools.cache
-def _taps(stride: int) -> Record:
-    """A TAP for each pair of columns in a cell, from the outermost."""
-    later = 0.5 - np.arange(1, stride // 2 + 1) / stride  # node spacings after the cell's middle
-    nodes, half = np.arange(TAPS) - (TAPS - 1) / 2, TAPS // 2
-    # Sums are band-limited: least squares over the band.
-    weights = np.linalg.solve(
-        np.sinc(PASSBAND * (nodes[:, None] - nodes)), np.sinc(PASSBAND * (nodes[:, None] - later))
-    ).T
-    weights[later == 0] /= 2  # a column at the very middle is both of its pair
-    taps = np.zeros(len(later), TAP)
-    after, before = weights[:, half:], weights[:, half - 1 :: -1]
-    taps["even"], taps["odd"] = (after + before) / 2, (after - before) / 2
-    # Phase is a smooth ramp: Lagrange, on the steps from node to node.
-    weights = lagrange(nodes[half - 3 : half + 3], later)
-    after, before = (
-        np.cumsum(side, axis=1)[:, ::-1] for side in (weights[:, :2:-1], weights[:, :3])
-    )
-    taps["even_phase"], taps["odd_phase"] = (after + before)[:, 1:] / 2, (after - before) / 2
-    return taps

@@ -14,15 +14,6 @@ from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.records import STAND_INS
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers
 
-ROOM = 1.8
-"""Cycles over half a chord by which the rest may turn. Over that band it is good to −55 dB rms."""
-
-EDGE_ROOM = 0.4
-"""More, times u², where a soft window makes an error count for less."""
-
-CHIRP_SPREAD = 1.25
-"""A ramp that steepens along the chord needs this much more room than its ends would say."""
-
 _PASSED = 1.75  # cycles over half a chord
 _DEGREE = 4  # of the curve by which the stand-ins follow the aircraft
 

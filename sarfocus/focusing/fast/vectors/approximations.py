@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarfocus.focusing.fast.lanes import Lanes, nearest, negate_odd, whole
+from sarfocus.focusing.fast.vectors.lanes import Lanes, nearest, negate_odd, whole
 from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import inlined
 

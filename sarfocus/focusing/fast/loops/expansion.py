@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.approximations import beam_height
-from sarfocus.focusing.fast.lane_memory import add_scaled, load, store
-from sarfocus.focusing.fast.lanes import (
+from sarfocus.focusing.fast.loops.rays import trace
+from sarfocus.focusing.fast.loops.tables import Ice, combine, dot3, pixels_at
+from sarfocus.focusing.fast.records import KNOTS, NEAR_NODES, TERMS, PackedBlock, Record
+from sarfocus.focusing.fast.vectors.approximations import beam_height
+from sarfocus.focusing.fast.vectors.lane_memory import add_scaled, load, store
+from sarfocus.focusing.fast.vectors.lanes import (
     WIDTH,
     Lanes,
     double,
@@ -19,9 +22,6 @@ from sarfocus.focusing.fast.lanes import (
     single,
     sqrt,
 )
-from sarfocus.focusing.fast.rays import trace
-from sarfocus.focusing.fast.records import KNOTS, NEAR_NODES, TERMS, PackedBlock, Record
-from sarfocus.focusing.fast.tables import Ice, combine, dot3, pixels_at
 from sarfocus.numerics.compiling import ZERO, helper, inlined
 
 _STEP = 0.01  # of the half beam, over which the height's slope is found

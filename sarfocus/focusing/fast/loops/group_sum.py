@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.beam import EDGE_TAPER
-from sarfocus.focusing.fast.approximations import phasor, spline
-from sarfocus.focusing.fast.expansion import Expansion
-from sarfocus.focusing.fast.lane_memory import load, load_fours, store
-from sarfocus.focusing.fast.lanes import (
+from sarfocus.focusing.fast.loops.expansion import Expansion
+from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, PackedBlock, Record
+from sarfocus.focusing.fast.vectors.approximations import phasor, spline
+from sarfocus.focusing.fast.vectors.gathers import load_fours
+from sarfocus.focusing.fast.vectors.lane_memory import load, store
+from sarfocus.focusing.fast.vectors.lanes import (
     WIDTH,
     Lanes,
     any_lane,
@@ -20,7 +22,6 @@ from sarfocus.focusing.fast.lanes import (
     where,
     whole,
 )
-from sarfocus.focusing.fast.records import BATCH, LEAD, Chunk, PackedBlock, Record
 from sarfocus.numerics import Floats
 from sarfocus.numerics.compiling import ZERO, inlined
 

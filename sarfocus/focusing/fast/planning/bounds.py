@@ -1,18 +1,22 @@
 """How far the fast kernel's economies can go before they cost accuracy."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.groups import Chords
-from sarfocus.focusing.fast.lanes import WIDTH
-from sarfocus.focusing.fast.records import MOST_MEMBERS, STAND_INS
-from sarfocus.focusing.fast.stand_ins import CHIRP_SPREAD, EDGE_ROOM, PLACES, ROOM
+from sarfocus.focusing.fast.planning.groups import Chords
+from sarfocus.focusing.fast.planning.smoothness import (
+    PARABOLA_ERROR,
+    calm_distance,
+    deepest_firn,
+    firn_shortfall,
+)
+from sarfocus.focusing.fast.planning.stand_ins import PLACES
+from sarfocus.focusing.fast.records import CHIRP_SPREAD, EDGE_ROOM, MOST_MEMBERS, ROOM, STAND_INS
+from sarfocus.focusing.fast.vectors.lanes import WIDTH
 from sarfocus.geometry.ground import GroundPoints
-from sarfocus.geometry.smoothing import Curve
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, dot
 from sarfocus.sampling.baseband import Baseband
 
@@ -21,7 +25,6 @@ _BEAM_ERROR = 1e-4  # of the half beam, at an edge that is sharp
 # Of the half beam over half a chord, for a parabola to follow a soft window and a sharp one.
 _LONGEST_SWING = (0.15, 0.07)
 _SLAB_SWING = 0.25  # of the half beam, from the top of a slab to its base
-_PARABOLA_ERROR = 0.064  # between three points, as a share of the third difference
 
 PASSBAND = 0.64
 """Share of the nodes' sampling rate that the interpolator passes."""
@@ -70,7 +73,7 @@ class Bounds:
         places = np.arange(
             block.distance[0], block.distance[-1] + 9 * block.spacing, 8 * block.spacing
         )
-        wedge = np.abs(np.diff(_firn_shortfall(block, places))).max() / (8 * block.spacing)
+        wedge = np.abs(np.diff(firn_shortfall(block, places))).max() / (8 * block.spacing)
         second, fourth = _derivatives(block, thickness)
         sideways = np.abs(dot(block.antenna - ground.point, ground.right)).max()
         aside = min(sideways * second.max() / optics.antenna_index, 1.0)
@@ -81,7 +84,7 @@ class Bounds:
             sine_error,
             top,
             2 * baseband.width / SPEED_OF_LIGHT,
-            _calm_distance(block, length_error, sine_error, aside),
+            calm_distance(block, length_error, sine_error, aside),
             thickness[:, 0] > 0.1 * block.spacing,
             float(wedge),
             second,
@@ -100,7 +103,7 @@ class Bounds:
         share = cosine_squared * (128 * self.length_error / bulge) ** 0.25
         # A ray to a deeper row is nearer the vertical, and enters the surface nearer the antenna.
         share = np.minimum(share, _SLAB_SWING * beam.half_width / sine)
-        entry = np.abs(self.block.clearance).max() + _deepest_firn(self.block)
+        entry = np.abs(self.block.clearance).max() + deepest_firn(self.block)
         share = np.minimum(share, 2 * self.calm * cosine_squared**1.5 / (entry * sine + 1e-9))
         # In the fastest medium, a deep enough pixel is reached by a ray that runs along it.
         is_fastest = optics.indices <= np.minimum.accumulate(optics.indices)
@@ -114,7 +117,7 @@ class Bounds:
         swing = _LONGEST_SWING[beam.has_sharp_edge] * beam.half_width
         by_window = swing * self.block.optics.antenna_index / self.second
         by_cubic = (96 * self.length_error / self.fourth) ** 0.25
-        by_sine = (self.sine_error / (_PARABOLA_ERROR * self.fourth)) ** (1 / 3)
+        by_sine = (self.sine_error / (PARABOLA_ERROR * self.fourth)) ** (1 / 3)
         return float(np.min([by_window, by_cubic, by_sine], axis=0).max())
 
     def allows(self, chords: Chords) -> Booleans:
@@ -134,7 +137,7 @@ class Bounds:
             & (half <= self.calm)
             & (self.fourth * half**4 / 96 < self.length_error)
             & (self.second * offset**2 / 2 < self.length_error)
-            & (self.fourth * half**3 * _PARABOLA_ERROR < self.sine_error)
+            & (self.fourth * half**3 * PARABOLA_ERROR < self.sine_error)
             & (self.second * half < swing)
             & (self.second * offset * skew < self.sine_error)
             & (self.wedge * shift < self.length_error)
@@ -204,17 +207,6 @@ def _sizes(chords: Chords) -> tuple[float, float]:
     return float(half), float(np.mean(dot(chords.residual, chords.residual) ** 2) ** 0.25)
 
 
-def _deepest_firn(block: Block) -> float:
-    return float(block.optics.stack.interfaces[-1]) * block.firn_scales[1]
-
-
-def _firn_shortfall(block: Block, distance: Floats) -> Floats:
-    """By how much the firn shortens a vertical ray's optical length, m."""
-    stack = block.optics.stack
-    scale = block.optics.scale_at(distance.ravel()).reshape(distance.shape)
-    return np.asarray(scale * stack.firn_correction * stack.ice_index)
-
-
 def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
     """For each row, the largest second and fourth derivatives of length with ground range."""
     optics = block.optics
@@ -229,34 +221,3 @@ def _derivatives(block: Block, thickness: Floats) -> tuple[Floats, Floats]:
     fourth = np.abs(second * np.gradient(third, axis=0, edge_order=2) / step).max(axis=0)
     # The small-angle path bends as if in one medium, which can be the sharper.
     return second[0], np.maximum(fourth, 3 * second[0] ** 3 / fastest**2)
-
-
-def _calm_distance(block: Block, length_error: float, sine_error: float, aside: float) -> float:
-    """The longest step over which a parabola follows the surface, firn and track well enough, m.
-
-    `aside` is the greatest sine by which a ray leans across the track.
-    """
-    optics, ground = block.optics, block.ground
-    steps = block.spacing * 2 ** np.arange(-1, 7.1, 1 / 3)
-    middles = block.distance[:: len(block.distance) // 128 + 1]
-    places = middles[:, None] + np.multiply.outer(steps, [[-1.5, -0.5, 0.5, 1.5]])
-
-    def misfits(curve: Curve) -> Iterator[Floats]:
-        """Of its value and of its slope, as step × place × component."""
-        for values in curve.at(places.ravel()):
-            yield _PARABOLA_ERROR * np.diff(values.reshape(*places.shape, -1), 3, axis=2)[:, :, 0]
-
-    def rms(values: Floats) -> Floats:
-        return np.asarray(np.sqrt(np.mean(dot(values, values), axis=1)))
-
-    height, slope = (np.ptp(optics.stack.indices) * rms(each) for each in misfits(ground.elevation))
-    place, heading = misfits(ground.track)
-    ahead = dot(place, ground.at(middles).forward)[..., None]
-    length = height + _deepest_firn(block) * block.beam.widest_sine * slope
-    # No ray crosses the firn past the line's ends, where it may run out abruptly.
-    inward = np.maximum(block.distance[0] - places[..., :1], 0)
-    inward -= np.maximum(places[..., -1:] - block.distance[-1], 0)
-    length += _PARABOLA_ERROR * rms(np.diff(_firn_shortfall(block, places + inward), 3))
-    length += optics.antenna_index * (block.beam.widest_sine * rms(ahead) + aside * rms(place))
-    calm = (length < length_error) & (slope + aside * rms(heading) < sine_error)
-    return float(np.append(0.0, steps)[np.append(calm, False).argmin()])

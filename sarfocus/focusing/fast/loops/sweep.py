@@ -7,37 +7,24 @@ not be accurate, or not be worth while, it is added to a run of one row, with a 
 import numpy as np
 
 from sarfocus.focusing.beam import EDGE_TAPER
-from sarfocus.focusing.fast.approximations import phasor
-from sarfocus.focusing.fast.cells import BEFORE, interpolate_cell, is_kinked
-from sarfocus.focusing.fast.expansion import (
+from sarfocus.focusing.fast.loops.cells import interpolate_cell, is_kinked
+from sarfocus.focusing.fast.loops.expansion import (
     Expansion,
     expand,
     expansion_along,
     expansion_at,
     trace_knots,
 )
-from sarfocus.focusing.fast.group_sum import (
+from sarfocus.focusing.fast.loops.group_sum import (
     Limits,
     inset_of,
     limits_of,
     own_members,
     sum_members,
 )
-from sarfocus.focusing.fast.lane_memory import load, store
-from sarfocus.focusing.fast.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    double,
-    lane_numbers,
-    maximum,
-    minimum,
-    nearest,
-    single,
-    where,
-)
-from sarfocus.focusing.fast.mixing import begin_group, members_for
+from sarfocus.focusing.fast.loops.mixing import begin_group, members_for
 from sarfocus.focusing.fast.records import (
+    BEFORE,
     LEAD,
     MOST_NODES,
     TAPS,
@@ -47,7 +34,19 @@ from sarfocus.focusing.fast.records import (
     Record,
     Totals,
 )
-from sarfocus.numerics import Floats
+from sarfocus.focusing.fast.vectors.approximations import phasor
+from sarfocus.focusing.fast.vectors.lane_memory import add_to, load, raise_to, store
+from sarfocus.focusing.fast.vectors.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    double,
+    lane_numbers,
+    minimum,
+    nearest,
+    single,
+    where,
+)
 from sarfocus.numerics.compiling import NO, YES, compiled, helper, inlined
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
@@ -167,8 +166,8 @@ def _add_cells(
         interpolate_cell(work, node, taps, stride, kept, totals.bands[band], cell * stride)
         sums = totals.cells[packed.bands[band].first_cell + cell]
         for near in range(4):
-            _add(sums, near * WIDTH, kept * load(work.weight, slot + (near - 1) * WIDTH))
-        _raise(sums, 4 * WIDTH, kept * load(work.inset, slot))
+            add_to(sums, near * WIDTH, kept * load(work.weight, slot + (near - 1) * WIDTH))
+        raise_to(sums, 4 * WIDTH, kept * load(work.inset, slot))
     return any_rough
 
 
@@ -222,18 +221,8 @@ def _add_runs(
             kept = where(lane_numbers() < stop - start, 1, 0)
             phase = delay * constants.half_turns_per_sample
             cosine, sine = phasor(single(phase - 2 * nearest(0.5 * phase)), kept)
-            _add(sums[0], start, real * cosine - imag * sine)
-            _add(sums[1], start, real * sine + imag * cosine)
-            _add(sums[2], start, kept * weight)
-            _raise(sums[3], start, kept * inset_of(rays, weight))
+            add_to(sums[0], start, real * cosine - imag * sine)
+            add_to(sums[1], start, real * sine + imag * cosine)
+            add_to(sums[2], start, kept * weight)
+            raise_to(sums[3], start, kept * inset_of(rays, weight))
             totals.has_runs[run.row] = True
-
-
-@inlined
-def _add(totals: Floats, start: int, value: Lanes) -> None:
-    store(totals, start, load(totals, start) + value)
-
-
-@inlined
-def _raise(totals: Floats, start: int, value: Lanes) -> None:
-    store(totals, start, maximum(load(totals, start), value))

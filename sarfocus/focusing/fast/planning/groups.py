@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast.planning.stand_ins import PLACES, Path, blends, fit_path
 from sarfocus.focusing.fast.records import GROUP, MEMBER, PART, STAND_INS, Record
-from sarfocus.focusing.fast.stand_ins import PLACES, Path, blends, fit_path
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, dot, unit
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.bounds import Bounds
-from sarfocus.focusing.fast.groups import Chords, fit_chords
-from sarfocus.focusing.fast.lanes import WIDTH
+from sarfocus.focusing.fast.planning.bounds import Bounds
+from sarfocus.focusing.fast.planning.groups import Chords, fit_chords
+from sarfocus.focusing.fast.planning.slabs import Slab, divide_rows
 from sarfocus.focusing.fast.records import STAND_INS, TAPS
-from sarfocus.focusing.fast.slabs import Slab, divide_rows
+from sarfocus.focusing.fast.vectors.lanes import WIDTH
 from sarfocus.numerics import Booleans, Floats, Integers
 
 # In pulse spacings; 0 is single pulses.

@@ -6,12 +6,13 @@ when a node first needs them, and only at the samples that are needed.
 
 import numpy as np
 
-from sarfocus.focusing.fast.expansion import Expansion
-from sarfocus.focusing.fast.group_sum import Limits, Members, own_members
-from sarfocus.focusing.fast.lane_memory import add_scaled, load, prefetch, store, times_j
-from sarfocus.focusing.fast.lanes import WIDTH, any_lane, lane, single
+from sarfocus.focusing.fast.loops.expansion import Expansion
+from sarfocus.focusing.fast.loops.group_sum import Limits, Members, own_members
 from sarfocus.focusing.fast.records import (
+    CHIRP_SPREAD,
+    EDGE_ROOM,
     LEAD,
+    ROOM,
     SECTOR_SAMPLES,
     SECTORS,
     STAND_INS,
@@ -19,7 +20,8 @@ from sarfocus.focusing.fast.records import (
     PackedBlock,
     Record,
 )
-from sarfocus.focusing.fast.stand_ins import CHIRP_SPREAD, EDGE_ROOM, ROOM
+from sarfocus.focusing.fast.vectors.lane_memory import add_scaled, load, prefetch, store, times_j
+from sarfocus.focusing.fast.vectors.lanes import WIDTH, any_lane, lane, single
 from sarfocus.numerics.compiling import helper, inlined
 
 _TILE = WIDTH // 2  # complex samples in a vector

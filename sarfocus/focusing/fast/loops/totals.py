@@ -5,9 +5,9 @@ import mmap
 import numpy as np
 
 from sarfocus.focusing.block import Sums
-from sarfocus.focusing.fast.lane_memory import in_turn, load, store
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes
 from sarfocus.focusing.fast.records import PackedBlock, Record, Totals, aligned_zeros
+from sarfocus.focusing.fast.vectors.lane_memory import in_turn, load, store
+from sarfocus.focusing.fast.vectors.lanes import WIDTH, Lanes
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.numerics.compiling import compiled, inlined
 

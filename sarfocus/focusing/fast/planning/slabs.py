@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import BAND, KNOTS, MOST_BANDS, Record
+from sarfocus.focusing.fast.vectors.lanes import WIDTH
 from sarfocus.numerics import Floats, Integers
 
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(KNOTS) + 0.5) / KNOTS)) / 2

@@ -1,0 +1,1 @@
+"""The compiled code. Start at `sweep`, which calls the rest."""
