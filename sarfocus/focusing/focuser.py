@@ -20,7 +20,6 @@ from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
-_MOST_BLOCK_PIXELS = 5_000_000
 _MOST_HELD_PIXELS = 8_000_000  # of all channels
 _MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
 _MOST_BLOCK_PULSES = 16_384
@@ -34,6 +33,7 @@ class Focuser:
     settings: Settings
     optics: Optics
     grid: Grid
+    block_pixels: int = 3_000_000  # at most; a thread holds about 25 bytes for each
 
     @classmethod
     def of(cls, line: Line, settings: Settings, stack: Stack) -> "Focuser":
@@ -73,7 +73,8 @@ class Focuser:
         earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
         images = len(line.receivers) if tile else min(len(line.receivers), _MERGED_IMAGES)
-        edges = _block_edges(self.grid, line.spacing, settings.block_size, images)
+        pixels = min(self.block_pixels, _MOST_HELD_PIXELS // images)
+        edges = _block_edges(self.grid, line.spacing, settings.block_size, pixels)
         for first, stop in itertools.pairwise(
             sorted({*(e // whole * whole for e in edges), axis.count})
         ):
@@ -123,13 +124,11 @@ def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
         )
 
 
-def _block_edges(grid: Grid, spacing: float, block_size: int | None, images: int) -> list[int]:
+def _block_edges(grid: Grid, spacing: float, block_size: int | None, pixels: int) -> list[int]:
     """Blocks long enough to dwarf the aperture, yet small in memory and many enough to share."""
     columns = grid.distance.count
     longest = int(_MOST_BLOCK_PULSES * spacing / grid.distance.step)
-    largest = max(
-        min(min(_MOST_BLOCK_PIXELS, _MOST_HELD_PIXELS // images) // grid.depth.count, longest), 1
-    )
+    largest = max(min(pixels // grid.depth.count, longest), 1)
     if block_size:
         return [*range(0, columns, min(block_size, 4 * largest)), columns]
     count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)

@@ -26,6 +26,7 @@ BEAM = ("aperture", "squint", "window")
 _WIDEST = 90.0  # degrees. Wider beams cost much more, and antennas hear little there.
 _ORDINARY = Settings().aperture
 _WORTH_WIDENING = 1.2
+_BLOCK_PIXELS = 2_000_000  # fewer than usual, since windows of dips are held beside the blocks
 
 
 def matching_of(product: Product) -> Matching:
@@ -83,7 +84,8 @@ def widened(ordinary: Product, wide: Focuser, workers: Workers) -> Matching:
     layout = _layout(wide)
     if why_not_phase(layout):
         return matching_of(ordinary)
-    return FromPhase(ordinary, layout, _Stream(wide.pieces(workers)).read)
+    pieces = replace(wide, block_pixels=_BLOCK_PIXELS).pieces(workers)
+    return FromPhase(ordinary, layout, _Stream(pieces).read)
 
 
 def _layout(focuser: Focuser) -> Product:

@@ -82,11 +82,15 @@ def show_length(folder: Path, turns: int) -> None:
     def focus(path: Path, *flags: object) -> Cost:
         return run_command("focus", path, "-o", fresh(product), *flags)
 
+    def horizons(*flags: object) -> Cost:
+        return run_command("horizons", folds, "-o", fresh(product), *flags)
+
     contenders: Contenders = {
         "focus 10 km": lambda: focus(short),
         "focus 100 km, 68°": lambda: focus(long, "--aperture", 68),
-        "focus 100 km, 4 threads": lambda: focus(long, "--threads", 4),
-        "horizons, 100 km of folds": lambda: run_command("horizons", folds, "-o", fresh(product)),
+        "focus 100 km, 8 threads": lambda: focus(long, "--threads", 8),
+        "horizons, 100 km of folds": horizons,
+        "horizons, 4 threads": lambda: horizons("--threads", 4),
         "focus 100 km": lambda: focus(long),
         "plot 100 km": lambda: run_command("plot", product, "-o", folder / "a.pdf"),
     }
