@@ -11,7 +11,7 @@ from typing import SupportsInt
 TRIED_NUMBA = "numba>=0.61,<0.69"
 
 # The modules that use Numba's private interfaces, and the packages that they come from.
-_COMPILER = {"compiling.py", "lanes.py", "lane_memory.py", "numba", "llvmlite"}
+_COMPILER = {"compiling.py", "vectors", "numba", "llvmlite"}
 
 
 class SarfocusError(ValueError):
