@@ -1,5 +1,15 @@
 """Focus ice-penetrating radar by back-projection along exact refracted paths.
 
+`focus` makes an image of a line, and picks its bed; `info` says what a file holds. Lengths are in
+metres, times in seconds and angles in degrees.
+
+The examples in the docstrings are run from the checkout, after::
+
+    import xarray as xr
+    import sarfocus
+
+    product = sarfocus.focus("data/sample/line.h5")
+
 The names in `__all__` are the public API. Every submodule is private and may change.
 """
 
@@ -10,42 +20,35 @@ from sarfocus.errors import SarfocusError, SarfocusWarning, explaining_numba
 from sarfocus.version import __version__
 
 if TYPE_CHECKING:
-    from sarfocus.api import (
-        calibrate,
-        fit,
-        focus,
-        horizons,
-        measure_peak,
-        pick,
-        plot_fit,
-        plot_radargram,
-        plot_range_doppler,
-        range_doppler,
-        simulate,
-        swath,
-    )
+    from sarfocus.api.estimates import calibrate, fit, measure_peak, range_doppler
+    from sarfocus.api.files import Info, export, info, simulate
+    from sarfocus.api.images import focus, horizons, pick, swath
+    from sarfocus.api.plots import plot_fit, plot_radargram, plot_range_doppler
+    from sarfocus.api.rays import intersection_path, polynomial_path, small_angle_path
+    from sarfocus.api.seasons import BatchResult, JobResult, batch
     from sarfocus.fitting.search import Fit
     from sarfocus.measuring.quality import Peak
-    from sarfocus.refraction.paths import (
-        RayPath,
-        intersection_path,
-        polynomial_path,
-        small_angle_path,
-    )
+    from sarfocus.refraction.paths import RayPath
     from sarfocus.workflows.calibrate import Calibration
 
 __all__ = [
+    "BatchResult",
     "Calibration",
     "Fit",
+    "Info",
+    "JobResult",
     "Peak",
     "RayPath",
     "SarfocusError",
     "SarfocusWarning",
     "__version__",
+    "batch",
     "calibrate",
+    "export",
     "fit",
     "focus",
     "horizons",
+    "info",
     "intersection_path",
     "measure_peak",
     "pick",
@@ -59,17 +62,27 @@ __all__ = [
     "swath",
 ]
 
-_HOMES = {"Fit": "fitting.search", "Peak": "measuring.quality"} | dict.fromkeys(
-    ["RayPath", "intersection_path", "polynomial_path", "small_angle_path"], "refraction.paths"
-)
+_HOMES = {
+    "api.estimates": ("calibrate", "fit", "measure_peak", "range_doppler"),
+    "api.files": ("Info", "export", "info", "simulate"),
+    "api.images": ("focus", "horizons", "pick", "swath"),
+    "api.plots": ("plot_fit", "plot_radargram", "plot_range_doppler"),
+    "api.rays": ("intersection_path", "polynomial_path", "small_angle_path"),
+    "api.seasons": ("BatchResult", "JobResult", "batch"),
+    "fitting.search": ("Fit",),
+    "measuring.quality": ("Peak",),
+    "refraction.paths": ("RayPath",),
+    "workflows.calibrate": ("Calibration",),
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts quickly."""
-    if name not in __all__:
-        raise AttributeError(f"module 'sarfocus' has no attribute {name!r}")
-    with explaining_numba():
-        return getattr(importlib.import_module("sarfocus." + _HOMES.get(name, "api")), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            with explaining_numba():
+                return getattr(importlib.import_module(f"sarfocus.{home}"), name)
+    raise AttributeError(f"module 'sarfocus' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,9 @@
 """What sarfocus raises and warns of."""
 
 import contextlib
+import inspect
 import os
+import re
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -12,19 +14,69 @@ TRIED_NUMBA = "numba>=0.61,<0.69"
 
 # The modules that use Numba's private interfaces, and the packages that they come from.
 _COMPILER = {"compiling.py", "vectors", "numba", "llvmlite"}
+_OWN_FRAMES = ("sarfocus", "contextlib")
+_ALIASES: dict[PurePath, str] = {}
 
 
 class SarfocusError(ValueError):
-    """An input or setting that cannot be used. The message names the cause and the remedy."""
+    """An input or setting that cannot be used. The message names the cause and the remedy.
+
+    It is a `ValueError`. Nothing unfinished is left on the disk when it is raised.
+
+    Examples
+    --------
+    >>> try:
+    ...     sarfocus.focus("data/sample/line.h5", apperture=40)
+    ... except sarfocus.SarfocusError as error:
+    ...     print(error)
+    unknown key 'apperture'; did you mean 'aperture'?
+    """
 
 
 class SarfocusWarning(UserWarning):
-    """Something in the input was repaired or looks wrong, and the work went on."""
+    """Something in the input was repaired or looks wrong, and the work went on.
+
+    It is a `UserWarning`, so Python's `warnings` module can hide it or make it an error.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=sarfocus.SarfocusWarning):
+    ...     sarfocus.info("data/sample/line.h5", aperture=40)
+    Traceback (most recent call last):
+    sarfocus.errors.SarfocusWarning: info does not use aperture, so it has no effect
+    """
 
 
 def warn(*messages: str) -> None:
+    """As if from the nearest line outside sarfocus, since that is the one that its user wrote."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, SarfocusWarning, stacklevel=3)
+        warnings.warn(_with_aliases(message), SarfocusWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def known_as(path: PurePath, alias: str) -> Iterator[None]:
+    """Meanwhile, errors and warnings call a temporary file by a name that its user will know."""
+    _ALIASES[path] = alias
+    try:
+        yield
+    except SarfocusError as error:
+        if (message := _with_aliases(str(error))) == str(error):
+            raise
+        raise SarfocusError(message) from error.__cause__
+    finally:
+        del _ALIASES[path]
+
+
+def _with_aliases(message: str) -> str:
+    for path, alias in list(_ALIASES.items()):
+        message = re.sub(
+            f"({re.escape(str(path.parent))}.)?\\b{re.escape(path.name)}", alias, message
+        )
+    return message
 
 
 @contextlib.contextmanager

@@ -1,7 +1,7 @@
 """From a reflector's traits to the logarithm of the odds that a pick on it is right.
 
 Each trait counts for nothing at one value and in full at another. The weights are those of a
-logistic regression, rounded; docs/trust.md says on what.
+logistic regression, rounded; docs/explanation/trust.md says on what.
 """
 
 from collections.abc import Mapping

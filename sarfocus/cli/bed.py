@@ -7,15 +7,15 @@ import click
 from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import USES
 
 _QUICKLOOK_DPI = 200
-_SETTINGS = (*options.BED, *options.ICE, *options.ECHOGRAM, "threads")
 
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
 @options.output(".csv for the picks alone, or .nc for the image with them.", form="OUT")
-@options.settings(*_SETTINGS)
+@options.settings(*USES["pick"])
 def pick(source: Path, output: Path, settings: Settings) -> None:
     """Pick the bed in a product or an echogram.
 
@@ -37,10 +37,7 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
 @options.command
 @options.inputs
 @options.output("The swath, as netCDF.", form="OUT.nc")
-@options.settings(
-    *options.SWATH,
-    *(name for name in options.ALL if name not in ("looks", "no_bed", "attenuation")),
-)
+@options.settings(*USES["swath"])
 @click.option(
     "--slice",
     "sample_at",
@@ -84,7 +81,7 @@ def swath(
 
 @options.command
 @click.argument("source", metavar="INPUT", type=options.FILE)
-@options.settings(*_SETTINGS, "horizon_guide")
+@options.settings(*USES["view"])
 def view(source: Path, settings: Settings) -> None:
     """Look at a line, and guide its pick by hand.
 
@@ -95,6 +92,6 @@ def view(source: Path, settings: Settings) -> None:
     with .guide.csv, where `pick`, `export` and `batch` find it. Points on horizons go likewise to
     the --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
     """
-    from sarfocus.batch.tour import view_file
+    from sarfocus.batching.tour import view_file
 
     view_file(source, settings, lambda message: click.echo(message, err=True))

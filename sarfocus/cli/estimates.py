@@ -9,13 +9,14 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import print_json
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import USES
 
 
 @options.command
 @options.inputs
 @options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
 @options.figure("Draw an array's channels. Default: CAL.png.")
-@options.settings(*options.INSTRUMENT, *options.ARRAY, "surface_dem", "threads")
+@options.settings(*USES["calibrate"])
 @options.json_flag
 def calibrate(
     source: tuple[Path, ...],
@@ -73,7 +74,7 @@ def calibrate(
 @click.option(
     "--depth", "depths", type=options.Pair("MIN:MAX"), help="Depths that hold the scatterers."
 )
-@options.settings("along", *options.ICE, *options.BEAM, *options.INPUT, "threads")
+@options.settings(*(name for name in USES["fit"] if name != "depth"))
 @options.json_flag
 @options.page
 def fit(

@@ -9,8 +9,10 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import print_table
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import USES
 
 if TYPE_CHECKING:
+    from sarfocus.plots.conventions import DistanceUnit
     from sarfocus.plots.style import Page
 
 Limits = tuple[float, float] | None
@@ -43,8 +45,14 @@ _MOST_PANELS = 12
     help="Panels side by side. Default: stacked.",
 )
 @click.option("--difference", is_flag=True, help="Of two images, add the first less the second.")
+@click.option(
+    "--distance-unit",
+    type=click.Choice(["auto", "m", "km"], False),
+    default="auto",
+    help="Of the horizontal axis. Default: km beyond 2 km.",
+)
 @click.option("--inset", is_flag=True, help="Add a map that locates the line.")
-@options.settings("min_confidence", *options.ICE, *options.ECHOGRAM)
+@options.settings(*USES["plot"])
 @options.colours("gray")
 @options.page
 def plot(
@@ -61,6 +69,7 @@ def plot(
     titles: tuple[str, ...],
     columns: int | None,
     difference: bool,
+    distance_unit: "DistanceUnit",
     inset: bool,
     settings: Settings,
     limits: Limits,
@@ -73,7 +82,7 @@ def plot(
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
-    from sarfocus.batch.folder import tracks_around
+    from sarfocus.batching.folder import tracks_around
     from sarfocus.files.paths import check_distinct
     from sarfocus.plots.panels import Layout, save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
@@ -101,7 +110,9 @@ def plot(
             source.stem + ("" if "reading" in product.attributes else ", unfocused")
             for source, product in zip(sources, products, strict=True)
         ]
-        view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise)
+        view = View(
+            along, depth, elevation, dips, not no_picks, limits, cmap, equalise, distance_unit
+        )
         if not reflectivity:
             survey = tracks_around(sources[0], products[0].geodetic) if inset else None
             save_radargrams(
@@ -128,7 +139,7 @@ def plot(
     "--save", type=options.FILE, metavar="FILE.nc", help="Also save the arrays and curves."
 )
 @click.option("--title", help="Default: the file's name.")
-@options.settings("along", "bed_range", *options.ICE, *options.INPUT)
+@options.settings(*USES["range_doppler"])
 @options.colours("gray_r")
 @options.page
 def doppler(

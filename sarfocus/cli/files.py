@@ -1,6 +1,7 @@
 """Commands that turn one file into another."""
 
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -8,12 +9,13 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import USES
 
 
 @options.command
 @options.inputs
 @options.output("The product, as netCDF.", form="OUT.nc")
-@options.settings(*options.ALL)
+@options.settings(*USES["focus"])
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png.")
 def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklook: bool) -> None:
     """Focus one line, and draw a quick-look beside the product.
@@ -89,13 +91,13 @@ def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
 @click.option(
     "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
 )
-@options.settings("bed_guide", "no_guide", "min_confidence", *options.ICE, *options.ECHOGRAM)
+@options.settings(*USES["export"])
 def export(
     source: Path,
     output: Path,
-    domain: str,
+    domain: Literal["time", "depth"],
     resolution: float | None,
-    template: str | None,
+    template: Literal["bedmap3", "horizons"] | None,
     spacing: float | None,
     header: Path | None,
     settings: Settings,
@@ -106,41 +108,11 @@ def export(
     so they leave out the picks under --min-confidence, which is the file's own unless it is given.
     The picks follow any guide that `view` has saved beside the file.
     """
-    from sarfocus.files.paths import check_distinct
-    from sarfocus.intake.images import require_image
-    from sarfocus.readers.swath_file import holds_swath, load_swath
-    from sarfocus.workflows.export import export_product, open_for_export
-    from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
+    from sarfocus.workflows.export import Form, export_file
 
-    check_distinct(output, source, header, guide_beside(source), *settings.files.values())
-    chosen, said = settings, list[str]()
-    if template != "horizons" and not holds_swath(source):
-        settings = with_guide_beside(source, settings)
-    if (spacing or header) and template != "bedmap3":
-        raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
-    if template and output.suffix.lower() != ".csv":
-        raise SarfocusError(f"--format {template} is CSV, so end {output} in .csv")
-    if template == "horizons":
-        from sarfocus.writers.horizons import write_horizon_csv
-
-        with require_image(source, settings) as product:
-            write_horizon_csv(output, product)
-    elif template:
-        from sarfocus.writers.bedmap import read_header, write_bedmap
-
-        with open_for_export(source, settings) as product:
-            texts = read_header(header) if header else {}
-            write_bedmap(output, product, spacing, texts)
-            said = describe_guides(product, settings, chosen)
-    elif holds_swath(source):
-        from sarfocus.workflows.swath import export_swath, swath_confidence
-
-        swath = load_swath(source)[0]
-        export_swath(output, swath, resolution, swath_confidence(swath, settings))
-    else:
-        with open_for_export(source, settings) as product:
-            export_product(output, product, domain)
-            said = describe_guides(product, settings, chosen)
+    said = export_file(
+        source, output, settings, Form(template, domain, resolution, spacing, header)
+    )
     click.echo(output)
     for line in said:
         click.echo(line, err=True)

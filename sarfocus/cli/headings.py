@@ -6,7 +6,10 @@ from typing import Any
 
 import click
 
+from sarfocus.cli.leads import LEADS
 from sarfocus.settings.subjects import FIRST_OF_SUBJECT, subject_of
+
+_COMMON, _OTHER = "Common options", "Other options"
 
 
 class SettingOption(click.Option):
@@ -14,15 +17,29 @@ class SettingOption(click.Option):
 
 
 class Command(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+    @property
+    def examples(self) -> list[str]:
+        return [f"sarfocus {example}" for example in LEADS[str(self.name)].examples]
+
+    def sections(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
+        """Each option with its help, under its heading. The common ones come first."""
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        by_flag = {flag: option for option in options for flag in option.opts}
+        common = [by_flag[flag] for flag in LEADS[str(self.name)].common.split()]
         sections: dict[str, list[tuple[str, str]]] = {
-            heading: [] for heading in ("Options", *FIRST_OF_SUBJECT.values())
+            heading: [] for heading in (_COMMON, _OTHER, *FIRST_OF_SUBJECT.values())
         }
-        for option in self.get_params(ctx):
-            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
-                is_setting = isinstance(option, SettingOption)
-                sections[subject_of(str(option.name)) if is_setting else "Options"].append(row)
-        _write(sections, formatter)
+        for option in dict.fromkeys([*common, *options]):
+            heading = subject_of(str(option.name)) if isinstance(option, SettingOption) else _OTHER
+            if row := option.get_help_record(ctx):
+                sections[_COMMON if option in common else heading].append(row)
+        return {heading: rows for heading, rows in sections.items() if rows}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples" if len(self.examples) > 1 else "Example"):
+            for example in self.examples:
+                formatter.write(f"  {example}\n")  # unfolded, so that it can be pasted
+        _write(self.sections(ctx), formatter)
 
 
 class Group(click.Group):

@@ -8,6 +8,7 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import USES
 
 _QUICKLOOK_DPI = 250
 
@@ -15,9 +16,7 @@ _QUICKLOOK_DPI = 250
 @options.command
 @options.inputs
 @options.output("The product, as netCDF.", form="OUT.nc")
-@options.settings(
-    "horizon_guide", "no_guide", *(n for n in options.ALL if n not in ("spacing", "looks"))
-)
+@options.settings(*USES["horizons"])
 @click.option("--no-quicklook", is_flag=True, help="Do not write OUT.png and OUT.dips.png.")
 def horizons(
     source: tuple[Path, ...], output: Path, settings: Settings, no_quicklook: bool

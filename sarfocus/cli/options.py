@@ -11,41 +11,14 @@ import click
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
-from sarfocus.settings.subjects import FIRST_OF_SUBJECT, settings_of
-from sarfocus.settings.validation import choices
-from sarfocus.settings.values import plain_value
+from sarfocus.settings.described import describe
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 FILE = click.Path(path_type=Path, readable=False)
 
-_NO_FLAG = ("reader", "channel_errors")  # too long for a command line
-
-
-def _flags_of(*subjects: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
-    return tuple(name for name in settings_of(*subjects) if name not in (*_NO_FLAG, *without))
-
-
-SWATH = ("swath_angle", "swath_step")
-ALL = _flags_of(*FIRST_OF_SUBJECT.values(), without=(*SWATH, "horizon_guide", "no_guide"))
-ICE, INSTRUMENT = _flags_of("Ice model"), _flags_of("Instrument")
-ARRAY = _flags_of("Arrays", without=("beamformer",))
-BED = _flags_of("Bed", without=("no_bed", *SWATH))
-BEAM = ("path", "surface", *_flags_of("Beam"))
-ECHOGRAM = (
-    "surface_source",
-    "system_delay",
-    "antenna_separation",
-    "reverse_samples",
-    "record_window",
-)
-INPUT = (
-    *ARRAY,
-    *_flags_of("Rays and the surface", without=BEAM),
-    *INSTRUMENT,
-    *_flags_of("Cleaning"),
-)
+NO_FLAG = ("reader", "channel_errors")  # too long for a command line
 
 
 class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -109,6 +82,7 @@ def colours(default: str) -> Decorator:
 
 def settings(*names: str) -> Decorator:
     """Give a command `--config` and a flag for each named setting. It receives `settings`."""
+    names = tuple(name for name in names if name not in NO_FLAG)
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -129,22 +103,23 @@ def settings(*names: str) -> Decorator:
     return decorate
 
 
+def flag_of(name: str) -> str:
+    """One that is repeated to make a list is in the singular."""
+    is_list = name == "layers" or name.endswith("_offsets")
+    return "--" + (name[:-1] if is_list else name).replace("_", "-")
+
+
 def _flag(name: str) -> Decorator:
-    field = Settings.model_fields[name]
+    _, description, form, _, default, kind = describe(name)
     option = functools.partial(click.option, cls=headings.SettingOption)
-    flag, description = "--" + name.replace("_", "-"), field.description or ""
-    if field.annotation is bool:
+    flag = flag_of(name)
+    if kind == "bool":
         return option(flag, is_flag=True, help=description)
-    assert isinstance(field.json_schema_extra, dict)
-    form = str(field.json_schema_extra["form"]) or "|".join(choices(field.annotation))
-    default = plain_value(field.default)
     if name == "layers":
         description = f"A firn layer; repeat from the top down. Default: {default[0]}."
-        return option("--layer", name, multiple=True, metavar=form, help=description)
+        return option(flag, name, multiple=True, metavar=form, help=description)
     if name.endswith("_offsets"):
-        return option(
-            flag[:-1], name, multiple=True, metavar=form, help=f"{description} Repeat it."
-        )
+        return option(flag, name, multiple=True, metavar=form, help=f"{description} Repeat it.")
     if default not in (None, []):
         description += (
             f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."

@@ -9,6 +9,7 @@ from sarfocus.cli import options
 from sarfocus.cli.printing import print_json, print_table
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import ICE
 
 
 @options.command
@@ -24,7 +25,7 @@ from sarfocus.settings import Settings
 @click.option(
     "--steps", type=int, metavar="K", help="Bisect K times instead of using Newton's method."
 )
-@options.settings(*options.ICE)
+@options.settings(*ICE)
 @options.json_flag
 def ray(
     height: float,

@@ -35,17 +35,43 @@ _MODEL_PHASE, _RIPPLE_PHASE = 0.03, 4.0
 
 @dataclass(frozen=True)
 class Fit:
+    """The ice index or firn thickness that focuses best, as `fit` returns it.
+
+    Attributes
+    ----------
+    parameter : {"ice_index", "firn_thickness"}
+        What was fitted.
+    value : float or None
+        The index, or the thickness in m. None if the data do not constrain it.
+    uncertainty : float or None
+        Half the width of the 95% interval, in the same unit.
+    reason : str or None
+        Why there is no value.
+    candidates, sharpness : numpy.ndarray
+        The values that were tried, and the image's sharpness at each. Noise has a sharpness of 1.
+    regions : tuple of (start, end, top, bottom)
+        The patches of image that were used, in m.
+    simulated : bool
+        Whether sarfocus simulated the echoes.
+    summary : str
+        The result in a sentence.
+
+    Examples
+    --------
+    Only noise lies beneath the sample line's bed, so no number is given:
+
+    >>> result = sarfocus.fit("data/sample/line.h5", along=(400, 500), depth=(780, 820, 2))
+    >>> result.value, result.summary
+    (None, 'Ice index is not constrained: ...')
+    """
+
     parameter: Parameter
     value: float | None
-    """None where the data do not constrain it; `reason` then says why."""
     uncertainty: float | None
-    """Half width of the 95% interval."""
     reason: str | None
     candidates: Floats
     sharpness: Floats
-    """At each candidate. Noise has sharpness 1."""
     regions: tuple[tuple[float, float, float, float], ...]
-    """Start, end, top and bottom of each patch of image that was used, m."""
     simulated: bool
 
     @property
@@ -103,7 +129,7 @@ def fit_parameter(
 
     if not used:
         reason = (
-            "nothing in the image sharpens as it changes, as with noise, speckle or mirror-like "
+            "nothing in the image sharpens as it changes, as with noise, speckle or specular "
             "layers; choose a stretch with point scatterers, using --along and --depth"
         )
         return result(None, None, reason)

@@ -27,15 +27,39 @@ class Response:
 
 @dataclass(frozen=True)
 class Peak:
+    """How well a point is focused, as `measure_peak` returns it.
+
+    Each cut through the peak has a `width` between its −3 dB points, in m, which is NaN if it never
+    falls that far; a `peak_sidelobe_db`; and an `integrated_sidelobe_db`, over 12 resolution cells.
+
+    Attributes
+    ----------
+    distance, depth : float
+        Where the peak is, in m.
+    level_db : float
+        Its power, in dB. A point whose echo has an amplitude of 1 in every pulse gives 0.
+    along, vertical : cut
+        Its shape along the track, and in depth.
+    along_theory : cut
+        What the product's beam and window should give, if the echo fills the beam evenly.
+    vertical_theory : cut
+        What an unweighted band should give. A radar that tapers its band gives a wider peak, with
+        lower sidelobes.
+
+    Examples
+    --------
+    >>> peak = sarfocus.measure_peak(product, 900, 520)
+    >>> round(peak.along.width), round(peak.along_theory.width)
+    (3, 3)
+    """
+
     distance: float
     depth: float
     level_db: float
     along: Response
     vertical: Response
     along_theory: Response
-    """For the product's beam and window, with the Doppler band evenly filled."""
     vertical_theory: Response
-    """For an unweighted band. A radar that tapers its band is wider, with lower sidelobes."""
 
 
 def measure_peak(product: Product, distance: float, depth: float) -> Peak:

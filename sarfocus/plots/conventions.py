@@ -1,8 +1,12 @@
 """Colours, scales and titles that hold whatever draws them."""
 
+from typing import Literal
+
 import numpy as np
 
 from sarfocus.numerics import Floats
+
+DistanceUnit = Literal["auto", "m", "km"]
 
 # From Okabe and Ito's palette, which colour-blind readers can separate.
 ORANGE, BLUE, VERMILION, GREEN, PINK = "#e69f00", "#0072b2", "#d55e00", "#009e73", "#cc79a7"
@@ -15,9 +19,10 @@ def full_title(text: str, simulated: bool) -> str:
     return text
 
 
-def distance_unit(length: float) -> tuple[str, int]:
+def distance_unit(length: float, chosen: DistanceUnit = "auto") -> tuple[str, int]:
     """Its name and its size in metres, for an axis of some length."""
-    return ("km", 1000) if length > 2000 else ("m", 1)
+    is_long = length > 2000 if chosen == "auto" else chosen == "km"
+    return ("km", 1000) if is_long else ("m", 1)
 
 
 def automatic_limits(*levels: Floats, span: float) -> tuple[float, float]:

@@ -52,7 +52,7 @@ def draw_panel(
     ax: Axes, product: Product, overview: Overview, view: View, limits: Limits, length: float = 0.0
 ) -> tuple[float, float, float, float]:
     """Returns the image's extent."""
-    unit, metres = distance_unit(length or float(np.ptp(overview.distance)))
+    unit, metres = distance_unit(length or float(np.ptp(overview.distance)), view.distance_unit)
     if view.dips and product.has_dips:
         pixels = overview.power
     else:

@@ -11,7 +11,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
 from sarfocus.measuring.dips import band_power
 from sarfocus.numerics import Floats, between, decibels
-from sarfocus.plots.conventions import automatic_limits
+from sarfocus.plots.conventions import DistanceUnit, automatic_limits
 
 Limits = tuple[float, float]
 
@@ -29,6 +29,7 @@ class View:
     limits: Limits | None = None  # dB
     cmap: str = "gray"
     equalise: bool = False  # even out the brightness with depth
+    distance_unit: DistanceUnit = "auto"  # of the horizontal axis
 
     @property
     def power_label(self) -> str:

@@ -1,6 +1,5 @@
 """Angle, entry point and delay of a ray, by each of the three methods."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,65 +10,35 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Floats, dot
 from sarfocus.refraction.crossing import Crossing, bisect, newton
 from sarfocus.refraction.polynomial import polynomial_root
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings.values import DEFAULT_ICE_INDEX, DEFAULT_LAYERS, PathName
+from sarfocus.settings.values import PathName
 
 MOST_BISECTION_STEPS = 60
 
 
 class RayPath(NamedTuple):
-    """Arrays with the broadcast shape of the arguments."""
+    """A ray, or many. Each field is an array with the broadcast shape of the arguments.
+
+    Attributes
+    ----------
+    angle : numpy.ndarray
+        From the vertical where the ray leaves the antenna, in degrees, signed as the ground range.
+    entry : numpy.ndarray
+        The ground range at which it meets the surface, in m. For a target in the air, the target's.
+    delay : numpy.ndarray
+        Two-way, in s.
+
+    Examples
+    --------
+    Straight down through 300 m of air:
+
+    >>> angle, entry, delay = sarfocus.intersection_path(300, 0, 0)
+    >>> float(angle), round(float(delay) * 1e6, 3)
+    (0.0, 2.001)
+    """
 
     angle: Floats
-    """Degrees from the vertical where the ray leaves the antenna, signed as the ground range."""
     entry: Floats
-    """Ground range at which the ray meets the surface, m. For a target in the air, its own."""
     delay: Floats
-    """Two-way, s."""
-
-
-def intersection_path(
-    height: ArrayLike,
-    ground_range: ArrayLike,
-    target_depth: ArrayLike,
-    *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
-    ice_index: float = DEFAULT_ICE_INDEX,
-    steps: int | None = None,
-) -> RayPath:
-    """The exact ray from an antenna `height` above level layers to a target. Lengths are in m.
-
-    `layers` holds (thickness, index) from the top down, and a negative `target_depth` is in the
-    air. The crossing is found to rounding error by Newton's method, or by `steps` bisections.
-    """
-    stack = Stack.of(layers, ice_index)
-    return trace("intersection", stack, height, ground_range, target_depth, steps)
-
-
-def small_angle_path(
-    height: ArrayLike,
-    ground_range: ArrayLike,
-    target_depth: ArrayLike,
-    *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
-    ice_index: float = DEFAULT_ICE_INDEX,
-) -> RayPath:
-    """The path with tangents for sines in Snell's law. Arguments as for `intersection_path`."""
-    return trace("small-angle", Stack.of(layers, ice_index), height, ground_range, target_depth)
-
-
-def polynomial_path(
-    height: ArrayLike,
-    ground_range: ArrayLike,
-    target_depth: ArrayLike,
-    *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
-    ice_index: float = DEFAULT_ICE_INDEX,
-) -> RayPath:
-    """The exact ray from polynomial roots. Arguments as for `intersection_path`.
-
-    Raises SarfocusError for a ray through more than two layers, counting the ice.
-    """
-    return trace("polynomial", Stack.of(layers, ice_index), height, ground_range, target_depth)
 
 
 def trace(

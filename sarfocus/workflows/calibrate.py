@@ -19,12 +19,24 @@ from sarfocus.settings import Settings
 
 @dataclass(frozen=True)
 class Calibration:
-    """What a line's echoes say about its instrument."""
+    """What a line's echoes say about its instrument, as `calibrate` returns it.
+
+    Attributes
+    ----------
+    settings : dict
+        Those that the line could tell, by name, as `focus` takes them. Delays are in s.
+    evidence : dict
+        For every setting that was checked, what was seen, or why the line cannot tell.
+
+    Examples
+    --------
+    >>> found = sarfocus.calibrate("data/sample/line.h5")
+    >>> found.settings["conjugate"], sorted(found.evidence)
+    (False, ['conjugate', 'navigation_delay', 'reverse_samples', 'system_delay'])
+    """
 
     settings: dict[str, Any]
-    """Those that the line could tell, by name, as `focus` takes them."""
     evidence: dict[str, str]
-    """For every setting that was checked, why; or why the line cannot tell."""
 
 
 class ChannelResponses(NamedTuple):

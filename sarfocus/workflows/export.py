@@ -1,21 +1,73 @@
-"""From a product to other programs' formats."""
+"""From a product, an echogram or a swath to other programs' formats."""
 
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
 from sarfocus.readers.layouts.segy import is_segy
+from sarfocus.readers.swath_file import holds_swath, load_swath
 from sarfocus.settings import Settings
+from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
 from sarfocus.workflows.pick import is_picked_with, pick_product, warn_of_fixed_depths
 from sarfocus.writers.bed_csv import write_bed_csv
+from sarfocus.writers.bedmap import read_header, write_bedmap
 from sarfocus.writers.echogram import write_echogram
+from sarfocus.writers.horizons import write_horizon_csv
+
+
+class Form(NamedTuple):
+    """What an export's suffix leaves open."""
+
+    template: Literal["bedmap3", "horizons"] | None = None  # of a CSV
+    domain: Literal["time", "depth"] = "time"  # of SEG-Y
+    resolution: float | None = None  # of a GeoTIFF, m
+    spacing: float | None = None  # of Bedmap3's rows, m
+    header: Path | None = None  # Bedmap3's
+
+
+def export_file(source: Path, target: Path, settings: Settings, form: Form) -> list[str]:
+    """Returns a line for each guide that was followed without being asked for."""
+    check_distinct(target, source, form.header, guide_beside(source), *settings.files.values())
+    _check_form(target, form)
+    if form.template == "horizons":
+        with require_image(source, settings) as product:
+            write_horizon_csv(target, product)
+        return []
+    if holds_swath(source) and not form.template:
+        from sarfocus.workflows.swath import export_swath, swath_confidence  # it imports focusing
+
+        swath = load_swath(source)[0]
+        export_swath(target, swath, form.resolution, swath_confidence(swath, settings))
+        return []
+    guided = with_guide_beside(source, settings)
+    with _open_picked(source, guided) as product:
+        if form.template:
+            texts = read_header(form.header) if form.header else {}
+            write_bedmap(target, product, form.spacing, texts)
+        else:
+            export_product(target, product, form.domain)
+        return describe_guides(product, guided, settings)
+
+
+def _check_form(target: Path, form: Form) -> None:
+    suffix = target.suffix.lower()
+    if (form.spacing or form.header) and form.template != "bedmap3":
+        raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
+    if form.template and suffix != ".csv":
+        raise SarfocusError(f"--format {form.template} is CSV, so end {target} in .csv")
+    if form.resolution and suffix not in (".tif", ".tiff"):
+        warn("only a GeoTIFF has a resolution, so that is not used")
+    if form.domain != "time" and not is_segy(target):
+        warn("only SEG-Y has a domain, so that is not used")
 
 
 @contextlib.contextmanager
-def open_for_export(source: Path, settings: Settings) -> Iterator[Product]:
+def _open_picked(source: Path, settings: Settings) -> Iterator[Product]:
     """A product or an echogram, picked again unless it has had the guide that is asked for."""
     with require_image(source, settings) as product:
         guide, is_guided = settings.bed_guide, "bed_guide" in product.attributes

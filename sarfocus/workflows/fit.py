@@ -21,13 +21,12 @@ def fit_file(
         raise SarfocusError(
             "--firn-air-content fixes the firn's thickness; leave it out to fit that"
         )
+    settings = settings.updated({"spacing": None, "beamformer": None})  # the patches have their own
     with open_line(source, settings) as opened, thread_workers(settings.threads) as workers:
         sensitive = {"aperture": suitable_aperture(opened.focuser), "window": "none"}
         given = settings.model_fields_set
         settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
-        focuser = Focuser.of(
-            opened.line.central, settings.updated({"beamformer": None}), opened.stack
-        )
+        focuser = Focuser.of(opened.line.central, settings, opened.stack)
         warn(*opened.warnings, *focuser.warnings)
         return fit_parameter(focuser, parameter, limits, workers)
 

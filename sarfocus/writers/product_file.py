@@ -14,7 +14,7 @@ from sarfocus.readers.product_file import FORMAT_VERSION, IMAGES
 from sarfocus.version import __version__
 
 # Units, long name and CF standard name.
-_VARIABLES: dict[str, tuple[str, ...]] = {
+VARIABLES: dict[str, tuple[str, ...]] = {
     "distance": ("m", "distance along the ground track from the input's first pulse"),
     "depth": ("m", "depth below the surface", "depth"),
     "image_real": ("1", "real part of the focused image"),
@@ -42,22 +42,22 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "bed_power_db": ("dB", "power of the bed echo"),
     "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
     "bed_reflectivity_db": ("dB", "bed power in one pulse, freed of spreading and attenuation"),
-    "bed_specularity": ("1", "share of the bed's power within 1 degree of the mirror direction"),
+    "bed_specularity": ("1", "share of the bed's power within 1 degree of the specular direction"),
     "bed_twtt": ("s", "two-way time from the antenna straight down to the bed"),
 }
-_OF_SWATHS: dict[str, tuple[str, ...]] = {
+OF_SWATHS: dict[str, tuple[str, ...]] = {
     "angle": ("degree", "angle of the ray from the vertical at the antenna, positive to the right"),
     "cross_track": ("m", "distance to the right of the track"),
     "contrast_db": ("dB", "power from one direction, over the background"),
 }
-_OF_HORIZONS: dict[str, tuple[str, ...]] = {
+OF_HORIZONS: dict[str, tuple[str, ...]] = {
     "horizon_depth": ("m", "depth of the horizon below the surface"),
     "horizon_elevation": ("m", "height of the horizon above the datum"),
     "horizon_twtt": ("s", "two-way time from the antenna straight down to the horizon"),
     "horizon_power_db": ("dB", "power of the horizon in the matched image"),
     "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
 }
-_AT_PIXELS = (
+AT_PIXELS = (
     "depth",
     *IMAGES,
     "ordinary_power_db",
@@ -65,7 +65,7 @@ _AT_PIXELS = (
     "layer_dip_confidence",
     "layer_dip_clarity",
 )
-COLUMNS = tuple(name for name in _VARIABLES if name not in _AT_PIXELS)
+COLUMNS = tuple(name for name in VARIABLES if name not in AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
 
@@ -83,7 +83,7 @@ def create_product(
             Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
         )
         positions = " ".join(name for name in POSITIONS if name in columns)
-        for name in _VARIABLES:
+        for name in VARIABLES:
             if name in images:
                 # Contiguous, since speckle does not compress. The fill value is declared but not
                 # given to HDF5, which would write it out first.
@@ -138,4 +138,4 @@ def update_product(
 
 def describe(variable: Any, name: str) -> None:
     keys = ("units", "long_name", "standard_name")
-    variable.attrs.update(zip(keys, (_VARIABLES | _OF_SWATHS | _OF_HORIZONS)[name], strict=False))
+    variable.attrs.update(zip(keys, (VARIABLES | OF_SWATHS | OF_HORIZONS)[name], strict=False))

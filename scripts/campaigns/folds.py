@@ -1,4 +1,4 @@
-"""Score `horizons` on random simulated folds that dip up to 18°. docs/horizons.md has the method.
+"""Score `horizons` on random simulated folds, as docs/explanation/layers.md describes.
 
 cd scripts; python -m campaigns.folds SEED [LINES]
 """

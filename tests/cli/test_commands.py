@@ -119,18 +119,9 @@ def test_help_has_headings_and_whole_sentences(cli):
     assert "The bed:\n  pick " in overview
     assert not [line for line in overview.splitlines()[1:] if line.endswith("...")]
     for name in commands.commands:
-        assert f"\n  {name} " in overview and "\nOptions:\n" in cli(name, "--help").out
+        assert f"\n  {name} " in overview
     sections = dict(part.split(":\n", 1) for part in cli("focus", "-h").out.split("\n\n")[3:])
     assert "--no-firn" in sections["Ice model"] and "--squint" in sections["Beam"]
-
-
-def test_the_tutorial_runs(cli, tmp_path):
-    """Up to the map, whose commands are the demo's and take longer."""
-    (tmp_path / "data").symlink_to(ROOT / "data")
-    page = (ROOT / "docs" / "tutorial.md").read_text().split("## A map")[0]
-    lines = [line.split()[1:] for line in page.splitlines() if line.startswith("sarfocus ")]
-    results = [cli(*words).status for words in lines if words[0] != "view"]
-    assert results == [0] * len(results) and (tmp_path / "out" / "bed.csv").exists()
 
 
 def test_the_sample_is_simulated_from_its_config(cli, tmp_path):

@@ -6,5 +6,5 @@
 4. Nodes that lie in one sector of the beam sum a few stand-ins, mixed once from the group's pulses.
 
 `driver` is the way in. It has `planning` pack a block as `records`, and gives those to the compiled
-`loops`, which are written in `vectors`. docs/kernel.md has a drawing, and each error bound.
+`loops`, which are written in `vectors`. docs/explanation/kernel.md explains it all.
 """

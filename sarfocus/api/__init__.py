@@ -1,0 +1,1 @@
+"""The public functions. Each turns Python's arguments into a workflow's, and returns its result."""

@@ -1,0 +1,106 @@
+"""From a public function's arguments to the files and settings that a workflow takes."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sarfocus.errors import SarfocusError, explaining_numba, warn
+from sarfocus.readers.config import read_config
+from sarfocus.readers.product_file import holds_product
+from sarfocus.readers.storage.datasets import as_file
+from sarfocus.readers.swath_file import holds_swath
+from sarfocus.settings import Settings
+from sarfocus.settings.described import describe
+from sarfocus.settings.uses import BEAR_ON, USES
+from sarfocus.settings.validation import plain_key
+
+FilePath = str | os.PathLike[str]
+Input = FilePath | xr.Dataset
+Source = Input | Sequence[Input]  # several are the channels of one line
+Limits = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Call:
+    job: str  # its name in `USES`
+    paths: list[Path]
+    settings: Settings
+    given: list[str]  # the settings that were keywords
+
+    @property
+    def path(self) -> Path:
+        if len(self.paths) > 1:
+            raise SarfocusError(f"{self.job} takes one image at a time; call it for each")
+        return self.paths[0]
+
+    def found(self, kind: str) -> None:
+        """Warn of the settings that the job uses, but not on this kind of input."""
+        idle = [name for name in self.given if name in USES[self.job] and name not in BEAR_ON[kind]]
+        _warn_unused(self.job, idle, f" on {'an' if kind == 'echogram' else 'a'} {kind}")
+
+
+@contextlib.contextmanager
+def calling(
+    job: str, source: Source, config: Input | None, keywords: Mapping[str, Any]
+) -> Iterator[Call]:
+    """A config may serve several jobs, so only a keyword that is not used gets a warning."""
+    with contextlib.ExitStack() as cleanup, explaining_numba():
+        base = Settings() if config is None else read_config(stored(config, "config", cleanup))
+        settings = base.updated({k: _plain(k, value, cleanup) for k, value in keywords.items()})
+        given = [name for name in map(plain_key, keywords) if name != "version"]
+        _warn_unused(job, [name for name in given if name not in USES[job]])
+        if isinstance(source, Sequence) and not isinstance(source, str | bytes):
+            paths = [stored(each, f"source[{n}]", cleanup) for n, each in enumerate(source)]
+        else:
+            paths = [stored(source, "source", cleanup)]
+        if not paths:
+            raise SarfocusError("source is an empty list; give a file or a Dataset")
+        call = Call(job, paths, settings, given)
+        if holds_swath(paths[0]) or holds_product(paths[0]):
+            call.found("swath" if holds_swath(paths[0]) else "product")
+        yield call
+
+
+def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
+    """The path of a file, or of a Dataset's temporary copy."""
+    if isinstance(value, xr.Dataset):
+        if argument == "source":
+            return cleanup.enter_context(as_file(value))
+        stem = "dataset_" + argument.replace("[", "_").removesuffix("]")
+        is_table = argument in Settings.model_fields and len(value.sizes) == 1
+        alias = f"the Dataset given as {argument}"
+        return cleanup.enter_context(as_file(value, stem, alias, is_table))
+    if isinstance(value, xr.DataArray | np.ndarray):
+        raise SarfocusError("an array has no times or positions; give a Dataset that has them")
+    if not isinstance(value, str | os.PathLike):
+        raise SarfocusError(f"{argument} has type {type(value).__name__}; give a file or a Dataset")
+    return Path(value)
+
+
+def silent(done: int, total: int) -> None:
+    """Library calls show no progress."""
+
+
+def _plain(key: str, value: Any, cleanup: contextlib.ExitStack) -> Any:
+    name = plain_key(key)
+    if not isinstance(value, xr.Dataset | xr.DataArray) or name not in Settings.model_fields:
+        return value
+    if isinstance(value, xr.DataArray):
+        if value.ndim == 0:
+            return value.item()
+        if "Dataset" not in describe(name).accepted:
+            return value.values
+        value = value.to_dataset(name=value.name or name)
+    return stored(value, name, cleanup)
+
+
+def _warn_unused(job: str, names: list[str], where: str = "") -> None:
+    if names:
+        effect = "it has" if len(names) == 1 else "they have"
+        warn(f"{job} does not use {', '.join(names)}{where}, so {effect} no effect")

@@ -1,0 +1,34 @@
+"""A product that a caller holds, seen without copying it."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sarfocus.api.calls import Input, stored
+from sarfocus.datatypes.product import Product
+from sarfocus.errors import SarfocusError
+from sarfocus.readers.product_file import open_product, view_product
+
+
+@contextlib.contextmanager
+def viewing(product: Input) -> Iterator[Product]:
+    if isinstance(product, xr.Dataset):
+        yield _view(product)
+        return
+    with contextlib.ExitStack() as cleanup:
+        path: Path = stored(product, "product", cleanup)
+        yield cleanup.enter_context(open_product(path))
+
+
+def _view(product: xr.Dataset) -> Product:
+    if "power_db" in product and "format_version" in product.attrs:
+        for name in {"distance", "depth"} - {*product["power_db"].dims}:
+            raise SarfocusError(f"the Dataset's power_db has no {name}; select a range of it")
+    ordered = product.transpose("horizon", "distance", "depth", ..., missing_dims="ignore")
+    variables = dict(ordered.variables)
+    if "time" in variables and variables["time"].dtype.kind == "M":
+        variables["time"] = (variables["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return view_product(variables, product.attrs, "the Dataset")

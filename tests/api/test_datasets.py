@@ -1,0 +1,192 @@
+"""A Dataset takes the path that its file would."""
+
+import tempfile
+import tracemalloc
+
+import numpy as np
+import pytest
+import xarray as xr
+from echograms import Flight, assert_true_bed, bas, nsidc, picked
+from scenes import RADAR, datasets_of, image_of
+
+import sarfocus
+from sarfocus import SarfocusError
+from sarfocus.errors import known_as, noting_warnings, warn
+from sarfocus.readers.storage import datasets
+
+GRID = {"along": "340:360", "depth": "280:320:2"}
+
+
+def as_dataset(line):
+    data = datasets_of(line)
+    dimensions = {"echo": ("pulse", "sample"), "twtt": "sample"}
+    return xr.Dataset({k: (dimensions.get(k, "pulse"), v) for k, v in data.items()}, attrs=RADAR)
+
+
+def test_pulses_focus_as_their_file_does(small_line, small_file):
+    settings = {"along": "340:360", "depth": "280:320:2"}
+    from_file = sarfocus.focus(small_file, **settings)
+    xr.testing.assert_equal(sarfocus.focus(as_dataset(small_line), **settings), from_file)
+    xr.testing.assert_equal(
+        sarfocus.focus(as_dataset(small_line).transpose(), **settings), from_file
+    )
+
+
+def test_a_fault_is_said_to_be_the_dataset_s(small_line):
+    with pytest.raises(SarfocusError, match=r"^the Dataset:? has no dataset 'altitude'"):
+        sarfocus.focus(as_dataset(small_line).drop_vars("altitude"))
+    with pytest.raises(SarfocusError, match="give a Dataset"):
+        sarfocus.pick(as_dataset(small_line)["echo"])
+
+
+@pytest.mark.parametrize("layout", ["BAS", "NSIDC"])
+def test_an_echogram_that_xarray_has_decoded_and_cut(tmp_path, layout):
+    flight = Flight(zero=1.3e-6 * (layout == "BAS"), transmit=0)
+    if layout == "BAS":
+        path, along = bas(tmp_path / "a.nc", flight), "traces"
+    else:
+        path, along = nsidc(tmp_path / "a.nc", flight, amplitude=flight.decibels), "time"
+    with xr.open_dataset(path, decode_timedelta=True) as opened:
+        assert_true_bed(picked(opened)[0], flight)
+        part, _ = picked(opened.isel({along: slice(100, None)}))
+    np.testing.assert_allclose(part["bed_elevation"], (flight.top - flight.depth)[100:], atol=8)
+
+
+@pytest.mark.parametrize("strip_bytes", [2**25, 50_000])
+def test_a_lazy_dataset_focuses_as_its_file_does(small_file, monkeypatch, strip_bytes):
+    monkeypatch.setattr(datasets, "_STRIP_BYTES", strip_bytes)
+    with xr.open_dataset(small_file, engine="h5netcdf", phony_dims="sort") as lazy:
+        lazy.attrs |= {"checked": True, "comment": None}
+        for given in (lazy, lazy.transpose(), lazy.chunk(100)):
+            xr.testing.assert_equal(
+                sarfocus.focus(given, **GRID), sarfocus.focus(small_file, **GRID)
+            )
+
+
+def test_a_packed_product_keeps_its_values_in_strips(sample_product, tmp_path, monkeypatch):
+    monkeypatch.setattr(datasets, "_STRIP_BYTES", 50_000)
+    packing = {"power_db": {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -32768}}
+    whole = xr.load_dataset(sample_product)
+    whole.to_netcdf(tmp_path / "packed.nc", encoding=packing, engine="h5netcdf")
+    for decoded in (True, False):
+        with xr.open_dataset(tmp_path / "packed.nc", mask_and_scale=decoded) as lazy:
+            picked = sarfocus.pick(lazy)
+        np.testing.assert_allclose(picked["power_db"], whole["power_db"], atol=0.006)
+        np.testing.assert_allclose(picked["bed_depth"], whole["bed_depth"], atol=0.1)
+
+
+def test_a_lazy_array_is_never_held_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(datasets, "_STRIP_BYTES", 2**18)
+    echo = np.arange(3 * 2000 * 500, dtype="f4").reshape(3, 2000, 500)
+    xr.Dataset({"echo": (("channel", "pulse", "sample"), echo)}).to_netcdf(tmp_path / "big.nc")
+    with xr.open_dataset(tmp_path / "big.nc") as lazy:
+        tracemalloc.start()
+        with datasets.as_file(lazy) as path:
+            most = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            np.testing.assert_array_equal(xr.load_dataset(path)["echo"], echo)
+    assert most < echo.nbytes / 4
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda d: d.isel(sample=0), "echo"),
+        (lambda d: d.isel(pulse=slice(0)), "echo|pulses"),
+        (lambda d: d.assign(twtt=("other", d["twtt"].values[:-3])), "twtt"),
+        (lambda d: d.assign(altitude=("other", d["altitude"].values[:-3])), "altitude"),
+        (lambda d: d.assign(altitude=d["altitude"].astype(str)), "altitude"),
+        (lambda d: d.assign(x=d["x"] * np.nan), "position|x"),
+        (lambda d: d.assign(notes=("one", [{"a": 1}])), "cannot be stored"),
+        (lambda d: d.drop_attrs(), "carrier_frequency"),
+        (lambda d: xr.Dataset(), "echo"),
+    ],
+)
+def test_wrong_arrays_are_named_as_the_dataset_s(small_line, spoil, cause):
+    with pytest.raises(SarfocusError, match=cause) as refusal:
+        sarfocus.focus(spoil(as_dataset(small_line)), **GRID)
+    message = str(refusal.value)
+    assert "the Dataset" in message and ".nc" not in message, message
+    assert tempfile.gettempdir() not in message
+
+
+def test_warnings_use_the_alias_only_while_it_holds(tmp_path):
+    path = tmp_path / "dataset.nc"
+    with noting_warnings() as notes:
+        with known_as(path, "the Dataset"):
+            warn(f"{path} is odd, and so is {path.name}, unlike my_dataset.nc")
+        warn(path.name)
+    assert notes == ["the Dataset is odd, and so is the Dataset, unlike my_dataset.nc", path.name]
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [([], "empty list"), (3, "source has type int"), ([None], r"source\[0] has type NoneType")],
+)
+def test_other_things_are_refused(source, cause):
+    with pytest.raises(SarfocusError, match=cause):
+        sarfocus.info(source)
+
+
+def test_one_trace_of_a_product_is_no_image(sample_product):
+    with xr.open_dataset(sample_product) as product:
+        with pytest.raises(SarfocusError, match="power_db has no distance"):
+            sarfocus.plot_radargram(product.isel(distance=0))
+        with pytest.raises(SarfocusError, match="one image at a time"):
+            sarfocus.pick([sample_product, sample_product])
+
+
+def test_datasets_may_be_the_channels_of_a_line(small_line, small_file):
+    both, offsets = [as_dataset(small_line), small_file], ["0:-1:0", "0:1:0"]
+    with noting_warnings():
+        about = sarfocus.info(both, receiver_offsets=offsets, reader={"roll": 0})
+    assert [each.split()[-1] for each in about.channels] == [
+        "0.000:-1.000:0.000",
+        "0.000:1.000:0.000",
+    ]
+    both[0] = both[0].drop_vars("twtt")
+    with pytest.raises(SarfocusError, match=r"^the Dataset given as source\[0]"):
+        sarfocus.info(both, receiver_offsets=offsets)
+
+
+def test_a_product_in_memory_is_a_config(small_file):
+    first = sarfocus.focus(small_file, aperture=11, squint=3, **GRID)
+    xr.testing.assert_equal(sarfocus.focus(small_file, config=first), first)
+
+
+def test_a_table_may_be_a_dataset(small_file, sample_product, tmp_path):
+    (tmp_path / "core.csv").write_text("depth,density\n0,350\n30,650\n100,910\n")
+    density = ("depth", [0.35, 0.65, 0.91], {"units": "g/cm3"})
+    core = xr.Dataset({"density": density}, {"depth": ("depth", [0, 3e3, 1e4], {"units": "cm"})})
+    stated, given = (
+        sarfocus.focus(small_file, firn=f, **GRID) for f in (tmp_path / "core.csv", core)
+    )
+    np.testing.assert_allclose(image_of(given), image_of(stated), atol=1e-5)
+
+    air = xr.DataArray([10.0, 24.0], {"distance": [0, 700]})
+    varying = sarfocus.focus(small_file, firn_air_content=air, **GRID)
+    truth = 10 + varying["distance"] / 50
+    np.testing.assert_allclose(varying["firn_air_content"], truth, atol=0.05)
+
+    guide = xr.Dataset({"distance": ("point", [500.0]), "depth": ("point", [560.0])})
+    with noting_warnings():
+        picked = sarfocus.pick(sample_product, bed_guide=guide)
+    assert picked["bed_depth"].sel(distance=500, method="nearest") == pytest.approx(560, abs=7)
+    with pytest.raises(SarfocusError, match=r"^the Dataset given as firn"):
+        sarfocus.focus(small_file, firn=core * np.nan)
+
+
+def test_a_map_may_be_a_dataset(small_file):
+    x, y = np.arange(-500.0, 1300, 100), np.arange(-500.0, 600, 100)
+    air = xr.Dataset(
+        {"firn_air_content": (("y", "x"), 10 + x / 50 + 0 * y[:, None])}, {"x": x, "y": y}
+    )
+    with noting_warnings():
+        product = sarfocus.focus(small_file, firn_air_content=air, **GRID)
+    np.testing.assert_allclose(product["firn_air_content"], 10 + product["x"] / 50, atol=0.05)
+
+
+def test_numbers_may_come_from_xarray(small_file):
+    ends = xr.DataArray([340.0, 360.0])
+    product = sarfocus.focus(small_file, along=ends, aperture=ends[0] / 20, depth=GRID["depth"])
+    xr.testing.assert_equal(product, sarfocus.focus(small_file, aperture=17, **GRID))

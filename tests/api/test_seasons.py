@@ -1,0 +1,61 @@
+"""`batch` from Python."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sarfocus
+from sarfocus import SarfocusError, SarfocusWarning
+
+GRID = {"along": (330, 370), "depth": np.array([280, 320, 2]), "no_bed": True, "threads": 1}
+
+
+def test_a_failed_job_is_reported_and_the_rest_go_on(small_file, tmp_path, capsys):
+    lines = [tmp_path / "missing.h5", {"name": "good", "input": small_file}]
+    season = {"output_dir": tmp_path / "out", "defaults": GRID, "lines": lines, "figures": []}
+    with pytest.warns(SarfocusWarning) as caught:
+        result = sarfocus.batch(season)
+    missing, good = result.jobs
+    assert result.failed == (missing,) and "does not exist" in missing.reason
+    assert f"missing: failed: {missing.reason}" in [str(each.message) for each in caught]
+    assert (good.status, good.input, good.product) == ("done", small_file, tmp_path / "out/good.nc")
+    xr.testing.assert_equal(xr.load_dataset(good.product), sarfocus.focus(small_file, **GRID))
+    assert "missing.h5" in result.report.read_text()
+    assert result.crossovers.read_text().startswith("line_a,line_b")
+    assert capsys.readouterr() == ("", "")
+
+    season["lines"] = lines[1:]
+    plans = (sarfocus.batch(season, dry_run=True, force=force) for force in (False, True))
+    assert [plan.jobs[0].status for plan in plans] == ["skipped", "to do"]
+    assert sarfocus.batch(season, force=True).jobs[0].status == "done"
+
+
+def test_a_script_needs_no_main_guard(small_file, tmp_path):
+    """Workers are fresh interpreters, which would by default run the script again."""
+    (tmp_path / "season.yaml").write_text(
+        "output_dir: out\nlines: [line.h5]\nfigures: []\nvariants: {a: {}, b: {squint: 1}}\n"
+        "defaults: {along: '330:370', depth: '280:320:2', no_bed: true}\n"
+    )
+    (tmp_path / "script.py").write_text(
+        "import sarfocus\nprint('start')\nresult = sarfocus.batch('season.yaml')\n"
+        "print(*(job.status for job in result.jobs), __import__('__main__').result is result)\n"
+    )
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
+    assert done.stdout.split() == [b"start", b"done", b"done", b"True"], done.stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "cause"),
+    [
+        ({"defaults": {"apperture": 3}}, {}, "^the batch: unknown key 'apperture'"),
+        ({"lines": [{"input": xr.Dataset()}]}, {}, "holds a Dataset, and its workers read only"),
+        ({}, {"workers": 0}, "workers is 0"),
+    ],
+)
+def test_a_bad_batch_is_refused_whole(small_file, tmp_path, changes, options, cause):
+    with pytest.raises(SarfocusError, match=cause):
+        sarfocus.batch({"output_dir": tmp_path / "out", "lines": [small_file]} | changes, **options)
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,82 @@
+"""The manual's commands run, and print what it shows."""
+
+import re
+import shlex
+
+import pytest
+import yaml
+from manuals.following import Stumble, check_shown, commands_in, follow, parts_of
+from manuals.reference import generated
+from scenes import ROOT
+
+import sarfocus
+from sarfocus.cli import commands
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "gallery"], ids=name_of)
+def test_a_page_can_be_followed(page, tmp_path):
+    follow(page, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_gallery_can_be_followed(tmp_path):
+    follow(ROOT / "docs/gallery.md", tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_commands_that_are_not_run_still_have_real_flags(page):
+    blocks = [part.text for part in parts_of(page) if part.kind == "sh"]
+    for line in (line for block in blocks for line in commands_in(block)):
+        program, *words = shlex.split(re.split(" [>|] ", line)[0], comments=True)
+        if program == "sarfocus" and not {"--help", "--version"} & set(words):
+            commands.commands[words[0]].make_context(words[0], words[1:])
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=name_of)
+def test_links_lead_to_files(page):
+    """The site checks its own, and their anchors, but does not hold these two pages."""
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_generated_files_are_up_to_date():
+    for path, text in generated().items():
+        assert path.read_text(encoding="utf-8") == text, "run scripts/manual"
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    assert {*re.findall(r"(?m)^### (\w+)", text), "__version__"} == set(sarfocus.__all__)
+
+
+def test_the_citation_is_of_this_release():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == sarfocus.__version__
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```sh\nsarfocus info missing.h5\n```",
+        "```sh\nls missing.h5\n```",
+        "<!-- fails -->\n```sh\nsarfocus template\n```",
+        "```python\nprint('bed at', 700)\n```\n\n<!-- output -->\n```text\nbed at 730\n```",
+        "<!-- from: never.png -->\n![A picture](a.png)",
+        "<!-- ouput -->\n```text\nmisspelt\n```",
+    ],
+)
+def test_a_wrong_page_is_caught(text, tmp_path):
+    (page := tmp_path / "page.md").write_text(text)
+    with pytest.raises(Stumble):
+        follow(page, tmp_path)
+
+
+def test_shown_output_may_be_folded_and_shortened():
+    check_shown("Bed: 99% of\n1,592 … at -0.25 m", "Bed: 100% of 1,592 columns, at -0.26 m.")
+    with pytest.raises(Stumble):
+        check_shown("at -0.25 m", "at 0.25 m")
