@@ -15,7 +15,7 @@ theme:
 plugins: [search]
 extra_css: [manual.css]
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc: {permalink: true}
 

@@ -16,4 +16,5 @@ if ! cmp -s pyproject.toml "$installed"; then
     .venv/bin/pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}"
     cp pyproject.toml "$installed"
 fi
+export NO_MKDOCS_2_WARNING=1 # it is pinned below 2
 export PATH="$PWD/.venv/bin:$PATH"

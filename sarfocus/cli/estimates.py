@@ -57,7 +57,9 @@ def calibrate(
         value = result.settings.get(name, "unknown")
         rows = value if isinstance(value, list) else []
         click.echo(f"{name}: {'' if rows else str(value).lower()}\n  {evidence}")
-        click.echo("".join(f"  - {row}\n" for row in rows), nl=False)
+        for row in rows:
+            words = ", ".join(f"{k}: {v}" for k, v in row.items()) if isinstance(row, dict) else row
+            click.echo(f"  - {words}")
 
 
 @options.command

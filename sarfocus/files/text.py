@@ -60,4 +60,4 @@ def as_range(values: Any) -> str:
 
 def as_number(value: float, decimals: int, missing: str = "") -> str:
     """A number for a table's cell."""
-    return f"{value:.{decimals}f}" if math.isfinite(value) else missing
+    return f"{value:z.{decimals}f}" if math.isfinite(value) else missing

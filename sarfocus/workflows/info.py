@@ -132,7 +132,8 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
 
 def bed_summary(product: Product) -> str:
     if product.settings.no_bed or not product.is_picked:
-        return "not looked for"
+        has_own = np.isfinite(product.column("bed_depth")).any()
+        return "not looked for" + "; the input's own picks stand in" * bool(has_own)
     least = product.settings.min_confidence
     return describe_bed(product.column("bed_depth"), product.doubtful, least)
 

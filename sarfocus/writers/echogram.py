@@ -46,6 +46,8 @@ def write_echogram(path: Path, product: Product) -> None:
     with atomic_write(path) as draft:
         draft.check_space(count * (4 * len(time) + 8 * len(rows)))
         with h5py.File(draft.open_for_hdf5(), "w", userblock_size=512) as file:
+            if product.simulated:
+                file.attrs["source"] = np.bytes_("Simulated by sarfocus")
             _add(file, "Time", time[None, :])
             for name, values in rows.items():
                 _add(file, name, values[:, None])

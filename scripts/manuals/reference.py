@@ -39,7 +39,7 @@ _API = {
 def generated() -> dict[Path, str]:
     pages = {"commands": _commands, "settings": _settings, "variables": _variables, "python": _api}
     texts = {
-        ROOT / f"docs/reference/{name}.md": "\n\n".join([_NOTICE, *paragraphs()]) + "\n"
+        ROOT / f"docs/reference/{name}.md": "\n\n".join([*paragraphs(), _NOTICE]) + "\n"
         for name, paragraphs in pages.items()
     }
     return texts | {ROOT / "sarfocus/api/keywords.py": keywords_module()}
@@ -82,12 +82,13 @@ def _settings() -> Iterator[str]:
         "A setting has one name in YAML, in Python and on the command line, where hyphens take "
         "the place of underscores. `--config FILE.yaml` supplies settings, and flags override it. "
         "`sarfocus template` prints such a file, with every default. In YAML, put quotes round a "
-        "value that has colons. In Python it may also be a tuple."
+        "value that has colons. In Python it may also be a tuple. [Each command](commands.md) "
+        "takes the settings that concern it."
     )
     for subject in FIRST_OF_SUBJECT.values():
         yield f"## {subject}"
         yield _table(
-            ("Setting", "Meaning", "Default", "Used by"), map(_setting, settings_of(subject))
+            ("Setting", "Flag and value", "Meaning", "Default"), map(_setting, settings_of(subject))
         )
     yield "## Keys of `reader`"
     yield "These say where [a file in another layout](input-files.md) keeps each quantity."
@@ -100,11 +101,15 @@ def _settings() -> Iterator[str]:
 def _setting(name: str) -> tuple[str, ...]:
     _, words, form, _, default, _ = describe(name)
     words, _, stated = words.partition(" Default: ")
-    flag = f"{flag_of(name)} {form}".strip()
-    usage = "In YAML and Python only." if name in NO_FLAG else f"`{flag.replace('|', ' | ')}`"
-    shown = "none" if default in (None, [], {}) else f"`{json.dumps(default)}`".replace('"', "")
-    users = sorted(job.removeprefix("range_") for job in USES if name in USES[job])
-    return f"`{name}`", f"{_text(words)} {usage}", stated.rstrip(".") or shown, ", ".join(users)
+    flag = "None" if name in NO_FLAG else f"`{flag_of(name)}`" + f" `{form}`" * bool(form)
+    written = default if isinstance(default, str) else json.dumps(default)
+    shown = "None" if default in (None, [], {}) else f"`{written}`"
+    return (
+        f"`{name}`",
+        flag,
+        _text(words),
+        stated.rstrip(".")[:1].upper() + stated.rstrip(".")[1:] or shown,
+    )
 
 
 def _variables() -> Iterator[str]:
@@ -176,9 +181,9 @@ def _public(name: str) -> Iterator[str]:
     if rows:
         yield _table(("Parameter" if inspect.isfunction(thing) else "Attribute", "Type", ""), rows)
     if name in USES:
-        yield "**Settings:** " + "; ".join(
-            ", ".join(f"`{each}`" for each in own)
-            + f" ([{subject}](settings.md#{_anchor(subject)}))"
+        yield "It takes these settings:"
+        yield "\n".join(
+            f"- [{subject}](settings.md#{_anchor(subject)}): " + ", ".join(f"`{n}`" for n in own)
             for subject in FIRST_OF_SUBJECT.values()
             if (own := [each for each in settings_of(subject) if each in USES[name]])
         )

@@ -127,3 +127,20 @@ def test_plots_take_files_too(cli, sample_product, tmp_path):
         sarfocus.plot_radargram(sample_product, distance_unit="miles")
     with pytest.raises(SarfocusError, match="not a range-Doppler image"):
         sarfocus.plot_range_doppler(sample_product)
+
+
+def test_an_exported_echogram_is_still_called_simulated(sample_product, tmp_path):
+    product = xr.load_dataset(sample_product)
+    product["latitude"], product["longitude"] = -80 + product["x"] / 111e3, 0 * product["x"]
+    for simulated in (1, 0):
+        with noting_warnings():
+            path = sarfocus.export(product.assign_attrs(simulated=simulated), tmp_path / "a.mat")
+            about = sarfocus.info(path)
+        assert about.simulated == simulated
+    assert about.bed == "not looked for; the input's own picks stand in"
+
+
+def test_a_table_has_no_negative_zero(sample_product, tmp_path):
+    product = xr.load_dataset(sample_product)
+    product["bed_elevation"][:] = -1e-9
+    assert "-0.000," not in sarfocus.export(product, tmp_path / "a.csv").read_text()
