@@ -2,27 +2,31 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sarfocus.errors import SarfocusError, explaining_numba, warn
+from sarfocus.files.paths import COPY_PREFIX, is_lost_copy
 from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import holds_product
 from sarfocus.readers.storage.datasets import as_file
 from sarfocus.readers.swath_file import holds_swath
 from sarfocus.settings import Settings
 from sarfocus.settings.described import describe
-from sarfocus.settings.uses import BEAR_ON, USES
+from sarfocus.settings.uses import BEAR_ON, USES, left_idle
 from sarfocus.settings.validation import plain_key
 
 FilePath = str | os.PathLike[str]
 Input = FilePath | xr.Dataset
 Source = Input | Sequence[Input]  # several are the channels of one line
+Config = Input | Mapping[str, Any] | None
 Limits = tuple[float, float] | None
 
 
@@ -47,14 +51,15 @@ class Call:
 
 @contextlib.contextmanager
 def calling(
-    job: str, source: Source, config: Input | None, keywords: Mapping[str, Any]
+    job: str, source: Source, config: Config, keywords: Mapping[str, Any]
 ) -> Iterator[Call]:
     """A config may serve several jobs, so only a keyword that is not used gets a warning."""
-    with contextlib.ExitStack() as cleanup, explaining_numba():
-        base = Settings() if config is None else read_config(stored(config, "config", cleanup))
-        settings = base.updated({k: _plain(k, value, cleanup) for k, value in keywords.items()})
+    with contextlib.ExitStack() as cleanup, explaining_numba(), _in_python_s_terms():
+        settings = _settings(config, keywords, cleanup)
         given = [name for name in map(plain_key, keywords) if name != "version"]
         _warn_unused(job, [name for name in given if name not in USES[job]])
+        for condition, idle in left_idle(settings).items():
+            _warn_unused(job, [n for n in given if n in idle and n in USES[job]], f" {condition}")
         if isinstance(source, Sequence) and not isinstance(source, str | bytes):
             paths = [stored(each, f"source[{n}]", cleanup) for n, each in enumerate(source)]
         else:
@@ -70,9 +75,10 @@ def calling(
 def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
     """The path of a file, or of a Dataset's temporary copy."""
     if isinstance(value, xr.Dataset):
+        check_dimensions(value)
         if argument == "source":
             return cleanup.enter_context(as_file(value))
-        stem = "dataset_" + argument.replace("[", "_").removesuffix("]")
+        stem = COPY_PREFIX + argument.replace("[", "_").removesuffix("]")
         is_table = argument in Settings.model_fields and len(value.sizes) == 1
         alias = f"the Dataset given as {argument}"
         return cleanup.enter_context(as_file(value, stem, alias, is_table))
@@ -83,12 +89,64 @@ def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
     return Path(value)
 
 
+def check_dimensions(dataset: xr.Dataset) -> None:
+    """Selecting one column, row or horizon of a product drops a dimension that it needs."""
+    needed = {"power_db": ("distance", "depth"), "horizon_depth": ("horizon", "distance")}
+    for name, dimensions in needed.items() if "settings" in dataset.attrs else ():
+        for lost in (each for each in dimensions if name in dataset and each not in dataset.dims):
+            raise SarfocusError(f"the Dataset's {name} has no {lost}; select a range or a list")
+
+
 def silent(done: int, total: int) -> None:
     """Library calls show no progress."""
 
 
+@contextlib.contextmanager
+def _in_python_s_terms() -> Iterator[None]:
+    """Messages are written for the command line, so say which keywords their flags are."""
+    try:
+        yield
+    except SarfocusError as error:
+        flags = dict.fromkeys(re.findall(r"--([a-z][a-z-]+)", str(error)))
+        names = {flag: next(filter(_is_keyword, _spellings(flag)), None) for flag in flags}
+        hints = [f"--{flag} is {name}=" for flag, name in names.items() if name]
+        hints += [
+            f'reader.{key} is reader={{"{key}": ...}}'
+            for key in dict.fromkeys(re.findall(r"\breader\.([a-z_]+)", str(error)))
+        ]
+        if hints:
+            error.add_note(f"In Python, {', and '.join(hints)}")
+        raise
+
+
+def _spellings(flag: str) -> tuple[str, str]:
+    return plain_key(flag), plain_key(flag) + "s"
+
+
+def _is_keyword(name: str) -> bool:
+    return name in (*Settings.model_fields, "config", "format", "header", "bed_depth")
+
+
+def _settings(
+    config: Config, keywords: Mapping[str, Any], cleanup: contextlib.ExitStack
+) -> Settings:
+    settings, layers = Settings(), [keywords]
+    if isinstance(config, Mapping) and not isinstance(config, xr.Dataset):
+        layers.insert(0, config)
+    elif config is not None:
+        settings = read_config(stored(config, "config", cleanup))
+    for layer in layers:
+        settings = settings.updated({k: _plain(k, value, cleanup) for k, value in layer.items()})
+    for name in (name for name, path in settings.files.items() if is_lost_copy(path)):
+        raise SarfocusError(f"config was made with a Dataset as {name}; give {name} again")
+    return settings
+
+
 def _plain(key: str, value: Any, cleanup: contextlib.ExitStack) -> Any:
     name = plain_key(key)
+    if isinstance(value, pd.DataFrame):
+        table = value.reset_index(drop=value.index.name is None)
+        value = xr.Dataset({str(column): ("row", table[column].values) for column in table})
     if not isinstance(value, xr.Dataset | xr.DataArray) or name not in Settings.model_fields:
         return value
     if isinstance(value, xr.DataArray):

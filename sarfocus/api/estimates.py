@@ -4,7 +4,7 @@ from typing import Unpack
 
 import xarray as xr
 
-from sarfocus.api.calls import Input, Limits, Source, calling
+from sarfocus.api.calls import Config, Input, Limits, Source, calling
 from sarfocus.api.keywords import CalibrateSettings, FitSettings, RangeDopplerSettings
 from sarfocus.api.products import viewing
 from sarfocus.api.signatures import with_settings
@@ -19,7 +19,7 @@ from sarfocus.workflows.fit import fit_file
 
 @with_settings()
 def calibrate(
-    source: Source, *, config: Input | None = None, **settings: Unpack[CalibrateSettings]
+    source: Source, *, config: Config = None, **settings: Unpack[CalibrateSettings]
 ) -> Calibration:
     """Find what the surface echo says about the instrument.
 
@@ -57,7 +57,7 @@ def fit(
     *,
     parameter: Parameter = "ice_index",
     limits: Limits = None,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[FitSettings],
 ) -> Fit:
     """Find the ice index, or the firn's thickness, that focuses most sharply.
@@ -98,7 +98,7 @@ def range_doppler(
     *,
     bed_depth: float | None = None,
     fixed_depth: bool = False,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[RangeDopplerSettings],
 ) -> xr.Dataset:
     """Make the range-Doppler image of a stretch, with the curve that each ice model expects.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from sarfocus.api.calls import FilePath, Input, Source, calling, silent
+from sarfocus.api.calls import Config, FilePath, Input, Source, calling, silent
 from sarfocus.api.keywords import ExportSettings, InfoSettings
 from sarfocus.api.signatures import with_settings
 from sarfocus.errors import SarfocusError, explaining_numba
@@ -65,7 +65,7 @@ class Info(Mapping[str, Any]):
 
 
 @with_settings(min_confidence="the file's own")
-def info(source: Source, *, config: Input | None = None, **settings: Unpack[InfoSettings]) -> Info:
+def info(source: Source, *, config: Config = None, **settings: Unpack[InfoSettings]) -> Info:
     """Say what a file holds, how it is read, and what is wrong with it.
 
     Pulses are read right through, and checked as they would be for focusing.
@@ -103,7 +103,7 @@ def export(
     resolution: float | None = None,
     spacing: float | None = None,
     header: FilePath | None = None,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[ExportSettings],
 ) -> Path:
     """Write picks, horizons, an echogram, SEG-Y or a map, for another program.

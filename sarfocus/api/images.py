@@ -6,7 +6,7 @@ from typing import Unpack
 
 import xarray as xr
 
-from sarfocus.api.calls import FilePath, Input, Source, calling, silent
+from sarfocus.api.calls import Config, FilePath, Input, Source, calling, silent
 from sarfocus.api.keywords import FocusSettings, HorizonsSettings, PickSettings, SwathSettings
 from sarfocus.api.signatures import with_settings
 from sarfocus.files.paths import check_distinct
@@ -31,13 +31,16 @@ def focus(
     source: Source,
     output: FilePath | None = None,
     *,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[FocusSettings],
 ) -> xr.Dataset:
     """Focus a line of pulses into an image, and pick its bed.
 
     The navigation is repaired and the echoes are cleaned first. The product's attributes
     `cleaning` and `warnings` say what was done, and `settings` records how it was made.
+
+    Every depth depends on the firn. The default is more than most ice has, and puts the bed too
+    deep, so give `firn_air_content`, `firn`, `layers` or `no_firn`.
 
     Parameters
     ----------
@@ -79,7 +82,7 @@ def pick(
     source: Input,
     output: FilePath | None = None,
     *,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[PickSettings],
 ) -> xr.Dataset:
     """Pick the bed without focusing, in a product or a power-only echogram.
@@ -125,7 +128,7 @@ def horizons(
     source: Source,
     output: FilePath | None = None,
     *,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[HorizonsSettings],
 ) -> xr.Dataset:
     """Show the internal layers, however steep, measure their dips, and trace them.
@@ -172,7 +175,7 @@ def swath(
     source: Source,
     output: FilePath | None = None,
     *,
-    config: Input | None = None,
+    config: Config = None,
     **settings: Unpack[SwathSettings],
 ) -> xr.Dataset:
     """Map the bed across the track, from an array of antennas.

@@ -7,7 +7,8 @@ A private class holds settings that the same functions use, and is named after t
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from xarray import Dataset
+from pandas import DataFrame
+from xarray import DataArray, Dataset
 
 from sarfocus.api.calls import FilePath
 
@@ -15,11 +16,11 @@ from sarfocus.api.calls import FilePath
 class _Layers(TypedDict, total=False):
     layers: str | Sequence[str | Sequence[float]]
     """Firn layers, from the top down."""
-    firn: FilePath | Dataset | None
+    firn: FilePath | Dataset | DataArray | DataFrame | None
     """A table of density or index against depth, instead of layers."""
     no_firn: bool
     """Take the ice to be uniform up to the surface."""
-    firn_air_content: float | FilePath | Dataset | None
+    firn_air_content: float | FilePath | Dataset | DataArray | DataFrame | None
     """Metres of air in the firn: a number, a table or a map. It scales any layers or profile."""
     ice_index: float
     """Refractive index of the ice below the firn."""
@@ -41,10 +42,11 @@ class _SurfaceSource(TypedDict, total=False):
     """What gives the surface's shape. auto uses the echo's phase where that is better."""
 
 class _SurfaceDem(TypedDict, total=False):
-    surface_dem: FilePath | Dataset | None
+    surface_dem: FilePath | Dataset | DataArray | DataFrame | None
     """A GeoTIFF or netCDF map that gives the surface's slope across the track."""
     surface_smoothing: float | None
-    """Surface undulations shorter than this are removed. Default: 8 Fresnel-zone radii. In m."""
+    """Wavelength below which the surface's relief is smoothed away. Default: 8 Fresnel-zone radii.
+    In m."""
 
 class _Aperture(TypedDict, total=False):
     aperture: float
@@ -78,7 +80,7 @@ class _BedRange(TypedDict, total=False):
     """Depths to search for the bed. Default: all, clear of the surface echo. In m."""
 
 class _BedGuide(TypedDict, total=False):
-    bed_guide: FilePath | Dataset | None
+    bed_guide: FilePath | Dataset | DataArray | DataFrame | None
     """A table of points that the pick passes through, and of stretches with no bed."""
 
 class _NoGuide(TypedDict, total=False):
@@ -100,7 +102,7 @@ class _SwathAngle(TypedDict, total=False):
     """The step between a swath's angles. In degrees."""
 
 class _HorizonGuide(TypedDict, total=False):
-    horizon_guide: FilePath | Dataset | None
+    horizon_guide: FilePath | Dataset | DataArray | DataFrame | None
     """A table of points on the horizons that `horizons` should name."""
 
 class _SteepLayers(TypedDict, total=False):

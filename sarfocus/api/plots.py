@@ -37,7 +37,7 @@ def plot_radargram(
     product : xarray.Dataset or path
         A product of `focus`, `pick` or `horizons`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. Default: a new figure that needs no display; `ax.figure` shows or saves it.
+        Where to draw. Default: a new figure, which a notebook shows and `ax.figure` can save.
     along, depth : (least, greatest), optional
         The distances and depths to show, always in m. Default: all.
     elevation : bool, default False
@@ -98,7 +98,7 @@ def plot_range_doppler(
     data : xarray.Dataset or path
         The result of `range_doppler`, or of `sarfocus doppler --save`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. Default: a new figure that needs no display.
+        Where to draw. Default: a new figure.
     limits : (least, greatest), optional
         The ends of the colour scale, in dB. Default: from the image.
     cmap : str, default "gray_r"
@@ -119,10 +119,12 @@ def plot_range_doppler(
     3
     """
     data = data if isinstance(data, xr.Dataset) else xr.load_dataset(data, engine="h5netcdf")
-    if "expected_twtt" not in data:
-        raise SarfocusError("the Dataset is not a range-Doppler image; `range_doppler` makes one")
+    if "expected_twtt" not in data or set(data.dims) != {"model", "doppler", "twtt"}:
+        raise SarfocusError(
+            "the Dataset is not a whole range-Doppler image; `range_doppler` makes one"
+        )
     ax = style.new_axes(ax)
-    range_doppler.draw_overlay(ax, data, title, limits, cmap)
+    range_doppler.draw_overlay(ax, data.transpose("model", "doppler", "twtt"), title, limits, cmap)
     ax.legend(handles=ax.lines[:-4:-1], loc="lower center", handlelength=4)
     return ax
 
@@ -135,7 +137,7 @@ def plot_fit(result: Fit, ax: Axes | None = None) -> Axes:
     result : Fit
         The result of `fit`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. Default: a new figure that needs no display.
+        Where to draw. Default: a new figure.
 
     Returns
     -------

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sarfocus.api.calls import Input, stored
+from sarfocus.api.calls import Input, check_dimensions, stored
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
 from sarfocus.readers.product_file import open_product, view_product
 
 
@@ -24,9 +23,7 @@ def viewing(product: Input) -> Iterator[Product]:
 
 
 def _view(product: xr.Dataset) -> Product:
-    if "power_db" in product and "format_version" in product.attrs:
-        for name in {"distance", "depth"} - {*product["power_db"].dims}:
-            raise SarfocusError(f"the Dataset's power_db has no {name}; select a range of it")
+    check_dimensions(product)
     ordered = product.transpose("horizon", "distance", "depth", ..., missing_dims="ignore")
     variables = dict(ordered.variables)
     if "time" in variables and variables["time"].dtype.kind == "M":

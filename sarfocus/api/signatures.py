@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 from sarfocus.settings import Settings
 from sarfocus.settings.described import describe
+from sarfocus.settings.reader import Reader
 from sarfocus.settings.uses import USES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = """\
-config : path or xarray.Dataset, optional
-    A settings file in YAML, or a product whose settings are to be used again.
+config : path, dict or xarray.Dataset, optional
+    A settings file in YAML or its keys, or a product whose settings are to be used again.
 **settings
     Those listed below, which override `config`. One that is not used gives a warning.
 """
@@ -60,11 +61,17 @@ def _default(name: str) -> Any:
 def _entry(name: str, own_default: str | None) -> str:
     _, words, form, unit, default, accepted = describe(name)
     kind = re.sub(r"Literal\[(.*?)]", r"{\1}", accepted.removesuffix(" | None"))
-    kind = kind.replace("FilePath", "path").replace("Mapping[str, Any]", "dict")
+    kind = (
+        kind.replace("FilePath", "path")
+        .replace("Dataset | DataArray | DataFrame", "Dataset")
+        .replace("Mapping[str, Any]", "dict")
+    )
     if ":" in form:
         one = f"({form.lower().replace(':', ', ')})"
         kind = f"list of {one}" if isinstance(default, list) else one
     words, _, stated = words.partition(" Default: ")
+    if name == "reader":
+        words += f" Its keys are {', '.join(Reader.model_fields)}."
     if unit:
         words += f" In {unit}."
     if said := own_default or stated:

@@ -18,6 +18,7 @@ from sarfocus.settings.validation import (
     FormatVersion,
     InvalidValue,
     Location,
+    Model,
     plain_key,
     unknown_key,
 )
@@ -41,6 +42,10 @@ class _BatchFile(Outputs):
     defaults: _Overrides = Field(default_factory=dict)
     lines: list[_LineEntry] = Field(min_length=1)
     variants: Annotated[dict[str, _Overrides], _OR_EMPTY] = Field(default_factory=dict)
+
+    @classmethod
+    def nested(cls) -> list[tuple[str, type[Model]]]:
+        return [("defaults", Settings)]
 
 
 def read_jobs(path: Path) -> list[Job]:

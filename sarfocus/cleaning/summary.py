@@ -95,7 +95,7 @@ def describe_noise(verdict: Verdict, places: Floats, pulses: Pulses, distance: F
         )
     if (standing := verdict.standing).any():
         notes.append(
-            f"kept what stands still {_delays(standing, start, radar)} "
+            f"kept a steady echo {_delays(standing, start, radar)} "
             f"{extent(standing)}, since it may be a layer as well as coherent noise"
         )
     if not verdict.judged.all():

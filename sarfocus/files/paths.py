@@ -6,6 +6,13 @@ from pathlib import Path
 
 from sarfocus.errors import SarfocusError
 
+COPY_PREFIX = "sarfocus_dataset_"
+"""Begins the name of a Dataset's temporary copy."""
+
+
+def is_lost_copy(path: Path) -> bool:
+    return path.name.startswith(COPY_PREFIX) and not path.exists()
+
 
 def check_is_file(path: Path) -> None:
     if not path.is_file():

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -96,6 +97,10 @@ class Page:
 
 def new_axes(ax: Axes | None) -> Axes:
     """The given axes, or new ones on a figure that needs no display."""
+    if ax is None and "ipykernel" in sys.modules:
+        from matplotlib import pyplot  # a notebook shows only the figures that this makes
+
+        return pyplot.figure(layout="constrained").add_subplot()
     return Figure(layout="constrained").add_subplot() if ax is None else ax
 
 

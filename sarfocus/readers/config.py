@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sarfocus.errors import warn
 from sarfocus.files.checksums import checksum
+from sarfocus.files.paths import is_lost_copy
 from sarfocus.files.yaml_file import read_yaml
 from sarfocus.settings import Settings
 
@@ -19,7 +20,8 @@ def read_config(path: Path) -> Settings:
             recorded = product.attributes.get("firn_air_content_sha256")
         air = settings.firn_air_content
         if isinstance(air, Path) and not air.is_file():
-            warn(f"{air} is not here, so the air content that {path.name} records is used")
+            if not is_lost_copy(air):
+                warn(f"{air} is not here, so the air content that {path.name} records is used")
             return settings.updated({"firn_air_content": path})
         if isinstance(air, Path) and checksum(air).result() != recorded:
             warn(f"{air} has changed since {path.name} was made, and is used as it is now")

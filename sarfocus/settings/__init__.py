@@ -10,7 +10,7 @@ from sarfocus.settings import firn_choices
 from sarfocus.settings.air_content import usual_firn
 from sarfocus.settings.definitions import Definitions
 from sarfocus.settings.reader import Reader
-from sarfocus.settings.validation import plain_key
+from sarfocus.settings.validation import Model, plain_key
 from sarfocus.settings.values import WIDEST_ANGLE, check_range, plain_value
 
 
@@ -18,6 +18,10 @@ class Settings(Definitions):
     """How to focus a line."""
 
     _check_ranges = field_validator("depth", "along", "bed_range")(check_range)
+
+    @classmethod
+    def nested(cls) -> list[tuple[str, type[Model]]]:
+        return [("reader", Reader)]
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

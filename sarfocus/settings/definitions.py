@@ -65,7 +65,7 @@ class Definitions(Model):
     )
     surface_smoothing: float | None = setting(
         None,
-        "Surface undulations shorter than this are removed. Default: 8 Fresnel-zone radii.",
+        "Wavelength below which the surface's relief is smoothed away. Default: 8 Fresnel-zone radii.",
         "M",
         ge=0,
         le=1e6,

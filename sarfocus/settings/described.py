@@ -47,6 +47,6 @@ def _accepted(annotation: Any) -> list[str]:
         return ["str"] * (items != ["Mapping[str, Any]"]) + [f"Sequence[{' | '.join(items)}]"]
     if origin is dict or issubclass(annotation, Model):
         return ["Mapping[str, Any]"]
-    return {Path: ["FilePath", "Dataset"], NoneType: ["None"]}.get(
+    return {Path: ["FilePath", "Dataset", "DataArray", "DataFrame"], NoneType: ["None"]}.get(
         annotation, [annotation.__name__]
     )

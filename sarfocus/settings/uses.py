@@ -1,5 +1,6 @@
 """Which settings each job reads. Its flags, its keywords and its warnings follow from this."""
 
+from sarfocus.settings import Settings
 from sarfocus.settings.subjects import FIRST_OF_SUBJECT, settings_of
 
 _EVERY = settings_of(*FIRST_OF_SUBJECT.values())
@@ -49,3 +50,12 @@ BEAR_ON = {
     "swath": ("min_confidence",),
 }
 """The settings that can matter, for each kind of input that is not being focused."""
+
+
+def left_idle(settings: Settings) -> dict[str, tuple[str, ...]]:
+    """The settings that others leave with nothing to do, under the words that say why."""
+    return {
+        "with no_bed": ("bed_range", "bed_guide", "attenuation") * settings.no_bed,
+        "without a firn profile": ("firn_quantity", "firn_relation", "firn_tolerance")
+        * (settings.firn is None),
+    }

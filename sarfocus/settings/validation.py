@@ -79,6 +79,11 @@ class Model(BaseModel):
         except ValidationError as error:
             raise _explain(error) from None
 
+    @classmethod
+    def nested(cls) -> list[tuple[str, type["Model"]]]:
+        """Keys under which another model's keys go, for telling where a stray one belongs."""
+        return []
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, values: Any) -> Any:
@@ -88,7 +93,11 @@ class Model(BaseModel):
         for key, value in values.items():
             name = plain_key(key)
             if name not in cls.model_fields:
-                raise _BadKey(unknown_key(key, cls.model_fields), name)
+                home = next(
+                    (home for home, model in cls.nested() if name in model.model_fields), ""
+                )
+                misplaced = f"unknown key {name!r} here; it belongs under {home!r}"
+                raise _BadKey(misplaced if home else unknown_key(key, cls.model_fields), name)
             if name in checked:
                 raise _BadKey(f"duplicate key {key!r}; keep one", name)
             checked[name] = value

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.paths import check_distinct
@@ -18,6 +20,8 @@ from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.bedmap import read_header, write_bedmap
 from sarfocus.writers.echogram import write_echogram
 from sarfocus.writers.horizons import write_horizon_csv
+
+_ROUNDING = 0.5  # m
 
 
 class Form(NamedTuple):
@@ -75,7 +79,19 @@ def _open_picked(source: Path, settings: Settings) -> Iterator[Product]:
             product = pick_product(product, settings)[0]
         else:
             warn_of_fixed_depths(product, settings)
+            _warn_of_edits(product)
         yield product.judged_by(settings)
+
+
+def _warn_of_edits(product: Product) -> None:
+    """Each variable is exported as it stands, so one that was changed alone disagrees."""
+    implied = product.column("surface_elevation") - product.column("bed_depth")
+    stated = product.column("bed_elevation")
+    if (np.isfinite(stated) & ~(np.abs(implied - stated) < _ROUNDING)).any():
+        warn(
+            "bed_elevation is not surface_elevation less bed_depth, as if one had been edited; "
+            "change it and bed_twtt to match, or correct the picks with a bed_guide"
+        )
 
 
 def export_product(target: Path, product: Product, domain: str = "time") -> None:

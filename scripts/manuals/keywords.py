@@ -17,7 +17,8 @@ A private class holds settings that the same functions use, and is named after t
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from xarray import Dataset
+from pandas import DataFrame
+from xarray import DataArray, Dataset
 
 from sarfocus.api.calls import FilePath
 

@@ -4,13 +4,14 @@ import tempfile
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from echograms import Flight, assert_true_bed, bas, nsidc, picked
 from scenes import RADAR, datasets_of, image_of
 
 import sarfocus
-from sarfocus import SarfocusError
+from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.errors import known_as, noting_warnings, warn
 from sarfocus.readers.storage import datasets
 
@@ -56,7 +57,7 @@ def test_an_echogram_that_xarray_has_decoded_and_cut(tmp_path, layout):
 def test_a_lazy_dataset_focuses_as_its_file_does(small_file, monkeypatch, strip_bytes):
     monkeypatch.setattr(datasets, "_STRIP_BYTES", strip_bytes)
     with xr.open_dataset(small_file, engine="h5netcdf", phony_dims="sort") as lazy:
-        lazy.attrs |= {"checked": True, "comment": None}
+        lazy.attrs |= {"checked": True, "comment": None, "crew": {"pilot": 1}}
         for given in (lazy, lazy.transpose(), lazy.chunk(100)):
             xr.testing.assert_equal(
                 sarfocus.focus(given, **GRID), sarfocus.focus(small_file, **GRID)
@@ -190,3 +191,73 @@ def test_numbers_may_come_from_xarray(small_file):
     ends = xr.DataArray([340.0, 360.0])
     product = sarfocus.focus(small_file, along=ends, aperture=ends[0] / 20, depth=GRID["depth"])
     xr.testing.assert_equal(product, sarfocus.focus(small_file, aperture=17, **GRID))
+
+
+def test_a_table_may_be_a_data_frame(small_file):
+    table = pd.DataFrame({"distance": [0, 700], "firn_air_content": [10.0, 24.0]})
+    for given in (table, table.set_index("distance")):
+        product = sarfocus.focus(small_file, firn_air_content=given, **GRID)
+        truth = 10 + product["distance"] / 50
+        np.testing.assert_allclose(product["firn_air_content"], truth, atol=0.05)
+
+
+def test_a_product_s_config_outlives_its_datasets(small_file):
+    air = xr.DataArray([10.0, 24.0], {"distance": [0, 700]})
+    first = sarfocus.focus(small_file, firn_air_content=air, **GRID)
+    with noting_warnings() as notes:
+        again = sarfocus.focus(small_file, config=first)
+    np.testing.assert_allclose(again["firn_air_content"], first["firn_air_content"], atol=0.15)
+    assert not any(tempfile.gettempdir() in note for note in notes)
+
+    x, y = np.arange(-500.0, 1300, 50), np.arange(-500.0, 600, 50)
+    dem = xr.Dataset({"surface": (("y", "x"), 800 + 0 * x + 0.01 * y[:, None])}, {"x": x, "y": y})
+    with noting_warnings():
+        sloping = sarfocus.focus(small_file, surface_dem=dem, **GRID)
+        xr.testing.assert_equal(
+            sarfocus.focus(small_file, config=sloping, surface_dem=dem), sloping
+        )
+    with pytest.raises(SarfocusError, match="give surface_dem again"):
+        sarfocus.focus(small_file, config=sloping)
+
+
+def test_a_config_may_be_a_dictionary(small_file):
+    given = sarfocus.focus(small_file, config=GRID | {"aperture": 9, "squint": 3}, squint=1)
+    xr.testing.assert_equal(given, sarfocus.focus(small_file, aperture=9, squint=1, **GRID))
+
+
+def test_times_may_have_a_zone(small_line):
+    pulses = as_dataset(small_line)
+    times = pd.to_datetime(pulses["time"].values, unit="s", utc=True)
+    zoned = pulses.assign(time=("pulse", times.tz_convert("Etc/GMT+3").array))
+    assert sarfocus.info(zoned).start == times[0].isoformat(timespec="seconds")
+
+
+def test_a_refusal_says_which_keywords_its_flags_are(small_line, small_file):
+    for source, settings, note in [
+        (small_file, {"along": (9000, 9100)}, "--along is along="),
+        ([small_file] * 2, {}, "--receiver-offset is receiver_offsets="),
+        (as_dataset(small_line).rename(echo="data"), {}, 'reader.echo is reader={"echo": ...}'),
+    ]:
+        with pytest.raises(SarfocusError) as refusal:
+            sarfocus.focus(source, **settings)
+        assert note in refusal.value.__notes__[0]
+    assert "data" in str(refusal.value).partition("It has")[2]
+
+
+def test_a_reader_s_key_is_sent_to_its_place(small_file):
+    with pytest.raises(SarfocusError, match="'carrier_frequency' here; it belongs under 'reader'"):
+        sarfocus.focus(small_file, carrier_frequency=60e6)
+
+
+@pytest.mark.parametrize("lost", ["altitude", "surface_elevation"])
+@pytest.mark.parametrize("name", ["pick", "horizons"])
+def test_a_product_without_its_heights_cannot_be_picked(sample_product, name, lost):
+    with xr.open_dataset(sample_product) as product, pytest.raises(SarfocusError, match=lost):
+        getattr(sarfocus, name)(product.drop_vars(lost))
+
+
+@pytest.mark.parametrize("edit", [lambda depth: depth + 2, lambda depth: depth.where(depth > 690)])
+def test_picks_that_were_edited_by_halves_get_a_warning(sample_product, tmp_path, edit):
+    product = xr.load_dataset(sample_product)
+    with pytest.warns(SarfocusWarning, match="as if one had been edited"):
+        sarfocus.export(product.assign(bed_depth=edit(product["bed_depth"])), tmp_path / "a.csv")

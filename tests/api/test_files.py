@@ -2,6 +2,7 @@
 
 import copy
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,7 @@ def test_export_is_the_command_s(cli, sample_product, tmp_path, suffix, options,
 def test_export_takes_a_dataset_as_it_has_been_changed(sample_product, tmp_path):
     part = xr.load_dataset(sample_product).sel(distance=slice(300, 500))
     part["bed_depth"] += 5
+    part["bed_elevation"] -= 5
     rows = pd.read_csv(sarfocus.export(part, tmp_path / "bed.csv"))
     np.testing.assert_allclose(rows["bed_depth"], part["bed_depth"], atol=0.01)
 
@@ -125,7 +127,7 @@ def test_plots_take_files_too(cli, sample_product, tmp_path):
     assert "Distance (km)" in (tmp_path / "a.svg").read_text()
     with pytest.raises(SarfocusError, match="choose 'auto', 'm' or 'km'"):
         sarfocus.plot_radargram(sample_product, distance_unit="miles")
-    with pytest.raises(SarfocusError, match="not a range-Doppler image"):
+    with pytest.raises(SarfocusError, match="not a whole range-Doppler image"):
         sarfocus.plot_range_doppler(sample_product)
 
 
@@ -142,5 +144,17 @@ def test_an_exported_echogram_is_still_called_simulated(sample_product, tmp_path
 
 def test_a_table_has_no_negative_zero(sample_product, tmp_path):
     product = xr.load_dataset(sample_product)
-    product["bed_elevation"][:] = -1e-9
+    product["bed_power_db"][:] = product["y"][:] = -1e-9
     assert "-0.000," not in sarfocus.export(product, tmp_path / "a.csv").read_text()
+
+
+def test_only_a_notebook_gets_a_figure_from_pyplot(sample_product, monkeypatch):
+    from matplotlib import pyplot
+
+    before = pyplot.get_fignums()
+    sarfocus.plot_radargram(sample_product)
+    assert pyplot.get_fignums() == before
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    figure = sarfocus.plot_radargram(sample_product).figure
+    assert pyplot.gcf() is figure
+    pyplot.close(figure)

@@ -52,6 +52,7 @@ def test_a_script_needs_no_main_guard(small_file, tmp_path):
     [
         ({"defaults": {"apperture": 3}}, {}, "^the batch: unknown key 'apperture'"),
         ({"lines": [{"input": xr.Dataset()}]}, {}, "holds a Dataset, and its workers read only"),
+        ({"aperture": 3}, {}, "'aperture' here; it belongs under 'defaults'"),
         ({}, {"workers": 0}, "workers is 0"),
     ],
 )

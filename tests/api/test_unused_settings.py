@@ -144,3 +144,14 @@ def test_a_config_may_hold_settings_for_other_functions(tmp_path):
 def test_a_product_s_depths_cannot_be_moved(name):
     with pytest.warns(SarfocusWarning, match="fixed by the ice model that made it"):
         getattr(sarfocus, name)(PRODUCT, ice_index=1.5)
+
+
+def test_one_setting_can_leave_another_idle(tmp_path):
+    with pytest.warns(SarfocusWarning) as caught:
+        sarfocus.focus(PULSES, no_bed=True, bed_range=(20, 50), firn_relation="looyenga")
+    assert [str(each.message).partition(", so")[0] for each in caught] == [
+        "focus does not use bed_range with no_bed",
+        "focus does not use firn_relation without a firn profile",
+    ]
+    (core := tmp_path / "core.csv").write_text("depth,density\n0,400\n60,910\n")
+    sarfocus.focus(PULSES, bed_range=(20, 90), firn=core, firn_relation="looyenga")

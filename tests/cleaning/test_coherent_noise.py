@@ -42,7 +42,7 @@ def test_what_stands_still_and_is_kept_is_named():
     length = 250 + (HEAVE - 100) * (np.abs(X - 2700) > 1200)
     result = cleaned(10 * reflection(length) + HISS, HEAVE)
     assert result.untouched and result.notes == (
-        "kept what stands still between 1.54 and 1.79 µs over 26% of the line (1,986 to 3,414 m), "
+        "kept a steady echo between 1.54 and 1.79 µs over 26% of the line (1,986 to 3,414 m), "
         "since it may be a layer as well as coherent noise",
     )
 
@@ -147,11 +147,11 @@ def test_noise_that_starts_half_way_is_not_said_to_be_removed_while_it_stays(see
     result = cleaned(hiss + noise, height)
     is_reduced = level_db(result.samples - hiss) < level_db(noise) - 1
     assert ("removed" in result.said) == is_reduced == (not result.untouched)
-    assert "kept what stands still" in result.said
+    assert "kept a steady echo" in result.said
 
 
 @pytest.mark.parametrize("period", [1260, 2500])
 def test_noise_that_drifts_too_fast_to_follow_is_named(period):
     result = cleaned(HISS + STRIPES * np.exp(2j * np.pi * X / period)[:, None], HEAVE)
-    assert result.untouched and "kept what stands still" in result.said
+    assert result.untouched and "kept a steady echo" in result.said
     assert "over 100% of the line" in result.said

@@ -45,6 +45,14 @@ def test_links_lead_to_files(page):
         assert (page.parent / target).exists(), target
 
 
+def test_no_page_writes_over_another_s_files():
+    """A reader follows them all in one folder, where a stale guide would steer another line."""
+    owners = {}
+    for page in [ROOT / "docs/tutorial.md", *sorted(ROOT.glob("docs/how-to/*.md"))]:
+        for name in set(re.findall(r"\bout/[\w/-]+\.\w+", page.read_text(encoding="utf-8"))):
+            assert owners.setdefault(name, page.name) == page.name, name
+
+
 def test_generated_files_are_up_to_date():
     for path, text in generated().items():
         assert path.read_text(encoding="utf-8") == text, "run scripts/manual"

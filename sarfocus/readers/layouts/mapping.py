@@ -21,6 +21,7 @@ from sarfocus.settings.reader import Reader
 from sarfocus.settings.values import MOST_CHANNELS
 
 _OPTIONAL = ("clearance", "time", "roll", "pitch", "heading")
+_MOST_LISTED = 20
 
 
 @dataclass
@@ -52,9 +53,11 @@ class MappedFile:
             self.file.visit(lambda name: names.append(name) if len(names) < 1000 else True)
             nearest = difflib.get_close_matches(name, names, n=1)
             hint = f" (the nearest is {nearest[0]!r})" if nearest else ""
+            held = [each for each in names if isinstance(self.file.get(each), h5py.Dataset)]
+            listed = ", ".join(held[:_MOST_LISTED]) + " and more" * (len(held) > _MOST_LISTED)
             raise SarfocusError(
                 f"has no dataset {name!r}{hint}; add it, or name the right one as "
-                f"reader.{quantity} in a --config file"
+                f"reader.{quantity} in a --config file. It has {listed or 'none'}"
             )
         return found
 

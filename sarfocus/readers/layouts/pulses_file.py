@@ -56,7 +56,7 @@ def read_pulses(
     storage = Storage.of(path, parts, axes, cleanup)
     encodings = tuple(map(echo_encoding, parts.values()))
     chirp = _chirp(source)
-    kind = "complex baseband" if is_complex else "real RF"
+    kind = "complex baseband" if is_complex else "real"
     reading = [f"{kind} echoes from {' and '.join(parts)}, stored {' × '.join(axes)}"]
     if interval < 0:
         reading.append("twtt descends, so samples are reversed")

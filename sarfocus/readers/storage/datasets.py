@@ -4,6 +4,7 @@ import contextlib
 import tempfile
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,10 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         if array.nbytes > _STRIP_BYTES and array.dtype.kind in "iufc"
     }
     small = dataset.drop_vars(large)
+    for name, variable in dataset.variables.items():
+        if getattr(variable.dtype, "tz", None):  # netCDF's times are in UTC
+            times = variable.to_index().tz_convert(None)  # type: ignore[attr-defined,unused-ignore]
+            small[name] = variable.dims, times.values
     small.attrs = _storable(small.attrs)
     # Complex samples are HDF5's own, which netCDF does not know.
     is_complex = any(each.dtype.kind == "c" for each in dataset.variables.values())
@@ -76,9 +81,15 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _storable(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
-    """netCDF has no True, and no None."""
-    return {
-        name: np.int8(value) if isinstance(value, bool | np.bool_) else value
-        for name, value in attributes.items()
-        if value is not None
-    }
+    """netCDF has only text and numbers."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, bool | np.bool_):
+            return np.int8(value)
+        return (
+            value
+            if isinstance(value, Number | str | bytes | np.ndarray | list | tuple)
+            else str(value)
+        )
+
+    return {name: plain(value) for name, value in attributes.items() if value is not None}

@@ -18,6 +18,10 @@ DEEPEST = 5000.0  # m
 
 _DEPTH = re.compile(r"depth|tiefe|prof|dyb|^z\b")
 _DENSITY = re.compile(r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c")
+_TOP, _BOTTOM = (
+    re.compile(rf"(?<![a-z])({w})(?![a-z])")
+    for w in ("top|upper|from|start", "bot|bottom|base|lower|to|end")
+)
 _INDEX = re.compile(r"index|indice|refr|^n\b")
 
 
@@ -50,8 +54,8 @@ def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[s
     """Rising depths in m, the refractive index at each, and warnings."""
     try:
         table = read_table(read_text(path, MOST_BYTES)[0])
-        depth_column, value_column, names = _choose_columns(table)
-        depth, value = table.rows[:, depth_column], table.rows[:, value_column]
+        depth_columns, value_column, names = _choose_columns(table)
+        depth, value = table.rows[:, depth_columns].mean(axis=1), table.rows[:, value_column]
         whole = np.isfinite(depth) & np.isfinite(value)
         if not whole.any():
             raise Unreadable("has no row with both a depth and a value; fill them in")
@@ -72,8 +76,11 @@ def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[s
     return depth[order], index[order], notes
 
 
-def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
-    """The columns of depth and of value, and their headings in lower case."""
+def _choose_columns(table: Table) -> tuple[list[int], int, tuple[str, str]]:
+    """The columns of depth and of value, and their headings in lower case.
+
+    A core's sections have two of depth: their tops and their bottoms.
+    """
     filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
     names = headings(table, filled, _DEPTH)
 
@@ -92,12 +99,18 @@ def _choose_columns(table: Table) -> tuple[int, int, tuple[str, str]]:
         depths, values = ([filled[1]], [filled[0]]) if swapped else ([filled[0]], [filled[1]])
     if len(values) > 1:
         values = [column for column in values if names[column].strip() not in ("", "index")]
-    if len(depths) != 1 or len(values) != 1:
+    ends = [[column for column in named(end) if column not in values] for end in (_TOP, _BOTTOM)]
+    middles = [column for column in depths if column not in (*ends[0], *ends[1])]
+    units = {metres_per_unit(names[column]) for column in (*ends[0], *ends[1])}
+    is_sectioned = [*map(len, ends)] == [1, 1] and ends[0] != ends[1] and len(units) == 1
+    if is_sectioned and len(filled) > 2:
+        depths = middles or [*ends[0], *ends[1]]
+    if len(depths) != (2 if is_sectioned and not middles else 1) or len(values) != 1:
         raise Unreadable(
-            f"has {len(filled)} columns of numbers; keep two, or head one 'depth' and one "
+            f"has {len(filled)} columns of numbers; keep two, or head just one 'depth' and one "
             "'density' or 'index' (decimal commas need another separator)"
         )
-    return depths[0], values[0], (names[depths[0]], names[values[0]])
+    return depths, values[0], (names[depths[0]], names[values[0]])
 
 
 def _could_be_value(column: Floats) -> bool:

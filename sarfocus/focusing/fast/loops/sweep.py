@@ -2,6 +2,14 @@
 
 A group is added to a band by interpolating between nodes, with a row in each lane. Where that would
 not be accurate, or not be worth while, it is added to a run of one row, with a column in each lane.
+
+Beside its sum, each node keeps three things that decide this:
+
+- `outside` marks a node whose members all miss the beam or the record. A cell between two
+  such nodes is skipped.
+- `margin` is above 0 if no member is cut off. If one is, the sum has a step, and its cell is rough.
+- `inset` is how near the beam's centre the group lies. `driver` sums a pixel again if it hears
+  only the beam's edge.
 """
 
 import numpy as np
@@ -50,6 +58,7 @@ from sarfocus.focusing.fast.vectors.lanes import (
 from sarfocus.numerics.compiling import NO, YES, compiled, helper, inlined
 
 _MOST_CELLS = MOST_NODES - TAPS + 1
+_CUT, _UNCUT = YES, NO  # whether a sum stops at the record's ends and the beam's sharp edges
 
 
 @compiled
@@ -114,7 +123,7 @@ def _sum_nodes(
         real, imag, weight = single(0), single(0), single(0)
         if any_lane(is_needed):
             members = members_for(work, packed, chunk, slab, group, rays, limits)
-            real, imag, weight = sum_members(work, constants, members, rays, limits, NO)
+            real, imag, weight = sum_members(work, constants, members, rays, limits, _UNCUT)
 
         phase = delay * constants.half_turns_per_sample
         store(work.real, slot, real)
@@ -217,7 +226,7 @@ def _add_runs(
             limits = limits_of(constants, group, delay, rays)
             if not any_lane(_outside(rays, limits) < 0.5):
                 continue
-            real, imag, weight = sum_members(work, constants, members, rays, limits, YES)
+            real, imag, weight = sum_members(work, constants, members, rays, limits, _CUT)
             kept = where(lane_numbers() < stop - start, 1, 0)
             phase = delay * constants.half_turns_per_sample
             cosine, sine = phasor(single(phase - 2 * nearest(0.5 * phase)), kept)
