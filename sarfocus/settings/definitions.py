@@ -65,7 +65,7 @@ class Definitions(Model):
     )
     surface_smoothing: float | None = setting(
         None,
-        "Wavelength below which the surface's relief is smoothed away. Default: 8 Fresnel-zone radii.",
+        "Surface relief of shorter wavelength is smoothed away. Default: 8 Fresnel-zone radii.",
         "M",
         ge=0,
         le=1e6,
