@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.bed.contrast import FAR
+from sarfocus.bed.depths import measure
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.guide import Guide
-from sarfocus.bed.placing import measure
-from sarfocus.bed.search import Route, find_route
+from sarfocus.bed.route import Route, find_route
 from sarfocus.bed.section import Section
 from sarfocus.bed.steering import steer
 from sarfocus.datatypes.product import Product

@@ -12,7 +12,7 @@ import numpy as np
 from sarfocus.bed.candidates import SLOPE_COST
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.ridge import ABSENT, FORBIDDEN, best_path
-from sarfocus.bed.search import Route
+from sarfocus.bed.route import Route
 from sarfocus.numerics import Booleans, Floats, Integers, runs
 
 # How far a point draws the path to its own reflector, or joins the next point.

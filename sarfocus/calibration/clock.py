@@ -11,7 +11,7 @@ import functools
 import numpy as np
 
 from sarfocus.calibration.finding import Finding
-from sarfocus.calibration.records import NO_PHASE
+from sarfocus.calibration.record_checks import NO_PHASE
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import Floats, running_mean
 from sarfocus.surface.echo import SurfaceEcho

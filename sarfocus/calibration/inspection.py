@@ -6,7 +6,7 @@ import numpy as np
 
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.finding import Finding
-from sarfocus.calibration.records import check_delay, check_order, check_sign
+from sarfocus.calibration.record_checks import check_delay, check_order, check_sign
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean
-from sarfocus.surface.peaks import MAIN_LOBE, Profiles
+from sarfocus.surface.profiles import MAIN_LOBE, Profiles
 
 LIKENESS = 0.2
 """The correlation by which one alignment must beat another."""

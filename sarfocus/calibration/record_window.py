@@ -19,7 +19,7 @@ from sarfocus.calibration.likeness import (
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
-from sarfocus.surface.peaks import MAIN_LOBE, STRONGEST, Profiles
+from sarfocus.surface.profiles import MAIN_LOBE, STRONGEST, Profiles
 
 _LOOKS = 256  # pulses along the line, between which a jump is sought
 _SIDE = 8  # pulses that are compared on each side of it

@@ -11,9 +11,9 @@ from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.navigation import Track
-from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import Placed
 from sarfocus.intake.power import texture
+from sarfocus.intake.varying_firn import firn_along
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
 from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack

@@ -17,15 +17,15 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
-from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
+from sarfocus.intake.varying_firn import firn_along
 from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
-from sarfocus.surface.finding import find_surface
+from sarfocus.surface.settling import find_surface
 
 
 @dataclass(frozen=True)

@@ -3,5 +3,5 @@
     imaging:  spectra (from phase) or slants (from power) → field → matching
     tracing:  peaks → chains → screening → bridging → naming → ordering
 
-`outside` looks in the pulses for layers that a beam would miss.
+`missed_layers` looks in the pulses for layers that a beam would miss.
 """

@@ -8,7 +8,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, detrended, flicker, scatter
-from sarfocus.surface.peaks import MAIN_LOBE, STRONGEST, Profiles
+from sarfocus.surface.profiles import MAIN_LOBE, STRONGEST, Profiles
 
 LATEST_DIRECT_WAVE = 2.5e-6 * SPEED_OF_LIGHT / 2
 """Its range in m, unless more than its own steadiness shows what it is."""

@@ -23,7 +23,7 @@ from sarfocus.numerics import (
 )
 from sarfocus.numerics.workers import Workers
 from sarfocus.surface.direct_wave import heave, stays_put
-from sarfocus.surface.peaks import Profiles
+from sarfocus.surface.profiles import Profiles
 from sarfocus.surface.sighting import Sighting
 
 _WINDOW_CELLS = 8  # read beyond the search, on each side

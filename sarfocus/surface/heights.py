@@ -10,7 +10,7 @@ from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
 from sarfocus.surface.echo import SurfaceEcho
-from sarfocus.surface.peaks import MAIN_LOBE
+from sarfocus.surface.profiles import MAIN_LOBE
 from sarfocus.surface.sighting import Sighting
 
 _AGREEMENT = 2.0  # range cells between the clearance and the echo

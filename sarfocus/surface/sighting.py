@@ -12,7 +12,7 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers
 from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE, RING, Look
-from sarfocus.surface.peaks import LEADING_SHARE, STRONGEST
+from sarfocus.surface.profiles import LEADING_SHARE, STRONGEST
 
 _FEED_THROUGH = 4  # range cells after transmission, in which no echo is believed
 

@@ -16,8 +16,8 @@ from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.geometry.line import Line
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Progress, Workers
+from sarfocus.tomography.cross_section import CrossSection
 from sarfocus.tomography.directions import ambiguous, spectra
-from sarfocus.tomography.placing import CrossSection
 from sarfocus.tomography.tracking import Slice, without_strays
 
 _TILE_CELLS = 6  # resolution cells along the track; three tiles and three rows give a covariance

@@ -21,7 +21,7 @@ from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
-from sarfocus.stratigraphy.outside import describe_missed
+from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.provenance import (
     fingerprints,
     other_inputs,

@@ -19,12 +19,12 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from campaigns.trial import RIGHT
+from sarfocus.bed.depths import clues_to_position
 from sarfocus.bed.evidence import Stretch
 from sarfocus.bed.odds import IDENTITY, MOST_SUPPORT, POSITION, Scale
 from sarfocus.bed.picking import Picker
-from sarfocus.bed.placing import clues_to_position
 from sarfocus.bed.ridge import ABSENT
-from sarfocus.bed.search import candidates_in
+from sarfocus.bed.route import candidates_in
 from sarfocus.bed.traits import traits_of
 from sarfocus.datatypes.product import Product
 from sarfocus.intake.images import require_image

@@ -21,7 +21,7 @@ from painted import (
 )
 
 from sarfocus.bed.candidates import _lengthened
-from sarfocus.bed.search import Candidate, _first_arrivals_first
+from sarfocus.bed.route import Candidate, _first_arrivals_first
 
 SHELF = 400 + 0.004 * X
 

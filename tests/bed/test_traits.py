@@ -17,8 +17,8 @@ from painted import (
     paint,
 )
 
+from sarfocus.bed.depths import clues_to_position
 from sarfocus.bed.odds import MOST_SUPPORT, Scale, Term
-from sarfocus.bed.placing import clues_to_position
 from sarfocus.bed.traits import Traits, traits_of
 
 MIRROR = Echo(702, 40)

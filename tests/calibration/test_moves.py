@@ -10,7 +10,7 @@ from sarfocus.calibration.likeness import best_shift, gain_from_moving
 from sarfocus.calibration.record_window import Move, _jumps, find_moves, lateness
 from sarfocus.datatypes.pulses import Archive, Navigation, Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.surface.peaks import Profiles
+from sarfocus.surface.profiles import Profiles
 
 COUNT, SAMPLES, INTERVAL = 600, 320, 1 / 30e6
 SAMPLE = INTERVAL * C / 2  # 5 m, and half a range cell

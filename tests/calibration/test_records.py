@@ -9,7 +9,7 @@ from scenes import C, EchoArray
 
 from sarfocus.calibration.finding import Finding
 from sarfocus.calibration.inspection import Inspection, corrected
-from sarfocus.calibration.records import check_delay, check_order, check_sign
+from sarfocus.calibration.record_checks import check_delay, check_order, check_sign
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics.workers import thread_workers

@@ -11,7 +11,7 @@ import xarray as xr
 
 from sarfocus import SarfocusError
 from sarfocus.geometry.coordinates import foot_points
-from sarfocus.intake.firn import firn_along
+from sarfocus.intake.varying_firn import firn_along
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
 from sarfocus.workflows.provenance import recipe

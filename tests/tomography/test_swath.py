@@ -13,7 +13,7 @@ import sarfocus
 from sarfocus.refraction.stack import Stack
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth
-from sarfocus.tomography.placing import CrossSection
+from sarfocus.tomography.cross_section import CrossSection
 from sarfocus.workflows.simulate import read_scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")

@@ -5,7 +5,7 @@ import numpy as np
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.odds import POSITION
 from sarfocus.bed.ridge import ABSENT
-from sarfocus.bed.search import Route
+from sarfocus.bed.route import Route
 from sarfocus.bed.section import Section
 from sarfocus.numerics import Floats, runs
 
