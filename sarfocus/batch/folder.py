@@ -13,7 +13,7 @@ from sarfocus.batch.ranking import rank_lines
 from sarfocus.batch.survey import SurveyLine, crossovers
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.text import as_cell
-from sarfocus.measuring.crossovers import Crossing
+from sarfocus.measuring.crossovers import CrossingLine
 from sarfocus.numerics import Floats
 from sarfocus.readers.product_file import holds_product
 
@@ -42,10 +42,10 @@ class Folder(NamedTuple):
         """One line, with any crossings that a report beside it lists."""
         return cls([product], _crossovers(product.parent))
 
-    def crossings_of(self, product: Path) -> list[Crossing]:
+    def crossings_of(self, product: Path) -> list[CrossingLine]:
         name = product.stem.removesuffix(".horizons")
         return [
-            Crossing(
+            CrossingLine(
                 str(row[f"line_{other}"]),
                 float(row[f"distance_{own}"]),
                 float(row[f"bed_elevation_{other}"]),

@@ -13,7 +13,7 @@ _MOST_CONFIDENCE = 0.99  # only the user is certain
 _CROSSED = 0.6  # the most in a bin that a hyperbola crosses, since others may have been missed
 
 
-def measure(evidence: Evidence, route: Route) -> Floats:
+def measure_route(evidence: Evidence, route: Route) -> Floats:
     """Depth, power and confidence in each bin; NaN where there is no bed."""
     section, count = evidence.section, len(route.rows)
     picks = np.full((3, count), np.nan)

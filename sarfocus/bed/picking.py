@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.bed.contrast import FAR
-from sarfocus.bed.depths import measure
+from sarfocus.bed.depths import measure_route
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.guide import Guide
 from sarfocus.bed.route import Route, find_route
@@ -72,7 +72,7 @@ class Picker:
         columns = np.interp(points[:, 0], distance[read], np.arange(read.stop - read.start))
         bins, first = np.unique(np.rint(columns).astype(int) // along, return_index=True)
         rows = np.abs(section.depth - points[first, 1:]).argmin(axis=1)
-        found = measure(evidence, steer(evidence, route, Stretch(bins, rows)))
+        found = measure_route(evidence, steer(evidence, route, Stretch(bins, rows)))
 
         # Each column takes its own bin's word for whether there is a bed.
         number = np.arange(window.start, window.stop) - read.start

@@ -25,22 +25,22 @@ _TAPS = 8
 _AT_ONCE = 64  # spectra
 
 
-class Echo(NamedTuple):
+class BedEcho(NamedTuple):
     """For each column."""
 
     power_db: Floats  # with spreading undone, and absorption not
     specularity: Floats
 
 
-def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> Echo:
+def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> BedEcho:
     """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
     unknown = np.full(len(depth), np.nan)
     spreading = 2 * decibels(2 * product.stack_in().spread(np.nan_to_num(product.height), depth))
     if not product.is_focused:  # focusing has a gain, which only the phase could undo
-        return Echo(unknown if product.was_focused else peak_db + spreading, unknown)
+        return BedEcho(unknown if product.was_focused else peak_db + spreading, unknown)
     known, count = np.isfinite(depth), len(depth)
     if not known.any() or product.row_step > 1.05 * product.range_cell:
-        return Echo(unknown, unknown)
+        return BedEcho(unknown, unknown)
     wavelength = product.wavelength / product.antenna_index
     length = min(max(round(_WAVELENGTHS * wavelength / product.column_step), 8), count)
     starts = np.unique(
@@ -51,7 +51,7 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     too_narrow = Beam.of(product.settings).half_width < _NARROWEST
     if product.column_step > 1.05 * product.along_cell or length < 8 or too_narrow:
         gain = gain_for_mirrors(product, *line.geometry(starts))
-        return Echo(
+        return BedEcho(
             peak_db + spreading - np.interp(np.arange(count), starts + length / 2, decibels(gain)),
             unknown,
         )
@@ -60,7 +60,7 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     mirror, diffuse = np.concatenate(list(workers.map(line.split, batches)), axis=1)
     good = mirror + diffuse > 0
     if not good.any():
-        return Echo(unknown, unknown)
+        return BedEcho(unknown, unknown)
     middles, number = starts + (length - 1) / 2, np.arange(count)
     covered = known & (np.interp(number, middles, good) > 0)
     power, share = (
@@ -70,7 +70,7 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
             (mirror[good] / (mirror + diffuse)[good]).clip(0, 1),
         )
     )
-    return Echo(power + spreading, share)
+    return BedEcho(power + spreading, share)
 
 
 class _BedLine(NamedTuple):

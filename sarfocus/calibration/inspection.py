@@ -34,7 +34,7 @@ class Inspection:
             if not finding.change:
                 continue
             flag = "--" + finding.setting.replace("_", "-")
-            value = corrected(settings, finding)
+            value = corrected_setting(settings, finding)
             if finding.setting == "reverse_samples":
                 problem = "the order of samples looks reversed"
             elif finding.setting == "conjugate":
@@ -61,7 +61,7 @@ class Inspection:
         return notes
 
 
-def corrected(settings: Settings, finding: Finding) -> float | bool:
+def corrected_setting(settings: Settings, finding: Finding) -> float | bool:
     """The value that a setting should have."""
     value = getattr(settings, finding.setting)
     if isinstance(value, bool):

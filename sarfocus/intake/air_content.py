@@ -25,7 +25,7 @@ _ON_TRACK, _FARTHEST = 50.0, 2000.0  # m to the side, for a table's row
 _REMOTE = 1e3, 50e3  # m from any row: under the first is never far, and over the second always
 
 
-class Course(NamedTuple):
+class TrackSteps(NamedTuple):
     """Even steps along a track."""
 
     distance: Floats
@@ -48,28 +48,28 @@ class Sampled(NamedTuple):
     extent: str = ""  # where the file lies, in words
 
 
-def sample_air_content(path: Path, course: Course) -> Sampled:
+def sample_air_content(path: Path, steps: TrackSteps) -> Sampled:
     if holds_map(path) and not holds_product(path):
-        return _from_map(path, course)
+        return _from_map(path, steps)
     table = read_air_table(path)
     table = table._replace(air=np.where(_is_fill(table.air), np.nan, table.air))
     for row in np.flatnonzero(_is_absurd(table.air))[:1]:
         place = ", ".join(f"{name} {values[row]:g}" for name, values in table.places.items())
         line = f"line {table.line_numbers[row]} " if table.line_numbers else ""
         raise SarfocusError(f"{path} {line}has {_absurd(table.air[row], place)}")
-    names: tuple[str, ...] = coordinate_names(course.geodetic)
-    if course.crs and {"x", "y"} <= table.places.keys() and names[0] not in table.places:
+    names: tuple[str, ...] = coordinate_names(steps.geodetic)
+    if steps.crs and {"x", "y"} <= table.places.keys() and names[0] not in table.places:
         mapped = np.column_stack([table.places["x"], table.places["y"]])
-        table.places.update(zip(names, project(mapped, "EPSG:4326", course.crs).T, strict=True))
+        table.places.update(zip(names, project(mapped, "EPSG:4326", steps.crs).T, strict=True))
     if set(names) <= table.places.keys():
-        found = _by_position(path, table, course)
+        found = _by_position(path, table, steps)
     elif "distance" in table.places:
         names, distance = ("distance",), table.places["distance"]
         _check_is_one_line(path, distance, table.air)
-        found = _by_distance(distance, table.air, course)
+        found = _by_distance(distance, table.air, steps)
         rows = np.unique(distance[np.isfinite(distance)])[:, None]
         found.notes.extend(
-            _far_from_rows(path, course.distance[:, None], rows, course, found, np.inf)
+            _far_from_rows(path, steps.distance[:, None], rows, steps, found, np.inf)
         )
     else:
         raise SarfocusError(
@@ -82,22 +82,22 @@ def sample_air_content(path: Path, course: Course) -> Sampled:
     return found._replace(notes=notes, extent=extent)
 
 
-def _from_map(path: Path, course: Course) -> Sampled:
-    places = horizontal_coordinates(course.foot, course.geodetic)
-    values, weights, crs_name, notes = sample_map(path, AIR_CONTENT, places, course.geodetic)
+def _from_map(path: Path, steps: TrackSteps) -> Sampled:
+    places = horizontal_coordinates(steps.foot, steps.geodetic)
+    values, weights, crs_name, notes = sample_map(path, AIR_CONTENT, places, steps.geodetic)
     covered, counts = weights.sum(axis=1) > 0, (weights > 1e-6) & ~_is_fill(values)
     absurd = counts & _is_absurd(values)
-    if len(bad := np.flatnonzero(absurd.any(axis=1) & course.wanted)):
+    if len(bad := np.flatnonzero(absurd.any(axis=1) & steps.wanted)):
         worst = bad[np.argmax((weights * absurd)[bad].sum(axis=1) > 0.5)]
-        span = "from {:.0f} to {:.0f} m along the line".format(*course.distance[bad[[0, -1]]])
+        span = "from {:.0f} to {:.0f} m along the line".format(*steps.distance[bad[[0, -1]]])
         value = values[worst][absurd[worst]][0]
         raise SarfocusError(
-            f"{path} has {_absurd(value, course.name(worst))}. Such values lie {span}"
+            f"{path} has {_absurd(value, steps.name(worst))}. Such values lie {span}"
         )
     weights, values = weights * (counts & ~absurd), np.where(counts & ~absurd, values, 0.0)
     total = weights.sum(axis=1)
     air = (weights * values).sum(axis=1) / np.where(total >= _LEAST_COVER, total, np.nan)
-    if crs_name and not course.geodetic:
+    if crs_name and not steps.geodetic:
         notes.append(
             f"the line has only x and y, which are taken to be those of {path.name}; if they are, "
             "name the projection as reader.crs"
@@ -105,13 +105,13 @@ def _from_map(path: Path, course: Course) -> Sampled:
     return Sampled(air, covered, notes + _raised(path, values), crs_name and f"it is in {crs_name}")
 
 
-def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
+def _by_distance(distance: Floats, air: Floats, steps: TrackSteps) -> Sampled:
     """Linear between rows. An empty row leaves a gap half way to its neighbours on each side."""
     placed = np.flatnonzero(np.isfinite(distance))
     # Repeated distances mark a step, so their order must survive.
     placed = placed[::-1] if len(placed) and distance[placed[0]] > distance[placed[-1]] else placed
     placed = placed[np.argsort(distance[placed], kind="stable")]
-    distance, air, at = distance[placed], air[placed], course.distance
+    distance, air, at = distance[placed], air[placed], steps.distance
     known = np.isfinite(air)
     if not known.any():
         return Sampled(np.nan * at, np.zeros(len(at), bool), [])
@@ -123,35 +123,35 @@ def _by_distance(distance: Floats, air: Floats, course: Course) -> Sampled:
     )
 
 
-def _by_position(path: Path, table: AirTable, course: Course) -> Sampled:
+def _by_position(path: Path, table: AirTable, steps: TrackSteps) -> Sampled:
     """Its rows may follow the track, or lie all around it as a grid's or a traverse's do."""
     from sarfocus.geometry.scattered import among_points, beside_track  # slow to import
 
-    horizontal = np.column_stack([table.places[n] for n in coordinate_names(course.geodetic)])
-    for row in np.flatnonzero(course.geodetic & (np.abs(horizontal[:, 1]) > 90))[:1]:
+    horizontal = np.column_stack([table.places[n] for n in coordinate_names(steps.geodetic)])
+    for row in np.flatnonzero(steps.geodetic & (np.abs(horizontal[:, 1]) > 90))[:1]:
         raise SarfocusError(
             f"{path} has a latitude of {horizontal[row, 1]:g}; check that latitude and longitude "
             "are in degrees and not swapped"
         )
-    points = foot_points(horizontal, course.geodetic)
+    points = foot_points(horizontal, steps.geodetic)
     placed = np.isfinite(points).all(axis=1)
     points, air, notes = _without_repeats(path, points[placed], table.air[placed])
     if len(points) < 2:
         raise SarfocusError(f"{path} has under two places; give one air content as a number")
-    rows, distance, offset = beside_track(course.distance, course.foot, points)
+    rows, distance, offset = beside_track(steps.distance, steps.foot, points)
     if np.median(offset) > _ON_TRACK:
-        among = among_points(course.foot, points, air)
+        among = among_points(steps.foot, points, air)
         if np.isfinite(among).mean() > 0.5:
             found = Sampled(among, np.isfinite(among), notes)
             return found._replace(
-                notes=notes + _far_from_rows(path, course.foot, points, course, found)
+                notes=notes + _far_from_rows(path, steps.foot, points, steps, found)
             )
     is_near = offset <= _FARTHEST
-    found = _by_distance(distance, np.where(is_near, air[rows], np.nan), course)
+    found = _by_distance(distance, np.where(is_near, air[rows], np.nan), steps)
     found = found._replace(
-        covered=found.covered & (np.interp(course.distance, distance, is_near) >= 0.5)
+        covered=found.covered & (np.interp(steps.distance, distance, is_near) >= 0.5)
     )
-    found.notes.extend(notes + _far_from_rows(path, course.foot, points, course, found))
+    found.notes.extend(notes + _far_from_rows(path, steps.foot, points, steps, found))
     if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
         found.notes.append(
             f"{path.name} has rows up to {aside:.0f} m from the line; used as if on it"
@@ -189,7 +189,7 @@ def _far_from_rows(
     path: Path,
     track: Floats,
     points: Floats,
-    course: Course,
+    steps: TrackSteps,
     found: Sampled,
     most: float = _REMOTE[1],
 ) -> list[str]:
@@ -200,9 +200,9 @@ def _far_from_rows(
         return []
     apart, spacing = remoteness(track, points)
     is_far = (apart > np.clip(2 * spacing, _REMOTE[0], most)) & np.isfinite(found.air)
-    if not len(far := np.flatnonzero(is_far & course.wanted)):
+    if not len(far := np.flatnonzero(is_far & steps.wanted)):
         return []
-    start, end = course.distance[far[[0, -1]]]
+    start, end = steps.distance[far[[0, -1]]]
     return [
         f"between {start:.0f} and {end:.0f} m, the line is up to {apart[far].max() / 1e3:.1f} km "
         f"from the nearest row of {path.name}; interpolated"

@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.intake.air_content import Course, Sampled, sample_air_content
+from sarfocus.intake.air_content import Sampled, TrackSteps, sample_air_content
 from sarfocus.numerics import Floats, runs
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -45,15 +45,15 @@ def firn_along(
     distance = np.linspace(0, length, count + 1)
     start, end = (can_crop and settings.along) or (0.0, length)
     wanted = (start - distance[1] <= distance) & (distance <= end + distance[1])
-    course = Course(
+    steps = TrackSteps(
         distance,
         foot_at(distance),
         geodetic,
         wanted if wanted.any() else ~wanted,
         settings.reader.crs,
     )
-    sampled = sample_air_content(path, course)
-    notes = sampled.notes + _check_gaps(path, course, sampled, can_crop)
+    sampled = sample_air_content(path, steps)
+    notes = sampled.notes + _check_gaps(path, steps, sampled, can_crop)
     known = np.isfinite(sampled.air)
     air = np.interp(distance, distance[known], np.maximum(sampled.air[known], 0.0))
     if np.ptp(air) < _LEAST_CHANGE:
@@ -64,7 +64,7 @@ def firn_along(
     # The curve rings a little at the edge of blue ice. Without its negative terms it is still
     # smooth, and cannot go under zero. The outermost lie off the line, and set its slope there.
     curve.coefficients[1:-1] = np.maximum(curve.coefficients[1:-1], 0.0)
-    slope = mean * np.abs(curve.at(distance)[1][:, 0]) * course.wanted
+    slope = mean * np.abs(curve.at(distance)[1][:, 0]) * steps.wanted
     if slope.max() > _STEEPEST:
         notes.append(
             f"the air content changes by {1e3 * slope.max():.0f} m in a kilometre at "
@@ -78,11 +78,11 @@ def _scale_at(curve: Curve, distance: Floats) -> Floats:
     return np.maximum(curve.at(distance)[0][:, 0], 0.0)
 
 
-def _check_gaps(path: Path, course: Course, sampled: Sampled, can_crop: bool) -> list[str]:
+def _check_gaps(path: Path, steps: TrackSteps, sampled: Sampled, can_crop: bool) -> list[str]:
     """Refuse long gaps in the stretch that is to be imaged, and warn of any others."""
-    distance, missing = course.distance, np.isnan(sampled.air)
+    distance, missing = steps.distance, np.isnan(sampled.air)
     step, slack = distance[1], min(_END_SLACK[0] * distance[-1], _END_SLACK[1])
-    first, last = distance[course.wanted][[0, -1]] + [-_RAYS_REACH, _RAYS_REACH]
+    first, last = distance[steps.wanted][[0, -1]] + [-_RAYS_REACH, _RAYS_REACH]
     gaps = [
         (start, stop)
         for start, stop in runs(missing)
@@ -92,7 +92,7 @@ def _check_gaps(path: Path, course: Course, sampled: Sampled, can_crop: bool) ->
     ]
     if not gaps:
         return []
-    gaps.sort(key=lambda gap: -np.count_nonzero(course.wanted[slice(*gap)]))
+    gaps.sort(key=lambda gap: -np.count_nonzero(steps.wanted[slice(*gap)]))
     spans = [
         f"from {distance[start]:.0f} to {distance[stop - 1]:.0f} m, where it "
         + ("is empty" if sampled.covered[start:stop].mean() > 0.5 else "does not reach")
@@ -100,16 +100,16 @@ def _check_gaps(path: Path, course: Course, sampled: Sampled, can_crop: bool) ->
     ]
     more = [f"in {len(gaps) - _MOST_NAMED} more stretches"] * (len(gaps) > _MOST_NAMED)
     words = f"does not cover {np.mean(missing):.1%} of the line: {', and '.join(spans + more)}"
-    longest = step * np.count_nonzero(course.wanted[slice(*gaps[0])])
-    if missing[course.wanted].mean() > _MOST_MISSING and missing.mean() > _NEARLY_ALL:
+    longest = step * np.count_nonzero(steps.wanted[slice(*gaps[0])])
+    if missing[steps.wanted].mean() > _MOST_MISSING and missing.mean() > _NEARLY_ALL:
         extent = sampled.extent and f", and {sampled.extent}"
         raise SarfocusError(
-            f"{path} {words}. The line starts at {course.name(0)}{extent}; check that it is the "
+            f"{path} {words}. The line starts at {steps.name(0)}{extent}; check that it is the "
             "right file, in the right units"
         )
-    if longest > _LONGEST_GAP or missing[course.wanted].mean() > _MOST_MISSING:
+    if longest > _LONGEST_GAP or missing[steps.wanted].mean() > _MOST_MISSING:
         raise SarfocusError(
-            f"{path} {words}. That is too much to bridge; extend it from {course.name(gaps[0][0])}"
+            f"{path} {words}. That is too much to bridge; extend it from {steps.name(gaps[0][0])}"
             + ", or keep to the rest with --along" * can_crop
         )
     is_end = any(start == 0 or stop == len(distance) for start, stop in gaps)

@@ -38,7 +38,7 @@ class Course(NamedTuple):
         )
 
 
-class Crossing(NamedTuple):
+class CrossingLine(NamedTuple):
     """Another line, as one that it crosses sees it."""
 
     name: str

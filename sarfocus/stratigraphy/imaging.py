@@ -33,7 +33,7 @@ class Strip(NamedTuple):
     disputed: Booleans | bool = False  # where phase gave a clear dip, which was then dropped
 
 
-def frame_length(product: Product) -> float:
+def _frame_length(product: Product) -> float:
     return rays.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
 
 
@@ -43,7 +43,7 @@ def why_not_phase(product: Product) -> str | None:
         return "the band is so wide that phase adds nothing"
     if product.column_step > 1.05 * product.along_cell:
         return "the columns are too far apart to hold the beam"
-    if np.ptp(rays.heard_parameters(product)) * 2 * frame_length(product) / product.wavelength < (
+    if np.ptp(rays.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength < (
         _FEWEST_BEAMS
     ):
         return "the beam is too narrow to tell dips apart"
@@ -70,7 +70,7 @@ class FromPhase:
 
     @property
     def _half(self) -> int:
-        return max(round(frame_length(self.wide) / 2 / self.wide.column_step), 2)
+        return max(round(_frame_length(self.wide) / 2 / self.wide.column_step), 2)
 
     @property
     def description(self) -> str:
@@ -112,7 +112,7 @@ class FromPhase:
         image *= heave.astype(np.complex64)[:, None]
         turn_by_firn(image, wide.stack, wide.distance[held], wide.depth, wavenumber)
 
-        measured = spectra.measure_dips(wide, image, columns, half)
+        measured = spectra.dips_from_phase(wide, image, columns, half)
         dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
         index = rays.index_at(wide.stack_in(wanted[:, None]), wide.depth)
         steps = wide.column_step, wide.row_step
@@ -183,7 +183,7 @@ class FromPower:
         binned = average_power(product, read, slice(None), (along, 1))
         frames = np.arange(0, len(binned.distance) + _FRAME_BINS - 1, _FRAME_BINS)
         cell = product.range_cell / product.row_step
-        measured = slants.measure_dips(
+        measured = slants.dips_from_power(
             decibels(binned.power), binned.distance, frames, self._reach, product.row_step, cell
         )
         number = (np.arange(read.stop - read.start) - (along - 1) / 2) / along

@@ -48,7 +48,7 @@ def shared_columns(level: Floats) -> int:
     return next((lag for lag in lags if spread(lag) >= _LEVELLED * spread(2 * lag)), len(lags) + 1)
 
 
-def measure_dips(
+def dips_from_power(
     level: Floats, distance: Floats, frames: Integers, reach: int, row_step: float, cell: float
 ) -> Dips:
     """At some bins of an image in dB, from `reach` bins on either side. `cell` is in rows."""

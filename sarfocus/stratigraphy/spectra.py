@@ -27,7 +27,7 @@ _LEAST_SIDE = 0.12  # of a line's power on one side of its frame, over that on t
 _MULTIPLE_CELLS = 2.5
 
 
-def measure_dips(product: Product, image: Complexes, columns: Integers, half: int) -> Dips:
+def dips_from_phase(product: Product, image: Complexes, columns: Integers, half: int) -> Dips:
     """`image` holds some columns, which may pass the line's ends. Frames are `2 * half` long.
 
     The first frame is centred on its column `half`, and the others follow at that spacing.

@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from sarfocus.bed.artefacts import multiples_of
 from sarfocus.bed.editing import Editor
 from sarfocus.datatypes.doubt import is_doubtful
-from sarfocus.measuring.crossovers import Crossing
+from sarfocus.measuring.crossovers import CrossingLine
 from sarfocus.measuring.pyramid import Pyramid
 from sarfocus.numerics import Booleans, between, decibels
 from sarfocus.plots import style
@@ -23,7 +23,7 @@ _LONGEST_NAME = 30  # characters of a crossing line's
 
 
 class Display:
-    def __init__(self, figure: Figure, editor: Editor, crossings: Sequence[Crossing]) -> None:
+    def __init__(self, figure: Figure, editor: Editor, crossings: Sequence[CrossingLine]) -> None:
         self.editor, self.product = editor, editor.product
         self.pyramid, self.equalise = Pyramid(self.product), True
         self.contrast, self.brightness = 1.0, 0.0  # a factor; dB
@@ -98,7 +98,7 @@ class Display:
             depth = np.pad(picks, [(0, 0), (0, 1)], "edge").ravel()
             self.ax.plot(distance, depth, "--", c=PINK, lw=0.9, label="Archive's picks")
 
-    def _draw_crossings(self, crossings: Sequence[Crossing]) -> None:
+    def _draw_crossings(self, crossings: Sequence[CrossingLine]) -> None:
         """Each other line's bed is put at its own elevation, under this line's surface."""
         if not crossings:
             return
@@ -107,7 +107,7 @@ class Display:
             distance, self.product.distance, self.product.column("surface_elevation")
         )
         marker: Any = {"color": SKY, "mec": "black", "markersize": 9, "zorder": 3}
-        self.ax.plot(distance, surface - elevation, "X", label="Crossing line's bed", **marker)
+        self.ax.plot(distance, surface - elevation, "X", label="CrossingLine line's bed", **marker)
         across, rim = self.ax.get_xaxis_transform(), [withStroke(linewidth=2, foreground="white")]
         self.ax.vlines(distance, 0, 1, SKY, "--", linewidth=0.6, transform=across)
         for name, place, bed in crossings:

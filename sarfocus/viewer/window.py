@@ -13,7 +13,7 @@ from sarfocus.bed.editing import Editor
 from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
-from sarfocus.measuring.crossovers import Crossing
+from sarfocus.measuring.crossovers import CrossingLine
 from sarfocus.plots.conventions import full_title
 from sarfocus.stratigraphy.guide import HorizonGuide
 from sarfocus.viewer.display import Display
@@ -45,7 +45,7 @@ class Viewer:
         named: HorizonGuide,
         title: str,
         actions: Actions,
-        crossings: Sequence[Crossing] = (),
+        crossings: Sequence[CrossingLine] = (),
     ) -> None:
         self.figure, self.editor, self.product = figure, editor, editor.product
         self.actions, self.is_discarded = actions, False

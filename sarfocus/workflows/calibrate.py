@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected
+from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected_setting
 from sarfocus.calibration.receivers import Responses, find_errors
 from sarfocus.errors import count_of, warn
 from sarfocus.files.paths import naming
@@ -53,7 +53,7 @@ def calibrate_file(
             for finding in fresh:
                 evidence[finding.setting] = finding.evidence
                 if finding.change is not None:
-                    found[finding.setting] = corrected(settings, finding)
+                    found[finding.setting] = corrected_setting(settings, finding)
             unsettled = len(evidence) < len(SETTINGS) or (
                 bool(line.channels) and any(f.change for f in fresh)
             )

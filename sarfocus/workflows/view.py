@@ -16,7 +16,7 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write, write_text
 from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
-from sarfocus.measuring.crossovers import Crossing
+from sarfocus.measuring.crossovers import CrossingLine
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
@@ -37,7 +37,7 @@ def open_viewer(
     report: Report,
     title: str | None = None,
     actions: Actions | None = None,
-    crossings: Sequence[Crossing] = (),
+    crossings: Sequence[CrossingLine] = (),
 ) -> Iterator[Viewer]:
     """However the block ends, changes neither saved nor discarded go to a file beside the guide."""
     path = settings.bed_guide

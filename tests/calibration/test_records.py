@@ -8,7 +8,7 @@ import pytest
 from scenes import C, EchoArray
 
 from sarfocus.calibration.finding import Finding
-from sarfocus.calibration.inspection import Inspection, corrected
+from sarfocus.calibration.inspection import Inspection, corrected_setting
 from sarfocus.calibration.record_checks import check_delay, check_order, check_sign
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.geometry.navigation import Track
@@ -181,6 +181,6 @@ def test_a_finding_adds_to_the_setting_and_warns_if_it_would_show(
     setting, given, change, value, remedy
 ):
     settings, finding = Settings.parse({setting: given}), Finding(setting, change, "")
-    assert corrected(settings, finding) == value
+    assert corrected_setting(settings, finding) == value
     said = Inspection(records(CLEARANCE), None, echo_at(CLEARANCE), (finding,)).warnings(settings)
     assert [remedy in each for each in said] == [True] * bool(remedy)

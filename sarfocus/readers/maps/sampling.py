@@ -21,7 +21,7 @@ _MOST_WINDOW_PIXELS = 2**18
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-class Neighbours(NamedTuple):
+class NearbyPixels(NamedTuple):
     """The four pixels around each place are on the last axis."""
 
     values: Floats  # m; NaN if a pixel is empty
@@ -34,7 +34,7 @@ def holds_map(path: Path) -> bool:
     return _first_bytes(path) in _TIFF_MARKS or _holds_netcdf(path)
 
 
-def sample_map(path: Path, quantity: Quantity, places: Floats, geodetic: bool) -> Neighbours:
+def sample_map(path: Path, quantity: Quantity, places: Floats, geodetic: bool) -> NearbyPixels:
     """`places` has (longitude, latitude) on its last axis, or else the map's own coordinates."""
     import pyproj  # these are all slow to import
 
@@ -68,7 +68,7 @@ def sample_map(path: Path, quantity: Quantity, places: Floats, geodetic: bool) -
     except Unreadable as error:
         raise SarfocusError(f"{path} {error}") from None
     shape, notes = (*places.shape[:-1], 4), [f"{path.name} {note}" for note in raster.notes]
-    return Neighbours(
+    return NearbyPixels(
         metres * values.reshape(shape),
         weights.reshape(shape),
         pyproj.CRS(raster.crs).name if raster.crs else "",
