@@ -48,7 +48,7 @@ class Responses:
 
         results = zip(*workers.map(measure, itertools.product(line.channels, chunks)), strict=True)
         value, lateness = (np.concatenate(part).reshape(len(line.channels), -1) for part in results)
-        return cls([name_of(each.pulses) for each in line.channels], value, lateness)
+        return cls([each.pulses.channel_name for each in line.channels], value, lateness)
 
     def against(self, reference: Complexes, block: int = _BLOCK) -> tuple[Complexes, Floats]:
         """Channel × block: the complex gain over a reference's echo, and their coherence."""
@@ -59,10 +59,6 @@ class Responses:
             for terms in (value * reference.conj(), np.abs(value) ** 2, np.abs(reference) ** 2)
         )
         return cross, np.abs(cross) ** 2 / np.maximum(own * other, 1e-300)
-
-
-def name_of(pulses: Pulses) -> str:
-    return pulses.antennas.name if pulses.antennas else "1"
 
 
 def find_dead(channels: list[Pulses]) -> list[int]:

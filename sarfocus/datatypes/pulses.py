@@ -139,6 +139,11 @@ class Pulses:
     def __len__(self) -> int:
         return len(self.start_time)
 
+    @property
+    def channel_name(self) -> str:
+        """A line with no array has the one channel "1"."""
+        return self.antennas.name if self.antennas else "1"
+
     def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
         """With a function applied to the echoes as they are read. It must pickle."""
         return replace(self, echoes=ChangedEchoes(self.echoes, change))

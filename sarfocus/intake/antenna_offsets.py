@@ -81,7 +81,7 @@ def errors_by_channel(channels: list[Pulses], settings: Settings) -> list[list[C
 
 
 def _number(label: str, channels: list[Pulses], where: str) -> int:
-    names = [pulses.antennas.name if pulses.antennas else "1" for pulses in channels]
+    names = [pulses.channel_name for pulses in channels]
     if (number := find_channel(label, names)) is None:
         raise SarfocusError(f"{where} names {label!r}, but the channels are {', '.join(names)}")
     return number

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.calibration.inspection import Inspection
-from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
+from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.preview import as_recorded, previewed
 from sarfocus.cleaning.stretches import Motion
@@ -110,7 +110,7 @@ def place_line(
     if not quickly:
         channels = [previewed(pulses, settings, workers) for pulses in channels]
     if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
-        names = ", ".join(name_of(channels[number]) for number in dead)
+        names = ", ".join(channels[number].channel_name for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
     channels, placements, central, track, seen, heights, *_ = place_records(
@@ -140,7 +140,7 @@ def _by_channel(lines: list[Line], notes_of: Callable[[Pulses], tuple[str, ...]]
     names: dict[str, list[str]] = {}
     for line in lines:
         for note in notes_of(line.pulses):
-            names.setdefault(note, []).append(name_of(line.pulses))
+            names.setdefault(note, []).append(line.pulses.channel_name)
     return [
         note if len(found) == len(lines) else f"in channel {', '.join(found)}, {note}"
         for note, found in names.items()

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.calibration.receivers import name_of
 from sarfocus.files.checksums import checksum
 from sarfocus.files.rasters import sidecars
 from sarfocus.files.text import storable
@@ -119,7 +118,7 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
     }
     if focuser.line.channels:
         attributes["channels"] = storable(
-            ",".join(name_of(each.pulses) for each in focuser.line.channels)
+            ",".join(each.pulses.channel_name for each in focuser.line.channels)
         )
     return attributes | _firn_attributes(focuser.settings)
 
