@@ -49,7 +49,7 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     filled = np.interp(np.arange(count), np.flatnonzero(known), depth[known])
     line = _BedLine(product, running_mean(filled, length / 24), known, length)
     too_narrow = Beam.of(product.settings).half_width < _NARROWEST
-    if product.column_step > 1.05 * product.along_cell or length < 8 or too_narrow:
+    if not product.holds_beam or length < 8 or too_narrow:
         gain = gain_for_mirrors(product, *line.geometry(starts))
         return BedEcho(
             peak_db + spreading - np.interp(np.arange(count), starts + length / 2, decibels(gain)),
@@ -164,7 +164,7 @@ class _BedLine(NamedTuple):
         picked = image[
             np.arange(len(image))[:, None], np.clip(near - rows.start, 0, image.shape[1] - 1)
         ]
-        wavenumber = 4 * np.pi / product.wavelength * product.antenna_index
+        wavenumber = product.wavenumber * product.antenna_index
         return np.asarray(
             (np.nan_to_num(picked) * taps).sum(axis=-1)
             * np.exp(1j * wavenumber * product.column("altitude")[columns])

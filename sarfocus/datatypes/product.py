@@ -67,6 +67,11 @@ class Product:
         return SPEED_OF_LIGHT / float(self.attributes["carrier_frequency"])
 
     @property
+    def wavenumber(self) -> float:
+        """Two-way phase for each metre of optical length, rad."""
+        return 4 * np.pi / self.wavelength
+
+    @property
     def antenna_index(self) -> float:
         """Of the medium around the antenna."""
         return float(self.attributes.get("antenna_index", 1))
@@ -82,6 +87,11 @@ class Product:
         edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
         span = np.ptp(np.sin(np.radians(edges))) * self.antenna_index
         return float(self.wavelength / (2 * span))
+
+    @property
+    def holds_beam(self) -> bool:
+        """Whether its columns are close enough to keep the beam's directions apart."""
+        return self.column_step <= 1.05 * self.along_cell
 
     @property
     def columns_to_smooth(self) -> int:

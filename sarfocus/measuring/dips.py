@@ -22,7 +22,7 @@ def band_angles(product: Product) -> Floats:
 def band_power(product: Product, columns: slice, rows: slice) -> Floats:
     """Power as column × row × (rear, centre, front). The bands overlap, and sum to the whole."""
     step, cell = product.column_step, product.along_cell
-    if step > 1.05 * cell:
+    if not product.holds_beam:
         raise SarfocusError(
             f"columns {step:g} m apart do not hold the Doppler band; focus again with a --spacing "
             f"of at most {cell:.3g}"
@@ -33,7 +33,7 @@ def band_power(product: Product, columns: slice, rows: slice) -> Floats:
     empty = np.isnan(image)
 
     # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
-    wavenumber = 4 * np.pi / product.wavelength
+    wavenumber = product.wavenumber
     level = np.exp(1j * wavenumber * product.column("altitude")[read]).astype(np.complex64)
     length = scipy.fft.next_fast_len(len(image) + halo)
     image = np.where(empty, 0, image) * level[:, None]

@@ -41,7 +41,7 @@ def why_not_phase(product: Product) -> str | None:
     """Of a focused image. None if its phase can give dips."""
     if product.attributes["bandwidth"] > rays.WIDEST_BAND * product.attributes["carrier_frequency"]:
         return "the band is so wide that phase adds nothing"
-    if product.column_step > 1.05 * product.along_cell:
+    if not product.holds_beam:
         return "the columns are too far apart to hold the beam"
     if np.ptp(rays.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength < (
         _FEWEST_BEAMS
@@ -104,7 +104,7 @@ class FromPhase:
 
     def _match(self, own: slice, wanted: Integers, columns: Integers, image: Complexes) -> Strip:
         wide, half, inside = self.wide, self._half, wanted - columns[0]
-        held, wavenumber = columns.clip(0, len(wide.distance) - 1), 4 * np.pi / wide.wavelength
+        held, wavenumber = columns.clip(0, len(wide.distance) - 1), wide.wavenumber
         empty = np.isnan(image)
         image[empty] = 0
         # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
