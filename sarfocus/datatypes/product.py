@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -181,7 +181,7 @@ class Product:
 
     def notes(self, name: str) -> list[str]:
         """The lines of an attribute that lists what happened."""
-        return [line for line in (self.attributes.get(name) or "").splitlines() if line != "none"]
+        return split_notes(self.attributes.get(name) or "")
 
     @property
     def warnings(self) -> list[str]:
@@ -226,6 +226,15 @@ class Product:
     def _require_phase(self) -> None:
         if not self.was_focused:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
+
+
+def join_notes(notes: Iterable[str]) -> str:
+    """As an attribute, which says "none" so that an empty list is not taken for a lost one."""
+    return "\n".join(notes) or "none"
+
+
+def split_notes(attribute: str) -> list[str]:
+    return [line for line in attribute.splitlines() if line != "none"]
 
 
 def firn_variables(stack: Stack, distance: Floats) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product, firn_variables
+from sarfocus.datatypes.product import Product, firn_variables, join_notes
 from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
@@ -143,7 +143,7 @@ def view_echogram(
         "title": title,
         "reading": "\n".join(pulses.reading),
         "surface_source": source,
-        "warnings": "\n".join(notes) or "none",
+        "warnings": join_notes(notes),
         "time_zero": placed.time_zero,
         "time_zero_source": placed.zero_source,
         "simulated": np.int8(pulses.simulated),

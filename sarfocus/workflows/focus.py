@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from sarfocus.bed.guide import Guide
-from sarfocus.datatypes.product import firn_variables
+from sarfocus.datatypes.product import firn_variables, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
@@ -86,7 +86,7 @@ def write_product(
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
             _write_images(focuser, file, draft, cluster or threads, progress)
-            file.attrs["warnings"] = "\n".join(notes) or "none"
+            file.attrs["warnings"] = join_notes(notes)
             file.attrs["input_sha256"] = input_checksum.result()
             file.attrs.update(fingerprints(opened.paths, settings) | {"picking_recipe": picking})
         if not settings.no_bed:

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.product import Product, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.paths import check_distinct
@@ -117,9 +117,7 @@ def write_horizons(
     warn(*notes)
     add_horizons(draft.open_for_hdf5(), layout, horizons)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
-        file.attrs["warnings"] = (
-            "\n".join(dict.fromkeys([*ordinary.notes("warnings"), *notes])) or "none"
-        )
+        file.attrs["warnings"] = join_notes(dict.fromkeys([*ordinary.notes("warnings"), *notes]))
         file.attrs.update(remarks or {})
 
 

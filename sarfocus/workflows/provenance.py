@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.datatypes.product import join_notes
 from sarfocus.files.checksums import checksum
 from sarfocus.files.rasters import sidecars
 from sarfocus.files.text import storable
@@ -108,7 +109,7 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
         "input_file": storable(opened.path.name),
         "input_size": opened.path.stat().st_size,
         "reading": storable("\n".join(pulses.reading)),
-        "cleaning": "\n".join(pulses.cleaning) or "none",
+        "cleaning": join_notes(pulses.cleaning),
         "surface_source": focuser.line.surface_source,
         "simulated": np.int8(pulses.simulated),
         "carrier_frequency": pulses.radar.carrier_frequency,

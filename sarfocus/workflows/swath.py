@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sarfocus.datatypes.doubt import describe_bed, is_doubtful, least_confidence, warn_left_out
-from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.product import Product, join_notes, split_notes
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
@@ -68,7 +68,7 @@ def write_swath_of(
     """`product` is the survey's own, and gives the pick below the aircraft."""
     check_array(opened.line)
     with open_product(product) as nadir:
-        picks, notes = nadir.column("bed_depth"), "\n".join(nadir.warnings) or "none"
+        picks, notes = nadir.column("bed_depth"), join_notes(nadir.warnings)
         distance, confidence = nadir.distance, nadir.column("bed_confidence")
     with thread_workers(opened.settings.threads) as threads:
         swath = map_swath(opened.focuser, picks, sample_at, cluster or threads, progress)
@@ -137,5 +137,5 @@ def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
         "bed": describe_bed(swath["bed_depth"].values, doubtful, least, "points"),
         **bed_shares(swath["bed_depth"].values, doubtful, least),
         "bed_elevation_m": span_of(swath["bed_elevation"].values),
-        "warnings": [note for note in swath.attrs["warnings"].splitlines() if note != "none"],
+        "warnings": split_notes(swath.attrs["warnings"]),
     }
