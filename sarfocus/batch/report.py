@@ -18,6 +18,7 @@ from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
 from sarfocus.errors import count_of, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number
+from sarfocus.numerics import evenly_chosen
 from sarfocus.version import __version__
 
 _DECIMALS = {"latitude": 7, "longitude": 7}
@@ -47,7 +48,7 @@ def write_reports(folder: Path, outcomes: Sequence[Outcome], lines: Sequence[Sur
 
 def _entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
     known = line.outline[np.isfinite(line.outline[:, :2]).all(axis=1), :2]
-    few = np.unique(np.linspace(0, len(known) - 1, min(len(known), _TRACK_POINTS)).astype(int))
+    few = evenly_chosen(len(known) - 1, min(len(known), _TRACK_POINTS))
     track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
     return standing._asdict() | {"geodetic": line.geodetic, "track": track}
 

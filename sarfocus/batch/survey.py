@@ -14,7 +14,7 @@ from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import coordinate_names, track_of
 from sarfocus.measuring.crossovers import Course, find_crossings
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.plots.quicklook import thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.bed_guide import parse_guide
@@ -62,7 +62,7 @@ class SurveyLine:
             geodetic, least = product.geodetic, product.settings.min_confidence
             depth = product.column("bed_depth")
             columns = np.column_stack([track_of(product, geodetic), product.confident("bed_depth")])
-            few = np.unique(np.linspace(0, len(columns) - 1, _MAP_POINTS).astype(int))
+            few = evenly_chosen(len(columns) - 1, _MAP_POINTS)
             # The first in each stretch between those, so that a lone one is not passed over.
             doubtful = np.flatnonzero(product.doubtful)
             first = np.unique(np.searchsorted(few, doubtful), return_index=True)[1]

@@ -14,7 +14,15 @@ import numpy as np
 from sarfocus.bed.gains import LEAST_WEIGHT, Rays, gain_for_mirrors, standard_beam
 from sarfocus.datatypes.product import Product
 from sarfocus.focusing.beam import Beam
-from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, running_mean
+from sarfocus.numerics import (
+    Booleans,
+    Complexes,
+    Floats,
+    Integers,
+    decibels,
+    evenly_chosen,
+    running_mean,
+)
 from sarfocus.numerics.workers import Workers
 
 _WAVELENGTHS = 100  # of track in one spectrum, so that it resolves the mirror's band
@@ -43,9 +51,7 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
         return BedEcho(unknown, unknown)
     wavelength = product.wavelength / product.antenna_index
     length = min(max(round(_WAVELENGTHS * wavelength / product.column_step), 8), count)
-    starts = np.unique(
-        np.linspace(0, count - length, 4 * (count - length) // length + 1).astype(int)
-    )
+    starts = evenly_chosen(count - length, 4 * (count - length) // length + 1)
     filled = np.interp(np.arange(count), np.flatnonzero(known), depth[known])
     line = _BedLine(product, running_mean(filled, length / 24), known, length)
     too_narrow = Beam.of(product.settings).half_width < _NARROWEST

@@ -18,7 +18,7 @@ from sarfocus.calibration.likeness import (
 )
 from sarfocus.datatypes.pulses import Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, flicker, scatter
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, evenly_chosen, flicker, scatter
 from sarfocus.surface.profiles import MAIN_LOBE, STRONGEST, Profiles
 
 _LOOKS = 256  # pulses along the line, between which a jump is sought
@@ -37,7 +37,7 @@ class Move(NamedTuple):
 def find_moves(pulses: Pulses, track: Track) -> list[Move]:
     if track.on_ground or len(pulses) < 4 * _SIDE:
         return []
-    looks = np.unique(np.linspace(0, len(pulses) - 1, _LOOKS).astype(int))
+    looks = evenly_chosen(len(pulses) - 1, _LOOKS)
     samples = np.concatenate([pulses.echoes.read(k, k + 1) for k in looks])
     profiles = Profiles.of(pulses.radar, samples, pulses.start_time[looks])
     # Of two echoes that are nearly as strong, now one leads and now the other, unless this is apt.

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from sarfocus.datatypes.antennas import Antennas
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples, evenly_chosen
 
 _SAMPLES_PER_READ = 1 << 19
 
@@ -165,7 +165,7 @@ class Pulses:
     def excerpt(self, run_count: int, run_length: int) -> Iterator[tuple[slice, Samples]]:
         """Short runs of pulses spread over the line, for checks that need not read it all."""
         run_length = min(run_length, self.radar.pulses_per_read, len(self))
-        for start in np.unique(np.linspace(0, len(self) - run_length, run_count).astype(int)):
+        for start in evenly_chosen(len(self) - run_length, run_count):
             yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
 
     def some_samples(self, run_count: int, run_length: int) -> Samples:

@@ -106,6 +106,11 @@ def flicker(steps: Floats) -> float:
     return scatter(steps, 0.5, centre=0.0) / math.sqrt(2)
 
 
+def evenly_chosen(last: int, count: int) -> Integers:
+    """Up to `count` distinct whole numbers, spread from 0 to `last`."""
+    return np.unique(np.linspace(0, last, count).astype(int))
+
+
 def strips(
     span: slice, width: int, multiple: int = 1, most_values: int = _STRIP_VALUES
 ) -> Iterator[slice]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power
-from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, strips
+from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, evenly_chosen, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.vertical import turn_by_firn
 from sarfocus.stratigraphy import rays, slants, spectra
@@ -158,7 +158,7 @@ class FromPower:
     def _columns(self) -> int:
         """In a bin, which has about four looks, and little noise in common with the next."""
         product, count = self.ordinary, len(self.ordinary.distance)
-        starts = np.unique(np.linspace(0, max(count - _SAMPLED, 0), 5).astype(int))
+        starts = evenly_chosen(max(count - _SAMPLED, 0), 5)
         levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
         shared = np.median([slants.shared_columns(level) for level in levels])
         return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))

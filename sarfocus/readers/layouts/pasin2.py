@@ -17,7 +17,7 @@ import numpy as np
 from sarfocus.datatypes.antennas import Antennas, pasin2_centre
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError, count_of
-from sarfocus.numerics import Complexes, Floats, Integers, Samples
+from sarfocus.numerics import Complexes, Floats, Integers, Samples, evenly_chosen
 from sarfocus.readers.storage.attributes import attribute
 from sarfocus.readers.storage.encoding import Encoding
 from sarfocus.readers.storage.hdf5 import find_dataset, read_vector
@@ -209,7 +209,7 @@ def _judge_phase(echoes: _Echoes, frequency: float) -> tuple[bool, str, bool]:
     fits, separation, neighbours = np.zeros(3), 0.0, 0j
     count = len(echoes.profiles)
     length, surface_row = min(count, 256), np.abs(echoes.row_delay).argmin()
-    for start in np.unique(np.linspace(0, count - length, 8).astype(int)):
+    for start in evenly_chosen(count - length, 8):
         samples = echoes.read_rows(start, start + length).astype(complex)
         echo = samples[:, surface_row] / np.maximum(np.abs(samples[:, surface_row]), 1e-300)
         turn = np.exp(-2j * np.pi * frequency * echoes.surface_delay[start : start + length])

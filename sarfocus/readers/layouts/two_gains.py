@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.datatypes.pulses import EchoSource
-from sarfocus.numerics import Samples
+from sarfocus.numerics import Samples, evenly_chosen
 
 _MARGIN = 8.0  # dB, clear of the low gain's noise and of the high gain's ceiling
 _FEWEST_SAMPLES = 16
@@ -25,7 +25,7 @@ class _Joined:
 
 def joined(high: EchoSource, low: EchoSource, count: int) -> EchoSource:
     """The gain between them is measured where neither is at its limit."""
-    starts = np.unique(np.linspace(0, max(count - 8, 0), 16).astype(int))
+    starts = evenly_chosen(max(count - 8, 0), 16)
     strong, weak = (np.concatenate([each.read(k, k + 8) for k in starts]) for each in (high, low))
     known = np.isfinite(strong + weak)
     if not known.any():
