@@ -22,7 +22,7 @@ from sarfocus.geometry.coordinates import (
 )
 from sarfocus.numerics import Booleans, Floats, Integers, runs
 from sarfocus.readers.product_file import open_product
-from sarfocus.writers.bed_csv import DECIMALS
+from sarfocus.writers.bed_csv import DECIMALS, pick_columns
 from sarfocus.writers.geopackage import Features, Layer, multi_line, points, write_geopackage
 from sarfocus.writers.horizons import QUANTITIES
 
@@ -153,7 +153,7 @@ class _Survey:
             )
 
     def _columns(self, product: Product) -> tuple[Floats, dict[str, Floats]]:
-        columns = {name: product.column(name) for name in DECIMALS if name in product.variables}
+        columns = pick_columns(product)
         return self._mapped(track_of(product, self.geodetic)), columns
 
     def _spacing(self, layer: str, picks: list[tuple[int, float]]) -> float:

@@ -18,7 +18,7 @@ from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.plots.quicklook import thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.bed_guide import parse_guide
-from sarfocus.writers.bed_csv import DECIMALS
+from sarfocus.writers.bed_csv import pick_columns
 
 CROSSOVER_NUMBERS = (
     *(f"{name}_{end}" for name in ("distance", "bed_elevation") for end in "ab"),
@@ -68,7 +68,9 @@ class SurveyLine:
             first = np.unique(np.searchsorted(few, doubtful), return_index=True)[1]
             guide = parse_guide(product.attributes.get("bed_guide", ""), "the product's guide")[0]
             unsure = np.isnan(columns[:, 2]) & ~guide.in_gap(product.distance)
-            is_sought = not product.settings.no_bed
+            is_sought, held = not product.settings.no_bed, None
+            if len(depth) <= most_columns:
+                held = Product(pick_columns(product), {}, product.settings)
             return cls(
                 product=path,
                 geodetic=geodetic,
@@ -81,7 +83,7 @@ class SurveyLine:
                 picks=_extent(product, [depth]),
                 simulated=product.simulated,
                 warnings=tuple(product.warnings),
-                held=_held(product) if len(depth) <= most_columns else None,
+                held=held,
             )
 
     @classmethod
@@ -106,11 +108,6 @@ class SurveyLine:
         with open_product(self.product) as product:
             is_usable = self.quicklook and self.quicklook.suffix == ".png"
             return thumbnail(product, self.quicklook if is_usable else None, self.name)
-
-
-def _held(product: Product) -> Product:
-    columns = {name: product.column(name) for name in DECIMALS if name in product.variables}
-    return Product(columns, {}, product.settings)
 
 
 def _extent(product: Product, depths: list[Floats]) -> tuple[int, float]:

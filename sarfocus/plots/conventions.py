@@ -7,6 +7,7 @@ from sarfocus.numerics import Floats
 # From Okabe and Ito's palette, which colour-blind readers can separate.
 ORANGE, BLUE, VERMILION, GREEN, PINK = "#e69f00", "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 SKY, YELLOW = "#56b4e9", "#f0e442"
+POINTS_PER_INCH = 72
 
 
 def full_title(text: str, simulated: bool) -> str:

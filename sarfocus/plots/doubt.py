@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sarfocus.numerics import Floats
-from sarfocus.plots.conventions import YELLOW
+from sarfocus.plots.conventions import POINTS_PER_INCH, YELLOW
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,6 @@ _BEAD: dict[str, Any] = {
     "markeredgewidth": 0.5,
 }
 _APART = 2.2  # diameters from one bead to the next, so that the echo shows between them
-_POINTS_PER_INCH = 72
 
 
 def doubt_label(least: float) -> str:
@@ -58,7 +57,7 @@ def move_beads(beads: "Line2D", x: Floats, y: Floats) -> None:
     """To some places, spaced for the present limits of their axes. NaN is no place."""
     ax = beads.axes
     assert ax is not None
-    pixels = beads.get_markersize() * ax.figure.dpi / _POINTS_PER_INCH
+    pixels = beads.get_markersize() * ax.figure.dpi / POINTS_PER_INCH
     limits = np.sort([ax.get_xlim(), ax.get_ylim()]).T
     places = np.column_stack([np.ravel(x), np.ravel(y)])
     shown = ((limits[0] <= places) & (places <= limits[1])).all(axis=1)

@@ -9,14 +9,13 @@ from matplotlib.patheffects import withStroke
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import Overview
 from sarfocus.numerics import Floats
-from sarfocus.plots.conventions import GREEN, ORANGE, PINK, SKY
+from sarfocus.plots.conventions import GREEN, ORANGE, PINK, POINTS_PER_INCH, SKY
 
 DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
 DIP_LABEL = "Dip (°), positive where layers deepen to the right"
 
 _COLOURS = (ORANGE, SKY, GREEN, PINK)
 _LABEL_SIZE = 6.0  # points
-_POINTS_PER_INCH = 72
 
 
 def dip_limits(overviews: Sequence[Overview]) -> tuple[float, float]:
@@ -54,7 +53,7 @@ def draw_horizons(
 
 def _label(ax: Axes, labels: list[tuple[str, float, float, int]], given: set[str]) -> None:
     """Every name of the user's; then others, longest first, where there is room."""
-    size, taken = _LABEL_SIZE * ax.figure.dpi / _POINTS_PER_INCH, list[tuple[Floats, int]]()
+    size, taken = _LABEL_SIZE * ax.figure.dpi / POINTS_PER_INCH, list[tuple[Floats, int]]()
     labels.sort(key=lambda each: (each[0] not in given, -each[3]))
     for name, x, y, length in labels:
         place = ax.transData.transform((x, y)) / size

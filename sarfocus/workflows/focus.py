@@ -15,7 +15,7 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
@@ -23,6 +23,7 @@ from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.provenance import (
+    every_input,
     fingerprints,
     other_inputs,
     picking_recipe,
@@ -34,7 +35,7 @@ from sarfocus.writers.product_file import create_product, guide_attributes
 def focus_file(
     source: Inputs, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     check_beamformer(settings)
     read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
     with open_line(source, settings) as opened:

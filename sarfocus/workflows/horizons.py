@@ -32,7 +32,7 @@ from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
 from sarfocus.workflows.focus import check_beamformer
 from sarfocus.workflows.pick import pick_product, prepare_picking
-from sarfocus.workflows.provenance import PICKING, echogram_attributes, other_inputs
+from sarfocus.workflows.provenance import PICKING, echogram_attributes, every_input
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
 from sarfocus.writers.horizons import add_horizons
 from sarfocus.writers.product_file import COLUMNS, create_product, history
@@ -50,7 +50,7 @@ _END_CELLS = 3.0
 
 def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Progress) -> None:
     paths = paths_of(source)
-    check_distinct(target, paths[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     guide, notes = read_horizon_guide(settings.horizon_guide)
     warn(*notes)
     with contextlib.ExitStack() as cleanup:

@@ -15,7 +15,7 @@ from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.intake.records import Inputs
 from sarfocus.measuring.gridding import grid_swath
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
@@ -24,7 +24,7 @@ from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.focus import column_variables, write_product
 from sarfocus.workflows.ice_summary import firn_spans
 from sarfocus.workflows.info import bed_shares, span_of
-from sarfocus.workflows.provenance import other_inputs, product_attributes
+from sarfocus.workflows.provenance import every_input, product_attributes
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
 from sarfocus.writers.product_file import history
@@ -42,7 +42,7 @@ def swath_file(
     sample_at: float | None = None,
 ) -> None:
     """The line is focused twice: whole for the pick below the aircraft, then around that pick."""
-    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     with open_line(source, settings) as opened, tempfile.TemporaryDirectory() as folder:
         check_array(opened.line)
         nadir = replace(opened, settings=settings.updated({"beamformer": None, "no_bed": False}))

@@ -31,10 +31,13 @@ DECIMALS = {
 }
 
 
+def pick_columns(product: Product) -> dict[str, Floats]:
+    """Its variables along the line that belong in a table of picks."""
+    return {name: product.column(name) for name in DECIMALS if name in product.variables}
+
+
 def write_bed_csv(path: Path, product: Product) -> None:
-    write_columns(
-        path, {name: product.column(name) for name in DECIMALS if name in product.variables}
-    )
+    write_columns(path, pick_columns(product))
 
 
 def write_columns(path: Path, given: Mapping[str, Floats]) -> None:
