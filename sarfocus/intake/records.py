@@ -17,7 +17,8 @@ from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import naming
 from sarfocus.files.scratch import scratch_dataset
 from sarfocus.intake.antenna_offsets import choose_channels, errors_by_channel, place_antennas
-from sarfocus.intake.plausibility import centred, check_focusable, tell_power
+from sarfocus.intake.phase import tell_power
+from sarfocus.intake.plausibility import centred, check_focusable
 from sarfocus.intake.positions import complete_navigation
 from sarfocus.intake.power import as_amplitudes
 from sarfocus.numerics import Samples
