@@ -1,8 +1,7 @@
-"""Each receiver's gain, phase and delay, from the surface echo that they all hear."""
+"""The surface echo as each receiver hears it, and the signs that an array needs calibrating."""
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,16 +9,12 @@ from sarfocus.datatypes.pulses import Pulses, clear_blanks
 from sarfocus.geometry.line import Line
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, decibels, dot
 from sarfocus.numerics.workers import Workers
-from sarfocus.settings.reader import ChannelError
 from sarfocus.surface.echo import peak_near
 
 _DEAD = 20.0  # dB under the usual channel's strongest echo
-_LEAST_COHERENCE = 0.5  # of a channel's surface echo with the reference's, within a block
 _PLAIN_LOSS = 1.0  # dB
 _LEAST_MISPOINTING = 0.3  # degrees
-_BLOCK, _SIDE = 32, 6  # pulses; blocks compared on each side of a slip
-_LEAST_SLIP = np.radians(30)
-_FEWEST_PULSES = 64
+BLOCK = 32  # pulses
 
 
 @dataclass(frozen=True)
@@ -50,10 +45,10 @@ class Responses:
         value, lateness = (np.concatenate(part).reshape(len(line.channels), -1) for part in results)
         return cls([each.pulses.channel_name for each in line.channels], value, lateness)
 
-    def against(self, reference: Complexes, block: int = _BLOCK) -> tuple[Complexes, Floats]:
+    def against(self, reference: Complexes, block: int = BLOCK) -> tuple[Complexes, Floats]:
         """Channel × block: the complex gain over a reference's echo, and their coherence."""
         first = np.arange(0, len(reference), block)
-        value, reference = _evened(self.value), _evened(reference)
+        value, reference = evened(self.value), evened(reference)
         cross, own, other = (
             np.add.reduceat(terms, first, axis=-1)
             for terms in (value * reference.conj(), np.abs(value) ** 2, np.abs(reference) ** 2)
@@ -109,105 +104,8 @@ def mispointing(responses: Responses, line: Line) -> list[str]:
     ]
 
 
-def find_errors(
-    responses: Responses, time: Floats | None
-) -> tuple[list[ChannelError], list[str]] | None:
-    """Errors about the array's mean, and the channels with no steady echo; None if all lack one."""
-    value, count = responses.value, responses.value.shape[1]
-    likeness = np.array([np.median(responses.against(own)[1], axis=1) for own in value])
-    reference = int(likeness.sum(axis=1).argmax())
-    live: list[int] = np.flatnonzero(likeness[reference] > _LEAST_COHERENCE).tolist()
-    if len(live) < 2 or count < _FEWEST_PULSES:
-        return None
-    slips = _find_slips(responses, live, reference)
-    reference = min(live, key=lambda number: (len(slips[number]), -likeness[number].sum()))
-    standard, standard_lateness = _steadied(responses, reference, slips, live)
-
-    found = []
-    for number in live:
-        for start, stop in itertools.pairwise([0, *slips[number], count]):
-            part = slice(start, stop)
-            both = (value[number, part] != 0) & (standard[part] != 0)
-            if both.any():
-                own, other = value[number, part][both], standard[part][both]
-                gain = 20 * np.log10(np.median(np.abs(own)) / np.median(np.abs(other)))
-                phase = np.degrees(np.angle(np.vdot(_evened(other), _evened(own))))
-                delay = np.median(
-                    (responses.lateness[number, part] - standard_lateness[part])[both]
-                )
-                found.append((number, start, stop - start, gain, phase, delay))
-    _, _, lengths, gains, _, delays = np.array(found).T
-    mean_gain, mean_delay = (np.average(values, weights=lengths) for values in (gains, delays))
-    errors = [
-        ChannelError(
-            channel=responses.names[number],
-            gain=round(gain - mean_gain, 2),
-            phase=round(phase, 1),
-            delay=round(delay - mean_delay, 11),
-            **_moment(start, time),
-        )
-        for number, start, _, gain, phase, delay in found
-    ]
-    return errors, [name for number, name in enumerate(responses.names) if number not in live]
-
-
-def _evened(value: Complexes) -> Complexes:
+def evened(value: Complexes) -> Complexes:
     """No pulse, such as one with a burst, may outvote the rest."""
     amplitude = np.abs(value)
     usual = np.maximum(np.percentile(amplitude, 75, axis=-1, keepdims=True), 1e-300)
     return np.asarray(value / np.maximum(usual, amplitude))
-
-
-def _find_slips(responses: Responses, live: list[int], reference: int) -> dict[int, list[int]]:
-    """The pulses at which each channel's phase steps, against most of the others."""
-    value = _evened(responses.value)
-    cross, coherence = responses.against(responses.value[reference])
-    total = np.cumsum(
-        np.pad(cross[live] * (coherence[live] > _LEAST_COHERENCE), [(0, 0), (_SIDE + 1, _SIDE)]),
-        axis=1,
-    )
-    sums = total[:, _SIDE:] - total[:, :-_SIDE]
-    steps = sums[:, _SIDE:] * sums[:, :-_SIDE].conj()
-    # If the reference itself slips, all the others seem to.
-    apart = np.abs(np.angle(steps[:, None] * steps.conj())).sum(axis=1)
-    common = np.take_along_axis(steps, apart.argmin(axis=0)[None], axis=0)
-    sizes = np.abs(np.angle(steps * common.conj())) * (np.abs(steps * common) > 0)
-    slips: dict[int, list[int]] = {}
-    for row, number in enumerate(live):
-        slips[number] = []
-        while sizes[row].max() > _LEAST_SLIP:
-            block = int(sizes[row].argmax())
-            near = slice(max(block - _SIDE, 0) * _BLOCK, (block + _SIDE) * _BLOCK)
-            others = [k for k in np.argsort(apart[:, block]) if k != row]
-            before = np.cumsum(value[number, near] * value[live[others[0]], near].conj())
-            slips[number].append(
-                near.start + 1 + int((np.abs(before) + np.abs(before[-1] - before))[:-1].argmax())
-            )
-            sizes[row, max(block - _SIDE, 0) : block + _SIDE + 1] = 0
-        slips[number] = sorted(set(slips[number]))
-    return slips
-
-
-def _steadied(
-    responses: Responses, number: int, slips: dict[int, list[int]], live: list[int]
-) -> tuple[Complexes, Floats]:
-    """One channel's echo and lateness, with its own slips taken out."""
-    value, lateness = responses.value[number].copy(), responses.lateness[number].copy()
-    for slip in slips[number]:
-        steady = (k for k in live if all(abs(slip - own) > _SIDE * _BLOCK for own in slips[k]))
-        other = next(steady, number)
-        sides = slice(max(slip - _SIDE * _BLOCK, 0), slip), slice(slip, slip + _SIDE * _BLOCK)
-        before, after = (np.vdot(responses.value[other, side], value[side]) for side in sides)
-        value[slip:] *= np.exp(1j * np.angle(before * after.conj()))
-        earlier, later = (
-            np.median(np.nan_to_num(lateness[s] - responses.lateness[other, s])) for s in sides
-        )
-        lateness[slip:] += earlier - later
-    return value, lateness
-
-
-def _moment(pulse: int, time: Floats | None) -> dict[str, Any]:
-    """By time where that is known, so that other lines of the flight can use it too."""
-    if pulse and time is not None and time[pulse] > time[pulse - 1]:
-        return {"from_time": round(float(time[pulse - 1] + time[pulse]) / 2, 5)}
-    return {"from_pulse": int(pulse)}

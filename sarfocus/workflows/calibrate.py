@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected_setting
-from sarfocus.calibration.receivers import Responses, find_errors
+from sarfocus.calibration.receiver_errors import find_errors
+from sarfocus.calibration.receivers import Responses
 from sarfocus.errors import count_of, warn
 from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml

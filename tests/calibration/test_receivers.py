@@ -6,13 +6,8 @@ import numpy as np
 import pytest
 from scenes import C, EchoArray, gaussian
 
-from sarfocus.calibration.receivers import (
-    Responses,
-    disagreement,
-    find_dead,
-    find_errors,
-    mispointing,
-)
+from sarfocus.calibration.receiver_errors import find_errors
+from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing
 from sarfocus.datatypes.antennas import Antennas
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.intake.lines import place_line
