@@ -13,13 +13,8 @@ from sarfocus.batch.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.text import storable
-from sarfocus.geometry.coordinates import (
-    coordinate_names,
-    horizontal_coordinates,
-    polar_crs,
-    project,
-    track_of,
-)
+from sarfocus.geometry.coordinates import coordinate_names, horizontal_coordinates, track_of
+from sarfocus.geometry.projections import polar_crs, project
 from sarfocus.numerics import Booleans, Floats, Integers, runs
 from sarfocus.readers.product_file import open_product
 from sarfocus.writers.bed_csv import DECIMALS, pick_columns

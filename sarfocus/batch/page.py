@@ -18,7 +18,8 @@ from sarfocus.batch.ranking import AS_BAD_AS_NO_BED, Standing
 from sarfocus.batch.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
-from sarfocus.geometry.coordinates import coordinate_names, polar_crs
+from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.geometry.projections import polar_crs
 from sarfocus.numerics import Floats
 from sarfocus.plots.survey_map import draw_survey
 from sarfocus.version import __version__

@@ -40,6 +40,22 @@ def body_axes(
         north = coordinates.northward(up, navigation.geodetic)
         nose = np.cos(heading)[:, None] * north + np.sin(heading)[:, None] * np.cross(north, up)
     angles = zero if roll is None else roll, zero if pitch is None else pitch
-    return np.stack(
-        [coordinates.rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1
+    return np.stack([rotate_lever_arm(tuple(arm), *angles, nose, up) for arm in np.eye(3)], 1)
+
+
+def rotate_lever_arm(
+    arm: tuple[float, float, float], roll: Floats, pitch: Floats, nose: Floats, up: Floats
+) -> Floats:
+    """Cartesian offsets of a point fixed (forward, right, down) in the aircraft.
+
+    `nose` is the horizontal direction of the heading. Angles are in radians.
+    """
+    forward, right, down = arm
+    right_of_nose = right * np.cos(roll) - down * np.sin(roll)
+    below_fuselage = right * np.sin(roll) + down * np.cos(roll)
+    ahead = forward * np.cos(pitch) + below_fuselage * np.sin(pitch)
+    above = forward * np.sin(pitch) - below_fuselage * np.cos(pitch)
+    offsets: Floats = (
+        ahead[:, None] * nose + right_of_nose[:, None] * np.cross(nose, up) + above[:, None] * up
     )
+    return offsets

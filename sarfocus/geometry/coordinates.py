@@ -53,43 +53,9 @@ def level(vectors: Floats, up: Floats) -> Floats:
     return unit(vectors - dot(vectors, up)[:, None] * up)
 
 
-def rotate_lever_arm(
-    arm: tuple[float, float, float], roll: Floats, pitch: Floats, nose: Floats, up: Floats
-) -> Floats:
-    """Cartesian offsets of a point fixed (forward, right, down) in the aircraft.
-
-    `nose` is the horizontal direction of the heading. Angles are in radians.
-    """
-    forward, right, down = arm
-    right_of_nose = right * np.cos(roll) - down * np.sin(roll)
-    below_fuselage = right * np.sin(roll) + down * np.cos(roll)
-    ahead = forward * np.cos(pitch) + below_fuselage * np.sin(pitch)
-    above = forward * np.sin(pitch) - below_fuselage * np.cos(pitch)
-    offsets: Floats = (
-        ahead[:, None] * nose + right_of_nose[:, None] * np.cross(nose, up) + above[:, None] * up
-    )
-    return offsets
-
-
 def _convert(points: Floats, direction: str) -> Floats:
     import pyproj  # slow to import, and local lines do without it
 
     transformer = pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
     first, second, third = points.T
     return np.column_stack(transformer.transform(first, second, third, direction=direction))
-
-
-def polar_crs(latitude: Floats, least: float = 55.0) -> str | None:
-    """The polar stereographic projection that maps of that ice sheet use, if it is near a pole."""
-    known = latitude[np.isfinite(latitude)]
-    middle = float(np.median(known)) if len(known) else 0.0
-    return None if abs(middle) < least else "EPSG:3413" if middle > 0 else "EPSG:3031"
-
-
-def project(horizontal: Floats, crs: str, source: str = "EPSG:4326") -> Floats:
-    """Map coordinates of (longitude, latitude), on the last axis. They are for maps alone."""
-    import pyproj
-
-    transformer = pyproj.Transformer.from_crs(source, crs, always_xy=True)
-    mapped = np.stack(transformer.transform(horizontal[..., 0], horizontal[..., 1]), axis=-1)
-    return np.where(np.isfinite(mapped), mapped, np.nan)

@@ -6,12 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.geometry.coordinates import (
-    coordinate_names,
-    foot_points,
-    horizontal_coordinates,
-    project,
-)
+from sarfocus.geometry.coordinates import coordinate_names, foot_points, horizontal_coordinates
+from sarfocus.geometry.projections import project
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.readers.maps.sampling import holds_map, sample_map
 from sarfocus.readers.product_file import holds_product

@@ -6,7 +6,7 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Navigation, Pulses
 from sarfocus.errors import SarfocusError
-from sarfocus.geometry.coordinates import project
+from sarfocus.geometry.projections import project
 from sarfocus.readers.units.missing import without_zeros
 from sarfocus.settings import Settings
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.geometry.coordinates import polar_crs, project
+from sarfocus.geometry.projections import polar_crs, project
 from sarfocus.numerics import Floats
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.geometry.coordinates import polar_crs, project, track_of
+from sarfocus.geometry.coordinates import track_of
+from sarfocus.geometry.projections import polar_crs, project
 from sarfocus.numerics import Floats
 from sarfocus.plots.conventions import VERMILION
 from sarfocus.plots.views import View

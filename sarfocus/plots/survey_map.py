@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from sarfocus.geometry.coordinates import project
+from sarfocus.geometry.projections import project
 from sarfocus.numerics import Floats
 from sarfocus.plots import style
 from sarfocus.plots.conventions import VERMILION

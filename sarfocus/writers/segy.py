@@ -14,7 +14,8 @@ from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_range
-from sarfocus.geometry.coordinates import polar_crs, project, track_of
+from sarfocus.geometry.coordinates import track_of
+from sarfocus.geometry.projections import polar_crs, project
 from sarfocus.numerics import Floats, strips
 from sarfocus.readers.layouts.segy import EXPORT_MARK
 from sarfocus.writers.two_way_time import power_by_time, time_span

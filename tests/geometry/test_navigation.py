@@ -18,7 +18,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from sarfocus import SarfocusError
-from sarfocus.geometry.coordinates import rotate_lever_arm
+from sarfocus.geometry.attitude import rotate_lever_arm
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4)}
 

@@ -10,7 +10,7 @@ import numpy as np
 from sarfocus.errors import SarfocusError
 from sarfocus.files.paths import check_is_file, naming
 from sarfocus.files.text_table import Unreadable
-from sarfocus.geometry.coordinates import project
+from sarfocus.geometry.projections import project
 from sarfocus.numerics import Floats
 from sarfocus.readers.maps.raster import Quantity, Raster
 from sarfocus.readers.units.conversion import convert
