@@ -22,13 +22,8 @@ from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy.missed_layers import describe_missed
-from sarfocus.workflows.provenance import (
-    every_input,
-    fingerprints,
-    other_inputs,
-    picking_recipe,
-    product_attributes,
-)
+from sarfocus.workflows.attributes import product_attributes
+from sarfocus.workflows.provenance import every_input, fingerprints, other_inputs, picking_recipe
 from sarfocus.writers.product_file import create_product, guide_attributes
 
 

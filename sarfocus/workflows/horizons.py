@@ -30,9 +30,10 @@ from sarfocus.stratigraphy.peaks import SURFACE_CELLS, outshone
 from sarfocus.stratigraphy.screening import ice_base
 from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
+from sarfocus.workflows.attributes import echogram_attributes
 from sarfocus.workflows.focus import check_beamformer
 from sarfocus.workflows.pick import pick_product, prepare_picking
-from sarfocus.workflows.provenance import PICKING, echogram_attributes, every_input
+from sarfocus.workflows.provenance import PICKING, every_input
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
 from sarfocus.writers.horizons import add_horizons
 from sarfocus.writers.product_file import COLUMNS, create_product, history

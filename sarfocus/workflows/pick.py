@@ -25,7 +25,8 @@ from sarfocus.numerics.workers import thread_workers
 from sarfocus.readers.tables.bed_guide import parse_guide, read_guide
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
-from sarfocus.workflows.provenance import PICKING, echogram_attributes
+from sarfocus.workflows.attributes import echogram_attributes
+from sarfocus.workflows.provenance import PICKING
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 

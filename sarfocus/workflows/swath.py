@@ -21,10 +21,11 @@ from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
+from sarfocus.workflows.attributes import product_attributes
 from sarfocus.workflows.focus import column_variables, write_product
 from sarfocus.workflows.ice_summary import firn_spans
 from sarfocus.workflows.info import bed_shares, span_of
-from sarfocus.workflows.provenance import every_input, product_attributes
+from sarfocus.workflows.provenance import every_input
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
 from sarfocus.writers.product_file import history

@@ -18,8 +18,8 @@ from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy.imaging import AsStored, FromPhase, FromPower, Matching, why_not_phase
 from sarfocus.stratigraphy.missed_layers import describe_missed
+from sarfocus.workflows.attributes import resolved_settings
 from sarfocus.workflows.focus import column_variables, write_product
-from sarfocus.workflows.provenance import resolved_settings
 
 BEAM = ("aperture", "squint", "window")
 

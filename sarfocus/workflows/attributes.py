@@ -1,0 +1,80 @@
+"""What a product records of its input, its radar and the settings that made it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sarfocus.datatypes.product import join_notes
+from sarfocus.files.checksums import checksum
+from sarfocus.files.text import storable
+from sarfocus.files.yaml_file import dump_yaml
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.intake.lines import OpenLine
+from sarfocus.settings import Settings
+from sarfocus.version import __version__
+from sarfocus.writers.product_file import history
+
+
+def resolved_settings(focuser: Focuser) -> Settings:
+    """The settings with every default that depends on the line or on another file filled in."""
+    distance, depth = focuser.grid.distance, focuser.grid.depth
+    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
+        {
+            "depth": (depth.start, depth.end, depth.step),
+            "along": (distance.start, distance.end),
+            "spacing": distance.step,
+            "surface_smoothing": focuser.line.smoothing,
+            "bed_guide": None,
+            "horizon_guide": None,
+            "no_guide": False,
+            "threads": None,
+        }
+    )
+
+
+def echogram_attributes(source: Path, settings: Settings) -> dict[str, Any]:
+    return _firn_attributes(settings) | {
+        "title": storable(source.stem),
+        "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
+        "sarfocus_version": __version__,
+        "input_file": storable(source.name),
+        "input_size": source.stat().st_size,
+        "input_sha256": checksum(source).result(),
+    }
+
+
+def product_attributes(opened: OpenLine) -> dict[str, Any]:
+    focuser = opened.focuser
+    pulses = focuser.line.pulses
+    attributes = {
+        "title": storable(opened.path.stem),
+        "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
+        "sarfocus_version": __version__,
+        "history": history(f"focus {opened.path.name}"),
+        "settings": dump_yaml(resolved_settings(focuser).plain()),
+        "input_file": storable(opened.path.name),
+        "input_size": opened.path.stat().st_size,
+        "reading": storable("\n".join(pulses.reading)),
+        "cleaning": join_notes(pulses.cleaning),
+        "surface_source": focuser.line.surface_source,
+        "simulated": np.int8(pulses.simulated),
+        "carrier_frequency": pulses.radar.carrier_frequency,
+        "bandwidth": pulses.radar.bandwidth,
+        "line_length": focuser.line.length,
+        "antenna_index": focuser.optics.antenna_index,
+    }
+    if focuser.line.channels:
+        attributes["channels"] = storable(
+            ",".join(each.pulses.channel_name for each in focuser.line.channels)
+        )
+    return attributes | _firn_attributes(focuser.settings)
+
+
+def _firn_attributes(settings: Settings) -> dict[str, str]:
+    attributes = {}
+    for name, path in settings.files.items():
+        if name.startswith("firn"):
+            attributes[f"{name}_file"] = storable(path.name)
+            attributes[f"{name}_sha256"] = checksum(path).result()
+    return attributes
