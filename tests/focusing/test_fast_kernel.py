@@ -7,7 +7,6 @@ import sys
 import numpy as np
 import pytest
 from scenes import (
-    ROOT,
     error_db,
     focus_pulses,
     make_focuser,
@@ -218,9 +217,8 @@ print(sum("vfmadd" in line and "ymm" in line for line in code.splitlines()), cod
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+f16c,+sse4.2",
         "NUMBA_CACHE_DIR": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join(sys.path),
     }
-    output = subprocess.check_output(
-        [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment
-    )
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment)
     error, wide_instructions, avx512 = map(float, output.split())
     assert error < -50 and wide_instructions > 200 and avx512 == 0

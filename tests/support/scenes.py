@@ -19,7 +19,7 @@ from sarfocus.simulation.simulator import simulate_pulses
 
 C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "data" / "sample" / "line.h5"
 
 
