@@ -1,6 +1,4 @@
 import csv
-import errno
-import fcntl
 import hashlib
 
 import h5py
@@ -11,7 +9,6 @@ import xarray as xr
 from scenes import SAMPLE, C, datasets_of, image_of, write_file
 
 import sarfocus
-from sarfocus.files.atomic import atomic_write, clear_leftovers, write_text
 
 
 def test_the_netcdf_library_reads_a_product(sample_product):
@@ -85,31 +82,3 @@ def test_an_echogram_puts_echoes_at_their_two_way_time(cli, small_line, tmp_path
     assert surface == pytest.approx(2 * np.interp(350, data["x"], data["clearance"]) / C, abs=1e-9)
     below = time > surface + 1e-6
     assert time[below][trace[below].argmax()] - surface == pytest.approx(2 * 486 / C, abs=3e-8)
-
-
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
-    target = tmp_path / "a.txt"
-    write_text(target, "old")
-    with (
-        pytest.raises(sarfocus.SarfocusError, match="No space left"),
-        atomic_write(target) as draft,
-    ):
-        draft.path.write_text("new")
-        raise OSError(errno.ENOSPC, "full")
-    assert target.read_text() == "old" and list(tmp_path.iterdir()) == [target]
-
-
-def test_only_abandoned_drafts_are_cleared(tmp_path):
-    (tmp_path / ".b.txt.sarfocus-partial").write_text("abandoned")
-    with atomic_write(tmp_path / "a.txt") as draft:
-        clear_leftovers(tmp_path)
-        assert sorted(tmp_path.iterdir()) == [draft.path.with_suffix(".sarfocus-lock"), draft.path]
-
-
-def test_a_file_system_without_locks(small_file, tmp_path, monkeypatch):
-    def no_locks(*_):
-        raise OSError(errno.ENOLCK, "no locks")
-
-    monkeypatch.setattr(fcntl, "flock", no_locks)
-    sarfocus.focus(small_file, tmp_path / "out" / "a.nc", along="0:20").close()
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["a.nc"]

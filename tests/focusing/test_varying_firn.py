@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from focusing.test_fast_kernel import CORE, mismatch
+from focusing.fast.test_against_reference import CORE, mismatch
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses, simulated
 from scipy.optimize import minimize
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from focusing.test_fast_kernel import jittered, mismatch, with_hole
+from focusing.fast.test_against_reference import jittered, mismatch, with_hole
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
 from sarfocus.focusing.fast.planning import groups, stand_ins

@@ -205,7 +205,7 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
 def test_vectorises_and_matches_with_only_avx2(tmp_path):
     """That is also with eight lanes, where the other tests may have sixteen."""
     script = """
-from focusing.test_fast_kernel import *
+from focusing.fast.test_against_reference import *
 from sarfocus.focusing.fast.loops.sweep import add_chunk
 pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
 cases = [(pulses, settings), *map(random_case, range(3))]
