@@ -13,7 +13,7 @@ def polar_crs(latitude: Floats, least: float = 55.0) -> str | None:
 
 
 def project(horizontal: Floats, crs: str, source: str = "EPSG:4326") -> Floats:
-    """Map coordinates of (longitude, latitude), on the last axis. They are for maps alone."""
+    """Map coordinates of (longitude, latitude), on the last axis."""
     import pyproj
 
     transformer = pyproj.Transformer.from_crs(source, crs, always_xy=True)

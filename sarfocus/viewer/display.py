@@ -107,7 +107,7 @@ class Display:
             distance, self.product.distance, self.product.column("surface_elevation")
         )
         marker: Any = {"color": SKY, "mec": "black", "markersize": 9, "zorder": 3}
-        self.ax.plot(distance, surface - elevation, "X", label="CrossingLine line's bed", **marker)
+        self.ax.plot(distance, surface - elevation, "X", label="Crossing line's bed", **marker)
         across, rim = self.ax.get_xaxis_transform(), [withStroke(linewidth=2, foreground="white")]
         self.ax.vlines(distance, 0, 1, SKY, "--", linewidth=0.6, transform=across)
         for name, place, bed in crossings:
