@@ -130,6 +130,7 @@ def test_one_bad_line_does_not_stop_the_rest(cli, config, tmp_path):
     ]
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_job_is_skipped_only_if_nothing_has_changed(
     cli, config, small_file, tmp_path, monkeypatch
 ):
@@ -178,6 +179,7 @@ def wait_for(condition):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.slow(keep=1)
+@pytest.mark.usefixtures("undrawn_report")
 def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     cli, config, tmp_path, stop
 ):
@@ -194,6 +196,7 @@ def test_an_interrupted_run_keeps_the_old_product_and_the_next_finishes(
     assert listing(tmp_path) == WRITTEN
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_full_disk_fails_the_job_cleanly(cli, config, tmp_path):
     cli("batch", config(f"{QUICK}lines: [{SAMPLE}]"))
     old = (tmp_path / "out" / "line.nc").read_bytes()
@@ -265,6 +268,7 @@ def test_without_dask(cli, refused, config, monkeypatch):
     assert cli("batch", path).status == 0
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_changed_bed_guide_redoes_its_job(cli, small_file, tmp_path):
     (tmp_path / "b.yaml").write_text(
         f"output_dir: out\nfigures: []\nlines: [{{input: {small_file.name}, bed_guide: g.csv}}]\n"
@@ -299,6 +303,7 @@ def test_a_cluster_of_another_release_or_one_that_is_lost_is_named(config, tmp_p
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )
+@pytest.mark.usefixtures("undrawn_report")
 def test_the_quick_look_has_the_format_that_its_name_says(cli, config, tmp_path, kind, start):
     line = f"lines: [{{input: line.h5, figures: quicklook, figure_format: {kind}}}]"
     assert cli("batch", config(QUICK + line)).status == 0

@@ -92,6 +92,7 @@ def test_the_line_that_disagrees_with_the_rest_is_ranked_worst(season):
     assert '<tr><td>1</td><td><a href="#line-1">wrong</a>' in page
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_correction_reaches_everything_without_focusing(here, season, cli, monkeypatch):
     (here / "out" / "wrong.guide.csv").write_text(GUIDE)
     assert "to pick again" in cli("batch", "batch.yaml", "--dry-run").out
@@ -114,6 +115,7 @@ def test_a_correction_reaches_everything_without_focusing(here, season, cli, mon
     assert_same_products(here, season, ["wrong"])
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_the_bed_s_settings_and_a_broken_guide_cost_no_image(here, season, cli, monkeypatch):
     monkeypatch.setattr(products, "open_line", None)
     lines = (
@@ -187,6 +189,7 @@ def test_a_depth_that_was_edited_is_not_moved_back_by_its_old_time():
         assert placed.points == guide.points and words in notes[0]
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_an_echogram_is_a_job(here, cli):
     flight = Flight()
     np.testing.assert_allclose(pd.read_csv("out/frame.csv")["bed_depth"], flight.depth, atol=4)
@@ -203,6 +206,7 @@ def test_an_echogram_is_a_job(here, cli):
     assert "1 skipped" in cli("batch", "one.yaml").out
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_bed_that_is_moved_down_frees_the_layers_over_it(cli, tmp_path, monkeypatch):
     pulses = pulses_over([Layer(200, 3), Layer(330, 4), Layer(450, 2)], length=1300)
     pulses.to_netcdf(tmp_path / "a.h5", engine="h5netcdf", invalid_netcdf=True)
@@ -272,6 +276,7 @@ def test_ctrl_c_stops_every_worker_without_a_traceback(here, flags):
     assert not list((here / "out").glob(".*"))
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_job_that_fails_unexpectedly_shows_its_traceback_when_asked(here, cli, monkeypatch):
     monkeypatch.setattr("sarfocus.batch.extras.draw_figure", lambda *_: 1 / 0)
     (here / "one.yaml").write_text("output_dir: new\ndefaults: {no_firn: true}\nlines: [frame.mat]")

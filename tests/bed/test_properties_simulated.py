@@ -105,7 +105,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
         "bed_reflectivity_db"
     ].median() == pytest.approx(-3.5, abs=0.5)
     assert np.mean(product["bed_specularity"].sel(distance=slice(2800, None)) < 0.2) > 0.9
-    assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity").status == 0
+    assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity", "--dpi", 40).status == 0
     cli("export", "a.nc", "-o", "a.csv")
     assert (
         "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt\n"

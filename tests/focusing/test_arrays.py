@@ -211,6 +211,7 @@ def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
     assert change(60, 180) < -10 and abs(change(412, 428)) < 0.7
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_files_of_one_line_are_channels(cli, line, tmp_path):
     data = contents(line)
     single = data | dict.fromkeys(["receiver_offset", "transmitter_offset", "channel_name"])
@@ -229,10 +230,11 @@ def test_files_of_one_line_are_channels(cli, line, tmp_path):
         len(json.loads(cli("info", *paths, "--antennas", "pasin2", "--json").out)["channels"]) == 2
     )
     (tmp_path / "b.yaml").write_text(
-        "output_dir: out\nlines: [{name: a, input: [line_*.h5], antennas: pasin2, along: 440:460}]"
+        "output_dir: out\nfigures: []\n"
+        "lines: [{name: a, input: [line_*.h5], antennas: pasin2, along: 440:460}]"
     )
     assert "1 done" in cli("batch", "b.yaml").out
-    assert cli("doppler", line, "-o", "a.png", "--bed-depth", 900).status == 0
+    assert cli("doppler", line, "-o", "a.png", "--bed-depth", 900, "--dpi", 40).status == 0
 
     other = write_file(
         tmp_path / "other_P2.h5", single | {"echo": data["echo"][1], "x": data["x"] + 900}

@@ -69,7 +69,7 @@ def test_the_overlay_uses_the_papers_line_styles():
 
 
 def test_the_papers_figures_and_table(cli, tmp_path):
-    assert cli("paper", "-o", "paper", "--format", "svg").status == 0
+    assert cli("paper", "-o", "paper", "--format", "svg", "--dpi", 40).status == 0
     assert "0.2922" in (tmp_path / "paper" / "figure2.svg").read_text()
     assert "Simulated" in (tmp_path / "paper" / "figure4.svg").read_text()
     with (tmp_path / "paper" / "solvers.csv").open() as file:

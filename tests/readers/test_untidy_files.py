@@ -132,6 +132,7 @@ def test_rf_with_a_slow_drift_is_not_power(focus):
 
 
 @pytest.mark.parametrize("kind", ["link", "virtual"])
+@pytest.mark.usefixtures("undrawn_report")
 def test_data_in_another_file_are_read_and_watched(cli, refused, data, clean, tmp_path, kind):
     echo, other = data["echo"], tmp_path / "raw" / "other.h5"
     other.parent.mkdir()

@@ -227,6 +227,7 @@ def test_the_viewer_places_named_points(plain, tmp_path):
     assert sarfocus.horizons(path, horizon_guide=saved)["horizon_name"][1] == NAMES[0]
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_traces_and_redoes_only_what_a_guide_changes(line, plain, cli, tmp_path):
     batch = "{output_dir: out, figures: [], horizons: true, defaults: %s, lines: [%s]}"
     settings = "{no_firn: true, ice_index: 1.78, horizon_guide: g.csv}"

@@ -1,10 +1,12 @@
 import h5py
 import numpy as np
+import pytest
 import xarray as xr
 
 import sarfocus
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_swath_is_no_surer_than_the_pick_below_the_aircraft(cli, tmp_path):
     scene = {
         "antennas": "pasin2",

@@ -146,10 +146,11 @@ def test_lines_on_any_heading_give_one_map(
         assert np.nanmax(np.abs(found - truth.ravel())) < 7 and np.ptp(truth[0]) > 20
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_makes_swaths_and_empty_ice_stays_empty(cli, crossing_lines, tmp_path):
     (tmp_path / "a.h5").write_bytes(crossing_lines[0])
     (tmp_path / "b.yaml").write_text(
-        "output_dir: out\nlines: [{input: a.h5, swath: true, swath_angle: 50}]"
+        "output_dir: out\nfigures: []\nlines: [{input: a.h5, swath: true, swath_angle: 50}]"
     )
     assert "1 done" in cli("batch", "b.yaml").out and (tmp_path / "out" / "a.swath.png").exists()
     swath = xr.load_dataset(tmp_path / "out" / "a.swath.nc")

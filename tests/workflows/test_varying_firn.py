@@ -286,6 +286,7 @@ def test_the_picker_expects_multiples_and_stripes_where_the_firn_puts_them():
     assert is_on(bed_of(product), ROCK.depth).mean() > 0.98
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_counts_the_file_in_a_job_s_identity(here, cli):
     defaults = {"firn_air_content": "air.csv", "along": "700:760", "depth": "500:540:4"}
     batch = {"output_dir": "out", "figures": [], "defaults": defaults, "lines": ["line.h5"]}

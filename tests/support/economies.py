@@ -1,0 +1,52 @@
+"""A pytest plug-in that shortens the suite: the order of its files, and a report left undrawn."""
+
+import pytest
+
+# With an empty cache, two workers that began on files that focus would both compile the kernel.
+# So one does, while the other takes files that only pick. The longest of the rest come next.
+FIRST = (
+    "geometry/test_navigation.py",
+    "calibration/test_time_zero.py",
+    "readers/layouts/test_archives.py",
+    "bed/test_route.py",
+    "calibration/test_record_window_values.py",
+    "stratigraphy/test_power_alone.py",
+    "focusing/fast/test_against_reference.py",
+    "bed/test_campaign.py",
+    "stratigraphy/test_folds.py",
+    "focusing/test_arrays.py",
+    "test_season.py",
+    "test_outside_data.py",
+    "fitting/test_fitting.py",
+    "stratigraphy/test_horizon_guides.py",
+    "bed/test_hazards.py",
+    "bed/test_properties_simulated.py",
+    "tomography/test_swath.py",
+    "test_batch.py",
+    "workflows/test_varying_firn.py",
+    "workflows/test_calibrate.py",
+    "bed/test_picking.py",
+    "cleaning/test_whole_lines.py",
+)
+
+
+def pytest_configure(config):
+    # xdist would start with the files that have the most tests, which are seldom the longest.
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    def place(path):
+        return next((number for number, name in enumerate(FIRST) if path.match(name)), len(FIRST))
+
+    places = {path: place(path) for path in {item.path for item in items}}
+    items.sort(key=lambda item: places[item.path])
+
+
+@pytest.fixture
+def undrawn_report(monkeypatch):
+    """For a test that runs batches and never looks at the report's map or its thumbnails."""
+    from sarfocus.batch import page, survey
+
+    monkeypatch.setattr(page, "draw_survey", lambda *_: b"")
+    monkeypatch.setattr(survey, "thumbnail", lambda *_: b"")
