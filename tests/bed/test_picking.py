@@ -35,7 +35,7 @@ def misfit(product):
 @pytest.mark.slow(keep=1)
 def test_a_rough_bed_10_db_above_the_noise(focus, seed, layers):
     def power_at_bed(**scene):
-        product = focus(simulated(seed=seed, **BASE, **scene), no_bed=True)
+        product = focus(simulated(seed=seed, **BASE, **scene), no_bed=True, depth="700:870:4")
         truth = product["distance"].copy(
             data=bed_depth(Scene.parse({"bed": BED}), product["distance"].values)
         )
@@ -76,5 +76,7 @@ def test_windows_join_and_the_search_can_be_limited(focus, monkeypatch):
     monkeypatch.setattr(bed, "_WINDOW", 64)
     monkeypatch.setattr(bed, "_OVERLAP", 16)
     assert np.mean(misfit(focus(pulses)) < CELL) > 0.98
-    assert focus(pulses, bed_range="300:450")["bed_depth"].median() == pytest.approx(380, abs=2)
-    assert np.isnan(focus(pulses, no_bed=True)["bed_depth"]).all()
+    part = {"along": "1500:2500"}
+    limited = focus(pulses, bed_range="300:450", **part)
+    assert limited["bed_depth"].median() == pytest.approx(380, abs=2)
+    assert np.isnan(focus(pulses, no_bed=True, **part)["bed_depth"]).all()

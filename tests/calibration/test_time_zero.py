@@ -5,7 +5,16 @@ import re
 
 import numpy as np
 import pytest
-from echograms import Flight, assert_true_bed, bas, nsidc, open_polar, picked, random_flight
+from echograms import (
+    Flight,
+    assert_true_bed,
+    bas,
+    nsidc,
+    open_polar,
+    picked,
+    picked_in_memory,
+    random_flight,
+)
 from scenes import C
 
 NOTHING = np.empty((0, 0))
@@ -30,7 +39,7 @@ def test_the_pulse_and_the_surface_together_move_time_zero(cli, tmp_path, transm
 def test_a_sound_axis_is_left_alone(tmp_path, transmit):
     flight = Flight(transmit=transmit)
     for path in (bas(tmp_path / "a.nc", flight), open_polar(tmp_path / "a.mat", flight)):
-        product, said = picked(path)
+        product, said = picked_in_memory(path)
         np.testing.assert_allclose(product["clearance"], flight.clearance, atol=1e-6)
         assert product.attrs["time_zero"] == 0 and not said
 
@@ -39,7 +48,7 @@ def test_a_sound_axis_is_left_alone(tmp_path, transmit):
 def test_one_witness_moves_it_with_a_warning(tmp_path, lacking):
     flight = Flight(zero=1e-6, transmit=-300 if lacking == "pulse" else 0)
     series = {"terrainClearanceAircraft": None} if lacking == "clearance" else {}
-    product, said = picked(bas(tmp_path / "a.nc", flight, **series))
+    product, said = picked_in_memory(bas(tmp_path / "a.nc", flight, **series))
     assert_true_bed(product, flight)
     assert "alone, which changes the range to the surface by 150 m; --system-delay 0 keeps" in said
 
@@ -47,11 +56,11 @@ def test_one_witness_moves_it_with_a_warning(tmp_path, lacking):
 def test_the_setting_overrides_and_is_checked(tmp_path):
     flight = Flight(zero=1.2e-6, transmit=0)
     path = bas(tmp_path / "a.nc", flight)
-    product, said = picked(path, system_delay=1.2e-6)
+    product, said = picked_in_memory(path, system_delay=1.2e-6)
     assert_true_bed(product, flight)
     assert not said
 
-    product, said = picked(path, system_delay=0)
+    product, said = picked_in_memory(path, system_delay=0)
     assert product.attrs["time_zero"] == 0 and "elevations are 180 m too low" in said
     assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(-180, abs=3)
     assert_true_bed(product, flight, elevation=False)
@@ -62,10 +71,10 @@ def test_a_wrong_attribute_is_named_and_the_advice_works(tmp_path):
     flight = Flight(zero=1.5e-6, transmit=0)
     stated = {"TX-record_offset": "2.0 microseconds"}
     path = nsidc(tmp_path / "a.nc", flight, stated, amplitude_high_gain=flight.decibels)
-    product, said = picked(path)
+    product, said = picked_in_memory(path)
     assert "TX-record_offset" in said and "elevations are 75 m too high" in said
     assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(75, abs=3)
-    product, said = picked(path, system_delay=advised(said))
+    product, said = picked_in_memory(path, system_delay=advised(said))
     assert_true_bed(product, flight)
     assert not said
 
@@ -74,7 +83,9 @@ def test_a_wrong_attribute_is_named_and_the_advice_works(tmp_path):
 def test_the_attribute_alone_is_believed_in_any_unit(tmp_path, offset):
     flight = Flight(zero=1.5e-6)
     images = {"amplitude_high_gain": flight.decibels}
-    product, _ = picked(nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": offset}, **images))
+    product, _ = picked_in_memory(
+        nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": offset}, **images)
+    )
     assert_true_bed(product, flight)
     assert (
         "1.5 µs, by the file's TX-record_offset, which nothing" in product.attrs["time_zero_source"]
@@ -85,14 +96,14 @@ def test_a_small_error_is_corrected_only_if_the_two_witnesses_agree_better_than_
     for lag, expected in ((0, 60e-9), (-50e-9, 0)):
         flight = Flight(zero=0.4e-6, transmit=0, lag=lag)
         flight.twtt = flight.twtt - 0.34e-6
-        zero = picked(bas(tmp_path / "a.nc", flight))[0].attrs["time_zero"]
+        zero = picked_in_memory(bas(tmp_path / "a.nc", flight))[0].attrs["time_zero"]
         assert zero == pytest.approx(expected, abs=8e-9)
 
 
 def test_a_biased_altimeter_does_not_move_what_the_pulse_confirms(tmp_path):
     flight = Flight(transmit=0)
     path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance - 90)
-    product, said = picked(path)
+    product, said = picked_in_memory(path)
     assert_true_bed(product, flight)
     assert product.attrs["time_zero"] == 0 and "90 m" in said
 
@@ -106,7 +117,7 @@ def test_feed_through_is_neither_the_surface_nor_time_zero(tmp_path, surface):
         "the pulse": 0.6e-6 + 0 * flight.x,
         "the pulse in part": np.where(flight.x < 2000, 0.6e-6, flight.surface),
     }[surface]
-    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=given))
+    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=given))
     assert_true_bed(product, flight)
     assert ("surface is the transmit pulse" in said) == surface.startswith("the pulse")
     assert "0.6 µs is feed-through" in product.attrs["time_zero_source"]
@@ -116,29 +127,32 @@ def test_a_surface_pick_that_strays_gives_way_to_the_echo(tmp_path):
     flight = Flight()
     stray = flight.surface + 2 * 70 / C * (flight.x >= 3000)
     path = open_polar(tmp_path / "a.mat", flight, Surface=stray)
-    product, said = picked(path)
+    product, said = picked_in_memory(path)
     assert_true_bed(product, flight)
     assert re.search(r"70 m below the first strong echo in 1(19|20) traces, from 3,0", said)
-    product, _ = picked(path, surface_source="clearance")
+    product, _ = picked_in_memory(path, surface_source="clearance")
     np.testing.assert_allclose(product["clearance"], stray * C / 2)
 
 
 def test_a_bed_brighter_than_the_surface_is_not_taken_for_it(tmp_path):
     flight = Flight(bed_level=15, layers=0)
-    product, said = picked(bas(tmp_path / "a.nc", flight))
+    product, said = picked_in_memory(bas(tmp_path / "a.nc", flight))
     assert_true_bed(product, flight)
     assert not said
 
 
 def test_long_ringing_over_a_low_flight_is_warned_of(tmp_path):
     flight = Flight(height=120, heave=10, width=1e-7, transmit=25, ringing=-12)
-    assert "may hide the surface" in picked(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+    assert (
+        "may hide the surface"
+        in picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+    )
 
 
 @pytest.mark.parametrize("zero", [2.8e-6, 4e-6])
 def test_a_late_transmit_pulse_is_known_by_the_silence_after_it(tmp_path, zero):
     flight = Flight(zero=zero, transmit=5, heave=6, relief=40, glow=-22, samples=480)
-    product, _ = picked(bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=None))
+    product, _ = picked_in_memory(bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=None))
     assert_true_bed(product, flight)
 
 
@@ -147,7 +161,7 @@ def test_a_draped_flight_s_steady_surface_is_no_transmit_pulse(tmp_path, transmi
     flight = Flight(
         height=280, heave=1, relief=40, draped=True, glow=-20, transmit=transmit, looks=4
     )
-    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
     assert_true_bed(product, flight)
     assert ("too steady to tell" in said) == (transmit < -100)
 
@@ -155,18 +169,20 @@ def test_a_draped_flight_s_steady_surface_is_no_transmit_pulse(tmp_path, transmi
 def test_an_echo_that_leaps_about_is_doubted(tmp_path):
     flight = Flight()
     flight.power[:, ::3] = np.roll(flight.power[:, ::3], 40, axis=0)
-    assert "leaps about" in picked(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+    assert (
+        "leaps about" in picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
+    )
 
 
 def test_level_flight_over_a_flat_surface(tmp_path):
     flight = Flight(zero=0.9e-6, transmit=0, heave=0, relief=0)
-    assert_true_bed(picked(bas(tmp_path / "a.nc", flight))[0], flight)
+    assert_true_bed(picked_in_memory(bas(tmp_path / "a.nc", flight))[0], flight)
 
 
 @pytest.mark.parametrize("seed", range(16))
 def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
     flight = random_flight(seed)
-    product, _ = picked(bas(tmp_path / "a.nc", flight))
+    product, _ = picked_in_memory(bas(tmp_path / "a.nc", flight))
     assert np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
     assert_true_bed(product, flight, within=15, share=0.9)
 
@@ -178,6 +194,6 @@ def test_the_same_with_feed_through_and_no_surface_in_the_file(tmp_path, seed):
     drawn = random_flight(seed)
     lag = min(drawn.zero, 0.7 * drawn.height / C)
     flight = dataclasses.replace(drawn, zero=0.0, lag=lag, looks=max(drawn.looks, 4))
-    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
     is_right = np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
     assert is_right or (flight.height <= 150 and "may hide the surface" in said)

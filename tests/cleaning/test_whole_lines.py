@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from bare_lines import cleaned
 from campaigns.family import draw_line
-from scenes import C, focus_pulses, gaussian, level_db, make_focuser, simulated, with_echoes
+from scenes import (
+    C,
+    focus_pulses,
+    gaussian,
+    image_from,
+    level_db,
+    make_focuser,
+    refocused,
+    simulated,
+    with_echoes,
+)
 
 FLOOR = {"depth": "520:800:4", "along": "200:2200"}
 LAYER = {"depth": "400:400:1", "along": "200:2200"}
@@ -25,6 +35,13 @@ def cleaning(pulses, **settings):
     return "\n".join(make_focuser(pulses, **settings).line.pulses.cleaning)
 
 
+def levels_and_cleaning(pulses):
+    """Of the floor and of the layer, from one pass of the cleaner."""
+    focuser = make_focuser(pulses, **FLOOR)
+    floor, layer = (level_db(image_from(each)) for each in (focuser, refocused(focuser, **LAYER)))
+    return floor, layer, "\n".join(focuser.line.pulses.cleaning)
+
+
 @pytest.mark.parametrize("amplitude", [0.1, 1, 10])
 @pytest.mark.parametrize("heave", ["3:900", "1:500", "8:2500"])
 @pytest.mark.slow(keep=5)
@@ -32,12 +49,12 @@ def test_coherent_noise_goes_and_a_level_layer_stays(heave, amplitude):
     clean = line(heave, amplitude)
     drift = np.exp(0.15j * np.linspace(-1, 1, len(clean)))[:, None]
     striped = with_echoes(clean, clean.echoes.samples + 0.32 * gaussian(1, 320) * drift)
-    floor = level_db(focus_pulses(clean, **FLOOR))
-    assert level_db(focus_pulses(striped, **FLOOR)) < floor + 1
+    floor, layer, _ = levels_and_cleaning(clean)
+    floor_left, layer_left, said = levels_and_cleaning(striped)
+    assert floor_left < floor + 1
     assert level_db(focus_pulses(striped, coherent_noise="keep", **FLOOR)) > floor + 12
-    layers = [focus_pulses(pulses, **LAYER) for pulses in (clean, striped)]
-    assert level_db(layers[1]) == pytest.approx(level_db(layers[0]), abs=0.5)
-    assert "removed coherent noise" in cleaning(striped)
+    assert layer_left == pytest.approx(layer, abs=0.5)
+    assert "removed coherent noise" in said
 
 
 @pytest.mark.parametrize(
@@ -94,12 +111,13 @@ def test_bursts_are_left_out(pulses, samples):
     clean = line()
     echo = clean.echoes.samples.copy()
     echo[pulses, samples] += 32 * gaussian(0, *echo[pulses, samples].shape)
-    spoilt, floor = with_echoes(clean, echo), level_db(focus_pulses(clean, **FLOOR))
-    assert f"left out {len(pulses)} pulses with a burst" in cleaning(spoilt)
-    assert level_db(focus_pulses(spoilt, **FLOOR)) < floor + 0.3
+    spoilt = with_echoes(clean, echo)
+    floor, layer, _ = levels_and_cleaning(clean)
+    floor_left, layer_left, said = levels_and_cleaning(spoilt)
+    assert f"left out {len(pulses)} pulses with a burst" in said
+    assert floor_left < floor + 0.3
     assert level_db(focus_pulses(spoilt, bursts="keep", **FLOOR)) > floor + 8
-    layers = [level_db(focus_pulses(each, **LAYER)) for each in (clean, spoilt)]
-    assert layers[1] == pytest.approx(layers[0], abs=0.3)
+    assert layer_left == pytest.approx(layer, abs=0.3)
 
 
 def test_a_stretch_that_brightens_by_degrees_is_no_burst():

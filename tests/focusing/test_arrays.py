@@ -191,14 +191,14 @@ def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path
 
 
 def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
-    scene = SCENE | {"targets": [], "noise": 0.02, "flight": SCENE["flight"] | {"length": 700}}
+    scene = SCENE | {"targets": [], "noise": 0.02, "flight": SCENE["flight"] | {"length": 480}}
     scene["radar"] = {"start_time": 2.2e-6, "samples": 160, "beam": 34}
     scene["surface"] = {"clutter": "0.3:1100:12"}
     scene["bed"] = {"profile": ["0:420"], "width": 200, "spacing": 8, "amplitude": 1}
     sarfocus.simulate(tmp_path / "a.h5", scene)
     standard, adaptive = (
         sarfocus.focus(
-            tmp_path / "a.h5", along="200:500", depth="60:440:4", no_bed=True, beamformer=name
+            tmp_path / "a.h5", along="160:320", depth="60:440:4", no_bed=True, beamformer=name
         )
         for name in ("standard", "mvdr")
     )

@@ -9,6 +9,7 @@ from scenes import (
     EchoArray,
     error_db,
     focus_pulses,
+    image_from,
     make_focuser,
     peak_near,
     simulated,
@@ -24,11 +25,12 @@ GRID = {"along": (300, 400), "depth": (260, 340, 4)}
 
 
 def check(clean, faulty, warnings, limit=-40, **settings):
-    found = make_focuser(faulty, **settings).line.warnings
+    focuser = make_focuser(faulty, **GRID, **settings)
+    found = focuser.line.warnings
     assert len(found) == len(warnings), found
     for message, words in zip(found, warnings, strict=True):
         assert words in message
-    assert error_db(focus_pulses(faulty, **GRID, **settings), focus_pulses(clean, **GRID)) < limit
+    assert error_db(image_from(focuser), focus_pulses(clean, **GRID)) < limit
 
 
 def changed(pulses, name, where, value):

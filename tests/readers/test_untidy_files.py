@@ -35,9 +35,10 @@ def focus(tmp_path):
     )
 
 
-@pytest.fixture
-def clean(data, focus):
-    return image_of(focus(data))
+@pytest.fixture(scope="module")
+def clean(small_line, tmp_path_factory):
+    path = write_file(tmp_path_factory.mktemp("clean") / "a.h5", datasets_of(small_line))
+    return image_of(sarfocus.focus(path, **GRID))
 
 
 @pytest.fixture

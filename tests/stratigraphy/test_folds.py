@@ -262,7 +262,7 @@ def test_a_stripe_that_keeps_its_delay_is_no_horizon():
     ],
 )
 def test_images_that_cannot_show_dips_are_refused(pulses, grid, message, tmp_path):
-    product = sarfocus.focus(pulses, **QUIET, **grid, no_bed=True)
+    product = sarfocus.focus(pulses.isel(pulse=pulses["x"] < 1500), **QUIET, **grid, no_bed=True)
     with pytest.raises(SarfocusError, match=message):
         sarfocus.horizons(product, tmp_path / "out.nc")
     assert not list(tmp_path.iterdir())
@@ -270,7 +270,7 @@ def test_images_that_cannot_show_dips_are_refused(pulses, grid, message, tmp_pat
 
 def test_a_beam_asked_of_a_product_is_not_ignored_in_silence(ordinary):
     with pytest.warns(SarfocusWarning, match="already fixed, so aperture is not used"):
-        sarfocus.horizons(ordinary, aperture=80)
+        sarfocus.horizons(ordinary.sel(distance=slice(500, 1200)), aperture=80)
 
 
 def test_focus_says_where_layers_lie_outside_its_beam(pulses, ordinary):

@@ -7,9 +7,13 @@ import h5py
 import netCDF4
 import numpy as np
 import scipy.io
+import xarray
 from scenes import C
 
 import sarfocus
+from sarfocus.intake.images import require_image
+from sarfocus.settings import Settings
+from sarfocus.workflows.pick import pick_product
 
 ICE = 1.78
 MIDNIGHT = 1_420_070_400  # 2015-01-01, when GPS time was 16 s ahead
@@ -187,6 +191,19 @@ def picked(path, **settings):
         warnings.simplefilter("always", sarfocus.SarfocusWarning)
         product = sarfocus.pick(path, **({"no_firn": True} | settings))
     return product, "\n".join(str(each.message) for each in caught)
+
+
+def picked_in_memory(path, **settings):
+    """As `picked`, but only what lies along the line. Writing and loading a product take longer."""
+    chosen = Settings.parse({"no_firn": True} | settings)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sarfocus.SarfocusWarning)
+        with require_image(path, chosen) as echogram:
+            product = pick_product(echogram, chosen)[0]
+    names = set(product.variables) - {"depth", "power_db", "time"}
+    columns = {name: ("distance", product.column(name)) for name in names}
+    said = "\n".join(str(each.message) for each in caught)
+    return xarray.Dataset(columns, attrs=product.attributes), said
 
 
 def assert_true_bed(product, flight, within=8.0, share=0.97, elevation=True):

@@ -1,6 +1,8 @@
 """Small lines for tests, built in memory."""
 
+import copy
 import dataclasses
+import pickle
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +23,8 @@ C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "data" / "sample" / "line.h5"
+_MOST_RECENT = 8  # scenes whose pulses are kept
+_recent = {}
 
 
 @dataclasses.dataclass
@@ -69,9 +73,17 @@ def make_focuser(pulses, **settings):
     return Focuser.of(line, settings, firn_under(line, load_stack(settings)[0], settings)[0])
 
 
+def refocused(focuser, **changes):
+    """With another grid, beam or kernel, for a line that need not be placed and cleaned again."""
+    return Focuser.of(focuser.line, focuser.settings.updated(changes), focuser.optics.stack)
+
+
 def focus_pulses(pulses, **settings):
-    """The image as column × row."""
-    focuser = make_focuser(pulses, **settings)
+    return image_from(make_focuser(pulses, **settings))
+
+
+def image_from(focuser):
+    """As column × row."""
     with thread_workers(focuser.settings.threads) as workers:
         return focuser.image(workers)
 
@@ -87,9 +99,15 @@ def error_db(image, truth):
 
 
 def simulated(**scene):
-    """A scene's pulses, computed once."""
-    pulses = simulate_pulses(Scene.parse(scene))
-    return dataclasses.replace(pulses, echoes=EchoArray(pulses.echoes.read(0, len(pulses))))
+    """A scene's pulses. Tests that share a scene share the work, and each gets its own copy."""
+    key = pickle.dumps(sorted(scene.items()))
+    if (pulses := _recent.pop(key, None)) is None:
+        pulses = simulate_pulses(Scene.parse(scene))
+        pulses = dataclasses.replace(pulses, echoes=EchoArray(pulses.echoes.read(0, len(pulses))))
+    _recent[key] = pulses
+    if len(_recent) > _MOST_RECENT:
+        del _recent[next(iter(_recent))]
+    return copy.deepcopy(pulses)
 
 
 def with_navigation(pulses, **changes):

@@ -9,8 +9,10 @@ import pytest
 from scenes import (
     error_db,
     focus_pulses,
+    image_from,
     make_focuser,
     noise_pulses,
+    refocused,
     with_echoes,
     with_navigation,
 )
@@ -25,10 +27,11 @@ LONG = {"count": 3000, "samples": 900}
 
 def mismatch(pulses, **settings):
     """The reference is slow, so it checks a dozen or so of the columns."""
-    axis = make_focuser(pulses, **settings).grid.distance
+    fast = make_focuser(pulses, **settings)
+    axis = fast.grid.distance
     every = axis.count // 12 | 1
-    sparse = settings | {"spacing": axis.step * every, "kernel": "reference"}
-    return error_db(focus_pulses(pulses, **settings)[::every], focus_pulses(pulses, **sparse))
+    sparse = refocused(fast, spacing=axis.step * every, kernel="reference")
+    return error_db(image_from(fast)[::every], image_from(sparse))
 
 
 @pytest.mark.parametrize(
@@ -196,8 +199,9 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
     whole = focus_pulses(pulses, block_size=1000, **settings)
     split = focus_pulses(pulses, block_size=37, **settings)
     assert max(error_db(*pair) for pair in zip(split, whole, strict=True)) < -50
-    assert error_db(power(block_size=37), power(block_size=1000)) < -50
-    np.testing.assert_array_equal(power(block_size=37, threads=1), power(block_size=37, threads=3))
+    threaded = power(block_size=37, threads=3)
+    assert error_db(threaded, power(block_size=1000)) < -50
+    np.testing.assert_array_equal(power(block_size=37, threads=1), threaded)
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 feature")

@@ -9,6 +9,7 @@ from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
 from sarfocus.focusing.fast.planning import groups, stand_ins
 from sarfocus.focusing.fast.planning.plan import make_plan
+from sarfocus.focusing.fast.records import ROOM
 
 DEEP = {"count": 2600, "samples": 640}
 ROWS = {"depth": "1500:1600:3", "along": "700:1100"}
@@ -26,7 +27,7 @@ def served(pulses, **settings):
 
 
 def test_blends_interpolate_a_phase_that_turns_within_the_room():
-    along, cycles = np.linspace(-1, 1, 201), np.linspace(0, stand_ins.ROOM, 50)
+    along, cycles = np.linspace(-1, 1, 201), np.linspace(0, ROOM, 50)
     found = stand_ins.blends(along) @ np.exp(2j * np.pi * np.outer(stand_ins.PLACES, cycles))
     assert error_db(found, np.exp(2j * np.pi * np.outer(along, cycles))) < -55
     np.testing.assert_allclose(stand_ins.blends(stand_ins.PLACES), np.eye(12), atol=1e-3)

@@ -16,6 +16,7 @@ from echograms import (
     nsidc,
     open_polar,
     picked,
+    picked_in_memory,
     save_matlab,
     save_netcdf,
 )
@@ -26,8 +27,8 @@ import sarfocus
 PLAIN, LEAKY = Flight(), Flight(zero=1.1e-6, transmit=3, seed=1)
 
 
-def assert_whole(path, flight, **settings):
-    product, said = picked(path, **settings)
+def assert_whole(path, flight, pick=picked):
+    product, said = pick(path)
     assert_true_bed(product, flight)
     np.testing.assert_allclose(product["latitude"], flight.latitude, atol=2e-6)
     np.testing.assert_allclose(product["longitude"], flight.longitude, atol=2e-5)
@@ -46,7 +47,7 @@ def assert_whole(path, flight, **settings):
     ],
 )
 def test_each_bas_campaign_has_its_own_name_for_the_image(tmp_path, image):
-    product = assert_whole(bas(tmp_path / "a.nc", LEAKY, image), LEAKY)
+    product = assert_whole(bas(tmp_path / "a.nc", LEAKY, image), LEAKY, picked_in_memory)
     assert product.attrs["time_zero"] == pytest.approx(1.1e-6, abs=2e-8)
 
 
@@ -70,18 +71,18 @@ def two_sets_of_traces(path, navigated, pulse_count=150, east=0.0):
 
 @pytest.mark.parametrize(("navigated", "count"), [("chirp", 150), ("pulse", 150), ("pulse", 240)])
 def test_navigation_is_tied_to_the_chirp_by_the_pulse_counter(tmp_path, navigated, count):
-    assert_whole(two_sets_of_traces(tmp_path / "a.nc", navigated, count), LEAKY)
+    assert_whole(two_sets_of_traces(tmp_path / "a.nc", navigated, count), LEAKY, picked_in_memory)
 
 
 def test_tied_longitudes_cross_the_date_line(tmp_path):
-    product, _ = picked(two_sets_of_traces(tmp_path / "a.nc", "pulse", east=149.9))
+    product, _ = picked_in_memory(two_sets_of_traces(tmp_path / "a.nc", "pulse", east=149.9))
     error = (product["longitude"].values - LEAKY.longitude - 149.9 + 180) % 360 - 180
     assert np.abs(error).max() < 1e-4
 
 
 def test_the_other_image_is_read_when_it_is_named(refused, tmp_path):
     path = two_sets_of_traces(tmp_path / "a.nc", "chirp")
-    assert "reader.echo can name pulse_data" in picked(path)[0].attrs["reading"]
+    assert "reader.echo can name pulse_data" in picked_in_memory(path)[0].attrs["reading"]
     product, _ = picked(path, reader={"echo": "pulse_data"})
     assert product.sizes["distance"] == 150
     assert product["latitude"].values[[0, -1]] == pytest.approx(LEAKY.latitude[[0, -1]])
@@ -100,7 +101,7 @@ def test_any_one_of_bas_s_three_surfaces_is_enough(tmp_path, heights):
             "surface_pick": LEAKY.surface * LEAKY.rate,
         },
     }[heights]
-    assert_true_bed(picked(bas(tmp_path / "a.nc", LEAKY, **series))[0], LEAKY)
+    assert_true_bed(picked_in_memory(bas(tmp_path / "a.nc", LEAKY, **series))[0], LEAKY)
 
 
 def compressed(flight, whole_numbers=None, cut_times=False):
@@ -142,7 +143,7 @@ def test_zeros_and_lost_traces_in_a_frame_are_not_data(tmp_path):
     data = PLAIN.power.copy()
     data[:30, 120:] = data[370:, :120] = 0
     data[:, 60:63] = np.nan
-    assert_true_bed(picked(open_polar(tmp_path / "a.mat", PLAIN, Data=data))[0], PLAIN)
+    assert_true_bed(picked_in_memory(open_polar(tmp_path / "a.mat", PLAIN, Data=data))[0], PLAIN)
 
 
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_64BIT_OFFSET"])
@@ -266,7 +267,7 @@ def test_unlabelled_positive_decibels_and_a_coarse_grain_are_seen(tmp_path):
 def test_uneven_samples_are_resampled(tmp_path):
     rows = np.r_[:150, 150:400:2]
     values = {"Data": Flight(width=9e-8).power[rows], "Time": PLAIN.twtt[rows, None]}
-    assert_true_bed(picked(open_polar(tmp_path / "a.mat", PLAIN, **values))[0], PLAIN)
+    assert_true_bed(picked_in_memory(open_polar(tmp_path / "a.mat", PLAIN, **values))[0], PLAIN)
 
 
 @pytest.mark.parametrize(
@@ -283,7 +284,7 @@ def test_values_that_cannot_be_meant_are_refused(tmp_path, changes, reader, caus
 
 def test_sample_numbers_from_a_longer_record_are_distrusted(tmp_path):
     path = bas(tmp_path / "a.nc", LEAKY, surface_pick=LEAKY.surface * LEAKY.rate + 20)
-    assert "so distrust its picks" in picked(path)[1]
+    assert "so distrust its picks" in picked_in_memory(path)[1]
 
 
 def test_the_archive_s_picks_are_shown_and_compared_with_ours(cli, tmp_path):
@@ -313,7 +314,7 @@ def test_the_archive_s_picks_are_shown_and_compared_with_ours(cli, tmp_path):
 
 def test_a_setting_that_a_layout_cannot_use_is_named(tmp_path):
     reader = {"chirp_duration": 1e-6, "crs": "EPSG:3031"}
-    _, said = picked(open_polar(tmp_path / "a.mat", PLAIN), reader=reader)
+    _, said = picked_in_memory(open_polar(tmp_path / "a.mat", PLAIN), reader=reader)
     assert "no use for reader.chirp_duration" in said and "reader.crs is ignored" in said
 
 
