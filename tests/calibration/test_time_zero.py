@@ -180,6 +180,7 @@ def test_level_flight_over_a_flat_surface(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow(keep=8)
 def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
     flight = random_flight(seed)
     product, _ = picked_in_memory(bas(tmp_path / "a.nc", flight))

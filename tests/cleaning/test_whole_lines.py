@@ -70,6 +70,7 @@ def test_without_motion_a_level_layer_is_kept_unless_the_user_asks(scene):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.slow(keep=3)
 def test_a_sound_line_is_left_alone(seed, noise):
     pulses = simulated(
         seed=seed,

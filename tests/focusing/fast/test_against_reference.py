@@ -162,7 +162,9 @@ def random_case(seed):
     }
 
 
-@pytest.mark.parametrize("seed", [*range(8), 176, 1102])
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, 176, 1102, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 8))]
+)
 def test_matches_on_random_lines(seed):
     pulses, settings = random_case(seed)
     assert mismatch(pulses, **settings) < -50
