@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from scenes import datasets_of, simulated, write_file
+from scenes import SPARSE, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.simulation.scene import Scene
@@ -36,7 +36,7 @@ def picked(hazard, folder):
     top = min(float(point.split(":")[1]) for point in given["profile"])
     scene = {
         "radar": {"samples": 340, "beam": 36, "gain": 140},
-        "flight": {"length": 4000, "heave": (given["heave"], 900)},
+        "flight": {"length": 4000, "heave": (given["heave"], 900)} | SPARSE,
         "surface": {"amplitude": 0.126},
         "spreading": True,
         "absorption": 15,
@@ -47,7 +47,7 @@ def picked(hazard, folder):
             "drape": 0.3,
         },
         "bed": {name: given[name] for name in ("profile", "gaps", "amplitude")} | {"spacing": 4},
-        "noise": 1,
+        "noise": 0.74,
         "faults": {"surface_multiple": 0.02} | given["faults"],
     }
     path = write_file(folder / "line.h5", datasets_of(simulated(**scene)))

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scenes import EchoArray, datasets_of, simulated, write_file
+from scenes import SPARSE, EchoArray, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.bed import picking as bed
@@ -10,7 +10,10 @@ from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth
 
 CELL = 6.48  # m
-BASE = {"radar": {"start_time": 2e-6, "samples": 300, "beam": 40}, "flight": {"length": 4000}}
+BASE = {
+    "radar": {"start_time": 2e-6, "samples": 300, "beam": 40},
+    "flight": {"length": 4000} | SPARSE,
+}
 BED = {"profile": ["0:800", "900:720", "1800:850", "2600:760", "4000:800"], "roughness": 1.5}
 LAYERS = {
     "reflectors": [{"depth": depth, "dip": 0.4, "amplitude": 30} for depth in (200, 380, 560, 640)],
@@ -65,7 +68,9 @@ def test_with_no_noise_the_residue_of_focusing_is_not_a_bed(focus, window):
 
 def test_where_the_bed_fades_a_layer_does_not_take_its_place(focus):
     above, below = simulated(noise=0.2, **BASE, **LAYERS), simulated(bed=BED, **BASE)
-    samples = above.echoes.samples + below.echoes.samples * (np.arange(len(above)) < 3500)[:, None]
+    samples = above.echoes.samples + below.echoes.samples * (
+        above.navigation.horizontal[:, :1] < 2473
+    )
     product = focus(dataclasses.replace(above, echoes=EchoArray(samples)))
     assert np.mean(misfit(product.sel(distance=slice(0, 2300))) < CELL) > 0.98
     assert np.isnan(product["bed_depth"].sel(distance=slice(2750, None))).all()

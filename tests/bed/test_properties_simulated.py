@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import C, datasets_of, simulated, write_file
+from scenes import SPARSE, C, datasets_of, simulated, write_file
 from straight_rays import mean_db
 
 import sarfocus
@@ -16,7 +16,9 @@ def line(tmp_path):
     def make(depth, height=340, length=1600, beam=70, span=150, **scene):
         start = 2 * (height + 1.78 * (depth - span)) / C
         radar = {"start_time": start, "samples": int(span * 0.57) + 60, "beam": beam}
-        flight = {"length": length, "height": height, "heave": "2:700"}
+        flight = {"length": length, "height": height, "heave": "2:700"} | (
+            SPARSE if beam == 36 else {}
+        )
         pulses = simulated(radar=radar, flight=flight, spreading=True, **{"noise": 1e-9} | scene)
         return write_file(tmp_path / "a.h5", datasets_of(pulses))
 

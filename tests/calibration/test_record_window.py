@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from echograms import Flight, assert_true_bed, bas, open_polar, picked
+from echograms import Flight, assert_true_bed, bas, open_polar, picked_in_memory
 from scenes import datasets_of, error_db, image_of, simulated, write_file
 
 import sarfocus
@@ -65,7 +65,7 @@ def test_a_jump_in_the_altimeter_is_called_that(line, tmp_path):
 def test_an_echogram_s_move_is_mended(tmp_path, samples, transmit):
     flight = Flight(transmit=transmit, zero=1e-6 * (transmit == 0))
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], samples, axis=0)
-    product, said = picked(bas(tmp_path / "a.nc", flight))
+    product, said = picked_in_memory(bas(tmp_path / "a.nc", flight))
     assert_true_bed(product, flight)
     assert f"(pulse 150), where echoes come {abs(samples)} samples" in said and "mended" in said
 
@@ -74,7 +74,7 @@ def test_a_surface_pick_that_jumped_with_the_record_is_mended_with_it(tmp_path):
     flight = Flight(transmit=0, lag=0.5e-6)
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
     surface = flight.surface + 12 / flight.rate * (np.arange(240) >= 150)
-    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=surface))
+    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=surface))
     assert_true_bed(product, flight)
     assert "nothing shows which side is right" in said
 
@@ -98,7 +98,7 @@ def test_a_move_that_takes_the_transmit_pulse_out_of_the_record(tmp_path, layout
         path = bas(tmp_path / "a.nc", flight)
     else:
         path = open_polar(tmp_path / "a.mat", flight, Surface=surface, Time=flight.twtt - 0.5e-6)
-    product, said = picked(path)
+    product, said = picked_in_memory(path)
     assert_true_bed(product, flight)
     assert f"(pulse {first}), where echoes come 50 samples earlier; mended" in said
 
@@ -115,7 +115,7 @@ def test_the_side_with_the_transmit_pulse_at_zero_is_kept(tmp_path, backwards):
         "Surface": surface[order],
         "Time": flight.twtt - 1.6e-6,
     }
-    product, said = picked(
+    product, said = picked_in_memory(
         open_polar(tmp_path / "a.mat", flight, Elevation=flight.altitude[order], **values)
     )
     np.testing.assert_allclose(product["surface_elevation"], flight.top[order], atol=1)
@@ -133,7 +133,7 @@ def test_the_side_that_fits_the_clearance_is_kept_though_it_comes_second(line, t
 def test_with_no_witness_it_is_named_and_left(tmp_path):
     flight = Flight()
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
-    product, said = picked(open_polar(tmp_path / "a.mat", flight, Surface=None))
+    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
     assert "seems to move at 3," in said and "(pulse 150)" in said and "split the file" in said
     assert_true_bed(product, flight, elevation=False)
 
@@ -145,6 +145,6 @@ def test_a_cliff_is_no_move(tmp_path):
     path = bas(
         tmp_path / "a.nc", low, terrainClearanceAircraft=clearance, aircraft_altitude=high.altitude
     )
-    product, said = picked(path)
+    product, said = picked_in_memory(path)
     assert "mended" not in said
     np.testing.assert_allclose(product["surface_elevation"], high.altitude - clearance, atol=3)

@@ -5,7 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from scenes import C, error_db, image_of, level_db, write_file
+from scenes import SPARSE, C, error_db, image_of, level_db, write_file
 from scipy.optimize import minimize
 
 import sarfocus
@@ -191,7 +191,11 @@ def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path
 
 
 def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
-    scene = SCENE | {"targets": [], "noise": 0.02, "flight": SCENE["flight"] | {"length": 480}}
+    scene = SCENE | {
+        "targets": [],
+        "noise": 0.02,
+        "flight": SCENE["flight"] | {"length": 480} | SPARSE,
+    }
     scene["radar"] = {"start_time": 2.2e-6, "samples": 160, "beam": 34}
     scene["surface"] = {"clutter": "0.3:1100:12"}
     scene["bed"] = {"profile": ["0:420"], "width": 200, "spacing": 8, "amplitude": 1}

@@ -10,6 +10,8 @@ from matplotlib.image import imread
 from scenes import SAMPLE
 
 import sarfocus
+from sarfocus.simulation.simulator import simulate_pulses
+from sarfocus.workflows import paper
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,13 @@ def test_the_overlay_uses_the_papers_line_styles():
     assert [line.is_dashed() for line in ax.lines] == [False, True, True]
 
 
-def test_the_papers_figures_and_table(cli, tmp_path):
+def test_the_papers_figures_and_table(cli, tmp_path, monkeypatch):
+    def shortened(scene):
+        """Figure 4's echoes are not looked at, and its 4 km take most of the time."""
+        flight = scene.flight.model_copy(update={"length": 300})
+        return simulate_pulses(scene.model_copy(update={"flight": flight}))
+
+    monkeypatch.setattr(paper, "simulate_pulses", shortened)
     assert cli("paper", "-o", "paper", "--format", "svg", "--dpi", 40).status == 0
     assert "0.2922" in (tmp_path / "paper" / "figure2.svg").read_text()
     assert "Simulated" in (tmp_path / "paper" / "figure4.svg").read_text()

@@ -23,6 +23,7 @@ C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "data" / "sample" / "line.h5"
+SPARSE = {"speed": 100}  # a flight with little over half the pulses, which still hold a beam of 45°
 _MOST_RECENT = 8  # scenes whose pulses are kept
 _recent = {}
 

@@ -2,6 +2,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from scenes import SPARSE
 
 import sarfocus
 
@@ -11,9 +12,9 @@ def test_a_swath_is_no_surer_than_the_pick_below_the_aircraft(cli, tmp_path):
     scene = {
         "antennas": "pasin2",
         "radar": {"start_time": 5e-6, "samples": 96, "beam": 34},
-        "flight": {"length": 200},
+        "flight": {"length": 200} | SPARSE,
         "bed": {"profile": [(0, 400)], "width": 640, "spacing": 10},
-        "noise": 0.5,
+        "noise": 0.37,
     }
     sarfocus.simulate(tmp_path / "a.h5", scene)
     batch = "{output_dir: out, figures: [], swath: %s, lines: [a.h5]}"

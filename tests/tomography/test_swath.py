@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from scenes import ROOT, SAMPLE
+from scenes import ROOT, SAMPLE, SPARSE
 
 import sarfocus
 from sarfocus.refraction.stack import Stack
@@ -105,9 +105,9 @@ def crossing_lines(tmp_path_factory):
         scene = {
             "antennas": "pasin2",
             "radar": {"start_time": 5e-6, "samples": 96, "beam": 34},
-            "flight": {"length": 400, "roll": "2.5:500"},
+            "flight": {"length": 400, "roll": "2.5:500"} | SPARSE,
             "bed": {"profile": profile, "across": across, "width": 640, "spacing": 10},
-            "noise": 0.5,
+            "noise": 0.37,
         }
         sarfocus.simulate(folder / f"{heading}.h5", scene)
         lines[heading] = (folder / f"{heading}.h5").read_bytes()
