@@ -105,9 +105,16 @@ def read_part(dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
     """dataset[index], without first filling the result with zeros as h5py does."""
     if dataset.id.get_offset() is None:  # it is not one run of bytes, so parts may be unwritten
         return np.asarray(dataset[index])
-    values = np.empty(np.broadcast_to(0, dataset.shape)[index].shape, dataset.dtype)
+    space = dataset.id.get_space()
+    axes = zip(space.shape, (*np.index_exp[index], *[slice(None)] * dataset.ndim), strict=False)
+    chosen = [range(length)[part] for length, part in axes]
+    values = np.empty([len(each) for each in chosen if isinstance(each, range)], dataset.dtype)
     if values.size:
-        dataset.read_direct(values, index)
+        # h5py takes far longer to make a selection than to read the single pulses that checks want.
+        spans = [each if isinstance(each, range) else range(each, each + 1) for each in chosen]
+        start, count, step = zip(*((s.start, len(s), s.step) for s in spans), strict=True)
+        space.select_hyperslab(start, count, step)
+        dataset.id.read(h5py.h5s.create_simple(count), space, values)
     return values
 
 

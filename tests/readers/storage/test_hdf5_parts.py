@@ -6,7 +6,7 @@ import pytest
 
 from sarfocus.readers.storage.hdf5 import read_part
 
-PARTS = [np.s_[2:5, :], np.s_[:, 3], np.s_[4:4, :], np.s_[6:99, 1:7:2]]
+PARTS = [np.s_[2:5, :], np.s_[:, 3], np.s_[4:4, :], np.s_[6:99, 1:7:2], np.s_[-2, -3:], np.s_[1:3]]
 
 
 @pytest.mark.parametrize("chunks", [None, (2, 4)])
