@@ -9,12 +9,13 @@ from sarfocus.readers.config import read_config
 
 BASE = {"radar": {"start_time": 5e-6, "samples": 110}, "flight": {"length": 900, "heave": "2:700"}}
 TARGET = [{"distance": 450, "depth": 450}]
+SHORT = {"flight": BASE["flight"] | {"length": 500}}
 REGION = {"along": (390, 510), "depth": (405, 495, 1)}
 
 
 @pytest.fixture
 def line(tmp_path):
-    return lambda **scene: write_file(tmp_path / "a.h5", datasets_of(simulated(**BASE, **scene)))
+    return lambda **scene: write_file(tmp_path / "a.h5", datasets_of(simulated(**BASE | scene)))
 
 
 @pytest.mark.slow
@@ -64,9 +65,9 @@ def test_firn_thickness(line):
 @pytest.mark.parametrize(
     ("scene", "options", "reason"),
     [
-        ({"noise": 1}, [], "nothing in the image sharpens"),
+        (SHORT | {"noise": 1}, [], "nothing in the image sharpens"),
         (
-            {"reflectors": [{"depth": 350}, {"depth": 450}], "noise": 0.01},
+            SHORT | {"reflectors": [{"depth": 350}, {"depth": 450}], "noise": 0.01},
             [],
             "nothing in the image",
         ),

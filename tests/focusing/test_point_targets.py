@@ -74,7 +74,7 @@ def test_positive_squint_looks_forward():
     "surface",
     [{"slope": 3}, {"slope": -3}, {"undulation": "5:2000"}, {"slope": 1, "undulation": "5:2000"}],
 )
-@pytest.mark.parametrize("length", [2000, 3000])
+@pytest.mark.parametrize("length", [2000, pytest.param(3000, marks=pytest.mark.slow)])
 def test_an_uneven_surface_costs_nothing_unless_it_is_ignored(surface, length):
     pulses, middle = (
         one_target(2800, length, surface=surface, flight={"heave": "3:800"}),

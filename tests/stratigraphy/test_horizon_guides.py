@@ -15,6 +15,7 @@ from scenes import RADAR, C, write_file
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
+from sarfocus.batch import extras
 from sarfocus.readers.tables.horizon_guide import read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.workflows.view import open_viewer
@@ -228,7 +229,10 @@ def test_the_viewer_places_named_points(plain, tmp_path):
 
 
 @pytest.mark.usefixtures("undrawn_report")
-def test_a_batch_traces_and_redoes_only_what_a_guide_changes(line, plain, cli, tmp_path):
+def test_a_batch_traces_and_redoes_only_what_a_guide_changes(
+    line, plain, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(extras, "draw_figure", lambda job, kind, path: path.touch())
     batch = "{output_dir: out, figures: [], horizons: true, defaults: %s, lines: [%s]}"
     settings = "{no_firn: true, ice_index: 1.78, horizon_guide: g.csv}"
     (tmp_path / "b.yaml").write_text(batch % (settings, line))

@@ -7,7 +7,7 @@ import sarfocus
 from sarfocus.intake.records import open_channels
 from sarfocus.readers.config import read_config
 
-SHALLOW = DEEP | {"radar": {"samples": 200, "beam": 40}, "targets": []}
+SHALLOW = DEEP | {"radar": {"samples": 140, "beam": 40}, "targets": []}
 
 
 def save(tmp_path, pulses):

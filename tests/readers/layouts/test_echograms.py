@@ -101,7 +101,7 @@ def test_other_commands_take_an_echogram(cli, refused, tmp_path):
     path = frame(tmp_path / "a.mat", Bottom=SURFACE[None] + 2 * 1.78 * 700 / C)
     summary = json.loads(cli("info", path, "--json", "--no-firn").out)
     assert summary["kind"] == "echogram" and summary["bed_depth_m"] == pytest.approx([700, 700])
-    assert cli("plot", path, "-o", "a.png", "--elevation", "--equalise").status == 0
+    assert cli("plot", path, "-o", "a.png", "--elevation", "--equalise", "--dpi", 40).status == 0
     assert "`sarfocus pick`" in refused("focus", path, "-o", "a.nc")
     assert "no phase" in refused("info", path, "--peak", "100:100")
 
