@@ -95,6 +95,6 @@ def view(source: Path, settings: Settings) -> None:
     with .guide.csv, where `pick`, `export` and `batch` find it. Points on horizons go likewise to
     the --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
     """
-    from sarfocus.batch.tour import view_file
+    from sarfocus.batching.tour import view_file
 
     view_file(source, settings, lambda message: click.echo(message, err=True))

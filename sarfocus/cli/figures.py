@@ -73,7 +73,7 @@ def plot(
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
-    from sarfocus.batch.folder import tracks_around
+    from sarfocus.batching.folder import tracks_around
     from sarfocus.files.paths import check_distinct
     from sarfocus.plots.panels import Layout, save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity

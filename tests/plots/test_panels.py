@@ -8,8 +8,8 @@ import pyproj
 import pytest
 from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
-from sarfocus.batch.report import write_reports
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.report import write_reports
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.plots.style import Page
 
 

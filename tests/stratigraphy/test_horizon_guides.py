@@ -15,7 +15,7 @@ from scenes import RADAR, C, write_file
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.batch import extras
+from sarfocus.batching import extras
 from sarfocus.readers.tables.horizon_guide import read_horizon_guide
 from sarfocus.settings import Settings
 from sarfocus.workflows.view import open_viewer

@@ -46,7 +46,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def undrawn_report(monkeypatch):
     """For a test that runs batches and never looks at the report's map or its thumbnails."""
-    from sarfocus.batch import page, survey
+    from sarfocus.batching import page, survey
 
     monkeypatch.setattr(page, "draw_survey", lambda *_: b"")
     monkeypatch.setattr(survey, "thumbnail", lambda *_: b"")

@@ -11,9 +11,9 @@ from surveyed import DISTANCE, Surveyed
 from viewer.test_viewer import click, press, send
 
 from sarfocus import SarfocusError
-from sarfocus.batch.report import write_reports
-from sarfocus.batch.survey import SurveyLine
-from sarfocus.batch.tour import Tour, lines_in
+from sarfocus.batching.report import write_reports
+from sarfocus.batching.survey import SurveyLine
+from sarfocus.batching.tour import Tour, lines_in
 from sarfocus.settings import Settings
 
 SURE = np.full(80, 0.9)

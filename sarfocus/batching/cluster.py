@@ -12,8 +12,8 @@ from concurrent.futures import CancelledError, Future
 from pathlib import Path
 from typing import Any
 
-from sarfocus.batch.processes import sheltering_children
-from sarfocus.batch.scheduling import Order, Result
+from sarfocus.batching.processes import sheltering_children
+from sarfocus.batching.scheduling import Order, Result
 from sarfocus.errors import SarfocusError, describe_failure, warn
 from sarfocus.numerics.workers import Workers
 from sarfocus.tuning import tune_interpreter

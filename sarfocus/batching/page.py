@@ -12,10 +12,10 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME, MOST_PICTURES
-from sarfocus.batch.outcome import Outcome
-from sarfocus.batch.ranking import AS_BAD_AS_NO_BED, Standing
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.jobs import CROSSOVERS_NAME, MOST_PICTURES
+from sarfocus.batching.outcome import Outcome
+from sarfocus.batching.ranking import AS_BAD_AS_NO_BED, Standing
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.files.text import as_number, storable
 from sarfocus.geometry.coordinates import coordinate_names

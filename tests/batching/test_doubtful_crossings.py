@@ -8,10 +8,10 @@ import pytest
 from surveyed import Surveyed
 
 import sarfocus
-from sarfocus.batch.jobs import Job, Outputs
-from sarfocus.batch.outcome import Outcome
-from sarfocus.batch.report import write_reports
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.jobs import Job, Outputs
+from sarfocus.batching.outcome import Outcome
+from sarfocus.batching.report import write_reports
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.settings import Settings
 
 SURE = np.full(80, 0.9)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batching.jobs import Job
 
 Status = Literal["done", "skipped", "failed", "to do"]
 

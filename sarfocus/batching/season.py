@@ -10,17 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sarfocus.batch.jobs import GEOPACKAGE_NAME, Job
-from sarfocus.batch.outcome import Outcome
-from sarfocus.batch.processes import Processes, share_of_machine
-from sarfocus.batch.scheduling import PATIENCE, Alone, Crew, Forecast, Order, Result, run_jobs
+from sarfocus.batching.jobs import GEOPACKAGE_NAME, Job
+from sarfocus.batching.outcome import Outcome
+from sarfocus.batching.processes import Processes, share_of_machine
+from sarfocus.batching.scheduling import PATIENCE, Alone, Crew, Forecast, Order, Result, run_jobs
 from sarfocus.errors import SarfocusError, count_of, describe_failure, noting_warnings, warn
 from sarfocus.files.atomic import clear_leftovers
 from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.workflows.guides import GUIDE_KINDS, guides_in
 
 if TYPE_CHECKING:
-    from sarfocus.batch.survey import SurveyLine
+    from sarfocus.batching.survey import SurveyLine
 
 Watch = Callable[[str], AbstractContextManager[Progress]]
 """Shows how a job of some name is getting on, where it runs in this process."""
@@ -85,14 +85,14 @@ class Season:
 
 
 def _write_page(folder: Path, outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:
-    from sarfocus.batch.report import write_reports  # only a worker needs Matplotlib
+    from sarfocus.batching.report import write_reports  # only a worker needs Matplotlib
 
     with noting_warnings() as notes:
         return write_reports(folder, outcomes, lines), notes
 
 
 def _write_layers(job: Job, lines: list["SurveyLine"]) -> Written:
-    from sarfocus.batch.layers import write_survey
+    from sarfocus.batching.layers import write_survey
 
     path = job.folder / GEOPACKAGE_NAME
     with noting_warnings() as notes:
@@ -128,7 +128,7 @@ def _crew(
         return Alone(run)
 
     if workers or scheduler:
-        from sarfocus.batch.cluster import dask_cluster
+        from sarfocus.batching.cluster import dask_cluster
 
         with dask_cluster(workers, scheduler, len(jobs)) as cluster:
             if workers or cluster.shares(jobs[0].folder):

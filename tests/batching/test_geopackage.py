@@ -13,9 +13,9 @@ import pytest
 from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
 from sarfocus import SarfocusWarning
-from sarfocus.batch import layers
-from sarfocus.batch.ranking import rank_lines
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching import layers
+from sarfocus.batching.ranking import rank_lines
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.writers import geopackage
 
 SURE = np.full(80, 0.9)

@@ -3,7 +3,7 @@
 import shutil
 from typing import NamedTuple
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batching.jobs import Job
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum

@@ -7,13 +7,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from sarfocus.batch.jobs import Job
-from sarfocus.batch.outcome import Outcome
+from sarfocus.batching.jobs import Job
+from sarfocus.batching.outcome import Outcome
 from sarfocus.errors import SarfocusError, describe_failure
 from sarfocus.numerics.workers import Progress, Workers
 
 if TYPE_CHECKING:
-    from sarfocus.batch.survey import SurveyLine
+    from sarfocus.batching.survey import SurveyLine
 
 Result = tuple[Outcome, "SurveyLine | None"]
 
@@ -34,7 +34,7 @@ class Order(NamedTuple):
         progress: Progress = lambda done, total: None,
     ) -> Result:
         """`threads` is the worker's share of its machine. A job may ask for fewer."""
-        from sarfocus.batch.runner import run_job  # only a worker needs all that it imports
+        from sarfocus.batching.runner import run_job  # only a worker needs all that it imports
 
         threads = min(filter(None, (threads, self.job.settings.threads)), default=None)
         job = self.job.changed({"threads": threads})

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.batch.crossovers import crossovers
-from sarfocus.batch.jobs import CROSSOVERS_NAME, SUMMARY_NAME
-from sarfocus.batch.ranking import rank_lines
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.crossovers import crossovers
+from sarfocus.batching.jobs import CROSSOVERS_NAME, SUMMARY_NAME
+from sarfocus.batching.ranking import rank_lines
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.text import as_cell
 from sarfocus.measuring.crossovers import CrossingLine

@@ -14,8 +14,8 @@ import xarray as xr
 from scenes import ROOT, SAMPLE, error_db, image_of
 
 import sarfocus
-from sarfocus.batch import products
-from sarfocus.batch.batch_file import read_jobs
+from sarfocus.batching import products
+from sarfocus.batching.batch_file import read_jobs
 
 QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5, threads: 1}\n"
 # Many small blocks, so that there is time to interrupt it.

@@ -13,8 +13,8 @@ from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
-from sarfocus.batch.jobs import Job
-from sarfocus.batch.scheduling import Order, Result, WorkerDied
+from sarfocus.batching.jobs import Job
+from sarfocus.batching.scheduling import Order, Result, WorkerDied
 from sarfocus.numerics.workers import usable_cores
 from sarfocus.tuning import tune_interpreter
 

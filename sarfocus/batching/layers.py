@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.crossovers import CROSSOVER_NUMBERS, crossovers
-from sarfocus.batch.ranking import Standing, rank_lines
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.crossovers import CROSSOVER_NUMBERS, crossovers
+from sarfocus.batching.ranking import Standing, rank_lines
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.text import storable

@@ -2,11 +2,11 @@
 
 import time
 
-from sarfocus.batch.extras import make_extras
-from sarfocus.batch.jobs import Job
-from sarfocus.batch.outcome import Outcome, Status
-from sarfocus.batch.products import find_need, make_product
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.extras import make_extras
+from sarfocus.batching.jobs import Job
+from sarfocus.batching.outcome import Outcome, Status
+from sarfocus.batching.products import find_need, make_product
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import describe_failure, noting_warnings, warn
 from sarfocus.intake.images import require_image
 from sarfocus.intake.lines import open_line

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.batch import cluster, processes
-from sarfocus.batch.jobs import Job, Outputs
-from sarfocus.batch.outcome import Outcome
-from sarfocus.batch.scheduling import Forecast, WorkerDied, run_jobs
+from sarfocus.batching import cluster, processes
+from sarfocus.batching.jobs import Job, Outputs
+from sarfocus.batching.outcome import Outcome
+from sarfocus.batching.scheduling import Forecast, WorkerDied, run_jobs
 from sarfocus.cli.printing import duration
 from sarfocus.files.atomic import atomic_write, clear_leftovers
 from sarfocus.settings import Settings

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sarfocus.batch import horizons
-from sarfocus.batch.figures import draw_figure
-from sarfocus.batch.jobs import Job
-from sarfocus.batch.products import Need
+from sarfocus.batching import horizons
+from sarfocus.batching.figures import draw_figure
+from sarfocus.batching.jobs import Job
+from sarfocus.batching.products import Need
 from sarfocus.errors import warn
 from sarfocus.intake.lines import open_line
 from sarfocus.numerics.workers import Progress, Workers

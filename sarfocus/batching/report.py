@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.crossovers import CROSSOVER_NUMBERS, crossovers
-from sarfocus.batch.jobs import CROSSOVERS_NAME, SUMMARY_NAME
-from sarfocus.batch.outcome import Outcome
-from sarfocus.batch.page import report_page
-from sarfocus.batch.ranking import Standing, rank_lines
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.crossovers import CROSSOVER_NUMBERS, crossovers
+from sarfocus.batching.jobs import CROSSOVERS_NAME, SUMMARY_NAME
+from sarfocus.batching.outcome import Outcome
+from sarfocus.batching.page import report_page
+from sarfocus.batching.ranking import Standing, rank_lines
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import count_of, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batching.jobs import Job
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write

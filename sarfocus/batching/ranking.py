@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from sarfocus.batch.survey import SurveyLine
+    from sarfocus.batching.survey import SurveyLine
 
 AS_BAD_AS_NO_BED = 100.0  # m of mean crossover error, which counts as much as no confident pick
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.batch.jobs import MOST_PICTURES, Job
+from sarfocus.batching.jobs import MOST_PICTURES, Job
 from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import track_of

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from sarfocus.batch.jobs import CROSSOVERS_NAME, Job, Outputs
+from sarfocus.batching.jobs import CROSSOVERS_NAME, Job, Outputs
 from sarfocus.files.yaml_file import Document, read_yaml
 from sarfocus.readers.config import anchor_paths
 from sarfocus.settings import Settings

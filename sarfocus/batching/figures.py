@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sarfocus.batch.jobs import Job
+from sarfocus.batching.jobs import Job
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.plots.quicklook import save_quicklook

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.batch.survey import SurveyLine
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.measuring.crossovers import find_crossings

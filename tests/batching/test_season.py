@@ -18,7 +18,7 @@ from echograms import Flight, open_polar
 from folds import Layer, pulses_over
 from scenes import C, datasets_of, error_db, image_of, simulated, write_file
 
-from sarfocus.batch import horizons, products
+from sarfocus.batching import horizons, products
 from sarfocus.bed.guide import Guide
 from sarfocus.cli import run
 from sarfocus.refraction.stack import Stack
@@ -213,7 +213,7 @@ def test_a_bed_that_is_moved_down_frees_the_layers_over_it(cli, tmp_path, monkey
     (tmp_path / "b.yaml").write_text(
         "output_dir: out\nfigures: []\nhorizons: true\ndefaults: {no_firn: true}\nlines: [a.h5]"
     )
-    monkeypatch.setattr("sarfocus.batch.extras.draw_figure", lambda *_: None)
+    monkeypatch.setattr("sarfocus.batching.extras.draw_figure", lambda *_: None)
     (tmp_path / "out").mkdir()
     found = []
     for layer_ in (Layer(200, 3), Layer(450, 2)):
@@ -278,7 +278,7 @@ def test_ctrl_c_stops_every_worker_without_a_traceback(here, flags):
 
 @pytest.mark.usefixtures("undrawn_report")
 def test_a_job_that_fails_unexpectedly_shows_its_traceback_when_asked(here, cli, monkeypatch):
-    monkeypatch.setattr("sarfocus.batch.extras.draw_figure", lambda *_: 1 / 0)
+    monkeypatch.setattr("sarfocus.batching.extras.draw_figure", lambda *_: 1 / 0)
     (here / "one.yaml").write_text("output_dir: new\ndefaults: {no_firn: true}\nlines: [frame.mat]")
     assert "Traceback" not in cli("batch", "one.yaml").err
     monkeypatch.setenv("SARFOCUS_DEBUG", "1")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from sarfocus.batch.folder import Folder
+from sarfocus.batching.folder import Folder
 from sarfocus.errors import SarfocusError, describe_failure
 from sarfocus.plots.style import own_style
 from sarfocus.settings import Settings
