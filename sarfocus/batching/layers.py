@@ -8,21 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.batching.crossovers import CROSSOVER_NUMBERS, crossovers
 from sarfocus.batching.ranking import Standing, rank_lines
-from sarfocus.batching.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
 from sarfocus.files.text import storable
-from sarfocus.geometry.coordinates import (
-    coordinate_names,
-    horizontal_coordinates,
-    polar_crs,
-    project,
-    track_of,
-)
+from sarfocus.geometry.coordinates import coordinate_names, horizontal_coordinates, track_of
+from sarfocus.geometry.projections import polar_crs, project
 from sarfocus.numerics import Booleans, Floats, Integers, runs
 from sarfocus.readers.product_file import open_product
-from sarfocus.writers.bed_csv import DECIMALS
+from sarfocus.writers.bed_csv import DECIMALS, pick_columns
 from sarfocus.writers.geopackage import Features, Layer, multi_line, points, write_geopackage
 from sarfocus.writers.horizons import QUANTITIES
 
@@ -153,7 +149,7 @@ class _Survey:
             )
 
     def _columns(self, product: Product) -> tuple[Floats, dict[str, Floats]]:
-        columns = {name: product.column(name) for name in DECIMALS if name in product.variables}
+        columns = pick_columns(product)
         return self._mapped(track_of(product, self.geodetic)), columns
 
     def _spacing(self, layer: str, picks: list[tuple[int, float]]) -> float:

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.batching.crossovers import CROSSOVER_NUMBERS, crossovers
 from sarfocus.batching.jobs import CROSSOVERS_NAME, SUMMARY_NAME
 from sarfocus.batching.outcome import Outcome
 from sarfocus.batching.page import report_page
 from sarfocus.batching.ranking import Standing, rank_lines
-from sarfocus.batching.survey import CROSSOVER_NUMBERS, SurveyLine, crossovers
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import count_of, warn
 from sarfocus.files.atomic import write_text
 from sarfocus.files.text import as_cell, as_number
+from sarfocus.numerics import evenly_chosen
 from sarfocus.version import __version__
 
 _DECIMALS = {"latitude": 7, "longitude": 7}
@@ -47,7 +49,7 @@ def write_reports(folder: Path, outcomes: Sequence[Outcome], lines: Sequence[Sur
 
 def _entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
     known = line.outline[np.isfinite(line.outline[:, :2]).all(axis=1), :2]
-    few = np.unique(np.linspace(0, len(known) - 1, min(len(known), _TRACK_POINTS)).astype(int))
+    few = evenly_chosen(len(known) - 1, min(len(known), _TRACK_POINTS))
     track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
     return standing._asdict() | {"geodetic": line.geodetic, "track": track}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.finding import Finding
-from sarfocus.calibration.records import check_delay, check_order, check_sign
+from sarfocus.calibration.record_checks import check_delay, check_order, check_sign
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT
@@ -34,7 +34,7 @@ class Inspection:
             if not finding.change:
                 continue
             flag = "--" + finding.setting.replace("_", "-")
-            value = corrected(settings, finding)
+            value = corrected_setting(settings, finding)
             if finding.setting == "reverse_samples":
                 problem = "the order of samples looks reversed"
             elif finding.setting == "conjugate":
@@ -61,7 +61,7 @@ class Inspection:
         return notes
 
 
-def corrected(settings: Settings, finding: Finding) -> float | bool:
+def corrected_setting(settings: Settings, finding: Finding) -> float | bool:
     """The value that a setting should have."""
     value = getattr(settings, finding.setting)
     if isinstance(value, bool):

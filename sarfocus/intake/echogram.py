@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product, firn_variables
+from sarfocus.datatypes.product import Product, firn_variables, join_notes
 from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.navigation import Track
-from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import Placed
 from sarfocus.intake.power import texture
+from sarfocus.intake.varying_firn import firn_along
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
 from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack
@@ -143,7 +143,7 @@ def view_echogram(
         "title": title,
         "reading": "\n".join(pulses.reading),
         "surface_source": source,
-        "warnings": "\n".join(notes) or "none",
+        "warnings": join_notes(notes),
         "time_zero": placed.time_zero,
         "time_zero_source": placed.zero_source,
         "simulated": np.int8(pulses.simulated),

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.calibration.inspection import Inspection
-from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing, name_of
+from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.preview import as_recorded, previewed
 from sarfocus.cleaning.stretches import Motion
@@ -17,15 +17,15 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
-from sarfocus.intake.firn import firn_along
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
+from sarfocus.intake.varying_firn import firn_along
 from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES
 from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
-from sarfocus.surface.finding import find_surface
+from sarfocus.surface.settling import find_surface
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def place_line(
     if not quickly:
         channels = [previewed(pulses, settings, workers) for pulses in channels]
     if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
-        names = ", ".join(name_of(channels[number]) for number in dead)
+        names = ", ".join(channels[number].channel_name for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
     channels, placements, central, track, seen, heights, *_ = place_records(
@@ -140,7 +140,7 @@ def _by_channel(lines: list[Line], notes_of: Callable[[Pulses], tuple[str, ...]]
     names: dict[str, list[str]] = {}
     for line in lines:
         for note in notes_of(line.pulses):
-            names.setdefault(note, []).append(name_of(line.pulses))
+            names.setdefault(note, []).append(line.pulses.channel_name)
     return [
         note if len(found) == len(lines) else f"in channel {', '.join(found)}, {note}"
         for note, found in names.items()

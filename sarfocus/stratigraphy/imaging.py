@@ -9,7 +9,7 @@ import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import average_power
-from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, strips
+from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, evenly_chosen, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.refraction.vertical import turn_by_firn
 from sarfocus.stratigraphy import rays, slants, spectra
@@ -33,7 +33,7 @@ class Strip(NamedTuple):
     disputed: Booleans | bool = False  # where phase gave a clear dip, which was then dropped
 
 
-def frame_length(product: Product) -> float:
+def _frame_length(product: Product) -> float:
     return rays.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
 
 
@@ -41,9 +41,9 @@ def why_not_phase(product: Product) -> str | None:
     """Of a focused image. None if its phase can give dips."""
     if product.attributes["bandwidth"] > rays.WIDEST_BAND * product.attributes["carrier_frequency"]:
         return "the band is so wide that phase adds nothing"
-    if product.column_step > 1.05 * product.along_cell:
+    if not product.holds_beam:
         return "the columns are too far apart to hold the beam"
-    if np.ptp(rays.heard_parameters(product)) * 2 * frame_length(product) / product.wavelength < (
+    if np.ptp(rays.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength < (
         _FEWEST_BEAMS
     ):
         return "the beam is too narrow to tell dips apart"
@@ -70,7 +70,7 @@ class FromPhase:
 
     @property
     def _half(self) -> int:
-        return max(round(frame_length(self.wide) / 2 / self.wide.column_step), 2)
+        return max(round(_frame_length(self.wide) / 2 / self.wide.column_step), 2)
 
     @property
     def description(self) -> str:
@@ -104,7 +104,7 @@ class FromPhase:
 
     def _match(self, own: slice, wanted: Integers, columns: Integers, image: Complexes) -> Strip:
         wide, half, inside = self.wide, self._half, wanted - columns[0]
-        held, wavenumber = columns.clip(0, len(wide.distance) - 1), 4 * np.pi / wide.wavelength
+        held, wavenumber = columns.clip(0, len(wide.distance) - 1), wide.wavenumber
         empty = np.isnan(image)
         image[empty] = 0
         # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
@@ -112,7 +112,7 @@ class FromPhase:
         image *= heave.astype(np.complex64)[:, None]
         turn_by_firn(image, wide.stack, wide.distance[held], wide.depth, wavenumber)
 
-        measured = spectra.measure_dips(wide, image, columns, half)
+        measured = spectra.dips_from_phase(wide, image, columns, half)
         dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
         index = rays.index_at(wide.stack_in(wanted[:, None]), wide.depth)
         steps = wide.column_step, wide.row_step
@@ -158,7 +158,7 @@ class FromPower:
     def _columns(self) -> int:
         """In a bin, which has about four looks, and little noise in common with the next."""
         product, count = self.ordinary, len(self.ordinary.distance)
-        starts = np.unique(np.linspace(0, max(count - _SAMPLED, 0), 5).astype(int))
+        starts = evenly_chosen(max(count - _SAMPLED, 0), 5)
         levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
         shared = np.median([slants.shared_columns(level) for level in levels])
         return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
@@ -183,7 +183,7 @@ class FromPower:
         binned = average_power(product, read, slice(None), (along, 1))
         frames = np.arange(0, len(binned.distance) + _FRAME_BINS - 1, _FRAME_BINS)
         cell = product.range_cell / product.row_step
-        measured = slants.measure_dips(
+        measured = slants.dips_from_power(
             decibels(binned.power), binned.distance, frames, self._reach, product.row_step, cell
         )
         number = (np.arange(read.stop - read.start) - (along - 1) / 2) / along

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected
-from sarfocus.calibration.receivers import Responses, find_errors
+from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected_setting
+from sarfocus.calibration.receiver_errors import find_errors
+from sarfocus.calibration.receivers import Responses
 from sarfocus.errors import count_of, warn
 from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml
@@ -65,7 +66,7 @@ def calibrate_file(
             for finding in fresh:
                 evidence[finding.setting] = finding.evidence
                 if finding.change is not None:
-                    found[finding.setting] = corrected(settings, finding)
+                    found[finding.setting] = corrected_setting(settings, finding)
             unsettled = len(evidence) < len(SETTINGS) or (
                 bool(line.channels) and any(f.change for f in fresh)
             )

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from sarfocus.bed.guide import Guide
-from sarfocus.datatypes.product import firn_variables
+from sarfocus.datatypes.product import firn_variables, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
@@ -15,26 +15,22 @@ from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import IMAGES, open_product
 from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
-from sarfocus.stratigraphy.outside import describe_missed
-from sarfocus.workflows.provenance import (
-    fingerprints,
-    other_inputs,
-    picking_recipe,
-    product_attributes,
-)
+from sarfocus.stratigraphy.missed_layers import describe_missed
+from sarfocus.workflows.attributes import product_attributes
+from sarfocus.workflows.provenance import every_input, fingerprints, other_inputs, picking_recipe
 from sarfocus.writers.product_file import create_product, guide_attributes
 
 
 def focus_file(
     source: Inputs, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     check_beamformer(settings)
     read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
     with open_line(source, settings) as opened:
@@ -86,7 +82,7 @@ def write_product(
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
             _write_images(focuser, file, draft, cluster or threads, progress)
-            file.attrs["warnings"] = "\n".join(notes) or "none"
+            file.attrs["warnings"] = join_notes(notes)
             file.attrs["input_sha256"] = input_checksum.result()
             file.attrs.update(fingerprints(opened.paths, settings) | {"picking_recipe": picking})
         if not settings.no_bed:

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.product import Product, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.paths import check_distinct
@@ -30,9 +30,10 @@ from sarfocus.stratigraphy.peaks import SURFACE_CELLS, outshone
 from sarfocus.stratigraphy.screening import ice_base
 from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
+from sarfocus.workflows.attributes import echogram_attributes
 from sarfocus.workflows.focus import check_beamformer
 from sarfocus.workflows.pick import pick_product, prepare_picking
-from sarfocus.workflows.provenance import PICKING, echogram_attributes, other_inputs
+from sarfocus.workflows.provenance import PICKING, every_input
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
 from sarfocus.writers.horizons import add_horizons
 from sarfocus.writers.product_file import COLUMNS, create_product, history
@@ -50,7 +51,7 @@ _END_CELLS = 3.0
 
 def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Progress) -> None:
     paths = paths_of(source)
-    check_distinct(target, paths[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     guide, notes = read_horizon_guide(settings.horizon_guide)
     warn(*notes)
     with contextlib.ExitStack() as cleanup:
@@ -117,9 +118,7 @@ def write_horizons(
     warn(*notes)
     add_horizons(draft.open_for_hdf5(), layout, horizons)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
-        file.attrs["warnings"] = (
-            "\n".join(dict.fromkeys([*ordinary.notes("warnings"), *notes])) or "none"
-        )
+        file.attrs["warnings"] = join_notes(dict.fromkeys([*ordinary.notes("warnings"), *notes]))
         file.attrs.update(remarks or {})
 
 

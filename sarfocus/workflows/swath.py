@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sarfocus.datatypes.doubt import describe_bed, is_doubtful, least_confidence, warn_left_out
-from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.product import Product, join_notes, split_notes
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
 from sarfocus.files.paths import check_distinct
 from sarfocus.files.yaml_file import parse_yaml
 from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs, paths_of
+from sarfocus.intake.records import Inputs
 from sarfocus.measuring.gridding import grid_swath
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
+from sarfocus.workflows.attributes import product_attributes
 from sarfocus.workflows.focus import column_variables, write_product
 from sarfocus.workflows.ice_summary import firn_spans
 from sarfocus.workflows.info import bed_shares, span_of
-from sarfocus.workflows.provenance import other_inputs, product_attributes
+from sarfocus.workflows.provenance import every_input
 from sarfocus.writers.bed_csv import write_columns
 from sarfocus.writers.geotiff import write_geotiff
 from sarfocus.writers.product_file import history
@@ -42,7 +43,7 @@ def swath_file(
     sample_at: float | None = None,
 ) -> None:
     """The line is focused twice: whole for the pick below the aircraft, then around that pick."""
-    check_distinct(target, paths_of(source)[0], *other_inputs(source), *settings.files.values())
+    check_distinct(target, *every_input(source, settings))
     with open_line(source, settings) as opened, tempfile.TemporaryDirectory() as folder:
         check_array(opened.line)
         nadir = replace(opened, settings=settings.updated({"beamformer": None, "no_bed": False}))
@@ -68,7 +69,7 @@ def write_swath_of(
     """`product` is the survey's own, and gives the pick below the aircraft."""
     check_array(opened.line)
     with open_product(product) as nadir:
-        picks, notes = nadir.column("bed_depth"), "\n".join(nadir.warnings) or "none"
+        picks, notes = nadir.column("bed_depth"), join_notes(nadir.warnings)
         distance, confidence = nadir.distance, nadir.column("bed_confidence")
     with thread_workers(opened.settings.threads) as threads:
         swath = map_swath(opened.focuser, picks, sample_at, cluster or threads, progress)
@@ -137,5 +138,5 @@ def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
         "bed": describe_bed(swath["bed_depth"].values, doubtful, least, "points"),
         **bed_shares(swath["bed_depth"].values, doubtful, least),
         "bed_elevation_m": span_of(swath["bed_elevation"].values),
-        "warnings": [note for note in swath.attrs["warnings"].splitlines() if note != "none"],
+        "warnings": split_notes(swath.attrs["warnings"]),
     }

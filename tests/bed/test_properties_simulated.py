@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import C, datasets_of, simulated, write_file
+from scenes import SPARSE, C, datasets_of, simulated, write_file
 from straight_rays import mean_db
 
 import sarfocus
@@ -16,7 +16,9 @@ def line(tmp_path):
     def make(depth, height=340, length=1600, beam=70, span=150, **scene):
         start = 2 * (height + 1.78 * (depth - span)) / C
         radar = {"start_time": start, "samples": int(span * 0.57) + 60, "beam": beam}
-        flight = {"length": length, "height": height, "heave": "2:700"}
+        flight = {"length": length, "height": height, "heave": "2:700"} | (
+            SPARSE if beam == 36 else {}
+        )
         pulses = simulated(radar=radar, flight=flight, spreading=True, **{"noise": 1e-9} | scene)
         return write_file(tmp_path / "a.h5", datasets_of(pulses))
 
@@ -105,7 +107,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
         "bed_reflectivity_db"
     ].median() == pytest.approx(-3.5, abs=0.5)
     assert np.mean(product["bed_specularity"].sel(distance=slice(2800, None)) < 0.2) > 0.9
-    assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity").status == 0
+    assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity", "--dpi", 40).status == 0
     cli("export", "a.nc", "-o", "a.csv")
     assert (
         "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt\n"

@@ -5,7 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from scenes import C, error_db, image_of, level_db, write_file
+from scenes import SPARSE, C, error_db, image_of, level_db, write_file
 from scipy.optimize import minimize
 
 import sarfocus
@@ -191,14 +191,18 @@ def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path
 
 
 def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
-    scene = SCENE | {"targets": [], "noise": 0.02, "flight": SCENE["flight"] | {"length": 700}}
+    scene = SCENE | {
+        "targets": [],
+        "noise": 0.02,
+        "flight": SCENE["flight"] | {"length": 480} | SPARSE,
+    }
     scene["radar"] = {"start_time": 2.2e-6, "samples": 160, "beam": 34}
     scene["surface"] = {"clutter": "0.3:1100:12"}
     scene["bed"] = {"profile": ["0:420"], "width": 200, "spacing": 8, "amplitude": 1}
     sarfocus.simulate(tmp_path / "a.h5", scene)
     standard, adaptive = (
         sarfocus.focus(
-            tmp_path / "a.h5", along="200:500", depth="60:440:4", no_bed=True, beamformer=name
+            tmp_path / "a.h5", along="160:320", depth="60:440:4", no_bed=True, beamformer=name
         )
         for name in ("standard", "mvdr")
     )
@@ -211,6 +215,7 @@ def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
     assert change(60, 180) < -10 and abs(change(412, 428)) < 0.7
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_files_of_one_line_are_channels(cli, line, tmp_path):
     data = contents(line)
     single = data | dict.fromkeys(["receiver_offset", "transmitter_offset", "channel_name"])
@@ -229,10 +234,11 @@ def test_files_of_one_line_are_channels(cli, line, tmp_path):
         len(json.loads(cli("info", *paths, "--antennas", "pasin2", "--json").out)["channels"]) == 2
     )
     (tmp_path / "b.yaml").write_text(
-        "output_dir: out\nlines: [{name: a, input: [line_*.h5], antennas: pasin2, along: 440:460}]"
+        "output_dir: out\nfigures: []\n"
+        "lines: [{name: a, input: [line_*.h5], antennas: pasin2, along: 440:460}]"
     )
     assert "1 done" in cli("batch", "b.yaml").out
-    assert cli("doppler", line, "-o", "a.png", "--bed-depth", 900).status == 0
+    assert cli("doppler", line, "-o", "a.png", "--bed-depth", 900, "--dpi", 40).status == 0
 
     other = write_file(
         tmp_path / "other_P2.h5", single | {"echo": data["echo"][1], "x": data["x"] + 900}

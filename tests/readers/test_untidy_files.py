@@ -35,9 +35,10 @@ def focus(tmp_path):
     )
 
 
-@pytest.fixture
-def clean(data, focus):
-    return image_of(focus(data))
+@pytest.fixture(scope="module")
+def clean(small_line, tmp_path_factory):
+    path = write_file(tmp_path_factory.mktemp("clean") / "a.h5", datasets_of(small_line))
+    return image_of(sarfocus.focus(path, **GRID))
 
 
 @pytest.fixture
@@ -132,6 +133,7 @@ def test_rf_with_a_slow_drift_is_not_power(focus):
 
 
 @pytest.mark.parametrize("kind", ["link", "virtual"])
+@pytest.mark.usefixtures("undrawn_report")
 def test_data_in_another_file_are_read_and_watched(cli, refused, data, clean, tmp_path, kind):
     echo, other = data["echo"], tmp_path / "raw" / "other.h5"
     other.parent.mkdir()

@@ -7,13 +7,13 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from scenes import ROOT, SAMPLE
+from scenes import ROOT, SAMPLE, SPARSE
 
 import sarfocus
 from sarfocus.refraction.stack import Stack
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth
-from sarfocus.tomography.placing import CrossSection
+from sarfocus.tomography.cross_section import CrossSection
 from sarfocus.workflows.simulate import read_scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
@@ -105,9 +105,9 @@ def crossing_lines(tmp_path_factory):
         scene = {
             "antennas": "pasin2",
             "radar": {"start_time": 5e-6, "samples": 96, "beam": 34},
-            "flight": {"length": 400, "roll": "2.5:500"},
+            "flight": {"length": 400, "roll": "2.5:500"} | SPARSE,
             "bed": {"profile": profile, "across": across, "width": 640, "spacing": 10},
-            "noise": 0.5,
+            "noise": 0.37,
         }
         sarfocus.simulate(folder / f"{heading}.h5", scene)
         lines[heading] = (folder / f"{heading}.h5").read_bytes()
@@ -146,10 +146,11 @@ def test_lines_on_any_heading_give_one_map(
         assert np.nanmax(np.abs(found - truth.ravel())) < 7 and np.ptp(truth[0]) > 20
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_makes_swaths_and_empty_ice_stays_empty(cli, crossing_lines, tmp_path):
     (tmp_path / "a.h5").write_bytes(crossing_lines[0])
     (tmp_path / "b.yaml").write_text(
-        "output_dir: out\nlines: [{input: a.h5, swath: true, swath_angle: 50}]"
+        "output_dir: out\nfigures: []\nlines: [{input: a.h5, swath: true, swath_angle: 50}]"
     )
     assert "1 done" in cli("batch", "b.yaml").out and (tmp_path / "out" / "a.swath.png").exists()
     swath = xr.load_dataset(tmp_path / "out" / "a.swath.nc")

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scenes import EchoArray, datasets_of, simulated, write_file
+from scenes import SPARSE, EchoArray, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.bed import picking as bed
@@ -10,7 +10,10 @@ from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth
 
 CELL = 6.48  # m
-BASE = {"radar": {"start_time": 2e-6, "samples": 300, "beam": 40}, "flight": {"length": 4000}}
+BASE = {
+    "radar": {"start_time": 2e-6, "samples": 300, "beam": 40},
+    "flight": {"length": 4000} | SPARSE,
+}
 BED = {"profile": ["0:800", "900:720", "1800:850", "2600:760", "4000:800"], "roughness": 1.5}
 LAYERS = {
     "reflectors": [{"depth": depth, "dip": 0.4, "amplitude": 30} for depth in (200, 380, 560, 640)],
@@ -35,7 +38,7 @@ def misfit(product):
 @pytest.mark.slow(keep=1)
 def test_a_rough_bed_10_db_above_the_noise(focus, seed, layers):
     def power_at_bed(**scene):
-        product = focus(simulated(seed=seed, **BASE, **scene), no_bed=True)
+        product = focus(simulated(seed=seed, **BASE, **scene), no_bed=True, depth="700:870:4")
         truth = product["distance"].copy(
             data=bed_depth(Scene.parse({"bed": BED}), product["distance"].values)
         )
@@ -65,7 +68,9 @@ def test_with_no_noise_the_residue_of_focusing_is_not_a_bed(focus, window):
 
 def test_where_the_bed_fades_a_layer_does_not_take_its_place(focus):
     above, below = simulated(noise=0.2, **BASE, **LAYERS), simulated(bed=BED, **BASE)
-    samples = above.echoes.samples + below.echoes.samples * (np.arange(len(above)) < 3500)[:, None]
+    samples = above.echoes.samples + below.echoes.samples * (
+        above.navigation.horizontal[:, :1] < 2473
+    )
     product = focus(dataclasses.replace(above, echoes=EchoArray(samples)))
     assert np.mean(misfit(product.sel(distance=slice(0, 2300))) < CELL) > 0.98
     assert np.isnan(product["bed_depth"].sel(distance=slice(2750, None))).all()
@@ -76,5 +81,7 @@ def test_windows_join_and_the_search_can_be_limited(focus, monkeypatch):
     monkeypatch.setattr(bed, "_WINDOW", 64)
     monkeypatch.setattr(bed, "_OVERLAP", 16)
     assert np.mean(misfit(focus(pulses)) < CELL) > 0.98
-    assert focus(pulses, bed_range="300:450")["bed_depth"].median() == pytest.approx(380, abs=2)
-    assert np.isnan(focus(pulses, no_bed=True)["bed_depth"]).all()
+    part = {"along": "1500:2500"}
+    limited = focus(pulses, bed_range="300:450", **part)
+    assert limited["bed_depth"].median() == pytest.approx(380, abs=2)
+    assert np.isnan(focus(pulses, no_bed=True, **part)["bed_depth"]).all()

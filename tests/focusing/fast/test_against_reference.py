@@ -7,11 +7,12 @@ import sys
 import numpy as np
 import pytest
 from scenes import (
-    ROOT,
     error_db,
     focus_pulses,
+    image_from,
     make_focuser,
     noise_pulses,
+    refocused,
     with_echoes,
     with_navigation,
 )
@@ -26,10 +27,11 @@ LONG = {"count": 3000, "samples": 900}
 
 def mismatch(pulses, **settings):
     """The reference is slow, so it checks a dozen or so of the columns."""
-    axis = make_focuser(pulses, **settings).grid.distance
+    fast = make_focuser(pulses, **settings)
+    axis = fast.grid.distance
     every = axis.count // 12 | 1
-    sparse = settings | {"spacing": axis.step * every, "kernel": "reference"}
-    return error_db(focus_pulses(pulses, **settings)[::every], focus_pulses(pulses, **sparse))
+    sparse = refocused(fast, spacing=axis.step * every, kernel="reference")
+    return error_db(image_from(fast)[::every], image_from(sparse))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,9 @@ def random_case(seed):
     }
 
 
-@pytest.mark.parametrize("seed", [*range(8), 176, 1102])
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, 176, 1102, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 8))]
+)
 def test_matches_on_random_lines(seed):
     pulses, settings = random_case(seed)
     assert mismatch(pulses, **settings) < -50
@@ -197,8 +201,9 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
     whole = focus_pulses(pulses, block_size=1000, **settings)
     split = focus_pulses(pulses, block_size=37, **settings)
     assert max(error_db(*pair) for pair in zip(split, whole, strict=True)) < -50
-    assert error_db(power(block_size=37), power(block_size=1000)) < -50
-    np.testing.assert_array_equal(power(block_size=37, threads=1), power(block_size=37, threads=3))
+    threaded = power(block_size=37, threads=3)
+    assert error_db(threaded, power(block_size=1000)) < -50
+    np.testing.assert_array_equal(power(block_size=37, threads=1), threaded)
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 feature")
@@ -206,7 +211,7 @@ def test_blocks_leave_no_seam_and_threads_change_nothing(looks):
 def test_vectorises_and_matches_with_only_avx2(tmp_path):
     """That is also with eight lanes, where the other tests may have sixteen."""
     script = """
-from focusing.test_fast_kernel import *
+from focusing.fast.test_against_reference import *
 from sarfocus.focusing.fast.loops.sweep import add_chunk
 pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
 cases = [(pulses, settings), *map(random_case, range(3))]
@@ -218,9 +223,8 @@ print(sum("vfmadd" in line and "ymm" in line for line in code.splitlines()), cod
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+f16c,+sse4.2",
         "NUMBA_CACHE_DIR": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join(sys.path),
     }
-    output = subprocess.check_output(
-        [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment
-    )
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment)
     error, wide_instructions, avx512 = map(float, output.split())
     assert error < -50 and wide_instructions > 200 and avx512 == 0

@@ -5,7 +5,7 @@ import numpy as np
 from sarfocus.bed.evidence import Evidence, Stretch
 from sarfocus.bed.odds import POSITION
 from sarfocus.bed.ridge import ABSENT
-from sarfocus.bed.search import Route
+from sarfocus.bed.route import Route
 from sarfocus.bed.section import Section
 from sarfocus.numerics import Floats, runs
 
@@ -13,7 +13,7 @@ _MOST_CONFIDENCE = 0.99  # only the user is certain
 _CROSSED = 0.6  # the most in a bin that a hyperbola crosses, since others may have been missed
 
 
-def measure(evidence: Evidence, route: Route) -> Floats:
+def measure_route(evidence: Evidence, route: Route) -> Floats:
     """Depth, power and confidence in each bin; NaN where there is no bed."""
     section, count = evidence.section, len(route.rows)
     picks = np.full((3, count), np.nan)
