@@ -45,8 +45,8 @@ class _SurfaceDem(TypedDict, total=False):
     surface_dem: FilePath | Dataset | DataArray | DataFrame | None
     """A GeoTIFF or netCDF map that gives the surface's slope across the track."""
     surface_smoothing: float | None
-    """Wavelength below which the surface's relief is smoothed away. Default: 8 Fresnel-zone radii.
-    In m."""
+    """Surface relief of shorter wavelength is smoothed away. Default: 8 Fresnel-zone radii. In
+    m."""
 
 class _Aperture(TypedDict, total=False):
     aperture: float

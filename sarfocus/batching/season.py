@@ -92,7 +92,7 @@ def _write_page(folder: Path, outcomes: list[Outcome], lines: list["SurveyLine"]
 
 
 def _write_layers(job: Job, lines: list["SurveyLine"]) -> Written:
-    from sarfocus.batching.layers import write_survey
+    from sarfocus.batching.gis import write_survey
 
     path = job.folder / GEOPACKAGE_NAME
     with noting_warnings() as notes:

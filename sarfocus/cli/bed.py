@@ -58,7 +58,8 @@ def swath(
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
     from sarfocus.workflows.ice_summary import describe_ice
-    from sarfocus.workflows.swath import summarise_swath, swath_file, swath_track
+    from sarfocus.workflows.swath import swath_file
+    from sarfocus.workflows.swath_results import summarise_swath, swath_track
 
     quicklook = options.quicklook_beside(output, *source)
     with progress_bar("Mapping", " steps") as progress:

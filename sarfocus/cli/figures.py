@@ -84,7 +84,7 @@ def plot(
     """
     from sarfocus.batching.folder import tracks_around
     from sarfocus.files.paths import check_distinct
-    from sarfocus.plots.panels import Layout, save_radargrams
+    from sarfocus.plots.panels import Arrangement, save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
     from sarfocus.plots.views import View, bed_zoom
@@ -116,7 +116,7 @@ def plot(
         if not reflectivity:
             survey = tracks_around(sources[0], products[0].geodetic) if inset else None
             save_radargrams(
-                page, products, view, titles or names, Layout(columns, difference, survey)
+                page, products, view, titles or names, Arrangement(columns, difference, survey)
             )
         elif len(products) == 1 and not (difference or inset):
             save_reflectivity(page, products[0], view, (titles or names)[0])
@@ -196,7 +196,7 @@ def _plot_swath(
 ) -> None:
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
-    from sarfocus.workflows.swath import swath_confidence
+    from sarfocus.workflows.swath_results import swath_confidence
 
     points, across = load_swath(source)
     if along:

@@ -107,7 +107,9 @@ def _check_gaps(path: Path, steps: TrackSteps, sampled: Sampled, can_crop: bool)
             f"{path} {words}. The line starts at {steps.name(0)}{extent}; check that it is the "
             "right file, in the right units"
         )
-    if longest > _LONGEST_GAP or missing[steps.wanted].mean() > _MOST_MISSING:
+    # The stretch is rounded outwards by a step at each end, which matters if it is very short.
+    allowed = max(_MOST_MISSING * np.count_nonzero(steps.wanted), 2)
+    if longest > _LONGEST_GAP or np.count_nonzero(missing[steps.wanted]) > allowed:
         raise SarfocusError(
             f"{path} {words}. That is too much to bridge; extend it from {steps.name(gaps[0][0])}"
             + ", or keep to the rest with --along" * can_crop

@@ -23,7 +23,7 @@ from sarfocus.plots.difference import (
     difference_limits,
     difference_of,
 )
-from sarfocus.plots.dips import band_keys
+from sarfocus.plots.doppler_bands import band_keys
 from sarfocus.plots.horizons import DIP_LABEL
 from sarfocus.plots.locator import draw_locator
 from sarfocus.plots.radargram import colours_of, draw_panel, limits_of, title_of
@@ -35,7 +35,7 @@ _BAR: Any = {"pad": 0.015, "aspect": 28, "fraction": 0.05}
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     columns: int | None = None  # of panels; None stacks them, unless they are too many
     difference: bool = False  # add a panel of the first less the second
     survey: Sequence[Floats] | None = None  # add an inset map, with these other tracks
@@ -46,7 +46,7 @@ def save_radargrams(
     products: Sequence[Product],
     view: View,
     titles: Sequence[str] = (),
-    layout: Layout = Layout(),  # it is frozen
+    layout: Arrangement = Arrangement(),  # it is frozen
 ) -> None:
     if layout.difference and (len(products) != 2 or view.dips):
         raise SarfocusError(

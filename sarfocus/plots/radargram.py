@@ -12,7 +12,7 @@ from sarfocus.measuring.averaging import Overview
 from sarfocus.numerics import Floats, decibels
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
-from sarfocus.plots.dips import band_keys, composite
+from sarfocus.plots.doppler_bands import band_keys, composite
 from sarfocus.plots.doubt import doubt_label, draw_beads
 from sarfocus.plots.horizons import DIP_COLOURS, dip_limits, draw_horizons
 from sarfocus.plots.views import Limits, View, overview_of, power_limits

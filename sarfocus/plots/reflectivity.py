@@ -8,7 +8,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.numerics import between
 from sarfocus.plots import style
 from sarfocus.plots.conventions import BLUE, VERMILION
-from sarfocus.plots.dips import band_keys
+from sarfocus.plots.doppler_bands import band_keys
 from sarfocus.plots.doubt import draw_beads
 from sarfocus.plots.radargram import draw_radargram
 from sarfocus.plots.views import View

@@ -9,7 +9,7 @@ import numpy as np
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
 from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
-from sarfocus.measuring.dips import band_power
+from sarfocus.measuring.doppler_bands import band_power
 from sarfocus.numerics import Floats, between, decibels
 from sarfocus.plots.conventions import DistanceUnit, automatic_limits
 

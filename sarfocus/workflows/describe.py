@@ -11,7 +11,7 @@ from sarfocus.readers.swath_file import holds_swath, load_swath
 from sarfocus.settings import Settings
 from sarfocus.workflows.info import summarise_product, summarise_pulses
 from sarfocus.workflows.pick import warn_of_fixed_depths
-from sarfocus.workflows.swath import summarise_swath, swath_confidence
+from sarfocus.workflows.swath_results import summarise_swath, swath_confidence
 
 _UNITS = {
     "_m_per_s": " m/s",

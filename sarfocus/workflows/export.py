@@ -16,6 +16,7 @@ from sarfocus.readers.swath_file import holds_swath, load_swath
 from sarfocus.settings import Settings
 from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
 from sarfocus.workflows.pick import is_picked_with, pick_product, warn_of_fixed_depths
+from sarfocus.workflows.swath_results import export_swath, swath_confidence
 from sarfocus.writers.bed_csv import write_bed_csv
 from sarfocus.writers.bedmap import read_header, write_bedmap
 from sarfocus.writers.echogram import write_echogram
@@ -43,8 +44,6 @@ def export_file(source: Path, target: Path, settings: Settings, form: Form) -> l
             write_horizon_csv(target, product)
         return []
     if holds_swath(source) and not form.template:
-        from sarfocus.workflows.swath import export_swath, swath_confidence  # it imports focusing
-
         swath = load_swath(source)[0]
         export_swath(target, swath, form.resolution, swath_confidence(swath, settings))
         return []

@@ -23,6 +23,7 @@ from sarfocus.readers.tables.bed_guide import read_guide
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.attributes import product_attributes
+from sarfocus.workflows.guides import guide_beside
 from sarfocus.workflows.provenance import every_input, fingerprints, other_inputs, picking_recipe
 from sarfocus.writers.product_file import create_product, guide_attributes
 
@@ -41,6 +42,12 @@ def focus_file(
             )
         with atomic_write(target) as draft:
             write_product(opened, draft, progress)
+    beside = guide_beside(target)
+    if beside.is_file() and not (settings.bed_guide and settings.bed_guide.samefile(beside)):
+        warn(
+            f"{beside.name} lies beside {target.name}, so `pick` and `export` will follow it; "
+            "delete it if it belongs to another line"
+        )
 
 
 def check_beamformer(settings: Settings) -> None:

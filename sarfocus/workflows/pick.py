@@ -39,6 +39,12 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
 
     The guide's warnings are raised, and returned to be recorded.
     """
+    needed = ["surface_elevation", "clearance" if "clearance" in product.variables else "altitude"]
+    if lost := [name for name in needed if name not in product.variables]:
+        raise SarfocusError(
+            f"the product has lost {' and '.join(lost)}, without which no bed can be picked; keep "
+            "its variables along the line"
+        )
     given = settings.model_fields_set
     warn_of_fixed_depths(product, settings)
     changes = {name: getattr(settings, name) for name in given & set(PICKING)}

@@ -13,7 +13,7 @@ import pytest
 from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
 from sarfocus import SarfocusWarning
-from sarfocus.batching import layers
+from sarfocus.batching import gis
 from sarfocus.batching.ranking import rank_lines
 from sarfocus.batching.survey import SurveyLine
 from sarfocus.writers import geopackage
@@ -25,7 +25,7 @@ SURE = np.full(80, 0.9)
 def survey(tmp_path):
     def write(spacing=None, **lines):
         saved = [SurveyLine.of(line.save(tmp_path / f"{n}.nc")) for n, line in lines.items()]
-        return layers.write_survey(tmp_path / "survey.gpkg", saved, spacing)
+        return gis.write_survey(tmp_path / "survey.gpkg", saved, spacing)
 
     return write
 
@@ -94,7 +94,7 @@ def test_a_bed_under_a_surface_of_unknown_height_keeps_its_depths(survey, read):
 
 
 def test_a_huge_survey_is_thinned_unless_a_spacing_is_given(survey, read, monkeypatch):
-    monkeypatch.setattr(layers, "MOST_POINTS", 21)
+    monkeypatch.setattr(gis, "MOST_POINTS", 21)
     with pytest.warns(SarfocusWarning, match="would have 80 points, so it has one in 100 m"):
         survey(a=Surveyed(confidence=SURE))
     np.testing.assert_allclose(np.diff(read("bed")[2]["distance"][1:]), 100)

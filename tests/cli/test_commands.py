@@ -53,6 +53,14 @@ def test_focus_says_what_it_assumed_and_what_it_did(cli):
     assert all(line in summary for line in [recorded["surface_source"], *recorded["cleaning"]])
 
 
+def test_focus_names_a_guide_that_an_earlier_product_left(cli, small_file, tmp_path):
+    (tmp_path / "a.guide.csv").write_text("distance,depth\n350,300\n")
+    words = "focus", small_file, "--depth", "280:320:4", "--no-quicklook", "-o"
+    assert "a.guide.csv lies beside a.nc" in cli(*words, "a.nc").err
+    assert "lies beside" not in cli(*words, "a.nc", "--bed-guide", "a.guide.csv").err
+    assert "lies beside" not in cli(*words, "b.nc").err
+
+
 def test_info_reports_repairs(cli, small_line, tmp_path):
     data = datasets_of(small_line)
     data["echo"][:7], data["altitude"][40] = 0, 9000

@@ -4,8 +4,8 @@ import xarray as xr
 from scenes import SAMPLE, datasets_of, simulated, write_file
 
 import sarfocus
-from sarfocus.measuring.dips import band_power
 from sarfocus.measuring.doppler import straighten
+from sarfocus.measuring.doppler_bands import band_power
 from sarfocus.readers.product_file import open_product
 
 SAMPLE_INTERVAL = 1 / 24e6

@@ -19,7 +19,7 @@ import sarfocus
 from sarfocus.bed.artefacts import stripes_in, surface_multiples
 from sarfocus.bed.contrast import contrast_of
 from sarfocus.datatypes.product import Product
-from sarfocus.measuring.dips import band_power
+from sarfocus.measuring.doppler_bands import band_power
 from sarfocus.readers.product_file import open_product
 from sarfocus.settings import Settings
 

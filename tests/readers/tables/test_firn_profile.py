@@ -19,8 +19,13 @@ def read(tmp_path, text, encoding="utf-8", **settings):
     return read_profile(path, Settings.parse(settings))
 
 
+SECTIONS = "".join(f"{z - 0.25},{z + 0.25},{rho}\n" for z, rho in zip(DEPTH, DENSITY, strict=True))
 FORMS = {
     "bare": rows("{} {}"),
+    "sections": "Depth top (m),Depth bottom (m),Density (kg/m3)\n" + SECTIONS,
+    "sections, tersely": "from_m,to_m,rho\n" + SECTIONS,
+    "sections and their middles": "Depth (m),Depth top (m),Depth bot (m),Density\n"
+    + "".join(f"{z},{z - 0.1},{z + 0.4},{rho}\n" for z, rho in zip(DEPTH, DENSITY, strict=True)),
     "comma": "depth,density\n" + rows("{},{}"),
     "comma and space": rows("{}, {}"),
     "quoted": '"Depth (m)","Density (kg/m³)"\n' + rows('"{}","{}"'),

@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 
 from sarfocus.datatypes.product import Product
 from sarfocus.measuring.averaging import Overview
-from sarfocus.measuring.dips import band_angles
+from sarfocus.measuring.doppler_bands import band_angles
 from sarfocus.numerics import Floats
 
 # Orange against blue is the one contrast of hue that every common kind of colour vision keeps.
