@@ -54,12 +54,13 @@ def calling(
     job: str, source: Source, config: Config, keywords: Mapping[str, Any]
 ) -> Iterator[Call]:
     """A config may serve several jobs, so only a keyword that is not used gets a warning."""
-    with contextlib.ExitStack() as cleanup, explaining_numba(), _in_python_s_terms():
+    with _in_python_s_terms(), contextlib.ExitStack() as cleanup, explaining_numba():
         settings = _settings(config, keywords, cleanup)
         given = [name for name in map(plain_key, keywords) if name != "version"]
         _warn_unused(job, [name for name in given if name not in USES[job]])
         for condition, idle in left_idle(settings).items():
             _warn_unused(job, [n for n in given if n in idle and n in USES[job]], f" {condition}")
+            given = [name for name in given if name not in idle]
         if isinstance(source, Sequence) and not isinstance(source, str | bytes):
             paths = [stored(each, f"source[{n}]", cleanup) for n, each in enumerate(source)]
         else:

@@ -228,8 +228,9 @@ def test_a_config_may_be_a_dictionary(small_file):
 def test_times_may_have_a_zone(small_line):
     pulses = as_dataset(small_line)
     times = pd.to_datetime(pulses["time"].values, unit="s", utc=True)
-    zoned = pulses.assign(time=("pulse", times.tz_convert("Etc/GMT+3").array))
-    assert sarfocus.info(zoned).start == times[0].isoformat(timespec="seconds")
+    for zoned in (times.tz_convert("Etc/GMT+3"), times.tz_convert("Etc/GMT+3").array):
+        about = sarfocus.info(pulses.assign(time=("pulse", zoned)))
+        assert about.start == times[0].isoformat(timespec="seconds")
 
 
 def test_a_refusal_says_which_keywords_its_flags_are(small_line, small_file):

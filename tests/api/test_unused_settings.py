@@ -122,7 +122,7 @@ def test_what_is_said_to_have_no_effect_has_none(name, kind, own, tmp_path):
     with noting_warnings() as notes:
         np.testing.assert_equal(outcome(name, source, tmp_path, **own, **idle), plain)
     said = " ".join(note for note in notes if note.startswith(f"{name} does not use"))
-    assert set(said.replace(",", " ").split()) & set(Settings.model_fields) == set(idle)
+    assert set(said.replace(",", " ").split()) & set(UNUSUAL) == set(idle)
 
 
 def test_the_warning_points_at_the_caller_s_line():

@@ -12,8 +12,8 @@ import pandas as pd
 import pyogrio
 import pytest
 import xarray as xr
-from batch.test_batch import outcomes, start, wait_for
-from batch.test_report import through
+from batching.test_batch import outcomes, start, wait_for
+from batching.test_report import through
 from echograms import Flight, open_polar
 from folds import Layer, pulses_over
 from scenes import C, datasets_of, error_db, image_of, simulated, write_file

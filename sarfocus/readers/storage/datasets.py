@@ -4,12 +4,14 @@ import contextlib
 import tempfile
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
+from datetime import datetime
 from numbers import Number
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sarfocus.errors import SarfocusError, known_as
@@ -58,9 +60,13 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     }
     small = dataset.drop_vars(large)
     for name, variable in dataset.variables.items():
-        if getattr(variable.dtype, "tz", None):  # netCDF's times are in UTC
-            times = variable.to_index().tz_convert(None)  # type: ignore[attr-defined,unused-ignore]
-            small[name] = variable.dims, times.values
+        is_zoned = getattr(variable.dtype, "tz", None) or (
+            variable.dtype == object
+            and any(isinstance(v, datetime) for v in variable.data.flat[:1])
+        )
+        if is_zoned:  # netCDF's times are in UTC
+            times = pd.to_datetime(variable.data, utc=True)
+            small[name] = variable.dims, pd.DatetimeIndex(times).tz_convert(None).values
     small.attrs = _storable(small.attrs)
     # Complex samples are HDF5's own, which netCDF does not know.
     is_complex = any(each.dtype.kind == "c" for each in dataset.variables.values())
