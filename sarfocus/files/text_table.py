@@ -182,7 +182,7 @@ def headings(
         line = line.lower().lstrip("#%!/ ")
         cells = split_cells(line, table.separator)
         if table.separator is None and len(cells) != width:
-            cells = re.split(rf"\s+(?={first_words})|\s{{2,}}|[,;\t]", line)
+            cells = re.split(rf"[,;\t] *|\s+(?={first_words})|\s{{2,}}", line)
         if (
             len(cells) > filled[-1]
             and sum(map(bool, cells)) <= width

@@ -243,6 +243,8 @@ def test_a_refusal_says_which_keywords_its_flags_are(small_line, small_file):
             sarfocus.focus(source, **settings)
         assert note in refusal.value.__notes__[0]
     assert "data" in str(refusal.value).partition("It has")[2]
+    with pytest.raises(SarfocusError, match="--bed-depth is bed_depth="):
+        sarfocus.range_doppler(small_file, bed_range=(5000, 6000))
 
 
 def test_a_reader_s_key_is_sent_to_its_place(small_file):

@@ -23,6 +23,7 @@ SECTIONS = "".join(f"{z - 0.25},{z + 0.25},{rho}\n" for z, rho in zip(DEPTH, DEN
 FORMS = {
     "bare": rows("{} {}"),
     "sections": "Depth top (m),Depth bottom (m),Density (kg/m3)\n" + SECTIONS,
+    "sections, spaced": "Depth top, Depth bottom, Density\n" + SECTIONS.replace(",", ", "),
     "sections, tersely": "from_m,to_m,rho\n" + SECTIONS,
     "sections and their middles": "Depth (m),Depth top (m),Depth bot (m),Density\n"
     + "".join(f"{z},{z - 0.1},{z + 0.4},{rho}\n" for z, rho in zip(DEPTH, DENSITY, strict=True)),
