@@ -11,6 +11,8 @@ from sarfocus.readers.units.missing import without_zeros
 from sarfocus.settings import Settings
 
 _LATEST_TIME = 1e10  # s since 1970: the year 2286
+_LEGS = 16  # of a line, each so long that the fixes' noise does not count
+_FLYING, _SLOWEST_FLIGHT = 10.0, 0.3  # m of clearance; m/s, which is a jet's speed in km/s
 
 
 def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
@@ -21,6 +23,7 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
         pulses = pulses.warned("the positions are latitude and longitude, so reader.crs is ignored")
     navigation = _check_navigation(without_zeros(pulses.navigation))
     pulses = _with_heights(dataclasses.replace(pulses, navigation=navigation), settings)
+    pulses = _with_doubt_of_unit(pulses)
     if settings.antenna_separation is not None:
         pulses = pulses.navigated(separation=(settings.antenna_separation, 0.0))
     if not any(pulses.navigation.separation):
@@ -30,6 +33,30 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
             "its antennas have offsets of their own; give those or --antenna-separation, not both"
         )
     return pulses.noted(f"the antennas are {pulses.navigation.apart:.3g} m apart")
+
+
+def _with_doubt_of_unit(pulses: Pulses) -> Pulses:
+    """Kilometres or degrees that are taken for metres make a line that nothing could travel."""
+    navigation = pulses.navigation
+    known = np.flatnonzero(np.isfinite(navigation.horizontal).all(axis=1))
+    if navigation.geodetic or len(known) <= _LEGS:
+        return pulses
+    ends = known[np.linspace(0, len(known) - 1, _LEGS + 1).astype(int)]
+    legs = np.linalg.norm(np.diff(navigation.horizontal[ends], axis=0), axis=1)
+    if not (moving := legs > 0.1 * legs.max()).any():  # a sledge may be parked for most of a file
+        return pulses
+    odd = np.abs(np.diff(navigation.altitude[ends])) > legs
+    sign = "climbs or sinks faster than it goes forward"
+    if odd[moving].mean() <= 0.5 and not (navigation.time is None or navigation.clearance is None):
+        odd = legs < _SLOWEST_FLIGHT * np.diff(navigation.time[ends])
+        odd &= navigation.clearance[ends[1:]] > _FLYING
+        sign = f"flies at under {_SLOWEST_FLIGHT:g} m/s"
+    if odd[moving].mean() <= 0.5:
+        return pulses
+    return pulses.warned(
+        f"x and y make the line {legs.sum():.3g} m long, so the antenna {sign}; if they are not in "
+        "metres, give them a units attribute or set reader.units"
+    )
 
 
 def _with_heights(pulses: Pulses, settings: Settings) -> Pulses:
