@@ -98,6 +98,7 @@ def _prepared(
         )
     else:
         check_focusable(pulses)
+        pulses = _with_idle_settings(pulses, settings)
     if settings.reverse_samples:
         pulses = reverse_samples(pulses).noted("samples reversed")
     pulses = complete_navigation(centred(pulses), settings)
@@ -108,6 +109,18 @@ def _prepared(
     if zero and not as_power and pulses.archive and "system_delay" not in settings.model_fields_set:
         pulses = pulses.noted(f"time zero is {zero * 1e6:.4g} µs, by {pulses.archive.zero_source}")
     return pulses.delayed(zero)
+
+
+def _with_idle_settings(pulses: Pulses, settings: Settings) -> Pulses:
+    """Defaults pass unremarked, since a product's settings list them all."""
+    if settings.range_window != Settings().range_window and not pulses.chirp:
+        pulses = pulses.warned(
+            "the echoes are compressed already, so --range-window has no effect; if they are raw "
+            "chirps, set reader.chirp_duration"
+        )
+    if settings.conjugate and not pulses.radar.is_complex:
+        pulses = pulses.warned("the echoes are real, so --conjugate has no effect")
+    return pulses
 
 
 @dataclass(frozen=True)

@@ -39,35 +39,39 @@ def read_file(
     refuse_a_makers_format(path)
     if is_segy(path):
         used = {*_OF_SEGY.split(), "crs", "units"}
-        return [_unused(read_segy(resolved, reader), reader, every - used, "SEG-Y")]
+        return [_unused(read_segy(resolved, reader), settings, every - used, "SEG-Y")]
     file = cleanup.enter_context(open_hdf5(resolved))
     if layout := recognise(file, reader):
         pulses = _conjugated(read_archive(resolved, file, layout, reader, cleanup), settings)
-        channels = [_unused(pulses, reader, set(_NOT_OF_ARCHIVES.split()), "this layout")]
+        channels = [_unused(pulses, settings, set(_NOT_OF_ARCHIVES.split()), "this layout")]
     elif reader.echo is None and is_pasin2(file):
         pulses = read_pasin2(resolved, file, settings, cleanup)
         antennas = pasin2_antennas(file) if among_others or settings.antennas else None
         channels = [
-            _unused(replace(pulses, antennas=antennas), reader, every - {"bandwidth"}, "PASIN2")
+            _unused(replace(pulses, antennas=antennas), settings, every - {"bandwidth"}, "PASIN2")
         ]
     else:
         if reader.echo is None:
             refuse_a_layer_file(file)
         found = read_pulses(resolved, file, settings, cleanup)
-        channels = [_conjugated(pulses, settings) for pulses in found]
+        channels = [
+            _unused(_conjugated(pulses, settings), settings, set(), "this layout")
+            for pulses in found
+        ]
     labels = " ".join(str(attribute(file, name)) for name in ("source", "title")).lower()
     return [replace(pulses, simulated="simulated" in labels) for pulses in channels]
 
 
-def _unused(pulses: Pulses, reader: Reader, names: set[str], layout: str) -> Pulses:
+def _unused(pulses: Pulses, settings: Settings, names: set[str], layout: str) -> Pulses:
     """With a warning of any setting among `names`, and of names where only numbers serve."""
-    given = reader.model_dump(exclude_defaults=True)
+    given = settings.reader.model_dump(exclude_defaults=True)
     has_datasets = layout == "this layout"
     skipped = [
         f"reader.{name}"
         for name, value in given.items()
         if name in names or (isinstance(value, str) and name != "crs" and not has_datasets)
     ]
+    skipped += ["--vertical-phase"] * (settings.vertical_phase != "auto" and layout != "PASIN2")
     return (
         pulses.warned(f"{layout} has no use for {', '.join(skipped)}; ignored")
         if skipped
