@@ -53,3 +53,7 @@ def test_kilometres_are_doubted(small_line, line, sign):
 )
 def test_metres_are_not(small_line, line):
     assert not doubts(small_line, **line)
+
+
+def test_the_slowest_flight_is_the_one_stated(small_line):
+    assert doubts(small_line, speed=0.29) and not doubts(small_line, speed=0.31)

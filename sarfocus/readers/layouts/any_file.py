@@ -71,7 +71,8 @@ def _unused(pulses: Pulses, settings: Settings, names: set[str], layout: str) ->
         for name, value in given.items()
         if name in names or (isinstance(value, str) and name != "crs" and not has_datasets)
     ]
-    skipped += ["--vertical-phase"] * (settings.vertical_phase != "auto" and layout != "PASIN2")
+    if settings.vertical_phase != "auto" and layout != "PASIN2" and pulses.radar.has_phase:
+        skipped.append("--vertical-phase")
     return (
         pulses.warned(f"{layout} has no use for {', '.join(skipped)}; ignored")
         if skipped
