@@ -6,7 +6,7 @@ import os
 import re
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 from typing import SupportsInt
 
@@ -96,6 +96,17 @@ def noting_warnings() -> Iterator[list[str]]:
 def count_of(number: SupportsInt, noun: str) -> str:
     """'1 pulse', '2,000 pulses'."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def doubts_of_kilometres(what: str, places: Iterable[float], length: float) -> list[str]:
+    """Figures are drawn in km, so distances that are read off one come a thousand times short."""
+    farthest = max(places, default=0.0)
+    if not 0 < farthest <= 1.1 * length / 1000:
+        return []
+    return [
+        f"{what} reaches only {farthest:g} m along a line of {length:,.0f} m; distances are in "
+        "metres, not kilometres"
+    ]
 
 
 def check_version(found: object, known: int, name: object) -> None:

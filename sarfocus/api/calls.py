@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from sarfocus.errors import SarfocusError, explaining_numba, warn
-from sarfocus.files.paths import COPY_PREFIX, is_lost_copy
+from sarfocus.files.paths import COPY_PREFIX, is_lost_copy, standing_for
 from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import holds_product
 from sarfocus.readers.storage.datasets import as_file
@@ -78,16 +78,33 @@ def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
     if isinstance(value, xr.Dataset):
         check_dimensions(value)
         if argument == "source":
-            return cleanup.enter_context(as_file(value))
-        stem = COPY_PREFIX + argument.replace("[", "_").removesuffix("]")
-        is_table = argument in Settings.model_fields and len(value.sizes) == 1
-        alias = f"the Dataset given as {argument}"
-        return cleanup.enter_context(as_file(value, stem, alias, is_table))
+            _check_has_image(value)
+            copy = cleanup.enter_context(as_file(value))
+        else:
+            stem = COPY_PREFIX + argument.replace("[", "_").removesuffix("]")
+            is_table = argument in Settings.model_fields and len(value.sizes) == 1
+            alias = f"the Dataset given as {argument}"
+            copy = cleanup.enter_context(as_file(value, stem, alias, is_table))
+        cleanup.enter_context(standing_for(copy, _origins(value)))
+        return copy
     if isinstance(value, xr.DataArray | np.ndarray):
         raise SarfocusError("an array has no times or positions; give a Dataset that has them")
     if not isinstance(value, str | os.PathLike):
         raise SarfocusError(f"{argument} has type {type(value).__name__}; give a file or a Dataset")
     return Path(value)
+
+
+def _origins(dataset: xr.Dataset) -> set[Path]:
+    """The files that it was opened from. A product may be replaced, as it can be made again."""
+    encodings = [dataset.encoding, *(each.encoding for each in dataset.variables.values())]
+    paths = {Path(str(each["source"])) for each in encodings if "source" in each}
+    return {path for path in paths if path.is_file() and not holds_product(path)}
+
+
+def _check_has_image(dataset: xr.Dataset) -> None:
+    is_product = "settings" in dataset.attrs and "angle" not in dataset.variables
+    if is_product and "bed_depth" in dataset and "power_db" not in dataset:
+        raise SarfocusError("the Dataset is part of a product, and has no power_db; give it whole")
 
 
 def check_dimensions(dataset: xr.Dataset) -> None:
@@ -145,6 +162,8 @@ def _settings(
 
 def _plain(key: str, value: Any, cleanup: contextlib.ExitStack) -> Any:
     name = plain_key(key)
+    if isinstance(value, pd.Series):
+        value = value.to_xarray()
     if isinstance(value, pd.DataFrame):
         table = value.reset_index(drop=value.index.name is None)
         value = xr.Dataset({str(column): ("row", table[column].values) for column in table})

@@ -4,6 +4,7 @@ from typing import get_args
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 
 from sarfocus.api.calls import Input, Limits
 from sarfocus.api.products import viewing
@@ -24,7 +25,7 @@ def plot_radargram(
     dips: bool = False,
     picks: bool = True,
     limits: Limits = None,
-    cmap: str = "gray",
+    cmap: str | Colormap = "gray",
     title: str | None = None,
     equalise: bool = False,
     min_confidence: float | None = None,
@@ -48,8 +49,8 @@ def plot_radargram(
         Draw the surface, the bed and any horizons.
     limits : (least, greatest), optional
         The ends of the colour scale, in dB, or in degrees for dips. Default: from the image.
-    cmap : str, default "gray"
-        The name of a Matplotlib colour map.
+    cmap : str or Colormap, default "gray"
+        A Matplotlib colour map, or its name.
     title : str, optional
         Default: the product's own.
     equalise : bool, default False
@@ -57,8 +58,8 @@ def plot_radargram(
     min_confidence : float, optional
         Picks under this, from 0 to 1, are drawn as beads. Default: the product's own.
     distance_unit : {"auto", "m", "km"}, default "auto"
-        The unit of the horizontal axis. "auto" is km if over 2 km is shown, and otherwise m. Give
-        "m" to draw a product's own variables on top, or to share an axis between lines.
+        The unit of the horizontal axis. "auto" is km if over 2 km is shown, and otherwise m; on a
+        shared axis, it is the unit already there. Give "m" to draw a product's variables on top.
 
     Returns
     -------
@@ -77,6 +78,8 @@ def plot_radargram(
         raise SarfocusError(f"distance_unit is {distance_unit!r}; choose 'auto', 'm' or 'km'")
     chosen = Settings.parse({} if min_confidence is None else {"min_confidence": min_confidence})
     ax = style.new_axes(ax)
+    if distance_unit == "auto":
+        distance_unit = radargram.shared_unit(ax)
     view = views.View(along, depth, elevation, dips, picks, limits, cmap, equalise, distance_unit)
     with viewing(product) as image:
         radargram.draw_radargram(ax, image.judged_by(chosen), view, title)
@@ -88,7 +91,7 @@ def plot_range_doppler(
     ax: Axes | None = None,
     *,
     limits: Limits = None,
-    cmap: str = range_doppler.DEFAULT_COLOURS,
+    cmap: str | Colormap = range_doppler.DEFAULT_COLOURS,
     title: str = "",
 ) -> Axes:
     """Draw a range-Doppler image around the bed, under each model's curve.
@@ -101,8 +104,8 @@ def plot_range_doppler(
         Where to draw. Default: a new figure.
     limits : (least, greatest), optional
         The ends of the colour scale, in dB. Default: from the image.
-    cmap : str, default "gray_r"
-        The name of a Matplotlib colour map.
+    cmap : str or Colormap, default "gray_r"
+        A Matplotlib colour map, or its name.
     title : str, optional
         Default: none.
 
@@ -150,6 +153,8 @@ def plot_fit(result: Fit, ax: Axes | None = None) -> Axes:
     >>> sarfocus.plot_fit(result).get_ylabel()
     'Sharpness (noise = 1)'
     """
+    if not isinstance(result, Fit):
+        raise SarfocusError(f"result has type {type(result).__name__}; give what `fit` returns")
     ax = style.new_axes(ax)
     sharpness.draw_sharpness(ax, result)
     return ax

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError, count_of
+from sarfocus.errors import SarfocusError, count_of, doubts_of_kilometres
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats
 from sarfocus.refraction.stack import Stack
 
@@ -83,10 +83,12 @@ class Guide:
                     f"the guide point at {place:g} m is {given:g} m deep, outside the depths "
                     f"{top:g} to {bottom:g} m that are searched; mend it"
                 )
+        places = [*(place for place, _ in self.points), *(end for _, end in self.gaps)]
+        notes = doubts_of_kilometres("the guide", places, distance[-1])
         if outside := len(self.points) - len(inside):
             span = f"{distance[0]:g} to {distance[-1]:g} m"
-            return [f"the guide has {count_of(outside, 'point')} outside {span}; not used"]
-        return []
+            notes.append(f"the guide has {count_of(outside, 'point')} outside {span}; not used")
+        return notes
 
     def as_csv(self) -> str:
         times = self.times or [np.nan] * len(self.points)

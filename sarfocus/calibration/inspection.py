@@ -6,7 +6,12 @@ import numpy as np
 
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.finding import Finding
-from sarfocus.calibration.record_checks import check_delay, check_order, check_sign
+from sarfocus.calibration.record_checks import (
+    check_delay,
+    check_order,
+    check_sign,
+    doubts_of_carrier,
+)
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import SPEED_OF_LIGHT
@@ -29,7 +34,9 @@ class Inspection:
     findings: tuple[Finding, ...]  # they stop at one that turns the records over
 
     def warnings(self, settings: Settings) -> list[str]:
-        notes, radar = [], self.pulses.radar
+        radar = self.pulses.radar
+        is_upright = not any(f.change for f in self.findings if f.setting == "reverse_samples")
+        notes = doubts_of_carrier(radar, self.echo) if is_upright else []
         for finding in self.findings:
             if not finding.change:
                 continue

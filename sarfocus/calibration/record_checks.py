@@ -16,6 +16,7 @@ NO_PHASE = "it has no coherent surface echo"
 _AVERAGED = 64  # pulses
 _LEAST_CORRELATION = 0.7
 _FEWEST_SIGMAS = 6.0
+_CARRIER_TOLERANCE = 0.08  # of the carrier
 _LEAST_DELAY = 0.15  # range cells; scatter from just under the surface delays its peak nearly so
 
 
@@ -80,6 +81,24 @@ def check_sign(radar: Radar, track: Track, echo: SurfaceEcho | None) -> Finding:
     return Finding.unknown(name, "the range to the surface changes too little")
 
 
+def doubts_of_carrier(radar: Radar, echo: SurfaceEcho | None) -> list[str]:
+    """The echo's phase turns with its delay at the true carrier, whatever the file says."""
+    if echo is None or not echo.stretches:
+        return []
+    slope, error = _regress(echo.peak_range, echo)
+    slope = abs(slope)
+    if not 0.2 < slope < 5 or abs(slope - 1) < max(_CARRIER_TOLERANCE, 2 * _FEWEST_SIGMAS * error):
+        return []
+    if error > _CARRIER_TOLERANCE / 4 * slope:
+        return []
+    given = radar.carrier_frequency / 1e6
+    return [
+        f"the surface echo's phase turns as that of a carrier near {given / slope:.3g} MHz does, "
+        f"not {given:.4g} MHz, so the image may be blurred; check carrier_frequency, and the "
+        f"twtt sample rate of {1e-6 / radar.sample_interval:.4g} MHz"
+    ]
+
+
 def _regress(reference: Floats, echo: SurfaceEcho) -> tuple[float, float]:
     """The slope of a range against the phase's, with its standard error."""
     pairs = []
@@ -107,6 +126,9 @@ def check_delay(
         if sighting.direct_wave is not None:
             delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
             reason += f"; the direct wave, at {delay:.3g} µs, is the most that it can be"
+        return Finding.unknown(name, reason)
+    if scale := sighting.scale_of(track.clearance, radar.range_cell):
+        reason = f"the clearance is {scale:.3g} times the echo's range; check the units"
         return Finding.unknown(name, reason)
     if echo is None:
         return Finding.unknown(name, NO_ECHO)

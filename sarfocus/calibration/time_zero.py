@@ -97,7 +97,7 @@ def find_time_zero(
         assert pulse is not None
         evidence += f"; the steady echo at {_microseconds(dissent.pop(_PULSE))} is feed-through"
         if _ECHO not in backing:
-            evidence += f", as is usual; only {_if_instead(delay, pulse)}"
+            evidence += f", as is usual; but {_if_instead(delay, pulse)}"
     warnings = _conflict(delay, _listed(backing), dissent)
     if delay != stated:
         evidence += f"; corrected by {abs(delay - stated) * _METRES:.0f} m of range"
@@ -111,12 +111,16 @@ def find_time_zero(
 
 
 def doubts_on_the_ground(pulses: Pulses, sighting: Sighting, settings: Settings) -> tuple[str, ...]:
-    """For pulses, whose time zero stays as stated, though the direct wave may put it elsewhere."""
+    """For pulses, whose time zero stays as stated, though the direct wave may put it elsewhere.
+
+    A late one may be a level layer, which a delay that is given as 0 affirms.
+    """
     stated, wave = stated_zero(pulses, settings), sighting.direct_wave
-    if wave is None or "system_delay" in settings.model_fields_set:
+    if wave is None:
         return ()
     late = wave - pulses.navigation.apart / 2
-    if abs(late) <= _AGREEMENT * pulses.radar.echo_cell:
+    is_affirmed = late > 0 and stated == 0 and "system_delay" in settings.model_fields_set
+    if is_affirmed or abs(late) <= _AGREEMENT * pulses.radar.echo_cell:
         return ()
     when, where = ("late", "deep") if late > 0 else ("early", "shallow")
     return (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, doubts_of_kilometres
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import cut_blocks
 from sarfocus.focusing.combining import Baselines, tile_columns
@@ -49,12 +49,14 @@ class Focuser:
 
     @property
     def warnings(self) -> list[str]:
+        notes = doubts_of_kilometres("--along", self.settings.along or (), self.line.length)
         supported = widest_aperture(self.line, self.optics.antenna_index)
         if Beam.of(self.settings).half_width <= 1.001 * np.sin(np.radians(supported / 2)):
-            return []
+            return notes
         return [
+            *notes,
             f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
-            f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
+            f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture",
         ]
 
     def tasks(self, tile: int = 0) -> Iterator[Task]:

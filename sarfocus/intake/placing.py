@@ -60,7 +60,7 @@ def place_records(
         zero, evidence, central = found.delay, found.evidence, 0
         if found.moves_picks and own.clearance is not None:
             own = replace(own, clearance=own.clearance - zero * SPEED_OF_LIGHT / 2)
-    elif own.on_ground and channels[central].archive and settings.reader.start_time is None:
+    elif own.on_ground:
         pulses = channels[central]
         for doubt in doubts_on_the_ground(pulses, sight_surface(pulses, own), settings):
             channels[central] = pulses.warned(doubt)

@@ -27,7 +27,13 @@ def check_focusable(pulses: Pulses) -> None:
         what = f"its echo is real and looks {what}"
         if pulses.archive:
             what = f"is a power-only echogram ({pulses.archive.title})"
-        raise SarfocusError(f"{what}, so it has no phase to focus; `sarfocus pick` finds its bed")
+        remedy = "`sarfocus pick` finds its bed"
+        if not radar.is_complex and np.isfinite(radar.carrier_frequency):
+            remedy += (
+                f". If it is RF, little of it lies near {radar.carrier_frequency / 1e6:.4g} MHz, "
+                "so check carrier_frequency and twtt"
+            )
+        raise SarfocusError(f"{what}, so it has no phase to focus; {remedy}")
     if lacking := [n for n in ("carrier_frequency", "bandwidth") if np.isnan(getattr(radar, n))]:
         problem = (
             "does not record the radar's band"
@@ -35,7 +41,8 @@ def check_focusable(pulses: Pulses) -> None:
             else f"has no attribute {lacking[0]!r}"
         )
         names = " and ".join(f"reader.{name}" for name in lacking)
-        raise SarfocusError(f"{problem}; set {names}, in Hz, in a --config file")
+        remedy = "set" if pulses.archive else "add it, or set"
+        raise SarfocusError(f"{problem}; {remedy} {names}, in Hz, in a --config file")
     if pulses.archive and np.isnan(pulses.navigation.horizontal).any(axis=1).all():
         raise SarfocusError(
             "holds no positions that change; add them, in SEG-Y at byte 73, and in an ImpDAR "

@@ -60,15 +60,23 @@ def _bin_middles(distance: Floats, along: int, step: float) -> Floats:
     return np.asarray(np.append(distance, beyond).reshape(-1, along).mean(axis=1))
 
 
-def evenly_spaced(overview: Overview) -> Overview:
-    """With the nearest column at each of some even distances, and none in a gap."""
+def gap_reach(distance: Floats) -> float:
+    """How far from the nearest of some columns a gap begins, m."""
+    return float(_GAP * np.percentile(np.diff(distance), 90)) if len(distance) > 1 else np.inf
+
+
+def evenly_spaced(overview: Overview, distance: Floats) -> Overview:
+    """With the nearest column at each of some even distances, and none in a gap.
+
+    Gaps are found from the product's own `distance`, since a bin may have columns on both sides.
+    """
     even = np.linspace(overview.distance[0], overview.distance[-1], len(overview.distance))
     if np.abs(even - overview.distance).max() <= 0.01 * overview.column_step:
         return overview
     nearest = np.rint(np.interp(even, overview.distance, np.arange(len(even)))).astype(int)
     power, step = overview.power[nearest], even[1] - even[0]
-    reach = max(_GAP * np.percentile(np.diff(overview.distance), 90), step)
-    power[np.abs(overview.distance[nearest] - even) > reach] = np.nan
+    own = np.rint(np.interp(even, distance, np.arange(len(distance)))).astype(int)
+    power[np.abs(distance[own] - even) > max(gap_reach(distance), step)] = np.nan
     return overview._replace(distance=even, power=power, column_step=step)
 
 

@@ -56,7 +56,7 @@ class Pyramid:
                 down * product.row_step,
             )
         gain = np.interp(overview.depth, coarse.depth, self._gain) if equalise else 1.0
-        return evenly_spaced(overview._replace(power=overview.power * gain))
+        return evenly_spaced(overview._replace(power=overview.power * gain), product.distance)
 
     @cached_property
     def _gain(self) -> Floats:

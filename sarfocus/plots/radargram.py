@@ -8,14 +8,24 @@ from matplotlib.colors import Colormap, Normalize
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError
-from sarfocus.measuring.averaging import Overview
+from sarfocus.measuring.averaging import Overview, gap_reach
 from sarfocus.numerics import Floats, decibels
 from sarfocus.plots import style
-from sarfocus.plots.conventions import BLUE, GREEN, PINK, SKY, VERMILION, distance_unit
+from sarfocus.plots.conventions import (
+    BLUE,
+    GREEN,
+    PINK,
+    SKY,
+    VERMILION,
+    DistanceUnit,
+    distance_unit,
+)
 from sarfocus.plots.doppler_bands import band_keys, composite
 from sarfocus.plots.doubt import doubt_label, draw_beads
 from sarfocus.plots.horizons import DIP_COLOURS, dip_limits, draw_horizons
 from sarfocus.plots.views import Limits, View, overview_of, power_limits
+
+_NAME = "radargram_in_{}"  # of the image, since its axis may be relabelled
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
@@ -27,6 +37,13 @@ def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) ->
     keys += [line for line in ax.lines if line.get_label() == doubt]
     if keys:
         ax.legend(handles=keys, frameon=True, loc="lower left")
+
+
+def shared_unit(ax: Axes) -> DistanceUnit:
+    """That of any radargram on other axes whose distances are tied to these."""
+    others = (each for each in ax.get_shared_x_axes().get_siblings(ax) if each is not ax)
+    drawn = {image.get_gid() for each in others for image in each.images}
+    return "km" if _NAME.format("km") in drawn else "m" if _NAME.format("m") in drawn else "auto"
 
 
 def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
@@ -72,6 +89,7 @@ def draw_panel(
         aspect="auto",
         interpolation="nearest",  # the overview has already averaged, and in power
         interpolation_stage="data",
+        gid=_NAME.format(unit),
     )
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
@@ -84,9 +102,13 @@ def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
     """`metres` is the size of the horizontal axis's unit."""
 
     def placed(depth: Floats) -> Floats:
-        return product.column("surface_elevation") - depth if view.elevation else depth
+        height = product.column("surface_elevation") - depth if view.elevation else depth
+        return np.where(is_after_gap, np.nan, height)  # so that no line is drawn across it
 
     shown, distance = view.columns(product), product.distance / metres
+    is_after_gap = np.zeros(len(distance), bool)
+    drawn = product.distance[shown]
+    is_after_gap[shown][1:] = np.diff(drawn) > 2 * gap_reach(drawn)
     colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
     lines = [
         ("Surface", 0 * product.height, colours[0], (2, 3)),

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.image import AxesImage
 from matplotlib.typing import LineStyleType
 
@@ -28,7 +29,7 @@ def draw_overlay(
     data: xr.Dataset,
     title: str = "",
     limits: Limits | None = None,
-    cmap: str = DEFAULT_COLOURS,
+    cmap: str | Colormap = DEFAULT_COLOURS,
 ) -> AxesImage:
     """The image around the bed, under a labelled curve for each model."""
     curves, cell = data["expected_twtt"].values, 1 / data.attrs["bandwidth"]
@@ -56,7 +57,7 @@ def save_overlay(
     data: xr.Dataset,
     title: str,
     limits: Limits | None = None,
-    cmap: str = DEFAULT_COLOURS,
+    cmap: str | Colormap = DEFAULT_COLOURS,
 ) -> None:
     with page.figure("single", 1.05 if page.is_narrow("single") else 0.7) as figure:
         ax = figure.add_subplot()
@@ -65,7 +66,7 @@ def save_overlay(
 
 
 def save_focused(
-    page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str
+    page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str | Colormap
 ) -> None:
     """One panel for each model, in which the right one makes the bed's response flat."""
     delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
@@ -95,7 +96,12 @@ def _labels(data: xr.Dataset) -> list[str]:
 
 
 def _show(
-    ax: Axes, data: xr.Dataset, level: Floats, window: Limits, limits: Limits | None, cmap: str
+    ax: Axes,
+    data: xr.Dataset,
+    level: Floats,
+    window: Limits,
+    limits: Limits | None,
+    cmap: str | Colormap,
 ) -> AxesImage:
     delay, doppler = data["twtt"].values, data["doppler"].values
     rows = between(delay, window)

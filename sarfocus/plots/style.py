@@ -97,6 +97,8 @@ class Page:
 
 def new_axes(ax: Axes | None) -> Axes:
     """The given axes, or new ones on a figure that needs no display."""
+    if not (ax is None or isinstance(ax, Axes)):
+        raise SarfocusError(f"ax has type {type(ax).__name__}; give one Matplotlib Axes")
     if ax is None and "ipykernel" in sys.modules:
         from matplotlib import pyplot  # a notebook shows only the figures that this makes
 
@@ -122,7 +124,9 @@ def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
         legend.remove()
 
 
-def colour_map(name: str) -> Colormap:
+def colour_map(name: str | Colormap) -> Colormap:
+    if isinstance(name, Colormap):
+        return name.with_extremes(bad="white")
     if name not in mpl.colormaps:
         raise SarfocusError(f"there is no colour map {name!r}; try gray, viridis, magma or cividis")
     return mpl.colormaps[name].with_extremes(bad="white")

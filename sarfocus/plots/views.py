@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.colors import Colormap
 
 from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, doubts_of_kilometres, warn
 from sarfocus.measuring.averaging import Overview, average_power, equalised, evenly_spaced
 from sarfocus.measuring.doppler_bands import band_power
 from sarfocus.numerics import Floats, between, decibels
@@ -27,7 +28,7 @@ class View:
     dips: bool = False  # draw the measured dips, or else colour by Doppler band
     picks: bool = True  # draw the surface, the bed and the horizons
     limits: Limits | None = None  # dB
-    cmap: str = "gray"
+    cmap: str | Colormap = "gray"
     equalise: bool = False  # even out the brightness with depth
     distance_unit: DistanceUnit = "auto"  # of the horizontal axis
 
@@ -61,6 +62,7 @@ def ice_zoom(product: Product) -> Limits:
 def overview_of(product: Product, view: View, size: Sequence[float] | Floats) -> Overview:
     """The image averaged in power, down to about a width and height in pixels."""
     columns, rows = between(product.distance, view.along), between(product.depth, view.depth)
+    warn(*doubts_of_kilometres("--along", view.along or (), product.distance[-1]))
     if columns.start == columns.stop or rows.start == rows.stop:
         raise SarfocusError(
             f"nothing lies in that window; the image spans distances {product.distance[0]:g}:"
@@ -71,14 +73,14 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
     read: Callable[[slice, slice], Floats] | None = None
     if view.dips and product.has_dips:
         read = functools.partial(_sure_dips, product)
-        return evenly_spaced(average_power(product, columns, rows, (along, down), read))
-    if view.dips:
+    elif view.dips:
         if not product.is_focused:
             raise SarfocusError("--dips needs a product of `focus` or `horizons`; run one first")
         read = functools.partial(band_power, product)
     overview = average_power(product, columns, rows, (along, down), read)
-    overview = evenly_spaced(overview)
-    return equalised(overview, product.range_cell) if view.equalise else overview
+    overview = evenly_spaced(overview, product.distance)
+    is_power = not (view.dips and product.has_dips)
+    return equalised(overview, product.range_cell) if view.equalise and is_power else overview
 
 
 def _sure_dips(product: Product, columns: slice, rows: slice) -> Floats:

@@ -1,6 +1,7 @@
 """Open a product, from a file or an xarray Dataset."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 IMAGES = ("image_real", "image_imag", "power_db")
 
 _REQUIRED = ("bandwidth", "antenna_index", "simulated", "settings")
+_LENGTHS = ("distance", "depth", "bed_depth", "surface_elevation")
 
 
 class _Variables(Mapping[str, Any]):
@@ -52,6 +54,10 @@ class _Variable:
             for axis, misplaced in enumerate(("/depth", "/horizon"))
             for scale in dataset.dims[axis].values()
         )
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {"units": attribute(self._dataset, "units")}
 
     def __getitem__(self, index: Any) -> Samples:
         dataset = self._dataset
@@ -89,6 +95,10 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
     for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
         if key not in plain:
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
+    for key in (key for key in _LENGTHS if key in variables):
+        unit = str(variables[key].attrs.get("units") or "m")
+        if not re.fullmatch(r"(?i)\W*(m|met(re|er)s?)\b.*", unit):
+            raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
     product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
     if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
         raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")

@@ -6,7 +6,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sarfocus.settings.air_content import MOST_AIR
 from sarfocus.settings.validation import Model, numbers
@@ -53,14 +53,23 @@ def _metres_or_file(value: Any) -> Any:
     return float(value)
 
 
+def _layer_index(value: float) -> float:
+    if not 1 <= value <= 20:
+        raise ValueError("should be an index from 1 to 20, as in THICKNESS:INDEX")
+    return value
+
+
 def _names(value: Any) -> tuple[str, ...]:
     listed = value if isinstance(value, list | tuple) else str(value or "").split(",")
     return tuple(filter(None, (str(name).strip() for name in listed)))
 
 
 Index = Annotated[float, Field(ge=1, le=20)]
+_LayerIndex = Annotated[float, AfterValidator(_layer_index)]
 Length = Annotated[float, Field(ge=-1e8, le=1e8)]
-Layer = Annotated[tuple[Annotated[float, Field(ge=0, le=1e5)], Index], numbers("THICKNESS:INDEX")]
+Layer = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=1e5)], _LayerIndex], numbers("THICKNESS:INDEX")
+]
 Layers = Annotated[
     tuple[Layer, ...],
     _ONE_OR_MORE,

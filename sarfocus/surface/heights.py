@@ -14,6 +14,7 @@ from sarfocus.surface.profiles import MAIN_LOBE
 from sarfocus.surface.sighting import Sighting
 
 _AGREEMENT = 2.0  # range cells between the clearance and the echo
+_STEADY = 0.04  # range cells rms, of an echo that stays put
 _LEAP = 6.0  # range cells from one trace to the next
 _LOW_FLIGHT = 120.0  # m, at which surveys are still flown
 _FEWEST_LOOKS = 6  # of the pulses that were sighted
@@ -52,7 +53,7 @@ def find_heights(
         elif not radar.has_phase and choice == "auto" and not track.on_ground:
             remark = "; no clear surface echo could check it"
         elif choice == "auto" and sighting:
-            notes += _strays(track, radar, sighting)
+            notes += _strays(track, radar, sighting) or _never_right(track, radar, sighting, echo)
     if tracked or not radar.has_phase:
         name = "the surface echo" if tracked else "the surface"
         usable = usable & ~report_gaps(name, heights[:, None], np.isnan(heights), notes)
@@ -90,6 +91,30 @@ def _strays(track: Track, radar: Radar, sighting: Sighting) -> list[str]:
                 "or leave it out so that the echo is followed"
             ]
     return []
+
+
+def _never_right(
+    track: Track, radar: Radar, sighting: Sighting, echo: SurfaceEcho | None
+) -> list[str]:
+    """A late echo may be the bed's, under a surface that is not heard. An early one cannot."""
+    assert track.clearance is not None
+    remedy = "or leave it out so that the echo is followed"
+    if scale := sighting.scale_of(track.clearance, radar.range_cell):
+        return [
+            f"the clearance is {scale:.3g} times the range of the first strong echo all along the "
+            f"line, so depths are wrong; check its unit and the twtt sample rate of "
+            f"{1e-6 / radar.sample_interval:.4g} MHz, {remedy}"
+        ]
+    misfits = sighting.misfits(track.clearance)
+    early = misfits[misfits < -_AGREEMENT * radar.range_cell]
+    is_the_radars_own = scatter(sighting.range) < _STEADY * radar.range_cell
+    if echo is not None or is_the_radars_own or len(early) < len(sighting.pulses) / 5:
+        return []
+    return [
+        f"over {len(early) / len(sighting.pulses):.0%} of the line, the surface that the clearance "
+        f"gives {_apart(early)}; unless that echo is from higher ground beside the track, depths "
+        f"are wrong, so mend the clearance, {remedy}"
+    ]
 
 
 def _apart(misfits: Floats) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, scatter
 from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE, RING, Look
-from sarfocus.surface.profiles import LEADING_SHARE, STRONGEST
+from sarfocus.surface.profiles import LEADING_SHARE, MAIN_LOBE, STRONGEST
 
 _FEED_THROUGH = 4  # range cells after transmission, in which no echo is believed
+_CLOSE_FIT = 0.15  # range cells rms, which a buried reflector does not keep to by chance
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,18 @@ class Sighting:
         """Range beyond the clearance, in the pulses that have both."""
         misfit = self.range - clearance[self.pulses]
         return np.asarray(misfit[np.isfinite(misfit)])
+
+    def scale_of(self, clearance: Floats, cell: float) -> float | None:
+        """The clearance over the range, if they differ by a factor and not by a delay."""
+        known = np.isfinite(self.range - clearance[self.pulses])
+        ranges, heights = self.range[known], clearance[self.pulses][known]
+        if known.mean() < 0.5 or abs(np.median(ranges - heights)) < MAIN_LOBE * cell:
+            return None
+        if not (scale := float(np.median(heights / ranges))) > 0:
+            return None
+        otherwise = min(scatter(ranges - heights), scatter(ranges))
+        fits = scatter(ranges - heights / scale) < min(0.4 * otherwise, _CLOSE_FIT * cell)
+        return scale if fits else None
 
 
 def sight_surface(pulses: Pulses, track: Track) -> Sighting:

@@ -264,3 +264,45 @@ def test_picks_that_were_edited_by_halves_get_a_warning(sample_product, tmp_path
     product = xr.load_dataset(sample_product)
     with pytest.warns(SarfocusWarning, match="as if one had been edited"):
         sarfocus.export(product.assign(bed_depth=edit(product["bed_depth"])), tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("job", ["focus", "horizons", "swath"])
+def test_the_file_behind_a_dataset_is_not_overwritten(small_line, tmp_path, job):
+    path = tmp_path / "pulses.h5"
+    as_dataset(small_line).to_netcdf(path, engine="h5netcdf", invalid_netcdf=True)
+    before = path.read_bytes()
+    with xr.open_dataset(path, engine="h5netcdf") as lazy:
+        rebuilt = xr.Dataset(dict(lazy.variables), attrs=lazy.attrs)
+        for source in (lazy, lazy.isel(pulse=slice(500)).load(), rebuilt):
+            with pytest.raises(SarfocusError, match="is an input and would be overwritten"):
+                getattr(sarfocus, job)(source, path)
+    assert path.read_bytes() == before
+
+
+def test_a_product_may_be_picked_again_in_its_own_file(small_file, tmp_path):
+    with sarfocus.focus(small_file, tmp_path / "a.nc", **GRID) as product:
+        product.load()
+    with sarfocus.pick(product, tmp_path / "a.nc", min_confidence=0.5) as picked:
+        np.testing.assert_array_equal(picked["power_db"], product["power_db"])
+
+
+def test_a_product_that_has_been_spoilt_is_refused(small_file, tmp_path):
+    product = sarfocus.focus(small_file, **GRID)
+    with pytest.raises(SarfocusError, match="part of a product, and has no power_db"):
+        sarfocus.export(product[["bed_depth"]], tmp_path / "bed.csv")
+    for name, unit in [("distance", "km"), ("depth", "mm"), ("bed_depth", "ft")]:
+        changed = product.copy(deep=True)
+        changed[name].attrs["units"] = unit
+        for job in (sarfocus.info, sarfocus.plot_radargram):
+            with pytest.raises(SarfocusError, match=f"has its {name} in {unit}"):
+                job(changed)
+    product["distance"].attrs["units"] = "Metres"
+    assert sarfocus.plot_radargram(product).get_xlim()[0] == pytest.approx(340, abs=1)
+
+
+def test_a_series_serves_as_a_table_or_a_list(small_file):
+    core = pd.Series([350.0, 917.0], pd.Index([0.0, 80.0], name="depth"), name="density")
+    xr.testing.assert_equal(
+        sarfocus.focus(small_file, firn=core, along=pd.Series([340, 360])),
+        sarfocus.focus(small_file, firn=core.to_frame(), along=(340, 360)),
+    )

@@ -103,7 +103,7 @@ def test_deep_ice_cut_short_gains_no_false_echo(tmp_path, count):
         for name in ("echo", "twtt"):
             data[name] = data[name][0][..., :count], data[name][1]
         path = write_file(tmp_path / "cut.h5", data, dict(file.attrs))
-    with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):  # in the direct wave
+    with pytest.warns(sarfocus.SarfocusWarning, match="clipped|direct wave comes"):
         product = sarfocus.focus(path, no_firn=True)
     profile = 10 * np.log10((10 ** (product["power_db"] / 10)).mean("distance"))
     floor = profile.sel(depth=slice(2950, None)).median()
@@ -137,9 +137,16 @@ def test_bas_flight_g06(change):
 
 
 def test_the_bed_under_deep_ice():
-    with pytest.warns(sarfocus.SarfocusWarning, match="clipped"):
+    with pytest.warns(sarfocus.SarfocusWarning, match="clipped|direct wave comes"):
         product = sarfocus.focus(DATA / "deep_ice.h5", firn=DATA / "b26_density.tab")
     np.testing.assert_allclose(product["bed_depth"], 2570, atol=15)
+
+
+def test_the_antennas_over_deep_ice_explain_its_late_direct_wave():
+    """They were 160 m apart, which the file does not record."""
+    for apart, is_doubted in [(0, True), (160, False)]:
+        found = sarfocus.info(DATA / "deep_ice.h5", antenna_separation=apart)
+        assert any("direct wave comes" in note for note in found.warnings) == is_doubted
 
 
 def test_the_pipes_as_ibm_floats(tmp_path):

@@ -51,7 +51,7 @@ class MappedFile:
         if found is None and (needed or mapped):
             names: list[str] = []
             self.file.visit(lambda name: names.append(name) if len(names) < 1000 else True)
-            nearest = difflib.get_close_matches(name, names, n=1)
+            nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.75)
             hint = f" (the nearest is {nearest[0]!r})" if nearest else ""
             held = [each for each in names if isinstance(self.file.get(each), h5py.Dataset)]
             listed = ", ".join(held[:_MOST_LISTED]) + " and more" * (len(held) > _MOST_LISTED)

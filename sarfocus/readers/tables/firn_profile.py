@@ -12,6 +12,7 @@ from sarfocus.numerics import Floats
 from sarfocus.refraction.firn import index_from_density, merge_profile
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.settings.air_content import MOST_AIR
 
 MOST_BYTES = 64 * 2**20
 DEEPEST = 5000.0  # m
@@ -47,7 +48,13 @@ def _load_profile(settings: Settings) -> tuple[Stack, list[str]]:
             f"the firn profile ends at {depth[-1]:g} m with index {ending:.3f}, far from the ice "
             f"index of {settings.ice_index:g} that applies below; extend the profile"
         )
-    return Stack.of(merge_profile(depth, index, settings.firn_tolerance), settings.ice_index), notes
+    stack = Stack.of(merge_profile(depth, index, settings.firn_tolerance), settings.ice_index)
+    if settings.firn_air_content is None and (air := float(stack.air_content)) > MOST_AIR:
+        notes.append(
+            f"the firn profile holds {air:.0f} m of air, far more than any firn does; if its "
+            "depths are not in metres, put their unit in the heading, as in 'depth (cm)'"
+        )
+    return stack, notes
 
 
 def read_profile(path: Path, settings: Settings) -> tuple[Floats, Floats, list[str]]:

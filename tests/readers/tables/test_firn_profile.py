@@ -114,3 +114,17 @@ def test_the_first_row_holds_to_the_surface_and_an_early_end_is_warned_of(tmp_pa
     stack, notes = load_stack(Settings.parse({"firn": tmp_path / "core.csv"}))
     assert stack.optical_depth(30) == pytest.approx(13 + 14 + 17.8, abs=1e-4)
     assert "ends at 20 m with index 1.500" in notes[0]
+
+
+def test_a_core_in_unlabelled_centimetres_is_doubted(tmp_path):
+    path = tmp_path / "core.csv"
+    path.write_text("depth,density\n0,350\n3000,917\n")
+    (note,) = load_stack(Settings.parse({"firn": path}))[1]
+    air = 3000 * (1.78 - 1 - 0.845 * (0.35 + 0.917) / 2) / 0.78
+    assert f"holds {air:.0f} m of air" in note
+    assert not load_stack(Settings.parse({"firn": path, "firn_air_content": 9}))[1]
+
+
+def test_a_layer_that_is_written_backwards_is_explained():
+    with pytest.raises(SarfocusError, match="'100' should be an index from 1 to 20"):
+        Settings.parse({"layers": ["1.3:100"]})
