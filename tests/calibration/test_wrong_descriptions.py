@@ -2,6 +2,7 @@
 
 import re
 
+import h5py
 import numpy as np
 import pytest
 import sledge
@@ -9,7 +10,10 @@ from scenes import RADAR, datasets_of, write_file
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
+from sarfocus.calibration.record_checks import doubts_of_carrier
 from sarfocus.errors import noting_warnings
+from sarfocus.surface.echo import SurfaceEcho
+from sarfocus.surface.sighting import Sighting
 
 
 def warnings_of(tmp_path, line, attributes=(), settings=(), **changes):
@@ -60,6 +64,33 @@ def test_the_true_carrier_is_measured(tmp_path, small_line, given):
 @pytest.mark.parametrize("given", [145e6, 150e6, 155e6])
 def test_a_carrier_that_is_nearly_right_passes(tmp_path, small_line, given):
     assert not warnings_of(tmp_path, small_line, {"carrier_frequency": given})
+
+
+@pytest.mark.parametrize(
+    ("slope", "error", "doubted"), [(1.3, 0.01, True), (1.12, 0.018, False), (2.5, 0.09, False)]
+)
+def test_a_noisy_delay_says_nothing_of_the_carrier(small_line, slope, error, doubted):
+    turn = np.linspace(0, 2 * np.pi, 6400)
+    phase_range = 340 + np.sin(3 * turn)
+    # A hundred means of each, so the slope's standard error is a tenth of this wave's amplitude.
+    peak_range = slope * phase_range + 10 * error * np.sin(7 * turn)
+    echo = SurfaceEcho(peak_range, None, None, phase_range, (slice(0, 6400),), True)
+    assert bool(doubts_of_carrier(small_line.radar, echo)) == doubted
+
+
+def test_a_clearance_within_the_echo_s_own_width_has_no_scale(tmp_path, small_line):
+    found = warnings_of(tmp_path, small_line, clearance=1.02 * small_line.navigation.clearance)
+    assert not found
+    sighting = Sighting(np.arange(9), 340.0 + np.arange(9), 0, 0.3, None, None, False)
+    assert sighting.scale_of(1.02 * sighting.range, 11.5) is None
+    assert sighting.scale_of(1.1 * sighting.range, 11.5) == pytest.approx(1.1)
+
+
+def test_a_level_bed_is_not_taken_for_a_direct_wave_that_was_muted(tmp_path):
+    path = on_the_ground(tmp_path, 0)
+    with h5py.File(path, "r+") as file:
+        file["echo"][:, :230] = np.random.default_rng(0).normal(0, 0.01, (len(sledge.X), 230))
+    assert not sarfocus.info(path, antenna_separation=6).warnings
 
 
 def on_the_ground(tmp_path, late, carrier=80e6):
