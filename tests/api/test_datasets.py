@@ -279,6 +279,12 @@ def test_the_file_behind_a_dataset_is_not_overwritten(small_line, tmp_path, job)
     assert path.read_bytes() == before
 
 
+def test_the_echogram_behind_a_dataset_is_not_overwritten(tmp_path):
+    path = bas(tmp_path / "frame.nc", Flight(count=120))
+    with xr.open_dataset(path) as lazy, pytest.raises(SarfocusError, match="would be overwritten"):
+        sarfocus.pick(lazy, path)
+
+
 def test_a_product_may_be_picked_again_in_its_own_file(small_file, tmp_path):
     with sarfocus.focus(small_file, tmp_path / "a.nc", **GRID) as product:
         product.load()

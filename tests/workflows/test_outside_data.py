@@ -103,7 +103,10 @@ def test_deep_ice_cut_short_gains_no_false_echo(tmp_path, count):
         for name in ("echo", "twtt"):
             data[name] = data[name][0][..., :count], data[name][1]
         path = write_file(tmp_path / "cut.h5", data, dict(file.attrs))
-    with pytest.warns(sarfocus.SarfocusWarning, match="clipped|direct wave comes"):
+    with (
+        pytest.warns(sarfocus.SarfocusWarning, match="direct wave comes"),
+        pytest.warns(sarfocus.SarfocusWarning, match="clipped"),  # in the direct wave
+    ):
         product = sarfocus.focus(path, no_firn=True)
     profile = 10 * np.log10((10 ** (product["power_db"] / 10)).mean("distance"))
     floor = profile.sel(depth=slice(2950, None)).median()
@@ -137,7 +140,10 @@ def test_bas_flight_g06(change):
 
 
 def test_the_bed_under_deep_ice():
-    with pytest.warns(sarfocus.SarfocusWarning, match="clipped|direct wave comes"):
+    with (
+        pytest.warns(sarfocus.SarfocusWarning, match="direct wave comes"),
+        pytest.warns(sarfocus.SarfocusWarning, match="clipped"),  # in the direct wave
+    ):
         product = sarfocus.focus(DATA / "deep_ice.h5", firn=DATA / "b26_density.tab")
     np.testing.assert_allclose(product["bed_depth"], 2570, atol=15)
 
