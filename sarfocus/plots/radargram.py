@@ -100,15 +100,17 @@ def draw_panel(
 
 def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
     """`metres` is the size of the horizontal axis's unit."""
-
-    def placed(depth: Floats) -> Floats:
-        height = product.column("surface_elevation") - depth if view.elevation else depth
-        return np.where(is_after_gap, np.nan, height)  # so that no line is drawn across it
-
     shown, distance = view.columns(product), product.distance / metres
     is_after_gap = np.zeros(len(distance), bool)
     drawn = product.distance[shown]
     is_after_gap[shown][1:] = np.diff(drawn) > 2 * gap_reach(drawn)
+
+    def placed(depth: Floats) -> Floats:
+        return product.column("surface_elevation") - depth if view.elevation else depth
+
+    def as_line(depth: Floats) -> Floats:
+        return np.where(is_after_gap, np.nan, placed(depth))  # so that it crosses no gap
+
     colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
     lines = [
         ("Surface", 0 * product.height, colours[0], (2, 3)),
@@ -119,13 +121,13 @@ def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
         lines.append(("Bed pick", product.confident("bed_depth"), colours[1], (2, 3)))
     low, high = sorted(ax.get_ylim())
     for label, depth, colour, dashes in lines:
-        values = placed(depth)[shown]
+        values = as_line(depth)[shown]
         if ((low <= values) & (values <= high)).any():
             ax.plot(
                 distance[shown], values, color=colour, linewidth=0.7, dashes=dashes, label=label
             )
     if not view.dips:
-        draw_horizons(ax, product, shown, metres, placed)
+        draw_horizons(ax, product, shown, metres, as_line)
     doubtful, bed = product.doubtful, placed(product.column("bed_depth"))
     draw_beads(ax, distance[doubtful], bed[doubtful], product.settings.min_confidence)
 

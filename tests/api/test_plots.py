@@ -31,6 +31,14 @@ def test_nothing_is_drawn_in_a_gap(product, start):
         assert np.diff(x)[np.isfinite(np.diff(y))].max() < 50 and np.isfinite(y).mean() > 0.99
 
 
+def test_a_doubtful_pick_beside_a_gap_keeps_its_bead(product):
+    cut = product.isel(distance=(product["distance"] < 2000) | (product["distance"] > 5000))
+    first = cut["distance"].sel(distance=5000, method="bfill").item()
+    cut["bed_confidence"].loc[first] = 0.1
+    beads = sarfocus.plot_radargram(cut, distance_unit="m").lines[-1]
+    np.testing.assert_allclose(beads.get_xydata(), [[first, 300]])
+
+
 @pytest.mark.parametrize(("order", "unit"), [(1, "km"), (-1, "m")])
 def test_a_shared_axis_has_one_unit(product, order, unit):
     axes = Figure().subplots(2, sharex=True)
