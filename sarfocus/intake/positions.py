@@ -7,6 +7,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Navigation, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry.projections import project
+from sarfocus.numerics import evenly_chosen
 from sarfocus.readers.units.missing import without_zeros
 from sarfocus.settings import Settings
 
@@ -41,7 +42,7 @@ def _with_doubt_of_unit(pulses: Pulses) -> Pulses:
     known = np.flatnonzero(np.isfinite(navigation.horizontal).all(axis=1))
     if navigation.geodetic or len(known) <= _LEGS:
         return pulses
-    ends = known[np.linspace(0, len(known) - 1, _LEGS + 1).astype(int)]
+    ends = known[evenly_chosen(len(known) - 1, _LEGS + 1)]
     legs = np.linalg.norm(np.diff(navigation.horizontal[ends], axis=0), axis=1)
     if not (moving := legs > 0.1 * legs.max()).any():  # a sledge may be parked for most of a file
         return pulses

@@ -1,7 +1,6 @@
 """Open a product, from a file or an xarray Dataset."""
 
 import contextlib
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -97,12 +96,19 @@ def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Pr
             raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
     for key in (key for key in _LENGTHS if key in variables):
         unit = str(variables[key].attrs.get("units") or "m")
-        if not re.fullmatch(r"(?i)\W*(m|met(re|er)s?)\b.*", unit):
+        if not _is_metres(unit):
             raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
     product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
     if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
         raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
     return product
+
+
+def _is_metres(unit: str) -> bool:
+    try:
+        return bool(conversion.convert("x", np.ones(1), unit)[0] == 1)
+    except SarfocusError:  # it is no length at all
+        return False
 
 
 def holds_product(path: Path) -> bool:

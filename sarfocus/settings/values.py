@@ -15,6 +15,7 @@ DEFAULT_LAYERS = ((100.0, 1.3),)
 DEFAULT_ICE_INDEX = 1.78
 MOST_LAYERS, MOST_CHANNELS = 200, 64
 WIDEST_ANGLE = 89.0
+_HIGHEST_INDEX = 20
 
 PathName = Literal["intersection", "small-angle", "polynomial"]
 WindowName = Literal["none", "hann", "hamming", "blackman"]
@@ -54,8 +55,8 @@ def _metres_or_file(value: Any) -> Any:
 
 
 def _layer_index(value: float) -> float:
-    if not 1 <= value <= 20:
-        raise ValueError("should be an index from 1 to 20, as in THICKNESS:INDEX")
+    if not 1 <= value <= _HIGHEST_INDEX:
+        raise ValueError(f"should be an index from 1 to {_HIGHEST_INDEX}, as in THICKNESS:INDEX")
     return value
 
 
@@ -64,7 +65,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(filter(None, (str(name).strip() for name in listed)))
 
 
-Index = Annotated[float, Field(ge=1, le=20)]
+Index = Annotated[float, Field(ge=1, le=_HIGHEST_INDEX)]
 _LayerIndex = Annotated[float, AfterValidator(_layer_index)]
 Length = Annotated[float, Field(ge=-1e8, le=1e8)]
 Layer = Annotated[

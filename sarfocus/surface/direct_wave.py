@@ -21,7 +21,7 @@ _RIVAL, _FAINT, _FAINTEST_RIVAL = 0.25, 0.03, 0.01  # the surface's amplitude ov
 _HEARD = 2.0  # amplitude over that of silence
 _MOST_FIXED_ECHOES = 24
 # Lengths are in range cells.
-_STEADY, _STEADY_POWER = 0.04, 0.2  # rms range of an echo that stays put; speckle shakes power's
+STEADY, _STEADY_POWER = 0.04, 0.2  # rms range of an echo that stays put; speckle shakes power's
 _LEAST_HEAVE = 0.02  # rms
 _LOOK_BEYOND = 60
 
@@ -31,7 +31,7 @@ def heave(track: Track, pulses: Integers | slice) -> float:
     return float(np.std(detrended(track.altitude[pulses], track.distance[pulses])))
 
 
-def stays_put(ranges: Floats, motion: float, cell: float, steady: float = _STEADY) -> bool:
+def stays_put(ranges: Floats, motion: float, cell: float, steady: float = STEADY) -> bool:
     """Whether an echo ignores an rms `motion` that is large enough to show."""
     limit, enough = min(steady * cell, 0.3 * motion), np.isfinite(ranges).sum() > 3
     return bool(enough and motion > _LEAST_HEAVE * cell and scatter(ranges) < limit)
@@ -176,7 +176,7 @@ class Look:
         if strength > _FAINT and self.clearance is None and self._is_air_between(own, later):
             return True
         moves = not later.is_fixed or scatter(later.ranges) > max(
-            3 * scatter(own.ranges), _STEADY * self._cell
+            3 * scatter(own.ranges), STEADY * self._cell
         )
         # Nothing in the ice is as bright as a second surface, unless it is a bed, which varies.
         is_second = self.clearance is None and not self.profiles.radar.has_phase
@@ -240,4 +240,4 @@ class Look:
 
     @property
     def _steady(self) -> float:
-        return _STEADY if self.profiles.radar.has_phase else _STEADY_POWER
+        return STEADY if self.profiles.radar.has_phase else _STEADY_POWER

@@ -9,12 +9,12 @@ from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
+from sarfocus.surface.direct_wave import STEADY
 from sarfocus.surface.echo import SurfaceEcho
 from sarfocus.surface.profiles import MAIN_LOBE
 from sarfocus.surface.sighting import Sighting
 
 _AGREEMENT = 2.0  # range cells between the clearance and the echo
-_STEADY = 0.04  # range cells rms, of an echo that stays put
 _LEAP = 6.0  # range cells from one trace to the next
 _LOW_FLIGHT = 120.0  # m, at which surveys are still flown
 _FEWEST_LOOKS = 6  # of the pulses that were sighted
@@ -107,7 +107,7 @@ def _never_right(
         ]
     misfits = sighting.misfits(track.clearance)
     early = misfits[misfits < -_AGREEMENT * radar.range_cell]
-    is_the_radars_own = scatter(sighting.range) < _STEADY * radar.range_cell
+    is_the_radars_own = scatter(sighting.range) < STEADY * radar.range_cell
     if echo is not None or is_the_radars_own or len(early) < len(sighting.pulses) / 5:
         return []
     return [
