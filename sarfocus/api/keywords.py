@@ -167,6 +167,8 @@ class _Kernel(TypedDict, total=False):
     """The reference kernel traces every ray. It is for checking, and is very slow."""
     block_size: int | None
     """Columns focused at a time. Default: chosen from the grid."""
+    overwrite: bool
+    """Replace a file that is not sarfocus's own output of the same kind."""
 
 class _Threads(TypedDict, total=False):
     threads: int | None

@@ -80,7 +80,10 @@ class Settings(Definitions):
         return {name: value for name, value in anchored.plain().items() if name in names}
 
     def plain(self) -> dict[str, Any]:
-        """Every setting as it is written in YAML, such that reading it back gives the same."""
-        values = {name: plain_value(getattr(self, name)) for name in Settings.model_fields}
+        """Every setting as it is written in YAML, such that reading it back gives the same.
+
+        Leave to overwrite holds for one run, so it is never stored.
+        """
+        values = {name: plain_value(value) for name, value in self if name != "overwrite"}
         layers = () if self.chosen_firn == firn_choices.IMPLIED else self.firn_layers
         return values | {"layers": plain_value(layers)}

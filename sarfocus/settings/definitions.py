@@ -115,7 +115,7 @@ class Definitions(Model):
         le=1,
     )
     attenuation: Rate = setting(
-        0.0, "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit"
+        "fit", "One-way loss in the ice, in dB/km, for the bed's reflectivity.", "N|fit"
     )
     swath_angle: float = setting(
         30.0, "How far a swath reaches each side of the vertical.", "DEG", ge=1, le=60
@@ -203,4 +203,7 @@ class Definitions(Model):
     )
     threads: int | None = setting(
         None, "How many threads to use. Default: every available core.", "N", ge=1, le=1024
+    )
+    overwrite: bool = setting(
+        False, "Replace a file that is not sarfocus's own output of the same kind."
     )
