@@ -112,21 +112,20 @@ class _SteepLayers(TypedDict, total=False):
 class _LeverArm(TypedDict, total=False):
     lever_arm: str | Sequence[float]
     """Offset of the antenna from the navigated point. In m."""
-    system_delay: float
-    """Time zero, to subtract from two-way times. An echogram's is found unless it is given. In
-    s."""
+    system_delay: float | None
+    """Time zero, to subtract from two-way times. Default: measured. In s."""
     antenna_separation: float | None
     """Distance from transmitter to receiver, along the line. Default: SEG-Y's own, or 0. In m."""
-    navigation_delay: float
-    """How late the positions and attitude are against the pulses. In s."""
-    reverse_samples: bool
-    """Records are stored upside down, against twtt."""
+    navigation_delay: float | None
+    """How late the positions and attitude are against the pulses. Default: measured. In s."""
+    reverse_samples: bool | None
+    """Whether records are stored upside down, against twtt. Default: measured."""
     reader: Mapping[str, Any]
     """Where a file in another layout keeps each quantity."""
 
 class _Conjugate(TypedDict, total=False):
-    conjugate: bool
-    """The echoes have the opposite phase sign."""
+    conjugate: bool | None
+    """Whether the echoes have the opposite phase sign. Default: measured."""
     vertical_phase: Literal["auto", "removed", "kept"]
     """Whether a PASIN2 file has had each sample's vertical phase removed."""
     range_window: Literal["none", "hann", "hamming", "blackman"]
@@ -141,8 +140,8 @@ class _Channels(TypedDict, total=False):
     """Position of each channel's receiver, over any preset. In m."""
     transmitter_offsets: str | Sequence[str | Sequence[float]]
     """Position of the transmitter, or of each channel's. In m."""
-    channel_errors: Sequence[Mapping[str, Any]]
-    """Receiver errors to undo, as calibrate writes them."""
+    channel_errors: Sequence[Mapping[str, Any]] | None
+    """Receiver errors to undo, as calibrate writes them. Default: measured."""
 
 class _Beamformer(TypedDict, total=False):
     beamformer: Literal["standard", "mvdr", "music"] | None
@@ -160,7 +159,7 @@ class _Interference(TypedDict, total=False):
 
 class _RecordWindow(TypedDict, total=False):
     record_window: Literal["auto", "keep"]
-    """auto undoes a jump of the whole record, where the navigation shows that it is false."""
+    """auto undoes a jump of the whole record, and the wander of a ground radar's trigger."""
 
 class _Kernel(TypedDict, total=False):
     kernel: Literal["fast", "reference"]

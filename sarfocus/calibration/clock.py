@@ -10,8 +10,8 @@ import functools
 
 import numpy as np
 
-from sarfocus.calibration.finding import Finding
 from sarfocus.calibration.record_checks import NO_PHASE
+from sarfocus.datatypes.pulses import Finding
 from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import Floats, running_mean
 from sarfocus.surface.echo import SurfaceEcho
@@ -27,6 +27,7 @@ _LAGS, _NOISE = _LAG * np.arange(_ORDER)[:, None], _FLOOR**2 * np.eye(_ORDER)
 _LEAST_EVIDENCE = 22.0  # in log-likelihood; chance likenesses reach about two thirds of it
 # Uncertainties that are tried, s. A clock known no better leaves the image blurred anyway.
 _WIDTHS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+_NOTICEABLE = 0.02  # s
 _RIVAL = 0.8  # of the best offset's evidence
 
 
@@ -78,15 +79,16 @@ def check_clock(track: Track, echo: SurfaceEcho | None) -> Finding:
     uncertainty = next(sharp, None)
     if uncertainty is None:
         return Finding.unknown(name, "the aircraft's heave is too small, or too like the surface")
-    if abs(offset) < uncertainty:
-        return Finding(name, 0.0, f"the altitude keeps time with the echo, to {uncertainty:g} s")
+    if abs(offset) < (least := max(uncertainty, _NOTICEABLE)):
+        return Finding(name, 0.0, f"the altitude keeps time with the echo, to {least:g} s")
     side = "behind" if offset > 0 else "ahead of"
     words = (
         f"the altitude is {abs(offset):.3f} ± {uncertainty:g} s {side} the surface echo, with a "
         f"log-likelihood of {strength:.0f} over no offset"
     )
     also = f"; the heave repeats, so {rivals[1][0]:+.1f} s fits too" if len(rivals) > 1 else ""
-    return Finding(name, round(offset, 4), words + also)
+    correction = f"the navigation is {abs(offset):.3g} s {'late' if offset > 0 else 'early'}"
+    return Finding(name, round(offset, 4), words + also, correction)
 
 
 def _pieces(elapsed: Floats, echo: SurfaceEcho, width: float) -> list[tuple[Floats, Floats]]:

@@ -54,7 +54,7 @@ def moves_as_a_whole(before: Profiles, after: Profiles, jump: float) -> bool:
     ranges = np.arange(before.start.min(), _end(before), before.step)
     floor = _OVER_NOISE * float(np.median(before.amplitude)) + 1e-30
     own, still, moved = (
-        np.log(_amplitudes(profiles, ranges + shift) + floor).mean(axis=0)
+        np.log(profiles.at(ranges + shift, profiles.amplitude) + floor).mean(axis=0)
         for profiles, shift in [(before, 0), (after, 0), (after, jump)]
     )
     return bool(np.nansum(np.abs(own - still) - np.abs(own - moved)) >= 0)
@@ -77,17 +77,9 @@ def _end(profiles: Profiles) -> float:
     return float(profiles.start.min() + profiles.radar.duration * SPEED_OF_LIGHT / 2)
 
 
-def _amplitudes(profiles: Profiles, ranges: Floats) -> Floats:
-    """Record × range, with NaN outside the records. Each record may have its own ranges."""
-    places = (ranges - profiles.start[:, None]) / profiles.step
-    number = np.arange(profiles.amplitude.shape[1])
-    pairs = zip(places, profiles.amplitude, strict=True)
-    return np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
-
-
 def _levels(profiles: Profiles, ranges: Floats) -> Floats:
     """Log amplitudes, down to a floor under the strongest."""
-    amplitude = _amplitudes(profiles, ranges)
+    amplitude = profiles.at(ranges, profiles.amplitude)
     return np.asarray(np.log(amplitude + _FLANK * np.nan_to_num(amplitude).max() + 1e-30))
 
 

@@ -15,16 +15,14 @@ _LEAST_SLIP = np.radians(30)
 _FEWEST_PULSES = 64
 
 
-def find_errors(
-    responses: Responses, time: Floats | None
-) -> tuple[list[ChannelError], list[str]] | None:
-    """Errors about the array's mean, and the channels with no steady echo; None if all lack one."""
+def find_errors(responses: Responses, time: Floats | None) -> list[ChannelError]:
+    """Errors about the array's mean, for the channels that share a steady echo."""
     value, count = responses.value, responses.value.shape[1]
     likeness = np.array([np.median(responses.against(own)[1], axis=1) for own in value])
     reference = int(likeness.sum(axis=1).argmax())
     live: list[int] = np.flatnonzero(likeness[reference] > _LEAST_COHERENCE).tolist()
     if len(live) < 2 or count < _FEWEST_PULSES:
-        return None
+        return []
     slips = _find_slips(responses, live, reference)
     reference = min(live, key=lambda number: (len(slips[number]), -likeness[number].sum()))
     standard, standard_lateness = _steadied(responses, reference, slips, live)
@@ -44,7 +42,7 @@ def find_errors(
                 found.append((number, start, stop - start, gain, phase, delay))
     _, _, lengths, gains, _, delays = np.array(found).T
     mean_gain, mean_delay = (np.average(values, weights=lengths) for values in (gains, delays))
-    errors = [
+    return [
         ChannelError(
             channel=responses.names[number],
             gain=round(gain - mean_gain, 2),
@@ -54,7 +52,6 @@ def find_errors(
         )
         for number, start, _, gain, phase, delay in found
     ]
-    return errors, [name for number, name in enumerate(responses.names) if number not in live]
 
 
 def _find_slips(responses: Responses, live: list[int], reference: int) -> dict[int, list[int]]:

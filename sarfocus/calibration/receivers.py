@@ -7,13 +7,12 @@ import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses, clear_blanks
 from sarfocus.geometry.line import Line
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, decibels, dot
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, dot
 from sarfocus.numerics.workers import Workers
 from sarfocus.surface.echo import peak_near
 
 _DEAD = 20.0  # dB under the usual channel's strongest echo
-_PLAIN_LOSS = 1.0  # dB
-_LEAST_MISPOINTING = 0.3  # degrees
+_PARTS = 6  # of a line, each long enough to average out its fading
 BLOCK = 32  # pulses
 
 
@@ -69,39 +68,35 @@ def find_dead(channels: list[Pulses]) -> list[int]:
     return [number for number, level in enumerate(levels) if level < usual * 10 ** (-_DEAD / 20)]
 
 
-def disagreement(responses: Responses) -> list[str]:
-    """A warning, if the channels' sum plainly loses what each of them hears steadily."""
-    value = responses.value
-    coherence = responses.against(value[0], 16)[1].mean(axis=0)
-    first = np.arange(0, value.shape[1], 16)
-    summed, apart = (
-        np.add.reduceat(p, first)
-        for p in (np.abs(value.mean(axis=0)) ** 2, (np.abs(value) ** 2).mean(axis=0))
-    )
-    steady = coherence > 0.8
-    losses = decibels(apart[steady] * coherence[steady] / np.maximum(summed[steady], 1e-300))
-    if len(losses) < 3 or (loss := float(np.percentile(losses, 80))) < _PLAIN_LOSS:
-        return []
-    return [
-        f"the channels disagree, so that their sum loses {loss:.1f} dB of the surface echo; check "
-        "the antenna offsets and the roll, or run `sarfocus calibrate`"
-    ]
+def loss_in_sum(responses: Responses, line: Line, steepest: float) -> float:
+    """What the channels' sum loses of the surface echo, in dB, in the worst part of the line.
 
-
-def mispointing(responses: Responses, line: Line) -> list[str]:
-    """A warning, if the surface echo does not come from where the surface's slope says."""
+    A slope across the track also turns their phases, so one of up to `steepest` degrees is allowed.
+    """
     ground = line.ground.at(line.distance[:: len(line.distance) // 50 + 1])
     beside = [each.antenna - line.antenna for each in line.channels]
     right = np.array([dot(each[:: len(each) // 50 + 1], ground.right).mean() for each in beside])
-    right = (right - right.mean()) * line.pulses.radar.wavenumber
-    phase = np.angle(responses.value @ responses.value.mean(axis=0).conj())
-    angle = np.degrees(phase @ right / max(right @ right, 1.0))
-    if abs(angle) < _LEAST_MISPOINTING:
-        return []
-    return [
-        f"the surface echo comes {abs(angle):.1f}° from where the DEM's slope puts it, which tilts "
-        "a swath as much; run `sarfocus calibrate` with --surface-dem too"
-    ]
+    sines = np.sin(np.radians(np.linspace(-steepest, steepest, 201)))
+    steering = np.exp(1j * line.pulses.radar.wavenumber * np.outer(sines, right))
+    value, middle = responses.value, int(np.abs(right - right.mean()).argmin())
+    block = -(-value.shape[1] // _PARTS)
+    cross, coherence = responses.against(value[middle], block)
+    losses = [0.0]
+    for part in np.flatnonzero(np.median(coherence, axis=0) > 0.6):
+        some = slice(part * block, (part + 1) * block)
+        heard = (value[:, some] != 0).all(axis=0)
+        if not heard.any():
+            continue
+        gain = np.median(np.abs(value[:, some][:, heard]), axis=1) * np.exp(
+            1j * np.angle(cross[:, part])
+        )
+        kept = np.abs(steering @ gain).max() ** 2 / (len(gain) * np.sum(np.abs(gain) ** 2))
+        # An envelope that is late by some share of a range cell loses about this.
+        late = (
+            np.median(responses.lateness[:, some][:, heard], axis=1) * line.pulses.radar.bandwidth
+        )
+        losses.append(float(-10 * np.log10(kept) + 6 * np.var(late)))
+    return max(losses)
 
 
 def evened(value: Complexes) -> Complexes:

@@ -1,66 +1,94 @@
-"""Whether the records are the right way up, have the right sign, and start when they say."""
+"""Whether the records are the right way up and have the right sign, unit and carrier.
+
+Each is one slope of the fit in `surface.following`.
+"""
 
 import numpy as np
 
-from sarfocus.calibration.finding import Finding
-from sarfocus.datatypes.pulses import Pulses, Radar, reverse_samples
+from sarfocus.datatypes.pulses import Finding, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, running_mean, scatter
-from sarfocus.numerics.workers import Workers
-from sarfocus.surface.echo import SurfaceEcho, follow_surface
-from sarfocus.surface.sighting import Sighting, sight_surface
+from sarfocus.numerics import Floats, running_mean, scatter
+from sarfocus.surface.echo import SurfaceEcho
+from sarfocus.surface.following import Fit, fit_range
+from sarfocus.surface.profiles import DOMINANT
+from sarfocus.surface.sighting import Sighting
 
-NO_ECHO = "it has no clear surface echo"
 NO_PHASE = "it has no coherent surface echo"
 
 _AVERAGED = 64  # pulses
-_LEAST_CORRELATION = 0.7
-_FEWEST_SIGMAS = 6.0
 _CARRIER_TOLERANCE = 0.08  # of the carrier
-_LEAST_DELAY = 0.15  # range cells; scatter from just under the surface delays its peak nearly so
+_UNITS = {"feet": 0.3048, "kilometres": 1e3, "centimetres": 0.01, "millimetres": 1e-3}
+_UNIT_TOLERANCE = 0.02
 
 
-def check_order(
-    pulses: Pulses, track: Track, sighting: Sighting, echo: SurfaceEcho | None, workers: Workers
-) -> Finding:
-    """The first strong echo should come later as the aircraft climbs."""
-    name, cell = "reverse_samples", pulses.radar.echo_cell
-    if _is_in_place(sighting, track, cell):
-        return Finding(name, False, "the first strong echo is where clearance puts the surface")
-    if _follows_height(echo, track, cell):
-        return Finding(name, False, "the first strong echo comes later as the aircraft climbs")
-    turned = reverse_samples(pulses)
-    flipped = sight_surface(turned, track)
-    if _is_in_place(flipped, track, cell):
-        return Finding(name, True, "the surface echo is where clearance puts it only upside down")
-    if _follows_height(follow_surface(turned, track, flipped, workers), track, cell) and (
-        # A clock half a heave out would reverse the motion too, but would not put the echo last.
-        track.clearance is not None
-        or not sighting.found
-        or np.nanmedian(flipped.range) < np.nanmedian(sighting.range)
-    ):
-        return Finding(name, True, "the last strong echo comes earlier as the aircraft climbs")
-    return Finding.unknown(name, "no strong echo follows the aircraft's height")
+def is_upright(sighting: Sighting) -> bool:
+    """Whether the first strong echo is at the clearance, or comes later as the aircraft climbs."""
+    return sighting.in_place > 0.5 or sighting.fit.shows(1)
 
 
-def _is_in_place(sighting: Sighting, track: Track, cell: float) -> bool:
-    if track.clearance is None or not sighting.found:
-        return False
-    misfits = sighting.misfits(track.clearance)
-    return len(misfits) > 0 and bool(np.percentile(np.abs(misfits), 75) < cell)
+def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
+    """`turned` is the sighting with the records upside down, if they do not look upright."""
+    name = "reverse_samples"
+    if turned is None:
+        is_placed = sighting.in_place > 0.5
+        how = "is at the clearance" if is_placed else f"follows the height by {sighting.fit}"
+        return Finding(name, False, f"the first strong echo {how}")
+    # A layer can lie at the clearance by chance, or rise as the aircraft sinks, but hardly both.
+    # And a clock that is half a heave out reverses the motion, but does not put the echo last.
+    signs = {
+        "is at the clearance": turned.in_place > 0.5,
+        f"follows the height by {turned.fit}": turned.fit.shows(1),
+        "comes before all the others": turned.lead > DOMINANT and not sighting.lead > DOMINANT,
+        "keeps in step with the clearance": turned.offset is not None and sighting.offset is None,
+        "comes early": turned.look.clearance is None and _usual(turned) < _usual(sighting),
+    }
+    seen = [words for words, is_seen in signs.items() if is_seen]
+    is_placed, follows, leads = list(signs.values())[:3]
+    if not (len(seen) > 1 if follows else is_placed and leads and not turned.fit.shows(-1)):
+        return Finding.unknown(name, "no strong echo follows the aircraft's height")
+    evidence = f"only upside down is there a strong echo that {' and '.join(seen[:2])}"
+    return Finding(name, True, evidence, "the records are upside down")
 
 
-def _follows_height(echo: SurfaceEcho | None, track: Track, cell: float) -> bool:
-    """Judged by the bends in each, in which the aircraft's motion outweighs the surface's."""
-    height = track.altitude if track.clearance is None else track.clearance
-    if echo is None or np.count_nonzero(known := np.isfinite(echo.peak_range - height)) < 512:
-        return False
-    first, second = (
-        np.diff(running_mean(values[known], _AVERAGED)[_AVERAGED:-_AVERAGED:_AVERAGED], 2)
-        for values in (echo.peak_range, height)
-    )
-    likeness = first @ second / np.sqrt((first @ first) * (second @ second) + 1e-30)
-    return bool(likeness > _LEAST_CORRELATION and np.std(second) > 0.002 * cell)
+def _usual(sighting: Sighting) -> float:
+    return float(np.nanmedian(sighting.range)) if sighting.found else np.inf
+
+
+def check_unit(sighting: Sighting) -> Finding | None:
+    """The metres in each of the clearance's units, if the echo shows that to be other than 1.
+
+    Its value is None if no unit explains it, since then the sample rate may be what is wrong.
+    """
+    look, fit = sighting.look, sighting.fit
+    if look.clearance is None or not sighting.found or sighting.in_place > 0.5:
+        return None
+    clearance = look.by_run(look.track.clearance[look.pulses])  # type: ignore[index]
+    ranges = look.by_run(sighting.range)
+    if not (clearance > 0).any() or not np.isfinite(ranges - clearance).any():
+        return None
+    ratio = float(np.nanmedian(ranges / np.where(clearance > 0, clearance, np.nan)))
+    others = min(scatter(ranges - clearance), scatter(ranges))
+
+    def explains(scale: float) -> bool:
+        return scatter(ranges - scale * clearance) < min(0.4 * others, 0.15 * look.cell)
+
+    for unit, scale in _UNITS.items():
+        # In steady flight only the ratio can tell, and after a delay only the slope.
+        by_ratio = abs(ratio / scale - 1) < _UNIT_TOLERANCE and sighting.lead > 1
+        if by_ratio or (explains(scale) and not fit.rules_out(scale, 0.1 * scale)):
+            evidence = f"the first strong echo is at {ratio:.4g} times the clearance"
+            return Finding("clearance_unit", unit, evidence, f"the clearance is in {unit}")
+    if explains(ratio) and fit.rules_out(1, 0.05):
+        return Finding(
+            "clearance_unit",
+            None,
+            f"the clearance is {1 / ratio:.3g} times the range of the first strong echo all along the line",
+        )
+    return None
+
+
+def metres_in(unit: str) -> float:
+    return _UNITS[unit]
 
 
 def check_sign(radar: Radar, track: Track, echo: SurfaceEcho | None) -> Finding:
@@ -71,82 +99,44 @@ def check_sign(radar: Radar, track: Track, echo: SurfaceEcho | None) -> Finding:
     if echo is None or not echo.stretches:
         return Finding.unknown(name, NO_PHASE)
     # The delay needs no navigation. A good clearance is finer, and shows a smaller motion.
-    for what, reference in (("its delay", echo.peak_range), ("the clearance", track.clearance)):
-        if reference is None:
-            continue
-        slope, error = _regress(reference, echo)
-        if 0.5 < abs(slope) < 1.5 and _FEWEST_SIGMAS * error < 1:
-            evidence = f"the surface echo's phase follows {what} by {slope:+.2f} ± {error:.2f}"
-            return Finding(name, slope < 0, evidence + ", where +1 is right")
+    for what, reference in (("clearance", track.clearance), ("echo's delay", echo.peak_range)):
+        fit = Fit() if reference is None else _against_phase(reference, echo, track)
+        if 0.5 < abs(fit.slope) < 2 and fit.rules_out(0):
+            evidence = f"the {what} follows the echo's phase by {fit}, where +1 is right"
+            is_wrong = fit.slope < 0
+            return Finding(
+                name, is_wrong, evidence, "the phase's sign is opposite" if is_wrong else ""
+            )
     return Finding.unknown(name, "the range to the surface changes too little")
 
 
-def doubts_of_carrier(radar: Radar, echo: SurfaceEcho | None) -> list[str]:
-    """The echo's phase turns with its delay at the true carrier, whatever the file says."""
+def true_carrier(radar: Radar, track: Track, echo: SurfaceEcho | None) -> float | None:
+    """The frequency at which the echo's phase turns with its delay, Hz, if it is not the stated.
+
+    Reflectors that beat with the surface move its peak too, so a clearance must say the same.
+    """
     if echo is None or not echo.stretches:
-        return []
-    slope, error = _regress(echo.peak_range, echo)
-    slope = abs(slope)
-    if not 0.2 < slope < 5 or abs(slope - 1) < max(_CARRIER_TOLERANCE, 2 * _FEWEST_SIGMAS * error):
-        return []
-    if error > _CARRIER_TOLERANCE / 4 * slope:
-        return []
-    given = radar.carrier_frequency / 1e6
-    return [
-        f"the surface echo's phase turns as that of a carrier near {given / slope:.3g} MHz does, "
-        f"not {given:.4g} MHz, so the image may be blurred; check carrier_frequency, and the "
-        f"twtt sample rate of {1e-6 / radar.sample_interval:.4g} MHz"
-    ]
+        return None
+    fit = _against_phase(echo.peak_range, echo, track)
+    fit = fit._replace(slope=abs(fit.slope))
+    if not (0.2 < fit.slope < 5 and fit.rules_out(1, _CARRIER_TOLERANCE) and fit.rules_out(0)):
+        return None
+    if track.clearance is not None:
+        finer = _against_phase(track.clearance, echo, track)
+        if abs(abs(finer.slope) - 1) < _CARRIER_TOLERANCE:
+            return None
+    elif fit.error > _CARRIER_TOLERANCE / 4 * fit.slope:
+        return None
+    return radar.carrier_frequency / fit.slope
 
 
-def _regress(reference: Floats, echo: SurfaceEcho) -> tuple[float, float]:
-    """The slope of a range against the phase's, with its standard error."""
-    pairs = []
+def _against_phase(ranges: Floats, echo: SurfaceEcho, track: Track) -> Fit:
+    """The phase leaves a constant unknown in each stretch, so each is taken about its mean."""
+    parts = [np.zeros((3, 0))]
     for stretch in echo.stretches:
-        known = np.isfinite(reference[stretch])
-        if np.count_nonzero(known) > _AVERAGED:
-            both = [values[stretch][known] for values in (echo.phase_range, reference)]
-            pairs.append([running_mean(v - v.mean(), _AVERAGED)[::_AVERAGED] for v in both])
-    if not pairs:
-        return 0.0, np.inf
-    phase, other = np.hstack(pairs)
-    motion = max(phase @ phase, 1e-30)
-    slope = float(other @ phase / motion)
-    # A millimetre is the least that any range is in doubt.
-    return slope, float(np.hypot(np.std(other - slope * phase), 1e-3) / np.sqrt(motion))
-
-
-def check_delay(
-    radar: Radar, track: Track, sighting: Sighting, echo: SurfaceEcho | None
-) -> Finding:
-    """The surface echo should come when the clearance says."""
-    name = "system_delay"
-    if track.clearance is None:
-        reason = "it has no clearance to compare with"
-        if sighting.direct_wave is not None:
-            delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
-            reason += f"; the direct wave, at {delay:.3g} µs, is the most that it can be"
-        return Finding.unknown(name, reason)
-    if scale := sighting.scale_of(track.clearance, radar.range_cell):
-        reason = f"the clearance is {scale:.3g} times the echo's range; check the units"
-        return Finding.unknown(name, reason)
-    if echo is None:
-        return Finding.unknown(name, NO_ECHO)
-    known = np.isfinite(echo.peak_range - track.clearance) & track.usable
-    if np.count_nonzero(known) < 16:
-        return Finding.unknown(name, NO_ECHO)
-    clearance, distance = track.clearance[known], track.distance[known]
-    # On a slope the echo comes along the normal, which is shorter than the vertical.
-    height, run = (
-        running_mean(v, 8 * _AVERAGED) for v in (track.altitude[known] - clearance, distance)
-    )
-    slope = np.gradient(height) / np.maximum(np.gradient(run), track.spacing / 10)
-    misfit = echo.peak_range[known] - clearance / np.hypot(1, slope)
-    late, varies = float(np.median(misfit)), scatter(running_mean(misfit, _AVERAGED))
-    delay = 2 * late / SPEED_OF_LIGHT
-    evidence = (
-        f"the surface echo comes {abs(late):.1f} m {'after' if late > 0 else 'before'} where "
-        f"clearance puts it, and that varies by {varies:.1f} m rms along the line"
-    )
-    matters = abs(late) > max(_LEAST_DELAY * radar.range_cell, varies)
-    return Finding(name, delay if matters else 0.0, evidence)
+        known = np.isfinite(ranges[stretch])
+        if (count := int(np.count_nonzero(known))) > _AVERAGED:
+            step = min(_AVERAGED, count // 32)
+            every = (each[stretch][known] for each in (ranges, echo.phase_range, track.distance))
+            parts.append(np.array([running_mean(v - v.mean(), step)[::step] for v in every]))
+    return fit_range(*np.hstack(parts))

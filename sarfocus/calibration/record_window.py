@@ -24,7 +24,7 @@ from sarfocus.surface.profiles import MAIN_LOBE, STRONGEST, Profiles
 _LOOKS = 256  # pulses along the line, between which a jump is sought
 _SIDE = 8  # pulses that are compared on each side of it
 _SIGMAS, _LEAST_SAMPLES, _LEAST_CELLS = 6.0, 0.7, 0.25  # that a jump must span
-_MOST_JUMPS = 24
+_MOST_JUMPS, _MOST_NAMED = 24, 4
 _FAINTEST = 0.02  # of the strongest amplitude, that the surface or the transmit pulse has
 
 
@@ -34,8 +34,9 @@ class Move(NamedTuple):
     witnessed: bool  # by the clearance or the transmit pulse, so that it is no real step
 
 
-def find_moves(pulses: Pulses, track: Track) -> list[Move]:
-    if track.on_ground or len(pulses) < 4 * _SIDE:
+def find_moves(pulses: Pulses, track: Track, hears_surface: bool = True) -> list[Move]:
+    """Unless the line `hears_surface`, only the transmit pulse counts: a bed may have a scarp."""
+    if len(pulses) < 4 * _SIDE:
         return []
     looks = evenly_chosen(len(pulses) - 1, _LOOKS)
     samples = np.concatenate([pulses.echoes.read(k, k + 1) for k in looks])
@@ -44,7 +45,7 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
     usual = profiles.leading_share(-np.inf)
     echoes = {s: profiles.first_echo(-np.inf, share=s)[0] for s in (usual, STRONGEST, usual / 4)}
     share, height = min(
-        itertools.product(echoes, _heights(pulses, track)),
+        itertools.product(echoes, _heights(pulses, track)[: None if hears_surface else 1]),
         key=lambda pair: scatter(np.diff(echoes[pair[0]] - pair[1][looks]), 0.95),
     )
     ranges = echoes[share]
@@ -81,6 +82,17 @@ def lateness(moves: list[Move], pulses: Pulses, track: Track) -> tuple[Floats, b
         if witness.min() < cell and witness.max() > witness.min() + _least_jump(pulses) / 2:
             return late - late[starts[witness.argmin()]], True
     return late, False
+
+
+def describe_moves(moves: list[Move], pulses: Pulses, track: Track) -> str:
+    places = [
+        f"at {track.distance[move.pulse]:,.0f} m (pulse {move.pulse}), where echoes come "
+        f"{abs(move.later) / pulses.radar.sample_interval:.3g} samples "
+        + ("later" if move.later > 0 else "earlier")
+        for move in moves[:_MOST_NAMED]
+    ]
+    more = len(moves) - len(places)
+    return ", and ".join(places) + (f", and {more} more times" if more else "")
 
 
 def _heights(pulses: Pulses, track: Track) -> list[Floats]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from sarfocus.datatypes.pulses import Chirp, Pulses, Radar, clear_blanks
+from sarfocus.datatypes.pulses import Chirp, Finding, Pulses, Radar, clear_blanks
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
 from sarfocus.settings.values import WINDOWS, WindowName
@@ -17,6 +17,7 @@ from sarfocus.settings.values import WINDOWS, WindowName
 _OVERSAMPLING = 1.5  # of the band, in what comes out
 _WEAKEST = 0.003  # of the chirp's peak power spectrum; fainter parts are not divided out in full
 _SPARE_CELLS = 32
+_BETTER = 1.5  # times the amplitude, that shows a chirp to run the other way
 _FINE = 64  # samples of the nominal chirp in a range cell
 
 
@@ -41,26 +42,30 @@ class _Compressor:
         return np.asarray(compressed[:, : len(self.turn)] * self.turn)
 
 
-def compress(pulses: Pulses, window: WindowName) -> Pulses:
-    """Only the delays whose whole chirp is in the record are kept."""
+def compress(pulses: Pulses, window: WindowName, is_given: bool = False) -> Pulses:
+    """Only the delays whose whole chirp is in the record are kept.
+
+    A chirp that runs against its label is turned round, unless the user has given that label.
+    """
     radar, chirp = pulses.radar, pulses.chirp
     assert chirp is not None
     duration = _duration(radar, chirp)
     compressor, compressed = _design(pulses, chirp, duration, window)
     what = "the replica" if chirp.replica is not None else "a linear chirp"
     note = f"compressed with {what} of {duration * 1e6:.3g} µs, weighted by {window}"
-    warnings = pulses.warnings
     if chirp.replica is None and chirp.duration:
         opposite = _design(pulses, Chirp(-chirp.duration), duration, window)[0]
         samples = pulses.some_samples(6, 2)
-        ours, other = (np.abs(each(samples.copy())).max(axis=1) for each in (compressor, opposite))
-        if np.median(other) > 1.5 * np.median(ours):
-            remedy = "negate chirp_duration" + (", or use --conjugate" if radar.is_complex else "")
-            warnings += (
-                f"the echoes compress better with a chirp that runs the other way; {remedy}",
-            )
-    pulses = pulses.changed(compressor).noted(note)
-    return replace(pulses, radar=compressed, chirp=None, warnings=warnings)
+        ours, other = (
+            np.median(np.abs(each(samples.copy())).max(axis=1)) for each in (compressor, opposite)
+        )
+        if other > _BETTER * ours:
+            way = "falls" if chirp.duration > 0 else "rises"
+            evidence = f"the echoes are {20 * np.log10(other / ours):.0f} dB stronger if it {way}"
+            finding = Finding("chirp_duration", -chirp.duration, evidence, f"the chirp {way}")
+            pulses = pulses.overruled(finding) if is_given else pulses.found(finding)
+            compressor = compressor if is_given else opposite
+    return replace(pulses.changed(compressor).noted(note), radar=compressed, chirp=None)
 
 
 def _duration(radar: Radar, chirp: Chirp) -> float:

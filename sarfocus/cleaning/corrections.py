@@ -33,7 +33,7 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
     if not errors:
         return pulses
     gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
-    radar, echoes = pulses.radar, _Corrected(pulses.echoes, 1 / gain, pulses.start_time, None)
+    radar, echoes = pulses.radar, CorrectedEchoes(pulses.echoes, 1 / gain, pulses.start_time, None)
     if not radar.is_complex:  # a real record's phase cannot be turned apart from its delay
         echoes = replace(echoes, baseband=(baseband := Baseband.of(radar)))
         count = int(radar.duration * baseband.rate) + 1
@@ -44,7 +44,7 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
 
 
 @dataclass(frozen=True)
-class _Corrected:
+class CorrectedEchoes:
     echoes: EchoSource
     factor: Complexes
     start_time: Floats

@@ -4,11 +4,13 @@ A strong tone hides the surface echo, and the rest of cleaning needs the surface
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+from sarfocus.cleaning.corrections import CorrectedEchoes
 from sarfocus.cleaning.scanning import Scan, subtract_tones
 from sarfocus.cleaning.tone_search import find_tones
 from sarfocus.cleaning.tones import Interference
-from sarfocus.datatypes.pulses import EchoSource, Pulses, clear_blanks
+from sarfocus.datatypes.pulses import ChangedEchoes, EchoSource, Pulses, clear_blanks
 from sarfocus.numerics import Samples
 from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
@@ -43,5 +45,12 @@ def previewed(pulses: Pulses, settings: Settings, workers: Workers) -> Pulses:
 
 def as_recorded(pulses: Pulses) -> Pulses:
     """Undo `previewed`, so that cleaning sees all that it must report."""
-    echoes = pulses.echoes
-    return replace(pulses, echoes=echoes.source) if isinstance(echoes, _Previewed) else pulses
+    return replace(pulses, echoes=_with_tones(pulses.echoes))
+
+
+def _with_tones(echoes: Any) -> Any:
+    """Calibration may have wrapped its corrections around the preview."""
+    if isinstance(echoes, _Previewed):
+        return echoes.source
+    is_wrapper = isinstance(echoes, ChangedEchoes | CorrectedEchoes)
+    return replace(echoes, echoes=_with_tones(echoes.echoes)) if is_wrapper else echoes

@@ -90,7 +90,7 @@ def settings(*names: str) -> Decorator:
             from sarfocus.readers.config import read_config
 
             flags = {name: values.pop(name) for name in names}
-            given = {name: value for name, value in flags.items() if value not in (None, (), False)}
+            given = {name: value for name, value in flags.items() if value not in (None, ())}
             base = read_config(config) if config else Settings()
             return command(settings=base.updated(given), **values)
 
@@ -114,7 +114,9 @@ def _flag(name: str) -> Decorator:
     option = functools.partial(click.option, cls=headings.SettingOption)
     flag = flag_of(name)
     if kind == "bool":
-        return option(flag, is_flag=True, help=description)
+        return option(flag, is_flag=True, default=None, help=description)
+    if kind == "bool | None":
+        return option(f"{flag}/--no-{flag[2:]}", default=None, help=description)
     if name == "layers":
         description = f"A firn layer; repeat from the top down. Default: {default[0]}."
         return option(flag, name, multiple=True, metavar=form, help=description)

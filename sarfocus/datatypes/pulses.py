@@ -119,6 +119,20 @@ class Archive:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """What a line's echoes say of one property of its instrument."""
+
+    name: str  # of the setting that fixes it, where there is one
+    value: Any  # as that setting takes it; None if the line cannot tell
+    evidence: str
+    correction: str = ""  # in words; empty if the value is the one that was in use
+
+    @classmethod
+    def unknown(cls, name: str, reason: str) -> "Finding":
+        return cls(name, None, f"this line cannot tell: {reason}")
+
+
+@dataclass(frozen=True)
 class Pulses:
     """Complex baseband, real RF, or with no phase an echogram's traces."""
 
@@ -129,6 +143,7 @@ class Pulses:
     reading: tuple[str, ...] = ()  # how the file was understood
     warnings: tuple[str, ...] = ()
     cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
+    findings: tuple[Finding, ...] = ()  # what was measured of the instrument, and applied
     simulated: bool = False
     chirp: Chirp | None = None
     antennas: Antennas | None = None  # if this is a channel of an array
@@ -154,6 +169,18 @@ class Pulses:
 
     def warned(self, warning: str) -> "Pulses":
         return replace(self, warnings=(*self.warnings, warning))
+
+    def found(self, finding: Finding) -> "Pulses":
+        return replace(self, findings=(*self.findings, finding))
+
+    def overruled(self, finding: Finding) -> "Pulses":
+        """With a warning, if a finding would have changed a setting that the user has given."""
+        if not finding.correction:
+            return self
+        return self.warned(
+            f"{finding.name} is used as given, but the echoes say that {finding.correction}: "
+            f"{finding.evidence}; leave it out to have it measured"
+        )
 
     def navigated(self, **changes: Any) -> "Pulses":
         return replace(self, navigation=replace(self.navigation, **changes))

@@ -75,7 +75,7 @@ def choose_channels(channels: list[Pulses], settings: Settings) -> list[int]:
 
 def errors_by_channel(channels: list[Pulses], settings: Settings) -> list[list[ChannelError]]:
     errors: list[list[ChannelError]] = [[] for _ in channels]
-    for error in settings.channel_errors:
+    for error in settings.channel_errors or ():
         errors[_number(error.channel, channels, "channel_errors")].append(error)
     return errors
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.calibration.findings import calibrated, calibration_attributes
 from sarfocus.datatypes.product import Product, firn_variables, join_notes
 from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
@@ -113,6 +114,7 @@ def view_echogram(
     if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
         elevation = pulses.navigation.surface_elevation
         columns["altitude"] = elevation + height
+    elevation = elevation if placed.has_elevations else np.nan * elevation
     archived = _archived_picks(pulses.archive, surface, local)
     bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
     variables: dict[str, Any] = columns | archived
@@ -131,10 +133,9 @@ def view_echogram(
         (speckle / _SPECKLE) ** 2, _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
     )
     notes = [*warnings, *pulses.warnings, *track.warnings, *heights.warnings]
-    notes += placed.seen.warnings(settings) if placed.seen else []
-    if np.isnan(elevation).all():
+    if np.isnan(elevation).all() and placed.has_elevations:
         notes.append("the file gives no altitude, so there are depths and no elevations")
-    source = heights.source + heights.remark
+    source = heights.source
     if pulses.archive and pulses.archive.clearance_is_picked:
         source = source.replace("clearance", "the file's pick", 1)
     elif np.isfinite(picks := archived.get("archive_surface_depth", np.zeros(0))).any():
@@ -144,14 +145,13 @@ def view_echogram(
         "reading": "\n".join(pulses.reading),
         "surface_source": source,
         "warnings": join_notes(notes),
-        "time_zero": placed.time_zero,
-        "time_zero_source": placed.zero_source,
+        **calibration_attributes(pulses, settings),
         "simulated": np.int8(pulses.simulated),
         "bandwidth": radar.bandwidth,
         "antenna_index": 1.0,
         "columns_to_smooth": max(round(looks), 1),
     }
-    settings = settings.with_layers(stack.layers).updated({"system_delay": placed.time_zero})
+    settings = calibrated(settings.with_layers(stack.layers), pulses)
     return Product(variables, attributes, settings)
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.calibration.inspection import Inspection
-from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing
+from sarfocus.calibration.receivers import find_dead
 from sarfocus.cleaning.cleaner import clean_pulses
 from sarfocus.cleaning.preview import as_recorded, previewed
 from sarfocus.cleaning.stretches import Motion
@@ -18,6 +17,7 @@ from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
 from sarfocus.intake.placing import place_records
+from sarfocus.intake.receivers import match_receivers
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.intake.varying_firn import firn_along
 from sarfocus.numerics.workers import Workers, thread_workers
@@ -76,17 +76,12 @@ def firn_under(line: Line, stack: Stack, settings: Settings) -> tuple[Stack, lis
 def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = False) -> Line:
     """Repair the navigation, check the instrument, find the surface and clean the echoes."""
     with thread_workers(settings.threads) as workers:
-        line, seen = place_line(channels, settings, workers, quickly)
+        line, hears_surface = place_line(channels, settings, workers, quickly)
         if quickly:
             return line
-        notes = [*line.warnings, *(seen.warnings(settings) if seen else [])]
-        if len(line.channels) > 1 and seen and seen.echo and seen.echo.in_place:
-            runs = [chunk for chunk, _ in line.pulses.excerpt(24, 16)]
-            responses = Responses.of(line, runs, workers)
-            if problems := disagreement(responses):
-                notes += problems
-            elif settings.surface_dem:
-                notes += mispointing(responses, line)
+        if len(line.channels) > 1 and hears_surface:
+            line = match_receivers(line, settings, workers)
+        notes = list(line.warnings)
         cleaned = []
         for each in line.receivers:
             heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
@@ -99,13 +94,14 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
         return replace(cleaned[0], warnings=tuple(notes))
     line = replace(line, channels=tuple(cleaned), warnings=tuple(notes))
     done = tuple(_by_channel(cleaned, lambda pulses: pulses.cleaning))
-    return replace(line, pulses=replace(line.central.pulses, cleaning=done))
+    pulses = replace(line.central.pulses, cleaning=done, findings=line.pulses.findings)
+    return replace(line, pulses=pulses)
 
 
 def place_line(
     channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
-) -> tuple[Line, Inspection | None]:
-    """The geometry, and what the echoes say of it. `quickly` reads few of them."""
+) -> tuple[Line, bool]:
+    """The geometry, and whether the surface is heard in it. `quickly` reads few of the echoes."""
     is_array, notes = channels[0].antennas is not None, []
     if not quickly:
         channels = [previewed(pulses, settings, workers) for pulses in channels]
@@ -113,10 +109,10 @@ def place_line(
         names = ", ".join(channels[number].channel_name for number in dead)
         notes.append(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
-    channels, placements, central, track, seen, heights, *_ = place_records(
+    channels, placements, central, track, echo, heights, has_elevations = place_records(
         channels, settings, workers, quickly
     )
-    pulses, echo = channels[central], seen.echo if seen else None
+    pulses = channels[central]
     surface = find_surface(placements[central].track, pulses.radar, heights, echo, settings)
     line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)
     if settings.surface_dem:
@@ -132,7 +128,7 @@ def place_line(
                 with_channel(line, *each) for each in zip(channels, placements, strict=True)
             ),
         )
-    return line, seen
+    return line, echo is not None and echo.in_place
 
 
 def _by_channel(lines: list[Line], notes_of: Callable[[Pulses], tuple[str, ...]]) -> list[str]:

@@ -1,117 +1,287 @@
-"""Repair the track, find time zero and the surface, and check them against each other.
+"""Repair the track, calibrate the instrument and find the surface.
 
-Every line comes this way, whether or not its samples have phase. The difference is in what is done
-about a doubtful time zero: an echogram's is corrected, and for pulses `calibrate` proposes one.
+Every line comes this way, whether or not its samples have phase. Each step measures one thing and
+applies it, unless the user has given it, and so leaves the line as the next step needs it.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.inspection import Inspection, inspect
-from sarfocus.calibration.record_window import Move, find_moves, lateness
-from sarfocus.calibration.time_zero import doubts_on_the_ground, find_time_zero, stated_zero
-from sarfocus.datatypes.pulses import Pulses
+from sarfocus.calibration import record_checks
+from sarfocus.calibration.clock import check_clock
+from sarfocus.calibration.record_window import describe_moves, find_moves, lateness
+from sarfocus.calibration.time_zero import find_time_zero, stated_zero
+from sarfocus.calibration.trigger import find_trigger
+from sarfocus.cleaning.corrections import CorrectedEchoes
+from sarfocus.datatypes.pulses import Finding, Pulses, reverse_samples
+from sarfocus.errors import SarfocusError
 from sarfocus.geometry.navigation import Track, clean_track
 from sarfocus.geometry.placement import Placement, central_channel, place
-from sarfocus.numerics import SPEED_OF_LIGHT
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
-from sarfocus.surface.heights import Heights, find_heights
-from sarfocus.surface.sighting import sight_surface
-
-_MOST_NAMED = 4  # moves of the record window
+from sarfocus.surface import heights
+from sarfocus.surface.echo import SurfaceEcho, first_echoes, follow_surface
+from sarfocus.surface.sighting import SOME_OF_LINE, Sighting, expected_range, sight_surface
 
 
 class Placed(NamedTuple):
-    channels: list[Pulses]
+    channels: list[Pulses]  # the central one has the findings and the warnings
     placements: list[Placement]
-    central: int  # the channel that `seen` and `heights` belong to
+    central: int  # the channel that `echo` and `heights` belong to
     track: Track  # of the navigated point
-    seen: Inspection | None
-    heights: Heights
-    time_zero: float  # s, on the file's own axis
-    zero_source: str  # the evidence for it, if it was sought
+    echo: SurfaceEcho | None
+    heights: heights.Heights
+    has_elevations: bool  # false if the ranges are known only as differences
+
+
+@dataclass
+class _Placing:
+    """A line as the steps so far have left it."""
+
+    channels: list[Pulses]
+    settings: Settings
+    workers: Workers
+    has_elevations: bool = True
+
+    def __post_init__(self) -> None:
+        self.central = central_channel([pulses.antennas for pulses in self.channels])
+        self.navigate(self.settings.navigation_delay or 0.0)
+
+    @property
+    def pulses(self) -> Pulses:
+        return self.channels[self.central]
+
+    @cached_property
+    def sighting(self) -> Sighting:
+        return sight_surface(self.pulses, self.own)
+
+    def navigate(self, delay: float) -> None:
+        self.track = clean_track(self.channels[0], self.settings.lever_arm, delay)
+        geodetic = self.pulses.navigation.geodetic
+        self.placements = [place(self.track, each.antennas, geodetic) for each in self.channels]
+        self.own = self.placements[self.central].track
+
+    def change(self, change: Callable[[Pulses], Pulses]) -> None:
+        """Change every channel's records."""
+        self.channels = [change(pulses) for pulses in self.channels]
+        self.__dict__.pop("sighting", None)
+
+    def set_clearance(self, clearance: Floats | None) -> None:
+        self.own = replace(self.own, clearance=clearance)
+        self.__dict__.pop("sighting", None)
+
+    def warn(self, *warnings: str) -> None:
+        for warning in warnings:
+            self.channels[self.central] = self.pulses.warned(warning)
+
+    def heeds(self, finding: Finding) -> bool:
+        """Record a finding, and say whether to apply it. A value that was given stands."""
+        if getattr(self.settings, finding.name, None) is not None:
+            self.channels[self.central] = self.pulses.overruled(finding)
+            return False
+        self.channels[self.central] = self.pulses.found(finding)
+        return bool(finding.correction)
+
+    def placed(self, found: heights.Heights, echo: SurfaceEcho | None = None) -> Placed:
+        return Placed(
+            self.channels,
+            self.placements,
+            self.central,
+            self.track,
+            echo,
+            found,
+            self.has_elevations,
+        )
 
 
 def place_records(
     channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
 ) -> Placed:
     """`quickly` takes the clearance at its word, if there is one."""
-    central, geodetic = (
-        central_channel([p.antennas for p in channels]),
-        channels[0].navigation.geodetic,
+    line = _Placing(list(channels), settings, workers)
+    radar, archive, choice = line.pulses.radar, line.pulses.archive, settings.surface_source
+    if line.own.on_ground and archive and archive.clearance_is_picked and archive.airborne:
+        line.set_clearance(None)  # an aircraft's surface pick of 0 was never made
+        line.track = replace(line.track, clearance=None)
+    if line.own.clearance is None and choice == "clearance":
+        raise SarfocusError("has no clearance; add it, or use --surface-source auto")
+    if line.own.clearance is not None and (quickly or line.own.on_ground):
+        if not quickly:
+            _follow_trigger(line)
+        return line.placed(heights.heights_of(line.own.clearance, line.own, radar, "clearance"))
+
+    _turn_upright(line)
+    if choice != "clearance":
+        _convert_clearance(line)
+    _hold_window(line)
+    is_heard = _set_time_zero(line)
+    if line.own.clearance is None or choice == "echo":
+        heights.check_trackable(line.sighting, choice == "echo")
+        line.set_clearance(None)
+    source = _mend_clearance(line, is_heard) if choice == "auto" else "clearance"
+    echo = _calibrate_phase(line) if radar.has_phase else None
+    if line.own.clearance is not None:
+        return line.placed(heights.heights_of(line.own.clearance, line.own, radar, source), echo)
+    ranges = (
+        echo.peak_range
+        if echo
+        else first_echoes(line.pulses, line.own, line.sighting, workers).ranges
     )
-    radar, zero, evidence = channels[central].radar, stated_zero(channels[central], settings), ""
-    track = clean_track(channels[0], settings.lever_arm, settings.navigation_delay)
-    placements = [place(track, pulses.antennas, geodetic) for pulses in channels]
-    own = placements[central].track
-    if quickly and track.clearance is not None:
-        heights = find_heights(own, radar, None, None, "clearance")
-        return Placed(channels, placements, central, track, None, heights, zero, evidence)
-
-    channels, own = _with_one_window(channels, central, own, settings)
-    if not radar.has_phase:
-        pulses = channels[central]
-        found = find_time_zero(pulses, own, sight_surface(pulses, own), settings)
-        pulses = replace(pulses, warnings=(*pulses.warnings, *found.warnings))
-        channels = [pulses.delayed(found.delay - zero)]
-        zero, evidence, central = found.delay, found.evidence, 0
-        if found.moves_picks and own.clearance is not None:
-            own = replace(own, clearance=own.clearance - zero * SPEED_OF_LIGHT / 2)
-    elif own.on_ground:
-        pulses = channels[central]
-        for doubt in doubts_on_the_ground(pulses, sight_surface(pulses, own), settings):
-            channels[central] = pulses.warned(doubt)
-    seen = inspect(channels[central], own, workers)
-    heights = find_heights(own, radar, seen.sighting, seen.echo, settings.surface_source)
-    return Placed(channels, placements, central, track, seen, heights, zero, evidence)
+    return line.placed(
+        heights.tracked_heights(line.own, radar, line.sighting, ranges, choice == "echo"), echo
+    )
 
 
-def _with_one_window(
-    channels: list[Pulses], central: int, track: Track, settings: Settings
-) -> tuple[list[Pulses], Track]:
-    """With each record's start where it really was, if that is known; else with a warning."""
-    pulses = channels[central]
-    moves = find_moves(pulses, track)
-    mended = [move for move in moves if move.witnessed and settings.record_window == "auto"]
-    notes = []
-    if left := [move for move in moves if move not in mended]:
-        error = max(abs(move.later) for move in left) * SPEED_OF_LIGHT / 2
-        remedy = "split the file there, and give each part its own two-way times"
-        notes.append(
-            f"the record window seems to move {_named(left, pulses, track)}, which puts ranges on "
-            f"one side out by {error:.0f} m; "
-            + ("drop --record-window keep" if any(move.witnessed for move in left) else remedy)
+def _follow_trigger(line: _Placing) -> None:
+    found = find_trigger(line.pulses, stated_zero(line.pulses, line.settings), line.workers)
+    late = found.late if line.heeds(found.zero) else 0.0
+    if line.settings.system_delay is None:
+        line.warn(*found.doubts)
+    if found.wander and line.settings.record_window == "auto" and line.heeds(found.wander):
+        line.change(lambda pulses: pulses.delayed(found.shift))
+        if (turn := found.turn) is not None:
+            line.change(
+                lambda pulses: replace(
+                    pulses, echoes=CorrectedEchoes(pulses.echoes, turn, pulses.start_time, None)
+                )
+            )
+    line.change(lambda pulses: pulses.delayed(late))
+
+
+def _turn_upright(line: _Placing) -> None:
+    turned = None
+    if not record_checks.is_upright(line.sighting):
+        turned = sight_surface(reverse_samples(line.pulses), line.own)
+    if line.heeds(record_checks.check_order(line.sighting, turned)):
+        line.change(reverse_samples)
+
+
+def _convert_clearance(line: _Placing) -> None:
+    if (finding := record_checks.check_unit(line.sighting)) is None or line.own.clearance is None:
+        return
+    if finding.value is not None:
+        line.heeds(finding)
+        line.set_clearance(line.own.clearance * record_checks.metres_in(finding.value))
+    elif line.settings.surface_source == "auto":
+        raise SarfocusError(
+            f"{finding.evidence}, so depths would be wrong; if the twtt sample rate of "
+            f"{1e-6 / line.pulses.radar.sample_interval:.4g} MHz is right, give --surface-source "
+            "echo, and otherwise set reader.sample_rate"
         )
-    if mended:
-        late, is_sure = lateness(mended, pulses, track)
-        is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
-        # Against a measured clearance, time zero is checked next, whichever side was kept.
-        is_sure |= track.clearance is not None and not is_picked
+
+
+def _hold_window(line: _Placing) -> None:
+    """Put each record's start where it really was. Only the surface or the pulse can show that."""
+    pulses, track, sighting = line.pulses, line.own, line.sighting
+    is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
+    is_measured = track.clearance is not None and not is_picked
+    moves = (
+        find_moves(pulses, track, sighting.is_surface)
+        if sighting.is_surface or sighting.direct_wave is not None
+        else []
+    )
+    if not (moves := [move for move in moves if move.witnessed or not is_measured]):
+        return
+    where = describe_moves(moves, pulses, track)
+    if line.settings.record_window == "keep":
+        error = max(abs(move.later) for move in moves) * SPEED_OF_LIGHT / 2
+        return line.warn(
+            f"the record window seems to move {where}, which puts ranges on one side out by "
+            f"{error:.0f} m; drop --record-window keep"
+        )
+    late, is_sure = lateness(moves, pulses, track)
+    line.change(lambda each: each.delayed(late))
+    # Against a measured clearance, time zero is checked next, whichever side was kept.
+    line.has_elevations = is_sure or is_measured
+    doubt = ", but nothing shows which side is on time, so elevations are withheld"
+    line.warn(f"the record window moves {where}; mended{'' if line.has_elevations else doubt}")
+    if is_picked and track.clearance is not None:
+        # A pick that jumped with the record is mended with it.
+        moved = track.clearance - late * SPEED_OF_LIGHT / 2
+        at = np.array([move.pulse for move in moves])
+        before, after = (np.nansum(np.abs(c[at] - c[at - 1])) for c in (track.clearance, moved))
+        line.set_clearance(moved if after < before else track.clearance)
+
+
+def _set_time_zero(line: _Placing) -> bool:
+    """Return whether the radar's own signals bear it out."""
+    found = find_time_zero(line.pulses, line.sighting, line.settings)
+    late = found.late if line.heeds(found.finding) else 0.0
+    if line.settings.system_delay is None:
+        line.warn(*found.doubts)
+    if late:
+        line.change(lambda pulses: pulses.delayed(late))
+    zero = stated_zero(line.pulses, line.settings) + late
+    if found.moves_picks and zero and line.own.clearance is not None:
+        line.set_clearance(line.own.clearance - zero * SPEED_OF_LIGHT / 2)
+    return found.is_heard and late == found.late
+
+
+def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
+    """Return what then gives the surface, in words."""
+    pulses, sighting = line.pulses, line.sighting
+    if line.own.clearance is None:
+        return ""
+    if not sighting.is_surface:
+        return "clearance" + (
+            "" if pulses.radar.has_phase else "; no clear surface echo could check it"
+        )
+    is_nowhere_right = sighting.in_place <= SOME_OF_LINE and not has_heard_zero
+    # Pulses are many, so all are searched only if some of those sighted are astray. And if all are
+    # alike, it is time zero that the user has put elsewhere.
+    if pulses.radar.has_phase and (
+        not np.any(np.abs(sighting.misfit) > sighting.tolerance)
+        or (is_nowhere_right and sighting.offset is not None)
+    ):
+        return "clearance"
+    echoes = first_echoes(pulses, line.own, sighting, line.workers)
+    mended = heights.mend_clearance(line.own, expected_range(pulses, line.own), sighting, echoes)
+    line.warn(*mended.doubts)
+    if mended.finding:
+        line.heeds(mended.finding)
+        if is_nowhere_right and sighting.offset is None and pulses.radar.has_phase:
+            line.has_elevations = False
+            line.warn(
+                "neither the clearance nor the transmit pulse shows time zero, so elevations are withheld; --system-delay gives them"
+            )
+    if mended.share:
+        line.set_clearance(mended.clearance)
+    more = f", with the echo's delay over {mended.share:.0%} of the line"
+    return "clearance" + (more if mended.share >= 0.005 else "")
+
+
+def _calibrate_phase(line: _Placing) -> SurfaceEcho | None:
+    """Settle the phase's sign and the navigation's clock, and follow the surface echo with both."""
+
+    def follow() -> SurfaceEcho | None:
+        return follow_surface(line.pulses, line.own, line.sighting, line.workers)
+
+    echo, radar = follow(), line.pulses.radar
+    sign = record_checks.check_sign(radar, line.own, echo)
+    if line.heeds(sign):
+        line.change(lambda pulses: pulses.changed(np.conjugate))
+        echo = follow()
+    elif sign.correction:
+        return echo
+    if carrier := record_checks.true_carrier(radar, line.own, echo):
         doubt = (
-            "" if is_sure else " to match the line's start, as nothing shows which side is right"
+            f"the surface echo's phase turns as that of a carrier near {carrier / 1e6:.3g} MHz "
+            f"does, not {radar.carrier_frequency / 1e6:.4g} MHz, which blurs the image; check the twtt sample rate of "
+            f"{1e-6 / radar.sample_interval:.4g} MHz, and set reader.carrier_frequency to the true one"
         )
-        notes.append(f"the record window moves {_named(mended, pulses, track)}; mended{doubt}")
-        channels = [each.delayed(late) for each in channels]
-        if is_picked and track.clearance is not None:
-            # A pick that jumped with the record is mended with it.
-            moved = track.clearance - late * SPEED_OF_LIGHT / 2
-            at = np.array([move.pulse for move in mended])
-            before, after = (np.nansum(np.abs(c[at] - c[at - 1])) for c in (track.clearance, moved))
-            track = replace(track, clearance=moved) if after < before else track
-    channels = list(channels)
-    channels[central] = replace(channels[central], warnings=(*pulses.warnings, *notes))
-    return channels, track
-
-
-def _named(moves: list[Move], pulses: Pulses, track: Track) -> str:
-    places = [
-        f"at {track.distance[move.pulse]:,.0f} m (pulse {move.pulse}), where echoes come "
-        f"{abs(move.later) / pulses.radar.sample_interval:.3g} samples "
-        + ("later" if move.later > 0 else "earlier")
-        for move in moves[:_MOST_NAMED]
-    ]
-    more = len(moves) - len(places)
-    return ", and ".join(places) + (f", and {more} more times" if more else "")
+        if not isinstance(line.settings.reader.carrier_frequency, float):
+            raise SarfocusError(doubt)
+        line.warn(doubt)
+        return echo
+    clock = check_clock(line.own, echo)
+    if line.heeds(clock):
+        clearance = line.own.clearance
+        line.navigate(clock.value)
+        line.set_clearance(clearance)
+        echo = follow()
+    return echo

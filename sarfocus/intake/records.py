@@ -103,12 +103,10 @@ def _prepared(
         pulses = reverse_samples(pulses).noted("samples reversed")
     pulses = complete_navigation(centred(pulses), settings)
     if pulses.chirp:
-        pulses = compress(pulses, settings.range_window)
+        is_given = isinstance(settings.reader.chirp_duration, float)
+        pulses = compress(pulses, settings.range_window, is_given)
         pulses = pulses if cleanup is None else _remembered(pulses, settings.threads, cleanup)
-    zero = stated_zero(pulses, settings)
-    if zero and not as_power and pulses.archive and "system_delay" not in settings.model_fields_set:
-        pulses = pulses.noted(f"time zero is {zero * 1e6:.4g} µs, by {pulses.archive.zero_source}")
-    return pulses.delayed(zero)
+    return pulses.delayed(stated_zero(pulses, settings))
 
 
 def _with_idle_settings(pulses: Pulses, settings: Settings) -> Pulses:

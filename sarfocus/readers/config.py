@@ -12,11 +12,13 @@ from sarfocus.settings import Settings
 def read_config(path: Path) -> Settings:
     """From YAML, or from the settings that a product records."""
     if path.suffix.lower() == ".nc":
+        from sarfocus.calibration.findings import measured_settings
         from sarfocus.readers.product_file import open_product  # h5py is slow to import
 
         with open_product(path) as product:
             guides = {"bed_guide", "horizon_guide"} & set(product.attributes)
             settings = product.settings.updated(dict.fromkeys(guides, path))
+            settings = settings.updated(dict.fromkeys(measured_settings(product)))
             recorded = product.attributes.get("firn_air_content_sha256")
         air = settings.firn_air_content
         if isinstance(air, Path) and not air.is_file():

@@ -132,9 +132,9 @@ class Definitions(Model):
     lever_arm: LeverArm = setting(
         (0.0, 0.0, 0.0), "Offset of the antenna from the navigated point.", "FORWARD:RIGHT:DOWN"
     )
-    system_delay: float = setting(
-        0.0,
-        "Time zero, to subtract from two-way times. An echogram's is found unless it is given.",
+    system_delay: float | None = setting(
+        None,
+        "Time zero, to subtract from two-way times. Default: measured.",
         "S",
         ge=-1e-3,
         le=1e-3,
@@ -146,11 +146,19 @@ class Definitions(Model):
         ge=0,
         le=1000,
     )
-    navigation_delay: float = setting(
-        0.0, "How late the positions and attitude are against the pulses.", "S", ge=-600, le=600
+    navigation_delay: float | None = setting(
+        None,
+        "How late the positions and attitude are against the pulses. Default: measured.",
+        "S",
+        ge=-600,
+        le=600,
     )
-    reverse_samples: bool = setting(False, "Records are stored upside down, against twtt.")
-    conjugate: bool = setting(False, "The echoes have the opposite phase sign.")
+    reverse_samples: bool | None = setting(
+        None, "Whether records are stored upside down, against twtt. Default: measured."
+    )
+    conjugate: bool | None = setting(
+        None, "Whether the echoes have the opposite phase sign. Default: measured."
+    )
     vertical_phase: Annotated[Literal["auto", "removed", "kept"], Choice] = setting(
         "auto", "Whether a PASIN2 file has had each sample's vertical phase removed."
     )
@@ -176,8 +184,8 @@ class Definitions(Model):
     transmitter_offsets: Offsets = setting(
         (), "Position of the transmitter, or of each channel's.", "FORWARD:RIGHT:DOWN"
     )
-    channel_errors: tuple[ChannelError, ...] = setting(
-        (), "Receiver errors to undo, as calibrate writes them."
+    channel_errors: tuple[ChannelError, ...] | None = setting(
+        None, "Receiver errors to undo, as calibrate writes them. Default: measured."
     )
 
     bursts: Annotated[Literal["auto", "keep"], Choice] = setting(
@@ -192,7 +200,7 @@ class Definitions(Model):
     )
     record_window: Annotated[Literal["auto", "keep"], Choice] = setting(
         "auto",
-        "auto undoes a jump of the whole record, where the navigation shows that it is false.",
+        "auto undoes a jump of the whole record, and the wander of a ground radar's trigger.",
     )
 
     kernel: Annotated[Literal["fast", "reference"], Choice] = setting(

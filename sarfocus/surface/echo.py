@@ -5,6 +5,7 @@ every change to centimetres, for as long as the echo is more mirror-like than di
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,12 +20,11 @@ from sarfocus.numerics import (
     Samples,
     running_mean,
     runs,
-    scatter,
 )
 from sarfocus.numerics.workers import Workers
-from sarfocus.surface.direct_wave import heave, stays_put
+from sarfocus.surface.following import LEAST_HEAVE, fit_range
 from sarfocus.surface.profiles import Profiles
-from sarfocus.surface.sighting import Sighting
+from sarfocus.surface.sighting import Sighting, expected_range
 
 _WINDOW_CELLS = 8  # read beyond the search, on each side
 _SEARCH_CELLS, _SEARCH_METRES = 1.5, 4.0  # either side of the clearance, whichever is more
@@ -43,43 +43,60 @@ class SurfaceEcho:
     phase_range: Floats  # in each of the stretches, with the peak's mean
     stretches: tuple[slice, ...]  # of pulses, through which the phase could be followed
     in_place: bool  # it is not far from the clearance, as a buried layer's echo would be
-    on_front: Booleans | None = None  # with no phase: the clearance lies on its leading edge
+
+
+class FirstEchoes(NamedTuple):
+    """The first strong echo of every pulse, sought without regard to the clearance."""
+
+    ranges: Floats  # m; NaN where there is none
+    values: Complexes
+    on_front: Booleans  # the clearance lies on its leading edge
+
+
+def first_echoes(pulses: Pulses, track: Track, sighting: Sighting, workers: Workers) -> FirstEchoes:
+    every = expected_range(pulses, track)
+
+    def measure(chunk: slice) -> FirstEchoes:
+        samples, expected = pulses.echoes.read(chunk.start, chunk.stop), every[chunk]
+        profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chunk])
+        profiles = profiles if sighting.ringing is None else profiles.without(sighting.ringing)
+        ranges, values = profiles.surface_echo(sighting.nearest, sighting.share, expected)
+        # What follows a surface that was not recorded is not the surface.
+        blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
+        is_beyond = expected > sighting.nearest
+        ranges[blank & is_beyond & (ranges > expected)] = np.nan
+        return FirstEchoes(ranges, values, is_beyond & profiles.is_front(expected, ranges))
+
+    measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
+    return FirstEchoes(*map(np.concatenate, zip(*measured, strict=True)))
 
 
 def follow_surface(
     pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
 ) -> SurfaceEcho | None:
-    """None if there is no surface echo, or none that keeps in step with the clearance."""
-    if not sighting.found:
+    """The echo of pulses with phase. None if there is none that keeps in step with the clearance."""
+    radar, offset = pulses.radar, sighting.offset
+    if track.clearance is None and sighting.found:
+        peak_range, value, _ = first_echoes(pulses, track, sighting, workers)
+        return _with_phase(radar, track, peak_range, value, True)
+    if track.clearance is None or offset is None:
         return None
-    if not pulses.radar.has_phase:
-        return _follow_power(pulses, track, sighting, workers)
-    radar, guide, in_place = pulses.radar, None, True
-    search = _search(radar)
-    if track.clearance is not None:
-        misfits = sighting.misfits(track.clearance)
-        due = 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT
-        if due < np.median(pulses.start_time):
-            return None  # the record starts in the ice
-        if len(misfits) < 4:
-            return None
-        guide = track.clearance + np.median(misfits)
-        in_place = bool(abs(np.median(misfits)) < search)
-        # A buried target's hyperbola is no surface: its misfit changes along the line.
-        allowed = search / (2 if in_place else 5) + 0.1 * np.nanstd(track.clearance)
-        if scatter(misfits) > allowed or (not in_place and np.isnan(sighting.range).mean() > 0.2):
-            return None
+    if 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT < np.median(pulses.start_time):
+        return None  # the record starts in the ice
+    guide = track.clearance + offset
 
     def measure(chunk: slice) -> tuple[Floats, Complexes]:
-        samples, start = pulses.echoes.read(chunk.start, chunk.stop), pulses.start_time[chunk]
-        if guide is None:
-            return Profiles.of(radar, samples, start).first_echo(
-                sighting.nearest, share=sighting.share
-            )
-        return peak_near(radar, samples, start, guide[chunk])
+        samples = pulses.echoes.read(chunk.start, chunk.stop)
+        return peak_near(radar, samples, pulses.start_time[chunk], guide[chunk])
 
     measured = workers.map(measure, radar.chunks(0, len(pulses)))
     peak_range, value = map(np.concatenate, zip(*measured, strict=True))
+    return _with_phase(radar, track, peak_range, value, abs(offset) < _search(radar))
+
+
+def _with_phase(
+    radar: Radar, track: Track, peak_range: Floats, value: Complexes, in_place: bool
+) -> SurfaceEcho | None:
     if not np.isfinite(peak_range).any():
         return None
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
@@ -93,37 +110,16 @@ def follow_surface(
         if stop - start < _SHORTEST_RUN * width or np.isnan(peak_range[run]).all():
             continue
         phase_range[run] += np.nanmedian(peak_range[run] - phase_range[run])
-        if not stays_put(phase_range[run], heave(track, run), radar.range_cell):
+        # Coherent noise has a steady phase too, which ignores the aircraft.
+        least = LEAST_HEAVE * radar.range_cell
+        if np.std(phase_range[run]) > 2 * least or not (
+            fit_range(phase_range[run], track.altitude[run], track.distance[run], least).shows(0)
+        ):
             stretches.append(run)
     followed = np.full(len(value), np.nan)
     for run in stretches:
         followed[run] = phase_range[run]
     return SurfaceEcho(peak_range, value, amplitude, followed, tuple(stretches), in_place)
-
-
-def _follow_power(
-    pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
-) -> SurfaceEcho:
-    """With no phase to refine it, the echo is sought freely, so that it can check the clearance."""
-
-    def measure(chunk: slice) -> tuple[Floats, Complexes, Booleans]:
-        samples = pulses.echoes.read(chunk.start, chunk.stop)
-        profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chunk])
-        profiles = profiles if sighting.ringing is None else profiles.without(sighting.ringing)
-        expected = None if track.clearance is None else track.clearance[chunk]
-        ranges, values = profiles.surface_echo(sighting.nearest, sighting.share, expected)
-        if expected is None:
-            return ranges, values, np.zeros(len(ranges), bool)
-        # What follows a surface that was not recorded is not the surface.
-        blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
-        is_beyond = expected > sighting.nearest
-        ranges[blank & is_beyond & (ranges > expected)] = np.nan
-        return ranges, values, is_beyond & profiles.is_front(expected, ranges, values)
-
-    measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
-    peak_range, value, on_front = map(np.concatenate, zip(*measured, strict=True))
-    unknown = np.full(len(value), np.nan)
-    return SurfaceEcho(peak_range, value, np.abs(value), unknown, (), True, on_front)
 
 
 def peak_near(

@@ -4,21 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Radar
-from sarfocus.errors import SarfocusError, count_of
+from sarfocus.datatypes.pulses import Finding, Radar
+from sarfocus.errors import SarfocusError
 from sarfocus.geometry import fixes
 from sarfocus.geometry.navigation import Track, report_gaps
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs, scatter
-from sarfocus.surface.direct_wave import STEADY
-from sarfocus.surface.echo import SurfaceEcho
-from sarfocus.surface.profiles import MAIN_LOBE
-from sarfocus.surface.sighting import Sighting
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, running_median, runs, scatter
+from sarfocus.surface.echo import FirstEchoes
+from sarfocus.surface.profiles import DOMINANT
+from sarfocus.surface.sighting import SOME_OF_LINE, Sighting
 
-_AGREEMENT = 2.0  # range cells between the clearance and the echo
-_LEAP = 6.0  # range cells from one trace to the next
+_LEAP = 3.0  # range cells from one trace to the next
 _LOW_FLIGHT = 120.0  # m, at which surveys are still flown
-_FEWEST_LOOKS = 6  # of the pulses that were sighted
-_SHORTEST_STRETCH = 9  # traces, of which most must disagree
+_SHORTEST, _SHORTEST_IN_PULSES = 9, 65  # traces in a stretch, of which most must disagree
+_GIVE_ONE = "add a clearance dataset, or set reader.clearance (0 for a ground radar)"
 
 
 class Heights(NamedTuple):
@@ -26,185 +24,161 @@ class Heights(NamedTuple):
     usable: Booleans  # false in a long gap, of these or of the track
     tracked: bool  # they are the echo's
     source: str  # in words
-    remark: str  # on an echo that was passed over; it may be empty
     warnings: tuple[str, ...]
 
 
-def find_heights(
-    track: Track, radar: Radar, sighting: Sighting | None, echo: SurfaceEcho | None, choice: str
+class Mended(NamedTuple):
+    clearance: Floats
+    share: float  # of the line, in which the echo's range has taken its place
+    finding: Finding | None = None
+    doubts: tuple[str, ...] = ()
+
+
+def heights_of(
+    values: Floats, track: Track, radar: Radar, source: str, tracked: bool = False
 ) -> Heights:
+    """With their gaps reported, unless the navigation has done that."""
     # An echogram's traces stand alone, so those with no position still have depths.
-    usable, notes, remark = track.usable | (not radar.has_phase), list[str](), ""
-    if choice == "clearance" and track.clearance is None:
-        raise SarfocusError("has no clearance; add it, or use --surface-source auto")
-    tracked = track.clearance is None or (choice == "echo" and not track.on_ground)
-    source = "the echo's delay" if tracked else "clearance"
-    if tracked:
-        heights = _tracked_range(track, radar, sighting, echo, notes)
-        if sighting and sighting.direct_wave is not None:
-            delay = 2e6 * sighting.direct_wave / SPEED_OF_LIGHT
-            remark = f"; the direct wave at {round(delay, 2) + 0:.2f} µs is not it"
-    else:
-        assert track.clearance is not None
-        heights = track.clearance
-        if not radar.has_phase and choice == "auto" and sighting and echo:
-            heights, share = _checked(track, radar, sighting, echo, notes)
-            source += f", with the echo's delay over {share:.0%} of the line" * (share >= 0.005)
-        elif not radar.has_phase and choice == "auto" and not track.on_ground:
-            remark = "; no clear surface echo could check it"
-        elif choice == "auto" and sighting:
-            notes += _strays(track, radar, sighting) or _never_right(track, radar, sighting, echo)
+    usable, notes = track.usable | (not radar.has_phase), list[str]()
     if tracked or not radar.has_phase:
         name = "the surface echo" if tracked else "the surface"
-        usable = usable & ~report_gaps(name, heights[:, None], np.isnan(heights), notes)
-    measured = usable & np.isfinite(heights)
+        usable = usable & ~report_gaps(name, values[:, None], np.isnan(values), notes)
+    measured = usable & np.isfinite(values)
     if np.count_nonzero(measured) < 2:
         raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
-    if (height := np.median(heights[measured])) < 0 and not track.on_ground:
+    if (height := np.median(values[measured])) < 0 and not track.on_ground:
         raise SarfocusError(
             f"clearance is typically {height:.4g} m, which puts the antenna under the surface; "
             "it should be the height above the surface, and 0 for a ground radar"
         )
-    return Heights(heights, usable, tracked, source, remark, tuple(notes))
+    return Heights(values, usable, tracked, source, tuple(notes))
 
 
-def _without_wild(track: Track, echo: SurfaceEcho | None) -> Floats:
-    ranges = np.full(len(track.altitude), np.nan) if echo is None else echo.peak_range.copy()
-    ranges[fixes.find_wild((track.altitude - ranges)[:, None], track.clock)] = np.nan
-    return ranges
-
-
-def _strays(track: Track, radar: Radar, sighting: Sighting) -> list[str]:
-    """Where the clearance of pulses is steadily out. Everywhere, that is a system delay."""
-    assert track.clearance is not None
-    misfit, cell = sighting.range - track.clearance[sighting.pulses], radar.range_cell
-    if np.count_nonzero(np.abs(misfit) < cell) < _FEWEST_LOOKS:
-        return []
-    if sighting.on_front is not None:
-        misfit[sighting.on_front] = 0
-    for start, stop in runs(np.abs(misfit) > _AGREEMENT * cell):
-        if stop - start >= _FEWEST_LOOKS and np.ptp(misfit[start:stop]) < cell:
-            first, last = track.distance[sighting.pulses[[start, stop - 1]]]
-            return [
-                f"from about {first:,.0f} to {last:,.0f} m, the surface that the clearance gives "
-                f"{_apart(misfit[start:stop])}, so depths there are doubtful; mend the clearance, "
-                "or leave it out so that the echo is followed"
-            ]
-    return []
-
-
-def _never_right(
-    track: Track, radar: Radar, sighting: Sighting, echo: SurfaceEcho | None
-) -> list[str]:
-    """A late echo may be the bed's, under a surface that is not heard. An early one cannot."""
-    assert track.clearance is not None
-    remedy = "or leave it out so that the echo is followed"
-    if scale := sighting.scale_of(track.clearance, radar.range_cell):
-        return [
-            f"the clearance is {scale:.3g} times the range of the first strong echo all along the "
-            f"line, so depths are wrong; check its unit and the twtt sample rate of "
-            f"{1e-6 / radar.sample_interval:.4g} MHz, {remedy}"
-        ]
-    misfits = sighting.misfits(track.clearance)
-    early = misfits[misfits < -_AGREEMENT * radar.range_cell]
-    is_the_radars_own = scatter(sighting.range) < STEADY * radar.range_cell
-    if echo is not None or is_the_radars_own or len(early) < len(sighting.pulses) / 5:
-        return []
-    return [
-        f"over {len(early) / len(sighting.pulses):.0%} of the line, the surface that the clearance "
-        f"gives {_apart(early)}; unless that echo is from higher ground beside the track, depths "
-        f"are wrong, so mend the clearance, {remedy}"
-    ]
-
-
-def _apart(misfits: Floats) -> str:
-    size = np.nanmedian(misfits)
-    return f"lies {abs(size):.0f} m {'above' if size > 0 else 'below'} the first strong echo"
-
-
-def _checked(
-    track: Track, radar: Radar, sighting: Sighting, echo: SurfaceEcho, notes: list[str]
-) -> tuple[Floats, float]:
-    """An echogram's clearance, with the echo's range where it is missing or plainly wrong.
-
-    Also returns the share of the line in which that is so.
-    """
-    assert track.clearance is not None
-    clearance, tolerance = track.clearance, _AGREEMENT * radar.echo_cell
-    ranges = _without_wild(track, echo)
-    misfit, wrong = ranges - clearance, np.zeros(len(ranges), bool)
-    if echo.on_front is not None:
-        misfit[echo.on_front] = 0
-    lobe = MAIN_LOBE * radar.echo_cell
-    is_own = clearance < (-np.inf if sighting.direct_wave is None else sighting.direct_wave + lobe)
-    transmitted = is_own & (np.abs(misfit) > tolerance)
-    # A surface that may lie under the transmit pulse's ringing cannot be checked.
-    misfit[~is_own & (clearance < sighting.nearest + lobe) & (misfit > 0)] = np.nan
-    window = np.ones(min(_SHORTEST_STRETCH, len(ranges)))
-    votes = np.nan_to_num(np.sign(np.abs(np.where(transmitted, np.nan, misfit)) - tolerance))
-    disputed = (np.convolve(votes, window, "same") > 1) & ~transmitted
-    for start, stop in runs(disputed):
-        # An echo that keeps in step with the clearance is the surface. One that does not may be
-        # the bed under a surface too faint to show, or a mountain beside the track.
-        allowed = np.clip(0.7 * scatter(clearance[start:stop]), tolerance / 8, tolerance / 2)
-        wrong[start:stop] = stop - start >= len(window) and scatter(misfit[start:stop]) < allowed
-
-    def where(mask: Booleans) -> str:
-        return f"in {count_of(mask.sum(), 'trace')}, from {track.distance[mask.argmax()]:,.0f} m"
-
-    instead = "depths are measured from the echo, unless you give --surface-source clearance"
-    if transmitted.any():
-        notes.append(
-            f"the file's surface is the transmit pulse, or comes before it, {where(transmitted)}, "
-            f"and {_apart(misfit[transmitted])} after that; {instead}"
-        )
-    if wrong.any():
-        notes.append(f"the file's surface {_apart(misfit[wrong])} {where(wrong)}; {instead}")
-    if (kept := disputed & ~wrong).sum() >= max(len(window), 0.02 * len(kept)):
-        notes.append(
-            f"the file's surface {_apart(misfit[kept])} {where(kept)}, but that echo does not "
-            "follow it, so the file is believed; give --surface-source echo only if a plot shows "
-            "that it is wrong"
-        )
-    from_echo = wrong | np.isnan(clearance) | (is_own & transmitted.any())
-    return np.where(from_echo, ranges, clearance), float(np.mean(from_echo & np.isfinite(ranges)))
-
-
-def _tracked_range(
-    track: Track,
-    radar: Radar,
-    sighting: Sighting | None,
-    echo: SurfaceEcho | None,
-    notes: list[str],
-) -> Floats:
-    ranges = _without_wild(track, echo)
-    if np.isfinite(ranges).mean() < 0.25:
+def check_trackable(sighting: Sighting, is_insisted: bool) -> None:
+    """Refuse a line whose first strong echo cannot be relied on as its surface."""
+    look, profiles = sighting.look, sighting.look.profiles
+    if np.isfinite(sighting.range).mean() < 0.25:
+        remedy = "use --surface-source auto" if look.clearance else _GIVE_ONE
+        raise SarfocusError(f"there is no clear surface echo to track; {remedy}")
+    # Only air that was recorded, and is silent, shows that nothing came before the echo.
+    air = profiles.around(
+        sighting.nearest, 0, float(np.nanmedian(sighting.range)) - sighting.nearest
+    )
+    is_blanked = np.median(air.min(axis=1, initial=np.inf)) < 0.01 * np.median(profiles.amplitude)
+    is_cut = np.median(profiles.start) > sighting.nearest + look.lobe
+    lead = DOMINANT if profiles.radar.has_phase else 0.5
+    if (is_blanked or is_cut) and not is_insisted and sighting.lead < lead:
         raise SarfocusError(
-            "there is no clear surface echo to track; use --surface-source auto"
-            if track.clearance is not None
-            else "the file has no clearance and no clear surface echo to track; add a clearance "
-            "dataset, or set reader.clearance (0 for a ground radar)"
+            f"the record is {'blanked' if is_blanked else 'cut off'} before its first strong echo, "
+            f"which does not look like the surface, so depths cannot be known; {_GIVE_ONE}, or "
+            "give --surface-source echo if it is the surface"
         )
-    steps = np.abs(np.diff(ranges[np.isfinite(ranges)]))
-    if not radar.has_phase and (share := np.mean(steps > _LEAP * radar.echo_cell)) > 0.1:
-        notes.append(
-            f"the echo that is taken for the surface leaps about in {share:.0%} of the traces, so "
-            "it may be something else; look at it in a plot, and if it is, set reader.clearance"
+
+
+def tracked_heights(
+    track: Track, radar: Radar, sighting: Sighting, ranges: Floats, is_insisted: bool
+) -> Heights:
+    """The range of the echo in each pulse, for a line that has no clearance or is to ignore it."""
+    ranges = _without_wild(track, ranges)
+    leaps = np.abs(np.diff(ranges[np.isfinite(ranges)])) > 2 * _LEAP * radar.echo_cell
+    if leaps.mean() > 0.1 and not is_insisted:
+        raise SarfocusError(
+            f"the first strong echo leaps about in {leaps.mean():.0%} of the traces, so it is not "
+            f"the surface; {_GIVE_ONE}, or give --surface-source echo to follow it all the same"
         )
-    if sighting and sighting.doubtful:
+    source, notes, wave = "the echo's delay", [], sighting.direct_wave
+    if sighting.doubtful:
         delay = 2 * np.nanmedian(ranges) / SPEED_OF_LIGHT
         notes.append(
             f"the echo at {delay * 1e6:.2f} µs is taken for the surface, but its range is too "
             "steady to tell it from the direct wave; if it is that, set reader.clearance"
             + ("" if radar.has_phase else f", or give --system-delay {delay:.3g}")
         )
-    if sighting and sighting.direct_wave is not None and track.clearance is None:
-        hidden, lobe = sighting.nearest - sighting.direct_wave, MAIN_LOBE * radar.echo_cell
-        is_close = np.nanmedian(ranges) < sighting.nearest + lobe
-        if not radar.has_phase and (is_close or hidden > _LOW_FLIGHT):
+    if wave is not None:
+        source += (
+            f"; the direct wave at {round(2e6 * wave / SPEED_OF_LIGHT, 2) + 0:.2f} µs is not it"
+        )
+        is_close = np.nanmedian(ranges) < sighting.nearest + sighting.look.lobe
+        if not radar.has_phase and (is_close or sighting.nearest - wave > _LOW_FLIGHT):
             notes.append(
-                f"the transmit pulse rings for {hidden:.0f} m of range, and may hide the surface "
-                "or be mixed with it; look at the surface in a plot, and if it is wrong, set "
-                "reader.clearance"
+                f"the transmit pulse rings for {sighting.nearest - wave:.0f} m of range, and may "
+                "hide the surface or be mixed with it; look at the surface in a plot, and if it is "
+                "wrong, set reader.clearance"
             )
-    return ranges
+    heights = heights_of(ranges, track, radar, source, True)
+    return heights._replace(warnings=(*notes, *heights.warnings))
+
+
+def mend_clearance(
+    track: Track, expected: Floats, sighting: Sighting, echoes: FirstEchoes
+) -> Mended:
+    """The clearance, with the echo's range where it is plainly wrong, or an echogram lacks it.
+
+    `expected` is the range at which it puts the echo. The first strong echo leaps when the surface
+    fades over a bright bed. So it is followed from leap to leap, and only a piece that meets the
+    clearance somewhere is known to be the surface. If none does, the sighting must vouch for it.
+    """
+    assert track.clearance is not None
+    look, has_phase = sighting.look, sighting.look.profiles.radar.has_phase
+    shortest = min(_SHORTEST_IN_PULSES if has_phase else _SHORTEST, len(expected))
+    ranges, wave = _without_wild(track, echoes.ranges), sighting.direct_wave
+    misfit = np.where(echoes.on_front & (not sighting.is_mirror), 0, ranges - expected)
+    is_own = expected < (look.cell if wave is None else wave + look.lobe)
+    transmitted = is_own & (np.abs(misfit) > look.lobe)
+    # A surface that may lie under the transmit pulse's ringing cannot be checked.
+    misfit[is_own | ((expected < sighting.nearest + look.lobe) & (misfit > 0))] = np.nan
+
+    wrong, kept = np.zeros((2, len(ranges)), bool)
+    if len(known := np.flatnonzero(np.isfinite(misfit))) >= shortest:
+        apart, ground = (
+            running_median(v[known], shortest // 2) for v in (misfit, track.altitude - ranges)
+        )
+        is_out = np.abs(apart) > 4 / 3 * sighting.tolerance
+        leaps = np.minimum(np.abs(np.diff(apart)), np.abs(np.diff(ground))) > look.lobe
+        piece, level = np.cumsum(np.append(False, leaps)), np.abs(echoes.values[known])
+        is_surface = (np.bincount(piece, ~is_out) >= shortest)[piece]
+        if sighting.in_place <= SOME_OF_LINE:
+            usual = np.nanmedian(sighting.look.profiles.around(sighting.range, 0, 0))
+            is_surface = (np.bincount(piece, level) > usual / 3 * np.bincount(piece))[
+                piece
+            ] & sighting.is_surface
+        for start, stop in runs((np.abs(apart) > sighting.tolerance / 3) & is_surface):
+            out = apart[start:stop][is_out[start:stop]]
+            # An early echo that does not keep in step may be from a mountain beside the track.
+            if len(out) >= shortest and (
+                sighting.is_mirror or out.mean() > 0 or scatter(out) < look.cell
+            ):
+                wrong[known[start] : known[stop - 1] + 1] = True
+        kept[known] = is_out & (apart < 0) & ~wrong[known]
+
+    def described(mask: Booleans) -> str:
+        size, (first, last) = np.nanmedian((ranges - expected)[mask]), track.distance[mask][[0, -1]]
+        return (
+            f"lies {abs(size):.0f} m {'above' if size > 0 else 'below'} the first strong echo over "
+            f"{mask.mean():.0%} of the line, between {first:,.0f} and {last:,.0f} m"
+        )
+
+    doubts = []
+    if kept.sum() >= max(shortest, 0.02 * len(kept)):
+        doubts.append(
+            f"the file's surface {described(kept)}, but that echo may be from beside the track, so "
+            "the file is believed; give --surface-source echo only if a plot shows that it is wrong"
+        )
+    wrong |= is_own & transmitted.any()
+    from_echo = (wrong | (np.isnan(expected) & (not has_phase))) & np.isfinite(ranges)
+    mended = Mended(track.clearance.copy(), float(from_echo.mean()), None, tuple(doubts))
+    mended.clearance[wrong] = np.nan
+    mended.clearance[from_echo] = (
+        ranges * np.nan_to_num(track.clearance / np.where(is_own, np.nan, expected), nan=1.0)
+    )[from_echo]
+    if not (wrong & from_echo).any():
+        return mended
+    what = "is the transmit pulse, or comes before it, and " if transmitted.any() else ""
+    evidence = f"the file's surface {what}{described(wrong & from_echo)}"
+    correction = f"the clearance is wrong over {wrong.mean():.0%} of the line"
+    return mended._replace(finding=Finding("clearance", "the echo's range", evidence, correction))
+
+
+def _without_wild(track: Track, ranges: Floats) -> Floats:
+    is_wild = fixes.find_wild((track.altitude - ranges)[:, None], track.clock)
+    return np.where(is_wild, np.nan, ranges)

@@ -27,6 +27,9 @@ MAIN_LOBE = 2.0
 STRONGEST = 0.999
 """The share at which the first strong echo is the strongest."""
 
+DOMINANT = 6.0
+"""The `Profiles.lead` that no layer has over those beneath it."""
+
 _SAMPLES_PER_CELL = 4
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4
 _SMOOTHING = 0.3  # range cells rms, over which power is averaged against speckle
@@ -34,6 +37,10 @@ _SHOULDER = 0.1  # of an echo's amplitude, which its own flank lacks two range c
 _FLAT = 0.99  # of a peak's amplitude
 _RINGING = 1.5  # amplitude over its usual level, at which something else is there
 _SURROUNDINGS = 16  # range cells
+_LOPSIDED = 0.05  # of a peak's value, by which one mirror's echo may differ on its two sides
+_TOLERANCE, _MIRROR_TOLERANCE = 1.5, 0.3  # range cells from a reflector to its echo's peak
+_LOUD = 12.0  # a surface's amplitude over that of an echo that is only just clear of the noise
+_SIDELOBE = 0.03  # of an echo's amplitude
 
 
 @dataclass(frozen=True)
@@ -99,14 +106,14 @@ class Profiles:
         )
 
     def surface_echo(
-        self, nearest: float, share: float, expected: Floats | None
+        self, nearest: float, share: float, expected: Floats
     ) -> tuple[Floats, Complexes]:
         """The first strong echo, or a fainter one that comes out of silence where it is expected.
 
         So a bed that far outshines the surface is not taken for it.
         """
         ranges, values = self.first_echo(nearest, share=share)
-        if expected is None:
+        if np.isnan(expected).all():
             return ranges, values
         lobe = MAIN_LOBE * self.radar.echo_cell
         faint, value = self.first_echo(np.maximum(expected - lobe, nearest), expected + lobe)
@@ -114,7 +121,7 @@ class Profiles:
         better = (faint < ranges - 2 * lobe) & (np.abs(value) > _LEAST_CONTRAST * before)
         return np.where(better, faint, ranges), np.where(better, value, values)
 
-    def is_front(self, expected: Floats, ranges: Floats, values: Complexes) -> Booleans:
+    def is_front(self, expected: Floats, ranges: Floats) -> Booleans:
         """Where the echo that peaks at `ranges` is already strong at `expected`, and not before.
 
         The surface is then a shoulder on the echo of brighter reflectors just under it.
@@ -122,8 +129,53 @@ class Profiles:
         lobe = MAIN_LOBE * self.radar.echo_cell
         there = self.around(expected, 0, 0)[:, 0]
         before = self.around(expected, -3 * lobe, -1.5 * lobe).max(axis=1)
-        least = np.maximum(_SHOULDER * np.abs(values), _LEAST_CONTRAST * before)
+        least = np.maximum(_SHOULDER * self.around(ranges, 0, 0)[:, 0], _LEAST_CONTRAST * before)
         return np.asarray((expected < ranges) & (ranges < expected + 3 * lobe) & (there > least))
+
+    def is_mirror(self, ranges: Floats) -> bool:
+        """Whether the echo at these ranges is one reflector's, which is alike on both sides.
+
+        Reflectors just under a surface make its echo lopsided, and draw its peak away from it.
+        """
+        cell = self.radar.echo_cell
+        before, peak, after = self.at(ranges[:, None] + cell * np.arange(-1, 2), self.echoes).T
+        lopsided = np.abs(after - before) / np.maximum(np.abs(peak), 1e-30)
+        return bool(np.count_nonzero(lopsided < _LOPSIDED) > 0.7 * np.isfinite(ranges).sum())
+
+    def tolerance(self, is_mirror: bool) -> float:
+        """How far an echo's peak may lie from its first reflector, m."""
+        return self.radar.echo_cell * (_MIRROR_TOLERANCE if is_mirror else _TOLERANCE)
+
+    def lead(self, ranges: Floats, nearest: float, loud: bool = True) -> float:
+        """An echo's amplitude over that of the strongest after it, as a rule along the line.
+
+        It is 0 unless the echo is the first beyond `nearest`, and if asked is as `loud` as a surface's.
+        """
+        lobe, own = MAIN_LOBE * self.radar.echo_cell, self.around(ranges, 0, 0)[:, 0]
+        earlier, before = self.first_echo(nearest, ranges - 1.5 * lobe, share=STRONGEST)
+        after = self.first_echo(ranges + 1.5 * lobe, share=STRONGEST)[1]
+        # Its own sidelobes are as strong after it as before.
+        opposite = self.around(2 * ranges - earlier, -lobe / 4, lobe / 4).max(axis=1)
+        is_first = np.isfinite(ranges) & (
+            np.abs(before) <= np.minimum(2 * opposite, _SIDELOBE * own)
+        )
+        is_loud = own > (_LOUD if loud else 1) * self._least_clear
+        return float(
+            np.median(is_first * is_loud * own / np.maximum(np.abs(after), 1e-30 + 1e-6 * own))
+        )
+
+    def end_of(self, place: float) -> float:
+        """The range at which a fixed echo has died away. With no taper, a strong one is wider."""
+        lobe = MAIN_LOBE * self.radar.echo_cell
+        flank = np.median(self.around(place, lobe, 2 * lobe), axis=0)
+        falling = 0 if self.radar.has_phase else np.append(np.diff(flank) < 0, False).argmin()
+        return float(place + lobe + falling * self.step)
+
+    def at(self, ranges: Floats, values: Samples) -> Samples:
+        """Record × range: `echoes` or `amplitude`, interpolated, with NaN outside the records."""
+        places, number = (ranges - self.start[:, None]) / self.step, np.arange(values.shape[1])
+        pairs = zip(places, values, strict=True)
+        return np.array([np.interp(place, number, each, np.nan, np.nan) for place, each in pairs])
 
     def ringing(self, surface: Floats) -> Floats:
         """Ranges, and the amplitude that each has anyway while it lies in the air."""

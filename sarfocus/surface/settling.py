@@ -35,7 +35,7 @@ def find_surface(
             curve = smoother(elevation[measured], measured)
 
     imposed = choice == "clearance" or track.on_ground
-    source = _describe(share, doubted, found, echo, imposed) + found.remark
+    source = _describe(share, doubted, found, echo, imposed)
     return Surface(curve, usable, track.on_ground, smoothing, usual, source, found.warnings)
 
 

@@ -5,89 +5,358 @@ often the stronger. But it stays put, while the surface follows the aircraft's h
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, scatter
-from sarfocus.surface.direct_wave import LATEST_DIRECT_WAVE, RING, Look
-from sarfocus.surface.profiles import LEADING_SHARE, MAIN_LOBE, STRONGEST
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Floats,
+    Integers,
+    flicker,
+    running_mean,
+    running_median,
+    scatter,
+)
+from sarfocus.surface.following import LEAST_HEAVE, Fit, fit_range
+from sarfocus.surface.profiles import DOMINANT, LEADING_SHARE, MAIN_LOBE, STRONGEST, Profiles
 
-_FEED_THROUGH = 4  # range cells after transmission, in which no echo is believed
-_CLOSE_FIT = 0.15  # range cells rms, which a buried reflector does not keep to by chance
+LATEST_ZERO = 2.5e-6 * SPEED_OF_LIGHT / 2
+"""The range, in m, of the longest delay that a radar's own circuits are taken to have."""
+
+SOME_OF_LINE = 0.1
+"""The share of a line in which the echo must lie at the clearance, to show that both are right."""
+
+_LOOKS = 64
+_PARALLEL = 0.1  # m rms, to which no buried reflector keeps its range from the surface
+_SLOPE_LENGTH = 400.0  # m, over which the surface's slope is measured
+_LOWEST_FLIGHT = 75.0  # m; a fixed echo that is nearer needs a clearance to vouch for it
+_RIVAL, _FAINT, _FAINTEST = 0.25, 0.03, 0.01  # the surface's amplitude over the transmit pulse's
+# Lengths are in range cells.
+_FEED_THROUGH = 4  # after transmission, in which no echo is believed
+_STEADY, _STEADY_POWER = 0.04, 0.2  # rms range of an echo that stays put; speckle shakes power's
+_RING = 2 * MAIN_LOBE  # from one sidelobe of the direct wave to the next, at most
+_LOOK_BEYOND = 60
+
+
+class Echo(NamedTuple):
+    ranges: Floats  # in each run of pulses, m; NaN where it does not show
+    place: float  # their median
+    strength: float  # its usual amplitude
+    is_fixed: bool  # nearly every run has it, in one place
+
+    @property
+    def is_seen(self) -> bool:
+        return bool(np.isfinite(self.ranges).mean() >= 0.5)
+
+
+@dataclass(frozen=True)
+class Look:
+    """Short runs of pulses spread along a line, and what the navigation says of each run."""
+
+    profiles: Profiles
+    run: int  # pulses whose ranges are averaged against speckle
+    pulses: Integers
+    track: Track
+    expected: Floats  # the range at which the clearance puts the surface's echo, or NaN
+
+    @classmethod
+    def of(cls, pulses: Pulses, track: Track) -> "Look":
+        run = 1 if pulses.radar.has_phase else min(8, max(len(pulses) // 8, 1))
+        chunks = list(pulses.excerpt(_LOOKS if run == 1 else _LOOKS // 2, run))
+        chosen = np.concatenate([np.arange(chunk.start, chunk.stop) for chunk, _ in chunks])
+        samples = np.concatenate([samples for _, samples in chunks])
+        profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chosen])
+        return cls(profiles, run, chosen, track, expected_range(pulses, track)[chosen])
+
+    @property
+    def cell(self) -> float:
+        return self.profiles.radar.echo_cell
+
+    @property
+    def lobe(self) -> float:
+        return MAIN_LOBE * self.cell
+
+    @cached_property
+    def clearance(self) -> float | None:
+        """The usual one, m."""
+        return float(np.nanmedian(self.expected)) if np.isfinite(self.expected).any() else None
+
+    def fit(self, ranges: Floats, heights: Floats | None = None) -> Fit:
+        """Of ranges in each run, against the clearance if there is one and else the altitude."""
+        if heights is None:
+            heights = self.altitude if self.clearance is None else self.expected
+        distance = self.by_run(self.track.distance[self.pulses])
+        return fit_range(ranges, self.by_run(heights), distance, LEAST_HEAVE * self.cell)
+
+    @property
+    def altitude(self) -> Floats:
+        return self.track.altitude[self.pulses]
+
+    def echo(self, nearest: float, farthest: float, share: float) -> Echo:
+        """The first strong one between two ranges."""
+        ranges, values = self.profiles.first_echo(nearest, farthest, share=share)
+        # Speckle shakes it from one pulse to the next, and the median of a run by about half that.
+        steady = self.cell * (_STEADY if self.profiles.radar.has_phase else _STEADY_POWER)
+        shake = flicker(np.diff(ranges.reshape(-1, self.run)).ravel())
+        ranges = self.by_run(ranges)
+        place = float(np.nanmedian(ranges)) if np.isfinite(ranges).any() else np.nan
+        # Where the record window has moved, only some of the pulses may hold it.
+        held = self.profiles.holds(place).reshape(-1, self.run).all(axis=1) | np.isfinite(ranges)
+        is_everywhere = np.isfinite(ranges).sum() >= max(0.75 * held.sum(), len(ranges) / 10)
+        is_fixed = is_everywhere and scatter(ranges) <= np.clip(0.9 * shake, steady, 3 * steady)
+        values = values[np.repeat(held, self.run)] if held.any() else values
+        return Echo(ranges, place, float(np.median(np.abs(values))), bool(is_fixed))
+
+    def by_run(self, values: Floats) -> Floats:
+        """The median of those in each run, if most are known."""
+        ordered = np.sort(values.reshape(-1, self.run), axis=1)
+        count = np.isfinite(ordered).sum(axis=1)
+        middle = ordered[np.arange(len(count)), [(count - 1) // 2, count // 2 % self.run]]
+        return np.where(2 * count >= self.run, middle.mean(axis=0), np.nan)
 
 
 @dataclass(frozen=True)
 class Sighting:
-    pulses: Integers
-    range: Floats  # of the surface echo, m; NaN where none stands out
+    """The first strong echo that is not the radar's own. It is the surface, if that is heard."""
+
+    look: Look
+    range: Floats  # in each pulse of the look, m; NaN where none stands out
     nearest: float  # m; anything nearer is the radar's own
     share: float  # of the strongest echo's amplitude, that the surface's has at least
-    ringing: Floats | None  # see `Profiles.ringing`; for power that has a direct wave
     direct_wave: float | None  # its range, m
-    doubtful: bool  # the flight is too steady to show that this is not the direct wave
-    on_front: Booleans | None = None  # the clearance lies on the echo's leading edge
+    doubtful: bool = False  # the flight is too steady to show that this is not the direct wave
 
     @property
     def found(self) -> bool:
         return bool(np.isfinite(self.range).mean() >= 0.5)
 
-    def misfits(self, clearance: Floats) -> Floats:
-        """Range beyond the clearance, in the pulses that have both."""
-        misfit = self.range - clearance[self.pulses]
-        return np.asarray(misfit[np.isfinite(misfit)])
+    @cached_property
+    def fit(self) -> Fit:
+        return self.look.fit(self.look.by_run(self.range))
 
-    def scale_of(self, clearance: Floats, cell: float) -> float | None:
-        """The clearance over the range, if they differ by a factor and not by a delay."""
-        known = np.isfinite(self.range - clearance[self.pulses])
-        ranges, heights = self.range[known], clearance[self.pulses][known]
-        if known.mean() < 0.5 or abs(np.median(ranges - heights)) < MAIN_LOBE * cell:
+    @cached_property
+    def is_mirror(self) -> bool:
+        return self.look.profiles.is_mirror(self.range)
+
+    @cached_property
+    def lead(self) -> float:
+        return self.look.profiles.lead(self.range, self.nearest)
+
+    @property
+    def tolerance(self) -> float:
+        """How far the echo's peak may lie from the surface, m."""
+        return self.look.profiles.tolerance(self.is_mirror)
+
+    @cached_property
+    def misfit(self) -> Floats:
+        """Its range beyond the clearance in each run, m; NaN where either is unknown."""
+        return self.look.by_run(self.range - self.look.expected)
+
+    @cached_property
+    def in_place(self) -> float:
+        """The share of the line in which the echo is where the clearance puts the surface."""
+        misfit, look = self.misfit, self.look
+        if not self.is_mirror:
+            on_front = look.by_run(1.0 * look.profiles.is_front(look.expected, self.range))
+            misfit = np.where(on_front > 0.5, 0, misfit)
+        return float(np.mean(np.abs(running_median(misfit, 2)) < self.tolerance))
+
+    @cached_property
+    def offset(self) -> float | None:
+        """Its range beyond the clearance, m, if it keeps in step with that all along the line."""
+        if not self.found or np.isfinite(self.misfit).sum() < 4:
             return None
-        if not (scale := float(np.median(heights / ranges))) > 0:
+        is_steady = scatter(self.misfit, 0.6) < self.look.cell
+        return float(np.nanmedian(self.misfit)) if is_steady else None
+
+    @cached_property
+    def is_surface(self) -> bool:
+        """Whether the clearance, the transmit pulse or the echo's own look vouches for it.
+
+        A layer or the bed, under a surface that is not heard, follows the aircraft too.
+        """
+        if self.look.clearance is None:
+            return self.found
+        if self.in_place > SOME_OF_LINE:
+            return True
+        if not self.found or not np.isfinite(self.misfit).any():
+            return False
+        late, pulse = float(np.nanmedian(self.misfit)), self.direct_wave
+        if self.look.clearance < (self.look.cell if pulse is None else pulse + self.look.lobe):
+            return not self.look.profiles.radar.has_phase  # the file has picked the transmit pulse
+        follows = self.look.fit(self.look.by_run(self.range), self.look.altitude).shows(1)
+        if late < 0 and follows:  # there are no layers in the air
+            return True
+        if self.offset is None and not follows:
+            return False
+        if self.offset is not None and pulse is not None and abs(late - pulse) < self.look.lobe:
+            return True
+        is_parallel = scatter(self.misfit) < _PARALLEL and self.fit.shows(1)
+        is_strong = self.lead > DOMINANT or (self.lead > 0 and is_parallel)
+        return is_strong and late < LATEST_ZERO + max(pulse or 0.0, 0.0)
+
+    @cached_property
+    def zero_by_multiple(self) -> float | None:
+        """The range of time zero, m, if the echo is heard again at twice the range from there."""
+        look, profiles = self.look, self.look.profiles
+        if not self.is_surface or not (heave := scatter(self.range)) > look.cell / 4:
             return None
-        otherwise = min(scatter(ranges - heights), scatter(ranges))
-        fits = scatter(ranges - heights / scale) < min(0.4 * otherwise, _CLOSE_FIT * cell)
-        return scale if fits else None
+        zeros = np.arange(-LATEST_ZERO, LATEST_ZERO, profiles.step)
+        zeros = zeros[zeros < np.nanmin(self.range) - 2 * look.lobe]
+        stacked = np.nan_to_num(profiles.at(2 * self.range[:, None] - zeros, profiles.amplitude))
+        level = np.percentile(stacked, 30, axis=0)
+        is_peak = np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
+        for zero in zeros[is_peak[np.argsort(-level[is_peak])][:8]]:
+            due = 2 * self.range - zero
+            again = look.by_run(profiles.first_echo(due - look.lobe, due + look.lobe)[0])
+            found = 2 * look.by_run(self.range) - again
+            is_close = np.isfinite(found).mean() > 0.6 and scatter(found) < min(heave, look.cell) / 4
+            if is_close and look.fit(again, self.range).shows(2):
+                return float(np.nanmedian(found))
+        return None
+
+    @cached_property
+    def ringing(self) -> Floats | None:
+        """See `Profiles.ringing`. With phase, a taper has suppressed the direct wave's."""
+        is_quiet = self.look.profiles.radar.has_phase or self.direct_wave is None
+        return None if is_quiet else self.look.profiles.ringing(self.range)
+
+
+def expected_range(pulses: Pulses, track: Track) -> Floats:
+    """On a slope the echo comes along the normal, which is shorter than the clearance."""
+    if track.clearance is None:
+        return np.full(len(pulses), np.nan)
+    expected, known = track.clearance.copy(), np.isfinite(track.clearance) & track.usable
+    if pulses.radar.has_phase and np.count_nonzero(known) > 1:
+        rise, run = (
+            np.gradient(running_mean(values[known], _SLOPE_LENGTH / track.spacing))
+            for values in (track.altitude - track.clearance, track.distance)
+        )
+        expected[known] /= np.hypot(1, np.clip(rise / run.clip(track.spacing / 10), -0.3, 0.3))
+    return expected
 
 
 def sight_surface(pulses: Pulses, track: Track) -> Sighting:
-    radar, look = pulses.radar, Look.of(pulses, track)
+    """Set the radar's own pulse aside, with its ringing, and take the next strong echo."""
+    look = Look.of(pulses, track)
     profiles, lobe = look.profiles, look.lobe
-    if track.on_ground:
-        own = look.echo(-np.inf, np.inf, STRONGEST)
-        early = own.place < np.median(profiles.start) + radar.duration * SPEED_OF_LIGHT / 8
-        unseen, found = (
-            np.full(len(look.pulses), np.nan),
-            own.place if own.is_fixed and early else None,
-        )
-        return Sighting(look.pulses, unseen, 0.0, LEADING_SHARE, None, found, False)
-
-    nearest, doubtful = _FEED_THROUGH * radar.echo_cell, False
-    if look.clearance is not None and not radar.has_phase:  # the aircraft may really be that low
-        nearest = min(nearest, float(np.nanmin(look.clearance)) - lobe)
+    nearest, doubtful = _FEED_THROUGH * look.cell, False
+    if look.clearance is not None and not pulses.radar.has_phase:  # it may really be that low
+        nearest = min(nearest, float(np.nanmin(look.expected)) - lobe)
     share = profiles.leading_share(nearest)
     own = look.echo(-np.inf, np.inf, share)
     direct_wave = own.place if own.is_fixed and own.place < nearest else None
-    while fixed := look.fixed_echoes(nearest, share, direct_wave):
-        own = max(fixed, key=lambda echo: echo.strength)
-        later = look.echo(look.end_of(fixed[-1]), np.inf, share)
-        rings = direct_wave is not None and fixed[0].place < nearest + RING * lobe
-        if not look.is_direct_wave(own, later, direct_wave, rings):
+    while (own := _leading(look, nearest, share)).is_fixed:
+        end = profiles.end_of(own.place)
+        later = look.echo(end, np.inf, share)
+        rings = direct_wave is not None and own.place < nearest + _RING * look.cell
+        if not _is_the_radars_own(look, own, later, direct_wave, rings):
             # A late one is the surface as a rule, unless as strong an echo follows it.
-            is_twinned = not radar.has_phase and later.strength > LEADING_SHARE * own.strength
-            doubtful = look.clearance is None and direct_wave is None
-            doubtful &= own.place < LATEST_DIRECT_WAVE or is_twinned
+            is_twinned = (
+                not pulses.radar.has_phase and later.strength > LEADING_SHARE * own.strength
+            )
+            doubtful = look.clearance is None and (own.place < LATEST_ZERO or is_twinned)
             break
-        nearest = look.end_of(fixed[-1])
-        direct_wave = look.echo(-np.inf, nearest, STRONGEST).place
-
+        nearest, direct_wave = end, look.echo(-np.inf, end, STRONGEST).place
     if direct_wave is None:
-        direct_wave = look.faint_direct_wave(look.echo(nearest, np.inf, share))
+        direct_wave = _faint_direct_wave(look, look.echo(nearest, np.inf, share))
     if direct_wave is not None:
         nearest, doubtful = max(nearest, direct_wave + lobe), False
-    ranges, values = profiles.surface_echo(nearest, share, look.clearance)
-    front = None if look.clearance is None else profiles.is_front(look.clearance, ranges, values)
-    # With phase, a taper has suppressed its sidelobes. An echogram keeps those that it was given.
-    ringing = None if radar.has_phase or direct_wave is None else profiles.ringing(ranges)
-    return Sighting(look.pulses, ranges, nearest, share, ringing, direct_wave, doubtful, front)
+    ranges = profiles.surface_echo(nearest, share, look.expected)[0]
+    return Sighting(look, ranges, nearest, share, direct_wave, doubtful)
+
+
+def _leading(look: Look, nearest: float, share: float) -> Echo:
+    """The nearest of the first strong echoes, since the direct wave may lead in only some runs."""
+    ranges = look.profiles.first_echo(nearest, share=share)[0]
+    if np.isfinite(ranges).mean() < 0.5:
+        return Echo(look.by_run(ranges), np.nan, 0.0, False)
+    leading, reach = float(np.nanpercentile(ranges, 10, method="lower")), look.cell
+    if not look.profiles.radar.has_phase:  # speckle spreads one echo's peaks
+        leading, reach = float(np.median(ranges[ranges < leading + look.lobe])), 1.5 * reach
+    return look.echo(max(leading - reach, nearest), leading + reach, STRONGEST)
+
+
+def _is_the_radars_own(look: Look, own: Echo, later: Echo, zero: float | None, rings: bool) -> bool:
+    """Whether a fixed echo is the direct wave, and not a surface that keeps its distance.
+
+    `later` is the next strong echo, and `zero` the range of a direct wave that is already found.
+    If it `rings`, this echo is close enough to be a sidelobe of that.
+    """
+    fits, has_phase = (
+        (look.fit(own.ranges), look.fit(own.ranges, look.altitude)),
+        look.profiles.radar.has_phase,
+    )
+    if any(fit.shows(1) for fit in fits):
+        return False
+    # A flight that is draped over the ground keeps the surface fixed too, but only roughly.
+    if all(fit.shows(0) for fit in fits) and (has_phase or look.clearance is not None or rings):
+        return not _is_expected(look, own, zero) or _is_better_surface(look, later, own)
+    if _is_expected(look, own, zero):
+        return zero is None and _is_better_surface(look, later, own)
+    if not later.is_seen:
+        return False
+    if look.clearance is None:
+        is_sidelobe = rings and later.strength > _RIVAL * own.strength
+        return is_sidelobe or (zero is None and _is_better_surface(look, later, own))
+    return own.place - (zero or 0) < look.clearance or _is_better_surface(look, later, own)
+
+
+def _is_better_surface(look: Look, later: Echo, own: Echo) -> bool:
+    """Whether the echo after a fixed one behaves more as a surface would."""
+    strength, is_power = later.strength / own.strength, not look.profiles.radar.has_phase
+    if strength < _FAINTEST or not later.is_seen:
+        return False
+    follows = look.fit(later.ranges, look.altitude).shows(1)
+    if follows or (_is_expected(look, later, own.place) and not _is_expected(look, own)):
+        return True
+    is_second = is_power and look.clearance is None
+    is_low = is_power and own.place < _LOWEST_FLIGHT
+    if strength > _FAINT and (is_low or (is_second and _is_air(look, own, later))):
+        return True
+    # Nothing in the ice is as bright as a second surface, unless it is a bed, which varies.
+    moves = scatter(later.ranges) > max(3 * scatter(own.ranges), _STEADY * look.cell)
+    return own.place < LATEST_ZERO and strength > _RIVAL and (moves or is_second)
+
+
+def _is_expected(look: Look, echo: Echo, zero: float | None = None) -> bool:
+    """Whether it is where the clearance puts the surface, from time zero or from another."""
+    beyond = echo.place - (np.nan if look.clearance is None else look.clearance)
+    return min(abs(beyond), abs(beyond - (zero or 0))) < look.cell
+
+
+def _is_air(look: Look, own: Echo, later: Echo) -> bool:
+    """Whether it is silent between two echoes, as air is, and not under the second, as ice is."""
+    length = min(later.place - own.place - 3 * look.lobe, _LOOK_BEYOND * look.cell)
+    if not length > 2 * look.lobe:
+        return False
+    ranges = np.repeat(later.ranges, look.run)
+    before, after = (
+        look.profiles.around(ranges, start, start + length)[np.isfinite(ranges)]
+        for start in (-look.lobe - length, 2 * look.lobe)
+    )
+    return bool(np.mean(np.median(after, axis=0) > 2 * np.median(before)) > 0.4)
+
+
+def _faint_direct_wave(look: Look, surface: Echo) -> float | None:
+    """The range of a fixed echo before the first strong one, with silence between them."""
+    if np.isnan(surface.place):
+        return None
+    profiles, end = look.profiles, float(np.nanpercentile(surface.ranges, 25)) - look.lobe
+    own = look.echo(-np.inf, end - look.lobe / 2, STRONGEST)
+    if not own.is_fixed or look.fit(own.ranges).shows(1):
+        return None
+    # A level surface's sidelobe is fixed too, but nothing quieter follows it. And the edge of a
+    # record that starts late is only the tail of something.
+    between = profiles.around(0.0, own.place + look.lobe / 2, end)
+    at_edge = look.lobe < own.place < np.median(profiles.start) + 1.5 * profiles.step
+    if at_edge or not between.size:
+        return None
+    if own.strength < max(4 * np.median(between, axis=0).min(), 2 * np.median(between)):
+        return None
+    is_faint_surface = _is_expected(look, own) and not _is_better_surface(look, surface, own)
+    return None if is_faint_surface else own.place

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.calibration.findings import calibrated, calibration_attributes
 from sarfocus.datatypes.product import join_notes
 from sarfocus.files.checksums import checksum
 from sarfocus.files.text import storable
@@ -19,17 +20,21 @@ from sarfocus.writers.product_file import history
 def resolved_settings(focuser: Focuser) -> Settings:
     """The settings with every default that depends on the line or on another file filled in."""
     distance, depth = focuser.grid.distance, focuser.grid.depth
-    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
-        {
-            "depth": (depth.start, depth.end, depth.step),
-            "along": (distance.start, distance.end),
-            "spacing": distance.step,
-            "surface_smoothing": focuser.line.smoothing,
-            "bed_guide": None,
-            "horizon_guide": None,
-            "no_guide": False,
-            "threads": None,
-        }
+    return (
+        calibrated(focuser.settings, focuser.line.pulses)
+        .with_layers(focuser.optics.stack.layers)
+        .updated(
+            {
+                "depth": (depth.start, depth.end, depth.step),
+                "along": (distance.start, distance.end),
+                "spacing": distance.step,
+                "surface_smoothing": focuser.line.smoothing,
+                "bed_guide": None,
+                "horizon_guide": None,
+                "no_guide": False,
+                "threads": None,
+            }
+        )
     )
 
 
@@ -56,6 +61,7 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
         "input_file": storable(opened.path.name),
         "input_size": opened.path.stat().st_size,
         "reading": storable("\n".join(pulses.reading)),
+        **calibration_attributes(pulses, focuser.settings),
         "cleaning": join_notes(pulses.cleaning),
         "surface_source": focuser.line.surface_source,
         "simulated": np.int8(pulses.simulated),

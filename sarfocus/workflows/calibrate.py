@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sarfocus.calibration.inspection import SETTINGS, Inspection, corrected_setting
-from sarfocus.calibration.receiver_errors import find_errors
+from sarfocus.calibration.findings import MEASURED
 from sarfocus.calibration.receivers import Responses
-from sarfocus.errors import count_of, warn
+from sarfocus.datatypes.pulses import Finding
+from sarfocus.errors import warn
 from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.geometry.line import Line
 from sarfocus.intake.lines import place_line
+from sarfocus.intake.receivers import NO_ERRORS, measure_receivers
 from sarfocus.intake.records import Inputs, open_channels, paths_of
-from sarfocus.numerics.workers import Workers, thread_workers
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.settings import Settings
 
 
@@ -50,62 +49,40 @@ class ChannelResponses(NamedTuple):
 def calibrate_file(
     source: Inputs, settings: Settings
 ) -> tuple[Calibration, ChannelResponses | None]:
-    """Each time that a finding changes what later checks would see, look again with it applied."""
-    found: dict[str, Any] = {}
-    evidence: dict[str, str] = {}
-    settings = settings.updated({"channel_errors": (), "surface_source": "auto"})  # start afresh
-    while True:
-        with (
-            open_channels(source, settings) as channels,
-            naming(paths_of(source)[0]),
-            thread_workers(settings.threads) as workers,
-        ):
-            line, seen = place_line(channels, settings, workers)
-            assert seen is not None
-            fresh = [finding for finding in seen.findings if finding.setting not in evidence]
-            for finding in fresh:
-                evidence[finding.setting] = finding.evidence
-                if finding.change is not None:
-                    found[finding.setting] = corrected_setting(settings, finding)
-            unsettled = len(evidence) < len(SETTINGS) or (
-                bool(line.channels) and any(f.change for f in fresh)
+    """Measure each property afresh, as `focus` would if it were given none of them."""
+    settings = settings.updated(dict.fromkeys(MEASURED) | {"surface_source": "auto"})
+    with (
+        open_channels(source, settings) as channels,
+        naming(paths_of(source)[0]),
+        thread_workers(settings.threads) as workers,
+    ):
+        line, hears_surface = place_line(channels, settings, workers)
+        warn(*line.warnings)
+        findings, figure = list(line.pulses.findings), None
+        if len(line.channels) > 1:
+            errors, responses = (
+                measure_receivers(line, workers) if hears_surface else (NO_ERRORS, None)
             )
-            if fresh and unsettled:
-                settings = settings.updated(found)
-                continue
-            reason = "this line cannot tell: its echoes contradict each other"
-            result = Calibration(found, dict.fromkeys(SETTINGS, reason) | evidence)
-            warn(*line.warnings)
-            if len(line.channels) < 2:
-                return result, None
-            return result, _calibrate_channels(line, seen, len(channels), result, workers)
+            findings += [errors, *_live_channels(errors, line, len(channels))]
+            figure = ChannelResponses(responses, line) if responses and errors.value else None
+    reason = "this line cannot tell: an antenna on the ground hears no surface echo"
+    evidence = dict.fromkeys(MEASURED[:-1], reason) | {
+        each.name: each.evidence for each in findings
+    }
+    found = {
+        f.name: f.value for f in findings if f.value is not None and f.name in Settings.model_fields
+    }
+    return Calibration({name: found[name] for name in evidence if name in found}, evidence), figure
 
 
-def _calibrate_channels(
-    line: Line, seen: Inspection, count: int, result: Calibration, workers: Workers
-) -> ChannelResponses | None:
-    name, chunks = "channel_errors", line.pulses.radar.chunks(0, len(line.pulses))
-    responses = Responses.of(line, chunks, workers) if seen.echo and seen.echo.in_place else None
-    measured = responses and find_errors(responses, line.time)
-    if responses is None or not measured:
-        result.evidence[name] = "this line cannot tell: its channels share no steady surface echo"
-        return None
-    errors, unsteady = measured
-    live = list(dict.fromkeys(error.channel for error in errors))
-    result.settings[name] = [error.model_dump(exclude_defaults=True) for error in errors]
-    spans = np.ptp([(error.gain, error.delay * 1e9) for error in errors], axis=0)
-    result.evidence[name] = (
-        f"the surface echo in {len(live)} channels differs by {spans[0]:.1f} dB and "
-        f"{spans[1]:.1f} ns, "
-        f"with {count_of(len(errors) - len(live), 'slip')}; a slope across the track would "
-        "pass for phase"
+def _live_channels(errors: Finding, line: Line, count: int) -> list[Finding]:
+    live = list(dict.fromkeys(error["channel"] for error in errors.value or ()))
+    names = [each.pulses.channel_name for each in line.channels]
+    if live and (silent := [name for name in names if name not in live]):
+        warn(f"channel {', '.join(silent)} is dead, or hears no steady surface echo; left out")
+    return (
+        [Finding("channels", live, "those that hear the surface")] if 0 < len(live) < count else []
     )
-    if unsteady:
-        warn(f"channel {', '.join(unsteady)} is dead, or hears no steady surface echo; left out")
-    if len(live) < count:
-        result.settings["channels"] = live
-        result.evidence["channels"] = "those that hear the surface"
-    return ChannelResponses(responses, line)
 
 
 def calibration_yaml(calibration: Calibration, settings: Settings) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.calibration.findings import calibration_attributes, corrections, describe_calibration
 from sarfocus.cleaning.summary import describe_cleaning
 from sarfocus.datatypes.antennas import Antennas
 from sarfocus.datatypes.doubt import describe_bed, describe_left_out
@@ -63,6 +64,7 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "firn_layers": len(opened.stack.layers),
         "firn_correction_m": opened.stack.firn_correction,
         **firn_spans(opened.stack, line.distance),
+        "calibration": corrections(calibration_attributes(pulses, settings)),
         "cleaning": list(pulses.cleaning),
         "warnings": warnings,
     }
@@ -104,6 +106,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "settings": [f"{name}: {value}" for name, value in chosen.items()],
         "surface_source": attributes.get("surface_source"),
         "time_zero": attributes.get("time_zero_source"),
+        "calibration": corrections(attributes) if "calibration" in attributes else None,
         "cleaning": product.notes("cleaning"),
         "warnings": product.warnings,
     }
@@ -113,8 +116,7 @@ def summary_of(product: Product, settings: Settings, repicked: bool = False) -> 
     """A few lines on how a product was made, given the settings that the user chose."""
     lines = [describe_ice(product, not repicked and not settings.chosen_firn)]
     if not repicked:
-        if "time_zero_source" in product.attributes:
-            lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
+        lines.append(f"Calibration: {describe_calibration(product.attributes)}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.was_focused:
         lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")

@@ -20,6 +20,4 @@ def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Itera
             yield f"{indent}{name}:"
             yield from commented_defaults(type(field.default), indent + "  ")
         else:
-            # Even 0 would be a choice, and would keep an echogram's from being found.
-            mark = "# " if model is Settings and name == "system_delay" else ""
-            yield f"{indent}{mark}{name}: {json.dumps(plain_value(field.default))}"
+            yield f"{indent}{name}: {json.dumps(plain_value(field.default))}"

@@ -43,7 +43,7 @@ class Line:
 def draw_line(seed: int, number: int) -> Line:
     """The kinds take turns, so that any run of five lines holds them all."""
     random, kind = np.random.default_rng([seed, number]), KINDS[number % len(KINDS)]
-    scene = _draw_scene(kind, random)
+    scene = draw_scene(kind, random)
     pulses = simulate_pulses(scene.model_copy(update={"bed": None}))
     navigation, count = pulses.navigation, len(pulses)
     twtt = np.arange(scene.radar.samples) / scene.radar.sample_rate
@@ -80,7 +80,7 @@ def draw_line(seed: int, number: int) -> Line:
         bed, rest = strength * first, rest + strength * multiples
         if kind != "shelf" and random.random() < 0.5:
             rest = rest + _tail(bed, scene, along["x"], random)
-    faults, needs = _faults(rest.shape, scene, random)
+    faults, needs = draw_interference(rest.shape, scene, random)
     return Line(kind, scene, bed, rest, faults, needs, template)
 
 
@@ -93,7 +93,7 @@ def _amplitude(level: float) -> float:
     return 10 ** (level / 20)
 
 
-def _draw_scene(kind: str, random: Random) -> Scene:
+def draw_scene(kind: str, random: Random) -> Scene:
     carrier, bandwidth, rate = _RADARS[random.choice(3, p=(0.6, 0.2, 0.2))]
     length, height = random.uniform(2500, 4500), _between(random, 120, 900)
     thickness = _between(random, 200, 900) if kind == "shelf" else _between(random, 200, 2200)
@@ -230,7 +230,7 @@ def _tail(bed: Complexes, scene: Scene, distance: Floats, random: Random) -> Com
     return tail
 
 
-def _faults(shape: tuple[int, int], scene: Scene, random: Random) -> tuple[Complexes, frozenset]:
+def draw_interference(shape: tuple[int, int], scene: Scene, random: Random) -> tuple[Complexes, frozenset]:
     faults, needs = np.zeros(shape, np.complex64), set()
     if random.random() < 0.3:
         needs.add("coherent_noise")

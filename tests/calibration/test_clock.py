@@ -49,8 +49,8 @@ def flown(late, seconds=70, rate=40, heave=HEAVE, relief=RELIEF, coherent=None, 
 @pytest.mark.parametrize("late", [0.06, -0.06, 0.37, -1.11, 17.93, -18.07, 29.9, -29.9])
 def test_the_offset_has_the_size_and_sign_of_the_navigation_s_lag(late):
     found = check_clock(*flown(late))
-    assert found.setting == "navigation_delay"
-    assert found.change == pytest.approx(late, abs=0.004)
+    assert found.name == "navigation_delay"
+    assert found.value == pytest.approx(late, abs=0.004)
     size, doubt, side = re.search(r"is (\S+) ± (\S+) s (behind|ahead of)", found.evidence).groups()
     assert abs(float(size) - abs(late)) <= float(doubt) <= 0.02
     assert side == ("behind" if late > 0 else "ahead of") and "repeats" not in found.evidence
@@ -58,34 +58,34 @@ def test_the_offset_has_the_size_and_sign_of_the_navigation_s_lag(late):
 
 @pytest.mark.parametrize("rate", [8, 250])
 def test_the_offset_is_in_seconds_whatever_the_pulse_rate(rate):
-    assert check_clock(*flown(0.8, rate=rate)).change == pytest.approx(0.8, abs=0.004)
+    assert check_clock(*flown(0.8, rate=rate)).value == pytest.approx(0.8, abs=0.004)
 
 
 def test_noise_in_each_pulse_is_averaged_away():
     found = check_clock(*flown(0.8, rate=250, noise=0.2))
-    assert found.change == pytest.approx(0.8, abs=0.02)
+    assert found.value == pytest.approx(0.8, abs=0.02)
 
 
 def test_a_true_clock_is_left_alone():
     found = check_clock(*flown(0))
-    assert found.change == 0 and "keeps time" in found.evidence
+    assert found.value == 0 and "keeps time" in found.evidence
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rough_surface_that_resembles_the_heave_by_chance_moves_no_clock(seed):
     rough = waves(10 + seed, 1.0, 3, 15)
-    assert not check_clock(*flown(0, heave=waves(seed, 0.1, 3, 15), relief=rough)).change
+    assert not check_clock(*flown(0, heave=waves(seed, 0.1, 3, 15), relief=rough)).value
 
 
 def test_a_steady_slope_does_not_bias_the_offset():
     found = check_clock(*flown(-0.6, relief=lambda time: RELIEF(time) + 3 * time))
-    assert found.change == pytest.approx(-0.6, abs=0.004)
+    assert found.value == pytest.approx(-0.6, abs=0.004)
 
 
 @pytest.mark.parametrize("size", [0, 1e-4])
 def test_level_flight_cannot_tell(size):
     found = check_clock(*flown(1, heave=waves(0, size, 3, 15)))
-    assert found.change is None and "heave is too small" in found.evidence
+    assert found.value is None and "heave is too small" in found.evidence
 
 
 @pytest.mark.parametrize("late", [2, -2])
@@ -94,13 +94,13 @@ def test_a_heave_that_repeats_gives_the_smallest_offset_and_names_the_next(late)
         return sum(np.sin(2 * np.pi * k * time / 21 + k**2) for k in range(1, 8)) / 2
 
     found = check_clock(*flown(late, seconds=240, rate=10, heave=heave))
-    assert found.change == pytest.approx(late, abs=0.004)
+    assert found.value == pytest.approx(late, abs=0.004)
     assert f"{late - 21 * np.sign(late):+.1f} s fits too" in found.evidence
 
 
 def test_separate_coherent_stretches_are_used_together():
     found = check_clock(*flown(1.3, seconds=130, coherent=[(5, 10), (20, 55), (70, 110)]))
-    assert found.change == pytest.approx(1.3, abs=0.004)
+    assert found.value == pytest.approx(1.3, abs=0.004)
 
 
 @pytest.mark.parametrize("late", [6, -6])
@@ -109,13 +109,13 @@ def test_altitudes_in_a_gap_at_either_end_are_not_used(late):
     usable = np.abs(track.time - track.time.mean()) < 25
     track = replace(track, usable=usable)
     found = check_clock(replace(track, altitude=np.where(usable, track.altitude, 1200)), echo)
-    assert found.change == pytest.approx(late, abs=0.004)
+    assert found.value == pytest.approx(late, abs=0.004)
     assert found == check_clock(track, echo)
 
 
 @pytest.mark.parametrize("late", [1, -1])
 def test_a_line_shorter_than_the_longest_offset_shows_a_small_one(late):
-    assert check_clock(*flown(late, seconds=28)).change == pytest.approx(late, abs=0.01)
+    assert check_clock(*flown(late, seconds=28)).value == pytest.approx(late, abs=0.01)
 
 
 def test_the_log_likelihood_grows_in_proportion_to_the_line():
@@ -128,14 +128,14 @@ def test_the_log_likelihood_grows_in_proportion_to_the_line():
 
 def test_short_stretches_cannot_tell():
     found = check_clock(*flown(1, coherent=[(0, 18), (30, 48)]))
-    assert found.change is None and "never coherent for 18 s" in found.evidence
+    assert found.value is None and "never coherent for 18 s" in found.evidence
 
 
 def test_times_that_are_absent_or_do_not_rise_cannot_tell():
     track, echo = flown(1)
     for time in (None, np.floor(track.time)):
         found = check_clock(replace(track, time=time), echo)
-        assert found.change is None and "no times" in found.evidence
+        assert found.value is None and "no times" in found.evidence
 
 
 def test_a_long_line_is_sampled_in_four_pieces_from_end_to_end():

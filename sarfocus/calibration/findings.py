@@ -1,0 +1,65 @@
+"""What a product records of its calibration, and how that is told."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from sarfocus.calibration.time_zero import stated_zero, zero_finding
+from sarfocus.datatypes.product import Product
+from sarfocus.datatypes.pulses import Pulses
+from sarfocus.files.yaml_file import dump_yaml
+from sarfocus.settings import Settings
+
+MEASURED = ("reverse_samples", "conjugate", "system_delay", "navigation_delay", "channel_errors")
+"""The settings that are measured on each line, unless they are given."""
+
+
+def calibrated(settings: Settings, pulses: Pulses) -> Settings:
+    """The settings with the corrections that were applied to a line."""
+    applied = {f.name: f.value for f in pulses.findings if f.correction and f.name in MEASURED}
+    return settings.updated(applied)
+
+
+def calibration_attributes(pulses: Pulses, settings: Settings) -> dict[str, Any]:
+    """Each finding with its evidence, as YAML; and time zero in s, whatever gave it."""
+    record = {
+        each.name: {"value": each.value, "evidence": each.evidence, "applied": each.correction}
+        for each in pulses.findings
+    }
+    zero = stated_zero(pulses, calibrated(settings, pulses))
+    given = zero_finding(zero, 0.0, "as --system-delay says").evidence
+    source = record.get("system_delay", {}).get("evidence", given)
+    return {"calibration": dump_yaml(record), "time_zero": zero, "time_zero_source": source}
+
+
+def corrections(attributes: Mapping[str, Any]) -> list[str]:
+    """Each correction that was applied, with its evidence."""
+    return [f"{each['applied']} ({each['evidence']})" for each in _applied(attributes)]
+
+
+def describe_calibration(attributes: Mapping[str, Any]) -> str:
+    """In one line."""
+    applied = "; ".join(each["applied"] for each in _applied(attributes))
+    return f"measured and corrected that {applied}" if applied else "nothing was corrected"
+
+
+def measured_settings(product: Product) -> list[str]:
+    """Those that were found for a product's own line, and so say nothing of another.
+
+    A product with no record of them cannot tell a 0 that was given from one that was assumed.
+    """
+    attributes = product.attributes
+    if "calibration" in attributes:
+        return [name for name in MEASURED if name in _record(attributes)]
+    was_found = "--system-delay" not in attributes.get("time_zero_source", "--system-delay")
+    unset = [name for name in MEASURED if not getattr(product.settings, name)]
+    return [*unset, "system_delay"] if was_found else unset
+
+
+def _applied(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [each for each in _record(attributes).values() if each["applied"]]
+
+
+def _record(attributes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    return yaml.safe_load(attributes.get("calibration", "")) or {}
