@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from sarfocus.calibration.time_zero import stated_zero, zero_finding
+from sarfocus.calibration.time_zero import in_words, stated_zero
 from sarfocus.datatypes.product import Product
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.yaml_file import dump_yaml
@@ -13,6 +13,8 @@ from sarfocus.settings import Settings
 
 MEASURED = ("reverse_samples", "conjugate", "system_delay", "navigation_delay", "channel_errors")
 """The settings that are measured on each line, unless they are given."""
+
+_GIVEN = "as --system-delay says"
 
 
 def calibrated(settings: Settings, pulses: Pulses) -> Settings:
@@ -28,8 +30,7 @@ def calibration_attributes(pulses: Pulses, settings: Settings) -> dict[str, Any]
         for each in pulses.findings
     }
     zero = stated_zero(pulses, calibrated(settings, pulses))
-    given = zero_finding(zero, 0.0, "as --system-delay says").evidence
-    source = record.get("system_delay", {}).get("evidence", given)
+    source = f"{in_words(zero)}, {record.get('system_delay', {}).get('evidence', _GIVEN)}"
     return {"calibration": dump_yaml(record), "time_zero": zero, "time_zero_source": source}
 
 
@@ -52,7 +53,7 @@ def measured_settings(product: Product) -> list[str]:
     attributes = product.attributes
     if "calibration" in attributes:
         return [name for name in MEASURED if name in _record(attributes)]
-    was_found = "--system-delay" not in attributes.get("time_zero_source", "--system-delay")
+    was_found = _GIVEN not in attributes.get("time_zero_source", _GIVEN)
     unset = [name for name in MEASURED if not getattr(product.settings, name)]
     return [*unset, "system_delay"] if was_found else unset
 

@@ -3,6 +3,8 @@
 Each is one slope of the fit in `surface.following`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sarfocus.datatypes.pulses import Finding, Radar
@@ -11,19 +13,18 @@ from sarfocus.numerics import Floats, running_mean, scatter
 from sarfocus.surface.echo import SurfaceEcho
 from sarfocus.surface.following import Fit, fit_range
 from sarfocus.surface.profiles import DOMINANT
-from sarfocus.surface.sighting import Sighting
+from sarfocus.surface.sighting import SOME_OF_LINE, Sighting, sight_surface
 
 NO_PHASE = "it has no coherent surface echo"
 
 _AVERAGED = 64  # pulses
 _CARRIER_TOLERANCE = 0.08  # of the carrier
 _UNITS = {"feet": 0.3048, "kilometres": 1e3, "centimetres": 0.01, "millimetres": 1e-3}
-_UNIT_TOLERANCE = 0.02
 
 
 def is_upright(sighting: Sighting) -> bool:
     """Whether the first strong echo is at the clearance, or comes later as the aircraft climbs."""
-    return sighting.in_place > 0.5 or sighting.fit.shows(1)
+    return sighting.in_place > 0.5 or sighting.follows
 
 
 def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
@@ -31,13 +32,13 @@ def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
     name = "reverse_samples"
     if turned is None:
         is_placed = sighting.in_place > 0.5
-        how = "is at the clearance" if is_placed else f"follows the height by {sighting.fit}"
+        how = "is at the clearance" if is_placed else "follows the aircraft's height"
         return Finding(name, False, f"the first strong echo {how}")
     # A layer can lie at the clearance by chance, or rise as the aircraft sinks, but hardly both.
     # And a clock that is half a heave out reverses the motion, but does not put the echo last.
     signs = {
         "is at the clearance": turned.in_place > 0.5,
-        f"follows the height by {turned.fit}": turned.fit.shows(1),
+        "follows the aircraft's height": turned.follows,
         "comes before all the others": turned.lead > DOMINANT and not sighting.lead > DOMINANT,
         "keeps in step with the clearance": turned.offset is not None and sighting.offset is None,
         "comes early": turned.look.clearance is None and _usual(turned) < _usual(sighting),
@@ -59,36 +60,31 @@ def check_unit(sighting: Sighting) -> Finding | None:
 
     Its value is None if no unit explains it, since then the sample rate may be what is wrong.
     """
-    look, fit = sighting.look, sighting.fit
-    if look.clearance is None or not sighting.found or sighting.in_place > 0.5:
+    look, name = sighting.look, "clearance_unit"
+    if not look.clearance or sighting.in_place > SOME_OF_LINE:
         return None
-    clearance = look.by_run(look.track.clearance[look.pulses])  # type: ignore[index]
-    ranges = look.by_run(sighting.range)
-    if not (clearance > 0).any() or not np.isfinite(ranges - clearance).any():
-        return None
-    ratio = float(np.nanmedian(ranges / np.where(clearance > 0, clearance, np.nan)))
+    for unit, metres in _UNITS.items():
+        if metres * look.clearance < 2 * look.lobe:
+            continue  # the transmit pulse would pass for the surface
+        other = sight_surface(replace(look, expected=metres * look.expected))
+        if sighting.is_surface and _usual(other) < _usual(sighting) - look.lobe:
+            continue  # and so would a leak, in steady flight
+        # In steady flight only the echo's place can tell, and after a delay only the slope.
+        is_placed = other.in_place > 0.5 and (other.follows or other.lead > 0)
+        if is_placed or (other.fit.shows(1) and other.is_surface and sighting.fit.rules_out(1)):
+            evidence = f"only then does the first strong echo keep to it, at {_usual(other):.0f} m"
+            return Finding(name, metres, evidence, f"the clearance is in {unit}")
+    ranges, clearance = look.by_run(sighting.range), look.by_run(look.expected)
+    ratio = _usual(sighting) / look.clearance
     others = min(scatter(ranges - clearance), scatter(ranges))
-
-    def explains(scale: float) -> bool:
-        return scatter(ranges - scale * clearance) < min(0.4 * others, 0.15 * look.cell)
-
-    for unit, scale in _UNITS.items():
-        # In steady flight only the ratio can tell, and after a delay only the slope.
-        by_ratio = abs(ratio / scale - 1) < _UNIT_TOLERANCE and sighting.lead > 1
-        if by_ratio or (explains(scale) and not fit.rules_out(scale, 0.1 * scale)):
-            evidence = f"the first strong echo is at {ratio:.4g} times the clearance"
-            return Finding("clearance_unit", unit, evidence, f"the clearance is in {unit}")
-    if explains(ratio) and fit.rules_out(1, 0.05):
-        return Finding(
-            "clearance_unit",
-            None,
-            f"the clearance is {1 / ratio:.3g} times the range of the first strong echo all along the line",
-        )
+    if (
+        sighting.found
+        and scatter(ranges - ratio * clearance) < min(0.4 * others, 0.15 * look.cell)
+        and sighting.fit.rules_out(1, 0.05)
+    ):
+        evidence = f"the clearance is {1 / ratio:.3g} times the range of the first strong echo"
+        return Finding(name, None, evidence)
     return None
-
-
-def metres_in(unit: str) -> float:
-    return _UNITS[unit]
 
 
 def check_sign(radar: Radar, track: Track, echo: SurfaceEcho | None) -> Finding:
@@ -118,16 +114,13 @@ def true_carrier(radar: Radar, track: Track, echo: SurfaceEcho | None) -> float 
     if echo is None or not echo.stretches:
         return None
     fit = _against_phase(echo.peak_range, echo, track)
-    fit = fit._replace(slope=abs(fit.slope))
-    if not (0.2 < fit.slope < 5 and fit.rules_out(1, _CARRIER_TOLERANCE) and fit.rules_out(0)):
-        return None
-    if track.clearance is not None:
-        finer = _against_phase(track.clearance, echo, track)
-        if abs(abs(finer.slope) - 1) < _CARRIER_TOLERANCE:
-            return None
-    elif fit.error > _CARRIER_TOLERANCE / 4 * fit.slope:
-        return None
-    return radar.carrier_frequency / fit.slope
+    if track.clearance is None:
+        is_sure = fit.error < _CARRIER_TOLERANCE / 4 * fit.slope
+    else:
+        own, fit = fit, _against_phase(track.clearance, echo, track)
+        is_sure = abs(own.slope - fit.slope) + 2 * own.error < abs(own.slope - 1)
+    is_wrong = is_sure and 0.2 < fit.slope < 5 and fit.rules_out(1, _CARRIER_TOLERANCE)
+    return radar.carrier_frequency / fit.slope if is_wrong else None
 
 
 def _against_phase(ranges: Floats, echo: SurfaceEcho, track: Track) -> Fit:

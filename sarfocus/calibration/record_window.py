@@ -34,8 +34,7 @@ class Move(NamedTuple):
     witnessed: bool  # by the clearance or the transmit pulse, so that it is no real step
 
 
-def find_moves(pulses: Pulses, track: Track, hears_surface: bool = True) -> list[Move]:
-    """Unless the line `hears_surface`, only the transmit pulse counts: a bed may have a scarp."""
+def find_moves(pulses: Pulses, track: Track) -> list[Move]:
     if len(pulses) < 4 * _SIDE:
         return []
     looks = evenly_chosen(len(pulses) - 1, _LOOKS)
@@ -45,7 +44,7 @@ def find_moves(pulses: Pulses, track: Track, hears_surface: bool = True) -> list
     usual = profiles.leading_share(-np.inf)
     echoes = {s: profiles.first_echo(-np.inf, share=s)[0] for s in (usual, STRONGEST, usual / 4)}
     share, height = min(
-        itertools.product(echoes, _heights(pulses, track)[: None if hears_surface else 1]),
+        itertools.product(echoes, _heights(pulses, track)),
         key=lambda pair: scatter(np.diff(echoes[pair[0]] - pair[1][looks]), 0.95),
     )
     ranges = echoes[share]
@@ -214,7 +213,7 @@ def _examine(
         nearest, best = np.where(is_early, place, later) + 2 * lobe, _heights(pulses, track)[-1]
         if surface := _find_break(pulses, best, between, share, nearest):
             farther = surface.step(surface.misfit) - jump
-            if _least_jump(pulses) / 2 < farther * np.sign(jump) < 2 * lobe:
+            if abs(farther) < 2 * lobe:
                 gauge, may_slope, moved = surface, best is track.altitude, moved + farther
 
     top = float(found.ranges[found.sides[0]].max()) + max(-jump, 0)

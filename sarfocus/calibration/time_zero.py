@@ -13,7 +13,9 @@ from sarfocus.numerics import SPEED_OF_LIGHT
 from sarfocus.settings import Settings
 from sarfocus.surface.sighting import LATEST_ZERO, SOME_OF_LINE, Sighting
 
-_METRES = SPEED_OF_LIGHT / 2  # of range in a second of two-way time
+METRES = SPEED_OF_LIGHT / 2
+"""Of range, in a second of two-way time."""
+
 _AGREEMENT = 1.5  # range cells
 _PULSE, _MULTIPLE = "the transmit pulse", "the surface's multiple"
 _ECHO = "the surface echo against the clearance"
@@ -21,7 +23,7 @@ _ECHO = "the surface echo against the clearance"
 
 class TimeZero(NamedTuple):
     finding: Finding
-    late: float  # s, against the stated zero
+    late: float = 0.0  # s, against the stated zero
     moves_picks: bool = False  # the clearance is a pick on the file's axis, so it counts from zero
     is_heard: bool = False  # the transmit pulse or the multiple bears it out
     doubts: tuple[str, ...] = ()
@@ -37,8 +39,8 @@ def stated_zero(pulses: Pulses, settings: Settings) -> float:
 def zero_finding(stated: float, late: float, evidence: str) -> Finding:
     """For a time zero that is `late` seconds after the stated one."""
     zero = stated + late
-    correction = f"time zero is {_time(zero)}" if late else ""
-    return Finding("system_delay", float(f"{zero:.5g}"), f"{_time(zero)}, {evidence}", correction)
+    correction = f"time zero is {in_words(zero)}, which moves ranges by {abs(late) * METRES:.3g} m"
+    return Finding("system_delay", float(f"{zero:.5g}"), evidence, correction if late else "")
 
 
 def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> TimeZero:
@@ -49,14 +51,14 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
         return first is not None and second is not None and abs(first - second) <= within
 
     def time_of(vote: float) -> float:
-        return stated + vote / _METRES
+        return stated + vote / METRES
 
     pulse, echo = sighting.direct_wave, sighting.offset if sighting.is_surface else None
     if pulse is not None:  # it has crossed from one antenna to the other
         pulse -= pulses.navigation.apart / 2
     is_picked = archive is not None and archive.clearance_is_picked
     # A pick on the file's own axis is no witness, and nor is a pick of the transmit pulse.
-    origin, clearance = -stated * _METRES, sighting.look.clearance
+    origin, clearance = -stated * METRES, sighting.look.clearance
     moves_picks = is_picked and (
         sighting.offset is None
         or agree(sighting.offset, origin)
@@ -66,6 +68,8 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
         echo = None
     elif sighting.in_place > SOME_OF_LINE and not agree(echo, pulse):
         echo = 0.0
+    elif sighting.is_surface and sighting.confirms_pulse and not agree(echo, pulse):
+        echo = pulse  # the clearance is right in only part of the line
     is_sound = agree(echo, 0.0, sighting.tolerance)
     multiple = None if is_sound else sighting.zero_by_multiple
     votes = {_ECHO: echo, _PULSE: pulse, _MULTIPLE: multiple}
@@ -73,7 +77,9 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
     late = 0.0
     if echo is not None and pulse is not None and agree(echo, pulse):
         differs = abs(echo) > max(min(cell / 2, sighting.tolerance), 2 * abs(echo - pulse))
-        late = echo if differs or not agree(echo, 0.0) else 0.0
+        # Reflectors in the firn can only delay the echo's peak.
+        best = min(echo, pulse) if pulses.radar.has_phase and not sighting.is_mirror else echo
+        late = best if differs or not agree(echo, 0.0) else 0.0
     elif is_sound or agree(pulse, 0.0) or agree(multiple, 0.0, sighting.tolerance):
         pass
     elif agree(echo, multiple):
@@ -82,7 +88,7 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
         late = pulse
     elif archive is None or archive.zero is None:
         # A pulses file promises times since transmission, so its late pulse is taken for a leak.
-        alone = echo, pulse if archive else None, multiple if clearance is None else None
+        alone = echo, pulse if archive else None, multiple
         late = next((vote for vote in alone if vote is not None), 0.0)
 
     own = f"the file's {archive.zero_source if archive and archive.zero_source else 'time axis'}"
@@ -90,14 +96,12 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
     dissent = {n: vote for n, vote in votes.items() if vote is not None and n not in backing}
     is_heard = bool({_PULSE, _MULTIPLE} & set(backing))
     evidence = "by " + _listed(backing if late else [own, *backing])
-    if late:
-        evidence += f"; corrected by {abs(late):.0f} m of range"
-    elif not backing and not dissent:
-        evidence += ", which nothing could check"
-    if 0 < dissent.get(_PULSE, 0.0) - late < LATEST_ZERO and (
+    if not backing and not dissent:
+        evidence += ", and this line cannot tell whether that is right"
+    if 0 < dissent.get(_PULSE, late) - late < LATEST_ZERO and (
         backing or (archive and not archive.zero_source)
     ):
-        evidence += f"; the steady echo at {_time(time_of(dissent.pop(_PULSE)))} is feed-through"
+        evidence += f"; the steady echo at {in_words(time_of(dissent.pop(_PULSE)))} is feed-through"
     if is_heard:  # then it is the clearance that is out, and the echo takes its place
         dissent.pop(_ECHO, None)
     if (
@@ -108,22 +112,22 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
     ):
         dissent["an echo that may be the surface or a layer"] = sighting.offset or 0.0
     doubts = tuple(
-        f"time zero is taken to be {_time(time_of(late))}, but is {_time(time_of(vote))} by {name}; "
+        f"time zero is taken to be {in_words(time_of(late))}, but is {in_words(time_of(vote))} by {name}; "
         f"if that is right, ranges are {abs(vote - late):.0f} m too "
         f"{'long' if vote > late else 'short'} until you give --system-delay {time_of(vote):.4g}"
         for name, vote in dissent.items()
     )
-    finding = zero_finding(stated, late / _METRES, evidence)
+    finding = zero_finding(stated, late / METRES, evidence)
     if not backing:
-        finding = Finding("system_delay", None, finding.evidence)
-    return TimeZero(finding, late / _METRES, moves_picks, is_heard, doubts)
+        finding = Finding("system_delay", None, evidence)
+    return TimeZero(finding, late / METRES, moves_picks, is_heard, doubts)
 
 
 def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _time(time: float) -> str:
+def in_words(time: float) -> str:
     if 1e-12 < abs(time) < 2e-7:
         return f"{time * 1e9:.3g} ns"
     return f"{round(time * 1e6, 3) + 0:.3g} µs"

@@ -14,19 +14,18 @@ import numpy as np
 from sarfocus.calibration import record_checks
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.record_window import describe_moves, find_moves, lateness
-from sarfocus.calibration.time_zero import find_time_zero, stated_zero
+from sarfocus.calibration.time_zero import METRES, TimeZero, find_time_zero, stated_zero
 from sarfocus.calibration.trigger import find_trigger
-from sarfocus.cleaning.corrections import CorrectedEchoes
 from sarfocus.datatypes.pulses import Finding, Pulses, reverse_samples
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry.navigation import Track, clean_track
 from sarfocus.geometry.placement import Placement, central_channel, place
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats
+from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
 from sarfocus.surface import heights
 from sarfocus.surface.echo import SurfaceEcho, first_echoes, follow_surface
-from sarfocus.surface.sighting import SOME_OF_LINE, Sighting, expected_range, sight_surface
+from sarfocus.surface.sighting import SOME_OF_LINE, Look, Sighting, expected_range, sight_surface
 
 
 class Placed(NamedTuple):
@@ -58,7 +57,7 @@ class _Placing:
 
     @cached_property
     def sighting(self) -> Sighting:
-        return sight_surface(self.pulses, self.own)
+        return sight_surface(Look.of(self.pulses, self.own))
 
     def navigate(self, delay: float) -> None:
         self.track = clean_track(self.channels[0], self.settings.lever_arm, delay)
@@ -119,7 +118,7 @@ def place_records(
     if choice != "clearance":
         _convert_clearance(line)
     _hold_window(line)
-    is_heard = _set_time_zero(line)
+    is_heard = _move_time_zero(line, find_time_zero(line.pulses, line.sighting, settings))
     if line.own.clearance is None or choice == "echo":
         heights.check_trackable(line.sighting, choice == "echo")
         line.set_clearance(None)
@@ -138,25 +137,17 @@ def place_records(
 
 
 def _follow_trigger(line: _Placing) -> None:
-    found = find_trigger(line.pulses, stated_zero(line.pulses, line.settings), line.workers)
-    late = found.late if line.heeds(found.zero) else 0.0
-    if line.settings.system_delay is None:
-        line.warn(*found.doubts)
-    if found.wander and line.settings.record_window == "auto" and line.heeds(found.wander):
-        line.change(lambda pulses: pulses.delayed(found.shift))
-        if (turn := found.turn) is not None:
-            line.change(
-                lambda pulses: replace(
-                    pulses, echoes=CorrectedEchoes(pulses.echoes, turn, pulses.start_time, None)
-                )
-            )
-    line.change(lambda pulses: pulses.delayed(late))
+    stated = stated_zero(line.pulses, line.settings)
+    found, wander = find_trigger(line.pulses, Look.of(line.pulses, line.own), stated, line.workers)
+    _move_time_zero(line, found)
+    if wander and line.settings.record_window == "auto" and line.heeds(wander.finding):
+        line.change(wander.undone)
 
 
 def _turn_upright(line: _Placing) -> None:
     turned = None
     if not record_checks.is_upright(line.sighting):
-        turned = sight_surface(reverse_samples(line.pulses), line.own)
+        turned = sight_surface(Look.of(reverse_samples(line.pulses), line.own))
     if line.heeds(record_checks.check_order(line.sighting, turned)):
         line.change(reverse_samples)
 
@@ -166,8 +157,10 @@ def _convert_clearance(line: _Placing) -> None:
         return
     if finding.value is not None:
         line.heeds(finding)
-        line.set_clearance(line.own.clearance * record_checks.metres_in(finding.value))
-    elif line.settings.surface_source == "auto":
+        line.set_clearance(line.own.clearance * finding.value)
+    elif line.settings.surface_source == "echo":
+        line.set_clearance(None)
+    else:
         raise SarfocusError(
             f"{finding.evidence}, so depths would be wrong; if the twtt sample rate of "
             f"{1e-6 / line.pulses.radar.sample_interval:.4g} MHz is right, give --surface-source "
@@ -177,24 +170,27 @@ def _convert_clearance(line: _Placing) -> None:
 
 def _hold_window(line: _Placing) -> None:
     """Put each record's start where it really was. Only the surface or the pulse can show that."""
-    pulses, track, sighting = line.pulses, line.own, line.sighting
+    pulses, track = line.pulses, line.own
     is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
     is_measured = track.clearance is not None and not is_picked
-    moves = (
-        find_moves(pulses, track, sighting.is_surface)
-        if sighting.is_surface or sighting.direct_wave is not None
-        else []
-    )
-    if not (moves := [move for move in moves if move.witnessed or not is_measured]):
+    moves = [move for move in find_moves(pulses, track) if move.witnessed or not is_measured]
+    if not moves:
         return
+    late, is_sure = lateness(moves, pulses, track)
+    mended = sight_surface(Look.of(pulses.delayed(late), track))
+    if (
+        mended.direct_wave is None
+        and not mended.is_surface
+        and not (is_picked and line.sighting.is_surface)
+    ):
+        return  # it may be a scarp in the bed, under a surface that is not heard
     where = describe_moves(moves, pulses, track)
     if line.settings.record_window == "keep":
-        error = max(abs(move.later) for move in moves) * SPEED_OF_LIGHT / 2
+        error = max(abs(move.later) for move in moves) * METRES
         return line.warn(
             f"the record window seems to move {where}, which puts ranges on one side out by "
             f"{error:.0f} m; drop --record-window keep"
         )
-    late, is_sure = lateness(moves, pulses, track)
     line.change(lambda each: each.delayed(late))
     # Against a measured clearance, time zero is checked next, whichever side was kept.
     line.has_elevations = is_sure or is_measured
@@ -202,15 +198,14 @@ def _hold_window(line: _Placing) -> None:
     line.warn(f"the record window moves {where}; mended{'' if line.has_elevations else doubt}")
     if is_picked and track.clearance is not None:
         # A pick that jumped with the record is mended with it.
-        moved = track.clearance - late * SPEED_OF_LIGHT / 2
+        moved = track.clearance - late * METRES
         at = np.array([move.pulse for move in moves])
         before, after = (np.nansum(np.abs(c[at] - c[at - 1])) for c in (track.clearance, moved))
         line.set_clearance(moved if after < before else track.clearance)
 
 
-def _set_time_zero(line: _Placing) -> bool:
-    """Return whether the radar's own signals bear it out."""
-    found = find_time_zero(line.pulses, line.sighting, line.settings)
+def _move_time_zero(line: _Placing, found: TimeZero) -> bool:
+    """Return whether the radar's own signals bear out the time zero that is then in use."""
     late = found.late if line.heeds(found.finding) else 0.0
     if line.settings.system_delay is None:
         line.warn(*found.doubts)
@@ -218,7 +213,7 @@ def _set_time_zero(line: _Placing) -> bool:
         line.change(lambda pulses: pulses.delayed(late))
     zero = stated_zero(line.pulses, line.settings) + late
     if found.moves_picks and zero and line.own.clearance is not None:
-        line.set_clearance(line.own.clearance - zero * SPEED_OF_LIGHT / 2)
+        line.set_clearance(line.own.clearance - zero * METRES)
     return found.is_heard and late == found.late
 
 
@@ -231,24 +226,23 @@ def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
         return "clearance" + (
             "" if pulses.radar.has_phase else "; no clear surface echo could check it"
         )
-    is_nowhere_right = sighting.in_place <= SOME_OF_LINE and not has_heard_zero
-    # Pulses are many, so all are searched only if some of those sighted are astray. And if all are
-    # alike, it is time zero that the user has put elsewhere.
-    if pulses.radar.has_phase and (
-        not np.any(np.abs(sighting.misfit) > sighting.tolerance)
-        or (is_nowhere_right and sighting.offset is not None)
-    ):
-        return "clearance"
+    if pulses.radar.has_phase:
+        if not np.any(np.abs(sighting.misfit) > sighting.tolerance):
+            return "clearance"  # pulses are many, so all are searched only if some are astray
+        if sighting.in_place <= SOME_OF_LINE and not has_heard_zero:
+            if sighting.offset is not None:
+                return "clearance"  # it is time zero that the user has put elsewhere
+            if line.settings.system_delay is None and np.nanmedian(sighting.misfit) > 0:
+                raise SarfocusError(
+                    f"the surface echo comes {np.nanpercentile(sighting.misfit, 10):.0f} to {np.nanpercentile(sighting.misfit, 90):.0f} m "
+                    "after the clearance, and nothing shows how much of that is a delay in the "
+                    "radar; give --system-delay, which may be 0, and the echo then mends the clearance"
+                )
     echoes = first_echoes(pulses, line.own, sighting, line.workers)
     mended = heights.mend_clearance(line.own, expected_range(pulses, line.own), sighting, echoes)
     line.warn(*mended.doubts)
     if mended.finding:
         line.heeds(mended.finding)
-        if is_nowhere_right and sighting.offset is None and pulses.radar.has_phase:
-            line.has_elevations = False
-            line.warn(
-                "neither the clearance nor the transmit pulse shows time zero, so elevations are withheld; --system-delay gives them"
-            )
     if mended.share:
         line.set_clearance(mended.clearance)
     more = f", with the echo's delay over {mended.share:.0%} of the line"

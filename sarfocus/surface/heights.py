@@ -66,8 +66,7 @@ def check_trackable(sighting: Sighting, is_insisted: bool) -> None:
     )
     is_blanked = np.median(air.min(axis=1, initial=np.inf)) < 0.01 * np.median(profiles.amplitude)
     is_cut = np.median(profiles.start) > sighting.nearest + look.lobe
-    lead = DOMINANT if profiles.radar.has_phase else 0.5
-    if (is_blanked or is_cut) and not is_insisted and sighting.lead < lead:
+    if (is_blanked or is_cut) and not is_insisted and sighting.lead < DOMINANT:
         raise SarfocusError(
             f"the record is {'blanked' if is_blanked else 'cut off'} before its first strong echo, "
             f"which does not look like the surface, so depths cannot be known; {_GIVE_ONE}, or "
@@ -176,7 +175,9 @@ def mend_clearance(
     what = "is the transmit pulse, or comes before it, and " if transmitted.any() else ""
     evidence = f"the file's surface {what}{described(wrong & from_echo)}"
     correction = f"the clearance is wrong over {wrong.mean():.0%} of the line"
-    return mended._replace(finding=Finding("clearance", "the echo's range", evidence, correction))
+    return mended._replace(
+        finding=Finding("clearance", round(float(wrong.mean()), 2), evidence, correction)
+    )
 
 
 def _without_wild(track: Track, ranges: Floats) -> Floats:

@@ -37,7 +37,7 @@ _SHOULDER = 0.1  # of an echo's amplitude, which its own flank lacks two range c
 _FLAT = 0.99  # of a peak's amplitude
 _RINGING = 1.5  # amplitude over its usual level, at which something else is there
 _SURROUNDINGS = 16  # range cells
-_LOPSIDED = 0.05  # of a peak's value, by which one mirror's echo may differ on its two sides
+_LOPSIDED = 0.11  # of a peak's value, by which one mirror's echo may differ on its two sides
 _TOLERANCE, _MIRROR_TOLERANCE = 1.5, 0.3  # range cells from a reflector to its echo's peak
 _LOUD = 12.0  # a surface's amplitude over that of an echo that is only just clear of the noise
 _SIDELOBE = 0.03  # of an echo's amplitude
@@ -60,7 +60,7 @@ class Profiles:
         start = start_time * SPEED_OF_LIGHT / 2
         if not radar.has_phase:
             step = radar.sample_interval * SPEED_OF_LIGHT / 2
-            amplitude = _calmed(samples, _SMOOTHING * radar.echo_cell / step)
+            amplitude = _with_lead_in(_calmed(samples, _SMOOTHING * radar.echo_cell / step))
             return cls(radar, amplitude, amplitude, start - step, step, 0.0)
         clear_blanks(samples)
         baseband = Baseband.of(radar)
@@ -71,7 +71,8 @@ class Profiles:
         echoes = baseband.resample(samples, start_time, factor, taper)[:, :count]
         step = SPEED_OF_LIGHT / (2 * factor * baseband.rate)
         turns = 2 * (baseband.frequency - radar.carrier_frequency) / SPEED_OF_LIGHT
-        return cls(radar, echoes, np.abs(echoes), start, step, turns)
+        echoes = _with_lead_in(echoes)
+        return cls(radar, echoes, np.abs(echoes), start - step, step, turns)
 
     def first_echo(
         self,
@@ -243,12 +244,15 @@ class Profiles:
 
 
 def _calmed(amplitude: Floats, width: float) -> Floats:
-    """Averaged over `width` samples rms, and with one more before the first.
-
-    A record that starts with the transmit pulse has that peak on its first sample.
-    """
+    """Averaged over `width` samples rms."""
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
     power = np.nan_to_num(amplitude).astype(float) ** 2
     calm = np.sqrt(gaussian_filter1d(power, width, mode="mirror", truncate=2.5)) * (power > 0)
-    return np.hstack([0.98 * calm[:, :2].min(axis=1, keepdims=True), calm]).astype(np.float32)
+    return np.asarray(calm, np.float32)
+
+
+def _with_lead_in(samples: Samples) -> Samples:
+    """With one more sample before the first, which is the peak if a record starts with the pulse."""
+    lower = np.abs(samples[:, :2]).argmin(axis=1)[:, None]
+    return np.hstack([0.98 * np.take_along_axis(samples, lower, axis=1), samples])

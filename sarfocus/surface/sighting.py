@@ -31,8 +31,10 @@ SOME_OF_LINE = 0.1
 """The share of a line in which the echo must lie at the clearance, to show that both are right."""
 
 _LOOKS = 64
-_PARALLEL = 0.1  # m rms, to which no buried reflector keeps its range from the surface
-_SLOPE_LENGTH = 400.0  # m, over which the surface's slope is measured
+_PARALLEL = 1.0  # m rms, to which a buried reflector seldom keeps its range from the surface
+_LEAST_DRIFT = 0.05  # m
+_STRONGEST = 1.5  # a `Profiles.lead`
+_SLOPE_STEP = 100.0  # m, over which the surface's slope is measured
 _LOWEST_FLIGHT = 75.0  # m; a fixed echo that is nearer needs a clearance to vouch for it
 _RIVAL, _FAINT, _FAINTEST = 0.25, 0.03, 0.01  # the surface's amplitude over the transmit pulse's
 # Lengths are in range cells.
@@ -139,12 +141,34 @@ class Sighting:
         return self.look.fit(self.look.by_run(self.range))
 
     @cached_property
+    def follows(self) -> bool:
+        """Whether it rises and falls with the clearance, or else with the altitude."""
+        look = self.look
+        return self.fit.shows(1) or look.fit(look.by_run(self.range), look.altitude).shows(1)
+
+    @cached_property
     def is_mirror(self) -> bool:
+        """Whether its peak can be taken for the surface to a fraction of a range cell.
+
+        A crust that outshines the surface is a mirror too, but slowly changes its depth.
+        """
+        misfit = self.misfit[np.isfinite(self.misfit)]
+        if len(misfit) > 8 and 0 < np.median(misfit) < self.look.lobe:
+            first, _, last = np.array_split(misfit, 3)
+            drift = abs(np.median(last) - np.median(first))
+            if 2 * flicker(np.diff(misfit)) + _LEAST_DRIFT < drift < self.look.cell / 2:
+                return False
         return self.look.profiles.is_mirror(self.range)
 
     @cached_property
     def lead(self) -> float:
-        return self.look.profiles.lead(self.range, self.nearest)
+        """See `Profiles.lead`. Whatever stays put in the air does not count as an earlier echo."""
+        profiles = self.look.profiles
+        air = (
+            self.range if self.direct_wave is not None else np.fmin(self.range, self.look.expected)
+        )
+        nearest = max(self.nearest, float(np.median(profiles.start)) + self.look.lobe)
+        return profiles.without(profiles.ringing(air)).lead(self.range, nearest)
 
     @property
     def tolerance(self) -> float:
@@ -173,6 +197,13 @@ class Sighting:
         is_steady = scatter(self.misfit, 0.6) < self.look.cell
         return float(np.nanmedian(self.misfit)) if is_steady else None
 
+    @property
+    def confirms_pulse(self) -> bool:
+        """Whether it comes one clearance after the direct wave, in a good part of the line."""
+        if self.direct_wave is None:
+            return False
+        return bool(np.mean(np.abs(self.misfit - self.direct_wave) < self.look.cell) > 0.25)
+
     @cached_property
     def is_surface(self) -> bool:
         """Whether the clearance, the transmit pulse or the echo's own look vouches for it.
@@ -186,24 +217,26 @@ class Sighting:
         if not self.found or not np.isfinite(self.misfit).any():
             return False
         late, pulse = float(np.nanmedian(self.misfit)), self.direct_wave
-        if self.look.clearance < (self.look.cell if pulse is None else pulse + self.look.lobe):
-            return not self.look.profiles.radar.has_phase  # the file has picked the transmit pulse
-        follows = self.look.fit(self.look.by_run(self.range), self.look.altitude).shows(1)
-        if late < 0 and follows:  # there are no layers in the air
+        is_picked_early = self.look.clearance < max(pulse or 0.0, 0.0) + self.look.lobe
+        if is_picked_early and not self.look.profiles.radar.has_phase:
+            return True  # the file's surface is the transmit pulse, or comes before it
+        if late < 0 and self.follows:  # there are no layers in the air
             return True
-        if self.offset is None and not follows:
-            return False
-        if self.offset is not None and pulse is not None and abs(late - pulse) < self.look.lobe:
+        by_echo, by_clearance = (
+            scatter(self.look.altitude - r) for r in (self.range, self.look.expected)
+        )
+        if self.offset is None and not self.follows and by_echo > by_clearance:
+            return False  # it gives the rougher ground, as a buried target would
+        if self.confirms_pulse:
             return True
-        is_parallel = scatter(self.misfit) < _PARALLEL and self.fit.shows(1)
-        is_strong = self.lead > DOMINANT or (self.lead > 0 and is_parallel)
-        return is_strong and late < LATEST_ZERO + max(pulse or 0.0, 0.0)
+        least = _STRONGEST if scatter(self.misfit) < _PARALLEL else DOMINANT
+        return self.lead > least and late < LATEST_ZERO + max(pulse or 0.0, 0.0)
 
     @cached_property
     def zero_by_multiple(self) -> float | None:
         """The range of time zero, m, if the echo is heard again at twice the range from there."""
         look, profiles = self.look, self.look.profiles
-        if not self.is_surface or not (heave := scatter(self.range)) > look.cell / 4:
+        if not self.is_surface:
             return None
         zeros = np.arange(-LATEST_ZERO, LATEST_ZERO, profiles.step)
         zeros = zeros[zeros < np.nanmin(self.range) - 2 * look.lobe]
@@ -214,9 +247,11 @@ class Sighting:
             due = 2 * self.range - zero
             again = look.by_run(profiles.first_echo(due - look.lobe, due + look.lobe)[0])
             found = 2 * look.by_run(self.range) - again
-            is_close = np.isfinite(found).mean() > 0.6 and scatter(found) < min(heave, look.cell) / 4
-            if is_close and look.fit(again, self.range).shows(2):
-                return float(np.nanmedian(found))
+            # Other echoes cross it, so only the runs that agree are kept, and they must be most.
+            agrees = np.abs(found - zero) < look.cell / 2
+            is_close = agrees.mean() > 0.6 and scatter(found[agrees]) < look.cell / 4
+            if is_close and look.fit(np.where(agrees, again, np.nan), self.range).shows(2):
+                return float(np.median(found[agrees]))
         return None
 
     @cached_property
@@ -230,22 +265,23 @@ def expected_range(pulses: Pulses, track: Track) -> Floats:
     """On a slope the echo comes along the normal, which is shorter than the clearance."""
     if track.clearance is None:
         return np.full(len(pulses), np.nan)
-    expected, known = track.clearance.copy(), np.isfinite(track.clearance) & track.usable
-    if pulses.radar.has_phase and np.count_nonzero(known) > 1:
-        rise, run = (
-            np.gradient(running_mean(values[known], _SLOPE_LENGTH / track.spacing))
-            for values in (track.altitude - track.clearance, track.distance)
-        )
-        expected[known] /= np.hypot(1, np.clip(rise / run.clip(track.spacing / 10), -0.3, 0.3))
-    return expected
+    known = np.isfinite(track.clearance) & track.usable
+    distance, surface = track.distance[known], (track.altitude - track.clearance)[known]
+    if not pulses.radar.has_phase or np.ptp(np.append(distance, 0)) < 3 * _SLOPE_STEP:
+        return track.clearance
+    places = np.arange(0, track.distance[-1], _SLOPE_STEP)
+    level = np.interp(places, distance, running_mean(surface, _SLOPE_STEP / 2 / track.spacing))
+    slope = running_median(np.diff(level), 2) / _SLOPE_STEP  # a jump of the altimeter is no slope
+    secant = np.hypot(1, np.interp(track.distance, places[1:] - _SLOPE_STEP / 2, slope))
+    return np.asarray(track.clearance / secant)
 
 
-def sight_surface(pulses: Pulses, track: Track) -> Sighting:
+def sight_surface(look: Look) -> Sighting:
     """Set the radar's own pulse aside, with its ringing, and take the next strong echo."""
-    look = Look.of(pulses, track)
+    is_power = not look.profiles.radar.has_phase
     profiles, lobe = look.profiles, look.lobe
     nearest, doubtful = _FEED_THROUGH * look.cell, False
-    if look.clearance is not None and not pulses.radar.has_phase:  # it may really be that low
+    if look.clearance is not None and is_power:  # it may really be that low
         nearest = min(nearest, float(np.nanmin(look.expected)) - lobe)
     share = profiles.leading_share(nearest)
     own = look.echo(-np.inf, np.inf, share)
@@ -256,9 +292,7 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
         rings = direct_wave is not None and own.place < nearest + _RING * look.cell
         if not _is_the_radars_own(look, own, later, direct_wave, rings):
             # A late one is the surface as a rule, unless as strong an echo follows it.
-            is_twinned = (
-                not pulses.radar.has_phase and later.strength > LEADING_SHARE * own.strength
-            )
+            is_twinned = is_power and later.strength > LEADING_SHARE * own.strength
             doubtful = look.clearance is None and (own.place < LATEST_ZERO or is_twinned)
             break
         nearest, direct_wave = end, look.echo(-np.inf, end, STRONGEST).place
@@ -266,7 +300,9 @@ def sight_surface(pulses: Pulses, track: Track) -> Sighting:
         direct_wave = _faint_direct_wave(look, look.echo(nearest, np.inf, share))
     if direct_wave is not None:
         nearest, doubtful = max(nearest, direct_wave + lobe), False
-    ranges = profiles.surface_echo(nearest, share, look.expected)[0]
+    # A faint surface is sought at the clearance, from time zero and from the direct wave.
+    due = [look.expected + zero for zero in {0.0, max(direct_wave or 0.0, 0.0)}]
+    ranges = np.fmin.reduce([profiles.surface_echo(nearest, share, each)[0] for each in due])
     return Sighting(look, ranges, nearest, share, direct_wave, doubtful)
 
 
@@ -278,7 +314,7 @@ def _leading(look: Look, nearest: float, share: float) -> Echo:
     leading, reach = float(np.nanpercentile(ranges, 10, method="lower")), look.cell
     if not look.profiles.radar.has_phase:  # speckle spreads one echo's peaks
         leading, reach = float(np.median(ranges[ranges < leading + look.lobe])), 1.5 * reach
-    return look.echo(max(leading - reach, nearest), leading + reach, STRONGEST)
+    return look.echo(leading - reach, leading + reach, STRONGEST)
 
 
 def _is_the_radars_own(look: Look, own: Echo, later: Echo, zero: float | None, rings: bool) -> bool:

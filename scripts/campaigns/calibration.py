@@ -153,7 +153,10 @@ def change_between(truth: xr.Dataset, image: xr.Dataset) -> Change:
     for own, other in zip(patches(truth), patches(image), strict=True):
         is_peak = (own[4:-4] > own[3:-5]) & (own[4:-4] > own[5:-3])
         row = 4 + int(np.where(is_peak, own[4:-4], -np.inf).argmax())
-        first, second = peak(own, row), peak(other, row - 3 + int(other[row - 3 : row + 4].argmax()))
+        first, second = (
+            peak(own, row),
+            peak(other, row - 3 + int(other[row - 3 : row + 4].argmax())),
+        )
         changes.append((step * abs(first[0] - second[0]), 10 / np.log(10) * (first[1] - second[1])))
     rise = np.abs(truth["surface_elevation"].values - image["surface_elevation"].values)
     return Change(*np.sort(changes, axis=0)[-2], float(np.percentile(np.nan_to_num(rise), 90)))
@@ -188,7 +191,11 @@ def run_trial(seed: int, number: int) -> Outcome:
 
     with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
         truth = sound = focus(line)
-        if "applied: the" in sound.calibration or "applied: time" in sound.calibration or "moves" in sound.warnings:
+        if (
+            "applied: the" in sound.calibration
+            or "applied: time" in sound.calibration
+            or "moves" in sound.warnings
+        ):
             truth = focus(line, **OFF, record_window="keep", surface_source="clearance")
         harm = change_between(truth, sound)
         if "chirp" in faults:

@@ -230,7 +230,9 @@ def _tail(bed: Complexes, scene: Scene, distance: Floats, random: Random) -> Com
     return tail
 
 
-def draw_interference(shape: tuple[int, int], scene: Scene, random: Random) -> tuple[Complexes, frozenset]:
+def draw_interference(
+    shape: tuple[int, int], scene: Scene, random: Random
+) -> tuple[Complexes, frozenset]:
     faults, needs = np.zeros(shape, np.complex64), set()
     if random.random() < 0.3:
         needs.add("coherent_noise")

@@ -1,13 +1,11 @@
 """Receivers with known gains, phases and delays, over a surface that is a mirror."""
 
-import re
-
 import numpy as np
 import pytest
 from scenes import C, EchoArray, gaussian
 
 from sarfocus.calibration.receiver_errors import find_errors
-from sarfocus.calibration.receivers import Responses, disagreement, find_dead, mispointing
+from sarfocus.calibration.receivers import Responses, find_dead, loss_in_sum
 from sarfocus.datatypes.antennas import Antennas
 from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.intake.lines import place_line
@@ -42,21 +40,20 @@ def assert_phases(errors, truth, within=0.11):
 
 
 def test_each_receiver_s_error_is_found_with_its_sign():
-    errors, silent = find_errors(heard(), TIME)
+    errors = find_errors(heard(), TIME)
     assert [(e.channel, e.from_pulse, e.from_time) for e in errors] == [
         (n, 0, None) for n in "abcd"
     ]
     np.testing.assert_allclose([error.gain for error in errors], GAINS, atol=0.01)
     np.testing.assert_allclose([error.delay for error in errors], DELAYS, atol=1e-11)
     assert_phases(errors, PHASES)
-    assert not silent
 
 
 def test_a_burst_and_lost_pulses_do_not_bias_the_errors():
     responses = heard()
     responses.value[1, 500] = 1e6j
     responses.value[2, 100:300], responses.lateness[2, 100:300] = 0, np.nan
-    errors, _ = find_errors(responses, None)
+    errors = find_errors(responses, None)
     np.testing.assert_allclose([error.gain for error in errors], GAINS, atol=0.03)
     np.testing.assert_allclose([error.delay for error in errors], DELAYS, atol=1e-11)
     assert_phases(errors, PHASES, 0.2)
@@ -65,7 +62,7 @@ def test_a_burst_and_lost_pulses_do_not_bias_the_errors():
 @pytest.mark.parametrize("channel", range(4))
 @pytest.mark.parametrize(("pulse", "degrees"), [(75, 90), (613, -45), (1190, 180)])
 def test_a_slip_is_found_at_its_pulse_in_its_own_channel(channel, pulse, degrees):
-    errors, _ = find_errors(slipped(heard(), channel, pulse, degrees, 8e-9), None)
+    errors = find_errors(slipped(heard(), channel, pulse, degrees, 8e-9), None)
     after = errors.pop(channel + 1)
     assert (after.channel, after.from_pulse) == ("abcd"[channel], pulse)
     assert [error.from_pulse for error in errors] == [0] * 4
@@ -82,7 +79,7 @@ def test_slips_in_every_channel_are_told_apart():
     responses, slips = heard(), [(180, 100), (470, -70), (790, 140), (1100, -90)]
     for channel, (pulse, degrees) in enumerate(slips):
         slipped(responses, channel, pulse, degrees, 1e-10 * degrees)
-    errors, _ = find_errors(responses, None)
+    errors = find_errors(responses, None)
     assert [error.from_pulse for error in errors] == [0, 180, 0, 470, 0, 790, 0, 1100]
     steps = np.array([[0, degrees] for _, degrees in slips])
     assert_phases(errors, np.ravel(PHASES[:, None] + steps))
@@ -92,46 +89,48 @@ def test_slips_in_every_channel_are_told_apart():
 
 def test_two_slips_in_one_noisy_channel_are_both_found():
     responses = slipped(slipped(heard(noise=0.1), 2, 300, 120), 2, 900, -60)
-    errors, _ = find_errors(responses, None)
+    errors = find_errors(responses, None)
     assert [error.from_pulse for error in errors] == [0, 0, 0, 300, 900, 0]
     assert_phases(errors, [10, 75, -120, 0, -60, 170], 1.5)
 
 
 def test_a_step_of_under_thirty_degrees_is_no_slip():
-    assert len(find_errors(slipped(heard(), 1, 600, 20), None)[0]) == 4
+    assert len(find_errors(slipped(heard(), 1, 600, 20), None)) == 4
 
 
 def test_a_slip_is_timed_midway_between_its_pulses_unless_the_clock_stood_still():
     responses = slipped(heard(), 3, 600, 90)
-    assert find_errors(responses, TIME)[0][-1].from_time == pytest.approx(1.5e9 + 11.99, abs=1e-5)
-    assert find_errors(responses, np.floor(TIME + 0.5))[0][-1].from_pulse == 600
+    assert find_errors(responses, TIME)[-1].from_time == pytest.approx(1.5e9 + 11.99, abs=1e-5)
+    assert find_errors(responses, np.floor(TIME + 0.5))[-1].from_pulse == 600
 
 
 def test_a_channel_of_noise_is_named_and_left_out_of_the_mean():
     responses = heard()
     responses.value[0] = 40 * gaussian(5, COUNT)
-    errors, silent = find_errors(responses, None)
-    assert silent == ["a"]
+    errors = find_errors(responses, None)
+    assert [error.channel for error in errors] == list("bcd")
     np.testing.assert_allclose([error.gain for error in errors], GAINS[1:] + 1, atol=0.01)
 
 
 def test_noise_alone_or_a_few_pulses_give_no_errors():
     whole = heard()
-    assert find_errors(heard(noise=30), None) is None
-    assert find_errors(Responses(whole.names, whole.value[:, :60], whole.lateness), None) is None
+    assert find_errors(heard(noise=30), None) == []
+    assert find_errors(Responses(whole.names, whole.value[:, :60], whole.lateness), None) == []
 
 
 @pytest.mark.parametrize("noise", [0, 0.25])
 @pytest.mark.parametrize("degrees", [0, 40, 70, 120])
 def test_two_channels_lose_the_cosine_of_half_their_phase_difference(degrees, noise):
-    said = disagreement(heard([0, 0], [0, degrees], noise=noise))
-    losses = [float(re.search(r"loses (\S+) dB", each)[1]) for each in said]
-    loss = -20 * np.log10(np.cos(np.radians(degrees / 2)))
-    assert losses == pytest.approx([loss] if loss > 1 else [], abs=0.05 + noise)
+    line = responses_of(over_a_mirror([0, 1]))[1]
+    found = loss_in_sum(heard([0, 0], [0, degrees], 0 * DELAYS, noise), line, 0)
+    assert found == pytest.approx(-20 * np.log10(np.cos(np.radians(degrees / 2))), abs=0.05 + noise)
 
 
 def test_channels_of_noise_do_not_disagree():
-    assert disagreement(heard(noise=30)) == []
+    assert (
+        loss_in_sum(heard([0, 0], [0, 90], noise=30), responses_of(over_a_mirror([0, 1]))[1], 0)
+        == 0
+    )
 
 
 def over_a_mirror(rights, transmitter=None, tilt=0.0, delays=(0, 0, 0), height=300.0):
@@ -180,10 +179,13 @@ def test_geometry_is_taken_out_of_the_echo_and_a_late_envelope_is_left(transmitt
 
 @pytest.mark.parametrize("transmitter", [None, -5.0])
 @pytest.mark.parametrize("tilt", [0.2, 0.5, -1.5])
-def test_a_tilt_that_the_ground_lacks_is_named_in_degrees(transmitter, tilt):
-    said = mispointing(*responses_of(over_a_mirror([1, 2.5, 5], transmitter, tilt)))
-    angles = [re.search(r"comes (\S+)°", each)[1] for each in said]
-    assert angles == [f"{abs(tilt):.1f}"] * (abs(tilt) > 0.3)
+def test_a_slope_across_the_track_is_no_loss_where_it_is_allowed(transmitter, tilt):
+    rights = np.array([1, 2.5, 5])
+    responses, line = responses_of(over_a_mirror(rights, transmitter, tilt))
+    turns = 2 * np.pi * 150e6 / C * (1 if transmitter else 2) * rights * np.sin(np.radians(tilt))
+    loss = -20 * np.log10(np.abs(np.exp(1j * turns).mean()))
+    assert loss_in_sum(responses, line, 0) == pytest.approx(loss, abs=0.01)
+    assert loss_in_sum(responses, line, 4) < 0.005
 
 
 @pytest.mark.parametrize(("level", "dead"), [(-19, []), (-21, [1]), (-200, [1])])

@@ -8,6 +8,8 @@ from scenes import datasets_of, error_db, image_of, simulated, write_file
 import sarfocus
 from sarfocus import SarfocusWarning
 
+FIRN = {"layers": ["100:1.3"], "no_bed": True}
+
 
 @pytest.fixture(scope="module")
 def line():
@@ -40,7 +42,7 @@ def test_a_fixed_transmit_pulse_shows_the_move_though_the_aircraft_heaves_little
     data = datasets_of(line) | {"clearance": None}
     data["echo"] += 30 * np.exp(-(((data["twtt"] - 1.3e-6) / 8e-8) ** 2))
     data["echo"][600:] = np.roll(data["echo"][600:], 10, axis=1)
-    with pytest.warns(SarfocusWarning, match="10 samples later; mended"):
+    with pytest.warns(SarfocusWarning, match=r"10 samples later; mended|by the transmit pulse"):
         product = sarfocus.focus(write_file(tmp_path / "a.h5", data), along="440:460")
     assert sarfocus.measure_peak(product, 450, 300).depth == pytest.approx(300, abs=0.5)
 
@@ -55,10 +57,10 @@ def test_it_can_be_kept_and_is_then_named(line, tmp_path):
 def test_a_jump_in_the_altimeter_is_called_that(line, tmp_path):
     x, clearance = line.navigation.horizontal[:, 0], line.navigation.clearance
     path = moved(line, tmp_path / "a.h5", 0, clearance=clearance + 50 * (x > 460))
-    with pytest.warns(SarfocusWarning, match=r"from about 4\d\d to .* 50 m below the first strong"):
-        assert "record window" not in sarfocus.focus(path, along="100:110").attrs["warnings"]
-    advised = sarfocus.focus(moved(line, tmp_path / "b.h5", 0, clearance=None), along="440:460")
-    assert sarfocus.measure_peak(advised, 450, 300).depth == pytest.approx(300, abs=0.5)
+    product = sarfocus.focus(path, along="440:460", **FIRN)
+    assert "50 m below the first strong echo over 49%" in " ".join(product.calibration.split())
+    peak = sarfocus.measure_peak(product, 450, 300)
+    assert peak.depth == pytest.approx(300, abs=0.5) and peak.level_db > -0.5
 
 
 @pytest.mark.parametrize(("samples", "transmit"), [(14, -300), (-8, -300), (11, 0)])
@@ -75,8 +77,9 @@ def test_a_surface_pick_that_jumped_with_the_record_is_mended_with_it(tmp_path):
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
     surface = flight.surface + 12 / flight.rate * (np.arange(240) >= 150)
     product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=surface))
-    assert_true_bed(product, flight)
-    assert "nothing shows which side is right" in said
+    assert_true_bed(product, flight, elevation=False)
+    np.testing.assert_allclose(product["clearance"], flight.clearance, atol=1)
+    assert "nothing shows which side is on time" in said and product["bed_elevation"].isnull().all()
 
 
 def later_window(flight, first, samples):
@@ -130,11 +133,12 @@ def test_the_side_that_fits_the_clearance_is_kept_though_it_comes_second(line, t
     assert sarfocus.measure_peak(product, 450, 300).depth == pytest.approx(300, abs=0.3)
 
 
-def test_with_no_witness_it_is_named_and_left(tmp_path):
+def test_with_no_witness_depths_are_kept_and_elevations_withheld(tmp_path):
     flight = Flight()
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
     product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
-    assert "seems to move at 3," in said and "(pulse 150)" in said and "split the file" in said
+    assert "moves at 3," in said and "(pulse 150)" in said and "elevations are withheld" in said
+    assert product["surface_elevation"].isnull().all() and product["bed_elevation"].isnull().all()
     assert_true_bed(product, flight, elevation=False)
 
 

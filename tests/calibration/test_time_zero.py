@@ -17,6 +17,8 @@ from echograms import (
 )
 from scenes import C
 
+from sarfocus import SarfocusError
+
 NOTHING = np.empty((0, 0))
 
 
@@ -32,7 +34,7 @@ def test_the_pulse_and_the_surface_together_move_time_zero(cli, tmp_path, transm
     assert_true_bed(product, flight)
     np.testing.assert_allclose(product["surface_elevation"], flight.top, atol=6)  # one sample
     assert product.attrs["time_zero"] == pytest.approx(1.6e-6, abs=1e-8) and not said
-    assert "corrected by 240 m" in cli("pick", "a.nc", "-o", "a.csv").err
+    assert "time zero is 1.6 µs" in cli("pick", "a.nc", "-o", "a.csv", "--no-firn").err
 
 
 @pytest.mark.parametrize("transmit", [-300, 5])
@@ -45,12 +47,12 @@ def test_a_sound_axis_is_left_alone(tmp_path, transmit):
 
 
 @pytest.mark.parametrize("lacking", ["pulse", "clearance"])
-def test_one_witness_moves_it_with_a_warning(tmp_path, lacking):
+def test_one_witness_moves_an_axis_that_the_file_does_not_vouch_for(tmp_path, lacking):
     flight = Flight(zero=1e-6, transmit=-300 if lacking == "pulse" else 0)
     series = {"terrainClearanceAircraft": None} if lacking == "clearance" else {}
     product, said = picked_in_memory(bas(tmp_path / "a.nc", flight, **series))
     assert_true_bed(product, flight)
-    assert "alone, which changes the range to the surface by 150 m; --system-delay 0 keeps" in said
+    assert product.attrs["time_zero"] == pytest.approx(1e-6, abs=1e-8) and not said
 
 
 def test_the_setting_overrides_and_is_checked(tmp_path):
@@ -61,19 +63,26 @@ def test_the_setting_overrides_and_is_checked(tmp_path):
     assert not said
 
     product, said = picked_in_memory(path, system_delay=0)
-    assert product.attrs["time_zero"] == 0 and "elevations are 180 m too low" in said
+    assert product.attrs["time_zero"] == 0 and "used as given" in said and "by 180 m" in said
     assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(-180, abs=3)
     assert_true_bed(product, flight, elevation=False)
-    assert advised(said) == pytest.approx(1.2e-6, abs=1e-8)
+    assert "time zero is 1.2 µs" in said
 
 
-def test_a_wrong_attribute_is_named_and_the_advice_works(tmp_path):
+def test_an_attribute_that_puts_time_zero_after_the_transmit_pulse_gives_way(tmp_path):
     flight = Flight(zero=1.5e-6, transmit=0)
     stated = {"TX-record_offset": "2.0 microseconds"}
     path = nsidc(tmp_path / "a.nc", flight, stated, amplitude_high_gain=flight.decibels)
+    assert_true_bed(picked_in_memory(path)[0], flight)
+
+
+def test_an_attribute_that_only_a_late_pulse_disputes_is_named_and_the_advice_works(tmp_path):
+    flight = Flight(zero=1.5e-6, transmit=0, heave=0, relief=0)
+    stated = {"TX-record_offset": "1.0 microseconds"}
+    path = nsidc(tmp_path / "a.nc", flight, stated, amplitude_high_gain=flight.decibels)
     product, said = picked_in_memory(path)
-    assert "TX-record_offset" in said and "elevations are 75 m too high" in said
-    assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(75, abs=3)
+    assert "ranges are 75 m too long" in said
+    assert np.median(product["surface_elevation"] - flight.top) == pytest.approx(-75, abs=3)
     product, said = picked_in_memory(path, system_delay=advised(said))
     assert_true_bed(product, flight)
     assert not said
@@ -87,9 +96,7 @@ def test_the_attribute_alone_is_believed_in_any_unit(tmp_path, offset):
         nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": offset}, **images)
     )
     assert_true_bed(product, flight)
-    assert (
-        "1.5 µs, by the file's TX-record_offset, which nothing" in product.attrs["time_zero_source"]
-    )
+    assert "1.5 µs, by the file's TX-record_offset" in product.attrs["time_zero_source"]
 
 
 def test_a_small_error_is_corrected_only_if_the_two_witnesses_agree_better_than_that(tmp_path):
@@ -105,7 +112,7 @@ def test_a_biased_altimeter_does_not_move_what_the_pulse_confirms(tmp_path):
     path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance - 90)
     product, said = picked_in_memory(path)
     assert_true_bed(product, flight)
-    assert product.attrs["time_zero"] == 0 and "90 m" in said
+    assert product.attrs["time_zero"] == 0 and "90 m above" in product.attrs["calibration"]
 
 
 @pytest.mark.parametrize("surface", ["none", "NaN", "the pulse", "the pulse in part"])
@@ -119,7 +126,8 @@ def test_feed_through_is_neither_the_surface_nor_time_zero(tmp_path, surface):
     }[surface]
     product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=given))
     assert_true_bed(product, flight)
-    assert ("surface is the transmit pulse" in said) == surface.startswith("the pulse")
+    recorded = " ".join(product.attrs["calibration"].split())
+    assert ("surface is the transmit pulse" in recorded) == surface.startswith("the pulse")
     assert "0.6 µs is feed-through" in product.attrs["time_zero_source"]
 
 
@@ -129,7 +137,8 @@ def test_a_surface_pick_that_strays_gives_way_to_the_echo(tmp_path):
     path = open_polar(tmp_path / "a.mat", flight, Surface=stray)
     product, said = picked_in_memory(path)
     assert_true_bed(product, flight)
-    assert re.search(r"70 m below the first strong echo in 1(19|20) traces, from 3,0", said)
+    recorded = " ".join(product.attrs["calibration"].split())
+    assert "70 m below the first strong echo over 50% of the line, between 3,0" in recorded
     product, _ = picked_in_memory(path, surface_source="clearance")
     np.testing.assert_allclose(product["clearance"], stray * C / 2)
 
@@ -166,12 +175,33 @@ def test_a_draped_flight_s_steady_surface_is_no_transmit_pulse(tmp_path, transmi
     assert ("too steady to tell" in said) == (transmit < -100)
 
 
-def test_an_echo_that_leaps_about_is_doubted(tmp_path):
+def test_an_echo_that_leaps_about_is_refused(tmp_path):
     flight = Flight()
     flight.power[:, ::3] = np.roll(flight.power[:, ::3], 40, axis=0)
-    assert (
-        "leaps about" in picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))[1]
-    )
+    with pytest.raises(SarfocusError, match=r"leaps about .* reader.clearance"):
+        picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
+
+
+def test_a_surface_pick_of_zero_was_never_made(tmp_path):
+    flight = Flight(transmit=3, lag=0.7e-6)
+    product, _ = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=0 * flight.x))
+    assert_true_bed(product, flight)
+
+
+@pytest.mark.parametrize("how", ["blanked", "cut off"])
+def test_an_echogram_that_has_lost_its_surface_is_refused(tmp_path, how):
+    flight, first = Flight(), 95
+    changes = {"Data": flight.power[first:], "Time": flight.twtt[first:, None]}
+    if how == "blanked":
+        changes = {"Data": flight.power * (np.arange(flight.samples) >= first)[:, None]}
+    with pytest.raises(SarfocusError, match="reader.clearance"):
+        picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None, **changes))
+
+
+def test_an_echogram_that_is_cropped_just_above_its_surface_is_not(tmp_path):
+    flight = Flight()
+    changes = {"Data": flight.power[50:], "Time": flight.twtt[50:, None], "Surface": None}
+    assert_true_bed(picked_in_memory(open_polar(tmp_path / "a.mat", flight, **changes))[0], flight)
 
 
 def test_level_flight_over_a_flat_surface(tmp_path):

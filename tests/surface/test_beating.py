@@ -110,6 +110,7 @@ def test_an_echogram_keeps_a_pick_on_the_leading_edge_of_its_surface_echo(tmp_pa
     np.testing.assert_allclose(product["clearance"], height, atol=1e-3)
 
 
-def test_a_pick_in_the_air_is_still_doubted(tmp_path):
-    with pytest.warns(sarfocus.SarfocusWarning, match="above the first strong echo"):
-        picked_echogram(tmp_path, -40)
+def test_a_pick_in_the_air_gives_way_to_the_echo(tmp_path):
+    product, height = picked_echogram(tmp_path, -40)
+    assert "the clearance is wrong" in product.attrs["calibration"]
+    assert np.abs(product["clearance"] - height).max() < 15  # the echo peaks in the firn

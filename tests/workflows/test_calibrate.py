@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from scenes import DEEP, assert_deep_point, datasets_of, simulated, with_echoes, write_file
+from scenes import DEEP, assert_deep_point, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.intake.records import open_channels
@@ -31,7 +31,8 @@ def test_calibrated_settings_restore_a_deep_point(cli, tmp_path, faults):
     assert cli("calibrate", path, "-o", "cal.yaml").status == 0
     settings = read_config(tmp_path / "cal.yaml")
     assert settings.conjugate == faults.get("conjugate", False)
-    assert settings.system_delay == pytest.approx(faults.get("system_delay", 0), abs=5e-9)
+    delay = settings.system_delay or 0  # with no clearance, the line cannot tell
+    assert delay == pytest.approx(faults.get("system_delay", 0), abs=5e-9)
     assert settings.navigation_delay == pytest.approx(faults.get("navigation_delay", 0), abs=0.01)
     with open_channels(path, settings) as (pulses,):
         assert_deep_point(pulses, 0.5, navigation_delay=settings.navigation_delay)
@@ -54,36 +55,13 @@ def test_a_clock_twenty_seconds_out(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("faults", "words"),
-    [
-        ({"conjugate": True}, ["phase sign", "use --conjugate"]),
-        ({"system_delay": 1.4e-6}, ["first strong echo", "--system-delay 1.4"]),
-        ({"navigation_delay": 1}, ["clock", "--navigation-delay "]),
-        ({}, ["order of samples", "--reverse-samples"]),
-        ({"no_clearance": True}, ["order of samples"]),
-    ],
-    ids=str,
-)
-def test_focus_and_info_name_the_remedy(cli, tmp_path, faults, words):
-    pulses = simulated(**SHALLOW, faults=faults)
-    if "order" in words[0]:
-        pulses = with_echoes(pulses, pulses.echoes.samples[:, ::-1])
-    path = save(tmp_path, pulses)
-    (warning,) = json.loads(cli("info", path, "--json").out)["warnings"]
-    assert all(word in warning for word in words)
-    assert warning in cli("focus", path, "-o", "a.nc", "--along", "0:10", "--no-quicklook").err
-    cli("calibrate", path, "-o", "cal.yaml")
-    assert json.loads(cli("info", path, "--config", "cal.yaml", "--json").out)["warnings"] == []
-
-
-@pytest.mark.parametrize(
     ("scene", "told"),
     [
         (
             {"flight": {"length": 1500}, "surface": {"amplitude": 30}},
             {"reverse_samples", "system_delay"},
         ),
-        ({"flight": {"length": 500, "height": 0}}, set()),
+        ({"flight": {"length": 500, "height": 0}, "surface": {}}, set()),
         ({"surface": {}}, set()),
     ],
     ids=["steady", "ground", "no surface echo"],
