@@ -7,7 +7,7 @@ import numpy as np
 
 from sarfocus.geometry import coordinates
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.numerics import Booleans, Floats, dot, unit
+from sarfocus.numerics import Booleans, Floats, dot, runs, unit
 
 
 class GroundPoints(NamedTuple):
@@ -71,6 +71,20 @@ class Ground:
         across = 0 * slope if self.cross_slope is None else self.cross_slope.at(distance)[0]
         point = foot + elevation * up
         return GroundPoints(point, up, forward, elevation[:, 0], slope[:, 0], across[:, 0])
+
+    def turns(self, length: float, reach: float) -> list[float]:
+        """Return the distances at which the track turns by over 120° within `reach` metres."""
+        distance = np.linspace(0, length, int(length / self.track.step) + 2)
+        forward = unit(self.track.at(distance)[1])
+        turns: list[float] = []
+        lag = 1
+        while lag == 1 or lag * distance[1] <= reach:  # the sharpest turns are placed first
+            for start, stop in runs(dot(forward[:-lag], forward[lag:]) < -0.5):
+                first, last = distance[start], distance[stop - 1 + lag]
+                if not any(first <= turn <= last for turn in turns):
+                    turns.append(float(first + last) / 2)
+            lag += lag // 4 + 1
+        return sorted(turns)
 
     def beside(self, distance: Floats, offset: Floats, elevation: Floats | float) -> Floats:
         """Coordinates of points to the right of the track. `offset` is distance × point."""

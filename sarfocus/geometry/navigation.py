@@ -9,10 +9,12 @@ from sarfocus.errors import SarfocusError, count_of
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.attitude import body_axes
 from sarfocus.geometry.rounding import Grain, height_grain, position_grain, unrounded
-from sarfocus.geometry.travel import HEADING_REACH, distance_travelled
+from sarfocus.geometry.sledge import steadied
+from sarfocus.geometry.travel import HEADING_REACH, distance_travelled, most_jitter, progress_along
 from sarfocus.numerics import Booleans, Floats, dot, interpolate, runs, unit
 
 _MOST_SPACINGS = 50_000_000  # line length over pulse spacing
+_FEWEST_JUMPS = 5  # backwards, that are too many for a sledge that was backed up
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,15 @@ def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: fl
     heights, no_height = _repair("altitude", heights, clock, notes, grains[1])
     foot, altitude = fixes.bridge_gaps(foot, clock), fixes.bridge_gaps(heights, clock)[:, 0]
     usable = ~(no_position | no_height)
+    on_ground, has_phase = _is_on_ground(navigation.clearance), pulses.radar.has_phase
+    if on_ground and has_phase:
+        foot, altitude = steadied(foot, altitude, clock, pulses.radar.wavelength, notes)
 
     rise: Floats = np.zeros(len(altitude))
     axes = None
     if any(lever_arm) or is_array:
         up = coordinates.upward(foot, navigation.geodetic)
-        rides = is_array and _is_on_ground(navigation.clearance)  # a sledge needs no attitude
+        rides = is_array and on_ground  # a sledge needs no attitude
         if is_array and not rides and (navigation.roll is None or np.isnan(navigation.roll).all()):
             raise SarfocusError(
                 "an array in flight needs its attitude, since a degree of roll matters; add roll, "
@@ -81,15 +86,18 @@ def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: fl
     if navigation.clearance is not None:
         # The surface's own smoothing bridges these gaps, and leaves the aircraft's motion alone.
         # An echogram's are filled from its echo, and reported then.
-        heard = notes if pulses.radar.has_phase else []
+        heard = notes if has_phase else []
         heights, no_surface = _repair("clearance", navigation.clearance[:, None], clock, heard)
         clearance = heights[:, 0] + rise * (navigation.clearance_of == "aircraft")
         usable = usable & ~no_surface
 
-    distance = distance_travelled(foot)
+    progress = progress_along(foot)
+    distance = distance_travelled(foot, progress)
     steps = np.diff(distance)
     if not distance[-1] > 0:
         raise SarfocusError("the antenna never moves, so there is no aperture; check the positions")
+    if has_phase:
+        _refuse_to_and_fro(progress, max(pulses.radar.wavelength / 4, most_jitter(foot)))
     spacing = _usual_step(steps[steps > 0])
     if distance[-1] > _MOST_SPACINGS * spacing:
         raise SarfocusError(
@@ -97,7 +105,18 @@ def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: fl
             "split the file where they jump"
         )
     if parked := np.count_nonzero(steps < 0.02 * spacing):
-        notes.append(f"the antenna stands still for {count_of(parked, 'pulse')}; they count as one")
+        notes.append(
+            f"the antenna stands still, or goes over the same ground, for "
+            f"{count_of(parked, 'pulse')}; they count as one"
+        )
+    if parked and has_phase:
+        # Pulses that add no distance have no weight, and must not bend the smoothed track either.
+        idle = np.flatnonzero((steps[:-1] == 0) & (steps[1:] == 0)) + 1
+        arrival = np.searchsorted(distance, distance[idle])
+        foot, altitude = foot.copy(), altitude.copy()
+        foot[idle] = foot[arrival]
+        if on_ground:
+            altitude[idle] = altitude[arrival]
     leaps = np.flatnonzero(steps > np.maximum(10 * spacing * np.diff(clock), 5.0))
     if time is not None and len(leaps):
         notes.append(
@@ -120,6 +139,22 @@ def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) 
             f"{count_of(len(gaps), 'long gap')}, the first at pulse {gaps[0][0]}; left empty"
         )
     return long
+
+
+def _refuse_to_and_fro(progress: Floats, least: float) -> None:
+    """Refuse positions that keep falling back, over much of the line, by `least` metres or more."""
+    reached = np.maximum.accumulate(progress)
+    behind = reached - progress
+    if behind.max() < least:
+        return
+    falls = np.maximum.reduceat(behind, np.unique(reached, return_index=True)[1])
+    falls = falls[falls >= least]
+    if len(falls) >= _FEWEST_JUMPS and falls.sum() > 0.4 * reached[-1]:
+        raise SarfocusError(
+            f"the positions jump to and fro, falling back {len(falls):,} times by about "
+            f"{np.median(falls):.2g} m, as when two streams of fixes are mixed; give the positions "
+            "of one receiver, in order of time"
+        )
 
 
 def _is_on_ground(clearance: Floats | None) -> bool:

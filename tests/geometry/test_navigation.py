@@ -22,6 +22,14 @@ from sarfocus import SarfocusError
 from sarfocus.geometry.attitude import rotate_lever_arm
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4)}
+_IMAGES = {}
+
+
+def image_of_clean(pulses):
+    """Many tests compare with one line, which is focused once. Keeping it keeps its id unique."""
+    if id(pulses) not in _IMAGES:
+        _IMAGES[id(pulses)] = pulses, focus_pulses(pulses, **GRID)
+    return _IMAGES[id(pulses)][1]
 
 
 def check(clean, faulty, warnings, limit=-40, **settings):
@@ -30,7 +38,7 @@ def check(clean, faulty, warnings, limit=-40, **settings):
     assert len(found) == len(warnings), found
     for message, words in zip(found, warnings, strict=True):
         assert words in message
-    assert error_db(image_from(focuser), focus_pulses(clean, **GRID)) < limit
+    assert error_db(image_from(focuser), image_of_clean(clean)) < limit
 
 
 def changed(pulses, name, where, value):
@@ -165,7 +173,7 @@ def test_any_place_on_earth_gives_the_same_image(small_line, latitude, longitude
     # Distance is measured on the ellipsoid, under an antenna whose vertical leans with the Earth.
     shift = 350 * 340 / 6.37e6
     grid = GRID | {"along": (300 - shift, 400 - shift)}
-    assert error_db(focus_pulses(placed, **grid), focus_pulses(small_line, **GRID)) < -40
+    assert error_db(focus_pulses(placed, **grid), image_of_clean(small_line)) < -40
 
 
 def test_single_precision_latitudes_are_smoothed(small_line):
