@@ -146,6 +146,18 @@ def test_lines_on_any_heading_give_one_map(
         assert np.nanmax(np.abs(found - truth.ravel())) < 7 and np.ptp(truth[0]) > 20
 
 
+@pytest.mark.slow
+def test_a_crab_angle_for_a_heading_does_not_mirror_the_swath(crossing_lines, tmp_path):
+    (tmp_path / "a.h5").write_bytes(crossing_lines[180])
+    with h5py.File(put_on_earth(tmp_path / "a.h5", -80, 180, 200), "r+") as file:
+        file["heading"][:] = 0
+    with pytest.warns(sarfocus.SarfocusWarning, match="is a crab angle"):
+        swath = sarfocus.swath(tmp_path / "a.h5", layers=["100:1.3"]).sel(angle=slice(-25, 25))
+    east = -np.nan_to_num(swath["cross_track"].values)
+    truth = bed_depth(Scene.parse({"bed": {"profile": ["0:400"], "across": WALLS}}), 0 * east, east)
+    assert np.mean(np.abs(swath["bed_depth"].values - truth) < 7) > 0.95
+
+
 @pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_makes_swaths_and_empty_ice_stays_empty(cli, crossing_lines, tmp_path):
     (tmp_path / "a.h5").write_bytes(crossing_lines[0])
