@@ -38,9 +38,9 @@ PASIN2: dict[str, Offset] = {
 }
 
 
-def pasin2_centre(group: str) -> Offset | None:
+def pasin2_centre(*groups: str) -> Offset | None:
     """The phase centre of one antenna, or of several fed together, such as P1234 or S9ABC."""
-    names = [group[0] + letter for letter in group[1:]]
+    names = [group[0] + letter for group in groups for letter in group[1:]]
     if not names or set(names) - set(PASIN2):
         return None
     return tuple(np.mean([PASIN2[name] for name in names], axis=0).tolist())

@@ -9,7 +9,7 @@ import numpy as np
 from sarfocus.datatypes.pulses import Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.readers.layouts.archive import read_archive
-from sarfocus.readers.layouts.pasin2 import is_pasin2, pasin2_antennas, read_pasin2
+from sarfocus.readers.layouts.pasin2 import is_pasin2, read_pasin2, with_antennas
 from sarfocus.readers.layouts.pulses_file import read_pulses
 from sarfocus.readers.layouts.segy import is_segy, read_segy
 from sarfocus.readers.layouts.table import recognise
@@ -46,10 +46,8 @@ def read_file(
         channels = [_unused(pulses, settings, set(_NOT_OF_ARCHIVES.split()), "this layout")]
     elif reader.echo is None and is_pasin2(file):
         pulses = read_pasin2(resolved, file, settings, cleanup)
-        antennas = pasin2_antennas(file) if among_others or settings.antennas else None
-        channels = [
-            _unused(replace(pulses, antennas=antennas), settings, every - {"bandwidth"}, "PASIN2")
-        ]
+        pulses = with_antennas(pulses, file, settings, alone=not among_others)
+        channels = [_unused(pulses, settings, every - {"bandwidth"}, "PASIN2")]
     else:
         if reader.echo is None:
             refuse_a_layer_file(file)

@@ -31,6 +31,7 @@ _GRID_INDEX = 1.78
 _BANDWIDTH = 13e6  # Hz; the files give it only in prose
 _UNUSED = 2**32 - 1
 _PARTS = ("SARimageReal", "SARimageImag")
+_SURE = 5.0  # standard deviations by which the spectrum must favour one convention
 _SURFACE_ROWS = 64  # below the surface, that help to resample the rows above it
 
 
@@ -61,16 +62,25 @@ class _Echoes:
         return np.concatenate([above, samples[:, self.row_delay >= 0]], axis=1, dtype=np.complex64)
 
 
-def pasin2_antennas(file: h5py.File) -> Antennas | None:
-    """As the attributes name them, such as RxP1 and TxP1234_C13L4."""
+def with_antennas(pulses: Pulses, file: h5py.File, settings: Settings, alone: bool) -> Pulses:
+    """Return the pulses with the antennas that the file names, such as RxP1 and TxP1234_C13L4."""
+    if alone and any(settings.lever_arm) and not settings.antennas:
+        return pulses.noted("its antenna is placed by --lever-arm")
     receivers, transmitters = (
-        set(re.findall(rf"{prefix}([PBS][1-9A-C]+)", str(attribute(file, name))))
+        sorted(set(re.findall(rf"{prefix}([PBS][1-9A-C]+)", str(attribute(file, name)))))
         for prefix, name in [("Rx", "receivers"), ("Tx", "transmittersAndWaveforms")]
     )
-    if len(receivers) != 1 or len(transmitters) != 1:
-        return None
-    name = receivers.pop()
-    return Antennas(name, pasin2_centre(name), pasin2_centre(transmitters.pop()))
+    receiver, transmitter = pasin2_centre(*receivers), pasin2_centre(*transmitters)
+    if receiver is None or transmitter is None:
+        return pulses.noted("it does not name its antennas")
+    roll = pulses.navigation.roll
+    if alone and (roll is None or np.isnan(roll).all()):
+        pulses = pulses.navigated(roll=np.zeros(len(pulses))).warned(
+            "the antenna's offset needs roll, which the file lacks; using 0"
+        )
+    return dataclasses.replace(
+        pulses, antennas=Antennas("+".join(receivers), receiver, transmitter)
+    )
 
 
 def read_pasin2(
@@ -189,47 +199,36 @@ def _phase_convention(
     echoes: _Echoes, frequency: float, settings: Settings
 ) -> tuple[bool, str, list[str]]:
     """Whether each sample was multiplied by exp(+j2π·f0·τ), the evidence, and warnings."""
-    removed, reason, sure = _judge_phase(echoes, frequency)
-    judged, choice = "removed" if removed else "kept", settings.vertical_phase
+    lead, choice = _lead_of_removed(echoes, frequency), settings.vertical_phase
+    judged = "removed" if lead > 0 else "kept"
     if choice != "auto":
-        warning = f"--vertical-phase is {choice}, but {reason}; try {judged}"
-        warnings = [warning] if sure and choice != judged else []
+        warning = f"--vertical-phase is {choice}, but the spectrum in depth differs; try {judged}"
+        warnings = [warning] if abs(lead) > _SURE and choice != judged else []
         return choice == "removed", "set by --vertical-phase", warnings
-    warning = (
-        "the surface echo does not show which phase convention the file has; its spectrum "
-        f"suggests --vertical-phase {judged}, so try the other if it does not focus"
-    )
-    return removed, reason, [] if sure else [warning]
+    if abs(lead) <= _SURE:
+        raise SarfocusError(
+            "its spectrum in depth does not show whether the vertical phase was removed; give "
+            "--vertical-phase removed or kept, whichever focuses"
+        )
+    return lead > 0, "judged from the spectrum in depth", []
 
 
-def _judge_phase(echoes: _Echoes, frequency: float) -> tuple[bool, str, bool]:
-    """Whether the phase was removed, the evidence, and whether that is sure."""
-    # How well the surface echo's phase is explained by staying put, by turning with the
-    # clearance, and by turning the other way; and how well the data can tell those apart.
-    fits, separation, neighbours = np.zeros(3), 0.0, 0j
+def _lead_of_removed(echoes: _Echoes, frequency: float) -> float:
+    """Return by how many standard deviations a removed phase fits better than a kept one.
+
+    Neighbouring rows of baseband share their phase. Removing the vertical phase turns each row
+    from the last by the carrier, whatever the clearance and its errors are. The rows in the air
+    count too: they are closer than the band needs, so they agree even if it has no taper.
+    """
+    turn = np.exp(2j * np.pi * frequency * np.diff(echoes.row_delay))
+    pairs, variance = np.zeros(len(turn), complex), 0.0
     count = len(echoes.profiles)
-    length, surface_row = min(count, 256), np.abs(echoes.row_delay).argmin()
-    for start in evenly_chosen(count - length, 8):
+    length = min(count, 256)
+    for start in evenly_chosen(count - length, min(count // length, 8)):
         samples = echoes.read_rows(start, start + length).astype(complex)
-        echo = samples[:, surface_row] / np.maximum(np.abs(samples[:, surface_row]), 1e-300)
-        turn = np.exp(-2j * np.pi * frequency * echoes.surface_delay[start : start + length])
-        for lag in (1, 2, 4, 8, 16, 32, 64):
-            change, expected = echo[lag:] * echo[:-lag].conj(), turn[lag:] * turn[:-lag].conj()
-            fits += [
-                np.real(change * guess.conj()).sum()
-                for guess in (expected**0, expected, expected.conj())
-            ]
-            separation += np.sum(np.abs(change) * (1 - expected.real))
-        in_ice = samples[:, echoes.row_delay >= 0]
-        neighbours += np.vdot(in_ice[:, :-1], in_ice[:, 1:])
-
-    stays, turns, turns_back = fits
-    if separation > 10 and abs(stays - max(turns, turns_back)) > 0.2 * separation:
-        if stays > max(turns, turns_back):
-            return True, "the surface echo's phase stays put as the clearance changes", True
-        return False, "the surface echo's phase turns with the clearance", True
-
-    # Removing the phase also shifts the spectrum in depth, which is otherwise centred on zero.
-    shift = np.exp(2j * np.pi * frequency * (echoes.row_delay[-1] - echoes.row_delay[-2]))
-    removed = bool((neighbours / shift).real >= neighbours.real)
-    return removed, "judged from the spectrum in depth", False
+        products = samples[:, 1:] * samples[:, :-1].conj()
+        pairs += products.sum(axis=0)
+        variance += float(np.sum(np.abs(products) ** 2))
+    # Samples whose phase has the wrong sign turn the other way.
+    removed = max(np.vdot(way, pairs).real for way in (turn, turn.conj()))
+    return float((removed - pairs.sum().real) / np.sqrt(max(variance, 1e-300)))

@@ -11,14 +11,17 @@ from sarfocus import SarfocusError, SarfocusWarning
 COUNT, UNUSED = 700, 25
 
 
-def pasin2(removed=True, heave=3.0, aperture=2e-16):
+def pasin2(removed=True, heave=3.0, aperture=2e-16, ahead=0.0, above=0.0):
+    """The antenna is `ahead` of the navigated point and `above` it, in metres."""
     along = 0.88 * np.arange(COUNT)
     clearance = 340 + heave * np.sin(along / 70)
     depth = np.arange(-180, 500, 6.48)
     delay = 2 * (clearance[:, None] + depth * np.where(depth < 0, 1, 1.78)) / 299_707_760
     image = 0
-    target = sarfocus.intersection_path(clearance, along - 300, 250).delay
-    for amplitude, arrival in [(20, 2 * clearance / C), (1, target)]:
+    target = sarfocus.intersection_path(
+        clearance + above, along + ahead - 300, 250, layers=[]
+    ).delay
+    for amplitude, arrival in [(20, 2 * (clearance + above) / C), (1, target)]:
         lag = (delay - arrival[:, None]) * 13e6
         wavelet = np.sinc(lag) + (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
         image = image + amplitude * wavelet * np.exp(-2j * np.pi * 150e6 * arrival[:, None])
@@ -46,14 +49,15 @@ def pasin2(removed=True, heave=3.0, aperture=2e-16):
     }
 
 
-def focus(tmp_path, datasets, **settings):
-    path = write_file(tmp_path / "line.nc", datasets, {})
+def focus(tmp_path, datasets, attributes=None, **settings):
+    path = write_file(tmp_path / "line.nc", datasets, attributes or {})
+    settings |= {"no_firn": True, "no_bed": True}
     return sarfocus.focus(path, along="280:320", depth="-30:300:2", window="none", **settings)
 
 
-def assert_focused(product):
+def assert_focused(product, distance=300):
     peak = sarfocus.measure_peak(product, 300, 250)
-    assert abs(peak.level_db) < 0.1 and np.hypot(peak.distance - 300, peak.depth - 250) < 0.3
+    assert abs(peak.level_db) < 0.1 and np.hypot(peak.distance - distance, peak.depth - 250) < 0.3
 
 
 @pytest.mark.parametrize("removed", [True, False])
@@ -68,9 +72,22 @@ def test_either_phase_convention_is_recognised(tmp_path, removed):
 
 
 @pytest.mark.parametrize("removed", [True, False])
-def test_level_flight_falls_back_on_the_spectrum_and_says_so(tmp_path, removed):
-    with pytest.warns(SarfocusWarning, match="--vertical-phase"):
-        assert_focused(focus(tmp_path, pasin2(removed, heave=0)))
+def test_level_flight_is_judged_as_surely(tmp_path, removed):
+    assert_focused(focus(tmp_path, pasin2(removed, heave=0)))
+
+
+def test_one_file_is_focused_from_the_antennas_that_it_names(tmp_path):
+    # Midway between SC and the middle of the port wing, from BAS's survey of the aircraft.
+    datasets = pasin2(ahead=2.326, above=1.118)
+    names = {"receivers": "RxSC", "transmittersAndWaveforms": "TxP1234_C13L4, TxP1234_J13L4"}
+    level = {name + "Aircraft": np.zeros(COUNT + UNUSED) for name in ("roll", "pitch")}
+    level["yawAircraft"] = np.full(COUNT + UNUSED, 60.0)
+    assert_focused(focus(tmp_path, datasets | level, names))
+    # A lever arm takes their place, and is not added to them. Distance is then the antenna's.
+    assert_focused(focus(tmp_path, datasets | level, names, lever_arm="2.326:0:-1.118"), 297.67)
+    with pytest.warns(SarfocusWarning, match="which the file lacks") as caught:
+        assert_focused(focus(tmp_path, datasets, names))
+    assert "needs roll" in str(caught[0].message)
 
 
 def test_the_convention_and_the_sign_can_be_set(tmp_path):
@@ -101,5 +118,6 @@ def test_a_focused_file_is_refused(tmp_path):
 
 def test_a_lever_arm_moves_the_antenna_and_not_the_surface(tmp_path):
     attitude = {name + "Aircraft": np.zeros(COUNT + UNUSED) for name in ("roll", "pitch", "yaw")}
+    attitude["yawAircraft"] += 60
     product = focus(tmp_path, pasin2() | attitude, lever_arm="0:0:-1")
     np.testing.assert_allclose(product["surface_elevation"], 0, atol=0.01)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scenes import write_file
 
+from sarfocus import SarfocusError
 from sarfocus.readers.layouts.any_file import read_file
 from sarfocus.settings import Settings
 
@@ -50,6 +51,7 @@ def read(tmp_path):
     with contextlib.ExitStack() as cleanup:
 
         def call(values, **settings):
+            cleanup.close()
             path = write_file(tmp_path / "a.nc", values, {})
             return read_file(path, Settings.parse(settings), cleanup, False)[0]
 
@@ -74,14 +76,14 @@ def test_each_sample_has_its_true_time_and_phase(read, removed, heave, shift):
     pulses = read(values)
     assert_heard(pulses, values["terrainClearanceAircraft"])
     assert f"vertical phase {'removed' if removed else 'kept'}" in pulses.reading[1]
-    assert bool(pulses.warnings) == (heave < 0.1)
+    assert not pulses.warnings
 
 
 @pytest.mark.parametrize("removed", [True, False])
 @pytest.mark.parametrize("step", [5.75, 5.9, 6.05])
 def test_level_flight_is_judged_by_the_carrier_s_turn_between_rows(read, removed, step):
     pulses = read(datasets(removed, 0, step * np.arange(-40, 70)))
-    assert f"suggests --vertical-phase {'removed' if removed else 'kept'}" in pulses.warnings[0]
+    assert f"vertical phase {'removed' if removed else 'kept'}" in pulses.reading[1]
 
 
 def test_navigation_is_as_written(read):
@@ -101,7 +103,7 @@ def test_unused_profiles_are_skipped_in_a_transposed_image(read):
     values |= {name: values[name].T for name in ("SARimageReal", "SARimageImag")}
     pulses = read(values)
     assert_heard(pulses, values["terrainClearanceAircraft"][used])
-    assert pulses.reading[-1] == "13 unused profiles skipped"
+    assert "13 unused profiles skipped" in pulses.reading
 
 
 def test_a_missing_clearance_is_bridged_along_the_surface_and_not_the_heave(read):
@@ -118,15 +120,35 @@ def test_conjugating_turns_a_packed_part_s_offset_too(read, removed):
     assert_heard(read(values, conjugate=True), values["terrainClearanceAircraft"])
 
 
-def test_a_kept_phase_is_known_though_its_sign_is_wrong(read):
-    values = datasets(False)
+@pytest.mark.parametrize("removed", [True, False])
+@pytest.mark.parametrize("step", [6.48, 5.75])
+def test_the_convention_is_known_though_the_phase_s_sign_is_wrong(read, removed, step):
+    values = datasets(removed, depth=step * np.arange(-40, 70))
     pulses = read(values | {"SARimageImag": -values["SARimageImag"]})
-    assert "kept in the file: the surface echo's phase turns" in pulses.reading[1]
+    assert f"vertical phase {'removed' if removed else 'kept'}" in pulses.reading[1]
 
 
-def test_a_surface_of_noise_leaves_the_convention_in_doubt(read):
-    values = datasets(True)
-    for number, name in enumerate(("SARimageReal", "SARimageImag")):
-        values[name][:, 40] = 1e-3 * np.random.default_rng(number).normal(size=300)
-    pulses = read(values)
-    assert "suggests --vertical-phase removed" in pulses.warnings[0]
+@pytest.mark.parametrize("removed", [True, False])
+@pytest.mark.parametrize("error", [-2, 0, 2])
+@pytest.mark.parametrize("taper", [0, 1])
+def test_neither_a_noisy_clearance_nor_a_band_with_no_taper_misleads(read, removed, error, taper):
+    random = np.random.default_rng(0)
+    values = datasets(removed, heave=0.5)
+    delay = 2 * values["terrainClearanceAircraft"][:, None] / AIR
+    values["terrainClearanceAircraft"] += random.normal(error, 0.3, 300)
+    rows = np.where(DEPTH < 0, DEPTH, 1.78 * DEPTH)
+    twtt = 2 * (values["terrainClearanceAircraft"][:, None] + rows) / AIR
+    lag = 13e6 * (twtt - delay)
+    image = np.sinc(lag) + taper * (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
+    image = image * np.exp(2j * np.pi * CARRIER * (twtt * removed - delay))
+    image += random.normal(0, 0.05, image.shape)
+    pulses = read(values | {"SARimageReal": image.real, "SARimageImag": image.imag})
+    assert f"vertical phase {'removed' if removed else 'kept'}" in pulses.reading[1]
+
+
+def test_a_spectrum_that_cannot_tell_is_refused_and_the_setting_is_then_believed(read):
+    real, imag = np.random.default_rng(0).normal(size=(2, 300, len(DEPTH)))
+    values = datasets(True) | {"SARimageReal": real, "SARimageImag": imag}
+    with pytest.raises(SarfocusError, match="give --vertical-phase"):
+        read(values)
+    assert not any(read(values, vertical_phase=each).warnings for each in ("removed", "kept"))
