@@ -24,7 +24,8 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
         pulses = pulses.warned("the positions are latitude and longitude, so reader.crs is ignored")
     navigation = _check_navigation(without_zeros(pulses.navigation))
     pulses = _with_heights(dataclasses.replace(pulses, navigation=navigation), settings)
-    pulses = _with_doubt_of_unit(pulses)
+    if "x" not in settings.reader.units:
+        _check_metres(pulses.navigation)
     if settings.antenna_separation is not None:
         pulses = pulses.navigated(separation=(settings.antenna_separation, 0.0))
     if not any(pulses.navigation.separation):
@@ -36,28 +37,26 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
     return pulses.noted(f"the antennas are {pulses.navigation.apart:.3g} m apart")
 
 
-def _with_doubt_of_unit(pulses: Pulses) -> Pulses:
+def _check_metres(navigation: Navigation) -> None:
     """Kilometres or degrees that are taken for metres make a line that nothing could travel."""
-    navigation = pulses.navigation
     known = np.flatnonzero(np.isfinite(navigation.horizontal).all(axis=1))
     if navigation.geodetic or len(known) <= _LEGS:
-        return pulses
+        return
     ends = known[evenly_chosen(len(known) - 1, _LEGS + 1)]
     legs = np.linalg.norm(np.diff(navigation.horizontal[ends], axis=0), axis=1)
     if not (moving := legs > 0.1 * legs.max()).any():  # a sledge may be parked for most of a file
-        return pulses
+        return
     odd = np.abs(np.diff(navigation.altitude[ends])) > legs
     sign = "climbs or sinks faster than it goes forward"
     if odd[moving].mean() <= 0.5 and not (navigation.time is None or navigation.clearance is None):
         odd = legs < _SLOWEST_FLIGHT * np.diff(navigation.time[ends])
         odd &= navigation.clearance[ends[1:]] > _FLYING
         sign = f"flies at under {_SLOWEST_FLIGHT:g} m/s"
-    if odd[moving].mean() <= 0.5:
-        return pulses
-    return pulses.warned(
-        f"x and y make the line {legs.sum():.3g} m long, so the antenna {sign}; if they are not in "
-        "metres, give them a units attribute or set reader.units"
-    )
+    if odd[moving].mean() > 0.5:
+        raise SarfocusError(
+            f"x and y make the line {legs.sum():.3g} m long, so the antenna {sign}; set "
+            "reader.units.x and reader.units.y to their unit, even if that is m"
+        )
 
 
 def _with_heights(pulses: Pulses, settings: Settings) -> Pulses:

@@ -1,14 +1,15 @@
-"""Positions in the wrong unit are doubted, and those of slow or steep lines are not."""
+"""Positions in the wrong unit are refused, and those of slow or steep lines are not."""
 
 import numpy as np
 import pytest
 from scenes import with_navigation
 
+from sarfocus import SarfocusError
 from sarfocus.intake.positions import complete_navigation
 from sarfocus.settings import Settings
 
 
-def doubts(line, unit=1.0, speed=55.0, slope=0.0, clearance=340.0, parked=0.0, noise=0.0):
+def doubts(line, unit=1, speed=55, slope=0, clearance=340.0, parked=0, noise=0, **settings):
     """Of a line of 0.7 m steps, whose positions are stored in that unit."""
     number = np.arange(len(line))
     x = 0.7 * np.maximum(number - parked * len(line), 0)
@@ -20,7 +21,10 @@ def doubts(line, unit=1.0, speed=55.0, slope=0.0, clearance=340.0, parked=0.0, n
         clearance=np.full(len(line), clearance),
         time=None if speed is None else 0.7 * number / speed,
     )
-    return complete_navigation(pulses, Settings()).warnings
+    try:
+        return complete_navigation(pulses, Settings.parse(settings)).warnings
+    except SarfocusError as error:
+        return (f"refused: {error}",)
 
 
 @pytest.mark.parametrize(
@@ -33,10 +37,11 @@ def doubts(line, unit=1.0, speed=55.0, slope=0.0, clearance=340.0, parked=0.0, n
         ({"clearance": 0, "slope": -0.002}, "climbs or sinks"),
     ],
 )
-def test_kilometres_are_doubted(small_line, line, sign):
+def test_kilometres_are_refused(small_line, line, sign):
     (warning,) = doubts(small_line, unit=1000, **line)
     length = 0.7e-3 * (len(small_line) * (1 - line.get("parked", 0)) - 1)
-    assert f"{length:.3g} m long" in warning and sign in warning
+    assert f"refused: x and y make the line {length:.3g} m long" in warning and sign in warning
+    assert not doubts(small_line, unit=1000, **line, reader={"units": {"x": "m", "y": "m"}})
 
 
 @pytest.mark.parametrize(

@@ -61,11 +61,15 @@ def read_positions(
             "name their projection as reader.crs, such as EPSG:3031"
         )
     length = np.linalg.norm(np.diff(horizontal, axis=0), axis=1).sum()
-    if not geodetic and length < wavelength * len(horizontal) / _DENSEST:
-        warnings.append(
+    if not geodetic and "x" not in reader.units and length < wavelength * len(values) / _DENSEST:
+        doubt = (
             f"the line is only {length:.3g} m long; if its positions are angles, set "
-            "reader.units.latitude to degree, arcsec, DMS or DDMM.MMMM"
+            "reader.units.latitude to degree, arcsec, DMS or DDMM.MMMM, and otherwise set "
+            "reader.units.x to their unit, even if that is m"
         )
+        if length < wavelength:  # a longer one may be a slow sledge's
+            raise SarfocusError(doubt)
+        warnings.append(doubt)
     if moving[:2] != [SOURCE, RECEIVER]:
         return Positions(horizontal, geodetic, None)
     return _midway(horizontal, _converted(pairs[RECEIVER][0], unit, geodetic), geodetic)
@@ -108,7 +112,7 @@ def _unit(values: Floats, code: int, are_floats: bool, reader: Reader, wavelengt
     given = reader.units.get("latitude") or reader.units.get("longitude")
     if given or "x" in reader.units or reader.crs:
         return given or reader.units.get("x", "m")
-    fixes = values[values.all(axis=1)]  # zero is what is written when the fix is lost
+    fixes = values[values[:, 1] != 0]  # a lost fix is written as zeros, but longitude 0 is a place
     if len(fixes) < max(2, len(values) / 20):
         return "m"
     size = np.abs(fixes).max(axis=0)

@@ -26,13 +26,19 @@ def without_zeros(navigation: Navigation) -> Navigation:
     def masked(series: Floats | None, least: float) -> Floats | None:
         if series is None:
             return None
-        return np.where(_false_zeros(series[:, None], least), np.nan, series)
+        return np.where(_false_zeros(series[:, None], series == 0, least), np.nan, series)
 
     horizontal = navigation.horizontal
+    is_zero = horizontal == 0
     if navigation.geodetic:
-        false = _false_zeros(horizontal[:, :1], 1e-3) | _false_zeros(horizontal[:, 1:], 1e-3)
+        # Places are compared on the globe, where a line over a pole makes no leap to longitude 0.
+        false = np.zeros(len(horizontal), bool)
+        for zero in (is_zero.all(axis=1), *is_zero.T):
+            if zero.any():
+                points = _on_a_globe(np.where(false[:, None], np.nan, horizontal))
+                false |= _false_zeros(points, zero, 1e-3)
     else:  # a local line may well run along an axis
-        false = _false_zeros(horizontal, 5.0)
+        false = _false_zeros(horizontal, is_zero.all(axis=1), 5.0)
     altitude = masked(navigation.altitude, 0.5)
     assert altitude is not None
     return replace(
@@ -45,12 +51,19 @@ def without_zeros(navigation: Navigation) -> Navigation:
     )
 
 
-def _false_zeros(series: Floats, least_leap: float) -> Booleans:
-    """`series` is pulse × component."""
+def _on_a_globe(horizontal: Floats) -> Floats:
+    """Return Cartesian points for (longitude, latitude), in units of one degree of arc."""
+    longitude, latitude = np.radians(np.where(np.isfinite(horizontal), horizontal, np.nan)).T
+    across = np.cos(latitude)
+    points = across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)
+    return np.asarray(np.degrees(np.column_stack(points)))
+
+
+def _false_zeros(series: Floats, is_zero: Booleans, least_leap: float) -> Booleans:
+    """Return those of the pulses `is_zero` that the series, pulse × component, leaps to."""
     false = np.zeros(len(series), bool)
     known = np.flatnonzero(np.isfinite(series).all(axis=1))
-    values = series[known]
-    zero = np.asarray(~values.any(axis=1))
+    values, zero = series[known], is_zero[known]
     if not zero.any() or np.mean(~zero) < _LEAST_SHARE:
         return false
     steps = np.linalg.norm(np.diff(values, axis=0), axis=1)[~zero[1:] & ~zero[:-1]]
@@ -58,7 +71,8 @@ def _false_zeros(series: Floats, least_leap: float) -> Booleans:
     for start, stop in runs(zero):
         ends = [(k, own) for k, own in ((start - 1, start), (stop, stop - 1)) if 0 <= k < len(zero)]
         false[known[start:stop]] = all(
-            np.linalg.norm(values[k]) > max(10 * usual * abs(known[k] - known[own]), least_leap)
+            np.linalg.norm(values[k] - values[own])
+            > max(10 * usual * abs(known[k] - known[own]), least_leap)
             for k, own in ends
         )
     return false

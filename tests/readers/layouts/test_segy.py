@@ -110,10 +110,13 @@ def test_the_unit_of_the_positions_can_be_given(plain, tmp_path, unit, scale):
     assert_same(focused(path, reader={"units": unit}), plain)
 
 
-def test_a_line_that_is_absurdly_short_is_warned_of(cli, tmp_path):
+def test_a_line_that_is_absurdly_short_is_refused(cli, refused, tmp_path):
     write(tmp_path / "a.sgy", trace={71: ("h", -10000)})
     (tmp_path / "a.yaml").write_text(json.dumps(SETTINGS))
-    assert "only 0.598 m long" in cli("info", "a.sgy", "--config", "a.yaml").out
+    assert "only 0.598 m long" in refused("info", "a.sgy", "--config", "a.yaml")
+    given = SETTINGS | {"reader": SETTINGS["reader"] | {"units": {"x": "m"}}}
+    (tmp_path / "a.yaml").write_text(json.dumps(given))
+    assert cli("info", "a.sgy", "--config", "a.yaml").status == 0
 
 
 def test_a_direct_wave_that_is_out_of_place_is_named_and_the_advice_works(tmp_path):

@@ -183,6 +183,12 @@ def test_angles_in_each_spelling_give_longitude_and_then_latitude(read, start, u
     assert pulses.reading[-1].endswith(f"in {unit}")
 
 
+def test_a_line_along_greenwich_is_in_angles(read):
+    place = 0 * X, -75 + X / 111e3
+    headers = {71: ("h", -2000), 89: ("h", 2)} | pair(73, "i", 0, 2000 * 3600 * place[1])
+    assert_at(read(headers), *place, True, 1e-7)
+
+
 @pytest.mark.parametrize("name", ["latitude", "longitude"])
 @pytest.mark.parametrize("unit", ["arcsec", "arcseconds", "DMS", "DDMM.MMMM"])
 def test_either_angle_s_unit_in_the_settings_serves_for_both(read, name, unit):

@@ -117,3 +117,34 @@ def test_a_zero_is_missing_only_if_the_series_leaps_to_it_and_back(altitude, mis
     found = without_zeros(Navigation(np.ones((len(altitude), 2)), False, altitude)).altitude
     altitude[missing] = NAN
     np.testing.assert_array_equal(found, altitude)
+
+
+STEPS = 1e-4 * np.arange(-100, 100)
+
+
+@pytest.mark.parametrize(
+    ("longitude", "latitude"),
+    [
+        (np.where(STEPS < 0, 0, 180), np.abs(STEPS) - 90),
+        (np.where(STEPS < 0, -35, 0), 90 - np.abs(STEPS)),
+        (0 * STEPS, STEPS - 75),
+        (np.maximum(STEPS, 0), STEPS - 75),
+        (37 + STEPS, np.minimum(STEPS, 0)),
+    ],
+    ids=["over the pole", "turning at the pole", "along Greenwich", "off it", "onto the equator"],
+)
+@pytest.mark.parametrize("lost", [[], [0, 1, 40, 150, 151, 199]])
+def test_a_coordinate_of_zero_is_a_place_and_a_lost_fix_is_not(longitude, latitude, lost):
+    places = np.column_stack([longitude, latitude])
+    places[lost] = 0
+    found = without_zeros(Navigation(places, True, np.ones(200))).horizontal
+    places[lost] = NAN
+    np.testing.assert_array_equal(found, places)
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_fix_that_lost_one_coordinate_is_lost(column):
+    places = np.column_stack([STEPS - 27, STEPS - 81])
+    places[50:53, column] = 0
+    found = without_zeros(Navigation(places, True, np.ones(200))).horizontal
+    assert np.flatnonzero(np.isnan(found).all(axis=1)).tolist() == [50, 51, 52]
