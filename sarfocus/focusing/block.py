@@ -112,13 +112,16 @@ def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: B
 
 
 def cut_blocks(
-    line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam
+    line: Line,
+    columns: Axis,
+    depths: Floats,
+    optics: Optics,
+    beam: Beam,
+    leg: tuple[float, float] = (-np.inf, np.inf),
 ) -> tuple[Block, ...]:
-    """One for each channel, all with the same pulses."""
+    """One for each channel, all with the same pulses, which lie between the distances `leg`."""
     reaches, spans = [], []
-    margin = (
-        1.25 * np.abs(_reach(line, columns.start, columns.start, depths[-1:], optics, beam)).max()
-    )
+    margin = 1.25 * beam_reach(line, columns.start, depths, optics, beam)
     for each in line.receivers:
         # The reach depends on the terrain within reach, so widen the search until it holds still.
         while True:
@@ -127,7 +130,8 @@ def cut_blocks(
                 break
             margin = 1.25 * np.abs(reach).max()
         reaches.append(reach)
-        spans.append(each.pulses_between(columns.start - reach.max(), columns.end - reach.min()))
+        ends = np.clip([columns.start - reach.max(), columns.end - reach.min()], *leg)
+        spans.append(each.pulses_between(*ends))
     pulses = slice(min(span.start for span in spans), max(span.stop for span in spans))
     around = _sampled(line, columns.start - margin, columns.end + margin)
     return tuple(
@@ -153,6 +157,11 @@ def cut_blocks(
         )
         for each, reach in zip(line.receivers, reaches, strict=True)
     )
+
+
+def beam_reach(line: Line, distance: float, depths: Floats, optics: Optics, beam: Beam) -> float:
+    """How far along the track the beam reaches in the deepest row, at one place, m."""
+    return float(np.abs(_reach(line, distance, distance, depths[-1:], optics, beam)).max())
 
 
 def _sampled(line: Line, start: float, end: float) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, doubts_of_kilometres
 from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.block import cut_blocks
+from sarfocus.focusing.block import beam_reach, cut_blocks
 from sarfocus.focusing.combining import Baselines, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
@@ -77,12 +77,17 @@ class Focuser:
         images = len(line.receivers) if tile else min(len(line.receivers), _MERGED_IMAGES)
         pixels = min(self.block_pixels, _MOST_HELD_PIXELS // images)
         edges = _block_edges(self.grid, line.spacing, settings.block_size, pixels)
+        # Where the track turns back, each pass is focused from its own pulses.
+        turns = line.ground.turns(line.length, beam_reach(line, 0.0, depths, self.optics, beam))
+        edges += np.searchsorted(axis.values, turns).tolist()
         for first, stop in itertools.pairwise(
             sorted({*(e // whole * whole for e in edges), axis.count})
         ):
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
-            blocks = cut_blocks(line, columns, depths, self.optics, beam)
+            passed = np.searchsorted(turns, axis.start + (first + stop - 1) / 2 * axis.step)
+            leg = [-np.inf, *turns][passed], [*turns, np.inf][passed]
+            blocks = cut_blocks(line, columns, depths, self.optics, beam, leg)
             baselines = None
             if tile:
                 middles = columns.values[::tile] + (tile - 1) / 2 * axis.step

@@ -30,9 +30,10 @@ def test_an_idle_setting_is_reported(tmp_path, small_line, setting, words):
     assert words in given.attrs["warnings"]
 
 
-def test_the_doubt_of_a_unit_comes_first_and_its_remedy_works(tmp_path, small_line):
+def test_kilometres_are_refused_and_the_remedy_works(tmp_path, small_line):
     datasets = datasets_of(small_line)
     path = write_file(tmp_path / "km.h5", datasets | {n: datasets[n] / 1000 for n in "xy"})
-    assert "x and y make the line 0.7 m long" in sarfocus.info(path)["warnings"][0]
+    with pytest.raises(sarfocus.SarfocusError, match=r"x and y make the line 0\.7 m long"):
+        sarfocus.info(path)
     mended = sarfocus.focus(path, **GRID, reader={"units": {"x": "km", "y": "km"}})
     assert mended["power_db"].max() > -0.5

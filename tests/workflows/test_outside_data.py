@@ -78,7 +78,8 @@ def test_undulating_surface(tmp_path):
 
 
 def test_pasin2_layout():
-    found = peaks("pasin2_layout.nc", [(450, 300), (600, 1200), (700, 2000)], 1)
+    # It was simulated at the navigated point, and names antennas that are 2.3 m ahead of that.
+    found = peaks("pasin2_layout.nc", [(452.3, 299.4), (602.3, 1199.4), (702.3, 1999.4)], 1)
     assert max(abs(peak.level_db) for peak in found) < 0.5
 
 
