@@ -13,6 +13,7 @@ from scenes import ROOT, error_db, image_of
 import sarfocus
 
 STORED = ROOT / "tests" / "stored"
+CHANGED_DEFAULTS = {"layers", "attenuation"}  # CHANGELOG.md says what to do about each
 
 
 def test_files_of_format_version_1_still_open(cli):
@@ -55,7 +56,9 @@ def test_a_stored_guide_steers_the_pick():
 @pytest.mark.parametrize("path", sorted(STORED.glob("interface_*.json")), ids=lambda p: p.stem)
 def test_the_interface_only_grows(path):
     old, new = json.loads(path.read_text()), interface()
-    assert old["defaults"].items() <= new["defaults"].items()
+    assert old["defaults"].keys() <= new["defaults"].keys()
+    changed = {name for name, value in old["defaults"].items() if new["defaults"][name] != value}
+    assert changed <= CHANGED_DEFAULTS
     for name, flags in old["commands"].items():
         assert flags.items() <= new["commands"][name].items(), name
     for name, before in old["names"].items():

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from sarfocus.refraction.paths import RayPath, trace
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings.values import DEFAULT_ICE_INDEX, DEFAULT_LAYERS
+from sarfocus.settings.values import DEFAULT_ICE_INDEX, PAPER_LAYERS
 
 
 def intersection_path(
@@ -14,7 +14,7 @@ def intersection_path(
     ground_range: ArrayLike,
     target_depth: ArrayLike,
     *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
+    layers: Iterable[tuple[float, float]] = PAPER_LAYERS,
     ice_index: float = DEFAULT_ICE_INDEX,
     steps: int | None = None,
 ) -> RayPath:
@@ -55,7 +55,7 @@ def small_angle_path(
     ground_range: ArrayLike,
     target_depth: ArrayLike,
     *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
+    layers: Iterable[tuple[float, float]] = PAPER_LAYERS,
     ice_index: float = DEFAULT_ICE_INDEX,
 ) -> RayPath:
     """Find the usual approximate ray, which has tangents for sines in Snell's law.
@@ -95,7 +95,7 @@ def polynomial_path(
     ground_range: ArrayLike,
     target_depth: ArrayLike,
     *,
-    layers: Iterable[tuple[float, float]] = DEFAULT_LAYERS,
+    layers: Iterable[tuple[float, float]] = PAPER_LAYERS,
     ice_index: float = DEFAULT_ICE_INDEX,
 ) -> RayPath:
     """Find the exact ray from the roots of a polynomial, which is the older and slower way.

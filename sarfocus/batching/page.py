@@ -22,6 +22,7 @@ from sarfocus.geometry.coordinates import coordinate_names
 from sarfocus.geometry.projections import polar_crs
 from sarfocus.numerics import Floats
 from sarfocus.plots.survey_map import draw_survey
+from sarfocus.settings.air_content import ASSUMED_UNCERTAINTY
 from sarfocus.version import __version__
 
 _MOST_ROWS = 500
@@ -66,6 +67,7 @@ def report_page(
         ", ".join(f"{count} {status}" for status, count in counts.items()) + ".",
         "Some or all of these lines are simulated." if simulated else "",
         f"Made by sarfocus {__version__}.</p>",
+        *_assumed_firn(list(lines.values())),
         *_maps(list(lines.values()), rows),
         *_ranking_section(standings),
         *_crossover_section(rows),
@@ -74,6 +76,19 @@ def report_page(
         "</div></body></html>\n",
     ]
     return storable("\n".join(parts))
+
+
+def _assumed_firn(lines: list[SurveyLine]) -> list[str]:
+    """Return a paragraph that counts the lines whose firn is assumed, if there are any."""
+    count = sum(line.firn_source == "assumed" for line in lines)
+    if not count:
+        return []
+    return [
+        f"<p><b>The firn is assumed</b> in {count:,} of {count_of(len(lines), 'product')}, whose "
+        f"depths are therefore uncertain by {ASSUMED_UNCERTAINTY:g} m. To state it, give "
+        "<code>firn_air_content</code>, <code>firn</code>, <code>layers</code> or "
+        "<code>no_firn</code>.</p>"
+    ]
 
 
 def _picture(content: bytes, kind: str, description: str) -> str:
@@ -186,7 +201,7 @@ def _card(outcome: Outcome, line: SurveyLine | None, rank: int) -> str:
     parts = [f'<article class="{outcome.status}"{anchor}><h3>{escape(outcome.name)}</h3>']
     parts.append(f"<p><b>{outcome.status.capitalize()}</b>: {escape(outcome.reason)}.")
     if line:
-        parts.append(f"Bed: {line.bed}.</p><p>")
+        parts.append(f"Bed: {line.bed}. {escape(line.ice)}</p><p>")
         picture = "Quick-look" if line.quicklook else ""
         if rank <= MOST_PICTURES:
             with contextlib.suppress(OSError, SarfocusError):

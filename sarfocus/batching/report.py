@@ -51,7 +51,11 @@ def _entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
     known = line.outline[np.isfinite(line.outline[:, :2]).all(axis=1), :2]
     few = evenly_chosen(len(known) - 1, min(len(known), _TRACK_POINTS))
     track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
-    return standing._asdict() | {"geodetic": line.geodetic, "track": track}
+    return standing._asdict() | {
+        "firn_source": line.firn_source,
+        "geodetic": line.geodetic,
+        "track": track,
+    }
 
 
 def _csv(rows: list[dict[str, Any]], kinds: set[bool]) -> str:

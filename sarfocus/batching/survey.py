@@ -15,6 +15,7 @@ from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.plots.quicklook import thumbnail
 from sarfocus.readers.product_file import open_product
 from sarfocus.readers.tables.bed_guide import parse_guide
+from sarfocus.workflows.ice_summary import describe_ice
 from sarfocus.writers.bed_csv import pick_columns
 
 _MAP_POINTS = 500
@@ -35,6 +36,8 @@ class SurveyLine:
     unsure_share: float  # of its columns: those with no confident pick, unless a guide says so
     picks: tuple[int, float]  # their number, and the length that they cover, m
     simulated: bool
+    firn_source: str  # "given", "file" or "assumed"
+    ice: str  # its ice model, in words
     warnings: tuple[str, ...]
     variant: str = ""
     quicklook: Path | None = None
@@ -73,6 +76,8 @@ class SurveyLine:
                 unsure_share=float(unsure.mean()) * is_sought,
                 picks=_extent(product, [depth]),
                 simulated=product.simulated,
+                firn_source=product.attributes.get("firn_source", "given"),
+                ice=describe_ice(product),
                 warnings=tuple(product.warnings),
                 held=held,
             )

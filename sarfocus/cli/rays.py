@@ -10,6 +10,7 @@ from sarfocus.cli.printing import print_json, print_table
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import ICE
+from sarfocus.settings.values import PAPER_LAYERS
 
 
 @options.command
@@ -35,12 +36,19 @@ def ray(
     settings: Settings,
     as_json: bool,
 ) -> None:
-    """Solve one path by every method. Delays are two-way."""
+    """Solve one path by every method. Delays are two-way.
+
+    One ray has no line, so unless a firn is given it has the paper's: 100 m at an index of 1.3.
+    """
     from sarfocus.readers.tables.firn_profile import load_stack
     from sarfocus.refraction.paths import trace
 
     if isinstance(settings.firn_air_content, Path):
         raise SarfocusError("one ray has no place on a line; give --firn-air-content a number")
+    if not settings.has_firn:
+        settings = settings.with_layers(PAPER_LAYERS)
+        if not as_json:
+            click.echo("Firn: none was given, so it is the paper's, 100 m at 1.3.", err=True)
     stack, notes = load_stack(settings)
     warn(*notes)
     results: dict[str, dict[str, Any]] = {}

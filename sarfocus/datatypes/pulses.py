@@ -135,6 +135,7 @@ class Pulses:
     holed: Booleans | None = None  # the pulses that lack some samples, once that is known
     archive: Archive | None = None
     unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
+    firn_layers: str | None = None  # the file's own firn, as in "40:1.4 50:1.65"; empty for none
 
     def __len__(self) -> int:
         return len(self.start_time)

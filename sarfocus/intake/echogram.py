@@ -11,6 +11,7 @@ from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.navigation import Track
+from sarfocus.intake.firn import firn_attributes, line_stack, with_line_firn
 from sarfocus.intake.placing import Placed
 from sarfocus.intake.power import texture
 from sarfocus.intake.varying_firn import firn_along
@@ -80,6 +81,7 @@ class _ByDepth:
 
 
 def firn_under_traces(placed: Placed, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
+    stack = line_stack(stack, settings, placed.channels[placed.central], placed.heights.values)
     track, geodetic = placed.track, placed.channels[0].navigation.geodetic
     foot_at = partial(interpolate, positions=track.distance, values=track.foot)
     smoothing = _FIRN_SMOOTHING * track.spacing
@@ -139,7 +141,7 @@ def view_echogram(
         source = source.replace("clearance", "the file's pick", 1)
     elif np.isfinite(picks := archived.get("archive_surface_depth", np.zeros(0))).any():
         notes += _astray(float(np.nanmedian(picks)), radar.echo_cell)
-    attributes = {
+    attributes = firn_attributes(settings, pulses) | {
         "title": title,
         "reading": "\n".join(pulses.reading),
         "surface_source": source,
@@ -151,6 +153,7 @@ def view_echogram(
         "antenna_index": 1.0,
         "columns_to_smooth": max(round(looks), 1),
     }
+    settings = with_line_firn(settings, pulses)
     settings = settings.with_layers(stack.layers).updated({"system_delay": placed.time_zero})
     return Product(variables, attributes, settings)
 

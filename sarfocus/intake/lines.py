@@ -17,6 +17,7 @@ from sarfocus.datatypes.pulses import Pulses
 from sarfocus.files.paths import naming
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.geometry.line import Line, build_line, with_channel, with_separation
+from sarfocus.intake.firn import line_stack
 from sarfocus.intake.placing import place_records
 from sarfocus.intake.records import Inputs, open_channels, paths_of
 from sarfocus.intake.varying_firn import firn_along
@@ -67,6 +68,7 @@ def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iter
 
 
 def firn_under(line: Line, stack: Stack, settings: Settings) -> tuple[Stack, list[str]]:
+    stack = line_stack(stack, settings, line.pulses, line.clearance)
     track, geodetic = line.ground.track, line.ground.geodetic
     # A table has corners but little noise, so it is smoothed less than the surface.
     smoothing = track.cutoff / 2

@@ -1,6 +1,6 @@
 """The settings of one job, and how later ones go over earlier. `definitions` lists them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -35,19 +35,22 @@ class Settings(Definitions):
 
     @property
     def chosen_firn(self) -> list[str]:
-        """The settings by which the firn was described. Without any, it is the default."""
+        """The settings by which the firn was described. An empty `layers` yields to the rest."""
         values = {name: getattr(self, name) for name in firn_choices.CHOICES}
         made = [name for name, value in values.items() if value or isinstance(value, float)]
         return [name for name in made if name in self.model_fields_set]
 
     @property
+    def has_firn(self) -> bool:
+        """Whether they say what the firn is, or that there is none. If not, the line decides."""
+        return bool(self.chosen_firn) or self.layers is not None
+
+    @property
     def firn_layers(self) -> tuple[tuple[float, float], ...]:
-        """`layers`, unless another choice of firn overrides them. An air content scales them."""
-        if self.firn or self.no_firn:
-            return ()
-        return (
-            usual_firn(self.ice_index) if self.chosen_firn == firn_choices.IMPLIED else self.layers
-        )
+        """`layers`, or those that an air content implies. An air content scales either."""
+        if self.chosen_firn == firn_choices.IMPLIED:
+            return usual_firn(self.ice_index)
+        return self.layers or ()
 
     @property
     def files(self) -> dict[str, Path]:
@@ -67,15 +70,21 @@ class Settings(Definitions):
         """These settings with the firn spelt out, in place of a profile or any other choice."""
         if not layers and self.firn_air_content is None:
             return self.updated({"no_firn": True})
-        return (
-            self if self.chosen_firn == firn_choices.IMPLIED else self.updated({"layers": layers})
-        )
+        if self.chosen_firn == firn_choices.IMPLIED:
+            return self
+        return self.updated({"layers": layers, "firn_air_content": self.firn_air_content})
+
+    def without_firn(self) -> "Settings":
+        """Return these settings with the firn left for each line to decide."""
+        return self.updated({"no_firn": True}).updated({"no_firn": False})
+
+    def with_paths(self, move: Callable[[Path], Path]) -> "Settings":
+        """Return these settings with a function applied to the path of each file."""
+        return self.model_copy(update={name: move(path) for name, path in self.files.items()})
 
     def given(self, without: set[str]) -> dict[str, Any]:
         """Those that were set, with the version, for a file that may be saved anywhere."""
-        anchored = self.model_copy(
-            update={name: path.resolve() for name, path in self.files.items()}
-        )
+        anchored = self.with_paths(Path.resolve)
         names = (self.model_fields_set | {"version"}) - without
         return {name: value for name, value in anchored.plain().items() if name in names}
 
@@ -84,6 +93,4 @@ class Settings(Definitions):
 
         Leave to overwrite holds for one run, so it is never stored.
         """
-        values = {name: plain_value(value) for name, value in self if name != "overwrite"}
-        layers = () if self.chosen_firn == firn_choices.IMPLIED else self.firn_layers
-        return values | {"layers": plain_value(layers)}
+        return {name: plain_value(value) for name, value in self if name != "overwrite"}

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from sarfocus.errors import SarfocusError
 
 MOST_AIR = 100.0  # m; about twice what the coldest firn holds
+ASSUMED_AIR = 23.0  # m; it gives the firn correction of 10 m that surveys use by convention
+ASSUMED_UNCERTAINTY = 10.0  # m of depth; the whole of that correction, since bare ice needs none
 
 LayerList = tuple[tuple[float, float], ...]
 

@@ -7,7 +7,6 @@ from sarfocus.settings.reader import ChannelError, Reader
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers, setting
 from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
-    DEFAULT_LAYERS,
     AirContent,
     FirnQuantity,
     FirnRelation,
@@ -28,7 +27,11 @@ class Definitions(Model):
 
     version: FormatVersion = setting(1, "Version of the config format.")
 
-    layers: Layers = setting(DEFAULT_LAYERS, "Firn layers, from the top down.", "THICKNESS:INDEX")
+    layers: Layers | None = setting(
+        None,
+        "Firn layers, from the top down. Default: the file's own firn, or else 23 m of air.",
+        "THICKNESS:INDEX",
+    )
     firn: Path | None = setting(
         None, "A table of density or index against depth, instead of layers.", "FILE"
     )

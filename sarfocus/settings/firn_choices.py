@@ -8,6 +8,8 @@ from typing import Any
 
 CHOICES = ("layers", "firn", "firn_air_content", "no_firn")
 
+FLAGS = "--firn-air-content, --firn, --layer or --no-firn"
+
 IMPLIED = ["firn_air_content"]
 """Alone, it implies layers. They are never spelt out, so that they go on following `ice_index`."""
 
@@ -21,9 +23,11 @@ def check_together(chosen: list[str]) -> None:
 
 
 def replaced_by(given: Mapping[str, Any]) -> set[str]:
-    """The earlier choices that give way to some later settings."""
-    if str(given.get("no_firn")).lower() in _YES:
+    """Return the earlier choices that give way to some later settings.
+
+    Layers or a profile are a whole firn, so an earlier air content does not rescale them.
+    """
+    has_shape = given.get("layers") is not None or given.get("firn")
+    if has_shape or str(given.get("no_firn")).lower() in _YES:
         return set(CHOICES)
-    if "layers" in given or given.get("firn"):
-        return {"layers", "firn", "no_firn"}
     return set() if given.get("firn_air_content") is None else {"no_firn"}

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from sarfocus.settings.air_content import MOST_AIR
 from sarfocus.settings.validation import Model, numbers
 
-DEFAULT_LAYERS = ((100.0, 1.3),)
+PAPER_LAYERS = ((100.0, 1.3),)  # the firn of a scene or of a single ray, unless it is given
 DEFAULT_ICE_INDEX = 1.78
 MOST_LAYERS, MOST_CHANNELS = 200, 64
 WIDEST_ANGLE = 89.0

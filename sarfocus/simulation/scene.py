@@ -10,12 +10,13 @@ from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
 from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
-    DEFAULT_LAYERS,
+    PAPER_LAYERS,
     Index,
     Layers,
     Length,
     LeverArm,
     Offsets,
+    plain_value,
 )
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
@@ -145,7 +146,7 @@ class Scene(Model):
     antennas: Annotated[Literal["pasin2"] | None, Choice] = None
     receiver_offsets: Offsets = ()
     transmitter_offsets: Offsets = ()
-    layers: Layers = DEFAULT_LAYERS
+    layers: Layers = PAPER_LAYERS
     firn_air_content: AirAlong = ()  # linear between its points, and level beyond them
     ice_index: Index = DEFAULT_ICE_INDEX
     targets: tuple[Target, ...] = ()
@@ -169,6 +170,13 @@ class Scene(Model):
             return layers
         is_given = "layers" in self.model_fields_set and layers
         return holding(layers if is_given else usual_firn(self.ice_index), self.ice_index, 1.0)
+
+    @property
+    def stated_firn(self) -> str | None:
+        """The attribute `firn_layers` of its file, or None if the firn varies along the line."""
+        scale, *others = {air for _, air in self.firn_air_content} or {1.0}
+        layers = [(scale * thickness, index) for thickness, index in self.firn_layers]
+        return None if others else " ".join(plain_value(each) for each in layers if each[0])
 
     @property
     def channels(self) -> list[Antennas]:

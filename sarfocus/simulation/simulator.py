@@ -49,6 +49,7 @@ def simulate_pulses(scene: Scene) -> Pulses:
         np.full(len(antenna), radar.start_time),
         navigation,
         simulated=True,
+        firn_layers=scene.stated_firn,
         chirp=Chirp(radar.chirp_duration) if radar.chirp_duration else None,
     )
 

@@ -10,6 +10,7 @@ from sarfocus.files.checksums import checksum
 from sarfocus.files.text import storable
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
+from sarfocus.intake.firn import firn_attributes, with_line_firn
 from sarfocus.intake.lines import OpenLine
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
@@ -19,7 +20,8 @@ from sarfocus.writers.product_file import history
 def resolved_settings(focuser: Focuser) -> Settings:
     """The settings with every default that depends on the line or on another file filled in."""
     distance, depth = focuser.grid.distance, focuser.grid.depth
-    return focuser.settings.with_layers(focuser.optics.stack.layers).updated(
+    settings = with_line_firn(focuser.settings, focuser.line.pulses)
+    return settings.with_layers(focuser.optics.stack.layers).updated(
         {
             "depth": (depth.start, depth.end, depth.step),
             "along": (distance.start, distance.end),
@@ -34,7 +36,7 @@ def resolved_settings(focuser: Focuser) -> Settings:
 
 
 def echogram_attributes(source: Path, settings: Settings) -> dict[str, Any]:
-    return _firn_attributes(settings) | {
+    return _firn_files(settings) | {
         "title": storable(source.stem),
         "source": "Ice-penetrating radar echogram, moved from two-way time to depth",
         "sarfocus_version": __version__,
@@ -68,10 +70,10 @@ def product_attributes(opened: OpenLine) -> dict[str, Any]:
         attributes["channels"] = storable(
             ",".join(each.pulses.channel_name for each in focuser.line.channels)
         )
-    return attributes | _firn_attributes(focuser.settings)
+    return attributes | firn_attributes(focuser.settings, pulses) | _firn_files(focuser.settings)
 
 
-def _firn_attributes(settings: Settings) -> dict[str, str]:
+def _firn_files(settings: Settings) -> dict[str, str]:
     attributes = {}
     for name, path in settings.files.items():
         if name.startswith("firn"):

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from sarfocus.errors import warn
+from sarfocus.intake.firn import assumption_notes
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.measuring.doppler import measure_range_doppler
@@ -14,7 +15,7 @@ def range_doppler_of(
 ) -> xr.Dataset:
 
     with open_line(source, settings) as opened:
-        warn(*opened.warnings)
+        warn(*opened.warnings, *assumption_notes(settings, opened.line.pulses))
         return measure_range_doppler(
             opened.line.central, opened.stack, settings, bed_depth, fixed_depth
         )

@@ -8,9 +8,21 @@ from sarfocus.datatypes.product import Product, firn_variables
 from sarfocus.files.text import as_range
 from sarfocus.numerics import Floats
 from sarfocus.refraction.stack import Stack
+from sarfocus.settings.air_content import ASSUMED_UNCERTAINTY
+from sarfocus.settings.firn_choices import FLAGS
 
 
-def describe_ice(product: Product, is_default: bool) -> str:
+def describe_ice(product: Product) -> str:
+    """Return the summary's line about the ice model, which says where the firn came from."""
+    remarks = {
+        "file": " The input states this firn.",
+        "assumed": f" The firn is assumed, so depths are uncertain by {ASSUMED_UNCERTAINTY:g} m; "
+        f"{FLAGS} sets yours.",
+    }
+    return _describe_model(product) + remarks.get(product.attributes.get("firn_source", ""), "")
+
+
+def _describe_model(product: Product) -> str:
     stack, given = product.stack_in(), product.settings.firn_air_content
     model = f"ice of index {stack.ice_index:g}"
     if not stack.layers:
@@ -21,12 +33,6 @@ def describe_ice(product: Product, is_default: bool) -> str:
     correction = f"a firn correction of {as_range(stack.firn_correction)} m"
     if not np.all(stack.air_content >= 0):  # layers that are slower than what lies beneath
         return f"{model}, with {correction}."
-    if is_default:
-        return (
-            f"{model}. This is the default, with {correction}. It holds {stack.air_content:.0f} m "
-            "of air, which is more firn than most ice has, so depths may be too great; "
-            "--firn-air-content, --firn, --layer or --no-firn sets yours."
-        )
     source = f" from {given.name}" if isinstance(given, Path) else ""
     return (
         f"{model}, with an air content of {as_range(stack.air_content)} m{source} and {correction}."

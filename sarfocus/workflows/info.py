@@ -13,6 +13,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.focusing.focuser import widest_aperture
 from sarfocus.focusing.grid import check_length, record_depths
 from sarfocus.focusing.optics import Optics
+from sarfocus.intake.firn import firn_source
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Booleans, Floats
@@ -60,6 +61,7 @@ def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
         "surface_elevation_m": span_of(line.altitude - line.clearance),
         "surface_source": line.surface_source,
         "surface_smoothing_m": line.smoothing,
+        "firn_source": firn_source(settings, pulses),
         "firn_layers": len(opened.stack.layers),
         "firn_correction_m": opened.stack.firn_correction,
         **firn_spans(opened.stack, line.distance),
@@ -87,6 +89,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         "distance_m": span_of(product.distance),
         "depth_m": span_of(product.depth),
         "start": _date(product.column("time")),
+        "firn_source": attributes.get("firn_source"),
         **firn_spans(product.stack, product.distance),
         "bed": bed_summary(product),
         **bed_shares(
@@ -109,9 +112,9 @@ def summarise_product(product: Product) -> dict[str, Any]:
     }
 
 
-def summary_of(product: Product, settings: Settings, repicked: bool = False) -> list[str]:
-    """A few lines on how a product was made, given the settings that the user chose."""
-    lines = [describe_ice(product, not repicked and not settings.chosen_firn)]
+def summary_of(product: Product, repicked: bool = False) -> list[str]:
+    """A few lines on how a product was made."""
+    lines = [describe_ice(product)]
     if not repicked:
         if "time_zero_source" in product.attributes:
             lines.append(f"Time zero: {product.attributes['time_zero_source']}.")

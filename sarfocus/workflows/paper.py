@@ -11,8 +11,8 @@ from sarfocus.measuring.doppler import measure_range_doppler
 from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
 from sarfocus.plots.range_doppler import save_overlay
 from sarfocus.plots.style import Page
-from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.refraction.solver_table import SolverResult, compare_solvers
+from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
@@ -30,7 +30,8 @@ def paper_range_doppler() -> xr.Dataset:
         }
     )
     line = prepare_line([simulate_pulses(scene)], Settings())
-    return measure_range_doppler(line, load_stack(Settings())[0], Settings(), 3400.0, True)
+    stack = Stack.of(scene.layers, scene.ice_index)
+    return measure_range_doppler(line, stack, Settings(), 3400.0, True)
 
 
 def write_paper(folder: Path, kind: str, width: str | None, dpi: int) -> list[tuple[str, ...]]:

@@ -72,6 +72,9 @@ def warn_of_fixed_depths(product: Product, settings: Settings) -> None:
 
 
 def _has_ice_of(product: Product, settings: Settings) -> bool:
+    if not settings.has_firn:
+        is_given = "ice_index" in settings.model_fields_set
+        return not is_given or settings.ice_index == product.settings.ice_index
     stack, own, air = load_stack(settings)[0], product.stack, settings.firn_air_content
     if isinstance(air, Path):
         if checksum(air).result() != product.attributes.get("firn_air_content_sha256"):

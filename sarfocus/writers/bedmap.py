@@ -13,6 +13,7 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.text import as_cell, as_number, as_range, read_text
 from sarfocus.numerics import SPEED_OF_LIGHT, Integers
+from sarfocus.settings.air_content import ASSUMED_UNCERTAINTY
 from sarfocus.settings.validation import plain_key, unknown_key
 from sarfocus.version import __version__
 
@@ -137,9 +138,15 @@ def _doubt(product: Product, kept: Integers) -> str:
 
 
 def _firn(product: Product, kept: Integers) -> str:
+    """Return what the header's single firn correction leaves unsaid, if anything."""
+    air = as_range(product.stack_in(kept).air_content)
+    if product.attributes.get("firn_source") == "assumed":
+        return (
+            f"The firn is assumed to hold {air} m of air and was not measured. Its correction is "
+            f"included in every thickness and is uncertain by {ASSUMED_UNCERTAINTY:g} m"
+        )
     if not product.stack.varies:
         return ""
-    air = as_range(product.stack_in(kept).air_content)
     return (
         f"The firn correction varies along the line with a firn air content of {air} m and is "
         "included in every thickness"

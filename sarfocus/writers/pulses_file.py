@@ -39,6 +39,8 @@ def write_pulses(
                 source="Simulated by sarfocus; not measured data",
                 scene=scene,
             )
+            if pulses.firn_layers is not None:
+                file.attrs["firn_layers"] = pulses.firn_layers
             if pulses.chirp:
                 file.attrs["chirp_duration"] = pulses.chirp.duration
             for name, (values, unit) in vectors.items():

@@ -21,6 +21,7 @@ from sarfocus.simulation.simulator import simulate_pulses
 
 C = 299_792_458.0
 RADAR = {"carrier_frequency": 150e6, "bandwidth": 13e6}
+FIRN = {"firn_layers": "100:1.3"}  # how pulses state the firn of a scene that names none
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "data" / "sample" / "line.h5"
 SPARSE = {"speed": 100}  # a flight with little over half the pulses, which still hold a beam of 45°
@@ -65,6 +66,7 @@ def noise_pulses(
         Radar(frequency, bandwidth, 13 / 24 / bandwidth, samples, True),
         np.full(count, 1.6 * height / C),
         Navigation(np.column_stack([x, y]), False, surface + clearance, clearance),
+        **FIRN,
     )
 
 
@@ -136,9 +138,10 @@ def peak_near(pulses, distance, depth, **settings):
     )
 
 
-def write_file(path, datasets, attributes=None):
-    """An HDF5 file. A dataset may be (values, attributes), or None to leave it out."""
+def write_file(path, datasets, attributes=None, firn=FIRN["firn_layers"]):
+    """An HDF5 file. A dataset may be (values, attributes). None leaves out that, or the firn."""
     with h5py.File(path, "w") as file:
+        file.attrs.update({} if firn is None else {"firn_layers": firn})
         file.attrs.update(RADAR if attributes is None else attributes)
         for name, item in datasets.items():
             values, own = item if isinstance(item, tuple) else (item, {})

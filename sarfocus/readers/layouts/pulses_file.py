@@ -11,7 +11,7 @@ from sarfocus.datatypes.pulses import Chirp, Pulses, Radar
 from sarfocus.errors import SarfocusError, check_version, count_of
 from sarfocus.numerics import Floats, Samples
 from sarfocus.readers.layouts.mapping import MappedFile, time_axis
-from sarfocus.readers.storage.attributes import attribute
+from sarfocus.readers.storage.attributes import attribute, plain_attribute
 from sarfocus.readers.storage.hdf5 import MOST_SAMPLES, dimension_names
 from sarfocus.readers.storage.stored_echoes import (
     Storage,
@@ -77,10 +77,19 @@ def read_pulses(
             tuple(reading),
             chirp=chirp,
             unpack=storage.unpack,
+            firn_layers=_firn_layers(file),
             antennas=antennas[number] if antennas else None,
         )
         for number in range(channels)
     ]
+
+
+def _firn_layers(file: h5py.File) -> str | None:
+    """Return the attribute as one text, though a Dataset may hold it as a list of layers."""
+    stated = attribute(file, "firn_layers")
+    if stated is None:
+        return None
+    return " ".join(str(plain_attribute(layer)) for layer in np.ravel(stated))
 
 
 def _chirp(source: MappedFile) -> Chirp | None:

@@ -29,7 +29,8 @@ _INDEX = re.compile(r"index|indice|refr|^n\b")
 def load_stack(settings: Settings) -> tuple[Stack, list[str]]:
     """The layers that the settings describe, and any warnings about them.
 
-    A file of air content needs a line, so `intake.firn` applies that later.
+    Two things need a line, and come later: a file of air content, in `intake.varying_firn`, and
+    the firn of settings that give none, in `intake.firn`. Until then that ice is uniform.
     """
     stack, notes = _load_profile(settings)
     air = settings.firn_air_content
