@@ -55,7 +55,7 @@ def show_varying_firn(folder: Path, turns: int) -> None:
     path, distance = lines.plain_line(folder, 50), np.arange(0, 50_501, 500)
     ramps = 30 * np.abs((distance / 10e3 + 1) % 2 - 1)
     rough = np.abs(ramps + np.random.default_rng(0).normal(0, 0.5, len(distance)))
-    cases: dict[str, object] = {"the default stack": None, "15 m of air": 15}
+    cases: dict[str, object] = {"the file's one layer": None, "15 m of air": 15}
     for name, air in [("0 to 30 m in each 10 km", ramps), ("the same, and rough", rough)]:
         cases[name] = table = folder / f"air_{len(cases)}.txt"
         np.savetxt(table, np.column_stack([distance, air]))

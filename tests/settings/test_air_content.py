@@ -45,7 +45,7 @@ def test_it_scales_the_thickness_of_layers_or_of_a_profile(tmp_path):
     np.testing.assert_allclose(stack.layers, [(5, 1.39), (30, 1.585)])
     (tmp_path / "core.csv").write_text("depth,index\n0,1.39\n80,1.78\n")  # 20 m of air
     core = stack_of({"firn": tmp_path / "core.csv"})
-    halved = stack_of({"firn_air_content": "10,0"}, {"firn": tmp_path / "core.csv"})
+    halved = stack_of({"firn": tmp_path / "core.csv"}, {"firn_air_content": "10,0"})
     np.testing.assert_allclose(halved.layers, np.array(core.layers) * [0.5, 1], rtol=1e-5)
 
 
@@ -63,6 +63,8 @@ def test_a_later_choice_replaces_only_what_it_contradicts():
     assert stack_of(none | {"layers": []}, air) == stack_of(air)
     assert stack_of(air, {"firn_air_content": None}) == stack_of()
     assert stack_of({"layers": ["100:1.3"]}, air).layers == (pytest.approx((32.5, 1.3)),)
+    assert stack_of(air, {"layers": ["100:1.3"]}).layers == ((100, 1.3),)
+    assert stack_of(air, {"layers": None}) == stack_of(air)
 
 
 @pytest.mark.parametrize(
