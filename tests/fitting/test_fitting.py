@@ -32,7 +32,7 @@ def test_the_index_is_recovered_with_an_honest_uncertainty(line):
 def test_the_command_finds_a_scatterer_among_layers_and_writes_settings(cli, line, tmp_path):
     layers = [{"depth": 330, "amplitude": 10}, {"depth": 540, "dip": 3, "amplitude": 3}]
     path = line(ice_index=1.73, noise=0.5, targets=TARGET, reflectors=layers)
-    found = json.loads(cli("fit", path, "--json", "-o", "fit.yaml").out)
+    found = json.loads(cli("fit", path, "--json", "-o", "fit.yaml", "--dpi", 40).out)
     assert found["ice_index"] == pytest.approx(1.73, abs=0.002)
     assert 0 < found["ice_index_uncertainty"] < 0.002
     assert read_config(tmp_path / "fit.yaml").ice_index == pytest.approx(
@@ -79,7 +79,7 @@ def test_firn_thickness(line):
     ],
 )
 def test_no_number_without_evidence(cli, line, tmp_path, scene, options, reason):
-    result = cli("fit", line(**scene), "--json", "-o", "fit.yaml", *options)
+    result = cli("fit", line(**scene), "--json", "-o", "fit.yaml", "--dpi", 40, *options)
     found = json.loads(result.out)
     assert found["ice_index"] is None and found["ice_index_uncertainty"] is None
     assert result.status == 1 and reason in result.err and not (tmp_path / "fit.yaml").exists()

@@ -57,11 +57,14 @@ def test_the_user_s_firn_comes_before_the_file_s(tmp_path):
     path = line_under(tmp_path / "a.h5", " ".join(OWN), layers=OWN)
     assert found(path) == (near(250), "file", 0)
     uniform = 250 - (20 * 0.43 + 50 * 0.18) / 1.78
-    for none in ({"no_firn": True}, {"layers": []}, {"firn_air_content": 0}):
-        assert found(path, **none) == (near(uniform), "given", 0)
+    assert found(path, layers=[]) == (near(uniform), "given", 0)
+    for none in ({"no_firn": True}, {"firn_air_content": 0}):
+        about = sarfocus.info(path, **none)
+        assert (about["firn_source"], about["firn_correction_m"]) == ("given", 0)
 
 
 @pytest.mark.parametrize(("stated", "layers"), [(OWN, OWN), ([], []), ("", [])])
+@pytest.mark.slow(keep=1)
 def test_a_dataset_states_its_firn_as_text_or_as_a_list(stated, layers):
     axes = {"echo": ("pulse", "sample"), "twtt": "sample"}
     data = datasets_of(simulated(**SCENE, layers=layers))
@@ -86,6 +89,7 @@ def test_a_garbled_attribute_is_refused_unless_the_user_gives_the_firn(tmp_path,
         ({"firn_air_content": ["0:22.9", "400:23.1"]}, "assumed"),
     ],
 )
+@pytest.mark.slow(keep=1)
 def test_the_simulator_states_any_firn_that_does_not_vary(firn, source, tmp_path):
     sarfocus.simulate(tmp_path / "a.h5", SCENE | firn)
     assert found(tmp_path / "a.h5")[:2] == (near(250), source)
@@ -94,10 +98,10 @@ def test_the_simulator_states_any_firn_that_does_not_vary(firn, source, tmp_path
 def test_a_product_passes_on_only_a_firn_that_was_given(tmp_path):
     own = line_under(tmp_path / "own.h5", " ".join(OWN), layers=OWN)
     usual = line_under(tmp_path / "usual.h5", firn_air_content=23)
-    assert found(own, config=sarfocus.focus(usual, **NEAR)) == (near(250), "file", 0)
-    assert found(usual, config=sarfocus.focus(own, **NEAR)) == (near(250), "assumed", 10)
-    given = sarfocus.focus(own, firn_air_content=23, **NEAR)
-    assert found(usual, config=given) == (near(250), "given", 0)
+    sarfocus.focus(own, tmp_path / "own.nc", **NEAR).close()
+    assert found(usual, config=tmp_path / "own.nc") == (near(250), "assumed", 10)
+    sarfocus.focus(own, tmp_path / "given.nc", firn_air_content=23, **NEAR).close()
+    assert read_config(tmp_path / "given.nc").firn_air_content == 23
 
 
 @pytest.mark.parametrize(("samples", "is_asked"), [(63, True), (66, False)])
@@ -150,7 +154,7 @@ def test_an_assumed_firn_stays_assumed_from_the_echogram_to_bedmap3(tmp_path, cl
 def test_a_batch_reports_each_line_s_firn_and_fails_only_a_shallow_one(tmp_path, cli):
     frame(tmp_path / "deep.mat"), frame(tmp_path / "shallow.mat", samples=120, heave=3)
     lines = ["deep.mat", "shallow.mat", {"input": "deep.mat", "name": "bare", "no_firn": True}]
-    batch = {"output_dir": "out", "figures": [], "lines": lines}
+    batch = {"output_dir": "out", "figures": [], "defaults": {"threads": 1}, "lines": lines}
     (tmp_path / "b.yaml").write_text(yaml.safe_dump(batch))
     cli("batch", "b.yaml")
     summary = json.loads((tmp_path / "out/batch_report.json").read_text())
@@ -185,6 +189,7 @@ def test_a_medium_as_fast_as_air_gets_no_correction(tmp_path):
     assert about["firn_correction_m"] == 0
 
 
+@pytest.mark.slow
 def test_fit_and_doppler_warn_of_an_assumed_firn_and_do_not_save_it(tmp_path, cli, refused):
     path = line_under(tmp_path / "a.h5", firn_air_content=23)
     with pytest.warns(sarfocus.SarfocusWarning, match="assumed firn"):

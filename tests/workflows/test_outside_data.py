@@ -16,6 +16,7 @@ from sarfocus.readers.tables.firn_profile import load_stack
 from sarfocus.settings import Settings
 
 DATA = ROOT.parent / "shared" / "data"
+PAPER_FIRN = {"layers": ["100:1.3"]}  # which two of the simulated lines have
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data are not here")
 
 
@@ -67,7 +68,7 @@ def test_full_wave_firn():
 
 
 def test_undulating_surface(tmp_path):
-    points, settings = [(800, 600), (900, 2400)], {"aperture": 40, "along": (750, 950)}
+    points, settings = [(800, 600), (900, 2400)], PAPER_FIRN | {"aperture": 40, "along": (750, 950)}
     tracked = shutil.copyfile(DATA / "undulating_surface.h5", tmp_path / "tracked.h5")
     with h5py.File(tracked, "r+") as file:
         del file["clearance"]
@@ -78,7 +79,7 @@ def test_undulating_surface(tmp_path):
 
 
 def test_pasin2_layout():
-    found = peaks("pasin2_layout.nc", [(450, 300), (600, 1200), (700, 2000)], 1)
+    found = peaks("pasin2_layout.nc", [(450, 300), (600, 1200), (700, 2000)], 1, **PAPER_FIRN)
     assert max(abs(peak.level_db) for peak in found) < 0.5
 
 
@@ -102,7 +103,7 @@ def test_deep_ice_cut_short_gains_no_false_echo(tmp_path, count):
         data = {name: (file[name][:], dict(file[name].attrs)) for name in file}
         for name in ("echo", "twtt"):
             data[name] = data[name][0][..., :count], data[name][1]
-        path = write_file(tmp_path / "cut.h5", data, dict(file.attrs))
+        path = write_file(tmp_path / "cut.h5", data, dict(file.attrs), firn=None)
     with (
         pytest.warns(sarfocus.SarfocusWarning, match="direct wave comes"),
         pytest.warns(sarfocus.SarfocusWarning, match="clipped"),  # in the direct wave
