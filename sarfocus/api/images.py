@@ -39,8 +39,9 @@ def focus(
     The navigation is repaired and the echoes are cleaned first. The product's attributes
     `cleaning` and `warnings` say what was done, and `settings` records how it was made.
 
-    Every depth depends on the firn. The default is more than most ice has, and puts the bed too
-    deep, so give `firn_air_content`, `firn`, `layers` or `no_firn`.
+    Every depth depends on the firn. Give `firn_air_content`, `firn`, `layers` or `no_firn`, unless
+    the input states its own. Otherwise 23 m of air is assumed, as the attribute `firn_source`
+    records, and a record under 200 m deep is refused.
 
     Parameters
     ----------

@@ -68,7 +68,7 @@ def _entry(name: str, own_default: str | None) -> str:
     )
     if ":" in form:
         one = f"({form.lower().replace(':', ', ')})"
-        kind = f"list of {one}" if isinstance(default, list) else one
+        kind = f"list of {one}" if accepted.count("Sequence") > 1 else one
     words, _, stated = words.partition(" Default: ")
     if name == "reader":
         words += f" Its keys are {', '.join(Reader.model_fields)}."

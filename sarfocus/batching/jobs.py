@@ -90,7 +90,7 @@ class Job:
 
     def anchored(self) -> "Job":
         """With paths that mean the same in any working folder."""
-        job = self.changed({name: path.absolute() for name, path in self.settings.files.items()})
+        job = replace(self, settings=self.settings.with_paths(Path.absolute))
         sources = tuple(path.absolute() for path in self.sources)
         return replace(job, sources=sources, folder=self.folder.absolute())
 

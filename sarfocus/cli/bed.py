@@ -30,7 +30,7 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
     guided = with_guide_beside(source, settings)
     with pick_file(source, output, guided) as product:
         click.echo(output)
-        summary = summary_of(product, settings, not product.is_echogram)
+        summary = summary_of(product, not product.is_echogram)
         click.echo("\n".join(summary + describe_guides(product, guided, settings)), err=True)
 
 
@@ -76,7 +76,7 @@ def swath(
         if settings.surface_dem
         else " The surface is taken as level across the track; see --surface-dem."
     )
-    click.echo(describe_ice(swath_track(points), not settings.chosen_firn), err=True)
+    click.echo(describe_ice(swath_track(points)), err=True)
     click.echo(f"Bed: {summary['bed']}.{level}", err=True)
 
 

@@ -38,7 +38,7 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
         if not no_quicklook:
             save_quicklook(quicklook, product)
             click.echo(quicklook)
-        click.echo("\n".join(summary_of(product, settings)), err=True)
+        click.echo("\n".join(summary_of(product)), err=True)
 
 
 @options.command

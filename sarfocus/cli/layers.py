@@ -50,5 +50,5 @@ def horizons(
         for path in () if no_quicklook else figures:
             save_layers(Page(path, dpi=_QUICKLOOK_DPI), product, dips=path != quicklook)
             click.echo(path)
-        summary = summary_of(product, settings, holds_product(source[0]))
+        summary = summary_of(product, holds_product(source[0]))
         click.echo("\n".join(summary + describe_guides(product, guided, settings)), err=True)

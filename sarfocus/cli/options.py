@@ -118,7 +118,7 @@ def _flag(name: str) -> Decorator:
     if kind == "bool | None":
         return option(f"{flag}/--no-{flag[2:]}", default=None, help=description)
     if name == "layers":
-        description = f"A firn layer; repeat from the top down. Default: {default[0]}."
+        description = description.replace("Firn layers,", "A firn layer; repeat")
         return option(flag, name, multiple=True, metavar=form, help=description)
     if name.endswith("_offsets"):
         return option(flag, name, multiple=True, metavar=form, help=f"{description} Repeat it.")

@@ -53,6 +53,8 @@ class Fit:
         The patches of image that were used, in m.
     simulated : bool
         Whether sarfocus simulated the echoes.
+    layers : tuple of (thickness, index)
+        The firn that the search started from, with thicknesses in m.
     summary : str
         The result in a sentence.
 
@@ -73,6 +75,7 @@ class Fit:
     sharpness: Floats
     regions: tuple[tuple[float, float, float, float], ...]
     simulated: bool
+    layers: tuple[tuple[float, float], ...] = ()
 
     @property
     def summary(self) -> str:

@@ -51,4 +51,4 @@ def unfocused_image(focuser: Focuser) -> Product:
         "simulated": line.pulses.simulated,
         "bandwidth": radar.bandwidth,
     }
-    return Product(variables, attributes, focuser.settings)
+    return Product(variables, attributes, focuser.settings.with_layers(stack.layers))

@@ -19,6 +19,8 @@ def read_config(path: Path) -> Settings:
             guides = {"bed_guide", "horizon_guide"} & set(product.attributes)
             settings = product.settings.updated(dict.fromkeys(guides, path))
             settings = settings.updated(dict.fromkeys(measured_settings(product)))
+            if product.attributes.get("firn_source", "given") != "given":
+                settings = settings.without_firn()  # it was that line's, and nobody's choice
             recorded = product.attributes.get("firn_air_content_sha256")
         air = settings.firn_air_content
         if isinstance(air, Path) and not air.is_file():
@@ -36,5 +38,4 @@ def read_config(path: Path) -> Settings:
 
 def anchor_paths(settings: Settings, folder: Path) -> Settings:
     """A path in a file starts at that file's folder."""
-    moved = {name: folder / path.expanduser() for name, path in settings.files.items()}
-    return settings.updated(moved)
+    return settings.with_paths(lambda path: folder / path.expanduser())

@@ -138,9 +138,8 @@ class Profiles:
 
         Reflectors just under a surface make its echo lopsided, and draw its peak away from it.
         """
-        cell = self.radar.echo_cell
-        before, peak, after = self.at(ranges[:, None] + cell * np.arange(-1, 2), self.echoes).T
-        lopsided = np.abs(after - before) / np.maximum(np.abs(peak), 1e-30)
+        values = self.at(ranges[:, None] + self.radar.echo_cell * np.arange(-3, 4), self.echoes)
+        lopsided = np.abs(values - values[:, ::-1]).max(axis=1) / (np.abs(values[:, 3]) + 1e-30)
         return bool(np.count_nonzero(lopsided < _LOPSIDED) > 0.7 * np.isfinite(ranges).sum())
 
     def tolerance(self, is_mirror: bool) -> float:

@@ -10,6 +10,7 @@ from sarfocus.errors import warn
 from sarfocus.files.paths import naming
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.geometry.line import Line
+from sarfocus.intake.firn import firn_request
 from sarfocus.intake.lines import place_line
 from sarfocus.intake.receivers import NO_ERRORS, measure_receivers
 from sarfocus.intake.records import Inputs, open_channels, paths_of
@@ -57,32 +58,30 @@ def calibrate_file(
         thread_workers(settings.threads) as workers,
     ):
         line, hears_surface = place_line(channels, settings, workers)
-        warn(*line.warnings)
-        findings, figure = list(line.pulses.findings), None
+        warn(*line.warnings, *firn_request(settings, line.pulses, line.clearance))
+        findings, responses = list(line.pulses.findings), None
         if len(line.channels) > 1:
-            errors, responses = (
-                measure_receivers(line, workers) if hears_surface else (NO_ERRORS, None)
-            )
+            errors = NO_ERRORS
+            if hears_surface:
+                errors, responses = measure_receivers(line, workers)
             findings += [errors, *_live_channels(errors, line, len(channels))]
-            figure = ChannelResponses(responses, line) if responses and errors.value else None
     reason = "this line cannot tell: an antenna on the ground hears no surface echo"
-    evidence = dict.fromkeys(MEASURED[:-1], reason) | {
-        each.name: each.evidence for each in findings
-    }
-    found = {
-        f.name: f.value for f in findings if f.value is not None and f.name in Settings.model_fields
-    }
-    return Calibration({name: found[name] for name in evidence if name in found}, evidence), figure
+    evidence = dict.fromkeys(MEASURED[:-1], reason) | {f.name: f.evidence for f in findings}
+    told = {each.name: each.value for each in findings if each.value is not None}
+    found = {name: told[name] for name in evidence if name in told and hasattr(settings, name)}
+    figure = ChannelResponses(responses, line) if responses and "channel_errors" in found else None
+    return Calibration(found, evidence), figure
 
 
 def _live_channels(errors: Finding, line: Line, count: int) -> list[Finding]:
+    """Return the channels to use as a finding, if that is not all `count` of them."""
     live = list(dict.fromkeys(error["channel"] for error in errors.value or ()))
     names = [each.pulses.channel_name for each in line.channels]
     if live and (silent := [name for name in names if name not in live]):
         warn(f"channel {', '.join(silent)} is dead, or hears no steady surface echo; left out")
-    return (
-        [Finding("channels", live, "those that hear the surface")] if 0 < len(live) < count else []
-    )
+    if len(live) in (0, count):
+        return []
+    return [Finding("channels", live, "those that hear the surface")]
 
 
 def calibration_yaml(calibration: Calibration, settings: Settings) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sarfocus.errors import SarfocusError
+from sarfocus.intake.firn import FirnNeeded
 from sarfocus.intake.images import open_image
 from sarfocus.measuring.quality import Peak, measure_peak
 from sarfocus.readers.swath_file import holds_swath, load_swath
@@ -28,6 +29,17 @@ def describe_file(
     source: Sequence[Path], settings: Settings, peak: tuple[float, float] | None = None
 ) -> tuple[dict[str, Any], Peak | None]:
     """A summary, and the `peak` near a distance and depth if one is given."""
+    try:
+        return _describe(source, settings, peak)
+    except FirnNeeded as error:
+        summary, measured = _describe(source, settings.with_layers(()), peak)
+        warnings = [*summary["warnings"], f"{error}. The depths here are those of uniform ice"]
+        return summary | {"firn_source": "unknown", "warnings": warnings}, measured
+
+
+def _describe(
+    source: Sequence[Path], settings: Settings, peak: tuple[float, float] | None
+) -> tuple[dict[str, Any], Peak | None]:
     if holds_swath(source[0]):
         swath = load_swath(source[0])[0]
         return summarise_swath(swath, swath_confidence(swath, settings)), None

@@ -62,6 +62,7 @@ def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
         "distance_m": span_of(swath["distance"].values),
         "angle_deg": span_of(swath["angle"].values),
         "cross_track_m": span_of(swath["cross_track"].values),
+        "firn_source": swath.attrs.get("firn_source"),
         **firn_spans(swath_track(swath).stack, swath["distance"].values),
         "bed": describe_bed(swath["bed_depth"].values, doubtful, least, "points"),
         **bed_shares(swath["bed_depth"].values, doubtful, least),

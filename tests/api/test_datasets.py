@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from echograms import Flight, assert_true_bed, bas, nsidc, picked
-from scenes import RADAR, datasets_of, image_of
+from scenes import FIRN, RADAR, datasets_of, image_of
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
@@ -21,7 +21,9 @@ GRID = {"along": "340:360", "depth": "280:320:2"}
 def as_dataset(line):
     data = datasets_of(line)
     dimensions = {"echo": ("pulse", "sample"), "twtt": "sample"}
-    return xr.Dataset({k: (dimensions.get(k, "pulse"), v) for k, v in data.items()}, attrs=RADAR)
+    return xr.Dataset(
+        {k: (dimensions.get(k, "pulse"), v) for k, v in data.items()}, attrs=RADAR | FIRN
+    )
 
 
 def test_pulses_focus_as_their_file_does(small_line, small_file):

@@ -57,7 +57,7 @@ def test_help_gives_a_setting_s_type_default_and_unit():
     assert "depth : (min, max, step), optional Depths to focus" in text
     assert "surface. In m. Default: the whole record." in text
     assert 'window : {"none", "hann", "hamming", "blackman"}, default \'hann\'' in text
-    assert "layers : list of (thickness, index), default ((100.0, 1.3),)" in text
+    assert "layers : list of (thickness, index), optional Firn layers" in text
     assert "swath_angle" not in text
 
 

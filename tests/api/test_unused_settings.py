@@ -113,6 +113,8 @@ def test_what_is_said_to_have_no_effect_has_none(name, kind, own, tmp_path):
     source = {"product": PRODUCT, "swath": SWATH}.get(kind, PULSES)
     if kind == "echogram":
         source = open_polar(tmp_path / "frame.mat", Flight(count=120))
+    if name in ("focus", "range_doppler", "fit"):
+        own = own | {"layers": ["100:1.3"]}
     used = set(USES[name]) & set(BEAR_ON.get(kind, UNUSUAL))
     idle = {k: v for k, v in UNUSUAL.items() if k not in used}
     if name == "export":
@@ -148,7 +150,9 @@ def test_a_product_s_depths_cannot_be_moved(name):
 
 def test_one_setting_can_leave_another_idle(tmp_path):
     with pytest.warns(SarfocusWarning) as caught:
-        sarfocus.focus(PULSES, no_bed=True, bed_range=(20, 50), firn_relation="looyenga")
+        sarfocus.focus(
+            PULSES, no_firn=True, no_bed=True, bed_range=(20, 50), firn_relation="looyenga"
+        )
     assert [str(each.message).partition(", so")[0] for each in caught] == [
         "focus does not use bed_range with no_bed",
         "focus does not use firn_relation without a firn profile",

@@ -42,9 +42,8 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
 def test_focus_says_what_it_assumed_and_what_it_did(cli):
     summary = cli("focus", SAMPLE, "-o", "a.nc", "--no-quicklook").err
     for words in (
-        "the default, with a firn correction of 27 m",
-        "62 m of air, which is more firn than most ice has",
-        "--firn-air-content",
+        "an air content of 61.5 m and a firn correction of 27 m",
+        "The input states this firn",
         "2 pulses with a burst",
         "100% of",
     ):

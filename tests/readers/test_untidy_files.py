@@ -12,7 +12,7 @@ import numpy as np
 import pyproj
 import pytest
 import xarray as xr
-from scenes import RADAR, datasets_of, error_db, image_of, simulated, write_file
+from scenes import FIRN, RADAR, datasets_of, error_db, image_of, simulated, write_file
 from scipy.signal import hilbert
 
 import sarfocus
@@ -194,7 +194,7 @@ def test_plug_in_filters_work_and_a_plain_file_loads_none_of_that(data, small_fi
 
 def test_placeholders_are_not_data(data, clean, tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
-        file.setncatts(RADAR)
+        file.setncatts(RADAR | FIRN)
         for name, size in zip(("time", "twtt", "part"), (*data["echo"].shape, 2), strict=True):
             file.createDimension(name, size)
         file.createVariable("echo", "f4", ("time", "twtt", "part"))[:] = data["echo"][

@@ -82,7 +82,7 @@ def test_real_rf_gives_the_surface_too():
         pulses.navigation,
     )
     truth = pulses.navigation.clearance
-    line = make_focuser(with_navigation(real, clearance=np.round(truth / 3) * 3)).line
+    line = make_focuser(with_navigation(real, clearance=np.round(truth / 3) * 3), no_firn=True).line
     assert np.std(line.clearance - truth) < 0.02 and not line.warnings
 
 

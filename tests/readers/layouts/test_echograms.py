@@ -106,12 +106,12 @@ def test_other_commands_take_an_echogram(cli, refused, tmp_path):
     assert "no phase" in refused("info", path, "--peak", "100:100")
 
     picked = sarfocus.pick(path, tmp_path / "a.nc")
-    np.testing.assert_allclose(picked["bed_depth"], BED + 27, atol=4)  # the default firn
+    np.testing.assert_allclose(picked["bed_depth"], BED + 10, atol=4)  # the assumed firn
     assert sarfocus.plot_radargram(picked).images
     for command in (["info"], ["pick", "-o", "b.nc"], ["export", "-o", "b.mat"]):
         assert cli(command[0], "a.nc", *command[1:]).status == 0
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "b.nc"), picked)
-    np.testing.assert_allclose(sarfocus.pick(tmp_path / "b.mat")["bed_depth"], BED + 27, atol=5)
+    np.testing.assert_allclose(sarfocus.pick(tmp_path / "b.mat")["bed_depth"], BED + 10, atol=5)
 
 
 def test_picking_a_product_again_changes_only_its_picks(cli, sample_product, tmp_path):

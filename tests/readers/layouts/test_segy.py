@@ -185,7 +185,7 @@ def test_a_line_that_is_absurdly_long_is_refused_before_it_is_written(cli, refus
     (tmp_path / "a.yaml").write_text(
         "reader: {carrier_frequency: 80e6, bandwidth: 80e6, clearance: 0}"
     )
-    said = cli("focus", "a.sgy", "-o", "a.nc", "--config", "a.yaml")
+    said = cli("focus", "a.sgy", "-o", "a.nc", "--config", "a.yaml", "--no-firn")
     assert said.status and "span 598.0 km, with 300 pulses 2,000 m apart" in said.err
     assert "span 598.0 km" in "".join(
         vars(cli("info", "a.sgy", "--config", "a.yaml"))[k] for k in ("out", "err")

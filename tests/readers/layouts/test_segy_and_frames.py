@@ -11,6 +11,7 @@ import sarfocus
 from sarfocus import SarfocusWarning
 
 READER = RADAR | {"clearance": 0}
+LAYERS = ["100:1.3"]  # as simulated
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +27,7 @@ def ground():
 
 def assert_focused(path, **reader):
     peak = sarfocus.measure_peak(
-        sarfocus.focus(path, along="90:110", reader=READER | reader), 100, 150
+        sarfocus.focus(path, along="90:110", layers=LAYERS, reader=READER | reader), 100, 150
     )
     assert (peak.level_db, peak.distance, peak.depth) == pytest.approx((0, 100, 150), abs=0.25)
 
@@ -139,9 +140,9 @@ def test_a_complex_frame_is_focused(refused, small_line, tmp_path, version):
 
     save({})
     assert "set reader.carrier_frequency" in refused("focus", "a.mat", "-o", "a.nc")
-    given = sarfocus.focus(tmp_path / "a.mat", reader=RADAR)
+    given = sarfocus.focus(tmp_path / "a.mat", layers=LAYERS, reader=RADAR)
     peak = sarfocus.measure_peak(given, 350, 300)
     assert (peak.level_db, peak.depth) == pytest.approx((0, 300), abs=0.2)
     assert str(given["time"].values[0]).startswith("2017-01-01T00:00:00")
     save({"f0": 143.5e6, "f1": 156.5e6})
-    xr.testing.assert_allclose(sarfocus.focus(tmp_path / "a.mat"), given)
+    xr.testing.assert_allclose(sarfocus.focus(tmp_path / "a.mat", layers=LAYERS), given)
