@@ -1,6 +1,7 @@
 """From a public function's arguments to the files and settings that a workflow takes."""
 
 import contextlib
+import itertools
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from sarfocus.errors import SarfocusError, explaining_numba, warn
-from sarfocus.files.paths import COPY_PREFIX, is_lost_copy, standing_for
+from sarfocus.files.outputs import Kind, check_outputs
+from sarfocus.files.paths import COPY_PREFIX, is_lost_copy
 from sarfocus.readers.config import read_config
 from sarfocus.readers.product_file import holds_product
 from sarfocus.readers.storage.datasets import as_file
@@ -22,6 +24,7 @@ from sarfocus.settings import Settings
 from sarfocus.settings.described import describe
 from sarfocus.settings.uses import BEAR_ON, USES, left_idle
 from sarfocus.settings.validation import plain_key
+from sarfocus.workflows.outputs import inputs_of
 
 FilePath = str | os.PathLike[str]
 Input = FilePath | xr.Dataset
@@ -36,12 +39,19 @@ class Call:
     paths: list[Path]
     settings: Settings
     given: list[str]  # the settings that were keywords
+    others: list[Path]  # its config, and the files that its Datasets were opened from
 
     @property
     def path(self) -> Path:
         if len(self.paths) > 1:
             raise SarfocusError(f"{self.job} takes one image at a time; call it for each")
         return self.paths[0]
+
+    def will_write(self, output: FilePath | None, kind: Kind, *inputs: Path | None) -> None:
+        """Refuse the call if it would lose a file. `inputs` are any that are not settings."""
+        if output is not None:
+            read = itertools.chain(inputs, self.others, inputs_of(self.paths, self.settings))
+            check_outputs({Path(output): kind}, read, self.settings.overwrite)
 
     def found(self, kind: str) -> None:
         """Warn of the settings that the job uses, but not on this kind of input."""
@@ -54,7 +64,7 @@ def calling(
     job: str, source: Source, config: Config, keywords: Mapping[str, Any]
 ) -> Iterator[Call]:
     """A config may serve several jobs, so only a keyword that is not used gets a warning."""
-    with _in_python_s_terms(), contextlib.ExitStack() as cleanup, explaining_numba():
+    with in_python_s_terms(), contextlib.ExitStack() as cleanup, explaining_numba():
         settings = _settings(config, keywords, cleanup)
         given = [name for name in map(plain_key, keywords) if name != "version"]
         _warn_unused(job, [name for name in given if name not in USES[job]])
@@ -67,7 +77,8 @@ def calling(
             paths = [stored(source, "source", cleanup)]
         if not paths:
             raise SarfocusError("source is an empty list; give a file or a Dataset")
-        call = Call(job, paths, settings, given)
+        others = [Path(config)] if isinstance(config, str | os.PathLike) else []
+        call = Call(job, paths, settings, given, [*others, *_origins([source, config, keywords])])
         if holds_swath(paths[0]) or holds_product(paths[0]):
             call.found("swath" if holds_swath(paths[0]) else "product")
         yield call
@@ -79,14 +90,11 @@ def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
         check_dimensions(value)
         if argument == "source":
             _check_has_image(value)
-            copy = cleanup.enter_context(as_file(value))
-        else:
-            stem = COPY_PREFIX + argument.replace("[", "_").removesuffix("]")
-            is_table = argument in Settings.model_fields and len(value.sizes) == 1
-            alias = f"the Dataset given as {argument}"
-            copy = cleanup.enter_context(as_file(value, stem, alias, is_table))
-        cleanup.enter_context(standing_for(copy, _origins(value)))
-        return copy
+            return cleanup.enter_context(as_file(value))
+        stem = COPY_PREFIX + argument.replace("[", "_").removesuffix("]")
+        is_table = argument in Settings.model_fields and len(value.sizes) == 1
+        alias = f"the Dataset given as {argument}"
+        return cleanup.enter_context(as_file(value, stem, alias, is_table))
     if isinstance(value, xr.DataArray | np.ndarray):
         raise SarfocusError("an array has no times or positions; give a Dataset that has them")
     if not isinstance(value, str | os.PathLike):
@@ -94,9 +102,17 @@ def stored(value: object, argument: str, cleanup: contextlib.ExitStack) -> Path:
     return Path(value)
 
 
-def _origins(dataset: xr.Dataset) -> set[Path]:
-    """The files that it was opened from. A product may be replaced, as it can be made again."""
-    encodings = [dataset.encoding, *(each.encoding for each in dataset.variables.values())]
+def _origins(value: object) -> set[Path]:
+    """Return the files that the Datasets among some arguments were opened from.
+
+    A product is left out, so that it can be opened, changed and written back.
+    """
+    if isinstance(value, xr.DataArray):
+        value = value.to_dataset(name="_")
+    if not isinstance(value, xr.Dataset):
+        parts = list(value.values()) if isinstance(value, Mapping) else value
+        return set().union(*map(_origins, parts)) if isinstance(parts, list | tuple) else set()
+    encodings = [value.encoding, *(each.encoding for each in value.variables.values())]
     paths = {Path(str(each["source"])) for each in encodings if "source" in each}
     return {path for path in paths if path.is_file() and not holds_product(path)}
 
@@ -120,7 +136,7 @@ def silent(done: int, total: int) -> None:
 
 
 @contextlib.contextmanager
-def _in_python_s_terms() -> Iterator[None]:
+def in_python_s_terms() -> Iterator[None]:
     """Messages are written for the command line, so say which keywords their flags are."""
     try:
         yield

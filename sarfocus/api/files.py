@@ -6,14 +6,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from sarfocus.api.calls import Config, FilePath, Input, Source, calling, silent
+from sarfocus.api.calls import Config, FilePath, Input, Source, calling, in_python_s_terms, silent
 from sarfocus.api.keywords import ExportSettings, InfoSettings
 from sarfocus.api.signatures import with_settings
 from sarfocus.errors import SarfocusError, explaining_numba
+from sarfocus.files.outputs import check_outputs
 from sarfocus.simulation.scene import Scene
 from sarfocus.workflows.describe import describe_file, summary_rows
 from sarfocus.workflows.export import Form, export_file
+from sarfocus.workflows.outputs import export_kind, inputs_of_scene
 from sarfocus.workflows.simulate import read_scene, simulate_file, with_air_table
+from sarfocus.writers import kinds
 
 
 class Info(Mapping[str, Any]):
@@ -150,11 +153,14 @@ def export(
         None if header is None else Path(header),
     )
     with calling("export", source, config, settings) as call:
+        call.will_write(output, export_kind(call.path, Path(output), form.template), form.header)
         export_file(call.path, Path(output), call.settings, form)
     return Path(output)
 
 
-def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None) -> None:
+def simulate(
+    output: FilePath, scene: FilePath | Mapping[str, Any] | None = None, *, overwrite: bool = False
+) -> None:
     """Simulate a line, and write it as a pulses file.
 
     Parameters
@@ -164,6 +170,8 @@ def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None
     scene : path or dict, optional
         A scene file in YAML, or its keys. Lengths are in m, and times in s. Default: the sample
         scene, which is 8 km long.
+    overwrite : bool, default False
+        Replace a file that is not sarfocus's own output of the same kind.
 
     Returns
     -------
@@ -181,8 +189,10 @@ def simulate(output: FilePath, scene: FilePath | Mapping[str, Any] | None = None
     if isinstance(scene, Mapping):
         described = Scene.parse(with_air_table(scene, Path()))
     else:
-        described = read_scene(None if scene is None else Path(scene))
-    with explaining_numba():
+        scene = None if scene is None else Path(scene)
+        described = read_scene(scene)
+    with in_python_s_terms(), explaining_numba():
+        check_outputs({Path(output): kinds.PULSES}, inputs_of_scene(scene), overwrite)
         simulate_file(Path(output), described, silent)
 
 

@@ -9,13 +9,14 @@ import xarray as xr
 from sarfocus.api.calls import Config, FilePath, Input, Source, calling, silent
 from sarfocus.api.keywords import FocusSettings, HorizonsSettings, PickSettings, SwathSettings
 from sarfocus.api.signatures import with_settings
-from sarfocus.files.paths import check_distinct
 from sarfocus.readers.product_file import holds_product, open_product
 from sarfocus.workflows.focus import focus_file
 from sarfocus.workflows.guides import with_guide_beside, with_guides_beside
 from sarfocus.workflows.horizons import horizons_file
+from sarfocus.workflows.outputs import pick_kind
 from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.swath import swath_file
+from sarfocus.writers import kinds
 from sarfocus.writers.bed_csv import write_bed_csv
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes
@@ -69,6 +70,7 @@ def focus(
         calling("focus", source, config, settings) as call,
         tempfile.TemporaryDirectory() as folder,
     ):
+        call.will_write(output, kinds.PRODUCT)
         if output is not None:
             focus_file(call.paths, Path(output), call.settings, silent)
             return xr.open_dataset(output, engine="h5netcdf")
@@ -113,12 +115,13 @@ def pick(
     """
     target = None if output is None else Path(output)
     with calling("pick", source, config, settings) as call, tempfile.TemporaryDirectory() as folder:
+        if target:
+            call.will_write(target, pick_kind(call.path, target))
         chosen = with_guide_beside(call.path, call.settings)
         is_product = target is not None and target.suffix.lower() != ".csv"
         path = target if target and is_product else Path(folder) / "picked.nc"
         with pick_file(call.path, path, chosen) as product:
             if target and not is_product:
-                check_distinct(target, call.path, *chosen.files.values())
                 write_bed_csv(target, product)
         return (xr.open_dataset if is_product else xr.load_dataset)(path, engine="h5netcdf")
 
@@ -162,6 +165,7 @@ def horizons(
         calling("horizons", source, config, settings) as call,
         tempfile.TemporaryDirectory() as folder,
     ):
+        call.will_write(output, kinds.HORIZONS)
         path = Path(output or Path(folder) / "horizons.nc")
         horizons_file(call.paths, path, with_guides_beside(call.paths[0], call.settings), silent)
         with open_product(path) as product:
@@ -216,6 +220,7 @@ def swath(
         calling("swath", source, config, settings) as call,
         tempfile.TemporaryDirectory() as folder,
     ):
+        call.will_write(output, kinds.SWATH)
         path = Path(output or Path(folder) / "swath.nc")
         swath_file(call.paths, path, call.settings, silent)
         return xr.load_dataset(path, engine="h5netcdf")

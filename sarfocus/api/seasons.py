@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sarfocus.api.calls import FilePath, silent
+from sarfocus.api.calls import FilePath, in_python_s_terms, silent
 from sarfocus.batching.batch_file import jobs_of, read_jobs
 from sarfocus.batching.jobs import CROSSOVERS_NAME
 from sarfocus.batching.outcome import Outcome
@@ -95,6 +95,7 @@ def batch(
     force: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    overwrite: bool = False,
 ) -> BatchResult:
     """Process many lines with many settings, and write a report on them all.
 
@@ -114,6 +115,8 @@ def batch(
         Start a local Dask cluster of this many workers.
     scheduler : str, optional
         The address of a Dask cluster to use.
+    overwrite : bool, default False
+        Replace a file that is not sarfocus's own output of the same kind.
 
     Returns
     -------
@@ -132,11 +135,12 @@ def batch(
     """
     if workers is not None and not (isinstance(workers, int | np.integer) and 0 < workers <= 1024):
         raise SarfocusError(f"workers is {workers!r}; give a whole number from 1 to 1024")
-    if isinstance(config, Mapping):
-        keys = json.loads(json.dumps(dict(config), default=_as_in_yaml))
-        jobs = jobs_of(Document("the batch", keys, {}), Path())
-    else:
-        jobs = read_jobs(Path(config))
+    with in_python_s_terms():
+        if isinstance(config, Mapping):
+            keys = json.loads(json.dumps(dict(config), default=_as_in_yaml))
+            jobs = jobs_of(Document("the batch", keys, {}), Path(), overwrite)
+        else:
+            jobs = read_jobs(Path(config), overwrite)
     if dry_run:
         return BatchResult(tuple(_result(_told(preview_job(job, force))) for job in jobs))
     with open_season(jobs, workers, scheduler, lambda _: contextlib.nullcontext(silent)) as season:

@@ -1,6 +1,7 @@
 """A batch file, checked whole and turned into jobs."""
 
 import glob
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from sarfocus.batching.jobs import CROSSOVERS_NAME, Job, Outputs
+from sarfocus.batching.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
+from sarfocus.files.outputs import check_distinct, check_outputs
 from sarfocus.files.yaml_file import Document, read_yaml
 from sarfocus.readers.config import anchor_paths
 from sarfocus.settings import Settings
@@ -23,6 +25,7 @@ from sarfocus.settings.validation import (
     unknown_key,
 )
 from sarfocus.workflows.guides import GUIDE_KINDS, guide_beside
+from sarfocus.workflows.outputs import inputs_of
 from sarfocus.writers.template import commented_defaults
 
 MOST_JOBS = 20_000
@@ -39,6 +42,7 @@ class _BatchFile(Outputs):
     version: FormatVersion = 1
     output_dir: Path
     gis_spacing: float | None = Field(None, ge=0, le=1e6)
+    overwrite: bool = False
     defaults: _Overrides = Field(default_factory=dict)
     lines: list[_LineEntry] = Field(min_length=1)
     variants: Annotated[dict[str, _Overrides], _OR_EMPTY] = Field(default_factory=dict)
@@ -48,13 +52,17 @@ class _BatchFile(Outputs):
         return [("defaults", Settings)]
 
 
-def read_jobs(path: Path) -> list[Job]:
-    return jobs_of(read_yaml(path), path.parent)
+def read_jobs(path: Path, overwrite: bool = False) -> list[Job]:
+    return jobs_of(read_yaml(path), path.parent, overwrite, path)
 
 
-def jobs_of(document: Document, base: Path) -> list[Job]:
-    """Settings apply in the order defaults, line, variant. Relative paths start at `base`."""
+def jobs_of(document: Document, base: Path, overwrite: bool, path: Path | None = None) -> list[Job]:
+    """Settings apply in the order defaults, line, variant. Relative paths start at `base`.
+
+    `overwrite` holds for every job, whatever the file says. `path` is the file, if there is one.
+    """
     batch = document.parse(_BatchFile)
+    overwrite = overwrite or batch.overwrite
     outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
     blank = Job(
         "",
@@ -95,7 +103,9 @@ def jobs_of(document: Document, base: Path) -> list[Job]:
                     f"over the limit of {MOST_JOBS:,} jobs; split the batch", place
                 )
     _check_collisions(document, jobs)
-    return [job for _, job in jobs]
+    found = [job.changed({"overwrite": True}) if overwrite else job for _, job in jobs]
+    _check_files(found, path, overwrite or defaults.settings.overwrite)
+    return found
 
 
 def template() -> Iterator[str]:
@@ -166,6 +176,18 @@ def _check_name(document: Document, place: Location, name: Any, suffix: str) -> 
         )
     if len((name + suffix).encode(errors="replace")) > 200:
         raise document.error("a name is longer than 200 bytes; shorten it", place)
+
+
+def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
+    """Refuse a batch that would lose a file. `overwrite` is for the files of the whole survey."""
+    survey = {jobs[0].folder / name: kind for name, kind in SURVEY_FILES.items()}
+    every, guarded = dict(survey), {} if overwrite else dict(survey)
+    for job in jobs:
+        every |= job.files
+        guarded |= {} if job.settings.overwrite else job.files
+    inputs = (each for job in jobs for each in inputs_of(job.sources, job.settings))
+    check_distinct(every, itertools.chain([path], inputs))
+    check_outputs(guarded, (), overwrite=False)
 
 
 def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> None:

@@ -24,7 +24,9 @@ def make_extras(
     wanted = {
         kind: path
         for kind, path in extras.items()
-        if met or _is_older(path, job.extras["horizons"] if "horizons " in kind else job.product)
+        if met
+        or _is_older(path, job.extras["horizons"] if "horizons " in kind else job.product)
+        or (job.settings.overwrite and not job.files[path].matches(path))
     }
     if job.outputs.horizons and ("horizons" in wanted or horizons.is_stale(job)):
         wanted |= {kind: path for kind, path in extras.items() if "horizons" in kind}
@@ -47,7 +49,7 @@ def make_extras(
                 export_product(path, product)
         else:
             draw_figure(job, kind, path)
-    if met and (stale := sorted(path.name for path in job.unasked() if path.exists())):
+    if met and (stale := sorted(path.name for path in job.unasked())):
         warn(f"the batch file does not ask for {', '.join(stale)}, which is now out of date")
     return list(wanted)
 

@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import warn
+from sarfocus.files.outputs import Kind
 from sarfocus.settings import Settings
 from sarfocus.settings.validation import (
     Choice,
     Model,
 )
 from sarfocus.workflows.guides import guide_beside
+from sarfocus.writers import kinds
 
 MOST_PICTURES = 500  # in the report
 CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME = (
@@ -20,6 +22,20 @@ CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME = (
     "survey.gpkg",
     "batch_report.json",
 )
+SURVEY_FILES = {
+    "report.html": kinds.REPORT,
+    SUMMARY_NAME: kinds.SUMMARY,
+    CROSSOVERS_NAME: kinds.CROSSOVERS,
+    GEOPACKAGE_NAME: kinds.SURVEY,
+}
+_NOT_FIGURES = {
+    "csv": kinds.PICKS,
+    "mat": kinds.ECHOGRAM,
+    "sgy": kinds.SEGY,
+    "swath": kinds.SWATH,
+    "horizons": kinds.HORIZONS,
+    "horizons table": kinds.HORIZON_TABLE,
+}
 
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
 _FigureFormat = Literal["png", "pdf", "svg"]
@@ -85,6 +101,12 @@ class Job:
             }
         return {kind: self.folder / name for kind, name in [*names.items(), *exports.items()]}
 
+    @property
+    def files(self) -> dict[Path, Kind]:
+        """Every file that it writes, with its kind."""
+        extras = {path: _NOT_FIGURES.get(name, kinds.FIGURE) for name, path in self.extras.items()}
+        return {self.product: kinds.PRODUCT} | extras
+
     def changed(self, changes: dict[str, Any]) -> "Job":
         return replace(self, settings=self.settings.updated(changes))
 
@@ -115,7 +137,7 @@ class Job:
         return [guide_beside(image, kind) for image in images]
 
     def unasked(self) -> set[Path]:
-        """The files that other outputs would have given."""
+        """Return the files that an earlier run made for outputs that are no longer asked for."""
         everything = {
             "figures": get_args(FigureName),
             "exports": get_args(_Export),
@@ -125,5 +147,7 @@ class Job:
         outputs = (
             Outputs.parse(everything | {"figure_format": kind}) for kind in get_args(_FigureFormat)
         )
-        paths = {path for each in outputs for path in replace(self, outputs=each).extras.values()}
-        return paths - set(self.extras.values())
+        files = {p: k for each in outputs for p, k in replace(self, outputs=each).files.items()}
+        used = {path.resolve() for path in (*self.files, *self.sources)}
+        others = (path for path in files if path.is_file() and path.resolve() not in used)
+        return {path for path in others if files[path].matches(path)}

@@ -8,6 +8,7 @@ from sarfocus.batching.outcome import Outcome, Status
 from sarfocus.batching.products import find_need, make_product
 from sarfocus.batching.survey import SurveyLine
 from sarfocus.errors import describe_failure, noting_warnings, warn
+from sarfocus.files.outputs import check_outputs
 from sarfocus.intake.images import require_image
 from sarfocus.intake.lines import open_line
 from sarfocus.intake.records import holds_echogram
@@ -23,6 +24,8 @@ def run_job(
     with noting_warnings() as notes:
         try:
             job = job.guided()
+            # The batch was checked whole, but that may have been hours ago.
+            check_outputs(job.files, (), job.settings.overwrite)
             met = make_product(job, force, cluster, progress)
             made = make_extras(job, met, cluster, progress)
             status = "done" if met else "skipped"

@@ -23,8 +23,14 @@ if TYPE_CHECKING:
     "--workers", type=click.IntRange(1, 1024), metavar="N", help="Start a local Dask cluster."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
+@options.overwrite
 def batch(
-    config: Path, dry_run: bool, force: bool, workers: int | None, scheduler: str | None
+    config: Path,
+    dry_run: bool,
+    force: bool,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
 ) -> int:
     """Focus many lines with many settings, or pick their echograms.
 
@@ -32,7 +38,7 @@ def batch(
     """
     from sarfocus.batching.batch_file import read_jobs
 
-    jobs = read_jobs(config)
+    jobs = read_jobs(config, overwrite)
     if dry_run:
         from sarfocus.batching.runner import preview_job
 

@@ -25,8 +25,10 @@ def pick(source: Path, output: Path, settings: Settings) -> None:
     """
     from sarfocus.workflows.guides import describe_guides, with_guide_beside
     from sarfocus.workflows.info import summary_of
+    from sarfocus.workflows.outputs import pick_kind
     from sarfocus.workflows.pick import pick_file
 
+    options.will_write({output: pick_kind(source, output)}, [source], settings)
     guided = with_guide_beside(source, settings)
     with pick_file(source, output, guided) as product:
         click.echo(output)
@@ -60,14 +62,17 @@ def swath(
     from sarfocus.workflows.ice_summary import describe_ice
     from sarfocus.workflows.swath import swath_file
     from sarfocus.workflows.swath_results import summarise_swath, swath_track
+    from sarfocus.writers import kinds
 
-    quicklook = options.quicklook_beside(output, *source)
+    beside = options.quicklook_beside(output)
+    quicklook = None if no_quicklook else beside
+    options.will_write({output: kinds.SWATH, quicklook: kinds.FIGURE}, source, settings)
     with progress_bar("Mapping", " steps") as progress:
         swath_file(source, output, settings, progress, sample_at)
     click.echo(output)
     points, across = load_swath(output)
     summary = summarise_swath(points, settings.min_confidence)
-    if summary["bed_picked_percent"] and not no_quicklook:
+    if summary["bed_picked_percent"] and quicklook:
         page = Page(quicklook, dpi=_QUICKLOOK_DPI)
         save_swath(page, points, across, source[0].stem, settings.min_confidence)
         click.echo(quicklook)
@@ -91,7 +96,8 @@ def view(source: Path, settings: Settings) -> None:
 
     The guide is saved to the --bed-guide file, which need not exist yet, or else to INPUT's name
     with .guide.csv, where `pick`, `export` and `batch` find it. Points on horizons go likewise to
-    the --horizon-guide file, or to INPUT's name with .horizon-guide.csv.
+    the --horizon-guide file, or to INPUT's name with .horizon-guide.csv. Unless --overwrite is
+    given, a file there that the viewer did not write is first copied to NAME.earlier.csv.
     """
     from sarfocus.batching.tour import view_file
 

@@ -16,7 +16,7 @@ from sarfocus.settings.uses import USES
 @options.inputs
 @options.output("Write the findings, for --config.", required=False, form="CAL.yaml")
 @options.figure("Draw an array's channels. Default: CAL.png.")
-@options.settings(*USES["calibrate"])
+@options.settings(*USES["calibrate"], "overwrite")
 @options.json_flag
 def calibrate(
     source: tuple[Path, ...],
@@ -31,25 +31,29 @@ def calibrate(
     navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
     For an array it also finds each channel's gain, phase and delay.
     """
-    from sarfocus.files.atomic import write_text
-    from sarfocus.files.paths import check_distinct
+    from sarfocus.intake.records import open_channels
     from sarfocus.workflows.calibrate import calibrate_file, calibration_yaml
+    from sarfocus.writers import kinds
+    from sarfocus.writers.settings_file import settings_from, write_settings
 
     if output:
         _check_yaml_name(output)
-        check_distinct(output, *source, *settings.files.values())
+    figure = figure or (output and output.with_suffix(".png"))
+    if figure and figure.exists():  # only an array is drawn, so only then is that file at risk
+        with open_channels(source, settings, quickly=True) as opened:
+            figure = figure if len(opened) > 1 else None
+    options.will_write({output: settings_from("calibrate"), figure: kinds.FIGURE}, source, settings)
     result, channels = calibrate_file(source, settings)
-    if channels and (figure := figure or (output and output.with_suffix(".png"))):
+    if channels and figure:
         from sarfocus.plots.responses import save_channels
         from sarfocus.plots.style import Page
 
-        check_distinct(figure, *source)
         line = channels.line
         save_channels(
             Page(figure), channels.responses, line.distance, source[0].stem, line.pulses.simulated
         )
     if output:
-        write_text(output, calibration_yaml(result, settings))
+        write_settings(output, calibration_yaml(result, settings), "calibrate")
     if as_json:
         print_json(dataclasses.asdict(result))
         return
@@ -76,7 +80,7 @@ def calibrate(
 @click.option(
     "--depth", "depths", type=options.Pair("MIN:MAX"), help="Depths that hold the scatterers."
 )
-@options.settings(*(name for name in USES["fit"] if name != "depth"))
+@options.settings(*(name for name in USES["fit"] if name != "depth"), "overwrite")
 @options.json_flag
 @options.page
 def fit(
@@ -96,20 +100,20 @@ def fit(
     Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
-    from sarfocus.files.atomic import write_text
-    from sarfocus.files.paths import check_distinct
     from sarfocus.files.yaml_file import dump_yaml
     from sarfocus.fitting.search import CONFIDENCE
     from sarfocus.plots.sharpness import save_sharpness
     from sarfocus.plots.style import Page
     from sarfocus.workflows.fit import fit_file, fitted_settings
+    from sarfocus.writers import kinds
+    from sarfocus.writers.settings_file import settings_from, write_settings
 
     if output:
         _check_yaml_name(output)
     figure = figure or (output and output.with_suffix(".png"))
     page = figure and Page(figure, width, dpi)
-    for target in filter(None, (output, figure)):
-        check_distinct(target, *source, *settings.files.values())
+    drawn = page.kind if page else kinds.FIGURE
+    options.will_write({output: settings_from("fit"), figure: drawn}, source, settings)
     if depths:
         settings = settings.updated({"depth": (*depths, depths[1] - depths[0])})
     result = fit_file(source, settings, "firn_thickness" if firn_thickness else "ice_index", limits)
@@ -137,7 +141,8 @@ def fit(
                 f"  from distances {start:.5g} to {end:.5g} m, depths {top:.4g} to {bottom:.4g} m"
             )
     if output:
-        write_text(output, f"# {result.summary}\n{dump_yaml(fitted_settings(settings, result))}")
+        text = f"# {result.summary}\n{dump_yaml(fitted_settings(settings, result))}"
+        write_settings(output, text, "fit")
 
 
 def _check_yaml_name(output: Path) -> None:

@@ -83,7 +83,6 @@ def plot(
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
     from sarfocus.batching.folder import tracks_around
-    from sarfocus.files.paths import check_distinct
     from sarfocus.plots.panels import Arrangement, save_radargrams
     from sarfocus.plots.reflectivity import save_reflectivity
     from sarfocus.plots.style import Page
@@ -92,7 +91,7 @@ def plot(
     from sarfocus.workflows.plot import open_images
 
     page = Page(output, width, dpi)
-    check_distinct(output, *sources)
+    options.will_write({output: page.kind}, sources, settings)
     if len(sources) > _MOST_PANELS or len(titles) not in (0, len(sources)):
         raise SarfocusError(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"
@@ -139,7 +138,7 @@ def plot(
     "--save", type=options.FILE, metavar="FILE.nc", help="Also save the arrays and curves."
 )
 @click.option("--title", help="Default: the file's name.")
-@options.settings(*USES["range_doppler"])
+@options.settings(*USES["range_doppler"], "overwrite")
 @options.colours("gray_r")
 @options.page
 def doppler(
@@ -161,14 +160,13 @@ def doppler(
     Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
     """
     from sarfocus.files.atomic import atomic_write
-    from sarfocus.files.paths import check_distinct
     from sarfocus.plots.range_doppler import save_focused, save_overlay
     from sarfocus.plots.style import Page
     from sarfocus.workflows.doppler import range_doppler_of
+    from sarfocus.writers import kinds
 
     page = Page(output, width, dpi)
-    for target in filter(None, (output, save)):
-        check_distinct(target, *source, *settings.files.values())
+    options.will_write({output: page.kind, save: kinds.RANGE_DOPPLER}, source, settings)
     data = range_doppler_of(source, settings, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay
     draw(page, data, source[0].stem if title is None else title, limits, cmap)

@@ -8,6 +8,7 @@ import click
 from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.errors import SarfocusError
+from sarfocus.files.outputs import check_outputs
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import USES
 
@@ -29,13 +30,16 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
     from sarfocus.readers.product_file import open_product
     from sarfocus.workflows.focus import focus_file
     from sarfocus.workflows.info import summary_of
+    from sarfocus.writers import kinds
 
-    quicklook = options.quicklook_beside(output, *source)
+    beside = options.quicklook_beside(output)
+    quicklook = None if no_quicklook else beside
+    options.will_write({output: kinds.PRODUCT, quicklook: kinds.FIGURE}, source, settings)
     with progress_bar("Focusing", " columns") as progress:
         focus_file(source, output, settings, progress)
     click.echo(output)
     with open_product(output) as product:
-        if not no_quicklook:
+        if quicklook:
             save_quicklook(quicklook, product)
             click.echo(quicklook)
         click.echo("\n".join(summary_of(product, settings)), err=True)
@@ -45,14 +49,16 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
 @click.argument("scene", required=False, type=options.FILE)
 @options.output("The pulses file.", form="OUT.h5")
 @click.option("--config", type=options.FILE, metavar="FILE", help="Another way to give SCENE.")
-def simulate(scene: Path | None, output: Path, config: Path | None) -> None:
+@options.overwrite
+def simulate(scene: Path | None, output: Path, config: Path | None, overwrite: bool) -> None:
     """Simulate a line: the sample scene, or a SCENE in YAML."""
-    from sarfocus.files.paths import check_distinct
+    from sarfocus.workflows.outputs import inputs_of_scene
     from sarfocus.workflows.simulate import read_scene, simulate_file
+    from sarfocus.writers import kinds
 
     if scene and config:
         raise SarfocusError("SCENE and --config both give the scene; keep one")
-    check_distinct(output, scene or config)
+    check_outputs({output: kinds.PULSES}, inputs_of_scene(scene or config), overwrite)
     with progress_bar("Simulating", " pulses") as progress:
         simulate_file(output, read_scene(scene or config), progress)
     click.echo(output)
@@ -109,7 +115,10 @@ def export(
     The picks follow any guide that `view` has saved beside the file.
     """
     from sarfocus.workflows.export import Form, export_file
+    from sarfocus.workflows.outputs import export_kind
 
+    kind = export_kind(source, output, template)
+    options.will_write({output: kind}, filter(None, (source, header)), settings)
     said = export_file(
         source, output, settings, Form(template, domain, resolution, spacing, header)
     )

@@ -26,28 +26,29 @@ def horizons(
     It takes pulses, a product or an echogram, and needs no settings. Pulses are focused with no
     window, and as wide as their spacing allows, unless --aperture or --window is given.
     """
-    from sarfocus.files.paths import check_distinct
     from sarfocus.plots.panels import save_layers
     from sarfocus.plots.style import Page
     from sarfocus.readers.product_file import holds_product, open_product
     from sarfocus.workflows.guides import describe_guides, with_guides_beside
     from sarfocus.workflows.horizons import horizons_file
     from sarfocus.workflows.info import summary_of
+    from sarfocus.writers import kinds
 
     if output.suffix.lower() == ".csv":
         raise SarfocusError(
             f"{output} would hold netCDF; end it in .nc, and then get a table from "
             "`sarfocus export --format horizons`"
         )
-    quicklook = options.quicklook_beside(output, *source)
-    figures = quicklook, output.with_suffix(".dips.png")
-    check_distinct(figures[1], *source)
+    quicklook = options.quicklook_beside(output)
+    figures = () if no_quicklook else (quicklook, output.with_suffix(".dips.png"))
+    outputs = {output: kinds.HORIZONS} | dict.fromkeys(figures, kinds.FIGURE)
+    options.will_write(outputs, source, settings)
     guided = with_guides_beside(source[0], settings)
     with progress_bar("Following the layers", "%") as progress:
         horizons_file(source, output, guided, progress)
     click.echo(output)
     with open_product(output) as product:
-        for path in () if no_quicklook else figures:
+        for path in figures:
             save_layers(Page(path, dpi=_QUICKLOOK_DPI), product, dips=path != quicklook)
             click.echo(path)
         summary = summary_of(product, settings, holds_product(source[0]))

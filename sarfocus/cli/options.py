@@ -1,8 +1,9 @@
 """Options that commands share. Those for settings are made from the settings' definition."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
+from sarfocus.files.outputs import Kind, check_outputs
 from sarfocus.settings import Settings
 from sarfocus.settings.described import describe
 
@@ -60,6 +62,13 @@ def figure(description: str) -> Decorator:
 
 def json_flag(command: Command) -> Command:
     return click.option("--json", "as_json", is_flag=True, help="Print JSON.")(command)
+
+
+def overwrite(command: Command) -> Command:
+    """Give the setting's flag to a command that takes no other settings."""
+    return click.option("--overwrite", is_flag=True, help=describe("overwrite").description)(
+        command
+    )
 
 
 def page(command: Command) -> Command:
@@ -127,11 +136,21 @@ def _flag(name: str) -> Decorator:
     return option(flag, metavar=form, help=description)
 
 
-def quicklook_beside(output: Path, *source: Path) -> Path:
-    from sarfocus.files.paths import check_distinct
-
+def quicklook_beside(output: Path) -> Path:
     if output.suffix.lower() == ".png" or not output.name:
         raise SarfocusError(f"{output} cannot be the product's name; end it in .nc")
-    quicklook = output.with_suffix(".png")
-    check_distinct(quicklook, *source)
-    return quicklook
+    return output.with_suffix(".png")
+
+
+def will_write(
+    outputs: Mapping[Path, Kind] | Mapping[Path | None, Kind],
+    sources: Iterable[Path],
+    settings: Settings,
+) -> None:
+    """Refuse the running command if it would lose a file. None is an output that is not wanted."""
+    from sarfocus.workflows.outputs import inputs_of
+
+    config = click.get_current_context().params["config"]
+    wanted = {path: kind for path, kind in outputs.items() if path}
+    inputs = itertools.chain([config], inputs_of(sources, settings))
+    check_outputs(wanted, inputs, settings.overwrite)

@@ -1,15 +1,13 @@
 """Checks on the names of inputs and outputs."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from sarfocus.errors import SarfocusError
 
 COPY_PREFIX = "sarfocus_dataset_"
 """Begins the name of a Dataset's temporary copy."""
-
-_ORIGINS: dict[Path, list[Path]] = {}
 
 
 def is_lost_copy(path: Path) -> bool:
@@ -22,18 +20,8 @@ def check_is_file(path: Path) -> None:
         raise SarfocusError(f"{path} {problem}; check the path")
 
 
-@contextlib.contextmanager
-def standing_for(copy: Path, origins: Iterable[Path]) -> Iterator[None]:
-    """Meanwhile, the files that a temporary copy came from are inputs wherever it is one."""
-    _ORIGINS[copy] = list(origins)
-    try:
-        yield
-    finally:
-        del _ORIGINS[copy]
-
-
 def check_distinct(output: Path, *inputs: Path | None) -> None:
-    for source in (*inputs, *(path for each in inputs if each for path in _ORIGINS.get(each, ()))):
+    for source in inputs:
         if source and source.exists() and output.exists() and output.samefile(source):
             raise SarfocusError(
                 f"{output} is an input and would be overwritten; choose another name"

@@ -11,10 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from sarfocus.datatypes.product import Product
 from sarfocus.files.atomic import atomic_write
+from sarfocus.files.outputs import MAKER
 from sarfocus.numerics import Floats, decibels, runs
 from sarfocus.plots.conventions import BLUE, VERMILION, YELLOW, distance_unit, full_title
 from sarfocus.plots.doubt import bead_places, doubt_label
@@ -34,9 +35,10 @@ _KEY_ROW, _KEY_COLUMNS = _PAGE[1] - 28, (330, 510, 690)
 
 
 def save_quicklook(path: Path, product: Product, title: str | None = None) -> None:
-    content = io.BytesIO()
+    content, notes = io.BytesIO(), PngImagePlugin.PngInfo()
+    notes.add_text("Software", MAKER)
     # Speckle barely compresses, however hard one tries.
-    draw_quicklook(product, title).save(content, "png", compress_level=1)
+    draw_quicklook(product, title).save(content, "png", compress_level=1, pnginfo=notes)
     with atomic_write(path) as draft:
         draft.path.write_bytes(content.getbuffer())
 

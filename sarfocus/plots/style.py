@@ -17,7 +17,9 @@ from matplotlib.figure import Figure
 
 from sarfocus.errors import SarfocusError
 from sarfocus.files.atomic import atomic_write
+from sarfocus.files.outputs import MAKER, Kind
 from sarfocus.plots.conventions import full_title
+from sarfocus.writers.kinds import figure_kind
 
 WIDTHS = {"single": 86.0, "double": 178.0}  # mm
 _MILLIMETRES_PER_INCH = 25.4
@@ -74,6 +76,11 @@ class Page:
                 return value
         raise SarfocusError(f"--width is {self.width!r}; give single, double, or 50 to 500 (mm)")
 
+    @property
+    def kind(self) -> Kind:
+        """What it may replace."""
+        return figure_kind(self.millimetres("double"))
+
     def is_narrow(self, default_width: str) -> bool:
         """Whether panels must be stacked, for want of room side by side."""
         return self.millimetres(default_width) < 130
@@ -85,6 +92,7 @@ class Page:
         kind = self.path.suffix.lower()[1:]
         # Speckle barely compresses, however hard one tries.
         options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+        options["metadata"] = {"Software" if kind == "png" else "Creator": MAKER}
         with own_style(_STYLE):
             figure = Figure((width, max(width * aspect, 2.3)), self.dpi, layout="constrained")
             yield figure

@@ -13,6 +13,7 @@ FIRST_OF_SUBJECT = {
     "channels": "Arrays",
     "bursts": "Cleaning",
     "kernel": "Computing",
+    "overwrite": "Output files",
 }
 """A subject runs from one of these settings to the next, in the order of their definition."""
 

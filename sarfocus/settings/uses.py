@@ -26,10 +26,10 @@ USES = {
     "focus": _ordered(*_EVERY, without=(*_SWATH, "horizon_guide", "no_guide")),
     "horizons": _ordered(*_EVERY, without=(*_SWATH, "spacing", "looks")),
     "swath": _ordered(*_EVERY, without=("no_bed", "attenuation", "horizon_guide", "no_guide")),
-    "pick": _ordered(*_BED, *_ECHOGRAM),
-    "view": _ordered(*_BED, *_ECHOGRAM, "horizon_guide"),
-    "export": _ordered("bed_guide", "no_guide", "min_confidence", *_ECHOGRAM),
-    "plot": _ordered("min_confidence", *_ECHOGRAM),
+    "pick": _ordered(*_BED, *_ECHOGRAM, "overwrite"),
+    "view": _ordered(*_BED, *_ECHOGRAM, "horizon_guide", "overwrite"),
+    "export": _ordered("bed_guide", "no_guide", "min_confidence", *_ECHOGRAM, "overwrite"),
+    "plot": _ordered("min_confidence", *_ECHOGRAM, "overwrite"),
     "info": _ordered("min_confidence", *_PULSES),
     "calibrate": _ordered(
         *_READING, "surface_dem", "surface_smoothing", "record_window", "interference", "threads"
@@ -37,8 +37,9 @@ USES = {
     "fit": _ordered("along", "depth", *_BEAM, *_PULSES),
     "range_doppler": _ordered("along", "bed_range", *_PULSES),
 }
+"""The last three write files only as commands, which therefore add `overwrite`."""
 
-_OF_IMAGE = (*_BED, "no_bed", "horizon_guide", "threads")
+_OF_IMAGE = (*_BED, "no_bed", "horizon_guide", "threads", "overwrite")
 # A job compares these with a product's own, and warns if they differ.
 _COMPARED = (*ICE, "surface_source", "system_delay", "antenna_separation", "reverse_samples")
 _GRID = (*settings_of("Beam"), "depth", "along")
@@ -47,7 +48,7 @@ BEAR_ON = {
     "line of pulses": _PULSES,
     "echogram": _ordered(*_OF_IMAGE, *_ECHOGRAM, *_GRID),
     "product": _ordered(*_OF_IMAGE, *_COMPARED, *_GRID),
-    "swath": ("min_confidence",),
+    "swath": ("min_confidence", "overwrite"),
 }
 """The settings that can matter, for each kind of input that is not being focused."""
 

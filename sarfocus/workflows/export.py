@@ -9,12 +9,11 @@ import numpy as np
 
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.paths import check_distinct
 from sarfocus.intake.images import require_image
 from sarfocus.readers.layouts.segy import is_segy
 from sarfocus.readers.swath_file import holds_swath, load_swath
 from sarfocus.settings import Settings
-from sarfocus.workflows.guides import describe_guides, guide_beside, with_guide_beside
+from sarfocus.workflows.guides import describe_guides, with_guide_beside
 from sarfocus.workflows.pick import is_picked_with, pick_product, warn_of_fixed_depths
 from sarfocus.workflows.swath_results import export_swath, swath_confidence
 from sarfocus.writers.bed_csv import write_bed_csv
@@ -37,7 +36,6 @@ class Form(NamedTuple):
 
 def export_file(source: Path, target: Path, settings: Settings, form: Form) -> list[str]:
     """Returns a line for each guide that was followed without being asked for."""
-    check_distinct(target, source, form.header, guide_beside(source), *settings.files.values())
     _check_form(target, form)
     if form.template == "horizons":
         with require_image(source, settings) as product:

@@ -3,14 +3,12 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sarfocus.datatypes.product import join_notes
 from sarfocus.files.atomic import atomic_write
 from sarfocus.files.checksums import checksum
-from sarfocus.files.paths import check_distinct
 from sarfocus.intake.lines import OpenLine, open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
@@ -19,12 +17,8 @@ from sarfocus.settings import Settings
 from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.attributes import product_attributes
 from sarfocus.workflows.focus import column_variables, write_product
-from sarfocus.workflows.provenance import every_input
 from sarfocus.writers.product_file import history
 from sarfocus.writers.swath_file import write_swath
-
-if TYPE_CHECKING:
-    pass
 
 
 def swath_file(
@@ -35,7 +29,6 @@ def swath_file(
     sample_at: float | None = None,
 ) -> None:
     """The line is focused twice: whole for the pick below the aircraft, then around that pick."""
-    check_distinct(target, *every_input(source, settings))
     with open_line(source, settings) as opened, tempfile.TemporaryDirectory() as folder:
         check_array(opened.line)
         nadir = replace(opened, settings=settings.updated({"beamformer": None, "no_bed": False}))

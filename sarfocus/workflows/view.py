@@ -1,7 +1,6 @@
 """From a product or an echogram to a window, and from its clicks to a guide file."""
 
 import contextlib
-import itertools
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,8 +12,8 @@ from sarfocus.bed.editing import Editor
 from sarfocus.bed.guide import Guide
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import atomic_write, write_text
-from sarfocus.files.paths import check_distinct
+from sarfocus.files.atomic import write_text
+from sarfocus.files.outputs import check_distinct, free_name, keep_copy
 from sarfocus.intake.images import require_image
 from sarfocus.measuring.crossovers import CrossingLine
 from sarfocus.numerics.workers import thread_workers
@@ -23,7 +22,7 @@ from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_hori
 from sarfocus.settings import Settings
 from sarfocus.stratigraphy import guide as guides
 from sarfocus.viewer.window import Actions, Viewer
-from sarfocus.workflows.guides import guide_beside
+from sarfocus.workflows.guides import GUIDE_KINDS, guide_beside
 from sarfocus.workflows.pick import prepare_picking
 
 Report = Callable[[str], None]
@@ -43,7 +42,8 @@ def open_viewer(
     path = settings.bed_guide
     if path is None or path.suffix.lower() == ".nc":
         path = guide_beside(source)
-    check_distinct(path, source)
+    inputs = [source, *(p for name, p in settings.files.items() if name not in GUIDE_KINDS)]
+    check_distinct([path], inputs)
     if (path.exists() and not settings.no_guide) or settings.bed_guide == path:
         settings = settings.updated({"bed_guide": path if path.exists() else None})
     with require_image(source, settings) as image:
@@ -54,19 +54,26 @@ def open_viewer(
         named_path = settings.horizon_guide
         if named_path is None or named_path.suffix.lower() == ".nc":
             named_path = guide_beside(source, "horizon_guide")
-        check_distinct(named_path, source, path)
+        check_distinct([named_path], [*inputs, path])
+
+        def replace(target: Path, text: str, expected: str) -> None:
+            """A file that is not as the viewer left it holds someone's edits, so it is kept."""
+            own = expected.replace("\n", os.linesep).encode()
+            if target.is_file() and not settings.overwrite and target.read_bytes() != own:
+                report(f"What {target.name} held before is in {keep_copy(target)}.")
+            write_text(target, text)
 
         def save() -> str:
             horizons, saved = viewer.horizons, []
             if horizons.is_unsaved:
                 texts = (guides.as_csv(each, product) for each in (horizons.guide, horizons.saved))
-                _replace(named_path, *texts, report=report)
+                replace(named_path, *texts)
                 horizons.saved = horizons.guide
                 saved.append(named_path.name)
                 report(_saved(named_path, source, "horizon_guide", "`horizons` and `batch`"))
             if editor.is_unsaved or not saved:
                 texts = (each.timed_in(product).as_csv() for each in (editor.guide, editor.saved))
-                _replace(path, *texts, report=report)
+                replace(path, *texts)
                 editor.saved = editor.guide
                 saved.append(path.name)
                 report(_saved(path, source, "bed_guide", "`pick`, `export` and `batch`"))
@@ -94,24 +101,6 @@ def open_viewer(
                 report(f"The unsaved horizon guide is in {rescued}.")
 
 
-def _replace(path: Path, text: str, expected: str, *, report: Report) -> None:
-    """A file that is not as the viewer left it holds someone's remarks or edits, so it is kept."""
-    if (
-        path.is_file()
-        and (found := path.read_bytes()) != expected.replace("\n", os.linesep).encode()
-    ):
-        kept = _free_name(path.parent, f"{path.stem}.earlier")
-        with atomic_write(kept) as draft:
-            draft.path.write_bytes(found)
-        report(f"What {path.name} held before is in {kept}.")
-    write_text(path, text)
-
-
-def _free_name(folder: Path, stem: str) -> Path:
-    names = (f"{stem}{number or ''}.csv" for number in itertools.count())
-    return next(folder / name for name in names if not (folder / name).exists())
-
-
 def _saved(path: Path, source: Path, kind: str, commands: str) -> str:
     if path == guide_beside(source, kind):
         return f"Saved {path}, where {commands} will find it."
@@ -137,7 +126,7 @@ def _named_points(path: Path, product: Product, settings: Settings) -> guides.Ho
 
 def _rescue(text: str, path: Path) -> Path:
     def write_in(folder: Path) -> Path:
-        target = _free_name(folder, f"{path.stem}.unsaved")
+        target = free_name(folder / path.name, "unsaved")
         write_text(target, text)
         return target
 
