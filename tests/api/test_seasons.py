@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+from echograms import Flight, open_polar
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
@@ -13,6 +14,7 @@ from sarfocus import SarfocusError, SarfocusWarning
 GRID = {"along": (330, 370), "depth": np.array([280, 320, 2]), "no_bed": True, "threads": 1}
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_a_failed_job_is_reported_and_the_rest_go_on(small_file, tmp_path, capsys):
     lines = [tmp_path / "missing.h5", {"name": "good", "input": small_file}]
     season = {"output_dir": tmp_path / "out", "defaults": GRID, "lines": lines, "figures": []}
@@ -33,11 +35,15 @@ def test_a_failed_job_is_reported_and_the_rest_go_on(small_file, tmp_path, capsy
     assert sarfocus.batch(season, force=True).jobs[0].status == "done"
 
 
-def test_a_script_needs_no_main_guard(small_file, tmp_path):
-    """Workers are fresh interpreters, which would by default run the script again."""
+def test_a_script_needs_no_main_guard(tmp_path):
+    """Workers are fresh interpreters, which would by default run the script again.
+
+    The line is an echogram, so that they need not load the focusing kernel.
+    """
+    open_polar(tmp_path / "line.mat", Flight(count=40))
     (tmp_path / "season.yaml").write_text(
-        "output_dir: out\nlines: [line.h5]\nfigures: []\nvariants: {a: {}, b: {squint: 1}}\n"
-        "defaults: {along: '330:370', depth: '280:320:2', no_bed: true}\n"
+        "output_dir: out\nlines: [line.mat]\nfigures: []\nvariants: {a: {}, b: {ice_index: 1.7}}\n"
+        "defaults: {no_firn: true, no_bed: true}\n"
     )
     (tmp_path / "script.py").write_text(
         "import sarfocus\nprint('start')\nresult = sarfocus.batch('season.yaml')\n"

@@ -69,6 +69,7 @@ UNUSUAL = {
     "kernel": "reference",
     "block_size": 3,
     "threads": 1,
+    "overwrite": True,
 }
 
 

@@ -16,6 +16,7 @@ from scenes import ROOT, SAMPLE, error_db, image_of
 import sarfocus
 from sarfocus.batching import products
 from sarfocus.batching.batch_file import read_jobs
+from sarfocus.readers.tables.firn_profile import load_stack
 
 QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5, threads: 1}\n"
 # Many small blocks, so that there is time to interrupt it.
@@ -62,6 +63,27 @@ variants:
     assert (last.settings.aperture, last.settings.squint, last.settings.firn_layers) == (20, 10, ())
     assert last.product == tmp_path / "out" / "20121023_01_no.nc" and "csv" in last.extras
     assert jobs["F11_a_010"].settings.aperture == 10
+
+
+def test_a_default_air_content_does_not_rescale_a_firn_that_is_given_later(config, tmp_path):
+    (tmp_path / "core.csv").write_text("depth,index\n0,1.39\n100,1.39\n")
+    text = """
+output_dir: out
+defaults: {firn_air_content: 10}
+lines:
+  - {name: plain, input: line.h5}
+  - {name: layered, input: line.h5, layers: ["40:1.39"]}
+  - {name: cored, input: line.h5, firn: core.csv}
+  - {name: scaled, input: line.h5, firn: core.csv, firn_air_content: 15}
+variants: {same: {}, layers: {layers: ["60:1.39"]}, air: {firn_air_content: 5}}
+"""
+    jobs = read_jobs(config(text))
+    air = {job.name: load_stack(job.anchored().settings)[0].air_content for job in jobs}
+    # Firn of index 1.39 is half air.
+    truth = {"plain_same": 10, "layered_same": 20, "cored_same": 50, "scaled_same": 15}
+    for line in ("plain", "layered", "cored", "scaled"):
+        truth |= {f"{line}_layers": 30, f"{line}_air": 5}
+    assert air == pytest.approx(truth, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +134,7 @@ def test_the_template_and_the_sample_batch_are_valid(cli, config, tmp_path, smal
     assert len(read_jobs(ROOT / "configs" / "batch.yaml")) == 3
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_one_bad_line_does_not_stop_the_rest(cli, config, tmp_path):
     (tmp_path / "bad.h5").write_text("not HDF5")
     lines = "lines: [bad.h5, gone.h5, {input: line.h5, figures: [quicklook, dips], exports: csv}]"
@@ -134,6 +157,7 @@ def test_one_bad_line_does_not_stop_the_rest(cli, config, tmp_path):
 def test_a_job_is_skipped_only_if_nothing_has_changed(
     cli, config, small_file, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr("sarfocus.batching.gis.write_geopackage", lambda *_: None)
     core, product = tmp_path / "core.csv", tmp_path / "out" / "line.nc"
     core.write_text("0,350\n100,900\n")
     text = QUICK + "lines: [{input: line.h5, firn: core.csv, exports: csv}]"
@@ -261,6 +285,7 @@ def test_a_killed_worker_does_not_change_the_image(cli, config, tmp_path):
     assert_same_product(xr.load_dataset(tmp_path / "out" / "line.nc"), expected)
 
 
+@pytest.mark.usefixtures("undrawn_report")
 def test_without_dask(cli, refused, config, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     path = config(QUICK + "lines: [line.h5]")

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -96,7 +97,7 @@ def test_ray(cli):
     ],
 )
 def test_a_refusal_is_one_line_and_touches_nothing(refused, small_file, tmp_path, arguments, cause):
-    (tmp_path / "old.nc").write_text("an earlier product")
+    shutil.copy(ROOT / "tests" / "stored" / "product_1.nc", tmp_path / "old.nc")
     (tmp_path / "cut.h5").write_bytes(small_file.read_bytes()[:200_000])
     (tmp_path / "notes.txt").write_text("notes")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}

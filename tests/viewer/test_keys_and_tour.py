@@ -36,13 +36,13 @@ def folder(tmp_path):
 def tour_of():
     tours = []
 
-    def call(source):
+    def call(source, **settings):
         closed, said, figure = [], [], FigureCanvasAgg(Figure((8, 5), 50)).figure
         figure.canvas.draw_idle = lambda: None  # a test draws when it needs to
         tours.append(
             Tour(
                 lines_in(source, Settings()),
-                Settings(),
+                Settings(**settings),
                 figure,
                 said.append,
                 lambda: closed.append(1),
@@ -141,6 +141,12 @@ def test_saving_keeps_a_guide_that_has_remarks_or_was_edited_meanwhile(folder, t
         click(viewer, (place, 300))
         press(viewer, "s")
     assert {path.read_text() for path in folder.glob("*.earlier*")} == {remarks, edited}
+
+
+def test_saving_keeps_no_copy_when_told_to_overwrite(folder, tour_of):
+    (folder / "good.guide.csv").write_text("# from the seismic line\ndistance,depth\n900,501\n")
+    press(tour_of(folder / "good.nc", overwrite=True).viewer, "s")
+    assert [path.read_text()[:8] for path in folder.glob("*.csv")] == ["distance"]
 
 
 def test_a_batch_s_horizons_share_the_guides_of_their_line(folder, tour_of):
