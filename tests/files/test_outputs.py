@@ -18,11 +18,13 @@ from echograms import Flight, open_polar
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, PngImagePlugin
 from scenes import ROOT, SAMPLE
-from surveyed import Surveyed
+from surveyed import ANTARCTICA, Surveyed
 
 import sarfocus
 from sarfocus.batching.batch_file import read_jobs
+from sarfocus.batching.report import write_reports
 from sarfocus.batching.runner import run_job
+from sarfocus.batching.survey import SurveyLine
 from sarfocus.cli import commands
 from sarfocus.files.outputs import Kind, check_outputs
 from sarfocus.plots.style import Page
@@ -345,6 +347,17 @@ def test_a_batch_in_its_data_folder(cli, kept, tmp_path):
     with closing(sqlite3.connect("survey.gpkg")) as survey, survey:
         survey.execute("INSERT INTO gpkg_contents (table_name, data_type) VALUES ('camps', '')")
     assert "survey.gpkg would be replaced" in kept("batch", "b.yaml")
+
+
+@pytest.mark.usefixtures("undrawn_report")
+@pytest.mark.parametrize("origin", [ANTARCTICA, None])
+def test_crossovers_are_known_until_they_are_saved_again(tmp_path, origin):
+    products = [Surveyed(origin, turn).save(tmp_path / f"a, {turn}.nc") for turn in (10, 100)]
+    write_reports(tmp_path, [], [SurveyLine.of(path) for path in products])
+    table = pd.read_csv(path := tmp_path / "crossovers.csv")
+    assert len(table) == 1 and kinds_of(path) == ["CROSSOVERS"]
+    table.to_csv(path, index=False)
+    assert not kinds_of(path)
 
 
 def test_a_file_that_appears_during_a_batch_fails_its_job(cli, tmp_path):
