@@ -63,4 +63,5 @@ nav:
           - reference/products.md
           - reference/variables.md
           - reference/exports.md
+          - reference/replacing-files.md
   - Gallery: gallery.md

@@ -14,8 +14,8 @@ from sarfocus.api.calls import FilePath
 
 
 class _Layers(TypedDict, total=False):
-    layers: str | Sequence[str | Sequence[float]]
-    """Firn layers, from the top down."""
+    layers: str | Sequence[str | Sequence[float]] | None
+    """Firn layers, from the top down. Default: the file's own firn, or else 23 m of air."""
     firn: FilePath | Dataset | DataArray | DataFrame | None
     """A table of density or index against depth, instead of layers."""
     no_firn: bool
@@ -166,35 +166,39 @@ class _Kernel(TypedDict, total=False):
     """The reference kernel traces every ray. It is for checking, and is very slow."""
     block_size: int | None
     """Columns focused at a time. Default: chosen from the grid."""
-    overwrite: bool
-    """Replace a file that is not sarfocus's own output of the same kind."""
 
 class _Threads(TypedDict, total=False):
     threads: int | None
     """How many threads to use. Default: every available core."""
 
+class _Overwrite(TypedDict, total=False):
+    overwrite: bool
+    """Replace a file that is not sarfocus's own output of the same kind."""
+
 class FocusSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
     _Spacing, _NoBed, _BedRange, _BedGuide, _MinConfidence, _Attenuation, _SteepLayers, _LeverArm,
-    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads):
+    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads,
+    _Overwrite):
     """The keywords of `focus`."""
 
 class HorizonsSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
     _NoBed, _BedRange, _BedGuide, _NoGuide, _MinConfidence, _Attenuation, _HorizonGuide,
     _SteepLayers, _LeverArm, _Conjugate, _Channels, _Beamformer, _Bursts, _Interference,
-    _RecordWindow, _Kernel, _Threads):
+    _RecordWindow, _Kernel, _Threads, _Overwrite):
     """The keywords of `horizons`."""
 
 class SwathSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
     _Spacing, _BedRange, _BedGuide, _MinConfidence, _SwathAngle, _SteepLayers, _LeverArm,
-    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads):
+    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads,
+    _Overwrite):
     """The keywords of `swath`."""
 
 class PickSettings(_Layers, _SurfaceSource, _BedRange, _BedGuide, _NoGuide, _MinConfidence,
-    _Attenuation, _LeverArm, _Channels, _RecordWindow, _Threads):
+    _Attenuation, _LeverArm, _Channels, _RecordWindow, _Threads, _Overwrite):
     """The keywords of `pick`."""
 
 class ExportSettings(_Layers, _SurfaceSource, _BedGuide, _NoGuide, _MinConfidence, _LeverArm,
-    _Channels, _RecordWindow, _Threads):
+    _Channels, _RecordWindow, _Threads, _Overwrite):
     """The keywords of `export`."""
 
 class InfoSettings(_Layers, _SurfaceSource, _SurfaceDem, _MinConfidence, _LeverArm, _Conjugate,

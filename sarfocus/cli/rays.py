@@ -86,9 +86,10 @@ def ray(
     "--format", "kind", default="png", show_default=True, metavar="png|pdf|svg", help="File type."
 )
 @options.page
-def paper(output: Path, kind: str, width: str | None, dpi: int) -> None:
+@options.overwrite
+def paper(output: Path, kind: str, width: str | None, dpi: int, overwrite: bool) -> None:
     """Compute the paper's four figures, and compare the solvers."""
     from sarfocus.workflows.paper import write_paper
 
-    rows = write_paper(output, kind, width, dpi)
+    rows = write_paper(output, kind, width, dpi, overwrite)
     print_table([("Layers", "Method", "µs per ray", "Angle error (°)", "Delay error (ns)"), *rows])

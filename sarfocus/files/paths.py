@@ -20,14 +20,6 @@ def check_is_file(path: Path) -> None:
         raise SarfocusError(f"{path} {problem}; check the path")
 
 
-def check_distinct(output: Path, *inputs: Path | None) -> None:
-    for source in inputs:
-        if source and source.exists() and output.exists() and output.samefile(source):
-            raise SarfocusError(
-                f"{output} is an input and would be overwritten; choose another name"
-            )
-
-
 @contextlib.contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Put a file's name in front of any complaint about its contents."""

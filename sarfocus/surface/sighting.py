@@ -150,13 +150,14 @@ class Sighting:
     def is_mirror(self) -> bool:
         """Whether its peak can be taken for the surface to a fraction of a range cell.
 
-        A crust that outshines the surface is a mirror too, but slowly changes its depth.
+        A crust that outshines the surface is a mirror too. But its depth slowly changes, so an
+        echo that is only a little late must be seen to keep its place.
         """
-        misfit = self.misfit[np.isfinite(self.misfit)]
-        if len(misfit) > 8 and 0 < np.median(misfit) < self.look.lobe:
+        misfit, cell = self.misfit[np.isfinite(self.misfit)], self.look.cell
+        if len(misfit) > 8 and cell / 4 < (late := np.median(misfit)) < self.look.lobe:
             first, _, last = np.array_split(misfit, 3)
-            drift = abs(np.median(last) - np.median(first))
-            if 2 * flicker(np.diff(misfit)) + _LEAST_DRIFT < drift < self.look.cell / 2:
+            drift = abs(np.median(last) - np.median(first)) - 2 * flicker(np.diff(misfit))
+            if (spread := scatter(misfit)) < cell / 4 and (spread > late / 15 or drift > _LEAST_DRIFT):
                 return False
         return self.look.profiles.is_mirror(self.range)
 

@@ -10,7 +10,6 @@ from sarfocus.datatypes.product import firn_variables, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
-from sarfocus.files.paths import check_distinct
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
@@ -24,14 +23,13 @@ from sarfocus.settings import Settings
 from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.attributes import product_attributes
 from sarfocus.workflows.guides import guide_beside
-from sarfocus.workflows.provenance import every_input, fingerprints, other_inputs, picking_recipe
+from sarfocus.workflows.provenance import fingerprints, other_inputs, picking_recipe
 from sarfocus.writers.product_file import create_product, guide_attributes
 
 
 def focus_file(
     source: Inputs, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
-    check_distinct(target, *every_input(source, settings))
     check_beamformer(settings)
     read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
     with open_line(source, settings) as opened:

@@ -12,7 +12,6 @@ import numpy as np
 from sarfocus.datatypes.product import Product, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
-from sarfocus.files.paths import check_distinct
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.intake.images import open_image
 from sarfocus.intake.lines import open_line
@@ -33,7 +32,7 @@ from sarfocus.version import __version__
 from sarfocus.workflows.attributes import echogram_attributes
 from sarfocus.workflows.focus import check_beamformer
 from sarfocus.workflows.pick import pick_product, prepare_picking
-from sarfocus.workflows.provenance import PICKING, every_input
+from sarfocus.workflows.provenance import PICKING
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
 from sarfocus.writers.horizons import add_horizons
 from sarfocus.writers.product_file import COLUMNS, create_product, history
@@ -51,7 +50,6 @@ _END_CELLS = 3.0
 
 def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Progress) -> None:
     paths = paths_of(source)
-    check_distinct(target, *every_input(source, settings))
     guide, notes = read_horizon_guide(settings.horizon_guide)
     warn(*notes)
     with contextlib.ExitStack() as cleanup:

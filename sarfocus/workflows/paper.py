@@ -6,6 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from sarfocus.files.atomic import atomic_write
+from sarfocus.files.outputs import check_outputs
 from sarfocus.intake.lines import prepare_line
 from sarfocus.measuring.doppler import measure_range_doppler
 from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
@@ -16,6 +17,7 @@ from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
+from sarfocus.writers import kinds
 
 
 def paper_range_doppler() -> xr.Dataset:
@@ -34,9 +36,13 @@ def paper_range_doppler() -> xr.Dataset:
     return measure_range_doppler(line, stack, Settings(), 3400.0, True)
 
 
-def write_paper(folder: Path, kind: str, width: str | None, dpi: int) -> list[tuple[str, ...]]:
+def write_paper(
+    folder: Path, kind: str, width: str | None, dpi: int, overwrite: bool = False
+) -> list[tuple[str, ...]]:
     """`kind` is the figures' file type. Returns the table's rows."""
     pages = [Page(folder / f"figure{number}.{kind}", width, dpi) for number in range(1, 5)]
+    outputs = {page.path: page.kind for page in pages} | {folder / "solvers.csv": kinds.SOLVERS}
+    check_outputs(outputs, (), overwrite)
     drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]
     for page, (draw, aspect) in zip(pages, drawings, strict=False):
         with page.figure("single", aspect) as figure:

@@ -17,7 +17,6 @@ from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
 from sarfocus.files.checksums import checksum
-from sarfocus.files.paths import check_distinct
 from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.intake.images import require_image
 from sarfocus.numerics import strips
@@ -129,7 +128,6 @@ def pick_file(source: Path, target: Path, settings: Settings) -> Iterator[Produc
     """Write the picks, and give the image that has them."""
     if target.suffix.lower() not in (".csv", ".nc"):
         raise SarfocusError(f"{target} names no format for picks; end it in .csv or .nc")
-    check_distinct(target, source, *settings.files.values())
     with require_image(source, settings) as original:
         product, changes = pick_product(original, settings)
         if target.suffix.lower() == ".csv":

@@ -57,11 +57,6 @@ def other_inputs(source: Inputs) -> list[Path]:
     return [*paths[1:], *(linked for path in paths for linked in linked_files(path))]
 
 
-def every_input(source: Inputs, settings: Settings) -> list[Path]:
-    """All the files that a job on pulses reads, none of which its output may replace."""
-    return [paths_of(source)[0], *other_inputs(source), *settings.files.values()]
-
-
 def linked_checksums(source: Inputs) -> str:
     """A line for each of the other inputs, as sha256sum would write it."""
     return "\n".join(f"{checksum(path).result()}  {path.name}" for path in other_inputs(source))
