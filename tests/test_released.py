@@ -11,9 +11,10 @@ from interface import interface
 from scenes import ROOT, error_db, image_of
 
 import sarfocus
+from sarfocus.calibration.findings import MEASURED
 
 STORED = ROOT / "tests" / "stored"
-CHANGED_DEFAULTS = {"layers", "attenuation"}  # CHANGELOG.md says what to do about each
+CHANGED_DEFAULTS = {"layers", "attenuation", *MEASURED}  # CHANGELOG.md says what to do about each
 
 
 def test_files_of_format_version_1_still_open(cli):

@@ -201,7 +201,7 @@ def _card(outcome: Outcome, line: SurveyLine | None, rank: int) -> str:
     parts = [f'<article class="{outcome.status}"{anchor}><h3>{escape(outcome.name)}</h3>']
     parts.append(f"<p><b>{outcome.status.capitalize()}</b>: {escape(outcome.reason)}.")
     if line:
-        parts.append(f"Bed: {line.bed}. {escape(line.ice)}</p><p>")
+        parts.append(f"Bed: {line.bed}. {escape(line.ice)} {escape(line.calibration)}</p><p>")
         picture = "Quick-look" if line.quicklook else ""
         if rank <= MOST_PICTURES:
             with contextlib.suppress(OSError, SarfocusError):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.batching.jobs import MOST_PICTURES, Job
+from sarfocus.calibration.findings import describe_calibration
 from sarfocus.datatypes.doubt import describe_bed
 from sarfocus.datatypes.product import Product
 from sarfocus.geometry.coordinates import track_of
@@ -38,6 +39,7 @@ class SurveyLine:
     simulated: bool
     firn_source: str  # "given", "file" or "assumed"
     ice: str  # its ice model, in words
+    calibration: str  # what was corrected, in words
     warnings: tuple[str, ...]
     variant: str = ""
     quicklook: Path | None = None
@@ -78,6 +80,7 @@ class SurveyLine:
                 simulated=product.simulated,
                 firn_source=product.attributes.get("firn_source", "given"),
                 ice=describe_ice(product),
+                calibration=describe_calibration(product.attributes),
                 warnings=tuple(product.warnings),
                 held=held,
             )

@@ -40,9 +40,11 @@ def corrections(attributes: Mapping[str, Any]) -> list[str]:
 
 
 def describe_calibration(attributes: Mapping[str, Any]) -> str:
-    """In one line."""
+    """Return the summary's line on what was corrected."""
     applied = "; ".join(each["applied"] for each in _applied(attributes))
-    return f"measured and corrected that {applied}" if applied else "nothing was corrected"
+    return (
+        f"Calibration: {applied}; corrected." if applied else "Calibration: nothing was corrected."
+    )
 
 
 def measured_settings(product: Product) -> list[str]:

@@ -157,7 +157,9 @@ class Sighting:
         if len(misfit) > 8 and cell / 4 < (late := np.median(misfit)) < self.look.lobe:
             first, _, last = np.array_split(misfit, 3)
             drift = abs(np.median(last) - np.median(first)) - 2 * flicker(np.diff(misfit))
-            if (spread := scatter(misfit)) < cell / 4 and (spread > late / 15 or drift > _LEAST_DRIFT):
+            if (spread := scatter(misfit)) < cell / 4 and (
+                spread > late / 15 or drift > _LEAST_DRIFT
+            ):
                 return False
         return self.look.profiles.is_mirror(self.range)
 

@@ -119,7 +119,9 @@ def summary_of(product: Product, repicked: bool = False) -> list[str]:
     """A few lines on how a product was made."""
     lines = [describe_ice(product)]
     if not repicked:
-        lines.append(f"Calibration: {describe_calibration(product.attributes)}.")
+        lines.append(describe_calibration(product.attributes))
+        if not product.was_focused and "time_zero_source" in product.attributes:
+            lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.was_focused:
         lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")

@@ -80,7 +80,9 @@ def test_undulating_surface(tmp_path):
 
 def test_pasin2_layout():
     # It was simulated at the navigated point, and names antennas that are 2.3 m ahead of that.
-    found = peaks("pasin2_layout.nc", [(452.3, 299.4), (602.3, 1199.4), (702.3, 1999.4)], 1, **PAPER_FIRN)
+    found = peaks(
+        "pasin2_layout.nc", [(452.3, 299.4), (602.3, 1199.4), (702.3, 1999.4)], 1, **PAPER_FIRN
+    )
     assert max(abs(peak.level_db) for peak in found) < 0.5
 
 
