@@ -40,7 +40,7 @@ def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
         "is at the clearance": turned.in_place > 0.5,
         "follows the aircraft's height": turned.follows,
         "comes before all the others": turned.lead > DOMINANT and not sighting.lead > DOMINANT,
-        "keeps in step with the clearance": turned.offset is not None and sighting.offset is None,
+        "keeps in step with the clearance": 3 * scatter(turned.misfit) < scatter(sighting.misfit),
         "comes early": turned.look.clearance is None and _usual(turned) < _usual(sighting),
     }
     seen = [words for words, is_seen in signs.items() if is_seen]
@@ -70,7 +70,9 @@ def check_unit(sighting: Sighting) -> Finding | None:
         if sighting.is_surface and _usual(other) < _usual(sighting) - look.lobe:
             continue  # and so would a leak, in steady flight
         # In steady flight only the echo's place can tell, and after a delay only the slope.
-        is_placed = other.in_place > 0.5 and (other.follows or other.lead > 0)
+        is_placed = other.in_place > 0.5 and (
+            other.follows or (other.lead > 0 and not other.fit.shows(-1))
+        )
         if is_placed or (other.fit.shows(1) and other.is_surface and sighting.fit.rules_out(1)):
             evidence = f"only then does the first strong echo keep to it, at {_usual(other):.0f} m"
             return Finding(name, metres, evidence, f"the clearance is in {unit}")

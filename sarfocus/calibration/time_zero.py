@@ -88,7 +88,7 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
         late = pulse
     elif archive is None or archive.zero is None:
         # A pulses file promises times since transmission, so its late pulse is taken for a leak.
-        alone = echo, pulse if archive else None, multiple
+        alone = echo if (echo or 0) > -LATEST_ZERO else None, pulse if archive else None, multiple
         late = next((vote for vote in alone if vote is not None), 0.0)
 
     own = f"the file's {archive.zero_source if archive and archive.zero_source else 'time axis'}"
@@ -112,8 +112,8 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
     ):
         dissent["an echo that may be the surface or a layer"] = sighting.offset or 0.0
     doubts = tuple(
-        f"time zero is taken to be {in_words(time_of(late))}, but is {in_words(time_of(vote))} by {name}; "
-        f"if that is right, ranges are {abs(vote - late):.0f} m too "
+        f"time zero is taken to be {in_words(time_of(late))}, but is {in_words(time_of(vote))} by "
+        f"{name}; if that is right, ranges are {abs(vote - late):.0f} m too "
         f"{'long' if vote > late else 'short'} until you give --system-delay {time_of(vote):.4g}"
         for name, vote in dissent.items()
     )

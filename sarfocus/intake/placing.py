@@ -126,14 +126,10 @@ def place_records(
     echo = _calibrate_phase(line) if radar.has_phase else None
     if line.own.clearance is not None:
         return line.placed(heights.heights_of(line.own.clearance, line.own, radar, source), echo)
-    ranges = (
-        echo.peak_range
-        if echo
-        else first_echoes(line.pulses, line.own, line.sighting, workers).ranges
-    )
-    return line.placed(
-        heights.tracked_heights(line.own, radar, line.sighting, ranges, choice == "echo"), echo
-    )
+    sighting = line.sighting
+    ranges = echo.peak_range if echo else first_echoes(line.pulses, line.own, sighting, workers)[0]
+    found = heights.tracked_heights(line.own, radar, sighting, ranges, choice == "echo")
+    return line.placed(found, echo)
 
 
 def _follow_trigger(line: _Placing) -> None:
@@ -178,11 +174,8 @@ def _hold_window(line: _Placing) -> None:
         return
     late, is_sure = lateness(moves, pulses, track)
     mended = sight_surface(Look.of(pulses.delayed(late), track))
-    if (
-        mended.direct_wave is None
-        and not mended.is_surface
-        and not (is_picked and line.sighting.is_surface)
-    ):
+    is_surface = mended.is_surface or (is_picked and line.sighting.is_surface)
+    if mended.direct_wave is None and not is_surface:
         return  # it may be a scarp in the bed, under a surface that is not heard
     where = describe_moves(moves, pulses, track)
     if line.settings.record_window == "keep":
@@ -219,25 +212,21 @@ def _move_time_zero(line: _Placing, found: TimeZero) -> bool:
 
 def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
     """Return what then gives the surface, in words."""
-    pulses, sighting = line.pulses, line.sighting
-    if line.own.clearance is None:
-        return ""
-    if not sighting.is_surface:
-        return "clearance" + (
-            "" if pulses.radar.has_phase else "; no clear surface echo could check it"
-        )
-    if pulses.radar.has_phase:
-        if not np.any(np.abs(sighting.misfit) > sighting.tolerance):
-            return "clearance"  # pulses are many, so all are searched only if some are astray
-        if sighting.in_place <= SOME_OF_LINE and not has_heard_zero:
-            if sighting.offset is not None:
-                return "clearance"  # it is time zero that the user has put elsewhere
-            if line.settings.system_delay is None and np.nanmedian(sighting.misfit) > 0:
-                raise SarfocusError(
-                    f"the surface echo comes {np.nanpercentile(sighting.misfit, 10):.0f} to {np.nanpercentile(sighting.misfit, 90):.0f} m "
-                    "after the clearance, and nothing shows how much of that is a delay in the "
-                    "radar; give --system-delay, which may be 0, and the echo then mends the clearance"
-                )
+    pulses, sighting, has_phase = line.pulses, line.sighting, line.pulses.radar.has_phase
+    if line.own.clearance is None or not sighting.is_surface:
+        return "clearance" if has_phase else "clearance; no clear surface echo could check it"
+    if has_phase and not np.any(np.abs(sighting.misfit) > sighting.tolerance):
+        return "clearance"  # pulses are many, so all are searched only if some are astray
+    if has_phase and sighting.in_place <= SOME_OF_LINE and not has_heard_zero:
+        if line.settings.system_delay is None:
+            least, most = np.nanpercentile(sighting.misfit, [10, 90])
+            raise SarfocusError(
+                f"the surface echo is {least:+.0f} to {most:+.0f} m from the clearance, and nothing "
+                "shows how much of that is the radar's own delay; give --system-delay, which may "
+                "be 0, and --surface-source echo if the clearance is wrong"
+            )
+        if sighting.offset is not None:
+            return "clearance"  # it is time zero that the user has put elsewhere
     echoes = first_echoes(pulses, line.own, sighting, line.workers)
     mended = heights.mend_clearance(line.own, expected_range(pulses, line.own), sighting, echoes)
     line.warn(*mended.doubts)
@@ -265,8 +254,9 @@ def _calibrate_phase(line: _Placing) -> SurfaceEcho | None:
     if carrier := record_checks.true_carrier(radar, line.own, echo):
         doubt = (
             f"the surface echo's phase turns as that of a carrier near {carrier / 1e6:.3g} MHz "
-            f"does, not {radar.carrier_frequency / 1e6:.4g} MHz, which blurs the image; check the twtt sample rate of "
-            f"{1e-6 / radar.sample_interval:.4g} MHz, and set reader.carrier_frequency to the true one"
+            f"does, not {radar.carrier_frequency / 1e6:.4g} MHz, which blurs the image; check the "
+            f"twtt sample rate of {1e-6 / radar.sample_interval:.4g} MHz, and set "
+            "reader.carrier_frequency to the true one"
         )
         if not isinstance(line.settings.reader.carrier_frequency, float):
             raise SarfocusError(doubt)

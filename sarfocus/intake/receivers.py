@@ -29,7 +29,8 @@ def measure_receivers(line: Line, workers: Workers) -> tuple[Finding, Responses]
     spans = np.ptp([(error.gain, error.delay * 1e9) for error in errors], axis=0)
     evidence = (
         f"the surface echo in {live} channels differs by {spans[0]:.1f} dB and {spans[1]:.1f} ns, "
-        f"with {count_of(len(errors) - live, 'slip')}; a slope across the track would pass for phase"
+        f"with {count_of(len(errors) - live, 'slip')}; "
+        "a slope across the track would pass for phase"
     )
     values = [error.model_dump(exclude_defaults=True) for error in errors]
     return Finding("channel_errors", values, evidence), responses
@@ -63,7 +64,8 @@ def match_receivers(line: Line, settings: Settings, workers: Workers) -> Line:
     if (loss := loss_in_sum(responses, line, 0.0)) < _PLAIN_LOSS:
         return line
     doubt = (
-        f"the channels disagree, so that their sum loses {loss:.1f} dB of the surface echo; a slope across the track "
-        "would do that, so give --surface-dem, or check the antenna offsets, the roll and any channel_errors"
+        f"the channels disagree, so that their sum loses {loss:.1f} dB of the surface echo; a "
+        "slope across the track would do that, so give --surface-dem, or check the antenna "
+        "offsets, the roll and any channel_errors"
     )
     return replace(line, warnings=(*line.warnings, doubt))

@@ -74,7 +74,7 @@ def first_echoes(pulses: Pulses, track: Track, sighting: Sighting, workers: Work
 def follow_surface(
     pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
 ) -> SurfaceEcho | None:
-    """The echo of pulses with phase. None if there is none that keeps in step with the clearance."""
+    """For pulses with phase. None if no echo keeps in step with the clearance."""
     radar, offset = pulses.radar, sighting.offset
     if track.clearance is None and sighting.found:
         peak_range, value, _ = first_echoes(pulses, track, sighting, workers)

@@ -115,7 +115,7 @@ def mend_clearance(
 
     `expected` is the range at which it puts the echo. The first strong echo leaps when the surface
     fades over a bright bed. So it is followed from leap to leap, and only a piece that meets the
-    clearance somewhere is known to be the surface. If none does, the sighting must vouch for it.
+    clearance somewhere is known to be the surface. If none does, the strong pieces are.
     """
     assert track.clearance is not None
     look, has_phase = sighting.look, sighting.look.profiles.radar.has_phase
@@ -129,26 +129,33 @@ def mend_clearance(
 
     wrong, kept = np.zeros((2, len(ranges)), bool)
     if len(known := np.flatnonzero(np.isfinite(misfit))) >= shortest:
-        apart, ground = (
-            running_median(v[known], shortest // 2) for v in (misfit, track.altitude - ranges)
-        )
-        is_out = np.abs(apart) > 4 / 3 * sighting.tolerance
-        leaps = np.minimum(np.abs(np.diff(apart)), np.abs(np.diff(ground))) > look.lobe
-        piece, level = np.cumsum(np.append(False, leaps)), np.abs(echoes.values[known])
-        is_surface = (np.bincount(piece, ~is_out) >= shortest)[piece]
-        if sighting.in_place <= SOME_OF_LINE:
-            usual = np.nanmedian(sighting.look.profiles.around(sighting.range, 0, 0))
-            is_surface = (np.bincount(piece, level) > usual / 3 * np.bincount(piece))[
+        series = misfit, ranges - expected, track.altitude - ranges
+        apart, by_peak, ground = (running_median(each[known], shortest // 2) for each in series)
+        least = 4 / 3 * sighting.tolerance
+        leaps = np.minimum(np.abs(np.diff(by_peak)), np.abs(np.diff(ground))) > look.lobe
+        piece, agrees = np.cumsum(np.append(False, leaps)), np.abs(apart) <= least
+        is_partly_right = sighting.in_place > SOME_OF_LINE and agrees.any()
+        if is_partly_right:
+            is_surface = (np.bincount(piece, agrees) >= shortest)[piece]
+            lag = float(np.median(by_peak[agrees]))  # of the peak, where the clearance is right
+        else:
+            level, lag = np.abs(echoes.values[known]), 0.0
+            is_surface = (np.bincount(piece, level) / np.bincount(piece) > np.median(level) / 3)[
                 piece
-            ] & sighting.is_surface
-        for start, stop in runs((np.abs(apart) > sighting.tolerance / 3) & is_surface):
-            out = apart[start:stop][is_out[start:stop]]
-            # An early echo that does not keep in step may be from a mountain beside the track.
-            if len(out) >= shortest and (
-                sighting.is_mirror or out.mean() > 0 or scatter(out) < look.cell
-            ):
+            ]
+        is_out = ~agrees & (np.abs(by_peak - lag) > least)
+        for start, stop in runs((np.abs(by_peak - lag) > look.cell / 10) & is_surface):
+            if len(out := apart[start:stop][is_out[start:stop]]) < shortest:
+                continue
+            # An error adds relief to the surface. A layer that leaves it, or a mountain beside the
+            # track, has the more relief itself, and only the mountain outshines all else.
+            near = slice(max(start - shortest, 0), stop + shortest, shortest)
+            by_echo, by_file = (np.std(np.diff(v[near])) for v in (ground, ground + by_peak))
+            is_plain = sighting.lead > DOMINANT and (sighting.is_mirror or out.mean() > 0)
+            if by_echo < by_file or is_plain or (not is_partly_right and scatter(out) < look.cell):
                 wrong[known[start] : known[stop - 1] + 1] = True
         kept[known] = is_out & (apart < 0) & ~wrong[known]
+        ranges = ranges - lag * wrong
 
     def described(mask: Booleans) -> str:
         size, (first, last) = np.nanmedian((ranges - expected)[mask]), track.distance[mask][[0, -1]]
@@ -165,11 +172,10 @@ def mend_clearance(
         )
     wrong |= is_own & transmitted.any()
     from_echo = (wrong | (np.isnan(expected) & (not has_phase))) & np.isfinite(ranges)
-    mended = Mended(track.clearance.copy(), float(from_echo.mean()), None, tuple(doubts))
-    mended.clearance[wrong] = np.nan
-    mended.clearance[from_echo] = (
-        ranges * np.nan_to_num(track.clearance / np.where(is_own, np.nan, expected), nan=1.0)
-    )[from_echo]
+    # The echo comes along the surface's normal, and the clearance is vertical.
+    secant = np.nan_to_num(track.clearance / np.where(is_own, np.nan, expected), nan=1.0)
+    clearance = np.where(wrong | from_echo, secant * ranges, track.clearance)
+    mended = Mended(clearance, float(from_echo.mean()), None, tuple(doubts))
     if not (wrong & from_echo).any():
         return mended
     what = "is the transmit pulse, or comes before it, and " if transmitted.any() else ""

@@ -149,7 +149,7 @@ class Profiles:
     def lead(self, ranges: Floats, nearest: float, loud: bool = True) -> float:
         """An echo's amplitude over that of the strongest after it, as a rule along the line.
 
-        It is 0 unless the echo is the first beyond `nearest`, and if asked is as `loud` as a surface's.
+        It is 0 unless the echo is the first beyond `nearest` and, if asked, `loud` like a surface.
         """
         lobe, own = MAIN_LOBE * self.radar.echo_cell, self.around(ranges, 0, 0)[:, 0]
         earlier, before = self.first_echo(nearest, ranges - 1.5 * lobe, share=STRONGEST)
@@ -252,6 +252,6 @@ def _calmed(amplitude: Floats, width: float) -> Floats:
 
 
 def _with_lead_in(samples: Samples) -> Samples:
-    """With one more sample before the first, which is the peak if a record starts with the pulse."""
+    """With one more sample, so that the transmit pulse can peak on a record's first."""
     lower = np.abs(samples[:, :2]).argmin(axis=1)[:, None]
     return np.hstack([0.98 * np.take_along_axis(samples, lower, axis=1), samples])

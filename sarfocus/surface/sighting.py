@@ -32,6 +32,7 @@ SOME_OF_LINE = 0.1
 
 _LOOKS = 64
 _PARALLEL = 1.0  # m rms, to which a buried reflector seldom keeps its range from the surface
+_DEEP = 100.0  # m of range under the surface
 _LEAST_DRIFT = 0.05  # m
 _STRONGEST = 1.5  # a `Profiles.lead`
 _SLOPE_STEP = 100.0  # m, over which the surface's slope is measured
@@ -158,7 +159,7 @@ class Sighting:
             first, _, last = np.array_split(misfit, 3)
             drift = abs(np.median(last) - np.median(first)) - 2 * flicker(np.diff(misfit))
             if (spread := scatter(misfit)) < cell / 4 and (
-                spread > late / 15 or drift > _LEAST_DRIFT
+                spread > late / 30 or drift > _LEAST_DRIFT
             ):
                 return False
         return self.look.profiles.is_mirror(self.range)
@@ -232,7 +233,9 @@ class Sighting:
             return False  # it gives the rougher ground, as a buried target would
         if self.confirms_pulse:
             return True
-        least = _STRONGEST if scatter(self.misfit) < _PARALLEL else DOMINANT
+        # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
+        is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
+        least = _STRONGEST if is_parallel else DOMINANT
         return self.lead > least and late < LATEST_ZERO + max(pulse or 0.0, 0.0)
 
     @cached_property

@@ -16,6 +16,7 @@ import numpy as np
 import scipy.interpolate
 import scipy.signal
 import xarray as xr
+import yaml
 
 import sarfocus
 from campaigns.family import KINDS, Random, draw_interference, draw_scene
@@ -91,7 +92,7 @@ def _window(line: xr.Dataset, random: Random) -> xr.Dataset:
 
 
 def _chirp(line: xr.Dataset, random: Random) -> xr.Dataset:
-    """Raw chirps that rise, labelled as falling. Two tapers make them wider than the sound line's."""
+    """Raw chirps that rise, and are labelled as falling."""
     step, duration = float(np.diff(line["twtt"])[0]), random.uniform(2e-6, 4e-6)
     time = np.arange(0, duration, step) - duration / 2
     chirp = np.exp(1j * np.pi * line.attrs["bandwidth"] / duration * time**2)
@@ -159,7 +160,9 @@ def change_between(truth: xr.Dataset, image: xr.Dataset) -> Change:
         )
         changes.append((step * abs(first[0] - second[0]), 10 / np.log(10) * (first[1] - second[1])))
     rise = np.abs(truth["surface_elevation"].values - image["surface_elevation"].values)
-    return Change(*np.sort(changes, axis=0)[-2], float(np.percentile(np.nan_to_num(rise), 90)))
+    return Change(
+        *np.sort(changes, axis=0)[-2].tolist(), float(np.percentile(np.nan_to_num(rise), 90))
+    )
 
 
 class Outcome(NamedTuple):
@@ -191,11 +194,8 @@ def run_trial(seed: int, number: int) -> Outcome:
 
     with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
         truth = sound = focus(line)
-        if (
-            "applied: the" in sound.calibration
-            or "applied: time" in sound.calibration
-            or "moves" in sound.warnings
-        ):
+        findings = yaml.safe_load(sound.calibration).values()
+        if any(each["applied"] for each in findings) or "window moves" in sound.warnings:
             truth = focus(line, **OFF, record_window="keep", surface_source="clearance")
         harm = change_between(truth, sound)
         if "chirp" in faults:

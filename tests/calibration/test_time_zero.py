@@ -110,7 +110,7 @@ def test_a_small_error_is_corrected_only_if_the_two_witnesses_agree_better_than_
 def test_a_biased_altimeter_does_not_move_what_the_pulse_confirms(tmp_path):
     flight = Flight(transmit=0)
     path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance - 90)
-    product, said = picked_in_memory(path)
+    product, _said = picked_in_memory(path)
     assert_true_bed(product, flight)
     assert product.attrs["time_zero"] == 0 and "90 m above" in product.attrs["calibration"]
 
@@ -124,7 +124,7 @@ def test_feed_through_is_neither_the_surface_nor_time_zero(tmp_path, surface):
         "the pulse": 0.6e-6 + 0 * flight.x,
         "the pulse in part": np.where(flight.x < 2000, 0.6e-6, flight.surface),
     }[surface]
-    product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=given))
+    product, _said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=given))
     assert_true_bed(product, flight)
     recorded = " ".join(product.attrs["calibration"].split())
     assert ("surface is the transmit pulse" in recorded) == surface.startswith("the pulse")
@@ -135,7 +135,7 @@ def test_a_surface_pick_that_strays_gives_way_to_the_echo(tmp_path):
     flight = Flight()
     stray = flight.surface + 2 * 70 / C * (flight.x >= 3000)
     path = open_polar(tmp_path / "a.mat", flight, Surface=stray)
-    product, said = picked_in_memory(path)
+    product, _said = picked_in_memory(path)
     assert_true_bed(product, flight)
     recorded = " ".join(product.attrs["calibration"].split())
     assert "70 m below the first strong echo over 50% of the line, between 3,0" in recorded
@@ -194,7 +194,7 @@ def test_an_echogram_that_has_lost_its_surface_is_refused(tmp_path, how):
     changes = {"Data": flight.power[first:], "Time": flight.twtt[first:, None]}
     if how == "blanked":
         changes = {"Data": flight.power * (np.arange(flight.samples) >= first)[:, None]}
-    with pytest.raises(SarfocusError, match="reader.clearance"):
+    with pytest.raises(SarfocusError, match="set reader"):
         picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None, **changes))
 
 
