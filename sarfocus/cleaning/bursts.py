@@ -16,7 +16,7 @@ _BIN_CELLS = 16
 _FEWEST_BINS = 4
 _LONGEST = 500  # pulses
 _USUAL_RANK = 0.3  # among the pulses around, from the quietest
-_WHOLE_RATIO = 4.0  # of power, in most of the record
+WHOLE_RATIO = 4.0  # of power, in most of the record
 _STEP_RATIO = 3.0  # the same, over the pulses just before or after
 _EVEN = 0.01  # the least power of a burst's usual bin, over that of its loudest
 _PART_RATIO = 30.0  # of power, in one bin; speckle passes it once in 10⁹
@@ -41,13 +41,14 @@ def bin_power(samples: Samples, length: int) -> Floats:
 
 def find_bursts(
     power: Floats, own: slice, ends: tuple[bool, bool] = (True, True)
-) -> tuple[Booleans, Booleans]:
-    """Which pulses are bursts, and which begin or end noise that lasts too long to leave out.
+) -> tuple[Booleans, Booleans, Booleans]:
+    """Return three masks of pulses: the bursts, the lasting bursts, and the edges of longer noise.
 
+    A lasting burst is steady for long enough that its noise can be measured.
     `power` is the `bin_power` of consecutive pulses, none of them blank. The answers are for its
     `own` part. `ends` says whether it begins with the line, and whether it ends with it.
     """
-    bursts, edges = np.zeros((2, len(power)), bool)
+    bursts, lasting, edges = np.zeros((3, len(power)), bool)
     if len(power) > 2 * _PART_REACH:
         for start, stop in runs(_lifted(power)):
             sides = power[max(start - _PART_REACH, 0) : start], power[stop : stop + _PART_REACH]
@@ -57,12 +58,13 @@ def find_bursts(
             is_whole = (start > 0 or ends[0]) and (stop < len(power) or ends[1])
             if is_whole and stop - start <= min(_LONGEST, len(power) / 2):
                 bursts[start:stop] = rises or falls
+                lasting[start:stop] = (rises or falls) and stop - start > _PART_REACH
             else:
                 edges[[start, stop - 1]] = rises, falls
         near = slice(max(own.start - 2 * _PART_REACH, 0), own.stop + 2 * _PART_REACH)
         if len(power[near]) > 2 * _PART_REACH:
             bursts[near] |= _come_and_go(power[near])
-    return bursts[own], edges[own]
+    return bursts[own], lasting[own], edges[own]
 
 
 def find_patches(power: Floats) -> Booleans:
@@ -91,7 +93,7 @@ def _with_neighbours(power: Floats) -> Floats:
 def _lifted(power: Floats) -> Booleans:
     """The pulses in which most of the record is louder than it usually is."""
     rank = int(_USUAL_RANK * len(power))
-    return _in_most(power > _WHOLE_RATIO * np.partition(power.T.copy(), rank)[:, rank])
+    return _in_most(power > WHOLE_RATIO * np.partition(power.T.copy(), rank)[:, rank])
 
 
 def _in_most(bins: Booleans) -> Booleans:

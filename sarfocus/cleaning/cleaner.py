@@ -7,9 +7,12 @@ import numpy as np
 from sarfocus.cleaning import summary
 from sarfocus.cleaning.alignment import Alignment
 from sarfocus.cleaning.coherent_noise import CoherentNoise, estimate_noise
-from sarfocus.cleaning.scanning import Scan, subtract_tones
+from sarfocus.cleaning.gain import LevelledEchoes
+from sarfocus.cleaning.scanning import Box, Scan, subtract_tones
 from sarfocus.cleaning.stretches import Motion, Stretches
 from sarfocus.cleaning.tones import Interference
+from sarfocus.cleaning.weighting import WeightedEchoes, weigh_bursts
+from sarfocus.datatypes.faults import MISSING, Fault
 from sarfocus.datatypes.pulses import EchoSource, Pulses, crop_samples
 from sarfocus.errors import SarfocusError, count_of
 from sarfocus.numerics import Booleans, Floats, Integers, Samples
@@ -36,28 +39,81 @@ class _CleanedEchoes:
 
 
 def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Workers) -> Pulses:
-    """Remove tones, bursts and coherent noise, and warn of blank and clipped pulses."""
-    scan, distance = Scan(pulses, settings), motion.distance
-    noise, of_noise = None, []
+    """Undo steps of gain, remove tones and coherent noise, weight bursts, and list the faults."""
+    distance = motion.distance
+    recorded, noise, of_noise = _scan(pulses, motion, settings, workers)
+    if recorded.blank.all():
+        raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
+    scan = recorded
+    if recorded.gain_steps.any():  # Bursts and coherent noise are judged at one gain.
+        pulses = replace(pulses, echoes=LevelledEchoes.of(pulses.echoes, recorded.gain_steps))
+        scan, noise, of_noise = _scan(pulses, motion, settings, workers)
+
+    sound = ~(scan.blank | scan.burst)
+    weighted = scan.lasting & sound.any()
+    echoes, left_out = pulses.echoes, ~(sound | weighted)
+    if noise is not None or scan.tones or scan.burst.any():
+        echoes = _CleanedEchoes(echoes, left_out, scan.tones, noise, distance, scan.alignment)
+    done = [
+        *summary.describe_gain(recorded.gain_steps, distance),
+        *summary.describe_tones(scan, distance),
+        *summary.describe_bursts(scan, weighted, distance),
+        *of_noise,
+    ]
+    cleaned = replace(
+        pulses,
+        echoes=echoes,
+        warnings=(*pulses.warnings, *summary.describe_faults(recorded)),
+        cleaning=tuple(done),
+        left_out=left_out,
+    )
+    cleaned = _without_padding(cleaned, scan.missing * ~left_out, scan.ever_recorded)
+    # Padding that has been cut off is no fault.
+    boxes = [box for box in recorded.boxes if box.cause != MISSING or cleaned.holed is not None]
+    cleaned = replace(cleaned, faults=_as_faults(boxes, pulses, distance))
+    return _with_weights(cleaned, weighted, sound, distance) if weighted.any() else cleaned
+
+
+def _scan(
+    pulses: Pulses, motion: Motion, settings: Settings, workers: Workers
+) -> tuple[Scan, CoherentNoise | None, list[str]]:
+    """Read the whole line. Return what was seen, any coherent noise, and notes on that noise."""
+    scan, noise, notes = Scan(pulses, settings), None, []
     groups = scan.groups(workers)
     if settings.coherent_noise != "keep":
         stretches = Stretches.along(motion, pulses.radar)
         means = stretches.means(groups, scan.alignment)
         noise, verdict = estimate_noise(means, stretches, settings.coherent_noise == "remove")
-        of_noise = summary.describe_noise(verdict, noise.distance, pulses, distance)
+        notes = summary.describe_noise(verdict, noise.distance, pulses, motion.distance)
         noise = noise if noise.templates.any() else None
     for _ in groups:
         pass
-    if scan.blank.all():
-        raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
+    return scan, noise, notes
 
-    done = summary.describe_tones(scan, distance) + summary.describe_bursts(scan, distance)
-    echoes, left_out = pulses.echoes, scan.blank | scan.burst
-    if noise is not None or scan.tones or scan.burst.any():
-        echoes = _CleanedEchoes(echoes, left_out, scan.tones, noise, distance, scan.alignment)
-    warnings = (*pulses.warnings, *summary.describe_faults(scan))
-    cleaned = replace(pulses, echoes=echoes, warnings=warnings, cleaning=(*done, *of_noise))
-    return _without_padding(cleaned, scan.missing * ~left_out, scan.ever_recorded)
+
+def _with_weights(pulses: Pulses, burst: Booleans, sound: Booleans, distance: Floats) -> Pulses:
+    weights, boxes = weigh_bursts(pulses, burst, sound)
+    return replace(
+        pulses,
+        echoes=WeightedEchoes(pulses.echoes, weights),
+        weights=weights,
+        holed=burst if pulses.holed is None else burst | pulses.holed,
+        faults=(*pulses.faults, *_as_faults(boxes, pulses, distance)),
+    )
+
+
+def _as_faults(boxes: list[Box], pulses: Pulses, distance: Floats) -> tuple[Fault, ...]:
+    start, interval = pulses.start_time, pulses.radar.sample_interval
+    return tuple(
+        Fault(
+            cause,
+            distance[own.start],
+            distance[min(own.stop, len(distance) - 1)],
+            start[own].min() + interval * samples.start,
+            start[own].max() + interval * (samples.stop - 1),
+        )
+        for cause, own, samples in boxes
+    )
 
 
 def _without_padding(pulses: Pulses, missing: Integers, ever_recorded: Booleans) -> Pulses:

@@ -9,8 +9,8 @@ _NEAR = 0.05
 _FEWEST_PULSES = 8
 
 
-def find_clipped(samples: Samples, power: Floats, bin_length: int) -> tuple[Booleans, Booleans]:
-    """Which of some pulses are clipped, and at which samples. `power` is pulse × bin."""
+def find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
+    """Return a mask of the clipped samples, or None if there are none. `power` is pulse × bin."""
     strongest = power.max(axis=0)
     loud = np.repeat(strongest * bin_length >= strongest.max(), bin_length)
     columns = np.flatnonzero(loud).clip(max=samples.shape[1] - 1)
@@ -33,6 +33,8 @@ def find_clipped(samples: Samples, power: Floats, bin_length: int) -> tuple[Bool
             and at_limit.sum() > 0.5 * np.count_nonzero(values >= limit * (1 - _NEAR))
         ):
             clipped |= at_limit
-    where = np.zeros(samples.shape[1], bool)
-    where[columns] = clipped.any(axis=0)
-    return np.asarray(clipped.any(axis=1)), where
+    if not clipped.any():
+        return None
+    mask = np.zeros(samples.shape, bool)
+    mask[:, columns] = clipped
+    return mask

@@ -14,16 +14,29 @@ from sarfocus.cleaning.alignment import Alignment
 from sarfocus.cleaning.bursts import bin_length, bin_power, find_bursts, find_patches
 from sarfocus.cleaning.clipping import find_clipped
 from sarfocus.cleaning.examples import Examples
+from sarfocus.cleaning.gain import find_gain_steps
 from sarfocus.cleaning.stretches import GROUP, Groups, sum_groups
 from sarfocus.cleaning.tone_search import Search, find_tones
 from sarfocus.cleaning.tones import Interference, fit_waves, waves_of
+from sarfocus.datatypes.faults import CLIPPING, MISSING
 from sarfocus.datatypes.pulses import Pulses, clear_blanks, holed_pulses
-from sarfocus.numerics import Floats, Samples, runs
+from sarfocus.numerics import Booleans, Floats, Samples, running_maximum, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
 
 BLOCK = 512
 """Pulses. It is more than the longest burst, so a block and its two neighbours show one whole."""
+
+_JOINED = 16  # pulses, within which damaged samples belong to one box
+_FEWEST = 5  # damaged pulses that make a box
+
+
+class Box(NamedTuple):
+    """Samples whose power is spoilt."""
+
+    cause: str
+    pulses: slice
+    samples: slice
 
 
 class _Block(NamedTuple):
@@ -38,8 +51,10 @@ class Scan:
     def __init__(self, pulses: Pulses, settings: Settings) -> None:
         self.pulses, self.settings, self.alignment = pulses, settings, Alignment.of(pulses)
         self.blank, self.burst, self.noisy, self.clipped = np.zeros((4, len(pulses)), bool)
-        self.patchy = np.zeros(len(pulses), bool)
+        self.lasting, self.patchy = np.zeros((2, len(pulses)), bool)
         self.clipped_samples, self.ever_recorded = np.zeros((2, pulses.radar.sample_count), bool)
+        self.gain_steps = np.zeros(len(pulses))  # dB
+        self.boxes: list[Box] = []  # in no fixed order
         self.missing = np.zeros(len(pulses), int)
         self.tones: dict[int, Interference] = {}  # by the block's number, as the next is
         self.left_tones: dict[int, tuple[float, ...]] = {}  # cycles per sample
@@ -53,7 +68,7 @@ class Scan:
             block = held[-1]
             held.extend([after] if after else [])
             if self.settings.bursts == "auto":
-                self._leave_out_bursts(block, list(held))
+                self._find_changes_of_level(block, list(held))
             yield block.groups
 
     def _look(self, start: int) -> _Block:
@@ -83,9 +98,24 @@ class Scan:
         is_whole = ~self.blank[chunk] & (self.missing[chunk] == 0)
         self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
         power = bin_power(samples, self._bin_length)
-        self.clipped[chunk], where = find_clipped(samples, power, self._bin_length)
-        self.clipped_samples[where] = True
+        if (clipped := find_clipped(samples, power, self._bin_length)) is not None:
+            self.clipped[chunk] = clipped.any(axis=1)
+            self.clipped_samples[clipped.any(axis=0)] = True
+            self._box(CLIPPING, clipped, chunk)
+        if not self.blank[chunk][holed].all():
+            missing = np.zeros(samples.shape, bool)
+            missing[holed] = ~known & ~self.blank[chunk][holed, None]
+            self._box(MISSING, missing, chunk)
         return power
+
+    def _box(self, cause: str, damaged: Booleans, chunk: slice) -> None:
+        """Enclose a chunk's damaged samples, with a range cell and a half to spare."""
+        spare = round(1.5 * self.pulses.radar.samples_per_cell)
+        for top, bottom in runs(running_maximum(np.atleast_2d(damaged.any(axis=0)), spare)[0]):
+            own = chunk.start + np.flatnonzero(damaged[:, top:bottom].any(axis=1))
+            for run in np.split(own, np.flatnonzero(np.diff(own) > _JOINED) + 1):
+                if len(run) >= _FEWEST:
+                    self.boxes.append(Box(cause, slice(run[0], run[-1] + 1), slice(top, bottom)))
 
     def _summed(self, samples: Samples, chunk: slice) -> Groups:
         kept = ~(self.blank[chunk] | self.burst[chunk])
@@ -114,13 +144,16 @@ class Scan:
         self.tones[block.start // BLOCK] = tones
         return parts
 
-    def _leave_out_bursts(self, block: _Block, around: list[_Block]) -> None:
+    def _find_changes_of_level(self, block: _Block, around: list[_Block]) -> None:
+        """Note a block's bursts and steps of gain, and take the bursts out of its sums."""
         first, stop = around[0].pulses.start, around[-1].pulses.stop
         live = first + np.flatnonzero(~self.blank[first:stop])
         power = np.concatenate([each.power for each in around])[live - first]
         own = slice(*np.searchsorted(live, [block.pulses.start, block.pulses.stop]))
         ends = first == 0, stop == len(self.pulses)
-        self.burst[live[own]], self.noisy[live[own]] = find_bursts(power, own, ends)
+        found = find_bursts(power, own, ends)
+        self.burst[live[own]], self.lasting[live[own]], self.noisy[live[own]] = found
+        self.gain_steps[live[own]] = find_gain_steps(power, own, self.clipped[live])
         self.patchy[live[own]] = find_patches(power)[own] & ~self.burst[live[own]]
         if self.settings.coherent_noise == "keep":
             return

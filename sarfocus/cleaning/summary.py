@@ -10,7 +10,6 @@ from sarfocus.numerics import Booleans, Floats, Samples, runs
 from sarfocus.settings import Settings
 
 _MOST_NAMED = 4  # places or frequencies in one note
-_WIDE_GAP = 1.0  # wavelengths
 _SAME_TONE = 3.0  # bins of a record's spectrum
 _STEPS = ("interference", "bursts", "coherent_noise", "record_window")
 
@@ -37,19 +36,22 @@ def describe_faults(scan: Scan) -> list[str]:
     return notes
 
 
-def describe_bursts(scan: Scan, distance: Floats) -> list[str]:
+def describe_gain(steps: Floats, distance: Floats) -> list[str]:
+    places = [f"{steps[n]:+.1f} dB at {distance[n]:,.0f} m" for n in np.flatnonzero(steps)]
+    return [f"undid a step in the radar's gain of {_listed(places)}"] if places else []
+
+
+def describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[str]:
     notes = []
-    if scan.burst.any():
+    if (left_out := scan.burst & ~weighted).any():
         notes.append(
-            f"left out {count_of(scan.burst.sum(), 'pulse')} with a burst of interference, the "
-            f"first at pulse {scan.burst.argmax()}"
+            f"left out {count_of(left_out.sum(), 'pulse')} with a burst of interference, the "
+            f"first at pulse {left_out.argmax()}"
         )
-    # A layer's echo comes from one Fresnel zone, so the rest of the aperture cannot make up for it.
-    least = _WIDE_GAP * scan.pulses.radar.wavelength
-    gaps = [(distance[start], distance[stop - 1]) for start, stop in runs(scan.burst)]
-    if wide := [f"{first:,.0f} to {last:,.0f} m" for first, last in gaps if last - first > least]:
+    if weighted.any():
         notes.append(
-            f"layers and a smooth bed read too weak at {_listed(wide)}, where bursts leave a gap"
+            f"weighted {count_of(weighted.sum(), 'pulse')} with a burst of interference by their "
+            f"noise, at {_listed(_spans(weighted, distance))}"
         )
     if scan.noisy.any():
         places = [f"{distance[pulse]:,.0f} m" for pulse in np.flatnonzero(scan.noisy)]

@@ -52,13 +52,16 @@ class Block:
     clearance: Floats
     share: Floats
     start_time: Floats
-    has_holes: bool  # some of its pulses lack some samples
+    has_holes: bool  # some of its samples are missing, or have lost weight
+    weights: EchoSource | None  # by which the echoes have been multiplied
     demodulates: bool = True  # false sums the samples as they are, without turning their phase
 
     def holes(self) -> "Block":
-        """A block whose sum is the weight that this one gives to samples that were not recorded."""
+        """A block whose sum is the weight that this one's samples lack, by a hole or by a burst."""
         radar = replace(self.radar, is_complex=True)
-        return replace(self, echoes=_Holes(self.echoes), radar=radar, demodulates=False)
+        return replace(
+            self, echoes=_Holes(self.echoes, self.weights), radar=radar, demodulates=False
+        )
 
     @property
     def media(self) -> tuple[Integers, Integers]:
@@ -90,12 +93,16 @@ class Block:
         for chunk in chunks:
             offset = self.pulses.start
             samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
-            yield chunk, samples, clear_blanks(samples)
+            # A record of holes is zero if its pulse has none. Left out, it would look like a gap,
+            # beside which the fast kernel sums pulse by pulse.
+            blank = clear_blanks(samples) if self.demodulates else np.zeros(len(samples), bool)
+            yield chunk, samples, blank
 
 
 @dataclass(frozen=True)
 class _Holes:
     echoes: EchoSource
+    weights: EchoSource | None
 
     def read(self, start: int, stop: int) -> Samples:
         samples = self.echoes.read(start, stop)
@@ -103,7 +110,8 @@ class _Holes:
         missing[clear_blanks(samples)] = False  # those have no weight to begin with
         # Soft edges do not ring.
         padded = np.pad(missing, [(0, 0), (1, 1)], "edge").astype(np.complex64)
-        return np.asarray((padded[:, :-2] + padded[:, 2:]) / 4 + padded[:, 1:-1] / 2)
+        lost: Samples = (padded[:, :-2] + padded[:, 2:]) / 4 + padded[:, 1:-1] / 2
+        return lost if self.weights is None else 1 - (1 - lost) * self.weights.read(start, stop)
 
 
 def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Block:
@@ -150,6 +158,7 @@ def cut_blocks(
             share=each.share[pulses],
             start_time=each.pulses.start_time[pulses],
             has_holes=each.pulses.holed is not None and bool(each.pulses.holed[pulses].any()),
+            weights=each.pulses.weights,
         )
         for each, reach in zip(line.receivers, reaches, strict=True)
     )

@@ -10,6 +10,7 @@ from sarfocus.focusing.fast.merging import Merger
 from sarfocus.numerics import runs
 
 _LEAST_LEFT = 0.15  # share of a pixel's weight outside holes, below which it is too uncertain
+_LEAST_WEIGHTED = 0.04  # the same by a burst, so that one of up to 20 dB leaves no pixel empty
 
 
 def sum_block(block: Block, use_reference: bool = False) -> Sums:
@@ -23,7 +24,8 @@ def sum_block(block: Block, use_reference: bool = False) -> Sums:
     if not block.has_holes:
         return sums
     left = sums.weight - back_project(block.holes()).echo.real
-    return sums._replace(weight=np.where(left > _LEAST_LEFT * sums.weight, left, 0))
+    least = _LEAST_LEFT if block.weights is None else _LEAST_WEIGHTED
+    return sums._replace(weight=np.where(left > least * sums.weight, left, 0))
 
 
 def sum_channels(blocks: tuple[Block, ...], use_reference: bool = False) -> Sums:

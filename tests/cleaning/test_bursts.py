@@ -25,17 +25,37 @@ def test_bins_are_sixteen_range_cells_and_the_last_reaches_the_end():
     assert bin_power(samples, 2).tolist() == bin_power(1j * samples, 2).tolist() == [[1, 4, 10]]
 
 
-@pytest.mark.parametrize(
-    ("start", "stop"), [(0, 1), (0, 300), (511, 513), (900, 1080), (500, 1000), (1800, 2100)]
-)
-def test_a_burst_of_up_to_500_pulses_is_left_out_wherever_it_lies(start, stop):
+def weighted(result):
+    return np.flatnonzero(result.pulses.weights.read(0, len(QUIET)).min(axis=1) < 1).tolist()
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 1), (511, 513), (700, 704)])
+def test_a_brief_burst_is_left_out(start, stop):
     result = cleaned(with_burst(slice(start, stop)), coherent_noise="keep")
     assert left_out(result) == list(range(start, stop))
-    note, *gap = result.notes
+    (note,) = result.notes
     assert note.startswith(f"left out {stop - start} pulse") and note.endswith(f"pulse {start}")
+
+
+@pytest.mark.parametrize(
+    ("start", "stop"), [(0, 300), (510, 515), (900, 1080), (500, 1000), (1800, 2100)]
+)
+def test_a_burst_of_up_to_500_pulses_is_weighted_wherever_it_lies(start, stop):
+    samples = with_burst(slice(start, stop))
+    result = cleaned(samples, coherent_noise="keep")
+    assert weighted(result) == list(range(start, stop)) and not left_out(result)
     place = f"{0.7 * start:,.0f} to {0.7 * (stop - 1):,.0f} m"
-    words = f"layers and a smooth bed read too weak at {place}, where bursts leave a gap"
-    assert gap == [words] * (stop - start > 2)
+    assert f"weighted {stop - start} pulses" in result.said and result.said.endswith(place)
+    # The echo stands over the burst, which is elsewhere brought under the usual noise.
+    np.testing.assert_allclose(result.samples[:, 8:12], samples[:, 8:12], rtol=1e-6)
+    assert np.mean(np.abs(result.samples[start:stop, 30:]) ** 2) == pytest.approx(0.16, rel=0.25)
+
+
+def test_spikes_at_a_new_delay_in_every_pulse_are_left_out_and_not_weighted():
+    power = np.ones((100, 30))
+    power[np.arange(40, 50), 3 * np.arange(10)] = 1000
+    bursts, lasting, _ = find_bursts(power, slice(0, 100))
+    assert np.flatnonzero(bursts).tolist() == list(range(40, 50)) and not lasting.any()
 
 
 @pytest.mark.parametrize(
@@ -50,7 +70,7 @@ def test_longer_noise_is_kept_and_named(start, stop, places):
 def test_a_change_of_gain_is_no_burst(pulses):
     samples = QUIET.copy()
     samples[pulses] *= 4
-    assert cleaned(samples, coherent_noise="keep").untouched
+    np.testing.assert_allclose(cleaned(samples, coherent_noise="keep").samples, QUIET, rtol=0.01)
 
 
 def test_a_burst_is_found_while_a_strong_echo_moves_through_the_record():
@@ -65,7 +85,8 @@ def test_the_result_does_not_depend_on_the_size_of_a_read_or_on_the_threads(monk
     samples = with_burst(slice(900, 1080)) + tone + gaussian(2, 128)
     samples[[5, 950, 1500]] = np.nan
     first = cleaned(samples, height)
-    assert left_out(first) == [5, *range(900, 1080), 1500]
+    assert left_out(first) == [5, 950, 1500]
+    assert weighted(first) == [*range(900, 950), *range(951, 1080)]
     assert np.mean(np.abs(first.samples[1100:1400, 40:]) ** 2) == pytest.approx(1, abs=0.03)
     assert first.pulses.warnings == ("the echo is blank or NaN in 3 pulses; left out",)
     monkeypatch.setattr(pulse_types, "_SAMPLES_PER_READ", 128 * 40)
@@ -123,9 +144,9 @@ def test_a_line_may_end_just_after_a_block_or_be_very_short(count):
     assert cleaned(QUIET[:count]).untouched
 
 
-def test_each_gap_has_its_unit():
+def test_each_burst_has_its_unit():
     result = cleaned(with_burst(np.r_[100:111, 1500:1511]), coherent_noise="keep")
-    assert "too weak at 70 to 77 m, 1,050 to 1,057 m, where" in result.said
+    assert "at 70 to 77 m, 1,050 to 1,057 m" in result.said
 
 
 @pytest.mark.parametrize(("start", "stop"), [(700, 740), (490, 530), (1000, 1005), (300, 790)])

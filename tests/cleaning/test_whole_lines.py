@@ -108,14 +108,14 @@ def test_noise_at_fixed_times_is_found_in_records_that_each_start_at_their_own()
         ([900, 901, 2000], slice(230, 270)),
     ],
 )
-def test_bursts_are_left_out(pulses, samples):
+def test_bursts_are_mended(pulses, samples):
     clean = line()
     echo = clean.echoes.samples.copy()
     echo[pulses, samples] += 32 * gaussian(0, *echo[pulses, samples].shape)
     spoilt = with_echoes(clean, echo)
     floor, layer, _ = levels_and_cleaning(clean)
     floor_left, layer_left, said = levels_and_cleaning(spoilt)
-    assert f"left out {len(pulses)} pulses with a burst" in said
+    assert f" {len(pulses)} pulses with a burst" in said
     assert floor_left < floor + 0.3
     assert level_db(focus_pulses(spoilt, bursts="keep", **FLOOR)) > floor + 8
     assert layer_left == pytest.approx(layer, abs=0.3)
