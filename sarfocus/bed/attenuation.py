@@ -29,7 +29,7 @@ def fit_attenuation(
 
     known = np.isfinite(depth + power_db)
     if not known.any():
-        return Attenuation(np.nan, np.nan, "no bed was picked")
+        return Attenuation(np.nan, np.nan, "no confident pick has a measured power")
     block = (distance[known] / (_BLOCK_DEPTHS * np.median(depth[known]))).astype(int)
     first, sizes = np.unique(block, return_index=True, return_counts=True)[1:]
     thickness, power, mirror = (
@@ -37,10 +37,12 @@ def fit_attenuation(
         for values in (depth / 1e3, power_db, np.nan_to_num(specularity))
     )
     if len(sizes) < _FEWEST_BLOCKS:
-        return Attenuation(np.nan, np.nan, "too little bed was picked")
+        return Attenuation(np.nan, np.nan, "too little bed was measured")
     if np.std(thickness) < _LEAST_RELIEF * thickness.mean():
         return Attenuation(
-            np.nan, np.nan, f"its thickness varies by only {1e3 * np.std(thickness):.0f} m rms"
+            np.nan,
+            np.nan,
+            f"the ice's thickness varies by only {1e3 * np.std(thickness):.0f} m rms",
         )
     terms = np.column_stack([-2 * thickness, mirror > 0.5, mirror <= 0.5])
     terms, weight = terms[:, terms.any(axis=0)], np.ones(len(power))

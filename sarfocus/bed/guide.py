@@ -99,6 +99,23 @@ class Guide:
         return "".join(",".join(row[: 4 if self.times else 3]) + "\n" for row in table)
 
 
+def check_bed_range(limits: tuple[float, float] | None, depth: Floats, cell: float) -> None:
+    """Refuse a range in which no bed could be found. `cell` is the range resolution, m."""
+    if limits is None:
+        return
+    given = f"--bed-range {limits[0]:g}:{limits[1]:g}"
+    if limits[1] < max(cell, depth[-1] / 500):
+        raise SarfocusError(
+            f"{given} ends at the surface of an image {depth[-1]:,.0f} m deep; give it in metres, "
+            "not kilometres"
+        )
+    if limits[0] > depth[-1] or limits[1] < depth[0]:
+        raise SarfocusError(
+            f"{given} lies outside the image's depths, {depth[0]:.4g} to {depth[-1]:.4g} m; "
+            "mend it, or leave it out"
+        )
+
+
 def _at(places: Floats, distance: Floats, height: Floats) -> Floats:
     """The antenna's height, bridged over any gaps in the line."""
     known = np.isfinite(height)

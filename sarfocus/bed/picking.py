@@ -9,17 +9,18 @@ import numpy as np
 from sarfocus.bed.contrast import FAR
 from sarfocus.bed.depths import measure_route
 from sarfocus.bed.evidence import Evidence, Stretch
-from sarfocus.bed.guide import Guide
+from sarfocus.bed.guide import Guide, check_bed_range
 from sarfocus.bed.route import Route, find_route
 from sarfocus.bed.section import Section
 from sarfocus.bed.steering import steer
+from sarfocus.bed.withheld import is_unheard
 from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Floats, between, runs
 from sarfocus.numerics.workers import Workers
 
 _SURFACE_CELLS = 8
 _WINDOW, _OVERLAP = 1024, 128  # bins
-_BETWEEN = 0.3  # the most confidence in a column between two reflectors
+_BETWEEN = 0.3  # the most confidence in a column between two reflectors, or with no echo
 _PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
 
 
@@ -35,6 +36,7 @@ class Picker:
     def __init__(self, product: Product, remembered: int = 0) -> None:
         """It keeps the `remembered` latest windows' evidence, so that they pick again quickly."""
         self.product, cell, count = product.ordinary, product.range_cell, len(product.distance)
+        check_bed_range(product.settings.bed_range, product.depth, cell)
         self.top, self.bottom = product.settings.bed_range or (_SURFACE_CELLS * cell, np.inf)
         self.rows = between(
             product.depth, (min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell)
@@ -82,6 +84,8 @@ class Picker:
             picks[:, inside] = [
                 np.interp(number[inside], middles, row[start:stop]) for row in found
             ]
+        unheard = is_unheard(self.product, picks[0], window)
+        picks[2, unheard] = picks[2, unheard].clip(max=_BETWEEN)
         _pass_through(picks, number, np.rint(columns), points[:, 1], _PIN_BINS * along)
         # On the way from one reflector to another, a pick is on neither.
         astray = np.abs(picks[0] - found[0, number // along]) > 2 * self.product.range_cell

@@ -40,6 +40,13 @@ class BedEcho(NamedTuple):
     specularity: Floats
 
 
+def averaged_length(product: Product) -> float:
+    """Return the length of track over which the bed's echo is measured, m."""
+    if not product.was_focused:
+        return product.columns_to_smooth * product.column_step
+    return _WAVELENGTHS * product.wavelength / product.antenna_index
+
+
 def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Workers) -> BedEcho:
     """Without the complex image, finely enough sampled, the picked peak stands in for the echo."""
     unknown = np.full(len(depth), np.nan)
@@ -49,11 +56,9 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     known, count = np.isfinite(depth), len(depth)
     if not known.any() or product.row_step > 1.05 * product.range_cell:
         return BedEcho(unknown, unknown)
-    wavelength = product.wavelength / product.antenna_index
-    length = min(max(round(_WAVELENGTHS * wavelength / product.column_step), 8), count)
+    length = min(max(round(averaged_length(product) / product.column_step), 8), count)
     starts = evenly_chosen(count - length, 4 * (count - length) // length + 1)
-    filled = np.interp(np.arange(count), np.flatnonzero(known), depth[known])
-    line = _BedLine(product, running_mean(filled, length / 24), known, length)
+    line = _BedLine(product, running_mean(_bridged(depth), length / 24), known, length)
     too_narrow = Beam.of(product.settings).half_width < _NARROWEST
     if not product.holds_beam or length < 8 or too_narrow:
         gain = gain_for_mirrors(product, *line.geometry(starts))
@@ -79,6 +84,14 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
     return BedEcho(power + spreading, share)
 
 
+def _bridged(values: Floats) -> Floats:
+    """Return a column's values with straight lines across its gaps, or zeros if it has none."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return np.zeros(len(values))
+    return np.interp(np.arange(len(values)), known, values[known])
+
+
 class _BedLine(NamedTuple):
     product: Product
     depth: Floats  # smooth, and bridged
@@ -89,8 +102,8 @@ class _BedLine(NamedTuple):
         """For each spectrum: distance, height, depth, and the sine at which a mirror is heard."""
         product, columns = self.product, starts[:, None] + np.arange(self.length)
         middle = starts + self.length // 2
-        height = np.nan_to_num(product.height)
-        surface = np.nan_to_num(product.column("surface_elevation"))[columns]
+        height = _bridged(product.height)
+        surface = _bridged(product.column("surface_elevation"))[columns]
         path = product.stack_in(columns).optical_depth(self.depth[columns])
         path = path - surface * product.antenna_index
         place = np.arange(self.length) - (self.length - 1) / 2

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.datatypes.doubt import is_doubtful, least_confidence
+from sarfocus.datatypes.faults import Fault, parse_faults
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers
 from sarfocus.refraction.stack import Stack
@@ -168,6 +169,11 @@ class Product:
     def confident(self, name: str) -> Floats:
         """A column of the bed's, with NaN where the pick is doubtful."""
         return np.where(self.doubtful, np.nan, self.column(name))
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """The parts of its input's records in which the echoes' power is spoilt, by distance."""
+        return parse_faults(str(self.attributes.get("faults", "")))
 
     def judged_by(self, chosen: Settings) -> "Product":
         """With the user's `min_confidence`, if one was given."""

@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sarfocus.datatypes.faults import MISSING, NO_FIX, Fault, faults_at, find_banks, signed_roll
 from sarfocus.datatypes.pulses import Pulses
-from sarfocus.geometry import coordinates
+from sarfocus.geometry import coordinates, fixes
 from sarfocus.geometry.ground import Ground, Surface
 from sarfocus.geometry.navigation import Track
 from sarfocus.geometry.placement import Placement, central_channel
 from sarfocus.geometry.smoothing import Curve
-from sarfocus.numerics import Booleans, Floats, runs
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
+
+_MOST_LOST = 0.15  # of the pulses in a Fresnel zone, at which a layer's echo loses about 1 dB
+_FEWEST_IN_ZONE = 10  # pulses
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,11 @@ class Line:
         if np.count_nonzero(elapsed) < len(elapsed) / 2 or not moving.any():
             return None
         return float(np.median(steps[moving] / elapsed[moving]))
+
+    @property
+    def roll(self) -> Floats:
+        """At each pulse, in degrees; NaN where the file has none."""
+        return signed_roll(self.pulses.navigation.roll, len(self.distance))
 
     def pulses_between(self, start: float, end: float) -> slice:
         first = np.searchsorted(self.distance, start)
@@ -116,6 +125,44 @@ def with_separation(line: Line, separation: tuple[float, float]) -> Line:
     ground, (forward, right) = line.ground.at(line.distance), separation
     along = ground.forward + line.on_ground * ground.slope[:, None] * ground.up
     return replace(line, half_baseline=(forward * along + right * ground.right) / 2)
+
+
+def find_faults(line: Line) -> list[Fault]:
+    """Return the parts of a cleaned line's records from which no echo's power can be trusted."""
+    pulses, distance, zone = line.pulses, line.distance, _fresnel_zone(line)
+    faults = [fault for each in line.receivers for fault in each.pulses.faults]
+    faults = [fault for fault in faults if fault.end - fault.start > _MOST_LOST * zone]
+
+    # The track that the pulses stand for, within half a zone of each place. Focusing makes up for
+    # a loss that is even along the line, so only a shortfall from the usual counts.
+    left_out = [each.pulses.left_out for each in line.receivers if each.pulses.left_out is not None]
+    share = line.share * (1 - np.sum(left_out, axis=0) / len(line.receivers))
+    total = np.cumsum(share) - share / 2
+    places = np.linspace(0, line.length, int(4 * line.length / zone) + 2)
+    rear, front = np.clip([places - zone / 2, places + zone / 2], 0, line.length)
+    density = (np.interp(front, distance, total) - np.interp(rear, distance, total)) / (
+        front - rear
+    )
+    usual = np.median(np.interp(distance[share > 0], places, density)) if share.any() else 0.0
+    faults += faults_at(MISSING, density < (1 - _MOST_LOST) * usual, places)
+
+    # A bridge over lost fixes is good to a metre, but not to a fraction of a wavelength.
+    navigation = pulses.navigation
+    fixed = distance[fixes.present(navigation.horizontal) & np.isfinite(navigation.altitude)]
+    if len(steps := np.diff(fixed)):
+        long = np.flatnonzero(steps > max(zone, 3 * float(np.median(steps))))
+        faults += [Fault(NO_FIX, fixed[number], fixed[number + 1]) for number in long]
+    return faults + find_banks(line.roll, distance)
+
+
+def _fresnel_zone(line: Line) -> float:
+    """Return the length of track from which a layer half way down the record is heard, m."""
+    pulses, height = line.pulses, max(float(np.median(line.clearance)), 0.0)
+    farthest = (np.median(pulses.start_time) + pulses.radar.duration) * SPEED_OF_LIGHT / 2
+    spread = (
+        height + max(float(farthest) - height, 0) / 6
+    )  # Ice divides a range by its index squared.
+    return max(float(np.sqrt(pulses.radar.wavelength * spread / 2)), _FEWEST_IN_ZONE * line.spacing)
 
 
 def _shares(distance: Floats, spacing: float) -> Floats:

@@ -25,10 +25,11 @@ def save_reflectivity(page: style.Page, product: Product, view: View, title: str
         bottom.set(ylabel="Specularity", ylim=(-0.05, 1.05), xlabel=top.get_xlabel())
         _draw_profile(middle, product, "bed_reflectivity_db", view, metres, VERMILION)
         _draw_profile(bottom, product, "bed_specularity", view, metres, BLUE)
-        rate = np.nan_to_num(product.attributes.get("attenuation", 0.0))
-        style.set_title(
-            middle, f"Relative to the radar's gain, with {rate:.3g} dB/km of attenuation undone"
-        )
+        if "attenuation_unknown" not in product.attributes:
+            rate = np.nan_to_num(product.attributes.get("attenuation", 0.0))
+            style.set_title(
+                middle, f"Relative to the radar's gain, with {rate:.3g} dB/km of attenuation undone"
+            )
         middle.set_ylabel("Reflectivity (dB)")
         top.set_xlabel("")
         if inset := top.get_legend():  # it would hide the bed
@@ -39,6 +40,16 @@ def save_reflectivity(page: style.Page, product: Product, view: View, title: str
         style.add_legend(figure, keys)
 
 
+def _why_empty(product: Product, name: str, columns: slice) -> str:
+    if np.isnan(product.column("bed_depth")[columns]).all():
+        return "No bed was picked"
+    if product.faults and np.isnan(product.column("bed_power_db")[columns]).all():
+        return "Withheld, since faults spoil the bed's power"
+    if name == "bed_reflectivity_db" and "attenuation_unknown" in product.attributes:
+        return "This line cannot tell the attenuation.\nGive it with sarfocus pick --attenuation"
+    return "This image cannot give it"
+
+
 def _draw_profile(
     ax: Axes, product: Product, name: str, view: View, metres: int, colour: str
 ) -> None:
@@ -47,8 +58,7 @@ def _draw_profile(
     distance, doubtful = product.distance / metres, product.doubtful
     inside = between(product.distance, view.along)
     if np.isnan(values[inside]).all():  # an empty panel's scale would mean nothing
-        picked = np.isfinite(product.column("bed_depth")[inside]).any()
-        words = "This image cannot give it" if picked else "No bed was picked"
+        words = _why_empty(product, name, inside)
         ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
         ax.set_yticks([])
         return

@@ -5,7 +5,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sarfocus.bed.guide import Guide
+from sarfocus.bed.guide import Guide, check_bed_range
+from sarfocus.datatypes.faults import fault_attributes
 from sarfocus.datatypes.product import firn_variables, join_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.files.atomic import Draft, atomic_write
@@ -14,6 +15,7 @@ from sarfocus.files.paths import check_distinct
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
 from sarfocus.geometry.coordinates import coordinate_names
+from sarfocus.geometry.line import find_faults
 from sarfocus.intake.lines import OpenLine, open_line
 from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Floats
@@ -64,6 +66,9 @@ def write_product(
     draft.check_space(opened.product_size)
     focuser, settings = opened.focuser, opened.settings
     distance = focuser.grid.distance.values
+    if not settings.no_bed:
+        cell = focuser.line.pulses.radar.range_cell / settings.ice_index
+        check_bed_range(settings.bed_range, focuser.grid.depth.values, cell)
     # Before the guide is read, so that one which is saved meanwhile is not taken for this one.
     picking = picking_recipe(settings)
     guide, remarks = read_guide(settings.bed_guide)
@@ -83,7 +88,9 @@ def write_product(
             draft.open_for_hdf5(),
             focuser.grid.depth.values,
             columns,
-            product_attributes(opened) | guide_attributes(guide, remarks),
+            product_attributes(opened)
+            | guide_attributes(guide, remarks)
+            | fault_attributes(find_faults(focuser.line)),
             IMAGES,
         )
         draft.flush()
@@ -142,6 +149,7 @@ def column_variables(focuser: Focuser, distance: Floats) -> dict[str, Floats]:
     values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
     values["altitude"] = values["surface_elevation"] + line.clearance_at(distance)
     values["surface_elevation"][line.in_gap(distance)] = np.nan
+    values["roll"] = np.interp(distance, line.distance, line.roll)
     if line.time is not None:
         values["time"] = np.interp(distance, line.distance, line.time)
     return values | firn_variables(focuser.optics.stack, distance) | {"distance": distance}

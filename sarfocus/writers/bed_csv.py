@@ -28,6 +28,7 @@ DECIMALS = {
     "bed_reflectivity_db": 2,
     "bed_specularity": 3,
     "bed_twtt": 12,
+    "bed_depth_uncertainty": 2,
 }
 
 

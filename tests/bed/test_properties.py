@@ -146,7 +146,7 @@ def test_the_attenuation_s_interval_is_as_wide_as_its_errors(alike):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"error": np.nan}, "no bed was picked"),
+        ({"error": np.nan}, "no confident pick"),
         ({"count": 11}, "too little bed"),
         ({"relief": 60}, "varies by only 43 m"),
         ({"relief": 68}, ""),

@@ -37,7 +37,7 @@ def test_a_mirror_reads_its_own_coefficient(line, depth, height):
         {"aperture": 6, "squint": 1},
         {"spacing": 9},
     ]:
-        product = sarfocus.focus(path, along="1000:1400", **settings)
+        product = sarfocus.focus(path, along="1000:1400", attenuation=0, **settings)
         np.testing.assert_allclose(
             product["bed_reflectivity_db"], -6.02, atol=0.4, err_msg=str(settings)
         )
@@ -60,7 +60,7 @@ def test_a_rough_bed_reads_alike_at_any_depth_height_or_window(line):
     means = []
     for depth, height, window in [(500, 340, "hann"), (2500, 340, "hann"), (1200, 900, "none")]:
         path = line(depth, height, 3000, 36, bed={"profile": [(0, depth)], "roughness": 0.5})
-        product = sarfocus.focus(path, along="500:2500", window=window)
+        product = sarfocus.focus(path, along="500:2500", window=window, attenuation=0)
         means.append(10 * np.log10(np.mean(10 ** (product["bed_reflectivity_db"].values / 10))))
         assert product["bed_specularity"].mean() < 0.1
     assert np.ptp(means) < 0.7
@@ -93,10 +93,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
     profile = ["0:600", "1500:1000", "2700:1000", "5200:1600", "8000:800"]
     bed = {"profile": profile, "lakes": ["1700:2500:0.67"], "amplitude": 0.03, "spacing": 4}
     path = line(1100, length=8000, beam=36, span=620, bed=bed, absorption=13, noise=1e-10)
-    assert (
-        "Attenuation: "
-        in cli("focus", path, "-o", "a.nc", "--attenuation", "fit", "--no-quicklook").err
-    )
+    assert "Attenuation: " in cli("focus", path, "-o", "a.nc", "--no-quicklook").err
     product = sarfocus.pick(tmp_path / "a.nc")
     assert product.attrs["attenuation"] == pytest.approx(
         13, abs=min(1, 1.5 * product.attrs["attenuation_uncertainty"])
@@ -110,17 +107,16 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
     assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity", "--dpi", 40).status == 0
     cli("export", "a.nc", "-o", "a.csv")
     assert (
-        "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt\n"
+        "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt,bed_depth_uncertainty\n"
         in (tmp_path / "a.csv").read_text()
     )
 
 
 def test_even_thickness_gives_no_attenuation(line):
     path = line(600, length=2500, beam=36, bed={"profile": ["0:600"]}, absorption=13)
-    with pytest.warns(
-        sarfocus.SarfocusWarning, match="cannot tell the attenuation, since its thickness"
-    ):
-        assert np.isnan(sarfocus.focus(path, attenuation="fit").attrs["attenuation"])
+    product = sarfocus.focus(path)
+    assert np.isnan(product.attrs["attenuation"]) and product["bed_reflectivity_db"].isnull().all()
+    assert "thickness varies by only" in product.attrs["attenuation_unknown"]
 
 
 def test_an_empty_stretch_raises_none_of_numpy_s_warnings(tmp_path):
