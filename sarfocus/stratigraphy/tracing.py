@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sarfocus.bed.withheld import has_spoilt_power, is_unheard
 from sarfocus.datatypes.product import Product
-from sarfocus.numerics import Floats, running_maximum, running_median, strips
+from sarfocus.numerics import Booleans, Floats, running_maximum, running_median, strips
 from sarfocus.numerics.workers import Workers
 from sarfocus.stratigraphy.bridging import bridge_fades
 from sarfocus.stratigraphy.chains import DOUBTFUL, Chain, link_peaks
+from sarfocus.stratigraphy.junctions import part_at_junctions
 from sarfocus.stratigraphy.naming import Point, name_chains
 from sarfocus.stratigraphy.ordering import from_the_top, uncrossed
 from sarfocus.stratigraphy.peaks import find_peaks, node_stride
@@ -43,12 +45,17 @@ def trace_horizons(
         Screen(product, stride, find_peaks(product, workers)),
     )
     chains = screen.chains(link_peaks(screen.peaks(), distance, cell))
-    chains = sorted(bridge_fades(chains, distance, cell), key=lambda each: -each.evidence.sum())
+    chains, shortest = (
+        bridge_fades(chains, distance, cell),
+        min(_SHORTEST, int(0.7 * len(distance))),
+    )
+    layers = [c for c in chains if len(c.depth) >= shortest and c.evidence.sum() >= _LEAST_EVIDENCE]
+    chains = part_at_junctions(chains, layers, distance, cell)
+    chains = sorted(chains, key=lambda each: -each.evidence.sum())
     named, notes = (
         name_chains(uncrossed(chains, cell, 1), guide, distance, cell) if guide else ([], [])
     )
 
-    shortest = min(_SHORTEST, int(0.7 * len(distance)))
     chains = [chain for chain in chains if chain.evidence.sum() >= _LEAST_EVIDENCE]
     others = uncrossed(chains, cell, shortest, named)
     others = [chain for chain in others if chain.evidence.sum() >= _LEAST_EVIDENCE]
@@ -67,8 +74,21 @@ def trace_horizons(
         power = np.nan_to_num(horizon.power_db, nan=-1e3)
         is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
         is_faded = running_maximum(is_faded[None], stride)[0]
+        is_faded |= is_unheard(product, horizon.depth, horizon.columns)
         horizon.confidence[is_faded] = horizon.confidence[is_faded].clip(max=DOUBTFUL)
+        horizon.power_db[_is_spoilt(product, horizon)] = np.nan
     return horizons, notes
+
+
+def _is_spoilt(product: Product, horizon: Horizon) -> Booleans:
+    """Return where a fault spoils its power, or an end of the line cuts its Fresnel zone short."""
+    look, distance = product.attributes["layer_window"], product.distance[horizon.columns]
+    spoilt = has_spoilt_power(product, horizon.depth, look, horizon.columns)
+    if product.was_focused:
+        spoilt |= (distance < look) | (
+            distance > product.attributes.get("line_length", np.inf) - look
+        )
+    return spoilt
 
 
 def _spare_names(taken: set[str]) -> Iterator[str]:

@@ -77,7 +77,9 @@ def test_names_and_values_reach_the_table(named, cli, tmp_path):
     assert len(rows) == product["horizon_depth"].count()
     for number, name in enumerate(["H1", f"'{NAMES[0]}", NAMES[1]]):
         own = [row for row in rows if row["name"] == name]
-        table = {key: np.array([float(row[key]) for row in own]) for key in list(own[0])[1:]}
+        table = {
+            key: np.array([float(row[key] or "nan") for row in own]) for key in list(own[0])[1:]
+        }
         depth, x = table["depth"], table["distance"]
         assert np.median(np.abs(depth - LAYERS[number].depth(x))) < 1.5
         np.testing.assert_allclose(table["x"], x, atol=0.01)
@@ -85,7 +87,9 @@ def test_names_and_values_reach_the_table(named, cli, tmp_path):
         height = 110 + 2 * np.sin(2 * np.pi * x / 900)
         np.testing.assert_allclose(table["twtt"], 2 * (height + ICE * depth) / C, atol=1e-9)
         for quantity in ("power_db", "confidence"):
-            stored = product[f"horizon_{quantity}"][number].dropna("distance")
+            stored = product[f"horizon_{quantity}"][number][
+                product["horizon_depth"][number].notnull()
+            ]
             np.testing.assert_allclose(table[quantity], stored, atol=0.06)
 
 
