@@ -112,6 +112,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_even_thickness_gives_no_attenuation(line):
     path = line(600, length=2500, beam=36, bed={"profile": ["0:600"]}, absorption=13)
     product = sarfocus.focus(path)

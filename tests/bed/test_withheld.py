@@ -166,6 +166,7 @@ def test_an_echogram_s_bank_is_withheld(tmp_path):
 
 
 @pytest.mark.parametrize("lost", [X < 50, X > 1350], ids=["start", "end"])
+@pytest.mark.slow(keep=1)
 def test_no_elevation_is_given_beyond_the_last_fix(lost):
     product = focused(with_no_fix(lost))
     assert_right(product)
@@ -212,6 +213,7 @@ def test_a_stored_product_s_whole_firn_correction_is_in_doubt():
     ("limits", "words"),
     [("0.4:0.6", "not kilometres"), ("1:4", "not kilometres"), ("600:900", "outside the image")],
 )
+@pytest.mark.slow(keep=1)
 def test_a_range_that_can_hold_no_bed_is_refused(level, limits, words):
     with pytest.raises(SarfocusError, match=words):
         sarfocus.pick(level, bed_range=limits)
@@ -219,6 +221,7 @@ def test_a_range_that_can_hold_no_bed_is_refused(level, limits, words):
         focused(sound(), bed_range=limits)
 
 
+@pytest.mark.slow
 def test_both_kernels_give_a_burst_the_same_weight():
     pulses, grid = with_burst(10), {"along": "560:700", "spacing": 10, "depth": "340:420:4"}
     fast, exact = (focused(pulses, kernel=k, no_bed=True, **grid) for k in ("fast", "reference"))
