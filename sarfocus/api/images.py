@@ -23,7 +23,7 @@ _MOST_IN_MEMORY = 4 * 2**30  # bytes
 _KEPT = {
     "bed_range": "a product's own, or else all, clear of the surface echo",
     "min_confidence": "a product's own, or else 0.8",
-    "attenuation": "a product's own, or else 0",
+    "attenuation": "a product's own, or else 'fit'",
 }
 
 

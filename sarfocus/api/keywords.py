@@ -149,7 +149,7 @@ class _Beamformer(TypedDict, total=False):
 
 class _Bursts(TypedDict, total=False):
     bursts: Literal["auto", "keep"]
-    """auto leaves out the pulses that hold a burst of interference."""
+    """auto weights bursts of interference by their noise, and undoes steps of gain."""
     coherent_noise: Literal["auto", "remove", "keep"]
     """auto removes horizontal stripes where the aircraft's motion tells them from level layers."""
 

@@ -24,7 +24,13 @@ from sarfocus.workflows.provenance import PICKING
 from sarfocus.workflows.wide_beam import matching_of, wide_focuser, widened
 
 _IMAGE = "image_recipe"
-_OF_THE_BED = ("bed_guide", "bed_warnings", "attenuation", "attenuation_uncertainty")
+_OF_THE_BED = (
+    "bed_guide",
+    "bed_warnings",
+    "attenuation",
+    "attenuation_uncertainty",
+    "attenuation_unknown",
+)
 
 
 def is_stale(job: Job) -> bool:

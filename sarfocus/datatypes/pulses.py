@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from sarfocus.datatypes.antennas import Antennas
+from sarfocus.datatypes.faults import Fault
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples, evenly_chosen
 
 _SAMPLES_PER_READ = 1 << 19
@@ -147,7 +148,10 @@ class Pulses:
     simulated: bool = False
     chirp: Chirp | None = None
     antennas: Antennas | None = None  # if this is a channel of an array
-    holed: Booleans | None = None  # the pulses that lack some samples, once that is known
+    holed: Booleans | None = None  # the pulses in which some samples are missing or weighted
+    left_out: Booleans | None = None  # the pulses that cleaning found blank, or has blanked
+    weights: EchoSource | None = None  # by which cleaning has multiplied the samples of bursts
+    faults: tuple[Fault, ...] = ()  # the parts of the records whose power cleaning found spoilt
     archive: Archive | None = None
     unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
     firn_layers: str | None = None  # the file's own firn, as in "40:1.4 50:1.65"; empty for none

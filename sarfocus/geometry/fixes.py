@@ -11,6 +11,7 @@ import numpy as np
 from sarfocus.numerics import Booleans, Floats, Integers, interpolate, runs
 
 LONGEST_BRIDGE = 100  # pulses
+_LONGEST_GUESS = 16  # pulses
 _LONGEST_WILD_RUN = 100  # fixes
 _SMALLEST_JUMP, _COARSEST_ROUNDING = 5.0, 35.0  # m
 
@@ -19,11 +20,18 @@ def present(series: Floats) -> Booleans:
     return np.asarray(np.isfinite(series).all(axis=1))
 
 
-def unbridged(series: Floats) -> Booleans:
-    """The pulses in gaps that are too long to bridge."""
+def unbridged(series: Floats, is_altitude: bool = False) -> Booleans:
+    """The pulses in gaps that are too long to bridge.
+
+    An altitude cannot be foretold, so it is carried only a little way past its first or last fix.
+    """
     long = np.zeros(len(series), bool)
     for start, stop in runs(~present(series)):
         long[start:stop] = stop - start > LONGEST_BRIDGE or stop - start > len(series) - 2
+    if is_altitude and len(known := np.flatnonzero(present(series))) > 1:
+        reach = max(_LONGEST_GUESS, 2 * np.median(np.diff(known)))
+        long[: known[0]] |= known[0] > reach
+        long[known[-1] + 1 :] |= len(series) - 1 - known[-1] > reach
     return long
 
 

@@ -33,6 +33,7 @@ class Line:
     gaps: tuple[tuple[float, float], ...]  # distances between which nothing is known
     warnings: tuple[str, ...]
     surface_source: str  # where the surface came from, in words
+    has_elevations: bool = True  # false if the clearance is known only but for a constant
     half_baseline: Floats | None = None  # pulse × 3, if the antenna is a bistatic pair's midpoint
     channels: tuple["Line", ...] = ()  # of an array, whose navigated point this line follows
 

@@ -130,7 +130,7 @@ def clean_track(pulses: Pulses, lever_arm: tuple[float, float, float], delay: fl
 
 def report_gaps(name: str, series: Floats, missing: Booleans, notes: list[str]) -> Booleans:
     """Warn of the values that were `missing`, and return the pulses in gaps too long to bridge."""
-    long = fixes.unbridged(series)
+    long = fixes.unbridged(series, name == "altitude")
     if bridged := np.count_nonzero(missing & ~long):
         notes.append(f"{name} is missing for {count_of(bridged, 'pulse')}; bridged")
     if gaps := runs(long):

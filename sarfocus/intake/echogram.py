@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.calibration.findings import calibrated, calibration_attributes
+from sarfocus.datatypes.faults import fault_attributes, find_banks, signed_roll
 from sarfocus.datatypes.product import Product, firn_variables, join_notes
 from sarfocus.datatypes.pulses import Archive, Pulses
 from sarfocus.errors import SarfocusError
@@ -153,6 +154,7 @@ def view_echogram(
         "antenna_index": 1.0,
         "columns_to_smooth": max(round(looks), 1),
     }
+    attributes |= fault_attributes(find_banks(columns["roll"], track.distance))
     settings = calibrated(with_line_firn(settings, pulses), pulses).with_layers(stack.layers)
     return Product(variables, attributes, settings)
 
@@ -189,6 +191,8 @@ def _along_the_track(pulses: Pulses, track: Track) -> dict[str, Floats]:
     columns = dict(
         zip(coordinates.coordinate_names(navigation.geodetic), horizontal.T, strict=True)
     )
-    altitude = np.where(fixes.unbridged(navigation.altitude[:, None]), np.nan, track.altitude)
+    no_fix = fixes.unbridged(navigation.altitude[:, None], is_altitude=True)
+    altitude = np.where(no_fix, np.nan, track.altitude)
+    columns["roll"] = signed_roll(navigation.roll, len(pulses))
     times = {} if track.time is None else {"time": track.time}
     return columns | times | {"distance": track.distance, "altitude": altitude}

@@ -117,6 +117,7 @@ def place_line(
     pulses = channels[central]
     surface = find_surface(placements[central].track, pulses.radar, heights, echo, settings)
     line = build_line(replace(pulses, warnings=(*pulses.warnings, *notes)), track, surface)
+    line = replace(line, has_elevations=has_elevations)
     if settings.surface_dem:
         from sarfocus.readers.dem import with_cross_slope  # rasterio is slow to import
 

@@ -192,7 +192,7 @@ class Definitions(Model):
     )
 
     bursts: Annotated[Literal["auto", "keep"], Choice] = setting(
-        "auto", "auto leaves out the pulses that hold a burst of interference."
+        "auto", "auto weights bursts of interference by their noise, and undoes steps of gain."
     )
     interference: Annotated[Literal["auto", "keep"], Choice] = setting(
         "auto", "auto subtracts narrow-band interference, such as a radio's carrier."

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sarfocus.bed.withheld import describe_unknown_rate
 from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.intake.images import require_image
@@ -35,7 +36,7 @@ class Form(NamedTuple):
 
 
 def export_file(source: Path, target: Path, settings: Settings, form: Form) -> list[str]:
-    """Returns a line for each guide that was followed without being asked for."""
+    """Returns a line for each guide that was followed unasked, and for a column left empty."""
     _check_form(target, form)
     if form.template == "horizons":
         with require_image(source, settings) as product:
@@ -52,7 +53,9 @@ def export_file(source: Path, target: Path, settings: Settings, form: Form) -> l
             write_bedmap(target, product, form.spacing, texts)
         else:
             export_product(target, product, form.domain)
-        return describe_guides(product, guided, settings)
+        has_reflectivity = target.suffix.lower() == ".csv" and not form.template
+        said = describe_unknown_rate(product) if has_reflectivity else []
+        return describe_guides(product, guided, settings) + said
 
 
 def _check_form(target: Path, form: Form) -> None:

@@ -147,6 +147,9 @@ def column_variables(focuser: Focuser, distance: Floats) -> dict[str, Floats]:
     values["surface_elevation"] = line.ground.elevation.at(distance)[0][:, 0]
     values["altitude"] = values["surface_elevation"] + line.clearance_at(distance)
     values["surface_elevation"][line.in_gap(distance)] = np.nan
+    if not line.has_elevations:
+        values["clearance"] = values["altitude"] - values["surface_elevation"]
+        values["surface_elevation"][:] = np.nan
     values["roll"] = np.interp(distance, line.distance, line.roll)
     if line.time is not None:
         values["time"] = np.interp(distance, line.distance, line.time)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sarfocus.bed.withheld import describe_spoilt, describe_unknown_rate
 from sarfocus.calibration.findings import calibration_attributes, corrections, describe_calibration
 from sarfocus.cleaning.summary import describe_cleaning
 from sarfocus.datatypes.antennas import Antennas
@@ -131,10 +132,10 @@ def summary_of(product: Product, repicked: bool = False) -> list[str]:
     lines += [f"Against the archive: {words}." for words in _differences(product)]
     if "±" in (_attenuation(product) or ""):
         lines.append(f"Attenuation: {_attenuation(product)} dB/km, one way (95%).")
-    if product.settings.attenuation == "fit" and product.doubtful.any():
-        left_out = describe_left_out(product.doubtful, product.settings.min_confidence)
-        lines.append(f"The attenuation fit leaves out {left_out}.")
-    return lines
+        if product.doubtful.any():
+            left_out = describe_left_out(product.doubtful, product.settings.min_confidence)
+            lines.append(f"The attenuation fit leaves out {left_out}.")
+    return lines + describe_unknown_rate(product) + describe_spoilt(product)
 
 
 def bed_summary(product: Product) -> str:

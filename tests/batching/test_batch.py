@@ -9,6 +9,7 @@ import time
 
 import distributed
 import h5py
+import numpy as np
 import pytest
 import xarray as xr
 from scenes import ROOT, SAMPLE, error_db, image_of
@@ -248,7 +249,7 @@ def assert_same_product(found, expected):
     """To rounding: this process may have compiled the kernel that the workers load."""
     assert error_db(image_of(found), image_of(expected)) < -130
     xr.testing.assert_allclose(found["bed_depth"], expected["bed_depth"])
-    assert found.attrs == expected.attrs
+    np.testing.assert_equal(found.attrs, expected.attrs)
 
 
 @pytest.mark.slow

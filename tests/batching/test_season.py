@@ -75,7 +75,7 @@ def assert_same_products(folder, other, names=("a", "b", "wrong", "frame")):
     """To rounding: this process may have compiled the kernel that the workers load."""
     for name in names:
         found, expected = (xr.load_dataset(each / "out" / f"{name}.nc") for each in (folder, other))
-        assert found.attrs == expected.attrs
+        np.testing.assert_equal(found.attrs, expected.attrs)
         if name != "frame":
             assert error_db(image_of(found), image_of(expected)) < -130
         xr.testing.assert_allclose(found.drop_dims("depth"), expected.drop_dims("depth"), atol=1e-3)
@@ -169,7 +169,7 @@ def test_what_a_run_leaves_behind_is_named(here, cli):
 
     (here / "out" / "wrong.guide.csv").unlink()
     assert "that the product records" in cli("export", "out/wrong.nc", "-o", "a.csv").err
-    assert not cli("export", "out/wrong.nc", "-o", "b.csv", "--no-guide").err
+    assert "guide" not in cli("export", "out/wrong.nc", "-o", "b.csv", "--no-guide").err
     assert [round(pd.read_csv(f"{name}.csv")["bed_depth"].median(), -1) for name in "ab"] == [
         300,
         400,

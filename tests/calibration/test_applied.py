@@ -254,3 +254,20 @@ def test_what_was_found_for_one_line_is_not_imposed_on_another(cli, tmp_path):
         + cli("info", "a.h5", "--no-firn", "--no-conjugate").out
     )
     assert "conjugate is used as given" in said
+
+
+def test_a_moved_window_with_no_clearance_keeps_its_depths_and_loses_its_elevations():
+    layered = echoes(others=[(2, HEIGHT + 150), (1.5, HEIGHT + 260)])
+    layered[600:] = np.roll(layered[600:], 14, axis=1)
+    with pytest.warns(SarfocusWarning, match="elevations are withheld"):
+        product = focused(line(layered, clearance=None))
+    assert_true(product, elevation=np.nan)
+    due = 2 * (height_at(product["distance"]) + ICE * BED) / C
+    np.testing.assert_allclose(product["bed_twtt"], due, atol=1e-8)
+
+
+def test_a_delay_that_cannot_be_told_from_a_wrong_clearance_is_refused():
+    pulses = line(echoes(late=1.2e-6), clearance=HEIGHT - 2 * RAMP[::-1] - 30 * (X / 1100) ** 2)
+    with pytest.raises(SarfocusError, match="radar's own delay; give --system-delay"):
+        focused(pulses)
+    assert_true(focused(pulses, system_delay=1.2e-6, surface_source="echo"))

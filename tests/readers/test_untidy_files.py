@@ -315,7 +315,7 @@ def test_a_product_saved_again_by_xarray_gives_the_same_results(
     )
     tables = []
     for path in (sample_product, "a.nc"):
-        assert cli("pick", path, "-o", "a.csv").status == 0
+        assert cli("pick", path, "-o", "a.csv", "--attenuation", 0).status == 0
         tables.append(np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1))
     np.testing.assert_allclose(*tables, atol=0.02, rtol=0)
 

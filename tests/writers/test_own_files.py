@@ -50,7 +50,13 @@ def test_a_product_names_its_values_rightly(tmp_path, origin):
         update_product(stream, bed | added, {"lost": None, "never": None, "new": 2.5})
     with netCDF4.Dataset(tmp_path / "a.nc") as file:
         assert_variables(file, line.columns | added | {"depth": line.depth})
-        assert set(file.variables) == {*line.columns, "clearance", "depth", "power_db"}
+        assert set(file.variables) == {
+            *line.columns,
+            *added,
+            "bed_depth_uncertainty",
+            "depth",
+            "power_db",
+        }
         assert file["power_db"].dimensions == ("distance", "depth")
         for name in ("power_db", "bed_depth", "clearance"):
             assert set(file[name].coordinates.split()) == {*line.places(), "time"}
