@@ -17,7 +17,8 @@ from sarfocus.surface.profiles import STRONGEST, Profiles
 from sarfocus.surface.sighting import LATEST_ZERO, Look
 
 _LEAD = 2.0  # the direct wave's amplitude over that of any echo
-_FARTHEST_APART = 2.0  # wavelengths between antennas whose separation is not stated
+# Wavelengths between antennas whose separation is not stated. Long dipoles are towed far apart.
+_FARTHEST_APART, _FARTHEST_DIPOLES, _DIPOLE_FREQUENCY = 0.7, 3.0, 25e6
 _LEAST_WANDER, _LEAST_POWER_WANDER = 0.015, 0.15  # rms wavelengths, and with no phase range cells
 _STEADY = 0.15  # of the direct wave's amplitude, rms
 
@@ -59,12 +60,12 @@ def find_trigger(
     is_rigid = scatter(np.abs(values)) < _STEADY * np.median(np.abs(values))
     is_whole = np.nanmedian(ranges) > start + radar.echo_cell  # not cut by the record's start
     wander = _follow(pulses, ranges, workers) if is_rigid and is_whole else None
-    is_mirror = profiles.is_mirror(ranges)
-    tolerance = allowed = profiles.tolerance(is_mirror)
+    tolerance = allowed = profiles.tolerance(profiles.is_mirror(ranges))
     if wander and abs(late) < np.ptp(wander.shift) * METRES + tolerance:
         tolerance = allowed = radar.echo_cell / 20  # the stated zero is only one among the rest
-    elif radar.has_phase and not (is_mirror or crossing) and late > 0:
-        allowed += _FARTHEST_APART * radar.wavelength / 2
+    elif radar.has_phase and not crossing and late > 0:
+        is_low = radar.carrier_frequency < _DIPOLE_FREQUENCY
+        allowed += (_FARTHEST_DIPOLES if is_low else _FARTHEST_APART) * radar.wavelength / 2
     if tolerance < abs(late) <= allowed:
         doubt = (
             f"the direct wave comes {late / METRES * 1e9:.3g} ns late, as it would if the antennas "

@@ -221,9 +221,9 @@ def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
         if line.settings.system_delay is None:
             least, most = np.nanpercentile(sighting.misfit, [10, 90])
             raise SarfocusError(
-                f"the surface echo is {least:+.0f} to {most:+.0f} m from the clearance, and nothing "
-                "shows how much of that is the radar's own delay; give --system-delay, which may "
-                "be 0, and --surface-source echo if the clearance is wrong"
+                f"the surface echo is {least:+.0f} to {most:+.0f} m from the clearance, and "
+                "nothing shows how much of that is the radar's own delay; give --system-delay, "
+                "which may be 0, and --surface-source echo if the clearance is wrong"
             )
         if sighting.offset is not None:
             return "clearance"  # it is time zero that the user has put elsewhere

@@ -134,10 +134,11 @@ def mend_clearance(
         least = 4 / 3 * sighting.tolerance
         leaps = np.minimum(np.abs(np.diff(by_peak)), np.abs(np.diff(ground))) > look.lobe
         piece, agrees = np.cumsum(np.append(False, leaps)), np.abs(apart) <= least
-        is_partly_right = sighting.in_place > SOME_OF_LINE and agrees.any()
+        is_partly_right = sighting.in_place > SOME_OF_LINE
         if is_partly_right:
             is_surface = (np.bincount(piece, agrees) >= shortest)[piece]
-            lag = float(np.median(by_peak[agrees]))  # of the peak, where the clearance is right
+            # The peak lags the surface by this much, where the clearance is right.
+            lag = float(np.median(by_peak[agrees])) if agrees.any() else 0.0
         else:
             level, lag = np.abs(echoes.values[known]), 0.0
             is_surface = (np.bincount(piece, level) / np.bincount(piece) > np.median(level) / 3)[

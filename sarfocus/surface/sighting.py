@@ -226,17 +226,18 @@ class Sighting:
             return True  # the file's surface is the transmit pulse, or comes before it
         if late < 0 and self.follows:  # there are no layers in the air
             return True
-        by_echo, by_clearance = (
-            scatter(self.look.altitude - r) for r in (self.range, self.look.expected)
+        grounds = (
+            self.look.by_run(self.look.altitude - r) for r in (self.range, self.look.expected)
         )
-        if self.offset is None and not self.follows and by_echo > by_clearance:
-            return False  # it gives the rougher ground, as a buried target would
+        by_echo, by_clearance = (scatter(np.diff(each), 0.9) for each in grounds)
+        if self.offset is None and by_echo > by_clearance:
+            return False  # it gives the rougher ground, as a bed or a buried target would
         if self.confirms_pulse:
             return True
         # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
         is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
         least = _STRONGEST if is_parallel else DOMINANT
-        return self.lead > least and late < LATEST_ZERO + max(pulse or 0.0, 0.0)
+        return self.lead > least and late < LATEST_ZERO
 
     @cached_property
     def zero_by_multiple(self) -> float | None:

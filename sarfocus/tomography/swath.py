@@ -113,7 +113,7 @@ def map_swath(
     variables = dict(zip(names, places, strict=True)) | {
         "cross_track": offset,
         "bed_depth": depth,
-        "bed_elevation": elevation,
+        "bed_elevation": elevation if line.has_elevations else np.nan * elevation,
         "bed_power_db": power,
         "bed_confidence": confidence,
     }

@@ -77,8 +77,6 @@ def test_simulate_writes_raw_chirps(tmp_path, radar):
     )
 
 
-def test_a_wrong_chirp_is_named(tmp_path):
-    with pytest.warns(SarfocusWarning, match="negate chirp_duration"):
-        peak(raw_line(tmp_path, 4e-6, True, chirp_duration=-4e-6))
+def test_a_chirp_in_the_wrong_unit_is_refused(tmp_path):
     with pytest.raises(SarfocusError, match="give chirp_duration in seconds"):
         peak(raw_line(tmp_path, 4e-6, False, chirp_duration=4.0))

@@ -56,9 +56,13 @@ def test_a_band_that_the_replica_lacks_is_not_amplified():
     assert np.abs(pulses.echoes.read(0, 4)).std() < 0.02
 
 
-def test_a_chirp_that_runs_the_other_way_is_named():
-    (warning,) = compress(raw(5e-6, 4e-6, True, Chirp(-4e-6)), "hann").warnings
-    assert warning.endswith("negate chirp_duration, or use --conjugate")
+def test_a_chirp_that_runs_the_other_way_is_turned_round_unless_it_is_given():
+    wrong, right = (raw(5e-6, 4e-6, True, Chirp(each)) for each in (-4e-6, 4e-6))
+    turned = compress(wrong, "hann")
+    assert np.array_equal(turned.echoes.read(0, 1), compress(right, "hann").echoes.read(0, 1))
+    assert [finding.value for finding in turned.findings] == [4e-6]
+    (warning,) = compress(wrong, "hann", is_given=True).warnings
+    assert "chirp_duration is used as given" in warning
 
 
 @pytest.mark.parametrize("duration", [0.05e-6, 15.6e-6])

@@ -31,7 +31,8 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
     )
     assert (result.status, result.out.split()) == (0, ["new/a.nc", "new/a.png"])
     labels = [line.split(":")[0] for line in result.err.splitlines()]
-    assert labels == ["Ice model", "Surface", "Cleaned", "Bed"] and "default" not in result.err
+    assert labels == ["Ice model", "Calibration", "Surface", "Cleaned", "Bed"]
+    assert "default" not in result.err
     product = xr.load_dataset(tmp_path / "new" / "a.nc")
     assert "aperture: 20.0\nsquint: 0.0" in product.attrs["settings"]
     assert product["depth"][[0, -1]].values.tolist() == [-20, 320]

@@ -110,7 +110,7 @@ def test_a_function_refuses_too(tmp_path, name):
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        (("focus", PULSES, "--no-bed"), {"a.nc": "PRODUCT", "a.png": "FIGURE"}),
+        (("focus", PULSES, "--no-bed", "--no-firn"), {"a.nc": "PRODUCT", "a.png": "FIGURE"}),
         (("simulate", STORED / "scene_1.yaml"), {"a.h5": "PULSES"}),
         (("calibrate", PULSES), {"a.yaml": "calibrate"}),
         (("pick", PRODUCT), {"a.nc": "PRODUCT"}),
@@ -209,7 +209,7 @@ def test_the_frame_that_a_product_came_from_is_kept(cli, kept, tmp_path):
 
 def test_a_file_that_will_not_be_written_is_no_obstacle(cli, kept, tmp_path):
     (tmp_path / "a.png").write_text(MINE)
-    assert cli("focus", PULSES, "-o", "a.nc", "--no-bed", "--no-quicklook").status == 0
+    assert cli("focus", PULSES, "-o", "a.nc", "--no-firn", "--no-quicklook").status == 0
     assert cli("calibrate", PULSES, "-o", "a.yaml").status == 0
     scene = {"radar": {"samples": 64}, "flight": {"length": 50}, "antennas": "pasin2"}
     sarfocus.simulate("array.h5", scene)
@@ -322,7 +322,7 @@ def test_where_a_batch_may_be_told_to_overwrite(cli, kept, tmp_path):
     assert "report.html would be" in kept("batch", plan(line="overwrite: true"))
     assert read_jobs(plan("overwrite: true")) and read_jobs(plan("defaults: {overwrite: true}"))
     assert "x.nc would be" in kept("batch", plan("defaults: {overwrite: true}", "overwrite: false"))
-    keys = {"output_dir": ".", "lines": [PULSES]}
+    keys = {"output_dir": ".", "lines": [PULSES], "defaults": {"no_firn": True}}
     assert sarfocus.batch(keys, dry_run=True, overwrite=True).jobs[0].status == "to do"
     assert "is an input" in kept("batch", plan(name="report.html"), "--overwrite")
     Path("x.png").symlink_to(shutil.copy(PULSES, "raw.h5"))

@@ -165,12 +165,8 @@ def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path
     with h5py.File(tmp_path / "a.h5", "r+") as file:
         file["echo"][3] = RANDOM.normal(0, 0.2, file["echo"].shape[1:]) + 0j
         slipped = file["time"][616:618]
-    with pytest.warns(SarfocusWarning) as caught:
-        assert levels(tmp_path / "a.h5").max() < -3
-    assert [
-        words in str(w.message)
-        for w, words in zip(caught, ("P4 is dead", "channels disagree"), strict=True)
-    ] == [True, True]
+    with pytest.warns(SarfocusWarning, match="P4 is dead"):
+        np.testing.assert_allclose(levels(tmp_path / "a.h5"), 0, atol=0.4)
 
     assert "P4 is dead" in cli("calibrate", "a.h5", "-o", "cal.yaml").err
     settings = read_config(tmp_path / "cal.yaml")
@@ -188,6 +184,8 @@ def test_calibration_finds_each_receiver_a_slip_and_a_dead_channel(cli, tmp_path
             < 2 * limit
         )
     np.testing.assert_allclose(levels(tmp_path / "a.h5", config=tmp_path / "cal.yaml"), 0, atol=0.4)
+    with pytest.warns(SarfocusWarning, match="channels disagree"):
+        assert levels(tmp_path / "a.h5", channels=settings.channels, channel_errors=[]).max() < -3
 
 
 def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):

@@ -73,8 +73,8 @@ def test_refusals(read, text, cause):
 
 def test_the_template_gives_every_default(read):
     settings = read("\n".join(commented_defaults()))
-    assert settings.model_fields_set == set(Settings.model_fields) - {"system_delay"}
-    assert "# system_delay: 0.0" in commented_defaults()  # or no time zero would be sought
+    assert settings.model_fields_set == set(Settings.model_fields)
+    assert "system_delay: null" in commented_defaults()  # or no time zero would be sought
     assert settings.plain() == Settings().plain()
 
 

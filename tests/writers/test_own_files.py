@@ -131,5 +131,5 @@ def test_the_template_is_yaml_with_the_defaults(cli):
     text = cli("template").out
     settings = yaml.safe_load(text)
     assert (settings["min_confidence"], settings["window"]) == (0.8, "hann")
-    assert "system_delay" not in settings and "\n# system_delay: " in text
+    assert settings["system_delay"] is None and settings["conjugate"] is None
     assert isinstance(settings["reader"], dict) and " One of intersection, " in text

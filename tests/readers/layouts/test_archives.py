@@ -164,7 +164,7 @@ def test_hicars_takes_the_surface_from_low_gain_and_the_bed_from_high(tmp_path, 
     }
     path = nsidc(tmp_path / "a.nc", flight, {"TX-record_offset": "2.7 microseconds"}, **images)
     product = assert_whole(path, flight)
-    assert "TX-record_offset and the transmit pulse" in product.attrs["time_zero_source"]
+    assert "TX-record_offset, the transmit pulse" in product.attrs["time_zero_source"]
     surface = product["power_db"].sel(depth=slice(-8, 8)).max("depth")
     assert float(surface.median()) == pytest.approx(180, abs=2)
 
@@ -222,7 +222,7 @@ def sledge_in_impdar(path, **changes):
 def test_impdar_s_rf_is_focused_from_its_trigger(tmp_path):
     found = sledge.focused(sledge_in_impdar(tmp_path / "a.mat"))
     sledge.assert_true(found)
-    assert "time zero is 0.03 µs, by trig" in found.product.attrs["reading"]
+    assert found.product.attrs["time_zero"] == pytest.approx(30e-9, abs=1e-12)
     assert not found.product["surface_elevation"].any() and "time" not in found.product
 
 

@@ -96,8 +96,7 @@ def test_the_convention_and_the_sign_can_be_set(tmp_path):
     assert wrong["power_db"].sel(depth=250).max() < -6
     flipped = pasin2(removed=False)
     flipped["SARimageImag"][0][:COUNT] *= -1
-    with pytest.warns(SarfocusWarning, match="--conjugate"):
-        focus(tmp_path, flipped)
+    assert_focused(focus(tmp_path, flipped))
     assert_focused(focus(tmp_path, flipped, conjugate=True))
 
 

@@ -127,9 +127,9 @@ def test_fill_values_in_navigation(data, focus, clean, fill):
     assert len(caught) == 2
 
 
-def test_a_wrong_sample_rate_is_named(data, focus):
+def test_a_wrong_sample_rate_is_refused(data, focus):
     stretched = np.pad(data["echo"], [(0, 0), (36, 0)])
-    with pytest.warns(SarfocusWarning, match="sample rate of 22 MHz"):
+    with pytest.raises(SarfocusError, match="sample rate of 22 MHz"):
         focus(data | {"echo": stretched, "twtt": np.arange(164) / 22e6})
 
 

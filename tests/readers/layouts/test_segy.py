@@ -119,13 +119,10 @@ def test_a_line_that_is_absurdly_short_is_refused(cli, refused, tmp_path):
     assert cli("info", "a.sgy", "--config", "a.yaml").status == 0
 
 
-def test_a_direct_wave_that_is_out_of_place_is_named_and_the_advice_works(tmp_path):
+def test_a_direct_wave_that_is_out_of_place_gives_time_zero(tmp_path):
     path = write(tmp_path / "a.sgy", np.pad(traces(), [(0, 0), (40, 0)], "reflect")[:, :400])
-    assert (
-        "40 ns late, so depths may be 3.4 m too deep; give --system-delay 4e-08"
-        in focused(path).said
-    )
-    found = focused(path, system_delay=4e-8)
+    found = focused(path)
+    assert found.product.attrs["time_zero"] == pytest.approx(4e-8, abs=1e-9)
     assert_true(found)
     assert "direct wave" not in found.said
 
