@@ -3,10 +3,12 @@
 import numpy as np
 
 from sarfocus.bed.section import Section
+from sarfocus.datatypes.product import Product
 from sarfocus.numerics import Booleans, Floats, Integers, decibels, flicker, scatter
 
 _BOUNCES = (1, 2)
 _MULTIPLE_CELLS = 2.0
+_LOOSE = 0.12  # of the antenna's height
 _LEAST_BOUNCE_LOSS = 25.0  # dB from the surface to its multiple
 _OUTSHINING = 6.0  # dB over an artefact's usual level, at which something else is there
 _LEAST_STRIPE = 2.0  # dB of contrast, in a third of the bins
@@ -34,6 +36,16 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
             band = section.band(bins, rows, _MULTIPLE_CELLS)
             zone, hidden = zone | band, hidden | band & (section.level < usual + _OUTSHINING)
     return zone, hidden
+
+
+def keeps_to_multiple(product: Product, depth: Floats, columns: slice) -> Booleans:
+    """Return the picks in an echogram that may be the surface's multiple, if most of them may be.
+
+    A rough or saturated surface gives a range that is too loose to place its multiple exactly.
+    """
+    height = product.height[columns]
+    near = np.abs(product.stack_in(columns).optical_depth(depth) - height) < _LOOSE * height
+    return near & (near.sum() > 0.7 * np.isfinite(depth).sum() and not product.was_focused)
 
 
 def multiples_of(optical: Floats, height: Floats, order: int = 1) -> list[Floats]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sarfocus.bed.artefacts import keeps_to_multiple
 from sarfocus.bed.contrast import FAR
 from sarfocus.bed.depths import measure_route
 from sarfocus.bed.evidence import Evidence, Stretch
@@ -85,6 +86,7 @@ class Picker:
                 np.interp(number[inside], middles, row[start:stop]) for row in found
             ]
         unheard = is_unheard(self.product, picks[0], window)
+        unheard |= keeps_to_multiple(self.product, picks[0], window)
         picks[2, unheard] = picks[2, unheard].clip(max=_BETWEEN)
         _pass_through(picks, number, np.rint(columns), points[:, 1], _PIN_BINS * along)
         # On the way from one reflector to another, a pick is on neither.

@@ -24,7 +24,8 @@ _STEADY = 0.15  # of the direct wave's amplitude, rms
 
 
 class Wander(NamedTuple):
-    shift: Floats  # of each trace against the median, s
+    middle: float  # the direct wave's median range, m
+    shift: Floats  # of each trace against that, s
     turn: Complexes | None  # of a complex trace's phase, which a shift leaves as it is
 
     @property
@@ -60,6 +61,7 @@ def find_trigger(
     is_rigid = scatter(np.abs(values)) < _STEADY * np.median(np.abs(values))
     is_whole = np.nanmedian(ranges) > start + radar.echo_cell  # not cut by the record's start
     wander = _follow(pulses, ranges, workers) if is_rigid and is_whole else None
+    late = wander.middle - crossing if wander else late
     tolerance = allowed = profiles.tolerance(profiles.is_mirror(ranges))
     if wander and abs(late) < np.ptp(wander.shift) * METRES + tolerance:
         tolerance = allowed = radar.echo_cell / 20  # the stated zero is only one among the rest
@@ -95,7 +97,8 @@ def _follow(pulses: Pulses, some: Floats, workers: Workers) -> Wander | None:
 
     measured = workers.map(measure, radar.chunks(0, len(pulses)))
     ranges, values = map(np.concatenate, zip(*measured, strict=True))
-    shift, turn = ranges - np.nanmedian(ranges), None
+    middle = float(np.nanmedian(ranges))
+    shift, turn = ranges - middle, None
     if radar.is_complex:
         turn = np.exp(-1j * np.angle(values)).astype(np.complex64)
     elif radar.has_phase:
@@ -104,5 +107,5 @@ def _follow(pulses: Pulses, some: Floats, workers: Workers) -> Wander | None:
         finer = shift - np.angle(rest * rest.sum().conj()) / radar.wavenumber
         if scatter(finer - shift) > scatter(shift, 0.95) / 2:
             return None
-        shift = finer - np.nanmedian(finer)
-    return Wander(np.nan_to_num(shift) / METRES, turn) if np.nanstd(shift) > least else None
+        shift = finer
+    return Wander(middle, np.nan_to_num(shift) / METRES, turn) if np.nanstd(shift) > least else None

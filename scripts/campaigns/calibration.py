@@ -1,12 +1,9 @@
-"""Score calibration on random simulated lines: python -m campaigns.calibration --seed N
+"""Score calibration on random simulated lines. Run scripts/campaign --faults.
 
 Each line is focused as it is, with nothing given and with every correction turned off, and then
 with one or two faults. The faults are put into the arrays here, and not by the simulator.
 """
 
-import argparse
-import functools
-import multiprocessing
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -214,33 +211,17 @@ def show(outcomes: dict[int, Outcome]) -> None:
     shift, loss, _ = np.max([each.harm for each in outcomes.values()], axis=0)
     print(f"Sound lines that were harmed: {len(harmed)} of {len(outcomes)} {harmed or ''}")
     print(f"The most that any lost: {shift:.2f} m of depth, and {loss:.2f} dB")
+    wrong = [number for number, each in outcomes.items() if each.verdict == "wrong"]
+    print(f"Faulty lines that came out wrong: {wrong}")
     rows: dict[str, Counter[str]] = defaultdict(Counter)
     for each in outcomes.values():
         count = "one fault" if len(each.faults) == 1 else "two faults"
-        for row in ("all", count, f"surface {each.surface}", *each.faults):
+        is_heard = each.surface in ("usual", "crusted")
+        for row in ("all", count, f"surface {each.surface}", *(each.faults if is_heard else ())):
             rows[row][each.verdict] += 1
     print("\n| Faulty lines | Count | Mended | Refused | Wrong |\n|---|---|---|---|---|")
     for row in sorted(rows, key=lambda row: (row in FAULTS, row)):
         total = rows[row].total()
         shares = (f"{rows[row][verdict] / total:.0%}" for verdict in ("mended", "refused", "wrong"))
         print(f"| {row} | {total} | {' | '.join(shares)} |")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, required=True, help="1 and 2 were used in tuning")
-    parser.add_argument("--lines", type=int, default=200, help="how many; default: 200")
-    parser.add_argument("--processes", type=int, help="default: one for each core")
-    given = parser.parse_args()
-    outcomes = {}
-    with multiprocessing.get_context("spawn").Pool(given.processes) as pool:
-        trials = pool.imap(functools.partial(run_trial, given.seed), range(given.lines))
-        for number, outcome in enumerate(trials):
-            outcomes[number] = outcome
-            if outcome.verdict == "wrong" or not outcome.harm.is_harmless:
-                print(f"line {number}: {outcome}", flush=True)
-    show(outcomes)
-
-
-if __name__ == "__main__":
-    main()
+    print("\nThe rows for each fault leave out faint and absent surfaces.")

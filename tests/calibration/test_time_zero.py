@@ -9,6 +9,7 @@ from echograms import (
     Flight,
     assert_true_bed,
     bas,
+    bell,
     nsidc,
     open_polar,
     picked,
@@ -228,3 +229,12 @@ def test_the_same_with_feed_through_and_no_surface_in_the_file(tmp_path, seed):
     product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
     is_right = np.mean(np.abs(product["surface_elevation"].values - flight.top) < 15) > 0.95
     assert is_right or (flight.height <= 150 and "may hide the surface" in said)
+
+
+@pytest.mark.parametrize(("ratio", "is_sure"), [(1.07, False), (1.3, True)])
+def test_an_echo_that_keeps_near_the_surface_s_multiple_is_doubtful(tmp_path, ratio, is_sure):
+    flight = Flight(bed_level=-300, layers=0)
+    echo = 1e-4 * bell((flight.twtt[:, None] - (1 + ratio) * flight.surface) / flight.width)
+    flight.power += echo * np.random.default_rng(0).gamma(2, 0.5, flight.count)
+    product, _ = picked_in_memory(open_polar(tmp_path / "a.mat", flight))
+    assert np.mean(product["bed_confidence"].values >= 0.8) == pytest.approx(1.0 * is_sure, abs=0.1)
