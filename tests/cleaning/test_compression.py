@@ -5,7 +5,7 @@ import pytest
 from scenes import RADAR, write_file
 
 import sarfocus
-from sarfocus import SarfocusError, SarfocusWarning
+from sarfocus import SarfocusError
 
 X = np.arange(0, 400, 0.88)
 HEIGHT = 340 + 2 * np.sin(X / 60)
