@@ -39,6 +39,11 @@ def corrections(attributes: Mapping[str, Any]) -> list[str]:
     return [f"{each['applied']} ({each['evidence']})" for each in _applied(attributes)]
 
 
+def correction_notes(pulses: Pulses) -> list[str]:
+    """Return a warning for each correction, for a job that has no summary to name it."""
+    return [f"{each.correction}; corrected" for each in pulses.findings if each.correction]
+
+
 def describe_calibration(attributes: Mapping[str, Any]) -> str:
     """Return the summary's line on what was corrected."""
     applied = "; ".join(each["applied"] for each in _applied(attributes))

@@ -9,29 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.calibration.likeness import (
-    LIKENESS,
-    best_shift,
-    gain_from_moving,
-    moves_as_a_whole,
-    stays_in_place,
-)
-from sarfocus.datatypes.pulses import Pulses, Radar
+from sarfocus.datatypes.pulses import Pulses
 from sarfocus.geometry.navigation import Track
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, evenly_chosen, flicker, scatter
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Floats,
+    Integers,
+    evenly_chosen,
+    flicker,
+    running_mean,
+    scatter,
+    vertex,
+)
 from sarfocus.surface.profiles import MAIN_LOBE, STRONGEST, Profiles
 
 _LOOKS = 256  # pulses along the line, between which a jump is sought
 _SIDE = 8  # pulses that are compared on each side of it
 _SIGMAS, _LEAST_SAMPLES, _LEAST_CELLS = 6.0, 0.7, 0.25  # that a jump must span
 _MOST_JUMPS, _MOST_NAMED = 24, 4
+_CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
+_GAIN = 2.5  # times, by which records must match better once a jump is undone
+_OVER_NOISE = 10.0  # times a record's median power, below which an echo counts for little
 _FAINTEST = 0.02  # of the strongest amplitude, that the surface or the transmit pulse has
 
 
 class Move(NamedTuple):
     pulse: int  # the first after it
     later: float  # by how much the echoes come, s
-    witnessed: bool  # by the clearance or the transmit pulse, so that it is no real step
 
 
 def find_moves(pulses: Pulses, track: Track) -> list[Move]:
@@ -53,8 +57,8 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
 
     moves: dict[int, Move] = {}
     for look in _jumps(misfit, _least_jump(pulses))[:_MOST_JUMPS]:
-        move = _examine(pulses, track, height, looks[look - 1 : look + 1], share)
-        if move and _is_whole(pulses, move):
+        sides = _find_break(pulses, height, looks[look - 1 : look + 1], share)
+        if move := sides and _examine(pulses, track, sides, share, not height.any()):
             moves[move.pulse] = move
     return sorted(moves.values())
 
@@ -124,124 +128,90 @@ def _jumps(values: Floats, least: float) -> Integers:
     return np.asarray(found[np.argsort(-steps[found])] + 1)
 
 
-class _Break(NamedTuple):
-    """The first echoes of some pulses, around the largest jump in them."""
-
-    number: Integers
-    ranges: Floats
-    misfit: Floats  # against the height that they follow
-    at: int  # the first after the jump
-    others: Integers  # where they jump too
-
-    @property
-    def sides(self) -> tuple[slice, slice]:
-        return slice(max(self.at - _SIDE, 0), self.at), slice(self.at, self.at + _SIDE)
-
-    def step(self, values: Floats) -> float:
-        before, after = (values[side] for side in self.sides)
-        known = np.isfinite(before).any() and np.isfinite(after).any()
-        return float(np.nanmedian(after) - np.nanmedian(before)) if known else np.nan
-
-    def level_step(self) -> float:
-        """If the misfit is level, all the pulses up to the next jump can measure it."""
-        edges = [0, *sorted([self.at, *self.others]), len(self.misfit)]
-        start, at, stop = edges[edges.index(self.at) - 1 :][:3]
-        level = float(np.median(self.misfit[at:stop]) - np.median(self.misfit[start:at]))
-        # Beats with the firn move the echo's peak by degrees, and then only the nearest pulses do.
-        near = self.step(self.misfit)
-        return level if abs(level - near) < 2 * flicker(np.diff(self.misfit)) else near
-
-
 def _find_break(
-    pulses: Pulses, height: Floats, between: Integers, share: float, nearest: Floats
-) -> _Break | None:
+    pulses: Pulses, height: Floats, between: Integers, share: float
+) -> tuple[slice, slice] | None:
+    """A few pulses on each side of the largest jump in the first echo `between` two pulses."""
     start, stop = max(between[0] - 4 * _SIDE, 0), min(between[1] + 4 * _SIDE, len(pulses))
-    pieces, number = pulses.radar.chunks(start, stop), np.arange(start, stop)
-    ranges = np.concatenate(
-        [_profiles(pulses, some).first_echo(nearest[some], share=share)[0] for some in pieces]
-    )
-    known = np.isfinite(misfit := ranges - height[number])
-    number, jumps = number[known], _jumps(misfit[known], _least_jump(pulses))
-    inside = (between[0] - _SIDE < number[jumps]) & (number[jumps] < between[1] + _SIDE)
-    if not inside.any():
-        return None
-    at = int(jumps[inside][0])
-    return _Break(number, ranges[known], misfit[known], at, jumps[jumps != at])
+    pieces = (_profiles(pulses, some) for some in pulses.radar.chunks(start, stop))
+    misfit = np.concatenate([each.first_echo(-np.inf, share=share)[0] for each in pieces])
+    misfit -= height[start:stop]
+    number = start + np.flatnonzero(np.isfinite(misfit))
+    for at in _jumps(misfit[number - start], _least_jump(pulses)):
+        if between[0] - _SIDE < number[at] < between[1] + _SIDE:
+            last, first = number[at - 1 : at + 1]
+            return slice(max(last + 1 - _SIDE, 0), last + 1), slice(first, min(first + _SIDE, stop))
+    return None
 
 
 def _examine(
-    pulses: Pulses, track: Track, height: Floats, between: Integers, share: float
+    pulses: Pulses, track: Track, sides: tuple[slice, slice], share: float, is_fixed: bool
 ) -> Move | None:
-    """The move `between` two pulses, if the jump in their first echoes is one."""
-    radar, anywhere = pulses.radar, np.full(len(pulses), -np.inf)
-    if (found := _find_break(pulses, height, between, share, anywhere)) is None:
-        return None
-    jump, moved, lobe = (
-        found.step(found.misfit),
-        found.step(found.ranges),
-        MAIN_LOBE * radar.echo_cell,
+    """The move at a break, if the whole record jumps there. Its first echo may be a fixed one."""
+    radar, last, first = pulses.radar, sides[0].stop - 1, sides[1].start
+    if track.distance[first] - track.distance[last] > 8 * track.spacing:
+        return None  # the line has a gap
+    records = [_profiles(pulses, side) for side in sides]
+    step, lobe = records[0].step, MAIN_LOBE * radar.echo_cell
+    ranges = records[0].start.min() + step * np.arange(records[0].amplitude.shape[1])
+    # The aircraft's own climb is taken out, but not a jump in the navigation.
+    climb = np.median(np.diff(track.altitude[sides[0].start : sides[1].stop]))
+    before, after = (
+        _peaks(each, ranges + climb * (np.arange(side.start, side.stop) - first)[:, None])
+        for each, side in zip(records, sides, strict=True)
     )
-    last, first = found.number[found.at - 1 : found.at + 1]
-    in_the_record = abs(moved - jump) < abs(jump) / 2
-    if not in_the_record or track.distance[first] - track.distance[last] > 8 * track.spacing:
-        return None  # it is the navigation that jumps, or the line has a gap
-    sides = [slice(found.number[side][0], found.number[side][-1] + 1) for side in found.sides]
-    before, after = (_profiles(pulses, some) for some in sides)
+    # Once the jump is roughly known, only what both sides have recorded whole is compared.
+    jump = _best_shift(before, after, step)[0]
+    nearest = ranges[0] + lobe + np.maximum([-jump, jump], 0)
+    before, after = before * (ranges > nearest[0]), after * (ranges > nearest[1])
+    jump, gain = _best_shift(before, after, step)
+    firsts = [
+        each.first_echo(near, share=share)[0] for each, near in zip(records, nearest, strict=True)
+    ]
+    if gain < _GAIN or not all(np.isfinite(each).any() for each in firsts):
+        return None
+
+    # Layers may slope, so the first echo gives the size, against whichever height it follows.
+    heights = _heights(pulses, track)
+    misfits = (
+        [r - height[side] for r, side in zip(firsts, sides, strict=True)] for height in heights
+    )
+    earlier, later = min(misfits, key=lambda pair: scatter(pair[0]) + scatter(pair[1]))
+    finer = float(np.nanmedian(later) - np.nanmedian(earlier))
+    jump = finer if abs(finer - jump) < lobe else jump
     # An echo that has moved is gone from where it was, which shows on the side that is earlier.
-    early, late = (before, after) if jump > 0 else (after, before)
-    place, later = sorted(float(np.median(found.ranges[side])) for side in found.sides)
-    there, gone = (np.mean(side.around(place, 0, 0)) for side in (early, late))
+    early, late = records if jump > 0 else records[::-1]
+    place = float(np.nanmedian(early.first_echo(-np.inf, share=share)[0]))
+    there, gone = (np.mean(each.around(place, 0, 0)) for each in (early, late))
     if abs(jump) < _least_jump(pulses) or (abs(jump) > lobe and gone > there / 2.5):
         return None
-    unmoved = np.median(found.misfit[found.sides[0]]) + height
-    if stays_in_place(before, after, (unmoved[sides[0]], unmoved[sides[1]]), jump):
-        return None
-
-    whole = best_shift(before, after, moved)
-    if whole * jump < 0 and place - abs(whole) < late.start[0] + lobe:
-        # The transmit pulse has left the record, so only the surface is on both sides.
-        has_pulse = (np.arange(len(pulses)) < first) == (jump > 0)
-        nearest = np.where(has_pulse, max((place + later + abs(whole)) / 2, later), -np.inf)
-        height = _heights(pulses, track)[-1]
-        surface = _find_break(pulses, height, between, share, nearest)
-        return surface and _measured(surface, radar, height is track.altitude, True)
-
-    gauge, may_slope = found, height is track.altitude
-    if place < early.start[0] + lobe:
-        # The peak may have left the record, and then its flank moves less than the surface does.
-        is_early = (np.arange(len(pulses)) < first) == (jump > 0)
-        nearest, best = np.where(is_early, place, later) + 2 * lobe, _heights(pulses, track)[-1]
-        if surface := _find_break(pulses, best, between, share, nearest):
-            farther = surface.step(surface.misfit) - jump
-            if abs(farther) < 2 * lobe:
-                gauge, may_slope, moved = surface, best is track.altitude, moved + farther
-
-    top = float(found.ranges[found.sides[0]].max()) + max(-jump, 0)
-    gain = gain_from_moving(before, after, top, moved)
-    clearance = np.nan if track.clearance is None else found.step(track.clearance[found.number])
-    # A first echo that is the same to a hair on each side, while the aircraft moves, is no surface.
-    hair = np.clip(20 * flicker(np.diff(found.ranges)), radar.echo_cell / 10, radar.echo_cell)
-    is_fixed = not height.any() and gain > LIKENESS and np.ptp(track.altitude) > hair
-    witnessed = bool(abs(clearance) < abs(jump) / 2 or is_fixed)
-    if gain < (-LIKENESS if witnessed else LIKENESS):
-        return None
-    return _measured(gauge, radar, may_slope, witnessed)
-
-
-def _is_whole(pulses: Pulses, move: Move) -> bool:
-    """The first strong echo also leaps when the surface fades and a lake under it does not."""
-    jump = move.later * SPEED_OF_LIGHT / 2
-    if abs(jump) < MAIN_LOBE * pulses.radar.echo_cell:
-        return True  # the aircraft's own climb may be as much, so the echo's outline has decided
-    edges = np.clip(move.pulse + np.array([-_SIDE // 2, 0, _SIDE // 2]), 0, len(pulses))
-    before, after = (_profiles(pulses, slice(*pair)) for pair in itertools.pairwise(edges))
-    return moves_as_a_whole(before, after, jump)
-
-
-def _measured(found: _Break, radar: Radar, may_slope: bool, witnessed: bool) -> Move:
-    """A window moves by whole samples, as a rule."""
-    jump = found.step(found.misfit) if may_slope else found.level_step()
+    steps = [abs(clearance[first] - clearance[last]) for clearance in heights[2:]]
+    if not (steps and steps[0] < abs(jump) / 2):
+        # A cliff moves the first echo too, and any clearance. So the echoes under it must show the
+        # move, and against a clearance the first must be the transmit pulse.
+        under = [ranges > np.nanmedian(each) + 2 * lobe for each in firsts]
+        deeper, gain = _best_shift(before * under[0], after * under[1], step)
+        if gain < _GAIN or abs(deeper - jump) > lobe or (steps and not is_fixed):
+            return None
     samples = 2 * jump / SPEED_OF_LIGHT / radar.sample_interval
     doubt = max(0.3, 0.1 * radar.samples_per_cell) if radar.has_phase else 1.0
-    samples = round(samples) if abs(samples - round(samples)) < doubt else samples
-    return Move(int(found.number[found.at]), samples * radar.sample_interval, witnessed)
+    samples = round(samples) if abs(samples - round(samples)) < doubt else samples  # as a rule
+    return Move(int(first), samples * radar.sample_interval)
+
+
+def _peaks(profiles: Profiles, ranges: Floats) -> Floats:
+    """How far the records' mean power stands out from its surroundings, from 0 to 1."""
+    power = np.mean(np.nan_to_num(profiles.at(ranges, profiles.amplitude)) ** 2, axis=0)
+    level = np.log(power + _OVER_NOISE * np.median(power) + 1e-9 * power.max() + 1e-300)
+    width = 4 * MAIN_LOBE * profiles.radar.echo_cell / profiles.step
+    return np.asarray(np.tanh(np.maximum(level - running_mean(level, width), 0) / _CLEAR))
+
+
+def _best_shift(before: Floats, after: Floats, step: float) -> tuple[float, float]:
+    """The shift that matches two profiles best, m, and by how many times it beats none."""
+    size = 2 * len(before)
+    likeness = np.fft.irfft(np.fft.rfft(after, size) * np.fft.rfft(before, size).conj(), size)
+    misfit = 1.001 - likeness / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-30)
+    best = int(misfit.argmin())
+    finer = vertex(*(-misfit[(best + k) % size] for k in (-1, 0, 1)))
+    return step * float(best + finer - size * (best > len(before))), float(misfit[0] / misfit[best])

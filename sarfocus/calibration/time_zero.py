@@ -104,13 +104,11 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
         evidence += f"; the steady echo at {in_words(time_of(dissent.pop(_PULSE)))} is feed-through"
     if is_heard:  # then it is the clearance that is out, and the echo takes its place
         dissent.pop(_ECHO, None)
-    if (
-        echo is None
-        and not moves_picks
-        and not backing
-        and 0 < (sighting.offset or 0) < LATEST_ZERO
+    offset = sighting.offset or 0.0
+    if not (moves_picks or backing or echo) and (
+        0 < offset < LATEST_ZERO or (offset and sighting.lead > 1)
     ):
-        dissent["an echo that may be the surface or a layer"] = sighting.offset or 0.0
+        dissent["an echo that may be the surface or a layer"] = offset
     doubts = tuple(
         f"time zero is taken to be {in_words(time_of(late))}, but is {in_words(time_of(vote))} by "
         f"{name}; if that is right, ranges are {abs(vote - late):.0f} m too "

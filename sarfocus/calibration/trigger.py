@@ -11,7 +11,7 @@ import numpy as np
 from sarfocus.calibration.time_zero import METRES, TimeZero, zero_finding
 from sarfocus.cleaning.corrections import CorrectedEchoes
 from sarfocus.datatypes.pulses import Finding, Pulses
-from sarfocus.numerics import Complexes, Floats, scatter
+from sarfocus.numerics import Complexes, Floats, flicker, scatter
 from sarfocus.numerics.workers import Workers
 from sarfocus.surface.profiles import STRONGEST, Profiles
 from sarfocus.surface.sighting import LATEST_ZERO, Look
@@ -53,7 +53,7 @@ def find_trigger(
     crossing, start = pulses.navigation.apart / 2, float(np.median(profiles.start))
     # A level layer is as steady. But the direct wave leads the record, which is opened for it.
     length = radar.duration * METRES
-    is_direct = start < length / 2 and profiles.lead(ranges, -np.inf, loud=False) > _LEAD
+    is_direct = start < length / 2 and profiles.lead(ranges, -np.inf, is_direct=True) > _LEAD
     late = float(np.nanmedian(ranges)) - crossing if is_direct else np.inf
     if late > min(LATEST_ZERO, start + length / 8):
         return TimeZero(Finding.unknown("system_delay", "it has no clear direct wave")), None
@@ -65,6 +65,13 @@ def find_trigger(
     tolerance = allowed = profiles.tolerance(profiles.is_mirror(ranges))
     if wander and abs(late) < np.ptp(wander.shift) * METRES + tolerance:
         tolerance = allowed = radar.echo_cell / 20  # the stated zero is only one among the rest
+    elif wander and flicker(np.diff(wander.shift)) < wander.shift.std() / 4:
+        doubt = (
+            f"the first strong echo comes {late / METRES * 1e9:.3g} ns late and undulates, so it "
+            "is taken for a layer; if it is the direct wave, give --system-delay "
+            f"{stated + late / METRES:.3g}"
+        )
+        return TimeZero(Finding.unknown("system_delay", doubt), doubts=(doubt,)), None
     elif radar.has_phase and not crossing and late > 0:
         is_low = radar.carrier_frequency < _DIPOLE_FREQUENCY
         allowed += (_FARTHEST_DIPOLES if is_low else _FARTHEST_APART) * radar.wavelength / 2
@@ -74,9 +81,11 @@ def find_trigger(
             f"were up to {2 * late:.3g} m apart; give --antenna-separation if they are, and "
             f"otherwise --system-delay {stated + late / METRES:.3g}"
         )
-        return TimeZero(Finding.unknown("system_delay", doubt), doubts=(doubt,)), wander
+        return TimeZero(
+            Finding.unknown("system_delay", doubt), is_heard=True, doubts=(doubt,)
+        ), wander
     late = late / METRES if abs(late) > tolerance else 0.0
-    return TimeZero(zero_finding(stated, late, "by the direct wave"), late), wander
+    return TimeZero(zero_finding(stated, late, "by the direct wave"), late, is_heard=True), wander
 
 
 def _follow(pulses: Pulses, some: Floats, workers: Workers) -> Wander | None:

@@ -56,6 +56,7 @@ def swath(
     no_quicklook: bool,
 ) -> None:
     """Map the bed across the track, from an array."""
+    from sarfocus.calibration.findings import describe_calibration
     from sarfocus.plots.style import Page
     from sarfocus.plots.swath import save_swath
     from sarfocus.readers.swath_file import load_swath
@@ -71,6 +72,7 @@ def swath(
         swath_file(source, output, settings, progress, sample_at)
     click.echo(output)
     points, across = load_swath(output)
+    click.echo(describe_calibration(points.attrs), err=True)
     summary = summarise_swath(points, settings.min_confidence)
     if summary["bed_picked_percent"] and quicklook:
         page = Page(quicklook, dpi=_QUICKLOOK_DPI)

@@ -166,6 +166,8 @@ def doppler(
     from sarfocus.writers import kinds
 
     page = Page(output, width, dpi)
+    if save and save.resolve() == output.resolve():
+        raise SarfocusError("--save and -o name the same file; give each its own")
     options.will_write({output: page.kind, save: kinds.RANGE_DOPPLER}, source, settings)
     data = range_doppler_of(source, settings, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay

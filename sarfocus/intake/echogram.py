@@ -117,7 +117,8 @@ def view_echogram(
     if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
         elevation = pulses.navigation.surface_elevation
         columns["altitude"] = elevation + height
-    elevation = elevation if placed.has_elevations else np.nan * elevation
+    has_fix = track.usable | (not settings.navigation_delay)
+    elevation = np.where(has_fix & placed.has_elevations, elevation, np.nan)
     archived = _archived_picks(pulses.archive, surface, local)
     bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
     variables: dict[str, Any] = columns | archived

@@ -15,7 +15,7 @@ from sarfocus.calibration import record_checks
 from sarfocus.calibration.clock import check_clock
 from sarfocus.calibration.record_window import describe_moves, find_moves, lateness
 from sarfocus.calibration.time_zero import METRES, TimeZero, find_time_zero, stated_zero
-from sarfocus.calibration.trigger import find_trigger
+from sarfocus.calibration.trigger import Wander, find_trigger
 from sarfocus.datatypes.pulses import Finding, Pulses, reverse_samples
 from sarfocus.errors import SarfocusError
 from sarfocus.geometry.navigation import Track, clean_track
@@ -25,7 +25,14 @@ from sarfocus.numerics.workers import Workers
 from sarfocus.settings import Settings
 from sarfocus.surface import heights
 from sarfocus.surface.echo import SurfaceEcho, first_echoes, follow_surface
-from sarfocus.surface.sighting import SOME_OF_LINE, Look, Sighting, expected_range, sight_surface
+from sarfocus.surface.sighting import (
+    LATEST_ZERO,
+    SOME_OF_LINE,
+    Look,
+    Sighting,
+    expected_range,
+    sight_surface,
+)
 
 
 class Placed(NamedTuple):
@@ -115,9 +122,9 @@ def place_records(
         return line.placed(heights.heights_of(line.own.clearance, line.own, radar, "clearance"))
 
     _turn_upright(line)
-    if choice != "clearance":
-        _convert_clearance(line)
     _hold_window(line)
+    if choice != "clearance" and not (archive and archive.clearance_is_picked):
+        _convert_clearance(line)
     is_heard = _move_time_zero(line, find_time_zero(line.pulses, line.sighting, settings))
     if line.own.clearance is None or choice == "echo":
         heights.check_trackable(line.sighting, choice == "echo")
@@ -133,10 +140,26 @@ def place_records(
 
 
 def _follow_trigger(line: _Placing) -> None:
-    stated = stated_zero(line.pulses, line.settings)
-    found, wander = find_trigger(line.pulses, Look.of(line.pulses, line.own), stated, line.workers)
-    _move_time_zero(line, found)
-    if wander and line.settings.record_window == "auto" and line.heeds(wander.finding):
+    def search(pulses: Pulses) -> tuple[TimeZero, Wander | None]:
+        stated = stated_zero(pulses, line.settings)
+        return find_trigger(pulses, Look.of(pulses, line.own), stated, line.workers)
+
+    found, wander = search(line.pulses)
+    if not found.is_heard and (turned := search(reverse_samples(line.pulses)))[0].is_heard:
+        evidence = "only upside down does a direct wave lead the record"
+        if line.heeds(Finding("reverse_samples", True, evidence, "the records are upside down")):
+            line.change(reverse_samples)
+            found, wander = turned
+    # If the user puts time zero elsewhere, the wave that was followed is not the direct one.
+    is_direct = _move_time_zero(line, found) or abs(found.late) < np.ptp(
+        wander.shift if wander else 0
+    )
+    if (
+        wander
+        and is_direct
+        and line.settings.record_window == "auto"
+        and line.heeds(wander.finding)
+    ):
         line.change(wander.undone)
 
 
@@ -168,9 +191,7 @@ def _hold_window(line: _Placing) -> None:
     """Put each record's start where it really was. Only the surface or the pulse can show that."""
     pulses, track = line.pulses, line.own
     is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
-    is_measured = track.clearance is not None and not is_picked
-    moves = [move for move in find_moves(pulses, track) if move.witnessed or not is_measured]
-    if not moves:
+    if not (moves := find_moves(pulses, track)):
         return
     late, is_sure = lateness(moves, pulses, track)
     mended = sight_surface(Look.of(pulses.delayed(late), track))
@@ -186,7 +207,7 @@ def _hold_window(line: _Placing) -> None:
         )
     line.change(lambda each: each.delayed(late))
     # Against a measured clearance, time zero is checked next, whichever side was kept.
-    line.has_elevations = is_sure or is_measured
+    line.has_elevations = is_sure or (track.clearance is not None and not is_picked)
     doubt = ", but nothing shows which side is on time, so elevations are withheld"
     line.warn(f"the record window moves {where}; mended{'' if line.has_elevations else doubt}")
     if is_picked and track.clearance is not None:
@@ -217,7 +238,7 @@ def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
         return "clearance" if has_phase else "clearance; no clear surface echo could check it"
     if has_phase and not np.any(np.abs(sighting.misfit) > sighting.tolerance):
         return "clearance"  # pulses are many, so all are searched only if some are astray
-    if has_phase and sighting.in_place <= SOME_OF_LINE and not has_heard_zero:
+    if sighting.in_place <= SOME_OF_LINE and not has_heard_zero and not line.pulses.archive:
         if line.settings.system_delay is None:
             least, most = np.nanpercentile(sighting.misfit, [10, 90])
             raise SarfocusError(
@@ -225,7 +246,7 @@ def _mend_clearance(line: _Placing, has_heard_zero: bool) -> str:
                 "nothing shows how much of that is the radar's own delay; give --system-delay, "
                 "which may be 0, and --surface-source echo if the clearance is wrong"
             )
-        if sighting.offset is not None:
+        if has_phase and sighting.offset is not None and sighting.offset > -LATEST_ZERO:
             return "clearance"  # it is time zero that the user has put elsewhere
     echoes = first_echoes(pulses, line.own, sighting, line.workers)
     mended = heights.mend_clearance(line.own, expected_range(pulses, line.own), sighting, echoes)

@@ -65,7 +65,7 @@ def check_trackable(sighting: Sighting, is_insisted: bool) -> None:
         sighting.nearest, 0, float(np.nanmedian(sighting.range)) - sighting.nearest
     )
     is_blanked = np.median(air.min(axis=1, initial=np.inf)) < 0.01 * np.median(profiles.amplitude)
-    is_cut = np.median(profiles.start) > sighting.nearest + look.lobe
+    is_cut = profiles.start.min() > sighting.nearest + look.lobe
     if (is_blanked or is_cut) and not is_insisted and sighting.lead < DOMINANT:
         raise SarfocusError(
             f"the record is {'blanked' if is_blanked else 'cut off'} before its first strong echo, "

@@ -146,23 +146,25 @@ class Profiles:
         """How far an echo's peak may lie from its first reflector, m."""
         return self.radar.echo_cell * (_MIRROR_TOLERANCE if is_mirror else _TOLERANCE)
 
-    def lead(self, ranges: Floats, nearest: float, loud: bool = True) -> float:
+    def lead(self, ranges: Floats, nearest: float, is_direct: bool = False) -> float:
         """An echo's amplitude over that of the strongest after it, as a rule along the line.
 
-        It is 0 unless the echo is the first beyond `nearest` and, if asked, `loud` like a surface.
+        It is 0 unless the echo is the first beyond `nearest`, and is as loud as a surface's. A
+        direct wave need not be loud, and is often broadened by clipping.
         """
         lobe, own = MAIN_LOBE * self.radar.echo_cell, self.around(ranges, 0, 0)[:, 0]
-        earlier, before = self.first_echo(nearest, ranges - 1.5 * lobe, share=STRONGEST)
-        after = self.first_echo(ranges + 1.5 * lobe, share=STRONGEST)[1]
+        gap = (2.5 if is_direct else 1.5) * lobe
+        earlier, before = self.first_echo(nearest, ranges - gap, share=STRONGEST)
+        after = self.first_echo(ranges + gap, share=STRONGEST)[1]
         # Its own sidelobes are as strong after it as before.
         opposite = self.around(2 * ranges - earlier, -lobe / 4, lobe / 4).max(axis=1)
         is_first = np.isfinite(ranges) & (
             np.abs(before) <= np.minimum(2 * opposite, _SIDELOBE * own)
         )
-        is_loud = own > (_LOUD if loud else 1) * self._least_clear
-        return float(
-            np.median(is_first * is_loud * own / np.maximum(np.abs(after), 1e-30 + 1e-6 * own))
-        )
+        is_loud = own > (1 if is_direct else _LOUD) * self._least_clear
+        with np.errstate(divide="ignore", invalid="ignore"):
+            leads = np.where(is_first & is_loud, own / np.abs(after), 0)
+        return float(np.sort(leads)[len(leads) // 2])
 
     def end_of(self, place: float) -> float:
         """The range at which a fixed echo has died away. With no taper, a strong one is wider."""

@@ -38,6 +38,7 @@ _STRONGEST = 1.5  # a `Profiles.lead`
 _SLOPE_STEP = 100.0  # m, over which the surface's slope is measured
 _LOWEST_FLIGHT = 75.0  # m; a fixed echo that is nearer needs a clearance to vouch for it
 _RIVAL, _FAINT, _FAINTEST = 0.25, 0.03, 0.01  # the surface's amplitude over the transmit pulse's
+_FAINT_SURFACE = 0.06  # of a later echo's amplitude, which is more than that echo's sidelobes
 # Lengths are in range cells.
 _FEED_THROUGH = 4  # after transmission, in which no echo is believed
 _STEADY, _STEADY_POWER = 0.04, 0.2  # rms range of an echo that stays put; speckle shakes power's
@@ -113,6 +114,19 @@ class Look:
         is_fixed = is_everywhere and scatter(ranges) <= np.clip(0.9 * shake, steady, 3 * steady)
         values = values[np.repeat(held, self.run)] if held.any() else values
         return Echo(ranges, place, float(np.median(np.abs(values))), bool(is_fixed))
+
+    def hears_surface(self, nearest: float) -> bool:
+        """Whether an echo, too faint for one pulse, stands out from the air at the clearance."""
+        reach = min(_LOOK_BEYOND * self.cell, (self.clearance or 0.0) - nearest)
+        if reach < 2 * self.lobe:
+            return False
+        expected = self.expected[:, None] + np.append(
+            np.arange(-reach, -self.lobe, self.cell / 2), [self.cell, 0]
+        )
+        usual = np.median(
+            np.nan_to_num(self.profiles.at(expected, self.profiles.amplitude)), axis=0
+        )
+        return bool(usual[-1] > max(1.3 * usual[:-2].max(), usual[-2]))
 
     def by_run(self, values: Floats) -> Floats:
         """The median of those in each run, if most are known."""
@@ -229,15 +243,20 @@ class Sighting:
         grounds = (
             self.look.by_run(self.look.altitude - r) for r in (self.range, self.look.expected)
         )
-        by_echo, by_clearance = (scatter(np.diff(each), 0.9) for each in grounds)
+        by_echo, by_clearance = (scatter(each[4:] - each[:-4], 0.95) for each in grounds)
         if self.offset is None and by_echo > by_clearance:
             return False  # it gives the rougher ground, as a bed or a buried target would
         if self.confirms_pulse:
             return True
-        # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
+        if self.look.hears_surface(self.nearest):
+            return False
+        # Shallow layers are parallel to the surface too, but a deep one is seldom the first. Past
+        # the delays that radars have, it must also have ice beneath it, as a lone bed does not.
         is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
-        least = _STRONGEST if is_parallel else DOMINANT
-        return self.lead > least and late < LATEST_ZERO
+        if late > LATEST_ZERO:
+            return is_parallel and 2 * DOMINANT < self.lead < np.inf
+        is_smoother = self.offset is None and by_echo < by_clearance / 2
+        return self.lead > (_STRONGEST if is_parallel or is_smoother else DOMINANT)
 
     @cached_property
     def zero_by_multiple(self) -> float | None:
@@ -293,6 +312,8 @@ def sight_surface(look: Look) -> Sighting:
     share = profiles.leading_share(nearest)
     own = look.echo(-np.inf, np.inf, share)
     direct_wave = own.place if own.is_fixed and own.place < nearest else None
+    if own.place < nearest and look.fit(own.ranges).shows(1):  # the record's times start late
+        nearest, direct_wave = own.place - 2 * lobe - 3 * scatter(own.ranges), None
     while (own := _leading(look, nearest, share)).is_fixed:
         end = profiles.end_of(own.place)
         later = look.echo(end, np.inf, share)
@@ -310,6 +331,10 @@ def sight_surface(look: Look) -> Sighting:
     # A faint surface is sought at the clearance, from time zero and from the direct wave.
     due = [look.expected + zero for zero in {0.0, max(direct_wave or 0.0, 0.0)}]
     ranges = np.fmin.reduce([profiles.surface_echo(nearest, share, each)[0] for each in due])
+    if look.clearance is None and not is_power:  # a layer may outshine the surface
+        fainter = profiles.first_echo(nearest, share=_FAINT_SURFACE)[0]
+        if np.mean(fainter < ranges - 2 * lobe) > 0.8 and look.fit(fainter).shows(1):
+            ranges, share = fainter, _FAINT_SURFACE
     return Sighting(look, ranges, nearest, share, direct_wave, doubtful)
 
 

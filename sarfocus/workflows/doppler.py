@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from sarfocus.calibration.findings import correction_notes
 from sarfocus.errors import warn
 from sarfocus.intake.firn import assumption_notes
 from sarfocus.intake.lines import open_line
@@ -15,7 +16,8 @@ def range_doppler_of(
 ) -> xr.Dataset:
 
     with open_line(source, settings) as opened:
-        warn(*opened.warnings, *assumption_notes(settings, opened.line.pulses))
+        pulses = opened.line.pulses
+        warn(*opened.warnings, *correction_notes(pulses), *assumption_notes(settings, pulses))
         return measure_range_doppler(
             opened.line.central, opened.stack, settings, bed_depth, fixed_depth
         )

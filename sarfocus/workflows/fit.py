@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from sarfocus.calibration.findings import correction_notes
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.fitting.search import Fit, fit_parameter, suitable_aperture
 from sarfocus.fitting.trials import Parameter, fitted_stack
@@ -35,7 +36,7 @@ def fit_file(
         given = settings.model_fields_set
         settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
         focuser = Focuser.of(opened.line.central, settings, opened.stack)
-        warn(*opened.warnings, *focuser.warnings, *assumed)
+        warn(*opened.warnings, *focuser.warnings, *correction_notes(pulses), *assumed)
         fit = fit_parameter(focuser, parameter, limits, workers)
         return replace(fit, layers=opened.stack.layers)
 

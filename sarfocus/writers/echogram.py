@@ -30,6 +30,9 @@ def write_echogram(path: Path, product: Product) -> None:
     # Programs take Bottom for the bed, and the format has no place for a confidence.
     warn_left_out(product.doubtful, product.settings.min_confidence, "the echogram's Bottom")
     count, altitude = len(product.distance), product.column("altitude")
+    # Programs take the elevation less the surface's range, so both must be withheld with it.
+    is_withheld = np.isnan(product.column("surface_elevation")) & np.isfinite(product.height)
+    altitude = np.where(is_withheld, np.nan, altitude)
     first, last, step = time_span(product)
     length = max(int(np.ceil((last - first) / step)) + 1, 2)
     # Readers guess the axis order from the shape, and guess wrong for a square.

@@ -4,6 +4,7 @@ The echoes come from a formula, for uniform ice: a point at 500 m along and 200 
 bed at 330 m, under a surface at 1200 m.
 """
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -126,6 +127,14 @@ FAULTS = {
     ),
     "feet": (lambda: line(clearance=HEIGHT / 0.3048), {"clearance_unit": 0.3048}),
     "kilometres": (lambda: line(clearance=HEIGHT / 1000), {"clearance_unit": 1000}),
+    "very late, with ice beneath": (
+        lambda: line(echoes(bed=BED, late=2.7e-6)),
+        {"system_delay": 2.7e-6},
+    ),
+    "no clearance, and a layer that outshines the surface": (
+        lambda: line(echoes(1.5, others=[(9, HEIGHT + 120)]), clearance=None),
+        {},
+    ),
     "feet, late": (
         lambda: line(echoes(late=1e-6), clearance=HEIGHT / 0.3048),
         {"clearance_unit": 0.3048, "system_delay": 1e-6},
@@ -172,6 +181,9 @@ NEEDLESS = {
     "no surface, and a scarp": lambda: echoes(0, bed=BED + 50 * (X > 700)),
     "a faint surface over a bright layer": lambda: echoes(0.6, others=[(20, HEIGHT + 200)]),
     "a surface that fades over a bright layer": lambda: echoes(FADING, others=[(9, HEIGHT + 90)]),
+    "a surface under the noise, over a bright layer, with the transmit pulse": lambda: echoes(
+        0.06, others=[(20, HEIGHT + 200), (9, 0.0)]
+    ),
     "crusts": lambda: echoes(others=CRUSTS),
     "a leak": lambda: echoes(others=[(60, 150.0)]),
 }
@@ -256,7 +268,7 @@ def test_what_was_found_for_one_line_is_not_imposed_on_another(cli, tmp_path):
     assert "conjugate is used as given" in said
 
 
-def test_a_moved_window_with_no_clearance_keeps_its_depths_and_loses_its_elevations():
+def test_a_moved_window_with_no_clearance_keeps_its_depths_and_loses_its_elevations(tmp_path):
     layered = echoes(others=[(2, HEIGHT + 150), (1.5, HEIGHT + 260)])
     layered[600:] = np.roll(layered[600:], 14, axis=1)
     with pytest.warns(SarfocusWarning, match="elevations are withheld"):
@@ -264,10 +276,29 @@ def test_a_moved_window_with_no_clearance_keeps_its_depths_and_loses_its_elevati
     assert_true(product, elevation=np.nan)
     due = 2 * (height_at(product["distance"]) + ICE * BED) / C
     np.testing.assert_allclose(product["bed_twtt"], due, atol=1e-8)
+    with noting_warnings():
+        sarfocus.export(product, tmp_path / "a.mat")
+    with h5py.File(tmp_path / "a.mat") as file:
+        assert np.isnan(file["Elevation"][:]).all()
 
 
-def test_a_delay_that_cannot_be_told_from_a_wrong_clearance_is_refused():
-    pulses = line(echoes(late=1.2e-6), clearance=HEIGHT - 2 * RAMP[::-1] - 30 * (X / 1100) ** 2)
+@pytest.mark.parametrize(
+    ("late", "clearance"),
+    [(1.2e-6, HEIGHT - 2 * RAMP[::-1] - 30 * (X / 1100) ** 2), (-2.65e-6, HEIGHT)],
+    ids=["late, under a wrong clearance", "so early that the surface comes at zero"],
+)
+def test_a_delay_that_cannot_be_told_from_a_wrong_clearance_is_refused(late, clearance):
+    pulses = line(SOUND, TWTT + late, clearance=clearance)
     with pytest.raises(SarfocusError, match="radar's own delay; give --system-delay"):
         focused(pulses)
-    assert_true(focused(pulses, system_delay=1.2e-6, surface_source="echo"))
+    assert_true(focused(pulses, system_delay=late))
+
+
+def test_a_job_with_no_summary_warns_of_its_corrections():
+    with pytest.warns(SarfocusWarning, match="the phase's sign is opposite; corrected"):
+        sarfocus.range_doppler(line(SOUND.conj()), no_firn=True)
+
+
+def test_with_no_clearance_the_echo_s_delay_alone_shows_a_wrong_carrier():
+    with pytest.raises(SarfocusError, match="carrier near 120 MHz"):
+        focused(line(attributes={"carrier_frequency": 1.3 * CARRIER}, clearance=None))

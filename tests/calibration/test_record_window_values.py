@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 from scenes import C, EchoArray, gaussian
 
-from sarfocus.calibration.likeness import best_shift, gain_from_moving
 from sarfocus.calibration.record_window import Move, _jumps, find_moves, lateness
 from sarfocus.datatypes.pulses import Archive, Navigation, Pulses, Radar
 from sarfocus.geometry.navigation import Track
-from sarfocus.surface.profiles import Profiles
 
 COUNT, SAMPLES, INTERVAL = 600, 320, 1 / 30e6
 SAMPLE = INTERVAL * C / 2  # 5 m, and half a range cell
@@ -48,30 +46,30 @@ def track_of(clearance=CLEARANCE, altitude=900 + CLEARANCE, distance=2.0 * NUMBE
 
 
 def moves_in(pulses, track=None):
-    """The pulse, the samples, and whether it is witnessed."""
+    """The pulse and the samples of each."""
     found = find_moves(pulses, track or track_of())
-    return [(move.pulse, round(move.later / INTERVAL, 6), move.witnessed) for move in found]
+    return [(move.pulse, round(move.later / INTERVAL, 6)) for move in found]
 
 
 @EITHER
 @pytest.mark.parametrize(("pulse", "samples"), [(301, 2), (14, -3), (585, 11), (200, -40)])
 def test_a_move_is_found_at_its_pulse_with_its_sign(phase, pulse, samples):
-    assert moves_in(flown(after(pulse, samples), phase)) == [(pulse, samples, True)]
+    assert moves_in(flown(after(pulse, samples), phase)) == [(pulse, samples)]
 
 
 def test_phase_shows_a_move_of_one_sample():
-    assert moves_in(flown(after(250, -1))) == [(250, -1, True)]
+    assert moves_in(flown(after(250, -1))) == [(250, -1)]
 
 
 def test_a_move_between_samples_is_not_rounded():
-    ((_, samples, _),) = moves_in(flown(after(250, 4.5)))
+    ((_, samples),) = moves_in(flown(after(250, 4.5)))
     assert samples == pytest.approx(4.5, abs=0.05)
 
 
 @EITHER
 def test_moves_that_come_close_together_are_each_measured(phase):
     late = after(200, 5) + after(222, 12) + after(245, -8) + after(500, -9)
-    truth = [(200, 5, True), (222, 12, True), (245, -8, True), (500, -9, True)]
+    truth = [(200, 5), (222, 12), (245, -8), (500, -9)]
     assert moves_in(flown(late, phase)) == truth
 
 
@@ -79,8 +77,8 @@ def test_moves_that_come_close_together_are_each_measured(phase):
 def test_a_move_is_measured_apart_from_a_steep_climb(phase):
     clearance = 300 + 0.8 * NUMBER
     pulses = flown(after(300, -7), phase, clearance)
-    assert moves_in(pulses, track_of(clearance, 900 + clearance)) == [(300, -7, True)]
-    assert moves_in(pulses, track_of(None, 900 + clearance)) == [(300, -7, False)]
+    assert moves_in(pulses, track_of(clearance, 900 + clearance)) == [(300, -7)]
+    assert moves_in(pulses, track_of(None, 900 + clearance)) == [(300, -7)]
 
 
 @EITHER
@@ -89,7 +87,7 @@ def test_a_window_that_stays_put_has_no_moves(phase, samples):
     assert moves_in(flown(after(300, samples), phase)) == []
 
 
-@pytest.mark.parametrize(("samples", "moves"), [(1, []), (2, [(300, 2, True)])])
+@pytest.mark.parametrize(("samples", "moves"), [(1, []), (2, [(300, 2)])])
 def test_a_finely_sampled_record_must_jump_by_a_quarter_of_a_cell(samples, moves):
     pulses = flown(after(300, samples))
     assert moves_in(replace(pulses, radar=replace(pulses.radar, bandwidth=5e6))) == moves
@@ -101,13 +99,13 @@ def test_an_echogram_s_jump_of_one_sample_may_be_speckle():
 
 @EITHER
 @pytest.mark.parametrize("samples", [9, -9])
-def test_with_no_clearance_the_layers_show_a_move_but_nothing_witnesses_it(phase, samples):
-    assert moves_in(flown(after(300, samples), phase), track_of(None)) == [(300, samples, False)]
+def test_with_no_clearance_the_layers_show_a_move(phase, samples):
+    assert moves_in(flown(after(300, samples), phase), track_of(None)) == [(300, samples)]
     assert moves_in(flown(after(300, samples), phase, layers=()), track_of(None)) == []
 
 
 def test_the_clearance_witnesses_a_move_that_has_no_layers():
-    assert moves_in(flown(after(300, 9), layers=())) == [(300, 9, True)]
+    assert moves_in(flown(after(300, 9), layers=())) == [(300, 9)]
 
 
 @EITHER
@@ -131,7 +129,7 @@ def test_a_small_jump_in_the_altitude_alone_is_no_move(step):
     assert moves_in(flown(), track) == []
 
 
-@pytest.mark.parametrize(("gap", "moves"), [(8, [(300, 9, True)]), (30, [])])
+@pytest.mark.parametrize(("gap", "moves"), [(8, [(300, 9)]), (30, [])])
 def test_a_jump_across_a_gap_in_the_line_is_no_move(gap, moves):
     track = track_of(distance=2.0 * NUMBER + after(300, gap))
     assert moves_in(flown(after(300, 9)), track) == moves
@@ -156,7 +154,7 @@ def test_a_surface_that_fades_over_a_bright_lake_is_no_move(phase, way):
 @pytest.mark.parametrize("samples", [6, -6])
 def test_the_transmit_pulse_witnesses_a_move(phase, samples):
     pulses = flown(after(300, samples), phase, pulse=3, start=-100)
-    assert moves_in(pulses, track_of(None)) == [(300, samples, True)]
+    assert moves_in(pulses, track_of(None)) == [(300, samples)]
 
 
 @EITHER
@@ -168,7 +166,7 @@ def test_the_transmit_pulse_witnesses_a_move(phase, samples):
 )
 def test_a_transmit_pulse_on_one_side_only_is_not_the_move(phase, clearance, late, samples):
     pulses = flown(late, phase, pulse=2, start=-60)
-    assert moves_in(pulses, track_of(clearance)) == [(300, samples, True)]
+    assert moves_in(pulses, track_of(clearance)) == [(300, samples)]
 
 
 @EITHER
@@ -179,27 +177,27 @@ def test_the_flank_of_a_transmit_pulse_at_the_record_s_edge_does_not_measure_the
 ):
     """The pulse is 12 samples into the record on the later side."""
     pulses = flown(after(300, samples) - max(samples, 0), phase, pulse=20, start=-60)
-    assert moves_in(pulses, track_of(clearance)) == [(300, samples, True)]
+    assert moves_in(pulses, track_of(clearance)) == [(300, samples)]
 
 
 @EITHER
 def test_ringing_that_leaves_with_the_transmit_pulse_is_not_the_surface(phase):
     pulses = flown(after(300, -64), phase, pulse=2, start=-60, others=[(0 * NUMBER + 170, 1)])
-    assert moves_in(pulses) == [(300, -64, True)]
+    assert moves_in(pulses) == [(300, -64)]
 
 
-def test_a_clearance_that_was_picked_in_the_record_witnesses_nothing():
+def test_a_clearance_that_was_picked_in_the_record_does_not_hide_a_move():
     pulses = replace(flown(after(300, 9), False), archive=Archive("", clearance_is_picked=True))
-    assert moves_in(pulses, track_of(CLEARANCE + after(300, 9 * SAMPLE))) == [(300, 9, False)]
+    assert moves_in(pulses, track_of(CLEARANCE + after(300, 9 * SAMPLE))) == [(300, 9)]
 
 
 def test_blank_pulses_do_not_shift_the_move():
     pulses = flown(after(300, 9))
     pulses.echoes.samples[100:130] = pulses.echoes.samples[280:290] = 0
-    assert moves_in(pulses) == [(300, 9, True)]
+    assert moves_in(pulses) == [(300, 9)]
 
 
-MOVES = [Move(200, 7 * INTERVAL, True), Move(400, -16 * INTERVAL, True)]
+MOVES = [Move(200, 7 * INTERVAL), Move(400, -16 * INTERVAL)]
 LATE = after(200, 7) + after(400, -16)
 
 
@@ -224,7 +222,7 @@ def test_with_nothing_on_time_lateness_counts_from_the_start(clearance):
 
 @pytest.mark.parametrize(("bias", "first", "sure"), [(0, -1, True), (SAMPLE / 2, 0, False)])
 def test_one_sample_shows_which_side_is_on_time_unless_the_clearance_is_midway(bias, first, sure):
-    pulses, moves = flown(after(300, 1) - 1), [Move(300, INTERVAL, True)]
+    pulses, moves = flown(after(300, 1) - 1), [Move(300, INTERVAL)]
     found, is_sure = lateness(moves, pulses, track_of(CLEARANCE - bias))
     np.testing.assert_allclose(found, (first + after(300, 1)) * INTERVAL, atol=1e-15)
     assert is_sure == sure
@@ -239,28 +237,3 @@ def test_steps_are_listed_by_size_and_lone_values_are_passed_over():
 def test_a_step_must_stand_out_from_the_scatter():
     values = 3 * NOISE[:, 0].real * 2**0.5 + after(200, 8) + after(400, 60)
     assert _jumps(values, 0.1).tolist() == [400]
-
-
-def profiles(pulses):
-    return Profiles.of(pulses.radar, pulses.echoes.read(0, 8), pulses.start_time[:8])
-
-
-@EITHER
-@pytest.mark.parametrize("start", [0, 250])
-@pytest.mark.parametrize("samples", [12, -20])
-def test_undoing_a_true_move_gains_a_whole_correlation(phase, start, samples):
-    before, moved = (profiles(flown(late, phase, start=start)) for late in (0, samples))
-    jump = samples * SAMPLE
-    assert gain_from_moving(before, moved, 500, jump) == pytest.approx(1, abs=0.15)
-    assert gain_from_moving(before, before, 500, jump) == pytest.approx(-1, abs=0.15)
-    assert gain_from_moving(before, moved, start + 1480, jump) == 0  # no record is left under it
-
-
-@EITHER
-@pytest.mark.parametrize("start", [0, 250])
-@pytest.mark.parametrize("samples", [30, -21])
-def test_the_best_shift_is_the_true_one_unless_the_guess_is_as_good(phase, start, samples):
-    before, moved = (profiles(flown(late, phase, start=start)) for late in (0, samples))
-    truth = samples * SAMPLE
-    assert best_shift(before, moved, -truth) == pytest.approx(truth, abs=1e-6)
-    assert best_shift(before, moved, truth + 7) == truth + 7

@@ -238,3 +238,11 @@ def test_an_echo_that_keeps_near_the_surface_s_multiple_is_doubtful(tmp_path, ra
     flight.power += echo * np.random.default_rng(0).gamma(2, 0.5, flight.count)
     product, _ = picked_in_memory(open_polar(tmp_path / "a.mat", flight))
     assert np.mean(product["bed_confidence"].values >= 0.8) == pytest.approx(1.0 * is_sure, abs=0.1)
+
+
+def test_traces_that_a_given_clock_leaves_with_no_fix_have_no_elevation(tmp_path):
+    flight = Flight()
+    late = np.interp(flight.x - 250, flight.x, flight.altitude)  # five seconds, or ten traces
+    path = open_polar(tmp_path / "a.mat", flight, Elevation=late)
+    error = picked_in_memory(path, navigation_delay=5)[0]["surface_elevation"].values - flight.top
+    assert np.abs(error[:230]).max() < 0.1 and np.isnan(error[233:]).all()

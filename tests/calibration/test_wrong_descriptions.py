@@ -60,6 +60,22 @@ def test_a_wandering_trigger_is_undone(tmp_path, shifts):
     assert wander["value"] == pytest.approx(shifts.std(), rel=0.05)
 
 
+@pytest.mark.parametrize("fault", ["reversed", "clipped"])
+def test_a_late_direct_wave_is_found_though_it_is_reversed_or_clipped(tmp_path, fault):
+    path = on_the_ground(tmp_path, 60e-9)
+    with h5py.File(path, "r+") as file:
+        echo = file["echo"][:]
+        file["echo"][:] = echo[:, ::-1] if fault == "reversed" else echo.clip(-1.5, 1.5)
+    sledge.assert_true(sledge.focused(path, antenna_separation=12))
+
+
+def test_an_undulating_layer_is_no_trigger(tmp_path):
+    path = wandering(tmp_path, 4e-9 * np.sin(sledge.X / 9))
+    found = sledge.focused(path)  # with the separation unsaid, that wave comes 40 ns late
+    assert "taken for a layer" in found.said and found.product.attrs["time_zero"] == 0
+    assert "trigger_wander" not in found.product.attrs["calibration"]
+
+
 def test_a_wandering_trigger_can_be_kept(tmp_path):
     path = wandering(tmp_path, np.random.default_rng(0).normal(0, 3e-9, 300))
     assert sledge.focused(path, antenna_separation=12, record_window="keep").peak.level_db < -6
@@ -83,3 +99,20 @@ def test_distances_in_kilometres_are_doubted(tmp_path, small_file):
         guide.write_text("distance,depth,end\n" + rows)
         with pytest.warns(SarfocusWarning, match="the guide reaches only 0.6 m"):
             sarfocus.pick(product, bed_guide=guide)
+
+
+@pytest.mark.parametrize(
+    ("scale", "wavelengths", "is_moved"),
+    [(16, 2.5, False), (16, 4.5, True), (1, 0.6, False), (1, 2.5, True)],
+)
+def test_a_wave_that_an_unstated_separation_explains_is_left(
+    tmp_path, scale, wavelengths, is_moved
+):
+    """The same traces are those of an 80 MHz radar, and of a 5 MHz one."""
+    zeros, radar = 0 * sledge.X, {"carrier_frequency": 80e6 / scale, "bandwidth": 80e6 / scale}
+    datasets = {"x": scale * sledge.X, "y": zeros, "altitude": zeros, "clearance": zeros}
+    datasets["echo"] = sledge.traces(forward=3.75 * wavelengths)
+    datasets["twtt"] = scale * sledge.INTERVAL * np.arange(sledge.SAMPLES)
+    found = sarfocus.info(write_file(tmp_path / "a.h5", datasets, radar), no_firn=True)
+    assert bool(found.calibration) == is_moved
+    assert any("--antenna-separation" in each for each in found.warnings) != is_moved

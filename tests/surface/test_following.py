@@ -43,3 +43,7 @@ def test_steady_flight_or_a_steady_climb_shows_nothing(heights):
 
 def test_a_slope_midway_or_in_doubt_shows_neither_neighbour():
     assert not any(fit.shows(s) for fit in (Fit(0.5, 0.01), Fit(1.0, 0.3)) for s in (0, 1))
+
+
+def test_a_slope_in_doubt_rules_nothing_out():
+    assert not Fit(0.4, 0.1).rules_out(1) and Fit(0.3, 0.1).rules_out(1)
