@@ -39,13 +39,16 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
 
 
 def keeps_to_multiple(product: Product, depth: Floats, columns: slice) -> Booleans:
-    """Return the picks in an echogram that may be the surface's multiple, if most of them may be.
+    """Return the picks that may be the surface's multiple, if most of them may be.
 
-    A rough or saturated surface gives a range that is too loose to place its multiple exactly.
+    This is for an echogram whose surface was taken from its echo. If that is rough or saturated,
+    its range is too loose to place the multiple exactly.
     """
     height = product.height[columns]
     near = np.abs(product.stack_in(columns).optical_depth(depth) - height) < _LOOSE * height
-    return near & (near.sum() > 0.7 * np.isfinite(depth).sum() and not product.was_focused)
+    is_loose = product.attributes.get("surface_source", "").startswith("the echo")
+    is_most = near.sum() > 0.7 * np.isfinite(depth).sum()
+    return near & (is_most and is_loose and not product.was_focused)
 
 
 def multiples_of(optical: Floats, height: Floats, order: int = 1) -> list[Floats]:

@@ -17,6 +17,7 @@ METRES = SPEED_OF_LIGHT / 2
 """Of range, in a second of two-way time."""
 
 _AGREEMENT = 1.5  # range cells
+_LONE = 100.0  # the lead of an echo over its own sidelobes
 _PULSE, _MULTIPLE = "the transmit pulse", "the surface's multiple"
 _ECHO = "the surface echo against the clearance"
 
@@ -105,9 +106,10 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
     if is_heard:  # then it is the clearance that is out, and the echo takes its place
         dissent.pop(_ECHO, None)
     offset = sighting.offset or 0.0
-    if not (moves_picks or backing or echo) and (
-        0 < offset < LATEST_ZERO or (offset and sighting.lead > 1)
-    ):
+    # Past the delays that radars have, it is named only if it is first and ice is heard under it.
+    is_likely = 0 < offset < 2 * LATEST_ZERO and sighting.follows and 1 < sighting.lead < _LONE
+    may_be_surface = 0 < offset < LATEST_ZERO or is_likely
+    if may_be_surface and not (moves_picks or backing or echo):
         dissent["an echo that may be the surface or a layer"] = offset
     doubts = tuple(
         f"time zero is taken to be {in_words(time_of(late))}, but is {in_words(time_of(vote))} by "

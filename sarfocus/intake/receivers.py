@@ -61,11 +61,14 @@ def match_receivers(line: Line, settings: Settings, workers: Workers) -> Line:
                 pulses=line.pulses.found(replace(finding, correction=words)),
             )
             responses = Responses.of(line, some, workers)
-    if (loss := loss_in_sum(responses, line, 0.0)) < _PLAIN_LOSS:
+    loss = loss_in_sum(responses, line, 0.0)
+    if loss < (2 * _LEAST_LOSS if settings.surface_dem else _PLAIN_LOSS):
         return line
+    remedy = "a slope across the track would do that, so give --surface-dem, or check"
+    if settings.surface_dem:
+        remedy = "that may tilt a swath, so calibrate with this --surface-dem, or check"
     doubt = (
-        f"the channels disagree, so that their sum loses {loss:.1f} dB of the surface echo; a "
-        "slope across the track would do that, so give --surface-dem, or check the antenna "
-        "offsets, the roll and any channel_errors"
+        f"the channels disagree, so that their sum loses {loss:.1f} dB of the surface echo; "
+        f"{remedy} the antenna offsets, the roll and any channel_errors"
     )
     return replace(line, warnings=(*line.warnings, doubt))

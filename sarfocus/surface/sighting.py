@@ -248,13 +248,10 @@ class Sighting:
             return False  # it gives the rougher ground, as a bed or a buried target would
         if self.confirms_pulse:
             return True
-        if self.look.hears_surface(self.nearest):
+        if late > LATEST_ZERO or self.look.hears_surface(self.nearest):
             return False
-        # Shallow layers are parallel to the surface too, but a deep one is seldom the first. Past
-        # the delays that radars have, it must also have ice beneath it, as a lone bed does not.
+        # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
         is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
-        if late > LATEST_ZERO:
-            return is_parallel and 2 * DOMINANT < self.lead < np.inf
         is_smoother = self.offset is None and by_echo < by_clearance / 2
         return self.lead > (_STRONGEST if is_parallel or is_smoother else DOMINANT)
 

@@ -127,10 +127,6 @@ FAULTS = {
     ),
     "feet": (lambda: line(clearance=HEIGHT / 0.3048), {"clearance_unit": 0.3048}),
     "kilometres": (lambda: line(clearance=HEIGHT / 1000), {"clearance_unit": 1000}),
-    "very late, with ice beneath": (
-        lambda: line(echoes(bed=BED, late=2.7e-6)),
-        {"system_delay": 2.7e-6},
-    ),
     "no clearance, and a layer that outshines the surface": (
         lambda: line(echoes(1.5, others=[(9, HEIGHT + 120)]), clearance=None),
         {},
@@ -199,9 +195,12 @@ def test_a_sound_line_is_left_alone(name):
     np.testing.assert_allclose(product["surface_elevation"], TOP, atol=0.2)
 
 
-def test_an_echo_that_may_be_the_surface_or_a_layer_is_named():
-    with pytest.warns(SarfocusWarning, match=r"surface or a layer.* --system-delay 1.42"):
-        focused(line(echoes(0, bed=120)), no_bed=True, along="480:490")
+@pytest.mark.parametrize(
+    ("how", "delay"), [({"surface": 0, "bed": 120}, 1.42), ({"late": 2.8e-6}, 2.8)]
+)
+def test_an_echo_that_may_be_the_surface_or_a_layer_is_named(how, delay):
+    with pytest.warns(SarfocusWarning, match=f"surface or a layer.* --system-delay {delay}"):
+        assert not applied(focused(line(echoes(**how)), no_bed=True, along="480:490").attrs)
 
 
 @pytest.mark.parametrize(

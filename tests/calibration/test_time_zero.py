@@ -236,7 +236,7 @@ def test_an_echo_that_keeps_near_the_surface_s_multiple_is_doubtful(tmp_path, ra
     flight = Flight(bed_level=-300, layers=0)
     echo = 1e-4 * bell((flight.twtt[:, None] - (1 + ratio) * flight.surface) / flight.width)
     flight.power += echo * np.random.default_rng(0).gamma(2, 0.5, flight.count)
-    product, _ = picked_in_memory(open_polar(tmp_path / "a.mat", flight))
+    product, _ = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))
     assert np.mean(product["bed_confidence"].values >= 0.8) == pytest.approx(1.0 * is_sure, abs=0.1)
 
 

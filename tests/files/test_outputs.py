@@ -141,7 +141,7 @@ def test_overwrite_is_needed_once_and_is_not_recorded(cli, tmp_path, command, ex
         "pick layers.nc -o a.nc",
         "export layers.nc -o a.csv --format horizons",
         "swath array.h5 -o a.nc --swath-angle 5",
-        f"doppler {PULSES} -o a.pdf --save a.nc --bed-depth 60 --width 120",
+        f"doppler {PULSES} -o a.pdf --save a.nc --bed-depth 60 --width 120 --no-firn",
         f"fit {SAMPLE} -o a.yaml --along 400:500 --depth 380:460",
         "calibrate array.h5 -o a.yaml",
         "paper -o . --format svg",

@@ -48,7 +48,7 @@ def test_an_offset_in_feet(tmp_path):
 
 def test_without_it_the_point_is_too_deep_and_dim(tmp_path):
     path = write(tmp_path / "a.sgy", traces(10))
-    wrong, right = focused(path), focused(path, antenna_separation=10)
+    wrong, right = focused(path, system_delay=0), focused(path, antenna_separation=10)
     assert wrong.peak.depth > POINT[1] + 0.7 and wrong.peak.level_db < right.peak.level_db
     assert wrong.bed == pytest.approx(np.hypot(BED, 5), abs=0.15)
 

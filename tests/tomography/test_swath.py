@@ -61,7 +61,7 @@ def test_a_rough_valley_under_a_sloping_surface(cli, refused, tmp_path):
     write_dem(tmp_path / "dem.tif", "EPSG:3031", -78, lambda east, north: 1500 + rise * east)
     cli("calibrate", "a.h5", "-o", "level.yaml")
     assert (
-        "1.0° from where the DEM"
+        "may tilt a swath"
         in cli("info", "a.h5", "--config", "level.yaml", "--surface-dem", "dem.tif").out
     )
     cli("calibrate", "a.h5", "-o", "cal.yaml", "--surface-dem", "dem.tif")
