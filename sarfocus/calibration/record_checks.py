@@ -12,7 +12,7 @@ from sarfocus.geometry.navigation import Track
 from sarfocus.numerics import Floats, running_mean, scatter
 from sarfocus.surface.echo import SurfaceEcho
 from sarfocus.surface.following import Fit, fit_range
-from sarfocus.surface.profiles import DOMINANT
+from sarfocus.surface.profiles import DOMINANT, LEADING
 from sarfocus.surface.sighting import SOME_OF_LINE, Sighting, sight_surface
 
 NO_PHASE = "it has no coherent surface echo"
@@ -45,6 +45,7 @@ def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
     }
     seen = [words for words, is_seen in signs.items() if is_seen]
     is_placed, follows, leads = list(signs.values())[:3]
+    leads |= turned.lead > LEADING and scatter(turned.misfit) < 0.7 * scatter(sighting.misfit)
     if not (len(seen) > 1 if follows else is_placed and leads and not turned.fit.shows(-1)):
         return Finding.unknown(name, "no strong echo follows the aircraft's height")
     evidence = f"only upside down is there a strong echo that {' and '.join(seen[:2])}"

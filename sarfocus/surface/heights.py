@@ -113,9 +113,7 @@ def mend_clearance(
 ) -> Mended:
     """The clearance, with the echo's range where it is plainly wrong, or an echogram lacks it.
 
-    `expected` is the range at which it puts the echo. The first strong echo leaps when the surface
-    fades over a bright bed. So it is followed from leap to leap, and only a piece that meets the
-    clearance somewhere is known to be the surface. If none does, the strong pieces are.
+    `expected` is the range at which it puts the echo.
     """
     assert track.clearance is not None
     look, has_phase = sighting.look, sighting.look.profiles.radar.has_phase
@@ -131,30 +129,10 @@ def mend_clearance(
     if len(known := np.flatnonzero(np.isfinite(misfit))) >= shortest:
         series = misfit, ranges - expected, track.altitude - ranges
         apart, by_peak, ground = (running_median(each[known], shortest // 2) for each in series)
-        least = 4 / 3 * sighting.tolerance
-        leaps = np.minimum(np.abs(np.diff(by_peak)), np.abs(np.diff(ground))) > look.lobe
-        piece, agrees = np.cumsum(np.append(False, leaps)), np.abs(apart) <= least
-        is_partly_right = sighting.in_place > SOME_OF_LINE
-        if is_partly_right:
-            is_surface = (np.bincount(piece, agrees) >= shortest)[piece]
-            # The peak lags the surface by this much, where the clearance is right.
-            lag = float(np.median(by_peak[agrees])) if agrees.any() else 0.0
-        else:
-            level, lag = np.abs(echoes.values[known]), 0.0
-            is_surface = (np.bincount(piece, level) / np.bincount(piece) > np.median(level) / 3)[
-                piece
-            ]
-        is_out = ~agrees & (np.abs(by_peak - lag) > least)
-        for start, stop in runs((np.abs(by_peak - lag) > look.cell / 10) & is_surface):
-            if len(out := apart[start:stop][is_out[start:stop]]) < shortest:
-                continue
-            # An error adds relief to the surface. A layer that leaves it, or a mountain beside the
-            # track, has the more relief itself, and only the mountain outshines all else.
-            near = slice(max(start - shortest, 0), stop + shortest, shortest)
-            by_echo, by_file = (np.std(np.diff(v[near])) for v in (ground, ground + by_peak))
-            is_plain = sighting.lead > DOMINANT and (sighting.is_mirror or out.mean() > 0)
-            if by_echo < by_file or is_plain or (not is_partly_right and scatter(out) < look.cell):
-                wrong[known[start] : known[stop - 1] + 1] = True
+        level = np.abs(echoes.values[known])
+        stretches, is_out, lag = _strays(sighting, apart, by_peak, ground, level, shortest)
+        for start, stop in stretches:
+            wrong[known[start] : known[stop - 1] + 1] = True
         kept[known] = is_out & (apart < 0) & ~wrong[known]
         ranges = ranges - lag * wrong
 
@@ -185,6 +163,40 @@ def mend_clearance(
     return mended._replace(
         finding=Finding("clearance", round(float(wrong.mean()), 2), evidence, correction)
     )
+
+
+def _strays(
+    sighting: Sighting, apart: Floats, by_peak: Floats, ground: Floats, level: Floats, shortest: int
+) -> tuple[list[tuple[int, int]], Booleans, float]:
+    """Return where the clearance is wrong, where the echo disputes it, and the peak's usual lag, m.
+
+    `by_peak` is the echo's range beyond the clearance, and `apart` the same but for 0 where the
+    clearance lies on its leading edge. `ground` is the elevation that the echo gives.
+
+    The first strong echo leaps when the surface fades over a bright bed. So it is followed from
+    leap to leap, and only a piece that meets the clearance somewhere is known to be the surface.
+    If none does, those with a high `level` are.
+    """
+    look, least = sighting.look, 4 / 3 * sighting.tolerance
+    leaps = np.minimum(np.abs(np.diff(by_peak)), np.abs(np.diff(ground))) > look.lobe
+    piece, agrees, lag = np.cumsum(np.append(False, leaps)), np.abs(apart) <= least, 0.0
+    if is_partly_right := sighting.in_place > SOME_OF_LINE:
+        is_surface = np.bincount(piece, agrees) >= shortest
+        lag = float(np.median(by_peak[agrees])) if agrees.any() else 0.0
+    else:
+        is_surface = np.bincount(piece, level) / np.bincount(piece) > np.median(level) / 3
+    is_out, wrong = ~agrees & (np.abs(by_peak - lag) > least), []
+    for start, stop in runs((np.abs(by_peak - lag) > look.cell / 10) & is_surface[piece]):
+        if len(out := apart[start:stop][is_out[start:stop]]) < shortest:
+            continue
+        # An error adds relief to the surface. A layer that leaves it, or a mountain beside the
+        # track, has the more relief itself, and only the mountain outshines all else.
+        near = slice(max(start - shortest, 0), stop + shortest, shortest)
+        by_echo, by_file = (np.std(np.diff(v[near])) for v in (ground, ground + by_peak))
+        is_plain = sighting.lead > DOMINANT and (sighting.is_mirror or out.mean() > 0)
+        if by_echo < by_file or is_plain or (not is_partly_right and scatter(out) < look.cell):
+            wrong.append((start, stop))
+    return wrong, is_out, lag
 
 
 def _without_wild(track: Track, ranges: Floats) -> Floats:

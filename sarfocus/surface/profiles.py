@@ -27,8 +27,8 @@ MAIN_LOBE = 2.0
 STRONGEST = 0.999
 """The share at which the first strong echo is the strongest."""
 
-DOMINANT = 6.0
-"""The `Profiles.lead` that no layer has over those beneath it."""
+LEADING, DOMINANT = 1.5, 6.0
+"""The `Profiles.lead` of an echo that is plainly the strongest, and one that no layer has."""
 
 _SAMPLES_PER_CELL = 4
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4

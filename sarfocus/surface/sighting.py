@@ -22,7 +22,14 @@ from sarfocus.numerics import (
     scatter,
 )
 from sarfocus.surface.following import LEAST_HEAVE, Fit, fit_range
-from sarfocus.surface.profiles import DOMINANT, LEADING_SHARE, MAIN_LOBE, STRONGEST, Profiles
+from sarfocus.surface.profiles import (
+    DOMINANT,
+    LEADING,
+    LEADING_SHARE,
+    MAIN_LOBE,
+    STRONGEST,
+    Profiles,
+)
 
 LATEST_ZERO = 2.5e-6 * SPEED_OF_LIGHT / 2
 """The range, in m, of the longest delay that a radar's own circuits are taken to have."""
@@ -34,7 +41,6 @@ _LOOKS = 64
 _PARALLEL = 1.0  # m rms, to which a buried reflector seldom keeps its range from the surface
 _DEEP = 100.0  # m of range under the surface
 _LEAST_DRIFT = 0.05  # m
-_STRONGEST = 1.5  # a `Profiles.lead`
 _SLOPE_STEP = 100.0  # m, over which the surface's slope is measured
 _LOWEST_FLIGHT = 75.0  # m; a fixed echo that is nearer needs a clearance to vouch for it
 _RIVAL, _FAINT, _FAINTEST = 0.25, 0.03, 0.01  # the surface's amplitude over the transmit pulse's
@@ -117,6 +123,7 @@ class Look:
 
     def hears_surface(self, nearest: float) -> bool:
         """Whether an echo, too faint for one pulse, stands out from the air at the clearance."""
+        nearest = max(nearest, float(self.profiles.start.max()))
         reach = min(_LOOK_BEYOND * self.cell, (self.clearance or 0.0) - nearest)
         if reach < 2 * self.lobe:
             return False
@@ -172,9 +179,8 @@ class Sighting:
         if len(misfit) > 8 and cell / 4 < (late := np.median(misfit)) < self.look.lobe:
             first, _, last = np.array_split(misfit, 3)
             drift = abs(np.median(last) - np.median(first)) - 2 * flicker(np.diff(misfit))
-            if (spread := scatter(misfit)) < cell / 4 and (
-                spread > late / 30 or drift > _LEAST_DRIFT
-            ):
+            spread = scatter(misfit)  # if it is large, the clearance is wrong and not the echo
+            if spread < cell / 4 and (spread > late / 30 or drift > _LEAST_DRIFT):
                 return False
         return self.look.profiles.is_mirror(self.range)
 
@@ -182,9 +188,7 @@ class Sighting:
     def lead(self) -> float:
         """See `Profiles.lead`. Whatever stays put in the air does not count as an earlier echo."""
         profiles = self.look.profiles
-        air = (
-            self.range if self.direct_wave is not None else np.fmin(self.range, self.look.expected)
-        )
+        air = np.fmin(self.range, self.look.expected if self.direct_wave is None else np.nan)
         nearest = max(self.nearest, float(np.median(profiles.start)) + self.look.lobe)
         return profiles.without(profiles.ringing(air)).lead(self.range, nearest)
 
@@ -253,7 +257,7 @@ class Sighting:
         # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
         is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
         is_smoother = self.offset is None and by_echo < by_clearance / 2
-        return self.lead > (_STRONGEST if is_parallel or is_smoother else DOMINANT)
+        return self.lead > (LEADING if is_parallel or is_smoother else DOMINANT)
 
     @cached_property
     def zero_by_multiple(self) -> float | None:

@@ -14,6 +14,7 @@ import scipy.interpolate
 import scipy.signal
 import xarray as xr
 import yaml
+from scipy.ndimage import maximum_filter1d
 
 import sarfocus
 from campaigns.family import KINDS, Random, draw_interference, draw_scene
@@ -149,7 +150,7 @@ def change_between(truth: xr.Dataset, image: xr.Dataset) -> Change:
 
     step, changes = float(np.diff(truth["depth"])[0]), []
     for own, other in zip(patches(truth), patches(image), strict=True):
-        is_peak = (own[4:-4] > own[3:-5]) & (own[4:-4] > own[5:-3])
+        is_peak = (own == maximum_filter1d(own, 7))[4:-4]
         row = 4 + int(np.where(is_peak, own[4:-4], -np.inf).argmax())
         first, second = (
             peak(own, row),
