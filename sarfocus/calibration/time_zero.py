@@ -17,6 +17,7 @@ METRES = SPEED_OF_LIGHT / 2
 """Of range, in a second of two-way time."""
 
 _AGREEMENT = 1.5  # range cells
+_LEAK = 5.0  # m of range, by which a leak between the antennas may be late anyway
 _LONE = 100.0  # the lead of an echo over its own sidelobes
 _PULSE, _MULTIPLE = "the transmit pulse", "the surface's multiple"
 _ECHO = "the surface echo against the clearance"
@@ -77,7 +78,8 @@ def find_time_zero(pulses: Pulses, sighting: Sighting, settings: Settings) -> Ti
 
     late = 0.0
     if echo is not None and pulse is not None and agree(echo, pulse):
-        differs = abs(echo) > max(min(cell / 2, sighting.tolerance), 2 * abs(echo - pulse))
+        least = sighting.tolerance if sighting.is_mirror else max(cell / 2, _LEAK)
+        differs = min(abs(echo), abs(pulse)) > max(least, 2 * abs(echo - pulse))
         # Reflectors in the firn can only delay the echo's peak.
         best = min(echo, pulse) if pulses.radar.has_phase and not sighting.is_mirror else echo
         late = best if differs or not agree(echo, 0.0) else 0.0

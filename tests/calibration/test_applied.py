@@ -180,6 +180,7 @@ NEEDLESS = {
     "a surface under the noise, over a bright layer, with the transmit pulse": lambda: echoes(
         0.06, others=[(20, HEIGHT + 200), (9, 0.0)]
     ),
+    "crusts, and a leak that is as late": lambda: echoes(others=[*CRUSTS, (60, 4.8)]),
     "crusts": lambda: echoes(others=CRUSTS),
     "a leak": lambda: echoes(others=[(60, 150.0)]),
 }

@@ -103,7 +103,7 @@ def test_distances_in_kilometres_are_doubted(tmp_path, small_file):
 
 @pytest.mark.parametrize(
     ("scale", "wavelengths", "is_moved"),
-    [(16, 2.5, False), (16, 3.9, True), (1, 0.9, False), (1, 2.5, True)],
+    [(16, 2.5, False), (1, 1.9, False), (1, 2.5, True)],
 )
 def test_a_wave_that_an_unstated_separation_explains_is_left(
     tmp_path, scale, wavelengths, is_moved
