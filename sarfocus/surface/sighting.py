@@ -254,10 +254,13 @@ class Sighting:
             return True
         if late > LATEST_ZERO or self.look.hears_surface(self.nearest):
             return False
-        # Shallow layers are parallel to the surface too, but a deep one is seldom the first.
-        is_parallel = scatter(self.misfit) < _PARALLEL and late > _DEEP and pulse is None
-        is_smoother = self.offset is None and by_echo < by_clearance / 2
-        return self.lead > (LEADING if is_parallel or is_smoother else DOMINANT)
+        spread = scatter(self.misfit)
+        if self.offset is None:
+            return self.lead > (LEADING if by_echo < by_clearance / 2 else DOMINANT)
+        # A shallow layer is often the first and the strongest, but a deep one seldom is.
+        if 0 < late < _DEEP:
+            return self.lead > (DOMINANT if spread < _PARALLEL * late / _DEEP else 4 * DOMINANT)
+        return self.lead > (LEADING if spread < _PARALLEL and pulse is None else DOMINANT)
 
     @cached_property
     def zero_by_multiple(self) -> float | None:

@@ -181,6 +181,9 @@ NEEDLESS = {
         0.06, others=[(20, HEIGHT + 200), (9, 0.0)]
     ),
     "crusts, and a leak that is as late": lambda: echoes(others=[*CRUSTS, (60, 4.8)]),
+    "no surface, and a shallow layer that outshines the rest": lambda: echoes(
+        0, others=[(9, HEIGHT + 40 + 1.5 * np.sin(X / 200))]
+    ),
     "crusts": lambda: echoes(others=CRUSTS),
     "a leak": lambda: echoes(others=[(60, 150.0)]),
 }
