@@ -17,6 +17,7 @@ from sarfocus.surface.sighting import SOME_OF_LINE, Sighting, sight_surface
 
 NO_PHASE = "it has no coherent surface echo"
 
+_EXACT = 0.15  # range cells
 _AVERAGED = 64  # pulses
 _CARRIER_TOLERANCE = 0.08  # of the carrier
 _UNITS = {"feet": 0.3048, "kilometres": 1e3, "centimetres": 0.01, "millimetres": 1e-3}
@@ -44,9 +45,12 @@ def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
         "comes early": turned.look.clearance is None and _usual(turned) < _usual(sighting),
     }
     seen = [words for words, is_seen in signs.items() if is_seen]
-    is_placed, follows, leads = list(signs.values())[:3]
-    leads |= turned.lead > LEADING and scatter(turned.misfit) < 0.7 * scatter(sighting.misfit)
-    if not (len(seen) > 1 if follows else is_placed and leads and not turned.fit.shows(-1)):
+    if turned.follows:
+        is_reversed = len(seen) > 1
+    else:  # in steady flight a level lake can pass for the surface, unless it must fit closely
+        is_exact = np.mean(np.abs(turned.misfit) < _EXACT * turned.look.cell) > 0.8
+        is_reversed = bool(is_exact and turned.lead > LEADING and not turned.fit.shows(-1))
+    if not is_reversed:
         return Finding.unknown(name, "no strong echo follows the aircraft's height")
     evidence = f"only upside down is there a strong echo that {' and '.join(seen[:2])}"
     return Finding(name, True, evidence, "the records are upside down")

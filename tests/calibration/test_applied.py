@@ -305,3 +305,12 @@ def test_a_job_with_no_summary_warns_of_its_corrections():
 def test_with_no_clearance_the_echo_s_delay_alone_shows_a_wrong_carrier():
     with pytest.raises(SarfocusError, match="carrier near 120 MHz"):
         focused(line(attributes={"carrier_frequency": 1.3 * CARRIER}, clearance=None))
+
+
+@pytest.mark.parametrize(("off", "is_turned"), [(0, True), (8, False)])
+def test_in_level_flight_only_an_exact_fit_turns_the_records(off, is_turned):
+    """The same records could be a faint layer over a bright lake, under a silent surface."""
+    echo = 20 * heard(410.0) + heard(700.0) + 0.03 * gaussian(0, len(X), len(TWTT))
+    pulses = line(echo[:, ::-1], altitude=TOP + 410 + 0 * X, clearance=410 + off + 0 * X)
+    with noting_warnings():
+        assert sarfocus.calibrate(pulses).settings.get("reverse_samples", False) == is_turned
