@@ -28,7 +28,8 @@ _SIDE = 8  # pulses that are compared on each side of it
 _SIGMAS, _LEAST_SAMPLES, _LEAST_CELLS = 6.0, 0.7, 0.25  # that a jump must span
 _MOST_JUMPS, _MOST_NAMED = 24, 4
 _CLEAR = 3.0  # nepers of power over the surroundings, beyond which one echo counts as any other
-_GAIN = 2.5  # times, by which records must match better once a jump is undone
+# Times by which records must match better once a jump is undone, with a clearance and without.
+_WITNESSED_GAIN, _GAIN = 1.15, 2.5
 _OVER_NOISE = 10.0  # times a record's median power, below which an echo counts for little
 _FAINTEST = 0.02  # of the strongest amplitude, that the surface or the transmit pulse has
 
@@ -168,7 +169,7 @@ def _examine(
     firsts = [
         each.first_echo(near, share=share)[0] for each, near in zip(records, nearest, strict=True)
     ]
-    if gain < _GAIN or not all(np.isfinite(each).any() for each in firsts):
+    if gain < _WITNESSED_GAIN or not all(np.isfinite(each).any() for each in firsts):
         return None
 
     # Layers may slope, so the first echo gives the size, against whichever height it follows.

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from echograms import Flight, assert_true_bed, bas, open_polar, picked_in_memory
+from echograms import Flight, assert_true_bed, bas, open_polar, picked_in_memory, random_flight
 from scenes import datasets_of, error_db, image_of, simulated, write_file
 
 import sarfocus
@@ -152,3 +152,11 @@ def test_a_cliff_is_no_move(tmp_path):
     product, said = picked_in_memory(path)
     assert "mended" not in said
     np.testing.assert_allclose(product["surface_elevation"], high.altitude - clearance, atol=3)
+
+
+@pytest.mark.parametrize("seed", [5001, 5015, 5098])
+def test_a_move_of_about_one_echo_s_width_is_found_over_sloping_layers(tmp_path, seed):
+    flight = random_flight(seed)
+    flight.power[:, 130:] = np.roll(flight.power[:, 130:], round(flight.rate * 1.6e-7), axis=0)
+    product, said = picked_in_memory(bas(tmp_path / "a.nc", flight))
+    assert "mended" in said and np.abs(product["surface_elevation"] - flight.top).max() < 7
