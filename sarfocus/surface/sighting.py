@@ -259,7 +259,11 @@ class Sighting:
             return self.lead > (LEADING if by_echo < by_clearance / 2 else DOMINANT)
         # A shallow layer is often the first and the strongest, but a deep one seldom is.
         if 0 < late < _DEEP:
-            return self.lead > (DOMINANT if spread < _PARALLEL * late / _DEEP else 4 * DOMINANT)
+            # Its depth changes slowly, and an altimeter's error quickly.
+            slow = scatter(
+                running_mean(self.misfit[np.isfinite(self.misfit)], len(self.misfit) / 5)
+            )
+            return self.lead > (DOMINANT if slow < _PARALLEL * late / _DEEP else 4 * DOMINANT)
         return self.lead > (LEADING if spread < _PARALLEL and pulse is None else DOMINANT)
 
     @cached_property
