@@ -43,23 +43,9 @@ def match_receivers(line: Line, settings: Settings, workers: Workers) -> Line:
     loss = loss_in_sum(responses, line, 0.0 if settings.surface_dem else _STEEPEST)
     if settings.channel_errors is None and loss > _LEAST_LOSS:
         finding = measure_receivers(line, workers)[0]
-        errors = [ChannelError.parse(each) for each in finding.value or ()]
-        if errors:
+        if finding.value:
             words = f"the receivers differ, which would cost {loss:.2g} dB"
-            channels = tuple(
-                replace(
-                    each,
-                    pulses=corrected(
-                        each.pulses, [e for e in errors if e.channel == each.pulses.channel_name]
-                    ),
-                )
-                for each in line.channels
-            )
-            line = replace(
-                line,
-                channels=channels,
-                pulses=line.pulses.found(replace(finding, correction=words)),
-            )
+            line = _with_errors_undone(line, replace(finding, correction=words))
             responses = Responses.of(line, some, workers)
     loss = loss_in_sum(responses, line, 0.0)
     if loss < (2 * _LEAST_LOSS if settings.surface_dem else _PLAIN_LOSS):
@@ -72,3 +58,12 @@ def match_receivers(line: Line, settings: Settings, workers: Workers) -> Line:
         f"{remedy} the antenna offsets, the roll and any channel_errors"
     )
     return replace(line, warnings=(*line.warnings, doubt))
+
+
+def _with_errors_undone(line: Line, finding: Finding) -> Line:
+    """Return the line with each channel corrected as a finding says, and that finding recorded."""
+    errors, channels = [ChannelError.parse(each) for each in finding.value], []
+    for channel in line.channels:
+        own = [error for error in errors if error.channel == channel.pulses.channel_name]
+        channels.append(replace(channel, pulses=corrected(channel.pulses, own)))
+    return replace(line, channels=tuple(channels), pulses=line.pulses.found(finding))
