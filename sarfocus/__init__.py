@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from sarfocus.api.plots import plot_fit, plot_radargram, plot_range_doppler
     from sarfocus.api.rays import intersection_path, polynomial_path, small_angle_path
     from sarfocus.api.seasons import BatchResult, JobResult, batch
-    from sarfocus.fitting.search import Fit
-    from sarfocus.measuring.quality import Peak
+    from sarfocus.focusing.fitting import Fit
+    from sarfocus.focusing.quality import Peak
     from sarfocus.refraction.paths import RayPath
     from sarfocus.workflows.calibrate import Calibration
 

@@ -3,19 +3,18 @@
 import contextlib
 import inspect
 import os
-import re
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import PurePath
-from typing import SupportsInt
 
 TRIED_NUMBA = "numba>=0.61,<0.69"
 
 # The modules that use Numba's private interfaces, and the packages that they come from.
 _COMPILER = {"compiling.py", "vectors", "numba", "llvmlite"}
 _OWN_FRAMES = ("sarfocus", "contextlib")
-_ALIASES: dict[PurePath, str] = {}
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class SarfocusError(ValueError):
@@ -49,64 +48,47 @@ class SarfocusWarning(UserWarning):
 
 
 def warn(*messages: str) -> None:
-    """As if from the nearest line outside sarfocus, since that is the one that its user wrote."""
+    """Warn the user. This is the only way that any step does so.
+
+    The warning seems to come from the nearest line outside sarfocus, which its user wrote.
+    """
+    if (held := _HELD.get()) is not None:
+        held.extend(message for message in dict.fromkeys(messages) if message not in held)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(_with_aliases(message), SarfocusWarning, stacklevel=level)
+        warnings.warn(message, SarfocusWarning, stacklevel=level)
 
 
 @contextlib.contextmanager
-def known_as(path: PurePath, alias: str) -> Iterator[None]:
-    """Meanwhile, errors and warnings call a temporary file by a name that its user will know."""
-    _ALIASES[path] = alias
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings in a list, each once, and show none of them."""
+    held: list[str] = []
+    token = _HELD.set(held)
     try:
-        yield
-    except SarfocusError as error:
-        if (message := _with_aliases(str(error))) == str(error):
-            raise
-        raise SarfocusError(message) from error.__cause__
+        yield held
     finally:
-        del _ALIASES[path]
-
-
-def _with_aliases(message: str) -> str:
-    for path, alias in list(_ALIASES.items()):
-        message = re.sub(
-            f"({re.escape(str(path.parent))}.)?\\b{re.escape(path.name)}", alias, message
-        )
-    return message
+        _HELD.reset(token)
 
 
 @contextlib.contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Keep each warning once, in place of showing it."""
-    notes: list[str] = []
-
-    def note(message: Warning | str, *_: object, **__: object) -> None:
-        notes.extend({str(message)} - set(notes))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", SarfocusWarning)
-        warnings.showwarning = note
-        yield notes
+def recording_warnings() -> Iterator[list[str]]:
+    """Collect warnings for a product to record, and pass them on if the block ends well."""
+    with holding_warnings() as held:
+        yield held
+    warn(*held)
 
 
-def count_of(number: SupportsInt, noun: str) -> str:
-    """'1 pulse', '2,000 pulses'."""
-    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
-
-
-def doubts_of_kilometres(what: str, places: Iterable[float], length: float) -> list[str]:
-    """Figures are drawn in km, so distances that are read off one come a thousand times short."""
+def warn_of_kilometres(what: str, places: Iterable[float], length: float) -> None:
+    """Warn of distances that seem to have been read off a figure, whose axis is in km."""
     farthest = max(places, default=0.0)
-    if not 0 < farthest <= 1.1 * length / 1000:
-        return []
-    return [
-        f"{what} reaches only {farthest:g} m along a line of {length:,.0f} m; distances are in "
-        "metres, not kilometres"
-    ]
+    if 0 < farthest <= 1.1 * length / 1000:
+        warn(
+            f"{what} reaches only {farthest:g} m along a line of {length:,.0f} m; distances are "
+            "in metres, not kilometres"
+        )
 
 
 def check_version(found: object, known: int, name: object) -> None:

@@ -7,6 +7,7 @@ from scenes import SAMPLE, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.cli import run
+from sarfocus.errors import holding_warnings
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
@@ -58,6 +59,13 @@ def refused(cli):
         return line
 
     return call
+
+
+@pytest.fixture
+def warned():
+    """The warnings that the test's calls have given so far, as a list of their messages."""
+    with holding_warnings() as held:
+        yield held
 
 
 @pytest.fixture(scope="session")

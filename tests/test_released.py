@@ -11,7 +11,7 @@ from interface import interface
 from scenes import ROOT, error_db, image_of
 
 import sarfocus
-from sarfocus.calibration.findings import MEASURED
+from sarfocus.preprocessing.calibration.findings import MEASURED
 
 STORED = ROOT / "tests" / "stored"
 CHANGED_DEFAULTS = {"layers", "attenuation", *MEASURED}  # CHANGELOG.md says what to do about each

@@ -14,15 +14,14 @@ import pandas as pd
 import xarray as xr
 
 from sarfocus.errors import SarfocusError, explaining_numba, warn
-from sarfocus.files.outputs import Kind, check_outputs
-from sarfocus.files.paths import COPY_PREFIX, is_lost_copy
-from sarfocus.readers.config import read_config
-from sarfocus.readers.product_file import holds_product
-from sarfocus.readers.storage.datasets import as_file
-from sarfocus.readers.swath_file import holds_swath
+from sarfocus.io.datasets import as_file
+from sarfocus.io.files import COPY_PREFIX, is_lost_copy
+from sarfocus.io.outputs import Kind, check_outputs
+from sarfocus.io.product_file import holds_product
+from sarfocus.io.settings_file import read_config
+from sarfocus.io.swath_file import holds_swath
 from sarfocus.settings import Settings
-from sarfocus.settings.described import describe
-from sarfocus.settings.uses import BEAR_ON, USES, left_idle
+from sarfocus.settings.uses import BEAR_ON, USES, describe, left_idle
 from sarfocus.settings.validation import plain_key
 from sarfocus.workflows.outputs import inputs_of
 

@@ -9,9 +9,9 @@ from sarfocus.api.keywords import CalibrateSettings, FitSettings, RangeDopplerSe
 from sarfocus.api.products import viewing
 from sarfocus.api.signatures import with_settings
 from sarfocus.errors import SarfocusError
-from sarfocus.fitting.search import Fit
-from sarfocus.fitting.trials import Parameter
-from sarfocus.measuring import quality
+from sarfocus.focusing import quality
+from sarfocus.focusing.fitting import Fit
+from sarfocus.focusing.patches import Parameter
 from sarfocus.workflows.calibrate import Calibration, calibrate_file
 from sarfocus.workflows.doppler import range_doppler_of
 from sarfocus.workflows.fit import fit_file

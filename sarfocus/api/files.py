@@ -10,13 +10,13 @@ from sarfocus.api.calls import Config, FilePath, Input, Source, calling, in_pyth
 from sarfocus.api.keywords import ExportSettings, InfoSettings
 from sarfocus.api.signatures import with_settings
 from sarfocus.errors import SarfocusError, explaining_numba
-from sarfocus.files.outputs import check_outputs
+from sarfocus.io import kinds
+from sarfocus.io.outputs import check_outputs
 from sarfocus.simulation.scene import Scene
 from sarfocus.workflows.describe import describe_file, summary_rows
 from sarfocus.workflows.export import Form, export_file
 from sarfocus.workflows.outputs import export_kind, inputs_of_scene
 from sarfocus.workflows.simulate import read_scene, simulate_file, with_air_table
-from sarfocus.writers import kinds
 
 
 class Info(Mapping[str, Any]):

@@ -9,15 +9,15 @@ import xarray as xr
 from sarfocus.api.calls import Config, FilePath, Input, Source, calling, silent
 from sarfocus.api.keywords import FocusSettings, HorizonsSettings, PickSettings, SwathSettings
 from sarfocus.api.signatures import with_settings
-from sarfocus.readers.product_file import holds_product, open_product
+from sarfocus.io import kinds
+from sarfocus.io.exports.tables import write_bed_csv
+from sarfocus.io.product_file import holds_product, open_product
 from sarfocus.workflows.focus import focus_file
 from sarfocus.workflows.guides import with_guide_beside, with_guides_beside
 from sarfocus.workflows.horizons import horizons_file
 from sarfocus.workflows.outputs import pick_kind
 from sarfocus.workflows.pick import pick_file
 from sarfocus.workflows.swath import swath_file
-from sarfocus.writers import kinds
-from sarfocus.writers.bed_csv import write_bed_csv
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes
 _KEPT = {
@@ -170,7 +170,7 @@ def horizons(
         path = Path(output or Path(folder) / "horizons.nc")
         horizons_file(call.paths, path, with_guides_beside(call.paths[0], call.settings), silent)
         with open_product(path) as product:
-            if not product.was_focused and not holds_product(call.paths[0]):
+            if not product.from_pulses and not holds_product(call.paths[0]):
                 call.found("echogram")
         return (xr.open_dataset if output else xr.load_dataset)(path, engine="h5netcdf")
 

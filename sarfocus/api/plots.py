@@ -9,9 +9,10 @@ from matplotlib.colors import Colormap
 from sarfocus.api.calls import Input, Limits
 from sarfocus.api.products import viewing
 from sarfocus.errors import SarfocusError
-from sarfocus.fitting.search import Fit
-from sarfocus.plots import radargram, range_doppler, sharpness, style, views
-from sarfocus.plots.conventions import DistanceUnit
+from sarfocus.focusing.fitting import Fit
+from sarfocus.plotting import diagnostics as sharpness
+from sarfocus.plotting import radargram, range_doppler, style, views
+from sarfocus.plotting.conventions import DistanceUnit
 from sarfocus.settings import Settings
 
 

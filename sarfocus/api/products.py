@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sarfocus.api.calls import Input, check_dimensions, stored
-from sarfocus.datatypes.product import Product
-from sarfocus.readers.product_file import open_product, view_product
+from sarfocus.io.product_file import open_product, view_product
+from sarfocus.product import Product
 
 
 @contextlib.contextmanager

@@ -11,13 +11,12 @@ from typing import Any, Literal
 import numpy as np
 
 from sarfocus.api.calls import FilePath, in_python_s_terms, silent
-from sarfocus.batching.batch_file import jobs_of, read_jobs
-from sarfocus.batching.jobs import CROSSOVERS_NAME
-from sarfocus.batching.outcome import Outcome
-from sarfocus.batching.runner import preview_job
-from sarfocus.batching.season import open_season
+from sarfocus.commands.batch_job import preview_job
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.yaml_file import Document
+from sarfocus.io.yaml_file import Document
+from sarfocus.survey.batch_file import jobs_of, read_jobs
+from sarfocus.survey.jobs import CROSSOVERS_NAME, Outcome
+from sarfocus.survey.season import open_season
 
 
 @dataclass(frozen=True)

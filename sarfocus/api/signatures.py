@@ -7,9 +7,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from sarfocus.settings import Settings
-from sarfocus.settings.described import describe
 from sarfocus.settings.reader import Reader
-from sarfocus.settings.uses import USES
+from sarfocus.settings.uses import USES, describe
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -12,7 +12,7 @@ from sarfocus.cli.printing import duration, print_table, progress_bar
 from sarfocus.errors import warn
 
 if TYPE_CHECKING:
-    from sarfocus.batching.outcome import Outcome, Status
+    from sarfocus.survey.jobs import Outcome, Status
 
 
 @options.command
@@ -36,17 +36,17 @@ def batch(
 
     Run it again to resume, or to take up the guides that `view` has saved in its folder.
     """
-    from sarfocus.batching.batch_file import read_jobs
+    from sarfocus.survey.batch_file import read_jobs
 
     jobs = read_jobs(config, overwrite)
     if dry_run:
-        from sarfocus.batching.runner import preview_job
+        from sarfocus.commands.batch_job import preview_job
 
         outcomes = [preview_job(job, force) for job in jobs]
         warn(*(f"{each.name}: {message}" for each in outcomes for message in each.warnings))
         return _tabulate(outcomes, "to do", "Size")
 
-    from sarfocus.batching.season import open_season
+    from sarfocus.survey.season import open_season
 
     with open_season(
         jobs, workers, scheduler, lambda name: progress_bar(name, " columns")
@@ -75,7 +75,7 @@ def _tabulate(outcomes: list["Outcome"], success: "Status", heading: str) -> int
 @click.option("--batch", "for_batch", is_flag=True, help="Print a batch file instead.")
 def template(for_batch: bool) -> None:
     """Print a commented settings file with every default."""
-    from sarfocus.batching import batch_file
-    from sarfocus.writers.template import commented_defaults
+    from sarfocus.io.settings_file import commented_defaults
+    from sarfocus.survey import batch_file
 
     click.echo("\n".join(batch_file.template() if for_batch else commented_defaults()))

@@ -56,14 +56,14 @@ def swath(
     no_quicklook: bool,
 ) -> None:
     """Map the bed across the track, from an array."""
-    from sarfocus.calibration.findings import describe_calibration
-    from sarfocus.plots.style import Page
-    from sarfocus.plots.swath import save_swath
-    from sarfocus.readers.swath_file import load_swath
+    from sarfocus.io import kinds
+    from sarfocus.io.swath_file import load_swath
+    from sarfocus.plotting.style import Page
+    from sarfocus.plotting.swath import save_swath
+    from sarfocus.preprocessing.calibration.findings import describe_calibration
     from sarfocus.workflows.ice_summary import describe_ice
     from sarfocus.workflows.swath import swath_file
     from sarfocus.workflows.swath_results import summarise_swath, swath_track
-    from sarfocus.writers import kinds
 
     beside = options.quicklook_beside(output)
     quicklook = None if no_quicklook else beside
@@ -101,6 +101,6 @@ def view(source: Path, settings: Settings) -> None:
     the --horizon-guide file, or to INPUT's name with .horizon-guide.csv. Unless --overwrite is
     given, a file there that the viewer did not write is first copied to NAME.earlier.csv.
     """
-    from sarfocus.batching.tour import view_file
+    from sarfocus.commands.view import view_file
 
     view_file(source, settings, lambda message: click.echo(message, err=True))

@@ -31,10 +31,10 @@ def calibrate(
     navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
     For an array it also finds each channel's gain, phase and delay.
     """
-    from sarfocus.intake.records import open_channels
+    from sarfocus.io import kinds
+    from sarfocus.io.settings_file import settings_from, write_settings
+    from sarfocus.preprocessing.records import open_channels
     from sarfocus.workflows.calibrate import calibrate_file, calibration_yaml
-    from sarfocus.writers import kinds
-    from sarfocus.writers.settings_file import settings_from, write_settings
 
     if output:
         _check_yaml_name(output)
@@ -45,8 +45,8 @@ def calibrate(
     options.will_write({output: settings_from("calibrate"), figure: kinds.FIGURE}, source, settings)
     result, channels = calibrate_file(source, settings)
     if channels and figure:
-        from sarfocus.plots.responses import save_channels
-        from sarfocus.plots.style import Page
+        from sarfocus.plotting.diagnostics import save_channels
+        from sarfocus.plotting.style import Page
 
         line = channels.line
         save_channels(
@@ -100,13 +100,13 @@ def fit(
     Unless told otherwise, it uses no window and an aperture of 60°, or 90° if shallow. Where the
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
-    from sarfocus.files.yaml_file import dump_yaml
-    from sarfocus.fitting.search import CONFIDENCE
-    from sarfocus.plots.sharpness import save_sharpness
-    from sarfocus.plots.style import Page
+    from sarfocus.focusing.fitting import CONFIDENCE
+    from sarfocus.io import kinds
+    from sarfocus.io.settings_file import settings_from, write_settings
+    from sarfocus.io.yaml_file import dump_yaml
+    from sarfocus.plotting.diagnostics import save_sharpness
+    from sarfocus.plotting.style import Page
     from sarfocus.workflows.fit import fit_file, fitted_settings
-    from sarfocus.writers import kinds
-    from sarfocus.writers.settings_file import settings_from, write_settings
 
     if output:
         _check_yaml_name(output)

@@ -12,8 +12,8 @@ from sarfocus.settings import Settings
 from sarfocus.settings.uses import USES
 
 if TYPE_CHECKING:
-    from sarfocus.plots.conventions import DistanceUnit
-    from sarfocus.plots.style import Page
+    from sarfocus.plotting.conventions import DistanceUnit
+    from sarfocus.plotting.style import Page
 
 Limits = tuple[float, float] | None
 _FIGURE = options.output("The figure: .png, .pdf or .svg.", form="FIGURE")
@@ -82,12 +82,12 @@ def plot(
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
-    from sarfocus.batching.folder import tracks_around
-    from sarfocus.plots.panels import Arrangement, save_radargrams
-    from sarfocus.plots.reflectivity import save_reflectivity
-    from sarfocus.plots.style import Page
-    from sarfocus.plots.views import View, bed_zoom
-    from sarfocus.readers.swath_file import holds_swath
+    from sarfocus.io.swath_file import holds_swath
+    from sarfocus.plotting.panels import Arrangement, save_radargrams
+    from sarfocus.plotting.reflectivity import save_reflectivity
+    from sarfocus.plotting.style import Page
+    from sarfocus.plotting.views import View, bed_zoom
+    from sarfocus.survey.folder import tracks_around
     from sarfocus.workflows.plot import open_images
 
     page = Page(output, width, dpi)
@@ -159,11 +159,11 @@ def doppler(
 
     Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
     """
-    from sarfocus.files.atomic import atomic_write
-    from sarfocus.plots.range_doppler import save_focused, save_overlay
-    from sarfocus.plots.style import Page
+    from sarfocus.io import kinds
+    from sarfocus.io.files import atomic_write
+    from sarfocus.plotting.range_doppler import save_focused, save_overlay
+    from sarfocus.plotting.style import Page
     from sarfocus.workflows.doppler import range_doppler_of
-    from sarfocus.writers import kinds
 
     page = Page(output, width, dpi)
     if save and save.resolve() == output.resolve():
@@ -194,8 +194,8 @@ def _plot_swath(
     cmap: str,
     settings: Settings,
 ) -> None:
-    from sarfocus.plots.swath import save_swath
-    from sarfocus.readers.swath_file import load_swath
+    from sarfocus.io.swath_file import load_swath
+    from sarfocus.plotting.swath import save_swath
     from sarfocus.workflows.swath_results import swath_confidence
 
     points, across = load_swath(source)

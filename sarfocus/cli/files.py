@@ -8,7 +8,7 @@ import click
 from sarfocus.cli import options
 from sarfocus.cli.printing import progress_bar
 from sarfocus.errors import SarfocusError
-from sarfocus.files.outputs import check_outputs
+from sarfocus.io.outputs import check_outputs
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import USES
 
@@ -23,14 +23,14 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
 
     Several inputs are the channels of one line.
     """
-    from sarfocus.files.checksums import checksum
+    from sarfocus.io.fingerprints import checksum
 
     checksum(source[0])  # another core can work on it while the libraries load
-    from sarfocus.plots.quicklook import save_quicklook
-    from sarfocus.readers.product_file import open_product
+    from sarfocus.io import kinds
+    from sarfocus.io.product_file import open_product
+    from sarfocus.plotting.quicklook import save_quicklook
     from sarfocus.workflows.focus import focus_file
     from sarfocus.workflows.info import summary_of
-    from sarfocus.writers import kinds
 
     beside = options.quicklook_beside(output)
     quicklook = None if no_quicklook else beside
@@ -52,9 +52,9 @@ def focus(source: tuple[Path, ...], output: Path, settings: Settings, no_quicklo
 @options.overwrite
 def simulate(scene: Path | None, output: Path, config: Path | None, overwrite: bool) -> None:
     """Simulate a line: the sample scene, or a SCENE in YAML."""
+    from sarfocus.io import kinds
     from sarfocus.workflows.outputs import inputs_of_scene
     from sarfocus.workflows.simulate import read_scene, simulate_file
-    from sarfocus.writers import kinds
 
     if scene and config:
         raise SarfocusError("SCENE and --config both give the scene; keep one")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from sarfocus.cli.leads import LEADS
-from sarfocus.settings.subjects import FIRST_OF_SUBJECT, subject_of
+from sarfocus.settings.uses import FIRST_OF_SUBJECT, subject_of
 
 _COMMON, _OTHER = "Common options", "Other options"
 

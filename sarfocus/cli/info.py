@@ -12,7 +12,7 @@ from sarfocus.settings import Settings
 from sarfocus.settings.uses import USES
 
 if TYPE_CHECKING:
-    from sarfocus.measuring.quality import Peak
+    from sarfocus.focusing.quality import Peak
 
 
 @options.command

@@ -26,13 +26,13 @@ def horizons(
     It takes pulses, a product or an echogram, and needs no settings. Pulses are focused with no
     window, and as wide as their spacing allows, unless --aperture or --window is given.
     """
-    from sarfocus.plots.panels import save_layers
-    from sarfocus.plots.style import Page
-    from sarfocus.readers.product_file import holds_product, open_product
+    from sarfocus.io import kinds
+    from sarfocus.io.product_file import holds_product, open_product
+    from sarfocus.plotting.panels import save_layers
+    from sarfocus.plotting.style import Page
     from sarfocus.workflows.guides import describe_guides, with_guides_beside
     from sarfocus.workflows.horizons import horizons_file
     from sarfocus.workflows.info import summary_of
-    from sarfocus.writers import kinds
 
     if output.suffix.lower() == ".csv":
         raise SarfocusError(

@@ -11,9 +11,9 @@ import click
 
 from sarfocus.cli import headings
 from sarfocus.errors import SarfocusError
-from sarfocus.files.outputs import Kind, check_outputs
+from sarfocus.io.outputs import Kind, check_outputs
 from sarfocus.settings import Settings
-from sarfocus.settings.described import describe
+from sarfocus.settings.uses import describe
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -96,7 +96,7 @@ def settings(*names: str) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_settings(config: Path | None, **values: Any) -> Any:
-            from sarfocus.readers.config import read_config
+            from sarfocus.io.settings_file import read_config
 
             flags = {name: values.pop(name) for name in names}
             given = {name: value for name, value in flags.items() if value not in (None, ())}

@@ -40,7 +40,7 @@ def ray(
 
     One ray has no line, so unless a firn is given it has the paper's: 100 m at an index of 1.3.
     """
-    from sarfocus.readers.tables.firn_profile import load_stack
+    from sarfocus.io.firn_files import load_stack
     from sarfocus.refraction.paths import trace
 
     if isinstance(settings.firn_air_content, Path):
@@ -49,8 +49,7 @@ def ray(
         settings = settings.with_layers(PAPER_LAYERS)
         if not as_json:
             click.echo("Firn: none was given, so it is the paper's, 100 m at 1.3.", err=True)
-    stack, notes = load_stack(settings)
-    warn(*notes)
+    stack = load_stack(settings)
     results: dict[str, dict[str, Any]] = {}
     for path in ("intersection", "polynomial", "small-angle"):
         try:

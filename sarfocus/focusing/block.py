@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import EchoSource, Radar, clear_blanks
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.grid import Axis
 from sarfocus.focusing.optics import Optics
-from sarfocus.geometry.ground import Ground
-from sarfocus.geometry.line import Line
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, Samples, dot
+from sarfocus.preprocessing.line import Ground, Line
+from sarfocus.pulses import EchoSource, Radar, clear_blanks
 from sarfocus.refraction.paths import ray_at_angle
 
 _REACH_MARGIN = 1.01

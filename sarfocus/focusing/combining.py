@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.geometry.line import Line
 from sarfocus.numerics import Complexes, Floats, dot, running_mean
+from sarfocus.preprocessing.line import Line
 
 _TILE_CELLS = 32  # resolution cells along the track; three tiles and three rows give a covariance
 _PROTECTED = 0.6  # of the angle to the standard beam's first null

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError, doubts_of_kilometres
+from sarfocus.errors import SarfocusError, warn, warn_of_kilometres
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import beam_reach, cut_blocks
 from sarfocus.focusing.combining import Baselines, tile_columns
 from sarfocus.focusing.grid import Axis, Grid, make_grid
 from sarfocus.focusing.optics import Optics
 from sarfocus.focusing.tasks import Piece, Task, focus_task
-from sarfocus.geometry.line import Line
 from sarfocus.numerics import Complexes
 from sarfocus.numerics.workers import Workers
+from sarfocus.preprocessing.line import Line
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -47,17 +47,15 @@ class Focuser:
         _check_rays_go_down(optics, Beam.of(settings))
         return cls(line, settings, optics, grid)
 
-    @property
-    def warnings(self) -> list[str]:
-        notes = doubts_of_kilometres("--along", self.settings.along or (), self.line.length)
+    def warn_of_settings(self) -> None:
+        """Warn if `along` seems to be in km, or the beam is too wide for the pulse spacing."""
+        warn_of_kilometres("--along", self.settings.along or (), self.line.length)
         supported = widest_aperture(self.line, self.optics.antenna_index)
-        if Beam.of(self.settings).half_width <= 1.001 * np.sin(np.radians(supported / 2)):
-            return notes
-        return [
-            *notes,
-            f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
-            f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture",
-        ]
+        if Beam.of(self.settings).half_width > 1.001 * np.sin(np.radians(supported / 2)):
+            warn(
+                f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
+                f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
+            )
 
     def tasks(self, tile: int = 0) -> Iterator[Task]:
         """Blocks depend on the grid and not on the workers, so any machine gives one image.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Radar
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.optics import Optics
-from sarfocus.geometry.line import Line
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats
+from sarfocus.preprocessing.line import Line
+from sarfocus.pulses import Radar
 from sarfocus.settings import Settings
 
 MOST_ROWS = 50_000

@@ -9,8 +9,8 @@ import numpy as np
 from sarfocus.focusing.block import Block, Sums
 from sarfocus.focusing.optics import THINNEST, Optics
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Integers, dot, unit
+from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.refraction.paths import solve
-from sarfocus.sampling.baseband import Baseband
 
 _OVERSAMPLING = 8
 

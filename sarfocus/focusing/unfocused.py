@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product
-from sarfocus.datatypes.pulses import clear_blanks
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis
 from sarfocus.numerics import SPEED_OF_LIGHT, decibels
-from sarfocus.sampling.baseband import Baseband
+from sarfocus.preprocessing.resampling import Baseband
+from sarfocus.product import Product
+from sarfocus.pulses import clear_blanks
 
 _MOST_COLUMNS = 3000
 _OVERSAMPLING = 4

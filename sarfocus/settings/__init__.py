@@ -7,11 +7,10 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 
 from sarfocus.settings import firn_choices
-from sarfocus.settings.air_content import usual_firn
 from sarfocus.settings.definitions import Definitions
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.validation import Model, plain_key
-from sarfocus.settings.values import WIDEST_ANGLE, check_range, plain_value
+from sarfocus.settings.values import WIDEST_ANGLE, check_range, plain_value, usual_firn
 
 
 class Settings(Definitions):

@@ -1,6 +1,5 @@
 """The one definition of every setting. Flags, keys, keywords and their docs follow from it."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from sarfocus.settings.reader import ChannelError, Reader
@@ -8,6 +7,7 @@ from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers, 
 from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
     AirContent,
+    File,
     FirnQuantity,
     FirnRelation,
     Index,
@@ -32,7 +32,7 @@ class Definitions(Model):
         "Firn layers, from the top down. Default: the file's own firn, or else 23 m of air.",
         "THICKNESS:INDEX",
     )
-    firn: Path | None = setting(
+    firn: File | None = setting(
         None, "A table of density or index against depth, instead of layers.", "FILE"
     )
     no_firn: bool = setting(False, "Take the ice to be uniform up to the surface.")
@@ -63,7 +63,7 @@ class Definitions(Model):
     surface_source: Annotated[Literal["auto", "clearance", "echo"], Choice] = setting(
         "auto", "What gives the surface's shape. auto uses the echo's phase where that is better."
     )
-    surface_dem: Path | None = setting(
+    surface_dem: File | None = setting(
         None, "A GeoTIFF or netCDF map that gives the surface's slope across the track.", "FILE"
     )
     surface_smoothing: float | None = setting(
@@ -102,7 +102,7 @@ class Definitions(Model):
     bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = setting(
         None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
     )
-    bed_guide: Path | None = setting(
+    bed_guide: File | None = setting(
         None,
         "A table of points that the pick passes through, and of stretches with no bed.",
         "FILE",
@@ -125,7 +125,7 @@ class Definitions(Model):
     )
     swath_step: float = setting(1.0, "The step between a swath's angles.", "DEG", ge=0.1, le=10)
 
-    horizon_guide: Path | None = setting(
+    horizon_guide: File | None = setting(
         None, "A table of points on the horizons that `horizons` should name.", "FILE"
     )
     steep_layers: Annotated[Literal["warn", "ignore"], Choice] = setting(

@@ -4,19 +4,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sarfocus.datatypes.antennas import PASIN2, Antennas, find_channel, pasin2_centre
-from sarfocus.settings.air_content import MOST_AIR, LayerList, holding, usual_firn
+from sarfocus.pulses import PASIN2, Antennas, find_channel, pasin2_centre
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
 from sarfocus.settings.values import (
     DEFAULT_ICE_INDEX,
+    MOST_AIR,
     PAPER_LAYERS,
     Index,
+    LayerList,
     Layers,
     Length,
     LeverArm,
     Offsets,
+    holding,
     plain_value,
+    usual_firn,
 )
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.calibration.findings import calibrated, calibration_attributes
-from sarfocus.datatypes.product import join_notes
-from sarfocus.files.checksums import checksum
-from sarfocus.files.text import storable
-from sarfocus.files.yaml_file import dump_yaml
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.intake.firn import firn_attributes, with_line_firn
-from sarfocus.intake.lines import OpenLine
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.product_file import history
+from sarfocus.io.yaml_file import dump_yaml
+from sarfocus.preprocessing.calibration.findings import calibrated, calibration_attributes
+from sarfocus.preprocessing.firn import firn_attributes, with_line_firn
+from sarfocus.preprocessing.opening import OpenLine
+from sarfocus.product import join_notes
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
-from sarfocus.writers.product_file import history
+from sarfocus.wording import storable
 
 
 def resolved_settings(focuser: Focuser) -> Settings:

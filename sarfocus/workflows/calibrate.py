@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sarfocus.calibration.findings import MEASURED
-from sarfocus.calibration.receivers import Responses
-from sarfocus.datatypes.pulses import Finding
 from sarfocus.errors import warn
-from sarfocus.files.paths import naming
-from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.geometry.line import Line
-from sarfocus.intake.firn import firn_request
-from sarfocus.intake.lines import place_line
-from sarfocus.intake.receivers import NO_ERRORS, measure_receivers
-from sarfocus.intake.records import Inputs, open_channels, paths_of
+from sarfocus.io.files import naming
+from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.preprocessing.calibration.findings import MEASURED
+from sarfocus.preprocessing.calibration.receivers import NO_ERRORS, Responses, measure_receivers
+from sarfocus.preprocessing.firn import firn_request
+from sarfocus.preprocessing.line import Line
+from sarfocus.preprocessing.opening import place_line
+from sarfocus.preprocessing.records import Inputs, open_channels, paths_of
+from sarfocus.pulses import Finding
 from sarfocus.settings import Settings
 
 
@@ -58,7 +57,7 @@ def calibrate_file(
         thread_workers(settings.threads) as workers,
     ):
         line, hears_surface = place_line(channels, settings, workers)
-        warn(*line.warnings, *firn_request(settings, line.pulses, line.clearance))
+        warn(*firn_request(settings, line.pulses, line.clearance))
         findings, responses = list(line.pulses.findings), None
         if len(line.channels) > 1:
             errors = NO_ERRORS

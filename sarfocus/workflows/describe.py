@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from sarfocus.errors import SarfocusError
-from sarfocus.intake.firn import FirnNeeded
-from sarfocus.intake.images import open_image
-from sarfocus.measuring.quality import Peak, measure_peak
-from sarfocus.readers.swath_file import holds_swath, load_swath
+from sarfocus.focusing.quality import Peak, measure_peak
+from sarfocus.io.swath_file import holds_swath, load_swath
+from sarfocus.preprocessing.echogram import open_image
+from sarfocus.preprocessing.firn import FirnNeeded
 from sarfocus.settings import Settings
 from sarfocus.workflows.info import summarise_product, summarise_pulses
 from sarfocus.workflows.pick import warn_of_fixed_depths

@@ -2,12 +2,12 @@
 
 import xarray as xr
 
-from sarfocus.calibration.findings import correction_notes
 from sarfocus.errors import warn
-from sarfocus.intake.firn import assumption_notes
-from sarfocus.intake.lines import open_line
-from sarfocus.intake.records import Inputs
-from sarfocus.measuring.doppler import measure_range_doppler
+from sarfocus.focusing.doppler import measure_range_doppler
+from sarfocus.preprocessing.calibration.findings import correction_notes
+from sarfocus.preprocessing.firn import assumption_notes
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.preprocessing.records import Inputs
 from sarfocus.settings import Settings
 
 
@@ -17,7 +17,7 @@ def range_doppler_of(
 
     with open_line(source, settings) as opened:
         pulses = opened.line.pulses
-        warn(*opened.warnings, *correction_notes(pulses), *assumption_notes(settings, pulses))
+        warn(*correction_notes(pulses), *assumption_notes(settings, pulses))
         return measure_range_doppler(
             opened.line.central, opened.stack, settings, bed_depth, fixed_depth
         )

@@ -7,20 +7,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sarfocus.bed.withheld import describe_unknown_rate
-from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.intake.images import require_image
-from sarfocus.readers.layouts.segy import is_segy
-from sarfocus.readers.swath_file import holds_swath, load_swath
+from sarfocus.io.exports.bedmap import read_header, write_bedmap
+from sarfocus.io.exports.echogram import write_echogram
+from sarfocus.io.exports.tables import write_bed_csv, write_horizon_csv
+from sarfocus.io.layouts.segy import is_segy
+from sarfocus.io.swath_file import holds_swath, load_swath
+from sarfocus.picking.withheld import describe_unknown_rate
+from sarfocus.preprocessing.echogram import require_image
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 from sarfocus.workflows.guides import describe_guides, with_guide_beside
 from sarfocus.workflows.pick import is_picked_with, pick_product, warn_of_fixed_depths
 from sarfocus.workflows.swath_results import export_swath, swath_confidence
-from sarfocus.writers.bed_csv import write_bed_csv
-from sarfocus.writers.bedmap import read_header, write_bedmap
-from sarfocus.writers.echogram import write_echogram
-from sarfocus.writers.horizons import write_horizon_csv
 
 _ROUNDING = 0.5  # m
 
@@ -102,7 +101,7 @@ def export_product(target: Path, product: Product, domain: str = "time") -> None
     elif suffix == ".mat":
         write_echogram(target, product)
     elif is_segy(target):
-        from sarfocus.writers.segy import write_segy  # segyio is slow to import
+        from sarfocus.io.exports.segy import write_segy
 
         write_segy(target, product, domain)
     else:

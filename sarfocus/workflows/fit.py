@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-from sarfocus.calibration.findings import correction_notes
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.fitting.search import Fit, fit_parameter, suitable_aperture
-from sarfocus.fitting.trials import Parameter, fitted_stack
+from sarfocus.focusing.fitting import Fit, fit_parameter, suitable_aperture
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.intake.firn import assumption_notes, firn_source, with_line_firn
-from sarfocus.intake.lines import open_line
-from sarfocus.intake.records import Inputs
+from sarfocus.focusing.patches import Parameter, fitted_stack
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.preprocessing.calibration.findings import correction_notes
+from sarfocus.preprocessing.firn import assumption_notes, firn_source, with_line_firn
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.preprocessing.records import Inputs
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
@@ -36,7 +36,8 @@ def fit_file(
         given = settings.model_fields_set
         settings = settings.updated({k: value for k, value in sensitive.items() if k not in given})
         focuser = Focuser.of(opened.line.central, settings, opened.stack)
-        warn(*opened.warnings, *focuser.warnings, *correction_notes(pulses), *assumed)
+        focuser.warn_of_settings()
+        warn(*correction_notes(pulses), *assumed)
         fit = fit_parameter(focuser, parameter, limits, workers)
         return replace(fit, layers=opened.stack.layers)
 

@@ -5,35 +5,33 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sarfocus.bed.guide import Guide, check_bed_range
-from sarfocus.datatypes.faults import fault_attributes
-from sarfocus.datatypes.product import firn_variables, join_notes
-from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import Draft, atomic_write
-from sarfocus.files.checksums import checksum
+from sarfocus.errors import SarfocusError, holding_warnings, recording_warnings, warn
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import record_depths
-from sarfocus.geometry.coordinates import coordinate_names
-from sarfocus.geometry.line import find_faults
-from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs
+from sarfocus.guides import Guide, check_bed_range
+from sarfocus.io.files import Draft, atomic_write
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.guide_files import guide_beside, read_guide
+from sarfocus.io.product_file import IMAGES, create_product, guide_attributes, open_product
 from sarfocus.numerics import Floats
+from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
-from sarfocus.readers.product_file import IMAGES, open_product
-from sarfocus.readers.tables.bed_guide import read_guide
+from sarfocus.picking.layers.missed_layers import describe_missed
+from sarfocus.preprocessing.line import find_faults
+from sarfocus.preprocessing.opening import OpenLine, open_line
+from sarfocus.preprocessing.records import Inputs
+from sarfocus.product import fault_attributes, firn_variables, join_notes
 from sarfocus.settings import Settings
-from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.attributes import product_attributes
-from sarfocus.workflows.guides import guide_beside
 from sarfocus.workflows.provenance import fingerprints, other_inputs, picking_recipe
-from sarfocus.writers.product_file import create_product, guide_attributes
 
 
 def focus_file(
     source: Inputs, target: Path, settings: Settings, progress: Progress, most_bytes: float = np.inf
 ) -> None:
     check_beamformer(settings)
-    read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
+    with holding_warnings():
+        read_guide(settings.bed_guide)  # a fault in it should not wait for the cleaning
     with open_line(source, settings) as opened:
         size = opened.product_size  # refuses an impossible grid before anything is created
         if size > most_bytes:
@@ -43,7 +41,8 @@ def focus_file(
         with atomic_write(target) as draft:
             write_product(opened, draft, progress)
     beside = guide_beside(target)
-    if beside.is_file() and not (settings.bed_guide and settings.bed_guide.samefile(beside)):
+    given = settings.files.get("bed_guide")
+    if beside.is_file() and not (given and given.samefile(beside)):
         warn(
             f"{beside.name} lies beside {target.name}, so `pick` and `export` will follow it; "
             "delete it if it belongs to another line"
@@ -69,11 +68,13 @@ def write_product(
         check_bed_range(settings.bed_range, focuser.grid.depth.values, cell)
     # Before the guide is read, so that one which is saved meanwhile is not taken for this one.
     picking = picking_recipe(settings)
-    guide, remarks = read_guide(settings.bed_guide)
-    guide, moved = guide.placed(distance, focuser.line.clearance_at(distance), opened.stack)
-    remarks += moved + guide.check(distance, focuser.grid.depth.values, settings.bed_range)
-    notes = [*opened.warnings, *focuser.warnings]
-    warn(*notes, *remarks)
+    with recording_warnings() as own:
+        focuser.warn_of_settings()
+    with recording_warnings() as remarks:
+        guide = read_guide(settings.bed_guide)
+        guide = guide.placed(distance, focuser.line.clearance_at(distance), opened.stack)
+        guide.checked(distance, focuser.grid.depth.values, settings.bed_range)
+    notes = [*opened.warnings, *own]
     linked = other_inputs(opened.paths)
     before = _stamps(opened.path, *linked)
     with thread_workers(settings.threads) as threads:
@@ -128,7 +129,7 @@ def _write_images(
 
 
 def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
-    from sarfocus.bed.results import measure_bed  # Numba is slow to import
+    from sarfocus.picking.bed.results import measure_bed
 
     draft.flush()
     # By its name, since HDF5 reads parts of columns far faster that way than through a stream.

@@ -2,32 +2,14 @@
 
 from pathlib import Path
 
-from sarfocus.datatypes.product import Product
 from sarfocus.errors import warn
+from sarfocus.guides import GUIDE_KINDS, GuideKind
+from sarfocus.io.guide_files import guide_beside
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 
-_SUFFIXES = {"bed_guide": ".guide.csv", "horizon_guide": ".horizon-guide.csv"}
-GUIDE_KINDS = tuple(_SUFFIXES)
 
-
-def guide_beside(image: Path, kind: str = "bed_guide") -> Path:
-    """A batch's NAME.horizons.nc shares those of NAME.nc, unless it has its own already."""
-    own, line = image.with_name(image.stem + _SUFFIXES[kind]), image.stem.removesuffix(".horizons")
-    is_shared = not own.exists() and image.with_name(f"{line}.nc").exists()
-    return image.with_name(line + _SUFFIXES[kind]) if is_shared else own
-
-
-def guides_in(folder: Path) -> list[Path]:
-    """With any that the viewer rescued unsaved."""
-    patterns = (
-        f"*{s.removesuffix('.csv')}{end}.csv"
-        for s in _SUFFIXES.values()
-        for end in ("", ".unsaved*")
-    )
-    return sorted(path for pattern in patterns for path in folder.glob(pattern))
-
-
-def with_guide_beside(image: Path, settings: Settings, kind: str = "bed_guide") -> Settings:
+def with_guide_beside(image: Path, settings: Settings, kind: GuideKind = "bed_guide") -> Settings:
     """With the guide that lies beside an image, unless the settings name another or want none."""
     beside, given = guide_beside(image, kind), getattr(settings, kind)
     if settings.no_guide or not beside.is_file():
@@ -47,7 +29,7 @@ def with_guides_beside(image: Path, settings: Settings) -> Settings:
 def describe_guides(product: Product, settings: Settings, chosen: Settings) -> list[str]:
     """A line for each guide that a result has had, and that the user's `chosen` do not name."""
     lines = []
-    for kind in _SUFFIXES:
+    for kind in GUIDE_KINDS:
         path = getattr(settings, kind)
         if not getattr(chosen, kind) and (path or product.attributes.get(kind)):
             source = f"{path}, beside the input" if path else "the one that the product records"

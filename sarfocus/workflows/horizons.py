@@ -9,33 +9,32 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.datatypes.product import Product, join_notes
-from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import Draft, atomic_write
-from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.intake.images import open_image
-from sarfocus.intake.lines import open_line
-from sarfocus.intake.records import Inputs, paths_of
-from sarfocus.measuring.averaging import bin_means
+from sarfocus.errors import SarfocusError, holding_warnings, warn
+from sarfocus.focusing.averaging import bin_means
+from sarfocus.guides import Guide
+from sarfocus.io.exports.tables import add_horizons
+from sarfocus.io.files import Draft, atomic_write
+from sarfocus.io.guide_files import read_guide, recorded_guide
+from sarfocus.io.product_file import COLUMNS, create_product, history, open_product
+from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Booleans, Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
-from sarfocus.readers.product_file import open_product
-from sarfocus.readers.tables.horizon_guide import parse_horizon_guide, read_horizon_guide
+from sarfocus.picking.layers.imaging import FromPhase, Matching
+from sarfocus.picking.layers.peaks import SURFACE_CELLS, outshone
+from sarfocus.picking.layers.screening import ice_base
+from sarfocus.picking.layers.slants import describe_aliased, is_aliased
+from sarfocus.picking.layers.tracing import trace_horizons
+from sarfocus.preprocessing.echogram import open_image
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.preprocessing.records import Inputs, paths_of
+from sarfocus.product import Product, join_notes
 from sarfocus.settings import Settings
-from sarfocus.stratigraphy import guide as guides
-from sarfocus.stratigraphy.aliasing import describe_aliased, is_aliased
-from sarfocus.stratigraphy.imaging import FromPhase, Matching
-from sarfocus.stratigraphy.peaks import SURFACE_CELLS, outshone
-from sarfocus.stratigraphy.screening import ice_base
-from sarfocus.stratigraphy.tracing import trace_horizons
 from sarfocus.version import __version__
 from sarfocus.workflows.attributes import echogram_attributes
 from sarfocus.workflows.focus import check_beamformer
 from sarfocus.workflows.pick import pick_product, prepare_picking
 from sarfocus.workflows.provenance import PICKING
 from sarfocus.workflows.wide_beam import BEAM, focus_for_layers, matching_of
-from sarfocus.writers.horizons import add_horizons
-from sarfocus.writers.product_file import COLUMNS, create_product, history
 
 _IMAGES = (
     "power_db",
@@ -50,8 +49,7 @@ _END_CELLS = 3.0
 
 def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Progress) -> None:
     paths = paths_of(source)
-    guide, notes = read_horizon_guide(settings.horizon_guide)
-    warn(*notes)
+    guide = read_guide(settings.horizon_guide, "horizon_guide")
     with contextlib.ExitStack() as cleanup:
         workers = cleanup.enter_context(thread_workers(settings.threads))
         image = cleanup.enter_context(open_image(paths[0], settings))
@@ -59,9 +57,8 @@ def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Pr
             raise SarfocusError("several inputs must be channels of one line; give one image")
         if image:
             _check_size(image, 0.0)
-            if not settings.horizon_guide:
-                recorded = "" if settings.no_guide else image.attributes.get("horizon_guide", "")
-                guide = parse_horizon_guide(recorded, "the product's horizon guide")[0]
+            if not (settings.horizon_guide or settings.no_guide):
+                guide = recorded_guide(image, "horizon_guide")
             matching = matching_of(_with_bed(image, paths[0], settings))
         else:
             check_beamformer(settings)
@@ -82,7 +79,7 @@ def horizons_file(source: Inputs, target: Path, settings: Settings, progress: Pr
 
 def write_horizons(
     matching: Matching,
-    guide: guides.HorizonGuide,
+    guide: Guide,
     draft: Draft,
     workers: Workers,
     progress: Progress,
@@ -93,12 +90,12 @@ def write_horizons(
     _check_size(ordinary, matching.window)
     columns = {n: ordinary.column(n)[::stride] for n in COLUMNS if n in ordinary.variables}
     layout = Product(columns | {"depth": ordinary.depth}, ordinary.attributes, ordinary.settings)
-    guide, notes = guides.placed(
-        guide, ordinary.distance, layout.depth, ordinary.height, layout.stack
-    )
+    with holding_warnings() as notes:
+        guide = guide.placed(ordinary.distance, ordinary.height, layout.stack)
+        guide = guide.checked(ordinary.distance, layout.depth)
     draft.check_space(len(layout.distance) * (4 * len(_IMAGES) * len(layout.depth) + 2000))
     attributes = _attributes(matching) | (
-        {"horizon_guide": guides.as_csv(guide, layout)} if guide else {}
+        {"horizon_guide": guide.timed_in(layout).as_csv("horizon_guide")} if guide else {}
     )
     create_product(draft.open_for_hdf5(), layout.depth, columns, attributes, _IMAGES)
     draft.flush()
@@ -108,7 +105,7 @@ def write_horizons(
     draft.flush()
 
     with open_product(draft.path) as matched:
-        points = {name: own.points for name, own in guide.items()}
+        points = {name: own.points for name, own in guide.horizons.items()}
         horizons, more = trace_horizons(matched, points, workers)
     notes += more
     if not horizons:

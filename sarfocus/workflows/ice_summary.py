@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product, firn_variables
-from sarfocus.files.text import as_range
 from sarfocus.numerics import Floats
+from sarfocus.product import Product, firn_variables
 from sarfocus.refraction.stack import Stack
-from sarfocus.settings.air_content import ASSUMED_UNCERTAINTY
 from sarfocus.settings.firn_choices import FLAGS
+from sarfocus.settings.values import ASSUMED_UNCERTAINTY
+from sarfocus.wording import as_range
 
 
 def describe_ice(product: Product) -> str:

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.bed.withheld import describe_spoilt, describe_unknown_rate
-from sarfocus.calibration.findings import calibration_attributes, corrections, describe_calibration
-from sarfocus.cleaning.summary import describe_cleaning
-from sarfocus.datatypes.antennas import Antennas
-from sarfocus.datatypes.doubt import describe_bed, describe_left_out
-from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, holding_warnings
 from sarfocus.focusing.focuser import widest_aperture
 from sarfocus.focusing.grid import check_length, record_depths
 from sarfocus.focusing.optics import Optics
-from sarfocus.intake.firn import firn_source
-from sarfocus.intake.lines import open_line
-from sarfocus.intake.records import Inputs
 from sarfocus.numerics import Booleans, Floats
+from sarfocus.picking.withheld import describe_spoilt, describe_unknown_rate
+from sarfocus.preprocessing.calibration.findings import (
+    calibration_attributes,
+    corrections,
+    describe_calibration,
+)
+from sarfocus.preprocessing.cleaning.summary import describe_cleaning
+from sarfocus.preprocessing.firn import firn_source
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.preprocessing.records import Inputs
+from sarfocus.product import Product, describe_bed, describe_left_out
+from sarfocus.pulses import Antennas
 from sarfocus.settings import Settings
 from sarfocus.workflows.ice_summary import describe_ice, firn_spans
 
@@ -31,7 +34,7 @@ _ARCHIVED = {
 
 
 def summarise_pulses(path: Inputs, settings: Settings) -> dict[str, Any]:
-    with open_line(path, settings) as opened:
+    with holding_warnings(), open_line(path, settings) as opened:
         line, pulses, radar = opened.line, opened.line.pulses, opened.line.pulses.radar
     warnings = list(opened.warnings)
     try:
@@ -121,10 +124,10 @@ def summary_of(product: Product, repicked: bool = False) -> list[str]:
     lines = [describe_ice(product)]
     if not repicked:
         lines.append(describe_calibration(product.attributes))
-        if not product.was_focused and "time_zero_source" in product.attributes:
+        if not product.from_pulses and "time_zero_source" in product.attributes:
             lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
-    if not repicked and product.was_focused:
+    if not repicked and product.from_pulses:
         lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")
     lines.append(f"Bed: {bed_summary(product)}.")
     if product.has_dips:

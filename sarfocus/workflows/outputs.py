@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from sarfocus.files.checksums import checksum
-from sarfocus.files.outputs import Kind
-from sarfocus.files.rasters import sidecars
+from sarfocus.guides import GUIDE_KINDS
+from sarfocus.io import kinds
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.guide_files import guide_beside
+from sarfocus.io.outputs import Kind
+from sarfocus.io.rasters import sidecars
 from sarfocus.settings import Settings
-from sarfocus.workflows.guides import GUIDE_KINDS, guide_beside
-from sarfocus.writers import kinds
 
 _EXPORTS = {".csv": kinds.PICKS, ".mat": kinds.ECHOGRAM, ".tif": kinds.MAP, ".tiff": kinds.MAP}
 
 
 def inputs_of(sources: Iterable[Path], settings: Settings) -> Iterator[Path]:
     """Yield the files that a job may read: its sources, their links and guides, and its tables."""
-    from sarfocus.readers.storage.links import linked_files  # h5py is slow to import
+    from sarfocus.io.hdf5 import linked_files
 
     for source in filter(Path.is_file, sources):
         yield from (source, *linked_files(source))
@@ -26,7 +27,7 @@ def inputs_of(sources: Iterable[Path], settings: Settings) -> Iterator[Path]:
 
 def inputs_of_scene(scene: Path | Mapping[str, object] | None) -> Iterator[Path]:
     """Yield a scene's file, and any table that it names."""
-    from sarfocus.files.yaml_file import read_yaml
+    from sarfocus.io.yaml_file import read_yaml
 
     folder, keys = Path(), scene
     if isinstance(scene, Path):
@@ -45,8 +46,8 @@ def pick_kind(source: Path, target: Path) -> Kind:
 
 def export_kind(source: Path, target: Path, template: str | None) -> Kind:
     """Return what `export` writes. The file that the source was made from is never of that kind."""
-    from sarfocus.readers.storage.hdf5 import holds, open_hdf5
-    from sarfocus.readers.swath_file import holds_swath
+    from sarfocus.io.hdf5 import holds, open_hdf5
+    from sarfocus.io.swath_file import holds_swath
 
     if template:
         return kinds.BEDMAP if template == "bedmap3" else kinds.HORIZON_TABLE

@@ -5,19 +5,19 @@ from pathlib import Path
 
 import xarray as xr
 
-from sarfocus.files.atomic import atomic_write
-from sarfocus.files.outputs import check_outputs
-from sarfocus.intake.lines import prepare_line
-from sarfocus.measuring.doppler import measure_range_doppler
-from sarfocus.plots.paper import draw_angle_errors, draw_crossing, draw_geometry
-from sarfocus.plots.range_doppler import save_overlay
-from sarfocus.plots.style import Page
+from sarfocus.focusing.doppler import measure_range_doppler
+from sarfocus.io import kinds
+from sarfocus.io.files import atomic_write
+from sarfocus.io.outputs import check_outputs
+from sarfocus.plotting.paper import draw_angle_errors, draw_crossing, draw_geometry
+from sarfocus.plotting.range_doppler import save_overlay
+from sarfocus.plotting.style import Page
+from sarfocus.preprocessing.opening import prepare_line
 from sarfocus.refraction.solver_table import SolverResult, compare_solvers
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.writers import kinds
 
 
 def paper_range_doppler() -> xr.Dataset:

@@ -11,23 +11,24 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sarfocus.bed.guide import Guide
-from sarfocus.bed.results import measure_bed
-from sarfocus.datatypes.product import Product
-from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.atomic import Draft, atomic_write
-from sarfocus.files.checksums import checksum
-from sarfocus.files.yaml_file import dump_yaml
-from sarfocus.intake.images import require_image
+from sarfocus.errors import SarfocusError, holding_warnings, recording_warnings, warn
+from sarfocus.guides import Guide
+from sarfocus.io.exports.tables import write_bed_csv
+from sarfocus.io.files import Draft, atomic_write
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.firn_files import load_stack
+from sarfocus.io.guide_files import read_guide, recorded_guide
+from sarfocus.io.product_file import create_product, guide_attributes, history, update_product
+from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import strips
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.readers.tables.bed_guide import parse_guide, read_guide
-from sarfocus.readers.tables.firn_profile import load_stack
+from sarfocus.picking.bed.results import measure_bed
+from sarfocus.preprocessing.echogram import require_image
+from sarfocus.product import Product
 from sarfocus.settings import Settings
+from sarfocus.sources import Source
 from sarfocus.workflows.attributes import echogram_attributes
 from sarfocus.workflows.provenance import PICKING
-from sarfocus.writers.bed_csv import write_bed_csv
-from sarfocus.writers.product_file import create_product, guide_attributes, history, update_product
 
 _ICE = {"layers", "firn", "no_firn", "firn_air_content", "ice_index"}
 _PLACING = {"surface_source", "system_delay", "antenna_separation", "reverse_samples"}
@@ -49,14 +50,13 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
     changes = {name: getattr(settings, name) for name in given & set(PICKING)}
     changes |= {"no_bed": False, "bed_guide": None, "horizon_guide": None, "no_guide": False}
     product = replace(product, settings=product.settings.updated(changes | {"threads": None}))
-    if settings.bed_guide:
-        guide, notes = read_guide(settings.bed_guide)
-    else:
-        recorded = "" if settings.no_guide else product.attributes.get("bed_guide", "")
-        guide, notes = parse_guide(recorded, "the product's guide")
-    guide, moved = guide.placed(product.distance, product.height, product.stack)
-    notes += moved + guide.check(product.distance, product.depth, product.settings.bed_range)
-    warn(*notes)
+    with recording_warnings() as notes:
+        if settings.bed_guide or settings.no_guide:
+            guide = read_guide(settings.bed_guide)
+        else:
+            guide = recorded_guide(product)
+        guide = guide.placed(product.distance, product.height, product.stack)
+        guide.checked(product.distance, product.depth, product.settings.bed_range)
     return product, guide, notes
 
 
@@ -74,7 +74,8 @@ def _has_ice_of(product: Product, settings: Settings) -> bool:
     if not settings.has_firn:
         is_given = "ice_index" in settings.model_fields_set
         return not is_given or settings.ice_index == product.settings.ice_index
-    stack, own, air = load_stack(settings)[0], product.stack, settings.firn_air_content
+    with holding_warnings():
+        stack, own, air = load_stack(settings), product.stack, settings.firn_air_content
     if isinstance(air, Path):
         if checksum(air).result() != product.attributes.get("firn_air_content_sha256"):
             return False
@@ -86,9 +87,10 @@ def _has_ice_of(product: Product, settings: Settings) -> bool:
     )
 
 
-def is_picked_with(product: Product, path: Path) -> bool:
+def is_picked_with(product: Product, path: Source) -> bool:
     """Whether its picks already follow a guide."""
-    guide = read_guide(path)[0].placed(product.distance, product.height, product.stack)[0]
+    with holding_warnings():
+        guide = read_guide(path).placed(product.distance, product.height, product.stack)
     recorded = guide_attributes(guide, []).get("bed_guide") == product.attributes.get("bed_guide")
     return recorded and product.is_picked and not product.settings.no_bed
 

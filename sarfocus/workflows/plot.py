@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from sarfocus.datatypes.product import Product
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.unfocused import unfocused_image
-from sarfocus.intake.images import open_image
-from sarfocus.intake.lines import open_line
-from sarfocus.readers.product_file import holds_product, open_product
+from sarfocus.io.guide_files import guide_beside
+from sarfocus.io.product_file import holds_product, open_product
+from sarfocus.preprocessing.echogram import open_image
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.product import Product
 from sarfocus.settings import Settings
-from sarfocus.workflows.guides import guide_beside
 from sarfocus.workflows.pick import is_picked_with
 
 
@@ -21,7 +21,7 @@ def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Prod
     with contextlib.ExitStack() as cleanup:
         products = [path for path in paths if holds_product(path)]
         images = {path: cleanup.enter_context(open_product(path)) for path in products}
-        focused = next((image.settings for image in images.values() if image.is_focused), None)
+        focused = next((image.settings for image in images.values() if image.has_phase), None)
         for path in set(paths) - set(images):
             # Pulses may need the product's `reader`, and are tried again with it below.
             with contextlib.suppress(*[SarfocusError] * bool(focused)):
@@ -29,7 +29,6 @@ def open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Prod
                     images[path] = echogram
         for path in set(paths) - set(images):
             with open_line(path, focused or settings) as opened:
-                warn(*opened.warnings)
                 images[path] = unfocused_image(opened.focuser)
         for path in images:
             guide = guide_beside(path)

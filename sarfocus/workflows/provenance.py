@@ -5,13 +5,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sarfocus.files.checksums import checksum
-from sarfocus.files.rasters import sidecars
-from sarfocus.files.text import storable
-from sarfocus.intake.records import Inputs, paths_of
-from sarfocus.readers.storage.links import linked_files
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.hdf5 import linked_files
+from sarfocus.io.rasters import sidecars
+from sarfocus.preprocessing.records import Inputs, paths_of
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
+from sarfocus.wording import storable
 
 PICKING = ("bed_range", "attenuation", "min_confidence")
 """The settings that bear on the bed, and not on the image."""

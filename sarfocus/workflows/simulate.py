@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.files.yaml_file import dump_yaml, read_yaml
+from sarfocus.io.firn_files import read_air_table
+from sarfocus.io.layouts.pulses_file import write_pulses
+from sarfocus.io.yaml_file import dump_yaml, read_yaml
 from sarfocus.numerics import Samples
 from sarfocus.numerics.workers import Progress, thread_workers
-from sarfocus.readers.tables.air_content import read_air_table
 from sarfocus.settings.validation import plain_key
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.writers.pulses_file import write_pulses
 
 SAMPLE_SCENE = Path(__file__).parent.parent / "simulation" / "sample_scene.yaml"
 

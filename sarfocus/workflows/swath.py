@@ -6,19 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.datatypes.product import join_notes
-from sarfocus.files.atomic import atomic_write
-from sarfocus.files.checksums import checksum
-from sarfocus.intake.lines import OpenLine, open_line
-from sarfocus.intake.records import Inputs
+from sarfocus.io.files import atomic_write
+from sarfocus.io.fingerprints import checksum
+from sarfocus.io.product_file import history, open_product
+from sarfocus.io.swath_file import write_swath
 from sarfocus.numerics.workers import Progress, Workers, thread_workers
-from sarfocus.readers.product_file import open_product
+from sarfocus.picking.swath import check_array, map_swath
+from sarfocus.preprocessing.opening import OpenLine, open_line
+from sarfocus.preprocessing.records import Inputs
+from sarfocus.product import join_notes
 from sarfocus.settings import Settings
-from sarfocus.tomography.swath import check_array, map_swath
 from sarfocus.workflows.attributes import product_attributes
 from sarfocus.workflows.focus import column_variables, write_product
-from sarfocus.writers.product_file import history
-from sarfocus.writers.swath_file import write_swath
 
 
 def swath_file(

@@ -5,16 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sarfocus.datatypes.doubt import describe_bed, is_doubtful, least_confidence, warn_left_out
-from sarfocus.datatypes.product import Product, split_notes
 from sarfocus.errors import SarfocusError
-from sarfocus.files.yaml_file import parse_yaml
-from sarfocus.measuring.gridding import grid_swath
+from sarfocus.io.exports.geotiff import grid_swath, write_geotiff
+from sarfocus.io.exports.tables import write_columns
+from sarfocus.io.yaml_file import parse_yaml
+from sarfocus.product import (
+    Product,
+    describe_bed,
+    is_doubtful,
+    least_confidence,
+    split_notes,
+    warn_left_out,
+)
 from sarfocus.settings import Settings
 from sarfocus.workflows.ice_summary import firn_spans
 from sarfocus.workflows.info import bed_shares, span_of
-from sarfocus.writers.bed_csv import write_columns
-from sarfocus.writers.geotiff import write_geotiff
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.datatypes.product import Product
-from sarfocus.files.atomic import atomic_write
+from sarfocus.errors import holding_warnings, warn
 from sarfocus.focusing.focuser import Focuser, widest_aperture
 from sarfocus.focusing.tasks import Piece
-from sarfocus.intake.lines import OpenLine
+from sarfocus.io.files import atomic_write
+from sarfocus.io.product_file import open_product
 from sarfocus.numerics import Complexes
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.readers.product_file import open_product
+from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, why_not_phase
+from sarfocus.picking.layers.missed_layers import describe_missed
+from sarfocus.preprocessing.opening import OpenLine
+from sarfocus.product import Product
 from sarfocus.settings import Settings
-from sarfocus.stratigraphy.imaging import AsStored, FromPhase, FromPower, Matching, why_not_phase
-from sarfocus.stratigraphy.missed_layers import describe_missed
 from sarfocus.workflows.attributes import resolved_settings
 from sarfocus.workflows.focus import column_variables, write_product
 
@@ -33,7 +34,7 @@ def matching_of(product: Product) -> Matching:
     """With the beam that the product has."""
     if product.has_dips:
         return AsStored(product)
-    if not product.is_focused:
+    if not product.has_phase:
         return FromPower(product)
     reason = why_not_phase(product)
     return FromPower(product, reason) if reason else FromPhase(product, product, product.image)
@@ -57,16 +58,19 @@ def focus_for_layers(
     settings = opened.settings
     beam = {name: getattr(settings, name) for name in BEAM if name in settings.model_fields_set}
     wide = wide_focuser(opened, beam)
-    notes = wide.warnings
+    with holding_warnings() as notes:
+        wide.warn_of_settings()
+    given = len(notes)
     if beam and settings.steep_layers == "warn" and (missed := describe_missed(wide, workers)):
         notes.append(f"{missed}; leave out {' and '.join(beam)}, for the widest beam")
     changes: dict[str, object] = {"spacing": None, "looks": 1, "steep_layers": "ignore"}
     is_single = wide.settings.aperture < _WORTH_WIDENING * _ORDINARY
     if is_single := is_single or bool(why_not_phase(_layout(wide))):
         changes |= {"aperture": wide.settings.aperture}
-        notes = notes[len(wide.warnings) :]  # which focusing gives again
+        notes = notes[given:]  # which focusing gives again
     else:
         changes |= {name: getattr(Settings(), name) for name in BEAM}
+    warn(*notes)
     ordinary = replace(
         opened, settings=settings.updated(changes), warnings=(*opened.warnings, *notes)
     )

@@ -18,7 +18,7 @@ from benchmarks.timing import (
     run_python,
     timed,
 )
-from sarfocus.intake.lines import open_line
+from sarfocus.preprocessing.opening import open_line
 from sarfocus.settings import Settings
 
 _KILOMETRES, _SHORT_LINES = 50, 10

@@ -19,9 +19,9 @@ from benchmarks.timing import (
     timed,
 )
 from sarfocus.focusing import reference
-from sarfocus.intake.lines import open_line
 from sarfocus.numerics import vertex
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.preprocessing.opening import open_line
 from sarfocus.settings import Settings
 
 _FINE_STEP = 1.62  # m; rows close enough for a parabola to find a peak

@@ -22,7 +22,7 @@ from benchmarks.timing import (
     run_command,
     timed,
 )
-from sarfocus.measuring.crossovers import Course, find_crossings
+from sarfocus.numerics.crossings import Course, find_crossings
 
 
 def show_settings(folder: Path, turns: int, firn: Path | None) -> None:

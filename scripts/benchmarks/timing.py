@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.lines import SETTINGS, flags_of
 from sarfocus.focusing.fast import driver
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.intake.lines import open_line
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.preprocessing.opening import open_line
 from sarfocus.settings import Settings
 
 # A fresh parent, because a child's peak memory starts from that of the process it forks from.

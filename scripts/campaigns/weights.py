@@ -19,16 +19,14 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from campaigns.trial import RIGHT
-from sarfocus.bed.depths import clues_to_position
-from sarfocus.bed.evidence import Stretch
-from sarfocus.bed.odds import IDENTITY, MOST_SUPPORT, POSITION, Scale
-from sarfocus.bed.picking import Picker
-from sarfocus.bed.ridge import ABSENT
-from sarfocus.bed.route import candidates_in
-from sarfocus.bed.traits import traits_of
-from sarfocus.datatypes.product import Product
-from sarfocus.intake.images import require_image
 from sarfocus.numerics import Floats, runs
+from sarfocus.picking.bed.evidence import Stretch
+from sarfocus.picking.bed.features import traits_of
+from sarfocus.picking.bed.picker import Picker, clues_to_position
+from sarfocus.picking.bed.route import IDENTITY, MOST_SUPPORT, POSITION, Scale, candidates_in
+from sarfocus.picking.ridge import ABSENT
+from sarfocus.preprocessing.echogram import require_image
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 
 _SHRINKING = 0.03  # of the weights towards zero

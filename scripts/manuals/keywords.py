@@ -4,9 +4,7 @@ import textwrap
 
 import sarfocus
 from sarfocus.settings import Settings
-from sarfocus.settings.described import describe
-from sarfocus.settings.subjects import subject_of
-from sarfocus.settings.uses import USES
+from sarfocus.settings.uses import USES, describe, subject_of
 
 _HEAD = '''"""Each function's settings as types. scripts/manual writes this file.
 

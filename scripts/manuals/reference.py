@@ -16,11 +16,9 @@ import sarfocus
 from manuals.keywords import keywords_module
 from sarfocus.cli import commands
 from sarfocus.cli.options import NO_FLAG, flag_of
-from sarfocus.settings.described import describe
+from sarfocus.io.product_file import AT_PIXELS, OF_HORIZONS, OF_SWATHS, VARIABLES
 from sarfocus.settings.reader import Reader
-from sarfocus.settings.subjects import FIRST_OF_SUBJECT, settings_of
-from sarfocus.settings.uses import USES
-from sarfocus.writers.product_file import AT_PIXELS, OF_HORIZONS, OF_SWATHS, VARIABLES
+from sarfocus.settings.uses import FIRST_OF_SUBJECT, USES, describe, settings_of
 
 ROOT = Path(__file__).parents[2]
 

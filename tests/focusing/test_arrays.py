@@ -10,11 +10,11 @@ from scipy.optimize import minimize
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.datatypes.antennas import PASIN2
 from sarfocus.focusing.fast.merging import Merger
-from sarfocus.focusing.summing import sum_block, sum_channels
-from sarfocus.intake.lines import open_line
-from sarfocus.readers.config import read_config
+from sarfocus.focusing.tasks import sum_block, sum_channels
+from sarfocus.io.settings_file import read_config
+from sarfocus.preprocessing.opening import open_line
+from sarfocus.pulses import PASIN2
 from sarfocus.settings import Settings
 
 SCENE = {

@@ -7,7 +7,7 @@ import pytest
 from scenes import C, EchoArray, focus_pulses, make_focuser, peak_near, simulated, with_navigation
 
 from sarfocus import SarfocusError
-from sarfocus.datatypes.pulses import Radar
+from sarfocus.pulses import Radar
 
 WAVELENGTH = C / 150e6
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from sarfocus import SarfocusError
 from sarfocus.focusing import block
-from sarfocus.focusing.fast.planning.plan import make_plan
+from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.numerics.workers import thread_workers
 

@@ -7,7 +7,7 @@ import pytest
 from scenes import C
 
 from sarfocus import SarfocusError
-from sarfocus.readers.tables.firn_profile import load_stack
+from sarfocus.io.firn_files import load_stack
 from sarfocus.settings import Settings
 
 

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 from scenes import C, EchoArray
 
-from sarfocus.cleaning.cleaner import clean_pulses
-from sarfocus.cleaning.stretches import Motion
-from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.preprocessing.cleaning.cleaner import clean_pulses
+from sarfocus.preprocessing.cleaning.stretches import Motion
+from sarfocus.pulses import Navigation, Pulses, Radar
 from sarfocus.settings import Settings
 
 SPACING = 0.7

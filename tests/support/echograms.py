@@ -11,7 +11,7 @@ import xarray
 from scenes import C
 
 import sarfocus
-from sarfocus.intake.images import require_image
+from sarfocus.preprocessing.echogram import require_image
 from sarfocus.settings import Settings
 from sarfocus.workflows.pick import pick_product
 

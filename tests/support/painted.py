@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scenes import C, gaussian
 
-from sarfocus.bed.evidence import Evidence, Stretch
-from sarfocus.bed.guide import Guide
-from sarfocus.bed.picking import Bed, Picker
-from sarfocus.bed.section import Section
-from sarfocus.datatypes.product import Product
+from sarfocus.guides import Guide
+from sarfocus.picking.bed.evidence import Evidence, Stretch
+from sarfocus.picking.bed.picker import Bed, Picker
+from sarfocus.picking.bed.section import Section
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 
 ICE, CELL, STEP, LOOKS = 1.78, 6.0, 12.0, 4

@@ -10,11 +10,12 @@ import h5py
 import numpy as np
 import segyio
 
-from sarfocus.datatypes.pulses import Navigation, Pulses, Radar
+from sarfocus.errors import holding_warnings
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.intake.lines import firn_under, prepare_line
+from sarfocus.io.firn_files import load_stack
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.readers.tables.firn_profile import load_stack
+from sarfocus.preprocessing.opening import firn_under, prepare_line
+from sarfocus.pulses import Navigation, Pulses, Radar
 from sarfocus.settings import Settings
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.simulator import simulate_pulses
@@ -72,8 +73,15 @@ def noise_pulses(
 
 def make_focuser(pulses, **settings):
     settings = Settings.parse(settings)
-    line = prepare_line([pulses], settings)
-    return Focuser.of(line, settings, firn_under(line, load_stack(settings)[0], settings)[0])
+    return focuser_and_warnings(pulses, settings)[0]
+
+
+def focuser_and_warnings(pulses, settings=None):
+    settings = Settings.parse(settings or {}) if not isinstance(settings, Settings) else settings
+    with holding_warnings() as warned:
+        line = prepare_line([pulses], settings)
+        stack = firn_under(line, load_stack(settings), settings)
+    return Focuser.of(line, settings, stack), warned
 
 
 def refocused(focuser, **changes):

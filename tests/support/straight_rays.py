@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scenes import RADAR, C, gaussian
 
-from sarfocus.bed.properties import measure_echo
-from sarfocus.datatypes.product import Product
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.picking.bed.properties import measure_echo
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 
 

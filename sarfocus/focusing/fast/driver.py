@@ -1,23 +1,115 @@
 """Feed a block's pulses to the compiled code."""
 
+import mmap
+
 import numpy as np
 
 from sarfocus.focusing.block import Block, Sums
-from sarfocus.focusing.fast.loops.sweep import add_chunk
-from sarfocus.focusing.fast.loops.totals import collect, new_totals
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, in_turn, load, store
 from sarfocus.focusing.fast.merging import Merger
-from sarfocus.focusing.fast.planning.packing import pack_block
-from sarfocus.focusing.fast.planning.plan import make_plan
+from sarfocus.focusing.fast.packing import pack_block
+from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.focusing.fast.records import (
     SECTOR_SAMPLES,
     SECTORS,
     STAND_INS,
     WORK,
     Chunk,
+    PackedBlock,
+    Record,
+    Totals,
     aligned_zeros,
 )
 from sarfocus.focusing.fast.resampling import Resampler
+from sarfocus.focusing.fast.sweep import add_chunk
 from sarfocus.numerics import Booleans, Complexes, Floats
+from sarfocus.numerics.compiling import compiled, inlined
+
+# JOINED focusing.fast.loops.totals
+# A block's sums as they grow in the compiled code's order, and their return to the image's.
+
+_LEAST_INSET = 0.75  # of the half beam; a pixel that hears nothing farther in is at the edge
+_TILE = 32  # columns
+
+
+def new_totals(packed: PackedBlock) -> Totals:
+    columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
+    cells, rows = packed.slabs["band_count"] @ (columns // strides + 1), len(packed.reach)
+    # Fresh pages take no memory until they are written, and most rows get no runs.
+    pages = mmap.mmap(-1, rows * 16 * int(columns + WIDTH), access=mmap.ACCESS_COPY)
+    return Totals(
+        aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
+        aligned_zeros((cells, 5 * WIDTH), np.float32),
+        np.frombuffer(pages, np.float32).reshape(rows, 4, -1),
+        np.zeros(rows, bool),
+    )
+
+
+def collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
+    """The sums, and whether each pixel heard only an edge of the beam."""
+    shape = packed.constants[0]["column_count"], len(packed.reach)
+    echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    at_edge = np.empty(shape, bool)
+    # Whole lanes are stored, so each column needs room for the last band's spare ones.
+    scratch = np.empty((3, _TILE, 2 * (shape[1] + WIDTH)), np.float32)
+    _transpose(packed.slabs, packed.bands, totals, scratch, echo.view(np.float32), weight, at_edge)
+    return Sums(echo.T, weight.T), at_edge.T
+
+
+@compiled
+def _transpose(
+    slabs: Record,
+    bands: Record,
+    totals: Totals,
+    scratch: Floats,
+    echoes: Floats,
+    weights: Floats,
+    at_edge: Booleans,
+) -> None:
+    """Into arrays of column × row, a few columns at a time."""
+    echo, weight, inset = scratch[0], scratch[1], scratch[2]
+    for first in range(0, len(echoes), _TILE):
+        count, done = min(_TILE, len(echoes) - first), 0
+        for slab in slabs:
+            for number in range(count):
+                column = first + number
+                cell, place = divmod(column, slab.stride)
+                for band in range(slab.first_band, slab.first_band + slab.band_count):
+                    sums, row = totals.cells[bands[band].first_cell + cell], bands[band].first_row
+                    real = load(totals.bands[band], 2 * column * WIDTH)
+                    both = in_turn(real, load(totals.bands[band], (2 * column + 1) * WIDTH), 1)
+                    store(echo[number], 2 * row, both[0])
+                    store(echo[number], 2 * row + WIDTH, both[1])
+                    store(weight[number], row, _cubic(sums, place / slab.stride))
+                    store(inset[number], row, load(sums, 4 * WIDTH))
+                for row in range(done, done + slab.row_count * (slab.band_count == 0)):
+                    echo[number, 2 * row] = echo[number, 2 * row + 1] = 0
+                    weight[number, row] = inset[number, row] = 0
+            done += slab.row_count
+        for row in range(len(totals.has_runs)):
+            runs = totals.runs[row]
+            for number in range(count * totals.has_runs[row]):
+                echo[number, 2 * row] += runs[0, first + number]
+                echo[number, 2 * row + 1] += runs[1, first + number]
+                weight[number, row] += runs[2, first + number]
+                inset[number, row] = max(inset[number, row], runs[3, first + number])
+        for number in range(count):
+            for index in range(echoes.shape[1]):
+                echoes[first + number, index] = echo[number, index]
+            for row in range(weights.shape[1]):
+                weights[first + number, row] = own = weight[number, row]
+                at_edge[first + number, row] = (own != 0) & (inset[number, row] < _LEAST_INSET)
+
+
+@inlined
+def _cubic(nodes: Floats, t: float) -> Lanes:
+    """Weights are smooth and need no phase, so all the groups' are interpolated at once."""
+    ends = (t + 1) * load(nodes, 3 * WIDTH) - (t - 2) * load(nodes, 0)
+    middles = (t - 1) * load(nodes, WIDTH) - t * load(nodes, 2 * WIDTH)
+    return t * (t - 1) / 6 * ends + (t + 1) * (t - 2) / 2 * middles
+
+
+# JOINED focusing.fast.driver
 
 
 def back_project(block: Block) -> Sums:

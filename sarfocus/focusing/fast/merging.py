@@ -23,7 +23,7 @@ from sarfocus.numerics import (
     dot,
     unit,
 )
-from sarfocus.sampling.baseband import Baseband
+from sarfocus.preprocessing.resampling import Baseband
 
 _KERNEL_ERROR = 1.5e-6  # in power; blends with large terms would amplify it
 _MOST_ERROR = 4e-6  # of the two together

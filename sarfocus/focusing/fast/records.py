@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.vectors.lanes import WIDTH
+from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.numerics import Booleans, Floats, Integers
 
 Record = Any

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sarfocus.datatypes.pulses import Radar
+from sarfocus.focusing.fast.interpolation import spline_prefilter
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, in_turn, load, single, store
 from sarfocus.focusing.fast.records import LEAD, aligned_zeros
-from sarfocus.focusing.fast.vectors.approximations import spline_prefilter
-from sarfocus.focusing.fast.vectors.lane_memory import in_turn, load, store
-from sarfocus.focusing.fast.vectors.lanes import WIDTH, Lanes, single
 from sarfocus.numerics import Complexes, Floats, Samples, smooth_step
 from sarfocus.numerics.compiling import compiled, inlined
-from sarfocus.sampling.baseband import Baseband
+from sarfocus.preprocessing.resampling import Baseband
+from sarfocus.pulses import Radar
 
 _REACH, _TAPER = 36, 12  # samples. This much of the filter gives its response to −64 dB.
 _RUN = 3 * WIDTH  # values filtered at once, so that they share each tap

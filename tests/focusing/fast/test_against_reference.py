@@ -18,7 +18,7 @@ from scenes import (
 )
 
 from sarfocus.focusing import block
-from sarfocus.focusing.fast.planning.plan import make_plan
+from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.numerics.workers import thread_workers
 
 CORE = [(4, index) for index in 1.78 - 0.45 * np.exp(-np.arange(30) / 8)]
@@ -212,7 +212,7 @@ def test_vectorises_and_matches_with_only_avx2(tmp_path):
     """That is also with eight lanes, where the other tests may have sixteen."""
     script = """
 from focusing.fast.test_against_reference import *
-from sarfocus.focusing.fast.loops.sweep import add_chunk
+from sarfocus.focusing.fast.sweep import add_chunk
 pulses, settings = noise_pulses(), {"depth": "0:600:200", "along": "200:400"}
 cases = [(pulses, settings), *map(random_case, range(3))]
 print(max(mismatch(pulses, **settings) for pulses, settings in cases))

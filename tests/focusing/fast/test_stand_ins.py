@@ -7,8 +7,9 @@ import pytest
 from focusing.fast.test_against_reference import jittered, mismatch, with_hole
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
-from sarfocus.focusing.fast.planning import groups, stand_ins
-from sarfocus.focusing.fast.planning.plan import make_plan
+from sarfocus.focusing.fast import groups
+from sarfocus.focusing.fast import groups as stand_ins
+from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.focusing.fast.records import ROOM
 
 DEEP = {"count": 2600, "samples": 640}

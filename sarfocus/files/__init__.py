@@ -1,1 +1,0 @@
-"""File handling that knows nothing of radar: safe writes, checksums, text and YAML."""

@@ -1,1 +1,0 @@
-"""Find the ice model that focuses best."""

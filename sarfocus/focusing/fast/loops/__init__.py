@@ -1,1 +1,0 @@
-"""The compiled code. Start at `sweep`, which calls the rest."""

@@ -1,1 +1,0 @@
-"""In NumPy, once for each block: what may be shared, and the tables that the loops read."""

@@ -1,1 +1,0 @@
-"""A Numba type that is used like a number and is a vector. Nothing here knows of radar."""

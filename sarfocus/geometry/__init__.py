@@ -1,1 +1,0 @@
-"""Where the antenna and the surface are, in true metres."""

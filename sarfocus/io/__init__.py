@@ -1,0 +1,1 @@
+"""Files in and out: radar layouts, tables, maps, products and exports."""

@@ -1,0 +1,260 @@
+"""Open a product, from a file or an xarray Dataset."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from sarfocus.errors import SarfocusError, check_version
+from sarfocus.guides import Guide
+from sarfocus.io import units as conversion
+from sarfocus.io.hdf5 import (
+    Encoding,
+    attribute,
+    find_dataset,
+    holds,
+    open_hdf5,
+    plain_attribute,
+    read_part,
+)
+from sarfocus.io.yaml_file import parse_yaml
+from sarfocus.numerics import Floats, Samples
+from sarfocus.product import Product
+from sarfocus.settings import Settings
+from sarfocus.sources import Source
+from sarfocus.version import __version__
+from sarfocus.wording import storable
+
+# JOINED readers.product_file
+
+FORMAT_VERSION = 1
+IMAGES = ("image_real", "image_imag", "power_db")
+
+_REQUIRED = ("bandwidth", "antenna_index", "simulated", "settings")
+_LENGTHS = ("distance", "depth", "bed_depth", "surface_elevation")
+
+
+class _Variables(Mapping[str, Any]):
+    """A file's variables as sarfocus wrote them, though another program has saved it since."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file, self._found = file, dict[str, _Variable]()
+
+    def __getitem__(self, name: str) -> "_Variable":
+        if name not in self._found:
+            if (dataset := find_dataset(self._file, name)) is None:
+                raise KeyError(name)
+            self._found[name] = _Variable(name, dataset)
+        return self._found[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._file if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class _Variable:
+    def __init__(self, name: str, dataset: h5py.Dataset) -> None:
+        self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
+        self._transposed = dataset.ndim == 2 and any(
+            scale.name == misplaced
+            for axis, misplaced in enumerate(("/depth", "/horizon"))
+            for scale in dataset.dims[axis].values()
+        )
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {"units": attribute(self._dataset, "units")}
+
+    def __getitem__(self, index: Any) -> Samples:
+        dataset = self._dataset
+        if h5py.check_string_dtype(dataset.dtype):
+            return np.atleast_1d(dataset.asstr("utf-8", "replace")[index if dataset.ndim else ()])
+        if dataset.ndim == 2:
+            stored = dataset[index[::-1]].T if self._transposed else read_part(dataset, index)
+            plain = self._encoding == Encoding() and stored.dtype == np.float32
+            return np.asarray(stored if plain else self._encoding.decode(stored, np.float32))
+        stored = np.atleast_1d(dataset[index if dataset.ndim else ()])
+        values = self._encoding.decode(stored, np.float64)
+        if self._name != "time":
+            return values
+        values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
+        return conversion.convert(
+            "time", values, *(attribute(dataset, n) for n in ("units", "calendar"))
+        )
+
+
+@contextlib.contextmanager
+def open_product(path: Source) -> Iterator[Product]:
+    with open_hdf5(path) as file:
+        yield view_product(_Variables(file), file.attrs, str(path))
+
+
+def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Product:
+    """A checked view of an open file or an xarray Dataset."""
+    plain = {key: plain_attribute(value) for key, value in attributes.items()}
+    if "power_db" not in variables or "format_version" not in plain:
+        raise SarfocusError(
+            f"{name} is not a sarfocus product; make one with `sarfocus focus` from pulses, or "
+            "with `sarfocus pick` from an echogram"
+        )
+    check_version(plain["format_version"], FORMAT_VERSION, name)
+    for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
+        if key not in plain:
+            raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
+    for key in (key for key in _LENGTHS if key in variables):
+        unit = str(variables[key].attrs.get("units") or "m")
+        if not _is_metres(unit):
+            raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
+    product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
+    if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
+        raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
+    return product
+
+
+def _is_metres(unit: str) -> bool:
+    try:
+        return bool(conversion.convert("x", np.ones(1), unit)[0] == 1)
+    except SarfocusError:  # it is no length at all
+        return False
+
+
+def holds_product(path: Source) -> bool:
+    return holds(path, "power_db", "distance", "depth")
+
+
+# JOINED writers.product_file
+# Lay out a product: a netCDF-4 file that follows the CF conventions.
+
+# Units, long name and CF standard name.
+VARIABLES: dict[str, tuple[str, ...]] = {
+    "distance": ("m", "distance along the ground track from the input's first pulse"),
+    "depth": ("m", "depth below the surface", "depth"),
+    "image_real": ("1", "real part of the focused image"),
+    "image_imag": ("1", "imaginary part of the focused image"),
+    "power_db": ("dB", "power relative to an echo of amplitude 1"),
+    "ordinary_power_db": ("dB", "power before it was matched to the layers' dips"),
+    "layer_dip": ("degree", "dip against the surface, positive where a layer deepens forward"),
+    "layer_dip_confidence": ("1", "how sure the dip is, from 0 to 1"),
+    "layer_dip_clarity": ("1", "that confidence, before the bed was allowed for"),
+    "latitude": ("degrees_north", "WGS84 latitude", "latitude"),
+    "longitude": ("degrees_east", "WGS84 longitude", "longitude"),
+    "x": ("m", "local easting"),
+    "y": ("m", "local northing"),
+    "time": ("seconds since 1970-01-01 00:00:00", "time of the antenna's passing", "time"),
+    "altitude": ("m", "antenna height above the datum"),
+    "clearance": ("m", "antenna height above the surface"),
+    "roll": ("degree", "roll of the aircraft, positive with the right wing down"),
+    "surface_elevation": ("m", "smoothed surface height above the datum"),
+    "firn_air_content": ("m", "height of the air in the firn, in the ice model"),
+    "firn_correction": ("m", "what the firn adds to depths beneath it, against uniform ice"),
+    "archive_surface_depth": ("m", "depth in this image of the input's own surface pick"),
+    "archive_bed_depth": ("m", "depth in this image of the input's own bed pick"),
+    "archive_thickness": ("m", "ice thickness that the input publishes"),
+    "bed_depth": ("m", "picked depth of the bed below the surface"),
+    "bed_depth_uncertainty": ("m", "uncertainty from the resolution, the ice index and the firn"),
+    "bed_elevation": ("m", "picked bed height above the datum"),
+    "bed_power_db": ("dB", "power of the bed echo"),
+    "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
+    "bed_reflectivity_db": ("dB", "bed power in one pulse, freed of spreading and attenuation"),
+    "bed_specularity": ("1", "share of the bed's power within 1 degree of the specular direction"),
+    "bed_twtt": ("s", "two-way time from the antenna straight down to the bed"),
+}
+OF_SWATHS: dict[str, tuple[str, ...]] = {
+    "angle": ("degree", "angle of the ray from the vertical at the antenna, positive to the right"),
+    "cross_track": ("m", "distance to the right of the track"),
+    "contrast_db": ("dB", "power from one direction, over the background"),
+}
+OF_HORIZONS: dict[str, tuple[str, ...]] = {
+    "horizon_depth": ("m", "depth of the horizon below the surface"),
+    "horizon_elevation": ("m", "height of the horizon above the datum"),
+    "horizon_twtt": ("s", "two-way time from the antenna straight down to the horizon"),
+    "horizon_power_db": ("dB", "power of the horizon in the matched image"),
+    "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
+}
+AT_PIXELS = (
+    "depth",
+    *IMAGES,
+    "ordinary_power_db",
+    "layer_dip",
+    "layer_dip_confidence",
+    "layer_dip_clarity",
+)
+COLUMNS = tuple(name for name in VARIABLES if name not in AT_PIXELS)
+POSITIONS = ("latitude", "longitude", "x", "y", "time")
+
+
+def create_product(
+    stream: IO[bytes],
+    depth: Floats,
+    columns: Mapping[str, Floats],
+    attributes: Mapping[str, Any],
+    images: tuple[str, ...],
+) -> None:
+    """Write the coordinates and attributes, and leave room for the images and the bed."""
+    with h5netcdf.File(stream, "w") as file:
+        file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
+        file.attrs.update(
+            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
+        )
+        positions = " ".join(name for name in POSITIONS if name in columns)
+        for name in VARIABLES:
+            if name in images:
+                # Contiguous, since speckle does not compress. The fill value is declared but not
+                # given to HDF5, which would write it out first.
+                variable = file.create_variable(name, ("distance", "depth"), np.float32)
+                variable.attrs["_FillValue"] = np.float32("nan")
+            elif name == "depth":
+                variable = file.create_variable(name, (name,), data=depth)
+                variable.attrs["positive"] = "down"
+            elif name in columns or name.startswith("bed_"):
+                fill = None if name == "distance" else np.nan
+                values = columns.get(name)
+                variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
+            else:
+                continue
+            describe(variable, name)
+            if name not in ("distance", "depth", *POSITIONS):
+                variable.attrs["coordinates"] = positions
+
+
+def history(action: str, earlier: str | None = None) -> str:
+    """With no date, so that the same work gives the same product."""
+    return storable("\n".join(filter(None, [earlier, f"sarfocus {__version__} {action}"])))
+
+
+def guide_attributes(guide: Guide, warnings: list[str]) -> dict[str, str]:
+    texts = {"bed_guide": guide.as_csv() * (guide != Guide()), "bed_warnings": "\n".join(warnings)}
+    return {name: storable(text) for name, text in texts.items() if text}
+
+
+def update_product(
+    stream: IO[bytes], columns: Mapping[str, Floats], attributes: Mapping[str, Any]
+) -> None:
+    """Replace some variables along the line, and some attributes. None removes an attribute."""
+    with h5netcdf.File(stream, "r+") as file:
+        for name, values in columns.items():
+            if name not in file.variables:
+                added = file.create_variable(name, ("distance",), float, fillvalue=np.nan)
+                added.attrs["coordinates"] = " ".join(n for n in POSITIONS if n in file.variables)
+            variable = file.variables[name]
+            if variable.dtype.kind != "f" or "scale_factor" in variable.attrs:
+                raise SarfocusError(f"{name} has been packed; save it as floating point")
+            variable[:] = np.where(
+                np.isnan(values), variable.attrs.get("_FillValue", np.nan), values
+            )
+            describe(variable, name)
+        for name, value in attributes.items():
+            if value is not None:
+                file.attrs[name] = value
+            elif name in file.attrs:
+                del file.attrs[name]
+
+
+def describe(variable: Any, name: str) -> None:
+    keys = ("units", "long_name", "standard_name")
+    variable.attrs.update(zip(keys, (VARIABLES | OF_SWATHS | OF_HORIZONS)[name], strict=False))

@@ -1,1 +1,0 @@
-"""Measurements of pulses and images, for figures and reports."""

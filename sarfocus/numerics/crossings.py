@@ -1,0 +1,91 @@
+"""Where lines cross each other or themselves.
+
+Each line becomes short chords in Cartesian metres, in which poles and the dateline are ordinary. A
+k-d tree then offers only the pairs that are close, so the cost grows with the length flown.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sarfocus.numerics import Floats, Integers, dot, interpolate, unit
+from sarfocus.numerics import tracks as coordinates
+
+_LONGEST_CHORD, _FEWEST_CHORDS = 25.0, 200  # m
+_LEAST_SINE = 0.01  # lines that meet at a finer angle run together, and do not cross
+
+
+class Course(NamedTuple):
+    distance: Floats  # at the ends of its chords, m
+    points: Floats
+
+    @classmethod
+    def of(cls, distance: Floats, horizontal: Floats, geodetic: bool) -> "Course":
+        known = np.flatnonzero(np.isfinite(horizontal).all(axis=1))
+        if len(known) < 2:
+            return cls(np.empty(0), np.empty((0, 3)))
+        first, last = distance[known[[0, -1]]]
+        count = max(int((last - first) / _LONGEST_CHORD) + 1, min(_FEWEST_CHORDS, len(known) - 1))
+        even = np.linspace(first, last, count + 1)
+        after = np.searchsorted(distance[known], even).clip(1, len(known) - 1)
+        needed = known[np.union1d(after - 1, after)]
+        return cls(
+            even,
+            interpolate(
+                even, distance[needed], coordinates.foot_points(horizontal[needed], geodetic)
+            ),
+        )
+
+
+class CrossingLine(NamedTuple):
+    """Another line, as one that it crosses sees it."""
+
+    name: str
+    distance: float  # along the line that is crossed, m
+    bed_elevation: float  # NaN if it has no confident pick there
+
+
+class Crossings(NamedTuple):
+    lines: Integers  # crossing × 2, by their number
+    distances: Floats  # crossing × 2, along each, m
+    horizontal: Floats  # (longitude, latitude) or (x, y)
+
+
+def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
+    start, end = (
+        np.concatenate([course.points[part] for course in courses])
+        for part in (slice(-1), slice(1, None))
+    )
+    near, far = (
+        np.concatenate([course.distance[part] for course in courses])
+        for part in (slice(-1), slice(1, None))
+    )
+    line = np.repeat(
+        np.arange(len(courses)), [max(len(course.distance) - 1, 0) for course in courses]
+    )
+    reach = float(np.linalg.norm(end - start, axis=1).max(initial=0))
+    pairs = KDTree((start + end) / 2, balanced_tree=False, compact_nodes=False).query_pairs(
+        reach, output_type="ndarray"
+    )
+    pairs = pairs[(np.diff(pairs)[:, 0] > 1) | (line[pairs[:, 0]] != line[pairs[:, 1]])]
+
+    def sides(chord: Integers, other: Integers) -> Floats:
+        """How far to the left of a chord the ends of another lie, m."""
+        left = unit(np.cross(coordinates.upward(start[chord], geodetic), end[chord] - start[chord]))
+        return np.array([dot(ends[other] - start[chord], left) for ends in (start, end)])
+
+    # An end is on one side or the other for both chords that share it, so nothing counts twice.
+    a, b = sides(*pairs.T[::-1]), sides(*pairs.T)
+    crosses = ((a[0] > 0) != (a[1] > 0)) & ((b[0] > 0) != (b[1] > 0))
+    crosses &= np.abs(a[0] - a[1]) > _LEAST_SINE * (far - near)[pairs[:, 0]]
+    pairs, a, b = pairs[crosses], a[:, crosses], b[:, crosses]
+    share = np.column_stack([a[0] / (a[0] - a[1]), b[0] / (b[0] - b[1])])
+    distances = near[pairs] + share * (far - near)[pairs]
+    places = start[pairs[:, 0]] + share[:, :1] * (end - start)[pairs[:, 0]]
+    order = np.lexsort((distances[:, 0], *line[pairs].T[::-1]))
+    return Crossings(
+        line[pairs][order],
+        distances[order],
+        coordinates.horizontal_coordinates(places[order], geodetic),
+    )

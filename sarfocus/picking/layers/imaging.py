@@ -1,0 +1,340 @@
+"""Dips and the matched image along a whole line, in overlapping windows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.focusing.averaging import average_power
+from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, evenly_chosen, strips
+from sarfocus.numerics.compiling import compiled
+from sarfocus.numerics.workers import Workers
+from sarfocus.picking.layers import dips as rays
+from sarfocus.picking.layers import dips as spectra
+from sarfocus.picking.layers import slants
+from sarfocus.picking.layers.dips import FIELD_HALO, Dips, filled
+from sarfocus.picking.layers.slants import disputed
+from sarfocus.product import Product
+from sarfocus.refraction.stack import turn_by_firn
+
+# JOINED stratigraphy.matching
+# Sums along the layers: with phase, which makes a narrow beam, or of power alone.
+
+_GAP = 4.0  # usual steps, across which nothing is averaged
+
+
+def narrow_beam(
+    image: Complexes,
+    columns: Integers,
+    half: int,
+    slope: Floats,
+    wavenumber: Floats,
+    steps: tuple[float, float],
+) -> Floats:
+    """Power at some columns, from `half` on either side, along each pixel's own slope.
+
+    `wavenumber` is 4πn/λ at each pixel, and `steps` are those of the columns and the rows, m.
+    """
+    taper = np.hanning(2 * half + 1)[1:-1]
+    power = np.empty(slope.shape, np.float32)
+    _sum_coherently(
+        np.ascontiguousarray(image.T),
+        columns.astype(np.int64),
+        (taper / taper.sum()).astype(np.float32),
+        slope.astype(np.float32),
+        np.broadcast_to(wavenumber, slope.shape).copy(),
+        *steps,
+        power,
+    )
+    return power
+
+
+def along_layers(power: Floats, slope: Floats, distance: Floats, step: float, reach: int) -> Floats:
+    """The mean under a triangle of `reach` columns either side, on paths that follow the slope.
+
+    `step` is that of the rows, m. NaN is left out, and stays.
+    """
+    known = np.isfinite(power)
+    apart = np.diff(distance)
+    apart = np.where(apart > _GAP * np.median(apart), -1, apart / step)
+    mean = np.zeros(power.shape, np.float32)
+    given = np.where(known, power, -1).astype(np.float32)
+    _average(given, np.nan_to_num(slope).astype(np.float32), apart, reach, mean)
+    return np.where(known, mean, np.float32("nan"))
+
+
+@compiled
+def _sum_coherently(
+    image: Complexes,
+    columns: Integers,
+    taper: Floats,
+    slope: Floats,
+    wavenumber: Floats,
+    column_step: float,
+    row_step: float,
+    power: Floats,
+) -> None:
+    """The image is row × column. Each term is of the nearest row, with a plane wave's phase."""
+    reach = len(taper) // 2
+    for row in range(len(image)):
+        for number in range(len(columns)):
+            tangent = slope[number, row]
+            cosine = 1 / np.sqrt(1 + tangent * tangent)
+            across = wavenumber[number, row] * tangent * cosine * column_step
+            down = wavenumber[number, row] * (1 - cosine) * row_step * np.sign(tangent)
+            onward = np.complex64(complex(np.cos(across), np.sin(across)))
+            downward = np.complex64(complex(np.cos(down), np.sin(down)))
+            fall, way = abs(tangent) * column_step / row_step, 1 if tangent > 0 else -1
+            column, phase, moved = columns[number], np.complex64(1), 0
+            total = image[row, column] * taper[reach]
+            for lag in range(1, reach + 1):
+                phase *= onward
+                while lag * fall > moved + 0.5:
+                    phase, moved = phase * downward, moved + 1
+                ahead, behind = row + way * moved, row - way * moved
+                if 0 <= ahead < len(image):
+                    total += taper[reach + lag] * image[ahead, column + lag] * phase
+                if 0 <= behind < len(image):
+                    total += taper[reach + lag] * image[behind, column - lag] * phase.conjugate()
+            power[number, row] = total.real**2 + total.imag**2
+
+
+@compiled
+def _average(power: Floats, slope: Floats, apart: Floats, reach: int, mean: Floats) -> None:
+    """A negative power is unknown. `apart` is in rows' steps, and negative at a gap."""
+    count, rows = power.shape
+    for column in range(count):
+        for row in range(rows):
+            total, weight = power[column, row] * (reach + 1.0), reach + 1.0
+            for way in (-1, 1):
+                here, place = column, float(row)
+                for lag in range(reach):
+                    there = here + way
+                    if not 0 <= there < count or apart[min(here, there)] < 0:
+                        break
+                    rise = slope[here, int(place + 0.5)] + slope[there, int(place + 0.5)]
+                    here, place = there, place + way * rise / 2 * apart[min(here, there)]
+                    if not 0 <= place <= rows - 1:
+                        break
+                    above = min(int(place), rows - 2)
+                    upper, lower = power[here, above], power[here, above + 1]
+                    if min(upper, lower) >= 0:
+                        total += (reach - lag) * (upper + (place - above) * (lower - upper))
+                        weight += reach - lag
+            mean[column, row] = total / weight
+
+
+# JOINED stratigraphy.imaging
+
+_COLUMNS_IN_FRAME = 8  # of the result
+_FEWEST_BEAMS = 12  # narrow ones in the whole, so that a line has a background
+_FEWEST_FRAMES, _MOST_FRAMES, _MOST_PIXELS = 16, 96, 4_000_000  # in a window
+_SLANT_BINS, _SLANT_CELLS, _FRAME_BINS = 6, 20.0, 2  # a slant's least reach; between frames
+_SAMPLED = 400  # columns at a time, in which the noise is looked at
+
+
+class Strip(NamedTuple):
+    """Some columns of the result. Images are column × row."""
+
+    columns: slice
+    power: Floats
+    dips: Dips
+    disputed: Booleans | bool = False  # where phase gave a clear dip, which was then dropped
+
+
+def _frame_length(product: Product) -> float:
+    return rays.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
+
+
+def why_not_phase(product: Product) -> str | None:
+    """Of a focused image. None if its phase can give dips."""
+    if product.attributes["bandwidth"] > rays.WIDEST_BAND * product.attributes["carrier_frequency"]:
+        return "the band is so wide that phase adds nothing"
+    if not product.holds_beam:
+        return "the columns are too far apart to hold the beam"
+    if np.ptp(rays.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength < (
+        _FEWEST_BEAMS
+    ):
+        return "the beam is too narrow to tell dips apart"
+    return None
+
+
+@dataclass(frozen=True)
+class FromPhase:
+    """`ordinary` gives the result's columns and its scale of power, and `wide` its dips."""
+
+    ordinary: Product
+    wide: Product
+    read: Callable[[slice], Complexes]  # the wide image's columns, which are asked for in order
+
+    @property
+    def window(self) -> float:
+        """The length of track in one independent look, m."""
+        return 2 * self._half * self.wide.column_step
+
+    @property
+    def stride(self) -> int:
+        """Ordinary columns to each of the result's."""
+        return max(int(self.window / _COLUMNS_IN_FRAME / self.ordinary.column_step), 1)
+
+    @property
+    def _half(self) -> int:
+        return max(round(_frame_length(self.wide) / 2 / self.wide.column_step), 2)
+
+    @property
+    def description(self) -> str:
+        sines = np.clip(
+            np.array(rays.heard_parameters(self.wide)) / self.wide.settings.ice_index, -1, 1
+        )
+        least, most = np.degrees(np.arcsin(sines))
+        span = (
+            f"up to {most:.0f}°" if abs(least + most) < 0.5 else f"from {least:.0f}° to {most:.0f}°"
+        )
+        return f"from phase, in a beam of {self.wide.settings.aperture:g}°, which holds dips {span}"
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        return workers.map(lambda task: self._match(*task), self._tasks())
+
+    def _tasks(self) -> Iterator[tuple[slice, Integers, Integers, Complexes]]:
+        wide, half, count = self.wide, self._half, len(self.wide.distance)
+        places = (self.ordinary.distance[:: self.stride] - wide.distance[0]) / wide.column_step
+        nearest = np.rint(places).astype(int).clip(0, count - 1)
+        frames = np.clip(_MOST_PIXELS // (half * len(wide.depth)), _FEWEST_FRAMES, _MOST_FRAMES)
+        halo = half * (spectra.SPECTRA_HALO + FIELD_HALO)
+        for start in range(0, count, frames * half):
+            stop = start + half * min(frames, -(-(count - start) // half))
+            columns = np.arange(start - halo, stop + halo + 1)
+            held = slice(max(columns[0], 0), min(columns[-1] + 1, count))
+            image = np.zeros((len(columns), len(wide.depth)), np.complex64)
+            image[held.start - columns[0] : held.stop - columns[0]] = self.read(held)
+            own = slice(*np.searchsorted(nearest, [start, stop]).tolist())
+            if own.stop > own.start:
+                yield own, nearest[own], columns, image
+
+    def _match(self, own: slice, wanted: Integers, columns: Integers, image: Complexes) -> Strip:
+        wide, half, inside = self.wide, self._half, wanted - columns[0]
+        held, wavenumber = columns.clip(0, len(wide.distance) - 1), wide.wavenumber
+        empty = np.isnan(image)
+        image[empty] = 0
+        # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
+        heave = np.exp(1j * wavenumber * np.nan_to_num(wide.height[held]))
+        image *= heave.astype(np.complex64)[:, None]
+        turn_by_firn(image, wide.stack, wide.distance[held], wide.depth, wavenumber)
+
+        measured = spectra.dips_from_phase(wide, image, columns, half)
+        dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
+        index = rays.index_at(wide.stack_in(wanted[:, None]), wide.depth)
+        steps = wide.column_step, wide.row_step
+        power = narrow_beam(image, inside, half, dips.slope, wavenumber * index, steps)
+        power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
+        power[empty[inside]] = np.nan
+        cell, width = wide.range_cell / wide.row_step, self.stride * self.ordinary.column_step
+        lost = disputed(power, dips, width / wide.row_step, round(self.window / width), cell)
+        kept = Dips(dips.slope, dips.confidence * ~lost)
+        return Strip(own, power, kept, lost & (dips.confidence > 0.5))
+
+    def _gain(self, columns: Integers, parameter: Floats) -> Floats:
+        """That gives a layer at any dip the power that a level one has in the ordinary image."""
+        wide, height = self.wide, float(np.median(np.nan_to_num(self.wide.height[columns])))
+        slope = spectra.surface_slope(wide, columns, self._half)[:, None]
+        weight = np.maximum(rays.beam_weight(wide, parameter, slope), rays.LEAST_WEIGHT)
+        middle = np.array([wide.attributes.get("line_length", 1e9) / 2])
+        scale = rays.weighted_track(wide, height, wide.distance[columns])
+        scale /= rays.weighted_track(self.ordinary, height, middle)
+        return np.asarray((scale / weight) ** 2)
+
+
+@dataclass(frozen=True)
+class FromPower:
+    ordinary: Product
+    reason: str = "the image has no phase"
+    stride = 1
+
+    @property
+    def description(self) -> str:
+        most = np.degrees(np.arctan(slants.steepest(self.ordinary.range_cell, self._bin)))
+        return f"from power alone, up to {most:.0f}°, since {self.reason}"
+
+    @property
+    def window(self) -> float:
+        return _FRAME_BINS * self._bin
+
+    @property
+    def _bin(self) -> float:
+        return self._columns * float(np.median(np.diff(self.ordinary.distance)))
+
+    @cached_property
+    def _columns(self) -> int:
+        """In a bin, which has about four looks, and little noise in common with the next."""
+        product, count = self.ordinary, len(self.ordinary.distance)
+        starts = evenly_chosen(max(count - _SAMPLED, 0), 5)
+        levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
+        shared = np.median([slants.shared_columns(level) for level in levels])
+        return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
+
+    @property
+    def _reach(self) -> int:
+        """Of a slant, in bins."""
+        wanted = round(_SLANT_CELLS * self.ordinary.range_cell / self._bin)
+        return int(np.clip(wanted, _SLANT_BINS, 2 * _SLANT_BINS))
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        product, count = self.ordinary, len(self.ordinary.distance)
+        frame = _FRAME_BINS * self._columns
+        length = frame * max(_MOST_PIXELS // 4 // (frame * len(product.depth)), _FEWEST_FRAMES)
+        windows = (slice(start, min(start + length, count)) for start in range(0, count, length))
+        return workers.map(self._match, windows)
+
+    def _match(self, own: slice) -> Strip:
+        product, along = self.ordinary, self._columns
+        halo = along * _FRAME_BINS * (self._reach + FIELD_HALO)
+        read = slice(max(own.start - halo, 0), min(own.stop + halo, len(product.distance)))
+        binned = average_power(product, read, slice(None), (along, 1))
+        frames = np.arange(0, len(binned.distance) + _FRAME_BINS - 1, _FRAME_BINS)
+        cell = product.range_cell / product.row_step
+        measured = slants.dips_from_power(
+            decibels(binned.power), binned.distance, frames, self._reach, product.row_step, cell
+        )
+        number = (np.arange(read.stop - read.start) - (along - 1) / 2) / along
+        dips = filled(measured, cell).at(number / _FRAME_BINS)
+        reach = along * (self._reach // 2)
+        power = along_layers(
+            product.power(read), dips.slope, product.distance[read], product.row_step, reach
+        )
+        kept = slice(own.start - read.start, own.stop - read.start)
+        return Strip(own, power[kept], Dips(*(each[kept] for each in dips)))
+
+
+@dataclass(frozen=True)
+class AsStored:
+    """A product that has its dips already, and is to be traced again."""
+
+    matched: Product
+    stride = 1
+
+    @property
+    def ordinary(self) -> Product:
+        return self.matched.ordinary
+
+    @property
+    def window(self) -> float:
+        return float(self.matched.attributes["layer_window"])
+
+    @property
+    def description(self) -> str:
+        return str(self.matched.attributes["layer_dips"])
+
+    def strips(self, workers: Workers) -> Iterator[Strip]:
+        product = self.matched
+        confidence = "layer_dip_" + (
+            "clarity" if "layer_dip_clarity" in product.variables else "confidence"
+        )
+        for own in strips(slice(0, len(product.distance)), len(product.depth)):
+            slope = np.tan(np.radians(product.pixels("layer_dip", own)))
+            dips = Dips(slope, product.pixels(confidence, own))
+            yield Strip(own, product.power(own), dips)
+
+
+Matching = FromPhase | FromPower | AsStored

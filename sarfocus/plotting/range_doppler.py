@@ -1,0 +1,127 @@
+"""The paper's Figure 4 for any line, and the same image straightened by each model."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.image import AxesImage
+from matplotlib.typing import LineStyleType
+
+from sarfocus.errors import SarfocusError
+from sarfocus.focusing.doppler import straighten
+from sarfocus.numerics import Floats, between
+from sarfocus.plotting import style
+from sarfocus.plotting.conventions import BLUE, automatic_limits, full_title
+
+Limits = tuple[float, float]
+
+_LINES: tuple[tuple[LineStyleType, str], ...] = (
+    ((0, (5, 3)), BLUE),
+    ((0, (7, 2.5, 1, 2.5)), "#ff7a1a"),
+    ("solid", "black"),
+)
+_MICROSECONDS = 1e6
+DEFAULT_COLOURS = "gray_r"
+
+
+def draw_overlay(
+    ax: Axes,
+    data: xr.Dataset,
+    title: str = "",
+    limits: Limits | None = None,
+    cmap: str | Colormap = DEFAULT_COLOURS,
+) -> AxesImage:
+    """The image around the bed, under a labelled curve for each model."""
+    curves, cell = data["expected_twtt"].values, 1 / data.attrs["bandwidth"]
+    nadir = np.nanmin(curves)
+    span = max(min(np.nanmax(curves), data["twtt"].values[-1]) - nadir, 20 * cell)
+    window = (nadir - 0.12 * span, nadir + 1.02 * span)
+    image = _show(ax, data, data["power_db"].values, window, limits, cmap)
+    for curve, label, (dashes, colour) in reversed(
+        list(zip(curves, _labels(data), _LINES, strict=True))
+    ):
+        ax.plot(
+            data["doppler"],
+            curve * _MICROSECONDS,
+            linestyle=dashes,
+            color=colour,
+            linewidth=0.8,
+            label=label,
+        )
+    style.set_title(ax, title, bool(data.attrs["simulated"]))
+    return image
+
+
+def save_overlay(
+    page: style.Page,
+    data: xr.Dataset,
+    title: str,
+    limits: Limits | None = None,
+    cmap: str | Colormap = DEFAULT_COLOURS,
+) -> None:
+    with page.figure("single", 1.05 if page.is_narrow("single") else 0.7) as figure:
+        ax = figure.add_subplot()
+        figure.colorbar(draw_overlay(ax, data, title, limits, cmap), label="Power (dB)", aspect=28)
+        figure.legend(handles=ax.lines[::-1], loc="outside lower center", handlelength=4)
+
+
+def save_focused(
+    page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str | Colormap
+) -> None:
+    """One panel for each model, in which the right one makes the bed's response flat."""
+    delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
+    curves = data["expected_twtt"].values
+    window = (np.nanmin(curves) - 14 * cell, np.nanmin(curves, axis=1).max() + 8 * cell)
+    stacked = page.is_narrow("double")
+    with page.figure("double", 1.7 if stacked else 0.4) as figure:
+        axes = figure.subplots(*((3, 1) if stacked else (1, 3)), sharey=True)
+        for ax, curve, label, letter in zip(axes, curves, _labels(data), "abc", strict=True):
+            level = straighten(data["power_db"].values, delay, curve)
+            image = _show(ax, data, level, window, limits, cmap)
+            limits = image.get_clim()
+            ax.axhline(np.nanmin(curve) * _MICROSECONDS, color="black", linewidth=0.6)
+            style.set_title(ax, f"({letter}) " + label.replace(": ", "\n"))
+            ax.set_ylabel("Corrected time (µs)" if stacked or letter == "a" else "")
+        figure.colorbar(image, ax=axes, label="Power (dB)", pad=0.015, aspect=28)
+        title = full_title(title, bool(data.attrs["simulated"]))
+        figure.suptitle(title, fontsize="medium", parse_math=False)
+
+
+def _labels(data: xr.Dataset) -> list[str]:
+    pairs = zip(data["model"].values, data["bed_depth"].values, strict=True)
+    return [
+        f"{str(model).capitalize()}: bed at {depth:.{0 if depth >= 100 else 2}f} m"
+        for model, depth in pairs
+    ]
+
+
+def _show(
+    ax: Axes,
+    data: xr.Dataset,
+    level: Floats,
+    window: Limits,
+    limits: Limits | None,
+    cmap: str | Colormap,
+) -> AxesImage:
+    delay, doppler = data["twtt"].values, data["doppler"].values
+    rows = between(delay, window)
+    if rows.stop - rows.start < 2:
+        raise SarfocusError("the bed lies outside the record; check --bed-depth")
+    half_row, half_column = (delay[1] - delay[0]) / 2, (doppler[1] - doppler[0]) / 2
+    top, bottom = (delay[rows][[0, -1]] + [-half_row, half_row]) * _MICROSECONDS
+    low, high = automatic_limits(level[:, rows], span=40)
+    # Headroom leaves the ridge mid-grey, so that dark curves show on it and beside it.
+    low, high = limits or (low, high + round(0.9 * (high - low)))
+    image = ax.imshow(
+        np.maximum(level[:, rows].T, low),
+        cmap=style.colour_map(cmap),
+        vmin=low,
+        vmax=high,
+        extent=(doppler[0] - half_column, doppler[-1] + half_column, bottom, top),
+        origin="upper",
+        aspect="auto",
+    )
+    in_hertz = data["doppler"].attrs["units"] == "Hz"
+    ax.set_xlabel("Doppler frequency (Hz)" if in_hertz else "Doppler wavenumber (cycles/m)")
+    ax.set(ylabel="Two-way time (µs)", ylim=(bottom, top), xlim=image.get_extent()[:2])
+    return image

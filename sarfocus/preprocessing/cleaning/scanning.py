@@ -1,0 +1,266 @@
+"""Read a line's echoes once, in blocks of a fixed number of pulses, and note what is wrong.
+
+Every decision is made on whole blocks, so none depends on how many pulses are read at a time.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.numerics import Booleans, Floats, Samples, running_maximum, runs
+from sarfocus.numerics.workers import Workers
+from sarfocus.preprocessing.cleaning.bursts import (
+    bin_length,
+    bin_power,
+    find_bursts,
+    find_gain_steps,
+    find_patches,
+)
+from sarfocus.preprocessing.cleaning.stretches import GROUP, Alignment, Groups, sum_groups
+from sarfocus.preprocessing.cleaning.tones import (
+    Interference,
+    Search,
+    find_tones,
+    fit_waves,
+    waves_of,
+)
+from sarfocus.product import CLIPPING, MISSING
+from sarfocus.pulses import Pulses, clear_blanks, holed_pulses
+from sarfocus.settings import Settings
+
+# JOINED cleaning.clipping
+# Samples that the receiver cut off. They pile up at one extreme value.
+
+_SAME = 2e-6  # of the extreme
+_NEAR = 0.05
+_FEWEST_PULSES = 8
+
+
+def find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
+    """Return a mask of the clipped samples, or None if there are none. `power` is pulse × bin."""
+    strongest = power.max(axis=0)
+    loud = np.repeat(strongest * bin_length >= strongest.max(), bin_length)
+    columns = np.flatnonzero(loud).clip(max=samples.shape[1] - 1)
+    columns = np.unique(columns)
+    loudest = samples[:, columns]
+    parts = [loudest.real, -loudest.real]
+    if np.iscomplexobj(samples):
+        parts = [np.maximum(parts[0], loudest.imag), np.maximum(parts[1], -loudest.imag)]
+        parts.append(np.abs(loudest))
+
+    clipped = np.zeros(loudest.shape, bool)
+    for values in parts:
+        limit = values.max()
+        at_limit = values >= limit * (1 - _SAME)
+        # A steady echo repeats its peak too, but in one place, and a moving one spreads its peaks.
+        if (
+            limit > 0
+            and np.count_nonzero(at_limit.any(axis=1)) >= _FEWEST_PULSES
+            and np.count_nonzero(at_limit.any(axis=0)) > 1
+            and at_limit.sum() > 0.5 * np.count_nonzero(values >= limit * (1 - _NEAR))
+        ):
+            clipped |= at_limit
+    if not clipped.any():
+        return None
+    mask = np.zeros(samples.shape, bool)
+    mask[:, columns] = clipped
+    return mask
+
+
+# JOINED cleaning.examples
+# The few pulses of a block in which tones are sought: one from each short run.
+#
+# It is the loudest, if that is plainly louder, so that a tone in only a few pulses is not passed
+# over. But among pulses that are alike, the loudest are those in which a tone has the phase of the
+# coherent noise, and in them it would seem to keep step with the echoes. So chance decides there.
+
+_COUNT = 32
+_PLAINLY = 2.0  # times the power
+
+
+class Examples:
+    def __init__(self, length: int) -> None:
+        """For a block of `length` pulses."""
+        self._edges = np.linspace(0, length, min(_COUNT, length) + 1).astype(int)
+        self._bonus = np.zeros(length)
+        by_chance = np.random.default_rng(0).integers(self._edges[:-1], self._edges[1:])
+        self._bonus[by_chance] = np.log(_PLAINLY)
+        self._levels = np.full(len(by_chance), -np.inf)
+        self._samples: dict[int, Samples] = {}
+
+    def add(self, samples: Samples, power: Floats, start: int) -> None:
+        """Consecutive pulses from the block's number `start`, with their power as pulse × bin."""
+        levels = np.log(power + 1e-300).mean(axis=1) + self._bonus[start : start + len(power)]
+        edges = np.clip(self._edges - start, 0, len(power))
+        for run in np.flatnonzero(np.diff(edges)).tolist():
+            best = edges[run] + levels[edges[run] : edges[run + 1]].argmax()
+            if run not in self._samples or levels[best] > self._levels[run]:
+                self._levels[run], self._samples[run] = levels[best], samples[best].copy()
+
+    def chosen(self) -> Samples:
+        """Without any that are blank."""
+        samples = np.array(list(self._samples.values()))
+        return np.asarray(samples[samples.any(axis=1)])
+
+
+# JOINED cleaning.scanning
+
+BLOCK = 512
+"""Pulses. It is more than the longest burst, so a block and its two neighbours show one whole."""
+
+_JOINED = 16  # pulses, within which damaged samples belong to one box
+_FEWEST = 5  # damaged pulses that make a box
+
+
+class Box(NamedTuple):
+    """Samples whose power is spoilt."""
+
+    cause: str
+    pulses: slice
+    samples: slice
+
+
+class _Block(NamedTuple):
+    pulses: slice
+    power: Floats  # pulse × bin
+    groups: Groups
+
+
+class Scan:
+    """Its arrays, of one value for each pulse or sample, are filled as `groups` is run through."""
+
+    def __init__(self, pulses: Pulses, settings: Settings) -> None:
+        self.pulses, self.settings, self.alignment = pulses, settings, Alignment.of(pulses)
+        self.blank, self.burst, self.noisy, self.clipped = np.zeros((4, len(pulses)), bool)
+        self.lasting, self.patchy = np.zeros((2, len(pulses)), bool)
+        self.clipped_samples, self.ever_recorded = np.zeros((2, pulses.radar.sample_count), bool)
+        self.gain_steps = np.zeros(len(pulses))  # dB
+        self.boxes: list[Box] = []  # in no fixed order
+        self.missing = np.zeros(len(pulses), int)
+        self.tones: dict[int, Interference] = {}  # by the block's number, as the next is
+        self.left_tones: dict[int, tuple[float, ...]] = {}  # cycles per sample
+        self._bin_length = bin_length(pulses.radar)
+
+    def groups(self, workers: Workers) -> Iterator[Groups]:
+        """Sums of the pulses, without tones and bursts, a block at a time."""
+        blocks = workers.map(self._look, range(0, len(self.pulses), BLOCK))
+        held = deque([next(blocks)], maxlen=3)
+        for after in chain(blocks, [None]):
+            block = held[-1]
+            held.extend([after] if after else [])
+            if self.settings.bursts == "auto":
+                self._find_changes_of_level(block, list(held))
+            yield block.groups
+
+    def _look(self, start: int) -> _Block:
+        radar, block = self.pulses.radar, slice(start, min(start + BLOCK, len(self.pulses)))
+        parts, examples = [], Examples(block.stop - start)
+        for chunk in radar.chunks(block.start, block.stop):
+            samples = self.pulses.echoes.read(chunk.start, chunk.stop)
+            power = self._check(samples, chunk)
+            if self.settings.interference == "auto":
+                examples.add(samples, power, chunk.start - start)
+            parts.append((power, *self._summed(samples, chunk)))
+        if self.settings.interference == "auto":
+            search = find_tones(examples.chosen(), radar)
+            if search.left:
+                self.left_tones[start // BLOCK] = search.left
+            if search.tones:
+                parts = self._without_tones(block, search)
+        power, sums, counts = map(np.concatenate, zip(*parts, strict=True))
+        return _Block(block, power, Groups(sums, counts))
+
+    def _check(self, samples: Samples, chunk: slice) -> Floats:
+        """Note and quieten what is missing, note what is clipped, and give the power in bins."""
+        holed = holed_pulses(samples)
+        known = np.isfinite(samples[holed])
+        self.missing[chunk][holed] = np.count_nonzero(~known, axis=1)
+        self.blank[chunk] = clear_blanks(samples, holed)
+        is_whole = ~self.blank[chunk] & (self.missing[chunk] == 0)
+        self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
+        power = bin_power(samples, self._bin_length)
+        if (clipped := find_clipped(samples, power, self._bin_length)) is not None:
+            self.clipped[chunk] = clipped.any(axis=1)
+            self.clipped_samples[clipped.any(axis=0)] = True
+            self._box(CLIPPING, clipped, chunk)
+        if not self.blank[chunk][holed].all():
+            missing = np.zeros(samples.shape, bool)
+            missing[holed] = ~known & ~self.blank[chunk][holed, None]
+            self._box(MISSING, missing, chunk)
+        return power
+
+    def _box(self, cause: str, damaged: Booleans, chunk: slice) -> None:
+        """Enclose a chunk's damaged samples, with a range cell and a half to spare."""
+        spare = round(1.5 * self.pulses.radar.samples_per_cell)
+        for top, bottom in runs(running_maximum(np.atleast_2d(damaged.any(axis=0)), spare)[0]):
+            own = chunk.start + np.flatnonzero(damaged[:, top:bottom].any(axis=1))
+            for run in np.split(own, np.flatnonzero(np.diff(own) > _JOINED) + 1):
+                if len(run) >= _FEWEST:
+                    self.boxes.append(Box(cause, slice(run[0], run[-1] + 1), slice(top, bottom)))
+
+    def _summed(self, samples: Samples, chunk: slice) -> Groups:
+        kept = ~(self.blank[chunk] | self.burst[chunk])
+        if self.settings.coherent_noise == "keep":
+            return sum_groups(samples[:, :1], kept)
+        samples[~kept] = 0
+        return sum_groups(self.alignment.gather(samples, chunk), kept)
+
+    def _without_tones(self, block: slice, search: Search) -> list[tuple[Floats, Samples, Floats]]:
+        """Read a block again, to fit its tones in every pulse."""
+        radar, parts = self.pulses.radar, []
+        waves = waves_of(search.tones, radar.sample_count, radar.is_complex)
+        used = np.flatnonzero(search.weight)
+        amplitudes = np.zeros((block.stop - block.start, len(waves)), waves.dtype)
+        tones = Interference(search.tones, amplitudes, slice(used[0], used[-1] + 1))
+        for chunk in radar.chunks(block.start, block.stop):
+            samples = self.pulses.echoes.read(chunk.start, chunk.stop)
+            own = slice(chunk.start - block.start, chunk.stop - block.start)
+            samples[self.blank[chunk]] = 0
+            amplitudes[own] = fit_waves(samples, waves, search.weight)
+            if not radar.is_complex:  # the offset is no part of a tone
+                amplitudes[own, -1] = 0
+            tones.subtract(samples, own)
+            clear_blanks(samples)
+            parts.append((bin_power(samples, self._bin_length), *self._summed(samples, chunk)))
+        self.tones[block.start // BLOCK] = tones
+        return parts
+
+    def _find_changes_of_level(self, block: _Block, around: list[_Block]) -> None:
+        """Note a block's bursts and steps of gain, and take the bursts out of its sums."""
+        first, stop = around[0].pulses.start, around[-1].pulses.stop
+        live = first + np.flatnonzero(~self.blank[first:stop])
+        power = np.concatenate([each.power for each in around])[live - first]
+        own = slice(*np.searchsorted(live, [block.pulses.start, block.pulses.stop]))
+        ends = first == 0, stop == len(self.pulses)
+        found = find_bursts(power, own, ends)
+        self.burst[live[own]], self.lasting[live[own]], self.noisy[live[own]] = found
+        self.gain_steps[live[own]] = find_gain_steps(power, own, self.clipped[live])
+        self.patchy[live[own]] = find_patches(power)[own] & ~self.burst[live[own]]
+        if self.settings.coherent_noise == "keep":
+            return
+        # The sums were made before the bursts were known.
+        start, burst = block.pulses.start, self.burst[block.pulses]
+        for low, high in runs(np.logical_or.reduceat(burst, np.arange(0, len(burst), GROUP))):
+            end = min(start + GROUP * high, block.pulses.stop)
+            for chunk in self.pulses.radar.chunks(start + GROUP * low, end):
+                samples = self.pulses.echoes.read(chunk.start, chunk.stop)
+                subtract_tones(self.tones, samples, chunk.start)
+                clear_blanks(samples)
+                sums, counts = self._summed(samples, chunk)
+                again = (chunk.start - start) // GROUP + np.arange(len(counts))
+                block.groups.sums[again], block.groups.counts[again] = sums, counts
+
+
+def subtract_tones(tones: dict[int, Interference], samples: Samples, start: int) -> None:
+    """From consecutive pulses that begin with number `start`, in place."""
+    stop = start + len(samples)
+    for number in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+        if number in tones:
+            first = number * BLOCK
+            low, high = max(start, first), min(stop, first + BLOCK)
+            tones[number].subtract(
+                samples[low - start : high - start], slice(low - first, high - first)
+            )

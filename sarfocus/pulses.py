@@ -1,0 +1,301 @@
+"""Records and their navigation, whatever file they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from sarfocus.errors import warn
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples, evenly_chosen
+from sarfocus.product import Fault
+
+# JOINED datatypes.antennas
+# Where an array's antennas are: forward, right and down from the navigated point, in metres.
+
+Offset = tuple[float, float, float]
+
+
+class Antennas(NamedTuple):
+    """One channel's."""
+
+    name: str
+    receiver: Offset | None = None
+    transmitter: Offset | None = None  # None if the receiver hears its own pulse
+
+
+# From BAS's calibration-processing-parameters-PASIN2: forward, to port and up, when parked.
+_SURVEYED = {
+    "P1": (0.010, 8.3751, 2.614),
+    "P2": (-0.010, 6.7651, 2.548),
+    "P3": (0.003, 5.1653, 2.454),
+    "P4": (0.0, 3.54, 2.356),
+    "B5": (-2.915, 1.469, 0.85),
+    "B6": (-2.915, 0.5, 0.85),
+    "B7": (-2.915, -0.505, 0.85),
+    "B8": (-2.915, -1.469, 0.85),
+    "S9": (0.0, -3.51, 2.356),
+    "SA": (-0.005, -5.1295, 2.454),
+    "SB": (-0.003, -6.7403, 2.548),
+    "SC": (0.005, -8.3695, 2.614),
+}
+_NAVIGATED = (-2.323, 0.012, 1.435)
+
+PASIN2: dict[str, Offset] = {
+    name: tuple(((np.array(place) - _NAVIGATED) * [1, -1, -1]).tolist())
+    for name, place in _SURVEYED.items()
+}
+
+
+def pasin2_centre(*groups: str) -> Offset | None:
+    """The phase centre of one antenna, or of several fed together, such as P1234 or S9ABC."""
+    names = [group[0] + letter for group in groups for letter in group[1:]]
+    if not names or set(names) - set(PASIN2):
+        return None
+    return tuple(np.mean([PASIN2[name] for name in names], axis=0).tolist())
+
+
+def find_channel(label: str, names: list[str]) -> int | None:
+    """By name, in any letter case, or else by number from 1."""
+    lower = [name.lower() for name in names]
+    if label.lower() in lower:
+        return lower.index(label.lower())
+    return int(label) - 1 if label.isdecimal() and 1 <= int(label) <= len(names) else None
+
+
+# JOINED datatypes.pulses
+
+_SAMPLES_PER_READ = 1 << 19
+
+
+class EchoSource(Protocol):
+    """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
+
+    def read(self, start: int, stop: int) -> Samples:
+        """A new pulse × sample array of complex64 or float32, with NaN where unrecorded."""
+
+
+@dataclass(frozen=True)
+class Radar:
+    carrier_frequency: float  # Hz
+    bandwidth: float  # Hz
+    sample_interval: float  # s
+    sample_count: int
+    is_complex: bool
+    has_phase: bool = True  # if not, the carrier may be NaN
+    blur: float = 1.0  # how much longer its strong echoes are than the bandwidth would make them
+
+    @property
+    def wavelength(self) -> float:
+        """In vacuum, m."""
+        return SPEED_OF_LIGHT / self.carrier_frequency
+
+    @property
+    def wavenumber(self) -> float:
+        """Two-way phase for each metre of optical length, rad."""
+        return 4 * np.pi / self.wavelength
+
+    @property
+    def duration(self) -> float:
+        """From a record's first sample to its last, s."""
+        return (self.sample_count - 1) * self.sample_interval
+
+    @property
+    def range_cell(self) -> float:
+        """Resolution in vacuum, c/(2·bandwidth), m."""
+        return SPEED_OF_LIGHT / (2 * self.bandwidth)
+
+    @property
+    def echo_cell(self) -> float:
+        """The same, as the length of its strong echoes shows it, m."""
+        return self.range_cell * self.blur
+
+    @property
+    def samples_per_cell(self) -> float:
+        return 1 / (self.bandwidth * self.sample_interval)
+
+    @property
+    def pulses_per_read(self) -> int:
+        """How many pulses to hold at once, so that memory does not depend on the line: 8·n."""
+        return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 16, 512)) // 8 * 8
+
+    def chunks(self, start: int, stop: int) -> list[slice]:
+        """A range of pulses, `pulses_per_read` at a time."""
+        step = self.pulses_per_read
+        return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """One value per pulse as recorded, with NaN for a missing one. Metres, seconds, degrees."""
+
+    horizontal: Floats  # pulse × 2: (longitude, latitude) if geodetic, else (x, y)
+    geodetic: bool
+    altitude: Floats
+    clearance: Floats | None = None
+    time: Floats | None = None
+    roll: Floats | None = None
+    pitch: Floats | None = None
+    heading: Floats | None = None
+    _: KW_ONLY
+    clearance_of: Literal["antenna", "aircraft"] = "antenna"  # the second is the navigated point
+    surface_elevation: Floats | None = None  # may stand in for the altitude or the clearance
+    crs: str | None = None  # the map projection of x and y, if the layout has one
+    separation: tuple[float, float] = (0.0, 0.0)  # transmitter to receiver: forward and right, m
+
+    @property
+    def apart(self) -> float:
+        """The distance from transmitter to receiver, m."""
+        return float(np.hypot(*self.separation))
+
+
+@dataclass(frozen=True)
+class Chirp:
+    """What was transmitted, for echoes that are not yet compressed."""
+
+    duration: float | None  # s, of a linear sweep across the band; negative if it falls
+    replica: Samples | None = None  # as it was recorded, from the moment that it starts
+
+
+@dataclass(frozen=True)
+class Archive:
+    """What a published echogram says of itself."""
+
+    title: str
+    zero: float | None = None  # when the radar transmits, on the file's own axis, s
+    zero_source: str = ""  # the attribute that says so, if one does
+    in_decibels: bool = False
+    airborne: bool = True  # false if the format serves ground radars too
+    clearance_is_picked: bool = False  # in the record itself, and not measured apart from it
+    # Its own picks, in s after each record's start so that they move with that; and in metres.
+    surface_pick: Floats | None = None
+    bed_pick: Floats | None = None
+    thickness: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a line's echoes say of one property of its instrument."""
+
+    name: str  # of the setting that fixes it, where there is one
+    value: Any  # as that setting takes it; None if the line cannot tell
+    evidence: str
+    correction: str = ""  # in words; empty if the value is the one that was in use
+
+    @classmethod
+    def unknown(cls, name: str, reason: str) -> "Finding":
+        return cls(name, None, f"this line cannot tell: {reason}")
+
+    def warn_overruled(self) -> None:
+        """Warn if this finding would have changed a setting that the user has given."""
+        if self.correction:
+            warn(
+                f"{self.name} is used as given, but the echoes say that {self.correction}: "
+                f"{self.evidence}; leave it out to have it measured"
+            )
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Complex baseband, real RF, or with no phase an echogram's traces."""
+
+    echoes: EchoSource
+    radar: Radar
+    start_time: Floats  # two-way time of each pulse's first sample, s
+    navigation: Navigation
+    reading: tuple[str, ...] = ()  # how the file was understood
+    cleaning: tuple[str, ...] = ()  # what was taken out of the echoes
+    findings: tuple[Finding, ...] = ()  # what was measured of the instrument, and applied
+    simulated: bool = False
+    chirp: Chirp | None = None
+    antennas: Antennas | None = None  # if this is a channel of an array
+    holed: Booleans | None = None  # the pulses in which some samples are missing or weighted
+    left_out: Booleans | None = None  # the pulses that cleaning found blank, or has blanked
+    weights: EchoSource | None = None  # by which cleaning has multiplied the samples of bursts
+    faults: tuple[Fault, ...] = ()  # the parts of the records whose power cleaning found spoilt
+    archive: Archive | None = None
+    unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
+    firn_layers: str | None = None  # the file's own firn, as in "40:1.4 50:1.65"; empty for none
+
+    def __len__(self) -> int:
+        return len(self.start_time)
+
+    @property
+    def channel_name(self) -> str:
+        """A line with no array has the one channel "1"."""
+        return self.antennas.name if self.antennas else "1"
+
+    def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
+        """With a function applied to the echoes as they are read. It must pickle."""
+        return replace(self, echoes=ChangedEchoes(self.echoes, change))
+
+    def delayed(self, delay: Floats | float) -> "Pulses":
+        """With time zero that much later in each record, s."""
+        return replace(self, start_time=self.start_time - delay)
+
+    def found(self, finding: Finding) -> "Pulses":
+        return replace(self, findings=(*self.findings, finding))
+
+    def navigated(self, **changes: Any) -> "Pulses":
+        return replace(self, navigation=replace(self.navigation, **changes))
+
+    def noted(self, note: str) -> "Pulses":
+        """With one more remark on how the file was understood."""
+        return replace(self, reading=(*self.reading, note))
+
+    def excerpt(self, run_count: int, run_length: int) -> Iterator[tuple[slice, Samples]]:
+        """Short runs of pulses spread over the line, for checks that need not read it all."""
+        run_length = min(run_length, self.radar.pulses_per_read, len(self))
+        for start in evenly_chosen(len(self) - run_length, run_count):
+            yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
+
+    def some_samples(self, run_count: int, run_length: int) -> Samples:
+        """An excerpt as one array."""
+        return np.concatenate([samples for _, samples in self.excerpt(run_count, run_length)])
+
+
+@dataclass(frozen=True)
+class ChangedEchoes:
+    echoes: EchoSource
+    change: Callable[[Samples], Samples]
+
+    def read(self, start: int, stop: int) -> Samples:
+        return np.ascontiguousarray(self.change(self.echoes.read(start, stop)))
+
+
+def reverse_samples(pulses: Pulses) -> Pulses:
+    """The pulses with each record read from its last sample to its first."""
+    return pulses.changed(np.fliplr)
+
+
+def crop_samples(pulses: Pulses, first: int, stop: int) -> Pulses:
+    cropped = pulses.changed(partial(np.take, indices=np.arange(first, stop), axis=1))
+    return replace(
+        cropped,
+        radar=replace(pulses.radar, sample_count=stop - first),
+        start_time=pulses.start_time + first * pulses.radar.sample_interval,
+    )
+
+
+def holed_pulses(samples: Samples) -> Integers:
+    """Those with a sample that is not finite."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        # A sum is finite only if every term is, and costs less than testing each.
+        return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
+
+
+def clear_blanks(samples: Samples, holed: Integers | None = None) -> Booleans:
+    """Quieten the missing samples, zero the pulses with nothing else in them, and say which.
+
+    The `holed_pulses` may be given, if they are known already.
+    """
+    for pulse in holed_pulses(samples) if holed is None else holed:
+        known = np.isfinite(samples[pulse])
+        is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero
+        samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0
+    blank = np.zeros(len(samples), bool)
+    suspects = np.flatnonzero(samples[:, 0] == samples[:, samples.shape[1] // 2])
+    blank[suspects] = (samples[suspects] == samples[suspects, :1]).all(axis=1)
+    samples[blank] = 0
+    return blank

@@ -1,1 +1,0 @@
-"""How numbers are stored in a file, whatever they mean."""

@@ -1,1 +1,0 @@
-"""Units, clocks, and numbers that stand for no value."""

@@ -1,1 +1,0 @@
-"""Band-limited resampling of records."""

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+
+import sarfocus
+from sarfocus.io.product_file import open_product
+from sarfocus.plotting import quicklook
+from sarfocus.plotting.conventions import VERMILION
+
+LEFT, TOP, (WIDTH, HEIGHT) = quicklook._LEFT, quicklook._TOP, quicklook._IMAGE
+
+
+def drawn(path, title=None):
+    with open_product(path) as product:
+        quicklook.save_quicklook(path.with_suffix(".png"), product, title)
+    with Image.open(path.with_suffix(".png")) as file:
+        return np.asarray(file.convert("RGB"), int)
+
+
+def test_a_target_is_drawn_where_the_axes_say(small_file, tmp_path):
+    sarfocus.focus(small_file, tmp_path / "a.nc", along="250:650", depth="200:360:2", no_bed=True)
+    grey = drawn(tmp_path / "a.nc")[TOP : TOP + HEIGHT, LEFT : LEFT + WIDTH, 0]
+    rows, columns = np.nonzero(grey == grey.max())
+    assert 250 + 400 * np.median(columns) / WIDTH == pytest.approx(350, abs=2)
+    assert 200 + 160 * np.median(rows) / HEIGHT == pytest.approx(300, abs=2)
+
+
+def test_the_pick_is_drawn_at_its_depth(sample_product):
+    inside = drawn(sample_product)[TOP : TOP + HEIGHT, LEFT : LEFT + WIDTH]
+    rows, columns = np.nonzero((inside == ImageColor.getrgb(VERMILION)).all(axis=2))
+    with open_product(sample_product) as product:
+        along = product.distance[-1] * columns / WIDTH
+        expected = np.interp(along, product.distance, product.column("bed_depth"))
+    assert len(rows) > 300 and np.nanmedian(abs(-40 + 860 * rows / HEIGHT - expected)) < 4
+
+
+@pytest.mark.parametrize(
+    "grid", [{"along": "350:350"}, {"depth": "300:300:1"}, {"along": "9:9", "depth": "0:0:1"}]
+)
+def test_any_grid_and_any_title_fit_the_page(small_file, tmp_path, grid):
+    sarfocus.focus(small_file, tmp_path / "a.nc", **grid)
+    page = drawn(tmp_path / "a.nc", "$a_b$\n氷 " * 200)
+    assert (page[: TOP - 10, LEFT : LEFT + WIDTH] < 128).any()
+    assert (page[: TOP - 20, LEFT + WIDTH + 5 :] == 255).all()
