@@ -20,16 +20,22 @@ from sarfocus.errors import SarfocusError, SarfocusWarning, explaining_numba
 from sarfocus.version import __version__
 
 if TYPE_CHECKING:
-    from sarfocus.api.estimates import calibrate, fit, measure_peak, range_doppler
-    from sarfocus.api.files import Info, export, info, simulate
-    from sarfocus.api.images import focus, horizons, pick, swath
-    from sarfocus.api.plots import plot_fit, plot_radargram, plot_range_doppler
-    from sarfocus.api.rays import intersection_path, polynomial_path, small_angle_path
-    from sarfocus.api.seasons import BatchResult, JobResult, batch
+    from sarfocus.commands.calibrate import Calibration, calibrate
+    from sarfocus.commands.doppler import plot_range_doppler, range_doppler
+    from sarfocus.commands.export import export
+    from sarfocus.commands.fit import fit, plot_fit
+    from sarfocus.commands.focus import focus
+    from sarfocus.commands.horizons import horizons
+    from sarfocus.commands.info import Info, info, measure_peak
+    from sarfocus.commands.pick import pick
+    from sarfocus.commands.plot import plot_radargram
+    from sarfocus.commands.ray import intersection_path, polynomial_path, small_angle_path
+    from sarfocus.commands.seasons import BatchResult, JobResult, batch
+    from sarfocus.commands.simulate import simulate
+    from sarfocus.commands.swath import swath
     from sarfocus.focusing.fitting import Fit
     from sarfocus.focusing.quality import Peak
     from sarfocus.refraction.paths import RayPath
-    from sarfocus.workflows.calibrate import Calibration
 
 __all__ = [
     "BatchResult",
@@ -63,16 +69,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.estimates": ("calibrate", "fit", "measure_peak", "range_doppler"),
-    "api.files": ("Info", "export", "info", "simulate"),
-    "api.images": ("focus", "horizons", "pick", "swath"),
-    "api.plots": ("plot_fit", "plot_radargram", "plot_range_doppler"),
-    "api.rays": ("intersection_path", "polynomial_path", "small_angle_path"),
-    "api.seasons": ("BatchResult", "JobResult", "batch"),
-    "fitting.search": ("Fit",),
-    "measuring.quality": ("Peak",),
+    "commands.calibrate": ("Calibration", "calibrate"),
+    "commands.doppler": ("plot_range_doppler", "range_doppler"),
+    "commands.export": ("export",),
+    "commands.fit": ("fit", "plot_fit"),
+    "commands.focus": ("focus",),
+    "commands.horizons": ("horizons",),
+    "commands.info": ("Info", "info", "measure_peak"),
+    "commands.pick": ("pick",),
+    "commands.plot": ("plot_radargram",),
+    "commands.ray": ("intersection_path", "polynomial_path", "small_angle_path"),
+    "commands.seasons": ("BatchResult", "JobResult", "batch"),
+    "commands.simulate": ("simulate",),
+    "commands.swath": ("swath",),
+    "focusing.fitting": ("Fit",),
+    "focusing.quality": ("Peak",),
     "refraction.paths": ("RayPath",),
-    "workflows.calibrate": ("Calibration",),
 }
 
 

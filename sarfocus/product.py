@@ -14,8 +14,10 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.settings.firn_choices import FLAGS
+from sarfocus.settings.values import ASSUMED_UNCERTAINTY
 from sarfocus.sources import Source
-from sarfocus.wording import count_of
+from sarfocus.wording import as_range, count_of
 
 # JOINED datatypes.doubt
 # Which picks are doubtful, in a product or a swath, and the words that report them.
@@ -358,3 +360,30 @@ def firn_variables(stack: Stack, distance: Floats) -> dict[str, Floats]:
 
 def _step(positions: Floats, fallback: float) -> float:
     return float(np.ptp(positions) / (len(positions) - 1)) if len(positions) > 1 else fallback
+
+
+def describe_ice(product: Product) -> str:
+    """Return the summary's line about the ice model, which says where the firn came from."""
+    remarks = {
+        "file": " The input states this firn.",
+        "assumed": f" The firn is assumed, so depths are uncertain by {ASSUMED_UNCERTAINTY:g} m; "
+        f"{FLAGS} sets yours.",
+    }
+    return _describe_model(product) + remarks.get(product.attributes.get("firn_source", ""), "")
+
+
+def _describe_model(product: Product) -> str:
+    stack, given = product.stack_in(), product.settings.firn_air_content
+    model = f"ice of index {stack.ice_index:g}"
+    if not stack.layers:
+        return f"Ice model: {model}, with no firn."
+    count = len(stack.layers)
+    kind = f"at {stack.layers[0][1]:g}" if count == 1 else f"in {count} layers"
+    model = f"Ice model: {as_range(stack.interfaces[..., -1])} m of firn {kind} over {model}"
+    correction = f"a firn correction of {as_range(stack.firn_correction)} m"
+    if not np.all(stack.air_content >= 0):  # layers that are slower than what lies beneath
+        return f"{model}, with {correction}."
+    source = f" from {given.name}" if isinstance(given, Source) else ""
+    return (
+        f"{model}, with an air content of {as_range(stack.air_content)} m{source} and {correction}."
+    )

@@ -1,1 +1,8 @@
-"""One module for each command: its function, and the click wrapper that calls it."""
+"""One module for each command, which holds all of it:
+
+- `run`, which does the work. The command line, Python and the batch all call it.
+- The public function, which turns Python's arguments into a `Call`, and returns the result.
+- The click wrapper, which does the same for flags, and prints.
+
+These modules import the numerical code inside their functions, so that `--help` is quick.
+"""

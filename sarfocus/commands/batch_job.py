@@ -1,289 +1,221 @@
-"""Run one job, wherever it has been sent, so that it can be stopped at any moment and resumed."""
+"""One job of a batch: bring its product and the files made from that up to date.
 
-import contextlib
-import shutil
+Each file is made by the `run` of its own command, and only if it is missing or stale. So a job can
+be stopped at any moment, and resumed.
+"""
+
 import time
-from collections import ChainMap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from sarfocus.commands import doppler, export, focus, horizons, pick, plot, swath
+from sarfocus.commands.calls import Call
 from sarfocus.errors import SarfocusError, describe_failure, holding_warnings, warn
-from sarfocus.io.exports.tables import write_horizon_csv
-from sarfocus.io.files import Draft, atomic_write, check_is_file
-from sarfocus.io.fingerprints import checksum
-from sarfocus.io.guide_files import read_guide
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.focusing.recording import product_size
+from sarfocus.io.files import locked
+from sarfocus.io.fingerprints import Fingerprint
 from sarfocus.io.outputs import check_outputs
-from sarfocus.io.product_file import open_product, update_product
-from sarfocus.io.swath_file import load_swath
-from sarfocus.numerics.workers import Progress, Workers, thread_workers
-from sarfocus.picking.layers.imaging import AsStored, Matching
+from sarfocus.io.product_file import open_product
+from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.plotting.quicklook import save_quicklook
 from sarfocus.plotting.views import View, bed_zoom
 from sarfocus.preprocessing.echogram import require_image
 from sarfocus.preprocessing.opening import open_line
 from sarfocus.preprocessing.records import holds_echogram
-from sarfocus.product import Product
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import PICKING
+from sarfocus.sources import check_is_file
 from sarfocus.survey.jobs import Job, Outcome, Status
 from sarfocus.survey.summary import SurveyLine
 from sarfocus.version import __version__
-from sarfocus.wording import storable
-from sarfocus.workflows.doppler import range_doppler_of
-from sarfocus.workflows.export import export_product
-from sarfocus.workflows.focus import check_beamformer, write_product
-from sarfocus.workflows.horizons import write_horizons
-from sarfocus.workflows.pick import bed_variables, convert_echogram, pick_product
-from sarfocus.workflows.provenance import (
-    PICKING,
-    fingerprints,
-    linked_checksums,
-    picking_recipe,
-    recipe,
-)
-from sarfocus.workflows.wide_beam import matching_of, wide_focuser, widened
 
-# JOINED batching.products
-# Bring a job's product up to date with as little work as will do: none, a new pick, or all.
+_OF_PULSES = ("dips", "doppler", "swath", "swath figure")  # the extras that need phase
+_CHANGES = {
+    "sarfocus_version": "made by another release",
+    "input_sha256": "the input changed",
+    "linked_sha256": "another channel, or a file that the input links to changed",
+    "recipe": "the settings, or a file that they name, changed",
+}
 
 
-class Need(NamedTuple):
+class Staleness(NamedTuple):
+    """Why a product must be made again."""
+
     reason: str
-    is_image: bool = True  # false if only the bed must be picked again
+    of_image: bool = True  # false if only the bed must be picked again
 
 
-def find_need(job: Job, force: bool) -> Need | None:
-    """None if the product is complete and was made in just this way."""
-    if force:
-        return Need("forced")
-    if not job.product.exists():
-        return Need("new")
+def run_job(
+    job: Job, force: bool, peers: int, cluster: Workers | None, progress: Progress
+) -> tuple[Outcome, SurveyLine | None]:
+    """Run a job, and return its outcome with what a report on `peers` jobs needs of its line."""
+    start, line = time.monotonic(), None
+    status: Status
+    with holding_warnings() as warned:
+        try:
+            job = job.guided()
+            # The batch was checked whole, but that may have been hours ago.
+            check_outputs(job.files, (), job.settings.overwrite)
+            call = Call(job.sources, job.settings, progress=progress, cluster=cluster)
+            check_is_file(job.source)
+            # Another run may be making this very product, so decide only when it has finished.
+            with locked(job.product.with_suffix(".job")):
+                fingerprint = Fingerprint(job.sources, job.settings)
+                if stale := find_staleness(job, fingerprint, force):
+                    _make_product(job, call, fingerprint, stale)
+            made = _make_extras(job, call, fingerprint, stale)
+            if stale:
+                status, reason = "done", stale.reason
+            else:
+                status, reason = (
+                    "skipped",
+                    f"up to date; added {', '.join(made)}" if made else "up to date",
+                )
+            reason += _guides_in_words(job)
+            line = SurveyLine.of_job(job, peers)
+        except Exception as error:  # one bad line must not stop a season
+            status, reason = "failed", describe_failure(error)
+    return Outcome.of(job, status, reason, round(time.monotonic() - start, 2), tuple(warned)), line
+
+
+def preview_job(job: Job, force: bool) -> Outcome:
+    """Return what a run would do, and how large the job is. Nothing is written."""
     try:
-        with open_product(job.product) as product:
-            recorded = product.attributes
-    except (SarfocusError, OSError, KeyError, RuntimeError):
-        return Need("the product was unreadable")
-    if recorded.get("sarfocus_version") != __version__:
-        return Need("made by another release")
-    if recorded.get("input_sha256") != checksum(job.source).result():
-        return Need("the input changed")
-    if recorded.get("linked_sha256", "") != storable(linked_checksums(job.sources)):
-        return Need("another channel, or a file that the input links to changed")
-    if recorded.get("recipe") != recipe(job.sources, job.settings):
-        return Need("the settings, or a file that they name, changed")
-    if recorded.get("picking_recipe") != picking_recipe(job.settings):
-        return Need("picked again, since the guide or the bed's settings changed", False)
+        with holding_warnings() as warned:
+            job = job.guided()
+            size = _size_in_words(job)
+        # Checksums take long, and are needed only if there is a product to compare them with.
+        is_due = force or not job.product.exists()
+        stale = None if is_due else find_staleness(job, Fingerprint(job.sources, job.settings))
+        if stale and not stale.of_image:
+            size += "; to pick again"
+        status: Status = "to do" if is_due or stale else "skipped"
+        return Outcome.of(job, status, size + _guides_in_words(job), warnings=tuple(warned))
+    except Exception as error:
+        return Outcome.of(job, "failed", describe_failure(error))
+
+
+def find_staleness(job: Job, fingerprint: Fingerprint, force: bool = False) -> Staleness | None:
+    """Return why a job's product is stale, or None if it is whole and was made in just this way."""
+    if force:
+        return Staleness("forced")
+    if not job.product.exists():
+        return Staleness("new")
+    if not (recorded := _attributes(job.product)):
+        return Staleness("the product was unreadable")
+    current = fingerprint.inputs | fingerprint.recipes | {"sarfocus_version": __version__}
+    for name, reason in _CHANGES.items():
+        if recorded.get(name) != current.get(name):
+            return Staleness(reason)
+    if recorded.get("picking_recipe") != current["picking_recipe"]:
+        return Staleness("picked again, since the guide or the bed's settings changed", False)
     return None
 
 
-def make_product(job: Job, force: bool, cluster: Workers | None, progress: Progress) -> Need | None:
-    """Returns the need that was met."""
-    check_is_file(job.source)
+def _make_product(job: Job, call: Call, fingerprint: Fingerprint, stale: Staleness) -> None:
+    settings = job.settings
     if not job.outputs.swath:
-        check_beamformer(job.settings)
-    # Decide while holding the draft: another run may be making this very product.
-    with atomic_write(job.product) as draft:
-        need = find_need(job, force)
-        draft.wanted = need is not None
-        if need and not need.is_image:
-            _pick_again(job, draft)
-        elif need and holds_echogram(job.sources, job.settings):
-            _pick_echogram(job, draft)
-        elif need:
-            with open_line(job.sources, job.settings) as opened:
-                write_product(opened, draft, progress, cluster)
-    return need
+        focus.check_beamformer(settings)
+    if not stale.of_image:
+        # Each is spelt out, so that one which has been taken from the batch file is undone. The
+        # result is the product that a first run with this guide would have made.
+        chosen = {name: getattr(settings, name) for name in (*PICKING, "bed_guide", "threads")}
+        picking = Settings.parse(chosen | {"no_guide": settings.bed_guide is None})
+        kept = {"history": _attributes(job.product).get("history")}
+        pick.run(Call((job.product,), picking), job.product, fingerprint.recipes | kept)
+    elif holds_echogram(job.sources, settings):
+        if unused := [name for name in ("along", "depth") if getattr(settings, name)]:
+            warn(f"an echogram keeps its own grid, so {' and '.join(unused)} is not used")
+        whole = replace(call, settings=settings.updated({"along": None, "depth": None}))
+        pick.run(whole, job.product, fingerprint.recipes, not settings.no_bed)
+    else:
+        focus.run(call, job.product)
 
 
-def _picking(job: Job) -> Settings:
-    """Each is spelt out, so that one which has been taken from the batch file is undone."""
-    chosen = {name: getattr(job.settings, name) for name in (*PICKING, "bed_guide", "threads")}
-    return Settings.parse(chosen | {"no_guide": job.settings.bed_guide is None})
+def _make_extras(
+    job: Job, call: Call, fingerprint: Fingerprint, stale: Staleness | None
+) -> list[str]:
+    """Make the figures, exports, swath and horizons that are missing or stale, and name them."""
+    product, extras = _attributes(job.product), job.extras
+    lacking = [kind for kind in _OF_PULSES if kind in extras and "carrier_frequency" not in product]
+    if lacking:
+        warn(f"an echogram has no phase, so it gets no {' or '.join(lacking[:3])}")
+    extras = {kind: path for kind, path in extras.items() if kind not in lacking}
+    wanted = [
+        kind
+        for kind, path in extras.items()
+        if stale
+        or _is_older(path, _made_from(job, kind))
+        or (job.settings.overwrite and not job.files[path].matches(path))
+    ]
+    traced_from = {
+        "image_recipe": product["recipe"],
+        "picking_recipe": product["picking_recipe"],
+        "horizon_guide_sha256": fingerprint.checksum_of("horizon_guide") or "none",
+    }
+    traced = _attributes(extras["horizons"]) if job.outputs.horizons else traced_from
+    if "horizons" in wanted or not traced_from.items() <= traced.items():
+        wanted += [kind for kind in extras if "horizons" in kind and kind not in wanted]
+    is_matched = traced.get("image_recipe") == product["recipe"] and not (stale and stale.of_image)
 
-
-def _pick_again(job: Job, draft: Draft) -> None:
-    """The result is the product that a first run with this guide would have made."""
-    marks = fingerprints(job.sources, job.settings)
-    with open_product(job.product) as earlier:
-        product, changes = pick_product(earlier, _picking(job))
-        changes |= marks | {"history": earlier.attributes.get("history")}
-        draft.check_space(job.product.stat().st_size)
-        shutil.copyfile(job.product, draft.path)
-        update_product(draft.open_for_hdf5(), bed_variables(product), changes)
-
-
-def _pick_echogram(job: Job, draft: Draft) -> None:
-    settings, marks = job.settings, fingerprints(job.sources, job.settings)
-    if unused := [name for name in ("along", "depth") if getattr(settings, name)]:
-        warn(f"an echogram keeps its own grid, so {' and '.join(unused)} is not used")
-    settings = settings.updated({"along": None, "depth": None})
-    with require_image(job.source, settings) as echogram:
-        product, changes = pick_product(echogram, _picking(job), not settings.no_bed)
-        convert_echogram(job.source, product, settings, draft)
-        update_product(draft.open_for_hdf5(), bed_variables(product), changes | marks)
-
-
-# JOINED batching.figures
-# The figures that a job may ask for.
+    for kind in wanted:
+        if not (kind == "horizons" and is_matched):
+            extras[kind].unlink(missing_ok=True)  # it shows an earlier product
+    for kind in sorted(wanted, key=list(extras).index):
+        path, of_image = extras[kind], Call((_made_from(job, kind),), Settings())
+        if kind == "horizons":
+            # An image that is still right is only traced again.
+            source = replace(call, sources=(path,)) if is_matched else call
+            horizons.run(source, path, job.product, traced_from)
+        elif kind == "swath":
+            swath.run(call, path, nadir=job.product)
+        elif kind == "horizons table":
+            export.run(of_image, path, export.Form("horizons"))
+        elif kind in job.outputs.exports:
+            export.run(of_image, path, export.Form())
+        else:
+            draw_figure(job, kind, path)
+    if stale and (unasked := sorted(path.name for path in job.unasked())):
+        warn(f"the batch file does not ask for {', '.join(unasked)}, which is now out of date")
+    return wanted
 
 
 def draw_figure(job: Job, kind: str, path: Path) -> None:
-    with open_product(job.extras["horizons"] if "horizons" in kind else job.product) as product:
-        if kind == "quicklook" and path.suffix == ".png":
+    """Draw one of the figures that a job may ask for."""
+    if kind == "quicklook" and path.suffix == ".png":
+        with open_product(job.product) as product:
             save_quicklook(path, product, job.name)
-        else:
-            _draw_for_print(job, kind, path, product)
-
-
-def _draw_for_print(job: Job, kind: str, path: Path, product: Product) -> None:
-    from sarfocus.plotting import panels, range_doppler, reflectivity, style, swath
+        return
+    from sarfocus.plotting import panels, range_doppler, style  # Matplotlib is slow to import
 
     page = style.Page(path)
-    if kind == "swath figure":
-        points, across = load_swath(job.extras["swath"])
-        swath.save_swath(page, points, across, job.name, job.settings.min_confidence)
+    if kind == "doppler":
+        range_doppler.save_overlay(page, doppler.run(Call(job.sources, job.settings)), job.name)
     elif "horizons" in kind:
-        panels.save_layers(page, product, kind == "horizons dips", job.name)
-    elif kind == "doppler":
-        range_doppler.save_overlay(page, range_doppler_of(job.sources, job.settings), job.name)
-    elif kind == "reflectivity":
-        reflectivity.save_reflectivity(page, product, View(equalise=True), job.name)
+        with open_product(job.extras["horizons"]) as product:
+            panels.save_layers(page, product, kind == "horizons dips", job.name)
     else:
-        panels.save_radargrams(page, [product], _view(kind, product), [job.name])
+        source = job.extras["swath"] if kind == "swath figure" else job.product
+        chosen = Settings.parse({"no_guide": True, "min_confidence": job.settings.min_confidence})
+        layout = plot.Layout([job.name], reflectivity=kind == "reflectivity")
+        plot.run(Call((source,), chosen), page, _view(job, kind), layout)
 
 
-def _view(kind: str, product: Product) -> View:
+def _view(job: Job, kind: str) -> View:
     if kind == "bed":
         try:
-            return View(depth=bed_zoom([product], None))
+            with open_product(job.product) as product:
+                return View(depth=bed_zoom([product], None))
         except SarfocusError:
             warn("no bed was picked, so the bed figure shows every depth")
-    return View(elevation=kind == "elevation", dips=kind == "dips", equalise=kind == "quicklook")
+    equalise = kind in ("quicklook", "reflectivity")
+    return View(elevation=kind == "elevation", dips=kind == "dips", equalise=equalise)
 
 
-# JOINED batching.horizons
-# A job's dips and horizons. They use the widest beam, whatever that of the job's own product.
-
-_IMAGE = "image_recipe"
-_OF_THE_BED = (
-    "bed_guide",
-    "bed_warnings",
-    "attenuation",
-    "attenuation_uncertainty",
-    "attenuation_unknown",
-)
-
-
-def is_stale(job: Job) -> bool:
-    """Whether they were traced in another image, over another bed or with another guide."""
-    return not _marks(job).items() <= _recorded(job.extras["horizons"]).items()
-
-
-def make(job: Job, path: Path, afresh: bool, cluster: Workers | None, progress: Progress) -> None:
-    """Unless `afresh`, an image that is there already and is still right is only traced again."""
-    marks = _marks(job)
-    if afresh := afresh or _recorded(path).get(_IMAGE) != marks[_IMAGE]:
-        path.unlink(missing_ok=True)  # it shows an earlier product
-    guide = read_guide(job.settings.horizon_guide, "horizon_guide")
-    with atomic_write(path) as draft, contextlib.ExitStack() as cleanup:
-        threads = cleanup.enter_context(thread_workers(job.settings.threads))
-        product = cleanup.enter_context(open_product(job.product))
-        matching: Matching
-        if not afresh:
-            matching = AsStored(_with_bed_of(product, cleanup.enter_context(open_product(path))))
-        elif product.from_pulses:
-            opened = cleanup.enter_context(open_line(job.sources, job.settings))
-            matching = widened(product, wide_focuser(opened, {}), cluster or threads)
-        else:
-            matching = matching_of(product)
-        write_horizons(matching, guide, draft, threads, progress, marks)
-
-
-def _with_bed_of(product: Product, matched: Product) -> Product:
-    """The matched image has every so many of the product's columns."""
-    columns = np.searchsorted(product.distance, matched.distance)
-    if len(matched.distance) == len(product.distance):  # an echogram's distances may repeat
-        columns = np.arange(len(columns))
-    bed = {name: values[columns] for name, values in bed_variables(product).items()}
-    attributes = {**matched.attributes, **{n: product.attributes.get(n) for n in _OF_THE_BED}}
-    return replace(
-        matched,
-        variables=ChainMap[str, Any](bed, matched.variables),  # type: ignore[arg-type]
-        attributes=attributes,
-        settings=matched.settings.updated({n: getattr(product.settings, n) for n in PICKING}),
-    )
-
-
-def _marks(job: Job) -> dict[str, str]:
-    guide, recorded = job.settings.horizon_guide, _recorded(job.product)
-    return {
-        _IMAGE: recorded["recipe"],
-        "picking_recipe": recorded["picking_recipe"],
-        "horizon_guide_sha256": checksum(guide).result() if guide else "none",
-    }
-
-
-def _recorded(path: Path) -> dict[str, Any]:
-    """Nothing, if the file cannot be read."""
-    try:
-        with open_product(path) as product:
-            return dict(product.attributes)
-    except (SarfocusError, OSError, KeyError, RuntimeError):
-        return {}
-
-
-# JOINED batching.extras
-# Make a job's figures, exports, swath and horizons, where they are missing or out of date.
-
-_OF_PULSES = ("dips", "doppler", "swath", "swath figure")
-
-
-def make_extras(
-    job: Job, met: Need | None, cluster: Workers | None, progress: Progress
-) -> list[str]:
-    """Returns the kinds that were made. `met` is what the product has just needed."""
-    extras = _possible(job)
-    wanted = {
-        kind: path
-        for kind, path in extras.items()
-        if met
-        or _is_older(path, job.extras["horizons"] if "horizons " in kind else job.product)
-        or (job.settings.overwrite and not job.files[path].matches(path))
-    }
-    if job.outputs.horizons and ("horizons" in wanted or is_stale(job)):
-        wanted |= {kind: path for kind, path in extras.items() if "horizons" in kind}
-    for kind in wanted.keys() - {"horizons"}:  # that one may be traced again, and then replaced
-        wanted[kind].unlink(missing_ok=True)  # it shows an earlier product
-    for kind in sorted(wanted, key=list(extras).index):
-        path = wanted[kind]
-        if kind == "horizons":
-            make(job, path, bool(met and met.is_image), cluster, progress)
-        elif kind == "horizons table":
-            with open_product(job.extras["horizons"]) as product:
-                write_horizon_csv(path, product)
-        elif kind == "swath":
-            from sarfocus.workflows.swath import write_swath_of
-
-            with open_line(job.sources, job.settings) as opened:
-                write_swath_of(opened, job.product, path, progress, None, cluster)
-        elif kind in job.outputs.exports:
-            with open_product(job.product) as product:
-                export_product(path, product)
-        else:
-            draw_figure(job, kind, path)
-    if met and (stale := sorted(path.name for path in job.unasked())):
-        warn(f"the batch file does not ask for {', '.join(stale)}, which is now out of date")
-    return list(wanted)
-
-
-def _possible(job: Job) -> dict[str, Path]:
-    with open_product(job.product) as product:
-        lacking = [kind for kind in _OF_PULSES if kind in job.extras and not product.from_pulses]
-    if lacking:
-        warn(f"an echogram has no phase, so it gets no {' or '.join(lacking[:3])}")
-    return {kind: path for kind, path in job.extras.items() if kind not in lacking}
+def _made_from(job: Job, kind: str) -> Path:
+    return job.extras["horizons"] if kind.startswith("horizons ") else job.product
 
 
 def _is_older(path: Path, source: Path) -> bool:
@@ -293,45 +225,16 @@ def _is_older(path: Path, source: Path) -> bool:
     )
 
 
-# JOINED batching.runner
-
-
-def run_job(
-    job: Job, force: bool, peers: int, cluster: Workers | None, progress: Progress
-) -> tuple[Outcome, SurveyLine | None]:
-    """With what the report of `peers` jobs needs of it. It never raises for a fault of its own."""
-    start, line = time.monotonic(), None
-    status: Status
-    with holding_warnings() as notes:
-        try:
-            job = job.guided()
-            # The batch was checked whole, but that may have been hours ago.
-            check_outputs(job.files, (), job.settings.overwrite)
-            met = make_product(job, force, cluster, progress)
-            made = make_extras(job, met, cluster, progress)
-            status = "done" if met else "skipped"
-            reason = met.reason if met else "up to date" + f"; added {', '.join(made)}" * bool(made)
-            reason += _guides(job)
-            line = SurveyLine.of_job(job, peers)
-        except Exception as error:  # one bad line must not stop a season
-            status, reason = "failed", describe_failure(error)
-    return Outcome.of(job, status, reason, round(time.monotonic() - start, 2), tuple(notes)), line
-
-
-def preview_job(job: Job, force: bool) -> Outcome:
-    """What a run would do, and how large the job is. Nothing is written."""
+def _attributes(path: Path) -> dict[str, Any]:
+    """Return a product's attributes, or none if it cannot be read."""
     try:
-        with holding_warnings() as notes:
-            job = job.guided()
-            size = _size(job)
-        need = find_need(job, force)
-        size += "; to pick again" * bool(need and not need.is_image) + _guides(job)
-        return Outcome.of(job, "to do" if need else "skipped", size, warnings=tuple(notes))
-    except Exception as error:
-        return Outcome.of(job, "failed", describe_failure(error))
+        with open_product(path) as product:
+            return dict(product.attributes)
+    except (SarfocusError, OSError, KeyError, RuntimeError):
+        return {}
 
 
-def _size(job: Job) -> str:
+def _size_in_words(job: Job) -> str:
     if holds_echogram(job.sources, job.settings):
         with require_image(job.source, job.settings) as image:
             columns, rows = len(image.distance), len(image.depth)
@@ -339,16 +242,17 @@ def _size(job: Job) -> str:
                 f"an echogram, {image.distance[-1] / 1e3:.1f} km; {columns:,} columns × {rows:,} "
                 f"rows, {4 * columns * rows / 1e6:,.1f} MB"
             )
-    with open_line(job.sources, job.settings, quickly=True) as opened:
-        grid = opened.focuser.grid
+    with open_line(job.sources, job.settings, quickly=True) as (line, stack, _):
+        focuser = Focuser.of(line, job.settings, stack)
+        grid = focuser.grid
         return (
-            f"{len(opened.line.pulses):,} pulses, {opened.line.length / 1e3:.1f} km; "
+            f"{len(line.pulses):,} pulses, {line.length / 1e3:.1f} km; "
             f"{grid.distance.count:,} columns × {grid.depth.count:,} rows, "
-            f"{opened.product_size / 1e6:,.1f} MB"
+            f"{product_size(focuser) / 1e6:,.1f} MB"
         )
 
 
-def _guides(job: Job) -> str:
+def _guides_in_words(job: Job) -> str:
     guides = [job.settings.bed_guide, job.settings.horizon_guide if job.outputs.horizons else None]
     names = " and ".join(path.name for path in guides if path)
     return names and f"; guided by {names}"

@@ -24,7 +24,6 @@ import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.sources import Source
 
 # JOINED files.atomic
 
@@ -112,6 +111,14 @@ def atomic_write(target: Path) -> Iterator[Draft]:
             raise
 
 
+@contextlib.contextmanager
+def locked(name: Path) -> Iterator[None]:
+    """Wait until no other process holds this name, and then hold it. No file has to exist."""
+    with atomic_write(name) as draft:
+        draft.wanted = False
+        yield
+
+
 def write_text(target: Path, text: str) -> None:
     with atomic_write(target) as draft:
         draft.path.write_text(text, encoding="utf-8")
@@ -190,34 +197,6 @@ def _cannot_write(target: Path, error: OSError) -> SarfocusError:
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     remedy = "make room or write elsewhere" if full else "choose a folder that you can write to"
     return SarfocusError(f"cannot write {target}: {reason}; {remedy}")
-
-
-# JOINED files.paths
-# Checks on the names of inputs and outputs.
-
-COPY_PREFIX = "sarfocus_dataset_"
-"""Begins the name of a Dataset's temporary copy."""
-
-
-def is_lost_copy(path: Path) -> bool:
-    return path.name.startswith(COPY_PREFIX) and not path.exists()
-
-
-def check_is_file(path: Source) -> None:
-    if isinstance(path, Path) and not path.is_file():
-        problem = "is not a file" if path.exists() else "does not exist"
-        raise SarfocusError(f"{path} {problem}; check the path")
-
-
-@contextlib.contextmanager
-def naming(path: Source) -> Iterator[None]:
-    """Put a file's name in front of any complaint about its contents."""
-    try:
-        yield
-    except SarfocusError as error:
-        if path.name in str(error):
-            raise
-        raise SarfocusError(f"{path}: {error}") from error.__cause__
 
 
 # JOINED files.scratch

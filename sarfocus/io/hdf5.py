@@ -13,9 +13,8 @@ import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.io.files import check_is_file
 from sarfocus.numerics import Floats, Samples
-from sarfocus.sources import InMemory, Source
+from sarfocus.sources import InMemory, Source, check_is_file
 
 # JOINED readers.storage.attributes
 # Names and attributes in HDF5, in any letter case.

@@ -11,7 +11,6 @@ import numpy as np
 import pyproj
 
 from sarfocus.errors import SarfocusError
-from sarfocus.io.files import check_is_file, naming
 from sarfocus.io.hdf5 import (
     Encoding,
     attribute,
@@ -26,6 +25,7 @@ from sarfocus.io.text import Unreadable
 from sarfocus.io.units import convert
 from sarfocus.numerics import Floats, strips
 from sarfocus.numerics.tracks import project
+from sarfocus.sources import check_is_file, naming
 
 # JOINED readers.maps.raster
 # What sampling needs to know of a map, in whichever format it came.

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import h5netcdf
 import h5py
@@ -24,11 +24,12 @@ from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats, Samples
 from sarfocus.product import Product
 from sarfocus.settings import Settings
-from sarfocus.sources import Source
+from sarfocus.sources import InMemory, Source
 from sarfocus.version import __version__
 from sarfocus.wording import storable
 
-# JOINED readers.product_file
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 1
 IMAGES = ("image_real", "image_imag", "power_db")
@@ -90,8 +91,37 @@ class _Variable:
 
 @contextlib.contextmanager
 def open_product(path: Source) -> Iterator[Product]:
+    """Open a product, whose images are read only where they are indexed."""
+    if isinstance(path, InMemory):
+        yield view_product(_dataset_variables(path.dataset), path.dataset.attrs, str(path))
+        return
     with open_hdf5(path) as file:
         yield view_product(_Variables(file), file.attrs, str(path))
+
+
+def _dataset_variables(dataset: "xr.Dataset") -> dict[Any, Any]:
+    """Return a Dataset's variables as a product's file has them, without reading any image."""
+    import xarray as xr
+
+    if "settings" in dataset.attrs:
+        if "bed_depth" in dataset and "power_db" not in dataset:
+            raise SarfocusError(
+                "the Dataset is part of a product, and has no power_db; give it whole"
+            )
+        # Selecting one column, row or horizon drops its dimension.
+        needed = {"power_db": ("distance", "depth"), "horizon_depth": ("horizon", "distance")}
+        for name, dimensions in needed.items():
+            if name in dataset and (lost := [d for d in dimensions if d not in dataset.dims]):
+                raise SarfocusError(
+                    f"the Dataset's {name} has no {lost[0]}; select a range or a list"
+                )
+    dataset = xr.decode_cf(dataset, decode_timedelta=False)
+    variables = dict(
+        dataset.transpose("horizon", "distance", "depth", ..., missing_dims="ignore").variables
+    )
+    if "time" in variables and variables["time"].dtype.kind == "M":
+        variables["time"] = (variables["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return variables
 
 
 def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Product:
@@ -124,6 +154,9 @@ def _is_metres(unit: str) -> bool:
 
 
 def holds_product(path: Source) -> bool:
+    """Return whether a source is a product, or a Dataset that was selected from one."""
+    if isinstance(path, InMemory) and "settings" in path.dataset.attrs:
+        return not holds(path, "angle")
     return holds(path, "power_db", "distance", "depth")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from sarfocus.errors import warn
-from sarfocus.io.files import is_lost_copy, write_text
+from sarfocus.io.files import write_text
 from sarfocus.io.fingerprints import checksum
 from sarfocus.io.outputs import Kind, keep_copy
 from sarfocus.io.yaml_file import dump_yaml, read_yaml
@@ -17,13 +17,14 @@ from sarfocus.settings import Settings
 from sarfocus.settings.uses import FIRST_OF_SUBJECT
 from sarfocus.settings.validation import Model, choices
 from sarfocus.settings.values import plain_value
+from sarfocus.sources import InMemory, Source, was_dataset
 
 # JOINED readers.config
 
 
-def read_config(path: Path) -> Settings:
+def read_config(path: Source) -> Settings:
     """From YAML, or from the settings that a product records."""
-    if path.suffix.lower() == ".nc":
+    if isinstance(path, InMemory) or path.suffix.lower() == ".nc":
         from sarfocus.io.product_file import open_product
         from sarfocus.preprocessing.calibration.findings import measured_settings
 
@@ -36,7 +37,7 @@ def read_config(path: Path) -> Settings:
             recorded = product.attributes.get("firn_air_content_sha256")
         air = settings.firn_air_content
         if isinstance(air, Path) and not air.is_file():
-            if not is_lost_copy(air):
+            if not was_dataset(air):
                 warn(f"{air} is not here, so the air content that {path.name} records is used")
             return settings.updated({"firn_air_content": path})
         if isinstance(air, Path) and checksum(air).result() != recorded:

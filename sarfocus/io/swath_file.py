@@ -10,8 +10,12 @@ import numpy as np
 from sarfocus.errors import check_version
 from sarfocus.io.hdf5 import holds
 from sarfocus.io.product_file import POSITIONS, describe
+from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats
 from sarfocus.picking.swath import Swath
+from sarfocus.product import Product
+from sarfocus.settings import Settings
+from sarfocus.sources import InMemory, Source
 
 # JOINED readers.swath_file
 
@@ -21,18 +25,24 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-def holds_swath(path: Path) -> bool:
+def holds_swath(path: Source) -> bool:
     return holds(path, "angle", "cross_track", "bed_elevation")
 
 
-def load_swath(path: Path) -> tuple["xr.Dataset", "xr.Dataset | None"]:
+def load_swath(path: Source) -> tuple["xr.Dataset", "xr.Dataset | None"]:
     """The points, and the slice if the file still has it."""
     import xarray as xr  # slow to import
 
-    swath = xr.load_dataset(path, engine="h5netcdf", decode_times=False)
+    if isinstance(path, InMemory):
+        swath = path.dataset.compute()
+        if "time" in swath.variables and swath["time"].dtype.kind == "M":
+            swath["time"] = (swath["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    else:
+        swath = xr.load_dataset(path, engine="h5netcdf", decode_times=False)
     check_version(swath.attrs.get("format_version"), FORMAT_VERSION, path)
-    has_slice = holds(path, "slice")
-    across = xr.load_dataset(path, engine="h5netcdf", group="slice") if has_slice else None
+    across = None
+    if isinstance(path, Path) and holds(path, "slice"):
+        across = xr.load_dataset(path, engine="h5netcdf", group="slice")
     return swath.transpose("distance", "angle"), across
 
 
@@ -75,3 +85,15 @@ def write_swath(
                     name, ("angle", "depth"), "f4", values, fillvalue=np.nan
                 )
                 describe(variable, name)
+
+
+def swath_track(swath: "xr.Dataset") -> Product:
+    """Return what a swath records along the line, and its settings, as a product with no image."""
+    recorded = parse_yaml(swath.attrs.get("settings", "{}"), "the swath").parse(Settings)
+    along = {name: values for name, values in swath.variables.items() if values.ndim == 1}
+    return Product(along, swath.attrs, recorded)
+
+
+def swath_confidence(swath: "xr.Dataset", chosen: Settings) -> float:
+    """Return the confidence below which a swath's points are doubtful."""
+    return swath_track(swath).judged_by(chosen).settings.min_confidence

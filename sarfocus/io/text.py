@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.io.files import check_is_file
 from sarfocus.numerics import Floats
-from sarfocus.sources import InMemory, Source
+from sarfocus.sources import InMemory, Source, check_is_file
 
 # JOINED files.text_table
 

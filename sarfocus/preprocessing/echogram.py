@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sarfocus.errors import SarfocusError, holding_warnings, warn
-from sarfocus.io.files import naming
 from sarfocus.io.firn_files import load_stack
 from sarfocus.io.product_file import holds_product, open_product
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
@@ -35,6 +34,7 @@ from sarfocus.pulses import Archive, Pulses
 from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.sources import naming
 
 # JOINED intake.echogram
 

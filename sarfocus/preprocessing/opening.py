@@ -2,17 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.errors import holding_warnings, recording_warnings, warn
-from sarfocus.focusing.focuser import Focuser
-from sarfocus.io.files import naming
 from sarfocus.io.firn_files import load_stack
-from sarfocus.io.product_file import IMAGES
 from sarfocus.numerics.workers import Workers, thread_workers
 from sarfocus.preprocessing.calibration.receivers import find_dead, match_receivers
 from sarfocus.preprocessing.cleaning.cleaner import as_recorded, clean_pulses, previewed
@@ -20,53 +16,42 @@ from sarfocus.preprocessing.cleaning.stretches import Motion
 from sarfocus.preprocessing.firn import firn_along, line_stack
 from sarfocus.preprocessing.line import Line, build_line, with_channel, with_separation
 from sarfocus.preprocessing.placing import place_records
-from sarfocus.preprocessing.records import Inputs, open_channels, paths_of
+from sarfocus.preprocessing.records import open_channels
 from sarfocus.preprocessing.surface.shape import find_surface
 from sarfocus.pulses import Pulses
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.sources import Source, naming
 
 
-@dataclass(frozen=True)
-class OpenLine:
-    """An open input and its ice model."""
+class OpenLine(NamedTuple):
+    """A line that is ready to focus, with its ice model and what was said while it was opened."""
 
-    paths: tuple[Path, ...]
-    settings: Settings
     line: Line
     stack: Stack
     warnings: tuple[str, ...]
 
-    @property
-    def path(self) -> Path:
-        return self.paths[0]
-
-    @cached_property
-    def focuser(self) -> Focuser:
-        return Focuser.of(self.line, self.settings, self.stack)
-
-    @property
-    def product_size(self) -> int:
-        """Bytes, nearly."""
-        grid = self.focuser.grid
-        return grid.distance.count * (4 * len(IMAGES) * grid.depth.count + 8 * 13) + 2**17
-
 
 @contextlib.contextmanager
-def open_line(source: Inputs, settings: Settings, quickly: bool = False) -> Iterator[OpenLine]:
-    """`quickly` gives the grid's size, without reading more echoes than that takes."""
-    paths = paths_of(source)
+def open_line(
+    sources: Sequence[Source], settings: Settings, quickly: bool = False
+) -> Iterator[OpenLine]:
+    """Read, place, calibrate and clean a line, whose echoes can be read until the block ends.
+
+    `quickly` reads only as many echoes as it takes to give the size of the image.
+    """
     with contextlib.ExitStack() as cleanup:
         with recording_warnings() as warned:
             stack = load_stack(settings)
-            channels = cleanup.enter_context(open_channels(paths, settings, quickly))
-            with naming(paths[0]):
+            channels = cleanup.enter_context(open_channels(sources, settings, quickly))
+            with naming(sources[0]):
                 line = prepare_line(channels, settings, quickly)
             stack = firn_under(line, stack, settings)
-        yield OpenLine(paths, settings, line, stack, tuple(warned))
+        yield OpenLine(line, stack, tuple(warned))
 
 
 def firn_under(line: Line, stack: Stack, settings: Settings) -> Stack:
+    """Return the ice model along a line, given the one that the settings describe."""
     stack = line_stack(stack, settings, line.pulses, line.clearance)
     track, geodetic = line.ground.track, line.ground.geodetic
     # A table has corners but little noise, so it is smoothed less than the surface.
@@ -102,7 +87,7 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
 def place_line(
     channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
 ) -> tuple[Line, bool]:
-    """The geometry, and whether the surface is heard in it. `quickly` reads few of the echoes."""
+    """Return a line's geometry, and whether its surface echo is heard where it should be."""
     is_array = channels[0].antennas is not None
     if not quickly:
         channels = [previewed(pulses, settings, workers) for pulses in channels]
@@ -134,7 +119,7 @@ def place_line(
 
 
 def _by_channel(lines: list[Line], notes: Sequence[Sequence[str]]) -> list[str]:
-    """Each note once, with the channels that it concerns unless that is all of them."""
+    """Return each channel's notes once, naming the channels unless a note concerns them all."""
     names: dict[str, list[str]] = {}
     for line, own in zip(lines, notes, strict=True):
         for note in own:

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError, holding_warnings, warn
-from sarfocus.io.files import naming, scratch_dataset
+from sarfocus.io.files import scratch_dataset
 from sarfocus.io.layouts.any_file import read_file
 from sarfocus.io.units import without_zeros
 from sarfocus.numerics import Samples, evenly_chosen
@@ -24,6 +24,7 @@ from sarfocus.preprocessing.corrections import corrected
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, tell_power
 from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings
+from sarfocus.sources import naming
 
 # JOINED intake.positions
 # Navigation as a reader names it, made complete and checked for what cannot be right.

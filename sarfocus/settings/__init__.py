@@ -1,6 +1,6 @@
 """The settings of one job, and how later ones go over earlier. `definitions` lists them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from sarfocus.settings.definitions import Definitions
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.validation import Model, plain_key
 from sarfocus.settings.values import WIDEST_ANGLE, check_range, plain_value, usual_firn
+from sarfocus.sources import Source
 
 
 class Settings(Definitions):
@@ -56,8 +57,13 @@ class Settings(Definitions):
         """The settings that name a file."""
         return {name: value for name, value in self if isinstance(value, Path)}
 
+    @property
+    def sources(self) -> dict[str, Source]:
+        """The settings that name a file, or hold a Dataset in its place."""
+        return {name: value for name, value in self if isinstance(value, Source)}
+
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
-        """These settings with `changes` on top. A new choice of firn replaces the old one."""
+        """Return these settings with `changes` on top. A new choice of firn replaces the old."""
         given = {plain_key(key): value for key, value in changes.items()}
         old = self.model_dump(exclude_unset=True)
         replaced = set(given) | firn_choices.replaced_by(given)
@@ -65,8 +71,13 @@ class Settings(Definitions):
         reader = old.get("reader", {}) | new.reader.model_dump(exclude_unset=True)
         return new.model_copy(update={"reader": Reader.parse(reader)}) if reader else new
 
+    def differing(self, other: "Settings", names: Iterable[str]) -> list[str]:
+        """Return those of some settings that were given here, and have another value in `other`."""
+        given = (name for name in names if name in self.model_fields_set)
+        return [name for name in given if getattr(self, name) != getattr(other, name)]
+
     def with_layers(self, layers: tuple[tuple[float, float], ...]) -> "Settings":
-        """These settings with the firn spelt out, in place of a profile or any other choice."""
+        """Return these settings with the firn spelt out, in place of any other choice of it."""
         if not layers and self.firn_air_content is None:
             return self.updated({"no_firn": True})
         if self.chosen_firn == firn_choices.IMPLIED:
@@ -82,13 +93,13 @@ class Settings(Definitions):
         return self.model_copy(update={name: move(path) for name, path in self.files.items()})
 
     def given(self, without: set[str]) -> dict[str, Any]:
-        """Those that were set, with the version, for a file that may be saved anywhere."""
+        """Return those that were set, and the version, for a file that may be saved anywhere."""
         anchored = self.with_paths(Path.resolve)
         names = (self.model_fields_set | {"version"}) - without
         return {name: value for name, value in anchored.plain().items() if name in names}
 
     def plain(self) -> dict[str, Any]:
-        """Every setting as it is written in YAML, such that reading it back gives the same.
+        """Return every setting as it is written in YAML, such that it reads back the same.
 
         Leave to overwrite holds for one run, so it is never stored.
         """

@@ -1,5 +1,8 @@
 """Which settings each job reads. Its flags, its keywords and its warnings follow from this."""
 
+import functools
+import itertools
+from collections.abc import Iterable
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
@@ -8,9 +11,6 @@ from sarfocus.settings import Settings
 from sarfocus.settings.validation import Model, choices
 from sarfocus.settings.values import plain_value
 from sarfocus.sources import InMemory
-
-# JOINED settings.subjects
-# The headings under which `--help` and the template list the settings.
 
 FIRST_OF_SUBJECT = {
     "layers": "Ice model",
@@ -25,7 +25,10 @@ FIRST_OF_SUBJECT = {
     "kernel": "Computing",
     "overwrite": "Output files",
 }
-"""A subject runs from one of these settings to the next, in the order of their definition."""
+"""The headings under which `--help` and the template list the settings.
+
+A subject runs from one of these settings to the next, in the order of their definition.
+"""
 
 
 def subject_of(name: str) -> str:
@@ -39,9 +42,6 @@ def settings_of(*subjects: str) -> tuple[str, ...]:
     return tuple(name for name in names[1:] if subject_of(name) in subjects)  # after the version
 
 
-# JOINED settings.described
-# A setting in words and as a type, for docstrings, type checkers and the manual.
-
 _UNITS = {
     "m": ("M", "MIN:MAX", "MIN:MAX:STEP", "START:END", "FORWARD:RIGHT:DOWN"),
     "s": ("S",),
@@ -50,6 +50,8 @@ _UNITS = {
 
 
 class Described(NamedTuple):
+    """A setting in words and as a type, for help, docstrings, type checkers and the manual."""
+
     name: str
     description: str
     form: str  # as it is written on the command line
@@ -58,6 +60,7 @@ class Described(NamedTuple):
     accepted: str  # the type that Python callers may give
 
 
+@functools.cache
 def describe(name: str, model: type[Model] = Settings) -> Described:
     field = model.model_fields[name]
     assert isinstance(field.json_schema_extra, dict)
@@ -68,7 +71,7 @@ def describe(name: str, model: type[Model] = Settings) -> Described:
 
 
 def _accepted(annotation: Any) -> list[str]:
-    """Validation turns text, lists and dictionaries into the type that a setting holds."""
+    """Return the types that Python callers may give, which validation turns into the setting's."""
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _accepted(parts[0])
@@ -78,7 +81,8 @@ def _accepted(annotation: Any) -> list[str]:
         return ["Literal[" + ", ".join(f'"{word}"' for word in parts) + "]"]
     if origin is tuple:
         items = ["str", "int"] if parts[0] is str else _accepted(parts[0])
-        return ["str"] * (items != ["Mapping[str, Any]"]) + [f"Sequence[{' | '.join(items)}]"]
+        sequence = f"Sequence[{' | '.join(items)}]"
+        return [sequence] if items == ["Mapping[str, Any]"] else ["str", sequence]
     if origin is dict or issubclass(annotation, Model):
         return ["Mapping[str, Any]"]
     return {
@@ -88,8 +92,6 @@ def _accepted(annotation: Any) -> list[str]:
     }.get(annotation, [annotation.__name__])
 
 
-# JOINED settings.uses
-
 _EVERY = settings_of(*FIRST_OF_SUBJECT.values())
 
 
@@ -98,7 +100,11 @@ def _ordered(*names: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
 
 
 ICE = settings_of("Ice model")
-_BEAM = ("path", "surface", *settings_of("Beam"))
+BEAM = settings_of("Beam")
+GUIDES: tuple[Literal["bed_guide", "horizon_guide"], ...] = ("bed_guide", "horizon_guide")
+PICKING = ("bed_range", "attenuation", "min_confidence")  # they bear on the bed, not on the image
+PLACING_DEPTHS = ("antenna_separation", "reverse_samples", "surface_source", "system_delay")
+
 _SWATH = ("swath_angle", "swath_step")
 _BED = _ordered(*settings_of("Bed"), without=("no_bed", *_SWATH))
 _READING = _ordered(*settings_of("Instrument", "Arrays"), without=("beamformer",))
@@ -109,41 +115,72 @@ _ECHOGRAM = _ordered(
     *ICE, *_READING, "surface_source", "record_window", "threads", without=_OF_PHASE
 )
 
-USES = {
-    "focus": _ordered(*_EVERY, without=(*_SWATH, "horizon_guide", "no_guide")),
-    "horizons": _ordered(*_EVERY, without=(*_SWATH, "spacing", "looks")),
-    "swath": _ordered(*_EVERY, without=("no_bed", "attenuation", "horizon_guide", "no_guide")),
-    "pick": _ordered(*_BED, *_ECHOGRAM, "overwrite"),
-    "view": _ordered(*_BED, *_ECHOGRAM, "horizon_guide", "overwrite"),
-    "export": _ordered("bed_guide", "no_guide", "min_confidence", *_ECHOGRAM, "overwrite"),
-    "plot": _ordered("min_confidence", *_ECHOGRAM, "overwrite"),
-    "info": _ordered("min_confidence", *_PULSES),
-    "calibrate": _ordered(
-        *_READING, "surface_dem", "surface_smoothing", "record_window", "interference", "threads"
-    ),
-    "fit": _ordered("along", "depth", *_BEAM, *_PULSES),
-    "range_doppler": _ordered("along", "bed_range", *_PULSES),
+# A product's depths are fixed. A job compares these with its own, and warns if they differ.
+_COMPARED = (*ICE, *PLACING_DEPTHS)
+_GRID = (*BEAM, "depth", "along")
+
+InputKind = Literal["a line of pulses", "an echogram", "a product", "a swath"]
+
+
+def _of_images(*names: str) -> dict[InputKind, Iterable[str]]:
+    """Return what a job reads on an echogram and on a product, given those that it adds."""
+    return {"an echogram": (*names, *_ECHOGRAM), "a product": (*names, *_COMPARED, "threads")}
+
+
+def _every_but(*names: str) -> dict[InputKind, Iterable[str]]:
+    return {"a line of pulses": _ordered(*_EVERY, without=names)}
+
+
+READS: dict[str, dict[InputKind, Iterable[str]]] = {
+    "focus": _every_but(*_SWATH, "horizon_guide", "no_guide"),
+    "horizons": _every_but(*_SWATH, "spacing", "looks")
+    | _of_images(*_BED, *_GRID, "no_bed", "horizon_guide", "overwrite"),
+    "swath": _every_but("no_bed", "attenuation", "horizon_guide", "no_guide"),
+    "pick": _of_images(*_BED, "overwrite"),
+    "view": _of_images(*_BED, "horizon_guide", "overwrite"),
+    "export": _of_images("bed_guide", "no_guide", "min_confidence", "overwrite")
+    | {"a swath": ("min_confidence", "overwrite")},
+    "plot": _of_images("min_confidence", "overwrite"),
+    "info": _of_images("min_confidence")
+    | {"a line of pulses": _PULSES, "a swath": ("min_confidence",)},
+    "calibrate": {
+        "a line of pulses": (
+            *_READING,
+            "surface_dem",
+            "surface_smoothing",
+            "record_window",
+            "interference",
+            "threads",
+        )
+    },
+    "fit": {"a line of pulses": (*_GRID, "path", "surface", *_PULSES)},
+    "range_doppler": {"a line of pulses": ("along", "bed_range", *_PULSES)},
 }
-"""The last three write files only as commands, which therefore add `overwrite`."""
+"""The settings that each job reads, on each kind of input that it takes.
 
-_OF_IMAGE = (*_BED, "no_bed", "horizon_guide", "threads", "overwrite")
-# A job compares these with a product's own, and warns if they differ.
-_COMPARED = (*ICE, "surface_source", "system_delay", "antenna_separation", "reverse_samples")
-_GRID = (*settings_of("Beam"), "depth", "along")
+The last three write files only as commands, which therefore add `overwrite`.
+"""
 
-BEAR_ON = {
-    "line of pulses": _PULSES,
-    "echogram": _ordered(*_OF_IMAGE, *_ECHOGRAM, *_GRID),
-    "product": _ordered(*_OF_IMAGE, *_COMPARED, *_GRID),
-    "swath": ("min_confidence", "overwrite"),
-}
-"""The settings that can matter, for each kind of input that is not being focused."""
+USES = {job: _ordered(*itertools.chain(*kinds.values())) for job, kinds in READS.items()}
+"""The settings that each job reads on any input, which are its flags and its keywords."""
 
 
-def left_idle(settings: Settings) -> dict[str, tuple[str, ...]]:
-    """The settings that others leave with nothing to do, under the words that say why."""
-    return {
-        "with no_bed": ("bed_range", "bed_guide", "attenuation") * settings.no_bed,
-        "without a firn profile": ("firn_quantity", "firn_relation", "firn_tolerance")
-        * (settings.firn is None),
-    }
+def idle_settings(
+    job: str, kind: InputKind | None, settings: Settings, given: Iterable[str]
+) -> dict[str, list[str]]:
+    """Return the `given` settings that a job will not read, under the words that say why."""
+    read = READS[job].get(kind, USES[job]) if kind else USES[job]
+    idle: dict[str, list[str]] = {}
+    for name in given:
+        if name not in USES[job]:
+            reason = ""
+        elif settings.no_bed and name in ("bed_range", "bed_guide", "attenuation"):
+            reason = " with no_bed"
+        elif settings.firn is None and name in ("firn_quantity", "firn_relation", "firn_tolerance"):
+            reason = " without a firn profile"
+        elif name not in read:
+            reason = f" on {kind}"
+        else:
+            continue
+        idle.setdefault(reason, []).append(name)
+    return dict(sorted(idle.items(), key=lambda item: bool(item[0])))

@@ -20,7 +20,6 @@ from sarfocus.errors import SarfocusError
 from sarfocus.settings.validation import Model, numbers
 from sarfocus.sources import DATASET_PREFIX, InMemory, Source
 
-# JOINED settings.air_content
 # Firn as its air content: the metres by which the column would shrink if it were all ice.
 #
 # The index is taken to be linear in density, so a layer of index n is (n_ice − n)/(n_ice − 1) air.
@@ -64,8 +63,6 @@ def holding(layers: LayerList, ice_index: float, air: float) -> LayerList:
         return layers
     return tuple((thickness * air / own, index) for thickness, index in layers)
 
-
-# JOINED settings.values
 
 PAPER_LAYERS = ((100.0, 1.3),)  # the firn of a scene or of a single ray, unless it is given
 DEFAULT_ICE_INDEX = 1.78

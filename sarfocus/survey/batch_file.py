@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from sarfocus.guides import GUIDE_KINDS
+from sarfocus.io.fingerprints import inputs_of
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.io.outputs import check_distinct, check_outputs
 from sarfocus.io.settings_file import anchor_paths, commented_defaults
@@ -26,7 +27,6 @@ from sarfocus.settings.validation import (
     unknown_key,
 )
 from sarfocus.survey.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
-from sarfocus.workflows.outputs import inputs_of
 
 MOST_JOBS = 20_000
 _LINE_KEYS = ("name", "input")

@@ -14,9 +14,8 @@ from sarfocus.numerics.crossings import Course
 from sarfocus.numerics.tracks import track_of
 from sarfocus.plotting.quicklook import thumbnail
 from sarfocus.preprocessing.calibration.findings import describe_calibration
-from sarfocus.product import Product, describe_bed
+from sarfocus.product import Product, describe_bed, describe_ice
 from sarfocus.survey.jobs import MOST_PICTURES, Job
-from sarfocus.workflows.ice_summary import describe_ice
 
 _MAP_POINTS = 500
 _MOST_HELD = 500_000  # columns, of all the lines together

@@ -1,4 +1,4 @@
-"""The source of sarfocus/api/keywords.py, which gives type checkers and editors the settings."""
+"""The source of sarfocus/commands/keywords.py, which gives type checkers the settings."""
 
 import textwrap
 
@@ -18,7 +18,7 @@ from typing import Any, Literal, TypedDict
 from pandas import DataFrame
 from xarray import DataArray, Dataset
 
-from sarfocus.api.calls import FilePath
+from sarfocus.commands.calls import FilePath
 
 '''
 

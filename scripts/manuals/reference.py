@@ -14,8 +14,8 @@ from docstring_parser import DocstringStyle, parse
 
 import sarfocus
 from manuals.keywords import keywords_module
-from sarfocus.cli import commands
-from sarfocus.cli.options import NO_FLAG, flag_of
+from sarfocus.cli import SECTIONS
+from sarfocus.commands.options import NO_FLAG, flag_of
 from sarfocus.io.product_file import AT_PIXELS, OF_HORIZONS, OF_SWATHS, VARIABLES
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.uses import FIRST_OF_SUBJECT, USES, describe, settings_of
@@ -40,7 +40,7 @@ def generated() -> dict[Path, str]:
         ROOT / f"docs/reference/{name}.md": "\n\n".join([*paragraphs(), _NOTICE]) + "\n"
         for name, paragraphs in pages.items()
     }
-    return texts | {ROOT / "sarfocus/api/keywords.py": keywords_module()}
+    return texts | {ROOT / "sarfocus/commands/keywords.py": keywords_module()}
 
 
 def _commands() -> Iterator[str]:
@@ -50,7 +50,7 @@ def _commands() -> Iterator[str]:
         "angles in degrees. Results go to standard output; progress, warnings and errors go to "
         "standard error. Any failure gives an exit status other than 0."
     )
-    listed = [command for section in commands.sections.values() for command in section]
+    listed = [command for section in SECTIONS.values() for command in section]
     yield _table(("Command", "Job"), [(f"[`{c.name}`](#{c.name})", _help(c)[0]) for c in listed])
     for command in listed:
         context = click.Context(command, info_name=command.name, help_option_names=[])

@@ -10,11 +10,11 @@ import xarray as xr
 from scenes import ROOT, SAMPLE, SPARSE
 
 import sarfocus
+from sarfocus.commands.simulate import read_scene
 from sarfocus.picking.swath import CrossSection
 from sarfocus.refraction.stack import Stack
 from sarfocus.simulation.scene import Scene
 from sarfocus.simulation.shapes import bed_depth
-from sarfocus.workflows.simulate import read_scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 WALLS = [(-400, -60), (40, 0), (400, -25)]  # east of the valley's axis, and depth beyond 400 m

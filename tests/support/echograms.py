@@ -11,9 +11,9 @@ import xarray
 from scenes import C
 
 import sarfocus
+from sarfocus.picking.repicking import pick_product
 from sarfocus.preprocessing.echogram import require_image
 from sarfocus.settings import Settings
-from sarfocus.workflows.pick import pick_product
 
 ICE = 1.78
 MIDNIGHT = 1_420_070_400  # 2015-01-01, when GPS time was 16 s ahead

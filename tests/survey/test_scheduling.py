@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.cli.printing import duration
+from sarfocus.commands.batch import duration
 from sarfocus.io.files import atomic_write, clear_leftovers
 from sarfocus.settings import Settings
 from sarfocus.survey import executors as cluster

@@ -16,7 +16,7 @@ from scenes import RADAR, C, write_file
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.commands import batch_job as extras
-from sarfocus.commands.view import open_viewer
+from sarfocus.commands.viewing import open_viewer
 from sarfocus.io.guide_files import read_horizon_guide
 from sarfocus.settings import Settings
 

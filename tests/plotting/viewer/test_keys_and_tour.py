@@ -11,7 +11,7 @@ from surveyed import DISTANCE, Surveyed
 from viewer.test_viewer import click, press, send
 
 from sarfocus import SarfocusError
-from sarfocus.commands.view import Tour, lines_in
+from sarfocus.commands.viewing import Tour, lines_in
 from sarfocus.settings import Settings
 from sarfocus.survey.report import write_reports
 from sarfocus.survey.summary import SurveyLine

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import sarfocus
-from sarfocus.commands.view import open_viewer
+from sarfocus.commands.viewing import open_viewer
 from sarfocus.plotting.viewer import display as pyramid
 from sarfocus.settings import Settings
 
