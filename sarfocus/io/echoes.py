@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import threading
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -21,6 +20,7 @@ from sarfocus.io.hdf5 import (
     read_part,
 )
 from sarfocus.numerics import Samples
+from sarfocus.sources import Source
 
 # JOINED readers.storage.stored_echoes
 
@@ -34,7 +34,7 @@ _NETCDF_FILL = 9e36  # what netCDF leaves in floats that were never written
 class Storage:
     """Some datasets of a file, which another process opens on first use."""
 
-    path: Path
+    path: Source
     names: tuple[str, ...]  # one, or the real and imaginary parts
     axes: tuple[str, ...]  # "pulse", "sample", and perhaps "channel" or "part"
     _open: list[h5py.Dataset] = field(default_factory=list, repr=False)
@@ -45,7 +45,7 @@ class Storage:
     @classmethod
     def of(
         cls,
-        path: Path,
+        path: Source,
         parts: dict[str, h5py.Dataset],
         axes: tuple[str, ...],
         cleanup: contextlib.ExitStack,

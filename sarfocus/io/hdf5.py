@@ -213,9 +213,9 @@ _PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
 def open_hdf5(path: Source) -> h5py.File:
     """For reading, and without a lock, which another reader or the file system may refuse."""
     if isinstance(path, InMemory):
-        from sarfocus.io.datasets import as_hdf5
+        from sarfocus.io.datasets import DatasetFile  # xarray is slow to import
 
-        return as_hdf5(path)
+        return DatasetFile(path)
     check_is_file(path)
     with path.open("rb") as file:
         start = file.read(16)
@@ -239,7 +239,7 @@ def open_hdf5(path: Source) -> h5py.File:
 
 def holds(path: Source, *names: str) -> bool:
     if isinstance(path, InMemory):
-        return all(name in path.dataset.variables for name in names)
+        return all(name in path.dataset or name in path.dataset.dims for name in names)
     check_is_file(path)
     if not h5py.is_hdf5(path):
         return False

@@ -12,13 +12,14 @@ from sarfocus.pulses import PASIN2, Antennas, Pulses, find_channel, pasin2_centr
 from sarfocus.settings import Settings
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.values import MOST_CHANNELS
+from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
 _FARTHEST, _FARTHEST_ANGLE = 30.0, 1e-3  # m and degrees between two files' positions for a pulse
 _LONGEST_OFFSET = 1000.0  # m
 
 
-def place_antennas(listed: list[tuple[Path, Pulses]], settings: Settings) -> list[Pulses]:
+def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> list[Pulses]:
     """Offsets in the settings come first, then a preset's, then the file's own."""
     count = len(listed)
     receivers = settings.receiver_offsets
@@ -40,7 +41,7 @@ def place_antennas(listed: list[tuple[Path, Pulses]], settings: Settings) -> lis
     for number, (path, pulses) in enumerate(listed):
         _check_same_line(listed[0], (path, pulses))
         own = pulses.antennas or Antennas(str(number + 1))
-        if several and own.name.isdecimal():
+        if several and isinstance(path, Path) and own.name.isdecimal():
             own = own._replace(
                 name=path.stem + f"_{own.name}" * (sum(p == path for p, _ in listed) > 1)
             )
@@ -114,7 +115,7 @@ def _named_apart(channels: list[Pulses]) -> list[Pulses]:
     return channels
 
 
-def _check_same_line(first: tuple[Path, Pulses], other: tuple[Path, Pulses]) -> None:
+def _check_same_line(first: tuple[Source, Pulses], other: tuple[Source, Pulses]) -> None:
     (_, ours), (_, theirs) = first, other
     a, b = ours.navigation, theirs.navigation
     if a is b:

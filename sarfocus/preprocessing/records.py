@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -24,6 +23,7 @@ from sarfocus.preprocessing.corrections import corrected
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, tell_power
 from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings
+from sarfocus.sources import Source
 
 # JOINED intake.positions
 # Navigation as a reader names it, made complete and checked for what cannot be right.
@@ -140,12 +140,12 @@ def _check_navigation(navigation: Navigation) -> Navigation:
 
 # JOINED intake.records
 
-Inputs = Path | Sequence[Path]
-"""One file, or several that are the channels of one line."""
+Inputs = Source | Sequence[Source]
+"""One file or Dataset, or several that are the channels of one line."""
 
 
-def paths_of(source: Inputs) -> tuple[Path, ...]:
-    return (source,) if isinstance(source, Path) else tuple(source)
+def paths_of(source: Inputs) -> tuple[Source, ...]:
+    return tuple(source) if isinstance(source, Sequence) else (source,)
 
 
 @contextlib.contextmanager
@@ -159,7 +159,7 @@ def open_channels(
     """
     paths = paths_of(source)
     with contextlib.ExitStack() as cleanup:
-        listed, scratch = list[tuple[Path, Pulses]](), None if quickly else cleanup
+        listed, scratch = list[tuple[Source, Pulses]](), None if quickly else cleanup
         for path in paths:
             with naming(path), _blaming_damage():
                 for pulses in read_file(path, settings, cleanup, len(paths) > 1):

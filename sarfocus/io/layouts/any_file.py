@@ -19,6 +19,7 @@ from sarfocus.io.swath_file import holds_swath
 from sarfocus.pulses import Pulses
 from sarfocus.settings import Settings
 from sarfocus.settings.reader import Reader
+from sarfocus.sources import Source
 
 # JOINED readers.layouts.unusable
 # Files that people bring, and that hold no echoes which sarfocus can read.
@@ -65,17 +66,19 @@ _NOT_OF_ARCHIVES = (
 
 
 def read_file(
-    path: Path, settings: Settings, cleanup: contextlib.ExitStack, among_others: bool
+    path: Source, settings: Settings, cleanup: contextlib.ExitStack, among_others: bool
 ) -> list[Pulses]:
     """Its channels, whose echoes can be read until `cleanup` closes."""
-    reader, resolved, every = settings.reader, path.resolve(), set(Reader.model_fields)
+    reader, resolved, every = settings.reader, path, set(Reader.model_fields)
     if holds_product(path) or holds_swath(path):
         kind = "a focused product" if holds_product(path) else "a swath"
         raise SarfocusError(f"is {kind}; give the pulses that it was made from")
-    refuse_a_makers_format(path)
-    if is_segy(path):
-        used = {*_OF_SEGY.split(), "crs", "units"}
-        return [_unused(read_segy(resolved, reader), settings, every - used, "SEG-Y")]
+    if isinstance(path, Path):
+        refuse_a_makers_format(path)
+        resolved = path.resolve()
+        if is_segy(path):
+            used = {*_OF_SEGY.split(), "crs", "units"}
+            return [_unused(read_segy(resolved, reader), settings, every - used, "SEG-Y")]
     file = cleanup.enter_context(open_hdf5(resolved))
     if layout := recognise(file, reader):
         pulses = _conjugated(read_archive(resolved, file, layout, reader, cleanup), settings)

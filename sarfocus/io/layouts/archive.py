@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -27,6 +26,7 @@ from sarfocus.io.units import SAMPLES, convert
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Samples, evenly_chosen
 from sarfocus.pulses import Archive, ChangedEchoes, EchoSource, Navigation, Pulses, Radar
 from sarfocus.settings.reader import Reader
+from sarfocus.sources import Source
 
 # JOINED readers.layouts.counters
 # Navigation that was recorded at one set of traces, moved to another by their common clock.
@@ -192,7 +192,7 @@ def joined(high: EchoSource, low: EchoSource, count: int) -> EchoSource:
 
 
 def read_archive(
-    path: Path, file: h5py.File, layout: Layout, reader: Reader, cleanup: contextlib.ExitStack
+    path: Source, file: h5py.File, layout: Layout, reader: Reader, cleanup: contextlib.ExitStack
 ) -> Pulses:
     refuse_topography(file)
     images, notes = _choose_images(file, layout, reader)

@@ -9,7 +9,6 @@ import contextlib
 import dataclasses
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -21,6 +20,7 @@ from sarfocus.io.units import convert, mask_fills, without_zeros
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, evenly_chosen
 from sarfocus.pulses import Antennas, Navigation, Pulses, Radar, clear_blanks, pasin2_centre
 from sarfocus.settings import Settings
+from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
 _GRID_SPEED = 299_707_760.0  # m/s, in air
@@ -80,7 +80,7 @@ def with_antennas(pulses: Pulses, file: h5py.File, settings: Settings, alone: bo
 
 
 def read_pasin2(
-    path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
+    path: Source, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
 ) -> Pulses:
     def dataset(name: str) -> h5py.Dataset:
         if (found := find_dataset(file, name)) is None:

@@ -16,6 +16,7 @@ from sarfocus.numerics import Floats, Samples
 from sarfocus.pulses import PASIN2, Antennas, Chirp, Pulses, Radar
 from sarfocus.settings import Settings
 from sarfocus.settings.reader import Reader
+from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
 # JOINED readers.layouts.pulses_file
@@ -27,7 +28,7 @@ _PULSE_AXES = ("pulse", "pulses", "trace", "traces", "slow_time", "profile")
 
 
 def read_pulses(
-    path: Path, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
+    path: Source, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
 ) -> list[Pulses]:
     reader = settings.reader
     if reader.echo is None:
