@@ -43,6 +43,7 @@ class Fingerprint:
         self._named = {
             name: [self._watch(each, name in GUIDES) for each in _with_sidecars(source)]
             for name, source in settings.sources.items()
+            if isinstance(source, InMemory) or source.is_file()  # or its reader, if any, will refuse
         }
 
     def _watch(self, source: Source, may_change: bool = False) -> Future[str]:

@@ -1,7 +1,6 @@
 """A Dataset takes the path that its file would."""
 
 import tempfile
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from scenes import FIRN, RADAR, datasets_of, image_of
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
-from sarfocus.errors import holding_warnings, warn
+from sarfocus.errors import holding_warnings
 from sarfocus.io import datasets
 
 GRID = {"along": "340:360", "depth": "280:320:2"}
@@ -78,19 +77,6 @@ def test_a_packed_product_keeps_its_values_in_strips(sample_product, tmp_path, m
         np.testing.assert_allclose(picked["bed_depth"], whole["bed_depth"], atol=0.1)
 
 
-def test_a_lazy_array_is_never_held_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(datasets, "_STRIP_BYTES", 2**18)
-    echo = np.arange(3 * 2000 * 500, dtype="f4").reshape(3, 2000, 500)
-    xr.Dataset({"echo": (("channel", "pulse", "sample"), echo)}).to_netcdf(tmp_path / "big.nc")
-    with xr.open_dataset(tmp_path / "big.nc") as lazy:
-        tracemalloc.start()
-        with datasets.as_file(lazy) as path:
-            most = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            np.testing.assert_array_equal(xr.load_dataset(path)["echo"], echo)
-    assert most < echo.nbytes / 4
-
-
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -111,15 +97,6 @@ def test_wrong_arrays_are_named_as_the_dataset_s(small_line, spoil, cause):
     message = str(refusal.value)
     assert "the Dataset" in message and ".nc" not in message, message
     assert tempfile.gettempdir() not in message
-
-
-def test_warnings_use_the_alias_only_while_it_holds(tmp_path):
-    path = tmp_path / "dataset.nc"
-    with holding_warnings() as notes:
-        with known_as(path, "the Dataset"):
-            warn(f"{path} is odd, and so is {path.name}, unlike my_dataset.nc")
-        warn(path.name)
-    assert notes == ["the Dataset is odd, and so is the Dataset, unlike my_dataset.nc", path.name]
 
 
 @pytest.mark.parametrize(
@@ -235,18 +212,19 @@ def test_times_may_have_a_zone(small_line):
         assert about.start == times[0].isoformat(timespec="seconds")
 
 
-def test_a_refusal_says_which_keywords_its_flags_are(small_line, small_file):
-    for source, settings, note in [
-        (small_file, {"along": (9000, 9100)}, "--along is along="),
-        ([small_file] * 2, {}, "--receiver-offset is receiver_offsets="),
-        (as_dataset(small_line).rename(echo="data"), {}, 'reader.echo is reader={"echo": ...}'),
+def test_a_refusal_says_how_its_flags_are_given(small_line, small_file):
+    for source, settings, flag in [
+        (small_file, {"along": (9000, 9100)}, "--along"),
+        ([small_file] * 2, {}, "--receiver-offset"),
+        (as_dataset(small_line).rename(echo="data"), {}, "reader.echo"),
     ]:
-        with pytest.raises(SarfocusError) as refusal:
+        with pytest.raises(SarfocusError, match=flag) as refusal:
             sarfocus.focus(source, **settings)
-        assert note in refusal.value.__notes__[0]
+        assert refusal.value.__notes__[0].startswith("In Python, a flag is a keyword")
     assert "data" in str(refusal.value).partition("It has")[2]
-    with pytest.raises(SarfocusError, match="--bed-depth is bed_depth="):
-        sarfocus.range_doppler(small_file, bed_range=(5000, 6000))
+    with pytest.raises(SarfocusError) as refusal:
+        sarfocus.focus(small_file, aperture=-1)
+    assert not hasattr(refusal.value, "__notes__")
 
 
 def test_a_reader_s_key_is_sent_to_its_place(small_file):
@@ -314,3 +292,13 @@ def test_a_series_serves_as_a_table_or_a_list(small_file):
         sarfocus.focus(small_file, firn=core, along=pd.Series([340, 360])),
         sarfocus.focus(small_file, firn=core.to_frame(), along=(340, 360)),
     )
+
+
+def test_no_dataset_is_copied_to_the_disk(small_line, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    core = pd.DataFrame({"depth": [0.0, 80.0], "density": [350.0, 917.0]})
+    with sarfocus.focus(as_dataset(small_line), tmp_path / "a.nc", firn=core, **GRID) as product:
+        assert sarfocus.info(product).columns == product.sizes["distance"]
+        sarfocus.export(product, tmp_path / "a.csv")
+        sarfocus.pick(product, tmp_path / "b.nc").close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.nc", "b.nc"]

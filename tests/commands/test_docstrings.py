@@ -1,5 +1,7 @@
 """Every public name explains itself, and its example does what it shows."""
 
+import warnings
+from sarfocus.commands import keywords as typed
 import doctest
 import inspect
 import shutil
@@ -33,7 +35,7 @@ def test_the_example_gives_what_it_shows(name, checkout):
     example = doctest.DocTestParser().get_doctest(text, dict(checkout), name, None, 0)
     assert any(each.want for each in example.examples)
     report = []
-    with holding_warnings():
+    with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
         doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example, out=report.append)
     assert not report, "".join(report)
 
@@ -69,5 +71,6 @@ def test_a_function_with_its_own_default_does_not_show_the_usual_one():
 
 @pytest.mark.parametrize("name", sorted(set(USES) & set(NAMES)))
 def test_the_typed_keywords_are_the_settings_that_are_used(name):
-    (keywords,) = getattr(sarfocus, name).__annotations__["settings"].__args__
+    annotation = getattr(sarfocus, name).__annotations__["settings"]
+    keywords = getattr(typed, annotation.removeprefix("Unpack[").removesuffix("]"))
     assert keywords.__optional_keys__ == set(USES[name]) and not keywords.__required_keys__

@@ -1,5 +1,6 @@
 """Lines made outside the project, with answers found independently. Skipped if they are absent."""
 
+from sarfocus.errors import holding_warnings
 import re
 import shutil
 
@@ -87,7 +88,8 @@ def test_pasin2_layout():
 
 
 def test_b26_core():
-    stack, notes = load_stack(Settings.parse({"firn": DATA / "b26_density.tab"}))
+    with holding_warnings() as notes:
+        stack = load_stack(Settings.parse({"firn": DATA / "b26_density.tab"}))
     assert sum(d * (1 - n / 1.78) for d, n in stack.layers) == pytest.approx(10.43, abs=0.005)
     assert not notes
 

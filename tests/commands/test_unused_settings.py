@@ -13,7 +13,7 @@ import sarfocus
 from sarfocus import SarfocusWarning
 from sarfocus.errors import holding_warnings
 from sarfocus.settings import Settings
-from sarfocus.settings.uses import BEAR_ON, USES
+from sarfocus.settings.uses import READS
 
 STORED = ROOT / "tests" / "stored"
 PULSES, PRODUCT, SWATH = (STORED / name for name in ("pulses_1.h5", "product_1.nc", "swath_1.nc"))
@@ -116,7 +116,7 @@ def test_what_is_said_to_have_no_effect_has_none(name, kind, own, tmp_path):
         source = open_polar(tmp_path / "frame.mat", Flight(count=120))
     if name in ("focus", "range_doppler", "fit"):
         own = own | {"layers": ["100:1.3"]}
-    used = set(USES[name]) & set(BEAR_ON.get(kind, UNUSUAL))
+    used = set(next((names for on, names in READS[name].items() if on.endswith(kind))))
     idle = {k: v for k, v in UNUSUAL.items() if k not in used}
     if name == "export":
         del idle["spacing"]  # which is an argument of its own

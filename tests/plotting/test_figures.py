@@ -10,8 +10,8 @@ from matplotlib.image import imread
 from scenes import SAMPLE
 
 import sarfocus
+from sarfocus.simulation import simulator
 from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workflows import paper
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_the_papers_figures_and_table(cli, tmp_path, monkeypatch):
         flight = scene.flight.model_copy(update={"length": 300})
         return simulate_pulses(scene.model_copy(update={"flight": flight}))
 
-    monkeypatch.setattr(paper, "simulate_pulses", shortened)
+    monkeypatch.setattr(simulator, "simulate_pulses", shortened)
     assert cli("paper", "-o", "paper", "--format", "svg", "--dpi", 40).status == 0
     assert "0.2922" in (tmp_path / "paper" / "figure2.svg").read_text()
     assert "Simulated" in (tmp_path / "paper" / "figure4.svg").read_text()
