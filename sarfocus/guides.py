@@ -18,15 +18,19 @@ GuideKind = Literal["bed_guide", "horizon_guide"]
 """The setting that names a guide's file, and the attribute in which a product records it."""
 
 GUIDE_KINDS: tuple[GuideKind, ...] = get_args(GuideKind)
-MOST_NAMES, LONGEST_NAME = 500, 100
+MOST_NAMES = 500  # of horizons in one guide
+LONGEST_NAME = 100  # characters
 
 _SAME_DEPTH = 0.02  # m, which allows for the rounding in a table
 _INDICES = 0.9, 2.2  # the least and the most that any ice model gives, on average down to a point
-_MOST_MOVED = 60.0, 0.2  # by a change of ice model: m, or share of the depth if that is more
+_MOST_MOVED = 60.0  # m, by a change of ice model
+_MOST_MOVED_SHARE = 0.2  # of the depth, if that is more
 
 
 @dataclass(frozen=True)
 class Guide:
+    """Points that a pick must pass through, and stretches that have no bed. Lengths are in m."""
+
     points: tuple[tuple[float, float], ...] = ()  # (distance, depth) that the pick passes through
     gaps: tuple[tuple[float, float], ...] = ()  # distances between which there is no bed
     times: tuple[float, ...] = ()  # two-way from the antenna to each point, s; or none, or NaN
@@ -77,7 +81,7 @@ class Guide:
             return self
         places, depths = np.transpose(self.points)
         optical = product.stack.at(places).optical_depth(depths)
-        path = _at(places, product.distance, product.height) + optical
+        path = _height_at(places, product.distance, product.height) + optical
         return replace(self, times=tuple((2 * path / SPEED_OF_LIGHT).tolist()))
 
     def placed(self, distance: Floats, height: Floats, stack: Stack) -> "Guide":
@@ -91,12 +95,12 @@ class Guide:
         if not self.times:
             return self
         places, given = np.transpose(self.points)
-        optical = np.array(self.times) * SPEED_OF_LIGHT / 2 - _at(places, distance, height)
+        optical = np.array(self.times) * SPEED_OF_LIGHT / 2 - _height_at(places, distance, height)
         timed = np.round(stack.at(places).depth_at(optical), 2)
         has_both = np.isfinite(given + timed)
         change = np.abs(timed - given)[has_both]
         is_usable = has_both & (optical >= _INDICES[0] * given) & (optical <= _INDICES[1] * given)
-        is_usable &= np.abs(timed - given) <= np.maximum(_MOST_MOVED[0], _MOST_MOVED[1] * given)
+        is_usable &= np.abs(timed - given) <= np.maximum(_MOST_MOVED, _MOST_MOVED_SHARE * given)
         if not has_both.any() or np.mean(change < _SAME_DEPTH) >= 0.5:
             is_usable[:] = False
             if edited := np.count_nonzero(change >= 1):
@@ -118,6 +122,7 @@ class Guide:
         return Guide(tuple(zip(places.tolist(), depths.tolist(), strict=True)), self.gaps)
 
     def in_gap(self, distance: Floats) -> Booleans:
+        """Return a mask of the distances that lie in a stretch with no bed."""
         inside = np.zeros(len(distance), bool)
         for start, end in self.gaps:
             inside |= (start <= distance) & (distance <= end)
@@ -167,10 +172,6 @@ class Guide:
         return text.getvalue()
 
 
-def _as_number(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.10g}"
-
-
 def check_bed_range(limits: tuple[float, float] | None, depth: Floats, cell: float) -> None:
     """Refuse a range in which no bed could be found. `cell` is the range resolution, m."""
     if limits is None:
@@ -188,7 +189,11 @@ def check_bed_range(limits: tuple[float, float] | None, depth: Floats, cell: flo
         )
 
 
-def _at(places: Floats, distance: Floats, height: Floats) -> Floats:
-    """The antenna's height, bridged over any gaps in the line."""
+def _as_number(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.10g}"
+
+
+def _height_at(places: Floats, distance: Floats, height: Floats) -> Floats:
+    """Return the antenna's height at some places, bridged over any gaps in the line."""
     known = np.isfinite(height)
     return np.interp(places, distance[known], height[known]) if known.any() else 0 * places

@@ -1,16 +1,15 @@
-"""Density and index profiles, as people save them."""
+"""Files that describe the firn: a core's profile of density or index, and tables of air content."""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import warn
 from sarfocus.io.maps import Quantity
 from sarfocus.io.product_file import holds_product, open_product
-from sarfocus.io.text import Table, Unreadable, headings, metres_per_unit, read_table, read_text
-from sarfocus.numerics import Floats
+from sarfocus.io.text import Table, TableKind, Unreadable, read_table, reading
+from sarfocus.numerics import Booleans, Floats, Integers
 from sarfocus.refraction.firn import index_from_density, merge_profile
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -18,141 +17,188 @@ from sarfocus.settings.values import MOST_AIR
 from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
-# JOINED readers.tables.firn_profile
+DEEPEST = 5000.0  # m, which is more than any ice
+_PADDING_DEPTH = 5.0  # times the core's depth, beyond which a row only pads the profile
 
-MOST_BYTES = 64 * 2**20
-DEEPEST = 5000.0  # m
+# These match headings, in lower case.
+_DEPTH = r"depth|tiefe|prof|dyb|^z\b"
+_DENSITY = r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c"
+_INDEX = r"index|indice|refr|^n\b"
+_TOP = r"(?<![a-z])(top|upper|from|start)(?![a-z])"
+_BOTTOM = r"(?<![a-z])(bot|bottom|base|lower|to|end)(?![a-z])"
+_PLACES = {
+    "distance": r"dist|along",
+    "longitude": r"(?<![a-z])(lon|lng)",
+    "latitude": r"(?<![a-z])lat",
+    "x": r"^\W*(x(?![a-z])|easting)",
+    "y": r"^\W*(y(?![a-z])|northing)",
+}
+_BACKWARDS = {"latitude": {"s": -1, "south": -1}, "longitude": {"w": -1, "west": -1}}
 
-_DEPTH = re.compile(r"depth|tiefe|prof|dyb|^z\b")
-_DENSITY = re.compile(r"dens|rho|dichte|ρ|kg|g ?/ ?c|g c")
-_TOP, _BOTTOM = (
-    re.compile(rf"(?<![a-z])({w})(?![a-z])")
-    for w in ("top|upper|from|start", "bot|bottom|base|lower|to|end")
+_PROFILE = TableKind(_DEPTH, r"depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b")
+_AIR_TABLE = TableKind(
+    "|".join(_PLACES.values()), r"dist|l[ao][tn]|[xy]\b|firn|fac\b|(?<!firn )air", often_large=True
 )
-_INDEX = re.compile(r"index|indice|refr|^n\b")
+
+AIR_CONTENT = Quantity(
+    "firn air content",
+    (
+        r"\b(firn ?air|air ?content|fac\b)",
+        r"^ ?(firn|air)( (in )?([cm]?m|met(er|re)s?|ft|feet))? ?$",  # BedMachine's is plain `firn`
+    ),
+    r"^(?!.*(\bair|air\b|\bfac\b)).*(thick|correct|depth|dens|surface|\bbed)|change|\brate\b",
+)
+
+
+class AirTable(NamedTuple):
+    """Firn air content by distance along the line, or by position."""
+
+    air: Floats  # m; NaN in an empty row
+    places: dict[str, Floats]  # any of distance, x and y in m, and longitude and latitude
+    line_numbers: Integers | None = None  # a product has none
 
 
 def load_stack(settings: Settings) -> Stack:
-    """The layers that the settings describe.
+    """Return the layers that the settings describe.
 
-    Two things need a line, and come later: a file of air content, in `intake.varying_firn`, and
-    the firn of settings that give none, in `intake.firn`. Until then that ice is uniform.
+    Two things need a line, and are added by `preprocessing.firn`: a file of air content, and the
+    firn of settings that give none. Until then that ice is uniform.
     """
-    stack, notes = _load_profile(settings)
-    warn(*notes)
     air = settings.firn_air_content
+    if settings.firn is None:
+        stack = Stack.of(settings.firn_layers, settings.ice_index)
+    else:
+        depth, index = read_profile(settings.firn, settings)
+        ending = float(np.mean(index[depth >= depth[-1] - 1]))
+        if abs(ending - settings.ice_index) > 0.1:
+            warn(
+                f"the firn profile ends at {depth[-1]:g} m with index {ending:.3f}, far from the "
+                f"ice index of {settings.ice_index:g} that applies below; extend the profile"
+            )
+        stack = Stack.of(merge_profile(depth, index, settings.firn_tolerance), settings.ice_index)
+        if air is None and stack.air_content > MOST_AIR:
+            warn(
+                f"the firn profile holds {stack.air_content:.0f} m of air, far more than any firn "
+                "does; if its depths are not in metres, put their unit in the heading, as in "
+                "'depth (cm)'"
+            )
     if air is None:
         return stack
     return stack.holding(float(stack.air_content) if isinstance(air, Source) else air)
 
 
-def _load_profile(settings: Settings) -> tuple[Stack, list[str]]:
-    if settings.firn is None:
-        return Stack.of(settings.firn_layers, settings.ice_index), []
-    depth, index, notes = read_profile(settings.firn, settings)
-    ending = float(np.mean(index[depth >= depth[-1] - 1]))
-    if abs(ending - settings.ice_index) > 0.1:
-        notes.append(
-            f"the firn profile ends at {depth[-1]:g} m with index {ending:.3f}, far from the ice "
-            f"index of {settings.ice_index:g} that applies below; extend the profile"
-        )
-    stack = Stack.of(merge_profile(depth, index, settings.firn_tolerance), settings.ice_index)
-    if settings.firn_air_content is None and (air := float(stack.air_content)) > MOST_AIR:
-        notes.append(
-            f"the firn profile holds {air:.0f} m of air, far more than any firn does; if its "
-            "depths are not in metres, put their unit in the heading, as in 'depth (cm)'"
-        )
-    return stack, notes
-
-
-def read_profile(path: Source, settings: Settings) -> tuple[Floats, Floats, list[str]]:
-    """Rising depths in m, the refractive index at each, and warnings."""
-    try:
-        table = read_table(read_text(path, MOST_BYTES)[0])
-        depth_columns, value_column, names = _choose_columns(table)
-        depth, value = table.rows[:, depth_columns].mean(axis=1), table.rows[:, value_column]
-        whole = np.isfinite(depth) & np.isfinite(value)
+def read_profile(source: Source, settings: Settings) -> tuple[Floats, Floats]:
+    """Return a profile's rising depths in m, and the refractive index at each."""
+    with reading(source):
+        table = read_table(source, _PROFILE)
+        depth_columns, value_column = _profile_columns(table)
+        if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading := table.headings[depth_columns[0]]):
+            raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
+        depth = table.numbers[:, depth_columns].mean(axis=1) * table.unit(depth_columns[0])
+        value = table.numbers[:, value_column]
+        whole = np.isfinite(depth + value)
         if not whole.any():
             raise Unreadable("has no row with both a depth and a value; fill them in")
-        lines = np.array(table.line_numbers)[whole]
-        depth = _in_metres(depth[whole], names[0], lines)
-        index = _as_index(value[whole], names[1], lines, settings)
-    except Unreadable as error:
-        raise SarfocusError(f"{path} {error}") from None
-    skipped = np.count_nonzero(~whole)
-    notes = [f"the firn profile has gaps in {count_of(skipped, 'row')}; bridged"] if skipped else []
-    if table.skipped:
-        listed = ", ".join(map(str, table.skipped[:5]))
-        notes.append(f"the firn profile mixes words with numbers on line {listed}; skipped")
+        if depth[whole].max() <= 0:  # these are heights, counted down from the surface
+            depth = -depth
+        rows = np.flatnonzero(whole)[~_is_padding(depth[whole], value[whole])]
+        depth, lines = depth[rows], table.line_numbers[rows]
+        remedy = "depth should be in metres below the surface"
+        _check_range(depth, 0, DEEPEST, lines, "a depth", remedy)
+        if depth.max() == 0:
+            raise Unreadable("never leaves the surface; give at least one depth below it")
+        index = _as_index(value[rows], table.headings[value_column], lines, settings)
+    if gaps := np.count_nonzero(~whole):
+        warn(f"the firn profile has gaps in {count_of(gaps, 'row')}; bridged")
+    table.warn_of_doubts("the firn profile")
     # Repeated depths mark a step, so their order must survive.
     if depth[0] > depth[-1]:
         depth, index = depth[::-1], index[::-1]
     order = np.argsort(depth, kind="stable")
-    return depth[order], index[order], notes
+    return depth[order], index[order]
 
 
-def _choose_columns(table: Table) -> tuple[list[int], int, tuple[str, str]]:
-    """The columns of depth and of value, and their headings in lower case.
+def read_air_table(source: Source) -> AirTable:
+    """Return the air content in a table, or in the columns of a product."""
+    if holds_product(source):
+        with open_product(source) as product:
+            places = {name: product.column(name) for name in _PLACES if name in product.variables}
+            air = product.stack.at(product.distance).air_content + np.zeros_like(product.distance)
+            return AirTable(air, places)
+    with reading(source):
+        table = read_table(source, _AIR_TABLE)
+        air_column, place_columns = _air_columns(table)
+    table.warn_of_doubts(source.name)
+    places = {}
+    for role, column in place_columns.items():
+        values = table.numbers[:, column]
+        # Degrees south or west change sign, unless they are negative already.
+        is_signed = role in _BACKWARDS and (values < 0).any()
+        places[role] = values if is_signed else table.values(column, _BACKWARDS.get(role))
+    return AirTable(table.values(air_column), places, table.line_numbers)
 
-    A core's sections have two of depth: their tops and their bottoms.
-    """
-    filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
-    names = headings(table, filled, _DEPTH)
 
-    def named(*patterns: re.Pattern[str]) -> list[int]:
-        return [column for column in filled if any(p.search(names[column]) for p in patterns)]
-
-    depths = named(_DEPTH)
-    values = [column for column in named(_DENSITY, _INDEX) if column not in depths]
+def _profile_columns(table: Table) -> tuple[list[int], int]:
+    """Return the columns of depth and of value. A core's sections have a top and a bottom."""
+    filled = table.filled
+    depths = table.matching(_DEPTH, filled)
+    values = [each for each in table.matching(f"{_DENSITY}|{_INDEX}", filled) if each not in depths]
     if len(filled) == 2:
+        first, second = filled
         if len(depths) == 1 or len(values) == 1:
-            swapped = depths == filled[1:] or values == filled[:1]
+            is_swapped = depths == [second] or values == [first]
         else:
-            swapped = not _could_be_value(table.rows[:, filled[1]]) and _could_be_value(
-                table.rows[:, filled[0]]
-            )
-        depths, values = ([filled[1]], [filled[0]]) if swapped else ([filled[0]], [filled[1]])
-    if len(values) > 1:
-        values = [column for column in values if names[column].strip() not in ("", "index")]
-    ends = [[column for column in named(end) if column not in values] for end in (_TOP, _BOTTOM)]
-    middles = [column for column in depths if column not in (*ends[0], *ends[1])]
-    units = {metres_per_unit(names[column]) for column in (*ends[0], *ends[1])}
-    is_sectioned = [*map(len, ends)] == [1, 1] and ends[0] != ends[1] and len(units) == 1
-    if is_sectioned and len(filled) > 2:
-        depths = middles or [*ends[0], *ends[1]]
-    if len(depths) != (2 if is_sectioned and not middles else 1) or len(values) != 1:
+            is_swapped = _could_be_values(table, first) and not _could_be_values(table, second)
+        return ([second], first) if is_swapped else ([first], second)
+
+    if len(values) > 1:  # pandas heads its row numbers "index"
+        values = [each for each in values if table.headings[each] != "index"]
+    others = [each for each in filled if each not in values]
+    tops, bottoms = table.matching(_TOP, others), table.matching(_BOTTOM, others)
+    has_sections = len(tops) == len(bottoms) == 1 and tops != bottoms
+    if has_sections and table.unit(tops[0]) == table.unit(bottoms[0]):
+        depths = [each for each in depths if each not in tops + bottoms]
+        if not depths and len(values) == 1:
+            return tops + bottoms, values[0]
+    if len(depths) != 1 or len(values) != 1:
         raise Unreadable(
             f"has {len(filled)} columns of numbers; keep two, or head just one 'depth' and one "
             "'density' or 'index' (decimal commas need another separator)"
         )
-    return depths, values[0], (names[depths[0]], names[values[0]])
+    return depths, values[0]
 
 
-def _could_be_value(column: Floats) -> bool:
-    low, high = np.nanmin(column), np.nanmax(column)
+def _could_be_values(table: Table, column: int) -> bool:
+    """Return whether a column's numbers could all be densities or indices."""
+    low, high = np.nanmin(table.numbers[:, column]), np.nanmax(table.numbers[:, column])
     return bool(0.02 <= low <= high <= 2 or 100 <= low <= high <= 1000)
 
 
-def _in_metres(depth: Floats, heading: str, lines: Floats) -> Floats:
-    if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading):
-        raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
-    depth = depth * metres_per_unit(heading)
-    if depth.max() <= 0:  # heights, counted down from the surface
-        depth = -depth
-    _check_range(depth, 0, DEEPEST, lines, "a depth", "depth should be in metres below the surface")
-    if depth.max() == 0:
-        raise Unreadable("never leaves the surface; give at least one depth below it")
-    return depth
+def _is_padding(depth: Floats, value: Floats) -> Booleans:
+    """Return a mask of the rows that only extend a profile, as ImpDAR's at −10 and 10,000 m do.
+
+    They lie at the ends of the table, above the surface or far below the core, and hold one value
+    at each end. Any other row that is out of range is a mistake.
+    """
+    padding, core = np.zeros(len(depth), bool), np.flatnonzero((depth >= 0) & (depth <= DEEPEST))
+    if depth[core].any():
+        for outside in (depth < 0, depth > max(DEEPEST, _PADDING_DEPTH * depth[core].max())):
+            outside[core[0] : core[-1]] = False
+            if len(np.unique(value[outside])) == 1:
+                padding |= outside
+    return padding
 
 
-def _as_index(value: Floats, heading: str, lines: Floats, settings: Settings) -> Floats:
+def _as_index(value: Floats, heading: str, lines: Integers, settings: Settings) -> Floats:
+    """Return the refractive indices for a column of indices, or of densities in either unit."""
     quantity, typical = settings.firn_quantity, float(np.median(value))
     if quantity == "auto":
         if re.search(r"permit|eps|dielec|ε|veloc|speed", heading):
             raise Unreadable(f"gives {heading!r}; convert it to density or refractive index")
-        if _DENSITY.search(heading) or (not _INDEX.search(heading) and not 0.95 <= typical < 20):
+        says_index = re.search(_INDEX, heading)
+        if re.search(_DENSITY, heading) or (not says_index and not 0.95 <= typical < 20):
             quantity = "density"
-        elif _INDEX.search(heading) or (value.min() >= 1 and 1.05 < value.max() <= 1.85):
+        elif says_index or (value.min() >= 1 and 1.05 < value.max() <= 1.85):
             quantity = "index"
         else:
             raise Unreadable(
@@ -169,91 +215,30 @@ def _as_index(value: Floats, heading: str, lines: Floats, settings: Settings) ->
 
 
 def _check_range(
-    values: Floats, low: float, high: float, lines: Floats, what: str, remedy: str
+    values: Floats, low: float, high: float, lines: Integers, what: str, remedy: str
 ) -> None:
-    for row in np.flatnonzero((values < low) | (values > high))[:1]:
+    if (outside := (values < low) | (values > high)).any():
+        row = outside.argmax()
         raise Unreadable(
             f"line {lines[row]} has {what} of {values[row]:g}, outside {low:g} to {high:g}; "
             f"{remedy}"
         )
 
 
-# JOINED readers.tables.air_content
-# Firn air content as a text table, by distance along the line or by position.
-
-MOST_BYTES_AIR_CONTENT = 64 * 2**20
-
-AIR_CONTENT = Quantity(
-    "firn air content",
-    (
-        r"\b(firn ?air|air ?content|fac\b)",
-        r"^ ?(firn|air)( (in )?([cm]?m|met(er|re)s?|ft|feet))? ?$",  # BedMachine's is plain `firn`
-    ),
-    r"^(?!.*(\bair|air\b|\bfac\b)).*(thick|correct|depth|dens|surface|\bbed)|change|\brate\b",
-)
-
-_PLACES = {
-    "distance": r"dist|along",
-    "longitude": r"(?<![a-z])(lon|lng)",
-    "latitude": r"(?<![a-z])lat",
-    "x": r"^\W*(x(?![a-z])|easting)",
-    "y": r"^\W*(y(?![a-z])|northing)",
-}
-_BACKWARDS = {"latitude": {"s", "south"}, "longitude": {"w", "west"}}
-_FIRST_WORDS = r"dist|l[ao][tn]|[xy]\b|firn|fac\b|(?<!firn )air"
-
-
-class AirTable(NamedTuple):
-    air: Floats  # m; NaN in an empty row
-    places: dict[str, Floats]  # any of distance, longitude, latitude, x and y
-    line_numbers: list[int]  # none for a product
-    notes: list[str]
-
-
-def read_air_table(path: Path) -> AirTable:
-    """From a table, or from the columns of a product."""
-    if holds_product(path):
-        with open_product(path) as product:
-            places = {name: product.column(name) for name in _PLACES if name in product.variables}
-            air = product.stack.at(product.distance).air_content + 0 * product.distance
-            return AirTable(air, places, [], [])
-    try:
-        table = read_table(read_text(path, MOST_BYTES_AIR_CONTENT)[0], often_large=True)
-        columns = _columns(table)
-    except Unreadable as error:
-        raise SarfocusError(f"{path} {error}") from None
-    notes = [f"in {path.name}, {table.doubt}"] if table.doubt else []
-    if table.skipped:
-        listed = ", ".join(map(str, table.skipped[:5]))
-        notes.append(f"{path.name} mixes words with numbers on line {listed}; skipped")
-    return AirTable(columns.pop("air"), columns, table.line_numbers, notes)
-
-
-def _columns(table: Table) -> dict[str, Floats]:
-    """In metres and degrees."""
-    filled = np.flatnonzero(np.isfinite(table.rows).any(axis=0)).tolist()
-    names = headings(table, filled, re.compile("|".join(_PLACES.values())), _FIRST_WORDS)
-    air = AIR_CONTENT.among({f"column {k + 1}": name for k, name in enumerate(names)})
-    found = {"air": int(air.split()[1]) - 1} if air else {}
-    for role, pattern in _PLACES.items():
-        matches = [k for k in filled if re.search(pattern, names[k]) and k not in found.values()]
-        if len(matches) > 1:
-            raise Unreadable(f"has {len(matches)} columns that could be the {role}; keep one")
-        found |= {role: matches[0]} if matches else {}
-    if len(filled) == 2 and not any(re.search("[a-z]", name) for name in names):
-        found = dict(zip(("distance", "air"), filled, strict=True))
-    pairs = ({"distance"}, {"longitude", "latitude"}, {"x", "y"})
-    if "air" not in found or not any(pair <= found.keys() for pair in pairs):
+def _air_columns(table: Table) -> tuple[int, dict[str, int]]:
+    """Return the column of air content, and those that say where each value lies."""
+    filled = table.filled
+    if len(filled) == 2 and not table.has_headings:
+        return filled[1], {"distance": filled[0]}
+    labels = {f"column {number}": heading for number, heading in enumerate(table.headings, 1)}
+    named = AIR_CONTENT.among(labels)
+    air = list(labels).index(named) if named else None
+    places = table.find(_PLACES, [column for column in filled if column != air])
+    usable = ({"distance"}, {"longitude", "latitude"}, {"x", "y"})
+    if air is None or not any(roles <= places.keys() for roles in usable):
+        hint = "; a density profile goes in --firn" if table.matching("dens", filled) else ""
         raise Unreadable(
             "needs a column headed 'firn_air_content', and either 'distance' or 'latitude' and "
-            "'longitude'" + "; a density profile goes in --firn" * any("dens" in n for n in names)
+            f"'longitude'{hint}"
         )
-    return {role: _in_own_units(role, names[k], table.rows[:, k]) for role, k in found.items()}
-
-
-def _in_own_units(role: str, heading: str, values: Floats) -> Floats:
-    """Degrees south or west change sign, unless they are negative already."""
-    if role not in _BACKWARDS:
-        return values * metres_per_unit(heading)
-    is_turned = set(re.findall("[a-z]+", heading)) & _BACKWARDS[role] and not (values < 0).any()
-    return -values if is_turned else values
+    return air, places

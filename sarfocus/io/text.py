@@ -1,230 +1,137 @@
-"""Columns of numbers in a text file, with any usual separator, headings and remarks."""
+"""Text files, and the tables in them, in the forms in which people save them.
 
-import codecs
+charset_normalizer decodes the bytes, and pandas splits the lines into cells. What neither can
+judge is decided here: the separator, the decimal mark, and which lines are titles, headings or
+remarks. Firn profiles, tables of air content and guides all become a `Table`.
+"""
+
 import contextlib
+import io
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import SarfocusError, warn
 from sarfocus.io.files import check_is_file
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Booleans, Floats, Integers
 from sarfocus.sources import InMemory, Source
 
-# JOINED files.text_table
+Cells = NDArray[Any]  # of str
 
+# Left to choose from every code page, the library reads the m³ of a short file as mł.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+
+_SPACES = r"\s+"
+_SEPARATORS = ("\t", ";", "|", _SPACES, ",")  # the comma loses a tie, as it may be a decimal mark
+_SAMPLED_LINES = 200  # from which the separator and the decimal mark are judged
+_MOST_CELLS = 10**8  # of a table whose short lines are filled out to the longest
+
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)")  # but #REF! is a spreadsheet's cell
+_REMARK = re.compile(r"\s#(?!N/A).*")  # at the end of a row
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # or else it has three decimals
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # 1,150 may also be 1.15
+_GROUPED = re.compile(r"\d{1,3}([ ,.']\d{3})+[.,]\d+|\d{1,3}([ ']\d{3})+")  # 1,150.5 or 1 150
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "?", "—", "–"}
-_LENGTH_UNITS = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_LENGTH_UNITS |= {"nmi": 1852.0, "nautical": 1852.0, "mi": 1609.344, "miles": 1609.344}
-_LENGTH_UNITS |= {"kilometres": 1000.0, "kilometers": 1000.0}
-_FIRST_WORDS = r"depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b"
 _FILLS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
+_NO_LABELS = "needs columns headed 'name', 'distance' and 'depth'"
 
-
-class Table(NamedTuple):
-    headers: list[str]  # the lines above the numbers
-    separator: str | None
-    rows: Floats  # NaN for a gap
-    line_numbers: list[int]
-    skipped: list[int]  # lines that look like rows but mix words with numbers
-    doubt: str  # how a number such as 1,150 was read, if the table does not show; else empty
+_METRES = {"mm": 0.001, "cm": 0.01, "km": 1000.0, "kilometres": 1000.0, "kilometers": 1000.0}
+_METRES |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344}
+_METRES |= {"nmi": 1852.0, "nautical": 1852.0}
 
 
 class Unreadable(Exception):
-    """The message continues a sentence that starts with the file's name."""
+    """A fault in a file. The message continues a sentence that starts with the file's name."""
 
 
 class NoRows(Unreadable):
-    pass
+    """A table has no rows of numbers."""
 
 
-def read_table(text: str, often_large: bool = False) -> Table:
-    """`often_large` says that its numbers may well be in the thousands."""
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    text = text.translate(dict.fromkeys(map(ord, "\ufeff\u200b")))
-    text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sample = [line for _, line in lines[:: len(lines) // 200 + 1]]
-
-    def fitness(separator: str | None) -> int:
-        rows = (_parse_row(line, separator) for line in sample)
-        return sum(np.isfinite(row).sum() >= 2 for row in rows if row is not None)
-
-    # On a tie the comma loses, since it may be a decimal mark.
-    separator = max(["\t", ";", "|", None, ","], key=fitness)
-    mark, doubt = _thousands_mark(sample, separator, often_large)
-    if mark:
-        lines = [(number, _ungrouped(line, separator, mark)) for number, line in lines]
-    headers: list[str] = []
-    rows: list[list[float]] = []
-    numbers: list[int] = []
-    doubtful: list[tuple[int, int]] = []  # line number, and cells in it
-    table = None
-    for place, (number, line) in enumerate(lines):
-        row = _parse_row(line, separator)
-        if row is not None and (rows or len(row) > 1):
-            if not rows and (table := _read_plain(lines[place:], separator)) is not None:
-                numbers = [number for number, _ in lines[place:]]
-                break
-            if any(value == value for value in row):
-                rows.append(row)
-                numbers.append(number)
-            continue
-        if rows and _NUMBER.match(line.strip(" \t\"'")):
-            raise Unreadable(
-                f"line {number} reads {line.strip()[:40]!r}; mend it, or start it with #"
-            )
-        if not rows:
-            headers.append(line)
-            doubtful.clear()  # only a line among or next to the rows may be a damaged one
-        cells = [] if _is_comment(line) else split_cells(line, separator)
-        if any(_NUMBER.fullmatch(cell) for cell in cells):
-            doubtful.append((number, len(cells)))
-    if not numbers:
-        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
-    if table is None:
-        width = max(map(len, rows))
-        table = np.array([row + [np.nan] * (width - len(row)) for row in rows])
-    table[np.isin(table, _FILLS) | np.isinf(table)] = np.nan
-    skipped = [number for number, cells in doubtful if cells >= table.shape[1]]
-    return Table(headers, separator, table, numbers, skipped, doubt)
+@contextlib.contextmanager
+def reading(name: Source | str) -> Iterator[None]:
+    """Turn `Unreadable` into an error that starts with the file's name."""
+    try:
+        yield
+    except Unreadable as error:
+        raise SarfocusError(f"{name} {error}") from None
 
 
-def _thousands_mark(lines: list[str], separator: str | None, often_large: bool) -> tuple[str, str]:
-    """The comma or point that parts thousands, if either does, and any doubt about that."""
-    rows = [split_cells(line, separator) for line in lines if not _is_comment(line)]
-    rows = [row for row in rows if row and _is_number(row[0])]
-    cells = [(k, c) for row in rows for k, c in enumerate(row) if _is_number(c)]
-    grouped = [(k, found) for k, cell in cells if (found := _THOUSANDS.fullmatch(cell))]
-    plain = (cell for _, cell in cells if not _THOUSANDS.fullmatch(cell))
-    decimal = {re.findall("[.,]", cell)[-1] for cell in plain if re.search("[.,]", cell)}
-    for column, found in sorted(grouped, key=lambda each: each[1][1]):
-        mark = found[1]
-        if mark in decimal or (mark == "." and separator == "," and not decimal):
-            continue
-        if decimal or any(each[2] for _, each in grouped if each[1] == mark):
-            return mark, ""
-        # Beside 200, it is more likely 1150 than 1.15. Beside 1300, it would be written so too.
-        whole = [int(cell) for k, cell in cells if k == column and cell.isdecimal()]
-        likely = 100 <= max(whole) < 1000 if whole else often_large and separator == ","
-        if mark == "." and separator != ";":
-            continue
-        readings = [f"{float(found[0].replace(mark, point)):g}" for point in (".", "")]
-        value, other = readings[:: -1 if likely else 1]
-        return mark * likely, f"{found[0]} is read as {value}; if it means {other}, write that"
-    return "", ""
+class TableKind(NamedTuple):
+    """What to expect of a table. Its patterns are in lower case."""
+
+    key_heading: str  # matches a heading, and so tells the line of headings from a line of units
+    first_words: str  # each begins a heading, where spaces part both headings and their words
+    often_large: bool = False  # whether its numbers may well be in the thousands
+    label_heading: str = ""  # the whole heading of a column of text that it must have, if any
 
 
-def _is_number(cell: str) -> bool:
-    return any(form.fullmatch(cell) for form in (_NUMBER, _GROUPED, _THOUSANDS))
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers under their headings, and perhaps a label for each row."""
+
+    headings: list[str]  # in lower case, with their units; empty where a column has none
+    numbers: Floats  # row × column; NaN for a gap or a word
+    line_numbers: Integers
+    labels: Cells
+    skipped: tuple[int, ...] = ()  # lines that look like rows but mix words with numbers
+    doubt: str = ""  # how a number such as 1,150 was read, if the table does not show
+    has_split_numbers: bool = False  # whether commas part more cells than there are headings
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that hold any number."""
+        return _filled_columns(self.numbers)
+
+    @property
+    def has_headings(self) -> bool:
+        return any(re.search("[a-z]", heading) for heading in self.headings)
+
+    def matching(self, pattern: str, among: Collection[int]) -> list[int]:
+        """Return those of some columns whose headings match a pattern."""
+        return [column for column in among if re.search(pattern, self.headings[column])]
+
+    def find(self, patterns: Mapping[str, str], among: Collection[int]) -> dict[str, int]:
+        """Return the column for each role whose pattern matches one. Earlier roles choose first."""
+        found: dict[str, int] = {}
+        for role, pattern in patterns.items():
+            columns = [each for each in self.matching(pattern, among) if each not in found.values()]
+            if len(columns) > 1:
+                raise Unreadable(f"has {len(columns)} columns that could be the {role}; keep one")
+            if columns:
+                found[role] = columns[0]
+        return found
+
+    def unit(self, column: int, units: Mapping[str, float] | None = None) -> float:
+        """Return the size of the unit in a column's heading, in metres by default, or else 1."""
+        units = units or _METRES
+        words = re.findall("[a-zμ]+", re.sub(r"sec(ond)?s?\b", "", self.headings[column]))
+        return next((units[word] for word in words if word in units), 1.0)
+
+    def values(self, column: int, units: Mapping[str, float] | None = None) -> Floats:
+        """Return a column in metres, or in the base of some other units."""
+        return self.numbers[:, column] * self.unit(column, units)
+
+    def warn_of_doubts(self, name: str) -> None:
+        if self.doubt:
+            warn(f"in {name}, {self.doubt}")
+        if self.skipped:
+            listed = ", ".join(map(str, self.skipped[:5]))
+            warn(f"{name} mixes words with numbers on line {listed}; skipped")
 
 
-def _ungrouped(line: str, separator: str | None, mark: str) -> str:
-    cells = split_cells(line, separator)
-    grouped = [cell for cell in cells if _THOUSANDS.fullmatch(cell) and mark in cell]
-    if not grouped or _is_comment(line):
-        return line
-    plain = (cell.replace(mark, "") if cell in grouped else cell for cell in cells)
-    return (separator or " ").join(
-        f'"{cell}"' if separator and separator in cell else cell for cell in plain
-    )
+def read_text(path: Source, most_bytes: int) -> str:
+    """Return a file's text, with plain newlines."""
+    import charset_normalizer  # slow to import
 
-
-def _read_plain(lines: list[tuple[int, str]], separator: str | None) -> Floats | None:
-    """Rows that are all numbers, read quickly: a core can have a hundred thousand."""
-    texts = [line if separator == "," else line.replace(",", ".") for _, line in lines]
-    with contextlib.suppress(ValueError):
-        return np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
-    return None
-
-
-def split_cells(line: str, separator: str | None) -> list[str]:
-    if '"' not in line:
-        return [cell.strip().strip("'") for cell in line.split(separator)]
-    pattern = (
-        r'"[^"]*"|\S+'
-        if separator is None
-        else rf'(?:^|(?<=[{separator}]))(?: *"[^"]*" *|[^{separator}]*)'
-    )
-    return [cell.strip().strip('"').strip() for cell in re.findall(pattern, line)]
-
-
-def _is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)", line))
-
-
-def _parse_row(line: str, separator: str | None) -> list[float] | None:
-    """The numbers on a line, with NaN for gaps and remarks; None if it is not a row of numbers."""
-    if _is_comment(line):
-        return None
-    row, words = [], 0
-    for cell in split_cells(re.sub(r"\s#(?!N/A).*", "", line), separator):
-        if _NUMBER.fullmatch(cell):
-            row.append(float(cell.replace(",", ".")))
-        elif _GROUPED.fullmatch(cell):
-            row.append(float(re.sub(r"[ ']|[.,](?=.*[.,])", "", cell).replace(",", ".")))
-        else:
-            row.append(np.nan)
-            words += cell.lower() not in _GAPS
-    numbers = sum(value == value for value in row)
-    return None if words and (numbers < 2 or (separator is None and row[0] != row[0])) else row
-
-
-def headings(
-    table: Table, filled: list[int], sought: re.Pattern[str], first_words: str = _FIRST_WORDS
-) -> list[str]:
-    """Each column's heading, joined to a row of units if there is one, up to a `sought` name.
-
-    Where spaces part both the headings and their words, each of `first_words` begins a heading.
-    """
-    width = table.rows.shape[1]
-    names = [""] * width
-    for line in reversed(table.headers[-3:]):
-        line = line.lower().lstrip("#%!/ ")
-        cells = split_cells(line, table.separator)
-        if table.separator is None and len(cells) != width:
-            cells = re.split(rf"[,;\t] *|\s+(?={first_words})|\s{{2,}}", line)
-        if (
-            len(cells) > filled[-1]
-            and sum(map(bool, cells)) <= width
-            and all(cells[c] for c in filled[1:])
-        ):
-            names = [
-                f"{cell} {name}".strip()
-                for cell, name in zip(cells + [""] * width, names, strict=False)
-            ]
-            if any(sought.search(name) for name in names):
-                break
-    return names
-
-
-def metres_per_unit(heading: str) -> float:
-    words = re.findall(r"[a-z]+", heading)
-    return next((_LENGTH_UNITS[word] for word in words if word in _LENGTH_UNITS), 1.0)
-
-
-# JOINED files.text
-# Text files, in whichever encoding they were saved.
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def read_text(path: Source, most_bytes: int) -> tuple[str, bool]:
-    """The text with plain newlines, and whether its code page had to be assumed."""
     if isinstance(path, InMemory):
-        return path.dataset.to_dataframe().to_csv(), False
+        raise SarfocusError(f"{path} cannot stand for a text file; give the file's path")
     check_is_file(path)
     with path.open("rb") as file:
         data = file.read(most_bytes + 1)
@@ -233,18 +140,284 @@ def read_text(path: Source, most_bytes: int) -> tuple[str, bool]:
             f"{path} is larger than the limit of {most_bytes // 2**20} MiB for this kind of file; "
             "check that it is the right one"
         )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        text, assumed = data.decode(encoding or "utf-8"), False
-    except UnicodeDecodeError:
-        text, assumed = data.decode("cp1252", errors="replace"), True
+    # The library expects prose. It would reject a short table for its many signs, and may rank
+    # the UTF-8 of "40°" below "40Â°". So no reading is rejected, and UTF-8 comes first.
+    readings = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    text = str(min(readings, key=lambda each: each.encoding != "utf_8" or b"\0" in data))
     if "\0" in text:
         raise SarfocusError(f"{path} is not a text file; save it as plain text")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), assumed
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_table(source: Source, kind: TableKind, most_bytes: int = 64 * 2**20) -> Table:
+    """Return the table in a text file, or in a Dataset with one dimension."""
+    if isinstance(source, InMemory):
+        return _dataset_table(source, kind)
+    return parse_table(read_text(source, most_bytes), kind)
+
+
+def parse_table(text: str, kind: TableKind) -> Table:
+    """Return the table in some text, whose rows start at the first line with several numbers."""
+    # PANGAEA's files begin with a long comment between /* and */.
+    text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
+    lines = np.array(_normalised(text).split("\n"), object)
+    used = np.flatnonzero([bool(line.strip()) for line in lines])
+    if kind.label_heading:
+        heading, separator, label = _find_labels(lines[used], kind)
+        above, used = used[heading : heading + 1], used[heading + 1 :]
+    else:
+        above, separator, label = used[:0], _choose_separator(_sample(lines[used])), None
+    body = used
+    if any(mark in text for mark in "#%/!"):
+        body = used[~np.array([_is_comment(line, label) for line in lines[used]], bool)]
+    mark, doubt = _thousands_mark(_sample(lines[body]), separator, label, kind.often_large)
+    rows = _Rows.of(lines[body], separator, label, mark)
+
+    has_number = np.isfinite(rows.numbers).any(axis=1)
+    started = np.logical_or.accumulate(rows.is_numeric & has_number & (rows.widths > 1))
+    kept = started & rows.is_numeric & has_number
+    labels = np.full(len(body), "", object)
+    if label is not None:  # these are taken as they were written, with any ³ or µ
+        written = np.array(text.replace("\xa0", " ").split("\n"), object)[body]
+        labels = np.array([cell.strip() for cell in _split(written, separator, label)[0][:, label]])
+        if (lost := body[~kept & (labels != "")]).size:
+            raise Unreadable(f"line {lost[0] + 1} needs a distance and a depth, as plain numbers")
+    for line in body[started & ~rows.is_numeric]:
+        if _NUMBER.match(lines[line].strip(" \t\"'")):
+            start = lines[line].strip()[:40]
+            raise Unreadable(f"line {line + 1} reads {start!r}; mend it, or start it with #")
+    if not kept.any():
+        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
+
+    numbers = _without_fills(rows.numbers[kept, : rows.widths[kept].max()])
+    above = np.append(above, used[used < body[kept][0]])
+    # Only a line among the rows, or just above them, may be a damaged row.
+    is_damaged = (started | np.isin(body, above[-1:])) & has_number & ~rows.is_numeric
+    is_damaged &= rows.widths >= numbers.shape[1]
+    commas = lines[above[-1]].count(",") if len(above) and separator == "," else 0
+    return Table(
+        _headings(lines[above], separator, numbers, kind),
+        numbers,
+        body[kept] + 1,
+        labels[kept],
+        tuple(body[is_damaged] + 1),
+        doubt,
+        0 < commas < len(_filled_columns(numbers)) - 1,
+    )
 
 
 def as_number(value: float, decimals: int, missing: str = "") -> str:
-    """A number for a table's cell."""
+    """Return a number as it is written in a table's cell."""
     return f"{value:z.{decimals}f}" if math.isfinite(value) else missing
+
+
+def _dataset_table(source: InMemory, kind: TableKind) -> Table:
+    """Return a Dataset's variables as columns, with their units in their headings."""
+    dataset = source.dataset
+    if len(dataset.sizes) != 1:
+        raise Unreadable(f"has {len(dataset.sizes)} dimensions; give a table, which has one")
+    (count,) = dataset.sizes.values()
+    headings, columns, labels = [], [], None
+    for name, variable in dataset.variables.items():
+        heading, unit = str(name).lower(), str(variable.attrs.get("units", "1"))
+        values = np.broadcast_to(variable.values, count)
+        if kind.label_heading and labels is None and re.fullmatch(kind.label_heading, heading):
+            labels = np.where(variable.isnull(), "", np.char.strip(values.astype(str)))
+        else:
+            headings.append(_normalised(heading if unit == "1" else f"{heading} ({unit.lower()})"))
+            columns.append(values if values.dtype.kind in "fiu" else _numbers(values.astype(str)))
+    if kind.label_heading and labels is None:
+        raise Unreadable(_NO_LABELS)
+    numbers = _without_fills(np.array(columns, float).reshape(len(columns), count).T)
+    if not (kept := np.flatnonzero(np.isfinite(numbers).any(axis=1))).size:
+        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
+    labels = np.full(count, "") if labels is None else labels
+    return Table(headings, numbers[kept], kept + 1, labels[kept])
+
+
+class _Rows(NamedTuple):
+    """Some lines, parted by one separator."""
+
+    cells: Cells  # line × column, without labels and remarks
+    widths: Integers  # how many cells each line has
+    numbers: Floats  # NaN for a gap, and infinity for a word
+    is_numeric: Booleans  # whether a line has no words, or else has two numbers beside them
+
+    @classmethod
+    def of(cls, lines: Cells, separator: str, label: int | None, thousands: str = "") -> "_Rows":
+        if label is None:
+            lines = np.array([_REMARK.sub("", s) if "#" in s else s for s in lines], object)
+        cells, widths = _split(lines, separator, label or 0)
+        if label is not None:  # a label may hold a #, so remarks are cut only once it is gone
+            cells[:, label] = ""
+            for row, column in np.argwhere(np.char.find(cells.astype(str), "#") >= 0):
+                if _REMARK.search(lines[row]):
+                    cells[row, column] = _REMARK.sub("", f" {cells[row, column]}")
+                    cells[row, column + 1 :] = ""
+        numbers = _numbers(cells, thousands)
+        has_two = np.isfinite(numbers).sum(axis=1) >= 2
+        if separator == _SPACES:  # a title may well hold two numbers, but seldom starts with one
+            has_two &= np.isfinite(numbers[:, int(label == 0)])
+        return cls(cells, widths, numbers, has_two | ~np.isinf(numbers).any(axis=1))
+
+
+def _split(lines: Cells, separator: str, last_column: int = 0) -> tuple[Cells, Integers]:
+    """Return the cells of each line, filled out with empty ones, and how many each line has."""
+    import pandas as pd  # slow to import
+
+    if separator == _SPACES:
+        widths = np.array([len(line.split()) for line in lines], int)
+    else:
+        widths = np.array([line.count(separator) + 1 for line in lines], int)
+    width = max(widths.max(initial=2), last_column + 1)
+    if width * len(lines) > _MOST_CELLS:
+        raise Unreadable(f"has a line of {width:,} cells among {len(lines):,} lines; remove it")
+    if '"' in (text := "\n".join(lines)):
+        # A stray quote, as in a title, would swallow the lines after it.
+        whole = re.compile(r'("[^"]*"(?![^\s,;|"])|[^"])*')
+        text = "\n".join(s if whole.fullmatch(s) else s.replace('"', "") for s in lines)
+    try:
+        frame = pd.read_csv(
+            io.StringIO(f"{text}\n"),
+            sep=separator,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except pd.errors.ParserError:
+        frame = pd.DataFrame()
+    if len(frame) < len(lines):
+        raise Unreadable("has a quote that is never closed; mend it")
+    cells = frame.to_numpy(copy=True)[: len(lines)]
+    return cells, (cells != "").sum(axis=1) if separator == _SPACES else widths
+
+
+def _numbers(cells: Cells, thousands: str = "") -> Floats:
+    """Return the number in each cell, with NaN for a gap and infinity for a word."""
+
+    def number(cell: str) -> float:
+        if thousands and _THOUSANDS.fullmatch(cell.strip(" '")):
+            cell = cell.replace(thousands, "")
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            cell = cell.strip().strip("'")
+        if _NUMBER.fullmatch(cell):
+            return float(cell.replace(",", "."))
+        if _THOUSANDS.fullmatch(cell):
+            return float(re.sub("[.,]", "", cell))
+        if _GROUPED.fullmatch(cell):
+            return float(re.sub(r"[ ']|[.,](?=.*[.,])", "", cell).replace(",", "."))
+        return math.nan if cell.lower() in _GAPS else math.inf
+
+    numbers, given = np.full(cells.shape, np.nan), cells != ""
+    numbers[given] = np.fromiter(map(number, cells[given]), float)
+    return numbers
+
+
+def _choose_separator(lines: Cells) -> str:
+    """Return the separator that makes the most lines into rows of two numbers or more."""
+    lines = np.array([line for line in lines if not _COMMENT.match(line)], object)
+
+    def count_rows(separator: str) -> int:
+        rows = _Rows.of(lines, separator, None)
+        return int(np.sum(rows.is_numeric & (np.isfinite(rows.numbers).sum(axis=1) >= 2)))
+
+    return max(_SEPARATORS, key=count_rows)
+
+
+def _find_labels(lines: Cells, kind: TableKind) -> tuple[int, str, int]:
+    """Return the line of headings, the separator and the column of labels."""
+    for number, line in enumerate(lines[:_SAMPLED_LINES]):
+        line = line.lower().lstrip("#% ")
+        if not re.search(kind.key_heading, line):
+            continue
+        for separator in ("\t", ";", "|", ",", _SPACES):
+            cells = _heading_cells(line, separator)
+            for column, cell in enumerate(cells):
+                if len(cells) > 2 and re.fullmatch(kind.label_heading, cell):
+                    return number, separator, column
+    raise Unreadable(_NO_LABELS)
+
+
+def _thousands_mark(
+    lines: Cells, separator: str, label: int | None, often_large: bool
+) -> tuple[str, str]:
+    """Return the comma or point that parts thousands, if either does, and any doubt about it."""
+    rows = _Rows.of(lines, separator, label)
+    places = np.argwhere(np.isfinite(rows.numbers) & rows.is_numeric[:, None])
+    cells = [(column, rows.cells[row, column].strip(" '")) for row, column in places]
+    unclear = [(column, found) for column, cell in cells if (found := _THOUSANDS.fullmatch(cell))]
+    clear = (cell for _, cell in cells if not _THOUSANDS.fullmatch(cell))
+    decimal_marks = {marks[-1] for cell in clear if (marks := re.findall("[.,]", cell))}
+    for column, found in sorted(unclear, key=lambda each: each[1][1]):
+        mark = found[1]
+        if mark in decimal_marks or (mark == "." and separator == "," and not decimal_marks):
+            continue
+        if decimal_marks or any(other[2] for _, other in unclear if other[1] == mark):
+            return mark, ""
+        if mark == "." and separator != ";":
+            continue
+        small, large = (f"{float(found[0].replace(mark, point)):g}" for point in (".", ""))
+        # Beside 200, it is more likely 1150 than 1.15. Beside 1300, it would be written so too.
+        whole = [int(cell) for other, cell in cells if other == column and cell.isdecimal()]
+        is_large = 100 <= max(whole) < 1000 if whole else often_large and separator == ","
+        if is_large:
+            return mark, f"{found[0]} is read as {large}; if it means {small}, write that"
+        return "", f"{found[0]} is read as {small}; if it means {large}, write that"
+    return "", ""
+
+
+def _headings(lines: Cells, separator: str, numbers: Floats, kind: TableKind) -> list[str]:
+    """Return each column's heading, joined to any line of units, from the lines above the rows."""
+    width, filled = numbers.shape[1], _filled_columns(numbers) or [0]
+    headings = [""] * width
+    for line in reversed(lines[-3:]):
+        line = line.lower().lstrip("#%!/ ")
+        cells = _heading_cells(line, separator)
+        if separator == _SPACES and len(cells) != width:
+            cells = re.split(rf"[,;\t] *|\s+(?={kind.first_words})|\s{{2,}}", line)
+        # Rows may leave out their last cells, so there may be more headings than columns.
+        fits = sum(map(bool, cells)) <= width or (
+            separator != _SPACES and re.search(kind.key_heading, line)
+        )
+        if fits and len(cells) > filled[-1] and all(cells[column] for column in filled[1:]):
+            above = [*cells, *[""] * width][:width]
+            headings = [" ".join(pair).strip() for pair in zip(above, headings, strict=True)]
+            if any(re.search(kind.key_heading, heading) for heading in headings):
+                break
+    return headings
+
+
+def _heading_cells(line: str, separator: str) -> list[str]:
+    cells, widths = _split(np.array([line], object), separator)
+    return [cell.strip().strip("'") for cell in cells[0, : widths[0]]]
+
+
+def _is_comment(line: str, label: int | None) -> bool:
+    """Return whether a line is a comment. A label, as in `#3,100,20`, may begin as one does."""
+    if not _COMMENT.match(line):
+        return False
+    return label is None or line.startswith("# ") or not re.search(r"\d\W*$", line[1:])
+
+
+def _normalised(text: str) -> str:
+    """Return text with plain spaces, digits and minus signs, and with no invisible marks."""
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return text.replace("\ufeff", "").replace("\u200b", "")
+
+
+def _sample(lines: Cells) -> Cells:
+    return lines[:: len(lines) // _SAMPLED_LINES + 1]
+
+
+def _without_fills(numbers: Floats) -> Floats:
+    return np.where(np.isin(numbers, _FILLS) | np.isinf(numbers), np.nan, numbers)
+
+
+def _filled_columns(numbers: Floats) -> list[int]:
+    return [int(column) for column in np.flatnonzero(np.isfinite(numbers).any(axis=0))]

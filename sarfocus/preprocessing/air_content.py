@@ -1,211 +1,367 @@
-"""Firn air content at each place on a track, from a table or a map, with its faults named."""
+"""Firn that thickens and thins along a line, as a table or a map of its air content says.
 
-from pathlib import Path
+The file is sampled at even steps along the track. Short gaps are bridged and long ones refused,
+and a smooth curve through the samples scales the stack's layers.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import Delaunay, KDTree, QhullError
 
-from sarfocus.errors import SarfocusError
-from sarfocus.io.firn_files import AIR_CONTENT, AirTable, read_air_table
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.io.firn_files import AIR_CONTENT, read_air_table
 from sarfocus.io.maps import holds_map, sample_map
 from sarfocus.io.product_file import holds_product
-from sarfocus.numerics import Booleans, Floats, Integers, dot, unit
+from sarfocus.numerics import Booleans, Floats, Integers, dot, runs, unit
+from sarfocus.numerics.smoothing import Curve
 from sarfocus.numerics.tracks import coordinate_names, foot_points, horizontal_coordinates, project
+from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
 from sarfocus.settings.values import MOST_AIR
+from sarfocus.sources import Source
 
-# JOINED intake.air_content
+_STEPS_IN_SMOOTHING = 16  # samples in each smoothing length
+_MOST_STEPS = 400_000  # on the whole line
+_LEAST_CHANGE = 1e-4  # m of air; less is a fixed stack
+_STEEPEST = 0.03  # m of air in each metre, up to which rays are right
 
 _LEAST_AIR = -0.1  # m; resampling a map leaves values a little under zero beside blue ice
 _FILLS = -999.0, 9999.0  # at or beyond these, a value stands for none
 _LEAST_COVER = 0.5  # of a place's weight, in pixels that are not empty
-_ON_TRACK, _FARTHEST = 50.0, 2000.0  # m to the side, for a table's row
-_REMOTE = 1e3, 50e3  # m from any row: under the first is never far, and over the second always
+
+_ON_TRACK = 50.0  # m to the side, within which a table's rows follow the track
+_FARTHEST_ASIDE = 2000.0  # m, beyond which such a row is not used
+_NEVER_FAR = 1e3  # m from the nearest row
+_ALWAYS_FAR = 50e3  # m from the nearest row, of a table by position
+_NEIGHBOURS = 12  # rows that are looked at around a place
+_LONGEST_SIDE = 10.0  # of a triangle, over the usual distance from the track to the nearest row
+
+_LONGEST_GAP = 5000.0  # m that are bridged
+_MOST_MISSING = 0.15  # of the line, that is bridged
+_END_SLACK = 100.0  # m by which a file may stop short in silence, if that is under 1% of the line
+_RAYS_REACH = 500.0  # m past the stretch that is imaged, within which most rays meet the firn
+_NEARLY_ALL = 0.98  # of the line; a file that misses more is not merely short
+_MOST_NAMED = 3  # gaps in a message
 
 
-class TrackSteps(NamedTuple):
+class _Steps(NamedTuple):
     """Even steps along a track."""
 
     distance: Floats
     foot: Floats  # Cartesian, m
     geodetic: bool
     wanted: Booleans  # the stretch that is to be imaged
-    crs: str | None  # of the x and y that its positions were made from
 
-    def name(self, number: int) -> str:
+    def position(self, number: int) -> str:
         first, second = horizontal_coordinates(self.foot[[number]], self.geodetic)[0]
         if self.geodetic:
             return f"latitude {second:.4f}, longitude {first:.4f}"
         return f"x {first:.0f}, y {second:.0f}"
 
 
-class Sampled(NamedTuple):
+class _Sampled(NamedTuple):
+    """A file's air content at each step."""
+
     air: Floats  # m; NaN where it is not known
     covered: Booleans  # false where the file does not reach, as against where it is empty
-    notes: list[str]
     extent: str = ""  # where the file lies, in words
 
 
-def sample_air_content(path: Path, steps: TrackSteps) -> Sampled:
-    if holds_map(path) and not holds_product(path):
-        return _from_map(path, steps)
-    table = read_air_table(path)
-    table = table._replace(air=np.where(_is_fill(table.air), np.nan, table.air))
-    for row in np.flatnonzero(_is_absurd(table.air))[:1]:
-        place = ", ".join(f"{name} {values[row]:g}" for name, values in table.places.items())
-        line = f"line {table.line_numbers[row]} " if table.line_numbers else ""
-        raise SarfocusError(f"{path} {line}has {_absurd(table.air[row], place)}")
-    names: tuple[str, ...] = coordinate_names(steps.geodetic)
-    if steps.crs and {"x", "y"} <= table.places.keys() and names[0] not in table.places:
-        mapped = np.column_stack([table.places["x"], table.places["y"]])
-        table.places.update(zip(names, project(mapped, "EPSG:4326", steps.crs).T, strict=True))
-    if set(names) <= table.places.keys():
-        found = _by_position(path, table, steps)
-    elif "distance" in table.places:
-        names, distance = ("distance",), table.places["distance"]
-        _check_is_one_line(path, distance, table.air)
-        found = _by_distance(distance, table.air, steps)
-        rows = np.unique(distance[np.isfinite(distance)])[:, None]
-        found.notes.extend(
-            _far_from_rows(path, steps.distance[:, None], rows, steps, found, np.inf)
-        )
+def firn_along(
+    stack: Stack,
+    settings: Settings,
+    foot_at: Callable[[Floats], Floats],
+    geodetic: bool,
+    length: float,
+    smoothing: float,
+    can_crop: bool = True,
+) -> Stack:
+    """Return the stack along a track of `length` metres, whose Cartesian points `foot_at` gives.
+
+    Changes shorter than `smoothing` metres are removed, since rays cannot follow them. Unless
+    it `can_crop`, the whole track is imaged whatever `along` says.
+    """
+    source = settings.firn_air_content
+    if not isinstance(source, Source):
+        return stack
+    count = int(np.clip(length / smoothing * _STEPS_IN_SMOOTHING, 16, _MOST_STEPS))
+    distance = np.linspace(0, length, count + 1)
+    start, end = (can_crop and settings.along) or (0.0, length)
+    wanted = (start - distance[1] <= distance) & (distance <= end + distance[1])
+    steps = _Steps(distance, foot_at(distance), geodetic, wanted if wanted.any() else ~wanted)
+    if holds_map(source) and not holds_product(source):
+        sampled = _from_map(source, steps)
     else:
-        raise SarfocusError(
-            f"{path} is by {' and '.join(table.places)}, and the line has {' and '.join(names)}; "
-            "give the table those, or a distance"
+        sampled = _from_table(source, steps, settings.reader.crs)
+    _check_gaps(source, steps, sampled, can_crop)
+    known = np.isfinite(sampled.air)
+    air = np.interp(distance, distance[known], np.maximum(sampled.air[known], 0.0))
+    if np.ptp(air) < _LEAST_CHANGE:
+        return stack.holding(float(air[0]))
+
+    mean = float(air.mean())
+    curve = Curve.fit(distance, air[:, None] / mean, smoothing, distance[1])
+    # The curve rings a little at the edge of blue ice. Without its negative terms it is still
+    # smooth, and cannot go under zero. The outermost lie off the line, and set its slope there.
+    curve.coefficients[1:-1] = np.maximum(curve.coefficients[1:-1], 0.0)
+    slope = mean * np.abs(curve.at(distance)[1][:, 0]) * steps.wanted
+    if slope.max() > _STEEPEST:
+        warn(
+            f"the air content changes by {1e3 * slope.max():.0f} m in a kilometre at "
+            f"{distance[slope.argmax()]:.0f} m along the line, which is too abrupt to focus "
+            f"through well; check {source.name} there"
         )
-    spans = (f"{n} {np.nanmin(table.places[n]):g} to {np.nanmax(table.places[n]):g}" for n in names)
-    extent = f"its rows have {' and '.join(spans)}" + " m" * (len(names) == 1)
-    notes = [*table.notes, *found.notes, *_raised(path, table.air)]
-    return found._replace(notes=notes, extent=extent)
+    return replace(stack.holding(mean), scale_along=partial(_scale_at, curve))
 
 
-def _from_map(path: Path, steps: TrackSteps) -> Sampled:
+def _scale_at(curve: Curve, distance: Floats) -> Floats:
+    return np.maximum(curve.at(distance)[0][:, 0], 0.0)
+
+
+def _from_map(source: Source, steps: _Steps) -> _Sampled:
     places = horizontal_coordinates(steps.foot, steps.geodetic)
-    values, weights, crs_name, notes = sample_map(path, AIR_CONTENT, places, steps.geodetic)
+    values, weights, crs_name = sample_map(source, AIR_CONTENT, places, steps.geodetic)
     covered, counts = weights.sum(axis=1) > 0, (weights > 1e-6) & ~_is_fill(values)
     absurd = counts & _is_absurd(values)
-    if len(bad := np.flatnonzero(absurd.any(axis=1) & steps.wanted)):
+    if (bad := np.flatnonzero(absurd.any(axis=1) & steps.wanted)).size:
         worst = bad[np.argmax((weights * absurd)[bad].sum(axis=1) > 0.5)]
-        span = "from {:.0f} to {:.0f} m along the line".format(*steps.distance[bad[[0, -1]]])
-        value = values[worst][absurd[worst]][0]
+        start, end = steps.distance[bad[[0, -1]]]
         raise SarfocusError(
-            f"{path} has {_absurd(value, steps.name(worst))}. Such values lie {span}"
+            f"{source} has {_absurdity(values[worst][absurd[worst]][0], steps.position(worst))}. "
+            f"Such values lie from {start:.0f} to {end:.0f} m along the line"
         )
     weights, values = weights * (counts & ~absurd), np.where(counts & ~absurd, values, 0.0)
     total = weights.sum(axis=1)
     air = (weights * values).sum(axis=1) / np.where(total >= _LEAST_COVER, total, np.nan)
     if crs_name and not steps.geodetic:
-        notes.append(
-            f"the line has only x and y, which are taken to be those of {path.name}; if they are, "
-            "name the projection as reader.crs"
+        warn(
+            f"the line has only x and y, which are taken to be those of {source.name}; if they "
+            "are, name the projection as reader.crs"
         )
-    return Sampled(air, covered, notes + _raised(path, values), crs_name and f"it is in {crs_name}")
+    _warn_if_negative(source, values)
+    return _Sampled(air, covered, crs_name and f"it is in {crs_name}")
 
 
-def _by_distance(distance: Floats, air: Floats, steps: TrackSteps) -> Sampled:
-    """Linear between rows. An empty row leaves a gap half way to its neighbours on each side."""
+def _from_table(source: Source, steps: _Steps, crs: str | None) -> _Sampled:
+    """Sample a table by position, or else by distance. `crs` is that of the line's own x and y."""
+    air, places, line_numbers = read_air_table(source)
+    air = np.where(_is_fill(air), np.nan, air)
+    if _is_absurd(air).any():
+        row = _is_absurd(air).argmax()
+        place = ", ".join(f"{name} {values[row]:g}" for name, values in places.items())
+        line = "" if line_numbers is None else f"line {line_numbers[row]} "
+        raise SarfocusError(f"{source} {line}has {_absurdity(air[row], place)}")
+    names = coordinate_names(steps.geodetic)
+    if crs and {"x", "y"} <= places.keys() and names[0] not in places:
+        mapped = np.column_stack([places["x"], places["y"]])
+        places.update(zip(names, project(mapped, "EPSG:4326", crs).T, strict=True))
+
+    def span(name: str) -> str:
+        return f"{name} {np.nanmin(places[name]):g} to {np.nanmax(places[name]):g}"
+
+    if set(names) <= places.keys():
+        found = _by_position(source, np.column_stack([places[name] for name in names]), air, steps)
+        extent = " and ".join(map(span, names))
+    elif (distance := places.get("distance")) is not None:
+        _check_is_one_line(source, distance, air)
+        found, extent = _by_distance(distance, air, steps), f"{span('distance')} m"
+        rows = np.unique(distance[np.isfinite(distance)])[:, None]
+        _warn_if_far(source, steps.distance[:, None], rows, steps, found, np.inf)
+    else:
+        raise SarfocusError(
+            f"{source} is by {' and '.join(places)}, and the line has {' and '.join(names)}; "
+            "give the table those, or a distance"
+        )
+    _warn_if_negative(source, air)
+    return found._replace(extent=f"its rows have {extent}")
+
+
+def _by_distance(distance: Floats, air: Floats, steps: _Steps) -> _Sampled:
+    """Interpolate between rows. An empty row leaves a gap half way to each of its neighbours."""
     placed = np.flatnonzero(np.isfinite(distance))
     # Repeated distances mark a step, so their order must survive.
-    placed = placed[::-1] if len(placed) and distance[placed[0]] > distance[placed[-1]] else placed
+    if len(placed) and distance[placed[0]] > distance[placed[-1]]:
+        placed = placed[::-1]
     placed = placed[np.argsort(distance[placed], kind="stable")]
     distance, air, at = distance[placed], air[placed], steps.distance
     known = np.isfinite(air)
     if not known.any():
-        return Sampled(np.nan * at, np.zeros(len(at), bool), [])
-    covered = (distance[0] <= at) & (at <= distance[-1])
-    is_near = (distance[known][0] <= at) & (at <= distance[known][-1])
-    is_near &= np.interp(at, distance, known) >= 0.5
-    return Sampled(
-        np.where(is_near, np.interp(at, distance[known], air[known]), np.nan), covered, []
-    )
+        return _Sampled(np.full(len(at), np.nan), np.zeros(len(at), bool))
+    values = np.interp(at, distance[known], air[known], np.nan, np.nan)
+    values[np.interp(at, distance, known) < 0.5] = np.nan
+    return _Sampled(values, (distance[0] <= at) & (at <= distance[-1]))
 
 
-def _by_position(path: Path, table: AirTable, steps: TrackSteps) -> Sampled:
-    """Its rows may follow the track, or lie all around it as a grid's or a traverse's do."""
-    pass
-
-    horizontal = np.column_stack([table.places[n] for n in coordinate_names(steps.geodetic)])
-    for row in np.flatnonzero(steps.geodetic & (np.abs(horizontal[:, 1]) > 90))[:1]:
+def _by_position(source: Source, horizontal: Floats, air: Floats, steps: _Steps) -> _Sampled:
+    """Interpolate between rows that follow the track, or that lie all around it as a grid's do."""
+    if steps.geodetic and (wrong := horizontal[np.abs(horizontal[:, 1]) > 90, 1]).size:
         raise SarfocusError(
-            f"{path} has a latitude of {horizontal[row, 1]:g}; check that latitude and longitude "
-            "are in degrees and not swapped"
+            f"{source} has a latitude of {wrong[0]:g}; check that latitude and longitude are in "
+            "degrees and not swapped"
         )
     points = foot_points(horizontal, steps.geodetic)
     placed = np.isfinite(points).all(axis=1)
-    points, air, notes = _without_repeats(path, points[placed], table.air[placed])
+    points, air = _average_repeats(source, points[placed], air[placed])
     if len(points) < 2:
-        raise SarfocusError(f"{path} has under two places; give one air content as a number")
-    rows, distance, offset = beside_track(steps.distance, steps.foot, points)
-    if np.median(offset) > _ON_TRACK:
-        among = among_points(steps.foot, points, air)
-        if np.isfinite(among).mean() > 0.5:
-            found = Sampled(among, np.isfinite(among), notes)
-            return found._replace(
-                notes=notes + _far_from_rows(path, steps.foot, points, steps, found)
-            )
-    is_near = offset <= _FARTHEST
-    found = _by_distance(distance, np.where(is_near, air[rows], np.nan), steps)
-    found = found._replace(
-        covered=found.covered & (np.interp(steps.distance, distance, is_near) >= 0.5)
-    )
-    found.notes.extend(notes + _far_from_rows(path, steps.foot, points, steps, found))
-    if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
-        found.notes.append(
-            f"{path.name} has rows up to {aside:.0f} m from the line; used as if on it"
-        )
+        raise SarfocusError(f"{source} has under two places; give one air content as a number")
+    rows, distance, offset = _rows_passed(steps, points)
+    is_around = np.median(offset) > _ON_TRACK
+    if is_around and np.isfinite(among := _within_triangles(steps.foot, points, air)).mean() > 0.5:
+        found = _Sampled(among, np.isfinite(among))
+    else:
+        is_near = offset <= _FARTHEST_ASIDE
+        found = _by_distance(distance, np.where(is_near, air[rows], np.nan), steps)
+        found.covered[np.interp(steps.distance, distance, is_near) < 0.5] = False
+        if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
+            warn(f"{source.name} has rows up to {aside:.0f} m from the line; used as if on it")
+    _warn_if_far(source, steps.foot, points, steps, found, _ALWAYS_FAR)
     return found
 
 
-def _check_is_one_line(path: Path, distance: Floats, air: Floats) -> None:
-    """A step repeats a distance in the very next row. A second flight repeats it later."""
-    order = np.argsort(distance, kind="stable")
-    clash = (
-        (np.diff(distance[order]) == 0) & (np.abs(np.diff(air[order])) > 0) & (np.diff(order) > 1)
-    )
-    for place in distance[order][1:][clash][:1]:
-        raise SarfocusError(
-            f"{path} has two air contents at {place:g} m, so it seems to hold several lines; keep "
-            "one, or give latitude and longitude"
-        )
-
-
-def _without_repeats(path: Path, points: Floats, air: Floats) -> tuple[Floats, Floats, list[str]]:
-    """With the mean of the rows at each place, as when a table has several years."""
+def _average_repeats(source: Source, points: Floats, air: Floats) -> tuple[Floats, Floats]:
+    """Return each place once, with the mean of its rows, as when a table has several years."""
     points, which = np.unique(points, axis=0, return_inverse=True)
     which, known = which.ravel(), np.isfinite(air)
     count = np.bincount(which, known)
     mean = np.bincount(which, np.where(known, air, 0.0)) / np.where(count > 0, count, np.nan)
-    most = np.fmax.reduce(np.abs(air - mean[which]), initial=0.0)
-    note = (
-        f"{path.name} has several rows for one place, up to {most:.2g} m from their mean; averaged"
-    )
-    return points, mean, [note] * bool(most > 0.01)
+    if (most := np.fmax.reduce(np.abs(air - mean[which]), initial=0.0)) > 0.01:
+        warn(
+            f"{source.name} has several rows for one place, up to {most:.2g} m from their mean; "
+            "averaged"
+        )
+    return points, mean
 
 
-def _far_from_rows(
-    path: Path,
-    track: Floats,
-    points: Floats,
-    steps: TrackSteps,
-    found: Sampled,
-    most: float = _REMOTE[1],
-) -> list[str]:
-    """Rows that were dropped leave no mark, but for a hole in the table's own spacing."""
-    pass
+def _rows_passed(steps: _Steps, points: Floats) -> tuple[Integers, Floats, Floats]:
+    """Return the points that the track passes, in order, with their distances and offsets in m.
+
+    A point is passed where no other is nearer, so a track that doubles back may pass it twice.
+    """
+    from scipy.spatial import KDTree  # slow to import
+
+    track = steps.foot
+    tree, forward = KDTree(points), unit(np.gradient(track, axis=0))
+    apart, nearest = tree.query(track)
+    passing = np.append(0, np.cumsum(np.diff(nearest) != 0))
+    at = np.lexsort((apart, passing))[np.flatnonzero(np.diff(passing, prepend=-1))]
+    rows = nearest[at]
+    # The next point past each end may be nearest to no part of the track.
+    for end, way in ((0, -1), (len(track) - 1, 1)):
+        around = tree.query(track[end], min(_NEIGHBOURS, len(points)))[1]
+        heading = unit(points[around] - track[end]) @ forward[end] * way
+        if heading[0] < 0 and (beyond := around[heading > 0.9]).size:
+            rows, at = np.append(rows, beyond[0]), np.append(at, end)
+    away = points[rows] - track[at]
+    ahead = dot(away, forward[at])
+    offset = np.linalg.norm(away - ahead[:, None] * forward[at], axis=1)
+    distance = steps.distance[at] + ahead
+    order = np.argsort(distance, kind="stable")
+    return rows[order], distance[order], offset[order]
+
+
+def _within_triangles(track: Floats, points: Floats, values: Floats) -> Floats:
+    """Interpolate within triangles of nearby points, with NaN where none surrounds the track."""
+    from scipy.interpolate import LinearNDInterpolator  # slow to import
+    from scipy.spatial import Delaunay, KDTree, QhullError
+
+    apart, near = KDTree(points).query(track, min(_NEIGHBOURS, len(points)))
+    near = np.unique(near)
+    middle = points[near].mean(axis=0)
+    plane = np.linalg.svd(points[near] - middle, full_matrices=False)[2][:2].T
+    corners, places = (points[near] - middle) @ plane, (track - middle) @ plane
+    try:
+        mesh = Delaunay(corners)
+    except (QhullError, ValueError):  # the points are too few, or all in a row
+        return np.full(len(track), np.nan)
+    triangles = corners[mesh.simplices[mesh.find_simplex(places)]]
+    longest = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1)
+    is_close = longest <= _LONGEST_SIDE * np.median(apart[:, 0])
+    return np.where(is_close, LinearNDInterpolator(mesh, values[near])(places), np.nan)
+
+
+def _check_is_one_line(source: Source, distance: Floats, air: Floats) -> None:
+    """Refuse a table of several flights. It repeats a distance later, and a step does at once."""
+    order = np.argsort(distance, kind="stable")
+    is_repeated = (np.diff(distance[order]) == 0) & (np.diff(order) > 1)
+    if (clashes := distance[order][1:][is_repeated & (np.abs(np.diff(air[order])) > 0)]).size:
+        raise SarfocusError(
+            f"{source} has two air contents at {clashes[0]:g} m, so it seems to hold several "
+            "lines; keep one, or give latitude and longitude"
+        )
+
+
+def _check_gaps(source: Source, steps: _Steps, sampled: _Sampled, can_crop: bool) -> None:
+    """Refuse long gaps in the stretch that is to be imaged, and warn of any others."""
+    distance, missing = steps.distance, np.isnan(sampled.air)
+    step, slack = distance[1], min(0.01 * distance[-1], _END_SLACK)
+    first, last = distance[steps.wanted][[0, -1]] + [-_RAYS_REACH, _RAYS_REACH]
+    gaps = [
+        (start, stop)
+        for start, stop in runs(missing)
+        if ((start > 0 and stop < len(distance)) or (stop - start - 1) * step > slack)
+        and distance[start] < last
+        and distance[stop - 1] > first
+    ]
+    if not gaps:
+        return
+    gaps.sort(key=lambda gap: -np.count_nonzero(steps.wanted[slice(*gap)]))
+    spans = [
+        f"from {distance[start]:.0f} to {distance[stop - 1]:.0f} m, where it "
+        + ("is empty" if sampled.covered[start:stop].mean() > 0.5 else "does not reach")
+        for start, stop in sorted(gaps[:_MOST_NAMED])
+    ]
+    if len(gaps) > _MOST_NAMED:
+        spans.append(f"in {len(gaps) - _MOST_NAMED} more stretches")
+    words = f"does not cover {np.mean(missing):.1%} of the line: {', and '.join(spans)}"
+    if missing[steps.wanted].mean() > _MOST_MISSING and missing.mean() > _NEARLY_ALL:
+        extent = sampled.extent and f", and {sampled.extent}"
+        raise SarfocusError(
+            f"{source} {words}. The line starts at {steps.position(0)}{extent}; check that it is "
+            "the right file, in the right units"
+        )
+    longest = step * np.count_nonzero(steps.wanted[slice(*gaps[0])])
+    # The stretch is rounded outwards by a step at each end, which matters if it is very short.
+    allowed = max(_MOST_MISSING * np.count_nonzero(steps.wanted), 2)
+    if longest > _LONGEST_GAP or np.count_nonzero(missing[steps.wanted]) > allowed:
+        crop = ", or keep to the rest with --along" if can_crop else ""
+        raise SarfocusError(
+            f"{source} {words}. That is too much to bridge; extend it from "
+            f"{steps.position(gaps[0][0])}{crop}"
+        )
+    is_at_end = any(start == 0 or stop == len(distance) for start, stop in gaps)
+    held = ", and held level at the line's end" if is_at_end else ""
+    warn(f"{source.name} {words}; bridged{held}")
+
+
+def _warn_if_far(
+    source: Source, track: Floats, points: Floats, steps: _Steps, found: _Sampled, most: float
+) -> None:
+    """Warn of a hole in a table's own spacing, which is all that rows leave when they are dropped.
+
+    A place that is over `most` metres from every row is far, whatever their spacing.
+    """
+    from scipy.spatial import KDTree  # slow to import
 
     if len(points) < 2:
-        return []
-    apart, spacing = remoteness(track, points)
-    is_far = (apart > np.clip(2 * spacing, _REMOTE[0], most)) & np.isfinite(found.air)
-    if not len(far := np.flatnonzero(is_far & steps.wanted)):
-        return []
-    start, end = steps.distance[far[[0, -1]]]
-    return [
-        f"between {start:.0f} and {end:.0f} m, the line is up to {apart[far].max() / 1e3:.1f} km "
-        f"from the nearest row of {path.name}; interpolated"
-    ]
+        return
+    tree = KDTree(points)
+    apart, nearest = tree.query(track)
+    spacing = np.median(tree.query(points[np.unique(nearest)], [2])[0])
+    is_far = apart > np.clip(2 * spacing, _NEVER_FAR, most)
+    if (far := np.flatnonzero(is_far & np.isfinite(found.air) & steps.wanted)).size:
+        start, end = steps.distance[far[[0, -1]]]
+        warn(
+            f"between {start:.0f} and {end:.0f} m, the line is up to {apart[far].max() / 1e3:.1f} "
+            f"km from the nearest row of {source.name}; interpolated"
+        )
+
+
+def _warn_if_negative(source: Source, air: Floats) -> None:
+    if (least := np.fmin.reduce(air, axis=None, initial=0.0)) < -1e-3:
+        warn(f"{source.name} falls to {least:.2g} m of air; taken as none")
 
 
 def _is_fill(air: Floats) -> Booleans:
@@ -216,69 +372,8 @@ def _is_absurd(air: Floats) -> Booleans:
     return (air < _LEAST_AIR) | (air > MOST_AIR)
 
 
-def _absurd(value: float, place: str) -> str:
+def _absurdity(value: float, place: str) -> str:
     return (
         f"an air content of {value:g} m at {place}, where firn holds 0 to {MOST_AIR:g} m; check "
         "its unit, or mark that value as missing"
     )
-
-
-def _raised(path: Path, air: Floats) -> list[str]:
-    least = np.fmin.reduce(air, axis=None, initial=0.0)
-    return [f"{path.name} falls to {least:.2g} m of air; taken as none"] * bool(least < -1e-3)
-
-
-# JOINED geometry.scattered
-# Values that are known at some points, brought onto a track. Positions are Cartesian, in m.
-
-_NEIGHBOURS = 12
-_LONGEST_SIDE = 10.0  # of a triangle, over the usual distance from the track to the nearest point
-
-
-def beside_track(
-    distance: Floats, track: Floats, points: Floats
-) -> tuple[Integers, Floats, Floats]:
-    """The points that the track passes, in order: their numbers, distances and offsets from it.
-
-    A point is passed where no other is nearer, so a track that doubles back may pass it twice.
-    """
-    tree, forward = KDTree(points), unit(np.gradient(track, axis=0))
-    apart, nearest = tree.query(track)
-    passing = np.append(0, np.cumsum(np.diff(nearest) != 0))
-    closest = np.lexsort((apart, passing))[np.flatnonzero(np.diff(passing, prepend=-1))]
-    numbers, at = nearest[closest], closest
-    # The next point past each end may be nearest to no part of the track.
-    for end, way in ((0, -1), (len(track) - 1, 1)):
-        around = np.atleast_1d(tree.query(track[end], min(_NEIGHBOURS, len(points)))[1])
-        heading = unit(points[around] - track[end]) @ forward[end] * way
-        if heading[0] < 0 and (beyond := around[heading > 0.9]).size:
-            numbers, at = np.append(numbers, beyond[0]), np.append(at, end)
-    away = points[numbers] - track[at]
-    ahead = dot(away, forward[at])
-    offset = np.linalg.norm(away - ahead[:, None] * forward[at], axis=1)
-    order = np.argsort(distance[at] + ahead, kind="stable")
-    return numbers[order], (distance[at] + ahead)[order], offset[order]
-
-
-def remoteness(track: Floats, points: Floats) -> tuple[Floats, float]:
-    """How far each place is from the nearest point; and how far those usually are from the next."""
-    tree = KDTree(points)
-    apart, nearest = tree.query(track)
-    return apart, float(np.median(tree.query(points[np.unique(nearest)], [2])[0]))
-
-
-def among_points(track: Floats, points: Floats, values: Floats) -> Floats:
-    """Linear within triangles of nearby points; NaN where those do not surround the track."""
-    apart, near = KDTree(points).query(track, [*range(1, min(_NEIGHBOURS, len(points)) + 1)])
-    near = np.unique(near)
-    middle = points[near].mean(axis=0)
-    plane = np.linalg.svd(points[near] - middle, full_matrices=False)[2][:2].T
-    corners, places = (points[near] - middle) @ plane, (track - middle) @ plane
-    try:
-        mesh = Delaunay(corners)
-    except (QhullError, ValueError):  # too few points, or all in a row
-        return np.full(len(track), np.nan)
-    triangles = corners[mesh.simplices[mesh.find_simplex(places)]]
-    longest = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1)
-    is_close = longest <= _LONGEST_SIDE * np.median(apart[:, 0])
-    return np.where(is_close, LinearNDInterpolator(mesh, values[near])(places), np.nan)

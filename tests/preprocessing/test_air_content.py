@@ -10,10 +10,12 @@ import rasterio
 import xarray as xr
 
 from sarfocus import SarfocusError
+from sarfocus.errors import holding_warnings
 from sarfocus.io.firn_files import load_stack
 from sarfocus.numerics.tracks import foot_points
-from sarfocus.preprocessing.firn import firn_along
+from sarfocus.preprocessing.air_content import firn_along
 from sarfocus.settings import Settings
+from sarfocus.sources import InMemory
 from sarfocus.workflows.provenance import recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
@@ -43,14 +45,12 @@ GRID, TRUTH = field(*np.meshgrid(MAP_X, MAP_Y)), field(*POLAR(*flown(ALONG)))
 
 def air_along(path, course=flown, geodetic=True, length=10_000, **more):
     settings = Settings.parse({"firn_air_content": path, **more})
-    stack, notes = firn_along(
-        load_stack(settings)[0],
-        settings,
-        lambda at: foot_points(np.column_stack(course(at)), geodetic),
-        geodetic,
-        length,
-        100.0,
-    )
+
+    def foot_at(distance):
+        return foot_points(np.column_stack(course(distance)), geodetic)
+
+    with holding_warnings() as notes:
+        stack = firn_along(load_stack(settings), settings, foot_at, geodetic, length, 100.0)
     return stack.at(ALONG * length / 1e4).air_content + 0 * ALONG, " ".join(notes)
 
 
@@ -322,9 +322,103 @@ def by_proj4(data):
 )
 def test_a_netcdf_map(tmp_path, change, saving, words):
     change(bedmachine()).to_netcdf(tmp_path / "air.nc", **saving)
-    air, said = air_along(tmp_path / "air.nc")
+    for source in (tmp_path / "air.nc", InMemory(change(bedmachine()))):
+        air, said = air_along(source)
+        np.testing.assert_allclose(air, TRUTH, atol=0.01)
+        assert words in said and bool(words) == bool(said)
+
+
+def write_netcdf(path, sizes, variables, **attributes):
+    """Write variables, each given as its dimensions, its values and its attributes."""
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(attributes)
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+        for name, (dimensions, values, own) in variables.items():
+            file.createVariable(name, "f8", dimensions)[...] = values
+            file[name].setncatts(own)
+    return path
+
+
+@pytest.mark.parametrize(
+    "left_out",
+    ["", "lon lat x y", "rotated_pole", "rotated_pole x y crs", "rotated_pole lon lat rlon rlat"],
+)
+@pytest.mark.parametrize("pole", [(10.0, 5.0), (-130.0, -18.0)])
+def test_a_map_in_imau_fdm_s_layout_is_placed_by_whatever_it_has(tmp_path, pole, left_out):
+    """Its axes are about a rotated pole, but its grid mapping is that of its x and y."""
+    mapping = {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_longitude": pole[0],
+        "grid_north_pole_latitude": pole[1],
+    }
+    rotation = pyproj.Transformer.from_crs(4326, pyproj.CRS.from_cf(mapping), always_xy=True)
+    rlon, rlat = np.add.outer(rotation.transform(179.9, -78), np.linspace(-0.2, 0.2, 21))
+    lon, lat = rotation.transform(*np.meshgrid(rlon, rlat), direction="INVERSE")
+    x, y = POLAR(lon, lat)
+    grid = "rlat", "rlon"
+    variables = {
+        "rlon": ("rlon", rlon, {"standard_name": "grid_longitude", "units": "degrees"}),
+        "rlat": ("rlat", rlat, {"standard_name": "grid_latitude", "units": "degrees"}),
+        "lon": (grid, lon, {"units": "degrees_east"}),
+        "lat": (grid, lat, {"units": "degrees_north"}),
+        "x": (grid, x, {"units": "m"}),
+        "y": (grid, y, {"units": "m"}),
+        "crs": ((), 0, POLAR.crs.to_cf()),
+        "rotated_pole": ((), 0, mapping),
+        "FirnAir": (("time", *grid), field(x, y), {"units": "m", "grid_mapping": "crs"}),
+    }
+    variables = {name: each for name, each in variables.items() if name not in left_out.split()}
+    path = write_netcdf(tmp_path / "air.nc", {"time": 1, "rlat": 21, "rlon": 21}, variables)
+    air, said = air_along(path)
     np.testing.assert_allclose(air, TRUTH, atol=0.01)
-    assert words in said and bool(words) == bool(said)
+    assert not said
+    for start in [(179.9, -77), (-0.1, 78)]:  # beside the map, and opposite it
+        with pytest.raises(SarfocusError, match=r"100.0% .* where it does not reach"):
+            air_along(path, lambda at, start=start: flown(at, start=start))
+
+
+@pytest.mark.parametrize("shear", [0, 0.3])
+def test_a_map_in_gsfc_fdm_s_layout(tmp_path, shear):
+    """Its x and y each have two dimensions, which are also named x and y."""
+    x, y = np.meshgrid(MAP_X, MAP_Y, indexing="ij")
+    x = x + shear * (y - Y0)
+    variables = {
+        "x": (("x", "y"), x, {"units": "m"}),
+        "y": (("x", "y"), y, {"units": "m"}),
+        "FAC": (("time", "x", "y"), [field(x, y) - 1, field(x, y) + 1], {"units": "m"}),
+    }
+    sizes = {"time": 2, "x": len(MAP_X), "y": len(MAP_Y)}
+    air, said = air_along(write_netcdf(tmp_path / "air.nc", sizes, variables, crs="EPSG:3031"))
+    np.testing.assert_allclose(air, TRUTH, atol=0.01)
+    assert said == "air.nc has FAC at 2 times, and their mean is used"
+
+
+def test_values_outside_the_valid_range_are_empty(tmp_path):
+    data = bedmachine()
+    data["firn"] = data["firn"].copy(data=patched(90, 3900, 4700)).assign_attrs(valid_max=8000)
+    packing = {"firn": {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -1}}
+    data.to_netcdf(tmp_path / "air.nc", encoding=packing)
+    air, said = air_along(tmp_path / "air.nc")
+    np.testing.assert_allclose(air, TRUTH, atol=0.4)
+    assert "where it is empty; bridged" in said
+
+
+@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+def test_a_truncated_map_is_refused(tmp_path, engine):
+    bedmachine().to_netcdf(tmp_path / "whole.nc", engine=engine)
+    (tmp_path / "air.nc").write_bytes((tmp_path / "whole.nc").read_bytes()[:20_000])
+    with pytest.raises(SarfocusError, match=r"air.nc is truncated or damaged"):
+        air_along(tmp_path / "air.nc")
+
+
+def test_a_dataset_with_one_dimension_is_a_table():
+    distance = ("distance", [0, 10], {"units": "km"})
+    air, said = air_along(
+        InMemory(xr.Dataset({"fac": ("distance", [0, 30])}, {"distance": distance}))
+    )
+    np.testing.assert_allclose(air, RAMP, atol=0.01)
+    assert not said
 
 
 @pytest.mark.parametrize("rotated", [False, True])

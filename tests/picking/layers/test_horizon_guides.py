@@ -17,7 +17,6 @@ import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.commands import batch_job as extras
 from sarfocus.commands.view import open_viewer
-from sarfocus.io.guide_files import read_horizon_guide
 from sarfocus.settings import Settings
 
 LAYERS = [Layer(220, 10), Layer(290, 12), Layer(360, 13, fade=(450, 1350))]
@@ -166,43 +165,6 @@ def test_two_names_on_one_layer_are_refused(plain, tmp_path):
     with pytest.raises(SarfocusError, match="'A' and 'B' would meet"):
         sarfocus.horizons(plain, tmp_path / "out.nc", horizon_guide=guide)
     assert [path.name for path in tmp_path.iterdir()] == ["g.csv"]
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("name,distance,depth\nTøba 1,100.5,20\n74,300,41.5\nTøba 1,900,25\n", "utf-8-sig"),
-        ("Depth;Distance;NAME\r\n20;100,5;Tøba 1\r\n41,5;300;74\r\n25;900;Tøba 1", "cp1252"),
-        (
-            "horizon\tdistance (km)\tdepth\nTøba 1\t.9\t25\n74\t.3\t41.5\nTøba 1\t.1005\t20",
-            "utf-16",
-        ),
-        ('# mine\nname distance depth\n"Tøba 1" 100.5 20\n\n74 300 41.5\n"Tøba 1" 900 25', "utf-8"),
-    ],
-)
-def test_guides_read_alike_in_any_dress(text, encoding, tmp_path):
-    (tmp_path / "g.txt").write_bytes(text.encode(encoding))
-    guide = read_horizon_guide(tmp_path / "g.txt")[0]
-    assert list(guide) == ["Tøba 1", "74"]
-    np.testing.assert_allclose(guide["Tøba 1"].points, [(100.5, 20), (900, 25)])
-    np.testing.assert_allclose(guide["74"].points, [(300, 41.5)])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("distance,depth\n1,2", "needs columns headed 'name', 'distance' and 'depth'"),
-        ("name,distance,depth\nA,1,2\n,3,4", "line 3 needs a name"),
-        (f"name,distance,depth\n{'a' * 101},1,2", "line 2 needs a name of 1 to 100 characters"),
-        ("name,distance,depth\nA,1,2\nB,3,", "a depth in every row of 'B'"),
-        ("name,distance,depth\nA,one,two\nB,3,4", "line 2"),
-        ("name,distance,depth\n" + "".join(f"L{n},1,2\n" for n in range(501)), "500 names"),
-    ],
-)
-def test_a_bad_guide_is_refused_by_its_cause(text, message, tmp_path):
-    (tmp_path / "g.csv").write_text(text)
-    with pytest.raises(SarfocusError, match=message):
-        read_horizon_guide(tmp_path / "g.csv")
 
 
 def test_the_viewer_places_named_points(plain, tmp_path):

@@ -2,7 +2,7 @@ import pytest
 
 from sarfocus import SarfocusError
 from sarfocus.io.settings_file import commented_defaults, read_config
-from sarfocus.io.yaml_file import dump_yaml
+from sarfocus.io.yaml_file import dump_yaml, parse_yaml
 from sarfocus.settings import Settings
 
 
@@ -61,6 +61,11 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" fo
         ("a: &a [*a]", "no anchor"),
         (LAUGHS, "limit of 200,000 values"),
         ("a: " + "[" * 30, "nested deeper"),
+        ("a: " + "[" * 200_000, "nested deeper"),
+        ("a: 1\nb: *c", "line 2: .* no anchor"),
+        ("a: 1\n<<: 2", "line 2: '<<' should name a mapping"),
+        ("[a]: 1", "a key must be plain text"),
+        (r'firn: "C:\temp\new"', "a backslash in double quotes"),
         ("#" * 2**21, "limit of 1 MiB"),
     ],
     ids=lambda value: value[:30],
@@ -88,3 +93,11 @@ def test_a_later_choice_of_firn_replaces_an_earlier_one():
     assert layered.firn_layers == ((5, 1.2),)
     assert layered.updated({"no_firn": "no"}).firn_layers == ((5, 1.2),)
     assert layered.updated({"no_firn": "yes"}).firn_layers == ()
+
+
+def test_names_stay_text_and_merges_are_made():
+    text = "a: &a {name: 20121023_01, 010: ~}\nb:\n  <<: [*a, {name: x, c: no}]\n  010: '~'\n---\n"
+    assert parse_yaml(text, "it").data == {
+        "a": {"name": "20121023_01", "010": None},
+        "b": {"name": "20121023_01", "010": "~", "c": "no"},
+    }

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from sarfocus import SarfocusError
 from sarfocus.io.firn_files import load_stack, read_profile
 from sarfocus.settings import Settings
+from sarfocus.sources import InMemory
 
 DEPTH, DENSITY = [0.5, 10.25, 60.0, 120.0], [350.5, 550.0, 800.0, 910.0]
 INDEX = [1 + 0.845e-3 * value for value in DENSITY]
@@ -51,15 +53,20 @@ FORMS = {
     "blank rows": "depth,density,\n,,\n" + rows("{},{},\n"),
     "upwards": rows("{} {}", DEPTH[::-1], DENSITY[::-1]),
     "heights": rows("{} {}", [-value for value in DEPTH]),
+    "a stray quote": '"Core 7, by a 3 inch drill\ndepth,density\n' + rows("{},{}"),
+    "padded": "-10,350.5\n" + rows("{},{}") + "10000,910\n",
+    "padded, density first": rows("{1},{0}") + "910,10000\n",
+    "padded with air": "depth density\n-100 0\n-0.01 0\n" + rows("{} {}") + "1e6 917\n",
+    "padded, upwards": "9999 917\n" + rows("{} {}", DEPTH[::-1], DENSITY[::-1]) + "-1 300\n",
     "Windows": ("depth\tdensity\n" + rows("{}\t{}")).replace("\n", "\r\n"),
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_forms(tmp_path, form):
-    depth, index, notes = read(tmp_path, FORMS[form])
+def test_forms(tmp_path, warned, form):
+    depth, index = read(tmp_path, FORMS[form])
     np.testing.assert_allclose([depth, index], [DEPTH, INDEX])
-    assert not notes
+    assert not warned
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
@@ -67,18 +74,18 @@ def test_encodings(tmp_path, encoding):
     np.testing.assert_allclose(read(tmp_path, FORMS["quoted"], encoding)[1], INDEX)
 
 
-def test_gaps_are_bridged_and_counted(tmp_path):
-    depth, _, notes = read(tmp_path, FORMS["comma"] + "121,\n122,NaN\n123,-999\n")
-    assert depth.tolist() == DEPTH and "3 rows" in notes[0]
+def test_gaps_are_bridged_and_counted(tmp_path, warned):
+    depth, _ = read(tmp_path, FORMS["comma"] + "121,\n122,NaN\n123,-999\n")
+    assert depth.tolist() == DEPTH and "3 rows" in warned[0]
 
 
 @pytest.mark.parametrize(
     ("row", "note"),
     [("n/a,300", "gaps in 1 row"), ("about 0.1,300", "on line 2"), ("#REF!,300", "on line 2")],
 )
-def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, row, note):
-    depth, _, notes = read(tmp_path, f"depth,density\n{row}\n" + rows("{},{}"))
-    assert depth.tolist() == DEPTH and note in notes[0]
+def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, warned, row, note):
+    depth, _ = read(tmp_path, f"depth,density\n{row}\n" + rows("{},{}"))
+    assert depth.tolist() == DEPTH and note in warned[0]
 
 
 @pytest.mark.parametrize(
@@ -90,6 +97,10 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, row, note):
         ("1,5,350,5\n2,5,400,1\n", "4 columns"),
         ("depth permittivity\n1 1.7\n50 2.9\n", "permittivity"),
         ("depth,density\n", "no rows"),
+        ("0,350\n-5,400\n50,800\n", "line 2 has a depth of -5"),
+        ("-2,300\n-1,330\n0,350\n50,800\n", "line 1 has a depth of -2"),
+        ("0,350\n4000,700\n8000,900\n", "line 3 has a depth of 8000"),
+        ("0,350\n10000,917\n", "line 2 has a depth of 10000"),
         ("\x89HDF\0\0\0\1 binary file", "not a text file"),
     ],
 )
@@ -102,29 +113,39 @@ def test_refusals(tmp_path, text, cause):
 def test_a_repeated_depth_is_a_step_whichever_way_the_rows_run(tmp_path, order):
     depth, index = [0, 10, 10, 30], [1.3, 1.4, 1.6, 1.7]
     found = read(tmp_path, rows("{} {}", depth[::order], index[::order]))
-    np.testing.assert_array_equal(found[:2], [depth, index])
+    np.testing.assert_array_equal(found, [depth, index])
 
 
 def test_the_setting_decides_an_ambiguous_column(tmp_path):
     assert read(tmp_path, "0 1.0\n50 1.02\n", firn_quantity="index")[1].tolist() == [1, 1.02]
 
 
-def test_the_first_row_holds_to_the_surface_and_an_early_end_is_warned_of(tmp_path):
+def test_the_first_row_holds_to_the_surface_and_an_early_end_is_warned_of(tmp_path, warned):
     (tmp_path / "core.csv").write_text("depth,index\n10,1.3\n20,1.5\n")
-    stack, notes = load_stack(Settings.parse({"firn": tmp_path / "core.csv"}))
+    stack = load_stack(Settings.parse({"firn": tmp_path / "core.csv"}))
     assert stack.optical_depth(30) == pytest.approx(13 + 14 + 17.8, abs=1e-4)
-    assert "ends at 20 m with index 1.500" in notes[0]
+    assert "ends at 20 m with index 1.500" in warned[0]
 
 
-def test_a_core_in_unlabelled_centimetres_is_doubted(tmp_path):
+def test_a_core_in_unlabelled_centimetres_is_doubted(tmp_path, warned):
     path = tmp_path / "core.csv"
     path.write_text("depth,density\n0,350\n3000,917\n")
-    (note,) = load_stack(Settings.parse({"firn": path}))[1]
+    load_stack(Settings.parse({"firn": path, "firn_air_content": 9}))
+    assert not warned
+    load_stack(Settings.parse({"firn": path}))
+    (note,) = warned
     air = 3000 * (1.78 - 1 - 0.845 * (0.35 + 0.917) / 2) / 0.78
     assert f"holds {air:.0f} m of air" in note
-    assert not load_stack(Settings.parse({"firn": path, "firn_air_content": 9}))[1]
 
 
 def test_a_layer_that_is_written_backwards_is_explained():
     with pytest.raises(SarfocusError, match="'100' should be an index from 1 to 20"):
         Settings.parse({"layers": ["1.3:100"]})
+
+
+def test_a_dataset_is_a_profile():
+    depth = ("depth", np.multiply(DEPTH, 100), {"units": "cm"})
+    core = xr.Dataset({"density": ("depth", DENSITY, {"units": "kg/m3"})}, {"depth": depth})
+    np.testing.assert_allclose(read_profile(InMemory(core), Settings()), [DEPTH, INDEX])
+    with pytest.raises(SarfocusError, match=r"^the Dataset given as firn"):
+        read_profile(InMemory(core * np.nan, "firn"), Settings())

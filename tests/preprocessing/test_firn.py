@@ -175,7 +175,7 @@ def test_a_line_s_own_firn_is_not_rescaled_by_a_batch_s_air_content(tmp_path):
     batch = {"output_dir": "out", "defaults": {"firn_air_content": 15}, "lines": lines}
     (tmp_path / "b.yaml").write_text(yaml.safe_dump(batch))
     jobs = [job.anchored() for job in read_jobs(tmp_path / "b.yaml")]
-    airs = [load_stack(job.settings)[0].air_content for job in jobs]
+    airs = [load_stack(job.settings).air_content for job in jobs]
     assert airs == pytest.approx([15, 50, 20, 7], abs=0.01)
 
 
