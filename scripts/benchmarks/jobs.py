@@ -18,6 +18,7 @@ from benchmarks.timing import (
     run_python,
     timed,
 )
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.preprocessing.opening import open_line
 from sarfocus.settings import Settings
 
@@ -73,8 +74,9 @@ def _single(command: str, path: Path, settings: dict[str, object]) -> Job:
 
     if command != "focus":
         return Job(run, [path], outputs)
-    with open_line(path, Settings.parse(settings), quickly=True) as opened:
-        return Job(run, [path], outputs, count_pairs(opened.focuser))
+    chosen = Settings.parse(settings)
+    with open_line([path], chosen, quickly=True) as opened:
+        return Job(run, [path], outputs, count_pairs(Focuser.of(opened.line, chosen, opened.stack)))
 
 
 def _batch(folder: Path) -> Job:

@@ -19,6 +19,7 @@ from benchmarks.timing import (
     timed,
 )
 from sarfocus.focusing import reference
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.numerics import vertex
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing.opening import open_line
@@ -31,8 +32,9 @@ _SEARCH = (60.0, 25.0)  # m either side of a target, along and down
 def show_kernels(folder: Path, turns: int) -> None:
     """The 50 km line on the coarse grid."""
     path = lines.plain_line(folder, 50)
-    with open_line(path, Settings.parse(lines.SETTINGS)) as opened:
-        pairs = count_pairs(opened.focuser)
+    chosen = Settings.parse(lines.SETTINGS)
+    with open_line([path], chosen) as opened:
+        pairs = count_pairs(Focuser.of(opened.line, chosen, opened.stack))
     contenders: Contenders = {
         "whole command": lambda: focus_command(path),
         "kernel only": lambda: kernel_cost(path),
@@ -96,10 +98,12 @@ def _vertex(axis: np.ndarray, values: np.ndarray, top: int) -> tuple[float, floa
 def _reference_rate(path: Path) -> float:
     """Pairs a second with the paper's 15 bisections, on one column for each thread."""
     settings = Settings.parse(lines.SETTINGS | {"along": "2000:2001", "block_size": 1})
-    with open_line(path, settings) as opened, thread_workers(None) as workers:
-        blocks = [task.blocks[0] for task in opened.focuser.tasks()]
+    with open_line([path], settings) as opened, thread_workers(None) as workers:
+        blocks = [
+            task.blocks[0] for task in Focuser.of(opened.line, settings, opened.stack).tasks()
+        ]
         cost = timed(lambda: list(workers.map(lambda b: reference.back_project(b, 15), blocks)))
-        return count_pairs(opened.focuser) / cost.seconds
+        return count_pairs(Focuser.of(opened.line, settings, opened.stack)) / cost.seconds
 
 
 def fastsar_pair() -> Callable[[], Cost]:

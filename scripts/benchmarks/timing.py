@@ -71,8 +71,10 @@ def focus_command(path: Path, *extra: object) -> Cost:
 def kernel_cost(path: Path, **changes: object) -> Cost:
     """To read, resample and sum every block, with nothing written."""
     settings = Settings.parse(SETTINGS | changes)
-    with open_line(path, settings) as opened, thread_workers(settings.threads) as workers:
-        blocks = [task.blocks[0] for task in opened.focuser.tasks()]
+    with open_line([path], settings) as opened, thread_workers(settings.threads) as workers:
+        blocks = [
+            task.blocks[0] for task in Focuser.of(opened.line, settings, opened.stack).tasks()
+        ]
         return timed(lambda: sum(1 for _ in workers.map(driver.back_project, blocks)))
 
 

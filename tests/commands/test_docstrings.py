@@ -1,10 +1,9 @@
 """Every public name explains itself, and its example does what it shows."""
 
-import warnings
-from sarfocus.commands import keywords as typed
 import doctest
 import inspect
 import shutil
+import warnings
 
 import pytest
 from docstring_parser import DocstringStyle, parse
@@ -12,7 +11,7 @@ from manuals.reference import preamble
 from scenes import ROOT
 
 import sarfocus
-from sarfocus.errors import holding_warnings
+from sarfocus.commands import keywords as typed
 from sarfocus.settings.uses import USES
 
 NAMES = [name for name in sarfocus.__all__ if name != "__version__"]

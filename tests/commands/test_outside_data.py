@@ -1,6 +1,5 @@
 """Lines made outside the project, with answers found independently. Skipped if they are absent."""
 
-from sarfocus.errors import holding_warnings
 import re
 import shutil
 
@@ -13,6 +12,7 @@ from echograms import picked
 from scenes import ROOT, write_file, write_segy
 
 import sarfocus
+from sarfocus.errors import holding_warnings
 from sarfocus.io.firn_files import load_stack
 from sarfocus.settings import Settings
 

@@ -17,6 +17,7 @@ from scenes import C, datasets_of, error_db, image_of, simulated, write_file
 
 import sarfocus
 from sarfocus.focusing.doppler import band_power
+from sarfocus.focusing.focuser import Focuser
 from sarfocus.io.product_file import open_product
 from sarfocus.picking.artefacts import stripes_in, surface_multiples
 from sarfocus.picking.bed.contrast import contrast_of
@@ -183,8 +184,8 @@ def test_the_unfocused_image_is_level_too(folder):
     from sarfocus.preprocessing.opening import open_line
 
     settings = Settings.parse({"firn_air_content": folder / "air.csv", "depth": "310:350:0.5"})
-    with open_line(folder / "line.h5", settings, quickly=True) as opened:
-        image = unfocused_image(opened.focuser)
+    with open_line([folder / "line.h5"], settings, quickly=True) as opened:
+        image = unfocused_image(Focuser.of(opened.line, settings, opened.stack))
     for power in np.array_split(image.power(slice(None)), 3):
         assert image.depth[power.mean(axis=0).argmax()] == pytest.approx(LEVEL[1], abs=1)
 

@@ -74,7 +74,10 @@ def test_a_guide_that_is_saved_during_a_job_is_taken_up_next_time(
 ):
     (guide := tmp_path / "guide.csv").write_text("distance,depth\n350,290\n")
     once_before(
-        monkeypatch, recording, "write_images", lambda: guide.write_text("distance,depth\n350,310\n")
+        monkeypatch,
+        recording,
+        "write_images",
+        lambda: guide.write_text("distance,depth\n350,310\n"),
     )
     for depth, reason in [(290, "new"), (310, "picked again"), (310, "up to date")]:
         job = run_batch(small_file, tmp_path / "out", bed_guide=guide)

@@ -15,7 +15,7 @@ def stack_of(*choices):
     settings = Settings()
     for choice in choices:
         settings = settings.updated(choice)
-    stack = load_stack(settings)[0]
+    stack = load_stack(settings)
     assert load_stack(Settings.parse(settings.plain()))[0] == stack
     return stack
 
@@ -51,7 +51,7 @@ def test_it_scales_the_thickness_of_layers_or_of_a_profile(tmp_path):
 
 def test_the_implied_profile_follows_the_ice_index_even_once_it_is_recorded():
     settings = Settings(firn_air_content=20)
-    recorded = settings.with_layers(load_stack(settings)[0].layers).plain()
+    recorded = settings.with_layers(load_stack(settings).layers).plain()
     assert stack_of(recorded, {"ice_index": 1.7}) == stack_of(
         {"firn_air_content": 20, "ice_index": 1.7}
     )

@@ -79,7 +79,7 @@ lines:
 variants: {same: {}, layers: {layers: ["60:1.39"]}, air: {firn_air_content: 5}}
 """
     jobs = read_jobs(config(text))
-    air = {job.name: load_stack(job.anchored().settings)[0].air_content for job in jobs}
+    air = {job.name: load_stack(job.anchored().settings).air_content for job in jobs}
     # Firn of index 1.39 is half air.
     truth = {"plain_same": 10, "layered_same": 20, "cored_same": 50, "scaled_same": 15}
     for line in ("plain", "layered", "cored", "scaled"):
