@@ -1,4 +1,8 @@
-"""Records and their navigation, whatever file they came from."""
+"""A line's records, with their radar and navigation, whatever file they came from.
+
+`Pulses` holds no echoes, but a source that reads them on demand. A step that changes the echoes
+wraps that source in another, so a line of any length fits in memory.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,21 +15,12 @@ from sarfocus.errors import warn
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples, evenly_chosen
 from sarfocus.product import Fault
 
-# JOINED datatypes.antennas
-# Where an array's antennas are: forward, right and down from the navigated point, in metres.
+Offset = tuple[float, float, float]  # forward, right and down from the navigated point, m
 
-Offset = tuple[float, float, float]
+_SAMPLES_PER_READ = 1 << 19  # 4 MB of complex samples
 
-
-class Antennas(NamedTuple):
-    """One channel's."""
-
-    name: str
-    receiver: Offset | None = None
-    transmitter: Offset | None = None  # None if the receiver hears its own pulse
-
-
-# From BAS's calibration-processing-parameters-PASIN2: forward, to port and up, when parked.
+# The antennas of PASIN2 and its navigated point, in metres forward, to port and up when parked.
+# They are from BAS's calibration-processing-parameters-PASIN2.
 _SURVEYED = {
     "P1": (0.010, 8.3751, 2.614),
     "P2": (-0.010, 6.7651, 2.548),
@@ -41,43 +36,23 @@ _SURVEYED = {
     "SC": (0.005, -8.3695, 2.614),
 }
 _NAVIGATED = (-2.323, 0.012, 1.435)
-
 PASIN2: dict[str, Offset] = {
     name: tuple(((np.array(place) - _NAVIGATED) * [1, -1, -1]).tolist())
     for name, place in _SURVEYED.items()
 }
 
 
-def pasin2_centre(*groups: str) -> Offset | None:
-    """The phase centre of one antenna, or of several fed together, such as P1234 or S9ABC."""
-    names = [group[0] + letter for group in groups for letter in group[1:]]
-    if not names or set(names) - set(PASIN2):
-        return None
-    return tuple(np.mean([PASIN2[name] for name in names], axis=0).tolist())
-
-
-def find_channel(label: str, names: list[str]) -> int | None:
-    """By name, in any letter case, or else by number from 1."""
-    lower = [name.lower() for name in names]
-    if label.lower() in lower:
-        return lower.index(label.lower())
-    return int(label) - 1 if label.isdecimal() and 1 <= int(label) <= len(names) else None
-
-
-# JOINED datatypes.pulses
-
-_SAMPLES_PER_READ = 1 << 19
-
-
 class EchoSource(Protocol):
     """Echoes that are read on demand. It must pickle, so that a worker can read its own."""
 
     def read(self, start: int, stop: int) -> Samples:
-        """A new pulse × sample array of complex64 or float32, with NaN where unrecorded."""
+        """Return a new pulse × sample array of complex64 or float32, with NaN where unrecorded."""
 
 
 @dataclass(frozen=True)
 class Radar:
+    """The band of the radar, and how its records are sampled."""
+
     carrier_frequency: float  # Hz
     bandwidth: float  # Hz
     sample_interval: float  # s
@@ -88,27 +63,27 @@ class Radar:
 
     @property
     def wavelength(self) -> float:
-        """In vacuum, m."""
+        """The carrier's wavelength in vacuum, m."""
         return SPEED_OF_LIGHT / self.carrier_frequency
 
     @property
     def wavenumber(self) -> float:
-        """Two-way phase for each metre of optical length, rad."""
+        """The two-way phase for each metre of optical length, rad."""
         return 4 * np.pi / self.wavelength
 
     @property
     def duration(self) -> float:
-        """From a record's first sample to its last, s."""
+        """The time from a record's first sample to its last, s."""
         return (self.sample_count - 1) * self.sample_interval
 
     @property
     def range_cell(self) -> float:
-        """Resolution in vacuum, c/(2·bandwidth), m."""
+        """The range resolution in vacuum, c/(2·bandwidth), m."""
         return SPEED_OF_LIGHT / (2 * self.bandwidth)
 
     @property
     def echo_cell(self) -> float:
-        """The same, as the length of its strong echoes shows it, m."""
+        """The range resolution that the length of strong echoes shows, m."""
         return self.range_cell * self.blur
 
     @property
@@ -117,18 +92,18 @@ class Radar:
 
     @property
     def pulses_per_read(self) -> int:
-        """How many pulses to hold at once, so that memory does not depend on the line: 8·n."""
+        """How many pulses to hold at once. It is a multiple of 8, as cleaning sums eight."""
         return int(np.clip(_SAMPLES_PER_READ // self.sample_count, 16, 512)) // 8 * 8
 
     def chunks(self, start: int, stop: int) -> list[slice]:
-        """A range of pulses, `pulses_per_read` at a time."""
+        """Split a range of pulses into slices of `pulses_per_read`."""
         step = self.pulses_per_read
         return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
 
 
 @dataclass(frozen=True)
 class Navigation:
-    """One value per pulse as recorded, with NaN for a missing one. Metres, seconds, degrees."""
+    """One value per pulse as recorded, in metres, seconds or degrees; NaN if it is missing."""
 
     horizontal: Floats  # pulse × 2: (longitude, latitude) if geodetic, else (x, y)
     geodetic: bool
@@ -150,6 +125,14 @@ class Navigation:
         return float(np.hypot(*self.separation))
 
 
+class Antennas(NamedTuple):
+    """Where the antennas of one channel of an array are."""
+
+    name: str
+    receiver: Offset | None = None
+    transmitter: Offset | None = None  # None if the receiver hears its own pulse
+
+
 @dataclass(frozen=True)
 class Chirp:
     """What was transmitted, for echoes that are not yet compressed."""
@@ -168,10 +151,10 @@ class Archive:
     in_decibels: bool = False
     airborne: bool = True  # false if the format serves ground radars too
     clearance_is_picked: bool = False  # in the record itself, and not measured apart from it
-    # Its own picks, in s after each record's start so that they move with that; and in metres.
+    # The archive's own picks are in s after each record's start, so that they move with it.
     surface_pick: Floats | None = None
     bed_pick: Floats | None = None
-    thickness: Floats | None = None
+    thickness: Floats | None = None  # m
 
 
 @dataclass(frozen=True)
@@ -185,6 +168,7 @@ class Finding:
 
     @classmethod
     def unknown(cls, name: str, reason: str) -> "Finding":
+        """Return the finding that this line cannot tell, and why."""
         return cls(name, None, f"this line cannot tell: {reason}")
 
     def warn_overruled(self) -> None:
@@ -198,7 +182,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Pulses:
-    """Complex baseband, real RF, or with no phase an echogram's traces."""
+    """A line's records: complex baseband, real RF, or an echogram's traces, which have no phase."""
 
     echoes: EchoSource
     radar: Radar
@@ -223,40 +207,44 @@ class Pulses:
 
     @property
     def channel_name(self) -> str:
-        """A line with no array has the one channel "1"."""
+        """The name of this channel of an array, or "1" if there is no array."""
         return self.antennas.name if self.antennas else "1"
 
     def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
-        """With a function applied to the echoes as they are read. It must pickle."""
+        """Return the pulses with a function, which must pickle, applied to each read of echoes."""
         return replace(self, echoes=ChangedEchoes(self.echoes, change))
 
     def delayed(self, delay: Floats | float) -> "Pulses":
-        """With time zero that much later in each record, s."""
+        """Return the pulses with time zero `delay` seconds later in each record."""
         return replace(self, start_time=self.start_time - delay)
 
     def found(self, finding: Finding) -> "Pulses":
+        """Return the pulses with one more finding recorded."""
         return replace(self, findings=(*self.findings, finding))
 
     def navigated(self, **changes: Any) -> "Pulses":
+        """Return the pulses with some fields of their navigation replaced."""
         return replace(self, navigation=replace(self.navigation, **changes))
 
     def noted(self, note: str) -> "Pulses":
-        """With one more remark on how the file was understood."""
+        """Return the pulses with one more remark on how the file was understood."""
         return replace(self, reading=(*self.reading, note))
 
     def excerpt(self, run_count: int, run_length: int) -> Iterator[tuple[slice, Samples]]:
-        """Short runs of pulses spread over the line, for checks that need not read it all."""
+        """Yield short runs of pulses spread over the line, each with its echoes."""
         run_length = min(run_length, self.radar.pulses_per_read, len(self))
         for start in evenly_chosen(len(self) - run_length, run_count):
             yield slice(start, start + run_length), self.echoes.read(start, start + run_length)
 
     def some_samples(self, run_count: int, run_length: int) -> Samples:
-        """An excerpt as one array."""
+        """Return the echoes of an `excerpt` as one array."""
         return np.concatenate([samples for _, samples in self.excerpt(run_count, run_length)])
 
 
 @dataclass(frozen=True)
 class ChangedEchoes:
+    """Echoes to which a function is applied as they are read."""
+
     echoes: EchoSource
     change: Callable[[Samples], Samples]
 
@@ -265,11 +253,12 @@ class ChangedEchoes:
 
 
 def reverse_samples(pulses: Pulses) -> Pulses:
-    """The pulses with each record read from its last sample to its first."""
+    """Return the pulses with each record read from its last sample to its first."""
     return pulses.changed(np.fliplr)
 
 
 def crop_samples(pulses: Pulses, first: int, stop: int) -> Pulses:
+    """Return the pulses with only samples `first` up to `stop` of each record."""
     cropped = pulses.changed(partial(np.take, indices=np.arange(first, stop), axis=1))
     return replace(
         cropped,
@@ -279,23 +268,39 @@ def crop_samples(pulses: Pulses, first: int, stop: int) -> Pulses:
 
 
 def holed_pulses(samples: Samples) -> Integers:
-    """Those with a sample that is not finite."""
+    """Return the numbers of the pulses that have a sample that is not finite."""
     with np.errstate(invalid="ignore", over="ignore"):
         # A sum is finite only if every term is, and costs less than testing each.
         return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
 
 
 def clear_blanks(samples: Samples, holed: Integers | None = None) -> Booleans:
-    """Quieten the missing samples, zero the pulses with nothing else in them, and say which.
+    """Fill missing samples and zero constant pulses, in place. Return a mask of those blank ones.
 
-    The `holed_pulses` may be given, if they are known already.
+    `holed` saves time, if the `holed_pulses` are known already.
     """
     for pulse in holed_pulses(samples) if holed is None else holed:
         known = np.isfinite(samples[pulse])
-        is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero
+        is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero.
         samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0
     blank = np.zeros(len(samples), bool)
     suspects = np.flatnonzero(samples[:, 0] == samples[:, samples.shape[1] // 2])
     blank[suspects] = (samples[suspects] == samples[suspects, :1]).all(axis=1)
     samples[blank] = 0
     return blank
+
+
+def pasin2_centre(*groups: str) -> Offset | None:
+    """Return the phase centre of antennas fed together, such as P1234; None if one is unknown."""
+    names = [group[0] + letter for group in groups for letter in group[1:]]
+    if not names or set(names) - set(PASIN2):
+        return None
+    return tuple(np.mean([PASIN2[name] for name in names], axis=0).tolist())
+
+
+def find_channel(label: str, names: list[str]) -> int | None:
+    """Return the index of a channel, given its name in any letter case or its number from 1."""
+    lower = [name.lower() for name in names]
+    if label.lower() in lower:
+        return lower.index(label.lower())
+    return int(label) - 1 if label.isdecimal() and 1 <= int(label) <= len(names) else None

@@ -1,59 +1,107 @@
-"""Undo a receiver's gain, phase and delay."""
+"""Undo what the radar did to its echoes: compress its chirp, and correct its receivers' errors.
+
+Both are applied as the records are read, and both give complex baseband.
+
+Range compression divides the band by the chirp's own spectrum, and then weights it. Matched
+filtering alone would leave the spectrum's ripple, which for a short chirp raises the sidelobes
+above the window's.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.fft
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Complexes, Floats, Samples
+from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
 from sarfocus.preprocessing.resampling import Baseband
-from sarfocus.pulses import EchoSource, Pulses, clear_blanks
+from sarfocus.pulses import Chirp, EchoSource, Finding, Pulses, Radar, clear_blanks
 from sarfocus.settings.reader import ChannelError
+from sarfocus.settings.values import WINDOWS, WindowName
+
+_OVERSAMPLING = 1.5  # samples to a range cell that decimation must leave
+_WEAKEST = 0.003  # share of the chirp's peak power spectrum, under which it is not divided out
+_SPARE_CELLS = 32  # range cells of padding, so that sidelobes do not wrap round
+_OPPOSITE_RATIO = 1.5  # gain in amplitude that shows a chirp to run the other way
+_FINE = 64  # samples of the nominal chirp in a range cell
+
+
+def compress(pulses: Pulses, window: WindowName, is_given: bool = False) -> Pulses:
+    """Return the range-compressed pulses, at the delays whose whole chirp is in the record.
+
+    A chirp that runs against its label is turned round, unless that label `is_given` by the user.
+    """
+    chirp = pulses.chirp
+    assert chirp is not None
+    duration = _chirp_duration(pulses.radar, chirp)
+    compressor = _Compressor.design(pulses, chirp, duration, window)
+    if chirp.replica is None and chirp.duration:
+        opposite = _Compressor.design(pulses, Chirp(-chirp.duration), duration, window)
+        samples = pulses.some_samples(6, 2)
+        ours, other = compressor.usual_peak(samples), opposite.usual_peak(samples)
+        if other > _OPPOSITE_RATIO * ours:
+            way = "falls" if chirp.duration > 0 else "rises"
+            evidence = f"the echoes are {20 * np.log10(other / ours):.0f} dB stronger if it {way}"
+            finding = Finding("chirp_duration", -chirp.duration, evidence, f"the chirp {way}")
+            if is_given:
+                finding.warn_overruled()
+            else:
+                pulses, compressor = pulses.found(finding), opposite
+    what = "the replica" if chirp.replica is not None else "a linear chirp"
+    note = f"compressed with {what} of {duration * 1e6:.3g} µs, weighted by {window}"
+    return replace(pulses.changed(compressor).noted(note), radar=compressor.output, chirp=None)
+
+
+def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
+    """Return the pulses with a receiver's errors of gain, phase and delay undone."""
+    if not errors:
+        return pulses
+    gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
+    radar, baseband = pulses.radar, None
+    if not radar.is_complex:  # A real record's phase cannot be turned apart from its delay.
+        baseband = Baseband.of(radar)
+        count = int(radar.duration * baseband.rate) + 1
+        radar = replace(
+            radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
+        )
+    echoes = CorrectedEchoes(pulses.echoes, 1 / gain, pulses.start_time, baseband)
+    return replace(pulses, echoes=echoes, radar=radar, start_time=pulses.start_time - delay)
 
 
 def error_series(
     errors: list[ChannelError], count: int, time: Floats | None
 ) -> tuple[Complexes, Floats]:
-    """The gain and the delay at each pulse."""
+    """Return a receiver's complex gain, and its delay in s, at each of `count` pulses."""
     gain, delay = np.ones(count, np.complex64), np.zeros(count)
-    starts = [error.from_pulse for error in errors]
-    for number, error in enumerate(errors):
-        if error.from_time is not None:
-            if time is None:
-                raise SarfocusError("channel_errors has a from_time, and the file has no times")
-            starts[number] = int(np.append(time >= error.from_time, True).argmax())
-    for number in np.argsort(starts, kind="stable"):
-        error, later = errors[number], slice(starts[number], None)
-        gain[later] = 10 ** (error.gain / 20) * np.exp(1j * np.radians(error.phase))
-        delay[later] = error.delay
+
+    def first_pulse(error: ChannelError) -> int:
+        if error.from_time is None:
+            return error.from_pulse
+        if time is None:
+            raise SarfocusError("channel_errors has a from_time, and the file has no times")
+        return int(np.append(time >= error.from_time, True).argmax())
+
+    for error in sorted(errors, key=first_pulse):
+        start = first_pulse(error)
+        gain[start:] = 10 ** (error.gain / 20) * np.exp(1j * np.radians(error.phase))
+        delay[start:] = error.delay
     return gain, delay
-
-
-def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
-    if not errors:
-        return pulses
-    gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
-    radar, echoes = pulses.radar, CorrectedEchoes(pulses.echoes, 1 / gain, pulses.start_time, None)
-    if not radar.is_complex:  # a real record's phase cannot be turned apart from its delay
-        echoes = replace(echoes, baseband=(baseband := Baseband.of(radar)))
-        count = int(radar.duration * baseband.rate) + 1
-        radar = replace(
-            radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
-        )
-    return replace(pulses, echoes=echoes, radar=radar, start_time=pulses.start_time - delay)
 
 
 @dataclass(frozen=True)
 class CorrectedEchoes:
+    """Echoes that are multiplied by one factor for each pulse."""
+
     echoes: EchoSource
-    factor: Complexes
-    start_time: Floats
-    baseband: Baseband | None  # for real records
+    factor: Samples
+    start_time: Floats  # s
+    baseband: Baseband | None = None  # if given, it first makes real records complex
 
     def read(self, start: int, stop: int) -> Samples:
-        samples, first = self.echoes.read(start, stop), self.start_time[start:stop]
+        samples = self.echoes.read(start, stop)
         if baseband := self.baseband:
             clear_blanks(samples)
+            first = self.start_time[start:stop]
             count = int(baseband.radar.duration * baseband.rate) + 1
             time = first[:, None] + np.arange(count) / baseband.rate
             offset = baseband.frequency - baseband.radar.carrier_frequency
@@ -62,3 +110,103 @@ class CorrectedEchoes:
         with np.errstate(invalid="ignore"):
             samples *= self.factor[start:stop, None]
         return samples
+
+
+@dataclass(frozen=True)
+class _Compressor:
+    """A filter that compresses, demodulates and decimates raw records, in two transforms."""
+
+    length: int  # of the forward transform
+    bins: Integers  # those of the forward transform that make the inverse one
+    gain: Complexes  # at each of those bins
+    turn: Complexes  # refers each sample that is kept to the carrier
+    output: Radar  # how the compressed records are sampled
+
+    @classmethod
+    def design(
+        cls, pulses: Pulses, chirp: Chirp, duration: float, window: WindowName
+    ) -> "_Compressor":
+        radar, step = pulses.radar, pulses.radar.sample_interval
+        every = max(int(radar.samples_per_cell / _OVERSAMPLING), 1)
+        least = radar.sample_count + duration / step + _SPARE_CELLS * radar.samples_per_cell
+        count = scipy.fft.next_fast_len(int(least / every) + 1, real=True)
+        length = count * every
+        period = length * step
+        carrier = 0.0 if radar.is_complex else radar.carrier_frequency
+        bins = round(carrier * period) + np.rint(np.fft.fftfreq(count) * count).astype(int)
+        offset = bins / period - carrier
+
+        across = 2 * offset / radar.bandwidth
+        inside = np.abs(across) <= 1
+        weight = cosine_window(WINDOWS[window], across) * inside
+        spectrum = np.zeros(count, complex)
+        spectrum[inside] = _chirp_spectrum(radar, chirp, offset[inside])
+        power = np.abs(spectrum) ** 2
+        gain = weight * spectrum.conj() / np.maximum(power, _WEAKEST * power.max())
+        gain /= np.mean(gain * spectrum)
+
+        kept = int((radar.duration - duration) / (every * step)) + 1
+        elapsed = every * step * np.arange(kept)
+        turn = np.exp(2j * np.pi * (offset[0] * elapsed - carrier * pulses.start_time[0]))
+        output = replace(radar, sample_interval=every * step, sample_count=kept, is_complex=True)
+        return cls(length, bins % length, gain.astype("c8"), turn.astype("c8"), output)
+
+    def __call__(self, samples: Samples) -> Samples:
+        clear_blanks(samples)
+        if np.iscomplexobj(samples):
+            spectra = scipy.fft.fft(samples, self.length)[:, self.bins]
+        else:
+            samples -= samples.mean(axis=1, keepdims=True)
+            mirrored = self.bins > self.length // 2
+            spectra = scipy.fft.rfft(samples, self.length)
+            spectra = spectra[:, np.where(mirrored, self.length - self.bins, self.bins)]
+            spectra.imag[:, mirrored] *= -1
+        compressed = scipy.fft.ifft(spectra * self.gain, overwrite_x=True)
+        return np.asarray(compressed[:, : len(self.turn)] * self.turn)
+
+    def usual_peak(self, samples: Samples) -> float:
+        """Return the median amplitude of the strongest compressed echo in each raw record."""
+        return float(np.median(np.abs(self(samples.copy())).max(axis=1)))
+
+
+def _chirp_duration(radar: Radar, chirp: Chirp) -> float:
+    """Return how long the chirp lasts, s, and refuse one that does not suit the records."""
+    duration = abs(chirp.duration or 0.0)
+    if chirp.replica is not None:
+        if np.iscomplexobj(chirp.replica) != radar.is_complex or not chirp.replica.any():
+            kind = "complex" if radar.is_complex else "real"
+            raise SarfocusError(f"replica should hold a chirp, sampled as the {kind} echoes are")
+        energy = np.cumsum(np.abs(_without_offset(chirp.replica)).astype(float) ** 2)
+        duration = (np.searchsorted(energy, 0.995 * energy[-1]) + 1) * radar.sample_interval
+    if not 1 / radar.bandwidth <= duration <= radar.duration - 8 / radar.bandwidth:
+        raise SarfocusError(
+            f"the chirp lasts {duration:.3g} s, which does not fit between a range cell and the "
+            f"record's {radar.duration:.3g} s; give chirp_duration in seconds"
+        )
+    return float(duration)
+
+
+def _chirp_spectrum(radar: Radar, chirp: Chirp, offset: Floats) -> Complexes:
+    """Return a record's spectrum, `offset` Hz from the carrier, for a unit echo at its start."""
+    from scipy.signal import czt  # slow to import
+
+    if chirp.replica is not None:
+        samples, step = _without_offset(chirp.replica), radar.sample_interval
+        scale, lead = 1.0, 0.0
+        if not radar.is_complex:
+            offset = offset + radar.carrier_frequency
+    else:  # The chirp is sampled finely, because an echo's own samples fall anywhere on it.
+        assert chirp.duration is not None
+        count = int(_FINE * abs(chirp.duration) * radar.bandwidth)
+        step = abs(chirp.duration) / count
+        middle = (np.arange(count) + 0.5) * step - abs(chirp.duration) / 2
+        samples, lead = np.exp(1j * np.pi * radar.bandwidth / chirp.duration * middle**2), step / 2
+        scale = step / radar.sample_interval / (1 if radar.is_complex else 2)
+    order = np.argsort(offset)
+    first, spacing = offset[order[0]], np.ptp(offset) / (len(offset) - 1)
+    rising = czt(samples, len(offset), *np.exp(2j * np.pi * step * np.array([-spacing, first])))
+    return np.asarray(scale * rising[np.argsort(order)] * np.exp(-2j * np.pi * offset * lead))
+
+
+def _without_offset(replica: Samples) -> Samples:
+    return replica if np.iscomplexobj(replica) else replica - float(replica.mean())

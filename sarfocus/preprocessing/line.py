@@ -1,21 +1,22 @@
-"""A flight line that is ready to focus: pulses, antenna positions and a smooth surface."""
+"""A line that is ready to focus: its pulses, its antennas' positions and a smooth surface.
+
+An array's line follows the navigated point, and holds one more line for each of its channels.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, dot, runs, unit
-from sarfocus.numerics import tracks as coordinates
-from sarfocus.numerics.smoothing import Curve
-from sarfocus.numerics.tracks import direction_of_travel
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Curve, Floats, dot, runs, unit
+from sarfocus.numerics.tracks import horizontal_coordinates, level, upward
 from sarfocus.preprocessing import fixes
-from sarfocus.preprocessing.navigation import Track
+from sarfocus.preprocessing.navigation import Track, forward_direction
 from sarfocus.product import MISSING, NO_FIX, Fault, faults_at, find_banks, signed_roll
 from sarfocus.pulses import Antennas, Pulses
 
-# JOINED geometry.ground
-# The surface under the flight line.
+_MOST_LOST = 0.15  # share of a Fresnel zone's pulses, at which a layer's echo loses about 1 dB
+_FEWEST_IN_ZONE = 10  # pulses that a Fresnel zone is taken to hold
 
 
 class GroundPoints(NamedTuple):
@@ -26,7 +27,7 @@ class GroundPoints(NamedTuple):
     forward: Floats  # horizontal, along the track
     elevation: Floats  # m
     slope: Floats  # rise per metre forward
-    cross_slope: Floats  # and to the right
+    cross_slope: Floats  # rise per metre to the right
 
     @property
     def right(self) -> Floats:
@@ -40,18 +41,18 @@ class GroundPoints(NamedTuple):
         return unit(self.up - rising)
 
     def height_of(self, points: Floats) -> Floats:
-        """Straight above each tangent plane, m."""
+        """Return the height of each point straight above its tangent plane, m."""
         return np.asarray(dot(points - self.point, self.normal) / dot(self.up, self.normal))
 
     def planes(self, origin: Floats) -> Floats:
-        """Tangent planes as rows of (normal x, y, z, offset from `origin`, cosine of the tilt)."""
+        """Return the tangent planes, as rows of normal, offset from `origin` and cosine of tilt."""
         normal = self.normal
         return np.column_stack([normal, dot(normal, self.point - origin), dot(normal, self.up)])
 
 
 @dataclass(frozen=True)
 class Surface:
-    """The surface as it was found, and how."""
+    """The surface that was found under a line, and how it was found."""
 
     elevation: Curve  # against distance, m
     usable: Booleans  # false where it or the antenna's position is unknown
@@ -73,8 +74,8 @@ class Ground:
     def at(self, distance: Floats) -> GroundPoints:
         foot, heading = self.track.at(distance)
         elevation, slope = self.elevation.at(distance)
-        up = coordinates.upward(foot, self.geodetic)
-        forward = coordinates.level(heading, up)
+        up = upward(foot, self.geodetic)
+        forward = level(heading, up)
         across = 0 * slope if self.cross_slope is None else self.cross_slope.at(distance)[0]
         point = foot + elevation * up
         return GroundPoints(point, up, forward, elevation[:, 0], slope[:, 0], across[:, 0])
@@ -94,7 +95,7 @@ class Ground:
         return sorted(turns)
 
     def beside(self, distance: Floats, offset: Floats, elevation: Floats | float) -> Floats:
-        """Coordinates of points to the right of the track. `offset` is distance × point."""
+        """Return the coordinates of points `offset` m right of the track, as distance × point."""
         ground = self.at(distance)
         rise = (elevation - ground.elevation[:, None]) + 0 * offset
         points = (
@@ -102,65 +103,25 @@ class Ground:
             + offset[..., None] * ground.right[:, None]
             + rise[..., None] * ground.up[:, None]
         )
-        found = coordinates.horizontal_coordinates(points.reshape(-1, 3), self.geodetic)
+        found = horizontal_coordinates(points.reshape(-1, 3), self.geodetic)
         return np.where(np.isfinite(found), found, np.nan).reshape(*offset.shape, 2)
 
     def coordinates(self, distance: Floats) -> Floats:
-        """(longitude, latitude) or (x, y) of the track."""
-        return coordinates.horizontal_coordinates(self.track.at(distance)[0], self.geodetic)
-
-
-# JOINED geometry.placement
-# Where each channel's antennas are, pulse by pulse.
+        """Return the (longitude, latitude) or (x, y) of the track."""
+        return horizontal_coordinates(self.track.at(distance)[0], self.geodetic)
 
 
 class Placement(NamedTuple):
+    """Where one channel's antennas are at each pulse."""
+
     track: Track  # of the point midway between transmitter and receiver
     half_baseline: Floats | None  # from there to the receiver, Cartesian; None if they coincide
 
 
-def place(track: Track, antennas: Antennas | None, geodetic: bool) -> Placement:
-    if antennas is None or antennas.receiver is None or track.axes is None:
-        return Placement(track, None)
-    receiver, transmitter = np.array([antennas.receiver, antennas.transmitter or antennas.receiver])
-    middle, half = (
-        np.einsum("a,pac->pc", arm / 2, track.axes)
-        for arm in (receiver + transmitter, receiver - transmitter)
-    )
-    up, travel = coordinates.upward(track.foot, geodetic), direction_of_travel(track.foot)
-    rise = dot(middle, up)
-    ahead = dot(middle, np.concatenate([travel, travel[-1:]]))
-    moved = replace(
-        track,
-        foot=track.foot + middle - rise[:, None] * up,
-        altitude=track.altitude + rise,
-        distance=np.maximum.accumulate(track.distance + ahead),
-        clearance=track.clearance
-        if track.clearance is None or track.on_ground
-        else track.clearance + rise,
-    )
-    return Placement(moved, half if half.any() else None)
-
-
-def central_channel(antennas: list[Antennas | None]) -> int:
-    """The one that is nearest to a single antenna under the navigated point."""
-    sideways = [
-        0.0
-        if each is None or each.receiver is None
-        else abs(each.receiver[1] + (each.transmitter or each.receiver)[1])
-        for each in antennas
-    ]
-    return int(np.argmin(sideways))
-
-
-# JOINED geometry.line
-
-_MOST_LOST = 0.15  # of the pulses in a Fresnel zone, at which a layer's echo loses about 1 dB
-_FEWEST_IN_ZONE = 10  # pulses
-
-
 @dataclass(frozen=True)
 class Line:
+    """Pulses with their geometry. Each array has a value for each pulse."""
+
     pulses: Pulses
     antenna: Floats  # pulse × 3, Cartesian, m
     altitude: Floats  # m
@@ -174,7 +135,7 @@ class Line:
     smoothing: float  # m
     gaps: tuple[tuple[float, float], ...]  # distances between which nothing is known
     surface_source: str  # where the surface came from, in words
-    has_elevations: bool = True  # false if the clearance is known only but for a constant
+    has_elevations: bool = True  # false if the clearance has an unknown constant in it
     half_baseline: Floats | None = None  # pulse × 3, if the antenna is a bistatic pair's midpoint
     channels: tuple["Line", ...] = ()  # of an array, whose navigated point this line follows
 
@@ -185,7 +146,7 @@ class Line:
 
     @property
     def central(self) -> "Line":
-        """One of them, for a job that needs no more."""
+        """The receiver nearest the navigated point, for a job that needs only one."""
         return self.receivers[central_channel([line.pulses.antennas for line in self.receivers])]
 
     @property
@@ -206,7 +167,7 @@ class Line:
 
     @property
     def roll(self) -> Floats:
-        """At each pulse, in degrees; NaN where the file has none."""
+        """The roll at each pulse, in degrees; NaN where the file has none."""
         return signed_roll(self.pulses.navigation.roll, len(self.distance))
 
     def pulses_between(self, start: float, end: float) -> slice:
@@ -214,7 +175,7 @@ class Line:
         return slice(int(first), int(np.searchsorted(self.distance, end, "right")))
 
     def clearance_at(self, distance: Floats) -> Floats:
-        """Height of the antenna above the smoothed surface, m."""
+        """Return the antenna's height above the smoothed surface, m."""
         return np.interp(distance, self.distance, self.clearance)
 
     def in_gap(self, distance: Floats) -> Booleans:
@@ -225,11 +186,12 @@ class Line:
 
 
 def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
+    """Join pulses to their repaired track and to the surface under it."""
     distance, geodetic = track.distance, pulses.navigation.geodetic
     course = Curve.fit(distance, track.foot, surface.usual_smoothing, track.spacing)
     return Line(
         pulses=pulses,
-        antenna=track.foot + track.altitude[:, None] * coordinates.upward(track.foot, geodetic),
+        antenna=track.points(geodetic),
         altitude=track.altitude,
         distance=distance,
         time=track.time,
@@ -244,12 +206,45 @@ def build_line(pulses: Pulses, track: Track, surface: Surface) -> Line:
     )
 
 
-def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
-    """One of an array's channels, over the same ground."""
-    track = placement.track
-    antenna = track.foot + track.altitude[:, None] * coordinates.upward(
-        track.foot, line.ground.geodetic
+def place(track: Track, antennas: Antennas | None, geodetic: bool) -> Placement:
+    """Return where a channel's antennas are, given the track of the navigated point."""
+    if antennas is None or antennas.receiver is None or track.axes is None:
+        return Placement(track, None)
+    receiver, transmitter = np.array([antennas.receiver, antennas.transmitter or antennas.receiver])
+    middle, half = (
+        np.einsum("a,pac->pc", arm / 2, track.axes)
+        for arm in (receiver + transmitter, receiver - transmitter)
     )
+    up = upward(track.foot, geodetic)
+    rise, ahead = dot(middle, up), dot(middle, forward_direction(track.foot))
+    clearance = track.clearance
+    if clearance is not None and not track.on_ground:
+        clearance = clearance + rise
+    moved = replace(
+        track,
+        foot=track.foot + middle - rise[:, None] * up,
+        altitude=track.altitude + rise,
+        distance=np.maximum.accumulate(track.distance + ahead),
+        clearance=clearance,
+    )
+    return Placement(moved, half if half.any() else None)
+
+
+def central_channel(antennas: list[Antennas | None]) -> int:
+    """Return the index of the channel whose midpoint is least far aside of the navigated point."""
+    sideways = [
+        0.0
+        if each is None or each.receiver is None
+        else abs(each.receiver[1] + (each.transmitter or each.receiver)[1])
+        for each in antennas
+    ]
+    return int(np.argmin(sideways))
+
+
+def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
+    """Return the line of one of an array's channels, over the same ground as `line`."""
+    track = placement.track
+    antenna = track.points(line.ground.geodetic)
     return replace(
         line,
         pulses=pulses,
@@ -262,7 +257,7 @@ def with_channel(line: Line, pulses: Pulses, placement: Placement) -> Line:
 
 
 def with_separation(line: Line, separation: tuple[float, float]) -> Line:
-    """With the receiver that far forward and right of the transmitter, along the surface."""
+    """Return the line with its receiver `separation` m forward and right of its transmitter."""
     ground, (forward, right) = line.ground.at(line.distance), separation
     along = ground.forward + line.on_ground * ground.slope[:, None] * ground.up
     return replace(line, half_baseline=(forward * along + right * ground.right) / 2)
@@ -270,49 +265,62 @@ def with_separation(line: Line, separation: tuple[float, float]) -> Line:
 
 def find_faults(line: Line) -> list[Fault]:
     """Return the parts of a cleaned line's records from which no echo's power can be trusted."""
-    pulses, distance, zone = line.pulses, line.distance, _fresnel_zone(line)
-    faults = [fault for each in line.receivers for fault in each.pulses.faults]
-    faults = [fault for fault in faults if fault.end - fault.start > _MOST_LOST * zone]
+    zone = _fresnel_zone(line)
+    spoilt = [fault for each in line.receivers for fault in each.pulses.faults]
+    return [
+        *(fault for fault in spoilt if fault.end - fault.start > _MOST_LOST * zone),
+        *_missing_pulses(line, zone),
+        *_lost_fixes(line, zone),
+        *find_banks(line.roll, line.distance),
+    ]
 
-    # The track that the pulses stand for, within half a zone of each place. Focusing makes up for
-    # a loss that is even along the line, so only a shortfall from the usual counts.
+
+def _missing_pulses(line: Line, zone: float) -> list[Fault]:
+    """Return where a Fresnel zone, `zone` m long, holds too few pulses.
+
+    Focusing makes up for a loss that is even along the line, so only a local shortfall counts.
+    """
     left_out = [each.pulses.left_out for each in line.receivers if each.pulses.left_out is not None]
     share = line.share * (1 - np.sum(left_out, axis=0) / len(line.receivers))
     total = np.cumsum(share) - share / 2
     places = np.linspace(0, line.length, int(4 * line.length / zone) + 2)
     rear, front = np.clip([places - zone / 2, places + zone / 2], 0, line.length)
-    density = (np.interp(front, distance, total) - np.interp(rear, distance, total)) / (
-        front - rear
-    )
-    usual = np.median(np.interp(distance[share > 0], places, density)) if share.any() else 0.0
-    faults += faults_at(MISSING, density < (1 - _MOST_LOST) * usual, places)
+    held = np.interp(front, line.distance, total) - np.interp(rear, line.distance, total)
+    density = held / (front - rear)
+    usual = np.median(np.interp(line.distance[share > 0], places, density)) if share.any() else 0.0
+    return faults_at(MISSING, density < (1 - _MOST_LOST) * usual, places)
 
-    # A bridge over lost fixes is good to a metre, but not to a fraction of a wavelength.
-    navigation = pulses.navigation
-    fixed = distance[fixes.present(navigation.horizontal) & np.isfinite(navigation.altitude)]
-    if len(steps := np.diff(fixed)):
-        long = np.flatnonzero(steps > max(zone, 3 * float(np.median(steps))))
-        faults += [Fault(NO_FIX, fixed[number], fixed[number + 1]) for number in long]
-    return faults + find_banks(line.roll, distance)
+
+def _lost_fixes(line: Line, zone: float) -> list[Fault]:
+    """Return the gaps of over `zone` m between fixes, whose bridges are too rough for the phase."""
+    navigation = line.pulses.navigation
+    fixed = line.distance[fixes.present(navigation.horizontal) & np.isfinite(navigation.altitude)]
+    steps = np.diff(fixed)
+    if not len(steps):
+        return []
+    long = np.flatnonzero(steps > max(zone, 3 * float(np.median(steps))))
+    return [Fault(NO_FIX, fixed[number], fixed[number + 1]) for number in long]
 
 
 def _fresnel_zone(line: Line) -> float:
     """Return the length of track from which a layer half way down the record is heard, m."""
     pulses, height = line.pulses, max(float(np.median(line.clearance)), 0.0)
     farthest = (np.median(pulses.start_time) + pulses.radar.duration) * SPEED_OF_LIGHT / 2
-    spread = (
-        height + max(float(farthest) - height, 0) / 6
-    )  # Ice divides a range by its index squared.
+    # Half of the optical length in ice counts, divided by the index squared, which is about 3.
+    spread = height + max(float(farthest) - height, 0) / 6
     return max(float(np.sqrt(pulses.radar.wavelength * spread / 2)), _FEWEST_IN_ZONE * line.spacing)
 
 
 def _shares(distance: Floats, spacing: float) -> Floats:
-    """Crowded pulses must not outvote the rest, and one beside a gap must not fill it."""
+    """Return the length of track that each pulse stands for, in spacings.
+
+    Crowded pulses must not outvote the rest, and one beside a gap must not fill it.
+    """
     steps = np.minimum(np.diff(distance) / spacing, 2.0)
-    share: Floats = (np.append(steps[0], steps) + np.append(steps, steps[-1])) / 2
-    return share
+    return np.asarray((np.append(steps[0], steps) + np.append(steps, steps[-1])) / 2)
 
 
 def _gaps(distance: Floats, usable: Booleans) -> tuple[tuple[float, float], ...]:
+    """Return the distances of the usable pulses on either side of each gap, m."""
     bounds = np.concatenate([[-np.inf], distance, [np.inf]])
     return tuple((float(bounds[start]), float(bounds[stop + 1])) for start, stop in runs(~usable))

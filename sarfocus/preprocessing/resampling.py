@@ -2,7 +2,7 @@
 
 A record that starts or ends inside a strong echo has a step there, which a Fourier transform would
 spread over the whole record and round to its other end. Two things keep it local. Each end is
-continued (`record_ends`), so that there is no step. And the spectrum falls smoothly to zero outside
+continued (`RecordEnds`), so that there is no step. And the spectrum falls smoothly to zero outside
 the band, so that what is left dies out within a few dozen samples.
 """
 
@@ -15,85 +15,13 @@ import scipy.fft
 from sarfocus.numerics import Complexes, Floats, Samples, cached_strips, smooth_step
 from sarfocus.pulses import Radar
 
-# JOINED sampling.record_ends
-# Continue records beyond their ends, so that a transform meets no step there.
-
-_MIRRORED_CELLS = 24
-_CALMED_CELLS = 4
-
-
-@dataclass(frozen=True)
-class RecordEnds:
-    """Each end is followed by its own fading mirror image.
-
-    The mirror stands half a sample out, which cancels the end's part at the Nyquist frequency: the
-    part that rings. Real RF also drifts. A drift that turned back at the mirror would be an echo,
-    so it carries straight on instead. Arrays here run inwards from the mirror.
-    """
-
-    radar: Radar
-
-    @property
-    def count(self) -> int:
-        """Samples added at each end."""
-        cell = 1.0 if self.radar.is_complex else self.radar.samples_per_cell
-        return min(int(_MIRRORED_CELLS * cell), self.radar.sample_count)
-
-    def continued(self, samples: Samples, length: int) -> Samples:
-        """Records of `length` samples. What comes before each wraps round to its end."""
-        count, stop = self.count, self.radar.sample_count
-        padded = np.empty((len(samples), length), samples.dtype)
-        padded[:, :stop], padded[:, stop:] = samples, 0
-        if not self.radar.is_complex:
-            # Noise from outside the band is far stronger than the faint echoes at a record's end,
-            # and leaks into the band at any break. So there the samples give way to their drift.
-            last = padded[:, stop - count : stop][:, ::-1]
-            last += (self._drift(last, slice(None)) - last) * self._calm
-        before, padded[:, stop : stop + count] = self.mirrored(padded[:, :stop])
-        padded[:, -count:] = before
-        return padded
-
-    def mirrored(self, samples: Samples) -> tuple[Samples, Samples]:
-        """What comes before each record, and what comes after it."""
-        first, last = samples[:, : self.count], samples[:, ::-1][:, : self.count]
-        if not self.radar.is_complex:
-            first, last = (end - 2 * self._drift(end, slice(1, None, 2)) for end in (first, last))
-        return (first * self._fade)[:, ::-1], last * self._fade
-
-    def _drift(self, end: Samples, terms: slice) -> Floats:
-        """Some terms of the parabola that fits the samples."""
-        powers, inverse = self._parabola
-        coefficients = np.einsum("ps,ts->pt", end, inverse[terms])
-        return np.asarray(np.einsum("pt,ts->ps", coefficients, powers[terms]))
-
-    @cached_property
-    def _place(self) -> Floats:
-        return (np.arange(self.count, dtype=np.float32) + 0.5) / self.count
-
-    @cached_property
-    def _fade(self) -> Floats:
-        return smooth_step(1 - self._place)
-
-    @cached_property
-    def _calm(self) -> Floats:
-        return smooth_step(1 - self._place * _MIRRORED_CELLS / _CALMED_CELLS)
-
-    @cached_property
-    def _parabola(self) -> tuple[Floats, Floats]:
-        """The powers of the place, and the weights that give their coefficients."""
-        powers = np.vander(self._place, 3, increasing=True).T
-        weight = self._fade**4 * smooth_step(8 * self._place)
-        inverse = np.linalg.pinv((powers * weight).T) * weight
-        return powers.astype(np.float32), inverse.astype(np.float32)
-
-
-# JOINED sampling.baseband
-
-# Range cells of silence between the two mirror images. A sharp roll-off, or none, needs more.
-_SHORT_SILENCE, _LONG_SILENCE = 8, 96
-_ROLL_OFF = 0.1  # of the bandwidth, outside each edge of a real record's band
-# Width of a complex record's roll-off, over the sample rate. Any narrower, and it rings by itself.
-_LEAST_SPARE, _MOST_SPARE = 0.02, 0.07
+_MIRRORED_CELLS = 24  # range cells, or complex samples, that are added at each end of a record
+_FADED_CELLS = 4  # range cells at the end of a real record, in which it gives way to its drift
+_SHORT_SILENCE = 8  # samples between the two mirror images, if the roll-off is gentle
+_LONG_SILENCE = 96  # range cells, or complex samples, between them if it is sharp or absent
+_ROLL_OFF = 0.1  # share of the bandwidth, outside each edge of a real record's band
+_NARROWEST_ROLL_OFF = 0.02  # share of a complex record's sample rate; a narrower one rings
+_WIDEST_ROLL_OFF = 0.07  # share of a complex record's sample rate
 
 
 @dataclass(frozen=True)
@@ -104,7 +32,7 @@ class Baseband:
     """
 
     radar: Radar
-    ends: RecordEnds
+    ends: "RecordEnds"
     padded_count: int  # length of the forward transform
     count: int  # frequencies kept
     centre: int  # for real records, the bin that moves to zero frequency
@@ -113,8 +41,8 @@ class Baseband:
     def of(cls, radar: Radar) -> "Baseband":
         cell = 1.0 if radar.is_complex else radar.samples_per_cell
         ends = RecordEnds(radar)
-        roomy = radar.is_complex and radar.samples_per_cell > 1.3
-        silence = _SHORT_SILENCE if roomy else _LONG_SILENCE * cell
+        has_margin = radar.is_complex and radar.samples_per_cell > 1.3
+        silence = _SHORT_SILENCE if has_margin else _LONG_SILENCE * cell
         least = radar.sample_count + 2 * ends.count + int(silence)
         if radar.is_complex:
             count = 2 * scipy.fft.next_fast_len((least + 1) // 2, real=True)
@@ -127,17 +55,17 @@ class Baseband:
 
     @property
     def period(self) -> float:
-        """Of the padded record, s."""
+        """The duration of the padded record, s."""
         return self.padded_count * self.radar.sample_interval
 
     @property
     def rate(self) -> float:
-        """Of the resampled records before any oversampling, Hz."""
+        """The sample rate of the resampled records before any oversampling, Hz."""
         return self.count / self.period
 
     @property
     def width(self) -> float:
-        """Of the band that passes at over half strength, Hz."""
+        """The width of the band that passes at over half strength, Hz."""
         return float(np.mean(self._band > self._band.max() / 2)) * self.rate
 
     @property
@@ -153,12 +81,12 @@ class Baseband:
     @property
     def rolls_off_gently(self) -> bool:
         """Whether the records are complex, with room for the widest roll-off."""
-        return self.radar.is_complex and self._spare == _MOST_SPARE
+        return self.radar.is_complex and self._roll_off == _WIDEST_ROLL_OFF
 
     def resample(
         self, samples: Samples, start_time: Floats, factor: int, gain: Samples | float = 1.0
     ) -> Complexes:
-        """Records at `factor` times `rate`, over one period from their own start times.
+        """Return the records at `factor` times `rate`, over one period from their own start times.
 
         `gain` is a filter's response at `offsets`, for all pulses or for each.
         """
@@ -166,7 +94,7 @@ class Baseband:
         return self.synthesise(self.spectra(samples, start_time), gain, fine)
 
     def synthesise(self, spectra: Complexes, gain: Samples | float, fine: Complexes) -> Complexes:
-        """The same from `spectra`, into `fine`, whose length sets the rate."""
+        """Fill `fine`, whose length sets the rate, with the records of `spectra` times `gain`."""
         gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
         gain, half = np.broadcast_to(gain, spectra.shape), self.count // 2
         for some in cached_strips(len(spectra), fine.shape[1]):
@@ -180,29 +108,26 @@ class Baseband:
         return fine
 
     def spectra(self, samples: Samples, start_time: Floats) -> Complexes:
-        """Pulse × `offsets`, with phases referred to each record's start."""
-        spectra: Complexes
+        """Return spectra as pulse × `offsets`, with phases referred to each record's start."""
         if self.radar.is_complex:
-            spectra = scipy.fft.fft(
-                self.ends.continued(samples, self.padded_count), overwrite_x=True
-            )
-            return spectra
+            padded = self.ends.continued(samples, self.padded_count)
+            return np.asarray(scipy.fft.fft(padded, overwrite_x=True))
         # The median is the offset of the quiet samples; a strong direct wave would bias the mean.
         samples = samples - np.median(samples, axis=1, keepdims=True)
         whole = scipy.fft.fft(self.ends.continued(samples, self.padded_count))
         bins = self.centre + np.rint(self.offsets * self.period).astype(int)
-        spectra = whole[:, bins % self.padded_count]
+        spectra: Complexes = whole[:, bins % self.padded_count]
         spectra *= np.exp(-2j * np.pi * self.frequency * start_time)[:, None]
         return spectra
 
     def response(self, offsets: Floats) -> Floats:
-        """1 across the band, or 2 for real records, which makes an analytic signal of them."""
+        """Return the filter's gain. In the band it is 1, or 2 to make real records analytic."""
         radar = self.radar
         nyquist = 0.5 / radar.sample_interval
         if radar.is_complex:
-            if self._spare < _LEAST_SPARE:
+            if self._roll_off < _NARROWEST_ROLL_OFF:
                 return np.ones(len(offsets))
-            return smooth_step((nyquist - np.abs(offsets)) * radar.sample_interval / self._spare)
+            return smooth_step((nyquist - np.abs(offsets)) * radar.sample_interval / self._roll_off)
         frequency = self.frequency + offsets
         # The taper must end before the band's mirror image begins.
         floor = radar.carrier_frequency // nyquist * nyquist
@@ -216,5 +141,68 @@ class Baseband:
         return self.response(self.offsets)
 
     @property
-    def _spare(self) -> float:
-        return min(0.5 - 0.5 / self.radar.samples_per_cell, _MOST_SPARE)
+    def _roll_off(self) -> float:
+        """The width of a complex record's roll-off, as a share of the sample rate."""
+        return min(0.5 - 0.5 / self.radar.samples_per_cell, _WIDEST_ROLL_OFF)
+
+
+@dataclass(frozen=True)
+class RecordEnds:
+    """Continues each end of a record by its fading mirror image, so that an FFT meets no step.
+
+    The mirror stands half a sample out, which cancels the end's part at the Nyquist frequency: the
+    part that rings. Real RF also drifts. A drift that turned back at the mirror would be an echo,
+    so it carries straight on instead. Arrays here run inwards from the mirror.
+    """
+
+    radar: Radar
+
+    @property
+    def count(self) -> int:
+        """The number of samples that are added at each end."""
+        cell = 1.0 if self.radar.is_complex else self.radar.samples_per_cell
+        return min(int(_MIRRORED_CELLS * cell), self.radar.sample_count)
+
+    def continued(self, samples: Samples, length: int) -> Samples:
+        """Return records padded to `length`. What comes before each wraps round to its end."""
+        count, stop = self.count, self.radar.sample_count
+        padded = np.empty((len(samples), length), samples.dtype)
+        padded[:, :stop], padded[:, stop:] = samples, 0
+        if not self.radar.is_complex:
+            # Noise from outside the band is far stronger than the faint echoes at a record's end,
+            # and leaks into the band at any break. So there the samples give way to their drift.
+            last = padded[:, stop - count : stop][:, ::-1]
+            share = smooth_step(1 - self._place * _MIRRORED_CELLS / _FADED_CELLS)
+            last += (self._drift(last, slice(None)) - last) * share
+        before, padded[:, stop : stop + count] = self.mirrored(padded[:, :stop])
+        padded[:, -count:] = before
+        return padded
+
+    def mirrored(self, samples: Samples) -> tuple[Samples, Samples]:
+        """Return what comes before each record, and what comes after it."""
+        first, last = samples[:, : self.count], samples[:, ::-1][:, : self.count]
+        if not self.radar.is_complex:
+            first, last = (end - 2 * self._drift(end, slice(1, None, 2)) for end in (first, last))
+        return (first * self._fade)[:, ::-1], last * self._fade
+
+    def _drift(self, end: Samples, terms: slice) -> Floats:
+        """Return some terms of the parabola that fits the samples at each record's end."""
+        powers, inverse = self._parabola
+        coefficients = np.einsum("ps,ts->pt", end, inverse[terms])
+        return np.asarray(np.einsum("pt,ts->ps", coefficients, powers[terms]))
+
+    @cached_property
+    def _place(self) -> Floats:
+        return (np.arange(self.count, dtype=np.float32) + 0.5) / self.count
+
+    @cached_property
+    def _fade(self) -> Floats:
+        return smooth_step(1 - self._place)
+
+    @cached_property
+    def _parabola(self) -> tuple[Floats, Floats]:
+        """The powers of the place, and the weights that fit their coefficients to an end."""
+        powers = np.vander(self._place, 3, increasing=True).T
+        weight = self._fade**4 * smooth_step(8 * self._place)
+        inverse = np.linalg.pinv((powers * weight).T) * weight
+        return powers.astype(np.float32), inverse.astype(np.float32)

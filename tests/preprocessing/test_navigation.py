@@ -1,4 +1,4 @@
-"""Faulty navigation must give the clean line's image, and one warning."""
+"""Faulty navigation must give the clean line's image and one warning, and a true heading."""
 
 import dataclasses
 
@@ -9,8 +9,10 @@ from scenes import (
     EchoArray,
     error_db,
     focus_pulses,
+    focuser_and_warnings,
     image_from,
     make_focuser,
+    noise_pulses,
     peak_near,
     simulated,
     with_navigation,
@@ -19,10 +21,14 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from sarfocus import SarfocusError
-from sarfocus.preprocessing.navigation import rotate_lever_arm
+from sarfocus.errors import holding_warnings
+from sarfocus.preprocessing.navigation import body_axes, clean_track
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4)}
 _IMAGES = {}
+COUNT = 600
+SWAY = 3 * np.sin(np.arange(COUNT) / 50)
+TURN = np.interp(np.arange(COUNT), [250, 350], [0, 180])
 
 
 def image_of_clean(pulses):
@@ -33,8 +39,7 @@ def image_of_clean(pulses):
 
 
 def check(clean, faulty, warnings, limit=-40, **settings):
-    focuser = make_focuser(faulty, **GRID, **settings)
-    found = focuser.line.warnings
+    focuser, found = focuser_and_warnings(faulty, GRID | settings)
     assert len(found) == len(warnings), found
     for message, words in zip(found, warnings, strict=True):
         assert words in message
@@ -127,7 +132,7 @@ def test_a_parked_start(small_line, jitter, held):
     horizontal = parked.navigation.horizontal.copy()
     horizontal[:1500] += np.random.default_rng(0).normal(0, jitter, (1500, 2)) * (not held)
     parked = with_navigation(parked, horizontal=horizontal, time=np.arange(len(parked)) / 78.125)
-    assert any("stands still" in note for note in make_focuser(parked).line.warnings)
+    assert any("stands still" in note for note in focuser_and_warnings(parked)[1])
     peak = peak_near(parked, 350, 300)
     assert peak.level > -0.1 and abs(peak.distance - 350) < 1
     assert np.isfinite(focus_pulses(parked, along=(0, 50), depth=(0, 300, 50))).all()
@@ -147,7 +152,7 @@ def test_dropped_pulses_are_not_a_fault(small_line, timed):
     kept = np.flatnonzero(np.random.default_rng(0).random(len(small_line)) > 0.3)
     thinned = select(small_line, np.union1d(kept[(kept < 100) | (kept > 160)], [0]))
     thinned = thinned if timed else with_navigation(thinned, time=None)
-    assert not make_focuser(thinned).line.warnings
+    assert not focuser_and_warnings(thinned)[1]
     peak = peak_near(thinned, 350, 300)
     assert peak.level > -0.1 and abs(peak.distance - 350) < 0.2
 
@@ -169,7 +174,7 @@ def test_any_place_on_earth_gives_the_same_image(small_line, latitude, longitude
     placed = with_navigation(
         small_line, horizontal=np.column_stack(position), geodetic=True, altitude=altitude
     )
-    assert not make_focuser(placed).line.warnings
+    assert not focuser_and_warnings(placed)[1]
     # Distance is measured on the ellipsoid, under an antenna whose vertical leans with the Earth.
     shift = 350 * 340 / 6.37e6
     grid = GRID | {"along": (300 - shift, 400 - shift)}
@@ -183,7 +188,7 @@ def test_single_precision_latitudes_are_smoothed(small_line):
     )
     rounded = np.column_stack([longitude, latitude]).astype(np.float32).astype(float)
     pulses = with_navigation(small_line, horizontal=rounded, geodetic=True)
-    assert "rounded to 0.85 m" in make_focuser(pulses).line.warnings[-1]
+    assert "rounded to 0.85 m" in focuser_and_warnings(pulses)[1][-1]
     assert peak_near(pulses, 350, 300).level > -0.3
 
 
@@ -218,8 +223,8 @@ def test_a_target_focuses_in_a_turn():
 )
 def test_lever_arm_signs_flying_north(arm, roll, pitch, expected):
     north, up = np.array([[0.0, 1, 0]]), np.array([[0.0, 0, 1]])
-    offset = rotate_lever_arm(arm, np.radians([roll]), np.radians([pitch]), north, up)
-    np.testing.assert_allclose(offset[0], expected, atol=1e-12)
+    axes = body_axes(np.radians([roll]), np.radians([pitch]), north, up)
+    np.testing.assert_allclose(arm @ axes[0], expected, atol=1e-12)
 
 
 def test_a_lever_arm_follows_the_attitude(small_line):
@@ -267,3 +272,56 @@ def test_hopeless_navigation_is_refused(small_line):
     ]:
         with pytest.raises(SarfocusError, match=cause):
             make_focuser(pulses)
+
+
+def flown(course, heading, speed=60.0, parked=0):
+    """Return the bearing of the nose that is found, in degrees, and the warnings."""
+    way = np.radians(course + np.zeros(COUNT))
+    steps = 2.0 * np.column_stack([np.sin(way), np.cos(way)])
+    steps[:parked] = 0
+    pulses = with_navigation(
+        noise_pulses(COUNT, 8),
+        horizontal=np.cumsum(steps, axis=0) - steps / 2 + 0.123,
+        time=np.arange(COUNT) * 2.0 / speed,
+        roll=np.zeros(COUNT),
+        pitch=np.zeros(COUNT),
+        heading=heading + np.zeros(COUNT),
+    )
+    with holding_warnings() as warnings:
+        track = clean_track(pulses, (1, 0, 0), 0)
+    return np.degrees(np.arctan2(*track.axes[:, 0, :2].T)), " ".join(warnings)
+
+
+def apart(first, second):
+    return np.abs((first - second + 180) % 360 - 180).max()
+
+
+@pytest.mark.parametrize("course", [180, 90, 320, TURN], ids=["south", "east", "320", "turn"])
+@pytest.mark.parametrize("crab", [8 + SWAY, (SWAY - 5) % 360], ids=["signed", "to 360"])
+def test_a_crab_angle_is_added_to_the_track(course, crab):
+    nose, said = flown(course, crab)
+    assert apart(nose, course + crab) < 5 and "is a crab angle" in said
+    assert apart(nose[:200], (course + crab)[:200]) < 0.01
+
+
+@pytest.mark.parametrize("course", [0, 15, 180, 350, TURN], ids=["0", "15", "180", "350", "turn"])
+@pytest.mark.parametrize("crab", [0, -20, 25])
+def test_a_true_heading_is_kept_whatever_the_crab(course, crab):
+    heading = (course + crab + SWAY) % 360
+    nose, said = flown(course, heading)
+    assert apart(nose, heading) < 1e-6 and not said
+
+
+def test_the_way_that_it_points_while_parked_does_not_count():
+    heading = np.where(np.arange(COUNT) < 450, 0.0, 180.0)
+    assert apart(flown(180, heading, parked=450)[0], heading) < 1e-6
+
+
+def test_a_heading_from_another_north_gives_way_to_the_track():
+    nose, said = flown(100, 170 + SWAY)
+    assert apart(nose, 100) < 0.01 and "too far for a crab" in said
+
+
+def test_a_drone_may_fly_backwards():
+    nose, said = flown(180, SWAY, speed=5)
+    assert apart(nose, SWAY) < 1e-6 and "may fly sideways" in said

@@ -1,220 +1,120 @@
-"""Look through a line's echoes once, and give pulses that are cleaned as they are read."""
+"""Look through a line's echoes, and give pulses that are cleaned as they are read.
 
-import itertools
+What was removed, and what was seen but kept, is recorded in words in `Pulses.cleaning`. What cannot
+be mended is warned of, and listed in `Pulses.faults`.
+"""
+
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.numerics import Booleans, Floats, Integers, Samples, running_maximum, runs
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.preprocessing.cleaning import summary
-from sarfocus.preprocessing.cleaning.bursts import WHOLE_RATIO, LevelledEchoes
-from sarfocus.preprocessing.cleaning.coherent_noise import CoherentNoise, estimate_noise
-from sarfocus.preprocessing.cleaning.scanning import Box, Scan, subtract_tones
+from sarfocus.preprocessing.cleaning.bursts import WeightedEchoes, weigh_bursts
+from sarfocus.preprocessing.cleaning.coherent_noise import CoherentNoise, Verdict, estimate_noise
+from sarfocus.preprocessing.cleaning.scanning import BLOCK, Box, Scan, TonelessEchoes
 from sarfocus.preprocessing.cleaning.stretches import Alignment, Motion, Stretches
-from sarfocus.preprocessing.cleaning.tones import Interference, find_tones
+from sarfocus.preprocessing.cleaning.tones import find_tones
 from sarfocus.preprocessing.corrections import CorrectedEchoes
 from sarfocus.product import BURST, MISSING, Fault
-from sarfocus.pulses import ChangedEchoes, EchoSource, Pulses, clear_blanks, crop_samples
+from sarfocus.pulses import ChangedEchoes, EchoSource, Pulses, Radar, clear_blanks, crop_samples
 from sarfocus.settings import Settings
 from sarfocus.wording import count_of
 
-# JOINED cleaning.weighting
-# The weight of each sample in a burst of interference.
-#
-# A layer's echo comes from one Fresnel zone, so the rest of the aperture cannot make up for pulses
-# that are left out. A sample therefore keeps its full weight where an echo stands over the burst.
-# Elsewhere it counts in inverse proportion to its noise.
-
-_GROUP = 32  # pulses that share their weights, at most
-_NOISE_CELLS = 32  # range cells either side, whose median power is the burst's own
-_FALSE_ALARM = 1e-6  # the chance that noise alone seems to be an echo, in each range cell
-_LOOKS = 1.4  # independent values in one pulse's power, once that is softened
-_CLEAR = 2.0  # times the noise, at which an echo's power is good to about 1 dB
-_FLANK = 2.0  # range cells either side of a standing echo, which keep their weight with it
-_NEARLY_WHOLE = 0.9  # the weight at which a layer loses under 1 dB
+_STEPS = ("interference", "bursts", "coherent_noise", "record_window")  # settings that may be off
+_PREVIEW_RUNS = 16  # pairs of pulses along the line, in which a tone is first sought
+_MOST_NAMED = 4  # places or frequencies in one note
+_SAME_TONE = 3.0  # bins of a record's spectrum, within which tones are named as one
 
 
-@dataclass(frozen=True)
-class Weights:
-    """It is read as echoes are, and gives 1 for each sample outside a burst."""
+def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Workers) -> Pulses:
+    """Undo steps of gain, remove tones and coherent noise, weight bursts, and list the faults."""
+    distance = motion.distance
+    recorded, noise, noise_notes = _scan(pulses, motion, settings, workers)
+    if recorded.blank.all():
+        raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
+    _warn_of_damage(recorded)
+    scan, notes = recorded, []
+    if (steps := recorded.gain_steps).any():
+        places = [f"{steps[n]:+.1f} dB at {distance[n]:,.0f} m" for n in np.flatnonzero(steps)]
+        notes.append(f"undid a step in the radar's gain of {_listed(places)}")
+        # Every pulse is brought to the gain of the first, and the rest is judged again at that.
+        factor = (10 ** (-np.cumsum(steps) / 20)).astype(np.float32)
+        pulses = replace(pulses, echoes=CorrectedEchoes(pulses.echoes, factor, pulses.start_time))
+        scan, noise, noise_notes = _scan(pulses, motion, settings, workers)
 
-    groups: list[tuple[slice, Floats]]  # some pulses, and the weight of each of their samples
-    sample_count: int
-
-    def read(self, start: int, stop: int) -> Samples:
-        return self.apply(np.ones((stop - start, self.sample_count), np.float32), start)
-
-    def apply(self, samples: Samples, start: int) -> Samples:
-        """Weight consecutive pulses that begin with number `start`, in place."""
-        for pulses, weight in self.groups:
-            if pulses.stop > start and pulses.start < start + len(samples):
-                with np.errstate(invalid="ignore"):
-                    samples[max(pulses.start - start, 0) : pulses.stop - start] *= weight
-        return samples
-
-
-@dataclass(frozen=True)
-class WeightedEchoes:
-    source: EchoSource
-    weights: Weights
-
-    def read(self, start: int, stop: int) -> Samples:
-        return self.weights.apply(self.source.read(start, stop), start)
-
-
-def weigh_bursts(pulses: Pulses, burst: Booleans, sound: Booleans) -> tuple[Weights, list[Box]]:
-    """Weigh the samples of each burst against those of the `sound` pulses on either side.
-
-    Return also the samples in which an echo's power is spoilt, by its weight or by the noise.
-    """
-    from scipy.ndimage import median_filter  # slow to import
-    from scipy.special import gammainccinv
-
-    cell, groups, boxes = pulses.radar.samples_per_cell, [], []
-    width = 2 * round(_NOISE_CELLS * cell) + 1
-    for start, stop in runs(burst):
-        before, after = np.flatnonzero(sound[:start]), stop + np.flatnonzero(sound[stop:])
-        usual = median_filter(_power(pulses, np.append(before[-_GROUP:], after[:_GROUP])), width)
-        edges = np.linspace(start, stop, -(-(stop - start) // _GROUP) + 1).astype(int).tolist()
-        for first, last in itertools.pairwise(edges):
-            power = _power(pulses, np.arange(first, last))
-            noise = np.maximum(median_filter(power, width), 1e-300)
-            # Noise too weak to be taken for a burst has full weight, so weights fall from there.
-            weight = np.minimum(WHOLE_RATIO * usual / noise, 1)
-            echo = running_maximum((power / noise - 1)[None], round(_FLANK * cell))[0]
-            looks = _LOOKS * (last - first)
-            stands = 1 + echo > gammainccinv(looks, _FALSE_ALARM) / looks
-            own = slice(first, last)
-            groups.append((own, _softened(np.where(stands, 1, weight), cell).astype(np.float32)))
-            spoilt = (weight < _NEARLY_WHOLE) & ~(stands & (echo > _CLEAR))
-            boxes += [Box(BURST, own, slice(*ends)) for ends in runs(spoilt)]
-    return Weights(groups, pulses.radar.sample_count), boxes
-
-
-def _power(pulses: Pulses, numbers: Samples) -> Floats:
-    """Return each sample's mean power in some pulses, averaged over about two range cells."""
-    samples = np.concatenate(
-        [
-            pulses.echoes.read(int(run[0]), int(run[-1]) + 1)
-            for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-        ]
-    )
-    clear_blanks(samples)
-    power = np.mean(np.abs(samples).astype(float) ** 2, axis=0)
-    return _softened(power, pulses.radar.samples_per_cell)
-
-
-def _softened(values: Floats, cell: float) -> Floats:
-    """Average a record's values over a range cell either side, so that no edge of them rings."""
-    reach = max(round(cell), 2)
-    taper = np.hanning(2 * reach + 3)[1:-1]
-    return np.convolve(np.pad(values, reach, "reflect"), taper / taper.sum(), "valid")
-
-
-# JOINED cleaning.preview
-# Echoes without their tones, for the steps that come before cleaning.
-#
-# A strong tone hides the surface echo, and the rest of cleaning needs the surface.
-
-_RUNS, _RUN_LENGTH = 16, 2  # of pulses, in which a tone is first sought
-
-
-@dataclass(frozen=True)
-class _Previewed:
-    source: EchoSource
-    tones: dict[int, Interference]
-
-    def read(self, start: int, stop: int) -> Samples:
-        samples = self.source.read(start, stop)
-        subtract_tones(self.tones, samples, start)
-        return samples
+    sound = ~(scan.blank | scan.burst)
+    weighted = scan.lasting & sound.any()
+    echoes, left_out = pulses.echoes, ~(sound | weighted)
+    if noise is not None or scan.tones or scan.burst.any():
+        toneless = TonelessEchoes(echoes, scan.tones)
+        echoes = _CleanedEchoes(toneless, left_out, noise, distance, scan.alignment)
+    notes += _describe_tones(scan, distance) + _describe_bursts(scan, weighted, distance)
+    cleaned = replace(pulses, echoes=echoes, cleaning=(*notes, *noise_notes), left_out=left_out)
+    cleaned = _without_padding(cleaned, scan.missing * ~left_out, scan.ever_recorded)
+    # Padding that has been cut off is no fault.
+    boxes = [box for box in recorded.boxes if box.cause != MISSING or cleaned.holed is not None]
+    cleaned = replace(cleaned, faults=_as_faults(boxes, pulses, distance))
+    return _with_weights(cleaned, weighted, sound, distance) if weighted.any() else cleaned
 
 
 def previewed(pulses: Pulses, settings: Settings, workers: Workers) -> Pulses:
-    """The line is read only if a few pulses from along it show a tone."""
+    """Return the pulses without their tones, for the steps that come before cleaning.
+
+    A strong tone hides the surface echo, and the rest of cleaning needs the surface. The line is
+    read only if a few pulses from along it show a tone.
+    """
     if settings.interference == "keep":
         return pulses
-    examples = pulses.some_samples(_RUNS, _RUN_LENGTH)
+    examples = pulses.some_samples(_PREVIEW_RUNS, 2)
     blank = clear_blanks(examples)
     if not find_tones(examples[~blank], pulses.radar).tones:
         return pulses
     scan = Scan(pulses, settings.model_copy(update={"bursts": "keep", "coherent_noise": "keep"}))
     for _ in scan.groups(workers):
         pass
-    return replace(pulses, echoes=_Previewed(pulses.echoes, scan.tones))
+    return replace(pulses, echoes=TonelessEchoes(pulses.echoes, scan.tones))
 
 
 def as_recorded(pulses: Pulses) -> Pulses:
     """Undo `previewed`, so that cleaning sees all that it must report."""
-    return replace(pulses, echoes=_with_tones(pulses.echoes))
+
+    def with_tones(echoes: EchoSource) -> EchoSource:
+        if isinstance(echoes, TonelessEchoes):
+            return echoes.echoes
+        if isinstance(echoes, ChangedEchoes | CorrectedEchoes):  # Calibration's corrections stay.
+            return replace(echoes, echoes=with_tones(echoes.echoes))
+        return echoes
+
+    return replace(pulses, echoes=with_tones(pulses.echoes))
 
 
-def _with_tones(echoes: Any) -> Any:
-    """Calibration may have wrapped its corrections around the preview."""
-    if isinstance(echoes, _Previewed):
-        return echoes.source
-    is_wrapper = isinstance(echoes, ChangedEchoes | CorrectedEchoes)
-    return replace(echoes, echoes=_with_tones(echoes.echoes)) if is_wrapper else echoes
-
-
-# JOINED cleaning.cleaner
+def describe_cleaning(notes: list[str], settings: Settings) -> str:
+    """Return the notes as a sentence, and name the steps that were off and so found nothing."""
+    off = [step.replace("_", "-") for step in _STEPS if getattr(settings, step) == "keep"]
+    text = f"{'; '.join(notes) or 'nothing'}."
+    if off:
+        text += f" Turned off: {', '.join(f'--{step} keep' for step in off)}."
+    return text
 
 
 @dataclass(frozen=True)
 class _CleanedEchoes:
-    source: EchoSource
+    """Echoes without their coherent noise, and with the pulses that are left out set to zero."""
+
+    echoes: EchoSource
     left_out: Booleans
-    tones: dict[int, Interference]
     noise: CoherentNoise | None
-    distance: Floats
+    distance: Floats  # of each pulse, m
     alignment: Alignment
 
     def read(self, start: int, stop: int) -> Samples:
-        samples, pulses = self.source.read(start, stop), slice(start, stop)
-        subtract_tones(self.tones, samples, start)
+        samples, pulses = self.echoes.read(start, stop), slice(start, stop)
         if self.noise is not None:
-            samples -= self.alignment.scatter(self.noise.at(self.distance[pulses]), pulses)
+            samples -= self.alignment.from_common(self.noise.at(self.distance[pulses]), pulses)
         samples[self.left_out[pulses]] = 0
         return samples
-
-
-def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Workers) -> Pulses:
-    """Undo steps of gain, remove tones and coherent noise, weight bursts, and list the faults."""
-    distance = motion.distance
-    recorded, noise, of_noise = _scan(pulses, motion, settings, workers)
-    if recorded.blank.all():
-        raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
-    scan = recorded
-    if recorded.gain_steps.any():  # Bursts and coherent noise are judged at one gain.
-        pulses = replace(pulses, echoes=LevelledEchoes.of(pulses.echoes, recorded.gain_steps))
-        scan, noise, of_noise = _scan(pulses, motion, settings, workers)
-
-    sound = ~(scan.blank | scan.burst)
-    weighted = scan.lasting & sound.any()
-    echoes, left_out = pulses.echoes, ~(sound | weighted)
-    if noise is not None or scan.tones or scan.burst.any():
-        echoes = _CleanedEchoes(echoes, left_out, scan.tones, noise, distance, scan.alignment)
-    done = [
-        *summary.describe_gain(recorded.gain_steps, distance),
-        *summary.describe_tones(scan, distance),
-        *summary.describe_bursts(scan, weighted, distance),
-        *of_noise,
-    ]
-    warn(*summary.describe_faults(recorded))
-    cleaned = replace(
-        pulses,
-        echoes=echoes,
-        cleaning=tuple(done),
-        left_out=left_out,
-    )
-    cleaned = _without_padding(cleaned, scan.missing * ~left_out, scan.ever_recorded)
-    # Padding that has been cut off is no fault.
-    boxes = [box for box in recorded.boxes if box.cause != MISSING or cleaned.holed is not None]
-    cleaned = replace(cleaned, faults=_as_faults(boxes, pulses, distance))
-    return _with_weights(cleaned, weighted, sound, distance) if weighted.any() else cleaned
 
 
 def _scan(
@@ -227,15 +127,17 @@ def _scan(
         stretches = Stretches.along(motion, pulses.radar)
         means = stretches.means(groups, scan.alignment)
         noise, verdict = estimate_noise(means, stretches, settings.coherent_noise == "remove")
-        notes = summary.describe_noise(verdict, noise.distance, pulses, motion.distance)
+        notes = _describe_noise(verdict, noise.distance, pulses, motion.distance)
         noise = noise if noise.templates.any() else None
-    for _ in groups:
+    for _ in groups:  # The scan is not complete until every group has been read.
         pass
     return scan, noise, notes
 
 
 def _with_weights(pulses: Pulses, burst: Booleans, sound: Booleans, distance: Floats) -> Pulses:
-    weights, boxes = weigh_bursts(pulses, burst, sound)
+    """Return the pulses with each `burst` weighted, and what that leaves spoilt as faults."""
+    weights, spoilt = weigh_bursts(pulses, burst, sound)
+    boxes = [Box(BURST, *where) for where in spoilt]
     return replace(
         pulses,
         echoes=WeightedEchoes(pulses.echoes, weights),
@@ -246,6 +148,7 @@ def _with_weights(pulses: Pulses, burst: Booleans, sound: Booleans, distance: Fl
 
 
 def _as_faults(boxes: list[Box], pulses: Pulses, distance: Floats) -> tuple[Fault, ...]:
+    """Convert boxes from pulses and samples to distance and two-way time."""
     start, interval = pulses.start_time, pulses.radar.sample_interval
     return tuple(
         Fault(
@@ -269,9 +172,131 @@ def _without_padding(pulses: Pulses, missing: Integers, ever_recorded: Booleans)
         pulses = crop_samples(pulses, first, last + 1).noted(note)
     if not (holed := missing > padding).any():
         return pulses
-    note = (
+    warn(
         f"the echo is missing at {count_of((missing[holed] - padding).sum(), 'sample')} in "
         f"{count_of(holed.sum(), 'pulse')}; they count as unrecorded"
     )
-    warn(note)
     return replace(pulses, holed=holed)
+
+
+def _warn_of_damage(scan: Scan) -> None:
+    if scan.blank.any():
+        warn(f"the echo is blank or NaN in {count_of(scan.blank.sum(), 'pulse')}; left out")
+    if scan.clipped.any():
+        start = float(np.median(scan.pulses.start_time[scan.clipped]))
+        warn(
+            f"the echo is clipped in {count_of(scan.clipped.sum(), 'pulse')}, "
+            f"{_delays(scan.clipped_samples, start, scan.pulses.radar)}; power there reads too low"
+        )
+
+
+def _describe_tones(scan: Scan, distance: Floats) -> list[str]:
+    notes = []
+    removed = {
+        block: tuple(tone.frequency for tone in each.tones) for block, each in scan.tones.items()
+    }
+    for found, words in [
+        (removed, "removed narrow-band interference at {} MHz {}"),
+        (scan.left_tones, "kept a narrow band at {} MHz {}, which is not a steady tone"),
+    ]:
+        if found:
+            frequencies = _megahertz(np.concatenate(list(found.values())), scan.pulses.radar)
+            present = np.isin(np.arange(len(distance)) // BLOCK, list(found))
+            notes.append(words.format(frequencies, _extent(present, distance)))
+    return notes
+
+
+def _describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[str]:
+    notes = []
+    if (left_out := scan.burst & ~weighted).any():
+        notes.append(
+            f"left out {count_of(left_out.sum(), 'pulse')} with a burst of interference, the "
+            f"first at pulse {left_out.argmax()}"
+        )
+    if weighted.any():
+        notes.append(
+            f"weighted {count_of(weighted.sum(), 'pulse')} with a burst of interference by their "
+            f"noise, at {_listed(_spans(weighted, distance))}"
+        )
+    if scan.noise_edge.any():
+        places = [f"{distance[pulse]:,.0f} m" for pulse in np.flatnonzero(scan.noise_edge)]
+        notes.append(
+            f"kept an abrupt change of level at {_listed(places)}, which lasts too long for a burst"
+        )
+    if scan.patchy.any():
+        spans = _listed(_spans(scan.patchy, distance))
+        notes.append(f"kept a loud patch at {spans}, since it may be an echo as well as a burst")
+    return notes
+
+
+def _describe_noise(
+    verdict: Verdict, places: Floats, pulses: Pulses, distance: Floats
+) -> list[str]:
+    """Return notes on the coherent noise, whose verdicts are at the distances `places`."""
+    start, radar, notes = pulses.start_time.min(), pulses.radar, []
+    nearest = np.searchsorted((places[1:] + places[:-1]) / 2, distance)
+
+    def extent(found: Samples) -> str:
+        return _extent(np.asarray(found.reshape(len(places), -1).any(axis=1))[nearest], distance)
+
+    if verdict.template.any():
+        notes.append(f"removed coherent noise or the direct wave {extent(verdict.template)}")
+    if (hidden := verdict.hidden[:, : radar.sample_count]).any():
+        notes.append(
+            f"coherent noise may remain under stronger echoes in {_percent(hidden.mean())} of the "
+            f"samples, {_delays(hidden, start, radar)}"
+        )
+    if (standing := verdict.standing).any():
+        notes.append(
+            f"kept a steady echo {_delays(standing, start, radar)} "
+            f"{extent(standing)}, since it may be a layer as well as coherent noise"
+        )
+    if not verdict.judged.all():
+        notes.append(
+            f"coherent noise cannot be told from level layers {extent(~verdict.judged)}, where "
+            "the antenna's height is steady or changes evenly, so both are kept"
+        )
+    return notes
+
+
+def _percent(share: float) -> str:
+    """Format a share, never as 0% for some nor as 100% for not quite all."""
+    return f"{share if share == 1 else np.clip(share, 0.01, 0.99):.0%}"
+
+
+def _extent(present: Booleans, distance: Floats) -> str:
+    """Say over how much of the line, and where, something is `present`."""
+    words = f"over {_percent(present.mean())} of the line"
+    if present.all():
+        return words
+    return f"{words} ({_listed(_spans(present, distance))})"
+
+
+def _spans(present: Booleans, distance: Floats) -> list[str]:
+    return [
+        f"{distance[start]:,.0f} to {distance[stop - 1]:,.0f} m" for start, stop in runs(present)
+    ]
+
+
+def _delays(samples: Booleans, start: float, radar: Radar) -> str:
+    """Say at which delays the marked samples are, in one record or in any of several."""
+    marked = np.flatnonzero(np.atleast_2d(samples).any(axis=0))
+    first, last = 1e6 * (start + radar.sample_interval * marked[[0, -1]])
+    return f"between {first:.3g} and {last:.3g} µs"
+
+
+def _megahertz(found: Floats, radar: Radar) -> str:
+    """List tones in MHz, given in cycles per sample. Each is the alias nearest the carrier."""
+    turns = radar.carrier_frequency * radar.sample_interval
+    if radar.is_complex:
+        found = np.sort(turns + found)
+    else:
+        found = np.sort(round(turns) + np.copysign(found, turns - round(turns)))
+    breaks = np.flatnonzero(np.diff(found) * radar.sample_count > _SAME_TONE) + 1
+    tones = [np.median(each) / radar.sample_interval for each in np.split(found, breaks)]
+    return _listed([f"{tone / 1e6:.2f}" for tone in tones])
+
+
+def _listed(items: list[str]) -> str:
+    named, more = ", ".join(items[:_MOST_NAMED]), len(items) - _MOST_NAMED
+    return f"{named} and {more} more" if more > 0 else named

@@ -5,6 +5,7 @@ Every decision is made on whole blocks, so none depends on how many pulses are r
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -28,95 +29,22 @@ from sarfocus.preprocessing.cleaning.tones import (
     waves_of,
 )
 from sarfocus.product import CLIPPING, MISSING
-from sarfocus.pulses import Pulses, clear_blanks, holed_pulses
+from sarfocus.pulses import EchoSource, Pulses, clear_blanks, holed_pulses
 from sarfocus.settings import Settings
 
-# JOINED cleaning.clipping
-# Samples that the receiver cut off. They pile up at one extreme value.
+BLOCK = 512  # pulses; more than the longest burst, so a block and its neighbours show one whole
 
-_SAME = 2e-6  # of the extreme
-_NEAR = 0.05
-_FEWEST_PULSES = 8
-
-
-def find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
-    """Return a mask of the clipped samples, or None if there are none. `power` is pulse × bin."""
-    strongest = power.max(axis=0)
-    loud = np.repeat(strongest * bin_length >= strongest.max(), bin_length)
-    columns = np.flatnonzero(loud).clip(max=samples.shape[1] - 1)
-    columns = np.unique(columns)
-    loudest = samples[:, columns]
-    parts = [loudest.real, -loudest.real]
-    if np.iscomplexobj(samples):
-        parts = [np.maximum(parts[0], loudest.imag), np.maximum(parts[1], -loudest.imag)]
-        parts.append(np.abs(loudest))
-
-    clipped = np.zeros(loudest.shape, bool)
-    for values in parts:
-        limit = values.max()
-        at_limit = values >= limit * (1 - _SAME)
-        # A steady echo repeats its peak too, but in one place, and a moving one spreads its peaks.
-        if (
-            limit > 0
-            and np.count_nonzero(at_limit.any(axis=1)) >= _FEWEST_PULSES
-            and np.count_nonzero(at_limit.any(axis=0)) > 1
-            and at_limit.sum() > 0.5 * np.count_nonzero(values >= limit * (1 - _NEAR))
-        ):
-            clipped |= at_limit
-    if not clipped.any():
-        return None
-    mask = np.zeros(samples.shape, bool)
-    mask[:, columns] = clipped
-    return mask
-
-
-# JOINED cleaning.examples
-# The few pulses of a block in which tones are sought: one from each short run.
-#
-# It is the loudest, if that is plainly louder, so that a tone in only a few pulses is not passed
-# over. But among pulses that are alike, the loudest are those in which a tone has the phase of the
-# coherent noise, and in them it would seem to keep step with the echoes. So chance decides there.
-
-_COUNT = 32
-_PLAINLY = 2.0  # times the power
-
-
-class Examples:
-    def __init__(self, length: int) -> None:
-        """For a block of `length` pulses."""
-        self._edges = np.linspace(0, length, min(_COUNT, length) + 1).astype(int)
-        self._bonus = np.zeros(length)
-        by_chance = np.random.default_rng(0).integers(self._edges[:-1], self._edges[1:])
-        self._bonus[by_chance] = np.log(_PLAINLY)
-        self._levels = np.full(len(by_chance), -np.inf)
-        self._samples: dict[int, Samples] = {}
-
-    def add(self, samples: Samples, power: Floats, start: int) -> None:
-        """Consecutive pulses from the block's number `start`, with their power as pulse × bin."""
-        levels = np.log(power + 1e-300).mean(axis=1) + self._bonus[start : start + len(power)]
-        edges = np.clip(self._edges - start, 0, len(power))
-        for run in np.flatnonzero(np.diff(edges)).tolist():
-            best = edges[run] + levels[edges[run] : edges[run + 1]].argmax()
-            if run not in self._samples or levels[best] > self._levels[run]:
-                self._levels[run], self._samples[run] = levels[best], samples[best].copy()
-
-    def chosen(self) -> Samples:
-        """Without any that are blank."""
-        samples = np.array(list(self._samples.values()))
-        return np.asarray(samples[samples.any(axis=1)])
-
-
-# JOINED cleaning.scanning
-
-BLOCK = 512
-"""Pulses. It is more than the longest burst, so a block and its two neighbours show one whole."""
-
-_JOINED = 16  # pulses, within which damaged samples belong to one box
-_FEWEST = 5  # damaged pulses that make a box
+_BOX_GAP = 16  # pulses, within which damaged samples belong to one box
+_FEWEST_IN_BOX = 5  # damaged pulses that make a box
+_EXAMPLES = 32  # pulses of a block in which tones are sought
+_PLAINLY_LOUDER = 2.0  # times the power of the pulse that chance would choose
+_AT_LIMIT = 2e-6  # share of the extreme value, within which a sample may be clipped
+_NEAR_LIMIT = 0.05  # share of it, within which most samples are at the limit if they are clipped
+_FEWEST_CLIPPED = 8  # pulses that must reach the limit
 
 
 class Box(NamedTuple):
-    """Samples whose power is spoilt."""
+    """A rectangle of samples whose power is spoilt."""
 
     cause: str
     pulses: slice
@@ -129,38 +57,64 @@ class _Block(NamedTuple):
     groups: Groups
 
 
+@dataclass(frozen=True)
+class TonelessEchoes:
+    """Echoes from which the fitted tones are subtracted as they are read."""
+
+    echoes: EchoSource
+    tones: dict[int, Interference]  # by the block's number
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples = self.echoes.read(start, stop)
+        for number in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+            if number in self.tones:
+                first = number * BLOCK
+                low, high = max(start, first), min(stop, first + BLOCK)
+                own = samples[low - start : high - start]
+                self.tones[number].subtract(own, slice(low - first, high - first))
+        return samples
+
+
 class Scan:
-    """Its arrays, of one value for each pulse or sample, are filled as `groups` is run through."""
+    """What is wrong with a line. It is filled in as `groups` is run through."""
 
     def __init__(self, pulses: Pulses, settings: Settings) -> None:
         self.pulses, self.settings, self.alignment = pulses, settings, Alignment.of(pulses)
-        self.blank, self.burst, self.noisy, self.clipped = np.zeros((4, len(pulses)), bool)
-        self.lasting, self.patchy = np.zeros((2, len(pulses)), bool)
-        self.clipped_samples, self.ever_recorded = np.zeros((2, pulses.radar.sample_count), bool)
-        self.gain_steps = np.zeros(len(pulses))  # dB
+        count, samples = len(pulses), pulses.radar.sample_count
+        self.blank = np.zeros(count, bool)
+        self.missing = np.zeros(count, int)  # the number of samples that each pulse lacks
+        self.clipped = np.zeros(count, bool)
+        self.burst = np.zeros(count, bool)
+        self.lasting = np.zeros(count, bool)  # in a burst that is long enough to be weighted
+        self.noise_edge = np.zeros(count, bool)  # at an end of noise too long to be a burst
+        self.patchy = np.zeros(count, bool)  # loud in only part of the record
+        self.gain_steps = np.zeros(count)  # dB
+        self.clipped_samples = np.zeros(samples, bool)  # in any pulse
+        self.ever_recorded = np.zeros(samples, bool)
         self.boxes: list[Box] = []  # in no fixed order
-        self.missing = np.zeros(len(pulses), int)
-        self.tones: dict[int, Interference] = {}  # by the block's number, as the next is
-        self.left_tones: dict[int, tuple[float, ...]] = {}  # cycles per sample
+        self.tones: dict[int, Interference] = {}  # by the block's number
+        self.left_tones: dict[int, tuple[float, ...]] = {}  # likewise, in cycles per sample
         self._bin_length = bin_length(pulses.radar)
 
     def groups(self, workers: Workers) -> Iterator[Groups]:
-        """Sums of the pulses, without tones and bursts, a block at a time."""
-        blocks = workers.map(self._look, range(0, len(self.pulses), BLOCK))
+        """Yield the sums of the pulses, without tones and bursts, a block at a time."""
+        blocks = workers.map(self._read_block, range(0, len(self.pulses), BLOCK))
         held = deque([next(blocks)], maxlen=3)
         for after in chain(blocks, [None]):
             block = held[-1]
-            held.extend([after] if after else [])
+            if after is not None:
+                held.append(after)
             if self.settings.bursts == "auto":
                 self._find_changes_of_level(block, list(held))
             yield block.groups
 
-    def _look(self, start: int) -> _Block:
+    def _read_block(self, start: int) -> _Block:
+        """Read the block that begins at pulse `start`, and note its damage and its tones."""
         radar, block = self.pulses.radar, slice(start, min(start + BLOCK, len(self.pulses)))
         parts, examples = [], Examples(block.stop - start)
         for chunk in radar.chunks(block.start, block.stop):
             samples = self.pulses.echoes.read(chunk.start, chunk.stop)
-            power = self._check(samples, chunk)
+            power = self._note_damage(samples, chunk)
             if self.settings.interference == "auto":
                 examples.add(samples, power, chunk.start - start)
             parts.append((power, *self._summed(samples, chunk)))
@@ -173,8 +127,8 @@ class Scan:
         power, sums, counts = map(np.concatenate, zip(*parts, strict=True))
         return _Block(block, power, Groups(sums, counts))
 
-    def _check(self, samples: Samples, chunk: slice) -> Floats:
-        """Note and quieten what is missing, note what is clipped, and give the power in bins."""
+    def _note_damage(self, samples: Samples, chunk: slice) -> Floats:
+        """Note and fill what is missing, note what is clipped, and return the power in bins."""
         holed = holed_pulses(samples)
         known = np.isfinite(samples[holed])
         self.missing[chunk][holed] = np.count_nonzero(~known, axis=1)
@@ -182,34 +136,35 @@ class Scan:
         is_whole = ~self.blank[chunk] & (self.missing[chunk] == 0)
         self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
         power = bin_power(samples, self._bin_length)
-        if (clipped := find_clipped(samples, power, self._bin_length)) is not None:
+        if (clipped := _find_clipped(samples, power, self._bin_length)) is not None:
             self.clipped[chunk] = clipped.any(axis=1)
             self.clipped_samples[clipped.any(axis=0)] = True
-            self._box(CLIPPING, clipped, chunk)
+            self._note_boxes(CLIPPING, clipped, chunk)
         if not self.blank[chunk][holed].all():
             missing = np.zeros(samples.shape, bool)
             missing[holed] = ~known & ~self.blank[chunk][holed, None]
-            self._box(MISSING, missing, chunk)
+            self._note_boxes(MISSING, missing, chunk)
         return power
 
-    def _box(self, cause: str, damaged: Booleans, chunk: slice) -> None:
+    def _note_boxes(self, cause: str, damaged: Booleans, chunk: slice) -> None:
         """Enclose a chunk's damaged samples, with a range cell and a half to spare."""
         spare = round(1.5 * self.pulses.radar.samples_per_cell)
-        for top, bottom in runs(running_maximum(np.atleast_2d(damaged.any(axis=0)), spare)[0]):
+        for top, bottom in runs(running_maximum(np.asarray(damaged.any(axis=0)), spare)):
             own = chunk.start + np.flatnonzero(damaged[:, top:bottom].any(axis=1))
-            for run in np.split(own, np.flatnonzero(np.diff(own) > _JOINED) + 1):
-                if len(run) >= _FEWEST:
+            for run in np.split(own, np.flatnonzero(np.diff(own) > _BOX_GAP) + 1):
+                if len(run) >= _FEWEST_IN_BOX:
                     self.boxes.append(Box(cause, slice(run[0], run[-1] + 1), slice(top, bottom)))
 
     def _summed(self, samples: Samples, chunk: slice) -> Groups:
+        """Return the sums of the sound pulses; of only one sample, if no noise is to be sought."""
         kept = ~(self.blank[chunk] | self.burst[chunk])
         if self.settings.coherent_noise == "keep":
             return sum_groups(samples[:, :1], kept)
         samples[~kept] = 0
-        return sum_groups(self.alignment.gather(samples, chunk), kept)
+        return sum_groups(self.alignment.to_common(samples, chunk), kept)
 
     def _without_tones(self, block: slice, search: Search) -> list[tuple[Floats, Samples, Floats]]:
-        """Read a block again, to fit its tones in every pulse."""
+        """Read a block again to fit its tones. Return each chunk's power, sums and counts."""
         radar, parts = self.pulses.radar, []
         waves = waves_of(search.tones, radar.sample_count, radar.is_complex)
         used = np.flatnonzero(search.weight)
@@ -220,7 +175,7 @@ class Scan:
             own = slice(chunk.start - block.start, chunk.stop - block.start)
             samples[self.blank[chunk]] = 0
             amplitudes[own] = fit_waves(samples, waves, search.weight)
-            if not radar.is_complex:  # the offset is no part of a tone
+            if not radar.is_complex:  # The offset is no part of a tone.
                 amplitudes[own, -1] = 0
             tones.subtract(samples, own)
             clear_blanks(samples)
@@ -236,31 +191,83 @@ class Scan:
         own = slice(*np.searchsorted(live, [block.pulses.start, block.pulses.stop]))
         ends = first == 0, stop == len(self.pulses)
         found = find_bursts(power, own, ends)
-        self.burst[live[own]], self.lasting[live[own]], self.noisy[live[own]] = found
+        self.burst[live[own]], self.lasting[live[own]], self.noise_edge[live[own]] = found
         self.gain_steps[live[own]] = find_gain_steps(power, own, self.clipped[live])
         self.patchy[live[own]] = find_patches(power)[own] & ~self.burst[live[own]]
-        if self.settings.coherent_noise == "keep":
-            return
-        # The sums were made before the bursts were known.
+        if self.settings.coherent_noise != "keep":
+            self._sum_without_bursts(block)
+
+    def _sum_without_bursts(self, block: _Block) -> None:
+        """Mend a block's sums, which were made before its bursts were known."""
+        echoes = TonelessEchoes(self.pulses.echoes, self.tones)
         start, burst = block.pulses.start, self.burst[block.pulses]
         for low, high in runs(np.logical_or.reduceat(burst, np.arange(0, len(burst), GROUP))):
             end = min(start + GROUP * high, block.pulses.stop)
             for chunk in self.pulses.radar.chunks(start + GROUP * low, end):
-                samples = self.pulses.echoes.read(chunk.start, chunk.stop)
-                subtract_tones(self.tones, samples, chunk.start)
+                samples = echoes.read(chunk.start, chunk.stop)
                 clear_blanks(samples)
                 sums, counts = self._summed(samples, chunk)
                 again = (chunk.start - start) // GROUP + np.arange(len(counts))
                 block.groups.sums[again], block.groups.counts[again] = sums, counts
 
 
-def subtract_tones(tones: dict[int, Interference], samples: Samples, start: int) -> None:
-    """From consecutive pulses that begin with number `start`, in place."""
-    stop = start + len(samples)
-    for number in range(start // BLOCK, (stop - 1) // BLOCK + 1):
-        if number in tones:
-            first = number * BLOCK
-            low, high = max(start, first), min(stop, first + BLOCK)
-            tones[number].subtract(
-                samples[low - start : high - start], slice(low - first, high - first)
-            )
+class Examples:
+    """The few pulses of a block, `length` pulses long, in which tones are sought.
+
+    One comes from each short run. It is the loudest, if that is plainly louder, so that a tone in
+    only a few pulses is not passed over. But among pulses that are alike, the loudest are those in
+    which a tone has the phase of the coherent noise, and in them it would seem to keep step with
+    the echoes. So chance decides there.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._edges = np.linspace(0, length, min(_EXAMPLES, length) + 1).astype(int)
+        self._bonus = np.zeros(length)
+        by_chance = np.random.default_rng(0).integers(self._edges[:-1], self._edges[1:])
+        self._bonus[by_chance] = np.log(_PLAINLY_LOUDER)
+        self._levels = np.full(len(by_chance), -np.inf)
+        self._samples: dict[int, Samples] = {}
+
+    def add(self, samples: Samples, power: Floats, start: int) -> None:
+        """Consider consecutive pulses from the block's number `start`. `power` is pulse × bin."""
+        levels = np.log(power + 1e-300).mean(axis=1) + self._bonus[start : start + len(power)]
+        edges = np.clip(self._edges - start, 0, len(power))
+        for run in np.flatnonzero(np.diff(edges)).tolist():
+            best = edges[run] + levels[edges[run] : edges[run + 1]].argmax()
+            if run not in self._samples or levels[best] > self._levels[run]:
+                self._levels[run], self._samples[run] = levels[best], samples[best].copy()
+
+    def chosen(self) -> Samples:
+        """Return the samples of the chosen pulses, without any that are blank."""
+        samples = np.array(list(self._samples.values()))
+        return np.asarray(samples[samples.any(axis=1)])
+
+
+def _find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
+    """Return a mask of the samples that pile up at an extreme, or None. `power` is pulse × bin."""
+    strongest = power.max(axis=0)
+    loud = np.repeat(strongest * bin_length >= strongest.max(), bin_length)
+    columns = np.unique(np.flatnonzero(loud).clip(max=samples.shape[1] - 1))
+    loudest = samples[:, columns]
+    parts = [loudest.real, -loudest.real]
+    if np.iscomplexobj(samples):
+        parts = [np.maximum(parts[0], loudest.imag), np.maximum(parts[1], -loudest.imag)]
+        parts.append(np.abs(loudest))
+
+    clipped = np.zeros(loudest.shape, bool)
+    for values in parts:
+        limit = values.max()
+        at_limit = values >= limit * (1 - _AT_LIMIT)
+        # A steady echo repeats its peak too, but in one place, and a moving one spreads its peaks.
+        if (
+            limit > 0
+            and np.count_nonzero(at_limit.any(axis=1)) >= _FEWEST_CLIPPED
+            and np.count_nonzero(at_limit.any(axis=0)) > 1
+            and at_limit.sum() > 0.5 * np.count_nonzero(values >= limit * (1 - _NEAR_LIMIT))
+        ):
+            clipped |= at_limit
+    if not clipped.any():
+        return None
+    mask = np.zeros(samples.shape, bool)
+    mask[:, columns] = clipped
+    return mask

@@ -1,3 +1,5 @@
+"""Bursts are mended and steps of gain undone, and nothing that the ice does is taken for one."""
+
 import numpy as np
 import pytest
 from bare_lines import cleaned, radar_of, reflection
@@ -7,6 +9,11 @@ from sarfocus import pulses as pulse_types
 from sarfocus.preprocessing.cleaning.bursts import bin_length, bin_power, find_bursts
 
 QUIET = (gaussian(0, 2100, 128) + 300 * reflection(60.0, 128)).astype("c8")
+NUMBER = np.arange(1300)[:, None]
+HEIGHT = 100 + 8 * np.sin(NUMBER[:, 0] / 150)
+SURFACE, BED = 300 * reflection(HEIGHT, 256), 20 * reflection(HEIGHT + 900, 256)
+NOISE = gaussian(0, 1300, 256)
+SOUND = SURFACE + BED + NOISE
 
 
 def with_burst(pulses, size=10.0):
@@ -79,7 +86,7 @@ def test_a_burst_is_found_while_a_strong_echo_moves_through_the_record():
     assert np.flatnonzero(find_bursts(power, slice(0, 2100))[0]).tolist() == list(range(900, 1080))
 
 
-def test_the_result_does_not_depend_on_the_size_of_a_read_or_on_the_threads(monkeypatch):
+def test_the_result_does_not_depend_on_the_size_of_a_read_or_on_the_threads(monkeypatch, warned):
     height = 100 + 3 * np.sin(np.arange(2100) / 100)
     tone = 3 * np.exp(2j * np.pi * (0.1 * np.arange(128) + 0.37 * np.arange(2100)[:, None]))
     samples = with_burst(slice(900, 1080)) + tone + gaussian(2, 128)
@@ -88,7 +95,7 @@ def test_the_result_does_not_depend_on_the_size_of_a_read_or_on_the_threads(monk
     assert left_out(first) == [5, 950, 1500]
     assert weighted(first) == [*range(900, 950), *range(951, 1080)]
     assert np.mean(np.abs(first.samples[1100:1400, 40:]) ** 2) == pytest.approx(1, abs=0.03)
-    assert first.pulses.warnings == ("the echo is blank or NaN in 3 pulses; left out",)
+    assert warned == ["the echo is blank or NaN in 3 pulses; left out"]
     monkeypatch.setattr(pulse_types, "_SAMPLES_PER_READ", 128 * 40)
     second = cleaned(samples, height, threads=3)
     assert second.notes == first.notes and len(first.notes) >= 3
@@ -161,3 +168,68 @@ def test_a_burst_in_part_of_the_record_is_kept_and_named(start, stop):
 def test_an_echo_that_comes_and_goes_by_degrees_is_not_named():
     glint = 300 * np.exp(-(((np.arange(2100) - 700) / 15) ** 2))[:, None] * reflection(600.0, 128)
     assert not cleaned(QUIET + glint, coherent_noise="keep").notes
+
+
+def step(decibels, start, stop=np.inf):
+    return np.where((start <= NUMBER) & (stop > NUMBER), 10 ** (decibels / 20), 1)
+
+
+def levelled(samples, **settings):
+    return cleaned(samples, HEIGHT, coherent_noise="keep", interference="keep", **settings)
+
+
+def assert_same_level(samples, truth, tolerance=0.1):
+    ratio = np.abs(samples).max(axis=1) / np.abs(truth).max(axis=1)
+    np.testing.assert_allclose(20 * np.log10(ratio), 0, atol=tolerance)
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [step(2, 700), step(-20, 512), step(12, 40), step(9, 600, 640), step(6, 300) * step(6, 1270)],
+    ids=["small", "at a block's edge", "early", "and back", "twice"],
+)
+def test_every_pulse_is_brought_to_the_first_one_s_gain(gain):
+    result = levelled(SOUND * gain)
+    assert_same_level(result.samples, SOUND)
+    assert len(result.notes) == 1 and not result.pulses.faults
+
+
+def test_the_summary_gives_the_step_and_keep_turns_it_off():
+    samples = SOUND * step(-6, 1000)
+    assert levelled(samples).notes == ("undid a step in the radar's gain of -6.0 dB at 700 m",)
+    assert levelled(samples, bursts="keep").untouched
+
+
+def test_a_step_in_the_transmitter_s_power_is_undone():
+    assert_same_level(levelled((SURFACE + BED) * step(-4, 700) + NOISE).samples, SOUND, 0.3)
+
+
+def test_a_step_is_found_across_blank_pulses_and_in_real_records(warned):
+    samples = SOUND * step(8, 700)
+    samples[660:700] = 0
+    assert_same_level(levelled(samples).samples[700:], SOUND[700:], 0.3)
+    assert "+8.0 dB" in levelled(np.abs(SOUND) * step(8, 700)).said
+
+
+def test_a_step_that_clips_the_surface_is_undone_and_the_clipping_is_listed(warned):
+    samples = SOUND * step(12, 700)
+    result = levelled(samples.real.clip(-400, 400) + 1j * samples.imag.clip(-400, 400))
+    assert_same_level(result.samples[:, 100:], SOUND[:, 100:], 0.3)
+    assert min(fault.start for fault in result.pulses.faults) == pytest.approx(490, abs=2)
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        SURFACE * step(10, 700) + BED + NOISE,
+        SURFACE * step(10, 700) + NOISE,
+        SURFACE + BED * step(12, 500, 900) + NOISE,
+        SURFACE + BED * step(12, 500, 900),
+        SURFACE * step(6, 700) + BED * step(-6, 700) + NOISE,
+        SURFACE + BED + NOISE * step(4, 700),
+        SURFACE + BED * gaussian(1, 1300, 1) + NOISE * step(2, 700),
+    ],
+    ids=["surface", "surface alone", "lake", "lake, no noise", "wet snow", "noise", "rough bed"],
+)
+def test_what_changes_only_some_of_the_record_is_left_alone(samples):
+    assert levelled(samples).untouched

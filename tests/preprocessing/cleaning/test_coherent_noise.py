@@ -1,9 +1,9 @@
+"""Coherent noise is removed from whole lines, and layers that stand still are kept."""
+
 import numpy as np
 import pytest
-from bare_lines import along, cleaned, pulses_of, reflection
+from bare_lines import along, cleaned, reflection
 from scenes import gaussian, level_db
-
-from sarfocus.preprocessing.cleaning.stretches import Alignment
 
 X = along(5400)
 HEAVE = 100 + 3 * np.sin(X / 143)
@@ -127,16 +127,6 @@ def test_remove_subtracts_the_local_mean_whatever_the_motion(count):
     middle = slice(count // 2 - 1, count // 2 + 1) if count < 2000 else slice(2000, -2000)
     pairs = result.samples[middle][1:] + result.samples[middle][:-1]
     assert level_db(pairs / 2) < level_db(ramp) - 35
-
-
-def test_records_are_moved_to_one_axis_and_back():
-    start = 1e-6 + np.array([0, 3, 10]) / 24e6
-    alignment = Alignment.of(pulses_of(HISS[:3], start_time=start))
-    common = alignment.gather(HISS[1:3], slice(1, 3))
-    np.testing.assert_allclose(common[1, 10:74], HISS[2], atol=1e-4)
-    np.testing.assert_allclose(alignment.scatter(common, slice(1, 3)), HISS[1:3], atol=1e-4)
-    shared = np.flatnonzero(alignment.shared(slice(1, 3)))
-    assert shared[0] in (9, 10) and shared[-1] in (66, 67) and alignment.length >= 64 + 10 + 31
 
 
 @pytest.mark.parametrize("seed", range(4))

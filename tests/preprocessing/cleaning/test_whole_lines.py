@@ -1,3 +1,5 @@
+"""Simulated lines are cleaned and focused, and compared with their sound versions."""
+
 import dataclasses
 
 import numpy as np
@@ -7,6 +9,7 @@ from campaigns.family import draw_line
 from scenes import (
     C,
     focus_pulses,
+    focuser_and_warnings,
     gaussian,
     image_from,
     level_db,
@@ -82,8 +85,8 @@ def test_a_sound_line_is_left_alone(seed, noise):
         bed={"profile": ["0:600", "1000:550", "1200:700"], "amplitude": 1},
         noise=noise,
     )
-    cleaned = make_focuser(pulses).line
-    assert cleaned.pulses.echoes is pulses.echoes and not cleaned.warnings
+    focuser, warnings = focuser_and_warnings(pulses)
+    assert focuser.line.pulses.echoes is pulses.echoes and not warnings
 
 
 def test_noise_at_fixed_times_is_found_in_records_that_each_start_at_their_own():
@@ -135,7 +138,7 @@ def test_clipping_is_reported(kind):
         echo = echo.real.clip(-20, 21) + 1j * echo.imag.clip(-20, 21)
     else:
         echo = echo * np.minimum(20 / np.abs(echo), 1)
-    (warning,) = make_focuser(with_echoes(clean, echo)).line.warnings
+    (warning,) = focuser_and_warnings(with_echoes(clean, echo))[1]
     assert "is clipped in" in warning and "between 2.2" in warning
 
 

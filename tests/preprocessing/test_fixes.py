@@ -62,11 +62,11 @@ def assert_points(pulses, distances, within=0.2):
         assert abs(columns[near.argmax()] - distance) < within
 
 
-def test_the_drift_of_a_halt_does_not_blur_a_point_beside_it():
+def test_the_drift_of_a_halt_does_not_blur_a_point_beside_it(warned):
     pulses = line(driven(*HALT), wander_in_the_halt())
     assert_points(pulses, [40], within=0.6)
     track = clean_track(pulses, (0, 0, 0), 0)
-    assert "in 1 halt; held still" in track.warnings[0]
+    assert "in 1 halt; held still" in warned[0]
     assert np.abs(np.diff(track.altitude)).max() < 0.02
 
 
@@ -76,7 +76,7 @@ def test_the_drift_of_a_halt_does_not_blur_a_point_beside_it():
     [HALT, [(0, 700), (0.2, 500), (0, 700)], [(0.2, 125), (0, 500)] * 4],
     ids=["one", "at the ends", "four"],
 )
-def test_halts_add_no_length(parts, seed):
+def test_halts_add_no_length(parts, seed, warned):
     places = driven(*parts)
     error = wander(len(places), seed=seed)
     track = track_of(places, error)
@@ -85,11 +85,11 @@ def test_halts_add_no_length(parts, seed):
     assert np.abs(track.foot[:, :2] - places - [3.217, 7.771]).max() < 2
 
 
-def test_a_sledge_that_backs_up_and_goes_on_covers_the_ground_once():
+def test_a_sledge_that_backs_up_and_goes_on_covers_the_ground_once(warned):
     pulses = line(driven((0.2, 230), (-0.2, 70), (0.2, 340)))
     track = clean_track(pulses, (0, 0, 0), 0)
     assert track.distance[-1] == pytest.approx(100)
-    assert "the same ground, for 140 pulses" in track.warnings[0]
+    assert "the same ground, for 140 pulses" in warned[0]
     assert_points(pulses, [40])
 
 
@@ -106,21 +106,22 @@ def test_each_pass_of_a_line_that_turns_back_is_focused(parts, distances):
     assert_points(line(driven(*parts)), distances)
 
 
-def test_jitter_that_is_longer_than_a_step_is_smoothed():
+def test_jitter_that_is_longer_than_a_step_is_smoothed(warned):
     places = driven(*HALT)
     pulses = line(places, np.random.default_rng(0).normal(0, [0.25, 0.25, 0], (len(places), 3)))
     assert_points(pulses, [40], within=0.4)
-    assert "jitter by 0.35 m" in clean_track(pulses, (0, 0, 0), 0).warnings[0]
+    clean_track(pulses, (0, 0, 0), 0)
+    assert "jitter by 0.35 m" in warned[0]
 
 
 @pytest.mark.parametrize("clearance", [0, 30])
-def test_jitter_of_metres_is_neither_a_string_of_turns_nor_refused(clearance):
+def test_jitter_of_metres_is_neither_a_string_of_turns_nor_refused(clearance, warned):
     pulses = line(driven((0.5, 1500)), np.random.default_rng(0).normal(0, [2, 2, 0], (1501, 3)))
     track = clean_track(pulses.navigated(clearance=np.full(1501, clearance)), (0, 0, 0), 0)
     assert track.distance[-1] == pytest.approx(750, abs=5)
 
 
-def test_mixed_streams_of_fixes_are_refused_unless_there_is_no_phase_to_spoil():
+def test_mixed_streams_of_fixes_are_refused_unless_there_is_no_phase_to_spoil(warned):
     places = driven((0.2, 500))
     pulses = line(places, np.outer(np.arange(501) // 6 % 2, [*4 * AHEAD, 0]))
     with pytest.raises(SarfocusError, match="jump to and fro"):
@@ -142,7 +143,7 @@ def test_mixed_streams_of_fixes_are_refused_unless_there_is_no_phase_to_spoil():
     ],
     ids=["creep", "stop and go", "rocked", "slow corner", "loop", "short", "long"],
 )
-def test_true_positions_are_left_alone(parts, length):
+def test_true_positions_are_left_alone(parts, length, warned):
     places = driven(*parts)
     track = track_of(places)
     used = np.diff(track.distance, prepend=-1) > 0

@@ -1,25 +1,25 @@
-"""The means of stretches, and what they agree on, against values that are known."""
+"""The means of stretches, and their consensus, against values that are known."""
 
 import numpy as np
 import pytest
-from bare_lines import SPACING, along, radar_of
+from bare_lines import SPACING, along, pulses_of, radar_of
 from scenes import gaussian
 
 from sarfocus.preprocessing.cleaning.coherent_noise import (
     CoherentNoise,
     _with_drift,
-    agree,
     estimate_noise,
-    find_witnesses,
+    find_consensus,
     local_mean,
-    plane_leak,
 )
 from sarfocus.preprocessing.cleaning.stretches import (
+    Alignment,
     Groups,
     Means,
     Motion,
     Stretches,
     mean_of,
+    plane_leak,
     sum_groups,
 )
 
@@ -67,9 +67,9 @@ def test_a_means_variance_is_what_white_noise_gives_it(gap):
     counts = np.where((np.arange(64) >= 5) & (np.arange(64) < 5 + gap), 0.0, 8.0)[:, None]
     sums = (50 * counts + np.sqrt(counts) * gaussian(1, 64, 2000)).astype("c8")
     means = mean_of(Groups(sums, counts[:, 0]), np.arange(2000) > 0)
-    scatter = np.mean(np.abs(means.value - 50) ** 2)
-    assert scatter == pytest.approx(1.5 / 512, rel=0.2)  # a Hann taper's bandwidth is 1.5
-    assert 1 < means.variance[1:].mean() / scatter < 1.3 and means.variance[0] == np.inf
+    error_power = np.mean(np.abs(means.value - 50) ** 2)
+    assert error_power == pytest.approx(1.5 / 512, rel=0.2)  # a Hann taper's bandwidth is 1.5
+    assert 1 < means.variance[1:].mean() / error_power < 1.3 and means.variance[0] == np.inf
 
 
 def test_an_echo_in_one_sample_raises_the_variance_beside_it():
@@ -95,13 +95,13 @@ def test_a_plane_layer_leaks_as_the_greatest_bessel_function_of_the_heave(swing,
     assert plane_leak(phase[:, None]) == pytest.approx(leak, abs=0.02)
 
 
-def test_only_the_heaving_part_of_a_line_bears_witness():
+def test_only_the_heaving_part_of_a_line_tells_noise_from_layers():
     x = along(8000)
     stretches = stretches_of(3 * np.sin(x / 100) * (x > 5600))
-    witnesses = find_witnesses(stretches, 2, len(stretches))
-    assert witnesses[stretches.middle[2:] > 5800].all()
-    assert not witnesses[stretches.middle[2:] < 5400].any()
-    assert not find_witnesses(stretches_of(0.01 * x), 0, len(stretches)).any()
+    has_heave = stretches.with_heave(2, len(stretches))
+    assert has_heave[stretches.middle[2:] > 5800].all()
+    assert not has_heave[stretches.middle[2:] < 5400].any()
+    assert not stretches_of(0.01 * x).with_heave(0, len(stretches)).any()
 
 
 def test_a_value_in_every_stretch_is_found_under_stronger_echoes():
@@ -109,35 +109,35 @@ def test_a_value_in_every_stretch_is_found_under_stronger_echoes():
     passing, standing = 30 * gaussian(1, 30) * (number < 20), 5j * (number < 12)
     means = means_of(1 + passing, 2j + standing, -0.1)
     means.variance[:20, 0] = 900
-    agreed = agree(means, ALL)
-    np.testing.assert_allclose(agreed.value[:3], [1, 2j, -0.1], atol=0.008)
-    assert not agreed.value[3:].any() and not agreed.hidden.any()
+    consensus = find_consensus(means, ALL)
+    np.testing.assert_allclose(consensus.value[:3], [1, 2j, -0.1], atol=0.008)
+    assert not consensus.value[3:].any() and not consensus.hidden.any()
 
 
 @pytest.mark.parametrize(("size", "absent"), [(1, 1), (1, 12), (0.035, 9)])
 def test_a_value_that_some_stretches_lack_is_given_up(size, absent):
-    agreed = agree(means_of(1, size, size * (np.arange(30) >= absent)), ALL)
-    assert agreed.value[1] == pytest.approx(size, abs=0.006) and agreed.value[2] == 0
+    consensus = find_consensus(means_of(1, size, size * (np.arange(30) >= absent)), ALL)
+    assert consensus.value[1] == pytest.approx(size, abs=0.006) and consensus.value[2] == 0
 
 
-def test_a_stretch_that_is_no_witness_may_deny_a_value_but_not_give_one():
-    witnesses = np.arange(30) >= 20
-    agreed = agree(means_of(1 + 0.3 * ~witnesses, 1.0 * witnesses), witnesses)
-    assert agreed.value[0] == pytest.approx(1, abs=0.01) and agreed.value[1] == 0
-    assert agree(means_of(1), np.arange(30) < 3) is None
+def test_a_stretch_without_heave_may_deny_a_value_but_not_give_one():
+    has_heave = np.arange(30) >= 20
+    consensus = find_consensus(means_of(1 + 0.3 * ~has_heave, 1.0 * has_heave), has_heave)
+    assert consensus.value[0] == pytest.approx(1, abs=0.01) and consensus.value[1] == 0
+    assert find_consensus(means_of(1), np.arange(30) < 3) is None
 
 
 def test_faint_values_are_believed_only_beside_a_sure_one():
-    assert not agree(means_of(0.03), ALL).value.any()
-    assert agree(means_of(0.03, 0.1), ALL).value[0] == pytest.approx(0.03, abs=0.005)
-    assert agree(means_of(0.01, 0.1), ALL).value[0] == 0
+    assert not find_consensus(means_of(0.03), ALL).value.any()
+    assert find_consensus(means_of(0.03, 0.1), ALL).value[0] == pytest.approx(0.03, abs=0.005)
+    assert find_consensus(means_of(0.01, 0.1), ALL).value[0] == 0
 
 
 def test_two_quiet_stretches_are_not_enough():
     means = means_of(1, 1)
     means.variance[:, 1] = 1e4
     means.variance[:2, 1] = 1e-4
-    assert agree(means, ALL).value[1] == 0
+    assert find_consensus(means, ALL).value[1] == 0
 
 
 def test_where_noise_fills_the_record_an_echo_that_cancels_it_is_outvoted():
@@ -146,10 +146,10 @@ def test_where_noise_fills_the_record_an_echo_that_cancels_it_is_outvoted():
     means.value[:, 1] *= number >= 14
     means.value[:, 2] *= 10 * (number >= 3)
     means.variance[:, 3] = 4
-    agreed = agree(means, ALL)
-    assert agreed.value[0] == pytest.approx(1, abs=0.02)
-    assert np.flatnonzero(agreed.value == 0).tolist() == [1, 2, 3]
-    assert np.flatnonzero(agreed.hidden).tolist() == [2, 3]
+    consensus = find_consensus(means, ALL)
+    assert consensus.value[0] == pytest.approx(1, abs=0.02)
+    assert np.flatnonzero(consensus.value == 0).tolist() == [1, 2, 3]
+    assert np.flatnonzero(consensus.hidden).tolist() == [2, 3]
 
 
 def test_a_local_mean_is_weighted_by_nearness_and_by_precision():
@@ -168,15 +168,15 @@ def test_templates_are_joined_by_straight_lines():
 def test_noise_in_the_quiet_samples_is_taken_to_lie_under_the_loud_ones():
     means = means_of(*np.ones(40))
     means.variance[:, 12:] = 4
-    assert np.flatnonzero(agree(means, ALL).hidden).tolist() == list(range(12, 40))
-    assert not agree(
+    assert np.flatnonzero(find_consensus(means, ALL).hidden).tolist() == list(range(12, 40))
+    assert not find_consensus(
         means._replace(value=means.value * (np.arange(40) < 2) + 1e-9), ALL
     ).hidden.any()
 
 
 def test_means_that_agree_exactly_are_believed():
     means = Means(np.full((30, 4), 2.0), np.zeros((30, 4)))
-    np.testing.assert_allclose(agree(means, ALL).value, 2)
+    np.testing.assert_allclose(find_consensus(means, ALL).value, 2)
 
 
 def test_a_majority_must_have_the_value_to_within_its_own_errors():
@@ -184,7 +184,7 @@ def test_a_majority_must_have_the_value_to_within_its_own_errors():
     means.value[:3, :2] = 0
     means.value[3:15, :2] = 1 + 0.4 * (-1) ** number[3:15, None]
     means.variance[3:15, 0] = 0.2**2
-    value = agree(means, ALL).value
+    value = find_consensus(means, ALL).value
     assert value[0] == pytest.approx(1, abs=0.03) and value[1] == 0
 
 
@@ -226,3 +226,14 @@ def test_a_layer_that_stands_still_at_an_end_is_kept_though_the_noise_changes(en
     noise = estimate_noise((Means(each, np.full(40, 1e-6)) for each in values), stretches, False)[0]
     assert not noise.templates[:, 0].any()
     np.testing.assert_allclose(noise.templates[[0, -1], 1:], values[[0, -1], 1:], atol=0.01)
+
+
+def test_records_are_moved_to_one_axis_and_back():
+    records = gaussian(0, 3, 64).astype("c8")
+    start = 1e-6 + np.array([0, 3, 10]) / 24e6
+    alignment = Alignment.of(pulses_of(records, start_time=start))
+    common = alignment.to_common(records[1:3], slice(1, 3))
+    np.testing.assert_allclose(common[1, 10:74], records[2], atol=1e-4)
+    np.testing.assert_allclose(alignment.from_common(common, slice(1, 3)), records[1:3], atol=1e-4)
+    shared = np.flatnonzero(alignment.shared(slice(1, 3)))
+    assert shared[0] in (9, 10) and shared[-1] in (66, 67) and alignment.length >= 64 + 10 + 31

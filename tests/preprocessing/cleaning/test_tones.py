@@ -1,3 +1,7 @@
+"""Tones are found and subtracted, and echoes that resemble them are left alone."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from bare_lines import cleaned, pulses_of, radar_of, reflection
@@ -7,6 +11,9 @@ from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing.cleaning.cleaner import as_recorded, previewed
 from sarfocus.preprocessing.cleaning.tones import (
     Tone,
+    _on_band_edge,
+    _refined,
+    _searched,
     find_tones,
     fit_waves,
     is_even,
@@ -25,6 +32,8 @@ TURNS = {
     "steady": np.zeros((COUNT, 1)),
     "advancing": 0.013 * np.arange(COUNT)[:, None],
 }
+NUMBER = np.arange(400)
+NOISE = gaussian(0, 32, 400)
 
 
 def tone(frequency, amplitude=1.0, turns="random"):
@@ -105,7 +114,7 @@ def test_only_the_band_of_a_real_record_is_searched():
     assert [len(each) for each in found] == [1, 0]
 
 
-def test_missing_samples_and_padding_are_left_out_of_the_fit():
+def test_missing_samples_and_padding_are_left_out_of_the_fit(warned):
     samples = SOUND + tone(3e6, 30)
     samples[50:60, 200:300], samples[:, -40:] = np.nan, 0
     result = without_tones(samples)
@@ -233,3 +242,62 @@ def test_a_tone_is_removed_to_the_very_end_of_a_line(count):
     result = cleaned(sound + tones, coherent_noise="keep")
     assert result.notes == ("removed narrow-band interference at 152.40 MHz over 100% of the line",)
     assert level_db((result.samples - sound)[512:]) < -14
+
+
+def wave(frequency, seed=1):
+    turns = np.random.default_rng(seed).uniform(size=(32, 1))
+    return np.exp(2j * np.pi * (frequency * NUMBER + turns))
+
+
+def tones_in(samples):
+    is_complex = np.iscomplexobj(samples)
+    return find_tones(samples.astype("c8" if is_complex else "f4"), radar_of(400, is_complex))
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
+def test_a_tone_is_found_at_any_scale_and_quiet_samples_weigh_most(scale):
+    found = tones_in(scale * (NOISE * np.where(NUMBER < 50, 30, 1) + wave(0.1)))
+    assert [tone.frequency for tone in found.tones] == pytest.approx([0.1], abs=1e-4)
+    assert found.weight[:40].max() < 0.01 and np.median(found.weight) == 1
+
+
+def test_a_real_records_offset_does_not_hide_a_faint_tone():
+    found = tones_in(3000 + (NOISE * np.where(NUMBER < 50, 300, 1) + wave(0.26)).real)
+    assert [tone.frequency for tone in found.tones] == pytest.approx([0.26], abs=1e-4)
+
+
+def test_the_search_goes_on_past_a_line_that_is_no_tone():
+    found = tones_in(NOISE + 3 * wave(0.1) * (NUMBER > 200) + 0.5 * wave(-0.2, 2))
+    assert [tone.frequency for tone in found.tones] == pytest.approx([-0.2], abs=2e-4)
+    assert found.left == pytest.approx((0.1,), abs=1e-3)
+
+
+@pytest.mark.parametrize("bins", [-0.4, -0.25, -0.1, 0.1, 0.25, 0.4])
+def test_a_frequency_is_refined_from_either_flank_of_its_line(bins):
+    frequency = _refined(wave(0.1).astype("c8"), np.ones(400), 0.1 + bins / 400)
+    assert frequency == pytest.approx(0.1, abs=1e-3 / 400)
+
+
+@pytest.mark.parametrize("is_complex", [True, False])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_edge_of_the_band_is_three_bins_wide_on_each_side(is_complex, side):
+    edge = side * 6.5 / 24 if is_complex else (30 + side * 6.5) / 120
+    on_edge = [
+        _on_band_edge(edge + bins / 400, radar_of(400, is_complex)) for bins in (-4, -2, 2, 4)
+    ]
+    assert on_edge == [False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("line", "echoes", "expected"), [(0.3, 0.5, True), (0.3, 0.38, False), (0.7, 0.5, False)]
+)
+def test_less_is_asked_of_a_line_that_is_weaker_than_what_keeps_step(line, echoes, expected):
+    rest = NOISE + echoes * wave(0) * np.exp(0.01j * NUMBER**2)
+    examples = rest + line * wave(0.1)
+    assert is_of_echoes(Tone(0.1), examples, rest, np.ones(400), radar_of(400)) == expected
+
+
+def test_a_real_record_is_not_searched_within_three_bins_of_its_spectrums_ends():
+    radar = replace(radar_of(400, False), bandwidth=60e6)
+    searched = _searched(np.array([2, 4, 196, 198, -100]) / 400, radar)
+    assert searched.tolist() == [False, True, True, False, False]
