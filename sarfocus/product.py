@@ -12,6 +12,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
+from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.settings.firn_choices import FLAGS
@@ -387,3 +388,8 @@ def _describe_model(product: Product) -> str:
     return (
         f"{model}, with an air content of {as_range(stack.air_content)} m{source} and {correction}."
     )
+
+
+def track_of(product: Product, geodetic: bool) -> Floats:
+    """Return each column's (longitude, latitude) or (x, y); NaN if it has only the other kind."""
+    return np.column_stack([product.column(name) for name in coordinate_names(geodetic)])

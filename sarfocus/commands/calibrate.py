@@ -59,7 +59,7 @@ def run(call: Call, figure: Path | None = None) -> Calibration:
     from sarfocus.numerics.workers import thread_workers
     from sarfocus.preprocessing.calibration.findings import MEASURED
     from sarfocus.preprocessing.calibration.receivers import NO_ERRORS, measure_receivers
-    from sarfocus.preprocessing.firn import firn_request
+    from sarfocus.preprocessing.firn import warn_if_firn_needed
     from sarfocus.preprocessing.opening import place_line
     from sarfocus.preprocessing.records import open_channels
 
@@ -71,7 +71,7 @@ def run(call: Call, figure: Path | None = None) -> Calibration:
         thread_workers(settings.threads) as workers,
     ):
         line, hears_surface = place_line(channels, settings, workers)
-        warn(*firn_request(settings, line.pulses, line.clearance))
+        warn_if_firn_needed(settings, line.pulses, line.clearance)
         findings, responses = list(line.pulses.findings), None
         if len(line.channels) > 1:
             errors = NO_ERRORS

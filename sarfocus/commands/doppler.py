@@ -32,11 +32,12 @@ def run(call: Call, bed_depth: float | None = None, fixed_depth: bool = False) -
     """Return the range-Doppler image and the models' curves."""
     from sarfocus.focusing.doppler import measure_range_doppler
     from sarfocus.preprocessing.calibration.findings import correction_notes
-    from sarfocus.preprocessing.firn import assumption_notes
+    from sarfocus.preprocessing.firn import warn_if_firn_assumed
     from sarfocus.preprocessing.opening import open_line
 
     with open_line(call.sources, call.settings) as (line, stack, _):
-        warn(*correction_notes(line.pulses), *assumption_notes(call.settings, line.pulses))
+        warn(*correction_notes(line.pulses))
+        warn_if_firn_assumed(call.settings, line.pulses)
         return measure_range_doppler(line.central, stack, call.settings, bed_depth, fixed_depth)
 
 

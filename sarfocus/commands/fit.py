@@ -36,7 +36,7 @@ def run(call: Call, parameter: Parameter, limits: Limits) -> Fit:
     from sarfocus.focusing.focuser import Focuser
     from sarfocus.numerics.workers import thread_workers
     from sarfocus.preprocessing.calibration.findings import correction_notes
-    from sarfocus.preprocessing.firn import assumption_notes, firn_source, with_line_firn
+    from sarfocus.preprocessing.firn import firn_source, warn_if_firn_assumed, with_line_firn
     from sarfocus.preprocessing.opening import open_line
 
     if parameter == "firn_thickness" and call.settings.firn_air_content is not None:
@@ -59,7 +59,8 @@ def run(call: Call, parameter: Parameter, limits: Limits) -> Fit:
         unset = {name: sensitive[name] for name in sensitive if name not in given.model_fields_set}
         focuser = Focuser.of(line.central, with_line_firn(given, line.pulses).updated(unset), stack)
         focuser.warn_of_settings()
-        warn(*correction_notes(line.pulses), *assumption_notes(given, line.pulses))
+        warn(*correction_notes(line.pulses))
+        warn_if_firn_assumed(given, line.pulses)
         return replace(fit_parameter(focuser, parameter, limits, workers), layers=stack.layers)
 
 

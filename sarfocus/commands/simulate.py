@@ -16,7 +16,7 @@ from sarfocus.commands.calls import (
     explaining_errors,
     silent,
 )
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import SarfocusError
 from sarfocus.settings.validation import plain_key
 
 if TYPE_CHECKING:
@@ -84,7 +84,6 @@ def _with_air_table(keys: Any, folder: Path) -> tuple[Any, list[Path]]:
             table = read_air_table(folder / value)
             if "distance" not in table.places:
                 raise SarfocusError(f"{value} has no distance, and a scene needs one; add it")
-            warn(*table.notes)
             rows = np.column_stack([table.places["distance"], table.air])
             return {**keys, key: rows[np.isfinite(rows).all(axis=1)].tolist()}, [folder / value]
     return keys, []

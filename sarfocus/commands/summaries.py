@@ -18,7 +18,7 @@ from sarfocus.preprocessing.calibration.findings import (
     corrections,
     describe_calibration,
 )
-from sarfocus.preprocessing.cleaning.summary import describe_cleaning
+from sarfocus.preprocessing.cleaning.cleaner import describe_cleaning
 from sarfocus.preprocessing.firn import firn_source
 from sarfocus.preprocessing.opening import OpenLine
 from sarfocus.product import (

@@ -144,7 +144,7 @@ def files_behind(source: Source) -> list[Path]:
 
 
 def _with_sidecars(source: Source) -> list[Source]:
-    from sarfocus.io.rasters import sidecars
+    from sarfocus.io.maps import sidecars
 
     return [source, *sidecars(source)] if isinstance(source, Path) else [source]
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from sarfocus.io.exports.tables import DECIMALS
+from sarfocus.io.maps import rasterio_for
 from sarfocus.io.outputs import Kind
-from sarfocus.io.rasters import rasterio_for
 
 _HEAD = 2**20  # bytes, within which a file says what made it
 _TEXT_CELL = r'(?:"(?:[^"]|"")*"|[^,"]*)'

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, flicker, scatter
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    decibels,
+    noise_deviation,
+    robust_deviation,
+)
 from sarfocus.picking.bed.section import Section
 from sarfocus.product import Product
 
@@ -111,7 +118,7 @@ def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool
     rise = section.height + section.optical_at(every, usual)
     time = section.height[bins] + section.optical_at(bins, middle)
     depth = time - rise[bins]
-    in_time, in_depth = scatter(time, 0.5), scatter(depth, 0.5)
+    in_time, in_depth = robust_deviation(time, 0.5), robust_deviation(depth, 0.5)
     heave, whole_heave = np.std(rise[bins]), np.std(rise)
     # A level mirror stands still in time at the top and the bottom of each heave.
     if in_time > _STILL * cell or heave < 0.5 * whole_heave - 0.05 * cell:
@@ -121,4 +128,4 @@ def _is_stripe(section: Section, bins: Integers, rows: Integers, is_strong: bool
         return bool(heave > 0.1 * cell and np.std(time) < most)
     if heave > 0.1 * cell and min(in_time, in_depth) < 0.6 * max(in_time, in_depth):
         return in_time < in_depth
-    return flicker(np.diff(decibels(power.sum(axis=1)))) <= 0.6 * section.speckle
+    return noise_deviation(np.diff(decibels(power.sum(axis=1)))) <= 0.6 * section.speckle

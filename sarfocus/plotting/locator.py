@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.numerics import Floats
-from sarfocus.numerics.tracks import polar_crs, project, track_of
+from sarfocus.numerics.tracks import polar_crs, project
 from sarfocus.plotting.conventions import VERMILION
 from sarfocus.plotting.views import View
-from sarfocus.product import Product
+from sarfocus.product import Product, track_of
 
 _SIDE, _MARGIN = 1.05, 0.04  # inches
 _NEARBY = 3.0  # lengths of the first line, within which the survey's others are shown

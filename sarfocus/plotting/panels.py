@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.averaging import Overview
 from sarfocus.numerics import Floats, decibels, interpolate
-from sarfocus.numerics.tracks import coordinate_names, foot_points, track_of
+from sarfocus.numerics.tracks import coordinate_names, foot_points
 from sarfocus.plotting import style
 from sarfocus.plotting.locator import draw_locator
 from sarfocus.plotting.radargram import (
@@ -26,7 +26,7 @@ from sarfocus.plotting.radargram import (
     title_of,
 )
 from sarfocus.plotting.views import Limits, View, ice_zoom, overview_of
-from sarfocus.product import Product
+from sarfocus.product import Product, track_of
 
 # JOINED plots.difference
 # The difference of two images of one line, in decibels.

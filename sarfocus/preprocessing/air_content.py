@@ -15,8 +15,7 @@ from sarfocus.errors import SarfocusError, warn
 from sarfocus.io.firn_files import AIR_CONTENT, read_air_table
 from sarfocus.io.maps import holds_map, sample_map
 from sarfocus.io.product_file import holds_product
-from sarfocus.numerics import Booleans, Floats, Integers, dot, runs, unit
-from sarfocus.numerics.smoothing import Curve
+from sarfocus.numerics import Booleans, Curve, Floats, Integers, dot, runs, unit
 from sarfocus.numerics.tracks import coordinate_names, foot_points, horizontal_coordinates, project
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings

@@ -6,8 +6,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.io.maps import FOOT, Quantity, sample_map
-from sarfocus.numerics import Booleans, Floats
-from sarfocus.numerics.smoothing import Curve
+from sarfocus.numerics import Booleans, Curve, Floats
 from sarfocus.preprocessing.line import Line
 from sarfocus.sources import Source
 

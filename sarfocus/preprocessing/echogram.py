@@ -16,8 +16,9 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
 from sarfocus.numerics import tracks as coordinates
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing import fixes
+from sarfocus.preprocessing.air_content import firn_along
 from sarfocus.preprocessing.calibration.findings import calibrated, calibration_attributes
-from sarfocus.preprocessing.firn import firn_along, firn_attributes, line_stack, with_line_firn
+from sarfocus.preprocessing.firn import firn_attributes, line_stack, with_line_firn
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.placing import Placed, place_records
 from sarfocus.preprocessing.records import open_channels

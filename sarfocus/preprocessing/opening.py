@@ -10,10 +10,11 @@ import numpy as np
 from sarfocus.errors import holding_warnings, recording_warnings, warn
 from sarfocus.io.firn_files import load_stack
 from sarfocus.numerics.workers import Workers, thread_workers
+from sarfocus.preprocessing.air_content import firn_along
 from sarfocus.preprocessing.calibration.receivers import find_dead, match_receivers
 from sarfocus.preprocessing.cleaning.cleaner import as_recorded, clean_pulses, previewed
 from sarfocus.preprocessing.cleaning.stretches import Motion
-from sarfocus.preprocessing.firn import firn_along, line_stack
+from sarfocus.preprocessing.firn import line_stack
 from sarfocus.preprocessing.line import Line, build_line, with_channel, with_separation
 from sarfocus.preprocessing.placing import place_records
 from sarfocus.preprocessing.records import open_channels

@@ -18,8 +18,7 @@ from sarfocus.numerics.tracks import project
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing.antennas import choose_channels, errors_by_channel, place_antennas
 from sarfocus.preprocessing.calibration.time_zero import stated_zero
-from sarfocus.preprocessing.compression import compress
-from sarfocus.preprocessing.corrections import corrected
+from sarfocus.preprocessing.corrections import compress, corrected
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, tell_power
 from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Floats, Samples, decibels, flicker, smooth_step
+from sarfocus.numerics import Floats, Samples, decibels, noise_deviation, smooth_step
 from sarfocus.pulses import Pulses, Radar, clear_blanks
 from sarfocus.wording import count_of
 
@@ -147,7 +147,7 @@ def texture(amplitudes: Pulses) -> tuple[float, float]:
     lags = range(1, min(64, signs.shape[1]))
     likeness = (np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2) for lag in lags)
     grain = next((lag for lag, alike in zip(lags, likeness, strict=True) if alike < 0.25), 1)
-    return flicker(change[change != 0]), max(float(grain), 1.5)
+    return noise_deviation(change[change != 0]), max(float(grain), 1.5)
 
 
 def _echo_length(amplitudes: Pulses) -> float:

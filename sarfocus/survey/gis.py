@@ -17,14 +17,8 @@ from sarfocus.io.exports.tables import DECIMALS, QUANTITIES, pick_columns
 from sarfocus.io.files import atomic_write
 from sarfocus.io.product_file import open_product
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, runs
-from sarfocus.numerics.tracks import (
-    coordinate_names,
-    horizontal_coordinates,
-    polar_crs,
-    project,
-    track_of,
-)
-from sarfocus.product import Product
+from sarfocus.numerics.tracks import coordinate_names, horizontal_coordinates, polar_crs, project
+from sarfocus.product import Product, track_of
 from sarfocus.survey.crossovers import CROSSOVER_NUMBERS, Standing, crossovers, rank_lines
 from sarfocus.survey.summary import SurveyLine
 from sarfocus.wording import storable

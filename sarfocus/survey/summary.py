@@ -11,10 +11,9 @@ from sarfocus.io.guide_files import recorded_guide
 from sarfocus.io.product_file import open_product
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import Course
-from sarfocus.numerics.tracks import track_of
 from sarfocus.plotting.quicklook import thumbnail
 from sarfocus.preprocessing.calibration.findings import describe_calibration
-from sarfocus.product import Product, describe_bed, describe_ice
+from sarfocus.product import Product, describe_bed, describe_ice, track_of
 from sarfocus.survey.jobs import MOST_PICTURES, Job
 
 _MAP_POINTS = 500

@@ -10,8 +10,7 @@ from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.groups import PLACES, Chords
 from sarfocus.focusing.fast.lanes import WIDTH
 from sarfocus.focusing.fast.records import CHIRP_SPREAD, EDGE_ROOM, MOST_MEMBERS, ROOM, STAND_INS
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, dot
-from sarfocus.numerics.smoothing import Curve
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Curve, Floats, dot
 from sarfocus.preprocessing.line import GroundPoints
 from sarfocus.preprocessing.resampling import Baseband
 

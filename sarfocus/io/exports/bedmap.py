@@ -48,9 +48,7 @@ _COLUMNS = (
 def read_header(path: Path) -> dict[str, str]:
     """Lines of `key: text`, with or without the template's #. An indented line continues one."""
     names, found, key = {plain_key(key): key for key in _KEYS}, dict[str, str](), None
-    text, assumed = read_text(path, 2**20)
-    if assumed:
-        warn(f"{path} is not UTF-8, so it is read as Windows-1252; check its accented letters")
+    text = read_text(path, 2**20)
     for number, line in enumerate(text.splitlines(), 1):
         name, colon, value = line.lstrip("# \t").partition(":")
         if colon and plain_key(name) in names:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.io.files import atomic_write
-from sarfocus.io.rasters import rasterio_for
+from sarfocus.io.maps import rasterio_for
 from sarfocus.numerics import Floats
 from sarfocus.numerics.tracks import polar_crs, project
 

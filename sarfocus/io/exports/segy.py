@@ -15,8 +15,8 @@ from sarfocus.io.exports.echogram import power_by_time, time_span
 from sarfocus.io.files import atomic_write
 from sarfocus.io.layouts.segy import EXPORT_MARK
 from sarfocus.numerics import Floats, strips
-from sarfocus.numerics.tracks import polar_crs, project, track_of
-from sarfocus.product import Product
+from sarfocus.numerics.tracks import polar_crs, project
+from sarfocus.product import Product, track_of
 from sarfocus.wording import as_range
 
 _LARGEST = 2**15 - 1  # that the headers' short integers hold

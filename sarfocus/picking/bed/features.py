@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_median
-from sarfocus.numerics import flicker as flicker_of
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, noise_deviation, running_median
 from sarfocus.picking.artefacts import multiples_of, parents_of
 from sarfocus.picking.bed.contrast import FAR, MIDDLE, NEAR
 from sarfocus.picking.bed.evidence import Evidence, Stretch
@@ -199,7 +198,7 @@ def _flicker_of_layers(evidence: Evidence, stretch: Stretch, layers: _Pixels) ->
         return 0.0
     here, onward = (evidence.on_peaks(stretch.bins[places + step], rows) for step in (0, 1))
     steps = _energy(section, onward) - _energy(section, here)
-    return flicker_of(steps)
+    return noise_deviation(steps)
 
 
 def _explained(evidence: Evidence, stretch: Stretch, levels: Floats) -> Booleans:

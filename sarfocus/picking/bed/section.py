@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sarfocus.focusing.averaging import average_power, bin_means
-from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, noise_deviation
 from sarfocus.product import Product
 from sarfocus.refraction.stack import Stack
 
@@ -129,4 +129,4 @@ class Section:
         quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
         quiet &= known[lag:] & known[:-lag]
         steps = (level[lag:] - level[:-lag])[quiet]
-        return max(flicker(steps), _LEAST_SPECKLE) if len(steps) else _USUAL_SPECKLE
+        return max(noise_deviation(steps), _LEAST_SPECKLE) if len(steps) else _USUAL_SPECKLE

@@ -5,7 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Floats, Integers, detrended, running_mean, runs, scatter
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    detrended,
+    robust_deviation,
+    running_mean,
+    runs,
+)
 from sarfocus.picking.artefacts import multiples_of
 from sarfocus.picking.layers.chains import DOUBTFUL, Chain
 from sarfocus.picking.layers.peaks import Peaks
@@ -134,7 +142,10 @@ class Screen:
         sine = np.sin(np.arctan(chain.slope)) * product.settings.ice_index
         in_air = np.nan_to_num(self._height[chain.nodes]) * np.tan(np.arcsin(sine.clip(-0.9, 0.9)))
         antenna = distance + chain.depth * chain.slope + in_air
-        return bool(product.from_pulses and scatter(antenna, 0.5) < 0.3 * scatter(distance, 0.5))
+        return bool(
+            product.from_pulses
+            and robust_deviation(antenna, 0.5) < 0.3 * robust_deviation(distance, 0.5)
+        )
 
     @cached_property
     def _bed(self) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sarfocus.numerics import Floats, running_mean, scatter
+from sarfocus.numerics import Floats, robust_deviation, running_mean
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.detection import SOME_OF_LINE, Sighting, sight_surface
 from sarfocus.preprocessing.surface.echo import SurfaceEcho
@@ -40,7 +40,8 @@ def check_order(sighting: Sighting, turned: Sighting | None) -> Finding:
         "is at the clearance": turned.in_place > 0.5,
         "follows the aircraft's height": turned.follows,
         "comes before all the others": turned.lead > DOMINANT and not sighting.lead > DOMINANT,
-        "keeps in step with the clearance": 3 * scatter(turned.misfit) < scatter(sighting.misfit),
+        "keeps in step with the clearance": 3 * robust_deviation(turned.misfit)
+        < robust_deviation(sighting.misfit),
         "comes early": turned.look.clearance is None and _usual(turned) < _usual(sighting),
     }
     seen = [words for words, is_seen in signs.items() if is_seen]
@@ -82,10 +83,10 @@ def check_unit(sighting: Sighting) -> Finding | None:
             return Finding(name, metres, evidence, f"the clearance is in {unit}")
     ranges, clearance = look.by_run(sighting.range), look.by_run(look.expected)
     ratio = _usual(sighting) / look.clearance
-    others = min(scatter(ranges - clearance), scatter(ranges))
+    others = min(robust_deviation(ranges - clearance), robust_deviation(ranges))
     if (
         sighting.found
-        and scatter(ranges - ratio * clearance) < min(0.4 * others, 0.15 * look.cell)
+        and robust_deviation(ranges - ratio * clearance) < min(0.4 * others, 0.15 * look.cell)
         and sighting.fit.rules_out(1, 0.05)
     ):
         evidence = f"the clearance is {1 / ratio:.3g} times the range of the first strong echo"

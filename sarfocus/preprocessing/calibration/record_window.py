@@ -14,9 +14,9 @@ from sarfocus.numerics import (
     Floats,
     Integers,
     evenly_chosen,
-    flicker,
+    noise_deviation,
+    robust_deviation,
     running_mean,
-    scatter,
     vertex,
 )
 from sarfocus.preprocessing.navigation import Track
@@ -50,7 +50,7 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
     echoes = {s: profiles.first_echo(-np.inf, share=s)[0] for s in (usual, STRONGEST, usual / 4)}
     share, height = min(
         itertools.product(echoes, _heights(pulses, track)),
-        key=lambda pair: scatter(np.diff(echoes[pair[0]] - pair[1][looks]), 0.95),
+        key=lambda pair: robust_deviation(np.diff(echoes[pair[0]] - pair[1][looks]), 0.95),
     )
     ranges = echoes[share]
     known = np.isfinite(ranges - height[looks])
@@ -125,7 +125,7 @@ def _jumps(values: Floats, least: float) -> Integers:
     # A running median keeps a step where it is, and drops a lone false echo.
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, "reflect"), 5)
     steps = np.abs(np.diff(np.median(windows, axis=1)))
-    found = np.flatnonzero(steps > max(least, _SIGMAS * flicker(np.diff(values))))
+    found = np.flatnonzero(steps > max(least, _SIGMAS * noise_deviation(np.diff(values))))
     return np.asarray(found[np.argsort(-steps[found])] + 1)
 
 
@@ -177,7 +177,9 @@ def _examine(
     misfits = (
         [r - height[side] for r, side in zip(firsts, sides, strict=True)] for height in heights
     )
-    earlier, later = min(misfits, key=lambda pair: scatter(pair[0]) + scatter(pair[1]))
+    earlier, later = min(
+        misfits, key=lambda pair: robust_deviation(pair[0]) + robust_deviation(pair[1])
+    )
     finer = float(np.nanmedian(later) - np.nanmedian(earlier))
     jump = finer if abs(finer - jump) < lobe else jump
     # An echo that has moved is gone from where it was, which shows on the side that is earlier.

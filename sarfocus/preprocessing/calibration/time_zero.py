@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, flicker, scatter
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, noise_deviation, robust_deviation
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.corrections import CorrectedEchoes
 from sarfocus.preprocessing.surface.detection import LATEST_ZERO, SOME_OF_LINE, Look, Sighting
@@ -190,14 +190,14 @@ def find_trigger(
     if late > min(LATEST_ZERO, start + length / 8):
         return TimeZero(Finding.unknown("system_delay", "it has no clear direct wave")), None
 
-    is_rigid = scatter(np.abs(values)) < _STEADY * np.median(np.abs(values))
+    is_rigid = robust_deviation(np.abs(values)) < _STEADY * np.median(np.abs(values))
     is_whole = np.nanmedian(ranges) > start + radar.echo_cell  # not cut by the record's start
     wander = _follow(pulses, ranges, workers) if is_rigid and is_whole else None
     late = wander.middle - crossing if wander else late
     tolerance = allowed = profiles.tolerance(profiles.is_mirror(ranges))
     if wander and abs(late) < np.ptp(wander.shift) * METRES + tolerance:
         tolerance = allowed = radar.echo_cell / 20  # the stated zero is only one among the rest
-    elif wander and flicker(np.diff(wander.shift)) < wander.shift.std() / 4:
+    elif wander and noise_deviation(np.diff(wander.shift)) < wander.shift.std() / 4:
         doubt = (
             f"the first strong echo comes {late / METRES * 1e9:.3g} ns late and undulates, so it "
             "is taken for a layer; if it is the direct wave, give --system-delay "
@@ -228,7 +228,7 @@ def _follow(pulses: Pulses, some: Floats, workers: Workers) -> Wander | None:
         if radar.has_phase
         else _LEAST_POWER_WANDER * radar.echo_cell
     )
-    if scatter(some, 0.95) < least:
+    if robust_deviation(some, 0.95) < least:
         return None
 
     def measure(chunk: slice) -> tuple[Floats, Complexes]:
@@ -246,7 +246,7 @@ def _follow(pulses: Pulses, some: Floats, workers: Workers) -> Wander | None:
         # The phase is finer than the peak. A change in the snow would move the two differently.
         rest = np.nan_to_num(values * np.exp(1j * radar.wavenumber * shift))
         finer = shift - np.angle(rest * rest.sum().conj()) / radar.wavenumber
-        if scatter(finer - shift) > scatter(shift, 0.95) / 2:
+        if robust_deviation(finer - shift) > robust_deviation(shift, 0.95) / 2:
             return None
         shift = finer
     return Wander(middle, np.nan_to_num(shift) / METRES, turn) if np.nanstd(shift) > least else None

@@ -14,10 +14,10 @@ from sarfocus.numerics import (
     SPEED_OF_LIGHT,
     Floats,
     Integers,
-    flicker,
+    noise_deviation,
+    robust_deviation,
     running_mean,
     running_median,
-    scatter,
 )
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.profiles import (
@@ -113,13 +113,15 @@ class Look:
         ranges, values = self.profiles.first_echo(nearest, farthest, share=share)
         # Speckle shakes it from one pulse to the next, and the median of a run by about half that.
         steady = self.cell * (_STEADY if self.profiles.radar.has_phase else _STEADY_POWER)
-        shake = flicker(np.diff(ranges.reshape(-1, self.run)).ravel())
+        shake = noise_deviation(np.diff(ranges.reshape(-1, self.run)).ravel())
         ranges = self.by_run(ranges)
         place = float(np.nanmedian(ranges)) if np.isfinite(ranges).any() else np.nan
         # Where the record window has moved, only some of the pulses may hold it.
         held = self.profiles.holds(place).reshape(-1, self.run).all(axis=1) | np.isfinite(ranges)
         is_everywhere = np.isfinite(ranges).sum() >= max(0.75 * held.sum(), len(ranges) / 10)
-        is_fixed = is_everywhere and scatter(ranges) <= np.clip(0.9 * shake, steady, 3 * steady)
+        is_fixed = is_everywhere and robust_deviation(ranges) <= np.clip(
+            0.9 * shake, steady, 3 * steady
+        )
         values = values[np.repeat(held, self.run)] if held.any() else values
         return Echo(ranges, place, float(np.median(np.abs(values))), bool(is_fixed))
 
@@ -180,8 +182,10 @@ class Sighting:
         misfit, cell = self.misfit[np.isfinite(self.misfit)], self.look.cell
         if len(misfit) > 8 and cell / 4 < (late := np.median(misfit)) < self.look.lobe:
             first, _, last = np.array_split(misfit, 3)
-            drift = abs(np.median(last) - np.median(first)) - 2 * flicker(np.diff(misfit))
-            spread = scatter(misfit)  # if it is large, the clearance is wrong and not the echo
+            drift = abs(np.median(last) - np.median(first)) - 2 * noise_deviation(np.diff(misfit))
+            spread = robust_deviation(
+                misfit
+            )  # if it is large, the clearance is wrong and not the echo
             if spread < cell / 4 and (spread > late / 30 or drift > _LEAST_DRIFT):
                 return False
         return self.look.profiles.is_mirror(self.range)
@@ -218,7 +222,7 @@ class Sighting:
         """Its range beyond the clearance, m, if it keeps in step with that all along the line."""
         if not self.found or np.isfinite(self.misfit).sum() < 4:
             return None
-        is_steady = scatter(self.misfit, 0.6) < self.look.cell
+        is_steady = robust_deviation(self.misfit, 0.6) < self.look.cell
         return float(np.nanmedian(self.misfit)) if is_steady else None
 
     @property
@@ -249,20 +253,20 @@ class Sighting:
         grounds = (
             self.look.by_run(self.look.altitude - r) for r in (self.range, self.look.expected)
         )
-        by_echo, by_clearance = (scatter(each[4:] - each[:-4], 0.95) for each in grounds)
+        by_echo, by_clearance = (robust_deviation(each[4:] - each[:-4], 0.95) for each in grounds)
         if self.offset is None and by_echo > by_clearance:
             return False  # it gives the rougher ground, as a bed or a buried target would
         if self.confirms_pulse:
             return True
         if late > LATEST_ZERO or self.look.hears_surface(self.nearest):
             return False
-        spread = scatter(self.misfit)
+        spread = robust_deviation(self.misfit)
         if self.offset is None:
             return self.lead > (LEADING if by_echo < by_clearance / 2 else DOMINANT)
         # A shallow layer is often the first and the strongest, but a deep one seldom is.
         if 0 < late < _DEEP:
             # Its depth changes slowly, and an altimeter's error quickly.
-            slow = scatter(
+            slow = robust_deviation(
                 running_mean(self.misfit[np.isfinite(self.misfit)], len(self.misfit) / 5)
             )
             return self.lead > (DOMINANT if slow < _PARALLEL * late / _DEEP else 4 * DOMINANT)
@@ -285,7 +289,7 @@ class Sighting:
             found = 2 * look.by_run(self.range) - again
             # Other echoes cross it, so only the runs that agree are kept, and they must be most.
             agrees = np.abs(found - zero) < look.cell / 2
-            is_close = agrees.mean() > 0.6 and scatter(found[agrees]) < look.cell / 4
+            is_close = agrees.mean() > 0.6 and robust_deviation(found[agrees]) < look.cell / 4
             if is_close and look.fit(np.where(agrees, again, np.nan), self.range).shows(2):
                 return float(np.median(found[agrees]))
         return None
@@ -323,7 +327,7 @@ def sight_surface(look: Look) -> Sighting:
     own = look.echo(-np.inf, np.inf, share)
     direct_wave = own.place if own.is_fixed and own.place < nearest else None
     if own.place < nearest and look.fit(own.ranges).shows(1):  # the record's times start late
-        nearest, direct_wave = own.place - 2 * lobe - 3 * scatter(own.ranges), None
+        nearest, direct_wave = own.place - 2 * lobe - 3 * robust_deviation(own.ranges), None
     while (own := _leading(look, nearest, share)).is_fixed:
         end = profiles.end_of(own.place)
         later = look.echo(end, np.inf, share)
@@ -397,7 +401,9 @@ def _is_better_surface(look: Look, later: Echo, own: Echo) -> bool:
     if strength > _FAINT and (is_low or (is_second and _is_air(look, own, later))):
         return True
     # Nothing in the ice is as bright as a second surface, unless it is a bed, which varies.
-    moves = scatter(later.ranges) > max(3 * scatter(own.ranges), _STEADY * look.cell)
+    moves = robust_deviation(later.ranges) > max(
+        3 * robust_deviation(own.ranges), _STEADY * look.cell
+    )
     return own.place < LATEST_ZERO and strength > _RIVAL and (moves or is_second)
 
 

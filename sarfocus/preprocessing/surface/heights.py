@@ -5,9 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, running_median, runs, scatter
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Booleans,
+    Floats,
+    robust_deviation,
+    running_median,
+    runs,
+)
 from sarfocus.preprocessing import fixes
-from sarfocus.preprocessing.navigation import Track, report_gaps
+from sarfocus.preprocessing.fixes import report_gaps
+from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.detection import SOME_OF_LINE, Sighting
 from sarfocus.preprocessing.surface.echo import FirstEchoes
 from sarfocus.preprocessing.surface.profiles import DOMINANT
@@ -38,10 +46,10 @@ def heights_of(
 ) -> Heights:
     """With their gaps reported, unless the navigation has done that."""
     # An echogram's traces stand alone, so those with no position still have depths.
-    usable, notes = track.usable | (not radar.has_phase), list[str]()
+    usable = track.usable | (not radar.has_phase)
     if tracked or not radar.has_phase:
         name = "the surface echo" if tracked else "the surface"
-        usable = usable & ~report_gaps(name, values[:, None], np.isnan(values), notes)
+        usable = usable & ~report_gaps(name, values[:, None], np.isnan(values))
     measured = usable & np.isfinite(values)
     if np.count_nonzero(measured) < 2:
         raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
@@ -50,7 +58,6 @@ def heights_of(
             f"clearance is typically {height:.4g} m, which puts the antenna under the surface; "
             "it should be the height above the surface, and 0 for a ground radar"
         )
-    warn(*notes)
     return Heights(values, usable, tracked, source)
 
 
@@ -194,7 +201,11 @@ def _strays(
         near = slice(max(start - shortest, 0), stop + shortest, shortest)
         by_echo, by_file = (np.std(np.diff(v[near])) for v in (ground, ground + by_peak))
         is_plain = sighting.lead > DOMINANT and (sighting.is_mirror or out.mean() > 0)
-        if by_echo < by_file or is_plain or (not is_partly_right and scatter(out) < look.cell):
+        if (
+            by_echo < by_file
+            or is_plain
+            or (not is_partly_right and robust_deviation(out) < look.cell)
+        ):
             wrong.append((start, stop))
     return wrong, is_out, lag
 

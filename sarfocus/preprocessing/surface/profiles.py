@@ -14,8 +14,8 @@ from sarfocus.numerics import (
     Integers,
     Samples,
     detrended,
+    robust_deviation,
     running_maximum,
-    scatter,
     vertex,
 )
 from sarfocus.preprocessing.resampling import Baseband
@@ -316,7 +316,7 @@ def fit_range(
         return Fit()
     # A range that leaps away and back is another echo's.
     leap = np.abs(np.diff(np.pad(ranges[known], 1, "reflect"), 2))
-    known[known] = leap <= _OUTLIER * scatter(leap, centre=0.0) + _LEAST_DOUBT
+    known[known] = leap <= _OUTLIER * robust_deviation(leap, centre=0.0) + _LEAST_DOUBT
     ranges, heights = (detrended(values[known], distance[known]) for values in (ranges, heights))
     if np.std(heights) < least:
         return Fit()

@@ -5,8 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Complexes, Floats, running_mean, runs, scatter, smooth_step
-from sarfocus.numerics.smoothing import Curve
+from sarfocus.numerics import (
+    Booleans,
+    Complexes,
+    Curve,
+    Floats,
+    robust_deviation,
+    running_mean,
+    runs,
+    smooth_step,
+)
 from sarfocus.preprocessing.line import Surface
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.echo import SurfaceEcho, coherence_with
@@ -140,7 +148,7 @@ def refine_surface(
         return lambda over: coherence_with(echo.value[pulses], phase, over)
 
     for stretch in echo.stretches:
-        if scatter((echo.peak_range - echo.phase_range)[stretch]) > radar.range_cell / 2:
+        if robust_deviation((echo.peak_range - echo.phase_range)[stretch]) > radar.range_cell / 2:
             continue  # the phase is not this echo's, or is not what it seems
         own = smoother.below(echo.phase_range[stretch], stretch)
         smooth = smoother(own, stretch)
