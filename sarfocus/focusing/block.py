@@ -1,4 +1,8 @@
-"""A block of columns, with all that is needed to focus it on any thread or machine."""
+"""A block of columns, with all that a kernel needs to focus it on any thread or machine.
+
+A block holds only the pulses within its reach: the distance along the track over which the beam can
+cover a pixel. Both kernels trust the reach, so it errs on the long side.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,21 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.grid import Axis
-from sarfocus.focusing.optics import Optics
+from sarfocus.focusing.geometry import Axis, Beam, Optics
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, Samples, dot
 from sarfocus.preprocessing.line import Ground, Line
 from sarfocus.pulses import EchoSource, Radar, clear_blanks
 from sarfocus.refraction.paths import ray_at_angle
 
-_REACH_MARGIN = 1.01
-_LEAST_PACE = 0.5
+_REACH_MARGIN = 1.01  # factor of safety
+_LEAST_PACE = 0.5  # metres of smoothed track for each metre of distance
 _TIGHTEST_TURN = 1.6  # distance along the track over distance in a straight line
 
 
 class Sums(NamedTuple):
-    """What a kernel returns. The arrays are row × column."""
+    """What a kernel returns, as row × column. The image is `echo` over `weight`."""
 
     echo: Complexes  # Σ weight · echo(τ) · exp(+j2π·f0·τ)
     weight: Floats  # Σ weight
@@ -31,36 +33,37 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
+    """Some columns of one channel's image, and the pulses whose beams may cover them."""
+
     columns: Axis
-    depths: Floats
+    depths: Floats  # of the rows, m
     optics: Optics
     beam: Beam
     ground: Ground
     # For each row, the least and greatest distance by which a pixel in the beam can lie ahead of
-    # the antenna.
+    # the antenna, m.
     reach: Floats
     firn_scales: tuple[float, float]  # the least and the greatest that its rays meet
 
     echoes: EchoSource
     radar: Radar
     spacing: float  # usual distance between pulses, m
-    pulses: slice  # those of the line that the arrays below describe
+    pulses: slice  # those of the line that the arrays below describe, as in `Line`
     antenna: Floats
-    half_baseline: Floats | None  # the transmitter and the receiver lie this far either side of it
+    half_baseline: Floats | None  # from the antenna to the receiver; the transmitter is opposite
     distance: Floats
     clearance: Floats
     share: Floats
     start_time: Floats
-    has_holes: bool  # some of its samples are missing, or have lost weight
+    has_holes: bool  # some of its samples are missing, or have lost weight to interference
     weights: EchoSource | None  # by which the echoes have been multiplied
-    demodulates: bool = True  # false sums the samples as they are, without turning their phase
+    demodulates: bool = True  # if false, the samples are summed without a correction of phase
 
     def holes(self) -> "Block":
-        """A block whose sum is the weight that this one's samples lack, by a hole or by a burst."""
+        """Return a block that sums to the weight that this one loses to holes and interference."""
         radar = replace(self.radar, is_complex=True)
-        return replace(
-            self, echoes=_Holes(self.echoes, self.weights), radar=radar, demodulates=False
-        )
+        lost = _LostWeight(self.echoes, self.weights)
+        return replace(self, echoes=lost, radar=radar, demodulates=False)
 
     @property
     def media(self) -> tuple[Integers, Integers]:
@@ -77,18 +80,18 @@ class Block:
         return replace(self, depths=self.depths[rows], reach=self.reach[rows])
 
     def chunks(self) -> list[slice]:
-        """The block's pulses, a few at a time."""
+        """Return the block's pulses in slices that are short enough to read at once."""
         return self.radar.chunks(0, len(self.distance))
 
     def chunks_reaching(self, columns: Booleans) -> list[slice]:
-        """Those whose beams may cover one of some columns."""
+        """Return the chunks whose beams may cover any of the columns in a mask."""
         places = self.columns.values[columns]
         first = np.searchsorted(places, self.distance + self.reach.min())
         stop = np.searchsorted(places, self.distance + self.reach.max(), "right")
         return [chunk for chunk in self.chunks() if (stop > first)[chunk].any()]
 
     def read(self, chunks: list[slice]) -> Iterator[tuple[slice, Samples, Booleans]]:
-        """Each chunk, with its echoes and which of them are blank."""
+        """Yield each chunk, with its echoes and a mask of its blank pulses."""
         for chunk in chunks:
             offset = self.pulses.start
             samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
@@ -99,23 +102,20 @@ class Block:
 
 
 @dataclass(frozen=True)
-class _Holes:
+class _LostWeight:
+    """A source of records that hold, for each sample, the share of its weight that is lost."""
+
     echoes: EchoSource
     weights: EchoSource | None
 
     def read(self, start: int, stop: int) -> Samples:
         samples = self.echoes.read(start, stop)
         missing = ~np.isfinite(samples)
-        missing[clear_blanks(samples)] = False  # those have no weight to begin with
-        # Soft edges do not ring.
+        missing[clear_blanks(samples)] = False  # blank pulses have no weight to begin with
+        # The edges of a hole are softened, so that they do not ring when they are resampled.
         padded = np.pad(missing, [(0, 0), (1, 1)], "edge").astype(np.complex64)
         lost: Samples = (padded[:, :-2] + padded[:, 2:]) / 4 + padded[:, 1:-1] / 2
         return lost if self.weights is None else 1 - (1 - lost) * self.weights.read(start, stop)
-
-
-def cut_block(line: Line, columns: Axis, depths: Floats, optics: Optics, beam: Beam) -> Block:
-    """The part of a line of one channel that can reach the given columns."""
-    return cut_blocks(line, columns, depths, optics, beam)[0]
 
 
 def cut_blocks(
@@ -126,7 +126,10 @@ def cut_blocks(
     beam: Beam,
     leg: tuple[float, float] = (-np.inf, np.inf),
 ) -> tuple[Block, ...]:
-    """One for each channel, all with the same pulses, which lie between the distances `leg`."""
+    """Return a block for each channel, all with the same pulses.
+
+    Only pulses between the two distances `leg`, m, are used.
+    """
     reaches, spans = [], []
     margin = 1.25 * beam_reach(line, columns.start, depths, optics, beam)
     for each in line.receivers:
@@ -140,7 +143,7 @@ def cut_blocks(
         ends = np.clip([columns.start - reach.max(), columns.end - reach.min()], *leg)
         spans.append(each.pulses_between(*ends))
     pulses = slice(min(span.start for span in spans), max(span.stop for span in spans))
-    around = _sampled(line, columns.start - margin, columns.end + margin)
+    around = _sample_distances(line, columns.start - margin, columns.end + margin)
     return tuple(
         Block(
             columns=columns,
@@ -168,32 +171,23 @@ def cut_blocks(
 
 
 def beam_reach(line: Line, distance: float, depths: Floats, optics: Optics, beam: Beam) -> float:
-    """How far along the track the beam reaches in the deepest row, at one place, m."""
+    """Return how far along the track the beam reaches in the deepest row, at one place, m."""
     return float(np.abs(_reach(line, distance, distance, depths[-1:], optics, beam)).max())
-
-
-def _sampled(line: Line, start: float, end: float) -> Floats:
-    """Distances close enough to show every bend of the ground."""
-    start, end = np.clip([start, end], 0.0, line.length)  # columns may lie off the line
-    step = min(line.ground.elevation.step, line.ground.track.step)
-    return np.linspace(start, end, min(int((end - start) / step), 9999) + 2)
-
-
-def _firn_scales(optics: Optics, distance: Floats) -> tuple[float, float]:
-    scale = optics.scale_at(distance)
-    return float(scale.min()), float(scale.max())
 
 
 def _reach(
     line: Line, start: float, end: float, depths: Floats, optics: Optics, beam: Beam
 ) -> Floats:
-    """Follow the beam's edges down, for the extremes of height, firn and tilt in a stretch."""
-    sampled = _sampled(line, start, end)
+    """Return `Block.reach` for the stretch of line from `start` to `end`, m.
+
+    The beam's edges are followed down for the extremes of height, firn and tilt in that stretch.
+    """
+    sampled = _sample_distances(line, start, end)
     found = line.pulses_between(sampled[0], sampled[-1])
     nearby = slice(max(found.start - 1, 0), found.stop + 1)
     ground = line.ground.at(sampled)
 
-    # Axes: edge of the beam, tilt, height and firn, relief, row.
+    # The axes are: edge of the beam, tilt, height and firn, relief, and row.
     tilts = np.arctan([ground.slope.min(), ground.slope.max()]) * optics.follows_surface
     tilt = tilts.reshape(-1, 1, 1, 1)
     heights = line.clearance[nearby]
@@ -217,24 +211,37 @@ def _reach(
         relief = np.outer([-1, 1], bend * np.abs(ahead).max(axis=0))
 
     least, most = ahead.min(axis=0), ahead.max(axis=0)
+    longest = np.maximum(-least, most)
     # Where positions jitter, a metre of distance can be less than a metre of smoothed track.
     pace = np.linalg.norm(line.ground.track.at(sampled)[1], axis=1).min()
     stretch = _detour(sampled, ground.forward, ahead) / np.clip(pace, _LEAST_PACE, 1)
-    slack = np.maximum(-least, most) * (_REACH_MARGIN * stretch - 1)
+    slack = longest * (_REACH_MARGIN * stretch - 1)
     # An antenna that jitters is not quite where its distance along the smoothed track says.
     under = line.ground.at(line.distance[nearby])
     slack += line.spacing + np.abs(dot(line.antenna[nearby] - under.point, under.forward)).max()
-    # One that is off to the side has farther to see, at the same angle along the track.
+    # An antenna that is off to the side has farther to see, at the same angle along the track.
     aside = np.abs(dot(line.antenna[nearby] - under.point, under.right)).max()
     if line.half_baseline is not None:
         aside += np.linalg.norm(line.half_baseline[nearby], axis=1).max()
     tangent = beam.widest_sine / np.sqrt(1 - beam.widest_sine**2)
-    slack += np.hypot(np.maximum(-least, most), aside * tangent) - np.maximum(-least, most)
+    slack += np.hypot(longest, aside * tangent) - longest
     return np.column_stack([least - slack, most + slack])
 
 
+def _sample_distances(line: Line, start: float, end: float) -> Floats:
+    """Return distances, m, that are close enough together to show every bend of the ground."""
+    start, end = np.clip([start, end], 0.0, line.length)  # columns may lie off the line
+    step = min(line.ground.elevation.step, line.ground.track.step)
+    return np.linspace(start, end, min(int((end - start) / step), 9999) + 2)
+
+
+def _firn_scales(optics: Optics, distance: Floats) -> tuple[float, float]:
+    scale = optics.scale_at(distance)
+    return float(scale.min()), float(scale.max())
+
+
 def _detour(distance: Floats, forward: Floats, ahead: Floats) -> float:
-    """How much longer than a straight line the track can be, over the beam's reach."""
+    """Return how many times longer than a straight line the track can be, over the beam's reach."""
     turned = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(forward, axis=0), axis=1)))
     turn = (np.interp(distance + np.abs(ahead).max(), distance, turned) - turned).max()
     return float(min(1 + turn**2 / 8, _TIGHTEST_TURN))

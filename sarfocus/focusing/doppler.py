@@ -7,46 +7,49 @@ bed draws the same curve of delay against Doppler.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 import xarray as xr
 from scipy.ndimage import maximum_filter1d
 
 from sarfocus.errors import SarfocusError
-from sarfocus.focusing.beam import Beam
-from sarfocus.focusing.optics import Optics
+from sarfocus.focusing.geometry import Optics
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, vertex
 from sarfocus.preprocessing.line import Line
 from sarfocus.preprocessing.resampling import Baseband
-from sarfocus.product import Product
 from sarfocus.pulses import clear_blanks
 from sarfocus.refraction.paths import ray_at_angle
-from sarfocus.refraction.stack import Stack, turn_by_firn
+from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.version import __version__
 
-# JOINED measuring.doppler
-
 _SEGMENT = 512  # pulses in each transform
-_DEFAULT_PULSES = 8192
-_MOST_SAMPLES = 16_384
-_OVERSAMPLING = 2
-_LEAKAGE, _LEAKAGE_REACH = 0.01, 0.2  # of a bed's power, and of its depth
+_DEFAULT_PULSES = 8192  # from the middle of the line, if no stretch is given
+_MOST_SAMPLES = 16_384  # in a record, which bounds the memory that the image takes
+_OVERSAMPLING = 2  # of the records
+# An echo is taken for leakage from a brighter one above, if it has under this share of its power,
+_LEAKAGE = 0.01
+_LEAKAGE_DEPTH = 0.2  # and lies beneath it by under this share of its own depth
 
 
 class _Spectrum(NamedTuple):
-    parameter: Floats  # n·sin θ0
+    """The mean power of a stretch of line, against Doppler and delay."""
+
+    parameter: Floats  # the ray parameter n·sin θ0, which is proportional to Doppler
     delay: Floats  # s
     power: Floats  # parameter × delay
-    height: float  # m
-    along: tuple[float, float]
+    height: float  # mean height of the antenna, m
+    along: tuple[float, float]  # ends of the stretch, m
     stack: Stack  # with the stretch's mean firn
 
 
 def measure_range_doppler(
     line: Line, stack: Stack, settings: Settings, bed_depth: float | None, fixed_depth: bool
 ) -> xr.Dataset:
-    """With `fixed_depth` all models share the bed's depth; otherwise they share its nadir delay."""
-    spectrum = _transform(line, stack, settings.along)
+    """Return a stretch's range-Doppler image, with the bed's curve under three models.
+
+    The bed is found if `bed_depth`, m, is not given. With `fixed_depth` all the models share its
+    depth; otherwise they share its delay at nadir.
+    """
+    spectrum = _doppler_spectrum(line, stack, settings.along)
     stack = spectrum.stack
     uniform = Stack((), stack.ice_index)
     models = {
@@ -63,7 +66,7 @@ def measure_range_doppler(
         bed_depth if fixed_depth else float(m.stack.depth_at(optical)) for m in models.values()
     ]
     curves = [
-        expected_delay(optics, spectrum.height, depth, spectrum.parameter)
+        _expected_delay(optics, spectrum.height, depth, spectrum.parameter)
         for optics, depth in zip(models.values(), depths, strict=True)
     ]
 
@@ -93,15 +96,6 @@ def measure_range_doppler(
     )
 
 
-def expected_delay(optics: Optics, height: float, depth: float, parameter: Floats) -> Floats:
-    """Two-way delay, s, to a level bed for each n·sin θ0; NaN where no such ray reaches it."""
-    thickness = optics.thickness(np.array(depth), height, depth, 1.0)
-    possible = np.abs(parameter) < optics.indices[thickness > 0].min()
-    sine = np.where(possible, parameter / optics.antenna_index, 0.0)
-    _, length = ray_at_angle(optics.path, sine, optics.antenna_index, thickness, optics.indices)
-    return np.where(possible, 2 * length / SPEED_OF_LIGHT, np.nan)
-
-
 def straighten(power: Floats, delay: Floats, curve: Floats) -> Floats:
     """Correct range migration: shift each Doppler's echoes by what a model's curve expects."""
     shifts = curve - np.nanmin(curve)
@@ -113,7 +107,16 @@ def straighten(power: Floats, delay: Floats, curve: Floats) -> Floats:
     )
 
 
-def _transform(line: Line, stack: Stack, along: tuple[float, float] | None) -> _Spectrum:
+def _expected_delay(optics: Optics, height: float, depth: float, parameter: Floats) -> Floats:
+    """Return the two-way delay, s, to a level bed for each n·sin θ0, or NaN if there is none."""
+    thickness = optics.thickness(np.array(depth), height, depth, 1.0)
+    possible = np.abs(parameter) < optics.indices[thickness > 0].min()
+    sine = np.where(possible, parameter / optics.antenna_index, 0.0)
+    _, length = ray_at_angle(optics.path, sine, optics.antenna_index, thickness, optics.indices)
+    return np.where(possible, 2 * length / SPEED_OF_LIGHT, np.nan)
+
+
+def _doppler_spectrum(line: Line, stack: Stack, along: tuple[float, float] | None) -> _Spectrum:
     """Average the power of overlapping segments, each brought to one flight level and one firn."""
     radar, count = line.pulses.radar, len(line.distance)
     first = max((count - _DEFAULT_PULSES) // 2, 0)
@@ -131,32 +134,30 @@ def _transform(line: Line, stack: Stack, along: tuple[float, float] | None) -> _
     length = min(_SEGMENT, pulses.stop - pulses.start)
     widest = min(radar.wavelength / (4 * line.spacing), 0.999)
     parameter = np.linspace(-widest, widest, length // 2 * 2 + 1)
-    wavenumber = radar.wavenumber
 
     # A ground radar rides the surface, and the bed is taken to lie parallel to that.
-    rise = (line.altitude - line.altitude[pulses].mean()) * (not line.on_ground)
+    rise = np.zeros(count) if line.on_ground else line.altitude - line.altitude[pulses].mean()
     # Under thicker firn than the stretch's mean, the bed's echo comes sooner.
     local = stack.at(line.distance)
     mean = stack.scaled(float(np.mean(stack.at(line.distance[pulses]).scale)))
-    sooner = (local.firn_correction - mean.firn_correction) * stack.ice_index + 0 * rise
+    sooner = np.full(count, (local.firn_correction - mean.firn_correction) * stack.ice_index)
     start_time = line.pulses.start_time - 2 * (rise - sooner) / SPEED_OF_LIGHT
     common_start = float(np.median(start_time[pulses]))
     kept = int(radar.duration * _OVERSAMPLING * baseband.rate) + 1
     power, total = np.zeros((len(parameter), kept), np.float32), 0.0
     last = pulses.stop - length
-    for start in np.linspace(pulses.start, last, 2 * (last - pulses.start) // length + 1).astype(
-        int
-    ):
+    segments = 2 * (last - pulses.start) // length + 1
+    for start in np.linspace(pulses.start, last, segments).astype(int):
         chosen = slice(start, start + length)
         samples = line.pulses.echoes.read(chosen.start, chosen.stop)
         weight = np.hanning(length + 2)[1:-1] * line.share[chosen] * ~clear_blanks(samples)
         late = (start_time[chosen] - common_start)[:, None]
         shift = np.exp(-2j * np.pi * baseband.offsets * late)
         echoes = baseband.resample(samples, line.pulses.start_time[chosen], _OVERSAMPLING, shift)
-        # A direct transform, because the pulses need not be evenly spaced.
+        # The transform is direct, because the pulses need not be evenly spaced.
         shorter = np.outer(parameter, line.distance[chosen] - line.distance[start])
         shorter -= np.outer(np.sqrt(1 - parameter**2), rise[chosen]) - sooner[chosen]
-        steering = (weight * np.exp(-1j * wavenumber * shorter)).astype(np.complex64)
+        steering = (weight * np.exp(-1j * radar.wavenumber * shorter)).astype(np.complex64)
         power += np.abs(steering @ echoes[:, :kept]) ** 2
         total += weight.sum() ** 2
     if not power.any():
@@ -174,7 +175,7 @@ def _transform(line: Line, stack: Stack, along: tuple[float, float] | None) -> _
 def _find_bed(
     spectrum: _Spectrum, optics: Optics, line: Line, limits: tuple[float, float] | None
 ) -> float:
-    """Depth of the deepest clear echo near nadir, where the models agree on the curve's shape."""
+    """Return the depth, m, of the deepest clear echo near nadir, where the models agree."""
     delay = spectrum.delay
     cell = 1 / (line.pulses.radar.bandwidth * (delay[1] - delay[0]))  # samples
     depth = optics.stack.depth_at(delay * SPEED_OF_LIGHT / 2 - spectrum.height)
@@ -189,10 +190,8 @@ def _find_bed(
         axis=0,
     )
 
-    top, bottom = limits or (
-        float(optics.stack.depth_at(4 * SPEED_OF_LIGHT / line.pulses.radar.bandwidth)),
-        np.inf,
-    )
+    shallowest = float(optics.stack.depth_at(4 * SPEED_OF_LIGHT / line.pulses.radar.bandwidth))
+    top, bottom = limits or (shallowest, np.inf)
     searched = (top <= depth) & (depth <= bottom)
     searched[[0, -1]] = False
     reach = int(8 * cell)
@@ -200,7 +199,7 @@ def _find_bed(
     is_peak &= profile > 1e-6 * profile[searched].max(initial=0)
     for row in np.flatnonzero(is_peak)[::-1]:
         # A missing pulse spreads the limbs of the bed's curve over all Dopplers, just beneath it.
-        above = searched & (depth > (1 - _LEAKAGE_REACH) * depth[row]) & (depth <= depth[row])
+        above = searched & (depth > (1 - _LEAKAGE_DEPTH) * depth[row]) & (depth <= depth[row])
         if profile[row] < _LEAKAGE * profile[above].max(initial=0):
             continue
         if profile[row] > 4 * np.percentile(profile[max(row - 3 * reach, 0) : row], 25):
@@ -209,49 +208,3 @@ def _find_bed(
     raise SarfocusError(
         "no bed echo stands out in this stretch; give --bed-depth, or another --along"
     )
-
-
-# JOINED measuring.doppler_bands
-# An image's power split into three Doppler bands, which tells the way that layers dip.
-
-_HALO_CELLS = 40
-
-
-def band_angles(product: Product) -> Floats:
-    """The middle of the rear, centre and front bands, as degrees at the antenna."""
-    beam = Beam.of(product.settings)
-    angles: Floats = np.arcsin(beam.centre + beam.half_width * np.array([-2, 0, 2]) / 3)
-    return np.degrees(angles)
-
-
-def band_power(product: Product, columns: slice, rows: slice) -> Floats:
-    """Power as column × row × (rear, centre, front). The bands overlap, and sum to the whole."""
-    step, cell = product.column_step, product.along_cell
-    if not product.holds_beam:
-        raise SarfocusError(
-            f"columns {step:g} m apart do not hold the Doppler band; focus again with a --spacing "
-            f"of at most {cell:.3g}"
-        )
-    halo = int(_HALO_CELLS * cell / step)
-    read = slice(max(columns.start - halo, 0), columns.stop + halo)
-    image = product.image(read, rows)
-    empty = np.isnan(image)
-
-    # The product's phase follows the aircraft's heave and the firn, which would pass for dip.
-    wavenumber = product.wavenumber
-    level = np.exp(1j * wavenumber * product.column("altitude")[read]).astype(np.complex64)
-    length = scipy.fft.next_fast_len(len(image) + halo)
-    image = np.where(empty, 0, image) * level[:, None]
-    turn_by_firn(image, product.stack, product.distance[read], product.depth[rows], wavenumber)
-    spectrum = scipy.fft.fft(image, length, axis=0)
-
-    beam = Beam.of(product.settings)
-    centre = beam.centre / (2 * beam.half_width * cell)  # cycles per metre
-    offset = (np.fft.fftfreq(length, step) - centre + 0.5 / step) % (1 / step) - 0.5 / step
-    side = np.sin(np.pi / 2 * np.clip(3 * offset * cell, -1, 1))
-    gains = [np.maximum(-side, 0), np.sqrt(1 - side**2), np.maximum(side, 0)]
-    kept = slice(columns.start - read.start, columns.stop - read.start)
-    bands = [
-        scipy.fft.ifft(spectrum * gain[:, None].astype(np.float32), axis=0)[kept] for gain in gains
-    ]
-    return np.where(empty[kept, :, None], np.nan, np.abs(np.stack(bands, axis=-1)) ** 2)

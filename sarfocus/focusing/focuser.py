@@ -1,4 +1,4 @@
-"""A line and its settings, divided into tasks that each focus some columns."""
+"""The way into focusing: a line and its settings, divided into tasks of some columns each."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,28 +7,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn, warn_of_kilometres
-from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.block import beam_reach, cut_blocks
 from sarfocus.focusing.combining import Baselines, tile_columns
-from sarfocus.focusing.grid import Axis, Grid, make_grid
-from sarfocus.focusing.optics import Optics
+from sarfocus.focusing.geometry import Axis, Beam, Grid, Optics, make_grid, widest_aperture
 from sarfocus.focusing.tasks import Piece, Task, focus_task
-from sarfocus.numerics import Complexes
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, decibels
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.line import Line
+from sarfocus.preprocessing.resampling import Baseband
+from sarfocus.product import Product
+from sarfocus.pulses import clear_blanks
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 
-_MOST_HELD_PIXELS = 8_000_000  # of all channels
+_MOST_HELD_PIXELS = 8_000_000  # by one task, over all its channels
 _MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
-_MOST_BLOCK_PULSES = 16_384
-_SHORTEST_BLOCK = 512  # columns
-_FEWEST_BLOCKS = 4
+_MOST_BLOCK_PULSES = 16_384  # under a block's columns
+_SHORTEST_BLOCK = 512  # columns; a line is not cut finer than this just to share it out
+_FEWEST_BLOCKS = 4  # into which a line is cut, if it is long enough
+
+_UNFOCUSED_COLUMNS = 3000  # at most, which is enough for a figure
+_UNFOCUSED_OVERSAMPLING = 4  # of the records, so that the nearest sample will do
 
 
 @dataclass(frozen=True)
 class Focuser:
+    """A line that is ready to be focused onto a grid. Make one with `Focuser.of`."""
+
     line: Line
     settings: Settings
     optics: Optics
@@ -37,6 +43,7 @@ class Focuser:
 
     @classmethod
     def of(cls, line: Line, settings: Settings, stack: Stack) -> "Focuser":
+        """Return the focuser for a line and its firn, or refuse settings that cannot work."""
         optics = Optics(stack, line.on_ground, settings.path, settings.surface == "follow")
         if settings.beamformer == "mvdr" and len(line.channels) < 2:
             raise SarfocusError("--beamformer mvdr needs several channels; this line has one")
@@ -47,27 +54,34 @@ class Focuser:
         _check_rays_go_down(optics, Beam.of(settings))
         return cls(line, settings, optics, grid)
 
+    @property
+    def beam(self) -> Beam:
+        return Beam.of(self.settings)
+
     def warn_of_settings(self) -> None:
         """Warn if `along` seems to be in km, or the beam is too wide for the pulse spacing."""
         warn_of_kilometres("--along", self.settings.along or (), self.line.length)
         supported = widest_aperture(self.line, self.optics.antenna_index)
-        if Beam.of(self.settings).half_width > 1.001 * np.sin(np.radians(supported / 2)):
+        if self.beam.half_width > 1.001 * np.sin(np.radians(supported / 2)):
             warn(
                 f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
                 f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
             )
 
     def tasks(self, tile: int = 0) -> Iterator[Task]:
-        """Blocks depend on the grid and not on the workers, so any machine gives one image.
+        """Yield the tasks that make up the image, in order along the line.
 
-        With a `tile`, blocks hold whole tiles, and one more at each end.
+        They depend on the grid and not on the workers, so any machine gives the same image. A
+        `tile` is a number of columns that share a covariance of the channels. Given one, blocks
+        hold whole tiles, and one more at each end.
         """
         axis, line, settings = self.grid.distance, self.line, self.settings
-        beam, depths = Beam.of(settings), self.grid.depth.values
+        beam, depths = self.beam, self.grid.depth.values
         wavenumber = line.pulses.radar.wavenumber * self.optics.antenna_index
         if not tile and settings.beamformer == "mvdr":
             tile = tile_columns(np.pi / (wavenumber * beam.half_width), axis.step)
         whole = tile or 1
+        # A halo of columns either side of a block feeds the averages over looks and tiles.
         halo = -(-(settings.looks // 2) // whole) * whole + tile
         # The halo may pass the grid's ends, but not the line's.
         earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
@@ -78,9 +92,8 @@ class Focuser:
         # Where the track turns back, each pass is focused from its own pulses.
         turns = line.ground.turns(line.length, beam_reach(line, 0.0, depths, self.optics, beam))
         edges += np.searchsorted(axis.values, turns).tolist()
-        for first, stop in itertools.pairwise(
-            sorted({*(e // whole * whole for e in edges), axis.count})
-        ):
+        edges = sorted({*(edge // whole * whole for edge in edges), axis.count})
+        for first, stop in itertools.pairwise(edges):
             start = max(first - halo, earliest)
             columns = axis.part(start, min(stop + halo, latest))
             passed = np.searchsorted(turns, axis.start + (first + stop - 1) / 2 * axis.step)
@@ -89,9 +102,8 @@ class Focuser:
             baselines = None
             if tile:
                 middles = columns.values[::tile] + (tile - 1) / 2 * axis.step
-                baselines = Baselines.of(
-                    line, middles, wavenumber, float(np.median(np.ptp(blocks[0].reach, axis=1))) / 2
-                )
+                reach = float(np.median(np.ptp(blocks[0].reach, axis=1))) / 2
+                baselines = Baselines.of(line, middles, wavenumber, reach)
             yield Task(
                 blocks=blocks,
                 use_reference=settings.kernel == "reference",
@@ -105,21 +117,60 @@ class Focuser:
             )
 
     def pieces(self, workers: Workers) -> Iterator[Piece]:
+        """Focus the tasks on the workers, and yield their pieces of image in order."""
         return workers.map(focus_task, self.tasks())
 
     def image(self, workers: Workers) -> Complexes:
-        """The whole image in memory, column × row."""
+        """Return the whole complex image in memory, as column × row."""
         return np.concatenate([piece.real + 1j * piece.imag for piece in self.pieces(workers)])
 
 
-def widest_aperture(line: Line, antenna_index: float) -> float:
-    """The full beam, in degrees, that the pulse spacing samples without aliasing."""
-    sine = line.pulses.radar.wavelength / (4 * line.spacing * antenna_index)
-    return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
+def unfocused_image(focuser: Focuser) -> Product:
+    """Return the pulses as a radargram over the focuser's extent, to compare with its image.
+
+    Each pulse's power is placed straight below it, and neighbouring pulses are averaged.
+    """
+    line, grid = focuser.line.central, focuser.grid
+    radar, depth = line.pulses.radar, grid.depth.values
+    step = max(2 * line.spacing, (grid.distance.end - grid.distance.start) / _UNFOCUSED_COLUMNS)
+    columns = Axis.spanning(grid.distance.start, grid.distance.end, step)
+    total, count = np.zeros((2, columns.count, len(depth)), np.float32)
+    baseband, stack = Baseband.of(radar), focuser.optics.stack
+    rate = _UNFOCUSED_OVERSAMPLING * baseband.rate
+
+    pulses = line.pulses_between(columns.start - 0.49 * step, columns.end + 0.49 * step)
+    for chunk in radar.chunks(pulses.start, pulses.stop):
+        samples = line.pulses.echoes.read(chunk.start, chunk.stop)
+        start_time = line.pulses.start_time[chunk]
+        usable = ~clear_blanks(samples) & (line.share[chunk] > 0)
+        echoes = baseband.resample(samples, start_time, _UNFOCUSED_OVERSAMPLING)
+        optical = stack.at(line.distance[chunk, None]).optical_depth(depth)
+        delay = 2 * (line.clearance[chunk, None] + optical) / SPEED_OF_LIGHT - start_time[:, None]
+        recorded = usable[:, None] & (delay >= 0) & (delay <= radar.duration)
+        nearest = np.rint(delay * rate * recorded).astype(int)
+        power = np.abs(np.take_along_axis(echoes, nearest, axis=1)) ** 2 * recorded
+        column = np.rint((line.distance[chunk] - columns.start) / step).astype(int)
+        used, first = np.unique(column, return_index=True)
+        total[used] += np.add.reduceat(power, first)
+        count[used] += np.add.reduceat(recorded, first, dtype=np.float32)
+
+    variables = {
+        "distance": columns.values,
+        "depth": depth,
+        "power_db": decibels(total / np.where(count > 0, count, np.nan)),
+        "clearance": line.clearance_at(columns.values),
+        "surface_elevation": line.ground.at(columns.values).elevation,
+    }
+    attributes = {
+        "title": "unfocused",
+        "simulated": line.pulses.simulated,
+        "bandwidth": radar.bandwidth,
+    }
+    return Product(variables, attributes, focuser.settings.with_layers(stack.layers))
 
 
 def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
-    """A layer that comes and goes would turn the beam's edges back in some places only."""
+    """Refuse a varying firn that would turn the beam's edges back in some places only."""
     sine = optics.indices.min() / optics.antenna_index
     if optics.stack.varies and beam.widest_sine >= sine:
         raise SarfocusError(
@@ -130,12 +181,17 @@ def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
 
 
 def _block_edges(grid: Grid, spacing: float, block_size: int | None, pixels: int) -> list[int]:
-    """Blocks long enough to dwarf the aperture, yet small in memory and many enough to share."""
+    """Return the columns at which blocks begin and end.
+
+    Blocks are long enough to dwarf the aperture, yet hold about `pixels` at most, and are many
+    enough to share among workers.
+    """
     columns = grid.distance.count
     longest = int(_MOST_BLOCK_PULSES * spacing / grid.distance.step)
     largest = max(min(pixels // grid.depth.count, longest), 1)
     if block_size:
         return [*range(0, columns, min(block_size, 4 * largest)), columns]
     count = max(-(-columns // largest), min(columns // _SHORTEST_BLOCK, _FEWEST_BLOCKS), 1)
-    count += count % 2 * (count > 1)
+    if count > 1:
+        count += count % 2
     return sorted({columns * number // count for number in range(count + 1)})

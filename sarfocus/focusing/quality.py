@@ -1,28 +1,29 @@
-"""How well a point is focused, beside what theory allows."""
+"""The impulse response of a focused point: its width and sidelobes, beside those of theory."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.geometry import Beam
 from sarfocus.numerics import Complexes, Floats, between, decibels
 from sarfocus.product import Product
 
-_SEARCH_CELLS = 4
-_PATCH_CELLS = 16
-_FINE_STEPS = 64  # for each cell
+# Resolution cells either side of a point.
+_SEARCH_CELLS = 4  # in which the peak is sought
+_CUT_CELLS = 12  # over which its sidelobes are measured
+_PATCH_CELLS = 16  # that are read, so that the cuts can be interpolated to their ends
+
+_FINE_STEPS = 64  # samples of a cut in each resolution cell
 
 
 @dataclass(frozen=True)
 class Response:
     """The shape of one cut through a peak."""
 
-    width: float
-    """Between the −3 dB points, m; NaN if the cut never falls that far."""
+    width: float  # between the −3 dB points, m; NaN if the cut never falls that far
     peak_sidelobe_db: float
-    integrated_sidelobe_db: float
-    """Within 12 resolution cells of the peak."""
+    integrated_sidelobe_db: float  # within 12 resolution cells of the peak
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Peak:
 
 
 def measure_peak(product: Product, distance: float, depth: float) -> Peak:
-    """The strongest peak within a few resolution cells of a point."""
+    """Measure the strongest peak within a few resolution cells of a distance and depth, m."""
     settings, stack = product.settings, product.stack.at(distance)
     local_index = stack.indices[stack.medium_at(depth)]
     cells = np.array([product.along_cell, product.range_cell * settings.ice_index / local_index])
@@ -91,7 +92,7 @@ def measure_peak(product: Product, distance: float, depth: float) -> Peak:
     axes = product.distance[columns], product.depth[rows]
 
     def cut(axis: int, offsets: Floats) -> tuple[Floats, Floats]:
-        """Band-limited power along one axis through `place`, as far as the patch goes."""
+        """Return positions, m, and the power at them, along one axis through `place`."""
         at = place[axis] + offsets * cells[axis]
         at = at[(axes[axis][0] <= at) & (at <= axes[axis][-1])]
         oriented = image if axis == 0 else image.T
@@ -99,7 +100,7 @@ def measure_peak(product: Product, distance: float, depth: float) -> Peak:
         along = _interpolator(oriented, axes[axis], at, cells[axis])
         return at, np.abs(along @ (oriented @ across[0])) ** 2
 
-    offsets = np.arange(-12 * _FINE_STEPS, 12 * _FINE_STEPS + 1) / _FINE_STEPS
+    offsets = np.arange(-_CUT_CELLS * _FINE_STEPS, _CUT_CELLS * _FINE_STEPS + 1) / _FINE_STEPS
     for axis in (0, 1, 0, 1):
         at, power = cut(axis, offsets[np.abs(offsets) <= 1])
         place[axis], level = at[power.argmax()], power.max()
@@ -112,15 +113,18 @@ def measure_peak(product: Product, distance: float, depth: float) -> Peak:
         distance=float(place[0]),
         depth=float(place[1]),
         level_db=float(decibels(level)),
-        along=_describe(*cut(0, offsets), place[0]),
-        vertical=_describe(*cut(1, offsets), place[1]),
-        along_theory=_describe(offsets * cells[0], ideal, 0.0),
-        vertical_theory=_describe(offsets * cells[1], np.sinc(offsets) ** 2, 0.0),
+        along=_response(*cut(0, offsets), place[0]),
+        vertical=_response(*cut(1, offsets), place[1]),
+        along_theory=_response(offsets * cells[0], ideal, 0.0),
+        vertical_theory=_response(offsets * cells[1], np.sinc(offsets) ** 2, 0.0),
     )
 
 
 def _interpolator(image: Complexes, positions: Floats, at: Floats, cell: float) -> Complexes:
-    """Tapered sinc weights for the first axis, centred on the image's own spectrum."""
+    """Return tapered sinc weights that interpolate the image's first axis at the positions `at`.
+
+    Their passband is centred on the image's own spectrum.
+    """
     step = positions[1] - positions[0]
     lag = (at[:, None] - positions) / step
     # A finely sampled image needs only a short kernel, which a small patch does not cut off.
@@ -132,7 +136,8 @@ def _interpolator(image: Complexes, positions: Floats, at: Floats, cell: float) 
     return weights
 
 
-def _describe(at: Floats, power: Floats, centre: float) -> Response:
+def _response(at: Floats, power: Floats, centre: float) -> Response:
+    """Return the width and sidelobes of the peak at `centre`, in a cut at positions in m."""
     peak = int(np.abs(at - centre).argmin())
     power = power / power[peak]
     width, sidelobes = 0.0, []

@@ -7,16 +7,19 @@ with the firn as thick as it is where that ray crosses it.
 import numpy as np
 
 from sarfocus.focusing.block import Block, Sums
-from sarfocus.focusing.optics import THINNEST, Optics
+from sarfocus.focusing.geometry import THINNEST, Optics
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Integers, dot, unit
 from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.refraction.paths import solve
 
-_OVERSAMPLING = 8
+_OVERSAMPLING = 8  # of the records, so that a cubic interpolates them almost exactly
 
 
 def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
-    """Sum every pulse into every pixel that its beam covers."""
+    """Sum every pulse into every pixel that its beam covers.
+
+    With `bisection_steps`, rays are found by the paper's bisection, so that it can be timed.
+    """
     columns = block.columns.values
     surface, below_antenna = block.ground.at(columns), block.ground.at(block.distance)
     baseband, optics = Baseband.of(block.radar), block.optics
@@ -33,11 +36,9 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
             antenna, pixel = block.antenna[pulse] - point, -depth[:, None] * up
             forward = unit(surface.forward[column] + below_antenna.forward[pulse])
 
-            halves = (
-                [0 * antenna]
-                if block.half_baseline is None
-                else [block.half_baseline[pulse], -block.half_baseline[pulse]]
-            )
+            halves = [np.zeros_like(antenna)]
+            if block.half_baseline is not None:
+                halves = [block.half_baseline[pulse], -block.half_baseline[pulse]]
             length, sine = np.zeros((2, len(pulse)))
             for half in halves:  # the way back and the way out, if they differ
                 end, start = antenna + half, block.distance[pulse] + dot(half, forward)
@@ -77,7 +78,7 @@ def _ray(
     depth: Floats,
     steps: int | None,
 ) -> tuple[Floats, Floats]:
-    """The first leg of each ray as a vector, and the whole ray's one-way optical length."""
+    """Return each ray's first leg as a vector, and its whole one-way optical length, m."""
     normal, offset, tilt_cosine = plane[:, :3], plane[:, 3], plane[:, 4]
     height, below = dot(normal, antenna) - offset, offset - dot(normal, pixel)
     across = pixel - antenna + (height + below)[:, None] * normal
@@ -88,7 +89,7 @@ def _ray(
 
 
 def _cubic(echoes: Complexes, pulse: Integers, position: Floats) -> Complexes:
-    """Lagrange interpolation through the four nearest samples."""
+    """Return echoes at fractional samples, by Lagrange interpolation through the nearest four."""
     before = np.floor(position).astype(int)
     t = position - before
     taps = [-t * (t - 1) * (t - 2), 3 * (t + 1) * (t - 1) * (t - 2)]

@@ -14,23 +14,25 @@ from numba.core import caching, codegen, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# LLVM's fast-math flags, without the one that regroups sums. Freshly compiled and cached code may
+# still differ in the last bit.
 FAST_MATH = ("afn", "arcp", "contract", "ninf", "nnan", "nsz")
-"""Sums are not regrouped. Freshly compiled and cached code may still differ in the last bit."""
 
+# Pass these to compiled functions in place of 0, True and False. Numba would compile a copy of the
+# function for each plain literal.
 ZERO, YES, NO = cast(int, np.int64(0)), cast(bool, np.True_), cast(bool, np.False_)
-"""Arguments for compiled functions. Numba would compile a copy for each plain literal."""
 
 # Kernels release the GIL and run on plain threads. Numba's own threading layers abort when two
 # threads call in, or after a fork, and both happen under Dask.
 # They may not allocate arrays. Without allocation there is no reference counting, whose atomic
 # updates would otherwise surround every slice and every call that passes an array.
 _OPTIONS = {"nogil": True, "_nrt": False, "fastmath": set(FAST_MATH), "error_model": "numpy"}
-_ROOT = Path(__file__).parents[1]
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ROOT = Path(__file__).parents[1]
 
 
 def processor_features() -> str:
-    """Those that Numba compiles for, such as "+avx2,-avx512f". NUMBA_CPU_FEATURES sets them."""
+    """Return the features compiled for, such as "+avx2,-avx512f". NUMBA_CPU_FEATURES sets them."""
     given = numba.config.CPU_FEATURES
     return str(codegen.get_host_cpu_features() if given is None else given)
 
@@ -50,13 +52,13 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A `helper` that is merged into its callers, so that its values stay in registers."""
+    """Compile a `helper` that is merged into its callers, so that its values stay in registers."""
     return cast(Function, numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=True)(function))
 
 
 @functools.cache
 def _source_checksum(folder: Path) -> int:
-    """Of a package's modules, and of this one, which says how they are compiled."""
+    """Return a checksum of a package's modules, and of this one, which compiles them."""
     paths = [Path(__file__), *sorted(folder.rglob("*.py"))]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
@@ -76,6 +78,8 @@ class _CheckedResult(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 
 class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache on disk that compiles afresh if it cannot be read, and is silent if not written."""
+
     _impl_class = _CheckedResult
 
     def _index_key(self, signature: Any, generator: Any) -> Any:

@@ -134,6 +134,7 @@ def test_the_fast_kernel_matches_the_reference(line, tmp_path, settings):
     ids=str,
 )
 @pytest.mark.slow(keep=1)
+@pytest.mark.usefixtures("warned")  # of the blank pulses
 def test_merged_channels_give_the_sum_of_them_all(tmp_path, radar, settings):
     """On noise, with a crab, a shaking aircraft, a gap, and rows beyond both ends of the record."""
     radar = {"start_time": 2.3e-6, "samples": 180} | radar

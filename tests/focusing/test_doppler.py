@@ -1,11 +1,12 @@
+"""Range-Doppler images, against the paper's figure and a simulated level bed."""
+
 import numpy as np
 import pytest
 import xarray as xr
 from scenes import SAMPLE, datasets_of, simulated, write_file
 
 import sarfocus
-from sarfocus.focusing.doppler import band_power, straighten
-from sarfocus.io.product_file import open_product
+from sarfocus.focusing.doppler import straighten
 
 SAMPLE_INTERVAL = 1 / 24e6
 
@@ -75,17 +76,3 @@ def test_the_command_saves_its_arrays(cli, tmp_path):
     )
     assert "intersection, firn" in result.out
     assert xr.load_dataset(tmp_path / "a.nc")["bed_depth"][2] == pytest.approx(700, abs=1)
-
-
-def test_doppler_bands_tell_which_way_layers_dip(tmp_path):
-    layers = [{"depth": 200, "dip": 6}, {"depth": 400}, {"depth": 600, "dip": -6}]
-    pulses = simulated(
-        radar={"samples": 300}, flight={"length": 900, "heave": "8:500"}, reflectors=layers
-    )
-    sarfocus.focus(
-        write_file(tmp_path / "a.h5", datasets_of(pulses)), tmp_path / "a.nc", depth="100:700:4"
-    ).close()
-    with open_product(tmp_path / "a.nc") as product:
-        power = band_power(product, slice(200, 400), slice(0, 150)).sum(axis=0)
-    shares = power.reshape(3, 50, 3).sum(axis=1)
-    assert (np.diag(shares) > 0.9 * shares.sum(axis=1)).all()

@@ -1,8 +1,10 @@
+"""The fitted ice index and firn thickness, against those that were simulated."""
+
 import json
 
 import numpy as np
 import pytest
-from scenes import C, datasets_of, simulated, with_echoes, write_file
+from scenes import datasets_of, simulated, with_echoes, write_file
 
 import sarfocus
 from sarfocus.io.settings_file import read_config
@@ -83,29 +85,3 @@ def test_no_number_without_evidence(cli, line, tmp_path, scene, options, reason)
     found = json.loads(result.out)
     assert found["ice_index"] is None and found["ice_index_uncertainty"] is None
     assert result.status == 1 and reason in result.err and not (tmp_path / "fit.yaml").exists()
-
-
-@pytest.mark.parametrize(
-    ("window", "broadening", "sidelobe"), [("none", 0.886, -13.3), ("hann", 1.44, -31.5)]
-)
-def test_focus_quality_on_the_default_grid_matches_textbook_values(
-    tmp_path, window, broadening, sidelobe
-):
-    radar = BASE["radar"] | {"range_window": "none"}
-    pulses = simulated(
-        radar=radar, flight=BASE["flight"], targets=[{"distance": 450.6, "depth": 451.3}]
-    )
-    product = sarfocus.focus(write_file(tmp_path / "a.h5", datasets_of(pulses)), window=window)
-    peak = sarfocus.measure_peak(product, 452, 447)
-    assert (peak.distance, peak.depth, peak.level_db) == pytest.approx((450.6, 451.3, 0), abs=0.15)
-    for cut in (peak.along, peak.along_theory):
-        assert cut.width == pytest.approx(
-            broadening * C / 150e6 / (4 * np.sin(np.radians(15))), rel=0.02
-        )
-        assert cut.peak_sidelobe_db == pytest.approx(sidelobe, abs=1.5)
-    for cut in (peak.vertical, peak.vertical_theory):
-        assert cut.width == pytest.approx(0.886 * C / (2 * 1.78 * 13e6), rel=0.02)
-        assert cut.peak_sidelobe_db == pytest.approx(-13.3, abs=0.5)
-    assert peak.vertical_theory.integrated_sidelobe_db == pytest.approx(-10.1, abs=0.1)
-    expected = peak.along_theory.integrated_sidelobe_db
-    assert peak.along.integrated_sidelobe_db == pytest.approx(expected, abs=1)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 
+import pytest
 from scenes import ROOT, SAMPLE
 
 from sarfocus.errors import TRIED_NUMBA
@@ -14,9 +15,14 @@ def test_the_bounds_are_declared():
     assert TRIED_NUMBA in needs and any(each.startswith("llvmlite") for each in needs)
 
 
-def test_a_numba_that_breaks_them_gives_one_clear_message(tmp_path):
+@pytest.mark.parametrize(
+    "damage",
+    # The first fails in an import, and the second where the kernel's own module uses it.
+    ["del numba.extending.intrinsic", "numba.extending.intrinsic = None"],
+)
+def test_a_numba_that_breaks_them_gives_one_clear_message(tmp_path, damage):
     program = (
-        "import sys, numba.extending, sarfocus.cli; del numba.extending.intrinsic; "
+        f"import sys, numba.extending, sarfocus.cli; {damage}; "
         "sys.exit(sarfocus.cli.run(sys.argv[1:]))"
     )
     command = [sys.executable, "-c", program, "focus", SAMPLE, "-o", tmp_path / "a.nc"]

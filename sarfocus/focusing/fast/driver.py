@@ -1,18 +1,23 @@
-"""Feed a block's pulses to the compiled code."""
+"""The way into the fast kernel: plan a block, feed it its pulses, and collect its sums.
+
+The compiled loops keep their totals in the order that suits the processor's vectors, so the last
+step turns those into an image. `records` explains the words.
+"""
 
 import mmap
 
 import numpy as np
 
 from sarfocus.focusing.block import Block, Sums
-from sarfocus.focusing.fast.lanes import WIDTH, Lanes, in_turn, load, store
+from sarfocus.focusing.fast.interpolation import Resampler
+from sarfocus.focusing.fast.lanes import WIDTH, Lanes, interleave, load, store
 from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.fast.packing import pack_block
 from sarfocus.focusing.fast.plan import make_plan
 from sarfocus.focusing.fast.records import (
     SECTOR_SAMPLES,
     SECTORS,
-    STAND_INS,
+    VIRTUAL_PULSES,
     WORK,
     Chunk,
     PackedBlock,
@@ -20,19 +25,83 @@ from sarfocus.focusing.fast.records import (
     Totals,
     aligned_zeros,
 )
-from sarfocus.focusing.fast.resampling import Resampler
 from sarfocus.focusing.fast.sweep import add_chunk
 from sarfocus.numerics import Booleans, Complexes, Floats
 from sarfocus.numerics.compiling import compiled, inlined
 
-# JOINED focusing.fast.loops.totals
-# A block's sums as they grow in the compiled code's order, and their return to the image's.
-
-_LEAST_INSET = 0.75  # of the half beam; a pixel that hears nothing farther in is at the edge
-_TILE = 32  # columns
+_LEAST_INSET = 0.75  # of the half beam; a pixel that sees nothing this far inside it is at the edge
+_TILE = 32  # columns that are transposed at once
 
 
-def new_totals(packed: PackedBlock) -> Totals:
+def back_project(block: Block) -> Sums:
+    """Sum every pulse into every pixel that its beam covers."""
+    if len(block.distance) == 0:
+        return block.no_sums()
+    sums, at_edge = _sum(block, block.chunks())
+    rows = np.asarray(at_edge.any(axis=1))
+    if rows.any():
+        # Beside a gap or an end of the line, a pixel may see only the edge of its beam. Its small
+        # weight divides the sum and any error in it, so it is summed again, pulse by pulse.
+        part, wanted = block.with_rows(rows), at_edge[rows]
+        exact, _ = _sum(part, part.chunks_reaching(np.asarray(wanted.any(axis=0))), wanted)
+        sums.echo[at_edge], sums.weight[at_edge] = exact.echo[wanted], exact.weight[wanted]
+    return sums
+
+
+def back_project_merged(merger: Merger) -> Sums:
+    """Return the sums over all of an array's channels, from the few that they are merged into."""
+    resampler = Resampler.of(merger.basis[0].radar)
+    summations = [_Summation(block, resampler) for block in merger.basis]
+    for pulses, merged in merger.read(resampler.begin):
+        for summation, echoes, share in zip(summations, *merged, strict=True):
+            summation.add(pulses, echoes, share)
+    total = summations.pop().result()[0]
+    while summations:
+        total = total.plus(summations.pop().result()[0])
+    return total
+
+
+def _sum(block: Block, chunks: list[slice], only: Booleans | None = None) -> tuple[Sums, Booleans]:
+    """Return the sums of some chunks of pulses, and a mask of the pixels to sum again exactly."""
+    resampler = Resampler.of(block.radar)
+    summation = _Summation(block, resampler, only)
+    for pulses, samples, blank in block.read(chunks):
+        summation.add(pulses, resampler.begin(samples, block.start_time[pulses]), ~blank)
+    return summation.result()
+
+
+class _Summation:
+    """One block's sums, as they grow. Given `only` some pixels, it sums those exactly."""
+
+    def __init__(self, block: Block, resampler: Resampler, only: Booleans | None = None) -> None:
+        self.block, self.resampler, self.plan = block, resampler, make_plan(block, only is not None)
+        self.packed = pack_block(block, self.plan, resampler.baseband, only)
+        self.totals, self.scratch = _new_totals(self.packed), aligned_zeros((1,), WORK)
+        self.mixed = aligned_zeros((SECTORS * VIRTUAL_PULSES, 2 * SECTOR_SAMPLES), np.float32)
+        self.firsts = [chords.first for chords in self.plan.groupings]
+        self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
+
+    def add(self, pulses: slice, echoes: Complexes, share: Floats | Booleans) -> None:
+        """Add a chunk of pulses, from `Resampler.begin`. `share` scales each pulse's weight."""
+        within = [np.searchsorted(first, [pulses.start, pulses.stop]) for first in self.firsts]
+        shares = (self.block.share[pulses] * share).astype(np.float32)
+        chunk = Chunk(
+            first_pulse=pulses.start,
+            echoes=self.resampler.finish(echoes, shares),
+            share=shares,
+            group_range=self.first_groups + within,
+            mixed=self.mixed,
+        )
+        add_chunk(self.packed, chunk, self.totals, self.scratch)
+
+    def result(self) -> tuple[Sums, Booleans]:
+        """Return the sums, and a mask of the pixels at a beam's edge that are not yet exact."""
+        sums, at_edge = _collect(self.packed, self.totals)
+        at_edge[self.plan.is_exact] = False
+        return sums, at_edge
+
+
+def _new_totals(packed: PackedBlock) -> Totals:
     columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
     cells, rows = packed.slabs["band_count"] @ (columns // strides + 1), len(packed.reach)
     # Fresh pages take no memory until they are written, and most rows get no runs.
@@ -45,12 +114,12 @@ def new_totals(packed: PackedBlock) -> Totals:
     )
 
 
-def collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
-    """The sums, and whether each pixel heard only an edge of the beam."""
+def _collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
+    """Return the image's sums, and a mask of the pixels that saw only a beam's edge."""
     shape = packed.constants[0]["column_count"], len(packed.reach)
     echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     at_edge = np.empty(shape, bool)
-    # Whole lanes are stored, so each column needs room for the last band's spare ones.
+    # Whole lanes are stored, so each column needs space for the last band's spare ones.
     scratch = np.empty((3, _TILE, 2 * (shape[1] + WIDTH)), np.float32)
     _transpose(packed.slabs, packed.bands, totals, scratch, echo.view(np.float32), weight, at_edge)
     return Sums(echo.T, weight.T), at_edge.T
@@ -66,7 +135,7 @@ def _transpose(
     weights: Floats,
     at_edge: Booleans,
 ) -> None:
-    """Into arrays of column × row, a few columns at a time."""
+    """Add the bands and the runs into arrays of column × row, a few columns at a time."""
     echo, weight, inset = scratch[0], scratch[1], scratch[2]
     for first in range(0, len(echoes), _TILE):
         count, done = min(_TILE, len(echoes) - first), 0
@@ -77,7 +146,7 @@ def _transpose(
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
                     sums, row = totals.cells[bands[band].first_cell + cell], bands[band].first_row
                     real = load(totals.bands[band], 2 * column * WIDTH)
-                    both = in_turn(real, load(totals.bands[band], (2 * column + 1) * WIDTH), 1)
+                    both = interleave(real, load(totals.bands[band], (2 * column + 1) * WIDTH), 1)
                     store(echo[number], 2 * row, both[0])
                     store(echo[number], 2 * row + WIDTH, both[1])
                     store(weight[number], row, _cubic(sums, place / slab.stride))
@@ -103,77 +172,10 @@ def _transpose(
 
 @inlined
 def _cubic(nodes: Floats, t: float) -> Lanes:
-    """Weights are smooth and need no phase, so all the groups' are interpolated at once."""
+    """Return the weight at a share `t` of the way across a cell, from its four nearest nodes.
+
+    Weights are smooth and have no phase, so those of all the groups are interpolated at once.
+    """
     ends = (t + 1) * load(nodes, 3 * WIDTH) - (t - 2) * load(nodes, 0)
     middles = (t - 1) * load(nodes, WIDTH) - t * load(nodes, 2 * WIDTH)
     return t * (t - 1) / 6 * ends + (t + 1) * (t - 2) / 2 * middles
-
-
-# JOINED focusing.fast.driver
-
-
-def back_project(block: Block) -> Sums:
-    """Sum every pulse into every pixel that its beam covers."""
-    if len(block.distance) == 0:
-        return block.no_sums()
-    sums, at_edge = _sum(block, block.chunks())
-    rows = np.asarray(at_edge.any(axis=1))
-    if rows.any():
-        # Beside a gap or an end of the line, a pixel may hear only the edge of its beam. Its small
-        # weight divides the sum and any error in it, so it is summed again, pulse by pulse.
-        part, wanted = block.with_rows(rows), at_edge[rows]
-        exact, _ = _sum(part, part.chunks_reaching(np.asarray(wanted.any(axis=0))), wanted)
-        sums.echo[at_edge], sums.weight[at_edge] = exact.echo[wanted], exact.weight[wanted]
-    return sums
-
-
-def back_project_merged(merger: Merger) -> Sums:
-    """The sum over all channels, from the few that carry the others' echoes."""
-    resampler = Resampler.of(merger.carriers[0].radar)
-    summations = [_Summation(block, resampler) for block in merger.carriers]
-    for pulses, merged in merger.read(resampler.begin):
-        for summation, echoes, share in zip(summations, *merged, strict=True):
-            summation.add(pulses, echoes, share)
-    total = summations.pop().result()[0]
-    while summations:
-        total = total.plus(summations.pop().result()[0])
-    return total
-
-
-def _sum(block: Block, chunks: list[slice], only: Booleans | None = None) -> tuple[Sums, Booleans]:
-    resampler = Resampler.of(block.radar)
-    summation = _Summation(block, resampler, only)
-    for pulses, samples, blank in block.read(chunks):
-        summation.add(pulses, resampler.begin(samples, block.start_time[pulses]), ~blank)
-    return summation.result()
-
-
-class _Summation:
-    """One block's sums, as they grow. Given `only` some pixels, it sums those exactly."""
-
-    def __init__(self, block: Block, resampler: Resampler, only: Booleans | None = None) -> None:
-        self.block, self.resampler, self.plan = block, resampler, make_plan(block, only is not None)
-        self.packed = pack_block(block, self.plan, resampler.baseband, only)
-        self.totals, self.scratch = new_totals(self.packed), aligned_zeros((1,), WORK)
-        self.mixed = aligned_zeros((SECTORS * STAND_INS, 2 * SECTOR_SAMPLES), np.float32)
-        self.firsts = [chords.first for chords in self.plan.groupings]
-        self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
-
-    def add(self, pulses: slice, echoes: Complexes, share: Floats | Booleans) -> None:
-        """`echoes` are as the resampler begins them, and `share` scales each pulse's own."""
-        within = [np.searchsorted(first, [pulses.start, pulses.stop]) for first in self.firsts]
-        shares = (self.block.share[pulses] * share).astype(np.float32)
-        chunk = Chunk(
-            first_pulse=pulses.start,
-            echoes=self.resampler.finish(echoes, shares),
-            share=shares,
-            group_range=self.first_groups + within,
-            mixed=self.mixed,
-        )
-        add_chunk(self.packed, chunk, self.totals, self.scratch)
-
-    def result(self) -> tuple[Sums, Booleans]:
-        """The sums, and the pixels that heard only an edge of the beam and are not yet exact."""
-        sums, at_edge = collect(self.packed, self.totals)
-        at_edge[self.plan.is_exact] = False
-        return sums, at_edge

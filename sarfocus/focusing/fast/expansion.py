@@ -1,14 +1,14 @@
-"""Every ray from a group of pulses to a slab's pixels, from a few traced ones.
+"""Every ray from a group of pulses to a slab of rows, from a few traced ones.
 
-Rays are traced from the rear, centre and front of the group to each knot. Polynomials along the
-group give its members' rays, and a cubic through the knots gives the polynomials at each row.
+Rays are traced from the rear, centre and front of the group's chord to four depths, the knots.
+Polynomials along the chord give each member's ray, and a cubic through the knots gives the
+polynomials at each row. `records` explains the words.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.fast.interpolation import beam_height
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
@@ -21,18 +21,19 @@ from sarfocus.focusing.fast.lanes import (
     sqrt,
     store,
 )
-from sarfocus.focusing.fast.rays import Ice, combine, dot3, pixels_at, trace
+from sarfocus.focusing.fast.rays import RayTables, combine, dot3, pixels_at, trace
 from sarfocus.focusing.fast.records import KNOTS, NEAR_NODES, TERMS, PackedBlock, Record
 from sarfocus.numerics.compiling import ZERO, helper, inlined
 
-_STEP = 0.01  # of the half beam, over which the height's slope is found
+_STEP = 0.01  # of the half beam, over which the slope of the window's root is found
 
 
 class Expansion(NamedTuple):
-    """Polynomials in a member's place along the chord, from −1 to 1. Delays are in fine samples.
+    """A group's delay and window at a pixel, as polynomials in a member's place along the chord.
 
-    With u the place in the beam, also from −1 to 1, every window is a constant plus the square of
-    a smooth "height", which is cos(πu/2) near the edges. That is expanded in place of u itself.
+    That place runs from −1 to 1, and delays are in fine samples. With u the place in the beam, also
+    from −1 to 1, every window is a constant plus the square of a smooth root, which is cos(πu/2)
+    near the edges. The root is expanded in place of u itself.
     """
 
     delay_linear: Lanes  # over the central ray's
@@ -40,26 +41,67 @@ class Expansion(NamedTuple):
     delay_cubic: Lanes
     first_gradient: Lanes  # of the delay, with an offset from the chord along each of its axes
     second_gradient: Lanes
-    first_lean: Lanes  # how those change along the chord
-    second_lean: Lanes
-    height: Lanes
-    height_linear: Lanes
-    height_square: Lanes
-    height_per_lean: Lanes  # an offset swings the ray, by the same mixed derivative
+    first_cross: Lanes  # cross terms: how those gradients change along the chord
+    second_cross: Lanes
+    root: Lanes  # of the window, for the central ray
+    root_linear: Lanes
+    root_square: Lanes
+    root_per_cross: Lanes  # an offset swings the ray in proportion to the cross terms
     across: Lanes  # u of the central ray
     across_spread: Lanes  # most by which a member's differs
 
 
+@inlined
+def expand(
+    packed: PackedBlock, knot: Record, group: Record, column: int
+) -> tuple[Lanes, Expansion]:
+    """Trace the central delay and the expansion at one depth, with a column in each lane.
+
+    The lanes hold the entries of `PackedBlock.columns` from `column` on.
+    """
+    constants = packed.constants[0]
+    tables = RayTables(constants, packed.layers, packed.planes)
+    pixels = pixels_at(packed.columns, column, knot.depth)
+    centre = rear = front = trace(tables, knot, group, ZERO, pixels, single(0))
+    if group.half_length > 0:
+        rear = trace(tables, knot, group, ZERO - 1, pixels, centre.unknown)
+        front = trace(tables, knot, group, ZERO + 1, pixels, 2 * centre.unknown - rear.unknown)
+
+    half, one, rate = single(0.5), single(1), single(constants.samples_per_metre)
+    both = combine(one, front.gradient, one, rear.gradient)
+    cubic = dot3(combine(one, both, single(-2), centre.gradient), group.half_chord) * (1 / 6)
+    ahead, behind = single(front.length - centre.length), single(rear.length - centre.length)
+    cross = combine(half, front.gradient, single(-0.5), rear.gradient)
+
+    across, root = _in_beam(constants, centre.sine)
+    rear_across, rear_root = _in_beam(constants, rear.sine)
+    front_across, front_root = _in_beam(constants, front.sine)
+    half_length = max(group.half_length, 1e-9)
+    swing = constants.beam_scale / (constants.antenna_index * half_length)
+    spread = maximum(abs(front_across - across), abs(rear_across - across))
+    fall = _window_root(constants, across - _STEP) - _window_root(constants, across + _STEP)
+    return centre.length * constants.samples_per_metre, Expansion(
+        rate * (half * (ahead - behind) - cubic),
+        rate * half * (ahead + behind),
+        rate * cubic,
+        rate * dot3(centre.gradient, group.axes[0]),
+        rate * dot3(centre.gradient, group.axes[1]),
+        rate * dot3(cross, group.axes[0]),
+        rate * dot3(cross, group.axes[1]),
+        root,
+        half * (front_root - rear_root),
+        half * (front_root + rear_root) - root,
+        fall / rate * (swing / (2 * _STEP)),
+        across,
+        spread * (1 + 2 * group.offset / half_length),
+    )
+
+
 @helper
 def trace_knots(
-    work: Record,
-    packed: PackedBlock,
-    slab: Record,
-    group: Record,
-    first: int,
-    count: int,
+    work: Record, packed: PackedBlock, slab: Record, group: Record, first: int, count: int
 ) -> None:
-    """Keep each knot's expansion at `count` of the slab's nodes, from the first."""
+    """Trace to each of a slab's knots at `count` nodes from the first, and keep that in `work`."""
     work.first_node = first
     for node in range(0, count, WIDTH):
         column = slab.first_column + first + node
@@ -73,8 +115,8 @@ def trace_knots(
 
 @inlined
 def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansion]:
-    """The central delay and the polynomials at a kept node, for a row of the band in each lane."""
-    found = _nothing()
+    """Return the central delay and the expansion at a kept node, with a band's row in each lane."""
+    found = _zeros()
     for knot in range(KNOTS):
         found = _add_kept(found, load(band.blend, knot * WIDTH), work, knot, node)
     return found
@@ -84,8 +126,11 @@ def expansion_at(work: Record, band: Record, node: int) -> tuple[Lanes, Expansio
 def expansion_along(
     work: Record, packed: PackedBlock, slab: Record, run: Record, first: int, stop: int
 ) -> tuple[Lanes, Expansion]:
-    """The same from the nearest kept nodes, for a column of a run in each lane."""
-    found, band, stride = _nothing(), packed.bands[run.band], slab.stride
+    """Return the central delay and the expansion with a column of a run in each lane.
+
+    They are interpolated from the nearest nodes that `trace_knots` kept.
+    """
+    found, band, stride = _zeros(), packed.bands[run.band], slab.stride
     blend = band.blend[run.row - band.first_row :]
     for node in range(first // stride - NEAR_NODES + 1, (stop - 1) // stride + NEAR_NODES + 1):
         weight = load(packed.node_weights, slab.node_weight + first - node * stride)
@@ -96,7 +141,7 @@ def expansion_along(
 
 
 @inlined
-def _nothing() -> tuple[Lanes, Expansion]:
+def _zeros() -> tuple[Lanes, Expansion]:
     o = single(0)
     return double(0), Expansion(o, o, o, o, o, o, o, o, o, o, o, o, o)
 
@@ -105,65 +150,23 @@ def _nothing() -> tuple[Lanes, Expansion]:
 def _add_kept(
     sums: tuple[Lanes, Expansion], weight: Lanes, work: Record, knot: int, node: int
 ) -> tuple[Lanes, Expansion]:
+    """Return `sums` plus `weight` times what `trace_knots` kept for one knot and node."""
     slot, lane = (node & -WIDTH) * KNOTS + knot * WIDTH, node & (WIDTH - 1)
     delay = sums[0] + weight * work.delays[np.uint64(slot + lane)]
     return delay, add_scaled(sums[1], single(weight), work.terms, slot * TERMS + lane, WIDTH)
 
 
 @inlined
-def expand(
-    packed: PackedBlock, knot: Record, group: Record, column: int
-) -> tuple[Lanes, Expansion]:
-    """The central delay and the polynomials at one depth, for entries of `columns`."""
-    constants = packed.constants[0]
-    ice, pixels = (
-        Ice(constants, packed.layers, packed.planes),
-        pixels_at(packed.columns, column, knot.depth),
-    )
-    centre = rear = front = trace(ice, knot, group, ZERO, pixels, single(0))
-    if group.half_length > 0:
-        rear = trace(ice, knot, group, ZERO - 1, pixels, centre.unknown)
-        front = trace(ice, knot, group, ZERO + 1, pixels, 2 * centre.unknown - rear.unknown)
-
-    half, one, rate = single(0.5), single(1), single(constants.samples_per_metre)
-    both = combine(one, front.gradient, one, rear.gradient)
-    cubic = dot3(combine(one, both, single(-2), centre.gradient), group.half_chord) * (1 / 6)
-    ahead, behind = single(front.length - centre.length), single(rear.length - centre.length)
-    lean = combine(half, front.gradient, single(-0.5), rear.gradient)
-
-    across, height = _in_beam(constants, centre.sine)
-    rear_across, rear_height = _in_beam(constants, rear.sine)
-    front_across, front_height = _in_beam(constants, front.sine)
-    half_length = max(group.half_length, 1e-9)
-    swing = constants.beam_scale / (constants.antenna_index * half_length)
-    spread = maximum(abs(front_across - across), abs(rear_across - across))
-    return centre.length * constants.samples_per_metre, Expansion(
-        rate * (half * (ahead - behind) - cubic),
-        rate * half * (ahead + behind),
-        rate * cubic,
-        rate * dot3(centre.gradient, group.axes[0]),
-        rate * dot3(centre.gradient, group.axes[1]),
-        rate * dot3(lean, group.axes[0]),
-        rate * dot3(lean, group.axes[1]),
-        height,
-        half * (front_height - rear_height),
-        half * (front_height + rear_height) - height,
-        (_height(constants, across - _STEP) - _height(constants, across + _STEP))
-        / rate
-        * (swing / (2 * _STEP)),
-        across,
-        spread * (1 + 2 * group.offset / half_length),
-    )
-
-
-@inlined
 def _in_beam(constants: Record, ray_sine: Lanes) -> tuple[Lanes, Lanes]:
-    """u, held short of 3, where the height would come round to the beam again; and the height."""
+    """Return a ray's u and its window's root. u is held short of 3, where the root would repeat."""
     across = minimum(maximum((ray_sine - constants.beam_centre) * constants.beam_scale, -2.5), 2.5)
-    return across, _height(constants, across)
+    return across, _window_root(constants, across)
 
 
 @inlined
-def _height(constants: Record, across: Lanes) -> Lanes:
-    cosine = beam_height(across)
+def _window_root(constants: Record, across: Lanes) -> Lanes:
+    # This is cos(πu/2) for |u| ≤ 2.5, to 1 part in 10⁶, and exactly zero at the beam's edges.
+    s = across * across
+    higher = -0.00089227422 + s * (2.4028433e-05 + s * -3.5964581e-07)
+    cosine = (1 - s) * (0.99999985 + s * (-0.23369883 + s * (0.019965707 + s * higher)))
     return cosine * sqrt(1 + constants.window[2] * cosine * cosine)

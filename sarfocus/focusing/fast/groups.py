@@ -1,77 +1,52 @@
-"""Pulses gathered into groups, each described by a straight chord and offsets from it."""
+"""Pulses gathered into groups, or sub-apertures, and the virtual pulses that can replace a group.
+
+A group is described by a straight chord, and by each member's place along it and offset from it.
+
+The kernel multiplies a member's echo by a factor that depends on that place. For rays within one
+sector of the beam, the factor is a known ramp of phase times a slowly changing rest. The rest can
+be interpolated from its values at a few places. Adding the members' echoes into virtual pulses at
+those places, in the same proportions, therefore leaves the sum as it was.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.focusing.block import Block
-from sarfocus.focusing.fast.records import GROUP, MEMBER, PART, STAND_INS, Record
+from sarfocus.focusing.fast.records import GROUP, MEMBER, MIXING, VIRTUAL_PULSES, Record
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, dot, unit
 
-# JOINED focusing.fast.planning.stand_ins
-# A few pulses that stand in for all of a group's, over a sector of the beam.
-#
-# The kernel multiplies a member's echo by a factor that depends on its place along the chord. For
-# rays within one sector, that factor is a known ramp of phase times a slowly changing rest. The rest
-# can be interpolated from its values at a few places. Adding the members' echoes into those places,
-# in the same proportions, therefore leaves the sum as it was.
+# The virtual pulses' places on a chord, from −1 to 1. They lie between even spacing and
+# Chebyshev's, which is best for a band this full.
+_ARCS = np.arcsin(0.88 * np.cos(np.pi * (np.arange(VIRTUAL_PULSES)[::-1] + 0.5) / VIRTUAL_PULSES))
+VIRTUAL_PLACES = 0.99 * _ARCS / _ARCS[-1]
 
-_PASSED = 1.75  # cycles over half a chord
-_DEGREE = 4  # of the curve by which the stand-ins follow the aircraft
-
-# Between even spacing and Chebyshev's, which is best for a band this full.
-_PLACES = np.arcsin(0.88 * np.cos(np.pi * (np.arange(STAND_INS)[::-1] + 0.5) / STAND_INS))
-PLACES = 0.99 * _PLACES / _PLACES[-1]
-"""Along the chord, from −1 to 1."""
+_PASSED = 1.75  # cycles over half a chord, for which the mixing weights are designed
+_DEGREE = 4  # of the curve by which the virtual pulses follow the aircraft
 
 
-class Path(NamedTuple):
+class SmoothPath(NamedTuple):
     """A smooth curve through each group's members.
 
     The last axis holds the offset from the chord, and how late the record starts, all in metres.
     """
 
-    offsets: Floats  # group × stand-in
-    jitter: Floats  # pulse: what the curve leaves out
-
-
-def blends(along: Floats) -> Floats:
-    """Member × stand-in: the weights that interpolate best over the band."""
-    inverse = np.linalg.inv(np.sinc(2 * _PASSED * (PLACES[:, None] - PLACES)))
-    # The angle is rounded only after the subtraction, which keeps sin(x)/x exact near 0.
-    angle = (2 * np.pi * _PASSED * (along[:, None] - PLACES)).astype(np.float32)
-    angle[angle == 0] = 1e-9
-    return np.asarray((np.sin(angle) / angle).astype(float) @ inverse)
-
-
-def fit_path(
-    block: Block, first: Integers, group: Integers, along: Floats, residual: Floats
-) -> Path:
-    """The arguments are those of `Chords`."""
-    lateness = (block.start_time - block.start_time[first][group]) * SPEED_OF_LIGHT / 2
-    # Group × member, padded with zeros, so that each step is one product of matrices.
-    slots = group, np.arange(len(group)) - first[group]
-    padded = np.zeros((len(first), slots[1].max() + 1, _DEGREE + 5))
-    padded[slots] = np.column_stack([np.vander(along, _DEGREE + 1), residual, lateness])
-    powers, values = np.split(padded, [_DEGREE + 1], axis=2)
-    normal, moments = np.split(powers.swapaxes(1, 2) @ padded, [_DEGREE + 1], axis=2)
-    curve = np.linalg.solve(normal + 1e-6 * np.eye(_DEGREE + 1), moments)
-    return Path(np.vander(PLACES, _DEGREE + 1) @ curve, (values - powers @ curve)[slots])
-
-
-# JOINED focusing.fast.planning.groups
+    offsets: Floats  # group × virtual pulse
+    jitter: Floats  # for each pulse, what the curve leaves out
 
 
 class Chords(NamedTuple):
+    """A block's pulses divided into groups, with the straight line that fits each group."""
+
     first: Integers  # each group's first pulse
     distance: Floats  # of its middle, m
     half_length: Floats  # m
-    centre: Floats
-    half_chord: Floats
-    group: Integers  # of each pulse
-    along: Floats
-    residual: Floats
-    path: Path | None  # of the stand-ins, if the groups are long enough to gain by them
+    centre: Floats  # of its chord, m
+    half_chord: Floats  # from there to its front, m
+    group: Integers  # the one that each pulse is in
+    along: Floats  # each pulse's place on its chord, from −1 to 1
+    residual: Floats  # each pulse's offset from its chord, m
+    path: SmoothPath | None  # of the virtual pulses, if the groups are long enough to gain by them
 
     @property
     def counts(self) -> Integers:
@@ -79,7 +54,7 @@ class Chords(NamedTuple):
 
 
 def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
-    """Groups up to `length` m long that do not straddle chunks; 0 gives one for each pulse.
+    """Return groups up to `length` m long that do not straddle chunks; 0 gives one for each pulse.
 
     `forward` is the track's direction at each pulse.
     """
@@ -115,7 +90,7 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
     residual = antenna - foot[:, None] * half_chord[group]
     stretch = np.maximum(np.maximum.reduceat(np.abs(foot), first), 1)
     place = foot / stretch[group]
-    is_long = length > STAND_INS * block.spacing
+    is_long = length > VIRTUAL_PULSES * block.spacing
     return Chords(
         first,
         middle,
@@ -125,28 +100,28 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
         group,
         place,
         residual,
-        fit_path(block, first, group, place, residual) if is_long else None,
+        _fit_path(block, first, group, place, residual) if is_long else None,
     )
 
 
 def pack_groups(
     block: Block,
     chords: Chords,
-    wobble: Floats,
+    motion_bandwidth: Floats,
     origin: Floats,
     sample_rate: float,
     first_member: int,
 ) -> tuple[Record, Record, Record]:
-    """GROUP, MEMBER and PART records, for fine samples at `sample_rate` Hz.
+    """Return GROUP, MEMBER and MIXING records, for fine samples at `sample_rate` Hz.
 
-    Groups whose `wobble` is finite get stand-ins, whose records follow the members'.
+    Groups whose `motion_bandwidth` is finite get virtual pulses, whose records follow the members'.
     """
     members = np.zeros(len(block.distance), MEMBER)
     axes = _axes(chords.half_chord)
     members["along"] = chords.along
     members["residual"] = dot(axes[chords.group], chords.residual[:, None])
     start = block.start_time * sample_rate
-    members["lateness"] = start - start[chords.first][chords.group]
+    members["start_delay"] = start - start[chords.first][chords.group]
 
     groups = np.zeros(len(chords.first), GROUP)
     groups["first_pulse"], groups["first_member"] = chords.first, first_member + chords.first
@@ -161,34 +136,59 @@ def pack_groups(
     groups["firn_scale"] = block.optics.scale_at(anchors.ravel()).reshape(-1, 3)
     if block.half_baseline is not None:  # it turns so slowly that a group's ends and middle tell it
         last = np.append(chords.first[1:], len(members)) - 1
-        halves = block.half_baseline[
-            np.column_stack([chords.first, (chords.first + last) // 2, last])
-        ]
+        pulses = np.column_stack([chords.first, (chords.first + last) // 2, last])
+        halves = block.half_baseline[pulses]
         groups["half_baseline"] = halves
         groups["baseline_ahead"] = dot(halves[:, 1], groups["forward"][:, 1])
     groups["start"] = start[chords.first]
     offset = np.linalg.norm(chords.residual, axis=1)
     groups["offset"] = np.maximum.reduceat(offset, chords.first)
     moved = offset * block.optics.antenna_index
-    slack = np.abs(members["lateness"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
-    groups["slack"] = np.maximum.reduceat(slack, chords.first)
+    delay_slack = np.abs(members["start_delay"]) + moved * 2 * sample_rate / SPEED_OF_LIGHT
+    groups["delay_slack"] = np.maximum.reduceat(delay_slack, chords.first)
     if chords.path is None:
-        return groups, members, np.zeros(len(members), PART)
+        return groups, members, np.zeros(len(members), MIXING)
 
     offsets, jitter = chords.path
-    stand_ins = np.zeros((len(groups), STAND_INS), MEMBER)
-    stand_ins["along"], stand_ins["residual"] = PLACES, offsets[..., :3] @ axes.swapaxes(1, 2)
-    stand_ins["lateness"] = offsets[..., 3] * 2 * sample_rate / SPEED_OF_LIGHT
-    usable = np.flatnonzero(np.isfinite(wobble))
-    groups["first_stand_in"][usable] = first_member + len(members) + STAND_INS * usable
-    groups["wobble"][usable] = wobble[usable]
-    parts = np.zeros(len(members) + stand_ins.size, PART)
-    parts["blend"][: len(members)] = blends(chords.along)
-    parts["jitter"][: len(members)] = dot(axes[chords.group], jitter[:, None, :3])
-    return groups, np.append(members, stand_ins), parts
+    virtual = np.zeros((len(groups), VIRTUAL_PULSES), MEMBER)
+    virtual["along"], virtual["residual"] = VIRTUAL_PLACES, offsets[..., :3] @ axes.swapaxes(1, 2)
+    virtual["start_delay"] = offsets[..., 3] * 2 * sample_rate / SPEED_OF_LIGHT
+    usable = np.flatnonzero(np.isfinite(motion_bandwidth))
+    groups["first_virtual"][usable] = first_member + len(members) + VIRTUAL_PULSES * usable
+    groups["motion_bandwidth"][usable] = motion_bandwidth[usable]
+    mixing = np.zeros(len(members) + virtual.size, MIXING)
+    mixing["blend"][: len(members)] = mixing_weights(chords.along)
+    mixing["jitter"][: len(members)] = dot(axes[chords.group], jitter[:, None, :3])
+    return groups, np.append(members, virtual), mixing
+
+
+def mixing_weights(along: Floats) -> Floats:
+    """Return member × virtual pulse: the least-squares weights for members at places on a chord."""
+    inverse = np.linalg.inv(np.sinc(2 * _PASSED * (VIRTUAL_PLACES[:, None] - VIRTUAL_PLACES)))
+    # The angle is rounded only after the subtraction, which keeps sin(x)/x exact near 0.
+    angle = (2 * np.pi * _PASSED * (along[:, None] - VIRTUAL_PLACES)).astype(np.float32)
+    angle[angle == 0] = 1e-9
+    return np.asarray((np.sin(angle) / angle).astype(float) @ inverse)
+
+
+def _fit_path(
+    block: Block, first: Integers, group: Integers, along: Floats, residual: Floats
+) -> SmoothPath:
+    """Return the quartic through each group's members. The arguments are those of `Chords`."""
+    start_delay = (block.start_time - block.start_time[first][group]) * SPEED_OF_LIGHT / 2
+    # Groups are padded with zeros to one size, so that each step is one product of matrices.
+    slots = group, np.arange(len(group)) - first[group]
+    padded = np.zeros((len(first), slots[1].max() + 1, _DEGREE + 5))
+    padded[slots] = np.column_stack([np.vander(along, _DEGREE + 1), residual, start_delay])
+    powers, values = np.split(padded, [_DEGREE + 1], axis=2)
+    normal, moments = np.split(powers.swapaxes(1, 2) @ padded, [_DEGREE + 1], axis=2)
+    curve = np.linalg.solve(normal + 1e-6 * np.eye(_DEGREE + 1), moments)
+    return SmoothPath(
+        np.vander(VIRTUAL_PLACES, _DEGREE + 1) @ curve, (values - powers @ curve)[slots]
+    )
 
 
 def _axes(chords: Floats) -> Floats:
-    """Two unit vectors square to each chord and to each other."""
+    """Return two unit vectors that are square to each chord and to each other."""
     first = unit(np.cross(chords, np.eye(3)[np.abs(chords).argmin(axis=1)]))
     return np.stack([first, unit(np.cross(chords, first))], axis=1)

@@ -2,8 +2,9 @@
 
 From one pulse, all the pixels lie in a thin fan under the track. Across that fan, the factor by
 which the kernel multiplies one channel's echo is nearly a fixed blend of its factors for a few
-others, the carriers. So that echo can be added to theirs instead, in the same blend. Least squares
-finds the blends for each pulse, and its misfit decides how many carriers there must be.
+others, the basis channels. So that echo can be added to theirs instead, in the same blend. Least
+squares finds the blends for each pulse, and its misfit decides how many basis channels there must
+be.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,30 +26,34 @@ from sarfocus.numerics import (
 )
 from sarfocus.preprocessing.resampling import Baseband
 
-_KERNEL_ERROR = 1.5e-6  # in power; blends with large terms would amplify it
-_MOST_ERROR = 4e-6  # of the two together
-_TRIAL_PULSES = 48
+_KERNEL_ERROR = 1.5e-6  # the kernel's own, in power; blends with large terms would amplify it
+_MOST_ERROR = 4e-6  # of the kernel and the blends together, in power
+_TRIAL_PULSES = 48  # on which the basis is chosen
 _NEAREST = 12  # array spans, within which paths are no longer quadratic across the array
-_END_CELLS = 2
-_LEAST_SEEN = 0.25  # of the weight of every pulse within reach
+_END_CELLS = 2  # range cells that a merged row keeps from a record's ends
+_LEAST_SEEN = 0.25  # of the weight of every pulse within reach; with less, a pixel is at an edge
 # Points that fill a cube evenly, for a row, a place in the beam and a frequency.
 _TRIALS = (0.5 + np.outer(1.22074408460576 ** -np.arange(1.0, 4), np.arange(96))) % 1
 
 
 class Merged(NamedTuple):
-    echoes: Complexes  # carrier × pulse × sample or frequency
-    share: Floats  # carrier × pulse: how many channels' weight each one stands for
+    """A chunk of pulses, merged into the basis channels."""
+
+    echoes: Complexes  # basis channel × pulse × sample or frequency
+    share: Floats  # basis channel × pulse: how many channels' weight each one stands for
 
 
 @dataclass(frozen=True)
 class Merger:
+    """A choice of basis channels for the blocks of an array, and the means to merge into them."""
+
     blocks: tuple[Block, ...]  # with only the rows that are merged
     rows: Booleans  # which those are
-    chosen: list[int]
+    chosen: list[int]  # the numbers of the basis channels
 
     @classmethod
     def of(cls, blocks: tuple[Block, ...]) -> "Merger | None":
-        """None if merging would save too little, or cannot be trusted."""
+        """Return the smallest basis, or None if merging would save little or be inaccurate."""
         first = blocks[0]
         if (
             len(blocks) < 4
@@ -63,42 +68,42 @@ class Merger:
             return None
         blocks = tuple(block.with_rows(rows) for block in blocks)
         pulses = np.linspace(0, len(first.distance) - 1, _TRIAL_PULSES).astype(int)
-        likeness, chosen = _likeness(blocks, pulses), list(range(len(blocks)))
+        correlation, chosen = _correlation(blocks, pulses), list(range(len(blocks)))
         while len(chosen) > 1:
             fewer = [[number for number in chosen if number != left] for left in chosen]
-            errors = [_misfit(likeness, carriers) for carriers in fewer]
+            errors = [_misfit(correlation, basis) for basis in fewer]
             if not min(errors) < _MOST_ERROR:
                 break
             chosen = fewer[np.argmin(errors)]
         return cls(blocks, rows, chosen) if len(chosen) < 0.85 * len(blocks) else None
 
     @property
-    def carriers(self) -> list[Block]:
+    def basis(self) -> list[Block]:
         return [self.blocks[number] for number in self.chosen]
 
     def read(self, begin: Callable[[Samples, Floats], Complexes]) -> Iterator[tuple[slice, Merged]]:
-        """Each chunk of pulses, merged after `begin` has put its records in a complex form."""
-        loads, chunks = self._loads(), self.blocks[0].chunks()
-        for chunk in chunks:
+        """Yield each chunk of pulses, merged after `begin` has made its records complex."""
+        loads = self._weight_shares()
+        for chunk in self.blocks[0].chunks():
             channels, live = [], np.zeros(chunk.stop - chunk.start)
             for block in self.blocks:
                 ((_, samples, blank),) = block.read([chunk])
                 channels.append(begin(samples, block.start_time[chunk]))
                 live += ~blank
             share = np.outer(loads, live)
-            likeness = _likeness(self.blocks, np.arange(chunk.start, chunk.stop))
-            blends = _blends(likeness, self.chosen).conj() / np.maximum(share, 1e-9).T[..., None]
+            correlation = _correlation(self.blocks, np.arange(chunk.start, chunk.stop))
+            blends = _blends(correlation, self.chosen).conj() / np.maximum(share, 1e-9).T[..., None]
             echoes = blends.astype(np.complex64) @ np.stack(channels, axis=1, dtype=np.complex64)
             yield chunk, Merged(echoes.swapaxes(0, 1), share)
 
-    def starved(self, weight: Floats) -> Booleans:
-        """The columns with a pixel that sees only an edge of its beam, where blends fit badly."""
+    def edge_columns(self, weight: Floats) -> Booleans:
+        """Return a mask of the columns where a pixel sees only its beam's edge, and blends fail."""
         block = self.blocks[0]
         pulses = len(self.blocks) * np.ptp(block.reach, axis=1, keepdims=True) / block.spacing
         return np.asarray((weight < _LEAST_SEEN * block.beam.cosine_terms[0] * pulses).any(axis=0))
 
-    def _loads(self) -> Floats:
-        """Each carrier's part of the weight, so that its centre along the track stays put."""
+    def _weight_shares(self) -> Floats:
+        """Return each basis channel's share of the weight, keeping the array's centre in place."""
         ahead = np.array([block.distance.mean() for block in self.blocks])
         own = ahead[self.chosen] - ahead[self.chosen].mean()
         lean = (ahead.mean() - ahead[self.chosen].mean()) / (own @ own + 1e-6)
@@ -107,9 +112,9 @@ class Merger:
 
 
 def _mergeable_rows(blocks: tuple[Block, ...]) -> Booleans:
-    """Those that are far from the array, and whose delays are clear of the records' ends."""
+    """Return a mask of the rows that are far from the array, and clear of the records' ends."""
     block, optics = blocks[0], blocks[0].optics
-    span = max(np.linalg.norm(end, axis=-1).max() for end in _ends(blocks, slice(None, None, 16)))
+    span = np.linalg.norm(_antenna_offsets(blocks, slice(None, None, 16)), axis=-1).max()
     ground = block.ground.at(block.distance[::16])
     ahead = np.abs(block.reach).max(axis=1)
     relief = np.minimum(np.ptp(ground.elevation), np.abs(ground.slope).max() * ahead)
@@ -132,18 +137,19 @@ def _mergeable_rows(blocks: tuple[Block, ...]) -> Booleans:
     )
 
 
-def _ends(blocks: tuple[Block, ...], pulses: slice | Integers) -> tuple[Floats, Floats]:
-    """Pulse × channel × 3: receivers and transmitters, from the middle of the array."""
+def _antenna_offsets(blocks: tuple[Block, ...], pulses: slice | Integers) -> tuple[Floats, Floats]:
+    """Return receivers and transmitters, as pulse × channel × 3, from the array's middle, m."""
     middles = np.stack([block.antenna[pulses] for block in blocks], axis=1)
     halves = np.zeros_like(middles)
     for number, block in enumerate(blocks):
-        halves[:, number] = 0 if block.half_baseline is None else block.half_baseline[pulses]
+        if block.half_baseline is not None:
+            halves[:, number] = block.half_baseline[pulses]
     middles -= middles.mean(axis=1, keepdims=True)
     return middles + halves, middles - halves
 
 
-def _likeness(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
-    """Pulse × channel × channel: the mean product of the kernel's factors, over trial pixels."""
+def _correlation(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
+    """Return pulse × channel × channel: the mean product of their factors at trial pixels."""
     block, baseband = blocks[0], Baseband.of(blocks[0].radar)
     optics, beam, index = block.optics, block.beam, block.optics.antenna_index
     # Shallow rows ask the most of a blend, and hold the strongest echoes, so they get more trials.
@@ -170,7 +176,7 @@ def _likeness(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
     down = np.sqrt(np.maximum(1 - sine**2 - aside**2, 0))
     rays = np.stack([sine + 0 * aside, aside, -down], axis=1)
 
-    back, out = (end @ axes for end in _ends(blocks, pulses))
+    back, out = (end @ axes for end in _antenna_offsets(blocks, pulses))
     middle, spread = (back + out) / 2, (back[..., :2] ** 2 + out[..., :2] ** 2).sum(axis=-1) / 4
     delay = 2 * index / SPEED_OF_LIGHT * (spread[..., None] / radius[:, None] - middle @ rays)
     late = np.transpose([each.start_time[pulses] - block.start_time[pulses] for each in blocks])
@@ -182,14 +188,17 @@ def _likeness(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
     return np.asarray(products / np.einsum("pcc->p", products)[:, None, None] * len(blocks))
 
 
-def _blends(likeness: Complexes, chosen: list[int]) -> Complexes:
-    """Pulse × carrier × channel, conjugated."""
-    among = likeness[:, chosen][:, :, chosen] + _KERNEL_ERROR * np.eye(len(chosen))
-    return np.asarray(np.linalg.solve(among, likeness[:, chosen]))
+def _blends(correlation: Complexes, chosen: list[int]) -> Complexes:
+    """Return the conjugates of the least-squares blends, as pulse × basis channel × channel."""
+    among = correlation[:, chosen][:, :, chosen] + _KERNEL_ERROR * np.eye(len(chosen))
+    return np.asarray(np.linalg.solve(among, correlation[:, chosen]))
 
 
-def _misfit(likeness: Complexes, chosen: list[int]) -> float:
-    """In power. The worst pulse counts too, since a pixel sees only a few of them."""
-    kept = np.einsum("pkc,pkc->p", likeness[:, chosen].conj(), _blends(likeness, chosen)).real
-    errors = 1 - kept / likeness.shape[1]
+def _misfit(correlation: Complexes, chosen: list[int]) -> float:
+    """Return the share of the power that blends of the chosen channels get wrong.
+
+    The worst pulse counts as well as the mean, since a pixel sees only a few pulses.
+    """
+    kept = np.einsum("pkc,pkc->p", correlation[:, chosen].conj(), _blends(correlation, chosen)).real
+    errors = 1 - kept / correlation.shape[1]
     return float(max(errors.mean(), errors.max() / 2))

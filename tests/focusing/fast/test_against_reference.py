@@ -98,7 +98,7 @@ def test_matches_beside_a_hole_in_the_data():
 
 
 @pytest.mark.parametrize("window", ["hann", "none", "blackman"])
-def test_pixels_that_hear_only_the_edge_of_a_beam(window):
+def test_pixels_that_see_only_the_edge_of_a_beam(window):
     """Each depth has its own edge, so every stretch of columns inside the hole is held to it."""
     pulses = with_hole(noise_pulses(count=1700), slice(500, 1200))
     settings = {"depth": "0:700:100", "along": "400:560", "spacing": 1, "window": window}

@@ -1,4 +1,4 @@
-"""Stand-ins and runs, on lines that are smooth and deep enough for long groups."""
+"""Virtual pulses and runs, on lines that are smooth and deep enough for long groups."""
 
 import dataclasses
 
@@ -8,9 +8,9 @@ from focusing.fast.test_against_reference import jittered, mismatch, with_hole
 from scenes import C, error_db, focus_pulses, make_focuser, noise_pulses
 
 from sarfocus.focusing.fast import groups
-from sarfocus.focusing.fast import groups as stand_ins
+from sarfocus.focusing.fast.groups import VIRTUAL_PLACES, mixing_weights
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.focusing.fast.records import ROOM
+from sarfocus.focusing.fast.records import BANDWIDTH_MARGIN
 
 DEEP = {"count": 2600, "samples": 640}
 ROWS = {"depth": "1500:1600:3", "along": "700:1100"}
@@ -21,26 +21,28 @@ def late(pulses, metres):
 
 
 def served(pulses, **settings):
-    """The share of the deepest slab's groups that have stand-ins, and their usual size."""
+    """Return the share of the deepest slab's groups with virtual pulses, and their size."""
     plan = make_plan(next(make_focuser(pulses, **settings).tasks()).blocks[0])
     number = plan.grouping[-1]
-    return np.isfinite(plan.wobbles[number]).mean(), np.median(plan.groupings[number].counts)
+    return np.isfinite(plan.motion_bandwidths[number]).mean(), np.median(
+        plan.groupings[number].counts
+    )
 
 
-def test_blends_interpolate_a_phase_that_turns_within_the_room():
-    along, cycles = np.linspace(-1, 1, 201), np.linspace(0, ROOM, 50)
-    found = stand_ins.blends(along) @ np.exp(2j * np.pi * np.outer(stand_ins.PLACES, cycles))
+def test_mixing_weights_interpolate_a_phase_that_turns_within_the_margin():
+    along, cycles = np.linspace(-1, 1, 201), np.linspace(0, BANDWIDTH_MARGIN, 50)
+    found = mixing_weights(along) @ np.exp(2j * np.pi * np.outer(VIRTUAL_PLACES, cycles))
     assert error_db(found, np.exp(2j * np.pi * np.outer(along, cycles))) < -55
-    np.testing.assert_allclose(stand_ins.blends(stand_ins.PLACES), np.eye(12), atol=1e-3)
+    np.testing.assert_allclose(mixing_weights(VIRTUAL_PLACES), np.eye(12), atol=1e-3)
 
 
 @pytest.mark.parametrize("window", ["hann", "none"])
 @pytest.mark.slow(keep=1)
-def test_the_stand_ins_are_what_is_summed(window, monkeypatch):
-    """Blending each pulse into the wrong end of its chord must spoil the image."""
+def test_the_virtual_pulses_are_what_is_summed(window, monkeypatch):
+    """Mixing each pulse into the wrong end of its chord must spoil the image."""
     pulses, settings = noise_pulses(**DEEP), ROWS | {"window": window}
     usual = focus_pulses(pulses, **settings)
-    monkeypatch.setattr(groups, "blends", lambda along: stand_ins.blends(-along))
+    monkeypatch.setattr(groups, "mixing_weights", lambda along: mixing_weights(-along))
     assert error_db(focus_pulses(pulses, **settings), usual) > -3
 
 
@@ -57,7 +59,7 @@ def test_the_stand_ins_are_what_is_summed(window, monkeypatch):
     ids=["smooth", "a millimetre", "jitter", "sliding start", "ragged start", "blank pulses"],
 )
 @pytest.mark.slow(keep=3)
-def test_they_serve_only_where_they_can_follow_the_pulses(change, share):
+def test_virtual_pulses_serve_only_where_they_can_follow_the_pulses(change, share):
     pulses = change(noise_pulses(**DEEP))
     settings = ROWS | {"record_window": "keep"}
     assert served(pulses, **settings)[0] == pytest.approx(share, abs=0.1)
@@ -87,7 +89,7 @@ def test_each_row_by_a_record_s_end_is_accurate(depth, start, window):
 
 
 def smooth_case(seed):
-    """A line that is steady enough for stand-ins, or nearly so, and its settings."""
+    """A line that is steady enough for virtual pulses, or nearly so, and its settings."""
     random = np.random.default_rng([seed, 1])
 
     def one_of(*choices):

@@ -4,7 +4,16 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scenes import C, EchoArray, focus_pulses, make_focuser, peak_near, simulated, with_navigation
+from scenes import (
+    C,
+    EchoArray,
+    focus_pulses,
+    focuser_and_warnings,
+    make_focuser,
+    peak_near,
+    simulated,
+    with_navigation,
+)
 
 from sarfocus import SarfocusError
 from sarfocus.pulses import Radar
@@ -110,9 +119,12 @@ def test_pixels_that_no_data_reach_are_nan(small_line):
     assert np.isnan(image[:, [0, -1]]).all() and np.isfinite(image[:, 2:4]).all()
 
 
-def test_a_beam_wider_than_the_pulses_support_is_warned_of(small_line):
-    assert not make_focuser(small_line, aperture=89).warnings
-    assert "support an aperture of 90.0°" in make_focuser(small_line, aperture=100).warnings[0]
+def test_a_beam_wider_than_the_pulses_support_is_warned_of(small_line, warned):
+    focuser, found = focuser_and_warnings(small_line, {"aperture": 89})
+    focuser.warn_of_settings()
+    assert not found and not warned
+    make_focuser(small_line, aperture=100).warn_of_settings()
+    assert "support an aperture of 90.0°" in warned[0]
 
 
 @pytest.mark.parametrize(
