@@ -1,17 +1,20 @@
 """The geometry of an image: where its pixels are, which rays reach them, and through what media."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, cosine_window
-from sarfocus.preprocessing.line import Line
 from sarfocus.pulses import Radar
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.settings.values import WINDOWS, PathName
+
+if TYPE_CHECKING:  # slow to import, and commands that only read a product need just the beam
+    from sarfocus.preprocessing.line import Line
 
 # Every window falls to zero over this share of the half beam. At a hard edge, rounding would decide
 # whether the last pulse counts.
@@ -196,7 +199,7 @@ class Optics:
         return np.where(needed, np.maximum(thickness, THINNEST), thickness)
 
 
-def make_grid(line: Line, settings: Settings, optics: Optics) -> Grid:
+def make_grid(line: "Line", settings: Settings, optics: Optics) -> Grid:
     """Return the grid that the settings ask for, checked against the line and the size limits."""
     along_band, depth_band = image_bandwidths(line.pulses.radar, Beam.of(settings), optics)
     step = settings.spacing or _round_down(1 / (_ALONG_OVERSAMPLING * along_band))
@@ -224,7 +227,7 @@ def make_grid(line: Line, settings: Settings, optics: Optics) -> Grid:
     return grid
 
 
-def check_length(line: Line, settings: Settings, optics: Optics) -> None:
+def check_length(line: "Line", settings: Settings, optics: Optics) -> None:
     """Refuse a line that is so much longer than its pulses can fill that it was misread."""
     cell = 1 / image_bandwidths(line.pulses.radar, Beam.of(settings), optics)[0]
     if line.length <= _SMALL_GRID * (settings.spacing or _round_down(cell / _ALONG_OVERSAMPLING)):
@@ -243,7 +246,7 @@ def check_length(line: Line, settings: Settings, optics: Optics) -> None:
         )
 
 
-def record_depths(line: Line, optics: Optics) -> tuple[float, float]:
+def record_depths(line: "Line", optics: Optics) -> tuple[float, float]:
     """Return the depths, m, of the first and last samples, at nadir from the usual height."""
     offset = line.pulses.start_time * SPEED_OF_LIGHT / 2 - line.clearance
     first = float(np.median(offset))
@@ -263,7 +266,7 @@ def image_bandwidths(radar: Radar, beam: Beam, optics: Optics) -> tuple[float, f
     return float(2 * np.ptp(edges) / SPEED_OF_LIGHT), float(2 * vertical / SPEED_OF_LIGHT)
 
 
-def widest_aperture(line: Line, antenna_index: float) -> float:
+def widest_aperture(line: "Line", antenna_index: float) -> float:
     """Return the full beam, in degrees, that the pulse spacing samples without aliasing."""
     sine = line.pulses.radar.wavelength / (4 * line.spacing * antenna_index)
     return float(2 * np.degrees(np.arcsin(min(sine, 1.0))))
