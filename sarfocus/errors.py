@@ -12,7 +12,7 @@ from pathlib import PurePath
 TRIED_NUMBA = "numba>=0.61,<0.69"
 
 # The modules that use Numba's private interfaces, and the packages that they come from.
-_COMPILER = {"compiling.py", "vectors", "numba", "llvmlite"}
+_COMPILER = {"compiling.py", "lanes.py", "numba", "llvmlite"}
 _OWN_FRAMES = ("sarfocus", "contextlib")
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 

@@ -99,8 +99,7 @@ def _draw_swath(call: Call, page: Page, view: View, layout: Layout) -> None:
 @contextlib.contextmanager
 def _open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Product]]:
     """Open products and echograms. Pulses are shown unfocused, on the first product's grid."""
-    from sarfocus.focusing.focuser import Focuser
-    from sarfocus.focusing.unfocused import unfocused_image
+    from sarfocus.focusing.focuser import Focuser, unfocused_image
     from sarfocus.io.product_file import holds_product, open_product
     from sarfocus.preprocessing.echogram import open_image
     from sarfocus.preprocessing.opening import open_line

@@ -7,9 +7,7 @@ import numpy as np
 
 from sarfocus.commands.calls import Call
 from sarfocus.errors import SarfocusError
-from sarfocus.focusing.focuser import widest_aperture
-from sarfocus.focusing.grid import check_length, record_depths
-from sarfocus.focusing.optics import Optics
+from sarfocus.focusing.geometry import Optics, check_length, record_depths, widest_aperture
 from sarfocus.io.swath_file import swath_track
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.picking.withheld import describe_spoilt, describe_unknown_rate

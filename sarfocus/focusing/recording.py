@@ -7,7 +7,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.focusing.grid import record_depths
+from sarfocus.focusing.geometry import record_depths
 from sarfocus.io.files import Draft
 from sarfocus.io.product_file import IMAGES, history
 from sarfocus.io.yaml_file import dump_yaml

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.combining import Baselines, covariances, in_tiles
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.focusing.grid import Axis, Grid
+from sarfocus.focusing.geometry import Axis, Beam, Grid
 from sarfocus.focusing.tasks import Task, focus_channels
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, running_maximum, runs
 from sarfocus.numerics.tracks import coordinate_names

@@ -10,8 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from sarfocus.errors import SarfocusError
-from sarfocus.focusing.averaging import Overview, gap_reach
-from sarfocus.focusing.doppler import band_angles
+from sarfocus.focusing.averaging import Overview, band_angles, gap_reach
 from sarfocus.numerics import Floats, decibels
 from sarfocus.plotting import style
 from sarfocus.plotting.conventions import (

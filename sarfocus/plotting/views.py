@@ -8,8 +8,13 @@ import numpy as np
 from matplotlib.colors import Colormap
 
 from sarfocus.errors import SarfocusError, warn_of_kilometres
-from sarfocus.focusing.averaging import Overview, average_power, equalised, evenly_spaced
-from sarfocus.focusing.doppler import band_power
+from sarfocus.focusing.averaging import (
+    Overview,
+    average_power,
+    band_power,
+    equalised,
+    evenly_spaced,
+)
 from sarfocus.numerics import Floats, between, decibels
 from sarfocus.plotting.conventions import DistanceUnit, automatic_limits
 from sarfocus.product import Product

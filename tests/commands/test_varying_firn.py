@@ -16,7 +16,7 @@ from painted import LAYERS, ROCK, SURFACE, Echo, X, bed_of, is_on, paint, sectio
 from scenes import C, datasets_of, error_db, image_of, simulated, write_file
 
 import sarfocus
-from sarfocus.focusing.doppler import band_power
+from sarfocus.focusing.averaging import band_power
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.io.product_file import open_product
 from sarfocus.picking.artefacts import stripes_in, surface_multiples
@@ -180,7 +180,7 @@ def test_the_range_doppler_curve_follows_a_level_bed(folder):
 
 
 def test_the_unfocused_image_is_level_too(folder):
-    from sarfocus.focusing.unfocused import unfocused_image
+    from sarfocus.focusing.focuser import unfocused_image
     from sarfocus.preprocessing.opening import open_line
 
     settings = Settings.parse({"firn_air_content": folder / "air.csv", "depth": "310:350:0.5"})

@@ -17,7 +17,7 @@ FIRST = (
     "focusing/test_arrays.py",
     "test_season.py",
     "test_outside_data.py",
-    "fitting/test_fitting.py",
+    "focusing/test_fitting.py",
     "stratigraphy/test_horizon_guides.py",
     "bed/test_hazards.py",
     "bed/test_properties_simulated.py",

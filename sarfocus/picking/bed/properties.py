@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.geometry import Beam
 from sarfocus.numerics import (
     Booleans,
     Complexes,

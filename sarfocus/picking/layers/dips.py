@@ -12,7 +12,7 @@ import scipy.fft
 from scipy.linalg import solveh_banded
 from scipy.ndimage import convolve1d
 
-from sarfocus.focusing.beam import Beam
+from sarfocus.focusing.geometry import Beam
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, running_maximum
 from sarfocus.numerics.compiling import compiled, helper
 from sarfocus.product import Product

@@ -7,8 +7,8 @@ or a point answers at many, and is not counted.
 import numpy as np
 import scipy.fft
 
-from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.focuser import Focuser
+from sarfocus.focusing.geometry import Beam
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.picking.layers import dips as rays

@@ -9,7 +9,8 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, recording_warnings, warn
 from sarfocus.focusing.averaging import bin_means
-from sarfocus.focusing.focuser import Focuser, widest_aperture
+from sarfocus.focusing.focuser import Focuser
+from sarfocus.focusing.geometry import widest_aperture
 from sarfocus.focusing.recording import product_layout
 from sarfocus.focusing.tasks import Piece
 from sarfocus.guides import Guide
