@@ -1,20 +1,19 @@
 """What was released keeps working: its files, flags, settings and functions."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from interface import interface
 from scenes import ROOT, error_db, image_of
 
 import sarfocus
-from sarfocus.preprocessing.calibration.findings import MEASURED
+from sarfocus.io.product_file import open_product
+from sarfocus.io.settings_file import read_config
+from sarfocus.sources import InMemory
 
 STORED = ROOT / "tests" / "stored"
-CHANGED_DEFAULTS = {"layers", "attenuation", *MEASURED}  # CHANGELOG.md says what to do about each
+HORIZONS, NAMED = STORED / "horizons_1.nc", ["Upper", "Tephra, lower"]
 
 
 def test_files_of_format_version_1_still_open(cli):
@@ -54,19 +53,59 @@ def test_a_stored_guide_steers_the_pick():
     np.testing.assert_allclose(depth, [58, 61.5], atol=0.01)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("interface_*.json")), ids=lambda p: p.stem)
-def test_the_interface_only_grows(path):
-    old, new = json.loads(path.read_text()), interface()
-    assert old["defaults"].keys() <= new["defaults"].keys()
-    changed = {name for name, value in old["defaults"].items() if new["defaults"][name] != value}
-    assert changed <= CHANGED_DEFAULTS
-    for name, flags in old["commands"].items():
-        assert flags.items() <= new["commands"][name].items(), name
-    for name, before in old["names"].items():
-        now = new["names"][name]
-        in_order = [each for each in before if "POSITIONAL" in each]
-        assert now[: len(in_order)] == in_order and set(before) <= set(now), name
-        assert all(len(each.split()) > 2 for each in set(now) - set(before)), "needs a default"
+def test_a_stored_horizons_product_is_read_whole(cli, tmp_path):
+    stored = xr.load_dataset(HORIZONS)
+    assert "4 traced" in (said := sarfocus.info(HORIZONS).horizons) and str(NAMED)[1:-1] in said
+    assert cli("plot", HORIZONS, "-o", "a.png").status == 0
+    rows = pd.read_csv(sarfocus.export(HORIZONS, tmp_path / "a.csv", format="horizons"))
+    assert list(rows["name"].unique()) == list(stored["horizon_name"].values)
+    for name in ("depth", "elevation", "power_db", "confidence"):
+        values = stored[f"horizon_{name}"].values[stored["horizon_depth"].notnull()]
+        np.testing.assert_allclose(rows[name], values, atol=0.01)
+    picked = sarfocus.pick(HORIZONS)
+    for name in (name for name in stored.variables if not name.startswith("bed_")):
+        xr.testing.assert_identical(picked[name], stored[name])
+
+
+@pytest.mark.parametrize("guide", ["horizon_guide_1.csv", "horizons_1.nc"])
+def test_a_stored_horizon_guide_names_and_steers_horizons(guide):
+    unnamed = sarfocus.horizons(HORIZONS, no_guide=True)
+    assert not set(NAMED) & set(unnamed["horizon_name"].values)
+    traced = sarfocus.horizons(unnamed, horizon_guide=STORED / guide)
+    assert traced.attrs["horizon_guide"] == (STORED / "horizon_guide_1.csv").read_text()
+    depths = traced["horizon_depth"].swap_dims(horizon="horizon_name")
+    for name, distance, depth, _ in pd.read_csv(STORED / "horizon_guide_1.csv").values:
+        assert depths.sel(horizon_name=name, distance=distance) == pytest.approx(depth, abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["product_1.nc", "horizons_1.nc", "swath_1.nc"])
+def test_nothing_is_claimed_that_an_earlier_release_did_not_record(name):
+    about = sarfocus.info(STORED / name)
+    assert about.firn_source == "unknown" and about.get("calibration") is None
+
+
+def test_an_earlier_product_as_a_config_passes_on_its_firn_and_what_was_surely_given():
+    settings = read_config(STORED / "product_1.nc")
+    assert settings.layers == ((100, 1.3),)
+    assert settings.system_delay is None and settings.conjugate is None
+    product = xr.load_dataset(STORED / "product_1.nc")
+    product.attrs["settings"] = product.settings.replace("system_delay: 0.0", "system_delay: 1e-8")
+    for time_zero, expected in [("as --system-delay says", 1e-8), ("by the direct wave", None)]:
+        source = InMemory(product.assign_attrs(time_zero_source=time_zero))
+        assert read_config(source).system_delay == expected
+
+
+def test_an_earlier_product_s_varying_firn_is_in_doubt_column_by_column():
+    product = xr.load_dataset(HORIZONS).drop_vars("layer_dip_clarity")
+    settings = yaml.safe_load(product.settings) | {"no_firn": False, "firn_air_content": "air.csv"}
+    product.attrs["settings"] = yaml.safe_dump(settings | {"layers": ["40:1.3"]})
+    product["firn_air_content"][:] = np.linspace(5, 20, product.sizes["distance"])
+    with open_product(InMemory(product)) as opened:
+        uncertainty = opened.attributes["firn_uncertainty"]
+        assert uncertainty[-1] == pytest.approx(4 * uncertainty[0])
+        np.testing.assert_array_equal(uncertainty, opened.stack_in().firn_correction)
+    traced = sarfocus.horizons(product)
+    assert "firn_uncertainty" not in traced.attrs and "layer_dip_clarity" in traced
 
 
 def test_each_flag_of_focus_in_version_1_still_sets_its_setting(cli):

@@ -1,12 +1,21 @@
-"""Open a product, from a file or an xarray Dataset."""
+"""Read and write a product: a netCDF-4 file that follows the CF conventions.
+
+A product is opened from a file or an xarray Dataset, even if another program has packed or
+transposed it since. `migrate` then brings an earlier release's product up to date, so no other
+module need know what those lack. The tables here give each variable's units, long name and any CF
+standard name, in the order in which they are written.
+"""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import h5netcdf
 import h5py
 import numpy as np
+import yaml
 
 from sarfocus.errors import SarfocusError, check_version
 from sarfocus.guides import Guide
@@ -22,7 +31,7 @@ from sarfocus.io.hdf5 import (
 )
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats, Samples
-from sarfocus.product import Product
+from sarfocus.product import MEASURED, Product
 from sarfocus.settings import Settings
 from sarfocus.sources import InMemory, Source
 from sarfocus.version import __version__
@@ -32,138 +41,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
-IMAGES = ("image_real", "image_imag", "power_db")
 
-_REQUIRED = ("bandwidth", "antenna_index", "simulated", "settings")
-_LENGTHS = ("distance", "depth", "bed_depth", "surface_elevation")
-
-
-class _Variables(Mapping[str, Any]):
-    """A file's variables as sarfocus wrote them, though another program has saved it since."""
-
-    def __init__(self, file: h5py.File) -> None:
-        self._file, self._found = file, dict[str, _Variable]()
-
-    def __getitem__(self, name: str) -> "_Variable":
-        if name not in self._found:
-            if (dataset := find_dataset(self._file, name)) is None:
-                raise KeyError(name)
-            self._found[name] = _Variable(name, dataset)
-        return self._found[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in self._file if name in self)
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-
-class _Variable:
-    def __init__(self, name: str, dataset: h5py.Dataset) -> None:
-        self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
-        self._transposed = dataset.ndim == 2 and any(
-            scale.name == misplaced
-            for axis, misplaced in enumerate(("/depth", "/horizon"))
-            for scale in dataset.dims[axis].values()
-        )
-
-    @property
-    def attrs(self) -> dict[str, Any]:
-        return {"units": attribute(self._dataset, "units")}
-
-    def __getitem__(self, index: Any) -> Samples:
-        dataset = self._dataset
-        if h5py.check_string_dtype(dataset.dtype):
-            return np.atleast_1d(dataset.asstr("utf-8", "replace")[index if dataset.ndim else ()])
-        if dataset.ndim == 2:
-            stored = dataset[index[::-1]].T if self._transposed else read_part(dataset, index)
-            plain = self._encoding == Encoding() and stored.dtype == np.float32
-            return np.asarray(stored if plain else self._encoding.decode(stored, np.float32))
-        stored = np.atleast_1d(dataset[index if dataset.ndim else ()])
-        values = self._encoding.decode(stored, np.float64)
-        if self._name != "time":
-            return values
-        values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
-        return conversion.convert(
-            "time", values, *(attribute(dataset, n) for n in ("units", "calendar"))
-        )
-
-
-@contextlib.contextmanager
-def open_product(path: Source) -> Iterator[Product]:
-    """Open a product, whose images are read only where they are indexed."""
-    if isinstance(path, InMemory):
-        yield view_product(_dataset_variables(path.dataset), path.dataset.attrs, str(path))
-        return
-    with open_hdf5(path) as file:
-        yield view_product(_Variables(file), file.attrs, str(path))
-
-
-def _dataset_variables(dataset: "xr.Dataset") -> dict[Any, Any]:
-    """Return a Dataset's variables as a product's file has them, without reading any image."""
-    import xarray as xr
-
-    if "settings" in dataset.attrs:
-        if "bed_depth" in dataset and "power_db" not in dataset:
-            raise SarfocusError(
-                "the Dataset is part of a product, and has no power_db; give it whole"
-            )
-        # Selecting one column, row or horizon drops its dimension.
-        needed = {"power_db": ("distance", "depth"), "horizon_depth": ("horizon", "distance")}
-        for name, dimensions in needed.items():
-            if name in dataset and (lost := [d for d in dimensions if d not in dataset.dims]):
-                raise SarfocusError(
-                    f"the Dataset's {name} has no {lost[0]}; select a range or a list"
-                )
-    dataset = xr.decode_cf(dataset, decode_timedelta=False)
-    variables = dict(
-        dataset.transpose("horizon", "distance", "depth", ..., missing_dims="ignore").variables
-    )
-    if "time" in variables and variables["time"].dtype.kind == "M":
-        variables["time"] = (variables["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    return variables
-
-
-def view_product(variables: Any, attributes: Mapping[Any, Any], name: str) -> Product:
-    """A checked view of an open file or an xarray Dataset."""
-    plain = {key: plain_attribute(value) for key, value in attributes.items()}
-    if "power_db" not in variables or "format_version" not in plain:
-        raise SarfocusError(
-            f"{name} is not a sarfocus product; make one with `sarfocus focus` from pulses, or "
-            "with `sarfocus pick` from an echogram"
-        )
-    check_version(plain["format_version"], FORMAT_VERSION, name)
-    for key in _REQUIRED if "columns_to_smooth" in plain else (*_REQUIRED, "carrier_frequency"):
-        if key not in plain:
-            raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
-    for key in (key for key in _LENGTHS if key in variables):
-        unit = str(variables[key].attrs.get("units") or "m")
-        if not _is_metres(unit):
-            raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
-    product = Product(variables, plain, parse_yaml(plain["settings"], name).parse(Settings))
-    if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
-        raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
-    return product
-
-
-def _is_metres(unit: str) -> bool:
-    try:
-        return bool(conversion.convert("x", np.ones(1), unit)[0] == 1)
-    except SarfocusError:  # it is no length at all
-        return False
-
-
-def holds_product(path: Source) -> bool:
-    """Return whether a source is a product, or a Dataset that was selected from one."""
-    if isinstance(path, InMemory) and "settings" in path.dataset.attrs:
-        return not holds(path, "angle")
-    return holds(path, "power_db", "distance", "depth")
-
-
-# JOINED writers.product_file
-# Lay out a product: a netCDF-4 file that follows the CF conventions.
-
-# Units, long name and CF standard name.
 VARIABLES: dict[str, tuple[str, ...]] = {
     "distance": ("m", "distance along the ground track from the input's first pulse"),
     "depth": ("m", "depth below the surface", "depth"),
@@ -209,16 +87,62 @@ OF_HORIZONS: dict[str, tuple[str, ...]] = {
     "horizon_power_db": ("dB", "power of the horizon in the matched image"),
     "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
 }
-AT_PIXELS = (
-    "depth",
-    *IMAGES,
-    "ordinary_power_db",
-    "layer_dip",
-    "layer_dip_confidence",
-    "layer_dip_clarity",
-)
+IMAGES = ("image_real", "image_imag", "power_db")
+_OF_LAYERS = ("ordinary_power_db", "layer_dip", "layer_dip_confidence", "layer_dip_clarity")
+AT_PIXELS = ("depth", *IMAGES, *_OF_LAYERS)
 COLUMNS = tuple(name for name in VARIABLES if name not in AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
+
+_HORIZON_CHUNK = 4096  # columns; the chunks that a horizon does not reach take no room
+
+
+def holds_product(source: Source) -> bool:
+    """Return whether a source is a product, or a Dataset that was selected from one."""
+    if isinstance(source, InMemory) and "settings" in source.dataset.attrs:
+        return not holds(source, "angle")
+    return holds(source, "power_db", "distance", "depth")
+
+
+@contextlib.contextmanager
+def open_product(source: Source) -> Iterator[Product]:
+    """Open a product, whose images are read only where they are indexed."""
+    if isinstance(source, InMemory):
+        yield _checked(_dataset_variables(source.dataset), source.dataset.attrs, str(source))
+        return
+    with open_hdf5(source) as file:
+        yield _checked(_FileVariables(file), file.attrs, str(source))
+
+
+def migrate(product: Product) -> Product:
+    """Return a product, or a swath's track, with what an earlier release left out of it.
+
+    A record of what was done, such as `calibration` or `cleaning`, is never made up.
+    """
+    variables, attributes = product.variables, dict(product.attributes)
+    # Before 0.10 a firn that was given could not be told from the default, so all of its
+    # correction is in doubt. Where the firn varies, that is an array with a value for each column.
+    attributes.setdefault("firn_source", "unknown")
+    if "firn_uncertainty" not in attributes:
+        attributes["firn_uncertainty"] = product.stack_in().firn_correction
+    # The first products with dips kept only the confidence that allows for the bed.
+    if "layer_dip_confidence" in variables and "layer_dip_clarity" not in variables:
+        clarity = {"layer_dip_clarity": variables["layer_dip_confidence"]}
+        variables = ChainMap[Any, Any](clarity, variables)  # type: ignore[arg-type]
+    return replace(product, variables=variables, attributes=attributes)
+
+
+def measured_settings(product: Product) -> list[str]:
+    """Return the settings that were measured on a product's own line, and say nothing of others."""
+    if "calibration" in product.attributes:
+        findings = yaml.safe_load(product.attributes["calibration"]) or {}
+        return [name for name in MEASURED if name in findings]
+    # Before 0.10 there was no such record, and a 0 that was given looks like one that was assumed.
+    # Only an echogram's time zero was measured.
+    measured = [name for name in MEASURED if not getattr(product.settings, name)]
+    time_zero = product.attributes.get("time_zero_source")
+    if time_zero is not None and "as --system-delay says" not in time_zero:
+        measured.append("system_delay")
+    return measured
 
 
 def create_product(
@@ -229,6 +153,9 @@ def create_product(
     images: tuple[str, ...],
 ) -> None:
     """Write the coordinates and attributes, and leave room for the images and the bed."""
+    attributes = dict(attributes)
+    if np.ndim(attributes.get("firn_uncertainty", 0)):
+        del attributes["firn_uncertainty"]  # `migrate` made it, and it suits only those columns
     with h5netcdf.File(stream, "w") as file:
         file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
         file.attrs.update(
@@ -237,8 +164,8 @@ def create_product(
         positions = " ".join(name for name in POSITIONS if name in columns)
         for name in VARIABLES:
             if name in images:
-                # Contiguous, since speckle does not compress. The fill value is declared but not
-                # given to HDF5, which would write it out first.
+                # An image is contiguous, since speckle does not compress. Its fill value is
+                # declared but not given to HDF5, which would write it out first.
                 variable = file.create_variable(name, ("distance", "depth"), np.float32)
                 variable.attrs["_FillValue"] = np.float32("nan")
             elif name == "depth":
@@ -250,19 +177,9 @@ def create_product(
                 variable = file.create_variable(name, ("distance",), float, values, fillvalue=fill)
             else:
                 continue
-            describe(variable, name)
+            label_variable(variable, name)
             if name not in ("distance", "depth", *POSITIONS):
                 variable.attrs["coordinates"] = positions
-
-
-def history(action: str, earlier: str | None = None) -> str:
-    """With no date, so that the same work gives the same product."""
-    return storable("\n".join(filter(None, [earlier, f"sarfocus {__version__} {action}"])))
-
-
-def guide_attributes(guide: Guide, warnings: list[str]) -> dict[str, str]:
-    texts = {"bed_guide": guide.as_csv() * (guide != Guide()), "bed_warnings": "\n".join(warnings)}
-    return {name: storable(text) for name, text in texts.items() if text}
 
 
 def update_product(
@@ -277,10 +194,9 @@ def update_product(
             variable = file.variables[name]
             if variable.dtype.kind != "f" or "scale_factor" in variable.attrs:
                 raise SarfocusError(f"{name} has been packed; save it as floating point")
-            variable[:] = np.where(
-                np.isnan(values), variable.attrs.get("_FillValue", np.nan), values
-            )
-            describe(variable, name)
+            fill = variable.attrs.get("_FillValue", np.nan)
+            variable[:] = np.where(np.isnan(values), fill, values)
+            label_variable(variable, name)
         for name, value in attributes.items():
             if value is not None:
                 file.attrs[name] = value
@@ -288,6 +204,166 @@ def update_product(
                 del file.attrs[name]
 
 
-def describe(variable: Any, name: str) -> None:
+def add_horizons(
+    stream: IO[bytes],
+    product: Product,
+    horizons: Sequence[tuple[str, slice, Floats, Floats, Floats]],
+) -> None:
+    """Add horizons to the file in a stream, which has the same columns as `product`.
+
+    Each is a name, the columns that it spans, and its depth, confidence and power in those.
+    """
+    surface = product.column("surface_elevation")
+    with h5netcdf.File(stream, "r+") as file:
+        file.dimensions["horizon"] = len(horizons)
+        names = file.create_variable("horizon_name", ("horizon",), h5py.string_dtype())
+        names.attrs["long_name"] = "name of the horizon"
+        positions = " ".join(["horizon_name", *(n for n in POSITIONS if n in file.variables)])
+        layout = {"fillvalue": np.float32("nan"), "chunks": (1, min(len(surface), _HORIZON_CHUNK))}
+        for name in OF_HORIZONS:
+            variable = file.create_variable(name, ("horizon", "distance"), np.float32, **layout)
+            label_variable(variable, name)
+            variable.attrs["coordinates"] = positions
+        for number, (name, columns, depth, confidence, power_db) in enumerate(horizons):
+            names[number] = storable(name)
+            file["horizon_depth"][number, columns] = depth
+            file["horizon_elevation"][number, columns] = surface[columns] - depth
+            file["horizon_twtt"][number, columns] = product.delay_of(depth, columns)
+            file["horizon_power_db"][number, columns] = power_db
+            file["horizon_confidence"][number, columns] = confidence
+
+
+def label_variable(variable: Any, name: str) -> None:
+    """Give a netCDF variable the units and names that the tables here list for `name`."""
     keys = ("units", "long_name", "standard_name")
     variable.attrs.update(zip(keys, (VARIABLES | OF_SWATHS | OF_HORIZONS)[name], strict=False))
+
+
+def history(action: str, earlier: str | None = None) -> str:
+    """Return the attribute `history`. It has no date, so the same work gives the same product."""
+    line = f"sarfocus {__version__} {action}"
+    return storable(f"{earlier}\n{line}" if earlier else line)
+
+
+def guide_attributes(guide: Guide, warnings: list[str]) -> dict[str, str]:
+    """Return the attributes that record a bed guide and its warnings, if there are any."""
+    attributes = {}
+    if guide != Guide():
+        attributes["bed_guide"] = storable(guide.as_csv())
+    if warnings:
+        attributes["bed_warnings"] = storable("\n".join(warnings))
+    return attributes
+
+
+def with_plain_time(dataset: "xr.Dataset") -> "xr.Dataset":
+    """Return a Dataset with its `time` in seconds since 1970, if xarray has made dates of it."""
+    if "time" not in dataset.variables or dataset["time"].dtype.kind != "M":
+        return dataset
+    seconds = (dataset["time"].variable - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return dataset.assign(time=seconds)
+
+
+def _checked(variables: Mapping[Any, Any], stored: Mapping[Any, Any], name: str) -> Product:
+    """Return the product in an open file or a Dataset, unless it has been spoilt."""
+    attributes = {key: plain_attribute(value) for key, value in stored.items()}
+    if "power_db" not in variables or "format_version" not in attributes:
+        raise SarfocusError(
+            f"{name} is not a sarfocus product; make one with `sarfocus focus` from pulses, or "
+            "with `sarfocus pick` from an echogram"
+        )
+    check_version(attributes["format_version"], FORMAT_VERSION, name)
+    required = ["bandwidth", "antenna_index", "simulated", "settings"]
+    if "columns_to_smooth" not in attributes:  # which a product of an echogram has instead
+        required.append("carrier_frequency")
+    for key in required:
+        if key not in attributes:
+            raise SarfocusError(f"{name} has lost its attribute {key!r}; focus the line again")
+    for key in ("distance", "depth", "bed_depth", "surface_elevation"):
+        if key in variables and not _is_metres(unit := variables[key].attrs.get("units") or "m"):
+            raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
+    settings = parse_yaml(attributes["settings"], name).parse(Settings)
+    product = Product(variables, attributes, settings)
+    if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
+        raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
+    return migrate(product)
+
+
+def _is_metres(unit: object) -> bool:
+    try:
+        return bool(conversion.convert("x", np.ones(1), str(unit))[0] == 1)
+    except SarfocusError:  # it is no length at all
+        return False
+
+
+def _dataset_variables(dataset: "xr.Dataset") -> dict[Any, Any]:
+    """Return a Dataset's variables as a product's file has them, without reading any image."""
+    import xarray as xr
+
+    if "settings" in dataset.attrs:
+        if "bed_depth" in dataset and "power_db" not in dataset:
+            raise SarfocusError(
+                "the Dataset is part of a product, and has no power_db; give it whole"
+            )
+        # Selecting one column, row or horizon drops its dimension.
+        needed = {"power_db": ("distance", "depth"), "horizon_depth": ("horizon", "distance")}
+        for name, dimensions in needed.items():
+            if name in dataset and (lost := [d for d in dimensions if d not in dataset.dims]):
+                raise SarfocusError(
+                    f"the Dataset's {name} has no {lost[0]}; select a range or a list"
+                )
+    dataset = with_plain_time(xr.decode_cf(dataset, decode_timedelta=False))
+    dataset = dataset.transpose("horizon", "distance", "depth", ..., missing_dims="ignore")
+    return dict(dataset.variables)
+
+
+class _FileVariables(Mapping[str, Any]):
+    """A file's variables, each opened when it is first asked for."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file, self._opened = file, dict[str, _FileVariable]()
+
+    def __getitem__(self, name: str) -> "_FileVariable":
+        if name not in self._opened:
+            if (dataset := find_dataset(self._file, name)) is None:
+                raise KeyError(name)
+            self._opened[name] = _FileVariable(name, dataset)
+        return self._opened[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._file if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class _FileVariable:
+    """A variable that reads as sarfocus wrote it, though it was packed or transposed since."""
+
+    def __init__(self, name: str, dataset: h5py.Dataset) -> None:
+        self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
+        self._transposed = dataset.ndim == 2 and any(
+            scale.name == misplaced
+            for axis, misplaced in enumerate(("/depth", "/horizon"))
+            for scale in dataset.dims[axis].values()
+        )
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {"units": attribute(self._dataset, "units")}
+
+    def __getitem__(self, index: Any) -> Samples:
+        dataset = self._dataset
+        index = index if dataset.ndim else ()
+        if h5py.check_string_dtype(dataset.dtype):
+            return np.atleast_1d(dataset.asstr("utf-8", "replace")[index])
+        if dataset.ndim == 2:
+            stored = dataset[index[::-1]].T if self._transposed else read_part(dataset, index)
+            is_plain = self._encoding == Encoding() and stored.dtype == np.float32
+            return np.asarray(stored if is_plain else self._encoding.decode(stored, np.float32))
+        stored = np.atleast_1d(dataset[index])
+        values = self._encoding.decode(stored, np.float64)
+        if self._name != "time":
+            return values
+        values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
+        units, calendar = attribute(dataset, "units"), attribute(dataset, "calendar")
+        return conversion.convert("time", values, units, calendar)

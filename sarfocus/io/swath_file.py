@@ -1,4 +1,8 @@
-"""Open a swath. It is small beside an image, so it is read whole."""
+"""Read and write a swath: a netCDF-4 file of the bed's points, on distance × angle.
+
+It is small beside an image, so it is read whole, as an xarray Dataset. One slice across the track
+may be kept in a group of its own, to be drawn.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,15 +13,12 @@ import numpy as np
 
 from sarfocus.errors import check_version
 from sarfocus.io.hdf5 import holds
-from sarfocus.io.product_file import POSITIONS, describe
+from sarfocus.io.product_file import POSITIONS, label_variable, migrate, with_plain_time
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats
-from sarfocus.picking.swath import Swath
 from sarfocus.product import Product
 from sarfocus.settings import Settings
 from sarfocus.sources import InMemory, Source
-
-# JOINED readers.swath_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,66 +26,24 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-def holds_swath(path: Source) -> bool:
-    return holds(path, "angle", "cross_track", "bed_elevation")
+def holds_swath(source: Source) -> bool:
+    return holds(source, "angle", "cross_track", "bed_elevation")
 
 
-def load_swath(path: Source) -> tuple["xr.Dataset", "xr.Dataset | None"]:
-    """The points, and the slice if the file still has it."""
+def load_swath(source: Source) -> tuple["xr.Dataset", "xr.Dataset | None"]:
+    """Return a swath's points, and its slice if it still has one."""
     import xarray as xr  # slow to import
 
-    if isinstance(path, InMemory):
-        swath = path.dataset.compute()
-        if "time" in swath.variables and swath["time"].dtype.kind == "M":
-            swath["time"] = (swath["time"] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if isinstance(source, InMemory):
+        swath = with_plain_time(source.dataset.compute())
     else:
-        swath = xr.load_dataset(path, engine="h5netcdf", decode_times=False)
-    check_version(swath.attrs.get("format_version"), FORMAT_VERSION, path)
-    across = None
-    if isinstance(path, Path) and holds(path, "slice"):
-        across = xr.load_dataset(path, engine="h5netcdf", group="slice")
-    return swath.transpose("distance", "angle"), across
-
-
-# JOINED writers.swath_file
-# Write a swath: netCDF-4 that follows the CF conventions, with one slice in a group of its own.
-
-
-def write_swath(
-    stream: IO[bytes], swath: Swath, track: Mapping[str, Floats], attributes: Mapping[str, Any]
-) -> None:
-    """`track` holds variables along the line."""
-    with h5netcdf.File(stream, "w") as file:
-        file.dimensions = {"distance": len(swath.distance), "angle": len(swath.angle)}
-        file.attrs.update(
-            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
-        )
-        for name, values in {"distance": swath.distance, "angle": swath.angle}.items():
-            describe(file.create_variable(name, (name,), data=values), name)
-        for name, values in {**swath.points, **track}.items():
-            variable = file.create_variable(
-                name, ("distance", "angle")[: values.ndim], data=values, fillvalue=np.nan
-            )
-            describe(variable, name.removeprefix("track_"))
-            if name.removeprefix("track_") not in POSITIONS:
-                prefix = "track_" * (values.ndim == 1)
-                places = [prefix + each for each in POSITIONS if each in swath.points]
-                variable.attrs["coordinates"] = " ".join(places + ["time"] * ("time" in track))
-        if swath.sample:
-            number, across = swath.sample
-            group = file.create_group("slice")
-            group.dimensions = {"depth": len(across.depth)}
-            group.attrs["distance"] = swath.distance[number]
-            describe(group.create_variable("depth", ("depth",), data=across.depth), "depth")
-            for name, values in [
-                ("power_db", across.power_db),
-                ("contrast_db", across.contrast),
-                ("cross_track", across.offset),
-            ]:
-                variable = group.create_variable(
-                    name, ("angle", "depth"), "f4", values, fillvalue=np.nan
-                )
-                describe(variable, name)
+        swath = xr.load_dataset(source, engine="h5netcdf", decode_times=False)
+    check_version(swath.attrs.get("format_version"), FORMAT_VERSION, source)
+    swath = swath.transpose("distance", "angle")
+    swath = swath.assign_attrs(migrate(swath_track(swath)).attributes)
+    if isinstance(source, Path) and holds(source, "slice"):
+        return swath, xr.load_dataset(source, engine="h5netcdf", group="slice")
+    return swath, None
 
 
 def swath_track(swath: "xr.Dataset") -> Product:
@@ -97,3 +56,43 @@ def swath_track(swath: "xr.Dataset") -> Product:
 def swath_confidence(swath: "xr.Dataset", chosen: Settings) -> float:
     """Return the confidence below which a swath's points are doubtful."""
     return swath_track(swath).judged_by(chosen).settings.min_confidence
+
+
+def write_swath(
+    stream: IO[bytes],
+    distance: Floats,
+    angle: Floats,
+    variables: Mapping[str, Floats],
+    attributes: Mapping[str, Any],
+) -> None:
+    """Write a swath whose variables are on distance × angle, or on distance alone.
+
+    The track's own position is told from the points' by the prefix `track_`.
+    """
+    with h5netcdf.File(stream, "w") as file:
+        file.dimensions = {"distance": len(distance), "angle": len(angle)}
+        file.attrs.update(
+            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
+        )
+        label_variable(file.create_variable("distance", ("distance",), data=distance), "distance")
+        label_variable(file.create_variable("angle", ("angle",), data=angle), "angle")
+        for name, values in variables.items():
+            dimensions = ("distance", "angle")[: values.ndim]
+            variable = file.create_variable(name, dimensions, data=values, fillvalue=np.nan)
+            label_variable(variable, name.removeprefix("track_"))
+            if name.removeprefix("track_") not in POSITIONS:
+                prefix = "track_" if values.ndim == 1 else ""
+                places = (each if each == "time" else prefix + each for each in POSITIONS)
+                variable.attrs["coordinates"] = " ".join(n for n in places if n in variables)
+
+
+def add_slice(stream: IO[bytes], distance: float, depth: Floats, **images: Floats) -> None:
+    """Add to a swath's file the slice at one distance, whose images are on angle × depth."""
+    with h5netcdf.File(stream, "r+") as file:
+        group = file.create_group("slice")
+        group.dimensions = {"depth": len(depth)}
+        group.attrs["distance"] = distance
+        label_variable(group.create_variable("depth", ("depth",), data=depth), "depth")
+        for name, values in images.items():
+            image = group.create_variable(name, ("angle", "depth"), "f4", values, fillvalue=np.nan)
+            label_variable(image, name)

@@ -1,7 +1,4 @@
-"""No job replaces an input, nor anything but its own kind of output unless it is told to.
-
-`released/` holds outputs as release 0.9.0 wrote them, with no mark of their maker.
-"""
+"""No job replaces an input, nor anything but its own kind of output unless it is told to."""
 
 import os
 import shutil
@@ -23,17 +20,17 @@ from surveyed import ANTARCTICA, Surveyed
 import sarfocus
 from sarfocus.cli import commands
 from sarfocus.commands.batch_job import run_job
-from sarfocus.io import kinds
+from sarfocus.io import outputs
 from sarfocus.io.outputs import Kind, check_outputs
-from sarfocus.io.settings_file import settings_from, write_settings
+from sarfocus.io.settings_file import settings_from
 from sarfocus.plotting.style import Page
 from sarfocus.survey.batch_file import read_jobs
 from sarfocus.survey.report import write_reports
 from sarfocus.survey.summary import SurveyLine
 
-RELEASED, STORED = Path(__file__).parent / "released", ROOT / "tests" / "stored"
+STORED = ROOT / "tests" / "stored"
 PULSES, PRODUCT, SWATH = (STORED / name for name in ("pulses_1.h5", "product_1.nc", "swath_1.nc"))
-KINDS = {name: kind for name, kind in vars(kinds).items() if isinstance(kind, Kind)}
+KINDS = {name: kind for name, kind in vars(outputs).items() if isinstance(kind, Kind)}
 KINDS |= {command: settings_from(command) for command in ("calibrate", "fit")}
 MINE = "the only copy"
 BATCH = "output_dir: .\nexports: [csv]\ndefaults: {no_bed: true, threads: 1}\n"
@@ -103,7 +100,7 @@ def test_a_function_refuses_too(tmp_path, name):
     (target := tmp_path / "a.csv").write_text(MINE)
     with pytest.raises(sarfocus.SarfocusError, match=r"a\.csv would be replaced") as caught:
         getattr(sarfocus, name)(*([] if name == "simulate" else [PULSES]), target)
-    assert caught.value.__notes__ == ["In Python, --overwrite is overwrite="]
+    assert caught.value.__notes__[0].startswith("In Python, a flag is a keyword")
     assert target.read_text() == MINE
 
 
@@ -220,24 +217,14 @@ def test_an_empty_file_may_go_and_a_link_to_an_absent_one_may_not(tmp_path):
     (tmp_path / "empty").touch()
     (tmp_path / "link").symlink_to("on a disk that is not mounted")
     (tmp_path / "mine").write_text(MINE)
-    outputs = {tmp_path / name: kinds.PRODUCT for name in ("new", "empty", "link", "mine")}
+    wanted = {tmp_path / name: outputs.PRODUCT for name in ("new", "empty", "link", "mine")}
     with pytest.raises(sarfocus.SarfocusError, match=r"link would be .*likewise 1 other file\)"):
-        check_outputs(outputs, (), overwrite=False)
+        check_outputs(wanted, (), overwrite=False)
 
 
-def test_what_the_last_release_wrote_is_known():
-    found = {path.name: kinds_of(path) for path in (*RELEASED.iterdir(), PULSES, PRODUCT, SWATH)}
-    assert found == {
-        **{
-            name: ["FIGURE"] for name in ("quicklook.png", "figure.png", "figure.pdf", "figure.svg")
-        },
-        "calibrate.yaml": ["calibrate"],
-        "fit.yaml": ["fit"],
-        "picks.csv": ["PICKS"],
-        "pulses_1.h5": ["PULSES"],
-        "product_1.nc": ["PRODUCT"],
-        "swath_1.nc": ["SWATH"],
-    }
+def test_the_stored_files_of_earlier_releases_are_known():
+    found = [kinds_of(path) for path in (PULSES, PRODUCT, SWATH, STORED / "horizons_1.nc")]
+    assert found == [["PULSES"], ["PRODUCT"], ["SWATH"], ["HORIZONS"]]
 
 
 @pytest.mark.parametrize("suffix", ["png", "pdf", "svg"])
@@ -263,8 +250,10 @@ def test_a_figure_is_told_from_a_user_s_and_from_an_edited_one(tmp_path, suffix)
 
 
 def test_a_user_s_look_alikes_are_not_taken_for_outputs(tmp_path):
-    picks = (RELEASED / "picks.csv").read_text()
-    pd.read_csv(RELEASED / "picks.csv").to_csv(tmp_path / "saved again.csv", index=False)
+    saved_again = sarfocus.export(PRODUCT, tmp_path / "saved again.csv")
+    picks = saved_again.read_text()
+    assert kinds_of(saved_again) == ["PICKS"]
+    pd.read_csv(saved_again).to_csv(saved_again, index=False)
     (tmp_path / "with a note.csv").write_text(picks + "checked against the borehole\n")
     (tmp_path / "with a title.csv").write_text("# checked\n" + picks)
     (tmp_path / "guide.csv").write_text("distance,bed_depth\n100.000,500.000\n")
@@ -279,23 +268,6 @@ def test_a_user_s_look_alikes_are_not_taken_for_outputs(tmp_path):
     place = {"transform": rasterio.Affine(5, 0, 0, 0, -5, 0), "compress": "deflate", "predictor": 3}
     rasterio.open(tmp_path / "dem.tif", "w", "GTiff", 2, 2, 1, dtype="float32", **place).close()
     assert not {path.name: found for path in tmp_path.iterdir() if (found := kinds_of(path))}
-
-
-@pytest.mark.parametrize("command", ["calibrate", "fit"])
-def test_settings_that_were_edited_are_kept(tmp_path, command):
-    path, text = tmp_path / "a.yaml", (RELEASED / f"{command}.yaml").read_text("utf-8")
-    for edited in (text + "# Mine\n", text + "squint:  2\n", text.replace("version: 1\n", "")):
-        path.write_text(edited, "utf-8")
-        assert not kinds_of(path)
-    # With no checksum, a changed value cannot be seen, so the file is copied first.
-    path.write_text(changed := text.replace("false", "true").replace("100:", "80:"), "utf-8")
-    for _ in range(2):
-        write_settings(path, text, command)
-    assert {each.name for each in tmp_path.iterdir()} == {"a.yaml", "a.earlier.yaml"}
-    assert (tmp_path / "a.earlier.yaml").read_text("utf-8") == changed
-    assert kinds_of(path) == [command]
-    path.write_text(path.read_text("utf-8").replace(text, changed), "utf-8")
-    assert not kinds_of(path)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""One module for each format that goes out."""
+"""Formats for other programs: tables of picks, images, and maps."""

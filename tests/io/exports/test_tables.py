@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import xarray as xr
 from PIL import Image
 from surveyed import ANTARCTICA, DISTANCE, DOUBTFUL, EMPTY, GREENLAND, Surveyed
 
@@ -166,3 +167,14 @@ def test_a_geotiff_puts_the_confident_bed_in_its_place(cli, tmp_path, origin, co
     confident = heights()
     assert np.isnan(confident[DOUBTFUL]).all()
     np.testing.assert_allclose(confident[1:29], truth[1:29], atol=1)
+
+
+def test_bed_picks_as_csv(cli, sample_product, tmp_path):
+    assert cli("export", sample_product, "-o", "bed.CSV").status == 0
+    with (tmp_path / "bed.CSV").open() as file:
+        rows = list(csv.DictReader(file))
+    product = xr.load_dataset(sample_product)
+    for name in ("distance", "x", "bed_depth", "bed_elevation"):
+        np.testing.assert_allclose(
+            [float(row[name] or "nan") for row in rows], product[name], atol=1e-3
+        )

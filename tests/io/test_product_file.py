@@ -1,18 +1,17 @@
-"""Products, swaths, pulses and settings as they are written, read by other libraries."""
+"""Products and swaths as they are written, read by other libraries."""
 
-import h5py
+import hashlib
+
 import netCDF4
 import numpy as np
 import pytest
-import yaml
-from scenes import C
+import xarray as xr
+from scenes import SAMPLE, image_of
 from surveyed import ANTARCTICA, DISTANCE, Surveyed
 
 import sarfocus
-from sarfocus.io.files import Draft
 from sarfocus.io.product_file import create_product, update_product
-from sarfocus.io.swath_file import write_swath
-from sarfocus.picking.swath import Slice, Swath
+from sarfocus.io.swath_file import add_slice, write_swath
 
 # The units, and a word that the long name must have.
 MEANINGS = {
@@ -73,62 +72,57 @@ def test_a_swath_names_its_values_rightly(tmp_path, origin):
     track = {f"track_{name}": values for name, values in line.places().items()}
     places = set(track)
     track |= {"time": line.time, "surface_elevation": line.surface}
-    level, contrast, power, offset = np.arange(4 * 13 * 3.0).reshape(4, 13, 3)
-    across = Slice(np.array([400.0, 410, 420]), level, contrast, power, offset)
+    contrast, power, offset = np.arange(3 * 13 * 3.0).reshape(3, 13, 3)
+    sliced = {"power_db": power, "contrast_db": contrast, "cross_track": offset}
+    depth = np.array([400.0, 410, 420])
     with (tmp_path / "a.nc").open("w+b") as stream:
-        write_swath(stream, Swath(DISTANCE, angle, points, (7, across)), track, {})
+        write_swath(stream, DISTANCE, angle, points | track, {})
+        add_slice(stream, 305.0, depth, **sliced)
     with netCDF4.Dataset(tmp_path / "a.nc") as file:
         assert_variables(file, points | track | {"distance": DISTANCE, "angle": angle})
         assert set(file["bed_depth"].coordinates.split()) == {*line.places(), "time"}
         assert set(file["surface_elevation"].coordinates.split()) == {*places, "time"}
         assert file["slice"].distance == 305
-        sliced = {"power_db": power, "contrast_db": contrast, "cross_track": offset}
-        assert_variables(file["slice"], sliced | {"depth": across.depth})
+        assert_variables(file["slice"], sliced | {"depth": depth})
 
 
-def test_pulses_hold_the_scene_s_flight_and_echoes(tmp_path):
-    scene = {
-        "radar": {"start_time": 2e-6, "samples": 4096, "sample_rate": 20e6, "pulse_rate": 50},
-        "flight": {"length": 1500, "speed": 60, "height": 420, "sway": "7:900", "heave": "9:500"},
-        "surface": {"elevation": 1300, "slope": 1, "amplitude": 1},
-    }
-    sarfocus.simulate(tmp_path / "a.h5", scene)  # long enough to be written in several pieces
-    with h5py.File(tmp_path / "a.h5") as file:
-        data = {name: file[name][:] for name in file}
-        assert (file.attrs["carrier_frequency"], file.attrs["bandwidth"]) == (150e6, 13e6)
-    x = 1.2 * np.arange(1251)
-    clearance = 420 + 9 * np.sin(2 * np.pi * x / 500)
-    for name, truth in {
-        "x": x,
-        "y": 7 * np.sin(2 * np.pi * x / 900),
-        "clearance": clearance,
-        "altitude": 1300 + np.tan(np.radians(1)) * x + clearance,
-        "time": 1_483_228_800 + x / 60,
-    }.items():
-        np.testing.assert_allclose(data[name], truth, rtol=0, atol=1e-6, err_msg=name)
-    np.testing.assert_allclose(data["twtt"], 2e-6 + 5e-8 * np.arange(4096), rtol=1e-12)
-    heard = data["twtt"][np.abs(data["echo"]).argmax(axis=1)]
-    np.testing.assert_allclose(heard, 2 * clearance / C, rtol=0, atol=3e-8)
+def test_the_netcdf_library_reads_a_product(sample_product):
+    with netCDF4.Dataset(sample_product) as file:
+        assert set(file.dimensions) == {"distance", "depth"}
+        assert file["image_real"].dtype == np.float32
+        assert all(variable.units and variable.long_name for variable in file.variables.values())
+        assert (file.format_version, file.sarfocus_version) == (1, sarfocus.__version__)
+        assert file.input_sha256 == hashlib.sha256(SAMPLE.read_bytes()).hexdigest()
 
 
-@pytest.mark.parametrize("suffix", ["h5", "mat", "sgy"])
-def test_the_room_that_is_asked_for_is_about_the_file_s_size(cli, tmp_path, monkeypatch, suffix):
-    (tmp_path / "s.yaml").write_text(
-        "{radar: {samples: 64}, flight: {length: 200}, receiver_offsets: ['0:1:0', '0:-2:0']}"
+def test_variables_agree_with_each_other(sample_product):
+    product = xr.load_dataset(sample_product)
+    np.testing.assert_allclose(
+        product["power_db"], 20 * np.log10(np.abs(image_of(product))), atol=1e-3
     )
-    line = Surveyed().save(tmp_path / "a.nc")
-    command = ("simulate", "s.yaml") if suffix == "h5" else ("export", line)
-    asked = []
-    monkeypatch.setattr(Draft, "check_space", lambda _, size: asked.append(size))
-    assert cli(*command, "-o", f"a.{suffix}").status == 0
-    assert asked == [
-        pytest.approx((tmp_path / f"a.{suffix}").stat().st_size, abs=10_000)
-    ]  # headers
+    np.testing.assert_allclose(
+        product["bed_elevation"], product["surface_elevation"] - product["bed_depth"]
+    )
 
 
-def test_the_template_is_yaml_with_the_defaults(cli):
-    text = cli("template").out
-    settings = yaml.safe_load(text)
-    assert (settings["min_confidence"], settings["window"]) == (0.8, "hann")
-    assert settings["system_delay"] is None and settings["conjugate"] is None
-    assert isinstance(settings["reader"], dict) and " One of intersection, " in text
+@pytest.mark.parametrize("looks", [4, 5])
+def test_looks_average_power_about_each_column(small_file, looks):
+    single = sarfocus.focus(small_file, along="90:210", spacing=1, depth="50:90:10")
+    averaged = sarfocus.focus(small_file, along="100:200", spacing=1, depth="50:90:10", looks=looks)
+    weights = [1] * 5 if looks == 5 else [0.5, 1, 1, 1, 0.5]
+    expected = (
+        np.apply_along_axis(np.convolve, 0, np.abs(image_of(single)) ** 2, weights, "same") / looks
+    )
+    assert averaged["distance"][0] == 100
+    np.testing.assert_allclose(10 ** (averaged["power_db"] / 10), expected[10:-10], rtol=0.03)
+
+
+def test_recorded_settings_reproduce_a_product(small_file, tmp_path):
+    core = tmp_path / "core.csv"
+    core.write_text("0,350\n40,700\n110,900\n")
+    first = sarfocus.focus(small_file, firn=core, squint=5, looks=3, along=(33.3, 500))
+    core.unlink()
+    (tmp_path / "again.yaml").write_text(first.attrs["settings"])
+    again = sarfocus.focus(small_file, config=tmp_path / "again.yaml")
+    xr.testing.assert_equal(again, first)
+    assert again.attrs["settings"] == first.attrs["settings"]

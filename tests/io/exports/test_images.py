@@ -8,8 +8,10 @@ import h5py
 import numpy as np
 import pyproj
 import pytest
-from scenes import C
+from scenes import C, datasets_of, write_file
 from surveyed import ALPS, ANTARCTICA, DOUBTFUL, GREENLAND, ICE_INDEX, Surveyed
+
+import sarfocus
 
 
 def read_segy(path):
@@ -171,3 +173,23 @@ def test_an_echogram_is_never_square_and_says_what_it_lacks(cli, tmp_path):
             widths.append(file["Data"].shape[1])
             assert np.isnan(file["Latitude"]).all()
     assert widths == [78, 79, 81, 81]
+
+
+def test_an_echogram_puts_echoes_at_their_two_way_time(cli, small_line, tmp_path):
+    data = datasets_of(small_line)
+    geodetic = data | {
+        "x": None,
+        "y": None,
+        "latitude": data["y"] / 110_574,
+        "longitude": data["x"] / 111_319,
+    }
+    sarfocus.focus(write_file(tmp_path / "a.h5", geodetic), tmp_path / "a.nc", spacing=1).close()
+    assert cli("export", "a.nc", "-o", "a.mat").status == 0
+    assert (tmp_path / "a.mat").read_bytes()[124:128] == b"\x00\x02IM"
+    with h5py.File(tmp_path / "a.mat") as file:
+        time, trace, surface = file["Time"][0], file["Data"][350], file["Surface"][350, 0]
+        assert file["Data"].shape == (len(file["Latitude"]), len(time))
+        assert np.isnan(file["Bottom"][:]).all()
+    assert surface == pytest.approx(2 * np.interp(350, data["x"], data["clearance"]) / C, abs=1e-9)
+    below = time > surface + 1e-6
+    assert time[below][trace[below].argmax()] - surface == pytest.approx(2 * 486 / C, abs=3e-8)
