@@ -104,7 +104,8 @@ def test_an_earlier_product_s_varying_firn_is_in_doubt_column_by_column():
         uncertainty = opened.attributes["firn_uncertainty"]
         assert uncertainty[-1] == pytest.approx(4 * uncertainty[0])
         np.testing.assert_array_equal(uncertainty, opened.stack_in().firn_correction)
-    traced = sarfocus.horizons(product)
+    with pytest.warns(sarfocus.SarfocusWarning, match="made under another ice model"):
+        traced = sarfocus.horizons(product)
     assert "firn_uncertainty" not in traced.attrs and "layer_dip_clarity" in traced
 
 
