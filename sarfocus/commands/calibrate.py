@@ -57,11 +57,11 @@ def run(call: Call, figure: Path | None = None) -> Calibration:
     The gain, phase and delay of an array's channels are drawn in `figure`.
     """
     from sarfocus.numerics.workers import thread_workers
-    from sarfocus.preprocessing.calibration.findings import MEASURED
     from sarfocus.preprocessing.calibration.receivers import NO_ERRORS, measure_receivers
     from sarfocus.preprocessing.firn import warn_if_firn_needed
     from sarfocus.preprocessing.opening import place_line
     from sarfocus.preprocessing.records import open_channels
+    from sarfocus.product import MEASURED
 
     settings = call.settings.updated(dict.fromkeys(MEASURED) | {"surface_source": "auto"})
     with (
@@ -173,7 +173,7 @@ def calibrate_command(
     navigation clock's offset. Each comes with its evidence, or is left out if the line cannot tell.
     For an array it also finds each channel's gain, phase and delay.
     """
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.settings_file import settings_from, write_settings
     from sarfocus.preprocessing.records import open_channels
 
@@ -181,7 +181,7 @@ def calibrate_command(
     if figure and figure.exists():  # only an array is drawn, so only then is that file at risk
         with holding_warnings(), open_channels(call.sources, call.settings, quickly=True) as opened:
             figure = figure if len(opened) > 1 else None
-    call.will_write({output: settings_from("calibrate"), figure: kinds.FIGURE})
+    call.will_write({output: settings_from("calibrate"), figure: outputs.FIGURE})
     result = run(call, figure)
     if output:
         write_settings(output, _as_yaml(result, call.settings), "calibrate")

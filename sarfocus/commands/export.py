@@ -105,9 +105,8 @@ def _as_guided(product: Product, settings: Settings) -> Product:
 
 
 def _export_product(product: Product, output: Path, form: Form) -> None:
-    from sarfocus.io.exports.bedmap import read_header, write_bedmap
-    from sarfocus.io.exports.echogram import write_echogram
-    from sarfocus.io.exports.tables import write_bed_csv
+    from sarfocus.io.exports.images import write_echogram
+    from sarfocus.io.exports.tables import read_header, write_bed_csv, write_bedmap
     from sarfocus.io.layouts.segy import is_segy
 
     if form.template:
@@ -117,7 +116,7 @@ def _export_product(product: Product, output: Path, form: Form) -> None:
     elif output.suffix.lower() == ".mat":
         write_echogram(output, product)
     elif is_segy(output):
-        from sarfocus.io.exports.segy import write_segy
+        from sarfocus.io.exports.images import write_segy
 
         write_segy(output, product, form.domain)
     else:
@@ -158,7 +157,7 @@ def _prepared(call: Call, output: Path, form: Form) -> Call:
 
 def _kind(source: Source, output: Path, form: Form) -> Kind:
     """Return what an export writes. The file that its source came from is never of that kind."""
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.fingerprints import checksum
     from sarfocus.io.outputs import Kind
     from sarfocus.io.product_file import holds_product, open_product
@@ -166,10 +165,12 @@ def _kind(source: Source, output: Path, form: Form) -> Kind:
 
     suffix = output.suffix.lower()
     if form.template:
-        return kinds.BEDMAP if form.template == "bedmap3" else kinds.HORIZON_TABLE
+        return outputs.BEDMAP if form.template == "bedmap3" else outputs.HORIZON_TABLE
     if suffix == ".csv":
-        return kinds.SWATH_POINTS if holds_swath(source) else kinds.PICKS
-    kind = {".mat": kinds.ECHOGRAM, ".tif": kinds.MAP, ".tiff": kinds.MAP}.get(suffix, kinds.SEGY)
+        return outputs.SWATH_POINTS if holds_swath(source) else outputs.PICKS
+    kind = {".mat": outputs.ECHOGRAM, ".tif": outputs.MAP, ".tiff": outputs.MAP}.get(
+        suffix, outputs.SEGY
+    )
     if kind.matches(output) and holds_product(source):
         with open_product(source) as product:
             if product.attributes.get("input_sha256") == checksum(output).result():

@@ -192,14 +192,14 @@ def fit_command(
     data do not constrain the answer, it says so, gives no number and exits with status 1.
     """
     from sarfocus.focusing.fitting import CONFIDENCE
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.settings_file import settings_from, write_settings
     from sarfocus.plotting.diagnostics import save_sharpness
     from sarfocus.plotting.style import Page
 
     figure = options.figure_beside(output, figure)
     page = figure and Page(figure, width, dpi)
-    call.will_write({output: settings_from("fit"), figure: page.kind if page else kinds.FIGURE})
+    call.will_write({output: settings_from("fit"), figure: outputs.FIGURE})
     if depths:
         call = replace(
             call, settings=call.settings.updated({"depth": (*depths, depths[1] - depths[0])})

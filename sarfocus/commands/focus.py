@@ -171,10 +171,10 @@ def focus(
     >>> round(product["bed_depth"].median().item(), -1)
     700.0
     """
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
 
     with calling("focus", source, config, settings) as call:
-        call.will_write({output: kinds.PRODUCT})
+        call.will_write({output: outputs.PRODUCT})
         check_beamformer(call.settings)
         most_bytes = _MOST_IN_MEMORY if output is None else math.inf
         product = as_dataset(output, lambda path: run(call, path, most_bytes))
@@ -201,12 +201,12 @@ def focus_command(call: Call, output: Path, no_quicklook: bool) -> None:
 
     checksum(call.sources[0])  # another core can work on it while the libraries load
     from sarfocus.commands.summaries import summary_of
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.product_file import open_product
     from sarfocus.plotting.quicklook import save_quicklook
 
     quicklook = options.quicklook_beside(output, not no_quicklook)
-    call.will_write({output: kinds.PRODUCT, quicklook: kinds.FIGURE})
+    call.will_write({output: outputs.PRODUCT, quicklook: outputs.FIGURE})
     check_beamformer(call.settings)
     with options.showing_progress(call, "Focusing", " columns") as shown:
         run(shown, output)

@@ -236,10 +236,10 @@ def horizons(
     >>> bool(layers["horizon_depth"].max() < layers["bed_depth"].max())
     True
     """
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
 
     with calling("horizons", source, config, settings) as call:
-        call.will_write({output: kinds.HORIZONS})
+        call.will_write({output: outputs.HORIZONS})
         return as_dataset(output, lambda path: run(call.guided(*GUIDES), path))
 
 
@@ -258,7 +258,7 @@ def horizons_command(call: Call, output: Path, no_quicklook: bool) -> None:
     window, and as wide as their spacing allows, unless --aperture or --window is given.
     """
     from sarfocus.commands.summaries import describe_guides, summary_of
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.product_file import holds_product, open_product
     from sarfocus.plotting.panels import save_layers
     from sarfocus.plotting.style import Page
@@ -270,7 +270,7 @@ def horizons_command(call: Call, output: Path, no_quicklook: bool) -> None:
         )
     quicklook = options.quicklook_beside(output, not no_quicklook)
     figures = (quicklook, output.with_suffix(".dips.png")) if quicklook else ()
-    call.will_write({output: kinds.HORIZONS} | dict.fromkeys(figures, kinds.FIGURE))
+    call.will_write({output: outputs.HORIZONS} | dict.fromkeys(figures, outputs.FIGURE))
     call = call.guided(*GUIDES)
     with options.showing_progress(call, "Following the layers", "%") as shown:
         run(shown, output)

@@ -27,18 +27,15 @@ def run(
     folder: Path, suffix: str, width: str | None, dpi: int, overwrite: bool
 ) -> list[tuple[str, ...]]:
     """Write the figures and solvers.csv, and return that table's rows."""
-    import csv
-
-    from sarfocus.io import kinds
-    from sarfocus.io.files import atomic_write
-    from sarfocus.io.outputs import check_outputs
+    from sarfocus.io.files import write_csv
+    from sarfocus.io.outputs import FIGURE, SOLVERS, check_outputs
     from sarfocus.plotting.paper import draw_angle_errors, draw_crossing, draw_geometry
     from sarfocus.plotting.range_doppler import save_overlay
     from sarfocus.plotting.style import Page
     from sarfocus.refraction.solver_table import SolverResult, compare_solvers
 
     pages = [Page(folder / f"figure{number}.{suffix}", width, dpi) for number in range(1, 5)]
-    outputs = {page.path: page.kind for page in pages} | {folder / "solvers.csv": kinds.SOLVERS}
+    outputs = {page.path: FIGURE for page in pages} | {folder / "solvers.csv": SOLVERS}
     check_outputs(outputs, (), overwrite)
     drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]
     for page, (draw, aspect) in zip(pages, drawings, strict=False):
@@ -50,8 +47,7 @@ def run(
         (str(layers), method, *("refused" if value is None else f"{value:.3g}" for value in values))
         for layers, method, *values in compare_solvers()
     ]
-    with atomic_write(folder / "solvers.csv") as draft, draft.path.open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([SolverResult._fields, *rows])
+    write_csv(folder / "solvers.csv", SolverResult._fields, rows)
     return rows
 
 

@@ -75,15 +75,15 @@ def run(
 
 def _will_write(call: Call, output: FilePath) -> None:
     """Refuse to lose a file. A product that has horizons keeps them, and so stays of that kind."""
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
 
-    kind = kinds.PRODUCT
+    kind = outputs.PRODUCT
     if Path(output).suffix.lower() == ".csv":
-        kind = kinds.PICKS
+        kind = outputs.PICKS
     elif isinstance(call.source, InMemory):
-        kind = kinds.HORIZONS if "layer_dip" in call.source.dataset else kind
-    elif kinds.HORIZONS.matches(call.source):
-        kind = kinds.HORIZONS
+        kind = outputs.HORIZONS if "layer_dip" in call.source.dataset else kind
+    elif outputs.HORIZONS.matches(call.source):
+        kind = outputs.HORIZONS
     call.will_write({output: kind})
 
 

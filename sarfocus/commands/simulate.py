@@ -33,7 +33,7 @@ def run(
     progress: Progress = silent,
 ) -> None:
     """Simulate a scene, which is given as a file or as its keys. None is the sample scene."""
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.layouts.pulses_file import write_pulses
     from sarfocus.io.outputs import check_outputs
     from sarfocus.io.yaml_file import dump_yaml
@@ -42,7 +42,7 @@ def run(
     from sarfocus.simulation.simulator import simulate_pulses
 
     scene, inputs = read_scene(_SAMPLE_SCENE if given is None else given)
-    check_outputs({output: kinds.PULSES}, inputs, overwrite)
+    check_outputs({output: outputs.PULSES}, inputs, overwrite)
     pulses = simulate_pulses(scene)
     chunks = pulses.radar.chunks(0, len(pulses))
 

@@ -47,7 +47,7 @@ def run(
     from sarfocus.io.files import atomic_write
     from sarfocus.io.fingerprints import Fingerprint
     from sarfocus.io.product_file import history, open_product
-    from sarfocus.io.swath_file import write_swath
+    from sarfocus.io.swath_file import add_slice, write_swath
     from sarfocus.numerics.workers import thread_workers
     from sarfocus.picking.swath import check_array, map_swath
     from sarfocus.preprocessing.opening import open_line
@@ -86,7 +86,18 @@ def run(
         }
     fingerprint.check_unchanged()
     with atomic_write(output) as draft:
-        write_swath(draft.open_for_hdf5(), swath, track, attributes)
+        variables = swath.points | track
+        write_swath(draft.open_for_hdf5(), swath.distance, swath.angle, variables, attributes)
+        if swath.sample:
+            number, across = swath.sample
+            add_slice(
+                draft.open_for_hdf5(),
+                swath.distance[number],
+                across.depth,
+                power_db=across.power_db,
+                contrast_db=across.contrast,
+                cross_track=across.offset,
+            )
 
 
 @with_settings()
@@ -131,10 +142,10 @@ def swath(
     >>> round(bed["bed_depth"].median().item(), -1)
     500.0
     """
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
 
     with calling("swath", source, config, settings) as call:
-        call.will_write({output: kinds.SWATH})
+        call.will_write({output: outputs.SWATH})
         with as_dataset(output, lambda path: run(call, path)) as points:
             return points.load()
 
@@ -162,7 +173,7 @@ def swath_command(
 ) -> None:
     """Map the bed across the track, from an array."""
     from sarfocus.commands.summaries import summarise_swath
-    from sarfocus.io import kinds
+    from sarfocus.io import outputs
     from sarfocus.io.swath_file import load_swath, swath_track
     from sarfocus.plotting.style import Page
     from sarfocus.plotting.swath import save_swath
@@ -170,7 +181,7 @@ def swath_command(
     from sarfocus.product import describe_ice
 
     quicklook = options.quicklook_beside(output, not no_quicklook)
-    call.will_write({output: kinds.SWATH, quicklook: kinds.FIGURE})
+    call.will_write({output: outputs.SWATH, quicklook: outputs.FIGURE})
     with options.showing_progress(call, "Mapping", " steps") as shown:
         run(shown, output, sample_at)
     click.echo(output)

@@ -81,9 +81,7 @@ def draw_quicklook(product: Product, title: str | None = None) -> Image.Image:
     )
     _write_upwards(page, "Depth (m)", 6)
     _write_upwards(page, view.power_label, _PAGE[0] - 36)
-    _write_title(
-        pen, product.attributes.get("title", "") if title is None else title, product.simulated
-    )
+    _write_title(pen, product.title if title is None else title, product.simulated)
 
     _draw_picks(pen, product, overview.extent)
     return page

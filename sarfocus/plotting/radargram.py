@@ -170,7 +170,7 @@ def colours_of(product: Product, view: View) -> Colormap:
 
 
 def title_of(product: Product, title: str | None) -> str:
-    return str(product.attributes.get("title", "")) if title is None else title
+    return product.title if title is None else title
 
 
 def draw_panel(

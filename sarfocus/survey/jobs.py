@@ -8,9 +8,22 @@ from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import warn
 from sarfocus.guides import GUIDE_KINDS, GuideKind
-from sarfocus.io import kinds
 from sarfocus.io.guide_files import guide_beside
-from sarfocus.io.outputs import Kind
+from sarfocus.io.outputs import (
+    CROSSOVERS,
+    ECHOGRAM,
+    FIGURE,
+    HORIZON_TABLE,
+    HORIZONS,
+    PICKS,
+    PRODUCT,
+    REPORT,
+    SEGY,
+    SUMMARY,
+    SURVEY,
+    SWATH,
+    Kind,
+)
 from sarfocus.settings import Settings
 from sarfocus.settings.validation import (
     Choice,
@@ -26,18 +39,18 @@ CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME = (
     "batch_report.json",
 )
 SURVEY_FILES = {
-    "report.html": kinds.REPORT,
-    SUMMARY_NAME: kinds.SUMMARY,
-    CROSSOVERS_NAME: kinds.CROSSOVERS,
-    GEOPACKAGE_NAME: kinds.SURVEY,
+    "report.html": REPORT,
+    SUMMARY_NAME: SUMMARY,
+    CROSSOVERS_NAME: CROSSOVERS,
+    GEOPACKAGE_NAME: SURVEY,
 }
 _NOT_FIGURES = {
-    "csv": kinds.PICKS,
-    "mat": kinds.ECHOGRAM,
-    "sgy": kinds.SEGY,
-    "swath": kinds.SWATH,
-    "horizons": kinds.HORIZONS,
-    "horizons table": kinds.HORIZON_TABLE,
+    "csv": PICKS,
+    "mat": ECHOGRAM,
+    "sgy": SEGY,
+    "swath": SWATH,
+    "horizons": HORIZONS,
+    "horizons table": HORIZON_TABLE,
 }
 
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
@@ -107,8 +120,8 @@ class Job:
     @property
     def files(self) -> dict[Path, Kind]:
         """Every file that it writes, with its kind."""
-        extras = {path: _NOT_FIGURES.get(name, kinds.FIGURE) for name, path in self.extras.items()}
-        return {self.product: kinds.PRODUCT} | extras
+        extras = {path: _NOT_FIGURES.get(name, FIGURE) for name, path in self.extras.items()}
+        return {self.product: PRODUCT} | extras
 
     def changed(self, changes: dict[str, Any]) -> "Job":
         return replace(self, settings=self.settings.updated(changes))

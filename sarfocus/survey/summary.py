@@ -75,7 +75,7 @@ class SurveyLine:
                 unsure_share=float(unsure.mean()) * is_sought,
                 picks=_extent(product, [depth]),
                 simulated=product.simulated,
-                firn_source=product.attributes.get("firn_source", "given"),
+                firn_source=product.attributes["firn_source"],
                 ice=describe_ice(product),
                 calibration=describe_calibration(product.attributes),
                 warnings=tuple(product.warnings),

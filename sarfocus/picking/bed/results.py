@@ -29,7 +29,7 @@ def depth_uncertainty(product: Product, depth: Floats) -> Floats:
     A product that records no `firn_uncertainty` may have been given its firn by default, so the
     whole of its firn correction is in doubt.
     """
-    of_firn = product.attributes.get("firn_uncertainty", product.stack_in().firn_correction)
+    of_firn = product.attributes["firn_uncertainty"]
     of_ice = depth * _INDEX_UNCERTAINTY / product.settings.ice_index
     return np.asarray(np.sqrt((product.range_cell / 2) ** 2 + of_ice**2 + of_firn**2))
 

@@ -14,9 +14,8 @@ from sarfocus.focusing.geometry import widest_aperture
 from sarfocus.focusing.recording import product_layout
 from sarfocus.focusing.tasks import Piece
 from sarfocus.guides import Guide
-from sarfocus.io.exports.tables import add_horizons
 from sarfocus.io.files import Draft
-from sarfocus.io.product_file import COLUMNS, create_product, history, open_product
+from sarfocus.io.product_file import COLUMNS, add_horizons, create_product, history, open_product
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers

@@ -7,12 +7,9 @@ import yaml
 
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.preprocessing.calibration.time_zero import in_words, stated_zero
-from sarfocus.product import Product
+from sarfocus.product import MEASURED, Product
 from sarfocus.pulses import Pulses
 from sarfocus.settings import Settings
-
-MEASURED = ("reverse_samples", "conjugate", "system_delay", "navigation_delay", "channel_errors")
-"""The settings that are measured on each line, unless they are given."""
 
 _GIVEN = "as --system-delay says"
 
