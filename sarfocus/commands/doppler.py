@@ -173,7 +173,7 @@ def doppler_command(
     page = Page(output, width, dpi)
     if save and save.resolve() == output.resolve():
         raise SarfocusError("--save and -o name the same file; give each its own")
-    call.will_write({output: outputs.FIGURE, save: outputs.RANGE_DOPPLER})
+    call.will_write({output: page.kind, save: outputs.RANGE_DOPPLER})
     data = run(call, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay
     draw(page, data, call.sources[0].stem if title is None else title, limits, cmap)

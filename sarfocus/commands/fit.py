@@ -199,7 +199,7 @@ def fit_command(
 
     figure = options.figure_beside(output, figure)
     page = figure and Page(figure, width, dpi)
-    call.will_write({output: settings_from("fit"), figure: outputs.FIGURE})
+    call.will_write({output: settings_from("fit"), figure: page.kind if page else outputs.FIGURE})
     if depths:
         call = replace(
             call, settings=call.settings.updated({"depth": (*depths, depths[1] - depths[0])})

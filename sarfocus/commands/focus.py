@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
         FocusSettings,
     )
     from sarfocus.focusing.focuser import Focuser
+    from sarfocus.guides import Guide
     from sarfocus.io.files import Draft
     from sarfocus.io.fingerprints import Fingerprint
+    from sarfocus.numerics.workers import Workers
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes, of a product that Python returns without a file
 
@@ -102,15 +104,24 @@ def write_product(
         recording.write_images(focuser, draft, call.cluster or threads, call.progress)
         draft.flush()
 
-        bed, of_bed = dict[str, Any](), dict[str, Any]()
         if not settings.no_bed:
-            from sarfocus.picking.bed.results import measure_bed
+            _write_bed(draft, guide, threads)
+    product_file.update_product(draft.open_for_hdf5(), {}, fingerprint.inputs | fingerprint.recipes)
 
-            # By its name, since HDF5 reads parts of columns far faster so than through a stream.
-            with product_file.open_product(draft.path) as product:
-                bed, of_bed = measure_bed(product, guide, threads)
-    attributes = of_bed | fingerprint.inputs | fingerprint.recipes
-    product_file.update_product(draft.open_for_hdf5(), bed, attributes)
+
+def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
+    import h5py
+
+    from sarfocus.io.product_file import open_product
+    from sarfocus.picking.bed.results import measure_bed
+
+    # By its name, since HDF5 reads parts of columns far faster that way than through a stream.
+    with open_product(draft.path) as product:
+        variables, attributes = measure_bed(product, guide, workers)
+    with h5py.File(draft.open_for_hdf5(), "r+") as file:
+        for name, values in variables.items():
+            file[name][:] = values
+        file.attrs.update({name: value for name, value in attributes.items() if value is not None})
 
 
 def check_beamformer(settings: Settings) -> None:

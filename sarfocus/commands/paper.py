@@ -28,14 +28,14 @@ def run(
 ) -> list[tuple[str, ...]]:
     """Write the figures and solvers.csv, and return that table's rows."""
     from sarfocus.io.files import write_csv
-    from sarfocus.io.outputs import FIGURE, SOLVERS, check_outputs
+    from sarfocus.io.outputs import SOLVERS, check_outputs
     from sarfocus.plotting.paper import draw_angle_errors, draw_crossing, draw_geometry
     from sarfocus.plotting.range_doppler import save_overlay
     from sarfocus.plotting.style import Page
     from sarfocus.refraction.solver_table import SolverResult, compare_solvers
 
     pages = [Page(folder / f"figure{number}.{suffix}", width, dpi) for number in range(1, 5)]
-    outputs = {page.path: FIGURE for page in pages} | {folder / "solvers.csv": SOLVERS}
+    outputs = {page.path: page.kind for page in pages} | {folder / "solvers.csv": SOLVERS}
     check_outputs(outputs, (), overwrite)
     drawings = [(draw_geometry, 0.95), (draw_crossing, 0.75), (draw_angle_errors, 0.85)]
     for page, (draw, aspect) in zip(pages, drawings, strict=False):

@@ -276,12 +276,11 @@ def plot_command(
     It takes products, echograms and pulses files, which are drawn unfocused. The ice model is for
     the last two. A swath is drawn as a map and a slice, or with --bed as the map alone.
     """
-    from sarfocus.io import outputs
     from sarfocus.plotting.style import Page
     from sarfocus.plotting.views import View
 
     page = Page(output, width, dpi)
-    call.will_write({output: outputs.FIGURE})
+    call.will_write({output: page.kind})
     view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise, distance_unit)
     run(call, page, view, Layout(titles, bed, reflectivity, columns, difference, inset))
     click.echo(output)

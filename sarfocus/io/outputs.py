@@ -212,20 +212,28 @@ def _is_survey(path: Path) -> bool:
     return layers == {"tracks", "bed", "horizons", "crossovers"}
 
 
-def _is_figure(path: Path) -> bool:
-    """Return whether a figure names sarfocus as its maker, and no editor has saved it since."""
-    if path.suffix.lower() == ".pdf":
-        # A reader that adds notes either names itself, or appends them with a second ending.
-        content = path.read_bytes()
-        is_own = b"/Creator (sarfocus " in content and b"/Producer (Matplotlib" in content
-        return is_own and content.count(b"%%EOF") == 1
-    if path.suffix.lower() == ".svg":
-        # An editor keeps the maker's name, but lays out the opening tag in its own way.
-        pattern = rb'svg11\.dtd">\s<svg xmlns:xlink="[^"]+" width="[\d.]+pt".*<dc:title>sarfocus '
-        return bool(re.search(pattern, _head(path, 4096), re.DOTALL))
-    # The pixels start with zlib's mark for quick compression, which editors do not ask for.
-    pattern = rb"\x89PNG.*tEXtSoftware\x00sarfocus .*IDAT\x78[\x01\x5e]"
-    return bool(re.match(pattern, _head(path, 512), re.DOTALL))
+def figure_kind(*widths: float) -> Kind:
+    """Return the kind of all figures. `widths`, in mm, help to know an earlier release's."""
+
+    def test(path: Path) -> bool:
+        from sarfocus.io.earlier_releases import is_unmarked_figure
+
+        if path.suffix.lower() == ".pdf":
+            # A reader that adds notes either names itself, or appends them with a second ending.
+            content, mark = path.read_bytes(), b"/Creator (sarfocus "
+            is_unedited = b"/Producer (Matplotlib" in content and content.count(b"%%EOF") == 1
+        elif path.suffix.lower() == ".svg":
+            # An editor keeps the maker's name, but lays out the opening tag in its own way.
+            content, mark = _head(path, 4096), b"<dc:title>sarfocus "
+            opening = rb'svg11\.dtd">\s<svg xmlns:xlink="[^"]+" width="[\d.]+pt"'
+            is_unedited = bool(re.search(opening, content))
+        else:
+            # The pixels start with zlib's mark for quick compression, which editors do not ask for.
+            content, mark = _head(path, 512), b"tEXtSoftware\x00sarfocus "
+            is_unedited = bool(re.match(rb"\x89PNG.*IDAT\x78[\x01\x5e]", content, re.DOTALL))
+        return is_unedited and (mark in content or is_unmarked_figure(path, widths))
+
+    return Kind("a figure", test)
 
 
 PULSES = _hdf5("a simulated line", "echo", "twtt")
@@ -249,7 +257,7 @@ CROSSOVERS = _table(
 )
 SOLVERS = _starting("a table of solvers", rb"layers,method,microseconds_per_ray,")
 
-FIGURE = Kind("a figure", _is_figure)
+FIGURE = figure_kind()
 ECHOGRAM = _starting("an echogram", rb"MATLAB 7\.3 MAT-file, written by sarfocus")
 SEGY = Kind("a SEG-Y image", _is_segy)
 MAP = Kind("a map of the bed", _is_map)

@@ -7,19 +7,17 @@ standard name, in the order in which they are written.
 """
 
 import contextlib
-from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import h5netcdf
 import h5py
 import numpy as np
-import yaml
 
 from sarfocus.errors import SarfocusError, check_version
 from sarfocus.guides import Guide
 from sarfocus.io import units as conversion
+from sarfocus.io.earlier_releases import migrate
 from sarfocus.io.hdf5 import (
     Encoding,
     attribute,
@@ -31,7 +29,7 @@ from sarfocus.io.hdf5 import (
 )
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats, Samples
-from sarfocus.product import MEASURED, Product
+from sarfocus.product import Product
 from sarfocus.settings import Settings
 from sarfocus.sources import InMemory, Source
 from sarfocus.version import __version__
@@ -111,38 +109,6 @@ def open_product(source: Source) -> Iterator[Product]:
         return
     with open_hdf5(source) as file:
         yield _checked(_FileVariables(file), file.attrs, str(source))
-
-
-def migrate(product: Product) -> Product:
-    """Return a product, or a swath's track, with what an earlier release left out of it.
-
-    A record of what was done, such as `calibration` or `cleaning`, is never made up.
-    """
-    variables, attributes = product.variables, dict(product.attributes)
-    # Before 0.10 a firn that was given could not be told from the default, so all of its
-    # correction is in doubt. Where the firn varies, that is an array with a value for each column.
-    attributes.setdefault("firn_source", "unknown")
-    if "firn_uncertainty" not in attributes:
-        attributes["firn_uncertainty"] = product.stack_in().firn_correction
-    # The first products with dips kept only the confidence that allows for the bed.
-    if "layer_dip_confidence" in variables and "layer_dip_clarity" not in variables:
-        clarity = {"layer_dip_clarity": variables["layer_dip_confidence"]}
-        variables = ChainMap[Any, Any](clarity, variables)  # type: ignore[arg-type]
-    return replace(product, variables=variables, attributes=attributes)
-
-
-def measured_settings(product: Product) -> list[str]:
-    """Return the settings that were measured on a product's own line, and say nothing of others."""
-    if "calibration" in product.attributes:
-        findings = yaml.safe_load(product.attributes["calibration"]) or {}
-        return [name for name in MEASURED if name in findings]
-    # Before 0.10 there was no such record, and a 0 that was given looks like one that was assumed.
-    # Only an echogram's time zero was measured.
-    measured = [name for name in MEASURED if not getattr(product.settings, name)]
-    time_zero = product.attributes.get("time_zero_source")
-    if time_zero is not None and "as --system-delay says" not in time_zero:
-        measured.append("system_delay")
-    return measured
 
 
 def create_product(

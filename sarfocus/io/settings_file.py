@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sarfocus.errors import warn
+from sarfocus.io.earlier_releases import is_unsealed_result, measured_settings
 from sarfocus.io.files import write_text
 from sarfocus.io.fingerprints import checksum
-from sarfocus.io.outputs import Kind
+from sarfocus.io.outputs import Kind, keep_copy
 from sarfocus.io.yaml_file import read_yaml
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import FIRST_OF_SUBJECT
@@ -40,7 +41,13 @@ def anchor_paths(settings: Settings, folder: Path) -> Settings:
 
 
 def write_settings(path: Path, text: str, command: str) -> None:
-    """Write the YAML that a command has found, with its checksum."""
+    """Write the YAML that a command has found, with its checksum.
+
+    An earlier release's result has none, and so may have been edited. A copy of that is kept.
+    """
+    is_own = settings_from(command).matches(path)
+    if is_own and is_unsealed_result(path.read_text("utf-8"), command):
+        warn(f"{path} has no checksum to show that it is unedited, so {keep_copy(path)} keeps it")
     write_text(path, _sealed(text, command))
 
 
@@ -50,7 +57,8 @@ def settings_from(command: str) -> Kind:
     def is_unedited(path: Path) -> bool:
         with path.open(encoding="utf-8") as file:
             text = file.read(_MOST_CHARACTERS)
-        return text == _sealed("".join(text.splitlines(keepends=True)[:-1]), command)
+        body = "".join(text.splitlines(keepends=True)[:-1])
+        return text == _sealed(body, command) or is_unsealed_result(text, command)
 
     return Kind(f"the result of `{command}`", is_unedited)
 
@@ -74,7 +82,7 @@ def _product_as_config(source: Source) -> Settings:
 
     The product itself stands in for its guides, and for a file of air content that has gone.
     """
-    from sarfocus.io.product_file import measured_settings, open_product  # slow to import
+    from sarfocus.io.product_file import open_product
 
     with open_product(source) as product:
         attributes = product.attributes

@@ -12,8 +12,9 @@ import h5netcdf
 import numpy as np
 
 from sarfocus.errors import check_version
+from sarfocus.io.earlier_releases import migrate
 from sarfocus.io.hdf5 import holds
-from sarfocus.io.product_file import POSITIONS, label_variable, migrate, with_plain_time
+from sarfocus.io.product_file import POSITIONS, label_variable, with_plain_time
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats
 from sarfocus.product import Product

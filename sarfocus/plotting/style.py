@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from sarfocus.errors import SarfocusError
 from sarfocus.io.files import atomic_write
-from sarfocus.io.outputs import MAKER
+from sarfocus.io.outputs import MAKER, Kind, figure_kind
 from sarfocus.plotting.conventions import full_title
 
 WIDTHS = {"single": 86.0, "double": 178.0}  # mm
@@ -74,6 +74,11 @@ class Page:
             if 50 <= (value := WIDTHS.get(width) or float(width)) <= 500:
                 return value
         raise SarfocusError(f"--width is {self.width!r}; give single, double, or 50 to 500 (mm)")
+
+    @property
+    def kind(self) -> Kind:
+        """The kind of output that it may replace."""
+        return figure_kind(self.millimetres("double"))
 
     def is_narrow(self, default_width: str) -> bool:
         """Whether panels must be stacked, for want of room side by side."""

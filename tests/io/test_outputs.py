@@ -22,7 +22,7 @@ from sarfocus.cli import commands
 from sarfocus.commands.batch_job import run_job
 from sarfocus.io import outputs
 from sarfocus.io.outputs import Kind, check_outputs
-from sarfocus.io.settings_file import settings_from
+from sarfocus.io.settings_file import settings_from, write_settings
 from sarfocus.plotting.style import Page
 from sarfocus.survey.batch_file import read_jobs
 from sarfocus.survey.report import write_reports
@@ -338,3 +338,40 @@ def test_a_file_that_appears_during_a_batch_fails_its_job(cli, tmp_path):
     Path("x.csv").write_text(MINE)
     assert "x.csv would be replaced" in run_job(job, False, 1, None, lambda *_: None)[0].reason
     assert Path("x.csv").read_text() == MINE and not job.product.exists()
+
+
+RELEASED = (
+    Path(__file__).parent / "released"
+)  # outputs of 0.9.0, which name no maker
+
+
+def test_what_the_last_release_wrote_is_known():
+    found = {path.name: kinds_of(path) for path in (*RELEASED.iterdir(), PULSES, PRODUCT, SWATH)}
+    assert found == {
+        **{
+            name: ["FIGURE"] for name in ("quicklook.png", "figure.png", "figure.pdf", "figure.svg")
+        },
+        "calibrate.yaml": ["calibrate"],
+        "fit.yaml": ["fit"],
+        "picks.csv": ["PICKS"],
+        "pulses_1.h5": ["PULSES"],
+        "product_1.nc": ["PRODUCT"],
+        "swath_1.nc": ["SWATH"],
+    }
+
+
+@pytest.mark.parametrize("command", ["calibrate", "fit"])
+def test_settings_that_were_edited_are_kept(tmp_path, command):
+    path, text = tmp_path / "a.yaml", (RELEASED / f"{command}.yaml").read_text("utf-8")
+    for edited in (text + "# Mine\n", text + "squint:  2\n", text.replace("version: 1\n", "")):
+        path.write_text(edited, "utf-8")
+        assert not kinds_of(path)
+    # With no checksum, a changed value cannot be seen, so the file is copied first.
+    path.write_text(changed := text.replace("false", "true").replace("100:", "80:"), "utf-8")
+    for _ in range(2):
+        write_settings(path, text, command)
+    assert {each.name for each in tmp_path.iterdir()} == {"a.yaml", "a.earlier.yaml"}
+    assert (tmp_path / "a.earlier.yaml").read_text("utf-8") == changed
+    assert kinds_of(path) == [command]
+    path.write_text(path.read_text("utf-8").replace(text, changed), "utf-8")
+    assert not kinds_of(path)
