@@ -39,7 +39,7 @@ _LENGTHS = {
     "depth": r"depth|thick|tiefe|^z\b",
 }
 _TIME = r"^(?!.*(surf|sample)).*(twtt?(?![a-z])|two[ _-]?way)"
-_NAME = r"(horizon|layer)?[ _-]?(name|label|id)|horizon|layer"
+_NAME = r"(?:(?:horizon|layer)[ _-]?)?(?:name|label|id)|horizon|layer"
 _FIRST_WORDS = r"depth|dist|end\b|twt|z\b"
 _TABLES = {
     "bed_guide": TableKind(_LENGTHS["depth"], _FIRST_WORDS, often_large=True),
@@ -110,7 +110,7 @@ def _guide_in(table: Table, kind: GuideKind) -> Guide:
     if kind == "bed_guide":
         return _points_and_gaps(rows, lines, table.skipped)
     # A spreadsheet's mark against formulas is no part of a name.
-    names = np.array([re.sub(r"^'(?=\s*[-=+@])", "", label) for label in table.labels])
+    names = np.array([re.sub(r"^'(?=\s*[-=+@])", "", label) for label in table.labels], object)
     for name, line in zip(names, lines, strict=True):
         if not 0 < len(name) <= LONGEST_NAME:
             raise Unreadable(f"line {line} needs a name of 1 to {LONGEST_NAME} characters")
@@ -131,7 +131,7 @@ def _guide_columns(table: Table) -> Floats:
     timed = [column for column in table.matching(_TIME, columns) if column not in found.values()]
     if len(timed) == 1:
         found["time"] = timed[0]
-    if not table.has_headings and 0 < len(filled) <= 3:
+    if not (table.has_headings or len(table.labels)) and 0 < len(filled) <= 3:
         found = dict(zip(("distance", "depth", "end"), columns[filled[0] :], strict=False))
     if "distance" not in found or len(found) < 2:
         if table.has_split_numbers:

@@ -41,6 +41,7 @@ _NAMELESS = r"((gdal )?band ?(number )?(\d+|data) ?)*|z|data|values?|xarray.*"
 _AXES = (r"\b(x\w?|r?lon(gitude)?|easting)\b", r"\b(y\w?|r?lat(itude)?|northing)\b")
 _ROTATED = r"\b(r|grid |rotated )(lon(gitude)?|lat(itude)?)\b"
 _GEOGRAPHIC = r"\b(lon(gitude)?|lat(itude)?)\b"
+_PLANE = ""  # any other coordinate
 
 
 class Quantity(NamedTuple):
@@ -354,28 +355,12 @@ def _place_variable(dataset: "xr.Dataset", name: str, geodetic: bool) -> tuple[l
     those, a pair of straight axes comes before a curved grid.
     """
     variable = dataset.variables[name]
-    labels = {
-        str(key): _plain_words(f"{key} {_text(each, 'standard_name')} {_text(each, 'axis')}")
-        for key, each in dataset.variables.items()
-        if each.ndim in (1, 2) and each.dtype.kind in "fiu" and set(each.dims) <= set(variable.dims)
-    }
-    kinds: dict[str, list[str]] = {"": [], _ROTATED: [], _GEOGRAPHIC: []}
-    for key in sorted(labels, key=lambda key: (key not in dataset.dims, len(key))):
-        kind = next(each for each in (_ROTATED, _GEOGRAPHIC, "") if re.search(each, labels[key]))
-        kinds[kind].append(key)
-
     choices = []
-    for kind, keys in kinds.items():
-        pair = [next((k for k in keys if re.search(axis, labels[k])), "") for axis in _AXES]
-        if not all(pair):
-            continue
-        x, y = (_as_axis(dataset.variables[key]) for key in pair)
-        if len({*x.dims, *y.dims}) == 2 and pair[0] != pair[1]:
-            crs = _find_crs(dataset, variable, x, kind)
-            suits = crs is not None if geodetic else crs is None or not crs.is_geographic
-            choices.append(
-                ((not suits, x.ndim + y.ndim), dict(zip(pair, (x, y), strict=True)), crs)
-            )
+    for kind, axes in _coordinate_pairs(dataset, variable):
+        x, y = axes.values()
+        crs = _find_crs(dataset, variable, x, kind)
+        suits = crs is not None if geodetic else crs is None or not crs.is_geographic
+        choices.append(((not suits, x.ndim + y.ndim), axes, crs))
     if not choices:
         raise Unreadable(
             f"has {name} on no axes of x and y, or of longitude and latitude; regrid it, or give "
@@ -384,6 +369,28 @@ def _place_variable(dataset: "xr.Dataset", name: str, geodetic: bool) -> tuple[l
     _, axes, crs = min(choices, key=lambda choice: choice[0])
     is_straight = all(axis.ndim == 1 for axis in axes.values())
     return _straight_grid(axes, crs) if is_straight else _curved_grid(axes, crs)
+
+
+def _coordinate_pairs(
+    dataset: "xr.Dataset", variable: "xr.Variable"
+) -> Iterator[tuple[str, dict[str, "xr.Variable"]]]:
+    """Yield each kind of coordinates that a variable has, with its x and y by their names."""
+    labels = {
+        str(key): _plain_words(f"{key} {_text(each, 'standard_name')} {_text(each, 'axis')}")
+        for key, each in dataset.variables.items()
+        if each.ndim in (1, 2) and each.dtype.kind in "fiu" and set(each.dims) <= set(variable.dims)
+    }
+    kinds: dict[str, list[str]] = {_PLANE: [], _ROTATED: [], _GEOGRAPHIC: []}
+    for key in sorted(labels, key=lambda key: (key not in dataset.dims, len(key))):
+        kind = next(
+            each for each in (_ROTATED, _GEOGRAPHIC, _PLANE) if re.search(each, labels[key])
+        )
+        kinds[kind].append(key)
+    for kind, keys in kinds.items():
+        pair = [next((key for key in keys if re.search(axis, labels[key])), "") for axis in _AXES]
+        axes = {key: _as_axis(dataset.variables[key]) for key in pair if key}
+        if len(axes) == len({each for axis in axes.values() for each in axis.dims}) == 2:
+            yield kind, axes
 
 
 def _as_axis(coordinate: "xr.Variable") -> "xr.Variable":
@@ -415,7 +422,7 @@ def _find_crs(
     )
     if kind == _ROTATED:
         return next((crs for crs in systems if crs.is_geographic and crs.is_derived), None)
-    unit = _text(x, "units")
+    unit = _text(x, "units").lower()
     return next((crs for crs in systems if not unit or crs.is_geographic == ("deg" in unit)), None)
 
 
@@ -461,7 +468,8 @@ def _curved_grid(axes: Mapping[str, "xr.Variable"], crs: "CRS | None") -> tuple[
     sizes = {**x.sizes, **y.sizes}
     if min(sizes.values()) < 2:
         raise Unreadable("has a single row or column of pixels; give a wider map")
-    horizontal = np.stack([_in_crs_units(axis.set_dims(sizes), crs) for axis in (x, y)], axis=-1)
+    whole = (each.set_dims(sizes) for each in (x, y))  # type: ignore[no-untyped-call]
+    horizontal = np.stack([_in_crs_units(each, crs) for each in whole], axis=-1)
     in_space = partial(foot_points, geodetic=crs is not None and crs.is_geographic)
     nodes = in_space(horizontal.reshape(-1, 2)).reshape(*sizes.values(), 3)
     size = nodes.shape[0], nodes.shape[1]

@@ -30,6 +30,8 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "
 _SPACES = r"\s+"
 _SEPARATORS = ("\t", ";", "|", _SPACES, ",")  # the comma loses a tie, as it may be a decimal mark
 _SAMPLED_LINES = 200  # from which the separator and the decimal mark are judged
+_HEAD_LINES = 1000  # that are always read cell by cell, since titles and headings lie among them
+_EVERY_LINE = {"header": None, "skip_blank_lines": False, "skipinitialspace": True}  # for pandas
 _MOST_CELLS = 10**8  # of a table whose short lines are filled out to the longest
 
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!)")  # but #REF! is a spreadsheet's cell
@@ -51,7 +53,8 @@ class Unreadable(Exception):
 
 
 class NoRows(Unreadable):
-    """A table has no rows of numbers."""
+    def __str__(self) -> str:
+        return "holds no rows of numbers; give two columns of plain numbers"
 
 
 @contextlib.contextmanager
@@ -79,7 +82,7 @@ class Table:
     headings: list[str]  # in lower case, with their units; empty where a column has none
     numbers: Floats  # row × column; NaN for a gap or a word
     line_numbers: Integers
-    labels: Cells
+    labels: Cells  # of each row, if its kind of table has them
     skipped: tuple[int, ...] = ()  # lines that look like rows but mix words with numbers
     doubt: str = ""  # how a number such as 1,150 was read, if the table does not show
     has_split_numbers: bool = False  # whether commas part more cells than there are headings
@@ -140,12 +143,12 @@ def read_text(path: Source, most_bytes: int) -> str:
             f"{path} is larger than the limit of {most_bytes // 2**20} MiB for this kind of file; "
             "check that it is the right one"
         )
-    # The library expects prose. It would reject a short table for its many signs, and may rank
-    # the UTF-8 of "40°" below "40Â°". So no reading is rejected, and UTF-8 comes first.
+    # The library expects prose. It would reject a short table for its many signs, or rank "40Â°"
+    # above "40°". So it rejects no reading, and the one that is nearest to ASCII is taken.
     readings = charset_normalizer.from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
     )
-    text = str(min(readings, key=lambda each: each.encoding != "utf_8" or b"\0" in data))
+    text = min(map(str, readings), key=_count_beyond_ascii)
     if "\0" in text:
         raise SarfocusError(f"{path} is not a text file; save it as plain text")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -159,53 +162,52 @@ def read_table(source: Source, kind: TableKind, most_bytes: int = 64 * 2**20) ->
 
 
 def parse_table(text: str, kind: TableKind) -> Table:
-    """Return the table in some text, whose rows start at the first line with several numbers."""
+    """Return the table in some text.
+
+    Its rows start at the first line of numbers, and its headings lie just above that. A later line
+    of words is passed over, unless it starts with a number, and so must be a broken row.
+    """
     # PANGAEA's files begin with a long comment between /* and */.
-    text = re.sub(r"\A\s*/\*.*?\*/", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
+    if preamble := re.match(r"\s*/\*.*?\*/", text, flags=re.S):
+        text = "\n" * preamble[0].count("\n") + text[preamble.end() :]
     lines = np.array(_normalised(text).split("\n"), object)
-    used = np.flatnonzero([bool(line.strip()) for line in lines])
     if kind.label_heading:
-        heading, separator, label = _find_labels(lines[used], kind)
-        above, used = used[heading : heading + 1], used[heading + 1 :]
+        heading, separator, label = _find_labels(lines, kind)
+        lines[:heading] = ""
     else:
-        above, separator, label = used[:0], _choose_separator(_sample(lines[used])), None
-    body = used
-    if any(mark in text for mark in "#%/!"):
-        body = used[~np.array([_is_comment(line, label) for line in lines[used]], bool)]
-    mark, doubt = _thousands_mark(_sample(lines[body]), separator, label, kind.often_large)
+        heading, separator, label = -1, _choose_separator(_sample(lines)), None
+    mark, doubt = _thousands_mark(_sample(lines, label), separator, label, kind.often_large)
+
+    # `used` and `body` index the lines before the tail: those with text, and those to parse.
+    tail = _plain_tail(lines, separator) if label is None and not mark else np.empty((0, 0))
+    used = np.flatnonzero([bool(line.strip()) for line in lines[: len(lines) - len(tail)]])
+    body = np.array([n for n in used if n > heading and not _is_comment(lines[n], label)], int)
     rows = _Rows.of(lines[body], separator, label, mark)
 
     has_number = np.isfinite(rows.numbers).any(axis=1)
     started = np.logical_or.accumulate(rows.is_numeric & has_number & (rows.widths > 1))
     kept = started & rows.is_numeric & has_number
-    labels = np.full(len(body), "", object)
-    if label is not None:  # these are taken as they were written, with any ³ or µ
-        written = np.array(text.replace("\xa0", " ").split("\n"), object)[body]
-        labels = np.array([cell.strip() for cell in _split(written, separator, label)[0][:, label]])
-        if (lost := body[~kept & (labels != "")]).size:
-            raise Unreadable(f"line {lost[0] + 1} needs a distance and a depth, as plain numbers")
+    labels = np.empty(0, object) if label is None else _labels(text, body, kept, separator, label)
     for line in body[started & ~rows.is_numeric]:
         if _NUMBER.match(lines[line].strip(" \t\"'")):
             start = lines[line].strip()[:40]
             raise Unreadable(f"line {line + 1} reads {start!r}; mend it, or start it with #")
     if not kept.any():
-        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
+        raise NoRows
 
-    numbers = _without_fills(rows.numbers[kept, : rows.widths[kept].max()])
-    above = np.append(above, used[used < body[kept][0]])
+    width = max(rows.widths[kept].max(), tail.shape[1])
+    numbers = np.full((len(lines), width), np.nan)
+    numbers[body[kept], : rows.numbers.shape[1]] = rows.numbers[kept, :width]
+    numbers[len(lines) - len(tail) :, : tail.shape[1]] = tail
+    numbers, line_numbers = _filled_rows(numbers)
+    above = used[used < body[kept][0]]
     # Only a line among the rows, or just above them, may be a damaged row.
     is_damaged = (started | np.isin(body, above[-1:])) & has_number & ~rows.is_numeric
-    is_damaged &= rows.widths >= numbers.shape[1]
+    skipped = tuple(body[is_damaged & (rows.widths >= width)] + 1)
     commas = lines[above[-1]].count(",") if len(above) and separator == "," else 0
-    return Table(
-        _headings(lines[above], separator, numbers, kind),
-        numbers,
-        body[kept] + 1,
-        labels[kept],
-        tuple(body[is_damaged] + 1),
-        doubt,
-        0 < commas < len(_filled_columns(numbers)) - 1,
-    )
+    is_split = 0 < commas < len(_filled_columns(numbers)) - 1
+    headings = _headings(lines[above], separator, numbers, kind)
+    return Table(headings, numbers, line_numbers, labels, skipped, doubt, is_split)
 
 
 def as_number(value: float, decimals: int, missing: str = "") -> str:
@@ -219,22 +221,21 @@ def _dataset_table(source: InMemory, kind: TableKind) -> Table:
     if len(dataset.sizes) != 1:
         raise Unreadable(f"has {len(dataset.sizes)} dimensions; give a table, which has one")
     (count,) = dataset.sizes.values()
-    headings, columns, labels = [], [], None
+    headings, columns, labels = [], [], np.full(count, "")
     for name, variable in dataset.variables.items():
         heading, unit = str(name).lower(), str(variable.attrs.get("units", "1"))
         values = np.broadcast_to(variable.values, count)
-        if kind.label_heading and labels is None and re.fullmatch(kind.label_heading, heading):
+        if kind.label_heading and re.fullmatch(kind.label_heading, heading):
             labels = np.where(variable.isnull(), "", np.char.strip(values.astype(str)))
         else:
             headings.append(_normalised(heading if unit == "1" else f"{heading} ({unit.lower()})"))
             columns.append(values if values.dtype.kind in "fiu" else _numbers(values.astype(str)))
-    if kind.label_heading and labels is None:
+    if kind.label_heading and len(columns) == len(dataset.variables):
         raise Unreadable(_NO_LABELS)
-    numbers = _without_fills(np.array(columns, float).reshape(len(columns), count).T)
-    if not (kept := np.flatnonzero(np.isfinite(numbers).any(axis=1))).size:
-        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
-    labels = np.full(count, "") if labels is None else labels
-    return Table(headings, numbers[kept], kept + 1, labels[kept])
+    numbers, line_numbers = _filled_rows(np.array(columns, float).reshape(len(columns), count).T)
+    if not len(numbers):
+        raise NoRows
+    return Table(headings, numbers, line_numbers, labels[line_numbers - 1])
 
 
 class _Rows(NamedTuple):
@@ -252,15 +253,34 @@ class _Rows(NamedTuple):
         cells, widths = _split(lines, separator, label or 0)
         if label is not None:  # a label may hold a #, so remarks are cut only once it is gone
             cells[:, label] = ""
-            for row, column in np.argwhere(np.char.find(cells.astype(str), "#") >= 0):
-                if _REMARK.search(lines[row]):
-                    cells[row, column] = _REMARK.sub("", f" {cells[row, column]}")
-                    cells[row, column + 1 :] = ""
+            for row in np.flatnonzero([bool(_REMARK.search(line)) for line in lines]):
+                uncut = _REMARK.sub("", "\0".join(f" {cell}" for cell in cells[row])).split("\0")
+                cells[row] = uncut + [""] * (cells.shape[1] - len(uncut))
         numbers = _numbers(cells, thousands)
         has_two = np.isfinite(numbers).sum(axis=1) >= 2
         if separator == _SPACES:  # a title may well hold two numbers, but seldom starts with one
             has_two &= np.isfinite(numbers[:, int(label == 0)])
         return cls(cells, widths, numbers, has_two | ~np.isinf(numbers).any(axis=1))
+
+
+def _plain_tail(lines: Cells, separator: str) -> Floats:
+    """Return the rows after the first lines if they hold nothing but numbers, and otherwise none.
+
+    A core may have a million, and pandas converts them far more quickly than `_numbers` does.
+    """
+    import pandas as pd
+
+    start = next((n for n in range(_HEAD_LINES, len(lines)) if lines[n].strip()), len(lines))
+    text = "\n".join(lines[start:]) + "\n"
+    decimal = "," if separator != "," and "," in text else "."
+    with contextlib.suppress(ValueError):
+        rows = pd.read_csv(
+            io.BytesIO(text.encode()), sep=separator, decimal=decimal, dtype=float, **_EVERY_LINE
+        )
+        # The first of them stays out of the tail, to show that the rows have begun.
+        if len(rows) == len(lines) - start and rows.iloc[0].count() > 1:
+            return np.asarray(rows)[1:]
+    return np.empty((0, 0))
 
 
 def _split(lines: Cells, separator: str, last_column: int = 0) -> tuple[Cells, Integers]:
@@ -279,15 +299,8 @@ def _split(lines: Cells, separator: str, last_column: int = 0) -> tuple[Cells, I
         whole = re.compile(r'("[^"]*"(?![^\s,;|"])|[^"])*')
         text = "\n".join(s if whole.fullmatch(s) else s.replace('"', "") for s in lines)
     try:
-        frame = pd.read_csv(
-            io.StringIO(f"{text}\n"),
-            sep=separator,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-        )
+        form = {"sep": separator, "names": range(width), "dtype": object, "na_filter": False}
+        frame = pd.read_csv(io.StringIO(f"{text}\n"), **form, **_EVERY_LINE)
     except pd.errors.ParserError:
         frame = pd.DataFrame()
     if len(frame) < len(lines):
@@ -321,7 +334,6 @@ def _numbers(cells: Cells, thousands: str = "") -> Floats:
 
 def _choose_separator(lines: Cells) -> str:
     """Return the separator that makes the most lines into rows of two numbers or more."""
-    lines = np.array([line for line in lines if not _COMMENT.match(line)], object)
 
     def count_rows(separator: str) -> int:
         rows = _Rows.of(lines, separator, None)
@@ -342,6 +354,16 @@ def _find_labels(lines: Cells, kind: TableKind) -> tuple[int, str, int]:
                 if len(cells) > 2 and re.fullmatch(kind.label_heading, cell):
                     return number, separator, column
     raise Unreadable(_NO_LABELS)
+
+
+def _labels(text: str, lines: Integers, is_row: Booleans, separator: str, column: int) -> Cells:
+    """Return each row's label as it was written, with any ³ or µ. Only a row may have one."""
+    written = np.array(text.replace("\xa0", " ").split("\n"), object)[lines]
+    cells = _split(written, separator, column)[0][:, column]
+    labels = np.array([cell.strip() for cell in cells], object)
+    if (lost := lines[~is_row & (labels != "")]).size:
+        raise Unreadable(f"line {lost[0] + 1} needs a distance and a depth, as plain numbers")
+    return np.asarray(labels[is_row])
 
 
 def _thousands_mark(
@@ -405,18 +427,29 @@ def _is_comment(line: str, label: int | None) -> bool:
     return label is None or line.startswith("# ") or not re.search(r"\d\W*$", line[1:])
 
 
+def _count_beyond_ascii(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore")) + text.count("\0")
+
+
 def _normalised(text: str) -> str:
     """Return text with plain spaces, digits and minus signs, and with no invisible marks."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     return text.replace("\ufeff", "").replace("\u200b", "")
 
 
-def _sample(lines: Cells) -> Cells:
-    return lines[:: len(lines) // _SAMPLED_LINES + 1]
+def _sample(lines: Cells, label: int | None = None) -> Cells:
+    """Return some lines from all through a table, without any that are blank or comments."""
+    given = lines[lines != ""]
+    spread = given[:: len(given) // _SAMPLED_LINES + 1]
+    return np.array([s for s in spread if s.strip() and not _is_comment(s, label)], object)
 
 
-def _without_fills(numbers: Floats) -> Floats:
-    return np.where(np.isin(numbers, _FILLS) | np.isinf(numbers), np.nan, numbers)
+def _filled_rows(numbers: Floats) -> tuple[Floats, Integers]:
+    """Return the rows that hold any number, with NaN for words and fills, and their lines."""
+    rows = np.flatnonzero(np.isfinite(numbers).any(axis=1))
+    numbers = numbers[rows]
+    numbers[np.isin(numbers, _FILLS) | np.isinf(numbers)] = np.nan
+    return numbers, rows + 1
 
 
 def _filled_columns(numbers: Floats) -> list[int]:

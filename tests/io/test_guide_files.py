@@ -126,6 +126,7 @@ def test_a_time_that_no_ice_model_explains_is_set_aside(warned, time):
             "horizon\tdistance (km)\tdepth\nTøba 1\t.9\t25\n74\t.3\t41.5\nTøba 1\t.1005\t20",
             "utf-16",
         ),
+        ('Layer Distance (km) Depth\n"Tøba 1" .1005 20\n74 .3 41.5\n"Tøba 1" .9 25 # 3', "utf-8"),
         ('# mine\nname distance depth\n"Tøba 1" 100.5 20\n\n74 300 41.5\n"Tøba 1" 900 25', "utf-8"),
     ],
 )

@@ -1,12 +1,15 @@
+import numpy as np
 import pytest
 
-from sarfocus.io.text import read_text
+from sarfocus.io.text import TableKind, Unreadable, parse_table, read_text
 
 TEXTS = [
     "kg/m³\n1,2\n",
     "# 40°\n36,1\n",
     "twtt (µs)\n1;8,25\n",
     "Tøba",
+    "0;400.5",
+    "Müller’s – 2",
     "Tiefe;Dichte ±\n",
     "1 2\n",
 ]
@@ -19,3 +22,18 @@ TEXTS = [
 def test_even_a_short_text_is_decoded(tmp_path, text, encoding):
     (tmp_path / "a.txt").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert read_text(tmp_path / "a.txt", 2**20) == text
+
+
+@pytest.mark.parametrize(("separator", "point"), [(",", "."), (";", ","), ("  ", ","), ("\t", ".")])
+@pytest.mark.parametrize("titles", [0, 999, 1000, 1001])
+@pytest.mark.parametrize("late_line", ["", "# a remark"])
+def test_a_long_table_keeps_its_values_and_its_lines(separator, point, titles, late_line):
+    truth = np.column_stack([np.arange(1500) / 4, np.arange(1500) + 0.5])
+    rows = [f"{a}{separator}{b}".replace(".", point) for a, b in truth]
+    lines = [*["A core"] * titles, f"depth{separator}rho", *rows[:1200], late_line, *rows[1200:]]
+    kind = TableKind("depth", "depth|rho")
+    table = parse_table("\n".join(lines), kind)
+    np.testing.assert_array_equal(table.numbers, truth)
+    assert table.headings == ["depth", "rho"] and table.line_numbers[-1] == len(lines)
+    with pytest.raises(Unreadable, match=f"line {len(lines) + 1} reads"):
+        parse_table("\n".join([*lines, f"400{separator}9l7"]), kind)
