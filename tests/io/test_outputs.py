@@ -340,9 +340,7 @@ def test_a_file_that_appears_during_a_batch_fails_its_job(cli, tmp_path):
     assert Path("x.csv").read_text() == MINE and not job.product.exists()
 
 
-RELEASED = (
-    Path(__file__).parent / "released"
-)  # outputs of 0.9.0, which name no maker
+RELEASED = Path(__file__).parent / "released"  # outputs of 0.9.0, which name no maker
 
 
 def test_what_the_last_release_wrote_is_known():
