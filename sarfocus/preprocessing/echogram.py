@@ -1,10 +1,13 @@
-"""Records with no phase, seen as a product: each trace is moved from two-way time to depth."""
+"""Open an image, whether it is a product or an echogram.
+
+An echogram has power and no phase, so it cannot be focused. Its traces are placed and calibrated,
+and each is converted from two-way time to depth. It can then be read as a product is.
+"""
 
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +20,7 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, interpolate
 from sarfocus.numerics import tracks as coordinates
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing import fixes
-from sarfocus.preprocessing.calibration.findings import calibrated, calibration_attributes
+from sarfocus.preprocessing.calibration import calibrated, calibration_attributes
 from sarfocus.preprocessing.firn import firn_along, firn_attributes, line_stack, with_line_firn
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.placing import Placed, place_records
@@ -35,25 +38,126 @@ from sarfocus.pulses import Archive, Pulses
 from sarfocus.refraction.paths import trace
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.sources import Source
 
-# JOINED intake.echogram
+_FARTHEST_PICK = 4.0  # range cells from the surface, beyond which the file's own pick is suspect
+_FIRN_SMOOTHING = 4.0  # traces, over which a varying firn is smoothed
+_FIRN_SCALES = 17  # thicknesses of the firn, at which slanted rays are traced
+_SPECKLE = 2.3  # dB rms, of four looks, to which columns are smoothed for picking
+_SHORTEST_BIN = 20.0  # m along the track, over which columns are smoothed at least
 
-_SHORTEST_BIN = 20.0  # m
-_FARTHEST_PICK = 4.0  # range cells
-_FIRN_SMOOTHING = 4.0  # traces
-_FIRN_SCALES = 17  # at which slanted rays are traced
-_SPECKLE = 2.3  # dB rms, of four looks
+
+@contextlib.contextmanager
+def open_image(source: Source, settings: Settings) -> Iterator[Product | None]:
+    """Open a product or an echogram, or give None for pulses. Only an echogram uses `settings`."""
+    if holds_product(source):
+        with open_product(source) as stored:
+            yield stored
+        return
+    with contextlib.ExitStack() as cleanup:
+        with holding_warnings() as warned:  # those of pulses are given when they are focused
+            channels = cleanup.enter_context(open_channels(source, settings, as_power=True))
+            product = _convert_echogram(channels, source, settings) if channels else None
+        if product:
+            warn(*warned)
+            attributes = {**product.attributes, "warnings": join_notes(warned)}
+            product = replace(product, attributes=attributes)
+        yield product
+
+
+@contextlib.contextmanager
+def require_image(source: Source, settings: Settings) -> Iterator[Product]:
+    """Open a product or an echogram, and refuse pulses."""
+    with open_image(source, settings) as product:
+        if product is None:
+            raise SarfocusError(
+                f"{source} holds pulses with phase, and not a sarfocus product or an echogram; "
+                "`sarfocus focus` makes a product of them, and picks its bed"
+            )
+        yield product
+
+
+def _convert_echogram(channels: list[Pulses], source: Source, settings: Settings) -> Product:
+    """Place the traces, lay the firn under them, and return them as a product."""
+    stack = load_stack(settings)
+    with naming(source), thread_workers(settings.threads) as workers:
+        placed = place_records(channels, settings, workers)
+    stack = line_stack(stack, settings, placed.channels[placed.central], placed.heights.values)
+    track, geodetic = placed.track, placed.channels[0].navigation.geodetic
+    foot_at = partial(interpolate, positions=track.distance, values=track.foot)
+    smoothing = _FIRN_SMOOTHING * track.spacing
+    stack = firn_along(stack, settings, foot_at, geodetic, track.distance[-1], smoothing, False)
+    with naming(source):
+        return _view_as_product(placed, settings, stack, source.stem)
+
+
+def _view_as_product(placed: Placed, settings: Settings, stack: Stack, title: str) -> Product:
+    """Return the placed traces as a product, whose power is read only on demand."""
+    pulses, track, heights = placed.channels[placed.central], placed.track, placed.heights
+    radar, local = pulses.radar, stack.at(track.distance)
+    height = np.array(fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0], float)
+    if heights.tracked and len(height) > 2:  # speckle shakes the echo's peak
+        height[1:-1] = np.convolve(height, [0.25, 0.5, 0.25], "valid")
+    surface = 2 * height / SPEED_OF_LIGHT - pulses.start_time
+    row_step = radar.sample_interval * SPEED_OF_LIGHT / (2 * stack.ice_index)
+    ends = np.array([-np.median(surface), radar.duration - surface.min()]) * SPEED_OF_LIGHT / 2
+    top, bottom = stack.scaled(float(np.max(local.scale))).depth_at(ends) / row_step
+    if bottom < 8:
+        raise SarfocusError("the surface lies at or past the record's end; check its delay")
+    depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
+    below = _Delays(depth, track.distance, stack, float(np.median(height)), pulses.navigation.apart)
+    height[~heights.usable] = surface[~heights.usable] = np.nan
+
+    columns = _along_the_track(pulses, track) | firn_variables(stack, track.distance)
+    elevation = columns["altitude"] - height
+    if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
+        elevation = pulses.navigation.surface_elevation
+        columns["altitude"] = elevation + height
+    has_fix = track.usable | (not settings.navigation_delay)
+    elevation = np.where(has_fix & placed.has_elevations, elevation, np.nan)
+    if np.isnan(elevation).all() and placed.has_elevations:
+        warn("the file gives no altitude, so there are depths and no elevations")
+    archived = _archived_picks(pulses.archive, surface, local)
+    bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
+    variables: dict[str, Any] = columns | archived
+    variables |= {
+        "depth": depth,
+        "power_db": _PowerByDepth(pulses, surface, below),
+        "clearance": height,
+        "surface_elevation": elevation,
+        "bed_depth": bed,
+        "bed_elevation": elevation - bed,
+    }
+
+    source = heights.source
+    if pulses.archive and pulses.archive.clearance_is_picked:
+        source = source.replace("clearance", "the file's pick", 1)
+    elif "archive_surface_depth" in archived:
+        _check_surface_picks(archived["archive_surface_depth"], radar.echo_cell)
+    attributes = firn_attributes(settings, pulses) | {
+        "title": title,
+        "reading": "\n".join(pulses.reading),
+        "surface_source": source,
+        **calibration_attributes(pulses, settings),
+        "simulated": np.int8(pulses.simulated),
+        "bandwidth": radar.bandwidth,
+        "antenna_index": 1.0,
+        "columns_to_smooth": _columns_to_smooth(pulses, track, row_step),
+    }
+    attributes |= fault_attributes(find_banks(columns["roll"], track.distance))
+    settings = calibrated(with_line_firn(settings, pulses), pulses).with_layers(stack.layers)
+    return Product(variables, attributes, settings)
 
 
 @dataclass(frozen=True)
 class _Delays:
-    """Two-way time from the surface to each depth, by way of a point between the antennas, s."""
+    """Two-way times from the surface to each depth, in s, computed on demand: column × row."""
 
     depth: Floats
     distance: Floats
     stack: Stack
-    height: float
-    apart: float  # the antennas, m
+    height: float  # m above the surface
+    apart: float  # m from the transmitter to the receiver
 
     def __getitem__(self, index: tuple[slice, slice]) -> Floats:
         distance, depth = self.distance[index[0]], self.depth[index[1]]
@@ -66,7 +170,7 @@ class _Delays:
 
     @cached_property
     def _slanted(self) -> tuple[Floats, Floats]:
-        """Some scales of the firn, and as scale × row what the antennas' separation adds."""
+        """Some scales of the firn, and the time that the separation adds, as scale × row."""
         own, in_ice = self.stack.at(self.distance).scale, self.depth > 0
         scales = np.unique(np.linspace(np.min(own), np.max(own), _FIRN_SCALES))
         extra = np.zeros((len(scales), len(self.depth)))
@@ -78,8 +182,8 @@ class _Delays:
 
 
 @dataclass(frozen=True)
-class _ByDepth:
-    """Column × row, in dB."""
+class _PowerByDepth:
+    """Power in dB, read and converted to depth on demand: column × row."""
 
     pulses: Pulses
     surface: Floats  # two-way time from each record's start, s
@@ -98,90 +202,24 @@ class _ByDepth:
         return np.array(moved, np.float32).reshape(len(levels), -1)
 
 
-def firn_under_traces(placed: Placed, stack: Stack, settings: Settings) -> Stack:
-    stack = line_stack(stack, settings, placed.channels[placed.central], placed.heights.values)
-    track, geodetic = placed.track, placed.channels[0].navigation.geodetic
-    foot_at = partial(interpolate, positions=track.distance, values=track.foot)
-    smoothing = _FIRN_SMOOTHING * track.spacing
-    return firn_along(stack, settings, foot_at, geodetic, track.distance[-1], smoothing, False)
-
-
-def view_echogram(placed: Placed, settings: Settings, stack: Stack, title: str) -> Product:
-    pulses, track, heights = placed.channels[placed.central], placed.track, placed.heights
-    radar = pulses.radar
-    height = np.array(fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0], float)
-    if heights.tracked and len(height) > 2:  # speckle shakes the echo's peak
-        height[1:-1] = np.convolve(height, [0.25, 0.5, 0.25], "valid")
-    surface = 2 * height / SPEED_OF_LIGHT - pulses.start_time
-    row_step = radar.sample_interval * SPEED_OF_LIGHT / (2 * stack.ice_index)
-    ends = np.array([-np.median(surface), radar.duration - surface.min()])
-    local = stack.at(track.distance)
-    top, bottom = (
-        stack.scaled(float(np.max(local.scale))).depth_at(ends * SPEED_OF_LIGHT / 2) / row_step
-    )
-    if bottom < 8:
-        raise SarfocusError("the surface lies at or past the record's end; check its delay")
-    depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
-
-    below = _Delays(depth, track.distance, stack, float(np.median(height)), pulses.navigation.apart)
-    height[~heights.usable] = surface[~heights.usable] = np.nan
-
-    columns = _along_the_track(pulses, track) | firn_variables(stack, track.distance)
-    elevation = columns["altitude"] - height
-    if np.isnan(elevation).all() and pulses.navigation.surface_elevation is not None:
-        elevation = pulses.navigation.surface_elevation
-        columns["altitude"] = elevation + height
-    has_fix = track.usable | (not settings.navigation_delay)
-    elevation = np.where(has_fix & placed.has_elevations, elevation, np.nan)
-    archived = _archived_picks(pulses.archive, surface, local)
-    bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
-    variables: dict[str, Any] = columns | archived
-    variables |= {
-        "depth": depth,
-        "power_db": _ByDepth(pulses, surface, below),
-        "clearance": height,
-        "surface_elevation": elevation,
-        "bed_depth": bed,
-        "bed_elevation": elevation - bed,
-    }
-
+def _columns_to_smooth(pulses: Pulses, track: Track, row_step: float) -> int:
+    """Return how many columns a picker should average, to tame the speckle."""
     speckle, samples_per_cell = texture(pulses)
     spacing = track.distance[-1] / (len(pulses) - 1)
-    looks = max(
-        (speckle / _SPECKLE) ** 2, _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
-    )
-    if np.isnan(elevation).all() and placed.has_elevations:
-        warn("the file gives no altitude, so there are depths and no elevations")
-    source = heights.source
-    if pulses.archive and pulses.archive.clearance_is_picked:
-        source = source.replace("clearance", "the file's pick", 1)
-    elif np.isfinite(picks := archived.get("archive_surface_depth", np.zeros(0))).any():
-        warn(*_astray(float(np.nanmedian(picks)), radar.echo_cell))
-    attributes = firn_attributes(settings, pulses) | {
-        "title": title,
-        "reading": "\n".join(pulses.reading),
-        "surface_source": source,
-        **calibration_attributes(pulses, settings),
-        "simulated": np.int8(pulses.simulated),
-        "bandwidth": radar.bandwidth,
-        "antenna_index": 1.0,
-        "columns_to_smooth": max(round(looks), 1),
-    }
-    attributes |= fault_attributes(find_banks(columns["roll"], track.distance))
-    settings = calibrated(with_line_firn(settings, pulses), pulses).with_layers(stack.layers)
-    return Product(variables, attributes, settings)
+    in_bin = _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
+    return int(max(round(max((speckle / _SPECKLE) ** 2, in_bin)), 1))
 
 
-def _astray(depth: float, cell: float) -> list[str]:
-    """Picks that are sample numbers go wrong when a record is cut or thinned."""
-    words = (
-        f"the file's own surface pick is {abs(depth):.0f} m from the surface, so distrust its picks"
-    )
-    return [words] if abs(depth) > _FARTHEST_PICK * cell else []
+def _check_surface_picks(depths: Floats, cell: float) -> None:
+    """Warn of picks far from the surface, as sample numbers are once a record is cut or thinned."""
+    if np.isfinite(depths).any() and (error := abs(np.nanmedian(depths))) > _FARTHEST_PICK * cell:
+        warn(
+            f"the file's own surface pick is {error:.0f} m from the surface, so distrust its picks"
+        )
 
 
 def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> dict[str, Floats]:
-    """The file's own picks where they lie in our image, and the thickness that it publishes."""
+    """Return the depths of the file's own picks in this image, and its published thickness."""
     if archive is None:
         return {}
     picks = {"archive_surface_depth": archive.surface_pick, "archive_bed_depth": archive.bed_pick}
@@ -197,57 +235,15 @@ def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> d
 
 
 def _along_the_track(pulses: Pulses, track: Track) -> dict[str, Floats]:
-    """As repaired, but with NaN where the file says nothing for long."""
+    """Return the repaired navigation, with NaN where the file says nothing for long."""
     navigation = pulses.navigation
     horizontal = coordinates.horizontal_coordinates(track.foot, navigation.geodetic)
     horizontal = np.where(fixes.unbridged(navigation.horizontal)[:, None], np.nan, horizontal)
-    columns = dict(
-        zip(coordinates.coordinate_names(navigation.geodetic), horizontal.T, strict=True)
-    )
+    names = coordinates.coordinate_names(navigation.geodetic)
+    columns = dict(zip(names, horizontal.T, strict=True))
+    columns["roll"] = signed_roll(navigation.roll, len(pulses))
+    if track.time is not None:
+        columns["time"] = track.time
     no_fix = fixes.unbridged(navigation.altitude[:, None], is_altitude=True)
     altitude = np.where(no_fix, np.nan, track.altitude)
-    columns["roll"] = signed_roll(navigation.roll, len(pulses))
-    times = {} if track.time is None else {"time": track.time}
-    return columns | times | {"distance": track.distance, "altitude": altitude}
-
-
-# JOINED intake.images
-# Open an image in whichever layout it comes: a product, or a power-only echogram.
-
-
-@contextlib.contextmanager
-def open_image(path: Path, settings: Settings) -> Iterator[Product | None]:
-    """None if the file holds pulses to focus. `settings` are for an echogram."""
-    if holds_product(path):
-        with open_product(path) as stored:
-            yield stored
-        return
-    with contextlib.ExitStack() as cleanup:
-        with holding_warnings() as warned:  # those of pulses are given when they are focused
-            channels = cleanup.enter_context(open_channels(path, settings, as_power=True))
-            product = _as_product(channels, path, settings) if channels else None
-        if product:
-            warn(*warned)
-            attributes = {**product.attributes, "warnings": join_notes(warned)}
-            product = replace(product, attributes=attributes)
-        yield product
-
-
-def _as_product(channels: list[Pulses], path: Path, settings: Settings) -> Product:
-    stack = load_stack(settings)
-    with naming(path), thread_workers(settings.threads) as workers:
-        placed = place_records(channels, settings, workers)
-    stack = firn_under_traces(placed, stack, settings)
-    with naming(path):
-        return view_echogram(placed, settings, stack, path.stem)
-
-
-@contextlib.contextmanager
-def require_image(path: Path, settings: Settings) -> Iterator[Product]:
-    with open_image(path, settings) as product:
-        if product is None:
-            raise SarfocusError(
-                f"{path} holds pulses with phase, and not a sarfocus product or an echogram; "
-                "`sarfocus focus` makes a product of them, and picks its bed"
-            )
-        yield product
+    return columns | {"distance": track.distance, "altitude": altitude}

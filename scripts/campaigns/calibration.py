@@ -24,12 +24,14 @@ from sarfocus.simulation.simulator import simulate_pulses
 
 SURFACES = ("usual", "faint", "usual", "absent", "usual", "crusted")
 OFF = {"system_delay": 0, "navigation_delay": 0, "conjugate": False, "reverse_samples": False}
-MOST_SHIFT, MOST_LOSS, MOST_RISE = 1.0, 0.5, 3.0  # m of depth, dB, and m of elevation
-_PATCHES = 8
+MOST_SHIFT = 1.0  # m of depth, that counts as harmless
+MOST_LOSS = 0.5  # dB, likewise
+MOST_RISE = 3.0  # m of elevation, likewise
+_PATCHES = 8  # along the line, in each of which two images are compared
 
 
 def sound_line(seed: int, number: int) -> tuple[xr.Dataset, dict[str, Any]]:
-    """A line of the picker's campaign, with its surface and its altimeter varied; and its ice."""
+    """Return a line of the picker's campaign with a varied surface and altimeter, and its firn."""
     random = np.random.default_rng([seed, number, 1])
     values = draw_scene(KINDS[number % len(KINDS)], random).model_dump(exclude_unset=True)
     kind, usual = SURFACES[number % len(SURFACES)], values["surface"]["amplitude"]
@@ -76,7 +78,7 @@ def _low_clearance(line: xr.Dataset, random: Random) -> xr.Dataset:
 
 
 def _clock(line: xr.Dataset, random: Random) -> xr.Dataset:
-    """Only the altitude is moved, since the aircraft keeps its speed."""
+    """Delay only the altitude, since the aircraft keeps its speed."""
     time = line["time"].values
     late = random.choice([-1, 1]) * random.uniform(0.3, 2)
     altitude = scipy.interpolate.interp1d(time, line["altitude"], fill_value="extrapolate")
@@ -90,7 +92,7 @@ def _window(line: xr.Dataset, random: Random) -> xr.Dataset:
 
 
 def _chirp(line: xr.Dataset, random: Random) -> xr.Dataset:
-    """Raw chirps that rise, and are labelled as falling."""
+    """Make raw chirps that rise, and label them as falling."""
     step, duration = float(np.diff(line["twtt"])[0]), random.uniform(2e-6, 4e-6)
     time = np.arange(0, duration, step) - duration / 2
     chirp = np.exp(1j * np.pi * line.attrs["bandwidth"] / duration * time**2)
@@ -101,7 +103,7 @@ def _chirp(line: xr.Dataset, random: Random) -> xr.Dataset:
 
 
 def _receivers(line: xr.Dataset, random: Random) -> xr.Dataset:
-    """Three in a row under the aircraft, close enough to hear the same echoes."""
+    """Make three receivers under the aircraft, close enough to hear the same echoes."""
     turns = np.exp(2j * np.pi * (np.arange(3) / 3 + random.uniform(-0.1, 0.1, 3)))
     return line.assign(
         echo=(("channel", "pulse", "sample"), turns[:, None, None] * line["echo"].values),
@@ -111,7 +113,7 @@ def _receivers(line: xr.Dataset, random: Random) -> xr.Dataset:
     )
 
 
-# In the order in which they are put in.
+# The faults are put into a line in this order.
 FAULTS: dict[str, Callable[[xr.Dataset, Random], xr.Dataset]] = {
     "time zero": _late,
     "clock": _clock,
@@ -127,7 +129,7 @@ FAULTS: dict[str, Callable[[xr.Dataset, Random], xr.Dataset]] = {
 
 
 class Change(NamedTuple):
-    """From one image to another, in the brightest echo of each patch along the line."""
+    """How the brightest echo of each patch along the line differs from one image to another."""
 
     shift: float  # m of depth, in the worst patch but one
     loss: float  # dB, likewise
@@ -172,7 +174,9 @@ class Outcome(NamedTuple):
 
 
 def run_trial(seed: int, number: int) -> Outcome:
+    """Focus one line as it is and with faults, and compare each with the truth."""
     line, ice = sound_line(seed, number)
+    surface = SURFACES[number % len(SURFACES)]
     random = np.random.default_rng([seed, number, 2])
     chosen = random.choice(list(FAULTS), 1 + number // 30 % 2, replace=False)
     faults = tuple(name for name in FAULTS if name in chosen)
@@ -202,9 +206,9 @@ def run_trial(seed: int, number: int) -> Outcome:
         try:
             change = change_between(truth, focus(spoilt(faults)))
         except sarfocus.SarfocusError:
-            return Outcome(SURFACES[number % len(SURFACES)], harm, faults, "refused", None)
+            return Outcome(surface, harm, faults, "refused", None)
     verdict = "mended" if change.is_harmless else "wrong"
-    return Outcome(SURFACES[number % len(SURFACES)], harm, faults, verdict, change)
+    return Outcome(surface, harm, faults, verdict, change)
 
 
 def show(outcomes: dict[int, Outcome]) -> None:

@@ -11,7 +11,7 @@ from sarfocus.preprocessing.cleaning.stretches import Motion
 from sarfocus.pulses import Navigation, Pulses, Radar
 from sarfocus.settings import Settings
 
-SPACING = 0.7
+SPACING = 0.7  # m between pulses
 
 
 def radar_of(count, is_complex=True):
@@ -23,7 +23,7 @@ def along(length):
 
 
 def reflection(length, count=64):
-    """Pulse × sample: a Hann-weighted echo of amplitude 1, from each one-way optical length."""
+    """Return a Hann-weighted echo of amplitude 1 from each one-way optical length, in m."""
     delay = 2 * np.atleast_1d(length)[:, None] / C
     lag = (13e6 * (np.arange(count) / 24e6 - delay)).astype("f4")
     shape = np.sinc(lag) + (np.sinc(lag - 1) + np.sinc(lag + 1)) / 2
@@ -44,6 +44,7 @@ def pulses_of(samples, height=100.0, start_time=0.0, altitude=None):
 
 
 def cleaned(samples, height=100.0, start_time=0.0, altitude=None, **settings):
+    """Clean some samples, and return the result with what was said of it."""
     pulses, settings = pulses_of(samples, height, start_time, altitude), Settings.parse(settings)
     track = pulses.navigation
     heights = np.column_stack([track.clearance, track.altitude])

@@ -11,8 +11,10 @@ from scenes import C
 import sarfocus
 
 X = 0.2 * np.arange(300)
-SAMPLES, INTERVAL = 400, 1e-9
-POINT, BED = (32.0, 11.0), 22.0  # along and deep; deep
+SAMPLES = 400
+INTERVAL = 1e-9  # s
+POINT = (32.0, 11.0)  # m along and deep
+BED = 22.0  # m deep
 SETTINGS = {
     "no_firn": True,
     "aperture": 70,
@@ -23,7 +25,7 @@ PLACE = pyproj.Geod(ellps="WGS84").fwd(0 * X - 71.3, 0 * X - 49.6, 0 * X + 110, 
 
 
 def traces(forward=0.0, right=0.0, slope=0.0, phase=0.0):
-    """Straight rays in uniform ice, from a source to a receiver that far from it."""
+    """Return echoes along straight rays in uniform ice, to a receiver offset from the source."""
 
     def leg(side):
         along = X + side * forward / 2 - POINT[0]
@@ -39,7 +41,7 @@ def traces(forward=0.0, right=0.0, slope=0.0, phase=0.0):
 
 
 def write(path, samples=None, file=(), trace=(), order=">", text=b"", extra=0, tail=b""):
-    """`file` and `trace` map a header's byte to its `struct` code and its value, or values."""
+    """Write SEG-Y. `file` and `trace` map a header's byte to its `struct` code and its values."""
     samples = traces() if samples is None else samples
     head = bytearray(3600)
     usual = {3217: ("H", 1000), 3221: ("H", SAMPLES), 3225: ("H", 5), 3501: ("B", 1)}
@@ -60,7 +62,7 @@ def write(path, samples=None, file=(), trace=(), order=">", text=b"", extra=0, t
 
 
 def focused(path, **settings):
-    """The product, the point's peak, the bed's depth, and the warnings as one text."""
+    """Return the product, the point's peak, the bed's depth, and the warnings as one text."""
     reader = SETTINGS["reader"] | settings.pop("reader", {})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sarfocus.SarfocusWarning)

@@ -1,7 +1,7 @@
-"""The range to the surface at every pulse, from its echo's peak and from its phase.
+"""Measure the range to the surface at every pulse, from its echo's peak and from its phase.
 
 The peak gives the range to a metre or so. The phase turns once in half a wavelength and follows
-every change to centimetres, for as long as the echo is more mirror-like than diffuse.
+every change to centimetres, for as long as the echo is more specular than diffuse.
 """
 
 from dataclasses import dataclass, replace
@@ -10,26 +10,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.numerics import (
-    SPEED_OF_LIGHT,
-    Booleans,
-    Complexes,
-    Floats,
-    Samples,
-    running_mean,
-    runs,
-)
+from sarfocus.numerics import Booleans, Complexes, Floats, running_mean, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.navigation import Track
-from sarfocus.preprocessing.surface.detection import Sighting, expected_range
-from sarfocus.preprocessing.surface.profiles import LEAST_HEAVE, Profiles, fit_range
+from sarfocus.preprocessing.surface.detection import SurfaceDetection, expected_range
+from sarfocus.preprocessing.surface.profiles import (
+    LEAST_HEAVE,
+    RANGE_PER_SECOND,
+    Profiles,
+    fit_range,
+    measure_every_pulse,
+)
 from sarfocus.pulses import Pulses, Radar
 
-_WINDOW_CELLS = 8  # read beyond the search, on each side
-_SEARCH_CELLS, _SEARCH_METRES = 1.5, 4.0  # either side of the clearance, whichever is more
-_FEWEST_PULSES = 24  # in which coherence is judged
-_LEAST_COHERENCE = 0.4
-_SHORTEST_RUN = 4  # times that many pulses
+_SEARCH_CELLS = 1.5  # range cells either side of the clearance, in which the echo is sought
+_LEAST_SEARCH = 4.0  # m, likewise, however wide the band
+_MARGIN_CELLS = 8  # range cells that are interpolated beyond the search, on each side
+_FEWEST_PULSES = 24  # in the window in which coherence is judged
+_LEAST_COHERENCE = 0.4  # at which the phase can be followed
+_SHORTEST_STRETCH = 4  # of those windows
 
 
 @dataclass(frozen=True)
@@ -45,123 +44,124 @@ class SurfaceEcho:
 
 
 class FirstEchoes(NamedTuple):
-    """The first strong echo of every pulse, sought without regard to the clearance."""
-
     ranges: Floats  # m; NaN where there is none
     values: Complexes
-    on_front: Booleans  # the clearance lies on its leading edge
+    on_leading_edge: Booleans  # the clearance lies on the echo's leading edge
 
 
-def first_echoes(pulses: Pulses, track: Track, sighting: Sighting, workers: Workers) -> FirstEchoes:
-    every = expected_range(pulses, track)
+def first_echoes(
+    pulses: Pulses, track: Track, detection: SurfaceDetection, workers: Workers
+) -> FirstEchoes:
+    """Return the first strong echo of every pulse, however far from the clearance it is."""
+    expected_ranges, ringing = expected_range(pulses, track), None
+    # With phase, the profiles' taper has already suppressed the direct wave's ringing.
+    if detection.direct_wave is not None and not pulses.radar.has_phase:
+        ringing = detection.traces.profiles.ringing(detection.ranges)
 
-    def measure(chunk: slice) -> FirstEchoes:
-        samples, expected = pulses.echoes.read(chunk.start, chunk.stop), every[chunk]
-        profiles = Profiles.of(pulses.radar, samples, pulses.start_time[chunk])
-        profiles = profiles if sighting.ringing is None else profiles.without(sighting.ringing)
-        ranges, values = profiles.surface_echo(sighting.nearest, sighting.share, expected)
+    def measure(chunk: slice) -> tuple[Floats, Complexes, Booleans]:
+        profiles, expected = Profiles.read(pulses, chunk), expected_ranges[chunk]
+        if ringing:
+            profiles = profiles.without(ringing)
+        ranges, values = profiles.surface_echo(detection.nearest, detection.share, expected)
         # What follows a surface that was not recorded is not the surface.
-        blank = (profiles.around(expected, 0, 0)[:, 0] == 0) | (expected < profiles.start)
-        is_beyond = expected > sighting.nearest
+        blank = (profiles.nearest_to(expected) == 0) | (expected < profiles.start)
+        is_beyond = expected > detection.nearest
         ranges[blank & is_beyond & (ranges > expected)] = np.nan
-        return FirstEchoes(ranges, values, is_beyond & profiles.is_front(expected, ranges))
+        return ranges, values, is_beyond & profiles.on_leading_edge(expected, ranges)
 
-    measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
-    return FirstEchoes(*map(np.concatenate, zip(*measured, strict=True)))
+    return FirstEchoes(*measure_every_pulse(pulses, measure, workers))
 
 
 def follow_surface(
-    pulses: Pulses, track: Track, sighting: Sighting, workers: Workers
+    pulses: Pulses, track: Track, detection: SurfaceDetection, workers: Workers
 ) -> SurfaceEcho | None:
-    """For pulses with phase. None if no echo keeps in step with the clearance."""
-    radar, offset = pulses.radar, sighting.offset
-    if track.clearance is None and sighting.found:
-        peak_range, value, _ = first_echoes(pulses, track, sighting, workers)
-        return _with_phase(radar, track, peak_range, value, True)
+    """Return the surface echo of pulses with phase, if one keeps in step with any clearance."""
+    radar, offset = pulses.radar, detection.offset
+    if track.clearance is None and detection.is_seen:
+        peak_range, value, _ = first_echoes(pulses, track, detection, workers)
+        return _with_phase(radar, track, peak_range, value, in_place=True)
     if track.clearance is None or offset is None:
         return None
-    if 2 * np.nanmedian(track.clearance) / SPEED_OF_LIGHT < np.median(pulses.start_time):
+    if np.nanmedian(track.clearance) / RANGE_PER_SECOND < np.median(pulses.start_time):
         return None  # the record starts in the ice
-    guide = track.clearance + offset
+    expected = track.clearance + offset
+    peak_range, value = measure_every_pulse(
+        pulses, lambda chunk: peak_near(pulses, chunk, expected[chunk]), workers
+    )
+    return _with_phase(radar, track, peak_range, value, in_place=abs(offset) < _search_reach(radar))
 
-    def measure(chunk: slice) -> tuple[Floats, Complexes]:
-        samples = pulses.echoes.read(chunk.start, chunk.stop)
-        return peak_near(radar, samples, pulses.start_time[chunk], guide[chunk])
 
-    measured = workers.map(measure, radar.chunks(0, len(pulses)))
-    peak_range, value = map(np.concatenate, zip(*measured, strict=True))
-    return _with_phase(radar, track, peak_range, value, abs(offset) < _search(radar))
+def peak_near(pulses: Pulses, chunk: slice, expected: Floats) -> tuple[Floats, Complexes]:
+    """Return the range and value of the first strong echo close to an expected range, in m."""
+    radar, start, reach = pulses.radar, pulses.start_time[chunk], _search_reach(pulses.radar)
+    count = 2 * (reach / radar.range_cell + _MARGIN_CELLS) * radar.samples_per_cell
+    window = replace(radar, sample_count=min(int(count), radar.sample_count))
+    middle = (np.nan_to_num(expected) / RANGE_PER_SECOND - start) / radar.sample_interval
+    first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
+    samples = pulses.echoes.read(chunk.start, chunk.stop)
+    samples = sliding_window_view(samples, window.sample_count, 1)[np.arange(len(first)), first]
+    profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
+    return profiles.first_echo(expected - reach, expected + reach, above_noise=False)
+
+
+def coherence_with(value: Complexes, phase: Floats, width: float) -> Floats:
+    """Return the share of the power near each pulse that keeps a `phase`, but for a constant."""
+    # Pulses with no echo are left out, unless there are so many that the phase is lost.
+    present = np.maximum(running_mean((value != 0).astype(float), width), 0.5)
+    power = np.maximum(running_mean(np.abs(value) ** 2, width), 1e-9)
+    coherent = np.abs(running_mean(value * np.exp(-1j * phase), width)) ** 2
+    return np.asarray(coherent / power / present)
+
+
+def running_mean_where(values: Floats, present: Booleans, width: float) -> Floats:
+    """Return the running mean of only those values that are `present`."""
+    share = np.maximum(running_mean(present.astype(float), width), 1e-9)
+    return np.asarray(running_mean(np.where(present, values, 0.0), width) / share)
+
+
+def _search_reach(radar: Radar) -> float:
+    return max(_SEARCH_CELLS * radar.range_cell, _LEAST_SEARCH)
 
 
 def _with_phase(
     radar: Radar, track: Track, peak_range: Floats, value: Complexes, in_place: bool
 ) -> SurfaceEcho | None:
+    """Return the echo with these peaks, and the range from its phase wherever that is coherent."""
     if not np.isfinite(peak_range).any():
         return None
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
-    amplitude, value = np.abs(value) * track.usable, _limited(value * track.usable, width)
-    phase_range, coherence = _follow_phase(value, track.altitude, radar.wavenumber, width)
+    amplitude, value = np.abs(value) * track.usable, _normalised(value * track.usable, width)
+    unwrapped, coherence = _unwrap_range(value, track.altitude, radar.wavenumber, width)
 
-    stretches = []
+    phase_range, stretches = np.full(len(value), np.nan), []
+    least = LEAST_HEAVE * radar.range_cell
     for start, stop in runs((coherence > _LEAST_COHERENCE) & track.usable):
         run = slice(start, stop)
-        if stop - start < _SHORTEST_RUN * width or np.isnan(peak_range[run]).all():
+        if stop - start < _SHORTEST_STRETCH * width or np.isnan(peak_range[run]).all():
             continue
-        phase_range[run] += np.nanmedian(peak_range[run] - phase_range[run])
+        ranges = unwrapped[run] + np.nanmedian(peak_range[run] - unwrapped[run])
         # Coherent noise has a steady phase too, which ignores the aircraft.
-        least = LEAST_HEAVE * radar.range_cell
-        if np.std(phase_range[run]) > 2 * least or not (
-            fit_range(phase_range[run], track.altitude[run], track.distance[run], least).shows(0)
-        ):
+        moves = np.std(ranges) > 2 * least
+        if moves or not fit_range(ranges, track.altitude[run], track.distance[run], least).shows(0):
+            phase_range[run] = ranges
             stretches.append(run)
-    followed = np.full(len(value), np.nan)
-    for run in stretches:
-        followed[run] = phase_range[run]
-    return SurfaceEcho(peak_range, value, amplitude, followed, tuple(stretches), in_place)
+    return SurfaceEcho(peak_range, value, amplitude, phase_range, tuple(stretches), in_place)
 
 
-def peak_near(
-    radar: Radar, samples: Samples, start: Floats, guide: Floats
-) -> tuple[Floats, Complexes]:
-    """The range and value of each record's first strong echo close to some range."""
-    search = _search(radar)
-    count = 2 * (search / radar.range_cell + _WINDOW_CELLS) * radar.samples_per_cell
-    window = replace(radar, sample_count=min(int(count), radar.sample_count))
-    middle = (2 * np.nan_to_num(guide) / SPEED_OF_LIGHT - start) / radar.sample_interval
-    first = np.clip(middle - count / 2, 0, radar.sample_count - window.sample_count).astype(int)
-    samples = sliding_window_view(samples, window.sample_count, 1)[np.arange(len(first)), first]
-    profiles = Profiles.of(window, samples, start + first * radar.sample_interval)
-    return profiles.first_echo(guide - search, guide + search, clear=False)
-
-
-def _search(radar: Radar) -> float:
-    return max(_SEARCH_CELLS * radar.range_cell, _SEARCH_METRES)
-
-
-def coherence_with(value: Complexes, phase: Floats, width: float) -> Floats:
-    """The share of the echoes' power that has some phase, but for a constant, near each pulse."""
-    # Pulses with no echo are left out, unless there are so many that the phase is lost.
-    present = np.maximum(running_mean((value != 0).astype(float), width), 0.5)
-    power = np.maximum(running_mean(np.abs(value) ** 2, width), 1e-9)
-    return np.asarray(
-        np.abs(running_mean(value * np.exp(-1j * phase), width)) ** 2 / power / present
-    )
-
-
-def _limited(value: Complexes, width: float) -> Complexes:
-    """Values over their local mean amplitude, and never so large that one outvotes the rest."""
+def _normalised(value: Complexes, width: float) -> Complexes:
+    """Divide values by their local mean amplitude, and limit any that would outweigh the rest."""
     amplitude = np.abs(value)
-    present = np.maximum(running_mean((amplitude > 0).astype(float), 2 * width), 1e-9)
-    level = running_mean(np.log(np.where(amplitude > 0, amplitude, 1.0)), 2 * width) / present
+    level = running_mean_where(np.log(amplitude + (amplitude == 0)), amplitude > 0, 2 * width)
     return np.asarray(value / np.maximum(np.exp(level), amplitude / 3))
 
 
-def _follow_phase(
+def _unwrap_range(
     value: Complexes, altitude: Floats, wavenumber: float, width: float
 ) -> tuple[Floats, Floats]:
-    """The range, but for a constant, and the coherence that says where it can be believed."""
-    best: tuple[float, Floats, Floats] | None = None
+    """Return the range in m, but for a constant, and the coherence that says where it holds."""
+    best: tuple[Floats, Floats] | None = None
+    best_score = 0.0
     # Without the aircraft's motion, what is left is the surface's own slow phase. But if the sign
     # or the clock is wrong, taking the motion away adds to it.
     for height in (altitude, -altitude, 0 * altitude):
@@ -171,9 +171,9 @@ def _follow_phase(
         rest = np.unwrap(np.angle(running_mean(slow * np.exp(-1j * rough), width / 3)))
         coherence = coherence_with(slow, rough, width)
         score = float(np.percentile(coherence, 10) + coherence.mean()) / 2
-        if best is None or score > best[0] + 0.05:
-            best = score, height - (rough + rest) / wavenumber, coherence
-        if best[0] > 0.85:
+        if best is None or score > best_score + 0.05:
+            best_score, best = score, (height - (rough + rest) / wavenumber, coherence)
+        if best_score > 0.85:
             break
     assert best is not None
-    return best[1:]
+    return best

@@ -48,7 +48,7 @@ def test_a_sound_axis_is_left_alone(tmp_path, transmit):
 
 
 @pytest.mark.parametrize("lacking", ["pulse", "clearance"])
-def test_one_witness_moves_an_axis_that_the_file_does_not_vouch_for(tmp_path, lacking):
+def test_one_estimate_moves_an_axis_that_the_file_does_not_vouch_for(tmp_path, lacking):
     flight = Flight(zero=1e-6, transmit=-300 if lacking == "pulse" else 0)
     series = {"terrainClearanceAircraft": None} if lacking == "clearance" else {}
     product, said = picked_in_memory(bas(tmp_path / "a.nc", flight, **series))
@@ -100,7 +100,7 @@ def test_the_attribute_alone_is_believed_in_any_unit(tmp_path, offset):
     assert "1.5 µs, by the file's TX-record_offset" in product.attrs["time_zero_source"]
 
 
-def test_a_small_error_is_corrected_only_if_the_two_witnesses_agree_better_than_that(tmp_path):
+def test_a_small_error_is_corrected_only_if_the_two_estimates_agree_better_than_that(tmp_path):
     for lag, expected in ((0, 60e-9), (-50e-9, 0)):
         flight = Flight(zero=0.4e-6, transmit=0, lag=lag)
         flight.twtt = flight.twtt - 0.34e-6
@@ -222,7 +222,7 @@ def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(16, 56))
 @pytest.mark.slow(keep=10)
 def test_the_same_with_feed_through_and_no_surface_in_the_file(tmp_path, seed):
-    """Right, or else warned of."""
+    """The surface must be right, or else be warned of."""
     drawn = random_flight(seed)
     lag = min(drawn.zero, 0.7 * drawn.height / C)
     flight = dataclasses.replace(drawn, zero=0.0, lag=lag, looks=max(drawn.looks, 4))

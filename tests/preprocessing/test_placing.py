@@ -39,14 +39,14 @@ def heard(length, late=0.0, chirp=0.0):
 
 
 def path_to_the_point():
-    """By Fermat's principle, over places at which the ray may enter the ice."""
+    """Return the least optical length, over the places at which the ray may enter the ice."""
     entry = POINT[0] + (X - POINT[0])[:, None] * np.linspace(0.1, 0.3, 200)
     in_air = np.hypot(X[:, None] - entry, HEIGHT[:, None])
     return (in_air + ICE * np.hypot(entry - POINT[0], POINT[1])).min(axis=1)
 
 
 def echoes(surface=20.0, bed=BED, others=(), **how):
-    """`others` are (amplitude, optical length)."""
+    """Return the records, with any `others` added as (amplitude, optical length)."""
     parts = [(surface, HEIGHT), (1, path_to_the_point()), (0.4, HEIGHT + ICE * bed), *others]
     noise = 0.03 * gaussian(0, len(X), len(TWTT))
     return noise + sum(np.reshape(size, (-1, 1)) * heard(length, **how) for size, length in parts)
@@ -314,3 +314,18 @@ def test_in_level_flight_only_an_exact_fit_turns_the_records(off, is_turned):
     pulses = line(echo[:, ::-1], altitude=TOP + 410 + 0 * X, clearance=410 + off + 0 * X)
     with holding_warnings():
         assert sarfocus.calibrate(pulses).settings.get("reverse_samples", False) == is_turned
+
+
+def test_distances_in_kilometres_are_warned_of(tmp_path, small_file):
+    with pytest.warns(SarfocusWarning, match="--along reaches only 0.4 m along a line of 700 m"):
+        sarfocus.focus(small_file, along=(0, 0.4), no_bed=True)
+    product = sarfocus.focus(small_file, along=(0, 2), no_bed=True)
+    assert product["distance"][0] == 0
+    product = sarfocus.focus(small_file, depth=(200, 400, 4), no_bed=True)
+    with pytest.warns(SarfocusWarning, match="--along reaches only 0.7 m"):
+        sarfocus.plot_radargram(product, along=(0, 0.7), distance_unit="km")
+    guide = tmp_path / "guide.csv"
+    for rows in ("0.1,300,\n0.6,310,\n", "0.1,,0.6\n"):
+        guide.write_text("distance,depth,end\n" + rows)
+        with pytest.warns(SarfocusWarning, match="the guide reaches only 0.6 m"):
+            sarfocus.pick(product, bed_guide=guide)

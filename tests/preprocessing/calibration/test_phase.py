@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sarfocus.preprocessing.calibration.clock import _complexity, _pieces, check_clock
+from sarfocus.preprocessing.calibration.phase import _complexity, _pieces, check_clock
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.echo import SurfaceEcho
 
 
 def waves(seed, size, shortest, longest):
-    """A function of time with that rms, and periods between two limits."""
+    """Return a function of time with an rms of `size`, and periods between two limits."""
     random = np.random.default_rng(seed)
     periods, phases = random.uniform(shortest, longest, 30), random.uniform(0, 7, 30)
     return lambda t: size * np.sin(2 * np.pi * t[:, None] / periods + phases).sum(axis=1) / 15**0.5
@@ -39,7 +39,6 @@ def flown(late, seconds=70, rate=40, heave=HEAVE, relief=RELIEF, coherent=None, 
         clock=rate * time,
         usable=np.ones(len(time), bool),
         spacing=60 / rate,
-        warnings=(),
         axes=None,
     )
     ones = np.ones(len(time))
@@ -51,8 +50,8 @@ def test_the_offset_has_the_size_and_sign_of_the_navigation_s_lag(late):
     found = check_clock(*flown(late))
     assert found.name == "navigation_delay"
     assert found.value == pytest.approx(late, abs=0.004)
-    size, doubt, side = re.search(r"is (\S+) ± (\S+) s (behind|ahead of)", found.evidence).groups()
-    assert abs(float(size) - abs(late)) <= float(doubt) <= 0.02
+    size, error, side = re.search(r"is (\S+) ± (\S+) s (behind|ahead of)", found.evidence).groups()
+    assert abs(float(size) - abs(late)) <= float(error) <= 0.02
     assert side == ("behind" if late > 0 else "ahead of") and "repeats" not in found.evidence
 
 

@@ -83,7 +83,7 @@ def test_a_surface_pick_that_jumped_with_the_record_is_mended_with_it(tmp_path):
 
 
 def later_window(flight, first, samples):
-    """From that trace on, the record starts so much later."""
+    """Start the records some samples later from one trace on, and return the surface's times."""
     kept = flight.power[:, first:].copy()
     flight.power[:-samples, first:], flight.power[-samples:, first:] = (
         kept[samples:],
@@ -133,7 +133,7 @@ def test_the_side_that_fits_the_clearance_is_kept_though_it_comes_second(line, t
     assert sarfocus.measure_peak(product, 450, 300).depth == pytest.approx(300, abs=0.3)
 
 
-def test_with_no_witness_depths_are_kept_and_elevations_withheld(tmp_path):
+def test_with_neither_side_known_on_time_depths_are_kept_and_elevations_withheld(tmp_path):
     flight = Flight()
     flight.power[:, 150:] = np.roll(flight.power[:, 150:], 12, axis=0)
     product, said = picked_in_memory(open_polar(tmp_path / "a.mat", flight, Surface=None))

@@ -1,4 +1,4 @@
-"""Reflectors just under the surface beat with its echo, and must not pass for its shape."""
+"""Reflectors just under the surface interfere with its echo, and must not pass for its shape."""
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def test_a_poor_clearance_is_still_mended_over_layered_firn():
     assert line.surface_source.endswith("echo's phase over 100% of the line")
 
 
-def test_a_surface_that_only_changes_in_brightness_does_not_beat():
+def test_a_surface_that_only_changes_in_brightness_shows_no_interference():
     line = placed(SURFACE * np.exp(0.8 * np.sin(X / 110))[:, None], HEIGHT + 0.1 * np.sin(X / 80))
     assert np.std(line.clearance - HEIGHT) < 0.01
 
@@ -64,27 +64,28 @@ def test_a_tone_stronger_than_the_surface_echo_does_not_hide_it():
 
 
 def under_crusts(size):
-    """A reflector 20 m of range under the surface, whose echo grows to `size` times its own."""
+    """Return a surface, and a reflector 20 m under it that grows `size` times as bright."""
     return SURFACE + size * np.sin(X / 1000)[:, None] ** 2 * reflection(HEIGHT + 20.25)
 
 
 @pytest.mark.parametrize("size", [2, 3])
-def test_a_crust_that_comes_to_outshine_the_surface_is_no_move_of_the_window(size):
+def test_a_crust_that_comes_to_outshine_the_surface_is_no_move_of_the_window(size, warned):
     line = placed(under_crusts(size), HEIGHT)
-    assert not line.pulses.start_time.any() and not line.warnings
+    assert not line.pulses.start_time.any() and not warned
     assert np.abs(line.clearance - HEIGHT).max() < 1e-3
 
 
 @pytest.mark.parametrize("samples", [4, -7])
-def test_a_true_move_is_measured_exactly_over_layered_firn(samples):
+def test_a_true_move_is_measured_exactly_over_layered_firn(samples, warned):
     echo = with_firn(0.8, 3, 5.5, 8)
     echo[2500:] = np.roll(echo[2500:], samples, axis=1)
     start = placed(echo, HEIGHT).pulses.start_time * 24e6
     np.testing.assert_allclose(start - start[0], -samples * (np.arange(len(X)) >= 2500), atol=1e-6)
+    assert len(warned) == 1 and warned[0].endswith("mended")
 
 
 def picked_echogram(folder, error):
-    """At 30 MHz, with a crust 11 m of range down, which is brighter in the middle of the line."""
+    """Pick a 30 MHz echogram with a crust 11 m of range down, which is brightest mid-line."""
     number, ranges = np.arange(150), 3.75 * np.arange(200)
     height = 220 + 5 * np.sin(number / 11)
     power = 1e-5 * np.random.default_rng(0).gamma(10, 0.1, (150, 200)) + sum(

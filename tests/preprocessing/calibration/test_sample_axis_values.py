@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import C, EchoArray, gaussian
 
-from sarfocus.preprocessing.calibration.record_window import Move, _jumps, find_moves, lateness
+from sarfocus.preprocessing.calibration.sample_axis import Move, _jumps, find_moves, record_delays
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.pulses import Archive, Navigation, Pulses, Radar
 
@@ -42,11 +42,11 @@ def flown(
 
 def track_of(clearance=CLEARANCE, altitude=900 + CLEARANCE, distance=2.0 * NUMBER):
     foot = np.outer(distance, [1, 0, 0])
-    return Track(foot, altitude, distance, clearance, None, NUMBER, NUMBER >= 0, 2.0, (), None)
+    return Track(foot, altitude, distance, clearance, None, NUMBER, NUMBER >= 0, 2.0, None)
 
 
 def moves_in(pulses, track=None):
-    """The pulse and the samples of each."""
+    """Return the pulse at which each move is found, and its size in samples."""
     found = find_moves(pulses, track or track_of())
     return [(move.pulse, round(move.later / INTERVAL, 6)) for move in found]
 
@@ -104,7 +104,7 @@ def test_with_no_clearance_the_layers_show_a_move(phase, samples):
     assert moves_in(flown(after(300, samples), phase, layers=()), track_of(None)) == []
 
 
-def test_the_clearance_witnesses_a_move_that_has_no_layers():
+def test_the_clearance_shows_a_move_that_has_no_layers():
     assert moves_in(flown(after(300, 9), layers=())) == [(300, 9)]
 
 
@@ -152,7 +152,7 @@ def test_a_surface_that_fades_over_a_bright_lake_is_no_move(phase, way):
 
 @EITHER
 @pytest.mark.parametrize("samples", [6, -6])
-def test_the_transmit_pulse_witnesses_a_move(phase, samples):
+def test_the_transmit_pulse_shows_a_move(phase, samples):
     pulses = flown(after(300, samples), phase, pulse=3, start=-100)
     assert moves_in(pulses, track_of(None)) == [(300, samples)]
 
@@ -202,20 +202,22 @@ LATE = after(200, 7) + after(400, -16)
 
 
 @EITHER
-@pytest.mark.parametrize("witness", ["clearance", "pulse"])
+@pytest.mark.parametrize("evidence", ["clearance", "pulse"])
 @pytest.mark.parametrize("on_time", [0, 300, 500])
-def test_lateness_counts_from_the_stretch_that_is_on_time(phase, witness, on_time):
+def test_delays_count_from_the_stretch_that_is_on_time(phase, evidence, on_time):
     late = LATE - LATE[on_time]
-    pulses = flown(late, phase, pulse=0.5 * (witness == "pulse"), start=-150)
-    found, is_sure = lateness(MOVES, pulses, track_of(None if witness == "pulse" else CLEARANCE))
+    pulses = flown(late, phase, pulse=0.5 * (evidence == "pulse"), start=-150)
+    found, is_sure = record_delays(
+        MOVES, pulses, track_of(None if evidence == "pulse" else CLEARANCE)
+    )
     np.testing.assert_allclose(found, late * INTERVAL, atol=1e-15)
     assert is_sure
 
 
 @pytest.mark.parametrize("clearance", [None, CLEARANCE - 200], ids=["none", "biased"])
-def test_with_nothing_on_time_lateness_counts_from_the_start(clearance):
+def test_with_nothing_on_time_delays_count_from_the_start(clearance):
     pulses = flown(LATE - 7, start=-150)
-    found, is_sure = lateness(MOVES, pulses, track_of(clearance))
+    found, is_sure = record_delays(MOVES, pulses, track_of(clearance))
     np.testing.assert_allclose(found, LATE * INTERVAL, atol=1e-15)
     assert not is_sure
 
@@ -223,7 +225,7 @@ def test_with_nothing_on_time_lateness_counts_from_the_start(clearance):
 @pytest.mark.parametrize(("bias", "first", "sure"), [(0, -1, True), (SAMPLE / 2, 0, False)])
 def test_one_sample_shows_which_side_is_on_time_unless_the_clearance_is_midway(bias, first, sure):
     pulses, moves = flown(after(300, 1) - 1), [Move(300, INTERVAL)]
-    found, is_sure = lateness(moves, pulses, track_of(CLEARANCE - bias))
+    found, is_sure = record_delays(moves, pulses, track_of(CLEARANCE - bias))
     np.testing.assert_allclose(found, (first + after(300, 1)) * INTERVAL, atol=1e-15)
     assert is_sure == sure
 
@@ -234,6 +236,6 @@ def test_steps_are_listed_by_size_and_lone_values_are_passed_over():
     assert _jumps(values, 2.0).tolist() == [300, 400, 100]
 
 
-def test_a_step_must_stand_out_from_the_scatter():
+def test_a_step_must_stand_out_from_the_noise():
     values = 3 * NOISE[:, 0].real * 2**0.5 + after(200, 8) + after(400, 60)
     assert _jumps(values, 0.1).tolist() == [400]

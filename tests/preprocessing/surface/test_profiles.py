@@ -1,4 +1,4 @@
-"""The fit of an echo's range against a height, on series with a known slope."""
+"""Test the fit of an echo's range against a height, on series with a known slope."""
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def test_it_shows_the_true_slope_and_no_other_whatever_the_ground_and_the_outlie
 
 
 @pytest.mark.parametrize("length", [1, 6])
-def test_its_error_is_the_scatter_of_its_slope_though_the_residuals_are_alike(length):
+def test_its_error_is_the_deviation_of_its_slope_though_the_residuals_are_correlated(length):
     fits = [
         fit_range(HEIGHT + np.convolve(noise(seed, 1), np.ones(length), "same"), HEIGHT, X)
         for seed in range(200)

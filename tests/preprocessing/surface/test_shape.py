@@ -6,6 +6,7 @@ from scenes import (
     DEEP,
     EchoArray,
     assert_deep_point,
+    focuser_and_warnings,
     gaussian,
     make_focuser,
     peak_near,
@@ -47,8 +48,9 @@ def test_an_unweighted_direct_wave_and_its_sidelobes_are_not_the_surface():
 
 def test_an_exact_clearance_is_left_alone():
     pulses = simulated(**DEEP)
-    line, imposed = (make_focuser(pulses, surface_source=s).line for s in ("auto", "clearance"))
-    assert np.array_equal(line.clearance, imposed.clearance) and not line.warnings
+    focuser, warned = focuser_and_warnings(pulses)
+    line, imposed = focuser.line, make_focuser(pulses, surface_source="clearance").line
+    assert np.array_equal(line.clearance, imposed.clearance) and not warned
     assert "does not improve" in line.surface_source
     assert_deep_point(pulses)
     assert_deep_point(with_navigation(pulses, clearance=line.clearance + 4), surface_source="echo")
@@ -82,15 +84,16 @@ def test_real_rf_gives_the_surface_too():
         pulses.navigation,
     )
     truth = pulses.navigation.clearance
-    line = make_focuser(with_navigation(real, clearance=np.round(truth / 3) * 3), no_firn=True).line
-    assert np.std(line.clearance - truth) < 0.02 and not line.warnings
+    rounded = with_navigation(real, clearance=np.round(truth / 3) * 3)
+    focuser, warned = focuser_and_warnings(rounded, {"no_firn": True})
+    assert np.std(focuser.line.clearance - truth) < 0.02 and not warned
 
 
 def test_steady_flight_cannot_always_tell_the_direct_wave():
     scene = {"radar": {"samples": 128}, "flight": {"length": 900}, "noise": 0.1}
     faults = {"no_clearance": True, "direct_wave": "50:0.6e-6"}
     level = simulated(**scene, surface={"amplitude": 30}, faults=faults)
-    assert "too steady to tell it from the direct wave" in make_focuser(level).line.warnings[0]
+    assert "too steady to tell it from the direct wave" in focuser_and_warnings(level)[1][0]
     rolling = simulated(**scene, surface={"amplitude": 30, "undulation": "4:900"}, faults=faults)
     assert make_focuser(rolling).line.clearance.mean() == pytest.approx(340, abs=0.5)
 

@@ -1,4 +1,4 @@
-"""A sound line that is wrongly described must not give a confident answer in silence."""
+"""A ground radar's direct wave gives its time zero, and the wander of its trigger."""
 
 import h5py
 import numpy as np
@@ -8,14 +8,7 @@ import yaml
 from scenes import write_file
 
 import sarfocus
-from sarfocus import SarfocusError, SarfocusWarning
-
-
-def test_a_level_bed_is_not_taken_for_a_direct_wave_that_was_muted(tmp_path):
-    path = on_the_ground(tmp_path, 0)
-    with h5py.File(path, "r+") as file:
-        file["echo"][:, :230] = np.random.default_rng(0).normal(0, 0.01, (len(sledge.X), 230))
-    assert not sarfocus.calibrate(path, antenna_separation=12).settings
+from sarfocus import SarfocusError
 
 
 def on_the_ground(tmp_path, late, carrier=80e6):
@@ -24,16 +17,6 @@ def on_the_ground(tmp_path, late, carrier=80e6):
     datasets |= {"clearance": zeros, "twtt": late + sledge.INTERVAL * np.arange(sledge.SAMPLES)}
     radar = {"carrier_frequency": carrier, "bandwidth": 80e6}
     return write_file(tmp_path / "ground.h5", datasets, radar)
-
-
-@pytest.mark.parametrize("late", [60e-9, -30e-9])
-def test_a_ground_radar_s_time_zero_is_its_direct_wave_s_unless_one_is_given(tmp_path, late):
-    path, settings = on_the_ground(tmp_path, late), {"antenna_separation": 12, "reader": {}}
-    found = sledge.focused(path, **settings)
-    sledge.assert_true(found)
-    assert found.product.attrs["time_zero"] == pytest.approx(late, abs=1e-9)
-    given = sledge.focused(path, system_delay=0, **settings)
-    assert given.product.attrs["time_zero"] == 0 and "system_delay is used as given" in given.said
 
 
 def wandering(tmp_path, shifts):
@@ -45,6 +28,23 @@ def wandering(tmp_path, shifts):
         moved = np.fft.irfft(spectra * np.exp(-2j * np.pi * frequency * shifts[:, None]))
         file["echo"][:] = moved[:, : sledge.SAMPLES]
     return path
+
+
+def test_a_level_bed_is_not_taken_for_a_direct_wave_that_was_muted(tmp_path):
+    path = on_the_ground(tmp_path, 0)
+    with h5py.File(path, "r+") as file:
+        file["echo"][:, :230] = np.random.default_rng(0).normal(0, 0.01, (len(sledge.X), 230))
+    assert not sarfocus.calibrate(path, antenna_separation=12).settings
+
+
+@pytest.mark.parametrize("late", [60e-9, -30e-9])
+def test_a_ground_radar_s_time_zero_is_its_direct_wave_s_unless_one_is_given(tmp_path, late):
+    path, settings = on_the_ground(tmp_path, late), {"antenna_separation": 12, "reader": {}}
+    found = sledge.focused(path, **settings)
+    sledge.assert_true(found)
+    assert found.product.attrs["time_zero"] == pytest.approx(late, abs=1e-9)
+    given = sledge.focused(path, system_delay=0, **settings)
+    assert given.product.attrs["time_zero"] == 0 and "system_delay is used as given" in given.said
 
 
 @pytest.mark.parametrize(
@@ -84,21 +84,6 @@ def test_a_wandering_trigger_can_be_kept(tmp_path):
 def test_rf_outside_its_stated_band_is_not_only_called_power(tmp_path):
     with pytest.raises(SarfocusError, match="little of it lies near 400 MHz"):
         sarfocus.focus(on_the_ground(tmp_path, 0, carrier=400e6))
-
-
-def test_distances_in_kilometres_are_doubted(tmp_path, small_file):
-    with pytest.warns(SarfocusWarning, match="--along reaches only 0.4 m along a line of 700 m"):
-        sarfocus.focus(small_file, along=(0, 0.4), no_bed=True)
-    product = sarfocus.focus(small_file, along=(0, 2), no_bed=True)
-    assert product["distance"][0] == 0
-    product = sarfocus.focus(small_file, depth=(200, 400, 4), no_bed=True)
-    with pytest.warns(SarfocusWarning, match="--along reaches only 0.7 m"):
-        sarfocus.plot_radargram(product, along=(0, 0.7), distance_unit="km")
-    guide = tmp_path / "guide.csv"
-    for rows in ("0.1,300,\n0.6,310,\n", "0.1,,0.6\n"):
-        guide.write_text("distance,depth,end\n" + rows)
-        with pytest.warns(SarfocusWarning, match="the guide reaches only 0.6 m"):
-            sarfocus.pick(product, bed_guide=guide)
 
 
 @pytest.mark.parametrize(
