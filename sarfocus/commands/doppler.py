@@ -14,7 +14,7 @@ from sarfocus.commands.calls import (
     calling,
     with_settings,
 )
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import SarfocusError
 from sarfocus.settings.uses import USES
 
 if TYPE_CHECKING:
@@ -31,12 +31,12 @@ if TYPE_CHECKING:
 def run(call: Call, bed_depth: float | None = None, fixed_depth: bool = False) -> xr.Dataset:
     """Return the range-Doppler image and the models' curves."""
     from sarfocus.focusing.doppler import measure_range_doppler
-    from sarfocus.preprocessing.calibration.findings import correction_notes
+    from sarfocus.preprocessing.calibration import warn_of_corrections
     from sarfocus.preprocessing.firn import warn_if_firn_assumed
     from sarfocus.preprocessing.opening import open_line
 
     with open_line(call.sources, call.settings) as (line, stack, _):
-        warn(*correction_notes(line.pulses))
+        warn_of_corrections(line.pulses)
         warn_if_firn_assumed(call.settings, line.pulses)
         return measure_range_doppler(line.central, stack, call.settings, bed_depth, fixed_depth)
 

@@ -15,7 +15,7 @@ from sarfocus.commands.calls import (
     calling,
     with_settings,
 )
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import USES
 
@@ -35,7 +35,7 @@ def run(call: Call, parameter: Parameter, limits: Limits) -> Fit:
     from sarfocus.focusing.fitting import fit_parameter, suitable_aperture
     from sarfocus.focusing.focuser import Focuser
     from sarfocus.numerics.workers import thread_workers
-    from sarfocus.preprocessing.calibration.findings import correction_notes
+    from sarfocus.preprocessing.calibration import warn_of_corrections
     from sarfocus.preprocessing.firn import firn_source, warn_if_firn_assumed, with_line_firn
     from sarfocus.preprocessing.opening import open_line
 
@@ -59,7 +59,7 @@ def run(call: Call, parameter: Parameter, limits: Limits) -> Fit:
         unset = {name: sensitive[name] for name in sensitive if name not in given.model_fields_set}
         focuser = Focuser.of(line.central, with_line_firn(given, line.pulses).updated(unset), stack)
         focuser.warn_of_settings()
-        warn(*correction_notes(line.pulses))
+        warn_of_corrections(line.pulses)
         warn_if_firn_assumed(given, line.pulses)
         return replace(fit_parameter(focuser, parameter, limits, workers), layers=stack.layers)
 

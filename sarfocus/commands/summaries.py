@@ -11,7 +11,7 @@ from sarfocus.focusing.geometry import Optics, check_length, record_depths, wide
 from sarfocus.io.swath_file import swath_track
 from sarfocus.numerics import Booleans, Floats
 from sarfocus.picking.withheld import describe_spoilt, describe_unknown_rate
-from sarfocus.preprocessing.calibration.findings import (
+from sarfocus.preprocessing.calibration import (
     calibration_attributes,
     corrections,
     describe_calibration,

@@ -177,7 +177,7 @@ def swath_command(
     from sarfocus.io.swath_file import load_swath, swath_track
     from sarfocus.plotting.style import Page
     from sarfocus.plotting.swath import save_swath
-    from sarfocus.preprocessing.calibration.findings import describe_calibration
+    from sarfocus.preprocessing.calibration import describe_calibration
     from sarfocus.product import describe_ice
 
     quicklook = options.quicklook_beside(output, not no_quicklook)

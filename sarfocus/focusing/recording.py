@@ -14,7 +14,7 @@ from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Floats
 from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.preprocessing.calibration.findings import calibrated, calibration_attributes
+from sarfocus.preprocessing.calibration import calibrated, calibration_attributes
 from sarfocus.preprocessing.firn import firn_attributes, with_line_firn
 from sarfocus.product import Product, firn_variables, join_notes
 from sarfocus.settings import Settings

@@ -12,7 +12,7 @@ from sarfocus.io.product_file import open_product
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import Course
 from sarfocus.plotting.quicklook import thumbnail
-from sarfocus.preprocessing.calibration.findings import describe_calibration
+from sarfocus.preprocessing.calibration import describe_calibration
 from sarfocus.product import Product, describe_bed, describe_ice, track_of
 from sarfocus.survey.jobs import MOST_PICTURES, Job
 

@@ -9,7 +9,7 @@ FIRST = (
     "calibration/test_time_zero.py",
     "readers/layouts/test_archives.py",
     "bed/test_route.py",
-    "calibration/test_record_window_values.py",
+    "calibration/test_sample_axis_values.py",
     "stratigraphy/test_power_alone.py",
     "focusing/fast/test_against_reference.py",
     "bed/test_campaign.py",
