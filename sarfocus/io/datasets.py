@@ -8,7 +8,6 @@ nothing is written to disk, and a lazy Dataset stays lazy.
 import contextlib
 import hashlib
 import io
-import tempfile
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from datetime import datetime
@@ -186,34 +185,3 @@ def _reading(source: InMemory) -> Iterator[None]:
         raise SarfocusError(
             f"{source} cannot be read ({error}); check that its own file is still there"
         ) from error
-
-
-@contextlib.contextmanager
-def as_file(
-    dataset: xr.Dataset, stem: str = "dataset", alias: str = "the Dataset", table: bool = False
-) -> Iterator[Path]:
-    """As netCDF, or as a `table` in CSV. A complaint about the file is made of its `alias`."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"{stem}.{'csv' if table else 'nc'}"
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                (_write_table if table else write_netcdf)(dataset, path)
-        except (TypeError, ValueError) as error:
-            raise SarfocusError(f"{alias} cannot be stored as netCDF: {error}") from error
-        except OSError as error:
-            raise SarfocusError(
-                f"{alias} could not be copied to {Path(folder).parent} ({error}); check that its "
-                "own file is still there, or set TMPDIR to a folder with more room"
-            ) from error
-        yield path
-
-
-def _write_table(dataset: xr.Dataset, path: Path) -> None:
-    """Units go in the header, where the readers of tables look for them."""
-    names = {
-        name: f"{name} ({variable.attrs['units']})"
-        for name, variable in dataset.variables.items()
-        if variable.attrs.get("units", "1") != "1"
-    }
-    rows = dataset.to_dataframe().reset_index()[list(dataset.variables)]
-    rows.rename(columns=names).to_csv(path, index=False)

@@ -1,9 +1,10 @@
-"""Echoes in an HDF5 file, however they are laid out, encoded and chunked."""
+"""Read echoes from HDF5 a few pulses at a time, however they are laid out, encoded and chunked."""
 
 import contextlib
 import itertools
+import math
 import threading
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import h5py
@@ -11,122 +12,138 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.io.files import scratch_dataset
-from sarfocus.io.hdf5 import (
-    Encoding,
-    filters_of,
-    find_dataset,
-    open_hdf5,
-    part_names,
-    read_part,
-)
+from sarfocus.io.hdf5 import MOST_PULSES, Encoding, filters_of, find_dataset, open_hdf5, read_part
 from sarfocus.numerics import Samples
 from sarfocus.sources import Source
 
-# JOINED readers.storage.stored_echoes
+MOST_SAMPLES = 262_144  # in a pulse
+MOST_SAMPLES_IN_ALL = 10**11  # in an input; 100 km of PASIN2's twelve receivers has 1.4·10⁹
 
-_SLAB = 16 * 2**20  # bytes copied at a time, unless one chunk is larger
-_SMALL = 8 * 2**20  # bytes; the chunk cache holds such a dataset whole
+_SLAB_BYTES = 16 * 2**20  # that are unpacked at a time, unless one chunk is larger
+_CACHED_BYTES = 8 * 2**20  # a smaller dataset is not unpacked, since the chunk cache holds it whole
 _SCRATCH_PULSES = 256  # in a chunk of the unpacked copy
-_NETCDF_FILL = 9e36  # what netCDF leaves in floats that were never written
+_NETCDF_FILL = 9e36  # netCDF leaves more than this in floats that were never written
+_PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"))
 
 
-@dataclass
+def check_size(pulses: int, samples: int, channels: int = 1) -> None:
+    """Refuse an input of any layout from the shape of its echoes, before any of them is read."""
+    if pulses > MOST_PULSES:
+        raise SarfocusError(
+            f"has {pulses:,} pulses, over the limit of {MOST_PULSES:,}; split the line"
+        )
+    if samples > MOST_SAMPLES:
+        raise SarfocusError(
+            f"pulses have {samples:,} samples, over the limit of {MOST_SAMPLES:,}; crop them"
+        )
+    if pulses * samples * channels > MOST_SAMPLES_IN_ALL:
+        each = f" in each of {channels:,} channels" if channels > 1 else ""
+        raise SarfocusError(
+            f"has {pulses:,} pulses of {samples:,} samples{each}, over the limit of "
+            f"{MOST_SAMPLES_IN_ALL:,} samples in all; split the line, or crop its records"
+        )
+
+
 class Storage:
-    """Some datasets of a file, which another process opens on first use."""
+    """The datasets that hold some echoes. Another process opens them again on first use.
 
-    path: Source
-    names: tuple[str, ...]  # one, or the real and imaginary parts
-    axes: tuple[str, ...]  # "pulse", "sample", and perhaps "channel" or "part"
-    _open: list[h5py.Dataset] = field(default_factory=list, repr=False)
-    _cleanup: contextlib.ExitStack = field(default_factory=contextlib.ExitStack, repr=False)
+    `parts` has one dataset, or the real and the imaginary part, by name. `axes` calls each of
+    their axes "pulse", "sample", "channel" or "part".
+    """
 
     _opening = threading.RLock()
 
-    @classmethod
-    def of(
-        cls,
-        path: Source,
+    def __init__(
+        self,
+        source: Source,
         parts: dict[str, h5py.Dataset],
         axes: tuple[str, ...],
         cleanup: contextlib.ExitStack,
-    ) -> "Storage":
-        return cls(path, tuple(parts), axes, list(parts.values()), cleanup)
+    ) -> None:
+        self.source, self.names, self.axes = source, tuple(parts), axes
+        self._datasets, self._cleanup = list(parts.values()), cleanup
+        self.sizes: dict[str, int] = dict(zip(axes, self._datasets[0].shape, strict=True))
+        check_size(self.sizes["pulse"], self.sizes["sample"], self.sizes.get("channel", 1))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_datasets": [], "_cleanup": contextlib.ExitStack()}
 
     def datasets(self) -> list[h5py.Dataset]:
         with self._opening:
-            if not self._open:
-                file = self._cleanup.enter_context(open_hdf5(self.path))
-                self._open = [find_dataset(file, name) for name in self.names]
-            return self._open
-
-    def unpack(self) -> None:
-        """Copy compressed data to scratch space, so that each chunk is decompressed just once."""
-        datasets = self.datasets()
-        for number, source in enumerate(datasets):
-            if not source.chunks or not filters_of(source) or source.nbytes < _SMALL:
-                continue
-            slab, pulse_axis = self._slab(source), self.axes.index("pulse")
-            chunks = [
-                1 if axis == "channel" else size for axis, size in zip(self.axes, slab, strict=True)
-            ]
-            chunks[pulse_axis] = min(_SCRATCH_PULSES, source.shape[pulse_axis])
-            copy = scratch_dataset(source.shape, source.dtype, tuple(chunks), self._cleanup)
-            if copy is not None:
-                for corner in itertools.product(*map(range, [0] * len(slab), source.shape, slab)):
-                    part = tuple(
-                        slice(first, first + n) for first, n in zip(corner, slab, strict=True)
-                    )
-                    copy[part] = self.read(source, part)
-                datasets[number] = copy
+            if not self._datasets:
+                file = self._cleanup.enter_context(open_hdf5(self.source))
+                self._datasets = [find_dataset(file, name) for name in self.names]
+            return self._datasets
 
     def read(self, dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
         try:
             return read_part(dataset, index)
         except OSError as error:
-            pulses = index[self.axes.index("pulse")]
+            first = getattr(index[self.axes.index("pulse")], "start", 0)
             raise SarfocusError(
-                f"{self.path} cannot be read from pulse {getattr(pulses, 'start', 0)} on "
-                f"({error}); copy it again"
+                f"{self.source} cannot be read from pulse {first} on ({error}); copy it again"
             ) from error
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_open": [], "_cleanup": contextlib.ExitStack()}
+    def unpack(self) -> None:
+        """Copy compressed data to scratch space, so that each chunk is decompressed just once."""
+        datasets = self.datasets()
+        for number, packed in enumerate(datasets):
+            if not filters_of(packed) or packed.nbytes < _CACHED_BYTES:
+                continue
+            slab = self._slab_shape(packed)
+            own = {"channel": 1, "pulse": min(_SCRATCH_PULSES, self.sizes["pulse"])}
+            chunks = tuple(map(own.get, self.axes, slab))
+            copy = scratch_dataset(packed.shape, packed.dtype, chunks, self._cleanup)
+            if copy is None:
+                continue
+            cuts = (
+                [slice(first, first + step) for first in range(0, size, step)]
+                for size, step in zip(packed.shape, slab, strict=True)
+            )
+            for part in itertools.product(*cuts):
+                copy[part] = self.read(packed, part)
+            datasets[number] = copy
 
-    def _slab(self, source: h5py.Dataset) -> list[int]:
-        """Whole chunks, and whole records if they fit."""
-        slab = list(map(min, source.chunks, source.shape))
+    def _slab_shape(self, packed: h5py.Dataset) -> list[int]:
+        """Return the shape to copy at a time: whole chunks, and whole records if they fit."""
+        slab = list(map(min, packed.chunks, packed.shape))
         for axis in sorted(range(len(slab)), key=lambda axis: self.axes[axis] == "pulse"):
-            room = max(_SLAB // (int(np.prod(slab)) * source.dtype.itemsize), 1)
-            slab[axis] = min(slab[axis] * room, source.shape[axis])
+            repeats = max(_SLAB_BYTES // (math.prod(slab) * packed.dtype.itemsize), 1)
+            slab[axis] = min(slab[axis] * repeats, packed.shape[axis])
         return slab
 
 
 @dataclass(frozen=True)
 class StoredEchoes:
+    """One channel of a storage, as a source of echoes."""
+
     storage: Storage
-    encodings: tuple[Encoding, ...]
-    reversed: bool = False
+    encodings: tuple[Encoding, ...]  # one for each of its datasets
+    reversed: bool = False  # whether each record is stored from its last sample to its first
     channel: int = 0
 
     def read(self, start: int, stop: int) -> Samples:
-        """With NaN for a missing sample."""
-        axes = self.storage.axes
+        """Return pulse × sample, with NaN for a missing sample."""
+        storage = self.storage
         chosen: dict[str, slice | int] = {"pulse": slice(start, stop), "channel": self.channel}
-        index = tuple(chosen.get(axis, slice(None)) for axis in axes)
-        left = [axis for axis in axes if axis != "channel"]
+        index = tuple(chosen.get(axis, slice(None)) for axis in storage.axes)
+        left = [axis for axis in storage.axes if axis != "channel"]
         order = [left.index(axis) for axis in ("part", "pulse", "sample") if axis in left]
-        stored = (
-            self.storage.read(each, index).transpose(order) for each in self.storage.datasets()
-        )
-        turned = (values[..., :: -1 if self.reversed else 1] for values in stored)
-        return decode_samples(list(zip(turned, self.encodings, strict=True)))
+        stored = [storage.read(each, index).transpose(order) for each in storage.datasets()]
+        if self.reversed:
+            stored = [values[..., ::-1] for values in stored]
+        return decode_samples(list(zip(stored, self.encodings, strict=True)))
 
 
 def decode_samples(arrays: list[tuple[Samples, Encoding]]) -> Samples:
-    """From one array or a pair. Each is pulse × sample, or has a first axis of two parts."""
-    if arrays[0][0].dtype.kind == "c" and arrays[0][1] == Encoding():
+    """Return float32 or complex64 samples from one stored array, or from a pair of parts.
+
+    Each array is pulse × sample, or has a first axis for the real and the imaginary part.
+    """
+    first, encoding = arrays[0]
+    if first.dtype.kind == "c" and encoding == Encoding():
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.ascontiguousarray(arrays[0][0], np.complex64)
+            return np.ascontiguousarray(first, np.complex64)
     parts = [how.decode(part, np.float32) for stored, how in arrays for part in _parts(stored)]
     if len(parts) == 1:
         return np.ascontiguousarray(parts[0])
@@ -136,7 +153,7 @@ def decode_samples(arrays: list[tuple[Samples, Encoding]]) -> Samples:
 
 
 def echo_encoding(dataset: h5py.Dataset) -> Encoding:
-    """An echo passes through zero all the time, so zero is never a missing sample."""
+    """Return the encoding of echoes. They pass through zero, so zero is never a fill value."""
     encoding = Encoding.of(dataset)
     is_offset = encoding.unsigned or dataset.dtype.kind == "u" or encoding.offset != 0
     fills = tuple(fill for fill in encoding.fills if fill != 0 or is_offset)
@@ -145,7 +162,17 @@ def echo_encoding(dataset: h5py.Dataset) -> Encoding:
     return replace(encoding, fills=fills)
 
 
+def part_names(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """Return the names of a compound type's real and imaginary fields, if it has just those."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    for real, imaginary in _PART_NAMES:
+        if {real, imaginary} == set(names):
+            return names[real], names[imaginary]
+    return None
+
+
 def _parts(stored: Samples) -> list[Samples]:
+    """Return the real and the imaginary part of stored samples, or real samples alone."""
     if names := part_names(stored.dtype):
         return [stored[name] for name in names]
     if stored.dtype.kind == "c":

@@ -1,4 +1,8 @@
-"""HDF5 as many programs write it."""
+"""Open HDF5 as many programs write it, and read its names, attributes and numbers.
+
+Names match in any letter case, and data may lie in other files. MATLAB v5, classic netCDF and an
+xarray Dataset are each presented as an HDF5 file in memory, so that one reader serves them all.
+"""
 
 import contextlib
 import os
@@ -17,201 +21,18 @@ from sarfocus.io.files import check_is_file
 from sarfocus.numerics import Floats, Samples
 from sarfocus.sources import InMemory, Source
 
-# JOINED readers.storage.attributes
-# Names and attributes in HDF5, in any letter case.
+MOST_PULSES = 5_000_000  # in a line, since its navigation is held whole
 
-
-def attribute(node: h5py.HLObject, name: str) -> Any:
-    """An attribute in any letter case, as a plain number or text; None if there is none."""
-    key = match_name(node.attrs, name)
-    return None if key is None else plain_attribute(node.attrs[key])
-
-
-def plain_attribute(value: Any) -> Any:
-    if isinstance(value, h5py.Empty):
-        return ""
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        value = value.item()
-    if isinstance(value, bytes):
-        try:
-            return value.decode()
-        except UnicodeDecodeError:
-            return value.decode("latin-1")
-    return value
-
-
-def match_name(names: Any, name: str) -> str | None:
-    if name and name in names:
-        return name
-    alike = [key for key in names if isinstance(key, str) and key.lower() == name.lower()]
-    if len(alike) > 1:
-        raise SarfocusError(f"{' and '.join(alike)} could each be {name}; name one in `reader`")
-    return alike[0] if alike else None
-
-
-# JOINED readers.storage.links
-# Data that an HDF5 file keeps in other files: external links, virtual datasets and raw storage.
-
-_MOST_OBJECTS = 20_000
-
-
-def follow_link(group: h5py.Group, key: str) -> h5py.HLObject:
-    node = group.get(key)
-    if node is not None:
-        return node
-    link = group.get(key, getlink=True)
-    target = getattr(link, "path", key)
-    if isinstance(link, h5py.ExternalLink):
-        target = f"{target} in {link.filename}"
-    raise SarfocusError(f"{key} is a link to {target}, which is missing or unreadable; restore it")
-
-
-def check_sources(dataset: h5py.Dataset, name: str) -> None:
-    """HDF5 would give fill values for a virtual dataset's missing source, and say nothing."""
-    for file_name, inner in _sources(dataset):
-        found = _resolve(dataset, file_name, "HDF5_VDS_PREFIX" if inner else "HDF5_EXTFILE_PREFIX")
-        present = found is not None
-        if found and inner:
-            with contextlib.suppress(OSError), open_unlocked(found) as other:
-                present = False
-                present = other.get(inner) is not None
-        if not present:
-            what = f"{inner} in {file_name}" if inner else file_name
-            raise SarfocusError(f"{name} takes its data from {what}, which is missing; restore it")
-
-
-def linked_files(path: Source) -> list[Path]:
-    """The other files that a file's data come from, and theirs in turn."""
-    if isinstance(path, InMemory):
-        return []
-    found, waiting = {path.resolve()}, [path]
-    while waiting:
-        with (
-            contextlib.suppress(OSError, RuntimeError, KeyError),
-            open_unlocked(waiting.pop()) as file,
-        ):
-            for other in set(_mentioned(file)) - found:
-                found.add(other)
-                waiting.append(other)
-    return sorted(found - {path.resolve()})
-
-
-def _mentioned(file: h5py.File) -> Iterator[Path]:
-    groups, seen = [file], set[int]()
-    while groups and len(seen) < _MOST_OBJECTS:
-        group = groups.pop()
-        for key in group:
-            link = group.get(key, getlink=True)
-            names = (
-                [(link.filename, "HDF5_EXT_PREFIX")] if isinstance(link, h5py.ExternalLink) else []
-            )
-            node = group[key] if isinstance(link, h5py.HardLink) else None
-            if node is not None and hash(node.id) not in seen:
-                seen.add(hash(node.id))
-                if isinstance(node, h5py.Group):
-                    groups.append(node)
-                elif isinstance(node, h5py.Dataset):
-                    names += [(name, "HDF5_VDS_PREFIX") for name, _ in _sources(node)]
-            yield from filter(None, (_resolve(group, *named) for named in names))
-
-
-def _sources(dataset: h5py.Dataset) -> set[tuple[str, str]]:
-    """(file, dataset in it), with no dataset for raw storage."""
-    virtual = dataset.virtual_sources() if dataset.is_virtual else []
-    sources = {(source.file_name, source.dset_name) for source in virtual}
-    sources |= {(name, "") for name, *_ in dataset.external or ()}
-    return {source for source in sources if source[0] != "." and "%b" not in source[0]}
-
-
-def _resolve(holder: h5py.HLObject, name: str, variable: str) -> Path | None:
-    """Where HDF5 looks, in its order."""
-    given, folder = Path(name), Path(holder.file.filename).parent
-    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(folder)).split(os.pathsep)
-    relative = given.name if given.is_absolute() else given
-    places = [given] if given.is_absolute() else []
-    places += [Path(start) / relative for start in (*filter(None, prefixes), str(folder), ".")]
-    return next((place.resolve() for place in places if place.is_file()), None)
-
-
-def open_unlocked(path: Path, **options: int) -> h5py.File:
-    try:
-        return h5py.File(path, locking=False, **options)
-    except OSError as error:
-        if "locking flag" not in str(error) and "locking' flag" not in str(error):
-            raise
-        return h5py.File(path, **options)  # this process has it open with a lock
-
-
-# JOINED readers.storage.older_formats
-# Formats that came before HDF5, copied into it in memory so that one reader serves all.
-
-_MOST_IN_MEMORY = 2 * 2**30  # bytes
-
-
-def matlab_as_hdf5(path: Path) -> h5py.File:
-    """A v5 file as v7.3 would hold it: with its axes reversed, and a group for each struct."""
-    import scipy.io  # slow to import
-
-    with _copying(path, "a MATLAB v5 file", "save it with -v7.3") as file:
-        _store(file, scipy.io.loadmat(path, simplify_cells=True))
-    return file
-
-
-def netcdf_as_hdf5(path: Path) -> h5py.File:
-    """A classic file as netCDF-4 would hold it."""
-    import scipy.io
-
-    with (
-        _copying(path, "classic netCDF", "convert it with `nccopy -k nc4`") as file,
-        scipy.io.netcdf_file(path, mmap=False) as classic,
-    ):
-        file.attrs.update(classic._attributes)
-        for name, variable in classic.variables.items():
-            file[name] = variable.data.astype(variable.data.dtype.newbyteorder("="))
-            file[name].attrs.update(variable._attributes)
-            for dimension, label in zip(file[name].dims, variable.dimensions, strict=True):
-                dimension.label = label
-    return file
-
-
-@contextlib.contextmanager
-def _copying(path: Path, kind: str, remedy: str) -> Iterator[h5py.File]:
-    if path.stat().st_size > _MOST_IN_MEMORY:
-        raise SarfocusError(f"{path} is {kind} of over 2 GiB; {remedy}")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
-    except MemoryError:
-        raise
-    except Exception as error:  # SciPy's readers raise many kinds
-        raise SarfocusError(f"{path} is truncated or damaged ({error}); copy it again") from error
-
-
-def _store(group: h5py.Group, variables: dict[str, Any]) -> None:
-    for name, value in variables.items():
-        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-            value = {key: [each.get(key) for each in value] for key in value[0]}  # a struct array
-        if isinstance(value, dict):
-            _store(group.create_group(name), value)
-        elif isinstance(value, str):
-            group.attrs[name] = value.encode(errors="replace").replace(b"\0", b"")
-        elif not isinstance(value, list) or all(isinstance(each, int | float) for each in value):
-            numbers = np.atleast_1d(value)
-            if numbers.dtype.kind in "fiuc" and numbers.size:
-                group[name] = numbers.T
-
-
-# JOINED readers.storage.hdf5
-
-MOST_PULSES = 5_000_000
-MOST_SAMPLES = 262_144
-
+_MOST_COPIED = 2 * 2**30  # bytes of a file in an older format, which is read whole
+_MOST_SEARCHED = 20_000  # objects of a file, among which links to other files are sought
 _CHUNK_CACHE = {"rdcc_nbytes": 128 * 2**20, "rdcc_nslots": 10_007}
-_PLACEHOLDER = "This is a netCDF dimension but not a netCDF variable"
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+# Older writers give "µs" and "°" in Latin-1, whose bytes UTF-8 escapes as these surrogates.
+_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 
 
 def open_hdf5(path: Source) -> h5py.File:
-    """For reading, and without a lock, which another reader or the file system may refuse."""
+    """Open a file or a Dataset for reading, or refuse it with the reason."""
     if isinstance(path, InMemory):
         from sarfocus.io.datasets import DatasetFile  # xarray is slow to import
 
@@ -219,10 +40,8 @@ def open_hdf5(path: Source) -> h5py.File:
     check_is_file(path)
     with path.open("rb") as file:
         start = file.read(16)
-    if start.startswith(b"MATLAB 5"):
-        return matlab_as_hdf5(path)
-    if start.startswith((b"CDF\x01", b"CDF\x02")):
-        return netcdf_as_hdf5(path)
+    if start.startswith((b"MATLAB 5", b"CDF\x01", b"CDF\x02")):
+        return _copy_older_format(path, is_matlab=start.startswith(b"MATLAB"))
     try:
         return open_unlocked(path, **_CHUNK_CACHE)
     except OSError as error:
@@ -237,7 +56,18 @@ def open_hdf5(path: Source) -> h5py.File:
         raise SarfocusError(f"{path} {problem}") from error
 
 
+def open_unlocked(path: Path, **options: int) -> h5py.File:
+    """Open an HDF5 file without a lock, which another reader or the file system may refuse."""
+    try:
+        return h5py.File(path, locking=False, **options)
+    except OSError as error:
+        if "locking flag" not in str(error) and "locking' flag" not in str(error):
+            raise
+        return h5py.File(path, **options)  # this process has it open with a lock
+
+
 def holds(path: Source, *names: str) -> bool:
+    """Return whether an input is HDF5 or a Dataset, and has something under each of the names."""
     if isinstance(path, InMemory):
         return all(name in path.dataset or name in path.dataset.dims for name in names)
     check_is_file(path)
@@ -247,58 +77,73 @@ def holds(path: Source, *names: str) -> bool:
         return all(name in file for name in names)
 
 
+def match_name(names: Any, name: str) -> str | None:
+    """Return a name as a group or its attributes spell it, in any letter case, or None."""
+    if name and name in names:
+        return name
+    alike = [key for key in names if isinstance(key, str) and key.lower() == name.lower()]
+    if len(alike) > 1:
+        raise SarfocusError(f"{' and '.join(alike)} could each be {name}; name one in `reader`")
+    return alike[0] if alike else None
+
+
+def attribute(node: h5py.HLObject, name: str) -> Any:
+    """Return an attribute, named in any letter case, as a plain value. None if there is none."""
+    key = match_name(node.attrs, name)
+    return None if key is None else plain_attribute(node.attrs[key])
+
+
+def plain_attribute(value: Any) -> Any:
+    """Return a single stored value as a Python number or text, and any other as it is."""
+    if isinstance(value, h5py.Empty):
+        return ""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape").translate(_LATIN_1)
+    return value
+
+
+def dimension_names(dimension: h5py.HLObject) -> list[str]:
+    """Return a dimension's label and the names of its scales, in lower case."""
+    scales = (scale.name.rpartition("/")[2] for scale in dimension.values())
+    return [name.lower() for name in (dimension.label, *scales) if name]
+
+
 def find_dataset(group: h5py.Group, path: str) -> h5py.Dataset | None:
-    """The dataset at a path, in any letter case, ready to read. A placeholder is no dataset."""
+    """Return the dataset at a path, in any letter case, ready to read. None if there is none."""
     located = locate_dataset(group, path)
     return None if located is None else located[1]
 
 
 def locate_dataset(group: h5py.Group, path: str) -> tuple[str, h5py.Dataset] | None:
-    """The same, with its path as it is spelt here. Its own `name` may be that in another file."""
+    """Return a dataset's path as the file spells it, and the dataset. None if there is none.
+
+    The dataset's own `name` cannot serve, since for an external link it is that in the other file.
+    """
     node, keys = group, []
     for name in filter(None, path.split("/")):
         key = match_name(node, name) if isinstance(node, h5py.Group) else None
         if key is None:
             return None
         keys.append(key)
-        node = follow_link(node, key)
-    if not isinstance(node, h5py.Dataset) or is_placeholder(node):
+        node = _follow_link(node, key)
+    if not isinstance(node, h5py.Dataset) or _is_placeholder(node):
         return None
-    check_sources(node, "/".join(keys))
-    _load_filters(node, "/".join(keys))
-    return "/".join(keys), node
-
-
-def dimension_names(dimension: h5py.HLObject) -> list[str]:
-    """In lower case: its label, and the names of its scales."""
-    scales = (scale.name.rpartition("/")[2] for scale in dimension.values())
-    return [name.lower() for name in (dimension.label, *scales) if name]
-
-
-def is_placeholder(dataset: h5py.Dataset) -> bool:
-    named = str(attribute(dataset, "NAME")).startswith(_PLACEHOLDER)
-    return named or dataset.shape is None or bool(attribute(dataset, "MATLAB_empty"))
+    path = "/".join(keys)
+    _check_sources(node, path)
+    _load_filters(node, path)
+    return path, node
 
 
 def filters_of(dataset: h5py.Dataset) -> list[int]:
+    """Return the numbers of the HDF5 filters, such as compression, that a dataset passes."""
     layout = dataset.id.get_create_plist()
     return [layout.get_filter(number)[0] for number in range(layout.get_nfilters())]
 
 
-def _load_filters(dataset: h5py.Dataset, name: str) -> None:
-    if dataset.is_virtual or not all(map(h5py.h5z.filter_avail, filters_of(dataset))):
-        import hdf5plugin  # noqa: F401  # importing it registers the common filters
-
-    for number in filters_of(dataset):
-        if not h5py.h5z.filter_avail(number):
-            raise SarfocusError(
-                f"{name} is compressed with HDF5 filter {number}, which is not installed; put it "
-                "in HDF5_PLUGIN_PATH, or repack the file with h5repack"
-            )
-
-
 def read_part(dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
-    """dataset[index], without first filling the result with zeros as h5py does."""
+    """Return dataset[index], without first filling the result with zeros as h5py does."""
     if dataset.id.get_offset() is None:  # it is not one run of bytes, so parts may be unwritten
         return np.asarray(dataset[index])
     space = dataset.id.get_space()
@@ -315,7 +160,7 @@ def read_part(dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
 
 
 def read_vector(dataset: h5py.Dataset) -> Floats:
-    """Unpacked float64 with NaN for declared fill values. It may be stored as 1 × N."""
+    """Return a vector unpacked, with NaN for declared fill values. It may be stored as 1 × N."""
     shape = dataset.shape or ()
     if sum(length > 1 for length in shape) > 1 or dataset.dtype.kind not in "fiu":
         raise SarfocusError(
@@ -330,19 +175,18 @@ def read_vector(dataset: h5py.Dataset) -> Floats:
     return Encoding.of(dataset).decode(np.ravel(dataset[()]), np.float64)
 
 
-# JOINED readers.storage.encoding
-# How stored numbers become values, by the CF conventions and netCDF's own.
-
-_PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"))
-
-
 @dataclass(frozen=True)
 class Encoding:
+    """How stored numbers become values, by the CF conventions and netCDF's own.
+
+    xarray's decoding is not used: it ignores the valid range, and is slow to import.
+    """
+
     scale: float = 1.0
     offset: float = 0.0
     fills: tuple[complex, ...] = ()
-    valid: tuple[float, float] | None = None  # of the stored numbers
-    unsigned: bool = False
+    valid: tuple[float, float] | None = None  # the range of the stored numbers
+    unsigned: bool = False  # whether unsigned integers are stored in a signed type
 
     @classmethod
     def of(cls, dataset: h5py.Dataset) -> "Encoding":
@@ -365,18 +209,18 @@ class Encoding:
             for value in (limits[0], limits[-1], *fills)
         )
         valid = (low, high) if np.isfinite([low, high]).any() else None
-        fills = [fill for fill in fills if fill == fill]
+        fills = [fill for fill in fills if fill == fill]  # NaN is missing already
         return cls(one("scale_factor", 1), one("add_offset", 0), tuple(fills), valid, unsigned)
 
     def decode(self, stored: Samples, kind: type[np.floating[Any]]) -> Samples:
-        """Real values, with NaN where they are missing."""
+        """Return real values of the type `kind`, with NaN where they are missing."""
         if self.unsigned:
             stored = stored.view(stored.dtype.str.replace("i", "u"))
         with np.errstate(over="ignore", invalid="ignore"):
-            packed = (self.scale, self.offset) != (1, 0)
-            values = np.array(
-                stored * np.float64(self.scale) + self.offset if packed else stored, kind
-            )
+            if (self.scale, self.offset) == (1, 0):
+                values = np.array(stored, kind)
+            else:
+                values = np.array(stored * np.float64(self.scale) + self.offset, kind)
             for fill in self.fills:  # a fill that was declared in double must match in single too
                 as_stored = stored.dtype.type(fill.real) if stored.dtype.kind == "f" else fill.real
                 values[stored == as_stored] = np.nan
@@ -385,8 +229,143 @@ class Encoding:
         return values
 
 
-def part_names(dtype: np.dtype[Any]) -> tuple[str, str] | None:
-    """The real and imaginary fields of a compound type."""
-    names = {name.lower(): name for name in dtype.names or ()}
-    pairs = (pair for pair in _PART_NAMES if set(pair) == set(names))
-    return next(((names[real], names[imag]) for real, imag in pairs), None)
+def linked_files(path: Source) -> list[Path]:
+    """Return the other files that a file's data come from, and theirs in turn."""
+    if isinstance(path, InMemory):
+        return []
+    found, waiting = {path.resolve()}, [path]
+    while waiting:
+        with (
+            contextlib.suppress(OSError, RuntimeError, KeyError),
+            open_unlocked(waiting.pop()) as file,
+        ):
+            for other in set(_mentioned_files(file)) - found:
+                found.add(other)
+                waiting.append(other)
+    return sorted(found - {path.resolve()})
+
+
+def _mentioned_files(file: h5py.File) -> Iterator[Path]:
+    """Yield the files that external links, virtual datasets and raw storage name."""
+    groups, seen = [file], set[int]()
+    while groups and len(seen) < _MOST_SEARCHED:
+        group = groups.pop()
+        for key in group:
+            link, found = group.get(key, getlink=True), []
+            if isinstance(link, h5py.ExternalLink):
+                found = [_find_file(group, link.filename, "HDF5_EXT_PREFIX")]
+            elif isinstance(link, h5py.HardLink) and hash((node := group[key]).id) not in seen:
+                seen.add(hash(node.id))
+                if isinstance(node, h5py.Group):
+                    groups.append(node)
+                elif isinstance(node, h5py.Dataset):
+                    found = [_find_file(group, n, "HDF5_VDS_PREFIX") for n, _ in _sources(node)]
+            yield from filter(None, found)
+
+
+def _follow_link(group: h5py.Group, key: str) -> h5py.HLObject:
+    if (node := group.get(key)) is not None:
+        return node
+    link = group.get(key, getlink=True)
+    target = getattr(link, "path", key)
+    if isinstance(link, h5py.ExternalLink):
+        target = f"{target} in {link.filename}"
+    raise SarfocusError(f"{key} is a link to {target}, which is missing or unreadable; restore it")
+
+
+def _check_sources(dataset: h5py.Dataset, name: str) -> None:
+    """Refuse a dataset whose source is missing, for which HDF5 would give fill values."""
+    for file_name, inner in _sources(dataset):
+        variable = "HDF5_VDS_PREFIX" if inner else "HDF5_EXTFILE_PREFIX"
+        path = _find_file(dataset, file_name, variable)
+        is_present = path is not None
+        if path and inner:
+            with contextlib.suppress(OSError), open_unlocked(path) as other:
+                is_present = other.get(inner) is not None
+        if not is_present:
+            what = f"{inner} in {file_name}" if inner else file_name
+            raise SarfocusError(f"{name} takes its data from {what}, which is missing; restore it")
+
+
+def _sources(dataset: h5py.Dataset) -> set[tuple[str, str]]:
+    """Return each other file that holds a dataset's data, with its name there ("" if raw)."""
+    virtual = dataset.virtual_sources() if dataset.is_virtual else []
+    sources = {(source.file_name, source.dset_name) for source in virtual}
+    sources |= {(name, "") for name, *_ in dataset.external or ()}
+    return {source for source in sources if source[0] != "." and "%b" not in source[0]}
+
+
+def _find_file(holder: h5py.HLObject, name: str, variable: str) -> Path | None:
+    """Return the file that HDF5 finds for a name, trying the environment variable's folders."""
+    given, folder = Path(name), Path(holder.file.filename).parent
+    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(folder)).split(os.pathsep)
+    relative = given.name if given.is_absolute() else given
+    places = [given] if given.is_absolute() else []
+    places += [Path(start) / relative for start in (*filter(None, prefixes), str(folder), ".")]
+    return next((place.resolve() for place in places if place.is_file()), None)
+
+
+def _is_placeholder(dataset: h5py.Dataset) -> bool:
+    """Return whether a dataset is only a netCDF dimension, or is empty, as MATLAB's [] is."""
+    is_dimension = str(attribute(dataset, "NAME")).startswith(_BARE_DIMENSION)
+    return is_dimension or dataset.shape is None or bool(attribute(dataset, "MATLAB_empty"))
+
+
+def _load_filters(dataset: h5py.Dataset, name: str) -> None:
+    filters = filters_of(dataset)
+    if dataset.is_virtual or not all(map(h5py.h5z.filter_avail, filters)):
+        import hdf5plugin  # noqa: F401  # importing it registers the common filters
+
+    for number in filters:
+        if not h5py.h5z.filter_avail(number):
+            raise SarfocusError(
+                f"{name} is compressed with HDF5 filter {number}, which is not installed; put it "
+                "in HDF5_PLUGIN_PATH, or repack the file with h5repack"
+            )
+
+
+def _copy_older_format(path: Path, is_matlab: bool) -> h5py.File:
+    """Return a MATLAB v5 or a classic netCDF file as v7.3 or netCDF-4 would hold it."""
+    import scipy.io  # slow to import
+
+    if path.stat().st_size > _MOST_COPIED:
+        kind = "a MATLAB v5 file" if is_matlab else "classic netCDF"
+        remedy = "save it with -v7.3" if is_matlab else "convert it with `nccopy -k nc4`"
+        raise SarfocusError(f"{path} is {kind} of over {_MOST_COPIED / 2**30:g} GiB; {remedy}")
+    file = h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if is_matlab:
+                _copy_matlab(scipy.io.loadmat(path, simplify_cells=True), file)
+            else:
+                with scipy.io.netcdf_file(path, mmap=False) as classic:
+                    _copy_netcdf(classic, file)
+    except MemoryError:
+        raise
+    except Exception as error:  # SciPy's readers raise many kinds
+        raise SarfocusError(f"{path} is truncated or damaged ({error}); copy it again") from error
+    return file
+
+
+def _copy_netcdf(classic: Any, file: h5py.File) -> None:
+    file.attrs.update(classic._attributes)
+    for name, variable in classic.variables.items():
+        file[name] = variable.data.astype(variable.data.dtype.newbyteorder("="))
+        file[name].attrs.update(variable._attributes)
+        for dimension, label in zip(file[name].dims, variable.dimensions, strict=True):
+            dimension.label = label
+
+
+def _copy_matlab(variables: dict[str, Any], group: h5py.Group) -> None:
+    """Store arrays with their axes reversed, structs as groups, and text as attributes."""
+    for name, value in variables.items():
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            value = {key: [each.get(key) for each in value] for key in value[0]}  # a struct array
+        if isinstance(value, dict):
+            _copy_matlab(value, group.create_group(name))
+        elif isinstance(value, str):
+            group.attrs[name] = value.encode(errors="replace").replace(b"\0", b"")
+        elif not isinstance(value, list) or all(isinstance(each, int | float) for each in value):
+            numbers = np.atleast_1d(value)
+            if numbers.dtype.kind in "fiuc" and numbers.size:
+                group[name] = numbers.T

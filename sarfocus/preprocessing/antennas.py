@@ -1,4 +1,4 @@
-"""Which antennas each channel has, and which channels are wanted."""
+"""Give each channel of an array its name and its antennas, and find the channels that are named."""
 
 import re
 from dataclasses import replace
@@ -15,80 +15,90 @@ from sarfocus.settings.values import MOST_CHANNELS
 from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
-_FARTHEST, _FARTHEST_ANGLE = 30.0, 1e-3  # m and degrees between two files' positions for a pulse
-_LONGEST_OFFSET = 1000.0  # m
+_FARTHEST = 30.0  # m between the positions that two channels of a line give one pulse
+_FARTHEST_ANGLE = 1e-3  # degrees, likewise
+_LONGEST_OFFSET = 1000.0  # m; a longer one is in another unit
 
 
 def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> list[Pulses]:
-    """Offsets in the settings come first, then a preset's, then the file's own."""
-    count = len(listed)
-    receivers = settings.receiver_offsets
-    transmitters = settings.transmitter_offsets
-    if count == 1 and not (listed[0][1].antennas or receivers or settings.antennas):
-        return [listed[0][1]]
+    """Return the channels of some inputs, each with its antennas and the first one's navigation."""
+    count, (first_source, first) = len(listed), listed[0]
+    receivers, transmitters = settings.receiver_offsets, settings.transmitter_offsets
+    if count == 1 and not (first.antennas or receivers or settings.antennas):
+        return [first]
     if count > MOST_CHANNELS:
         raise SarfocusError(f"there are {count} channels, over the limit of {MOST_CHANNELS}")
     for name, given, allowed in [
-        ("receiver", receivers, (0,)),
-        ("transmitter", transmitters, (0, 1)),
+        ("receiver offset", receivers, (0, count)),
+        ("transmitter offset", transmitters, (0, 1, count)),
     ]:
-        if len(given) not in (*allowed, count):
+        if len(given) not in allowed:
             raise SarfocusError(
-                f"the settings give {count_of(len(given), name + ' offset')} for "
+                f"the settings give {count_of(len(given), name)} for "
                 f"{count_of(count, 'channel')}; give one for each"
             )
-    several, placed = len({path for path, _ in listed}) > 1, []
-    for number, (path, pulses) in enumerate(listed):
-        _check_same_line(listed[0], (path, pulses))
+    sources = [source for source, _ in listed]
+    found = []
+    for number, (source, pulses) in enumerate(listed):
+        if difference := _difference(first, pulses):
+            raise SarfocusError(
+                f"{first_source.name} and {source.name} are not channels of one line, since "
+                f"{difference}; focus them one at a time"
+            )
         own = pulses.antennas or Antennas(str(number + 1))
-        if several and isinstance(path, Path) and own.name.isdecimal():
-            own = own._replace(
-                name=path.stem + f"_{own.name}" * (sum(p == path for p, _ in listed) > 1)
-            )
-        if settings.antennas and (own.receiver is None or own.name not in PASIN2):
-            own = _from_preset(own, number, count)
-        own = own._replace(receiver=receivers[number] if receivers else own.receiver)
-        if transmitters:
-            own = own._replace(transmitter=transmitters[number % len(transmitters)])
-        if own.receiver is None:
-            raise SarfocusError(
-                f"channel {own.name} has no antenna position; give --receiver-offset for each "
-                "channel, or --antennas pasin2"
-            )
-        if np.abs([own.receiver, own.transmitter or own.receiver]).max() > _LONGEST_OFFSET:
-            raise SarfocusError(
-                f"channel {own.name} has an offset of over 1 km; give them in metres"
-            )
-        placed.append(
-            replace(
-                pulses,
-                antennas=own,
-                navigation=replace(listed[0][1].navigation, clearance_of="aircraft"),
-            )
-        )
-    return _named_apart(placed)
+        # Among several files, a channel that has only a number is named after its file.
+        if own.name.isdecimal() and isinstance(source, Path) and len(set(sources)) > 1:
+            suffix = f"_{own.name}" if sources.count(source) > 1 else ""
+            own = own._replace(name=source.stem + suffix)
+        found.append(_with_offsets(own, number, count, settings))
+    navigation = replace(first.navigation, clearance_of="aircraft")
+    return [
+        replace(pulses, antennas=antennas, navigation=navigation)
+        for (_, pulses), antennas in zip(listed, _named_apart(found), strict=True)
+    ]
 
 
 def choose_channels(channels: list[Pulses], settings: Settings) -> list[int]:
-    chosen = [_number(label, channels, "--channels") for label in settings.channels]
+    """Return the indices of the channels that the settings ask for, which by default is all."""
+    chosen = [_index(label, channels, "--channels") for label in settings.channels]
     return list(dict.fromkeys(chosen or range(len(channels))))
 
 
 def errors_by_channel(channels: list[Pulses], settings: Settings) -> list[list[ChannelError]]:
+    """Return the entries of the setting `channel_errors` that concern each channel."""
     errors: list[list[ChannelError]] = [[] for _ in channels]
     for error in settings.channel_errors or ():
-        errors[_number(error.channel, channels, "channel_errors")].append(error)
+        errors[_index(error.channel, channels, "channel_errors")].append(error)
     return errors
 
 
-def _number(label: str, channels: list[Pulses], where: str) -> int:
+def _index(label: str, channels: list[Pulses], setting: str) -> int:
     names = [pulses.channel_name for pulses in channels]
-    if (number := find_channel(label, names)) is None:
-        raise SarfocusError(f"{where} names {label!r}, but the channels are {', '.join(names)}")
-    return number
+    if (index := find_channel(label, names)) is None:
+        raise SarfocusError(f"{setting} names {label!r}, but the channels are {', '.join(names)}")
+    return index
+
+
+def _with_offsets(own: Antennas, number: int, count: int, settings: Settings) -> Antennas:
+    """Return a channel's antennas with the settings' offsets, or a preset's, or else their own."""
+    if settings.antennas and (own.receiver is None or own.name not in PASIN2):
+        own = _from_preset(own, number, count)
+    if receivers := settings.receiver_offsets:
+        own = own._replace(receiver=receivers[number])
+    if transmitters := settings.transmitter_offsets:
+        own = own._replace(transmitter=transmitters[number % len(transmitters)])
+    if own.receiver is None:
+        raise SarfocusError(
+            f"channel {own.name} has no antenna position; give --receiver-offset for each "
+            "channel, or --antennas pasin2"
+        )
+    if np.abs([own.receiver, own.transmitter or own.receiver]).max() > _LONGEST_OFFSET:
+        raise SarfocusError(f"channel {own.name} has an offset of over 1 km; give them in metres")
+    return own
 
 
 def _from_preset(own: Antennas, number: int, count: int) -> Antennas:
+    """Return PASIN2's antenna that a channel is named after, or else the one in its place."""
     named = [n for n in PASIN2 if re.search(rf"(^|rx|[^a-z0-9]){n}($|[^a-z0-9])", own.name, re.I)]
     if len(named) != 1 and count != len(PASIN2):
         raise SarfocusError(
@@ -99,51 +109,39 @@ def _from_preset(own: Antennas, number: int, count: int) -> Antennas:
     return Antennas(name, PASIN2[name], own.transmitter or pasin2_centre("P1234"))
 
 
-def _named_apart(channels: list[Pulses]) -> list[Pulses]:
-    """One receiver may appear twice, with each wing transmitting."""
-    seen: set[Antennas] = set()
-    for number, pulses in enumerate(channels):
-        own = pulses.antennas
-        assert own is not None
-        if own in seen:
+def _named_apart(found: list[Antennas]) -> list[Antennas]:
+    """Return the antennas with distinct names. A receiver may appear once for each transmitter."""
+    named = []
+    for number, own in enumerate(found):
+        if own in found[:number]:
             raise SarfocusError(f"channel {own.name} is given twice; remove one")
-        if own.name in {other.name for other in seen}:
-            channels[number] = replace(
-                pulses, antennas=own._replace(name=f"{own.name}_{number + 1}")
-            )
-        seen.add(own)
-    return channels
+        is_taken = any(other.name == own.name for other in found[:number])
+        named.append(own._replace(name=f"{own.name}_{number + 1}") if is_taken else own)
+    return named
 
 
-def _check_same_line(first: tuple[Source, Pulses], other: tuple[Source, Pulses]) -> None:
-    (_, ours), (_, theirs) = first, other
-    a, b = ours.navigation, theirs.navigation
+def _difference(first: Pulses, other: Pulses) -> str | None:
+    """Return in words what shows two channels not to be of one line, or None if nothing does."""
+    a, b = first.navigation, other.navigation
     if a is b:
-        return
-    problem = None
-    if len(ours) != len(theirs):
-        problem = f"they hold {len(ours):,} and {len(theirs):,} pulses"
-    elif ours.radar != theirs.radar:
-        problem = "their bands or their records differ"
-    elif a.geodetic != b.geodetic or _typical(a.horizontal - b.horizontal) > (
-        _FARTHEST_ANGLE if a.geodetic else _FARTHEST
-    ):
-        problem = "their positions differ"
-    elif (
+        return None
+    if len(first) != len(other):
+        return f"they hold {len(first):,} and {len(other):,} pulses"
+    if first.radar != other.radar:
+        return "their bands or their records differ"
+    farthest = _FARTHEST_ANGLE if a.geodetic else _FARTHEST
+    if a.geodetic != b.geodetic or _typical(a.horizontal - b.horizontal) > farthest:
+        return "their positions differ"
+    if (
         a.time is not None
         and b.time is not None
         and _typical(a.time - b.time) > _typical(np.diff(a.time)) / 2
     ):
-        problem = "their times differ"
-    elif _typical(a.altitude - b.altitude) > _FARTHEST:
-        problem = "their altitudes differ"
-    if problem:
-        raise SarfocusError(
-            f"{first[0].name} and {other[0].name} are not channels of one line, since {problem}; "
-            "focus them one at a time"
-        )
+        return "their times differ"
+    return "their altitudes differ" if _typical(a.altitude - b.altitude) > _FARTHEST else None
 
 
 def _typical(differences: Floats) -> float:
+    """Return the upper quartile of the sizes of the differences that are known."""
     sizes = np.abs(differences[np.isfinite(differences)])
     return float(np.percentile(sizes, 75)) if len(sizes) else 0.0

@@ -17,7 +17,7 @@ from sarfocus import SarfocusError
 from sarfocus.io import datasets
 from sarfocus.io.datasets import dataset_checksum, write_netcdf
 from sarfocus.io.hdf5 import open_hdf5
-from sarfocus.io.layouts.any_file import read_file
+from sarfocus.io.layouts import read_file
 from sarfocus.io.product_file import open_product
 from sarfocus.preprocessing.records import holds_echogram, open_channels
 from sarfocus.settings import Settings

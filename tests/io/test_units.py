@@ -153,3 +153,60 @@ def test_a_fix_that_lost_one_coordinate_is_lost(column):
     places[50:53, column] = 0
     found = without_zeros(Navigation(places, True, np.ones(200))).horizontal
     assert np.flatnonzero(np.isnan(found).all(axis=1)).tolist() == [50, 51, 52]
+
+
+@pytest.mark.parametrize(
+    ("unit", "value"),
+    [
+        ("seconds since 2017-03-15 06:00:00 -06:00", 0),
+        ("seconds since 2017-03-15 06:00:00 -6:00", 0),
+        ("seconds since 2017-03-15 15:00 +3", 0),
+        ("s since 2017-03-15T17:30:00+0530", 0),
+        ("minutes since 2017-03-15 11:00 UTC", 60),
+        ("nanoseconds since 2017-03-15 11:59:59.750000000", 2.5e8),
+        ("hours since 20170315", 12),
+        ("seconds after 2017-03-15 12Z", 0),
+        ("days since 1858-11-17", 57827.5),
+        ("days since 0001-01-01 00:00:00", 736404.5),  # a date of the Julian calendar
+        ("seconds since the Unix epoch", 1489579200),
+    ],
+)
+def test_time_units(unit, value):
+    noon = datetime(2017, 3, 15, 12, tzinfo=UTC).timestamp()
+    assert convert("time", np.array([value]), unit)[0] == pytest.approx(noon, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "unit"),
+    [
+        ("time", "seconds since 2017-03-15 06:00 EST"),
+        ("time", "seconds since the GPS epoch"),
+        ("time", "seconds of the day"),
+        ("time", "months since 2017-01-01"),
+        ("latitude", "degrees_east"),
+        ("altitude", "furlongs"),
+    ],
+)
+def test_a_unit_that_is_not_understood_is_named(quantity, unit):
+    with pytest.raises(SarfocusError, match=unit):
+        convert(quantity, np.zeros(1), unit)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "unit", "sign"),
+    [
+        ("longitude", "degrees_W", -1),
+        ("longitude", "degrees west", -1),
+        ("longitude", "degreeE", 1),
+        ("latitude", "degrees S", -1),
+        ("latitude", "degreesN", 1),
+        ("latitude", "degrees", 1),
+        ("latitude", "degreeS", -1),
+        ("latitude", "Degrees", 1),
+        ("latitude", "decimal degrees (south)", -1),
+        ("latitude", "decimal degrees WGS84", 1),
+        ("heading", "degrees from north", 1),
+    ],
+)
+def test_angle_units(quantity, unit, sign):
+    assert convert(quantity, np.array([40.0]), unit)[0] == 40 * sign

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from datetime import UTC, datetime
 
 import h5py
 import hdf5plugin
@@ -18,7 +17,6 @@ from scipy.signal import hilbert
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.io import echoes as stored_echoes
-from sarfocus.io.units import convert
 
 GRID = {"along": (300, 400), "depth": (260, 340, 4), "no_bed": True}
 
@@ -167,8 +165,8 @@ def test_compressed_chunks_are_unpacked_once(data, clean, tmp_path, monkeypatch,
             chunks=(min(chunks[0], len(data["x"])), chunks[1]),
             compression="gzip",
         )
-    monkeypatch.setattr(stored_echoes, "_SMALL", 0)
-    monkeypatch.setattr(stored_echoes, "_SLAB", 200_000)
+    monkeypatch.setattr(stored_echoes, "_CACHED_BYTES", 0)
+    monkeypatch.setattr(stored_echoes, "_SLAB_BYTES", 200_000)
     decompressed, read = [], stored_echoes.Storage.read
 
     def counting(self, dataset, index):
@@ -208,63 +206,6 @@ def test_placeholders_are_not_data(data, clean, tmp_path):
     assert "time" not in sarfocus.focus(
         write_file(tmp_path / "b.h5", data | {"time": empty}), **GRID
     )
-
-
-@pytest.mark.parametrize(
-    ("unit", "value"),
-    [
-        ("seconds since 2017-03-15 06:00:00 -06:00", 0),
-        ("seconds since 2017-03-15 06:00:00 -6:00", 0),
-        ("seconds since 2017-03-15 15:00 +3", 0),
-        ("s since 2017-03-15T17:30:00+0530", 0),
-        ("minutes since 2017-03-15 11:00 UTC", 60),
-        ("nanoseconds since 2017-03-15 11:59:59.750000000", 2.5e8),
-        ("hours since 20170315", 12),
-        ("seconds after 2017-03-15 12Z", 0),
-        ("days since 1858-11-17", 57827.5),
-        ("days since 0001-01-01 00:00:00", 736404.5),  # a date of the Julian calendar
-        ("seconds since the Unix epoch", 1489579200),
-    ],
-)
-def test_time_units(unit, value):
-    noon = datetime(2017, 3, 15, 12, tzinfo=UTC).timestamp()
-    assert convert("time", np.array([value]), unit)[0] == pytest.approx(noon, abs=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("quantity", "unit"),
-    [
-        ("time", "seconds since 2017-03-15 06:00 EST"),
-        ("time", "seconds since the GPS epoch"),
-        ("time", "seconds of the day"),
-        ("time", "months since 2017-01-01"),
-        ("latitude", "degrees_east"),
-        ("altitude", "furlongs"),
-    ],
-)
-def test_a_unit_that_is_not_understood_is_named(quantity, unit):
-    with pytest.raises(SarfocusError, match=unit):
-        convert(quantity, np.zeros(1), unit)
-
-
-@pytest.mark.parametrize(
-    ("quantity", "unit", "sign"),
-    [
-        ("longitude", "degrees_W", -1),
-        ("longitude", "degrees west", -1),
-        ("longitude", "degreeE", 1),
-        ("latitude", "degrees S", -1),
-        ("latitude", "degreesN", 1),
-        ("latitude", "degrees", 1),
-        ("latitude", "degreeS", -1),
-        ("latitude", "Degrees", 1),
-        ("latitude", "decimal degrees (south)", -1),
-        ("latitude", "decimal degrees WGS84", 1),
-        ("heading", "degrees from north", 1),
-    ],
-)
-def test_angle_units(quantity, unit, sign):
-    assert convert(quantity, np.array([40.0]), unit)[0] == 40 * sign
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The British Antarctic Survey's PASIN2 range-compressed netCDF.
+"""Read the British Antarctic Survey's PASIN2 range-compressed netCDF.
 
 Its samples lie on a grid of depth below the surface, so each pulse has its own start time. This
 follows the published layout, and has been tried on simulated files only. The archive is at the
@@ -6,9 +6,8 @@ UK Polar Data Centre, doi:10.5285/40c2f86b-1a02-4106-934a-42769682df66.
 """
 
 import contextlib
-import dataclasses
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import h5py
 import numpy as np
@@ -23,12 +22,12 @@ from sarfocus.settings import Settings
 from sarfocus.sources import Source
 from sarfocus.wording import count_of
 
-_GRID_SPEED = 299_707_760.0  # m/s, in air
-_GRID_INDEX = 1.78
-_BANDWIDTH = 13e6  # Hz; the files give it only in prose
-_UNUSED = 2**32 - 1
 _PARTS = ("SARimageReal", "SARimageImag")
-_SURE = 5.0  # standard deviations by which the spectrum must favour one convention
+_GRID_SPEED = 299_707_760.0  # m/s in air, by which the archive turned delays into depths
+_GRID_INDEX = 1.78  # of the ice, likewise
+_BANDWIDTH = 13e6  # Hz; the files give it only in prose
+_UNUSED = 2**32 - 1  # the pulse counter of a profile that holds nothing
+_SURE = 5.0  # standard deviations by which the spectrum must favour one phase convention
 _SURFACE_ROWS = 64  # below the surface, that help to resample the rows above it
 
 
@@ -36,14 +35,76 @@ def is_pasin2(file: h5py.File) -> bool:
     return find_dataset(file, _PARTS[0]) is not None
 
 
+def read_pasin2(
+    source: Source, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack, alone: bool
+) -> Pulses:
+    """Return the pulses of an open file, which is `alone` unless others hold more channels."""
+    aperture = read_vector(_dataset(file, "alongTrackApertureAngle"))[0]
+    if aperture > 1e-6:
+        raise SarfocusError(
+            f"is already focused, with an aperture of {aperture:g}°, and cannot be focused again; "
+            "use the range-compressed file of this line"
+        )
+    depth = read_vector(_dataset(file, "radialDepthGrid"))
+    parts = {name: _dataset(file, name) for name in _PARTS}
+    shape, other_shape = (part.shape for part in parts.values())
+    if len(shape) != 2 or len(depth) not in shape or other_shape != shape:
+        raise SarfocusError(
+            f"the image has shape {shape} but radialDepthGrid has {len(depth)} rows; "
+            "download it again"
+        )
+    axes = ("pulse", "sample") if shape[1] == len(depth) else ("sample", "pulse")
+    storage = Storage(source, parts, axes, cleanup)
+    counter = read_vector(_dataset(file, "pulse"))[: storage.sizes["pulse"]]
+    profiles = np.flatnonzero(counter < _UNUSED)
+    if len(profiles) < 2 or np.count_nonzero(depth >= 0) < 8 or np.diff(depth).min() <= 0:
+        raise SarfocusError("holds no used profiles on a rising depth grid; download it again")
+    navigation = _navigation(file, profiles)
+
+    # The archive's fill values are also valid samples.
+    real, imag = (replace(Encoding.of(part), fills=()) for part in parts.values())
+    if settings.conjugate:
+        imag = replace(imag, scale=-imag.scale, offset=-imag.offset)
+    row_delay = 2 * depth * np.where(depth < 0, 1.0, _GRID_INDEX) / _GRID_SPEED
+    interval = float(row_delay[-1] - row_delay[-2])
+    first_delay, to_even = _even_sampling(row_delay, interval)
+    surface_delay = 2 * _grid_clearance(navigation) / _GRID_SPEED
+    frequency = float(read_vector(_dataset(file, "centralFrequency"))[0])
+    given = settings.reader.bandwidth
+    bandwidth = given if isinstance(given, float) else _BANDWIDTH
+    radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
+    stored = StoredEchoes(storage, (real, imag))
+    echoes = _GriddedEchoes(stored, profiles, row_delay, surface_delay, to_even)
+
+    convention, reason = _phase_convention(echoes, frequency, settings.vertical_phase)
+    if convention == "removed":
+        echoes = replace(echoes, restored_frequency=frequency)
+    reading = [
+        "PASIN2 range-compressed layout",
+        f"vertical phase {convention} in the file: {reason}",
+    ]
+    if settings.conjugate:
+        reading.append("conjugated")
+    declared = file["profile"].size if "profile" in file else 0
+    if unused := max(declared, len(counter)) - len(profiles):
+        reading.append(f"{count_of(unused, 'unused profile')} skipped")
+    start_time = surface_delay + first_delay
+    pulses = Pulses(echoes, radar, start_time, navigation, tuple(reading), unpack=storage.unpack)
+    if alone and any(settings.lever_arm) and not settings.antennas:
+        return pulses.noted("its antenna is placed by --lever-arm")
+    return _with_antennas(pulses, file, alone)
+
+
 @dataclass(frozen=True)
-class _Echoes:
+class _GriddedEchoes:
+    """Evenly timed baseband echoes, made from the rows of the grid of depth."""
+
     stored: StoredEchoes
-    profiles: Integers  # the file's row for each pulse
+    profiles: Integers  # the file's profile for each pulse
     row_delay: Floats  # of each row after the surface echo, s
     surface_delay: Floats  # of each pulse, s
-    restored_frequency: float  # 0 if the file kept its vertical phase
-    to_even: Floats  # from the top rows to evenly timed samples above the surface
+    to_even: Floats  # the matrix from the top rows to evenly timed samples above the surface
+    restored_frequency: float = 0.0  # the carrier, Hz, if the file's vertical phase was removed
 
     def read_rows(self, start: int, stop: int) -> Complexes:
         profiles = self.profiles[start:stop]
@@ -59,10 +120,34 @@ class _Echoes:
         return np.concatenate([above, samples[:, self.row_delay >= 0]], axis=1, dtype=np.complex64)
 
 
-def with_antennas(pulses: Pulses, file: h5py.File, settings: Settings, alone: bool) -> Pulses:
+def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
+    if (found := find_dataset(file, name)) is None:
+        raise SarfocusError(f"looks like a PASIN2 file but has no {name}; download it again")
+    return found
+
+
+def _navigation(file: h5py.File, profiles: Integers) -> Navigation:
+    """Return the navigation of some profiles, with NaN for any time or attitude that is absent."""
+
+    def series(name: str, needed: bool = True) -> Floats:
+        dataset = _dataset(file, name) if needed else find_dataset(file, name)
+        values = np.empty(0) if dataset is None else read_vector(dataset)
+        return mask_fills(np.pad(values, (0, profiles[-1] + 1), constant_values=np.nan)[profiles])
+
+    days = series("pulseTime", needed=False)
+    navigation = Navigation(
+        np.column_stack([series("longitudeAircraft"), series("latitudeAircraft")]),
+        True,
+        series("heightAircraft"),
+        series("terrainClearanceAircraft"),
+        convert("time", np.where(days > 0, days, np.nan), "datenum"),
+        *(series(f"{angle}Aircraft", needed=False) for angle in ("roll", "pitch", "yaw")),
+    )
+    return without_zeros(replace(navigation, clearance_of="aircraft"))
+
+
+def _with_antennas(pulses: Pulses, file: h5py.File, alone: bool) -> Pulses:
     """Return the pulses with the antennas that the file names, such as RxP1 and TxP1234_C13L4."""
-    if alone and any(settings.lever_arm) and not settings.antennas:
-        return pulses.noted("its antenna is placed by --lever-arm")
     receivers, transmitters = (
         sorted(set(re.findall(rf"{prefix}([PBS][1-9A-C]+)", str(attribute(file, name)))))
         for prefix, name in [("Rx", "receivers"), ("Tx", "transmittersAndWaveforms")]
@@ -74,97 +159,11 @@ def with_antennas(pulses: Pulses, file: h5py.File, settings: Settings, alone: bo
     if alone and (roll is None or np.isnan(roll).all()):
         pulses = pulses.navigated(roll=np.zeros(len(pulses)))
         warn("the antenna's offset needs roll, which the file lacks; using 0")
-    return dataclasses.replace(
-        pulses, antennas=Antennas("+".join(receivers), receiver, transmitter)
-    )
-
-
-def read_pasin2(
-    path: Source, file: h5py.File, settings: Settings, cleanup: contextlib.ExitStack
-) -> Pulses:
-    def dataset(name: str) -> h5py.Dataset:
-        if (found := find_dataset(file, name)) is None:
-            raise SarfocusError(f"looks like a PASIN2 file but has no {name}; download it again")
-        return found
-
-    aperture = read_vector(dataset("alongTrackApertureAngle"))[0]
-    if aperture > 1e-6:
-        raise SarfocusError(
-            f"is already focused, with an aperture of {aperture:g}°, and cannot be focused again; "
-            "use the range-compressed file of this line"
-        )
-    depth, shape = read_vector(dataset("radialDepthGrid")), dataset(_PARTS[0]).shape
-    if len(shape) != 2 or len(depth) not in shape or dataset(_PARTS[1]).shape != shape:
-        raise SarfocusError(
-            f"the image has shape {shape} but radialDepthGrid has {len(depth)} rows; "
-            "download it again"
-        )
-    transposed = shape[1] != len(depth)
-    counter = read_vector(dataset("pulse"))[: shape[transposed]]
-    profiles = np.flatnonzero(counter < _UNUSED)
-    if len(profiles) < 2 or np.count_nonzero(depth >= 0) < 8 or np.diff(depth).min() <= 0:
-        raise SarfocusError("holds no used profiles on a rising depth grid; download it again")
-
-    def series(name: str, needed: bool = False) -> Floats:
-        values = read_vector(dataset(name)) if needed or find_dataset(file, name) else np.empty(0)
-        values = np.pad(values, (0, len(counter)), constant_values=np.nan)
-        return mask_fills(values[profiles])
-
-    days = series("pulseTime")
-    navigation = Navigation(
-        np.column_stack([series(name + "Aircraft", True) for name in ("longitude", "latitude")]),
-        True,
-        series("heightAircraft", True),
-        series("terrainClearanceAircraft", True),
-        convert("time", np.where(days > 0, days, np.nan), "datenum"),
-        *(series(name + "Aircraft") for name in ("roll", "pitch", "yaw")),
-    )
-    navigation = without_zeros(dataclasses.replace(navigation, clearance_of="aircraft"))
-
-    axes = ("sample", "pulse") if transposed else ("pulse", "sample")
-    storage = Storage.of(path, {name: dataset(name) for name in _PARTS}, axes, cleanup)
-    # The archive's fill values are also valid samples. A scale of −1 conjugates.
-    real, imag = (dataclasses.replace(Encoding.of(dataset(n)), fills=()) for n in _PARTS)
-    if settings.conjugate:
-        imag = dataclasses.replace(imag, scale=-imag.scale, offset=-imag.offset)
-    stored = StoredEchoes(storage, (real, imag))
-    row_delay = 2 * depth * np.where(depth < 0, 1.0, _GRID_INDEX) / _GRID_SPEED
-    interval = float(row_delay[-1] - row_delay[-2])
-    first_delay, to_even = _even_sampling(row_delay, interval)
-    surface_delay = 2 * _grid_clearance(navigation) / _GRID_SPEED
-    frequency = float(read_vector(dataset("centralFrequency"))[0])
-    bandwidth = (
-        settings.reader.bandwidth if isinstance(settings.reader.bandwidth, float) else _BANDWIDTH
-    )
-    radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
-    echoes = _Echoes(stored, profiles, row_delay, surface_delay, 0.0, to_even)
-
-    removed, reason, warnings = _phase_convention(echoes, frequency, settings)
-    warn(*warnings)
-    if removed:
-        echoes = dataclasses.replace(echoes, restored_frequency=frequency)
-    reading = [
-        "PASIN2 range-compressed layout",
-        f"vertical phase {'removed' if removed else 'kept'} in the file: {reason}",
-    ]
-    if settings.conjugate:
-        reading.append("conjugated")
-    declared = file["profile"].size if "profile" in file else len(counter)
-    if unused := max(declared, len(counter)) - len(profiles):
-        reading.append(f"{count_of(unused, 'unused profile')} skipped")
-    start_time = surface_delay + first_delay
-    return Pulses(
-        echoes,
-        radar,
-        start_time,
-        navigation,
-        tuple(reading),
-        unpack=storage.unpack,
-    )
+    return replace(pulses, antennas=Antennas("+".join(receivers), receiver, transmitter))
 
 
 def _grid_clearance(navigation: Navigation) -> Floats:
-    """The clearance that each profile's grid hangs from, bridged where it is missing."""
+    """Return the clearance that each profile's grid hangs from, bridged where it is missing, m."""
     clearance, number = navigation.clearance, np.arange(len(navigation.altitude))
     assert clearance is not None
     surface = navigation.altitude - clearance
@@ -178,7 +177,7 @@ def _grid_clearance(navigation: Navigation) -> Floats:
 
 
 def _even_sampling(row_delay: Floats, interval: float) -> tuple[float, Floats]:
-    """The first even sample's delay, and the matrix that makes the samples above the surface.
+    """Return the first even sample's delay, s, and the matrix that makes those above the surface.
 
     Rows in the air are closer in time than rows in the ice. The even samples are those whose
     band-limited interpolation best explains them, given the rows below the surface.
@@ -191,25 +190,23 @@ def _even_sampling(row_delay: Floats, interval: float) -> tuple[float, Floats]:
     return float(ice[0] - interval * count), np.hstack([inverse, from_ice]).astype(np.float32)
 
 
-def _phase_convention(
-    echoes: _Echoes, frequency: float, settings: Settings
-) -> tuple[bool, str, list[str]]:
-    """Whether each sample was multiplied by exp(+j2π·f0·τ), the evidence, and warnings."""
-    lead, choice = _lead_of_removed(echoes, frequency), settings.vertical_phase
-    judged = "removed" if lead > 0 else "kept"
+def _phase_convention(echoes: _GriddedEchoes, frequency: float, choice: str) -> tuple[str, str]:
+    """Return "removed" if each sample was multiplied by exp(+j2π·f0·τ), or "kept"; and why."""
+    score = _score_of_removed(echoes, frequency)
+    judged, is_sure = "removed" if score > 0 else "kept", abs(score) > _SURE
     if choice != "auto":
-        warning = f"--vertical-phase is {choice}, but the spectrum in depth differs; try {judged}"
-        warnings = [warning] if abs(lead) > _SURE and choice != judged else []
-        return choice == "removed", "set by --vertical-phase", warnings
-    if abs(lead) <= _SURE:
+        if is_sure and choice != judged:
+            warn(f"--vertical-phase is {choice}, but the spectrum in depth differs; try {judged}")
+        return choice, "set by --vertical-phase"
+    if not is_sure:
         raise SarfocusError(
             "its spectrum in depth does not show whether the vertical phase was removed; give "
             "--vertical-phase removed or kept, whichever focuses"
         )
-    return lead > 0, "judged from the spectrum in depth", []
+    return judged, "judged from the spectrum in depth"
 
 
-def _lead_of_removed(echoes: _Echoes, frequency: float) -> float:
+def _score_of_removed(echoes: _GriddedEchoes, frequency: float) -> float:
     """Return by how many standard deviations a removed phase fits better than a kept one.
 
     Neighbouring rows of baseband share their phase. Removing the vertical phase turns each row

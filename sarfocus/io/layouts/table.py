@@ -10,18 +10,20 @@ from sarfocus.settings.reader import Reader
 
 
 class Layout(NamedTuple):
+    """The names and the habits of one archive's files."""
+
     title: str
     marks: tuple[str, ...]  # a file has all of these, and one of the images; | gives a choice
-    images: tuple[str, ...]  # the first that it has is read, unless `reader.echo` names another
-    names: dict[str, str]  # by quantity: a dataset, and then its unit if it states none
-    # When the radar transmits: at 0 by the archive's rules, where the named attribute or dataset
-    # says, or None if that is unknown.
+    images: tuple[str, ...]  # the first that a file has is read, unless `reader.echo` names another
+    names: dict[str, str]  # each quantity's dataset, and then its unit in case it states none
+    # When the radar transmits: "0" by the archive's rules, or the name and the unit of the
+    # attribute or dataset that says so, or None if it is unknown.
     zero: str | None = None
-    holds: Literal["power", "dB", "anything"] = "power"  # if its samples are real
+    holds: Literal["power", "dB", "anything"] = "power"  # what its samples are, if they are real
     low_gain: str = ""  # an image that stands in where the first is saturated
-    counters: tuple[str, ...] = ()  # one clock, for each set of traces that has its own
-    placeholders: bool = False  # a series that it does not know is written as 0, 1, 2…
-    traces_first: bool = True  # as h5py shows a square image, whose shape cannot tell
+    counters: tuple[str, ...] = ()  # one clock's readings, at each set of traces that a file has
+    placeholders: bool = False  # whether it writes a series that it does not know as 0, 1, 2…
+    traces_first: bool = True  # how h5py shows a square image, whose shape cannot tell
 
 
 _NSIDC = {
@@ -110,7 +112,7 @@ ARCHIVES = (
 
 
 def recognise(file: h5py.File, reader: Reader) -> Layout | None:
-    """None for a pulses file, and for a file that `reader` describes itself."""
+    """Return a file's archive, or None for a pulses file or one that `reader` describes."""
 
     def has(*names: str) -> bool:
         return any(match_name(file, name) for name in names)

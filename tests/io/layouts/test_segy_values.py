@@ -63,15 +63,15 @@ def assert_at(pulses, first, second, geodetic, within):
         {"trace": {115: ("H", np.arange(300))}},
     ],
 )
-def test_every_sample_is_found_wherever_the_headers_put_it(written, layout):
+def test_every_sample_is_found_wherever_the_headers_put_it(written, warned, layout):
     file = open_segy(written(**layout))
-    assert (file.count, file.sample_count, file.remarks) == (300, 40, ())
+    assert (file.count, file.sample_count, warned) == (300, 40, [])
     np.testing.assert_array_equal(file.read(0, 300), ECHOES)
 
 
-def test_padding_and_a_cut_are_counted(written):
+def test_padding_and_a_cut_are_counted(written, warned):
     file = open_segy(path := written(tail=bytes(900)))
-    assert (file.count, file.remarks) == (300, ("900 bytes of padding follow the last trace",))
+    assert (file.count, warned) == (300, ["900 bytes of padding follow the last trace"])
     path.write_bytes(path.read_bytes()[: 3600 + 400 * 17 + 300])
     with pytest.raises(SarfocusError, match="truncated after 17 whole traces"):
         open_segy(path)
@@ -79,7 +79,7 @@ def test_padding_and_a_cut_are_counted(written):
 
 @pytest.mark.parametrize("label", [1, 5])
 @pytest.mark.parametrize("kind", ["IBM", "IEEE"])
-def test_floats_are_read_as_their_bits_show(written, kind, label):
+def test_floats_are_read_as_their_bits_show(written, warned, kind, label):
     """An IBM float is a sign, a power of 16 counted from 64, and a fraction of 24 bits."""
     parts = np.random.default_rng(1).integers([0, 62, 2**20], [2, 67, 2**24], (300, 100, 3))
     sign, power, fraction = parts.transpose(2, 0, 1)
@@ -88,7 +88,7 @@ def test_floats_are_read_as_their_bits_show(written, kind, label):
     headers = {115: ("H", 100)}, {3221: ("H", 100), 3225: ("H", label)}
     file = open_segy(written(*headers, words if kind == "IBM" else truth))
     np.testing.assert_array_equal(file.read(0, 300), truth)
-    assert bool(file.remarks) == ((kind == "IBM") != (label == 1))
+    assert bool(warned) == ((kind == "IBM") != (label == 1))
 
 
 @pytest.mark.parametrize(
@@ -105,10 +105,12 @@ def test_floats_are_read_as_their_bits_show(written, kind, label):
         (SECOND | {3273: ("d", 2.5)}, {}, 2.5e-9, None),
     ],
 )
-def test_the_interval_is_in_the_unit_that_suits_the_band(read, headers, reader, interval, doubt):
+def test_the_interval_is_in_the_unit_that_suits_the_band(
+    read, warned, headers, reader, interval, doubt
+):
     pulses = read({}, headers, reader=reader)
     assert pulses.radar.sample_interval == pytest.approx(interval, rel=1e-12, abs=0)
-    assert [f"out by {doubt}" in each for each in pulses.warnings] == [True] * bool(doubt)
+    assert [f"out by {doubt}" in each for each in warned] == [True] * bool(doubt)
 
 
 @pytest.mark.parametrize("stored", [7, 30, 7000])
@@ -125,12 +127,14 @@ def test_the_start_and_the_band_come_from_the_settings(read):
 
 @pytest.mark.parametrize("byte", [73, 81, 181])
 @pytest.mark.parametrize(("scalar", "metres"), [(-100, 0.01), (0, 1), (1, 1), (10, 10)])
-def test_a_positive_scalar_multiplies_and_a_negative_one_divides(read, byte, scalar, metres):
+def test_a_positive_scalar_multiplies_and_a_negative_one_divides(
+    read, warned, byte, scalar, metres
+):
     number = np.arange(300)
     headers = {71: ("h", scalar), 73: ("i", 0)} | pair(byte, "i", 7 * number, -3 * number)
     pulses = read(headers)
     assert_at(pulses, 7 * number * metres, -3 * number * metres, False, 1e-9)
-    assert f"bytes {byte} to {byte + 7}, in m" in pulses.reading[-1] and not pulses.warnings
+    assert f"bytes {byte} to {byte + 7}, in m" in pulses.reading[-1] and not warned
 
 
 @pytest.mark.parametrize(("units", "metres"), [({}, 0.3048), ({"x": "m"}, 1), ({"x": "cm"}, 0.01)])
@@ -208,10 +212,10 @@ def test_either_angle_s_unit_in_the_settings_serves_for_both(read, name, unit):
     ],
     ids=["Greenwich", "long steps", "past the pole", "past a turn", "sparse", "few fixes"],
 )
-def test_what_is_not_believable_as_angles_is_metres(read, first, second, code):
+def test_what_is_not_believable_as_angles_is_metres(read, warned, first, second, code):
     pulses = read({89: ("h", code)} | pair(73, "i", 100 * first, 100 * second))
     assert_at(pulses, first, second, False, 1e-6)
-    assert any("reader.crs" in each for each in pulses.warnings) == (second.max() > 1e5)
+    assert any("reader.crs" in each for each in warned) == (second.max() > 1e5)
 
 
 @pytest.mark.parametrize(
@@ -219,27 +223,27 @@ def test_what_is_not_believable_as_angles_is_metres(read, first, second, code):
     [(500 + X, 300, 1), (X, 0, -1000), (4512 + X, 2020 + X, 1)],
 )
 def test_metres_stored_as_floats_are_known_by_their_size_or_their_steps(
-    read, first, second, scalar
+    read, warned, first, second, scalar
 ):
     pulses = read({71: ("h", scalar)} | pair(73, "f", first, second))
     assert_at(pulses, first, second, False, 3e-4)
-    assert "read as floats" in pulses.warnings[0]
+    assert "read as floats" in warned[0]
 
 
 @pytest.mark.parametrize("step", [0.2, 0.2 + 0.15 * np.sin(X)], ids=["even", "uneven"])
-def test_a_map_s_millimetres_are_not_taken_for_floats(read, step):
+def test_a_map_s_millimetres_are_not_taken_for_floats(read, warned, step):
     east, north = 1_100_000 + np.cumsum(step + 0 * X), 1_200_000
     pulses = read(
         {71: ("h", -1000)} | pair(73, "i", 1e3 * east, 1e3 * north), reader={"crs": "EPSG:3031"}
     )
     assert_at(pulses, east, north, False, 1e-3)
-    assert not pulses.warnings
+    assert not warned
 
 
-@pytest.mark.parametrize(("length", "warned"), [(5, True), (6, False)])
-def test_over_two_hundred_traces_in_a_wavelength_are_warned_of(read, length, warned):
-    said = read({71: ("h", -10_000), 73: ("i", 1e4 * np.linspace(0, length, 300))}).warnings
-    assert [f"only {length} m long" in each for each in said] == [True] * warned
+@pytest.mark.parametrize(("length", "is_doubted"), [(5, True), (6, False)])
+def test_over_two_hundred_traces_in_a_wavelength_are_warned_of(read, warned, length, is_doubted):
+    read({71: ("h", -10_000), 73: ("i", 1e4 * np.linspace(0, length, 300))})
+    assert [f"only {length} m long" in each for each in warned] == [True] * is_doubted
 
 
 @pytest.mark.parametrize(("forward", "right"), [(4, 0), (-3, 2), (0, -6)])
@@ -282,11 +286,13 @@ def test_a_separation_may_wander_but_not_fan_out(read, step, apart, spread, refu
         assert read(headers).navigation.separation == pytest.approx(truth, abs=0.01)
 
 
-@pytest.mark.parametrize(("offset", "apart", "warned"), [(2, 2, 0), (4, 0, 1), (X, 0, 0)])
-def test_byte_37_is_a_separation_if_it_is_steady_and_fits_the_record(read, offset, apart, warned):
+@pytest.mark.parametrize(("offset", "apart", "doubts"), [(2, 2, 0), (4, 0, 1), (X, 0, 0)])
+def test_byte_37_is_a_separation_if_it_is_steady_and_fits_the_record(
+    read, warned, offset, apart, doubts
+):
     """Light goes 11.7 m in the record, and a quarter of that is allowed."""
     pulses = read({37: ("i", offset)})
-    assert pulses.navigation.separation == (apart, 0) and len(pulses.warnings) == warned
+    assert pulses.navigation.separation == (apart, 0) and len(warned) == doubts
 
 
 @pytest.mark.parametrize(("above", "on_ground"), [(0.5, True), (-0.5, True), (0.8, False)])
@@ -302,6 +308,7 @@ def test_heights_that_a_slope_could_part_are_averaged(read, above, on_ground):
 @pytest.mark.parametrize(
     ("stored", "rate", "east", "crs"), [(45, 22e6, 4e5, "EPSG:3031"), (42, 24e6, 0, None)]
 )
-def test_bas_s_headers_give_its_rate_and_its_map(read, stored, rate, east, crs):
+def test_bas_s_headers_give_its_rate_and_its_map(read, warned, stored, rate, east, crs):
     pulses = read({117: ("H", stored), 73: ("i", 100 * (east + X))})
     assert (pulses.radar.sample_interval, pulses.navigation.crs) == (1 / rate, crs)
+    assert f"sampled at {rate / 1e6:g} MHz" in warned[0]

@@ -2,8 +2,10 @@
 
 import json
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 import sledge
 import xarray as xr
 from echograms import (
@@ -20,7 +22,7 @@ from echograms import (
     save_matlab,
     save_netcdf,
 )
-from scenes import C
+from scenes import RADAR, C, datasets_of
 
 import sarfocus
 
@@ -324,3 +326,44 @@ def test_only_impdar_s_counts_are_placeholders(tmp_path):
         seconds = ("time", np.arange(240.0), {"units": "seconds since 2015-01-01"})
         product, _ = picked(opened.assign_coords(time=seconds))
     assert product["time"].values[7] == np.datetime64(MIDNIGHT + 7, "s")
+
+
+@pytest.mark.parametrize("version", [5, 7])
+def test_a_complex_frame_is_focused(refused, small_line, tmp_path, version):
+    data, layers = datasets_of(small_line), ["100:1.3"]  # as simulated
+    rows = {
+        "Latitude": 70 + data["x"] / 111_560,
+        "Longitude": data["y"] / 38_190,
+        "Elevation": data["altitude"],
+        "Surface": 2 * data["clearance"] / C,
+        "GPS_time": data["time"] + 18,
+    }
+    values = {name: row[None] for name, row in rows.items()} | {
+        "Data": data["echo"].T,
+        "Time": data["twtt"][:, None],
+    }
+
+    def save(band):
+        if version == 5:
+            waveforms = np.array([band, band]) if band else []
+            scipy.io.savemat(
+                tmp_path / "a.mat", values | {"param_records": {"radar": {"wfs": waveforms}}}
+            )
+            return
+        with h5py.File(tmp_path / "a.mat", "w") as file:
+            for name, value in values.items():
+                parts = [("real", "f4"), ("imag", "f4")]
+                file[name] = (
+                    np.ascontiguousarray(value.T).view(parts) if name == "Data" else value.T
+                )
+            for name, value in band.items():
+                file[f"param_qlook/radar/wfs/{name}"] = [[value]]
+
+    save({})
+    assert "set reader.carrier_frequency" in refused("focus", "a.mat", "-o", "a.nc")
+    given = sarfocus.focus(tmp_path / "a.mat", layers=layers, reader=RADAR)
+    peak = sarfocus.measure_peak(given, 350, 300)
+    assert (peak.level_db, peak.depth) == pytest.approx((0, 300), abs=0.2)
+    assert str(given["time"].values[0]).startswith("2017-01-01T00:00:00")
+    save({"f0": 143.5e6, "f1": 156.5e6})
+    xr.testing.assert_allclose(sarfocus.focus(tmp_path / "a.mat", layers=layers), given)

@@ -1,4 +1,4 @@
-"""Each layout's arrays come out under the right names, in the right units, with the right signs."""
+"""Each layout gives its arrays under the right names, units and signs, or is refused by name."""
 
 import contextlib
 import itertools
@@ -6,12 +6,12 @@ import itertools
 import h5py
 import numpy as np
 import pytest
-from echograms import MIDNIGHT, save_matlab
+from echograms import MIDNIGHT, Flight, bas, save_matlab
 from scenes import C, EchoArray, gaussian, write_file
 
 from sarfocus import SarfocusError
-from sarfocus.io.layouts.any_file import read_file
-from sarfocus.io.layouts.archive import envelope_power, joined
+from sarfocus.io.layouts import read_file
+from sarfocus.io.layouts.archive import envelope_power, join_gains
 from sarfocus.settings import Settings
 
 N = np.arange(12.0)
@@ -233,12 +233,12 @@ def test_two_gains_join_into_the_unclipped_echo(ceiling):
     """The low gain is 40 dB down, with its noise at 77 dB, and is believed from 85 dB."""
     truth = np.tile(np.append(np.linspace(60, 115, 60), np.linspace(120, 175, 40)), (30, 1))
     high, low = np.minimum(truth, ceiling), np.maximum(truth - 40, 77)
-    same(joined(EchoArray(high), EchoArray(low), 30).read(5, 25), truth[5:25], 1e-9)
+    same(join_gains(EchoArray(high), EchoArray(low), 30).read(5, 25), truth[5:25], 1e-9)
 
 
 @pytest.mark.parametrize("low", [77.0, np.nan], ids=["noise", "missing"])
 def test_a_low_gain_that_hears_nothing_changes_nothing(low):
-    same(joined(EchoArray(POWER), EchoArray(low + 0 * POWER), 12).read(0, 12), POWER)
+    same(join_gains(EchoArray(POWER), EchoArray(low + 0 * POWER), 12).read(0, 12), POWER)
 
 
 def test_a_migrated_trace_s_power_is_its_envelope_s_without_its_offset():
@@ -340,3 +340,36 @@ def test_samples_that_netcdf_never_wrote_are_missing(read, tmp_path):
     with h5py.File(path, "a") as file:
         file.create_dataset("echo", (12, 20), "f4", fillvalue=9.96921e36)[:8] = POWER[:8]
     same(read(path).echoes.read(0, 12), np.where(N[:, None] < 8, POWER, np.nan))
+
+
+COMMANDS = [["info"], ["focus", "-o", "a.nc"], ["pick", "-o", "a.csv"], ["plot", "-o", "a.png"]]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda words: words[0])
+@pytest.mark.parametrize(
+    ("name", "maker"), [("A.DZT", "GSSI"), ("a.dt1", "Sensors & Software"), ("a.rd7", "MALÅ")]
+)
+def test_a_maker_s_format(refused, tmp_path, command, name, maker):
+    (tmp_path / name).write_bytes(bytes(range(256)) * 20)
+    said = refused(command[0], name, *command[1:])
+    assert maker in said and "convert it to SEG-Y" in said
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda words: words[0])
+@pytest.mark.parametrize("version", [5, 7])
+def test_a_layer_file(refused, tmp_path, command, version):
+    row = np.ones(30)
+    values = dict.fromkeys(["twtt", "gps_time", "lat", "lon", "quality"], row)
+    if version == 5:
+        cells = np.array([{"value": row}, {"value": row}], dtype=object)
+        values = {"layerData": cells, "GPS_time": row, "Latitude": row, "Longitude": row}
+    said = refused(command[0], save_matlab(tmp_path / "a.mat", values, version), *command[1:])
+    assert "layer file" in said and "give its frame" in said
+
+
+@pytest.mark.parametrize("command", ["focus", "calibrate", "doppler", "fit", "swath"])
+def test_power_is_sent_to_pick_and_to_nothing_else(refused, tmp_path, command):
+    target = {"calibrate": "a.yaml", "doppler": "a.png", "fit": "a.yaml"}.get(command, "b.nc")
+    said = refused(command, bas(tmp_path / "a.nc", Flight()), "-o", target)
+    assert "power-only echogram (BAS survey netCDF)" in said and said.count("`sarfocus") == 1
+    assert "`sarfocus pick`" in said
