@@ -225,6 +225,7 @@ def test_zeros_are_missing_values(geodetic, focus, names, where):
     )
 
 
+@pytest.mark.usefixtures("warned")  # of the leap
 def test_a_grid_that_the_pulses_cannot_fill_is_refused(geodetic, focus):
     geodetic["latitude"][600:] += 20
     with pytest.raises(SarfocusError, match="of which the pulses cover only"):

@@ -174,7 +174,7 @@ def spelt(angle, unit):
     ("unit", "code"),
     [("arcsec", 2), ("DMS", 4), ("degree", 3), ("degree", 1), ("DDMM.MMMM", 2), ("DDMM.MMMM", 1)],
 )
-def test_angles_in_each_spelling_give_longitude_and_then_latitude(read, start, unit, code):
+def test_angles_in_each_spelling_give_longitude_and_then_latitude(read, warned, start, unit, code):
     place = WGS84.fwd(0 * X + start[0], 0 * X + start[1], 0 * X + 110, X)[:2]
     first, second = (spelt(angle, unit) for angle in place)
     headers = {71: ("h", -2000), 89: ("h", code)}
@@ -185,6 +185,7 @@ def test_angles_in_each_spelling_give_longitude_and_then_latitude(read, start, u
     pulses = read(headers)
     assert_at(pulses, *place, True, 1e-7)
     assert pulses.reading[-1].endswith(f"in {unit}")
+    assert any("read as floats" in each for each in warned) == (unit not in ("arcsec", "DMS"))
 
 
 def test_a_line_along_greenwich_is_in_angles(read):
