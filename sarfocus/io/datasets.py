@@ -119,7 +119,7 @@ def _write_outline(source: InMemory, target: Path | IO[bytes]) -> dict[Hashable,
                     if dimension not in file.dimensions:
                         file.dimensions[dimension] = size
                 declared = file.create_variable(name, variable.dims, variable.dtype)
-                declared.attrs.update(_storable_attributes(variable.attrs))
+                declared.attrs.update(_storable_attributes(_unpacked_attributes(variable)))
     except SarfocusError:
         raise
     except (AttributeError, TypeError, ValueError) as error:
@@ -160,6 +160,23 @@ def _storable_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, A
         elif value is not None:
             storable[name] = str(value)
     return storable
+
+
+def _unpacked_attributes(variable: xr.Variable) -> dict[Hashable, Any]:
+    """Return a variable's attributes with the valid range unpacked, which xarray leaves packed."""
+    attributes, encoding = dict(variable.attrs), variable.encoding
+    is_packed = encoding.keys() & {"scale_factor", "add_offset", "_Unsigned"}
+    if is_packed and attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
+        ends = attributes.pop("valid_min", -np.inf), attributes.pop("valid_max", np.inf)
+        limits = np.array(attributes.get("valid_range", ends), float)
+        stored = np.dtype(encoding.get("dtype", float))
+        if str(encoding.get("_Unsigned")).lower() == "true":
+            limits[limits < 0] += 2.0 ** (8 * stored.itemsize)
+        if stored.kind in "iu":
+            limits += [-0.5, 0.5]  # so that rounding leaves the ends inside
+        limits = limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
+        attributes["valid_range"] = np.sort(limits)
+    return attributes
 
 
 def _as_bytes(attributes: Mapping[Hashable, Any]) -> bytes:

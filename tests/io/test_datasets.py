@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from echograms import Flight, bas, nsidc
-from scenes import FIRN, RADAR, datasets_of
+from scenes import FIRN, RADAR, datasets_of, write_file
 
 from sarfocus import SarfocusError
 from sarfocus.io import datasets
@@ -101,6 +101,23 @@ def test_a_product_is_opened_and_written(sample_product, tmp_path):
             write_netcdf(lazy, stream)
         for name in ("a.nc", "b.nc"):
             xr.testing.assert_identical(xr.load_dataset(tmp_path / name), lazy)
+
+
+@pytest.mark.usefixtures("either_size")
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"valid_range": [-100, 20_000], "scale_factor": -0.01, "add_offset": 500.0},
+        {"valid_min": 7, "scale_factor": np.float32(0.1)},
+        {"valid_range": [3, -20_000], "_Unsigned": "true", "_FillValue": np.int16(-1)},
+    ],
+)
+def test_a_valid_range_is_of_the_packed_numbers(small_line, tmp_path, attributes):
+    data = datasets_of(small_line)
+    counts = np.arange(data["echo"].size).astype("i2").reshape(data["echo"].shape)
+    path = write_file(tmp_path / "a.h5", data | {"echo": (counts, attributes)})
+    with xr.open_dataset(path, engine="h5netcdf", phony_dims="sort") as lazy:
+        np.testing.assert_allclose(read(lazy)[0][1], read(path)[0][1], rtol=1e-6)
 
 
 def test_nothing_is_written_to_disk(line, monkeypatch):

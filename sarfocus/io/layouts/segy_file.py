@@ -154,7 +154,7 @@ def _possible_layouts(file: SegyFile, data: Samples) -> Iterator[SegyFile]:
     for start, extra in itertools.product(starts, [*extensions, 0]):
         if not _HEADERS <= start <= len(data) - _TRACE_HEADER or extra > 100:
             continue
-        (own,) = struct.unpack_from(file.order + "H", data, start + _SAMPLE_COUNT - 1)
+        (own,) = struct.unpack_from(file.order + "H", data.data, start + _SAMPLE_COUNT - 1)
         for samples in (_stated_sample_count(file), own):
             if 0 < samples <= MOST_SAMPLES:
                 header_size = _TRACE_HEADER * (1 + extra)
