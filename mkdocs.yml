@@ -50,6 +50,7 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/python.md
+      - reference/limits.md
       - reference/glossary.md
       - Files that go in:
           - reference/input-files.md

@@ -8,7 +8,6 @@ nothing is written to disk, and a lazy Dataset stays lazy.
 import contextlib
 import hashlib
 import io
-import tempfile
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from datetime import datetime
@@ -120,7 +119,7 @@ def _write_outline(source: InMemory, target: Path | IO[bytes]) -> dict[Hashable,
                     if dimension not in file.dimensions:
                         file.dimensions[dimension] = size
                 declared = file.create_variable(name, variable.dims, variable.dtype)
-                declared.attrs.update(_storable_attributes(variable.attrs))
+                declared.attrs.update(_storable_attributes(_unpacked_attributes(variable)))
     except SarfocusError:
         raise
     except (AttributeError, TypeError, ValueError) as error:
@@ -163,6 +162,23 @@ def _storable_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, A
     return storable
 
 
+def _unpacked_attributes(variable: xr.Variable) -> dict[Hashable, Any]:
+    """Return a variable's attributes with the valid range unpacked, which xarray leaves packed."""
+    attributes, encoding = dict(variable.attrs), variable.encoding
+    is_packed = encoding.keys() & {"scale_factor", "add_offset", "_Unsigned"}
+    if is_packed and attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
+        ends = attributes.pop("valid_min", -np.inf), attributes.pop("valid_max", np.inf)
+        limits = np.array(attributes.get("valid_range", ends), float)
+        stored = np.dtype(encoding.get("dtype", float))
+        if str(encoding.get("_Unsigned")).lower() == "true":
+            limits[limits < 0] += 2.0 ** (8 * stored.itemsize)
+        if stored.kind in "iu":
+            limits += [-0.5, 0.5]  # so that rounding leaves the ends inside
+        limits = limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
+        attributes["valid_range"] = np.sort(limits)
+    return attributes
+
+
 def _as_bytes(attributes: Mapping[Hashable, Any]) -> bytes:
     plain = _storable_attributes(attributes).items()
     return repr(sorted((str(k), np.asarray(v, object).tolist()) for k, v in plain)).encode()
@@ -186,34 +202,3 @@ def _reading(source: InMemory) -> Iterator[None]:
         raise SarfocusError(
             f"{source} cannot be read ({error}); check that its own file is still there"
         ) from error
-
-
-@contextlib.contextmanager
-def as_file(
-    dataset: xr.Dataset, stem: str = "dataset", alias: str = "the Dataset", table: bool = False
-) -> Iterator[Path]:
-    """As netCDF, or as a `table` in CSV. A complaint about the file is made of its `alias`."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"{stem}.{'csv' if table else 'nc'}"
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                (_write_table if table else write_netcdf)(dataset, path)
-        except (TypeError, ValueError) as error:
-            raise SarfocusError(f"{alias} cannot be stored as netCDF: {error}") from error
-        except OSError as error:
-            raise SarfocusError(
-                f"{alias} could not be copied to {Path(folder).parent} ({error}); check that its "
-                "own file is still there, or set TMPDIR to a folder with more room"
-            ) from error
-        yield path
-
-
-def _write_table(dataset: xr.Dataset, path: Path) -> None:
-    """Units go in the header, where the readers of tables look for them."""
-    names = {
-        name: f"{name} ({variable.attrs['units']})"
-        for name, variable in dataset.variables.items()
-        if variable.attrs.get("units", "1") != "1"
-    }
-    rows = dataset.to_dataframe().reset_index()[list(dataset.variables)]
-    rows.rename(columns=names).to_csv(path, index=False)

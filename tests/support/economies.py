@@ -7,7 +7,7 @@ import pytest
 FIRST = (
     "geometry/test_navigation.py",
     "calibration/test_time_zero.py",
-    "readers/layouts/test_archives.py",
+    "readers/layouts/test_archive.py",
     "bed/test_route.py",
     "calibration/test_sample_axis_values.py",
     "stratigraphy/test_power_alone.py",
