@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from sarfocus.numerics import Floats, Integers, dot, interpolate, unit
-from sarfocus.numerics import tracks as coordinates
+from sarfocus.numerics import Floats, Integers, dot, interpolate, tracks, unit
 
-_LONGEST_CHORD, _FEWEST_CHORDS = 25.0, 200  # m
+_LONGEST_CHORD = 25.0  # m; an aircraft flies straight over such a length
+_FEWEST_CHORDS = 200  # of a short line, which may turn more tightly
 _LEAST_SINE = 0.01  # lines that meet at a finer angle run together, and do not cross
 
 
 class Course(NamedTuple):
-    distance: Floats  # at the ends of its chords, m
-    points: Floats
+    """A line as chords of equal length."""
+
+    distance: Floats  # along the line at the ends of the chords, m
+    points: Floats  # those ends in Cartesian coordinates, m
 
     @classmethod
     def of(cls, distance: Floats, horizontal: Floats, geodetic: bool) -> "Course":
+        """Return the course through the known positions. It is empty if there are under two."""
         known = np.flatnonzero(np.isfinite(horizontal).all(axis=1))
         if len(known) < 2:
             return cls(np.empty(0), np.empty((0, 3)))
@@ -30,37 +33,32 @@ class Course(NamedTuple):
         even = np.linspace(first, last, count + 1)
         after = np.searchsorted(distance[known], even).clip(1, len(known) - 1)
         needed = known[np.union1d(after - 1, after)]
-        return cls(
-            even,
-            interpolate(
-                even, distance[needed], coordinates.foot_points(horizontal[needed], geodetic)
-            ),
-        )
+        points = tracks.foot_points(horizontal[needed], geodetic)
+        return cls(even, interpolate(even, distance[needed], points))
 
 
 class CrossingLine(NamedTuple):
-    """Another line, as one that it crosses sees it."""
+    """A line that crosses the one in view, and its bed at the crossing."""
 
     name: str
-    distance: float  # along the line that is crossed, m
+    distance: float  # along the line in view, m
     bed_elevation: float  # NaN if it has no confident pick there
 
 
 class Crossings(NamedTuple):
-    lines: Integers  # crossing × 2, by their number
-    distances: Floats  # crossing × 2, along each, m
+    """A row for each crossing, in the order of its lines and then of its distance."""
+
+    lines: Integers  # the numbers of its two lines
+    distances: Floats  # along each of them, m
     horizontal: Floats  # (longitude, latitude) or (x, y)
 
 
 def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
-    start, end = (
-        np.concatenate([course.points[part] for course in courses])
-        for part in (slice(-1), slice(1, None))
-    )
-    near, far = (
-        np.concatenate([course.distance[part] for course in courses])
-        for part in (slice(-1), slice(1, None))
-    )
+    """Return every place where a course crosses another, or itself."""
+    start = np.concatenate([course.points[:-1] for course in courses])
+    end = np.concatenate([course.points[1:] for course in courses])
+    near = np.concatenate([course.distance[:-1] for course in courses])
+    far = np.concatenate([course.distance[1:] for course in courses])
     line = np.repeat(
         np.arange(len(courses)), [max(len(course.distance) - 1, 0) for course in courses]
     )
@@ -68,11 +66,12 @@ def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
     pairs = KDTree((start + end) / 2, balanced_tree=False, compact_nodes=False).query_pairs(
         reach, output_type="ndarray"
     )
+    # Neighbouring chords of one line touch, and do not cross.
     pairs = pairs[(np.diff(pairs)[:, 0] > 1) | (line[pairs[:, 0]] != line[pairs[:, 1]])]
 
     def sides(chord: Integers, other: Integers) -> Floats:
-        """How far to the left of a chord the ends of another lie, m."""
-        left = unit(np.cross(coordinates.upward(start[chord], geodetic), end[chord] - start[chord]))
+        """Return how far to the left of each chord the two ends of another lie, in m."""
+        left = unit(np.cross(tracks.upward(start[chord], geodetic), end[chord] - start[chord]))
         return np.array([dot(ends[other] - start[chord], left) for ends in (start, end)])
 
     # An end is on one side or the other for both chords that share it, so nothing counts twice.
@@ -87,5 +86,5 @@ def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:
     return Crossings(
         line[pairs][order],
         distances[order],
-        coordinates.horizontal_coordinates(places[order], geodetic),
+        tracks.horizontal_coordinates(places[order], geodetic),
     )

@@ -14,19 +14,21 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Called with how much is done, and the total."""
 
-_PATIENCE = 1.0  # s
+_POLL_INTERVAL = 1.0  # s between counts of the workers, while a result is awaited
 
 
 @dataclass(frozen=True)
 class Workers:
+    """An executor, with the number of tasks that it can run at once."""
+
     executor: Executor
-    count: Callable[[], int]  # a cluster's size can change while it works
-    explaining: Callable[[], AbstractContextManager[None]] = nullcontext  # their failures
+    count: Callable[[], int]  # a cluster's size can change; it raises once all are lost
+    explaining: Callable[[], AbstractContextManager[None]] = nullcontext  # rewords their failures
 
     def map(
         self, function: Callable[[Argument], Result], arguments: Iterable[Argument]
     ) -> Iterator[Result]:
-        """Results in order. Work is handed out only a little ahead of their being taken."""
+        """Yield the results in order, submitting work only a little ahead of their use."""
         pending: deque[Future[Result]] = deque()
         try:
             with self.explaining():
@@ -41,19 +43,19 @@ class Workers:
                 future.cancel()
 
     def _result(self, future: Future[Result]) -> Result:
-        while not wait([future], _PATIENCE).done:
+        while not wait([future], _POLL_INTERVAL).done:
             self.count()  # which raises if a cluster has lost all its workers
         return future.result()
 
 
 def usable_cores() -> int:
-    """Those that this process may run on."""
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def thread_workers(threads: int | None) -> Iterator[Workers]:
-    """`threads` threads, or one for each core that this process may use."""
+    """Give `threads` threads, or by default one for each usable core."""
     count = threads or usable_cores()
     executor = ThreadPoolExecutor(count, "sarfocus")
     try:

@@ -1,1 +1,1 @@
-"""Many lines with many settings, from one YAML file."""
+"""Many lines with many settings: a batch's jobs, the workers that run them, and its reports."""

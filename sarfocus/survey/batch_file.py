@@ -1,16 +1,23 @@
-"""A batch file, checked whole and turned into jobs."""
+"""Turn a batch file into jobs, and check all of it before any work starts.
+
+Settings apply in the order defaults, line, variant. An error names its line in the file.
+"""
 
 import glob
 import itertools
+import json
+import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
+from sarfocus.errors import SarfocusError
 from sarfocus.guides import GUIDE_KINDS
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.io.outputs import check_distinct, check_outputs
@@ -28,7 +35,8 @@ from sarfocus.settings.validation import (
 from sarfocus.survey.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
 from sarfocus.workflows.outputs import inputs_of
 
-MOST_JOBS = 20_000
+MOST_JOBS = 20_000  # more is likely a pattern that matches too much
+_LONGEST_NAME = 200  # bytes; file systems allow 255, and the endings need some
 _LINE_KEYS = ("name", "input")
 
 _OR_EMPTY = BeforeValidator(lambda value: value or {})
@@ -52,64 +60,41 @@ class _BatchFile(Outputs):
         return [("defaults", Settings)]
 
 
-def read_jobs(path: Path, overwrite: bool = False) -> list[Job]:
-    return jobs_of(read_yaml(path), path.parent, overwrite, path)
+def read_jobs(config: Path | Mapping[str, Any], overwrite: bool = False) -> list[Job]:
+    """Return the jobs of a batch file, or of a dictionary of its keys.
 
-
-def jobs_of(document: Document, base: Path, overwrite: bool, path: Path | None = None) -> list[Job]:
-    """Settings apply in the order defaults, line, variant. Relative paths start at `base`.
-
-    `overwrite` holds for every job, whatever the file says. `path` is the file, if there is one.
+    Relative paths start at the file's folder, or for a dictionary at the current one. `overwrite`
+    holds for every job, whatever the file says.
     """
+    if isinstance(config, Path):
+        document, path, base = read_yaml(config), config, config.parent
+    else:
+        keys = json.loads(json.dumps(dict(config), default=_as_in_yaml))
+        document, path, base = Document("the batch", keys, {}), None, Path()
     batch = document.parse(_BatchFile)
-    overwrite = overwrite or batch.overwrite
     outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
-    blank = Job(
-        "",
-        (base,),
-        base / batch.output_dir.expanduser(),
-        Settings(),
-        outputs,
-        "",
-        batch.gis_spacing,
-    )
-    defaults = _apply(document, ("defaults",), blank, batch.defaults)
+    folder = base / batch.output_dir.expanduser()
+    blank = Job("", (), folder, Settings(), outputs, gis_spacing=batch.gis_spacing)
+    defaults = _overridden(document, ("defaults",), blank, batch.defaults)
 
-    jobs: list[tuple[Location, Job]] = []
-    for number, entry in enumerate(batch.lines):
-        place: Location = ("lines", number)
-        own = {
-            plain_key(key): value for key, value in entry.items() if plain_key(key) in _LINE_KEYS
-        }
-        overrides = {key: value for key, value in entry.items() if plain_key(key) not in own}
-        line = _apply(document, place, defaults, overrides)
-        variants = {
-            f"_{name}": _apply(document, ("variants", name), line, changes)
-            for name, changes in batch.variants.items()
-        }
-        given = own.get("input")
-        patterns = given if isinstance(given, list) and given else [given]
-        matches = [
-            path for pattern in patterns for path in _sources(document, place, base, pattern)
-        ]
-        for sources in [tuple(matches)] if isinstance(given, list) else zip(matches):
-            for suffix, job in (variants or {"": line}).items():
-                name = own.get("name", sources[0].stem)
-                _check_name(document, place, name, suffix)
-                job = replace(job, name=name + suffix, sources=sources, variant=suffix[1:])
-                jobs.append((place, replace(job, settings=anchor_paths(job.settings, base))))
-            if len(jobs) > MOST_JOBS:
+    placed: list[tuple[Location, Job]] = []
+    for number in range(len(batch.lines)):
+        place = ("lines", number)
+        for job in _jobs_of_line(document, batch, number, defaults, base):
+            placed.append((place, job))
+            if len(placed) > MOST_JOBS:
                 raise document.error(
                     f"over the limit of {MOST_JOBS:,} jobs; split the batch", place
                 )
-    _check_collisions(document, jobs)
-    found = [job.changed({"overwrite": True}) if overwrite else job for _, job in jobs]
-    _check_files(found, path, overwrite or defaults.settings.overwrite)
-    return found
+    _check_collisions(document, placed)
+    overwrite = overwrite or batch.overwrite
+    jobs = [job.changed({"overwrite": True}) if overwrite else job for _, job in placed]
+    _check_files(jobs, path, overwrite or defaults.settings.overwrite)
+    return jobs
 
 
 def template() -> Iterator[str]:
-    """A batch file with every default."""
+    """Yield the lines of a batch file that has every default."""
     yield "version: 1"
     yield "# Relative paths start at this file's folder."
     yield "output_dir: out"
@@ -125,26 +110,71 @@ def template() -> Iterator[str]:
     yield from commented_defaults(Settings, "  ")
 
 
-def _apply(document: Document, place: Location, job: Job, changes: dict[str, Any]) -> Job:
-    known = [*Settings.model_fields, *Outputs.model_fields, *(_LINE_KEYS * (place[0] == "lines"))]
-    for key in changes:
-        if plain_key(key) not in known:
-            raise document.error(unknown_key(key, known), (*place, key))
-    wanted = {
-        plain_key(key): value
-        for key, value in changes.items()
-        if plain_key(key) in Outputs.model_fields
+def _as_in_yaml(value: object) -> Any:
+    """Return a path or a NumPy value in the form that a YAML file would give it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise SarfocusError(
+        f"the batch holds a {type(value).__name__}, and its workers read only files; save that "
+        "as one, and give its path"
+    )
+
+
+def _jobs_of_line(
+    document: Document, batch: _BatchFile, number: int, defaults: Job, base: Path
+) -> Iterator[Job]:
+    """Yield a job for each file that an entry of `lines` matches, under each variant."""
+    entry, place = batch.lines[number], ("lines", number)
+    line = _overridden(document, place, defaults, entry, _LINE_KEYS)
+    variants = {
+        f"_{name}": _overridden(document, ("variants", name), line, changes)
+        for name, changes in batch.variants.items()
     }
-    rest = {key: value for key, value in changes.items() if plain_key(key) not in wanted}
+    keys = {plain_key(key): value for key, value in entry.items()}
+    given = keys.get("input")
+    if given and isinstance(given, list):  # the channels of one line
+        channels = (_matching_files(document, place, base, pattern) for pattern in given)
+        inputs = [tuple(itertools.chain(*channels))]
+    else:
+        inputs = [(path,) for path in _matching_files(document, place, base, given)]
+    for sources in inputs:
+        name = keys.get("name", sources[0].stem)
+        for suffix, job in (variants or {"": line}).items():
+            _check_name(document, place, name, suffix)
+            job = replace(job, name=name + suffix, sources=sources, variant=suffix[1:])
+            yield replace(job, settings=anchor_paths(job.settings, base))
+
+
+def _overridden(
+    document: Document,
+    place: Location,
+    job: Job,
+    changes: dict[str, Any],
+    other_keys: tuple[str, ...] = (),
+) -> Job:
+    """Return a job with some of its settings and outputs changed. `other_keys` are passed over."""
+    settings, outputs = {}, job.outputs.model_dump()
+    for key, value in changes.items():
+        if plain_key(key) in Outputs.model_fields:
+            outputs[plain_key(key)] = value
+        elif plain_key(key) in Settings.model_fields:
+            settings[key] = value
+        elif plain_key(key) not in other_keys:
+            known = [*Settings.model_fields, *Outputs.model_fields, *other_keys]
+            raise document.error(unknown_key(key, known), (*place, key))
     try:
-        outputs = Outputs.parse(job.outputs.model_dump() | wanted)
-        return replace(job, settings=job.settings.updated(rest), outputs=outputs)
+        return replace(job, outputs=Outputs.parse(outputs), settings=job.settings.updated(settings))
     except InvalidValue as error:
         raise document.error(str(error), place + error.location) from None
 
 
-def _sources(document: Document, place: Location, base: Path, pattern: Any) -> list[Path]:
-    """A plain name that is missing fails its own job later; a pattern must match now."""
+def _matching_files(document: Document, place: Location, base: Path, pattern: Any) -> list[Path]:
+    """Return the files that an input names.
+
+    A pattern must match now, but a plain name that is missing only fails its own job later.
+    """
     if not isinstance(pattern, str):
         raise document.error("a line needs one input; add 'input: FILE'", place)
     literal = base / Path(pattern).expanduser()
@@ -174,24 +204,26 @@ def _check_name(document: Document, place: Location, name: Any, suffix: str) -> 
             "folder; choose one without slashes",
             place,
         )
-    if len((name + suffix).encode(errors="replace")) > 200:
-        raise document.error("a name is longer than 200 bytes; shorten it", place)
+    if len((name + suffix).encode(errors="replace")) > _LONGEST_NAME:
+        raise document.error(f"a name is longer than {_LONGEST_NAME} bytes; shorten it", place)
 
 
 def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
     """Refuse a batch that would lose a file. `overwrite` is for the files of the whole survey."""
     survey = {jobs[0].folder / name: kind for name, kind in SURVEY_FILES.items()}
-    every, guarded = dict(survey), {} if overwrite else dict(survey)
+    every = dict(survey)
+    guarded = {} if overwrite else dict(survey)
     for job in jobs:
         every |= job.files
-        guarded |= {} if job.settings.overwrite else job.files
+        if not job.settings.overwrite:
+            guarded |= job.files
     inputs = (each for job in jobs for each in inputs_of(job.sources, job.settings))
     check_distinct(every, itertools.chain([path], inputs))
     check_outputs(guarded, (), overwrite=False)
 
 
 def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> None:
-    """Letter case is ignored, as it is on the disks of most laptops."""
+    """Refuse two files of one name. Letter case is ignored, as on the disks of most laptops."""
 
     def key(path: Path) -> str:
         return unicodedata.normalize("NFC", str(path)).casefold()

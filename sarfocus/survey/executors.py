@@ -1,4 +1,9 @@
-"""Share a batch's jobs among workers, a whole line to each, and say how long the rest will take."""
+"""The executors that run a batch's tasks: this process, local processes, or a Dask cluster.
+
+Each is a `concurrent.futures.Executor`, held in a `Workers` that also counts its workers and puts
+their failures into words. `run_each` drives any of them. Local workers are processes rather than
+threads, because much of a job holds the GIL.
+"""
 
 import contextlib
 import logging
@@ -10,253 +15,90 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, field, replace
-from functools import partial
+from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, TypeVar
 
 from sarfocus.errors import SarfocusError, describe_failure, warn
-from sarfocus.numerics.workers import Progress, Workers, usable_cores
-from sarfocus.survey.jobs import Job, Outcome
+from sarfocus.numerics.workers import Workers
 from sarfocus.tuning import tune_interpreter
 
-# JOINED batching.scheduling
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-if TYPE_CHECKING:
-    from sarfocus.survey.summary import SurveyLine
+_POLL_INTERVAL = 0.5  # s between counts of the workers
+_NOTICING_TIME = 2.0  # s; a task may fail a moment before the client knows its scheduler is gone
+_RESTART_TIME = 5.0  # s without a worker before a warning; Dask restarts one sooner
+_LONGEST_ABSENCE = 30.0  # s without a worker before the batch gives up
 
-Result = tuple[Outcome, "SurveyLine | None"]
-
-PATIENCE = 0.5  # s between looks at the workers
-
-
-class Order(NamedTuple):
-    """All that a worker needs to know."""
-
-    job: Job
-    force: bool
-    peers: int  # jobs in the batch
-
-    def run(
-        self,
-        threads: int | None = None,
-        cluster: Workers | None = None,
-        progress: Progress = lambda done, total: None,
-    ) -> Result:
-        """`threads` is the worker's share of its machine. A job may ask for fewer."""
-        from sarfocus.commands.batch_job import run_job
-
-        threads = min(filter(None, (threads, self.job.settings.threads)), default=None)
-        job = self.job.changed({"threads": threads})
-        return run_job(job, self.force, self.peers, cluster, progress)
-
-
-class WorkerDied(SarfocusError):
-    """The job may well succeed on another try."""
-
-
-class Crew(Protocol):
-    def size(self) -> int:
-        """How many lines it can take at once. Raises SarfocusError once the workers are lost."""
-
-    def submit(self, order: Order, waiting: int) -> "Future[Result]":
-        """`waiting` is the number of jobs that are yet to start."""
-
-    def result(self, future: "Future[Result]") -> Result:
-        """Of one that has finished."""
-
-    def call(self, task: Callable[[], Any]) -> "Future[Any] | None":
-        """Start some other work, once the jobs are over. None if it must be done here."""
-
-
-@dataclass
-class Alone:
-    """One line after another in this process, on its threads or else on a cluster's."""
-
-    run: Callable[[Order], Result]
-
-    def size(self) -> int:
-        return 1
-
-    def submit(self, order: Order, waiting: int) -> "Future[Result]":
-        future: Future[Result] = Future()
-        future.set_result(self.run(order))
-        return future
-
-    def result(self, future: "Future[Result]") -> Result:
-        return future.result()
-
-    def call(self, task: Callable[[], Any]) -> None:
-        return None
-
-
-def run_jobs(jobs: Sequence[Job], force: bool, crew: Crew) -> Iterator[Result]:
-    """Each job as it finishes. Only as many are handed out as there are workers to take them."""
-    waiting, running, tried = deque(jobs), dict["Future[Result]", Job](), set[str]()
-    while waiting or running:
-        try:
-            size = crew.size()
-            while waiting and len(running) < size:
-                order = Order(waiting[0].anchored(), force, len(jobs))
-                future = crew.submit(order, len(waiting) - 1)
-                running[future] = waiting.popleft()
-        except SarfocusError as error:
-            for job in (*running.values(), *waiting):
-                yield Outcome.of(job, "failed", str(error)), None
-            return
-        if not running:
-            time.sleep(PATIENCE)
-        for future in wait(running, PATIENCE, FIRST_COMPLETED).done:
-            job = running.pop(future)
-            try:
-                outcome, line = crew.result(future)
-            except Exception as error:
-                if isinstance(error, WorkerDied) and job.name not in tried:
-                    tried.add(job.name)
-                    waiting.appendleft(job)
-                    continue
-                outcome, line = Outcome.of(job, "failed", describe_failure(error)), None
-            # With its files named as the user named them.
-            yield replace(outcome, input=str(job.source), product=str(job.product)), line
-
-
-@dataclass
-class Forecast:
-    """The time left, from the size of the inputs. Jobs that were up to date say nothing of it."""
-
-    jobs: Sequence[Job]
-    _done: list[tuple[float, int]] = field(default_factory=list)  # seconds and bytes
-
-    def __post_init__(self) -> None:
-        self._left = {
-            job.name: sum(path.stat().st_size for path in job.sources if path.is_file())
-            for job in self.jobs
-        }
-
-    def after(self, outcome: Outcome, workers: int) -> float | None:
-        """In seconds. None if no job has been done yet, or none is left."""
-        size = self._left.pop(outcome.name)
-        if outcome.status == "done":
-            self._done.append((outcome.seconds, size))
-        if not self._done or not self._left:
-            return None
-        seconds, total = map(sum, zip(*self._done, strict=True))
-        busy = max(min(workers, len(self._left)), 1)
-        return float(seconds / max(total, 1) * sum(self._left.values()) / busy)
-
-
-# JOINED batching.processes
-# Workers on this machine, without Dask. Each is a process, since much of a job holds the GIL.
-
-_BYTES_EACH = 2**30  # that a worker may need, for an array or for horizons
-
-
-def share_of_machine(jobs: Sequence[Job]) -> tuple[int, int]:
-    """How many processes to start, and how many cores they have between them."""
-    cores = max(job.settings.threads or usable_cores() for job in jobs)
-    room = cores
-    with contextlib.suppress(AttributeError, ValueError, OSError):  # not every system will say
-        room = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _BYTES_EACH
-    return max(min(len(jobs), cores, usable_cores(), room), 1), cores
-
-
-class Processes:
-    """A pool for each, so that the death of one process costs no other its job."""
-
-    def __init__(self, count: int, cores: int) -> None:
-        self._count, self._cores = count, cores
-        self._idle: list[ProcessPoolExecutor] = []
-        self._busy: dict[Future[Result], ProcessPoolExecutor] = {}
-        self._strangers = set(multiprocessing.active_children())
-
-    def size(self) -> int:
-        return self._count
-
-    def submit(self, order: Order, waiting: int) -> "Future[Result]":
-        # The last lines take up the cores that others leave.
-        threads = min(-(-self._cores // self._count) * (1 if waiting else 2), self._cores)
-        return self.call(partial(order.run, threads))
-
-    def call(self, task: Callable[[], Any]) -> "Future[Any]":
-        while True:
-            with sheltering_children():
-                context = multiprocessing.get_context("spawn")
-                pool = self._idle.pop() if self._idle else ProcessPoolExecutor(1, context, _settle)
-                with contextlib.suppress(BrokenProcessPool):  # it died while it was idle
-                    future = pool.submit(task)
-                    self._busy[future] = pool
-                    return future
-
-    def result(self, future: "Future[Result]") -> Result:
-        pool = self._busy.pop(future)
-        if isinstance(future.exception(), BrokenProcessPool):
-            pool.shutdown()
-            raise WorkerDied(
-                "its process was killed twice, perhaps for want of memory; give fewer threads"
-            )
-        self._idle.append(pool)
-        return future.result()
-
-    def close(self) -> None:
-        """At once. Files appear whole or not at all, so a worker needs no time to tidy up."""
-        for process in set(multiprocessing.active_children()) - self._strangers:
-            process.kill()
-        for pool in (*self._idle, *self._busy.values()):
-            pool.shutdown(cancel_futures=True)
-
-
-@contextlib.contextmanager
-def sheltering_children() -> Iterator[None]:
-    """Processes that start meanwhile never see Ctrl-C, so that only the batch answers it.
-
-    Nor do they see the program that started them. They need nothing from it, and would otherwise
-    run a user's script again, from the top.
-    """
-    with contextlib.ExitStack() as cleanup:
-        if sys.platform != "win32":
-            resource_tracker.ensure_running()  # starting it would lift the mask
-            earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            cleanup.callback(signal.pthread_sigmask, signal.SIG_SETMASK, earlier)
-        cleanup.callback(sys.modules.update, __main__=sys.modules["__main__"])
-        sys.modules["__main__"] = ModuleType("__main__")
-        yield
-
-
-def _settle() -> None:
-    def outlive_no_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=outlive_no_parent, daemon=True).start()
-    tune_interpreter()
-
-
-# JOINED batching.cluster
-# Dask workers. Each takes a whole line, and reads, focuses and writes it on shared storage.
-
-_NOTICING = 2.0  # s; work may fail a moment before the client knows that its scheduler is gone
-_RESTART, _LONGEST_ABSENCE = 5.0, 30.0  # s without a worker: before a warning, and before giving up
-_STALE_LIST = 0.5  # s for which the list of workers is trusted
-
-# Dask would have every freed array given back to the system, and would sample the stack as we run.
-_LOCAL_SETTINGS = {
+_LOCAL_DASK_SETTINGS = {
+    # Giving every freed array back to the system, and sampling the stack, both slow a job.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
 }
 
-_ONE_LINE = threading.Lock()  # in a process: warnings and Matplotlib's settings belong to all of it
+
+def run_each(
+    workers: Workers, items: Iterable[Item], task_for: Callable[[Item], Callable[[], Result]]
+) -> Iterator[tuple[Item, Result | Exception]]:
+    """Run a task for each item, and yield the item with its result or its error as each ends.
+
+    Only as many tasks are submitted as there are workers, so that each has a worker to itself. A
+    task whose local process dies is tried once more; Dask tries again by itself. Once the workers
+    are lost, every item that is left gets the error that says so.
+    """
+    waiting = deque((item, False) for item in items)  # each with whether it has been tried
+    running: dict[Future[Result], tuple[Item, bool]] = {}
+    while waiting or running:
+        try:
+            count = workers.count()
+            while waiting and len(running) < count:
+                with workers.explaining():
+                    future = workers.executor.submit(task_for(waiting[0][0]))
+                running[future] = waiting.popleft()
+        except SarfocusError as error:
+            for item, _ in (*running.values(), *waiting):
+                yield item, error
+            return
+        if not running:
+            time.sleep(_POLL_INTERVAL)
+        for future in wait(running, _POLL_INTERVAL, FIRST_COMPLETED).done:
+            item, was_tried = running.pop(future)
+            result: Result | Exception
+            try:
+                with workers.explaining():
+                    result = future.result()
+            except BrokenProcessPool:
+                if not was_tried:
+                    waiting.appendleft((item, True))
+                    continue
+                result = SarfocusError(
+                    "its process was killed twice, perhaps for want of memory; give fewer threads"
+                )
+            except Exception as error:
+                result = error
+            yield item, result
+
+
+def this_process() -> Workers:
+    """Return one worker that is the calling thread, where Ctrl-C can interrupt its task."""
+    return Workers(_InlineExecutor(), lambda: 1)
 
 
 @contextlib.contextmanager
-def dask_cluster(count: int | None, scheduler: str | None, lines: int) -> Iterator["Cluster"]:
-    """A new local cluster of `count` processes, or an existing one."""
+def local_processes(count: int) -> Iterator[Workers]:
+    """Give `count` processes on this machine, and kill them when the block ends."""
+    with _ProcessExecutor() as executor:
+        yield Workers(executor, lambda: count)
+
+
+@contextlib.contextmanager
+def dask_cluster(count: int | None, scheduler: str | None) -> Iterator["Cluster"]:
+    """Start a local Dask cluster of `count` processes, or join the one at `scheduler`."""
     if count is not None and scheduler is not None:
         raise SarfocusError("--workers starts a cluster and --scheduler joins one; give only one")
     try:
@@ -267,7 +109,7 @@ def dask_cluster(count: int | None, scheduler: str | None, lines: int) -> Iterat
         ) from None
 
     with contextlib.ExitStack() as cleanup:
-        target = scheduler or cleanup.enter_context(_local_cluster(distributed, count))
+        target = scheduler or cleanup.enter_context(_local_cluster(count))
         try:
             client = cleanup.enter_context(
                 distributed.Client(target, timeout=15, set_as_default=False)
@@ -280,26 +122,202 @@ def dask_cluster(count: int | None, scheduler: str | None, lines: int) -> Iterat
         logger = logging.getLogger("distributed")
         cleanup.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL + 1)
-        yield Cluster(client, scheduler or "its local address", lines)
+        yield Cluster(client, scheduler or "its local address")
+
+
+class Cluster:
+    """A Dask client, with a watch on the workers that join and leave it."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._threads: dict[str, int] = {}  # of each worker, by its address
+        self._last_seen: float | None = None  # when there was last a worker
+        self._has_warned = False
+        _check_versions("the Dask scheduler", client.run_on_scheduler(_version_probe()))
+        if not self.count():
+            warn("the cluster has no workers yet; waiting for one")
+
+    def workers(self, by_thread: bool = False) -> Workers:
+        """Return the cluster's workers, counted as processes or else as threads."""
+
+        def threads() -> int:
+            self.count()
+            return sum(self._threads.values()) or 1
+
+        # A task must name no worker, even as a preference. If the last worker dies, Dask keeps
+        # such a task for that address alone, and never gives it to the worker that replaces it.
+        executor = self._client.get_executor(pure=False)
+        return Workers(executor, threads if by_thread else self.count, self._explaining)
+
+    def count(self) -> int:
+        """Return the number of workers, after checking the versions of any that have joined.
+
+        Raise SarfocusError if the scheduler is lost, or if the workers have been gone too long.
+        """
+        with self._explaining():
+            threads = self._client.nthreads()
+            if new := sorted(set(threads) - set(self._threads)):
+                found = self._client.run(_version_probe(), workers=new, on_error="ignore")
+                for address, versions in found.items():
+                    _check_versions(f"the Dask worker at {address}", versions)
+        self._threads = threads
+        if threads:
+            self._last_seen, self._has_warned = time.monotonic(), False
+        elif self._last_seen is not None:
+            self._report_absence(time.monotonic() - self._last_seen)
+        return len(threads)
+
+    def shares(self, folder: Path) -> bool:
+        """Wait for a first worker, and return whether all of them can write to a folder."""
+        while not self.count():
+            time.sleep(_POLL_INTERVAL)
+        folder.mkdir(parents=True, exist_ok=True)
+        with (
+            tempfile.NamedTemporaryFile(dir=folder, prefix=".sarfocus-") as token,
+            self._explaining(),
+        ):
+            return all(self._client.run(_can_write_beside, Path(token.name).absolute()).values())
+
+    def _report_absence(self, seconds: float) -> None:
+        if seconds > _LONGEST_ABSENCE:
+            raise SarfocusError(
+                "the cluster lost its last worker; start some, and run again to resume"
+            )
+        if seconds > _RESTART_TIME and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"the cluster has lost its last worker; waiting {_LONGEST_ABSENCE:g} s for another"
+            )
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Turn Dask's exceptions into errors that name the cause."""
+        try:
+            yield
+        except SarfocusError:
+            raise
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":
+                raise SarfocusError(
+                    "each worker that took it died, perhaps for want of memory"
+                ) from error
+            deadline = time.monotonic() + _NOTICING_TIME
+            while self._client.status == "running" and time.monotonic() < deadline:
+                time.sleep(0.05)
+            if self._client.status != "running":
+                raise SarfocusError(
+                    f"lost the Dask scheduler at {self._address}; start it, and run again to resume"
+                ) from error
+            raise SarfocusError(f"a Dask worker failed: {describe_failure(error)}") from error
+
+
+def run_on_dask_worker(task: Callable[[int, Workers | None], Result], is_split: bool) -> Result:
+    """Call a task with this worker's number of threads, and with the cluster if it is split."""
+    import distributed
+
+    threads = distributed.get_worker().state.nthreads
+    tune_interpreter()
+    if not is_split:
+        return task(threads, None)
+    with distributed.worker_client() as client:
+        count = sum(client.nthreads().values())
+        return task(threads, Workers(client.get_executor(pure=False), lambda: count))
+
+
+class _InlineExecutor(Executor):
+    def submit(self, task: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        try:
+            future.set_result(task(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class _ProcessExecutor(Executor):
+    """One pool for each process, because a death fails every task in the dead process's pool."""
+
+    def __init__(self) -> None:
+        self._pools: dict[ProcessPoolExecutor, Future[Any]] = {}  # each with its latest task
+        self._other_children = set(multiprocessing.active_children())
+
+    def submit(self, task: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        context = multiprocessing.get_context("spawn")
+        with _children_ignore_ctrl_c(), _children_skip_main_script():
+            while True:
+                idle = (pool for pool, latest in self._pools.items() if latest.done())
+                pool = next(idle, None) or ProcessPoolExecutor(1, context, _prepare_process)
+                try:
+                    self._pools[pool] = pool.submit(task, *args, **kwargs)
+                    return self._pools[pool]
+                except BrokenProcessPool:
+                    del self._pools[pool]
+                    pool.shutdown()
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Kill the processes. Files appear whole or not at all, so none needs time to tidy up."""
+        for process in set(multiprocessing.active_children()) - self._other_children:
+            process.kill()
+        for pool in self._pools:
+            pool.shutdown(cancel_futures=True)
+
+
+def _prepare_process() -> None:
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+    tune_interpreter()
 
 
 @contextlib.contextmanager
-def _local_cluster(distributed: Any, count: int | None) -> Iterator[Any]:
+def _children_ignore_ctrl_c() -> Iterator[None]:
+    """Block Ctrl-C in the threads and processes that start meanwhile; the batch answers it."""
+    with contextlib.ExitStack() as cleanup:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # starting it later would lift the mask
+            earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            cleanup.callback(signal.pthread_sigmask, signal.SIG_SETMASK, earlier)
+        yield
+
+
+@contextlib.contextmanager
+def _children_skip_main_script() -> Iterator[None]:
+    """Stop the processes that start meanwhile from running the user's script again.
+
+    multiprocessing imports the main module in each child, unless its spec is named "__main__".
+    """
+    main = sys.modules["__main__"]
+    earlier = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = earlier
+
+
+@contextlib.contextmanager
+def _local_cluster(count: int | None) -> Iterator[Any]:
     import dask.config
+    import distributed
 
     with contextlib.ExitStack() as cleanup:
-        cleanup.enter_context(dask.config.set(_LOCAL_SETTINGS))
-        with sheltering_children():
-            cluster = cleanup.enter_context(
-                distributed.LocalCluster(
-                    n_workers=count,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                    silence_logs=logging.CRITICAL + 1,
-                )
+        # Dask replaces a dead worker at any time, so these two last as long as the cluster.
+        cleanup.enter_context(dask.config.set(_LOCAL_DASK_SETTINGS))
+        cleanup.enter_context(_children_skip_main_script())
+        with _children_ignore_ctrl_c():
+            cluster = distributed.LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                silence_logs=logging.CRITICAL + 1,
             )
+            cleanup.enter_context(cluster)
         try:
             yield cluster
         except BaseException:  # a worker that is asked to close would first finish its line
@@ -310,140 +328,24 @@ def _local_cluster(distributed: Any, count: int | None) -> Iterator[Any]:
             raise
 
 
-class Cluster:
-    """Dask gives a dead worker's task to another by itself."""
-
-    def __init__(self, client: Any, address: str, lines: int) -> None:
-        self._client, self._address, self._lines = client, address, lines
-        self._threads, self._listed, self._last_seen = dict[str, int](), 0.0, 0.0
-        self._busy, self._warned = dict[Future[Result], str](), False
-        _check_versions("the Dask scheduler", client.run_on_scheduler(_version_probe()))
-        if not self.size():
-            warn("the cluster has no workers yet; waiting for one")
-
-    def size(self) -> int:
-        """Any worker that has joined since the last time is checked too."""
-        if time.monotonic() - self._listed < _STALE_LIST:
-            return len(self._threads)
-        with self._explaining():
-            threads = self._client.nthreads()
-            if new := sorted(set(threads) - set(self._threads)):
-                found = self._client.run(_version_probe(), workers=new, on_error="ignore")
-                for address, versions in found.items():
-                    _check_versions(f"the Dask worker at {address}", versions)
-        self._threads, self._listed = threads, time.monotonic()
-        if threads:
-            self._last_seen, self._warned = self._listed, False
-        elif self._last_seen:
-            self._miss_workers(self._listed - self._last_seen)
-        return len(threads)
-
-    def _miss_workers(self, seconds: float) -> None:
-        if seconds > _LONGEST_ABSENCE:
-            raise SarfocusError(
-                "the cluster lost its last worker; start some, and run again to resume"
-            )
-        if seconds > _RESTART and not self._warned:
-            self._warned = True
-            warn(
-                f"the cluster has lost its last worker; waiting {_LONGEST_ABSENCE:g} s for another"
-            )
-
-    def shares(self, folder: Path) -> bool:
-        """Whether the workers see this folder. It waits for the first of them."""
-        while not self.size():
-            time.sleep(_STALE_LIST)
-        folder.mkdir(parents=True, exist_ok=True)
-        with (
-            tempfile.NamedTemporaryFile(dir=folder, prefix=".sarfocus-") as token,
-            self._explaining(),
-        ):
-            return all(self._client.run(_sees, Path(token.name).absolute()).values())
-
-    def submit(self, order: Order, waiting: int) -> "Future[Result]":
-        return self._start(_run_line, order, self._lines < len(self._threads))
-
-    def call(self, task: Callable[[], Any]) -> "Future[Any] | None":
-        return self._start(_run_alone, task) if self.size() else None
-
-    def _start(self, *call: Any) -> "Future[Any]":
-        """On a worker that has no line, though Dask may move it if that one dies."""
-        idle = [address for address in self._threads if address not in self._busy.values()][:1]
-        with self._explaining():
-            placing = {"workers": idle, "allow_other_workers": True} if idle else {}
-            future: Future[Any] = self._client.get_executor(pure=False, **placing).submit(*call)
-        self._busy[future] = "".join(idle)
-        return future
-
-    def result(self, future: "Future[Result]") -> Result:
-        del self._busy[future]
-        with self._explaining():
-            return future.result()
-
-    def block_workers(self) -> Workers:
-        """For a line that is run in this process, and sends out only its blocks."""
-
-        def count() -> int:
-            self.size()
-            return sum(self._threads.values()) or 1
-
-        return Workers(self._client.get_executor(pure=False), count, self._explaining)
-
-    @contextlib.contextmanager
-    def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except SarfocusError:
-            raise
-        except (Exception, CancelledError) as error:
-            deadline = time.monotonic() + _NOTICING
-            while self._client.status == "running" and time.monotonic() < deadline:
-                time.sleep(0.05)
-            if self._client.status != "running":
-                raise SarfocusError(
-                    f"lost the Dask scheduler at {self._address}; start it, and run again to resume"
-                ) from error
-            if type(error).__name__ == "KilledWorker":
-                raise SarfocusError(
-                    "each worker that took it died, perhaps for want of memory"
-                ) from error
-            raise SarfocusError(f"a Dask worker failed: {describe_failure(error)}") from error
-
-
-def _run_line(order: Order, is_split: bool) -> Result:
-    """On a worker. A line that is split hands its blocks back to the cluster."""
-    import distributed
-
-    threads = distributed.get_worker().state.nthreads
-    tune_interpreter()
-    if not is_split:
-        with _ONE_LINE:
-            return order.run(threads)
-    with distributed.worker_client() as client, _ONE_LINE:
-        count = sum(client.nthreads().values())
-        return order.run(threads, Workers(client.get_executor(pure=False), lambda: count))
-
-
-def _run_alone(task: Callable[[], Any]) -> Any:
-    with _ONE_LINE:
-        return task()
-
-
-def _sees(path: Path) -> bool:
-    with contextlib.suppress(OSError):  # listing it makes a network file system look again
+def _can_write_beside(path: Path) -> bool:
+    with contextlib.suppress(OSError):  # listing the folder makes a network file system look again
         return path in path.parent.iterdir() and os.access(path.parent, os.W_OK)
     return False
 
 
 def _version_probe() -> Callable[[], dict[str, str | None]]:
-    """A nested function travels by value, so it runs where sarfocus is missing."""
+    """Return a function that finds the versions of Python and sarfocus wherever it is run.
+
+    A nested function is pickled by value, so it runs even where sarfocus is missing.
+    """
 
     def versions() -> dict[str, str | None]:
-        found: dict[str, str | None] = {"Python": "{}.{}".format(*__import__("sys").version_info)}
+        python = f"{sys.version_info.major}.{sys.version_info.minor}"
         try:
-            return found | {"sarfocus": str(__import__("sarfocus").__version__)}
+            return {"Python": python, "sarfocus": str(__import__("sarfocus").__version__)}
         except ImportError:
-            return found | {"sarfocus": None}
+            return {"Python": python, "sarfocus": None}
 
     return versions
 

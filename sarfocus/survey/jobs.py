@@ -1,4 +1,4 @@
-"""One line with one choice of settings, and the files that are made of it."""
+"""A job is one line with one choice of settings. Here are the files it makes, and its result."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,21 +12,14 @@ from sarfocus.io import kinds
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.io.outputs import Kind
 from sarfocus.settings import Settings
-from sarfocus.settings.validation import (
-    Choice,
-    Model,
-)
+from sarfocus.settings.validation import Choice, Model
 
-# JOINED batching.jobs
-
-MOST_PICTURES = 500  # in the report
-CROSSOVERS_NAME, GEOPACKAGE_NAME, SUMMARY_NAME = (
-    "crossovers.csv",
-    "survey.gpkg",
-    "batch_report.json",
-)
+PAGE_NAME = "report.html"
+SUMMARY_NAME = "batch_report.json"
+CROSSOVERS_NAME = "crossovers.csv"
+GEOPACKAGE_NAME = "survey.gpkg"
 SURVEY_FILES = {
-    "report.html": kinds.REPORT,
+    PAGE_NAME: kinds.REPORT,
     SUMMARY_NAME: kinds.SUMMARY,
     CROSSOVERS_NAME: kinds.CROSSOVERS,
     GEOPACKAGE_NAME: kinds.SURVEY,
@@ -40,6 +33,7 @@ _NOT_FIGURES = {
     "horizons table": kinds.HORIZON_TABLE,
 }
 
+Status = Literal["done", "skipped", "failed", "to do"]
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
 _FigureFormat = Literal["png", "pdf", "svg"]
 _Export = Literal["csv", "mat", "sgy"]
@@ -65,13 +59,15 @@ class Outputs(Model):
 
 @dataclass(frozen=True)
 class Job:
+    """One line under one variant. Its files share its name, and lie in `folder`."""
+
     name: str
     sources: tuple[Path, ...]  # several are the channels of one line
     folder: Path
     settings: Settings
     outputs: Outputs
     variant: str = ""
-    gis_spacing: float | None = None  # the batch's own; m
+    gis_spacing: float | None = None  # m between points in the GeoPackage, the same for every job
 
     @property
     def source(self) -> Path:
@@ -83,102 +79,123 @@ class Job:
 
     @property
     def extras(self) -> dict[str, Path]:
-        """The file for each figure and export."""
-        suffix = self.outputs.figure_format
-        names = {
-            kind: f"{self.name}.{suffix}" if kind == "quicklook" else f"{self.name}.{kind}.{suffix}"
-            for kind in self.outputs.figures
+        """The file for each figure, export, swath and set of horizons that is asked for."""
+        outputs, figure = self.outputs, self.outputs.figure_format
+        endings: dict[str, str] = {
+            kind: figure if kind == "quicklook" else f"{kind}.{figure}" for kind in outputs.figures
         }
-        exports: dict[str, str] = {kind: f"{self.name}.{kind}" for kind in self.outputs.exports}
-        if self.outputs.swath:
-            exports |= {
-                "swath": f"{self.name}.swath.nc",
-                "swath figure": f"{self.name}.swath.{suffix}",
+        endings |= {kind: kind for kind in outputs.exports}
+        if outputs.swath:
+            endings |= {"swath": "swath.nc", "swath figure": f"swath.{figure}"}
+        if outputs.horizons:
+            endings |= {
+                "horizons": "horizons.nc",
+                "horizons table": "horizons.csv",
+                "horizons figure": f"horizons.{figure}",
+                "horizons dips": f"horizons.dips.{figure}",
             }
-        if self.outputs.horizons:
-            exports |= {
-                "horizons": f"{self.name}.horizons.nc",
-                "horizons table": f"{self.name}.horizons.csv",
-                "horizons figure": f"{self.name}.horizons.{suffix}",
-                "horizons dips": f"{self.name}.horizons.dips.{suffix}",
-            }
-        return {kind: self.folder / name for kind, name in [*names.items(), *exports.items()]}
+        return {kind: self.folder / f"{self.name}.{ending}" for kind, ending in endings.items()}
 
     @property
     def files(self) -> dict[Path, Kind]:
-        """Every file that it writes, with its kind."""
+        """Every file that the job writes, with its kind."""
         extras = {path: _NOT_FIGURES.get(name, kinds.FIGURE) for name, path in self.extras.items()}
         return {self.product: kinds.PRODUCT} | extras
+
+    def input_size(self) -> int:
+        """Return the bytes in those of its inputs that exist."""
+        return sum(path.stat().st_size for path in self.sources if path.is_file())
+
+    def result(
+        self, status: Status, reason: str, seconds: float = 0.0, warnings: tuple[str, ...] = ()
+    ) -> "JobResult":
+        return JobResult(self.name, status, reason, self.source, self.product, seconds, warnings)
 
     def changed(self, changes: dict[str, Any]) -> "Job":
         return replace(self, settings=self.settings.updated(changes))
 
     def anchored(self) -> "Job":
-        """With paths that mean the same in any working folder."""
+        """Return the job with absolute paths, which mean the same in a worker's folder."""
         job = replace(self, settings=self.settings.with_paths(Path.absolute))
         sources = tuple(path.absolute() for path in self.sources)
         return replace(job, sources=sources, folder=self.folder.absolute())
 
     def guided(self) -> "Job":
-        """With the guides that the viewer has saved beside its products.
+        """Return the job with the newest guides that the viewer has saved beside its products.
 
         The viewer starts from any guide that the batch file names, so its own replaces that.
         """
-        job, kinds = self, GUIDE_KINDS if self.outputs.horizons else GUIDE_KINDS[:1]
-        for kind in () if self.settings.no_guide else kinds:
+        if self.settings.no_guide:
+            return self
+        job = self
+        for kind in GUIDE_KINDS if self.outputs.horizons else GUIDE_KINDS[:1]:
             saved = [path for path in self.guides(kind) if path.is_file()]
+            if not saved:
+                continue
             saved.sort(key=lambda path: -path.stat().st_mtime_ns)
-            named = (path.resolve() for path in (*saved, getattr(self.settings, kind)) if path)
-            if len(guides := list(dict.fromkeys(named))) > 1:
-                warn(f"{guides[0].name} is used in place of {guides[1].name}; remove it to go back")
-            job = job.changed({kind: saved[0]}) if saved else job
+            found = (path.resolve() for path in (*saved, getattr(self.settings, kind)) if path)
+            used, *others = dict.fromkeys(found)
+            if others:
+                warn(f"{used.name} is used in place of {others[0].name}; remove it to go back")
+            job = job.changed({kind: saved[0]})
         return job
 
     def guides(self, kind: GuideKind) -> list[Path]:
-        """Where the viewer may have saved one."""
+        """Return the paths at which the viewer may have saved a guide of some kind."""
         images = [self.product, self.folder / f"{self.name}.horizons.nc"]
         return [guide_beside(image, kind) for image in images]
 
     def unasked(self) -> set[Path]:
         """Return the files that an earlier run made for outputs that are no longer asked for."""
-        everything = {
-            "figures": get_args(FigureName),
-            "exports": get_args(_Export),
-            "swath": True,
-            "horizons": True,
-        }
-        outputs = (
-            Outputs.parse(everything | {"figure_format": kind}) for kind in get_args(_FigureFormat)
-        )
-        files = {p: k for each in outputs for p, k in replace(self, outputs=each).files.items()}
+        possible: dict[Path, Kind] = {}
+        for figure_format in get_args(_FigureFormat):
+            everything = Outputs(
+                figures=get_args(FigureName),
+                figure_format=figure_format,
+                exports=get_args(_Export),
+                swath=True,
+                horizons=True,
+            )
+            possible |= replace(self, outputs=everything).files
         used = {path.resolve() for path in (*self.files, *self.sources)}
-        others = (path for path in files if path.is_file() and path.resolve() not in used)
-        return {path for path in others if files[path].matches(path)}
-
-
-# JOINED batching.outcome
-# What became of a job.
-
-Status = Literal["done", "skipped", "failed", "to do"]
+        return {
+            path
+            for path, kind in possible.items()
+            if path.is_file() and path.resolve() not in used and kind.matches(path)
+        }
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
+    """What became of one job of a batch: a line, under one variant.
+
+    Attributes
+    ----------
+    name : str
+        The job's name, which its files share.
+    status : {"done", "skipped", "failed", "to do"}
+        "skipped" means that it was up to date. "to do" comes only from a dry run.
+    reason : str
+        Why it failed, was skipped or was redone. In a dry run, the size of what it would make.
+    input, product : pathlib.Path
+        Its input file, and where its product belongs.
+    seconds : float
+        How long it took, in s.
+    warnings : tuple of str
+        What was repaired or looks wrong.
+
+    Examples
+    --------
+    >>> plan = {"output_dir": "planned", "lines": ["data/sample/line.h5"]}
+    >>> (job,) = sarfocus.batch(plan, dry_run=True).jobs
+    >>> job.name, job.status, job.product.as_posix()
+    ('line', 'to do', 'planned/line.nc')
+    """
+
     name: str
     status: Status
     reason: str
-    input: str
-    product: str
+    input: Path
+    product: Path
     seconds: float
     warnings: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls,
-        job: Job,
-        status: Status,
-        reason: str,
-        seconds: float = 0.0,
-        warnings: tuple[str, ...] = (),
-    ) -> "Outcome":
-        return cls(job.name, status, reason, str(job.source), str(job.product), seconds, warnings)

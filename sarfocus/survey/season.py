@@ -1,11 +1,15 @@
-"""Run a whole batch on whichever workers it has."""
+"""Run a whole batch: choose its workers, give each a whole line at a time, and write the reports.
+
+The function that runs one job is passed in, and is sent to the workers by its name. The modules
+that write the reports are imported late, so that the workers start without waiting for them.
+"""
 
 import contextlib
+import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import wait
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,145 +18,216 @@ from sarfocus.errors import SarfocusError, describe_failure, holding_warnings, w
 from sarfocus.guides import GUIDE_KINDS
 from sarfocus.io.files import clear_leftovers
 from sarfocus.io.guide_files import guides_in
-from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.survey.executors import (
-    PATIENCE,
-    Alone,
-    Crew,
-    Forecast,
-    Order,
-    Processes,
-    Result,
-    run_jobs,
-    share_of_machine,
-)
-from sarfocus.survey.jobs import GEOPACKAGE_NAME, Job, Outcome
+from sarfocus.numerics.workers import Progress, Workers, usable_cores
+from sarfocus.survey import executors
+from sarfocus.survey.jobs import GEOPACKAGE_NAME, Job, JobResult
 from sarfocus.wording import count_of
 
 if TYPE_CHECKING:
-    from sarfocus.survey.summary import SurveyLine
+    from sarfocus.survey.lines import SurveyLine
 
-Watch = Callable[[str], AbstractContextManager[Progress]]
-"""Shows how a job of some name is getting on, where it runs in this process."""
+Finished = tuple[JobResult, "SurveyLine | None"]
+"""A job's result, with the summary of its product unless it failed."""
 
-Written = tuple[Path | None, list[str]]  # a file, and warnings
+RunJob = Callable[[Job, Workers | None, Progress], Finished]
+"""Runs a job, on a cluster if it is given one."""
 
+_TaskFor = Callable[[Job], Callable[[], Finished]]
 
-@dataclass
-class Season:
-    jobs: Sequence[Job]
-    crew: Crew
-    _results: dict[str, Result] = field(default_factory=dict)
+_BYTES_PER_PROCESS = 2**30  # what an array or the tracing of horizons may need
 
-    @property
-    def outcomes(self) -> list[Outcome]:
-        """In the jobs' own order."""
-        return [self._results[job.name][0] for job in self.jobs]
-
-    def run(self, force: bool) -> Iterator[tuple[Outcome, float | None]]:
-        """Each job's outcome as it finishes, with the seconds that the rest should take."""
-        forecast, size = Forecast(self.jobs), 1
-        for outcome, line in run_jobs(self.jobs, force, self.crew):
-            self._results[outcome.name] = outcome, line
-            with contextlib.suppress(SarfocusError):  # which the jobs that are left will report
-                size = self.crew.size()
-            yield outcome, forecast.after(outcome, size)
-
-    def write_reports(self) -> list[Path]:
-        """The page and any GeoPackage, each on a worker; or here, if that fails."""
-        first = self.jobs[0].anchored()
-        lines = [line for job in self.jobs if (line := self._results[job.name][1])]
-        tasks = [
-            partial(_write_page, first.folder, self.outcomes, lines),
-            partial(_write_layers, first, lines),
-        ]
-        written: list[Written] = [(None, [])] * len(tasks)
-        with contextlib.suppress(SarfocusError), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, and harmless here
-            futures = [self.crew.call(task) for task in tasks]
-            for number, future in enumerate(futures):
-                while future and not wait([future], PATIENCE).done:
-                    self.crew.size()  # which raises if the workers are lost
-                if future and not (future.cancelled() or future.exception()):
-                    written[number] = future.result()
-        written = [own if own[0] else task() for own, task in zip(written, tasks, strict=True)]
-        warn(*(note for _, notes in written for note in notes), *self._omissions())
-        return [self.jobs[0].folder / path.name for path, _ in written if path]
-
-    def _omissions(self) -> Iterator[str]:
-        if failed := sum(outcome.status == "failed" for outcome in self.outcomes):
-            yield f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed"
-        claimed = {path for job in self.jobs for kind in GUIDE_KINDS for path in job.guides(kind)}
-        named = {path.resolve() for job in self.jobs for path in job.settings.files.values()}
-        strays = [
-            p.name
-            for p in guides_in(self.jobs[0].folder)
-            if p not in claimed and p.resolve() not in named
-        ]
-        if strays:
-            more = f" and {len(strays) - 3} more" * (len(strays) > 3)
-            yield f"no job uses {', '.join(strays[:3])}{more}; a job's guide is NAME.guide.csv"
+# A Dask worker may have several threads, but Matplotlib's settings belong to its whole process.
+_ONE_TASK_AT_A_TIME = threading.RLock()
 
 
-def _write_page(folder: Path, outcomes: list[Outcome], lines: list["SurveyLine"]) -> Written:
-    from sarfocus.survey.report import write_reports
+def run_season(
+    jobs: Sequence[Job],
+    run_job: RunJob,
+    dask_workers: int | None,
+    scheduler: str | None,
+    on_result: Callable[[JobResult, int, int, float | None], None],
+    on_progress: Callable[[str, int, int], None] | None,
+) -> tuple[list[JobResult], list[Path]]:
+    """Run the jobs, and return their results in order with the page and any GeoPackage.
 
-    with holding_warnings() as notes:
-        return write_reports(folder, outcomes, lines), notes
+    The callbacks are those of `sarfocus.batch`. However the run ends, its own workers are stopped
+    and their drafts are removed.
+    """
+    folder, forecast = jobs[0].folder, Forecast(jobs)
+    finished: dict[str, Finished] = {}
+    clear_leftovers(folder)
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(clear_leftovers, folder)
+        workers, task_for = cleanup.enter_context(
+            _open_workers(jobs, run_job, dask_workers, scheduler, on_progress)
+        )
+        count = workers.count()
+        queue = jobs if count == 1 else longest_first(jobs)
+        for job, returned in executors.run_each(workers, queue, task_for):
+            if isinstance(returned, Exception):
+                returned = job.result("failed", describe_failure(returned)), None
+            # The worker had absolute paths, and the user's own are reported.
+            result = replace(returned[0], input=job.source, product=job.product)
+            finished[job.name] = result, returned[1]
+            with contextlib.suppress(SarfocusError):  # the jobs that are left will report it
+                count = workers.count()
+            on_result(result, len(finished), len(jobs), forecast.after(result, count))
+        results = [finished[job.name][0] for job in jobs]
+        lines = [line for job in jobs if (line := finished[job.name][1])]
+        written = _write_reports(workers, jobs[0], results, lines)
+    _warn_of_omissions(jobs, results)
+    return results, written
 
 
-def _write_layers(job: Job, lines: list["SurveyLine"]) -> Written:
-    from sarfocus.survey.gis import write_survey
-
-    path = job.folder / GEOPACKAGE_NAME
-    with holding_warnings() as notes:
-        try:
-            return path if write_survey(path, lines, job.gis_spacing) else None, notes
-        except Exception as error:  # the products and the page stand without it
-            warn(f"{GEOPACKAGE_NAME} is not up to date: {describe_failure(error)}")
-            return None, notes
+def longest_first(jobs: Sequence[Job]) -> list[Job]:
+    """Return the jobs by falling size of input, so that no long one is left to run alone."""
+    return sorted(jobs, key=Job.input_size, reverse=True)
 
 
-@contextlib.contextmanager
-def open_season(
-    jobs: Sequence[Job], workers: int | None, scheduler: str | None, watch: Watch
-) -> Iterator[Season]:
-    """However the block ends, the workers are stopped and their drafts are removed."""
-    clear_leftovers(jobs[0].folder)
-    try:
-        with _crew(jobs, workers, scheduler, watch) as crew:
-            yield Season(jobs, crew)
-    finally:
-        clear_leftovers(jobs[0].folder)
+def share_of_machine(jobs: Sequence[Job]) -> tuple[int, int]:
+    """Return how many processes to start, and how many cores they have between them."""
+    cores = max(job.settings.threads or usable_cores() for job in jobs)
+    limits = [len(jobs), cores, usable_cores()]
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # not every system will say
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        limits.append(memory // _BYTES_PER_PROCESS)
+    return max(min(limits), 1), cores
+
+
+class Forecast:
+    """The time that a batch has left, from the seconds per byte of the jobs that it has done."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._sizes_left = {job.name: job.input_size() for job in jobs}
+        self._seconds = 0.0
+        self._sizes_done: list[int] = []
+
+    def after(self, result: JobResult, workers: int) -> float | None:
+        """Count a result, and return the seconds left: None if no job is done or none is left."""
+        size = self._sizes_left.pop(result.name)
+        if result.status == "done":
+            self._seconds += result.seconds
+            self._sizes_done.append(size)
+        if not self._sizes_done or not self._sizes_left:
+            return None
+        seconds_per_byte = self._seconds / max(sum(self._sizes_done), 1)
+        busy = max(min(workers, len(self._sizes_left)), 1)
+        return seconds_per_byte * sum(self._sizes_left.values()) / busy
 
 
 @contextlib.contextmanager
-def _crew(
-    jobs: Sequence[Job], workers: int | None, scheduler: str | None, watch: Watch
-) -> Iterator[Crew]:
-    def alone(cluster: Workers | None) -> Alone:
-        def run(order: Order) -> Result:
-            with watch(order.job.name) as progress:
-                return order.run(None, cluster, progress)
+def _open_workers(
+    jobs: Sequence[Job],
+    run_job: RunJob,
+    dask_workers: int | None,
+    scheduler: str | None,
+    on_progress: Callable[[str, int, int], None] | None,
+) -> Iterator[tuple[Workers, _TaskFor]]:
+    """Give the workers that suit a batch, and the function that makes a job into their task."""
 
-        return Alone(run)
+    def task_here(job: Job, cluster: Workers | None = None) -> Callable[[], Finished]:
+        progress = partial(on_progress, job.name) if on_progress else _no_progress
+        return partial(run_job, job.anchored(), cluster, progress)
 
-    if workers or scheduler:
-        from sarfocus.survey.executors import dask_cluster
+    def task_on_cluster(job: Job) -> Callable[[], Finished]:
+        task = partial(_run_on_worker, run_job, job.anchored())
+        return partial(executors.run_on_dask_worker, task, is_split=len(jobs) < cluster.count())
 
-        with dask_cluster(workers, scheduler, len(jobs)) as cluster:
-            if workers or cluster.shares(jobs[0].folder):
-                yield cluster
+    def task_in_process(job: Job) -> Callable[[], Finished]:
+        threads = -(-cores // processes)
+        if job is last:  # it takes up the cores that the others leave
+            threads = min(2 * threads, cores)
+        return partial(_run_on_worker, run_job, job.anchored(), threads, None)
+
+    if dask_workers or scheduler:
+        with executors.dask_cluster(dask_workers, scheduler) as cluster:
+            if dask_workers or cluster.shares(jobs[0].folder):
+                yield cluster.workers(), task_on_cluster
             else:
                 warn(
                     f"the workers cannot write to {jobs[0].folder}, so this process writes each "
                     "line in turn, which is slower; put the folder on shared storage"
                 )
-                yield alone(cluster.block_workers())
+                threads = cluster.workers(by_thread=True)
+                yield executors.this_process(), partial(task_here, cluster=threads)
         return
-    count, cores = share_of_machine(jobs)
-    if count == 1:
-        yield alone(None)
-        return
-    with contextlib.closing(Processes(count, cores)) as processes:
-        yield processes
+    processes, cores = share_of_machine(jobs)
+    if processes == 1:
+        yield executors.this_process(), task_here
+    else:
+        last = longest_first(jobs)[-1]
+        with executors.local_processes(processes) as workers:
+            yield workers, task_in_process
+
+
+def _run_on_worker(run_job: RunJob, job: Job, threads: int, cluster: Workers | None) -> Finished:
+    """Run a job on the worker's share of threads, or on fewer if the job asks for fewer."""
+    job = job.changed({"threads": min(threads, job.settings.threads or threads)})
+    with _ONE_TASK_AT_A_TIME:
+        return run_job(job, cluster, _no_progress)
+
+
+def _no_progress(done: int, total: int) -> None:
+    pass
+
+
+def _write_reports(
+    workers: Workers, job: Job, results: list[JobResult], lines: list["SurveyLine"]
+) -> list[Path]:
+    """Write the page and the GeoPackage on the workers, or here if they fail to."""
+    folder = job.folder.absolute()
+    writers = [
+        partial(_write_page, folder, results, lines),
+        partial(_write_geopackage, folder / GEOPACKAGE_NAME, lines, job.gis_spacing),
+    ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, and harmless here
+        tried = dict(executors.run_each(workers, writers, lambda write: partial(_quietly, write)))
+    written = []
+    for write in writers:
+        returned = tried[write]
+        if isinstance(returned, Exception) or returned[0] is None:
+            returned = _quietly(write)
+        path, messages = returned
+        warn(*messages)
+        if path:
+            written.append(job.folder / path.name)
+    return written
+
+
+def _quietly(write: Callable[[], Path | None]) -> tuple[Path | None, list[str]]:
+    """Call a writer, and return its warnings too, since nobody would see them on a worker."""
+    with _ONE_TASK_AT_A_TIME, holding_warnings() as messages:
+        return write(), messages
+
+
+def _write_page(folder: Path, results: list[JobResult], lines: list["SurveyLine"]) -> Path | None:
+    from sarfocus.survey.report import write_reports
+
+    return write_reports(folder, results, lines)
+
+
+def _write_geopackage(path: Path, lines: list["SurveyLine"], spacing: float | None) -> Path | None:
+    from sarfocus.survey.gis import write_survey
+
+    try:
+        return path if write_survey(path, lines, spacing) else None
+    except Exception as error:  # the products and the page stand without it
+        warn(f"{path.name} is not up to date: {describe_failure(error)}")
+        return None
+
+
+def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
+    """Warn of the jobs that the reports leave out, and of the guides that no job uses."""
+    if failed := sum(result.status == "failed" for result in results):
+        warn(f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed")
+    beside = {path for job in jobs for kind in GUIDE_KINDS for path in job.guides(kind)}
+    named = {path.resolve() for job in jobs for path in job.settings.files.values()}
+    unused = [
+        path.name
+        for path in guides_in(jobs[0].folder)
+        if path not in beside and path.resolve() not in named
+    ]
+    if unused:
+        more = f" and {len(unused) - 3} more" if len(unused) > 3 else ""
+        warn(f"no job uses {', '.join(unused[:3])}{more}; a job's guide is NAME.guide.csv")

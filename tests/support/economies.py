@@ -46,8 +46,5 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def undrawn_report(monkeypatch):
     """For a test that runs batches and never looks at the report's map or its thumbnails."""
-    from sarfocus.survey import report as page
-    from sarfocus.survey import summary as survey
-
-    monkeypatch.setattr(page, "draw_survey", lambda *_: b"")
-    monkeypatch.setattr(survey, "thumbnail", lambda *_: b"")
+    monkeypatch.setattr("sarfocus.survey.report.draw_survey", lambda *_: b"")
+    monkeypatch.setattr("sarfocus.survey.lines.thumbnail", lambda *_: b"")

@@ -1,4 +1,7 @@
+import contextlib
 import csv
+import html
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -6,10 +9,15 @@ import pandas as pd
 import pyproj
 import pytest
 from scenes import datasets_of, simulated, write_file
+from surveyed import Surveyed
 
 import sarfocus
-from sarfocus.numerics.crossings import Course, find_crossings
+from sarfocus.settings import Settings
+from sarfocus.survey.jobs import Job, Outputs
+from sarfocus.survey.lines import SurveyLine
+from sarfocus.survey.report import write_reports
 
+SURE = np.full(80, 0.9)
 GEOD = pyproj.Geod(ellps="WGS84")
 
 
@@ -17,31 +25,6 @@ def through(longitude, latitude, heading, ahead):
     return np.column_stack(
         GEOD.fwd(0 * ahead + longitude, 0 * ahead + latitude, 0 * ahead + heading, ahead)[:2]
     )
-
-
-@pytest.mark.parametrize("place", [(0, -90), (30, 89.999), (180, -78), (-179.9999, 66), (-40, 72)])
-def test_geodesics_cross_once_where_they_were_made_to(place):
-    distance = np.arange(0, 10_001, 2.0)
-    starts = {20: 5000, 100: 3000, 215: 7012.5}
-    courses = [
-        Course.of(distance, through(*place, h, distance - s), True) for h, s in starts.items()
-    ]
-    found = find_crossings(courses, True)
-    assert found.lines.tolist() == [[0, 1], [0, 2], [1, 2]]
-    np.testing.assert_allclose(
-        found.distances, np.array([*starts.values()])[found.lines], atol=0.05
-    )
-    assert max(GEOD.inv(*place, *each)[2] for each in found.horizontal) < 0.05
-
-
-def test_a_loop_crosses_itself_and_a_twin_does_not_cross():
-    turn = np.linspace(-2.5, 2.5, 4001)
-    points = 500 * np.column_stack([turn - 2 * np.sin(turn), np.cos(turn)])
-    distance = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
-    straight = Course.of(distance, np.column_stack([distance, distance + 9000]), False)
-    found = find_crossings([Course.of(distance, points, False), straight, straight], False)
-    assert found.lines.tolist() == [[0, 0]]
-    assert found.horizontal[0] == pytest.approx([0, 500 * np.cos(1.89549)], abs=0.2)
 
 
 @pytest.fixture
@@ -81,6 +64,54 @@ def test_the_report_lists_everything_and_text_stays_text(cli, survey, tmp_path):
     )
     sources = [dict(attributes)["src"] for name, attributes in tags if "src" in dict(attributes)]
     assert len(sources) == 5 and all(source.startswith("data:image/") for source in sources)
+
+
+@pytest.mark.parametrize("least", [0.8, 0])
+def test_crossovers_leave_out_doubtful_picks_unless_asked(tmp_path, least):
+    settings = f"min_confidence: {least}"
+    lines = {
+        "sure": Surveyed(heading=10, confidence=SURE, settings=settings),
+        "deeper": Surveyed(heading=55, confidence=SURE, deeper=12, settings=settings),
+        "doubted": Surveyed(heading=100, deeper=70, settings=settings),
+        "empty": Surveyed(heading=145, confidence=np.nan * SURE, settings=settings),
+    }
+    jobs, results = [], []
+    for name, line in lines.items():
+        path = line.save(tmp_path / f"{name}.nc")
+        jobs.append(
+            Job(name, (path,), tmp_path, Settings(min_confidence=least), Outputs(figures=()))
+        )
+        results.append(jobs[-1].result("done", "new"))
+    warned = pytest.warns(sarfocus.SarfocusWarning, match="leave out 3 crossings of 6")
+    with warned if least else contextlib.nullcontext():
+        page = write_reports(
+            jobs[0].folder, results, [SurveyLine.of(job.product) for job in jobs]
+        ).read_text()
+
+    with (tmp_path / "crossovers.csv").open() as file:
+        rows = {(row["line_a"], row["line_b"]): row for row in csv.DictReader(file)}
+    names = ("bed_elevation_difference", "bed_reflectivity_difference")
+    found = {pair: [float(row[name] or "nan") for name in names] for pair, row in rows.items()}
+    np.testing.assert_allclose(found["sure", "deeper"], [12, 1.2], atol=0.02)
+    np.testing.assert_allclose(found["sure", "doubted"], np.nan if least else [70, 7], atol=0.02)
+    assert np.isnan(found["sure", "empty"]).all()
+    assert [row["doubtful"] for row in rows.values()] == (
+        ["", "b", "", "b", "", "a"] if least else [""] * 6
+    )
+    assert f"6 crossings, {1 if least else 3} with a confident bed" in page
+    assert ("Left out for a doubtful pick: 3." in page) == bool(least)
+    assert "Bed: none was found." in page and page.count("data:image/jpeg") == 4
+
+
+def test_every_text_on_the_page_is_escaped(tmp_path, undrawn_report):
+    mark = "<i>&\"'"
+    path = Surveyed(confidence=SURE).save(tmp_path / f"{mark}.nc")
+    other = Surveyed(heading=100, confidence=SURE).save(tmp_path / "b.nc")
+    lines = [replace(SurveyLine.of(each), variant=mark, ice=mark) for each in (path, other)]
+    job = Job(mark, (path,), tmp_path, Settings(), Outputs())
+    page = write_reports(tmp_path, [job.result("done", mark, 1, (mark,))], lines).read_text()
+    # The map's caption, both tables, the crossovers' summary, and five places on the job's card.
+    assert "<i>" not in page and html.unescape(page).count(mark) == 9
 
 
 def test_bedmap3(cli, refused, survey, tmp_path):

@@ -12,17 +12,21 @@ import pandas as pd
 import pyogrio
 import pytest
 import xarray as xr
-from batching.test_batch import outcomes, start, wait_for
-from batching.test_report import through
 from echograms import Flight, open_polar
 from folds import Layer, pulses_over
 from scenes import C, datasets_of, error_db, image_of, simulated, write_file
+from survey.test_batch import outcomes, start, wait_for
+from survey.test_report import through
 
 from sarfocus.cli import run
+from sarfocus.cli.printing import duration
 from sarfocus.commands import batch_job as horizons
 from sarfocus.commands import batch_job as products
 from sarfocus.guides import Guide
 from sarfocus.refraction.stack import Stack
+from sarfocus.settings import Settings
+from sarfocus.survey.jobs import Job, Outputs
+from sarfocus.survey.season import Forecast, longest_first, share_of_machine
 
 BATCH = """
 output_dir: out
@@ -182,12 +186,13 @@ def test_what_a_run_leaves_behind_is_named(here, cli):
     )
 
 
-def test_a_depth_that_was_edited_is_not_moved_back_by_its_old_time():
+def test_a_depth_that_was_edited_is_not_moved_back_by_its_old_time(warned):
     stack, times = Stack((), 1.78), (2 * 1.78 * 400 / C,) * 3
     for depths, words in [((690,), "no ice model joins"), ((430, 400, 400), "empty that twtt")]:
         guide = Guide(tuple(enumerate(depths)), (), times[: len(depths)])
-        placed, notes = guide.placed(np.arange(3.0), np.zeros(3), stack)
-        assert placed.points == guide.points and words in notes[0]
+        warned.clear()
+        placed = guide.placed(np.arange(3.0), np.zeros(3), stack)
+        assert placed.points == guide.points and words in warned[0]
 
 
 @pytest.mark.usefixtures("undrawn_report")
@@ -232,6 +237,46 @@ def test_a_bed_that_is_moved_down_frees_the_layers_over_it(cli, tmp_path, monkey
     )
 
 
+def jobs_of(*sources, **settings):
+    return [
+        Job(Path(s).name, (Path(s),), Path("out"), Settings(**settings), Outputs()) for s in sources
+    ]
+
+
+def test_the_time_left_follows_the_size_of_the_inputs(tmp_path):
+    for name, size in zip("abcde", (500, 100, 300, 600, 200), strict=True):
+        (tmp_path / name).write_bytes(bytes(size))
+    jobs = jobs_of(*sorted(tmp_path.iterdir()))
+    forecast, ends = (
+        Forecast(jobs),
+        [("skipped", 1), ("done", 10), ("done", 50), ("failed", 1), ("done", 5)],
+    )
+    left = [forecast.after(j.result(s, "", t), 2) for j, (s, t) in zip(jobs, ends, strict=True)]
+    assert left == pytest.approx([None, 55, 60, 30, None])
+    assert [*map(duration, (0.1, 80, 600, 9000))] == ["1 s", "80 s", "10 min", "2.5 h"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "threads", "gibibytes", "share"),
+    [(50, None, 64, (16, 16)), (3, None, 64, (3, 16)), (50, 4, 64, (4, 4)), (50, None, 8, (8, 16))],
+)
+def test_processes_are_limited_by_lines_threads_and_memory(
+    monkeypatch, lines, threads, gibibytes, share
+):
+    monkeypatch.setattr("sarfocus.survey.season.usable_cores", lambda: 16)
+    monkeypatch.setattr(
+        os, "sysconf", {"SC_PHYS_PAGES": gibibytes * 2**18, "SC_PAGE_SIZE": 4096}.get
+    )
+    assert share_of_machine(jobs_of(*"a" * lines, threads=threads)) == share
+
+
+def test_the_longest_lines_come_first_and_equals_keep_their_order(tmp_path):
+    for name, size in zip("abcd", (100, 300, 100, 200), strict=True):
+        (tmp_path / name).write_bytes(bytes(size))
+    jobs = jobs_of(tmp_path / "missing", *sorted(tmp_path.iterdir()))
+    assert [job.name for job in longest_first(jobs)] == [*"bdac", "missing"]
+
+
 def descendants_of(pid):
     listed = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
     return [each for child in map(int, listed.split()) for each in (child, *descendants_of(child))]
@@ -240,19 +285,32 @@ def descendants_of(pid):
 @pytest.mark.skipif(
     sys.platform != "linux" or os.cpu_count() < 2, reason="it needs /proc, and cores"
 )
-@pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
+@pytest.mark.parametrize(
+    ("flags", "kill_all"),
+    [
+        ([], False),
+        ([], True),
+        (["--workers", "1"], True),
+        (["--workers", "2"], False),
+        (["--workers", "2"], True),
+    ],
+)
 @pytest.mark.slow(keep=1)
-def test_workers_make_the_same_products_though_one_is_killed_as_it_writes(here, season, flags):
+def test_workers_make_the_same_products_though_killed_as_they_write(here, season, flags, kill_all):
     shutil.rmtree(here / "out")
     (here / "batch.yaml").write_text(BATCH % 2)
     process, draft = start("batch.yaml", *flags), here / "out" / ".b.nc.sarfocus-partial"
     wait_for(lambda: draft.exists() and draft.stat().st_size > 0)
-    for pid in descendants_of(process.pid):
-        if any(os.path.realpath(f"/proc/{pid}/fd/{n}") == str(draft) for n in range(3, 99)):
-            os.kill(pid, signal.SIGKILL)
-            break
-    else:
-        pytest.fail("no worker had the draft")
+    children = descendants_of(process.pid)
+    workers = [pid for pid in children if "spawn_main" in Path(f"/proc/{pid}/cmdline").read_text()]
+    writers = [
+        pid
+        for pid in workers
+        if any(os.path.realpath(f"/proc/{pid}/fd/{n}") == str(draft) for n in range(3, 99))
+    ]
+    assert writers, "no worker had the draft"
+    for pid in workers if kill_all else writers:
+        os.kill(pid, signal.SIGKILL)
     out, err = process.communicate()
     assert "4 done, 0 skipped" in out and "[4/4]" in err and " left\n" in err
     assert "Traceback" not in err and list(outcomes(here)) == ["a", "b", "wrong", "frame"]
@@ -261,8 +319,9 @@ def test_workers_make_the_same_products_though_one_is_killed_as_it_writes(here, 
 
 
 @pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
+@pytest.mark.parametrize(("kill", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
 @pytest.mark.slow
-def test_ctrl_c_stops_every_worker_without_a_traceback(here, flags):
+def test_ctrl_c_or_sigterm_stops_every_worker_without_a_traceback(here, flags, kill, stop):
     (here / "batch.yaml").write_text(BATCH % 2)
     process = start(
         "batch.yaml",
@@ -272,7 +331,7 @@ def test_ctrl_c_stops_every_worker_without_a_traceback(here, flags):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_for((here / "out" / ".b.nc.sarfocus-partial").exists)
-    os.killpg(process.pid, signal.SIGINT)
+    kill(process.pid, stop)
     assert "Traceback" not in process.communicate()[1] and process.returncode == 130
     assert not list((here / "out").glob(".*"))
 

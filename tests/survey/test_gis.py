@@ -14,9 +14,7 @@ from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
 from sarfocus import SarfocusWarning
 from sarfocus.survey import gis
-from sarfocus.survey import gis as geopackage
-from sarfocus.survey.crossovers import rank_lines
-from sarfocus.survey.summary import SurveyLine
+from sarfocus.survey.lines import SurveyLine, rank_lines
 
 SURE = np.full(80, 0.9)
 
@@ -48,7 +46,7 @@ def places_of(points):
     [(ANTARCTICA, "EPSG:3031"), (GREENLAND, "EPSG:3413"), (ALPS, "EPSG:4326"), (None, None)],
 )
 def test_each_layer_has_its_values_in_their_places(survey, read, monkeypatch, origin, crs):
-    monkeypatch.setattr(geopackage, "_MOST_ROWS", 50)
+    monkeypatch.setattr(gis, "_MOST_ROWS", 50)
     line = Surveyed(origin)
     assert survey(**{"Å 1": line, "b": Surveyed(origin, 100, 12, SURE)})
     picked, truth = np.isfinite(line.confidence), np.column_stack([*line.places().values()])
