@@ -41,6 +41,7 @@ variants:
     assert jobs["F11_a_010"].settings.aperture == 10
 
 
+@pytest.mark.usefixtures("warned")
 def test_a_default_air_content_does_not_rescale_a_firn_that_is_given_later(config, tmp_path):
     (tmp_path / "core.csv").write_text("depth,index\n0,1.39\n100,1.39\n")
     text = """
