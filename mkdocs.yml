@@ -51,6 +51,7 @@ nav:
       - reference/settings.md
       - reference/python.md
       - reference/limits.md
+      - reference/limits.md
       - reference/glossary.md
       - Files that go in:
           - reference/input-files.md

@@ -20,6 +20,7 @@ from sarfocus.errors import SarfocusError, SarfocusWarning, explaining_numba
 from sarfocus.version import __version__
 
 if TYPE_CHECKING:
+    from sarfocus.commands.batch import BatchResult, batch
     from sarfocus.commands.calibrate import Calibration, calibrate
     from sarfocus.commands.doppler import plot_range_doppler, range_doppler
     from sarfocus.commands.export import export
@@ -30,12 +31,12 @@ if TYPE_CHECKING:
     from sarfocus.commands.pick import pick
     from sarfocus.commands.plot import plot_radargram
     from sarfocus.commands.ray import intersection_path, polynomial_path, small_angle_path
-    from sarfocus.commands.seasons import BatchResult, JobResult, batch
     from sarfocus.commands.simulate import simulate
     from sarfocus.commands.swath import swath
     from sarfocus.focusing.fitting import Fit
     from sarfocus.focusing.quality import Peak
     from sarfocus.refraction.paths import RayPath
+    from sarfocus.survey.jobs import JobResult
 
 __all__ = [
     "BatchResult",
@@ -79,7 +80,8 @@ _HOMES = {
     "commands.pick": ("pick",),
     "commands.plot": ("plot_radargram",),
     "commands.ray": ("intersection_path", "polynomial_path", "small_angle_path"),
-    "commands.seasons": ("BatchResult", "JobResult", "batch"),
+    "commands.batch": ("BatchResult", "batch"),
+    "survey.jobs": ("JobResult",),
     "commands.simulate": ("simulate",),
     "commands.swath": ("swath",),
     "focusing.fitting": ("Fit",),

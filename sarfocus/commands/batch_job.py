@@ -27,8 +27,8 @@ from sarfocus.preprocessing.records import holds_echogram
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import PICKING
 from sarfocus.sources import check_is_file
-from sarfocus.survey.jobs import Job, Outcome, Status
-from sarfocus.survey.summary import SurveyLine
+from sarfocus.survey.jobs import Job, JobResult, Status
+from sarfocus.survey.lines import SurveyLine
 from sarfocus.version import __version__
 
 _OF_PULSES = ("dips", "doppler", "swath", "swath figure")  # the extras that need phase
@@ -49,7 +49,7 @@ class Staleness(NamedTuple):
 
 def run_job(
     job: Job, force: bool, peers: int, cluster: Workers | None, progress: Progress
-) -> tuple[Outcome, SurveyLine | None]:
+) -> tuple[JobResult, SurveyLine | None]:
     """Run a job, and return its outcome with what a report on `peers` jobs needs of its line."""
     start, line = time.monotonic(), None
     status: Status
@@ -78,10 +78,10 @@ def run_job(
             line = SurveyLine.of_job(job, peers)
         except Exception as error:  # one bad line must not stop a season
             status, reason = "failed", describe_failure(error)
-    return Outcome.of(job, status, reason, round(time.monotonic() - start, 2), tuple(warned)), line
+    return job.result(status, reason, round(time.monotonic() - start, 2), tuple(warned)), line
 
 
-def preview_job(job: Job, force: bool) -> Outcome:
+def preview_job(job: Job, force: bool) -> JobResult:
     """Return what a run would do, and how large the job is. Nothing is written."""
     try:
         with holding_warnings() as warned:
@@ -93,9 +93,9 @@ def preview_job(job: Job, force: bool) -> Outcome:
         if stale and not stale.of_image:
             size += "; to pick again"
         status: Status = "to do" if is_due or stale else "skipped"
-        return Outcome.of(job, status, size + _guides_in_words(job), warnings=tuple(warned))
+        return job.result(status, size + _guides_in_words(job), warnings=tuple(warned))
     except Exception as error:
-        return Outcome.of(job, "failed", describe_failure(error))
+        return job.result("failed", describe_failure(error))
 
 
 def find_staleness(job: Job, fingerprint: Fingerprint, force: bool = False) -> Staleness | None:

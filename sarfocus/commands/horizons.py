@@ -85,7 +85,8 @@ def run(
                 _ORDINARY_PERCENT,
             )
         with atomic_write(output) as draft:
-            write_horizons(matching, guide, draft, threads, _part_of(call.progress, done, 100))
+            progress = call.progress if ordinary else _part_of(call.progress, done, 100)
+            write_horizons(matching, guide, draft, threads, progress)
             update_product(draft.open_for_hdf5(), {}, attributes or {})
             if fingerprint:
                 fingerprint.check_unchanged()

@@ -50,7 +50,7 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     from sarfocus.plotting.panels import Arrangement, save_radargrams
     from sarfocus.plotting.reflectivity import save_reflectivity
     from sarfocus.plotting.views import bed_zoom
-    from sarfocus.survey.folder import tracks_around
+    from sarfocus.survey.report import tracks_around
 
     paths = [Path(str(source)) for source in call.sources]
     if len(paths) > _MOST_PANELS or len(layout.titles) not in (0, len(paths)):

@@ -23,7 +23,7 @@ from sarfocus.plotting.viewer.window import Actions, Viewer, closing_on_sigterm,
 from sarfocus.preprocessing.echogram import require_image
 from sarfocus.product import Product
 from sarfocus.settings import Settings
-from sarfocus.survey.folder import Folder
+from sarfocus.survey.report import Folder
 
 # JOINED workflows.view
 

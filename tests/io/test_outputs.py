@@ -25,8 +25,8 @@ from sarfocus.io.outputs import Kind, check_outputs
 from sarfocus.io.settings_file import settings_from, write_settings
 from sarfocus.plotting.style import Page
 from sarfocus.survey.batch_file import read_jobs
+from sarfocus.survey.lines import SurveyLine
 from sarfocus.survey.report import write_reports
-from sarfocus.survey.summary import SurveyLine
 
 STORED = ROOT / "tests" / "stored"
 PULSES, PRODUCT, SWATH = (STORED / name for name in ("pulses_1.h5", "product_1.nc", "swath_1.nc"))

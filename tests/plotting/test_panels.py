@@ -9,8 +9,8 @@ import pytest
 from surveyed import ALPS, ANTARCTICA, DISTANCE, GREENLAND, Surveyed
 
 from sarfocus.plotting.style import Page
+from sarfocus.survey.lines import SurveyLine
 from sarfocus.survey.report import write_reports
-from sarfocus.survey.summary import SurveyLine
 
 
 @pytest.fixture

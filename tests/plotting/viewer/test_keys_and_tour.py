@@ -13,8 +13,8 @@ from viewer.test_viewer import click, press, send
 from sarfocus import SarfocusError
 from sarfocus.commands.viewing import Tour, lines_in
 from sarfocus.settings import Settings
+from sarfocus.survey.lines import SurveyLine
 from sarfocus.survey.report import write_reports
-from sarfocus.survey.summary import SurveyLine
 
 SURE = np.full(80, 0.9)
 
