@@ -1,22 +1,64 @@
-"""Paths across a field of scores, bin × row, by dynamic programming."""
+"""Paths across an image of bin × row, and the best of them by dynamic programming."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from sarfocus.numerics import Floats, Integers
+from sarfocus.numerics import Booleans, Floats, Integers, Samples
 from sarfocus.numerics.compiling import compiled
 
-ABSENT = -1
-FORBIDDEN = -1e4
-_UNLIMITED = 2.0**100  # exact in single precision
+ABSENT = -1  # the row of a path in a bin where it has broken off
+FORBIDDEN = -1e4  # the score of a pixel that no path may cross
+_UNLIMITED = 2.0**100  # a total that is never reached, and is exact in single precision
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Part of a path, which has one row in each of some bins."""
+
+    bins: Integers
+    rows: Integers
+
+    def __len__(self) -> int:
+        return len(self.bins)
+
+    def __getitem__(self, part: slice | Booleans) -> "Stretch":
+        return Stretch(self.bins[part], self.rows[part])
+
+    def of(self, image: Samples) -> Samples:
+        """Return an image's values on the stretch."""
+        return np.asarray(image[self.bins, self.rows])
+
+    def around(self, image: Samples, reach: int) -> Samples:
+        """Return an image's values within `reach` rows of the stretch, as bin × offset."""
+        near = np.clip(self.rows[:, None] + np.arange(-reach, reach + 1), 0, image.shape[1] - 1)
+        return np.asarray(image[self.bins[:, None], near])
+
+    def on_peaks(self, level: Floats, reach: int) -> "Stretch":
+        """Return the stretch, moved to the brightest pixels within `reach` rows."""
+        rows = self.rows - reach + self.around(level, reach).argmax(axis=1)
+        return Stretch(self.bins, rows.clip(0, level.shape[1] - 1))
+
+    def centroid(self, level: Floats, depth: Floats, reach: int, decade: float) -> Floats:
+        """Return the mean depth within `reach` rows, weighted tenfold for each `decade` dB."""
+        nearby = self.around(level, reach)
+        weight = 10 ** ((nearby - nearby.max(axis=1, keepdims=True)) / decade)
+        depths = self.around(np.broadcast_to(depth, level.shape), reach)
+        return np.asarray((weight * depths).sum(axis=1) / weight.sum(axis=1))
+
+
+def first_true(mask: Booleans) -> int:
+    """Return the index of the first true value, or the length if there is none."""
+    return int(np.append(mask, True).argmax())
 
 
 def best_path(
-    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, reach: int
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, reach: int = 0
 ) -> tuple[Integers, Floats]:
-    """The row in each bin, or ABSENT, with the greatest total; and the margin in each bin.
+    """Return the path with the greatest total, as a row or ABSENT in each bin, and its margins.
 
     The path pays `slope_cost` for each row that it moves, and `end_cost` to begin or break off. The
-    margin is how far it beats every path that is absent there, or over `reach` rows away.
+    margin is how far it beats every path that is absent in that bin, or over `reach` rows away.
     """
     through, absent = _both_ways(score, absent_score, slope_cost, end_cost, _UNLIMITED)
     bins, path = np.arange(len(score)), through.argmax(axis=1)
@@ -27,29 +69,34 @@ def best_path(
     return np.where(best > absent, path, ABSENT), margin
 
 
+def unbroken_path(score: Floats, slope_cost: float) -> Integers:
+    """Return the rows of the best path that is present in every bin."""
+    return best_path(score, np.full(len(score), FORBIDDEN), slope_cost, -FORBIDDEN)[0]
+
+
 def support(score: Floats, slope_cost: float, most: float) -> Floats:
-    """The total of the best path through each pixel, counting up to `most` on each side."""
+    """Return the total of the best path through each pixel, counting up to `most` on each side."""
     return _both_ways(score, np.zeros(len(score), np.float32), slope_cost, 0.0, most)[0]
 
 
 def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integers:
-    """Rows of the ridge that starts at a row of the first bin, until it loses `patience`.
+    """Return the rows of the ridge from a row in bin 0, until its total falls by `patience`.
 
-    It gives up any path that falls twice that far behind, so it cannot leap to a better ridge.
+    Any path that falls twice that far behind is given up, so it cannot leap to a better ridge.
     """
     pinned, never = score.copy(), np.full(len(score), FORBIDDEN)
     pinned[0], pinned[0, row] = FORBIDDEN, 0
     totals, _, gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED, 2 * patience)
     pinned[totals < FORBIDDEN / 2] = FORBIDDEN
     total = np.cumsum(gains)
-    lost = np.append(np.maximum.accumulate(total) - total > patience, True).argmax()
-    length = int(total[:lost].argmax()) + 1
-    return best_path(pinned[:length], never[:length], slope_cost, -FORBIDDEN, 0)[0]
+    lost = first_true(np.maximum.accumulate(total) - total > patience)
+    return unbroken_path(pinned[: total[:lost].argmax() + 1], slope_cost)
 
 
 def _both_ways(
     score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float
 ) -> tuple[Floats, Floats]:
+    """Return the best totals of whole paths through each pixel, and absent in each bin."""
     forward, absent, _ = _sweep(score, absent_score, slope_cost, end_cost, most)
     backward, absent_back, _ = _sweep(score[::-1], absent_score[::-1], slope_cost, end_cost, most)
     forward += backward[::-1]
@@ -65,18 +112,16 @@ def _sweep(
     most: float,
     lag: float = _UNLIMITED,
 ) -> tuple[Floats, Floats, Floats]:
-    """The best totals that end at each pixel, and absent; and what each bin adds to the best.
+    """Return the best totals that end at each pixel, those that end absent, and each bin's gain.
 
-    Unless they are limited, totals count from the previous bin's best, which keeps them small.
-    A path ends if it falls `lag` behind that.
+    Unless `most` limits them, totals count from the previous bin's best, which keeps them small.
+    A path ends if it falls `lag` behind that best.
     """
-    totals = np.empty(score.shape, np.float32)
+    totals, scratch = np.empty(score.shape, np.float32), np.zeros(score.shape[1], np.float32)
     absent, gains = np.empty((2, len(score)), np.float32)
     costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most), np.float32(lag)
     score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
-    _accumulate(
-        score, absent_score, *costs, totals, absent, gains, np.zeros(score.shape[1], np.float32)
-    )
+    _accumulate(score, absent_score, *costs, totals, absent, gains, scratch)
     return totals, absent, gains
 
 
@@ -93,6 +138,7 @@ def _accumulate(
     gains: Floats,
     reached: Floats,
 ) -> None:
+    """Fill `totals`, `absent` and `gains` for `_sweep`. `reached` is scratch, and starts at 0."""
     rows, limited = score.shape[1], most < _UNLIMITED
     # At the image's edges a path begins and ends free.
     resting, best = np.float32(0), np.float32(0)
@@ -108,7 +154,7 @@ def _accumulate(
         resting, best = np.float32(0) if limited else resting - gains[column], best - gains[column]
         for row in range(rows):
             reached[row] = now[row] - gains[column]
-        # From above and from below at once, since each step waits for the one before.
+        # Totals spread down and up in one loop, since each step waits for the one before.
         falling, rising = reached[0], reached[rows - 1]
         for row in range(rows):
             other = np.uint64(rows - 1 - row)

@@ -1,7 +1,14 @@
-"""A line's swath, a stretch at a time. Only the ranges that the bed can have are focused."""
+"""Map the bed across the track, from the directions in which an array of antennas hears it.
 
+Each channel is focused at the ranges that the bed can have. In each tile of the line, a beamformer
+gives power against angle and range, and refraction turns that into a slice of the ice. The bed is
+followed across each slice, outwards from the pick below the aircraft.
+"""
+
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +19,32 @@ from sarfocus.focusing.combining import Baselines, covariances, in_tiles
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.grid import Axis, Grid
 from sarfocus.focusing.tasks import Task, focus_channels
-from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, running_maximum, runs
+from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum, runs
 from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.picking.ridge import ABSENT, FORBIDDEN, best_path
+from sarfocus.picking.ridge import ABSENT, FORBIDDEN, Stretch, best_path
 from sarfocus.preprocessing.line import Line
 from sarfocus.refraction.stack import Stack
 
-# JOINED tomography.cross_section
-# From an angle in the air and a delay to a place in the ice, across the track.
+_LEAST_SPREAD = 1.0  # rad rms of phase across the array, for a source at the horizon
+_TILE_CELLS = 6  # resolution cells along the track; three tiles and three rows give a covariance
+_PART_TILES = 160  # that are focused together, over one span of ranges
+_STEEPEST = 0.7  # rise over run of the bed across the track, that the ranges allow for
+
+_LOADING = 0.01  # of a channel's mean power, which MVDR adds to the covariance's diagonal
+_MOST_SOURCES = 3  # for MUSIC at one range: left, right, and one to spare for their width
+_LEAST_NULL = 0.02  # of MUSIC's noise projection, which bounds its peaks
+_ALIKE = 0.9  # correlation of two steering vectors, above which the array cannot tell them apart
+_WIDEST_SOURCE = np.radians(60)  # from the vertical, that could be taken for another
+
+_PEAK_DEGREES = 3.0  # on either side, within which an echo should be the brightest at its range
+_THRESHOLD = 3.0  # dB of contrast, over which a path gains
+_MOST_GAIN = 15.0  # dB over that, which count towards confidence
+_SLOPE_COST = 0.7  # dB for each range cell of rise or fall
+_END_COST = 12.0  # dB for a path to break off
+_NADIR_CELLS = 4  # range cells, within which a slice must agree with the pick
+_NEIGHBOURS = 2  # slices on either side, whose median depth checks a point
+_STRAY_CELLS = 3.0  # range cells from that median, at which it is dropped
 
 
 class CrossSection(NamedTuple):
@@ -32,7 +56,7 @@ class CrossSection(NamedTuple):
     on_ground: bool
 
     def place(self, angle: Floats, length: Floats) -> tuple[Floats, Floats]:
-        """Offset to the right, and depth below the surface there, of a ray's end.
+        """Return the offset to the right of a ray's end, and its depth under the surface there, m.
 
         The ray leaves at `angle` from the vertical, rad, and has a one-way optical `length`. Its
         parameter n·sin θ is the same in every layer, so each leg follows in closed form.
@@ -47,28 +71,224 @@ class CrossSection(NamedTuple):
             along = along + crossed * parameter / slant
             down = down + crossed
             left = left - crossed * index**2 / slant
-        height = self.clearance * (not self.on_ground)
+        height = 0.0 if self.on_ground else self.clearance
         return along * cosine + down * np.sin(self.tilt), down / cosine - height
 
+    def place_rows(self, angles: Floats, depths: Floats) -> tuple[Floats, Floats]:
+        """Return `place` at the ranges of some depths straight below, as angle × depth."""
+        return self.place(angles[:, None], self.clearance + self.stack.optical_depth(depths))
+
     def nadir_angle(self, depth: Floats) -> Floats:
-        """Of the ray that reaches each depth straight below, rad. It is first order in the tilt."""
+        """Return the angle of the ray to each depth straight below, to first order in tilt, rad."""
         spread = self.stack.spread(self.clearance, depth)
         spread = np.maximum(spread, 1e-3) * self.stack.indices[int(self.on_ground)]
         return np.asarray(self.tilt * (1 - (self.clearance + depth) / spread))
 
 
-# JOINED tomography.directions
-# Power against the angle across the track, from the channels' images.
+class Slice(NamedTuple):
+    """The echoes across the track at one place, as angle × depth."""
 
-_LOADING = 0.01  # of a channel's mean power
-_MOST_SOURCES = 3  # at one range: left, right, and one to spare for their width
-_LEAST_NULL = 0.02
-_ALIKE = 0.9  # likeness of two steering vectors, above which the array cannot tell them apart
-_WIDEST_SOURCE = np.radians(60)
+    depth: Floats  # m
+    level: Floats  # of the beamformer's measure, dB
+    contrast: Floats  # dB
+    power_db: Floats
+    offset: Floats  # m
+
+    def track(self, nadir_depth: float, cell: float, degrees: float) -> Floats:
+        """Return the bed's depth, offset, power and confidence at each angle; NaN if it is unseen.
+
+        It is followed outwards from `nadir_depth`. `cell` is a range cell, m.
+        """
+        step, count = self.depth[1] - self.depth[0], len(self.contrast)
+        middle, reach = count // 2, max(round(cell / step), 1)
+        excess = np.nan_to_num(self.contrast, nan=0) - _THRESHOLD
+        score, resting = degrees * excess.clip(-_THRESHOLD, None), np.zeros(count)
+        score[middle, np.abs(self.depth - nadir_depth) > _NADIR_CELLS * cell] = FORBIDDEN
+        resting[middle] = FORBIDDEN
+        rows, margin = best_path(score, resting, _SLOPE_COST * step / cell, _END_COST, 2 * reach)
+
+        # A strong echo has as much contrast on its flanks as at its peak, so its level places it.
+        path, level = Stretch(np.arange(count), rows), np.nan_to_num(self.level, nan=-1e3)
+        peaks = path.on_peaks(level, reach)
+        depth = peaks.centroid(level, self.depth, reach, 7)
+        offset = [np.interp(z, self.depth, row) for z, row in zip(depth, self.offset, strict=True)]
+        gained = path.around(excess, reach).max(axis=1).clip(max=_MOST_GAIN)
+        gained = np.convolve(np.pad(gained, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        confidence = 0.99 / (1 + np.exp(1 - gained / 1.5)) / (1 + np.exp(-margin.clip(-50, 50) / 2))
+        found = np.array([depth, offset, peaks.of(self.power_db), confidence])
+        # Only what is joined to the pick is known to be the bed.
+        start, stop = next(run for run in runs(rows != ABSENT) if run[0] <= middle < run[1])
+        joined = (start <= path.bins) & (path.bins < stop)
+        return np.where(joined & (gained > 0) & np.isfinite(found).all(axis=0), found, np.nan)
 
 
-def spectra(covariance: Complexes, steering: Complexes, beamformer: str) -> tuple[Floats, Floats]:
-    """Row × angle: a measure that peaks towards each source, and the standard beam's power.
+class Swath(NamedTuple):
+    distance: Floats
+    angle: Floats  # degrees
+    points: dict[str, Floats]  # distance × angle, as the product names them
+    sample: tuple[int, Slice] | None  # one slice, and the number of its distance
+
+
+class _Job(NamedTuple):
+    """Some consecutive tiles, which one worker focuses and tracks."""
+
+    start: int  # the number of the first tile
+    task: Task
+    angles: Floats  # rad
+    beamformer: str
+    nadir_depth: Floats  # in each tile, m
+    sections: list[CrossSection]  # under each tile
+
+
+def check_array(line: Line) -> None:
+    """Refuse a line whose antennas cannot tell left from right."""
+    if len(line.channels) < 2:
+        raise SarfocusError("a swath needs several channels, and this line has one; use `focus`")
+    wavenumber = line.pulses.radar.wavenumber
+    spread = np.std(Baselines.of(line, np.array([line.length / 2]), wavenumber, line.length).right)
+    if spread < _LEAST_SPREAD:
+        raise SarfocusError(
+            f"the channels are spread by only {spread / wavenumber:.2g} m rms across the track, so "
+            "they cannot tell left from right; check the antenna offsets and --channels"
+        )
+
+
+def map_swath(
+    focuser: Focuser,
+    nadir_depth: Floats,
+    sample_at: float | None,
+    workers: Workers,
+    progress: Progress,
+) -> Swath:
+    """Return the swath about `nadir_depth`, which is the pick in each of the focuser's columns.
+
+    It keeps the slice that is nearest to the distance `sample_at`, or to the middle.
+    """
+    line, settings, axis = focuser.line, focuser.settings, focuser.grid.distance
+    radar, count = line.pulses.radar, int(settings.swath_angle / settings.swath_step + 1e-9)
+    degrees = settings.swath_step * np.arange(-count, count + 1)
+    angles, wavenumber = np.radians(degrees), radar.wavenumber * focuser.optics.antenna_index
+    length = _TILE_CELLS * np.pi / (wavenumber * Beam.of(settings).half_width)
+    tile = max(round(length / axis.step), 1)
+    tiles = Axis(axis.start + (tile - 1) / 2 * axis.step, tile * axis.step, axis.count // tile)
+    if tiles.count < 1:
+        raise SarfocusError(f"a swath needs at least {tiles.step:.3g} m of line; widen --along")
+    picks = np.median(nadir_depth[: tiles.count * tile].reshape(-1, tile), axis=1)
+    if np.isnan(picks).all():
+        raise SarfocusError(
+            "no bed was picked below the aircraft, so there is none to follow; give --bed-guide"
+        )
+    wanted = (axis.start + axis.end) / 2 if sample_at is None else sample_at
+    sampled = int(np.where(np.isnan(picks), np.inf, np.abs(tiles.values - wanted)).argmin())
+
+    points, sample = np.full((4, tiles.count, len(degrees)), np.nan), None
+    edges = [*range(0, tiles.count, _PART_TILES), tiles.count]
+    parts = itertools.starmap(slice, itertools.pairwise(edges))
+    jobs = (job for part in parts for job in _jobs(focuser, tiles, tile, part, picks, angles))
+    for first, found, kept in workers.map(partial(_track_job, sampled=sampled), jobs):
+        points[:, first : first + found.shape[1]], sample = found, kept or sample
+        progress(first + found.shape[1], tiles.count)
+
+    some = tiles.values[:: tiles.count // 8 + 1]
+    unclear = _ambiguous(Baselines.of(line, some, wavenumber, tiles.step), angles)
+    if unclear.any():
+        warn(
+            f"the antennas are too far apart to tell {unclear.sum()} of the {len(degrees)} "
+            "angles from others; left empty"
+        )
+    points[:, :, unclear] = np.nan
+    cell = radar.range_cell / settings.ice_index
+    depth, offset, power, confidence = _without_strays(points, cell)
+    ground = line.ground.at(tiles.values)
+    elevation = ground.elevation[:, None] + ground.cross_slope[:, None] * offset - depth
+    names = coordinate_names(line.ground.geodetic)
+    places = np.moveaxis(line.ground.beside(tiles.values, offset, elevation), -1, 0)
+    variables = dict(zip(names, places, strict=True)) | {
+        "cross_track": offset,
+        "bed_depth": depth,
+        "bed_elevation": elevation if line.has_elevations else np.nan * elevation,
+        "bed_power_db": power,
+        "bed_confidence": confidence,
+    }
+    return Swath(tiles.values, degrees, variables, sample and (sampled, sample))
+
+
+def _jobs(
+    focuser: Focuser, tiles: Axis, tile: int, part: slice, picks: Floats, angles: Floats
+) -> Iterator[_Job]:
+    """Yield the jobs for `part` of the tiles, each of which has `tile` columns and one pick."""
+    picks, distance = picks[part], tiles.values[part]
+    if np.isnan(picks).all():
+        return
+    line, stack, rows = focuser.line, focuser.optics.stack, focuser.grid.depth
+    clearance, tilt = line.clearance_at(distance), np.arctan(line.ground.at(distance).cross_slope)
+    sections = [
+        CrossSection(stack.at(place), height, angle, line.on_ground)
+        for place, height, angle in zip(distance, clearance, tilt, strict=True)
+    ]
+    # Focus only the ranges at which some ray is within the steepest slope's reach of some pick.
+    usual = sections[0]._replace(stack=stack.at(distance.mean()), clearance=clearance.mean())
+    offset, depth = usual.place_rows(angles, rows.values)
+    leeway = _STEEPEST * np.abs(offset) + 12 * rows.step
+    near = (np.nanmin(picks) - leeway < depth) & (depth < np.nanmax(picks) + 0.5 * leeway)
+    first, last = np.flatnonzero(near.any(axis=0))[[0, -1]]
+    columns = focuser.grid.distance.part(part.start * tile, part.stop * tile)
+    grid = Grid(columns, rows.part(first, last + 1))
+    settings = focuser.settings.updated({"looks": 1, "block_size": columns.count})
+    beamformer = settings.beamformer or "mvdr"
+    for task in replace(focuser, grid=grid, settings=settings).tasks(tile):
+        own = slice(task.columns.start // tile, task.columns.stop // tile)
+        yield _Job(part.start + own.start, task, angles, beamformer, picks[own], sections[own])
+
+
+def _track_job(job: _Job, sampled: int) -> tuple[int, Floats, Slice | None]:
+    """Return a job's first tile, its points, and the slice at the tile `sampled` if it has that."""
+    task, block = job.task, job.task.blocks[0]
+    assert task.baselines is not None
+    images = focus_channels(task)[0]
+    scale = float(np.abs(images).max()) or 1.0
+    covariance = covariances(in_tiles(images / scale, task.tile)) / (9 * task.tile)
+    steering = task.baselines.steering(job.angles)
+    cell = block.radar.range_cell / block.optics.stack.ice_index
+    degrees = np.degrees(job.angles[1] - job.angles[0])
+    points, sample = np.full((4, len(job.sections), len(job.angles)), np.nan), None
+    for number in np.flatnonzero(np.isfinite(job.nadir_depth)):
+        place, section = task.kept.start // task.tile + number, job.sections[number]
+        # Under a tilted surface, the images are steered along rays that are not quite vertical.
+        sine = np.sin(section.nadir_angle(block.depths))
+        turn = np.exp(1j * np.outer(sine, task.baselines.right[place]))
+        own = covariance[place] * turn[:, :, None] * turn[:, None, :].conj()
+        measure, power = _spectra(own, steering[place], job.beamformer)
+        offset, depth = section.place_rows(job.angles, block.depths)
+        across = _slice_of(measure.T, power.T * scale**2, offset, depth, degrees, cell / 2)
+        points[:, number] = across.track(job.nadir_depth[number], cell, degrees)
+        if job.start + number == sampled:
+            sample = across
+    return job.start, points, sample
+
+
+def _slice_of(
+    measure: Floats, power: Floats, offset: Floats, depth: Floats, degrees: float, step: float
+) -> Slice:
+    """Return a slice from arrays of angle × range, `degrees` apart. Its rows are `step` m apart."""
+    level = decibels(measure)
+    recorded = power.max(axis=0) > 1e-20 * power.max()
+    floor = np.percentile(level[:, recorded], 30)
+    # A bright echo leaks to every angle at its own range, which draws an arc across the slice.
+    contrast = level - np.maximum(np.percentile(level, 35, axis=0), floor)
+    brightest = running_maximum(level.T, max(round(_PEAK_DEGREES / degrees), 1)).T
+    contrast -= 0.5 * (brightest - level)
+    rows = np.arange(max(float(np.nanmin(depth)), 0), np.nanmax(depth) + step, step)
+
+    def regridded(values: Floats) -> Floats:
+        pairs = zip(np.nan_to_num(depth, nan=-1), values, strict=True)
+        return np.array([np.interp(rows, own, row, np.nan, np.nan) for own, row in pairs])
+
+    return Slice(rows, *map(regridded, (level, contrast * recorded, decibels(power), offset)))
+
+
+def _spectra(covariance: Complexes, steering: Complexes, beamformer: str) -> tuple[Floats, Floats]:
+    """Return a measure that peaks towards each source, and the standard power, as row × angle.
 
     `covariance` is row × channel × channel, and `steering` is angle × channel.
     """
@@ -90,276 +310,22 @@ def spectra(covariance: Complexes, steering: Complexes, beamformer: str) -> tupl
     return power, power
 
 
-def ambiguous(baselines: Baselines, angles: Floats) -> Booleans:
-    """The angles that look like another one outside their own main lobe, to the mean layout."""
+def _ambiguous(baselines: Baselines, angles: Floats) -> Booleans:
+    """Return a mask of the angles that the array confuses with one outside their main lobe."""
     mean = Baselines(*(part.mean(axis=0, keepdims=True) for part in baselines))
     others = np.linspace(-_WIDEST_SOURCE, _WIDEST_SOURCE, 961)
-    likeness = np.abs(mean.steering(angles)[0].conj() @ mean.steering(others)[0].T)
-    alike = likeness > _ALIKE * mean.right.shape[1]
+    correlation = np.abs(mean.steering(angles)[0].conj() @ mean.steering(others)[0].T)
+    alike = correlation > _ALIKE * mean.right.shape[1]
     lobes = np.count_nonzero(np.diff(alike.astype(int), axis=1, prepend=0) > 0, axis=1)
     return np.asarray(lobes > 1)
 
 
-# JOINED tomography.tracking
-# Follow the bed across one slice of power, outwards from the pick below the aircraft.
-
-_THRESHOLD, _MOST_GAIN = 3.0, 15.0  # dB of contrast
-_SLOPE_COST, _END_COST = 0.7, 12.0  # dB for each range cell of rise or fall; to break off
-_NADIR_CELLS = 4  # within which the slice must agree with the pick
-_PEAK_DEGREES = 3.0
-_NEIGHBOURS, _STRAY_CELLS = 2, 3.0  # slices either side; range cells from their median
-
-
-class Slice(NamedTuple):
-    """Angle × depth, with each ray's echoes at their true depths."""
-
-    depth: Floats  # m
-    level: Floats  # of the beamformer's measure, dB
-    contrast: Floats  # dB
-    power_db: Floats
-    offset: Floats  # m
-
-    @classmethod
-    def of(
-        cls,
-        measure: Floats,
-        power: Floats,
-        offset: Floats,
-        depth: Floats,
-        degrees: float,
-        step: float,
-    ) -> "Slice":
-        """From arrays of angle × range. Angles are `degrees` apart, and the new rows `step`."""
-        level = decibels(measure)
-        recorded = power.max(axis=0) > 1e-20 * power.max()
-        floor = np.percentile(level[:, recorded], 30)
-        # A bright echo leaks to every angle at its own range, which draws an arc across the slice.
-        contrast = level - np.maximum(np.percentile(level, 35, axis=0), floor)
-        contrast -= 0.5 * (
-            running_maximum(level.T, max(round(_PEAK_DEGREES / degrees), 1)).T - level
-        )
-        rows = np.arange(max(float(np.nanmin(depth)), 0), np.nanmax(depth) + step, step)
-
-        def moved(values: Floats) -> Floats:
-            pairs = zip(np.nan_to_num(depth, nan=-1), values, strict=True)
-            return np.array([np.interp(rows, own, row, np.nan, np.nan) for own, row in pairs])
-
-        return cls(rows, *map(moved, (level, contrast * recorded, decibels(power), offset)))
-
-    def track(self, nadir_depth: float, cell: float, degrees: float) -> Floats:
-        """Depth, offset, power and confidence at each angle; NaN where the bed is not seen."""
-        step, count = self.depth[1] - self.depth[0], len(self.contrast)
-        middle, reach = count // 2, max(round(cell / step), 1)
-        excess = np.nan_to_num(self.contrast, nan=0) - _THRESHOLD
-        score, resting = degrees * excess.clip(-_THRESHOLD, None), np.zeros(count)
-        score[middle, np.abs(self.depth - nadir_depth) > _NADIR_CELLS * cell] = FORBIDDEN
-        resting[middle] = FORBIDDEN
-        rows, margin = best_path(score, resting, _SLOPE_COST * step / cell, _END_COST, 2 * reach)
-
-        def around(values: Floats, centres: Integers) -> Floats:
-            near = np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
-            return np.take_along_axis(values, near, axis=1)
-
-        # A strong echo has as much contrast on its flanks as at its peak, so its level places it.
-        level = np.nan_to_num(self.level, nan=-1e3)
-        peaks = np.clip(rows - reach + around(level, rows).argmax(axis=1), 0, len(self.depth) - 1)
-        level = around(level, peaks)
-        weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 7)
-        depths = around(np.broadcast_to(self.depth, excess.shape), peaks)
-        depth = (weight * depths).sum(axis=1) / weight.sum(axis=1)
-        offset = [np.interp(z, self.depth, row) for z, row in zip(depth, self.offset, strict=True)]
-        gained = np.convolve(
-            np.pad(around(excess, rows).max(axis=1).clip(max=_MOST_GAIN), 1, "edge"),
-            [0.25, 0.5, 0.25],
-            "valid",
-        )
-        confidence = (
-            0.99 / (1 + np.exp(1 - gained / 1.5)) / (1 + np.exp(-np.clip(margin, -50, 50) / 2))
-        )
-        found = np.array([depth, offset, self.power_db[np.arange(count), peaks], confidence])
-        # Only what is joined to the pick is known to be the bed.
-        start, stop = next(run for run in runs(rows != ABSENT) if run[0] <= middle < run[1])
-        joined = (start <= np.arange(count)) & (np.arange(count) < stop)
-        return np.where(joined & (gained > 0) & np.isfinite(found).all(axis=0), found, np.nan)
-
-
-def without_strays(points: Floats, cell: float) -> Floats:
-    """Quantity × distance × angle, less the points that their neighbours along the line disown."""
+def _without_strays(points: Floats, cell: float) -> Floats:
+    """Return quantity × distance × angle, with NaN where the neighbours along the line disagree."""
     padded = np.pad(points[0], [(_NEIGHBOURS, _NEIGHBOURS), (0, 0)], constant_values=np.nan)
     nearby = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=0))
     count = np.isfinite(nearby).sum(axis=-1)
     median = np.take_along_axis(nearby, count[..., None] // 2, axis=-1)[..., 0]
-    agreed = (np.abs(points[0] - median) < _STRAY_CELLS * cell) & (
-        count > min(_NEIGHBOURS, len(points[0]) - 1)
-    )
+    agreed = np.abs(points[0] - median) < _STRAY_CELLS * cell
+    agreed &= count > min(_NEIGHBOURS, len(points[0]) - 1)
     return np.where(agreed, points, np.nan)
-
-
-# JOINED tomography.swath
-
-_TILE_CELLS = 6  # resolution cells along the track; three tiles and three rows give a covariance
-_STRETCH_TILES = 160
-_STEEPEST = 0.7  # rise over run of the bed across the track, that the ranges allow for
-_LEAST_SPREAD = 1.0  # rad rms of phase across the array, for a source at the horizon
-
-
-class Swath(NamedTuple):
-    distance: Floats
-    angle: Floats  # degrees
-    points: dict[str, Floats]  # distance × angle, as the product names them
-    sample: tuple[int, Slice] | None  # one slice, and the number of its distance
-
-
-@dataclass(frozen=True)
-class _Job:
-    task: Task
-    angles: Floats  # rad
-    beamformer: str
-    nadir_depth: Floats  # for each tile that is kept
-    sections: list[CrossSection]
-    sampled: int | None
-
-
-def check_array(line: Line) -> None:
-    if len(line.channels) < 2:
-        raise SarfocusError("a swath needs several channels, and this line has one; use `focus`")
-    wavenumber = line.pulses.radar.wavenumber
-    spread = np.std(Baselines.of(line, np.array([line.length / 2]), wavenumber, line.length).right)
-    if spread < _LEAST_SPREAD:
-        raise SarfocusError(
-            f"the channels are spread by only {spread / wavenumber:.2g} m rms across the track, so "
-            "they cannot tell left from right; check the antenna offsets and --channels"
-        )
-
-
-def map_swath(
-    focuser: Focuser,
-    nadir_depth: Floats,
-    sample_at: float | None,
-    workers: Workers,
-    progress: Progress,
-) -> Swath:
-    """`nadir_depth` is the pick in each of the focuser's columns."""
-    line, settings, axis = focuser.line, focuser.settings, focuser.grid.distance
-    radar, count = line.pulses.radar, int(settings.swath_angle / settings.swath_step + 1e-9)
-    degrees = settings.swath_step * np.arange(-count, count + 1)
-    wavenumber = radar.wavenumber * focuser.optics.antenna_index
-    tile = max(
-        round(_TILE_CELLS * np.pi / (wavenumber * Beam.of(settings).half_width) / axis.step), 1
-    )
-    tiles = Axis(axis.start + (tile - 1) / 2 * axis.step, tile * axis.step, axis.count // tile)
-    if tiles.count < 1:
-        raise SarfocusError(f"a swath needs at least {tiles.step:.3g} m of line; widen --along")
-    picks = np.median(nadir_depth[: tiles.count * tile].reshape(-1, tile), axis=1)
-    if np.isnan(picks).all():
-        raise SarfocusError(
-            "no bed was picked below the aircraft, so there is none to follow; give --bed-guide"
-        )
-    wanted = (axis.start + axis.end) / 2 if sample_at is None else sample_at
-    sampled = int(np.where(np.isnan(picks), np.inf, np.abs(tiles.values - wanted)).argmin())
-
-    points, sample = np.full((4, tiles.count, len(degrees)), np.nan), None
-    stretches = [
-        slice(k, min(k + _STRETCH_TILES, tiles.count))
-        for k in range(0, tiles.count, _STRETCH_TILES)
-    ]
-    jobs = (
-        job
-        for part in stretches
-        for job in _jobs(focuser, tiles, tile, part, picks, np.radians(degrees), sampled)
-    )
-    for first, found, kept in workers.map(_track_stretch, jobs):
-        points[:, first : first + found.shape[1]], sample = found, kept or sample
-        progress(first + found.shape[1], tiles.count)
-
-    unclear = ambiguous(
-        Baselines.of(line, tiles.values[:: tiles.count // 8 + 1], wavenumber, tiles.step),
-        np.radians(degrees),
-    )
-    if unclear.any():
-        warn(
-            f"the antennas are too far apart to tell {unclear.sum()} of the {len(degrees)} "
-            "angles from others; left empty"
-        )
-    points[:, :, unclear] = np.nan
-    depth, offset, power, confidence = without_strays(points, radar.range_cell / settings.ice_index)
-    ground = line.ground.at(tiles.values)
-    elevation = ground.elevation[:, None] + ground.cross_slope[:, None] * offset - depth
-    names = coordinate_names(line.ground.geodetic)
-    places = np.moveaxis(line.ground.beside(tiles.values, offset, elevation), -1, 0)
-    variables = dict(zip(names, places, strict=True)) | {
-        "cross_track": offset,
-        "bed_depth": depth,
-        "bed_elevation": elevation if line.has_elevations else np.nan * elevation,
-        "bed_power_db": power,
-        "bed_confidence": confidence,
-    }
-    return Swath(tiles.values, degrees, variables, sample and (sampled, sample))
-
-
-def _jobs(
-    focuser: Focuser,
-    tiles: Axis,
-    tile: int,
-    part: slice,
-    picks: Floats,
-    angles: Floats,
-    sampled: int,
-) -> Iterator[tuple[int, _Job]]:
-    if np.isnan(picks[part]).all():
-        return
-    line, stack, rows = focuser.line, focuser.optics.stack, focuser.grid.depth
-    distance = tiles.values[part]
-    clearance, tilt = line.clearance_at(distance), np.arctan(line.ground.at(distance).cross_slope)
-    sections = [
-        CrossSection(stack.at(place), height, angle, line.on_ground)
-        for place, height, angle in zip(distance, clearance, tilt, strict=True)
-    ]
-    # The ranges at which some ray is within the steepest slope's reach of some pick.
-    usual = sections[0]._replace(stack=stack.at(distance.mean()), clearance=clearance.mean())
-    offset, depth = usual.place(
-        angles[:, None], usual.clearance + usual.stack.optical_depth(rows.values)
-    )
-    leeway = _STEEPEST * np.abs(offset) + 12 * rows.step
-    near = (np.nanmin(picks[part]) - leeway < depth) & (
-        depth < np.nanmax(picks[part]) + 0.5 * leeway
-    )
-    first, last = np.flatnonzero(near.any(axis=0))[[0, -1]]
-    grid = Grid(
-        focuser.grid.distance.part(part.start * tile, part.stop * tile), rows.part(first, last + 1)
-    )
-    settings = focuser.settings.updated({"looks": 1, "block_size": grid.distance.count})
-    for task in replace(focuser, grid=grid, settings=settings).tasks(tile):
-        own = slice(task.columns.start // tile, task.columns.stop // tile)
-        start, beamformer = part.start + own.start, focuser.settings.beamformer or "mvdr"
-        yield (
-            start,
-            _Job(task, angles, beamformer, picks[part][own], sections[own], sampled - start),
-        )
-
-
-def _track_stretch(placed: tuple[int, _Job]) -> tuple[int, Floats, Slice | None]:
-    start, job = placed
-    task, block = job.task, job.task.blocks[0]
-    assert task.baselines is not None
-    images = focus_channels(task)[0]
-    scale = float(np.abs(images).max()) or 1.0
-    covariance = covariances(in_tiles(images / scale, task.tile)) / (9 * task.tile)
-    steering, stack = task.baselines.steering(job.angles), block.optics.stack
-    cell = block.radar.range_cell / stack.ice_index
-    degrees = np.degrees(job.angles[1] - job.angles[0])
-    points, sample = np.full((4, len(job.sections), len(job.angles)), np.nan), None
-    for number in np.flatnonzero(np.isfinite(job.nadir_depth)):
-        place, section = task.kept.start // task.tile + number, job.sections[number]
-        # Under a tilted surface, the images are steered along rays that are not quite vertical.
-        turn = np.exp(
-            1j * np.outer(np.sin(section.nadir_angle(block.depths)), task.baselines.right[place])
-        )
-        own = covariance[place] * turn[:, :, None] * turn[:, None, :].conj()
-        measure, power = spectra(own, steering[place], job.beamformer)
-        lengths = section.clearance + section.stack.optical_depth(block.depths)
-        offset, depth = section.place(job.angles[:, None], lengths)
-        across = Slice.of(measure.T, power.T * scale**2, offset, depth, degrees, cell / 2)
-        points[:, number] = across.track(job.nadir_depth[number], cell, degrees)
-        sample = across if number == job.sampled else sample
-    return start, points, sample

@@ -8,7 +8,7 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats
 from sarfocus.product import BANK, BURST, CLIPPING, MISSING, NO_FIX, Product
 
 _WEIGHTY = 0.7  # the share of a windowed beam's width that holds 95% of its weight
-_BRIDGED_ZONES = 3.0
+_BRIDGED_ZONES = 3.0  # Fresnel zones in the longest gap across which an echo keeps its depth
 
 
 def has_spoilt_power(
@@ -42,6 +42,25 @@ def is_unheard(product: Product, depth: Floats, columns: slice) -> Booleans:
     own = np.searchsorted(starts, distance).clip(1) - 1
     is_long = (ends - starts)[own] > _BRIDGED_ZONES * np.sqrt(product.wavelength * spread / 2)
     return np.asarray(is_long & (starts[own] < distance) & (distance < ends[own]))
+
+
+def describe_unknown_rate(product: Product) -> list[str]:
+    """Return a sentence if a bed was picked, and its reflectivity lacks an attenuation rate."""
+    reason = product.attributes.get("attenuation_unknown")
+    if not reason or np.isnan(product.column("bed_depth")).all():
+        return []
+    return [f"Reflectivity: withheld until --attenuation gives a rate in dB/km, since {reason}."]
+
+
+def describe_spoilt(product: Product) -> list[str]:
+    """Return a sentence if faults have spoilt the power of some picks."""
+    picked = np.isfinite(product.column("bed_depth"))
+    spoilt = picked & np.isnan(product.column("bed_power_db"))
+    if not product.faults or not product.is_picked or not spoilt.any():
+        return []
+    causes = ", ".join(sorted({fault.cause for fault in product.faults}))
+    share = max(spoilt.sum() / picked.sum(), 0.01)
+    return [f"Bed power: withheld at {share:.0%} of the picks, beside faults ({causes})."]
 
 
 def _stretches(
@@ -85,22 +104,3 @@ def _aperture(product: Product, depth: Floats, columns: slice) -> tuple[Floats, 
     thickness = stack.crossed(np.nan_to_num(product.height[columns]), np.nan_to_num(depth))
     longer = thickness @ (stack.indices**2 / slant - stack.indices)
     return thickness @ (parameter / slant), 2 * longer / SPEED_OF_LIGHT
-
-
-def describe_unknown_rate(product: Product) -> list[str]:
-    """Return a sentence if a bed was picked, and its reflectivity lacks an attenuation rate."""
-    reason = product.attributes.get("attenuation_unknown")
-    if not reason or np.isnan(product.column("bed_depth")).all():
-        return []
-    return [f"Reflectivity: withheld until --attenuation gives a rate in dB/km, since {reason}."]
-
-
-def describe_spoilt(product: Product) -> list[str]:
-    """Return a sentence if faults have spoilt the power of some picks."""
-    picked = np.isfinite(product.column("bed_depth"))
-    spoilt = picked & np.isnan(product.column("bed_power_db"))
-    if not product.faults or not product.is_picked or not spoilt.any():
-        return []
-    causes = ", ".join(sorted({fault.cause for fault in product.faults}))
-    share = max(spoilt.sum() / picked.sum(), 0.01)
-    return [f"Bed power: withheld at {share:.0%} of the picks, beside faults ({causes})."]

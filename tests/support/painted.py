@@ -9,9 +9,10 @@ import numpy as np
 from scenes import C, gaussian
 
 from sarfocus.guides import Guide
-from sarfocus.picking.bed.evidence import Evidence, Stretch
+from sarfocus.picking.bed.evidence import Evidence
 from sarfocus.picking.bed.picker import Bed, Picker
 from sarfocus.picking.bed.section import Section
+from sarfocus.picking.ridge import Stretch
 from sarfocus.product import Product
 from sarfocus.settings import Settings
 

@@ -1,8 +1,12 @@
 """Find the bed in an image, and say how likely each pick is to be right.
 
-`section` averages the image into bins. `evidence` says what stands out in it (`contrast`) and what
-is no reflector (`artefacts`, `diffractions`). `candidates` peels reflectors from the bottom, by the
-dynamic programming in `ridge`. `traits` describes each, `odds` weighs that, and `route` takes the
-likeliest, or none. `steering` mends that route where a guide disagrees, and `depths` turns it into
-depths and confidences. `picking` does all that for a whole line, a window at a time.
+`picker.measure_bed` is the way in. It takes each window of a line through these modules in turn:
+
+    section     averages the image into bins along the track
+    evidence    scores each pixel by how far it stands out, and sets artefacts aside
+    path        extracts reflectors from the bottom up, and chooses the likeliest, or none
+    features    describes each of those reflectors, and gives the log-odds that it is the bed
+    guiding     mends the path where a user's guide disagrees with it
+
+Then `properties` measures the bed's reflectivity and specularity, and the ice's attenuation.
 """

@@ -1,8 +1,11 @@
-"""Pick a whole line in overlapping windows, so that memory does not depend on its length."""
+"""Pick the bed along a whole line, and give everything that a product says about it.
+
+The line is picked in overlapping windows, so that memory does not depend on its length.
+"""
 
 import functools
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,79 +13,69 @@ from sarfocus.guides import Guide, check_bed_range
 from sarfocus.numerics import Floats, between, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.picking.artefacts import keeps_to_multiple
-from sarfocus.picking.bed.contrast import FAR
-from sarfocus.picking.bed.evidence import Evidence, Stretch
-from sarfocus.picking.bed.guiding import steer
-from sarfocus.picking.bed.route import POSITION, Route, find_route
+from sarfocus.picking.bed.evidence import FAR, Evidence
+from sarfocus.picking.bed.features import POSITION, position_features
+from sarfocus.picking.bed.guiding import apply_guide
+from sarfocus.picking.bed.path import BedPath, find_path
+from sarfocus.picking.bed.properties import (
+    Attenuation,
+    averaged_length,
+    fit_attenuation,
+    measure_echo,
+)
 from sarfocus.picking.bed.section import Section
-from sarfocus.picking.ridge import ABSENT
-from sarfocus.picking.withheld import is_unheard
-from sarfocus.product import Product
+from sarfocus.picking.ridge import ABSENT, Stretch
+from sarfocus.picking.withheld import has_spoilt_power, is_unheard
+from sarfocus.product import Product, is_doubtful
 
-# JOINED bed.depths
-# From a route's rows to depths between the rows, each with its power and its confidence.
-
-_MOST_CONFIDENCE = 0.99  # only the user is certain
-_CROSSED = 0.6  # the most in a bin that a hyperbola crosses, since others may have been missed
-
-
-def measure_route(evidence: Evidence, route: Route) -> Floats:
-    """Depth, power and confidence in each bin; NaN where there is no bed."""
-    section, count = evidence.section, len(route.rows)
-    picks = np.full((3, count), np.nan)
-    for start, stop in runs((route.rows != ABSENT) & section.known[np.arange(count), route.rows]):
-        stretch = Stretch(np.arange(start, stop), route.rows[start:stop])
-        odds = POSITION.odds(clues_to_position(evidence, stretch))
-        confidence = _MOST_CONFIDENCE * route.belief[start:stop] / (1 + np.exp(-odds))
-        depth, level = _peaks(section, stretch)
-        if (clear := ~stretch.of(evidence.hyperbolas)).any():  # or the peak is the hyperbola's
-            depth = np.interp(stretch.bins, stretch.bins[clear], depth[clear])
-        picks[:, start:stop] = depth, level, confidence
-    crossed = evidence.hyperbolas.any(axis=1) & (route.belief < 1)
-    picks[2, crossed] = picks[2, crossed].clip(max=_CROSSED)
-    return picks
+_WINDOW, _OVERLAP = 1024, 128  # bins in a window, and read beyond each of its ends
+_SURFACE_CELLS = 8  # range cells under the surface, in which no bed is sought unless it is asked
+_PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
+_MOST_CONFIDENCE = 0.99  # since only the user is certain
+_CROSSED = 0.6  # the most confidence in a bin that a hyperbola crosses, as others may be missed
+_NO_ECHO = 0.3  # the most confidence in a column between two reflectors, or with no echo
+_INDEX_UNCERTAINTY = 0.01  # of the ice's refractive index, which is about 1 m/µs in speed
 
 
-def clues_to_position(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]:
-    section, bins, rows = evidence.section, stretch.bins, stretch.rows
-    contrast = section.around(evidence.contrast, bins, rows, 1).max(axis=1) - evidence.threshold
-    contrast[stretch.of(evidence.hidden)] = -1
-    level = section.around(section.level, bins, rows, 8) - stretch.of(section.level)[:, None]
-    beside = section.rows(8) - section.rows(2) + 1
-    steps = np.abs(np.diff(np.pad(rows, 1, "edge"))) / section.cell
-    return {
-        "echo": _smoothed(contrast.clip(-5, 8)),  # dB over the threshold
-        "rival_above": _smoothed(level[:, :beside].max(axis=1).clip(-10, 10)),  # dB over the pick
-        "rival_beneath": _smoothed(level[:, -beside:].max(axis=1).clip(-10, 10)),
-        "step": _smoothed(np.maximum(steps[1:], steps[:-1]).clip(max=8)),  # range cells
+def measure_bed(
+    product: Product, guide: Guide, workers: Workers
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """Return the bed's variables and attributes by a product's names. None removes an attribute."""
+    bed = Picker(product).pick_all(guide, workers)
+    spoilt = has_spoilt_power(product, bed.depth, averaged_length(product) / 2)
+    peak_db, power_db, specularity = (
+        np.where(spoilt, np.nan, values)
+        for values in (bed.power_db, *measure_echo(product, bed.depth, bed.power_db, workers))
+    )
+    if isinstance(product.settings.attenuation, float):
+        attenuation = Attenuation(product.settings.attenuation)
+    else:
+        doubtful = is_doubtful(bed.confidence, product.settings.min_confidence)
+        sure = np.where(doubtful, np.nan, power_db)
+        attenuation = fit_attenuation(product.distance, bed.depth, sure, specularity)
+    # The resolution, the ice's index and the firn add independent errors to a depth.
+    of_ice = bed.depth * _INDEX_UNCERTAINTY / product.settings.ice_index
+    of_firn = product.attributes["firn_uncertainty"]
+    variables = {
+        "bed_depth": bed.depth,
+        "bed_depth_uncertainty": np.sqrt((product.range_cell / 2) ** 2 + of_ice**2 + of_firn**2),
+        "bed_elevation": product.column("surface_elevation") - bed.depth,
+        "bed_power_db": peak_db,
+        "bed_confidence": bed.confidence,
+        "bed_reflectivity_db": power_db + 2 * attenuation.rate * bed.depth / 1e3,
+        "bed_specularity": specularity,
+        "bed_twtt": product.delay_of(bed.depth),
+    }
+    uncertainty = None if np.isnan(attenuation.uncertainty) else attenuation.uncertainty
+    return variables, {
+        "attenuation": attenuation.rate,
+        "attenuation_uncertainty": uncertainty,
+        "attenuation_unknown": attenuation.reason or None,
     }
 
 
-def _smoothed(values: Floats) -> Floats:
-    return np.convolve(np.pad(values, 2, "edge"), [0.1, 0.2, 0.4, 0.2, 0.1], "valid")
-
-
-def _peaks(section: Section, stretch: Stretch) -> tuple[Floats, Floats]:
-    """Their depths and levels."""
-    bins, rows = stretch.bins, stretch.rows
-    level = section.around(section.level, bins, rows, 1)
-    depth = section.middle_of(bins, rows)
-    smooth = np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [1, 2, 1], "valid") / 4
-    # Smoothing evens out speckle, but must not round off a cliff.
-    limit = 0.5 * section.cell * (section.depth[1] - section.depth[0])
-    return depth + np.clip(smooth - depth, -limit, limit), level.max(axis=1)
-
-
-# JOINED bed.picking
-
-_SURFACE_CELLS = 8
-_WINDOW, _OVERLAP = 1024, 128  # bins
-_BETWEEN = 0.3  # the most confidence in a column between two reflectors, or with no echo
-_PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
-
-
 class Bed(NamedTuple):
-    """For each column, with NaN where there is no bed."""
+    """The pick in each column, with NaN where there is no bed."""
 
     depth: Floats
     power_db: Floats
@@ -90,80 +83,100 @@ class Bed(NamedTuple):
 
 
 class Picker:
+    """Picks a line's windows. It keeps the `remembered` latest, so that they pick again quickly."""
+
     def __init__(self, product: Product, remembered: int = 0) -> None:
-        """It keeps the `remembered` latest windows' evidence, so that they pick again quickly."""
         self.product, cell, count = product.ordinary, product.range_cell, len(product.distance)
         check_bed_range(product.settings.bed_range, product.depth, cell)
         self.top, self.bottom = product.settings.bed_range or (_SURFACE_CELLS * cell, np.inf)
-        self.rows = between(
-            product.depth, (min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell)
-        )
-        self.factors = product.columns_to_smooth, max(int(cell / 2 / product.row_step), 1)
-        along = self.factors[0]
+        read = min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell
+        self.rows = between(product.depth, read)
+        along = product.columns_to_smooth
+        self.factors = along, max(int(cell / 2 / product.row_step), 1)
         windows = -(-count // (_WINDOW * along))
         edges = [count * number // windows // along * along for number in range(windows)] + [count]
         self.windows = [slice(*ends) for ends in itertools.pairwise(edges)]
-        self.search = functools.lru_cache(remembered)(self._prepare)
+        self.search = functools.lru_cache(remembered)(self._search)
 
     def pick_all(self, guide: Guide, workers: Workers) -> Bed:
         pieces = workers.map(lambda window: self.pick(window, guide), self.windows)
         return Bed(*np.concatenate(list(pieces), axis=1))
 
     def reach(self, window: slice) -> slice:
-        """The columns that a window's picks depend on."""
-        spare = _OVERLAP * self.factors[0]
-        return slice(
-            max(window.start - spare, 0), min(window.stop + spare, len(self.product.distance))
-        )
+        """Return the columns that a window's picks depend on."""
+        spare, count = _OVERLAP * self.factors[0], len(self.product.distance)
+        return slice(max(window.start - spare, 0), min(window.stop + spare, count))
 
     def pick(self, window: slice, guide: Guide) -> Floats:
-        """The rows of `Bed`, for one of the windows."""
-        distance, read, along = self.product.distance, self.reach(window), self.factors[0]
+        """Return the depth, power and confidence in each column of a window, as three rows."""
+        product, read, along = self.product, self.reach(window), self.factors[0]
         picks = np.full((3, window.stop - window.start), np.nan)
         if (self.rows.stop - self.rows.start) // self.factors[1] < 4:
             return picks
-        evidence, route = self.search(read.start, read.stop)
-        section, half = evidence.section, self.product.column_step / 2
+        evidence, path = self.search(read.start, read.stop)
+        distance, half = product.distance[read], product.column_step / 2
         points = np.reshape(sorted(guide.points), (-1, 2))
-        points = points[
-            between(points[:, 0], (distance[read][0] - half, distance[read][-1] + half))
-        ]
-        columns = np.interp(points[:, 0], distance[read], np.arange(read.stop - read.start))
-        bins, first = np.unique(np.rint(columns).astype(int) // along, return_index=True)
-        rows = np.abs(section.depth - points[first, 1:]).argmin(axis=1)
-        found = measure_route(evidence, steer(evidence, route, Stretch(bins, rows)))
+        places, depths = points[between(points[:, 0], (distance[0] - half, distance[-1] + half))].T
+        columns = np.rint(np.interp(places, distance, np.arange(len(distance))))
+        bins, first = np.unique(columns.astype(int) // along, return_index=True)
+        rows = np.abs(evidence.section.depth - depths[first, None]).argmin(axis=1)
+        found = _measure_path(evidence, apply_guide(evidence, path, Stretch(bins, rows)))
 
-        # Each column takes its own bin's word for whether there is a bed.
+        # A column has a bed if its own bin has one.
         number = np.arange(window.start, window.stop) - read.start
         for start, stop in runs(np.isfinite(found[0])):
             inside = (start <= number // along) & (number // along < stop)
             middles = along * np.arange(start, stop) + (along - 1) / 2
-            picks[:, inside] = [
-                np.interp(number[inside], middles, row[start:stop]) for row in found
-            ]
-        unheard = is_unheard(self.product, picks[0], window)
-        unheard |= keeps_to_multiple(self.product, picks[0], window)
-        picks[2, unheard] = picks[2, unheard].clip(max=_BETWEEN)
-        _pass_through(picks, number, np.rint(columns), points[:, 1], _PIN_BINS * along)
+            picks[:, inside] = [np.interp(number[inside], middles, v[start:stop]) for v in found]
+        depth, _, confidence = picks
+        unheard = is_unheard(product, depth, window) | keeps_to_multiple(product, depth, window)
+        confidence[unheard] = confidence[unheard].clip(max=_NO_ECHO)
+        _bend_through(picks, number, columns, depths, _PIN_BINS * along)
         # On the way from one reflector to another, a pick is on neither.
-        astray = np.abs(picks[0] - found[0, number // along]) > 2 * self.product.range_cell
-        astray &= ~np.isin(number, np.rint(columns))
-        picks[2, astray] = picks[2, astray].clip(max=_BETWEEN)
-        picks[:, guide.in_gap(distance[window]) | np.isnan(self.product.height[window])] = np.nan
+        astray = np.abs(depth - found[0, number // along]) > 2 * product.range_cell
+        astray &= ~np.isin(number, columns)
+        confidence[astray] = confidence[astray].clip(max=_NO_ECHO)
+        picks[:, guide.in_gap(product.distance[window]) | np.isnan(product.height[window])] = np.nan
         return picks
 
-    def _prepare(self, start: int, stop: int) -> tuple[Evidence, Route]:
+    def _search(self, start: int, stop: int) -> tuple[Evidence, BedPath]:
+        """Return the evidence in some columns, and the bed's path through them without a guide."""
         section = Section.of(self.product, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
         diffracts = not self.product.from_pulses and not section.height.any()
         evidence = Evidence.of(section, searched, diffracts)
-        return evidence, find_route(evidence, self.product.settings.bed_range is not None)
+        return evidence, find_path(evidence, self.product.settings.bed_range is not None)
 
 
-def _pass_through(
+def _measure_path(evidence: Evidence, path: BedPath) -> Floats:
+    """Return the depth, power and confidence in each bin of a path; NaN where there is no bed."""
+    section, count = evidence.section, len(path.rows)
+    picks = np.full((3, count), np.nan)
+    for start, stop in runs((path.rows != ABSENT) & section.known[np.arange(count), path.rows]):
+        stretch = Stretch(np.arange(start, stop), path.rows[start:stop])
+        log_odds = POSITION.log_odds(position_features(evidence, stretch))
+        confidence = _MOST_CONFIDENCE * path.probability[start:stop] / (1 + np.exp(-log_odds))
+        depth = _smoothed(section, section.echo_depth(stretch))
+        # Where a hyperbola crosses the bed, the peak is the hyperbola's.
+        if (clear := ~stretch.of(evidence.hyperbolas)).any():
+            depth = np.interp(stretch.bins, stretch.bins[clear], depth[clear])
+        picks[:, start:stop] = depth, section.greatest(section.level, stretch), confidence
+    crossed = evidence.hyperbolas.any(axis=1) & (path.probability < 1)
+    picks[2, crossed] = picks[2, crossed].clip(max=_CROSSED)
+    return picks
+
+
+def _smoothed(section: Section, depth: Floats) -> Floats:
+    """Return depths with their speckle evened out, by too little to round off a cliff."""
+    smooth = np.convolve(np.pad(depth, 1, "reflect", reflect_type="odd"), [1, 2, 1], "valid") / 4
+    limit = 0.5 * section.cell * (section.depth[1] - section.depth[0])
+    return np.asarray(depth + np.clip(smooth - depth, -limit, limit))
+
+
+def _bend_through(
     picks: Floats, number: Floats, columns: Floats, depths: Floats, reach: int
 ) -> None:
-    """Bend the picks so that they meet the guide's points exactly."""
+    """Bend the picks in the columns `number`, so that they meet a guide's points exactly."""
     columns, first = np.unique(columns, return_index=True)
     known = np.isfinite(picks[0])
     if not len(columns) or not known.any():

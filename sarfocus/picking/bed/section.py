@@ -1,4 +1,8 @@
-"""A stretch of image, averaged into the bins that the picker works on."""
+"""A window of an image, averaged into the bins that the picker works on.
+
+A bin holds enough columns for about four looks. Vertical lengths are given in range cells, and an
+optical depth is ∫ n dz from the surface, in metres.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,23 +11,25 @@ import numpy as np
 
 from sarfocus.focusing.averaging import average_power, bin_means
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, flicker
+from sarfocus.picking.ridge import Stretch
 from sarfocus.product import Product
 from sarfocus.refraction.stack import Stack
 
-_GAP = 10.0  # usual steps
-_LEAST_SPECKLE, _USUAL_SPECKLE = 0.1, 2.3  # dB rms
+_GAP = 10.0  # usual steps between two bins, at which the line has broken off
+_LEAST_SPECKLE = 0.1  # dB rms, which even an image with no noise is taken to have
+_USUAL_SPECKLE = 2.3  # dB rms, of four looks; it is assumed where no noise can be measured
 
 
 @dataclass(frozen=True)
 class Section:
     distance: Floats  # of each bin, m
     depth: Floats  # of each row, m
-    level: Floats  # bin × row, dB; the column's floor where there are no data
-    known: Booleans
-    floor: Floats  # of each bin, dB
+    level: Floats  # bin × row, dB; the bin's floor where there are no data
+    known: Booleans  # bin × row: where there are data
+    floor: Floats  # the noise in each bin, dB
     stack: Stack
-    optical: Floats  # ∫ n dz to each row under the middle bin's firn, m
-    spreading: Floats  # of a mirror at each row, dB
+    optical: Floats  # the optical depth of each row under the middle bin's firn, m
+    spreading: Floats  # the loss to a mirror at each row, dB
     height: Floats  # of the antenna in each bin, m
     cell: float  # rows in a range cell
 
@@ -31,8 +37,9 @@ class Section:
     def of(
         cls, product: Product, columns: slice, rows: slice, factors: tuple[int, int]
     ) -> "Section":
-        overview = average_power(product, columns, rows, factors)
-        level, known = decibels(overview.power), overview.power > 0
+        """Return part of a product, with `factors` of its columns and rows in each pixel."""
+        binned = average_power(product, columns, rows, factors)
+        level, known = decibels(binned.power), binned.power > 0
         top = np.fmax.reduce(level, None, initial=-300) if known.any() else np.float32(0)
         level = np.maximum(level, top - 200, dtype=np.float32)
         level[~known] = np.inf
@@ -41,59 +48,57 @@ class Section:
         floor = np.where(counts > 0, floor, np.median(floor[counts > 0]) if known.any() else top)
         np.copyto(level, floor[:, None], where=~known)
         height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
-        stack = product.stack.at(overview.distance[len(height) // 2])
-        spread = stack.spread(np.median(height), overview.depth)
-        return cls(
-            overview.distance,
-            overview.depth,
-            level,
-            known,
-            floor,
-            product.stack,
-            stack.optical_depth(overview.depth),
-            2 * decibels(np.maximum(spread, product.range_cell)),
-            height,
-            product.range_cell / overview.row_step,
-        )
+        distance, depth = binned.distance, binned.depth
+        stack = product.stack.at(distance[len(height) // 2])
+        optical, spread = stack.optical_depth(depth), stack.spread(np.median(height), depth)
+        loss = 2 * decibels(np.maximum(spread, product.range_cell))
+        cell = product.range_cell / binned.row_step
+        return cls(distance, depth, level, known, floor, product.stack, optical, loss, height, cell)
 
     def rows(self, cells: float) -> int:
+        """Return the number of rows in some range cells, which is at least 1."""
         return max(round(cells * self.cell), 1)
 
     def optical_at(self, bins: Integers, depth: Floats) -> Floats:
-        """∫ n dz to a depth in each of some bins, m."""
+        """Return the optical depth of a depth in each of some bins, m."""
         return self.stack.at(self.distance[bins]).optical_depth(depth)
 
+    def optical_of(self, stretch: Stretch) -> Floats:
+        return self.optical_at(stretch.bins, self.depth[stretch.rows])
+
     def row_at(self, bins: Integers, optical: Floats) -> Integers:
-        """The nearest row to each ∫ n dz; far outside the image where that is."""
+        """Return the nearest row to each optical depth; a very negative one outside the image."""
         depth = self.stack.at(self.distance[bins]).depth_at(optical)
         number, ends = np.arange(len(self.depth)), self.depth[[0, -1]]
         is_inside = np.abs(depth - ends.mean()) <= np.ptp(ends) / 2 + 1e-6
         return np.where(is_inside, np.rint(np.interp(depth, self.depth, number)), -1e6).astype(int)
 
-    def around(self, values: Samples, bins: Integers, rows: Integers, cells: float) -> Samples:
-        """An image's values within some cells of a path, as bin × offset."""
-        reach = self.rows(cells)
-        near = np.clip(rows[:, None] + np.arange(-reach, reach + 1), 0, len(self.depth) - 1)
-        return np.asarray(values[bins[:, None], near])
+    def stretch_at(self, bins: Integers, optical: Floats) -> Stretch:
+        return Stretch(bins, self.row_at(bins, optical))
 
-    def middle_of(self, bins: Integers, rows: Integers) -> Floats:
-        """The depth of the echo that a path lies on, between the rows."""
-        level = self.around(self.level, bins, rows, 1)
-        weight = 10 ** ((level - level.max(axis=1, keepdims=True)) / 5)
-        places = self.around(np.broadcast_to(self.depth, self.level.shape), bins, rows, 1)
-        return np.asarray((weight * places).sum(axis=1) / weight.sum(axis=1))
+    def greatest(self, image: Samples, stretch: Stretch, cells: float = 1) -> Samples:
+        """Return an image's greatest value within some range cells of a stretch, in each bin."""
+        return np.asarray(stretch.around(image, self.rows(cells)).max(axis=1))
 
-    def band(self, bins: Integers, rows: Integers, cells: float) -> Booleans:
-        """The pixels within some cells of a path."""
+    def on_peaks(self, stretch: Stretch, cells: float = 1) -> Stretch:
+        """Return a stretch, moved to the brightest pixels within some range cells."""
+        return stretch.on_peaks(self.level, self.rows(cells))
+
+    def echo_depth(self, stretch: Stretch) -> Floats:
+        """Return the depth of the echo that a stretch lies on, more finely than the rows, m."""
+        return stretch.centroid(self.level, self.depth, self.rows(1), 5)
+
+    def band(self, stretch: Stretch, cells: float) -> Booleans:
+        """Return a mask of the pixels within some range cells of a stretch."""
         reach = self.rows(cells)
-        near = rows[:, None] + np.arange(-reach, reach + 1)
+        near = stretch.rows[:, None] + np.arange(-reach, reach + 1)
         inside = (near >= 0) & (near < len(self.depth))
         mask = np.zeros(self.level.shape, bool)
-        mask[np.broadcast_to(bins[:, None], near.shape)[inside], near[inside]] = True
+        mask[np.broadcast_to(stretch.bins[:, None], near.shape)[inside], near[inside]] = True
         return mask
 
     def near(self, bins: Integers, optical: Floats, cells: float) -> Booleans:
-        """Bin × row: whether each lies within some cells of an ∫ n dz, which may be NaN."""
+        """Return a mask of some bins' rows within some cells of an optical depth; none for NaN."""
         ends = optical + np.array([[-cells], [cells]]) * self.optical_cell
         depths = self.stack.at(self.distance[bins]).depth_at(ends)
         first, stop = np.searchsorted(self.depth, depths).astype(np.int32)[..., None]
@@ -101,12 +106,12 @@ class Section:
         return np.asarray((first <= number) & (number < stop))
 
     def gaps(self, bins: Integers) -> Booleans:
-        """Where the line breaks off between one of some bins and the next."""
+        """Return whether the line breaks off between each of some bins and the next."""
         return np.asarray(np.abs(np.diff(self.distance[bins])) > _GAP * self.step)
 
     @property
     def optical_cell(self) -> float:
-        """A range cell in the deepest ice, as ∫ n dz, m."""
+        """The optical length of a range cell in the deepest ice, m."""
         return float(self.cell * (self.optical[-1] - self.optical[-2]))
 
     @cached_property
@@ -116,15 +121,15 @@ class Section:
 
     @cached_property
     def speckle(self) -> float:
-        """The rms by which the noise's level wanders from bin to bin, dB."""
-        return self._wandering(1)
+        """The rms by which the noise's level fluctuates from bin to bin, dB."""
+        return self._speckle_at(1)
 
     @cached_property
-    def roughness(self) -> float:
-        """The same between distant bins. It is more where the speckle is coarser than a bin."""
-        return max(self.speckle, self._wandering(max(min(len(self.level) // 4, 12), 1)))
+    def distant_speckle(self) -> float:
+        """The speckle between distant bins, which is more where it is coarser than a bin, dB."""
+        return max(self.speckle, self._speckle_at(max(min(len(self.level) // 4, 12), 1)))
 
-    def _wandering(self, lag: int) -> float:
+    def _speckle_at(self, lag: int) -> float:
         level, known = self.level[:, ::3], self.known[:, ::3]
         quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
         quiet &= known[lag:] & known[:-lag]

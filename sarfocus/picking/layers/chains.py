@@ -1,38 +1,74 @@
-"""Peaks, linked from node to node into stretches of one layer. Either direction gives the same."""
+"""The peaks of a matched image, linked along their dips into chains that each follow one layer.
 
-import itertools
-from collections.abc import Sequence
+Layers are traced at nodes, which are evenly chosen columns. The peaks there are few, so those of a
+whole line fit in memory. Linking gives the same chains in either direction along the line.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d, percentile_filter
 from scipy.special import expit
 
-from sarfocus.numerics import Floats, Integers, running_mean
-from sarfocus.picking.layers.peaks import NODES_IN_LOOK, Peaks
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    decibels,
+    running_maximum,
+    running_mean,
+    shifted,
+    vertex,
+)
+from sarfocus.numerics.workers import Workers
+from sarfocus.picking.layers.imaging import along_layers
+from sarfocus.product import Product
 
-# JOINED stratigraphy.chains
-
+SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
 DOUBTFUL = 0.5  # the confidence of a bridge, or of what may be no layer
 
+_MOST_PIXELS = 1_500_000  # in a window, which bounds the memory
+_FEWEST_NODES = 64  # in a window, so that its noise can be measured
+_AVERAGED, _TREND = 3, 10  # nodes on either side: of a peak's level, and of the trend behind it
+_TROUGH = 3.0  # range cells, within which a peak's troughs lie
+_LEAST_NOISE = {False: 0.12, True: 0.8}  # dB rms, in an archive's echogram and in our own images
+_SIDELOBES = ((3, 20.0), (6, 35.0), (12, 60.0))  # range cells from an echo, and their dB under it
+_MIRRORED = 4.0  # dB by which a layer outshines the surface's sidelobe, as that shows in the air
+
 _LINK = 0.5  # range cells by which a peak may miss where the dips lead
-_NOISE = 3.6  # the clarity that a chain through noise keeps up
+_NODES_IN_LOOK = 4  # over which the noise in a peak's level changes
+_LEAST_CLARITY = 2.0  # of a peak that is kept
+_NOISE_CLARITY = 3.6  # that a chain through noise keeps up
 _MOST_CLARITY = 8.0  # that counts, so that one bright spot makes no chain
-_LEAST_EVIDENCE = 2.0  # clarity over the noise's, summed over looks
+_LEAST_EVIDENCE = 2.0  # of a chain: its clarity over the noise's, summed over looks
 _MOST_CONFIDENCE = 0.99
+
+
+class Peaks(NamedTuple):
+    """Peaks that could lie on layers, in order of node and then of depth."""
+
+    node: Integers
+    depth: Floats  # m
+    slope: Floats
+    clarity: Floats  # its rise over the troughs beside it, in rms of the noise
+    has_dip: Booleans  # whether its dip was measured
+
+    def part(self, chosen: Booleans | Integers) -> "Peaks":
+        return Peaks._make(values[chosen] for values in self)
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Over consecutive nodes."""
+    """One layer over consecutive nodes."""
 
-    start: int
+    start: int  # its first node
     depth: Floats  # m
     slope: Floats
     confidence: Floats  # that the depth is on the layer
     evidence: Floats  # that there is a layer, which adds up along it; 0 where it is bridged
     has_dip: Floats  # 1 where its dip was measured
-    name: str = ""
 
     @property
     def stop(self) -> int:
@@ -42,60 +78,137 @@ class Chain:
     def nodes(self) -> slice:
         return slice(self.start, self.stop)
 
-    @cached_property
-    def top(self) -> float:
-        return float(self.depth.min())
-
-    @cached_property
-    def base(self) -> float:
-        return float(self.depth.max())
-
     @property
     def arrays(self) -> tuple[Floats, ...]:
         return self.depth, self.slope, self.confidence, self.evidence, self.has_dip
 
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """Its least and greatest depth, m."""
+        return float(self.depth.min()), float(self.depth.max())
+
+    def may_meet(self, other: "Chain", reach: float) -> bool:
+        """Return whether the two chains' ranges of depth come within `reach` metres."""
+        (top, base), (other_top, other_base) = self.limits, other.limits
+        return max(top, other_top) <= min(base, other_base) + reach
+
     def between(self, start: int, stop: int) -> "Chain":
-        """The part within some nodes."""
+        """Return the part of the chain from one node up to another."""
         start = max(start, self.start)
         own = slice(start - self.start, max(stop, start) - self.start)
-        return Chain(start, *(values[own] for values in self.arrays), self.name)  # type: ignore[call-arg,arg-type]
+        return Chain(start, *(values[own] for values in self.arrays))
 
     def then(self, *others: "Chain") -> "Chain":
-        """With others that each begin where the last stops."""
+        """Return the chain joined to others, which each begin where the last stops."""
         joined = zip(self.arrays, *(other.arrays for other in others), strict=True)
-        return Chain(self.start, *map(np.concatenate, joined), self.name)  # type: ignore[call-arg,arg-type]
+        return Chain(self.start, *map(np.concatenate, joined))
 
-    def doubted(self, start: int, stop: int, most: float) -> "Chain":
-        """With at most some confidence between some nodes."""
+    def doubted(self, start: int, stop: int, most: float = DOUBTFUL) -> "Chain":
+        """Return the chain with a confidence of at `most` from one node up to another."""
         nodes = np.arange(self.start, self.stop)
         limit = np.where((start <= nodes) & (nodes < stop), most, 1)
         return replace(self, confidence=np.minimum(self.confidence, limit))
 
-    def named(self, name: str) -> "Chain":
-        return replace(self, name=name)
+
+def find_peaks(product: Product, stride: int, workers: Workers) -> Peaks:
+    """Return the peaks of a matched image, at nodes that are `stride` columns apart."""
+    count = -(-len(product.distance) // stride)
+    most = max(_MOST_PIXELS // (stride * len(product.depth)), _FEWEST_NODES)
+    windows = np.array_split(np.arange(count), -(-count // most))
+    found = workers.map(lambda nodes: _peaks_in(product, nodes, stride), windows)
+    return Peaks(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def link_peaks(peaks: Peaks, distance: Floats, cell: float) -> list[Chain]:
-    """`distance` is that of each node, and `cell` a range cell, m."""
+    """Return the chains among some peaks. `distance` is each node's and `cell` a range cell, m."""
     if not len(peaks.node):
         return []
     label = _labels(peaks, distance, _LINK * cell)
-    evidence = (peaks.clarity.clip(max=_MOST_CLARITY) - _NOISE) / NODES_IN_LOOK
+    evidence = (peaks.clarity.clip(max=_MOST_CLARITY) - _NOISE_CLARITY) / _NODES_IN_LOOK
     kept = np.flatnonzero(np.bincount(label, evidence.clip(0))[label] >= _LEAST_EVIDENCE)
     kept = kept[np.argsort(label[kept], kind="stable")]
     chains = []
     for members in np.split(kept, np.flatnonzero(np.diff(label[kept])) + 1):
-        members = members[_best_run(evidence[members])]
+        # The run with the greatest sum leaves off the ends that wander into noise.
+        total = np.append(0, np.cumsum(evidence[members]))
+        stop = np.argmax(total - np.minimum.accumulate(total))
+        members = members[total[: stop + 1].argmin() : stop]
         if evidence[members].sum() >= _LEAST_EVIDENCE:
             own = peaks.part(members)
-            confidence = _MOST_CONFIDENCE * expit(1.5 * (running_mean(own.clarity, 4) - _NOISE) + 1)
+            excess = running_mean(own.clarity, 4) - _NOISE_CLARITY
+            confidence = _MOST_CONFIDENCE * expit(1.5 * excess + 1)
             arrays = own.depth, own.slope, confidence, evidence[members], 1.0 * own.has_dip
             chains.append(Chain(int(own.node[0]), *arrays))
     return chains
 
 
+def outshone(level: Floats, cell: float) -> Booleans:
+    """Return a mask of what could be sidelobes of an echo in its column. `cell` is in rows."""
+    explained, nearby, reached = np.zeros(level.shape, bool), level, 0
+    for cells, fall in _SIDELOBES:
+        nearby = running_maximum(nearby, round(cells * cell) - reached)
+        reached = round(cells * cell)
+        explained |= level < nearby - fall
+    return explained
+
+
+def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
+    first, cell = max(nodes[0] - _AVERAGED - _TREND, 0), product.range_cell / product.row_step
+    read = slice(first * stride, (nodes[-1] + _AVERAGED + _TREND + 1) * stride)
+    distance, step, own = product.distance[read], product.row_step, nodes - first
+    slope = np.tan(np.radians(product.pixels("layer_dip", read)))
+    power = along_layers(product.power(read), slope, distance, step, _AVERAGED * stride - 1)
+    power, slope, distance = power[::stride], slope[::stride], distance[::stride]
+    # Range sidelobes ripple once in each cell, so a mean over one cell leaves them without peaks.
+    weights = np.clip((cell + 1) / 2 - np.abs(np.arange(-int(cell), int(cell) + 1)), 0, 1)
+    power = convolve1d(power, weights[weights > 0] / weights.sum(), axis=1)
+    trend = along_layers(power, slope, distance, step, _TREND)
+    level, usual = (decibels(np.maximum(each[own], np.float32(1e-37))) for each in (power, trend))
+    noise = np.maximum(_noise_in(level - usual, cell), _LEAST_NOISE[product.from_pulses])
+
+    known = np.isfinite(level)
+    level[~known] = 1e3  # Nothing beside the edge of the data is then a peak.
+    is_peak = level >= running_maximum(level, max(round(cell), 1))
+    is_peak &= known & (level > shifted(level, 1, 1e3))
+    is_peak &= product.depth > SURFACE_CELLS * product.range_cell
+    is_peak[:, -1] = False
+    reach = max(round(_TROUGH * cell / 2), 1)
+    lowest = -running_maximum(-level, reach)
+    clarity = (level - (shifted(lowest, reach, 1e3) + shifted(lowest, -reach, 1e3)) / 2) / noise
+    level[~known] = -1e3
+    is_sidelobe = outshone(level, cell) | _surface_sidelobes(product, distance[own], level, cell)
+
+    at, row = np.nonzero(is_peak & (clarity > _LEAST_CLARITY) & ~is_sidelobe)
+    depth = product.depth[row] + step * vertex(*(level[at, row + k] for k in (-1, 0, 1)))
+    has_dip = product.pixels("layer_dip_confidence", read)[own[at] * stride, row] > 0.5
+    return Peaks(nodes[at].astype(np.int32), depth, slope[own[at], row], clarity[at, row], has_dip)
+
+
+def _noise_in(change: Floats, cell: float) -> Floats:
+    """Return for each row the rms by which noise alone changes the level along a layer, dB."""
+    ordered = np.sort(np.abs(change), axis=0)  # NaN goes last.
+    middle = ordered[np.isfinite(ordered).sum(axis=0) // 2 - 1, np.arange(change.shape[1])]
+    # A layer is steadier than the noise between layers, so the rougher rows nearby decide.
+    rough = percentile_filter(np.nan_to_num(middle), 70, size=2 * round(10 * cell) + 1)
+    return np.asarray(1.8 * rough)
+
+
+def _surface_sidelobes(product: Product, distance: Floats, level: Floats, cell: float) -> Booleans:
+    """Return a mask of the surface's sidelobes in the ice, which mirror those seen in the air."""
+    explained = np.zeros(level.shape, bool)
+    usual, reach = np.median(level, axis=0), max(round(cell), 1)
+    highest, lowest = (sign * running_maximum(sign * usual[None], 2 * reach)[0] for sign in (1, -1))
+    optical = product.stack.at(distance[:, None]).optical_depth(product.depth)
+    width = product.range_cell * product.settings.ice_index
+    in_air = (usual >= highest) & (usual > lowest + 3) & (product.depth < -3 * width)
+    for row in np.flatnonzero(in_air):
+        mirrored = np.abs(optical + product.depth[row]) < width
+        explained |= mirrored & (level < usual[row] + _MIRRORED)
+    return explained
+
+
 def _labels(peaks: Peaks, distance: Floats, tolerance: float) -> Integers:
-    """Peaks share one if each is the other's nearest, half way between their nodes."""
+    """Return labels, which two peaks share if each is the other's nearest half way between them."""
     label = np.arange(len(peaks.node))
     edges = np.searchsorted(peaks.node, np.arange(len(distance) + 1))
     steps = np.diff(distance)
@@ -112,181 +225,6 @@ def _labels(peaks: Peaks, distance: Floats, tolerance: float) -> Integers:
 
 
 def _nearest(among: Floats, values: Floats) -> Integers:
+    """Return the index in `among` of the nearest to each of some values."""
     order = np.argsort(among)
     return np.asarray(order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, values)])
-
-
-def _best_run(gains: Floats) -> slice:
-    """The stretch with the greatest sum, which leaves off the ends that wander into noise."""
-    total = np.append(0, np.cumsum(gains))
-    stop = int(np.argmax(total - np.minimum.accumulate(total)))
-    return slice(int(total[: stop + 1].argmin()), stop)
-
-
-# JOINED stratigraphy.bridging
-# Chains of one layer, joined across its fades.
-#
-# Layers keep their places between their neighbours. So a layer that fades reappears where those
-# above and beneath it lead, and only a very short fade is crossed without them.
-
-_FADES = (3, 10, 30)  # the longest, in nodes, of each round; later ones have longer neighbours
-_UNGUIDED = 10  # nodes
-_MISS, _MISS_BY_NODE = 0.6, 0.01  # range cells, by which the far end may be missed
-_FAR_MISS = 0.05  # and more for each range cell from the nearest neighbour, up to one
-_TURN = 0.15  # the most by which a slope may differ from the mean of those at its ends
-
-
-class Neighbours:
-    """Chains, arranged to say where a layer between them goes."""
-
-    def __init__(self, chains: Sequence[Chain], distance: Floats) -> None:
-        self.distance = distance
-        self.starts = np.array([chain.start for chain in chains], int)
-        self.stops = np.array([chain.stop for chain in chains], int)
-        self._depths = np.concatenate([np.zeros(0), *(chain.depth for chain in chains)])
-        self._origins = np.cumsum(self.stops - self.starts) - self.stops
-
-    def course(self, node: int, depth: float, nodes: Integers) -> tuple[Floats, float] | None:
-        """A layer's depths at some nodes; and how far off its nearest neighbour is, m."""
-        first, last = min(node, nodes.min()), max(node, nodes.max())
-        origins = self._origins[(self.starts <= first) & (self.stops > last)]
-        if not len(origins):
-            return None
-        here = self._depths[origins + node]
-        origins, here = origins[np.argsort(here)], np.sort(here)
-        below = int(np.searchsorted(here, depth))
-        # The surface is a neighbour too. Under the deepest layer, folds grow as they did above it.
-        upper, lower = (
-            self._depths[origins[number] + np.append(node, nodes)]
-            if number >= 0
-            else np.zeros(len(nodes) + 1)
-            for number in ((below - 1, below) if below < len(here) else (-1, below - 1))
-        )
-        share = (depth - upper[0]) / max(lower[0] - upper[0], 1e-6)
-        return (upper + share * (lower - upper))[1:], float(np.abs(here - depth).min())
-
-    def bridge(self, before: Chain, after: Chain, confidence: float = DOUBTFUL) -> Chain:
-        """One chain of both, which shares out any miss along the way."""
-        nodes = np.arange(before.stop - 1, after.start + 1)
-        along = self.distance[nodes] - self.distance[nodes[0]]
-        if guided := self.course(nodes[0], before.depth[-1], nodes):
-            depth = guided[0]
-        else:
-            turn = (after.slope[0] - before.slope[-1]) / along[-1]
-            depth = before.depth[-1] + along * (before.slope[-1] + turn * along / 2)
-        depth = (depth + (after.depth[0] - depth[-1]) * along / along[-1])[1:-1]
-        nothing = np.zeros(len(depth))
-        slope = np.interp(along[1:-1], along[[0, -1]], [before.slope[-1], after.slope[0]])
-        middle = Chain(before.stop, depth, slope, nothing + confidence, nothing, nothing)
-        return before.then(middle, after)
-
-
-def bridge_fades(chains: list[Chain], distance: Floats, cell: float) -> list[Chain]:
-    """`distance` is that of each node, and `cell` a range cell, m."""
-    for longest in _FADES:
-        neighbours, following = Neighbours(chains, distance), dict[int, int]()
-        taken: set[int] = set()
-        for _, first, second in sorted(_matches(chains, neighbours, longest, cell)):
-            if first not in following and second not in taken:
-                following[first] = second
-                taken.add(second)
-        joined = []
-        for number in set(range(len(chains))) - taken:
-            chain = chains[number]
-            while number in following:
-                number = following[number]
-                chain = neighbours.bridge(chain, chains[number])
-            joined.append(chain)
-        chains = joined
-    return chains
-
-
-def _matches(
-    chains: list[Chain], neighbours: Neighbours, longest: int, cell: float
-) -> list[tuple[float, int, int]]:
-    """A cost, a chain, and one that may carry it on."""
-    distance, starts, found = neighbours.distance, neighbours.starts, []
-    heads, slopes = (np.array([c.arrays[k][0] for c in chains]) for k in (0, 1))
-    usual = float(np.median(np.diff(distance)))
-    for first, chain in enumerate(chains):
-        end, depth = chain.stop - 1, chain.depth[-1]
-        along = distance[starts] - distance[end]
-        astray = np.abs(depth + along * (chain.slope[-1] + slopes) / 2 - heads)
-        near = (starts > end) & (along <= (longest + 1.5) * usual) & (astray < cell + _TURN * along)
-        for second in np.flatnonzero(near):
-            fade, miss, allowed = along[second] / usual, astray[second], _MISS
-            if onward := neighbours.course(end, depth, starts[second : second + 1]):
-                guided = abs(onward[0][0] - heads[second])
-                miss = min(miss, guided) if fade <= _FADES[0] + 1.5 else guided
-                allowed += (
-                    _MISS_BY_NODE * fade + min(_FAR_MISS * onward[1] / cell, 1) * fade / longest
-                )
-            elif fade > _UNGUIDED + 1.5:
-                continue
-            if miss < allowed * cell:
-                found.append((fade + 2 * miss / cell, first, int(second)))
-    return found
-
-
-# JOINED stratigraphy.junctions
-# Places where two layers meet, as at an unconformity or a pinch-out.
-#
-# Two echoes merge once they are about two range cells apart. One chain ends there, and the other
-# goes on, though it may leave the junction along either layer.
-
-_MERGED = 3.0  # range cells, within which a chain is lost in its neighbour
-_CLOSING = 1.0  # range cells by which two chains must have closed, to be bound for a junction
-_FARTHEST = 3.0  # from the chain's end to the junction, over the length in which they closed so
-
-
-def part_at_junctions(
-    chains: list[Chain], layers: list[Chain], distance: Floats, cell: float
-) -> list[Chain]:
-    """Doubt each chain where one of the `layers` merges with it, and cut it if it changes layer.
-
-    `distance` is that of each node, and `cell` is a range cell, m.
-    """
-    parted = []
-    for chain in chains:
-        cuts = {chain.start, chain.stop}
-        for other in layers:
-            if max(chain.top, other.top) > min(chain.base, other.base) + _MERGED * cell:
-                continue
-            for way in (1, -1):
-                if junction := _junction(chain, other, way, distance, cell):
-                    first, last, changes_layer = junction
-                    chain = chain.doubted(min(first, last), max(first, last) + 1, DOUBTFUL)
-                    if changes_layer:
-                        cuts.add((first + last) // 2)
-        parted += [chain.between(*ends) for ends in itertools.pairwise(sorted(cuts))]
-    return parted
-
-
-def _junction(
-    chain: Chain, other: Chain, way: int, distance: Floats, cell: float
-) -> tuple[int, int, bool] | None:
-    """Find where `other` runs into `chain`, going forwards if `way` is 1 and backwards if it is −1.
-
-    Return the nodes at which the merged echo begins and ends, and whether `chain` leaves it with a
-    slope that is more like the other's than its own.
-    """
-    end = other.stop - 1 if way > 0 else other.start
-    if not chain.start < end < chain.stop - 1:
-        return None
-    shared = np.arange(max(chain.start, other.start), min(chain.stop, other.stop))[::-way]
-    apart = np.abs(chain.depth[shared - chain.start] - other.depth[shared - other.start])
-    wider = np.flatnonzero(apart > apart[0] + _CLOSING * cell)
-    if apart[0] > _MERGED * cell or not len(wider):
-        return None
-    # They meet after closing what is left at the same rate, and may take as long to part again.
-    before = shared[wider[0]]
-    ahead = int(wider[0] * min(apart[0] / (apart[wider[0]] - apart[0]), _FARTHEST)) + 1
-    meeting, last = np.clip(end + way * ahead * np.array([1, 2]), chain.start, chain.stop - 1)
-
-    def slope(each: Chain, start: int, stop: int) -> float:
-        fall = each.depth[stop - each.start] - each.depth[start - each.start]
-        return float(fall / (distance[stop] - distance[start] or np.inf))
-
-    leaving = slope(chain, meeting, last)
-    own, others = (abs(leaving - slope(each, before, end)) for each in (chain, other))
-    return end, int(last), bool(meeting != last and others < own)

@@ -1,4 +1,8 @@
-"""Dips and the matched image along a whole line, in overlapping windows."""
+"""The matched image, in which echoes are summed along the layers, and its dips.
+
+A `Matching` is one of three ways to make them. Each yields a whole line in strips, which it works
+out in overlapping windows.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,132 +15,25 @@ from sarfocus.focusing.averaging import average_power
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, evenly_chosen, strips
 from sarfocus.numerics.compiling import compiled
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.layers import dips as rays
-from sarfocus.picking.layers import dips as spectra
-from sarfocus.picking.layers import slants
-from sarfocus.picking.layers.dips import FIELD_HALO, Dips, filled
-from sarfocus.picking.layers.slants import disputed
+from sarfocus.picking.layers import dips as phase
+from sarfocus.picking.layers.dips import FIELD_HALO, SPECTRA_HALO, Dips, filled
+from sarfocus.picking.layers.slants import dips_from_power, disputed, shared_columns, steepest
 from sarfocus.product import Product
 from sarfocus.refraction.stack import turn_by_firn
 
-# JOINED stratigraphy.matching
-# Sums along the layers: with phase, which makes a narrow beam, or of power alone.
-
-_GAP = 4.0  # usual steps, across which nothing is averaged
-
-
-def narrow_beam(
-    image: Complexes,
-    columns: Integers,
-    half: int,
-    slope: Floats,
-    wavenumber: Floats,
-    steps: tuple[float, float],
-) -> Floats:
-    """Power at some columns, from `half` on either side, along each pixel's own slope.
-
-    `wavenumber` is 4πn/λ at each pixel, and `steps` are those of the columns and the rows, m.
-    """
-    taper = np.hanning(2 * half + 1)[1:-1]
-    power = np.empty(slope.shape, np.float32)
-    _sum_coherently(
-        np.ascontiguousarray(image.T),
-        columns.astype(np.int64),
-        (taper / taper.sum()).astype(np.float32),
-        slope.astype(np.float32),
-        np.broadcast_to(wavenumber, slope.shape).copy(),
-        *steps,
-        power,
-    )
-    return power
-
-
-def along_layers(power: Floats, slope: Floats, distance: Floats, step: float, reach: int) -> Floats:
-    """The mean under a triangle of `reach` columns either side, on paths that follow the slope.
-
-    `step` is that of the rows, m. NaN is left out, and stays.
-    """
-    known = np.isfinite(power)
-    apart = np.diff(distance)
-    apart = np.where(apart > _GAP * np.median(apart), -1, apart / step)
-    mean = np.zeros(power.shape, np.float32)
-    given = np.where(known, power, -1).astype(np.float32)
-    _average(given, np.nan_to_num(slope).astype(np.float32), apart, reach, mean)
-    return np.where(known, mean, np.float32("nan"))
-
-
-@compiled
-def _sum_coherently(
-    image: Complexes,
-    columns: Integers,
-    taper: Floats,
-    slope: Floats,
-    wavenumber: Floats,
-    column_step: float,
-    row_step: float,
-    power: Floats,
-) -> None:
-    """The image is row × column. Each term is of the nearest row, with a plane wave's phase."""
-    reach = len(taper) // 2
-    for row in range(len(image)):
-        for number in range(len(columns)):
-            tangent = slope[number, row]
-            cosine = 1 / np.sqrt(1 + tangent * tangent)
-            across = wavenumber[number, row] * tangent * cosine * column_step
-            down = wavenumber[number, row] * (1 - cosine) * row_step * np.sign(tangent)
-            onward = np.complex64(complex(np.cos(across), np.sin(across)))
-            downward = np.complex64(complex(np.cos(down), np.sin(down)))
-            fall, way = abs(tangent) * column_step / row_step, 1 if tangent > 0 else -1
-            column, phase, moved = columns[number], np.complex64(1), 0
-            total = image[row, column] * taper[reach]
-            for lag in range(1, reach + 1):
-                phase *= onward
-                while lag * fall > moved + 0.5:
-                    phase, moved = phase * downward, moved + 1
-                ahead, behind = row + way * moved, row - way * moved
-                if 0 <= ahead < len(image):
-                    total += taper[reach + lag] * image[ahead, column + lag] * phase
-                if 0 <= behind < len(image):
-                    total += taper[reach + lag] * image[behind, column - lag] * phase.conjugate()
-            power[number, row] = total.real**2 + total.imag**2
-
-
-@compiled
-def _average(power: Floats, slope: Floats, apart: Floats, reach: int, mean: Floats) -> None:
-    """A negative power is unknown. `apart` is in rows' steps, and negative at a gap."""
-    count, rows = power.shape
-    for column in range(count):
-        for row in range(rows):
-            total, weight = power[column, row] * (reach + 1.0), reach + 1.0
-            for way in (-1, 1):
-                here, place = column, float(row)
-                for lag in range(reach):
-                    there = here + way
-                    if not 0 <= there < count or apart[min(here, there)] < 0:
-                        break
-                    rise = slope[here, int(place + 0.5)] + slope[there, int(place + 0.5)]
-                    here, place = there, place + way * rise / 2 * apart[min(here, there)]
-                    if not 0 <= place <= rows - 1:
-                        break
-                    above = min(int(place), rows - 2)
-                    upper, lower = power[here, above], power[here, above + 1]
-                    if min(upper, lower) >= 0:
-                        total += (reach - lag) * (upper + (place - above) * (lower - upper))
-                        weight += reach - lag
-            mean[column, row] = total / weight
-
-
-# JOINED stratigraphy.imaging
-
-_COLUMNS_IN_FRAME = 8  # of the result
-_FEWEST_BEAMS = 12  # narrow ones in the whole, so that a line has a background
-_FEWEST_FRAMES, _MOST_FRAMES, _MOST_PIXELS = 16, 96, 4_000_000  # in a window
-_SLANT_BINS, _SLANT_CELLS, _FRAME_BINS = 6, 20.0, 2  # a slant's least reach; between frames
-_SAMPLED = 400  # columns at a time, in which the noise is looked at
+_MOST_PIXELS = 4_000_000  # in a window, which bounds the memory
+_FEWEST_FRAMES, _MOST_FRAMES = 16, 96  # in a window
+_COLUMNS_IN_FRAME = 8  # of a result from phase
+_FEWEST_BEAMS = 12  # narrow ones in the whole beam, so that a spectral line has a background
+_FRAME_BINS = 2  # from one frame to the next, with power alone
+_SLANT_CELLS = 20.0  # range cells of track on either side of such a frame, that are compared
+_SLANT_BINS = 6  # the fewest bins that are compared, and half of the most
+_SAMPLED = 400  # columns at a time, in which the noise is examined
+_GAP = 4.0  # usual steps between two columns, across which nothing is averaged
 
 
 class Strip(NamedTuple):
-    """Some columns of the result. Images are column × row."""
+    """Some columns of the matched image and its dips, as column × row."""
 
     columns: slice
     power: Floats
@@ -144,29 +41,29 @@ class Strip(NamedTuple):
     disputed: Booleans | bool = False  # where phase gave a clear dip, which was then dropped
 
 
-def _frame_length(product: Product) -> float:
-    return rays.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
-
-
 def why_not_phase(product: Product) -> str | None:
-    """Of a focused image. None if its phase can give dips."""
-    if product.attributes["bandwidth"] > rays.WIDEST_BAND * product.attributes["carrier_frequency"]:
+    """Return why a focused image's phase cannot give dips, or None if it can."""
+    if (
+        product.attributes["bandwidth"]
+        > phase.WIDEST_BAND * product.attributes["carrier_frequency"]
+    ):
         return "the band is so wide that phase adds nothing"
     if not product.holds_beam:
         return "the columns are too far apart to hold the beam"
-    if np.ptp(rays.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength < (
-        _FEWEST_BEAMS
-    ):
+    beams = (
+        np.ptp(phase.heard_parameters(product)) * 2 * _frame_length(product) / product.wavelength
+    )
+    if beams < _FEWEST_BEAMS:
         return "the beam is too narrow to tell dips apart"
     return None
 
 
 @dataclass(frozen=True)
 class FromPhase:
-    """`ordinary` gives the result's columns and its scale of power, and `wide` its dips."""
+    """Matches an image by summing with phase, which points a narrow beam at each layer."""
 
-    ordinary: Product
-    wide: Product
+    ordinary: Product  # gives the result's columns and its scale of power
+    wide: Product  # gives the dips
     read: Callable[[slice], Complexes]  # the wide image's columns, which are asked for in order
 
     @property
@@ -176,33 +73,32 @@ class FromPhase:
 
     @property
     def stride(self) -> int:
-        """Ordinary columns to each of the result's."""
+        """The number of ordinary columns to each of the result's."""
         return max(int(self.window / _COLUMNS_IN_FRAME / self.ordinary.column_step), 1)
 
     @property
     def _half(self) -> int:
+        """The wide image's columns in half a frame."""
         return max(round(_frame_length(self.wide) / 2 / self.wide.column_step), 2)
 
     @property
     def description(self) -> str:
-        sines = np.clip(
-            np.array(rays.heard_parameters(self.wide)) / self.wide.settings.ice_index, -1, 1
-        )
-        least, most = np.degrees(np.arcsin(sines))
-        span = (
-            f"up to {most:.0f}°" if abs(least + most) < 0.5 else f"from {least:.0f}° to {most:.0f}°"
-        )
+        sines = np.array(phase.heard_parameters(self.wide)) / self.wide.settings.ice_index
+        least, most = np.degrees(np.arcsin(sines.clip(-1, 1)))
+        is_even = abs(least + most) < 0.5
+        span = f"up to {most:.0f}°" if is_even else f"from {least:.0f}° to {most:.0f}°"
         return f"from phase, in a beam of {self.wide.settings.aperture:g}°, which holds dips {span}"
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         return workers.map(lambda task: self._match(*task), self._tasks())
 
     def _tasks(self) -> Iterator[tuple[slice, Integers, Integers, Complexes]]:
+        """Yield the result's columns, the nearest wide ones, and a window's columns and image."""
         wide, half, count = self.wide, self._half, len(self.wide.distance)
         places = (self.ordinary.distance[:: self.stride] - wide.distance[0]) / wide.column_step
         nearest = np.rint(places).astype(int).clip(0, count - 1)
         frames = np.clip(_MOST_PIXELS // (half * len(wide.depth)), _FEWEST_FRAMES, _MOST_FRAMES)
-        halo = half * (spectra.SPECTRA_HALO + FIELD_HALO)
+        halo = half * (SPECTRA_HALO + FIELD_HALO)
         for start in range(0, count, frames * half):
             stop = start + half * min(frames, -(-(count - start) // half))
             columns = np.arange(start - halo, stop + halo + 1)
@@ -223,11 +119,11 @@ class FromPhase:
         image *= heave.astype(np.complex64)[:, None]
         turn_by_firn(image, wide.stack, wide.distance[held], wide.depth, wavenumber)
 
-        measured = spectra.dips_from_phase(wide, image, columns, half)
+        measured = phase.dips_from_phase(wide, image, columns, half)
         dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
-        index = rays.index_at(wide.stack_in(wanted[:, None]), wide.depth)
+        index = phase.index_at(wide, wanted)
         steps = wide.column_step, wide.row_step
-        power = narrow_beam(image, inside, half, dips.slope, wavenumber * index, steps)
+        power = _narrow_beam(image, inside, half, dips.slope, wavenumber * index, steps)
         power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
         power[empty[inside]] = np.nan
         cell, width = wide.range_cell / wide.row_step, self.stride * self.ordinary.column_step
@@ -236,25 +132,27 @@ class FromPhase:
         return Strip(own, power, kept, lost & (dips.confidence > 0.5))
 
     def _gain(self, columns: Integers, parameter: Floats) -> Floats:
-        """That gives a layer at any dip the power that a level one has in the ordinary image."""
-        wide, height = self.wide, float(np.median(np.nan_to_num(self.wide.height[columns])))
-        slope = spectra.surface_slope(wide, columns, self._half)[:, None]
-        weight = np.maximum(rays.beam_weight(wide, parameter, slope), rays.LEAST_WEIGHT)
+        """Return the gain that gives any layer the power of a level one in the ordinary image."""
+        wide, height = self.wide, phase.usual_height(self.wide, columns)
+        slope = phase.surface_slope(wide, columns, self._half)[:, None]
+        weight = np.maximum(phase.beam_weight(wide, parameter, slope), phase.LEAST_WEIGHT)
         middle = np.array([wide.attributes.get("line_length", 1e9) / 2])
-        scale = rays.weighted_track(wide, height, wide.distance[columns])
-        scale /= rays.weighted_track(self.ordinary, height, middle)
+        scale = phase.weighted_track(wide, height, wide.distance[columns])
+        scale /= phase.weighted_track(self.ordinary, height, middle)
         return np.asarray((scale / weight) ** 2)
 
 
 @dataclass(frozen=True)
 class FromPower:
+    """Matches an image by averaging its power along the layers."""
+
     ordinary: Product
     reason: str = "the image has no phase"
     stride = 1
 
     @property
     def description(self) -> str:
-        most = np.degrees(np.arctan(slants.steepest(self.ordinary.range_cell, self._bin)))
+        most = np.degrees(np.arctan(steepest(self.ordinary.range_cell, self._bin)))
         return f"from power alone, up to {most:.0f}°, since {self.reason}"
 
     @property
@@ -263,20 +161,21 @@ class FromPower:
 
     @property
     def _bin(self) -> float:
+        """The length of a bin, m."""
         return self._columns * float(np.median(np.diff(self.ordinary.distance)))
 
     @cached_property
     def _columns(self) -> int:
-        """In a bin, which has about four looks, and little noise in common with the next."""
+        """The columns in a bin, which has about four looks, and little of the next one's noise."""
         product, count = self.ordinary, len(self.ordinary.distance)
         starts = evenly_chosen(max(count - _SAMPLED, 0), 5)
         levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
-        shared = np.median([slants.shared_columns(level) for level in levels])
+        shared = np.median([shared_columns(level) for level in levels])
         return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
 
     @property
     def _reach(self) -> int:
-        """Of a slant, in bins."""
+        """The bins on either side of a frame that are compared."""
         wanted = round(_SLANT_CELLS * self.ordinary.range_cell / self._bin)
         return int(np.clip(wanted, _SLANT_BINS, 2 * _SLANT_BINS))
 
@@ -294,7 +193,7 @@ class FromPower:
         binned = average_power(product, read, slice(None), (along, 1))
         frames = np.arange(0, len(binned.distance) + _FRAME_BINS - 1, _FRAME_BINS)
         cell = product.range_cell / product.row_step
-        measured = slants.dips_from_power(
+        measured = dips_from_power(
             decibels(binned.power), binned.distance, frames, self._reach, product.row_step, cell
         )
         number = (np.arange(read.stop - read.start) - (along - 1) / 2) / along
@@ -328,9 +227,8 @@ class AsStored:
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         product = self.matched
-        confidence = "layer_dip_" + (
-            "clarity" if "layer_dip_clarity" in product.variables else "confidence"
-        )
+        has_clarity = "layer_dip_clarity" in product.variables
+        confidence = "layer_dip_clarity" if has_clarity else "layer_dip_confidence"
         for own in strips(slice(0, len(product.distance)), len(product.depth)):
             slope = np.tan(np.radians(product.pixels("layer_dip", own)))
             dips = Dips(slope, product.pixels(confidence, own))
@@ -338,3 +236,103 @@ class AsStored:
 
 
 Matching = FromPhase | FromPower | AsStored
+
+
+def along_layers(power: Floats, slope: Floats, distance: Floats, step: float, reach: int) -> Floats:
+    """Return the mean power along the slopes, under a triangle of `reach` columns either side.
+
+    `step` is that of the rows, m. NaN is left out of the means, and stays NaN.
+    """
+    known = np.isfinite(power)
+    apart = np.diff(distance)
+    apart = np.where(apart > _GAP * np.median(apart), -1, apart / step)
+    mean = np.zeros(power.shape, np.float32)
+    given = np.where(known, power, -1).astype(np.float32)
+    _average(given, np.nan_to_num(slope).astype(np.float32), apart, reach, mean)
+    return np.where(known, mean, np.float32("nan"))
+
+
+def _frame_length(product: Product) -> float:
+    return phase.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
+
+
+def _narrow_beam(
+    image: Complexes,
+    columns: Integers,
+    half: int,
+    slope: Floats,
+    wavenumber: Floats,
+    steps: tuple[float, float],
+) -> Floats:
+    """Return the power at some columns, summed along each pixel's slope for `half` either side.
+
+    `wavenumber` is 4πn/λ at each pixel, and `steps` are those of the columns and the rows, m.
+    """
+    taper = np.hanning(2 * half + 1)[1:-1]
+    power = np.empty(slope.shape, np.float32)
+    taper, slope = (taper / taper.sum()).astype(np.float32), slope.astype(np.float32)
+    by_row, wavenumber = np.ascontiguousarray(image.T), np.broadcast_to(wavenumber, slope.shape)
+    columns = columns.astype(np.int64)
+    _sum_coherently(by_row, columns, taper, slope, wavenumber.copy(), *steps, power)
+    return power
+
+
+@compiled
+def _sum_coherently(
+    image: Complexes,
+    columns: Integers,
+    taper: Floats,
+    slope: Floats,
+    wavenumber: Floats,
+    column_step: float,
+    row_step: float,
+    power: Floats,
+) -> None:
+    """Fill `power` from an image of row × column, by the nearest rows and a plane wave's phase."""
+    reach = len(taper) // 2
+    for row in range(len(image)):
+        for number in range(len(columns)):
+            tangent = slope[number, row]
+            cosine = 1 / np.sqrt(1 + tangent * tangent)
+            across = wavenumber[number, row] * tangent * cosine * column_step
+            down = wavenumber[number, row] * (1 - cosine) * row_step * np.sign(tangent)
+            onward = np.complex64(complex(np.cos(across), np.sin(across)))
+            downward = np.complex64(complex(np.cos(down), np.sin(down)))
+            fall, way = abs(tangent) * column_step / row_step, 1 if tangent > 0 else -1
+            column, phase, moved = columns[number], np.complex64(1), 0
+            total = image[row, column] * taper[reach]
+            for lag in range(1, reach + 1):
+                phase *= onward
+                while lag * fall > moved + 0.5:
+                    phase, moved = phase * downward, moved + 1
+                ahead, behind = row + way * moved, row - way * moved
+                if 0 <= ahead < len(image):
+                    total += taper[reach + lag] * image[ahead, column + lag] * phase
+                if 0 <= behind < len(image):
+                    total += taper[reach + lag] * image[behind, column - lag] * phase.conjugate()
+            power[number, row] = total.real**2 + total.imag**2
+
+
+@compiled
+def _average(power: Floats, slope: Floats, apart: Floats, reach: int, mean: Floats) -> None:
+    """Fill `mean`. A negative power is unknown. `apart` is in rows' steps, or negative at a gap."""
+    count, rows = power.shape
+    for column in range(count):
+        for row in range(rows):
+            total, weight = power[column, row] * (reach + 1.0), reach + 1.0
+            for way in (-1, 1):
+                here, place = column, float(row)
+                for lag in range(reach):
+                    there = here + way
+                    if not 0 <= there < count or apart[min(here, there)] < 0:
+                        break
+                    rise = slope[here, int(place + 0.5)] + slope[there, int(place + 0.5)]
+                    here, place = there, place + way * rise / 2 * apart[min(here, there)]
+                    if not 0 <= place <= rows - 1:
+                        break
+                    above = min(int(place), rows - 2)
+                    upper, lower = power[here, above], power[here, above + 1]
+                    if min(upper, lower) >= 0:
+                        total += (reach - lag) * (upper + (place - above) * (lower - upper))
+                        weight += reach - lag
+            mean[column, row] = total / weight

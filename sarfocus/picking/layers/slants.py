@@ -1,6 +1,9 @@
 """Dips from power alone: the slope along which the picture behind a frame matches that ahead.
 
 The two sides share no column, so noise that is smeared along the track does not pass for a layer.
+
+The picture's slope also checks the dips from phase. A layer too steep for the pulse spacing is
+aliased: it turns the phase as a gentler one would, but its echo still slopes as the layer does.
 """
 
 import itertools
@@ -8,29 +11,39 @@ import itertools
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter, uniform_filter1d
 
+from sarfocus.errors import warn
 from sarfocus.numerics import Booleans, Floats, Integers, decibels, runs, vertex
 from sarfocus.numerics.compiling import compiled
 from sarfocus.picking.layers.dips import Dips
 
-# JOINED stratigraphy.slants
-
-_STEEPEST, _MOST_FALL = 0.58, 4.0  # a slope of 30°; range cells from one bin to the next
-_TREND, _MOST_RELIEF = 1.5, 8.0  # range cells rms, and dB
-_MATCHED, _POOLED = 3.0, 40.0  # range cells: rms of a match; width of the noise's measure
-# Matches, over the noise's variance, that count for nothing and in full.
-_ALONE, _SECONDED = (2.5, 4.5), (0.8, 1.5)
-_ALIKE = 1.5  # trial slopes
+_STEEPEST = 0.58  # the slope of a dip of 30°
+_MOST_FALL = 4.0  # range cells from one bin to the next
+_TREND = 1.5  # range cells rms, over which the level is averaged to leave the layers' relief
+_MOST_RELIEF = 8.0  # dB that count, so that one bright echo does not rule a match
+_MATCHED = 3.0  # range cells rms, over which the two sides are compared
+_POOLED = 40.0  # range cells over which the noise is measured
 _LEAST_NOISE = 0.03  # dB rms
-_MOST_SHARED, _LEVELLED = 50, 0.9
+_ALONE = (2.5, 4.5)  # matches, over the noise's variance, that count for nothing and in full
+_SECONDED = (0.8, 1.5)  # the same, for a match that its neighbours agree with
+_ALIKE = 1.5  # trial slopes, within which two matches agree
+_MOST_SHARED = 50  # columns that may share their noise
+_LEVELLED = 0.9  # of the noise's change over twice the lag, at which it has stopped growing
+
+_CHECKED_CELLS = 8.0  # range cells over which the echoes' slope is pooled
+_MOST_MISS = 0.09  # of the echoes' slope, from that of their phase
+_LEAST_SCALE = 2.0  # of the echoes' squared rise, in dB for each range cell, to show a slope
+_LEAST_SHARE = 0.3  # of a column's dips that must be disputed, for it to count as aliased
+_LEAST_CELLS = 4.0  # range cells that those dips must fill
+_SHORTEST = 6.0  # windows of aliased track that are worth a warning
 
 
 def steepest(cell: float, step: float) -> float:
-    """The slope that is sought, from a range cell and a bin, m."""
+    """Return the steepest slope that is sought, from the sizes of a range cell and a bin, m."""
     return min(_STEEPEST, _MOST_FALL * cell / step)
 
 
 def shared_columns(level: Floats) -> int:
-    """How many columns share their noise, as they do if an archive has smoothed its picture.
+    """Return how many columns share their noise, as they do in a picture that was smoothed.
 
     Noise differs more and more between columns up to that far apart, and then no further.
     """
@@ -53,7 +66,10 @@ def shared_columns(level: Floats) -> int:
 def dips_from_power(
     level: Floats, distance: Floats, frames: Integers, reach: int, row_step: float, cell: float
 ) -> Dips:
-    """At some bins of an image in dB, from `reach` bins on either side. `cell` is in rows."""
+    """Return the dips at the bins `frames` of an image in dB, from `reach` bins on either side.
+
+    `row_step` is in metres, and `cell` is the number of rows in a range cell.
+    """
     known = np.isfinite(level)
     level = np.where(known, level, 0)
     trend, share = (gaussian_filter1d(v, _TREND * cell, axis=1) for v in (level, 1.0 * known))
@@ -81,9 +97,8 @@ def dips_from_power(
         held = uniform_filter1d(1.0 * (relief[middle] != 0), int(_POOLED * cell))
         noise = np.maximum(misfit / np.maximum(held, 0.1), _LEAST_NOISE**2)
         inner = peak.clip(1, len(slopes) - 2)
-        best[number] = slopes[inner] + change * vertex(
-            *(match[inner + k, rows] for k in (-1, 0, 1))
-        )
+        offset = vertex(*(match[inner + k, rows] for k in (-1, 0, 1)))
+        best[number] = slopes[inner] + change * offset
         excess = match[peak, rows] - np.median(match, axis=0).clip(0)
         strength[number] = excess / noise * (peak == inner)
 
@@ -100,7 +115,7 @@ def dips_from_power(
 
 @compiled
 def _slant(relief: Floats, bins: Integers, apart: Floats, slopes: Floats, mean: Floats) -> None:
-    """The mean of some bins along each slope, as slope × row. `apart` is in rows' steps."""
+    """Fill `mean`, slope × row, with the mean of some bins that lie `apart` rows' steps away."""
     rows = relief.shape[1]
     mean[:] = 0
     for trial in range(len(slopes)):
@@ -113,29 +128,18 @@ def _slant(relief: Floats, bins: Integers, apart: Floats, slopes: Floats, mean: 
                 mean[trial, row] += upper * column[row + whole] + lower * column[row + whole + 1]
 
 
-# JOINED stratigraphy.aliasing
-# Dips from phase that the picture itself contradicts.
-#
-# Phase repeats. A layer too steep for the pulse spacing turns it as a gentler one would, often one
-# that dips the other way. Its echo still slopes as the layer does.
-
-_POOLED_CELLS = 8.0
-_MOST_MISS = 0.09  # of the echo's slope, from that of its phase
-_LEAST_SCALE = 2.0  # of the echoes' squared rise, in dB for each range cell, to show a slope
-_LEAST_SHARE, _LEAST_CELLS = 0.3, 4.0  # of a column's dips that are disputed, to be worth a warning
-_SHORTEST = 6.0  # windows of track, likewise
-
-
 def disputed(power: Floats, dips: Dips, column_rows: float, window: int, cell: float) -> Booleans:
-    """`column_rows` is a column's width in rows, `window` is in columns, and `cell` in rows."""
+    """Return a mask of the pixels whose echoes do not slope as their dips from phase say.
+
+    `column_rows` is a column's width in rows, `window` is in columns, and `cell` is in rows.
+    """
     if len(power) < 2:
         return np.zeros(power.shape, bool)
     along, down = np.gradient(np.nan_to_num(decibels(np.maximum(power, np.float32(1e-37)))))
-    weight = dips.confidence * (np.abs(down) * cell < 40)  # which leaves out the data's edges
-    size = 3 * window + 1, round(_POOLED_CELLS * cell)
-    miss = uniform_filter(
-        weight * down * (along / np.float32(column_rows) + dips.slope * down), size
-    )
+    weight = dips.confidence * (np.abs(down) * cell < 40)  # This leaves out the data's edges.
+    size = 3 * window + 1, round(_CHECKED_CELLS * cell)
+    along_dip = along / np.float32(column_rows) + dips.slope * down
+    miss = uniform_filter(weight * down * along_dip, size)
     scale = uniform_filter(weight * down * down, size)
     # Where an aliased echo meets a true one, the pooled miss is diluted.
     is_off = (np.abs(miss) > _MOST_MISS * scale) & (scale > _LEAST_SCALE / cell**2)
@@ -143,19 +147,17 @@ def disputed(power: Floats, dips: Dips, column_rows: float, window: int, cell: f
 
 
 def is_aliased(is_disputed: Booleans, confidence: Floats, cell: float) -> Booleans:
-    """For each column, from the pixels that were disputed, and the confidence that is left."""
+    """Return a mask of the columns that have lost many of their confident dips to a dispute."""
     lost, kept = is_disputed.sum(axis=1), (confidence > 0.5).sum(axis=1)
     return np.asarray(lost > np.maximum(_LEAST_SHARE * (lost + kept), _LEAST_CELLS * cell))
 
 
-def describe_aliased(columns: Booleans, distance: Floats, window: float) -> list[str]:
-    """A warning, if enough of the line is."""
-    spans = [distance[[start, stop - 1]] for start, stop in runs(columns)]
-    spans = [span for span in spans if np.ptp(span) > _SHORTEST * window]
-    if not spans:
-        return []
-    return [
-        f"between {spans[0][0] / 1e3:.1f} and {spans[-1][1] / 1e3:.1f} km, some echoes do not "
-        "slope as their phase says, so they have no dip and are not traced; layers there may be "
-        "too steep for the pulse spacing"
-    ]
+def warn_of_aliasing(aliased: Booleans, distance: Floats, window: float) -> None:
+    """Warn if the `aliased` columns run on for several windows of `window` metres."""
+    spans = [distance[[start, stop - 1]] for start, stop in runs(aliased)]
+    if spans := [span for span in spans if np.ptp(span) > _SHORTEST * window]:
+        warn(
+            f"between {spans[0][0] / 1e3:.1f} and {spans[-1][1] / 1e3:.1f} km, some echoes do not "
+            "slope as their phase says, so they have no dip and are not traced; layers there may "
+            "be too steep for the pulse spacing"
+        )

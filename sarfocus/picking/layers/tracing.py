@@ -1,166 +1,57 @@
-"""From a matched image and its dips to horizons."""
+"""Trace horizons in a matched image, leaving out the bed, multiples, stripes and arcs."""
 
-import graphlib
-import heapq
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Booleans, Floats, running_maximum, running_median, runs, strips
-from sarfocus.numerics.workers import Workers
-from sarfocus.picking.layers.chains import (
-    DOUBTFUL,
-    Chain,
-    Neighbours,
-    bridge_fades,
-    link_peaks,
-    part_at_junctions,
+from sarfocus.errors import warn
+from sarfocus.guides import Guide
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    running_maximum,
+    running_mean,
+    running_median,
+    runs,
+    scatter,
+    strips,
 )
-from sarfocus.picking.layers.peaks import find_peaks, node_stride
-from sarfocus.picking.layers.screening import Screen
+from sarfocus.numerics.workers import Workers
+from sarfocus.picking.artefacts import BOUNCES, cells_from_multiple, mirrors_heave, multiples_of
+from sarfocus.picking.layers.chains import DOUBTFUL, Chain, Peaks, find_peaks, link_peaks
+from sarfocus.picking.layers.neighbours import (
+    bridge_fades,
+    from_the_top,
+    name_chains,
+    part_at_junctions,
+    uncrossed,
+)
 from sarfocus.picking.withheld import has_spoilt_power, is_unheard
 from sarfocus.product import Product
 
-# JOINED stratigraphy.ordering
-# Horizons that never cross, in order from the top down.
+_MOST_HORIZONS = 500  # besides those that a guide names
+_SHORTEST = 16  # nodes in a horizon
+_LEAST_EVIDENCE = 6.0  # of a horizon: its clarity over the noise's, summed over looks
+_FADED = 15.0  # dB under its usual power, at which a horizon is doubtful
+_USUAL_NODES = 20  # on either side, whose median is that usual power
 
-_APART = 0.75  # range cells, within which two chains are on one echo
-
-
-def uncrossed(
-    chains: list[Chain], cell: float, shortest: int, fixed: Sequence[Chain] = ()
-) -> list[Chain]:
-    """Each gives way to those before it, and to any `fixed`. A part must span `shortest` nodes."""
-    placed = list(fixed)
-    for chain in chains:
-        free = np.ones(len(chain.depth), bool)
-        for _, first, apart in _beside(chain, placed, cell):
-            clash = np.abs(apart) < _APART * cell
-            clash[1:] |= apart[1:] * apart[:-1] < 0
-            free[first - chain.start :][: len(clash)] &= ~clash
-        for start, stop in runs(free):
-            # A bridge that no longer leads anywhere goes too.
-            seen = chain.start + start + np.flatnonzero(chain.evidence[start:stop])
-            if len(seen) and seen[-1] + 1 - seen[0] >= shortest:
-                placed.append(chain.between(seen[0], seen[-1] + 1))
-    return placed[len(fixed) :]
-
-
-def crossing(chain: Chain, others: list[Chain]) -> tuple[Chain, int] | None:
-    """Another chain that it meets or crosses, and the node at which it first does."""
-    for number, first, apart in _beside(chain, others, 0.0):
-        if len(met := np.flatnonzero(apart * apart[0] <= 0)):
-            return others[number], first + int(met[0])
-    return None
-
-
-def from_the_top(chains: list[Chain]) -> list[Chain]:
-    """Each comes after all that lie above it, and otherwise in order of mean depth."""
-    sorter = graphlib.TopologicalSorter[int]({number: [] for number in range(len(chains))})
-    for number, chain in enumerate(chains):
-        for other, _, apart in _beside(chain, chains[:number], np.inf):
-            sorter.add(*((number, other) if apart[0] > 0 else (other, number)))
-    sorter.prepare()
-    ready: list[tuple[float, int]] = []
-    ordered = []
-    while sorter.is_active():
-        for number in sorter.get_ready():
-            heapq.heappush(ready, (float(chains[number].depth.mean()), number))
-        number = heapq.heappop(ready)[1]
-        sorter.done(number)
-        ordered.append(chains[number])
-    return ordered
-
-
-def _beside(chain: Chain, others: list[Chain], reach: float) -> Iterator[tuple[int, int, Floats]]:
-    """For those that may come within reach: a number, the first shared node, and depth under it."""
-    for number, other in enumerate(others):
-        start, stop = max(chain.start, other.start), min(chain.stop, other.stop)
-        if start < stop and max(chain.top, other.top) <= min(chain.base, other.base) + reach:
-            own = chain.depth[start - chain.start : stop - chain.start]
-            yield number, start, own - other.depth[start - other.start : stop - other.start]
-
-
-# JOINED stratigraphy.naming
-# The horizons that a user has named, by points on them.
-
-Point = tuple[float, float]  # distance and depth, m
-
-_NEAR = 2.0  # range cells, within which a point is on a layer
-_JOINED = 0.3  # the confidence of what only the user's word joins
-_CHANGE_OVER = 6  # nodes on either side, in which a horizon goes from one layer to another
-
-
-def name_chains(
-    chains: list[Chain], guide: Mapping[str, tuple[Point, ...]], distance: Floats, cell: float
-) -> tuple[list[Chain], list[str]]:
-    """One chain for each name, which runs through its points and on to its ends; and warnings."""
-    neighbours, named, notes = Neighbours(chains, distance), list[Chain](), []
-    for name, points in guide.items():
-        nodes = [int(np.abs(distance - place).argmin()) for place, _ in points]
-        found: dict[int, Chain] = {}
-        for node, point in zip(nodes, points, strict=True):
-            if not (chain := _through(chains, node, point, distance, cell)):
-                notes.append(
-                    f"no layer is traced within {_NEAR * cell:.3g} m of {name!r} at "
-                    f"{point[0]:g} m, so the point stands as it was given"
-                )
-            found[node] = chain or _lone(node, point[1])
-        whole = found[min(found)]
-        for (node, own), (onward, other) in itertools.pairwise(sorted(found.items())):
-            if other is own:
-                continue
-            if whole.stop > other.start:
-                notes.append(
-                    f"the points of {name!r} at {distance[node]:.0f} and {distance[onward]:.0f} m "
-                    "lie on different layers; it is doubtful between them"
-                )
-                whole, other = _parted(whole, other, node, onward)
-            whole = neighbours.bridge(whole, other, _JOINED)
-        if met := crossing(whole, named):
-            raise SarfocusError(
-                f"{met[0].name!r} and {name!r} would meet at {distance[met[1]]:.0f} m, and "
-                "horizons never do; move their points onto two layers, or give them one name"
-            )
-        named.append(whole.named(name))
-    return named, notes
-
-
-def _through(
-    chains: list[Chain], node: int, point: Point, distance: Floats, cell: float
-) -> Chain | None:
-    near = [chain for chain in chains if chain.start <= node < chain.stop]
-    misses = [abs(np.interp(point[0], distance[c.nodes], c.depth) - point[1]) for c in near]
-    return near[int(np.argmin(misses))] if near and min(misses) < _NEAR * cell else None
-
-
-def _lone(node: int, depth: float) -> Chain:
-    return Chain(node, *np.array([[depth], [0], [_JOINED], [1], [0]]))
-
-
-def _parted(before: Chain, after: Chain, node: int, onward: int) -> tuple[Chain, Chain]:
-    """Two chains that overlap, cut between their points. Neither is trusted there any more."""
-    middle = int(np.clip((node + onward) // 2, after.start, before.stop))
-    middle = int(np.clip(middle, node, onward - 1))
-    before = before.between(0, max(middle - _CHANGE_OVER, node) + 1)
-    after = after.between(min(middle + 1 + _CHANGE_OVER, onward), after.stop)
-    return before.doubted(node + 1, before.stop, _JOINED), after.doubted(0, onward, _JOINED)
-
-
-# JOINED stratigraphy.tracing
-
-MOST_HORIZONS = 500
-
-_SHORTEST = 16  # nodes
-_LEAST_EVIDENCE = 6.0
-_FADED, _USUAL_NODES = 15.0, 20  # dB under its median within some nodes
+# The confidence at which a pick is taken for the bed, in an echogram and in our own images.
+# With phase it can be higher, since a rough bed has no dip anyway.
+_LIKELY_BED = {False: 0.5, True: 0.8}
+_OVER_BED = 3.0  # range cells that the bed's echo fills above it
+_SIDELOBE_CELLS = 12.0  # range cells that its sidelobes reach
+_LONGEST_DOUBT = 150.0  # range cells of track, over which the bed is taken to run straight on
+_ON = 1.0  # range cells, within which an echo lies on the bed or on a multiple
+_ONWARD = 3  # nodes past its ends, in which a chain may run on as the bed
+_PICKED = 0.15  # the share of a chain along a doubtful pick, at which it may be the bed
+_SHOWING_NODES = 60  # in half of which a multiple must have a peak, to count as there
+_LEAST_DIPS = 0.25  # the share of a layer along which its dip is measured
 
 
 class Horizon(NamedTuple):
-    """Over some consecutive columns."""
+    """One layer over consecutive columns."""
 
     name: str
     columns: slice
@@ -169,68 +60,62 @@ class Horizon(NamedTuple):
     power_db: Floats
 
 
-def trace_horizons(
-    product: Product, guide: Mapping[str, tuple[Point, ...]], workers: Workers
-) -> tuple[list[Horizon], list[str]]:
-    """From the top down; and warnings. The guide gives the points of each name, by distance."""
-    stride, cell = node_stride(product), product.range_cell
-    distance, screen = (
-        product.distance[::stride],
-        Screen(product, stride, find_peaks(product, workers)),
-    )
-    chains = screen.chains(link_peaks(screen.peaks(), distance, cell))
-    chains, shortest = (
-        bridge_fades(chains, distance, cell),
-        min(_SHORTEST, int(0.7 * len(distance))),
-    )
-    layers = [c for c in chains if len(c.depth) >= shortest and c.evidence.sum() >= _LEAST_EVIDENCE]
-    chains = part_at_junctions(chains, layers, distance, cell)
-    chains = sorted(chains, key=lambda each: -each.evidence.sum())
-    named, notes = (
-        name_chains(uncrossed(chains, cell, 1), guide, distance, cell) if guide else ([], [])
-    )
-
-    chains = [chain for chain in chains if chain.evidence.sum() >= _LEAST_EVIDENCE]
-    others = uncrossed(chains, cell, shortest, named)
-    others = [chain for chain in others if chain.evidence.sum() >= _LEAST_EVIDENCE]
-    if len(others) > MOST_HORIZONS:
-        notes.append(
-            f"of {len(others):,} horizons the {MOST_HORIZONS} longest and clearest are kept; "
+def trace_horizons(product: Product, guide: Guide, workers: Workers) -> list[Horizon]:
+    """Return the horizons from the top down. The guide must already be placed in this product."""
+    step, cell = float(np.median(np.diff(product.distance))), product.range_cell
+    stride = max(round(product.attributes["layer_window"] / 2 / step), 1)
+    distance = product.distance[::stride]
+    shortest = min(_SHORTEST, int(0.7 * len(distance)))
+    screen = _Screen(product, stride, find_peaks(product, stride, workers))
+    chains = bridge_fades(screen.layers(link_peaks(screen.peaks, distance, cell)), distance, cell)
+    layers = [chain for chain in _well_shown(chains) if len(chain.depth) >= shortest]
+    chains = _strongest_first(part_at_junctions(chains, layers, distance, cell))
+    names = name_chains(uncrossed(chains, cell, 1), guide, distance, cell) if guide else {}
+    others = _well_shown(uncrossed(_well_shown(chains), cell, shortest, list(names)))
+    if len(others) > _MOST_HORIZONS:
+        warn(
+            f"of {len(others):,} horizons the {_MOST_HORIZONS} longest and clearest are kept; "
             "--horizon-guide keeps any that you name"
         )
-        others = sorted(others, key=lambda each: -each.evidence.sum())[:MOST_HORIZONS]
-    spare = _spare_names({name.casefold() for name in guide})
-    ordered = from_the_top([*named, *others])
-    horizons = [_in_columns(product, chain, stride, chain.name or next(spare)) for chain in ordered]
+        others = _strongest_first(others)[:_MOST_HORIZONS]
+    taken = {name.casefold() for name in guide.names}
+    spare = (f"H{number}" for number in itertools.count(1) if f"h{number}" not in taken)
+    horizons = [
+        _in_columns(product, chain, stride, names.get(chain) or next(spare))
+        for chain in from_the_top([*names, *others])
+    ]
     _read_power(product, horizons)
     for horizon in horizons:
-        # Peaks are sought in averages, which carry an echo a little way past its end.
-        power = np.nan_to_num(horizon.power_db, nan=-1e3)
-        is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
-        is_faded = running_maximum(is_faded[None], stride)[0]
-        is_faded |= is_unheard(product, horizon.depth, horizon.columns)
-        horizon.confidence[is_faded] = horizon.confidence[is_faded].clip(max=DOUBTFUL)
-        horizon.power_db[_is_spoilt(product, horizon)] = np.nan
-    return horizons, notes
+        _withhold_unsound(product, horizon, stride)
+    return horizons
 
 
-def _is_spoilt(product: Product, horizon: Horizon) -> Booleans:
-    """Return where a fault spoils its power, or an end of the line cuts its Fresnel zone short."""
-    look, distance = product.attributes["layer_window"], product.distance[horizon.columns]
-    spoilt = has_spoilt_power(product, horizon.depth, look, horizon.columns)
-    if product.from_pulses:
-        spoilt |= (distance < look) | (
-            distance > product.attributes.get("line_length", np.inf) - look
-        )
-    return spoilt
+def ice_base(product: Product) -> Floats:
+    """Return the depth in each column under which there are no layers; infinite if unknown, m."""
+    bed, distance = product.column("bed_depth"), product.distance
+    base = np.where(_has_likely_bed(product), bed, np.nan)
+    for start, stop in runs(np.isnan(base)):
+        ends = [end for end in (start - 1, stop) if 0 <= end < len(base)]
+        if ends and distance[stop - 1] - distance[start] < _LONGEST_DOUBT * product.range_cell:
+            straight = np.interp(distance[start:stop], distance[ends], base[ends])
+            base[start:stop] = np.fmin(straight, bed[start:stop])
+    return np.nan_to_num(base - _OVER_BED * product.range_cell, nan=np.inf, posinf=np.inf)
 
 
-def _spare_names(taken: set[str]) -> Iterator[str]:
-    return (f"H{number}" for number in itertools.count(1) if f"h{number}" not in taken)
+def _has_likely_bed(product: Product) -> Booleans:
+    return product.column("bed_confidence") >= _LIKELY_BED[product.from_pulses]
+
+
+def _well_shown(chains: list[Chain]) -> list[Chain]:
+    return [chain for chain in chains if chain.evidence.sum() >= _LEAST_EVIDENCE]
+
+
+def _strongest_first(chains: list[Chain]) -> list[Chain]:
+    return sorted(chains, key=lambda chain: -chain.evidence.sum())
 
 
 def _in_columns(product: Product, chain: Chain, stride: int, name: str) -> Horizon:
-    """A chain that reaches the last node goes on to the last column."""
+    """Return a chain as a horizon with no power yet. From the last node it goes on to the end."""
     count, last = len(product.distance), (chain.stop - 1) * stride
     columns = slice(chain.start * stride, count if last + stride >= count else last + 1)
     distance, nodes = product.distance[columns], product.distance[::stride][chain.nodes]
@@ -240,14 +125,108 @@ def _in_columns(product: Product, chain: Chain, stride: int, name: str) -> Horiz
 
 
 def _read_power(product: Product, horizons: list[Horizon]) -> None:
-    """The brighter of the two rows about each pick, in one pass over the image."""
+    """Fill in each horizon's power from the brighter of the two rows about it, in one pass."""
     rows = len(product.depth)
     for strip in strips(slice(0, len(product.distance)), rows):
         level = product.pixels("power_db", strip)
-        for horizon in horizons:
-            columns = np.arange(
-                max(strip.start, horizon.columns.start), min(strip.stop, horizon.columns.stop)
-            )
-            own = columns - horizon.columns.start
-            below = np.searchsorted(product.depth, horizon.depth[own]).clip(1, rows - 1)
-            horizon.power_db[own] = np.fmax(*level[columns - strip.start, [below - 1, below]])
+        for _, span, depth, _, power_db in horizons:
+            columns = np.arange(max(strip.start, span.start), min(strip.stop, span.stop))
+            own = columns - span.start
+            below = np.searchsorted(product.depth, depth[own]).clip(1, rows - 1)
+            power_db[own] = np.fmax(*level[columns - strip.start, [below - 1, below]])
+
+
+def _withhold_unsound(product: Product, horizon: Horizon, stride: int) -> None:
+    """Doubt a horizon where it has no echo, and blank its power where that is spoilt."""
+    _, columns, depth, confidence, power_db = horizon
+    # Peaks are sought in averages, which carry an echo a little way past its end.
+    power = np.nan_to_num(power_db, nan=-1e3)
+    is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
+    is_faded = running_maximum(is_faded[None], stride)[0] | is_unheard(product, depth, columns)
+    confidence[is_faded] = confidence[is_faded].clip(max=DOUBTFUL)
+    look, distance = product.attributes["layer_window"], product.distance[columns]
+    power_db[has_spoilt_power(product, depth, look, columns)] = np.nan
+    if product.from_pulses:  # Each end of the line cuts the Fresnel zone short.
+        length = product.attributes.get("line_length", np.inf)
+        power_db[(distance < look) | (distance > length - look)] = np.nan
+
+
+class _Screen:
+    """Tells layers from the other echoes that run along a line. Its arrays are by node.
+
+    `peaks` are those that may lie on layers. They leave out the surface's multiples, so that a
+    layer is bridged where one crosses it.
+    """
+
+    def __init__(self, product: Product, stride: int, peaks: Peaks) -> None:
+        self.product, self.distance = product, product.distance[::stride]
+        self.bed = product.column("bed_depth")[::stride]
+        self.has_likely_bed = _has_likely_bed(product)[::stride]
+        # On the ground the surface has no multiple, so the height is NaN.
+        self.height = np.where(product.height > 0, product.height, np.nan)[::stride]
+        self.multiples = multiples_of(self._optical(self.bed, slice(None)), self.height)
+        kept = peaks.depth < ice_base(product)[::stride][peaks.node]
+        for bounces in BOUNCES:
+            away = cells_from_multiple(product, peaks.node * stride, peaks.depth, bounces)
+            has_peak = np.bincount(peaks.node[away < _ON / 2], minlength=len(self.distance)) > 0
+            shows = running_mean(1.0 * has_peak, _SHOWING_NODES) > 0.5
+            kept &= ~(shows[peaks.node] & (away < 1.5 * _ON))
+            self.multiples.append(bounces * self.height)
+            if not shows.any():
+                break  # The next multiple is far weaker, and never shows alone.
+        self.peaks = peaks.part(kept)
+
+    def layers(self, chains: list[Chain]) -> list[Chain]:
+        """Return the chains that are layers. One that may as well be the bed's is doubtful."""
+        cell = self.product.range_cell * self.product.settings.ice_index
+        multiples, layers = np.array(self.multiples), []
+        for chain in chains:
+            optical = self._optical(chain.depth, chain.nodes)
+            on_multiple = np.abs(optical - multiples[:, chain.nodes]) < _ON * cell
+            if (
+                on_multiple.mean(axis=1).max() < 0.8
+                and chain.has_dip.mean() >= _LEAST_DIPS
+                and not mirrors_heave(optical, self.height[chain.nodes], cell)
+                and not self._is_arc(chain)
+                and not self._continues_bed(chain)
+            ):
+                is_picked = self._is_on_bed(chain.depth, chain.nodes).mean() > _PICKED
+                is_doubted = is_picked or self._shadows_bed(chain)
+                layers.append(chain.doubted(0, chain.stop if is_doubted else 0))
+        return layers
+
+    def _optical(self, depth: Floats, nodes: slice) -> Floats:
+        return self.product.stack.at(self.distance[nodes]).optical_depth(depth)
+
+    def _is_on_bed(self, depth: Floats, nodes: Integers | slice) -> Booleans:
+        return np.asarray(np.abs(depth - self.bed[nodes]) < _ON * self.product.range_cell)
+
+    def _continues_bed(self, chain: Chain) -> bool:
+        """Return whether a chain runs on into a likely pick, as a smooth bed's walls do."""
+        for end, node, way in ((0, chain.start, -1), (-1, chain.stop - 1, 1)):
+            nodes = node + way * np.arange(1, _ONWARD + 1)
+            if 0 <= nodes[-1] < len(self.distance):
+                along = self.distance[nodes] - self.distance[node]
+                depth = chain.depth[end] + chain.slope[end] * along
+                if np.all(self._is_on_bed(depth, nodes) & self.has_likely_bed[nodes]):
+                    return True
+        return False
+
+    def _shadows_bed(self, chain: Chain) -> bool:
+        """Return whether a chain lies under the bed, or keeps its distance as a sidelobe does."""
+        # With phase, a doubtful bed that has a dip is most often a folded layer among others.
+        known = (self.has_likely_bed if self.product.from_pulses else self.bed > 0)[chain.nodes]
+        bed, own = (
+            v[known] / self.product.range_cell for v in (self.bed[chain.nodes], chain.depth)
+        )
+        if known.mean() < 0.5 or (above := np.median(bed - own)) > _SIDELOBE_CELLS:
+            return False
+        return bool(above < _OVER_BED or np.std(bed - own) < max(0.6 * np.std(bed), _ON / 2))
+
+    def _is_arc(self, chain: Chain) -> bool:
+        """Return whether a chain is all heard from one place, like an arc about a gap in pulses."""
+        product, distance = self.product, self.distance[chain.nodes]
+        sine = np.sin(np.arctan(chain.slope)) * product.settings.ice_index
+        in_air = np.nan_to_num(self.height[chain.nodes]) * np.tan(np.arcsin(sine.clip(-0.9, 0.9)))
+        antenna = distance + chain.depth * chain.slope + in_air
+        return bool(product.from_pulses and scatter(antenna, 0.5) < 0.3 * scatter(distance, 0.5))

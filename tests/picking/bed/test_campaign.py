@@ -5,7 +5,7 @@ import pytest
 from campaigns import scores, weights
 from campaigns.trial import STEPS, Outcome, Picks, run_trial
 
-from sarfocus.picking.bed.route import Scale, Term
+from sarfocus.picking.bed.features import LogisticModel, Term
 
 SEED = 7
 
@@ -54,8 +54,10 @@ def test_the_tables_and_the_figure_s_points_on_known_picks(capsys):
 
 def test_the_fit_recovers_known_weights():
     random = np.random.default_rng(0)
-    true = Scale(-2, (Term("bright", 0, 1, 5), Term("dim", 0, 1, -3)))
-    traits = dict(zip(("bright", "dim"), random.uniform(size=(2, 20_000)), strict=True))
-    right = random.uniform(size=20_000) < 1 / (1 + np.exp(-true.odds(traits)))
-    found = weights.fitted(true, [weights.Cases(true.shares(traits), right, np.ones(20_000))])
-    assert [found.start, *(t.weight for t in found.terms)] == pytest.approx([-2, 5, -3], abs=0.25)
+    true = LogisticModel(-2, (Term("bright", 0, 1, 5), Term("dim", 0, 1, -3)))
+    features = dict(zip(("bright", "dim"), random.uniform(size=(2, 20_000)), strict=True))
+    right = random.uniform(size=20_000) < 1 / (1 + np.exp(-true.log_odds(features)))
+    found = weights.fitted(true, [weights.Cases(true.ramps(features), right, np.ones(20_000))])
+    assert [found.intercept, *(t.weight for t in found.terms)] == pytest.approx(
+        [-2, 5, -3], abs=0.25
+    )

@@ -1,4 +1,4 @@
-"""Each trait of a painted reflector, against the value that was painted."""
+"""Each feature of a painted reflector, against the value that was painted."""
 
 import numpy as np
 import pytest
@@ -17,17 +17,22 @@ from painted import (
     paint,
 )
 
-from sarfocus.picking.bed.features import Traits, traits_of
-from sarfocus.picking.bed.picker import clues_to_position
-from sarfocus.picking.bed.route import MOST_SUPPORT, Scale, Term
+from sarfocus.picking.bed.features import (
+    MOST_SUPPORT,
+    Features,
+    LogisticModel,
+    Term,
+    features_of,
+    position_features,
+)
 
 MIRROR = Echo(702, 40)
 
 
 def usual(path, *echoes, bins=None, **options):
-    """The median of each trait along some depths."""
+    """The median of each feature along some depths."""
     evidence = evidence_of(paint(SURFACE, *echoes, **options))
-    return Traits(*map(np.median, traits_of(evidence, along(path, bins))))
+    return Features(*map(np.median, features_of(evidence, along(path, bins))))
 
 
 def spreading(depth, height=3000):
@@ -49,9 +54,9 @@ def test_the_surface_is_expected_to_outshine_the_ice_by_25_db():
 def test_excess_is_over_the_trend_of_the_layers(fall):
     depths = np.array([210, 300, 420, 510, 702])
     levels = 60 - fall * depths - spreading(depths) + spreading(0) + [0, 0, 0, 0, 7]
-    traits = usual(702, *map(Echo, depths, levels))
-    assert traits.excess == pytest.approx(7, abs=0.5)
-    assert traits.prominence <= 17.5  # such clear ice cannot have absorbed more
+    features = usual(702, *map(Echo, depths, levels))
+    assert features.excess == pytest.approx(7, abs=0.5)
+    assert features.prominence <= 17.5  # such clear ice cannot have absorbed more
 
 
 def test_one_layer_cannot_show_the_loss_so_the_coldest_ice_s_is_assumed():
@@ -64,7 +69,7 @@ def test_with_no_layers_the_excess_is_over_the_ice():
 
 
 @pytest.mark.parametrize("level", [14, 22, 45])
-def test_rock_flickers_as_speckle_does_and_a_mirror_does_not(level):
+def test_rock_fluctuates_as_speckle_does_and_a_mirror_does_not(level):
     """Four looks of speckle have a scatter of 2.3 dB."""
     rock, mirror = (usual(702, *LAYERS, Echo(702, level, rough)) for rough in (True, False))
     assert rock.roughness == pytest.approx(1, abs=0.3) and rock.speckle == pytest.approx(
@@ -79,7 +84,7 @@ def test_speckle_counts_for_less_on_a_short_stretch_and_for_nothing_if_the_layer
     assert abs(usual(HILLS, *rough_layers, ROCK).speckle) < 0.5
 
 
-def test_a_steady_rise_or_a_slope_across_rows_is_no_flicker():
+def test_a_steady_rise_or_a_slope_across_rows_is_no_fluctuation():
     assert abs(usual(600 + 0.11 * X, Echo(600 + 0.11 * X, 25 + X / 40)).roughness) < 0.1
 
 
@@ -99,9 +104,9 @@ def test_a_tail_is_scatter_that_goes_on_under_a_rough_echo():
     assert usual(702, Echo(702, 24), *tail[1:]).tail < 3
 
 
-def test_length_and_room():
-    traits = usual(702, MIRROR, bins=slice(10, 42), depth=DEPTH[DEPTH < 702 + 31.2 * CELL])
-    assert traits.length == 5 and traits.room == pytest.approx(5)
+def test_length_and_the_record_left():
+    features = usual(702, MIRROR, bins=slice(10, 42), depth=DEPTH[DEPTH < 702 + 31.2 * CELL])
+    assert features.length == 5 and features.record_left == pytest.approx(5)
 
 
 def test_what_lies_beneath_unless_it_is_a_multiple():
@@ -138,17 +143,17 @@ def test_a_flank_a_point_and_the_surface_s_multiple():
     assert usual(702, MIRROR, height=702 * ICE).on_multiple == 1 > usual(702, MIRROR).on_multiple
 
 
-def test_clues_to_a_pick_s_position():
+def test_the_features_of_a_pick_s_position():
     stairs = 600 + CELL * np.arange(len(X)) / 2
     others = Echo(stairs - 6 * CELL, 43), Echo(stairs + 6 * CELL, 35)
     evidence = evidence_of(paint(SURFACE, Echo(stairs, 40), *others))
-    clues = {k: np.median(v) for k, v in clues_to_position(evidence, along(stairs)).items()}
+    found = {k: np.median(v) for k, v in position_features(evidence, along(stairs)).items()}
     wanted = {"echo": 8, "rival_above": 3, "rival_beneath": -5, "step": 0.5}
-    assert clues == pytest.approx(wanted, abs=0.15)
-    assert np.median(clues_to_position(evidence, along(300))["echo"]) < 0
+    assert found == pytest.approx(wanted, abs=0.15)
+    assert np.median(position_features(evidence, along(300))["echo"]) < 0
 
 
 def test_support_is_limited_and_doubt_is_not():
-    scale = Scale(-2, (Term("bright", 10, 30, 20), Term("faint", 4, 2, -3)))
-    traits = {"bright": np.array([0, 12, 99, 99]), "faint": np.array([9, 3, 9, 0])}
-    np.testing.assert_allclose(scale.odds(traits), [-2, -1.5, MOST_SUPPORT, MOST_SUPPORT - 3])
+    model = LogisticModel(-2, (Term("bright", 10, 30, 20), Term("faint", 4, 2, -3)))
+    features = {"bright": np.array([0, 12, 99, 99]), "faint": np.array([9, 3, 9, 0])}
+    np.testing.assert_allclose(model.log_odds(features), [-2, -1.5, MOST_SUPPORT, MOST_SUPPORT - 3])

@@ -10,6 +10,7 @@ from scenes import RADAR, C, datasets_of, simulated
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.picking.layers import imaging
+from sarfocus.picking.layers.dips import multiple_shows
 
 QUIET = UNIFORM | {"steep_layers": "ignore"}
 _DIMENSIONS = {"echo": ("pulse", "sample"), "twtt": "sample"}
@@ -292,3 +293,14 @@ def test_focus_is_silent_where_its_beam_holds_the_layers(pulses):
     for line, beam in ((pulses, 90), (pulses_over([Layer(220, 3), Layer(300, 4)]), 30)):
         product = sarfocus.focus(line, **UNIFORM, aperture=beam, depth=(150, 450, 6), no_bed=True)
         assert product.attrs["warnings"] == "none"
+
+
+@pytest.mark.parametrize(
+    ("frames", "cells_off", "shows"), [(20, 0, True), (14, 0, True), (6, 0, False), (20, 1, False)]
+)
+def test_a_multiple_peaks_at_its_own_depth_in_most_frames(frames, cells_off, shows):
+    """A layer one cell away is bright there too, but peaks beside it."""
+    cells = np.linspace(-5, 5, 41)
+    power = np.random.default_rng(0).exponential(size=(20, len(cells), 32))
+    power[:frames, :, 16] += 1e4 * np.exp(-((cells - cells_off) ** 2))
+    assert multiple_shows(power, np.tile(np.abs(cells), (20, 1)), np.full(20, 16)) == shows

@@ -1,26 +1,15 @@
-"""A horizon's power beside a fault, and its confidence where two layers meet."""
+"""A horizon's course and confidence where two layers meet."""
 
 import numpy as np
 import pytest
 from bare_lines import reflection
-from folds import ICE, SAMPLES, UNIFORM, Layer, pulses_over
+from folds import ICE, SAMPLES, UNIFORM, pulses_over
 
 import sarfocus
-from sarfocus.picking.layers.chains import Chain, part_at_junctions
+from sarfocus.picking.layers.chains import Chain
+from sarfocus.picking.layers.neighbours import part_at_junctions
 
 NODES = 25.0 * np.arange(120)
-
-
-def test_power_is_right_or_withheld_beside_a_gap_and_at_the_ends():
-    pulses = pulses_over([Layer(220, 0, 10)], 1800)
-    pulses["echo"].values[np.abs(pulses["x"].values - 900) < 50] = 0
-    with pytest.warns(sarfocus.SarfocusWarning, match="blank"):
-        found = sarfocus.horizons(pulses, depth="100:330:3", no_bed=True, **UNIFORM)
-    power = found["horizon_power_db"].max("horizon")
-    assert np.abs(power - power.median()).max() < 1
-    assert power.sel(distance=slice(70, 550)).notnull().all()
-    assert found["horizon_depth"].sel(distance=slice(700, 830)).notnull().any("horizon").all()
-    assert not (found["horizon_confidence"].sel(distance=slice(855, 945)) >= 0.8).any()
 
 
 def test_no_horizon_passes_from_one_layer_to_another_at_an_unconformity():

@@ -20,7 +20,7 @@ from painted import (
     section_of,
 )
 
-from sarfocus.picking.bed.route import Candidate, _first_arrivals_first, _lengthened
+from sarfocus.picking.bed.path import Candidate, doubt_multiples, lengthened
 
 SHELF = 400 + 0.004 * X
 
@@ -41,12 +41,12 @@ def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
 def test_a_prominent_echo_is_followed_to_its_end_and_a_layer_for_a_few_bins():
     evidence = evidence_of(paint(SURFACE, *LAYERS, Echo(HILLS, 45).within(X[30], X[110])))
     free = np.ones(evidence.score.shape, bool)
-    rock = _lengthened(evidence, along(HILLS, slice(60, 70)), free)
+    rock = lengthened(evidence, along(HILLS, slice(60, 70)), free)
     assert rock.bins[[0, -1]] == pytest.approx([30, 109], abs=3)
     assert np.abs(DEPTH[rock.rows] - HILLS[rock.bins]).max() < CELL
-    shared = _lengthened(evidence, along(HILLS, slice(60, 70)), free & (X[90] > X)[:, None])
+    shared = lengthened(evidence, along(HILLS, slice(60, 70)), free & (X[90] > X)[:, None])
     assert shared.bins[-1] == 89
-    layer = _lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)), free)
+    layer = lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)), free)
     assert layer.bins.tolist() == [*range(55, 75)]
 
 
@@ -269,12 +269,12 @@ def test_a_glimpse_of_a_bed_is_never_sure(bins, is_sure):
 
 
 @pytest.mark.parametrize(("level", "is_multiple"), [(30, True), (60, False)])
-def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_odds(level, is_multiple):
+def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_log_odds(level, is_multiple):
     paths = SHELF, SHELF + 260 / ICE, SHELF + 330
     echoes = Echo(paths[0], 50), Echo(paths[1], level), Echo(paths[2], 30)
     candidates = [Candidate(along(path), 4 + 0 * X) for path in paths]
-    judged = _first_arrivals_first(section_of(paint(SURFACE, *echoes, height=260)), candidates)
-    assert [each.odds.max() < 0 for each in judged] == [False, is_multiple, False]
+    judged = doubt_multiples(section_of(paint(SURFACE, *echoes, height=260)), candidates)
+    assert [each.log_odds.max() < 0 for each in judged] == [False, is_multiple, False]
 
 
 @pytest.mark.parametrize("over", [15, 25])
@@ -303,18 +303,18 @@ def test_the_multiple_of_a_bed_too_shallow_to_search_is_not_sure(thickness):
     assert_confident(bed, base, share=0)
 
 
-def test_a_path_that_slides_onto_a_multiple_loses_its_odds_there_alone():
+def test_a_path_that_slides_onto_a_multiple_loses_its_log_odds_there_alone():
     later = SHELF + 130 / ICE
     section = section_of(paint(SURFACE, Echo(SHELF, 60), Echo(later, 35), height=130))
     paths = SHELF, np.where(X < 1500, SHELF, later)
-    first, second = _first_arrivals_first(section, [Candidate(along(p), 4 + 0 * X) for p in paths])
-    assert (first.odds == 4).all()
-    np.testing.assert_array_equal(second.odds < 0, X >= 1500)
+    first, second = doubt_multiples(section, [Candidate(along(p), 4 + 0 * X) for p in paths])
+    assert (first.log_odds == 4).all()
+    np.testing.assert_array_equal(second.log_odds < 0, X >= 1500)
 
 
-def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_odds():
+def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_log_odds():
     layer = 250 + 0 * X
     base = layer + 400 / ICE + 0.1 * (np.minimum(X, 1200) - 1200 + np.maximum(X, 1800) - 1800)
     section = section_of(paint(SURFACE, Echo(layer, 60), Echo(base, 35), height=400))
     candidates = [Candidate(along(path), 4 + 0 * X) for path in (layer, base)]
-    assert all((each.odds == 4).all() for each in _first_arrivals_first(section, candidates))
+    assert all((each.log_odds == 4).all() for each in doubt_multiples(section, candidates))

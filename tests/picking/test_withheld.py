@@ -8,7 +8,7 @@ import pytest
 import xarray
 from bare_lines import reflection
 from echograms import Flight, open_polar
-from folds import CELL, HEIGHT, ICE, SAMPLES, UNIFORM, pulses_over
+from folds import CELL, HEIGHT, ICE, SAMPLES, UNIFORM, Layer, pulses_over
 from scenes import ROOT, error_db, gaussian, image_of
 
 import sarfocus
@@ -226,3 +226,15 @@ def test_both_kernels_give_a_burst_the_same_weight():
     pulses, grid = with_burst(10), {"along": "560:700", "spacing": 10, "depth": "340:420:4"}
     fast, exact = (focused(pulses, kernel=k, no_bed=True, **grid) for k in ("fast", "reference"))
     assert error_db(image_of(fast), image_of(exact)) < -35
+
+
+def test_a_horizon_s_power_is_right_or_withheld_beside_a_gap_and_at_the_ends():
+    pulses = pulses_over([Layer(220, 0, 10)], 1800)
+    pulses["echo"].values[np.abs(pulses["x"].values - 900) < 50] = 0
+    with pytest.warns(sarfocus.SarfocusWarning, match="blank"):
+        found = sarfocus.horizons(pulses, depth="100:330:3", no_bed=True, **UNIFORM)
+    power = found["horizon_power_db"].max("horizon")
+    assert np.abs(power - power.median()).max() < 1
+    assert power.sel(distance=slice(70, 550)).notnull().all()
+    assert found["horizon_depth"].sel(distance=slice(700, 830)).notnull().any("horizon").all()
+    assert not (found["horizon_confidence"].sel(distance=slice(855, 945)) >= 0.8).any()
