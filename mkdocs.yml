@@ -52,6 +52,7 @@ nav:
       - reference/python.md
       - reference/limits.md
       - reference/limits.md
+      - reference/limits.md
       - reference/glossary.md
       - Files that go in:
           - reference/input-files.md

@@ -152,6 +152,13 @@ def _warn_of_result(result: "JobResult", *_: object) -> None:
         warn(f"{result.name}: failed: {result.reason}")
 
 
+def duration(seconds: float) -> str:
+    """Return a time in words, no more exactly than a forecast deserves."""
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 def _with_plain_paths(results: list["JobResult"]) -> tuple["JobResult", ...]:
     """Return the results with each "folder/.." taken out of their paths."""
 

@@ -113,7 +113,7 @@ def _write_bed(draft: Draft, guide: Guide, workers: Workers) -> None:
     import h5py
 
     from sarfocus.io.product_file import open_product
-    from sarfocus.picking.bed.results import measure_bed
+    from sarfocus.picking.bed.picker import measure_bed
 
     # By its name, since HDF5 reads parts of columns far faster that way than through a stream.
     with open_product(draft.path) as product:

@@ -19,7 +19,7 @@ from sarfocus.io.product_file import create_product, guide_attributes, history
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import strips
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.picking.bed.results import measure_bed
+from sarfocus.picking.bed.picker import measure_bed
 from sarfocus.product import Product
 from sarfocus.settings import Settings
 from sarfocus.settings.firn_choices import CHOICES

@@ -20,7 +20,7 @@ from sarfocus.focusing.averaging import band_power
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.io.product_file import open_product
 from sarfocus.picking.artefacts import stripes_in, surface_multiples
-from sarfocus.picking.bed.contrast import contrast_of
+from sarfocus.picking.bed.evidence import contrast_of
 from sarfocus.product import Product
 from sarfocus.settings import Settings
 

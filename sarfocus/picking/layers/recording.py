@@ -19,11 +19,10 @@ from sarfocus.io.product_file import COLUMNS, add_horizons, create_product, hist
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers
+from sarfocus.picking.layers.chains import SURFACE_CELLS, outshone
 from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, why_not_phase
-from sarfocus.picking.layers.peaks import SURFACE_CELLS, outshone
-from sarfocus.picking.layers.screening import ice_base
 from sarfocus.picking.layers.slants import is_aliased, warn_of_aliasing
-from sarfocus.picking.layers.tracing import trace_horizons
+from sarfocus.picking.layers.tracing import ice_base, trace_horizons
 from sarfocus.product import Product, join_notes
 from sarfocus.settings.uses import BEAM
 from sarfocus.version import __version__
