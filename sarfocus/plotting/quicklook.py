@@ -1,13 +1,13 @@
 """The radargram that is drawn beside every product.
 
-It has one fixed layout, so Pillow can draw it. Loading and running Matplotlib would add a fifth to
-the time that it takes to focus a flight line.
+Pillow draws it, and not Matplotlib as in `radargram`, because loading and running Matplotlib would
+add a fifth to the time that it takes to focus a flight line. That is possible since it has one
+fixed layout. Its pixels, scale, picks and title come from `views`, as every radargram's do.
 """
 
 import contextlib
 import importlib.util
 import io
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,35 +16,38 @@ from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 from sarfocus.io.files import atomic_write
 from sarfocus.io.outputs import MAKER
 from sarfocus.numerics import Floats, decibels, runs
-from sarfocus.plotting.conventions import BLUE, VERMILION, YELLOW, distance_unit, full_title
-from sarfocus.plotting.doubt import bead_places, doubt_label
-from sarfocus.plotting.views import Limits, View, overview_of, power_limits
+from sarfocus.plotting.conventions import METRES_IN, Limits, bead_places, distance_unit, full_title
+from sarfocus.plotting.views import View, overview_of, picks_of, power_limits, title_of
 from sarfocus.product import Product
 
 Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
 
-# In pixels.
-_PAGE, _IMAGE, _BAR_WIDTH = (1400, 700), (1150, 525), 20
-_LEFT, _TOP = 110, 42
-_RIGHT, _BOTTOM = _LEFT + _IMAGE[0], _TOP + _IMAGE[1]
-_BAR = _RIGHT + 26
-_TEXT, _SMALL_TEXT, _TICK = 22, 19, 9
+# The layout, in pixels.
+_PAGE = 1400, 700
 _THUMBNAIL = 700, 350
-_DASH, _DASH_PERIOD, _BEAD = 4, 10, 8
-_KEY_ROW, _KEY_COLUMNS = _PAGE[1] - 28, (330, 510, 690)
+_IMAGE = 1150, 525
+_LEFT, _TOP = 110, 42  # the image's corner
+_RIGHT, _BOTTOM = _LEFT + _IMAGE[0], _TOP + _IMAGE[1]
+_BAR_LEFT, _BAR_RIGHT = _RIGHT + 26, _RIGHT + 46  # the colour bar's sides
+_KEY_ROW = _PAGE[1] - 28
+_KEY_COLUMNS = 330, 510, 690
+_TEXT, _SMALL_TEXT = 22, 19  # sizes of type
+_TICK = 9  # length
+_DASH, _DASH_PERIOD = 4, 10
+_BEAD = 8  # diameter
 
 
 def save_quicklook(path: Path, product: Product, title: str | None = None) -> None:
-    content, notes = io.BytesIO(), PngImagePlugin.PngInfo()
-    notes.add_text("Software", MAKER)
+    content, metadata = io.BytesIO(), PngImagePlugin.PngInfo()
+    metadata.add_text("Software", MAKER)
     # Speckle barely compresses, however hard one tries.
-    draw_quicklook(product, title).save(content, "png", compress_level=1, pnginfo=notes)
+    draw_quicklook(product, title).save(content, "png", compress_level=1, pnginfo=metadata)
     with atomic_write(path) as draft:
         draft.path.write_bytes(content.getbuffer())
 
 
 def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
-    """A JPEG of the quick-look, which is drawn anew if there is none to hand."""
+    """Return a small JPEG of the quick-look, which is drawn anew if there is none to hand."""
     if quicklook is not None:
         with Image.open(quicklook) as file:
             picture = file.convert("RGB")
@@ -57,49 +60,43 @@ def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
 
 
 def draw_quicklook(product: Product, title: str | None = None) -> Image.Image:
+    """Return the whole line, equalised, with its axes, colour bar, title and picks."""
     view = View(equalise=True)
     overview = overview_of(product, view, _IMAGE)
     limits = power_limits([product], [overview], view)
     left, right, bottom, top = overview.extent
-    unit, metres = distance_unit(right - left)
+    unit = distance_unit(right - left)
 
     page = Image.new("RGB", _PAGE, "white")
-    _paste_levels(page, decibels(overview.power).T, limits, _LEFT, _IMAGE[0])
-    _paste_levels(page, np.linspace(*limits[::-1], 256)[:, None], limits, _BAR, _BAR_WIDTH)
+    _paste_levels(page, decibels(overview.power).T, limits, _LEFT, _RIGHT)
+    _paste_levels(page, np.linspace(*limits[::-1], 256)[:, None], limits, _BAR_LEFT, _BAR_RIGHT)
     pen, small = ImageDraw.Draw(page), _font(_SMALL_TEXT)
-    for x, label in _ticks((left / metres, right / metres), _LEFT, _RIGHT):
+    for x, label in _ticks((left / METRES_IN[unit], right / METRES_IN[unit]), _LEFT, _RIGHT):
         pen.line([x, _BOTTOM, x, _BOTTOM + _TICK], "black", 2)
         pen.text((x, _BOTTOM + 2 * _TICK), label, "black", small, "mt")
     for y, label in _ticks((top, bottom), _TOP, _BOTTOM):
         pen.line([_LEFT - _TICK, y, _LEFT, y], "black", 2)
         pen.text((_LEFT - 2 * _TICK, y), label, "black", small, "rm")
     for y, label in _ticks(limits, _BOTTOM, _TOP):
-        pen.line([_BAR + _BAR_WIDTH, y, _BAR + _BAR_WIDTH + _TICK, y], "black", 2)
-        pen.text((_BAR + _BAR_WIDTH + 2 * _TICK, y), label, "black", small, "lm")
-    pen.text(
-        ((_LEFT + _RIGHT) / 2, _BOTTOM + 60), f"Distance ({unit})", "black", _font(_TEXT), "mm"
-    )
+        pen.line([_BAR_RIGHT, y, _BAR_RIGHT + _TICK, y], "black", 2)
+        pen.text((_BAR_RIGHT + 2 * _TICK, y), label, "black", small, "lm")
+    under_image = (_LEFT + _RIGHT) / 2, _BOTTOM + 60
+    pen.text(under_image, f"Distance ({unit})", "black", _font(_TEXT), "mm")
     _write_upwards(page, "Depth (m)", 6)
     _write_upwards(page, view.power_label, _PAGE[0] - 36)
-    _write_title(
-        pen, product.attributes.get("title", "") if title is None else title, product.simulated
-    )
-
+    _write_title(pen, full_title(title_of(product, title), product.simulated))
     _draw_picks(pen, product, overview.extent)
     return page
 
 
 def _draw_picks(pen: ImageDraw.ImageDraw, product: Product, extent: tuple[float, ...]) -> None:
-    """With a key."""
+    """Draw each pick that is in view, with its entry in the key."""
     left, right, bottom, top = extent
     x = np.interp(product.distance, (left, right), (_LEFT, _RIGHT))
-    doubted = np.where(product.doubtful, product.column("bed_depth"), np.nan)
-    picks: tuple[tuple[str, Floats, Callable[..., None], str], ...] = (
-        ("Surface", 0 * product.height, _draw_dashes, BLUE),
-        ("Bed pick", product.confident("bed_depth"), _draw_dashes, VERMILION),
-        (doubt_label(product.settings.min_confidence), doubted, _draw_beads, YELLOW),
-    )
-    for start, (label, depth, draw, colour) in zip(_KEY_COLUMNS, picks, strict=True):
+    draws = _draw_dashes, _draw_dashes, _draw_beads
+    for (label, depth, colour), draw, start in zip(
+        picks_of(product), draws, _KEY_COLUMNS, strict=True
+    ):
         y = np.interp(depth, (top, bottom), (_TOP, _BOTTOM), np.nan, np.nan)
         if np.isfinite(y).any():
             draw(pen, x, y, colour)
@@ -108,29 +105,27 @@ def _draw_picks(pen: ImageDraw.ImageDraw, product: Product, extent: tuple[float,
             pen.text((key[-1] + 14, _KEY_ROW), label, "black", _font(_SMALL_TEXT), "lm")
 
 
-def _paste_levels(page: Image.Image, level: Floats, limits: Limits, left: int, width: int) -> None:
-    """In grey and in a frame, with white where there are no data."""
+def _paste_levels(page: Image.Image, level: Floats, limits: Limits, left: int, right: int) -> None:
+    """Paste levels in dB as a framed grey picture, which is white where there are no data."""
     grey = np.nan_to_num(np.interp(level, limits, (0, 255)), nan=255).round().astype(np.uint8)
-    picture = Image.fromarray(grey).resize((width, _IMAGE[1]), Image.Resampling.NEAREST)
+    picture = Image.fromarray(grey).resize((right - left, _IMAGE[1]), Image.Resampling.NEAREST)
     page.paste(picture, (left, _TOP))
-    ImageDraw.Draw(page).rectangle([left - 1, _TOP - 1, left + width, _BOTTOM], outline="black")
+    ImageDraw.Draw(page).rectangle([left - 1, _TOP - 1, right, _BOTTOM], outline="black")
 
 
 def _ticks(limits: Limits, start: float, end: float) -> list[tuple[float, str]]:
-    """The places and labels of round values, along an axis that runs between two pixels."""
+    """Return the places and labels of round values, on an axis that runs between two pixels."""
     span = limits[1] - limits[0]
     steps = 10 ** np.floor(np.log10(span / 8)) * np.array([1, 2, 5, 10])
     step = steps[steps >= span / 8][0]
     values = step * np.arange(np.ceil(limits[0] / step), np.floor(limits[1] / step) + 1) + 0.0
     places = np.interp(values, limits, (start, end))
-    return [
-        (place, f"{value:.10g}".replace("-", "−"))
-        for place, value in zip(places, values, strict=True)
-    ]
+    labels = [f"{value:.10g}".replace("-", "−") for value in values]
+    return list(zip(places, labels, strict=True))
 
 
 def _draw_dashes(pen: ImageDraw.ImageDraw, x: Floats, y: Floats, colour: str) -> None:
-    """Dashed, so that the echo under a pick can be seen. NaN leaves a gap."""
+    """Draw a dashed line, so that the echo under a pick can be seen. NaN leaves a gap."""
     across = np.arange(np.ceil(x[0]), x[-1])
     down = np.interp(across, x, y)
     for start, stop in runs(np.isfinite(down) & (across % _DASH_PERIOD < _DASH)):
@@ -148,9 +143,9 @@ def _write_upwards(page: Image.Image, text: str, left: int) -> None:
     page.paste(strip.rotate(90, expand=True), (left, _TOP))
 
 
-def _write_title(pen: ImageDraw.ImageDraw, title: str, simulated: bool) -> None:
-    """On one line. One that is too long loses its middle."""
-    text, font = " ".join(full_title(str(title), simulated).split()), _font(_TEXT)
+def _write_title(pen: ImageDraw.ImageDraw, title: str) -> None:
+    """Write the title on one line. If it is too long, it loses its middle."""
+    text, font = " ".join(title.split()), _font(_TEXT)
     keep = min(len(text) // 2, 100)
     while font.getlength(text) > _IMAGE[0]:
         keep -= 1
@@ -159,7 +154,7 @@ def _write_title(pen: ImageDraw.ImageDraw, title: str, simulated: bool) -> None:
 
 
 def _font(size: int) -> Font:
-    """The one that Matplotlib carries, so that all figures match; or else Pillow's own."""
+    """Return the font that Matplotlib carries, so that all figures match, or else Pillow's own."""
     package = importlib.util.find_spec("matplotlib")
     with contextlib.suppress(OSError):
         folder = Path(package.origin or "").parent if package else Path()

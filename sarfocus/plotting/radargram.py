@@ -1,194 +1,81 @@
-"""One radargram: in grey, coloured by Doppler band, or of dips."""
+"""One radargram on Matplotlib's axes, with its picks and horizons.
+
+Its pixels are power in grey, power coloured by Doppler band, or the dips that `horizons` measured.
+"""
 
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize, to_rgb
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.averaging import Overview, gap_reach
 from sarfocus.focusing.doppler import band_angles
-from sarfocus.numerics import Floats, decibels
+from sarfocus.numerics import Booleans, Floats, decibels
 from sarfocus.plotting import style
 from sarfocus.plotting.conventions import (
-    BLUE,
     GREEN,
+    METRES_IN,
     ORANGE,
     PINK,
-    POINTS_PER_INCH,
     SKY,
-    VERMILION,
     DistanceUnit,
+    Limits,
     distance_unit,
+    doubt_label,
 )
-from sarfocus.plotting.doubt import doubt_label, draw_beads
-from sarfocus.plotting.views import Limits, View, overview_of, power_limits
+from sarfocus.plotting.views import Pick, View, overview_of, picks_of, power_limits, title_of
 from sarfocus.product import Product
 
-# JOINED plots.doppler_bands
-# A radargram coloured by Doppler band.
-
+_IMAGE_ID = "radargram_in_{}"  # records the unit of distance, since the axis may be relabelled
+_DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
 # Orange against blue is the one contrast of hue that every common kind of colour vision keeps.
 _BAND_COLOURS = ("#ff9d00", "#f2f2f2", "#3d9bff")
+_HORIZON_COLOURS = (ORANGE, SKY, GREEN, PINK)
+_NAME_SIZE = 6.0  # points, for a horizon's name
+_DASHED, _DOTTED = (2, 3), (1, 1.5)  # our picks and an archive's: line widths on and off
 
 
-def composite(overview: Overview, level: Floats, limits: tuple[float, float]) -> Floats:
-    """Brightness is total power, and hue is the mix of the three bands. RGBA."""
-    share = np.nan_to_num(overview.power / np.maximum(overview.total, 1e-37)[..., None]) ** 2
-    share /= np.maximum(share.sum(axis=-1, keepdims=True), 1e-30)
-    brightness = np.nan_to_num(np.clip((level - limits[0]) / (limits[1] - limits[0]), 0, 1))
-    colour = share @ np.array([to_rgb(name) for name in _BAND_COLOURS])
-    colour *= (brightness**0.8 / np.maximum(colour.max(axis=-1), 1e-6))[..., None]
-    return np.dstack([np.clip(colour, 0, 1), ~np.isnan(level)])
-
-
-def band_keys(product: Product) -> list[Artist]:
-    meanings = ("Deepens forward", "Level", "Rises forward")
-    if product.settings.squint:
-        meanings = ("Rear band", "Centre band", "Front band")
-    return [
-        Patch(
-            facecolor=colour,
-            edgecolor="black",
-            linewidth=0.4,
-            label=f"{meaning} (beam at {angle:.0f}°)".replace("-", "−"),
-        )
-        for colour, meaning, angle in zip(
-            _BAND_COLOURS, meanings, band_angles(product) + 0.0, strict=True
-        )
-    ]
-
-
-# JOINED plots.horizons
-# Horizons over a radargram, and the scale on which dips are drawn.
-
-DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
-DIP_LABEL = "Dip (°), positive where layers deepen to the right"
-
-_COLOURS = (ORANGE, SKY, GREEN, PINK)
-_LABEL_SIZE = 6.0  # points
-
-
-def dip_limits(overviews: Sequence[Overview]) -> tuple[float, float]:
-    """Even about zero, in degrees."""
-    dips = np.concatenate([np.abs(each.power[np.isfinite(each.power)]) for each in overviews])
-    most = float(np.ceil(2 * np.percentile(dips, 99.5)) / 2) if len(dips) else 1.0
-    return -max(most, 0.5), max(most, 0.5)
-
-
-def draw_horizons(
-    ax: Axes, product: Product, shown: slice, metres: float, placed: Callable[[Floats], Floats]
-) -> None:
-    """On axes whose limits are set. Doubtful parts are dotted.
-
-    `metres` is the size of the horizontal axis's unit, and `placed` turns depths into heights.
-    """
-    distance, (low, high) = product.distance[shown] / metres, sorted(ax.get_ylim())
-    least, labels = product.settings.min_confidence, []
-    for number, name in enumerate(product.horizon_names):
-        height = placed(product.horizon(number, "depth"))[shown]
-        in_view = np.flatnonzero((low <= height) & (height <= high))
-        if not len(in_view):
-            continue
-        is_sure = product.horizon(number, "confidence")[shown] >= least
-        colour = _COLOURS[number % len(_COLOURS)]
-        ax.plot(distance, np.where(is_sure, height, np.nan), c=colour, lw=0.5, label="Horizon")
-        if not is_sure[in_view].all():
-            touching = np.convolve(~is_sure, [1, 1, 1], "same") > 0
-            doubted = np.where(touching, height, np.nan)
-            label = f"Doubtful horizon (confidence under {least:g})"
-            ax.plot(distance, doubted, c=colour, lw=0.7, dashes=(1, 2), label=label)
-        labels.append((name, distance[in_view[0]], height[in_view[0]], len(in_view)))
-    _label(ax, labels, set(product.given_names))
-
-
-def _label(ax: Axes, labels: list[tuple[str, float, float, int]], given: set[str]) -> None:
-    """Every name of the user's; then others, longest first, where there is room."""
-    size, taken = _LABEL_SIZE * ax.figure.dpi / POINTS_PER_INCH, list[tuple[Floats, int]]()
-    labels.sort(key=lambda each: (each[0] not in given, -each[3]))
-    for name, x, y, length in labels:
-        place = ax.transData.transform((x, y)) / size
-        is_clear = all(
-            abs(place[1] - at[1]) > 1.4 or not -len(name) < place[0] - at[0] < width
-            for at, width in taken
-        )
-        is_long = length > 0.3 * max(each[3] for each in labels)
-        if (is_clear and is_long) or name in given:
-            taken.append((place, len(name)))
-            ax.annotate(
-                name,
-                (x, y),
-                (2, 1),
-                textcoords="offset points",
-                color="black",
-                fontsize=_LABEL_SIZE,
-                path_effects=[withStroke(linewidth=1.5, foreground="white")],
-                parse_math=False,
-                clip_on=True,
-            )
-
-
-# JOINED plots.radargram
-
-_NAME = "radargram_in_{}"  # of the image, since its axis may be relabelled
+class _HorizonName(NamedTuple):
+    text: str
+    start: tuple[float, float]  # the horizon's first point in view
+    length: int  # how many of its points are in view
 
 
 def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) -> None:
+    """Draw a radargram that stands alone, with its own scale, title and legend."""
     overview = overview_of(product, view, ax.bbox.size)
     draw_panel(ax, product, overview, view, limits_of([product], [overview], view))
     style.set_title(ax, title_of(product, title), product.simulated)
-    keys = band_keys(product) if view.dips and not product.has_dips else []
+    keys = band_keys(product) if view.shows_bands(product) else []
     doubt = doubt_label(product.settings.min_confidence)
     keys += [line for line in ax.lines if line.get_label() == doubt]
     if keys:
         ax.legend(handles=keys, frameon=True, loc="lower left")
 
 
-def shared_unit(ax: Axes) -> DistanceUnit:
-    """That of any radargram on other axes whose distances are tied to these."""
-    others = (each for each in ax.get_shared_x_axes().get_siblings(ax) if each is not ax)
-    drawn = {image.get_gid() for each in others for image in each.images}
-    return "km" if _NAME.format("km") in drawn else "m" if _NAME.format("m") in drawn else "auto"
-
-
-def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
-    measured = [view.dips and product.has_dips for product in products]
-    if any(measured) and not all(measured):
-        raise SarfocusError("--dips draws products of `horizons` in degrees; give those apart")
-    return view.limits or (
-        dip_limits(overviews) if all(measured) else power_limits(products, overviews, view)
-    )
-
-
-def colours_of(product: Product, view: View) -> Colormap:
-    if view.dips and product.has_dips:
-        return style.colour_map(DIP_COLOURS if view.cmap == View.cmap else view.cmap)
-    return style.colour_map("gray" if view.dips else view.cmap)
-
-
-def title_of(product: Product, title: str | None) -> str:
-    return str(product.attributes.get("title", "")) if title is None else title
-
-
 def draw_panel(
     ax: Axes, product: Product, overview: Overview, view: View, limits: Limits, length: float = 0.0
 ) -> tuple[float, float, float, float]:
-    """Returns the image's extent."""
-    unit, metres = distance_unit(length or float(np.ptp(overview.distance)), view.distance_unit)
-    if view.dips and product.has_dips:
+    """Draw an overview and its picks on a given scale, and return the image's extent.
+
+    `length` chooses the unit of distance for panels that share an axis: it is the longest's, m.
+    """
+    unit = distance_unit(length or float(np.ptp(overview.distance)), view.distance_unit)
+    if view.shows_dips(product):
         pixels = overview.power
+    elif view.shows_bands(product):
+        pixels = _colour_by_band(overview, limits)
     else:
-        level = decibels(overview.total)
-        pixels = composite(overview, level, limits) if view.dips else np.maximum(level, limits[0])
-    surface = product.column("surface_elevation")
-    horizontal, vertical = np.reshape(overview.extent, (2, 2))
+        pixels = np.maximum(decibels(overview.total), limits[0])
+    left, right, bottom, top = overview.extent
     if view.elevation:
-        pixels, vertical = _hang_from_surface(pixels, overview, product.distance, surface)
-    extent = (horizontal[0] / metres, horizontal[1] / metres, vertical[0], vertical[1])
+        pixels, (bottom, top) = _hang_from_surface(pixels, overview, product)
+    extent = (left / METRES_IN[unit], right / METRES_IN[unit], bottom, top)
     ax.imshow(
         pixels.swapaxes(0, 1),
         cmap=colours_of(product, view),
@@ -198,61 +85,159 @@ def draw_panel(
         aspect="auto",
         interpolation="nearest",  # the overview has already averaged, and in power
         interpolation_stage="data",
-        gid=_NAME.format(unit),
+        gid=_IMAGE_ID.format(unit),
     )
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
     if view.picks:
-        _draw_picks(ax, product, view, metres)
+        _draw_picks(ax, product, view, product.distance / METRES_IN[unit])
     return extent
 
 
-def _draw_picks(ax: Axes, product: Product, view: View, metres: int) -> None:
-    """`metres` is the size of the horizontal axis's unit."""
-    shown, distance = view.columns(product), product.distance / metres
-    is_after_gap = np.zeros(len(distance), bool)
-    drawn = product.distance[shown]
-    is_after_gap[shown][1:] = np.diff(drawn) > 2 * gap_reach(drawn)
+def shared_unit(ax: Axes) -> DistanceUnit:
+    """Return the unit of any radargram on other axes that share their distances with these."""
+    others = (each for each in ax.get_shared_x_axes().get_siblings(ax) if each is not ax)
+    drawn = {image.get_gid() for each in others for image in each.images}
+    if _IMAGE_ID.format("km") in drawn:
+        return "km"
+    return "m" if _IMAGE_ID.format("m") in drawn else "auto"
 
-    def placed(depth: Floats) -> Floats:
-        return product.column("surface_elevation") - depth if view.elevation else depth
 
-    def as_line(depth: Floats) -> Floats:
-        return np.where(is_after_gap, np.nan, placed(depth))  # so that it crosses no gap
+def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: View) -> Limits:
+    """Return the ends of one colour scale for some panels: in dB, or in degrees for dips."""
+    are_dips = [view.shows_dips(product) for product in products]
+    if any(are_dips) and not all(are_dips):
+        raise SarfocusError("--dips draws products of `horizons` in degrees; give those apart")
+    if view.limits:
+        return view.limits
+    if not any(are_dips):
+        return power_limits(products, overviews, view)
+    dips = np.concatenate([np.abs(each.power[np.isfinite(each.power)]) for each in overviews])
+    steepest = max(float(np.ceil(2 * np.percentile(dips, 99.5)) / 2), 0.5) if len(dips) else 1.0
+    return -steepest, steepest
 
-    colours = (GREEN, PINK) if view.dips else (BLUE, VERMILION)
-    lines = [
-        ("Surface", 0 * product.height, colours[0], (2, 3)),
-        ("Archive's surface pick", product.column("archive_surface_depth"), GREEN, (1, 1.5)),
-        ("Archive's bed pick", product.column("archive_bed_depth"), SKY, (1, 1.5)),
-    ]
-    if product.is_picked:
-        lines.append(("Bed pick", product.confident("bed_depth"), colours[1], (2, 3)))
-    low, high = sorted(ax.get_ylim())
-    for label, depth, colour, dashes in lines:
-        values = as_line(depth)[shown]
-        if ((low <= values) & (values <= high)).any():
-            ax.plot(
-                distance[shown], values, color=colour, linewidth=0.7, dashes=dashes, label=label
-            )
-    if not view.dips:
-        draw_horizons(ax, product, shown, metres, as_line)
-    doubtful, bed = product.doubtful, placed(product.column("bed_depth"))
-    draw_beads(ax, distance[doubtful], bed[doubtful], product.settings.min_confidence)
+
+def colours_of(product: Product, view: View) -> Colormap:
+    if view.shows_bands(product):
+        return style.colour_map("gray")
+    if view.shows_dips(product) and view.cmap == View.cmap:
+        return style.colour_map(_DIP_COLOURS)
+    return style.colour_map(view.cmap)
+
+
+def band_keys(product: Product) -> list[Artist]:
+    """Return the legend's entries for the three Doppler bands."""
+    meanings = ("Deepens forward", "Level", "Rises forward")
+    if product.settings.squint:
+        meanings = ("Rear band", "Centre band", "Front band")
+    angles = band_angles(product) + 0.0  # which turns −0 into 0
+    keys: list[Artist] = []
+    for colour, meaning, angle in zip(_BAND_COLOURS, meanings, angles, strict=True):
+        label = f"{meaning} (beam at {angle:.0f}°)".replace("-", "−")
+        keys.append(Patch(facecolor=colour, edgecolor="black", linewidth=0.4, label=label))
+    return keys
+
+
+def _colour_by_band(overview: Overview, limits: Limits) -> Floats:
+    """Return RGBA pixels whose brightness is the total power, and whose hue mixes the bands'."""
+    level = decibels(overview.total)
+    share = np.nan_to_num(overview.power / np.maximum(overview.total, 1e-37)[..., None]) ** 2
+    share /= np.maximum(share.sum(axis=-1, keepdims=True), 1e-30)
+    brightness = np.nan_to_num(np.clip((level - limits[0]) / (limits[1] - limits[0]), 0, 1))
+    colour = share @ np.array([to_rgb(name) for name in _BAND_COLOURS])
+    colour *= (brightness**0.8 / np.maximum(colour.max(axis=-1), 1e-6))[..., None]
+    return np.dstack([np.clip(colour, 0, 1), ~np.isnan(level)])
 
 
 def _hang_from_surface(
-    pixels: Floats, overview: Overview, distance: Floats, surface: Floats
+    pixels: Floats, overview: Overview, product: Product
 ) -> tuple[Floats, Floats]:
-    """Shift each column to its elevation. Returns the image, and its bottom and top."""
+    """Shift each column to its elevation. Return the new pixels, and their bottom and top, m."""
+    surface = product.column("surface_elevation")
     known = np.isfinite(surface)
     if not known.any():
         raise SarfocusError("the surface's elevation is unknown here; draw against depth instead")
-    top = np.interp(overview.distance, distance[known], surface[known]) - overview.depth[0]
-    rows, span = len(overview.depth), np.ptp(top) + len(overview.depth) * overview.row_step
+    top = np.interp(overview.distance, product.distance[known], surface[known]) - overview.depth[0]
+    rows = len(overview.depth)
+    span = np.ptp(top) + rows * overview.row_step
     step = max(overview.row_step / 3, span / 4000)
     elevation = top.max() + overview.row_step / 2 - step * (np.arange(int(span / step)) + 0.5)
     row = np.rint((top[:, None] - elevation) / overview.row_step).astype(int)
     hung = pixels[np.arange(len(top))[:, None], np.clip(row, 0, rows - 1)]
-    hung[(row < 0) | (row >= rows)] = np.nan if pixels.ndim == 2 else 0
+    hung[(row < 0) | (row >= rows)] = np.nan if pixels.ndim == 2 else 0  # 0 is clear, in RGBA
     return hung, elevation[[-1, 0]] + np.array([-0.5, 0.5]) * step
+
+
+def _draw_picks(ax: Axes, product: Product, view: View, x: Floats) -> None:
+    """Draw the surface, the bed and the horizons. `x` is each column's place on the axis."""
+    shown = view.columns(product)
+    distance, elevation = product.distance[shown], product.column("surface_elevation")
+    is_after_gap = np.append(False, np.diff(distance) > 2 * gap_reach(distance))
+
+    def y_of(depth: Floats) -> Floats:
+        return elevation - depth if view.elevation else depth
+
+    def line_of(depth: Floats) -> Floats:
+        """Return the y of the columns that are shown, broken at each gap in the line."""
+        return np.where(is_after_gap, np.nan, y_of(depth)[shown])
+
+    surface, bed, doubtful = picks_of(product)
+    if view.dips:  # the usual colours are those of the image
+        surface, bed = surface._replace(colour=GREEN), bed._replace(colour=PINK)
+    lines = [
+        (surface, _DASHED),
+        (Pick("Archive's surface pick", product.column("archive_surface_depth"), GREEN), _DOTTED),
+        (Pick("Archive's bed pick", product.column("archive_bed_depth"), SKY), _DOTTED),
+    ]
+    if product.is_picked:
+        lines.append((bed, _DASHED))
+    for (label, depth, colour), dashes in lines:
+        if _is_in_view(ax, y := line_of(depth)).any():
+            ax.plot(x[shown], y, color=colour, linewidth=0.7, dashes=dashes, label=label)
+    if not view.dips:
+        _draw_horizons(ax, product, shown, x[shown], line_of)
+    style.draw_beads(ax, x, y_of(doubtful.depth), product.settings.min_confidence)
+
+
+def _is_in_view(ax: Axes, y: Floats) -> Booleans:
+    low, high = sorted(ax.get_ylim())
+    return (low <= y) & (y <= high)
+
+
+def _draw_horizons(
+    ax: Axes, product: Product, shown: slice, x: Floats, line_of: Callable[[Floats], Floats]
+) -> None:
+    """Draw and name the horizons that are in view, with their doubtful parts dotted."""
+    least, names = product.settings.min_confidence, []
+    for number, name in enumerate(product.horizon_names):
+        y = line_of(product.horizon(number, "depth"))
+        in_view = np.flatnonzero(_is_in_view(ax, y))
+        if not len(in_view):
+            continue
+        is_confident = product.horizon(number, "confidence")[shown] >= least
+        colour = _HORIZON_COLOURS[number % len(_HORIZON_COLOURS)]
+        ax.plot(x, np.where(is_confident, y, np.nan), c=colour, lw=0.5, label="Horizon")
+        if not is_confident[in_view].all():
+            # The dots run one column farther each way, to meet the solid line.
+            is_dotted = np.convolve(~is_confident, [1, 1, 1], "same") > 0
+            label = f"Doubtful horizon (confidence under {least:g})"
+            ax.plot(x, np.where(is_dotted, y, np.nan), c=colour, lw=0.7, dashes=(1, 2), label=label)
+        names.append(_HorizonName(name, (x[in_view[0]], y[in_view[0]]), len(in_view)))
+    _name_horizons(ax, names, set(product.given_names))
+
+
+def _name_horizons(ax: Axes, names: list[_HorizonName], given: set[str]) -> None:
+    """Write every name that the user gave, and then those of long horizons where there is room."""
+    look: Any = {"color": "black", "size": _NAME_SIZE, "path_effects": style.halo(1.5)}
+    character = _NAME_SIZE * ax.figure.dpi / style.POINTS_PER_INCH  # pixels
+    longest = max((name.length for name in names), default=0)
+    written: list[tuple[float, float, int]] = []  # x, y and width, in characters
+    for text, start, length in sorted(names, key=lambda n: (n.text not in given, -n.length)):
+        x, y = ax.transData.transform(start) / character
+        overlaps = any(
+            abs(y - other_y) <= 1.4 and -len(text) < x - other_x < width
+            for other_x, other_y, width in written
+        )
+        if text in given or (length > 0.3 * longest and not overlaps):
+            written.append((x, y, len(text)))
+            style.add_label(ax, text, start, (2, 1), clip_on=True, **look)

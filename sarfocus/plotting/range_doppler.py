@@ -11,17 +11,16 @@ from sarfocus.errors import SarfocusError
 from sarfocus.focusing.doppler import straighten
 from sarfocus.numerics import Floats, between
 from sarfocus.plotting import style
-from sarfocus.plotting.conventions import BLUE, automatic_limits, full_title
+from sarfocus.plotting.conventions import BLUE, Limits, automatic_limits, full_title
 
-Limits = tuple[float, float]
-
+# The paper's line for each model.
 _LINES: tuple[tuple[LineStyleType, str], ...] = (
     ((0, (5, 3)), BLUE),
     ((0, (7, 2.5, 1, 2.5)), "#ff7a1a"),
     ("solid", "black"),
 )
-_MICROSECONDS = 1e6
-DEFAULT_COLOURS = "gray_r"
+_MICROSECONDS = 1e6  # in a second
+_COLOURS = "gray_r"
 
 
 def draw_overlay(
@@ -29,25 +28,17 @@ def draw_overlay(
     data: xr.Dataset,
     title: str = "",
     limits: Limits | None = None,
-    cmap: str | Colormap = DEFAULT_COLOURS,
+    cmap: str | Colormap = _COLOURS,
 ) -> AxesImage:
-    """The image around the bed, under a labelled curve for each model."""
+    """Draw the image around the bed, under a labelled curve for each model, and return it."""
     curves, cell = data["expected_twtt"].values, 1 / data.attrs["bandwidth"]
     nadir = np.nanmin(curves)
     span = max(min(np.nanmax(curves), data["twtt"].values[-1]) - nadir, 20 * cell)
     window = (nadir - 0.12 * span, nadir + 1.02 * span)
-    image = _show(ax, data, data["power_db"].values, window, limits, cmap)
-    for curve, label, (dashes, colour) in reversed(
-        list(zip(curves, _labels(data), _LINES, strict=True))
-    ):
-        ax.plot(
-            data["doppler"],
-            curve * _MICROSECONDS,
-            linestyle=dashes,
-            color=colour,
-            linewidth=0.8,
-            label=label,
-        )
+    image = _draw_image(ax, data, data["power_db"].values, window, limits, cmap)
+    models = list(zip(curves * _MICROSECONDS, _labels(data), _LINES, strict=True))
+    for curve, label, (dashes, colour) in reversed(models):  # so that the solid line is underneath
+        ax.plot(data["doppler"], curve, linestyle=dashes, color=colour, linewidth=0.8, label=label)
     style.set_title(ax, title, bool(data.attrs["simulated"]))
     return image
 
@@ -57,7 +48,7 @@ def save_overlay(
     data: xr.Dataset,
     title: str,
     limits: Limits | None = None,
-    cmap: str | Colormap = DEFAULT_COLOURS,
+    cmap: str | Colormap = _COLOURS,
 ) -> None:
     with page.figure("single", 1.05 if page.is_narrow("single") else 0.7) as figure:
         ax = figure.add_subplot()
@@ -68,26 +59,27 @@ def save_overlay(
 def save_focused(
     page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str | Colormap
 ) -> None:
-    """One panel for each model, in which the right one makes the bed's response flat."""
+    """Save a panel for each model. In that of the right one, the bed's response is flat."""
     delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
     curves = data["expected_twtt"].values
     window = (np.nanmin(curves) - 14 * cell, np.nanmin(curves, axis=1).max() + 8 * cell)
-    stacked = page.is_narrow("double")
-    with page.figure("double", 1.7 if stacked else 0.4) as figure:
-        axes = figure.subplots(*((3, 1) if stacked else (1, 3)), sharey=True)
+    is_stacked = page.is_narrow("double")
+    with page.figure("double", 1.7 if is_stacked else 0.4) as figure:
+        axes = figure.subplots(*((3, 1) if is_stacked else (1, 3)), sharey=True)
         for ax, curve, label, letter in zip(axes, curves, _labels(data), "abc", strict=True):
             level = straighten(data["power_db"].values, delay, curve)
-            image = _show(ax, data, level, window, limits, cmap)
-            limits = image.get_clim()
+            image = _draw_image(ax, data, level, window, limits, cmap)
+            limits = image.get_clim()  # the other panels take the first one's scale
             ax.axhline(np.nanmin(curve) * _MICROSECONDS, color="black", linewidth=0.6)
             style.set_title(ax, f"({letter}) " + label.replace(": ", "\n"))
-            ax.set_ylabel("Corrected time (µs)" if stacked or letter == "a" else "")
-        figure.colorbar(image, ax=axes, label="Power (dB)", pad=0.015, aspect=28)
+            ax.set_ylabel("Corrected time (µs)" if is_stacked or letter == "a" else "")
+        style.add_colour_bar(image, axes, "Power (dB)", aspect=28)
         title = full_title(title, bool(data.attrs["simulated"]))
         figure.suptitle(title, fontsize="medium", parse_math=False)
 
 
 def _labels(data: xr.Dataset) -> list[str]:
+    """Return each model's name, with the depth at which it puts the bed."""
     pairs = zip(data["model"].values, data["bed_depth"].values, strict=True)
     return [
         f"{str(model).capitalize()}: bed at {depth:.{0 if depth >= 100 else 2}f} m"
@@ -95,7 +87,7 @@ def _labels(data: xr.Dataset) -> list[str]:
     ]
 
 
-def _show(
+def _draw_image(
     ax: Axes,
     data: xr.Dataset,
     level: Floats,
@@ -103,6 +95,7 @@ def _show(
     limits: Limits | None,
     cmap: str | Colormap,
 ) -> AxesImage:
+    """Draw levels in dB against Doppler, between the two-way times of `window`, s."""
     delay, doppler = data["twtt"].values, data["doppler"].values
     rows = between(delay, window)
     if rows.stop - rows.start < 2:

@@ -1,70 +1,58 @@
 """A swath as a shaded map, and one slice across it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LightSource, Normalize
 
 from sarfocus.io.exports.geotiff import grid_swath, map_places
+from sarfocus.numerics import Floats
 from sarfocus.plotting import style
 from sarfocus.plotting.conventions import VERMILION
-from sarfocus.plotting.doubt import draw_beads
 from sarfocus.product import is_doubtful
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-_MAP_PIXELS = 1500
+_MAP_PIXELS = 1500  # along the longer side of the map
 
 
 def save_swath(
     page: style.Page,
-    swath: "xr.Dataset",
-    across: "xr.Dataset | None",
+    swath: xr.Dataset,
+    across: xr.Dataset | None,
     title: str,
-    least: float,
+    min_confidence: float,
     cmap: str = "viridis",
 ) -> None:
-    """Points whose confidence is under `least` are marked."""
+    """Save a swath's map, over the slice `across` if there is one."""
     simulated = bool(swath.attrs.get("simulated"))
     places = map_places(swath)[0]
-    width, height = (
-        np.nanmax(places, axis=(0, 1)) - np.nanmin(places, axis=(0, 1))
-        if np.isfinite(places).any()
-        else (1, 1)
-    )
-    shapes = [float(np.clip(0.8 * height / max(width, 1e-9), 0.2, 0.75)) + 0.1]
+    width, height = 1, 1
+    if np.isfinite(places).any():
+        width, height = np.nanmax(places, axis=(0, 1)) - np.nanmin(places, axis=(0, 1))
+    # Each panel's height is a share of the page's width.
+    heights = [float(np.clip(0.8 * height / max(width, 1e-9), 0.2, 0.75)) + 0.1]
     if across is not None:
-        shapes, title = [*shapes, 0.42], f"(a) {title}"
-    with page.figure("double", sum(shapes) + 0.3 * page.is_narrow("double")) as figure:
-        axes = figure.subplots(len(shapes), squeeze=False, height_ratios=shapes)[:, 0]
+        heights, title = [*heights, 0.42], f"(a) {title}"
+    with page.figure("double", sum(heights) + (0.3 if page.is_narrow("double") else 0)) as figure:
+        axes = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         marked = None if across is None else across.attrs["distance"]
-        draw_map(axes[0], swath, least, cmap, marked)
+        draw_map(axes[0], swath, min_confidence, cmap, marked)
         style.set_title(axes[0], title, simulated)
         if across is not None:
-            draw_slice(axes[1], swath, across, least)
+            _draw_slice(axes[1], swath, across, min_confidence)
             style.set_title(axes[1], f"(b) Across the track at {across.attrs['distance']:.0f} m")
-        keys = {line.get_label(): line for ax in axes for line in ax.lines}
-        style.add_legend(figure, list(keys.values()))
+        style.add_legend(figure, list(axes))
 
 
 def draw_map(
-    ax: Axes, swath: "xr.Dataset", least: float, cmap: str, marked: float | None = None
+    ax: Axes, swath: xr.Dataset, min_confidence: float, cmap: str, marked: float | None = None
 ) -> None:
+    """Draw the bed's elevation and the track, and mark the slice at distance `marked`, m."""
     grid = grid_swath(swath, None, _MAP_PIXELS)
     known = np.isfinite(grid.values)
-    scale = ScalarMappable(
-        Normalize(*np.percentile(grid.values[known], [0.5, 99.5])), style.colour_map(cmap)
-    )
-    slopes = (
-        np.nan_to_num(np.gradient(grid.values, -grid.resolution, grid.resolution))
-        if min(known.shape) > 1
-        else np.zeros((2, *known.shape))
-    )
-    normals = np.dstack([-slopes[1], -slopes[0], np.ones(known.shape)])
-    light = normals @ LightSource(315, 45).direction / np.linalg.norm(normals, axis=2)
+    low, high = np.percentile(grid.values[known], [0.5, 99.5])
+    scale = ScalarMappable(Normalize(low, high), style.colour_map(cmap))
+    light = _hill_shading(grid.values, grid.resolution)
     colours = scale.to_rgba(grid.values)
     colours[..., :3] = np.clip(colours[..., :3] * (0.3 + light[..., None]), 0, 1)
     colours[..., 3] = known
@@ -72,44 +60,44 @@ def draw_map(
     extent = np.array([grid.left, grid.left + columns, grid.top - rows, grid.top]) / 1e3
     ax.imshow(colours, extent=tuple(extent), origin="upper", interpolation="nearest")
     track = map_places(swath, "track_")[0] / 1e3
-    ax.plot(
-        *track.T,
-        color="black",
-        linewidth=0.8,
-        marker="o",
-        markersize=3,
-        markevery=[0],
-        label="Track, from the dot",
-    )
+    ax.plot(*track.T, "o-", c="black", lw=0.8, ms=3, markevery=[0], label="Track, from the dot")
     if marked is not None:
         line = map_places(swath.sel(distance=[marked], method="nearest"))[0][0] / 1e3
         ax.plot(*line.T, color=VERMILION, linewidth=0.8, label="Slice")
-    system = f", {grid.crs}" if grid.crs else ""
-    ax.set(xlabel=f"x (km{system})", ylabel="y (km)")
-    doubtful = is_doubtful(swath["bed_confidence"].values, least)
+    ax.set(xlabel=f"x (km, {grid.crs})" if grid.crs else "x (km)", ylabel="y (km)")
+    doubtful = is_doubtful(swath["bed_confidence"].values, min_confidence)
     x, y = map_places(swath)[0][doubtful].T / 1e3
-    draw_beads(ax, x, y, least)
-    ax.figure.colorbar(scale, ax=ax, label="Bed elevation (m)", pad=0.015, aspect=18)
+    style.draw_beads(ax, x, y, min_confidence)
+    style.add_colour_bar(scale, [ax], "Bed elevation (m)", aspect=18)
 
 
-def draw_slice(ax: Axes, swath: "xr.Dataset", across: "xr.Dataset", least: float) -> None:
+def _draw_slice(ax: Axes, swath: xr.Dataset, across: xr.Dataset, min_confidence: float) -> None:
+    """Draw the power in a slice across the track, with the picks that were made in it."""
     offset, depth = across["cross_track"].values, across["depth"].values
     # Rays are straight where the bed is, so each one's missing offsets lie on a line.
     for row in offset:
         known = np.isfinite(row)
-        row[:] = (
-            np.polyval(np.polyfit(depth[known], row[known], 1), depth) if known.sum() > 1 else 0
-        )
+        line = np.polyfit(depth[known], row[known], 1) if known.sum() > 1 else [0]
+        row[:] = np.polyval(line, depth)
     contrast = across["contrast_db"].values
     mesh = ax.pcolormesh(
-        offset, np.broadcast_to(depth, offset.shape), contrast, cmap=style.colour_map("gray"),
-        vmin=0, vmax=max(np.nanpercentile(contrast, 99.8), 10), shading="gouraud", rasterized=True,
-    )  # fmt: skip
+        offset, np.broadcast_to(depth, offset.shape), contrast, shading="gouraud", rasterized=True
+    )
+    mesh.set(cmap=style.colour_map("gray"), clim=(0, max(np.nanpercentile(contrast, 99.8), 10)))
     pick = swath.sel(distance=across.attrs["distance"], method="nearest")
     aside, bed = pick["cross_track"].values, pick["bed_depth"].values
-    doubtful = is_doubtful(pick["bed_confidence"].values, least)
+    doubtful = is_doubtful(pick["bed_confidence"].values, min_confidence)
     ax.plot(aside[~doubtful], bed[~doubtful], ".", c=VERMILION, markersize=2.5, label="Bed pick")
     shown = depth[np.isfinite(contrast).mean(axis=0) > 0.3]
     ax.set(xlabel="Right of the track (m)", ylabel="Depth (m)", ylim=(shown[-1], shown[0]))
-    draw_beads(ax, aside[doubtful], bed[doubtful], least)
-    ax.figure.colorbar(mesh, ax=ax, label="Power over the background (dB)", pad=0.015, aspect=18)
+    style.draw_beads(ax, aside[doubtful], bed[doubtful], min_confidence)
+    style.add_colour_bar(mesh, [ax], "Power over the background (dB)", aspect=18)
+
+
+def _hill_shading(elevation: Floats, spacing: float) -> Floats:
+    """Return the cosine between the ground's normal and a light 45° up in the north-west."""
+    rise_north, rise_east = np.zeros((2, *elevation.shape))
+    if min(elevation.shape) > 1:
+        rise_north, rise_east = np.nan_to_num(np.gradient(elevation, -spacing, spacing))
+    normals = np.dstack([-rise_east, -rise_north, np.ones(elevation.shape)])
+    return np.asarray(normals @ LightSource(315, 45).direction / np.linalg.norm(normals, axis=2))

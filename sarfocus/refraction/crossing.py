@@ -14,7 +14,7 @@ import numpy as np
 
 from sarfocus.numerics import Floats
 
-_NEWTON_TOLERANCE = 1e-13
+_NEWTON_TOLERANCE = 1e-13  # on g(x), which is a share of the ground range
 _MOST_NEWTON_STEPS = 100
 
 
@@ -29,7 +29,7 @@ class Crossing(NamedTuple):
 
     @classmethod
     def of(cls, ground_range: Floats, thickness: Floats, indices: Floats) -> "Crossing":
-        """Every ray must cross some thickness."""
+        """Return the problems for rays through some media. Each must cross some thickness."""
         lowest = np.where(thickness > 0, indices, np.inf).min(axis=-1)
         index = np.maximum(indices / lowest[..., None], 1.0)
         fastest = index == 1.0
@@ -37,11 +37,11 @@ class Crossing(NamedTuple):
         return cls(ground_range, height, np.where(fastest, 0.0, thickness), index, lowest)
 
     def tangent(self, x: Floats) -> Floats:
-        """tan θ0, from equation 16."""
+        """Equation 16: tan θ0, for the ray in the fastest medium."""
         return x * self.ground_range / self.height
 
     def radical(self, x: Floats) -> Floats:
-        """tan θ0 / tan θ_i, by Snell's law."""
+        """Return tan θ0 / tan θ_i for each medium, by Snell's law."""
         square = self.indices**2
         ratio: Floats = np.sqrt(square + (square - 1) * self.tangent(x)[..., None] ** 2)
         return ratio
@@ -64,13 +64,13 @@ class Crossing(NamedTuple):
         return gap
 
     def small_angle(self) -> Floats:
-        """Equation 10."""
+        """Equation 10: x in the small-angle approximation."""
         x: Floats = self.height / (self.height + (self.thickness / self.indices).sum(axis=-1))
         return x
 
 
 def bisect(crossing: Crossing, steps: int) -> Floats:
-    """The paper's search. After K steps, x is within 2^−(K+1) of the crossing."""
+    """Return x by the paper's search. After K steps, it is within 2^−(K+1) of the crossing."""
     x = np.full(crossing.height.shape, 0.5)
     for step in range(steps):
         x = x + np.where(crossing.gap(x) > 0, 1.0, -1.0) * 0.5 ** (step + 2)
@@ -78,7 +78,10 @@ def bisect(crossing: Crossing, steps: int) -> Floats:
 
 
 def newton(crossing: Crossing) -> Floats:
-    """g is convex and falls, so steps from the small-angle value never overshoot."""
+    """Return x by Newton's method, from the small-angle value.
+
+    g is convex and falls, so the steps never overshoot.
+    """
     x = crossing.small_angle()
     for _ in range(_MOST_NEWTON_STEPS):
         gap = crossing.gap(x)

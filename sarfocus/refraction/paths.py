@@ -12,7 +12,7 @@ from sarfocus.refraction.polynomial import polynomial_root
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings.values import PathName
 
-MOST_BISECTION_STEPS = 60
+MOST_BISECTION_STEPS = 60  # more would be lost in rounding
 
 
 class RayPath(NamedTuple):
@@ -49,7 +49,11 @@ def trace(
     target_depth: ArrayLike,
     steps: int | None = None,
 ) -> RayPath:
-    """Check a geometry and solve it by the named method."""
+    """Return the rays to some targets, by the named method, once their geometry is checked.
+
+    Lengths are in m. The intersection path takes `steps` of the paper's bisection, or without them
+    uses Newton's method.
+    """
     if steps is not None and not 0 <= steps <= MOST_BISECTION_STEPS:
         raise SarfocusError(f"steps is {steps}; give 0 to {MOST_BISECTION_STEPS}")
     values = [np.asarray(value, float) for value in (height, ground_range, target_depth)]
@@ -81,7 +85,7 @@ def solve(
     indices: Floats,
     steps: int | None = None,
 ) -> tuple[Floats, Floats]:
-    """tan θ in each medium (the last axis), and the one-way optical length in m."""
+    """Return tan θ in each medium (the last axis), and the one-way optical length in m."""
     if path == "small-angle":
         tangents = (ground_range / (thickness / indices).sum(axis=-1))[..., None] / indices
         return tangents, (thickness * indices * np.hypot(1, tangents)).sum(axis=-1)
@@ -101,7 +105,7 @@ def solve(
 def ray_at_angle(
     path: PathName, sine: Floats, leaving_index: float, thickness: Floats, indices: Floats
 ) -> tuple[Floats, Floats]:
-    """Ground range and one-way optical length, m, of rays that leave at a given sin θ0.
+    """Return the ground range and one-way optical length, m, of rays that leave at a sin θ0.
 
     A ray that is turned back before it reaches the target's depth gets a huge range.
     """

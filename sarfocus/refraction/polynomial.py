@@ -11,8 +11,8 @@ from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Floats
 from sarfocus.refraction.crossing import Crossing
 
-MOST_LAYERS = 2
-_LARGEST_GAP = 1e-6
+MOST_LAYERS = 2  # with more, the degree is too high for the roots to be told apart
+_LARGEST_GAP = 1e-6  # in equation 15, at a root that is accepted
 
 
 def check_layer_count(count: int) -> None:
@@ -24,7 +24,7 @@ def check_layer_count(count: int) -> None:
 
 
 def polynomial_root(crossing: Crossing) -> Floats:
-    """x for each ray. Squaring adds false roots; the true one satisfies equation 15."""
+    """Return x for each ray. Squaring adds false roots; the true one satisfies equation 15."""
     layer_count = np.count_nonzero(crossing.thickness, axis=-1)
     check_layer_count(int(layer_count.max(initial=0)))
     x = np.ones(crossing.height.shape)
@@ -41,12 +41,13 @@ def polynomial_root(crossing: Crossing) -> Floats:
 
 
 def _solve(crossing: Crossing, count: int) -> Floats:
+    """Return x for rays that all cross `count` layers."""
     crossed = crossing.thickness != 0
     depth = crossing.thickness[crossed].reshape(-1, count) / crossing.height[:, None]
     square = crossing.indices[crossed].reshape(-1, count) ** 2
     constant = square + (square - 1) * (crossing.ground_range / crossing.height)[:, None] ** 2
 
-    # Coefficients of 1, w, w², ...
+    # A polynomial is a row of the coefficients of 1, w, w², ... for each ray. `w2` is w².
     w2 = np.array([[0.0, 0.0, 1.0]])
     v2 = np.array([[1.0, 2.0, 1.0]])
     q = [np.stack([constant[:, i], 2 * square[:, i], square[:, i]], -1) for i in range(count)]
@@ -63,7 +64,7 @@ def _solve(crossing: Crossing, count: int) -> Floats:
 
 
 def _roots(coefficients: Floats) -> Floats:
-    """Real parts of the eigenvalues of each companion matrix."""
+    """Return the real parts of each polynomial's roots, from its companion matrix."""
     degree = coefficients.shape[1] - 1
     companion = np.tile(np.eye(degree, k=-1), (len(coefficients), 1, 1))
     companion[:, 0] = -coefficients[:, -2::-1] / coefficients[:, -1:]
@@ -71,6 +72,7 @@ def _roots(coefficients: Floats) -> Floats:
 
 
 def _times(product: Floats, *factors: Floats) -> Floats:
+    """Return the product of some polynomials, ray by ray."""
     for factor in factors:
         last = factor.shape[1] - 1
         product = np.sum(

@@ -1,4 +1,4 @@
-"""The layers under the surface."""
+"""The layers under the surface, and how they turn depth into optical length and back."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,9 +10,7 @@ from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Complexes, Floats, Integers, between
 from sarfocus.settings.values import air_in, holding
 
-# JOINED refraction.stack
-
-_LEAST_SCALE = 1e-12  # depths are divided by it
+_LEAST_SCALE = 1e-12  # stands for a scale of 0, since depths are divided by it
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Stack:
 
     @classmethod
     def of(cls, layers: Iterable[tuple[float, float]], ice_index: float) -> "Stack":
-        """A checked stack, without layers of zero thickness."""
+        """Return a checked stack, without the layers of zero thickness."""
         pairs = [(float(thickness), float(index)) for thickness, index in layers]
         for thickness, index in [*pairs, (0.0, ice_index)]:
             if not 0 <= thickness < np.inf:
@@ -40,10 +38,11 @@ class Stack:
         return cls(tuple(pair for pair in pairs if pair[0] > 0), float(ice_index))
 
     def holding(self, air: float) -> "Stack":
-        """With the firn scaled to an air content, m."""
+        """Return the stack with its firn scaled to an air content, m."""
         return Stack.of(holding(self.layers, self.ice_index, air), self.ice_index)
 
     def scaled(self, scale: Floats | float) -> "Stack":
+        """Return the stack at a scale, which no longer varies along the line."""
         return Stack(self.layers, self.ice_index, scale)
 
     @property
@@ -51,7 +50,10 @@ class Stack:
         return self.scale_along is not None
 
     def at(self, distance: ArrayLike) -> "Stack":
-        """At a distance along the line, or at an array of them that broadcasts against depths."""
+        """Return the stack at a distance along the line, m.
+
+        An array of distances gives a scale of that shape, which broadcasts against depths.
+        """
         if self.scale_along is None:
             return self
         distance = np.asarray(distance, float)
@@ -59,12 +61,12 @@ class Stack:
 
     @property
     def indices(self) -> Floats:
-        """Of the air, each firn layer and the ice. Other arrays of media share this order."""
+        """The index of the air, each firn layer and the ice. All arrays of media run so."""
         return np.array([1.0, *(index for _, index in self.layers), self.ice_index])
 
     @property
     def interfaces(self) -> Floats:
-        """Depth of the surface and of each layer's base, m, on the last axis."""
+        """The depth of the surface and of each layer's base, m, on the last axis."""
         return np.asarray(np.multiply.outer(self.scale, self._knots[0]))
 
     @property
@@ -78,12 +80,12 @@ class Stack:
         return self.scale * float(self._knots[1][-1]) / self.ice_index
 
     def medium_at(self, depth: ArrayLike) -> Integers:
-        """0 is the air. An interface belongs to the medium above it."""
+        """Return the medium at each depth. 0 is the air; an interface belongs to the one above."""
         unscaled = np.asarray(depth, float) / np.maximum(self.scale, _LEAST_SCALE)
         return np.asarray(np.searchsorted(self._knots[0], unscaled))
 
     def crossed(self, height: ArrayLike, depth: ArrayLike) -> Floats:
-        """Thickness of each medium between an antenna and a target, m, on a new last axis."""
+        """Return the thickness of each medium between antenna and target, m, on a last axis."""
         interfaces = self.interfaces
         endless = np.full((*interfaces.shape[:-1], 1), np.inf)
         tops, bases = np.append(-endless, interfaces, -1), np.append(interfaces, endless, -1)
@@ -93,17 +95,17 @@ class Stack:
         return thickness
 
     def spread(self, height: ArrayLike, depth: ArrayLike) -> Floats:
-        """R = Σ thickness / index, m: the range in air that would spread a wave as much."""
+        """Return R = Σ thickness / index, m: the range in air that spreads a wave as much."""
         return np.asarray((self.crossed(height, depth) / self.indices).sum(axis=-1))
 
     def optical_depth(self, depth: ArrayLike) -> Floats:
-        """∫ n dz from the surface down to each depth, m. It is negative in the air."""
+        """Return ∫ n dz from the surface down to each depth, m. It is negative in the air."""
         depth = np.asarray(depth, float)
         in_ice = self.ice_index * np.maximum(depth, 0.0) - self._shortfall(depth, self._knots[0])
         return np.asarray(in_ice + np.minimum(depth, 0.0))
 
     def depth_at(self, optical_depth: ArrayLike) -> Floats:
-        """The inverse of `optical_depth`."""
+        """Return the depth at each optical depth, m."""
         length, (depths, shortfalls) = np.asarray(optical_depth, float), self._knots
         shortfall = self._shortfall(length, self.ice_index * depths - shortfalls)
         in_ice = (np.maximum(length, 0.0) + shortfall) / self.ice_index
@@ -116,21 +118,18 @@ class Stack:
         return np.cumsum([(0.0, 0.0), *steps], axis=0).T
 
     def _shortfall(self, places: Floats, knots: Floats) -> Floats:
-        """∫ (n_ice − n) dz down to some places, on an axis that has the interfaces at `knots`."""
+        """Return ∫ (n_ice − n) dz down to some places, on an axis with interfaces at `knots`."""
         scale = np.maximum(self.scale, _LEAST_SCALE)
         return np.asarray(self.scale * np.interp(places / scale, knots, self._knots[1]))
-
-
-# JOINED refraction.vertical
-# The part of a pixel's vertical delay that comes and goes with the firn along the line.
 
 
 def turn_by_firn(
     image: Complexes, stack: Stack, distance: Floats, depth: Floats, wavenumber: float
 ) -> None:
-    """Multiply column × row by exp(j·wavenumber·L), in place.
+    """Turn the phase of an image, in place, by the delay that comes and goes with the firn.
 
-    L is each pixel's optical depth, less what it would be under the line's mean firn.
+    Each pixel of column × row is multiplied by exp(j·wavenumber·L), where L is its optical depth
+    less what that would be under the line's mean firn.
     """
     if not stack.varies or not image.size:
         return

@@ -8,11 +8,13 @@ from sarfocus.numerics import Complexes, Floats
 from sarfocus.numerics.compiling import compiled, helper
 from sarfocus.simulation.fermat import X, Y, Z, firn_scale, fold_depth, least_time, surface_height
 
-_BEAM_TAPER = np.radians(1.0)
+_BEAM_TAPER = np.radians(1.0)  # over which the gain falls to nothing at the beam's edge
 
 
 class World(NamedTuple):
-    shape: Floats  # of the surface; see `surface_height`
+    """The ice and the radar, as the compiled loop takes them."""
+
+    surface: Floats  # see `surface_height`
     interfaces: Floats  # depths that a path crosses on its way down, m
     indices: Floats  # above the first of them, between them, and below the last
     firn: Floats  # see `firn_scale`
@@ -28,6 +30,8 @@ class World(NamedTuple):
 
 
 class Scatterers(NamedTuple):
+    """Points and mirrors, with a value for each in every field. Lengths are in m."""
+
     x: Floats
     y: Floats
     depth: Floats  # for a mirror, at x = 0
@@ -42,10 +46,10 @@ class Scatterers(NamedTuple):
 
 
 class Array(NamedTuple):
-    """Pulse × channel. A lone antenna is an array of one, with no offsets."""
+    """The antennas of each channel. A lone antenna is an array of one, with no offsets."""
 
-    offsets: Floats  # × (receiver, transmitter) × (x, y, z), from the point that paths start at
-    lateness: Floats  # of the envelope alone, in samples
+    offsets: Floats  # pulse × channel × (receiver, transmitter) × (x, y, z), from a path's start
+    lateness: Floats  # pulse × channel; of the envelope alone, in samples
 
 
 @compiled
@@ -53,48 +57,52 @@ def add_echoes(
     echo: Complexes,
     antenna: Floats,
     array: Array,
-    things: Scatterers,
+    scatterers: Scatterers,
     world: World,
     path: Floats,
-    room: Floats,
+    scratch: Floats,
 ) -> None:
-    """`echo` is channel × pulse × sample. `path` and `room` have a column for each corner."""
-    depths = room[0]
-    for thing in range(len(things.x)):
-        mirror, tracked = things.is_mirror[thing] > 0, 0
-        legs = 0
+    """Add every scatterer's echo to `echo`, which is channel × pulse × sample.
+
+    Compiled code may not allocate, so `path` and `scratch` are working space, with a column for
+    each corner of a path. `scratch` has the corners' depths, and their last x and y.
+    """
+    depths = scratch[0]
+    for item in range(len(scatterers.x)):
+        mirror = scatterers.is_mirror[item] > 0
+        legs = tracked = 0  # `tracked` counts the pulses through which this path has been followed
         for pulse in range(len(antenna)):
             x, y, z = antenna[pulse, 0], antenna[pulse, 1], antenna[pulse, 2]
-            end = x if mirror else things.x[thing]
-            if abs(end - x) > things.reach[thing]:
+            end = x if mirror else scatterers.x[item]
+            if abs(end - x) > scatterers.reach[item]:
                 continue
-            depth, crossed = things.depth[thing] + things.dip[thing] * end, 0
-            if things.fold[thing]:
-                depth += things.fold[thing] * fold_depth(world.fold, end)[0]
+
+            # The path has a leg in each medium above its end.
+            depth, crossed = scatterers.depth[item] + scatterers.dip[item] * end, 0
+            if scatterers.fold[item]:
+                depth += scatterers.fold[item] * fold_depth(world.fold, end)[0]
             scale = firn_scale(world.firn, end)[0]
             while crossed < len(world.interfaces) and scale * world.interfaces[crossed] < depth:
                 depths[crossed + 1] = world.interfaces[crossed]
                 crossed += 1
             if crossed + 1 != legs:
                 legs, tracked = crossed + 1, 0
-            depths[legs] = things.depth[thing]
-            aside = y if mirror else things.y[thing]
-            bottom = surface_height(world.shape, end)[0] + world.shape[4] * aside - depth
+            depths[legs] = scatterers.depth[item]
+            aside = y if mirror else scatterers.y[item]
+            bottom = surface_height(world.surface, end)[0] + world.surface[4] * aside - depth
             if bottom >= z or (mirror and depth < 0):
                 continue
 
-            # Start from a straight line, or carry on the way that the corners have been moving.
-            height = z - surface_height(world.shape, x)[0]
+            height = z - surface_height(world.surface, x)[0]
             for axis in range(1 + world.wide):
-                corners, previous = path[Y if axis else X], room[1 + axis]
+                corners, previous = path[Y if axis else X], scratch[1 + axis]
                 start, stop = (y, aside) if axis else (x, end)
                 for k in range(1, legs + 1):
                     here = corners[k]
-                    if tracked == 0:
-                        corners[k] = start + (stop - start) * min(
-                            (height + depths[k] * (scale if k < legs else 1.0)) / (z - bottom), 1.0
-                        )
-                    elif tracked > 1:
+                    if tracked == 0:  # start from a straight line
+                        drop = height + depths[k] * (scale if k < legs else 1.0)
+                        corners[k] = start + (stop - start) * min(drop / (z - bottom), 1.0)
+                    elif tracked > 1:  # carry on the way that the corner has been moving
                         corners[k] += here - previous[k]
                     previous[k] = here
                 corners[0] = start
@@ -102,13 +110,13 @@ def add_echoes(
                     corners[legs], path[Z, legs] = stop, bottom
             path[Z, 0], tracked = z, tracked + 1
 
-            dip, fold = things.dip[thing], things.fold[thing]
+            dip, fold = scatterers.dip[item], scatterers.fold[item]
             length, spread = least_time(
                 path,
                 legs,
                 depths,
                 world.indices,
-                world.shape,
+                world.surface,
                 world.firn,
                 world.fold,
                 dip,
@@ -125,18 +133,14 @@ def add_echoes(
                 if fold:  # past a tight trough, the bright point may have leapt to a far limb
                     tracked = 0
                 continue
-            amplitude = (
-                gain
-                * _surviving(world, things, thing, path, legs, spread)
-                * things.amplitude[thing]
-            )
-            air, ice = things.air_multiple[thing], things.ice_multiple[thing]
+            share = _surviving(world, scatterers, item, path, legs, spread)
+            amplitude = gain * share * scatterers.amplitude[item]
+            air, ice = scatterers.air_multiple[item], scatterers.ice_multiple[item]
             for channel in range(len(echo)):
                 own, record = length, echo[channel, pulse]
                 if world.wide:
-                    own += _detour(
-                        array.offsets[pulse, channel], leg, world.indices[0], spread, mirror
-                    )
+                    offsets = array.offsets[pulse, channel]
+                    own += _detour(offsets, leg, world.indices[0], spread, mirror)
                 late = array.lateness[pulse, channel]
                 _add_wavelet(record, world, own, late, amplitude)
                 if air:
@@ -149,7 +153,7 @@ def add_echoes(
 def _detour(
     offsets: Floats, leg: tuple[float, float, float], index: float, spread: float, mirror: bool
 ) -> float:
-    """Half of what two antennas' offsets add to a two-way path, to second order."""
+    """Return half of what two antennas' offsets add to a two-way path, m, to second order."""
     size = np.sqrt(leg[0] ** 2 + leg[1] ** 2 + leg[2] ** 2)
     ray = leg[0] / size, leg[1] / size, leg[2] / size
     total = 0.0
@@ -168,9 +172,9 @@ def _detour(
 
 @helper
 def _surviving(
-    world: World, things: Scatterers, thing: int, path: Floats, legs: int, spread: float
+    world: World, scatterers: Scatterers, item: int, path: Floats, legs: int, spread: float
 ) -> float:
-    """The share of an amplitude that spreading and absorption leave."""
+    """Return the share of an amplitude that spreading, absorption and a fold's curvature leave."""
     share = 1.0
     if world.absorption:
         top = int(world.interfaces.size > 0 and world.interfaces[0] == 0)  # past the air
@@ -178,9 +182,9 @@ def _surviving(
         in_ice = np.hypot(in_ice, path[Y, legs] - path[Y, top])
         share = np.exp(-world.absorption * in_ice)
     if world.spreading:
-        share /= 2 * spread ** things.falloff[thing]
-    if things.fold[thing]:  # a trough gathers rays, and a crest scatters them
-        curvature = things.fold[thing] * fold_depth(world.fold, path[X, legs])[2]
+        share /= 2 * spread ** scatterers.falloff[item]
+    if scatterers.fold[item]:  # a trough gathers rays, and a crest scatters them
+        curvature = scatterers.fold[item] * fold_depth(world.fold, path[X, legs])[2]
         share /= np.sqrt(max(1 + curvature * spread * world.indices[legs - 1], 0.1))
     return share
 
@@ -189,6 +193,7 @@ def _surviving(
 def _add_wavelet(
     record: Complexes, world: World, length: float, late: float, amplitude: complex
 ) -> None:
+    """Add an echo from a one-way optical `length`, m, whose envelope is `late` samples late."""
     turns = length * world.turns_per_metre
     phase = -2 * np.pi * (turns - np.floor(turns))
     value = np.complex64(amplitude * complex(np.cos(phase), np.sin(phase)))

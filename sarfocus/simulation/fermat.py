@@ -13,25 +13,29 @@ _TOLERANCE = 1e-6  # m of optical length still to be gained
 _MOST_STEPS = 200
 
 # Rows of the working array, whose columns are the path's corners, from the antenna down.
-# The last five describe moves along x. They come again, ACROSS rows later, for moves along y.
+# The last six describe moves along x. They come again, ACROSS rows later, for moves along y.
 Z, X, SLOPE, GRADIENT, DIAGONAL, COUPLING, STEP = range(7)
-ACROSS, ROWS = 6, 13
+ACROSS = 6
 Y = X + ACROSS
+ROWS = STEP + ACROSS + 1
 
 
 @helper
-def surface_height(shape: Floats, x: float) -> tuple[float, float]:
-    """Height and slope. `shape` is (height at 0, mean slope, amplitude, wavenumber, slope in y)."""
-    height, slope = shape[0] + shape[1] * x, shape[1]
-    if shape[2] == 0:
+def surface_height(surface: Floats, x: float) -> tuple[float, float]:
+    """Return the surface's height and slope at y = 0.
+
+    `surface` is (height at 0, mean slope, amplitude, wavenumber, slope in y).
+    """
+    height, slope = surface[0] + surface[1] * x, surface[1]
+    if surface[2] == 0:
         return height, slope
-    phase = shape[3] * x
-    return height + shape[2] * np.sin(phase), slope + shape[2] * shape[3] * np.cos(phase)
+    phase = surface[3] * x
+    return height + surface[2] * np.sin(phase), slope + surface[2] * surface[3] * np.cos(phase)
 
 
 @helper
 def firn_scale(firn: Floats, x: float) -> tuple[float, float]:
-    """The factor on the interfaces' depths, and its slope. `firn` is (x, scale) × point."""
+    """Return the factor on the interfaces' depths, and its slope. `firn` is (x, scale) × point."""
     low, high = 0, firn.shape[1] - 1
     if x <= firn[0, low] or x >= firn[0, high]:
         return firn[1, low if x <= firn[0, low] else high], 0.0
@@ -44,7 +48,7 @@ def firn_scale(firn: Floats, x: float) -> tuple[float, float]:
 
 @helper
 def fold_depth(fold: Floats, x: float) -> tuple[float, float, float]:
-    """Value, slope and curvature of the layers' shared shape, a quadratic spline.
+    """Return the value, slope and curvature of the layers' shared shape, a quadratic spline.
 
     `fold` holds the first knot's x and the knots' spacing, and then the coefficients.
     """
@@ -62,7 +66,7 @@ def least_time(
     legs: int,
     depths: Floats,
     indices: Floats,
-    shape: Floats,
+    surface: Floats,
     firn: Floats,
     fold: Floats,
     mirror_dip: float,
@@ -80,29 +84,29 @@ def least_time(
     axes = range(0, ACROSS * wide + 1, ACROSS)
     free = legs if on_mirror else legs - 1
     shortest = np.inf
-    length = spread = its_spread = 0.0
+    length = spread = shortest_spread = 0.0
     for _ in range(_MOST_STEPS):
         for k in range(1, free + 1):
-            height, slope = surface_height(shape, path[X, k])
+            height, slope = surface_height(surface, path[X, k])
             depth, dip = depths[k] + mirror_dip * path[X, k], mirror_dip
             if k < legs:
                 scale, growth = firn_scale(firn, path[X, k])
                 depth, dip = depths[k] * scale, depths[k] * growth
-            path[Z, k], path[SLOPE, k] = height - depth, slope - dip
-            path[Z, k], path[SLOPE + ACROSS, k] = path[Z, k] + shape[4] * path[Y, k], shape[4]
+            path[Z, k] = height - depth + surface[4] * path[Y, k]
+            path[SLOPE, k], path[SLOPE + ACROSS, k] = slope - dip, surface[4]
             if k == legs and mirror_fold:
                 deeper, steeper, _ = fold_depth(fold, path[X, k])
                 path[Z, k] -= mirror_fold * deeper
                 path[SLOPE, k] -= mirror_fold * steeper
         for axis in axes:
-            length, spread = _measure(path, legs, indices, axis)
+            length, spread = _differentiate(path, legs, indices, axis)
         if length > shortest + _TOLERANCE:  # overshot, so go back half way
             for axis in axes:
                 for k in range(1, free + 1):
                     path[STEP + axis, k] /= 2
                     path[X + axis, k] -= path[STEP + axis, k]
             continue
-        shortest, its_spread = length, spread
+        shortest, shortest_spread = length, spread
         gain = 0.0
         for axis in axes:
             gain += _newton_step(path[axis:], free)
@@ -113,12 +117,15 @@ def least_time(
     for axis in axes:
         for k in range(1, free + 1):
             path[X + axis, k] -= path[STEP + axis, k]
-    return shortest, its_spread
+    return shortest, shortest_spread
 
 
 @helper
-def _measure(path: Floats, legs: int, indices: Floats, axis: int) -> tuple[float, float]:
-    """Lengths, with their first and second derivatives in the corners' x, or else their y."""
+def _differentiate(path: Floats, legs: int, indices: Floats, axis: int) -> tuple[float, float]:
+    """Return the optical length and Σ leg / index, and store the length's derivatives in `path`.
+
+    They are the first and second, in the corners' x if `axis` is 0, or in their y if it is ACROSS.
+    """
     heights, others, path = path[Z], path[Y - axis], path[axis:]
     length = spread = 0.0
     path[GRADIENT, 0] = path[DIAGONAL, 0] = 0.0
@@ -139,7 +146,7 @@ def _measure(path: Floats, legs: int, indices: Floats, axis: int) -> tuple[float
 
 @helper
 def _newton_step(path: Floats, free: int) -> float:
-    """Solve the tridiagonal system and take the step. Returns the length that it should save."""
+    """Solve the tridiagonal system, take the step, and return the length that it should save."""
     gain = 0.0
     for k in range(1, free + 1):
         if k > 1:

@@ -1,4 +1,4 @@
-"""A scene's contents as points and mirrors.
+"""A scene's contents as points and mirrors, and the curves on which its bed and layers lie.
 
 With `spreading`, a mirror's echo is amplitude / (2R), where R = Σ thickness / index. A point's is
 amplitude / (2R²). The points of a rough interface are scaled so that, in phase, they would make the
@@ -8,38 +8,94 @@ mirror of their amplitude.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, smooth_step
 from sarfocus.simulation.echoes import Scatterers, World
-from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import bed_depth, fold, generator, wave
+from sarfocus.simulation.scene import Scene, wander, wave
 
 _LAYER_CONTRAST = 6.0  # dB rms from one layer to the next
-_MIRROR, _STRIP, _POINT = 1.0, 1.5, 2.0  # powers of the range by which amplitudes fall
+_FOLD_KNOTS = 64  # for each thickness of the ice, or each wavelength of the folds if that is less
+
+# The power of the range by which each kind of scatterer's amplitude falls.
+_MIRROR = 1.0
+_STRIP = 1.5  # a point that stands for a strip across the track
+_POINT = 2.0
 
 
 def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
-    """Points are placed by their distance along the track, and their offset to its right."""
+    """Return all that echoes in a scene, for an antenna that is at pulse × (x, y, z)."""
+    # At first, x is the distance along the track, and y the offset to its right.
     points = _join(
         [_targets(scene), *_bed(scene), *_lakes(scene), *_diffuse_surface(scene), *_clutter(scene)]
     )
     x = x_at(points.x, antenna)
     y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1] - points.y
-    points = points._replace(
-        x=x,
-        y=y,
-        reach=np.hypot(_reach(scene, world, points.depth), points.y * np.tan(world.half_beam)),
-    )
-    things = _join([points, _reflectors(scene), *_layering(scene), *_surface(scene)])
-    return things._replace(amplitude=things.amplitude * 10 ** (scene.radar.gain / 20))
+    reach = np.hypot(_reach(scene, world, points.depth), points.y * np.tan(world.half_beam))
+    points = points._replace(x=x, y=y, reach=reach)
+    found = _join([points, _reflectors(scene), *_layering(scene), *_surface(scene)])
+    return found._replace(amplitude=found.amplitude * 10 ** (scene.radar.gain / 20))
 
 
 def x_at(distance: Floats, antenna: Floats) -> Floats:
-    """A track that sways is longer than its run in x."""
+    """Return x at distances along the track. A track that sways is longer than its run in x."""
     along = np.append(0.0, np.cumsum(np.hypot(*np.diff(antenna[:, :2], axis=0).T)))
     return np.asarray(distance - np.interp(distance, along, along - antenna[:, 0]))
 
 
+def bed_depth(scene: Scene, distance: Floats, offset: Floats | float = 0.0) -> Floats:
+    """Return the bed's depth without its roughness, m, at offsets to the right of the track.
+
+    It is hills on a curve that is level at the profile's points.
+    """
+    assert scene.bed is not None
+    slant = distance + 0.6 * offset  # so that the hills are not ridges square to the track
+    hills = wander(scene.bed.hills, slant, scene.generator("hills"))
+    for start, end, _ in scene.bed.lakes:  # the hills die away towards a lake
+        outside = np.maximum(start - distance, distance - end)
+        hills = hills * smooth_step(outside / (scene.bed.hills[1] / 2))
+    across = _eased(scene.bed.across, offset) if scene.bed.across else 0.0
+    return _eased(scene.bed.profile, distance) + hills + across
+
+
+def fold(scene: Scene) -> Floats:
+    """Return how far the deepest layer lies below its mean, as `fold_depth` takes it."""
+    if not (layering := scene.layering):
+        return np.array([0.0, 1.0, 0.0, 0.0, 0.0])
+    from scipy.ndimage import gaussian_filter1d
+
+    bottom = layering.depth[1]
+    step = min(bottom, layering.folds[1]) / _FOLD_KNOTS
+    margin = 2 * bottom + scene.flight.height
+    x = np.arange(-margin, scene.flight.length + margin, step)
+    size = 1.0 if layering.steepest_dip else layering.folds[0]
+    relief = wander((size, layering.folds[1]), x, scene.generator("folds"))
+    if layering.steepest_dip:
+        slope = np.interp(np.linspace(0, scene.flight.length, len(x)), x, np.gradient(relief, step))
+        relief -= relief[(x >= -step) & (x <= scene.flight.length + step)].mean()
+        relief *= np.tan(np.radians(layering.steepest_dip)) / np.abs(slope).max()
+    if scene.bed:  # ice flows over bumps that are short beside its thickness without bending
+        bed = gaussian_filter1d(bed_depth(scene, x), 0.2 * bottom / step)
+        relief += layering.drape * (bed - bed.mean())
+    return np.append([x[0], step], relief)
+
+
+def layer_depths(scene: Scene, distance: Floats) -> tuple[Floats, Floats]:
+    """Return the true depths of `layering`, as layer × distance, and each layer's amplitude."""
+    (layers,) = _layering(scene)
+    first, step, *knots = fold(scene)
+    relief = np.interp(distance, first + step * np.arange(len(knots)), knots)
+    return layers.depth[:, None] + layers.fold[:, None] * relief, np.abs(layers.amplitude)
+
+
+def _eased(points: tuple[tuple[float, float], ...], at: Floats | float) -> Floats:
+    """Return a curve through some points that is level at each, and beyond the ends."""
+    places, values = np.array(sorted(points)).T
+    number = np.interp(at, places, np.arange(len(places)))
+    eased = np.floor(number) + (1 - np.cos(np.pi * (number % 1))) / 2
+    return np.asarray(np.interp(eased, np.arange(len(places)), values))
+
+
 def _group(depth: ArrayLike, amplitude: ArrayLike, falloff: float, **rest: ArrayLike) -> Scatterers:
+    """Return a scatterer at each depth. Fields that are not given are 0, or have no limit."""
     depth = np.atleast_1d(np.asarray(depth, float))
     fields = {"depth": depth, "falloff": falloff, "is_mirror": falloff == _MIRROR, "reach": 1e12}
     given = (fields | rest).get
@@ -52,9 +108,7 @@ def _join(groups: list[Scatterers]) -> Scatterers:
 
 
 def _targets(scene: Scene) -> Scatterers:
-    listed = [
-        (target.distance, target.depth, target.amplitude, target.offset) for target in scene.targets
-    ]
+    listed = [(each.distance, each.depth, each.amplitude, each.offset) for each in scene.targets]
     distance, depth, amplitude, offset = np.reshape(listed, (-1, 4)).T
     return _group(depth, amplitude, _POINT, x=distance, y=offset)
 
@@ -75,7 +129,8 @@ def _surface(scene: Scene) -> list[Scatterers]:
 def _layering(scene: Scene) -> list[Scatterers]:
     if not (layering := scene.layering):
         return []
-    random, (top, bottom) = generator(scene, "layers"), layering.depth
+    random = scene.generator("layers")
+    top, bottom = layering.depth
     place = (np.arange(layering.count) + random.uniform(0, 1, layering.count)) / layering.count
     depth = top + (bottom - top) * place**1.3
     # Density contrasts rule near the top and die out quickly; acidity's are faint throughout.
@@ -86,19 +141,12 @@ def _layering(scene: Scene) -> list[Scatterers]:
     return [_group(depth, amplitude, _MIRROR, fold=depth / bottom)]
 
 
-def layer_depths(scene: Scene, distance: Floats) -> tuple[Floats, Floats]:
-    """The truth about `layering`: depths as layer × distance, and each layer's amplitude."""
-    (layers,), (first, step, *knots) = _layering(scene), fold(scene)
-    relief = np.interp(distance, first + step * np.arange(len(knots)), knots)
-    return layers.depth[:, None] + layers.fold[:, None] * relief, np.abs(layers.amplitude)
-
-
 def _bed(scene: Scene) -> list[Scatterers]:
     if not (bed := scene.bed):
         return []
-    random = generator(scene, "bed")
-    spare = 0.25 * max(depth for _, depth in bed.profile)  # the bed goes on past the line
-    places, offsets, rough, speckle = _rough_strip(scene, spare, bed.spacing, bed.width, random)
+    random = scene.generator("bed")
+    margin = 0.25 * max(depth for _, depth in bed.profile)  # the bed goes on past the line
+    places, offsets, rough, speckle = _rough_strip(scene, margin, bed.spacing, bed.width, random)
     amplitude = bed.amplitude * speckle
     if scene.spreading:
         side = np.sqrt(2 * scene.radar.carrier_frequency / SPEED_OF_LIGHT) * bed.spacing
@@ -115,12 +163,11 @@ def _bed_multiples(scene: Scene) -> dict[str, float]:
 
 
 def _lakes(scene: Scene) -> list[Scatterers]:
-    """Points so close, and so in step, that they make a mirror with edges."""
-    wavelength, lakes = SPEED_OF_LIGHT / scene.radar.carrier_frequency, []
+    """Return points so close, and so in step, that they make a mirror with edges."""
+    wavelength, length = SPEED_OF_LIGHT / scene.radar.carrier_frequency, scene.flight.length
+    lakes = []
     for start, end, amplitude in scene.bed.lakes if scene.bed else ():
-        places = np.arange(
-            max(start, -scene.flight.length), min(end, 2 * scene.flight.length), wavelength / 4
-        )
+        places = np.arange(max(start, -length), min(end, 2 * length), wavelength / 4)
         depth = bed_depth(scene, places)
         spread = 1.0 if scene.spreading else scene.flight.height + depth / scene.ice_index
         each = amplitude * np.sqrt(2j / (wavelength * spread)) * wavelength / 4
@@ -133,45 +180,53 @@ def _diffuse_surface(scene: Scene) -> list[Scatterers]:
     if not (surface.diffuse and surface.amplitude and height):
         return []
     spacing = SPEED_OF_LIGHT / scene.radar.carrier_frequency / 2
-    places, _, _, speckle = _rough_strip(scene, height, spacing, 0.0, generator(scene, "diffuse"))
+    places, _, _, speckle = _rough_strip(scene, height, spacing, 0.0, scene.generator("diffuse"))
     # The points within about two thirds of a range cell of the nearest make the echo's peak.
     lit = 2 * np.sqrt(2 / 3 * height * SPEED_OF_LIGHT / (2 * scene.radar.bandwidth) * 2) / spacing
     amplitude = surface.amplitude * surface.diffuse * speckle / np.sqrt(lit)
-    return [_group(0 * places, amplitude * height ** (0.5 * scene.spreading), _STRIP, x=places)]
+    if scene.spreading:
+        amplitude *= height**0.5
+    return [_group(0 * places, amplitude, _STRIP, x=places)]
 
 
 def _clutter(scene: Scene) -> list[Scatterers]:
     amplitude, width, spacing = scene.surface.clutter
     if not amplitude:
         return []
-    places, offsets, _, speckle = _rough_strip(
-        scene, scene.flight.height, spacing, width, generator(scene, "clutter")
-    )
+    random = scene.generator("clutter")
+    places, offsets, _, speckle = _rough_strip(scene, scene.flight.height, spacing, width, random)
     return [_group(0 * places, amplitude * speckle, _POINT, x=places, y=offsets)]
 
 
 def _rough_strip(
-    scene: Scene, spare: float, spacing: float, width: float, random: np.random.Generator
+    scene: Scene, margin: float, spacing: float, width: float, random: np.random.Generator
 ) -> tuple[Floats, Floats, Floats, Complexes]:
-    """Distances and offsets, with a real and a complex Gaussian value of unit rms at each."""
-    lanes = spacing * (np.arange(count := int(width / spacing) + 1) - (count - 1) / 2)
-    grid = np.meshgrid(
-        np.arange(-spare, scene.flight.length + spare, spacing), lanes, indexing="ij"
-    )
-    places, offsets = (values.ravel() for values in grid)
+    """Return the distances and offsets of points on a jittered grid, and two values for each.
+
+    The grid runs `margin` m past the line's ends. The values are a real and a complex Gaussian,
+    each of unit rms.
+    """
+    count = int(width / spacing) + 1
+    lanes = spacing * (np.arange(count) - (count - 1) / 2)
+    along = np.arange(-margin, scene.flight.length + margin, spacing)
+    places, offsets = np.repeat(along, count), np.tile(lanes, len(along))
     places += random.uniform(-0.5, 0.5, len(places)) * spacing
     rough, real, imag = random.standard_normal((3, len(places)))
-    offsets += random.uniform(-0.5, 0.5, len(places)) * spacing * (count > 1)
+    if count > 1:
+        offsets += random.uniform(-0.5, 0.5, len(places)) * spacing
     return places, offsets, rough, (real + 1j * imag) / np.sqrt(2)
 
 
 def _reach(scene: Scene, world: World, depth: Floats) -> Floats:
-    """A generous bound: the beam's edge, tilted by the steepest slope, in the fastest medium."""
-    tilt = abs(world.shape[1]) + world.shape[2] * world.shape[3]
+    """Return how far along the track a point at each depth can be seen from, m.
+
+    It is a generous bound: the beam's edge, tilted by the steepest slope, in the fastest medium.
+    """
+    tilt = abs(world.surface[1]) + world.surface[2] * world.surface[3]
     sine = np.sin(min(world.half_beam + 2 * tilt, 1.55))
     fastest = world.indices[min(1, len(world.indices) - 1) :].min()
     below = min(sine * world.indices[0] / fastest + tilt, 0.9999)
-    height = scene.flight.height + scene.flight.motion + 2 * world.shape[2]
-    in_ice = np.abs(depth) * np.tan(np.arcsin(max(below, sine * (height == 0))))
+    height = scene.flight.height + scene.flight.motion + 2 * world.surface[2]
+    in_ice = np.abs(depth) * np.tan(np.arcsin(below if height else max(below, sine)))
     reach: Floats = height * sine / np.sqrt(1 - sine**2) + in_ice + 10
     return reach

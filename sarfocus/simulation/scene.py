@@ -1,9 +1,15 @@
-"""What to simulate. The defaults are the paper's radar over level ice with nothing in it."""
+"""What to simulate, as a scene file gives it.
+
+The defaults are the paper's radar over level ice with nothing in it. Lengths are in m, times in s
+and frequencies in Hz.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from sarfocus.numerics import Floats
 from sarfocus.pulses import PASIN2, Antennas, find_channel, pasin2_centre
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.validation import Choice, FormatVersion, Model, numbers
@@ -22,6 +28,23 @@ from sarfocus.settings.values import (
     usual_firn,
 )
 
+_WANDER_WAVES = 12  # that make up an irregular curve
+# What random numbers are drawn for. A purpose's place here is in its seed, so add at the end.
+_PURPOSES = (
+    "bed",
+    "noise",
+    "turbulence",
+    "wander",
+    "folds",
+    "layers",
+    "diffuse",
+    "faults",
+    "bursts",
+    "hills",
+    "clutter",
+)
+
+
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e12)]
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
@@ -29,6 +52,7 @@ Wave = Annotated[tuple[Size, Positive], numbers("AMPLITUDE:WAVELENGTH")]
 
 
 def _as_points(value: Any) -> Any:
+    """Return the points of an air content, which may be given as one point or one number."""
     if value is None or isinstance(value, list | tuple):
         return value or ()
     return [value if ":" in str(value) else (0.0, value)]
@@ -47,7 +71,7 @@ class SceneRadar(Model):
     pulse_rate: Positive = 78.125
     start_time: Size = 0.0
     samples: int = Field(default=1280, ge=8, le=65_536)
-    beam: float = Field(default=92.0, gt=0, le=170)  # full width, degrees; the last one is tapered
+    beam: float = Field(default=92.0, gt=0, le=170)  # full width, degrees; its edges are tapered
     range_window: Annotated[Literal["hann", "none"], Choice] = "hann"
     chirp_duration: float = Field(default=0.0, ge=-1e-3, le=1e-3)  # raw if not 0; negative falls
     real: bool = False  # sample the RF itself, in place of complex baseband
@@ -167,7 +191,7 @@ class Scene(Model):
 
     @property
     def firn_layers(self) -> LayerList:
-        """If there is an air content, they hold 1 m and are scaled by it."""
+        """The firn's layers. If there is an air content, they hold 1 m and are scaled by it."""
         layers = tuple(layer for layer in self.layers if layer[0] > 0)
         if not self.firn_air_content:
             return layers
@@ -183,15 +207,15 @@ class Scene(Model):
 
     @property
     def channels(self) -> list[Antennas]:
-        """None, unless it is an array."""
+        """The antennas of each channel of an array. The list is empty for a lone antenna."""
         receivers = {str(k): offset for k, offset in enumerate(self.receiver_offsets, 1)}
+        if self.antennas and not receivers:
+            receivers = dict(PASIN2)
         preset = pasin2_centre("P1234") if self.antennas else None
         transmitters = self.transmitter_offsets or (preset,)
         return [
             Antennas(name, offset, transmitters[number % len(transmitters)])
-            for number, (name, offset) in enumerate(
-                (receivers or (PASIN2 if self.antennas else {})).items()
-            )
+            for number, (name, offset) in enumerate(receivers.items())
         ]
 
     @property
@@ -199,6 +223,10 @@ class Scene(Model):
         """Whether paths must be found in three dimensions."""
         aside = any(target.offset for target in self.targets) or (self.bed and self.bed.width)
         return bool(self.channels or aside or self.surface.cross_slope or self.surface.clutter[0])
+
+    def generator(self, purpose: str, *numbers: int) -> np.random.Generator:
+        """Return random numbers for one purpose, so that drawing more changes no other's."""
+        return np.random.default_rng([self.seed, _PURPOSES.index(purpose), *numbers])
 
     @model_validator(mode="after")
     def _check_possible(self) -> Self:
@@ -227,3 +255,21 @@ class Scene(Model):
         if 0 < flight.height <= flight.motion + self.surface.undulation[0]:
             raise ValueError("the aircraft would hit the surface; raise flight.height")
         return self
+
+
+def wave(shape: tuple[float, float], x: Floats) -> Floats:
+    """Return a sine wave with an (amplitude, wavelength)."""
+    return shape[0] * np.sin(2 * np.pi * x / shape[1])
+
+
+def wander(shape: tuple[float, float], x: Floats, random: np.random.Generator) -> Floats:
+    """Return an irregular curve with an (rms, middle wavelength).
+
+    It is a sum of waves whose lengths are within a factor of 2.5 of the middle one.
+    """
+    rms, middle = shape
+    lengths = middle * 2.5 ** random.uniform(-1, 1, _WANDER_WAVES)
+    amplitudes = lengths * rms / np.sqrt(np.sum(lengths**2) / 2)
+    starts = lengths * random.uniform(0, 1, _WANDER_WAVES)
+    waves = zip(amplitudes, lengths, starts, strict=True)
+    return sum((wave((size, length), x - start) for size, length, start in waves), 0 * x)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from PIL import Image, ImageColor
@@ -42,3 +45,15 @@ def test_any_grid_and_any_title_fit_the_page(small_file, tmp_path, grid):
     page = drawn(tmp_path / "a.nc", "$a_b$\n氷 " * 200)
     assert (page[: TOP - 10, LEFT : LEFT + WIDTH] < 128).any()
     assert (page[: TOP - 20, LEFT + WIDTH + 5 :] == 255).all()
+
+
+def test_it_is_drawn_without_matplotlib(sample_product, tmp_path):
+    script = f"""
+import sys, pathlib
+from sarfocus.io.product_file import open_product
+from sarfocus.plotting.quicklook import save_quicklook
+with open_product(pathlib.Path({str(sample_product)!r})) as product:
+    save_quicklook(pathlib.Path({str(tmp_path / "a.png")!r}), product)
+assert "matplotlib" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 import sarfocus
 from sarfocus.numerics.workers import thread_workers
+from sarfocus.simulation.scatterers import fold
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import fold
 from sarfocus.simulation.simulator import simulate_pulses
 
 
@@ -74,8 +74,7 @@ def test_the_simulator_shares_no_path_code_with_the_focuser():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 assert not any(
-                    part in node.module
-                    for part in ("refraction", "focusing", "geometry", "surface")
+                    part in node.module for part in ("refraction", "focusing", "preprocessing")
                 )
 
 

@@ -1,67 +1,36 @@
-"""A guide that is being drawn, with the picks that follow from it."""
+"""Guides that are being edited, each with a history so that changes can be undone."""
 
 from collections.abc import Callable
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
-from matplotlib.text import Annotation
-from matplotlib.widgets import TextBox
 
 from sarfocus.errors import SarfocusError
 from sarfocus.guides import LONGEST_NAME, Guide
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.bed.picker import Bed, Picker
-from sarfocus.plotting.conventions import ORANGE
+from sarfocus.picking.bed.picker import Picker
 from sarfocus.product import Product
 
-# JOINED bed.editing
+Point = tuple[float, float]  # distance and depth, m
 
 
-class Editor:
-    """Its picks are always those that picking the whole line with its guide would give."""
+class GuideEditor:
+    """The guide of a product as it is now, as it was last saved, and as it was at each step."""
 
-    def __init__(self, product: Product, guide: Guide, workers: Workers) -> None:
-        self.product, self.guide, self.saved = product, guide, guide
-        self._picker, self._history = Picker(product, remembered=3), list[Guide]()
-        self.bed: Bed = self._picker.pick_all(guide, workers)
+    def __init__(self, product: Product, guide: Guide) -> None:
+        self.product = product
+        self.guide = self.saved = guide
+        self._history: list[Guide] = []
 
     @property
     def is_unsaved(self) -> bool:
         return self.guide != self.saved
 
-    def column_at(self, distance: float) -> int:
-        return int(np.abs(self.product.distance - distance).argmin())
-
-    def add(self, distance: float, depth: float) -> None:
-        """A point in the nearest column. It replaces one there, and a stretch with no bed."""
-        place = round(float(self.product.distance[self.column_at(distance)]), 3)
-        point = Guide(((place, round(depth, 2)),))
-        point.checked(self.product.distance, self.product.depth, self.product.settings.bed_range)
-        points = [*(old for old in self.guide.points if old[0] != place), *point.points]
-        self._change(Guide(tuple(sorted(points)), self._gaps_apart_from(place)))
-
-    def remove(self, point: tuple[float, float]) -> None:
-        self._change(
-            Guide(tuple(old for old in self.guide.points if old != point), self.guide.gaps)
-        )
-
-    def mark_gap(self, first: float, second: float) -> None:
-        start, end = sorted((round(first, 3), round(second, 3)))
-        points = tuple(point for point in self.guide.points if not start <= point[0] <= end)
-        self._change(Guide(points, tuple(sorted((*self.guide.gaps, (start, end))))))
-
-    def clear_gap(self, distance: float) -> None:
-        self._change(Guide(self.guide.points, self._gaps_apart_from(distance)))
-
     def undo(self) -> bool:
+        """Take back the last change, and return whether there was one."""
         if not self._history:
             return False
         self._apply(self._history.pop())
         return True
-
-    def _gaps_apart_from(self, distance: float) -> tuple[tuple[float, float], ...]:
-        return tuple(gap for gap in self.guide.gaps if not gap[0] <= distance <= gap[1])
 
     def _change(self, guide: Guide) -> None:
         if guide != self.guide:
@@ -69,85 +38,82 @@ class Editor:
             self._apply(guide)
 
     def _apply(self, guide: Guide) -> None:
+        self.guide = guide
+
+
+class BedEditor(GuideEditor):
+    """Edits the bed's guide. `bed` is always what picking the whole line with it would give."""
+
+    def __init__(self, product: Product, guide: Guide, workers: Workers) -> None:
+        super().__init__(product, guide)
+        self._picker = Picker(product, remembered=3)
+        self.bed = self._picker.pick_all(guide, workers)
+
+    def column_at(self, distance: float) -> int:
+        return int(np.abs(self.product.distance - distance).argmin())
+
+    def add(self, distance: float, depth: float) -> None:
+        """Add a point in the nearest column, in place of any point or gap that is there."""
+        product = self.product
+        place = round(float(product.distance[self.column_at(distance)]), 3)
+        point = place, round(depth, 2)
+        Guide((point,)).checked(product.distance, product.depth, product.settings.bed_range)
+        self._change(Guide(_with_point(self.guide.points, point), self._gaps_apart_from(place)))
+
+    def remove(self, point: Point) -> None:
+        self._change(Guide(_without_point(self.guide.points, point), self.guide.gaps))
+
+    def mark_gap(self, first: float, second: float) -> None:
+        """Say that there is no bed between two distances, and remove the points between them."""
+        start, end = sorted((round(first, 3), round(second, 3)))
+        points = tuple(point for point in self.guide.points if not start <= point[0] <= end)
+        self._change(Guide(points, tuple(sorted((*self.guide.gaps, (start, end))))))
+
+    def clear_gap(self, distance: float) -> None:
+        self._change(Guide(self.guide.points, self._gaps_apart_from(distance)))
+
+    def _gaps_apart_from(self, distance: float) -> tuple[tuple[float, float], ...]:
+        return tuple(gap for gap in self.guide.gaps if not gap[0] <= distance <= gap[1])
+
+    def _apply(self, guide: Guide) -> None:
+        """Take a new guide, and pick again those windows of the line that the change can reach."""
         changed = [(place, place) for place, _ in set(guide.points) ^ set(self.guide.points)]
         changed += set(guide.gaps) ^ set(self.guide.gaps)
-        self.guide, spare = guide, self.product.column_step
+        self.guide = guide
+        margin = self.product.column_step
         for window in self._picker.windows:
             first, last = self.product.distance[self._picker.reach(window)][[0, -1]]
-            if any(start <= last + spare and end >= first - spare for start, end in changed):
+            if any(start <= last + margin and end >= first - margin for start, end in changed):
                 for whole, part in zip(self.bed, self._picker.pick(window, guide), strict=True):
                     whole[window] = part
 
 
-# JOINED viewer.horizon_points
-# The viewer's horizons, and the named points that a user places on them.
+class HorizonEditor(GuideEditor):
+    """Edits the points on named horizons."""
 
-_MOST_VERTICES = 2000
-
-
-class HorizonPoints:
-    """While its box holds a name, clicks are for that horizon and not for the bed."""
-
-    def __init__(self, ax: Axes, box: Axes, product: Product, guide: Guide) -> None:
-        self.ax, self.product, self.guide, self.saved = ax, product, guide, guide
-        self._history: list[Guide] = []
-        self._labels: list[Annotation] = []
-        self.box = TextBox(box, "Horizon ")
-        self.box.text_disp.set_parse_math(False)
-        (self.markers,) = ax.plot([], [], "D", color=ORANGE, mec="black", markersize=5)
-        self._show()
-
-    def show_traced(self, product: Product) -> None:
-        if count := len(product.horizon_names):
-            some = slice(None, None, len(product.distance) // _MOST_VERTICES + 1)
-            depths = [np.append(product.horizon(n, "depth")[some], np.nan) for n in range(count)]
-            distance = np.tile(np.append(product.distance[some], np.nan), count)
-            self.ax.plot(distance, np.concatenate(depths), color=ORANGE, lw=0.5, label="Horizons")
-
-    @property
-    def name(self) -> str:
-        return str(self.box.text).strip()
-
-    @property
-    def is_unsaved(self) -> bool:
-        return self.guide != self.saved
-
-    def click(self, distance: float, depth: float, is_near: Callable[[float, float], bool]) -> None:
-        """Remove the point that is there, whatever its name, or else add one."""
-        points = {name: list(own.points) for name, own in self.guide.horizons.items()}
-        there = [(name, point) for name in points for point in points[name] if is_near(*point)]
-        if there:
-            points[there[0][0]].remove(there[0][1])
-        elif len(self.name) > LONGEST_NAME:
-            raise SarfocusError(f"a name has at most {LONGEST_NAME} characters")
-        elif not 0 < depth <= self.product.depth[-1]:
-            raise SarfocusError("a horizon lies in the ice")
+    def toggle(self, name: str, point: Point, is_near: Callable[[Point], bool]) -> None:
+        """Remove the first point that `is_near`, whatever its name, or else add `point`."""
+        horizons = self.guide.horizons
+        for owner, old in zip(self.guide.names, self.guide.points, strict=True):
+            if is_near(old):
+                horizons[owner] = Guide(_without_point(horizons[owner].points, old))
+                break
         else:
+            distance, depth = point
+            if len(name) > LONGEST_NAME:
+                raise SarfocusError(f"a name has at most {LONGEST_NAME} characters")
+            if not 0 < depth <= self.product.depth[-1]:
+                raise SarfocusError("a horizon lies in the ice")
             place = round(float(np.clip(distance, *self.product.distance[[0, -1]])), 3)
-            others = [point for point in points.get(self.name, []) if point[0] != place]
-            points[self.name] = [*others, (place, round(depth, 2))]
-        self._history.append(self.guide)
-        self.guide = Guide.of_horizons({n: Guide(tuple(sorted(own))) for n, own in points.items()})
-        self._show()
+            others = horizons.get(name, Guide()).points
+            horizons[name] = Guide(_with_point(others, (place, round(depth, 2))))
+        self._change(Guide.of_horizons(horizons))
 
-    def undo(self) -> bool:
-        if not self._history:
-            return False
-        self.guide = self._history.pop()
-        self._show()
-        return True
 
-    def _show(self) -> None:
-        points = [
-            (name, point) for name, own in self.guide.horizons.items() for point in own.points
-        ]
-        self.markers.set_data(*np.reshape([point for _, point in points], (-1, 2)).T)
-        while self._labels:
-            self._labels.pop().remove()
-        rim = [withStroke(linewidth=2, foreground="white")]
-        self._labels = [
-            self.ax.annotate(
-                name, point, (5, 4), textcoords="offset points", path_effects=rim, parse_math=False
-            )
-            for name, point in points
-        ]
+def _with_point(points: tuple[Point, ...], new: Point) -> tuple[Point, ...]:
+    """Return the points in order, with a new one in place of any at its distance."""
+    return tuple(sorted([new, *(old for old in points if old[0] != new[0])]))
+
+
+def _without_point(points: tuple[Point, ...], gone: Point) -> tuple[Point, ...]:
+    return tuple(point for point in points if point != gone)

@@ -1,4 +1,4 @@
-"""Every figure tells doubtful picks from confident ones, and its grey scale shows the bed."""
+"""Every figure tells doubtful picks from confident ones."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from sarfocus.io.swath_file import load_swath
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.plotting import quicklook, swath
 from sarfocus.plotting.conventions import VERMILION, YELLOW
-from sarfocus.plotting.viewer.editing import Editor
+from sarfocus.plotting.viewer.editing import BedEditor, HorizonEditor
 from sarfocus.plotting.viewer.window import Actions, Viewer
 
 LABEL = "Doubtful pick (confidence under 0.8)"
@@ -73,9 +73,10 @@ def test_the_quicklook_puts_beads_on_the_doubtful_stretch_alone(tmp_path):
 def test_the_viewer_marks_and_counts_doubtful_picks(tmp_path):
     line = Surveyed()
     with open_product(line.save(tmp_path / "a.nc")) as product, thread_workers(1) as workers:
-        editor = Editor(product, Guide(), workers)
+        editor = BedEditor(product, Guide(), workers)
         editor.bed = editor.bed._replace(depth=line.thickness, confidence=line.confidence)
-        viewer = Viewer(FigureCanvasAgg(Figure((10, 5))).figure, editor, {}, "a", Actions())
+        figure = FigureCanvasAgg(Figure((10, 5))).figure
+        viewer = Viewer(figure, editor, HorizonEditor(product, Guide()), "a", Actions())
         viewer.figure.canvas.draw()
     assert_marked(viewer.ax, line, line.thickness)
     assert "a confidence of 0.8 or more in 74%" in viewer.status.get_text()
@@ -101,21 +102,3 @@ def test_a_line_with_no_bed_is_drawn_without_one(cli, refused, tmp_path):
         assert (result.status, result.err) == (0, "") and "Bed pick" not in text
         assert text.count("No bed was picked") == 2 * len(flags)
     assert "no bed was picked" in refused("plot", "a.nc", "-o", "a.svg", "--bed")
-
-
-def test_a_faint_bed_shows_beneath_layers_that_are_far_brighter():
-    line = Surveyed()
-    product = line.product()
-    layers = 45 - 0.3 * line.depth  # dB; they fade into the floor above the bed
-    product["power_db"][:] = np.maximum(product["power_db"].clip(max=-40), layers)
-    scale = sarfocus.plot_radargram(product).images[0].norm
-    assert scale(-40) - max(scale(-60), 0) > 0.3
-
-
-def test_a_bright_bed_is_not_lost_among_saturated_layers():
-    line = Surveyed()
-    product = line.product()
-    layers = np.where(line.depth < line.thickness[:, None], -32, -130)  # dB, 17 under the bed
-    product["power_db"][:] = product["power_db"].where(product["power_db"] > -32, layers)
-    scale = sarfocus.plot_radargram(product).images[0].norm
-    assert min(scale(np.nanmedian(line.bed_db)), 1) - scale(-32) > 0.2

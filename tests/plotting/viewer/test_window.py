@@ -1,3 +1,5 @@
+"""A window on one line: its clicks, its drawing, and the saving of its guides."""
+
 import os
 import shutil
 import subprocess
@@ -6,13 +8,13 @@ import sys
 import numpy as np
 import pytest
 from echograms import Flight, open_polar
-from matplotlib.backend_bases import KeyEvent, MouseEvent
+from gestures import click, press, send
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import sarfocus
-from sarfocus.commands.viewing import open_viewer
-from sarfocus.plotting.viewer import display as pyramid
+from sarfocus.commands.view import open_viewer
+from sarfocus.plotting.viewer import display
 from sarfocus.settings import Settings
 
 
@@ -22,23 +24,9 @@ def window(sample_product, tmp_path):
     return lambda: open_viewer(path, Settings(), FigureCanvasAgg(Figure((6, 4))).figure, print)
 
 
-def send(viewer, name, place, button=None, **rest):
-    canvas = viewer.figure.canvas
-    MouseEvent(name, canvas, *viewer.ax.transData.transform(place), button, **rest)._process()
-
-
-def click(viewer, place, button=1, until=None):
-    send(viewer, "button_press_event", place, button)
-    send(viewer, "button_release_event", until or place, button)
-
-
-def press(viewer, key):
-    KeyEvent("key_press_event", viewer.figure.canvas, key)._process()
-
-
 def test_clicks_guide_the_pick_and_saving_reproduces_it(window, tmp_path):
     with window() as viewer:
-        editor, before = viewer.editor, viewer.editor.bed.depth.copy()
+        editor, before = viewer.bed_editor, viewer.bed_editor.bed.depth.copy()
         click(viewer, (600, 300))
         assert editor.bed.depth[editor.column_at(600)] == pytest.approx(300, abs=4)
         click(viewer, (600, 300))
@@ -53,7 +41,7 @@ def test_clicks_guide_the_pick_and_saving_reproduces_it(window, tmp_path):
     np.testing.assert_array_equal(again["bed_depth"], editor.bed.depth)
     assert not list(tmp_path.glob("*unsaved*"))
     with window() as viewer:
-        assert viewer.editor.guide == editor.guide
+        assert viewer.bed_editor.guide == editor.guide
 
 
 def test_closing_with_unsaved_points_loses_nothing(window, tmp_path, capsys):
@@ -68,7 +56,7 @@ def test_closing_with_unsaved_points_loses_nothing(window, tmp_path, capsys):
 
 
 def test_zooming_redraws_at_the_resolution_of_the_screen(window, monkeypatch):
-    monkeypatch.setattr(pyramid, "_COARSE_PIXELS", 1)
+    monkeypatch.setattr(display, "_COARSE_PIXELS", 1)
     with window() as viewer:
         viewer.figure.canvas.draw()
         wide = viewer.display.image.get_array().shape[1]
@@ -98,3 +86,22 @@ def test_an_archive_s_own_pick_is_drawn(tmp_path):
     ) as viewer:
         (line,) = (each for each in viewer.ax.lines if each.get_label() == "Archive's picks")
         np.testing.assert_allclose(line.get_ydata()[241:-1], flight.depth + 84.2, atol=0.1)
+
+
+def test_the_two_guides_have_their_own_histories_and_are_saved_together(window, tmp_path):
+    with window() as viewer:
+        click(viewer, (600, 300))
+        viewer.name_box.set_val("ash")
+        for distance in (400, 900):
+            click(viewer, (distance, 200))
+        for _ in range(3):  # the third must not undo the bed's point
+            press(viewer, "u")
+        assert "Nothing to undo" in viewer.status.get_text()
+        click(viewer, (500, 250))
+        assert [text.get_text() for text in viewer.ax.texts] == ["ash"]
+        press(viewer, "s")
+        assert "Saved line.horizon-guide.csv and line.guide.csv." in viewer.status.get_text()
+    with window() as viewer:
+        np.testing.assert_allclose(viewer.bed_editor.guide.points, [(600, 300)], atol=4)
+        np.testing.assert_allclose(viewer.horizon_editor.guide.points, [(500, 250)], atol=4)
+        assert viewer.horizon_editor.guide.names == ("ash",) and not viewer.is_unsaved

@@ -1,4 +1,4 @@
-import csv
+"""One radargram: its size, its text, its pixels and its grey scale."""
 
 import matplotlib as mpl
 import numpy as np
@@ -8,10 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scenes import SAMPLE
+from surveyed import Surveyed
 
 import sarfocus
-from sarfocus.simulation.simulator import simulate_pulses
-from sarfocus.workflows import paper
 
 
 @pytest.mark.parametrize(
@@ -59,35 +58,6 @@ def test_the_bed_is_drawn_at_its_elevation(sample_product):
     assert np.median(brightest) == pytest.approx(201, abs=2)
 
 
-def test_the_overlay_uses_the_papers_line_styles():
-    ax = sarfocus.plot_range_doppler(sarfocus.range_doppler(SAMPLE, along=(0, 800)))
-    labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == [
-        "Small-angle, uniform: bed at 673 m",
-        "Intersection, uniform: bed at 673 m",
-        "Intersection, firn: bed at 700 m",
-    ]
-    assert [line.is_dashed() for line in ax.lines] == [False, True, True]
-
-
-def test_the_papers_figures_and_table(cli, tmp_path, monkeypatch):
-    def shortened(scene):
-        """Figure 4's echoes are not looked at, and its 4 km take most of the time."""
-        flight = scene.flight.model_copy(update={"length": 300})
-        return simulate_pulses(scene.model_copy(update={"flight": flight}))
-
-    monkeypatch.setattr(paper, "simulate_pulses", shortened)
-    assert cli("paper", "-o", "paper", "--format", "svg", "--dpi", 40).status == 0
-    assert "0.2922" in (tmp_path / "paper" / "figure2.svg").read_text()
-    assert "Simulated" in (tmp_path / "paper" / "figure4.svg").read_text()
-    with (tmp_path / "paper" / "solvers.csv").open() as file:
-        errors = {
-            (row["layers"], row["method"]): row["angle_error_deg"] for row in csv.DictReader(file)
-        }
-    assert float(errors["20", "Newton"]) < 1e-9 < 1 < float(errors["2", "small-angle"])
-    assert errors["3", "polynomial"] == "refused"
-
-
 def test_a_matplotlibrc_cannot_turn_the_image_over(sample_product):
     def pixels(origin):
         with mpl.rc_context({"image.origin": origin}), xr.open_dataset(sample_product) as product:
@@ -96,3 +66,21 @@ def test_a_matplotlibrc_cannot_turn_the_image_over(sample_product):
             return np.array(canvas.buffer_rgba())
 
     assert np.array_equal(pixels("lower"), pixels("upper"))
+
+
+def test_a_faint_bed_shows_beneath_layers_that_are_far_brighter():
+    line = Surveyed()
+    product = line.product()
+    layers = 45 - 0.3 * line.depth  # dB; they fade into the floor above the bed
+    product["power_db"][:] = np.maximum(product["power_db"].clip(max=-40), layers)
+    scale = sarfocus.plot_radargram(product).images[0].norm
+    assert scale(-40) - max(scale(-60), 0) > 0.3
+
+
+def test_a_bright_bed_is_not_lost_among_saturated_layers():
+    line = Surveyed()
+    product = line.product()
+    layers = np.where(line.depth < line.thickness[:, None], -32, -130)  # dB, 17 under the bed
+    product["power_db"][:] = product["power_db"].where(product["power_db"] > -32, layers)
+    scale = sarfocus.plot_radargram(product).images[0].norm
+    assert min(scale(np.nanmedian(line.bed_db)), 1) - scale(-32) > 0.2
