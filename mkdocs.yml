@@ -53,6 +53,7 @@ nav:
       - reference/limits.md
       - reference/limits.md
       - reference/limits.md
+      - reference/limits.md
       - reference/glossary.md
       - Files that go in:
           - reference/input-files.md

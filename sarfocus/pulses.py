@@ -11,9 +11,18 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from sarfocus.errors import warn
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, Samples, evenly_chosen
+from sarfocus.errors import SarfocusError, warn
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Booleans,
+    Complexes,
+    Floats,
+    Integers,
+    Samples,
+    evenly_chosen,
+)
 from sarfocus.product import Fault
+from sarfocus.settings.reader import ChannelError
 
 Offset = tuple[float, float, float]  # forward, right and down from the navigated point, m
 
@@ -304,3 +313,23 @@ def find_channel(label: str, names: list[str]) -> int | None:
     if label.lower() in lower:
         return lower.index(label.lower())
     return int(label) - 1 if label.isdecimal() and 1 <= int(label) <= len(names) else None
+
+
+def error_series(
+    errors: list[ChannelError], count: int, time: Floats | None
+) -> tuple[Complexes, Floats]:
+    """Return a receiver's complex gain, and its delay in s, at each of `count` pulses."""
+    gain, delay = np.ones(count, np.complex64), np.zeros(count)
+
+    def first_pulse(error: ChannelError) -> int:
+        if error.from_time is None:
+            return error.from_pulse
+        if time is None:
+            raise SarfocusError("channel_errors has a from_time, and the file has no times")
+        return int(np.append(time >= error.from_time, True).argmax())
+
+    for error in sorted(errors, key=first_pulse):
+        start = first_pulse(error)
+        gain[start:] = 10 ** (error.gain / 20) * np.exp(1j * np.radians(error.phase))
+        delay[start:] = error.delay
+    return gain, delay

@@ -29,10 +29,15 @@ def run(
     """Write the figures and solvers.csv, and return that table's rows."""
     from sarfocus.io.files import write_csv
     from sarfocus.io.outputs import SOLVERS, check_outputs
-    from sarfocus.plotting.paper import draw_angle_errors, draw_crossing, draw_geometry
+    from sarfocus.plotting.paper import (
+        SolverResult,
+        compare_solvers,
+        draw_angle_errors,
+        draw_crossing,
+        draw_geometry,
+    )
     from sarfocus.plotting.range_doppler import save_overlay
     from sarfocus.plotting.style import Page
-    from sarfocus.refraction.solver_table import SolverResult, compare_solvers
 
     pages = [Page(folder / f"figure{number}.{suffix}", width, dpi) for number in range(1, 5)]
     outputs = {page.path: page.kind for page in pages} | {folder / "solvers.csv": SOLVERS}

@@ -47,8 +47,7 @@ class Layout(NamedTuple):
 def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     """Draw each input as a panel of one figure."""
     from sarfocus.io.swath_file import holds_swath
-    from sarfocus.plotting.panels import Arrangement, save_radargrams
-    from sarfocus.plotting.reflectivity import save_reflectivity
+    from sarfocus.plotting.panels import Arrangement, save_radargrams, save_reflectivity
     from sarfocus.plotting.views import bed_zoom
     from sarfocus.survey.report import tracks_around
 

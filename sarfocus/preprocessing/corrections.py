@@ -15,7 +15,7 @@ import scipy.fft
 from sarfocus.errors import SarfocusError
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
 from sarfocus.preprocessing.resampling import Baseband
-from sarfocus.pulses import Chirp, EchoSource, Finding, Pulses, Radar, clear_blanks
+from sarfocus.pulses import Chirp, EchoSource, Finding, Pulses, Radar, clear_blanks, error_series
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.values import WINDOWS, WindowName
 
@@ -66,26 +66,6 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
         )
     echoes = CorrectedEchoes(pulses.echoes, 1 / gain, pulses.start_time, baseband)
     return replace(pulses, echoes=echoes, radar=radar, start_time=pulses.start_time - delay)
-
-
-def error_series(
-    errors: list[ChannelError], count: int, time: Floats | None
-) -> tuple[Complexes, Floats]:
-    """Return a receiver's complex gain, and its delay in s, at each of `count` pulses."""
-    gain, delay = np.ones(count, np.complex64), np.zeros(count)
-
-    def first_pulse(error: ChannelError) -> int:
-        if error.from_time is None:
-            return error.from_pulse
-        if time is None:
-            raise SarfocusError("channel_errors has a from_time, and the file has no times")
-        return int(np.append(time >= error.from_time, True).argmax())
-
-    for error in sorted(errors, key=first_pulse):
-        start = first_pulse(error)
-        gain[start:] = 10 ** (error.gain / 20) * np.exp(1j * np.radians(error.phase))
-        delay[start:] = error.delay
-    return gain, delay
 
 
 @dataclass(frozen=True)

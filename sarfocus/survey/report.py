@@ -27,7 +27,7 @@ from sarfocus.io.text import as_number
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import CrossingLine
 from sarfocus.numerics.tracks import coordinate_names, polar_crs
-from sarfocus.plotting.survey_map import draw_survey
+from sarfocus.plotting.maps import draw_survey
 from sarfocus.settings.values import ASSUMED_UNCERTAINTY
 from sarfocus.survey.jobs import CROSSOVERS_NAME, PAGE_NAME, SUMMARY_NAME, JobResult
 from sarfocus.survey.lines import (

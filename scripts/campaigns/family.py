@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, smooth_step
+from sarfocus.simulation.scatterers import bed_depth
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import bed_depth
 from sarfocus.simulation.simulator import simulate_pulses
 
 KINDS = ("rock", "lake", "shelf", "fading", "no bed")

@@ -7,7 +7,7 @@ from painted import CELL, HILLS, LAYERS, ROCK, STEP, SURFACE, Echo, X, bed_of, i
 from sarfocus.guides import Guide
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.picking.bed import picker as picking
-from sarfocus.plotting.viewer.editing import Editor
+from sarfocus.plotting.viewer.editing import BedEditor
 
 LONG = STEP * np.arange(400)
 WAVES = 700 + 40 * np.sin(LONG / 260)
@@ -97,7 +97,7 @@ def test_the_editor_s_picks_are_those_of_its_guide_whatever_the_window(monkeypat
     monkeypatch.setattr(picking, "_OVERLAP", 30)
     product = paint(SURFACE, *LAYERS, Echo(WAVES, 35, True), x=LONG)
     with thread_workers(1) as workers:
-        editor = Editor(product, Guide(), workers)
+        editor = BedEditor(product, Guide(), workers)
     for edit, guide in [
         (lambda: editor.add(1203, 505), Guide(((1200, 505),))),
         (lambda: editor.add(1198, 420), Guide(((1200, 420),))),

@@ -6,8 +6,8 @@ from scenes import SPARSE, EchoArray, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.picking.bed import picker as bed
+from sarfocus.simulation.scatterers import bed_depth
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import bed_depth
 
 CELL = 6.48  # m
 BASE = {

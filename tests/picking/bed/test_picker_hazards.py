@@ -7,8 +7,8 @@ import pytest
 from scenes import SPARSE, datasets_of, simulated, write_file
 
 import sarfocus
+from sarfocus.simulation.scatterers import bed_depth
 from sarfocus.simulation.scene import Scene
-from sarfocus.simulation.shapes import bed_depth
 
 HILLS = ["0:640", "900:560", "2000:680", "3000:600", "4000:640"]
 SHELF = ["0:400", "2000:370", "4000:410"]

@@ -16,7 +16,7 @@ from scenes import RADAR, C, write_file
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.commands import batch_job as extras
-from sarfocus.commands.viewing import open_viewer
+from sarfocus.commands.view import open_viewer
 from sarfocus.settings import Settings
 
 LAYERS = [Layer(220, 10), Layer(290, 12), Layer(360, 13, fade=(450, 1350))]
@@ -181,11 +181,11 @@ def test_the_viewer_places_named_points(plain, tmp_path):
 
     figure = FigureCanvasAgg(Figure((6, 4))).figure
     with open_viewer(path, Settings(), figure, print) as viewer:
-        viewer.horizons.box.set_val(NAMES[0])
+        viewer.name_box.set_val(NAMES[0])
         for x in (400, 800, 800, 1200):
             click(x, LAYERS[1].depth(x))
         press("u")
-        assert not viewer.editor.guide.points
+        assert not viewer.bed_editor.guide.points
         press("s")
         click(1500, LAYERS[1].depth(1500))
     saved = tmp_path / "line.horizon-guide.csv"
