@@ -83,7 +83,7 @@ def draw_scene(seed: int, number: int) -> dict[str, Any]:
 
 
 def score(product: xr.Dataset, truth: Floats, counted: Booleans, cell: float) -> Score:
-    """`truth` is layer × column, in ice of index 1.78. The product need not have horizons."""
+    """Score a product, with or without horizons. `truth` is layer × column, at index 1.78."""
     distance, depth = product["distance"].values, product["depth"].values
     slope = np.gradient(truth, distance, axis=1)
     # Near an end of the line, a layer may reflect to where the aircraft never flew.
@@ -136,7 +136,7 @@ def score_scene(product: xr.Dataset, scene: Scene) -> Score:
 
 
 def run_line(seed: int, number: int, keep: Path | None = None) -> tuple[Score, Score]:
-    """Default focusing, and `horizons`."""
+    """Return one line's scores by default focusing, and by `horizons`."""
     scene = draw_scene(seed, number)
     ice = {"layers": scene["layers"]} if scene["layers"] else {"no_firn": True}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):

@@ -18,7 +18,7 @@ _EDGES = np.array([0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.001])  # of classes
 
 
 class Score(NamedTuple):
-    """Shares, from 0 to 1."""
+    """How well some lines were picked, as shares from 0 to 1."""
 
     found: float  # of the visible bed
     found_confidently: float
@@ -79,14 +79,17 @@ def show_harm(outcomes: Mapping[int, Outcome]) -> None:
 
 
 def _need(step: str, outcome: Outcome) -> str:
-    """Another fault may fill the gap that a burst leaves, so that removing it passes for harm."""
+    """Return whether a line needs a step, in words.
+
+    Another fault may fill the gap that a burst leaves, so that removing it passes for harm.
+    """
     if step not in outcome.needs:
         return "no"
     return "yes, among bursts" if "bursts" in outcome.needs - {step} else "yes"
 
 
 def reliability(lines: Sequence[Picks]) -> tuple[Floats, Floats, Floats]:
-    """In each class of confidence that has picks: their mean, the share right, and their count."""
+    """Return the mean confidence, the share right and the count of the picks in each class."""
     every = _joined(lines)
     picked = np.isfinite(every.confidence)
     stated, right = every.confidence[picked], every.right[picked]

@@ -31,7 +31,7 @@ _METRES_PER_DEGREE = 111_670.0  # of latitude, at 80° S
 
 
 class Picks(NamedTuple):
-    """For each column of one image."""
+    """How good the pick is in each column of one image."""
 
     error: Floats  # in range cells; NaN with no pick, and infinite where there is no bed to pick
     confidence: Floats
@@ -39,7 +39,7 @@ class Picks(NamedTuple):
 
     @classmethod
     def of(cls, product: xr.Dataset) -> "Picks":
-        """The product has its `true_depth`, and where that is `visible`."""
+        """Return the picks of a product that has a `true_depth`, and says where it is `visible`."""
         cell = SPEED_OF_LIGHT / (2 * 1.78 * product.attrs["radar_bandwidth"])
         depth, truth = product["bed_depth"].values, product["true_depth"].values
         error = np.abs(depth - np.nan_to_num(truth, nan=np.inf)) / cell
@@ -75,7 +75,7 @@ def run_trial(
 
 
 def focus_with_truth(line: Line) -> tuple[xr.Dataset, Floats]:
-    """With no settings but the ice model; and the power that a faultless radar would give."""
+    """Return a line focused with no settings but its ice model, and a faultless radar's power."""
     product = _focus(line, line.rest + line.bed + line.faults)
     plain = STEPS | {"no_bed": True, "depth": _rows_of(product)}
     rest, clean = (_image(_focus(line, line.rest + own, **plain)) for own in (0, line.bed))
@@ -93,7 +93,7 @@ def focus_with_truth(line: Line) -> tuple[xr.Dataset, Floats]:
 
 
 def echogram_of(product: xr.Dataset, line: Line) -> xr.Dataset:
-    """As archives publish a line: power averaged over 15 to 60 m, against two-way time."""
+    """Return the line picked as archives publish it: power over 15 to 60 m, by two-way time."""
     step, random = np.diff(product["distance"])[0], np.random.default_rng(line.scene.seed)
     names = ["surface_elevation", "altitude", "true_depth", "visible"]
     mean = product[names].assign(power=10 ** (product["power_db"].astype(float) / 10))
@@ -136,7 +136,7 @@ def _guided(product: xr.Dataset) -> xr.Dataset:
 
 
 def _harm(line: Line, product: xr.Dataset, clean: Floats, step: str) -> float:
-    """The most by which an echo ends up below both its true power, and that with the step off."""
+    """Return the most dB by which an echo is under its true power and that with the step off."""
     echo, rows = line.rest + line.bed + line.faults, _rows_of(product)
     without = _focus(line, echo, no_bed=True, depth=rows, **{step: STEPS[step]})
     on, off = (

@@ -27,7 +27,7 @@ class Layer(NamedTuple):
         return np.degrees(np.arctan(self.depth(x + 0.5) - self.depth(x - 0.5)))
 
     def echo(self, x, height):
-        """Each point of it is heard from where its normal leaves the ice."""
+        """Return its echoes. Each point of it is heard from where its normal leaves the ice."""
         points = np.arange(-1500, x[-1] + 1500, 1.0)
         depth, in_ice = self.depth(points), np.radians(self.dip(points))
         in_air = np.arcsin(ICE * np.sin(in_ice))
@@ -47,7 +47,7 @@ FOLDS = [Layer(250, 11), Layer(305, 13), Layer(360, 15), Layer(415, 17, fade=(13
 
 
 def pulses_over(layers, length=3000, heave=2.0, seed=0, more=None, surface=300.0):
-    """A Dataset. `more` gives other echoes, from each pulse's distance and height."""
+    """Return pulses as a Dataset. `more` gives other echoes, from each pulse's distance and height."""
     x = along(length)
     height = HEIGHT + heave * np.sin(2 * np.pi * x / 900)
     echo = gaussian(seed, len(x), SAMPLES) + surface * reflection(height, SAMPLES)
@@ -62,12 +62,12 @@ def pulses_over(layers, length=3000, heave=2.0, seed=0, more=None, surface=300.0
 
 
 def on(image, depth):
-    """An image's values at a depth in each column."""
+    """Return an image's values at a depth in each column."""
     return image.sel(depth=xarray.DataArray(depth, dims="distance"), method="nearest").values
 
 
 def traced(product, layer, margin=350):
-    """The number of the horizon that best follows a layer, and the share of it that it does.
+    """Return the number of the horizon that best follows a layer, and the share that it follows.
 
     Near the line's ends, a steep layer's rays miss the track.
     """

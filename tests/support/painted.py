@@ -39,7 +39,7 @@ ROCK = Echo(HILLS, 35, rough=True)
 
 
 def paint(*echoes, height=3000.0, x=X, depth=DEPTH, seed=0, noise=1.0, **settings):
-    """The default height puts the surface's multiple beyond the record."""
+    """Return a product of some echoes. The default height puts the surface's multiple beyond it."""
     field = noise * gaussian(seed, LOOKS, len(x), len(depth))
     for number, echo in enumerate(echoes):
         amplitude = (10 ** (np.asarray(echo.level) / 20) + 0 * x)[:, None]
@@ -63,7 +63,7 @@ def evidence_of(product):
 
 
 def along(depth, bins=None):
-    """The stretch that follows some depths."""
+    """Return the stretch that follows some depths."""
     rows = np.rint((depth + 0 * X - DEPTH[0]) / (CELL / 2)).astype(int)
     return Stretch(np.arange(len(X)), rows)[bins or slice(None)]
 

@@ -142,6 +142,7 @@ def test_a_point_among_stripes_makes_none_of_them_a_confident_bed():
 
 
 @pytest.mark.parametrize(("place", "is_used"), [(-4, True), (-6, False), (104, True), (106, False)])
-def test_a_point_over_half_a_column_past_an_end_is_warned_of(place, is_used):
-    said = Guide(((place, 50),)).check(np.linspace(0, 100, 11), np.arange(99.0), None)
-    assert said == ([] if is_used else ["the guide has 1 point outside 0 to 100 m; not used"])
+def test_a_point_over_half_a_column_past_an_end_is_warned_of(warned, place, is_used):
+    used = Guide(((place, 50),)).checked(np.linspace(0, 100, 11), np.arange(99.0))
+    assert bool(used) == is_used
+    assert warned == ([] if is_used else ["the guide has 1 point outside 0 to 100 m; not used"])
