@@ -47,7 +47,7 @@ FOLDS = [Layer(250, 11), Layer(305, 13), Layer(360, 15), Layer(415, 17, fade=(13
 
 
 def pulses_over(layers, length=3000, heave=2.0, seed=0, more=None, surface=300.0):
-    """Return pulses as a Dataset. `more` gives other echoes, from each pulse's distance and height."""
+    """Return a Dataset. `more` gives other echoes, from each pulse's distance and height."""
     x = along(length)
     height = HEIGHT + heave * np.sin(2 * np.pi * x / 900)
     echo = gaussian(seed, len(x), SAMPLES) + surface * reflection(height, SAMPLES)

@@ -32,7 +32,7 @@ _FARTHEST = 3.0  # from a chain's end to its junction, over the length in which 
 _APART = 0.75  # range cells, within which two chains are on one echo
 
 _NEAR = 2.0  # range cells, within which a guide's point is on a layer
-_JOINED = 0.3  # the confidence of what only the guide joins
+_GUIDED = 0.3  # the confidence of what only the guide joins
 _CHANGE_OVER = 6  # nodes on either side, in which a named horizon goes from one layer to another
 
 
@@ -88,7 +88,7 @@ def name_chains(
             if near and min(misses) < _NEAR * cell:
                 found[node] = near[int(np.argmin(misses))]
             else:
-                found[node] = Chain(node, *np.array([[depth], [0], [_JOINED], [1], [0]]))
+                found[node] = Chain(node, *np.array([[depth], [0], [_GUIDED], [1], [0]]))
                 warn(
                     f"no layer is traced within {_NEAR * cell:.3g} m of {name!r} at "
                     f"{place:g} m, so the point stands as it was given"
@@ -103,7 +103,7 @@ def name_chains(
                     "lie on different layers; it is doubtful between them"
                 )
                 whole, other = _cut_between(whole, other, node, onward)
-            whole = neighbours.bridge(whole, other, _JOINED)
+            whole = neighbours.bridge(whole, other, _GUIDED)
         for earlier, first, apart in _beside(whole, list(named), 0.0):
             if len(met := first + np.flatnonzero(apart * apart[0] <= 0)):
                 raise SarfocusError(
@@ -257,7 +257,7 @@ def _cut_between(before: Chain, after: Chain, node: int, onward: int) -> tuple[C
     middle = int(np.clip(middle, node, onward - 1))
     before = before.between(0, max(middle - _CHANGE_OVER, node) + 1)
     after = after.between(min(middle + 1 + _CHANGE_OVER, onward), after.stop)
-    return before.doubted(node + 1, before.stop, _JOINED), after.doubted(0, onward, _JOINED)
+    return before.doubted(node + 1, before.stop, _GUIDED), after.doubted(0, onward, _GUIDED)
 
 
 def _beside(chain: Chain, others: list[Chain], reach: float) -> Iterator[tuple[Chain, int, Floats]]:
