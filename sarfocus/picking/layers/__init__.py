@@ -8,3 +8,13 @@ tracing        turns the matched image into horizons, and rejects echoes that ar
   neighbours     bridges, parts, names and orders chains by the chains around them
 missed_layers  looks in the pulses for layers that a beam would miss
 """
+
+WIDEST_BAND = 0.4  # of the carrier; past that, power tells a dip as well as phase does
+
+
+def frame_length(wavelength: float, cell: float) -> float:
+    """Return the track to sum with phase, from the wavelength and the range cell in the ice, m.
+
+    A longer frame has less noise, but folds and range walk blur it.
+    """
+    return min(48 * wavelength, 9 * cell)

@@ -23,7 +23,6 @@ from sarfocus.picking.artefacts import BOUNCES, cells_from_multiple
 from sarfocus.product import Product
 
 LEAST_WEIGHT = 0.03  # of the beam's window, under which a ray is not heard
-WIDEST_BAND = 0.4  # of the carrier; past that, power tells a dip as well as phase does
 SPECTRA_HALO = 3  # frames on either side that a measured dip depends on
 FIELD_HALO = 6  # frames on either side that a filled dip depends on
 
@@ -114,14 +113,6 @@ def filled(measured: Dips, cell: float) -> Dips:
     field = _smoothed(slope, weight**2, _STIFFNESS * cell, _SIDEWAYS)
     confidence = _MOST_CONFIDENCE * weight / (1 + ((slope - field) / _ASTRAY) ** 4)
     return Dips(field, running_maximum(confidence.astype(np.float32), max(round(cell / 2), 1)))
-
-
-def frame_length(wavelength: float, cell: float) -> float:
-    """Return the track to sum with phase, from the wavelength and the range cell in the ice, m.
-
-    A longer frame has less noise, but folds and range walk blur it.
-    """
-    return min(48 * wavelength, 9 * cell)
 
 
 def index_at(product: Product, columns: Integers) -> Floats:

@@ -15,6 +15,7 @@ from sarfocus.focusing.averaging import average_power
 from sarfocus.numerics import Booleans, Complexes, Floats, Integers, decibels, evenly_chosen, strips
 from sarfocus.numerics.compiling import compiled
 from sarfocus.numerics.workers import Workers
+from sarfocus.picking.layers import WIDEST_BAND, frame_length
 from sarfocus.picking.layers import dips as phase
 from sarfocus.picking.layers.dips import FIELD_HALO, SPECTRA_HALO, Dips, filled
 from sarfocus.picking.layers.slants import dips_from_power, disputed, shared_columns, steepest
@@ -43,10 +44,7 @@ class Strip(NamedTuple):
 
 def why_not_phase(product: Product) -> str | None:
     """Return why a focused image's phase cannot give dips, or None if it can."""
-    if (
-        product.attributes["bandwidth"]
-        > phase.WIDEST_BAND * product.attributes["carrier_frequency"]
-    ):
+    if product.attributes["bandwidth"] > WIDEST_BAND * product.attributes["carrier_frequency"]:
         return "the band is so wide that phase adds nothing"
     if not product.holds_beam:
         return "the columns are too far apart to hold the beam"
@@ -253,7 +251,7 @@ def along_layers(power: Floats, slope: Floats, distance: Floats, step: float, re
 
 
 def _frame_length(product: Product) -> float:
-    return phase.frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
+    return frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
 
 
 def _narrow_beam(

@@ -6,13 +6,12 @@ or a point answers at many, and is not counted.
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import maximum_filter
 
 from sarfocus.focusing.beam import Beam
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.layers.dips import WIDEST_BAND, frame_length
+from sarfocus.picking.layers import WIDEST_BAND, frame_length
 from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.pulses import clear_blanks
 
@@ -133,9 +132,9 @@ def _has_one_angle(across: Floats, down: Floats, parameter: Floats) -> Booleans:
     """Return whether the echoes in each one's patch, and the eight around it, share an angle."""
     if not len(parameter):
         return np.zeros(0, bool)
-    column, row = ((values - values.min()).astype(int) for values in (across, down))
-    extremes = np.full((2, column.max() + 1, row.max() + 1), -np.inf, np.float32)
+    column, row = ((values - values.min()).astype(int) + 1 for values in (across, down))
+    extremes = np.full((2, column.max() + 2, row.max() + 2), -np.inf, np.float32)
     np.maximum.at(extremes[0], (column, row), parameter)
     np.maximum.at(extremes[1], (column, row), -parameter)
-    around = maximum_filter(extremes, (1, 3, 3))[:, column, row]
-    return np.asarray(around.sum(axis=0) < _ONE_ANGLE)
+    around = [extremes[:, column + a, row + d] for a in (-1, 0, 1) for d in (-1, 0, 1)]
+    return np.asarray(np.max(around, axis=0).sum(axis=0) < _ONE_ANGLE)
