@@ -99,7 +99,7 @@ def check_version(found: object, known: int, name: object) -> None:
 
 
 def describe_failure(error: BaseException) -> str:
-    """One line for any exception, to show in place of a traceback."""
+    """Return one line for any exception, to show in place of a traceback."""
     if isinstance(error, SarfocusError):
         text = str(error)
     elif isinstance(error, MemoryError):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from sarfocus.settings.validation import Choice, Model, setting
 
-Source = Annotated[float | str | None, Field(union_mode="left_to_right")]
+_NameOrNumber = Annotated[float | str | None, Field(union_mode="left_to_right")]
 
 
 class Reader(Model):
@@ -20,19 +20,25 @@ class Reader(Model):
     twtt: str | None = setting(None, "Dataset of two-way times.")
     sample_rate: float | None = setting(None, "Hz; replaces the step of twtt.", gt=0)
     start_time: float | None = setting(None, "First sample's two-way time, s; replaces twtt's.")
-    latitude: Source = setting(None, "Dataset of WGS84 latitudes.")
-    longitude: Source = setting(None, "Dataset of WGS84 longitudes.")
-    x: Source = setting(None, "Dataset of local eastings.")
-    y: Source = setting(None, "Dataset of local northings.")
-    altitude: Source = setting(None, "Dataset of antenna heights.")
-    clearance: Source = setting(None, "Dataset of heights above the surface; 0 on the ground.")
+    latitude: _NameOrNumber = setting(None, "Dataset of WGS84 latitudes.")
+    longitude: _NameOrNumber = setting(None, "Dataset of WGS84 longitudes.")
+    x: _NameOrNumber = setting(None, "Dataset of local eastings.")
+    y: _NameOrNumber = setting(None, "Dataset of local northings.")
+    altitude: _NameOrNumber = setting(None, "Dataset of antenna heights.")
+    clearance: _NameOrNumber = setting(
+        None, "Dataset of heights above the surface; 0 on the ground."
+    )
     time: str | None = setting(None, "Dataset of pulse times.")
-    roll: Source = setting(None, "Dataset of roll angles.")
-    pitch: Source = setting(None, "Dataset of pitch angles.")
-    heading: Source = setting(None, "Dataset of headings.")
-    carrier_frequency: Source = setting(None, "Hz, or the dataset or attribute that holds it.")
-    bandwidth: Source = setting(None, "Hz, or the dataset or attribute that holds it.")
-    chirp_duration: Source = setting(None, "s, of a raw chirp; negative if it falls. 0 if none.")
+    roll: _NameOrNumber = setting(None, "Dataset of roll angles.")
+    pitch: _NameOrNumber = setting(None, "Dataset of pitch angles.")
+    heading: _NameOrNumber = setting(None, "Dataset of headings.")
+    carrier_frequency: _NameOrNumber = setting(
+        None, "Hz, or the dataset or attribute that holds it."
+    )
+    bandwidth: _NameOrNumber = setting(None, "Hz, or the dataset or attribute that holds it.")
+    chirp_duration: _NameOrNumber = setting(
+        None, "s, of a raw chirp; negative if it falls. 0 if none."
+    )
     replica: str | None = setting(None, "Dataset of the recorded chirp.")
     receiver_offset: str | None = setting(None, "Dataset of an array's receiver positions.")
     transmitter_offset: str | None = setting(None, "Dataset of its transmitter positions.")

@@ -67,7 +67,8 @@ def describe(name: str, model: type[Model] = Settings) -> Described:
     form = str(field.json_schema_extra["form"]) or "|".join(choices(field.annotation))
     unit = next((unit for unit, forms in _UNITS.items() if form in forms), "")
     kinds = " | ".join(dict.fromkeys(_accepted(field.annotation)))
-    return Described(name, field.description or "", form, unit, plain_value(field.default), kinds)
+    default = {} if isinstance(field.default, Model) else plain_value(field.default)
+    return Described(name, field.description or "", form, unit, default, kinds)
 
 
 def _accepted(annotation: Any) -> list[str]:

@@ -26,7 +26,7 @@ class _BadKey(ValueError):
 
 
 def plain_key(key: object) -> str:
-    """Letter case does not matter in a key, and a hyphen or space is an underscore."""
+    """Return a key in lower case, with an underscore for each hyphen or space."""
     return str(key).strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -44,7 +44,7 @@ Choice = BeforeValidator(_plain_choice)
 
 
 def numbers(form: str) -> BeforeValidator:
-    """Marks a tuple as accepting text in a form such as 'MIN:MAX:STEP'."""
+    """Return the mark of a tuple that accepts text in a form such as 'MIN:MAX:STEP'."""
     names = form.lower().split(":")
 
     def split(value: Any) -> Any:
@@ -81,7 +81,7 @@ class Model(BaseModel):
 
     @classmethod
     def nested(cls) -> list[tuple[str, type["Model"]]]:
-        """Keys under which another model's keys go, for telling where a stray one belongs."""
+        """Return the keys that hold another model, so that a stray key can be sent there."""
         return []
 
     @model_validator(mode="before")
@@ -128,11 +128,11 @@ def _explain(error: ValidationError) -> InvalidValue:
 
 
 def setting(default: Any, description: str, form: str = "", **bounds: Any) -> Any:
-    """`form` is how the value is written on the command line."""
+    """Define a setting. `form` is how its value is written on the command line."""
     return Field(default, description=description, json_schema_extra={"form": form}, **bounds)
 
 
 def choices(annotation: Any) -> list[str]:
-    """The words that a Literal allows, even if it is optional."""
+    """Return the words that a Literal allows, even if it is optional."""
     parts = get_args(annotation)
     return [word for part in parts for word in ([part] if isinstance(part, str) else choices(part))]

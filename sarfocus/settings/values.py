@@ -36,13 +36,13 @@ _BASES = (0.0, 0.3, 0.7, 1.2, 1.9, 3.2)
 
 
 def air_in(layers: Iterable[tuple[float, float]], ice_index: float) -> float:
-    """Of (thickness, index) layers, m. It is NaN where the ice is as fast as air."""
+    """Return the metres of air in (thickness, index) layers; NaN if the ice is as fast as air."""
     shortfall = sum(thickness * (ice_index - index) for thickness, index in layers)
     return shortfall / (ice_index - 1) if ice_index > 1 else math.nan
 
 
 def usual_firn(ice_index: float) -> LayerList:
-    """Layers that hold 1 m of air, in which the porosity falls exponentially with depth."""
+    """Return layers that hold 1 m of air, in which the porosity falls exponentially with depth."""
     above = [1 - math.exp(-base) for base in _BASES[:-1]] + [1.0]  # share of the air
     layers = []
     for top, base, before, after in zip(_BASES, _BASES[1:], above, above[1:], strict=False):
@@ -52,7 +52,7 @@ def usual_firn(ice_index: float) -> LayerList:
 
 
 def holding(layers: LayerList, ice_index: float, air: float) -> LayerList:
-    """The same layers, each thickened or thinned alike until they hold `air` metres."""
+    """Return the layers, each thickened or thinned alike until they hold `air` metres."""
     own = air_in(layers, ice_index)
     if not own > 1e-6 * sum(thickness for thickness, _ in layers):
         raise SarfocusError(
@@ -154,7 +154,7 @@ def check_range(span: tuple[float, ...] | None) -> tuple[float, ...] | None:
 
 
 def plain_value(value: Any) -> Any:
-    """A setting's value as text, a number, a list or a dictionary."""
+    """Return a setting's value as text, a number, a list or a dictionary."""
     if isinstance(value, Model):
         return value.model_dump(exclude_defaults=True)
     if isinstance(value, Path):

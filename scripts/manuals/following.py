@@ -26,7 +26,7 @@ from typing import NamedTuple
 from PIL import Image
 
 from sarfocus.cli import run
-from sarfocus.errors import noting_warnings
+from sarfocus.errors import holding_warnings
 
 ROOT = Path(__file__).parents[2]
 
@@ -76,7 +76,7 @@ def follow(page: Path, folder: Path, pictures: bool = False) -> None:
             elif kind == "sh" and mark != "not run":
                 printed = "".join(_command(line, mark == "fails") for line in commands_in(text))
             elif kind == "python" and mark != "not run":
-                with _printing() as stream, noting_warnings() as notes:
+                with _printing() as stream, holding_warnings() as notes:
                     exec(compile(text, str(page), "exec"), names)
                 printed = stream.getvalue() + "".join(f"SarfocusWarning: {n}\n" for n in notes)
 

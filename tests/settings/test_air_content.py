@@ -16,7 +16,7 @@ def stack_of(*choices):
     for choice in choices:
         settings = settings.updated(choice)
     stack = load_stack(settings)
-    assert load_stack(Settings.parse(settings.plain()))[0] == stack
+    assert load_stack(Settings.parse(settings.plain())) == stack
     return stack
 
 

@@ -5,9 +5,9 @@ import pytest
 # With an empty cache, two workers that began on files that focus would both compile the kernel.
 # So one does, while the other takes files that only pick. The longest of the rest come next.
 FIRST = (
-    "geometry/test_navigation.py",
+    "preprocessing/test_navigation.py",
     "calibration/test_time_zero.py",
-    "readers/layouts/test_archive.py",
+    "io/layouts/test_archive.py",
     "bed/test_path.py",
     "calibration/test_sample_axis_values.py",
     "layers/test_slants.py",
@@ -18,13 +18,13 @@ FIRST = (
     "test_season.py",
     "test_outside_data.py",
     "focusing/test_fitting.py",
-    "stratigraphy/test_horizon_guides.py",
+    "layers/test_horizon_guides.py",
     "bed/test_picker_hazards.py",
     "bed/test_properties_simulated.py",
     "picking/test_swath.py",
     "test_batch.py",
-    "workflows/test_varying_firn.py",
-    "workflows/test_calibrate.py",
+    "commands/test_varying_firn.py",
+    "commands/test_calibrate.py",
     "bed/test_picker.py",
     "cleaning/test_whole_lines.py",
 )

@@ -342,4 +342,4 @@ def test_a_job_that_fails_unexpectedly_shows_its_traceback_when_asked(here, cli,
     (here / "one.yaml").write_text("output_dir: new\ndefaults: {no_firn: true}\nlines: [frame.mat]")
     assert "Traceback" not in cli("batch", "one.yaml").err
     monkeypatch.setenv("SARFOCUS_DEBUG", "1")
-    assert "in make_extras" in cli("batch", "one.yaml").err
+    assert "in _make_extras" in cli("batch", "one.yaml").err
