@@ -8,7 +8,6 @@ import inspect
 import itertools
 import os
 import re
-import tempfile
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -67,11 +66,14 @@ class Call:
     @property
     def source(self) -> Source:
         """The one input of a command that takes an image."""
+        self.require_one_image()
+        return self.sources[0]
+
+    def require_one_image(self) -> None:
         if len(self.sources) > 1:
             raise SarfocusError(
                 "several inputs must be channels of one line; give one image at a time"
             )
-        return self.sources[0]
 
     def will_write(self, outputs: Mapping[Any, Kind], *also_read: Path | None) -> None:
         """Refuse the call if it would lose a file. An output of None is not wanted."""
@@ -161,6 +163,8 @@ def as_source(value: object, argument: str = "source") -> Source:
 
 def as_dataset(output: FilePath | None, write: Callable[[Path], object]) -> xr.Dataset:
     """Return what `write` makes: opened lazily from `output`, or with none, held in memory."""
+    import tempfile
+
     import xarray as xr
 
     if output is not None:

@@ -173,8 +173,7 @@ def _with_bed(call: Call, image: Product, fingerprint: Fingerprint | None) -> Pr
     from sarfocus.picking.repicking import echogram_attributes, pick_product, prepare_picking
 
     settings = call.settings
-    if len(call.sources) > 1:
-        raise SarfocusError("several inputs must be channels of one line; give one image")
+    call.require_one_image()
     check_size(image)
     if unused := settings.differing(image.settings, (*BEAM, "depth", "along")):
         warn(f"an image's beam and grid are already fixed, so {', '.join(unused)} is not used")

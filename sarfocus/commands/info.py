@@ -111,7 +111,8 @@ def _summarise(call: Call, peak: tuple[float, float] | None) -> tuple[dict[str, 
         swath = load_swath(first)[0]
         return summaries.summarise_swath(swath, swath_confidence(swath, settings)), None
     with open_image(first, settings) as product:
-        if product and call.source:
+        if product:
+            call.require_one_image()
             warn_of_fixed_depths(product, settings)
             summary = summaries.summarise_product(product.judged_by(settings))
             return summary, quality.measure_peak(product, *peak) if peak else None

@@ -51,7 +51,7 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     from sarfocus.plotting.views import bed_zoom
     from sarfocus.survey.report import tracks_around
 
-    paths = [Path(str(source)) for source in call.sources]
+    paths = [source for source in call.sources if isinstance(source, Path)]  # it takes no Dataset
     if len(paths) > _MOST_PANELS or len(layout.titles) not in (0, len(paths)):
         raise SarfocusError(
             f"give at most {_MOST_PANELS} files, and a --title for each or for none"

@@ -123,6 +123,14 @@ def test_help_loads_no_numerical_library():
     assert "--aperture" in words and not {"numpy", "numba", "matplotlib", "h5py"} & set(words)
 
 
+def test_focus_loads_no_slow_library_that_it_has_no_use_for(small_file):
+    arguments = ["focus", str(small_file), "-o", str(small_file.with_suffix(".nc"))]
+    script = f"import sys, sarfocus.cli; sarfocus.cli.run({arguments}); print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    slow = {"xarray", "pandas", "matplotlib", "scipy.signal", "scipy.interpolate", "scipy.ndimage"}
+    assert "sarfocus.plotting.quicklook" in words and not slow & set(words)
+
+
 def test_help_has_headings_and_whole_sentences(cli):
     overview = cli("--help").out
     assert "The bed:\n  pick " in overview
