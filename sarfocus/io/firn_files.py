@@ -8,7 +8,7 @@ import numpy as np
 from sarfocus.errors import warn
 from sarfocus.io.maps import Quantity
 from sarfocus.io.product_file import holds_product, open_product
-from sarfocus.io.text import Table, TableKind, Unreadable, read_table, reading
+from sarfocus.io.text import METRES, Table, TableKind, Unreadable, parse_table, reading, table_text
 from sarfocus.numerics import Booleans, Floats, Integers
 from sarfocus.refraction.firn import index_from_density, merge_profile
 from sarfocus.refraction.stack import Stack
@@ -33,11 +33,12 @@ _PLACES = {
     "x": r"^\W*(x(?![a-z])|easting)",
     "y": r"^\W*(y(?![a-z])|northing)",
 }
+_NUMERAL = re.compile(r"(?i)\W*[nsew]?\W*\d")  # starts a cell such as 75.1, (75.1) or S 75°06'
 _BACKWARDS = {"latitude": {"s": -1, "south": -1}, "longitude": {"w": -1, "west": -1}}
 
 _PROFILE = TableKind(_DEPTH, r"depth|dist|end\b|dens|rho|refr|(?<!tive )index|n\b|z\b")
 _AIR_TABLE = TableKind(
-    "|".join(_PLACES.values()), r"dist|l[ao][tn]|[xy]\b|firn|fac\b|(?<!firn )air", often_large=True
+    "|".join(_PLACES.values()), r"dist|l[ao][tn]|[xy]\b|firn|fac\b|(?<!firn )air"
 )
 
 AIR_CONTENT = Quantity(
@@ -90,12 +91,12 @@ def load_stack(settings: Settings) -> Stack:
 def read_profile(source: Source, settings: Settings) -> tuple[Floats, Floats]:
     """Return a profile's rising depths in m, and the refractive index at each."""
     with reading(source):
-        table = read_table(source, _PROFILE)
+        table = parse_table(table_text(source), _PROFILE)
         depth_columns, value_column = _profile_columns(table)
         if re.search(r"w\.? ?e\b|water.eq|ice.eq", heading := table.headings[depth_columns[0]]):
             raise Unreadable(f"gives {heading!r}; convert it to true depth in metres")
-        depth = table.numbers[:, depth_columns].mean(axis=1) * table.unit(depth_columns[0])
-        value = table.numbers[:, value_column]
+        depth = np.mean([table.values(column) for column in depth_columns], axis=0)
+        value = table.values(value_column, {})
         whole = np.isfinite(depth + value)
         if not whole.any():
             raise Unreadable("has no row with both a depth and a value; fill them in")
@@ -108,14 +109,18 @@ def read_profile(source: Source, settings: Settings) -> tuple[Floats, Floats]:
         if depth.max() == 0:
             raise Unreadable("never leaves the surface; give at least one depth below it")
         index = _as_index(value[rows], table.headings[value_column], lines, settings)
-    if gaps := np.count_nonzero(~whole):
-        warn(f"the firn profile has gaps in {count_of(gaps, 'row')}; bridged")
-    table.warn_of_doubts("the firn profile")
-    # Repeated depths mark a step, so their order must survive.
-    if depth[0] > depth[-1]:
-        depth, index = depth[::-1], index[::-1]
-    order = np.argsort(depth, kind="stable")
+        if gaps := np.count_nonzero(~whole):
+            warn(f"has gaps in {count_of(gaps, 'row')}; bridged")
+    order = rising_order(depth)
     return depth[order], index[order]
+
+
+def rising_order(places: Floats) -> Integers:
+    """Return the rows that have a place, sorted so that a repeated place still marks its step."""
+    rows = np.flatnonzero(np.isfinite(places))
+    if len(rows) and places[rows[0]] > places[rows[-1]]:
+        rows = rows[::-1]
+    return rows[np.argsort(places[rows], kind="stable")]
 
 
 def read_air_table(source: Source) -> AirTable:
@@ -126,16 +131,14 @@ def read_air_table(source: Source) -> AirTable:
             air = product.stack.at(product.distance).air_content + np.zeros_like(product.distance)
             return AirTable(air, places)
     with reading(source):
-        table = read_table(source, _AIR_TABLE)
+        table = parse_table(table_text(source), _AIR_TABLE)
         air_column, place_columns = _air_columns(table)
-    table.warn_of_doubts(source.name)
-    places = {}
-    for role, column in place_columns.items():
-        values = table.numbers[:, column]
-        # Degrees south or west change sign, unless they are negative already.
-        is_signed = role in _BACKWARDS and (values < 0).any()
-        places[role] = values if is_signed else table.values(column, _BACKWARDS.get(role))
-    return AirTable(table.values(air_column), places, table.line_numbers)
+        places = {}
+        for role, column in place_columns.items():
+            # Degrees south or west change sign, unless they are negative already.
+            is_signed = role in _BACKWARDS and (table.numbers[:, column] < 0).any()
+            places[role] = table.values(column, {} if is_signed else _BACKWARDS.get(role, METRES))
+        return AirTable(table.values(air_column), places, table.line_numbers)
 
 
 def _profile_columns(table: Table) -> tuple[list[int], int]:
@@ -162,15 +165,16 @@ def _profile_columns(table: Table) -> tuple[list[int], int]:
             return tops + bottoms, values[0]
     if len(depths) != 1 or len(values) != 1:
         raise Unreadable(
-            f"has {len(filled)} columns of numbers; keep two, or head just one 'depth' and one "
-            "'density' or 'index' (decimal commas need another separator)"
+            f"has {count_of(len(filled), 'column')} of numbers; keep two, or head just one 'depth' "
+            "and one 'density' or 'index' (decimal commas need another separator)"
         )
     return depths, values[0]
 
 
 def _could_be_values(table: Table, column: int) -> bool:
     """Return whether a column's numbers could all be densities or indices."""
-    low, high = np.nanmin(table.numbers[:, column]), np.nanmax(table.numbers[:, column])
+    values = table.values(column, {})
+    low, high = np.nanmin(values), np.nanmax(values)
     return bool(0.02 <= low <= high <= 2 or 100 <= low <= high <= 1000)
 
 
@@ -233,7 +237,9 @@ def _air_columns(table: Table) -> tuple[int, dict[str, int]]:
     labels = {f"column {number}": heading for number, heading in enumerate(table.headings, 1)}
     named = AIR_CONTENT.among(labels)
     air = list(labels).index(named) if named else None
-    places = table.find(_PLACES, [column for column in filled if column != air])
+    # A place that is badly written must be refused, and not passed over for another.
+    given = [n for n, cells in enumerate(table.cells.T) if any(map(_NUMERAL.match, cells))]
+    places = table.find(_PLACES, [column for column in given if column != air])
     usable = ({"distance"}, {"longitude", "latitude"}, {"x", "y"})
     if air is None or not any(roles <= places.keys() for roles in usable):
         hint = "; a density profile goes in --firn" if table.matching("dens", filled) else ""

@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.errors import recording_warnings, warn
+from sarfocus.errors import warn
 from sarfocus.guides import LONGEST_NAME, MOST_NAMES, Guide, GuideKind
 from sarfocus.io.product_file import holds_product, open_product
 from sarfocus.io.text import (
+    METRES,
     NoRows,
     Table,
     TableKind,
     Unreadable,
     parse_table,
-    read_table,
-    read_text,
     reading,
+    table_text,
 )
 from sarfocus.numerics import Floats, Integers, runs
 from sarfocus.product import Product
-from sarfocus.sources import InMemory, Source
+from sarfocus.sources import Source
 
 MOST_BYTES = 16 * 2**20
 
@@ -42,8 +42,8 @@ _TIME = r"^(?!.*(surf|sample)).*(twtt?(?![a-z])|two[ _-]?way)"
 _NAME = r"(?:(?:horizon|layer)[ _-]?)?(?:name|label|id)|horizon|layer"
 _FIRST_WORDS = r"depth|dist|end\b|twt|z\b"
 _TABLES = {
-    "bed_guide": TableKind(_LENGTHS["depth"], _FIRST_WORDS, often_large=True),
-    "horizon_guide": TableKind("dist|along", f"{_FIRST_WORDS}|{_NAME}", True, _NAME),
+    "bed_guide": TableKind(_LENGTHS["depth"], _FIRST_WORDS),
+    "horizon_guide": TableKind("dist|along", f"{_FIRST_WORDS}|{_NAME}", _NAME),
 }
 
 
@@ -54,12 +54,7 @@ def read_guide(source: Source | None, kind: GuideKind = "bed_guide") -> Guide:
     if holds_product(source):
         with open_product(source) as product:
             return parse_guide(product.attributes.get(kind, ""), source, kind).timed_in(product)
-    if isinstance(source, InMemory):
-        if 0 in source.dataset.sizes.values():
-            return Guide()
-        with reading(source):
-            return _guide_in(read_table(source, _TABLES[kind]), kind)
-    text = read_text(source, MOST_BYTES)
+    text = table_text(source, MOST_BYTES)
     if not text.strip():
         warn(f"{source} is empty")
     return parse_guide(text, source, kind)
@@ -77,7 +72,7 @@ def parse_guide(text: str, name: Source | str, kind: GuideKind = "bed_guide") ->
         return Guide()
     if kind == "bed_guide":
         text = re.sub(r"(?im)\bno[ _-]?bed\b(?=\W*$)", "nan", text)
-    with reading(name), recording_warnings():
+    with reading(name):
         try:
             return _guide_in(parse_table(text, _TABLES[kind]), kind)
         except NoRows:
@@ -105,12 +100,13 @@ def guides_in(folder: Path) -> list[Path]:
 
 def _guide_in(table: Table, kind: GuideKind) -> Guide:
     rows, lines = _guide_columns(table), table.line_numbers
-    if table.doubt:
-        warn(f"in the guide, {table.doubt}")
     if kind == "bed_guide":
-        return _points_and_gaps(rows, lines, table.skipped)
+        return _points_and_gaps(rows, lines)
     # A spreadsheet's mark against formulas is no part of a name.
     names = np.array([re.sub(r"^'(?=\s*[-=+@])", "", label) for label in table.labels], object)
+    if names[-1].lower() == "total" and np.isclose(rows[-1, 0], rows[:-1, 0].sum()):
+        warn(f"line {lines[-1]} holds the sums of the others; skipped")
+        names, rows, lines = names[:-1], rows[:-1], lines[:-1]
     for name, line in zip(names, lines, strict=True):
         if not 0 < len(name) <= LONGEST_NAME:
             raise Unreadable(f"line {line} needs a name of 1 to {LONGEST_NAME} characters")
@@ -118,7 +114,7 @@ def _guide_in(table: Table, kind: GuideKind) -> Guide:
         raise Unreadable(f"has over the limit of {MOST_NAMES} names; split it")
     horizons = {}
     for name in dict.fromkeys(names.tolist()):
-        horizons[name] = own = _points_and_gaps(rows[names == name], lines[names == name], ())
+        horizons[name] = own = _points_and_gaps(rows[names == name], lines[names == name])
         if own.gaps or not own.points:
             raise Unreadable(f"needs a distance and a depth in every row of {name!r}")
     return Guide.of_horizons(horizons)
@@ -131,26 +127,28 @@ def _guide_columns(table: Table) -> Floats:
     timed = [column for column in table.matching(_TIME, columns) if column not in found.values()]
     if len(timed) == 1:
         found["time"] = timed[0]
-    if not (table.has_headings or len(table.labels)) and 0 < len(filled) <= 3:
-        found = dict(zip(("distance", "depth", "end"), columns[filled[0] :], strict=False))
+    if not (table.has_headings or any(table.labels)) and 0 < len(filled) <= 3:
+        plain = columns[filled[0] : max(filled[-1] + 1, filled[0] + 2)]  # without any remarks
+        found = dict(zip(("distance", "depth", "end"), plain, strict=False))
     if "distance" not in found or len(found) < 2:
-        if table.has_split_numbers:
-            raise Unreadable("has more cells than headings; write numbers with no commas in them")
-        raise Unreadable("needs columns headed 'distance' and 'depth', in metres, or 'twtt'")
+        raise Unreadable(
+            "needs columns headed 'distance' and 'depth', in metres, or 'twtt', and no more cells "
+            "than headings; quote any cell that holds the separator"
+        )
     heading = table.headings[found["depth"]] if "depth" in found else ""
     if re.search(r"(?<![a-z])([nuμ]?s|twtt|sample)\b", heading):
         raise Unreadable(f"gives {heading!r}; convert it to metres, or head it 'twtt'")
     rows = np.full((len(table.numbers), 4), np.nan)
     for place, role in enumerate(("distance", "depth", "end", "time")):
         if role in found:
-            rows[:, place] = table.values(found[role], _SECONDS if role == "time" else None)
+            rows[:, place] = table.values(found[role], _SECONDS if role == "time" else METRES)
     return rows
 
 
-def _points_and_gaps(rows: Floats, lines: Integers, damaged: tuple[int, ...]) -> Guide:
+def _points_and_gaps(rows: Floats, lines: Integers) -> Guide:
     """Return the guide in the rows of the bed or of one horizon, and warn of any lines left out."""
     placed = np.isfinite(rows[:, 0])
-    skipped = [*damaged, *lines[~placed]]
+    skipped = list(lines[~placed])
     lines, (distance, depth, end, time) = lines[placed], rows[placed].T
     if np.isfinite(depth).any():  # an emptied depth then means that its point has gone
         time = np.where(np.isnan(depth), np.nan, time)
@@ -183,5 +181,5 @@ def _points_and_gaps(rows: Floats, lines: Integers, damaged: tuple[int, ...]) ->
         )
     if skipped:
         listed = ", ".join(map(str, sorted(skipped)[:5]))
-        warn(f"the guide's line {listed} is not a point or a stretch; skipped")
+        warn(f"line {listed} is not a point or a stretch; skipped")
     return guide

@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from pyproj import CRS
 
-FOOT = 0.3048  # m
-
 _MOST_WINDOW_PIXELS = 2**18  # that are read at once
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CRS_ATTRIBUTES = ("crs_wkt", "spatial_ref", "crs", "proj4", "proj4text", "epsg", "epsg_code")
@@ -64,29 +62,25 @@ class Quantity(NamedTuple):
                 return found[0]
         return None
 
-    def choose(self, layers: Mapping[str, tuple[str, str]], file_name: str) -> str:
+    def choose(self, layers: Mapping[str, tuple[str, str]]) -> str:
         """Return the key of the right one of a map's layers, from their names and descriptions."""
         labels = {key: " ".join(texts).strip() for key, texts in layers.items()}
         possible = [key for key in layers if self._may_be(labels[key])]
         if named := self.among({key: layers[key][0] for key in possible}) or self.among(labels):
             return named
-        if layers and all(re.fullmatch(_NAMELESS, _plain_words(each)) for each in labels.values()):
-            if len(layers) > 1:
-                first = f"the first is taken for the {self.name}"
-                warn(f"{file_name} has {len(layers)} bands, and {first}")
-            return next(iter(layers))
-        if len(layers) == len(possible) == 1:
-            (key,) = possible
-            warn(f"{file_name} holds only {labels[key]}, which is taken for the {self.name}")
-            return key
         held = ", ".join(
             f"{name or key} ({description.strip()})".removesuffix(" ()")
             for key, (name, description) in list(layers.items())[:8]
         )
-        raise Unreadable(
-            f"holds no map that is named as the {self.name}{held and '; it has ' + held}; keep "
-            "or rename the right one"
-        )
+        is_nameless = all(re.fullmatch(_NAMELESS, _plain_words(each)) for each in labels.values())
+        if not layers or not (is_nameless or len(layers) == len(possible) == 1):
+            raise Unreadable(
+                f"holds no map that is named as the {self.name}{held and '; it has ' + held}; keep "
+                "or rename the right one"
+            )
+        if len(layers) > 1 or not is_nameless:
+            warn(f"names no {self.name} among {held}, so the first is taken")
+        return next(iter(layers))
 
     def _may_be(self, label: str) -> bool:
         return not any(re.search(other, _plain_words(label)) for other in (_ERRORS, self.others))
@@ -141,7 +135,11 @@ def sample_map(source: Source, quantity: Quantity, places: Floats, geodetic: boo
             places = project(places, crs.to_wkt())
         if in_degrees:
             places[..., 0] = (places[..., 0] - span[0]) % 360 + span[0]
-        metres = _metres_in(raster.unit, quantity)
+        try:  # survey feet differ from others by far too little to matter
+            in_feet = re.search(r"(?i)\bf(oo|ee)?t", raster.unit)
+            metres = convert("thickness", np.ones(1), "ft" if in_feet else raster.unit)
+        except SarfocusError:
+            raise Unreadable(f"has values in {raster.unit!r}; convert them to metres") from None
         is_global = in_degrees and bool(np.isclose(np.ptp(span), 360, 1e-5))
         values, weights = _corners(raster, places.reshape(-1, 2), is_global)
     shape = (*places.shape[:-1], 4)
@@ -198,30 +196,21 @@ def _read_pixels(raster: _Raster, pixels: Floats) -> Floats:
     return np.asarray(window[pixels[..., 1] - first[1], pixels[..., 0] - first[0]])
 
 
-def _metres_in(unit: str, quantity: Quantity) -> float:
-    if re.search(r"\bf(oo|ee)?t", unit.lower()):  # survey feet differ by far too little to matter
-        return FOOT
-    try:
-        return float(convert("thickness", np.ones(1), unit)[0])
-    except SarfocusError:
-        raise Unreadable(f"has its {quantity.name} in {unit!r}; convert it to metres") from None
-
-
 @contextlib.contextmanager
 def _open_map(source: Source, quantity: Quantity, geodetic: bool) -> Iterator[_Raster]:
     if isinstance(source, InMemory):
-        yield _dataset_raster(source.dataset, source.name, quantity, geodetic)
+        yield _dataset_raster(source.dataset, quantity, geodetic)
     elif _holds_netcdf(source):
         try:
-            with _open_netcdf(source) as dataset:
-                yield _dataset_raster(dataset, source.name, quantity, geodetic)
+            with contextlib.ExitStack() as cleanup:
+                yield _dataset_raster(_open_netcdf(source, cleanup), quantity, geodetic)
         except OSError as error:
             raise Unreadable(f"is truncated or damaged ({error}); copy it again") from error
     else:
         with rasterio_for(f"reading {source.name}") as rasterio:
             try:
                 with rasterio.open(source, driver="GTiff") as file:
-                    yield _geotiff_raster(file, source.name, quantity)
+                    yield _geotiff_raster(file, quantity)
             except rasterio.errors.RasterioError as error:
                 raise Unreadable(f"cannot be read as a GeoTIFF ({error}); check it") from error
 
@@ -236,31 +225,28 @@ def _holds_netcdf(path: Path) -> bool:
     return _first_bytes(path) in (b"CDF\1", b"CDF\2", b"CDF\5") or bool(h5py.is_hdf5(path))
 
 
-@contextlib.contextmanager
-def _open_netcdf(path: Path) -> Iterator["xr.Dataset"]:
-    """Yield a file's variables, which are not yet read or decoded."""
+def _open_netcdf(path: Path, cleanup: contextlib.ExitStack) -> "xr.Dataset":
+    """Return a file's variables, which are not yet read or decoded."""
     import h5netcdf
     import xarray as xr
 
-    with contextlib.ExitStack() as cleanup:
-        try:
-            if _first_bytes(path) in (b"CDF\1", b"CDF\2"):
-                store: Any = xr.backends.ScipyDataStore(str(path))
-            else:
-                file = cleanup.enter_context(open_hdf5(path))
-                for name in file:  # this loads any filter, and refuses data linked to a lost file
-                    find_dataset(file, name)
-                wrapped = h5netcdf.File(file, "r", phony_dims="sort", decode_vlen_strings=True)
-                store = xr.backends.H5NetCDFStore(wrapped)
-            dataset = cleanup.enter_context(xr.open_dataset(store, decode_cf=False))
-        except SarfocusError:
-            raise
-        except (ValueError, TypeError, LookupError) as error:
-            raise OSError(error) from error
-        yield dataset
+    try:
+        if _first_bytes(path) in (b"CDF\1", b"CDF\2"):
+            store: Any = xr.backends.ScipyDataStore(str(path))
+        else:
+            file = cleanup.enter_context(open_hdf5(path))
+            for name in file:  # this loads any filter, and refuses data linked to a lost file
+                find_dataset(file, name)
+            wrapped = h5netcdf.File(file, "r", phony_dims="sort", decode_vlen_strings=True)
+            store = xr.backends.H5NetCDFStore(wrapped)
+        return cleanup.enter_context(xr.open_dataset(store, decode_cf=False))
+    except SarfocusError:
+        raise
+    except (ValueError, TypeError, LookupError) as error:
+        raise OSError(error) from error
 
 
-def _geotiff_raster(file: Any, file_name: str, quantity: Quantity) -> _Raster:
+def _geotiff_raster(file: Any, quantity: Quantity) -> _Raster:
     import pyproj
 
     layers = {}
@@ -269,11 +255,11 @@ def _geotiff_raster(file: Any, file_name: str, quantity: Quantity) -> _Raster:
         name = description or tags.get("NETCDF_VARNAME", "")
         layers[f"band {number}"] = name, tags.get("long_name", "")
     try:
-        band = list(layers).index(quantity.choose(layers, file_name))
+        band = list(layers).index(quantity.choose(layers))
     except Unreadable:
         if not quantity.may_be_first_band:
             raise
-        warn(f"{file_name} names no band as the {quantity.name}, so the first is taken")
+        warn(f"names no band as the {quantity.name}, so the first is taken")
         band = 0
     if file.crs and file.transform.is_identity:
         raise Unreadable("does not say where its pixels lie; export it again with a geotransform")
@@ -294,9 +280,7 @@ def _geotiff_raster(file: Any, file_name: str, quantity: Quantity) -> _Raster:
     return _Raster(_Grid(crs, (file.width, file.height), span, pixel_of), read, unit)
 
 
-def _dataset_raster(
-    dataset: "xr.Dataset", file_name: str, quantity: Quantity, geodetic: bool
-) -> _Raster:
+def _dataset_raster(dataset: "xr.Dataset", quantity: Quantity, geodetic: bool) -> _Raster:
     import xarray as xr
 
     with warnings.catch_warnings(action="ignore"):  # as of a variable with two fill values
@@ -308,7 +292,7 @@ def _dataset_raster(
         and each.dtype.kind in "fiu"
         and not re.search("|".join([*_AXES, r"\b(bnds|bounds)\b"]), _plain_words(str(name)))
     }
-    name = quantity.choose(layers, file_name)
+    name = quantity.choose(layers)
     variable = dataset.variables[name]
     (across, down), grid = _place_variable(dataset, name, geodetic)
 
@@ -317,7 +301,7 @@ def _dataset_raster(
         raise Unreadable(f"has {name} along {others[-1].lower()!r} too; keep a single map of it")
     count = variable.sizes[others[0]] if others else 1
     if count > 1:
-        warn(f"{file_name} has {name} at {count:,} times, and their mean is used")
+        warn(f"has {name} at {count:,} times, and their mean is used")
     low, high = _valid_range(variable)
 
     def read(rows: slice, columns: slice) -> Floats:
@@ -353,43 +337,29 @@ def _place_variable(dataset: "xr.Dataset", name: str, geodetic: bool) -> tuple[l
     A file may have coordinates of several kinds. Those that suit the line come first, and of
     those, a pair of straight axes comes before a curved grid.
     """
-    variable = dataset.variables[name]
-    choices = []
-    for kind, axes in _coordinate_pairs(dataset, variable):
-        x, y = axes.values()
-        crs = _find_crs(dataset, variable, x, kind)
-        suits = crs is not None if geodetic else crs is None or not crs.is_geographic
-        choices.append(((not suits, x.ndim + y.ndim), axes, crs))
+    variable, choices = dataset.variables[name], []
+    found: dict[str, dict[str, str]] = {_PLANE: {}, _ROTATED: {}, _GEOGRAPHIC: {}}
+    for key in sorted(dataset.variables, key=lambda key: (key not in dataset.dims, len(str(key)))):
+        each = dataset.variables[key]
+        if each.ndim in (1, 2) and each.dtype.kind in "fiu" and {*each.dims} <= {*variable.dims}:
+            label = _plain_words(f"{key} {_text(each, 'standard_name')} {_text(each, 'axis')}")
+            kind = next(kind for kind in (_ROTATED, _GEOGRAPHIC, _PLANE) if re.search(kind, label))
+            found[kind][str(key)] = label
+    for kind, labels in found.items():
+        pair = [next((key for key in labels if re.search(axis, labels[key])), "") for axis in _AXES]
+        axes = {key: _as_axis(dataset.variables[key]) for key in pair if key}
+        if len(axes) == len({each for axis in axes.values() for each in axis.dims}) == 2:
+            x, y = axes.values()
+            crs = _find_crs(dataset, variable, x, kind)
+            suits = crs is not None if geodetic else crs is None or not crs.is_geographic
+            choices.append((not suits, x.ndim + y.ndim, axes, crs))
     if not choices:
         raise Unreadable(
             f"has {name} on no axes of x and y, or of longitude and latitude; regrid it, or give "
             "its values as a table by latitude and longitude"
         )
-    _, axes, crs = min(choices, key=lambda choice: choice[0])
-    is_straight = all(axis.ndim == 1 for axis in axes.values())
-    return _straight_grid(axes, crs) if is_straight else _curved_grid(axes, crs)
-
-
-def _coordinate_pairs(
-    dataset: "xr.Dataset", variable: "xr.Variable"
-) -> Iterator[tuple[str, dict[str, "xr.Variable"]]]:
-    """Yield each kind of coordinates that a variable has, with its x and y by their names."""
-    labels = {
-        str(key): _plain_words(f"{key} {_text(each, 'standard_name')} {_text(each, 'axis')}")
-        for key, each in dataset.variables.items()
-        if each.ndim in (1, 2) and each.dtype.kind in "fiu" and set(each.dims) <= set(variable.dims)
-    }
-    kinds: dict[str, list[str]] = {_PLANE: [], _ROTATED: [], _GEOGRAPHIC: []}
-    for key in sorted(labels, key=lambda key: (key not in dataset.dims, len(key))):
-        kind = next(
-            each for each in (_ROTATED, _GEOGRAPHIC, _PLANE) if re.search(each, labels[key])
-        )
-        kinds[kind].append(key)
-    for kind, keys in kinds.items():
-        pair = [next((key for key in keys if re.search(axis, labels[key])), "") for axis in _AXES]
-        axes = {key: _as_axis(dataset.variables[key]) for key in pair if key}
-        if len(axes) == len({each for axis in axes.values() for each in axis.dims}) == 2:
-            yield kind, axes
+    _, dimensions, axes, crs = min(choices, key=lambda choice: choice[:2])
+    return _straight_grid(axes, crs) if dimensions == 2 else _curved_grid(axes, crs)
 
 
 def _as_axis(coordinate: "xr.Variable") -> "xr.Variable":

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.firn_files import AIR_CONTENT, read_air_table
+from sarfocus.errors import warn
+from sarfocus.io.firn_files import AIR_CONTENT, read_air_table, rising_order
 from sarfocus.io.maps import holds_map, sample_map
 from sarfocus.io.product_file import holds_product
+from sarfocus.io.text import Unreadable, reading
 from sarfocus.numerics import Booleans, Curve, Floats, Integers, dot, runs, unit
 from sarfocus.numerics.tracks import coordinate_names, foot_points, horizontal_coordinates, project
 from sarfocus.refraction.stack import Stack
@@ -66,7 +67,7 @@ class _Sampled(NamedTuple):
 
     air: Floats  # m; NaN where it is not known
     covered: Booleans  # false where the file does not reach, as against where it is empty
-    extent: str = ""  # where the file lies, in words
+    extent: str = ""  # a clause that says where the file lies
 
 
 def firn_along(
@@ -91,11 +92,12 @@ def firn_along(
     start, end = (can_crop and settings.along) or (0.0, length)
     wanted = (start - distance[1] <= distance) & (distance <= end + distance[1])
     steps = _Steps(distance, foot_at(distance), geodetic, wanted if wanted.any() else ~wanted)
-    if holds_map(source) and not holds_product(source):
-        sampled = _from_map(source, steps)
-    else:
-        sampled = _from_table(source, steps, settings.reader.crs)
-    _check_gaps(source, steps, sampled, can_crop)
+    with reading(source):
+        if holds_map(source) and not holds_product(source):
+            sampled = _from_map(source, steps)
+        else:
+            sampled = _from_table(source, steps, settings.reader.crs)
+        _check_gaps(steps, sampled, can_crop)
     known = np.isfinite(sampled.air)
     air = np.interp(distance, distance[known], np.maximum(sampled.air[known], 0.0))
     if np.ptp(air) < _LEAST_CHANGE:
@@ -123,36 +125,35 @@ def _scale_at(curve: Curve, distance: Floats) -> Floats:
 def _from_map(source: Source, steps: _Steps) -> _Sampled:
     places = horizontal_coordinates(steps.foot, steps.geodetic)
     values, weights, crs_name = sample_map(source, AIR_CONTENT, places, steps.geodetic)
-    covered, counts = weights.sum(axis=1) > 0, (weights > 1e-6) & ~_is_fill(values)
-    absurd = counts & _is_absurd(values)
+    values, absurd = _screened(np.where(weights > 1e-6, values, np.nan))
     if (bad := np.flatnonzero(absurd.any(axis=1) & steps.wanted)).size:
         worst = bad[np.argmax((weights * absurd)[bad].sum(axis=1) > 0.5)]
         start, end = steps.distance[bad[[0, -1]]]
-        raise SarfocusError(
-            f"{source} has {_absurdity(values[worst][absurd[worst]][0], steps.position(worst))}. "
-            f"Such values lie from {start:.0f} to {end:.0f} m along the line"
+        raise Unreadable(
+            f"{_absurdity(values[worst][absurd[worst]][0], steps.position(worst))}. Such values "
+            f"lie from {start:.0f} to {end:.0f} m along the line"
         )
-    weights, values = weights * (counts & ~absurd), np.where(counts & ~absurd, values, 0.0)
-    total = weights.sum(axis=1)
-    air = (weights * values).sum(axis=1) / np.where(total >= _LEAST_COVER, total, np.nan)
     if crs_name and not steps.geodetic:
         warn(
             f"the line has only x and y, which are taken to be those of {source.name}; if they "
             "are, name the projection as reader.crs"
         )
-    _warn_if_negative(source, values)
-    return _Sampled(air, covered, crs_name and f"it is in {crs_name}")
+    counts = np.isfinite(values) & ~absurd
+    cover = np.sum(weights, axis=1, where=counts)
+    air = np.sum(weights * values, axis=1, where=counts)
+    air /= np.where(cover >= _LEAST_COVER, cover, np.nan)
+    return _Sampled(air, weights.sum(axis=1) > 0, crs_name and f", and the map is in {crs_name}")
 
 
 def _from_table(source: Source, steps: _Steps, crs: str | None) -> _Sampled:
     """Sample a table by position, or else by distance. `crs` is that of the line's own x and y."""
     air, places, line_numbers = read_air_table(source)
-    air = np.where(_is_fill(air), np.nan, air)
-    if _is_absurd(air).any():
-        row = _is_absurd(air).argmax()
+    air, absurd = _screened(air)
+    if absurd.any():
+        row = absurd.argmax()
         place = ", ".join(f"{name} {values[row]:g}" for name, values in places.items())
         line = "" if line_numbers is None else f"line {line_numbers[row]} "
-        raise SarfocusError(f"{source} {line}has {_absurdity(air[row], place)}")
+        raise Unreadable(line + _absurdity(air[row], place))
     names = coordinate_names(steps.geodetic)
     if crs and {"x", "y"} <= places.keys() and names[0] not in places:
         mapped = np.column_stack([places["x"], places["y"]])
@@ -162,30 +163,25 @@ def _from_table(source: Source, steps: _Steps, crs: str | None) -> _Sampled:
         return f"{name} {np.nanmin(places[name]):g} to {np.nanmax(places[name]):g}"
 
     if set(names) <= places.keys():
-        found = _by_position(source, np.column_stack([places[name] for name in names]), air, steps)
+        found = _by_position(np.column_stack([places[name] for name in names]), air, steps)
         extent = " and ".join(map(span, names))
     elif (distance := places.get("distance")) is not None:
-        _check_is_one_line(source, distance, air)
+        _check_is_one_line(distance, air)
         found, extent = _by_distance(distance, air, steps), f"{span('distance')} m"
         rows = np.unique(distance[np.isfinite(distance)])[:, None]
-        _warn_if_far(source, steps.distance[:, None], rows, steps, found, np.inf)
+        _warn_if_far(steps.distance[:, None], rows, steps, found, np.inf)
     else:
-        raise SarfocusError(
-            f"{source} is by {' and '.join(places)}, and the line has {' and '.join(names)}; "
+        raise Unreadable(
+            f"is by {' and '.join(places)}, and the line has {' and '.join(names)}; "
             "give the table those, or a distance"
         )
-    _warn_if_negative(source, air)
-    return found._replace(extent=f"its rows have {extent}")
+    return found._replace(extent=f", and the table's rows have {extent}")
 
 
 def _by_distance(distance: Floats, air: Floats, steps: _Steps) -> _Sampled:
     """Interpolate between rows. An empty row leaves a gap half way to each of its neighbours."""
-    placed = np.flatnonzero(np.isfinite(distance))
-    # Repeated distances mark a step, so their order must survive.
-    if len(placed) and distance[placed[0]] > distance[placed[-1]]:
-        placed = placed[::-1]
-    placed = placed[np.argsort(distance[placed], kind="stable")]
-    distance, air, at = distance[placed], air[placed], steps.distance
+    order, at = rising_order(distance), steps.distance
+    distance, air = distance[order], air[order]
     known = np.isfinite(air)
     if not known.any():
         return _Sampled(np.full(len(at), np.nan), np.zeros(len(at), bool))
@@ -194,18 +190,18 @@ def _by_distance(distance: Floats, air: Floats, steps: _Steps) -> _Sampled:
     return _Sampled(values, (distance[0] <= at) & (at <= distance[-1]))
 
 
-def _by_position(source: Source, horizontal: Floats, air: Floats, steps: _Steps) -> _Sampled:
+def _by_position(horizontal: Floats, air: Floats, steps: _Steps) -> _Sampled:
     """Interpolate between rows that follow the track, or that lie all around it as a grid's do."""
     if steps.geodetic and (wrong := horizontal[np.abs(horizontal[:, 1]) > 90, 1]).size:
-        raise SarfocusError(
-            f"{source} has a latitude of {wrong[0]:g}; check that latitude and longitude are in "
+        raise Unreadable(
+            f"has a latitude of {wrong[0]:g}; check that latitude and longitude are in "
             "degrees and not swapped"
         )
     points = foot_points(horizontal, steps.geodetic)
     placed = np.isfinite(points).all(axis=1)
-    points, air = _average_repeats(source, points[placed], air[placed])
+    points, air = _average_repeats(points[placed], air[placed])
     if len(points) < 2:
-        raise SarfocusError(f"{source} has under two places; give one air content as a number")
+        raise Unreadable("has under two places; give one air content as a number")
     rows, distance, offset = _rows_passed(steps, points)
     is_around = np.median(offset) > _ON_TRACK
     if is_around and np.isfinite(among := _within_triangles(steps.foot, points, air)).mean() > 0.5:
@@ -215,22 +211,19 @@ def _by_position(source: Source, horizontal: Floats, air: Floats, steps: _Steps)
         found = _by_distance(distance, np.where(is_near, air[rows], np.nan), steps)
         found.covered[np.interp(steps.distance, distance, is_near) < 0.5] = False
         if (aside := offset[is_near].max(initial=0)) > 10 * _ON_TRACK:
-            warn(f"{source.name} has rows up to {aside:.0f} m from the line; used as if on it")
-    _warn_if_far(source, steps.foot, points, steps, found, _ALWAYS_FAR)
+            warn(f"has rows up to {aside:.0f} m from the line; used as if on it")
+    _warn_if_far(steps.foot, points, steps, found, _ALWAYS_FAR)
     return found
 
 
-def _average_repeats(source: Source, points: Floats, air: Floats) -> tuple[Floats, Floats]:
+def _average_repeats(points: Floats, air: Floats) -> tuple[Floats, Floats]:
     """Return each place once, with the mean of its rows, as when a table has several years."""
     points, which = np.unique(points, axis=0, return_inverse=True)
     which, known = which.ravel(), np.isfinite(air)
     count = np.bincount(which, known)
     mean = np.bincount(which, np.where(known, air, 0.0)) / np.where(count > 0, count, np.nan)
     if (most := np.fmax.reduce(np.abs(air - mean[which]), initial=0.0)) > 0.01:
-        warn(
-            f"{source.name} has several rows for one place, up to {most:.2g} m from their mean; "
-            "averaged"
-        )
+        warn(f"has several rows for one place, up to {most:.2g} m from their mean; averaged")
     return points, mean
 
 
@@ -281,18 +274,18 @@ def _within_triangles(track: Floats, points: Floats, values: Floats) -> Floats:
     return np.where(is_close, LinearNDInterpolator(mesh, values[near])(places), np.nan)
 
 
-def _check_is_one_line(source: Source, distance: Floats, air: Floats) -> None:
+def _check_is_one_line(distance: Floats, air: Floats) -> None:
     """Refuse a table of several flights. It repeats a distance later, and a step does at once."""
     order = np.argsort(distance, kind="stable")
     is_repeated = (np.diff(distance[order]) == 0) & (np.diff(order) > 1)
     if (clashes := distance[order][1:][is_repeated & (np.abs(np.diff(air[order])) > 0)]).size:
-        raise SarfocusError(
-            f"{source} has two air contents at {clashes[0]:g} m, so it seems to hold several "
+        raise Unreadable(
+            f"has two air contents at {clashes[0]:g} m, so it seems to hold several "
             "lines; keep one, or give latitude and longitude"
         )
 
 
-def _check_gaps(source: Source, steps: _Steps, sampled: _Sampled, can_crop: bool) -> None:
+def _check_gaps(steps: _Steps, sampled: _Sampled, can_crop: bool) -> None:
     """Refuse long gaps in the stretch that is to be imaged, and warn of any others."""
     distance, missing = steps.distance, np.isnan(sampled.air)
     step, slack = distance[1], min(0.01 * distance[-1], _END_SLACK)
@@ -315,28 +308,23 @@ def _check_gaps(source: Source, steps: _Steps, sampled: _Sampled, can_crop: bool
     if len(gaps) > _MOST_NAMED:
         spans.append(f"in {len(gaps) - _MOST_NAMED} more stretches")
     words = f"does not cover {np.mean(missing):.1%} of the line: {', and '.join(spans)}"
-    if missing[steps.wanted].mean() > _MOST_MISSING and missing.mean() > _NEARLY_ALL:
-        extent = sampled.extent and f", and {sampled.extent}"
-        raise SarfocusError(
-            f"{source} {words}. The line starts at {steps.position(0)}{extent}; check that it is "
-            "the right file, in the right units"
-        )
     longest = step * np.count_nonzero(steps.wanted[slice(*gaps[0])])
     # The stretch is rounded outwards by a step at each end, which matters if it is very short.
-    allowed = max(_MOST_MISSING * np.count_nonzero(steps.wanted), 2)
+    rounding = 2 if missing.mean() <= _NEARLY_ALL else 0
+    allowed = max(_MOST_MISSING * np.count_nonzero(steps.wanted), rounding)
     if longest > _LONGEST_GAP or np.count_nonzero(missing[steps.wanted]) > allowed:
-        crop = ", or keep to the rest with --along" if can_crop else ""
-        raise SarfocusError(
-            f"{source} {words}. That is too much to bridge; extend it from "
-            f"{steps.position(gaps[0][0])}{crop}"
+        crop = ", or keep to the rest with --along" if can_crop and not missing.all() else ""
+        raise Unreadable(
+            f"{words}. That is too much to bridge. The gap starts at {steps.position(gaps[0][0])}"
+            f"{sampled.extent}; check the file and its units, or extend it{crop}"
         )
     is_at_end = any(start == 0 or stop == len(distance) for start, stop in gaps)
     held = ", and held level at the line's end" if is_at_end else ""
-    warn(f"{source.name} {words}; bridged{held}")
+    warn(f"{words}; bridged{held}")
 
 
 def _warn_if_far(
-    source: Source, track: Floats, points: Floats, steps: _Steps, found: _Sampled, most: float
+    track: Floats, points: Floats, steps: _Steps, found: _Sampled, most: float
 ) -> None:
     """Warn of a hole in a table's own spacing, which is all that rows leave when they are dropped.
 
@@ -353,26 +341,21 @@ def _warn_if_far(
     if (far := np.flatnonzero(is_far & np.isfinite(found.air) & steps.wanted)).size:
         start, end = steps.distance[far[[0, -1]]]
         warn(
-            f"between {start:.0f} and {end:.0f} m, the line is up to {apart[far].max() / 1e3:.1f} "
-            f"km from the nearest row of {source.name}; interpolated"
+            f"is sparse between {start:.0f} and {end:.0f} m, where the line is up to "
+            f"{apart[far].max() / 1e3:.1f} km from the nearest row; interpolated"
         )
 
 
-def _warn_if_negative(source: Source, air: Floats) -> None:
-    if (least := np.fmin.reduce(air, axis=None, initial=0.0)) < -1e-3:
-        warn(f"{source.name} falls to {least:.2g} m of air; taken as none")
-
-
-def _is_fill(air: Floats) -> Booleans:
-    return ~((_FILLS[0] < air) & (air < _FILLS[1]))
-
-
-def _is_absurd(air: Floats) -> Booleans:
-    return (air < _LEAST_AIR) | (air > MOST_AIR)
+def _screened(air: Floats) -> tuple[Floats, Booleans]:
+    """Return values with NaN for fills, and a mask of the absurd ones. Warn of any just under 0."""
+    air = np.where((_FILLS[0] < air) & (air < _FILLS[1]), air, np.nan)
+    if (least := air.min(initial=0.0, where=air >= _LEAST_AIR)) < -1e-3:
+        warn(f"falls to {least:.2g} m of air; taken as none")
+    return air, (air < _LEAST_AIR) | (air > MOST_AIR)
 
 
 def _absurdity(value: float, place: str) -> str:
     return (
-        f"an air content of {value:g} m at {place}, where firn holds 0 to {MOST_AIR:g} m; check "
-        "its unit, or mark that value as missing"
+        f"has an air content of {value:g} m at {place}, where firn holds 0 to {MOST_AIR:g} m; "
+        "check its unit, or mark that value as missing"
     )

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.maps import FOOT, Quantity, sample_map
+from sarfocus.io.maps import Quantity, sample_map
+from sarfocus.io.text import METRES
 from sarfocus.numerics import Booleans, Curve, Floats
 from sarfocus.preprocessing.line import Line
 from sarfocus.sources import Source
@@ -35,8 +36,8 @@ def with_cross_slope(line: Line, source: Source) -> Line:
     corners, weights, _ = sample_map(source, _HEIGHT, places, line.ground.geodetic)
 
     ratio = np.median(np.nan_to_num(corners / np.maximum(elevation, _DISAGREEMENT)[..., None]))
-    if abs(ratio * FOOT - 1) < 0.03 and np.median(elevation) > _DISAGREEMENT:
-        corners *= FOOT
+    if abs(ratio * METRES["ft"] - 1) < 0.03 and np.median(elevation) > _DISAGREEMENT:
+        corners *= METRES["ft"]
         warn(f"{source.name} is 3.28 times as high as the line, so it is taken to be in feet")
     weights = weights * _are_heights(corners, elevation, offset)
     total = weights.sum(axis=2)

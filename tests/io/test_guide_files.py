@@ -18,6 +18,7 @@ GUIDE = Guide(((1000.0, 512.5), (2500.0, 640.0)), ((3000.0, 3500.0),))
         (GUIDE.as_csv(), "utf-8"),
         (GUIDE.as_csv().replace("\n", "\r\n"), "utf-16"),
         ("My picks\n\nDepth (m);Distance (km);End (km)\n640;2,5;\n512,5;1;\n;3;3,5\n", "cp1252"),
+        ("1000,512.5,by hand\n2500,640\n3000,no bed\n3500,,lost\n", "utf-8"),
         ("1000\t512.5\n2500\t640\n3000\tNaN\n3500\tNaN\n", "utf-8-sig"),
         ("# a note\ndistance depth\n1000 512.5\n2500 640\n3000 no bed\n3500 none\n", "utf-8"),
         ("distance,x,bed_depth\n1000,7,512.5\n2500,8,640\n3000,9,\n3200,9,\n3500,9,\n", "utf-8"),
@@ -145,6 +146,8 @@ def test_any_ordinary_table_gives_the_same_horizons(text, encoding, tmp_path):
         ("name,distance,depth\nA,1,2\n,3,4", "line 3 needs a name"),
         (f"name,distance,depth\n{'a' * 101},1,2", "line 2 needs a name of 1 to 100 characters"),
         ("name,distance,depth\nA,1,2\nB,3,", "a depth in every row of 'B'"),
+        ("name distance depth\nUpper fold 1 2", "more cells than headings"),
+        ("name,distance,depth\nA", "needs columns"),
         ("name,distance,depth\nA,one,two\nB,3,4", "line 2"),
         ("name,distance,depth\n" + "".join(f"L{n},1,2\n" for n in range(501)), "500 names"),
     ],
@@ -153,6 +156,12 @@ def test_a_bad_horizon_guide_is_refused_by_its_cause(text, message, tmp_path):
     (tmp_path / "g.csv").write_text(text)
     with pytest.raises(SarfocusError, match=message):
         read_guide(tmp_path / "g.csv", "horizon_guide")
+
+
+def test_a_row_of_totals_is_not_a_horizon(tmp_path, warned):
+    (tmp_path / "g.csv").write_text("name,distance,depth\nA,1,2\nB,3,4\nTotal,4,6\n")
+    assert read_guide(tmp_path / "g.csv", "horizon_guide").names == ("A", "B")
+    assert warned == ["g.csv line 4 holds the sums of the others; skipped"]
 
 
 def test_any_name_reads_back(tmp_path, warned):
@@ -167,10 +176,20 @@ def test_headings_hold_though_the_rows_leave_out_their_last_cell(tmp_path):
     assert read_guide(tmp_path / "g.csv").points == GUIDE.points
 
 
+@pytest.mark.parametrize(
+    "text", ["distance,depth,end\nkm,m,km\n1,512.5,\n", "distance (km) depth end\n1 512.5\n"]
+)
+def test_units_hold_though_the_last_column_is_empty(tmp_path, text):
+    (tmp_path / "g.csv").write_text(text)
+    assert read_guide(tmp_path / "g.csv").points == GUIDE.points[:1]
+
+
 def test_a_dataset_is_a_table():
     distance = ("point", [2.5, 1], {"units": "km"})
     points = xr.Dataset({"distance": distance, "depth": ("point", [640, 512.5])})
     assert read_guide(InMemory(points)).points == GUIDE.points
+    noted = xr.Dataset({"note": ("point", ["core #3", "two\nlines"]), **points})
+    assert read_guide(InMemory(noted)).points == GUIDE.points
     named = read_guide(InMemory(points.assign(name=("point", ["A", "010"]))), "horizon_guide")
     assert named == Guide(GUIDE.points[::-1], names=("A", "010"))
     assert not read_guide(InMemory(points.isel(point=[])))

@@ -36,4 +36,4 @@ def test_a_long_table_keeps_its_values_and_its_lines(separator, point, titles, l
     np.testing.assert_array_equal(table.numbers, truth)
     assert table.headings == ["depth", "rho"] and table.line_numbers[-1] == len(lines)
     with pytest.raises(Unreadable, match=f"line {len(lines) + 1} reads"):
-        parse_table("\n".join([*lines, f"400{separator}9l7"]), kind)
+        parse_table("\n".join([*lines, f"400{separator}9l7"]), kind).values(1)

@@ -183,7 +183,8 @@ def test_rows_to_one_side_are_used_with_a_warning_and_far_ones_are_not(table):
         ("x,y,fac\n0,0,1\n10000,0,2\n", "is by x and y, and the line has longitude and latitude"),
         ("lat,lon,fac\n179.9,-78,1\n180.3,-78,2\n", "not swapped"),
         ("distance,fac\n0,1\n10000,2\n0,5\n10000,6\n", "two air contents at 0 m"),
-        ("distance,fac\n0,0\n10,30\n", "its rows have distance 0 to 10 m; check .* units"),
+        ("distance,fac\n0,0\n10,30\n", "rows have distance 0 to 10 m; check .* units"),
+        ("lat,lon,dist,fac\n(78),179,0,1\n(78),181,10000,2\n", r"line 2 reads '\(78\)'"),
         ("lat,lon,fac\n-78,179.9,1\n", "give one air content as a number"),
     ],
 )
@@ -232,7 +233,7 @@ def test_rows_that_are_absent_are_reported_as_empty_ones_are(table):
         ("distance,fac\n", rows, rows / 400),
     ):
         said = air_along(table(*text))[1]
-        found = re.search(r"between (\d+) and (\d+) m, the line is up to (\S+) km", said).groups()
+        found = re.search(r"between (\d+) and (\d+) m, .* up to (\S+) km", said).groups()
         np.testing.assert_allclose(np.array(found, float) / [1e3, 1e3, 1], [3, 7, 3], atol=0.6)
     said = air_along(table("lon,lat,fac\n60,-85,9\n150,-70,20\n-150,-72,30\n"))[1]
     assert re.search(r"up to 10\d\d.\d km from the nearest row", said)
@@ -273,7 +274,7 @@ def test_the_edge_of_blue_ice_never_goes_under_zero_and_a_step_is_reported(table
         ([GRID * 100], {"unit": "cm"}, ""),
         ([GRID * 8], {"scale": 0.125}, ""),
         ([GRID * 0, GRID], {"names": ("FAC error", "FAC")}, ""),
-        ([GRID, GRID * 0], {}, "2 bands, and the first is taken"),
+        ([GRID, GRID * 0], {}, "among band 1, band 2, so the first is taken"),
     ],
 )
 def test_a_geotiff(geotiff, monkeypatch, bands, form, words):
@@ -311,7 +312,11 @@ def by_proj4(data):
             "",
         ),
         (lambda data: data[["firn", "mapping"]].rename(firn="Band1"), {}, ""),
-        (lambda data: data[["firn", "mapping"]].rename(firn="dz"), {}, "holds only dz"),
+        (
+            lambda data: data[["firn", "mapping"]].rename(firn="dz"),
+            {},
+            "among dz, so the first is taken",
+        ),
         (lambda data: data.assign(firn=data["firn"].expand_dims("time")), {}, ""),
         (
             lambda data: data.assign(firn=data["firn"] + xr.DataArray([-2, 0, 2], dims="time")),
@@ -540,7 +545,7 @@ def test_a_map_that_misses_the_line_says_where(geotiff):
         air_along(geotiff(GRID), length=30_000)
     with pytest.raises(
         SarfocusError,
-        match=r"100.0% .* starts at latitude 70.0000, longitude -40.0000, and it is in .*Antarctic",
+        match=r"100.0% .* starts at latitude 70.0000, longitude -40.0000, and the map .*Antarctic",
     ):
         air_along(geotiff(GRID), lambda at: flown(at, start=(-40, 70)))
 
