@@ -1,8 +1,11 @@
 """Text files, and the tables in them, in the forms in which people save them.
 
 Each line is parted into cells, and each cell is a number, a gap or a word. The rows start at the
-first line of numbers, and the headings lie just above that. A word is refused only in a column that
-is used. Firn profiles, tables of air content and guides all become a `Table`.
+first line of numbers, and the headings lie just above that. Firn profiles, tables of air content
+and guides all become a `Table`.
+
+pandas is not used. It cannot find titles, headings or decimal commas, which are nearly all of the
+work, and importing it would add a quarter of a second to `focus`.
 """
 
 import contextlib
@@ -111,14 +114,18 @@ class Table(NamedTuple):
         return next((units[word] for word in words if word in units), 1.0)
 
     def values(self, column: int, units: Mapping[str, float] = METRES) -> Floats:
-        """Return a column in metres, or in the base of some other units, with NaN for a gap."""
-        numbers = self.numbers[:, column]
-        if (words := np.flatnonzero(np.isinf(numbers))).size:
+        """Return a column in metres, or in the base of some other units, with NaN for a gap.
+
+        Among numbers, in a row that has two others, a word is a gap. Any other word is refused.
+        """
+        is_number, is_word = np.isfinite(self.numbers), np.isinf(self.numbers[:, column])
+        is_gap = is_word & (is_number.sum(axis=1) > 1) & is_number[:, column].any()
+        if (words := np.flatnonzero(is_word & ~is_gap)).size:
             raise Unreadable(
                 f"line {self.line_numbers[words[0]]} reads {self.cells[words[0], column][:40]!r} "
                 f"in column {column + 1}; write a plain number, or start the line with #"
             )
-        return numbers * self.unit(column, units)
+        return np.where(is_gap, np.nan, self.numbers[:, column]) * self.unit(column, units)
 
 
 def read_text(path: Source, most_bytes: int) -> str:

@@ -94,7 +94,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, warned, row, not
         ("0 1.0\n50 1.02\n", "--firn-quantity"),
         (FORMS["comma"] + "130,9l7\n", "line 6"),
         (FORMS["comma"] + "130,9170\n", "line 6 has a density of 9170"),
-        ("depth,density,age\n1,350,2\n9,lost,40\n", "line 3 reads 'lost' in column 2"),
+        ("depth,density\n1,350\n9,lost\n", "line 3 reads 'lost' in column 2"),
         ("1,5,350,5\n2,5,400,1\n", "4 columns"),
         ("depth permittivity\n1 1.7\n50 2.9\n", "permittivity"),
         ("depth,density\n", "no rows"),

@@ -37,3 +37,10 @@ def test_a_long_table_keeps_its_values_and_its_lines(separator, point, titles, l
     assert table.headings == ["depth", "rho"] and table.line_numbers[-1] == len(lines)
     with pytest.raises(Unreadable, match=f"line {len(lines) + 1} reads"):
         parse_table("\n".join([*lines, f"400{separator}9l7"]), kind).values(1)
+
+
+def test_a_word_among_the_numbers_of_a_wide_table_is_a_gap():
+    table = parse_table(
+        "depth,density,age\n1,350,2\n9,lost,40\n20,600,90\n", TableKind("depth", "d")
+    )
+    np.testing.assert_array_equal(table.values(1), [350, np.nan, 600])
