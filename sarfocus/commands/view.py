@@ -39,24 +39,22 @@ _FOUND_BY = {"bed_guide": "`pick`, `export` and `batch`", "horizon_guide": "`hor
 def run(call: Call, report: Report) -> None:
     """Show an image, or the lines in a batch's folder, until the window is closed."""
     from sarfocus.plotting.viewer.session import show_lines
-    from sarfocus.survey.report import Folder
+    from sarfocus.survey.report import lines_to_view
 
     source, settings = Path(str(call.source)), call.settings
     if source.is_dir() and (settings.bed_guide or settings.horizon_guide):
         raise SarfocusError(
             "each line in a folder has its own guides, beside its product; give none"
         )
-    folder = Folder.of(source) if source.is_dir() else Folder.around(source)
-    if not folder.products:
+    if not (crossings := lines_to_view(source)):
         raise SarfocusError(f"{source} holds no product; give a batch's output_dir, or one file")
 
     def open_line(
         path: Path, figure: Figure, title: str, actions: Actions
     ) -> contextlib.AbstractContextManager[Viewer]:
-        crossings = folder.crossings_of(path)
-        return open_viewer(path, settings, figure, report, title, actions, crossings)
+        return open_viewer(path, settings, figure, report, title, actions, crossings[path])
 
-    show_lines(source.absolute().name, folder.products, open_line)
+    show_lines(source.absolute().name, list(crossings), open_line)
 
 
 @contextlib.contextmanager

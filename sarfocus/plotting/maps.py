@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from string import ascii_lowercase
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,14 +27,6 @@ _NEARBY = 3.0  # lengths of the first line, within which the survey's others are
 _FARTHEST = 5e6  # m; a line that is farther off is on another ice sheet
 _CROWDED = 0.2  # share of half the inset's width, within which lines' starts share a label
 _TEXT: Any = {"size": 5.5, "path_effects": style.halo(1.5), "clip_on": True}
-
-
-class _Corner(NamedTuple):
-    """A place for the inset."""
-
-    hidden: int  # how many points of the picks it would cover
-    panel: Axes
-    bounds: tuple[float, float, float, float]  # left, bottom, width, height; shares of the panel
 
 
 @style.own_style()
@@ -117,8 +109,7 @@ def draw_locator(
         warn(f"panel ({'), ('.join(lost)}) is not on the first one's map, so the inset omits it")
     whole += [track for track in map(mapped, survey) if is_within(track, _NEARBY * size)]
 
-    corner = min((c for ax in panels for c in _corners_of(ax)), key=lambda each: each.hidden)
-    inset = corner.panel.inset_axes(corner.bounds)
+    inset = _add_inset(panels)
     for track in whole:
         inset.plot(*track.T, color="0.6", linewidth=0.4)
     middle, side = _square_around(np.concatenate(whole))
@@ -146,18 +137,20 @@ def _square_around(points: Floats) -> tuple[Floats, float]:
     return (least + most) / 2, float((most - least).max())
 
 
-def _corners_of(ax: Axes) -> list[_Corner]:
-    """Return a panel's four corners, in order of preference."""
-    inches = np.array(ax.get_window_extent().size) / ax.figure.dpi
-    side = min(_INSET_SIDE, 0.85 * inches[1], 0.45 * inches[0]) / inches
-    (left, bottom), (right, top) = _INSET_MARGIN / inches, 1 - _INSET_MARGIN / inches - side
-    picks = [line.get_xydata() for line in ax.lines if "pick" in str(line.get_label())]
-    places = ax.transLimits.transform(np.concatenate([np.zeros((0, 2)), *picks]))
-    corners = []
-    for origin in [(right, bottom), (left, bottom), (right, top), (left, top)]:
-        hidden = ((origin <= places) & (places <= origin + side)).all(axis=1).sum()
-        corners.append(_Corner(hidden, ax, (*origin, side[0], side[1])))
-    return corners
+def _add_inset(panels: Sequence[Axes]) -> Axes:
+    """Return new axes in the first corner of any panel that hides the fewest points of picks."""
+    hidden = {}  # by the panel, and by the inset's left, bottom, width and height as shares of it
+    for ax in panels:
+        inches = np.array(ax.get_window_extent().size) / ax.figure.dpi
+        side = min(_INSET_SIDE, 0.85 * inches[1], 0.45 * inches[0]) / inches
+        (left, bottom), (right, top) = _INSET_MARGIN / inches, 1 - _INSET_MARGIN / inches - side
+        picks = [line.get_xydata() for line in ax.lines if "pick" in str(line.get_label())]
+        places = ax.transLimits.transform(np.concatenate([np.zeros((0, 2)), *picks]))
+        for origin in [(right, bottom), (left, bottom), (right, top), (left, top)]:
+            is_under = ((origin <= places) & (places <= origin + side)).all(axis=1)
+            hidden[ax, (*origin, side[0], side[1])] = is_under.sum()
+    panel, bounds = min(hidden, key=lambda corner: hidden[corner])
+    return panel.inset_axes(bounds)
 
 
 def _draw_stretches(ax: Axes, stretches: dict[str, Floats], crowded: float) -> None:

@@ -10,9 +10,6 @@ from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.focusing.averaging import Overview
@@ -21,7 +18,7 @@ from sarfocus.numerics.tracks import coordinate_names, foot_points
 from sarfocus.plotting import style
 from sarfocus.plotting.conventions import BLUE, VERMILION, Limits
 from sarfocus.plotting.maps import draw_locator
-from sarfocus.plotting.radargram import band_keys, colours_of, draw_panel, draw_radargram, limits_of
+from sarfocus.plotting.radargram import band_keys, draw_panel, draw_radargram, limits_of
 from sarfocus.plotting.views import View, ice_zoom, overview_of, title_of
 from sarfocus.product import Product, track_of
 
@@ -63,7 +60,7 @@ def save_radargrams(
         for unused in grid[count:]:
             unused.remove()
         axes = list(grid[:count])
-        _draw_panels(figure, axes, products, view)
+        _draw_panels(axes, products, view)
         for number, (ax, (title, simulated)) in enumerate(zip(axes, headings, strict=True)):
             letter = f"({ascii_lowercase[number]}) " if count > 1 else ""
             style.set_title(ax, letter + title, simulated)
@@ -119,25 +116,24 @@ def _aspect(across: int, down: int, is_narrow: bool) -> float:
     return (0.5 if across < 3 else 0.42) * down / (1.5 if down > 2 else 1)
 
 
-def _draw_panels(figure: Figure, axes: list[Axes], products: Sequence[Product], view: View) -> None:
+def _draw_panels(axes: list[Axes], products: Sequence[Product], view: View) -> None:
     """Draw the products on one scale. If there are spare axes, their difference goes there."""
     overviews = [overview_of(product, view, axes[0].bbox.size) for product in products]
     limits = limits_of(products, overviews, view)
     if len(products) > 1 and not (view.dips or view.limits):
         _warn_of_faint_panels(overviews, limits)
     longest = max(float(np.ptp(overview.distance)) for overview in overviews)
-    extents = [
+    images = [
         draw_panel(ax, product, overview, view, limits, longest)
         for ax, product, overview in zip(axes, products, overviews, strict=False)
     ]
-    scale = ScalarMappable(Normalize(*limits), colours_of(products[0], view))
     label = _DIP_LABEL if view.shows_dips(products[0]) else view.power_label
-    style.add_colour_bar(scale, axes[: len(products)], label, aspect=28, fraction=0.05)
+    style.add_colour_bar(images[0], axes[: len(products)], label, aspect=28, fraction=0.05)
     if len(axes) > len(products):
         _warn_of_different_tracks(*products)
         ratio = _power_ratio(products, view, overviews[0], limits[0], axes[0])
         _draw_difference(axes[-1], products[0], ratio, view, longest)
-    left, right, *vertical = np.array(extents).T
+    left, right, *vertical = np.transpose([image.get_extent() for image in images])
     axes[0].set_xlim(left.min(), right.max())
     axes[0].set_ylim(*sorted([np.min(vertical), np.max(vertical)], reverse=not view.elevation))
 
@@ -198,9 +194,9 @@ def _draw_difference(
     """Draw a ratio of powers in dB, on a scale about zero that is wide enough for a lone target."""
     size = np.abs(decibels(ratio.power[np.isfinite(ratio.power)]))
     most = float(np.ceil(max(np.percentile(size, 99.5), size.max() / 2, 1.0)))
-    draw_panel(ax, product, ratio, replace(view, cmap="RdBu_r", picks=False), (-most, most), length)
+    view = replace(view, cmap="RdBu_r", picks=False)
+    image = draw_panel(ax, product, ratio, view, (-most, most), length)
     # White is no difference, so here it cannot also mean no data.
-    image = ax.images[0]
     image.set_cmap(image.get_cmap().with_extremes(bad="0.6"))
     style.add_colour_bar(image, [ax], "(a) − (b) (dB)", aspect=14, fraction=0.05, extend="both")
 

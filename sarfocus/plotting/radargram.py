@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, Normalize, to_rgb
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from sarfocus.errors import SarfocusError
@@ -59,25 +60,25 @@ def draw_radargram(ax: Axes, product: Product, view: View, title: str | None) ->
 
 def draw_panel(
     ax: Axes, product: Product, overview: Overview, view: View, limits: Limits, length: float = 0.0
-) -> tuple[float, float, float, float]:
-    """Draw an overview and its picks on a given scale, and return the image's extent.
+) -> AxesImage:
+    """Draw an overview and its picks on a given scale, and return the image.
 
     `length` chooses the unit of distance for panels that share an axis: it is the longest's, m.
     """
     unit = distance_unit(length or float(np.ptp(overview.distance)), view.distance_unit)
     if view.shows_dips(product):
-        pixels = overview.power
+        pixels, cmap = overview.power, _DIP_COLOURS if view.cmap == View.cmap else view.cmap
     elif view.shows_bands(product):
-        pixels = _colour_by_band(overview, limits)
+        pixels, cmap = _colour_by_band(overview, limits), "gray"  # which is for the colour bar
     else:
-        pixels = np.maximum(decibels(overview.total), limits[0])
+        pixels, cmap = np.maximum(decibels(overview.total), limits[0]), view.cmap
     left, right, bottom, top = overview.extent
     if view.elevation:
         pixels, (bottom, top) = _hang_from_surface(pixels, overview, product)
     extent = (left / METRES_IN[unit], right / METRES_IN[unit], bottom, top)
-    ax.imshow(
+    image = ax.imshow(
         pixels.swapaxes(0, 1),
-        cmap=colours_of(product, view),
+        cmap=style.colour_map(cmap),
         norm=Normalize(*limits),
         extent=extent,
         origin="upper",
@@ -90,7 +91,7 @@ def draw_panel(
     ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
     if view.picks:
         _draw_picks(ax, product, view, product.distance / METRES_IN[unit])
-    return extent
+    return image
 
 
 def shared_unit(ax: Axes) -> DistanceUnit:
@@ -114,14 +115,6 @@ def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: 
     dips = np.concatenate([np.abs(each.power[np.isfinite(each.power)]) for each in overviews])
     steepest = max(float(np.ceil(2 * np.percentile(dips, 99.5)) / 2), 0.5) if len(dips) else 1.0
     return -steepest, steepest
-
-
-def colours_of(product: Product, view: View) -> Colormap:
-    if view.shows_bands(product):
-        return style.colour_map("gray")
-    if view.shows_dips(product) and view.cmap == View.cmap:
-        return style.colour_map(_DIP_COLOURS)
-    return style.colour_map(view.cmap)
 
 
 def band_keys(product: Product) -> list[Artist]:

@@ -3,6 +3,7 @@
 Settings apply in the order defaults, line, variant. An error names its line in the file.
 """
 
+import contextlib
 import glob
 import itertools
 import json
@@ -25,14 +26,7 @@ from sarfocus.io.outputs import check_distinct, check_outputs
 from sarfocus.io.settings_file import anchor_paths, commented_defaults
 from sarfocus.io.yaml_file import Document, read_yaml
 from sarfocus.settings import Settings
-from sarfocus.settings.validation import (
-    FormatVersion,
-    InvalidValue,
-    Location,
-    Model,
-    plain_key,
-    unknown_key,
-)
+from sarfocus.settings.validation import FormatVersion, InvalidValue, Model, plain_key, unknown_key
 from sarfocus.survey.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
 
 MOST_JOBS = 20_000  # more is likely a pattern that matches too much
@@ -75,17 +69,21 @@ def read_jobs(config: Path | Mapping[str, Any], overwrite: bool = False) -> list
     outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
     folder = base / batch.output_dir.expanduser()
     blank = Job("", (), folder, Settings(), outputs, gis_spacing=batch.gis_spacing)
-    defaults = _overridden(document, ("defaults",), blank, batch.defaults)
+    with _blaming(document, "defaults"):
+        defaults = _overridden(blank, batch.defaults)
 
-    placed: list[tuple[Location, Job]] = []
-    for number in range(len(batch.lines)):
-        place = ("lines", number)
-        for job in _jobs_of_line(document, batch, number, defaults, base):
-            placed.append((place, job))
-            if len(placed) > MOST_JOBS:
-                raise document.error(
-                    f"over the limit of {MOST_JOBS:,} jobs; split the batch", place
-                )
+    placed: list[tuple[int, Job]] = []  # each with the number of its entry in `lines`
+    for number, entry in enumerate(batch.lines):
+        with _blaming(document, "lines", number):
+            line = _overridden(defaults, entry, _LINE_KEYS)
+            variants = {}
+            for name, changes in batch.variants.items():
+                with _blaming(document, "variants", name):
+                    variants[f"_{name}"] = _overridden(line, changes)
+            for job in _jobs_of_line(entry, variants or {"": line}, base):
+                placed.append((number, job))
+                if len(placed) > MOST_JOBS:
+                    raise InvalidValue(f"over the limit of {MOST_JOBS:,} jobs; split the batch")
     _check_collisions(document, placed)
     overwrite = overwrite or batch.overwrite
     jobs = [job.changed({"overwrite": True}) if overwrite else job for _, job in placed]
@@ -122,38 +120,30 @@ def _as_in_yaml(value: object) -> Any:
     )
 
 
-def _jobs_of_line(
-    document: Document, batch: _BatchFile, number: int, defaults: Job, base: Path
-) -> Iterator[Job]:
-    """Yield a job for each file that an entry of `lines` matches, under each variant."""
-    entry, place = batch.lines[number], ("lines", number)
-    line = _overridden(document, place, defaults, entry, _LINE_KEYS)
-    variants = {
-        f"_{name}": _overridden(document, ("variants", name), line, changes)
-        for name, changes in batch.variants.items()
-    }
+@contextlib.contextmanager
+def _blaming(document: Document, *place: str | int) -> Iterator[None]:
+    """Give any InvalidValue that the block raises the line number of a place in the file."""
+    try:
+        yield
+    except InvalidValue as error:
+        raise document.error(str(error), place + error.location) from None
+
+
+def _jobs_of_line(entry: dict[str, Any], variants: dict[str, Job], base: Path) -> Iterator[Job]:
+    """Yield a job for each file that an entry of `lines` matches, and each variant's suffix."""
     keys = {plain_key(key): value for key, value in entry.items()}
     given = keys.get("input")
     if given and isinstance(given, list):  # the channels of one line
-        channels = (_matching_files(document, place, base, pattern) for pattern in given)
-        inputs = [tuple(itertools.chain(*channels))]
+        inputs = [tuple(path for pattern in given for path in _matching_files(base, pattern))]
     else:
-        inputs = [(path,) for path in _matching_files(document, place, base, given)]
-    for sources in inputs:
-        name = keys.get("name", sources[0].stem)
-        for suffix, job in (variants or {"": line}).items():
-            _check_name(document, place, name, suffix)
-            job = replace(job, name=name + suffix, sources=sources, variant=suffix[1:])
-            yield replace(job, settings=anchor_paths(job.settings, base))
+        inputs = [(path,) for path in _matching_files(base, given)]
+    for sources, (suffix, job) in itertools.product(inputs, variants.items()):
+        name = _checked_name(keys.get("name", sources[0].stem), suffix)
+        settings = anchor_paths(job.settings, base)
+        yield replace(job, name=name, sources=sources, settings=settings, variant=suffix[1:])
 
 
-def _overridden(
-    document: Document,
-    place: Location,
-    job: Job,
-    changes: dict[str, Any],
-    other_keys: tuple[str, ...] = (),
-) -> Job:
+def _overridden(job: Job, changes: dict[str, Any], other_keys: tuple[str, ...] = ()) -> Job:
     """Return a job with some of its settings and outputs changed. `other_keys` are passed over."""
     settings, outputs = {}, job.outputs.model_dump()
     for key, value in changes.items():
@@ -163,20 +153,17 @@ def _overridden(
             settings[key] = value
         elif plain_key(key) not in other_keys:
             known = [*Settings.model_fields, *Outputs.model_fields, *other_keys]
-            raise document.error(unknown_key(key, known), (*place, key))
-    try:
-        return replace(job, outputs=Outputs.parse(outputs), settings=job.settings.updated(settings))
-    except InvalidValue as error:
-        raise document.error(str(error), place + error.location) from None
+            raise InvalidValue(unknown_key(key, known), (key,))
+    return replace(job, outputs=Outputs.parse(outputs), settings=job.settings.updated(settings))
 
 
-def _matching_files(document: Document, place: Location, base: Path, pattern: Any) -> list[Path]:
+def _matching_files(base: Path, pattern: Any) -> list[Path]:
     """Return the files that an input names.
 
     A pattern must match now, but a plain name that is missing only fails its own job later.
     """
     if not isinstance(pattern, str):
-        raise document.error("a line needs one input; add 'input: FILE'", place)
+        raise InvalidValue("a line needs one input; add 'input: FILE'")
     literal = base / Path(pattern).expanduser()
     if literal.exists() or not re.search(r"[*?[]", pattern):
         return [literal]
@@ -189,23 +176,20 @@ def _matching_files(document: Document, place: Location, base: Path, pattern: An
     found = (glob.glob(each, root_dir=base, recursive=True) for each in tries)  # noqa: PTH207
     matches = next(filter(None, found), [])
     if not matches:
-        raise document.error(f"input {pattern!r} matches no file in {base}; check it", place)
+        raise InvalidValue(f"input {pattern!r} matches no file in {base}; check it")
     return [base / match for match in sorted(matches)]
 
 
-def _check_name(document: Document, place: Location, name: Any, suffix: str) -> None:
-    if (
-        not isinstance(name, str)
-        or name in ("", ".", "..")
-        or re.search(r"[/\\\x00-\x1f]", name + suffix)
-    ):
-        raise document.error(
-            f"the name {f'{name}{suffix}'!r} is not a plain file name, and could leave the output "
-            "folder; choose one without slashes",
-            place,
+def _checked_name(name: Any, suffix: str) -> str:
+    whole = f"{name}{suffix}"
+    if not isinstance(name, str) or name in ("", ".", "..") or re.search(r"[/\\\x00-\x1f]", whole):
+        raise InvalidValue(
+            f"the name {whole!r} is not a plain file name, and could leave the output folder; "
+            "choose one without slashes"
         )
-    if len((name + suffix).encode(errors="replace")) > _LONGEST_NAME:
-        raise document.error(f"a name is longer than {_LONGEST_NAME} bytes; shorten it", place)
+    if len(whole.encode(errors="replace")) > _LONGEST_NAME:
+        raise InvalidValue(f"a name is longer than {_LONGEST_NAME} bytes; shorten it")
+    return whole
 
 
 def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
@@ -222,7 +206,7 @@ def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
     check_outputs(guarded, (), overwrite=False)
 
 
-def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> None:
+def _check_collisions(document: Document, jobs: list[tuple[int, Job]]) -> None:
     """Refuse two files of one name. Letter case is ignored, as on the disks of most laptops."""
 
     def key(path: Path) -> str:
@@ -231,23 +215,22 @@ def _check_collisions(document: Document, jobs: list[tuple[Location, Job]]) -> N
     taken = {key(path.resolve()): "an input" for _, job in jobs for path in job.sources}
     folder = jobs[0][1].folder.resolve()
     taken[key(folder / CROSSOVERS_NAME)] = "the survey's crossovers"
-    for place, job in jobs:
-        for name, path in job.settings.files.items():
-            kind = f"{name.replace('_', ' ')} file"
-            if not path.is_file():
-                raise document.error(f"the {kind} {path} does not exist; check it", place)
-            taken[key(path.resolve())] = f"a {kind}"
-        for kind in GUIDE_KINDS:
-            guide = key(folder / guide_beside(job.product, kind).name)
-            if taken.get(guide, "").startswith("the output"):
-                raise document.error(
-                    f"the guide of {job.name} collides with {taken[guide]}; rename one", place
-                )
-            taken[guide] = f"the guide of {job.name}"
-        for path in (job.product, *job.extras.values()):
-            if other := taken.get(key(folder / path.name)):
-                message = (
-                    f"{path.name} from {job.source} collides with {other}; give each its own name"
-                )
-                raise document.error(message, place)
-            taken[key(folder / path.name)] = f"the output from {job.source}"
+    for number, job in jobs:
+        with _blaming(document, "lines", number):
+            for name, path in job.settings.files.items():
+                kind = f"{name.replace('_', ' ')} file"
+                if not path.is_file():
+                    raise InvalidValue(f"the {kind} {path} does not exist; check it")
+                taken[key(path.resolve())] = f"a {kind}"
+            for kind in GUIDE_KINDS:
+                guide = key(folder / guide_beside(job.product, kind).name)
+                if (other := taken.get(guide)) and other.startswith("the output"):
+                    raise InvalidValue(f"the guide of {job.name} collides with {other}; rename one")
+                taken[guide] = f"the guide of {job.name}"
+            for path in job.files:
+                if other := taken.get(key(folder / path.name)):
+                    raise InvalidValue(
+                        f"{path.name} from {job.source} collides with {other}; give each its own "
+                        "name"
+                    )
+                taken[key(folder / path.name)] = f"the output from {job.source}"

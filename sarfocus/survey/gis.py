@@ -9,14 +9,14 @@ import shutil
 import struct
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sarfocus.errors import warn
+from sarfocus.errors import describe_failure, warn
 from sarfocus.io.exports.tables import DECIMALS, QUANTITIES, pick_columns
 from sarfocus.io.files import atomic_write
 from sarfocus.io.product_file import open_product
@@ -24,6 +24,7 @@ from sarfocus.numerics import Floats, Samples, runs
 from sarfocus.numerics.tracks import coordinate_names, horizontal_coordinates, polar_crs, project
 from sarfocus.product import Product, track_of
 from sarfocus.survey.lines import (
+    CROSSOVER_NAMES,
     CROSSOVER_NUMBERS,
     Crossover,
     Standing,
@@ -39,98 +40,106 @@ _DEGREES = "EPSG:4326"
 _WKB_POINT = np.dtype([("byte_order", "u1"), ("kind", "<u4"), ("place", "<f8", 2)])
 
 
-class _Features(NamedTuple):
-    """Some of a layer's rows."""
+_KINDS: dict[str, type] = {"rank": int, "simulated": bool, "doubtful": bool}  # others are floats
+_KINDS |= dict.fromkeys(("line", "line_a", "line_b", "variant", "name"), object)
 
-    shapes: list[bytes]  # as well-known binary
-    fields: Mapping[str, Any]  # each has one value for all the rows, or one for each
+_Features = tuple[list[bytes], dict[str, Any]]
+"""Some rows of a layer: their shapes as well-known binary, and their fields.
 
+A field has one value for all the rows, or one for each. It is empty if it is left out.
+"""
 
-class _Layer(NamedTuple):
-    name: str
-    geometry: str
-    crs: str | None
-    fields: Mapping[str, type]  # one that some features lack is empty there
-    features: Iterable[_Features]
+_Curve = tuple[str, dict[str, Samples]]  # a horizon's name, and its values in each column
 
 
-def write_survey(target: Path, lines: Sequence[SurveyLine], spacing: float | None) -> bool:
-    """Write the GeoPackage and return True, or warn of why it is not written and return False.
+def write_survey(target: Path, lines: Sequence[SurveyLine], spacing: float | None) -> Path | None:
+    """Write the GeoPackage and return its path, or else warn of why it is not written.
 
     `spacing` is the least distance between a line's points, in m.
     """
     if importlib.util.find_spec("pyogrio") is None:
         stale = f"; the {target.name} that is there is out of date" if target.exists() else ""
         warn(f"{target.name} is skipped, since it needs pyogrio; install the 'maps' extra{stale}")
-        return False
-    if not lines and target.exists():
+    elif not lines and target.exists():
         warn(f"no job succeeded, so {target.name} is left as an earlier run wrote it")
-        return False
+    else:
+        try:
+            write_geopackage(target, lines, spacing)
+            return target
+        except Exception as error:  # the products and the page stand without it
+            warn(f"{target.name} is not up to date: {describe_failure(error)}")
+    return None
+
+
+def write_geopackage(target: Path, lines: Sequence[SurveyLine], spacing: float | None) -> None:
     rows = crossovers(lines)
     standings = rank_lines(lines, rows)
     # A layer has one coordinate system, so lines in local metres cannot join those on the Earth.
     on_earth = [line for line in lines if line.geodetic]
     local = [line for line in lines if not line.geodetic]
-    layers = []
-    if on_earth or not local:
-        layers += _Map(on_earth, _crs_of(on_earth), spacing).layers(standings, rows, "")
-    if local:
-        layers += _Map(local, None, spacing).layers(standings, rows, "_local" if on_earth else "")
-    write_geopackage(target, layers)
-    return True
-
-
-def write_geopackage(target: Path, layers: Iterable[_Layer]) -> None:
     # SQLite wants a local disk and a name of its own choosing, so the file is copied afterwards.
     with tempfile.TemporaryDirectory() as folder, atomic_write(target) as draft:
         path = Path(folder) / "survey.gpkg"
-        for layer in layers:
-            gathered, count, is_new = list[_Features](), 0, True
-            for features in layer.features:
-                gathered.append(features)
-                count += len(features.shapes)
-                if count >= _MOST_ROWS:
-                    _write_rows(path, layer, gathered, is_new)
-                    gathered, count, is_new = [], 0, False
-            if count or is_new:
-                _write_rows(path, layer, gathered, is_new)
+        if on_earth or not local:
+            _Map(path, "", on_earth, _crs_of(on_earth), spacing).write(standings, rows)
+        if local:
+            _Map(path, "_local" if on_earth else "", local, None, spacing).write(standings, rows)
         draft.check_space(path.stat().st_size)
         shutil.copyfile(path, draft.path)
 
 
 @dataclass(frozen=True)
 class _Map:
-    """The lines that share a coordinate system, which is None for local metres."""
+    """The four layers of some lines that share a coordinate system."""
 
+    path: Path
+    suffix: str  # of the layers' names
     lines: Sequence[SurveyLine]
-    crs: str | None
+    crs: str | None  # None for local metres
     spacing: float | None
 
     @property
     def geodetic(self) -> bool:
         return self.crs is not None
 
-    def layers(self, standings: list[Standing], rows: list[Crossover], suffix: str) -> list[_Layer]:
-        def numbers(names: Iterable[str]) -> dict[str, type]:
-            return dict.fromkeys(names, float)
-
+    def write(self, standings: list[Standing], rows: list[Crossover]) -> None:
         unused = ("angle", "cross_track", *coordinate_names(not self.geodetic))
-        columns = [name for name in DECIMALS if name not in unused]
-        along = [name for name in columns if not name.startswith("bed_")]
-        line: dict[str, type] = {"line": str, "variant": str}
-        tracks = {**line, "length": float, "rank": int}
-        tracks |= {**numbers(["unsure_share", "crossover_error"]), "simulated": bool}
-        bed = {**line, **numbers(columns), "doubtful": bool}
-        horizons = {**line, "name": str, **numbers([*along, *QUANTITIES]), "doubtful": bool}
-        crossings: dict[str, type] = {"line_a": str, "line_b": str, "variant": str}
-        crossings |= numbers([*coordinate_names(self.geodetic), *CROSSOVER_NUMBERS])
-        crossings["doubtful"] = str
-        return [
-            _Layer("tracks" + suffix, "MultiLineString", self.crs, tracks, self._tracks(standings)),
-            _Layer("bed" + suffix, "Point", self.crs, bed, self._bed()),
-            _Layer("horizons" + suffix, "Point", self.crs, horizons, self._horizons()),
-            _Layer("crossovers" + suffix, "Point", self.crs, crossings, self._crossovers(rows)),
-        ]
+        bed = ["line", "variant", *(name for name in DECIMALS if name not in unused)]
+        along = [name for name in bed[2:] if not name.startswith("bed_")]
+        horizons = ["line", "variant", "name", *along, *QUANTITIES]
+        tracks = ["line", "variant", "length", "rank", "unsure_share", "crossover_error"]
+        crossings = [*CROSSOVER_NAMES, *coordinate_names(self.geodetic), *CROSSOVER_NUMBERS]
+        self._write_layer("tracks", [*tracks, "simulated"], self._tracks(standings))
+        self._write_layer("bed", [*bed, "doubtful"], self._bed())
+        self._write_layer("horizons", [*horizons, "doubtful"], self._horizons())
+        kinds = _KINDS | {"doubtful": object}  # here it says which line's pick is doubtful
+        self._write_layer("crossovers", [*crossings, "doubtful"], self._crossovers(rows), kinds)
+
+    def _write_layer(
+        self,
+        layer: str,
+        names: list[str],
+        features: Iterable[_Features],
+        kinds: dict[str, type] = _KINDS,
+    ) -> None:
+        from pyogrio import raw
+
+        for gathered in _in_parts(features):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")  # metres have none
+                raw.write(
+                    str(self.path),
+                    np.array([shape for shapes, _ in gathered for shape in shapes], object),
+                    [_column(gathered, name, kinds.get(name, float)) for name in names],
+                    names,
+                    layer=layer + self.suffix,
+                    driver="GPKG",
+                    geometry_type="MultiLineString" if layer == "tracks" else "Point",
+                    crs=self.crs,
+                    append=True,  # which also makes a layer that is not there yet
+                    # Later versions add nothing that is used, and older programs warn of them.
+                    dataset_options=None if self.path.exists() else {"VERSION": "1.2"},
+                )
 
     def _tracks(self, standings: list[Standing]) -> Iterator[_Features]:
         ranks = {each.name: (rank, each) for rank, each in enumerate(standings, 1)}
@@ -149,40 +158,41 @@ class _Map:
                 "crossover_error": standing.crossover_error_m if standing.crossings else np.nan,
                 "simulated": line.simulated,
             }
-            yield _Features([_wkb_lines(parts)], _names_of(line) | fields)
+            yield [_wkb_lines(parts)], _names_of(line) | fields
 
     def _bed(self) -> Iterator[_Features]:
         spacing = self._spacing_of("bed", [line.bed_extent for line in self.lines])
         for line in self.lines:
             with line.open_picks() as product:
-                places = self._projected(track_of(product, self.geodetic))
-                columns = pick_columns(product) | {"doubtful": product.doubtful}
-                depth = product.column("bed_depth")
-                yield _picks(product, places, depth, spacing, columns, _names_of(line))
+                bed = {"depth": product.column("bed_depth"), "doubtful": product.doubtful}
+                yield from self._points(line, product, spacing, [("", bed)])
 
     def _horizons(self) -> Iterator[_Features]:
         spacing = self._spacing_of("horizons", [line.horizon_extent for line in self.lines])
         for line in self.lines:
-            if not line.horizons:
-                continue
-            with open_product(line.horizons) as product:
-                places = self._projected(track_of(product, self.geodetic))
-                shared = pick_columns(product)
-                for number, name in enumerate(product.horizon_names):
-                    own = {quantity: product.horizon(number, quantity) for quantity in QUANTITIES}
-                    doubtful = own["confidence"] < product.settings.min_confidence
-                    columns = shared | own | {"doubtful": doubtful}
-                    names = _names_of(line) | {"name": name}
-                    yield _picks(product, places, own["depth"], spacing, columns, names)
+            if line.horizons:
+                with open_product(line.horizons) as product:
+                    yield from self._points(line, product, spacing, _horizons_of(product))
+
+    def _points(
+        self, line: SurveyLine, product: Product, spacing: float, curves: Iterable[_Curve]
+    ) -> Iterator[_Features]:
+        """Yield each curve's first point with a place and a depth in every `spacing` metres."""
+        places, shared = self._projected(track_of(product, self.geodetic)), pick_columns(product)
+        for name, own in curves:
+            kept = np.flatnonzero(np.isfinite(own["depth"] + places.sum(axis=1)))
+            if spacing:
+                kept = kept[np.unique(product.distance[kept] // spacing, return_index=True)[1]]
+            fields = {key: values[kept] for key, values in (shared | own).items()}
+            yield _wkb_points(places[kept]), _names_of(line) | {"name": name} | fields
 
     def _crossovers(self, rows: list[Crossover]) -> Iterator[_Features]:
         names = coordinate_names(self.geodetic)
         if own := [row for row in rows if names[0] in row]:
             fields = {key: [row[key] for row in own] for key in own[0]}
-            for key in ("line_a", "line_b", "variant"):
-                fields[key] = [storable(text) for text in fields[key]]
+            fields |= {key: list(map(storable, fields[key])) for key in CROSSOVER_NAMES}
             places = self._projected(np.column_stack([fields[name] for name in names]))
-            yield _Features(_wkb_points(places), fields)
+            yield _wkb_points(places), fields
 
     def _projected(self, horizontal: Floats) -> Floats:
         return project(horizontal, self.crs) if self.crs and len(horizontal) else horizontal
@@ -210,20 +220,10 @@ def _names_of(line: SurveyLine) -> dict[str, Any]:
     return {"line": storable(line.name), "variant": storable(line.variant)}
 
 
-def _picks(
-    product: Product,
-    places: Floats,
-    depth: Floats,
-    spacing: float,
-    columns: Mapping[str, Samples],
-    names: dict[str, Any],
-) -> _Features:
-    """Return a point for the first column that has a place and a depth in each `spacing` metres."""
-    kept = np.flatnonzero(np.isfinite(depth + places.sum(axis=1)))
-    if spacing:
-        kept = kept[np.unique(product.distance[kept] // spacing, return_index=True)[1]]
-    fields = {name: values[kept] for name, values in columns.items()}
-    return _Features(_wkb_points(places[kept]), names | fields)
+def _horizons_of(product: Product) -> Iterator[_Curve]:
+    for number, name in enumerate(product.horizon_names):
+        own = {quantity: product.horizon(number, quantity) for quantity in QUANTITIES}
+        yield name, own | {"doubtful": own["confidence"] < product.settings.min_confidence}
 
 
 def _wkb_points(places: Floats) -> list[bytes]:
@@ -238,27 +238,19 @@ def _wkb_lines(parts: list[Floats]) -> bytes:
     return struct.pack("<BII", 1, 5, len(parts)) + b"".join(lines)
 
 
-def _write_rows(path: Path, layer: _Layer, gathered: list[_Features], is_new: bool) -> None:
-    from pyogrio import raw
+def _in_parts(features: Iterable[_Features]) -> Iterator[list[_Features]]:
+    """Yield about _MOST_ROWS rows at a time. There is always one part, though it may be empty."""
+    gathered, count = list[_Features](), 0
+    for shapes, fields in features:
+        if count >= _MOST_ROWS:
+            yield gathered
+            gathered, count = [], 0
+        gathered.append((shapes, fields))
+        count += len(shapes)
+    yield gathered
 
-    def column(name: str, kind: type) -> Samples:
-        parts: list[Samples] = [np.zeros(0, kind)]
-        for shapes, fields in gathered:
-            parts.append(np.full(len(shapes), fields.get(name, np.nan), kind))
-        return np.concatenate(parts)
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
-        raw.write(
-            str(path),
-            np.array([shape for features in gathered for shape in features.shapes], object),
-            [column(name, object if kind is str else kind) for name, kind in layer.fields.items()],
-            list(layer.fields),
-            layer=layer.name,
-            driver="GPKG",
-            geometry_type=layer.geometry,
-            crs=layer.crs,
-            append=not is_new,
-            # Later versions add nothing that is used here, and older GIS programs warn of them.
-            dataset_options=None if path.exists() else {"VERSION": "1.2"},
-        )
+def _column(gathered: list[_Features], name: str, kind: type) -> Samples:
+    parts: list[Samples] = [np.zeros(0, kind)]
+    parts += [np.full(len(shapes), fields.get(name, np.nan), kind) for shapes, fields in gathered]
+    return np.concatenate(parts)

@@ -8,22 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import warn
 from sarfocus.guides import GUIDE_KINDS, GuideKind
+from sarfocus.io import outputs as kinds
 from sarfocus.io.guide_files import guide_beside
-from sarfocus.io.outputs import (
-    CROSSOVERS,
-    ECHOGRAM,
-    FIGURE,
-    HORIZON_TABLE,
-    HORIZONS,
-    PICKS,
-    PRODUCT,
-    REPORT,
-    SEGY,
-    SUMMARY,
-    SURVEY,
-    SWATH,
-    Kind,
-)
 from sarfocus.settings import Settings
 from sarfocus.settings.validation import Choice, Model
 
@@ -32,18 +18,18 @@ SUMMARY_NAME = "batch_report.json"
 CROSSOVERS_NAME = "crossovers.csv"
 GEOPACKAGE_NAME = "survey.gpkg"
 SURVEY_FILES = {
-    PAGE_NAME: REPORT,
-    SUMMARY_NAME: SUMMARY,
-    CROSSOVERS_NAME: CROSSOVERS,
-    GEOPACKAGE_NAME: SURVEY,
+    PAGE_NAME: kinds.REPORT,
+    SUMMARY_NAME: kinds.SUMMARY,
+    CROSSOVERS_NAME: kinds.CROSSOVERS,
+    GEOPACKAGE_NAME: kinds.SURVEY,
 }
 _NOT_FIGURES = {
-    "csv": PICKS,
-    "mat": ECHOGRAM,
-    "sgy": SEGY,
-    "swath": SWATH,
-    "horizons": HORIZONS,
-    "horizons table": HORIZON_TABLE,
+    "csv": kinds.PICKS,
+    "mat": kinds.ECHOGRAM,
+    "sgy": kinds.SEGY,
+    "swath": kinds.SWATH,
+    "horizons": kinds.HORIZONS,
+    "horizons table": kinds.HORIZON_TABLE,
 }
 
 Status = Literal["done", "skipped", "failed", "to do"]
@@ -110,10 +96,10 @@ class Job:
         return {kind: self.folder / f"{self.name}.{ending}" for kind, ending in endings.items()}
 
     @property
-    def files(self) -> dict[Path, Kind]:
+    def files(self) -> dict[Path, kinds.Kind]:
         """Every file that the job writes, with its kind."""
-        extras = {path: _NOT_FIGURES.get(name, FIGURE) for name, path in self.extras.items()}
-        return {self.product: PRODUCT} | extras
+        extras = {path: _NOT_FIGURES.get(name, kinds.FIGURE) for name, path in self.extras.items()}
+        return {self.product: kinds.PRODUCT} | extras
 
     def input_size(self) -> int:
         """Return the bytes in those of its inputs that exist."""
@@ -160,7 +146,7 @@ class Job:
 
     def unasked(self) -> set[Path]:
         """Return the files that an earlier run made for outputs that are no longer asked for."""
-        possible: dict[Path, Kind] = {}
+        possible: dict[Path, kinds.Kind] = {}
         for figure_format in get_args(_FigureFormat):
             everything = Outputs(
                 figures=get_args(FigureName),

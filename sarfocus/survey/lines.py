@@ -29,6 +29,7 @@ AS_BAD_AS_NO_BED = 100.0  # m of mean crossover error that ranks like a line wit
 _MAP_POINTS = 500  # of each line on the report's map
 _MOST_HELD_COLUMNS = 500_000  # of all the lines together, whose picks are kept in memory
 
+CROSSOVER_NAMES = ("line_a", "line_b", "variant")
 CROSSOVER_NUMBERS = (
     "distance_a",
     "distance_b",

@@ -8,30 +8,29 @@ import base64
 import contextlib
 import csv
 import dataclasses
-import io
 import json
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.files import write_text
+from sarfocus.io.files import write_csv, write_text
 from sarfocus.io.product_file import holds_product
 from sarfocus.io.text import as_number
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import CrossingLine
 from sarfocus.numerics.tracks import coordinate_names, polar_crs
-from sarfocus.plotting.maps import draw_survey
 from sarfocus.settings.values import ASSUMED_UNCERTAINTY
 from sarfocus.survey.jobs import CROSSOVERS_NAME, PAGE_NAME, SUMMARY_NAME, JobResult
 from sarfocus.survey.lines import (
     AS_BAD_AS_NO_BED,
+    CROSSOVER_NAMES,
     CROSSOVER_NUMBERS,
     MOST_THUMBNAILS,
     Crossover,
@@ -63,67 +62,56 @@ def write_reports(folder: Path, results: Sequence[JobResult], lines: Sequence[Su
         "ranking": [_ranking_entry(standing, named[standing.name]) for standing in standings],
     }
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2, default=os.fspath) + "\n")
-    write_text(folder / CROSSOVERS_NAME, _crossover_csv(rows, lines))
+    _write_crossovers(folder / CROSSOVERS_NAME, rows, lines)
     write_text(folder / PAGE_NAME, _page(results, named, standings, rows))
     return folder / PAGE_NAME
 
 
-class Folder(NamedTuple):
-    """The products in a batch's folder, worst first, and their crossovers."""
+def lines_to_view(source: Path) -> dict[Path, list[CrossingLine]]:
+    """Return one product, or those in a folder from the worst, each with the lines that cross it.
 
-    products: list[Path]
-    rows: list[Crossover]
-
-    @classmethod
-    def of(cls, folder: Path) -> "Folder":
-        """Read a folder's last report, or compare its products if it has none."""
-        if ranked := [folder / f"{entry['name']}.nc" for entry in _read_ranking(folder)]:
-            return cls([path for path in ranked if path.is_file()], _read_crossovers(folder))
-        lines = []
-        for path in sorted(folder.glob("*.nc")):
-            try:
-                if not path.name.endswith(".horizons.nc") and holds_product(path):
-                    lines.append(SurveyLine.of(path))
-            except SarfocusError as error:
-                warn(f"{path.name} is left out: {error}")
+    These come from the last report there. A folder that has none has its products compared.
+    """
+    if not source.is_dir():
+        products, crossings = [source], _read_crossings(source.parent)
+    elif ranked := [source / f"{entry['name']}.nc" for entry in _read_ranking(source)]:
+        products, crossings = list(filter(Path.is_file, ranked)), _read_crossings(source)
+    else:
+        lines = list(_lines_in(source))
         rows = crossovers(lines)
-        return cls([folder / f"{each.name}.nc" for each in rank_lines(lines, rows)], rows)
-
-    @classmethod
-    def around(cls, product: Path) -> "Folder":
-        """Return one product, with any crossovers that a report beside it lists."""
-        return cls([product], _read_crossovers(product.parent))
-
-    def crossings_of(self, product: Path) -> list[CrossingLine]:
-        name = product.stem.removesuffix(".horizons")
-        return [
-            CrossingLine(
-                str(row[f"line_{other}"]),
-                float(row[f"distance_{own}"]),
-                float(row[f"bed_elevation_{other}"]),
-            )
-            for row in self.rows
-            for own, other in ("ab", "ba")
-            if row[f"line_{own}"] in (name, as_cell(name))
-        ]
+        products = [source / f"{each.name}.nc" for each in rank_lines(lines, rows)]
+        crossings = _crossings_by_line(rows)
+    return {path: crossings.get(as_cell(_job_name(path)), []) for path in products}
 
 
 def tracks_around(product: Path, geodetic: bool) -> list[Floats]:
     """Return the tracks of any survey that a product belongs to, as rows of two coordinates."""
     entries = _read_ranking(product.parent)
-    if product.stem.removesuffix(".horizons") not in {entry["name"] for entry in entries}:
+    if _job_name(product) not in {entry["name"] for entry in entries}:
         return []
     tracks = (entry["track"] for entry in entries if entry["geodetic"] == geodetic)
     return [np.array(track.split(), float).reshape(-1, 2) for track in tracks]
+
+
+def _job_name(product: Path) -> str:
+    return product.stem.removesuffix(".horizons")
+
+
+def _lines_in(folder: Path) -> Iterator[SurveyLine]:
+    for path in sorted(folder.glob("*.nc")):
+        try:
+            if path.stem == _job_name(path) and holds_product(path):
+                yield SurveyLine.of(path)
+        except SarfocusError as error:
+            warn(f"{path.name} is left out: {error}")
 
 
 def _ranking_entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
     known = line.outline[np.isfinite(line.outline[:, :2]).all(axis=1), :2]
     few = evenly_chosen(len(known) - 1, min(len(known), _TRACK_POINTS))
     track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
-    return dict(
-        standing._asdict(), firn_source=line.firn_source, geodetic=line.geodetic, track=track
-    )
+    more = {"firn_source": line.firn_source, "geodetic": line.geodetic, "track": track}
+    return standing._asdict() | more
 
 
 def _read_ranking(folder: Path) -> list[dict[str, Any]]:
@@ -132,38 +120,41 @@ def _read_ranking(folder: Path) -> list[dict[str, Any]]:
     return []
 
 
-def _crossover_csv(rows: list[Crossover], lines: Sequence[SurveyLine]) -> str:
+def _write_crossovers(path: Path, rows: list[Crossover], lines: Sequence[SurveyLine]) -> None:
     def cell(row: Crossover, name: str) -> str:
         value = row.get(name, np.nan)
         decimals = 7 if name in ("latitude", "longitude") else 2
         return as_cell(value) if isinstance(value, str) else as_number(value, decimals)
 
-    names = ["line_a", "line_b", "variant"]
+    names = [*CROSSOVER_NAMES]
     if not lines or any(line.geodetic for line in lines):
         names += ["latitude", "longitude"]
     if not all(line.geodetic for line in lines):
         names += ["x", "y"]
     names += [*CROSSOVER_NUMBERS, "doubtful"]
-    cells = ([cell(row, name) for name in names] for row in rows)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([names, *cells])
-    return text.getvalue()
+    write_csv(path, names, ([cell(row, name) for name in names] for row in rows))
 
 
-def _read_crossovers(folder: Path) -> list[Crossover]:
+def _read_crossings(folder: Path) -> dict[str, list[CrossingLine]]:
     path = folder / CROSSOVERS_NAME
-    if not path.is_file():
-        return []
     try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            return [
-                {name: row[name] for name in ("line_a", "line_b")}
-                | {name: float(row[name] or "nan") for name in CROSSOVER_NUMBERS[:4]}
-                for row in csv.DictReader(file)
-            ]
+        if path.is_file():
+            with path.open(newline="", encoding="utf-8-sig") as file:
+                return _crossings_by_line(csv.DictReader(file, restval=""))
     except (OSError, ValueError, KeyError, csv.Error):
         warn(f"{path} is not as a batch wrote it, so no crossings are shown; run the batch again")
-        return []
+    return {}
+
+
+def _crossings_by_line(rows: Iterable[Crossover]) -> dict[str, list[CrossingLine]]:
+    """Return the lines that cross each line, under its name as the CSV has it."""
+    found = defaultdict(list)
+    for row in rows:
+        for own, other in ("ab", "ba"):
+            cells = row[f"distance_{own}"], row[f"bed_elevation_{other}"]
+            numbers = (np.nan if cell == "" else float(cell) for cell in cells)
+            found[as_cell(row[f"line_{own}"])].append(CrossingLine(row[f"line_{other}"], *numbers))
+    return found
 
 
 def _page(
@@ -215,6 +206,8 @@ def _page(
 
 def _maps(lines: list[SurveyLine], rows: list[Crossover]) -> Iterator[bytes]:
     """Yield a PNG of the lines in each hemisphere, and one of those in local metres."""
+    from sarfocus.plotting.maps import draw_survey  # Matplotlib is slow to import
+
     regions = defaultdict(list)
     for line in lines:
         if len(line.course.distance):

@@ -175,10 +175,13 @@ def _write_reports(
     workers: Workers, job: Job, results: list[JobResult], lines: list["SurveyLine"]
 ) -> list[Path]:
     """Write the page and the GeoPackage on the workers, or here if they fail to."""
+    from sarfocus.survey.gis import write_survey
+    from sarfocus.survey.report import write_reports
+
     folder = job.folder.absolute()
-    writers = [
-        partial(_write_page, folder, results, lines),
-        partial(_write_geopackage, folder / GEOPACKAGE_NAME, lines, job.gis_spacing),
+    writers: list[Callable[[], Path | None]] = [
+        partial(write_reports, folder, results, lines),
+        partial(write_survey, folder / GEOPACKAGE_NAME, lines, job.gis_spacing),
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, and harmless here
@@ -199,22 +202,6 @@ def _quietly(write: Callable[[], Path | None]) -> tuple[Path | None, list[str]]:
     """Call a writer, and return its warnings too, since nobody would see them on a worker."""
     with _ONE_TASK_AT_A_TIME, holding_warnings() as messages:
         return write(), messages
-
-
-def _write_page(folder: Path, results: list[JobResult], lines: list["SurveyLine"]) -> Path | None:
-    from sarfocus.survey.report import write_reports
-
-    return write_reports(folder, results, lines)
-
-
-def _write_geopackage(path: Path, lines: list["SurveyLine"], spacing: float | None) -> Path | None:
-    from sarfocus.survey.gis import write_survey
-
-    try:
-        return path if write_survey(path, lines, spacing) else None
-    except Exception as error:  # the products and the page stand without it
-        warn(f"{path.name} is not up to date: {describe_failure(error)}")
-        return None
 
 
 def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
