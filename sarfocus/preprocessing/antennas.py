@@ -58,25 +58,20 @@ def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> l
     ]
 
 
-def choose_channels(channels: list[Pulses], settings: Settings) -> list[int]:
-    """Return the indices of the channels that the settings ask for, which by default is all."""
-    chosen = [_index(label, channels, "--channels") for label in settings.channels]
-    return list(dict.fromkeys(chosen or range(len(channels))))
-
-
-def errors_by_channel(channels: list[Pulses], settings: Settings) -> list[list[ChannelError]]:
-    """Return the entries of the setting `channel_errors` that concern each channel."""
-    errors: list[list[ChannelError]] = [[] for _ in channels]
-    for error in settings.channel_errors or ():
-        errors[_index(error.channel, channels, "channel_errors")].append(error)
-    return errors
-
-
-def _index(label: str, channels: list[Pulses], setting: str) -> int:
+def choose_channels(channels: list[Pulses], settings: Settings) -> dict[int, list[ChannelError]]:
+    """Return the index and the stated errors of each channel that is asked for, or else of all."""
     names = [pulses.channel_name for pulses in channels]
-    if (index := find_channel(label, names)) is None:
+
+    def index(label: str, setting: str) -> int:
+        if (found := find_channel(label, names)) is not None:
+            return found
         raise SarfocusError(f"{setting} names {label!r}, but the channels are {', '.join(names)}")
-    return index
+
+    errors: dict[int, list[ChannelError]] = {number: [] for number in range(len(names))}
+    for error in settings.channel_errors or ():
+        errors[index(error.channel, "channel_errors")].append(error)
+    chosen = [index(label, "--channels") for label in settings.channels]
+    return {number: errors[number] for number in chosen or errors}
 
 
 def _with_offsets(own: Antennas, number: int, count: int, settings: Settings) -> Antennas:

@@ -20,12 +20,13 @@ from sarfocus.numerics import tracks as coordinates
 from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing import fixes
 from sarfocus.preprocessing.air_content import firn_along
-from sarfocus.preprocessing.calibration import calibrated, calibration_attributes
+from sarfocus.preprocessing.calibration import calibrated, calibration_attributes, is_picked
 from sarfocus.preprocessing.firn import firn_attributes, line_stack, with_line_firn
 from sarfocus.preprocessing.navigation import Track
-from sarfocus.preprocessing.placing import Placed, place_records
+from sarfocus.preprocessing.placing import Placed
 from sarfocus.preprocessing.records import open_channels
 from sarfocus.preprocessing.samples import texture
+from sarfocus.preprocessing.surface.profiles import typical
 from sarfocus.product import (
     Product,
     fault_attributes,
@@ -81,20 +82,20 @@ def _convert_echogram(channels: list[Pulses], source: Source, settings: Settings
     """Place the traces, lay the firn under them, and return them as a product."""
     stack = load_stack(settings)
     with naming(source), thread_workers(settings.threads) as workers:
-        placed = place_records(channels, settings, workers)
-    stack = line_stack(stack, settings, placed.channels[placed.central], placed.heights.values)
-    track, geodetic = placed.track, placed.channels[0].navigation.geodetic
+        placed = Placed(channels, settings, workers)
+    stack = line_stack(stack, settings, placed.pulses, placed.heights.values)
+    track, geodetic = placed.navigated, placed.pulses.navigation.geodetic
     foot_at = partial(interpolate, positions=track.distance, values=track.foot)
     smoothing = _FIRN_SMOOTHING * track.spacing
     stack = firn_along(stack, settings, foot_at, geodetic, track.distance[-1], smoothing, False)
     with naming(source):
-        return _view_as_product(placed, settings, stack, source.stem)
+        return _view_as_product(placed, stack, source.stem)
 
 
-def _view_as_product(placed: Placed, settings: Settings, stack: Stack, title: str) -> Product:
+def _view_as_product(placed: Placed, stack: Stack, title: str) -> Product:
     """Return the placed traces as a product, whose power is read only on demand."""
-    pulses, track, heights = placed.channels[placed.central], placed.track, placed.heights
-    radar, local = pulses.radar, stack.at(track.distance)
+    pulses, track, heights = placed.pulses, placed.navigated, placed.heights
+    radar, settings, local = pulses.radar, placed.settings, stack.at(track.distance)
     height = np.array(fixes.bridge_gaps(heights.values[:, None], track.clock)[:, 0], float)
     if heights.tracked and len(height) > 2:  # speckle shakes the echo's peak
         height[1:-1] = np.convolve(height, [0.25, 0.5, 0.25], "valid")
@@ -129,11 +130,14 @@ def _view_as_product(placed: Placed, settings: Settings, stack: Stack, title: st
         "bed_elevation": elevation - bed,
     }
 
-    source = heights.source
-    if pulses.archive and pulses.archive.clearance_is_picked:
+    source, own_surface = heights.source, archived.get("archive_surface_depth", np.zeros(0))
+    if is_picked(pulses):
         source = source.replace("clearance", "the file's pick", 1)
-    elif "archive_surface_depth" in archived:
-        _check_surface_picks(archived["archive_surface_depth"], radar.echo_cell)
+    elif (error := abs(typical(own_surface))) > _FARTHEST_PICK * radar.echo_cell:
+        # Picks that are sample numbers go astray once a record is cut or thinned.
+        warn(
+            f"the file's own surface pick is {error:.0f} m from the surface, so distrust its picks"
+        )
     attributes = firn_attributes(settings, pulses) | {
         "title": title,
         "reading": "\n".join(pulses.reading),
@@ -208,14 +212,6 @@ def _columns_to_smooth(pulses: Pulses, track: Track, row_step: float) -> int:
     spacing = track.distance[-1] / (len(pulses) - 1)
     in_bin = _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
     return int(max(round(max((speckle / _SPECKLE) ** 2, in_bin)), 1))
-
-
-def _check_surface_picks(depths: Floats, cell: float) -> None:
-    """Warn of picks far from the surface, as sample numbers are once a record is cut or thinned."""
-    if np.isfinite(depths).any() and (error := abs(np.nanmedian(depths))) > _FARTHEST_PICK * cell:
-        warn(
-            f"the file's own surface pick is {error:.0f} m from the surface, so distrust its picks"
-        )
 
 
 def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> dict[str, Floats]:

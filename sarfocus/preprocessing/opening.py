@@ -16,7 +16,7 @@ from sarfocus.preprocessing.cleaning.cleaner import as_recorded, clean_pulses, p
 from sarfocus.preprocessing.cleaning.stretches import Motion
 from sarfocus.preprocessing.firn import line_stack
 from sarfocus.preprocessing.line import Line, build_line, with_channel, with_separation
-from sarfocus.preprocessing.placing import place_records
+from sarfocus.preprocessing.placing import Placed
 from sarfocus.preprocessing.records import open_channels
 from sarfocus.preprocessing.surface.shape import find_surface
 from sarfocus.pulses import Pulses
@@ -89,33 +89,26 @@ def place_line(
     channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
 ) -> tuple[Line, bool]:
     """Return a line's geometry, and whether its surface echo is heard where it should be."""
-    is_array = channels[0].antennas is not None
     if not quickly:
         channels = [previewed(pulses, settings, workers) for pulses in channels]
     if len(channels) > 1 and not settings.channels and (dead := find_dead(channels)):
         names = ", ".join(channels[number].channel_name for number in dead)
         warn(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
-    channels, placements, central, track, echo, heights, has_elevations = place_records(
-        channels, settings, workers, quickly
-    )
-    pulses = channels[central]
-    surface = find_surface(placements[central].track, pulses.radar, heights, echo, settings)
-    line = build_line(pulses, track, surface)
-    line = replace(line, has_elevations=has_elevations)
+    placed = Placed(channels, settings, workers, quickly)
+    pulses, echo, track = placed.pulses, placed.echo, placed.placements[placed.central].track
+    surface = find_surface(track, pulses.radar, placed.heights, echo, settings)
+    line = build_line(pulses, placed.navigated, surface)
+    line = replace(line, has_elevations=placed.has_elevations)
     if settings.surface_dem:
         from sarfocus.preprocessing.dem import with_cross_slope
 
         line = with_cross_slope(line, settings.surface_dem)
     if any(pulses.navigation.separation):
         line = with_separation(line, pulses.navigation.separation)
-    if is_array:
-        line = replace(
-            line,
-            channels=tuple(
-                with_channel(line, *each) for each in zip(channels, placements, strict=True)
-            ),
-        )
+    if pulses.antennas:
+        pairs = zip(placed.channels, placed.placements, strict=True)
+        line = replace(line, channels=tuple(with_channel(line, *each) for each in pairs))
     return line, echo is not None and echo.in_place
 
 

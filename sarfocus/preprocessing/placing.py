@@ -6,23 +6,21 @@ corrects it, unless the user has given it, and so leaves the line as the next st
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError, holding_warnings, warn
 from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Workers
-from sarfocus.preprocessing.calibration import phase, sample_axis, stated_zero, time_zero
-from sarfocus.preprocessing.line import Placement, central_channel, place
-from sarfocus.preprocessing.navigation import Track, clean_track
+from sarfocus.preprocessing.calibration import is_picked, phase, sample_axis, stated_zero, time_zero
+from sarfocus.preprocessing.line import central_channel, place
+from sarfocus.preprocessing.navigation import clean_track
 from sarfocus.preprocessing.surface import heights
 from sarfocus.preprocessing.surface.detection import (
     LATEST_ZERO,
-    SampledTraces,
     SurfaceDetection,
     detect_surface,
-    expected_range,
+    sample_traces,
 )
 from sarfocus.preprocessing.surface.echo import SurfaceEcho, first_echoes, follow_surface
 from sarfocus.preprocessing.surface.profiles import RANGE_PER_SECOND
@@ -30,40 +28,34 @@ from sarfocus.pulses import Finding, Pulses, reverse_samples
 from sarfocus.settings import Settings
 
 
-class Placed(NamedTuple):
-    channels: list[Pulses]  # the central one has the findings
-    placements: list[Placement]
-    central: int  # the channel that `echo` and `heights` belong to
-    track: Track  # of the navigated point
-    echo: SurfaceEcho | None
-    heights: heights.Heights
-    has_elevations: bool  # false if the ranges are known only as differences
+class Placed:
+    """A line's channels, corrected and placed. `quickly` trusts any clearance instead.
 
+    Every step measures the central channel, which keeps the findings.
+    """
 
-class _Draft:
-    """A line as the steps so far have left it. They all measure its central channel."""
-
-    def __init__(self, channels: list[Pulses], settings: Settings, workers: Workers) -> None:
+    def __init__(
+        self, channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
+    ) -> None:
         self.channels, self.settings, self.workers = list(channels), settings, workers
         self.central = central_channel([pulses.antennas for pulses in channels])
-        self.has_elevations = True
+        self.has_elevations = True  # false if the ranges are known only as differences
+        self.echo: SurfaceEcho | None = None
+        self.source = "clearance"  # of the heights, in words
         self._detection: SurfaceDetection | None = None
         self.navigate(settings.navigation_delay or 0.0)
+        self.heights = _find_heights(self, quickly)
+        warn(*self.repairs)
 
     @property
     def pulses(self) -> Pulses:
         return self.channels[self.central]
 
     @property
-    def is_picked(self) -> bool:
-        """Whether the clearance was picked in the records, and not measured apart from them."""
-        return self.pulses.archive is not None and self.pulses.archive.clearance_is_picked
-
-    @property
     def detection(self) -> SurfaceDetection:
         """The surface echo, which is sought again after any change of records or clearance."""
         if self._detection is None:
-            self._detection = detect_surface(SampledTraces.of(self.pulses, self.track))
+            self._detection = detect_surface(sample_traces(self.pulses, self.track))
         return self._detection
 
     def navigate(self, delay: float) -> None:
@@ -90,96 +82,70 @@ class _Draft:
         return bool(finding.correction)
 
 
-def place_records(
-    channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
-) -> Placed:
-    """Return the corrected channels and their geometry. `quickly` trusts any clearance instead."""
-    line = _Draft(channels, settings, workers)
-    radar, archive, choice = line.pulses.radar, line.pulses.archive, settings.surface_source
-    if line.track.on_ground and line.is_picked and archive and archive.airborne:
+def _find_heights(line: Placed, quickly: bool) -> heights.Heights:
+    archive, choice = line.pulses.archive, line.settings.surface_source
+    if line.track.on_ground and archive and archive.clearance_is_picked and archive.airborne:
         line.set_clearance(None)  # an aircraft's surface pick of 0 was never made
-        line.navigated = replace(line.navigated, clearance=None)
     if line.track.clearance is None and choice == "clearance":
         raise SarfocusError("has no clearance; add it, or use --surface-source auto")
 
-    source, echo = "clearance", None
     if line.track.clearance is None or not (quickly or line.track.on_ground):
-        source, echo = _calibrate_in_flight(line)
+        _calibrate_in_flight(line)
     elif not quickly:
         _calibrate_on_ground(line)
 
-    track = line.track
-    if track.clearance is not None:
-        found = heights.checked_heights(track.clearance, track, radar, source)
-    else:
-        detection = line.detection
-        ranges = (
-            echo.peak_range if echo else first_echoes(line.pulses, track, detection, workers)[0]
-        )
-        found = heights.tracked_heights(track, detection, ranges, choice == "echo")
-    warn(*line.repairs)
-    return Placed(
-        line.channels,
-        line.placements,
-        line.central,
-        line.navigated,
-        echo,
-        found,
-        line.has_elevations,
-    )
+    if (clearance := line.track.clearance) is not None:
+        return heights.checked_heights(clearance, line.track, line.pulses.radar, line.source)
+    ranges = line.echo.peak_range if line.echo else first_echoes(line.detection, line.workers)[0]
+    return heights.tracked_heights(line.detection, ranges, choice == "echo")
 
 
-def _calibrate_in_flight(line: _Draft) -> tuple[str, SurfaceEcho | None]:
-    """Run the steps in order. Return the clearance's source in words, and any coherent echo."""
+def _calibrate_in_flight(line: Placed) -> None:
     choice = line.settings.surface_source
-    if line.accept(sample_axis.check_order(line.pulses, line.track, line.detection)):
+    if line.accept(sample_axis.check_order(line.detection)):
         line.change_records(reverse_samples)
     _undo_window_moves(line)
-    if choice != "clearance" and not line.is_picked:
+    if choice != "clearance" and not is_picked(line.pulses):
         _convert_clearance(line)
-    zero = time_zero.find_time_zero(line.pulses, line.detection, line.settings)
+    zero = time_zero.find_time_zero(line.detection, stated_zero(line.pulses, line.settings))
     has_heard_zero = _move_time_zero(line, zero)
     if line.track.clearance is None or choice == "echo":
         heights.check_trackable(line.detection, choice == "echo")
         line.set_clearance(None)
-    source = _mend_clearance(line, has_heard_zero) if choice == "auto" else "clearance"
-    return source, _calibrate_phase(line) if line.pulses.radar.has_phase else None
+    elif choice == "auto":
+        _mend_clearance(line, has_heard_zero)
+    if line.pulses.radar.has_phase:
+        _calibrate_phase(line)
 
 
-def _calibrate_on_ground(line: _Draft) -> None:
+def _calibrate_on_ground(line: Placed) -> None:
     """Settle the order of the samples, time zero and the trigger's wander, by the direct wave."""
-
-    def search(pulses: Pulses) -> tuple[time_zero.TimeZero, time_zero.TriggerWander | None]:
-        sampled = SampledTraces.of(pulses, line.track).profiles
-        return time_zero.find_trigger(pulses, sampled, line.settings, line.workers)
-
-    with holding_warnings() as warned:
-        zero, wander = search(line.pulses)
+    pulses, stated = line.pulses, stated_zero(line.pulses, line.settings)
+    zero = time_zero.find_trigger(sample_traces(pulses, line.track), stated, line.workers)
     if not zero.is_heard:
-        with holding_warnings() as warned_if_turned:
-            turned = search(reverse_samples(line.pulses))
+        traces = sample_traces(reverse_samples(pulses), line.track)
+        turned = time_zero.find_trigger(traces, stated, line.workers)
         evidence = "only upside down does a direct wave lead the record"
         finding = Finding("reverse_samples", True, evidence, "the records are upside down")
-        if turned[0].is_heard and line.accept(finding):
+        if turned.is_heard and line.accept(finding):
             line.change_records(reverse_samples)
-            (zero, wander), warned = turned, warned_if_turned
-    warn(*warned)
+            zero = turned
     has_heard_zero = _move_time_zero(line, zero)
-    if wander and line.settings.record_window == "auto":
+    if (wander := zero.wander) and line.settings.record_window == "auto":
         # If the user puts time zero elsewhere, the wave that was followed is not the direct one.
         is_direct = has_heard_zero or abs(zero.late) < np.ptp(wander.shift)
         if is_direct and line.accept(wander.finding):
             line.change_records(wander.undo)
 
 
-def _undo_window_moves(line: _Draft) -> None:
+def _undo_window_moves(line: Placed) -> None:
     """Put each record's start where it really was. Only the surface or the pulse can show that."""
     pulses, track = line.pulses, line.track
     if not (moves := sample_axis.find_moves(pulses, track)):
         return
     late, is_sure = sample_axis.record_delays(moves, pulses, track)
-    mended = detect_surface(SampledTraces.of(pulses.delayed(late), track))
-    is_surface = mended.is_surface or (line.is_picked and line.detection.is_surface)
+    mended = detect_surface(sample_traces(pulses.delayed(late), track))
+    is_surface = mended.is_surface or (is_picked(pulses) and line.detection.is_surface)
     if mended.direct_wave is None and not is_surface:
         return  # it may be a scarp in the bed, under a surface that is not heard
     where = sample_axis.describe_moves(moves, pulses, track)
@@ -192,10 +158,10 @@ def _undo_window_moves(line: _Draft) -> None:
         return
     line.change_records(lambda each: each.delayed(late))
     # Against a measured clearance, time zero is checked next, whichever side was kept.
-    line.has_elevations = is_sure or (track.clearance is not None and not line.is_picked)
+    line.has_elevations = is_sure or (track.clearance is not None and not is_picked(pulses))
     caveat = ", but nothing shows which side is on time, so elevations are withheld"
     warn(f"the record window moves {where}; mended{'' if line.has_elevations else caveat}")
-    if line.is_picked and track.clearance is not None:
+    if is_picked(pulses) and track.clearance is not None:
         # A pick that jumped with the record is mended with it.
         moved = track.clearance - late * RANGE_PER_SECOND
         jumps = [move.pulse - 1 for move in moves]
@@ -204,7 +170,7 @@ def _undo_window_moves(line: _Draft) -> None:
             line.set_clearance(moved)
 
 
-def _convert_clearance(line: _Draft) -> None:
+def _convert_clearance(line: Placed) -> None:
     """Convert a clearance that is not in metres, and refuse one that is in no known unit."""
     if line.track.clearance is None or not (finding := heights.check_unit(line.detection)):
         return
@@ -221,8 +187,10 @@ def _convert_clearance(line: _Draft) -> None:
         )
 
 
-def _move_time_zero(line: _Draft, found: time_zero.TimeZero) -> bool:
+def _move_time_zero(line: Placed, found: time_zero.TimeZero) -> bool:
     """Apply a time zero, and return whether the radar's own signals bear out the one in use."""
+    if line.settings.system_delay is None:
+        warn(*found.doubts)
     late = found.late if line.accept(found.finding) else 0.0
     if late:
         line.change_records(lambda pulses: pulses.delayed(late))
@@ -232,15 +200,16 @@ def _move_time_zero(line: _Draft, found: time_zero.TimeZero) -> bool:
     return found.is_heard and late == found.late
 
 
-def _mend_clearance(line: _Draft, has_heard_zero: bool) -> str:
-    """Mend the clearance where the echo shows it to be wrong, and return its source in words."""
-    pulses, track, detection = line.pulses, line.track, line.detection
-    has_phase = pulses.radar.has_phase
-    if track.clearance is None or not detection.is_surface:
-        return "clearance" if has_phase else "clearance; no clear surface echo could check it"
+def _mend_clearance(line: Placed, has_heard_zero: bool) -> None:
+    """Mend the clearance where the echo shows it to be wrong."""
+    detection, has_phase = line.detection, line.pulses.radar.has_phase
+    if not detection.is_surface:
+        if not has_phase:
+            line.source += "; no clear surface echo could check it"
+        return
     if has_phase and not np.any(np.abs(detection.misfit) > detection.tolerance):
-        return "clearance"  # pulses are many, so all are searched only if some are astray
-    if not (detection.meets_clearance or has_heard_zero or pulses.archive):
+        return  # pulses are many, so all are searched only if some are astray
+    if not (detection.meets_clearance or has_heard_zero or line.pulses.archive):
         if line.settings.system_delay is None:
             least, most = np.nanpercentile(detection.misfit, [10, 90])
             raise SarfocusError(
@@ -248,34 +217,27 @@ def _mend_clearance(line: _Draft, has_heard_zero: bool) -> str:
                 "nothing shows how much of that is the radar's own delay; give --system-delay, "
                 "which may be 0, and --surface-source echo if the clearance is wrong"
             )
-        if has_phase and detection.offset is not None and detection.offset > -LATEST_ZERO:
-            return "clearance"  # it is time zero that the user has put elsewhere
-    echoes = first_echoes(pulses, track, detection, line.workers)
-    expected = expected_range(pulses, track)
-    clearance, share, finding = heights.mend_clearance(track, expected, detection, echoes)
+        if has_phase and detection.offset > -LATEST_ZERO:
+            return  # it is time zero that the user has put elsewhere
+    clearance, share, finding = heights.mend_clearance(detection, line.workers)
     if finding:
         line.accept(finding)
     if share:
         line.set_clearance(clearance)
-    if share < 0.005:
-        return "clearance"
-    return f"clearance, with the echo's delay over {share:.0%} of the line"
+    if share >= 0.005:
+        line.source += f", with the echo's delay over {share:.0%} of the line"
 
 
-def _calibrate_phase(line: _Draft) -> SurfaceEcho | None:
+def _calibrate_phase(line: Placed) -> None:
     """Settle the phase's sign and the navigation's clock, and follow the surface echo with both."""
-
-    def follow() -> SurfaceEcho | None:
-        return follow_surface(line.pulses, line.track, line.detection, line.workers)
-
-    echo, radar = follow(), line.pulses.radar
-    sign = phase.check_sign(radar, line.track, echo)
+    radar, line.echo = line.pulses.radar, follow_surface(line.detection, line.workers)
+    sign = phase.check_sign(radar, line.track, line.echo)
     if line.accept(sign):
         line.change_records(lambda pulses: pulses.changed(np.conjugate))
-        echo = follow()
+        line.echo = follow_surface(line.detection, line.workers)
     elif sign.correction:
-        return echo  # the user has kept the wrong sign, so the phase can check nothing else
-    if carrier := phase.true_carrier(radar, line.track, echo):
+        return  # the user has kept the wrong sign, so the phase can check nothing else
+    if carrier := phase.true_carrier(radar, line.track, line.echo):
         message = (
             f"the surface echo's phase turns as that of a carrier near {carrier / 1e6:.3g} MHz "
             f"does, not {radar.carrier_frequency / 1e6:.4g} MHz, which blurs the image; check the "
@@ -285,10 +247,8 @@ def _calibrate_phase(line: _Draft) -> SurfaceEcho | None:
         if not isinstance(line.settings.reader.carrier_frequency, float):
             raise SarfocusError(message)
         warn(message)
-        return echo
-    if line.accept(clock := phase.check_clock(line.track, echo)):
+    elif line.accept(clock := phase.check_clock(line.track, line.echo)):
         clearance = line.track.clearance
         line.navigate(clock.value)
         line.set_clearance(clearance)
-        echo = follow()
-    return echo
+        line.echo = follow_surface(line.detection, line.workers)

@@ -19,10 +19,11 @@ from sarfocus.io.units import without_zeros
 from sarfocus.numerics import Samples, evenly_chosen
 from sarfocus.numerics.tracks import project
 from sarfocus.numerics.workers import thread_workers
-from sarfocus.preprocessing.antennas import choose_channels, errors_by_channel, place_antennas
+from sarfocus.preprocessing.antennas import choose_channels, place_antennas
 from sarfocus.preprocessing.calibration import stated_zero
 from sarfocus.preprocessing.corrections import compress, corrected
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, judge_phase
+from sarfocus.preprocessing.surface.profiles import typical
 from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings
 from sarfocus.sources import Source, naming
@@ -37,10 +38,6 @@ _SLOWEST_FLIGHT = 0.3  # m/s, which is a jet's speed in km/s
 _PULSES_AT_ONCE = 64  # that one thread compresses
 
 
-def paths_of(source: Inputs) -> tuple[Source, ...]:
-    return tuple(source) if isinstance(source, Sequence) else (source,)
-
-
 @contextlib.contextmanager
 def open_channels(
     source: Inputs, settings: Settings, quickly: bool = False, as_power: bool = False
@@ -50,7 +47,7 @@ def open_channels(
     Unless `quickly`, echoes that are costly to read are unpacked once, to scratch space.
     `as_power` yields an echogram's amplitudes instead, and no channels if the input is not one.
     """
-    paths = paths_of(source)
+    paths = source if isinstance(source, Sequence) else [source]
     with contextlib.ExitStack() as cleanup:
         listed: list[tuple[Source, Pulses]] = []
         for path in paths:
@@ -64,18 +61,18 @@ def open_channels(
             return
         with naming(paths[0]):
             placed = place_antennas(listed, settings)
-            errors, chosen = errors_by_channel(placed, settings), choose_channels(placed, settings)
+            chosen = choose_channels(placed, settings)
         channels = []
-        for number in chosen:
+        for number, errors in chosen.items():
             with naming(listed[number][0]):
                 pulses = _prepared(placed[number], settings, as_power, None if quickly else cleanup)
-                channels.append(corrected(pulses, errors[number]))
+                channels.append(corrected(pulses, errors))
         yield channels
 
 
 def holds_echogram(source: Inputs, settings: Settings) -> bool:
     """Return whether an input has power alone, and so can be picked but not focused."""
-    path, *others = paths_of(source)
+    path, *others = source if isinstance(source, Sequence) else [source]
     if others:
         return False
     with contextlib.ExitStack() as cleanup, _reading(path), holding_warnings():
@@ -89,7 +86,11 @@ def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
     elif settings.reader.crs:
         warn("the positions are latitude and longitude, so reader.crs is ignored")
     navigation = without_zeros(pulses.navigation)
-    _check_time(navigation)
+    if navigation.time is not None and abs(time := typical(navigation.time)) > _LATEST_TIME:
+        raise SarfocusError(
+            f"time is about {time:.4g}, too large for seconds since 1970; if it is in "
+            "microseconds or milliseconds, give it a units attribute or set reader.units"
+        )
     pulses = _with_heights(replace(pulses, navigation=_on_the_globe(navigation)), settings)
     if "x" not in settings.reader.units:
         _check_metres(pulses.navigation)
@@ -128,7 +129,14 @@ def _prepared(
         pulses = as_amplitudes(pulses, trusts_bandwidth)
     else:
         check_focusable(pulses)
-        _warn_of_idle_settings(pulses, settings)
+        # A default that has no effect passes, since a product lists them all.
+        if settings.range_window != Settings().range_window and not pulses.chirp:
+            warn(
+                "the echoes are compressed already, so --range-window has no effect; if they are "
+                "raw chirps, set reader.chirp_duration"
+            )
+        if settings.conjugate and not pulses.radar.is_complex:
+            warn("the echoes are real, so --conjugate has no effect")
     if settings.reverse_samples:
         pulses = reverse_samples(pulses).noted("samples reversed")
     pulses = complete_navigation(centred(pulses), settings)
@@ -138,17 +146,6 @@ def _prepared(
         if cleanup is not None:
             pulses = _cached(pulses, settings.threads, cleanup)
     return pulses.delayed(stated_zero(pulses, settings))
-
-
-def _warn_of_idle_settings(pulses: Pulses, settings: Settings) -> None:
-    """Warn of settings that have no effect. Defaults pass, since a product lists them all."""
-    if settings.range_window != Settings().range_window and not pulses.chirp:
-        warn(
-            "the echoes are compressed already, so --range-window has no effect; if they are raw "
-            "chirps, set reader.chirp_duration"
-        )
-    if settings.conjugate and not pulses.radar.is_complex:
-        warn("the echoes are real, so --conjugate has no effect")
 
 
 @dataclass(frozen=True)
@@ -190,16 +187,6 @@ def _unprojected(pulses: Pulses, crs: str) -> Pulses:
         ) from None
     pulses = pulses.navigated(horizontal=degrees, geodetic=True)
     return pulses.noted(f"x and y are converted from {crs}")
-
-
-def _check_time(navigation: Navigation) -> None:
-    if navigation.time is None or not np.isfinite(navigation.time).any():
-        return
-    if abs(typical := np.nanmedian(navigation.time)) > _LATEST_TIME:
-        raise SarfocusError(
-            f"time is about {typical:.4g}, too large for seconds since 1970; if it is in "
-            "microseconds or milliseconds, give it a units attribute or set reader.units"
-        )
 
 
 def _on_the_globe(navigation: Navigation) -> Navigation:

@@ -10,7 +10,7 @@ Each check returns a `Finding`, which has a value, its evidence, and any correct
 This module writes the findings into a product's attributes, and words them for the user.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import yaml
@@ -35,6 +35,11 @@ def stated_zero(pulses: Pulses, settings: Settings) -> float:
     return (pulses.archive and pulses.archive.zero) or 0.0
 
 
+def is_picked(pulses: Pulses) -> bool:
+    """Return whether the clearance was picked in the records, and not measured apart from them."""
+    return pulses.archive is not None and pulses.archive.clearance_is_picked
+
+
 def calibration_attributes(pulses: Pulses, settings: Settings) -> dict[str, Any]:
     """Return the attributes that record each finding, as YAML, and the time zero that was used."""
     record = {
@@ -54,12 +59,13 @@ def corrections(attributes: Mapping[str, Any]) -> list[str]:
 
 def describe_calibration(attributes: Mapping[str, Any]) -> str:
     """Return the summary's line on what was corrected."""
-    return f"Calibration: {_corrected(each['applied'] for each in _applied(attributes))}."
+    listed = "; ".join(each["applied"] for each in _applied(attributes))
+    return f"Calibration: {listed}; corrected." if listed else "Calibration: nothing was corrected."
 
 
 def warn_of_corrections(pulses: Pulses) -> None:
     """Warn of each correction, for a job that has no summary to name them."""
-    warn(*(_corrected([each.correction]) for each in pulses.findings if each.correction))
+    warn(*(f"{each.correction}; corrected" for each in pulses.findings if each.correction))
 
 
 def format_delay(seconds: float) -> str:
@@ -71,8 +77,3 @@ def format_delay(seconds: float) -> str:
 def _applied(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
     record = yaml.safe_load(attributes.get("calibration", "")) or {}
     return [each for each in record.values() if each["applied"]]
-
-
-def _corrected(faults: Iterable[str]) -> str:
-    listed = "; ".join(faults)
-    return f"{listed}; corrected" if listed else "nothing was corrected"

@@ -9,7 +9,6 @@ from those before it. That is the least log-determinant of the steps' covariance
 roughness is not drawn aside by a surface that happens to resemble the heave.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -90,20 +89,17 @@ def check_clock(track: Track, echo: SurfaceEcho | None) -> Finding:
     altitude = running_mean(track.altitude - track.altitude.mean(), width)
     first, last = elapsed[track.usable][[0, -1]] + [2 * _STEP, -2 * _STEP]
 
-    @functools.cache
-    def complexity(piece: int, start: int, stop: int, offset: float) -> float:
-        time, ranges = (values[start:stop] for values in pieces[piece])
-        return _complexity(np.interp(time + offset, elapsed, altitude) - ranges)
-
     def likelihood(offset: float) -> float:
         """Return the log-likelihood of the surface with an offset, over that with none."""
         total = 0.0
-        for piece, (time, _) in enumerate(pieces):
-            start = int(time.searchsorted(first - min(offset, 0)))
-            stop = int(time.searchsorted(last - max(offset, 0), "right"))
-            if (stop - start) * _STEP >= 0.8 * _SHORTEST:
-                gain = complexity(piece, start, stop, 0) - complexity(piece, start, stop, offset)
-                total += gain * (stop - start) / (_LAG * _ORDER)
+        for time, ranges in pieces:
+            known = (first - min(offset, 0) <= time) & (time <= last - max(offset, 0))
+            if (count := np.count_nonzero(known)) * _STEP >= 0.8 * _SHORTEST:
+                unmoved, moved = (
+                    _complexity(np.interp(time[known] + each, elapsed, altitude) - ranges[known])
+                    for each in (0, offset)
+                )
+                total += (unmoved - moved) * int(count) / (_LAG * _ORDER)
         return total
 
     offset, *others = _likely_offsets(likelihood) or [0.0]

@@ -22,8 +22,9 @@ from sarfocus.numerics import (
     running_median,
     vertex,
 )
+from sarfocus.preprocessing.calibration import is_picked
 from sarfocus.preprocessing.navigation import Track
-from sarfocus.preprocessing.surface.detection import SampledTraces, SurfaceDetection, detect_surface
+from sarfocus.preprocessing.surface.detection import SurfaceDetection, detect_surface, sample_traces
 from sarfocus.preprocessing.surface.profiles import (
     DOMINANT,
     LEADING,
@@ -52,15 +53,14 @@ class Move(NamedTuple):
     later: float  # s, by which the echoes then come later
 
 
-def check_order(pulses: Pulses, track: Track, detection: SurfaceDetection) -> Finding:
+def check_order(detection: SurfaceDetection) -> Finding:
     """Find whether the records are upside down. `detection` is of the records as they stand."""
-    name = "reverse_samples"
+    name, traces = "reverse_samples", detection.traces
     if detection.share_at_clearance > 0.5:
         return Finding(name, False, "the first strong echo is at the clearance")
     if detection.follows_aircraft:
         return Finding(name, False, "the first strong echo follows the aircraft's height")
-    turned = detect_surface(SampledTraces.of(reverse_samples(pulses), track))
-    has_clearance = turned.traces.clearance is not None
+    turned = detect_surface(sample_traces(reverse_samples(traces.pulses), traces.track))
     is_dominant = detection.dominance > DOMINANT
     # A layer can lie at the clearance by chance, or rise as the aircraft sinks, but hardly both.
     # And a clock that is half a heave out reverses the motion, but does not put the echo last.
@@ -70,13 +70,13 @@ def check_order(pulses: Pulses, track: Track, detection: SurfaceDetection) -> Fi
         "comes before all the others": turned.dominance > DOMINANT and not is_dominant,
         "keeps in step with the clearance": 3 * robust_deviation(turned.misfit)
         < robust_deviation(detection.misfit),
-        "comes early": not has_clearance and turned.median_range < detection.median_range,
+        "comes early": traces.clearance is None and turned.median_range < detection.median_range,
     }
     seen = [words for words, is_seen in signs.items() if is_seen]
     if turned.follows_aircraft:
         is_reversed = len(seen) > 1
     else:  # in steady flight a level lake can pass for the surface, unless it must fit closely
-        is_exact = np.mean(np.abs(turned.misfit) < _EXACT * turned.traces.cell) > 0.8
+        is_exact = np.mean(np.abs(turned.misfit) < _EXACT * traces.cell) > 0.8
         is_reversed = bool(is_exact and turned.dominance > LEADING and not turned.fit.shows(-1))
     if not is_reversed:
         return Finding.unknown(name, "no strong echo follows the aircraft's height")
@@ -98,12 +98,10 @@ def find_moves(pulses: Pulses, track: Track) -> list[Move]:
         itertools.product(echoes, _heights(pulses, track)),
         key=lambda pair: robust_deviation(np.diff(echoes[pair[0]] - pair[1][sampled]), 0.95),
     )
-    misfit = echoes[share] - height[sampled]
-    sampled, misfit = sampled[np.isfinite(misfit)], misfit[np.isfinite(misfit)]
-
+    jumps = sampled[_jumps(echoes[share] - height[sampled], _least_jump(pulses))]
     moves: dict[int, Move] = {}
-    for after in _jumps(misfit, _least_jump(pulses))[:_MOST_JUMPS]:
-        sides = _locate_jump(pulses, height, sampled[after - 1], sampled[after], share)
+    for after, before in jumps[:_MOST_JUMPS]:
+        sides = _locate_jump(pulses, height, after, before, share)
         if sides and (move := _measure_move(pulses, track, sides, share, not height.any())):
             moves[move.pulse] = move
     return sorted(moves.values())
@@ -149,9 +147,9 @@ def describe_moves(moves: list[Move], pulses: Pulses, track: Track) -> str:
 def _heights(pulses: Pulses, track: Track) -> list[Floats]:
     """Return what a first echo may follow: nothing, the altitude, and any measured clearance."""
     heights = [0 * track.altitude, track.altitude]
-    is_measured = not (pulses.archive and pulses.archive.clearance_is_picked)
-    if track.clearance is not None and is_measured and np.isfinite(track.clearance).mean() > 0.5:
-        heights.append(track.clearance)
+    clearance = None if is_picked(pulses) else track.clearance
+    if clearance is not None and np.isfinite(clearance).mean() > 0.5:
+        heights.append(clearance)
     return heights
 
 
@@ -163,13 +161,14 @@ def _least_jump(pulses: Pulses) -> float:
 
 
 def _jumps(values: Floats, least: float) -> Integers:
-    """Return the first index after each step that is abrupt and lasts, the largest step first."""
-    if len(values) < 4:
-        return np.zeros(0, int)
+    """Return the known indices on either side of each abrupt, lasting step, the largest first."""
+    if len(known := np.flatnonzero(np.isfinite(values))) < 4:
+        return np.zeros((0, 2), int)
     # A running median keeps a step where it is, and drops a lone false echo.
-    steps = np.abs(np.diff(running_median(np.pad(values, 2, "reflect"), 2)[2:-2]))
-    found = np.flatnonzero(steps > max(least, _SIGMAS * noise_deviation(np.diff(values))))
-    return np.asarray(found[np.argsort(-steps[found])] + 1)
+    steps = np.abs(np.diff(running_median(np.pad(values[known], 2, "reflect"), 2)[2:-2]))
+    found = np.flatnonzero(steps > max(least, _SIGMAS * noise_deviation(np.diff(values[known]))))
+    found = found[np.argsort(-steps[found])]
+    return np.column_stack([known[found], known[found + 1]])
 
 
 def _locate_jump(
@@ -179,10 +178,7 @@ def _locate_jump(
     start, stop = max(after - 4 * _SIDE, 0), min(before + 4 * _SIDE, len(pulses))
     pieces = (Profiles.read(pulses, chunk) for chunk in pulses.radar.chunks(start, stop))
     ranges = np.concatenate([each.first_echo(share=share)[0] for each in pieces])
-    misfit = ranges - height[start:stop]
-    known = start + np.flatnonzero(np.isfinite(misfit))
-    for jump in _jumps(misfit[known - start], _least_jump(pulses)):
-        last, first = known[jump - 1 : jump + 1]
+    for last, first in start + _jumps(ranges - height[start:stop], _least_jump(pulses)):
         if after - _SIDE < first < before + _SIDE:
             return slice(max(last + 1 - _SIDE, 0), last + 1), slice(first, min(first + _SIDE, stop))
     return None

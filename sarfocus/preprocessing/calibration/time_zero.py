@@ -9,28 +9,29 @@ On the ground there is only the direct wave. Such a radar is often triggered by 
 as it warms, so that each trace has its own time zero.
 
 The pulses here already count from the stated zero. Each estimate is a range beyond that, in metres.
+One that the line cannot give is NaN, and so agrees with nothing.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.errors import warn
 from sarfocus.numerics import Complexes, Floats, noise_deviation, robust_deviation
 from sarfocus.numerics.workers import Workers
-from sarfocus.preprocessing.calibration import format_delay, stated_zero
+from sarfocus.preprocessing.calibration import format_delay, is_picked
 from sarfocus.preprocessing.corrections import CorrectedEchoes
-from sarfocus.preprocessing.surface.detection import LATEST_ZERO, SurfaceDetection
+from sarfocus.preprocessing.surface.detection import LATEST_ZERO, SampledTraces, SurfaceDetection
 from sarfocus.preprocessing.surface.profiles import (
     RANGE_PER_SECOND,
     STRONGEST,
     Profiles,
     highest_peaks,
     measure_every_pulse,
+    typical,
 )
 from sarfocus.pulses import Finding, Pulses
-from sarfocus.settings import Settings
 
 _ECHO = "the surface echo against the clearance"
 _PULSE = "the transmit pulse"
@@ -46,13 +47,6 @@ _DIPOLE_FREQUENCY = 25e6  # Hz, below which antennas are long dipoles
 _LEAST_WANDER = 0.015  # wavelengths rms, that is worth undoing
 _LEAST_POWER_WANDER = 0.15  # range cells rms, likewise, with no phase
 _STEADY = 0.15  # of its amplitude, rms, by which a direct wave that keeps its shape may vary
-
-
-class TimeZero(NamedTuple):
-    finding: Finding
-    late: float = 0.0  # s after the stated zero
-    moves_picks: bool = False  # the clearance is a pick on the file's axis, so it counts from zero
-    is_heard: bool = False  # the transmit pulse or the multiple bears it out
 
 
 class TriggerWander(NamedTuple):
@@ -74,68 +68,89 @@ class TriggerWander(NamedTuple):
         return pulses.delayed(self.shift)
 
 
-def find_time_zero(pulses: Pulses, detection: SurfaceDetection, settings: Settings) -> TimeZero:
-    """Return an airborne radar's time zero, and warn of any estimate that disputes it."""
-    archive, stated = pulses.archive, stated_zero(pulses, settings)
-    estimates, moves_picks = _estimates(pulses, detection, stated)
-    late = _best_estimate(estimates, pulses, detection)
+class TimeZero(NamedTuple):
+    finding: Finding
+    late: float = 0.0  # s after the stated zero
+    moves_picks: bool = False  # the clearance is a pick on the file's axis, so it counts from zero
+    is_heard: bool = False  # the transmit pulse or the multiple bears it out
+    doubts: tuple[str, ...] = ()  # to warn of, if this time zero is used
+    wander: TriggerWander | None = None  # of a ground radar
+
+
+def find_time_zero(detection: SurfaceDetection, stated: float) -> TimeZero:
+    """Return an airborne radar's time zero. The `stated` one is in seconds."""
+    traces, archive = detection.traces, detection.traces.pulses.archive
+    within, offset = _AGREEMENT * traces.cell, detection.offset
+    echo = offset if detection.is_surface else np.nan
+    pulse = np.nan if detection.direct_wave is None else detection.direct_wave
+    pulse -= traces.pulses.navigation.apart / 2  # it has crossed from one antenna to the other
+    # A pick on the file's own axis is no evidence, and nor is a pick of the transmit pulse.
+    origin = -stated * RANGE_PER_SECOND
+    moves_picks = is_picked(traces.pulses) and (
+        math.isnan(offset)
+        or abs(offset - origin) <= within
+        or abs(typical(traces.expected) + origin - pulse) <= within
+    )
+    if moves_picks:
+        echo = np.nan
+    elif not abs(echo - pulse) <= within:  # the clearance may be right in only part of the line
+        if detection.meets_clearance:
+            echo = 0.0
+        elif detection.is_surface and detection.confirms_direct_wave:
+            echo = pulse
+    multiple = np.nan if abs(echo) <= detection.tolerance else _zero_by_multiple(detection)
+    late = _best_estimate(echo, pulse, multiple, detection)
 
     def time_of(estimate: float) -> float:
         return stated + estimate / RANGE_PER_SECOND
 
-    backing = [name for name, each in estimates.items() if _agree(each, late, detection)]
-    dissent = {name: each for name, each in estimates.items() if name not in backing}
+    estimates = {_ECHO: echo, _PULSE: pulse, _MULTIPLE: multiple}
+    backing = [name for name, each in estimates.items() if abs(each - late) <= within]
+    dissent = {name: each for name, each in estimates.items() if abs(each - late) > within}
     is_heard = _PULSE in backing or _MULTIPLE in backing
     own = f"the file's {archive.zero_source if archive and archive.zero_source else 'time axis'}"
     *others, last = backing if late else [own, *backing]
     evidence = f"by {', '.join(others)} and {last}" if others else f"by {last}"
-    if not estimates:
+    if not (backing or dissent):
         evidence += ", and this line cannot tell whether that is right"
     may_leak = backing or (archive and not archive.zero_source)
-    if may_leak and 0 < dissent.get(_PULSE, late) - late < LATEST_ZERO:
+    if may_leak and within < pulse - late < LATEST_ZERO:
         leak = format_delay(time_of(dissent.pop(_PULSE)))
         evidence += f"; the steady echo at {leak} is feed-through"
     if is_heard:  # then it is the clearance that is out, and the echo takes its place
         dissent.pop(_ECHO, None)
-    if not (moves_picks or backing or estimates.get(_ECHO)) and _may_be_surface(detection):
-        dissent["an echo that may be the surface or a layer"] = detection.offset or 0.0
-    for name, each in dissent.items():
-        _warn_unless_given(
-            settings,
-            f"time zero is taken to be {format_delay(time_of(late))}, but is "
-            f"{format_delay(time_of(each))} by {name}; if that is right, ranges are "
-            f"{abs(each - late):.0f} m too {'long' if each > late else 'short'} until you give "
-            f"--system-delay {time_of(each):.4g}",
-        )
-    delay = late / RANGE_PER_SECOND
-    finding = (
-        _finding(stated, delay, evidence) if backing else Finding("system_delay", None, evidence)
+    if not (moves_picks or backing or abs(echo) > 0) and _may_be_surface(detection):
+        dissent["an echo that may be the surface or a layer"] = offset
+    doubts = tuple(
+        f"time zero is taken to be {format_delay(time_of(late))}, but is "
+        f"{format_delay(time_of(each))} by {name}; if that is right, ranges are "
+        f"{abs(each - late):.0f} m too {'long' if each > late else 'short'} until you give "
+        f"--system-delay {time_of(each):.4g}"
+        for name, each in dissent.items()
     )
-    return TimeZero(finding, delay, moves_picks, is_heard)
+    delay, unknown = late / RANGE_PER_SECOND, Finding("system_delay", None, evidence)
+    finding = _finding(stated, delay, evidence) if backing else unknown
+    return TimeZero(finding, delay, moves_picks, is_heard, doubts)
 
 
-def find_trigger(
-    pulses: Pulses, sampled: Profiles, settings: Settings, workers: Workers
-) -> tuple[TimeZero, TriggerWander | None]:
-    """Return a ground radar's time zero, from `sampled` traces, and any wander of its trigger."""
-    radar, stated = pulses.radar, stated_zero(pulses, settings)
+def find_trigger(sampled: SampledTraces, stated: float, workers: Workers) -> TimeZero:
+    """Return a ground radar's time zero, with any wander of its trigger."""
+    pulses, radar = sampled.pulses, sampled.radar
     ranges, values = sampled.first_echo(share=STRONGEST)
     crossing, start = pulses.navigation.apart / 2, float(np.median(sampled.start))
     # A level layer is as steady. But the direct wave leads the record, which is opened for it.
     length = radar.duration * RANGE_PER_SECOND
     is_dominant = sampled.dominance(ranges, -np.inf, is_direct=True) > _DIRECT_DOMINANCE
-    late = float(np.nanmedian(ranges)) - crossing if is_dominant and start < length / 2 else np.inf
+    late = typical(ranges) - crossing if is_dominant and start < length / 2 else np.inf
     if late > min(LATEST_ZERO, start + length / 8):
-        return TimeZero(Finding.unknown("system_delay", "it has no clear direct wave")), None
+        return TimeZero(Finding.unknown("system_delay", "it has no clear direct wave"))
 
     keeps_shape = robust_deviation(np.abs(values)) < _STEADY * np.median(np.abs(values))
     is_whole = np.nanmedian(ranges) > start + radar.echo_cell  # not cut by the record's start
     wander = _measure_wander(pulses, ranges, workers) if keeps_shape and is_whole else None
     late = wander.middle - crossing if wander else late
     delay, tolerance = late / RANGE_PER_SECOND, sampled.tolerance(sampled.is_specular(ranges))
-    wavelengths = (
-        _FARTHEST_DIPOLES if radar.carrier_frequency < _DIPOLE_FREQUENCY else _FARTHEST_APART
-    )
+    apart = _FARTHEST_DIPOLES if radar.carrier_frequency < _DIPOLE_FREQUENCY else _FARTHEST_APART
     may_be_apart = radar.has_phase and not crossing
     if wander and abs(late) < np.ptp(wander.shift) * RANGE_PER_SECOND + tolerance:
         tolerance = radar.echo_cell / 20  # the stated zero is only one among the rest
@@ -144,114 +159,72 @@ def find_trigger(
             f"the first strong echo comes {delay * 1e9:.3g} ns late and undulates, so it is taken "
             f"for a layer; if it is the direct wave, give --system-delay {stated + delay:.3g}"
         )
-        _warn_unless_given(settings, reason)
-        return TimeZero(Finding.unknown("system_delay", reason)), None
-    elif may_be_apart and tolerance < late <= tolerance + wavelengths * radar.wavelength / 2:
+        return TimeZero(Finding.unknown("system_delay", reason), doubts=(reason,))
+    elif may_be_apart and tolerance < late <= tolerance + apart * radar.wavelength / 2:
         reason = (
             f"the direct wave comes {delay * 1e9:.3g} ns late, as it would if the antennas were up "
             f"to {2 * late:.3g} m apart; give --antenna-separation if they are, and otherwise "
             f"--system-delay {stated + delay:.3g}"
         )
-        _warn_unless_given(settings, reason)
-        return TimeZero(Finding.unknown("system_delay", reason), is_heard=True), wander
+        unknown = Finding.unknown("system_delay", reason)
+        return TimeZero(unknown, is_heard=True, doubts=(reason,), wander=wander)
     delay = delay if abs(late) > tolerance else 0.0
-    return TimeZero(_finding(stated, delay, "by the direct wave"), delay, is_heard=True), wander
-
-
-def _estimates(
-    pulses: Pulses, detection: SurfaceDetection, stated: float
-) -> tuple[dict[str, float], bool]:
-    """Return each estimate that the line gives, and whether its clearance moves with time zero."""
-    pulse, echo = detection.direct_wave, detection.offset if detection.is_surface else None
-    if pulse is not None:  # it has crossed from one antenna to the other
-        pulse -= pulses.navigation.apart / 2
-    is_picked = pulses.archive is not None and pulses.archive.clearance_is_picked
-    # A pick on the file's own axis is no evidence, and nor is a pick of the transmit pulse.
-    origin, clearance = -stated * RANGE_PER_SECOND, detection.traces.clearance
-    moves_picks = is_picked and (
-        detection.offset is None
-        or _agree(detection.offset, origin, detection)
-        or (clearance is not None and _agree(clearance + origin, pulse, detection))
-    )
-    if moves_picks:
-        echo = None
-    elif not _agree(echo, pulse, detection):  # the clearance may be right in only part of the line
-        if detection.meets_clearance:
-            echo = 0.0
-        elif detection.is_surface and detection.confirms_direct_wave:
-            echo = pulse
-    multiple = None if _is_on_time(echo, detection) else _zero_by_multiple(detection)
-    found = {_ECHO: echo, _PULSE: pulse, _MULTIPLE: multiple}
-    return {name: each for name, each in found.items() if each is not None}, moves_picks
+    finding = _finding(stated, delay, "by the direct wave")
+    return TimeZero(finding, delay, is_heard=True, wander=wander)
 
 
 def _best_estimate(
-    estimates: dict[str, float], pulses: Pulses, detection: SurfaceDetection
+    echo: float, pulse: float, multiple: float, detection: SurfaceDetection
 ) -> float:
     """Return the estimate to apply, or 0 if the stated zero stands."""
-    echo, pulse, multiple = map(estimates.get, (_ECHO, _PULSE, _MULTIPLE))
-    if echo is not None and pulse is not None and _agree(echo, pulse, detection):
-        is_specular, cell = detection.is_specular, detection.traces.cell
-        least = detection.tolerance if is_specular else max(cell / 2, _LEAK)
+    traces, archive = detection.traces, detection.traces.pulses.archive
+    within, tolerance = _AGREEMENT * traces.cell, detection.tolerance
+    if abs(echo - pulse) <= within:
+        least = tolerance if detection.is_specular else max(traces.cell / 2, _LEAK)
         differs = min(abs(echo), abs(pulse)) > max(least, 2 * abs(echo - pulse))
         # Reflectors in the firn can only delay the echo's peak.
-        best = min(echo, pulse) if pulses.radar.has_phase and not is_specular else echo
-        return best if differs or not _agree(echo, 0.0, detection) else 0.0
-    if _is_on_time(echo, detection) or _is_on_time(multiple, detection):
+        best = min(echo, pulse) if traces.has_phase and not detection.is_specular else echo
+        return best if differs or abs(echo) > within else 0.0
+    if abs(echo) <= tolerance or abs(multiple) <= tolerance or abs(pulse) <= within:
         return 0.0
-    if _agree(pulse, 0.0, detection):
-        return 0.0
-    if echo is not None and _agree(echo, multiple, detection):
+    if abs(echo - multiple) <= within:
         return echo
-    if pulse is not None and (pulse < 0 or _agree(pulse, multiple, detection)):
+    if pulse < 0 or abs(pulse - multiple) <= within:
         return pulse  # nothing precedes time zero
-    if pulses.archive and pulses.archive.zero is not None:
+    if archive and archive.zero is not None:
         return 0.0  # no estimate alone outweighs an archive's own word
-    if echo is not None and echo > -LATEST_ZERO:
+    if echo > -LATEST_ZERO:
         return echo
     # A pulses file promises times since transmission, so its late pulse is taken for a leak.
-    if pulse is not None and pulses.archive:
-        return pulse
-    return multiple or 0.0
-
-
-def _agree(first: float | None, second: float | None, detection: SurfaceDetection) -> bool:
-    within = _AGREEMENT * detection.traces.cell
-    return first is not None and second is not None and abs(first - second) <= within
-
-
-def _is_on_time(estimate: float | None, detection: SurfaceDetection) -> bool:
-    return estimate is not None and abs(estimate) <= detection.tolerance
+    return pulse if archive and pulse > 0 else float(np.nan_to_num(multiple))
 
 
 def _may_be_surface(detection: SurfaceDetection) -> bool:
     """Return whether an echo that comes steadily after the clearance may be the surface, late."""
-    offset = detection.offset or 0.0
-    if offset < LATEST_ZERO:
-        return offset > 0
-    # Past the delays that radars have, it must be the first echo, with ice heard under it.
-    has_ice = 1 < detection.dominance < _LONE
-    return offset < 2 * LATEST_ZERO and detection.follows_aircraft and has_ice
+    if LATEST_ZERO <= detection.offset < 2 * LATEST_ZERO:
+        # Past the delays that radars have, it must be the first echo, with ice heard under it.
+        return detection.follows_aircraft and 1 < detection.dominance < _LONE
+    return 0 < detection.offset < LATEST_ZERO
 
 
-def _zero_by_multiple(detection: SurfaceDetection) -> float | None:
+def _zero_by_multiple(detection: SurfaceDetection) -> float:
     """Return the range of time zero, if the surface is heard again at twice its range from that."""
     if not detection.is_surface:
-        return None
-    traces, profiles, surface = detection.traces, detection.traces.profiles, detection.ranges
-    zeros = np.arange(-LATEST_ZERO, LATEST_ZERO, profiles.step)
+        return np.nan
+    traces, surface = detection.traces, detection.ranges
+    zeros = np.arange(-LATEST_ZERO, LATEST_ZERO, traces.step)
     zeros = zeros[zeros < np.nanmin(surface) - 2 * traces.lobe]
-    stacked = np.nan_to_num(profiles.at(2 * surface[:, None] - zeros, profiles.amplitude))
+    stacked = np.nan_to_num(traces.at(2 * surface[:, None] - zeros, traces.amplitude))
     for zero in zeros[highest_peaks(np.percentile(stacked, 30, axis=0), 8)]:
         due = 2 * surface - zero
-        again = traces.by_run(profiles.first_echo(due - traces.lobe, due + traces.lobe)[0])
+        again = traces.by_run(traces.first_echo(due - traces.lobe, due + traces.lobe)[0])
         found = 2 * traces.by_run(surface) - again
         # Other echoes cross it, so only the runs that agree are kept, and they must be most.
         agrees = np.abs(found - zero) < traces.cell / 2
         is_close = agrees.mean() > 0.6 and robust_deviation(found[agrees]) < traces.cell / 4
         if is_close and traces.fit(np.where(agrees, again, np.nan), surface).shows(2):
             return float(np.median(found[agrees]))
-    return None
+    return np.nan
 
 
 def _measure_wander(pulses: Pulses, sampled: Floats, workers: Workers) -> TriggerWander | None:
@@ -267,7 +240,7 @@ def _measure_wander(pulses: Pulses, sampled: Floats, workers: Workers) -> Trigge
         return Profiles.read(pulses, chunk).first_echo(farthest=farthest, share=STRONGEST)
 
     ranges, values = measure_every_pulse(pulses, measure, workers)
-    middle = float(np.nanmedian(ranges))
+    middle = typical(ranges)
     shift, turn = ranges - middle, None
     if radar.is_complex:
         turn = np.exp(-1j * np.angle(values)).astype(np.complex64)
@@ -288,8 +261,3 @@ def _finding(stated: float, late: float, evidence: str) -> Finding:
     zero, metres = stated + late, abs(late) * RANGE_PER_SECOND
     correction = f"time zero is {format_delay(zero)}, which moves ranges by {metres:.3g} m"
     return Finding("system_delay", float(f"{zero:.5g}"), evidence, correction if late else "")
-
-
-def _warn_unless_given(settings: Settings, advice: str) -> None:
-    if settings.system_delay is None:
-        warn(advice)

@@ -29,6 +29,7 @@ from sarfocus.preprocessing.surface.profiles import (
     Fit,
     Profiles,
     fit_range,
+    typical,
 )
 from sarfocus.pulses import Pulses
 
@@ -59,46 +60,22 @@ class Echo(NamedTuple):
     strength: float  # the median amplitude
     is_fixed: bool  # nearly every run has it, at one range
 
-    @property
-    def is_seen(self) -> bool:
-        return _is_mostly_known(self.ranges)
 
+@dataclass(frozen=True, kw_only=True)
+class SampledTraces(Profiles):
+    """The profiles of short runs of traces that are spread along a line."""
 
-@dataclass(frozen=True)
-class SampledTraces:
-    """Short runs of traces spread along a line, and the navigation of each trace."""
-
-    profiles: Profiles
+    pulses: Pulses  # of the whole line
+    track: Track  # likewise
     run: int  # traces in a run, whose ranges are averaged against speckle
     distance: Floats
     altitude: Floats
     expected: Floats  # the range at which the clearance puts the surface echo, or NaN
 
-    @classmethod
-    def of(cls, pulses: Pulses, track: Track) -> "SampledTraces":
-        run = 1 if pulses.radar.has_phase else min(8, max(len(pulses) // 8, 1))
-        chunks, samples = zip(*pulses.excerpt(_RUNS if run == 1 else _RUNS // 2, run), strict=True)
-        chosen = np.r_[chunks]
-        profiles = Profiles.of(pulses.radar, np.concatenate(samples), pulses.start_time[chosen])
-        expected = expected_range(pulses, track)[chosen]
-        return cls(profiles, run, track.distance[chosen], track.altitude[chosen], expected)
-
-    @property
-    def has_phase(self) -> bool:
-        return self.profiles.radar.has_phase
-
-    @property
-    def cell(self) -> float:
-        return self.profiles.radar.echo_cell
-
-    @property
-    def lobe(self) -> float:
-        return self.profiles.lobe
-
     @cached_property
     def clearance(self) -> float | None:
         """The median clearance, if there is one."""
-        return float(np.nanmedian(self.expected)) if np.isfinite(self.expected).any() else None
+        return typical(self.expected) if np.isfinite(self.expected).any() else None
 
     def by_run(self, values: Floats) -> Floats:
         """Return the median of the values in each run, or NaN where most are unknown."""
@@ -116,30 +93,29 @@ class SampledTraces:
 
     def echo(self, nearest: float, farthest: float, share: float) -> Echo:
         """Return the first strong echo between two ranges."""
-        ranges, values = self.profiles.first_echo(nearest, farthest, share)
+        ranges, values = self.first_echo(nearest, farthest, share)
         # Speckle shakes a peak from trace to trace, and the median of a run by about half as much.
         steady = self.cell * (_STEADY if self.has_phase else _STEADY_POWER)
         shake = noise_deviation(np.diff(ranges.reshape(-1, self.run)).ravel())
         ranges = self.by_run(ranges)
-        place = float(np.nanmedian(ranges)) if np.isfinite(ranges).any() else np.nan
+        place = typical(ranges)
         # Where the record window has moved, only some of the traces may hold that range.
-        recorded = (self.profiles.start < place) & (self.profiles.nearest_to(place) > 0)
+        recorded = (self.start < place) & (self.nearest_to(place) > 0)
         held = recorded.reshape(-1, self.run).all(axis=1) | np.isfinite(ranges)
         is_everywhere = np.isfinite(ranges).sum() >= max(0.75 * held.sum(), len(ranges) / 10)
-        is_fixed = is_everywhere and robust_deviation(ranges) <= np.clip(
-            0.9 * shake, steady, 3 * steady
-        )
+        steady = np.clip(0.9 * shake, steady, 3 * steady)
+        is_fixed = is_everywhere and robust_deviation(ranges) <= steady
         values = values[np.repeat(held, self.run)] if held.any() else values
         return Echo(ranges, place, float(np.median(np.abs(values))), bool(is_fixed))
 
     def hears_faint_surface(self, nearest: float) -> bool:
         """Return whether the median of all traces has an echo at the clearance, after quiet air."""
-        nearest = max(nearest, float(self.profiles.start.max()))
+        nearest = max(nearest, float(self.start.max()))
         reach = min(_MOST_AIR * self.cell, (self.clearance or 0.0) - nearest)
         if reach < 2 * self.lobe:
             return False
         offsets = np.append(np.arange(-reach, -self.lobe, self.cell / 2), [self.cell, 0])
-        amplitude = self.profiles.at(self.expected[:, None] + offsets, self.profiles.amplitude)
+        amplitude = self.at(self.expected[:, None] + offsets, self.amplitude)
         *air, under, surface = np.median(np.nan_to_num(amplitude), axis=0)
         return bool(surface > max(1.3 * max(air), under))
 
@@ -162,7 +138,7 @@ class SurfaceDetection:
     @property
     def median_range(self) -> float:
         """The echo's median range, which is infinite if most traces lack it."""
-        return float(np.nanmedian(self.ranges)) if self.is_seen else np.inf
+        return typical(self.ranges) if self.is_seen else np.inf
 
     @cached_property
     def fit(self) -> Fit:
@@ -180,12 +156,11 @@ class SurfaceDetection:
         return self.traces.by_run(self.ranges - self.traces.expected)
 
     @cached_property
-    def offset(self) -> float | None:
-        """The echo's range beyond the clearance, if that is steady all along the line."""
-        if not self.is_seen or np.isfinite(self.misfit).sum() < 4:
-            return None
-        is_steady = robust_deviation(self.misfit, 0.6) < self.traces.cell
-        return float(np.nanmedian(self.misfit)) if is_steady else None
+    def offset(self) -> float:
+        """The echo's range beyond the clearance, if that is steady along the line, or else NaN."""
+        is_known = self.is_seen and np.isfinite(self.misfit).sum() >= 4
+        is_steady = is_known and robust_deviation(self.misfit, 0.6) < self.traces.cell
+        return typical(self.misfit) if is_steady else np.nan
 
     @cached_property
     def is_specular(self) -> bool:
@@ -198,32 +173,30 @@ class SurfaceDetection:
         if len(misfit) > 8 and cell / 4 < (late := np.median(misfit)) < self.traces.lobe:
             first, _, last = np.array_split(misfit, 3)
             drift = abs(np.median(last) - np.median(first)) - 2 * noise_deviation(np.diff(misfit))
-            spread = robust_deviation(
-                misfit
-            )  # if it is large, the clearance is wrong and not the echo
+            spread = robust_deviation(misfit)  # which is large if the clearance is what is wrong
             if spread < cell / 4 and (spread > late / 30 or drift > _LEAST_DRIFT):
                 return False
-        return self.traces.profiles.is_specular(self.ranges)
+        return self.traces.is_specular(self.ranges)
 
     @property
     def tolerance(self) -> float:
         """How far the echo's peak may lie from the surface."""
-        return self.traces.profiles.tolerance(self.is_specular)
+        return self.traces.tolerance(self.is_specular)
 
     @cached_property
     def dominance(self) -> float:
         """The echo's `Profiles.dominance`, in which fixed echoes in the air do not count."""
-        profiles = self.traces.profiles
-        air = np.fmin(self.ranges, self.traces.expected if self.direct_wave is None else np.nan)
-        nearest = max(self.nearest, float(np.median(profiles.start)) + profiles.lobe)
-        return profiles.without(profiles.ringing(air)).dominance(self.ranges, nearest)
+        traces = self.traces
+        air = np.fmin(self.ranges, traces.expected if self.direct_wave is None else np.nan)
+        nearest = max(self.nearest, float(np.median(traces.start)) + traces.lobe)
+        return traces.without(traces.ringing(air)).dominance(self.ranges, nearest)
 
     @cached_property
     def share_at_clearance(self) -> float:
         """The share of the line in which the echo is where the clearance puts the surface."""
         misfit, traces = self.misfit, self.traces
         if not self.is_specular:
-            on_edge = traces.profiles.on_leading_edge(traces.expected, self.ranges)
+            on_edge = traces.on_leading_edge(traces.expected, self.ranges)
             misfit = np.where(traces.by_run(on_edge.astype(float)) > 0.5, 0, misfit)
         return float(np.mean(np.abs(running_median(misfit, 2)) < self.tolerance))
 
@@ -250,22 +223,22 @@ class SurfaceDetection:
             return self.is_seen
         if self.meets_clearance:
             return True
-        if not self.is_seen or not np.isfinite(misfit).any():
+        late, pulse = typical(misfit), self.direct_wave
+        if not self.is_seen or np.isnan(late):
             return False
-        late, pulse = float(np.nanmedian(misfit)), self.direct_wave
         if not traces.has_phase and traces.clearance < max(pulse or 0.0, 0.0) + traces.lobe:
             return True  # the file's surface is the transmit pulse, or comes before it
         if late < 0 and self.follows_aircraft:  # there are no layers in the air
             return True
         grounds = (traces.by_run(traces.altitude - each) for each in (self.ranges, traces.expected))
         by_echo, by_clearance = (robust_deviation(each[4:] - each[:-4], 0.95) for each in grounds)
-        if self.offset is None and by_echo > by_clearance:
+        if np.isnan(self.offset) and by_echo > by_clearance:
             return False  # it gives the rougher ground, as a bed or a buried target would
         if self.confirms_direct_wave:
             return True
         if late > LATEST_ZERO or traces.hears_faint_surface(self.nearest):
             return False
-        if self.offset is None:
+        if np.isnan(self.offset):
             return self.dominance > (LEADING if by_echo < by_clearance / 2 else DOMINANT)
         # A shallow layer is often the first and the strongest, but a deep one seldom is.
         if 0 < late < _DEEP:
@@ -276,19 +249,33 @@ class SurfaceDetection:
         return self.dominance > (LEADING if is_parallel and pulse is None else DOMINANT)
 
 
+def sample_traces(pulses: Pulses, track: Track) -> SampledTraces:
+    run = 1 if pulses.radar.has_phase else min(8, max(len(pulses) // 8, 1))
+    chunks, samples = zip(*pulses.excerpt(_RUNS if run == 1 else _RUNS // 2, run), strict=True)
+    chosen = np.r_[chunks]
+    return SampledTraces(
+        **vars(Profiles.of(pulses.radar, np.concatenate(samples), pulses.start_time[chosen])),
+        pulses=pulses,
+        track=track,
+        run=run,
+        distance=track.distance[chosen],
+        altitude=track.altitude[chosen],
+        expected=expected_range(pulses, track)[chosen],
+    )
+
+
 def detect_surface(traces: SampledTraces) -> SurfaceDetection:
     """Set the radar's own pulse aside, with its ringing, and return the next strong echo."""
-    profiles, lobe = traces.profiles, traces.lobe
-    nearest, is_ambiguous = _FEED_THROUGH * traces.cell, False
+    lobe, nearest, is_ambiguous = traces.lobe, _FEED_THROUGH * traces.cell, False
     if traces.clearance is not None and not traces.has_phase:  # it may really be that low
         nearest = min(nearest, float(np.nanmin(traces.expected)) - lobe)
-    share = profiles.strong_share(nearest)
+    share = traces.strong_share(nearest)
     first = traces.echo(-np.inf, np.inf, share)
     direct_wave = first.place if first.is_fixed and first.place < nearest else None
     if first.place < nearest and traces.fit(first.ranges).shows(1):  # the record's times start late
         nearest, direct_wave = first.place - 2 * lobe - 3 * robust_deviation(first.ranges), None
     while fixed := _leading_fixed_echo(traces, nearest, share):
-        end = profiles.end_of(fixed.place)
+        end = traces.end_of(fixed.place)
         later = traces.echo(end, np.inf, share)
         may_ring = direct_wave is not None and fixed.place < nearest + 2 * lobe
         if not _is_direct_wave(traces, fixed, later, direct_wave, may_ring):
@@ -303,9 +290,9 @@ def detect_surface(traces: SampledTraces) -> SurfaceDetection:
         nearest, is_ambiguous = max(nearest, direct_wave + lobe), False
     # A faint surface is sought at the clearance, from time zero and from the direct wave.
     due = [traces.expected + zero for zero in {0.0, max(direct_wave or 0.0, 0.0)}]
-    ranges = np.fmin.reduce([profiles.surface_echo(nearest, share, each)[0] for each in due])
+    ranges = np.fmin.reduce([traces.surface_echo(nearest, share, each)[0] for each in due])
     if traces.clearance is None and traces.has_phase:  # a layer may outshine the surface
-        fainter = profiles.first_echo(nearest, share=_FAINT_SURFACE)[0]
+        fainter = traces.first_echo(nearest, share=_FAINT_SURFACE)[0]
         if np.mean(fainter < ranges - 2 * lobe) > 0.8 and traces.fit(fainter).shows(1):
             ranges, share = fainter, _FAINT_SURFACE
     return SurfaceDetection(traces, ranges, nearest, share, direct_wave, is_ambiguous)
@@ -335,7 +322,7 @@ def _is_mostly_known(ranges: Floats) -> bool:
 
 def _leading_fixed_echo(traces: SampledTraces, nearest: float, share: float) -> Echo | None:
     """Return the nearest of the first strong echoes, if it is fixed. It may lead in only some."""
-    ranges = traces.profiles.first_echo(nearest, share=share)[0]
+    ranges = traces.first_echo(nearest, share=share)[0]
     if not _is_mostly_known(ranges):
         return None
     leading, reach = float(np.nanpercentile(ranges, 10, method="lower")), traces.cell
@@ -363,7 +350,7 @@ def _is_direct_wave(
         return not is_expected or _is_better_surface(traces, later, fixed)
     if is_expected:
         return zero is None and _is_better_surface(traces, later, fixed)
-    if not later.is_seen:
+    if not _is_mostly_known(later.ranges):
         return False
     if traces.clearance is None:
         is_sidelobe = may_ring and later.strength > _RIVAL * fixed.strength
@@ -374,7 +361,7 @@ def _is_direct_wave(
 def _is_better_surface(traces: SampledTraces, later: Echo, fixed: Echo) -> bool:
     """Return whether the echo after a fixed one behaves more as a surface would."""
     strength = later.strength / fixed.strength
-    if strength < _FAINTEST or not later.is_seen:
+    if strength < _FAINTEST or not _is_mostly_known(later.ranges):
         return False
     if traces.fit(later.ranges, traces.altitude).shows(1):
         return True
@@ -406,7 +393,7 @@ def _has_air_between(traces: SampledTraces, first: Echo, second: Echo) -> bool:
         return False
     ranges = np.repeat(second.ranges, traces.run)
     before, after = (
-        traces.profiles.around(ranges, start, start + length)[np.isfinite(ranges)]
+        traces.around(ranges, start, start + length)[np.isfinite(ranges)]
         for start in (-traces.lobe - length, 2 * traces.lobe)
     )
     return bool(np.mean(np.median(after, axis=0) > 2 * np.median(before)) > 0.4)
@@ -416,15 +403,15 @@ def _faint_direct_wave(traces: SampledTraces, surface: Echo) -> float | None:
     """Return the range of a fixed echo before the first strong one, with silence between them."""
     if np.isnan(surface.place):
         return None
-    profiles, lobe = traces.profiles, traces.lobe
+    lobe = traces.lobe
     end = float(np.nanpercentile(surface.ranges, 25)) - lobe
     faint = traces.echo(-np.inf, end - lobe / 2, STRONGEST)
     if not faint.is_fixed or traces.fit(faint.ranges).shows(1):
         return None
     # A level surface's sidelobe is fixed too, but nothing quieter follows it. And the edge of a
     # record that starts late is only the tail of something.
-    between = profiles.around(0.0, faint.place + lobe / 2, end)
-    at_edge = lobe < faint.place < np.median(profiles.start) + 1.5 * profiles.step
+    between = traces.around(0.0, faint.place + lobe / 2, end)
+    at_edge = lobe < faint.place < np.median(traces.start) + 1.5 * traces.step
     if at_edge or not between.size:
         return None
     if faint.strength < max(4 * np.median(between, axis=0).min(), 2 * np.median(between)):

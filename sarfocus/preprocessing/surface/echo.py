@@ -5,12 +5,11 @@ every change to centimetres, for as long as the echo is more specular than diffu
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.numerics import Booleans, Complexes, Floats, running_mean, runs
+from sarfocus.numerics import Booleans, Complexes, Floats, Samples, running_mean, runs
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.detection import SurfaceDetection, expected_range
@@ -43,20 +42,16 @@ class SurfaceEcho:
     in_place: bool  # it is not far from the clearance, as a buried layer's echo would be
 
 
-class FirstEchoes(NamedTuple):
-    ranges: Floats  # m; NaN where there is none
-    values: Complexes
-    on_leading_edge: Booleans  # the clearance lies on the echo's leading edge
+def first_echoes(detection: SurfaceDetection, workers: Workers) -> list[Samples]:
+    """Find the first strong echo of every pulse, however far from the clearance it is.
 
-
-def first_echoes(
-    pulses: Pulses, track: Track, detection: SurfaceDetection, workers: Workers
-) -> FirstEchoes:
-    """Return the first strong echo of every pulse, however far from the clearance it is."""
-    expected_ranges, ringing = expected_range(pulses, track), None
+    Return its ranges or NaN, its values, and a mask of where the clearance is on its leading edge.
+    """
+    pulses = detection.traces.pulses
+    expected_ranges, ringing = expected_range(pulses, detection.traces.track), None
     # With phase, the profiles' taper has already suppressed the direct wave's ringing.
     if detection.direct_wave is not None and not pulses.radar.has_phase:
-        ringing = detection.traces.profiles.ringing(detection.ranges)
+        ringing = detection.traces.ringing(detection.ranges)
 
     def measure(chunk: slice) -> tuple[Floats, Complexes, Booleans]:
         profiles, expected = Profiles.read(pulses, chunk), expected_ranges[chunk]
@@ -69,26 +64,24 @@ def first_echoes(
         ranges[blank & is_beyond & (ranges > expected)] = np.nan
         return ranges, values, is_beyond & profiles.on_leading_edge(expected, ranges)
 
-    return FirstEchoes(*measure_every_pulse(pulses, measure, workers))
+    return measure_every_pulse(pulses, measure, workers)
 
 
-def follow_surface(
-    pulses: Pulses, track: Track, detection: SurfaceDetection, workers: Workers
-) -> SurfaceEcho | None:
+def follow_surface(detection: SurfaceDetection, workers: Workers) -> SurfaceEcho | None:
     """Return the surface echo of pulses with phase, if one keeps in step with any clearance."""
-    radar, offset = pulses.radar, detection.offset
+    pulses, track, offset = detection.traces.pulses, detection.traces.track, detection.offset
     if track.clearance is None and detection.is_seen:
-        peak_range, value, _ = first_echoes(pulses, track, detection, workers)
-        return _with_phase(radar, track, peak_range, value, in_place=True)
-    if track.clearance is None or offset is None:
+        peak_range, value, _ = first_echoes(detection, workers)
+        return _with_phase(pulses.radar, track, peak_range, value, in_place=True)
+    if track.clearance is None or np.isnan(offset):
         return None
     if np.nanmedian(track.clearance) / RANGE_PER_SECOND < np.median(pulses.start_time):
         return None  # the record starts in the ice
-    expected = track.clearance + offset
+    expected, in_place = track.clearance + offset, abs(offset) < _search_reach(pulses.radar)
     peak_range, value = measure_every_pulse(
         pulses, lambda chunk: peak_near(pulses, chunk, expected[chunk]), workers
     )
-    return _with_phase(radar, track, peak_range, value, in_place=abs(offset) < _search_reach(radar))
+    return _with_phase(pulses.radar, track, peak_range, value, in_place)
 
 
 def peak_near(pulses: Pulses, chunk: slice, expected: Floats) -> tuple[Floats, Complexes]:
@@ -131,7 +124,10 @@ def _with_phase(
         return None
     fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
     width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
-    amplitude, value = np.abs(value) * track.usable, _normalised(value * track.usable, width)
+    amplitude = np.abs(value) * track.usable
+    # Values are divided by their local mean amplitude, and limited so that none outweighs the rest.
+    level = running_mean_where(np.log(amplitude + (amplitude == 0)), amplitude > 0, 2 * width)
+    value = value * track.usable / np.maximum(np.exp(level), amplitude / 3)
     unwrapped, coherence = _unwrap_range(value, track.altitude, radar.wavenumber, width)
 
     phase_range, stretches = np.full(len(value), np.nan), []
@@ -149,19 +145,11 @@ def _with_phase(
     return SurfaceEcho(peak_range, value, amplitude, phase_range, tuple(stretches), in_place)
 
 
-def _normalised(value: Complexes, width: float) -> Complexes:
-    """Divide values by their local mean amplitude, and limit any that would outweigh the rest."""
-    amplitude = np.abs(value)
-    level = running_mean_where(np.log(amplitude + (amplitude == 0)), amplitude > 0, 2 * width)
-    return np.asarray(value / np.maximum(np.exp(level), amplitude / 3))
-
-
 def _unwrap_range(
     value: Complexes, altitude: Floats, wavenumber: float, width: float
 ) -> tuple[Floats, Floats]:
     """Return the range in m, but for a constant, and the coherence that says where it holds."""
-    best: tuple[Floats, Floats] | None = None
-    best_score = 0.0
+    best_score = -np.inf
     # Without the aircraft's motion, what is left is the surface's own slow phase. But if the sign
     # or the clock is wrong, taking the motion away adds to it.
     for height in (altitude, -altitude, 0 * altitude):
@@ -171,9 +159,8 @@ def _unwrap_range(
         rest = np.unwrap(np.angle(running_mean(slow * np.exp(-1j * rough), width / 3)))
         coherence = coherence_with(slow, rough, width)
         score = float(np.percentile(coherence, 10) + coherence.mean()) / 2
-        if best is None or score > best_score + 0.05:
+        if score > best_score + 0.05:
             best_score, best = score, (height - (rough + rest) / wavenumber, coherence)
         if best_score > 0.85:
             break
-    assert best is not None
     return best

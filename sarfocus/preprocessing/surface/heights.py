@@ -11,12 +11,16 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.numerics import Booleans, Floats, robust_deviation, running_median, runs
+from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing import fixes
-from sarfocus.preprocessing.fixes import report_gaps
 from sarfocus.preprocessing.navigation import Track
-from sarfocus.preprocessing.surface.detection import SurfaceDetection, detect_surface
-from sarfocus.preprocessing.surface.echo import FirstEchoes
-from sarfocus.preprocessing.surface.profiles import DOMINANT, RANGE_PER_SECOND
+from sarfocus.preprocessing.surface.detection import (
+    SurfaceDetection,
+    detect_surface,
+    expected_range,
+)
+from sarfocus.preprocessing.surface.echo import first_echoes
+from sarfocus.preprocessing.surface.profiles import DOMINANT, RANGE_PER_SECOND, typical
 from sarfocus.pulses import Finding, Radar
 
 _UNITS = {"feet": 0.3048, "kilometres": 1e3, "centimetres": 0.01, "millimetres": 1e-3}  # m
@@ -34,15 +38,14 @@ class Heights(NamedTuple):
     source: str  # in words
 
 
-def checked_heights(
-    values: Floats, track: Track, radar: Radar, source: str, tracked: bool = False
-) -> Heights:
+def checked_heights(values: Floats, track: Track, radar: Radar, source: str) -> Heights:
     """Refuse impossible heights, and warn of their gaps unless the navigation has done that."""
+    tracked = track.clearance is None
     # An echogram's traces stand alone, so those with no position still have depths.
     usable = track.usable | (not radar.has_phase)
     if tracked or not radar.has_phase:
         name = "the surface echo" if tracked else "the surface"
-        usable = usable & ~report_gaps(name, values[:, None], np.isnan(values))
+        usable = usable & ~fixes.report_gaps(name, values[:, None], np.isnan(values))
     measured = usable & np.isfinite(values)
     if np.count_nonzero(measured) < 2:
         raise SarfocusError("no two pulses have a position and a clearance; check the navigation")
@@ -92,14 +95,14 @@ def check_trackable(detection: SurfaceDetection, is_requested: bool) -> None:
 
     If the user has requested the echo, it only has to be there.
     """
-    profiles, nearest = detection.traces.profiles, detection.nearest
+    traces, nearest = detection.traces, detection.nearest
     if np.isfinite(detection.ranges).mean() < 0.25:
-        remedy = "use --surface-source auto" if detection.traces.clearance else _GIVE_CLEARANCE
+        remedy = "use --surface-source auto" if traces.clearance else _GIVE_CLEARANCE
         raise SarfocusError(f"there is no clear surface echo to track; {remedy}")
     # Only air that was recorded, and is silent, shows that nothing came before the echo.
-    air = profiles.around(nearest, 0, float(np.nanmedian(detection.ranges)) - nearest)
-    is_blanked = np.median(air.min(axis=1, initial=np.inf)) < 0.01 * np.median(profiles.amplitude)
-    is_cut = profiles.start.min() > nearest + profiles.lobe
+    air = traces.around(nearest, 0, typical(detection.ranges) - nearest)
+    is_blanked = np.median(air.min(axis=1, initial=np.inf)) < 0.01 * np.median(traces.amplitude)
+    is_cut = traces.start.min() > nearest + traces.lobe
     if (is_blanked or is_cut) and not is_requested and detection.dominance < DOMINANT:
         raise SarfocusError(
             f"the record is {'blanked' if is_blanked else 'cut off'} before its first strong echo, "
@@ -108,11 +111,10 @@ def check_trackable(detection: SurfaceDetection, is_requested: bool) -> None:
         )
 
 
-def tracked_heights(
-    track: Track, detection: SurfaceDetection, ranges: Floats, is_requested: bool
-) -> Heights:
+def tracked_heights(detection: SurfaceDetection, ranges: Floats, is_requested: bool) -> Heights:
     """Return the echo's ranges as the heights of a line that has no clearance, or ignores it."""
-    radar, ranges = detection.traces.profiles.radar, _without_outliers(track, ranges)
+    radar, track = detection.traces.radar, detection.traces.track
+    ranges = _without_outliers(track, ranges)
     leaps = np.abs(np.diff(ranges[np.isfinite(ranges)])) > _LEAP * radar.echo_cell
     if leaps.mean() > 0.1 and not is_requested:
         raise SarfocusError(
@@ -138,22 +140,23 @@ def tracked_heights(
                 "hide the surface or be mixed with it; look at the surface in a plot, and if it is "
                 "wrong, set reader.clearance"
             )
-    return checked_heights(ranges, track, radar, source, tracked=True)
+    return checked_heights(ranges, track, radar, source)
 
 
 def mend_clearance(
-    track: Track, expected: Floats, detection: SurfaceDetection, echoes: FirstEchoes
+    detection: SurfaceDetection, workers: Workers
 ) -> tuple[Floats, float, Finding | None]:
     """Put the echo's range in place of a clearance that is plainly wrong, or an echogram lacks.
 
-    `expected` is the range at which the clearance puts the echo. Return the clearance, the share
-    of it that is now the echo's, and a finding if any was wrong.
+    Return the clearance, the share of it that is now the echo's, and a finding if any was wrong.
     """
+    traces, track, wave = detection.traces, detection.traces.track, detection.direct_wave
     assert track.clearance is not None
-    traces, wave = detection.traces, detection.direct_wave
+    expected = expected_range(traces.pulses, track)
+    ranges, values, on_leading_edge = first_echoes(detection, workers)
     fewest = min(_FEWEST_PULSES if traces.has_phase else _FEWEST_TRACES, len(expected))
-    ranges = _without_outliers(track, echoes.ranges)
-    misfit = np.where(echoes.on_leading_edge & (not detection.is_specular), 0, ranges - expected)
+    ranges = _without_outliers(track, ranges)
+    misfit = np.where(on_leading_edge & (not detection.is_specular), 0, ranges - expected)
     in_pulse = expected < (traces.cell if wave is None else wave + traces.lobe)
     picks_pulse = (in_pulse & (np.abs(misfit) > traces.lobe)).any()
     # A surface that may lie under the transmit pulse's ringing cannot be checked.
@@ -163,7 +166,7 @@ def mend_clearance(
     if len(known := np.flatnonzero(np.isfinite(misfit))) >= fewest:
         series = misfit, ranges - expected, track.altitude - ranges
         apart, by_peak, ground = (running_median(each[known], fewest // 2) for each in series)
-        amplitude = np.abs(echoes.values[known])
+        amplitude = np.abs(values[known])
         stretches, disputed, lag = _find_wrong(detection, apart, by_peak, ground, amplitude, fewest)
         for start, stop in stretches:
             wrong[known[start] : known[stop - 1] + 1] = True

@@ -31,13 +31,13 @@ from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.pulses import Pulses, Radar, clear_blanks
 
 RANGE_PER_SECOND = SPEED_OF_LIGHT / 2  # m of range in a second of two-way time
-MAIN_LOBE = 2.0  # range cells either side of an echo's peak
 STRONG = 0.3  # the share of the strongest echo's amplitude at which another counts as strong
 STRONGEST = 0.999  # the share at which only the strongest echo counts
 LEADING = 1.5  # the `Profiles.dominance` of an echo that is plainly the strongest
 DOMINANT = 6.0  # a `Profiles.dominance` that no layer reaches
 LEAST_HEAVE = 0.02  # range cells rms; any less may be the navigation's noise, which no echo follows
 
+_MAIN_LOBE = 2.0  # range cells either side of an echo's peak
 _SAMPLES_PER_CELL = 4  # to which echoes with phase are interpolated
 _LEAST_CONTRAST = 6.0  # amplitude over the record's median; noise alone stays under 4
 _SMOOTHING = 0.3  # range cells rms, over which power is averaged against speckle
@@ -96,9 +96,17 @@ class Profiles:
         return cls.of(pulses.radar, np.concatenate(samples), np.concatenate(start_time))
 
     @property
+    def has_phase(self) -> bool:
+        return self.radar.has_phase
+
+    @property
+    def cell(self) -> float:
+        return self.radar.echo_cell
+
+    @property
     def lobe(self) -> float:
         """The half-width of an echo's main lobe."""
-        return MAIN_LOBE * self.radar.echo_cell
+        return _MAIN_LOBE * self.cell
 
     def first_echo(
         self,
@@ -115,8 +123,8 @@ class Profiles:
         number = np.arange(1, amplitude.shape[1] - 1)
         first, last = (((end - self.start) / self.step)[:, None] for end in (nearest, farthest))
         is_peak = (inner >= amplitude[:, :-2]) & (inner > amplitude[:, 2:])
-        if not self.radar.has_phase:  # speckle puts small peaks on an echo's flanks
-            reach = max(round(self.radar.echo_cell / self.step), 1)
+        if not self.has_phase:  # speckle puts small peaks on an echo's flanks
+            reach = max(round(self.cell / self.step), 1)
             is_peak &= inner >= running_maximum(amplitude, reach)[:, 1:-1]
         if self.floor is not None:
             is_peak &= inner > self.floor
@@ -159,13 +167,13 @@ class Profiles:
 
         Reflectors just under a surface make its echo lopsided, and draw its peak away from it.
         """
-        values = self.at(ranges[:, None] + self.radar.echo_cell * np.arange(-3, 4), self.echoes)
+        values = self.at(ranges[:, None] + self.cell * np.arange(-3, 4), self.echoes)
         lopsided = np.abs(values - values[:, ::-1]).max(axis=1) / (np.abs(values[:, 3]) + 1e-30)
         return bool(np.count_nonzero(lopsided < _LOPSIDED) > 0.7 * np.isfinite(ranges).sum())
 
     def tolerance(self, is_specular: bool) -> float:
         """Return how far an echo's peak may lie from its first reflector."""
-        return self.radar.echo_cell * (_SPECULAR_TOLERANCE if is_specular else _TOLERANCE)
+        return self.cell * (_SPECULAR_TOLERANCE if is_specular else _TOLERANCE)
 
     def dominance(self, ranges: Floats, nearest: float, is_direct: bool = False) -> float:
         """Return the median ratio of an echo's amplitude to that of the strongest after it.
@@ -187,7 +195,7 @@ class Profiles:
     def end_of(self, place: float) -> float:
         """Return the range at which a fixed echo has died away, which is later with no taper."""
         flank = np.median(self.around(place, self.lobe, 2 * self.lobe), axis=0)
-        falling = 0 if self.radar.has_phase else np.append(np.diff(flank) < 0, False).argmin()
+        falling = 0 if self.has_phase else np.append(np.diff(flank) < 0, False).argmin()
         return float(place + self.lobe + falling * self.step)
 
     def ringing(self, surface: Floats) -> tuple[Floats, Floats]:
@@ -211,7 +219,7 @@ class Profiles:
         ranges, values = self.first_echo(nearest, share=STRONGEST)
         if not (found := np.isfinite(ranges)).any():
             return STRONG
-        reach = _SURROUNDINGS * self.radar.echo_cell
+        reach = _SURROUNDINGS * self.cell
         usual = np.median(self.around(ranges, -reach, reach)[found], axis=1) / np.abs(values[found])
         return float(np.clip(np.sqrt(np.median(usual)), STRONG, 0.9))
 
@@ -240,7 +248,7 @@ class Profiles:
     @cached_property
     def _noise_threshold(self) -> Floats:
         """The amplitude at which an echo stands clear of each record's noise."""
-        if self.radar.has_phase:
+        if self.has_phase:
             return np.asarray(_LEAST_CONTRAST * np.median(self.amplitude[:, 1:-1:4], axis=1))
         # Averaging has steadied an echogram's noise by an unknown amount, which the spread of its
         # darkest samples shows. For a single look this comes to the same as the rule above.
@@ -254,7 +262,7 @@ class Profiles:
         """Return the top of each peak, in samples. That of a clipped peak is in its middle."""
         row = np.arange(len(place))
         before, peak, after = (self.amplitude[row, place + k].astype(float) for k in (-1, 0, 1))
-        if self.radar.has_phase:
+        if self.has_phase:
             return np.asarray(place + vertex(before, peak, after))
         # An echogram is so coarsely sampled that a peak is a parabola only in dB.
         offset = vertex(*np.log(np.maximum([before, peak, after], 1e-30)))
@@ -320,6 +328,11 @@ def measure_every_pulse(
     """Call `measure` on each chunk of a line, and join each of the arrays that it returns."""
     measured = workers.map(measure, pulses.radar.chunks(0, len(pulses)))
     return [np.concatenate(parts) for parts in zip(*measured, strict=True)]
+
+
+def typical(values: Floats) -> float:
+    """Return the median of the values that are known, or else NaN, which fails every comparison."""
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
 
 def highest_peaks(values: Floats, count: int) -> Integers:

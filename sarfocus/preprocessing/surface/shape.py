@@ -148,10 +148,8 @@ def _refine(
         for start, stop in runs(believed):
             if stop - start < width or not (always or worse[start:stop].sum() > width / 2):
                 continue
-            pulses, base = (
-                slice(stretch.start + start, stretch.start + stop),
-                by_clearance[start:stop],
-            )
+            pulses = slice(stretch.start + start, stretch.start + stop)
+            base = by_clearance[start:stop]
             change = _high_pass(own[start:stop] - base, _MEAN_LENGTHS * width)
             weight[pulses] = _taper(pulses, track.usable, width)
             elevation[pulses] = base + weight[pulses] * change

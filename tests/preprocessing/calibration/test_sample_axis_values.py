@@ -233,9 +233,9 @@ def test_one_sample_shows_which_side_is_on_time_unless_the_clearance_is_midway(b
 def test_steps_are_listed_by_size_and_lone_values_are_passed_over():
     values = after(100, 5.0) + after(300, -20) + after(400, 9) + after(500, 1)
     values[[50, 200, 201]] += 80
-    assert _jumps(values, 2.0).tolist() == [300, 400, 100]
+    assert _jumps(values, 2.0).tolist() == [[299, 300], [399, 400], [99, 100]]
 
 
 def test_a_step_must_stand_out_from_the_noise():
     values = 3 * NOISE[:, 0].real * 2**0.5 + after(200, 8) + after(400, 60)
-    assert _jumps(values, 0.1).tolist() == [400]
+    assert _jumps(values, 0.1).tolist() == [[399, 400]]
