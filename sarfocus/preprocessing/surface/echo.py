@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.numerics import Booleans, Complexes, Floats, Samples, running_mean, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.preprocessing.navigation import Track
 from sarfocus.preprocessing.surface.detection import SurfaceDetection, expected_range
 from sarfocus.preprocessing.surface.profiles import (
     LEAST_HEAVE,
@@ -70,18 +69,42 @@ def first_echoes(detection: SurfaceDetection, workers: Workers) -> list[Samples]
 def follow_surface(detection: SurfaceDetection, workers: Workers) -> SurfaceEcho | None:
     """Return the surface echo of pulses with phase, if one keeps in step with any clearance."""
     pulses, track, offset = detection.traces.pulses, detection.traces.track, detection.offset
+    radar, in_place = pulses.radar, True
     if track.clearance is None and detection.is_seen:
         peak_range, value, _ = first_echoes(detection, workers)
-        return _with_phase(pulses.radar, track, peak_range, value, in_place=True)
-    if track.clearance is None or np.isnan(offset):
+    elif track.clearance is None or np.isnan(offset):
         return None
-    if np.nanmedian(track.clearance) / RANGE_PER_SECOND < np.median(pulses.start_time):
+    elif np.nanmedian(track.clearance) / RANGE_PER_SECOND < np.median(pulses.start_time):
         return None  # the record starts in the ice
-    expected, in_place = track.clearance + offset, abs(offset) < _search_reach(pulses.radar)
-    peak_range, value = measure_every_pulse(
-        pulses, lambda chunk: peak_near(pulses, chunk, expected[chunk]), workers
-    )
-    return _with_phase(pulses.radar, track, peak_range, value, in_place)
+    else:
+        expected, in_place = track.clearance + offset, abs(offset) < _search_reach(radar)
+        peak_range, value = measure_every_pulse(
+            pulses, lambda chunk: peak_near(pulses, chunk, expected[chunk]), workers
+        )
+    if not np.isfinite(peak_range).any():
+        return None
+
+    fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
+    width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
+    amplitude = np.abs(value) * track.usable
+    # Values are divided by their local mean amplitude, and limited so that none outweighs the rest.
+    level = running_mean_where(np.log(amplitude + (amplitude == 0)), amplitude > 0, 2 * width)
+    value = value * track.usable / np.maximum(np.exp(level), amplitude / 3)
+    unwrapped, coherence = _unwrap_range(value, track.altitude, radar.wavenumber, width)
+
+    phase_range, stretches = np.full(len(value), np.nan), []
+    least = LEAST_HEAVE * radar.range_cell
+    for start, stop in runs((coherence > _LEAST_COHERENCE) & track.usable):
+        run = slice(start, stop)
+        if stop - start < _SHORTEST_STRETCH * width or np.isnan(peak_range[run]).all():
+            continue
+        ranges = unwrapped[run] + np.nanmedian(peak_range[run] - unwrapped[run])
+        # Coherent noise has a steady phase too, which ignores the aircraft.
+        moves = np.std(ranges) > 2 * least
+        if moves or not fit_range(ranges, track.altitude[run], track.distance[run], least).shows(0):
+            phase_range[run] = ranges
+            stretches.append(run)
+    return SurfaceEcho(peak_range, value, amplitude, phase_range, tuple(stretches), in_place)
 
 
 def peak_near(pulses: Pulses, chunk: slice, expected: Floats) -> tuple[Floats, Complexes]:
@@ -114,35 +137,6 @@ def running_mean_where(values: Floats, present: Booleans, width: float) -> Float
 
 def _search_reach(radar: Radar) -> float:
     return max(_SEARCH_CELLS * radar.range_cell, _LEAST_SEARCH)
-
-
-def _with_phase(
-    radar: Radar, track: Track, peak_range: Floats, value: Complexes, in_place: bool
-) -> SurfaceEcho | None:
-    """Return the echo with these peaks, and the range from its phase wherever that is coherent."""
-    if not np.isfinite(peak_range).any():
-        return None
-    fresnel_zone = 2 * np.sqrt(radar.wavelength * np.nanmedian(peak_range))
-    width = max(fresnel_zone / track.spacing, _FEWEST_PULSES)
-    amplitude = np.abs(value) * track.usable
-    # Values are divided by their local mean amplitude, and limited so that none outweighs the rest.
-    level = running_mean_where(np.log(amplitude + (amplitude == 0)), amplitude > 0, 2 * width)
-    value = value * track.usable / np.maximum(np.exp(level), amplitude / 3)
-    unwrapped, coherence = _unwrap_range(value, track.altitude, radar.wavenumber, width)
-
-    phase_range, stretches = np.full(len(value), np.nan), []
-    least = LEAST_HEAVE * radar.range_cell
-    for start, stop in runs((coherence > _LEAST_COHERENCE) & track.usable):
-        run = slice(start, stop)
-        if stop - start < _SHORTEST_STRETCH * width or np.isnan(peak_range[run]).all():
-            continue
-        ranges = unwrapped[run] + np.nanmedian(peak_range[run] - unwrapped[run])
-        # Coherent noise has a steady phase too, which ignores the aircraft.
-        moves = np.std(ranges) > 2 * least
-        if moves or not fit_range(ranges, track.altitude[run], track.distance[run], least).shows(0):
-            phase_range[run] = ranges
-            stretches.append(run)
-    return SurfaceEcho(peak_range, value, amplitude, phase_range, tuple(stretches), in_place)
 
 
 def _unwrap_range(
