@@ -1,94 +1,86 @@
 """The compiled loop that adds each scatterer's echo to each pulse."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sarfocus.numerics import Complexes, Floats
 from sarfocus.numerics.compiling import compiled, helper
-from sarfocus.simulation.fermat import X, Y, Z, firn_scale, fold_depth, least_time, surface_height
+from sarfocus.simulation.fermat import (
+    World,
+    X,
+    Y,
+    Z,
+    firn_scale,
+    fold_depth,
+    least_time,
+    surface_height,
+)
 
 _BEAM_TAPER = np.radians(1.0)  # over which the gain falls to nothing at the beam's edge
 
 
-class World(NamedTuple):
-    """The ice and the radar, as the compiled loop takes them."""
+Records = Any  # a structured array with one of the dtypes below, or one item of it
 
-    surface: Floats  # see `surface_height`
-    interfaces: Floats  # depths that a path crosses on its way down, m
-    indices: Floats  # above the first of them, between them, and below the last
-    firn: Floats  # see `firn_scale`
-    fold: Floats  # see `fold_depth`
-    wide: bool  # paths leave the plane of the track
-    spreading: bool
-    absorption: float  # nepers of amplitude for each metre of ice, there and back
-    half_beam: float  # rad
-    turns_per_metre: float  # of one-way optical length
-    samples_per_metre: float
-    first_sample: float  # the record's start time, in samples
-    wavelet: Floats  # fraction of a sample × tap
+SCATTERER = np.dtype(  # a point or a mirror; lengths are in m
+    [
+        ("x", float),
+        ("y", float),
+        ("depth", float),  # for a mirror, at x = 0
+        ("amplitude", complex),
+        ("dip", float),  # of a mirror, in metres per metre
+        ("fold", float),  # of a mirror: how much of the world's fold it takes
+        ("falloff", float),  # the power of the range by which the amplitude falls
+        ("air_multiple", float),  # amplitude of one more trip between antenna and surface
+        ("ice_multiple", float),  # and of one more through the ice
+        ("reach", float),  # no antenna farther along the track can see it
+    ]
+)
+MIRROR, STRIP, POINT = 1.0, 1.5, 2.0  # falloffs; a strip is a point that runs across the track
 
-
-class Scatterers(NamedTuple):
-    """Points and mirrors, with a value for each in every field. Lengths are in m."""
-
-    x: Floats
-    y: Floats
-    depth: Floats  # for a mirror, at x = 0
-    amplitude: Complexes
-    dip: Floats  # of a mirror, in metres per metre
-    fold: Floats  # of a mirror: how much of the world's fold it takes
-    is_mirror: Floats
-    falloff: Floats  # the power of the range by which the amplitude falls
-    air_multiple: Floats  # amplitude of one more trip between antenna and surface
-    ice_multiple: Floats  # and of one more through the ice
-    reach: Floats  # no antenna farther along the track can see it, m
-
-
-class Array(NamedTuple):
-    """The antennas of each channel. A lone antenna is an array of one, with no offsets."""
-
-    offsets: Floats  # pulse × channel × (receiver, transmitter) × (x, y, z), from a path's start
-    lateness: Floats  # pulse × channel; of the envelope alone, in samples
+# One channel at one pulse: the (x, y, z) of its receiver and its transmitter from a path's start,
+# and how many samples late its envelope is. A lone antenna is one channel, with no offsets.
+CHANNEL = np.dtype([("offsets", float, (2, 3)), ("lateness", float)])
 
 
 @compiled
 def add_echoes(
     echo: Complexes,
     antenna: Floats,
-    array: Array,
-    scatterers: Scatterers,
+    channels: Records,
+    scatterers: Records,
     world: World,
     path: Floats,
     scratch: Floats,
 ) -> None:
     """Add every scatterer's echo to `echo`, which is channel × pulse × sample.
 
-    Compiled code may not allocate, so `path` and `scratch` are working space, with a column for
-    each corner of a path. `scratch` has the corners' depths, and their last x and y.
+    `channels` is pulse × channel. Compiled code may not allocate, so `path` and `scratch` are
+    working space, with a column for each corner of a path. `scratch` has the corners' depths, and
+    their last x and y.
     """
     depths = scratch[0]
-    for item in range(len(scatterers.x)):
-        mirror = scatterers.is_mirror[item] > 0
+    for item in scatterers:
+        mirror = item.falloff == MIRROR
         legs = tracked = 0  # `tracked` counts the pulses through which this path has been followed
         for pulse in range(len(antenna)):
             x, y, z = antenna[pulse, 0], antenna[pulse, 1], antenna[pulse, 2]
-            end = x if mirror else scatterers.x[item]
-            if abs(end - x) > scatterers.reach[item]:
+            end = x if mirror else item.x
+            if abs(end - x) > item.reach:
                 continue
 
             # The path has a leg in each medium above its end.
-            depth, crossed = scatterers.depth[item] + scatterers.dip[item] * end, 0
-            if scatterers.fold[item]:
-                depth += scatterers.fold[item] * fold_depth(world.fold, end)[0]
+            depth, crossed = item.depth + item.dip * end, 0
+            if item.fold:
+                depth += item.fold * fold_depth(world.fold, end)[0]
             scale = firn_scale(world.firn, end)[0]
             while crossed < len(world.interfaces) and scale * world.interfaces[crossed] < depth:
                 depths[crossed + 1] = world.interfaces[crossed]
                 crossed += 1
             if crossed + 1 != legs:
                 legs, tracked = crossed + 1, 0
-            depths[legs] = scatterers.depth[item]
-            aside = y if mirror else scatterers.y[item]
+            depths[legs] = item.depth
+            aside = y if mirror else item.y
             bottom = surface_height(world.surface, end)[0] + world.surface[4] * aside - depth
             if bottom >= z or (mirror and depth < 0):
                 continue
@@ -110,38 +102,24 @@ def add_echoes(
                     corners[legs], path[Z, legs] = stop, bottom
             path[Z, 0], tracked = z, tracked + 1
 
-            dip, fold = scatterers.dip[item], scatterers.fold[item]
-            length, spread = least_time(
-                path,
-                legs,
-                depths,
-                world.indices,
-                world.surface,
-                world.firn,
-                world.fold,
-                dip,
-                fold,
-                mirror,
-                world.wide,
-            )
+            length, spread = least_time(path, legs, depths, world, item.dip, item.fold, mirror)
             if not world.wide:  # a small offset across the track lengthens the path as a parabola
                 length += (aside - y) ** 2 / (2 * spread)
             leg = path[X, 1] - x, path[Y, 1] - path[Y, 0], path[Z, 1] - z
             angle = np.arctan2(abs(leg[0]), np.hypot(leg[1], leg[2]))
             gain = min((world.half_beam - angle) / _BEAM_TAPER, 1.0)
             if gain <= 0:
-                if fold:  # past a tight trough, the bright point may have leapt to a far limb
+                if item.fold:  # past a tight trough, the bright point may have leapt to a far limb
                     tracked = 0
                 continue
-            share = _surviving(world, scatterers, item, path, legs, spread)
-            amplitude = gain * share * scatterers.amplitude[item]
-            air, ice = scatterers.air_multiple[item], scatterers.ice_multiple[item]
+            share = _surviving(world, item, path, legs, spread)
+            amplitude = gain * share * item.amplitude
+            air, ice = item.air_multiple, item.ice_multiple
             for channel in range(len(echo)):
-                own, record = length, echo[channel, pulse]
+                own, record, antennas = length, echo[channel, pulse], channels[pulse, channel]
                 if world.wide:
-                    offsets = array.offsets[pulse, channel]
-                    own += _detour(offsets, leg, world.indices[0], spread, mirror)
-                late = array.lateness[pulse, channel]
+                    own += _detour(antennas.offsets, leg, world.indices[0], spread, mirror)
+                late = antennas.lateness
                 _add_wavelet(record, world, own, late, amplitude)
                 if air:
                     _add_wavelet(record, world, own + height, late, air * amplitude)
@@ -171,9 +149,7 @@ def _detour(
 
 
 @helper
-def _surviving(
-    world: World, scatterers: Scatterers, item: int, path: Floats, legs: int, spread: float
-) -> float:
+def _surviving(world: World, item: Records, path: Floats, legs: int, spread: float) -> float:
     """Return the share of an amplitude that spreading, absorption and a fold's curvature leave."""
     share = 1.0
     if world.absorption:
@@ -182,9 +158,9 @@ def _surviving(
         in_ice = np.hypot(in_ice, path[Y, legs] - path[Y, top])
         share = np.exp(-world.absorption * in_ice)
     if world.spreading:
-        share /= 2 * spread ** scatterers.falloff[item]
-    if scatterers.fold[item]:  # a trough gathers rays, and a crest scatters them
-        curvature = scatterers.fold[item] * fold_depth(world.fold, path[X, legs])[2]
+        share /= 2 * spread**item.falloff
+    if item.fold:  # a trough gathers rays, and a crest scatters them
+        curvature = item.fold * fold_depth(world.fold, path[X, legs])[2]
         share /= np.sqrt(max(1 + curvature * spread * world.indices[legs - 1], 0.1))
     return share
 

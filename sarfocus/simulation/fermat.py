@@ -4,6 +4,8 @@ The focuser applies Snell's law at tangent planes. Here nothing is assumed but F
 the points where a path crosses each interface are moved until its time is least.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sarfocus.numerics import Floats
@@ -18,6 +20,24 @@ Z, X, SLOPE, GRADIENT, DIAGONAL, COUPLING, STEP = range(7)
 ACROSS = 6
 Y = X + ACROSS
 ROWS = STEP + ACROSS + 1
+
+
+class World(NamedTuple):
+    """The ice and the radar, as the compiled loop takes them."""
+
+    surface: Floats  # see `surface_height`
+    interfaces: Floats  # depths that a path crosses on its way down, m
+    indices: Floats  # above the first of them, between them, and below the last
+    firn: Floats  # see `firn_scale`
+    fold: Floats  # see `fold_depth`
+    wide: bool  # paths leave the plane of the track
+    spreading: bool
+    absorption: float  # nepers of amplitude for each metre of ice, there and back
+    half_beam: float  # rad
+    turns_per_metre: float  # of one-way optical length
+    samples_per_metre: float
+    first_sample: float  # the record's start time, in samples
+    wavelet: Floats  # fraction of a sample × tap
 
 
 @helper
@@ -62,44 +82,33 @@ def fold_depth(fold: Floats, x: float) -> tuple[float, float, float]:
 
 @helper
 def least_time(
-    path: Floats,
-    legs: int,
-    depths: Floats,
-    indices: Floats,
-    surface: Floats,
-    firn: Floats,
-    fold: Floats,
-    mirror_dip: float,
-    mirror_fold: float,
-    on_mirror: bool,
-    wide: bool,
+    path: Floats, legs: int, depths: Floats, world: World, dip: float, fold: float, on_mirror: bool
 ) -> tuple[float, float]:
     """Move the corners of `path` to the least optical length, by damped Newton steps.
 
-    Corner k lies `depths[k]` times the firn's scale under the surface, and leg k, which ends at
-    corner k + 1, has index `indices[k]`. The last corner is fixed, or if `on_mirror` it slides on a
-    layer whose depth grows by `mirror_dip` per metre, and by `mirror_fold` times the fold. Returns
-    the length, and Σ leg / index. Unless `wide`, the path stays in the plane y = 0.
+    Corner k lies `depths[k]` times the firn's scale under the surface, and leg k ends at corner
+    k + 1. The last corner is fixed, or if `on_mirror` it slides on a layer whose depth grows by
+    `dip` per metre, and by `fold` times the world's fold. Returns the length, and Σ leg / index.
     """
-    axes = range(0, ACROSS * wide + 1, ACROSS)
+    surface, axes = world.surface, range(0, ACROSS * world.wide + 1, ACROSS)
     free = legs if on_mirror else legs - 1
     shortest = np.inf
     length = spread = shortest_spread = 0.0
     for _ in range(_MOST_STEPS):
         for k in range(1, free + 1):
             height, slope = surface_height(surface, path[X, k])
-            depth, dip = depths[k] + mirror_dip * path[X, k], mirror_dip
+            depth, sink = depths[k] + dip * path[X, k], dip
             if k < legs:
-                scale, growth = firn_scale(firn, path[X, k])
-                depth, dip = depths[k] * scale, depths[k] * growth
+                scale, growth = firn_scale(world.firn, path[X, k])
+                depth, sink = depths[k] * scale, depths[k] * growth
             path[Z, k] = height - depth + surface[4] * path[Y, k]
-            path[SLOPE, k], path[SLOPE + ACROSS, k] = slope - dip, surface[4]
-            if k == legs and mirror_fold:
-                deeper, steeper, _ = fold_depth(fold, path[X, k])
-                path[Z, k] -= mirror_fold * deeper
-                path[SLOPE, k] -= mirror_fold * steeper
+            path[SLOPE, k], path[SLOPE + ACROSS, k] = slope - sink, surface[4]
+            if k == legs and fold:
+                deeper, steeper, _ = fold_depth(world.fold, path[X, k])
+                path[Z, k] -= fold * deeper
+                path[SLOPE, k] -= fold * steeper
         for axis in axes:
-            length, spread = _differentiate(path, legs, indices, axis)
+            length, spread = _differentiate(path, legs, world.indices, axis)
         if length > shortest + _TOLERANCE:  # overshot, so go back half way
             for axis in axes:
                 for k in range(1, free + 1):

@@ -5,34 +5,32 @@ amplitude / (2R²). The points of a rough interface are scaled so that, in phase
 mirror of their amplitude.
 """
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, smooth_step
-from sarfocus.simulation.echoes import Scatterers, World
-from sarfocus.simulation.scene import Scene, wander, wave
+from sarfocus.simulation.echoes import MIRROR, POINT, SCATTERER, STRIP, Records
+from sarfocus.simulation.fermat import World
+from sarfocus.simulation.scene import Layering, RoughBed, Scene, wander, wave
 
 _LAYER_CONTRAST = 6.0  # dB rms from one layer to the next
 _FOLD_KNOTS = 64  # for each thickness of the ice, or each wavelength of the folds if that is less
 
-# The power of the range by which each kind of scatterer's amplitude falls.
-_MIRROR = 1.0
-_STRIP = 1.5  # a point that stands for a strip across the track
-_POINT = 2.0
 
-
-def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Scatterers:
+def scatterers_of(scene: Scene, antenna: Floats, world: World) -> Records:
     """Return all that echoes in a scene, for an antenna that is at pulse × (x, y, z)."""
-    # At first, x is the distance along the track, and y the offset to its right.
-    points = _join(
-        [_targets(scene), *_bed(scene), *_lakes(scene), *_diffuse_surface(scene), *_clutter(scene)]
-    )
-    x = x_at(points.x, antenna)
-    y = wave(scene.flight.sway, x) - scene.flight.lever_arm[1] - points.y
-    reach = np.hypot(_reach(scene, world, points.depth), points.y * np.tan(world.half_beam))
-    points = points._replace(x=x, y=y, reach=reach)
-    found = _join([points, _reflectors(scene), *_layering(scene), *_surface(scene)])
-    return found._replace(amplitude=found.amplitude * 10 ** (scene.radar.gain / 20))
+    points = np.concatenate([np.zeros(0, SCATTERER), *_points(scene)])
+    # Until here, x is the distance along the track, and y the offset to its right.
+    aside = points["y"] * np.tan(world.half_beam)
+    points["reach"] = np.hypot(_reach(scene, world, points["depth"]), aside)
+    points["x"] = x_at(points["x"], antenna)
+    points["y"] = wave(scene.flight.sway, points["x"]) - scene.flight.lever_arm[1] - points["y"]
+    found = np.concatenate([points, *_mirrors(scene)])
+    found["amplitude"] *= 10 ** (scene.radar.gain / 20)
+    return found
 
 
 def x_at(distance: Floats, antenna: Floats) -> Floats:
@@ -80,10 +78,11 @@ def fold(scene: Scene) -> Floats:
 
 def layer_depths(scene: Scene, distance: Floats) -> tuple[Floats, Floats]:
     """Return the true depths of `layering`, as layer × distance, and each layer's amplitude."""
-    (layers,) = _layering(scene)
+    assert scene.layering is not None
+    layers = _layers(scene, scene.layering)
     first, step, *knots = fold(scene)
     relief = np.interp(distance, first + step * np.arange(len(knots)), knots)
-    return layers.depth[:, None] + layers.fold[:, None] * relief, np.abs(layers.amplitude)
+    return layers["depth"][:, None] + np.outer(layers["fold"], relief), np.abs(layers["amplitude"])
 
 
 def _eased(points: tuple[tuple[float, float], ...], at: Floats | float) -> Floats:
@@ -94,41 +93,48 @@ def _eased(points: tuple[tuple[float, float], ...], at: Floats | float) -> Float
     return np.asarray(np.interp(eased, np.arange(len(places)), values))
 
 
-def _group(depth: ArrayLike, amplitude: ArrayLike, falloff: float, **rest: ArrayLike) -> Scatterers:
+def _group(depth: ArrayLike, amplitude: ArrayLike, falloff: float, **rest: ArrayLike) -> Records:
     """Return a scatterer at each depth. Fields that are not given are 0, or have no limit."""
-    depth = np.atleast_1d(np.asarray(depth, float))
-    fields = {"depth": depth, "falloff": falloff, "is_mirror": falloff == _MIRROR, "reach": 1e12}
-    given = (fields | rest).get
-    group = Scatterers(*(np.asarray(given(name, 0.0)) + 0 * depth for name in Scatterers._fields))
-    return group._replace(amplitude=np.asarray(amplitude, complex) + 0 * depth)
+    group = np.zeros(np.size(depth), SCATTERER)
+    given = {"depth": depth, "amplitude": amplitude, "falloff": falloff, "reach": 1e12}
+    for name, values in (given | rest).items():
+        group[name] = values
+    return group
 
 
-def _join(groups: list[Scatterers]) -> Scatterers:
-    return Scatterers(*map(np.concatenate, zip(*groups, strict=True)))
+def _points(scene: Scene) -> Iterator[Records]:
+    """Yield the targets, and the groups of points that make up the bed and the rough surface."""
+    surface, height = scene.surface, scene.flight.height
+    for target in scene.targets:
+        yield _group(target.depth, target.amplitude, POINT, x=target.distance, y=target.offset)
+    if scene.bed:
+        yield from _bed(scene, scene.bed)
+    if surface.diffuse and surface.amplitude and height:
+        spacing = SPEED_OF_LIGHT / scene.radar.carrier_frequency / 2
+        places, _, _, speckle = _rough_strip(scene, "diffuse", height, spacing, 0.0)
+        # The points within about two thirds of a range cell of the nearest make the echo's peak.
+        lit = 2 * np.sqrt(2 / 3 * height * SPEED_OF_LIGHT / scene.radar.bandwidth) / spacing
+        amplitude = surface.amplitude * surface.diffuse * speckle / np.sqrt(lit)
+        if scene.spreading:
+            amplitude *= height**0.5
+        yield _group(0 * places, amplitude, STRIP, x=places)
+    clutter, width, spacing = surface.clutter
+    if clutter:
+        places, offsets, _, speckle = _rough_strip(scene, "clutter", height, spacing, width)
+        yield _group(0 * places, clutter * speckle, POINT, x=places, y=offsets)
 
 
-def _targets(scene: Scene) -> Scatterers:
-    listed = [(each.distance, each.depth, each.amplitude, each.offset) for each in scene.targets]
-    distance, depth, amplitude, offset = np.reshape(listed, (-1, 4)).T
-    return _group(depth, amplitude, _POINT, x=distance, y=offset)
+def _mirrors(scene: Scene) -> Iterator[Records]:
+    for layer in scene.reflectors:
+        dip = np.tan(np.radians(layer.dip))
+        yield _group(layer.depth - dip * scene.flight.length / 2, layer.amplitude, MIRROR, dip=dip)
+    if scene.layering:
+        yield _layers(scene, scene.layering)
+    if scene.surface.amplitude and scene.flight.height:
+        yield _group(0, scene.surface.amplitude, MIRROR, air_multiple=scene.faults.surface_multiple)
 
 
-def _reflectors(scene: Scene) -> Scatterers:
-    listed = [(layer.depth, layer.dip, layer.amplitude) for layer in scene.reflectors]
-    middle, degrees, amplitude = np.reshape(listed, (-1, 3)).T
-    dip = np.tan(np.radians(degrees))
-    return _group(middle - dip * scene.flight.length / 2, amplitude, _MIRROR, dip=dip)
-
-
-def _surface(scene: Scene) -> list[Scatterers]:
-    if not (scene.surface.amplitude and scene.flight.height):
-        return []
-    return [_group(0, scene.surface.amplitude, _MIRROR, air_multiple=scene.faults.surface_multiple)]
-
-
-def _layering(scene: Scene) -> list[Scatterers]:
-    if not (layering := scene.layering):
-        return []
+def _layers(scene: Scene, layering: Layering) -> Records:
     random = scene.generator("layers")
     top, bottom = layering.depth
     place = (np.arange(layering.count) + random.uniform(0, 1, layering.count)) / layering.count
@@ -138,15 +144,15 @@ def _layering(scene: Scene) -> list[Scatterers]:
     typical = lower * (upper / lower) ** ((1 - place) ** 3)
     amplitude = typical * 10 ** (_LAYER_CONTRAST / 20 * random.standard_normal(len(depth)))
     amplitude *= random.choice([-1, 1], len(depth)) * np.clip(6 * (1.02 - place), 0, 1)
-    return [_group(depth, amplitude, _MIRROR, fold=depth / bottom)]
+    return _group(depth, amplitude, MIRROR, fold=depth / bottom)
 
 
-def _bed(scene: Scene) -> list[Scatterers]:
-    if not (bed := scene.bed):
-        return []
-    random = scene.generator("bed")
+def _bed(scene: Scene, bed: RoughBed) -> Iterator[Records]:
+    """Yield the points of the rough bed, and then those of each lake."""
+    faults = scene.faults
+    group = partial(_group, air_multiple=faults.bed_multiple, ice_multiple=faults.ice_multiple)
     margin = 0.25 * max(depth for _, depth in bed.profile)  # the bed goes on past the line
-    places, offsets, rough, speckle = _rough_strip(scene, margin, bed.spacing, bed.width, random)
+    places, offsets, rough, speckle = _rough_strip(scene, "bed", margin, bed.spacing, bed.width)
     amplitude = bed.amplitude * speckle
     if scene.spreading:
         side = np.sqrt(2 * scene.radar.carrier_frequency / SPEED_OF_LIGHT) * bed.spacing
@@ -154,59 +160,27 @@ def _bed(scene: Scene) -> list[Scatterers]:
     for start, end, *_ in (*bed.gaps, *bed.lakes):
         amplitude[(start < places) & (places < end)] = 0
     depth = bed_depth(scene, places, offsets) + bed.roughness * rough
-    falloff = _POINT if bed.width else _STRIP
-    return [_group(depth, amplitude, falloff, x=places, y=offsets, **_bed_multiples(scene))]
+    yield group(depth, amplitude, POINT if bed.width else STRIP, x=places, y=offsets)
 
-
-def _bed_multiples(scene: Scene) -> dict[str, float]:
-    return {"air_multiple": scene.faults.bed_multiple, "ice_multiple": scene.faults.ice_multiple}
-
-
-def _lakes(scene: Scene) -> list[Scatterers]:
-    """Return points so close, and so in step, that they make a mirror with edges."""
+    # A lake's points are so close, and so in step, that they make a mirror with edges.
     wavelength, length = SPEED_OF_LIGHT / scene.radar.carrier_frequency, scene.flight.length
-    lakes = []
-    for start, end, amplitude in scene.bed.lakes if scene.bed else ():
+    for start, end, brightness in bed.lakes:
         places = np.arange(max(start, -length), min(end, 2 * length), wavelength / 4)
         depth = bed_depth(scene, places)
         spread = 1.0 if scene.spreading else scene.flight.height + depth / scene.ice_index
-        each = amplitude * np.sqrt(2j / (wavelength * spread)) * wavelength / 4
-        lakes.append(_group(depth, each, _STRIP, x=places, **_bed_multiples(scene)))
-    return lakes
-
-
-def _diffuse_surface(scene: Scene) -> list[Scatterers]:
-    surface, height = scene.surface, scene.flight.height
-    if not (surface.diffuse and surface.amplitude and height):
-        return []
-    spacing = SPEED_OF_LIGHT / scene.radar.carrier_frequency / 2
-    places, _, _, speckle = _rough_strip(scene, height, spacing, 0.0, scene.generator("diffuse"))
-    # The points within about two thirds of a range cell of the nearest make the echo's peak.
-    lit = 2 * np.sqrt(2 / 3 * height * SPEED_OF_LIGHT / (2 * scene.radar.bandwidth) * 2) / spacing
-    amplitude = surface.amplitude * surface.diffuse * speckle / np.sqrt(lit)
-    if scene.spreading:
-        amplitude *= height**0.5
-    return [_group(0 * places, amplitude, _STRIP, x=places)]
-
-
-def _clutter(scene: Scene) -> list[Scatterers]:
-    amplitude, width, spacing = scene.surface.clutter
-    if not amplitude:
-        return []
-    random = scene.generator("clutter")
-    places, offsets, _, speckle = _rough_strip(scene, scene.flight.height, spacing, width, random)
-    return [_group(0 * places, amplitude * speckle, _POINT, x=places, y=offsets)]
+        each = brightness * np.sqrt(2j / (wavelength * spread)) * wavelength / 4
+        yield group(depth, each, STRIP, x=places)
 
 
 def _rough_strip(
-    scene: Scene, margin: float, spacing: float, width: float, random: np.random.Generator
+    scene: Scene, purpose: str, margin: float, spacing: float, width: float
 ) -> tuple[Floats, Floats, Floats, Complexes]:
     """Return the distances and offsets of points on a jittered grid, and two values for each.
 
     The grid runs `margin` m past the line's ends. The values are a real and a complex Gaussian,
     each of unit rms.
     """
-    count = int(width / spacing) + 1
+    random, count = scene.generator(purpose), int(width / spacing) + 1
     lanes = spacing * (np.arange(count) - (count - 1) / 2)
     along = np.arange(-margin, scene.flight.length + margin, spacing)
     places, offsets = np.repeat(along, count), np.tile(lanes, len(along))

@@ -11,8 +11,8 @@ import numpy as np
 
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, Samples
 from sarfocus.pulses import Antennas, Chirp, Navigation, Pulses, Radar, error_series, find_channel
-from sarfocus.simulation import fermat
-from sarfocus.simulation.echoes import Array, Scatterers, World, add_echoes
+from sarfocus.simulation.echoes import CHANNEL, Records, add_echoes
+from sarfocus.simulation.fermat import ROWS, World
 from sarfocus.simulation.scatterers import fold, scatterers_of, x_at
 from sarfocus.simulation.scene import Scene, SceneRadar, wander, wave
 
@@ -34,15 +34,15 @@ def simulate_pulses(scene: Scene) -> Pulses:
 
     channels = scene.channels or [Antennas("1", (0, 0, 0))]
     names = [channel.name for channel in channels]
-    receivers, offsets, lateness = [], [], []
+    receivers, array = [], np.zeros((len(antenna), len(channels)), CHANNEL)
     for number, (_, receiver, transmitter) in enumerate(channels):
         errors = [e for e in scene.faults.channels if find_channel(e.channel, names) == number]
         gain, delay = error_series(errors, len(antenna), navigation.time)
         receivers.append(_Receiver(scene, number, gain))
         assert receiver is not None
-        offsets.append([_rolled(receiver, roll), _rolled(transmitter or receiver, roll)])
-        lateness.append(delay * radar.sample_rate)
-    array = Array(np.transpose(offsets, (2, 0, 1, 3)).copy(), np.transpose(lateness).copy())
+        offsets = _rolled(receiver, roll), _rolled(transmitter or receiver, roll)
+        array["offsets"][:, number] = np.stack(offsets, axis=1)
+        array["lateness"][:, number] = delay * radar.sample_rate
 
     world = _world(scene, antenna)
     scatterers = scatterers_of(scene, antenna, world)
@@ -219,19 +219,17 @@ class _Echoes:
     receivers: list[_Receiver]
     is_array: bool
     antenna: Floats
-    array: Array
+    array: Records  # pulse × channel
     world: World
-    scatterers: Scatterers
+    scatterers: Records
 
     def read(self, start: int, stop: int) -> Samples:
         antenna = self.antenna[start:stop]
-        array = Array(*(field[start:stop] for field in self.array))
-        x, reach = self.scatterers.x, self.scatterers.reach
-        is_seen = (x + reach >= antenna[0, 0]) & (x - reach <= antenna[-1, 0])
-        seen = Scatterers(*(field[is_seen] for field in self.scatterers))
+        x, reach = self.scatterers["x"], self.scatterers["reach"]
+        seen = self.scatterers[(x + reach >= antenna[0, 0]) & (x - reach <= antenna[-1, 0])]
         corners = len(self.world.interfaces) + 2
-        path, scratch = np.zeros((fermat.ROWS, corners)), np.zeros((3, corners))
+        path, scratch = np.zeros((ROWS, corners)), np.zeros((3, corners))
         echo = np.stack([each.noise(start, start + len(antenna)) for each in self.receivers])
-        add_echoes(echo, antenna, array, seen, self.world, path, scratch)
+        add_echoes(echo, antenna, self.array[start:stop], seen, self.world, path, scratch)
         records = [r.with_faults(own, start) for r, own in zip(self.receivers, echo, strict=True)]
         return np.stack(records) if self.is_array else records[0]
