@@ -4,7 +4,6 @@ A block holds only the pulses within its reach: the distance along the track ove
 cover a pixel. Both kernels trust the reach, so it errs on the long side.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,7 +47,7 @@ class Block:
     echoes: EchoSource
     radar: Radar
     spacing: float  # usual distance between pulses, m
-    pulses: slice  # those of the line that the arrays below describe, as in `Line`
+    first_pulse: int  # of the line; the arrays below run from there, and are as in `Line`
     antenna: Floats
     half_baseline: Floats | None  # from the antenna to the receiver; the transmitter is opposite
     distance: Floats
@@ -57,6 +56,7 @@ class Block:
     start_time: Floats
     has_holes: bool  # some of its samples are missing, or have lost weight to interference
     weights: EchoSource | None  # by which the echoes have been multiplied
+    use_reference: bool  # the reference kernel sums it, and not the fast one
     demodulates: bool = True  # if false, the samples are summed without a correction of phase
 
     def holes(self) -> "Block":
@@ -90,15 +90,12 @@ class Block:
         stop = np.searchsorted(places, self.distance + self.reach.max(), "right")
         return [chunk for chunk in self.chunks() if (stop > first)[chunk].any()]
 
-    def read(self, chunks: list[slice]) -> Iterator[tuple[slice, Samples, Booleans]]:
-        """Yield each chunk, with its echoes and a mask of its blank pulses."""
-        for chunk in chunks:
-            offset = self.pulses.start
-            samples = self.echoes.read(offset + chunk.start, offset + chunk.stop)
-            # A record of holes is zero if its pulse has none. Left out, it would look like a gap,
-            # beside which the fast kernel sums pulse by pulse.
-            blank = clear_blanks(samples) if self.demodulates else np.zeros(len(samples), bool)
-            yield chunk, samples, blank
+    def read(self, chunk: slice) -> tuple[Samples, Booleans]:
+        """Return a chunk's echoes, and a mask of its blank pulses."""
+        samples = self.echoes.read(self.first_pulse + chunk.start, self.first_pulse + chunk.stop)
+        # A record of holes is zero if its pulse has none. Left out, it would look like a gap,
+        # beside which the fast kernel sums pulse by pulse.
+        return samples, clear_blanks(samples) if self.demodulates else np.zeros(len(samples), bool)
 
 
 @dataclass(frozen=True)
@@ -125,6 +122,7 @@ def cut_blocks(
     optics: Optics,
     beam: Beam,
     leg: tuple[float, float] = (-np.inf, np.inf),
+    use_reference: bool = False,
 ) -> tuple[Block, ...]:
     """Return a block for each channel, all with the same pulses.
 
@@ -156,7 +154,7 @@ def cut_blocks(
             echoes=each.pulses.echoes,
             radar=each.pulses.radar,
             spacing=each.spacing,
-            pulses=pulses,
+            first_pulse=pulses.start,
             antenna=each.antenna[pulses],
             half_baseline=None if each.half_baseline is None else each.half_baseline[pulses],
             distance=each.distance[pulses],
@@ -165,6 +163,7 @@ def cut_blocks(
             start_time=each.pulses.start_time[pulses],
             has_holes=each.pulses.holed is not None and bool(each.pulses.holed[pulses].any()),
             weights=each.pulses.weights,
+            use_reference=use_reference,
         )
         for each, reach in zip(line.receivers, reaches, strict=True)
     )
@@ -223,8 +222,7 @@ def _reach(
     aside = np.abs(dot(line.antenna[nearby] - under.point, under.right)).max()
     if line.half_baseline is not None:
         aside += np.linalg.norm(line.half_baseline[nearby], axis=1).max()
-    tangent = beam.widest_sine / np.sqrt(1 - beam.widest_sine**2)
-    slack += np.hypot(longest, aside * tangent) - longest
+    slack += np.hypot(longest, aside * beam.widest_tangent) - longest
     return np.column_stack([least - slack, most + slack])
 
 

@@ -98,7 +98,8 @@ class Focuser:
             columns = axis.part(start, min(stop + halo, latest))
             passed = np.searchsorted(turns, axis.start + (first + stop - 1) / 2 * axis.step)
             leg = [-np.inf, *turns][passed], [*turns, np.inf][passed]
-            blocks = cut_blocks(line, columns, depths, self.optics, beam, leg)
+            use_reference = settings.kernel == "reference"
+            blocks = cut_blocks(line, columns, depths, self.optics, beam, leg, use_reference)
             baselines = None
             if tile:
                 middles = columns.values[::tile] + (tile - 1) / 2 * axis.step
@@ -106,7 +107,6 @@ class Focuser:
                 baselines = Baselines.of(line, middles, wavenumber, reach)
             yield Task(
                 blocks=blocks,
-                use_reference=settings.kernel == "reference",
                 looks=settings.looks,
                 columns=slice(first, stop),
                 kept=slice(first - start, stop - start),

@@ -102,6 +102,10 @@ class Beam:
         return max(-self.rear_sine, self.front_sine)
 
     @property
+    def widest_tangent(self) -> float:
+        return float(self.widest_sine / np.sqrt(1 - self.widest_sine**2))
+
+    @property
     def has_sharp_edge(self) -> bool:
         """Whether the window would end above zero, but for the edge taper."""
         constant, first, second = self.cosine_terms
@@ -152,8 +156,8 @@ class Optics:
 
     def scale_at(self, distance: Floats) -> Floats:
         """Return the firn's thickness over its mean, at distances along the line, m."""
-        along = self.stack.scale_along
-        return np.ones(len(distance)) if along is None else along(distance)
+        scale = self.stack.at(distance).scale if self.stack.varies else 1.0
+        return np.full(distance.shape, scale)
 
     @property
     def firn_run(self) -> float:

@@ -26,7 +26,8 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
     image = np.zeros((len(block.depths), len(columns)), complex)
     weights = np.zeros(image.shape)
 
-    for chunk, samples, blank in block.read(block.chunks()):
+    for chunk in block.chunks():
+        samples, blank = block.read(chunk)
         echoes = baseband.resample(samples, block.start_time[chunk], _OVERSAMPLING)
         for column, distance in enumerate(columns):
             ahead = distance - block.distance[chunk]

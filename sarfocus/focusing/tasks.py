@@ -4,7 +4,9 @@ A pixel is its weighted sum of echoes over its sum of weights, so a point whose 
 amplitude of 1 in every pulse focuses to 1.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,6 @@ class Task(NamedTuple):
     """Some columns' blocks, one for each channel, with what turns their sums into an image."""
 
     blocks: tuple[Block, ...]
-    use_reference: bool
     looks: int
     columns: slice  # of the grid
     kept: slice  # of the block's columns; the rest are there for averaging
@@ -49,76 +50,66 @@ class Piece(NamedTuple):
 def focus_task(task: Task) -> Piece:
     """Return a task's piece of image: its channels' sum, less their clutter if it has baselines."""
     if task.baselines is None:
-        image = _normalise(task, sum_channels(task.blocks, task.use_reference))
+        image = _normalise(task, sum_channels(task.blocks))
     else:
         images, total = focus_channels(task)
         image = cancel_clutter(images, _normalise(task, total), task.baselines, task.tile)
 
     kept = np.ascontiguousarray(image[:, task.kept].T, np.complex64)
-    real, imag, power_db = np.empty((3, *kept.shape), np.float32)
-    _split(kept, real, imag, power_db)  # the last holds the amplitude for now
     if task.looks == 1:
-        with np.errstate(divide="ignore"):
-            np.log(power_db, out=power_db)
-        power_db *= np.float32(20 / np.log(10))
+        # The square of a large or small amplitude would not fit in single precision.
+        power_db = decibels(np.abs(kept))
+        power_db *= 2
     else:
         power = _average_looks(np.abs(image).astype(float) ** 2, task.looks)
-        power_db[:] = decibels(power[:, task.kept].T)
-    return Piece(task.columns, real, imag, power_db)
+        power_db = decibels(power[:, task.kept].T).astype(np.float32, "C")
+    return Piece(task.columns, kept.real.copy(), kept.imag.copy(), power_db)
 
 
 def focus_channels(task: Task) -> tuple[Complexes, Sums]:
     """Return each channel's image, as channel × row × column with 0 for no data, and their sums."""
     total = task.blocks[0].no_sums()
     images = np.empty((len(task.blocks), *total.echo.shape), np.complex64)
-    for image, block in zip(images, task.blocks, strict=True):
-        sums = sum_block(block, task.use_reference)
+    for image, sums in zip(images, map(sum_block, task.blocks), strict=True):
         total = total.plus(sums)
         image[:] = _normalise(task, sums)
         image[np.isnan(image)] = 0
     return images, total
 
 
-def sum_block(block: Block, use_reference: bool = False) -> Sums:
+def sum_block(block: Block) -> Sums:
     """Return one channel's sums, with the weight of its missing samples taken away."""
-    if use_reference:
-        back_project = reference.back_project
-    else:
-        from sarfocus.focusing.fast import driver  # slow to import
+    from sarfocus.focusing.fast import driver  # slow to import
 
-        back_project = driver.back_project  # type: ignore[assignment]
-    sums = back_project(block)
+    kernel = reference if block.use_reference else driver
+    sums: Sums = kernel.back_project(block)
     if not block.has_holes:
         return sums
-    left = sums.weight - back_project(block.holes()).echo.real
+    left = sums.weight - kernel.back_project(block.holes()).echo.real
     least = _LEAST_OUTSIDE_HOLES if block.weights is None else _LEAST_UNDER_BURSTS
     return sums._replace(weight=np.where(left > least * sums.weight, left, 0))
 
 
-def sum_channels(blocks: tuple[Block, ...], use_reference: bool = False) -> Sums:
+def sum_channels(blocks: tuple[Block, ...]) -> Sums:
     """Return the sums over all channels. The fast kernel merges them first, where it can."""
-    merger = None if use_reference else Merger.of(blocks)
-    if merger is None:
-        return _sum_separately(blocks, use_reference)
     from sarfocus.focusing.fast.driver import back_project_merged  # slow to import
 
+    def separately(channels: Iterable[Block]) -> Sums:
+        return reduce(Sums.plus, map(sum_block, channels))
+
+    merger = Merger.of(blocks)
+    if merger is None:
+        return separately(blocks)
     merged = back_project_merged(merger)
     for start, stop in runs(merger.edge_columns(merged.weight)):
         columns = blocks[0].columns.part(start, stop)
-        exact = _sum_separately(tuple(replace(block, columns=columns) for block in merger.blocks))
+        exact = separately(replace(block, columns=columns) for block in merger.blocks)
         merged.echo[:, start:stop], merged.weight[:, start:stop] = exact
     if merger.rows.all():
         return merged
     total, rest = blocks[0].no_sums(), ~merger.rows
     total.echo[merger.rows], total.weight[merger.rows] = merged
-    total.echo[rest], total.weight[rest] = _sum_separately(tuple(b.with_rows(rest) for b in blocks))
-    return total
-
-
-def _sum_separately(blocks: tuple[Block, ...], use_reference: bool = False) -> Sums:
-    total = sum_block(blocks[0], use_reference)
-    for block in blocks[1:]:
-        total = total.plus(sum_block(block, use_reference))
+    total.echo[rest], total.weight[rest] = separately(block.with_rows(rest) for block in blocks)
     return total
 
 
@@ -148,18 +139,6 @@ def _normalise_pixels(
             scale = np.float32(1) / own if own > np.float32(_LEAST_WEIGHT) else missing
             value = echo[column, row] * (of_column[column] * of_row[row])
             echo[column, row] = value * np.complex64(scale)
-
-
-@compiled
-def _split(image: Complexes, real: Floats, imag: Floats, amplitude: Floats) -> None:
-    """Fill three arrays with the real part, imaginary part and amplitude of an image."""
-    for column in range(len(real)):
-        for row in range(real.shape[1]):
-            value = image[column, row]
-            real[column, row], imag[column, row] = value.real, value.imag
-            # The square of a large or small amplitude would not fit in single precision.
-            power = np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
-            amplitude[column, row] = np.sqrt(power)
 
 
 def _average_looks(power: Floats, looks: int) -> Floats:

@@ -188,7 +188,8 @@ def test_rows_under_the_firn_keep_every_economy(table):
         for firn in ({"firn_air_content": air}, {"firn_air_content": 1})
     ]
     assert len(plans[0].slabs) <= len(plans[1].slabs) + 1
-    assert plans[0].stride.mean() > 0.9 * plans[1].stride.mean()
+    strides = [np.mean(plan.slabs["stride"] * (plan.slabs["band_count"] > 0)) for plan in plans]
+    assert strides[0] > 0.9 * strides[1]
     assert len(plans[0].groupings[0].first) == len(plans[1].groupings[0].first)
 
 

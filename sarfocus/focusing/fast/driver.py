@@ -5,6 +5,7 @@ step turns those into an image. `records` explains the words.
 """
 
 import mmap
+from functools import reduce
 
 import numpy as np
 
@@ -14,17 +15,7 @@ from sarfocus.focusing.fast.lanes import WIDTH, Lanes, interleave, load, store
 from sarfocus.focusing.fast.merging import Merger
 from sarfocus.focusing.fast.packing import pack_block
 from sarfocus.focusing.fast.plan import make_plan
-from sarfocus.focusing.fast.records import (
-    SECTOR_SAMPLES,
-    SECTORS,
-    VIRTUAL_PULSES,
-    WORK,
-    Chunk,
-    PackedBlock,
-    Record,
-    Totals,
-    aligned_zeros,
-)
+from sarfocus.focusing.fast.records import MIXED, WORK, Chunk, Record, Totals, aligned_zeros
 from sarfocus.focusing.fast.sweep import add_chunk
 from sarfocus.numerics import Booleans, Complexes, Floats
 from sarfocus.numerics.compiling import compiled, inlined
@@ -50,22 +41,21 @@ def back_project(block: Block) -> Sums:
 
 def back_project_merged(merger: Merger) -> Sums:
     """Return the sums over all of an array's channels, from the few that they are merged into."""
-    resampler = Resampler.of(merger.basis[0].radar)
-    summations = [_Summation(block, resampler) for block in merger.basis]
-    for pulses, merged in merger.read(resampler.begin):
+    resampler = Resampler.of(merger.blocks[0].radar)
+    summations = [_Summation(merger.blocks[number], resampler) for number in merger.chosen]
+    for pulses, *merged in merger.read(resampler.begin):
         for summation, echoes, share in zip(summations, *merged, strict=True):
             summation.add(pulses, echoes, share)
-    total = summations.pop().result()[0]
-    while summations:
-        total = total.plus(summations.pop().result()[0])
-    return total
+    # Each is let go as it is collected, which keeps the peak of memory down.
+    return reduce(Sums.plus, (summations.pop().result()[0] for _ in merger.chosen))
 
 
 def _sum(block: Block, chunks: list[slice], only: Booleans | None = None) -> tuple[Sums, Booleans]:
     """Return the sums of some chunks of pulses, and a mask of the pixels to sum again exactly."""
     resampler = Resampler.of(block.radar)
     summation = _Summation(block, resampler, only)
-    for pulses, samples, blank in block.read(chunks):
+    for pulses in chunks:
+        samples, blank = block.read(pulses)
         summation.add(pulses, resampler.begin(samples, block.start_time[pulses]), ~blank)
     return summation.result()
 
@@ -75,54 +65,41 @@ class _Summation:
 
     def __init__(self, block: Block, resampler: Resampler, only: Booleans | None = None) -> None:
         self.block, self.resampler, self.plan = block, resampler, make_plan(block, only is not None)
-        self.packed = pack_block(block, self.plan, resampler.baseband, only)
-        self.totals, self.scratch = _new_totals(self.packed), aligned_zeros((1,), WORK)
-        self.mixed = aligned_zeros((SECTORS * VIRTUAL_PULSES, 2 * SECTOR_SAMPLES), np.float32)
+        self.packed = packed = pack_block(block, self.plan, resampler.baseband, only)
+        self.scratch = aligned_zeros((1,), WORK)
+        self.mixed = aligned_zeros(MIXED, np.float32)
         self.firsts = [chords.first for chords in self.plan.groupings]
         self.first_groups = np.cumsum([0, *map(len, self.firsts)])[:-1, None]
+
+        columns, rows, strides = block.columns.count, len(block.depths), packed.slabs["stride"]
+        cells = packed.slabs["band_count"] @ (columns // strides + 1)
+        # Fresh pages take no memory until they are written, and most rows get no runs.
+        pages = mmap.mmap(-1, rows * 16 * (columns + WIDTH), access=mmap.ACCESS_COPY)
+        self.totals = Totals(
+            aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
+            aligned_zeros((cells, 5 * WIDTH), np.float32),
+            np.frombuffer(pages, np.float32).reshape(rows, 4, -1),
+            np.zeros(rows, bool),
+        )
 
     def add(self, pulses: slice, echoes: Complexes, share: Floats | Booleans) -> None:
         """Add a chunk of pulses, from `Resampler.begin`. `share` scales each pulse's weight."""
         within = [np.searchsorted(first, [pulses.start, pulses.stop]) for first in self.firsts]
         shares = (self.block.share[pulses] * share).astype(np.float32)
-        chunk = Chunk(
-            first_pulse=pulses.start,
-            echoes=self.resampler.finish(echoes, shares),
-            share=shares,
-            group_range=self.first_groups + within,
-            mixed=self.mixed,
-        )
+        fine = self.resampler.finish(echoes, shares)
+        chunk = Chunk(pulses.start, fine, shares, self.first_groups + within, self.mixed)
         add_chunk(self.packed, chunk, self.totals, self.scratch)
 
     def result(self) -> tuple[Sums, Booleans]:
         """Return the sums, and a mask of the pixels at a beam's edge that are not yet exact."""
-        sums, at_edge = _collect(self.packed, self.totals)
-        at_edge[self.plan.is_exact] = False
-        return sums, at_edge
-
-
-def _new_totals(packed: PackedBlock) -> Totals:
-    columns, strides = packed.constants[0]["column_count"], packed.slabs["stride"]
-    cells, rows = packed.slabs["band_count"] @ (columns // strides + 1), len(packed.reach)
-    # Fresh pages take no memory until they are written, and most rows get no runs.
-    pages = mmap.mmap(-1, rows * 16 * int(columns + WIDTH), access=mmap.ACCESS_COPY)
-    return Totals(
-        aligned_zeros((len(packed.bands), 2 * WIDTH * (columns + strides.max())), np.float32),
-        aligned_zeros((cells, 5 * WIDTH), np.float32),
-        np.frombuffer(pages, np.float32).reshape(rows, 4, -1),
-        np.zeros(rows, bool),
-    )
-
-
-def _collect(packed: PackedBlock, totals: Totals) -> tuple[Sums, Booleans]:
-    """Return the image's sums, and a mask of the pixels that saw only a beam's edge."""
-    shape = packed.constants[0]["column_count"], len(packed.reach)
-    echo, weight = np.empty(shape, np.complex64), np.empty(shape, np.float32)
-    at_edge = np.empty(shape, bool)
-    # Whole lanes are stored, so each column needs space for the last band's spare ones.
-    scratch = np.empty((3, _TILE, 2 * (shape[1] + WIDTH)), np.float32)
-    _transpose(packed.slabs, packed.bands, totals, scratch, echo.view(np.float32), weight, at_edge)
-    return Sums(echo.T, weight.T), at_edge.T
+        shape, packed = (self.block.columns.count, len(self.block.depths)), self.packed
+        echo, weight, at_edge = (np.empty(shape, kind) for kind in (np.complex64, np.float32, bool))
+        # Whole lanes are stored, so each column needs space for the last band's spare ones.
+        scratch = np.empty((3, _TILE, 2 * (shape[1] + WIDTH)), np.float32)
+        parts = echo.view(np.float32)
+        _transpose(packed.slabs, packed.bands, self.totals, scratch, parts, weight, at_edge)
+        at_edge[:, self.plan.is_exact] = False
+        return Sums(echo.T, weight.T), at_edge.T
 
 
 @compiled
@@ -138,7 +115,7 @@ def _transpose(
     """Add the bands and the runs into arrays of column × row, a few columns at a time."""
     echo, weight, inset = scratch[0], scratch[1], scratch[2]
     for first in range(0, len(echoes), _TILE):
-        count, done = min(_TILE, len(echoes) - first), 0
+        count = min(_TILE, len(echoes) - first)
         for slab in slabs:
             for number in range(count):
                 column = first + number
@@ -146,15 +123,15 @@ def _transpose(
                 for band in range(slab.first_band, slab.first_band + slab.band_count):
                     sums, row = totals.cells[bands[band].first_cell + cell], bands[band].first_row
                     real = load(totals.bands[band], 2 * column * WIDTH)
-                    both = interleave(real, load(totals.bands[band], (2 * column + 1) * WIDTH), 1)
+                    both = interleave(real, load(totals.bands[band], (2 * column + 1) * WIDTH))
                     store(echo[number], 2 * row, both[0])
                     store(echo[number], 2 * row + WIDTH, both[1])
                     store(weight[number], row, _cubic(sums, place / slab.stride))
                     store(inset[number], row, load(sums, 4 * WIDTH))
-                for row in range(done, done + slab.row_count * (slab.band_count == 0)):
+                unbanded = slab.row_count * (slab.band_count == 0)
+                for row in range(slab.first_row, slab.first_row + unbanded):
                     echo[number, 2 * row] = echo[number, 2 * row + 1] = 0
                     weight[number, row] = inset[number, row] = 0
-            done += slab.row_count
         for row in range(len(totals.has_runs)):
             runs = totals.runs[row]
             for number in range(count * totals.has_runs[row]):

@@ -133,7 +133,7 @@ def expansion_along(
     found, band, stride = _zeros(), packed.bands[run.band], slab.stride
     blend = band.blend[run.row - band.first_row :]
     for node in range(first // stride - NEAR_NODES + 1, (stop - 1) // stride + NEAR_NODES + 1):
-        weight = load(packed.node_weights, slab.node_weight + first - node * stride)
+        weight = load(packed.node_weights[stride], WIDTH + first - (node - NEAR_NODES) * stride)
         for knot in range(KNOTS):
             kept = node - work.first_node
             found = _add_kept(found, weight * blend[np.uint64(knot * WIDTH)], work, knot, kept)

@@ -46,6 +46,8 @@ class Chords(NamedTuple):
     group: Integers  # the one that each pulse is in
     along: Floats  # each pulse's place on its chord, from −1 to 1
     residual: Floats  # each pulse's offset from its chord, m
+    longest_half: float  # of the half chords, m
+    usual_offset: float  # a typical large one among the residuals, m
     path: SmoothPath | None  # of the virtual pulses, if the groups are long enough to gain by them
 
     @property
@@ -90,16 +92,19 @@ def fit_chords(block: Block, forward: Floats, length: float) -> Chords:
     residual = antenna - foot[:, None] * half_chord[group]
     stretch = np.maximum(np.maximum.reduceat(np.abs(foot), first), 1)
     place = foot / stretch[group]
+    half_chord *= stretch[:, None]
     is_long = length > VIRTUAL_PULSES * block.spacing
     return Chords(
         first,
         middle,
         half_length * stretch,
         centre + block.antenna[first],
-        half_chord * stretch[:, None],
+        half_chord,
         group,
         place,
         residual,
+        float(np.sqrt(dot(half_chord, half_chord).max())),
+        float(np.mean(dot(residual, residual) ** 2) ** 0.25),
         _fit_path(block, first, group, place, residual) if is_long else None,
     )
 
@@ -133,10 +138,9 @@ def pack_groups(
     surface = block.ground.at(anchors.ravel())
     groups["forward"] = surface.forward.reshape(-1, 3, 3)
     groups["plane"] = surface.planes(origin).reshape(-1, 3, 5)
-    groups["firn_scale"] = block.optics.scale_at(anchors.ravel()).reshape(-1, 3)
+    groups["firn_scale"] = block.optics.scale_at(anchors)
     if block.half_baseline is not None:  # it turns so slowly that a group's ends and middle tell it
-        last = np.append(chords.first[1:], len(members)) - 1
-        pulses = np.column_stack([chords.first, (chords.first + last) // 2, last])
+        pulses = chords.first[:, None] + np.outer(chords.counts - 1, [0, 1, 2]) // 2
         halves = block.half_baseline[pulses]
         groups["half_baseline"] = halves
         groups["baseline_ahead"] = dot(halves[:, 1], groups["forward"][:, 1])

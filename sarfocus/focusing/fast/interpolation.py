@@ -9,7 +9,7 @@ import numpy as np
 from sarfocus.focusing.fast.lanes import (
     WIDTH,
     Lanes,
-    interleave,
+    interleave_pairs,
     load,
     nearest,
     negate_odd,
@@ -145,7 +145,7 @@ def _filter(
                 between = _add_pairs(between, taps[np.uint64(2 * lag + 1)], before, after)
             for number in range(3):
                 slot = 2 * (start + number * WIDTH)
-                both = interleave(on[number], between[number], 2)
+                both = interleave_pairs(on[number], between[number])
                 store(fine[pulse], slot, both[0])
                 store(fine[pulse], slot + WIDTH, both[1])
 

@@ -9,7 +9,6 @@ be.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from sarfocus.numerics import (
     Integers,
     Samples,
     dot,
+    interpolate,
     unit,
 )
 from sarfocus.preprocessing.resampling import Baseband
@@ -34,13 +34,6 @@ _END_CELLS = 2  # range cells that a merged row keeps from a record's ends
 _LEAST_SEEN = 0.25  # of the weight of every pulse within reach; with less, a pixel is at an edge
 # Points that fill a cube evenly, for a row, a place in the beam and a frequency.
 _TRIALS = (0.5 + np.outer(1.22074408460576 ** -np.arange(1.0, 4), np.arange(96))) % 1
-
-
-class Merged(NamedTuple):
-    """A chunk of pulses, merged into the basis channels."""
-
-    echoes: Complexes  # basis channel × pulse × sample or frequency
-    share: Floats  # basis channel × pulse: how many channels' weight each one stands for
 
 
 @dataclass(frozen=True)
@@ -57,6 +50,7 @@ class Merger:
         first = blocks[0]
         if (
             len(blocks) < 4
+            or first.use_reference
             or len(first.distance) == 0
             or first.beam.has_sharp_edge
             or first.optics.path == "small-angle"
@@ -77,24 +71,25 @@ class Merger:
             chosen = fewer[np.argmin(errors)]
         return cls(blocks, rows, chosen) if len(chosen) < 0.85 * len(blocks) else None
 
-    @property
-    def basis(self) -> list[Block]:
-        return [self.blocks[number] for number in self.chosen]
+    def read(
+        self, begin: Callable[[Samples, Floats], Complexes]
+    ) -> Iterator[tuple[slice, Complexes, Floats]]:
+        """Yield each chunk of pulses, merged after `begin` has made its records complex.
 
-    def read(self, begin: Callable[[Samples, Floats], Complexes]) -> Iterator[tuple[slice, Merged]]:
-        """Yield each chunk of pulses, merged after `begin` has made its records complex."""
+        With it come the basis channels' echoes, and how many channels' weight each stands for.
+        """
         loads = self._weight_shares()
         for chunk in self.blocks[0].chunks():
             channels, live = [], np.zeros(chunk.stop - chunk.start)
             for block in self.blocks:
-                ((_, samples, blank),) = block.read([chunk])
+                samples, blank = block.read(chunk)
                 channels.append(begin(samples, block.start_time[chunk]))
                 live += ~blank
             share = np.outer(loads, live)
             correlation = _correlation(self.blocks, np.arange(chunk.start, chunk.stop))
             blends = _blends(correlation, self.chosen).conj() / np.maximum(share, 1e-9).T[..., None]
             echoes = blends.astype(np.complex64) @ np.stack(channels, axis=1, dtype=np.complex64)
-            yield chunk, Merged(echoes.swapaxes(0, 1), share)
+            yield chunk, echoes.swapaxes(0, 1), share
 
     def edge_columns(self, weight: Floats) -> Booleans:
         """Return a mask of the columns where a pixel sees only its beam's edge, and blends fail."""
@@ -169,8 +164,7 @@ def _correlation(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
     # The track bends and the aircraft sways, so a pixel lies a little to one side.
     distance = block.distance[pulses, None] + radius * sine
     places = np.linspace(distance.min(), distance.max(), 512)
-    ground = block.ground.at(places)
-    point = np.stack([np.interp(distance, places, part) for part in ground.point.T], axis=-1)
+    point = interpolate(distance, places, block.ground.at(places).point)
     pixel = point - depth[:, None] * under.up[:, None] - antenna[:, None]
     aside = dot(pixel, right[:, None]) / radius
     down = np.sqrt(np.maximum(1 - sine**2 - aside**2, 0))

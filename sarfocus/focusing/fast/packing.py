@@ -5,36 +5,19 @@ between columns, and in reducing the firn to as few layers as give the same dela
 """
 
 import functools
-import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from sarfocus.focusing.block import Block
+from sarfocus.focusing.fast import records
 from sarfocus.focusing.fast.bounds import PASSBAND
 from sarfocus.focusing.fast.groups import pack_groups
 from sarfocus.focusing.fast.lanes import WIDTH
-from sarfocus.focusing.fast.plan import Plan, Slab
+from sarfocus.focusing.fast.plan import Plan
 from sarfocus.focusing.fast.rays import pack_columns, pack_planes
-from sarfocus.focusing.fast.records import (
-    BAND,
-    CONSTANTS,
-    GROUP,
-    KNOT,
-    KNOTS,
-    MEMBER,
-    MIXING,
-    NEAR_NODES,
-    NODES_BEFORE,
-    RUN,
-    SLAB,
-    TAP,
-    TAPS,
-    TRACED,
-    PackedBlock,
-    Record,
-)
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, runs
+from sarfocus.focusing.fast.records import NEAR_NODES, NODES_BEFORE, TAPS, PackedBlock, Record
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Integers, runs
 from sarfocus.preprocessing.resampling import Baseband
 
 _PLANES_PER_KNOT = 32  # tangent planes that are tabulated for each knot of the ground's spline
@@ -46,7 +29,7 @@ _TOLERANCES = (1e-5, 1e-8)
 def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | None) -> PackedBlock:
     """Return a block's tables. Slabs without nodes are summed only in the mask `only`, if given."""
     sample_rate, frequency = 2 * baseband.rate, baseband.frequency * block.demodulates
-    padding = max(int(plan.stride.max()), 1) * (NODES_BEFORE + 2)
+    padding = int(plan.slabs["stride"].max()) * (NODES_BEFORE + 2)
     columns = block.ground.at(block.columns.part(-padding, block.columns.count + padding).values)
     origin = columns.point[len(columns.point) // 2]
 
@@ -61,7 +44,7 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
 
     flat, first, second = block.beam.cosine_terms
     gain = 2 * first - 8 * second
-    constants = np.zeros(1, CONSTANTS)
+    constants = np.zeros(1, records.CONSTANTS)
     for name, value in {
         "small_angle": block.optics.path == "small-angle",
         "bistatic": block.half_baseline is not None,
@@ -87,70 +70,53 @@ def pack_block(block: Block, plan: Plan, baseband: Baseband, only: Booleans | No
     }.items():
         constants[name] = value
 
-    groups, members, mixing = list[Record](), list[Record](), list[Record]()
-    for chords, motion_bandwidth in zip(plan.groupings, plan.motion_bandwidths, strict=True):
-        first_member = sum(map(len, members))
-        records = pack_groups(block, chords, motion_bandwidth, origin, sample_rate, first_member)
-        for kept, more in zip((groups, members, mixing), records, strict=True):
-            kept.append(more)
-    depths = np.concatenate([block.depths, *(slab.knots for slab in plan.slabs)])
-    slabs, bands, whole_runs = _pack_slabs(block, plan, only)
-    table, taps, node_weights = _pack_strides(slabs, pack_columns(columns, origin), padding)
+    grouped: list[tuple[Record, Record, Record]] = []
+    for chords in plan.groupings:
+        first_member = sum(len(members) for _, members, _ in grouped)
+        motion = plan.bounds.motion_bandwidth(chords)
+        grouped.append(pack_groups(block, chords, motion, origin, sample_rate, first_member))
+    slabs = plan.slabs.copy()
     return PackedBlock(
         constants,
         slabs,
-        bands,
-        whole_runs,
+        _pack_bands(block, slabs, plan.knots),
+        _pack_runs(block, slabs, only),
         np.ascontiguousarray(block.reach),
-        *_pack_knots(block, depths, plan.length_error / 3),
-        table,
+        *_pack_knots(block, plan.knots, plan.bounds.length_error / 3),
         pack_planes(block.ground.at(entries), origin, block.optics.scale_at(entries)),
-        taps,
-        node_weights,
-        np.concatenate(groups, dtype=GROUP),
-        np.concatenate(members, dtype=MEMBER),
-        np.concatenate(mixing, dtype=MIXING),
+        *_pack_strides(slabs, pack_columns(columns, origin), padding),
+        *(np.concatenate(tables, dtype=tables[0].dtype) for tables in zip(*grouped, strict=True)),
     )
 
 
-def _pack_slabs(block: Block, plan: Plan, only: Booleans | None) -> tuple[Record, Record, Record]:
-    """Return the SLAB and BAND records, and the RUN records of the slabs that have no nodes."""
-    slabs, has_nodes = np.zeros(len(plan.slabs), SLAB), plan.stride > 0
-    counts = slabs["band_count"] = has_nodes * [slab.band_count for slab in plan.slabs]
-    knots = slabs["knot_count"] = [len(slab.knots) for slab in plan.slabs]
-    slabs["row_count"] = [slab.row_count for slab in plan.slabs]
-    slabs["first_band"] = np.cumsum(counts) - counts
-    slabs["first_knot"] = len(block.depths) + np.cumsum(knots) - knots
-    first_rows = [slab.rows.start for slab in plan.slabs]
-    slabs["rear"] = np.minimum.reduceat(block.reach[:, 0], first_rows)
-    slabs["front"] = np.maximum.reduceat(block.reach[:, 1], first_rows)
-    slabs["grouping"], slabs["stride"] = plan.grouping, np.maximum(plan.stride, 1)
-    slabs["sector_width"] = plan.sector_width
-
-    packed = [_pack_bands(slab, block.depths) for slab in itertools.compress(plan.slabs, has_nodes)]
-    bands = np.concatenate([np.zeros(0, BAND), *packed], dtype=BAND)
-    cells = np.repeat(block.columns.count // slabs["stride"] + 1, counts)
-    bands["first_cell"] = np.cumsum(cells) - cells
-
-    rows = np.flatnonzero(np.repeat(~has_nodes, slabs["row_count"]))
-    spans = [[(0, block.columns.count)] if only is None else runs(only[row]) for row in rows]
-    listed = [(row, *span, TRACED) for row, own in zip(rows, spans, strict=True) for span in own]
-    whole_runs = np.array(listed, RUN)
-    edges = np.searchsorted(whole_runs["row"], [*first_rows, len(block.depths)])
-    slabs["first_run"], slabs["stop_run"] = edges[:-1], edges[1:]
-    return slabs, bands, whole_runs
-
-
-def _pack_bands(slab: Slab, depths: Floats) -> Record:
-    """Return a slab's BAND records, with the weights that interpolate each row from the knots."""
-    rows = np.arange(slab.rows.start, slab.rows.start + slab.band_count * WIDTH).reshape(-1, WIDTH)
-    bands = np.zeros(len(rows), BAND)
-    bands["first_row"], bands["row_count"] = rows[:, 0], (rows < slab.rows.stop).sum(axis=1)
-    depth = depths[np.minimum(rows, slab.rows.stop - 1)]
-    blend = np.zeros((len(rows), KNOTS, WIDTH))
-    blend[:, : len(slab.knots)] = _lagrange(slab.knots, depth).swapaxes(1, 2)
-    bands["blend"] = blend.reshape(len(rows), -1)
+def _pack_bands(block: Block, slabs: Record, knots: Floats) -> Record:
+    """Return the BAND records, which blend the knots into rows, and point each slab to its own."""
+    counts = slabs["band_count"]
+    slabs["first_band"] = _starts(counts)
+    bands = np.zeros(counts.sum(), records.BAND)
+    bands["first_cell"] = _starts(np.repeat(block.columns.count // slabs["stride"] + 1, counts))
+    for slab in slabs[counts > 0]:
+        own = bands[slab["first_band"] :][: slab["band_count"]]
+        rows = slab["first_row"] + np.arange(len(own) * WIDTH).reshape(-1, WIDTH)
+        last = slab["first_row"] + slab["row_count"] - 1
+        own["first_row"], own["row_count"] = rows[:, 0], (rows <= last).sum(axis=1)
+        own_knots = knots[slab["first_knot"] :][: slab["knot_count"]]
+        blend = _lagrange(own_knots, block.depths[np.minimum(rows, last)])
+        own["blend"][:, : blend[0].size] = blend.swapaxes(1, 2).reshape(len(own), -1)
     return bands
+
+
+def _pack_runs(block: Block, slabs: Record, only: Booleans | None) -> Record:
+    """Return the RUN records of the slabs that have no nodes, and point each slab to its own."""
+    listed = [
+        (row, *span, records.TRACED)
+        for row in np.flatnonzero(np.repeat(slabs["band_count"] == 0, slabs["row_count"]))
+        for span in ([(0, block.columns.count)] if only is None else runs(only[row]))
+    ]
+    whole_runs = np.array(listed, records.RUN)
+    slabs["first_run"] = np.searchsorted(whole_runs["row"], slabs["first_row"])
+    slabs["stop_run"] = np.append(slabs["first_run"][1:], len(whole_runs))
+    return whole_runs
 
 
 def _pack_knots(block: Block, depths: Floats, length_error: float) -> tuple[Record, Floats]:
@@ -162,7 +128,7 @@ def _pack_knots(block: Block, depths: Floats, length_error: float) -> tuple[Reco
     indices, bases = block.optics.indices, block.optics.bases
     upper, medium = replace(block, depths=depths).media
     lowest, tops = np.minimum.accumulate(indices), np.append(0.0, bases)
-    knots = np.zeros(len(medium), KNOT)
+    knots = np.zeros(len(medium), records.KNOT)
     knots["depth"], knots["medium"] = depths, medium
     knots["first_base"] = np.append(bases, 0.0)[0]
     knots["between"] = tops[medium] - knots["first_base"]
@@ -223,34 +189,24 @@ def _pack_strides(slabs: Record, columns: Floats, padding: int) -> tuple[Floats,
 
     `columns` has `padding` spare entries at each end.
     """
-    strides, which = np.unique(slabs["stride"], return_inverse=True)
-    # The last vector of a run or of nodes may pass the end, so each table is padded.
-    tables = [
-        columns[:, padding:],
-        *(columns[:, padding - NODES_BEFORE * step :: step] for step in strides),
-    ]
-    tables = [np.pad(each, [(0, 0), (0, WIDTH)], "edge") for each in tables]
-    ends = np.cumsum([each.shape[1] for each in tables])
-    slabs["first_column"] = ends[which] + NODES_BEFORE
-
-    taps = [_taps(stride) for stride in strides.tolist()]
-    slabs["first_tap"] = (np.cumsum(strides // 2) - strides // 2)[which]
-
-    weights = [_node_weights(stride) for stride in strides.tolist()]
-    lengths = np.array([len(each) for each in weights])
-    slabs["node_weight"] = (np.cumsum(lengths) - lengths // 2)[which]
-    return (
-        np.concatenate(tables, axis=1, out=np.empty((len(columns), ends[-1]))),
-        np.concatenate(taps, dtype=TAP),
-        np.concatenate(weights),
-    )
+    longest = slabs["stride"].max()
+    taps = np.zeros((longest + 1, longest // 2), records.TAP)
+    node_weights = np.zeros((longest + 1, 2 * (NEAR_NODES * longest + WIDTH)))
+    spare = [(0, 0), (0, WIDTH)]  # since the last vector of a run or of nodes may pass the end
+    tables = [np.pad(columns[:, padding:], spare, "edge")]
+    for stride in np.unique(slabs["stride"]).tolist():
+        start = sum(table.shape[1] for table in tables)
+        slabs["first_column"][slabs["stride"] == stride] = start + NODES_BEFORE
+        tables.append(np.pad(columns[:, padding - NODES_BEFORE * stride :: stride], spare, "edge"))
+        taps[stride, : stride // 2] = _taps(stride)
+        weights = _lagrange(np.arange(NEAR_NODES, -NEAR_NODES, -1.0), np.arange(stride) / stride)
+        node_weights[stride, WIDTH : WIDTH + weights.size] = weights.T.ravel()
+    return np.ascontiguousarray(np.hstack(tables)), taps, node_weights
 
 
-@functools.cache
-def _node_weights(stride: int) -> Floats:
-    """Return a node's Lagrange weight in the rays of each column around it, padded with zeros."""
-    weights = _lagrange(np.arange(NEAR_NODES, -NEAR_NODES, -1.0), np.arange(stride) / stride)
-    return np.pad(weights.T.ravel(), WIDTH)
+def _starts(counts: Integers) -> Integers:
+    """Return where each part of a table starts, given how many entries the parts have."""
+    return np.asarray(np.cumsum(counts) - counts)
 
 
 @functools.cache
@@ -263,7 +219,7 @@ def _taps(stride: int) -> Record:
         np.sinc(PASSBAND * (nodes[:, None] - nodes)), np.sinc(PASSBAND * (nodes[:, None] - later))
     ).T
     weights[later == 0] /= 2  # a column at the very middle is both of its pair
-    taps = np.zeros(len(later), TAP)
+    taps = np.zeros(len(later), records.TAP)
     after, before = weights[:, half:], weights[:, half - 1 :: -1]
     taps["even"], taps["odd"] = (after + before) / 2, (after - before) / 2
     # Phase is a smooth ramp, so Lagrange's rule is applied to its steps from node to node.

@@ -13,8 +13,8 @@ from sarfocus.focusing.block import Block
 from sarfocus.focusing.fast.bounds import Bounds
 from sarfocus.focusing.fast.groups import Chords, fit_chords
 from sarfocus.focusing.fast.lanes import WIDTH
-from sarfocus.focusing.fast.records import KNOTS, MOST_BANDS, TAPS, VIRTUAL_PULSES
-from sarfocus.numerics import Booleans, Floats, Integers
+from sarfocus.focusing.fast.records import KNOTS, MOST_BANDS, SLAB, TAPS, VIRTUAL_PULSES, Record
+from sarfocus.numerics import Booleans, Floats
 
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(KNOTS) + 0.5) / KNOTS)) / 2  # knots' places in a slab
 _UNLIKE = 2.0  # ratio of ranges beyond which two rows are better planned apart
@@ -29,109 +29,80 @@ _COLUMN_COST = 0.55  # of interpolating a column
 _MIXING_COST = 1.3  # of mixing one pulse into the virtual pulses of a band's sector
 
 
-class Slab(NamedTuple):
-    """Neighbouring rows, whose rays are interpolated from those to a few depths, the knots."""
-
-    rows: slice
-    knots: Floats  # depths, m; the rows' own if there are no more than KNOTS
-
-    @property
-    def row_count(self) -> int:
-        return int(self.rows.stop - self.rows.start)
-
-    @property
-    def band_count(self) -> int:
-        return -(-self.row_count // WIDTH)
-
-
 class Plan(NamedTuple):
     """How much work each slab of a block shares among pulses, rows and columns."""
 
-    slabs: list[Slab]
+    bounds: Bounds
+    slabs: Record  # SLAB, without their places in the tables that `packing` makes
+    knots: Floats  # depths, m: those of the rows, and then those of the thicker slabs' knots
     groupings: list[Chords]  # the ways in which the pulses are grouped
-    motion_bandwidths: list[Floats]  # for each grouping; see `Bounds.motion_bandwidth`
-    length_error: float  # allowed from each source, m
-    # For each slab:
-    grouping: Integers  # which of the groupings it uses
-    stride: Integers  # columns from node to node; 0 for no nodes
-    sector_width: Floats  # cycles of phase over half a chord
 
     @property
     def is_exact(self) -> Booleans:
         """For each row, whether every pulse is summed by itself at every column."""
         single = np.array([not chords.half_length.any() for chords in self.groupings])
-        exact = single[self.grouping] & (self.stride == 0)
-        return np.repeat(exact, [slab.row_count for slab in self.slabs])
-
-
-class _Choice(NamedTuple):
-    """One size of group, with the best way to use it in each slab."""
-
-    chords: Chords
-    motion_bandwidth: Floats
-    stride: Integers
-    sector_width: Floats
-    cost: Floats
+        exact = single[self.slabs["grouping"]] & (self.slabs["band_count"] == 0)
+        return np.repeat(exact, self.slabs["row_count"])
 
 
 def make_plan(block: Block, exact: bool = False) -> Plan:
     """Return the cheapest accurate plan. An `exact` one sums each pulse at every column."""
-    bounds, (upper, lower) = Bounds.of(block), block.media
-    medium = upper + lower  # changes wherever either does
-    slabs = _divide_rows(block.depths, medium, bounds.slab_thickness, 1 / bounds.curvature)
+    bounds = Bounds(block)
+    rows, knots = _divide_rows(block, bounds)
     longest_stride, longest_group = 0, 0.0
     if not exact:
         longest_stride = min(_LONGEST_STRIDE, block.columns.count // 8)
-        longest_group = 2.2 * min(bounds.smooth_length, bounds.longest_half_chord) / block.spacing
-    choices: list[_Choice] = []
+        longest_group = 2.2 * bounds.longest_half_chord.max() / block.spacing
+    groupings: list[Chords] = []
+    slabs, least = rows.copy(), np.full(len(rows), np.inf)
     for size in (size for size in _GROUP_SIZES if size <= longest_group):
-        choices.append(_choose(bounds, slabs, size, longest_stride))
-        costs = np.array([choice.cost for choice in choices])
-        if np.isfinite(costs[-1]).all() and (costs[-1] > 1.1 * costs.min(axis=0)).all():
+        chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
+        choice, cost = _choose(bounds, rows, chords, longest_stride)
+        choice["grouping"] = len(groupings)
+        groupings.append(chords)
+        allowed = np.logical_and.reduceat(bounds.allows(chords), rows["first_row"]) | (size == 0)
+        better = allowed & (cost < least)
+        slabs[better], least[better] = choice[better], cost[better]
+        if allowed.all() and (cost > 1.1 * least).all():
             break  # shorter groups will cost yet more
-    best, each = costs.argmin(axis=0), np.arange(len(slabs))
-    used, grouping = np.unique(best, return_inverse=True)
-    return Plan(
-        slabs,
-        [choices[number].chords for number in used],
-        [choices[number].motion_bandwidth for number in used],
-        bounds.length_error,
-        grouping,
-        np.array([choice.stride for choice in choices])[best, each],
-        np.array([choice.sector_width for choice in choices])[best, each],
-    )
+    used, slabs["grouping"] = np.unique(slabs["grouping"], return_inverse=True)
+    return Plan(bounds, slabs, knots, [groupings[number] for number in used])
 
 
-def _divide_rows(depths: Floats, medium: Integers, thickest: Floats, radius: Floats) -> list[Slab]:
-    """Return slabs that cover the rows, each within one medium.
-
-    `thickest` is how far below each row a slab may reach, m, and `radius` its wavefront's, m.
-    """
+def _divide_rows(block: Block, bounds: Bounds) -> tuple[Record, Floats]:
+    """Return slabs that cover the rows, each within one medium, and `Plan.knots`."""
+    depths, radius = block.depths, 1 / bounds.curvature  # of the wavefront, m
+    medium = np.add(*block.media)  # changes wherever either does
     in_medium = np.searchsorted(medium, medium, "right")
-    smooth = np.minimum(np.searchsorted(depths, depths + thickest, "right"), in_medium)
+    smooth = np.minimum(np.searchsorted(depths, depths + bounds.slab_thickness, "right"), in_medium)
     alike = np.searchsorted(np.maximum.accumulate(radius), _UNLIKE * radius, "right")
-    slabs, first = [], 0
+    found, knots, first = [], list(depths), 0
     while first < len(depths):
-        count = min(int(smooth[first]) - first, MOST_BANDS * WIDTH)
+        count = min(smooth[first] - first, MOST_BANDS * WIDTH)
         if count > WIDTH and first + count < in_medium[first]:
             count -= count % WIDTH
         if count > KNOTS:
-            knots = depths[first] + (depths[first + count - 1] - depths[first]) * _CHEBYSHEV
-        else:
-            count = int(np.clip(alike[first] - first, 1, KNOTS))
-            knots = depths[first : first + count]
-        slabs.append(Slab(slice(first, first + count), knots))
+            found.append((first, count, len(knots), KNOTS))
+            knots.extend(depths[first] + (depths[first + count - 1] - depths[first]) * _CHEBYSHEV)
+        else:  # the rows are their own knots
+            count = np.clip(alike[first] - first, 1, KNOTS)
+            found.append((first, count, first, count))
         first += count
-    return slabs
+    slabs = np.zeros(len(found), SLAB)
+    slabs[["first_row", "row_count", "first_knot", "knot_count"]] = found
+    slabs["rear"] = np.minimum.reduceat(block.reach[:, 0], slabs["first_row"])
+    slabs["front"] = np.maximum.reduceat(block.reach[:, 1], slabs["first_row"])
+    slabs["band_count"] = -(-slabs["row_count"] // WIDTH)
+    return slabs, np.array(knots)
 
 
-def _choose(bounds: Bounds, slabs: list[Slab], size: int, longest_stride: int) -> _Choice:
-    """Return each slab's best use of groups `size` pulse spacings long, and its cost."""
-    block, first_rows = bounds.block, [slab.rows.start for slab in slabs]
-    chords = fit_chords(block, bounds.ground.forward, size * block.spacing)
-    allowed = np.logical_and.reduceat(bounds.allows(chords), first_rows) | (size == 0)
-    spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows) / block.columns.step
-    stride = np.minimum(np.maximum(spacing, spacing > 0), longest_stride).astype(int)
+def _choose(
+    bounds: Bounds, slabs: Record, chords: Chords, longest_stride: int
+) -> tuple[Record, Floats]:
+    """Return a copy of the slabs, each with its best use of these groups, and their costs."""
+    slabs, first_rows = slabs.copy(), slabs["first_row"]
+    spacing = np.minimum.reduceat(bounds.node_spacing(chords), first_rows)
+    slabs["stride"] = np.clip(spacing / bounds.block.columns.step, 1, max(longest_stride, 1))
 
     motion_bandwidth = bounds.motion_bandwidth(chords)
     usable = np.isfinite(motion_bandwidth)
@@ -139,23 +110,17 @@ def _choose(bounds: Bounds, slabs: list[Slab], size: int, longest_stride: int) -
     width = np.minimum.reduceat(bounds.sector_width(chords, usual), first_rows)
     # With too little margin, some nodes fit a sector and the rest do not.
     served = np.clip(width / _NARROWEST_SECTOR, 0, 1) * usable.mean()
-    width = np.maximum(width, _NARROWEST_SECTOR)
-    sweep = 2 * block.beam.half_width * block.optics.antenna_index * bounds.top_cycles
-    sectors = sweep * chords.half_length.max() / width + 1
+    slabs["sector_width"] = width = np.maximum(width, _NARROWEST_SECTOR)
+    sectors = 2 * bounds.half_beam * bounds.top_cycles * chords.half_length.max() / width + 1
 
-    with_nodes, in_runs = _costs(block, slabs, chords, np.maximum(stride, 1), served, sectors)
-    stride *= with_nodes < in_runs
-    cost = np.where(allowed, np.where(stride > 0, with_nodes, in_runs), np.inf)
-    return _Choice(chords, motion_bandwidth, stride, width, cost)
+    with_nodes, in_runs = _costs(bounds.block, slabs, chords, served, sectors)
+    has_nodes = (spacing > 0) & (longest_stride > 0) & (with_nodes < in_runs)
+    slabs["band_count"][~has_nodes], slabs["stride"][~has_nodes] = 0, 1
+    return slabs, np.where(has_nodes, with_nodes, in_runs)
 
 
 def _costs(
-    block: Block,
-    slabs: list[Slab],
-    chords: Chords,
-    stride: Integers,
-    served: Floats,
-    sectors: Floats,
+    block: Block, slabs: Record, chords: Chords, served: Floats, sectors: Floats
 ) -> tuple[Floats, Floats]:
     """Return each slab's cost with nodes, and with every column summed.
 
@@ -163,9 +128,8 @@ def _costs(
     beam spans.
     """
     step, groups = block.columns.step, len(chords.first)
-    last_rows, rows, bands, knots = np.transpose(
-        [(slab.rows.stop - 1, slab.row_count, slab.band_count, len(slab.knots)) for slab in slabs]
-    )
+    rows, stride = slabs["row_count"], slabs["stride"]
+    last_rows = slabs["first_row"] + rows - 1
     length, members = 2 * chords.half_length.max() / step, len(chords.group) / groups
     aperture = np.ptp(block.reach[last_rows], axis=1) / step
     columns = np.minimum(aperture + length, block.columns.count)
@@ -177,6 +141,7 @@ def _costs(
     nodes = columns / stride + block.beam.has_sharp_edge * TAPS
     sums = nodes * (_SUM_COST + members + served * (VIRTUAL_PULSES - members))
     sums += _COLUMN_COST * columns + (served > 0) * _MIXING_COST * sectors * members
-    cost = bands * sums + rays * knots * ((columns / stride + TAPS) / WIDTH + 0.5)
+    cost = slabs["band_count"] * sums
+    cost += rays * slabs["knot_count"] * ((columns / stride + TAPS) / WIDTH + 0.5)
     cost += 2 * block.beam.has_sharp_edge * in_runs(length + stride, _SUM_COST)
     return groups * cost, groups * in_runs(columns, rays)

@@ -38,6 +38,7 @@ VIRTUAL_PULSES = 12  # for each group and sector
 MOST_MEMBERS = 256  # that they can replace
 SECTORS = 32  # in hand at once
 SECTOR_SAMPLES = 520  # fine samples that a sector holds of its virtual pulses' records
+MIXED = SECTORS * VIRTUAL_PULSES, 2 * SECTOR_SAMPLES  # the shape of `Chunk.mixed`
 
 # Virtual pulses follow the phase to −55 dB rms while it departs from their sector's ramp by under
 # this many cycles over half a chord.
@@ -87,6 +88,7 @@ CONSTANTS = _record(  # of a block
 )
 
 SLAB = _record(
+    first_row="i8",
     row_count="i8",
     first_band="i8",
     band_count="i8",  # 0 if the slab has no nodes
@@ -99,8 +101,6 @@ SLAB = _record(
     grouping="i8",  # which set of groups the slab uses
     stride="i8",  # columns from node to node
     first_column="i8",  # where its node 0 is in PackedBlock.columns
-    first_tap="i8",  # where the stride's taps start in PackedBlock.taps
-    node_weight="i8",  # where PackedBlock.node_weights has that of a node at its own column
     sector_width="f4",  # cycles of phase over half a chord
 )
 
@@ -219,10 +219,10 @@ class PackedBlock(NamedTuple):
     reach: Floats  # as `Block.reach`
     knots: Record  # one for each row, and then the slabs' own
     layers: Floats  # layer × (thickness, relative index, its top's depth under the first's)
-    columns: Floats  # every one, and then the nodes of each stride; see `pack_columns`
     planes: Floats  # see `pack_planes`
-    taps: Record
-    node_weights: Floats
+    columns: Floats  # every one, and then the nodes of each stride; see `pack_columns`
+    taps: Record  # stride × pair of columns
+    node_weights: Floats  # stride × column, from WIDTH columns before the first that a node affects
     groups: Record
     members: Record
     mixing: Record  # one for each member

@@ -166,7 +166,7 @@ def _add_cells(
     count: int,
 ) -> bool:
     """Add the group to the cells that interpolate well, and return whether any was left out."""
-    stride, taps, any_rough = slab.stride, packed.taps[slab.first_tap :], False
+    stride, taps, any_rough = slab.stride, packed.taps[slab.stride], False
     for cell in range(first, first + count):
         node = cell - first + NODES_BEFORE
         slot = node * WIDTH

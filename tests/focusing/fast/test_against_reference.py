@@ -184,8 +184,8 @@ def test_no_pulse_in_the_beam_lies_beyond_the_reach(line, path, monkeypatch):
 @pytest.mark.parametrize("depth", ["100:700:100", "104:700:4"])
 def test_the_usual_line_uses_every_economy(depth):
     plan = make_plan(next(make_focuser(noise_pulses(), depth=depth).tasks()).blocks[0])
-    assert sum(len(slab.knots) for slab in plan.slabs) < 150 / 4
-    assert plan.stride.min() > 2
+    assert plan.slabs["knot_count"].sum() < 150 / 4
+    assert plan.slabs["stride"].min() > 2
     assert all(len(chords.group) > 10 * len(chords.first) for chords in plan.groupings)
 
 

@@ -23,10 +23,8 @@ def late(pulses, metres):
 def served(pulses, **settings):
     """Return the share of the deepest slab's groups with virtual pulses, and their size."""
     plan = make_plan(next(make_focuser(pulses, **settings).tasks()).blocks[0])
-    number = plan.grouping[-1]
-    return np.isfinite(plan.motion_bandwidths[number]).mean(), np.median(
-        plan.groupings[number].counts
-    )
+    chords = plan.groupings[plan.slabs["grouping"][-1]]
+    return np.isfinite(plan.bounds.motion_bandwidth(chords)).mean(), np.median(chords.counts)
 
 
 def test_mixing_weights_interpolate_a_phase_that_turns_within_the_margin():
