@@ -1,7 +1,7 @@
 """A line's records, with their radar and navigation, whatever file they came from.
 
 `Pulses` holds no echoes, but a source that reads them on demand. A step that changes the echoes
-wraps that source in another, so a line of any length fits in memory.
+wraps that source in `ChangedEchoes`, so a line of any length fits in memory.
 """
 
 from collections.abc import Callable, Iterator
@@ -219,9 +219,13 @@ class Pulses:
         """The name of this channel of an array, or "1" if there is no array."""
         return self.antennas.name if self.antennas else "1"
 
-    def changed(self, change: Callable[[Samples], Samples]) -> "Pulses":
-        """Return the pulses with a function, which must pickle, applied to each read of echoes."""
-        return replace(self, echoes=ChangedEchoes(self.echoes, change))
+    def changed(self, change: Callable[..., Samples], by_pulse: bool = False) -> "Pulses":
+        """Return the pulses with a function applied to their echoes, as in `ChangedEchoes`."""
+        return replace(self, echoes=ChangedEchoes(self.echoes, change, by_pulse))
+
+    def scaled(self, factors: Samples) -> "Pulses":
+        """Return the pulses with the echoes of each multiplied by its own factor."""
+        return self.changed(partial(_scaled, factors), by_pulse=True)
 
     def delayed(self, delay: Floats | float) -> "Pulses":
         """Return the pulses with time zero `delay` seconds later in each record."""
@@ -252,13 +256,21 @@ class Pulses:
 
 @dataclass(frozen=True)
 class ChangedEchoes:
-    """Echoes to which a function is applied as they are read."""
+    """Echoes to which a function is applied as they are read. It may work in place."""
 
     echoes: EchoSource
-    change: Callable[[Samples], Samples]
+    change: Callable[..., Samples]  # which must pickle
+    by_pulse: bool = False  # if so, the samples are followed by the slice of their pulses
 
     def read(self, start: int, stop: int) -> Samples:
-        return np.ascontiguousarray(self.change(self.echoes.read(start, stop)))
+        which = [slice(start, stop)] if self.by_pulse else []
+        return np.ascontiguousarray(self.change(self.echoes.read(start, stop), *which))
+
+
+def _scaled(factors: Samples, samples: Samples, pulses: slice) -> Samples:
+    with np.errstate(invalid="ignore"):
+        samples *= factors[pulses, None]
+    return samples
 
 
 def reverse_samples(pulses: Pulses) -> Pulses:
@@ -283,12 +295,9 @@ def holed_pulses(samples: Samples) -> Integers:
         return np.flatnonzero(~np.isfinite(np.einsum("ps->p", samples.view(np.float32))))
 
 
-def clear_blanks(samples: Samples, holed: Integers | None = None) -> Booleans:
-    """Fill missing samples and zero constant pulses, in place. Return a mask of those blank ones.
-
-    `holed` saves time, if the `holed_pulses` are known already.
-    """
-    for pulse in holed_pulses(samples) if holed is None else holed:
+def clear_blanks(samples: Samples) -> Booleans:
+    """Fill missing samples and zero constant pulses, in place. Return a mask of the latter."""
+    for pulse in holed_pulses(samples):
         known = np.isfinite(samples[pulse])
         is_offset = known.any() and not np.iscomplexobj(samples)  # RF need not swing about zero.
         samples[pulse, ~known] = np.median(samples[pulse, known]) if is_offset else 0

@@ -20,7 +20,6 @@ Booleans = NDArray[np.bool_]
 Samples = NDArray[Any]  # of echoes, real or complex
 
 _STRIP_VALUES = 500_000  # in a strip that is small in memory
-_CACHED_VALUES = 49_152  # in a strip that stays in the processor's cache
 
 # Rows give the four cubic B-splines that overlap one interval, as powers of the place in it.
 _SPLINE_BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
@@ -168,11 +167,6 @@ def strips(
     length = max(most_values // (max(width, 1) * multiple), 1) * multiple
     for start in range(span.start, span.stop, length):
         yield slice(start, min(start + length, span.stop))
-
-
-def cached_strips(count: int, width: int) -> Iterator[slice]:
-    """Split the rows of a count × width array into strips that stay in the processor's cache."""
-    return strips(slice(0, count), width, 8, _CACHED_VALUES)  # An FFT takes eight rows at once.
 
 
 @dataclass(frozen=True)

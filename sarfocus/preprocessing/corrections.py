@@ -7,15 +7,16 @@ filtering alone would leave the spectrum's ripple, which for a short chirp raise
 above the window's.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import Complexes, Floats, Integers, Samples, cosine_window
+from sarfocus.numerics import Complexes, Floats, Samples, cosine_window
 from sarfocus.preprocessing.resampling import Baseband
-from sarfocus.pulses import Chirp, EchoSource, Finding, Pulses, Radar, clear_blanks, error_series
+from sarfocus.pulses import Chirp, Finding, Pulses, Radar, clear_blanks, error_series
 from sarfocus.settings.reader import ChannelError
 from sarfocus.settings.values import WINDOWS, WindowName
 
@@ -33,10 +34,9 @@ def compress(pulses: Pulses, window: WindowName, is_given: bool = False) -> Puls
     """
     chirp = pulses.chirp
     assert chirp is not None
-    duration = _chirp_duration(pulses.radar, chirp)
-    compressor = _Compressor.design(pulses, chirp, duration, window)
+    compressor = _Compressor(pulses, chirp, window)
     if chirp.replica is None and chirp.duration:
-        opposite = _Compressor.design(pulses, Chirp(-chirp.duration), duration, window)
+        opposite = _Compressor(pulses, Chirp(-chirp.duration), window)
         samples = pulses.some_samples(6, 2)
         ours, other = compressor.usual_peak(samples), opposite.usual_peak(samples)
         if other > _OPPOSITE_RATIO * ours:
@@ -48,7 +48,7 @@ def compress(pulses: Pulses, window: WindowName, is_given: bool = False) -> Puls
             else:
                 pulses, compressor = pulses.found(finding), opposite
     what = "the replica" if chirp.replica is not None else "a linear chirp"
-    note = f"compressed with {what} of {duration * 1e6:.3g} µs, weighted by {window}"
+    note = f"compressed with {what} of {compressor.duration * 1e6:.3g} µs, weighted by {window}"
     return replace(pulses.changed(compressor).noted(note), radar=compressor.output, chirp=None)
 
 
@@ -57,64 +57,41 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
     if not errors:
         return pulses
     gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
-    radar, baseband = pulses.radar, None
-    if not radar.is_complex:  # A real record's phase cannot be turned apart from its delay.
-        baseband = Baseband.of(radar)
-        count = int(radar.duration * baseband.rate) + 1
-        radar = replace(
-            radar, sample_interval=1 / baseband.rate, sample_count=count, is_complex=True
-        )
-    echoes = CorrectedEchoes(pulses.echoes, 1 / gain, pulses.start_time, baseband)
-    return replace(pulses, echoes=echoes, radar=radar, start_time=pulses.start_time - delay)
+    if not pulses.radar.is_complex:  # A real record's phase cannot be turned apart from its delay.
+        baseband = Baseband(pulses.radar)
+        count, interval = int(pulses.radar.duration * baseband.rate) + 1, 1 / baseband.rate
+        radar = replace(pulses.radar, sample_interval=interval, sample_count=count, is_complex=True)
+        convert = partial(_as_complex, baseband, count, pulses.start_time)
+        pulses = replace(pulses.changed(convert, by_pulse=True), radar=radar)
+    return pulses.scaled(1 / gain).delayed(delay)
 
 
-@dataclass(frozen=True)
-class CorrectedEchoes:
-    """Echoes that are multiplied by one factor for each pulse."""
-
-    echoes: EchoSource
-    factor: Samples
-    start_time: Floats  # s
-    baseband: Baseband | None = None  # if given, it first makes real records complex
-
-    def read(self, start: int, stop: int) -> Samples:
-        samples = self.echoes.read(start, stop)
-        if baseband := self.baseband:
-            clear_blanks(samples)
-            first = self.start_time[start:stop]
-            count = int(baseband.radar.duration * baseband.rate) + 1
-            time = first[:, None] + np.arange(count) / baseband.rate
-            offset = baseband.frequency - baseband.radar.carrier_frequency
-            samples = np.ascontiguousarray(baseband.resample(samples, first, 1)[:, :count])
-            samples *= np.exp(2j * np.pi * offset * time)
-        with np.errstate(invalid="ignore"):
-            samples *= self.factor[start:stop, None]
-        return samples
+def _as_complex(
+    baseband: Baseband, count: int, start_time: Floats, samples: Samples, pulses: slice
+) -> Samples:
+    """Return real records as `count` complex samples each, referred to the carrier."""
+    clear_blanks(samples)
+    time = start_time[pulses, None] + np.arange(count) / baseband.rate
+    offset = baseband.frequency - baseband.radar.carrier_frequency
+    samples = baseband.resample(samples, start_time[pulses], 1)[:, :count]
+    samples *= np.exp(2j * np.pi * offset * time)
+    return samples
 
 
-@dataclass(frozen=True)
 class _Compressor:
     """A filter that compresses, demodulates and decimates raw records, in two transforms."""
 
-    length: int  # of the forward transform
-    bins: Integers  # those of the forward transform that make the inverse one
-    gain: Complexes  # at each of those bins
-    turn: Complexes  # refers each sample that is kept to the carrier
-    output: Radar  # how the compressed records are sampled
-
-    @classmethod
-    def design(
-        cls, pulses: Pulses, chirp: Chirp, duration: float, window: WindowName
-    ) -> "_Compressor":
+    def __init__(self, pulses: Pulses, chirp: Chirp, window: WindowName) -> None:
         radar, step = pulses.radar, pulses.radar.sample_interval
+        self.duration = duration = _chirp_duration(radar, chirp)
         every = max(int(radar.samples_per_cell / _OVERSAMPLING), 1)
         least = radar.sample_count + duration / step + _SPARE_CELLS * radar.samples_per_cell
         count = scipy.fft.next_fast_len(int(least / every) + 1, real=True)
-        length = count * every
-        period = length * step
+        self.length = count * every  # of the forward transform; `count` of its bins are kept
+        period = self.length * step
         carrier = 0.0 if radar.is_complex else radar.carrier_frequency
         bins = round(carrier * period) + np.rint(np.fft.fftfreq(count) * count).astype(int)
-        offset = bins / period - carrier
+        self.bins, offset = bins % self.length, bins / period - carrier
 
         across = 2 * offset / radar.bandwidth
         inside = np.abs(across) <= 1
@@ -123,13 +100,15 @@ class _Compressor:
         spectrum[inside] = _chirp_spectrum(radar, chirp, offset[inside])
         power = np.abs(spectrum) ** 2
         gain = weight * spectrum.conj() / np.maximum(power, _WEAKEST * power.max())
-        gain /= np.mean(gain * spectrum)
+        self.gain = (gain / np.mean(gain * spectrum)).astype(np.complex64)
 
         kept = int((radar.duration - duration) / (every * step)) + 1
         elapsed = every * step * np.arange(kept)
         turn = np.exp(2j * np.pi * (offset[0] * elapsed - carrier * pulses.start_time[0]))
-        output = replace(radar, sample_interval=every * step, sample_count=kept, is_complex=True)
-        return cls(length, bins % length, gain.astype("c8"), turn.astype("c8"), output)
+        self.turn = turn.astype(np.complex64)  # refers each sample that is kept to the carrier
+        self.output = replace(
+            radar, sample_interval=every * step, sample_count=kept, is_complex=True
+        )
 
     def __call__(self, samples: Samples) -> Samples:
         clear_blanks(samples)

@@ -148,18 +148,12 @@ def find_wild(series: Floats, clock: Floats) -> Booleans:
     # Stretches between jumps are trusted if they are long. A short one must lie on the way
     # between its trusted neighbours, or at an end be within reach of the nearest.
     pulse_edges = np.append(np.flatnonzero(is_new), len(known))[edges]
-    pulse_count = np.diff(pulse_edges)
-    trusted = np.flatnonzero(
-        (np.diff(edges) > _LONGEST_WILD_RUN) | (pulse_count >= pulse_count.max() / 3)
-    )
-    for stretch in np.setdiff1d(np.arange(len(pulse_count)), trusted):
-        pulses = known[pulse_edges[stretch] : pulse_edges[stretch + 1]]
-        place = np.searchsorted(trusted, stretch)
-        neighbours = []
-        if place > 0:
-            neighbours.append(known[pulse_edges[trusted[place - 1] + 1] - 1])
-        if place < len(trusted):
-            neighbours.append(known[pulse_edges[trusted[place]]])
+    counts = np.diff(pulse_edges)
+    trusted = (np.diff(edges) > _LONGEST_WILD_RUN) | (counts >= counts.max() / 3)
+    firsts, lasts = known[pulse_edges[:-1][trusted]], known[pulse_edges[1:][trusted] - 1]
+    for pulses in itertools.compress(np.split(known, pulse_edges[1:-1]), ~trusted):
+        place = np.searchsorted(firsts, pulses[0])
+        neighbours = [*lasts[:place][-1:], *firsts[place:][:1]]
         way = np.linalg.norm(series[neighbours] - series[pulses[0]], axis=1).sum()
         if len(neighbours) == 2:
             direct = np.linalg.norm(series[neighbours[1]] - series[neighbours[0]])

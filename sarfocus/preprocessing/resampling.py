@@ -6,13 +6,12 @@ continued (`RecordEnds`), so that there is no step. And the spectrum falls smoot
 the band, so that what is left dies out within a few dozen samples.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
-from sarfocus.numerics import Complexes, Floats, Samples, cached_strips, smooth_step
+from sarfocus.numerics import Complexes, Floats, Samples, smooth_step, strips
 from sarfocus.pulses import Radar
 
 _MIRRORED_CELLS = 24  # range cells, or complex samples, that are added at each end of a record
@@ -22,66 +21,41 @@ _LONG_SILENCE = 96  # range cells, or complex samples, between them if it is sha
 _ROLL_OFF = 0.1  # share of the bandwidth, outside each edge of a real record's band
 _NARROWEST_ROLL_OFF = 0.02  # share of a complex record's sample rate; a narrower one rings
 _WIDEST_ROLL_OFF = 0.07  # share of a complex record's sample rate
+_CACHED_VALUES = 49_152  # in a strip that stays in the processor's cache
 
 
-@dataclass(frozen=True)
 class Baseband:
     """How one radar's records become spectra, and spectra become finely sampled echoes.
 
     The echo at two-way time t is `resampled(t) · exp(+j2π·frequency·t)`, as an analytic signal.
+    For real records, `frequency` is that of the transform's bin nearest the carrier.
     """
 
-    radar: Radar
-    ends: "RecordEnds"
-    padded_count: int  # length of the forward transform
-    count: int  # frequencies kept
-    centre: int  # for real records, the bin that moves to zero frequency
-
-    @classmethod
-    def of(cls, radar: Radar) -> "Baseband":
-        cell = 1.0 if radar.is_complex else radar.samples_per_cell
-        ends = RecordEnds(radar)
-        has_margin = radar.is_complex and radar.samples_per_cell > 1.3
-        silence = _SHORT_SILENCE if has_margin else _LONG_SILENCE * cell
-        least = radar.sample_count + 2 * ends.count + int(silence)
+    def __init__(self, radar: Radar) -> None:
+        self.radar, self.ends = radar, RecordEnds(radar)
+        # A record is padded to `_length` samples, which last `_period` seconds.
+        least, cell = radar.sample_count + 2 * self.ends.count, radar.samples_per_cell
         if radar.is_complex:
-            count = 2 * scipy.fft.next_fast_len((least + 1) // 2, real=True)
-            return cls(radar, ends, count, count, 0)
-        padded = scipy.fft.next_fast_len(least, real=True)
-        period = padded * radar.sample_interval
-        half = int(radar.bandwidth * (0.5 + _ROLL_OFF) * period) + 2
-        count = 2 * scipy.fft.next_fast_len(half, real=True)
-        return cls(radar, ends, padded, count, round(radar.carrier_frequency * period))
-
-    @property
-    def period(self) -> float:
-        """The duration of the padded record, s."""
-        return self.padded_count * self.radar.sample_interval
-
-    @property
-    def rate(self) -> float:
-        """The sample rate of the resampled records before any oversampling, Hz."""
-        return self.count / self.period
+            least += _SHORT_SILENCE if cell > 1.3 else _LONG_SILENCE
+            self._length = 2 * scipy.fft.next_fast_len((least + 1) // 2, real=True)
+            self._period = self._length * radar.sample_interval
+            self.count, self.frequency = self._length, radar.carrier_frequency
+        else:
+            self._length = scipy.fft.next_fast_len(least + int(_LONG_SILENCE * cell), real=True)
+            self._period = self._length * radar.sample_interval
+            half = int(radar.bandwidth * (0.5 + _ROLL_OFF) * self._period) + 2
+            self.count = 2 * scipy.fft.next_fast_len(half, real=True)  # frequencies kept
+            self.frequency = round(radar.carrier_frequency * self._period) / self._period  # Hz
+        self.rate = self.count / self._period  # of resampled records before any oversampling, Hz
+        self.offsets = np.fft.fftfreq(self.count, 1 / self.rate)  # from `frequency`, Hz
+        self._roll_off = min(0.5 - 0.5 / cell, _WIDEST_ROLL_OFF)  # if the records are complex
+        self.rolls_off_gently = radar.is_complex and self._roll_off == _WIDEST_ROLL_OFF
+        self._band = self.response(self.offsets)
 
     @property
     def width(self) -> float:
         """The width of the band that passes at over half strength, Hz."""
-        return float(np.mean(self._band > self._band.max() / 2)) * self.rate
-
-    @property
-    def frequency(self) -> float:
-        """The carrier, or for real records the transform's nearest frequency, Hz."""
-        return self.radar.carrier_frequency if self.radar.is_complex else self.centre / self.period
-
-    @property
-    def offsets(self) -> Floats:
-        """Each bin's distance from `frequency`, Hz."""
-        return np.fft.fftfreq(self.count, 1 / self.rate)
-
-    @property
-    def rolls_off_gently(self) -> bool:
-        """Whether the records are complex, with room for the widest roll-off."""
-        return self.radar.is_complex and self._roll_off == _WIDEST_ROLL_OFF
+        return float(np.mean(self._band > self._band.max() / 2) * self.rate)
 
     def resample(
         self, samples: Samples, start_time: Floats, factor: int, gain: Samples | float = 1.0
@@ -95,28 +69,27 @@ class Baseband:
 
     def synthesise(self, spectra: Complexes, gain: Samples | float, fine: Complexes) -> Complexes:
         """Fill `fine`, whose length sets the rate, with the records of `spectra` times `gain`."""
-        gain = np.asarray(gain * self._band / self.padded_count, np.complex64)
+        gain = np.asarray(gain * self._band / self._length, np.complex64)
         gain, half = np.broadcast_to(gain, spectra.shape), self.count // 2
-        for some in cached_strips(len(spectra), fine.shape[1]):
+        # An FFT takes eight rows at once.
+        for some in strips(slice(0, len(spectra)), fine.shape[1], 8, _CACHED_VALUES):
             padded = fine[some]
             padded[:, half:-half] = 0
             np.multiply(spectra[some, :half], gain[some, :half], out=padded[:, :half])
             np.multiply(spectra[some, half:], gain[some, half:], out=padded[:, -half:])
-            done = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
-            if not np.may_share_memory(done, padded):
-                padded[:] = done
+            padded[:] = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
         return fine
 
     def spectra(self, samples: Samples, start_time: Floats) -> Complexes:
         """Return spectra as pulse × `offsets`, with phases referred to each record's start."""
         if self.radar.is_complex:
-            padded = self.ends.continued(samples, self.padded_count)
+            padded = self.ends.continued(samples, self._length)
             return np.asarray(scipy.fft.fft(padded, overwrite_x=True))
         # The median is the offset of the quiet samples; a strong direct wave would bias the mean.
         samples = samples - np.median(samples, axis=1, keepdims=True)
-        whole = scipy.fft.fft(self.ends.continued(samples, self.padded_count))
-        bins = self.centre + np.rint(self.offsets * self.period).astype(int)
-        spectra: Complexes = whole[:, bins % self.padded_count]
+        whole = scipy.fft.fft(self.ends.continued(samples, self._length))
+        bins = np.rint((self.frequency + self.offsets) * self._period).astype(int)
+        spectra: Complexes = whole[:, bins % self._length]
         spectra *= np.exp(-2j * np.pi * self.frequency * start_time)[:, None]
         return spectra
 
@@ -136,17 +109,7 @@ class Baseband:
         highest = min(radar.carrier_frequency + radar.bandwidth / 2 + taper, floor + nyquist)
         return 2 * smooth_step(np.minimum(frequency - lowest, highest - frequency) / taper)
 
-    @cached_property
-    def _band(self) -> Floats:
-        return self.response(self.offsets)
 
-    @property
-    def _roll_off(self) -> float:
-        """The width of a complex record's roll-off, as a share of the sample rate."""
-        return min(0.5 - 0.5 / self.radar.samples_per_cell, _WIDEST_ROLL_OFF)
-
-
-@dataclass(frozen=True)
 class RecordEnds:
     """Continues each end of a record by its fading mirror image, so that an FFT meets no step.
 
@@ -155,13 +118,12 @@ class RecordEnds:
     so it carries straight on instead. Arrays here run inwards from the mirror.
     """
 
-    radar: Radar
-
-    @property
-    def count(self) -> int:
-        """The number of samples that are added at each end."""
-        cell = 1.0 if self.radar.is_complex else self.radar.samples_per_cell
-        return min(int(_MIRRORED_CELLS * cell), self.radar.sample_count)
+    def __init__(self, radar: Radar) -> None:
+        cell = 1.0 if radar.is_complex else radar.samples_per_cell
+        self.radar = radar
+        self.count = min(int(_MIRRORED_CELLS * cell), radar.sample_count)  # added at each end
+        self._place = (np.arange(self.count, dtype=np.float32) + 0.5) / self.count
+        self._fade = smooth_step(1 - self._place)
 
     def continued(self, samples: Samples, length: int) -> Samples:
         """Return records padded to `length`. What comes before each wraps round to its end."""
@@ -190,14 +152,6 @@ class RecordEnds:
         powers, inverse = self._parabola
         coefficients = np.einsum("ps,ts->pt", end, inverse[terms])
         return np.asarray(np.einsum("pt,ts->ps", coefficients, powers[terms]))
-
-    @cached_property
-    def _place(self) -> Floats:
-        return (np.arange(self.count, dtype=np.float32) + 0.5) / self.count
-
-    @cached_property
-    def _fade(self) -> Floats:
-        return smooth_step(1 - self._place)
 
     @cached_property
     def _parabola(self) -> tuple[Floats, Floats]:

@@ -44,7 +44,7 @@ def test_drift_leaves_no_echo_at_the_end_of_a_real_record():
     time = np.arange(6000) * 5e-9
     drift = 3000 * np.exp(-time / 20e-6) * np.cos(2 * np.pi * 30e3 * time + np.arange(16)[:, None])
     samples = drift + np.random.default_rng(0).normal(size=drift.shape)
-    baseband = Baseband.of(Radar(3e6, 4e6, 5e-9, len(time), False))
+    baseband = Baseband(Radar(3e6, 4e6, 5e-9, len(time), False))
     fine = baseband.resample(samples.astype("f4"), np.zeros(16), 1)
     power = (np.abs(fine[:, : int(time[-1] * baseband.rate) + 1]) ** 2).mean(axis=0)
     assert power[-40:].max() < 2.5 * np.median(power)
@@ -53,5 +53,5 @@ def test_drift_leaves_no_echo_at_the_end_of_a_real_record():
 def test_complex_samples_near_an_end_keep_their_values():
     pulses = cut_echo(13e6, False, False)
     samples = pulses.echoes.samples
-    fine = Baseband.of(pulses.radar).resample(samples, pulses.start_time, 2)
+    fine = Baseband(pulses.radar).resample(samples, pulses.start_time, 2)
     np.testing.assert_allclose(fine[:, : 2 * samples.shape[1] : 2], samples, atol=1e-5)

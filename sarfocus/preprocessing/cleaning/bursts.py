@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, running_maximum, runs
-from sarfocus.pulses import EchoSource, Pulses, Radar, clear_blanks
+from sarfocus.pulses import Pulses, Radar, clear_blanks
 
 # Finding bursts
 _BIN_CELLS = 16  # range cells in a bin, over which power is averaged
@@ -56,24 +56,17 @@ class Weights:
     sample_count: int
 
     def read(self, start: int, stop: int) -> Samples:
-        return self.apply(np.ones((stop - start, self.sample_count), np.float32), start)
+        ones = np.ones((stop - start, self.sample_count), np.float32)
+        return self.apply(ones, slice(start, stop))
 
-    def apply(self, samples: Samples, start: int) -> Samples:
-        """Weight consecutive pulses that begin with number `start`, in place."""
-        for pulses, weight in self.groups:
-            if pulses.stop > start and pulses.start < start + len(samples):
+    def apply(self, samples: Samples, pulses: slice) -> Samples:
+        """Weight the samples of some pulses, in place."""
+        for group, weight in self.groups:
+            if group.stop > pulses.start and group.start < pulses.stop:
+                own = samples[max(group.start - pulses.start, 0) : group.stop - pulses.start]
                 with np.errstate(invalid="ignore"):
-                    samples[max(pulses.start - start, 0) : pulses.stop - start] *= weight
+                    own *= weight
         return samples
-
-
-@dataclass(frozen=True)
-class WeightedEchoes:
-    echoes: EchoSource
-    weights: Weights
-
-    def read(self, start: int, stop: int) -> Samples:
-        return self.weights.apply(self.echoes.read(start, stop), start)
 
 
 def bin_length(radar: Radar) -> int:
@@ -105,7 +98,9 @@ def find_bursts(
     reach = _SPIKE_REACH
     if len(power) <= 2 * reach:
         return bursts[own], lasting[own], edges[own]
-    for start, stop in runs(_lifted(power)):
+    rank = int(_USUAL_RANK * len(power))
+    usual = np.partition(power.T.copy(), rank)[:, rank]
+    for start, stop in runs(_in_most(power > _WHOLE_RATIO * usual)):
         inside = power[start:stop]
         before, after = power[max(start - reach, 0) : start], power[stop : stop + reach]
         rises = any(_is_step(inside[:count], before) for count in (reach, _LONGEST))
@@ -118,7 +113,7 @@ def find_bursts(
             edges[[start, stop - 1]] = rises, falls
     near = slice(max(own.start - 2 * reach, 0), own.stop + 2 * reach)
     if len(power[near]) > 2 * reach:
-        bursts[near] |= _spikes(power[near])
+        bursts[near.start + _spikes(power[near])] = True
     return bursts[own], lasting[own], edges[own]
 
 
@@ -198,12 +193,6 @@ def find_gain_steps(power: Floats, own: slice, clipped: Booleans) -> Floats:
     return steps[own]
 
 
-def _lifted(power: Floats) -> Booleans:
-    """Return a mask of the pulses in which most of the record is louder than it usually is."""
-    rank = int(_USUAL_RANK * len(power))
-    return _in_most(power > _WHOLE_RATIO * np.partition(power.T.copy(), rank)[:, rank])
-
-
 def _in_most(bins: Booleans) -> Booleans:
     """Return whether most bins are marked, and more than one echo could fill."""
     count = bins.sum(axis=-1)
@@ -223,19 +212,16 @@ def _is_step(inside: Floats, side: Floats) -> bool:
     return bool(_in_most(stepped) and np.median(own[stepped]) > _EVEN * own[stepped].max())
 
 
-def _spikes(power: Floats) -> Booleans:
-    """Return a mask of the pulses in which one bin is far louder than in the pulses around."""
-    bursts = np.zeros(len(power), bool)
+def _spikes(power: Floats) -> Integers:
+    """Return the numbers of the pulses in which a bin is far louder than in the pulses around."""
     # An echo that moves in delay is in a neighbouring bin in the pulses around.
     nearby = running_maximum(np.pad(power, [(_SPIKE_REACH, _SPIKE_REACH), (0, 0)], "reflect"), 1)
     windows = sliding_window_view(nearby, 2 * _SPIKE_REACH + 1, axis=0)
+    # The median is slow, and is never under the least of over half the window.
     quietest = reduce(np.minimum, [windows[..., place] for place in range(_SPIKE_REACH + 2)])
     pulse, place = np.nonzero(power > _SPIKE_RATIO * quietest)
-    if not len(pulse):
-        return bursts
     around = np.median(windows[pulse, place], axis=1)
-    bursts[pulse[power[pulse, place] > _SPIKE_RATIO * around]] = True
-    return bursts
+    return np.asarray(pulse[power[pulse, place] > _SPIKE_RATIO * around])
 
 
 def _mean_power(pulses: Pulses, numbers: Integers) -> Floats:

@@ -4,19 +4,19 @@ What was removed, and what was seen but kept, is recorded in words in `Pulses.cl
 be mended is warned of, and listed in `Pulses.faults`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.preprocessing.cleaning.bursts import WeightedEchoes, weigh_bursts
+from sarfocus.preprocessing.cleaning.bursts import weigh_bursts
 from sarfocus.preprocessing.cleaning.coherent_noise import CoherentNoise, Verdict, estimate_noise
-from sarfocus.preprocessing.cleaning.scanning import BLOCK, Box, Scan, TonelessEchoes
+from sarfocus.preprocessing.cleaning.scanning import BLOCK, Box, FittedTones, Scan
 from sarfocus.preprocessing.cleaning.stretches import Alignment, Motion, Stretches
 from sarfocus.preprocessing.cleaning.tones import find_tones
-from sarfocus.preprocessing.corrections import CorrectedEchoes
 from sarfocus.product import BURST, MISSING, Fault
 from sarfocus.pulses import ChangedEchoes, EchoSource, Pulses, Radar, clear_blanks, crop_samples
 from sarfocus.settings import Settings
@@ -40,18 +40,17 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
         places = [f"{steps[n]:+.1f} dB at {distance[n]:,.0f} m" for n in np.flatnonzero(steps)]
         notes.append(f"undid a step in the radar's gain of {_listed(places)}")
         # Every pulse is brought to the gain of the first, and the rest is judged again at that.
-        factor = (10 ** (-np.cumsum(steps) / 20)).astype(np.float32)
-        pulses = replace(pulses, echoes=CorrectedEchoes(pulses.echoes, factor, pulses.start_time))
+        pulses = pulses.scaled((10 ** (-np.cumsum(steps) / 20)).astype(np.float32))
         scan, noise, noise_notes = _scan(pulses, motion, settings, workers)
 
     sound = ~(scan.blank | scan.burst)
     weighted = scan.lasting & sound.any()
-    echoes, left_out = pulses.echoes, ~(sound | weighted)
-    if noise is not None or scan.tones or scan.burst.any():
-        toneless = TonelessEchoes(echoes, scan.tones)
-        echoes = _CleanedEchoes(toneless, left_out, noise, distance, scan.alignment)
+    left_out = ~(sound | weighted)
     notes += _describe_tones(scan, distance) + _describe_bursts(scan, weighted, distance)
-    cleaned = replace(pulses, echoes=echoes, cleaning=(*notes, *noise_notes), left_out=left_out)
+    cleaned = replace(pulses, cleaning=(*notes, *noise_notes), left_out=left_out)
+    if noise is not None or scan.tones or scan.burst.any():
+        change = partial(_without_noise, noise, scan.alignment, distance, left_out)
+        cleaned = cleaned.changed(scan.tones, by_pulse=True).changed(change, by_pulse=True)
     cleaned = _without_padding(cleaned, scan.missing * ~left_out, scan.ever_recorded)
     # Padding that has been cut off is no fault.
     boxes = [box for box in recorded.boxes if box.cause != MISSING or cleaned.holed is not None]
@@ -74,18 +73,18 @@ def previewed(pulses: Pulses, settings: Settings, workers: Workers) -> Pulses:
     scan = Scan(pulses, settings.model_copy(update={"bursts": "keep", "coherent_noise": "keep"}))
     for _ in scan.groups(workers):
         pass
-    return replace(pulses, echoes=TonelessEchoes(pulses.echoes, scan.tones))
+    return pulses.changed(scan.tones, by_pulse=True)
 
 
 def as_recorded(pulses: Pulses) -> Pulses:
     """Undo `previewed`, so that cleaning sees all that it must report."""
 
     def with_tones(echoes: EchoSource) -> EchoSource:
-        if isinstance(echoes, TonelessEchoes):
+        if not isinstance(echoes, ChangedEchoes):
+            return echoes
+        if isinstance(echoes.change, FittedTones):
             return echoes.echoes
-        if isinstance(echoes, ChangedEchoes | CorrectedEchoes):  # Calibration's corrections stay.
-            return replace(echoes, echoes=with_tones(echoes.echoes))
-        return echoes
+        return replace(echoes, echoes=with_tones(echoes.echoes))  # Calibration's corrections stay.
 
     return replace(pulses, echoes=with_tones(pulses.echoes))
 
@@ -93,28 +92,23 @@ def as_recorded(pulses: Pulses) -> Pulses:
 def describe_cleaning(notes: list[str], settings: Settings) -> str:
     """Return the notes as a sentence, and name the steps that were off and so found nothing."""
     off = [step.replace("_", "-") for step in _STEPS if getattr(settings, step) == "keep"]
-    text = f"{'; '.join(notes) or 'nothing'}."
-    if off:
-        text += f" Turned off: {', '.join(f'--{step} keep' for step in off)}."
-    return text
+    text, flags = "; ".join(notes) or "nothing", ", ".join(f"--{step} keep" for step in off)
+    return f"{text}. Turned off: {flags}." if off else f"{text}."
 
 
-@dataclass(frozen=True)
-class _CleanedEchoes:
-    """Echoes without their coherent noise, and with the pulses that are left out set to zero."""
-
-    echoes: EchoSource
-    left_out: Booleans
-    noise: CoherentNoise | None
-    distance: Floats  # of each pulse, m
-    alignment: Alignment
-
-    def read(self, start: int, stop: int) -> Samples:
-        samples, pulses = self.echoes.read(start, stop), slice(start, stop)
-        if self.noise is not None:
-            samples -= self.alignment.from_common(self.noise.at(self.distance[pulses]), pulses)
-        samples[self.left_out[pulses]] = 0
-        return samples
+def _without_noise(
+    noise: CoherentNoise | None,
+    alignment: Alignment,
+    distance: Floats,
+    left_out: Booleans,
+    samples: Samples,
+    pulses: slice,
+) -> Samples:
+    """Subtract any coherent noise from some pulses, and zero those that are left out."""
+    if noise is not None:
+        samples -= alignment.from_common(noise.at(distance[pulses]), pulses)
+    samples[left_out[pulses]] = 0
+    return samples
 
 
 def _scan(
@@ -139,8 +133,7 @@ def _with_weights(pulses: Pulses, burst: Booleans, sound: Booleans, distance: Fl
     weights, spoilt = weigh_bursts(pulses, burst, sound)
     boxes = [Box(BURST, *where) for where in spoilt]
     return replace(
-        pulses,
-        echoes=WeightedEchoes(pulses.echoes, weights),
+        pulses.changed(weights.apply, by_pulse=True),
         weights=weights,
         holed=burst if pulses.holed is None else burst | pulses.holed,
         faults=(*pulses.faults, *_as_faults(boxes, pulses, distance)),
@@ -216,7 +209,7 @@ def _describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[s
     if weighted.any():
         notes.append(
             f"weighted {count_of(weighted.sum(), 'pulse')} with a burst of interference by their "
-            f"noise, at {_listed(_spans(weighted, distance))}"
+            f"noise, at {_spans(weighted, distance)}"
         )
     if scan.noise_edge.any():
         places = [f"{distance[pulse]:,.0f} m" for pulse in np.flatnonzero(scan.noise_edge)]
@@ -224,7 +217,7 @@ def _describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[s
             f"kept an abrupt change of level at {_listed(places)}, which lasts too long for a burst"
         )
     if scan.patchy.any():
-        spans = _listed(_spans(scan.patchy, distance))
+        spans = _spans(scan.patchy, distance)
         notes.append(f"kept a loud patch at {spans}, since it may be an echo as well as a burst")
     return notes
 
@@ -267,15 +260,12 @@ def _percent(share: float) -> str:
 def _extent(present: Booleans, distance: Floats) -> str:
     """Say over how much of the line, and where, something is `present`."""
     words = f"over {_percent(present.mean())} of the line"
-    if present.all():
-        return words
-    return f"{words} ({_listed(_spans(present, distance))})"
+    return words if present.all() else f"{words} ({_spans(present, distance)})"
 
 
-def _spans(present: Booleans, distance: Floats) -> list[str]:
-    return [
-        f"{distance[start]:,.0f} to {distance[stop - 1]:,.0f} m" for start, stop in runs(present)
-    ]
+def _spans(present: Booleans, distance: Floats) -> str:
+    ends = [(distance[start], distance[stop - 1]) for start, stop in runs(present)]
+    return _listed([f"{first:,.0f} to {last:,.0f} m" for first, last in ends])
 
 
 def _delays(samples: Booleans, start: float, radar: Radar) -> str:

@@ -120,7 +120,7 @@ def find_consensus(means: Means, has_heave: Booleans) -> Consensus | None:
     for _ in range(_PASSES):
         # A mean that is farther off than its own variance allows holds an echo that stands still.
         error = np.maximum(variance, _power(values - value) / 2)
-        weight = 1 / (error + _variance_floor(error))
+        weight = _weights(error)
         value = _weighted_mean(values, weight)
 
     weight /= weight.sum(axis=0)
@@ -131,7 +131,7 @@ def find_consensus(means: Means, has_heave: Booleans) -> Consensus | None:
     ratio = _power(value) / doubt * (share < 1 / _TOO_FEW)
     believed = value * smooth_step(ratio - 1)
     nothing = Consensus(0 * value, np.zeros(len(value), bool))
-    if not (ratio > _SURE_RATIO).any():
+    if not (ratio > _SURE_RATIO).any():  # This spares most sound lines the next test.
         return nothing
     absent = _is_absent(means.value, every_variance, value)
     if not (ratio[~absent] > _SURE_RATIO).any():
@@ -150,7 +150,7 @@ def find_consensus(means: Means, has_heave: Booleans) -> Consensus | None:
 def local_mean(means: Means, nearness: Floats) -> Means:
     """Return the mean of stretches, weighted by `nearness`, and one stretch's variance about it."""
     variance = np.minimum(means.variance + _TINY, 1 / _TINY)
-    weight = nearness[:, None] / (variance + _variance_floor(variance))
+    weight = nearness[:, None] * _weights(variance)
     value = _weighted_mean(means.value, weight)
     error = np.maximum(variance, _power(means.value - value))
     return Means(value, _weighted_mean(error, weight))
@@ -194,7 +194,9 @@ def _verdict(window: Means, place: float, consensus: Consensus | None, always: b
         drifted = _with_drift(consensus.value, local)
         if not _is_fragment(drifted, local):
             template, hidden = drifted, consensus.hidden
-        standing = _steady_remainder(local, template) | _turning_remainder(near, template)
+        # Noise whose phase turns too fast to follow cancels locally, but fills most stretches.
+        turning = _remains(near, template, _CHANGED_RATIO).mean(axis=0) > 0.5
+        standing = _remains(local, template, _CLEAR_RATIO) | (turning & (turning.mean() > 0.5))
     single = template.astype(np.complex64 if np.iscomplexobj(template) else np.float32)
     return Verdict(single, np.array(always or consensus is not None), hidden, standing)
 
@@ -214,37 +216,27 @@ def _with_drift(consensus: Samples, local: Means) -> Samples:
     return np.asarray(consensus + is_drift * change * expected / (expected + variance))
 
 
+def _remains(means: Means, template: Samples, ratio: float) -> Booleans:
+    """Return a mask of the means that differ from the template by `ratio` times their variance."""
+    least = np.maximum(ratio * means.variance, _power(template) / 10)
+    return np.asarray(_power(means.value - template) > least)
+
+
 def _is_fragment(template: Samples, local: Means) -> bool:
     """Return whether a template is the lesser part of something steady in much of the record.
 
     Where noise starts part of the way along, a few of its samples reach a consensus by chance.
     """
-    standing = _steady_remainder(local, template)
+    standing = _remains(local, template, _CLEAR_RATIO)
     left = _power(local.value - template)[standing].sum()
     is_wider = standing.mean() > max(_WIDESPREAD, np.mean(template != 0))
     return bool(template.any() and is_wider and left > _power(template).sum())
 
 
-def _steady_remainder(local: Means, template: Samples) -> Booleans:
-    """Return a mask of the samples whose local mean plainly differs from the template."""
-    left = _power(local.value - template)
-    return np.asarray(left > np.maximum(_CLEAR_RATIO * local.variance, _power(template) / 10))
-
-
-def _turning_remainder(near: Means, template: Samples) -> Booleans:
-    """Return a mask of the samples that keep noise whose phase turns too fast to follow.
-
-    Such noise cancels over several stretches, but is in most samples of each.
-    """
-    least = np.maximum(_CHANGED_RATIO * near.variance, _power(template) / 10)
-    steady = np.mean(_power(near.value - template) > least, axis=0) > 0.5
-    return np.asarray(steady & (steady.mean() > 0.5))
-
-
 def _is_absent(values: Samples, variance: Floats, consensus: Samples) -> Booleans:
     """Return a mask of the values that some run of stretches lacks, with no echo to hide them."""
     absent, size = np.zeros(len(consensus), bool), np.abs(consensus)
-    weight = 1 / (variance + _variance_floor(variance))
+    weight = _weights(variance)
     terms = weight, weight * values, weight**2 * variance
     sums = [np.cumsum(np.pad(term, [(1, 0), (0, 0)]), axis=0) for term in terms]
     for length in _RUN_LENGTHS:
@@ -262,10 +254,10 @@ def _weighted_mean(values: Samples, weight: Floats) -> Samples:
     return np.asarray(np.sum(values * weight, axis=0) / weight.sum(axis=0))
 
 
-def _variance_floor(variance: Floats) -> Floats:
-    """Return a quiet stretch's variance. Added to each, it keeps a lucky one from deciding all."""
+def _weights(variance: Floats) -> Floats:
+    """Return the inverse of each variance plus a quiet stretch's, so no lucky one decides all."""
     rank = min(len(variance) // 2, 4)
-    return np.asarray(np.partition(variance, rank, axis=0)[rank])
+    return np.asarray(1 / (variance + np.partition(variance, rank, axis=0)[rank]))
 
 
 def _power(values: Samples) -> Floats:

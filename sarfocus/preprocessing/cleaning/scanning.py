@@ -5,7 +5,6 @@ Every decision is made on whole blocks, so none depends on how many pulses are r
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,15 +20,9 @@ from sarfocus.preprocessing.cleaning.bursts import (
     find_patches,
 )
 from sarfocus.preprocessing.cleaning.stretches import GROUP, Alignment, Groups, sum_groups
-from sarfocus.preprocessing.cleaning.tones import (
-    Interference,
-    Search,
-    find_tones,
-    fit_waves,
-    waves_of,
-)
+from sarfocus.preprocessing.cleaning.tones import Search, Tone, find_tones, fit_waves, waves_of
 from sarfocus.product import CLIPPING, MISSING
-from sarfocus.pulses import EchoSource, Pulses, clear_blanks, holed_pulses
+from sarfocus.pulses import Pulses, clear_blanks, holed_pulses
 from sarfocus.settings import Settings
 
 BLOCK = 512  # pulses; more than the longest burst, so a block and its neighbours show one whole
@@ -57,21 +50,26 @@ class _Block(NamedTuple):
     groups: Groups
 
 
-@dataclass(frozen=True)
-class TonelessEchoes:
-    """Echoes from which the fitted tones are subtracted as they are read."""
+class Interference(NamedTuple):
+    """The tones that were fitted in a block of pulses."""
 
-    echoes: EchoSource
-    tones: dict[int, Interference]  # by the block's number
+    tones: tuple[Tone, ...]
+    amplitudes: Samples  # pulse × wave
+    recorded: slice  # the samples between any padding
 
-    def read(self, start: int, stop: int) -> Samples:
-        samples = self.echoes.read(start, stop)
-        for number in range(start // BLOCK, (stop - 1) // BLOCK + 1):
-            if number in self.tones:
+
+class FittedTones(dict[int, Interference]):
+    """The tones of a line, by the block's number. Called, it subtracts them from some pulses."""
+
+    def __call__(self, samples: Samples, pulses: slice) -> Samples:
+        for number in range(pulses.start // BLOCK, (pulses.stop - 1) // BLOCK + 1):
+            if number in self:
+                tones, amplitudes, recorded = self[number]
+                waves = waves_of(tones, samples.shape[1], np.iscomplexobj(samples))[:, recorded]
                 first = number * BLOCK
-                low, high = max(start, first), min(stop, first + BLOCK)
-                own = samples[low - start : high - start]
-                self.tones[number].subtract(own, slice(low - first, high - first))
+                low, high = max(pulses.start, first), min(pulses.stop, first + BLOCK)
+                own = samples[low - pulses.start : high - pulses.start, recorded]
+                own -= amplitudes[low - first : high - first] @ waves
         return samples
 
 
@@ -92,8 +90,8 @@ class Scan:
         self.clipped_samples = np.zeros(samples, bool)  # in any pulse
         self.ever_recorded = np.zeros(samples, bool)
         self.boxes: list[Box] = []  # in no fixed order
-        self.tones: dict[int, Interference] = {}  # by the block's number
-        self.left_tones: dict[int, tuple[float, ...]] = {}  # likewise, in cycles per sample
+        self.tones = FittedTones()
+        self.left_tones: dict[int, tuple[float, ...]] = {}  # by block, in cycles per sample
         self._bin_length = bin_length(pulses.radar)
 
     def groups(self, workers: Workers) -> Iterator[Groups]:
@@ -108,12 +106,15 @@ class Scan:
                 self._find_changes_of_level(block, list(held))
             yield block.groups
 
+    def _read(self, start: int, stop: int) -> Iterator[tuple[slice, Samples]]:
+        for chunk in self.pulses.radar.chunks(start, stop):
+            yield chunk, self.pulses.echoes.read(chunk.start, chunk.stop)
+
     def _read_block(self, start: int) -> _Block:
         """Read the block that begins at pulse `start`, and note its damage and its tones."""
         radar, block = self.pulses.radar, slice(start, min(start + BLOCK, len(self.pulses)))
         parts, examples = [], Examples(block.stop - start)
-        for chunk in radar.chunks(block.start, block.stop):
-            samples = self.pulses.echoes.read(chunk.start, chunk.stop)
+        for chunk, samples in self._read(block.start, block.stop):
             power = self._note_damage(samples, chunk)
             if self.settings.interference == "auto":
                 examples.add(samples, power, chunk.start - start)
@@ -132,17 +133,17 @@ class Scan:
         holed = holed_pulses(samples)
         known = np.isfinite(samples[holed])
         self.missing[chunk][holed] = np.count_nonzero(~known, axis=1)
-        self.blank[chunk] = clear_blanks(samples, holed)
-        is_whole = ~self.blank[chunk] & (self.missing[chunk] == 0)
+        self.blank[chunk] = blank = clear_blanks(samples)
+        is_whole = ~blank & (self.missing[chunk] == 0)
         self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
         power = bin_power(samples, self._bin_length)
         if (clipped := _find_clipped(samples, power, self._bin_length)) is not None:
             self.clipped[chunk] = clipped.any(axis=1)
             self.clipped_samples[clipped.any(axis=0)] = True
             self._note_boxes(CLIPPING, clipped, chunk)
-        if not self.blank[chunk][holed].all():
+        if not blank[holed].all():
             missing = np.zeros(samples.shape, bool)
-            missing[holed] = ~known & ~self.blank[chunk][holed, None]
+            missing[holed] = ~known & ~blank[holed, None]
             self._note_boxes(MISSING, missing, chunk)
         return power
 
@@ -169,18 +170,16 @@ class Scan:
         waves = waves_of(search.tones, radar.sample_count, radar.is_complex)
         used = np.flatnonzero(search.weight)
         amplitudes = np.zeros((block.stop - block.start, len(waves)), waves.dtype)
-        tones = Interference(search.tones, amplitudes, slice(used[0], used[-1] + 1))
-        for chunk in radar.chunks(block.start, block.stop):
-            samples = self.pulses.echoes.read(chunk.start, chunk.stop)
+        fitted = Interference(search.tones, amplitudes, slice(used[0], used[-1] + 1))
+        self.tones[block.start // BLOCK] = fitted  # Its amplitudes are filled in below.
+        for chunk, samples in self._read(block.start, block.stop):
             own = slice(chunk.start - block.start, chunk.stop - block.start)
             samples[self.blank[chunk]] = 0
             amplitudes[own] = fit_waves(samples, waves, search.weight)
             if not radar.is_complex:  # The offset is no part of a tone.
                 amplitudes[own, -1] = 0
-            tones.subtract(samples, own)
-            clear_blanks(samples)
+            clear_blanks(self.tones(samples, chunk))
             parts.append((bin_power(samples, self._bin_length), *self._summed(samples, chunk)))
-        self.tones[block.start // BLOCK] = tones
         return parts
 
     def _find_changes_of_level(self, block: _Block, around: list[_Block]) -> None:
@@ -199,13 +198,11 @@ class Scan:
 
     def _sum_without_bursts(self, block: _Block) -> None:
         """Mend a block's sums, which were made before its bursts were known."""
-        echoes = TonelessEchoes(self.pulses.echoes, self.tones)
         start, burst = block.pulses.start, self.burst[block.pulses]
         for low, high in runs(np.logical_or.reduceat(burst, np.arange(0, len(burst), GROUP))):
             end = min(start + GROUP * high, block.pulses.stop)
-            for chunk in self.pulses.radar.chunks(start + GROUP * low, end):
-                samples = echoes.read(chunk.start, chunk.stop)
-                clear_blanks(samples)
+            for chunk, samples in self._read(start + GROUP * low, end):
+                clear_blanks(self.tones(samples, chunk))
                 sums, counts = self._summed(samples, chunk)
                 again = (chunk.start - start) // GROUP + np.arange(len(counts))
                 block.groups.sums[again], block.groups.counts[again] = sums, counts

@@ -7,7 +7,6 @@ and regular layers make lines too, so each is checked before it counts as a tone
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -54,20 +53,6 @@ class Search(NamedTuple):
     tones: tuple[Tone, ...]
     left: tuple[float, ...]  # strong lines that could not be removed, cycles per sample
     weight: Floats  # of each sample, in a fit
-
-
-@dataclass(frozen=True)
-class Interference:
-    """The tones that were fitted in a block of pulses."""
-
-    tones: tuple[Tone, ...]
-    amplitudes: Samples  # pulse × wave
-    recorded: slice  # the samples between any padding
-
-    def subtract(self, samples: Samples, pulses: slice) -> None:
-        """Subtract the tones from some of the block's pulses, in place."""
-        waves = waves_of(self.tones, samples.shape[1], np.iscomplexobj(samples))
-        samples[:, self.recorded] -= self.amplitudes[pulses] @ waves[:, self.recorded]
 
 
 def find_tones(examples: Samples, radar: Radar) -> Search:
