@@ -28,6 +28,7 @@ from sarfocus.sources import InMemory
 _STRIP_BYTES = 2**25  # an array of over this size is never held whole
 # The entries of a variable's encoding that say how it is compressed. They are not carried over.
 _COMPRESSION = {"zlib", "compression", "compression_opts", "complevel", "shuffle", "fletcher32"}
+_FILLS = ("_FillValue", "missing_value")
 
 
 class DatasetFile(h5py.File):  # type: ignore[misc]
@@ -132,6 +133,9 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     dataset = _in_utc(dataset).copy().load()
     dataset.attrs = _storable_attributes(dataset.attrs)
     for variable in dataset.variables.values():
+        has_fill = any(variable.encoding.get(key) is not None for key in _FILLS)
+        if "_Unsigned" in variable.encoding and not has_fill:  # xarray would store it as signed
+            variable.attrs, variable.encoding = _unpacked_attributes(variable), {}
         variable.attrs = _storable_attributes(variable.attrs)
         variable.encoding = {k: v for k, v in variable.encoding.items() if k not in _COMPRESSION}
     return dataset

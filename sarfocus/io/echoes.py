@@ -12,7 +12,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.io.files import scratch_dataset
-from sarfocus.io.hdf5 import MOST_PULSES, Encoding, filters_of, find_dataset, open_hdf5, read_part
+from sarfocus.io.hdf5 import MOST_PULSES, Encoding, filters_of, find_dataset, open_hdf5
 from sarfocus.numerics import Samples
 from sarfocus.sources import Source
 
@@ -47,8 +47,7 @@ def check_size(pulses: int, samples: int, channels: int = 1) -> None:
 class Storage:
     """The datasets that hold some echoes. Another process opens them again on first use.
 
-    `parts` has one dataset, or the real and the imaginary part, by name. `axes` calls each of
-    their axes "pulse", "sample", "channel" or "part".
+    `datasets` all have one shape. `axes` calls each axis "pulse", "sample", "channel" or "part".
     """
 
     _opening = threading.RLock()
@@ -56,28 +55,26 @@ class Storage:
     def __init__(
         self,
         source: Source,
-        parts: dict[str, h5py.Dataset],
+        datasets: dict[str, h5py.Dataset],
         axes: tuple[str, ...],
         cleanup: contextlib.ExitStack,
     ) -> None:
-        self.source, self.names, self.axes = source, tuple(parts), axes
-        self._datasets, self._cleanup = list(parts.values()), cleanup
-        self.sizes: dict[str, int] = dict(zip(axes, self._datasets[0].shape, strict=True))
+        self.source, self.names, self.axes = source, tuple(datasets), axes
+        self._datasets, self._cleanup = dict(datasets), cleanup
+        (shape,) = {dataset.shape for dataset in datasets.values()}
+        self.sizes: dict[str, int] = dict(zip(axes, shape, strict=True))
         check_size(self.sizes["pulse"], self.sizes["sample"], self.sizes.get("channel", 1))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_datasets": [], "_cleanup": contextlib.ExitStack()}
+        return self.__dict__ | {"_datasets": {}, "_cleanup": contextlib.ExitStack()}
 
-    def datasets(self) -> list[h5py.Dataset]:
+    def read(self, name: str, index: tuple[slice | int, ...]) -> Samples:
         with self._opening:
             if not self._datasets:
                 file = self._cleanup.enter_context(open_hdf5(self.source))
-                self._datasets = [find_dataset(file, name) for name in self.names]
-            return self._datasets
-
-    def read(self, dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
+                self._datasets = {each: find_dataset(file, each) for each in self.names}
         try:
-            return read_part(dataset, index)
+            return np.asarray(self._datasets[name][index])
         except OSError as error:
             first = getattr(index[self.axes.index("pulse")], "start", 0)
             raise SarfocusError(
@@ -86,8 +83,7 @@ class Storage:
 
     def unpack(self) -> None:
         """Copy compressed data to scratch space, so that each chunk is decompressed just once."""
-        datasets = self.datasets()
-        for number, packed in enumerate(datasets):
+        for name, packed in self._datasets.items():
             if not filters_of(packed) or packed.nbytes < _CACHED_BYTES:
                 continue
             slab = self._slab_shape(packed)
@@ -101,8 +97,8 @@ class Storage:
                 for size, step in zip(packed.shape, slab, strict=True)
             )
             for part in itertools.product(*cuts):
-                copy[part] = self.read(packed, part)
-            datasets[number] = copy
+                copy[part] = self.read(name, part)
+            self._datasets[name] = copy
 
     def _slab_shape(self, packed: h5py.Dataset) -> list[int]:
         """Return the shape to copy at a time: whole chunks, and whole records if they fit."""
@@ -118,7 +114,7 @@ class StoredEchoes:
     """One channel of a storage, as a source of echoes."""
 
     storage: Storage
-    encodings: tuple[Encoding, ...]  # one for each of its datasets
+    encodings: dict[str, Encoding]  # of one dataset, or of the real and the imaginary part, by name
     reversed: bool = False  # whether each record is stored from its last sample to its first
     channel: int = 0
 
@@ -129,10 +125,10 @@ class StoredEchoes:
         index = tuple(chosen.get(axis, slice(None)) for axis in storage.axes)
         left = [axis for axis in storage.axes if axis != "channel"]
         order = [left.index(axis) for axis in ("part", "pulse", "sample") if axis in left]
-        stored = [storage.read(each, index).transpose(order) for each in storage.datasets()]
+        stored = [storage.read(name, index).transpose(order) for name in self.encodings]
         if self.reversed:
             stored = [values[..., ::-1] for values in stored]
-        return decode_samples(list(zip(stored, self.encodings, strict=True)))
+        return decode_samples(list(zip(stored, self.encodings.values(), strict=True)))
 
 
 def decode_samples(arrays: list[tuple[Samples, Encoding]]) -> Samples:

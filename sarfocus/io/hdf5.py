@@ -141,21 +141,10 @@ def filters_of(dataset: h5py.Dataset) -> list[int]:
     return [layout.get_filter(number)[0] for number in range(layout.get_nfilters())]
 
 
-def read_part(dataset: h5py.Dataset, index: tuple[slice | int, ...]) -> Samples:
-    """Return dataset[index], without first filling the result with zeros as h5py does."""
-    if dataset.id.get_offset() is None:  # it is not one run of bytes, so parts may be unwritten
-        return np.asarray(dataset[index])
-    space = dataset.id.get_space()
-    axes = zip(space.shape, (*np.index_exp[index], *[slice(None)] * dataset.ndim), strict=False)
-    chosen = [range(length)[part] for length, part in axes]
-    values = np.empty([len(each) for each in chosen if isinstance(each, range)], dataset.dtype)
-    if values.size:
-        # h5py takes far longer to make a selection than to read the single pulses that checks want.
-        spans = [each if isinstance(each, range) else range(each, each + 1) for each in chosen]
-        start, count, step = zip(*((s.start, len(s), s.step) for s in spans), strict=True)
-        space.select_hyperslab(start, count, step)
-        dataset.id.read(h5py.h5s.create_simple(count), space, values)
-    return values
+def find_vector(group: h5py.Group, path: str) -> Floats:
+    """Return the values of the vector at a path. There are none if there is no such dataset."""
+    dataset = find_dataset(group, path)
+    return np.empty(0) if dataset is None else read_vector(dataset)
 
 
 def read_vector(dataset: h5py.Dataset) -> Floats:
@@ -212,14 +201,14 @@ class Encoding:
         return cls(one("scale_factor", 1), one("add_offset", 0), tuple(fills), valid, unsigned)
 
     def decode(self, stored: Samples, kind: type[np.floating[Any]]) -> Samples:
-        """Return real values of the type `kind`, with NaN where they are missing."""
+        """Return real values of the type `kind`, with NaN if missing. It may reuse `stored`."""
         if self.unsigned:
             stored = stored.view(stored.dtype.str.replace("i", "u"))
         with np.errstate(over="ignore", invalid="ignore"):
             if (self.scale, self.offset) == (1, 0):
-                values = np.array(stored, kind)
+                values = np.asarray(stored, kind)
             else:
-                values = np.array(stored * np.float64(self.scale) + self.offset, kind)
+                values = np.asarray(stored * np.float64(self.scale) + self.offset, kind)
             for fill in self.fills:  # a fill that was declared in double must match in single too
                 as_stored = stored.dtype.type(fill.real) if stored.dtype.kind == "f" else fill.real
                 values[stored == as_stored] = np.nan

@@ -8,6 +8,8 @@ standard name, in the order in which they are written.
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import IO, TYPE_CHECKING, Any
 
 import h5netcdf
@@ -16,17 +18,17 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, check_version
 from sarfocus.guides import Guide
-from sarfocus.io import units as conversion
 from sarfocus.io.earlier_releases import migrate
 from sarfocus.io.hdf5 import (
     Encoding,
     attribute,
+    dimension_names,
     find_dataset,
     holds,
     open_hdf5,
     plain_attribute,
-    read_part,
 )
+from sarfocus.io.units import convert
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats, Samples
 from sarfocus.product import Product
@@ -91,6 +93,7 @@ AT_PIXELS = ("depth", *IMAGES, *_OF_LAYERS)
 COLUMNS = tuple(name for name in VARIABLES if name not in AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
+_READ = {*VARIABLES, *OF_SWATHS, *OF_HORIZONS, "horizon_name"}  # and not what a user has added
 _HORIZON_CHUNK = 4096  # columns; the chunks that a horizon does not reach take no room
 
 
@@ -108,7 +111,9 @@ def open_product(source: Source) -> Iterator[Product]:
         yield _checked(_dataset_variables(source.dataset), source.dataset.attrs, str(source))
         return
     with open_hdf5(source) as file:
-        yield _checked(_FileVariables(file), file.attrs, str(source))
+        found = {name: find_dataset(file, name) for name in file if name in _READ}
+        variables = {name: _FileVariable(name, each) for name, each in found.items() if each}
+        yield _checked(variables, file.attrs, str(source))
 
 
 def create_product(
@@ -256,7 +261,7 @@ def _checked(variables: Mapping[Any, Any], stored: Mapping[Any, Any], name: str)
 
 def _is_metres(unit: object) -> bool:
     try:
-        return bool(conversion.convert("x", np.ones(1), str(unit))[0] == 1)
+        return bool(convert("x", np.ones(1), str(unit))[0] == 1)
     except SarfocusError:  # it is no length at all
         return False
 
@@ -279,57 +284,40 @@ def _dataset_variables(dataset: "xr.Dataset") -> dict[Any, Any]:
                 )
     dataset = with_plain_time(xr.decode_cf(dataset, decode_timedelta=False))
     dataset = dataset.transpose("horizon", "distance", "depth", ..., missing_dims="ignore")
-    return dict(dataset.variables)
+    return {name: each for name, each in dataset.variables.items() if name in _READ}
 
 
-class _FileVariables(Mapping[str, Any]):
-    """A file's variables, each opened when it is first asked for."""
-
-    def __init__(self, file: h5py.File) -> None:
-        self._file, self._opened = file, dict[str, _FileVariable]()
-
-    def __getitem__(self, name: str) -> "_FileVariable":
-        if name not in self._opened:
-            if (dataset := find_dataset(self._file, name)) is None:
-                raise KeyError(name)
-            self._opened[name] = _FileVariable(name, dataset)
-        return self._opened[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in self._file if name in self)
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-
+@dataclass
 class _FileVariable:
     """A variable that reads as sarfocus wrote it, though it was packed or transposed since."""
 
-    def __init__(self, name: str, dataset: h5py.Dataset) -> None:
-        self._name, self._dataset, self._encoding = name, dataset, Encoding.of(dataset)
-        self._transposed = dataset.ndim == 2 and any(
-            scale.name == misplaced
-            for axis, misplaced in enumerate(("/depth", "/horizon"))
-            for scale in dataset.dims[axis].values()
-        )
+    name: str
+    dataset: h5py.Dataset
 
     @property
     def attrs(self) -> dict[str, Any]:
-        return {"units": attribute(self._dataset, "units")}
+        return {name: attribute(self.dataset, name) for name in ("units", "calendar")}
+
+    @cached_property
+    def _encoding(self) -> Encoding:
+        return Encoding.of(self.dataset)
+
+    @cached_property
+    def _is_transposed(self) -> bool:
+        first, second = map(dimension_names, self.dataset.dims)
+        return "depth" in first or "horizon" in second
 
     def __getitem__(self, index: Any) -> Samples:
-        dataset = self._dataset
+        dataset = self.dataset
         index = index if dataset.ndim else ()
         if h5py.check_string_dtype(dataset.dtype):
             return np.atleast_1d(dataset.asstr("utf-8", "replace")[index])
         if dataset.ndim == 2:
-            stored = dataset[index[::-1]].T if self._transposed else read_part(dataset, index)
-            is_plain = self._encoding == Encoding() and stored.dtype == np.float32
-            return np.asarray(stored if is_plain else self._encoding.decode(stored, np.float32))
+            stored = dataset[index[::-1]].T if self._is_transposed else dataset[index]
+            return self._encoding.decode(stored, np.float32)
         stored = np.atleast_1d(dataset[index])
         values = self._encoding.decode(stored, np.float64)
-        if self._name != "time":
+        if self.name != "time":
             return values
         values[stored == np.iinfo(np.int64).min] = np.nan  # how xarray writes a missing time
-        units, calendar = attribute(dataset, "units"), attribute(dataset, "calendar")
-        return conversion.convert("time", values, units, calendar)
+        return convert("time", values, self.attrs["units"], self.attrs["calendar"])

@@ -73,7 +73,8 @@ _SINCE = re.compile(r"\s+(?:since|after|from|ref|@)\s+")
 _DATE = re.compile(
     r"(?P<year>\d{4}(?=\d{4})|\d{1,4})(?:[-/]?(?P<month>\d\d?)(?:[-/]?(?P<day>\d\d?))?)?"
     r"(?:[ t_]+(?P<hour>\d\d?)(?::?(?P<minute>\d\d?)(?::?(?P<second>\d\d?(?:\.\d*)?))?)?)?"
-    r" *\(?(?:z|utc|gmt|ut)? *(?P<zone>(?:[+-]\d\d?(?::?\d\d)?)|0?0:00)?\)?"
+    r" *\(?(?:z|utc|gmt|ut)? *"
+    r"(?:(?P<sign>[+-])(?P<zone_hours>\d\d??)(?::?(?P<zone_minutes>\d\d))?|0?0:00)?\)?"
 )
 _UNIX = re.compile(r"(the )?(unix |posix )?(epoch|time)|1970|1970-01-01([ t]00:00:00)?( ?z| utc)?")
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -143,14 +144,13 @@ def without_zeros(navigation: Navigation) -> Navigation:
                 lost |= _false_zeros(points, zero, 1e-3)
     else:  # a local line may well run along an axis
         lost = _false_zeros(horizontal, is_zero.all(axis=1), 5.0)
-    navigation = replace(navigation, horizontal=np.where(lost[:, None], np.nan, horizontal))
+    masked: dict[str, Any] = {"horizontal": np.where(lost[:, None], np.nan, horizontal)}
     least_leaps = {"altitude": 0.5, "clearance": 0.5, "surface_elevation": 0.5, "time": 60.0}
     for name, least_leap in least_leaps.items():
         if (series := getattr(navigation, name)) is not None:
             lost = _false_zeros(series[:, None], series == 0, least_leap)
-            masked: dict[str, Any] = {name: np.where(lost, np.nan, series)}
-            navigation = replace(navigation, **masked)
-    return navigation
+            masked[name] = np.where(lost, np.nan, series)
+    return replace(navigation, **masked)
 
 
 def _split_compass_point(quantity: str, text: str, ends_in_south: bool) -> tuple[str, int]:
@@ -176,17 +176,14 @@ def _epoch(date: str, calendar: str) -> float:
         return math.nan
     import cftime  # slow to import, and plain files do without it
 
-    parts = {"month": "1", "day": "1"} | {k: v for k, v in found.groupdict().items() if v}
-    clock = ":".join(parts.get(name, "0") for name in ("hour", "minute", "second"))
-    spelt = f"seconds since {parts['year']}-{parts['month']}-{parts['day']} {clock}"
-    zone = re.fullmatch(r"([+-]?)(\d\d??):?(\d\d)?", parts.get("zone", "0"))
-    assert zone is not None
-    ahead = (3600 * int(zone[2]) + 60 * int(zone[3] or 0)) * (-1 if zone[1] == "-" else 1)
+    parts = found.groupdict("0") | {name: found[name] or "1" for name in ("month", "day")}
+    spelt = "seconds since {year}-{month}-{day} {hour}:{minute}:{second}".format_map(parts)
+    ahead = 3600 * int(parts["zone_hours"]) + 60 * int(parts["zone_minutes"])
     try:
         local = cftime.date2num(cftime.num2date(0, spelt, calendar), "seconds since 1970-01-01")
     except ValueError:
         return math.nan
-    return float(local) - ahead
+    return float(local) + (ahead if found["sign"] == "-" else -ahead)
 
 
 def _on_a_globe(horizontal: Floats) -> Floats:

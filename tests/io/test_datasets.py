@@ -110,6 +110,8 @@ def test_a_product_is_opened_and_written(sample_product, tmp_path):
         {"valid_range": [-100, 20_000], "scale_factor": -0.01, "add_offset": 500.0},
         {"valid_min": 7, "scale_factor": np.float32(0.1)},
         {"valid_range": [3, -20_000], "_Unsigned": "true", "_FillValue": np.int16(-1)},
+        {"valid_range": [3, -20_000], "_Unsigned": "true"},
+        {"_Unsigned": "true", "scale_factor": 0.5},
     ],
 )
 def test_a_valid_range_is_of_the_packed_numbers(small_line, tmp_path, attributes):

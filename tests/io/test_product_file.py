@@ -126,3 +126,11 @@ def test_recorded_settings_reproduce_a_product(small_file, tmp_path):
     again = sarfocus.focus(small_file, config=tmp_path / "again.yaml")
     xr.testing.assert_equal(again, first)
     assert again.attrs["settings"] == first.attrs["settings"]
+
+
+def test_a_user_s_own_variables_are_carried_through_a_pick(sample_product, tmp_path):
+    product = xr.load_dataset(sample_product)
+    product["bed_slope"] = product["bed_depth"].differentiate("distance")
+    product.to_netcdf(tmp_path / "a.nc")
+    for source in (product, tmp_path / "a.nc"):
+        np.testing.assert_array_equal(sarfocus.pick(source)["bed_slope"], product["bed_slope"])

@@ -169,9 +169,9 @@ def test_compressed_chunks_are_unpacked_once(data, clean, tmp_path, monkeypatch,
     monkeypatch.setattr(stored_echoes, "_SLAB_BYTES", 200_000)
     decompressed, read = [], stored_echoes.Storage.read
 
-    def counting(self, dataset, index):
-        values = read(self, dataset, index)
-        decompressed.append(values.size * bool(dataset.compression))
+    def counting(self, name, index):
+        values = read(self, name, index)
+        decompressed.append(values.size * bool(self._datasets[name].compression))
         return values
 
     monkeypatch.setattr(stored_echoes.Storage, "read", counting)

@@ -19,6 +19,7 @@ from sarfocus.io.hdf5 import (
     attribute,
     dimension_names,
     find_dataset,
+    find_vector,
     match_name,
     read_vector,
 )
@@ -39,7 +40,7 @@ def read_archive(
     source: Source, file: h5py.File, layout: Layout, reader: Reader, cleanup: contextlib.ExitStack
 ) -> Pulses:
     """Return the traces of an open file as pulses, with the archive's own picks."""
-    if (flag := find_dataset(file, "flags/elev")) is not None and read_vector(flag).any():
+    if find_vector(file, "flags/elev").any():
         raise SarfocusError(
             "has had ImpDAR's elevation correction, so its rows are no longer two-way times; give "
             "the file from before that step, and plot with --elevation"
@@ -49,12 +50,12 @@ def read_archive(
     mapped = MappedFile(file, reader, layout, reading=reading)
     twtt = _kept_times(file, mapped.required("twtt"))
     axes = _axes(name, image.shape, twtt, layout, reader)
-    storages = [Storage(source, {key: each}, axes, cleanup) for key, each in images.items()]
-    count, is_complex = storages[0].sizes["pulse"], image.dtype.kind in "cV"
+    storage = Storage(source, images, axes, cleanup)
+    count, is_complex = storage.sizes["pulse"], image.dtype.kind in "cV"
 
     to_decibels = _counts_to_decibels(file, image)
     high, *low = (
-        StoredEchoes(each, (to_decibels or _encoding(each.datasets()[0]),)) for each in storages
+        StoredEchoes(storage, {key: to_decibels or _encoding(each)}) for key, each in images.items()
     )
     echoes = join_gains(high, low[0], count) if low else high
     title, may_have_phase = layout.title, is_complex or layout.holds == "anything"
@@ -95,13 +96,14 @@ def read_archive(
         bed_pick=pick("bed_pick"),
         thickness=mapped.series("thickness", count),
     )
-
-    def unpack() -> None:
-        for storage in storages:
-            storage.unpack()
-
     return Pulses(
-        echoes, radar, start_time, navigation, tuple(reading), archive=archive, unpack=unpack
+        echoes,
+        radar,
+        start_time,
+        navigation,
+        tuple(reading),
+        archive=archive,
+        unpack=storage.unpack,
     )
 
 
@@ -287,10 +289,9 @@ def _is_migrated(file: h5py.File) -> bool:
 
 def _kept_times(file: h5py.File, twtt: Floats) -> Floats:
     """Return the times of the rows that a compressed frame keeps, which `Truncate_Bins` lists."""
-    kept = find_dataset(file, "Truncate_Bins")
-    if kept is None or kept.size in (0, len(twtt)):
+    rows = find_vector(file, "Truncate_Bins")
+    if len(rows) in (0, len(twtt)):
         return twtt
-    rows = read_vector(kept)
     if not (rows.min() >= 1 and rows.max() <= len(twtt)):
         raise SarfocusError(f"Truncate_Bins points outside its {len(twtt):,} times; copy it again")
     return np.asarray(twtt[rows.astype(int) - 1])
@@ -308,12 +309,10 @@ def _counts_to_decibels(file: h5py.File, image: h5py.Dataset) -> Encoding | None
 
 def _levelling(file: h5py.File, count: int) -> Floats:
     """Return the samples by which a frame moved each trace down, as if it had been flown level."""
-    stored = find_dataset(file, "Elevation_Correction")
-    if stored is None or stored.size == 0:
-        return np.zeros(count)
-    if stored.size not in (1, count):
-        raise SarfocusError(f"Elevation_Correction has {stored.size:,} values for {count:,} traces")
-    return np.broadcast_to(np.nan_to_num(read_vector(stored)), count)
+    rows = find_vector(file, "Elevation_Correction")
+    if len(rows) not in (0, 1, count):
+        raise SarfocusError(f"Elevation_Correction has {len(rows):,} values for {count:,} traces")
+    return np.resize(np.nan_to_num(rows), count)  # no values give zeros
 
 
 def _frame_band(file: h5py.File) -> tuple[float, float] | None:

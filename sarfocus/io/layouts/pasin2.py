@@ -14,7 +14,7 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.io.echoes import Storage, StoredEchoes
-from sarfocus.io.hdf5 import Encoding, attribute, find_dataset, read_vector
+from sarfocus.io.hdf5 import Encoding, attribute, find_dataset, find_vector, read_vector
 from sarfocus.io.units import convert, mask_fills, without_zeros
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, evenly_chosen
 from sarfocus.pulses import Antennas, Navigation, Pulses, Radar, clear_blanks, pasin2_centre
@@ -73,7 +73,7 @@ def read_pasin2(
     given = settings.reader.bandwidth
     bandwidth = given if isinstance(given, float) else _BANDWIDTH
     radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
-    stored = StoredEchoes(storage, (real, imag))
+    stored = StoredEchoes(storage, dict(zip(parts, (real, imag), strict=True)))
     echoes = _GriddedEchoes(stored, profiles, row_delay, surface_delay, to_even)
 
     convention, reason = _phase_convention(echoes, frequency, settings.vertical_phase)
@@ -130,8 +130,7 @@ def _navigation(file: h5py.File, profiles: Integers) -> Navigation:
     """Return the navigation of some profiles, with NaN for any time or attitude that is absent."""
 
     def series(name: str, needed: bool = True) -> Floats:
-        dataset = _dataset(file, name) if needed else find_dataset(file, name)
-        values = np.empty(0) if dataset is None else read_vector(dataset)
+        values = read_vector(_dataset(file, name)) if needed else find_vector(file, name)
         return mask_fills(np.pad(values, (0, profiles[-1] + 1), constant_values=np.nan)[profiles])
 
     days = series("pulseTime", needed=False)
@@ -142,8 +141,9 @@ def _navigation(file: h5py.File, profiles: Integers) -> Navigation:
         series("terrainClearanceAircraft"),
         convert("time", np.where(days > 0, days, np.nan), "datenum"),
         *(series(f"{angle}Aircraft", needed=False) for angle in ("roll", "pitch", "yaw")),
+        clearance_of="aircraft",
     )
-    return without_zeros(replace(navigation, clearance_of="aircraft"))
+    return without_zeros(navigation)
 
 
 def _with_antennas(pulses: Pulses, file: h5py.File, alone: bool) -> Pulses:

@@ -4,6 +4,7 @@ The same reader takes any other HDF5 file that the `reader` settings describe.
 """
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -33,8 +34,10 @@ from sarfocus.wording import count_of
 FORMAT_VERSION = 1
 
 # The labels of dimensions that tell the axes of square echoes apart.
-_SAMPLE_AXES = ("twtt", "sample", "samples", "fast_time", "range")
-_PULSE_AXES = ("pulse", "pulses", "trace", "traces", "slow_time", "profile")
+_LABELS = {
+    "sample": ("twtt", "sample", "samples", "fast_time", "range"),
+    "pulse": ("pulse", "pulses", "trace", "traces", "slow_time", "profile"),
+}
 
 
 def read_pulses(
@@ -61,7 +64,7 @@ def read_pulses(
     unit = str(attribute(echo, "units") or "").lower()
     has_phase = is_complex or not unit.startswith(("db", "decibel", "power", "watt"))
     radar = Radar(*mapped.band(), abs(interval), sample_count, is_complex, has_phase)
-    encodings, chirp = tuple(map(echo_encoding, parts.values())), _chirp(mapped)
+    encodings, chirp = {key: echo_encoding(part) for key, part in parts.items()}, _chirp(mapped)
     kind = "complex baseband" if is_complex else "real"
     reading = [f"{kind} echoes from {' and '.join(parts)}, stored {' × '.join(storage.axes)}"]
     if interval < 0:
@@ -155,49 +158,36 @@ def _axes(
     """Return what each axis of the echoes is, given the counts of pulses and of any channels."""
     name, echo = next(iter(parts.items()))
     shape, is_real = echo.shape, len(parts) == 1 and echo.dtype.kind in "fiu"
-    has_channels = channels > 0 and echo.ndim > 2
-    if echo.ndim == 3 and shape[2] == 2 and channels != 2:  # the last axis is the two parts
-        has_channels = False
-    axes = ["first", "second"]
-    if has_channels:
+    ends_in_parts = echo.ndim == 3 and shape[2] == 2 and channels != 2
+    before, after = list[str](), list[str]()
+    if channels and echo.ndim > 2 and not ends_in_parts:
         is_last = shape[0] != channels and shape[2] == channels  # as MATLAB stores them
-        axes.insert(2 if is_last else 0, "channel")
-    if is_real and shape[len(axes) :] == (2,):
-        axes.append("part")
-    if len(axes) != echo.ndim:
-        raise SarfocusError(
-            f"{name} has shape {shape}; it should be pulse × sample, or channel × pulse × "
-            "sample with a receiver_offset for each channel"
-        )
-    first = axes.index("first")
-    both = slice(first, first + 2)
-    fitting = [
-        order
-        for order, (pulses, samples) in [
-            ("pulse-sample", shape[both]),
-            ("sample-pulse", shape[both][::-1]),
-        ]
-        if pulses == count
-        and (twtt is None or samples == len(twtt))
-        and reader.axes in (None, order)
-    ]
+        (after if is_last else before).append("channel")
+    if is_real and shape[2 + len(before + after) :] == (2,):
+        after.append("part")
+    fitting = []
+    for order in [reader.axes] if reader.axes else ["pulse-sample", "sample-pulse"]:
+        axes = (*before, *order.split("-"), *after)
+        if len(axes) != echo.ndim:
+            raise SarfocusError(
+                f"{name} has shape {shape}; it should be pulse × sample, or channel × pulse × "
+                "sample with a receiver_offset for each channel"
+            )
+        pulses, samples = shape[axes.index("pulse")], shape[axes.index("sample")]
+        if pulses == count and (twtt is None or samples == len(twtt)):
+            fitting.append(axes)
     if not fitting:
         sizes = f"{count:,} positions" + ("" if twtt is None else f" and {len(twtt):,} twtt values")
         raise SarfocusError(
             f"{name} has shape {shape}, which does not match {sizes}; give one position for "
             "each pulse and one twtt for each sample"
         )
-    order = fitting[0] if len(fitting) == 1 else _labelled_order(name, list(echo.dims)[both])
-    axes[both] = order.split("-")
-    return tuple(axes)
-
-
-def _labelled_order(name: str, dimensions: list[h5py.HLObject]) -> str:
-    """Return the order of the axes of square echoes, as the labels of their dimensions show it."""
-    for axis, dimension in enumerate(dimensions):
-        for label in dimension_names(dimension):
-            if label in _SAMPLE_AXES + _PULSE_AXES:
-                return "sample-pulse" if (label in _SAMPLE_AXES) == (axis == 0) else "pulse-sample"
+    if len(fitting) == 1:
+        return fitting[0]
+    for number, dimension in enumerate(echo.dims):
+        for label, axes in itertools.product(dimension_names(dimension), fitting):
+            if label in _LABELS.get(axes[number], ()):
+                return axes
     raise SarfocusError(
         f"{name} is square, so its axis order is unknown; set reader.axes to pulse-sample or "
         "sample-pulse"
