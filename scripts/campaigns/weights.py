@@ -83,7 +83,7 @@ def _cases(product: Product, known: xr.Dataset) -> Iterator[tuple[LogisticModel,
         errors = np.abs(section.depth - np.nan_to_num(truth, nan=np.inf)[:, None]) / tolerance
         each = known.attrs.get("weight", 1) / len(picker.windows) / len(truth)
         for stretch, _ in candidates_in(evidence):
-            ramps = IDENTITY.ramps(features_of(evidence, stretch)._asdict())
+            ramps = IDENTITY.ramps(features_of(evidence, stretch))
             error = stretch.of(errors)
             # A slip off the bed is a matter of position, and no other reflector.
             told = (error <= 1) | (np.median(error) > 1) | (error > 3)

@@ -1,17 +1,14 @@
 """What is known of each pixel of a section, before any path is drawn through it.
 
 A pixel's contrast is its level over the ice just above it. Its prominence is its level over the
-brightest echo above it, once losses are allowed for. Both are in dB. Every pixel of a line passes
-through here, so the loops down each bin are compiled.
+brightest echo above it, once losses are allowed for. Both are in dB.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, shifted
-from sarfocus.numerics.compiling import compiled, helper
 from sarfocus.picking import ridge
 from sarfocus.picking.artefacts import diffractions_in, stripes_in, surface_multiples
 from sarfocus.picking.bed.section import Section
@@ -34,40 +31,31 @@ _SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
 _SURFACE_EXCESS = 25.0  # dB by which it outshines any layer
 _STRONGEST_ABSORPTION = 0.05  # dB for each metre of depth, there and back
 _BURST_PEAKS = 7.0  # dB between the streaks, free of speckle, to which one noisy pulse focuses
-_MOST_CONTRAST = np.float32(20)  # dB
-_SIDELOBE = np.float32(20)  # dB under a nearby peak, beyond which a pixel may be its sidelobe
-_ECHO = np.float32(8)  # dB over the floor, at which a pixel holds an echo
-_SILENCE = np.float32(-1e3)  # dB, the level of no echo
-_ZERO = np.float32(0)
+_MOST_CONTRAST = 20.0  # dB
+_SIDELOBE = 20.0  # dB under a nearby peak, beyond which a pixel may be its sidelobe
+_ECHO = 8.0  # dB over the floor, at which a pixel holds an echo
+_SILENCE = -1e3  # dB, the level of no echo
 
 
-@dataclass(frozen=True)
 class Evidence:
-    """A section, and images of bin × row that describe its pixels."""
+    """A section, and images of bin × row that describe its pixels.
 
-    section: Section
-    searched: Booleans  # the rows in which the bed may lie
-    threshold: float  # the contrast that noise seldom reaches, dB
-    contrast: Floats  # dB
-    prominence: Floats  # dB
-    multiples: Booleans  # where the surface's multiples lie
-    hyperbolas: Booleans
-    hidden: Booleans  # where any artefact could hide the bed
+    The bed may lie in the `searched` rows. A section `diffracts` if its points are hyperbolas.
+    """
 
-    @classmethod
-    def of(cls, section: Section, searched: Booleans, diffracts: bool) -> "Evidence":
-        """Examine a section, which `diffracts` if its points are still hyperbolas."""
-        threshold = max(3.0, 1.8 * min(section.distant_speckle, 5.0))
-        contrast, nothing = contrast_of(section), np.zeros(section.level.shape, bool)
+    def __init__(self, section: Section, searched: Booleans, diffracts: bool) -> None:
+        self.section, self.searched = section, searched
+        # Noise seldom reaches this contrast, dB.
+        self.threshold = max(3.0, 1.8 * min(section.distant_speckle, 5.0))
+        self.contrast, nothing = contrast_of(section), np.zeros(section.level.shape, bool)
         beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
-        contrast[np.minimum(_prominence(section, nothing), section.level - beneath) < _RESIDUE] = 0
-        multiples, hidden = surface_multiples(section, contrast)
-        hyperbolas = diffractions_in(section) if diffracts else nothing
-        hidden = hidden | stripes_in(section, contrast) | hyperbolas
-        prominence = _prominence(section, hidden)
-        return cls(
-            section, searched, threshold, contrast, prominence, multiples, hyperbolas, hidden
-        )
+        relative = np.minimum(_prominence(section, nothing), section.level - beneath)
+        self.contrast[relative < _RESIDUE] = 0
+        self.multiples, under_multiples = surface_multiples(section, self.contrast)
+        self.hyperbolas = diffractions_in(section) if diffracts else nothing
+        # These are the pixels in which any artefact could hide the bed.
+        self.hidden = under_multiples | stripes_in(section, self.contrast) | self.hyperbolas
+        self.prominence = _prominence(section, self.hidden)
 
     @cached_property
     def score(self) -> Floats:
@@ -119,27 +107,52 @@ def contrast_of(section: Section) -> Floats:
 
     The first rejects the tail that follows a rough bed, and the second rejects a step in gain.
     """
-    level, rows, floor = section.level, section.rows, section.floor
-    near, middle = rows(NEAR), max(rows(MIDDLE), rows(NEAR) + 2)
-    bands = near, middle, max(rows(FAR), near + 6)
-    power = np.minimum(level - floor[:, None], 250, dtype=np.float32)
-    power *= np.float32(np.log(10) / 10)
-    np.exp(power, out=power)
-    # Where a record ends, its noise may climb or fade, so that is no evidence of the floor.
-    unsure = running_maximum(~section.known, rows(FAR))
-    unsure[:, -rows(MIDDLE) :] = True
-    contrast, smooth = np.empty((2, *level.shape), np.float32)
-    scratch = np.empty((3, level.shape[1] + bands[2]), np.float32)
-    _fill_backgrounds(power, unsure, bands, rows(FAR) + near, contrast, smooth, scratch)
-
-    contrast, smooth = decibels(contrast), decibels(smooth)
-    doubt = (_BURST_PEAKS * _in_burst(section)).astype(np.float32)
-    reaches = rows(1), max((rows(MIDDLE) - rows(1)) // 2, 1), rows(1.5)
-    _fill_contrast(level, floor.astype(np.float32), smooth, doubt, reaches, contrast, scratch)
-    ends = running_maximum(~section.known, near)
-    ends[:, -near:] = True
-    contrast[ends] = 0
+    rows, level = section.rows, section.level
+    background, smooth = _backgrounds(section)
+    contrast = level - background
+    # Close beneath a brighter echo, another reflector must rise from a dip between the two.
+    reach = max((rows(MIDDLE) - rows(1)) // 2, 1)
+    is_under = shifted(running_maximum(smooth, reach), rows(1) + reach, -np.inf) > level
+    dip = shifted(-running_maximum(-smooth, reach), rows(1) + reach, -np.inf)
+    np.minimum(contrast, level - dip, out=contrast, where=is_under)
+    contrast = np.minimum(contrast - _BURST_PEAKS * _in_burst(section)[:, None], _MOST_CONTRAST)
+    # Only a peak counts, and not its flank or its sidelobe, however high those stand.
+    nearby = running_maximum(level, rows(1.5))
+    contrast -= nearby - level
+    for lag in (-2 * rows(1.5), 2 * rows(1.5)):
+        contrast -= np.maximum(shifted(nearby, lag, -np.inf) - _SIDELOBE - level, 0)
+    contrast[_near_ends(section, rows(NEAR), rows(NEAR))] = 0
     return contrast
+
+
+def _backgrounds(section: Section) -> tuple[Floats, Floats]:
+    """Return the level behind each pixel, and its own mean with the bins on either side, dB."""
+    rows, floor, count = section.rows, section.floor[:, None], len(section.depth)
+    near = rows(NEAR)
+    middle, far = max(rows(MIDDLE), near + 2), max(rows(FAR), near + 6)
+    power = np.exp(np.minimum(section.level - floor, 250) * np.float32(np.log(10) / 10))
+    power = np.pad(power, [(1, 1), (far, 0)], "edge")
+    power = power[:-2] + power[1:-1] + power[2:]
+
+    def mean_above(first: int, last: int) -> Floats:
+        """Return the mean power of a band. A running sum would lose the faint rows' digits."""
+        total = sum(power[:, far - lag :][:, :count] for lag in range(last, first, -1))
+        return np.asarray(total * (1 / (3 * (last - first))))
+
+    # The fainter of the two bands above counts, since one may hold a bright layer.
+    upper = mean_above(middle, far)
+    above = np.minimum(mean_above(near, middle), upper)
+    # The floor is the faintest band beneath. Where a record ends, its noise may climb or fade.
+    upper[_near_ends(section, rows(FAR), rows(MIDDLE))] = np.nan
+    beneath = np.fmin.accumulate(shifted(upper, -rows(FAR) - near, np.nan)[:, ::-1], 1)[:, ::-1]
+    return decibels(np.fmax(above, beneath)) + floor, decibels(mean_above(-1, 0)) + floor
+
+
+def _near_ends(section: Section, reach: int, last: int) -> Booleans:
+    """Return a mask of the pixels within `reach` rows of missing data, and of the `last` rows."""
+    ends = running_maximum(~section.known, reach)
+    ends[:, -last:] = True
+    return ends
 
 
 def _prominence(section: Section, ignored: Booleans) -> Floats:
@@ -147,13 +160,13 @@ def _prominence(section: Section, ignored: Booleans) -> Floats:
 
     A bed reflects tens of dB more than any layer, and a multiple is weaker than its parent.
     """
-    level, floor, depth = section.level, section.floor.astype(np.float32), section.depth
-    loss = (section.spreading + _STRONGEST_ABSORPTION * depth).astype(np.float32)
-    in_surface = depth < _SURFACE_CELLS * ((depth[-1] - depth[-2]) * section.cell)
-    excess = (_SURFACE_EXCESS * in_surface).astype(np.float32)
-    prominence = np.empty(level.shape, np.float32)
-    _fill_prominence(level, floor, ignored, loss, excess, section.rows(MIDDLE), prominence)
-    return prominence
+    depth = section.depth
+    level = section.level + (section.spreading + _STRONGEST_ABSORPTION * depth).astype(np.float32)
+    is_echo = (section.level > section.floor[:, None] + _ECHO) & ~ignored
+    echoes = np.where(is_echo, level, _SILENCE)
+    echoes[:, depth < _SURFACE_CELLS * ((depth[-1] - depth[-2]) * section.cell)] -= _SURFACE_EXCESS
+    brightest = shifted(np.fmax.accumulate(echoes, axis=1), section.rows(MIDDLE), _SILENCE)
+    return np.asarray(level - brightest)
 
 
 def _relief(section: Section, bins: Integers) -> Floats:
@@ -172,124 +185,3 @@ def _in_burst(section: Section) -> Floats:
         return np.zeros(len(section.floor), np.float32)
     floor = np.median(section.level[:, last], axis=1)
     return np.asarray(np.clip((floor - np.median(floor) - 2) / 3, 0, 1))
-
-
-@compiled
-def _fill_backgrounds(
-    power: Floats,
-    unsure: Booleans,
-    bands: tuple[int, int, int],
-    lag: int,
-    background: Floats,
-    smooth: Floats,
-    scratch: Floats,
-) -> None:
-    """Fill `background` with the power behind each pixel, and `smooth` with a mean of three bins.
-
-    The floor beneath a pixel is the faintest band that lies over a pixel `lag` rows down, or more.
-    """
-    (near, middle, far), (count, rows) = bands, power.shape
-    three, upper, lower = scratch[0], scratch[1], scratch[2]
-    for number in range(count):
-        before, after = power[max(number - 1, 0)], power[min(number + 1, count - 1)]
-        own, beyond_the_top = power[number], three[far:]
-        for row in range(rows):
-            beyond_the_top[row] = before[row] + own[row] + after[row]
-            smooth[number, row] = beyond_the_top[row] / np.float32(3)
-        for row in range(far):
-            three[row] = three[far]
-        _band_mean(three, far - middle, upper[:rows])
-        _band_mean(three[far - middle :], middle - near, lower[:rows])
-        beneath, is_found = _ZERO, False
-        for row in range(rows - 1, -1, -1):
-            if row + lag < rows and not unsure[number, row + lag]:
-                beneath = min(beneath, upper[row + lag]) if is_found else upper[row + lag]
-                is_found = True
-            # The fainter of the two bands counts, since one may hold a bright layer.
-            background[number, row] = max(min(lower[row], upper[row]), beneath)
-
-
-@helper
-def _band_mean(three: Floats, count: int, mean: Floats) -> None:
-    """Average `count` rows of three bins' sums. A running sum would lose the faint ones' digits."""
-    for row in range(len(mean)):
-        mean[row] = three[row]
-    for lag in range(1, count):
-        later = three[lag:]
-        for row in range(len(mean)):
-            mean[row] += later[row]
-    for row in range(len(mean)):
-        mean[row] /= np.float32(3 * count)
-
-
-@compiled
-def _fill_contrast(
-    levels: Floats,
-    floor: Floats,
-    smooth: Floats,
-    doubt: Floats,
-    reaches: tuple[int, int, int],
-    contrasts: Floats,
-    scratch: Floats,
-) -> None:
-    """Turn `contrasts` from each pixel's background, in dB over the floor, into its contrast."""
-    (near, reach, lobe), rows = reaches, levels.shape[1]
-    brightest, dip, nearby = scratch[0, :rows], scratch[1, :rows], scratch[2, :rows]
-    for number in range(len(levels)):
-        level, contrast, own_floor = levels[number], contrasts[number], floor[number]
-        _extremes(level, lobe, nearby, dip)
-        _extremes(smooth[number], reach, brightest, dip)
-        for row in range(rows):
-            contrast[row] = level[row] - (contrast[row] + own_floor)
-        # Close beneath a brighter echo, another reflector must rise from a dip between the two.
-        below, own = level[near + reach :], contrast[near + reach :]
-        for row in range(len(below)):
-            rise = below[row] - (dip[row] + own_floor)
-            own[row] = min(own[row], rise) if brightest[row] + own_floor > below[row] else own[row]
-        # Only a peak counts, and not its flank or its sidelobe, however high those stand.
-        for row in range(rows):
-            contrast[row] = min(contrast[row] - doubt[number], _MOST_CONTRAST)
-            contrast[row] -= nearby[row] - level[row]
-        _discount_sidelobes(contrast, level, nearby[2 * lobe :])
-        _discount_sidelobes(contrast[2 * lobe :], level[2 * lobe :], nearby)
-
-
-@helper
-def _extremes(values: Floats, reach: int, greatest: Floats, least: Floats) -> None:
-    """Fill `greatest` and `least` with the extremes within `reach` rows on either side."""
-    for row in range(len(values)):
-        greatest[row] = least[row] = values[row]
-    for lag in range(-reach, reach + 1):
-        others, high, low = values[max(lag, 0) :], greatest[max(-lag, 0) :], least[max(-lag, 0) :]
-        for row in range(min(len(others), len(high))):
-            high[row], low[row] = max(high[row], others[row]), min(low[row], others[row])
-
-
-@helper
-def _discount_sidelobes(contrast: Floats, level: Floats, peak: Floats) -> None:
-    for row in range(min(len(level), len(peak))):
-        contrast[row] -= max(peak[row] - _SIDELOBE - level[row], _ZERO)
-
-
-@compiled
-def _fill_prominence(
-    level: Floats,
-    floor: Floats,
-    ignored: Booleans,
-    loss: Floats,
-    excess: Floats,
-    lag: int,
-    prominence: Floats,
-) -> None:
-    """Fill `prominence`, from the echoes that lie `lag` rows or more above, less their `excess`."""
-    for number in range(len(level)):
-        own, brightest = level[number], _SILENCE - excess[0]
-        for row in range(min(lag, len(own))):
-            prominence[number, row] = own[row] + loss[row] - _SILENCE
-        below, lost, found = own[lag:], loss[lag:], prominence[number, lag:]
-        for row in range(len(below)):
-            is_echo = own[row] > floor[number] + _ECHO and not ignored[number, row]
-            brightest = max(
-                brightest, (own[row] + loss[row] if is_echo else _SILENCE) - excess[row]
-            )
-            found[row] = below[row] + lost[row] - brightest

@@ -37,6 +37,8 @@ _STILL = 0.04  # range cells rms in two-way time, within which a mirror may be a
 _STEEPEST_WATER = 0.045  # the slope of a lake's or a shelf's base
 _NO_ECHO = -100.0  # dB, the relative level of an echo that is not there
 
+_Pixels = tuple[Integers, Integers]  # the places of their bins in a stretch, and their rows
+
 
 class Term(NamedTuple):
     """A feature counts for nothing at one value and in full at another, with a ramp between."""
@@ -63,25 +65,25 @@ class LogisticModel(NamedTuple):
         return np.asarray(support + ramps @ weights.clip(max=0))
 
 
-# This model says whether a reflector is the bed, from its `Features`.
+# This model says whether a reflector is the bed, from `features_of`. Levels are in dB.
 IDENTITY = LogisticModel(
     -18.8,
     (
-        Term("flank", 1, 4, -10.0),
-        Term("prominence", -10, 25, 9.8),
-        Term("length", 1, 3.5, 3.0),
-        Term("excess", 5, 25, 4.5),
-        Term("roughness", 0.1, 0.7, 4.4),
-        Term("gap", 0, 2, 2.0),
-        Term("speckle", 0.4, 1.6, 10.0),
-        Term("tail", 0, 8, 3.4),
-        Term("record_left", 2, 5, 5.4),
-        Term("beneath", -30, 0, -4.0),
-        Term("outshone", -5, 10, -3.0),
-        Term("crowd", 0.7, 4, -4.2),
-        Term("parent", -7, 15, -9.1),
-        Term("on_multiple", 0, 1, -3.0),
-        Term("point", 0, 1, -11.0),
+        Term("flank", 1, 4, -10.0),  # level of a peak over it, if it is that echo's flank or tail
+        Term("prominence", -10, 25, 9.8),  # its best level nearby over all above, after all losses
+        Term("length", 1, 3.5, 3.0),  # log₂ of its bins
+        Term("excess", 5, 25, 4.5),  # level over the layers after their loss; at most, over the ice
+        Term("roughness", 0.1, 0.7, 4.4),  # its fluctuation: 0 for a mirror, and 1 for pure speckle
+        Term("gap", 0, 2, 2.0),  # log₂ of the clear ice above it, over the layers' usual spacing
+        Term("speckle", 0.4, 1.6, 10.0),  # dB rms by which it fluctuates more than the layers do
+        Term("tail", 0, 8, 3.4),  # level of the ice just beneath it, over that above
+        Term("record_left", 2, 5, 5.4),  # log₂ of the range cells that are recorded beneath it
+        Term("beneath", -30, 0, -4.0),  # level over it of any deeper reflector that is no multiple
+        Term("outshone", -5, 10, -3.0),  # the same for any deeper echo, however short
+        Term("crowd", 0.7, 4, -4.2),  # echoes beneath it, where a multiple counts for a third
+        Term("parent", -7, 15, -9.1),  # prominence of a stronger echo of which it is a multiple
+        Term("on_multiple", 0, 1, -3.0),  # 1 where the surface's multiple lies
+        Term("point", 0, 1, -11.0),  # 1 if it is only a bright point's sidelobes
     ),
 )
 
@@ -97,49 +99,14 @@ POSITION = LogisticModel(
 )
 
 
-class Features(NamedTuple):
-    """How a reflector looks in each of its bins."""
-
-    flank: Floats  # dB by which a peak outshines it, where it is only that echo's flank or tail
-    prominence: Floats  # dB over every echo above, after all losses, at its brightest part nearby
-    excess: Floats  # dB over the layers above, after the loss that they show; at most, over the ice
-    roughness: Floats  # how it fluctuates: 0 for a mirror, and 1 for pure speckle
-    speckle: Floats  # dB rms by which it fluctuates more than the layers do
-    gap: Floats  # log₂ of the clear ice above it, over the layers' usual spacing
-    tail: Floats  # dB by which the ice just beneath it outshines that above
-    length: Floats  # log₂ of its bins
-    record_left: Floats  # log₂ of the range cells that are recorded beneath it
-    beneath: Floats  # dB by which the strongest deeper reflector that is no multiple outshines it
-    outshone: Floats  # dB by which any deeper echo that is no multiple does
-    crowd: Floats  # how many echoes lie beneath it, where a multiple counts for a third
-    parent: Floats  # the prominence of a stronger echo of which it is a multiple, dB
-    on_multiple: Floats  # 1 where the surface's multiple lies
-    suspect: Floats  # 1 for a mirror that is too still or too steep to be taken for water
-    point: Floats  # 1 if it is only a bright point's sidelobes
-
-
-class _Pixels(NamedTuple):
-    """Some of the pixels in a stretch's bins."""
-
-    places: Integers  # of their bins, in the stretch
-    rows: Integers
-
-    def part(self, chosen: Booleans) -> "_Pixels":
-        return _Pixels(self.places[chosen], self.rows[chosen])
-
-    def greatest(self, values: Floats, count: int, least: float) -> Floats:
-        """Return the greatest of the pixels' values in each of `count` bins, or else `least`."""
-        found = np.full(count, least)
-        np.maximum.at(found, self.places, values)
-        return found
-
-
-def features_of(evidence: Evidence, stretch: Stretch) -> Features:
+def features_of(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]:
+    """Return how a reflector looks in each of its bins: `IDENTITY`'s features, and "suspect"."""
     section, level = evidence.section, stretch.of(evidence.section.level)
-    peaks = _Pixels(*np.divmod(np.flatnonzero(evidence.peaks[stretch.bins]), len(section.depth)))
-    own = stretch.rows[peaks.places]
-    under_firn = section.depth[peaks.rows] > _FIRN * section.depth[own]
-    layers = peaks.part(under_firn & (peaks.rows < own - section.rows(_ECHO_CELLS)))
+    places, rows = np.divmod(np.flatnonzero(evidence.peaks[stretch.bins]), len(section.depth))
+    own = stretch.rows[places]
+    is_layer = section.depth[rows] > _FIRN * section.depth[own]
+    is_layer &= rows < own - section.rows(_ECHO_CELLS)
+    layers = places[is_layer], rows[is_layer]
 
     def mean_level(first: float, last: float) -> Floats:
         """Return the mean level from some range cells beneath the stretch to some more, dB."""
@@ -162,30 +129,30 @@ def features_of(evidence: Evidence, stretch: Stretch) -> Features:
     relative = section.level[stretch.bins]
     relative -= level[:, None]
     unexplained = recorded & lower & ~_explained(evidence, stretch, relative)
-    crowd = np.bincount(peaks.places, lower[peaks] + 2 * unexplained[peaks], len(stretch)) / 3
+    crowd = np.bincount(places, lower[places, rows] + 2 * unexplained[places, rows], len(stretch))
     is_reflector = unexplained & evidence.reflectors[stretch.bins]
     # Where the layers show how little the ice absorbs, its strongest absorption is no excuse.
     excess = _excess(section, stretch, layers)
     prominence = np.minimum(stretch.of(evidence.prominence), excess + 10)
     is_inside = stretch.bins[0] > 0 and stretch.bins[-1] < len(section.level) - 1
-    return Features(
-        flank=_usual(_flank(section, stretch)),
-        prominence=running_median(prominence, 6 * _REACH, share=0.85),
-        excess=np.minimum(excess, rise),
-        roughness=roughness,
-        speckle=speckle * np.sqrt(min(len(stretch) / _ENOUGH_BINS, 1)),
-        gap=_usual(_gap(section, stretch, layers)),
-        tail=tail * np.clip(roughness / 0.25, 0, 1),  # A mirror has no tail.
-        length=np.full(len(stretch), np.log2(length)),
-        record_left=np.log2(1 + _usual(recorded.sum(axis=1, dtype=np.int32) / section.cell)),
-        beneath=_usual(relative.max(axis=1, where=is_reflector, initial=_NO_ECHO)),
-        outshone=_usual(relative.max(axis=1, where=unexplained, initial=_NO_ECHO)),
-        crowd=_usual(crowd),
-        parent=_parent(evidence, stretch, roughness),
-        on_multiple=running_median(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
-        suspect=_suspect(section, stretch, roughness, tail),
-        point=np.full(len(stretch), float(_is_point(level) and is_inside)),
-    )
+    return {
+        "flank": _usual(_flank(section, stretch)),
+        "prominence": running_median(prominence, 6 * _REACH, share=0.85),
+        "excess": np.minimum(excess, rise),
+        "roughness": roughness,
+        "speckle": speckle * np.sqrt(min(len(stretch) / _ENOUGH_BINS, 1)),
+        "gap": _usual(_gap(section, stretch, layers)),
+        "tail": tail * np.clip(roughness / 0.25, 0, 1),  # A mirror has no tail.
+        "length": np.full(len(stretch), np.log2(length)),
+        "record_left": np.log2(1 + _usual(recorded.sum(axis=1, dtype=np.int32) / section.cell)),
+        "beneath": _usual(relative.max(axis=1, where=is_reflector, initial=_NO_ECHO)),
+        "outshone": _usual(relative.max(axis=1, where=unexplained, initial=_NO_ECHO)),
+        "crowd": _usual(crowd / 3),
+        "parent": _parent(evidence, stretch, roughness),
+        "on_multiple": running_median(stretch.of(evidence.multiples).astype(float), 2 * _REACH),
+        "suspect": _suspect(section, stretch, roughness, tail),
+        "point": np.full(len(stretch), float(_is_point(level) and is_inside)),
+    }
 
 
 def position_features(evidence: Evidence, stretch: Stretch) -> dict[str, Floats]:
@@ -245,8 +212,9 @@ def _fluctuation(section: Section, stretch: Stretch) -> Floats:
 
 def _fluctuation_of_layers(section: Section, stretch: Stretch, layers: _Pixels) -> float:
     """Return how the deep layers fluctuate, as they do if too close to resolve, dB rms."""
-    is_deep = section.depth[layers.rows] > 0.4 * section.depth[stretch.rows[layers.places]]
-    places, rows = layers.part(is_deep & (layers.places < len(stretch) - 1))
+    places, rows = layers
+    is_deep = section.depth[rows] > 0.4 * section.depth[stretch.rows[places]]
+    places, rows = (each[is_deep & (places < len(stretch) - 1)] for each in layers)
     if len(places) <= len(stretch) / 2:
         return 0.0
     here, onward = (section.on_peaks(Stretch(stretch.bins[places + k], rows)) for k in (0, 1))
@@ -260,8 +228,9 @@ def _energy(section: Section, stretch: Stretch) -> Floats:
 
 
 def _gap(section: Section, stretch: Stretch, layers: _Pixels) -> Floats:
-    count, own = np.bincount(layers.places, minlength=len(stretch)), section.depth[stretch.rows]
-    deepest = layers.greatest(section.depth[layers.rows], len(stretch), 0.0)
+    (places, rows), own = layers, section.depth[stretch.rows]
+    count, deepest = np.bincount(places, minlength=len(own)), np.zeros(len(own))
+    np.maximum.at(deepest, places, section.depth[rows])
     spacing = (deepest - _FIRN * own) / np.maximum(count, 1)
     ratio: Floats = np.divide(own - deepest, spacing, np.ones(len(own)), where=count > 1)
     return np.log2(ratio)
@@ -275,7 +244,9 @@ def _excess(section: Section, stretch: Stretch, layers: _Pixels) -> Floats:
         loss = np.clip(-np.polyfit(section.depth[rows], level, 1)[0], 0, _MOST_LOSS)
     level += loss * section.depth[rows]
     own = stretch.of(section.level) + (section.spreading + loss * section.depth)[stretch.rows]
-    return -_usual(layers.greatest(level - own[places], len(stretch), _NO_ECHO))
+    brightest = np.full(len(stretch), _NO_ECHO)
+    np.maximum.at(brightest, places, level - own[places])
+    return -_usual(brightest)
 
 
 def _explained(evidence: Evidence, stretch: Stretch, relative: Floats) -> Booleans:

@@ -55,7 +55,7 @@ _LONGEST_SLIP = 5.0  # range cells from a peak in a rough bed's tail up to the b
 
 class Candidate(NamedTuple):
     stretch: Stretch
-    log_odds: Floats  # that it is the bed, in each of its bins
+    log_odds: Floats  # that it is the bed, in each of its bins; doubts lower it in place
 
 
 class BedPath(NamedTuple):
@@ -67,7 +67,9 @@ def find_path(evidence: Evidence, trusted: bool) -> BedPath:
     """Return the bed's path. The searched rows are `trusted` if the user chose them to hold it."""
     section, count = evidence.section, len(evidence.contrast)
     rows, best, rivals = np.full(count, ABSENT), np.full(count, -np.inf), np.zeros(count)
-    candidates = _doubt_upper(section, doubt_multiples(section, candidates_in(evidence)))
+    candidates = candidates_in(evidence)
+    for doubt in (_doubt_glimpses, doubt_multiples, _doubt_upper):
+        doubt(section, candidates)
     for stretch, log_odds in sorted(candidates, key=lambda each: -each.log_odds.mean()):
         bins, bed = stretch.bins, np.where(best > 1, rows, ABSENT)
         runs_over = _runs_over(evidence, stretch, bed)
@@ -96,17 +98,17 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
         was_settled = settled.mean() > 0.9
         for stretch in map(section.on_peaks, stretches):
             features = features_of(evidence, stretch)
-            own = IDENTITY.log_odds(features._asdict())
+            own = IDENTITY.log_odds(features)
             log_odds = running_median(own, 2 * _LOOK_AHEAD).clip(own, own + _BORROWED)
             settled[stretch.bins] |= log_odds > _SETTLED
             # A part of a suspect reflector may turn up again, too short to show what it is.
-            suspect |= section.band(stretch[features.suspect > 0], MIDDLE)
-            log_odds = np.where(stretch.of(suspect), log_odds.clip(max=_UNSURE), log_odds)
-            rows = stretch.rows - _slip_into_tail(section, stretch) * (features.tail > _TAIL)
+            suspect |= section.band(stretch[features["suspect"] > 0], MIDDLE)
+            log_odds[stretch.of(suspect) & (log_odds > _UNSURE)] = _UNSURE
+            rows = stretch.rows - _slip_into_tail(section, stretch) * (features["tail"] > _TAIL)
             found.append(Candidate(Stretch(stretch.bins, rows), log_odds))
         if was_settled:
             break
-    return _doubt_glimpses(section, found)
+    return found
 
 
 def lengthened(evidence: Evidence, stretch: Stretch, is_free: Booleans) -> Stretch:
@@ -131,7 +133,7 @@ def lengthened(evidence: Evidence, stretch: Stretch, is_free: Booleans) -> Stret
     return Stretch(np.concatenate([p.bins for p in parts]), np.concatenate([p.rows for p in parts]))
 
 
-def doubt_multiples(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+def doubt_multiples(section: Section, candidates: list[Candidate]) -> None:
     """Lower the log-odds of what runs along a likely one's multiple, unless it is much brighter."""
     brightest = np.full(section.level.shape, -np.inf, np.float32)
     for stretch, log_odds in candidates:
@@ -143,7 +145,6 @@ def doubt_multiples(section: Section, candidates: list[Candidate]) -> list[Candi
         for optical in multiples_of(section.optical_of(parent), section.height[parent.bins]):
             multiple = section.stretch_at(parent.bins, np.nan_to_num(optical, nan=-1e9))
             np.maximum(brightest, level, out=brightest, where=section.band(multiple, MIDDLE))
-    judged = []
     for stretch, log_odds in candidates:
         echo = stretch.of(section.level)
         fainter = stretch.of(brightest) - echo
@@ -152,8 +153,7 @@ def doubt_multiples(section: Section, candidates: list[Candidate]) -> list[Candi
         has_slid = (fainter > _CLEARLY) & (echo < np.percentile(echo, 90) - _GAINED)
         is_multiple = running_median(1.0 * has_slid, _OVERLAP // 2) > 0
         is_multiple |= np.mean(fainter > -_GAINED) > 0.6
-        judged.append(Candidate(stretch, log_odds - _ECHOED * is_multiple))
-    return judged
+        log_odds[is_multiple] -= _ECHOED
 
 
 def _extract_reflectors(evidence: Evidence) -> Iterator[list[Stretch]]:
@@ -223,22 +223,19 @@ def _slip_into_tail(section: Section, stretch: Stretch) -> Integers:
     return np.asarray((np.arange(reach) * is_first).max(axis=1))
 
 
-def _doubt_glimpses(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+def _doubt_glimpses(section: Section, candidates: list[Candidate]) -> None:
     """Make each short stretch no surer than a long one that it is part of, and unsure if alone."""
     shortest = min(_GLIMPSE, len(section.level) / 2)
     limit = np.full(section.level.shape, _UNSURE, np.float32)
     for stretch, log_odds in candidates:
         if len(stretch) >= shortest:
             limit[stretch.bins, stretch.rows] = np.maximum(stretch.of(limit), log_odds)
-    judged = []
     for stretch, log_odds in candidates:
         if len(stretch) < shortest:
-            log_odds = log_odds.clip(max=section.greatest(limit, stretch).max())
-        judged.append(Candidate(stretch, log_odds))
-    return judged
+            log_odds.clip(max=section.greatest(limit, stretch).max(), out=log_odds)
 
 
-def _doubt_upper(section: Section, candidates: list[Candidate]) -> list[Candidate]:
+def _doubt_upper(section: Section, candidates: list[Candidate]) -> None:
     """Make the upper of two that could each be the bed the less likely, and never sure.
 
     A band of debris, or the top of temperate ice, can be rougher and brighter than the bed.
@@ -249,14 +246,11 @@ def _doubt_upper(section: Section, candidates: list[Candidate]) -> list[Candidat
         is_possible &= len(stretch) >= 2 * _GLIMPSE
         for deepest, where in ((likely, log_odds > 0), (possible, is_possible)):
             np.maximum.at(deepest, stretch.bins[where], stretch.rows[where])
-    judged = []
     for stretch, log_odds in candidates:
         clear = stretch.rows + section.rows(2 * FAR)
-        log_odds = log_odds - _UNDERLAIN * (likely[stretch.bins] > clear)
+        log_odds[likely[stretch.bins] > clear] -= _UNDERLAIN
         is_contested = running_maximum(possible[stretch.bins][None] > clear, _OVERLAP)[0]
-        log_odds = np.where(is_contested, log_odds.clip(max=_UNSURE), log_odds)
-        judged.append(Candidate(stretch, log_odds))
-    return judged
+        log_odds[is_contested & (log_odds > _UNSURE)] = _UNSURE
 
 
 def _runs_over(evidence: Evidence, stretch: Stretch, bed: Integers) -> float:

@@ -141,10 +141,10 @@ class Picker:
 
     def _search(self, start: int, stop: int) -> tuple[Evidence, BedPath]:
         """Return the evidence in some columns, and the bed's path through them without a guide."""
-        section = Section.of(self.product, slice(start, stop), self.rows, self.factors)
+        section = Section(self.product, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
         diffracts = not self.product.from_pulses and not section.height.any()
-        evidence = Evidence.of(section, searched, diffracts)
+        evidence = Evidence(section, searched, diffracts)
         return evidence, find_path(evidence, self.product.settings.bed_range is not None)
 
 

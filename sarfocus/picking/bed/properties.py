@@ -140,35 +140,24 @@ def fit_attenuation(
     return Attenuation(rate, uncertainty)
 
 
-class Rays(NamedTuple):
-    """The rays from some points on the bed to every antenna position in the beam."""
+class Rays:
+    """The rays from some points on the bed to each antenna in the beam, as point × sine."""
 
-    product: Product
-    sine: Floats  # of each ray's angle at the antenna
-    ahead: Floats  # point × sine: how far the point lies ahead of the antenna, m
-    length: Floats  # point × sine: optical, m
-    weight: Floats  # point × sine: the window, times the track that each sine stands for, m
-    recorded: Floats  # for each point, the share of the whole beam's weight that the line has
-
-    @classmethod
-    def of(cls, product: Product, distance: Floats, height: Floats, depth: Floats) -> "Rays":
-        beam, stack = Beam.of(product.settings), product.stack.at(distance)
-        sine = np.linspace(beam.rear_sine, beam.front_sine, _ANGLES)
-        parameter = sine * product.antenna_index
-        thickness = stack.crossed(height, depth)
+    def __init__(self, product: Product, distance: Floats, height: Floats, depth: Floats) -> None:
+        self.product, beam, stack = product, Beam.of(product.settings), product.stack.at(distance)
+        self.sine = np.linspace(beam.rear_sine, beam.front_sine, _ANGLES)  # at the antenna
+        parameter, thickness = self.sine * product.antenna_index, stack.crossed(height, depth)
         slant = np.sqrt(np.maximum(stack.indices[:, None] ** 2 - parameter**2, 1e-4))
-        ahead = thickness @ (parameter / slant)
-        length = thickness @ (stack.indices[:, None] ** 2 / slant)
-        whole, antenna = beam.weight(sine) * np.gradient(ahead, axis=1), distance[:, None] - ahead
+        self.ahead = thickness @ (parameter / slant)  # from the antenna to the point, m
+        self.length = thickness @ (stack.indices[:, None] ** 2 / slant)  # optical, m
+        # A ray's weight is the window's, times the track that it stands for, m.
+        whole = beam.weight(self.sine) * np.gradient(self.ahead, axis=1)
+        antenna = distance[:, None] - self.ahead
         end = product.attributes.get("line_length", product.distance[-1])
         has_pulses = np.interp(antenna, product.distance, np.isfinite(product.height)) > 0.5
-        weight = whole * (has_pulses & (antenna >= 0) & (antenna <= end))
-        return cls(product, sine, ahead, length, weight, weight.sum(axis=1) / whole.sum(axis=1))
-
-    @property
-    def aperture(self) -> Floats:
-        """The weighted length of track that hears each point, m."""
-        return np.asarray(np.maximum(self.weight.sum(axis=1), 1e-9))
+        self.weight = whole * (has_pulses & (antenna >= 0) & (antenna <= end))
+        self.aperture = np.maximum(self.weight.sum(axis=1), 1e-9)  # that hears each point, m
+        self.recorded = self.weight.sum(axis=1) / whole.sum(axis=1)  # a share of the whole beam
 
     def mirror_gain(self, sine: Floats) -> Floats:
         """Return the gain in power for a mirror at each point's sine, by the focuser's own sum."""
@@ -211,7 +200,7 @@ class _BedLine(NamedTuple):
         place = np.arange(self.length) - (self.length - 1) / 2
         slope = path @ place / max(place @ place, 1) / product.column_step
         middle, height = starts + self.length // 2, _bridged(product.height)
-        rays = Rays.of(product, product.distance[middle], height[middle], self.depth[middle])
+        rays = Rays(product, product.distance[middle], height[middle], self.depth[middle])
         return rays, -slope / product.antenna_index
 
     def split(self, starts: Integers) -> Floats:

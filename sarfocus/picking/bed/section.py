@@ -4,41 +4,30 @@ A bin holds enough columns for about four looks. Vertical lengths are given in r
 optical depth is ∫ n dz from the surface, in metres.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from sarfocus.focusing.averaging import average_power, bin_means
 from sarfocus.numerics import Booleans, Floats, Integers, Samples, decibels, noise_deviation
 from sarfocus.picking.ridge import Stretch
 from sarfocus.product import Product
-from sarfocus.refraction.stack import Stack
 
 _GAP = 10.0  # usual steps between two bins, at which the line has broken off
 _LEAST_SPECKLE = 0.1  # dB rms, which even an image with no noise is taken to have
 _USUAL_SPECKLE = 2.3  # dB rms, of four looks; it is assumed where no noise can be measured
 
 
-@dataclass(frozen=True)
 class Section:
-    distance: Floats  # of each bin, m
-    depth: Floats  # of each row, m
-    level: Floats  # bin × row, dB; the bin's floor where there are no data
-    known: Booleans  # bin × row: where there are data
-    floor: Floats  # the noise in each bin, dB
-    stack: Stack
-    optical: Floats  # the optical depth of each row under the middle bin's firn, m
-    spreading: Floats  # the loss to a mirror at each row, dB
-    height: Floats  # of the antenna in each bin, m
-    cell: float  # rows in a range cell
+    """Part of a product, with `factors` of its columns and rows in each pixel.
 
-    @classmethod
-    def of(
-        cls, product: Product, columns: slice, rows: slice, factors: tuple[int, int]
-    ) -> "Section":
-        """Return part of a product, with `factors` of its columns and rows in each pixel."""
+    `level` is bin × row, in dB. Where the data are not `known`, it is the bin's noise `floor`.
+    """
+
+    def __init__(
+        self, product: Product, columns: slice, rows: slice, factors: tuple[int, int]
+    ) -> None:
         binned = average_power(product, columns, rows, factors)
+        self.distance, self.depth, self.stack = binned.distance, binned.depth, product.stack
+        self.cell = product.range_cell / binned.row_step  # rows in a range cell
         level, known = decibels(binned.power), binned.power > 0
         top = np.fmax.reduce(level, None, initial=-300) if known.any() else np.float32(0)
         level = np.maximum(level, top - 200, dtype=np.float32)
@@ -47,13 +36,20 @@ class Section:
         floor = np.sort(level, axis=1)[np.arange(len(level)), counts // 5]
         floor = np.where(counts > 0, floor, np.median(floor[counts > 0]) if known.any() else top)
         np.copyto(level, floor[:, None], where=~known)
-        height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
-        distance, depth = binned.distance, binned.depth
-        stack = product.stack.at(distance[len(height) // 2])
-        optical, spread = stack.optical_depth(depth), stack.spread(np.median(height), depth)
-        loss = 2 * decibels(np.maximum(spread, product.range_cell))
-        cell = product.range_cell / binned.row_step
-        return cls(distance, depth, level, known, floor, product.stack, optical, loss, height, cell)
+        self.level, self.known, self.floor = level, known, floor
+
+        self.height = np.nan_to_num(bin_means(product.height[columns, None], factors[0], 1)[:, 0])
+        # Each row's optical depth, and a mirror's loss there in dB, follow the middle bin's firn.
+        stack = self.stack.at(self.distance[len(level) // 2])
+        self.optical = stack.optical_depth(self.depth)
+        spread = stack.spread(np.median(self.height), self.depth)
+        self.spreading = 2 * decibels(np.maximum(spread, product.range_cell))
+        self.optical_cell = float(self.cell * (self.optical[-1] - self.optical[-2]))  # in deep ice
+
+        self.step = float(np.median(np.diff(self.distance))) if len(level) > 1 else np.inf  # m
+        self.speckle = self._speckle_at(1)
+        # Speckle that is coarser than a bin shows only between distant bins.
+        self.distant_speckle = max(self.speckle, self._speckle_at(min(len(level) // 4, 12) or 1))
 
     def rows(self, cells: float) -> int:
         """Return the number of rows in some range cells, which is at least 1."""
@@ -109,27 +105,8 @@ class Section:
         """Return whether the line breaks off between each of some bins and the next."""
         return np.asarray(np.abs(np.diff(self.distance[bins])) > _GAP * self.step)
 
-    @property
-    def optical_cell(self) -> float:
-        """The optical length of a range cell in the deepest ice, m."""
-        return float(self.cell * (self.optical[-1] - self.optical[-2]))
-
-    @cached_property
-    def step(self) -> float:
-        """The usual distance from one bin to the next, m."""
-        return float(np.median(np.diff(self.distance))) if len(self.distance) > 1 else np.inf
-
-    @cached_property
-    def speckle(self) -> float:
-        """The rms by which the noise's level fluctuates from bin to bin, dB."""
-        return self._speckle_at(1)
-
-    @cached_property
-    def distant_speckle(self) -> float:
-        """The speckle between distant bins, which is more where it is coarser than a bin, dB."""
-        return max(self.speckle, self._speckle_at(max(min(len(self.level) // 4, 12), 1)))
-
     def _speckle_at(self, lag: int) -> float:
+        """Return the rms by which the noise's level fluctuates over `lag` bins, dB."""
         level, known = self.level[:, ::3], self.known[:, ::3]
         quiet = level[lag:] + level[:-lag] < 2 * self.floor[lag:, None] + 10
         quiet &= known[lag:] & known[:-lag]

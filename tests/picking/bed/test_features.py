@@ -1,5 +1,7 @@
 """Each feature of a painted reflector, against the value that was painted."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from painted import (
@@ -19,7 +21,6 @@ from painted import (
 
 from sarfocus.picking.bed.features import (
     MOST_SUPPORT,
-    Features,
     LogisticModel,
     Term,
     features_of,
@@ -32,7 +33,8 @@ MIRROR = Echo(702, 40)
 def usual(path, *echoes, bins=None, **options):
     """The median of each feature along some depths."""
     evidence = evidence_of(paint(SURFACE, *echoes, **options))
-    return Features(*map(np.median, features_of(evidence, along(path, bins))))
+    features = features_of(evidence, along(path, bins))
+    return SimpleNamespace(**{name: np.median(values) for name, values in features.items()})
 
 
 def spreading(depth, height=3000):

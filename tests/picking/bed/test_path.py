@@ -273,8 +273,8 @@ def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_log_odds(leve
     paths = SHELF, SHELF + 260 / ICE, SHELF + 330
     echoes = Echo(paths[0], 50), Echo(paths[1], level), Echo(paths[2], 30)
     candidates = [Candidate(along(path), 4 + 0 * X) for path in paths]
-    judged = doubt_multiples(section_of(paint(SURFACE, *echoes, height=260)), candidates)
-    assert [each.log_odds.max() < 0 for each in judged] == [False, is_multiple, False]
+    doubt_multiples(section_of(paint(SURFACE, *echoes, height=260)), candidates)
+    assert [each.log_odds.max() < 0 for each in candidates] == [False, is_multiple, False]
 
 
 @pytest.mark.parametrize("over", [15, 25])
@@ -307,7 +307,8 @@ def test_a_path_that_slides_onto_a_multiple_loses_its_log_odds_there_alone():
     later = SHELF + 130 / ICE
     section = section_of(paint(SURFACE, Echo(SHELF, 60), Echo(later, 35), height=130))
     paths = SHELF, np.where(X < 1500, SHELF, later)
-    first, second = doubt_multiples(section, [Candidate(along(p), 4 + 0 * X) for p in paths])
+    first, second = (Candidate(along(path), 4 + 0 * X) for path in paths)
+    doubt_multiples(section, [first, second])
     assert (first.log_odds == 4).all()
     np.testing.assert_array_equal(second.log_odds < 0, X >= 1500)
 
@@ -317,4 +318,5 @@ def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_log_
     base = layer + 400 / ICE + 0.1 * (np.minimum(X, 1200) - 1200 + np.maximum(X, 1800) - 1800)
     section = section_of(paint(SURFACE, Echo(layer, 60), Echo(base, 35), height=400))
     candidates = [Candidate(along(path), 4 + 0 * X) for path in (layer, base)]
-    assert all((each.log_odds == 4).all() for each in doubt_multiples(section, candidates))
+    doubt_multiples(section, candidates)
+    assert all((each.log_odds == 4).all() for each in candidates)

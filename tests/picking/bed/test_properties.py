@@ -97,7 +97,7 @@ def test_coarse_rows_give_nothing_and_an_echogram_only_loses_its_spreading():
 def test_rays_and_gains_in_one_medium(index):
     bed = KnownBed(index, squint=20, aperture=24, count=9)
     places = np.array([9000, 20_000, 20_000 + bed.range * np.tan(np.radians(20))])
-    rays = Rays.of(bed.product(), places, np.full(3, bed.range - 900), np.full(3, 900))
+    rays = Rays(bed.product(), places, np.full(3, bed.range - 900), np.full(3, 900))
     angle = np.arcsin(rays.sine)
     np.testing.assert_allclose(np.degrees(angle[[0, -1]]), [8, 32])
     np.testing.assert_allclose(rays.ahead[0], bed.range * np.tan(angle))
