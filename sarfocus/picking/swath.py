@@ -5,7 +5,6 @@ gives power against angle and range, and refraction turns that into a slice of t
 followed across each slice, outwards from the pick below the aircraft.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,7 +17,7 @@ from sarfocus.focusing.combining import Baselines, covariances, in_tiles
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Axis, Beam, Grid
 from sarfocus.focusing.tasks import Task, focus_channels
-from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum, runs
+from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum, runs, strips
 from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.picking.ridge import ABSENT, FORBIDDEN, Stretch, best_path
@@ -181,8 +180,7 @@ def map_swath(
     sampled = int(np.where(np.isnan(picks), np.inf, np.abs(tiles.values - wanted)).argmin())
 
     points, sample = np.full((4, tiles.count, len(degrees)), np.nan), None
-    edges = [*range(0, tiles.count, _PART_TILES), tiles.count]
-    parts = itertools.starmap(slice, itertools.pairwise(edges))
+    parts = strips(slice(0, tiles.count), 1, most_values=_PART_TILES)
     jobs = (job for part in parts for job in _jobs(focuser, tiles, tile, part, picks, angles))
     for first, found, kept in workers.map(partial(_track_job, sampled=sampled), jobs):
         points[:, first : first + found.shape[1]], sample = found, kept or sample

@@ -43,6 +43,7 @@ _LEAST_CLARITY = 2.0  # of a peak that is kept
 _NOISE_CLARITY = 3.6  # that a chain through noise keeps up
 _MOST_CLARITY = 8.0  # that counts, so that one bright spot makes no chain
 _LEAST_EVIDENCE = 2.0  # of a chain: its clarity over the noise's, summed over looks
+_LEAST_DIPS = 0.25  # the share of a chain along which its dip is measured
 _MOST_CONFIDENCE = 0.99
 
 
@@ -68,7 +69,6 @@ class Chain:
     slope: Floats
     confidence: Floats  # that the depth is on the layer
     evidence: Floats  # that there is a layer, which adds up along it; 0 where it is bridged
-    has_dip: Floats  # 1 where its dip was measured
 
     @property
     def stop(self) -> int:
@@ -80,17 +80,12 @@ class Chain:
 
     @property
     def arrays(self) -> tuple[Floats, ...]:
-        return self.depth, self.slope, self.confidence, self.evidence, self.has_dip
+        return self.depth, self.slope, self.confidence, self.evidence
 
     @cached_property
     def limits(self) -> tuple[float, float]:
         """Its least and greatest depth, m."""
         return float(self.depth.min()), float(self.depth.max())
-
-    def may_meet(self, other: "Chain", reach: float) -> bool:
-        """Return whether the two chains' ranges of depth come within `reach` metres."""
-        (top, base), (other_top, other_base) = self.limits, other.limits
-        return max(top, other_top) <= min(base, other_base) + reach
 
     def between(self, start: int, stop: int) -> "Chain":
         """Return the part of the chain from one node up to another."""
@@ -133,11 +128,11 @@ def link_peaks(peaks: Peaks, distance: Floats, cell: float) -> list[Chain]:
         total = np.append(0, np.cumsum(evidence[members]))
         stop = np.argmax(total - np.minimum.accumulate(total))
         members = members[total[: stop + 1].argmin() : stop]
-        if evidence[members].sum() >= _LEAST_EVIDENCE:
-            own = peaks.part(members)
+        own = peaks.part(members)
+        if evidence[members].sum() >= _LEAST_EVIDENCE and own.has_dip.mean() >= _LEAST_DIPS:
             excess = running_mean(own.clarity, 4) - _NOISE_CLARITY
             confidence = _MOST_CONFIDENCE * expit(1.5 * excess + 1)
-            arrays = own.depth, own.slope, confidence, evidence[members], 1.0 * own.has_dip
+            arrays = own.depth, own.slope, confidence, evidence[members]
             chains.append(Chain(int(own.node[0]), *arrays))
     return chains
 

@@ -96,7 +96,7 @@ def dips_from_phase(product: Product, image: Complexes, columns: Integers, half:
     line, strength = np.zeros((2, *power.shape[:2]), np.float32)
     scratch = np.zeros((len(lags) + 1, len(bins) + 2 * lags[-1] * _FASTEST_DRIFT), np.float32)
     shifts = np.rint(lags[:, None] * fall).astype(np.int64)
-    _find_lines(power, heard, allowed, shifts, _ALONG, scratch, line, strength)
+    _find_lines(power, heard, allowed, shifts, scratch, line, strength)
 
     sine = (parameter[0] + unit * line) / index_at(product, middles)
     confidence = np.clip((strength - _CHANCE) / (_CERTAIN - _CHANCE), 0, 1) * (np.abs(sine) < 0.9)
@@ -230,22 +230,21 @@ def _find_lines(
     heard: Booleans,
     allowed: Booleans,
     shifts: Integers,
-    along: Floats,
     scratch: Floats,
     place: Floats,
     strength: Floats,
 ) -> None:
     """Fill `place` with the strongest line's bin in each frame and row, and fill its `strength`.
 
-    `shifts` are the rows by which each bin's layer has fallen in each of the frames `along` it.
+    `shifts` are the rows by which each bin's layer has fallen in each frame that is averaged.
     """
     frames, rows, count = power.shape
-    middle, spare, mean = len(along) // 2, (scratch.shape[1] - count) // 2, scratch[len(along)]
+    middle, spare, mean = len(_ALONG) // 2, (scratch.shape[1] - count) // 2, scratch[len(_ALONG)]
     for frame in range(frames):
         for row in range(rows):
-            for lag in range(len(along)):
+            for lag in range(len(_ALONG)):
                 other = frame + lag - middle
-                weight = along[lag] if 0 <= other < frames else np.float32(0)
+                weight = _ALONG[lag] if 0 <= other < frames else np.float32(0)
                 spectra = power[min(max(other, 0), frames - 1)]
                 for k in range(count):
                     on_layer = min(max(row + shifts[lag, k], 0), rows - 1)
@@ -254,7 +253,7 @@ def _find_lines(
             best = np.float32(0)
             for drift in range(-_FASTEST_DRIFT, _FASTEST_DRIFT + 1, 2):
                 mean[:] = 0
-                for lag in range(len(along)):
+                for lag in range(len(_ALONG)):
                     moved = scratch[lag, spare + (lag - middle) * drift :]
                     for k in range(count):
                         mean[k] += moved[k]

@@ -1,12 +1,11 @@
 """The matched image, in which echoes are summed along the layers, and its dips.
 
 A `Matching` is one of three ways to make them. Each yields a whole line in strips, which it works
-out in overlapping windows.
+out in overlapping windows. Its `ordinary` image gives the result's scale of power, and has `stride`
+columns to each of the result's. Its `window` is the length of track in one independent look, m.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ _COLUMNS_IN_FRAME = 8  # of a result from phase
 _FEWEST_BEAMS = 12  # narrow ones in the whole beam, so that a spectral line has a background
 _FRAME_BINS = 2  # from one frame to the next, with power alone
 _SLANT_CELLS = 20.0  # range cells of track on either side of such a frame, that are compared
-_SLANT_BINS = 6  # the fewest bins that are compared, and half of the most
+_SLANT_BINS = 6, 12  # the fewest bins that this may be, and the most
 _SAMPLED = 400  # columns at a time, in which the noise is examined
 _GAP = 4.0  # usual steps between two columns, across which nothing is averaged
 
@@ -56,36 +55,25 @@ def why_not_phase(product: Product) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
 class FromPhase:
-    """Matches an image by summing with phase, which points a narrow beam at each layer."""
+    """Matches an image by summing with phase, which points a narrow beam at each layer.
 
-    ordinary: Product  # gives the result's columns and its scale of power
-    wide: Product  # gives the dips
-    read: Callable[[slice], Complexes]  # the wide image's columns, which are asked for in order
+    The dips come from a `wide` image. `read` gives its columns, which are asked for in order.
+    """
 
-    @property
-    def window(self) -> float:
-        """The length of track in one independent look, m."""
-        return 2 * self._half * self.wide.column_step
-
-    @property
-    def stride(self) -> int:
-        """The number of ordinary columns to each of the result's."""
-        return max(int(self.window / _COLUMNS_IN_FRAME / self.ordinary.column_step), 1)
-
-    @property
-    def _half(self) -> int:
-        """The wide image's columns in half a frame."""
-        return max(round(_frame_length(self.wide) / 2 / self.wide.column_step), 2)
-
-    @property
-    def description(self) -> str:
-        sines = np.array(phase.heard_parameters(self.wide)) / self.wide.settings.ice_index
+    def __init__(
+        self, ordinary: Product, wide: Product, read: Callable[[slice], Complexes]
+    ) -> None:
+        self.ordinary, self.wide, self.read = ordinary, wide, read
+        self._half = max(round(_frame_length(wide) / 2 / wide.column_step), 2)  # of a frame
+        self.window = 2 * self._half * wide.column_step
+        self.stride = max(int(self.window / _COLUMNS_IN_FRAME / ordinary.column_step), 1)
+        sines = np.array(phase.heard_parameters(wide)) / wide.settings.ice_index
         least, most = np.degrees(np.arcsin(sines.clip(-1, 1)))
         is_even = abs(least + most) < 0.5
         span = f"up to {most:.0f}°" if is_even else f"from {least:.0f}° to {most:.0f}°"
-        return f"from phase, in a beam of {self.wide.settings.aperture:g}°, which holds dips {span}"
+        beam = f"a beam of {wide.settings.aperture:g}°"
+        self.description = f"from phase, in {beam}, which holds dips {span}"
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         return workers.map(lambda task: self._match(*task), self._tasks())
@@ -120,8 +108,11 @@ class FromPhase:
         measured = phase.dips_from_phase(wide, image, columns, half)
         dips = filled(measured, wide.range_cell / wide.row_step).at(inside / half - 1)
         index = phase.index_at(wide, wanted)
-        steps = wide.column_step, wide.row_step
-        power = _narrow_beam(image, inside, half, dips.slope, wavenumber * index, steps)
+        taper = np.hanning(2 * half + 1)[1:-1]
+        taper, slope = (taper / taper.sum()).astype(np.float32), dips.slope.astype(np.float32)
+        local = np.broadcast_to(wavenumber * index, slope.shape).copy()
+        power, steps = np.empty_like(slope), (wide.column_step, wide.row_step)
+        _sum_coherently(np.ascontiguousarray(image.T), inside, taper, slope, local, *steps, power)
         power *= self._gain(wanted, index * np.sin(np.arctan(dips.slope)))
         power[empty[inside]] = np.nan
         cell, width = wide.range_cell / wide.row_step, self.stride * self.ordinary.column_step
@@ -140,42 +131,21 @@ class FromPhase:
         return np.asarray((scale / weight) ** 2)
 
 
-@dataclass(frozen=True)
 class FromPower:
     """Matches an image by averaging its power along the layers."""
 
-    ordinary: Product
-    reason: str = "the image has no phase"
-    stride = 1
-
-    @property
-    def description(self) -> str:
-        most = np.degrees(np.arctan(steepest(self.ordinary.range_cell, self._bin)))
-        return f"from power alone, up to {most:.0f}°, since {self.reason}"
-
-    @property
-    def window(self) -> float:
-        return _FRAME_BINS * self._bin
-
-    @property
-    def _bin(self) -> float:
-        """The length of a bin, m."""
-        return self._columns * float(np.median(np.diff(self.ordinary.distance)))
-
-    @cached_property
-    def _columns(self) -> int:
-        """The columns in a bin, which has about four looks, and little of the next one's noise."""
-        product, count = self.ordinary, len(self.ordinary.distance)
-        starts = evenly_chosen(max(count - _SAMPLED, 0), 5)
+    def __init__(self, product: Product, reason: str = "the image has no phase") -> None:
+        self.ordinary, self.stride, cell = product, 1, product.range_cell
+        starts = evenly_chosen(max(len(product.distance) - _SAMPLED, 0), 5)
         levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
         shared = np.median([shared_columns(level) for level in levels])
-        return max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
-
-    @property
-    def _reach(self) -> int:
-        """The bins on either side of a frame that are compared."""
-        wanted = round(_SLANT_CELLS * self.ordinary.range_cell / self._bin)
-        return int(np.clip(wanted, _SLANT_BINS, 2 * _SLANT_BINS))
+        # A bin of this many columns has about four looks, and little of the next one's noise.
+        self._columns = max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
+        length = self._columns * float(np.median(np.diff(product.distance)))
+        self._reach = int(np.clip(np.rint(_SLANT_CELLS * cell / length), *_SLANT_BINS))
+        self.window = _FRAME_BINS * length
+        most = np.degrees(np.arctan(steepest(cell, length)))
+        self.description = f"from power alone, up to {most:.0f}°, since {reason}"
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         product, count = self.ordinary, len(self.ordinary.distance)
@@ -204,24 +174,13 @@ class FromPower:
         return Strip(own, power[kept], Dips(*(each[kept] for each in dips)))
 
 
-@dataclass(frozen=True)
 class AsStored:
     """A product that has its dips already, and is to be traced again."""
 
-    matched: Product
-    stride = 1
-
-    @property
-    def ordinary(self) -> Product:
-        return self.matched.ordinary
-
-    @property
-    def window(self) -> float:
-        return float(self.matched.attributes["layer_window"])
-
-    @property
-    def description(self) -> str:
-        return str(self.matched.attributes["layer_dips"])
+    def __init__(self, matched: Product) -> None:
+        self.matched, self.ordinary, self.stride = matched, matched.ordinary, 1
+        self.window = float(matched.attributes["layer_window"])
+        self.description = str(matched.attributes["layer_dips"])
 
     def strips(self, workers: Workers) -> Iterator[Strip]:
         product = self.matched
@@ -252,27 +211,6 @@ def _frame_length(product: Product) -> float:
     return frame_length(product.wavelength / product.settings.ice_index, product.range_cell)
 
 
-def _narrow_beam(
-    image: Complexes,
-    columns: Integers,
-    half: int,
-    slope: Floats,
-    wavenumber: Floats,
-    steps: tuple[float, float],
-) -> Floats:
-    """Return the power at some columns, summed along each pixel's slope for `half` either side.
-
-    `wavenumber` is 4πn/λ at each pixel, and `steps` are those of the columns and the rows, m.
-    """
-    taper = np.hanning(2 * half + 1)[1:-1]
-    power = np.empty(slope.shape, np.float32)
-    taper, slope = (taper / taper.sum()).astype(np.float32), slope.astype(np.float32)
-    by_row, wavenumber = np.ascontiguousarray(image.T), np.broadcast_to(wavenumber, slope.shape)
-    columns = columns.astype(np.int64)
-    _sum_coherently(by_row, columns, taper, slope, wavenumber.copy(), *steps, power)
-    return power
-
-
 @compiled
 def _sum_coherently(
     image: Complexes,
@@ -284,7 +222,10 @@ def _sum_coherently(
     row_step: float,
     power: Floats,
 ) -> None:
-    """Fill `power` from an image of row × column, by the nearest rows and a plane wave's phase."""
+    """Fill `power` at some columns of an image of row × column, summed along each pixel's slope.
+
+    It takes the nearest rows and a plane wave's phase. `wavenumber` is 4πn/λ at each pixel.
+    """
     reach = len(taper) // 2
     for row in range(len(image)):
         for number in range(len(columns)):

@@ -7,8 +7,6 @@ ends there, and the other goes on, though it may leave the junction along either
 Throughout, `distance` is that of each node and `cell` is a range cell, both in metres.
 """
 
-import graphlib
-import heapq
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -63,9 +61,9 @@ def part_at_junctions(
     parted = []
     for chain in chains:
         cuts = {chain.start, chain.stop}
-        near = [other for other in layers if chain.may_meet(other, _MERGED * cell)]
-        for other, way in itertools.product(near, (1, -1)):
-            if junction := _junction(chain, other, way, distance, cell):
+        near = _beside(chain, layers, _MERGED * cell)
+        for (other, _, apart), way in itertools.product(near, (1, -1)):
+            if junction := _junction(chain, other, apart, way, distance, cell):
                 first, last, changes_layer = junction
                 chain = chain.doubted(min(first, last), max(first, last) + 1)
                 if changes_layer:
@@ -88,7 +86,7 @@ def name_chains(
             if near and min(misses) < _NEAR * cell:
                 found[node] = near[int(np.argmin(misses))]
             else:
-                found[node] = Chain(node, *np.array([[depth], [0], [_GUIDED], [1], [0]]))
+                found[node] = Chain(node, *np.array([[depth], [0], [_GUIDED], [1]]))
                 warn(
                     f"no layer is traced within {_NEAR * cell:.3g} m of {name!r} at "
                     f"{place:g} m, so the point stands as it was given"
@@ -135,17 +133,14 @@ def uncrossed(
 
 def from_the_top(chains: list[Chain]) -> Iterator[Chain]:
     """Yield each chain after all that lie above it, and otherwise in order of mean depth."""
-    sorter = graphlib.TopologicalSorter[Chain]({chain: [] for chain in chains})
+    above = {chain: set[Chain]() for chain in sorted(chains, key=lambda c: c.depth.mean())}
     for number, chain in enumerate(chains):
         for other, _, apart in _beside(chain, chains[:number], np.inf):
-            sorter.add(*((chain, other) if apart[0] > 0 else (other, chain)))
-    sorter.prepare()
-    ready: list[tuple[float, int]] = []
-    while sorter.is_active():
-        for chain in sorter.get_ready():
-            heapq.heappush(ready, (float(chain.depth.mean()), chains.index(chain)))
-        chain = chains[heapq.heappop(ready)[1]]
-        sorter.done(chain)
+            upper, lower = (other, chain) if apart[0] > 0 else (chain, other)
+            above[lower].add(upper)
+    while above:
+        chain = next(each for each, over in above.items() if above.keys().isdisjoint(over))
+        del above[chain]
         yield chain
 
 
@@ -193,7 +188,7 @@ class _Neighbours:
         depth = (depth + (after.depth[0] - depth[-1]) * along / along[-1])[1:-1]
         nothing = np.zeros(len(depth))
         slope = np.interp(along[1:-1], along[[0, -1]], [before.slope[-1], after.slope[0]])
-        middle = Chain(before.stop, depth, slope, nothing + confidence, nothing, nothing)
+        middle = Chain(before.stop, depth, slope, nothing + confidence, nothing)
         return before.then(middle, after)
 
 
@@ -222,7 +217,7 @@ def _possible_bridges(
 
 
 def _junction(
-    chain: Chain, other: Chain, way: int, distance: Floats, cell: float
+    chain: Chain, other: Chain, apart: Floats, way: int, distance: Floats, cell: float
 ) -> tuple[int, int, bool] | None:
     """Find where `other` runs into `chain`, going forwards if `way` is 1 and backwards if it is −1.
 
@@ -232,13 +227,12 @@ def _junction(
     end = other.stop - 1 if way > 0 else other.start
     if not chain.start < end < chain.stop - 1:
         return None
-    shared = np.arange(max(chain.start, other.start), min(chain.stop, other.stop))[::-way]
-    apart = np.abs(chain.depth[shared - chain.start] - other.depth[shared - other.start])
+    apart = np.abs(apart[::-way])  # This runs back from the end, over the nodes that they share.
     wider = np.flatnonzero(apart > apart[0] + _CLOSING * cell)
     if apart[0] > _MERGED * cell or not len(wider):
         return None
     # They meet after closing what is left at the same rate, and may take as long to part again.
-    before = shared[wider[0]]
+    before = end - way * wider[0]
     ahead = int(wider[0] * min(apart[0] / (apart[wider[0]] - apart[0]), _FARTHEST)) + 1
     meeting, last = np.clip(end + way * ahead * np.array([1, 2]), chain.start, chain.stop - 1)
 
@@ -262,8 +256,9 @@ def _cut_between(before: Chain, after: Chain, node: int, onward: int) -> tuple[C
 
 def _beside(chain: Chain, others: list[Chain], reach: float) -> Iterator[tuple[Chain, int, Floats]]:
     """Yield each chain that may be within reach, the first shared node, and the depths under it."""
+    top, base = chain.limits
     for other in others:
         start, stop = max(chain.start, other.start), min(chain.stop, other.stop)
-        if start < stop and chain.may_meet(other, reach):
+        if start < stop and max(top, other.limits[0]) <= min(base, other.limits[1]) + reach:
             own = chain.depth[start - chain.start : stop - chain.start]
             yield other, start, own - other.depth[start - other.start : stop - other.start]

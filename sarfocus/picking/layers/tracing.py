@@ -47,7 +47,6 @@ _ON = 1.0  # range cells, within which an echo lies on the bed or on a multiple
 _ONWARD = 3  # nodes past its ends, in which a chain may run on as the bed
 _PICKED = 0.15  # the share of a chain along a doubtful pick, at which it may be the bed
 _SHOWING_NODES = 60  # in half of which a multiple must have a peak, to count as there
-_LEAST_DIPS = 0.25  # the share of a layer along which its dip is measured
 
 
 class Horizon(NamedTuple):
@@ -185,7 +184,6 @@ class _Screen:
             on_multiple = np.abs(optical - multiples[:, chain.nodes]) < _ON * cell
             if (
                 on_multiple.mean(axis=1).max() < 0.8
-                and chain.has_dip.mean() >= _LEAST_DIPS
                 and not mirrors_heave(optical, self.height[chain.nodes], cell)
                 and not self._is_arc(chain)
                 and not self._continues_bed(chain)

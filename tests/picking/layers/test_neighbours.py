@@ -33,7 +33,7 @@ def test_no_horizon_passes_from_one_layer_to_another_at_an_unconformity():
 
 def chain(depth, start=0, stop=120):
     depth = (depth + 0 * NODES)[start:stop]
-    return Chain(start, depth, 0 * depth, 0.99 + 0 * depth, 1 + 0 * depth, 1 + 0 * depth)
+    return Chain(start, depth, 0 * depth, 0.99 + 0 * depth, 1 + 0 * depth)
 
 
 def parted(*chains):
