@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,12 +11,9 @@ from sarfocus.errors import SarfocusError, holding_warnings, warn, warn_of_kilom
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats
 from sarfocus.product import Product
 from sarfocus.refraction.stack import Stack
+from sarfocus.settings.uses import GuideKind
 from sarfocus.wording import as_cell, count_of
 
-GuideKind = Literal["bed_guide", "horizon_guide"]
-"""The setting that names a guide's file, and the attribute in which a product records it."""
-
-GUIDE_KINDS: tuple[GuideKind, ...] = get_args(GuideKind)
 MOST_NAMES = 500  # of horizons in one guide
 LONGEST_NAME = 100  # characters
 

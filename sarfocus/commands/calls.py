@@ -24,9 +24,9 @@ from sarfocus.sources import InMemory, Source, was_dataset
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sarfocus.guides import GuideKind
     from sarfocus.io.outputs import Kind
     from sarfocus.numerics.workers import Progress, Workers
+    from sarfocus.settings.uses import GuideKind
 
     Input = str | os.PathLike[str] | xr.Dataset
     Inputs = Input | Sequence[Input]  # several are the channels of one line

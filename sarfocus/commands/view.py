@@ -25,10 +25,11 @@ from sarfocus.settings.uses import USES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sarfocus.guides import Guide, GuideKind
+    from sarfocus.guides import Guide
     from sarfocus.numerics.crossings import CrossingLine
     from sarfocus.plotting.viewer.editing import GuideEditor
     from sarfocus.plotting.viewer.window import Actions, Viewer
+    from sarfocus.settings.uses import GuideKind
 
 Report = Callable[[str], None]
 
@@ -71,7 +72,6 @@ def open_viewer(
 
     However the block ends, changes that were neither saved nor discarded are rescued.
     """
-    from sarfocus.guides import GUIDE_KINDS
     from sarfocus.io.guide_files import read_guide, recorded_guide
     from sarfocus.io.outputs import check_distinct
     from sarfocus.io.product_file import open_product
@@ -80,10 +80,11 @@ def open_viewer(
     from sarfocus.plotting.viewer.editing import BedEditor, HorizonEditor
     from sarfocus.plotting.viewer.window import Actions, Viewer
     from sarfocus.preprocessing.echogram import require_image
+    from sarfocus.settings.uses import GUIDES
 
     bed_file = _GuideFile("bed_guide", source, settings, report)
     horizon_file = _GuideFile("horizon_guide", source, settings, report)
-    inputs = [source, *(path for name, path in settings.files.items() if name not in GUIDE_KINDS)]
+    inputs = [source, *(path for name, path in settings.files.items() if name not in GUIDES)]
     check_distinct([bed_file.path], inputs)
     check_distinct([horizon_file.path], [*inputs, bed_file.path])
     settings = settings.updated({"bed_guide": bed_file.to_read(settings.no_guide)})

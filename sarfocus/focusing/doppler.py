@@ -125,7 +125,7 @@ def _doppler_spectrum(line: Line, stack: Stack, along: tuple[float, float] | Non
         raise SarfocusError(
             f"the stretch holds fewer than 16 pulses; give --along within 0:{line.length:.0f}"
         )
-    baseband = Baseband.of(radar)
+    baseband = Baseband(radar)
     if baseband.count > _MOST_SAMPLES:
         raise SarfocusError(
             f"records of {baseband.count:,} samples are over the limit of {_MOST_SAMPLES:,} for a "

@@ -135,7 +135,7 @@ def unfocused_image(focuser: Focuser) -> Product:
     step = max(2 * line.spacing, (grid.distance.end - grid.distance.start) / _UNFOCUSED_COLUMNS)
     columns = Axis.spanning(grid.distance.start, grid.distance.end, step)
     total, count = np.zeros((2, columns.count, len(depth)), np.float32)
-    baseband, stack = Baseband.of(radar), focuser.optics.stack
+    baseband, stack = Baseband(radar), focuser.optics.stack
     rate = _UNFOCUSED_OVERSAMPLING * baseband.rate
 
     pulses = line.pulses_between(columns.start - 0.49 * step, columns.end + 0.49 * step)

@@ -22,7 +22,7 @@ def back_project(block: Block, bisection_steps: int | None = None) -> Sums:
     """
     columns = block.columns.values
     surface, below_antenna = block.ground.at(columns), block.ground.at(block.distance)
-    baseband, optics = Baseband.of(block.radar), block.optics
+    baseband, optics = Baseband(block.radar), block.optics
     image = np.zeros((len(block.depths), len(columns)), complex)
     weights = np.zeros(image.shape)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.errors import warn
-from sarfocus.guides import LONGEST_NAME, MOST_NAMES, Guide, GuideKind
+from sarfocus.guides import LONGEST_NAME, MOST_NAMES, Guide
 from sarfocus.io.product_file import holds_product, open_product
 from sarfocus.io.text import (
     METRES,
@@ -24,6 +24,7 @@ from sarfocus.io.text import (
 )
 from sarfocus.numerics import Floats, Integers, runs
 from sarfocus.product import Product
+from sarfocus.settings.uses import GuideKind
 from sarfocus.sources import Source
 
 MOST_BYTES = 16 * 2**20

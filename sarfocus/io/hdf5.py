@@ -247,7 +247,7 @@ def _mentioned_files(file: h5py.File) -> Iterator[Path]:
                 if isinstance(node, h5py.Group):
                     groups.append(node)
                 elif isinstance(node, h5py.Dataset):
-                    found = [_find_file(group, n, "HDF5_VDS_PREFIX") for n, _ in _sources(node)]
+                    found = [_find_source(node, *source) for source in _sources(node)]
             yield from filter(None, found)
 
 
@@ -264,8 +264,7 @@ def _follow_link(group: h5py.Group, key: str) -> h5py.HLObject:
 def _check_sources(dataset: h5py.Dataset, name: str) -> None:
     """Refuse a dataset whose source is missing, for which HDF5 would give fill values."""
     for file_name, inner in _sources(dataset):
-        variable = "HDF5_VDS_PREFIX" if inner else "HDF5_EXTFILE_PREFIX"
-        path = _find_file(dataset, file_name, variable)
+        path = _find_source(dataset, file_name, inner)
         is_present = path is not None
         if path and inner:
             with contextlib.suppress(OSError), open_unlocked(path) as other:
@@ -281,6 +280,10 @@ def _sources(dataset: h5py.Dataset) -> set[tuple[str, str]]:
     sources = {(source.file_name, source.dset_name) for source in virtual}
     sources |= {(name, "") for name, *_ in dataset.external or ()}
     return {source for source in sources if source[0] != "." and "%b" not in source[0]}
+
+
+def _find_source(dataset: h5py.Dataset, file_name: str, inner: str) -> Path | None:
+    return _find_file(dataset, file_name, "HDF5_VDS_PREFIX" if inner else "HDF5_EXTFILE_PREFIX")
 
 
 def _find_file(holder: h5py.HLObject, name: str, variable: str) -> Path | None:

@@ -96,8 +96,8 @@ def place_line(
         warn(f"channel {names} is dead, or 20 dB weaker than the rest; left out")
         channels = [pulses for number, pulses in enumerate(channels) if number not in dead]
     placed = Placed(channels, settings, workers, quickly)
-    pulses, echo, track = placed.pulses, placed.echo, placed.placements[placed.central].track
-    surface = find_surface(track, pulses.radar, placed.heights, echo, settings)
+    pulses, echo = placed.pulses, placed.echo
+    surface = find_surface(placed.track, pulses.radar, placed.heights, echo, settings)
     line = build_line(pulses, placed.navigated, surface)
     line = replace(line, has_elevations=placed.has_elevations)
     if settings.surface_dem:

@@ -102,7 +102,8 @@ def _ordered(*names: str, without: tuple[str, ...] = ()) -> tuple[str, ...]:
 
 ICE = settings_of("Ice model")
 BEAM = settings_of("Beam")
-GUIDES: tuple[Literal["bed_guide", "horizon_guide"], ...] = ("bed_guide", "horizon_guide")
+GuideKind = Literal["bed_guide", "horizon_guide"]  # a setting, and the attribute that records it
+GUIDES: tuple[GuideKind, ...] = get_args(GuideKind)
 PICKING = ("bed_range", "attenuation", "min_confidence")  # they bear on the bed, not on the image
 PLACING_DEPTHS = ("antenna_separation", "reverse_samples", "surface_source", "system_delay")
 

@@ -19,13 +19,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import SarfocusError
-from sarfocus.guides import GUIDE_KINDS
 from sarfocus.io.fingerprints import inputs_of
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.io.outputs import check_distinct, check_outputs
 from sarfocus.io.settings_file import anchor_paths, commented_defaults
 from sarfocus.io.yaml_file import Document, read_yaml
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import GUIDES
 from sarfocus.settings.validation import FormatVersion, InvalidValue, Model, plain_key, unknown_key
 from sarfocus.survey.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
 
@@ -222,7 +222,7 @@ def _check_collisions(document: Document, jobs: list[tuple[int, Job]]) -> None:
                 if not path.is_file():
                     raise InvalidValue(f"the {kind} {path} does not exist; check it")
                 taken[key(path.resolve())] = f"a {kind}"
-            for kind in GUIDE_KINDS:
+            for kind in GUIDES:
                 guide = key(folder / guide_beside(job.product, kind).name)
                 if (other := taken.get(guide)) and other.startswith("the output"):
                     raise InvalidValue(f"the guide of {job.name} collides with {other}; rename one")

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import warn
-from sarfocus.guides import GUIDE_KINDS, GuideKind
 from sarfocus.io import outputs as kinds
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.settings import Settings
+from sarfocus.settings.uses import GUIDES, GuideKind
 from sarfocus.settings.validation import Choice, Model
 
 PAGE_NAME = "report.html"
@@ -127,7 +127,7 @@ class Job:
         if self.settings.no_guide:
             return self
         job = self
-        for kind in GUIDE_KINDS if self.outputs.horizons else GUIDE_KINDS[:1]:
+        for kind in GUIDES if self.outputs.horizons else GUIDES[:1]:
             saved = [path for path in self.guides(kind) if path.is_file()]
             if not saved:
                 continue

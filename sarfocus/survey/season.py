@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sarfocus.errors import SarfocusError, describe_failure, holding_warnings, warn
-from sarfocus.guides import GUIDE_KINDS
 from sarfocus.io.files import clear_leftovers
 from sarfocus.io.guide_files import guides_in
 from sarfocus.numerics.workers import Progress, Workers, usable_cores
+from sarfocus.settings.uses import GUIDES
 from sarfocus.survey import executors
 from sarfocus.survey.jobs import GEOPACKAGE_NAME, Job, JobResult
 from sarfocus.wording import count_of
@@ -208,7 +208,7 @@ def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
     """Warn of the jobs that the reports leave out, and of the guides that no job uses."""
     if failed := sum(result.status == "failed" for result in results):
         warn(f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed")
-    beside = {path for job in jobs for kind in GUIDE_KINDS for path in job.guides(kind)}
+    beside = {path for job in jobs for kind in GUIDES for path in job.guides(kind)}
     named = {path.resolve() for job in jobs for path in job.settings.files.values()}
     unused = [
         path.name

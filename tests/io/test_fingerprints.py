@@ -10,7 +10,9 @@ import xarray as xr
 import sarfocus
 from sarfocus import SarfocusError
 from sarfocus.focusing import recording
+from sarfocus.io.fingerprints import Fingerprint
 from sarfocus.preprocessing import opening
+from sarfocus.settings import Settings
 
 GRID = {"along": "340:360", "depth": "280:320:2"}
 CORE, LIGHTER = (f"depth,density\n0,{top}\n60,910\n" for top in (500, 310.5))
@@ -89,3 +91,13 @@ def test_a_product_names_its_input(small_file):
     attributes = sarfocus.focus(small_file, **GRID).attrs
     recorded = [attributes[f"input_{name}"] for name in ("file", "size", "sha256")]
     assert recorded == ["line.h5", small_file.stat().st_size, sha256(small_file)]
+
+
+def test_raw_storage_is_found_where_hdf5_looks_for_it(tmp_path, monkeypatch):
+    (raw := tmp_path / "disk" / "echo.raw").parent.mkdir()
+    raw.write_bytes(bytes(16))
+    with h5py.File(tmp_path / "line.h5", "w") as file:
+        file.create_dataset("echo", (4,), "f4", external=[(raw.name, 0, 16)])
+    monkeypatch.setenv("HDF5_EXTFILE_PREFIX", str(raw.parent))
+    recipes = Fingerprint([tmp_path / "line.h5"], Settings()).recipes
+    assert recipes["linked_sha256"] == f"{sha256(raw)}  echo.raw"

@@ -55,11 +55,11 @@ def paint(*echoes, height=3000.0, x=X, depth=DEPTH, seed=0, noise=1.0, **setting
 
 
 def section_of(product):
-    return Section.of(product, slice(0, len(product.distance)), slice(None), (1, 1))
+    return Section(product, slice(0, len(product.distance)), slice(None), (1, 1))
 
 
 def evidence_of(product):
-    return Evidence.of(section_of(product), product.depth > 8 * CELL, diffracts=False)
+    return Evidence(section_of(product), product.depth > 8 * CELL, diffracts=False)
 
 
 def along(depth, bins=None):

@@ -47,7 +47,7 @@ class Bounds:
     def __init__(self, block: Block) -> None:
         self.block, self.optics, self.beam = block, block.optics, block.beam
         self.ground = ground = block.ground.at(block.distance)
-        baseband, optics, beam = Baseband.of(block.radar), block.optics, block.beam
+        baseband, optics, beam = Baseband(block.radar), block.optics, block.beam
         # These are cycles per metre of one-way length: at the top of the band, and across it.
         self.top_cycles = (2 * baseband.frequency + baseband.width) / SPEED_OF_LIGHT
         self.band_cycles = 2 * baseband.width / SPEED_OF_LIGHT

@@ -37,14 +37,14 @@ class Resampler:
     """Turns records into coefficients for `spline`, at twice their rate, by Fourier transform."""
 
     def __init__(self, radar: Radar) -> None:
-        self.baseband = Baseband.of(radar)
+        self.baseband = Baseband(radar)
         self.rate = 2 * self.baseband.rate  # Hz
         self._fine = aligned_zeros((radar.pulses_per_read, 2 * self.baseband.count), np.complex64)
 
     @staticmethod
     def of(radar: Radar) -> "Resampler":
         """Return the quickest resampler that suits a radar's band."""
-        return (_FilterResampler if Baseband.of(radar).rolls_off_gently else Resampler)(radar)
+        return (_FilterResampler if Baseband(radar).rolls_off_gently else Resampler)(radar)
 
     def begin(self, samples: Samples, start_time: Floats) -> Complexes:
         """Return the pulses in a complex form in which they can be scaled and added."""

@@ -145,7 +145,7 @@ def _antenna_offsets(blocks: tuple[Block, ...], pulses: slice | Integers) -> tup
 
 def _correlation(blocks: tuple[Block, ...], pulses: Integers) -> Complexes:
     """Return pulse × channel × channel: the mean product of their factors at trial pixels."""
-    block, baseband = blocks[0], Baseband.of(blocks[0].radar)
+    block, baseband = blocks[0], Baseband(blocks[0].radar)
     optics, beam, index = block.optics, block.beam, block.optics.antenna_index
     # Shallow rows ask the most of a blend, and hold the strongest echoes, so they get more trials.
     depth = block.depths[(_TRIALS[0] ** 2 * len(block.depths)).astype(int)]

@@ -85,7 +85,7 @@ def _echoes(focuser: Focuser, pulses: slice) -> Floats:
     if clear_blanks(samples).any() or np.abs(steps / line.spacing - 1).max() > 0.9:
         return np.zeros((4, 0))
     if not radar.is_complex:
-        baseband = Baseband.of(radar)
+        baseband = Baseband(radar)
         samples, rate = baseband.resample(samples, start_time, 1), baseband.rate
     rise = 0.0 if line.on_ground else line.altitude[pulses] - line.altitude[pulses].mean()
     weight = np.hanning(len(samples) + 2)[1:-1] * np.exp(1j * radar.wavenumber * rise)

@@ -13,7 +13,6 @@ One that the line cannot give is NaN, and so agrees with nothing.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ import numpy as np
 from sarfocus.numerics import Complexes, Floats, noise_deviation, robust_deviation
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.calibration import format_delay, is_picked
-from sarfocus.preprocessing.corrections import CorrectedEchoes
 from sarfocus.preprocessing.surface.detection import LATEST_ZERO, SampledTraces, SurfaceDetection
 from sarfocus.preprocessing.surface.profiles import (
     RANGE_PER_SECOND,
@@ -63,8 +61,7 @@ class TriggerWander(NamedTuple):
 
     def undo(self, pulses: Pulses) -> Pulses:
         if self.turn is not None:
-            echoes = CorrectedEchoes(pulses.echoes, self.turn, pulses.start_time, None)
-            pulses = replace(pulses, echoes=echoes)
+            pulses = pulses.scaled(self.turn)
         return pulses.delayed(self.shift)
 
 

@@ -79,7 +79,7 @@ class Profiles:
             amplitude = _with_lead_in(_despeckled(samples, _SMOOTHING * radar.echo_cell / step))
             return cls(radar, amplitude, amplitude, start - step, step, 0.0)
         clear_blanks(samples)
-        baseband = Baseband.of(radar)
+        baseband = Baseband(radar)
         factor = max(int(np.ceil(_SAMPLES_PER_CELL * radar.bandwidth / baseband.rate - 0.35)), 1)
         # The taper keeps a strong echo's sidelobes from passing for echoes, whatever the radar's.
         taper = np.cos(np.pi * np.clip(baseband.offsets / (1.1 * radar.bandwidth), -0.5, 0.5)) ** 2

@@ -328,6 +328,24 @@ def test_only_impdar_s_counts_are_placeholders(tmp_path):
     assert product["time"].values[7] == np.datetime64(MIDNIGHT + 7, "s")
 
 
+def test_a_frame_whose_surface_was_never_picked_is_still_airborne(small_line, tmp_path, warned):
+    data = datasets_of(small_line)
+    frame = {
+        "Data": data["echo"].T,
+        "Time": data["twtt"][:, None],
+        "Latitude": 70 + data["x"] / 111_560,
+        "Longitude": data["y"] / 38_190,
+        "Elevation": data["altitude"],
+        "Surface": np.zeros(len(data["x"])),
+    }
+    scipy.io.savemat(tmp_path / "a.mat", frame)
+    radar = {"carrier_frequency": 150e6, "bandwidth": 13e6}
+    grid = {"along": (330, 370), "depth": (280, 320, 2), "no_bed": True}
+    product = sarfocus.focus(tmp_path / "a.mat", reader=radar, layers=["100:1.3"], **grid)
+    peak = sarfocus.measure_peak(product, 350, 300)
+    assert peak.depth == pytest.approx(300, abs=1) and peak.level_db == pytest.approx(0, abs=1)
+
+
 @pytest.mark.parametrize("version", [5, 7])
 def test_a_complex_frame_is_focused(refused, small_line, tmp_path, version):
     data, layers = datasets_of(small_line), ["100:1.3"]  # as simulated
