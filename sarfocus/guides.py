@@ -180,7 +180,7 @@ def check_bed_range(limits: tuple[float, float] | None, depth: Floats, cell: flo
         )
     if limits[0] > depth[-1] or limits[1] < depth[0]:
         raise SarfocusError(
-            f"{given} lies outside the image's depths, {depth[0]:.4g} to {depth[-1]:.4g} m; "
+            f"{given} lies outside the image's depths, {depth[0]:z.4g} to {depth[-1]:.4g} m; "
             "mend it, or leave it out"
         )
 

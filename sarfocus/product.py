@@ -293,7 +293,7 @@ class Product:
 
 
 def join_notes(notes: Iterable[str]) -> str:
-    """Return notes as an attribute. No notes are "none", so as not to be taken for lost ones."""
+    """Return notes as an attribute. An empty list becomes "none", so that it does not look lost."""
     return "\n".join(notes) or "none"
 
 
@@ -302,7 +302,7 @@ def split_notes(attribute: str) -> list[str]:
 
 
 def is_doubtful(confidence: Floats, least: float) -> Booleans:
-    """Return a mask of the doubtful picks. No pick, or an archive's, has NaN and is not one."""
+    """Return a mask of the doubtful picks. NaN, as of a missing pick, is not doubtful."""
     return confidence < least
 
 

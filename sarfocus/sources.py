@@ -23,7 +23,7 @@ class InMemory:
         self.dataset, self.argument = dataset, argument
         self.name = "the Dataset" if argument == "source" else f"the Dataset given as {argument}"
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return self.name
 
 

@@ -4,5 +4,6 @@
 - The public function, which turns Python's arguments into a `Call`, and returns the result.
 - The click wrapper, which does the same for flags, and prints.
 
-These modules import the numerical code inside their functions, so that `--help` is quick.
+`calls`, `options`, `summaries` and `keywords` are shared, and `batch_job` runs one job of a batch.
+A command's module imports the numerical code inside its functions, so that `--help` is quick.
 """

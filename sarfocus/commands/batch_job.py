@@ -1,7 +1,7 @@
 """One job of a batch: bring its product and the files made from that up to date.
 
-Each file is made by the `run` of its own command, and only if it is missing or stale. So a job can
-be stopped at any moment, and resumed.
+Each file is made only if it is missing or stale, mostly by the `run` of its own command. So a job
+can be stopped at any moment, and resumed.
 """
 
 import time
@@ -141,8 +141,8 @@ def _make_extras(
     """Make the figures, exports, swath and horizons that are missing or stale, and name them."""
     product, extras = _attributes(job.product), job.extras
     lacking = [kind for kind in _OF_PULSES if kind in extras and "carrier_frequency" not in product]
-    if lacking:
-        warn(f"an echogram has no phase, so it gets no {' or '.join(lacking[:3])}")
+    if asked := [kind for kind in lacking if kind != "swath figure"]:
+        warn(f"an echogram has no phase, so it gets no {' or '.join(asked)}")
     extras = {kind: path for kind, path in extras.items() if kind not in lacking}
     wanted = [
         kind

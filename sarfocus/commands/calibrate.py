@@ -65,7 +65,7 @@ def run(call: Call, figure: Path | None = None) -> Calibration:
 
     settings = call.settings.updated(dict.fromkeys(MEASURED) | {"surface_source": "auto"})
     with (
-        recording_warnings(),
+        recording_warnings(),  # so that each is given once, and not for each channel
         open_channels(call.sources, settings) as channels,
         naming(call.sources[0]),
         thread_workers(settings.threads) as workers,
@@ -79,7 +79,8 @@ def run(call: Call, figure: Path | None = None) -> Calibration:
                 errors, responses = measure_receivers(line, workers)
             findings += [errors, *_live_channels(errors, line, len(channels))]
     reason = "this line cannot tell: an antenna on the ground hears no surface echo"
-    evidence = dict.fromkeys(MEASURED[:-1], reason) | {f.name: f.evidence for f in findings}
+    evidence = {name: reason for name in MEASURED if name != "channel_errors"}
+    evidence |= {f.name: f.evidence for f in findings}
     told = {each.name: each.value for each in findings if each.value is not None}
     found = {name: told[name] for name in evidence if name in told and hasattr(settings, name)}
     if figure and responses and "channel_errors" in found:

@@ -16,6 +16,7 @@ from sarfocus.commands.calls import (
 )
 from sarfocus.errors import SarfocusError
 from sarfocus.settings.uses import USES
+from sarfocus.sources import check_is_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -119,7 +120,9 @@ def plot_range_doppler(
     from sarfocus.plotting.range_doppler import draw_overlay
     from sarfocus.plotting.style import new_axes
 
-    data = data if isinstance(data, xr.Dataset) else xr.load_dataset(data, engine="h5netcdf")
+    if not isinstance(data, xr.Dataset):
+        check_is_file(Path(data))
+        data = xr.load_dataset(data, engine="h5netcdf")
     if "expected_twtt" not in data or set(data.dims) != {"model", "doppler", "twtt"}:
         raise SarfocusError(
             "the Dataset is not a whole range-Doppler image; `range_doppler` makes one"

@@ -200,7 +200,7 @@ def _bed_in_words(product: Product) -> str:
 
 
 def _bed_shares(depth: Floats, doubtful: Booleans | None, least: float) -> dict[str, float | None]:
-    """Return how much of the bed is picked, and confident. An archive's has no `doubtful`."""
+    """Return the percentages that are picked and confident. An archive's `doubtful` is None."""
     picked = np.isfinite(depth)
     confident = None if doubtful is None else float(100 * (picked & ~doubtful).mean())
     return {

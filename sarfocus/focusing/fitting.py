@@ -210,8 +210,8 @@ def _responding(curves: Floats, pointed: Floats, phase: Floats) -> list[int]:
     best = curves.max(axis=1)
     responds = best / curves.min(axis=1) > 1.03 + 0.15 * np.minimum(phase / 16, 1) ** 2
     responds &= best > _LEAST_SHARPNESS
-    # Speckle wanders by as much. So scatterers too crowded to show as points must give a single
-    # peak, and are used only if there is nothing better.
+    # Speckle's sharpness varies as much by chance. So scatterers too crowded to show as points
+    # must give a single peak, and are used only if there is nothing better.
     is_point = pointed[np.arange(len(curves)), curves.argmax(axis=1)] > LEAST_POINTEDNESS
     rise_and_fall = 2 * best - curves[:, 0] - curves[:, -1]
     responds &= is_point | (np.abs(np.diff(curves)).sum(axis=1) < 1.2 * rise_and_fall)

@@ -48,7 +48,7 @@ def migrate(product: Product) -> Product:
 
 
 def measured_settings(product: Product) -> list[str]:
-    """Return the settings that were measured on a product's own line, and say nothing of others."""
+    """Return the settings that were measured on a product's line, and so hold for no other."""
     if "calibration" in product.attributes:
         findings = yaml.safe_load(product.attributes["calibration"]) or {}
         return [name for name in MEASURED if name in findings]

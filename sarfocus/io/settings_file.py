@@ -69,7 +69,8 @@ def commented_defaults(model: type[Model] = Settings, indent: str = "") -> Itera
         if model is Settings and name in FIRST_OF_SUBJECT:
             yield from ("", f"{indent}## {FIRST_OF_SUBJECT[name]}")
         words = choices(field.annotation)
-        yield f"{indent}# {field.description}" + (f" One of {', '.join(words)}." if words else "")
+        lead = "Any of" if isinstance(field.default, tuple) else "One of"
+        yield f"{indent}# {field.description}" + (f" {lead} {', '.join(words)}." if words else "")
         if isinstance(field.default, Model):
             yield f"{indent}{name}:"
             yield from commented_defaults(type(field.default), indent + "  ")

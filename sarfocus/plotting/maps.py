@@ -30,7 +30,7 @@ _TEXT: Any = {"size": 5.5, "path_effects": style.halo(1.5), "clip_on": True}
 
 
 @style.own_style()
-def draw_survey(
+def survey_png(
     outlines: dict[str, Floats],
     doubts: dict[float, list[Floats]],
     crossings: Floats,

@@ -41,7 +41,7 @@ def save_quicklook(path: Path, product: Product, title: str | None = None) -> No
     content, metadata = io.BytesIO(), PngImagePlugin.PngInfo()
     metadata.add_text("Software", MAKER)
     # Speckle barely compresses, however hard one tries.
-    draw_quicklook(product, title).save(content, "png", compress_level=1, pnginfo=metadata)
+    quicklook_image(product, title).save(content, "png", compress_level=1, pnginfo=metadata)
     with atomic_write(path) as draft:
         draft.path.write_bytes(content.getbuffer())
 
@@ -52,14 +52,14 @@ def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
         with Image.open(quicklook) as file:
             picture = file.convert("RGB")
     else:
-        picture = draw_quicklook(product, title)
+        picture = quicklook_image(product, title)
     picture.thumbnail(_THUMBNAIL)
     content = io.BytesIO()
     picture.save(content, "JPEG", quality=75)
     return content.getvalue()
 
 
-def draw_quicklook(product: Product, title: str | None = None) -> Image.Image:
+def quicklook_image(product: Product, title: str | None = None) -> Image.Image:
     """Return the whole line, equalised, with its axes, colour bar, title and picks."""
     view = View(equalise=True)
     overview = overview_of(product, view, _IMAGE)

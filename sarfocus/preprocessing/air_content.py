@@ -275,7 +275,10 @@ def _within_triangles(track: Floats, points: Floats, values: Floats) -> Floats:
 
 
 def _check_is_one_line(distance: Floats, air: Floats) -> None:
-    """Refuse a table of several flights. It repeats a distance later, and a step does at once."""
+    """Refuse a table of several flights, in which a distance returns in a later row.
+
+    A distance that is repeated in the next row marks a step instead.
+    """
     order = np.argsort(distance, kind="stable")
     is_repeated = (np.diff(distance[order]) == 0) & (np.diff(order) > 1)
     if (clashes := distance[order][1:][is_repeated & (np.abs(np.diff(air[order])) > 0)]).size:

@@ -70,7 +70,8 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
             line = match_receivers(line, settings, workers)
         cleaned, warned = [], []
         for each in line.receivers:
-            heights = np.column_stack([each.clearance * (not line.on_ground), each.altitude])
+            clearance = np.zeros_like(each.clearance) if line.on_ground else each.clearance
+            heights = np.column_stack([clearance, each.altitude])
             motion = Motion(line.distance, heights, line.spacing)
             with holding_warnings() as held:
                 pulses = clean_pulses(as_recorded(each.pulses), motion, settings, workers)

@@ -29,9 +29,10 @@ from sarfocus.settings import Settings
 
 
 class Placed:
-    """A line's channels, corrected and placed. `quickly` trusts any clearance instead.
+    """A line's channels, corrected and placed.
 
-    Every step measures the central channel, which keeps the findings.
+    Every step measures the central channel, which keeps the findings. With `quickly`, a line that
+    has a clearance is not calibrated.
     """
 
     def __init__(

@@ -129,7 +129,7 @@ def _prepared(
         pulses = as_amplitudes(pulses, trusts_bandwidth)
     else:
         check_focusable(pulses)
-        # A default that has no effect passes, since a product lists them all.
+        # A product's settings list every default, so only another value gets a warning.
         if settings.range_window != Settings().range_window and not pulses.chirp:
             warn(
                 "the echoes are compressed already, so --range-window has no effect; if they are "
@@ -215,7 +215,7 @@ def _with_heights(pulses: Pulses, settings: Settings) -> Pulses:
         return pulses
     if archive is None or archive.airborne:
         return pulses
-    # This format serves ground radars too. Only airborne ones give it their images in dB.
+    # This format also holds ground radars' lines. An image in dB marks an airborne one.
     if clearance is None and not archive.in_decibels and settings.surface_source != "echo":
         lacking = "no heights" if surface is None else "the surface's height and not the antenna's"
         clearance = np.zeros(len(pulses))

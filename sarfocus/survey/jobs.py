@@ -44,13 +44,13 @@ class Outputs(Model):
 
     figures: Annotated[tuple[Annotated[FigureName, Choice], ...], _AS_LIST] = Field(
         ("quicklook",),
-        description="Any of quicklook, elevation, bed, dips, doppler and reflectivity.",
+        description="The figures to draw.",
     )
     figure_format: Annotated[_FigureFormat, Choice] = Field(
         "png", description="The figures' file type."
     )
     exports: Annotated[tuple[Annotated[_Export, Choice], ...], _AS_LIST] = Field(
-        (), description="Any of csv (bed picks), mat (Open Polar Radar echogram) and sgy."
+        (), description="csv is the bed's picks, mat an Open Polar Radar echogram, and sgy SEG-Y."
     )
     swath: bool = Field(False, description="Also map the bed across the track, from an array.")
     horizons: bool = Field(False, description="Also measure the layers' dips, and trace horizons.")
@@ -127,7 +127,7 @@ class Job:
         if self.settings.no_guide:
             return self
         job = self
-        for kind in GUIDES if self.outputs.horizons else GUIDES[:1]:
+        for kind in GUIDES if self.outputs.horizons else ("bed_guide",):
             saved = [path for path in self.guides(kind) if path.is_file()]
             if not saved:
                 continue

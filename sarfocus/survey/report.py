@@ -206,7 +206,7 @@ def _page(
 
 def _maps(lines: list[SurveyLine], rows: list[Crossover]) -> Iterator[bytes]:
     """Yield a PNG of the lines in each hemisphere, and one of those in local metres."""
-    from sarfocus.plotting.maps import draw_survey  # Matplotlib is slow to import
+    from sarfocus.plotting.maps import survey_png  # Matplotlib is slow to import
 
     regions = defaultdict(list)
     for line in lines:
@@ -219,7 +219,7 @@ def _maps(lines: list[SurveyLine], rows: list[Crossover]) -> Iterator[bytes]:
             doubts[line.min_confidence].append(line.doubtful_places)
         places = [[row[name] for name in names] for row in rows if row["line_a"] in outlines]
         with warnings.catch_warnings(action="ignore"):  # the font may lack a letter of a name
-            drawn = draw_survey(outlines, doubts, np.reshape(places, (-1, 2)), crs)
+            drawn = survey_png(outlines, doubts, np.reshape(places, (-1, 2)), crs)
         yield drawn
 
 

@@ -42,7 +42,7 @@ def keywords_module() -> str:
 
 def _field(name: str) -> str:
     setting = describe(name)
-    words = f'"""{setting.description}{f" In {setting.unit}." * bool(setting.unit)}"""'
+    words = f'"""{setting.description}{setting.unit and f" In {setting.unit}."}"""'
     return f"    {name}: {setting.accepted}\n{_folded(words, ' ' * 4)}\n"
 
 

@@ -99,7 +99,7 @@ def _settings() -> Iterator[str]:
 def _setting(name: str) -> tuple[str, ...]:
     _, words, form, _, default, _ = describe(name)
     words, _, stated = words.partition(" Default: ")
-    flag = "None" if name in NO_FLAG else f"`{flag_of(name)}`" + f" `{form}`" * bool(form)
+    flag = "None" if name in NO_FLAG else f"`{flag_of(name)}`" + (form and f" `{form}`")
     written = default if isinstance(default, str) else json.dumps(default)
     shown = "None" if default in (None, [], {}) else f"`{written}`"
     return (

@@ -58,3 +58,8 @@ def test_a_wrong_argument_is_named(product):
         sarfocus.plot_radargram(product, Figure().subplots(2))
     with pytest.raises(SarfocusError, match="give what `fit` returns"):
         sarfocus.plot_fit(product)
+
+
+def test_a_missing_range_doppler_file_is_named(tmp_path):
+    with pytest.raises(SarfocusError, match=r"none\.nc does not exist"):
+        sarfocus.plot_range_doppler(tmp_path / "none.nc")

@@ -197,3 +197,10 @@ def test_a_dataset_is_a_table():
         read_guide(InMemory(points), "horizon_guide")
     with pytest.raises(SarfocusError, match=r"^the Dataset has 2 dimensions"):
         read_guide(InMemory(points.expand_dims("year")))
+
+
+@pytest.mark.parametrize(("timed", "used"), [(1150, 1150), (1230, 1000)])
+def test_a_time_may_move_a_deep_point_by_up_to_a_fifth(warned, timed, used):
+    guide = Guide(((50, 1000),), times=(2 * (300 + 1.78 * timed) / 299_792_458,))
+    placed = guide.placed(np.array([0.0, 100]), np.full(2, 300.0), Stack.of((), 1.78))
+    assert placed.points == ((50, used),) and len(warned) == 1

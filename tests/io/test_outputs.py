@@ -373,3 +373,10 @@ def test_settings_that_were_edited_are_kept(tmp_path, command):
     assert kinds_of(path) == [command]
     path.write_text(path.read_text("utf-8").replace(text, changed), "utf-8")
     assert not kinds_of(path)
+
+
+@pytest.mark.parametrize("name", ["figure.png", "figure.pdf", "figure.svg"])
+def test_an_unmarked_figure_of_another_width_is_the_user_s(name, monkeypatch):
+    monkeypatch.setattr("sarfocus.io.earlier_releases._STANDARD_WIDTHS", (120,))
+    assert not outputs.figure_kind().matches(RELEASED / name)
+    assert outputs.figure_kind(86, 178).matches(RELEASED / name)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sarfocus import SarfocusError
 from sarfocus.io.text import TableKind, Unreadable, parse_table, read_text
 
 TEXTS = [
@@ -44,3 +45,16 @@ def test_a_word_among_the_numbers_of_a_wide_table_is_a_gap():
         "depth,density,age\n1,350,2\n9,lost,40\n20,600,90\n", TableKind("depth", "d")
     )
     np.testing.assert_array_equal(table.values(1), [350, np.nan, 600])
+
+
+def test_a_file_over_its_limit_is_refused_and_not_cut_short(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(b"1,2\n" * 2**18)
+    assert len(read_text(path, 2**20)) == 2**20
+    with pytest.raises(SarfocusError, match="larger than the limit"):
+        read_text(path, 2**20 - 1)
+
+
+def test_one_very_wide_line_among_many_is_refused():
+    text = "depth,density\n" + "1,2\n" * 10_000 + "3," * 10_000
+    with pytest.raises(Unreadable, match="has a line of 10,001 cells"):
+        parse_table(text, TableKind("depth", "d"))

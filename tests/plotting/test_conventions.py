@@ -57,7 +57,7 @@ def test_printed_figures_name_the_beads(cli, tmp_path, flags):
 
 def test_the_quicklook_puts_beads_on_the_doubtful_stretch_alone(tmp_path):
     with open_product(Surveyed().save(tmp_path / "a.nc")) as product:
-        page = np.asarray(quicklook.draw_quicklook(product))
+        page = np.asarray(quicklook.quicklook_image(product))
     inside, key = page[: quicklook._BOTTOM], page[quicklook._BOTTOM :]
 
     def distances(colour):

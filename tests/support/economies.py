@@ -46,5 +46,5 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def undrawn_report(monkeypatch):
     """For a test that runs batches and never looks at the report's map or its thumbnails."""
-    monkeypatch.setattr("sarfocus.plotting.maps.draw_survey", lambda *_: b"")
+    monkeypatch.setattr("sarfocus.plotting.maps.survey_png", lambda *_: b"")
     monkeypatch.setattr("sarfocus.survey.lines.thumbnail", lambda *_: b"")

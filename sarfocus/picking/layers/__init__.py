@@ -6,6 +6,7 @@ imaging        sums the image along the layers, a window at a time, with dips fr
 tracing        turns the matched image into horizons, and rejects echoes that are no layers:
   chains         finds the image's peaks, and links them along the dips
   neighbours     bridges, parts, names and orders chains by the chains around them
+recording      writes the matched image, its dips and its horizons as a product
 missed_layers  looks in the pulses for layers that a beam would miss
 """
 

@@ -63,7 +63,8 @@ def check_order(detection: SurfaceDetection) -> Finding:
     turned = detect_surface(sample_traces(reverse_samples(traces.pulses), traces.track))
     is_dominant = detection.dominance > DOMINANT
     # A layer can lie at the clearance by chance, or rise as the aircraft sinks, but hardly both.
-    # And a clock that is half a heave out reverses the motion, but does not put the echo last.
+    # A clock that is half a period of the heave out also reverses the motion, but it leaves the
+    # surface echo first in the record.
     signs = {
         "is at the clearance": turned.share_at_clearance > 0.5,
         "follows the aircraft's height": turned.follows_aircraft,

@@ -76,7 +76,7 @@ def find_tones(examples: Samples, radar: Radar) -> Search:
         if not contrast:
             break
         found = _refined(rest, weight, grid[place])
-        # What a wavering tone leaves lies the farther from it, the more of it has been fitted.
+        # A wavering tone's residue lies farther from it with each order that is fitted.
         apart = [count * float(_separation(known, found)) - order / 2 for known, order in tones]
         nearest, on_edge = min(apart, default=np.inf), _on_band_edge(found, radar)
         if nearest < 1:
