@@ -8,7 +8,7 @@ import functools
 import hashlib
 import json
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -47,14 +47,17 @@ class Fingerprint:
             or source.is_file()  # or its reader, if any, will refuse
         }
 
-    def _watch(self, source: Source, may_change: bool = False) -> Future[str]:
+    def _watch(self, source: Source, may_change: bool = False) -> Callable[[], str]:
+        """Return a function that gives a source's checksum, and note what its file is like now."""
+        if isinstance(source, InMemory):  # this reads all of it, so let any refusal come first
+            return functools.cache(lambda: checksum(source).result())
         check_is_file(source)
-        if isinstance(source, Path) and not may_change:
+        if not may_change:
             self._stamps[source] = _stamp(source)
         pending = checksum(source)
         if may_change:
             pending.result()
-        return pending
+        return pending.result
 
     def check_unchanged(self) -> None:
         """Refuse a result whose inputs were edited or replaced while it was being made."""
@@ -64,7 +67,7 @@ class Fingerprint:
 
     def checksum_of(self, setting: str) -> str | None:
         """Return the checksum of the file that a setting names, if it names one."""
-        return self._named[setting][0].result() if setting in self._named else None
+        return self._named[setting][0]() if setting in self._named else None
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -75,7 +78,7 @@ class Fingerprint:
             "input_size": self._stamps[source][1]
             if isinstance(source, Path)
             else source.dataset.nbytes,
-            "input_sha256": self._own.result(),
+            "input_sha256": self._own(),
         }
         for name, named in self._settings.sources.items():
             if name.startswith("firn"):
@@ -92,12 +95,12 @@ class Fingerprint:
         other channels and the targets of links, as sha256sum would.
         """
         values = self._settings.plain()
-        values |= {name: [each.result() for each in sums] for name, sums in self._named.items()}
-        linked = "\n".join(f"{each.result()}  {source.name}" for source, each in self._others)
+        values |= {name: [each() for each in sums] for name, sums in self._named.items()}
+        linked = "\n".join(f"{each()}  {source.name}" for source, each in self._others)
         of_image = {name: value for name, value in values.items() if name not in _NOT_OF_IMAGE}
         of_bed = [] if self._settings.no_bed else [values[name] for name in (*PICKING, "bed_guide")]
         recipes = {
-            "recipe": _digest([__version__, self._own.result(), linked, of_image]),
+            "recipe": _digest([__version__, self._own(), linked, of_image]),
             "picking_recipe": _digest(of_bed),
         }
         return recipes | ({"linked_sha256": storable(linked)} if linked else {})

@@ -104,6 +104,14 @@ def read_profile(source: Source, settings: Settings) -> tuple[Floats, Floats]:
             depth = -depth
         rows = np.flatnonzero(whole)[~_is_padding(depth[whole], value[whole])]
         depth, lines = depth[rows], table.line_numbers[rows]
+        for line in table.later_headings:
+            before, after = depth[lines < line], depth[lines > line]
+            if (
+                before.size
+                and after.size
+                and max(before.min(), after.min()) < min(before.max(), after.max())
+            ):
+                raise Unreadable(f"starts a second profile on line {line}; keep one in a file")
         remedy = "depth should be in metres below the surface"
         _check_range(depth, 0, DEEPEST, lines, "a depth", remedy)
         if depth.max() == 0:

@@ -22,6 +22,7 @@ from sarfocus.sources import InMemory, Source, check_is_file
 
 MOST_PULSES = 5_000_000  # in a line, since its navigation is held whole
 
+_LONGEST_AXIS = 10**8  # of any array, since coordinates are read whole
 _MOST_COPIED = 2 * 2**30  # bytes of a file in an older format, which is read whole
 _MOST_SEARCHED = 20_000  # objects of a file, among which links to other files are sought
 _CHUNK_CACHE = {"rdcc_nbytes": 128 * 2**20, "rdcc_nslots": 10_007}
@@ -115,6 +116,12 @@ def find_dataset(group: h5py.Group, path: str) -> h5py.Dataset | None:
     return None if located is None else located[1]
 
 
+def check_datasets(file: h5py.File) -> None:
+    """Make a file ready for xarray: load any filter, and refuse what `find_dataset` refuses."""
+    for name in file:
+        find_dataset(file, name)
+
+
 def locate_dataset(group: h5py.Group, path: str) -> tuple[str, h5py.Dataset] | None:
     """Return a dataset's path as the file spells it, and the dataset. None if there is none.
 
@@ -130,6 +137,11 @@ def locate_dataset(group: h5py.Group, path: str) -> tuple[str, h5py.Dataset] | N
     if not isinstance(node, h5py.Dataset) or _is_placeholder(node):
         return None
     path = "/".join(keys)
+    if max(node.shape, default=0) > _LONGEST_AXIS:
+        raise SarfocusError(
+            f"{path} has the shape {node.shape}, over the limit of {_LONGEST_AXIS:,} "
+            "along an axis; check that the file is the right one"
+        )
     _check_sources(node, path)
     _load_filters(node, path)
     return path, node

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.hdf5 import find_dataset, open_hdf5
+from sarfocus.io.hdf5 import check_datasets, open_hdf5
 from sarfocus.io.text import Unreadable, reading
 from sarfocus.io.units import convert
 from sarfocus.numerics import Floats, strips
@@ -235,8 +235,7 @@ def _open_netcdf(path: Path, cleanup: contextlib.ExitStack) -> "xr.Dataset":
             store: Any = xr.backends.ScipyDataStore(str(path))
         else:
             file = cleanup.enter_context(open_hdf5(path))
-            for name in file:  # this loads any filter, and refuses data linked to a lost file
-                find_dataset(file, name)
+            check_datasets(file)
             wrapped = h5netcdf.File(file, "r", phony_dims="sort", decode_vlen_strings=True)
             store = xr.backends.H5NetCDFStore(wrapped)
         return cleanup.enter_context(xr.open_dataset(store, decode_cf=False))

@@ -254,6 +254,8 @@ def _checked(variables: Mapping[Any, Any], stored: Mapping[Any, Any], name: str)
             raise SarfocusError(f"{name} has its {key} in {unit}; give it in m, as it was made")
     settings = parse_yaml(attributes["settings"], name).parse(Settings)
     product = Product(variables, attributes, settings)
+    if not (len(product.distance) and len(product.depth)):
+        raise SarfocusError(f"{name} is empty; select distances and depths that lie in it")
     if (np.diff(product.distance) < 0).any() or (np.diff(product.depth) <= 0).any():
         raise SarfocusError(f"{name} has been reordered; sort it by distance and depth")
     return migrate(product)

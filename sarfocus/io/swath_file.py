@@ -11,9 +11,9 @@ from typing import IO, TYPE_CHECKING, Any
 import h5netcdf
 import numpy as np
 
-from sarfocus.errors import check_version
+from sarfocus.errors import SarfocusError, check_version
 from sarfocus.io.earlier_releases import migrate
-from sarfocus.io.hdf5 import holds
+from sarfocus.io.hdf5 import check_datasets, holds, open_hdf5
 from sarfocus.io.product_file import POSITIONS, label_variable, with_plain_time
 from sarfocus.io.yaml_file import parse_yaml
 from sarfocus.numerics import Floats
@@ -38,8 +38,12 @@ def load_swath(source: Source) -> tuple["xr.Dataset", "xr.Dataset | None"]:
     if isinstance(source, InMemory):
         swath = with_plain_time(source.dataset.compute())
     else:
+        with open_hdf5(source) as file:
+            check_datasets(file)
         swath = xr.load_dataset(source, engine="h5netcdf", decode_times=False)
     check_version(swath.attrs.get("format_version"), FORMAT_VERSION, source)
+    if set(swath.dims) != {"distance", "angle"} or not all(swath.sizes.values()):
+        raise SarfocusError(f"{source} is not a whole swath; select ranges of distance and angle")
     swath = swath.transpose("distance", "angle")
     swath = swath.assign_attrs(migrate(swath_track(swath)).attributes)
     if isinstance(source, Path) and holds(source, "slice"):

@@ -31,6 +31,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "
 
 _SEPARATORS = "\t;| ,"  # the comma loses a tie, as it may be a decimal mark
 _SAMPLED_LINES = 200  # from which the separator and the decimal mark are judged
+_MOST_TITLE_ROWS = 3  # lines of numbers above a heading, beyond which they are taken for rows
 _MOST_CELLS = 10**8  # of a table whose short lines are filled out to the longest
 
 _PREAMBLE = re.compile(r"\A\s*/\*.*?\*/", re.S)  # as PANGAEA's files have
@@ -74,6 +75,9 @@ class TableKind(NamedTuple):
     first_words: str  # each begins a heading, where spaces part both headings and their words
     label_heading: str = ""  # the whole heading of a column of text that it must have, if any
 
+    def names_key(self, text: str) -> bool:
+        return bool(re.search(self.key_heading, text.lower()))
+
 
 class Table(NamedTuple):
     """Rows of cells under their headings."""
@@ -83,6 +87,7 @@ class Table(NamedTuple):
     numbers: Floats  # in those cells; NaN for a gap, and infinity for a word
     line_numbers: Integers
     labels: list[str]  # of each row, if its kind of table has them
+    later_headings: list[int]  # the lines among the rows on which a heading stands again
 
     @property
     def filled(self) -> list[int]:
@@ -165,8 +170,10 @@ def table_text(source: Source, most_bytes: int = 64 * 2**20) -> str:
         for name, each in dataset.variables.items()
     }
     frame = dataset.to_dataframe().reset_index()[list(headings)].rename(columns=headings)
+    frame = frame.map(lambda cell: cell.decode() if isinstance(cell, bytes) else cell)
     frame = frame.replace(r"\s", " ", regex=True)  # so that each row keeps to one line
-    return str(frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC))
+    is_headed = not all(str(name).isdecimal() for name in headings)  # or pandas numbered them
+    return str(frame.to_csv(index=False, header=is_headed, quoting=csv.QUOTE_NONNUMERIC))
 
 
 def parse_table(text: str, kind: TableKind) -> Table:
@@ -186,8 +193,19 @@ def parse_table(text: str, kind: TableKind) -> Table:
 
     is_row = _are_rows(numbers, widths, separator) | (labels != "")
     if not is_row.any():
-        raise NoRows("holds no rows of numbers; give two columns of plain numbers")
-    first, has_number = int(is_row.argmax()), np.isfinite(numbers).any(axis=1)
+        raise NoRows(
+            "holds no rows of numbers; give two columns of plain numbers, with "
+            "any units in their headings"
+        )
+    has_number: Booleans = np.count_nonzero(np.isfinite(numbers), axis=1) > 0
+    # A heading has no number, names a key column, and has as many cells as the row below it.
+    worded = np.flatnonzero(~has_number[:-1] & is_row[1:] & (widths[:-1] == widths[1:]))
+    headed = [n for n in worded if kind.names_key(body[line_numbers[n]])]
+    if headed and is_row[: headed[0]].sum() <= _MOST_TITLE_ROWS:
+        earlier = range(line_numbers[is_row.argmax()])
+        if not any(kind.names_key(lines.get(n, "")) for n in earlier):
+            is_row[: headed[0]] = False  # these are a title's numbers, such as a site's position
+    first = int(is_row.argmax())
     # A later line that starts with a digit is a row too, however it goes on.
     is_row[first:] |= np.char.isdigit(cells[first:, 0].astype("U1"))
     # Only a line among the rows, or just above them, may be a damaged row.
@@ -198,8 +216,11 @@ def parse_table(text: str, kind: TableKind) -> Table:
     if mark := _thousands_mark(cells[:: len(cells) // _SAMPLED_LINES + 1], separator):
         numbers = _numbers(cells, mark)
     numbers[np.isin(numbers, _FILLS)] = np.nan
-    table = Table([], cells, numbers, line_numbers[is_row], labels[is_row].tolist())
+    repeated = [int(line_numbers[n]) for n in headed if n > first]
+    table = Table([], cells, numbers, line_numbers[is_row], labels[is_row].tolist(), repeated)
     above = [lines[n] for n in range(line_numbers[first]) if n in lines]
+    if separator == " " and above:
+        _refuse_blank_cells(above[-1], {n: lines[n] for n in table.line_numbers})
     return table._replace(headings=_headings(above, separator, table, kind))
 
 
@@ -287,7 +308,7 @@ def _score(lines: list[str], separator: str) -> int:
 def _find_labels(lines: Mapping[int, str], kind: TableKind) -> tuple[int, str, int]:
     """Return the line of headings, the separator and the column of labels."""
     for (number, line), separator in product(islice(lines.items(), _SAMPLED_LINES), "\t;|, "):
-        if re.search(kind.key_heading, line.lower()):
+        if kind.names_key(line):
             cells = _heading_cells(line, separator)
             for column, cell in enumerate(cells):
                 if len(cells) > 2 and re.fullmatch(kind.label_heading, cell):
@@ -322,7 +343,7 @@ def _headings(lines: list[str], separator: str, table: Table, kind: TableKind) -
     width, filled = table.cells.shape[1], table.filled or [0]
     headings = [""] * width
     for line in reversed(lines[-3:]):
-        cells, is_key = _heading_cells(line, separator), re.search(kind.key_heading, line.lower())
+        cells, is_key = _heading_cells(line, separator), kind.names_key(line)
         if separator == " " and len(cells) != width:
             cells = re.split(rf"[,;\t] *|\s+(?={kind.first_words})|\s{{2,}}", _plain(line))
         # Rows may leave out their last cells, so there may be more headings than columns.
@@ -331,9 +352,19 @@ def _headings(lines: list[str], separator: str, table: Table, kind: TableKind) -
         if fits and len(cells) > filled[-1] and all(cells[column] for column in filled[1:]):
             pairs = zip_longest(cells[:width], headings, fillvalue="")
             headings = [" ".join(pair).strip() for pair in pairs]
-            if any(re.search(kind.key_heading, heading) for heading in headings):
+            if any(kind.names_key(heading) for heading in headings):
                 break
     return headings
+
+
+def _refuse_blank_cells(heading: str, rows: Mapping[int, str]) -> None:
+    """Refuse a short row whose last cell is aligned under a later heading than its own."""
+    spans = [found.span() for found in re.finditer(r"\S+( \S+)*", heading)]
+    for number, line in rows.items():
+        count = len(line.split())
+        last = count < len(spans) and re.search(r" {3}(\S+)\s*$", line)
+        if last and last.start(1) >= spans[count - 1][1] and last.end(1) > spans[count][0]:
+            raise Unreadable(f"line {number} leaves a cell blank among spaces; write nan in it")
 
 
 def _heading_cells(line: str, separator: str) -> list[str]:

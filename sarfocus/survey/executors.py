@@ -35,6 +35,8 @@ _NOTICING_TIME = 2.0  # s; a task may fail a moment before the client knows its 
 _RESTART_TIME = 5.0  # s without a worker before a warning; Dask restarts one sooner
 _LONGEST_ABSENCE = 30.0  # s without a worker before the batch gives up
 
+_MOST_STARTS = 3  # tries at starting a local cluster
+
 _LOCAL_DASK_SETTINGS = {
     # Giving every freed array back to the system, and sampling the stack, both slow a job.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -309,15 +311,7 @@ def _local_cluster(count: int | None) -> Iterator[Any]:
         cleanup.enter_context(dask.config.set(_LOCAL_DASK_SETTINGS))
         cleanup.enter_context(_children_skip_main_script())
         with _children_ignore_ctrl_c():
-            cluster = distributed.LocalCluster(
-                n_workers=count,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                silence_logs=logging.CRITICAL + 1,
-            )
-            cleanup.enter_context(cluster)
+            cluster = cleanup.enter_context(_start_cluster(count))
         try:
             yield cluster
         except BaseException:  # a worker that is asked to close would first finish its line
@@ -326,6 +320,25 @@ def _local_cluster(count: int | None) -> Iterator[Any]:
                 with contextlib.suppress(OSError, TypeError):
                     os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
             raise
+
+
+def _start_cluster(count: int | None) -> Any:
+    """Return a running local cluster. Dask does not replace a worker that dies as it starts."""
+    import distributed
+
+    for _ in range(_MOST_STARTS):
+        try:
+            return distributed.LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                silence_logs=logging.CRITICAL + 1,
+            )
+        except RuntimeError as error:
+            failure = error
+    raise SarfocusError(f"Dask's workers keep dying as they start ({failure}); leave out --workers")
 
 
 def _can_write_beside(path: Path) -> bool:

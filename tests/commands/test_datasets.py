@@ -2,12 +2,14 @@
 
 import tempfile
 
+import dask.array
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from echograms import Flight, assert_true_bed, bas, nsidc, picked
-from scenes import FIRN, RADAR, datasets_of, image_of
+from scenes import FIRN, RADAR, ROOT, datasets_of, image_of
 
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
@@ -302,3 +304,44 @@ def test_no_dataset_is_copied_to_the_disk(small_line, tmp_path, monkeypatch):
         sarfocus.export(product, tmp_path / "a.csv")
         sarfocus.pick(product, tmp_path / "b.nc").close()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.nc", "b.nc"]
+
+
+def test_the_numbers_that_pandas_gives_to_columns_are_no_row(small_file):
+    table = pd.DataFrame([[5, 11.0], [700, 24.9]])
+    product = sarfocus.focus(
+        small_file, firn_air_content=table, depth=GRID["depth"], along=(10, 40)
+    )
+    np.testing.assert_allclose(product["firn_air_content"], 10.9 + product["x"] / 50, atol=0.1)
+
+
+def test_an_absurd_dataset_is_refused_before_any_echo_is_read(small_line):
+    def unread(block):
+        raise AssertionError("an echo was read")
+
+    pulses = (
+        as_dataset(small_line).isel(pulse=np.zeros(1_000_000, int), sample=[0]).drop_vars("twtt")
+    )
+    echo = dask.array.zeros((1_000_000, 200_000), dtype="c8").map_blocks(
+        unread, meta=np.zeros((0, 0), "c8")
+    )
+    pulses = pulses.drop_vars("echo").assign(
+        echo=(("pulse", "sample"), echo), twtt=("sample", np.arange(200_000) / 24e6)
+    )
+    with pytest.raises(SarfocusError, match="over the limit"):
+        sarfocus.focus(pulses)
+
+
+def test_a_selection_that_leaves_nothing_is_refused(sample_product):
+    with xr.open_dataset(sample_product) as product, pytest.raises(SarfocusError, match="is empty"):
+        sarfocus.info(product.sel(distance=slice(5000, 6000)))
+    swath = xr.load_dataset(ROOT / "tests" / "stored" / "swath_1.nc")
+    with pytest.raises(SarfocusError, match="not a whole swath"):
+        sarfocus.info(swath.isel(angle=0))
+
+
+def test_a_product_that_declares_an_absurd_shape_is_refused(tmp_path):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        for name, shape in {"distance": (10**10,), "depth": (9,), "power_db": (10**10, 9)}.items():
+            file.create_dataset(name, shape, "f4", chunks=True)
+    with pytest.raises(SarfocusError, match="over the limit of 100,000,000 along an axis"):
+        sarfocus.info(tmp_path / "a.nc")

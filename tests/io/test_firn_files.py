@@ -150,3 +150,12 @@ def test_a_dataset_is_a_profile():
     np.testing.assert_allclose(read_profile(InMemory(core), Settings()), [DEPTH, INDEX])
     with pytest.raises(SarfocusError, match=r"^the Dataset given as firn"):
         read_profile(InMemory(core * np.nan, "firn"), Settings())
+
+
+def test_two_cores_in_one_file_are_refused_and_two_pages_of_one_are_not(tmp_path):
+    first, path = "depth,density\n0,350\n30,660\n\ndepth,density\n", tmp_path / "core.csv"
+    path.write_text(first + "60,810\n100,900\n")
+    assert read_profile(path, Settings())[0].tolist() == [0, 30, 60, 100]
+    path.write_text(first + "1,300\n100,900\n")
+    with pytest.raises(SarfocusError, match="starts a second profile on line 5"):
+        read_profile(path, Settings())

@@ -58,3 +58,22 @@ def test_one_very_wide_line_among_many_is_refused():
     text = "depth,density\n" + "1,2\n" * 10_000 + "3," * 10_000
     with pytest.raises(Unreadable, match="has a line of 10,001 cells"):
         parse_table(text, TableKind("depth", "d"))
+
+
+@pytest.mark.parametrize("title", ["72.58,38.46", "Site,72.58,-38.46\nYear,2012"])
+def test_numbers_in_a_title_are_no_row(title, warned):
+    table = parse_table(f"{title}\ndepth,density\n0,350\n10,520\n", TableKind("depth", "d"))
+    assert table.headings == ["depth", "density"]
+    assert table.numbers.tolist() == [[0, 350], [10, 520]]
+
+
+def test_many_rows_above_a_line_of_words_are_kept():
+    text = "0,1\n1,2\n2,3\n3,4\ndepth,unsure\n4,5\n"
+    assert parse_table(text, TableKind("depth", "d")).values(0).tolist() == [0, 1, 2, 3, 4]
+
+
+def test_a_blank_cell_in_an_aligned_table_is_refused():
+    text, kind = "distance  depth   end\n100.5     333.5\n", TableKind("dist", "dist|depth|end")
+    assert parse_table(text + "420       nan     480\n", kind).values(2)[1] == 480
+    with pytest.raises(Unreadable, match="line 3 leaves a cell blank"):
+        parse_table(text + "420               480\n", kind)

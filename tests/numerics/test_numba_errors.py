@@ -18,7 +18,7 @@ def test_the_bounds_are_declared():
 @pytest.mark.parametrize(
     "damage",
     # The first fails in an import, and the second where the kernel's own module uses it.
-    ["del numba.extending.intrinsic", "numba.extending.intrinsic = None"],
+    ["del numba.extending.lower_cast", "numba.extending.lower_cast = None"],
 )
 def test_a_numba_that_breaks_them_gives_one_clear_message(tmp_path, damage):
     program = (

@@ -53,7 +53,7 @@ def test_a_ray_ends_where_the_solver_says():
 
 @pytest.mark.slow
 def test_a_rough_valley_under_a_sloping_surface(cli, refused, tmp_path):
-    scene = read_scene(ROOT / "configs" / "valley_scene.yaml").model_dump()
+    scene = read_scene(ROOT / "configs" / "valley_scene.yaml")[0].model_dump()
     scene["flight"]["length"], scene["surface"]["cross_slope"] = 800, 1
     sarfocus.simulate(tmp_path / "a.h5", scene)
     put_on_earth(tmp_path / "a.h5", -78, 0, 400)

@@ -163,3 +163,19 @@ def test_a_draft_is_never_locked_since_an_smb_share_would_bar_its_writer(tmp_pat
         assert caught.value.errno == errno.EAGAIN
         clear_leftovers(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_a_cluster_whose_workers_die_as_they_start_is_started_again(monkeypatch):
+    starts = []
+
+    def start(**_):
+        starts.append(len(starts))
+        if len(starts) != 2:
+            raise RuntimeError("Nanny failed to start.")
+        return "running"
+
+    monkeypatch.setattr("distributed.LocalCluster", start)
+    assert executors._start_cluster(1) == "running"
+    with pytest.raises(SarfocusError, match="keep dying as they start"):
+        executors._start_cluster(1)
+    assert len(starts) == 5
