@@ -213,7 +213,8 @@ def parse_table(text: str, kind: TableKind) -> Table:
         warn(f"mixes words with numbers on line {', '.join(map(str, damaged[:5]))}; skipped")
 
     cells, numbers = (each[is_row, : widths[is_row].max()] for each in (cells, numbers))
-    if mark := _thousands_mark(cells[:: len(cells) // _SAMPLED_LINES + 1], separator):
+    mark = _thousands_mark(cells[:: len(cells) // _SAMPLED_LINES + 1], separator)
+    if mark and mark in "".join(cells.flat):
         numbers = _numbers(cells, mark)
     numbers[np.isin(numbers, _FILLS)] = np.nan
     repeated = [int(line_numbers[n]) for n in headed if n > first]

@@ -99,11 +99,10 @@ def _reference_rate(path: Path) -> float:
     """Pairs a second with the paper's 15 bisections, on one column for each thread."""
     settings = Settings.parse(lines.SETTINGS | {"along": "2000:2001", "block_size": 1})
     with open_line([path], settings) as opened, thread_workers(None) as workers:
-        blocks = [
-            task.blocks[0] for task in Focuser.of(opened.line, settings, opened.stack).tasks()
-        ]
+        focuser = Focuser.of(opened.line, settings, opened.stack)
+        blocks = [task.blocks[0] for task in focuser.tasks()]
         cost = timed(lambda: list(workers.map(lambda b: reference.back_project(b, 15), blocks)))
-        return count_pairs(Focuser.of(opened.line, settings, opened.stack)) / cost.seconds
+        return count_pairs(focuser) / cost.seconds
 
 
 def fastsar_pair() -> Callable[[], Cost]:
