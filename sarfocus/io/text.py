@@ -214,7 +214,7 @@ def parse_table(text: str, kind: TableKind) -> Table:
 
     cells, numbers = (each[is_row, : widths[is_row].max()] for each in (cells, numbers))
     mark = _thousands_mark(cells[:: len(cells) // _SAMPLED_LINES + 1], separator)
-    if mark and mark in "".join(cells.flat):
+    if mark and any(mark in str(cell) for cell in cells.flat):
         numbers = _numbers(cells, mark)
     numbers[np.isin(numbers, _FILLS)] = np.nan
     repeated = [int(line_numbers[n]) for n in headed if n > first]
