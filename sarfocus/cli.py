@@ -1,10 +1,12 @@
 """The `sarfocus` program: its list of commands, and how warnings and failures are shown."""
 
+import _thread
 import gc
 import inspect
 import os
 import signal
 import sys
+import threading
 import warnings
 from typing import Any
 
@@ -97,6 +99,7 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Job schedulers stop a program this way, and it should tidy up as it does for Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks "°" is no reason to fail
             stream.reconfigure(errors="replace")
@@ -104,6 +107,14 @@ def main() -> None:
     status = run()
     gc.freeze()
     sys.exit(status)
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Repeat a Ctrl-C that arrived in a finaliser, such as h5py's, where Python would drop it."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -64,7 +64,7 @@ print(*(job.status for job in result.jobs), __import__("__main__").result is res
 
 
 @pytest.mark.parametrize("workers", [None, 1])
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path, workers):
     """Workers are fresh interpreters, which would by default run the script again.
 

@@ -182,3 +182,23 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     (tmp_path / "__pycache__").write_text("")
     nowhere = str(tmp_path / "__pycache__" / "x")
     assert run(NUMBA_CACHE_DIR=nowhere, HOME=nowhere, XDG_CACHE_HOME=nowhere) == [b"42", b"0"]
+
+
+def test_ctrl_c_in_a_finaliser_still_stops_the_command():
+    script = """
+import signal, time, sarfocus.cli
+
+class Handle:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+@sarfocus.cli.commands.command()
+def work():
+    Handle()
+    for _ in range(3000):
+        time.sleep(0.01)
+
+sarfocus.cli.main()
+"""
+    result = subprocess.run([sys.executable, "-c", script, "work"], capture_output=True, text=True)
+    assert result.returncode == 130 and "Traceback" not in result.stderr

@@ -57,6 +57,7 @@ def test_an_echogram_that_xarray_has_decoded_and_cut(tmp_path, layout):
 
 
 @pytest.mark.parametrize("strip_bytes", [2**25, 50_000])
+@pytest.mark.slow(keep=1)
 def test_a_lazy_dataset_focuses_as_its_file_does(small_file, monkeypatch, strip_bytes):
     monkeypatch.setattr(datasets, "_STRIP_BYTES", strip_bytes)
     with xr.open_dataset(small_file, engine="h5netcdf", phony_dims="sort") as lazy:

@@ -41,6 +41,7 @@ def run_batch(line, folder, **settings):
 
 
 @pytest.mark.parametrize("step", [(opening, "prepare_line"), (recording, "write_images")])
+@pytest.mark.slow(keep=1)
 def test_a_firn_file_that_is_edited_during_a_job(
     small_file, tmp_path, monkeypatch, warned, undrawn_report, step
 ):
@@ -57,6 +58,7 @@ def test_a_firn_file_that_is_edited_during_a_job(
 
 
 @pytest.mark.parametrize("job", ["focus", "horizons"])
+@pytest.mark.slow(keep=1)
 def test_an_input_that_is_replaced_just_after_it_is_opened(
     small_file, tmp_path, monkeypatch, warned, job
 ):
