@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, runs
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Complexes, Floats, Integers, decibels, runs
 from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -110,6 +110,11 @@ class Product:
         return "layer_dip" in self.variables
 
     @property
+    def has_steep_layers(self) -> bool:
+        """Whether `focus` has added layers to its power, which its complex image lacks."""
+        return "steep_layers" in self.attributes
+
+    @property
     def is_echogram(self) -> bool:
         """Whether it is a view of another program's file, with no settings of its own."""
         return "settings" not in self.attributes
@@ -165,7 +170,7 @@ class Product:
     @property
     def along_cell(self) -> float:
         """The resolution along the track with no window, m."""
-        edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.aperture
+        edges = self.settings.squint + np.array([-0.5, 0.5]) * self.settings.beam_width
         span = np.ptp(np.sin(np.radians(edges))) * self.antenna_index
         return float(self.wavelength / (2 * span))
 
@@ -242,10 +247,13 @@ class Product:
 
     @property
     def ordinary(self) -> "Product":
-        """The product with the power that suits a rough bed, not that matched to the layers."""
-        if "ordinary_power_db" not in self.variables:
+        """The product with the power of its ordinary beam, which suits a rough bed."""
+        if "ordinary_power_db" in self.variables:
+            power = {"power_db": self.variables["ordinary_power_db"]}
+        elif self.has_steep_layers and self.has_phase:
+            power = {"power_db": _BeamPower(self)}
+        else:
             return self
-        power = {"power_db": self.variables["ordinary_power_db"]}
         return replace(self, variables=ChainMap[Any, Any](power, self.variables))  # type: ignore[arg-type]
 
     @cached_property
@@ -290,6 +298,16 @@ class Product:
     def _require_pulses(self) -> None:
         if not self.from_pulses:
             raise SarfocusError("an echogram has no phase; this needs a focused product")
+
+
+@dataclass(frozen=True)
+class _BeamPower:
+    """The power of a product's complex image in dB, which is read as a variable is."""
+
+    product: Product
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Floats:
+        return 2 * decibels(np.abs(self.product.image(*index)))
 
 
 def join_notes(notes: Iterable[str]) -> str:

@@ -190,7 +190,7 @@ def batch_command(config: Path, dry_run: bool, **flags: Any) -> int:
 
     def show_progress(name: str, done: int, total: int) -> None:
         if name not in bars:
-            bars[name] = open_bars.enter_context(progress_bar(name, " columns"))
+            bars[name] = open_bars.enter_context(progress_bar(name))
         bars[name](done, total)
 
     def show_result(job: "JobResult", number: int, total: int, seconds_left: float | None) -> None:

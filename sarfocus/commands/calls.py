@@ -85,6 +85,14 @@ class Call:
         wanted = {Path(path): kind for path, kind in outputs.items() if path is not None}
         check_outputs(wanted, inputs, self.settings.overwrite)
 
+    def for_part(self, start: float, end: float) -> Call:
+        """Return the call for a step that takes the whole from `start` to `end` percent."""
+
+        def progress(done: int, total: int) -> None:
+            self.progress(round(10 * (start + (end - start) * done / total)), 1000)
+
+        return replace(self, progress=progress)
+
     def guided(self, *kinds: GuideKind) -> Call:
         """Return the call with the guides that the viewer has saved beside its input.
 

@@ -53,11 +53,12 @@ def run(call: Call, parameter: Parameter, limits: Limits) -> Fit:
                 "there is no firn layer whose thickness to fit; give one with --layer"
             )
         sensitive = {
-            "aperture": suitable_aperture(Focuser.of(line, given, stack)),
-            "window": "none",
+            "aperture": given.aperture or suitable_aperture(Focuser.of(line, given, stack)),
+            "window": given.window if "window" in given.model_fields_set else "none",
         }
-        unset = {name: sensitive[name] for name in sensitive if name not in given.model_fields_set}
-        focuser = Focuser.of(line.central, with_line_firn(given, line.pulses).updated(unset), stack)
+        focuser = Focuser.of(
+            line.central, with_line_firn(given, line.pulses).updated(sensitive), stack
+        )
         focuser.warn_of_settings()
         warn_of_corrections(line.pulses)
         warn_if_firn_assumed(given, line.pulses)

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from sarfocus.numerics.workers import Workers
 
 _MOST_IN_MEMORY = 4 * 2**30  # bytes, of a product that Python returns without a file
+_SEARCH_PERCENT = 25  # of the work on a line with steep layers, that finding them takes
 
 
 def run(call: Call, output: Path, most_bytes: float = math.inf) -> None:
@@ -56,20 +57,28 @@ def run(call: Call, output: Path, most_bytes: float = math.inf) -> None:
                 f"the product would take {size / 2**30:.1f} GiB of memory; give `output`"
             )
         with atomic_write(output) as draft:
-            write_product(call, focuser, fingerprint, warned, draft)
+            write_product(call, focuser, fingerprint, warned, draft, adds_layers=True)
             fingerprint.check_unchanged()
 
 
 def write_product(
-    call: Call, focuser: Focuser, fingerprint: Fingerprint, warned: Sequence[str], draft: Draft
+    call: Call,
+    focuser: Focuser,
+    fingerprint: Fingerprint,
+    warned: Sequence[str],
+    draft: Draft,
+    adds_layers: bool = False,
 ) -> None:
-    """Write an open line's image, and then its bed. `warned` is what has been said of it so far."""
+    """Write an open line's image, and then its bed. `warned` is what has been said of it so far.
+
+    An image that is made only for its bed needs no steep layers added.
+    """
     from sarfocus.focusing import recording
+    from sarfocus.focusing.layers.steep import SteepLayers
     from sarfocus.guides import check_bed_range
     from sarfocus.io import product_file
     from sarfocus.io.guide_files import read_guide
     from sarfocus.numerics.workers import thread_workers
-    from sarfocus.picking.layers.missed_layers import describe_missed
     from sarfocus.preprocessing.line import find_faults
     from sarfocus.product import fault_attributes, join_notes
 
@@ -88,11 +97,14 @@ def write_product(
     with thread_workers(settings.threads) as threads:
         with recording_warnings() as of_beam:
             focuser.warn_of_settings()
-            if settings.steep_layers == "warn" and (missed := describe_missed(focuser, threads)):
-                warn(f"{missed}; `sarfocus horizons` shows them")
+        search = call.for_part(0, _SEARCH_PERCENT).progress
+        steep = SteepLayers.find(focuser, threads, search) if adds_layers else None
+        pieces = focuser.pieces(call.cluster or threads)
+        if steep:
+            pieces, call = threads.map(steep.added_to, pieces), call.for_part(_SEARCH_PERCENT, 100)
         columns = recording.column_variables(focuser, distance)
         attributes = (
-            recording.product_attributes(focuser, fingerprint.source)
+            recording.product_attributes(focuser, fingerprint.source, steep)
             | product_file.guide_attributes(guide, of_guide)
             | fault_attributes(find_faults(line))
             | {"warnings": join_notes([*warned, *of_beam])}
@@ -101,7 +113,7 @@ def write_product(
             draft.open_for_hdf5(), depth, columns, attributes, product_file.IMAGES
         )
         draft.flush()
-        recording.write_images(focuser, draft, call.cluster or threads, call.progress)
+        recording.write_images(focuser, pieces, draft, call.progress)
         draft.flush()
 
         if not settings.no_bed:
@@ -154,6 +166,9 @@ def focus(
 
     The navigation is repaired and the echoes are cleaned first. The product's attributes
     `cleaning` and `warnings` say what was done, and `settings` records how it was made.
+
+    With no `aperture`, layers that are too steep for the usual beam of 30° are added to `power_db`,
+    and the attribute `steep_layers` says where. The complex image is always that of the beam alone.
 
     Every depth depends on the firn. Give `firn_air_content`, `firn`, `layers` or `no_firn`, unless
     the input states its own. Otherwise 23 m of air is assumed, as the attribute `firn_source`
@@ -219,7 +234,7 @@ def focus_command(call: Call, output: Path, no_quicklook: bool) -> None:
     quicklook = options.quicklook_beside(output, not no_quicklook)
     call.will_write({output: outputs.PRODUCT, quicklook: outputs.FIGURE})
     check_beamformer(call.settings)
-    with options.showing_progress(call, "Focusing", " columns") as shown:
+    with options.showing_progress(call, "Focusing") as shown:
         run(shown, output)
     _warn_of_guide_beside(output, call.settings)
     click.echo(output)

@@ -19,9 +19,9 @@ from sarfocus.commands.calls import (
     with_settings,
 )
 from sarfocus.commands.pick import KEPT_DEFAULTS
-from sarfocus.errors import SarfocusError, holding_warnings, recording_warnings, warn
-from sarfocus.settings import Settings
+from sarfocus.errors import SarfocusError, holding_warnings, warn
 from sarfocus.settings.uses import BEAM, GUIDES, PICKING, USES
+from sarfocus.settings.values import USUAL_APERTURE
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,13 +31,11 @@ if TYPE_CHECKING:
         HorizonsSettings,
     )
     from sarfocus.io.fingerprints import Fingerprint
-    from sarfocus.numerics.workers import Progress, Workers
     from sarfocus.picking.layers.imaging import Matching
     from sarfocus.product import Product
 
 _QUICKLOOK_DPI = 250
-_WORTH_WIDENING = 1.2  # times the ordinary aperture; a beam that is no wider is focused only once
-_ORDINARY_PERCENT = 20  # of the work, which focusing the ordinary image takes
+_ORDINARY_PERCENT = 30  # of the work, which focusing the ordinary image takes
 _OF_THE_BED = (
     "bed_guide",
     "bed_warnings",
@@ -66,82 +64,62 @@ def run(
     from sarfocus.picking.layers.recording import matching_of, write_horizons
     from sarfocus.preprocessing.echogram import open_image
 
-    settings, done = call.settings, 0
+    settings = call.settings
     fingerprint = None if holds_product(call.sources[0]) else Fingerprint(call.sources, settings)
     guide = read_guide(settings.horizon_guide, "horizon_guide")
     with contextlib.ExitStack() as cleanup:
         threads = cleanup.enter_context(thread_workers(settings.threads))
         if ordinary:
             product = cleanup.enter_context(open_product(ordinary))
-            matching = _beside_product(call, product, threads, cleanup)
+            matching = _beside_product(call, product, cleanup)
         elif image := cleanup.enter_context(open_image(call.sources[0], settings)):
             if not (settings.horizon_guide or settings.no_guide):
                 guide = recorded_guide(image, "horizon_guide")
             matching = matching_of(_with_bed(call, image, fingerprint))
         else:
             assert fingerprint
-            matching, done = (
-                _from_pulses(call, fingerprint, output, threads, cleanup),
-                _ORDINARY_PERCENT,
-            )
+            matching = _from_pulses(call, fingerprint, output, cleanup)
+            call = call.for_part(_ORDINARY_PERCENT, 100)
         with atomic_write(output) as draft:
-            progress = call.progress if ordinary else _part_of(call.progress, done, 100)
-            write_horizons(matching, guide, draft, threads, progress)
+            write_horizons(matching, guide, draft, threads, call.progress)
             update_product(draft.open_for_hdf5(), {}, attributes or {})
             if fingerprint:
                 fingerprint.check_unchanged()
 
 
 def _from_pulses(
-    call: Call,
-    fingerprint: Fingerprint,
-    output: Path,
-    workers: Workers,
-    cleanup: contextlib.ExitStack,
+    call: Call, fingerprint: Fingerprint, output: Path, cleanup: contextlib.ExitStack
 ) -> Matching:
-    """Focus the ordinary image into a draft beside the output, and then begin on a wide one."""
+    """Focus the ordinary image into a draft beside the output, and then turn to the layers."""
     from sarfocus.commands.focus import check_beamformer, write_product
     from sarfocus.focusing.focuser import Focuser
-    from sarfocus.focusing.recording import product_layout
+    from sarfocus.focusing.geometry import widest_aperture
     from sarfocus.io.files import atomic_write
     from sarfocus.io.product_file import open_product
-    from sarfocus.picking.layers.imaging import why_not_phase
-    from sarfocus.picking.layers.missed_layers import describe_missed
-    from sarfocus.picking.layers.recording import matching_of, widened, widest_focuser
+    from sarfocus.picking.layers.recording import matching_of
     from sarfocus.preprocessing.opening import open_line
 
-    settings, usual = call.settings, Settings()
+    settings = call.settings.updated({"spacing": None, "looks": 1})
     check_beamformer(settings)
     line, stack, warned = cleanup.enter_context(open_line(call.sources, settings))
-    beam = {name: getattr(settings, name) for name in BEAM if name in settings.model_fields_set}
-    wide = widest_focuser(Focuser.of(line, settings, stack), beam)
-    aperture = wide.settings.aperture
-    is_single = aperture < _WORTH_WIDENING * usual.aperture or why_not_phase(product_layout(wide))
-    with recording_warnings() as of_beam:
-        if not is_single:
-            wide.warn_of_settings()
-        if beam and settings.steep_layers == "warn" and (missed := describe_missed(wide, workers)):
-            warn(f"{missed}; leave out {' and '.join(beam)}, for the widest beam")
-
-    changes = {"aperture": aperture} if is_single else {name: getattr(usual, name) for name in BEAM}
-    settings = settings.updated({**changes, "spacing": None, "looks": 1, "steep_layers": "ignore"})
+    focuser = Focuser.of(line, settings, stack)
+    within = focuser.beam if settings.aperture else None
+    if not line.on_ground:  # There the beam only says which dips to seek.
+        usual = min(USUAL_APERTURE, widest_aperture(line, 1.0))
+        focuser = Focuser.of(line, settings.updated({"aperture": usual, "squint": 0}), stack)
     draft = cleanup.enter_context(atomic_write(output.with_name(f"{output.name}.ordinary")))
     draft.wanted = False
-    first = replace(call, progress=_part_of(call.progress, 0, _ORDINARY_PERCENT))
-    write_product(first, Focuser.of(line, settings, stack), fingerprint, (*warned, *of_beam), draft)
-    product = cleanup.enter_context(open_product(draft.path))
-    return matching_of(product) if is_single else widened(product, wide, workers)
+    write_product(call.for_part(0, _ORDINARY_PERCENT), focuser, fingerprint, warned, draft)
+    return matching_of(cleanup.enter_context(open_product(draft.path)), focuser, within)
 
 
-def _beside_product(
-    call: Call, product: Product, threads: Workers, cleanup: contextlib.ExitStack
-) -> Matching:
-    """Use the widest beam over a batch's product. If the input is matched already, keep that."""
+def _beside_product(call: Call, product: Product, cleanup: contextlib.ExitStack) -> Matching:
+    """Seek every dip in the pulses of a batch's product, unless the input is matched already."""
     import numpy as np
 
     from sarfocus.focusing.focuser import Focuser
     from sarfocus.io.product_file import holds_product, open_product
-    from sarfocus.picking.layers.recording import matching_of, widened, widest_focuser
+    from sarfocus.picking.layers.recording import matching_of
     from sarfocus.picking.repicking import bed_variables
     from sarfocus.preprocessing.opening import open_line
 
@@ -150,8 +128,7 @@ def _beside_product(
             return matching_of(product)
         with holding_warnings():  # they were given when the product was made
             line, stack, _ = cleanup.enter_context(open_line(call.sources, call.settings))
-        wide = widest_focuser(Focuser.of(line, call.settings, stack), {})
-        return widened(product, wide, call.cluster or threads)
+        return matching_of(product, Focuser.of(line, call.settings, stack))
     matched = cleanup.enter_context(open_product(call.source))
     # The matched image has every so many of the product's columns. An echogram's may repeat.
     columns = np.searchsorted(product.distance, matched.distance)
@@ -194,14 +171,7 @@ def _with_bed(call: Call, image: Product, fingerprint: Fingerprint | None) -> Pr
     return replace(image, attributes={**image.attributes, **changes})
 
 
-def _part_of(progress: Progress, start: int, end: int) -> Progress:
-    """Return the progress of a step that takes the whole from `start` to `end` percent."""
-    return lambda done, total: progress(start + (end - start) * done // total, 100)
-
-
-@with_settings(
-    aperture="as wide as the pulse spacing allows, up to 90", window="none", **KEPT_DEFAULTS
-)
+@with_settings(aperture="as wide as the pulse spacing allows, up to 90", **KEPT_DEFAULTS)
 def horizons(
     source: Inputs,
     output: FilePath | None = None,
@@ -254,8 +224,8 @@ def horizons(
 def horizons_command(call: Call, output: Path, no_quicklook: bool) -> None:
     """Show the internal layers, however steep, and trace them.
 
-    It takes pulses, a product or an echogram, and needs no settings. Pulses are focused with no
-    window, and as wide as their spacing allows, unless --aperture or --window is given.
+    It takes pulses, a product or an echogram, and needs no settings. In pulses it seeks every dip
+    that their spacing holds, or those within --aperture.
     """
     from sarfocus.commands.summaries import describe_guides, summary_of
     from sarfocus.io import outputs
@@ -272,7 +242,7 @@ def horizons_command(call: Call, output: Path, no_quicklook: bool) -> None:
     figures = (quicklook, output.with_suffix(".dips.png")) if quicklook else ()
     call.will_write({output: outputs.HORIZONS} | dict.fromkeys(figures, outputs.FIGURE))
     call = call.guided(*GUIDES)
-    with options.showing_progress(call, "Following the layers", "%") as shown:
+    with options.showing_progress(call, "Following the layers") as shown:
         run(shown, output)
     click.echo(output)
     with open_product(output) as product:

@@ -49,9 +49,9 @@ class _SurfaceDem(TypedDict, total=False):
     m."""
 
 class _Aperture(TypedDict, total=False):
-    aperture: float
-    """Full width of the beam along the track, at the antenna. Wider is sharper, and slower. In
-    degrees."""
+    aperture: float | None
+    """Full width of the beam along the track, at the antenna. Wider is sharper, and slower.
+    Default: 30, with steeper layers added to the power; up to 120 on the ground. In degrees."""
     squint: float
     """Centre of the beam; positive looks forward. In degrees."""
     window: Literal["none", "hann", "hamming", "blackman"]
@@ -104,10 +104,6 @@ class _SwathAngle(TypedDict, total=False):
 class _HorizonGuide(TypedDict, total=False):
     horizon_guide: FilePath | Dataset | DataArray | DataFrame | None
     """A table of points on the horizons that `horizons` should name."""
-
-class _SteepLayers(TypedDict, total=False):
-    steep_layers: Literal["warn", "ignore"]
-    """Whether to warn of layers that dip too steeply for the beam."""
 
 class _LeverArm(TypedDict, total=False):
     lever_arm: str | Sequence[float]
@@ -176,21 +172,19 @@ class _Overwrite(TypedDict, total=False):
     """Replace a file that is not sarfocus's own output of the same kind."""
 
 class FocusSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
-    _Spacing, _NoBed, _BedRange, _BedGuide, _MinConfidence, _Attenuation, _SteepLayers, _LeverArm,
-    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads,
-    _Overwrite):
+    _Spacing, _NoBed, _BedRange, _BedGuide, _MinConfidence, _Attenuation, _LeverArm, _Conjugate,
+    _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads, _Overwrite):
     """The keywords of `focus`."""
 
 class HorizonsSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
-    _NoBed, _BedRange, _BedGuide, _NoGuide, _MinConfidence, _Attenuation, _HorizonGuide,
-    _SteepLayers, _LeverArm, _Conjugate, _Channels, _Beamformer, _Bursts, _Interference,
-    _RecordWindow, _Kernel, _Threads, _Overwrite):
+    _NoBed, _BedRange, _BedGuide, _NoGuide, _MinConfidence, _Attenuation, _HorizonGuide, _LeverArm,
+    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads,
+    _Overwrite):
     """The keywords of `horizons`."""
 
 class SwathSettings(_Layers, _Path, _SurfaceSource, _SurfaceDem, _Aperture, _Depth, _Along,
-    _Spacing, _BedRange, _BedGuide, _MinConfidence, _SwathAngle, _SteepLayers, _LeverArm,
-    _Conjugate, _Channels, _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads,
-    _Overwrite):
+    _Spacing, _BedRange, _BedGuide, _MinConfidence, _SwathAngle, _LeverArm, _Conjugate, _Channels,
+    _Beamformer, _Bursts, _Interference, _RecordWindow, _Kernel, _Threads, _Overwrite):
     """The keywords of `swath`."""
 
 class PickSettings(_Layers, _SurfaceSource, _BedRange, _BedGuide, _NoGuide, _MinConfidence,

@@ -7,7 +7,6 @@ import contextlib
 import functools
 import json
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -231,14 +230,12 @@ def print_summary(lines: Iterable[str]) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, unit: str) -> Iterator[Callable[[int, int], None]]:
-    """Show a bar on a terminal. A log gets an update only now and then, and none if it is brief."""
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Show how much is done and the time that is left, if standard error is a terminal."""
     from tqdm import tqdm
 
-    wait = 0.2 if sys.stderr.isatty() else 10.0
-    with tqdm(
-        desc=label, unit=unit, unit_scale=True, leave=False, delay=wait, mininterval=wait
-    ) as bar:
+    layout = "{l_bar}{bar}| {elapsed}, {remaining} left"
+    with tqdm(desc=label, bar_format=layout, leave=False, delay=0.2, disable=None) as bar:
 
         def report(done: int, total: int) -> None:
             bar.total = total
@@ -248,6 +245,6 @@ def progress_bar(label: str, unit: str) -> Iterator[Callable[[int, int], None]]:
 
 
 @contextlib.contextmanager
-def showing_progress(call: Call, label: str, unit: str) -> Iterator[Call]:
-    with progress_bar(label, unit) as progress:
+def showing_progress(call: Call, label: str) -> Iterator[Call]:
+    with progress_bar(label) as progress:
         yield replace(call, progress=progress)

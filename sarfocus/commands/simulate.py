@@ -131,6 +131,6 @@ def simulate(
 @options.overwrite
 def simulate_command(scene: Path | None, output: Path, overwrite: bool) -> None:
     """Simulate a line: the sample scene, or a SCENE in YAML."""
-    with options.progress_bar("Simulating", " pulses") as progress:
+    with options.progress_bar("Simulating") as progress:
         run(scene, output, overwrite, progress)
     click.echo(output)

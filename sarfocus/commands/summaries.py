@@ -116,6 +116,7 @@ def summarise_product(product: Product) -> dict[str, Any]:
         if "bed_guide" in attributes
         else None,
         "bed_depth_m": _span(bed),
+        "steep_layers": attributes.get("steep_layers"),
         "layer_dips": attributes.get("layer_dips"),
         "horizons": _horizons_in_words(product) if product.has_dips else None,
         "archive_picks": _archive_picks(product) or None,
@@ -160,6 +161,8 @@ def summary_of(product: Product, repicked: bool = False) -> list[str]:
         lines.append(f"Surface: {product.attributes.get('surface_source')}.")
     if not repicked and product.from_pulses:
         lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")
+    if not repicked and product.has_steep_layers:
+        lines.append(f"Steep layers: {product.attributes['steep_layers']}.")
     lines.append(f"Bed: {_bed_in_words(product)}.")
     if product.has_dips:
         lines += [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -61,10 +60,9 @@ def run(
         if nadir is None:
             nadir = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "nadir.nc"
             below = Focuser.of(line, settings.updated({"beamformer": None, "no_bed": False}), stack)
-            first_half = replace(call, progress=lambda done, total: call.progress(done, 2 * total))
             with atomic_write(nadir) as draft:
-                write_product(first_half, below, fingerprint, warned, draft)
-            progress = lambda done, total: call.progress(total + done, 2 * total)  # noqa: E731
+                write_product(call.for_part(0, 50), below, fingerprint, warned, draft)
+            progress = call.for_part(50, 100).progress
         product = cleanup.enter_context(open_product(nadir))
         workers = call.cluster or cleanup.enter_context(thread_workers(settings.threads))
         focuser = Focuser.of(line, settings, stack)
@@ -182,7 +180,7 @@ def swath_command(
 
     quicklook = options.quicklook_beside(output, not no_quicklook)
     call.will_write({output: outputs.SWATH, quicklook: outputs.FIGURE})
-    with options.showing_progress(call, "Mapping", " steps") as shown:
+    with options.showing_progress(call, "Mapping") as shown:
         run(shown, output, sample_at)
     click.echo(output)
     (points, across), least = load_swath(output), call.settings.min_confidence

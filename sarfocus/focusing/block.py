@@ -62,7 +62,7 @@ class Block:
     def holes(self) -> "Block":
         """Return a block that sums to the weight that this one loses to holes and interference."""
         radar = replace(self.radar, is_complex=True)
-        lost = _LostWeight(self.echoes, self.weights)
+        lost = LostWeight(self.echoes, self.weights)
         return replace(self, echoes=lost, radar=radar, demodulates=False)
 
     @property
@@ -99,7 +99,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class _LostWeight:
+class LostWeight:
     """A source of records that hold, for each sample, the share of its weight that is lost."""
 
     echoes: EchoSource

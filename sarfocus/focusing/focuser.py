@@ -20,12 +20,15 @@ from sarfocus.pulses import clear_blanks
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
+from sarfocus.settings.values import USUAL_APERTURE, WIDEST_ANGLE
 
 _MOST_HELD_PIXELS = 8_000_000  # by one task, over all its channels
 _MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
 _MOST_BLOCK_PULSES = 16_384  # under a block's columns
 _SHORTEST_BLOCK = 512  # columns; a line is not cut finer than this just to share it out
 _FEWEST_BLOCKS = 4  # into which a line is cut, if it is long enough
+
+_GROUND_APERTURE = 120.0  # degrees; under the usual window it holds walls as steep as 45°
 
 _UNFOCUSED_COLUMNS = 3000  # at most, which is enough for a figure
 _UNFOCUSED_OVERSAMPLING = 4  # of the records, so that the nearest sample will do
@@ -47,6 +50,11 @@ class Focuser:
         optics = Optics(stack, line.on_ground, settings.path, settings.surface == "follow")
         if settings.beamformer == "mvdr" and len(line.channels) < 2:
             raise SarfocusError("--beamformer mvdr needs several channels; this line has one")
+        if line.on_ground and settings.aperture is None:
+            # An antenna on the ground hears a wide fan, and no refraction narrows it.
+            allowed = min(_GROUND_APERTURE, 2 * (WIDEST_ANGLE - abs(settings.squint)))
+            widest = int(min(widest_aperture(line, optics.antenna_index), allowed))
+            settings = settings.updated({"aperture": max(widest, USUAL_APERTURE)})
         grid = make_grid(line, settings, optics)
         if settings.path == "polynomial":
             thinnest = optics.scale_at(line.distance).min()
@@ -65,7 +73,7 @@ class Focuser:
         if self.beam.half_width > 1.001 * np.sin(np.radians(supported / 2)):
             warn(
                 f"pulses {self.line.spacing:.3g} m apart support an aperture of {supported:.1f}°, "
-                f"not {self.settings.aperture:g}°; expect ghost targets, or narrow --aperture"
+                f"not {self.settings.beam_width:g}°; expect ghost targets, or narrow --aperture"
             )
 
     def tasks(self, tile: int = 0) -> Iterator[Task]:

@@ -85,7 +85,7 @@ class Beam:
 
     @classmethod
     def of(cls, settings: Settings) -> "Beam":
-        edges = settings.squint + np.array([-0.5, 0.5]) * settings.aperture
+        edges = settings.squint + np.array([-0.5, 0.5]) * settings.beam_width
         rear, front = np.sin(np.radians(edges)).tolist()
         return cls(rear, front, WINDOWS[settings.window])
 

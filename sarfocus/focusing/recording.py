@@ -1,5 +1,6 @@
 """What a product records of a focused line: its images, its columns and its attributes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import h5py
@@ -8,15 +9,17 @@ import numpy as np
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import record_depths
+from sarfocus.focusing.layers.steep import SteepLayers
+from sarfocus.focusing.tasks import Piece
 from sarfocus.io.files import Draft
 from sarfocus.io.product_file import IMAGES, history
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Floats
 from sarfocus.numerics.tracks import coordinate_names
-from sarfocus.numerics.workers import Progress, Workers
+from sarfocus.numerics.workers import Progress
 from sarfocus.preprocessing.calibration import calibrated, calibration_attributes
 from sarfocus.preprocessing.firn import firn_attributes, with_line_firn
-from sarfocus.product import Product, firn_variables, join_notes
+from sarfocus.product import firn_variables, join_notes
 from sarfocus.settings import Settings
 from sarfocus.sources import Source
 from sarfocus.version import __version__
@@ -29,12 +32,14 @@ def product_size(focuser: Focuser) -> int:
     return grid.distance.count * (4 * len(IMAGES) * grid.depth.count + 8 * 13) + 2**17
 
 
-def write_images(focuser: Focuser, draft: Draft, workers: Workers, progress: Progress) -> None:
-    """Focus a block of columns at a time, into the room that a product has for its images."""
+def write_images(
+    focuser: Focuser, pieces: Iterable[Piece], draft: Draft, progress: Progress
+) -> None:
+    """Write a focuser's pieces as they come, into the room that a product has for its images."""
     total, is_reached = focuser.grid.distance.count, False
     progress(0, total)
     with h5py.File(draft.open_for_hdf5(), "r+") as file:
-        for piece in focuser.pieces(workers):
+        for piece in pieces:
             for name, values in zip(IMAGES, (piece.real, piece.imag, piece.power_db), strict=True):
                 file[name][piece.columns] = values
             draft.flush()  # while the workers are busy, so that little is left for the end
@@ -65,43 +70,35 @@ def column_variables(focuser: Focuser, distance: Floats) -> dict[str, Floats]:
     return values | firn_variables(focuser.optics.stack, distance) | {"distance": distance}
 
 
-def product_attributes(focuser: Focuser, source: Source) -> dict[str, Any]:
+def product_attributes(
+    focuser: Focuser, source: Source, steep: SteepLayers | None = None
+) -> dict[str, Any]:
     """Return what a product records of its radar, and of how it was made."""
     pulses = focuser.line.pulses
+    # No aperture would make the same product again, if it has steep layers.
+    aperture = {"aperture": None if steep else focuser.settings.beam_width}
     attributes = {
         "title": storable(source.stem),
         "source": "Ice-penetrating radar, focused by back-projection along refracted paths",
         "sarfocus_version": __version__,
         "history": history(f"focus {source.name}"),
-        "settings": dump_yaml(_resolved_settings(focuser).plain()),
+        "settings": dump_yaml(_resolved_settings(focuser).updated(aperture).plain()),
         "reading": storable("\n".join(pulses.reading)),
         **calibration_attributes(pulses, focuser.settings),
         "cleaning": join_notes(pulses.cleaning),
         "surface_source": focuser.line.surface_source,
         "simulated": np.int8(pulses.simulated),
-        **_geometry_attributes(focuser),
+        "carrier_frequency": pulses.radar.carrier_frequency,
+        "bandwidth": pulses.radar.bandwidth,
+        "line_length": focuser.line.length,
+        "antenna_index": focuser.optics.antenna_index,
     }
+    if steep:
+        attributes["steep_layers"] = steep.description
     if focuser.line.channels:
         names = (each.pulses.channel_name for each in focuser.line.channels)
         attributes["channels"] = storable(",".join(names))
     return attributes | firn_attributes(focuser.settings, pulses)
-
-
-def product_layout(focuser: Focuser) -> Product:
-    """Return the product that a focuser would make, without its images."""
-    variables = column_variables(focuser, focuser.grid.distance.values)
-    variables["depth"] = focuser.grid.depth.values
-    return Product(variables, _geometry_attributes(focuser), _resolved_settings(focuser))
-
-
-def _geometry_attributes(focuser: Focuser) -> dict[str, float]:
-    radar = focuser.line.pulses.radar
-    return {
-        "carrier_frequency": radar.carrier_frequency,
-        "bandwidth": radar.bandwidth,
-        "line_length": focuser.line.length,
-        "antenna_index": focuser.optics.antenna_index,
-    }
 
 
 def _resolved_settings(focuser: Focuser) -> Settings:

@@ -98,7 +98,9 @@ def _aperture(product: Product, depth: Floats, columns: slice) -> tuple[Floats, 
     settings, stack = product.settings, product.stack_in(columns)
     if not product.from_pulses:
         return np.zeros(len(depth)), np.zeros(len(depth))
-    half = settings.aperture / 2 * (1 if settings.window == "none" else _WEIGHTY)
+    half = settings.beam_width / 2
+    if settings.window != "none" and not product.has_dips:  # a layer's ray may be any in the beam
+        half *= _WEIGHTY
     parameter = np.sin(np.radians(min(abs(settings.squint) + half, 89))) * product.antenna_index
     slant = np.sqrt(np.maximum(stack.indices**2 - parameter**2, 1e-4))
     thickness = stack.crossed(np.nan_to_num(product.height[columns]), np.nan_to_num(depth))

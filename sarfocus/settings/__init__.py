@@ -10,12 +10,20 @@ from sarfocus.settings import firn_choices
 from sarfocus.settings.definitions import Definitions
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.validation import Model, plain_key
-from sarfocus.settings.values import WIDEST_ANGLE, check_range, plain_value, usual_firn
+from sarfocus.settings.values import (
+    USUAL_APERTURE,
+    WIDEST_ANGLE,
+    check_range,
+    plain_value,
+    usual_firn,
+)
 from sarfocus.sources import Source
 
 
 class Settings(Definitions):
     """How to focus a line."""
+
+    retired = ("steep_layers",)
 
     _check_ranges = field_validator("depth", "along", "bed_range")(check_range)
 
@@ -25,13 +33,18 @@ class Settings(Definitions):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if abs(self.squint) + self.aperture / 2 > WIDEST_ANGLE:
+        if abs(self.squint) + self.beam_width / 2 > WIDEST_ANGLE:
             raise ValueError(
-                f"aperture {self.aperture:g} with squint {self.squint:g} reaches past "
+                f"aperture {self.beam_width:g} with squint {self.squint:g} reaches past "
                 f"{WIDEST_ANGLE:g}° from the vertical; narrow one of them"
             )
         firn_choices.check_together(self.chosen_firn)
         return self
+
+    @property
+    def beam_width(self) -> float:
+        """The aperture in degrees, or an aircraft's usual one if none is given."""
+        return self.aperture or USUAL_APERTURE
 
     @property
     def chosen_firn(self) -> list[str]:

@@ -73,9 +73,10 @@ class Definitions(Model):
         ge=0,
         le=1e6,
     )
-    aperture: float = setting(
-        30.0,
-        "Full width of the beam along the track, at the antenna. Wider is sharper, and slower.",
+    aperture: float | None = setting(
+        None,
+        "Full width of the beam along the track, at the antenna. Wider is sharper, and slower. "
+        "Default: 30, with steeper layers added to the power; up to 120 on the ground.",
         "DEG",
         ge=0.01,
         lt=180,
@@ -127,9 +128,6 @@ class Definitions(Model):
 
     horizon_guide: File | None = setting(
         None, "A table of points on the horizons that `horizons` should name.", "FILE"
-    )
-    steep_layers: Annotated[Literal["warn", "ignore"], Choice] = setting(
-        "warn", "Whether to warn of layers that dip too steeply for the beam."
     )
 
     lever_arm: LeverArm = setting(

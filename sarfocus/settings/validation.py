@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -71,6 +71,8 @@ FormatVersion = Annotated[int, BeforeValidator(_check_version)]
 class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    retired: ClassVar[tuple[str, ...]] = ()  # keys that stored files hold, and that now do nothing
+
     @classmethod
     def parse(cls, values: Any) -> Self:
         """Validate, raising InvalidValue for the first thing that is wrong."""
@@ -92,6 +94,8 @@ class Model(BaseModel):
         checked = {}
         for key, value in values.items():
             name = plain_key(key)
+            if name in cls.retired:
+                continue
             if name not in cls.model_fields:
                 home = next(
                     (home for home, model in cls.nested() if name in model.model_fields), ""

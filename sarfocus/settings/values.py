@@ -67,6 +67,7 @@ def holding(layers: LayerList, ice_index: float, air: float) -> LayerList:
 PAPER_LAYERS = ((100.0, 1.3),)  # the firn of a scene or of a single ray, unless it is given
 DEFAULT_ICE_INDEX = 1.78
 MOST_LAYERS, MOST_CHANNELS = 200, 64
+USUAL_APERTURE = 30.0  # degrees, in the air
 WIDEST_ANGLE = 89.0
 _HIGHEST_INDEX = 20
 

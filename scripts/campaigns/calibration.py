@@ -185,7 +185,7 @@ def run_trial(seed: int, number: int) -> Outcome:
     grid = {"depth": (40, bottom - 50, cell / 2), "along": (400, float(line["x"][-1]) - 400)}
 
     def focus(pulses: xr.Dataset, **settings: Any) -> xr.Dataset:
-        plain = {"no_bed": True, "threads": 1, "steep_layers": "ignore", "spacing": 4}
+        plain = {"no_bed": True, "threads": 1, "aperture": 30, "spacing": 4}
         return sarfocus.focus(pulses, **ice, **grid, **plain, **settings)
 
     def spoilt(names: tuple[str, ...]) -> xr.Dataset:

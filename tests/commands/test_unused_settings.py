@@ -46,7 +46,6 @@ UNUSUAL = {
     "swath_angle": 5,
     "swath_step": 3,
     "horizon_guide": PULSES,
-    "steep_layers": "ignore",
     "lever_arm": (3, 0, 9),
     "system_delay": 2e-7,
     "antenna_separation": 40,

@@ -16,7 +16,7 @@ from sarfocus import SarfocusError, SarfocusWarning
 
 BED, AMPLITUDE = 400.0, 30.0  # The noise is 1, and the surface is 300.
 TRUTH = 20 * np.log10(AMPLITUDE * 2 * (HEIGHT + BED / ICE))
-SETTINGS = UNIFORM | {"attenuation": 0, "depth": "250:520:3", "steep_layers": "ignore"}
+SETTINGS = UNIFORM | {"attenuation": 0, "depth": "250:520:3"}
 POWERS = ("bed_reflectivity_db", "bed_power_db", "bed_specularity")
 
 

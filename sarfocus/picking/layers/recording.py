@@ -1,7 +1,5 @@
 """The image in which layers are sought, and the product that holds their dips and horizons."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -10,21 +8,18 @@ import numpy as np
 from sarfocus.errors import SarfocusError, recording_warnings, warn
 from sarfocus.focusing.averaging import bin_means
 from sarfocus.focusing.focuser import Focuser
-from sarfocus.focusing.geometry import widest_aperture
-from sarfocus.focusing.recording import product_layout
-from sarfocus.focusing.tasks import Piece
+from sarfocus.focusing.geometry import Beam
+from sarfocus.focusing.layers.sounding import Sounding, why_no_dips
 from sarfocus.guides import Guide
 from sarfocus.io.files import Draft
 from sarfocus.io.product_file import COLUMNS, add_horizons, create_product, history, open_product
 from sarfocus.io.yaml_file import dump_yaml
-from sarfocus.numerics import Booleans, Complexes, Floats, decibels, running_maximum
+from sarfocus.numerics import Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.picking.layers.chains import SURFACE_CELLS, outshone
-from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, why_not_phase
-from sarfocus.picking.layers.slants import is_aliased, warn_of_aliasing
+from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, Strip
 from sarfocus.picking.layers.tracing import ice_base, trace_horizons
 from sarfocus.product import Product, join_notes
-from sarfocus.settings.uses import BEAM
 from sarfocus.version import __version__
 
 _IMAGES = (
@@ -43,43 +38,30 @@ _NOT_INHERITED = (
     "picking_recipe",
     "horizon_guide",
     "horizon_guide_sha256",
+    "steep_layers",
 )
-_WIDEST = 90.0  # degrees. Wider beams cost much more, and antennas hear little there.
-_BLOCK_PIXELS = 2_000_000  # fewer than usual, since windows of dips are held beside the blocks
 _FEWEST_WINDOWS = 8  # along a line, to show a dip
 _FEWEST_CELLS = 12  # range cells of ice, to show a layer
+_NARROWED = 0.15  # the share of the usual beam's noise that is left in a matched one
 _END_CELLS = 3.0  # range cells at a record's end, where noise seems to have a dip
 
 
-def matching_of(product: Product) -> Matching:
-    """Return the way to find dips in a product, with the beam that it already has."""
+def matching_of(
+    product: Product, focuser: Focuser | None = None, within: Beam | None = None
+) -> Matching:
+    """Return the best way to find dips in a product, or in the pulses of the focuser that made it.
+
+    In pulses, every dip is sought that their spacing holds, or only those `within` a beam.
+    """
     if product.has_dips:
         return AsStored(product)
-    if not product.has_phase:
-        return FromPower(product)
-    reason = why_not_phase(product)
-    return FromPower(product, reason) if reason else FromPhase(product, product, product.image)
-
-
-def widest_focuser(focuser: Focuser, beam: Mapping[str, object]) -> Focuser:
-    """Return an unweighted beam as wide as the pulse spacing allows, but for what `beam` gives."""
-    widest = widest_aperture(focuser.line, focuser.optics.antenna_index)
-    aperture = widest if widest < 1 else float(int(min(widest, _WIDEST)))
-    usual = {"aperture": aperture, "squint": 0, "window": "none", "spacing": None, "looks": 1}
-    return Focuser.of(
-        focuser.line, focuser.settings.updated({**usual, **beam}), focuser.optics.stack
-    )
-
-
-def widened(ordinary: Product, wide: Focuser, workers: Workers) -> Matching:
-    """Return the way to find dips in a wide beam over a product's rows. It is never stored."""
-    grid = {"depth": ordinary.settings.depth, "along": ordinary.settings.along}
-    wide = Focuser.of(wide.line, wide.settings.updated(grid), wide.optics.stack)
-    layout = product_layout(wide)
-    if why_not_phase(layout):
-        return matching_of(ordinary)
-    pieces = replace(wide, block_pixels=_BLOCK_PIXELS).pieces(workers)
-    return FromPhase(ordinary, layout, _Stream(pieces).read)
+    # A ground radar's image has a wide beam already.
+    if focuser and not focuser.line.on_ground:
+        sounding = Sounding.of_pulses(focuser, within)
+        if sounding.tells_dips:
+            return FromPhase(product, sounding)
+    reason = why_no_dips(product)
+    return FromPower(product, reason) if reason else FromPhase(product, Sounding.of_image(product))
 
 
 def write_horizons(
@@ -99,8 +81,7 @@ def write_horizons(
         create_product(draft.open_for_hdf5(), layout.depth, columns, attributes, _IMAGES)
         draft.flush()
         with h5py.File(draft.open_for_hdf5(), "r+") as file:
-            aliased = _write_images(matching, ice_base(layout), file, workers, progress)
-        warn_of_aliasing(aliased, layout.distance, matching.window)
+            _write_images(matching, ice_base(layout), file, workers, progress)
         draft.flush()
         with open_product(draft.path) as matched:
             horizons = trace_horizons(matched, guide, workers)
@@ -137,8 +118,7 @@ def _attributes(matching: Matching) -> dict[str, Any]:
     ordinary, stride = matching.ordinary, matching.stride
     changes: dict[str, Any] = {"horizon_guide": None, "bed_guide": None, "threads": None}
     if isinstance(matching, FromPhase):
-        changes |= {name: getattr(matching.wide.settings, name) for name in BEAM}
-        changes |= {"spacing": stride * ordinary.column_step, "looks": 1}
+        changes |= matching.beam | {"spacing": stride * ordinary.column_step, "looks": 1}
     inherited = {
         name: value
         for name, value in ordinary.attributes.items()
@@ -156,30 +136,36 @@ def _attributes(matching: Matching) -> dict[str, Any]:
 
 def _write_images(
     matching: Matching, base: Floats, file: h5py.File, workers: Workers, progress: Progress
-) -> Booleans:
-    """Write the images, and return the columns whose layers seem too steep for their phase."""
-    ordinary, count, aliased = matching.ordinary, len(base), np.zeros(len(base), bool)
-    top, cell = SURFACE_CELLS * ordinary.range_cell, ordinary.range_cell / ordinary.row_step
-    for columns, power, dips, disputed in matching.strips(workers):
-        level = decibels(power)
-        # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
-        ends = np.isnan(level) | (ordinary.depth == ordinary.depth[-1])
-        is_clear = ~running_maximum(ends, round(_END_CELLS * cell)) & ~outshone(level, cell)
-        is_clear &= top < ordinary.depth
-        in_ice = is_clear & (ordinary.depth < base[columns, None])
-        blank = np.where(np.isnan(power), np.float32("nan"), np.float32(0))
-        images = (
-            level,
-            decibels(_thinned_power(ordinary, columns, matching.stride)),
-            np.degrees(np.arctan(dips.slope)) + blank,
-            dips.confidence * in_ice + blank,
-            dips.confidence * is_clear + blank,  # so that a corrected bed needs no new focusing
-        )
+) -> None:
+    finished = workers.map(
+        lambda strip: (strip.columns, _images(matching, strip, base[strip.columns])),
+        matching.strips(workers, progress),
+    )
+    for columns, images in finished:
         for name, values in zip(_IMAGES, images, strict=True):
-            file[name][columns] = values.astype(np.float32)
-        aliased[columns] = is_aliased(disputed & in_ice, images[-2], cell)
-        progress(columns.stop, count)
-    return aliased
+            file[name][columns] = values
+
+
+def _images(matching: Matching, strip: Strip, base: Floats) -> list[Floats]:
+    """Return a strip of each of `_IMAGES`. There are no layers under the depth `base`, m."""
+    (columns, power, dips), product = strip, matching.ordinary
+    ordinary = _thinned_power(product.ordinary, columns, matching.stride)
+    # Where a layer's ray would miss the records, only what the ordinary beam heard is known.
+    level = decibels(np.where(np.isnan(power + ordinary), _NARROWED * ordinary, power))
+    # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
+    ends = np.isnan(level) | (product.depth == product.depth[-1])
+    cell = product.range_cell / product.row_step
+    is_clear = ~running_maximum(ends, round(_END_CELLS * cell)) & ~outshone(level, cell)
+    is_clear &= product.depth > SURFACE_CELLS * product.range_cell
+    blank = np.where(np.isnan(level), np.float32("nan"), np.float32(0))
+    images = (
+        level,
+        decibels(ordinary),
+        np.degrees(np.arctan(dips.slope)) + blank,
+        dips.confidence * (is_clear & (product.depth < base[:, None])) + blank,
+        dips.confidence * is_clear + blank,  # so that a corrected bed needs no new focusing
+    )
+    return [np.asarray(each, np.float32) for each in images]
 
 
 def _thinned_power(product: Product, columns: slice, stride: int) -> Floats:
@@ -187,22 +173,3 @@ def _thinned_power(product: Product, columns: slice, stride: int) -> Floats:
     first = columns.start * stride - stride // 2
     power = product.power(slice(max(first, 0), first + (columns.stop - columns.start) * stride))
     return bin_means(np.pad(power, [(max(-first, 0), 0), (0, 0)], "edge"), stride, 1)
-
-
-class _Stream:
-    """An image that is focused as its columns are asked for, and then forgotten."""
-
-    def __init__(self, pieces: Iterator[Piece]) -> None:
-        self._pieces, self._held = pieces, list[tuple[slice, Complexes]]()
-
-    def read(self, columns: slice) -> Complexes:
-        while not self._held or self._held[-1][0].stop < columns.stop:
-            piece = next(self._pieces)
-            self._held.append((piece.columns, piece.real + 1j * piece.imag))
-        self._held = [each for each in self._held if each[0].stop > columns.start]
-        return np.concatenate(
-            [
-                image[max(columns.start - own.start, 0) : max(columns.stop - own.start, 0)]
-                for own, image in self._held
-            ]
-        )

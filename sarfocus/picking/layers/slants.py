@@ -1,20 +1,21 @@
 """Dips from power alone: the slope along which the picture behind a frame matches that ahead.
 
 The two sides share no column, so noise that is smeared along the track does not pass for a layer.
-
-The picture's slope also checks the dips from phase. A layer too steep for the pulse spacing is
-aliased: it turns the phase as a gentler one would, but its echo still slopes as the layer does.
 """
 
 import itertools
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter, uniform_filter1d
+from scipy.linalg import solveh_banded
+from scipy.ndimage import (
+    convolve1d,
+    gaussian_filter1d,
+    uniform_filter1d,
+)
 
-from sarfocus.errors import warn
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, runs, vertex
+from sarfocus.focusing.layers.dips import Dips
+from sarfocus.numerics import Floats, Integers, running_maximum, vertex
 from sarfocus.numerics.compiling import compiled
-from sarfocus.picking.layers.dips import Dips
 
 _STEEPEST = 0.58  # the slope of a dip of 30°
 _MOST_FALL = 4.0  # range cells from one bin to the next
@@ -29,12 +30,15 @@ _ALIKE = 1.5  # trial slopes, within which two matches agree
 _MOST_SHARED = 50  # columns that may share their noise
 _LEVELLED = 0.9  # of the noise's change over twice the lag, at which it has stopped growing
 
-_CHECKED_CELLS = 8.0  # range cells over which the echoes' slope is pooled
-_MOST_MISS = 0.09  # of the echoes' slope, from that of their phase
-_LEAST_SCALE = 2.0  # of the echoes' squared rise, in dB for each range cell, to show a slope
-_LEAST_SHARE = 0.3  # of a column's dips that must be disputed, for it to count as aliased
-_LEAST_CELLS = 4.0  # range cells that those dips must fill
-_SHORTEST = 6.0  # windows of aliased track that are worth a warning
+
+FIELD_HALO = 6  # frames on either side that a filled dip depends on
+_SIDEWAYS = np.array([0.015, 0.04, 1, 0.04, 0.015])  # weights of nearby frames in the field
+_WIDELY = np.ones(7) / 7  # their weights in the regional dip
+_STIFFNESS, _REGIONAL = 0.35, 4.0  # range cells that are averaged in the field, and in the region
+_LEVEL = 1e-7  # the weight of a dip of zero, which decides where nothing was measured
+_ODD = 0.05  # a change of slope from the regional one, which only a clear echo can vouch for
+_ASTRAY = 0.02  # a change of slope from a measured one, at which confidence is halved
+_MOST_CONFIDENCE = 0.99
 
 
 def steepest(cell: float, step: float) -> float:
@@ -128,36 +132,25 @@ def _slant(relief: Floats, bins: Integers, apart: Floats, slopes: Floats, mean: 
                 mean[trial, row] += upper * column[row + whole] + lower * column[row + whole + 1]
 
 
-def disputed(power: Floats, dips: Dips, column_rows: float, window: int, cell: float) -> Booleans:
-    """Return a mask of the pixels whose echoes do not slope as their dips from phase say.
-
-    `column_rows` is a column's width in rows, `window` is in columns, and `cell` is in rows.
-    """
-    if len(power) < 2:
-        return np.zeros(power.shape, bool)
-    along, down = np.gradient(np.nan_to_num(decibels(np.maximum(power, np.float32(1e-37)))))
-    weight = dips.confidence * (np.abs(down) * cell < 40)  # This leaves out the data's edges.
-    size = 3 * window + 1, round(_CHECKED_CELLS * cell)
-    along_dip = along / np.float32(column_rows) + dips.slope * down
-    miss = uniform_filter(weight * down * along_dip, size)
-    scale = uniform_filter(weight * down * down, size)
-    # Where an aliased echo meets a true one, the pooled miss is diluted.
-    is_off = (np.abs(miss) > _MOST_MISS * scale) & (scale > _LEAST_SCALE / cell**2)
-    return np.asarray(maximum_filter1d(is_off, 2 * window + 1, axis=0) & (dips.confidence > 0))
+def filled(measured: Dips, cell: float) -> Dips:
+    """Return a dip in every row, running straight from one layer to the next. `cell` is in rows."""
+    slope, weight = measured
+    regional = _smoothed(slope, weight**2, _REGIONAL * cell, _WIDELY)
+    # Noise gives a clear echo now and then, but hardly in frame after frame.
+    lasting = convolve1d(running_maximum(weight, round(3 * cell)), _WIDELY, axis=0, mode="nearest")
+    weight = weight / (1 + (1 - np.minimum(weight, lasting)) * ((slope - regional) / _ODD) ** 4)
+    field = _smoothed(slope, weight**2, _STIFFNESS * cell, _SIDEWAYS)
+    confidence = _MOST_CONFIDENCE * weight / (1 + ((slope - field) / _ASTRAY) ** 4)
+    return Dips(field, running_maximum(confidence.astype(np.float32), max(round(cell / 2), 1)))
 
 
-def is_aliased(is_disputed: Booleans, confidence: Floats, cell: float) -> Booleans:
-    """Return a mask of the columns that have lost many of their confident dips to a dispute."""
-    lost, kept = is_disputed.sum(axis=1), (confidence > 0.5).sum(axis=1)
-    return np.asarray(lost > np.maximum(_LEAST_SHARE * (lost + kept), _LEAST_CELLS * cell))
-
-
-def warn_of_aliasing(aliased: Booleans, distance: Floats, window: float) -> None:
-    """Warn if the `aliased` columns run on for several windows of `window` metres."""
-    spans = [distance[[start, stop - 1]] for start, stop in runs(aliased)]
-    if spans := [span for span in spans if np.ptp(span) > _SHORTEST * window]:
-        warn(
-            f"between {spans[0][0] / 1e3:.1f} and {spans[-1][1] / 1e3:.1f} km, some echoes do not "
-            "slope as their phase says, so they have no dip and are not traced; layers there may "
-            "be too steep for the pulse spacing"
-        )
+def _smoothed(slope: Floats, weight: Floats, rows: float, sideways: Floats) -> Floats:
+    """Return the slopes that minimise the weighted misfit plus rows² times their squared steps."""
+    total, weight = (
+        convolve1d(each.astype(float), sideways, axis=0, mode="constant")
+        for each in (weight * slope, weight)
+    )
+    link = np.full(slope.size, rows**2)
+    link[:: slope.shape[1]] = 0  # Each frame is solved apart, though all are in one system.
+    bands = np.array([-link, weight.ravel() + _LEVEL + link + np.roll(link, -1)])
+    return np.asarray(solveh_banded(bands, total.ravel()).reshape(slope.shape), np.float32)

@@ -51,7 +51,7 @@ def picked(hazard, folder):
         "faults": {"surface_multiple": 0.02} | given["faults"],
     }
     path = write_file(folder / "line.h5", datasets_of(simulated(**scene)))
-    product = sarfocus.focus(path, bursts="keep", steep_layers="ignore")
+    product = sarfocus.focus(path, bursts="keep")
     distance = product["distance"].values
     truth = bed_depth(Scene.parse(scene), distance)
     truth[(np.abs(distance - 2000) < 1000) & bool(given["gaps"])] = np.nan

@@ -10,9 +10,8 @@ from scenes import RADAR, C, datasets_of, simulated
 import sarfocus
 from sarfocus import SarfocusError, SarfocusWarning
 from sarfocus.picking.layers import imaging
-from sarfocus.picking.layers.dips import multiple_shows
 
-QUIET = UNIFORM | {"steep_layers": "ignore"}
+QUIET = UNIFORM | {"aperture": 30}
 _DIMENSIONS = {"echo": ("pulse", "sample"), "twtt": "sample"}
 NO_LAYER = "no layer stands out from the noise"
 
@@ -120,7 +119,7 @@ def test_a_layer_stops_where_it_is_lost():
 
 
 def test_windows_leave_no_seams(pulses, matched, monkeypatch):
-    monkeypatch.setattr(imaging, "_MOST_FRAMES", 16)
+    monkeypatch.setattr(imaging, "_MOST_PIXELS", 20_000)
     again = sarfocus.horizons(pulses, **UNIFORM)
     ice = {"depth": slice(100, 560)}
     assert np.abs(again["power_db"] - matched["power_db"]).sel(ice).quantile(0.99) < 0.1
@@ -130,7 +129,7 @@ def test_windows_leave_no_seams(pulses, matched, monkeypatch):
 @pytest.mark.parametrize("beam", [{"aperture": 80}, {"aperture": 50, "squint": 15}])
 @pytest.mark.slow(keep=1)
 def test_a_product_is_matched_within_its_own_weighted_beam(pulses, beam):
-    found = sarfocus.horizons(sarfocus.focus(pulses, **QUIET, **beam))
+    found = sarfocus.horizons(sarfocus.focus(pulses, **UNIFORM, **beam))
     x, layer = found["distance"].values, FOLDS[1]
     in_air = np.degrees(np.arcsin(ICE * np.sin(np.radians(layer.dip(x)))))
     # A layer that deepens onward is heard by looking back.
@@ -272,35 +271,3 @@ def test_images_that_cannot_show_dips_are_refused(pulses, grid, message, tmp_pat
 def test_a_beam_asked_of_a_product_is_not_ignored_in_silence(ordinary):
     with pytest.warns(SarfocusWarning, match="already fixed, so aperture is not used"):
         sarfocus.horizons(ordinary.sel(distance=slice(500, 1200)), aperture=80)
-
-
-def test_focus_says_where_layers_lie_outside_its_beam(pulses, ordinary):
-    with pytest.warns(SarfocusWarning, match="`sarfocus horizons` shows them") as caught:
-        product = sarfocus.focus(pulses, **UNIFORM)
-    np.testing.assert_array_equal(product["power_db"], ordinary["power_db"])
-    said = str(caught[0].message)
-    assert "layers that dip by 7° or more lie outside this beam of 30°" in said
-    spans = said.split("image at ")[1].split(" km")[0].split(", ")
-    spans = 1000 * np.array([span.split(" to ") for span in spans], float)
-    # The folds are steepest at every 1,500 m, and level half way between.
-    for place, is_named in ((300, 1), (750, 0), (1500, 1), (2250, 0), (2700, 1)):
-        assert ((spans[:, 0] <= place) & (place <= spans[:, 1])).sum() == is_named
-    top, bottom = map(int, said.split("about ")[1].split(" m")[0].split(" to "))
-    assert 170 < top < 260 and 420 < bottom < 550
-
-
-def test_focus_is_silent_where_its_beam_holds_the_layers(pulses):
-    for line, beam in ((pulses, 90), (pulses_over([Layer(220, 3), Layer(300, 4)]), 30)):
-        product = sarfocus.focus(line, **UNIFORM, aperture=beam, depth=(150, 450, 6), no_bed=True)
-        assert product.attrs["warnings"] == "none"
-
-
-@pytest.mark.parametrize(
-    ("frames", "cells_off", "shows"), [(20, 0, True), (14, 0, True), (6, 0, False), (20, 1, False)]
-)
-def test_a_multiple_peaks_at_its_own_depth_in_most_frames(frames, cells_off, shows):
-    """A layer one cell away is bright there too, but peaks beside it."""
-    cells = np.linspace(-5, 5, 41)
-    power = np.random.default_rng(0).exponential(size=(20, len(cells), 32))
-    power[:frames, :, 16] += 1e4 * np.exp(-((cells - cells_off) ** 2))
-    assert multiple_shows(power, np.tile(np.abs(cells), (20, 1)), np.full(20, 16)) == shows

@@ -1,0 +1,153 @@
+"""Facets: short pieces of layer, each placed from one peak of a slant stack.
+
+A rough bed or a point answers at every angle, so its peaks all lead back to one place and disagree
+about the dip there. A layer's agree with their neighbours along it.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sarfocus.focusing.layers.normal_rays import trace_down
+from sarfocus.focusing.layers.slant_stacks import CHANCE, FIELDS, find_peaks
+from sarfocus.focusing.layers.sounding import Sounding
+from sarfocus.numerics import Booleans, Floats, Integers, dot
+from sarfocus.numerics.compiling import compiled
+from sarfocus.numerics.workers import Progress, Workers
+
+_TASK_FRAMES = 96
+_CERTAIN = 7.0  # the strength of a peak at which noise is ruled out
+_NEAR_HOPS = 2.2  # along the track, within which facets are compared
+_NEAR_CELLS, _FAR_CELLS = 1.5, 8.0  # range cells from its line: of another's echo, and sidelobes
+_ALLIED_CELLS = 0.75  # range cells from its line, within which another continues it
+_ALIKE = 0.04  # the difference of slope within which two facets agree, if they are at one place
+_TIGHTEST_FOLD = 0.02  # the change of slope in each hop, by which they may differ besides
+_OUTVOTED = (0.25, 0.6)  # the rivals' power over the rest, for a confidence of 1 and of 0
+_FEWEST_ALLIES = 1.2  # for any trust; one more gives it in full
+_MULTIPLE_CELLS = 1.5  # range cells from a multiple of the surface, in which its dip is not taken
+_STRAIGHT = np.cos(np.radians(30))  # A ray leaves the track where that turns by more than this.
+
+
+class Facets(NamedTuple):
+    """Facets in order along the line."""
+
+    distance: Floats  # m
+    depth: Floats  # m
+    slope: Floats  # gain in depth for each metre along the line
+    power: Floats  # over the noise
+    confidence: Floats  # from 0 to 1, that its own echo is a mirror's
+    allies: Floats  # the summed confidence of it and the facets that continue it
+    is_aliased: Booleans  # it is steeper than the pulses can tell, so its place and slope are false
+
+    def part(self, chosen: Booleans | Integers | slice) -> "Facets":
+        return Facets._make(values[chosen] for values in self)
+
+    def between(self, start: float, end: float) -> "Facets":
+        return self.part(slice(*np.searchsorted(self.distance, [start, end]).tolist()))
+
+    @property
+    def trust(self) -> Floats:
+        """The confidence that each lies on a layer. Noise gives a clear peak, but seldom twice."""
+        allied = np.clip(self.allies - _FEWEST_ALLIES, 0, 1)
+        return np.asarray(self.confidence * allied * ~self.is_aliased)
+
+
+def find_facets(
+    sounding: Sounding,
+    spans: Iterable[tuple[float, float]],
+    workers: Workers,
+    progress: Progress = lambda done, total: None,
+    every: int = 1,
+) -> Facets:
+    """Return the facets that are heard from some spans of track, m, in `every` so many frames."""
+    tasks, step = [], _TASK_FRAMES * every
+    for start, end in np.clip(list(spans), *sounding.channels[0].distance[[0, -1]]).reshape(-1, 2):
+        first, last = int(np.ceil(start / sounding.hop / every)) * every, int(end / sounding.hop)
+        tasks += [range(n, min(n + step, last + 1), every) for n in range(first, last + 1, step)]
+    found: list[Floats] = [np.zeros((0, len(FIELDS)))]
+    for placed in workers.map(lambda frames: _placed(sounding, frames), tasks):
+        found.append(placed)
+        progress(len(found) - 1, len(tasks))
+    distance, depth, slope, power, strength, aliased = np.concatenate(found).T
+    confidence = np.clip((strength - CHANCE) / (_CERTAIN - CHANCE), 0, 1)
+    facets = Facets(distance, depth, slope, power, confidence, confidence, aliased > 0)
+    facets = _compared(facets.part(~_on_multiples(sounding, facets)), sounding, every)
+    return facets.part(np.argsort(facets.distance, kind="stable"))
+
+
+def _placed(sounding: Sounding, frames: range) -> Floats:
+    """Return some frames' peaks, with their distance, depth and slope as the first three fields."""
+    peaks = find_peaks(sounding, frames)
+    heard = peaks[:, 0].copy()
+    trace_down(sounding.terrain, peaks, peaks)
+    is_straight = dot(sounding.heading(heard), sounding.heading(peaks[:, 0])) > _STRAIGHT
+    return np.asarray(peaks[is_straight & (peaks[:, 1] > -_NEAR_CELLS * sounding.cell)])
+
+
+def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
+    """Return a mask of the facets on the surface's multiples, which dip as the aircraft climbs."""
+    index, hop = sounding.stack.ice_index, sounding.hop
+    before, height, after = (sounding.height(facets.distance + n * hop) for n in (-1, 0, 1))
+    optical = sounding.stack.at(facets.distance).optical_depth(facets.depth)
+    first, second = (
+        (np.abs(optical - bounces * height) < _MULTIPLE_CELLS * sounding.cell * index)
+        & (np.abs(facets.slope - bounces * (after - before) / (2 * hop * index)) < _ALIKE)
+        & (height > 0)
+        for bounces in (1, 2)
+    )
+    # The second multiple is far weaker, and never shows alone.
+    return np.asarray(first | second & (2 * first.sum() > second.sum()))
+
+
+def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
+    """Return the facets that their rivals do not outvote, with their allies counted."""
+    reach, cell = _NEAR_HOPS * sounding.hop * every, sounding.cell
+    # In order of this key, the facets near each one lie in three short runs.
+    spare, stretch = _FAR_CELLS * cell + reach * (np.abs(facets.slope) + _ALIKE), 1e6
+    key = np.floor(facets.distance / reach) * stretch + facets.depth
+    order = np.argsort(key, kind="stable")
+    facets, key, spare = facets.part(order), key[order], spare[order]
+    middles = key + stretch * np.arange(-1, 2)[:, None]
+    runs = np.searchsorted(key, [middles - spare, middles + spare])
+    own, rivals, allies = np.zeros((3, len(key)))
+    _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
+    clear = np.interp(rivals / own, _OUTVOTED, (1, 0))
+    facets = facets._replace(confidence=facets.confidence * clear)
+    # An ally counts only as far as it has itself survived.
+    allies[:] = 0
+    _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
+    return facets._replace(allies=allies + facets.confidence).part(clear > 0)
+
+
+@compiled
+def _count_votes(
+    facets: Facets,
+    runs: Integers,
+    hop: float,
+    cell: float,
+    reach: float,
+    agreeing: Floats,
+    rivals: Floats,
+    allies: Floats,
+) -> None:
+    """Add up the power around each facet that agrees with it, and that which does not.
+
+    `allies` gets the confidence of those that continue it, from other frames within `reach` metres.
+    """
+    for own in range(len(facets.depth)):
+        for run in range(runs.shape[1]):
+            for other in range(runs[0, run, own], runs[1, run, own]):
+                ahead = facets.distance[other] - facets.distance[own]
+                turn, hops = facets.slope[other] - facets.slope[own], abs(ahead) / hop
+                agrees = abs(turn) < _ALIKE + _TIGHTEST_FOLD * hops
+                slope = facets.slope[own] + agrees * turn / 2
+                cells = abs(facets.depth[other] - facets.depth[own] - slope * ahead) / cell
+                if agrees and cells < _ALLIED_CELLS and hop / 4 < abs(ahead) < reach:
+                    is_alike = facets.is_aliased[other] == facets.is_aliased[own]
+                    allies[own] += facets.confidence[other] * is_alike
+                if hops < _NEAR_HOPS and cells < _FAR_CELLS:
+                    # Farther off, an echo counts for about as much as its range sidelobes.
+                    power = facets.power[other] * (facets.confidence[other] + 0.01)
+                    power *= 1 if cells < _NEAR_CELLS else 0.2 / (cells * cells)
+                    (agreeing if agrees else rivals)[own] += power

@@ -1,0 +1,280 @@
+"""Stack short frames of records along every slant, and find the peaks that could be layers.
+
+Over one frame a layer's echo is a plane wave, so it is one peak in slant and optical length. The
+stack is a Fourier sum over the records' true positions, read at each frequency's own wavenumber so
+that it follows an echo's walk in range. Lengths are counted less the antenna's altitude, which
+takes out the heave.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.fft
+
+from sarfocus.focusing.layers.sounding import Channel, Sounding
+from sarfocus.numerics import (
+    SPEED_OF_LIGHT,
+    Booleans,
+    Complexes,
+    Floats,
+    Integers,
+    running_maximum,
+    smooth_step,
+)
+from sarfocus.numerics.compiling import ZERO, compiled, inlined
+from sarfocus.preprocessing.resampling import Baseband
+from sarfocus.pulses import clear_blanks
+
+CHANCE = 3.6  # the strength that noise alone reaches here and there
+FIELDS = ("distance", "length", "slant", "power", "strength", "is_aliased")
+
+_BINS = 2  # to each difference of slant that a frame resolves
+_SAMPLES = 1.5  # to each range cell
+_LEAST_HELD = 0.3  # share of a frame's weight that its records must hold
+_END_CELLS = 3.0  # range cells at each end of a record, in which noise seems to have a slant
+_LEAST_PEAK = 2.5  # times the noise, in a peak's own frame
+_ALONG = np.array([0.6, 1, 1, 1, 0.6])  # weights of the frames in which a peak is followed
+_FASTEST_DRIFT = 6  # bins by which a peak moves from one frame to the next, as a fold turns
+_LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
+_AS_GOOD = 0.75  # of the power along one path, at which another explains a peak as well
+_MOST_PEAKS = 4096  # in a frame
+
+
+def find_peaks(sounding: Sounding, frames: range) -> Floats:
+    """Return the peaks in some frames, as peak × `FIELDS`. Frame n is n hops along the line.
+
+    `power` is a peak's own over the noise, and `strength` is the mean of that along its layer, in
+    those of the frames on either side that are in the range's step.
+    """
+    stacker, reach = _Stacker(sounding), len(_ALONG) // 2 * (frames.step == 1)
+    shape = len(stacker.slants), stacker.count
+    ring, held = np.zeros((len(_ALONG), *shape), np.float32), np.zeros(len(_ALONG), bool)
+    leaks, peaks = np.zeros((len(_ALONG), shape[0])), np.empty((_MOST_PEAKS, len(FIELDS)))
+    found: list[Floats] = [peaks[:0]]
+    for number, frame in enumerate(range(frames[0] - reach, frames[-1] + reach + 1, frames.step)):
+        slot = number % len(ring)
+        held &= reach > 0
+        held[slot] = stacker.stack(frame * sounding.hop, ring[slot], leaks[slot])
+        order = (number - reach + np.arange(len(ring)) - len(ring) // 2) % len(ring)
+        if number >= 2 * reach and held[middle := order[len(ring) // 2]]:
+            noise, alias = _noise(ring[middle]), stacker.alias
+            count = _find(ring, order, held, noise, leaks[middle], stacker.walks, alias, peaks)
+            found.append(stacker.placed(peaks[:count], (frame - reach) * sounding.hop))
+    return np.concatenate(found)
+
+
+class _Stacker:
+    """Stacks frames in order along the line. The axis of lengths wraps round."""
+
+    def __init__(self, sounding: Sounding) -> None:
+        self.sounding, radar = sounding, sounding.radar
+        self.baseband = baseband = Baseband(radar)
+        edge = min(0.6 * radar.bandwidth, baseband.rate / 2)
+        band = np.argsort(baseband.offsets)
+        self.band = band[np.abs(baseband.offsets[band]) < edge]
+        self.offsets = baseband.offsets[self.band]
+        taper = smooth_step((edge - np.abs(self.offsets)) / (0.2 * radar.bandwidth))
+        self.taper = (taper * baseband.response(self.offsets)).astype(np.float32)
+        self.period = baseband.count / baseband.rate  # s
+        self.count = scipy.fft.next_fast_len(int(_SAMPLES * radar.bandwidth * self.period), True)
+        self.step = SPEED_OF_LIGHT / 2 * self.period / self.count  # of optical length, m
+
+        self.unit = sounding.resolution / _BINS
+        least, most = (round(slant / self.unit) for slant in sounding.slants)
+        self.slants = self.unit * np.arange(least - 1, most + 2)
+        self.walks = self.slants * sounding.hop / self.step  # samples, from one frame to the next
+        self.alias = radar.wavelength / (2 * sounding.spacing) * sounding.hop / self.step
+        # The sums are taken at even wavenumbers, among which each slant and frequency has a place.
+        scale = (baseband.frequency + self.offsets) / radar.carrier_frequency
+        places = np.outer(self.slants / self.unit, scale)
+        bins = np.arange(np.floor(places.min()), places.max() + 2)
+        self.places = (places - bins[0]).astype(np.float32)
+        self.wavenumbers = (radar.wavenumber * self.unit * bins).astype(np.float32)
+        self.apart = (radar.wavenumber * (self.slants - self.slants[0])).astype(np.float32)
+        self.lengths = np.empty((len(self.slants), self.count), np.complex64)
+        self.spectra: dict[int, list[tuple[Floats, Floats, Complexes]]] = {}
+
+    def stack(self, middle: float, power: Floats, leak: Floats) -> bool:
+        """Fill `power`, as slant × length, and return whether the frame has records enough.
+
+        `leak` gets the share of a peak's power that shows at each number of bins from it.
+        """
+        sounding, frame = self.sounding, round(middle / self.sounding.hop)
+        self.spectra = {
+            half: self.spectra.get(half) or list(self._read(half)) for half in (frame - 1, frame)
+        }
+        parts = [part for half in self.spectra.values() for part in half]
+        if not parts:
+            return False
+        along, share, spectra = map(np.concatenate, zip(*parts, strict=True))
+        ahead = (along - middle).astype(np.float32)
+        weight = (share * np.cos(np.pi * ahead / sounding.frame) ** 2).astype(np.float32)
+        if weight.sum() * sounding.spacing < _LEAST_HELD * sounding.hop:
+            return False
+        response = np.abs(_phasors(np.outer(self.apart, ahead)) @ weight) / weight.sum()
+        leak[:] = running_maximum(response**2, 1)
+        sums = (_phasors(np.outer(self.wavenumbers, ahead)) * weight) @ spectra
+        gain = 1 / sounding.weight_in_records(middle, self.slants).astype(np.float32)
+        _read_slants(sums, self.places, gain, self.lengths)
+        _square(scipy.fft.ifft(self.lengths, overwrite_x=True), power)
+        return True
+
+    def placed(self, peaks: Floats, middle: float) -> Floats:
+        """Return a frame's peaks that lie inside its records, with samples and bins in units."""
+        channel, radar = self.sounding.channels[0], self.sounding.radar
+        record = min(int(np.searchsorted(channel.distance, middle)), len(channel.distance) - 1)
+        first = channel.start_time[record] * SPEED_OF_LIGHT / 2 - channel.altitude[record]
+        late = (peaks[:, 1] * self.step - first) % (self.count * self.step)
+        peaks[:, 0], peaks[:, 1] = middle, first + late
+        peaks[:, 2] = self.slants[0] + self.unit * peaks[:, 2]
+        margin = _END_CELLS * radar.range_cell
+        return np.asarray(
+            peaks[(margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)]
+        )
+
+    def _read(self, half: int) -> Iterator[tuple[Floats, Floats, Complexes]]:
+        """Yield each channel's positions, shares and spectra, from one hop to the next."""
+        for channel in self.sounding.channels:
+            own = channel.between(half * self.sounding.hop, (half + 1) * self.sounding.hop)
+            # An aircraft that stands still or hovers may crowd any number of pulses into a hop.
+            for chunk in self.sounding.radar.chunks(own.start, own.stop):
+                yield self._spectra(channel, chunk)
+
+    def _spectra(self, channel: Channel, own: slice) -> tuple[Floats, Floats, Complexes]:
+        samples, start_time = channel.echoes.read(own.start, own.stop), channel.start_time[own]
+        share = channel.share[own] * ~clear_blanks(samples)
+        spectra = np.take(self.baseband.spectra(samples, start_time), self.band, axis=1)
+        rise = 2 * channel.altitude[own] / SPEED_OF_LIGHT
+        delay = (2 * np.pi * ((rise - start_time) % self.period)).astype(np.float32)
+        turn = (2 * np.pi * (self.baseband.frequency * rise % 1)).astype(np.float32)
+        spectra *= _phasors(np.outer(delay, self.offsets.astype(np.float32)) + turn[:, None])
+        spectra *= self.taper
+        return channel.along[own], share, spectra
+
+
+def _phasors(phase: Floats) -> Complexes:
+    phasors = np.empty(phase.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
+    return phasors
+
+
+def _noise(power: Floats) -> Floats:
+    """Return the mean power of noise and clutter at each length, from the median over slants."""
+    some = np.ascontiguousarray(power[:: max(len(power) // 32, 1)].T)
+    some.sort()
+    median = some[:, some.shape[1] // 2] / np.log(2)
+    wrapped = np.concatenate([median[-4:], median, median[:4]])
+    return np.asarray(np.convolve(wrapped, np.ones(9) / 9, "valid") + 1e-35, np.float32)
+
+
+@compiled
+def _read_slants(sums: Complexes, places: Floats, gain: Floats, spectra: Complexes) -> None:
+    """Fill `spectra`, as slant × frequency, from sums at wavenumber × frequency."""
+    for slant in range(len(places)):
+        for frequency in range(places.shape[1]):
+            before = np.uint32(places[slant, frequency])
+            after = (places[slant, frequency] - np.float32(before)) * gain[slant]
+            first, second = sums[before, frequency], sums[before + np.uint32(1), frequency]
+            spectra[slant, frequency] = complex(
+                (gain[slant] - after) * first.real + after * second.real,
+                (gain[slant] - after) * first.imag + after * second.imag,
+            )
+        spectra[slant, places.shape[1] :] = 0
+
+
+@compiled
+def _square(values: Complexes, power: Floats) -> None:
+    for slant in range(len(values)):
+        for sample in range(values.shape[1]):
+            power[slant, sample] = values[slant, sample].real ** 2 + values[slant, sample].imag ** 2
+
+
+@compiled
+def _find(
+    ring: Floats,
+    order: Integers,
+    held: Booleans,
+    noise: Floats,
+    leak: Floats,
+    walks: Floats,
+    alias: float,
+    peaks: Floats,
+) -> int:
+    """Fill `peaks` with those of the middle frame, in samples and bins, and return their count.
+
+    `order` lists the frames of the `ring` along the track. An echo's `walks` are the samples that
+    it moves in a frame at each slant, and its aliases move by `alias` more or less.
+    """
+    power, count, bend = ring[order[len(order) // 2]], 0, walks[1] - walks[0]
+    for slant in range(1, len(power) - 1):
+        before, row, after = power[slant - 1], power[slant], power[slant + 1]
+        for sample in range(len(row)):
+            own, floor = row[sample], noise[sample]
+            if own < np.float32(_LEAST_PEAK) * floor or count == len(peaks):
+                continue
+            early, late = row[sample - 1], row[sample + 1 - len(row)]
+            if own <= max(max(early, late), max(before[sample], after[sample])):
+                continue
+            frames, walk, best, drift = (ring, order, held, floor, 2 * own), walks[slant], 0.0, ZERO
+            for trial in range(-_FASTEST_DRIFT, _FASTEST_DRIFT + 1, 2):
+                total = _follow(frames, slant, sample, trial, walk, bend)
+                if total > best:
+                    best, drift = total, trial
+            strength = (own + best) / (_ALONG.sum() * floor)
+            if strength < CHANCE or _is_leakage(power, slant, sample, leak):
+                continue
+            # An echo that walks otherwise than its phase says is aliased, or is interference.
+            aliased = _follow(frames, slant, sample, drift, walk - np.sign(walk) * alias, bend)
+            still = _follow(frames, slant, sample, drift, 0.0, bend) if abs(walk) > 1 else 0.0
+            least = max(_AS_GOOD * best, own + floor * _ALONG.sum())
+            if still > least:
+                continue
+            peaks[count, 1] = sample + _vertex(early, own, late)
+            peaks[count, 2] = slant + _vertex(before[sample], own, after[sample])
+            peaks[count, 3], peaks[count, 4] = own / floor, strength
+            peaks[count, 5] = aliased > max(least, best / _AS_GOOD)
+            count += 1
+    return count
+
+
+@inlined
+def _follow(
+    frames: tuple[Floats, Integers, Booleans, float, float],
+    slant: int,
+    sample: int,
+    drift: int,
+    walk: float,
+    bend: float,
+) -> float:
+    """Return the weighted power along a path through the frames on either side of a peak.
+
+    A frame that is missing counts as noise, and none counts for more than a ceiling, so that a path
+    gains little by running into something bright.
+    """
+    ring, order, held, floor, ceiling = frames
+    total, length = 0.0, ring.shape[2]
+    for number in range(len(_ALONG)):
+        lag, power = number - len(_ALONG) // 2, floor
+        there = slant + lag * drift
+        if lag and held[order[number]] and 0 <= there < ring.shape[1]:
+            place = sample + int(np.rint(lag * (walk + bend * lag * drift / 2)))
+            power = ring[order[number], there, place if 0 <= place < length else place % length]
+        total += _ALONG[number] * min(power, ceiling) if lag else 0.0
+    return total
+
+
+@inlined
+def _is_leakage(power: Floats, slant: int, sample: int, leak: Floats) -> bool:
+    """Return whether a peak could be a sidelobe of another slant, as it would be beside a gap."""
+    own = power[slant, sample] / _LEAKAGE
+    for other in range(len(power)):
+        if abs(other - slant) > _BINS and power[other, sample] * leak[abs(other - slant)] > own:
+            return True
+    return False
+
+
+@inlined
+def _vertex(before: float, peak: float, after: float) -> float:
+    """Return the place of a Gaussian's top, from three of its values about the greatest."""
+    rise, fall = np.log(max(before / peak, 1e-6)), np.log(max(after / peak, 1e-6))
+    return float(0.5 * (rise - fall) / min(rise + fall, -1e-9))
