@@ -23,7 +23,9 @@ _MESHES = (
     (1, 16, 2.0),
     (2, 4, 4.0),
     (1, 4, 10.0),
-    (1, 1, 20.0),
+    (2, 1, 20.0),
+    (2, 0.5, 20.0),
+    (1, 0.5, 20.0),
 )
 REACH_HOPS = 64  # on either side of a pixel, from which facets bear on its dip
 
@@ -40,7 +42,7 @@ class Dips(NamedTuple):
     confidence: Floats  # from 0 to 1
 
 
-class Mesh:
+class _Mesh:
     """Nodes at even steps of distance and depth, from which some facets are interpolated."""
 
     def __init__(self, facets: Facets, along: float, down: float) -> None:
@@ -88,12 +90,12 @@ def dips_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats)
     # The meshes' nodes are all among those of the finest.
     columns, rows = (
         step * np.arange(np.floor(places[0] / step), places[-1] / step + 2)
-        for places, step in ((distance, hop), (depth, cell))
+        for places, step in ((distance, hop), (depth, _MESHES[-1][1] * cell))
     )
     field, left = np.zeros((len(columns), len(rows)), np.float32), facets.slope
     weight = facets.trust**2 * np.minimum(facets.power, _MOST_POWER)
     for hops, cells, stiffness in _MESHES:
-        mesh = Mesh(facets, hops * hop, cells * cell)
+        mesh = _Mesh(facets, hops * hop, cells * cell)
         change = mesh.spread(weight * left) / (mesh.spread(weight) + stiffness)
         field += mesh.on_grid(change, columns, rows)
         left = left - mesh.at_facets(change)

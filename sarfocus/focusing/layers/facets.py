@@ -19,12 +19,14 @@ from sarfocus.numerics.workers import Progress, Workers
 _TASK_FRAMES = 96
 _CERTAIN = 7.0  # the strength of a peak at which noise is ruled out
 _NEAR_HOPS = 2.2  # along the track, within which facets are compared
+_ALLIED_HOPS = 4.2  # within which one may continue another
+_ALLIED_STEPS = 1.6  # from one frame to the next, within which it may if frames are skipped
 _NEAR_CELLS, _FAR_CELLS = 1.5, 8.0  # range cells from its line: of another's echo, and sidelobes
 _ALLIED_CELLS = 0.75  # range cells from its line, within which another continues it
 _ALIKE = 0.04  # the difference of slope within which two facets agree, if they are at one place
 _TIGHTEST_FOLD = 0.02  # the change of slope in each hop, by which they may differ besides
 _OUTVOTED = (0.25, 0.6)  # the rivals' power over the rest, for a confidence of 1 and of 0
-_FEWEST_ALLIES = 1.2  # for any trust; one more gives it in full
+_FEWEST_ALLIES = 2.2  # for any trust; one more gives it in full
 _MULTIPLE_CELLS = 1.5  # range cells from a multiple of the surface, in which its dip is not taken
 _STRAIGHT = np.cos(np.radians(30))  # A ray leaves the track where that turns by more than this.
 
@@ -38,7 +40,7 @@ class Facets(NamedTuple):
     power: Floats  # over the noise
     confidence: Floats  # from 0 to 1, that its own echo is a mirror's
     allies: Floats  # the summed confidence of it and the facets that continue it
-    is_aliased: Booleans  # it is steeper than the pulses can tell, so its place and slope are false
+    is_aliased: Booleans  # it is steeper than the pulses can tell, so no beam can be formed on it
 
     def part(self, chosen: Booleans | Integers | slice) -> "Facets":
         return Facets._make(values[chosen] for values in self)
@@ -82,7 +84,10 @@ def _placed(sounding: Sounding, frames: range) -> Floats:
     heard = peaks[:, 0].copy()
     trace_down(sounding.terrain, peaks, peaks)
     is_straight = dot(sounding.heading(heard), sounding.heading(peaks[:, 0])) > _STRAIGHT
-    return np.asarray(peaks[is_straight & (peaks[:, 1] > -_NEAR_CELLS * sounding.cell)])
+    # A point beyond an end of the line is heard from so few angles that it would pass for a layer.
+    start, end = sounding.channels[0].distance[[0, -1]] + [-sounding.hop, sounding.hop]
+    is_under = is_straight & (start < peaks[:, 0]) & (peaks[:, 0] < end)
+    return np.asarray(peaks[is_under & (peaks[:, 1] > -_NEAR_CELLS * sounding.cell)])
 
 
 def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
@@ -97,12 +102,12 @@ def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
         for bounces in (1, 2)
     )
     # The second multiple is far weaker, and never shows alone.
-    return np.asarray(first | second & (2 * first.sum() > second.sum()))
+    return np.asarray(first | second & (facets.power @ first > facets.power @ second))
 
 
 def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
     """Return the facets that their rivals do not outvote, with their allies counted."""
-    reach, cell = _NEAR_HOPS * sounding.hop * every, sounding.cell
+    reach, cell = max(_ALLIED_HOPS, _ALLIED_STEPS * every) * sounding.hop, sounding.cell
     # In order of this key, the facets near each one lie in three short runs.
     spare, stretch = _FAR_CELLS * cell + reach * (np.abs(facets.slope) + _ALIKE), 1e6
     key = np.floor(facets.distance / reach) * stretch + facets.depth
@@ -140,10 +145,10 @@ def _count_votes(
             for other in range(runs[0, run, own], runs[1, run, own]):
                 ahead = facets.distance[other] - facets.distance[own]
                 turn, hops = facets.slope[other] - facets.slope[own], abs(ahead) / hop
-                agrees = abs(turn) < _ALIKE + _TIGHTEST_FOLD * hops
+                agrees = abs(turn) < _ALIKE + _TIGHTEST_FOLD * min(hops, _ALLIED_HOPS)
                 slope = facets.slope[own] + agrees * turn / 2
                 cells = abs(facets.depth[other] - facets.depth[own] - slope * ahead) / cell
-                if agrees and cells < _ALLIED_CELLS and hop / 4 < abs(ahead) < reach:
+                if agrees and cells < _ALLIED_CELLS and reach / 8 < abs(ahead) < reach:
                     is_alike = facets.is_aliased[other] == facets.is_aliased[own]
                     allies[own] += facets.confidence[other] * is_alike
                 if hops < _NEAR_HOPS and cells < _FAR_CELLS:

@@ -104,21 +104,22 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
 
     surface, tilt = _at(terrain.elevation, here), _at(terrain.tilt, here)
     lean, ground = slope - tilt, surface  # the tangent of the ray's angle from the vertical
-    leaving = distance + max(depth, 0.0) * lean
-    parameter = upright = run = below = length = growth = 0.0
-    for _ in range(2):  # The first finds where the ray leaves the ice.
-        there = leaving / terrain.step
-        if terrain.is_level:
-            tilt = 0.0
-        else:
-            ground, tilt = _at(terrain.elevation, there), _at(terrain.tilt, there)
-        upright = 1 / np.sqrt(1 + tilt * tilt)
-        below = max((ground + tilt * (distance - leaving) - surface + depth) * upright, 0.0)
-        parameter = index * (lean + tilt) * upright / np.sqrt(1 + lean * lean)
-        parameter = min(max(parameter, -_GRAZING), _GRAZING)
-        scale = _at(terrain.firn_scale, there) * upright
-        run, length, growth = _through_ice(terrain, below, parameter, scale)
-        leaving = distance + (run - below * tilt) * upright
+    if terrain.is_level:
+        leaving, tilt = distance, 0.0
+    else:
+        # A small-angle ray is enough to say which part of the surface refracts this one.
+        leaving = distance + lean * index * _spread(terrain, depth)
+        ground, tilt = (
+            _at(terrain.elevation, leaving / terrain.step),
+            _at(terrain.tilt, leaving / terrain.step),
+        )
+    upright = 1 / np.sqrt(1 + tilt * tilt)
+    below = max((ground + tilt * (distance - leaving) - surface + depth) * upright, 0.0)
+    parameter = index * (lean + tilt) * upright / np.sqrt(1 + lean * lean)
+    parameter = min(max(parameter, -_GRAZING), _GRAZING)
+    scale = _at(terrain.firn_scale, (distance + lean * max(depth, 0.0)) / terrain.step) * upright
+    run, length, growth = _through_ice(terrain, below, parameter, scale)
+    leaving = distance + (run - below * tilt) * upright
 
     start = surface - depth + (below + run * tilt) * upright
     sine = (parameter - tilt * np.sqrt(1 - parameter * parameter)) * upright
@@ -128,6 +129,16 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
         heard = leaving + (altitude - start) * sine / cosine
     in_air = (altitude - start) / cosine
     return Ray(heard, altitude, sine, cosine, length + in_air, growth + in_air / (cosine * cosine))
+
+
+@inlined
+def _spread(terrain: Terrain, depth: float) -> float:
+    """Return the sum of thickness over index from the surface to a depth, m."""
+    total = top = 0.0
+    for medium in range(len(terrain.bases)):
+        base = min(terrain.bases[medium], max(depth, 0.0))
+        total, top = total + (base - top) / terrain.indices[medium], base
+    return total
 
 
 @inlined

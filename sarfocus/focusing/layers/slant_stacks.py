@@ -32,11 +32,12 @@ _BINS = 2  # to each difference of slant that a frame resolves
 _SAMPLES = 1.5  # to each range cell
 _LEAST_HELD = 0.3  # share of a frame's weight that its records must hold
 _END_CELLS = 3.0  # range cells at each end of a record, in which noise seems to have a slant
-_LEAST_PEAK = 2.5  # times the noise, in a peak's own frame
+_LEAST_PEAK = 3.5  # times the noise, in a peak's own frame
 _ALONG = np.array([0.6, 1, 1, 1, 0.6])  # weights of the frames in which a peak is followed
 _FASTEST_DRIFT = 6  # bins by which a peak moves from one frame to the next, as a fold turns
 _LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
 _AS_GOOD = 0.75  # of the power along one path, at which another explains a peak as well
+_STEEPEST = 0.85  # the greatest true slant that an aliased peak may have
 _MOST_PEAKS = 4096  # in a frame
 
 
@@ -69,12 +70,12 @@ class _Stacker:
     def __init__(self, sounding: Sounding) -> None:
         self.sounding, radar = sounding, sounding.radar
         self.baseband = baseband = Baseband(radar)
-        edge = min(0.6 * radar.bandwidth, baseband.rate / 2)
+        edge = min(0.55 * radar.bandwidth, baseband.rate / 2)
         band = np.argsort(baseband.offsets)
         self.band = band[np.abs(baseband.offsets[band]) < edge]
-        self.offsets = baseband.offsets[self.band]
-        taper = smooth_step((edge - np.abs(self.offsets)) / (0.2 * radar.bandwidth))
-        self.taper = (taper * baseband.response(self.offsets)).astype(np.float32)
+        offsets = baseband.offsets[self.band]
+        taper = smooth_step((edge - np.abs(offsets)) / (0.15 * radar.bandwidth))
+        self.taper = (taper * baseband.response(offsets)).astype(np.float32)
         self.period = baseband.count / baseband.rate  # s
         self.count = scipy.fft.next_fast_len(int(_SAMPLES * radar.bandwidth * self.period), True)
         self.step = SPEED_OF_LIGHT / 2 * self.period / self.count  # of optical length, m
@@ -85,10 +86,9 @@ class _Stacker:
         self.walks = self.slants * sounding.hop / self.step  # samples, from one frame to the next
         self.alias = radar.wavelength / (2 * sounding.spacing) * sounding.hop / self.step
         # The sums are taken at even wavenumbers, among which each slant and frequency has a place.
-        scale = (baseband.frequency + self.offsets) / radar.carrier_frequency
-        places = np.outer(self.slants / self.unit, scale)
-        bins = np.arange(np.floor(places.min()), places.max() + 2)
-        self.places = (places - bins[0]).astype(np.float32)
+        scale = (baseband.frequency + offsets) / radar.carrier_frequency
+        self.places = np.outer(self.slants / self.unit, scale).astype(np.float32)
+        bins = np.arange(np.abs(self.places).max() + 2)
         self.wavenumbers = (radar.wavenumber * self.unit * bins).astype(np.float32)
         self.apart = (radar.wavenumber * (self.slants - self.slants[0])).astype(np.float32)
         self.lengths = np.empty((len(self.slants), self.count), np.complex64)
@@ -111,9 +111,13 @@ class _Stacker:
         weight = (share * np.cos(np.pi * ahead / sounding.frame) ** 2).astype(np.float32)
         if weight.sum() * sounding.spacing < _LEAST_HELD * sounding.hop:
             return False
-        response = np.abs(_phasors(np.outer(self.apart, ahead)) @ weight) / weight.sum()
+        phase = np.outer(self.apart, ahead)
+        response = np.hypot(np.cos(phase) @ weight, np.sin(phase) @ weight) / weight.sum()
         leak[:] = running_maximum(response**2, 1)
-        sums = (_phasors(np.outer(self.wavenumbers, ahead)) * weight) @ spectra
+        # Opposite wavenumbers share these sums of cosines and of sines, which halves the work.
+        phase = np.outer(self.wavenumbers, ahead)
+        terms = np.concatenate([np.cos(phase), np.sin(phase)]) * weight
+        sums = (terms @ spectra.view(np.float32)).view(np.complex64).reshape(2, len(phase), -1)
         gain = 1 / sounding.weight_in_records(middle, self.slants).astype(np.float32)
         _read_slants(sums, self.places, gain, self.lengths)
         _square(scipy.fft.ifft(self.lengths, overwrite_x=True), power)
@@ -128,8 +132,9 @@ class _Stacker:
         peaks[:, 0], peaks[:, 1] = middle, first + late
         peaks[:, 2] = self.slants[0] + self.unit * peaks[:, 2]
         margin = _END_CELLS * radar.range_cell
+        is_inside = (margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)
         return np.asarray(
-            peaks[(margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)]
+            peaks[is_inside & ~((peaks[:, 5] > 0) & (np.abs(peaks[:, 2]) > _STEEPEST))]
         )
 
     def _read(self, half: int) -> Iterator[tuple[Floats, Floats, Complexes]]:
@@ -143,19 +148,13 @@ class _Stacker:
     def _spectra(self, channel: Channel, own: slice) -> tuple[Floats, Floats, Complexes]:
         samples, start_time = channel.echoes.read(own.start, own.stop), channel.start_time[own]
         share = channel.share[own] * ~clear_blanks(samples)
-        spectra = np.take(self.baseband.spectra(samples, start_time), self.band, axis=1)
-        rise = 2 * channel.altitude[own] / SPEED_OF_LIGHT
-        delay = (2 * np.pi * ((rise - start_time) % self.period)).astype(np.float32)
-        turn = (2 * np.pi * (self.baseband.frequency * rise % 1)).astype(np.float32)
-        spectra *= _phasors(np.outer(delay, self.offsets.astype(np.float32)) + turn[:, None])
-        spectra *= self.taper
+        whole, rise = self.baseband.spectra(samples, start_time), channel.altitude[own]
+        rise = 2 * rise / SPEED_OF_LIGHT
+        lowest, delay = self.baseband.offsets[self.band[0]], rise - start_time
+        cycles = self.baseband.frequency * rise + lowest * delay, delay / self.period
+        spectra = np.empty((len(share), len(self.band)), np.complex64)
+        _advance(whole, self.band, self.taper, np.exp(2j * np.pi * np.array(cycles)), spectra)
         return channel.along[own], share, spectra
-
-
-def _phasors(phase: Floats) -> Complexes:
-    phasors = np.empty(phase.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
-    return phasors
 
 
 def _noise(power: Floats) -> Floats:
@@ -168,17 +167,35 @@ def _noise(power: Floats) -> Floats:
 
 
 @compiled
+def _advance(
+    whole: Complexes, band: Integers, taper: Floats, turns: Complexes, spectra: Complexes
+) -> None:
+    """Fill `spectra` with a band of each record's, tapered, and turned by a ramp of phase.
+
+    `turns` holds each record's phasor at the lowest frequency, and its step to the next.
+    """
+    for record in range(len(whole)):
+        turn = turns[0, record]
+        for number in range(len(band)):
+            spectra[record, number] = whole[record, band[number]] * taper[number] * turn
+            turn *= turns[1, record]
+
+
+@compiled
 def _read_slants(sums: Complexes, places: Floats, gain: Floats, spectra: Complexes) -> None:
-    """Fill `spectra`, as slant × frequency, from sums at wavenumber × frequency."""
+    """Fill `spectra`, as slant × frequency, from the sums of cosines and of sines."""
     for slant in range(len(places)):
+        way = np.float32(np.sign(places[slant, 0]))
         for frequency in range(places.shape[1]):
-            before = np.uint32(places[slant, frequency])
-            after = (places[slant, frequency] - np.float32(before)) * gain[slant]
-            first, second = sums[before, frequency], sums[before + np.uint32(1), frequency]
-            spectra[slant, frequency] = complex(
-                (gain[slant] - after) * first.real + after * second.real,
-                (gain[slant] - after) * first.imag + after * second.imag,
-            )
+            place = abs(places[slant, frequency])
+            lower = np.uint32(place)
+            upper, share = np.uint32(lower + 1), (place - np.float32(lower)) * gain[slant]
+            real = imag = np.float32(0)
+            for wavenumber, part in ((lower, gain[slant] - share), (upper, share)):
+                even, odd = sums[0, wavenumber, frequency], sums[1, wavenumber, frequency]
+                real += part * (even.real - way * odd.imag)
+                imag += part * (even.imag + way * odd.real)
+            spectra[slant, frequency] = complex(real, imag)
         spectra[slant, places.shape[1] :] = 0
 
 
@@ -224,15 +241,18 @@ def _find(
             if strength < CHANCE or _is_leakage(power, slant, sample, leak):
                 continue
             # An echo that walks otherwise than its phase says is aliased, or is interference.
-            aliased = _follow(frames, slant, sample, drift, walk - np.sign(walk) * alias, bend)
+            wrap = -np.sign(walk) * alias
+            aliased = _follow(frames, slant, sample, drift, walk + wrap, bend)
             still = _follow(frames, slant, sample, drift, 0.0, bend) if abs(walk) > 1 else 0.0
             least = max(_AS_GOOD * best, own + floor * _ALONG.sum())
             if still > least:
                 continue
+            is_aliased = aliased > max(least, best / _AS_GOOD)
             peaks[count, 1] = sample + _vertex(early, own, late)
             peaks[count, 2] = slant + _vertex(before[sample], own, after[sample])
+            peaks[count, 2] += is_aliased * wrap / bend
             peaks[count, 3], peaks[count, 4] = own / floor, strength
-            peaks[count, 5] = aliased > max(least, best / _AS_GOOD)
+            peaks[count, 5] = is_aliased
             count += 1
     return count
 

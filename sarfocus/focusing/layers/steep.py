@@ -1,7 +1,7 @@
 """Find where a line has layers too steep for its beam, and put them into its power image.
 
 A few frames of the whole line are searched first, so a line with none pays little. Around those
-that have some, the power among the layers fades from the ordinary image's to the matched one's.
+that have some, the power fades from the ordinary image's to the matched one's.
 Whatever stands over the ordinary image's noise is kept, so points and a rough bed keep their level.
 """
 
@@ -12,25 +12,30 @@ import numpy as np
 from sarfocus.focusing.averaging import bin_means
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Grid
-from sarfocus.focusing.layers.beams import matched_power
-from sarfocus.focusing.layers.dips import REACH_HOPS, Mesh, dips_at, resampled
+from sarfocus.focusing.layers.beams import NARROWED, matched_power, or_narrowed
+from sarfocus.focusing.layers.dips import dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, smooth_step
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    between,
+    decibels,
+    running_maximum,
+    smooth_step,
+)
 from sarfocus.numerics.workers import Progress, Workers
 from sarfocus.wording import count_of
 
-_EVERY = 6  # frames, of which one is searched at first
+_EVERY = 8  # frames, of which one is searched at first
 _LEAST_PAIR = 0.06  # a facet's confidence times its allies', that is worth a closer look
 _LOST = 0.5  # the beam's weight, under which a layer has lost 6 dB
 _TRUSTED = 0.8
 _NEAR_HOPS = 20  # from a facet of the first search, within which the second must confirm it
-_WHOLE_HOPS, _FADING_HOPS = 40, 40  # from a steep layer, that are matched in whole and in part
-_AMONG_HOPS, _AMONG_CELLS = 4, 12  # the steps of the mesh that says where there are layers
-_AMONG_FACETS = 4.0  # that it must have at a node, for the pixels there to be matched in whole
+_WHOLE_HOPS, _FADING_HOPS = 20, 80  # from a steep layer, that are matched in whole and in part
 _FLOOR_CELLS = 8  # range cells above and below, among which the quietest row gives the noise
-_CLEAR_MEAN, _CLEAR_PIXEL = (1.8, 3.0), (10.0, 16.0)  # times the noise: not kept, and kept whole
+_CLEAR_MEAN, _CLEAR_PIXEL = (1.5, 2.4), (6.0, 11.0)  # times the noise: not kept, and kept whole
 _MOST_NAMED = 4  # stretches in the description
 
 
@@ -70,9 +75,11 @@ class SteepLayers:
 
     @property
     def description(self) -> str:
-        spans = np.array(_joined(self.steep.distance, _WHOLE_HOPS * self.sounding.hop / 2))
-        spans += np.array([1, -1]) * _WHOLE_HOPS * self.sounding.hop / 2
-        named = [f"{start:.1f} to {end:.1f}" for start, end in spans[:_MOST_NAMED].clip(0) / 1e3]
+        spans = np.array(
+            _joined(self.steep.distance, margin := _FADING_HOPS * self.sounding.hop / 2)
+        )
+        spans += [margin, -margin]
+        named = [f"{start:.1f} to {end:.1f}" for start, end in spans[:_MOST_NAMED] / 1e3]
         where = f"{', '.join(named)} km"
         if len(spans) > len(named):
             where += f" and in {count_of(len(spans) - len(named), 'more place')}"
@@ -83,54 +90,41 @@ class SteepLayers:
         """Return a piece of the ordinary image, with the layers in its power."""
         sounding, axis, depth = self.sounding, self.grid.distance, self.grid.depth.values
         distance, stride = axis.values[piece.columns], sounding.stride(axis.step)
+        step = stride * axis.step
         first, last = piece.columns.start // stride, -(-(piece.columns.stop - 1) // stride)
-        coarse = axis.start + stride * axis.step * np.arange(first, last + 1)
-        share = self._share(coarse, depth)
-        if not share.any():
+        coarse = axis.start + step * np.arange(first, last + 1)
+        beyond = _apart(distance, self.steep.distance) / sounding.hop - _WHOLE_HOPS
+        # The noise falls evenly in decibels.
+        share = (1 - NARROWED ** smooth_step(1 - beyond / _FADING_HOPS)) / (1 - NARROWED)
+        if not len(found := np.flatnonzero(share)):
             return piece
-        columns, rows = (_extent(np.flatnonzero(share.any(axis))) for axis in (1, 0))
-        slope = dips_at(sounding, self.facets, coarse[columns], depth[rows]).slope
-        matched = np.zeros_like(share[:, rows])
-        matched[columns] = matched_power(sounding, coarse[columns], depth[rows], slope)
-        share = np.where(np.isnan(matched), 0, share[:, rows])
-        share, matched = (resampled(v, coarse, distance) for v in (share, np.nan_to_num(matched)))
+        own = slice(found[0], found[-1] + 1)
+        coarse = coarse[between(coarse, (distance[found[0]] - step, distance[found[-1]] + step))]
+        slope = dips_at(sounding, self.facets, coarse, depth).slope
+        matched = resampled(matched_power(sounding, coarse, depth, slope), coarse, distance[own])
 
-        ordinary = np.exp(piece.power_db * np.float32(np.log(10) / 10))
-        kept = ordinary[:, rows] * self._clarity(ordinary, distance, rows)
-        power = ordinary[:, rows] * (1 - share) + np.maximum(kept, matched) * share
-        np.copyto(piece.power_db[:, rows], decibels(power), where=share > 0)
+        ordinary = np.exp(piece.power_db[own] * np.float32(np.log(10) / 10))
+        power = np.maximum(or_narrowed(matched, ordinary), self._clear(ordinary, distance[own]))
+        power += (ordinary - power) * (1 - share[own, None]).astype(np.float32)
+        piece.power_db[own] = decibels(power)
         return piece
 
-    def _share(self, distance: Floats, depth: Floats) -> Floats:
-        """Return how far each pixel is matched, from 0 to 1: among layers, and near steep ones."""
-        hop, cell = self.sounding.hop, self.sounding.cell
-        near = self.facets.between(distance[0] - REACH_HOPS * hop, distance[-1] + REACH_HOPS * hop)
-        beyond = _apart(distance, self.steep.distance) / hop - _WHOLE_HOPS
-        if not len(near.depth) or beyond.min() >= _FADING_HOPS:
-            return np.zeros((1, 1))
-        mesh = Mesh(near, _AMONG_HOPS * hop, _AMONG_CELLS * cell)
-        among = mesh.on_grid(smooth_step(mesh.spread(near.trust) / _AMONG_FACETS), distance, depth)
-        fade = smooth_step(1 - beyond / _FADING_HOPS).astype(np.float32)
-        return np.asarray(among * fade[:, None] * (depth > 0))
-
-    def _clarity(self, power: Floats, distance: Floats, rows: slice) -> Floats:
-        """Return how surely each pixel of some rows holds an echo, from 0 to 1.
+    def _clear(self, power: Floats, distance: Floats) -> Floats:
+        """Return the part of an image's power that stands clear of its noise.
 
         A bed shows in the mean over a frame's length, and a point in its own pixels.
         """
-        along = max(round(self.sounding.hop / self.grid.distance.step), 1)
+        step = self.grid.distance.step
+        along = max(round(self.sounding.hop / step), 1)
         binned = np.pad(np.nan_to_num(bin_means(power, along, 1)), [(1, 1), (0, 0)], "edge")
         binned = (binned[:-2] + 2 * binned[1:-1] + binned[2:]) / 4
         usual = np.sort(np.where(binned > 0, binned, np.inf), axis=0)
         usual = usual[(binned > 0).sum(axis=0) // 2, np.arange(len(usual.T))]
         reach = round(_FLOOR_CELLS * self.sounding.cell / self.grid.depth.step)
-        noise = -running_maximum(-usual, reach)[rows]
-        middles = distance[0] + self.grid.distance.step * (
-            along * np.arange(len(binned)) + along / 2
-        )
-        in_mean = resampled(_ramp(binned[:, rows] / noise, _CLEAR_MEAN), middles, distance)
-        in_pixel = _ramp(np.nan_to_num(power[:, rows]) / noise, _CLEAR_PIXEL)
-        return np.maximum(in_mean, running_maximum(running_maximum(in_pixel, 1).T, 1).T)
+        noise = -running_maximum(-usual, reach)
+        middles = distance[0] + step * (along * np.arange(len(binned)) + (along - 1) / 2)
+        in_mean = resampled(_ramp(binned / noise, _CLEAR_MEAN), middles, distance)
+        return np.asarray(power * np.maximum(in_mean, _ramp(power / noise, _CLEAR_PIXEL)))
 
 
 def _is_lost(sounding: Sounding, facets: Facets) -> Booleans:
@@ -150,10 +144,6 @@ def _joined(distance: Floats, margin: float) -> list[tuple[float, float]]:
     """Return the spans that lie within a margin of some distances, which are in order, m."""
     groups = np.split(distance, np.flatnonzero(np.diff(distance) > 2 * margin) + 1)
     return [(group[0] - margin, group[-1] + margin) for group in groups]
-
-
-def _extent(numbers: Integers) -> slice:
-    return slice(numbers[0], numbers[-1] + 1)
 
 
 def _ramp(values: Floats, limits: tuple[float, float]) -> Floats:

@@ -152,8 +152,8 @@ def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
     read = slice(first * stride, (nodes[-1] + _AVERAGED + _TREND + 1) * stride)
     distance, step, own = product.distance[read], product.row_step, nodes - first
     slope = np.tan(np.radians(product.pixels("layer_dip", read)))
-    power = along_layers(product.power(read), slope, distance, step, _AVERAGED * stride - 1)
-    power, slope, distance = power[::stride], slope[::stride], distance[::stride]
+    power = along_layers(product.power(read), slope, distance, step, _AVERAGED * stride - 1, stride)
+    slope, distance = slope[::stride], distance[::stride]
     # Range sidelobes ripple once in each cell, so a mean over one cell leaves them without peaks.
     weights = np.clip((cell + 1) / 2 - np.abs(np.arange(-int(cell), int(cell) + 1)), 0, 1)
     power = convolve1d(power, weights[weights > 0] / weights.sum(), axis=1)

@@ -34,7 +34,7 @@ _FRAME_BINS = 2  # from one frame to the next, with power alone
 _SLANT_CELLS = 20.0  # range cells of track on either side of such a frame, that are compared
 _SLANT_BINS = 6, 12  # the fewest bins that this may be, and the most
 _SAMPLED = 400  # columns at a time, in which the noise is examined
-_ALIASED_ALLIES = 2.5  # of an aliased facet that lies on a layer
+_ALIASED_ALLIES = 4.0  # of an aliased facet that lies on a layer
 _ALIASED_FRAMES = 6  # with such facets, that are worth a warning
 _GAP = 4.0  # usual steps between two columns, across which nothing is averaged
 
@@ -148,18 +148,21 @@ class AsStored:
 Matching = FromPhase | FromPower | AsStored
 
 
-def along_layers(power: Floats, slope: Floats, distance: Floats, step: float, reach: int) -> Floats:
+def along_layers(
+    power: Floats, slope: Floats, distance: Floats, step: float, reach: int, every: int = 1
+) -> Floats:
     """Return the mean power along the slopes, under a triangle of `reach` columns either side.
 
-    `step` is that of the rows, m. NaN is left out of the means, and stays NaN.
+    `step` is that of the rows, m. NaN is left out of the means, and stays NaN. Only `every` so many
+    columns are returned.
     """
     known = np.isfinite(power)
     apart = np.diff(distance)
     apart = np.where(apart > _GAP * np.median(apart), -1, apart / step)
-    mean = np.zeros(power.shape, np.float32)
+    mean = np.zeros(power[::every].shape, np.float32)
     given = np.where(known, power, -1).astype(np.float32)
-    _average(given, np.nan_to_num(slope).astype(np.float32), apart, reach, mean)
-    return np.where(known, mean, np.float32("nan"))
+    _average(given, np.nan_to_num(slope).astype(np.float32), apart, reach, every, mean)
+    return np.where(known[::every], mean, np.float32("nan"))
 
 
 def _warn_of_aliasing(facets: Facets, frame: float) -> None:
@@ -174,10 +177,12 @@ def _warn_of_aliasing(facets: Facets, frame: float) -> None:
 
 
 @compiled
-def _average(power: Floats, slope: Floats, apart: Floats, reach: int, mean: Floats) -> None:
+def _average(
+    power: Floats, slope: Floats, apart: Floats, reach: int, every: int, mean: Floats
+) -> None:
     """Fill `mean`. A negative power is unknown. `apart` is in rows' steps, or negative at a gap."""
     count, rows = power.shape
-    for column in range(count):
+    for column in range(0, count, every):
         for row in range(rows):
             total, weight = power[column, row] * (reach + 1.0), reach + 1.0
             for way in (-1, 1):
@@ -195,4 +200,4 @@ def _average(power: Floats, slope: Floats, apart: Floats, reach: int, mean: Floa
                     if min(upper, lower) >= 0:
                         total += (reach - lag) * (upper + (place - above) * (lower - upper))
                         weight += reach - lag
-            mean[column, row] = total / weight
+            mean[column // every, row] = total / weight

@@ -9,6 +9,7 @@ from sarfocus.errors import SarfocusError, recording_warnings, warn
 from sarfocus.focusing.averaging import bin_means
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Beam
+from sarfocus.focusing.layers.beams import or_narrowed
 from sarfocus.focusing.layers.sounding import Sounding, why_no_dips
 from sarfocus.guides import Guide
 from sarfocus.io.files import Draft
@@ -42,7 +43,6 @@ _NOT_INHERITED = (
 )
 _FEWEST_WINDOWS = 8  # along a line, to show a dip
 _FEWEST_CELLS = 12  # range cells of ice, to show a layer
-_NARROWED = 0.15  # the share of the usual beam's noise that is left in a matched one
 _END_CELLS = 3.0  # range cells at a record's end, where noise seems to have a dip
 
 
@@ -150,8 +150,7 @@ def _images(matching: Matching, strip: Strip, base: Floats) -> list[Floats]:
     """Return a strip of each of `_IMAGES`. There are no layers under the depth `base`, m."""
     (columns, power, dips), product = strip, matching.ordinary
     ordinary = _thinned_power(product.ordinary, columns, matching.stride)
-    # Where a layer's ray would miss the records, only what the ordinary beam heard is known.
-    level = decibels(np.where(np.isnan(power + ordinary), _NARROWED * ordinary, power))
+    level = decibels(or_narrowed(power, ordinary))
     # Where a record ends, so few rays reach a pixel that noise seems to have a dip.
     ends = np.isnan(level) | (product.depth == product.depth[-1])
     cell = product.range_cell / product.row_step
