@@ -36,6 +36,7 @@ _WAIST = 0.19  # of a frame, rms, at which the beam passes as much noise as a fr
 _EDGE = 2.35  # rms widths from the beam's axis, at which its window (1 − u²)² ends
 _WINDOW_AREA = 16 / 15  # of that window, for u from −1 to 1
 _LEAST_HEARD = 0.3  # share of a beam's pulses without which its pixel is left empty
+_LEAST_LEFT = 0.03  # share of their weight that holes and interference must leave
 _ANGLES = 101  # rays across the ordinary beam
 
 
@@ -78,16 +79,17 @@ def matched_power(sounding: Sounding, distance: Floats, depth: Floats, slope: Fl
     half = _EDGE * spread / np.sqrt(near * wavenumber)
     beams = _Beams(*(each.ravel() for each in (*rays[:-1], half, ray.growth / (2 * spread**2))))
 
-    sums = np.zeros((3, *slope.shape), np.float32)
+    sums, lost = np.zeros((2, 3, *slope.shape), np.float32)
     span = distance[0] + (ray.distance - half).min(), distance[0] + (ray.distance + half).max()
     for channel in sounding.channels:
-        _add_channel(sounding, channel, channel.between(*span), distance[0], beams, sums)
+        _add_channel(sounding, channel, channel.between(*span), distance[0], beams, sums, lost)
     whole_beam = _WINDOW_AREA * len(sounding.channels) / sounding.spacing * half
-    heard = sums[2] / whole_beam
+    weight = sums[2] - lost[0]
+    is_heard = (sums[2] > _LEAST_HEARD * whole_beam) & (weight > _LEAST_LEFT * sums[2])
     # The wavefront's curve lessens a plane mirror's sum, by the same factor as it widens the beam.
-    power = (np.hypot(sums[0], sums[1]) / np.maximum(sums[2], 1e-3)) ** 2
+    power = (np.hypot(sums[0], sums[1]) / np.maximum(weight, 1e-3)) ** 2
     power *= spread / near * _mirror_gain(sounding, distance, depth, ray)
-    return np.where(heard > _LEAST_HEARD, power, np.float32("nan"))[:, :rows].astype(np.float32)
+    return np.where(is_heard, power, np.float32("nan"))[:, :rows].astype(np.float32)
 
 
 def or_narrowed(matched: Floats, ordinary: Floats) -> Floats:
@@ -114,11 +116,19 @@ def _mirror_gain(sounding: Sounding, distance: Floats, depth: Floats, ray: Ray) 
 
 
 def _add_channel(
-    sounding: Sounding, channel: Channel, pulses: slice, origin: float, beams: _Beams, sums: Floats
+    sounding: Sounding,
+    channel: Channel,
+    pulses: slice,
+    origin: float,
+    beams: _Beams,
+    sums: Floats,
+    lost: Floats,
 ) -> None:
-    """Add some pulses to the `sums` of each pixel's real echo, imaginary echo and weight."""
-    radar = sounding.radar
-    resampler, lost = Resampler.of(radar), np.zeros_like(sums) if channel.lost else sums
+    """Add some pulses to the `sums` of each pixel's real echo, imaginary echo and weight.
+
+    The first of `lost` gets the part of that weight which holes and interference have taken.
+    """
+    radar, resampler = sounding.radar, Resampler.of(sounding.radar)
     of_holes = Resampler.of(replace(radar, is_complex=True)) if channel.lost else resampler
     for chunk in radar.chunks(pulses.start, pulses.stop):
         samples, start_time = (
@@ -136,8 +146,6 @@ def _add_channel(
             fine = each.finish(each.begin(echoes, start_time), np.ones_like(share))
             scales = half_turns, 2 * each.rate / SPEED_OF_LIGHT, radar.duration * each.rate
             _add_pulses(beams, records, fine, *scales, totals.reshape(3, -1))
-    if channel.lost:
-        sums[2] -= lost[0]
 
 
 @compiled

@@ -10,7 +10,7 @@ import numpy as np
 
 from sarfocus.focusing.layers.facets import Facets
 from sarfocus.focusing.layers.sounding import Sounding
-from sarfocus.numerics import Floats, Integers
+from sarfocus.numerics import Floats, Integers, smooth_step
 
 # Each mesh's steps in hops and in range cells, and a weight that holds the field as it was.
 # Folds change quickly along the line and slowly with depth, so the columns are refined first.
@@ -31,6 +31,9 @@ REACH_HOPS = 64  # on either side of a pixel, from which facets bear on its dip
 
 _MOST_POWER = 100.0  # over the noise, past which a facet is no more exact
 _SURE_HOPS, _SURE_CELLS = 1.5, 1.0  # along a facet and across it, over which it vouches for a dip
+_LAYERED_HOPS, _LAYERED_CELLS = 8, 6  # the steps of the mesh that finds the deepest layer
+_LAYERED_FACETS = 1.5  # that a node of it must have
+_SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
 _ASTRAY = 0.03  # a difference of slope from the field's, at which its confidence is halved
 _MOST_CONFIDENCE = 0.99
 
@@ -99,7 +102,12 @@ def dips_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats)
         change = mesh.spread(weight * left) / (mesh.spread(weight) + stiffness)
         field += mesh.on_grid(change, columns, rows)
         left = left - mesh.at_facets(change)
-    # Past the slants that are sought, a beam would hear the aliases of other echoes.
+    # A steep beam under the deepest layer, or past the slants that are sought, would hear nothing
+    # but the aliases of a rough bed.
+    mesh = _Mesh(facets, _LAYERED_HOPS * hop, _LAYERED_CELLS * cell)
+    above = np.maximum.accumulate(mesh.spread(facets.trust)[:, ::-1], axis=1)[:, ::-1]
+    field *= mesh.on_grid(smooth_step(above / _LAYERED_FACETS), columns, rows)
+    field *= np.clip(rows / (_SURFACE_CELLS * cell), 0, 1)  # The surface is parallel to itself.
     field = field.clip(*np.tan(np.radians(sounding.dips)).tolist())
     slope = resampled(resampled(field.T, rows, depth).T, columns, distance)
     confidence = _MOST_CONFIDENCE * facets.trust / (1 + (left / _ASTRAY) ** 4)

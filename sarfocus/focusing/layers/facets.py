@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.layers.normal_rays import trace_down
-from sarfocus.focusing.layers.slant_stacks import CHANCE, FIELDS, find_peaks
+from sarfocus.focusing.layers.slant_stacks import CHANCE, FIELDS, GHOST, HEARD, find_peaks
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.numerics import Booleans, Floats, Integers, dot
 from sarfocus.numerics.compiling import compiled
@@ -40,7 +40,7 @@ class Facets(NamedTuple):
     power: Floats  # over the noise
     confidence: Floats  # from 0 to 1, that its own echo is a mirror's
     allies: Floats  # the summed confidence of it and the facets that continue it
-    is_aliased: Booleans  # it is steeper than the pulses can tell, so no beam can be formed on it
+    kind: Floats  # as its peak's. No beam can be formed on one that is aliased.
 
     def part(self, chosen: Booleans | Integers | slice) -> "Facets":
         return Facets._make(values[chosen] for values in self)
@@ -52,7 +52,7 @@ class Facets(NamedTuple):
     def trust(self) -> Floats:
         """The confidence that each lies on a layer. Noise gives a clear peak, but seldom twice."""
         allied = np.clip(self.allies - _FEWEST_ALLIES, 0, 1)
-        return np.asarray(self.confidence * allied * ~self.is_aliased)
+        return np.asarray(self.confidence * allied * (self.kind == HEARD))
 
 
 def find_facets(
@@ -71,9 +71,9 @@ def find_facets(
     for placed in workers.map(lambda frames: _placed(sounding, frames), tasks):
         found.append(placed)
         progress(len(found) - 1, len(tasks))
-    distance, depth, slope, power, strength, aliased = np.concatenate(found).T
+    distance, depth, slope, power, strength, kind = np.concatenate(found).T
     confidence = np.clip((strength - CHANCE) / (_CERTAIN - CHANCE), 0, 1)
-    facets = Facets(distance, depth, slope, power, confidence, confidence, aliased > 0)
+    facets = Facets(distance, depth, slope, power, confidence, confidence, kind)
     facets = _compared(facets.part(~_on_multiples(sounding, facets)), sounding, every)
     return facets.part(np.argsort(facets.distance, kind="stable"))
 
@@ -117,7 +117,7 @@ def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
     runs = np.searchsorted(key, [middles - spare, middles + spare])
     own, rivals, allies = np.zeros((3, len(key)))
     _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
-    clear = np.interp(rivals / own, _OUTVOTED, (1, 0))
+    clear = np.interp(rivals / (own + 1e-9), _OUTVOTED, (1, 0)) * (facets.kind != GHOST)
     facets = facets._replace(confidence=facets.confidence * clear)
     # An ally counts only as far as it has itself survived.
     allies[:] = 0
@@ -149,10 +149,11 @@ def _count_votes(
                 slope = facets.slope[own] + agrees * turn / 2
                 cells = abs(facets.depth[other] - facets.depth[own] - slope * ahead) / cell
                 if agrees and cells < _ALLIED_CELLS and reach / 8 < abs(ahead) < reach:
-                    is_alike = facets.is_aliased[other] == facets.is_aliased[own]
+                    is_alike = facets.kind[other] == facets.kind[own]
                     allies[own] += facets.confidence[other] * is_alike
                 if hops < _NEAR_HOPS and cells < _FAR_CELLS:
                     # Farther off, an echo counts for about as much as its range sidelobes.
                     power = facets.power[other] * (facets.confidence[other] + 0.01)
-                    power *= 1 if cells < _NEAR_CELLS else 0.2 / (cells * cells)
-                    (agreeing if agrees else rivals)[own] += power
+                    is_ghost = facets.kind[other] == GHOST  # which is smeared in range
+                    power *= 1 if cells < _NEAR_CELLS * (1 + is_ghost) else 0.2 / (cells * cells)
+                    (agreeing if agrees and not is_ghost else rivals)[own] += power

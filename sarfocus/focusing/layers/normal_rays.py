@@ -117,8 +117,13 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
     below = max((ground + tilt * (distance - leaving) - surface + depth) * upright, 0.0)
     parameter = index * (lean + tilt) * upright / np.sqrt(1 + lean * lean)
     parameter = min(max(parameter, -_GRAZING), _GRAZING)
-    scale = _at(terrain.firn_scale, (distance + lean * max(depth, 0.0)) / terrain.step) * upright
-    run, length, growth = _through_ice(terrain, below, parameter, scale)
+    there = (distance + lean * max(depth, 0.0)) / terrain.step
+    thinner, thicker = _at(terrain.firn_scale, there - 0.5), _at(terrain.firn_scale, there + 0.5)
+    scale = (thinner + thicker) / 2 * upright
+    run, length, growth, wedge = _through_ice(terrain, below, parameter, scale)
+    # Where the firn thickens its interfaces slope, which turns the ray as a prism would.
+    turned = parameter + wedge * (thicker - thinner) / terrain.step
+    parameter = min(max(turned, -_GRAZING), _GRAZING)
     leaving = distance + (run - below * tilt) * upright
 
     start = surface - depth + (below + run * tilt) * upright
@@ -144,17 +149,22 @@ def _spread(terrain: Terrain, depth: float) -> float:
 @inlined
 def _through_ice(
     terrain: Terrain, below: float, parameter: float, scale: float
-) -> tuple[float, float, float]:
-    """Return a ray's run, optical length and growth, from `below` the surface up to it, m."""
-    run = length = growth = top = 0.0
+) -> tuple[float, float, float, float]:
+    """Return a ray's run, optical length and growth, from `below` the surface up to it, m.
+
+    Last is the length that it gains, between the same ends, for each unit of the firn's scale.
+    """
+    run = length = growth = wedge = top = above = 0.0
     for medium in range(len(terrain.bases)):
         base = min(terrain.bases[medium] * max(scale, 1e-3), below)
         square = terrain.indices[medium] ** 2
-        inverse = 1 / (square - parameter * parameter)
-        leg = (base - top) * np.sqrt(inverse)
-        run, length, top = run + leg * parameter, length + leg * square, base
-        growth += leg * square * inverse
-    return run, length, growth
+        vertical = np.sqrt(square - parameter * parameter)
+        leg = (base - top) / vertical
+        if medium and top < below:
+            wedge += terrain.bases[medium - 1] * (above - vertical)
+        run, length, top, above = run + leg * parameter, length + leg * square, base, vertical
+        growth += leg * square / (vertical * vertical)
+    return run, length, growth, wedge
 
 
 @inlined

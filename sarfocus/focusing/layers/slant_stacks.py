@@ -21,20 +21,24 @@ from sarfocus.numerics import (
     running_maximum,
     smooth_step,
 )
-from sarfocus.numerics.compiling import ZERO, compiled, inlined
+from sarfocus.numerics.compiling import compiled, helper, inlined
 from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.pulses import clear_blanks
 
 CHANCE = 3.6  # the strength that noise alone reaches here and there
-FIELDS = ("distance", "length", "slant", "power", "strength", "is_aliased")
+FIELDS = ("distance", "length", "slant", "power", "strength", "kind")
+# A peak is as it was heard, or may be the ghost of an aliased echo, which is then given too.
+HEARD, GHOST, ALIASED = 0.0, 1.0, 2.0
 
 _BINS = 2  # to each difference of slant that a frame resolves
 _SAMPLES = 1.5  # to each range cell
+_TAPER = 0.5  # of each half of the band, so that no range sidelobes cross the layers
 _LEAST_HELD = 0.3  # share of a frame's weight that its records must hold
 _END_CELLS = 3.0  # range cells at each end of a record, in which noise seems to have a slant
 _LEAST_PEAK = 3.5  # times the noise, in a peak's own frame
 _ALONG = np.array([0.6, 1, 1, 1, 0.6])  # weights of the frames in which a peak is followed
 _FASTEST_DRIFT = 6  # bins by which a peak moves from one frame to the next, as a fold turns
+_RIDGE = 3  # bins from the top of a peak, at which it has fallen away unless it is a ridge
 _LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
 _AS_GOOD = 0.75  # of the power along one path, at which another explains a peak as well
 _STEEPEST = 0.85  # the greatest true slant that an aliased peak may have
@@ -70,11 +74,11 @@ class _Stacker:
     def __init__(self, sounding: Sounding) -> None:
         self.sounding, radar = sounding, sounding.radar
         self.baseband = baseband = Baseband(radar)
-        edge = min(0.55 * radar.bandwidth, baseband.rate / 2)
+        edge = min(radar.bandwidth, baseband.rate) / 2
         band = np.argsort(baseband.offsets)
         self.band = band[np.abs(baseband.offsets[band]) < edge]
         offsets = baseband.offsets[self.band]
-        taper = smooth_step((edge - np.abs(offsets)) / (0.15 * radar.bandwidth))
+        taper = smooth_step((edge - np.abs(offsets)) / (_TAPER * edge))
         self.taper = (taper * baseband.response(offsets)).astype(np.float32)
         self.period = baseband.count / baseband.rate  # s
         self.count = scipy.fft.next_fast_len(int(_SAMPLES * radar.bandwidth * self.period), True)
@@ -134,7 +138,7 @@ class _Stacker:
         margin = _END_CELLS * radar.range_cell
         is_inside = (margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)
         return np.asarray(
-            peaks[is_inside & ~((peaks[:, 5] > 0) & (np.abs(peaks[:, 2]) > _STEEPEST))]
+            peaks[is_inside & ~((peaks[:, 5] == ALIASED) & (np.abs(peaks[:, 2]) > _STEEPEST))]
         )
 
     def _read(self, half: int) -> Iterator[tuple[Floats, Floats, Complexes]]:
@@ -227,60 +231,80 @@ def _find(
         before, row, after = power[slant - 1], power[slant], power[slant + 1]
         for sample in range(len(row)):
             own, floor = row[sample], noise[sample]
-            if own < np.float32(_LEAST_PEAK) * floor or count == len(peaks):
+            if own < np.float32(_LEAST_PEAK) * floor or count >= len(peaks) - 1:
                 continue
             early, late = row[sample - 1], row[sample + 1 - len(row)]
-            if own <= max(max(early, late), max(before[sample], after[sample])):
+            is_top = own > max(before[sample], after[sample])
+            if own <= max(early, late) or not (is_top or slant % _RIDGE == 0):
                 continue
-            frames, walk, best, drift = (ring, order, held, floor, 2 * own), walks[slant], 0.0, ZERO
-            for trial in range(-_FASTEST_DRIFT, _FASTEST_DRIFT + 1, 2):
-                total = _follow(frames, slant, sample, trial, walk, bend)
-                if total > best:
-                    best, drift = total, trial
+            ridge = _along_ridge(power, slant, sample)
+            if not (is_top or ridge):
+                continue
+            frames, walk = (ring, order, held, floor, 2 * own), walks[slant]
+            best = max(_follow(frames, slant, sample, walk, bend), ridge)
             strength = (own + best) / (_ALONG.sum() * floor)
             if strength < CHANCE or _is_leakage(power, slant, sample, leak):
                 continue
             # An echo that walks otherwise than its phase says is aliased, or is interference.
-            wrap = -np.sign(walk) * alias
-            aliased = _follow(frames, slant, sample, drift, walk + wrap, bend)
-            still = _follow(frames, slant, sample, drift, 0.0, bend) if abs(walk) > 1 else 0.0
-            least = max(_AS_GOOD * best, own + floor * _ALONG.sum())
-            if still > least:
+            wrap, least = (
+                -np.copysign(alias, walk),
+                max(_AS_GOOD * best, own + floor * _ALONG.sum()),
+            )
+            aliased = _follow(frames, slant, sample, walk + wrap, bend)
+            if abs(walk) > 1 and _follow(frames, slant, sample, 0.0, 0.0) > max(least, aliased):
                 continue
-            is_aliased = aliased > max(least, best / _AS_GOOD)
-            peaks[count, 1] = sample + _vertex(early, own, late)
-            peaks[count, 2] = slant + _vertex(before[sample], own, after[sample])
-            peaks[count, 2] += is_aliased * wrap / bend
-            peaks[count, 3], peaks[count, 4] = own / floor, strength
-            peaks[count, 5] = is_aliased
-            count += 1
+            seen = slant + is_top * _vertex(before[sample], own, after[sample])
+            for copy in range(2 if aliased > max(least, best / _AS_GOOD) else 1):
+                peaks[count, 1] = sample + _vertex(early, own, late)
+                peaks[count, 2] = seen + copy * wrap / bend
+                peaks[count, 3], peaks[count, 4] = own / floor, strength
+                peaks[count, 5] = ALIASED if copy else GHOST if aliased > least else HEARD
+                count += 1
     return count
 
 
-@inlined
+@helper
 def _follow(
     frames: tuple[Floats, Integers, Booleans, float, float],
     slant: int,
     sample: int,
-    drift: int,
     walk: float,
     bend: float,
 ) -> float:
-    """Return the weighted power along a path through the frames on either side of a peak.
+    """Return the weighted power on the best path through the frames on either side of a peak.
 
     A frame that is missing counts as noise, and none counts for more than a ceiling, so that a path
-    gains little by running into something bright.
+    gains little by running into something bright. `bend` is the change of `walk` in each bin.
     """
     ring, order, held, floor, ceiling = frames
-    total, length = 0.0, ring.shape[2]
-    for number in range(len(_ALONG)):
-        lag, power = number - len(_ALONG) // 2, floor
-        there = slant + lag * drift
-        if lag and held[order[number]] and 0 <= there < ring.shape[1]:
-            place = sample + int(np.rint(lag * (walk + bend * lag * drift / 2)))
-            power = ring[order[number], there, place if 0 <= place < length else place % length]
-        total += _ALONG[number] * min(power, ceiling) if lag else 0.0
-    return total
+    best, length = 0.0, ring.shape[2]
+    for drift in range(-_FASTEST_DRIFT, _FASTEST_DRIFT + 1, 2):
+        total = 0.0
+        for number in (0, 1, 3, 4):
+            lag, power = number - 2, floor
+            there = slant + lag * drift
+            if held[order[number]] and 0 <= there < ring.shape[1]:
+                place = sample + int(np.rint(lag * (walk + bend * lag * drift / 2)))
+                power = ring[order[number], there, place if 0 <= place < length else place % length]
+            total += _ALONG[number] * min(power, ceiling)
+        best = max(best, total)
+    return best
+
+
+@inlined
+def _along_ridge(power: Floats, slant: int, sample: int) -> float:
+    """Return what `_follow` would for a ridge of even power across the slants, or 0 for no ridge.
+
+    A trough may focus a long stretch of its layer into one frame, which then hears every dip of it.
+    """
+    if not _RIDGE <= slant < len(power) - _RIDGE:
+        return 0.0
+    own, sides = (
+        power[slant, sample],
+        (power[slant - _RIDGE, sample], power[slant + _RIDGE, sample]),
+    )
+    is_even = min(sides) > 0.5 * own and max(sides) < 2 * own
+    return float(is_even * (sides[0] + sides[1]))
 
 
 @inlined
@@ -288,7 +312,7 @@ def _is_leakage(power: Floats, slant: int, sample: int, leak: Floats) -> bool:
     """Return whether a peak could be a sidelobe of another slant, as it would be beside a gap."""
     own = power[slant, sample] / _LEAKAGE
     for other in range(len(power)):
-        if abs(other - slant) > _BINS and power[other, sample] * leak[abs(other - slant)] > own:
+        if abs(other - slant) > _RIDGE and power[other, sample] * leak[abs(other - slant)] > own:
             return True
     return False
 

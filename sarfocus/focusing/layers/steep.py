@@ -15,6 +15,7 @@ from sarfocus.focusing.geometry import Grid
 from sarfocus.focusing.layers.beams import NARROWED, matched_power, or_narrowed
 from sarfocus.focusing.layers.dips import dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
+from sarfocus.focusing.layers.slant_stacks import HEARD
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
 from sarfocus.numerics import (
@@ -79,7 +80,7 @@ class SteepLayers:
             _joined(self.steep.distance, margin := _FADING_HOPS * self.sounding.hop / 2)
         )
         spans += [margin, -margin]
-        named = [f"{start:.1f} to {end:.1f}" for start, end in spans[:_MOST_NAMED] / 1e3]
+        named = [f"{start:.1f} to {end:.1f}" for start, end in abs(spans[:_MOST_NAMED]) / 1e3]
         where = f"{', '.join(named)} km"
         if len(spans) > len(named):
             where += f" and in {count_of(len(spans) - len(named), 'more place')}"
@@ -131,7 +132,7 @@ def _is_lost(sounding: Sounding, facets: Facets) -> Booleans:
     """Return a mask of the facets whose rays the ordinary beam hardly hears."""
     sine = sounding.stack.ice_index * np.sin(np.arctan(facets.slope))
     weight = sounding.beam.weight(sounding.tilt_at(facets.distance) - sine)
-    return np.asarray((weight < _LOST) & ~facets.is_aliased)
+    return np.asarray((weight < _LOST) & (facets.kind == HEARD))
 
 
 def _apart(distance: Floats, others: Floats) -> Floats:

@@ -15,6 +15,7 @@ from sarfocus.focusing.averaging import average_power
 from sarfocus.focusing.layers.beams import matched_power
 from sarfocus.focusing.layers.dips import REACH_HOPS, Dips, dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
+from sarfocus.focusing.layers.slant_stacks import ALIASED
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.numerics import Floats, decibels, evenly_chosen, strips
 from sarfocus.numerics.compiling import compiled
@@ -167,7 +168,7 @@ def along_layers(
 
 def _warn_of_aliasing(facets: Facets, frame: float) -> None:
     """Warn of the layers that are heard for several frames, but at a false slant."""
-    distance = facets.distance[facets.is_aliased & (facets.allies > _ALIASED_ALLIES)]
+    distance = facets.distance[(facets.kind == ALIASED) & (facets.allies > _ALIASED_ALLIES)]
     if len(np.unique(distance // frame)) > _ALIASED_FRAMES:
         warn(
             f"between {distance[0] / 1e3:.1f} and {distance[-1] / 1e3:.1f} km, some echoes do not "
