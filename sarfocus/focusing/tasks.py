@@ -45,12 +45,14 @@ class Piece(NamedTuple):
     real: Floats
     imag: Floats
     power_db: Floats
+    weight: Floats  # of the pulses that each pixel sums
 
 
 def focus_task(task: Task) -> Piece:
     """Return a task's piece of image: its channels' sum, less their clutter if it has baselines."""
     if task.baselines is None:
-        image = _normalise(task, sum_channels(task.blocks))
+        total = sum_channels(task.blocks)
+        image = _normalise(task, total)
     else:
         images, total = focus_channels(task)
         image = cancel_clutter(images, _normalise(task, total), task.baselines, task.tile)
@@ -63,7 +65,8 @@ def focus_task(task: Task) -> Piece:
     else:
         power = _average_looks(np.abs(image).astype(float) ** 2, task.looks)
         power_db = decibels(power[:, task.kept].T).astype(np.float32, "C")
-    return Piece(task.columns, kept.real.copy(), kept.imag.copy(), power_db)
+    weight = np.asarray(total.weight[:, task.kept].T, np.float32)
+    return Piece(task.columns, kept.real.copy(), kept.imag.copy(), power_db, weight)
 
 
 def focus_channels(task: Task) -> tuple[Complexes, Sums]:

@@ -9,5 +9,5 @@ slant_stacks  stacks short frames of pulses along every slant, where each layer 
 facets        follows each peak's ray down to a facet of layer, and drops what is no layer
 dips          fills in the dip at every pixel between the facets
 beams         sums the pulses about each pixel's normal ray, which gives the matched image
-steep         finds where a line has steep layers, and puts them into its power image
+steep         tells whether a line has steep layers, and puts them into its power image
 """

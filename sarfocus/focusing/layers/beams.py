@@ -30,8 +30,7 @@ from sarfocus.numerics import SPEED_OF_LIGHT, Floats
 from sarfocus.numerics.compiling import compiled
 from sarfocus.pulses import clear_blanks
 
-NARROWED = 0.15  # the share of the usual beam's noise that is left in a matched one
-
+_NARROWED = 0.15  # the share of the usual beam's noise that is left in a matched one
 _WAIST = 0.19  # of a frame, rms, at which the beam passes as much noise as a frame's stack
 _EDGE = 2.35  # rms widths from the beam's axis, at which its window (1 − u²)² ends
 _WINDOW_AREA = 16 / 15  # of that window, for u from −1 to 1
@@ -97,7 +96,7 @@ def or_narrowed(matched: Floats, ordinary: Floats) -> Floats:
 
     Where a layer's ray would miss the records, only what the ordinary beam heard is known.
     """
-    return np.where(np.isnan(matched + ordinary), NARROWED * ordinary, matched)
+    return np.where(np.isnan(matched + ordinary), _NARROWED * ordinary, matched)
 
 
 def _mirror_gain(sounding: Sounding, distance: Floats, depth: Floats, ray: Ray) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.focusing.layers.facets import Facets
-from sarfocus.focusing.layers.sounding import Sounding
+from sarfocus.focusing.layers.sounding import REACH_HOPS, Sounding
 from sarfocus.numerics import Floats, Integers, smooth_step
 
 # Each mesh's steps in hops and in range cells, and a weight that holds the field as it was.
@@ -27,7 +27,6 @@ _MESHES = (
     (2, 0.5, 20.0),
     (1, 0.5, 20.0),
 )
-REACH_HOPS = 64  # on either side of a pixel, from which facets bear on its dip
 
 _MOST_POWER = 100.0  # over the noise, past which a facet is no more exact
 _SURE_HOPS, _SURE_CELLS = 1.5, 1.0  # along a facet and across it, over which it vouches for a dip

@@ -4,13 +4,13 @@ A rough bed or a point answers at every angle, so its peaks all lead back to one
 about the dip there. A layer's agree with their neighbours along it.
 """
 
-from collections.abc import Iterable
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.focusing.layers.normal_rays import trace_down
-from sarfocus.focusing.layers.slant_stacks import CHANCE, FIELDS, GHOST, HEARD, find_peaks
+from sarfocus.focusing.layers.slant_stacks import CHANCE, GHOST, HEARD, find_peaks
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.numerics import Booleans, Floats, Integers, dot
 from sarfocus.numerics.compiling import compiled
@@ -37,6 +37,7 @@ class Facets(NamedTuple):
     distance: Floats  # m
     depth: Floats  # m
     slope: Floats  # gain in depth for each metre along the line
+    heard: Floats  # the distance of the frame that heard it, m
     power: Floats  # over the noise
     confidence: Floats  # from 0 to 1, that its own echo is a mirror's
     allies: Floats  # the summed confidence of it and the facets that continue it
@@ -57,37 +58,37 @@ class Facets(NamedTuple):
 
 def find_facets(
     sounding: Sounding,
-    spans: Iterable[tuple[float, float]],
+    span: tuple[float, float],
     workers: Workers,
     progress: Progress = lambda done, total: None,
     every: int = 1,
 ) -> Facets:
-    """Return the facets that are heard from some spans of track, m, in `every` so many frames."""
-    tasks, step = [], _TASK_FRAMES * every
-    for start, end in np.clip(list(spans), *sounding.channels[0].distance[[0, -1]]).reshape(-1, 2):
-        first, last = int(np.ceil(start / sounding.hop / every)) * every, int(end / sounding.hop)
-        tasks += [range(n, min(n + step, last + 1), every) for n in range(first, last + 1, step)]
-    found: list[Floats] = [np.zeros((0, len(FIELDS)))]
-    for placed in workers.map(lambda frames: _placed(sounding, frames), tasks):
+    """Return the facets that are heard from a span of the track, m, in `every` so many frames."""
+    start, end = np.clip(span, *sounding.channels[0].distance[[0, -1]]) / sounding.hop
+    frames = range(int(start / every) * every, int(end) + 2, every)
+    count = -(-len(frames) // _TASK_FRAMES)
+    edges = [len(frames) * number // count for number in range(count + 1)]
+    tasks, found = (frames[first:stop] for first, stop in itertools.pairwise(edges)), []
+    for placed in workers.map(lambda some: _placed(sounding, some), tasks):
         found.append(placed)
-        progress(len(found) - 1, len(tasks))
-    distance, depth, slope, power, strength, kind = np.concatenate(found).T
-    confidence = np.clip((strength - CHANCE) / (_CERTAIN - CHANCE), 0, 1)
-    facets = Facets(distance, depth, slope, power, confidence, confidence, kind)
+        progress(len(found), count)
+    facets = Facets(*map(np.concatenate, zip(*found, strict=True)))
     facets = _compared(facets.part(~_on_multiples(sounding, facets)), sounding, every)
     return facets.part(np.argsort(facets.distance, kind="stable"))
 
 
-def _placed(sounding: Sounding, frames: range) -> Floats:
-    """Return some frames' peaks, with their distance, depth and slope as the first three fields."""
+def _placed(sounding: Sounding, frames: range) -> Facets:
+    """Return the facets that some frames' peaks lead to, before any is compared with the rest."""
     peaks = find_peaks(sounding, frames)
-    heard = peaks[:, 0].copy()
-    trace_down(sounding.terrain, peaks, peaks)
-    is_straight = dot(sounding.heading(heard), sounding.heading(peaks[:, 0])) > _STRAIGHT
+    places = np.empty((len(peaks), 3))
+    trace_down(sounding.terrain, peaks, places)
+    (distance, depth, slope), (heard, _, _, power, strength, kind) = places.T, peaks.T
+    confidence = np.clip((strength - CHANCE) / (_CERTAIN - CHANCE), 0, 1)
+    kept = dot(sounding.heading(heard), sounding.heading(distance)) > _STRAIGHT
     # A point beyond an end of the line is heard from so few angles that it would pass for a layer.
     start, end = sounding.channels[0].distance[[0, -1]] + [-sounding.hop, sounding.hop]
-    is_under = is_straight & (start < peaks[:, 0]) & (peaks[:, 0] < end)
-    return np.asarray(peaks[is_under & (peaks[:, 1] > -_NEAR_CELLS * sounding.cell)])
+    kept &= (start < distance) & (distance < end) & (depth > -_NEAR_CELLS * sounding.cell)
+    return Facets(distance, depth, slope, heard, power, confidence, confidence, kind).part(kept)
 
 
 def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:

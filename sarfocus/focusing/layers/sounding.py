@@ -21,6 +21,8 @@ from sarfocus.product import Product
 from sarfocus.pulses import EchoSource, Radar
 from sarfocus.refraction.stack import Stack, turn_by_firn
 
+REACH_HOPS = 64  # on either side of a pixel, from which facets bear on its dip
+
 _WIDEST_SINE = np.sin(np.radians(45))  # Antennas hear little beyond it.
 _WIDEST_BAND = 0.4  # of the carrier; past that, an image's power tells a dip as well as its phase
 _FRAME_WAVELENGTHS = 48  # in the ice. A longer frame has less noise, but folds blur it.
@@ -139,13 +141,6 @@ class Sounding:
         return self.radar.wavelength / (2 * self.frame)
 
     @property
-    def reach(self) -> float:
-        """About the farthest along the track that a layer lies from where it is heard, m."""
-        longest = (self.channels[0].start_time.max() + self.radar.duration) * SPEED_OF_LIGHT / 2
-        height = (self.terrain.altitude - self.terrain.elevation).max()
-        return float(np.abs(self.slants).max() * (height + longest / self.stack.ice_index**2))
-
-    @property
     def tells_dips(self) -> bool:
         """Whether its slants are many enough to show a layer's among the rest."""
         return self.slants[1] - self.slants[0] >= _FEWEST_BEAMS * self.resolution
@@ -155,6 +150,14 @@ class Sounding:
         """The least and the greatest dip in the ice that is sought, in degrees."""
         angle = np.arctan if self.terrain.is_focused else np.arcsin
         return np.asarray(np.degrees(angle(np.array(self.slants) / self.stack.ice_index)))
+
+    def heard_from(self, distance: Floats) -> tuple[float, float]:
+        """Return the span of track whose echoes bear on the dips at some distances, m."""
+        longest = (self.channels[0].start_time.max() + self.radar.duration) * SPEED_OF_LIGHT / 2
+        height = (self.terrain.altitude - self.terrain.elevation).max()
+        reach = np.abs(self.slants).max() * (height + longest / self.stack.ice_index**2)
+        reach += REACH_HOPS * self.hop
+        return distance[0] - reach, distance[-1] + reach
 
     def stride(self, step: float) -> int:
         """Return how many columns, `step` metres apart, go to each of the matched image's."""

@@ -13,7 +13,7 @@ import numpy as np
 from sarfocus.errors import warn
 from sarfocus.focusing.averaging import average_power
 from sarfocus.focusing.layers.beams import matched_power
-from sarfocus.focusing.layers.dips import REACH_HOPS, Dips, dips_at, resampled
+from sarfocus.focusing.layers.dips import Dips, dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.slant_stacks import ALIASED
 from sarfocus.focusing.layers.sounding import Sounding
@@ -68,9 +68,8 @@ class FromPhase:
 
     def strips(self, workers: Workers, progress: Progress) -> Iterator[Strip]:
         sounding, distance = self.sounding, self.ordinary.distance[:: self.stride]
-        margin = sounding.reach + REACH_HOPS * sounding.hop
-        span = distance[0] - margin, distance[-1] + margin
-        facets = find_facets(sounding, [span], workers, lambda done, all: progress(done, 2 * all))
+        span = sounding.heard_from(distance)
+        facets = find_facets(sounding, span, workers, lambda done, total: progress(done, 2 * total))
         _warn_of_aliasing(facets.between(distance[0], distance[-1]), sounding.frame)
 
         def match(own: slice) -> Strip:
