@@ -51,10 +51,9 @@ class Focuser:
         if settings.beamformer == "mvdr" and len(line.channels) < 2:
             raise SarfocusError("--beamformer mvdr needs several channels; this line has one")
         if line.on_ground and settings.aperture is None:
-            # An antenna on the ground hears a wide fan, and no refraction narrows it.
-            allowed = min(_GROUND_APERTURE, 2 * (WIDEST_ANGLE - abs(settings.squint)))
-            widest = int(min(widest_aperture(line, optics.antenna_index), allowed))
-            settings = settings.updated({"aperture": max(widest, USUAL_APERTURE)})
+            settings = settings.updated(
+                {"aperture": _ground_aperture(line, optics, settings.squint)}
+            )
         grid = make_grid(line, settings, optics)
         if settings.path == "polynomial":
             thinnest = optics.scale_at(line.distance).min()
@@ -177,9 +176,21 @@ def unfocused_image(focuser: Focuser) -> Product:
     return Product(variables, attributes, focuser.settings.with_layers(stack.layers))
 
 
+def _ground_aperture(line: Line, optics: Optics, squint: float) -> float:
+    """Return a ground radar's beam, in degrees. With no refraction to help, it must be wide."""
+    edge = min(WIDEST_ANGLE, np.degrees(np.arcsin(0.99 * _turning_sine(optics))))
+    supported = widest_aperture(line, optics.antenna_index)
+    return max(int(min(_GROUND_APERTURE, supported, 2 * (edge - abs(squint)))), USUAL_APERTURE)
+
+
+def _turning_sine(optics: Optics) -> float:
+    """Return the sine at the antenna past which a fast layer turns a ray back."""
+    return float(optics.indices.min() / optics.antenna_index)
+
+
 def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
     """Refuse a varying firn that would turn the beam's edges back in some places only."""
-    sine = optics.indices.min() / optics.antenna_index
+    sine = _turning_sine(optics)
     if optics.stack.varies and beam.widest_sine >= sine:
         raise SarfocusError(
             f"the firn has a layer faster than its top one, which turns back rays over "
