@@ -2,6 +2,5 @@
 version: 1
 layers: ["100:1.3"]
 ice_index: 1.78
-aperture: 30
 attenuation: 8
 depth: "-60:3200:4"

@@ -21,7 +21,6 @@ SECTIONS = {
     "scaling": lambda given: scaling.show_settings(given.folder, given.turns, given.firn),
     "firn": lambda given: scaling.show_varying_firn(given.folder, given.turns),
     "length": lambda given: scaling.show_length(given.folder, given.turns),
-    "horizons": lambda given: scaling.show_horizons(given.folder, given.turns),
     "storage": lambda given: scaling.show_storage(given.folder, given.turns),
     "array": lambda given: scaling.show_array(given.folder, given.turns, given.long_array),
     "season": lambda given: season.show_season(given.folder, given.turns),
@@ -54,7 +53,8 @@ def main() -> None:
     print(f"{cores} cores of {get_host_cpu_name()}, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as scratch:
         given.folder = given.folder or Path(scratch)
-        timing.focus_command(lines.plain_line(given.folder, 10))  # compile before timing
+        folds = lines.layered_line(given.folder, 5, lines.STEEPEST_DIP)
+        timing.run_command("horizons", folds, "-o", folds.with_suffix(".nc"))  # to compile
         for section in given.sections or SECTIONS:
             SECTIONS[section](given)
 

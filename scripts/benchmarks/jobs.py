@@ -34,13 +34,15 @@ class Job(NamedTuple):
 
 
 def show_jobs(folder: Path, turns: int, others: list[Path]) -> None:
-    path, output = lines.plain_line(folder, _KILOMETRES), folder / "other.h5"
+    path, output = lines.layered_line(folder, _KILOMETRES), folder / "other.h5"
+    folds = lines.layered_line(folder, _KILOMETRES, lines.STEEPEST_DIP)
     jobs = {
-        "focus, no settings": _single("focus", path, {}),
-        "focus --aperture 68": _single("focus", path, {"aperture": 68}),
-        "horizons, on folds": _single("horizons", lines.folded_line(folder, _KILOMETRES), {}),
+        "focus, level layers": _single("focus", path, {}),
+        "the same, --aperture 30": _single("focus", path, {"aperture": 30}),
+        "the same, --aperture 68": _single("focus", path, {"aperture": 68}),
+        "focus, folds": _single("focus", folds, {})._replace(pairs=float("nan")),
+        "horizons, folds": _single("horizons", folds, {}),
         f"batch of {_SHORT_LINES} short lines": _batch(folder),
-        "focus, on the coarse grid": _single("focus", path, lines.SETTINGS),
     }
     scripts = {"range-Doppler": range_doppler.__file__} | {str(each): each for each in others}
     contenders: Contenders = {
@@ -81,7 +83,7 @@ def _single(command: str, path: Path, settings: dict[str, object]) -> Job:
 
 def _batch(folder: Path) -> Job:
     """With no settings, and with the batch's figures and report."""
-    short, config = lines.plain_line(folder, _KILOMETRES / _SHORT_LINES), folder / "short.yaml"
+    short, config = lines.layered_line(folder, _KILOMETRES / _SHORT_LINES), folder / "short.yaml"
     inputs = [shutil.copy(short, folder / f"short_{n}.h5") for n in range(_SHORT_LINES)]
     config.write_text("output_dir: outputs\nlines:\n  - input: short_*.h5\n")
 

@@ -13,6 +13,7 @@ SETTINGS = {"depth": "0:3000:6.48", "spacing": SPACING, "aperture": 30}
 TARGETS = [(1000.0 + 250 * n, depth) for n in range(8) for depth in (500.0, 1500.0, 2500.0)]
 """Distance and depth, m. They span one undulation of the surface."""
 
+STEEPEST_DIP = 17.0  # degrees, of the folded line
 UNDULATION = (5.0, 2000.0)  # amplitude and wavelength, m
 
 
@@ -30,15 +31,17 @@ def plain_line(folder: Path, kilometres: float) -> Path:
     return _simulated(folder / f"line_{kilometres:g}km.h5", scene)
 
 
-def folded_line(folder: Path, kilometres: float) -> Path:
-    """Sixty layers that dip by up to 18°, over a rough bed."""
-    layering = {"count": 60, "depth": "100:2000", "folds": "0:9000", "steepest_dip": 18}
+def layered_line(folder: Path, kilometres: float, steepest_dip: float = 0.0) -> Path:
+    """Thirty layers over a rough bed. They are level, or folded up to a dip in degrees."""
+    layering = {"count": 30, "depth": "100:2000", "amplitude": "1:0.3", "drape": 0}
+    if steepest_dip:
+        layering |= {"folds": "0:9000", "steepest_dip": steepest_dip}
     scene = _flight(kilometres) | {
-        "layering": layering | {"drape": 0, "amplitude": "1:0.3"},
+        "layering": layering,
         "bed": {"profile": ["0:2800"], "hills": "20:1500", "spacing": 10, "amplitude": 0.3},
     }
     scene["radar"]["beam"] = 70
-    return _simulated(folder / f"folds_{kilometres:g}km.h5", scene)
+    return _simulated(folder / f"layers_{kilometres:g}km_{steepest_dip:g}.h5", scene)
 
 
 def target_line(folder: Path, level: bool) -> Path:

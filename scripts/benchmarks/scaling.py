@@ -7,8 +7,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pyproj
-import xarray
-import yaml
 
 import sarfocus
 from benchmarks import lines
@@ -76,48 +74,22 @@ def show_varying_firn(folder: Path, turns: int) -> None:
 
 
 def show_length(folder: Path, turns: int) -> None:
-    short, long = lines.plain_line(folder, 10), lines.plain_line(folder, 100)
-    folds, product = lines.folded_line(folder, 100), long.with_suffix(".nc")
+    short, long = lines.layered_line(folder, 10), lines.layered_line(folder, 100)
+    folds, product = lines.layered_line(folder, 100, lines.STEEPEST_DIP), long.with_suffix(".nc")
 
-    def focus(path: Path, *flags: object) -> Cost:
-        return run_command("focus", path, "-o", fresh(product), *flags)
-
-    def horizons(*flags: object) -> Cost:
-        return run_command("horizons", folds, "-o", fresh(product), *flags)
+    def run(command: str, path: Path, *flags: object) -> Cost:
+        return run_command(command, path, "-o", fresh(product), *flags)
 
     contenders: Contenders = {
-        "focus 10 km": lambda: focus(short),
-        "focus 100 km, 68°": lambda: focus(long, "--aperture", 68),
-        "focus 100 km, 8 threads": lambda: focus(long, "--threads", 8),
-        "horizons, 100 km of folds": horizons,
-        "horizons, 4 threads": lambda: horizons("--threads", 4),
-        "focus 100 km": lambda: focus(long),
+        "focus 10 km": lambda: run("focus", short),
+        "focus 100 km, 68°": lambda: run("focus", long, "--aperture", 68),
+        "focus 100 km of folds": lambda: run("focus", folds),
+        "the same, 4 threads": lambda: run("focus", folds, "--threads", 4),
+        "horizons, 100 km of folds": lambda: run("horizons", folds),
+        "focus 100 km": lambda: run("focus", long),
         "plot 100 km": lambda: run_command("plot", product, "-o", folder / "a.pdf"),
     }
     _compare("Whole commands, with no other settings", contenders, turns)
-
-
-def show_horizons(folder: Path, turns: int) -> None:
-    """Against focusing the beam that `horizons` chooses, on the grid that `focus` then does."""
-    path, output = lines.folded_line(folder, 100), folder / "folds.nc"
-
-    def run(command: str, *flags: object) -> Cost:
-        depth = lines.SETTINGS["depth"]
-        return run_command(command, path, "-o", fresh(output), "--depth", depth, *flags)
-
-    run("horizons")
-    with xarray.open_dataset(output) as product:
-        aperture = yaml.safe_load(product.attrs["settings"])["aperture"]
-    contenders: Contenders = {
-        f"focus, {aperture:g}° with no window": lambda: run(
-            "focus", "--aperture", aperture, "--window", "none"
-        ),
-        "the same, with the default window": lambda: run("focus", "--aperture", aperture),
-        "horizons": lambda: run("horizons"),
-        "focus, 30°": lambda: run("focus"),
-        "the same, with --steep-layers ignore": lambda: run("focus", "--steep-layers", "ignore"),
-    }
-    _compare("100 km of folds, whole command", contenders, turns)
 
 
 def show_storage(folder: Path, turns: int) -> None:

@@ -81,7 +81,7 @@ def kernel_cost(path: Path, **changes: object) -> Cost:
 def count_pairs(focuser: Focuser) -> float:
     """Pixel-pulse pairs inside the aperture, by Snell's law at the beam's edge."""
     line, stack, grid = focuser.line, focuser.optics.stack, focuser.grid
-    sine = np.sin(np.radians(focuser.settings.aperture / 2))
+    sine = np.sin(np.radians(focuser.settings.beam_width / 2))
     tangents = sine / np.sqrt(stack.indices**2 - sine**2)
     columns = grid.distance.values[::16, None]
     reach = stack.crossed(line.clearance_at(columns), grid.depth.values) @ tangents

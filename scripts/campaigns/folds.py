@@ -135,16 +135,16 @@ def score_scene(product: xr.Dataset, scene: Scene) -> Score:
     return score(product, truth, counted & (decibels(amplitude**2 * pulses) > _VISIBLE), cell)
 
 
-def run_line(seed: int, number: int, keep: Path | None = None) -> tuple[Score, Score]:
-    """Return one line's scores by default focusing, and by `horizons`."""
+def run_line(seed: int, number: int, keep: Path | None = None) -> list[Score]:
+    """Return one line's scores in a plain beam, by default focusing, and by `horizons`."""
     scene = draw_scene(seed, number)
     ice = {"layers": scene["layers"]} if scene["layers"] else {"no_firn": True}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         line = (keep or Path(folder)) / f"folds_{seed}_{number}.h5"
         sarfocus.simulate(line, scene)
-        plain = sarfocus.focus(line, **ice, threads=1)
+        focused = [sarfocus.focus(line, **ice, aperture=beam, threads=1) for beam in (30, None)]
         with sarfocus.horizons(line, line.with_suffix(".nc"), **ice, threads=1) as matched:
-            return score_scene(plain, Scene.parse(scene)), score_scene(matched, Scene.parse(scene))
+            return [score_scene(each, Scene.parse(scene)) for each in (*focused, matched)]
 
 
 def main() -> None:
@@ -153,13 +153,16 @@ def main() -> None:
     with multiprocessing.get_context("spawn").Pool() as pool:
         scores = np.array(pool.starmap(run_line, [(seed, n, keep) for n in range(count)], 1))
     print(f"{count} simulated lines, seed {seed}\n")
-    for name, own in zip(("focus", "horizons"), scores.swapaxes(0, 1), strict=True):
+    for name, own in zip(
+        ("a beam of 30°", "focus", "horizons"), scores.swapaxes(0, 1), strict=True
+    ):
         steep, level = np.nanmedian(own[:, :2], axis=0)
-        print(f"{name}: steep layers {steep:.1f} dB over what lies between, level ones {level:.1f}")
-    steep, level, error, layers, whole, picks, wrong = scores[:, 1].T
+        print(
+            f"{name}: steep layers {steep:.1f} dB over what lies between "
+            f"({np.nanmin(own[:, 0]):.1f} at worst), and level ones {level:.1f}"
+        )
+    error, layers, whole, picks, wrong = scores[:, -1, 2:].T
     print(
-        f"On the worst line: steep {np.nanmin(steep):.1f} dB, and level ones "
-        f"{np.nanmin(level - scores[:, 0, 1]):.1f} dB over focus\n"
         f"Median error in dip: {np.nanmedian(error):.3f}°, and {np.nanmax(error):.3f}° at worst\n"
         f"Traced whole: {whole.sum():.0f} of {layers.sum():.0f} layers\n"
         f"Picks on another layer or on none: {wrong.sum() / picks.sum():.2%}, and "

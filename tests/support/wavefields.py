@@ -13,8 +13,7 @@ def huygens(x, height, depth_of, samples):
     """Return the echoes of a mirror in uniform ice, as the sum of its points. Rays may cross."""
     points = np.arange(x[0] - 700, x[-1] + 700, 0.4)
     depth, fine = depth_of(points), 16
-    spectrum = scipy.fft.fft(reflection(0.0, 2 * samples)[0].real)
-    spectrum += spectrum.conj() - 1  # the echo's shape is even about its peak
+    spectrum = 2 * scipy.fft.fft(reflection(0.0, 2 * samples)[0]).real - 1  # of an even shape
     echoes = np.zeros((len(x), fine * 2 * samples), "c8")
     for pulse, place in enumerate(x):
         near = np.abs(points - place) < 0.45 * (height + depth)
@@ -36,10 +35,10 @@ def huygens(x, height, depth_of, samples):
     return scipy.fft.ifft(band * spectrum)[:, :samples]
 
 
-def plane(x, y, height, depth, dip, samples):
+def plane(x, height, depth, dip, samples):
     """Return the echoes of a plane that is `depth` deep at x = 0, and dips towards greater x."""
     sine, cosine = ICE * np.sin(np.radians(dip)), np.cos(np.radians(dip))
-    length = height * np.sqrt(1 - sine**2) + ICE * cosine * depth + sine * x + 0 * y
+    length = height * np.sqrt(1 - sine**2) + ICE * cosine * depth + sine * x
     return reflection(length, samples)
 
 

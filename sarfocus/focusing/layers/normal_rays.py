@@ -25,11 +25,13 @@ class Terrain(NamedTuple):
     elevation: Floats  # of the surface, m
     tilt: Floats  # its rise for each metre forward
     altitude: Floats  # of the antenna, m
-    firn_scale: Floats
+    firn_scale: Floats  # over 0
     bases: Floats  # depth of the base of each layer of firn, and last a huge one for the ice, m
     indices: Floats  # of each of those
-    is_level: bool  # rays refract as if the surface were level
-    is_focused: bool  # the records are an image's columns, so each echo is where it came from
+    crossing: float  # the mean depth of the interfaces, each weighted by its part in the delay, m
+    is_level: bool = False  # rays refract as if the surface were level
+    is_small_angle: bool = False  # they take the small-angle path's time, in place of the least
+    is_focused: bool = False  # the records are an image, whose echoes lie where they came from
 
 
 class Ray(NamedTuple):
@@ -43,12 +45,14 @@ class Ray(NamedTuple):
     growth: float  # how far its end moves along the track for each unit of the sine, m
 
 
-def media_of(stack: Stack) -> tuple[Floats, Floats]:
-    """Return `Terrain.bases` and `Terrain.indices`, with the line's mean firn."""
+def media_of(stack: Stack) -> tuple[Floats, Floats, float]:
+    """Return a terrain's `bases`, `indices` and `crossing`, with the line's mean firn."""
     interfaces = stack.interfaces
     kept = np.unique(np.linspace(0, len(interfaces) - 1, _MOST_LAYERS + 1).round().astype(int))
     indices = np.diff(stack.optical_depth(interfaces[kept])) / np.diff(interfaces[kept])
-    return np.append(interfaces[kept[1:]], 1e9), np.append(indices, stack.ice_index)
+    bases, indices = interfaces[kept[1:]], np.append(indices, stack.ice_index)
+    weights = np.abs(np.diff(indices)) * bases
+    return np.append(bases, 1e9), indices, float(weights @ bases / max(weights.sum(), 1e-9))
 
 
 @compiled
@@ -96,7 +100,8 @@ def trace_down(terrain: Terrain, echoes: Floats, places: Floats) -> None:
 def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
     """Return the ray from a layer that passes through a pixel with some slope."""
     here, medium = distance / terrain.step, 0
-    while depth > terrain.bases[medium] * max(_at(terrain.firn_scale, here), 1e-3):
+    scale = _at(terrain.firn_scale, here)
+    while depth > terrain.bases[medium] * scale:
         medium += 1
     index = terrain.indices[medium] if depth > 0 else 1.0
     if terrain.is_focused:
@@ -108,7 +113,7 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
         leaving, tilt = distance, 0.0
     else:
         # A small-angle ray is enough to say which part of the surface refracts this one.
-        leaving = distance + lean * index * _spread(terrain, depth)
+        leaving = distance + lean * index * _spread(terrain, depth, scale)
         ground, tilt = (
             _at(terrain.elevation, leaving / terrain.step),
             _at(terrain.tilt, leaving / terrain.step),
@@ -117,7 +122,8 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
     below = max((ground + tilt * (distance - leaving) - surface + depth) * upright, 0.0)
     parameter = index * (lean + tilt) * upright / np.sqrt(1 + lean * lean)
     parameter = min(max(parameter, -_GRAZING), _GRAZING)
-    there = (distance + lean * max(depth, 0.0)) / terrain.step
+    under = max(depth + ground - surface - terrain.crossing * scale, 0.0)
+    there = (distance + lean * under) / terrain.step
     thinner, thicker = _at(terrain.firn_scale, there - 0.5), _at(terrain.firn_scale, there + 0.5)
     scale = (thinner + thicker) / 2 * upright
     run, length, growth, wedge = _through_ice(terrain, below, parameter, scale)
@@ -129,21 +135,36 @@ def _ray(terrain: Terrain, distance: float, depth: float, slope: float) -> Ray:
     start = surface - depth + (below + run * tilt) * upright
     sine = (parameter - tilt * np.sqrt(1 - parameter * parameter)) * upright
     cosine, heard, altitude = np.sqrt(1 - sine * sine), leaving, start
-    for _ in range(2):
+    for _ in range(3):
         altitude = _at(terrain.altitude, heard / terrain.step)
         heard = leaving + (altitude - start) * sine / cosine
     in_air = (altitude - start) / cosine
-    return Ray(heard, altitude, sine, cosine, length + in_air, growth + in_air / (cosine * cosine))
+    length, growth = length + in_air, growth + in_air / (cosine * cosine)
+    if terrain.is_small_angle:
+        height = in_air * np.sqrt(1 - parameter * parameter)
+        length = _small_angle(terrain, height, below, run + in_air * parameter, scale)
+    return Ray(heard, altitude, sine, cosine, length, growth)
 
 
 @inlined
-def _spread(terrain: Terrain, depth: float) -> float:
+def _spread(terrain: Terrain, depth: float, scale: float) -> float:
     """Return the sum of thickness over index from the surface to a depth, m."""
     total = top = 0.0
     for medium in range(len(terrain.bases)):
-        base = min(terrain.bases[medium], max(depth, 0.0))
+        base = min(terrain.bases[medium] * scale, max(depth, 0.0))
         total, top = total + (base - top) / terrain.indices[medium], base
     return total
+
+
+@inlined
+def _small_angle(terrain: Terrain, height: float, below: float, run: float, scale: float) -> float:
+    """Return the optical length of the small-angle path between the same ends as a ray, m."""
+    square, top = (run / max(height + _spread(terrain, below, scale), 1e-3)) ** 2, 0.0
+    length = height * np.sqrt(1 + square)
+    for medium in range(len(terrain.bases)):
+        base = min(terrain.bases[medium] * scale, below)
+        length, top = length + (base - top) * np.sqrt(terrain.indices[medium] ** 2 + square), base
+    return float(length)
 
 
 @inlined
@@ -156,7 +177,7 @@ def _through_ice(
     """
     run = length = growth = wedge = top = above = 0.0
     for medium in range(len(terrain.bases)):
-        base = min(terrain.bases[medium] * max(scale, 1e-3), below)
+        base = min(terrain.bases[medium] * scale, below)
         square = terrain.indices[medium] ** 2
         vertical = np.sqrt(square - parameter * parameter)
         leg = (base - top) / vertical

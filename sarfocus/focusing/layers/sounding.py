@@ -29,6 +29,7 @@ _FRAME_WAVELENGTHS = 48  # in the ice. A longer frame has less noise, but folds 
 _COLUMNS_IN_FRAME = 8  # of the matched image
 _FEWEST_BEAMS = 12  # narrow ones among the slants, so that a peak has a background
 _LEAST_WEIGHT = 0.05  # of an image's window, under which a ray is not heard
+_LEAST_SCALE = 1e-3  # of the firn, which stands for none
 _ANGLES = 401  # rays across a beam
 
 
@@ -76,8 +77,17 @@ class Sounding:
         places = _steps(line.length, frame)
         ground = line.ground.at(places.values)
         altitude = ground.elevation + line.clearance_at(places.values)
-        scale, is_level = focuser.optics.scale_at(places.values), not focuser.optics.follows_surface
-        heights = ground.elevation, ground.slope, altitude, scale
+        scale = np.maximum(focuser.optics.scale_at(places.values), _LEAST_SCALE)
+        terrain = Terrain(
+            places.step,
+            np.array(ground.elevation),
+            np.array(ground.slope),
+            altitude,
+            scale,
+            *media_of(stack),
+            is_level=not focuser.optics.follows_surface,
+            is_small_angle=focuser.optics.path == "small-angle",
+        )
         widest = min(np.sin(np.radians(widest_aperture(line, 1.0) / 2)), _WIDEST_SINE)
         # A layer that deepens forward is heard by looking back.
         slants = (-within.front_sine, -within.rear_sine) if within else (-1.0, 1.0)
@@ -85,7 +95,7 @@ class Sounding:
             channels=tuple(_channel(each) for each in line.receivers if each.pulses.radar == radar),
             radar=radar,
             spacing=line.spacing,
-            terrain=_terrain(places, heights, stack, is_level, False),
+            terrain=terrain,
             stack=stack,
             cell=radar.range_cell / stack.ice_index,
             frame=frame,
@@ -111,7 +121,6 @@ class Sounding:
         places, level = _steps(distance[-1], frame), np.zeros(len(distance))
         surface = np.interp(places.values, distance, product.column("surface_elevation"))
         tilt = np.nan_to_num(np.gradient(surface, places.step))
-        heights = 0 * tilt, tilt, 0 * tilt, 0 * tilt + 1
         start = level + interval * product.depth[0]
         return cls(
             channels=(
@@ -119,7 +128,15 @@ class Sounding:
             ),
             radar=Radar(carrier, band, interval * product.row_step, len(product.depth), True),
             spacing=product.column_step,
-            terrain=_terrain(places, heights, product.stack, True, True),
+            terrain=Terrain(
+                places.step,
+                0 * tilt,
+                tilt,
+                0 * tilt,
+                0 * tilt + 1,
+                *media_of(product.stack),
+                is_focused=True,
+            ),
             stack=product.stack,
             cell=product.range_cell,
             frame=frame,
@@ -209,16 +226,6 @@ def _channel(line: Line) -> Channel:
 
 def _steps(length: float, frame: float) -> Axis:
     return Axis.spanning(0.0, max(length, 0.0) + frame, frame / 4)
-
-
-def _terrain(
-    places: Axis, heights: tuple[Floats, ...], stack: Stack, is_level: bool, is_focused: bool
-) -> Terrain:
-    elevation, tilt, altitude, scale = (np.array(each, float) for each in heights)
-    bases, indices = media_of(stack)
-    return Terrain(
-        places.step, elevation, tilt, altitude, scale, bases, indices, is_level, is_focused
-    )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from sarfocus.focusing.layers.dips import dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
-from sarfocus.numerics import Booleans, Floats, decibels
+from sarfocus.numerics import Booleans, Floats, decibels, running_mean
 from sarfocus.numerics.workers import Progress, Workers
 
 _EVERY = 8  # frames, of which one is searched at first
@@ -28,6 +28,7 @@ _LOOK_HOPS, _NEAR_HOPS = 16, 6  # either side of such a facet: that are searched
 _TRUSTED = 0.8
 
 _FEWEST_CELLS = 16  # range cells in an image's height, for it to show its noise
+_QUIET_ROWS = 4  # that are averaged, so that the quietest is not merely the luckiest
 _QUIETEST = 10  # percent of the rows, which are taken to hold noise alone
 # Times the noise, up to which nothing is kept and from which all is: in a mean, and in one pixel.
 _CLEAR_MEAN, _CLEAR_PIXEL = (1.5, 2.5), (7.0, 12.0)
@@ -68,11 +69,11 @@ class SteepLayers:
         matched = resampled(matched_power(sounding, coarse, depth, slope), coarse, distance)
         ordinary = np.exp(piece.power_db * np.float32(np.log(10) / 10))
         # A pixel's noise falls as the weight of its pulses grows.
-        clear = ordinary * self._clarity(ordinary * piece.weight)
+        clear = ordinary * self._clarity(ordinary * piece.weight, piece.columns.start)
         return piece._replace(power_db=decibels(np.fmax(or_narrowed(matched, ordinary), clear)))
 
-    def _clarity(self, power: Floats) -> Floats:
-        """Return how far each pixel stands clear of an even noise, from 0 to 1.
+    def _clarity(self, power: Floats, first: int) -> Floats:
+        """Return how far each pixel stands clear of an even noise, from column `first` on.
 
         A bed shows in the mean over a frame's length, and a point in its own pixels.
         """
@@ -80,10 +81,13 @@ class SteepLayers:
         of_rows = bin_means(power, len(power), 1)
         if np.sum(of_rows > 0) * self.grid.depth.step < _FEWEST_CELLS * self.sounding.cell:
             return np.ones_like(power)
-        power = power / np.float32(np.percentile(of_rows[of_rows > 0], _QUIETEST))
-        binned = np.pad(np.nan_to_num(bin_means(power, along, 1)), [(1, 1), (0, 0)], "edge")
+        of_rows = running_mean(of_rows[of_rows > 0].astype(float), _QUIET_ROWS)
+        power = power / np.float32(np.percentile(of_rows, _QUIETEST))
+        # The bins are counted from the image's first column, wherever its blocks begin.
+        binned = bin_means(np.pad(power, [(first % along, 0), (0, 0)], "symmetric"), along, 1)
+        binned = np.pad(np.nan_to_num(binned), [(1, 1), (0, 0)], "edge")
         binned = _ramp((binned[:-2] + 2 * binned[1:-1] + binned[2:]) / 4, _CLEAR_MEAN)
-        middles = along * np.arange(len(binned)) + (along - 1) / 2
+        middles = along * np.arange(len(binned)) + (along - 1) / 2 - first % along
         in_mean = resampled(binned, middles, np.arange(len(power), dtype=float))
         return np.maximum(in_mean, _ramp(power, _CLEAR_PIXEL))
 
