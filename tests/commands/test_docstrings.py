@@ -53,8 +53,8 @@ def test_every_parameter_and_field_is_described(name):
 
 def test_help_gives_a_setting_s_type_default_and_unit():
     text = " ".join(inspect.getdoc(sarfocus.focus).split())
-    assert "aperture : float, default 30.0 Full width of the beam" in text
-    assert "slower. In degrees. squint" in text
+    assert "squint : float, default 0.0 Centre of the beam" in text
+    assert "forward. In degrees. window" in text
     assert "depth : (min, max, step), optional Depths to focus" in text
     assert "surface. In m. Default: the whole record." in text
     assert 'window : {"none", "hann", "hamming", "blackman"}, default \'hann\'' in text
@@ -63,7 +63,7 @@ def test_help_gives_a_setting_s_type_default_and_unit():
 
 
 def test_a_function_with_its_own_default_does_not_show_the_usual_one():
-    assert inspect.signature(sarfocus.focus).parameters["aperture"].default == 30
+    assert inspect.signature(sarfocus.focus).parameters["aperture"].default is None
     assert inspect.signature(sarfocus.horizons).parameters["aperture"].default is ...
     assert "Default: as wide as" in " ".join(inspect.getdoc(sarfocus.horizons).split())
 

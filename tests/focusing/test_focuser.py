@@ -55,7 +55,7 @@ def test_a_wide_beam_needs_the_exact_path():
 
 
 def test_a_ground_radars_beam_is_measured_in_the_firn():
-    peak = peak_near(one_target(400, height=0), 700, 400)
+    peak = peak_near(one_target(400, height=0), 700, 400, aperture=30)
     assert abs(peak.level) < 0.1
     assert peak.width == pytest.approx(ideal_width(30, 1.3), rel=0.05)
 

@@ -156,7 +156,7 @@ def test_the_fast_kernel_matches_the_reference(table, line, settings):
 def test_a_sledge_in_a_hollow_of_blue_ice_sees_ice_alone(table, kernel):
     """The antenna dips under the smoothed surface, where no firn is left for it to be in."""
     pulses = noise_pulses(height=0, relief=0)
-    focuser = make_focuser(pulses, firn_air_content=table(*RISING), kernel=kernel)
+    focuser = make_focuser(pulses, firn_air_content=table(*RISING), aperture=30, kernel=kernel)
     grid = {"depth": "100:160:20", "along": "60:100", "spacing": 4, "kernel": kernel}
     # The beam is measured in the top layer, so this one holds the same rays in the ice.
     sine = np.sin(np.radians(15)) * focuser.optics.antenna_index / 1.78

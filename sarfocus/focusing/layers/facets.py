@@ -21,7 +21,8 @@ _CERTAIN = 7.0  # the strength of a peak at which noise is ruled out
 _NEAR_HOPS = 2.2  # along the track, within which facets are compared
 _ALLIED_HOPS = 4.2  # within which one may continue another
 _ALLIED_STEPS = 1.6  # from one frame to the next, within which it may if frames are skipped
-_NEAR_CELLS, _FAR_CELLS = 1.5, 8.0  # range cells from its line: of another's echo, and sidelobes
+_NEAR_CELLS, _FAR_CELLS = 1.5, 5.0  # range cells from its line: of another's echo, and sidelobes
+_SIDELOBE_FALL = 6  # the power of the distance by which those fall
 _ALLIED_CELLS = 0.75  # range cells from its line, within which another continues it
 _ALIKE = 0.04  # the difference of slope within which two facets agree, if they are at one place
 _TIGHTEST_FOLD = 0.02  # the change of slope in each hop, by which they may differ besides
@@ -156,5 +157,5 @@ def _count_votes(
                     # Farther off, an echo counts for about as much as its range sidelobes.
                     power = facets.power[other] * (facets.confidence[other] + 0.01)
                     is_ghost = facets.kind[other] == GHOST  # which is smeared in range
-                    power *= 1 if cells < _NEAR_CELLS * (1 + is_ghost) else 0.2 / (cells * cells)
+                    power *= 1 if cells < _NEAR_CELLS * (1 + is_ghost) else cells**-_SIDELOBE_FALL
                     (agreeing if agrees and not is_ghost else rivals)[own] += power
