@@ -30,6 +30,10 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 # Older writers give "µs" and "°" in Latin-1, whose bytes UTF-8 escapes as these surrogates.
 _LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 
+# HDF5 reads a whole "sieve" for each piece of a slice, and a trace of an image that is stored as
+# sample × trace is thousands of pieces. The usual sieve is 16 times this size.
+h5py.register_driver("small_sieve", lambda access: access.set_sieve_buf_size(4096))
+
 
 def open_hdf5(path: Source) -> h5py.File:
     """Open a file or a Dataset for reading, or refuse it with the reason."""
@@ -43,7 +47,7 @@ def open_hdf5(path: Source) -> h5py.File:
     if start.startswith((b"MATLAB 5", b"CDF\x01", b"CDF\x02")):
         return _copy_older_format(path, is_matlab=start.startswith(b"MATLAB"))
     try:
-        return open_unlocked(path, **_CHUNK_CACHE)
+        return open_unlocked(path, driver="small_sieve", **_CHUNK_CACHE)
     except OSError as error:
         if start.startswith(b"CDF"):
             problem = "is netCDF's CDF-5; convert it with `nccopy -k nc4`"
@@ -56,7 +60,7 @@ def open_hdf5(path: Source) -> h5py.File:
         raise SarfocusError(f"{path} {problem}") from error
 
 
-def open_unlocked(path: Path, **options: int) -> h5py.File:
+def open_unlocked(path: Path, **options: int | str) -> h5py.File:
     """Open an HDF5 file without a lock, which another reader or the file system may refuse."""
     try:
         return h5py.File(path, locking=False, **options)
