@@ -110,7 +110,7 @@ def _summarise(call: Call, peak: tuple[float, float] | None) -> tuple[dict[str, 
     if holds_swath(first):
         swath = load_swath(first)[0]
         return summaries.summarise_swath(swath, swath_confidence(swath, settings)), None
-    with open_image(first, settings) as product:
+    with open_image(first, settings, sampled=True) as product:
         if product:
             call.require_one_image()
             warn_of_fixed_depths(product, settings)
@@ -144,7 +144,8 @@ def _rows(name: str, value: Any) -> list[tuple[str, str]]:
 def info(source: Inputs, *, config: Config = None, **settings: Unpack[InfoSettings]) -> Info:
     """Say what a file holds, how it is read, and what is wrong with it.
 
-    Pulses are read right through, and checked as they would be for focusing.
+    Pulses are read right through, and checked as they would be for focusing. Of a long echogram,
+    only a sample of the traces is read, unless its surface is in doubt.
 
     Parameters
     ----------

@@ -49,16 +49,22 @@ _SHORTEST_BIN = 20.0  # m along the track, over which columns are smoothed at le
 
 
 @contextlib.contextmanager
-def open_image(source: Source, settings: Settings) -> Iterator[Product | None]:
-    """Open a product or an echogram, or give None for pulses. Only an echogram uses `settings`."""
+def open_image(
+    source: Source, settings: Settings, sampled: bool = False
+) -> Iterator[Product | None]:
+    """Open a product or an echogram, or give None for pulses.
+
+    Only an echogram uses `settings`, and `sampled`, which is as for `Placed`.
+    """
     if holds_product(source):
         with open_product(source) as stored:
             yield stored
         return
     with contextlib.ExitStack() as cleanup:
         with holding_warnings() as warned:  # those of pulses are given when they are focused
-            channels = cleanup.enter_context(open_channels(source, settings, as_power=True))
-            product = _convert_echogram(channels, source, settings) if channels else None
+            opened = open_channels(source, settings, as_power=True, sampled=sampled)
+            channels = cleanup.enter_context(opened)
+            product = _convert_echogram(channels, source, settings, sampled) if channels else None
         if product:
             warn(*warned)
             attributes = {**product.attributes, "warnings": join_notes(warned)}
@@ -78,11 +84,13 @@ def require_image(source: Source, settings: Settings) -> Iterator[Product]:
         yield product
 
 
-def _convert_echogram(channels: list[Pulses], source: Source, settings: Settings) -> Product:
+def _convert_echogram(
+    channels: list[Pulses], source: Source, settings: Settings, sampled: bool
+) -> Product:
     """Place the traces, lay the firn under them, and return them as a product."""
     stack = load_stack(settings)
     with naming(source), thread_workers(settings.threads) as workers:
-        placed = Placed(channels, settings, workers)
+        placed = Placed(channels, settings, workers, sampled=sampled)
     stack = line_stack(stack, settings, placed.pulses, placed.heights.values)
     track, geodetic = placed.navigated, placed.pulses.navigation.geodetic
     foot_at = partial(interpolate, positions=track.distance, values=track.foot)

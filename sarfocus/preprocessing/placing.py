@@ -27,18 +27,27 @@ from sarfocus.preprocessing.surface.profiles import RANGE_PER_SECOND
 from sarfocus.pulses import Finding, Pulses, reverse_samples
 from sarfocus.settings import Settings
 
+_MOST_READ_WHOLE = 5000  # traces of an echogram, which take under a second
+
 
 class Placed:
     """A line's channels, corrected and placed.
 
     Every step measures the central channel, which keeps the findings. With `quickly`, a line that
-    has a clearance is not calibrated.
+    has a clearance is not calibrated. If `sampled`, a long echogram's clearance is checked in only
+    some traces, unless there is a sign that it is wrong.
     """
 
     def __init__(
-        self, channels: list[Pulses], settings: Settings, workers: Workers, quickly: bool = False
+        self,
+        channels: list[Pulses],
+        settings: Settings,
+        workers: Workers,
+        quickly: bool = False,
+        sampled: bool = False,
     ) -> None:
         self.channels, self.settings, self.workers = list(channels), settings, workers
+        self.sampled = sampled and len(channels[0]) > _MOST_READ_WHOLE
         self.central = central_channel([pulses.antennas for pulses in channels])
         self.has_elevations = True  # false if the ranges are known only as differences
         self.echo: SurfaceEcho | None = None
@@ -210,6 +219,9 @@ def _mend_clearance(line: Placed, has_heard_zero: bool) -> None:
         return
     if has_phase and not np.any(np.abs(detection.misfit) > detection.tolerance):
         return  # pulses are many, so all are searched only if some are astray
+    if line.sampled and heights.seems_right(detection):
+        line.source += f", checked in only {len(detection.ranges)} traces; `pick` checks them all"
+        return
     if not (detection.meets_clearance or has_heard_zero or line.pulses.archive):
         if line.settings.system_delay is None:
             least, most = np.nanpercentile(detection.misfit, [10, 90])

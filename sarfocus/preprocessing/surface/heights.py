@@ -143,6 +143,12 @@ def tracked_heights(detection: SurfaceDetection, ranges: Floats, is_requested: b
     return checked_heights(ranges, track, radar, source)
 
 
+def seems_right(detection: SurfaceDetection) -> bool:
+    """Return whether the clearance meets the echo wherever it was sampled, with no gap or leap."""
+    steps = np.diff(expected_range(detection.traces.pulses, detection.traces.track))
+    return bool((np.abs(np.append(detection.misfit, steps)) <= detection.tolerance).all())
+
+
 def mend_clearance(
     detection: SurfaceDetection, workers: Workers
 ) -> tuple[Floats, float, Finding | None]:

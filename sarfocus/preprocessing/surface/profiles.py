@@ -345,9 +345,9 @@ def _despeckled(amplitude: Floats, width: float) -> Floats:
     """Return amplitudes whose power is averaged in range, over `width` samples rms."""
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
-    power = np.nan_to_num(amplitude).astype(float) ** 2
-    smooth = np.sqrt(gaussian_filter1d(power, width, mode="mirror", truncate=2.5))
-    return np.asarray(smooth * (power > 0), np.float32)
+    power = np.square(np.fmax(amplitude, 0), dtype=float)  # NaN becomes 0
+    gaussian_filter1d(power, width, output=power, mode="mirror", truncate=2.5)
+    return np.sqrt(power, out=power).astype(np.float32) * (amplitude > 0)
 
 
 def _with_lead_in(samples: Samples) -> Samples:

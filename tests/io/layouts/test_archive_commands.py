@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import h5py
 import netCDF4
@@ -9,9 +10,11 @@ import numpy as np
 import pytest
 import scipy.io
 import xarray as xr
+from echograms import Flight, bas
 from scenes import C
 
 import sarfocus
+from sarfocus.errors import holding_warnings
 
 COUNT = 400
 NUMBER = np.arange(COUNT)
@@ -137,3 +140,20 @@ def test_broken_echograms_are_refused_by_name(refused, tmp_path):
     ]:
         assert cause in refused("pick", path, "-o", "a.csv")
     assert ".csv or .nc" in refused("pick", "a.mat", "-o", "a.txt")
+
+
+@pytest.mark.parametrize("fault", [None, "leap", "drift"])
+def test_info_samples_a_long_echogram_unless_its_surface_is_in_doubt(tmp_path, monkeypatch, fault):
+    monkeypatch.setattr("sarfocus.preprocessing.placing._MOST_READ_WHOLE", 1000)
+    flight, error = Flight(count=2000, samples=160, layers=0), np.zeros(2000)
+    if fault == "leap":
+        error[975:1015] = -80  # between two of the runs that are sampled
+    elif fault == "drift":
+        error[1000:] = np.linspace(0, -100, 1000)
+    path = bas(tmp_path / "a.nc", flight, terrainClearanceAircraft=flight.clearance + error)
+    with holding_warnings():
+        about = sarfocus.info(path, no_firn=True)
+    assert about.columns == 2000
+    assert ("checked in only 256 traces" in about.surface_source) == (fault is None)
+    found = re.search(r"with the echo's delay over (\d+)%", about.surface_source)
+    assert (int(found[1]) if found else 0) == pytest.approx(100 * np.mean(error < 0), abs=1.5)
