@@ -72,7 +72,7 @@ class Storage:
     def read(self, name: str, index: tuple[slice | int, ...]) -> Samples:
         with self._opening:
             if not self._datasets:
-                file = self._cleanup.enter_context(open_hdf5(self.source))
+                file = self._cleanup.enter_context(open_hdf5(self.source, interleaved=True))
                 self._datasets = {each: find_dataset(file, each) for each in self.names}
         try:
             return np.asarray(self._datasets[name][index])

@@ -35,8 +35,11 @@ _LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 h5py.register_driver("small_sieve", lambda access: access.set_sieve_buf_size(4096))
 
 
-def open_hdf5(path: Source) -> h5py.File:
-    """Open a file or a Dataset for reading, or refuse it with the reason."""
+def open_hdf5(path: Source, interleaved: bool = False) -> h5py.File:
+    """Open a file or a Dataset for reading, or refuse it with the reason.
+
+    If its channels may be `interleaved`, sample by sample, it keeps the usual sieve.
+    """
     if isinstance(path, InMemory):
         from sarfocus.io.datasets import DatasetFile  # xarray is slow to import
 
@@ -47,7 +50,7 @@ def open_hdf5(path: Source) -> h5py.File:
     if start.startswith((b"MATLAB 5", b"CDF\x01", b"CDF\x02")):
         return _copy_older_format(path, is_matlab=start.startswith(b"MATLAB"))
     try:
-        return open_unlocked(path, driver="small_sieve", **_CHUNK_CACHE)
+        return open_unlocked(path, driver=None if interleaved else "small_sieve", **_CHUNK_CACHE)
     except OSError as error:
         if start.startswith(b"CDF"):
             problem = "is netCDF's CDF-5; convert it with `nccopy -k nc4`"
@@ -60,7 +63,7 @@ def open_hdf5(path: Source) -> h5py.File:
         raise SarfocusError(f"{path} {problem}") from error
 
 
-def open_unlocked(path: Path, **options: int | str) -> h5py.File:
+def open_unlocked(path: Path, **options: int | str | None) -> h5py.File:
     """Open an HDF5 file without a lock, which another reader or the file system may refuse."""
     try:
         return h5py.File(path, locking=False, **options)

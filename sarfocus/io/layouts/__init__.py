@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.hdf5 import attribute, match_name, open_hdf5
+from sarfocus.io.hdf5 import attribute, holds, match_name, open_hdf5
 from sarfocus.io.layouts.archive import read_archive
 from sarfocus.io.layouts.pasin2 import is_pasin2, read_pasin2
 from sarfocus.io.layouts.pulses_file import read_pulses
@@ -68,7 +68,8 @@ def read_file(
             _warn_of_unused(settings, channels, "SEG-Y", _OF_SEGY)
             return channels
         source = source.resolve()  # another process may open it from another folder
-    file = cleanup.enter_context(open_hdf5(source))
+    is_bas = holds(source, "fast_time")  # whose images are stored as sample × trace
+    file = cleanup.enter_context(open_hdf5(source, interleaved=not is_bas))
     if layout := recognise(file, reader):
         channels = [_conjugated(read_archive(source, file, layout, reader, cleanup), settings)]
         _warn_of_unused(settings, channels, "this layout", _OF_ARCHIVES)
