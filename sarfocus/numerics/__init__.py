@@ -8,7 +8,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -77,6 +77,14 @@ def detrended(values: Floats, positions: Floats) -> Floats:
     return np.asarray(values - positions * (values @ positions) / max(positions @ positions, 1e-30))
 
 
+def quantile(values: Floats, share: float) -> Floats:
+    """Return `np.quantile` along the last axis, of values with no NaN, in a tenth of its time."""
+    rank, part = divmod(share * (values.shape[-1] - 1), 1)
+    ranked = np.partition(values, int(rank))[..., int(rank) :]  # only one rank is vectorised
+    lower = ranked[..., 0]
+    return np.asarray(lower + part * (ranked[..., 1:].min(axis=-1) - lower) if part else lower)
+
+
 def robust_deviation(values: Floats, share: float = 0.8, centre: float | None = None) -> float:
     """Estimate the standard deviation from the `share` of the values nearest their centre.
 
@@ -85,7 +93,7 @@ def robust_deviation(values: Floats, share: float = 0.8, centre: float | None = 
     values = values[np.isfinite(values)]
     if not len(values):
         return 0.0
-    reach = np.quantile(np.abs(values - (np.median(values) if centre is None else centre)), share)
+    reach = quantile(np.abs(values - (np.median(values) if centre is None else centre)), share)
     return float(reach / NormalDist().inv_cdf(0.5 + share / 2))
 
 
@@ -112,8 +120,9 @@ def running_median(values: Floats, reach: int, share: float = 0.5) -> Floats:
     """
     width = min(2 * reach + 1, len(values))
     rank = round(share * (width - 1))
-    ranked = np.partition(sliding_window_view(values, width), rank)[:, rank]
-    return np.pad(ranked, ((width - 1) // 2, width // 2), "edge")
+    windows = as_strided(values, (len(values) - width + 1, width), 2 * values.strides)
+    ranked = np.partition(windows, rank)[:, rank]
+    return ranked.take(np.arange(len(values)) - (width - 1) // 2, mode="clip")
 
 
 def running_maximum(values: Samples, reach: int) -> Samples:

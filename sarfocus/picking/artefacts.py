@@ -15,6 +15,7 @@ from sarfocus.numerics import (
     decibels,
     detrended,
     noise_deviation,
+    quantile,
     robust_deviation,
     running_maximum,
     shifted,
@@ -99,9 +100,9 @@ def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Boo
         if len(multiple) and (bounces == 1 or shows.mean() > 0.5):
             level = section.greatest(section.level, multiple)
             usual = min(float(np.percentile(level, 45)), brightest)
-            band = section.band(multiple, _MULTIPLE_CELLS)
-            zone |= band
-            hidden |= band & (section.level < usual + _OUTSHINING)
+            band = section.pixels_near(multiple, _MULTIPLE_CELLS)
+            zone[band] = True
+            hidden[band] |= section.level[band] < usual + _OUTSHINING
     return zone, hidden
 
 
@@ -114,7 +115,7 @@ def stripes_in(section: Section, contrast: Floats) -> Booleans:
     some = np.arange(0, count, -(-count // 256))
     rows = section.row_at(some[:, None], section.optical - rise[some, None])
     at_fixed_times = np.where(rows >= 0, contrast[some[:, None], np.maximum(rows, 0)], 0)
-    usual = np.percentile(at_fixed_times, 70, axis=0)
+    usual = quantile(at_fixed_times.T, 0.7)
     padded = np.pad(usual, 1)
     is_line = (usual > _LEAST_CONTRAST) & (usual >= padded[:-2]) & (usual > padded[2:])
     for row in np.flatnonzero(is_line):
@@ -126,7 +127,8 @@ def stripes_in(section: Section, contrast: Floats) -> Booleans:
         is_strong = usual[row] > _STRONG_STRIPE
         if alone.mean() >= _LEAST_STRIPE_SHARE and _is_stripe(section, line[alone], is_strong):
             whole = section.stretch_at(np.arange(count), section.optical[row] - rise)
-            stripes |= section.band(whole, 1.5) & (section.level < ceiling)
+            band = section.pixels_near(whole, 1.5)
+            stripes[band] |= section.level[band] < ceiling
     return stripes
 
 

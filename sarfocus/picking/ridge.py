@@ -31,8 +31,9 @@ class Stretch:
 
     def around(self, image: Samples, reach: int) -> Samples:
         """Return an image's values within `reach` rows of the stretch, as bin × offset."""
-        near = np.clip(self.rows[:, None] + np.arange(-reach, reach + 1), 0, image.shape[1] - 1)
-        return np.asarray(image[self.bins[:, None], near])
+        # NumPy gathers and reduces much faster if the long axis is the one that is contiguous.
+        near = np.maximum(self.rows + np.arange(-reach, reach + 1)[:, None], 0)
+        return np.asarray(image[self.bins, np.minimum(near, image.shape[1] - 1)].T)
 
     def on_peaks(self, level: Floats, reach: int) -> "Stretch":
         """Return the stretch, moved to the brightest pixels within `reach` rows."""
@@ -87,10 +88,12 @@ def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integ
     pinned, never = score.copy(), np.full(len(score), FORBIDDEN)
     pinned[0], pinned[0, row] = FORBIDDEN, 0
     totals, _, gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED, 2 * patience)
-    pinned[totals < FORBIDDEN / 2] = FORBIDDEN
     total = np.cumsum(gains)
     lost = first_true(np.maximum.accumulate(total) - total > patience)
-    return unbroken_path(pinned[: total[:lost].argmax() + 1], slope_cost)
+    is_open = totals[: total[:lost].argmax() + 1] >= FORBIDDEN / 2
+    top, bottom = np.flatnonzero(is_open.any(axis=0))[[0, -1]]
+    kept = np.s_[: len(is_open), top : bottom + 1]
+    return int(top) + unbroken_path(np.where(is_open[kept], pinned[kept], FORBIDDEN), slope_cost)
 
 
 def _both_ways(

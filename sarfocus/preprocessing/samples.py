@@ -234,7 +234,8 @@ def _amplitudes(in_decibels: bool, values: Samples) -> Samples:
         else:
             amplitude = np.abs(values) if np.iscomplexobj(values) else np.sqrt(values)
             amplitude[amplitude <= _NO_POWER**0.5] = np.nan
-    return np.where(np.isfinite(amplitude), amplitude, np.float32("nan"))
+    amplitude[np.isinf(amplitude)] = np.nan
+    return np.asarray(amplitude)
 
 
 def _echo_length(amplitudes: Pulses) -> float:

@@ -207,7 +207,7 @@ def _fluctuation(section: Section, stretch: Stretch) -> Floats:
     if len(stretch) < _FEWEST_BINS:
         return np.zeros(len(stretch))
     bends = running_median(np.abs(np.diff(_energy(section, stretch), 2)), 2 * _REACH)
-    return np.pad(bends, 1, "edge") / _MEDIAN_BEND
+    return np.concatenate([bends[:1], bends, bends[-1:]]) / _MEDIAN_BEND
 
 
 def _fluctuation_of_layers(section: Section, stretch: Stretch, layers: _Pixels) -> float:
@@ -255,11 +255,11 @@ def _explained(evidence: Evidence, stretch: Stretch, relative: Floats) -> Boolea
     `relative` is the level of each pixel in those bins over that of the stretch, dB.
     """
     section, bins = evidence.section, stretch.bins
-    is_multiple = np.zeros(relative.shape, bool)
-    for optical in multiples_of(section.optical_of(stretch), section.height[bins], 2):
-        is_multiple |= section.near(bins, optical, _ECHO_CELLS)
-    is_multiple &= relative < -5
-    return np.asarray(is_multiple | evidence.hidden[bins] | evidence.multiples[bins])
+    optical = multiples_of(section.optical_of(stretch), section.height[bins], 2)
+    near = section.near(bins, np.array(optical), _ECHO_CELLS)
+    explained: Booleans = evidence.hidden[bins] | evidence.multiples[bins]
+    explained[near] |= relative[near] < -5
+    return explained
 
 
 def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
@@ -280,6 +280,8 @@ def _parent(evidence: Evidence, stretch: Stretch, roughness: Floats) -> Floats:
         # Under thin ice it has no contrast beside the surface, and need only be a peak of its own.
         found |= (section.optical[parent.rows] < FAR * cell) & (strength >= close)
         found &= (rows >= 0) & (strength > level + 3)
+        if found.sum() < min(len(bins) / 2, 3 * _REACH):
+            continue  # Too few are found to show in the running quantile.
         # A mirror's multiple is a mirror too.
         found &= (roughness < 0.4) | (_fluctuation(section, parent) > 0.3 * noise)
         prominence = np.where(found, parent.of(evidence.prominence), _NO_ECHO)

@@ -102,7 +102,7 @@ def candidates_in(evidence: Evidence) -> list[Candidate]:
             log_odds = running_median(own, 2 * _LOOK_AHEAD).clip(own, own + _BORROWED)
             settled[stretch.bins] |= log_odds > _SETTLED
             # A part of a suspect reflector may turn up again, too short to show what it is.
-            suspect |= section.band(stretch[features["suspect"] > 0], MIDDLE)
+            suspect[section.pixels_near(stretch[features["suspect"] > 0], MIDDLE)] = True
             log_odds[stretch.of(suspect) & (log_odds > _UNSURE)] = _UNSURE
             rows = stretch.rows - _slip_into_tail(section, stretch) * (features["tail"] > _TAIL)
             found.append(Candidate(Stretch(stretch.bins, rows), log_odds))
@@ -139,12 +139,13 @@ def doubt_multiples(section: Section, candidates: list[Candidate]) -> None:
     for stretch, log_odds in candidates:
         is_possible = log_odds > _LEAST_SHOWN
         parent = stretch[is_possible]
-        level = np.full((len(brightest), 1), -np.inf, np.float32)
+        level = np.full(len(brightest), -np.inf, np.float32)
         # A parent that is merely possible must be clearly the brighter.
-        level[parent.bins, 0] = parent.of(section.level) - _CLEARLY * (log_odds[is_possible] <= 0)
+        level[parent.bins] = parent.of(section.level) - _CLEARLY * (log_odds[is_possible] <= 0)
         for optical in multiples_of(section.optical_of(parent), section.height[parent.bins]):
             multiple = section.stretch_at(parent.bins, np.nan_to_num(optical, nan=-1e9))
-            np.maximum(brightest, level, out=brightest, where=section.band(multiple, MIDDLE))
+            bins, rows = section.pixels_near(multiple, MIDDLE)
+            brightest[bins, rows] = np.maximum(brightest[bins, rows], level[bins])
     for stretch, log_odds in candidates:
         echo = stretch.of(section.level)
         fainter = stretch.of(brightest) - echo
@@ -177,7 +178,7 @@ def _extract_reflectors(evidence: Evidence) -> Iterator[list[Stretch]]:
         is_free[has_echo & (path.of(score) > _OVERLYING)] = False
         found = [lengthened(evidence, part, is_free) for part in _cut(evidence, path, has_echo)]
         for stretch in found:
-            taken |= section.band(stretch, 2)
+            taken[section.pixels_near(stretch, 2)] = True
         yield [stretch for stretch in found if stretch.of(score).sum() >= _LEAST_TOTAL]
 
 

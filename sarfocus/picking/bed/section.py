@@ -84,22 +84,29 @@ class Section:
         """Return the depth of the echo that a stretch lies on, more finely than the rows, m."""
         return stretch.centroid(self.level, self.depth, self.rows(1), 5)
 
-    def band(self, stretch: Stretch, cells: float) -> Booleans:
-        """Return a mask of the pixels within some range cells of a stretch."""
+    def pixels_near(self, stretch: Stretch, cells: float) -> tuple[Integers, Integers]:
+        """Return the bins and rows of the pixels within some range cells of a stretch."""
         reach = self.rows(cells)
         near = stretch.rows[:, None] + np.arange(-reach, reach + 1)
         inside = (near >= 0) & (near < len(self.depth))
+        return stretch.bins.repeat(inside.sum(axis=1)), near[inside]
+
+    def band(self, stretch: Stretch, cells: float) -> Booleans:
+        """Return those same pixels as a mask."""
         mask = np.zeros(self.level.shape, bool)
-        mask[np.broadcast_to(stretch.bins[:, None], near.shape)[inside], near[inside]] = True
+        mask[self.pixels_near(stretch, cells)] = True
         return mask
 
-    def near(self, bins: Integers, optical: Floats, cells: float) -> Booleans:
-        """Return a mask of some bins' rows within some cells of an optical depth; none for NaN."""
-        ends = optical + np.array([[-cells], [cells]]) * self.optical_cell
+    def near(self, bins: Integers, optical: Floats, cells: float) -> tuple[Integers, Integers]:
+        """Return the pixels within some cells of optical depths, which are given as echo × bin.
+
+        Each pixel is a place in `bins`, and a row. NaN has none.
+        """
+        ends = optical + np.array([-cells, cells])[:, None, None] * self.optical_cell
         depths = self.stack.at(self.distance[bins]).depth_at(ends)
-        first, stop = np.searchsorted(self.depth, depths).astype(np.int32)[..., None]
-        number = np.arange(len(self.depth), dtype=np.int32)
-        return np.asarray((first <= number) & (number < stop))
+        first, stop = np.searchsorted(self.depth, depths)[..., None]
+        rows = first + np.arange((stop - first).max())
+        return np.nonzero(rows < stop)[1], rows[rows < stop]
 
     def gaps(self, bins: Integers) -> Booleans:
         """Return whether the line breaks off between each of some bins and the next."""
