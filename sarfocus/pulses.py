@@ -208,7 +208,7 @@ class Pulses:
     weights: EchoSource | None = None  # by which cleaning has multiplied the samples of bursts
     faults: tuple[Fault, ...] = ()  # the parts of the records whose power cleaning found spoilt
     archive: Archive | None = None
-    unpack: Callable[[bool], None] | None = None  # readies compressed echoes to be read many times
+    unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
     firn_layers: str | None = None  # the file's own firn, as in "40:1.4 50:1.65"; empty for none
 
     def __len__(self) -> int:

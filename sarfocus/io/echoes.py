@@ -22,7 +22,6 @@ MOST_SAMPLES_IN_ALL = 10**11  # in an input; 100 km of PASIN2's twelve receivers
 _SLAB_BYTES = 16 * 2**20  # that are unpacked at a time, unless one chunk is larger
 _CACHED_BYTES = 8 * 2**20  # a smaller dataset is not unpacked, since the chunk cache holds it whole
 _SCRATCH_PULSES = 256  # in a chunk of the unpacked copy
-_SAMPLED_PLACES = 400  # along a line, which calibration reads
 _NETCDF_FILL = 9e36  # netCDF leaves more than this in floats that were never written
 _PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"))
 
@@ -82,16 +81,10 @@ class Storage:
                 f"{self.source} cannot be read from pulse {first} on ({error}); copy it again"
             ) from error
 
-    def unpack(self, sampled: bool = False) -> None:
-        """Copy compressed data to scratch space, so that each chunk is decompressed just once.
-
-        A line that will only be `sampled` is left as it is, if that decompresses less of it.
-        """
+    def unpack(self) -> None:
+        """Copy compressed data to scratch space, so that each chunk is decompressed just once."""
         for name, packed in self._datasets.items():
             if not filters_of(packed) or packed.nbytes < _CACHED_BYTES:
-                continue
-            reached = _SAMPLED_PLACES * packed.chunks[self.axes.index("pulse")]
-            if sampled and reached < self.sizes["pulse"]:
                 continue
             slab = self._slab_shape(packed)
             own = {"channel": 1, "pulse": min(_SCRATCH_PULSES, self.sizes["pulse"])}

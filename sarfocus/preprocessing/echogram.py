@@ -52,18 +52,14 @@ _SHORTEST_BIN = 20.0  # m along the track, over which columns are smoothed at le
 def open_image(
     source: Source, settings: Settings, sampled: bool = False
 ) -> Iterator[Product | None]:
-    """Open a product or an echogram, or give None for pulses.
-
-    Only an echogram uses `settings`, and `sampled`, which is as for `Placed`.
-    """
+    """Open a product or an echogram, or give None for pulses. Only an echogram uses the options."""
     if holds_product(source):
         with open_product(source) as stored:
             yield stored
         return
     with contextlib.ExitStack() as cleanup:
         with holding_warnings() as warned:  # those of pulses are given when they are focused
-            opened = open_channels(source, settings, as_power=True, sampled=sampled)
-            channels = cleanup.enter_context(opened)
+            channels = cleanup.enter_context(open_channels(source, settings, as_power=True))
             product = _convert_echogram(channels, source, settings, sampled) if channels else None
         if product:
             warn(*warned)

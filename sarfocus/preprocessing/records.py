@@ -40,17 +40,12 @@ _PULSES_AT_ONCE = 64  # that one thread compresses
 
 @contextlib.contextmanager
 def open_channels(
-    source: Inputs,
-    settings: Settings,
-    quickly: bool = False,
-    as_power: bool = False,
-    sampled: bool = False,
+    source: Inputs, settings: Settings, quickly: bool = False, as_power: bool = False
 ) -> Iterator[list[Pulses]]:
     """Yield checked, compressed and corrected pulses, whose echoes can be read within the block.
 
     Unless `quickly`, echoes that are costly to read are unpacked once, to scratch space.
     `as_power` yields an echogram's amplitudes instead, and no channels if the input is not one.
-    `sampled` says that few of the echoes will be read.
     """
     paths = source if isinstance(source, Sequence) else [source]
     with contextlib.ExitStack() as cleanup:
@@ -59,7 +54,7 @@ def open_channels(
             with _reading(path):
                 for pulses in read_file(path, settings, cleanup, len(paths) > 1):
                     if pulses.unpack and not quickly and (not as_power or _is_image(pulses)):
-                        pulses.unpack(sampled)
+                        pulses.unpack()
                     listed.append((path, judge_phase(pulses)))
         if as_power and not _is_image(listed[0][1]):
             yield []

@@ -234,8 +234,7 @@ def _amplitudes(in_decibels: bool, values: Samples) -> Samples:
         else:
             amplitude = np.abs(values) if np.iscomplexobj(values) else np.sqrt(values)
             amplitude[amplitude <= _NO_POWER**0.5] = np.nan
-    amplitude[np.isinf(amplitude)] = np.nan
-    return np.asarray(amplitude)
+    return np.where(np.isfinite(amplitude), amplitude, np.float32("nan"))
 
 
 def _echo_length(amplitudes: Pulses) -> float:

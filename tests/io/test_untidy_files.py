@@ -1,6 +1,5 @@
 """Each file holds the clean line in another form, and must give the clean line's product."""
 
-import contextlib
 import json
 import subprocess
 import sys
@@ -178,20 +177,6 @@ def test_compressed_chunks_are_unpacked_once(data, clean, tmp_path, monkeypatch,
     monkeypatch.setattr(stored_echoes.Storage, "read", counting)
     assert error_db(image_of(sarfocus.focus(tmp_path / "a.h5", **GRID)), clean) < -100
     assert sum(decompressed) == data["echo"].size
-
-
-@pytest.mark.parametrize(("width", "copied"), [(2, 0), (500, 1)])
-def test_a_line_to_be_sampled_is_unpacked_only_if_its_chunks_are_wide(
-    tmp_path, monkeypatch, width, copied
-):
-    monkeypatch.setattr(stored_echoes, "_CACHED_BYTES", 0)
-    values = np.arange(4000.0).reshape(4, 1000)
-    with h5py.File(path := tmp_path / "a.h5", "w") as file, contextlib.ExitStack() as cleanup:
-        packed = file.create_dataset("echo", data=values, chunks=(4, width), compression="gzip")
-        storage = stored_echoes.Storage(path, {"echo": packed}, ("sample", "pulse"), cleanup)
-        storage.unpack(sampled=True)
-        assert (storage._datasets["echo"] is not packed) == copied
-        np.testing.assert_array_equal(storage.read("echo", np.s_[:, 7:9]), values[:, 7:9])
 
 
 def test_plug_in_filters_work_and_a_plain_file_loads_none_of_that(data, small_file, tmp_path):

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, shifted
-from sarfocus.numerics.compiling import compiled
 from sarfocus.picking import ridge
 from sarfocus.picking.artefacts import diffractions_in, stripes_in, surface_multiples
 from sarfocus.picking.bed.section import Section
@@ -36,7 +35,6 @@ _MOST_CONTRAST = 20.0  # dB
 _SIDELOBE = 20.0  # dB under a nearby peak, beyond which a pixel may be its sidelobe
 _ECHO = 8.0  # dB over the floor, at which a pixel holds an echo
 _SILENCE = -1e3  # dB, the level of no echo
-_HUGE = 2.0**100  # more than any pixel has, as dB or as power over the floor
 
 
 class Evidence:
@@ -50,8 +48,7 @@ class Evidence:
         # Noise seldom reaches this contrast, dB.
         self.threshold = max(3.0, 1.8 * min(section.distant_speckle, 5.0))
         self.contrast, nothing = contrast_of(section), np.zeros(section.level.shape, bool)
-        beneath = section.level.copy()
-        _carry_greatest(beneath[:, ::-1])
+        beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
         relative = np.minimum(_prominence(section, nothing), section.level - beneath)
         self.contrast[relative < _RESIDUE] = 0
         self.multiples, under_multiples = surface_multiples(section, self.contrast)
@@ -118,7 +115,7 @@ def contrast_of(section: Section) -> Floats:
     is_under = shifted(running_maximum(smooth, reach), rows(1) + reach, -np.inf) > level
     dip = shifted(-running_maximum(-smooth, reach), rows(1) + reach, -np.inf)
     # A mask that is as random as this one makes `where` ten times slower than arithmetic.
-    np.minimum(contrast, level - dip + np.float32(_HUGE) * ~is_under, out=contrast)
+    np.minimum(contrast, level - dip + np.float32(1e30) * ~is_under, out=contrast)
     contrast = np.minimum(contrast - _BURST_PEAKS * _in_burst(section)[:, None], _MOST_CONTRAST)
     # Only a peak counts, and not its flank or its sidelobe, however high those stand.
     nearby = running_maximum(level, rows(1.5))
@@ -140,21 +137,16 @@ def _backgrounds(section: Section) -> tuple[Floats, Floats]:
 
     def mean_above(first: int, last: int) -> Floats:
         """Return the mean power of a band. A running sum would lose the faint rows' digits."""
-        total: Floats = power[:, far - last :][:, :count].copy()
-        for lag in range(last - 1, first, -1):
-            total += power[:, far - lag :][:, :count]
-        total *= 1 / (3 * (last - first))
-        return total
+        total = sum(power[:, far - lag :][:, :count] for lag in range(last, first, -1))
+        return np.asarray(total * (1 / (3 * (last - first))))
 
     # The fainter of the two bands above counts, since one may hold a bright layer.
     upper = mean_above(middle, far)
     above = np.minimum(mean_above(near, middle), upper)
     # The floor is the faintest band beneath. Where a record ends, its noise may climb or fade.
-    upper[_near_ends(section, rows(FAR), rows(MIDDLE))] = _HUGE
-    negated = shifted(-upper, -rows(FAR) - near, -_HUGE)
-    _carry_greatest(negated[:, ::-1])
-    np.maximum(above, -negated, out=above, where=negated > -_HUGE)
-    return decibels(above) + floor, decibels(mean_above(-1, 0)) + floor
+    upper[_near_ends(section, rows(FAR), rows(MIDDLE))] = np.nan
+    beneath = np.fmin.accumulate(shifted(upper, -rows(FAR) - near, np.nan)[:, ::-1], 1)[:, ::-1]
+    return decibels(np.fmax(above, beneath)) + floor, decibels(mean_above(-1, 0)) + floor
 
 
 def _near_ends(section: Section, reach: int, last: int) -> Booleans:
@@ -174,17 +166,8 @@ def _prominence(section: Section, ignored: Booleans) -> Floats:
     is_echo = (section.level > section.floor[:, None] + _ECHO) & ~ignored
     echoes = np.where(is_echo, level, _SILENCE)
     echoes[:, depth < _SURFACE_CELLS * ((depth[-1] - depth[-2]) * section.cell)] -= _SURFACE_EXCESS
-    _carry_greatest(echoes)
-    return np.subtract(level, shifted(echoes, section.rows(MIDDLE), _SILENCE), out=level)
-
-
-@compiled
-def _carry_greatest(image: Floats) -> None:
-    """Do `np.maximum.accumulate` along each bin, in place and several times faster."""
-    for number in range(len(image)):
-        greatest = image[number, 0]
-        for row in range(image.shape[1]):
-            image[number, row] = greatest = max(greatest, image[number, row])
+    brightest = shifted(np.fmax.accumulate(echoes, axis=1), section.rows(MIDDLE), _SILENCE)
+    return np.asarray(level - brightest)
 
 
 def _relief(section: Section, bins: Integers) -> Floats:
