@@ -114,7 +114,8 @@ def contrast_of(section: Section) -> Floats:
     reach = max((rows(MIDDLE) - rows(1)) // 2, 1)
     is_under = shifted(running_maximum(smooth, reach), rows(1) + reach, -np.inf) > level
     dip = shifted(-running_maximum(-smooth, reach), rows(1) + reach, -np.inf)
-    np.minimum(contrast, level - dip, out=contrast, where=is_under)
+    # A mask that is as random as this one makes `where` ten times slower than arithmetic.
+    np.minimum(contrast, level - dip + np.float32(1e30) * ~is_under, out=contrast)
     contrast = np.minimum(contrast - _BURST_PEAKS * _in_burst(section)[:, None], _MOST_CONTRAST)
     # Only a peak counts, and not its flank or its sidelobe, however high those stand.
     nearby = running_maximum(level, rows(1.5))
