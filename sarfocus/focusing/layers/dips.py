@@ -82,13 +82,13 @@ class _Mesh:
         return places.astype(int), places % 1
 
 
-def dips_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats) -> Dips:
-    """Return the dips at some evenly spaced columns and rows. Far from any facet they are 0."""
+def slopes_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats) -> Floats:
+    """Return the layers' slope at some columns and rows. Far from any facet it is 0."""
     hop, cell = sounding.hop, sounding.cell
     facets = facets.between(distance[0] - REACH_HOPS * hop, distance[-1] + REACH_HOPS * hop)
     facets = facets.part(facets.trust > 0)
     if not len(facets.depth):
-        return Dips(*np.zeros((2, len(distance), len(depth)), np.float32))
+        return np.zeros((len(distance), len(depth)), np.float32)
     # The meshes' nodes are all among those of the finest.
     columns, rows = (
         step * np.arange(np.floor(places[0] / step), places[-1] / step + 2)
@@ -108,9 +108,31 @@ def dips_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats)
     field *= mesh.on_grid(smooth_step(above / _LAYERED_FACETS), columns, rows)
     field *= np.clip(rows / (_SURFACE_CELLS * cell), 0, 1)  # The surface is parallel to itself.
     field = field.clip(*np.tan(np.radians(sounding.dips)).tolist())
-    slope = resampled(resampled(field.T, rows, depth).T, columns, distance)
-    confidence = _MOST_CONFIDENCE * facets.trust / (1 + (left / _ASTRAY) ** 4)
-    return Dips(slope, _painted(facets, confidence, distance, depth, hop, cell))
+    return resampled(resampled(field.T, rows, depth).T, columns, distance)
+
+
+def dips_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats) -> Dips:
+    """Return the slopes, with the confidence of the surest facet that passes through each pixel."""
+    slope = slopes_at(sounding, facets, distance, depth)
+    confidence, reach = np.zeros_like(slope), _SURE_HOPS * sounding.hop
+    facets = facets.between(distance[0] - reach, distance[-1] + reach)
+    facets, either = facets.part(facets.trust > 0), np.array([[-1], [1]])
+    column, row = (
+        np.rint(np.interp(places, axis, np.arange(len(axis)))).astype(int)
+        for places, axis in ((facets.distance, distance), (facets.depth, depth))
+    )
+    astray = (facets.slope - slope[column, row]) / _ASTRAY
+    sure = (_MOST_CONFIDENCE * facets.trust / (1 + astray**4)).astype(np.float32)
+    first, stop = np.searchsorted(distance, facets.distance + either * reach)
+    for lag in range((stop - first).max(initial=0)):
+        own = np.flatnonzero(first + lag < stop)
+        column = first[own] + lag
+        middle = facets.depth[own] + facets.slope[own] * (distance[column] - facets.distance[own])
+        top, base = np.searchsorted(depth, middle + either * _SURE_CELLS * sounding.cell)
+        for below in range((base - top).max()):
+            inside = top + below < base
+            np.maximum.at(confidence, (column[inside], top[inside] + below), sure[own[inside]])
+    return Dips(slope, confidence)
 
 
 def resampled(values: Floats, places: Floats, wanted: Floats) -> Floats:
@@ -121,21 +143,3 @@ def resampled(values: Floats, places: Floats, wanted: Floats) -> Floats:
     result = values[before] * (1 - share)
     result += values[np.minimum(before + 1, len(places) - 1)] * share
     return np.asarray(result)
-
-
-def _painted(
-    facets: Facets, values: Floats, distance: Floats, depth: Floats, hop: float, cell: float
-) -> Floats:
-    """Return at each pixel the greatest value of the facets that pass through it."""
-    image = np.zeros((len(distance), len(depth)), np.float32)
-    first, stop = np.searchsorted(distance, facets.distance + np.c_[[-1, 1]] * _SURE_HOPS * hop)
-    for lag in range((stop - first).max()):
-        own = np.flatnonzero(first + lag < stop)
-        column = first[own] + lag
-        middle = facets.depth[own] + facets.slope[own] * (distance[column] - facets.distance[own])
-        top, base = np.searchsorted(depth, middle + np.c_[[-1, 1]] * _SURE_CELLS * cell)
-        for row in range((base - top).max()):
-            inside = top + row < base
-            pixels = column[inside] * len(depth) + top[inside] + row
-            np.maximum.at(image.ravel(), pixels, values[own[inside]].astype(np.float32))
-    return image

@@ -13,7 +13,7 @@ from sarfocus.focusing.averaging import bin_means
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Grid
 from sarfocus.focusing.layers.beams import matched_power, or_narrowed
-from sarfocus.focusing.layers.dips import dips_at, resampled
+from sarfocus.focusing.layers.dips import resampled, slopes_at
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
@@ -65,7 +65,7 @@ class SteepLayers:
         distance, stride = axis.values[piece.columns], sounding.stride(axis.step)
         first, last = piece.columns.start // stride, -(-(piece.columns.stop - 1) // stride)
         coarse = axis.start + stride * axis.step * np.arange(first, last + 1)
-        slope = dips_at(sounding, self.facets, coarse, depth).slope
+        slope = slopes_at(sounding, self.facets, coarse, depth)
         matched = resampled(matched_power(sounding, coarse, depth, slope), coarse, distance)
         ordinary = np.exp(piece.power_db * np.float32(np.log(10) / 10))
         # A pixel's noise falls as the weight of its pulses grows.
