@@ -108,7 +108,7 @@ def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
 
 
 def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
-    """Return the facets that their rivals do not outvote, with their allies counted."""
+    """Return the facets with their allies counted, and no confidence if rivals outvote them."""
     reach, cell = max(_ALLIED_HOPS, _ALLIED_STEPS * every) * sounding.hop, sounding.cell
     # In order of this key, the facets near each one lie in three short runs.
     spare, stretch = _FAR_CELLS * cell + reach * (np.abs(facets.slope) + _ALIKE), 1e6
@@ -124,7 +124,7 @@ def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
     # An ally counts only as far as it has itself survived.
     allies[:] = 0
     _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
-    return facets._replace(allies=allies + facets.confidence).part(clear > 0)
+    return facets._replace(allies=allies + facets.confidence)
 
 
 @compiled

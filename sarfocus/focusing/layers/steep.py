@@ -17,15 +17,19 @@ from sarfocus.focusing.layers.dips import resampled, slopes_at
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
-from sarfocus.numerics import Booleans, Floats, decibels, running_mean
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_mean
 from sarfocus.numerics.workers import Progress, Workers
 
 _EVERY = 8  # frames, of which one is searched at first
+_LONGEST_STEP = 300.0  # m, from one of those to the next
 _LOST = 0.5  # the beam's weight, under which a layer has lost 6 dB
 _LEAST_PAIR = 0.06  # a facet's confidence times its allies', that is worth a closer look
-_MOST_LOOKS = 12
-_LOOK_HOPS, _NEAR_HOPS = 16, 6  # either side of such a facet: that are searched, and that count
+_RELIEF = 0.15  # the slope that a rough bed may have
+_SLOPE_STEP, _MOST_SLOPES = 0.04, 3  # that a frame may hear from about the depth of a layer
+_MOST_LOOKS = 8
+_LOOK_HOPS, _NEAR_HOPS = 32, 6  # either side of a frame: that are searched, and that count
 _TRUSTED = 0.8
+_FEWEST_FRAMES = 4  # that must hear a layer, since an echo that stops dead draws an arc from one
 
 _FEWEST_CELLS = 16  # range cells in an image's height, for it to show its noise
 _QUIET_ROWS = 4  # that are averaged, so that the quietest is not merely the luckiest
@@ -51,10 +55,10 @@ class SteepLayers:
         sounding, columns = Sounding.of_pulses(focuser), focuser.grid.distance
         if not sounding.tells_dips or not (steep := _a_steep_layer(sounding, workers)):
             return None
-        dip = np.degrees(np.arctan(np.median(np.abs(steep.slope))))
         description = (
-            f"kept in the power, such as one that dips by {dip:.0f}° at "
-            f"{abs(np.median(steep.distance)) / 1e3:.1f} km, {np.median(steep.depth):.0f} m deep"
+            "kept in the power, such as one that dips by "
+            f"{np.degrees(np.arctan(abs(steep.slope[0]))):.0f}° at "
+            f"{abs(steep.distance[0]) / 1e3:.1f} km, {steep.depth[0]:.0f} m deep"
         )
         facets = find_facets(sounding, sounding.heard_from(columns.values), workers, progress)
         return cls(sounding, facets, focuser.grid, description)
@@ -93,25 +97,42 @@ class SteepLayers:
 
 
 def _a_steep_layer(sounding: Sounding, workers: Workers) -> Facets | None:
-    """Return some facets of a layer that the ordinary beam loses, if the line has any."""
-    seen, hop = find_facets(sounding, (-np.inf, np.inf), workers, every=_EVERY), sounding.hop
-    pair = seen.confidence * (seen.allies - seen.confidence)
-    promise = (
-        (pair > _LEAST_PAIR) * _is_lost(sounding, seen) * pair.clip(max=1) * np.abs(seen.slope)
-    )
-    for _ in range(_MOST_LOOKS):
-        if not promise.any():
-            break
-        best = promise.argmax()
-        span = seen.heard[best] - _LOOK_HOPS * hop, seen.heard[best] + _LOOK_HOPS * hop
+    """Return a facet of a layer that the ordinary beam loses, if the line has any."""
+    hop = sounding.hop
+    every = int(np.clip(_LONGEST_STEP / hop, 1, _EVERY))
+    seen = find_facets(sounding, (-np.inf, np.inf), workers, every=every)
+    frames = np.unique(seen.heard)
+    promise = np.array([_promise(sounding, seen.part(own)) for own in _by_frame(seen, frames)])
+    for best in np.argsort(-promise, kind="stable")[: min(np.count_nonzero(promise), _MOST_LOOKS)]:
+        span = frames[best] - _LOOK_HOPS * hop, frames[best] + _LOOK_HOPS * hop
         near = find_facets(sounding, span, workers)
-        ahead = near.distance - seen.distance[best]
-        below = near.depth - seen.depth[best] - seen.slope[best] * ahead
-        is_same = (np.abs(ahead) < _NEAR_HOPS * hop) & (np.abs(below) < 2 * sounding.cell)
-        if (is_same := is_same & (near.trust > _TRUSTED) & _is_lost(sounding, near)).any():
-            return near.part(is_same)
-        promise[np.abs(seen.heard - seen.heard[best]) < hop] = 0
+        # Those from the ends of the span have met too few rivals.
+        is_sure = (np.abs(near.heard - frames[best]) < _NEAR_HOPS * hop) & (near.trust > _TRUSTED)
+        steep = is_sure & _is_lost(sounding, near)
+        if len(np.unique(near.heard[steep])) >= _FEWEST_FRAMES:
+            return near.part(np.argmax(steep * np.abs(near.slope), keepdims=True))
     return None
+
+
+def _by_frame(facets: Facets, frames: Floats) -> list[Integers]:
+    order = np.argsort(facets.heard, kind="stable")
+    return np.split(order, np.searchsorted(facets.heard[order], frames[1:]))[: len(frames)]
+
+
+def _promise(sounding: Sounding, frame: Facets) -> float:
+    """Return how much one frame's facets suggest steep layers, or 0 if they hardly do.
+
+    A rough bed or surface is heard at many slopes in the same frame, all from about one depth.
+    """
+    pair = frame.confidence * (frame.allies - frame.confidence)
+    is_clear = (pair > _LEAST_PAIR) | (frame.confidence == 1)
+    own = np.flatnonzero(is_clear & _is_lost(sounding, frame))
+    apart = np.abs(frame.distance - frame.distance[own, None])
+    is_beside = np.abs(frame.depth - frame.depth[own, None]) < 4 * sounding.cell + _RELIEF * apart
+    slopes = np.rint(frame.slope / _SLOPE_STEP)
+    heard = is_beside @ (slopes[:, None] == np.unique(slopes))
+    is_alone = heard.sum(axis=1) <= _MOST_SLOPES
+    return float(np.sum(is_alone * np.abs(frame.slope[own]) * (0.2 + pair[own].clip(max=1))))
 
 
 def _is_lost(sounding: Sounding, facets: Facets) -> Booleans:

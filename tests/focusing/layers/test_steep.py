@@ -263,7 +263,7 @@ def carrier(x, height):
 
 def points(x, height):
     ranges = (np.hypot(height + 1.78 * z, 1.4 * (x - at)) for at, z in ((-60, 200), (700, 300)))
-    return sum(5 * reflection(each, 200) for each in ranges)
+    return sum(5 * reflection(each, 200) for each in ranges) * (x < 900)[:, None]  # and they stop
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from sarfocus.commands import batch_job as extras
 from sarfocus.commands.view import open_viewer
 from sarfocus.settings import Settings
 
-LAYERS = [Layer(220, 10), Layer(290, 12), Layer(360, 13, fade=(450, 1350))]
+LAYERS = [Layer(220, 10), Layer(290, 12), Layer(360, 13, fade=(450, 1430))]
 NAMES = ["=38 ka, $x^$", "Tøba"]
 
 
