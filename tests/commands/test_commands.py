@@ -1,19 +1,23 @@
+import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 import xarray as xr
 from scenes import ROOT, SAMPLE, datasets_of, write_file
 
-import sarfocus
 from sarfocus.cli import commands
+from sarfocus.commands.calls import Call
+from sarfocus.commands.options import showing_progress
+from sarfocus.settings import Settings
 
 
 def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
-    sarfocus.focus(small_file)  # a run that has to compile is slow enough to show a progress bar
     (tmp_path / "a.yaml").write_text("aperture: 20\nsquint: 5\nno_firn: true\n")
     result = cli(
         "focus",
@@ -202,3 +206,16 @@ sarfocus.cli.main()
 """
     result = subprocess.run([sys.executable, "-c", script, "work"], capture_output=True, text=True)
     assert result.returncode == 130 and "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_progress_is_drawn_in_percent_and_only_on_a_terminal(is_terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    with showing_progress(Call((), Settings()), "Working") as call:
+        call.for_part(0, 30).progress(1, 2)
+        time.sleep(0.25)  # A brief job shows no bar.
+        call.for_part(30, 100).progress(33_300, 66_600)
+    shown = re.findall(r"Working: +(\d+)%\|.*?\| \d\d:\d\d, \d\d:\d\d left", stream.getvalue())
+    assert shown == ["65"] * is_terminal and bool(stream.getvalue()) == is_terminal

@@ -5,6 +5,7 @@ matched image from end to end, so that there is no seam. Whatever stands over th
 noise is kept as well, and so points and a rough bed keep their level.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,7 +115,7 @@ def _a_steep_layer(sounding: Sounding, workers: Workers) -> Facets | None:
     return None
 
 
-def _by_frame(facets: Facets, frames: Floats) -> list[Integers]:
+def _by_frame(facets: Facets, frames: Floats) -> Sequence[Integers]:
     order = np.argsort(facets.heard, kind="stable")
     return np.split(order, np.searchsorted(facets.heard[order], frames[1:]))[: len(frames)]
 
