@@ -40,8 +40,8 @@ _ALONG = np.array([0.6, 1, 1, 1, 0.6])  # weights of the frames in which a peak 
 _FASTEST_DRIFT = 6  # bins by which a peak moves from one frame to the next, as a fold turns
 _RIDGE = 3  # bins from the top of a peak, at which it has fallen away unless it is a ridge
 _LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
-_AS_GOOD = 0.75  # of the power along one path, at which another explains a peak as well
-_STEEPEST = 0.85  # the greatest true slant that an aliased peak may have
+_AS_GOOD = 0.7  # of the power along one path, at which another explains a peak as well
+_STEEPEST = 0.9  # the greatest true slant that an aliased echo may have
 _MOST_PEAKS = 4096  # in a frame
 
 
@@ -62,8 +62,8 @@ def find_peaks(sounding: Sounding, frames: range) -> Floats:
         held[slot] = stacker.stack(frame * sounding.hop, ring[slot], leaks[slot])
         order = (number - reach + np.arange(len(ring)) - len(ring) // 2) % len(ring)
         if number >= 2 * reach and held[middle := order[len(ring) // 2]]:
-            noise, alias = _noise(ring[middle]), stacker.alias
-            count = _find(ring, order, held, noise, leaks[middle], stacker.walks, alias, peaks)
+            noise = _noise(ring[middle])
+            count = _find(ring, order, held, noise, leaks[middle], *stacker.walks, peaks)
             found.append(stacker.placed(peaks[:count], (frame - reach) * sounding.hop))
     return np.concatenate(found)
 
@@ -87,8 +87,8 @@ class _Stacker:
         self.unit = sounding.resolution / _BINS
         least, most = (round(slant / self.unit) for slant in sounding.slants)
         self.slants = self.unit * np.arange(least - 1, most + 2)
-        self.walks = self.slants * sounding.hop / self.step  # samples, from one frame to the next
-        self.alias = radar.wavelength / (2 * sounding.spacing) * sounding.hop / self.step
+        pace = sounding.hop / self.step  # samples from one frame to the next, at a slant of 1
+        self.walks = self.slants * pace, radar.wavelength / (2 * sounding.spacing) * pace, pace
         # The sums are taken at even wavenumbers, among which each slant and frequency has a place.
         scale = (baseband.frequency + offsets) / radar.carrier_frequency
         self.places = np.outer(self.slants / self.unit, scale).astype(np.float32)
@@ -137,9 +137,7 @@ class _Stacker:
         peaks[:, 2] = self.slants[0] + self.unit * peaks[:, 2]
         margin = _END_CELLS * radar.range_cell
         is_inside = (margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)
-        return np.asarray(
-            peaks[is_inside & ~((peaks[:, 5] == ALIASED) & (np.abs(peaks[:, 2]) > _STEEPEST))]
-        )
+        return np.asarray(peaks[is_inside])
 
     def _read(self, half: int) -> Iterator[tuple[Floats, Floats, Complexes]]:
         """Yield each channel's positions, shares and spectra, from one hop to the next."""
@@ -219,12 +217,14 @@ def _find(
     leak: Floats,
     walks: Floats,
     alias: float,
+    pace: float,
     peaks: Floats,
 ) -> int:
     """Fill `peaks` with those of the middle frame, in samples and bins, and return their count.
 
     `order` lists the frames of the `ring` along the track. An echo's `walks` are the samples that
-    it moves in a frame at each slant, and its aliases move by `alias` more or less.
+    it moves in a frame at each slant, or `pace` at a slant of 1. Its aliases move by `alias` more
+    or less.
     """
     power, count, bend = ring[order[len(order) // 2]], 0, walks[1] - walks[0]
     for slant in range(1, len(power) - 1):
@@ -240,17 +240,18 @@ def _find(
             ridge = _along_ridge(power, slant, sample)
             if not (is_top or ridge):
                 continue
-            frames, walk = (ring, order, held, floor, 2 * own), walks[slant]
+            frames, walk = (ring, order, held, floor, own + own), walks[slant]
             best = max(_follow(frames, slant, sample, walk, bend), ridge)
             strength = (own + best) / (_ALONG.sum() * floor)
             if strength < CHANCE or _is_leakage(power, slant, sample, leak):
                 continue
-            # An echo that walks otherwise than its phase says is aliased, or is interference.
-            wrap, least = (
-                -np.copysign(alias, walk),
-                max(_AS_GOOD * best, own + floor * _ALONG.sum()),
-            )
-            aliased = _follow(frames, slant, sample, walk + wrap, bend)
+            # An echo that walks otherwise than its phase says is aliased, or is interference. Among
+            # close layers any path meets some, so these are compared by how evenly they are lit.
+            frames, wrap = (ring, order, held, floor, own), -np.copysign(alias, walk)
+            best = max(_follow(frames, slant, sample, walk, bend), ridge)
+            can_alias = abs(walk + wrap) < _STEEPEST * pace
+            aliased = _follow(frames, slant, sample, walk + wrap, bend) if can_alias else 0.0
+            least = max(_AS_GOOD * best, own + floor * _ALONG.sum())
             if abs(walk) > 1 and _follow(frames, slant, sample, 0.0, 0.0) > max(least, aliased):
                 continue
             seen = slant + is_top * _vertex(before[sample], own, after[sample])
