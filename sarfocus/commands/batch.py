@@ -92,8 +92,8 @@ def batch(
         Called as each job ends, in place of giving its warnings. It gets the `JobResult`, the
         number of jobs that have ended, their total, and a forecast of the seconds left or None.
     on_progress : callable, optional
-        Called now and then with a job's name, its columns that are done and their total, if the
-        job runs in this process.
+        Called now and then with a job's name, how much of its present step is done, and the
+        total, if the job runs in this process.
 
     Returns
     -------

@@ -52,7 +52,7 @@ def media_of(stack: Stack) -> tuple[Floats, Floats, float]:
     indices = np.diff(stack.optical_depth(interfaces[kept])) / np.diff(interfaces[kept])
     bases, indices = interfaces[kept[1:]], np.append(indices, stack.ice_index)
     weights = np.abs(np.diff(indices)) * bases
-    return np.append(bases, 1e9), indices, float(weights @ bases / max(weights.sum(), 1e-9))
+    return np.append(bases, 1e15), indices, float(weights @ bases / max(weights.sum(), 1e-9))
 
 
 @compiled

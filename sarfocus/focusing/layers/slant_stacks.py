@@ -48,8 +48,8 @@ _MOST_PEAKS = 4096  # in a frame
 def find_peaks(sounding: Sounding, frames: range) -> Floats:
     """Return the peaks in some frames, as peak × `FIELDS`. Frame n is n hops along the line.
 
-    `power` is a peak's own over the noise, and `strength` is the mean of that along its layer, in
-    those of the frames on either side that are in the range's step.
+    `power` is a peak's own over the noise, and `strength` is the mean of that along its layer. If
+    the range skips frames, those on either side of each are taken to hold noise.
     """
     stacker, reach = _Stacker(sounding), len(_ALONG) // 2 * (frames.step == 1)
     shape = len(stacker.slants), stacker.count
@@ -137,13 +137,12 @@ class _Stacker:
         peaks[:, 2] = self.slants[0] + self.unit * peaks[:, 2]
         margin = _END_CELLS * radar.range_cell
         is_inside = (margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)
-        return np.asarray(peaks[is_inside])
+        return np.asarray(peaks[is_inside & np.isfinite(peaks).all(axis=1)])
 
     def _read(self, half: int) -> Iterator[tuple[Floats, Floats, Complexes]]:
         """Yield each channel's positions, shares and spectra, from one hop to the next."""
         for channel in self.sounding.channels:
             own = channel.between(half * self.sounding.hop, (half + 1) * self.sounding.hop)
-            # An aircraft that stands still or hovers may crowd any number of pulses into a hop.
             for chunk in self.sounding.radar.chunks(own.start, own.stop):
                 yield self._spectra(channel, chunk)
 
@@ -300,10 +299,8 @@ def _along_ridge(power: Floats, slant: int, sample: int) -> float:
     """
     if not _RIDGE <= slant < len(power) - _RIDGE:
         return 0.0
-    own, sides = (
-        power[slant, sample],
-        (power[slant - _RIDGE, sample], power[slant + _RIDGE, sample]),
-    )
+    own = power[slant, sample]
+    sides = power[slant - _RIDGE, sample], power[slant + _RIDGE, sample]
     is_even = min(sides) > 0.5 * own and max(sides) < 2 * own
     return float(is_even * (sides[0] + sides[1]))
 

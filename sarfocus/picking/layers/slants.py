@@ -7,11 +7,7 @@ import itertools
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.ndimage import (
-    convolve1d,
-    gaussian_filter1d,
-    uniform_filter1d,
-)
+from scipy.ndimage import convolve1d, gaussian_filter1d, uniform_filter1d
 
 from sarfocus.focusing.layers.dips import Dips
 from sarfocus.numerics import Floats, Integers, running_maximum, vertex
@@ -29,7 +25,6 @@ _SECONDED = (0.8, 1.5)  # the same, for a match that its neighbours agree with
 _ALIKE = 1.5  # trial slopes, within which two matches agree
 _MOST_SHARED = 50  # columns that may share their noise
 _LEVELLED = 0.9  # of the noise's change over twice the lag, at which it has stopped growing
-
 
 FIELD_HALO = 6  # frames on either side that a filled dip depends on
 _SIDEWAYS = np.array([0.015, 0.04, 1, 0.04, 0.015])  # weights of nearby frames in the field
