@@ -9,8 +9,11 @@ from scenes import RADAR, C, gaussian
 ICE = 1.78
 
 
-def huygens(x, height, depth_of, samples):
-    """Return the echoes of a mirror in uniform ice, as the sum of its points. Rays may cross."""
+def huygens(x, height, depth_of, samples, rate=24e6):
+    """Return the echoes of a mirror in uniform ice, as the sum of its points. Rays may cross.
+
+    The bandwidth keeps its usual share of the sample `rate`.
+    """
     points = np.arange(x[0] - 700, x[-1] + 700, 0.4)
     depth, fine = depth_of(points), 16
     spectrum = 2 * scipy.fft.fft(reflection(0.0, 2 * samples)[0]).real - 1  # of an even shape
@@ -29,7 +32,7 @@ def huygens(x, height, depth_of, samples):
         terms = (
             0.4 * edge / np.sqrt(height + below / ICE) * np.exp(-4j * np.pi * 150e6 / C * length)
         )
-        np.add.at(echoes[pulse], np.rint(2 * length / C * 24e6 * fine).astype(int), terms)
+        np.add.at(echoes[pulse], np.rint(2 * length / C * rate * fine).astype(int), terms)
     whole = scipy.fft.fft(echoes)
     band = np.concatenate([whole[:, :samples], whole[:, -samples:]], axis=1)
     return scipy.fft.ifft(band * spectrum)[:, :samples]

@@ -84,7 +84,7 @@ class _Mesh:
 
 def slopes_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Floats) -> Floats:
     """Return the layers' slope at some columns and rows. Far from any facet it is 0."""
-    hop, cell = sounding.hop, sounding.cell
+    hop, cell = sounding.hop, sounding.step_down
     facets = facets.between(distance[0] - REACH_HOPS * hop, distance[-1] + REACH_HOPS * hop)
     facets = facets.part(facets.trust > 0)
     if not len(facets.depth):
@@ -106,7 +106,9 @@ def slopes_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Float
     mesh = _Mesh(facets, _LAYERED_HOPS * hop, _LAYERED_CELLS * cell)
     above = np.maximum.accumulate(mesh.spread(facets.trust)[:, ::-1], axis=1)[:, ::-1]
     field *= mesh.on_grid(smooth_step(above / _LAYERED_FACETS), columns, rows)
-    field *= np.clip(rows / (_SURFACE_CELLS * cell), 0, 1)  # The surface is parallel to itself.
+    field *= np.clip(
+        rows / (_SURFACE_CELLS * sounding.cell), 0, 1
+    )  # The surface is parallel to itself.
     field = field.clip(*np.tan(np.radians(sounding.dips)).tolist())
     return resampled(resampled(field.T, rows, depth).T, columns, distance)
 

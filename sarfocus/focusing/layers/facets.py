@@ -22,7 +22,8 @@ _NEAR_HOPS = 2.2  # along the track, within which facets are compared
 _ALLIED_HOPS = 4.2  # within which one may continue another
 _ALLIED_STEPS = 1.6  # from one frame to the next, within which it may if frames are skipped
 _NEAR_CELLS, _FAR_CELLS = 1.5, 5.0  # range cells from its line: of another's echo, and sidelobes
-_SIDELOBE_FALL = 6  # the power of the distance by which those fall
+_SIDELOBE = 2e-3  # the share of its power that they may have, at its own slope
+_SIDELOBE_FALL = 6  # the power of the distance by which they fall, at any other
 _ALLIED_CELLS = 0.75  # range cells from its line, within which another continues it
 _ALIKE = 0.04  # the difference of slope within which two facets agree, if they are at one place
 _TIGHTEST_FOLD = 0.02  # the change of slope in each hop, by which they may differ besides
@@ -109,7 +110,7 @@ def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
 
 def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
     """Return the facets with their allies counted, and no confidence if rivals outvote them."""
-    reach, cell = max(_ALLIED_HOPS, _ALLIED_STEPS * every) * sounding.hop, sounding.cell
+    reach, cell = max(_ALLIED_HOPS, _ALLIED_STEPS * every) * sounding.hop, sounding.step_down
     # In order of this key, the facets near each one lie in three short runs.
     spare, stretch = _FAR_CELLS * cell + reach * (np.abs(facets.slope) + _ALIKE), 1e6
     key = np.floor(facets.distance / reach) * stretch + facets.depth
@@ -154,8 +155,10 @@ def _count_votes(
                     is_alike = facets.kind[other] == facets.kind[own]
                     allies[own] += facets.confidence[other] * is_alike
                 if hops < _NEAR_HOPS and cells < _FAR_CELLS:
-                    # Farther off, an echo counts for about as much as its range sidelobes.
                     power = facets.power[other] * (facets.confidence[other] + 0.01)
                     is_ghost = facets.kind[other] == GHOST  # which is smeared in range
-                    power *= 1 if cells < _NEAR_CELLS * (1 + is_ghost) else cells**-_SIDELOBE_FALL
-                    (agreeing if agrees and not is_ghost else rivals)[own] += power
+                    if cells > _NEAR_CELLS * (1 + is_ghost):
+                        # This facet may be the other's range sidelobe, if it is faint enough.
+                        rivals[own] += power * (_SIDELOBE if agrees else cells**-_SIDELOBE_FALL)
+                    else:
+                        (agreeing if agrees and not is_ghost else rivals)[own] += power

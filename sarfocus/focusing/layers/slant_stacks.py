@@ -39,6 +39,7 @@ _LEAST_PEAK = 3.5  # times the noise, in a peak's own frame
 _ALONG = np.array([0.6, 1, 1, 1, 0.6])  # weights of the frames in which a peak is followed
 _FASTEST_DRIFT = 6  # bins by which a peak moves from one frame to the next, as a fold turns
 _RIDGE = 3  # bins from the top of a peak, at which it has fallen away unless it is a ridge
+_CLEAR = 15.0  # times the noise, at which the flanks of a broad peak count too
 _LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
 _AS_GOOD = 0.7  # of the power along one path, at which another explains a peak as well
 _STEEPEST = 0.9  # the greatest true slant that an aliased echo may have
@@ -234,10 +235,10 @@ def _find(
                 continue
             early, late = row[sample - 1], row[sample + 1 - len(row)]
             is_top = own > max(before[sample], after[sample])
-            if own <= max(early, late) or not (is_top or slant % _RIDGE == 0):
+            if own <= max(early, late) or not (is_top or slant % _BINS == 0):
                 continue
             ridge = _along_ridge(power, slant, sample)
-            if not (is_top or ridge):
+            if not (is_top or ridge or (own > _CLEAR * floor and _is_broad(power, slant, sample))):
                 continue
             frames, walk = (ring, order, held, floor, own + own), walks[slant]
             best = max(_follow(frames, slant, sample, walk, bend), ridge)
@@ -303,6 +304,15 @@ def _along_ridge(power: Floats, slant: int, sample: int) -> float:
     sides = power[slant - _RIDGE, sample], power[slant + _RIDGE, sample]
     is_even = min(sides) > 0.5 * own and max(sides) < 2 * own
     return float(is_even * (sides[0] + sides[1]))
+
+
+@inlined
+def _is_broad(power: Floats, slant: int, sample: int) -> bool:
+    """Return whether a cell is high on a peak that spans several slants, as beside a focus."""
+    own = power[slant, sample]
+    before = power[max(slant - _BINS, 0), sample] / own
+    after = power[min(slant + _BINS, len(power) - 1), sample] / own
+    return bool(0.25 < before * after < 1 and max(before, after) < 3)
 
 
 @inlined

@@ -27,6 +27,7 @@ _WIDEST_SINE = np.sin(np.radians(45))  # Antennas hear little beyond it.
 _WIDEST_BAND = 0.4  # of the carrier; past that, an image's power tells a dip as well as its phase
 _FRAME_WAVELENGTHS = 48  # in the ice. A longer frame has less noise, but folds blur it.
 _COLUMNS_IN_FRAME = 5.5  # of the matched image
+_STEEP_FALL = 0.24  # of a layer, for each metre along it
 _FEWEST_BEAMS = 12  # narrow ones among the slants, so that a peak has a background
 _LEAST_WEIGHT = 0.05  # of an image's window, under which a ray is not heard
 _LEAST_SCALE = 1e-3  # of the firn, which stands for none
@@ -73,7 +74,7 @@ class Sounding:
     def of_pulses(cls, focuser: Focuser, within: Beam | None = None) -> "Sounding":
         """Return an aircraft's pulses, for every slant that they hold, or those `within` a beam."""
         line, stack, radar = focuser.line, focuser.optics.stack, focuser.line.central.pulses.radar
-        frame = _FRAME_WAVELENGTHS * radar.wavelength / stack.ice_index
+        frame = frame_length(radar.wavelength, stack.ice_index)
         places = _steps(line.length, frame)
         ground = line.ground.at(places.values)
         altitude = ground.elevation + line.clearance_at(places.values)
@@ -117,7 +118,7 @@ class Sounding:
         # A dipping layer's band lies lower down a column than a level one's.
         band = product.attributes["bandwidth"] + 2 * carrier * (1 - np.cos(dips).min())
         band = min(band, 1 / (interval * product.row_step))
-        frame = _FRAME_WAVELENGTHS * product.wavelength / index
+        frame = frame_length(product.wavelength, index)
         places, level = _steps(distance[-1], frame), np.zeros(len(distance))
         surface = np.interp(places.values, distance, product.column("surface_elevation"))
         tilt = np.nan_to_num(np.gradient(surface, places.step))
@@ -151,6 +152,11 @@ class Sounding:
     def hop(self) -> float:
         """The distance from one frame to the next, m."""
         return self.frame / 2
+
+    @property
+    def step_down(self) -> float:
+        """The depth over which facets are compared: a range cell, or a steep one's fall, m."""
+        return max(self.cell, _STEEP_FALL * self.hop)
 
     @property
     def resolution(self) -> float:
@@ -191,6 +197,11 @@ class Sounding:
             return np.ones(slant.shape)
         sine = slant / np.hypot(1, slant / self.stack.ice_index) / self.antenna_index
         return np.maximum(self.beam.weight(self.tilt_at(distance) - sine), _LEAST_WEIGHT)
+
+
+def frame_length(wavelength: float, ice_index: float) -> float:
+    """Return the length of track that is summed with phase, from the wavelength in vacuum, m."""
+    return _FRAME_WAVELENGTHS * wavelength / ice_index
 
 
 def why_no_dips(product: Product) -> str | None:

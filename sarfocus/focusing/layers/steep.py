@@ -18,13 +18,14 @@ from sarfocus.focusing.layers.dips import resampled, slopes_at
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.sounding import Sounding
 from sarfocus.focusing.tasks import Piece
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_mean
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, running_mean
 from sarfocus.numerics.workers import Progress, Workers
 
 _EVERY = 8  # frames, of which one is searched at first
 _LONGEST_STEP = 300.0  # m, from one of those to the next
 _LOST = 0.5  # the beam's weight, under which a layer has lost 6 dB
-_LEAST_PAIR = 0.06  # a facet's confidence times its allies', that is worth a closer look
+_LEAST_PAIR = 0.01  # a facet's confidence times its allies', that is worth a closer look
+_LEAST_ALONE = 0.6  # its confidence, at which it is worth one with no ally
 _RELIEF = 0.15  # the slope that a rough bed may have
 _SLOPE_STEP, _MOST_SLOPES = 0.04, 3  # that a frame may hear from about the depth of a layer
 _MOST_LOOKS = 8
@@ -33,6 +34,7 @@ _TRUSTED = 0.8
 _FEWEST_FRAMES = 4  # that must hear a layer, since an echo that stops dead draws an arc from one
 
 _FEWEST_CELLS = 16  # range cells in an image's height, for it to show its noise
+_SMEARED = 0.45  # of the clear power nearby, which is three times what the matched beam keeps
 _QUIET_ROWS = 4  # that are averaged, so that the quietest is not merely the luckiest
 _QUIETEST = 10  # percent of the rows, which are taken to hold noise alone
 # Times the noise, up to which nothing is kept and from which all is: in a mean, and in one pixel.
@@ -56,10 +58,10 @@ class SteepLayers:
         sounding, columns = Sounding.of_pulses(focuser), focuser.grid.distance
         if not sounding.tells_dips or not (steep := _a_steep_layer(sounding, workers)):
             return None
+        most, dip = sounding.dips[1], np.degrees(np.arctan(abs(steep.slope[0])))
         description = (
-            "kept in the power, such as one that dips by "
-            f"{np.degrees(np.arctan(abs(steep.slope[0]))):.0f}° at "
-            f"{abs(steep.distance[0]) / 1e3:.1f} km, {steep.depth[0]:.0f} m deep"
+            f"kept in the power, up to the {most:.0f}° that the pulses hold; one dips by "
+            f"{dip:.0f}° at {abs(steep.distance[0]) / 1e3:.1f} km, {steep.depth[0]:.0f} m deep"
         )
         facets = find_facets(sounding, sounding.heard_from(columns.values), workers, progress)
         return cls(sounding, facets, focuser.grid, description)
@@ -74,27 +76,34 @@ class SteepLayers:
         matched = resampled(matched_power(sounding, coarse, depth, slope), coarse, distance)
         ordinary = np.exp(piece.power_db * np.float32(np.log(10) / 10))
         # A pixel's noise falls as the weight of its pulses grows.
-        clear = ordinary * self._clarity(ordinary * piece.weight, piece.columns.start)
-        return piece._replace(power_db=decibels(np.fmax(or_narrowed(matched, ordinary), clear)))
+        clarity, nearby = self._echoes(ordinary * piece.weight, piece.columns.start)
+        # The matched beam smears a point or a rough bed, which the ordinary one shows sharply.
+        matched[matched * piece.weight < _SMEARED * nearby] = np.nan
+        power = np.fmax(or_narrowed(matched, ordinary), ordinary * clarity)
+        return piece._replace(power_db=decibels(power))
 
-    def _clarity(self, power: Floats, first: int) -> Floats:
-        """Return how far each pixel stands clear of an even noise, from column `first` on.
+    def _echoes(self, power: Floats, first: int) -> tuple[Floats, Floats]:
+        """Return how far each pixel is clear of an even noise, and the clear power around it.
 
-        A bed shows in the mean over a frame's length, and a point in its own pixels.
+        A bed shows in the mean over a frame's length, and a point in its own pixels. `power` begins
+        at the image's column `first`.
         """
         along = max(round(self.sounding.hop / self.grid.distance.step), 1)
-        of_rows = bin_means(power, len(power), 1)
-        if np.sum(of_rows > 0) * self.grid.depth.step < _FEWEST_CELLS * self.sounding.cell:
-            return np.ones_like(power)
-        of_rows = running_mean(of_rows[of_rows > 0].astype(float), _QUIET_ROWS)
-        power = power / np.float32(np.percentile(of_rows, _QUIETEST))
-        # The bins are counted from the image's first column, wherever its blocks begin.
+        cell, of_rows = self.sounding.cell / self.grid.depth.step, bin_means(power, len(power), 1)
+        of_rows, noise = of_rows[of_rows > 0].astype(float), np.float32(1e-30)
+        if len(of_rows) >= max(_FEWEST_CELLS * cell, 1):
+            noise = np.float32(np.percentile(running_mean(of_rows, _QUIET_ROWS), _QUIETEST))
+        # The bins are the same wherever the image's blocks begin.
         binned = bin_means(np.pad(power, [(first % along, 0), (0, 0)], "symmetric"), along, 1)
         binned = np.pad(np.nan_to_num(binned), [(1, 1), (0, 0)], "edge")
-        binned = _ramp((binned[:-2] + 2 * binned[1:-1] + binned[2:]) / 4, _CLEAR_MEAN)
+        binned = (binned[:-2] + 2 * binned[1:-1] + binned[2:]) / 4
+        in_mean = _ramp(binned, _CLEAR_MEAN, noise)
         middles = along * np.arange(len(binned)) + (along - 1) / 2 - first % along
-        in_mean = resampled(binned, middles, np.arange(len(power), dtype=float))
-        return np.maximum(in_mean, _ramp(power, _CLEAR_PIXEL))
+        in_mean, nearby = (
+            resampled(each, middles, np.arange(len(power), dtype=float))
+            for each in (in_mean, running_maximum(in_mean * binned, round(cell)))
+        )
+        return np.maximum(in_mean, _ramp(power, _CLEAR_PIXEL, noise)), nearby
 
 
 def _a_steep_layer(sounding: Sounding, workers: Workers) -> Facets | None:
@@ -126,7 +135,7 @@ def _promise(sounding: Sounding, frame: Facets) -> float:
     A rough bed or surface is heard at many slopes in the same frame, all from about one depth.
     """
     pair = frame.confidence * (frame.allies - frame.confidence)
-    is_clear = (pair > _LEAST_PAIR) | (frame.confidence == 1)
+    is_clear = (pair > _LEAST_PAIR) | (frame.confidence > _LEAST_ALONE)
     own = np.flatnonzero(is_clear & _is_lost(sounding, frame))
     apart = np.abs(frame.distance - frame.distance[own, None])
     is_beside = np.abs(frame.depth - frame.depth[own, None]) < 4 * sounding.cell + _RELIEF * apart
@@ -142,5 +151,6 @@ def _is_lost(sounding: Sounding, facets: Facets) -> Booleans:
     return sounding.beam.weight(sounding.tilt_at(facets.distance) - sine) < _LOST
 
 
-def _ramp(values: Floats, limits: tuple[float, float]) -> Floats:
-    return np.asarray(np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1))
+def _ramp(power: Floats, limits: tuple[float, float], noise: np.float32) -> Floats:
+    least, most = limits[0] * noise, limits[1] * noise
+    return np.asarray((np.clip(power, least, most) - least) / (most - least))

@@ -16,7 +16,7 @@ from sarfocus.focusing.layers.beams import matched_power
 from sarfocus.focusing.layers.dips import Dips, dips_at, resampled
 from sarfocus.focusing.layers.facets import Facets, find_facets
 from sarfocus.focusing.layers.slant_stacks import ALIASED
-from sarfocus.focusing.layers.sounding import Sounding
+from sarfocus.focusing.layers.sounding import Sounding, frame_length
 from sarfocus.numerics import Floats, decibels, evenly_chosen, strips
 from sarfocus.numerics.compiling import compiled
 from sarfocus.numerics.workers import Progress, Workers
@@ -90,7 +90,10 @@ class FromPower:
         self.ordinary, self.stride, cell = product, 1, product.range_cell
         starts = evenly_chosen(max(len(product.distance) - _SAMPLED, 0), 5)
         levels = (product.pixels("power_db", slice(n, n + _SAMPLED)) for n in starts.tolist())
-        shared = np.median([shared_columns(level) for level in levels])
+        shared = float(np.median([shared_columns(level) for level in levels]))
+        if product.has_steep_layers:  # Its noise is matched too, and so looks like short layers.
+            frame = frame_length(product.wavelength, product.settings.ice_index)
+            shared = max(shared, frame / product.column_step)
         # A bin of this many columns has about four looks, and little of the next one's noise.
         self._columns = max(product.columns_to_smooth, int(np.ceil(0.6 * shared - 0.25)))
         length = self._columns * float(np.median(np.diff(product.distance)))

@@ -240,7 +240,7 @@ def _junction(
         fall = each.depth[stop - each.start] - each.depth[start - each.start]
         return float(fall / (distance[stop] - distance[start] or np.inf))
 
-    leaving = slope(chain, meeting, last)
+    leaving = slope(chain, (meeting + last) // 2, last)  # where the two echoes no longer beat
     own, others = (abs(leaving - slope(each, before, end)) for each in (chain, other))
     return end, int(last), bool(meeting != last and others < own)
 

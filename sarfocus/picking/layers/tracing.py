@@ -228,6 +228,5 @@ class _Screen:
         in_air = np.nan_to_num(self.height[chain.nodes]) * np.tan(np.arcsin(sine.clip(-0.9, 0.9)))
         antenna = distance + chain.depth * chain.slope + in_air
         return bool(
-            product.from_pulses
-            and robust_deviation(antenna, 0.5) < 0.3 * robust_deviation(distance, 0.5)
+            product.from_pulses and robust_deviation(antenna) < 0.3 * robust_deviation(distance)
         )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray
 from bare_lines import reflection
-from folds import FOLDS, UNIFORM, Layer, on, pulses_over
+from folds import FOLDS, HEIGHT, ICE, UNIFORM, Layer, on, pulses_over
 from scenes import C, gaussian
 from wavefields import flown, huygens, plane
 
@@ -86,6 +86,7 @@ def test_steep_layers_stand_clear_unless_a_beam_is_asked_for(line, default, plai
     assert "steep_layers" not in plain.attrs and default.attrs["warnings"] == "none"
     words = default.attrs["steep_layers"].split()
     said, place, deep = (float(words[n].strip("°")) for n in (-7, -5, -3))
+    assert "up to the 19° that the pulses hold" in default.attrs["steep_layers"]
     x = default["distance"].values
     depth = layer_depths(Scene.parse(SCENE), x)[0]
     dip = np.degrees(np.arctan(np.gradient(depth, x, axis=1)))
@@ -130,6 +131,22 @@ def test_a_point_and_a_rough_bed_keep_their_level_and_gain_no_ghost(default, pla
     assert 10 * np.log10(smooth.sel(depth=slice(620, 800)).max()) < mean_db(
         theirs.sel(depth=790, method="nearest")
     )
+
+
+def test_a_bright_point_stays_sharp():
+    def point(x, height):
+        # This is its least-time path, to well within a wavelength across the usual beam.
+        sine = np.linspace(-0.4, 0.4, 2001)
+        run = HEIGHT * sine / np.sqrt(1 - sine**2) + 520 * sine / np.sqrt(ICE**2 - sine**2)
+        length = HEIGHT / np.sqrt(1 - sine**2) + 520 * ICE**2 / np.sqrt(ICE**2 - sine**2)
+        gain = np.interp(x - 700, run, 100 * np.hanning(len(run)))
+        return gain[:, None] * reflection(np.interp(x - 700, run, length), 200)
+
+    pulses = pulses_over(FOLDS[:1], 1400, heave=0, more=point)
+    product = sarfocus.focus(pulses, **UNIFORM, no_bed=True)
+    row = product["power_db"].sel(depth=520, method="nearest")
+    assert "steep_layers" in product.attrs
+    assert row.where(np.abs(row["distance"] - 700) > 12).max() < row.max() - 40
 
 
 def test_the_image_does_not_depend_on_its_blocks_or_extent_and_its_settings_repeat_it(
@@ -217,17 +234,24 @@ def test_dips_and_depths_hold_on_real_geometry(name, tmp_path):
     assert np.median((own - between)[steep]) > 17
 
 
-def test_a_trough_that_focuses_its_rays_on_the_track_is_shown_whole():
+@pytest.mark.parametrize(("depth", "bandwidth"), [(330, 13e6), (400, 50e6)])
+def test_a_trough_that_focuses_its_rays_near_the_track_is_shown_whole(depth, bandwidth):
     def trough(x):
-        return 330 + 52 * np.cos(2 * np.pi * (x - 800) / 1300)
+        return depth + 52 * np.cos(2 * np.pi * (x - 800) / 1300)
 
-    x = np.arange(0, 1600, 0.8)
-    found = sarfocus.horizons(
-        flown(x, 0 * x, 250.0, 2 * huygens(x, 250.0, trough, 220)), **UNIFORM, no_bed=True
+    x, rate = np.arange(0, 1600, 0.8), 24e6 * bandwidth / 13e6
+    echoes = 2 * huygens(x, 250.0, trough, int(rate * 9.2e-6), rate)
+    pulses = flown(x, 0 * x, 250.0, echoes, surface=0).assign(
+        twtt=("sample", np.arange(echoes.shape[1]) / rate)
     )
-    inner = found.sel(distance=slice(350, 1250))
-    assert np.abs(inner["horizon_depth"][0] - trough(inner["distance"])).max(skipna=False) < 2
-    assert np.ptp(inner["horizon_power_db"][0].quantile([0.03, 0.97]).values) < 6
+    pulses.attrs["bandwidth"] = bandwidth
+    grid = {"depth": (200, 500, 15e6 / bandwidth), "along": (350, 1250), "no_bed": True}
+    found = sarfocus.horizons(pulses, **UNIFORM, **grid, system_delay=0)
+    assert np.abs(found["horizon_depth"][0] - trough(found["distance"])).max(skipna=False) < 2
+    # So tight a curve costs the narrow beam up to 3 dB.
+    power = found["horizon_power_db"][0]
+    print(power.values.round())
+    assert power.min() > power.median() - 5
 
 
 def test_a_layer_is_followed_round_a_turn():
