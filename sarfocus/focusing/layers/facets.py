@@ -85,6 +85,7 @@ def _placed(sounding: Sounding, frames: range) -> Facets:
     places = np.empty((len(peaks), 3))
     trace_down(sounding.terrain, peaks, places)
     (distance, depth, slope), (heard, _, _, power, strength, kind) = places.T, peaks.T
+    heard = np.rint(heard / sounding.hop) * sounding.hop
     confidence = np.clip((strength - CHANCE) / (_CERTAIN - CHANCE), 0, 1)
     kept = dot(sounding.heading(heard), sounding.heading(distance)) > _STRAIGHT
     # A point beyond an end of the line is heard from so few angles that it would pass for a layer.

@@ -129,13 +129,13 @@ class _Stacker:
         return True
 
     def placed(self, peaks: Floats, middle: float) -> Floats:
-        """Return a frame's peaks that lie inside its records, with samples and bins in units."""
+        """Return a frame's peaks that lie inside its records, in the units of `FIELDS`."""
         channel, radar = self.sounding.channels[0], self.sounding.radar
         record = min(int(np.searchsorted(channel.distance, middle)), len(channel.distance) - 1)
         first = channel.start_time[record] * SPEED_OF_LIGHT / 2 - channel.altitude[record]
         late = (peaks[:, 1] * self.step - first) % (self.count * self.step)
-        peaks[:, 0], peaks[:, 1] = middle, first + late
-        peaks[:, 2] = self.slants[0] + self.unit * peaks[:, 2]
+        ahead, slant = peaks[:, 0] * self.sounding.hop, self.slants[0] + self.unit * peaks[:, 2]
+        peaks[:, :3] = np.column_stack([middle + ahead, first + late + slant * ahead, slant])
         margin = _END_CELLS * radar.range_cell
         is_inside = (margin < late) & (late < radar.duration * SPEED_OF_LIGHT / 2 - margin)
         return np.asarray(peaks[is_inside & np.isfinite(peaks).all(axis=1)])
@@ -220,7 +220,7 @@ def _find(
     pace: float,
     peaks: Floats,
 ) -> int:
-    """Fill `peaks` with those of the middle frame, in samples and bins, and return their count.
+    """Fill `peaks` with the middle frame's, in hops, samples and bins, and return their count.
 
     `order` lists the frames of the `ring` along the track. An echo's `walks` are the samples that
     it moves in a frame at each slant, or `pace` at a slant of 1. Its aliases move by `alias` more
@@ -238,7 +238,8 @@ def _find(
             if own <= max(early, late) or not (is_top or slant % _BINS == 0):
                 continue
             ridge = _along_ridge(power, slant, sample)
-            if not (is_top or ridge or (own > _CLEAR * floor and _is_broad(power, slant, sample))):
+            is_broad = ridge > 0 or (own > _CLEAR * floor and _is_broad(power, slant, sample))
+            if not (is_top or is_broad):
                 continue
             frames, walk = (ring, order, held, floor, own + own), walks[slant]
             best = max(_follow(frames, slant, sample, walk, bend), ridge)
@@ -256,6 +257,7 @@ def _find(
                 continue
             seen = slant + is_top * _vertex(before[sample], own, after[sample])
             for copy in range(2 if aliased > max(least, best / _AS_GOOD) else 1):
+                peaks[count, 0] = _ahead(frames, slant, sample, walk) if is_broad else 0.0
                 peaks[count, 1] = sample + _vertex(early, own, late)
                 peaks[count, 2] = seen + copy * wrap / bend
                 peaks[count, 3], peaks[count, 4] = own / floor, strength
@@ -290,6 +292,25 @@ def _follow(
             total += _ALONG[number] * min(power, ceiling)
         best = max(best, total)
     return best
+
+
+@inlined
+def _ahead(
+    frames: tuple[Floats, Integers, Booleans, float, float], slant: int, sample: int, walk: float
+) -> float:
+    """Return the hops from a frame's middle to where an echo is strongest at one slant.
+
+    The frames on either side share a brief echo as their windows do.
+    """
+    ring, order, held, _, _ = frames
+    if not (held[order[1]] and held[order[3]]):
+        return 0.0
+    total = moment = 0.0
+    for lag in (-1, 0, 1):
+        place = (sample + int(np.rint(lag * walk))) % ring.shape[2]
+        amplitude = np.sqrt(ring[order[2 + lag], slant, place])
+        total, moment = total + amplitude, moment + lag * amplitude
+    return moment / total
 
 
 @inlined

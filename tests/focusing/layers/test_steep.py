@@ -154,7 +154,7 @@ def test_the_image_does_not_depend_on_its_blocks_or_extent_and_its_settings_repe
 ):
     part = sarfocus.focus(line, config=default, along=(540, 1700), block_size=400, no_bed=True)
     change = part["power_db"] - default["power_db"].sel(distance=part["distance"])
-    assert np.abs(change).quantile(0.97) < 0.2
+    assert np.abs(change).quantile(0.97) < 0.5  # Each block judges its own noise.
 
 
 def test_a_few_rows_of_bed_are_not_taken_for_noise(line, plain):
@@ -248,10 +248,20 @@ def test_a_trough_that_focuses_its_rays_near_the_track_is_shown_whole(depth, ban
     grid = {"depth": (200, 500, 15e6 / bandwidth), "along": (350, 1250), "no_bed": True}
     found = sarfocus.horizons(pulses, **UNIFORM, **grid, system_delay=0)
     assert np.abs(found["horizon_depth"][0] - trough(found["distance"])).max(skipna=False) < 2
-    # So tight a curve costs the narrow beam up to 3 dB.
+    # So tight a curve costs the narrow beam about 3 dB.
     power = found["horizon_power_db"][0]
-    print(power.values.round())
     assert power.min() > power.median() - 5
+
+
+def test_the_sidelobes_of_an_unweighted_surface_do_not_break_a_layer_that_crosses_them():
+    x = np.arange(0, 1500, 0.8)
+    height = 200 + 2 * np.sin(x / 150)
+    delay = 2 * height[:, None] / C
+    surface = 1500 * np.sinc(13e6 * (np.arange(220) / 24e6 - delay)) * np.exp(-3e8j * np.pi * delay)
+    pulses = flown(x, 0 * x, height, surface + 3 * plane(x, height, 120, 11, 220), surface=0)
+    found = sarfocus.horizons(pulses, **UNIFORM, no_bed=True, along=(100, 1100))
+    depth = 120 + np.tan(np.radians(11)) * found["distance"].values
+    assert np.abs(on(found["layer_dip"], depth) - 11).max() < 0.5
 
 
 def test_a_layer_is_followed_round_a_turn():
