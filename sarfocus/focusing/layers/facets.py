@@ -68,7 +68,7 @@ def find_facets(
     """Return the facets that are heard from a span of the track, m, in `every` so many frames."""
     start, end = np.clip(span, *sounding.channels[0].distance[[0, -1]]) / sounding.hop
     frames = range(int(start / every) * every, int(end) + 2, every)
-    count = -(-len(frames) // _TASK_FRAMES)
+    count = max(-(-len(frames) // _TASK_FRAMES), min(len(frames), 2))
     edges = [len(frames) * number // count for number in range(count + 1)]
     tasks, found = (frames[first:stop] for first, stop in itertools.pairwise(edges)), []
     for placed in workers.map(lambda some: _placed(sounding, some), tasks):

@@ -252,7 +252,8 @@ def _find(
             best = max(_follow(frames, slant, sample, walk, bend), ridge)
             can_alias = abs(walk + wrap) < _STEEPEST * pace
             aliased = _follow(frames, slant, sample, walk + wrap, bend) if can_alias else 0.0
-            least = max(_AS_GOOD * best, own + floor * _ALONG.sum())
+            # An alias is smeared across the slants too, so a flank must be in no doubt.
+            least = max(_AS_GOOD * best * is_top, own + floor * _ALONG.sum())
             if abs(walk) > 1 and _follow(frames, slant, sample, 0.0, 0.0) > max(least, aliased):
                 continue
             seen = slant + is_top * _vertex(before[sample], own, after[sample])

@@ -24,14 +24,13 @@ from sarfocus.numerics.workers import Progress, Workers
 _EVERY = 8  # frames, of which one is searched at first
 _LONGEST_STEP = 300.0  # m, from one of those to the next
 _LOST = 0.5  # the beam's weight, under which a layer has lost 6 dB
-_LEAST_PAIR = 0.01  # a facet's confidence times its allies', that is worth a closer look
-_LEAST_ALONE = 0.6  # its confidence, at which it is worth one with no ally
+_LEAST_PAIR = 0.03  # a facet's confidence times its allies', that is worth a closer look
 _RELIEF = 0.15  # the slope that a rough bed may have
 _SLOPE_STEP, _MOST_SLOPES = 0.04, 3  # that a frame may hear from about the depth of a layer
 _MOST_LOOKS = 8
 _LOOK_HOPS, _NEAR_HOPS = 32, 6  # either side of a frame: that are searched, and that count
 _TRUSTED = 0.8
-_FEWEST_FRAMES = 4  # that must hear a layer, since an echo that stops dead draws an arc from one
+_FEWEST_FRAMES = 6  # that must hear a layer, since an echo that stops dead draws an arc from one
 
 _FEWEST_CELLS = 16  # range cells in an image's height, for it to show its noise
 _SMEARED = 0.45  # of the clear power nearby, which is three times what the matched beam keeps
@@ -135,7 +134,7 @@ def _promise(sounding: Sounding, frame: Facets) -> float:
     A rough bed or surface is heard at many slopes in the same frame, all from about one depth.
     """
     pair = frame.confidence * (frame.allies - frame.confidence)
-    is_clear = (pair > _LEAST_PAIR) | (frame.confidence > _LEAST_ALONE)
+    is_clear = (pair > _LEAST_PAIR) | (frame.confidence == 1)
     own = np.flatnonzero(is_clear & _is_lost(sounding, frame))
     apart = np.abs(frame.distance - frame.distance[own, None])
     is_beside = np.abs(frame.depth - frame.depth[own, None]) < 4 * sounding.cell + _RELIEF * apart
