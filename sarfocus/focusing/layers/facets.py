@@ -5,6 +5,7 @@ about the dip there. A layer's agree with their neighbours along it.
 """
 
 import itertools
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,11 @@ import numpy as np
 from sarfocus.focusing.layers.normal_rays import trace_down
 from sarfocus.focusing.layers.slant_stacks import CHANCE, GHOST, HEARD, find_peaks
 from sarfocus.focusing.layers.sounding import Sounding
-from sarfocus.numerics import Booleans, Floats, Integers, dot
+from sarfocus.numerics import Booleans, Floats, Integers, dot, strips
 from sarfocus.numerics.compiling import compiled
 from sarfocus.numerics.workers import Progress, Workers
 
-_TASK_FRAMES = 96
+_TASK_FRAMES, _TASK_FACETS = 96, 8000
 _CERTAIN = 7.0  # the strength of a peak at which noise is ruled out
 _NEAR_HOPS = 2.2  # along the track, within which facets are compared
 _ALLIED_HOPS = 4.2  # within which one may continue another
@@ -75,7 +76,7 @@ def find_facets(
         found.append(placed)
         progress(len(found), count)
     facets = Facets(*map(np.concatenate, zip(*found, strict=True)))
-    facets = _compared(facets.part(~_on_multiples(sounding, facets)), sounding, every)
+    facets = _compared(facets.part(~_on_multiples(sounding, facets)), sounding, every, workers)
     return facets.part(np.argsort(facets.distance, kind="stable"))
 
 
@@ -109,7 +110,7 @@ def _on_multiples(sounding: Sounding, facets: Facets) -> Booleans:
     return np.asarray(first | second & (facets.power @ first > facets.power @ second))
 
 
-def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
+def _compared(facets: Facets, sounding: Sounding, every: int, workers: Workers) -> Facets:
     """Return the facets with their allies counted, and no confidence if rivals outvote them."""
     reach, cell = max(_ALLIED_HOPS, _ALLIED_STEPS * every) * sounding.hop, sounding.step_down
     # In order of this key, the facets near each one lie in three short runs.
@@ -119,14 +120,19 @@ def _compared(facets: Facets, sounding: Sounding, every: int) -> Facets:
     facets, key, spare = facets.part(order), key[order], spare[order]
     middles = key + stretch * np.arange(-1, 2)[:, None]
     runs = np.searchsorted(key, [middles - spare, middles + spare])
-    own, rivals, allies = np.zeros((3, len(key)))
-    _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
+
+    def votes(facets: Facets) -> Floats:
+        totals = np.zeros((3, len(key)))
+        parts = ((each.start, each.stop) for each in strips(slice(0, len(key)), 1, 1, _TASK_FACETS))
+        count = partial(_count_votes, facets, runs, sounding.hop, cell, reach, totals)
+        list(workers.map(count, parts))
+        return totals
+
+    own, rivals, _ = votes(facets)
     clear = np.interp(rivals / (own + 1e-9), _OUTVOTED, (1, 0)) * (facets.kind != GHOST)
     facets = facets._replace(confidence=facets.confidence * clear)
     # An ally counts only as far as it has itself survived.
-    allies[:] = 0
-    _count_votes(facets, runs, sounding.hop, cell, reach, own, rivals, allies)
-    return facets._replace(allies=allies + facets.confidence)
+    return facets._replace(allies=votes(facets)[2] + facets.confidence)
 
 
 @compiled
@@ -136,15 +142,17 @@ def _count_votes(
     hop: float,
     cell: float,
     reach: float,
-    agreeing: Floats,
-    rivals: Floats,
-    allies: Floats,
+    totals: Floats,
+    part: tuple[int, int],
 ) -> None:
-    """Add up the power around each facet that agrees with it, and that which does not.
+    """Add up the power around each facet in a `part` that agrees with it, and that which does not.
 
-    `allies` gets the confidence of those that continue it, from other frames within `reach` metres.
+    Last in `totals` is the confidence of those that continue it, within `reach` metres.
     """
-    for own in range(len(facets.depth)):
+    agreeing, rivals, allies = totals[0], totals[1], totals[2]
+    for own in range(part[0], part[1]):
+        if facets.confidence[own] == 0:
+            continue
         for run in range(runs.shape[1]):
             for other in range(runs[0, run, own], runs[1, run, own]):
                 ahead = facets.distance[other] - facets.distance[own]

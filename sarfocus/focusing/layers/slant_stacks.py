@@ -31,7 +31,7 @@ FIELDS = ("distance", "length", "slant", "power", "strength", "kind")
 HEARD, GHOST, ALIASED = 0.0, 1.0, 2.0
 
 _BINS = 2  # to each difference of slant that a frame resolves
-_SAMPLES = 1.5  # to each range cell
+_SAMPLES = 1.25  # to each range cell
 _TAPER = 0.5  # of each half of the band, so that no range sidelobes cross the layers
 _LEAST_HELD = 0.3  # share of a frame's weight that its records must hold
 _END_CELLS = 3.0  # range cells at each end of a record, in which noise seems to have a slant

@@ -24,7 +24,7 @@ from sarfocus.numerics.workers import Progress, Workers
 _EVERY = 8  # frames, of which one is searched at first
 _LONGEST_STEP = 300.0  # m, from one of those to the next
 _LOST = 0.5  # the beam's weight, under which a layer has lost 6 dB
-_LEAST_PAIR = 0.03  # a facet's confidence times its allies', that is worth a closer look
+_LEAST_PAIR = 0.15  # the confidence of a facet and of its allies, that is worth a closer look
 _RELIEF = 0.15  # the slope that a rough bed may have
 _SLOPE_STEP, _MOST_SLOPES = 0.04, 3  # that a frame may hear from about the depth of a layer
 _MOST_LOOKS = 8
@@ -133,7 +133,7 @@ def _promise(sounding: Sounding, frame: Facets) -> float:
 
     A rough bed or surface is heard at many slopes in the same frame, all from about one depth.
     """
-    pair = frame.confidence * (frame.allies - frame.confidence)
+    pair = np.minimum(frame.confidence, frame.allies - frame.confidence)
     is_clear = (pair > _LEAST_PAIR) | (frame.confidence == 1)
     own = np.flatnonzero(is_clear & _is_lost(sounding, frame))
     apart = np.abs(frame.distance - frame.distance[own, None])
@@ -141,7 +141,7 @@ def _promise(sounding: Sounding, frame: Facets) -> float:
     slopes = np.rint(frame.slope / _SLOPE_STEP)
     heard = is_beside @ (slopes[:, None] == np.unique(slopes))
     is_alone = heard.sum(axis=1) <= _MOST_SLOPES
-    return float(np.sum(is_alone * np.abs(frame.slope[own]) * (0.2 + pair[own].clip(max=1))))
+    return float(np.sum(is_alone * np.abs(frame.slope[own]) * (0.2 + pair[own])))
 
 
 def _is_lost(sounding: Sounding, facets: Facets) -> Booleans:
