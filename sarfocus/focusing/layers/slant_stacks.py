@@ -31,7 +31,7 @@ FIELDS = ("distance", "length", "slant", "power", "strength", "kind")
 HEARD, GHOST, ALIASED = 0.0, 1.0, 2.0
 
 _BINS = 2  # to each difference of slant that a frame resolves
-_SAMPLES = 1.25  # to each range cell
+_SAMPLES = 1.5  # to each range cell
 _TAPER = 0.5  # of each half of the band, so that no range sidelobes cross the layers
 _LEAST_HELD = 0.3  # share of a frame's weight that its records must hold
 _END_CELLS = 3.0  # range cells at each end of a record, in which noise seems to have a slant
@@ -42,6 +42,7 @@ _RIDGE = 3  # bins from the top of a peak, at which it has fallen away unless it
 _CLEAR = 15.0  # times the noise, at which the flanks of a broad peak count too
 _LEAKAGE = 4.0  # times the power that a brighter peak should leak, which a true one exceeds
 _AS_GOOD = 0.7  # of the power along one path, at which another explains a peak as well
+_STILL = 1.45  # times a level layer's power, that a path which stands still must have to beat it
 _STEEPEST = 0.9  # the greatest true slant that an aliased echo may have
 _MOST_PEAKS = 4096  # in a frame
 
@@ -89,7 +90,11 @@ class _Stacker:
         least, most = (round(slant / self.unit) for slant in sounding.slants)
         self.slants = self.unit * np.arange(least - 1, most + 2)
         pace = sounding.hop / self.step  # samples from one frame to the next, at a slant of 1
-        self.walks = self.slants * pace, radar.wavelength / (2 * sounding.spacing) * pace, pace
+        alias, cell = (
+            radar.wavelength / (2 * sounding.spacing),
+            sounding.cell * sounding.stack.ice_index,
+        )
+        self.walks = self.slants * pace, alias * pace, pace, cell / self.step
         # The sums are taken at even wavenumbers, among which each slant and frequency has a place.
         scale = (baseband.frequency + offsets) / radar.carrier_frequency
         self.places = np.outer(self.slants / self.unit, scale).astype(np.float32)
@@ -218,13 +223,14 @@ def _find(
     walks: Floats,
     alias: float,
     pace: float,
+    cell: float,
     peaks: Floats,
 ) -> int:
     """Fill `peaks` with the middle frame's, in hops, samples and bins, and return their count.
 
     `order` lists the frames of the `ring` along the track. An echo's `walks` are the samples that
     it moves in a frame at each slant, or `pace` at a slant of 1. Its aliases move by `alias` more
-    or less.
+    or less. A range `cell` is in samples too.
     """
     power, count, bend = ring[order[len(order) // 2]], 0, walks[1] - walks[0]
     for slant in range(1, len(power) - 1):
@@ -254,7 +260,9 @@ def _find(
             aliased = _follow(frames, slant, sample, walk + wrap, bend) if can_alias else 0.0
             # An alias is smeared across the slants too, so a flank must be in no doubt.
             least = max(_AS_GOOD * best * is_top, own + floor * _ALONG.sum())
-            if abs(walk) > 1 and _follow(frames, slant, sample, 0.0, 0.0) > max(least, aliased):
+            # The less that a layer walks, the more it looks like interference, which stands still.
+            still = _follow(frames, slant, sample, 0.0, 0.0)
+            if still > max(least, aliased, best * (_STILL - abs(walk) / cell)):
                 continue
             seen = slant + is_top * _vertex(before[sample], own, after[sample])
             for copy in range(2 if aliased > max(least, best / _AS_GOOD) else 1):
