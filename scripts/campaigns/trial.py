@@ -155,7 +155,8 @@ def _ice(line: Line) -> dict[str, Any]:
 
 
 def _focus(line: Line, echo: Any, **settings: Any) -> xr.Dataset:
-    return sarfocus.focus(line.pulses(echo), **_ice(line), threads=1, **settings)
+    """Focus in the plain beam, whose image the bed is picked in and archives publish."""
+    return sarfocus.focus(line.pulses(echo), **_ice(line), aperture=30, threads=1, **settings)
 
 
 def _rows_of(product: xr.Dataset) -> tuple[float, float, float]:
