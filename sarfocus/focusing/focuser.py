@@ -22,6 +22,7 @@ from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
 from sarfocus.settings.values import USUAL_APERTURE, WIDEST_ANGLE
 
+_MOST_BLOCK_PIXELS = 3_000_000  # a thread holds about 25 bytes for each
 _MOST_HELD_PIXELS = 8_000_000  # by one task, over all its channels
 _MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
 _MOST_BLOCK_PULSES = 16_384  # under a block's columns
@@ -42,7 +43,6 @@ class Focuser:
     settings: Settings
     optics: Optics
     grid: Grid
-    block_pixels: int = 3_000_000  # at most; a thread holds about 25 bytes for each
 
     @classmethod
     def of(cls, line: Line, settings: Settings, stack: Stack) -> "Focuser":
@@ -94,7 +94,7 @@ class Focuser:
         earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
         images = len(line.receivers) if tile else min(len(line.receivers), _MERGED_IMAGES)
-        pixels = min(self.block_pixels, _MOST_HELD_PIXELS // images)
+        pixels = min(_MOST_BLOCK_PIXELS, _MOST_HELD_PIXELS // images)
         edges = _block_edges(self.grid, line.spacing, settings.block_size, pixels)
         # Where the track turns back, each pass is focused from its own pulses.
         turns = line.ground.turns(line.length, beam_reach(line, 0.0, depths, self.optics, beam))

@@ -75,7 +75,7 @@ def product_attributes(
 ) -> dict[str, Any]:
     """Return what a product records of its radar, and of how it was made."""
     pulses = focuser.line.pulses
-    # No aperture would make the same product again, if it has steep layers.
+    # A recorded aperture would leave out the steep layers, if the settings were used again.
     aperture = {"aperture": None if steep else focuser.settings.beam_width}
     attributes = {
         "title": storable(source.stem),

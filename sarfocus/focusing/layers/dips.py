@@ -12,6 +12,8 @@ from sarfocus.focusing.layers.facets import Facets
 from sarfocus.focusing.layers.sounding import REACH_HOPS, Sounding
 from sarfocus.numerics import Floats, Integers, smooth_step
 
+SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
+
 # Each mesh's steps in hops and in range cells, and a weight that holds the field as it was.
 # Folds change quickly along the line and slowly with depth, so the columns are refined first.
 _MESHES = (
@@ -32,7 +34,6 @@ _MOST_POWER = 100.0  # over the noise, past which a facet is no more exact
 _SURE_HOPS, _SURE_CELLS = 1.5, 1.0  # along a facet and across it, over which it vouches for a dip
 _LAYERED_HOPS, _LAYERED_CELLS = 8, 6  # the steps of the mesh that finds the deepest layer
 _LAYERED_FACETS = 3.0  # that a node of it must have
-_SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
 _ASTRAY = 0.03  # a difference of slope from the field's, at which its confidence is halved
 _MOST_CONFIDENCE = 0.99
 
@@ -106,9 +107,8 @@ def slopes_at(sounding: Sounding, facets: Facets, distance: Floats, depth: Float
     mesh = _Mesh(facets, _LAYERED_HOPS * hop, _LAYERED_CELLS * cell)
     above = np.maximum.accumulate(mesh.spread(facets.trust)[:, ::-1], axis=1)[:, ::-1]
     field *= mesh.on_grid(smooth_step(above / _LAYERED_FACETS), columns, rows)
-    field *= np.clip(
-        rows / (_SURFACE_CELLS * sounding.cell), 0, 1
-    )  # The surface is parallel to itself.
+    # The surface is parallel to itself.
+    field *= np.clip(rows / (SURFACE_CELLS * sounding.cell), 0, 1)
     field = field.clip(*np.tan(np.radians(sounding.dips)).tolist())
     return resampled(resampled(field.T, rows, depth).T, columns, distance)
 

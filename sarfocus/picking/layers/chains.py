@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import convolve1d, percentile_filter
 from scipy.special import expit
 
+from sarfocus.focusing.layers.dips import SURFACE_CELLS
 from sarfocus.numerics import (
     Booleans,
     Floats,
@@ -26,7 +27,6 @@ from sarfocus.numerics.workers import Workers
 from sarfocus.picking.layers.imaging import along_layers
 from sarfocus.product import Product
 
-SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
 DOUBTFUL = 0.5  # the confidence of a bridge, or of what may be no layer
 
 _MOST_PIXELS = 1_500_000  # in a window, which bounds the memory

@@ -10,6 +10,7 @@ from sarfocus.focusing.averaging import bin_means
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Beam
 from sarfocus.focusing.layers.beams import or_narrowed
+from sarfocus.focusing.layers.dips import SURFACE_CELLS
 from sarfocus.focusing.layers.sounding import Sounding, why_no_dips
 from sarfocus.guides import Guide
 from sarfocus.io.files import Draft
@@ -17,7 +18,7 @@ from sarfocus.io.product_file import COLUMNS, add_horizons, create_product, hist
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.picking.layers.chains import SURFACE_CELLS, outshone
+from sarfocus.picking.layers.chains import outshone
 from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, Strip
 from sarfocus.picking.layers.tracing import ice_base, trace_horizons
 from sarfocus.product import Product, join_notes
