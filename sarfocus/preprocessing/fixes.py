@@ -151,7 +151,8 @@ def find_wild(series: Floats, clock: Floats) -> Booleans:
     counts = np.diff(pulse_edges)
     trusted = (np.diff(edges) > _LONGEST_WILD_RUN) | (counts >= counts.max() / 3)
     firsts, lasts = known[pulse_edges[:-1][trusted]], known[pulse_edges[1:][trusted] - 1]
-    for pulses in itertools.compress(np.split(known, pulse_edges[1:-1]), ~trusted):
+    short = itertools.compress(np.split(known, pulse_edges[1:-1]), ~trusted)
+    for pulses in sorted(short, key=lambda own: abs(own[0] - firsts[0])):
         place = np.searchsorted(firsts, pulses[0])
         neighbours = [*lasts[:place][-1:], *firsts[place:][:1]]
         way = np.linalg.norm(series[neighbours] - series[pulses[0]], axis=1).sum()
@@ -160,6 +161,8 @@ def find_wild(series: Floats, clock: Floats) -> Booleans:
         else:
             direct = 2 * speed * abs(clock[neighbours[0]] - clock[pulses[0]])
         wild[pulses] = way > 1.2 * direct + _SMALLEST_JUMP
+        if len(neighbours) == 1 and not wild[pulses[0]]:  # Further out, this one is the nearest.
+            firsts, lasts = np.insert(firsts, place, pulses[0]), np.insert(lasts, place, pulses[-1])
     return wild
 
 

@@ -8,6 +8,7 @@ from scenes import C, EchoArray, image_from, make_focuser
 from scipy.ndimage import gaussian_filter1d
 
 from sarfocus import SarfocusError
+from sarfocus.preprocessing.fixes import find_wild
 from sarfocus.preprocessing.navigation import clean_track
 from sarfocus.pulses import Navigation, Pulses, Radar
 
@@ -155,3 +156,12 @@ def test_a_wide_turn_is_not_cut_in_two():
     ground = make_focuser(line(driven((1, 100), (1, 314, 180), (1, 100))), no_firn=True).line.ground
     assert ground.turns(514, 150) == []
     assert ground.turns(514, 300) == [pytest.approx(257, abs=5)]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_wild_values_that_cut_up_a_line_s_end_are_found_however_far_they_lie_from_the_rest(way):
+    count, spikes = 1000, [5, 30, 31, 70, 100, 150, 190]
+    heights = 1500 + 8 * np.random.default_rng(0).standard_normal(count)
+    heights[spikes] = 250
+    wild = find_wild(heights[::way, None], np.arange(float(count)))
+    assert np.flatnonzero(wild[::way]).tolist() == spikes
