@@ -9,6 +9,7 @@ import multiprocessing
 from pathlib import Path
 
 from campaigns import calibration, scores
+from campaigns.family import HARD_KINDS, KINDS
 from campaigns.trial import STEPS, run_trial
 from tqdm import tqdm
 
@@ -22,6 +23,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the number of the first line")
     parser.add_argument("--processes", type=int, help="default: one for each core")
     parser.add_argument("--picks-only", action="store_true", help="do not measure the steps' harm")
+    parser.add_argument("--hard", action="store_true", help="use the hazards of measured lines")
     parser.add_argument("--faults", action="store_true", help="score calibration instead")
     parser.add_argument("--figure", type=Path, default=Path("out/confidence.png"))
     parser.add_argument("--keep", type=Path, help="a folder for the images, with their truth")
@@ -31,7 +33,8 @@ def main() -> None:
 
     numbers = range(given.first, given.first + given.lines)
     steps = () if given.picks_only else tuple(STEPS)
-    trial = functools.partial(run_trial, given.seed, steps=steps, keep=given.keep)
+    kinds = HARD_KINDS if given.hard else KINDS
+    trial = functools.partial(run_trial, given.seed, steps=steps, keep=given.keep, kinds=kinds)
     trial = functools.partial(calibration.run_trial, given.seed) if given.faults else trial
     with multiprocessing.get_context("spawn").Pool(given.processes) as pool:
         progress = tqdm(pool.imap(trial, numbers), total=given.lines, unit="line", disable=None)

@@ -9,12 +9,21 @@ from scipy.ndimage import gaussian_filter1d
 
 from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, smooth_step
 from sarfocus.simulation.scatterers import bed_depth
-from sarfocus.simulation.scene import Scene
+from sarfocus.simulation.scene import Scene, Target
 from sarfocus.simulation.simulator import simulate_pulses
 
 KINDS = ("rock", "lake", "shelf", "fading", "no bed")
+HARD_KINDS = ("sea ice", "thin ice", "streaks", "clutter", "walls")  # as measured lines have
+_BEDLESS = ("no bed", "sea ice")
 _RADARS = ((150e6, 13e6, 24e6), (195e6, 30e6, 40e6), (60e6, 15e6, 25e6))  # carrier, band, rate
 _ICE, _SPEED, _BEAM = 1.78, 55.0, 38.0
+_THICKNESSES = {
+    "shelf": (200, 900),
+    "thin ice": (50, 120),
+    "clutter": (120, 400),
+    "streaks": (150, 700),
+    "walls": (600, 1500),
+}
 _SURFACE = -18.0  # dB
 _MOST_ABSORPTION = 55.0  # dB, down to the bed and back
 
@@ -37,14 +46,16 @@ class Line:
         return self.template.assign(echo=(("pulse", "sample"), echo.astype(np.complex64)))
 
     def bed_depth(self, distance: Floats) -> Floats:
-        return np.nan * distance if self.kind == "no bed" else bed_depth(self.scene, distance)
+        return np.nan * distance if self.kind in _BEDLESS else bed_depth(self.scene, distance)
 
 
-def draw_line(seed: int, number: int) -> Line:
+def draw_line(seed: int, number: int, kinds: tuple[str, ...] = KINDS, **changes: Any) -> Line:
     """The kinds take turns, so that any run of five lines holds them all."""
-    random, kind = np.random.default_rng([seed, number]), KINDS[number % len(KINDS)]
-    scene = draw_scene(kind, random)
-    pulses = simulate_pulses(scene.model_copy(update={"bed": None}))
+    random, kind = np.random.default_rng([seed, number]), kinds[number % len(kinds)]
+    scene = draw_scene(kind, random).model_copy(update=changes)
+    alone = {"layering": None, "reflectors": (), "targets": (), "noise": 0}
+    alone["surface"] = scene.surface.model_copy(update={"amplitude": 0, "clutter": (0, 0, 1)})
+    pulses = simulate_pulses(scene.model_copy(update=alone | {"bed": None}))
     navigation, count = pulses.navigation, len(pulses)
     twtt = np.arange(scene.radar.samples) / scene.radar.sample_rate
     along = {
@@ -69,9 +80,7 @@ def draw_line(seed: int, number: int) -> Line:
     silent = scene.bed.model_copy(update={"amplitude": 0, "spacing": 1e3, "lakes": ()})
     rest = echoes(bed=silent)  # the layers drape over it all the same
     bed = 0 * rest
-    if kind != "no bed":
-        alone = {"layering": None, "reflectors": (), "noise": 0}
-        alone["surface"] = scene.surface.model_copy(update={"amplitude": 0})
+    if kind not in _BEDLESS:
         first = echoes(**alone, faults=type(scene.faults)())
         multiples = 0 * first
         if scene.faults.bed_multiple or scene.faults.ice_multiple:
@@ -80,6 +89,11 @@ def draw_line(seed: int, number: int) -> Line:
         bed, rest = strength * first, rest + strength * multiples
         if kind != "shelf" and random.random() < 0.5:
             rest = rest + _tail(bed, scene, along["x"], random)
+    if kind in ("clutter", "streaks"):  # Their level is set against the bed's.
+        others = echoes(**alone | _from_the_surface(kind, scene, random), bed=None)
+        peaks = np.arange(count), np.abs(bed).argmax(axis=1)
+        own = others[peaks].std() if kind == "clutter" else np.abs(others).max() / 30
+        rest = rest + others * _amplitude(random.uniform(-16, -4)) * bed[peaks].std() / own
     faults, needs = draw_interference(rest.shape, scene, random)
     return Line(kind, scene, bed, rest, faults, needs, template)
 
@@ -96,7 +110,7 @@ def _amplitude(level: float) -> float:
 def draw_scene(kind: str, random: Random) -> Scene:
     carrier, bandwidth, rate = _RADARS[random.choice(3, p=(0.6, 0.2, 0.2))]
     length, height = random.uniform(2500, 4500), _between(random, 120, 900)
-    thickness = _between(random, 200, 900) if kind == "shelf" else _between(random, 200, 2200)
+    thickness = _between(random, *_THICKNESSES.get(kind, (200, 2200)))
     scene: dict[str, Any] = {
         "seed": int(random.integers(2**31)),
         "flight": {
@@ -123,6 +137,9 @@ def draw_scene(kind: str, random: Random) -> Scene:
     }
     relief = bed_depth(Scene.parse(scene), np.linspace(0, length, 200))
     deepest = relief.max() * (2.1 if scene["faults"]["ice_multiple"] else random.uniform(1.1, 1.8))
+    if kind in HARD_KINDS:  # The record holds the surface's multiple, which is strong.
+        deepest = max(deepest, 1.2 * height / _ICE)
+        scene["faults"]["surface_multiple"] = _amplitude(random.uniform(-40, -20))
     if kind == "no bed" and random.random() < 0.5:
         deepest = thickness * random.uniform(0.55, 0.9)  # the record ends among the layers
     scene["radar"] = {
@@ -141,7 +158,10 @@ def draw_scene(kind: str, random: Random) -> Scene:
         "drape": random.uniform(0, 0.9),
         "folds": (folds, fold_length),
     }
-    (_set_real_levels if random.random() < 0.7 else _set_plain_levels)(scene, thickness, random)
+    is_real = random.random() < 0.7 or kind in HARD_KINDS
+    (_set_real_levels if is_real else _set_plain_levels)(scene, thickness, random)
+    if kind == "sea ice":
+        scene["layering"], scene["surface"]["amplitude"] = None, _amplitude(random.uniform(-8, -1))
     if random.random() < 0.15:  # crusts in the top metres, whose echoes beat with the surface's
         scene["reflectors"] = [
             {
@@ -155,17 +175,26 @@ def draw_scene(kind: str, random: Random) -> Scene:
 
 
 def _draw_bed(kind: str, length: float, thickness: float, random: Random) -> dict[str, Any]:
-    """Slopes reach about 8°, which is what the default aperture takes in."""
+    """Slopes reach about 8°, which the default aperture takes in, and 30° on a valley's walls."""
     places = np.linspace(0, length, random.integers(3, 7))
     steepest = random.choice([0, 0.004, 0.02] if kind == "shelf" else [0.01, 0.08, 0.16])
     steps = np.diff(places, prepend=0) * steepest * random.uniform(-1, 1, len(places))
     relief = np.cumsum(steps) - np.cumsum(steps).mean()
     depths = thickness + relief * min(1, 0.4 * thickness / (np.abs(relief).max() + 1e-9))
+    if kind == "thin ice":  # a margin
+        depths = np.linspace(25, 2 * thickness, len(places))
+    if kind == "walls":
+        drop, middle = thickness * random.uniform(0.15, 0.35), length * random.uniform(0.4, 0.6)
+        run = min(drop / np.tan(np.radians(random.uniform(12, 30))), 0.3 * length)
+        places = [0, middle - 150 - run, middle - 150, middle + 150, middle + 150 + run, length]
+        depths = thickness + drop * np.array([0, 0, 1, 1, 0, 0])
     bed: dict[str, Any] = {
         "hills": (random.choice([0, 3, 8]), random.uniform(400, 900)),
         "roughness": random.uniform(0.5, 3),
         "spacing": 4,
     }
+    if kind == "thin ice":
+        bed["hills"] = (2, 500)
     if kind == "shelf":
         bed |= {"hills": (0, 400), "lakes": [(-400, length + 400, 1)]}
     elif kind == "lake":
@@ -205,6 +234,20 @@ def _set_plain_levels(scene: dict[str, Any], thickness: float, random: Random) -
     bed["amplitude"] = _amplitude(rock)
     water = _amplitude(layers + random.uniform(22, 32))
     bed["lakes"] = [(*lake[:2], water) for lake in bed.get("lakes", ())]
+
+
+def _from_the_surface(kind: str, scene: Scene, random: Random) -> dict[str, Any]:
+    """Crevasses, whose echoes come as late as the bed's; or cliffs, whose echoes from far ahead
+    or behind alias into straight streaks."""
+    if kind == "clutter":
+        height, deepest = scene.flight.height, max(depth for _, depth in scene.bed.profile)
+        width = 2 * np.sqrt((height + 2.5 * deepest) ** 2 - height**2)
+        crevassed = {"amplitude": 0, "clutter": (1, width, 40)}
+        return {"surface": scene.surface.model_copy(update=crevassed)}
+    places = scene.flight.length * random.uniform(-0.5, 1.5, 12)
+    cliffs = tuple(Target(distance=place, depth=0.1) for place in places)
+    wide = scene.radar.model_copy(update={"beam": 160})
+    return {"targets": cliffs, "radar": wide, "spreading": False}
 
 
 def _strength(kind: str, distance: Floats, random: Random) -> Floats:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from campaigns.family import KINDS
 from campaigns.trial import Outcome, Picks
 from sarfocus.numerics import Floats
 
@@ -48,7 +47,11 @@ def show_picks(outcomes: Mapping[int, Outcome]) -> None:
     print("\n| Image | Lines | Bed found | With confidence | Confident but wrong | Worst line |")
     print("|---|---|---|---|---|---|")
     for image, title in IMAGES.items():
-        for kind in (None, *KINDS) if image != "guided" else (None,):
+        for kind in (
+            (None, *dict.fromkeys(o.kind for o in outcomes.values()))
+            if image != "guided"
+            else (None,)
+        ):
             lines = {n: getattr(o, image) for n, o in outcomes.items() if kind in (None, o.kind)}
             if lines:
                 score = Score.of(lines)

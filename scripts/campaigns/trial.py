@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 import sarfocus
-from campaigns.family import Line, draw_line
+from campaigns.family import KINDS, Line, draw_line
 from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, decibels
 from sarfocus.refraction.stack import Stack
 
@@ -60,9 +60,13 @@ class Outcome(NamedTuple):
 
 
 def run_trial(
-    seed: int, number: int, steps: tuple[str, ...] = tuple(STEPS), keep: Path | None = None
+    seed: int,
+    number: int,
+    steps: tuple[str, ...] = tuple(STEPS),
+    keep: Path | None = None,
+    kinds: tuple[str, ...] = KINDS,
 ) -> Outcome:
-    line = draw_line(seed, number)
+    line = draw_line(seed, number, kinds)
     with warnings.catch_warnings(action="ignore", category=sarfocus.SarfocusWarning):
         product, clean = focus_with_truth(line)
         harm = {name: _harm(line, product, clean, name) for name in steps}
@@ -74,10 +78,10 @@ def run_trial(
     return Outcome(line.kind, *map(Picks.of, images), harm, line.needs)
 
 
-def focus_with_truth(line: Line) -> tuple[xr.Dataset, Floats]:
+def focus_with_truth(line: Line, **settings: Any) -> tuple[xr.Dataset, Floats]:
     """Return a line focused with no settings but its ice model, and a faultless radar's power."""
-    product = _focus(line, line.rest + line.bed + line.faults)
-    plain = STEPS | {"no_bed": True, "depth": _rows_of(product)}
+    product = _focus(line, line.rest + line.bed + line.faults, **settings)
+    plain = STEPS | settings | {"no_bed": True, "depth": _rows_of(product)}
     rest, clean = (_image(_focus(line, line.rest + own, **plain)) for own in (0, line.bed))
     truth, depth = line.bed_depth(product["distance"].values), product["depth"].values
     cell = SPEED_OF_LIGHT / (2 * line.scene.ice_index * line.scene.radar.bandwidth)
@@ -156,7 +160,7 @@ def _ice(line: Line) -> dict[str, Any]:
 
 def _focus(line: Line, echo: Any, **settings: Any) -> xr.Dataset:
     """Focus in the plain beam, whose image the bed is picked in and archives publish."""
-    return sarfocus.focus(line.pulses(echo), **_ice(line), aperture=30, threads=1, **settings)
+    return sarfocus.focus(line.pulses(echo), **_ice(line), threads=1, **{"aperture": 30} | settings)
 
 
 def _rows_of(product: xr.Dataset) -> tuple[float, float, float]:

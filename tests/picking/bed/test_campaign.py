@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from campaigns import scores, weights
+import xarray as xr
+from campaigns import measured, scores, weights
 from campaigns.trial import STEPS, Outcome, Picks, run_trial
 
 from sarfocus.picking.bed.features import LogisticModel, Term
@@ -61,3 +62,16 @@ def test_the_fit_recovers_known_weights():
     assert [found.intercept, *(t.weight for t in found.terms)] == pytest.approx(
         [-2, 5, -3], abs=0.25
     )
+
+
+def test_the_tally_of_a_measured_line():
+    """Its columns are right, doubtful, wrong, far out, missed, invented, and off the multiple."""
+    line = {
+        "is_published": [True] * 5 + [False] * 2,
+        "error": [50, -3, 51, 201, np.nan, np.nan, np.nan],
+        "bed_confidence": [0.8, 0.7, 0.9, 0.9, np.nan, 0.9, 0.9],
+        "bed_depth": [900, 900, 900, 900, np.nan, 529, 531],
+        "clearance": [890] * 7,
+    }
+    found = measured.tally(xr.Dataset({name: ("distance", v) for name, v in line.items()}))
+    assert found == (5, 2, 3, 2, 1, 1) and str(found) == "40.0% | 60.0% | 66.67% | 33.33% | 1"
