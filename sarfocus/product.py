@@ -60,6 +60,9 @@ class Product:
     variables: Mapping[Any, Any]
     attributes: Mapping[Any, Any]
     settings: Settings
+    bare: "Product | None" = (
+        None  # an echogram's power in the usual ice with no firn, for the picker
+    )
 
     # Reading its variables
 

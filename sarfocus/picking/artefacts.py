@@ -18,6 +18,7 @@ from sarfocus.numerics import (
     quantile,
     robust_deviation,
     running_maximum,
+    running_mean,
     shifted,
 )
 from sarfocus.picking.bed.section import Section
@@ -27,6 +28,7 @@ from sarfocus.product import Product
 BOUNCES = (1, 2)  # extra trips between the antenna and the surface, of the multiples that can show
 
 _MULTIPLE_CELLS = 2.0  # range cells that a multiple fills on either side
+_LONG_RUN = 64  # bins, for half of which a bed that only crosses a multiple does not keep to it
 _LOOSE_SURFACE = 0.12  # share of the antenna's height by which a surface from its echo may be out
 _LEAST_BOUNCE_LOSS = 25.0  # dB from the surface to its multiple
 _OUTSHINING = 6.0  # dB over an artefact's usual level, at which something else is there
@@ -72,16 +74,19 @@ def cells_from_multiple(product: Product, columns: Integers, depth: Floats, boun
 
 
 def keeps_to_multiple(product: Product, depth: Floats, columns: slice) -> Booleans:
-    """Return a mask of the picks that may be the surface's multiple, if most of them may be.
+    """Return a mask of the picks that keep to the surface's multiple, and so may be that.
 
-    This is for an echogram whose surface was taken from its echo. If that is rough or saturated,
-    its range is too loose to place the multiple exactly.
+    If an echogram's surface was taken from a rough or saturated echo, its range is too loose to
+    place the multiple exactly. Then it is enough that most picks are near it.
     """
-    height = product.height[columns]
-    near = np.abs(product.stack_in(columns).optical_depth(depth) - height) < _LOOSE_SURFACE * height
+    height, cell = product.height[columns], product.range_cell * product.settings.ice_index
+    away = np.abs(product.stack_in(columns).optical_depth(depth) - height)
+    is_on = (away < _MULTIPLE_CELLS * cell) & (height > 0)
+    is_long = running_mean(1.0 * is_on, _LONG_RUN * product.columns_to_smooth) > 0.45
+    near = away < _LOOSE_SURFACE * height
     is_loose = product.attributes.get("surface_source", "").startswith("the echo")
     is_most = near.sum() > 0.7 * np.isfinite(depth).sum()
-    return near & (is_most and is_loose and not product.from_pulses)
+    return np.asarray(is_on & is_long | near & (is_most and is_loose and not product.from_pulses))
 
 
 def surface_multiples(section: Section, contrast: Floats) -> tuple[Booleans, Booleans]:

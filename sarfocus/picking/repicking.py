@@ -52,7 +52,7 @@ def pick_product(
     of_bed = {name: changes[name] for name in changes if name.startswith(("attenuation", "bed_"))}
     variables = ChainMap[str, Any](picks, product.variables)  # type: ignore[arg-type]
     attributes = {k: v for k, v in {**product.attributes, **of_bed}.items() if v is not None}
-    return Product(variables, attributes, product.settings), changes
+    return replace(product, variables=variables, attributes=attributes), changes
 
 
 def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guide, list[str]]:

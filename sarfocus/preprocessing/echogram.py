@@ -45,7 +45,7 @@ _FARTHEST_PICK = 4.0  # range cells from the surface, beyond which the file's ow
 _FIRN_SMOOTHING = 4.0  # traces, over which a varying firn is smoothed
 _FIRN_SCALES = 17  # thicknesses of the firn, at which slanted rays are traced
 _SPECKLE = 2.3  # dB rms, of four looks, to which columns are smoothed for picking
-_SHORTEST_BIN = 20.0  # m along the track, over which columns are smoothed at least
+_SHORTEST_BIN = 0.26e9  # m for each second that an echo lasts, which is 20 m for PASIN
 
 
 @contextlib.contextmanager
@@ -104,14 +104,20 @@ def _view_as_product(placed: Placed, stack: Stack, title: str) -> Product:
     if heights.tracked and len(height) > 2:  # speckle shakes the echo's peak
         height[1:-1] = np.convolve(height, [0.25, 0.5, 0.25], "valid")
     surface = 2 * height / SPEED_OF_LIGHT - pulses.start_time
-    row_step = radar.sample_interval * SPEED_OF_LIGHT / (2 * stack.ice_index)
+    sample = radar.sample_interval * SPEED_OF_LIGHT / 2  # m of range
     ends = np.array([-np.median(surface), radar.duration - surface.min()]) * SPEED_OF_LIGHT / 2
-    top, bottom = stack.scaled(float(np.max(local.scale))).depth_at(ends) / row_step
-    if bottom < 8:
+    if ends[1] < 8 * sample:
         raise SarfocusError("the surface lies at or past the record's end; check its delay")
-    depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
-    below = _Delays(depth, track.distance, stack, float(np.median(height)), pulses.navigation.apart)
+    usual_height = float(np.median(height))
     height[~heights.usable] = surface[~heights.usable] = np.nan
+
+    def image_under(stack: Stack) -> dict[str, Any]:
+        row_step = sample / stack.ice_index
+        thickest = stack.scaled(float(np.max(stack.at(track.distance).scale)))
+        top, bottom = thickest.depth_at(ends) / row_step
+        depth = row_step * np.arange(np.ceil(top - 1e-6), np.floor(bottom + 1e-6) + 1)
+        below = _Delays(depth, track.distance, stack, usual_height, pulses.navigation.apart)
+        return {"depth": depth, "power_db": _PowerByDepth(pulses, surface, below)}
 
     columns = _along_the_track(pulses, track) | firn_variables(stack, track.distance)
     elevation = columns["altitude"] - height
@@ -124,10 +130,8 @@ def _view_as_product(placed: Placed, stack: Stack, title: str) -> Product:
         warn("the file gives no altitude, so there are depths and no elevations")
     archived = _archived_picks(pulses.archive, surface, local)
     bed = archived.get("archive_bed_depth", np.full(len(height), np.nan))
-    variables: dict[str, Any] = columns | archived
+    variables: dict[str, Any] = columns | archived | image_under(stack)
     variables |= {
-        "depth": depth,
-        "power_db": _PowerByDepth(pulses, surface, below),
         "clearance": height,
         "surface_elevation": elevation,
         "bed_depth": bed,
@@ -150,11 +154,13 @@ def _view_as_product(placed: Placed, stack: Stack, title: str) -> Product:
         "simulated": np.int8(pulses.simulated),
         "bandwidth": radar.bandwidth,
         "antenna_index": 1.0,
-        "columns_to_smooth": _columns_to_smooth(pulses, track, row_step),
+        "columns_to_smooth": _columns_to_smooth(pulses, track),
     }
     attributes |= fault_attributes(find_banks(columns["roll"], track.distance))
     settings = calibrated(with_line_firn(settings, pulses), pulses).with_layers(stack.layers)
-    return Product(variables, attributes, settings)
+    plain = Settings(no_firn=True)
+    bare = Product(variables | image_under(Stack.of((), plain.ice_index)), attributes, plain)
+    return Product(variables, attributes, settings, bare)
 
 
 @dataclass(frozen=True)
@@ -210,11 +216,11 @@ class _PowerByDepth:
         return np.array(moved, np.float32).reshape(len(levels), -1)
 
 
-def _columns_to_smooth(pulses: Pulses, track: Track, row_step: float) -> int:
+def _columns_to_smooth(pulses: Pulses, track: Track) -> int:
     """Return how many columns a picker should average, to tame the speckle."""
     speckle, samples_per_cell = texture(pulses)
     spacing = track.distance[-1] / (len(pulses) - 1)
-    in_bin = _SHORTEST_BIN / spacing * (row_step * samples_per_cell / 6.5)
+    in_bin = _SHORTEST_BIN / spacing * pulses.radar.sample_interval * samples_per_cell
     return int(max(round(max((speckle / _SPECKLE) ** 2, in_bin)), 1))
 
 

@@ -86,13 +86,17 @@ class Picker:
     """Picks a line's windows. It keeps the `remembered` latest, so that they pick again quickly."""
 
     def __init__(self, product: Product, remembered: int = 0) -> None:
-        self.product, cell, count = product.ordinary, product.range_cell, len(product.distance)
-        check_bed_range(product.settings.bed_range, product.depth, cell)
-        self.top, self.bottom = product.settings.bed_range or (_SURFACE_CELLS * cell, np.inf)
+        check_bed_range(product.settings.bed_range, product.depth, product.range_cell)
+        # An echogram is searched by two-way time, so that its pick is the same in any ice.
+        self.product, self.image = product, product.bare or product.ordinary
+        cell, along, count = self.image.range_cell, product.columns_to_smooth, len(product.distance)
+        self.top, self.bottom = _SURFACE_CELLS * cell, np.inf
+        if limits := product.settings.bed_range:
+            middle = product.distance[count // 2]
+            self.top, self.bottom = _moved(np.array(limits), middle, product, self.image)
         read = min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell
-        self.rows = between(product.depth, read)
-        along = product.columns_to_smooth
-        self.factors = along, max(int(cell / 2 / product.row_step), 1)
+        self.rows = between(self.image.depth, read)
+        self.factors = along, max(int(cell / 2 / self.image.row_step), 1)
         windows = -(-count // (_WINDOW * along))
         edges = [count * number // windows // along * along for number in range(windows)] + [count]
         self.windows = [slice(*ends) for ends in itertools.pairwise(edges)]
@@ -119,8 +123,10 @@ class Picker:
         places, depths = points[between(points[:, 0], (distance[0] - half, distance[-1] + half))].T
         columns = np.rint(np.interp(places, distance, np.arange(len(distance))))
         bins, first = np.unique(columns.astype(int) // along, return_index=True)
-        rows = np.abs(evidence.section.depth - depths[first, None]).argmin(axis=1)
+        in_image = _moved(depths[first], places[first], product, self.image)
+        rows = np.abs(evidence.section.depth - in_image[:, None]).argmin(axis=1)
         found = _measure_path(evidence, apply_guide(evidence, path, Stretch(bins, rows)))
+        found[0] = _moved(found[0], evidence.section.distance, self.image, product)
 
         # A column has a bed if its own bin has one.
         number = np.arange(window.start, window.stop) - read.start
@@ -141,11 +147,18 @@ class Picker:
 
     def _search(self, start: int, stop: int) -> tuple[Evidence, BedPath]:
         """Return the evidence in some columns, and the bed's path through them without a guide."""
-        section = Section(self.product, slice(start, stop), self.rows, self.factors)
+        section = Section(self.image, slice(start, stop), self.rows, self.factors)
         searched = (self.top <= section.depth) & (section.depth <= self.bottom)
         diffracts = not self.product.from_pulses and not section.height.any()
         evidence = Evidence(section, searched, diffracts)
         return evidence, find_path(evidence, self.product.settings.bed_range is not None)
+
+
+def _moved(depth: Floats, distance: Floats, old: Product, new: Product) -> Floats:
+    """Return the depths in a new product's ice that have the same delays as in an old one's."""
+    if new is not old.bare and old is not new.bare:
+        return depth
+    return new.stack.at(distance).depth_at(old.stack.at(distance).optical_depth(depth))
 
 
 def _measure_path(evidence: Evidence, path: BedPath) -> Floats:

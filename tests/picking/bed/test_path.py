@@ -320,3 +320,12 @@ def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_log_
     candidates = [Candidate(along(path), 4 + 0 * X) for path in (layer, base)]
     doubt_multiples(section, candidates)
     assert all((each.log_odds == 4).all() for each in candidates)
+
+
+def test_the_surface_s_multiple_is_not_sure_where_the_sea_makes_it_bright():
+    x = 12.0 * np.arange(400)
+    height, at_sea = 900 + 10 * np.sin(x / 300), x < 1500
+    rock = Echo(800 + 40 * np.sin(x / 260), np.where(at_sea, -300, 35), True)
+    multiple = Echo(height / ICE, np.where(at_sea, 72, 20), True)
+    bed = bed_of(paint(SURFACE, rock, multiple, height=height, x=x))
+    assert_confident(bed, rock.depth, x > 1600)
