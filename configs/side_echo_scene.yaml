@@ -9,5 +9,5 @@ reflectors:
   - {depth: 130, amplitude: 0.4}
   - {depth: 260, amplitude: 0.25}
   - {depth: 620, amplitude: 20}
-bed: {profile: ["0:450", "750:500", "1500:470"], amplitude: 0.15, spacing: 5}
+bed: {profile: ["0:450", "750:500", "1500:520"], amplitude: 0.15, spacing: 5}
 noise: 0.25

@@ -77,7 +77,7 @@ class _NoBed(TypedDict, total=False):
 
 class _BedRange(TypedDict, total=False):
     bed_range: str | Sequence[float] | None
-    """Depths to search for the bed. Default: all, clear of the surface echo. In m."""
+    """Depths to search for the bed. Default: all. In m."""
 
 class _BedGuide(TypedDict, total=False):
     bed_guide: FilePath | Dataset | DataArray | DataFrame | None

@@ -61,7 +61,7 @@ def best_path(
     The path pays `slope_cost` for each row that it moves, and `end_cost` to begin or break off. The
     margin is how far it beats every path that is absent in that bin, or over `reach` rows away.
     """
-    through, absent = _both_ways(score, absent_score, slope_cost, end_cost, _UNLIMITED)
+    through, absent = _both_ways(score, absent_score, slope_cost, end_cost)
     bins, path = np.arange(len(score)), through.argmax(axis=1)
     best = through[bins, path]
     near = np.clip(path[:, None] + np.arange(-reach, reach + 1), 0, score.shape[1] - 1)
@@ -75,11 +75,6 @@ def unbroken_path(score: Floats, slope_cost: float) -> Integers:
     return best_path(score, np.full(len(score), FORBIDDEN), slope_cost, -FORBIDDEN)[0]
 
 
-def support(score: Floats, slope_cost: float, most: float) -> Floats:
-    """Return the total of the best path through each pixel, counting up to `most` on each side."""
-    return _both_ways(score, np.zeros(len(score), np.float32), slope_cost, 0.0, most)[0]
-
-
 def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integers:
     """Return the rows of the ridge from a row in bin 0, until its total falls by `patience`.
 
@@ -87,7 +82,7 @@ def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integ
     """
     pinned, never = score.copy(), np.full(len(score), FORBIDDEN)
     pinned[0], pinned[0, row] = FORBIDDEN, 0
-    totals, _, gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, _UNLIMITED, 2 * patience)
+    totals, _, gains = _sweep(pinned, never, slope_cost, -FORBIDDEN, 2 * patience)
     total = np.cumsum(gains)
     lost = first_true(np.maximum.accumulate(total) - total > patience)
     is_open = totals[: total[:lost].argmax() + 1] >= FORBIDDEN / 2
@@ -97,11 +92,11 @@ def follow(score: Floats, row: int, slope_cost: float, patience: float) -> Integ
 
 
 def _both_ways(
-    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float, most: float
+    score: Floats, absent_score: Floats, slope_cost: float, end_cost: float
 ) -> tuple[Floats, Floats]:
     """Return the best totals of whole paths through each pixel, and absent in each bin."""
-    forward, absent, _ = _sweep(score, absent_score, slope_cost, end_cost, most)
-    backward, absent_back, _ = _sweep(score[::-1], absent_score[::-1], slope_cost, end_cost, most)
+    forward, absent, _ = _sweep(score, absent_score, slope_cost, end_cost)
+    backward, absent_back, _ = _sweep(score[::-1], absent_score[::-1], slope_cost, end_cost)
     forward += backward[::-1]
     forward -= score
     return forward, absent + absent_back[::-1] - absent_score
@@ -112,17 +107,16 @@ def _sweep(
     absent_score: Floats,
     slope_cost: float,
     end_cost: float,
-    most: float,
     lag: float = _UNLIMITED,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the best totals that end at each pixel, those that end absent, and each bin's gain.
 
-    Unless `most` limits them, totals count from the previous bin's best, which keeps them small.
+    Totals count from the previous bin's best, which keeps them small.
     A path ends if it falls `lag` behind that best.
     """
     totals, scratch = np.empty(score.shape, np.float32), np.zeros(score.shape[1], np.float32)
     absent, gains = np.empty((2, len(score)), np.float32)
-    costs = np.float32(slope_cost), np.float32(end_cost), np.float32(most), np.float32(lag)
+    costs = np.float32(slope_cost), np.float32(end_cost), np.float32(lag)
     score, absent_score = (np.ascontiguousarray(v, np.float32) for v in (score, absent_score))
     _accumulate(score, absent_score, *costs, totals, absent, gains, scratch)
     return totals, absent, gains
@@ -134,7 +128,6 @@ def _accumulate(
     absent_score: Floats,
     slope_cost: np.float32,
     end_cost: np.float32,
-    most: np.float32,
     lag: np.float32,
     totals: Floats,
     absent: Floats,
@@ -142,7 +135,7 @@ def _accumulate(
     reached: Floats,
 ) -> None:
     """Fill `totals`, `absent` and `gains` for `_sweep`. `reached` is scratch, and starts at 0."""
-    rows, limited = score.shape[1], most < _UNLIMITED
+    rows = score.shape[1]
     # At the image's edges a path begins and ends free.
     resting, best = np.float32(0), np.float32(0)
     for column in range(len(score)):
@@ -150,11 +143,11 @@ def _accumulate(
         begin = resting - (end_cost if column else np.float32(0))
         best = np.float32(-_UNLIMITED)
         for row in range(rows):
-            now[row] = min(max(reached[row], begin) + score[column, row], most)
+            now[row] = max(reached[row], begin) + score[column, row]
             best = max(best, now[row])
         absent[column] = resting = max(resting, ending) + absent_score[column]
-        gains[column] = np.float32(0) if limited else max(best, resting)
-        resting, best = np.float32(0) if limited else resting - gains[column], best - gains[column]
+        gains[column] = max(best, resting)
+        resting, best = resting - gains[column], best - gains[column]
         for row in range(rows):
             reached[row] = now[row] - gains[column]
         # Totals spread down and up in one loop, since each step waits for the one before.

@@ -45,6 +45,7 @@ _FARTHEST_PICK = 4.0  # range cells from the surface, beyond which the file's ow
 _FIRN_SMOOTHING = 4.0  # traces, over which a varying firn is smoothed
 _FIRN_SCALES = 17  # thicknesses of the firn, at which slanted rays are traced
 _SPECKLE = 2.3  # dB rms, of four looks, to which columns are smoothed for picking
+_LONGEST_BIN = 150.0  # m along the track, past which smoothing for speckle would blur the hills
 _SHORTEST_BIN = 0.26e9  # m for each second that an echo lasts, which is 20 m for PASIN
 
 
@@ -221,7 +222,8 @@ def _columns_to_smooth(pulses: Pulses, track: Track) -> int:
     speckle, samples_per_cell = texture(pulses)
     spacing = track.distance[-1] / (len(pulses) - 1)
     in_bin = _SHORTEST_BIN / spacing * pulses.radar.sample_interval * samples_per_cell
-    return int(max(round(max((speckle / _SPECKLE) ** 2, in_bin)), 1))
+    looks = min((speckle / _SPECKLE) ** 2, _LONGEST_BIN / spacing)
+    return int(max(round(max(looks, in_bin)), 1))
 
 
 def _archived_picks(archive: Archive | None, surface: Floats, stack: Stack) -> dict[str, Floats]:

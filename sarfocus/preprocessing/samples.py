@@ -120,12 +120,17 @@ def texture(amplitudes: Pulses) -> tuple[float, float]:
     if not change.any():
         return 0.0, 1.5
     signs = np.sign(change - np.median(change, axis=1, keepdims=True))
-    uncorrelated_lags = (
-        lag
-        for lag in range(1, min(64, signs.shape[1]))
-        if np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2) < 0.25
-    )
-    return noise_deviation(change[change != 0]), max(float(next(uncorrelated_lags, 1)), 1.5)
+
+    def likeness(lag: int) -> float:
+        return float(np.mean(signs[:, lag:] * signs[:, :-lag]) / np.mean(signs**2))
+
+    def is_uncorrelated(lag: int) -> bool:
+        """Noise that comes and goes with the trace leaves a likeness at any lag, which is none."""
+        far = max(likeness(4 * lag), 0.0) if 4 * lag < signs.shape[1] else 0.0
+        return likeness(lag) < 0.25 + min(far, 0.3)
+
+    lags = filter(is_uncorrelated, range(1, min(64, signs.shape[1])))
+    return noise_deviation(change[change != 0]), max(float(next(lags, 1)), 1.5)
 
 
 def _check_band(radar: Radar) -> None:

@@ -101,7 +101,7 @@ class Definitions(Model):
 
     no_bed: bool = setting(False, "Do not pick the bed.")
     bed_range: Annotated[tuple[Length, Length], numbers("MIN:MAX")] | None = setting(
-        None, "Depths to search for the bed. Default: all, clear of the surface echo.", "MIN:MAX"
+        None, "Depths to search for the bed. Default: all.", "MIN:MAX"
     )
     bed_guide: File | None = setting(
         None,

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import sarfocus
 from campaigns.scores import CONFIDENT, Picks, reliability
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, runs
 
 ICE = 1.78
 RIGHT, FAR, ON_MULTIPLE = 50.0, 200.0, 30.0  # m of ice
@@ -91,6 +91,21 @@ def show(lines: Mapping[Path, xr.Dataset]) -> None:
         print(f"| {stated:.2f} | {right:.1%} | {count} |")
 
 
+def show_disputes(lines: Mapping[Path, xr.Dataset]) -> None:
+    """Print the stretches in which the published pick is suspect, by its own image."""
+    print("\n| Line | Columns | The published pick |\n|---|---|---|")
+    for path, line in lines.items():
+        power, published = line["power_db"].transpose("distance", "depth"), line["published"]
+        theirs = power.where(abs(power["depth"] - published) < RIGHT).max("depth")
+        is_disputed = (line["bed_confidence"] >= CONFIDENT) & (line["error"] > RIGHT)
+        for mask, words in (
+            (published < ON_MULTIPLE, "lies on the surface"),
+            (is_disputed & (line["bed_power_db"] > theirs + 3), "is over 3 dB fainter than ours"),
+        ):
+            if found := [f"{a}–{b - 1}" for a, b in runs(mask.values) if b - a >= 5]:
+                print(f"| {path.stem} | {', '.join(found)} | {words} |")
+
+
 def draw(line: xr.Dataset, path: Path) -> None:
     """Draw the picks beside the published bed, by the number of each column."""
     figure, depth = Figure(figsize=(14, 5), layout="constrained"), line["depth"].values
@@ -117,5 +132,6 @@ if __name__ == "__main__":
     parser.add_argument("--figures", type=Path, help="a folder for a picture of each line")
     given = parser.parse_args()
     show(found := {path: picked(path) for path in given.files})
+    show_disputes(found)
     for path, line in found.items() if given.figures else ():
         draw(line, given.figures / f"{path.stem}.png")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import xarray as xr
+from campaigns import measured
 from echograms import picked
 from scenes import ROOT, write_file, write_segy
 
@@ -212,3 +213,19 @@ def test_measured_horizons_are_the_same_in_a_reversed_frame(tmp_path):
     long = forth[np.isfinite(forth).mean(axis=1) > 0.5]
     shared = (np.abs(long[:, None] - back[:, ::-1]) < 3).mean(axis=2).max(axis=1)
     assert (shared > 0.5).sum() >= 5
+
+
+@pytest.mark.parametrize(
+    ("kind", "right", "far"), [("focused", 0.86, 0.005), ("unfocused", 0.72, 0.02)]
+)
+@pytest.mark.slow(keep=1)
+def test_measured_antarctic_lines(kind, right, far):
+    """The weights were fitted to these, so this holds a floor, and is no measure of them."""
+    found = measured.tally(*map(measured.picked, DATA.glob(f"hicars/*_{kind}.nc")))
+    assert found.right > right * found.published and found.confident > 0.6 * found.published
+    assert found.far < far * found.confident and found.invented <= 20
+
+
+def test_the_multiple_over_the_sea_is_no_bed():
+    product, _ = picked(DATA / "opr_20221210_01_001.mat")
+    assert not np.any(product["bed_confidence"] >= 0.8)

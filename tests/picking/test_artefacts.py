@@ -1,87 +1,48 @@
-"""Multiples and stripes in painted images, and hyperbolas in a ground radar's power."""
+"""The picks that no image could tell from a multiple, a stripe or a folded layer."""
 
 import numpy as np
 import pytest
-import sledge
-from echograms import picked
-from painted import ICE, SURFACE, Echo, X, along, evidence_of, paint
-from scenes import C, gaussian
-from scipy.ndimage import gaussian_filter1d
 
-HEAVE = 3000 + 15 * np.sin(X / 150)
+from sarfocus.picking.artefacts import passes_for_fold, passes_for_multiple, passes_for_stripe
+
+BINS, CELL = np.arange(300.0), 10.0
+HEIGHT = 800 + 15 * np.sin(BINS / 12)
 
 
-def hidden_share(depth, *echoes, **options):
-    return along(depth).of(evidence_of(paint(SURFACE, *echoes, **options)).hidden).mean()
+@pytest.mark.parametrize(("length", "is_doubted"), [(15, False), (50, True)])
+def test_a_pick_on_the_multiple_is_doubted_only_if_it_stays_there(length, is_doubted):
+    is_on = np.abs(BINS - 150) < length / 2
+    optical = HEIGHT + np.where(is_on, 1.5, 2.5) * CELL
+    found = passes_for_multiple(optical, HEIGHT, CELL, False)
+    np.testing.assert_array_equal(found, is_on & is_doubted)
 
 
-def test_the_surface_s_multiple_is_hidden_except_where_it_is_outshone():
-    height = 900 + 30 * np.sin(X / 200)
-    for bounces in (1, 2):
-        depth = bounces * height / ICE
-        assert hidden_share(depth, Echo(depth, 40), height=height) == 1
-        brighter = Echo(depth, 60).within(0, 480)
-        assert hidden_share(depth, Echo(depth, 40), brighter, height=height) == 0.75
-    assert hidden_share(2 * height / ICE, height=height) == 0  # a second bounce must show
-    assert hidden_share(height / ICE, Echo(height / ICE, 85), height=height) == 0  # too bright
+@pytest.mark.parametrize(("ratio", "is_near"), [(0.85, False), (0.9, True), (1.1, True)])
+def test_a_loose_height_widens_the_multiple(ratio, is_near):
+    assert (passes_for_multiple(ratio * HEIGHT, HEIGHT, CELL, True) == is_near).all()
+    assert not passes_for_multiple(ratio * HEIGHT, HEIGHT, CELL, False).any()
+    partly = np.where(BINS < 150, ratio, 2) * HEIGHT
+    assert not passes_for_multiple(partly, HEIGHT, CELL, True).any()
 
 
-@pytest.mark.parametrize("level", [10, 40])
-def test_under_heave_a_stripe_keeps_its_time_and_a_layer_its_depth(level):
-    stripe = 702 - (HEAVE - 3000) / ICE
-    assert hidden_share(stripe, Echo(stripe, level), height=HEAVE) > 0.95
-    assert hidden_share(702, Echo(702, level), height=HEAVE) == 0
+def test_an_echo_of_one_two_way_time_may_be_a_stripe():
+    shaking, level = np.random.default_rng(0).normal(0, 0.07 * CELL, len(BINS)), 800 + 0 * BINS
+    assert passes_for_stripe(3000 - HEIGHT + shaking, HEIGHT, CELL)
+    assert passes_for_stripe(2000 + shaking / 3, level, CELL)
+    assert not passes_for_stripe(2000 + shaking, level, CELL)
+    assert not passes_for_stripe(2000 + 0 * BINS, HEIGHT, CELL)
 
 
 @pytest.mark.parametrize(
-    ("echo", "hidden"), [(Echo(702, 14), 1), (Echo(702, 14, True), 0), (Echo(702, 40), 0)]
+    ("dip", "flicker", "is_fold"), [(3, 0.2, True), (-3, 0.2, True), (2, 0.2, False), (3, 2, False)]
 )
-def test_in_level_flight_only_a_faint_steady_line_is_a_stripe(echo, hidden):
-    assert hidden_share(702, echo) == hidden
+def test_only_a_steep_mirror_may_be_a_fold(dip, flicker, is_fold):
+    level = np.random.default_rng(0).normal(50, flicker, len(BINS))
+    found = passes_for_fold(900 + np.tan(np.radians(dip)) * 20 * BINS, level, 20, 2.0)
+    assert (found == is_fold).all()
 
 
-def test_a_mirror_that_stands_still_only_while_the_aircraft_sinks_with_it_is_no_stripe():
-    height, depth = 3000 - 12 * np.sin((X - 950) / 530), 702 + (X - 950) * 12 / 530 / ICE
-    assert hidden_share(depth, Echo(depth, 40), height=height) == 0
-
-
-def test_a_heave_of_half_a_range_cell_is_enough_to_tell_a_stripe():
-    height = 3000 + 5 * np.sin(X / 150)
-    stripe = 702 - (height - 3000) / ICE
-    assert hidden_share(stripe, Echo(stripe, 40), height=height) == 1
-    assert hidden_share(702, Echo(702, 14), height=height) == 0
-
-
-def pick_of(path, bed, points=(), index=1.78):
-    """Each point is ten times the bed's power."""
-    echo = gaussian_filter1d(0.05 * gaussian(0, len(sledge.X), 400), 3.5, axis=1)
-    ranges = [
-        (4, 0 * sledge.X),
-        (0.3, bed),
-        *((1, np.hypot(sledge.X - x, depth)) for x, depth in points),
-    ]
-    for amplitude, length in ranges:
-        lag = 1e-9 * np.arange(400) - 2 * index * length[:, None] / C
-        echo += amplitude * np.exp(-((lag / 7e-9) ** 2) + 2e8j * np.pi * lag)
-    reader = {"sample_rate": 1e9, "bandwidth": 1e8}
-    product, _ = picked(sledge.write(path / "a.sgy", np.abs(echo) ** 2), reader=reader)
-    return np.abs(product["bed_depth"].values - bed * index / 1.78), product[
-        "bed_confidence"
-    ].values
-
-
-@pytest.mark.parametrize(("point", "index"), [((25, 9), 1.78), ((38, 14), 1.66), ((30, 12), 1.9)])
-def test_the_bed_under_a_bright_point_is_found_with_some_doubt(tmp_path, point, index):
-    error, confidence = pick_of(tmp_path, 24 + 2 * np.sin(sledge.X / 9), [point], index)
-    assert np.mean(error < 0.6) > 0.9
-    assert np.nanmax(confidence[np.abs(sledge.X - point[0]) < 10]) < 0.61
-
-
-def test_the_limbs_of_a_point_on_the_bed_are_not_followed(tmp_path):
-    error, _ = pick_of(tmp_path, 20 + 0.02 * sledge.X, [(30, 20.6)])
-    assert np.mean(error[np.abs(sledge.X - 30) > 12] < 0.6) > 0.9
-
-
-def test_a_hill_of_the_same_shape_is_kept(tmp_path):
-    error, confidence = pick_of(tmp_path, np.minimum(np.hypot(sledge.X - 30, 18), 28))
-    assert np.mean(error < 0.6) > 0.97 and np.median(confidence) > 0.8
+def test_steep_rock_casts_no_doubt_on_the_lake_beside_it():
+    ashore = (np.abs(BINS - 150) - 40).clip(0)
+    level = np.where(ashore, np.random.default_rng(0).normal(30, 2.5, len(BINS)), 55)
+    assert not passes_for_fold(900 - 3 * ashore, level, 20, 2.0).any()

@@ -12,7 +12,6 @@ def test_the_best_path_pays_to_move_and_to_begin():
     assert path.tolist() == [-1, -1, 1, 1, 3, 3, -1, -1]
     assert margin[2] == 5  # it would begin a bin later
     assert (ridge.best_path(score, np.zeros(8), 1, 10, 0)[0] >= 0).all()  # the edges are free
-    assert ridge.support(score, 1, 100)[3, 1] == 18 and ridge.support(score, 1, 7)[3, 1] == 9
 
 
 def test_following_crosses_a_short_fade_and_never_leaps_to_a_better_ridge():

@@ -9,10 +9,8 @@ import numpy as np
 from scenes import C, gaussian
 
 from sarfocus.guides import Guide
-from sarfocus.picking.bed.evidence import Evidence
 from sarfocus.picking.bed.picker import Bed, Picker
 from sarfocus.picking.bed.section import Section
-from sarfocus.picking.ridge import Stretch
 from sarfocus.product import Product
 from sarfocus.settings import Settings
 
@@ -56,16 +54,6 @@ def paint(*echoes, height=3000.0, x=X, depth=DEPTH, seed=0, noise=1.0, **setting
 
 def section_of(product):
     return Section(product, slice(0, len(product.distance)), slice(None), (1, 1))
-
-
-def evidence_of(product):
-    return Evidence(section_of(product), product.depth > 8 * CELL, diffracts=False)
-
-
-def along(depth, bins=None):
-    """Return the stretch that follows some depths."""
-    rows = np.rint((depth + 0 * X - DEPTH[0]) / (CELL / 2)).astype(int)
-    return Stretch(np.arange(len(X)), rows)[bins or slice(None)]
 
 
 def bed_of(product, *points, gaps=()):

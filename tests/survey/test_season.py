@@ -83,7 +83,9 @@ def assert_same_products(folder, other, names=("a", "b", "wrong", "frame")):
         np.testing.assert_equal(found.attrs, expected.attrs)
         if name != "frame":
             assert error_db(image_of(found), image_of(expected)) < -130
-        xr.testing.assert_allclose(found.drop_dims("depth"), expected.drop_dims("depth"), atol=1e-3)
+        np.testing.assert_allclose(found["bed_confidence"], expected["bed_confidence"], atol=0.01)
+        rest = (each.drop_dims("depth").drop_vars("bed_confidence") for each in (found, expected))
+        xr.testing.assert_allclose(*rest, atol=1e-3)
 
 
 def test_the_line_that_disagrees_with_the_rest_is_ranked_worst(season):

@@ -3,9 +3,9 @@
 `picker.measure_bed` is the way in. It takes each window of a line through these modules in turn:
 
     section     averages the image into bins along the track
-    evidence    scores each pixel by how far it stands out, and sets artefacts aside
-    path        extracts reflectors from the bottom up, and chooses the likeliest, or none
-    features    describes each of those reflectors, and gives the log-odds that it is the bed
+    evidence    describes each pixel, with what the radar's geometry says of multiples and stripes
+    network     gives each pixel's fitted log-odds of being the bed
+    path        finds the likeliest path through those, which may break off, and its confidence
     guiding     mends the path where a user's guide disagrees with it
 
 Then `properties` measures the bed's reflectivity and specularity, and the ice's attenuation.

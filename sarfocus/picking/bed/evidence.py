@@ -1,188 +1,150 @@
-"""What is known of each pixel of a section, before any path is drawn through it.
+"""What the picker's network is told of each pixel: its level, and what the radar's geometry adds.
 
-A pixel's contrast is its level over the ice just above it. Its prominence is its level over the
-brightest echo above it, once losses are allowed for. Both are in dB.
+A network of this size cannot find for itself an echo's parent, hundreds of rows above it. So that
+is looked up here. Changing anything in this module means fitting the weights again.
 """
 
-from functools import cached_property
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, shifted
-from sarfocus.picking import ridge
-from sarfocus.picking.artefacts import diffractions_in, stripes_in, surface_multiples
-from sarfocus.picking.bed.section import Section
-from sarfocus.picking.ridge import Stretch
+from sarfocus.numerics import Booleans, Floats, Integers, decibels, quantile, running_maximum
+from sarfocus.settings.values import DEFAULT_ICE_INDEX
 
-NEAR, MIDDLE, FAR = 2.0, 4.5, 10.0  # range cells above a pixel that bound two bands of background
-LEAST_SCORE = -5.0  # dB
+CLUES = 16  # that describe each pixel
 
-_HIDDEN_SCORE = -1.0  # dB, where an artefact could hide the bed
-_MOST_EXCESS = 8.0  # dB of contrast over the threshold that count towards a score
-_MOST_PROMINENCE = 25.0  # dB that count towards a score, at a quarter of their value
-_RESIDUE = -65.0  # dB that focusing leaves above and below a bright echo, where there is no noise
-_SURFACE_PEAK = 2.0  # range cells, within which only the surface's own echo could be followed
-_FOLLOWING_COST = 5.0  # dB for each range cell by which a followed echo rises or falls
-_PATIENCE = 10.0  # dB of its total that a followed echo may lose before it has ended
-_REFLECTOR_COST = 2.0  # dB for each range cell by which a continuous reflector rises or falls
-_REFLECTOR_SIDE, _REFLECTOR_TOTAL = 30.0, 50.0  # dB along it: the most on a side, the least in all
-
-_SURFACE_CELLS = 4.0  # range cells that the surface's echo fills
-_SURFACE_EXCESS = 25.0  # dB by which it outshines any layer
-_STRONGEST_ABSORPTION = 0.05  # dB for each metre of depth, there and back
-_BURST_PEAKS = 7.0  # dB between the streaks, free of speckle, to which one noisy pulse focuses
-_MOST_CONTRAST = 20.0  # dB
-_SIDELOBE = 20.0  # dB under a nearby peak, beyond which a pixel may be its sidelobe
-_ECHO = 8.0  # dB over the floor, at which a pixel holds an echo
-_SILENCE = -1e3  # dB, the level of no echo
+# These are dB under the brightest echo. Only a simulation with no noise goes down to the second,
+# and in that the residue of focusing would pass for echoes.
+_RANGE, _NOISELESS, _SHOWN_WITHOUT_NOISE = 150.0, 200.0, 105.0
+_ECHO_ROWS = 3  # that an echo fills on either side
+_SURFACE_EXCESS = 30.0  # dB by which the surface outshines any layer
+_REFLECTOR, _PARENT = 4.5, 8.0  # dB by which an echo stands out, to count as either
+_GAINED = 6.0  # dB by which a multiple may outshine its parent, under a gain that rises with time
+_ABSORPTION = 0.03  # dB for each metre of depth, there and back, in ordinary ice
 
 
-class Evidence:
-    """A section, and images of bin × row that describe its pixels.
+class Picture(NamedTuple):
+    """An image with about one row to a range cell. An optical depth is ∫ n dz from the surface."""
 
-    The bed may lie in the `searched` rows. A section `diffracts` if its points are hyperbolas.
+    level: Floats  # bin × row, dB; NaN where there are no data
+    optical: Floats  # of each row, evenly spaced, m
+    height: Floats  # of the antenna in each bin, m
+    step: float  # between bins, m
+
+
+def clues_in(picture: Picture) -> Floats:
+    """Return clue × bin × row, in values of about 1. A pixel with no data has zeros."""
+    optical, known = picture.optical.astype(np.float32), np.isfinite(picture.level)
+    spacing = optical[-1] - optical[-2]
+    height = picture.height.astype(np.float32).clip(0)[:, None]
+    level, floor = filled(picture.level)
+    relief = level - sum(_beside(level, lag) for lag in (-3, -2, 2, 3)) / 4
+    ridges, air = relief.clip(-5, 10) * known, np.rint(height[:, 0] / spacing).astype(int)
+    by_air, by_ice = _parents(level, relief, air, optical[0] / spacing)
+    beneath, crowd = _beneath(level, ridges, np.maximum(by_air, by_ice) > _PARENT)
+    from_multiple = np.abs(optical - height) / spacing
+    clues = [
+        (level - np.median(floor)) / 15,
+        (level - floor[:, None]) / 5,
+        relief / 4,
+        (level - beneath) / 8,
+        *(each / 10 for each in _prominences(level, optical, height)),
+        _flicker(level - level.max()) / 1.5,
+        4 * np.sign(height) / (2 + from_multiple),
+        by_air / 5,
+        by_ice / 5,
+        _usual_at_each_time(ridges, air) / 3,
+        ridges.mean(axis=0) / 3,
+        np.arcsinh(optical / spacing / 4) / 2,
+        np.log(np.clip(picture.step / spacing, 0.1, 100), dtype=np.float32) / 3,
+        crowd / 2,
+    ]
+    stacked = np.empty((CLUES, *level.shape), np.float32)
+    for plane, clue in zip(stacked, clues, strict=True):
+        np.multiply(clue / np.sqrt(1 + np.abs(clue)), known, out=plane)  # Large values count less.
+    return stacked
+
+
+def filled(level: Floats) -> tuple[Floats, Floats]:
+    """Return levels with each bin's noise floor in place of missing data, and those floors, dB."""
+    known = np.isfinite(level)
+    top = level.max(where=known, initial=-300)
+    is_noiseless = np.mean(known & (level < top - _NOISELESS)) > 0.03
+    least = top - (_SHOWN_WITHOUT_NOISE if is_noiseless else _RANGE)
+    level = np.where(known, np.maximum(level, least), np.inf).astype(np.float32)
+    floor = np.sort(level, axis=1)[np.arange(len(level)), known.sum(axis=1) // 5]
+    floor[np.isinf(floor)] = quantile(floor[np.isfinite(floor)], 0.5) if known.any() else top
+    return np.where(known, level, floor[:, None]), floor
+
+
+def _beside(level: Floats, rows: int) -> Floats:
+    """Return the level some rows above each pixel, or that of the last row beyond an end."""
+    return level.take(np.arange(level.shape[1]) - rows, axis=1, mode="clip")
+
+
+def _prominences(level: Floats, optical: Floats, height: Floats) -> Iterator[Floats]:
+    """Yield each pixel's level over the echoes near above it, far above it, and all above it, dB.
+
+    The last allows for spreading and absorption. The surface counts for less than it reads.
     """
-
-    def __init__(self, section: Section, searched: Booleans, diffracts: bool) -> None:
-        self.section, self.searched = section, searched
-        # Noise seldom reaches this contrast, dB.
-        self.threshold = max(3.0, 1.8 * min(section.distant_speckle, 5.0))
-        self.contrast, nothing = contrast_of(section), np.zeros(section.level.shape, bool)
-        beneath = np.maximum.accumulate(section.level[:, ::-1], axis=1)[:, ::-1]
-        relative = np.minimum(_prominence(section, nothing), section.level - beneath)
-        self.contrast[relative < _RESIDUE] = 0
-        self.multiples, under_multiples = surface_multiples(section, self.contrast)
-        self.hyperbolas = diffractions_in(section) if diffracts else nothing
-        # These are the pixels in which any artefact could hide the bed.
-        self.hidden = under_multiples | stripes_in(section, self.contrast) | self.hyperbolas
-        self.prominence = _prominence(section, self.hidden)
-
-    @cached_property
-    def score(self) -> Floats:
-        """What a path gains at each pixel, dB: the contrast, and more if the echo is prominent."""
-        excess = np.maximum(self.contrast - np.float32(self.threshold), LEAST_SCORE)
-        bonus = np.minimum(self.prominence, 3 * excess).clip(0, _MOST_PROMINENCE) * ~self.multiples
-        score = excess.clip(max=_MOST_EXCESS) + 0.25 * bonus
-        score[self.hidden] = _HIDDEN_SCORE
-        return np.asarray(score)
-
-    @cached_property
-    def reflectors(self) -> Booleans:
-        """A mask of the echoes that go on from bin to bin, and are no artefacts."""
-        excess = np.clip(self.contrast - np.float32(self.threshold), LEAST_SCORE, 4.5)
-        excess[self.hidden | ~self.searched] = LEAST_SCORE
-        total = ridge.support(excess, _REFLECTOR_COST / self.section.cell, _REFLECTOR_SIDE)
-        return np.asarray((total > _REFLECTOR_TOTAL) & (excess > 0) & ~self.multiples)
-
-    @cached_property
-    def peaks(self) -> Booleans:
-        """A mask of the peaks on continuous reflectors and clear echoes, under the surface."""
-        section = self.section
-        is_clear = (self.contrast > self.threshold + 3) & ~self.hidden & ~self.multiples
-        is_peak = section.level >= running_maximum(section.level, section.rows(1))
-        under_surface = section.optical > 6 * section.optical_cell
-        return np.asarray((self.reflectors | is_clear) & is_peak & under_surface)
-
-    def follow(self, start: int, row: int, step: int, count: int, guided: bool = False) -> Stretch:
-        """Return the reflector through a pixel, for up to `count` bins in the direction of `step`.
-
-        If a guide has given the pixel, it is followed even close under a brighter echo.
-        """
-        section = self.section
-        bins = np.arange(start, np.clip(start + step * count, -1, len(self.contrast)), step)
-        bins = bins[: ridge.first_true(section.gaps(bins)) + 1]
-        score = np.clip(self.contrast[bins] - self.threshold, -4, 4)
-        if guided:  # Keep to the crest, since a path that cuts corners strays to a neighbour.
-            level, relief = section.level[bins], _relief(section, bins)
-            flank = running_maximum(level, section.rows(1)) - level
-            score = np.maximum(np.clip(relief - self.threshold, score, 4) - 2 * flank, -8)
-        score[self.hidden[bins]] = _HIDDEN_SCORE / 4  # An artefact can be crossed, at a small cost.
-        score[:, section.optical < _SURFACE_PEAK * section.optical_cell] = ridge.FORBIDDEN
-        rows = ridge.follow(score, row, _FOLLOWING_COST / section.cell, _PATIENCE)
-        return Stretch(bins[: len(rows)], rows)
+    spacing = optical[-1] - optical[-2]
+    echoes = level - np.float32(_SURFACE_EXCESS) * (optical <= _ECHO_ROWS * spacing)
+    for reach in (10, 40):
+        above = np.pad(echoes, [(0, 0), (reach + _ECHO_ROWS, 0)], "edge")
+        yield level - running_maximum(above, reach)[:, : len(optical)]
+    depth = optical.clip(spacing) / DEFAULT_ICE_INDEX
+    loss = 2 * decibels(height + depth / DEFAULT_ICE_INDEX) + _ABSORPTION * depth
+    yield level + loss - _beside(np.maximum.accumulate(echoes + loss, axis=1), _ECHO_ROWS)
 
 
-def contrast_of(section: Section) -> Floats:
-    """Return each pixel's level over the ice above or the floor beneath, whichever is less, dB.
+def _parents(level: Floats, relief: Floats, air: Integers, top: float) -> tuple[Floats, Floats]:
+    """Return how clear an echo is of which each pixel's could be a multiple, dB.
 
-    The first rejects the tail that follows a rough bed, and the second rejects a step in gain.
+    The first is by way of the aircraft, which is `air` rows above the surface, and the second is
+    twice through the ice. The first row is `top` rows under the surface.
     """
-    rows, level = section.rows, section.level
-    background, smooth = _backgrounds(section)
-    contrast = level - background
-    # Close beneath a brighter echo, another reflector must rise from a dip between the two.
-    reach = max((rows(MIDDLE) - rows(1)) // 2, 1)
-    is_under = shifted(running_maximum(smooth, reach), rows(1) + reach, -np.inf) > level
-    dip = shifted(-running_maximum(-smooth, reach), rows(1) + reach, -np.inf)
-    # A mask that is as random as this one makes `where` ten times slower than arithmetic.
-    np.minimum(contrast, level - dip + np.float32(1e30) * ~is_under, out=contrast)
-    contrast = np.minimum(contrast - _BURST_PEAKS * _in_burst(section)[:, None], _MOST_CONTRAST)
-    # Only a peak counts, and not its flank or its sidelobe, however high those stand.
-    nearby = running_maximum(level, rows(1.5))
-    contrast -= nearby - level
-    for lag in (-2 * rows(1.5), 2 * rows(1.5)):
-        contrast -= np.maximum(shifted(nearby, lag, -np.inf) - _SIDELOBE - level, 0)
-    contrast[_near_ends(section, rows(NEAR), rows(NEAR))] = 0
-    return contrast
+    count, bins = level.shape[1], np.arange(len(level))
+    both, rows = running_maximum(np.stack([relief, level + _GAINED]), 1), np.arange(count)
+    windows = sliding_window_view(np.pad(both, [(0, 0), (0, 0), (count, 0)]), count, axis=2)
+    halfway = np.rint((rows - top) / 2).astype(int)
+    parents = windows[:, bins, count - air.clip(0, count)], both.take(halfway, 2, mode="clip")
+    by_air, by_ice = (np.minimum(crest, peak - level).clip(0) for crest, peak in parents)
+    is_apart = (halfway >= 0) & (halfway < rows - _ECHO_ROWS)
+    return by_air * (air > _ECHO_ROWS)[:, None], by_ice * is_apart
 
 
-def _backgrounds(section: Section) -> tuple[Floats, Floats]:
-    """Return the level behind each pixel, and its own mean with the bins on either side, dB."""
-    rows, floor, count = section.rows, section.floor[:, None], len(section.depth)
-    near = rows(NEAR)
-    middle, far = max(rows(MIDDLE), near + 2), max(rows(FAR), near + 6)
-    power = np.exp(np.minimum(section.level - floor, 250) * np.float32(np.log(10) / 10))
-    power = np.pad(power, [(1, 1), (far, 0)], "edge")
-    power = power[:-2] + power[1:-1] + power[2:]
-
-    def mean_above(first: int, last: int) -> Floats:
-        """Return the mean power of a band. A running sum would lose the faint rows' digits."""
-        total = sum(power[:, far - lag :][:, :count] for lag in range(last, first, -1))
-        return np.asarray(total * (1 / (3 * (last - first))))
-
-    # The fainter of the two bands above counts, since one may hold a bright layer.
-    upper = mean_above(middle, far)
-    above = np.minimum(mean_above(near, middle), upper)
-    # The floor is the faintest band beneath. Where a record ends, its noise may climb or fade.
-    upper[_near_ends(section, rows(FAR), rows(MIDDLE))] = np.nan
-    beneath = np.fmin.accumulate(shifted(upper, -rows(FAR) - near, np.nan)[:, ::-1], 1)[:, ::-1]
-    return decibels(np.fmax(above, beneath)) + floor, decibels(mean_above(-1, 0)) + floor
+def _beneath(level: Floats, ridges: Floats, is_multiple: Booleans) -> tuple[Floats, Floats]:
+    """Return the greatest level beneath each pixel, and the number of reflectors, bar multiples."""
+    is_multiple = running_maximum(is_multiple, 2)
+    others = np.where(is_multiple, level.min(axis=1, keepdims=True), level)
+    lasting = _mean_of_five(ridges)
+    is_reflector = (lasting > _REFLECTOR) & (lasting >= running_maximum(lasting, 1)) & ~is_multiple
+    brightest, crowd = (
+        _beside(total.accumulate(values[:, ::-1], 1, np.float32)[:, ::-1], -_ECHO_ROWS)
+        for total, values in ((np.maximum, others), (np.add, is_reflector))
+    )
+    return brightest, crowd
 
 
-def _near_ends(section: Section, reach: int, last: int) -> Booleans:
-    """Return a mask of the pixels within `reach` rows of missing data, and of the `last` rows."""
-    ends = running_maximum(~section.known, reach)
-    ends[:, -last:] = True
-    return ends
+def _mean_of_five(values: Floats) -> Floats:
+    padded = np.pad(values, [(2, 2), (0, 0)], "reflect")
+    return np.asarray(sum(padded[lag : lag + len(values)] for lag in range(5)) / 5)
 
 
-def _prominence(section: Section, ignored: Booleans) -> Floats:
-    """Return each pixel's level over the brightest echo above, after the greatest likely loss, dB.
+def _flicker(level: Floats) -> Floats:
+    """Return how an echo's energy fluctuates from bin to bin, dB. Rock's does, and a mirror's not.
 
-    A bed reflects tens of dB more than any layer, and a multiple is weaker than its parent.
+    Unlike its peak, the energy is the same between two rows as on one.
     """
-    depth = section.depth
-    level = section.level + (section.spreading + _STRONGEST_ABSORPTION * depth).astype(np.float32)
-    is_echo = (section.level > section.floor[:, None] + _ECHO) & ~ignored
-    echoes = np.where(is_echo, level, _SILENCE)
-    echoes[:, depth < _SURFACE_CELLS * ((depth[-1] - depth[-2]) * section.cell)] -= _SURFACE_EXCESS
-    brightest = shifted(np.fmax.accumulate(echoes, axis=1), section.rows(MIDDLE), _SILENCE)
-    return np.asarray(level - brightest)
+    power = np.exp(level * np.float32(np.log(10) / 10))
+    energy = running_maximum(decibels(power + _beside(power, 1) + _beside(power, -1)), 1)
+    return _mean_of_five(np.abs(np.diff(np.pad(energy, [(1, 1), (0, 0)], "reflect"), 2, axis=0)))
 
 
-def _relief(section: Section, bins: Integers) -> Floats:
-    """Return the level of each pixel in some bins over the trough just above it, dB."""
-    level, near = section.level[bins], section.rows(1)
-    power = np.pad(10 ** ((level - level.max()) / 10.0), [(1, 1), (1, 0)], "edge")[:, :-1]
-    smooth = decibels((power[:-2] + power[1:-1] + power[2:]) / np.float32(3)) + level.max()
-    trough = shifted(-running_maximum(-smooth, near), 2 * near, np.inf)
-    return np.asarray(level - np.maximum(trough, section.floor[bins, None] + 2))
-
-
-def _in_burst(section: Section) -> Floats:
-    """Return 0 to 1 for each bin, as its noise near the record's end rises over the usual."""
-    last = np.flatnonzero(section.known.mean(axis=0) > 0.5)[-section.rows(40) :]
-    if len(last) == 0:
-        return np.zeros(len(section.floor), np.float32)
-    floor = np.median(section.level[:, last], axis=1)
-    return np.asarray(np.clip((floor - np.median(floor) - 2) / 3, 0, 1))
+def _usual_at_each_time(ridges: Floats, air: Integers) -> Floats:
+    """Return the mean along the line at each pixel's two-way time, which shows a stripe."""
+    times = np.arange(ridges.shape[1]) + (air - air.min())[:, None]
+    totals, counts = np.bincount(times.ravel(), ridges.ravel()), np.bincount(times.ravel())
+    return np.asarray((totals / counts.clip(len(ridges) / 2)).astype(np.float32)[times])

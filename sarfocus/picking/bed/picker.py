@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sarfocus.guides import Guide, check_bed_range
-from sarfocus.numerics import Floats, between, runs
+from sarfocus.numerics import Booleans, Floats, between, running_median, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.artefacts import keeps_to_multiple
-from sarfocus.picking.bed.evidence import FAR, Evidence
-from sarfocus.picking.bed.features import POSITION, position_features
+from sarfocus.picking.artefacts import passes_for_fold, passes_for_multiple, passes_for_stripe
 from sarfocus.picking.bed.guiding import apply_guide
-from sarfocus.picking.bed.path import BedPath, find_path
+from sarfocus.picking.bed.path import RIGHT, BedPath, find_path
 from sarfocus.picking.bed.properties import (
     Attenuation,
     averaged_length,
@@ -28,12 +26,12 @@ from sarfocus.picking.ridge import ABSENT, Stretch
 from sarfocus.picking.withheld import has_spoilt_power, is_unheard
 from sarfocus.product import Product, is_doubtful
 
-_WINDOW, _OVERLAP = 1024, 128  # bins in a window, and read beyond each of its ends
-_SURFACE_CELLS = 8  # range cells under the surface, in which no bed is sought unless it is asked
+_WINDOW, _OVERLAP = 1024, 96  # bins in a window, and read beyond each of its ends
+_AIR_CELLS = 4  # range cells above the surface that are read
 _PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
+_LIMB, _LIMB_BINS = 3.0, 12  # dB by which a limb outshines the bed within so many bins
 _MOST_CONFIDENCE = 0.99  # since only the user is certain
-_CROSSED = 0.6  # the most confidence in a bin that a hyperbola crosses, as others may be missed
-_NO_ECHO = 0.3  # the most confidence in a column between two reflectors, or with no echo
+_NO_ECHO = 0.3  # the most confidence in a column that may hold no echo of the bed
 _INDEX_UNCERTAINTY = 0.01  # of the ice's refractive index, which is about 1 m/µs in speed
 
 
@@ -90,13 +88,8 @@ class Picker:
         # An echogram is searched by two-way time, so that its pick is the same in any ice.
         self.product, self.image = product, product.bare or product.ordinary
         cell, along, count = self.image.range_cell, product.columns_to_smooth, len(product.distance)
-        self.top, self.bottom = _SURFACE_CELLS * cell, np.inf
-        if limits := product.settings.bed_range:
-            middle = product.distance[count // 2]
-            self.top, self.bottom = _moved(np.array(limits), middle, product, self.image)
-        read = min(self.top, 0) - FAR * cell, self.bottom + 2 * FAR * cell
-        self.rows = between(self.image.depth, read)
-        self.factors = along, max(int(cell / 2 / self.image.row_step), 1)
+        self.rows = between(self.image.depth, (-_AIR_CELLS * cell, np.inf))
+        self.factors = along, max(int(cell / 2 / self.image.row_step + 1e-6), 1)
         windows = -(-count // (_WINDOW * along))
         edges = [count * number // windows // along * along for number in range(windows)] + [count]
         self.windows = [slice(*ends) for ends in itertools.pairwise(edges)]
@@ -115,18 +108,18 @@ class Picker:
         """Return the depth, power and confidence in each column of a window, as three rows."""
         product, read, along = self.product, self.reach(window), self.factors[0]
         picks = np.full((3, window.stop - window.start), np.nan)
-        if (self.rows.stop - self.rows.start) // self.factors[1] < 4:
+        if self.rows.stop - self.rows.start < 4 * max(product.range_cell / product.row_step, 1):
             return picks
-        evidence, path = self.search(read.start, read.stop)
+        section, path = self.search(read.start, read.stop)
         distance, half = product.distance[read], product.column_step / 2
         points = np.reshape(sorted(guide.points), (-1, 2))
         places, depths = points[between(points[:, 0], (distance[0] - half, distance[-1] + half))].T
         columns = np.rint(np.interp(places, distance, np.arange(len(distance))))
         bins, first = np.unique(columns.astype(int) // along, return_index=True)
         in_image = _moved(depths[first], places[first], product, self.image)
-        rows = np.abs(evidence.section.depth - in_image[:, None]).argmin(axis=1)
-        found = _measure_path(evidence, apply_guide(evidence, path, Stretch(bins, rows)))
-        found[0] = _moved(found[0], evidence.section.distance, self.image, product)
+        rows = np.abs(section.depth - in_image[:, None]).argmin(axis=1)
+        found = _measure_path(section, apply_guide(section, path, Stretch(bins, rows)))
+        found[0] = _moved(found[0], section.distance, self.image, product)
 
         # A column has a bed if its own bin has one.
         number = np.arange(window.start, window.stop) - read.start
@@ -135,47 +128,61 @@ class Picker:
             middles = along * np.arange(start, stop) + (along - 1) / 2
             picks[:, inside] = [np.interp(number[inside], middles, v[start:stop]) for v in found]
         depth, _, confidence = picks
-        unheard = is_unheard(product, depth, window) | keeps_to_multiple(product, depth, window)
+        unheard = is_unheard(product, depth, window)
         confidence[unheard] = confidence[unheard].clip(max=_NO_ECHO)
         _bend_through(picks, number, columns, depths, _PIN_BINS * along)
         # On the way from one reflector to another, a pick is on neither.
-        astray = np.abs(depth - found[0, number // along]) > 2 * product.range_cell
+        astray = np.abs(depth - found[0, number // along]) > RIGHT * product.range_cell
         astray &= ~np.isin(number, columns)
         confidence[astray] = confidence[astray].clip(max=_NO_ECHO)
         picks[:, guide.in_gap(product.distance[window]) | np.isnan(product.height[window])] = np.nan
         return picks
 
-    def _search(self, start: int, stop: int) -> tuple[Evidence, BedPath]:
-        """Return the evidence in some columns, and the bed's path through them without a guide."""
-        section = Section(self.image, slice(start, stop), self.rows, self.factors)
-        searched = (self.top <= section.depth) & (section.depth <= self.bottom)
-        diffracts = not self.product.from_pulses and not section.height.any()
-        evidence = Evidence(section, searched, diffracts)
-        return evidence, find_path(evidence, self.product.settings.bed_range is not None)
+    def _search(self, start: int, stop: int) -> tuple[Section, BedPath]:
+        """Return the section of some columns, and the bed's path through it without a guide."""
+        section, chosen = Section(self.image, slice(start, stop), self.rows, self.factors), None
+        if limits := self.product.settings.bed_range:
+            middle = section.distance.mean()
+            top, bottom = _moved(np.array(limits), middle, self.product, self.image)
+            half = self.factors[1] * self.image.row_step / 2
+            chosen = (top - half <= section.depth) & (section.depth <= bottom + half)
+        path = find_path(section, chosen)
+        is_mimic = self._passes_for_another(section, path)
+        path.confidence[is_mimic] = path.confidence[is_mimic].clip(max=_NO_ECHO)
+        return section, path
+
+    def _passes_for_another(self, section: Section, path: BedPath) -> Booleans:
+        """Return a mask of the bins whose pick could be a multiple, a stripe or a layer."""
+        image, (depth, level, _) = self.image, _measure_path(section, path)
+        optical = image.stack.at(section.distance).optical_depth(depth)
+        source = "" if image.from_pulses else image.attributes.get("surface_source", "")
+        cell, is_loose = image.range_cell * image.stack.ice_index, source.startswith("the echo")
+        found = passes_for_multiple(optical, section.height, cell, is_loose)
+        if not self.product.settings.bed_range:  # A range vouches for a mirror.
+            is_fold = passes_for_fold(depth, level, section.step, section.speckle)
+            found |= is_fold & (section.height > 0)
+            found |= passes_for_stripe(optical, section.height, cell)
+        return found
 
 
 def _moved(depth: Floats, distance: Floats, old: Product, new: Product) -> Floats:
     """Return the depths in a new product's ice that have the same delays as in an old one's."""
-    if new is not old.bare and old is not new.bare:
-        return depth
     return new.stack.at(distance).depth_at(old.stack.at(distance).optical_depth(depth))
 
 
-def _measure_path(evidence: Evidence, path: BedPath) -> Floats:
+def _measure_path(section: Section, path: BedPath) -> Floats:
     """Return the depth, power and confidence in each bin of a path; NaN where there is no bed."""
-    section, count = evidence.section, len(path.rows)
+    count, reach = len(path.rows), section.rows(1)
     picks = np.full((3, count), np.nan)
     for start, stop in runs((path.rows != ABSENT) & section.known[np.arange(count), path.rows]):
         stretch = Stretch(np.arange(start, stop), path.rows[start:stop])
-        log_odds = POSITION.log_odds(position_features(evidence, stretch))
-        confidence = _MOST_CONFIDENCE * path.probability[start:stop] / (1 + np.exp(-log_odds))
-        depth = _smoothed(section, section.echo_depth(stretch))
-        # Where a hyperbola crosses the bed, the peak is the hyperbola's.
-        if (clear := ~stretch.of(evidence.hyperbolas)).any():
-            depth = np.interp(stretch.bins, stretch.bins[clear], depth[clear])
-        picks[:, start:stop] = depth, section.greatest(section.level, stretch), confidence
-    crossed = evidence.hyperbolas.any(axis=1) & (path.probability < 1)
-    picks[2, crossed] = picks[2, crossed].clip(max=_CROSSED)
+        depth = stretch.centroid(section.level, section.depth, reach, 5)
+        level = stretch.around(section.level, reach).max(axis=1)
+        if section.diffracts:  # The bed is carried under a brighter hyperbola that crosses it.
+            is_own = level <= running_median(level, _LIMB_BINS, 0.4) + _LIMB
+            depth = np.interp(stretch.bins, stretch.bins[is_own], depth[is_own])
+        confidence = _MOST_CONFIDENCE * path.confidence[start:stop]
+        picks[:, start:stop] = _smoothed(section, depth), level, confidence
     return picks
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from campaigns import measured, scores, weights
+from campaigns import measured, scores
+from campaigns.family import HARD_KINDS
 from campaigns.trial import STEPS, Outcome, Picks, run_trial
-
-from sarfocus.picking.bed.features import LogisticModel, Term
 
 SEED = 7
 
@@ -53,15 +52,18 @@ def test_the_tables_and_the_figure_s_points_on_known_picks(capsys):
     assert "| bursts | no | 2 | 1 | 0.70 dB (line 3) |" in printed
 
 
-def test_the_fit_recovers_known_weights():
-    random = np.random.default_rng(0)
-    true = LogisticModel(-2, (Term("bright", 0, 1, 5), Term("dim", 0, 1, -3)))
-    features = dict(zip(("bright", "dim"), random.uniform(size=(2, 20_000)), strict=True))
-    right = random.uniform(size=20_000) < 1 / (1 + np.exp(-true.log_odds(features)))
-    found = weights.fitted(true, [weights.Cases(true.ramps(features), right, np.ones(20_000))])
-    assert [found.intercept, *(t.weight for t in found.terms)] == pytest.approx(
-        [-2, 5, -3], abs=0.25
-    )
+@pytest.mark.parametrize("kind", HARD_KINDS)
+def test_each_hazard_of_measured_lines(kind):
+    outcome = run_trial(SEED, HARD_KINDS.index(kind), (), kinds=HARD_KINDS)
+    assert outcome.focused.visible.any() == (kind != "sea ice")
+    for picks in (outcome.focused, outcome.echogram):
+        score = scores.Score.of({0: picks})
+        if kind == "sea ice":
+            assert np.isnan(picks.confidence).all()
+        elif kind == "streaks":  # They cross the bed all along it, and are far brighter.
+            assert score.found > 0.5 and score.worst < 0.02
+        else:
+            assert score.found > 0.95 and score.found_confidently > 0.8 and score.worst < 0.02
 
 
 def test_the_tally_of_a_measured_line():

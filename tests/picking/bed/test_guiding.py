@@ -81,10 +81,10 @@ def test_far_points_are_not_joined_across_nothing():
 
 
 def test_points_in_fades_leave_the_sure_bed_between_them():
-    hump = 700 - 150 * np.exp(-(((X - 900) / 250) ** 2))
-    product = paint(SURFACE, Echo(hump, 35, True).within(700, 1100))
-    bed = bed_of(product, (X[42], hump[42]), (X[108], hump[108]))
-    assert is_on(bed, hump)[(X > 710) & (X < 1090)].all() and np.isfinite(bed.depth[42:109]).all()
+    hump = 700 - 90 * np.exp(-(((X - 900) / 400) ** 2))
+    product = paint(SURFACE, *LAYERS, Echo(hump, 35, True).within(560, 1240))
+    bed = bed_of(product, (X[35], hump[35]), (X[115], hump[115]))
+    assert is_on(bed, hump)[(X > 570) & (X < 1230)].all() and np.isfinite(bed.depth[35:116]).all()
 
 
 def test_a_gap_clears_the_pick_between_its_ends_alone():

@@ -12,15 +12,10 @@ from painted import (
     SURFACE,
     Echo,
     X,
-    along,
     bed_of,
-    evidence_of,
     is_on,
     paint,
-    section_of,
 )
-
-from sarfocus.picking.bed.path import Candidate, doubt_multiples, lengthened
 
 SHELF = 400 + 0.004 * X
 
@@ -36,18 +31,6 @@ def test_a_pick_has_the_echo_s_depth_between_rows_and_its_power():
     np.testing.assert_allclose(bed.depth, slope, atol=0.4)
     np.testing.assert_allclose(bed.power_db, 49.8, atol=0.3)
     assert bed.confidence.min() > 0.9 and bed.confidence.max() <= 0.99
-
-
-def test_a_prominent_echo_is_followed_to_its_end_and_a_layer_for_a_few_bins():
-    evidence = evidence_of(paint(SURFACE, *LAYERS, Echo(HILLS, 45).within(X[30], X[110])))
-    free = np.ones(evidence.score.shape, bool)
-    rock = lengthened(evidence, along(HILLS, slice(60, 70)), free)
-    assert rock.bins[[0, -1]] == pytest.approx([30, 109], abs=3)
-    assert np.abs(DEPTH[rock.rows] - HILLS[rock.bins]).max() < CELL
-    shared = lengthened(evidence, along(HILLS, slice(60, 70)), free & (X[90] > X)[:, None])
-    assert shared.bins[-1] == 89
-    layer = lengthened(evidence, along(LAYERS[3].depth, slice(60, 70)), free)
-    assert layer.bins.tolist() == [*range(55, 75)]
 
 
 def test_a_cliff_is_not_rounded_off():
@@ -106,11 +89,11 @@ def test_a_bed_crosses_the_surface_s_multiple(level):
     assert_confident(bed, slope, np.abs(slope - height / ICE) > 9 * CELL, share=0.9)
 
 
-def test_a_line_fixed_in_two_way_time_is_no_bed():
+def test_a_line_fixed_in_two_way_time_hides_no_bed_and_is_never_sure():
     height = 3000 + 20 * np.sin(X / 150)
     stripe = Echo(950 - (height - 3000) / ICE, 25)
     assert_confident(bed_of(paint(SURFACE, *LAYERS, ROCK, stripe, height=height)), HILLS)
-    assert np.isnan(bed_of(paint(SURFACE, stripe, height=height))).all()
+    assert not np.any(bed_of(paint(SURFACE, stripe, height=height)).confidence > 0.3)
 
 
 def test_a_lake_is_part_of_the_bed():
@@ -132,10 +115,10 @@ def test_where_the_bed_ends_nothing_takes_its_place():
     assert np.isnan(bed.depth[X > 1030]).all()
 
 
-def test_a_bright_layer_that_runs_on_over_the_bed_is_not_picked_where_the_bed_ends():
+def test_a_bright_layer_that_runs_on_over_the_bed_is_unlikely_where_the_bed_ends():
     bed = bed_of(paint(SURFACE, Echo(400, 50), ROCK._replace(level=45).within(0, 1000)))
     assert_confident(bed, HILLS, X < 1000)
-    assert np.isnan(bed.depth[X > 1030]).all()
+    assert not np.any(bed.confidence[X > 1030] > 0.5)
 
 
 @pytest.mark.parametrize(("bins", "bridged"), [(4, True), (10, True), (30, False)])
@@ -159,7 +142,7 @@ def test_a_fade_has_no_sure_pick_across_a_leap_and_none_across_a_break_in_the_li
 def test_two_echoes_side_by_side_make_a_pick_doubtful():
     twin = Echo(HILLS - 3.5 * CELL, 35, True).within(700, 1100)
     confidence = bed_of(paint(SURFACE, *LAYERS, ROCK, twin)).confidence
-    assert np.median(confidence[(X > 750) & (X < 1050)]) < np.median(confidence[X < 400]) - 0.03
+    assert np.mean(confidence[(X > 700) & (X < 1100)]) < np.mean(confidence[X < 400]) - 0.03
 
 
 def test_a_bright_point_is_no_bed():
@@ -250,7 +233,8 @@ def test_a_layer_just_over_a_bed_with_a_tail_is_not_its_beginning():
 def test_a_faint_line_does_not_inherit_the_confidence_of_a_bed_that_ends():
     rock, line = Echo(700, 60, True).within(0, 1300), Echo(700 + 4 * CELL, 12).within(1300, 2000)
     bed = bed_of(paint(SURFACE, *LAYERS, rock, line))
-    assert_confident(bed, 700, X < 1250)
+    assert is_on(bed, 700)[X < 1250].all() and bed.confidence[X < 1250].min() > 0.97
+    assert not np.any(bed.confidence[X > 1300] > 0.9)
 
 
 @pytest.mark.parametrize("shaking", [0, 0.22])
@@ -266,15 +250,6 @@ def test_a_glimpse_of_a_bed_is_never_sure(bins, is_sure):
     bed = bed_of(paint(SURFACE, *LAYERS, Echo(HILLS, np.where(seen, 40, -300), True)))
     assert is_on(bed, HILLS)[seen].all()
     assert (np.nanmax(bed.confidence) > 0.8) == is_sure
-
-
-@pytest.mark.parametrize(("level", "is_multiple"), [(30, True), (60, False)])
-def test_what_runs_along_a_brighter_reflector_s_multiple_loses_its_log_odds(level, is_multiple):
-    paths = SHELF, SHELF + 260 / ICE, SHELF + 330
-    echoes = Echo(paths[0], 50), Echo(paths[1], level), Echo(paths[2], 30)
-    candidates = [Candidate(along(path), 4 + 0 * X) for path in paths]
-    doubt_multiples(section_of(paint(SURFACE, *echoes, height=260)), candidates)
-    assert [each.log_odds.max() < 0 for each in candidates] == [False, is_multiple, False]
 
 
 @pytest.mark.parametrize("over", [15, 25])
@@ -296,36 +271,48 @@ def test_a_multiple_that_a_rising_gain_has_brightened_still_comes_second(gain):
 
 
 @pytest.mark.parametrize("thickness", [25, 40])
-def test_the_multiple_of_a_bed_too_shallow_to_search_is_not_sure(thickness):
+def test_the_multiple_of_a_shallow_bed_is_not_sure(thickness):
     height, base = 600 + 8 * np.sin(X / 300), thickness + 3 * np.sin(X / 400)
     later = Echo(height / ICE, 50), Echo(base + height / ICE, 57, True)
     bed = bed_of(paint(SURFACE, Echo(base, 81, True), *later, height=height))
     assert_confident(bed, base, share=0)
 
 
-def test_a_path_that_slides_onto_a_multiple_loses_its_log_odds_there_alone():
-    later = SHELF + 130 / ICE
-    section = section_of(paint(SURFACE, Echo(SHELF, 60), Echo(later, 35), height=130))
-    paths = SHELF, np.where(X < 1500, SHELF, later)
-    first, second = (Candidate(along(path), 4 + 0 * X) for path in paths)
-    doubt_multiples(section, [first, second])
-    assert (first.log_odds == 4).all()
-    np.testing.assert_array_equal(second.log_odds < 0, X >= 1500)
+@pytest.mark.parametrize("rough", [False, True])
+def test_a_margin_is_picked_for_as_long_as_its_echo_is_clear_of_the_surface_s(rough):
+    height, base = 600 + 8 * np.sin(X / 300), (0.04 * (X - 300)).clip(0)
+    echoes = Echo(base, 75, rough).within(300, 2000), Echo(height / ICE, 60)
+    bed = bed_of(paint(SURFACE, *echoes, height=height))
+    assert_confident(bed, base, base > 5 * CELL, share=0.9)
+    assert np.isnan(bed.depth[X < 300]).all()
 
 
-def test_a_bed_that_crosses_the_depth_of_a_bright_layers_multiple_keeps_its_log_odds():
-    layer = 250 + 0 * X
-    base = layer + 400 / ICE + 0.1 * (np.minimum(X, 1200) - 1200 + np.maximum(X, 1800) - 1800)
-    section = section_of(paint(SURFACE, Echo(layer, 60), Echo(base, 35), height=400))
-    candidates = [Candidate(along(path), 4 + 0 * X) for path in (layer, base)]
-    doubt_multiples(section, candidates)
-    assert all((each.log_odds == 4).all() for each in candidates)
+@pytest.mark.parametrize("thickness", [120, 450])
+@pytest.mark.parametrize("loss", [22, 300])
+def test_bright_rock_with_a_tail_is_the_bed_and_its_multiple_is_not(thickness, loss):
+    base = thickness + 8 * np.sin(X / 200)
+    echoes = [
+        echo
+        for depth, level in ((base, 50), (2 * base, 50 - loss))
+        for echo in (Echo(depth, level, True), *scatter_under(depth, level - 5, 2))
+    ]
+    assert_confident(bed_of(paint(SURFACE, *echoes)), base, share=0.9)
 
 
-def test_the_surface_s_multiple_is_not_sure_where_the_sea_makes_it_bright():
-    x = 12.0 * np.arange(400)
-    height, at_sea = 900 + 10 * np.sin(x / 300), x < 1500
-    rock = Echo(800 + 40 * np.sin(x / 260), np.where(at_sea, -300, 35), True)
-    multiple = Echo(height / ICE, np.where(at_sea, 72, 20), True)
-    bed = bed_of(paint(SURFACE, rock, multiple, height=height, x=x))
-    assert_confident(bed, rock.depth, x > 1600)
+def test_every_other_column_is_enough():
+    product = paint(SURFACE, *LAYERS, ROCK)
+    product.variables["power_db"][::2] = np.nan
+    bed = bed_of(product)
+    assert_confident(bed, HILLS, np.s_[1::2])
+    assert np.isnan(bed.depth[::2]).all()
+
+
+def test_a_range_vouches_for_neither_the_surface_nor_its_multiple():
+    height = 700 + 25 * np.sin(X / 200)
+    echoes = SURFACE, Echo(height / ICE, 50)
+    assert np.isnan(bed_of(paint(*echoes, height=height, bed_range=(2, 14))).depth).all()
+    assert bed_of(paint(*echoes, height=height, bed_range=(200, 600))).confidence.max() < 0.5
+
+
+def test_a_range_between_two_rows_is_searched():
+    assert is_on(bed_of(paint(SURFACE, Echo(700, 50), bed_range=(700, 701))), 700).all()
