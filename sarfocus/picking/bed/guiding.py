@@ -17,6 +17,7 @@ _REACH = 1000.0  # m, over which a point draws the path to its own reflector, or
 _MOST_REACH = 96  # bins, so that it stays within the overlap of the picker's windows
 _NOISE, _CLEAR = 4.0, 7.0  # dB of relief that noise seldom reaches, and that is not faint
 _DIMMED = 7.0  # dB under the echo at a point, at which another reflector may have taken over
+_WANED = 0.8  # share of its confidence at a point, under which the path may have left that echo
 _FOLLOWING_COST = 5.0  # dB for each range cell by which a followed echo rises or falls
 _PATIENCE = 10.0  # dB of its total that a followed echo may lose before it has ended
 _CROSSING = 3  # bins on a multiple or a faint echo, after which the reflector may have been lost
@@ -67,14 +68,15 @@ class _Guiding:
     def weigh(self, drawn: Stretch) -> tuple[Stretch, Floats]:
         """Return the part of a drawn stretch that is likelier than the path, and its confidence.
 
-        Once it has run along a multiple or a faint echo, it may have left the point's reflector.
+        After a multiple, a faint echo or a waning path, it may have left the point's reflector.
         """
         section, confidence = self.section, self.path.confidence[drawn.bins]
         on_path, level = self._is_on_path(drawn), drawn.of(section.level)
         relief = section.relief(drawn.bins, np.inf)[np.arange(len(drawn)), drawn.rows]
         is_faint = (relief < _CLEAR) | (level < level[:3].mean() - _DIMMED)
         multiple = np.searchsorted(section.optical, section.height[drawn.bins])
-        slips = self._agree(drawn.rows, multiple) | ~on_path & is_faint | (relief < _NOISE)
+        slips = self._agree(drawn.rows, multiple) | is_faint & ~(on_path & (confidence >= _SURE))
+        slips |= on_path & on_path[0] & (confidence < _WANED * confidence[0])
         ahead = np.minimum(np.arange(len(drawn)) + _CROSSING + 1, len(drawn) - 1)
         is_unsure = np.cumsum(slips)[ahead] > _CROSSING
         is_other = ~on_path & (self.label[drawn.bins] != self.label[drawn.bins[0]])
@@ -121,13 +123,7 @@ class _Guiding:
             return own[:end]
         bins = np.arange(own.bins[end], np.clip(start + step * count, -1, len(path.rows)), step)
         bins = bins[self.label[bins] == self.label[bins[0]]]
-        # If the path then leaves the reflector for a doubtful one, the reflector is followed again.
-        rest = own[end + len(bins) - 1 :]
-        goes_on = len(rest) > 0 and joins[end + len(bins) - 1]
-        ends = (path.confidence >= _SURE) | (path.rows == ABSENT)
-        rest = rest[1 : goes_on * (1 + first_true(ends[rest.bins[1:]]))]
-        rows = own.rows[:end], path.rows[bins], rest.rows
-        return Stretch(np.concatenate([own.bins[:end], bins, rest.bins]), np.concatenate(rows))
+        return Stretch(np.append(own.bins[:end], bins), np.append(own.rows[:end], path.rows[bins]))
 
     def _follow(self, start: int, row: int, step: int, count: int) -> Stretch:
         """Return the reflector through a pixel, for up to `count` bins that go by `step`."""

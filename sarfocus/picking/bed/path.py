@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sarfocus.numerics import Booleans, Floats, Integers
+from sarfocus.numerics import Booleans, Floats, Integers, Samples
 from sarfocus.picking.bed.evidence import Picture, clues_in
 from sarfocus.picking.bed.network import log_odds
 from sarfocus.picking.bed.section import Section
@@ -13,7 +13,7 @@ from sarfocus.picking.ridge import ABSENT, FORBIDDEN, Stretch, best_path
 
 RIGHT = 2.0  # range cells from the bed, within which a pick is right
 _LEAP = 4.5  # range cells from bin to bin, at which a path has changed reflector
-_LEAST_CHANCE = 0.15  # that a reflector is the bed, for it to be picked at all
+_LEAST_CHANCE = 0.25  # that a reflector is the bed, for it to be picked at all
 _SHARING, _ALIKE = 80, 7.0  # bins and dB, over which a reflector's echoes share their log-odds
 _PRIOR_BINS, _PRIOR = 3.0, -2.0  # They share with these too, so that a few bins are never sure.
 _HEARD = 2.8  # times the speckle, over the floor, which noise seldom reaches
@@ -106,7 +106,7 @@ def _shared(chance: Floats, level: Floats, label: Integers) -> Floats:
     So one reflector has one answer, and a fade or a glimpse cannot borrow the bed's.
     """
 
-    def beside(values: Floats) -> Floats:
+    def beside(values: Samples) -> Samples:
         return sliding_window_view(np.pad(values, _SHARING), 2 * _SHARING + 1)
 
     weight = np.exp(-0.5 * ((beside(level) - level[:, None]) / _ALIKE) ** 2)

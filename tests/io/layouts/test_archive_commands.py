@@ -113,9 +113,8 @@ def test_other_commands_take_an_echogram(cli, refused, tmp_path):
     assert sarfocus.plot_radargram(picked).images
     for command in (["info"], ["pick", "-o", "b.nc"], ["export", "-o", "b.mat"]):
         assert cli(command[0], "a.nc", *command[1:]).status == 0
-    again, name = xr.load_dataset(tmp_path / "b.nc"), "bed_confidence"
-    xr.testing.assert_allclose(again.drop_vars(name), picked.drop_vars(name))
-    np.testing.assert_allclose(again[name], picked[name], atol=0.01)  # Its rows are resampled.
+    # A product is picked in its own rows, which the firn has moved against the echogram's.
+    xr.testing.assert_allclose(xr.load_dataset(tmp_path / "b.nc"), picked, atol=0.1)
     np.testing.assert_allclose(sarfocus.pick(tmp_path / "b.mat")["bed_depth"], BED + 10, atol=5)
 
 

@@ -82,7 +82,7 @@ def test_a_confidence_is_the_reflector_s_chance_times_its_share_within_two_cells
     assert path.confidence[0] == pytest.approx(shared(np.log(7 / 3), 40.5) * 6 / 7, abs=0.003)
 
 
-@pytest.mark.parametrize(("odds", "is_shown"), [(-1.5, True), (-2.5, False)])
+@pytest.mark.parametrize(("odds", "is_shown"), [(-0.9, True), (-1.3, False)])
 def test_an_unlikely_bed_is_left_out_unless_the_path_is_unbroken(section, odds, is_shown):
     assert ((path_through(section, odds_of(section, lower=odds)).rows >= 0) == is_shown).all()
     unbroken = path_through(section, odds_of(section, lower=odds), True)
@@ -92,9 +92,9 @@ def test_an_unlikely_bed_is_left_out_unless_the_path_is_unbroken(section, odds, 
 
 def test_a_reflector_shares_its_odds_only_among_echoes_of_a_like_level():
     is_odd = (X > 900) & (X < 1020)
-    for level, wanted in (60, 0.96), (25, shared(-1, 8.7)):
+    for level, wanted in (60, 0.96), (25, shared(-0.5, 8.7)):
         section = section_of(paint(Echo(702, np.where(is_odd, level, 60))))
-        path = path_through(section, odds_of(section, lower=np.where(is_odd, -1, 4)))
+        path = path_through(section, odds_of(section, lower=np.where(is_odd, -0.5, 4)))
         assert path.confidence[80] == pytest.approx(wanted, abs=0.01)
 
 

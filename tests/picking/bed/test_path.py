@@ -192,8 +192,8 @@ def test_faint_rock_that_carries_on_from_a_lake_is_picked_but_not_a_layer_elsewh
     assert np.isnan(apart.depth[X > 1000]).all()
 
 
-@pytest.mark.parametrize(("step", "bridged"), [(30, True), (150, False)])
-def test_a_bridge_climbs_at_most_a_range_cell_in_each_bin(step, bridged):
+@pytest.mark.parametrize(("step", "bridged"), [(15, True), (150, False)])
+def test_a_fade_is_bridged_only_to_the_same_reflector(step, bridged):
     faded = np.where((X > 1400) & (X < 1510), -300, 35)
     bed = bed_of(paint(SURFACE, *LAYERS, Echo(700 + step * (X > 1450), faded, True)))
     between = bed.depth[faded < 0][3:-3]
