@@ -15,6 +15,7 @@ _MULTIPLE_CELLS = 2.0  # range cells that a multiple fills on either side
 _LONG = 32  # bins, for which a bed that only crosses the multiple does not keep to it
 _MOST = 0.7  # of some picks
 _LOOSE = 0.12  # share of the antenna's height by which a surface from its echo may be out
+_FIRN_CELLS = 10.0  # range cells deep, within which a layer can be as bright as a bed
 _MIRROR = 0.6  # times the speckle, under which an echo flickers too little to be rock
 _WATER = 0.044  # m of depth for each along the track, which is 2.5°
 _STILL = 0.04  # range cells rms in two-way time, within which a mirror may be a stripe
@@ -64,6 +65,14 @@ def passes_for_fold(depth: Floats, level: Floats, step: float, speckle: float) -
     rise = np.nan_to_num(np.abs(np.diff(depth, prepend=depth[0])))
     excess = is_mirror * (np.minimum(rise / step, 4 * _WATER) - _WATER)
     return np.asarray(is_mirror & (running_mean(excess, 4 * _LONG) > 0))
+
+
+def passes_for_firn(depth: Floats, label: Integers, cell: float) -> Booleans:
+    """Return a mask of the picks on a reflector that never goes deep, as a crust in the firn.
+
+    The picks on each reflector share a `label`. A margin leads down to thicker ice.
+    """
+    return np.asarray(~np.isin(label, label[depth > _FIRN_CELLS * cell]))
 
 
 def mirrors_heave(optical: Floats, height: Floats, cell: float, share: float = 0.7) -> bool:

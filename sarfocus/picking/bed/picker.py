@@ -12,9 +12,14 @@ import numpy as np
 from sarfocus.guides import Guide, check_bed_range
 from sarfocus.numerics import Booleans, Floats, between, running_median, runs
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.artefacts import passes_for_fold, passes_for_multiple, passes_for_stripe
+from sarfocus.picking.artefacts import (
+    passes_for_firn,
+    passes_for_fold,
+    passes_for_multiple,
+    passes_for_stripe,
+)
 from sarfocus.picking.bed.guiding import apply_guide
-from sarfocus.picking.bed.path import RIGHT, BedPath, find_path
+from sarfocus.picking.bed.path import RIGHT, BedPath, find_path, stretches
 from sarfocus.picking.bed.properties import (
     Attenuation,
     averaged_length,
@@ -158,9 +163,10 @@ class Picker:
         source = "" if image.from_pulses else image.attributes.get("surface_source", "")
         cell, is_loose = image.range_cell * image.stack.ice_index, source.startswith("the echo")
         found = passes_for_multiple(optical, section.height, cell, is_loose)
-        if not self.product.settings.bed_range:  # A range vouches for a mirror.
+        if not self.product.settings.bed_range:  # A range vouches for these.
             is_fold = passes_for_fold(depth, level, section.step, section.speckle)
-            found |= is_fold & (section.height > 0)
+            is_firn = passes_for_firn(depth, stretches(section, path.rows), image.range_cell)
+            found |= (is_fold | is_firn) & (section.height > 0)
             found |= passes_for_stripe(optical, section.height, cell)
         return found
 

@@ -316,3 +316,10 @@ def test_a_range_vouches_for_neither_the_surface_nor_its_multiple():
 
 def test_a_range_between_two_rows_is_searched():
     assert is_on(bed_of(paint(SURFACE, Echo(700, 50), bed_range=(700, 701))), 700).all()
+
+
+def test_a_reflector_that_never_goes_deep_is_sure_only_in_a_range():
+    base = 45 + 6 * np.sin(X / 300)
+    bed = bed_of(paint(SURFACE, Echo(base, 80, True)))
+    assert is_on(bed, base).all() and bed.confidence.max() < 0.8
+    assert_confident(bed_of(paint(SURFACE, Echo(base, 80, True), bed_range=(20, 90))), base)
