@@ -17,7 +17,7 @@ from tqdm import tqdm
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--seed", type=int, required=True, help="1 to 14 and 21 to 24 were used in tuning"
+        "--seed", type=int, required=True, help="1 to 15 and 21 to 24 have been looked at"
     )
     parser.add_argument("--lines", type=int, default=100, help="how many; default: 100")
     parser.add_argument("--first", type=int, default=0, help="the number of the first line")
