@@ -107,7 +107,7 @@ def echogram_of(product: xr.Dataset, line: Line) -> xr.Dataset:
     stack = Stack.of(line.scene.layers, line.scene.ice_index)
     below = 2 * stack.optical_depth(product["depth"].values) / SPEED_OF_LIGHT
     power = [
-        np.interp(twtt, top + below[own > 0], own[own > 0])
+        np.interp(twtt, top + below[own > 0], own[own > 0]) if (own > 0).any() else np.nan * twtt
         for top, own in zip(surface, mean["power"].values, strict=True)
     ]
     distance = mean["distance"].values

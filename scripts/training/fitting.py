@@ -21,7 +21,7 @@ from sarfocus.tuning import tune_interpreter
 from training import lessons
 from training.paintings import Lesson, paint
 
-_FIRST, _SECOND = (30_000, 3e-3), (220, 4e-4)  # steps and rate of learning, in the two stages
+_FIRST, _SECOND = (26_000, 3e-3), (220, 4e-4)  # steps and rate of learning, in the two stages
 _MEASURED, _FLOWN = 0.3, 0.25  # shares of the second stage's lessons, and of the simulated ones
 _BINS = {64: 0.32, 96: 0.25, 128: 0.22, 192: 0.17, 320: 0.04}  # in a lesson, and their chances
 _ROWS = {32: 0.07, 48: 0.07, 64: 0.15, 96: 0.21, 128: 0.2, 192: 0.16, 288: 0.1, 512: 0.04}

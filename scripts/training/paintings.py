@@ -19,28 +19,31 @@ AIR_ROWS = (-0.5, 7)
 THINNEST = 3.0  # rows of ice, under which the bed's echo is part of the surface's
 # Some hazards would seldom come by chance, so a share of the paintings is set up for each.
 _TRAPS = {
-    "": 0.27,
+    "": 0.26,
+    "bedless": 0.04,  # layers, however few, of which the last may be the brightest
+    "shelf": 0.02,  # whose base lies where a multiple of the surface or of a crust would
     "multiple": 0.05,  # of the surface, with no bed, and however faint or rough
-    "lone": 0.05,  # bed, often in a narrow window of depths
+    "lone": 0.065,  # bed, often in a narrow window of depths
     "mirrors": 0.07,  # of which a far brighter one is the bed, often with multiples
-    "firn": 0.04,  # bright layers just under the surface, which come and go as a margin does
+    "firn": 0.035,  # bright layers just under the surface, which come and go as a margin does
     "draped": 0.07,  # layers, of the bed's own shape and nearly as bright
-    "glimpse": 0.04,
+    "glimpse": 0.03,
     "fades": 0.04,
     "band": 0.04,  # of debris or temperate ice, or else the bed over an echo from the side
-    "tailed": 0.1,  # bright rock of gentle relief, often with multiples
+    "tailed": 0.08,  # bright rock of gentle relief, often with multiples
     "outshone": 0.06,  # faint rock, close under a few bright layers
     "margin": 0.04,
-    "crust": 0.05,  # a lone layer in the firn
-    "sledge": 0.08,  # a ground radar's hyperbolas
+    "crust": 0.03,  # a lone layer in the firn
+    "sledge": 0.07,  # a ground radar's hyperbolas
 }
 # These are the chances that a trap has a bed at all, where that is not certain.
 _HEARD = {"": 0.85, "crust": 0.3, "multiple": 0.15, "sledge": 0.9, "outshone": 0.85}
-_HEARD |= {"draped": 0.9, "mirrors": 0.75, "firn": 0.3}
+_HEARD |= {"draped": 0.9, "mirrors": 0.8, "firn": 0.3, "bedless": 0}
 # These are the chances that a trap has no layers.
-_BARE = {"lone": 1, "draped": 0.25, "outshone": 0, "band": 0.5, "tailed": 0.5}
+_BARE = {"lone": 1, "draped": 0.25, "band": 0.5, "tailed": 0.5}
+_BARE |= dict.fromkeys(("outshone", "bedless", "shelf"), 0)
 _BARE |= dict.fromkeys(("margin", "crust", "firn", "sledge"), 0.8)
-_SHALLOW = ("margin", "crust", "firn")  # traps that need the surface in the picture
+_SHALLOW = ("margin", "crust", "firn", "shelf", "bedless")  # traps that need the surface in view
 _OFF = -200.0  # dB, of an echo that is not there
 
 
@@ -83,8 +86,9 @@ class _Painting:
             self.row = self.between(2, min(14, 5500 / rows))  # m of ice
             self.step = self.between(25, 1500) if self.is_messy else self.between(8, 80)
             height = self.between(70, 1500) * (3 if self.chance(0.2) else 1)
-            if self.trap == "multiple":
-                height = max(ICE * self.row * rows * self.uniform(0.15, 0.9), 60)
+            if trap in ("multiple", "shelf"):
+                most = 0.9 if trap == "multiple" else 0.6
+                height = max(ICE * self.row * rows * self.uniform(0.15, most), 60)
             heave = self.between(1.5, 0.25 * height if self.is_messy else 30) * self.chance(0.75)
             self.height = np.abs(height + heave * self.wander(self.between(6, 100)))
         self.air = self.height / (ICE * self.row)
@@ -102,13 +106,17 @@ class _Painting:
             self.looks, self.speckles = self.uniform(3, 6), False
         self.steady, self.diffuse = np.zeros((2, bins, rows), np.float32)
         self.surface = self.uniform(45, 95) if self.is_messy else self.uniform(40, 130)
+        self.crust = self.between(4, 30)  # the depth of the deepest, if there are any
+        self.last = _OFF  # the level of the brightest among the deeper layers
 
     def lesson(self) -> Lesson:
         bed = self.draw_relief()
         trend = self.add_layers(bed)
         self.add_surface(bed)
         if self.is_messy:
-            self.add_clutter(bed)
+            self.add_clutter()
+        if self.is_messy or self.chance(0.25 if self.trap == "bedless" else 0.02):
+            self.add_streaks()
         self.add_strays(bed)
         self.add_instrument()
         level = self.draw_level(bed, trend)
@@ -202,8 +210,9 @@ class _Painting:
         if depth:  # Refraction narrows the beam in the ice.
             narrowing = self.between(0.1, 5) * (1 if self.on_ground else 30)
             level = level - narrowing * (away / spread) ** 2
-        is_thick = not depth and self.chance(0.4)
-        canvas = self.diffuse if self.chance(0.6 * self.is_messy) or is_thick else self.steady
+        is_thick = not depth and self.chance(0.4 * self.is_messy)
+        is_diffuse = is_thick or self.chance(0.6 * (self.is_messy or not depth))
+        canvas = self.diffuse if is_diffuse else self.steady
         width = self.uniform(1, 4) * is_thick
         self.add_echo(canvas, (slant - self.height) / (ICE * self.row), level, width)
 
@@ -220,15 +229,17 @@ class _Painting:
         if self.is_smooth and self.chance(0.3 if self.on_ground else 0.7):
             slope = self.between(0.001, 0.04) * self.chance(0.75)
         if self.trap == "margin":
-            self.is_smooth, slope = self.chance(0.6), 0.005
+            self.is_smooth, slope = self.chance(0.7), 0.005
         elif self.trap == "lone":
             usual = top + (bottom - top) * self.uniform(0.2, 0.85)
             slope = self.between(0.003, 1 if self.on_ground else 0.2) * self.chance(0.8)
-        elif self.trap in ("draped", "firn"):
+        elif self.trap in ("draped", "firn", "bedless"):
             usual, slope = top + (bottom - top) * self.uniform(0.4, 0.9), self.between(0.03, 0.5)
-        elif self.trap == "mirrors":
+        elif self.trap in ("mirrors", "shelf"):
             self.is_smooth, slope = True, self.between(0.001, 0.06) * self.chance(0.7)
             usual = top + (bottom - top) * self.uniform(0.2, 0.8)
+            if self.trap == "shelf":
+                usual, slope = self.air.mean() + self.crust * self.chance(0.6), slope / 4
         elif self.trap in ("band", "tailed"):
             most = 0.5 if self.trap == "band" or self.chance(0.6) else 0.9
             self.is_smooth, usual = False, top + (bottom - top) * self.uniform(0.1, most)
@@ -267,7 +278,7 @@ class _Painting:
             away = (self.x - self.uniform(0, len(bed))) * self.step / self.row
             bed = np.minimum(bed, np.hypot(away, usual * self.uniform(0.5, 0.9)))
         self.is_heard = self.chance(_HEARD.get(self.trap, 1))
-        if not self.is_heard and self.chance(0.5) and bed.min() > 0:
+        if not self.is_heard and self.chance(0.35) and bed.min() > 0:
             bed = bed * 1.5 * bottom / bed.mean()  # The record ends among the layers.
         return bed.clip(0)
 
@@ -295,18 +306,23 @@ class _Painting:
             return np.zeros(len(bed))
         length = self.between(6, 100)
         dip = self.between(0.003, 0.2) * self.chance(0.8) * self.step / self.row
-        dip *= self.trap != "mirrors" or self.chance(0.4)
+        dip *= self.trap not in ("mirrors", "shelf") or self.chance(0.4)
+        # One or two layers are told from rock by their steadiness, and from water by their folds.
+        is_few = self.trap == "bedless" and not self.flickers and self.chance(0.4)
         folds = min(dip * length / 2, 0.15 * usual) * self.wander(length)
+        if is_few:
+            folds = self.wander(self.between(0.05, 0.4) * len(bed) + 2)
+            folds *= self.between(2, 10) / folds.std()
         drape = gaussian_filter1d(bed, self.between(2, 40), mode="nearest") - usual
         stretch = (1 + (folds + self.uniform(0, 1) * drape) / usual).clip(0.1)
         if self.trap == "draped":
             stretch = (1 + self.uniform(0.5, 1) ** 0.3 * (bed / usual - 1)).clip(0.1)
         deepest, jitter = (
             self.uniform(0.75 if self.trap == "outshone" else 0.4, 1) * usual,
-            self.uniform(0, 5 if self.is_messy else 3.5),
+            self.uniform(0, 5 if self.is_messy or self.flickers else 6),
         )
         sheen = self.uniform(0, 5) * self.wander(self.between(1, 30)) * self.is_messy
-        if self.chance(0.85 if self.is_messy else 0.12):  # too many to tell apart
+        if self.chance(0.85 if self.is_messy else 0.12) and not is_few:  # too many to tell apart
             ages = np.arange(0, 1.5 * usual + 8, 0.25)
             each = _power((jitter + 2) * self.random.standard_normal(len(ages) // 4 + 1)).repeat(4)
             each = gaussian_filter1d(each[: len(ages)], 3 * self.width) / each.mean()
@@ -318,16 +334,22 @@ class _Painting:
             share = self.uniform(0, 1)
             self.steady += share * power
             self.diffuse += (1 - share) * power
-        # One or two layers could not be told from a smooth bed, unless rock lay beneath them.
         fewest = 1 if self.is_heard and not self.is_smooth and self.chance(0.35) else 3
-        count = int(self.between(fewest, min(30, 4 + usual / 5)))
+        count = int(self.between(1, 3) if is_few else self.between(fewest, min(30, 4 + usual / 5)))
         ages = self.uniform(0.04, 1, count) if self.chance(0.75) else np.linspace(1, 0.2, count)
         ages += (1 - ages) * np.clip(self.depth[0] / deepest, 0, 1)  # They lie in the picture.
         flicker = self.looks * self.between(1, 6) * (self.flickers and not self.speckles)
         tilt = self.chance(0.12)
-        for age in deepest * ages:
+        for age in deepest * np.sort(ages):
             depth = age * stretch + tilt * self.uniform(-0.15, 0.15) * (self.x - self.x.mean())
-            level = trend(depth) + jitter * self.random.standard_normal() + sheen
+            level = trend(depth) + jitter * np.clip(self.random.standard_normal(), -3, 2) + sheen
+            if is_few:
+                level = 0 * depth + self.between(9, max(self.surface - 32 - 0.2 * age, 10))
+            elif self.trap == "bedless" and age == deepest * ages.max() and not self.flickers:
+                level = np.maximum(level, self.last + self.uniform(-12, 9))
+            level = np.minimum(level, self.surface - 20)
+            if age > 0.6 * deepest * ages.max():
+                self.last = max(self.last, float(level.mean()))
             level += self.between(0.003, 0.6) * self.wander(self.between(1, 10))
             level += self.speckle(flicker) if flicker else 0
             if self.chance(0.08):
@@ -350,13 +372,16 @@ class _Painting:
         water = trend.mean() + self.uniform(13, 65) + self.between(0.01, 2) * self.wander(10)
         if self.trap == "draped":
             rock = water = 0 * bed + max(trend.mean(), 3) + self.uniform(11 - 4 * self.speckles, 28)
+        if not self.flickers:
+            water = np.maximum(water, self.last + self.uniform(11, 16))
         if self.trap == "outshone":
             rock = trend.mean() - self.uniform(10, 55) + self.uniform(0, 2) * self.wander(20)
             rock += max(self.uniform(7, 14) - rock.mean(), 0)
         if self.trap in ("band", "tailed"):
             rock = max(self.uniform(20, 60), trend.mean() + 5) + self.uniform(0, 3) * self.wander(8)
         # Thin ice absorbs little, and water under it reflects nearly as much as the surface.
-        water = np.maximum(water, self.surface - self.uniform(5, 20) - 0.6 * bed.mean())
+        loss = bed.mean() * (self.uniform(0, 0.25) if self.trap == "shelf" else 0.6)
+        water = np.maximum(water, self.surface - self.uniform(5, 20) - loss)
         rock += max(self.surface - 18 - 2 * bed.mean() - rock.mean(), 0) * (not self.is_messy)
         level = np.minimum(np.where(self.water, water, rock), self.surface + self.uniform(-12, 3))
         for _ in range(self.random.choice([1, 1, 1, 2, 3]) * self.also(0.4)):
@@ -406,13 +431,16 @@ class _Painting:
         if self.chance(0.08) and not self.is_messy:
             level += _OFF
         self.add_echo(self.steady, 0 * bed, level)
-        has_crusts = self.also(0.15) or self.trap == "crust"
+        has_crusts = self.also(0.15) or self.trap in ("crust", "shelf")
         count = self.random.integers(2, 16) if self.trap == "firn" else self.random.integers(1, 4)
-        deepest, fold = self.between(4, 30), self.wander(self.between(25, 150))
+        fold = self.wander(self.between(25, 150))
         fold *= self.between(0.1 if self.trap == "firn" else 0.003, 0.5)
         usual, fall = self.uniform(22, 50), self.uniform(0, 25)
-        for share in self.uniform(0.1, 1, count * (has_crusts or self.trap == "firn")):
-            depth = deepest * (share + fold * (share if count % 2 else 1))
+        shares = self.uniform(0.1, 1, count * (has_crusts or self.trap == "firn"))
+        if self.trap == "shelf":
+            usual, fall, fold, shares[0] = self.uniform(15, 35), 0, fold / 8, 1
+        for share in shares:
+            depth = self.crust * (share + fold * (share if count % 2 else 1))
             crust = self.surface - usual - fall * share + self.uniform(0, 2) * self.wander(10)
             crust += self.speckle(self.between(10, 1000)) + self.uniform(-3, 3)
             self.add_echo(
@@ -433,8 +461,8 @@ class _Painting:
                 if bounces == 1 and self.is_messy and self.chance(0.3):
                     self.add_tail(depth, own - self.uniform(5, 20))
 
-    def add_clutter(self, bed: Floats) -> None:
-        """Add scatter from the surface: a haze, fields of crevasses, and streaks from far off."""
+    def add_clutter(self) -> None:
+        """Add scatter from the surface: a haze, and fields of crevasses."""
         under = np.abs(self.depth)
         haze = self.surface - self.uniform(8, 40) + 15 * self.depth.clip(max=0)
         haze -= self.uniform(8, 35) * np.log10(1 + under / self.between(2, 30))
@@ -442,17 +470,21 @@ class _Painting:
         sheen = self.uniform(0, 7) * self.wander(self.between(3, 60))
         self.diffuse += _power(haze) * _power(sheen)[:, None]
         for _ in range(self.random.choice(3, p=(0.55, 0.3, 0.15))):
-            away = np.abs(self.x - self.uniform(0, len(bed))) - self.between(3, 120)
+            away = np.abs(self.x - self.uniform(0, len(self.x))) - self.between(3, 120)
             slant = np.hypot(self.height + self.row, away.clip(0) * self.step) - self.height
             early = np.minimum(self.depth - slant[:, None] / (ICE * self.row), 0, dtype="f4")
             field = self.surface - self.uniform(8, 35) - self.between(0.06, 0.6) * under
             field = field + self.between(0.3, 6) * early + self.blotches(self.uniform(0, 3))
             self.diffuse += _power(field + 15 * self.depth.clip(max=0))
-        for _ in range(int(self.between(1, 5)) * self.chance(0.75 if self.is_unfocused else 0.35)):
+
+    def add_streaks(self) -> None:
+        """Add the echoes of cliffs and crevasses, which are straight when they are far off."""
+        is_likely = self.is_unfocused or not self.is_messy
+        for _ in range(int(self.between(1, 5)) * self.chance(0.75 if is_likely else 0.35)):
             reach = self.depth[-1] * ICE * self.row / self.step  # bins, from which a cliff is heard
-            middle, aside = self.uniform(-reach, len(bed) + reach), self.between(30, 5000)
+            middle, aside = self.uniform(-reach, len(self.x) + reach), self.between(30, 5000)
             level, wide = self.uniform(15, 0.8 * self.surface), self.between(2, 40)
-            for _ in range(int(self.between(1, 8))):
+            for _ in range(int(self.between(1, 8 if self.is_messy else 2.5))):
                 own = middle + self.uniform(-wide, wide)
                 dimmed = level - self.uniform(0, 15)
                 self.add_hyperbola(own, 0, dimmed, aside * self.uniform(1, 1.3))
