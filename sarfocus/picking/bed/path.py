@@ -16,6 +16,7 @@ _LEAP = 4.5  # range cells from bin to bin, at which a path has changed reflecto
 _LEAST_CHANCE = 0.2  # that a reflector is the bed, for it to be picked at all
 _SHARING, _ALIKE = 80, 7.0  # bins and dB, over which a reflector's echoes share their log-odds
 _PRIOR_BINS, _PRIOR = 3.0, -2.0  # They share with these too, so that a few bins are never sure.
+_AGREEING = 3  # bins, whose scores together say where on its echo the bed lies
 _HEARD = 2.8  # times the speckle, over the floor, which noise seldom reaches
 _BRIDGED = 0.6  # the most chance of a pick that is no brighter than noise
 _SUREST = 1e-3  # the least chance that one bin can have, or lack
@@ -72,25 +73,34 @@ def path_through(section: Section, odds: Floats, is_unbroken: bool = False) -> B
     peaks = peaks.on_peaks(section.level, section.pooled // 2)  # if that left it on a flank
     rows = np.where(path.rows == ABSENT, ABSENT, peaks.rows)
 
-    def chance_within(cells: float) -> Floats:
+    def chances_within(cells: float) -> Floats:
         reach = round(cells * max(section.cell / section.pooled, 1))
         padded = np.pad(chance, [(0, 0), (reach, reach)])
         own = np.searchsorted(section.starts, peaks.rows, "right") - 1
-        return np.asarray(Stretch(path.bins, own + reach).around(padded, reach).sum(axis=1))
+        return Stretch(path.bins, own + reach).around(padded, reach)
 
     # One question is whether this reflector is the bed, and the other where on it the bed lies.
-    on_reflector, level = chance_within(_LEAP), peaks.of(section.level)
+    on_reflector, near = chances_within(_LEAP).astype(float), chances_within(RIGHT).astype(float)
+    is_near = (near**_AGREEING).sum(axis=1) / (on_reflector**_AGREEING).sum(axis=1)
+    level, on_reflector = peaks.of(section.level), on_reflector.sum(axis=1)
     label, is_heard = stretches(section, rows), level > section.floor + _HEARD * section.speckle
     is_bed = _shared(on_reflector / total, level, label).clip(max=np.where(is_heard, 1, _BRIDGED))
     if not is_unbroken:
         rows[(is_bed < _LEAST_CHANCE) | ~_is_spanned(label, is_heard)] = ABSENT
-    return BedPath(rows, is_bed * chance_within(RIGHT) / on_reflector * (rows != ABSENT))
+    return BedPath(rows, is_bed * is_near * (rows != ABSENT))
 
 
 def stretches(section: Section, rows: Integers) -> Integers:
-    """Return a label of its own for each unbroken stretch of a path, and 0 for no bed."""
-    leaps = (np.abs(np.diff(rows)) > section.rows(_LEAP)) | section.gaps(np.arange(len(rows)))
-    return np.asarray(np.cumsum(np.append(True, leaps | (rows[1:] == ABSENT))) * (rows != ABSENT))
+    """Return a label of its own for each unbroken stretch of a path, and 0 for no bed.
+
+    Steps may be twice as great on a wall, where the one before or after goes the same way.
+    """
+    steps, leap = np.diff(np.where(rows == ABSENT, np.nan, rows)), section.rows(_LEAP)
+    slopes = np.pad(np.nan_to_num(steps).clip(-leap, leap), 1)
+    beside = np.array([slopes[:-2], slopes[2:]])
+    least, most = beside.min(axis=0, initial=0) - leap, beside.max(axis=0, initial=0) + leap
+    is_joined = (least <= steps) & (steps <= most) & ~section.gaps(np.arange(len(rows)))
+    return np.asarray(np.cumsum(np.append(True, ~is_joined)) * (rows != ABSENT))
 
 
 def _is_spanned(label: Integers, is_heard: Booleans) -> Booleans:
