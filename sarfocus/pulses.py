@@ -127,6 +127,9 @@ class Navigation:
     surface_elevation: Floats | None = None  # may stand in for the altitude or the clearance
     crs: str | None = None  # the map projection of x and y, if the layout has one
     separation: tuple[float, float] = (0.0, 0.0)  # transmitter to receiver: forward and right, m
+    flown: float = 0.0  # the distance of the first pulse, if earlier ones were not read, m
+    # The navigation so many seconds later, if the file has it from before and after the pulses.
+    later: "Callable[[float], Navigation] | None" = None
 
     @property
     def apart(self) -> float:
@@ -204,12 +207,15 @@ class Pulses:
     chirp: Chirp | None = None
     antennas: Antennas | None = None  # if this is a channel of an array
     holed: Booleans | None = None  # the pulses in which some samples are missing or weighted
-    left_out: Booleans | None = None  # the pulses that cleaning found blank, or has blanked
+    left_out: Booleans | None = None  # the pulses that are flagged as bad, or that are blank
     weights: EchoSource | None = None  # by which cleaning has multiplied the samples of bursts
     faults: tuple[Fault, ...] = ()  # the parts of the records whose power cleaning found spoilt
     archive: Archive | None = None
     unpack: Callable[[], None] | None = None  # readies compressed echoes to be read many times
     firn_layers: str | None = None  # the file's own firn, as in "40:1.4 50:1.65"; empty for none
+    waveform: str = ""  # its name, among those of one receiver
+    # A raw flight's first pulse in each block, and the end of the last. Its gains are known.
+    blocks: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.start_time)

@@ -1,9 +1,10 @@
-"""An input is a file, or an xarray Dataset that a Python caller holds."""
+"""An input is a file, the folder of a raw flight, or an xarray Dataset that a caller holds."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 from sarfocus.errors import SarfocusError
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 
 DATASET_PREFIX = "sarfocus_dataset_"
 """Begins what a product's settings record in place of a path, where a Dataset was given."""
+
+_OF_FLIGHT = re.compile(r"(_rx\w+\.mat|\.asc|_bot\.csv)$", re.IGNORECASE)
 
 
 class InMemory:
@@ -33,6 +36,16 @@ Source = Path | InMemory
 def was_dataset(path: Path) -> bool:
     """Return whether a path in a product's settings only marks where a Dataset was given."""
     return path.name.startswith(DATASET_PREFIX) and not path.exists()
+
+
+def is_flight(source: Source) -> TypeGuard[Path]:
+    return isinstance(source, Path) and source.is_dir()
+
+
+def flight_files(folder: Path) -> list[Path]:
+    """Return the blocks and the tables in a flight's folder, and in the folders just inside it."""
+    paths = sorted([*folder.glob("[!.]*"), *folder.glob("[!.]*/[!.]*")])
+    return [path for path in paths if _OF_FLIGHT.search(path.name)]
 
 
 def check_is_file(path: Source) -> None:

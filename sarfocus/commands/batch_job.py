@@ -59,7 +59,7 @@ def run_job(
             # The batch was checked whole, but that may have been hours ago.
             check_outputs(job.files, (), job.settings.overwrite)
             call = Call(job.sources, job.settings, progress=progress, cluster=cluster)
-            for source in (*job.sources, *job.settings.sources.values()):
+            for source in job.settings.sources.values():
                 check_is_file(source)
             # Another run may be making this very product, so decide only when it has finished.
             with locked(job.product.with_suffix(".job")):

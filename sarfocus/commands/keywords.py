@@ -152,6 +152,8 @@ class _Bursts(TypedDict, total=False):
 class _Interference(TypedDict, total=False):
     interference: Literal["auto", "keep"]
     """auto subtracts narrow-band interference, such as a radio's carrier."""
+    sidelobes: Literal["auto", "keep"]
+    """auto removes the far range sidelobes that a mirror in the line shows."""
 
 class _RecordWindow(TypedDict, total=False):
     record_window: Literal["auto", "keep"]

@@ -52,7 +52,7 @@ def summarise_pulses(opened: OpenLine, settings: Settings) -> dict[str, Any]:
         check_length(line, settings, optics)
     except SarfocusError as error:
         warnings.append(str(error))
-    course = line.ground.coordinates(np.linspace(0, line.length, 1001))
+    course = line.ground.coordinates(np.linspace(line.distance[0], line.length, 1001))
     names = ("longitude_deg", "latitude_deg") if line.ground.geodetic else ("x_m", "y_m")
     return {
         "kind": "pulses",

@@ -16,7 +16,7 @@ from typing import Any
 from sarfocus.errors import SarfocusError
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import GUIDES, PICKING
-from sarfocus.sources import InMemory, Source, check_is_file
+from sarfocus.sources import InMemory, Source, check_is_file, flight_files, is_flight
 from sarfocus.version import __version__
 from sarfocus.wording import storable
 
@@ -51,10 +51,9 @@ class Fingerprint:
         """Return a function that gives a source's checksum, and note what its file is like now."""
         if isinstance(source, InMemory):  # this reads all of it, so let any refusal come first
             return functools.cache(lambda: checksum(source).result())
-        check_is_file(source)
+        pending = checksum(source)
         if not may_change:
             self._stamps[source] = _stamp(source)
-        pending = checksum(source)
         if may_change:
             pending.result()
         return pending.result
@@ -107,12 +106,18 @@ class Fingerprint:
 
 
 def checksum(source: Source) -> Future[str]:
-    """Start on a SHA-256 in the background, unless the file is unchanged since the last one."""
+    """Start on a SHA-256 in the background, unless the file is unchanged since the last one.
+
+    A flight is too large to read for this. Its files' names, sizes and dates stand for them.
+    """
+    done: Future[str] = Future()
     if isinstance(source, InMemory):
         from sarfocus.io.datasets import dataset_checksum
 
-        done: Future[str] = Future()
         done.set_result(dataset_checksum(source))
+        return done
+    if is_flight(source):
+        done.set_result(_digest([[each.name, *_stamp(each)[1:]] for each in flight_files(source)]))
         return done
     check_is_file(source)
     return _start(source.resolve(), (*_stamp(source), source.stat().st_ctime_ns))
@@ -140,7 +145,7 @@ def files_behind(source: Source) -> list[Path]:
     from sarfocus.io.product_file import holds_product
 
     if isinstance(source, Path):
-        return [source]
+        return flight_files(source) if is_flight(source) else [source]
     encodings = [source.dataset.encoding, *(v.encoding for v in source.dataset.variables.values())]
     paths = {Path(str(each["source"])) for each in encodings if "source" in each}
     return [path for path in paths if path.is_file() and not holds_product(path)]
@@ -152,7 +157,15 @@ def _with_sidecars(source: Source) -> list[Source]:
     return [source, *sidecars(source)] if isinstance(source, Path) else [source]
 
 
+def size_of(path: Path) -> int:
+    """Return the bytes in a file or a flight, or 0 if there is none."""
+    return _stamp(path)[1] if path.exists() else 0
+
+
 def _stamp(path: Path) -> tuple[int, ...]:
+    """Return what changes with a file or a flight. The second of these is its size in bytes."""
+    if is_flight(path):
+        return tuple(map(sum, zip((0, 0, 0), *map(_stamp, flight_files(path)), strict=True)))
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 

@@ -77,6 +77,8 @@ def holds(path: Source, *names: str) -> bool:
     """Return whether an input is HDF5 or a Dataset, and has something under each of the names."""
     if isinstance(path, InMemory):
         return all(name in path.dataset or name in path.dataset.dims for name in names)
+    if path.is_dir():
+        return False
     check_is_file(path)
     if not h5py.is_hdf5(path):
         return False

@@ -1,4 +1,7 @@
-"""Give each channel of an array its name and its antennas, and find the channels that are named."""
+"""Give each channel of an array its name and its antennas, and find the channels that are named.
+
+Inputs whose antennas are the same are the waveforms of one channel.
+"""
 
 import re
 from dataclasses import replace
@@ -20,12 +23,18 @@ _FARTHEST_ANGLE = 1e-3  # degrees, likewise
 _LONGEST_OFFSET = 1000.0  # m; a longer one is in another unit
 
 
-def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> list[Pulses]:
-    """Return the channels of some inputs, each with its antennas and the first one's navigation."""
+def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> list[list[Pulses]]:
+    """Return each channel's waveforms, with their antennas and the first input's navigation."""
     count, (first_source, first) = len(listed), listed[0]
     receivers, transmitters = settings.receiver_offsets, settings.transmitter_offsets
-    if count == 1 and not (first.antennas or receivers or settings.antennas):
-        return [first]
+    for source, pulses in listed:
+        if difference := _difference(first, pulses):
+            raise SarfocusError(
+                f"{first_source.name} and {source.name} are not channels of one line, since "
+                f"{difference}; focus them one at a time"
+            )
+    if not (receivers or settings.antennas or any(pulses.antennas for _, pulses in listed)):
+        return [[pulses for _, pulses in listed]]
     if count > MOST_CHANNELS:
         raise SarfocusError(f"there are {count} channels, over the limit of {MOST_CHANNELS}")
     for name, given, allowed in [
@@ -40,11 +49,6 @@ def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> l
     sources = [source for source, _ in listed]
     found = []
     for number, (source, pulses) in enumerate(listed):
-        if difference := _difference(first, pulses):
-            raise SarfocusError(
-                f"{first_source.name} and {source.name} are not channels of one line, since "
-                f"{difference}; focus them one at a time"
-            )
         own = pulses.antennas or Antennas(str(number + 1))
         # Among several files, a channel that has only a number is named after its file.
         if own.name.isdecimal() and isinstance(source, Path) and len(set(sources)) > 1:
@@ -52,10 +56,18 @@ def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> l
             own = own._replace(name=source.stem + suffix)
         found.append(_with_offsets(own, number, count, settings))
     navigation = replace(first.navigation, clearance_of="aircraft")
-    return [
-        replace(pulses, antennas=antennas, navigation=navigation)
-        for (_, pulses), antennas in zip(listed, _named_apart(found), strict=True)
-    ]
+    channels: dict[Antennas, list[Pulses]] = {}
+    for (source, pulses), antennas in zip(listed, _named_apart(found), strict=True):
+        waveforms = channels.setdefault(antennas, [])
+        waveforms.append(replace(pulses, antennas=antennas, navigation=navigation))
+        if sources.count(source) > 1 and pulses.blocks is None and pulses.antennas:
+            waveforms[-1] = replace(waveforms[-1], waveform=pulses.antennas.name)
+    if len({own[0].radar for own in channels.values()}) > 1:
+        raise SarfocusError(
+            "the inputs are not channels of one line, since their bands or their records differ; "
+            "focus them one at a time"
+        )
+    return list(channels.values())
 
 
 def choose_channels(channels: list[Pulses], settings: Settings) -> dict[int, list[ChannelError]]:
@@ -106,13 +118,11 @@ def _from_preset(own: Antennas, number: int, count: int) -> Antennas:
 
 def _named_apart(found: list[Antennas]) -> list[Antennas]:
     """Return the antennas with distinct names. A receiver may appear once for each transmitter."""
-    named = []
+    named: dict[tuple[object, ...], Antennas] = {}
     for number, own in enumerate(found):
-        if own in found[:number]:
-            raise SarfocusError(f"channel {own.name} is given twice; remove one")
-        is_taken = any(other.name == own.name for other in found[:number])
-        named.append(own._replace(name=f"{own.name}_{number + 1}") if is_taken else own)
-    return named
+        is_taken = any(other.name == own.name for other in named.values())
+        named.setdefault(own[1:], own._replace(name=own.name + is_taken * f"_{number + 1}"))
+    return [named[own[1:]] for own in found]
 
 
 def _difference(first: Pulses, other: Pulses) -> str | None:
@@ -122,8 +132,6 @@ def _difference(first: Pulses, other: Pulses) -> str | None:
         return None
     if len(first) != len(other):
         return f"they hold {len(first):,} and {len(other):,} pulses"
-    if first.radar != other.radar:
-        return "their bands or their records differ"
     farthest = _FARTHEST_ANGLE if a.geodetic else _FARTHEST
     if a.geodetic != b.geodetic or _typical(a.horizontal - b.horizontal) > farthest:
         return "their positions differ"

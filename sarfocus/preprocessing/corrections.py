@@ -57,13 +57,18 @@ def corrected(pulses: Pulses, errors: list[ChannelError]) -> Pulses:
     if not errors:
         return pulses
     gain, delay = error_series(errors, len(pulses), pulses.navigation.time)
-    if not pulses.radar.is_complex:  # A real record's phase cannot be turned apart from its delay.
-        baseband = Baseband(pulses.radar)
-        count, interval = int(pulses.radar.duration * baseband.rate) + 1, 1 / baseband.rate
-        radar = replace(pulses.radar, sample_interval=interval, sample_count=count, is_complex=True)
-        convert = partial(_as_complex, baseband, count, pulses.start_time)
-        pulses = replace(pulses.changed(convert, by_pulse=True), radar=radar)
-    return pulses.scaled(1 / gain).delayed(delay)
+    return as_baseband(pulses).scaled(1 / gain).delayed(delay)
+
+
+def as_baseband(pulses: Pulses) -> Pulses:
+    """Return complex pulses, since a real record's phase cannot be turned apart from its delay."""
+    if pulses.radar.is_complex:
+        return pulses
+    baseband = Baseband(pulses.radar)
+    count, interval = int(pulses.radar.duration * baseband.rate) + 1, 1 / baseband.rate
+    radar = replace(pulses.radar, sample_interval=interval, sample_count=count, is_complex=True)
+    convert = partial(_as_complex, baseband, count, pulses.start_time)
+    return replace(pulses.changed(convert, by_pulse=True), radar=radar)
 
 
 def _as_complex(
@@ -83,7 +88,7 @@ class _Compressor:
 
     def __init__(self, pulses: Pulses, chirp: Chirp, window: WindowName) -> None:
         radar, step = pulses.radar, pulses.radar.sample_interval
-        self.duration = duration = _chirp_duration(radar, chirp)
+        self.duration = duration = chirp_length(radar, chirp)
         every = max(int(radar.samples_per_cell / _OVERSAMPLING), 1)
         least = radar.sample_count + duration / step + _SPARE_CELLS * radar.samples_per_cell
         count = scipy.fft.next_fast_len(int(least / every) + 1, real=True)
@@ -128,7 +133,7 @@ class _Compressor:
         return float(np.median(np.abs(self(samples.copy())).max(axis=1)))
 
 
-def _chirp_duration(radar: Radar, chirp: Chirp) -> float:
+def chirp_length(radar: Radar, chirp: Chirp) -> float:
     """Return how long the chirp lasts, s, and refuse one that does not suit the records."""
     duration = abs(chirp.duration or 0.0)
     if chirp.replica is not None:

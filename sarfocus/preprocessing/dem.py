@@ -29,7 +29,7 @@ def with_cross_slope(line: Line, source: Source) -> Line:
     At each step along it, a straight profile is fitted across the width in which rays enter.
     """
     step = line.smoothing / 4
-    distance = np.linspace(0, line.length, int(line.length / step) + 2)
+    distance = np.linspace(line.distance[0], line.length, int(np.ptp(line.distance) / step) + 2)
     offset = _ACROSS * max(0.5 * float(np.median(line.clearance)), step)
     elevation = line.ground.at(distance).elevation[:, None]
     places = line.ground.beside(distance, np.tile(offset, (len(distance), 1)), elevation)

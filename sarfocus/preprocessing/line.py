@@ -283,8 +283,8 @@ def _missing_pulses(line: Line, zone: float) -> list[Fault]:
     left_out = [each.pulses.left_out for each in line.receivers if each.pulses.left_out is not None]
     share = line.share * (1 - np.sum(left_out, axis=0) / len(line.receivers))
     total = np.cumsum(share) - share / 2
-    places = np.linspace(0, line.length, int(4 * line.length / zone) + 2)
-    rear, front = np.clip([places - zone / 2, places + zone / 2], 0, line.length)
+    places = np.linspace(line.distance[0], line.length, int(4 * np.ptp(line.distance) / zone) + 2)
+    rear, front = np.clip([places - zone / 2, places + zone / 2], places[0], line.length)
     held = np.interp(front, line.distance, total) - np.interp(rear, line.distance, total)
     density = held / (front - rear)
     usual = np.median(np.interp(line.distance[share > 0], places, density)) if share.any() else 0.0

@@ -28,7 +28,7 @@ class Track:
 
     foot: Floats  # Cartesian point at zero altitude under each antenna position
     altitude: Floats  # m
-    distance: Floats  # along the ground track from the first pulse, m; never falls
+    distance: Floats  # along the ground track from the input's first pulse, m; never falls
     clearance: Floats | None  # as measured, m; NaN where missing
     time: Floats | None  # s since 1970
     clock: Floats  # strictly rising, in pulse intervals
@@ -48,6 +48,8 @@ class Track:
 def clean_track(pulses: Pulses, lever_arm: Offset, delay: float) -> Track:
     """Return the track of an antenna at `lever_arm`, whose navigation lags by `delay` seconds."""
     navigation, has_phase = pulses.navigation, pulses.radar.has_phase
+    if delay and navigation.later:
+        navigation, delay = navigation.later(delay), 0.0
     on_ground = _is_on_ground(navigation.clearance)
     time, clock = _clean_time(navigation.time, len(pulses))
     foot, altitude, usable = _clean_positions(navigation, clock, has_phase)
@@ -109,6 +111,7 @@ def clean_track(pulses: Pulses, lever_arm: Offset, delay: float) -> Track:
             f"position leaps {steps[leaps[0]]:.0f} m at pulse {leaps[0] + 1} and stays there "
             f"({count_of(len(leaps), 'leap')} in all); the line may be two lines joined"
         )
+    distance = distance + navigation.flown
     return Track(foot, altitude, distance, clearance, time, clock, usable, spacing, axes)
 
 

@@ -14,7 +14,7 @@ from sarfocus.numerics import Floats
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.calibration import is_picked, phase, sample_axis, stated_zero, time_zero
 from sarfocus.preprocessing.line import central_channel, place
-from sarfocus.preprocessing.navigation import clean_track
+from sarfocus.preprocessing.navigation import Track, clean_track
 from sarfocus.preprocessing.surface import heights
 from sarfocus.preprocessing.surface.detection import (
     LATEST_ZERO,
@@ -76,6 +76,16 @@ class Placed:
         geodetic = self.pulses.navigation.geodetic
         self.placements = [place(self.navigated, each.antennas, geodetic) for each in self.channels]
         self.track = self.placements[self.central].track
+
+    def track_later(self, delay: float) -> Track:
+        """Return the central channel's track, with the navigation's clock moved on further."""
+        delay += self.settings.navigation_delay or 0.0
+        try:
+            with holding_warnings():
+                track = clean_track(self.channels[0], self.settings.lever_arm, delay)
+        except SarfocusError:  # The navigation does not reach so far.
+            return replace(self.track, usable=np.zeros(len(self.pulses), bool))
+        return place(track, self.pulses.antennas, self.pulses.navigation.geodetic).track
 
     def change_records(self, change: Callable[[Pulses], Pulses]) -> None:
         self.channels, self._detection = [change(pulses) for pulses in self.channels], None
@@ -260,7 +270,9 @@ def _calibrate_phase(line: Placed) -> None:
         if not isinstance(line.settings.reader.carrier_frequency, float):
             raise SarfocusError(message)
         warn(message)
-    elif line.accept(clock := phase.check_clock(line.track, line.echo)):
+        return
+    later = line.track_later if line.pulses.navigation.later else None
+    if line.accept(clock := phase.check_clock(line.track, line.echo, later)):
         clearance = line.track.clearance
         line.navigate(clock.value)
         line.set_clearance(clearance)

@@ -1,12 +1,17 @@
 """Open the records of a line in whichever layout they come, and make them ready to use.
 
 Each channel is read, given its antennas and checked. Its navigation is completed, its raw chirps
-are compressed, and the errors that the settings state for its receiver are taken out.
+are compressed, its waveforms are joined, and the errors that the settings state for its receiver
+are taken out.
 """
 
 import contextlib
+import functools
+import itertools
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -18,24 +23,29 @@ from sarfocus.io.layouts import read_file
 from sarfocus.io.units import without_zeros
 from sarfocus.numerics import Samples, evenly_chosen
 from sarfocus.numerics.tracks import project
-from sarfocus.numerics.workers import thread_workers
+from sarfocus.numerics.workers import thread_workers, usable_cores
 from sarfocus.preprocessing.antennas import choose_channels, place_antennas
 from sarfocus.preprocessing.calibration import stated_zero
-from sarfocus.preprocessing.corrections import compress, corrected
+from sarfocus.preprocessing.cleaning.sidelobes import without_sidelobes
+from sarfocus.preprocessing.corrections import as_baseband, chirp_length, compress, corrected
+from sarfocus.preprocessing.power_join import join_power
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, judge_phase
 from sarfocus.preprocessing.surface.profiles import typical
+from sarfocus.preprocessing.waveforms import after_blanking, in_turns, join, without_pairs
 from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings
-from sarfocus.sources import Source, naming
+from sarfocus.sources import Source, is_flight, naming
 
 Inputs = Source | Sequence[Source]
-"""One file or Dataset, or several that are the channels of one line."""
+"""One file or Dataset, or several that are the channels or waveforms of one line."""
 
 _LATEST_TIME = 1e10  # s since 1970, which is the year 2286
 _LEGS = 16  # into which a line is cut, each so long that the noise of the fixes does not count
 _LOWEST_FLIGHT = 10.0  # m of clearance
 _SLOWEST_FLIGHT = 0.3  # m/s, which is a jet's speed in km/s
 _PULSES_AT_ONCE = 64  # that one thread compresses
+_FEW_PULSES = 40  # in a read that only samples a line
+_HELD_BYTES = 300 * 2**20  # of a flight's compressed echoes
 
 
 @contextlib.contextmanager
@@ -48,6 +58,9 @@ def open_channels(
     `as_power` yields an echogram's amplitudes instead, and no channels if the input is not one.
     """
     paths = source if isinstance(source, Sequence) else [source]
+    if as_power and is_flight(paths[0]):
+        yield []
+        return
     with contextlib.ExitStack() as cleanup:
         listed: list[tuple[Source, Pulses]] = []
         for path in paths:
@@ -55,17 +68,25 @@ def open_channels(
                 for pulses in read_file(path, settings, cleanup, len(paths) > 1):
                     if pulses.unpack and not quickly and (not as_power or _is_image(pulses)):
                         pulses.unpack()
-                    listed.append((path, judge_phase(pulses)))
+                    if pulses.blocks is None:
+                        name = path.stem if isinstance(path, Path) else path.argument
+                        pulses = judge_phase(replace(pulses, waveform=pulses.waveform or name))
+                    listed.append((path, pulses))
         if as_power and not _is_image(listed[0][1]):
             yield []
             return
         with naming(paths[0]):
             placed = place_antennas(listed, settings)
-            chosen = choose_channels(placed, settings)
+            chosen = choose_channels([own[0] for own in placed], settings)
         channels = []
         for number, errors in chosen.items():
-            with naming(listed[number][0]):
-                pulses = _prepared(placed[number], settings, as_power, None if quickly else cleanup)
+            with naming(next(p for p, each in listed if each.echoes is placed[number][0].echoes)):
+                waveforms = placed[number] + _borrowed(placed[number], placed)
+                pulses = _joined(waveforms, settings, as_power)
+                if pulses.blocks is not None:
+                    pulses = _held(pulses, len(chosen), settings.threads)
+                elif waveforms[0].chirp and not quickly:
+                    pulses = _cached(pulses, settings.threads, cleanup)
                 channels.append(corrected(pulses, errors))
         yield channels
 
@@ -73,7 +94,7 @@ def open_channels(
 def holds_echogram(source: Inputs, settings: Settings) -> bool:
     """Return whether an input has power alone, and so can be picked but not focused."""
     path, *others = source if isinstance(source, Sequence) else [source]
-    if others:
+    if others or is_flight(path):
         return False
     with contextlib.ExitStack() as cleanup, _reading(path), holding_warnings():
         return not judge_phase(read_file(path, settings, cleanup, False)[0]).radar.has_phase
@@ -120,15 +141,44 @@ def _is_image(pulses: Pulses) -> bool:
     return not pulses.radar.has_phase or (pulses.radar.is_complex and pulses.archive is not None)
 
 
-def _prepared(
-    pulses: Pulses, settings: Settings, as_power: bool, cleanup: contextlib.ExitStack | None
-) -> Pulses:
-    """Return one channel ready to use. With a `cleanup`, raw chirps are compressed just once."""
+def _borrowed(own: list[Pulses], channels: list[list[Pulses]]) -> list[Pulses]:
+    """Return a shorter chirp from another transmitter, if a flight's receiver has one."""
+    if own[0].blocks is None:
+        return []
+
+    def length(pulses: Pulses) -> float:
+        return (pulses.chirp and pulses.chirp.duration) or 0.0
+
+    receiver = own[0].antennas and own[0].antennas.receiver
+    heard = [p for each in channels for p in each if p.antennas and p.antennas.receiver == receiver]
+    shortest = min(heard, key=length)
+    return [shortest] if length(shortest) < min(map(length, own)) else []
+
+
+def _joined(waveforms: list[Pulses], settings: Settings, as_power: bool) -> Pulses:
+    """Return the waveforms of one channel as one, ready to use."""
+    if as_power:
+        return functools.reduce(join_power, [_prepared(each, settings, True) for each in waveforms])
+    for each in waveforms:
+        check_focusable(each)
+    waveforms = without_pairs([turn for each in waveforms for turn in in_turns(each)])
+    keeps_sidelobes = settings.sidelobes == "keep"
+    if len(waveforms) == 1:
+        pulses = _prepared(waveforms[0], settings, False)
+        return pulses if keeps_sidelobes else without_sidelobes(pulses)
+    lengths = [chirp_length(each.radar, each.chirp) if each.chirp else 0.0 for each in waveforms]
+    ready = [
+        after_blanking(as_baseband(_prepared(each, settings, False)), each) for each in waveforms
+    ]
+    return join(ready, lengths, keeps_sidelobes)
+
+
+def _prepared(pulses: Pulses, settings: Settings, as_power: bool) -> Pulses:
+    """Return one waveform with its navigation completed and any chirp compressed."""
     if as_power:
         trusts_bandwidth = not pulses.radar.is_complex or bool(settings.reader.bandwidth)
         pulses = as_amplitudes(pulses, trusts_bandwidth)
     else:
-        check_focusable(pulses)
         # A product's settings list every default, so only another value gets a warning.
         if settings.range_window != Settings().range_window and not pulses.chirp:
             warn(
@@ -143,9 +193,46 @@ def _prepared(
     if pulses.chirp:
         is_given = isinstance(settings.reader.chirp_duration, float)
         pulses = compress(pulses, settings.range_window, is_given)
-        if cleanup is not None:
-            pulses = _cached(pulses, settings.threads, cleanup)
     return pulses.delayed(stated_zero(pulses, settings))
+
+
+class _HeldBlocks:
+    """A flight's echoes. Its files can only be read whole, so the last few blocks are held."""
+
+    def __init__(self, pulses: Pulses, most: int) -> None:
+        assert pulses.blocks is not None
+        self.pulses, self.edges, self.most = pulses, pulses.blocks, most
+        self._held: dict[int, Samples] = {}
+        self._locks = [threading.Lock() for _ in self.edges]
+
+    def __reduce__(self) -> Any:
+        return _HeldBlocks, (self.pulses, self.most)
+
+    def read(self, start: int, stop: int) -> Samples:
+        first, last = np.searchsorted(self.edges, [start, stop - 1], "right") - 1
+        if stop - start < _FEW_PULSES and not {first, last} <= self._held.keys():
+            return self.pulses.echoes.read(start, stop)
+        own = ((self._block(k), self.edges[k]) for k in range(first, last + 1))
+        return np.concatenate([each[max(start - edge, 0) : stop - edge] for each, edge in own])
+
+    def _block(self, number: int) -> Samples:
+        with self._locks[number]:
+            if (samples := self._held.pop(number, None)) is None:
+                edges = [*range(*self.edges[number : number + 2], _PULSES_AT_ONCE)]
+                pairs = itertools.pairwise([*edges, self.edges[number + 1]])
+                samples = np.concatenate([self.pulses.echoes.read(*pair) for pair in pairs])
+            self._held[number] = samples
+        for oldest in list(self._held)[: -self.most]:
+            self._held.pop(oldest, None)
+        return samples
+
+
+def _held(pulses: Pulses, channel_count: int, threads: int | None) -> Pulses:
+    """Return a flight's pulses, with a block held for each thread and any more that fit."""
+    assert pulses.blocks is not None
+    size = 8 * channel_count * pulses.radar.sample_count * int(np.diff(pulses.blocks).max())
+    most = max(_HELD_BYTES // size, 1 + (threads or usable_cores()))
+    return replace(pulses, echoes=_HeldBlocks(pulses, most))
 
 
 @dataclass(frozen=True)

@@ -199,6 +199,9 @@ class Definitions(Model):
         "auto",
         "auto removes horizontal stripes where the aircraft's motion tells them from level layers.",
     )
+    sidelobes: Annotated[Literal["auto", "keep"], Choice] = setting(
+        "auto", "auto removes the far range sidelobes that a mirror in the line shows."
+    )
     record_window: Annotated[Literal["auto", "keep"], Choice] = setting(
         "auto",
         "auto undoes a jump of the whole record, and the wander of a ground radar's trigger.",

@@ -152,6 +152,7 @@ READS: dict[str, dict[InputKind, Iterable[str]]] = {
             "surface_smoothing",
             "record_window",
             "interference",
+            "sidelobes",
             "threads",
         )
     },

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from sarfocus.errors import warn
 from sarfocus.io import outputs as kinds
+from sarfocus.io.fingerprints import size_of
 from sarfocus.io.guide_files import guide_beside
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import GUIDES, GuideKind
@@ -103,7 +104,7 @@ class Job:
 
     def input_size(self) -> int:
         """Return the bytes in those of its inputs that exist."""
-        return sum(path.stat().st_size for path in self.sources if path.is_file())
+        return sum(map(size_of, self.sources))
 
     def result(
         self, status: Status, reason: str, seconds: float = 0.0, warnings: tuple[str, ...] = ()

@@ -64,6 +64,7 @@ UNUSUAL = {
     "bursts": "keep",
     "interference": "keep",
     "coherent_noise": "remove",
+    "sidelobes": "keep",
     "record_window": "keep",
     "kernel": "reference",
     "block_size": 3,

@@ -16,6 +16,7 @@ from sarfocus.io.hdf5 import attribute, holds, match_name, open_hdf5
 from sarfocus.io.layouts.archive import read_archive
 from sarfocus.io.layouts.pasin2 import is_pasin2, read_pasin2
 from sarfocus.io.layouts.pulses_file import read_pulses
+from sarfocus.io.layouts.raw_flight import read_flight
 from sarfocus.io.layouts.segy import is_segy, read_segy
 from sarfocus.io.layouts.table import recognise
 from sarfocus.io.product_file import holds_product
@@ -23,7 +24,7 @@ from sarfocus.io.swath_file import holds_swath
 from sarfocus.pulses import Pulses
 from sarfocus.settings import Settings
 from sarfocus.settings.reader import Reader
-from sarfocus.sources import Source
+from sarfocus.sources import Source, is_flight
 
 # The `reader` settings that each layout has a use for.
 _OF_PULSES = set(Reader.model_fields)
@@ -58,6 +59,10 @@ def read_file(
     `among_others` says that more inputs hold the other channels of its line.
     """
     reader = settings.reader
+    if is_flight(source):
+        channels = read_flight(source.resolve(), settings)
+        _warn_of_unused(settings, channels, "a raw flight", set())
+        return channels
     if holds_product(source) or holds_swath(source):
         kind = "a focused product" if holds_product(source) else "a swath"
         raise SarfocusError(f"is {kind}; give the pulses that it was made from")
@@ -71,7 +76,8 @@ def read_file(
     is_bas = holds(source, "fast_time")  # whose images are stored as sample × trace
     file = cleanup.enter_context(open_hdf5(source, interleaved=not is_bas))
     if layout := recognise(file, reader):
-        channels = [_conjugated(read_archive(source, file, layout, reader, cleanup), settings)]
+        found = read_archive(source, file, layout, reader, cleanup)
+        channels = [_conjugated(pulses, settings) for pulses in found]
         _warn_of_unused(settings, channels, "this layout", _OF_ARCHIVES)
     elif reader.echo is None and is_pasin2(file):
         channels = [read_pasin2(source, file, settings, cleanup, alone=not among_others)]
@@ -109,7 +115,7 @@ def _warn_of_unused(
     settings: Settings, channels: list[Pulses], layout: str, used: set[str]
 ) -> None:
     """Warn of the settings that a layout ignores. SEG-Y and PASIN2 ignore a dataset's name too."""
-    takes_names = layout not in ("SEG-Y", "PASIN2")
+    takes_names = layout not in ("SEG-Y", "PASIN2", "a raw flight")
     ignored = [
         f"reader.{name}"
         for name, value in settings.reader.model_dump(exclude_defaults=True).items()

@@ -26,7 +26,7 @@ from sarfocus.io.hdf5 import (
 from sarfocus.io.layouts.mapping import MappedFile, Tie, time_axis
 from sarfocus.io.layouts.table import Layout
 from sarfocus.io.units import SAMPLES, convert
-from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Samples, evenly_chosen
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, Integers, Samples, evenly_chosen
 from sarfocus.pulses import Archive, ChangedEchoes, EchoSource, Navigation, Pulses, Radar
 from sarfocus.settings.reader import Reader
 from sarfocus.sources import Source
@@ -38,8 +38,8 @@ _LEAST_OVERLAP = 16  # samples that both gains hear, from which their difference
 
 def read_archive(
     source: Source, file: h5py.File, layout: Layout, reader: Reader, cleanup: contextlib.ExitStack
-) -> Pulses:
-    """Return the traces of an open file as pulses, with the archive's own picks."""
+) -> list[Pulses]:
+    """Return the traces of an open file, with the archive's own picks, and any shallow image's."""
     if find_vector(file, "flags/elev").any():
         raise SarfocusError(
             "has had ImpDAR's elevation correction, so its rows are no longer two-way times; give "
@@ -47,6 +47,7 @@ def read_archive(
         )
     images, reading = _choose_images(file, layout, reader)
     name, image = next(iter(images.items()))
+    shallow = None if reader.echo or name in layout.shallow else _shallow_image(file, layout)
     mapped = MappedFile(file, reader, layout, reading=reading)
     twtt = _kept_times(file, mapped.required("twtt"))
     axes = _axes(name, image.shape, twtt, layout, reader)
@@ -62,6 +63,15 @@ def read_archive(
     if _is_migrated(file):  # focusing it would blur it again, so its phase is of no use
         title, may_have_phase = f"{title}, already migrated", False
         echoes = ChangedEchoes(echoes, envelope_power)
+    others = {}
+    if shallow and len(twtt) in shallow[1].shape and not may_have_phase:
+        own = _axes(shallow[0], shallow[1].shape, twtt, layout, reader)
+        stored = Storage(source, dict([shallow]), own, cleanup)
+        ends = (image, axes.index("pulse")), (shallow[1], own.index("pulse"))
+        if (nearest := _nearest_traces(file, layout.counters, *ends)) is not None:
+            traces = StoredEchoes(stored, {shallow[0]: _encoding(shallow[1])})
+            others[shallow[0]] = _evenly_sampled(_Traces(traces, nearest), twtt)[0]
+            reading[1:] = []
     if not may_have_phase:
         echoes, twtt = _evenly_sampled(echoes, twtt)
     start, interval = time_axis(twtt, reader)
@@ -96,7 +106,7 @@ def read_archive(
         bed_pick=pick("bed_pick"),
         thickness=mapped.series("thickness", count),
     )
-    return Pulses(
+    pulses = Pulses(
         echoes,
         radar,
         start_time,
@@ -104,7 +114,12 @@ def read_archive(
         tuple(reading),
         archive=archive,
         unpack=storage.unpack,
+        waveform=name,
     )
+    return [
+        pulses,
+        *(replace(pulses, echoes=v, waveform=k, unpack=stored.unpack) for k, v in others.items()),
+    ]
 
 
 def envelope_power(samples: Samples) -> Samples:
@@ -149,6 +164,42 @@ class _TwoGains:
         return np.where(low > self.least, np.fmax(high, low + np.float32(self.gain)), high)
 
 
+@dataclass(frozen=True)
+class _Traces:
+    """Some traces of an image, in rising order. A number of −1 gives NaN."""
+
+    echoes: EchoSource
+    numbers: Integers
+
+    def read(self, start: int, stop: int) -> Samples:
+        own = self.numbers[start:stop]
+        first, last = own.min(where=own >= 0, initial=own.max().clip(0)), own.max().clip(0)
+        traces = self.echoes.read(int(first), int(last) + 1)[(own - first).clip(0)]
+        traces[own < 0] = np.nan
+        return traces
+
+
+def _shallow_image(file: h5py.File, layout: Layout) -> tuple[str, h5py.Dataset] | None:
+    images = ((name, find_dataset(file, name)) for name in layout.shallow)
+    return next(((k, v) for k, v in images if v and v.ndim == 2 and v.dtype.kind in "fiu"), None)
+
+
+def _nearest_traces(
+    file: h5py.File, names: tuple[str, ...], *images: tuple[h5py.Dataset, int]
+) -> Integers | None:
+    """Return the second image's trace that is nearest each of the first's, if the file can tell."""
+    counters = {name: found for name in names if (found := find_dataset(file, name))}
+    wanted, own = (_counter_along(counters, *each) for each in images)
+    count, other_count = (image.shape[axis] for image, axis in images)
+    if wanted is None or own is None or own == wanted:
+        return np.arange(count) if count == other_count else None
+    ticks, clock = read_vector(counters[wanted]), read_vector(counters[own])
+    if len(clock) < 2 or not (np.diff(clock) >= 0).all():
+        return None
+    nearest = np.rint(np.interp(np.nan_to_num(ticks), clock, np.arange(len(clock)))).astype(int)
+    return np.where(np.abs(clock[nearest] - ticks) <= np.median(np.diff(clock)), nearest, -1)
+
+
 def _choose_images(
     file: h5py.File, layout: Layout, reader: Reader
 ) -> tuple[dict[str, h5py.Dataset], list[str]]:
@@ -172,6 +223,8 @@ def _axes(
     name: str, shape: tuple[int, ...], twtt: Floats, layout: Layout, reader: Reader
 ) -> tuple[str, str]:
     """Return what the two axes of an image are."""
+    if shape == twtt.shape:
+        raise SarfocusError("holds 1 trace; give a line of them")
     if len(shape) != 2 or len(twtt) not in shape or len(twtt) < 8:
         raise SarfocusError(
             f"{name} has shape {shape} and there are {len(twtt):,} two-way times; give one for "

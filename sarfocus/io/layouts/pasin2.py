@@ -1,4 +1,4 @@
-"""Read the British Antarctic Survey's PASIN2 range-compressed netCDF.
+"""Read the British Antarctic Survey's PASIN2 netCDF, whether it is range-compressed or focused.
 
 Its samples lie on a grid of depth below the surface, so each pulse has its own start time. This
 follows the published layout, and has been tried on simulated files only. The archive is at the
@@ -8,6 +8,7 @@ UK Polar Data Centre, doi:10.5285/40c2f86b-1a02-4106-934a-42769682df66.
 import contextlib
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import h5py
 import numpy as np
@@ -17,7 +18,15 @@ from sarfocus.io.echoes import Storage, StoredEchoes
 from sarfocus.io.hdf5 import Encoding, attribute, find_dataset, find_vector, read_vector
 from sarfocus.io.units import convert, mask_fills, without_zeros
 from sarfocus.numerics import Complexes, Floats, Integers, Samples, evenly_chosen
-from sarfocus.pulses import Antennas, Navigation, Pulses, Radar, clear_blanks, pasin2_centre
+from sarfocus.pulses import (
+    Antennas,
+    Archive,
+    Navigation,
+    Pulses,
+    Radar,
+    clear_blanks,
+    pasin2_centre,
+)
 from sarfocus.settings import Settings
 from sarfocus.sources import Source
 from sarfocus.wording import count_of
@@ -40,11 +49,6 @@ def read_pasin2(
 ) -> Pulses:
     """Return the pulses of an open file, which is `alone` unless others hold more channels."""
     aperture = read_vector(_dataset(file, "alongTrackApertureAngle"))[0]
-    if aperture > 1e-6:
-        raise SarfocusError(
-            f"is already focused, with an aperture of {aperture:g}°, and cannot be focused again; "
-            "use the range-compressed file of this line"
-        )
     depth = read_vector(_dataset(file, "radialDepthGrid"))
     parts = {name: _dataset(file, name) for name in _PARTS}
     shape, other_shape = (part.shape for part in parts.values())
@@ -75,6 +79,15 @@ def read_pasin2(
     radar = Radar(frequency, bandwidth, interval, len(to_even) + int(np.sum(depth >= 0)), True)
     stored = StoredEchoes(storage, dict(zip(parts, (real, imag), strict=True)))
     echoes = _GriddedEchoes(stored, profiles, row_delay, surface_delay, to_even)
+    start_time = surface_delay + first_delay
+    if aperture > 1e-6:  # Focusing it again would blur it, so its phase is of no use.
+        title = f"a PASIN2 image that is already focused, with an aperture of {aperture:g}°"
+        archive = Archive(title, 0.0, thickness=_series(file, "iceThickness", profiles, False))
+        power = _GriddedPower(echoes, first_delay + interval * np.arange(radar.sample_count))
+        radar = replace(radar, is_complex=False, has_phase=False)
+        return Pulses(
+            power, radar, start_time, navigation, (title,), archive=archive, unpack=storage.unpack
+        )
 
     convention, reason = _phase_convention(echoes, frequency, settings.vertical_phase)
     if convention == "removed":
@@ -88,7 +101,6 @@ def read_pasin2(
     declared = file["profile"].size if "profile" in file else 0
     if unused := max(declared, len(counter)) - len(profiles):
         reading.append(f"{count_of(unused, 'unused profile')} skipped")
-    start_time = surface_delay + first_delay
     pulses = Pulses(echoes, radar, start_time, navigation, tuple(reading), unpack=storage.unpack)
     if alone and any(settings.lever_arm) and not settings.antennas:
         return pulses.noted("its antenna is placed by --lever-arm")
@@ -120,19 +132,32 @@ class _GriddedEchoes:
         return np.concatenate([above, samples[:, self.row_delay >= 0]], axis=1, dtype=np.complex64)
 
 
+@dataclass(frozen=True)
+class _GriddedPower:
+    """The power of a focused image, at some delays after the surface echo."""
+
+    echoes: _GriddedEchoes
+    delay: Floats  # s
+
+    def read(self, start: int, stop: int) -> Samples:
+        power = np.abs(self.echoes.read_rows(start, stop)) ** 2
+        return np.array([np.interp(self.delay, self.echoes.row_delay, own) for own in power], "f4")
+
+
 def _dataset(file: h5py.File, name: str) -> h5py.Dataset:
     if (found := find_dataset(file, name)) is None:
         raise SarfocusError(f"looks like a PASIN2 file but has no {name}; download it again")
     return found
 
 
+def _series(file: h5py.File, name: str, profiles: Integers, needed: bool = True) -> Floats:
+    values = read_vector(_dataset(file, name)) if needed else find_vector(file, name)
+    return mask_fills(np.pad(values, (0, profiles[-1] + 1), constant_values=np.nan)[profiles])
+
+
 def _navigation(file: h5py.File, profiles: Integers) -> Navigation:
     """Return the navigation of some profiles, with NaN for any time or attitude that is absent."""
-
-    def series(name: str, needed: bool = True) -> Floats:
-        values = read_vector(_dataset(file, name)) if needed else find_vector(file, name)
-        return mask_fills(np.pad(values, (0, profiles[-1] + 1), constant_values=np.nan)[profiles])
-
+    series = partial(_series, file, profiles=profiles)
     days = series("pulseTime", needed=False)
     navigation = Navigation(
         np.column_stack([series("longitudeAircraft"), series("latitudeAircraft")]),

@@ -21,11 +21,13 @@ class Layout(NamedTuple):
     zero: str | None = None
     holds: Literal["power", "dB", "anything"] = "power"  # what its samples are, if they are real
     low_gain: str = ""  # an image that stands in where the first is saturated
+    shallow: tuple[str, ...] = ()  # images of a short pulse, of which the first is joined to it
     counters: tuple[str, ...] = ()  # one clock's readings, at each set of traces that a file has
     placeholders: bool = False  # whether it writes a series that it does not know as 0, 1, 2…
     traces_first: bool = True  # how h5py shows a square image, whose shape cannot tell
 
 
+_BAS_PULSE = ("pulse_data", "polarised_pulse_SPHV_data")
 _NSIDC = {
     "twtt": "fasttime us",
     "time": "time",
@@ -59,7 +61,7 @@ ARCHIVES = (
         images=(
             *("chirp_data", "chirp_cHG_data", "chirp_DLRsar_data"),
             *("polarised_chirp_PPVV_data", "polarised_chirp_SSHH_data"),
-            *("pulse_data", "polarised_pulse_SPHV_data"),
+            *_BAS_PULSE,
         ),
         names={
             "twtt": "fast_time us",
@@ -72,6 +74,7 @@ ARCHIVES = (
             "bed_pick": f"bed_pick_layerData {SAMPLES}",
             "thickness": "land_ice_thickness_layerData",
         },
+        shallow=_BAS_PULSE,
         counters=("PriNumber_chirp", "PriNumber_pulse"),
         traces_first=False,
     ),

@@ -75,8 +75,13 @@ def true_carrier(radar: Radar, track: Track, echo: SurfaceEcho | None) -> float 
     return radar.carrier_frequency / fit.slope if is_wrong else None
 
 
-def check_clock(track: Track, echo: SurfaceEcho | None) -> Finding:
-    """Find by how many seconds the navigation is behind the pulses."""
+def check_clock(
+    track: Track, echo: SurfaceEcho | None, later: Callable[[float], Track] | None = None
+) -> Finding:
+    """Find by how many seconds the navigation is behind the pulses.
+
+    If the file has it from before and after them, `later` gives the track so many seconds on.
+    """
     name = "navigation_delay"
     if track.time is None or not (np.diff(track.time) > 0).all():
         return Finding.unknown(name, "it has no times")
@@ -86,8 +91,14 @@ def check_clock(track: Track, echo: SurfaceEcho | None) -> Finding:
     width = _STEP / np.median(np.diff(elapsed))
     if not (pieces := _pieces(elapsed, echo, width)):
         return Finding.unknown(name, f"its surface echo is never coherent for {_SHORTEST:g} s")
-    altitude = running_mean(track.altitude - track.altitude.mean(), width)
-    first, last = elapsed[track.usable][[0, -1]] + [2 * _STEP, -2 * _STEP]
+    altitude, usable = track.altitude, track.usable
+    if later and (span := elapsed[-1]) < _LONGEST:  # A longer line can spare its ends.
+        count = int(np.ceil(_LONGEST_OFFSET / span))
+        parts = {span * k: later(span * k) if k else track for k in range(-count, count + 1)}
+        series = ([elapsed[1:] + k, v.altitude[1:], v.usable[1:]] for k, v in parts.items())
+        elapsed, altitude, usable = map(np.concatenate, zip(*series, strict=True))
+    altitude = running_mean(altitude - track.altitude.mean(), width)
+    first, last = elapsed[usable][[0, -1]] + [2 * _STEP, -2 * _STEP]
 
     def likelihood(offset: float) -> float:
         """Return the log-likelihood of the surface with an offset, over that with none."""

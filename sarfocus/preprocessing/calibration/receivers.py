@@ -88,7 +88,8 @@ def match_receivers(line: Line, settings: Settings, workers: Workers) -> Line:
     """Undo the receivers' errors, if a few pulses show more than the surface's slope explains."""
     sampled = [chunk for chunk, _ in line.pulses.excerpt(24, 16)]
     responses = Responses.of(line, sampled, workers)
-    loss = loss_in_sum(responses, line, 0.0 if settings.surface_dem else _STEEPEST)
+    is_raw = line.pulses.blocks is not None  # so that nobody has matched them yet
+    loss = loss_in_sum(responses, line, 0.0 if settings.surface_dem or is_raw else _STEEPEST)
     if settings.channel_errors is None and loss > _LEAST_LOSS:
         finding = measure_receivers(line, workers)[0]
         if finding.value:
@@ -154,7 +155,9 @@ def loss_in_sum(responses: Responses, line: Line, steepest: float) -> float:
 def find_errors(responses: Responses, time: Floats | None) -> list[ChannelError]:
     """Return the errors about the array's mean, of those channels that share a steady echo."""
     value, count = responses.value, responses.value.shape[1]
-    coherence = np.array([np.median(responses.against(own)[1], axis=1) for own in value])
+    # A block that either channel lacks says nothing.
+    pairs = np.ma.masked_equal([responses.against(own)[1] for own in value], 0)
+    coherence = np.ma.filled(np.ma.median(pairs, axis=2), 0)
     reference = int(coherence.sum(axis=1).argmax())
     live: list[int] = np.flatnonzero(coherence[reference] > _LEAST_COHERENCE).tolist()
     if len(live) < 2 or count < _FEWEST_PULSES:

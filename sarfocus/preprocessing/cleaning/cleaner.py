@@ -22,7 +22,7 @@ from sarfocus.pulses import ChangedEchoes, EchoSource, Pulses, Radar, clear_blan
 from sarfocus.settings import Settings
 from sarfocus.wording import count_of
 
-_STEPS = ("interference", "bursts", "coherent_noise", "record_window")  # settings that may be off
+_STEPS = ("interference", "bursts", "coherent_noise", "sidelobes", "record_window")  # may be off
 _PREVIEW_RUNS = 16  # pairs of pulses along the line, in which a tone is first sought
 _MOST_NAMED = 4  # places or frequencies in one note
 _SAME_TONE = 3.0  # bins of a record's spectrum, within which tones are named as one
@@ -35,7 +35,7 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
     if recorded.blank.all():
         raise SarfocusError("every pulse is blank or NaN; check the echo dataset")
     _warn_of_damage(recorded)
-    scan, notes = recorded, []
+    scan, notes = recorded, [*pulses.cleaning]
     if (steps := recorded.gain_steps).any():
         places = [f"{steps[n]:+.1f} dB at {distance[n]:,.0f} m" for n in np.flatnonzero(steps)]
         notes.append(f"undid a step in the radar's gain of {_listed(places)}")
@@ -173,8 +173,9 @@ def _without_padding(pulses: Pulses, missing: Integers, ever_recorded: Booleans)
 
 
 def _warn_of_damage(scan: Scan) -> None:
-    if scan.blank.any():
-        warn(f"the echo is blank or NaN in {count_of(scan.blank.sum(), 'pulse')}; left out")
+    flagged = scan.pulses.left_out
+    if (blank := scan.blank if flagged is None else scan.blank & ~flagged).any():
+        warn(f"the echo is blank or NaN in {count_of(blank.sum(), 'pulse')}; left out")
     if scan.clipped.any():
         start = float(np.median(scan.pulses.start_time[scan.clipped]))
         warn(

@@ -137,7 +137,7 @@ class Scan:
         is_whole = ~blank & (self.missing[chunk] == 0)
         self.ever_recorded[known.any(axis=0) | is_whole.any()] = True
         power = bin_power(samples, self._bin_length)
-        if (clipped := _find_clipped(samples, power, self._bin_length)) is not None:
+        if (clipped := find_clipped(samples, power, self._bin_length)) is not None:
             self.clipped[chunk] = clipped.any(axis=1)
             self.clipped_samples[clipped.any(axis=0)] = True
             self._note_boxes(CLIPPING, clipped, chunk)
@@ -240,7 +240,7 @@ class Examples:
         return np.asarray(samples[samples.any(axis=1)])
 
 
-def _find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
+def find_clipped(samples: Samples, power: Floats, bin_length: int) -> Booleans | None:
     """Return a mask of the samples that pile up at an extreme, or None. `power` is pulse × bin."""
     strongest = power.max(axis=0)
     loud = np.repeat(strongest * bin_length >= strongest.max(), bin_length)

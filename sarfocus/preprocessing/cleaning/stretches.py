@@ -105,13 +105,13 @@ class Stretches:
 
     @classmethod
     def along(cls, motion: Motion, radar: Radar) -> "Stretches":
-        first, length = np.arange(0, len(motion.distance), GROUP), motion.distance[-1]
+        first, length = np.arange(0, len(motion.distance), GROUP), np.ptp(motion.distance)
         sizes = np.diff(first, append=len(motion.distance))
         distance = np.add.reduceat(motion.distance, first) / sizes
         phase = np.add.reduceat(motion.heights, first) / sizes[:, None] * radar.wavenumber
         hop = max(_HOP_PULSES * motion.spacing, _HOP_WAVELENGTHS * radar.wavelength)
         fewest = np.clip(len(first) // _FEWEST_GROUPS, 2, _FEWEST_HOPS)
-        edges = np.linspace(0, length, max(round(length / hop), fewest) + 1)
+        edges = motion.distance[0] + np.linspace(0, length, max(round(length / hop), fewest) + 1)
         starts = np.searchsorted(distance, edges[:-2])
         return cls(edges[1:-1], starts, np.searchsorted(distance, edges[2:], "right"), phase)
 
