@@ -24,6 +24,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - how-to/first-line.md
+      - how-to/raw-flight.md
       - how-to/echogram.md
       - how-to/ground-radar.md
       - how-to/firn.md

@@ -23,6 +23,7 @@ SECTIONS = {
     "length": lambda given: scaling.show_length(given.folder, given.turns),
     "storage": lambda given: scaling.show_storage(given.folder, given.turns),
     "array": lambda given: scaling.show_array(given.folder, given.turns, given.long_array),
+    "raw": lambda given: scaling.show_raw_flight(given.folder, given.long_array),
     "season": lambda given: season.show_season(given.folder, given.turns),
     "crossovers": lambda given: scaling.show_crossovers(given.turns),
     "start-up": lambda given: scaling.show_start_up(given.folder, given.turns),

@@ -177,7 +177,8 @@ def focus(
     Parameters
     ----------
     source : path, xarray.Dataset, or a list of those
-        The pulses, with their phase. A list holds the channels of one line.
+        The pulses, with their phase, or the folder of a raw PASIN2 flight. A list holds the
+        channels or waveforms of one line.
     output : path, optional
         A netCDF file to write. The product is then opened lazily, and may be of any size. Without
         it, the product is returned in memory, up to 4 GiB.
@@ -221,7 +222,7 @@ def focus(
 def focus_command(call: Call, output: Path, no_quicklook: bool) -> None:
     """Focus one line, and draw a quick-look beside the product.
 
-    Several inputs are the channels of one line.
+    Several inputs are the channels or waveforms of one line. A folder is a raw PASIN2 flight.
     """
     from sarfocus.io.fingerprints import checksum
 

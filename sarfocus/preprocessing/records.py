@@ -7,32 +7,28 @@ are taken out.
 
 import contextlib
 import functools
-import itertools
-import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import h5py
 import numpy as np
 
 from sarfocus.errors import SarfocusError, holding_warnings, warn
-from sarfocus.io.files import scratch_dataset
 from sarfocus.io.layouts import read_file
 from sarfocus.io.units import without_zeros
-from sarfocus.numerics import Samples, evenly_chosen
+from sarfocus.numerics import evenly_chosen
 from sarfocus.numerics.tracks import project
-from sarfocus.numerics.workers import thread_workers, usable_cores
 from sarfocus.preprocessing.antennas import choose_channels, place_antennas
 from sarfocus.preprocessing.calibration import stated_zero
 from sarfocus.preprocessing.cleaning.sidelobes import without_sidelobes
 from sarfocus.preprocessing.corrections import as_baseband, chirp_length, compress, corrected
-from sarfocus.preprocessing.power_join import join_power
+from sarfocus.preprocessing.keeping import in_memory, on_scratch
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, judge_phase
 from sarfocus.preprocessing.surface.profiles import typical
-from sarfocus.preprocessing.waveforms import after_blanking, in_turns, join, without_pairs
-from sarfocus.pulses import EchoSource, Navigation, Pulses, reverse_samples
+from sarfocus.preprocessing.waveforms.joining import after_blanking, join
+from sarfocus.preprocessing.waveforms.power import join_power
+from sarfocus.preprocessing.waveforms.turns import in_turns, without_pairs
+from sarfocus.pulses import Navigation, Pulses, reverse_samples
 from sarfocus.settings import Settings
 from sarfocus.sources import Source, is_flight, naming
 
@@ -43,9 +39,6 @@ _LATEST_TIME = 1e10  # s since 1970, which is the year 2286
 _LEGS = 16  # into which a line is cut, each so long that the noise of the fixes does not count
 _LOWEST_FLIGHT = 10.0  # m of clearance
 _SLOWEST_FLIGHT = 0.3  # m/s, which is a jet's speed in km/s
-_PULSES_AT_ONCE = 64  # that one thread compresses
-_FEW_PULSES = 40  # in a read that only samples a line
-_HELD_BYTES = 300 * 2**20  # of a flight's compressed echoes
 
 
 @contextlib.contextmanager
@@ -84,9 +77,9 @@ def open_channels(
                 waveforms = placed[number] + _borrowed(placed[number], placed)
                 pulses = _joined(waveforms, settings, as_power)
                 if pulses.blocks is not None:
-                    pulses = _held(pulses, len(chosen), settings.threads)
+                    pulses = in_memory(pulses, len(chosen), settings.threads)
                 elif waveforms[0].chirp and not quickly:
-                    pulses = _cached(pulses, settings.threads, cleanup)
+                    pulses = on_scratch(pulses, settings.threads, cleanup)
                 channels.append(corrected(pulses, errors))
         yield channels
 
@@ -194,71 +187,6 @@ def _prepared(pulses: Pulses, settings: Settings, as_power: bool) -> Pulses:
         is_given = isinstance(settings.reader.chirp_duration, float)
         pulses = compress(pulses, settings.range_window, is_given)
     return pulses.delayed(stated_zero(pulses, settings))
-
-
-class _HeldBlocks:
-    """A flight's echoes. Its files can only be read whole, so the last few blocks are held."""
-
-    def __init__(self, pulses: Pulses, most: int) -> None:
-        assert pulses.blocks is not None
-        self.pulses, self.edges, self.most = pulses, pulses.blocks, most
-        self._held: dict[int, Samples] = {}
-        self._locks = [threading.Lock() for _ in self.edges]
-
-    def __reduce__(self) -> Any:
-        return _HeldBlocks, (self.pulses, self.most)
-
-    def read(self, start: int, stop: int) -> Samples:
-        first, last = np.searchsorted(self.edges, [start, stop - 1], "right") - 1
-        if stop - start < _FEW_PULSES and not {first, last} <= self._held.keys():
-            return self.pulses.echoes.read(start, stop)
-        own = ((self._block(k), self.edges[k]) for k in range(first, last + 1))
-        return np.concatenate([each[max(start - edge, 0) : stop - edge] for each, edge in own])
-
-    def _block(self, number: int) -> Samples:
-        with self._locks[number]:
-            if (samples := self._held.pop(number, None)) is None:
-                edges = [*range(*self.edges[number : number + 2], _PULSES_AT_ONCE)]
-                pairs = itertools.pairwise([*edges, self.edges[number + 1]])
-                samples = np.concatenate([self.pulses.echoes.read(*pair) for pair in pairs])
-            self._held[number] = samples
-        for oldest in list(self._held)[: -self.most]:
-            self._held.pop(oldest, None)
-        return samples
-
-
-def _held(pulses: Pulses, channel_count: int, threads: int | None) -> Pulses:
-    """Return a flight's pulses, with a block held for each thread and any more that fit."""
-    assert pulses.blocks is not None
-    size = 8 * channel_count * pulses.radar.sample_count * int(np.diff(pulses.blocks).max())
-    most = max(_HELD_BYTES // size, 1 + (threads or usable_cores()))
-    return replace(pulses, echoes=_HeldBlocks(pulses, most))
-
-
-@dataclass(frozen=True)
-class _CachedEchoes:
-    echoes: EchoSource
-    copy: h5py.Dataset | None
-
-    def read(self, start: int, stop: int) -> Samples:
-        return self.echoes.read(start, stop) if self.copy is None else self.copy[start:stop]
-
-    def __reduce__(self) -> Any:
-        return _CachedEchoes, (self.echoes, None)  # another process works them out for itself
-
-
-def _cached(pulses: Pulses, threads: int | None, cleanup: contextlib.ExitStack) -> Pulses:
-    """Return the pulses with their complex echoes copied to scratch space, if there is room."""
-    count = len(pulses)
-    copy = scratch_dataset((count, pulses.radar.sample_count), np.dtype("c8"), None, cleanup)
-    if copy is None:
-        return pulses
-    parts = [slice(k, min(k + _PULSES_AT_ONCE, count)) for k in range(0, count, _PULSES_AT_ONCE)]
-    with thread_workers(threads) as workers:
-        computed = workers.map(lambda part: pulses.echoes.read(part.start, part.stop), parts)
-        for part, samples in zip(parts, computed, strict=True):
-            copy[part] = samples
-    return replace(pulses, echoes=_CachedEchoes(pulses.echoes, copy))
 
 
 def _unprojected(pulses: Pulses, crs: str) -> Pulses:

@@ -1,12 +1,14 @@
 """How time and memory change with the settings, the line and the way that it is stored."""
 
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pyproj
+from campaigns.raw_flight import RawFlight
 
 import sarfocus
 from benchmarks import lines
@@ -21,6 +23,7 @@ from benchmarks.timing import (
     timed,
 )
 from sarfocus.numerics.crossings import Course, find_crossings
+from sarfocus.pulses import PASIN2
 
 
 def show_settings(folder: Path, turns: int, firn: Path | None) -> None:
@@ -121,6 +124,20 @@ def show_array(folder: Path, turns: int, long: bool) -> None:
     if long:
         contenders["100 km of twelve"] = partial(focus_command, lines.array_line(folder, 100))
     _compare("20 km of PASIN2's array, whole command", contenders, turns)
+
+
+def show_raw_flight(folder: Path, long: bool) -> None:
+    """Each block is a link to the first, so the files are small and are read from memory."""
+    print(f"\n{'A raw flight of twelve receivers':40}{'seconds':>8}{'/ flown':>9}{'MiB':>7}")
+    port, both = ("P1234",), ("P1234", "S9ABC")
+    for blocks, transmitters in [(9, port), (9, both), *[(91, port)] * long]:
+        flight = RawFlight(blocks, 2500, 2880, tuple(PASIN2), transmitters, points=(), repeats=True)
+        path = folder / f"raw_{blocks}_{len(transmitters)}"
+        if not path.exists():
+            replace(flight, layers=((230, 0), (540, 0))).write(path)
+        cost = run_command("focus", path, "-o", fresh(path.with_suffix(".nc")), "--no-firn")
+        name = f"{1.1 * blocks:.0f} km, {1 + 2 * len(transmitters)} waveforms"
+        print(f"{name:40}{cost.seconds:8.0f}{cost.seconds / blocks / 20:9.2f}{cost.memory:7.0f}")
 
 
 def show_crossovers(turns: int) -> None:

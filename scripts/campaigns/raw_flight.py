@@ -1,6 +1,6 @@
 """Write a simulated flight in the layout of raw PASIN2 files.
 
-    cd scripts; python -m campaigns.raw_flight FOLDER
+    python scripts/campaigns/raw_flight.py FOLDER
 
 The ice is uniform, so focus it with --no-firn. Its surface is level, at 900 m. Each echo is a chirp
 at the least time that Fermat's principle gives, and nothing here comes from the reader.
@@ -86,7 +86,10 @@ class RawFlight:
             back += (depth - slope * back) * np.sin(dip) * np.cos(dip)
             yield self.layer, by_way_of(x - back, y, depth - slope * back)
         for place, depth in self.points:
-            yield 3.0 * (np.abs(x - place) < 0.5 * (height + depth / ICE)), by_way_of(place, 0, depth)
+            yield (
+                3.0 * (np.abs(x - place) < 0.5 * (height + depth / ICE)),
+                by_way_of(place, 0, depth),
+            )
 
     def records(self, transmitter: str, receiver: str, block: int) -> dict[str, Samples]:
         """Return each waveform's counts, as pulse × sample."""

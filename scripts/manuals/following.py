@@ -1,7 +1,7 @@
 """Follow a page of the manual as its reader would: python -m manuals.following PAGE...
 
 Every `sh` and `python` block is run in order, in a scratch folder that has the checkout's
-`configs/` and `data/`. A comment on the line before a block or a picture says more:
+`configs/`, `data/` and `scripts/campaigns/`. A comment on the line before a block or a picture says more:
 
     <!-- not run: REASON -->   It needs a display, a cluster, or the reader's own file.
     <!-- fails -->             The command is shown for its refusal.
@@ -59,7 +59,7 @@ def parts_of(page: Path) -> Iterator[Part]:
 
 
 def follow(page: Path, folder: Path, pictures: bool = False) -> None:
-    for name in ("configs", "data"):
+    for name in ("configs", "data", "scripts/campaigns"):
         shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
     page, printed, names = page.resolve(), "", {"__name__": "manual"}
     with contextlib.chdir(folder):

@@ -29,7 +29,9 @@ class Line:
         self.twtt = np.arange(self.samples) / RATE
 
     def depths(self, x):
-        return np.array([depth(x) if callable(depth) else depth + 0 * x for depth, _ in self.mirrors])
+        return np.array(
+            [depth(x) if callable(depth) else depth + 0 * x for depth, _ in self.mirrors]
+        )
 
     def raw(self, length, gain=1, limit=np.inf, late=0.0, noise=1.0, leak=0.0, seed=0):
         size = self.samples + 200
@@ -42,9 +44,13 @@ class Line:
             delay = 2 * (self.clearance + ICE * depth)[:, None] / C
             turns = (CARRIER * delay + offset * (delay + late)) % 1
             angle = (-2 * np.pi * turns).astype("f4")
-            spectra = spectra + np.reshape(amplitude, (-1, 1)) * (np.cos(angle) + 1j * np.sin(angle))
+            spectra = spectra + np.reshape(amplitude, (-1, 1)) * (
+                np.cos(angle) + 1j * np.sin(angle)
+            )
         echo = gain * np.fft.ifft(spectra * chirp)[:, : self.samples]
-        echo += abs(gain) * (noise * gaussian(seed, *echo.shape) + leak * gaussian(99, self.samples))
+        echo += abs(gain) * (
+            noise * gaussian(seed, *echo.shape) + leak * gaussian(99, self.samples)
+        )
         return echo * np.minimum(1, limit / np.abs(echo))
 
     def matched(self, length, window=np.blackman, ripple=0.0, **raw):
@@ -61,7 +67,9 @@ class Line:
 
     def _banded(self, echo):
         across = np.fft.fftfreq(1024, 1 / RATE) / BAND
-        window = (0.42 + 0.5 * np.cos(2 * np.pi * across) + 0.08 * np.cos(4 * np.pi * across)) / 0.42
+        window = (
+            0.42 + 0.5 * np.cos(2 * np.pi * across) + 0.08 * np.cos(4 * np.pi * across)
+        ) / 0.42
         return np.fft.ifft(np.fft.fft(echo, 1024) * window * (abs(across) < 0.5))[:, : self.samples]
 
     def dataset(self, echo, first=0, **attributes):

@@ -174,7 +174,7 @@ class _Traces:
     def read(self, start: int, stop: int) -> Samples:
         own = self.numbers[start:stop]
         first, last = own.min(where=own >= 0, initial=own.max().clip(0)), own.max().clip(0)
-        traces = self.echoes.read(int(first), int(last) + 1)[(own - first).clip(0)]
+        traces: Samples = self.echoes.read(int(first), int(last) + 1)[(own - first).clip(0)]
         traces[own < 0] = np.nan
         return traces
 

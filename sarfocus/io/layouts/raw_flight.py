@@ -58,7 +58,7 @@ class _Stream(NamedTuple):
 def read_flight(folder: Path, settings: Settings) -> list[Pulses]:
     """Return the pulses of each waveform in each receiver, in the blocks that `along` needs."""
     files = {str(path).lower(): path for path in flight_files(folder)}
-    flight, streams, starts = _index(files.values())
+    flight, every, starts = _index(files.values())
     tables = FlightTables.find(flight, list(files.values()))
 
     def twin(path: Path) -> Path | None:
@@ -66,15 +66,15 @@ def read_flight(folder: Path, settings: Settings) -> list[Pulses]:
 
     counts = {}
     for block in sorted(starts):
-        paths = [own[block] for own in streams.values() if block in own]
-        if not (first := next(filter(None, map(twin, paths)), None)):
-            raise SarfocusError(f"has no {paths[0].stem}_pri.mat to time its pulses; restore it")
+        present = [own[block] for own in every.values() if block in own]
+        if not (first := next(filter(None, map(twin, present)), None)):
+            raise SarfocusError(f"has no {present[0].stem}_pri.mat to time its pulses; restore it")
         counts[block] = np.ravel(_load(first, "pri")).astype(float)
     times = _times(counts, starts)
     tables = tables.timed(*(np.concatenate(list(each.values())) for each in (counts, times)))
 
-    needed = _needed(times, tables, streams, settings)
-    streams = _whole_receivers(streams, needed)
+    needed = _needed(times, tables, every, settings)
+    streams = _whole_receivers(every, needed)
     _warn_of_gaps(streams, needed)
     navigation = tables.navigation(np.concatenate([times[block] for block in needed]))
     edges = np.cumsum([0, *(len(times[block]) for block in needed)])
@@ -247,7 +247,8 @@ def _load(path: Path, name: str) -> Samples:
         if values.dtype.kind not in "fiub" or not values.size:
             raise KeyError(name)
     except KeyError:
-        raise SarfocusError(f"{path} has no real numbers called {name}; copy it again") from None
+        problem = f"is truncated, or has no real numbers called {name}"
+        raise SarfocusError(f"{path} {problem}; copy it again") from None
     except Exception as error:  # SciPy raises errors of many kinds.
         raise SarfocusError(f"{path} is truncated or damaged; copy it again") from error
     return np.asarray(values)

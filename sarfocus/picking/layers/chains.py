@@ -25,6 +25,7 @@ from sarfocus.numerics import (
 )
 from sarfocus.numerics.workers import Workers
 from sarfocus.picking.layers.imaging import along_layers
+from sarfocus.picking.layers.sidelobes import mirrored, outshone
 from sarfocus.product import Product
 
 DOUBTFUL = 0.5  # the confidence of a bridge, or of what may be no layer
@@ -33,12 +34,8 @@ _MOST_PIXELS = 1_500_000  # in a window, which bounds the memory
 _FEWEST_NODES = 64  # in a window, so that its noise can be measured
 _AVERAGED, _TREND = 3, 10  # nodes on either side: of a peak's level, and of the trend behind it
 _TROUGH = 3.0  # range cells, within which a peak's troughs lie
+_LOPSIDED = 1.5  # times its lesser rise over them, that a peak's mean rise counts for at most
 _LEAST_NOISE = {False: 0.12, True: 0.8}  # dB rms, in an archive's echogram and in our own images
-_SIDELOBES = ((3, 20.0), (6, 35.0), (12, 60.0))  # range cells from an echo, and their dB under it
-_MIRRORED = 4.0  # dB by which a layer outshines a sidelobe, as that shows on its echo's other side
-_RIPPLE, _BRIGHT = 2.0, 10.0  # dB: that a sidelobe stands out by, and that its echo may vary by
-_IN_CELL, _LONGEST_LAG = 3, 320.0  # lags in a range cell, and range cells that sidelobes reach
-_LAG_STEP = 1 / _IN_CELL
 
 _LINK = 0.5  # range cells by which a peak may miss where the dips lead
 _NODES_IN_LOOK = 4  # over which the noise in a peak's level changes
@@ -140,16 +137,6 @@ def link_peaks(peaks: Peaks, distance: Floats, cell: float) -> list[Chain]:
     return chains
 
 
-def outshone(level: Floats, cell: float) -> Booleans:
-    """Return a mask of what could be sidelobes of an echo in its column. `cell` is in rows."""
-    explained, nearby, reached = np.zeros(level.shape, bool), level, 0
-    for cells, fall in _SIDELOBES:
-        nearby = running_maximum(nearby, round(cells * cell) - reached)
-        reached = round(cells * cell)
-        explained |= level < nearby - fall
-    return explained
-
-
 def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
     first, cell = max(nodes[0] - _AVERAGED - _TREND, 0), product.range_cell / product.row_step
     read = slice(first * stride, (nodes[-1] + _AVERAGED + _TREND + 1) * stride)
@@ -172,9 +159,11 @@ def _peaks_in(product: Product, nodes: Integers, stride: int) -> Peaks:
     is_peak[:, -1] = False
     reach = max(round(_TROUGH * cell / 2), 1)
     lowest = -running_maximum(-level, reach)
-    clarity = (level - (shifted(lowest, reach, 1e3) + shifted(lowest, -reach, 1e3)) / 2) / noise
+    rises = [level - shifted(lowest, way * reach, 1e3) for way in (-1, 1)]
+    # A step in gain has a deep trough on one side, and none on the other.
+    clarity = np.minimum(np.mean(rises, axis=0), _LOPSIDED * np.min(rises, axis=0)) / noise
     level[~known] = -1e3
-    is_sidelobe = outshone(level, cell) | _far_sidelobes(product, nodes * stride, level)
+    is_sidelobe = outshone(level, cell) | mirrored(product, nodes * stride, level)
 
     at, row = np.nonzero(is_peak & (clarity > _LEAST_CLARITY) & ~is_sidelobe)
     depth = product.depth[row] + step * vertex(*(level[at, row + k] for k in (-1, 0, 1)))
@@ -189,37 +178,6 @@ def _noise_in(change: Floats, cell: float) -> Floats:
     # A layer is steadier than the noise between layers, so the rougher rows nearby decide.
     rough = percentile_filter(np.nan_to_num(middle), 70, size=2 * round(10 * cell) + 1)
     return np.asarray(1.8 * rough)
-
-
-def _far_sidelobes(product: Product, columns: Integers, level: Floats) -> Booleans:
-    """Return a mask of the sidelobes that lie under the surface or over the bed in some columns.
-
-    They mirror those in the air and under the bed, where there are no layers.
-    """
-    optical = product.stack.at(product.distance[columns, None]).optical_depth(product.depth)
-    optical = np.broadcast_to(
-        optical / product.range_cell / product.settings.ice_index, level.shape
-    )
-    lags = np.arange(0, min(np.ptp(optical), _LONGEST_LAG), _LAG_STEP)
-    bed, mirrors, response = product.column("bed_depth")[columns], [], np.full(len(lags), -np.inf)
-    for depth, way in (0 * optical[:, 0], -1), (bed, 1):
-        row = np.searchsorted(product.depth, depth).clip(max=level.shape[1] - 1)
-        lag = optical - optical[np.arange(len(row)), row, None] * (way > 0)
-        top = np.where(np.isfinite(depth), level.max(1, where=np.abs(lag) < 1, initial=-1e3), -1e3)
-        mirrors.append((-way * lag, top))
-        is_bright = top > max(np.quantile(top, 0.95) - _BRIGHT, -999)
-        if is_bright.sum() > _AVERAGED:
-            own = zip(lag[is_bright], (level - top[:, None])[is_bright], strict=True)
-            usual = np.median([np.interp(way * lags, *each, -2e3, -2e3) for each in own], axis=0)
-            highest, lowest = (s * running_maximum(s * usual, 2 * _IN_CELL) for s in (1, -1))
-            is_peak = (usual >= highest) & (usual > lowest + _RIPPLE) & (lowest > -500)
-            response = np.maximum(response, np.where(is_peak & (lags > 3), usual, -np.inf))
-    response = running_maximum(response, _IN_CELL) + _MIRRORED
-    explained = np.zeros(level.shape, bool)
-    for lag, top in mirrors if np.isfinite(response).any() else ():
-        own = np.append(response, -np.inf)[np.rint(lag / _LAG_STEP).astype(int).clip(0, len(lags))]
-        explained |= level < top[:, None] + own
-    return explained
 
 
 def _labels(peaks: Peaks, distance: Floats, tolerance: float) -> Integers:

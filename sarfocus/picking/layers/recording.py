@@ -18,8 +18,8 @@ from sarfocus.io.product_file import COLUMNS, add_horizons, create_product, hist
 from sarfocus.io.yaml_file import dump_yaml
 from sarfocus.numerics import Floats, decibels, running_maximum
 from sarfocus.numerics.workers import Progress, Workers
-from sarfocus.picking.layers.chains import outshone
 from sarfocus.picking.layers.imaging import AsStored, FromPhase, FromPower, Matching, Strip
+from sarfocus.picking.layers.sidelobes import outshone
 from sarfocus.picking.layers.tracing import ice_base, trace_horizons
 from sarfocus.product import Product, join_notes
 from sarfocus.version import __version__

@@ -21,6 +21,8 @@ from sarfocus.product import MEASURED
 from sarfocus.pulses import Pulses
 from sarfocus.settings import Settings
 
+_PASIN2_DELAY = 1.4e-6  # s, as BAS takes it for a raw flight
+
 
 def calibrated(settings: Settings, pulses: Pulses) -> Settings:
     """Return the settings with the corrections that were applied to a line."""
@@ -32,6 +34,8 @@ def stated_zero(pulses: Pulses, settings: Settings) -> float:
     """Return time zero in seconds, as the settings give it, or else the file."""
     if settings.system_delay is not None:
         return settings.system_delay
+    if pulses.blocks is not None:
+        return _PASIN2_DELAY
     return (pulses.archive and pulses.archive.zero) or 0.0
 
 

@@ -16,7 +16,7 @@ from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.corrections import corrected
 from sarfocus.preprocessing.line import Line
 from sarfocus.preprocessing.surface.echo import peak_near
-from sarfocus.preprocessing.surface.profiles import RANGE_PER_SECOND
+from sarfocus.preprocessing.surface.profiles import RANGE_PER_SECOND, typical
 from sarfocus.pulses import Finding, Pulses, clear_blanks
 from sarfocus.settings import Settings
 from sarfocus.settings.reader import ChannelError
@@ -156,8 +156,8 @@ def find_errors(responses: Responses, time: Floats | None) -> list[ChannelError]
     """Return the errors about the array's mean, of those channels that share a steady echo."""
     value, count = responses.value, responses.value.shape[1]
     # A block that either channel lacks says nothing.
-    pairs = np.ma.masked_equal([responses.against(own)[1] for own in value], 0)
-    coherence = np.ma.filled(np.ma.median(pairs, axis=2), 0)
+    pairs = (responses.against(own)[1] for own in value)
+    coherence = np.nan_to_num([[typical(np.where(v > 0, v, np.nan)) for v in row] for row in pairs])
     reference = int(coherence.sum(axis=1).argmax())
     live: list[int] = np.flatnonzero(coherence[reference] > _LEAST_COHERENCE).tolist()
     if len(live) < 2 or count < _FEWEST_PULSES:
@@ -215,9 +215,9 @@ def _find_slips(responses: Responses, live: list[int], reference: int) -> dict[i
         while sizes[row].max() > _LEAST_SLIP:
             block = int(sizes[row].argmax())
             near = slice(max(block - _SIDE, 0) * _BLOCK, (block + _SIDE) * _BLOCK)
-            typical = next(live[other] for other in np.argsort(apart[:, block]) if other != row)
+            steady = next(live[other] for other in np.argsort(apart[:, block]) if other != row)
             # The slip is at the pulse that best parts the products into two coherent sums.
-            before = np.cumsum(value[number, near] * value[typical, near].conj())
+            before = np.cumsum(value[number, near] * value[steady, near].conj())
             parted = np.abs(before) + np.abs(before[-1] - before)
             found.add(near.start + 1 + int(parted[:-1].argmax()))
             sizes[row, max(block - _SIDE, 0) : block + _SIDE + 1] = 0

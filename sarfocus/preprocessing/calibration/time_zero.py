@@ -106,6 +106,7 @@ def find_time_zero(detection: SurfaceDetection, stated: float) -> TimeZero:
     dissent = {name: each for name, each in estimates.items() if abs(each - late) > within}
     is_heard = _PULSE in backing or _MULTIPLE in backing
     own = f"the file's {archive.zero_source if archive and archive.zero_source else 'time axis'}"
+    own = own if traces.pulses.blocks is None else "BAS's usual delay"
     *others, last = backing if late else [own, *backing]
     evidence = f"by {', '.join(others)} and {last}" if others else f"by {last}"
     if not (backing or dissent):
@@ -193,7 +194,8 @@ def _best_estimate(
     if echo > -LATEST_ZERO:
         return echo
     # A pulses file promises times since transmission, so its late pulse is taken for a leak.
-    return pulse if archive and pulse > 0 else float(np.nan_to_num(multiple))
+    is_promised = not archive and traces.pulses.blocks is None
+    return pulse if pulse > 0 and not is_promised else float(np.nan_to_num(multiple))
 
 
 def _may_be_surface(detection: SurfaceDetection) -> bool:

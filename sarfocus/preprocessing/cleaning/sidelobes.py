@@ -6,7 +6,6 @@ mean over many pulses is the response. A level layer survives that mean too, but
 so nothing is taken for a sidelobe unless the other side has its like.
 """
 
-import itertools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -43,21 +42,27 @@ _MOST = 0.5  # of the sidelobes, in which that must hold
 _BROAD = 12.0  # range cells, which is more than a transmit pulse and a multiple fill
 _STILL = 0.7  # the mean of the mirror's phase, as a vector, over which the aircraft is not heaving
 _LEAST_GAIN = 10.0  # dB by which the sidelobes must fall, in pulses that the filter did not see
+_FAINT_LAYER = 0.01  # the amplitude under which what only one of two such sides has is a layer
 _WEAKEST = 1e-5  # share of the response's peak power spectrum, under which it is left alone
 
 
-class RangeFilter(NamedTuple):
+@dataclass(frozen=True)
+class RangeFilter:
     """What takes the far sidelobes out of complex records. Called, it does so."""
 
     spectrum: Complexes
     evidence: str
+    is_cut: bool  # whether the surface's sidelobes begin before the record does
 
     def __call__(self, samples: Samples) -> Samples:
         is_missing = ~np.isfinite(samples) | (samples == 0)
-        spectra = scipy.fft.fft(np.where(is_missing, 0, samples), len(self.spectrum))
-        spectra *= self.spectrum
-        filtered = scipy.fft.ifft(spectra, overwrite_x=True)[:, : samples.shape[1]]
-        return np.where(is_missing, samples, filtered)
+        count, whole = samples.shape[1], np.zeros((len(samples), len(self.spectrum)), np.complex64)
+        np.copyto(whole[:, :count], samples, where=~is_missing)
+        filtered = scipy.fft.ifft(scipy.fft.fft(whole) * self.spectrum, overwrite_x=True)
+        if self.is_cut:  # What it takes from beyond the record is what should have been there.
+            whole[:, count:] = -filtered[:, count:]
+            filtered = scipy.fft.ifft(scipy.fft.fft(whole) * self.spectrum, overwrite_x=True)
+        return np.where(is_missing, samples, filtered[:, :count])
 
     def recorded_in(self, pulses: Pulses) -> Pulses:
         cleaning = tuple(dict.fromkeys([*pulses.cleaning, "removed range sidelobes"]))
@@ -90,17 +95,11 @@ def find_filter(pulses: Pulses, duration: float, hears_surface: bool = True) -> 
     # The filter would hide clipping from the step that withholds its power.
     if find_clipped(recorded, bin_power(recorded, length), length) is not None:
         return None
-    # Only a second mirror can show whether what the two sides do not share is a level layer.
-    trials = [
-        (residue * (1 + is_contrary / 2) * (2 - mirror.is_first), gain, own)
-        for mirror, is_contrary in itertools.product(mirrors, (False, True))
-        for own in [replace(mirror, is_contrary=is_contrary)]
-        for gain, residue in [own.trial([each for each in mirrors if each is not mirror])]
-        if gain > _LEAST_GAIN
-    ]
-    if not trials:
+    trials = [(each, *each.trial([m for m in mirrors if m is not each])) for each in mirrors]
+    if not (trials := [trial for trial in trials if trial[1] > _LEAST_GAIN]):
         return None
-    _, gain, mirror = min(trials, key=lambda trial: trial[0])
+    # The surface is the surer, since a deeper mirror may be a layer with others behind it.
+    mirror, gain, _ = min(trials, key=lambda trial: trial[2] * (2 - trial[0].is_first))
     sidelobes = np.abs(mirror.response()) * (np.abs(mirror.lag) > _FAR)
     lag = abs(mirror.lag[sidelobes.argmax()]) / pulses.radar.bandwidth
     evidence = (
@@ -109,7 +108,8 @@ def find_filter(pulses: Pulses, duration: float, hears_surface: bool = True) -> 
         f"{gain:.0f} dB once its response is divided out"
     )
     count = int(duration / baseband.radar.sample_interval) + 2 + len(mirror.lag)
-    return RangeFilter(mirror.filter(scipy.fft.next_fast_len(count)).astype(np.complex64), evidence)
+    spectrum = mirror.filter(scipy.fft.next_fast_len(count)).astype(np.complex64)
+    return RangeFilter(spectrum, evidence, hears_surface and mirrors[0].is_cut)
 
 
 class _Side(NamedTuple):
@@ -130,16 +130,19 @@ class _Mirror:
     is_first: bool  # There are no layers ahead of the surface, nor any behind a lake.
     heaves: bool  # so that what keeps its two-way time does not survive in the mean
     power: float  # of its peak
-    is_contrary: bool = False  # whether to go against what its two sides say of their symmetry
 
     @property
     def lag(self) -> Floats:
         """In range cells."""
-        return (np.arange(self.means.shape[1]) - self.means.shape[1] // 2) / self.cell
+        return np.asarray((np.arange(count := self.means.shape[1]) - count // 2) / self.cell)
 
     @property
     def mean(self) -> Complexes:
         return np.asarray(self.means.sum(axis=0) / np.count_nonzero(self.means, axis=0).clip(1))
+
+    @property
+    def is_cut(self) -> bool:
+        return bool(np.abs(self.response()[self.mean == 0]).max(initial=0) > _FAINTEST)
 
     def response(self) -> Complexes:
         """Return the sidelobes at each lag, or zeros if none are worth removing."""
@@ -172,10 +175,13 @@ class _Mirror:
         is_symmetric = fits[image] > _MOST
         if not (self.heaves or (is_symmetric and is_far.sum() > _BROAD * self.cell)):
             return 0 * mean
-        is_symmetric ^= self.is_contrary
         # Where one side is far louder it has a true echo, and the other's image stands in.
         own = np.where(clean.size < _LIKE * other.size, clean.value, image(other.value))
-        far = np.where(is_symmetric | (other.size > _LIKE * clean.size), image(own), other.value)
+        is_layer = other.size > _LIKE * running_maximum(clean.size, round(_FAR * self.cell))
+        unshared = np.abs(other.value - image(own)).max(where=is_far & ~is_layer, initial=0)
+        far = np.where(
+            is_layer | (is_symmetric and unshared < _FAINT_LAYER), image(own), other.value
+        )
         # Under a low flight the record holds only the first sidelobes. The rest follow on unbroken.
         end = np.count_nonzero(clean.is_recorded)
         goes_on = running_maximum(other.is_heard & (other.size > _FAINTEST / _LIKE), 2 * reach)
@@ -219,9 +225,9 @@ class _Mirror:
         before, after = found.T
         if not after[0] or (after > before + 0.2 * before[0]).any():
             return 0.0, 0.0
-        return float(decibels(before[0] / after[0])), float(
-            after @ [each.power for each in (self, *others)]
-        )
+        # A mirror whose sidelobes the record cuts short would favour its own filter.
+        weights = [each.power * (1e-6 if each.is_cut else 1) for each in (self, *others)]
+        return float(decibels(before[0] / after[0])), float(after @ weights)
 
     @property
     def _main(self) -> Floats:
@@ -263,12 +269,12 @@ def _aligned(samples: Complexes, peaks: Integers, cell: float, is_first: bool) -
     reach = min(round(_LONGEST * cell), samples.shape[1])
     size = scipy.fft.next_fast_len(samples.shape[1] + reach)
     beside = np.take_along_axis(samples, (peaks[:, None] + [-1, 0, 1]) % samples.shape[1], axis=1)
-    peaks = peaks + vertex(*np.log(np.abs(beside) + 1e-37).T)
-    turns = (2 * np.pi * np.outer(peaks, np.fft.fftfreq(size))).astype(np.float32)
+    exact = peaks + vertex(*np.log(np.abs(beside) + 1e-37).T)
+    turns = (2 * np.pi * np.outer(exact, np.fft.fftfreq(size))).astype(np.float32)
     moved = scipy.fft.ifft(scipy.fft.fft(samples, size) * (np.cos(turns) + 1j * np.sin(turns)))
     lags = np.arange(-reach, reach + 1)
     # The ends of a record ring when it is moved, so they are left out.
-    place = peaks[:, None] + lags
+    place = exact[:, None] + lags
     is_known = (place > _MAIN * cell) & (place < samples.shape[1] - _MAIN * cell)
     value = moved[:, :1].astype(complex)
     cross, power = (

@@ -84,7 +84,7 @@ def test_tied_longitudes_cross_the_date_line(tmp_path):
 
 def test_the_other_image_is_read_when_it_is_named(refused, tmp_path):
     path = two_sets_of_traces(tmp_path / "a.nc", "chirp")
-    assert "reader.echo can name pulse_data" in picked_in_memory(path)[0].attrs["reading"]
+    assert "pulse_data" in picked_in_memory(path)[0].attrs["reading"]
     product, _ = picked(path, reader={"echo": "pulse_data"})
     assert product.sizes["distance"] == 150
     assert product["latitude"].values[[0, -1]] == pytest.approx(LEAKY.latitude[[0, -1]])
@@ -385,3 +385,37 @@ def test_a_complex_frame_is_focused(refused, small_line, tmp_path, version):
     assert str(given["time"].values[0]).startswith("2017-01-01T00:00:00")
     save({"f0": 143.5e6, "f1": 156.5e6})
     xr.testing.assert_allclose(sarfocus.focus(tmp_path / "a.mat", layers=layers), given)
+
+
+@pytest.mark.parametrize("late", [0, 5])
+def test_a_survey_s_pulse_serves_the_shallow_ice_and_its_chirp_the_deep(tmp_path, late):
+    """The chirp is saturated for 4 µs after the surface, and the pulse is 20 dB noisier."""
+    flight = Flight(zero=1.1e-6, transmit=3, looks=100, layers=30)
+    after = flight.twtt[:, None] - flight.surface
+    chirp = np.where(after < 3.8e-6, flight.power.clip(2e-4, 1e-3), flight.power)
+    pulse = np.roll(flight.power + 10**-6.5, late, axis=0) / 1e7
+    variables = {f"{k}_layerData": ("traces", *v) for k, v in bas_series(flight).items()}
+    variables["fast_time"] = "fast_time", flight.twtt * 1e6, "microseconds"
+    variables["chirp_data"] = "fast_time traces", chirp, "dBm"
+    variables["pulse_data"] = "fast_time traces", pulse, "dBm"
+    path = save_netcdf(tmp_path / "a.nc", variables)
+    joined, whole = picked(path)[0], picked(bas(tmp_path / "b.nc", flight))[0]
+    assert_true_bed(joined, flight)
+    error = joined["power_db"] - whole["power_db"] + 60
+    is_clear = (whole["power_db"] > 5) | (whole["depth"] > 450)
+    assert np.nanpercentile(np.abs(error.where(is_clear)), 99) < 1
+    assert "pulse_data serves until 4 µs after the surface" in joined.attrs["reading"]
+    alone = picked(path, reader={"echo": "chirp_data"}, system_delay=1.1e-6)[0]
+    assert alone["power_db"].sel(depth=slice(50, 300)).min() > -37.1
+
+
+@pytest.mark.parametrize("step", [-15, 15, 40])
+@pytest.mark.parametrize("follows_surface", [False, True])
+def test_a_step_in_gain_is_neither_a_bed_nor_a_horizon(tmp_path, step, follows_surface):
+    flight = Flight(bed_level=-300, layers=0, glow=-45, samples=500)
+    flight.power *= 10 ** (
+        step / 10 * (flight.twtt[:, None] - follows_surface * flight.surface > 9e-6)
+    )
+    with pytest.warns(sarfocus.SarfocusWarning, match="no layer stands out"):
+        found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), no_firn=True)
+    assert not (found["bed_confidence"] > 0.5).any() and not found.sizes.get("horizon")

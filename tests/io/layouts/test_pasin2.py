@@ -6,6 +6,7 @@ import numpy as np
 import pyproj
 import pytest
 import xarray as xr
+from echograms import Flight, assert_true_bed
 from scenes import C, write_file
 
 import sarfocus
@@ -275,6 +276,22 @@ def test_fill_values_mark_only_whole_profiles(tmp_path):
 def test_a_focused_file_is_refused(tmp_path):
     with pytest.raises(SarfocusError, match="already focused, with an aperture of 30"):
         focus(tmp_path, pasin2(aperture=30.0))
+
+
+def test_a_focused_file_is_an_echogram_with_the_archive_s_pick(tmp_path):
+    flight, depth = Flight(count=300), 6.48 * np.arange(-28, 200)
+    values = datasets(True, depth=depth) | {"alongTrackApertureAngle": 30.0}
+    twtt = flight.surface[:, None] + 2 * np.where(depth < 0, depth, 1.78 * depth) / AIR
+    power = [np.interp(own, flight.twtt, p) for own, p in zip(twtt, flight.power.T, strict=True)]
+    image = np.sqrt(power) * np.exp(1j * N[:, None] * depth)
+    values |= {"SARimageReal": image.real, "SARimageImag": image.imag, "iceThickness": flight.depth}
+    values |= {"terrainClearanceAircraft": flight.clearance, "heightAircraft": flight.altitude}
+    values |= {"latitudeAircraft": flight.latitude, "longitudeAircraft": flight.longitude}
+    path = write_file(tmp_path / "a.nc", values, {})
+    product = sarfocus.pick(path, no_firn=True)
+    assert_true_bed(product, flight)
+    np.testing.assert_allclose(product["archive_bed_depth"], flight.depth)
+    assert sarfocus.info(path).kind == "echogram"
 
 
 def test_a_lever_arm_moves_the_antenna_and_not_the_surface(tmp_path):
