@@ -7,7 +7,7 @@ from scipy.ndimage import correlate
 
 from sarfocus.picking.bed import network
 from sarfocus.picking.bed.evidence import CLUES
-from sarfocus.picking.bed.path import path_through
+from sarfocus.picking.bed.path import path_through, stretches
 
 
 class Plain:
@@ -75,11 +75,12 @@ def shared(odds, bins):
 
 
 def test_a_confidence_is_the_reflector_s_chance_times_its_share_within_two_cells(section):
-    odds = odds_of(section, lower=np.log(4), beside=np.log(2), past=0, upper=np.log(2))
+    """That share is of the chances cubed, as three bins that agree would have it."""
+    odds = odds_of(section, lower=np.log(4), beside=np.log(2), past=np.log(3), upper=np.log(2))
     path = path_through(section, odds)
     assert (DEPTH[path.rows] == 702).all()
-    assert path.confidence[80] == pytest.approx(shared(np.log(7 / 3), 80) * 6 / 7, abs=0.003)
-    assert path.confidence[0] == pytest.approx(shared(np.log(7 / 3), 40.5) * 6 / 7, abs=0.003)
+    assert path.confidence[80] == pytest.approx(shared(np.log(3), 80) * 72 / 99, abs=0.003)
+    assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * 72 / 99, abs=0.003)
 
 
 @pytest.mark.parametrize(("odds", "is_shown"), [(-1.1, True), (-1.6, False)])
@@ -115,3 +116,9 @@ def test_the_path_leaves_its_reflector_only_for_one_that_is_likelier_for_long(
     is_other = np.isin(np.arange(len(X)), 70 + np.arange(bins))
     path = path_through(section, odds_of(section, lower=5, upper=np.where(is_other, 6, -30)))
     np.testing.assert_array_equal(DEPTH[path.rows], np.where(is_other & leaves, 402, 702))
+
+
+def test_a_wall_is_one_stretch_but_a_leap_a_spike_and_a_gap_part_two(section):
+    """A leap is over nine rows."""
+    rows = np.array([50, 59, 75, 91, 92, 104, 104, 120, 104, 104, -1, 102, 142, 182, 182])
+    assert stretches(section, rows).tolist() == [1, 1, 1, 1, 1, 2, 2, 3, 4, 4, 0, 6, 7, 8, 8]
