@@ -143,6 +143,8 @@ def distorted(lesson: Lesson, random: np.random.Generator, bins: int) -> Lesson:
         level += random.uniform(0, 2) * random.standard_normal(level.shape, np.float32)
     if random.random() < 0.3:
         level += random.uniform(-0.03, 0.06) * np.arange(len(moved), dtype=np.float32)
+    if random.random() < 0.15:  # Two waveforms are joined at one time after the surface.
+        level += random.uniform(-10, 30) * (np.arange(len(moved)) > random.integers(len(moved)))
     scale = np.exp(random.uniform(-0.8, 0.2))
     step *= along * scale * np.exp(random.uniform(-0.8, 0.8))
     picture = Picture(level, scale * moved, scale * height * stretch, step)

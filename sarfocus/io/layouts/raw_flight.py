@@ -9,7 +9,6 @@ import datetime
 import functools
 import re
 import threading
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -242,8 +241,7 @@ def _load(path: Path, name: str) -> Samples:
             with open_hdf5(path) as file:
                 values = file[name][()]
         else:
-            with warnings.catch_warnings(action="ignore"):
-                values = scipy.io.loadmat(path, variable_names=[name])[name].T
+            values = scipy.io.loadmat(path, variable_names=[name])[name].T
         if values.dtype.kind not in "fiub" or not values.size:
             raise KeyError(name)
     except KeyError:
