@@ -55,7 +55,7 @@ def check_focusable(pulses: Pulses) -> None:
         if archive:
             what = f"is a power-only echogram ({archive.title})"
         remedy = "`sarfocus pick` finds its bed"
-        if not radar.is_complex and np.isfinite(radar.carrier_frequency):
+        if not (archive or radar.is_complex) and np.isfinite(radar.carrier_frequency):
             remedy += (
                 f". If it is RF, little of it lies near {radar.carrier_frequency / 1e6:.4g} MHz, "
                 "so check carrier_frequency and twtt"

@@ -1,7 +1,8 @@
 """Follow a page of the manual as its reader would: python -m manuals.following PAGE...
 
 Every `sh` and `python` block is run in order, in a scratch folder that has the checkout's
-`configs/`, `data/` and `scripts/campaigns/`. A comment on the line before a block or a picture says more:
+`configs/`, `data/` and `scripts/campaigns/`.
+A comment on the line before a block or a picture says more:
 
     <!-- not run: REASON -->   It needs a display, a cluster, or the reader's own file.
     <!-- fails -->             The command is shown for its refusal.

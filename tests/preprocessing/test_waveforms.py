@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from chirps import ICE, Line
-from scenes import C
+from chirps import Line
 
 from sarfocus import SarfocusError
 from sarfocus.preprocessing.records import open_channels
@@ -156,9 +155,10 @@ def test_what_cannot_be_joined_is_refused():
             pass
 
 
-def test_the_record_runs_to_the_end_of_the_longest():
-    brief = short().isel(sample=slice(330))
+@pytest.mark.parametrize("samples", [330, 480])
+def test_the_record_ends_with_that_of_the_quietest(samples):
+    brief = short().isel(sample=slice(samples))
     line = Line((*LINE.mirrors, (1000, 5)), count=600)
     with opened(brief, long(line)) as (pulses,):
-        assert pulses.radar.duration > 2 * (line.height + 1100 * ICE) / C
+        assert pulses.radar.duration == pytest.approx(16e-6, abs=1e-7)
         assert abs(line.level_at(pulses, 1000).mean() / 5 - 1) < 0.03

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.text import Table, TableKind, Unreadable, parse_table, read_text, reading
+from sarfocus.io.text import NoRows, Table, TableKind, Unreadable, parse_table, read_text, reading
 from sarfocus.io.units import convert
 from sarfocus.numerics import Floats, robust_deviation, tracks
 from sarfocus.pulses import Navigation
@@ -47,7 +47,10 @@ class FlightTables:
                 )
             fixes = np.column_stack([table.values(column) for column in range(7)])
             # A lost fix is often written as zeros, which interpolation would spread.
-            fixes = _rising(fixes[np.isfinite(fixes).all(axis=1) & fixes[:, 1:3].any(axis=1)])
+            fixes = fixes[np.isfinite(fixes).all(axis=1) & fixes[:, 1:3].any(axis=1)]
+            if not (is_placed := (np.abs(fixes[:, 1:3]) <= [90, 360]).all(axis=1)).any():
+                raise Unreadable("has no latitude and longitude in its second and third columns")
+            fixes = _rising(fixes[is_placed])
             fixes[:, [2, 4, 6]] = np.unwrap(fixes[:, [2, 4, 6]], period=360, axis=0)
         return cls(path, fixes, other, _clearances(other) if other else np.zeros((0, 3)))
 
@@ -66,6 +69,8 @@ class FlightTables:
         """Return the tables for pulses that have some `counts` and `times`, or refuse them."""
         if not _covers(self.fixes, times):
             raise SarfocusError(f"{_mismatch(self.path, self.fixes, times)}; give this flight's")
+        if self.fixes[0, 0] > times[0] or self.fixes[-1, 0] < times[-1]:
+            warn(f"{_mismatch(self.path, self.fixes, times)}; the rest are left out")
         path, rows = self.clearance_path, self.clearances.copy()
         if path:  # The counter ties a clearance to its pulse, whatever either clock reads.
             counted = times[0] + (rows[:, 2] - counts[0]) / COUNTS_PER_SECOND
@@ -113,7 +118,10 @@ def _choose(flight: str, paths: list[Path], ending: str) -> Path | None:
 
 
 def _read(path: Path) -> Table:
-    return parse_table(read_text(path, _MOST_BYTES), _KIND)
+    try:
+        return parse_table(read_text(path, _MOST_BYTES), _KIND)
+    except NoRows:
+        raise Unreadable("holds no rows of numbers; copy it again") from None
 
 
 def _clearances(path: Path) -> Floats:

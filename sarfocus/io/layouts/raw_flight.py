@@ -74,10 +74,12 @@ def read_flight(folder: Path, settings: Settings) -> list[Pulses]:
 
     needed = _needed(times, tables, every, settings)
     streams = _whole_receivers(every, needed)
+    if absent := [name for name in PASIN2 if name not in {stream.receiver for stream in every}]:
+        warn(f"the flight has no files of receiver {', '.join(absent)}")
     _warn_of_gaps(streams, needed)
     navigation = tables.navigation(np.concatenate([times[block] for block in needed]))
     edges = np.cumsum([0, *(len(times[block]) for block in needed)])
-    note = f"raw PASIN2 flight {flight}, blocks {_spans(needed)}"
+    note = f"raw PASIN2 flight {flight}, block{'s' * (len(needed) > 1)} {_spans(needed)}"
     if len(needed) < len(times):
         note += f" of {_spans(times)}"
 
@@ -200,8 +202,6 @@ def _warn_of_gaps(streams: Mapping[_Stream, Mapping[int, Path]], blocks: list[in
     if lost := set(range(blocks[0], blocks[-1])) - set(blocks):
         warn(f"block {_spans(lost)} is missing, which leaves a gap")
     receivers = dict.fromkeys(stream.receiver for stream in streams)
-    if absent := [name for name in PASIN2 if name not in receivers]:
-        warn(f"receiver {', '.join(absent)} is missing, which leaves {', '.join(receivers)}")
     kinds = dict.fromkeys((stream.transmitter, stream.waveform) for stream in streams)
     for receiver in receivers:
         lacking: dict[str, list[str]] = {}

@@ -258,5 +258,6 @@ def _measure_wander(pulses: Pulses, sampled: Floats, workers: Workers) -> Trigge
 def _finding(stated: float, late: float, evidence: str) -> Finding:
     """Return the finding of a time zero that is `late` seconds after the stated one."""
     zero, metres = stated + late, abs(late) * RANGE_PER_SECOND
-    correction = f"time zero is {format_delay(zero)}, which moves ranges by {metres:.3g} m"
+    was = f" and not {format_delay(stated)}" if stated else ""
+    correction = f"time zero is {format_delay(zero)}{was}, which moves ranges by {metres:.3g} m"
     return Finding("system_delay", float(f"{zero:.5g}"), evidence, correction if late else "")

@@ -69,11 +69,11 @@ def join(waveforms: list[Pulses], reaches: list[float], keeps_sidelobes: bool) -
                 "for each channel, or --antennas pasin2"
             )
 
-    count = pulses.radar.sample_count
-    for match in matches:  # The record runs to the end of the longest.
-        lead = round(float(np.median(shift_of(match.pulses, pulses))))
-        count = max(count, lead + match.pulses.radar.sample_count)
-    radar = replace(radar, sample_count=count)
+    # The record ends with the quietest waveform's, since a rise in the noise would pass for a bed.
+    quietest = max(matches, key=lambda match: match.quieter, default=None)
+    last = quietest.pulses if quietest and quietest.quieter > 0 else pulses
+    lead = round(float(np.median(shift_of(last, pulses))))
+    radar = replace(radar, sample_count=lead + last.radar.sample_count)
     parts = []
     for match in matches:
         moved = Moved(match.pulses.echoes, shift_of(match.pulses, pulses), radar)

@@ -17,6 +17,7 @@ from sarfocus.numerics import (
     running_mean,
     runs,
     shifted,
+    smooth_step,
     vertex,
 )
 from sarfocus.preprocessing.waveforms.turns import as_swings
@@ -87,8 +88,12 @@ class Moved:
         whole, length = np.rint(shift).astype(int), samples.shape[1]
         if np.abs(part := shift - whole).max() > _NO_SHIFT * self.radar.samples_per_cell:
             size, is_recorded = scipy.fft.next_fast_len(length + 32), samples != 0
-            turns = np.outer(part if np.ptp(part) > 1e-6 else part[:1], np.fft.fftfreq(size))
-            spectra = scipy.fft.fft(samples, size) * np.exp(-2j * np.pi * turns).astype("c8")
+            frequency, spare = np.fft.fftfreq(size), 0.5 - 0.5 / self.radar.samples_per_cell
+            turns = np.outer(part if np.ptp(part) > 1e-6 else part[:1], frequency)
+            # The shift is rolled off outside the band, or a loud echo would ring all along.
+            gain = smooth_step((0.5 - np.abs(frequency)) / max(spare / 2, 1e-9))
+            spectra = scipy.fft.fft(samples, size)
+            spectra *= (gain * np.exp(-2j * np.pi * turns)).astype(np.complex64)
             samples = scipy.fft.ifft(spectra, overwrite_x=True)[:, :length] * is_recorded
         if not whole.any() and length == self.radar.sample_count:
             return samples

@@ -2,6 +2,8 @@
 
 import pickle
 import shutil
+import subprocess
+import sys
 import tempfile
 
 import h5py
@@ -17,7 +19,7 @@ from sarfocus.preprocessing import keeping
 from sarfocus.preprocessing.records import open_channels
 from sarfocus.settings import Settings
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*receiver .* is missing, which leaves")
+pytestmark = pytest.mark.filterwarnings("ignore:.*the flight has no files of receiver")
 
 FLIGHT = RawFlight(receivers=("P2", "SB"), transmitters=("P1234", "S9ABC"), delay=1.9e-6)
 SMALL = RawFlight(blocks=4, block=100, receivers=("P1", "B6"), points=())
@@ -116,14 +118,35 @@ def test_what_is_missing_is_a_gap_and_is_named(folder, warned):
     remove(folder, "*/*RxB6_C13L1*_0007*")
     found = echoes_in(folder)
     assert warned == [
+        "the flight has no files of receiver P2, P3, P4, B5, B7, B8, S9, SA, SB, SC",
         "block 8 is missing, which leaves a gap",
-        "receiver P2, P3, P4, B5, B7, B8, S9, SA, SB, SC is missing, which leaves P1, B6",
         "receiver P1 is missing in block 10",
         "TxP1234_C13L1 of receiver B6 is missing in block 7",
     ]
     is_blank = {name: np.isnan(own).all(axis=1).reshape(3, 100) for name, own in found.items()}
     assert is_blank["P1"].mean(axis=1).tolist() == [0, 0, 1]
     assert is_blank["B6"].mean(axis=1).tolist() == [1, 0, 0]
+
+
+def test_warnings_are_still_printed_after_threads_have_read_a_flight(folder):
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "sarfocus",
+            "focus",
+            folder,
+            "-o",
+            folder / "a.nc",
+            "--no-firn",
+            "--no-quicklook",
+            "--depth",
+            "800:840:4",
+        ],
+        capture_output=True,
+        text=True,
+    )
+    assert "Warning: the flight has no files of receiver P2" in done.stderr
 
 
 def test_a_receiver_that_lacks_a_chirp_is_left_out(folder, warned):
@@ -195,6 +218,8 @@ def first(folder, pattern):
         (lambda f: remove(f, "*.ASC"), "no navigation table, such as F07.ASC"),
         (lambda f: shift_days(f / "F07.ASC", 1), "F07.ASC runs from 2017-01-10T14.* 2017-01-09T14"),
         (lambda f: (f / "F07.ASC").write_text("1,2\n3,4"), "F07.ASC needs seven columns"),
+        (lambda f: (f / "F07.ASC").write_text("1,900,3,4,5,6,7\n" * 2), "ASC has no latitude"),
+        (lambda f: (f / "F07.ASC").write_text(""), "F07.ASC holds no rows"),
         (lambda f: (f / "F07_bot.csv").write_text("a,b\n3,4"), "F07_bot.csv needs columns headed"),
         (lambda f: cut(first(f, "*/*B6_J*0009.mat")), "RxB6_J13L4_T01_0009.mat is truncated"),
         (lambda f: cut(first(f, "*/*P1_J*9_pri.mat")), "RxP1_J13L4_T01_0009_pri.mat is truncated"),
