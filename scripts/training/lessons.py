@@ -115,6 +115,13 @@ def part_of(lesson: Lesson, random: np.random.Generator, bins: int) -> Lesson:
     return Lesson(picture, np.where(is_lost, np.nan, top), bottom, may_lack | is_lost)
 
 
+def with_step(lesson: Lesson, random: np.random.Generator) -> Lesson:
+    """Return a lesson whose gain steps at one time after the surface, as where waveforms join."""
+    level, rows = lesson.picture.level, len(lesson.picture.optical)
+    step = random.uniform(-10, 40) * (np.arange(rows) > random.uniform(0.15, 0.95) * rows)
+    return lesson._replace(picture=lesson.picture._replace(level=level + step.astype(np.float32)))
+
+
 def distorted(lesson: Lesson, random: np.random.Generator, bins: int) -> Lesson:
     """Return part of a measured line as if other ice were flown by another radar."""
     along = random.choice([1, 2, 3], p=(0.45, 0.45, 0.1))
@@ -143,8 +150,6 @@ def distorted(lesson: Lesson, random: np.random.Generator, bins: int) -> Lesson:
         level += random.uniform(0, 2) * random.standard_normal(level.shape, np.float32)
     if random.random() < 0.3:
         level += random.uniform(-0.03, 0.06) * np.arange(len(moved), dtype=np.float32)
-    if random.random() < 0.15:  # Two waveforms are joined at one time after the surface.
-        level += random.uniform(-10, 30) * (np.arange(len(moved)) > random.integers(len(moved)))
     scale = np.exp(random.uniform(-0.8, 0.2))
     step *= along * scale * np.exp(random.uniform(-0.8, 0.8))
     picture = Picture(level, scale * moved, scale * height * stretch, step)

@@ -4,6 +4,7 @@ They teach the picker what ten measured lines cannot: every mixture of radar, ic
 are in dB over the noise, depths are in rows under the surface, and lengths along the track in bins.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ ICE = 1.78
 AIR_ROWS = (-0.5, 7)
 THINNEST = 3.0  # rows of ice, under which the bed's echo is part of the surface's
 # Some hazards would seldom come by chance, so a share of the paintings is set up for each.
-_TRAPS = {
+TRAPS = {
     "": 0.26,
     "bedless": 0.04,  # layers, however few, of which the last may be the brightest
     "shelf": 0.02,  # whose base lies where a multiple of the surface or of a crust would
@@ -57,9 +58,11 @@ class Lesson(NamedTuple):
     doubt: Floats | float = 0.0  # the chance that what looks like the bed is not, so none is right
 
 
-def paint(random: np.random.Generator, bins: int, rows: int) -> Lesson:
+def paint(
+    random: np.random.Generator, bins: int, rows: int, traps: Mapping[str, float] = TRAPS
+) -> Lesson:
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        return _Painting(random, bins, rows).lesson()
+        return _Painting(random, bins, rows, traps).lesson()
 
 
 def _power(level: Floats | float) -> Floats:
@@ -69,9 +72,11 @@ def _power(level: Floats | float) -> Floats:
 class _Painting:
     """Echoes are added to `steady` if they are mirror-like, and to `diffuse` if they speckle."""
 
-    def __init__(self, random: np.random.Generator, bins: int, rows: int) -> None:
+    def __init__(
+        self, random: np.random.Generator, bins: int, rows: int, traps: Mapping[str, float]
+    ) -> None:
         self.random, self.x, self.uniform = random, np.arange(bins), random.uniform
-        self.trap = trap = random.choice(list(_TRAPS), p=list(_TRAPS.values()))
+        self.trap = trap = random.choice(list(traps), p=list(traps.values()))
         self.on_ground = self.chance(0.3 if rows <= 64 else 0.08) and trap in ("", "lone")
         self.on_ground |= trap == "sledge"
         self.is_messy = not trap and self.chance(0.3 if self.on_ground else 0.7)  # as if measured
