@@ -30,8 +30,8 @@ def place_antennas(listed: list[tuple[Source, Pulses]], settings: Settings) -> l
     for source, pulses in listed:
         if difference := _difference(first, pulses):
             raise SarfocusError(
-                f"{first_source.name} and {source.name} are not channels of one line, nor its "
-                f"waveforms, since {difference}; focus them one at a time"
+                f"{first_source.name} and {source.name} are not channels of one line, since "
+                f"{difference}, and nor are they its waveforms; focus them one at a time"
             )
     if not (receivers or settings.antennas or any(pulses.antennas for _, pulses in listed)):
         return [[pulses for _, pulses in listed]]

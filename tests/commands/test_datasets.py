@@ -218,7 +218,7 @@ def test_times_may_have_a_zone(small_line):
 def test_a_refusal_says_how_its_flags_are_given(small_line, small_file):
     for source, settings, flag in [
         (small_file, {"along": (9000, 9100)}, "--along"),
-        ([small_file] * 2, {}, "--receiver-offset"),
+        (small_file, {"channels": "2"}, "--channels"),
         (as_dataset(small_line).rename(echo="data"), {}, "reader.echo"),
     ]:
         with pytest.raises(SarfocusError, match=flag) as refusal:

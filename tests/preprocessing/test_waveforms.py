@@ -145,9 +145,12 @@ def test_inputs_with_the_same_antennas_are_one_channel_of_an_array():
 def test_what_cannot_be_joined_is_refused():
     bare = Line(((0, 1500),), count=600)
     other = LINE.dataset(LINE.raw(1e-6, gain=1j, seed=4), chirp_duration=1e-6)
+    turn = np.exp(1j * np.sin(LINE.x / 40))[:, None]
+    rolling = LINE.dataset(LINE.raw(1e-6, noise=0.3, seed=4) * turn, chirp_duration=1e-6)
     for inputs, words in [
         ((short(), short()), "a is given twice"),
         ((short(), other), "no antenna position"),
+        ((short(), rolling), "no antenna position"),
         ((short(), long().assign_attrs(bandwidth=12e6)), "differ in their band"),
         ((short(bare), long(bare)), "share no echo"),
     ]:
@@ -157,8 +160,8 @@ def test_what_cannot_be_joined_is_refused():
 
 @pytest.mark.parametrize("samples", [330, 480])
 def test_the_record_ends_with_that_of_the_quietest(samples):
-    brief = short().isel(sample=slice(samples))
     line = Line((*LINE.mirrors, (1000, 5)), count=600)
+    brief = short(line).isel(sample=slice(samples))
     with opened(brief, long(line)) as (pulses,):
         assert pulses.radar.duration == pytest.approx(16e-6, abs=1e-7)
         assert abs(line.level_at(pulses, 1000).mean() / 5 - 1) < 0.03

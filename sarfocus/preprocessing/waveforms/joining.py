@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import (
-    SPEED_OF_LIGHT,
-    Samples,
-)
+from sarfocus.numerics import SPEED_OF_LIGHT, Samples
 from sarfocus.preprocessing.calibration import format_delay
 from sarfocus.preprocessing.cleaning.sidelobes import RangeFilter, find_filter, without_sidelobes
 from sarfocus.preprocessing.waveforms.matching import (
@@ -27,7 +24,6 @@ from sarfocus.pulses import EchoSource, Finding, Pulses, Radar, crop_samples
 from sarfocus.settings.values import DEFAULT_ICE_INDEX
 
 _FADE = 4.0  # range cells, in which a waveform comes in
-_ALIKE = 4.0  # dB of noise, within which two inputs may be two receivers
 
 
 def after_blanking(ready: Pulses, recorded: Pulses) -> Pulses:
@@ -62,8 +58,8 @@ def join(waveforms: list[Pulses], reaches: list[float], keeps_sidelobes: bool) -
     if pulses.antennas != first.antennas:  # It is another transmitter's.
         pulses = replace(pulses, echoes=_Turned(pulses.echoes, first.echoes))
     matches = [match for each in others if (match := match_to(pulses, each))]
-    for match in matches:  # Two that are alike may as well be the channels of an array.
-        if not first.antennas and not match.is_spoilt and abs(match.quieter) < _ALIKE:
+    for match in matches:
+        if not first.antennas and match.is_alike:
             raise SarfocusError(
                 f"channel {match.pulses.waveform} has no antenna position; give --receiver-offset "
                 "for each channel, or --antennas pasin2"

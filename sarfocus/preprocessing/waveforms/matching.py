@@ -37,6 +37,9 @@ _EXCESS = 1.3  # times the noise, by which two waveforms differ where one is spo
 _UNSEEN = 1.3  # times the reach that is measured, for a chirp whose length is not known
 _MARGIN = 5.0  # range cells that an echo fills on either side, with its near sidelobes
 _HEADROOM = 0.4  # of the amplitude of a clipped echo, under which another is not clipped
+_CLIPPED = 0.7  # of the loudest echo's amplitude, under which it is clipped
+_ALIKE = 4.0  # dB of noise, within which two inputs may be two receivers
+_STEADY = 0.95  # the mean of the phase between two waveforms, as a vector, at least
 _NO_SHIFT = 0.01  # range cells of delay, which change an echo by under 0.01 dB
 
 
@@ -67,7 +70,7 @@ class Match(NamedTuple):
     reach: float  # samples on either side of that echo, which are spoilt
     quieter: float  # dB of noise, than the reference
     delay: float  # s
-    is_spoilt: bool  # beside the loud echoes that were seen
+    is_alike: bool  # so that it may as well be another receiver's
 
     @property
     def weight(self) -> float:
@@ -158,10 +161,15 @@ def match_to(reference: Pulses, other: Heard) -> Match | None:
     clipped = np.abs(matched[peaks])[is_shared[peaks] & ~agrees[peaks]]
     level = max(level, _HEADROOM * np.median(clipped) if len(clipped) else LOUD * strongest)
     quieter = 10 * np.log10(noises[0] / (abs(factor) ** 2 * noises[1]))
-    delay = lag * radar.sample_interval
-    return Match(
-        pulses.delayed(delay), complex(factor), float(level), reach, quieter, delay, bool(is_spoilt)
+    # Another receiver would hear the loudest echo with a wandering phase, or else just as well.
+    ratio = matched[peaks][is_shared[peaks]] / ours[peaks][is_shared[peaks]]
+    is_alike = len(ratio) > len(ours) / 2 and (
+        abs(np.mean(np.exp(1j * np.angle(ratio)))) < _STEADY
+        or (np.median(np.abs(ratio)) > _CLIPPED and abs(quieter) < _ALIKE)
     )
+    delay = lag * radar.sample_interval
+    found = complex(factor), float(level), reach, quieter, delay, bool(is_alike)
+    return Match(pulses.delayed(delay), *found)
 
 
 def away_from(mask: Booleans, either_way: bool = True) -> Floats:

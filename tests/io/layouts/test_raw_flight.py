@@ -17,11 +17,12 @@ from sarfocus import SarfocusError
 from sarfocus.io.fingerprints import checksum
 from sarfocus.preprocessing import keeping
 from sarfocus.preprocessing.records import open_channels
+from sarfocus.pulses import PASIN2
 from sarfocus.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the flight has no files of receiver")
 
-FLIGHT = RawFlight(receivers=("P2", "SB"), transmitters=("P1234", "S9ABC"), delay=1.9e-6)
+FLIGHT = RawFlight(receivers=("P2", "SB"), transmitters=("P1234", "S9ABC"), delay=1.9e-6, layer=30)
 SMALL = RawFlight(blocks=4, block=100, receivers=("P1", "B6"), points=())
 
 
@@ -76,7 +77,7 @@ def test_a_flight_is_focused_with_no_copy_of_it(tmp_path, monkeypatch):
         260 + (330 + 0.09 * power.distance) / 1.78
     )
     above, beneath = (crest.sel(distance=slice(x, x + 150)).mean() for x in (200, 700))
-    assert abs(10 * np.log10(above / beneath)) < 1.2
+    assert abs(10 * np.log10(above / beneath)) < 1
 
 
 def test_a_clock_that_is_leap_seconds_out_costs_no_pulses(tmp_path):
@@ -255,10 +256,16 @@ def test_no_file_of_a_flight_is_overwritten_and_a_change_to_one_shows(folder):
     assert checksum(folder).result() != before
 
 
-def test_a_batch_a_swath_and_a_range_doppler_image(folder, tmp_path):
-    grid = {"no_firn": True, "depth": (760, 880, 4)}
-    (tmp_path / "b.yaml").write_text("output_dir: out\nlines: [{input: F07, no_firn: true}]")
-    assert [sarfocus.batch(tmp_path / "b.yaml")[0].status for _ in range(2)] == ["done", "skipped"]
-    assert sarfocus.swath(folder, **grid).attrs["title"] == "F07"
-    spectrum = sarfocus.range_doppler(folder, no_firn=True, bed_depth=820)
-    assert spectrum["power_db"].notnull().any()
+def test_a_batch_and_a_range_doppler_image(folder, tmp_path):
+    (batch := tmp_path / "b.yaml").write_text(
+        "output_dir: out\nfigures: []\nlines: [{input: F07, no_firn: true, aperture: 30}]"
+    )
+    assert [sarfocus.batch(batch).jobs[0].status for _ in range(2)] == ["done", "skipped"]
+    spectrum = sarfocus.range_doppler(folder, no_firn=True)
+    np.testing.assert_allclose(spectrum["bed_depth"], 820, atol=3)
+
+
+def test_a_swath_has_a_level_bed_straight_below(tmp_path):
+    flight = RawFlight(1, 700, 2000, tuple(PASIN2)[2:10], points=(), layers=(), bed=(700, 60))
+    swath = sarfocus.swath(flight.write(tmp_path), no_firn=True, depth=(600, 780, 4))
+    np.testing.assert_allclose(swath["bed_elevation"].sel(angle=0).median(), SURFACE - 700, atol=2)
