@@ -1,4 +1,4 @@
-"""Echoes that can pass for the bed: multiples, the instrument's stripes, and folded layers.
+"""Echoes that can pass for the bed: multiples, the instrument's stripes and steps, and folds.
 
 A multiple has made more trips through the air or the ice than its parent, so it lies at a known
 optical depth (∫ n dz). A stripe keeps one two-way time while the aircraft rises and falls.
@@ -6,7 +6,15 @@ optical depth (∫ n dz). A stripe keeps one two-way time while the aircraft ris
 
 import numpy as np
 
-from sarfocus.numerics import Booleans, Floats, Integers, detrended, running_maximum, running_mean
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    detrended,
+    robust_deviation,
+    running_maximum,
+    running_mean,
+)
 from sarfocus.product import Product
 
 BOUNCES = (1, 2)  # extra trips between the antenna and the surface, of the multiples that can show
@@ -18,6 +26,7 @@ _LOOSE = 0.12  # share of the antenna's height by which a surface from its echo 
 _FIRN_CELLS = 10.0  # range cells deep, within which a layer can be as bright as a bed
 _MIRROR = 0.6  # times the speckle, under which an echo flickers too little to be rock
 _WATER = 0.044  # m of depth for each along the track, which is 2.5°
+_FALL = 5.0  # dB by which any bed's echo has fallen, twenty range cells on
 _STILL = 0.04  # range cells rms in two-way time, within which a mirror may be a stripe
 _STILL_SHARE = 0.1  # the same, as a share of the heave
 _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a traced layer
@@ -73,6 +82,18 @@ def passes_for_firn(depth: Floats, label: Integers, cell: float) -> Booleans:
     The picks on each reflector share a `label`. A margin leads down to thicker ice.
     """
     return np.asarray(~np.isin(label, label[depth > _FIRN_CELLS * cell]))
+
+
+def passes_for_step(level: Floats, beneath: Floats, optical: Floats, cell: float) -> bool:
+    """Return whether the picks keep one time after the surface, and no power is lost `beneath`.
+
+    That is a step in gain, as where an archive has joined two waveforms. Levels are in dB.
+    """
+    known = np.isfinite(level + beneath)
+    if known.sum() <= _LONG:
+        return False
+    is_level = robust_deviation(optical[known]) < _MULTIPLE_CELLS * cell
+    return bool(is_level and np.median((level - beneath)[known]) < _FALL)
 
 
 def mirrors_heave(optical: Floats, height: Floats, cell: float, share: float = 0.7) -> bool:

@@ -12,11 +12,11 @@ from sarfocus.picking.bed.section import Section
 from sarfocus.picking.ridge import ABSENT, FORBIDDEN, Stretch, best_path
 
 RIGHT = 2.0  # range cells from the bed, within which a pick is right
-_LEAP = 4.5  # range cells from bin to bin, at which a path has changed reflector
+_LEAP = 6.0  # range cells from bin to bin, at which a path has changed reflector
 _LEAST_CHANCE = 0.2  # that a reflector is the bed, for it to be picked at all
 _SHARING, _ALIKE = 80, 7.0  # bins and dB, over which a reflector's echoes share their log-odds
-_PRIOR_BINS, _PRIOR = 3.0, -2.0  # They share with these too, so that a few bins are never sure.
-_AGREEING = 3  # bins, whose scores together say where on its echo the bed lies
+_PRIOR_BINS, _PRIOR = 4.0, -2.0  # They share with these too, so that a few bins are never sure.
+_AGREEING = 2  # bins, whose scores together say where on its echo the bed lies
 _HEARD = 2.8  # times the speckle, over the floor, which noise seldom reaches
 _BRIDGED = 0.6  # the most chance of a pick that is no brighter than noise
 _SUREST = 1e-3  # the least chance that one bin can have, or lack

@@ -16,6 +16,7 @@ from sarfocus.picking.artefacts import (
     passes_for_firn,
     passes_for_fold,
     passes_for_multiple,
+    passes_for_step,
     passes_for_stripe,
 )
 from sarfocus.picking.bed.guiding import apply_guide
@@ -33,6 +34,7 @@ from sarfocus.product import Product, is_doubtful
 
 _WINDOW, _OVERLAP = 1024, 96  # bins in a window, and read beyond each of its ends
 _AIR_CELLS = 4  # range cells above the surface that are read
+_TAIL_CELLS = 20  # under a pick, at which its echo has faded
 _PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
 _LIMB, _LIMB_BINS = 3.0, 12  # dB by which a limb outshines the bed within so many bins
 _MOST_CONFIDENCE = 0.99  # since only the user is certain
@@ -157,7 +159,7 @@ class Picker:
         return section, path
 
     def _passes_for_another(self, section: Section, path: BedPath) -> Booleans:
-        """Return a mask of the bins whose pick could be a multiple, a stripe or a layer."""
+        """Return a mask of the bins whose pick could be a multiple, a stripe, a step or a layer."""
         image, (depth, level, _) = self.image, _measure_path(section, path)
         optical = image.stack.at(section.distance).optical_depth(depth)
         source = "" if image.from_pulses else image.attributes.get("surface_source", "")
@@ -168,6 +170,10 @@ class Picker:
             is_firn = passes_for_firn(depth, stretches(section, path.rows), image.range_cell)
             found |= (is_fold | is_firn) & (section.height > 0)
             found |= passes_for_stripe(optical, section.height, cell)
+            later = Stretch(np.arange(len(depth)), path.rows + section.rows(_TAIL_CELLS))
+            is_held = later.rows < section.level.shape[1]
+            beneath = np.where(is_held, later.around(section.level, 1).max(axis=1), np.nan)
+            found |= passes_for_step(level, beneath, optical, cell)
         return found
 
 

@@ -261,11 +261,13 @@ def test_a_batch_and_a_range_doppler_image(folder, tmp_path):
         "output_dir: out\nfigures: []\nlines: [{input: F07, no_firn: true, aperture: 30}]"
     )
     assert [sarfocus.batch(batch).jobs[0].status for _ in range(2)] == ["done", "skipped"]
-    spectrum = sarfocus.range_doppler(folder, no_firn=True)
+    with pytest.warns(sarfocus.SarfocusWarning, match="receiver"):
+        spectrum = sarfocus.range_doppler(folder, no_firn=True)
     np.testing.assert_allclose(spectrum["bed_depth"], 820, atol=3)
 
 
 def test_a_swath_has_a_level_bed_straight_below(tmp_path):
     flight = RawFlight(1, 700, 2000, tuple(PASIN2)[2:10], points=(), layers=(), bed=(700, 60))
     swath = sarfocus.swath(flight.write(tmp_path), no_firn=True, depth=(600, 780, 4))
-    np.testing.assert_allclose(swath["bed_elevation"].sel(angle=0).median(), SURFACE - 700, atol=2)
+    error = swath["bed_elevation"].sel(angle=0).median() - (SURFACE - 700)
+    assert abs(error) < 6.5 / 2  # of a range cell

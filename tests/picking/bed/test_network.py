@@ -70,17 +70,17 @@ def odds_of(section, **echoes):
 
 
 def shared(odds, bins):
-    """The chance of a reflector whose log-odds are shared with three bins at -2."""
-    return 1 / (1 + np.exp((6 - odds * bins) / (bins + 3)))
+    """The chance of a reflector whose log-odds are shared with four bins at -2."""
+    return 1 / (1 + np.exp((8 - odds * bins) / (bins + 4)))
 
 
 def test_a_confidence_is_the_reflector_s_chance_times_its_share_within_two_cells(section):
-    """That share is of the chances cubed, as three bins that agree would have it."""
+    """That share is of the chances squared, as two bins that agree would have it."""
     odds = odds_of(section, lower=np.log(4), beside=np.log(2), past=np.log(3), upper=np.log(2))
     path = path_through(section, odds)
     assert (DEPTH[path.rows] == 702).all()
-    assert path.confidence[80] == pytest.approx(shared(np.log(3), 80) * 72 / 99, abs=0.003)
-    assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * 72 / 99, abs=0.003)
+    assert path.confidence[80] == pytest.approx(shared(np.log(3), 80) * 20 / 29, abs=0.003)
+    assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * 20 / 29, abs=0.003)
 
 
 @pytest.mark.parametrize(("odds", "is_shown"), [(-1.1, True), (-1.6, False)])
@@ -119,6 +119,6 @@ def test_the_path_leaves_its_reflector_only_for_one_that_is_likelier_for_long(
 
 
 def test_a_wall_is_one_stretch_but_a_leap_a_spike_and_a_gap_part_two(section):
-    """A leap is over nine rows."""
-    rows = np.array([50, 59, 75, 91, 92, 104, 104, 120, 104, 104, -1, 102, 142, 182, 182])
+    """A leap is over twelve rows."""
+    rows = np.array([40, 52, 72, 91, 92, 106, 106, 120, 106, 106, -1, 102, 142, 182, 182])
     assert stretches(section, rows).tolist() == [1, 1, 1, 1, 1, 2, 2, 3, 4, 4, 0, 6, 7, 8, 8]
