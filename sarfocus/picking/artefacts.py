@@ -26,7 +26,7 @@ _LOOSE = 0.12  # share of the antenna's height by which a surface from its echo 
 _FIRN_CELLS = 10.0  # range cells deep, within which a layer can be as bright as a bed
 _MIRROR = 0.6  # times the speckle, under which an echo flickers too little to be rock
 _WATER = 0.044  # m of depth for each along the track, which is 2.5°
-_FALL = 5.0  # dB by which any bed's echo has fallen, twenty range cells on
+_FALL = 2.5  # dB by which even a faint bed's echo has fallen, twenty range cells on
 _STILL = 0.04  # range cells rms in two-way time, within which a mirror may be a stripe
 _STILL_SHARE = 0.1  # the same, as a share of the heave
 _LEAST_HEAVE = 0.15  # range cells rms, that tell a stripe from a traced layer
@@ -84,16 +84,18 @@ def passes_for_firn(depth: Floats, label: Integers, cell: float) -> Booleans:
     return np.asarray(~np.isin(label, label[depth > _FIRN_CELLS * cell]))
 
 
-def passes_for_step(level: Floats, beneath: Floats, optical: Floats, cell: float) -> bool:
-    """Return whether the picks keep one time after the surface, and no power is lost `beneath`.
+def passes_for_step(fall: Floats, optical: Floats, label: Integers, cell: float) -> Booleans:
+    """Return a mask of the reflectors that keep one time after the surface, and never fade.
 
-    That is a step in gain, as where an archive has joined two waveforms. Levels are in dB.
+    That is a step in gain, as where an archive has joined two waveforms. The picks on each share a
+    `label`, and `fall` is the dB by which the power has fallen well beneath them.
     """
-    known = np.isfinite(level + beneath)
-    if known.sum() <= _LONG:
-        return False
-    is_level = robust_deviation(optical[known]) < _MULTIPLE_CELLS * cell
-    return bool(is_level and np.median((level - beneath)[known]) < _FALL)
+    found, known = np.zeros(len(label), bool), np.isfinite(fall)
+    for own in np.flatnonzero(np.bincount(label, known) > _LONG / 4):
+        on = known & (label == own)
+        is_level = robust_deviation(optical[on]) < _MULTIPLE_CELLS * cell
+        found[label == own] = is_level and np.median(fall[on]) < _FALL
+    return found
 
 
 def mirrors_heave(optical: Floats, height: Floats, cell: float, share: float = 0.7) -> bool:

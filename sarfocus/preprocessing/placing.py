@@ -27,6 +27,7 @@ from sarfocus.preprocessing.surface.profiles import RANGE_PER_SECOND
 from sarfocus.pulses import Finding, Pulses, reverse_samples
 from sarfocus.settings import Settings
 
+_FASTEST_SLEDGE = 15.0  # m/s
 _MOST_READ_WHOLE = 5000  # traces of an echogram, which take under a second
 
 
@@ -104,7 +105,12 @@ class Placed:
 
 def _find_heights(line: Placed, quickly: bool) -> heights.Heights:
     archive, choice = line.pulses.archive, line.settings.surface_source
-    if line.track.on_ground and archive and archive.clearance_is_picked and archive.airborne:
+    time, is_picked_in_air = (
+        line.track.time,
+        is_picked(line.pulses) and archive and archive.airborne,
+    )
+    is_towed = time is not None and line.track.distance[-1] < _FASTEST_SLEDGE * np.ptp(time)
+    if line.track.on_ground and is_picked_in_air and not is_towed and choice != "clearance":
         line.set_clearance(None)  # an aircraft's surface pick of 0 was never made
     if line.track.clearance is None and choice == "clearance":
         raise SarfocusError("has no clearance; add it, or use --surface-source auto")

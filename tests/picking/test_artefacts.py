@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 
-from sarfocus.picking.artefacts import passes_for_fold, passes_for_multiple, passes_for_stripe
+from sarfocus.picking.artefacts import (
+    passes_for_fold,
+    passes_for_multiple,
+    passes_for_step,
+    passes_for_stripe,
+)
 
 BINS, CELL = np.arange(300.0), 10.0
 HEIGHT = 800 + 15 * np.sin(BINS / 12)
@@ -46,3 +51,10 @@ def test_steep_rock_casts_no_doubt_on_the_lake_beside_it():
     ashore = (np.abs(BINS - 150) - 40).clip(0)
     level = np.where(ashore, np.random.default_rng(0).normal(30, 2.5, len(BINS)), 55)
     assert not passes_for_fold(900 - 3 * ashore, level, 20, 2.0).any()
+
+
+def test_a_step_in_gain_keeps_its_depth_and_never_fades():
+    """The reflectors are a step, a level bed, a sloping bed with a long tail, and a glimpse."""
+    label = np.repeat([1, 2, 3, 4], [40, 40, 40, 5])
+    fall, optical = np.where(label == 2, 4.0, 2.0), 900 + 5.0 * np.arange(125) * (label == 3)
+    np.testing.assert_array_equal(passes_for_step(fall, optical, label, 10), label == 1)

@@ -167,13 +167,14 @@ class Picker:
         found = passes_for_multiple(optical, section.height, cell, is_loose)
         if not self.product.settings.bed_range:  # A range vouches for these.
             is_fold = passes_for_fold(depth, level, section.step, section.speckle)
-            is_firn = passes_for_firn(depth, stretches(section, path.rows), image.range_cell)
+            label = stretches(section, path.rows)
+            is_firn = passes_for_firn(depth, label, image.range_cell)
             found |= (is_fold | is_firn) & (section.height > 0)
             found |= passes_for_stripe(optical, section.height, cell)
             later = Stretch(np.arange(len(depth)), path.rows + section.rows(_TAIL_CELLS))
             is_held = later.rows < section.level.shape[1]
             beneath = np.where(is_held, later.around(section.level, 1).max(axis=1), np.nan)
-            found |= passes_for_step(level, beneath, optical, cell)
+            found |= passes_for_step(level - beneath, optical, label, cell)
         return found
 
 

@@ -419,3 +419,12 @@ def test_a_step_in_gain_is_neither_a_bed_nor_a_horizon(tmp_path, step, follows_s
     with pytest.warns(sarfocus.SarfocusWarning, match="no layer stands out"):
         found = sarfocus.horizons(open_polar(tmp_path / "a.mat", flight), no_firn=True)
     assert not (found["bed_confidence"] > 0.5).any() and not found.sizes.get("horizon")
+
+
+@pytest.mark.parametrize(("speed", "source"), [(3, "auto"), (50, "clearance")])
+def test_a_surface_pick_of_zero_marks_a_ground_radar_if_it_is_slow(tmp_path, speed, source):
+    flight = Flight(height=0, heave=0, draped=True, bed_level=-40)
+    path = open_polar(
+        tmp_path / "a.mat", flight, Surface=0 * flight.x, GPS_time=1.4e9 + flight.x / speed
+    )
+    assert_true_bed(picked_in_memory(path, surface_source=source)[0], flight, share=0.9)

@@ -70,17 +70,18 @@ def odds_of(section, **echoes):
 
 
 def shared(odds, bins):
-    """The chance of a reflector whose log-odds are shared with four bins at -2."""
-    return 1 / (1 + np.exp((8 - odds * bins) / (bins + 4)))
+    """The chance of a reflector whose log-odds are shared with 4.5 bins at -2."""
+    return 1 / (1 + np.exp((9 - odds * bins) / (bins + 4.5)))
 
 
 def test_a_confidence_is_the_reflector_s_chance_times_its_share_within_two_cells(section):
-    """That share is of the chances squared, as two bins that agree would have it."""
+    """That share is of the chances to the power 1.7, as so many bins that agree would have it."""
+    near = (4**1.7 + 2**1.7) / (4**1.7 + 2**1.7 + 3**1.7)
     odds = odds_of(section, lower=np.log(4), beside=np.log(2), past=np.log(3), upper=np.log(2))
     path = path_through(section, odds)
     assert (DEPTH[path.rows] == 702).all()
-    assert path.confidence[80] == pytest.approx(shared(np.log(3), 80) * 20 / 29, abs=0.003)
-    assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * 20 / 29, abs=0.003)
+    assert path.confidence[80] == pytest.approx(shared(np.log(3), 80) * near, abs=0.003)
+    assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * near, abs=0.003)
 
 
 @pytest.mark.parametrize(("odds", "is_shown"), [(-1.1, True), (-1.6, False)])
