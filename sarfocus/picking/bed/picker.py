@@ -180,7 +180,7 @@ class Picker:
 
 def _moved(depth: Floats, distance: Floats, old: Product, new: Product) -> Floats:
     """Return the depths in a new product's ice that have the same delays as in an old one's."""
-    if old is new:
+    if old.settings is new.settings:
         return depth
     return new.stack.at(distance).depth_at(old.stack.at(distance).optical_depth(depth))
 

@@ -12,10 +12,12 @@ _SIDELOBES = ((3, 20.0), (6, 35.0), (12, 60.0))  # range cells from an echo, and
 _IN_CELL, _LONGEST = 4, 320  # lags in a range cell, and range cells that far sidelobes reach
 _ONWARD = 10  # range cells
 _FEWEST = 4  # columns, from which they are measured
+_CHANCE = 20.0  # times their spread over the root of their number, which noise's ripples stay under
 # These are in dB.
 _BRIGHT = 10.0  # under its brightest, within which a mirror's columns are used
 _RIPPLE = 2.0  # by which a sidelobe stands over the troughs beside it
 _STEADY, _HEARD = 0.6, 6.0  # or by which a smooth one varies, and stands over the noise
+_LOUDEST = -15.0  # of a far sidelobe, against its echo
 _MARGIN = 4.0  # by which a layer outshines one
 _NONE = -1e3  # the level of no data
 
@@ -70,11 +72,12 @@ def _response(level: Floats, lag: Floats, top: Floats, lags: Floats, floor: floa
     profiles = np.array([np.interp(-lags, *each, _NONE, _NONE) for each in own])
     usual = np.median(profiles, axis=0)
     troughs = -running_maximum(-usual, 2 * _IN_CELL)
-    is_peak = (usual >= running_maximum(usual, 1)) & (usual > troughs + _RIPPLE)
-    is_steady = np.median(np.abs(profiles - usual), axis=0) < _STEADY
-    is_steady &= usual + np.median(top[is_bright]) > floor + _HEARD
+    spread = np.median(np.abs(profiles - usual), axis=0)
+    ripple = np.maximum(_RIPPLE, _CHANCE * spread / np.sqrt(len(profiles)))
+    is_peak = (usual >= running_maximum(usual, 1)) & (usual > troughs + ripple)
+    is_steady = (spread < _STEADY) & (usual + np.median(top[is_bright]) > floor + _HEARD)
     end = np.count_nonzero(is_known := usual > _NONE / 4)
-    response = np.where((is_peak | is_steady) & is_known, usual, -np.inf)
+    response = np.where((is_peak | is_steady) & is_known & (usual < _LOUDEST), usual, -np.inf)
     if end > _ONWARD * _IN_CELL:  # Sidelobes that fill the record to its end go on a little.
         last = running_maximum(response, _IN_CELL)[end - _ONWARD * _IN_CELL : end]
         response[end : end + _ONWARD * _IN_CELL] = np.quantile(last, 0.1, method="lower")

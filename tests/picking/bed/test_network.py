@@ -84,7 +84,7 @@ def test_a_confidence_is_the_reflector_s_chance_times_its_share_within_two_cells
     assert path.confidence[0] == pytest.approx(shared(np.log(3), 40.5) * near, abs=0.003)
 
 
-@pytest.mark.parametrize(("odds", "is_shown"), [(-1.1, True), (-1.6, False)])
+@pytest.mark.parametrize(("odds", "is_shown"), [(-1.5, True), (-2.0, False)])
 def test_an_unlikely_bed_is_left_out_unless_the_path_is_unbroken(section, odds, is_shown):
     assert ((path_through(section, odds_of(section, lower=odds)).rows >= 0) == is_shown).all()
     unbroken = path_through(section, odds_of(section, lower=odds), True)
