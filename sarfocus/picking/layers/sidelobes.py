@@ -71,12 +71,13 @@ def _response(level: Floats, lag: Floats, top: Floats, lags: Floats, floor: floa
     own = zip(lag[is_bright, rising], (level - top[:, None])[is_bright, rising], strict=True)
     profiles = np.array([np.interp(-lags, *each, _NONE, _NONE) for each in own])
     usual = np.median(profiles, axis=0)
-    troughs = -running_maximum(-usual, 2 * _IN_CELL)
+    is_known = usual > _NONE / 4
+    troughs = -running_maximum(np.where(is_known, -usual, _NONE), 2 * _IN_CELL)
     spread = np.median(np.abs(profiles - usual), axis=0)
     ripple = np.maximum(_RIPPLE, _CHANCE * spread / np.sqrt(len(profiles)))
     is_peak = (usual >= running_maximum(usual, 1)) & (usual > troughs + ripple)
     is_steady = (spread < _STEADY) & (usual + np.median(top[is_bright]) > floor + _HEARD)
-    end = np.count_nonzero(is_known := usual > _NONE / 4)
+    end = np.count_nonzero(is_known)
     response = np.where((is_peak | is_steady) & is_known & (usual < _LOUDEST), usual, -np.inf)
     if end > _ONWARD * _IN_CELL:  # Sidelobes that fill the record to its end go on a little.
         last = running_maximum(response, _IN_CELL)[end - _ONWARD * _IN_CELL : end]
