@@ -105,10 +105,8 @@ class Placed:
 
 def _find_heights(line: Placed, quickly: bool) -> heights.Heights:
     archive, choice = line.pulses.archive, line.settings.surface_source
-    time, is_picked_in_air = (
-        line.track.time,
-        is_picked(line.pulses) and archive and archive.airborne,
-    )
+    is_picked_in_air = archive and archive.clearance_is_picked and archive.airborne
+    time = line.track.time
     is_towed = time is not None and line.track.distance[-1] < _FASTEST_SLEDGE * np.ptp(time)
     if line.track.on_ground and is_picked_in_air and not is_towed and choice != "clearance":
         line.set_clearance(None)  # an aircraft's surface pick of 0 was never made
