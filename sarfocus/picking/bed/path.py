@@ -13,7 +13,7 @@ from sarfocus.picking.ridge import ABSENT, FORBIDDEN, Stretch, best_path
 
 RIGHT = 2.0  # range cells from the bed, within which a pick is right
 _LEAP = 6.0  # range cells from bin to bin, at which a path has changed reflector
-_LEAST_CHANCE = 0.15  # that a reflector is the bed, for it to be picked at all
+_LEAST_CHANCE = 0.17  # that a reflector is the bed, for it to be picked at all
 _SHARING, _ALIKE = 80, 7.0  # bins and dB, over which a reflector's echoes share their log-odds
 _PRIOR_BINS, _PRIOR = 4.5, -2.0  # They share with these too, so that a few bins are never sure.
 _AGREEING = 1.7  # independent bins, in the three whose scores say where on its echo the bed lies
