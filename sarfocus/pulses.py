@@ -19,6 +19,7 @@ from sarfocus.numerics import (
     Floats,
     Integers,
     Samples,
+    compact,
     evenly_chosen,
 )
 from sarfocus.product import Fault
@@ -231,11 +232,11 @@ class Pulses:
 
     def scaled(self, factors: Samples) -> "Pulses":
         """Return the pulses with the echoes of each multiplied by its own factor."""
-        return self.changed(partial(_scaled, factors), by_pulse=True)
+        return self.changed(partial(_scaled, compact(factors)), by_pulse=True)
 
     def delayed(self, delay: Floats | float) -> "Pulses":
         """Return the pulses with time zero `delay` seconds later in each record."""
-        return replace(self, start_time=self.start_time - delay)
+        return replace(self, start_time=compact(self.start_time - delay))
 
     def found(self, finding: Finding) -> "Pulses":
         """Return the pulses with one more finding recorded."""

@@ -144,11 +144,16 @@ def without_zeros(navigation: Navigation) -> Navigation:
                 lost |= _false_zeros(points, zero, 1e-3)
     else:  # a local line may well run along an axis
         lost = _false_zeros(horizontal, is_zero.all(axis=1), 5.0)
-    masked: dict[str, Any] = {"horizontal": np.where(lost[:, None], np.nan, horizontal)}
+    masked: dict[str, Any] = {}  # A series that has none is left for all channels to share.
+    if lost.any():
+        masked["horizontal"] = np.where(lost[:, None], np.nan, horizontal)
     least_leaps = {"altitude": 0.5, "clearance": 0.5, "surface_elevation": 0.5, "time": 60.0}
     for name, least_leap in least_leaps.items():
-        if (series := getattr(navigation, name)) is not None:
-            lost = _false_zeros(series[:, None], series == 0, least_leap)
+        series = getattr(navigation, name)
+        if (
+            series is not None
+            and (lost := _false_zeros(series[:, None], series == 0, least_leap)).any()
+        ):
             masked[name] = np.where(lost, np.nan, series)
     return replace(navigation, **masked)
 

@@ -150,6 +150,13 @@ def shifted(values: Samples, rows: int, fill: float) -> Samples:
     return moved
 
 
+def compact(values: Samples) -> Samples:
+    """Return a series, which takes no memory if its values are all the same."""
+    return (
+        np.broadcast_to(values[:1].copy(), len(values)) if (values == values[:1]).all() else values
+    )
+
+
 def runs(mask: Booleans) -> list[tuple[int, int]]:
     """Return the (start, stop) of each run of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()

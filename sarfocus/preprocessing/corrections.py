@@ -98,6 +98,9 @@ class _Compressor:
         bins = round(carrier * period) + np.rint(np.fft.fftfreq(count) * count).astype(int)
         self.bins, offset = bins % self.length, bins / period - carrier
 
+        level = np.full(radar.sample_count, 1 / radar.sample_count, np.float32)
+        self.of_offset = scipy.fft.fft(level, self.length)[self.bins]
+
         across = 2 * offset / radar.bandwidth
         inside = np.abs(across) <= 1
         weight = cosine_window(WINDOWS[window], across) * inside
@@ -120,12 +123,13 @@ class _Compressor:
         if np.iscomplexobj(samples):
             spectra = scipy.fft.fft(samples, self.length)[:, self.bins]
         else:
-            samples -= samples.mean(axis=1, keepdims=True)
             mirrored = self.bins > self.length // 2
-            spectra = scipy.fft.rfft(samples, self.length)
-            spectra = spectra[:, np.where(mirrored, self.length - self.bins, self.bins)]
+            whole = scipy.fft.rfft(samples, self.length)
+            spectra = whole.take(np.where(mirrored, self.length - self.bins, self.bins), axis=1)
             spectra.imag[:, mirrored] *= -1
-        compressed = scipy.fft.ifft(spectra * self.gain, overwrite_x=True)
+            spectra -= whole[:, :1] * self.of_offset  # RF need not swing about zero.
+        spectra *= self.gain
+        compressed = scipy.fft.ifft(spectra, overwrite_x=True)
         return np.asarray(compressed[:, : len(self.turn)] * self.turn)
 
     def usual_peak(self, samples: Samples) -> float:

@@ -1,22 +1,23 @@
 """Keep compressed echoes, so that the steps that read a line again need not compress it again."""
 
 import contextlib
-import itertools
 import threading
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import h5py
 import numpy as np
 
 from sarfocus.io.files import scratch_dataset
-from sarfocus.numerics import Samples
-from sarfocus.numerics.workers import thread_workers, usable_cores
+from sarfocus.numerics import Integers, Samples
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.pulses import EchoSource, Pulses
 
 _PULSES_AT_ONCE = 64  # that one thread compresses
 _FEW_PULSES = 40  # in a read that only samples a line
-_HELD_BYTES = 300 * 2**20  # of a flight's compressed echoes
+_HELD_BYTES = 100 * 2**20  # of a flight's compressed echoes, for each thread
 
 
 def on_scratch(pulses: Pulses, threads: int | None, cleanup: contextlib.ExitStack) -> Pulses:
@@ -33,12 +34,17 @@ def on_scratch(pulses: Pulses, threads: int | None, cleanup: contextlib.ExitStac
     return replace(pulses, echoes=_CachedEchoes(pulses.echoes, copy))
 
 
-def in_memory(pulses: Pulses, channel_count: int, threads: int | None) -> Pulses:
-    """Return a flight's pulses, with a block held for each thread and any more that fit."""
+def in_memory(pulses: Pulses, channel_count: int) -> Pulses:
+    """Return a flight's pulses, with the latest blocks held as they are read.
+
+    Blocks are cut into parts, if one from every channel would be too much to hold.
+    """
     assert pulses.blocks is not None
-    size = 8 * channel_count * pulses.radar.sample_count * int(np.diff(pulses.blocks).max())
-    most = max(_HELD_BYTES // size, 1 + (threads or usable_cores()))
-    return replace(pulses, echoes=_HeldBlocks(pulses, most))
+    count = pulses.radar.sample_count
+    size = 8 * channel_count * count * int(np.diff(pulses.blocks).max())
+    parts = np.linspace(pulses.blocks[:-1], pulses.blocks[1:], 2 + size // _HELD_BYTES)
+    held = _HeldBlocks(pulses.echoes, np.unique(parts.astype(int)), count, _HELD_BYTES // size)
+    return replace(pulses, echoes=held)
 
 
 @dataclass(frozen=True)
@@ -53,32 +59,59 @@ class _CachedEchoes:
         return _CachedEchoes, (self.echoes, None)  # another process works them out for itself
 
 
-class _HeldBlocks:
-    """A flight's echoes. Its files can only be read whole, so the last few blocks are held."""
+class _Block:
+    """Some pulses' echoes. All the threads that want them share the work of reading them."""
 
-    def __init__(self, pulses: Pulses, most: int) -> None:
-        assert pulses.blocks is not None
-        self.pulses, self.edges, self.most = pulses, pulses.blocks, most
-        self._held: dict[int, Samples] = {}
-        self._locks = [threading.Lock() for _ in self.edges]
+    def __init__(self, echoes: EchoSource, start: int, stop: int, sample_count: int) -> None:
+        self._echoes, self._start = echoes, start
+        self._samples = np.empty((stop - start, sample_count), np.complex64)
+        self._unread = dict.fromkeys(range(0, stop - start, _PULSES_AT_ONCE))
+        self._locks = {first: threading.Lock() for first in self._unread}
+
+    def read(self, start: int, stop: int) -> Samples:
+        # A part that another thread is reading is passed over at first, and then waited for.
+        for waits in False, True:
+            for first in list(self._unread):
+                if self._locks[first].acquire(waits):
+                    try:
+                        self._fill(first)
+                    finally:
+                        self._locks[first].release()
+        return self._samples[max(start - self._start, 0) : stop - self._start]
+
+    def _fill(self, first: int) -> None:
+        if first in self._unread:
+            own = self._samples[first : first + _PULSES_AT_ONCE]
+            own[:] = self._echoes.read(self._start + first, self._start + first + len(own))
+            del self._unread[first]
+
+
+class _HeldBlocks:
+    """A flight's echoes, whose files can only be read whole.
+
+    A block is held while it is the one that some thread read last, or among the `most` newest.
+    """
+
+    def __init__(self, echoes: EchoSource, edges: Integers, sample_count: int, most: int) -> None:
+        self.echoes, self.edges, self.sample_count = echoes, edges, sample_count
+        self._held = WeakValueDictionary[int, _Block]()
+        self._newest, self._of_thread = deque[_Block](maxlen=most), threading.local()
+        self._lock = threading.Lock()
 
     def __reduce__(self) -> Any:
-        return _HeldBlocks, (self.pulses, self.most)
+        return _HeldBlocks, (self.echoes, self.edges, self.sample_count, self._newest.maxlen)
 
     def read(self, start: int, stop: int) -> Samples:
         first, last = np.searchsorted(self.edges, [start, stop - 1], "right") - 1
-        if stop - start < _FEW_PULSES and not {first, last} <= self._held.keys():
-            return self.pulses.echoes.read(start, stop)
-        own = ((self._block(k), self.edges[k]) for k in range(first, last + 1))
-        return np.concatenate([each[max(start - edge, 0) : stop - edge] for each, edge in own])
+        if stop - start < _FEW_PULSES and not (first in self._held and last in self._held):
+            return self.echoes.read(start, stop)
+        return np.concatenate([self._block(k).read(start, stop) for k in range(first, last + 1)])
 
-    def _block(self, number: int) -> Samples:
-        with self._locks[number]:
-            if (samples := self._held.pop(number, None)) is None:
+    def _block(self, number: int) -> _Block:
+        with self._lock:
+            if (block := self._held.get(number)) is None:
                 start, stop = self.edges[number : number + 2].tolist()
-                pairs = itertools.pairwise([*range(start, stop, _PULSES_AT_ONCE), stop])
-                samples = np.concatenate([self.pulses.echoes.read(*pair) for pair in pairs])
-            self._held[number] = samples
-        for oldest in list(self._held)[: -self.most]:
-            self._held.pop(oldest, None)
-        return samples
+                block = self._held[number] = _Block(self.echoes, start, stop, self.sample_count)
+                self._newest.append(block)
+            self._of_thread.block = block
+        return block

@@ -227,7 +227,7 @@ def place(track: Track, antennas: Antennas | None, geodetic: bool) -> Placement:
         distance=np.maximum.accumulate(track.distance + ahead),
         clearance=clearance,
     )
-    return Placement(moved, half if half.any() else None)
+    return Placement(moved, half.astype(np.float32) if half.any() else None)
 
 
 def central_channel(antennas: list[Antennas | None]) -> int:

@@ -18,6 +18,7 @@ from sarfocus.io.layouts import read_file
 from sarfocus.io.units import without_zeros
 from sarfocus.numerics import evenly_chosen
 from sarfocus.numerics.tracks import project
+from sarfocus.numerics.workers import thread_workers
 from sarfocus.preprocessing.antennas import choose_channels, place_antennas
 from sarfocus.preprocessing.calibration import stated_zero
 from sarfocus.preprocessing.cleaning.sidelobes import without_sidelobes
@@ -71,16 +72,23 @@ def open_channels(
         with naming(paths[0]):
             placed = place_antennas(listed, settings)
             chosen = choose_channels([own[0] for own in placed], settings)
+
+        def join_channel(number: int) -> tuple[Pulses, list[str]]:
+            own = placed[number]
+            path = next(path for path, each in listed if each.echoes is own[0].echoes)
+            with naming(path), holding_warnings() as held:
+                return _joined(own + _borrowed(own, placed), settings, as_power), held
+
+        with thread_workers(settings.threads) as workers:
+            joined = list(workers.map(join_channel, chosen))
         channels = []
-        for number, errors in chosen.items():
-            with naming(next(p for p, each in listed if each.echoes is placed[number][0].echoes)):
-                waveforms = placed[number] + _borrowed(placed[number], placed)
-                pulses = _joined(waveforms, settings, as_power)
-                if pulses.blocks is not None:
-                    pulses = in_memory(pulses, len(chosen), settings.threads)
-                elif waveforms[0].chirp and not quickly:
-                    pulses = on_scratch(pulses, settings.threads, cleanup)
-                channels.append(corrected(pulses, errors))
+        for (number, errors), (pulses, warned) in zip(chosen.items(), joined, strict=True):
+            warn(*warned)
+            if pulses.blocks is not None:
+                pulses = in_memory(pulses, len(chosen))
+            elif placed[number][0].chirp and not quickly:
+                pulses = on_scratch(pulses, settings.threads, cleanup)
+            channels.append(corrected(pulses, errors))
         yield channels
 
 
@@ -216,7 +224,8 @@ def _on_the_globe(navigation: Navigation) -> Navigation:
                 f"{name} reaches {value:g}, which is not on the globe; check that latitude and "
                 "longitude are in degrees and not swapped"
             )
-    wild = impossible.any(axis=1, keepdims=True)
+    if not (wild := impossible.any(axis=1, keepdims=True)).any():
+        return navigation
     return replace(navigation, horizontal=np.where(wild, np.nan, navigation.horizontal))
 
 

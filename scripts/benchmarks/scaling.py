@@ -130,7 +130,7 @@ def show_raw_flight(folder: Path, long: bool) -> None:
     """Each block is a link to the first, so the files are small and are read from memory."""
     print(f"\n{'A raw flight of twelve receivers':40}{'seconds':>8}{'/ flown':>9}{'MiB':>7}")
     port, both = ("P1234",), ("P1234", "S9ABC")
-    for blocks, transmitters in [(9, port), (9, both), *[(91, port)] * long]:
+    for blocks, transmitters in [(9, port), (9, both), *[(91, port), (91, both)] * long]:
         flight = RawFlight(blocks, 2500, 2880, tuple(PASIN2), transmitters, points=(), repeats=True)
         path = folder / f"raw_{blocks}_{len(transmitters)}"
         if not path.exists():

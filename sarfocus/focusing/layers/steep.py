@@ -112,9 +112,14 @@ def _a_steep_layer(sounding: Sounding, workers: Workers) -> Facets | None:
     seen = find_facets(sounding, (-np.inf, np.inf), workers, every=every)
     frames = np.unique(seen.heard)
     promise = np.array([_promise(sounding, seen.part(own)) for own in _by_frame(seen, frames)])
-    for best in np.argsort(-promise, kind="stable")[: min(np.count_nonzero(promise), _MOST_LOOKS)]:
-        span = frames[best] - _LOOK_HOPS * hop, frames[best] + _LOOK_HOPS * hop
-        near = find_facets(sounding, span, workers)
+    chosen = np.argsort(-promise, kind="stable")[: min(np.count_nonzero(promise), _MOST_LOOKS)]
+    reach, whole = _LOOK_HOPS * hop, None
+    for number, best in enumerate(chosen):
+        # If the first look fails on a short line, the rest would cost more than one at all of it.
+        if number == 1 and 2 * reach * (len(chosen) - 1) > np.ptp(frames):
+            whole = find_facets(sounding, (-np.inf, np.inf), workers)
+        span = frames[best] - reach, frames[best] + reach
+        near = find_facets(sounding, span, workers) if whole is None else whole
         # Those from the ends of the span have met too few rivals.
         is_sure = (np.abs(near.heard - frames[best]) < _NEAR_HOPS * hop) & (near.trust > _TRUSTED)
         steep = is_sure & _is_lost(sounding, near)

@@ -30,7 +30,7 @@ _CARRIER, _SAMPLE_RATE = 150e6, 120e6  # Hz
 _LONG_GAIN, _SHORT_GAIN = 45.0, 27.0  # dB in the receiver, for a chirp over 1 µs and for a shorter
 _STEEP_ANGLE = 45.0  # degrees from the vertical, out to which steep layers are heard
 _CLOCK_ERROR = 60.0  # s between a file's name and its counter, past which they contradict
-_HELD_FILES = 6  # by each thread, which is more than a receiver has in a block
+_HELD_FILES = 3  # by each thread, which is as many as a channel has in a block
 
 _NAME = re.compile(
     r"(?P<flight>[a-z0-9]+?)(port|belly|star)_(?P<start>\d{14})_tx(?P<transmitter>[ps][1-9a-c]+)"
@@ -101,7 +101,7 @@ def read_flight(folder: Path, settings: Settings) -> list[Pulses]:
             Pulses(
                 _RawEchoes(paths, edges, count, is_bad, 1 / gain),
                 Radar(_CARRIER, band, 1 / _SAMPLE_RATE, count, False),
-                np.zeros(edges[-1]),
+                np.broadcast_to(0.0, edges[-1]),
                 navigation,
                 (note, *tables.reading),
                 chirp=Chirp(length),

@@ -7,6 +7,7 @@ so nothing is taken for a sidelobe unless the other side has its like.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ def find_filter(pulses: Pulses, duration: float, hears_surface: bool = True) -> 
     baseband = as_baseband(pulses)
     for look in _LOOKS:
         mirrors = _mirrors(baseband, min(look, len(pulses) // _RUNS))[0 if hears_surface else 1 :]
-        if not any(mirror.response().any() for mirror in mirrors):
+        if not any(mirror.response.any() for mirror in mirrors):
             return None
     recorded, length = pulses.some_samples(_RUNS, _LOOKS[0]), bin_length(pulses.radar)
     clear_blanks(recorded)
@@ -100,7 +101,7 @@ def find_filter(pulses: Pulses, duration: float, hears_surface: bool = True) -> 
         return None
     # The surface is the surer, since a deeper mirror may be a layer with others behind it.
     mirror, gain, _ = min(trials, key=lambda trial: trial[2] * (2 - trial[0].is_first))
-    sidelobes = np.abs(mirror.response()) * (np.abs(mirror.lag) > _FAR)
+    sidelobes = np.abs(mirror.response) * (np.abs(mirror.lag) > _FAR)
     lag = abs(mirror.lag[sidelobes.argmax()]) / pulses.radar.bandwidth
     evidence = (
         f"the sidelobes of {'the surface' if mirror.is_first else 'a deep mirror'} reach "
@@ -131,21 +132,22 @@ class _Mirror:
     heaves: bool  # so that what keeps its two-way time does not survive in the mean
     power: float  # of its peak
 
-    @property
+    @cached_property
     def lag(self) -> Floats:
         """In range cells."""
         return np.asarray((np.arange(count := self.means.shape[1]) - count // 2) / self.cell)
 
-    @property
+    @cached_property
     def mean(self) -> Complexes:
         return np.asarray(self.means.sum(axis=0) / np.count_nonzero(self.means, axis=0).clip(1))
 
     @property
     def is_cut(self) -> bool:
-        return bool(np.abs(self.response()[self.mean == 0]).max(initial=0) > _FAINTEST)
+        return bool(np.abs(self.response[self.mean == 0]).max(initial=0) > _FAINTEST)
 
+    @cached_property
     def response(self) -> Complexes:
-        """Return the sidelobes at each lag, or zeros if none are worth removing."""
+        """The sidelobes at each lag, or zeros if none are worth removing."""
         mean, reach, middle = self.mean, max(round(self.cell), 1), len(self.lag) // 2
         count = np.count_nonzero(self.means, axis=0)
         spread = (np.abs(self.means - mean) ** 2 * (self.means != 0)).sum(axis=0)
@@ -196,7 +198,7 @@ class _Mirror:
 
     def filter(self, size: int) -> Complexes:
         """Return the spectrum that leaves the echo and its window's own sidelobes, and no more."""
-        main, sidelobes = (_spectrum(v, size) for v in (self.mean * self._main, self.response()))
+        main, sidelobes = (_spectrum(v, size) for v in (self.mean * self._main, self.response))
         power = np.abs(whole := main + sidelobes) ** 2
         change = sidelobes * whole.conj() / (power + _WEAKEST * power.max())
         return np.asarray(1 - change / np.maximum(np.abs(change), 1))
@@ -211,7 +213,7 @@ class _Mirror:
         fitted, unseen = (replace(self, means=self.means[half::2]) for half in (0, 1))
         spectrum = fitted.filter(size)
         # A true echo, which stays, counts for no more than the sidelobes around it.
-        most = np.max([np.abs(each.response()) for each in (self, *others)], axis=0)
+        most = np.max([np.abs(each.response) for each in (self, *others)], axis=0)
         most = running_maximum(most, round(2 * self.cell)) ** 2
 
         def powers(mirror: _Mirror) -> Floats:

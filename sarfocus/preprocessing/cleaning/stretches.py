@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from sarfocus.numerics import Booleans, Floats, Integers, Samples
+from sarfocus.numerics import Booleans, Floats, Integers, Samples, compact
 from sarfocus.pulses import Pulses, Radar
 
 GROUP = 8  # pulses that are summed before anything else is done
@@ -69,7 +69,7 @@ class Alignment:
         lateness = (start - start.min()) / pulses.radar.sample_interval
         spare = int(lateness.max()) + _SPARE
         length = scipy.fft.next_fast_len(count + spare) if lateness.any() else count
-        return cls(lateness, count, length)
+        return cls(compact(lateness), count, length)
 
     def to_common(self, samples: Samples, pulses: slice) -> Samples:
         """Return the records of some pulses on the common axis."""

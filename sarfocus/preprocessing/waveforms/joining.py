@@ -1,12 +1,13 @@
 """Join a channel's compressed waveforms as they are read, and say which serves where."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sarfocus.errors import SarfocusError
-from sarfocus.numerics import SPEED_OF_LIGHT, Samples
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, Samples, running_maximum
 from sarfocus.preprocessing.calibration import format_delay
 from sarfocus.preprocessing.cleaning.sidelobes import RangeFilter, find_filter, without_sidelobes
 from sarfocus.preprocessing.waveforms.matching import (
@@ -15,7 +16,6 @@ from sarfocus.preprocessing.waveforms.matching import (
     Heard,
     Match,
     Moved,
-    away_from,
     match_to,
     shift_of,
 )
@@ -55,9 +55,10 @@ def join(waveforms: list[Pulses], reaches: list[float], keeps_sidelobes: bool) -
     reference = min(live, key=lambda each: (each.start > earliest, each.sensitivity))
     others = [h for h in heard if h is not reference and h.pulses.antennas == first.antennas]
     pulses = reference.pulses if keeps_sidelobes else without_sidelobes(reference.pulses)
-    if pulses.antennas != first.antennas:  # It is another transmitter's.
-        pulses = replace(pulses, echoes=_Turned(pulses.echoes, first.echoes))
-    matches = [match for each in others if (match := match_to(pulses, each))]
+    is_borrowed, turned = pulses.antennas != first.antennas, pulses  # from another transmitter
+    if is_borrowed:
+        turned = pulses.changed(partial(_turned_to, others[0].pulses.echoes), by_pulse=True)
+    matches = [match for each in others if (match := match_to(turned, each))]
     for match in matches:
         if not first.antennas and match.is_alike:
             raise SarfocusError(
@@ -76,11 +77,11 @@ def join(waveforms: list[Pulses], reaches: list[float], keeps_sidelobes: bool) -
         found = None if keeps_sidelobes else find_filter(match.pulses, radar.duration, False)
         parts.append(_Part(moved, match.factor, match.level, match.reach, match.weight, found))
         pulses = found.recorded_in(pulses) if found else pulses
-    own = Moved(pulses.echoes, np.zeros(len(pulses)), radar)
+    own = Moved(pulses.echoes, shift_of(pulses, pulses), radar)
     used = [pulses, *(match.pulses for match in matches)]
     joined = replace(
         pulses,
-        echoes=_Joined(own, tuple(parts), radar),
+        echoes=_Joined(own, tuple(parts), radar, is_borrowed),
         radar=radar,
         antennas=first.antennas,
         reading=tuple(dict.fromkeys(note for each in used for note in each.reading)),
@@ -105,20 +106,26 @@ class _Joined:
     reference: EchoSource
     parts: tuple[_Part, ...]
     radar: Radar
+    is_borrowed: bool  # whether the reference is another transmitter's
 
     def read(self, start: int, stop: int) -> Samples:
         total = self.reference.read(start, stop)
-        size, weights = np.abs(total), (total != 0).astype(np.float32)
-        is_whole, fade = weights.any(axis=1), _FADE * self.radar.samples_per_cell
-        for echoes, factor, level, reach, weight, range_filter in self.parts:
-            own = echoes.read(start, stop)
-            own *= np.complex64(factor)
+        others = [part.echoes.read(start, stop) for part in self.parts]
+        if self.is_borrowed and others:
+            total = _turned(total, others[0])
+        size = np.abs(total)
+        weights = (size > 0).astype(np.float32)
+        is_whole, fade = weights.any(axis=1), round(_FADE * self.radar.samples_per_cell)
+        for own, (_, factor, level, reach, weight, range_filter) in zip(
+            others, self.parts, strict=True
+        ):
             is_recorded = own != 0
             is_whole &= is_recorded.any(axis=1)
-            away = np.minimum(away_from(size > level) - np.float32(reach), away_from(~is_recorded))
+            is_spoilt = running_maximum(size > level, round(reach)) | ~is_recorded
             # It is its share of the sum that rises evenly, and not its weight.
-            share = (away / np.float32(fade)).clip(0, 1) * np.float32(weight / (1 + weight))
+            share = _faded_in(is_spoilt, fade) * np.float32(weight / (1 + weight))
             share = np.where(size > 0, share / (1 - share), is_recorded * np.float32(weight))
+            own *= np.complex64(factor)
             if range_filter:  # It would spread what is spoilt.
                 own = range_filter(own * (share > 0))
             own *= share
@@ -132,25 +139,31 @@ class _Joined:
         return total
 
 
-@dataclass(frozen=True)
-class _Turned:
-    """One transmitter's echoes, with the phase that another's have at their last loud echo.
+def _faded_in(is_spoilt: Booleans, length: int) -> Floats:
+    """Return 0 where samples are spoilt, and a share that rises to 1 at `length` from them."""
+    steps = np.zeros(is_spoilt.shape, np.uint16)
+    for _ in range(length):
+        steps += ~is_spoilt
+        is_spoilt = running_maximum(is_spoilt, 1)
+    return steps * np.float32(1 / length)
+
+
+def _turned(samples: Samples, wanted: Samples) -> Samples:
+    """Give one transmitter's echoes the phase that another's have at their last loud echo.
 
     That is the surface, whose phase survives clipping, and which changes as the aircraft rolls.
     """
+    size = np.abs(samples[:, : wanted.shape[1]])
+    is_loud = size > LOUD * size.max(axis=1, keepdims=True)
+    last = size.shape[1] - is_loud[:, ::-1].argmax(axis=1, keepdims=True)
+    near = (last - np.arange(1, 7)).clip(0)
+    own, other = (np.take_along_axis(each, near, axis=1) for each in (samples, wanted))
+    samples *= np.exp(1j * np.angle((other * own.conj()).sum(axis=1)))[:, None]
+    return samples
 
-    echoes: EchoSource
-    wanted: EchoSource
 
-    def read(self, start: int, stop: int) -> Samples:
-        samples, wanted = self.echoes.read(start, stop), self.wanted.read(start, stop)
-        size = np.abs(samples[:, : wanted.shape[1]])
-        is_loud = size > LOUD * size.max(axis=1, keepdims=True)
-        last = size.shape[1] - is_loud[:, ::-1].argmax(axis=1, keepdims=True)
-        near = (last - np.arange(1, 7)).clip(0)
-        own, other = (np.take_along_axis(each, near, axis=1) for each in (samples, wanted))
-        samples *= np.exp(1j * np.angle((other * own.conj()).sum(axis=1)))[:, None]
-        return samples
+def _turned_to(wanted: EchoSource, samples: Samples, pulses: slice) -> Samples:
+    return _turned(samples, wanted.read(pulses.start, pulses.stop))
 
 
 def _finding(reference: Pulses, matches: list[Match]) -> Finding:

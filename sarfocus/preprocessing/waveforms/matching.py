@@ -13,6 +13,7 @@ from sarfocus.numerics import (
     Floats,
     Integers,
     Samples,
+    compact,
     running_maximum,
     running_mean,
     runs,
@@ -122,8 +123,7 @@ def match_to(reference: Pulses, other: Heard) -> Match | None:
     theirs, strongest = moved(0), float(np.percentile(size.max(axis=1), 75))
     noises = _noise(size**2), _noise(np.abs(np.nan_to_num(recorded.samples)) ** 2)
     is_loud = size > LOUD * strongest
-    after = away_from(is_loud, False).astype(int)
-    after[after >= ours.shape[1]] = 0  # in the air
+    after = since_last(is_loud)
     reliefs = _relief(ours, noises[0], cell), _relief(theirs, noises[1], cell)
     lag = _lag(*reliefs, _LATEST / radar.sample_interval)
     for is_last in False, True:
@@ -137,7 +137,7 @@ def match_to(reference: Pulses, other: Heard) -> Match | None:
         # Its last sidelobes are too faint for the reference to show.
         reach = max(seen * (1 if other.reach else _UNSEEN), other.reach / radar.sample_interval)
         reach += _MARGIN * cell * (reach > 0)
-        is_good = is_shared & (away_from(is_loud) >= reach)
+        is_good = is_shared & ~running_maximum(is_loud & (reach > 0), round(reach))
         factor, error = _factor(ours, theirs, peaks & is_good, noises[1])
         if not is_last and error < _FINE:  # Their phases are finer than their power.
             is_echo = running_maximum(peaks & is_good, round(_MARGIN * cell))
@@ -172,15 +172,15 @@ def match_to(reference: Pulses, other: Heard) -> Match | None:
     return Match(pulses.delayed(delay), *found)
 
 
-def away_from(mask: Booleans, either_way: bool = True) -> Floats:
-    """Return how many samples each one is after the last in a mask, or before the next."""
-    place = np.arange(mask.shape[1], dtype=np.float32)
-    after = place - np.maximum.accumulate(np.where(mask, place, np.float32(-1e6)), axis=1)
-    return np.minimum(after, away_from(mask[:, ::-1], False)[:, ::-1]) if either_way else after
+def since_last(mask: Booleans) -> Integers:
+    """Return how many samples each one is after the last in a mask, or 0 ahead of the first."""
+    place = np.arange(mask.shape[1])
+    last = np.maximum.accumulate(np.where(mask, place, -1), axis=1)
+    return np.where(last < 0, 0, place - last)
 
 
 def shift_of(pulses: Pulses, reference: Pulses) -> Floats:
-    return (pulses.start_time - reference.start_time) / pulses.radar.sample_interval
+    return compact((pulses.start_time - reference.start_time) / pulses.radar.sample_interval)
 
 
 def _first_factor(

@@ -192,7 +192,7 @@ def test_the_navigation_is_that_of_each_pulse(small):
 
 
 def test_any_reading_gives_the_same_echoes_in_any_process(small, monkeypatch):
-    monkeypatch.setattr(keeping, "_HELD_BYTES", 0)
+    monkeypatch.setattr(keeping, "_HELD_BYTES", 200_000)  # so that each block is cut up
     with open_channels(small, Settings(threads=1)) as (pulses, _):
         few, whole = pulses.echoes.read(95, 105), pulses.echoes.read(0, 400)
         again = pickle.loads(pickle.dumps(pulses.echoes)).read(50, 300)
