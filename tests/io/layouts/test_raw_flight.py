@@ -4,7 +4,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-import tempfile
 
 import h5py
 import numpy as np
@@ -57,7 +56,7 @@ def assert_points(product, flight):
 
 
 def test_a_flight_is_focused_with_no_copy_of_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "TemporaryFile", None)
+    monkeypatch.setattr("sarfocus.io.files.tempfile", None)
     product = sarfocus.focus(FLIGHT.write(tmp_path / "F07"), no_firn=True, aperture=30)
     gain = assert_points(product, FLIGHT)
     np.testing.assert_allclose(product["surface_elevation"], SURFACE, atol=0.3)
