@@ -44,6 +44,7 @@ nav:
       - explanation/bed.md
       - explanation/bed-properties.md
       - explanation/layers.md
+      - explanation/surveys.md
       - explanation/arrays.md
       - explanation/performance.md
       - explanation/kernel.md
@@ -51,9 +52,6 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/python.md
-      - reference/limits.md
-      - reference/limits.md
-      - reference/limits.md
       - reference/limits.md
       - reference/glossary.md
       - Files that go in:

@@ -6,6 +6,7 @@ steps share: which picks are doubtful, where the echoes' power is spoilt, and wh
 
 import csv
 import io
+import re
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -34,6 +35,11 @@ CLIPPING = "clipping"
 NO_FIX = "no fix"
 BANK = "bank"
 
+NUMBERED = r"H[1-9][0-9]{0,8}"  # the name of a horizon that no guide names
+BRIDGED = 0.5  # the confidence of a horizon across a fade, or of what may be no layer
+AGES = ("horizon_age", "horizon_age_uncertainty")
+
+_INDEX_UNCERTAINTY = 0.01  # of the ice's refractive index, which is about 1 m/µs in speed
 _MOST_ROLL = 5.0  # degrees, at which an antenna whose beam is 20° wide loses about 1 dB
 
 
@@ -267,10 +273,22 @@ class Product:
 
     @property
     def given_names(self) -> list[str]:
-        """The names of the horizons that the user's guide names."""
-        rows = _rows_under_heading(self.attributes.get("horizon_guide", ""))
-        named = {row[0] for row in rows}  # with a ' before any that looks like a formula
-        return [name for name in self.horizon_names if name in named or f"'{name}" in named]
+        """The names of the horizons that a guide names, on this line or another of its survey."""
+        named = {row[0] for row in _rows_under_heading(self.attributes.get("horizon_guide", ""))}
+        return [n for n in self.horizon_names if n in named or not re.fullmatch(NUMBERED, n)]
+
+    @cached_property
+    def horizon_ages(self) -> Floats | None:
+        """Rows of each horizon's age and its uncertainty in years, if its survey has a core."""
+        if not all(name in self.variables for name in AGES):
+            return None
+        return np.column_stack([self.variables[name][:] for name in AGES]).astype(float)
+
+    def depth_uncertainty(self, depth: Floats) -> Floats:
+        """Return that of depths from the resolution, the ice's index and the firn together, m."""
+        of_ice = depth * _INDEX_UNCERTAINTY / self.settings.ice_index
+        of_firn = self.attributes["firn_uncertainty"]
+        return np.asarray(np.sqrt((self.range_cell / 2) ** 2 + of_ice**2 + of_firn**2))
 
     # The record of its making
 

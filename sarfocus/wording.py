@@ -1,11 +1,18 @@
 """Numbers and users' text as they stand in messages, attributes and tables."""
 
+from collections.abc import Sequence
 from typing import Any, SupportsInt
 
 
 def count_of(number: SupportsInt, noun: str) -> str:
     """Return a number with its noun, as in '1 pulse' or '2,000 pulses'."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 4) -> str:
+    """Return the first few items, and how many more there are."""
+    named, more = ", ".join(items[:most]), len(items) - most
+    return f"{named} and {more:,} more" if more > 0 else named
 
 
 def as_cell(text: str) -> str:

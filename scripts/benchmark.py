@@ -9,7 +9,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import jobs, lines, peers, scaling, season, timing
+from benchmarks import jobs, lines, peers, scaling, season, ties, timing
 from llvmlite.binding import get_host_cpu_name
 
 from sarfocus.numerics.workers import thread_workers
@@ -26,6 +26,7 @@ SECTIONS = {
     "raw": lambda given: scaling.show_raw_flight(given.folder, given.long_array),
     "season": lambda given: season.show_season(given.folder, given.turns),
     "crossovers": lambda given: scaling.show_crossovers(given.turns),
+    "ties": lambda given: ties.show_ties(given.folder, given.turns),
     "start-up": lambda given: scaling.show_start_up(given.folder, given.turns),
 }
 

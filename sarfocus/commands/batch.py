@@ -39,6 +39,10 @@ class BatchResult:
         The web page, and the CSV of differences in m where lines cross. None after a dry run.
     geopackage : pathlib.Path or None
         The picks for a GIS. None if it was not written.
+    bedmap3 : tuple of pathlib.Path
+        Bedmap3's table for each variant, if it was asked for.
+    summary : tuple of str
+        Sentences on the survey's attenuation, gains, layers and ages.
 
     Examples
     --------
@@ -51,6 +55,8 @@ class BatchResult:
     report: Path | None = None
     crossovers: Path | None = None
     geopackage: Path | None = None
+    bedmap3: tuple[Path, ...] = ()
+    summary: tuple[str, ...] = ()
 
     @property
     def failed(self) -> tuple["JobResult", ...]:
@@ -110,8 +116,8 @@ def batch(
     >>> sarfocus.batch(season, dry_run=True).jobs[0].status
     'skipped'
     """
-    from sarfocus.survey.batch_file import read_jobs
-    from sarfocus.survey.jobs import CROSSOVERS_NAME
+    from sarfocus.survey.batch_file import read_batch
+    from sarfocus.survey.jobs import CROSSOVERS_NAME, GEOPACKAGE_NAME
     from sarfocus.survey.season import run_season
 
     if workers is not None and not (isinstance(workers, Integral) and 0 < workers <= _MOST_WORKERS):
@@ -119,8 +125,8 @@ def batch(
             f"workers is {workers!r}; give a whole number from 1 to {_MOST_WORKERS}"
         )
     with explaining_errors():
-        jobs = read_jobs(config if isinstance(config, Mapping) else Path(config), overwrite)
-    on_result = on_result or _warn_of_result
+        plan = read_batch(config if isinstance(config, Mapping) else Path(config), overwrite)
+    jobs, on_result = plan.jobs, on_result or _warn_of_result
     if dry_run:
         from sarfocus.commands.batch_job import preview_job
 
@@ -130,11 +136,17 @@ def batch(
             on_result(results[-1], len(results), len(jobs), None)
         return BatchResult(_with_plain_paths(results))
     run_job = partial(_run_job, force, len(jobs))
-    results, (page, *geopackage) = run_season(
-        jobs, run_job, workers, scheduler, on_result, on_progress
+    results, summary, (page, *others) = run_season(
+        plan, run_job, workers, scheduler, on_result, on_progress
     )
-    crossovers = page.with_name(CROSSOVERS_NAME)
-    return BatchResult(_with_plain_paths(results), page, crossovers, *geopackage)
+    return BatchResult(
+        _with_plain_paths(results),
+        page,
+        page.with_name(CROSSOVERS_NAME),
+        next((path for path in others if path.name == GEOPACKAGE_NAME), None),
+        tuple(path for path in others if path.name != GEOPACKAGE_NAME),
+        tuple(summary),
+    )
 
 
 def _run_job(
@@ -208,7 +220,9 @@ def batch_command(config: Path, dry_run: bool, **flags: Any) -> int:
     print_table([("Job", "Status", heading), *((j.name, j.status, j.reason) for j in result.jobs)])
     counts = Counter[str](job.status for job in result.jobs)
     click.echo(", ".join(f"{counts[status]} {status}" for status in (success, "skipped", "failed")))
-    for label, path in (("Report", result.report), ("GeoPackage", result.geopackage)):
+    options.print_summary(result.summary)
+    tables = [("Bedmap3", path) for path in result.bedmap3]
+    for label, path in (("Report", result.report), ("GeoPackage", result.geopackage), *tables):
         if path:
             click.echo(f"{label}: {os.path.normpath(path)}", err=True)
     return 1 if result.failed else 0

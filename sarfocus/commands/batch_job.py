@@ -27,11 +27,14 @@ from sarfocus.preprocessing.records import holds_echogram
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import PICKING
 from sarfocus.sources import check_is_file
+from sarfocus.survey.changes import Changes
 from sarfocus.survey.jobs import Job, JobResult, Status
 from sarfocus.survey.lines import SurveyLine
 from sarfocus.version import __version__
 
 _OF_PULSES = ("dips", "doppler", "swath", "swath figure")  # the extras that need phase
+_OF_SCALE = ("csv", "reflectivity")  # those that show the survey's reflectivity
+_OF_LABELS = ("horizons table", "horizons figure")  # and its names and ages
 _CHANGES = {
     "sarfocus_version": "made by another release",
     "input_sha256": "the input changed",
@@ -55,6 +58,9 @@ def run_job(
     status: Status
     with holding_warnings() as warned:
         try:
+            if job.changes:
+                _take_up(job, job.changes)
+                return job.result("done", "tied"), SurveyLine.of_job(job, peers)
             job = job.guided()
             # The batch was checked whole, but that may have been hours ago.
             check_outputs(job.files, (), job.settings.overwrite)
@@ -165,22 +171,48 @@ def _make_extras(
         if not (kind == "horizons" and is_matched):
             extras[kind].unlink(missing_ok=True)  # it shows an earlier product
     for kind in sorted(wanted, key=list(extras).index):
-        path, of_image = extras[kind], Call((_made_from(job, kind),), Settings())
+        path = extras[kind]
         if kind == "horizons":
             # An image that is still right is only traced again.
             source = replace(call, sources=(path,)) if is_matched else call
             horizons.run(source, path, job.product, traced_from)
         elif kind == "swath":
             swath.run(call, path, nadir=job.product)
-        elif kind == "horizons table":
-            export.run(of_image, path, export.Form("horizons"))
-        elif kind in job.outputs.exports:
-            export.run(of_image, path, export.Form())
         else:
-            draw_figure(job, kind, path)
+            _export_or_draw(job, kind, path)
     if stale and (unasked := sorted(path.name for path in job.unasked())):
         warn(f"the batch file does not ask for {', '.join(unasked)}, which is now out of date")
     return wanted
+
+
+def _take_up(job: Job, changes: Changes) -> None:
+    """Write the survey's scale and labels into a job's products, and into the files that show them.
+
+    Its other files are marked as being as new as the products, since they are still right.
+    """
+    stale = (
+        *(_OF_SCALE if changes.is_rescaled else ()),
+        *(_OF_LABELS if changes.is_relabelled else ()),
+    )
+    extras = {kind: path for kind, path in job.extras.items() if path.exists()}
+    with locked(job.product.with_suffix(".job")):
+        if changes.is_rescaled:
+            changes.apply(job.product)
+        if horizons := extras.pop("horizons", None):
+            changes.apply(horizons)
+    for kind in sorted(extras, key=lambda kind: kind in stale):
+        if kind in stale:
+            _export_or_draw(job, kind, extras[kind])
+        else:
+            extras[kind].touch()
+
+
+def _export_or_draw(job: Job, kind: str, path: Path) -> None:
+    if kind == "horizons table" or kind in job.outputs.exports:
+        form = export.Form("horizons" if kind == "horizons table" else None)
+        export.run(Call((_made_from(job, kind),), Settings()), path, form)
+    else:
+        draw_figure(job, kind, path)
 
 
 def draw_figure(job: Job, kind: str, path: Path) -> None:

@@ -19,7 +19,7 @@ from sarfocus.settings import Settings
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.uses import READS, USES, InputKind, describe, idle_settings
 from sarfocus.settings.validation import plain_key
-from sarfocus.sources import InMemory, Source, was_dataset
+from sarfocus.sources import InMemory, Source, is_flight, was_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -136,7 +136,7 @@ def calling(
         if not sources:
             raise SarfocusError("source is an empty list; give a file or a Dataset")
         if given := [name for name in map(plain_key, keywords) if name != "version"]:
-            kind = _kind_of(sources, settings) if len(READS[job]) > 1 else None
+            kind = _kind_of(job, sources, settings) if len(READS[job]) > 1 else None
             for reason, names in idle_settings(job, kind, settings, given).items():
                 effect = "it has" if len(names) == 1 else "they have"
                 warn(f"{job} does not use {', '.join(names)}{reason}, so {effect} no effect")
@@ -212,14 +212,14 @@ def with_settings(**own_defaults: str) -> Callable[[Function], Function]:
     return decorate
 
 
-def _kind_of(sources: Sequence[Source], settings: Settings) -> InputKind:
+def _kind_of(job: str, sources: Sequence[Source], settings: Settings) -> InputKind:
     from sarfocus.io.product_file import holds_product
     from sarfocus.io.swath_file import holds_swath
     from sarfocus.preprocessing.records import holds_echogram
 
     if holds_swath(sources[0]):
         return "a swath"
-    if holds_product(sources[0]):
+    if holds_product(sources[0]) or (job == "export" and is_flight(sources[0])):
         return "a product"
     return "an echogram" if holds_echogram(sources, settings) else "a line of pulses"
 

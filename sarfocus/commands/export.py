@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
@@ -22,7 +24,7 @@ from sarfocus.settings.uses import USES
 from sarfocus.sources import Source
 
 if TYPE_CHECKING:
-    from sarfocus.commands.calls import Config, Input
+    from sarfocus.commands.calls import Config, Inputs
     from sarfocus.commands.keywords import (
         ExportSettings,
     )
@@ -51,6 +53,8 @@ def run(call: Call, output: Path, form: Form) -> list[str]:
     from sarfocus.preprocessing.echogram import require_image
 
     _check_form(output, form)
+    if form.template == "bedmap3":
+        return _export_bedmap(call, output, form)
     if holds_swath(call.source) and not form.template:
         _export_swath(call, output, form.resolution)
         return []
@@ -61,9 +65,38 @@ def run(call: Call, output: Path, form: Form) -> list[str]:
         product = _as_guided(image, call.settings).judged_by(call.settings)
         _export_product(product, output, form)
         lines = describe_guides(product, call)
-        if output.suffix.lower() == ".csv" and not form.template:
+        if output.suffix.lower() == ".csv":
             lines += describe_unknown_rate(product)
         return lines
+
+
+def _export_bedmap(call: Call, output: Path, form: Form) -> list[str]:
+    """Write Bedmap3's table of one line or several. Each follows any guide that lies beside it."""
+    from sarfocus.commands.summaries import describe_guides
+    from sarfocus.io.exports.bedmap import read_header, write_bedmap
+    from sarfocus.preprocessing.echogram import require_image
+
+    said: list[str] = []
+    named: dict[str, Source] = {}
+
+    def lines() -> Iterator[tuple[str, Product]]:
+        for source in call.sources:
+            own = replace(call, sources=(source,)).guided("bed_guide")
+            with require_image(source, own.settings) as image:
+                # Several products may have been made from inputs of one name.
+                is_among = len(call.sources) > 1 and isinstance(source, Path)
+                name = source.stem.removesuffix(".horizons") if is_among else image.title
+                if name in named:
+                    raise SarfocusError(
+                        f"{named[name]} and {source} would both be the line {name!r}; leave one "
+                        "out, or rename it"
+                    )
+                named[name], product = source, _as_guided(image, own.settings)
+                said.extend(describe_guides(product, own))
+                yield name, product.judged_by(own.settings)
+
+    write_bedmap(output, lines(), form.spacing, read_header(form.header) if form.header else {})
+    return said
 
 
 def _check_form(output: Path, form: Form) -> None:
@@ -106,12 +139,10 @@ def _as_guided(product: Product, settings: Settings) -> Product:
 
 def _export_product(product: Product, output: Path, form: Form) -> None:
     from sarfocus.io.exports.images import write_echogram
-    from sarfocus.io.exports.tables import read_header, write_bed_csv, write_bedmap
+    from sarfocus.io.exports.tables import write_bed_csv
     from sarfocus.io.layouts.segy import is_segy
 
-    if form.template:
-        write_bedmap(output, product, form.spacing, read_header(form.header) if form.header else {})
-    elif output.suffix.lower() == ".csv":
+    if output.suffix.lower() == ".csv":
         write_bed_csv(output, product)
     elif output.suffix.lower() == ".mat":
         write_echogram(output, product)
@@ -147,12 +178,29 @@ def _export_swath(call: Call, output: Path, resolution: float | None) -> None:
 
 
 def _prepared(call: Call, output: Path, form: Form) -> Call:
-    """Refuse to lose a file, and return the call with any bed guide that lies beside its input."""
+    """Refuse to lose a file, and return the call with a folder's products or an input's guide."""
     from sarfocus.io.swath_file import holds_swath
 
-    call.will_write({output: _kind(call.source, output, form)}, form.header)
-    has_picks = form.template != "horizons" and not holds_swath(call.source)
+    sources = tuple(each for source in call.sources for each in _products_in(source))
+    if sources != call.sources[:1]:
+        if form.template != "bedmap3":
+            raise SarfocusError(
+                "only Bedmap3's table holds several lines; add --format bedmap3, or give one"
+            )
+        if len(sources) > 1 and call.settings.bed_guide:
+            raise SarfocusError("a bed guide is for one line; put NAME.guide.csv beside each")
+    call = replace(call, sources=sources)
+    call.will_write({output: _kind(sources[0], output, form)}, form.header)
+    has_picks = not form.template and not holds_swath(call.source)
     return call.guided("bed_guide") if has_picks else call
+
+
+def _products_in(source: Source) -> Sequence[Source]:
+    if not (isinstance(source, Path) and source.is_dir()):
+        return [source]
+    from sarfocus.survey.report import products_of
+
+    return products_of(source)
 
 
 def _kind(source: Source, output: Path, form: Form) -> Kind:
@@ -180,7 +228,7 @@ def _kind(source: Source, output: Path, form: Form) -> Kind:
 
 @with_settings(min_confidence="the file's own")
 def export(
-    source: Input,
+    source: Inputs,
     output: FilePath,
     *,
     format: Literal["bedmap3", "horizons"] | None = None,
@@ -199,8 +247,8 @@ def export(
 
     Parameters
     ----------
-    source : path or xarray.Dataset
-        A product, an echogram or a swath.
+    source : path, xarray.Dataset, or a list of those
+        A product, an echogram or a swath. For Bedmap3, also several lines, or a batch's folder.
     output : path
         Its suffix chooses the format: `.csv` for the bed, `.mat` for an Open Polar Radar echogram,
         or `.sgy`. Of a swath, `.csv` for its points or `.tif` for a grid.
@@ -256,8 +304,9 @@ def _length(name: str, value: float | None) -> float | None:
     "--output --format --min-confidence",
     "export line.nc -o bed.csv",
     "export layers.nc -o horizons.csv --format horizons",
+    "export products -o campaign.csv --format bedmap3",
 )
-@options.one_input("PRODUCT")
+@click.argument("sources", metavar="PRODUCT...", nargs=-1, required=True, type=options.FILE)
 @options.output(
     ".csv for bed picks, .mat for an Open Polar Radar echogram, or .sgy. Of a swath, .csv or .tif."
 )
@@ -303,7 +352,8 @@ def export_command(
 
     A plain CSV has every pick, with its confidence. Bedmap3, .mat and .tif have no place for one,
     so they leave out the picks under --min-confidence, which is the file's own unless it is given.
-    The picks follow any guide that `view` has saved beside the file.
+    The picks follow any guide that `view` has saved beside the file. Bedmap3's table may hold
+    several products, or all those in a batch's folder.
     """
     form = Form(template, domain, resolution, spacing, header)
     summary = run(_prepared(call, output, form), output, form)

@@ -80,7 +80,7 @@ def write_product(
     from sarfocus.io.guide_files import read_guide
     from sarfocus.numerics.workers import thread_workers
     from sarfocus.preprocessing.line import find_faults
-    from sarfocus.product import fault_attributes, join_notes
+    from sarfocus.product import Product, fault_attributes, join_notes
 
     line, settings = focuser.line, focuser.settings
     distance, depth = focuser.grid.distance.values, focuser.grid.depth.values
@@ -89,8 +89,9 @@ def write_product(
         check_bed_range(
             settings.bed_range, depth, line.pulses.radar.range_cell / settings.ice_index
         )
+    columns = recording.column_variables(focuser, distance)
     with recording_warnings() as of_guide:
-        guide = read_guide(settings.bed_guide)
+        guide = read_guide(settings.bed_guide, line=Product(columns, {}, settings))
         guide = guide.placed(distance, line.clearance_at(distance), focuser.optics.stack)
         guide.checked(distance, depth, settings.bed_range)
 
@@ -102,7 +103,6 @@ def write_product(
         pieces = focuser.pieces(call.cluster or threads)
         if steep:
             pieces, call = threads.map(steep.added_to, pieces), call.for_part(_SEARCH_PERCENT, 100)
-        columns = recording.column_variables(focuser, distance)
         attributes = (
             recording.product_attributes(focuser, fingerprint.source, steep)
             | product_file.guide_attributes(guide, of_guide)

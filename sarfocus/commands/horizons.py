@@ -39,6 +39,7 @@ _ORDINARY_PERCENT = 30  # of the work, which focusing the ordinary image takes
 _OF_THE_BED = (
     "bed_guide",
     "bed_warnings",
+    "bed_gain_db",
     "attenuation",
     "attenuation_uncertainty",
     "attenuation_unknown",
@@ -66,7 +67,8 @@ def run(
 
     settings = call.settings
     fingerprint = None if holds_product(call.sources[0]) else Fingerprint(call.sources, settings)
-    guide = read_guide(settings.horizon_guide, "horizon_guide")
+    with holding_warnings():  # A fault in it should not wait for the focusing.
+        guide = read_guide(settings.horizon_guide, "horizon_guide")
     with contextlib.ExitStack() as cleanup:
         threads = cleanup.enter_context(thread_workers(settings.threads))
         if ordinary:
@@ -80,6 +82,8 @@ def run(
             assert fingerprint
             matching = _from_pulses(call, fingerprint, output, cleanup)
             call = call.for_part(_ORDINARY_PERCENT, 100)
+        if settings.horizon_guide:
+            guide = read_guide(settings.horizon_guide, "horizon_guide", matching.ordinary)
         with atomic_write(output) as draft:
             write_horizons(matching, guide, draft, threads, call.progress)
             update_product(draft.open_for_hdf5(), {}, attributes or {})

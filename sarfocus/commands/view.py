@@ -94,7 +94,7 @@ def open_viewer(
         with thread_workers(settings.threads) as workers:
             bed = BedEditor(product, guide, workers)
         if path := horizon_file.to_read():
-            named = read_guide(path, "horizon_guide")
+            named = read_guide(path, "horizon_guide", product)
         else:
             named = recorded_guide(product, "horizon_guide")
         # Points off this image are kept, so that saving loses none.

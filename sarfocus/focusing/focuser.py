@@ -24,7 +24,7 @@ from sarfocus.settings.values import USUAL_APERTURE, WIDEST_ANGLE
 
 _MOST_BLOCK_PIXELS = 3_000_000  # a thread holds about 25 bytes for each
 _MOST_HELD_PIXELS = 8_000_000  # by one task, over all its channels
-_MERGED_IMAGES = 4  # that the sum of an array holds at once, at the least
+_MERGED_IMAGES = 4  # that the sum of an array holds at once, with one more for every four channels
 _MOST_BLOCK_PULSES = 16_384  # under a block's columns
 _SHORTEST_BLOCK = 512  # columns; a line is not cut finer than this just to share it out
 _FEWEST_BLOCKS = 4  # into which a line is cut, if it is long enough
@@ -93,7 +93,8 @@ class Focuser:
         # The halo may pass the grid's ends, but not the line's.
         earliest = -(int(axis.start / axis.step + 1e-6) // whole) * whole
         latest = max(Axis.spanning(axis.start, line.length, axis.step).count, axis.count)
-        images = len(line.receivers) if tile else min(len(line.receivers), _MERGED_IMAGES)
+        images = len(line.receivers)
+        images = images if tile else min(images, _MERGED_IMAGES + images // 4)
         pixels = min(_MOST_BLOCK_PIXELS, _MOST_HELD_PIXELS // images)
         edges = _block_edges(self.grid, line.spacing, settings.block_size, pixels)
         # Where the track turns back, each pass is focused from its own pulses.

@@ -1,7 +1,8 @@
 """Guide files: tables of distance, and depth or two-way time, and where they lie beside an image.
 
 In a bed guide, a row with a distance and an `end` marks a stretch with no bed, and so does a run
-of rows with no depth. A horizon guide is the same table of points, with a column of names.
+of rows with no depth. A horizon guide is the same table of points, with a column of names. A place
+on the map may stand for a distance.
 """
 
 import re
@@ -22,13 +23,16 @@ from sarfocus.io.text import (
     reading,
     table_text,
 )
-from sarfocus.numerics import Floats, Integers, runs
-from sarfocus.product import Product
+from sarfocus.numerics import Booleans, Floats, Integers, runs
+from sarfocus.numerics.tracks import coordinate_names
+from sarfocus.product import Product, track_of
 from sarfocus.settings.uses import GuideKind
 from sarfocus.sources import Source
+from sarfocus.wording import count_of
 
 MOST_BYTES = 16 * 2**20
 
+_FARTHEST = 100.0  # m from a line, at which a point on the map is not on it
 _SUFFIXES = {"bed_guide": ".guide.csv", "horizon_guide": ".horizon-guide.csv"}
 _SECONDS = {"ms": 1e-3, "milli": 1e-3, "us": 1e-6, "μs": 1e-6, "micro": 1e-6}
 _SECONDS |= {"ns": 1e-9, "nano": 1e-9}
@@ -39,17 +43,23 @@ _LENGTHS = {
     "distance": r"dist|along|start|from",
     "depth": r"depth|thick|tiefe|^z\b",
 }
+_PLACES = {"longitude": r"^lon", "latitude": r"^lat", "x": r"^x\b", "y": r"^y\b"}
 _TIME = r"^(?!.*(surf|sample)).*(twtt?(?![a-z])|two[ _-]?way)"
 _NAME = r"(?:(?:horizon|layer)[ _-]?)?(?:name|label|id)|horizon|layer"
-_FIRST_WORDS = r"depth|dist|end\b|twt|z\b"
+_FIRST_WORDS = r"depth|dist|end\b|twt|z\b|lat|lon"
 _TABLES = {
     "bed_guide": TableKind(_LENGTHS["depth"], _FIRST_WORDS),
-    "horizon_guide": TableKind("dist|along", f"{_FIRST_WORDS}|{_NAME}", _NAME),
+    "horizon_guide": TableKind(r"dist|along|\blat|\bx\b", f"{_FIRST_WORDS}|{_NAME}", _NAME),
 }
 
 
-def read_guide(source: Source | None, kind: GuideKind = "bed_guide") -> Guide:
-    """Read a guide from a table, or from a product that records one. None gives an empty guide."""
+def read_guide(
+    source: Source | None, kind: GuideKind = "bed_guide", line: Product | None = None
+) -> Guide:
+    """Read a guide from a table, or from a product that records one. None gives an empty guide.
+
+    Points that are given by their places on the map are put on the `line`, or else only checked.
+    """
     if source is None:
         return Guide()
     if holds_product(source):
@@ -58,7 +68,7 @@ def read_guide(source: Source | None, kind: GuideKind = "bed_guide") -> Guide:
     text = table_text(source, MOST_BYTES)
     if not text.strip():
         warn(f"{source} is empty")
-    return parse_guide(text, source, kind)
+    return parse_guide(text, source, kind, line)
 
 
 def recorded_guide(product: Product, kind: GuideKind = "bed_guide") -> Guide:
@@ -67,7 +77,9 @@ def recorded_guide(product: Product, kind: GuideKind = "bed_guide") -> Guide:
     return parse_guide(product.attributes.get(kind, ""), name, kind)
 
 
-def parse_guide(text: str, name: Source | str, kind: GuideKind = "bed_guide") -> Guide:
+def parse_guide(
+    text: str, name: Source | str, kind: GuideKind = "bed_guide", line: Product | None = None
+) -> Guide:
     """Return the guide in a table. Complaints call the table by `name`."""
     if not text.strip():
         return Guide()
@@ -75,7 +87,7 @@ def parse_guide(text: str, name: Source | str, kind: GuideKind = "bed_guide") ->
         text = re.sub(r"(?im)\bno[ _-]?bed\b(?=\W*$)", "nan", text)
     with reading(name):
         try:
-            return _guide_in(parse_table(text, _TABLES[kind]), kind)
+            return _guide_in(parse_table(text, _TABLES[kind]), kind, line)
         except NoRows:
             if kind == "bed_guide" and re.search(r"(?m)^[^#%]*\d", text):
                 raise
@@ -99,12 +111,14 @@ def guides_in(folder: Path) -> list[Path]:
     return sorted(path for pattern in patterns for path in folder.glob(pattern))
 
 
-def _guide_in(table: Table, kind: GuideKind) -> Guide:
-    rows, lines = _guide_columns(table), table.line_numbers
-    if kind == "bed_guide":
+def _guide_in(table: Table, kind: GuideKind, image: Product | None) -> Guide:
+    rows, kept = _guide_rows(table, image)
+    rows, lines = rows[kept], table.line_numbers[kept]
+    if kind == "bed_guide" or not len(rows):
         return _points_and_gaps(rows, lines)
     # A spreadsheet's mark against formulas is no part of a name.
     names = np.array([re.sub(r"^'(?=\s*[-=+@])", "", label) for label in table.labels], object)
+    names = names[kept]
     if names[-1].lower() == "total" and np.isclose(rows[-1, 0], rows[:-1, 0].sum()):
         warn(f"line {lines[-1]} holds the sums of the others; skipped")
         names, rows, lines = names[:-1], rows[:-1], lines[:-1]
@@ -121,8 +135,8 @@ def _guide_in(table: Table, kind: GuideKind) -> Guide:
     return Guide.of_horizons(horizons)
 
 
-def _guide_columns(table: Table) -> Floats:
-    """Return rows of distance, depth and end in metres, and two-way time in seconds."""
+def _guide_rows(table: Table, image: Product | None) -> tuple[Floats, Booleans]:
+    """Return rows of distance, depth and end in m and two-way time in s, and those on the line."""
     columns, filled = range(len(table.headings)), table.filled
     found = table.find(_LENGTHS, columns)
     timed = [column for column in table.matching(_TIME, columns) if column not in found.values()]
@@ -131,10 +145,14 @@ def _guide_columns(table: Table) -> Floats:
     if not (table.has_headings or any(table.labels)) and 0 < len(filled) <= 3:
         plain = columns[filled[0] : max(filled[-1] + 1, filled[0] + 2)]  # without any remarks
         found = dict(zip(("distance", "depth", "end"), plain, strict=False))
-    if "distance" not in found or len(found) < 2:
+    places = {} if "distance" in found else table.find(_PLACES, columns)
+    geodetic = {"longitude", "latitude"} <= places.keys()
+    is_mapped = geodetic or {"x", "y"} <= places.keys()
+    if not (is_mapped or "distance" in found) or not found.keys() - {"distance"}:
         raise Unreadable(
-            "needs columns headed 'distance' and 'depth', in metres, or 'twtt', and no more cells "
-            "than headings; quote any cell that holds the separator"
+            "needs columns headed 'distance' and 'depth', in metres, and no more cells than "
+            "headings; 'latitude' and 'longitude' may stand for the first and 'twtt' for the "
+            "second, and a cell that holds the separator needs quotes"
         )
     heading = table.headings[found["depth"]] if "depth" in found else ""
     if re.search(r"(?<![a-z])([nuμ]?s|twtt|sample)\b", heading):
@@ -143,7 +161,38 @@ def _guide_columns(table: Table) -> Floats:
     for place, role in enumerate(("distance", "depth", "end", "time")):
         if role in found:
             rows[:, place] = table.values(found[role], _SECONDS if role == "time" else METRES)
-    return rows
+    if not is_mapped:
+        return rows, np.ones(len(rows), bool)
+    horizontal = np.column_stack([table.values(places[n]) for n in coordinate_names(geodetic)])
+    rows[:, 0], is_near = _along_line(horizontal, geodetic, table, image)
+    return rows, is_near
+
+
+def _along_line(
+    horizontal: Floats, geodetic: bool, table: Table, image: Product | None
+) -> tuple[Floats, Booleans]:
+    """Return the distances of some places along a line, and a mask of those that are on it."""
+    from sarfocus.numerics.crossings import Course  # slow to import
+
+    is_wrong = ~np.asarray((np.abs(horizontal) <= ([360, 90] if geodetic else 1e9)).all(axis=1))
+    if is_wrong.any():
+        raise Unreadable(
+            f"line {table.line_numbers[is_wrong][0]} has no place on the map; give plain numbers, "
+            "with south and west negative"
+        )
+    if image is None:
+        return horizontal[:, 0], is_wrong
+    if image.geodetic != geodetic:
+        names = " and ".join(coordinate_names(image.geodetic))
+        raise Unreadable(f"needs a distance, or {names} as the line has")
+    course = Course.of(image.distance, track_of(image, geodetic), geodetic)
+    distance, away = course.nearest(horizontal, geodetic)
+    if (is_far := away > _FARTHEST).any():
+        warn(
+            f"has {count_of(is_far.sum(), 'point')} over {_FARTHEST:g} m from this line, the "
+            f"nearest at {away[is_far].min():,.0f} m; not used"
+        )
+    return distance.round(2), ~is_far
 
 
 def _points_and_gaps(rows: Floats, lines: Integers) -> Guide:

@@ -170,21 +170,22 @@ def _pick_decimals(column: str) -> int:
 
 
 def _horizon_decimals(column: str) -> int | None:
-    from sarfocus.io.exports.tables import DECIMALS, HORIZON_DECIMALS
+    from sarfocus.io.exports.tables import AGE_DECIMALS, DECIMALS, HORIZON_DECIMALS
 
-    return None if column == "name" else (DECIMALS | HORIZON_DECIMALS)[column]
+    return None if column == "name" else (DECIMALS | HORIZON_DECIMALS | AGE_DECIMALS)[column]
 
 
 def _bedmap_decimals(column: str) -> int | None:
-    from sarfocus.io.exports.tables import BEDMAP_DECIMALS
+    from sarfocus.io.exports.bedmap import DECIMALS
 
-    return BEDMAP_DECIMALS.get(column)
+    return DECIMALS.get(column)
 
 
-def _crossover_decimals(column: str) -> int | None:
-    if column in ("line_a", "line_b", "variant", "doubtful"):
+def survey_decimals(column: str) -> int | None:
+    """Return the decimals in a column of one of a survey's tables, or None if it holds text."""
+    if column.startswith(("line", "name")) or column in ("variant", "doubtful", "status"):
         return None
-    return 7 if column in ("latitude", "longitude") else 2
+    return {"latitude": 7, "longitude": 7, "twtt": 12}.get(column, 2)
 
 
 def _is_segy(path: Path) -> bool:
@@ -252,9 +253,9 @@ HORIZON_TABLE = _table(
 BEDMAP = _table(
     "a Bedmap3 table", "trajectory_id,.*two_way_travel_time.*", _bedmap_decimals, has_header=True
 )
-CROSSOVERS = _table(
-    "a table of crossovers", "line_a,line_b,variant,.*,doubtful", _crossover_decimals
-)
+CROSSOVERS = _table("a table of crossovers", "line_a,line_b,variant,.*,doubtful", survey_decimals)
+MISTIES = _table("a table of misties", "line_a,line_b,variant,.*,mistie,status", survey_decimals)
+LAYERS = _table("a table of layers", "name,age,age_uncertainty,line,.*,twtt", survey_decimals)
 SOLVERS = _starting("a table of solvers", rb"layers,method,microseconds_per_ray,")
 
 FIGURE = figure_kind()

@@ -71,9 +71,11 @@ VARIABLES: dict[str, tuple[str, ...]] = {
     "bed_elevation": ("m", "picked bed height above the datum"),
     "bed_power_db": ("dB", "power of the bed echo"),
     "bed_confidence": ("1", "how sure the pick is, from 0 to 1"),
+    "bed_echo_db": ("dB", "bed power in one pulse, freed of spreading"),
     "bed_reflectivity_db": ("dB", "bed power in one pulse, freed of spreading and attenuation"),
     "bed_specularity": ("1", "share of the bed's power within 1 degree of the specular direction"),
     "bed_twtt": ("s", "two-way time from the antenna straight down to the bed"),
+    "bed_hydraulic_head": ("m", "height to which water at the ice's pressure would rise"),
 }
 OF_SWATHS: dict[str, tuple[str, ...]] = {
     "angle": ("degree", "angle of the ray from the vertical at the antenna, positive to the right"),
@@ -87,13 +89,17 @@ OF_HORIZONS: dict[str, tuple[str, ...]] = {
     "horizon_power_db": ("dB", "power of the horizon in the matched image"),
     "horizon_confidence": ("1", "how sure the horizon's depth is, from 0 to 1"),
 }
+OF_AGES: dict[str, tuple[str, ...]] = {
+    "horizon_age": ("year", "age of the horizon, on the time scale of the survey's cores"),
+    "horizon_age_uncertainty": ("year", "uncertainty from the core and from the depth beside it"),
+}
 IMAGES = ("image_real", "image_imag", "power_db")
 _OF_LAYERS = ("ordinary_power_db", "layer_dip", "layer_dip_confidence", "layer_dip_clarity")
 AT_PIXELS = ("depth", *IMAGES, *_OF_LAYERS)
 COLUMNS = tuple(name for name in VARIABLES if name not in AT_PIXELS)
 POSITIONS = ("latitude", "longitude", "x", "y", "time")
 
-_READ = {*VARIABLES, *OF_SWATHS, *OF_HORIZONS, "horizon_name"}  # and not what a user has added
+_READ = {*VARIABLES, *OF_SWATHS, *OF_HORIZONS, *OF_AGES, "horizon_name"}  # and not a user's own
 _HORIZON_CHUNK = 4096  # columns; the chunks that a horizon does not reach take no room
 
 
@@ -124,14 +130,13 @@ def create_product(
     images: tuple[str, ...],
 ) -> None:
     """Write the coordinates and attributes, and leave room for the images and the bed."""
-    attributes = dict(attributes)
+    attributes = {k: v for k, v in attributes.items() if v is not None and not k.startswith("_")}
     if np.ndim(attributes.get("firn_uncertainty", 0)):
         del attributes["firn_uncertainty"]  # `migrate` made it, and it suits only those columns
     with h5netcdf.File(stream, "w") as file:
         file.dimensions = {"distance": len(columns["distance"]), "depth": len(depth)}
-        file.attrs.update(
-            Conventions="CF-1.10", format_version=np.int32(FORMAT_VERSION), **attributes
-        )
+        own = {"Conventions": "CF-1.10", "format_version": np.int32(FORMAT_VERSION)}
+        file.attrs.update(own | attributes | own)
         positions = " ".join(name for name in POSITIONS if name in columns)
         for name in VARIABLES:
             if name in images:
@@ -179,10 +184,12 @@ def add_horizons(
     stream: IO[bytes],
     product: Product,
     horizons: Sequence[tuple[str, slice, Floats, Floats, Floats]],
+    ages: Floats | None = None,
 ) -> None:
     """Add horizons to the file in a stream, which has the same columns as `product`.
 
     Each is a name, the columns that it spans, and its depth, confidence and power in those.
+    `ages` has a row for each, of its age and that age's uncertainty.
     """
     surface = product.column("surface_elevation")
     with h5netcdf.File(stream, "r+") as file:
@@ -195,6 +202,10 @@ def add_horizons(
             variable = file.create_variable(name, ("horizon", "distance"), np.float32, **layout)
             label_variable(variable, name)
             variable.attrs["coordinates"] = positions
+        for name, values in zip(OF_AGES, () if ages is None else ages.T, strict=False):
+            variable = file.create_variable(name, ("horizon",), float, values, fillvalue=np.nan)
+            label_variable(variable, name)
+            variable.attrs["coordinates"] = "horizon_name"
         for number, (name, columns, depth, confidence, power_db) in enumerate(horizons):
             names[number] = storable(name)
             file["horizon_depth"][number, columns] = depth
@@ -207,7 +218,8 @@ def add_horizons(
 def label_variable(variable: Any, name: str) -> None:
     """Give a netCDF variable the units and names that the tables here list for `name`."""
     keys = ("units", "long_name", "standard_name")
-    variable.attrs.update(zip(keys, (VARIABLES | OF_SWATHS | OF_HORIZONS)[name], strict=False))
+    every = VARIABLES | OF_SWATHS | OF_HORIZONS | OF_AGES
+    variable.attrs.update(zip(keys, every[name], strict=False))
 
 
 def history(action: str, earlier: str | None = None) -> str:

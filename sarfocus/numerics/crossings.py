@@ -4,6 +4,7 @@ Each line becomes short chords in Cartesian metres, in which poles and the datel
 k-d tree then offers only the pairs that are close, so the cost grows with the length flown.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,17 @@ class Course(NamedTuple):
         points = tracks.foot_points(horizontal[needed], geodetic)
         return cls(even, interpolate(even, distance[needed], points))
 
+    def nearest(self, horizontal: Floats, geodetic: bool) -> tuple[Floats, Floats]:
+        """Return the distances along it that are nearest to some places, and how far off, m."""
+        if not len(self.distance):
+            return np.full(len(horizontal), np.nan), np.full(len(horizontal), np.inf)
+        places, chords = tracks.foot_points(horizontal, geodetic), np.diff(self.points, axis=0)
+        own = KDTree(self.points[:-1] + chords / 2).query(places)[1]
+        offset, chord = places - self.points[own], chords[own]
+        share = (dot(offset, chord) / dot(chord, chord).clip(1e-12)).clip(0, 1)
+        along = self.distance[own] + share * np.diff(self.distance)[own]
+        return along, np.linalg.norm(offset - share[:, None] * chord, axis=1)
+
 
 class CrossingLine(NamedTuple):
     """A line that crosses the one in view, and its bed at the crossing."""
@@ -51,6 +63,24 @@ class Crossings(NamedTuple):
     lines: Integers  # the numbers of its two lines
     distances: Floats  # along each of them, m
     horizontal: Floats  # (longitude, latitude) or (x, y)
+
+    def by_line(self, count: int) -> list[Floats]:
+        """Return the distances at which each of `count` lines is crossed."""
+        ordered = self.distances.flat[np.argsort(self.lines, None, kind="stable")]
+        return np.split(ordered, np.bincount(self.lines.ravel(), minlength=count).cumsum()[:-1])
+
+    @property
+    def ranks(self) -> Integers:
+        """The place of each of `distances` in what `by_line` gives for its line."""
+        return np.asarray(self._order - np.searchsorted(np.sort(self.lines, None), self.lines))
+
+    def gathered(self, values: Sequence[Floats]) -> Floats:
+        """Return values that are in the order of `by_line` as crossing × its two lines."""
+        return np.asarray(np.concatenate(values)[self._order])
+
+    @property
+    def _order(self) -> Integers:
+        return np.argsort(np.argsort(self.lines, None, kind="stable")).reshape(-1, 2)
 
 
 def find_crossings(courses: list[Course], geodetic: bool) -> Crossings:

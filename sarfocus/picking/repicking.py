@@ -72,7 +72,7 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
     product = replace(product, settings=product.settings.updated(changes | {"threads": None}))
     with recording_warnings() as warned:
         if settings.bed_guide or settings.no_guide:
-            guide = read_guide(settings.bed_guide)
+            guide = read_guide(settings.bed_guide, line=product)
         else:
             guide = recorded_guide(product)
         guide = guide.placed(product.distance, product.height, product.stack)
@@ -83,7 +83,8 @@ def prepare_picking(product: Product, settings: Settings) -> tuple[Product, Guid
 def is_picked_with(product: Product, source: Source) -> bool:
     """Return whether a product's picks already follow a guide."""
     with holding_warnings():
-        guide = read_guide(source).placed(product.distance, product.height, product.stack)
+        guide = read_guide(source, line=product)
+        guide = guide.placed(product.distance, product.height, product.stack)
     is_same = guide_attributes(guide, []).get("bed_guide") == product.attributes.get("bed_guide")
     return is_same and product.is_picked and not product.settings.no_bed
 

@@ -19,6 +19,11 @@ from sarfocus.plotting.conventions import VERMILION
 from sarfocus.plotting.views import View
 from sarfocus.product import Product, track_of
 
+_MAPPED = (
+    ("Ice thickness (m); grey where there is no confident pick", "viridis"),
+    ("Bed reflectivity (dB)", "inferno"),
+    ("Hydraulic head (m)", "cividis"),
+)
 _MOST_NAMED = 30  # lines in a survey's map; the names of more would hide it
 _INSET_SIDE = 1.05  # inches
 _INSET_MARGIN = 0.04  # inches between the inset and its panel's frame
@@ -36,40 +41,45 @@ def survey_png(
     crossings: Floats,
     crs: str | None,
 ) -> bytes:
-    """Return a PNG of a survey's lines, coloured by the thickness of the ice.
+    """Return a PNG of a survey's lines, coloured by thickness, reflectivity and hydraulic head.
 
-    Each outline is rows of two coordinates and a thickness. `doubts` has the places of doubtful
+    Each outline is rows of two coordinates and those three. `doubts` has the places of doubtful
     picks, by the confidence that they fall short of. Without a `crs`, coordinates are local metres.
     """
 
     def mapped(points: Floats) -> Floats:
         return (project(points[:, :2], crs) if crs else points[:, :2]) / 1e3
 
-    figure = Figure((7.5, 5.5), 130, layout="constrained")
-    ax = figure.add_subplot()
     tracks = {name: mapped(outline) for name, outline in outlines.items()}
     chords = [chord for each in tracks.values() for chord in np.stack([each[:-1], each[1:]], 1)]
-    thickness = np.concatenate([(each[:-1, 2] + each[1:, 2]) / 2 for each in outlines.values()])
-    colours = style.colour_map("viridis").with_extremes(bad="0.75")
-    lines = LineCollection(chords, array=thickness, cmap=colours, linewidths=2.5, capstyle="round")
-    ax.add_collection(lines)
+    values = np.concatenate([(each[:-1, 2:] + each[1:, 2:]) / 2 for each in outlines.values()]).T
+    shown = [number for number, own in enumerate(values) if not number or np.isfinite(own).any()]
+    figure = Figure((2 + 3.7 * len(shown), 6), 120, layout="constrained")
+    panels = figure.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
+    for ax, number in zip(panels, shown, strict=True):
+        (label, name), own = _MAPPED[number], values[number]
+        colours = style.colour_map(name).with_extremes(bad="0.75")
+        lines = LineCollection(chords, array=own, cmap=colours, linewidths=3, capstyle="round")
+        ax.add_collection(lines)
+        ax.set(xlabel=f"x (km, {crs})" if crs else "x (km)", box_aspect=1)
+        if np.isfinite(own).any():
+            figure.colorbar(lines, ax=ax, location="top", label=label, shrink=0.8)
+    ax = panels[0]
     if len(crossings):
-        size = float(np.clip(60 / np.sqrt(len(crossings)), 2, 8))  # many must not hide the lines
+        size = float(np.clip(40 / np.sqrt(len(crossings)), 2, 8))  # many must not hide the lines
         ax.plot(*mapped(crossings).T, "x", color=VERMILION, ms=size, zorder=3, label="Crossing")
     if len(tracks) <= _MOST_NAMED:
         for name, track in tracks.items():
             style.add_label(ax, name[:40], track[0], (3, 3), size=8)
-    ax.margins(0.08)
-    ax.set(xlabel=f"x (km, {crs})" if crs else "x (km)", ylabel="y (km)")
-    ax.set_aspect("equal", adjustable="datalim")
+    middle, side = _square_around(np.concatenate(list(tracks.values())))
+    limits = middle[:, None] + 0.6 * max(side, 1e-3) * np.array([-1, 1])
+    ax.set(xlim=limits[0], ylim=limits[1], ylabel="y (km)")
     ax.ticklabel_format(useOffset=False)
-    ax.locator_params(axis="x", nbins=5)  # polar coordinates have many digits
+    ax.locator_params(axis="x", nbins=4)  # polar coordinates have many digits
     for min_confidence, places in doubts.items():
         x, y = mapped(np.concatenate(places)).T
         style.draw_beads(ax, x, y, min_confidence, scale=1.4)
     style.add_legend(figure, [ax])
-    if np.isfinite(thickness).any():
-        figure.colorbar(lines, label="Ice thickness (m); grey where there is no confident pick")
     content = io.BytesIO()
     figure.savefig(content, format="png")
     return content.getvalue()

@@ -101,8 +101,9 @@ def save_reflectivity(page: style.Page, product: Product, view: View, title: str
         _draw_profile(bottom, product, "bed_specularity", view, x, BLUE)
         if "attenuation_unknown" not in product.attributes:
             rate = np.nan_to_num(product.attributes.get("attenuation", 0.0))
+            whose = "survey's" if "bed_gain_db" in product.attributes else "radar's"
             style.set_title(
-                middle, f"Relative to the radar's gain, with {rate:.3g} dB/km of attenuation undone"
+                middle, f"Relative to the {whose} gain, with {rate:.3g} dB/km of attenuation undone"
             )
         style.add_legend(figure, [top, middle, bottom], band_keys(product) if view.dips else [])
 

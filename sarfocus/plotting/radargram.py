@@ -201,6 +201,7 @@ def _draw_horizons(
 ) -> None:
     """Draw and name the horizons that are in view, with their doubtful parts dotted."""
     least, names = product.settings.min_confidence, []
+    named, given = set(product.given_names), set()
     for number, name in enumerate(product.horizon_names):
         y = line_of(product.horizon(number, "depth"))
         in_view = np.flatnonzero(_is_in_view(ax, y))
@@ -214,8 +215,13 @@ def _draw_horizons(
             is_dotted = np.convolve(~is_confident, [1, 1, 1], "same") > 0
             label = f"Doubtful horizon (confidence under {least:g})"
             ax.plot(x, np.where(is_dotted, y, np.nan), c=colour, lw=0.7, dashes=(1, 2), label=label)
-        names.append(_HorizonName(name, (x[in_view[0]], y[in_view[0]]), len(in_view)))
-    _name_horizons(ax, names, set(product.given_names))
+        text = name
+        if product.horizon_ages is not None and np.isfinite(age := product.horizon_ages[number, 0]):
+            text += f", {age / 1e3:.3g} ka"
+        names.append(_HorizonName(text, (x[in_view[0]], y[in_view[0]]), len(in_view)))
+        if name in named:
+            given.add(text)
+    _name_horizons(ax, names, given)
 
 
 def _name_horizons(ax: Axes, names: list[_HorizonName], given: set[str]) -> None:

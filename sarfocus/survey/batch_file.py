@@ -27,7 +27,8 @@ from sarfocus.io.yaml_file import Document, read_yaml
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import GUIDES
 from sarfocus.settings.validation import FormatVersion, InvalidValue, Model, plain_key, unknown_key
-from sarfocus.survey.jobs import CROSSOVERS_NAME, SURVEY_FILES, Job, Outputs
+from sarfocus.survey.cores import Chronology, Core
+from sarfocus.survey.jobs import Batch, Job, Outputs
 
 MOST_JOBS = 20_000  # more is likely a pattern that matches too much
 _LONGEST_NAME = 200  # bytes; file systems allow 255, and the endings need some
@@ -40,10 +41,16 @@ _LineEntry = Annotated[
 ]
 
 
+class _Spacing(Model):
+    spacing: float | None = Field(gt=0)
+
+
 class _BatchFile(Outputs):
     version: FormatVersion = 1
     output_dir: Path
     gis_spacing: float | None = Field(None, ge=0, le=1e6)
+    cores: Annotated[tuple[Core, ...], BeforeValidator(lambda value: value or ())] = ()
+    bedmap3: _Overrides = Field(default_factory=dict)
     overwrite: bool = False
     defaults: _Overrides = Field(default_factory=dict)
     lines: list[_LineEntry] = Field(min_length=1)
@@ -54,8 +61,8 @@ class _BatchFile(Outputs):
         return [("defaults", Settings)]
 
 
-def read_jobs(config: Path | Mapping[str, Any], overwrite: bool = False) -> list[Job]:
-    """Return the jobs of a batch file, or of a dictionary of its keys.
+def read_batch(config: Path | Mapping[str, Any], overwrite: bool = False) -> Batch:
+    """Return what a batch file asks for, or a dictionary of its keys.
 
     Relative paths start at the file's folder, or for a dictionary at the current one. `overwrite`
     holds for every job, whatever the file says.
@@ -68,7 +75,7 @@ def read_jobs(config: Path | Mapping[str, Any], overwrite: bool = False) -> list
     batch = document.parse(_BatchFile)
     outputs = Outputs.parse(batch.model_dump(include=set(Outputs.model_fields)))
     folder = base / batch.output_dir.expanduser()
-    blank = Job("", (), folder, Settings(), outputs, gis_spacing=batch.gis_spacing)
+    blank = Job("", (), folder, Settings(), outputs)
     with _blaming(document, "defaults"):
         defaults = _overridden(blank, batch.defaults)
 
@@ -87,8 +94,14 @@ def read_jobs(config: Path | Mapping[str, Any], overwrite: bool = False) -> list
     _check_collisions(document, placed)
     overwrite = overwrite or batch.overwrite
     jobs = [job.changed({"overwrite": True}) if overwrite else job for _, job in placed]
-    _check_files(jobs, path, overwrite or defaults.settings.overwrite)
-    return jobs
+    cores = [
+        core.model_copy(update={"ages": base / core.ages.expanduser()}) for core in batch.cores
+    ]
+    _check_cores(document, cores, jobs)
+    read = [path, *(core.ages for core in cores)]
+    _check_files(jobs, read, overwrite or defaults.settings.overwrite)
+    with _blaming(document, "bedmap3"):
+        return Batch(jobs, cores, *_bedmap_header(batch.bedmap3), batch.gis_spacing)
 
 
 def template() -> Iterator[str]:
@@ -99,6 +112,10 @@ def template() -> Iterator[str]:
     yield "# Least metres between a line's points in survey.gpkg. Default: 0, or more if need be."
     yield "gis_spacing: null"
     yield from commented_defaults(Outputs)
+    yield "# To date horizons, as in [{name: K1, latitude: -79.1, longitude: 100.2, ages: k1.csv}]."
+    yield "cores: []"
+    yield "# Bedmap3's header, and any spacing of its rows, as in {project: FISS, spacing: 20}."
+    yield "bedmap3: {}"
     yield "# One job for each matching file. A line may have a name, and settings of its own."
     yield "lines:"
     yield '  - input: "data/*.h5"'
@@ -192,9 +209,40 @@ def _checked_name(name: Any, suffix: str) -> str:
     return whole
 
 
-def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
+def _check_cores(document: Document, cores: list[Core], jobs: list[Job]) -> None:
+    if cores and not any(job.outputs.horizons for job in jobs):
+        raise document.error("cores date the horizons, so add 'horizons: true'", ("cores",))
+    for number, core in enumerate(cores):
+        if core.name in (each.name for each in cores[:number]):
+            raise document.error(
+                f"two cores are named {core.name!r}; rename one", ("cores", number)
+            )
+        Chronology.read(core.ages)
+
+
+def _bedmap_header(given: dict[str, Any]) -> tuple[dict[str, str], float | None]:
+    """Return the values of Bedmap3's header, and the spacing of its rows."""
+    if not given:
+        return {}, None
+    from sarfocus.io.exports.bedmap import HEADER_KEYS  # slow to import
+
+    header, spacing = {}, None
+    for key, value in given.items():
+        if plain_key(key) == "spacing":
+            spacing = _Spacing.parse({"spacing": value}).spacing
+        elif plain_key(key) not in HEADER_KEYS:
+            raise InvalidValue(unknown_key(key, [*HEADER_KEYS, "spacing"]), (key,))
+        elif isinstance(value, dict):
+            raise InvalidValue(f"{key} should be text; put it in quotes", (key,))
+        elif value is not None:
+            parts = value if isinstance(value, list) else [value]
+            header[HEADER_KEYS[plain_key(key)]] = "; ".join(map(str, parts))
+    return header, spacing
+
+
+def _check_files(jobs: list[Job], read: list[Path | None], overwrite: bool) -> None:
     """Refuse a batch that would lose a file. `overwrite` is for the files of the whole survey."""
-    survey = {jobs[0].folder / name: kind for name, kind in SURVEY_FILES.items()}
+    survey = {path: kind for job in jobs for path, kind in job.survey_files.items()}
     every = dict(survey)
     guarded = {} if overwrite else dict(survey)
     for job in jobs:
@@ -202,7 +250,7 @@ def _check_files(jobs: list[Job], path: Path | None, overwrite: bool) -> None:
         if not job.settings.overwrite:
             guarded |= job.files
     inputs = (each for job in jobs for each in inputs_of(job.sources, job.settings))
-    check_distinct(every, itertools.chain([path], inputs))
+    check_distinct(every, itertools.chain(read, inputs))
     check_outputs(guarded, (), overwrite=False)
 
 
@@ -214,7 +262,8 @@ def _check_collisions(document: Document, jobs: list[tuple[int, Job]]) -> None:
 
     taken = {key(path.resolve()): "an input" for _, job in jobs for path in job.sources}
     folder = jobs[0][1].folder.resolve()
-    taken[key(folder / CROSSOVERS_NAME)] = "the survey's crossovers"
+    for name in {path.name for _, job in jobs for path in job.survey_files}:
+        taken[key(folder / name)] = f"the survey's {Path(name).stem}"
     for number, job in jobs:
         with _blaming(document, "lines", number):
             for name, path in job.settings.files.items():

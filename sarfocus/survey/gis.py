@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.errors import describe_failure, warn
-from sarfocus.io.exports.tables import DECIMALS, QUANTITIES, pick_columns
+from sarfocus.io.exports.tables import AGE_DECIMALS, DECIMALS, QUANTITIES, pick_columns
 from sarfocus.io.files import atomic_write
 from sarfocus.io.product_file import open_product
 from sarfocus.numerics import Floats, Samples, runs
@@ -106,7 +106,7 @@ class _Map:
         unused = ("angle", "cross_track", *coordinate_names(not self.geodetic))
         bed = ["line", "variant", *(name for name in DECIMALS if name not in unused)]
         along = [name for name in bed[2:] if not name.startswith("bed_")]
-        horizons = ["line", "variant", "name", *along, *QUANTITIES]
+        horizons = ["line", "variant", "name", *along, *QUANTITIES, *AGE_DECIMALS]
         tracks = ["line", "variant", "length", "rank", "unsure_share", "crossover_error"]
         crossings = [*CROSSOVER_NAMES, *coordinate_names(self.geodetic), *CROSSOVER_NUMBERS]
         self._write_layer("tracks", [*tracks, "simulated"], self._tracks(standings))
@@ -223,6 +223,11 @@ def _names_of(line: SurveyLine) -> dict[str, Any]:
 def _horizons_of(product: Product) -> Iterator[_Curve]:
     for number, name in enumerate(product.horizon_names):
         own = {quantity: product.horizon(number, quantity) for quantity in QUANTITIES}
+        if (ages := product.horizon_ages) is not None:
+            own |= {
+                key: age + 0 * own["depth"]
+                for key, age in zip(AGE_DECIMALS, ages[number], strict=True)
+            }
         yield name, own | {"doubtful": own["confidence"] < product.settings.min_confidence}
 
 

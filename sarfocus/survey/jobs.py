@@ -1,8 +1,9 @@
 """A job is one line with one choice of settings. Here are the files it makes, and its result."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -13,17 +14,24 @@ from sarfocus.io.guide_files import guide_beside
 from sarfocus.settings import Settings
 from sarfocus.settings.uses import GUIDES, GuideKind
 from sarfocus.settings.validation import Choice, Model
+from sarfocus.survey.cores import Core
+
+if TYPE_CHECKING:
+    from sarfocus.survey.changes import Changes
 
 PAGE_NAME = "report.html"
 SUMMARY_NAME = "batch_report.json"
 CROSSOVERS_NAME = "crossovers.csv"
 GEOPACKAGE_NAME = "survey.gpkg"
-SURVEY_FILES = {
+MISTIES_NAME = "horizon_crossovers.csv"
+LAYERS_NAME = "survey.layers.csv"
+_OF_EVERY_SURVEY = {
     PAGE_NAME: kinds.REPORT,
     SUMMARY_NAME: kinds.SUMMARY,
     CROSSOVERS_NAME: kinds.CROSSOVERS,
     GEOPACKAGE_NAME: kinds.SURVEY,
 }
+_OF_LAYERS = {MISTIES_NAME: kinds.MISTIES, LAYERS_NAME: kinds.LAYERS}
 _NOT_FIGURES = {
     "csv": kinds.PICKS,
     "mat": kinds.ECHOGRAM,
@@ -36,7 +44,7 @@ _NOT_FIGURES = {
 Status = Literal["done", "skipped", "failed", "to do"]
 FigureName = Literal["quicklook", "elevation", "bed", "dips", "doppler", "reflectivity"]
 _FigureFormat = Literal["png", "pdf", "svg"]
-_Export = Literal["csv", "mat", "sgy"]
+_Export = Literal["csv", "mat", "sgy", "bedmap3"]
 _AS_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value or [])
 
 
@@ -51,7 +59,9 @@ class Outputs(Model):
         "png", description="The figures' file type."
     )
     exports: Annotated[tuple[Annotated[_Export, Choice], ...], _AS_LIST] = Field(
-        (), description="csv is the bed's picks, mat an Open Polar Radar echogram, and sgy SEG-Y."
+        (),
+        description="csv is the bed's picks, mat an Open Polar Radar echogram, sgy SEG-Y, and "
+        "bedmap3 one table for the whole survey.",
     )
     swath: bool = Field(False, description="Also map the bed across the track, from an array.")
     horizons: bool = Field(False, description="Also measure the layers' dips, and trace horizons.")
@@ -67,7 +77,9 @@ class Job:
     settings: Settings
     outputs: Outputs
     variant: str = ""
-    gis_spacing: float | None = None  # m between points in the GeoPackage, the same for every job
+    changes: "Changes | None" = (
+        None  # if it is done, and has only to take up what the survey has found
+    )
 
     @property
     def source(self) -> Path:
@@ -84,7 +96,7 @@ class Job:
         endings: dict[str, str] = {
             kind: figure if kind == "quicklook" else f"{kind}.{figure}" for kind in outputs.figures
         }
-        endings |= {kind: kind for kind in outputs.exports}
+        endings |= {kind: kind for kind in outputs.exports if kind != "bedmap3"}
         if outputs.swath:
             endings |= {"swath": "swath.nc", "swath figure": f"swath.{figure}"}
         if outputs.horizons:
@@ -95,6 +107,19 @@ class Job:
                 "horizons dips": f"horizons.dips.{figure}",
             }
         return {kind: self.folder / f"{self.name}.{ending}" for kind, ending in endings.items()}
+
+    @property
+    def bedmap(self) -> Path | None:
+        """The survey's Bedmap3 table, if this line is to be in it. Each variant has its own."""
+        name = f"survey{self.variant and '_'}{self.variant}.bedmap3.csv"
+        return self.folder / name if "bedmap3" in self.outputs.exports else None
+
+    @property
+    def survey_files(self) -> dict[Path, kinds.Kind]:
+        """The files of the whole survey that it has a part in, with their kinds."""
+        names = _OF_EVERY_SURVEY | (_OF_LAYERS if self.outputs.horizons else {})
+        found = {self.folder / name: kind for name, kind in names.items()}
+        return found | ({self.bedmap: kinds.BEDMAP} if self.bedmap else {})
 
     @property
     def files(self) -> dict[Path, kinds.Kind]:
@@ -163,6 +188,17 @@ class Job:
             for path, kind in possible.items()
             if path.is_file() and path.resolve() not in used and kind.matches(path)
         }
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The jobs of a batch file, and what it asks of the survey as a whole."""
+
+    jobs: Sequence[Job]
+    cores: Sequence[Core] = ()
+    bedmap_header: Mapping[str, str] = field(default_factory=dict)
+    bedmap_spacing: float | None = None  # m
+    gis_spacing: float | None = None  # m
 
 
 @dataclass(frozen=True)

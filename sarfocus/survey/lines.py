@@ -4,7 +4,7 @@ The report, the GeoPackage and the viewer all work from these.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -14,8 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sarfocus.io.exports.tables import pick_columns
+from sarfocus.io.files import write_csv
 from sarfocus.io.guide_files import recorded_guide
-from sarfocus.io.product_file import open_product
+from sarfocus.io.outputs import survey_decimals
+from sarfocus.io.product_file import POSITIONS, open_product
+from sarfocus.io.text import as_number
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import Course, find_crossings
 from sarfocus.numerics.tracks import coordinate_names
@@ -23,12 +26,15 @@ from sarfocus.plotting.quicklook import thumbnail
 from sarfocus.preprocessing.calibration import describe_calibration
 from sarfocus.product import Product, describe_bed, describe_ice, track_of
 from sarfocus.survey.jobs import Job
+from sarfocus.survey.reflectivity import around
+from sarfocus.wording import as_cell
 
 MOST_THUMBNAILS = 500  # in the report, which must stay small enough for a browser
 AS_BAD_AS_NO_BED = 100.0  # m of mean crossover error that ranks like a line with no confident pick
 _MAP_POINTS = 500  # of each line on the report's map
 _MOST_HELD_COLUMNS = 500_000  # of all the lines together, whose picks are kept in memory
 
+MAPPED = ("bed_depth", "bed_reflectivity_db", "bed_hydraulic_head")
 CROSSOVER_NAMES = ("line_a", "line_b", "variant")
 CROSSOVER_NUMBERS = (
     "distance_a",
@@ -50,7 +56,7 @@ class SurveyLine:
     product: Path
     geodetic: bool
     course: Course
-    outline: Floats  # for a map, a few rows of two coordinates and the confident thickness
+    outline: Floats  # for a map, a few rows of two coordinates and the confident `MAPPED`
     doubtful_places: Floats  # for a map, the two coordinates of a few doubtful picks
     min_confidence: float
     bed: str  # how much of the bed was picked, in words
@@ -61,6 +67,7 @@ class SurveyLine:
     ice: str  # its ice model, in words
     calibration: str  # what was corrected, in words
     warnings: tuple[str, ...]
+    gain: float | None  # dB over the survey's, if that is known
     picks: Product | None  # its variables along the line, if there is room to hold them
     variant: str = ""
     quicklook: Path | None = None
@@ -93,7 +100,7 @@ class SurveyLine:
                 product=path,
                 geodetic=product.geodetic,
                 course=Course.of(product.distance, track, product.geodetic),
-                outline=np.column_stack([track, thickness])[mapped],
+                outline=np.column_stack([track, *map(product.confident, MAPPED)])[mapped],
                 doubtful_places=track[doubtful[first]],
                 min_confidence=settings.min_confidence,
                 bed=bed,
@@ -104,6 +111,7 @@ class SurveyLine:
                 ice=describe_ice(product),
                 calibration=describe_calibration(product.attributes),
                 warnings=tuple(product.warnings),
+                gain=product.attributes.get("bed_gain_db"),
                 picks=Product(pick_columns(product), {}, settings) if has_room else None,
             )
 
@@ -142,21 +150,42 @@ class Standing(NamedTuple):
     crossings: int  # that have a difference
 
 
+def groups_of(lines: Sequence[SurveyLine]) -> dict[tuple[str, bool], list[SurveyLine]]:
+    """Return the lines that can cross, by their variant and by whether they are on the Earth."""
+    groups = defaultdict(list)
+    for line in lines:
+        groups[line.variant, line.geodetic].append(line)
+    return groups
+
+
+def position_names(lines: Sequence[SurveyLine]) -> list[str]:
+    """Return the columns that a table needs for places on some lines."""
+    kinds = {line.geodetic for line in lines} or {True}
+    return [name for name in POSITIONS[:4] if (name not in "xy") in kinds]
+
+
+def write_table(path: Path, names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write one of a survey's tables. A row may lack some of the columns."""
+    decimals = {name: survey_decimals(name) for name in names}
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        return [
+            as_cell(row[name]) if count is None else as_number(row.get(name, np.nan), count)
+            for name, count in decimals.items()
+        ]
+
+    write_csv(path, names, map(cells, rows))
+
+
 def crossovers(lines: Sequence[SurveyLine]) -> list[Crossover]:
     """Return a row for each crossing within a variant. A difference is line a's less line b's.
 
     Where either pick is doubtful, the row says which, and its differences are NaN.
     """
-    groups = defaultdict(list)
-    for line in lines:
-        groups[line.variant, line.geodetic].append(line)
     rows = []
-    for (variant, geodetic), group in groups.items():
+    for (variant, geodetic), group in groups_of(lines).items():
         found = find_crossings([line.course for line in group], geodetic)
-        beds = np.full((*found.lines.shape, 3), np.nan)
-        for number in np.unique(found.lines):
-            own = found.lines == number
-            beds[own] = _bed_at(group[number], found.distances[own])
+        beds = found.gathered(list(map(_bed_at, group, found.by_line(len(group)))))
         for (a, b), distances, place, bed in zip(*found, beds, strict=True):
             elevation, reflectivity, doubt = bed.T
             differences = elevation[0] - elevation[1], reflectivity[0] - reflectivity[1]
@@ -195,10 +224,13 @@ def _bed_at(line: SurveyLine, distances: Floats) -> Floats:
     Each lies between two columns. The first two values are NaN unless both columns have a
     confident pick, and the doubt is above 0 if either has a doubtful one.
     """
+    if not len(distances):
+        return np.zeros((0, 3))
     with line.open_picks() as product:
-        columns = [product.confident(name) for name in ("bed_elevation", "bed_reflectivity_db")]
-        columns.append(product.doubtful.astype(float))
-        return np.column_stack([np.interp(distances, product.distance, each) for each in columns])
+        columns = product.confident("bed_elevation"), product.doubtful.astype(float)
+        elevation, doubt = (np.interp(distances, product.distance, each) for each in columns)
+        near = around(product, product.confident("bed_reflectivity_db"), distances)
+        return np.column_stack([elevation, near.mean(axis=1).filled(np.nan), doubt])
 
 
 def _extent(product: Product, depths: list[Floats]) -> tuple[int, float]:

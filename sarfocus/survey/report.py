@@ -12,7 +12,7 @@ import json
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -20,14 +20,23 @@ from urllib.parse import quote
 import numpy as np
 
 from sarfocus.errors import SarfocusError, warn
-from sarfocus.io.files import write_csv, write_text
-from sarfocus.io.product_file import holds_product
+from sarfocus.io.exports.bedmap import write_bedmap
+from sarfocus.io.files import write_text
+from sarfocus.io.product_file import holds_product, open_product
 from sarfocus.io.text import as_number
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import CrossingLine
 from sarfocus.numerics.tracks import coordinate_names, polar_crs
+from sarfocus.product import Product
 from sarfocus.settings.values import ASSUMED_UNCERTAINTY
-from sarfocus.survey.jobs import CROSSOVERS_NAME, PAGE_NAME, SUMMARY_NAME, JobResult
+from sarfocus.survey.jobs import (
+    CROSSOVERS_NAME,
+    LAYERS_NAME,
+    MISTIES_NAME,
+    PAGE_NAME,
+    SUMMARY_NAME,
+    JobResult,
+)
 from sarfocus.survey.lines import (
     AS_BAD_AS_NO_BED,
     CROSSOVER_NAMES,
@@ -37,17 +46,26 @@ from sarfocus.survey.lines import (
     Standing,
     SurveyLine,
     crossovers,
+    position_names,
     rank_lines,
+    write_table,
 )
+from sarfocus.survey.tying import Tied
 from sarfocus.version import __version__
-from sarfocus.wording import as_cell, count_of, storable
+from sarfocus.wording import as_cell, count_of, listed, storable
 
 _MOST_ROWS = 500  # of each table on the page
 _TRACK_POINTS = 40  # of each line in the JSON, enough for a figure's inset
 
 
-def write_reports(folder: Path, results: Sequence[JobResult], lines: Sequence[SurveyLine]) -> Path:
+def write_reports(
+    folder: Path,
+    results: Sequence[JobResult],
+    lines: Sequence[SurveyLine],
+    tied: Tied | None = None,
+) -> Path:
     """Write the three files, and return the page. A failed job has a result but no line."""
+    tied = tied or Tied()
     rows = crossovers(lines)
     if doubted := sum(bool(row["doubtful"]) for row in rows):
         warn(
@@ -59,12 +77,37 @@ def write_reports(folder: Path, results: Sequence[JobResult], lines: Sequence[Su
         "format_version": 1,
         "sarfocus_version": __version__,
         "jobs": [dataclasses.asdict(result) for result in results],
+        "survey": tied.summary,
+        "warnings": tied.warnings,
         "ranking": [_ranking_entry(standing, named[standing.name]) for standing in standings],
     }
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2, default=os.fspath) + "\n")
-    _write_crossovers(folder / CROSSOVERS_NAME, rows, lines)
-    write_text(folder / PAGE_NAME, _page(results, named, standings, rows))
+    names = [*CROSSOVER_NAMES, *position_names(lines), *CROSSOVER_NUMBERS, "doubtful"]
+    write_table(folder / CROSSOVERS_NAME, names, rows)
+    write_text(folder / PAGE_NAME, _page(results, named, standings, rows, tied))
     return folder / PAGE_NAME
+
+
+def write_campaign(
+    target: Path, lines: Sequence[SurveyLine], spacing: float | None, header: Mapping[str, str]
+) -> Path | None:
+    """Write Bedmap3's table of some lines and return its path, unless none is on the Earth."""
+    lines = sorted(lines, key=lambda line: line.name)
+    placed = [line for line in lines if line.geodetic and len(line.course.distance)]
+    if len(placed) < len(lines):
+        lost = sorted({line.name for line in lines} - {line.name for line in placed})
+        warn(f"Bedmap3 needs latitude and longitude, so it leaves out {listed(lost)}")
+    if not placed:
+        warn(f"{target.name} is not written, since no line can go in it")
+        return None
+
+    def products() -> Iterator[tuple[str, Product]]:
+        for line in placed:
+            with open_product(line.product) as product:
+                yield line.name, product
+
+    write_bedmap(target, products(), spacing, header, "under the batch file's key bedmap3")
+    return target
 
 
 def lines_to_view(source: Path) -> dict[Path, list[CrossingLine]]:
@@ -82,6 +125,20 @@ def lines_to_view(source: Path) -> dict[Path, list[CrossingLine]]:
         products = [source / f"{each.name}.nc" for each in rank_lines(lines, rows)]
         crossings = _crossings_by_line(rows)
     return {path: crossings.get(as_cell(_job_name(path)), []) for path in products}
+
+
+def products_of(folder: Path) -> list[Path]:
+    """Return the products of the batch that last ran in a folder, or else all that are there."""
+    entries = _read_ranking(folder)
+    if len(variants := sorted({entry.get("variant", "") for entry in entries})) > 1:
+        raise SarfocusError(
+            f"{folder} holds the variants {listed(variants)}; give the products of one, as "
+            f"{folder / f'*_{variants[0]}.nc'} does"
+        )
+    names = [entry["name"] for entry in entries] or [line.name for line in _lines_in(folder)]
+    if not names:
+        raise SarfocusError(f"{folder} holds no products; give a batch's output_dir")
+    return [folder / f"{name}.nc" for name in sorted(names)]
 
 
 def tracks_around(product: Path, geodetic: bool) -> list[Floats]:
@@ -111,6 +168,7 @@ def _ranking_entry(standing: Standing, line: SurveyLine) -> dict[str, Any]:
     few = evenly_chosen(len(known) - 1, min(len(known), _TRACK_POINTS))
     track = " ".join(f"{value:.10g}" for value in known[few].round(6).ravel())
     more = {"firn_source": line.firn_source, "geodetic": line.geodetic, "track": track}
+    more |= {"variant": line.variant, "gain_db": line.gain}
     return standing._asdict() | more
 
 
@@ -118,21 +176,6 @@ def _read_ranking(folder: Path) -> list[dict[str, Any]]:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         return list(json.loads((folder / SUMMARY_NAME).read_text(encoding="utf-8"))["ranking"])
     return []
-
-
-def _write_crossovers(path: Path, rows: list[Crossover], lines: Sequence[SurveyLine]) -> None:
-    def cell(row: Crossover, name: str) -> str:
-        value = row.get(name, np.nan)
-        decimals = 7 if name in ("latitude", "longitude") else 2
-        return as_cell(value) if isinstance(value, str) else as_number(value, decimals)
-
-    names = [*CROSSOVER_NAMES]
-    if not lines or any(line.geodetic for line in lines):
-        names += ["latitude", "longitude"]
-    if not all(line.geodetic for line in lines):
-        names += ["x", "y"]
-    names += [*CROSSOVER_NUMBERS, "doubtful"]
-    write_csv(path, names, ([cell(row, name) for name in names] for row in rows))
 
 
 def _read_crossings(folder: Path) -> dict[str, list[CrossingLine]]:
@@ -162,6 +205,7 @@ def _page(
     lines: dict[str, SurveyLine],
     standings: list[Standing],
     rows: list[Crossover],
+    tied: Tied,
 ) -> str:
     import jinja2
 
@@ -199,6 +243,9 @@ def _page(
         crossovers=largest_first[:_MOST_ROWS],
         crossovers_file=CROSSOVERS_NAME,
         ranks=ranks,
+        tied=tied,
+        layers=tied.layers[:_MOST_ROWS],
+        layer_files=(MISTIES_NAME, LAYERS_NAME),
         thumbnail_of=lambda line: _thumbnail(line) if ranks[line.name] <= MOST_THUMBNAILS else None,
     )
     return storable(page)

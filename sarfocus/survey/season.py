@@ -20,11 +20,12 @@ from sarfocus.io.guide_files import guides_in
 from sarfocus.numerics.workers import Progress, Workers, usable_cores
 from sarfocus.settings.uses import GUIDES
 from sarfocus.survey import executors
-from sarfocus.survey.jobs import GEOPACKAGE_NAME, Job, JobResult
-from sarfocus.wording import count_of
+from sarfocus.survey.jobs import GEOPACKAGE_NAME, Batch, Job, JobResult
+from sarfocus.wording import count_of, listed
 
 if TYPE_CHECKING:
     from sarfocus.survey.lines import SurveyLine
+    from sarfocus.survey.tying import Tied
 
 Finished = tuple[JobResult, "SurveyLine | None"]
 """A job's result, with the summary of its product unless it failed."""
@@ -41,18 +42,19 @@ _ONE_TASK_AT_A_TIME = threading.RLock()
 
 
 def run_season(
-    jobs: Sequence[Job],
+    batch: Batch,
     run_job: RunJob,
     dask_workers: int | None,
     scheduler: str | None,
     on_result: Callable[[JobResult, int, int, float | None], None],
     on_progress: Callable[[str, int, int], None] | None,
-) -> tuple[list[JobResult], list[Path]]:
-    """Run the jobs, and return their results in order with the page and any GeoPackage.
+) -> tuple[list[JobResult], Sequence[str], list[Path]]:
+    """Run the jobs and tie their lines. Return the results, a summary and the survey's files.
 
     The callbacks are those of `sarfocus.batch`. However the run ends, its own workers are stopped
     and their drafts are removed.
     """
+    jobs = batch.jobs
     folder, forecast = jobs[0].folder, Forecast(jobs)
     finished: dict[str, Finished] = {}
     clear_leftovers(folder)
@@ -72,11 +74,12 @@ def run_season(
             with contextlib.suppress(SarfocusError):  # the jobs that are left will report it
                 count = workers.count()
             on_result(result, len(finished), len(jobs), forecast.after(result, count))
+        tied = _tie(batch, finished, workers, task_for)
         results = [finished[job.name][0] for job in jobs]
         lines = [line for job in jobs if (line := finished[job.name][1])]
-        written = _write_reports(workers, jobs[0], results, lines)
+        written = _write_reports(workers, batch, results, lines, tied)
     _warn_of_omissions(jobs, results)
-    return results, written
+    return results, tied.summary, written
 
 
 def longest_first(jobs: Sequence[Job]) -> list[Job]:
@@ -171,18 +174,48 @@ def _no_progress(done: int, total: int) -> None:
     pass
 
 
-def _write_reports(
-    workers: Workers, job: Job, results: list[JobResult], lines: list["SurveyLine"]
-) -> list[Path]:
-    """Write the page and the GeoPackage on the workers, or here if they fail to."""
-    from sarfocus.survey.gis import write_survey
-    from sarfocus.survey.report import write_reports
+def _tie(
+    batch: Batch, finished: dict[str, Finished], workers: Workers, task_for: _TaskFor
+) -> "Tied":
+    """Tie the finished lines to each other, and bring those that change up to date."""
+    from sarfocus.survey.tying import tie_lines
 
-    folder = job.folder.absolute()
+    lines = [line for _, line in finished.values() if line]
+    changes, tied = tie_lines(batch.jobs[0].folder, lines, batch.cores)
+    changed = [replace(job, changes=changes[job.name]) for job in batch.jobs if job.name in changes]
+    for job, returned in executors.run_each(workers, changed, task_for):
+        if isinstance(returned, Exception):
+            returned = job.result("failed", describe_failure(returned)), None
+        result, line = finished[job.name][0], returned[1]
+        if line is None:
+            result = replace(result, status="failed", reason=returned[0].reason)
+            warn(f"{job.name}: failed: {result.reason}")
+        finished[job.name] = result, line
+    return tied
+
+
+def _write_reports(
+    workers: Workers,
+    batch: Batch,
+    results: list[JobResult],
+    lines: list["SurveyLine"],
+    tied: "Tied",
+) -> list[Path]:
+    """Write the page, the GeoPackage and Bedmap3's tables on the workers, or else here."""
+    from sarfocus.survey.gis import write_survey
+    from sarfocus.survey.report import write_campaign, write_reports
+
+    shown = batch.jobs[0].folder
+    folder = shown.absolute()
     writers: list[Callable[[], Path | None]] = [
-        partial(write_reports, folder, results, lines),
-        partial(write_survey, folder / GEOPACKAGE_NAME, lines, job.gis_spacing),
+        partial(write_reports, folder, results, lines, tied),
+        partial(write_survey, folder / GEOPACKAGE_NAME, lines, batch.gis_spacing),
     ]
+    tables = {job.name: job.bedmap for job in batch.jobs if job.bedmap}
+    for table in dict.fromkeys(tables.values()):
+        own = [line for line in lines if tables.get(line.name) == table]
+        header, spacing = batch.bedmap_header, batch.bedmap_spacing
+        writers.append(partial(write_campaign, folder / table.name, own, spacing, header))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # Dask's, and harmless here
         tried = dict(executors.run_each(workers, writers, lambda write: partial(_quietly, write)))
@@ -194,7 +227,7 @@ def _write_reports(
         path, messages = returned
         warn(*messages)
         if path:
-            written.append(job.folder / path.name)
+            written.append(shown / path.name)
     return written
 
 
@@ -216,5 +249,4 @@ def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
         if path not in beside and path.resolve() not in named
     ]
     if unused:
-        more = f" and {len(unused) - 3} more" if len(unused) > 3 else ""
-        warn(f"no job uses {', '.join(unused[:3])}{more}; a job's guide is NAME.guide.csv")
+        warn(f"no job uses {listed(unused, 3)}; a job's guide is NAME.guide.csv")

@@ -16,7 +16,7 @@ import sarfocus
 from manuals.keywords import keywords_module
 from sarfocus.cli import SECTIONS
 from sarfocus.commands.options import NO_FLAG, flag_of
-from sarfocus.io.product_file import AT_PIXELS, OF_HORIZONS, OF_SWATHS, VARIABLES
+from sarfocus.io.product_file import AT_PIXELS, OF_AGES, OF_HORIZONS, OF_SWATHS, VARIABLES
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.uses import FIRST_OF_SUBJECT, USES, describe, settings_of
 
@@ -119,13 +119,14 @@ def _variables() -> Iterator[str]:
     layers = [name for name in AT_PIXELS if "layer" in name or "ordinary" in name]
     images = [name for name in AT_PIXELS if name not in (*layers, "depth")]
     along = [name for name in VARIABLES if name not in (*AT_PIXELS, "distance")]
-    every = VARIABLES | OF_HORIZONS | OF_SWATHS
+    every = VARIABLES | OF_HORIZONS | OF_AGES | OF_SWATHS
     for heading, where, names in [
         ("Coordinates", "Every product has these two dimensions.", ["distance", "depth"]),
         ("Images", "On `distance` and `depth`. An echogram has `power_db` alone.", images),
         ("Along the line", "On `distance`. `x` and `y` stand in for a geodetic position.", along),
         ("Dips", "`horizons` adds these, on `distance` and `depth`.", layers),
         ("Horizons", "On `horizon` and `distance`. `horizon_name` labels them.", OF_HORIZONS),
+        ("Ages", "On `horizon`, in a survey that has a core. NaN where undated.", OF_AGES),
         (
             "Swaths",
             "A swath has its position, `bed_depth`, `bed_elevation`, `bed_power_db` and "

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import xarray as xr
+from surveyed import ANTARCTICA, Surveyed
 
 from sarfocus import SarfocusError
 from sarfocus.guides import Guide
 from sarfocus.io.guide_files import read_guide
+from sarfocus.io.product_file import open_product
 from sarfocus.refraction.stack import Stack
 from sarfocus.sources import InMemory
 
@@ -204,3 +206,23 @@ def test_a_time_may_move_a_deep_point_by_up_to_a_fifth(warned, timed, used):
     guide = Guide(((50, 1000),), times=(2 * (300 + 1.78 * timed) / 299_792_458,))
     placed = guide.placed(np.array([0.0, 100]), np.full(2, 300.0), Stack.of((), 1.78))
     assert placed.points == ((50, used),) and len(warned) == 1
+
+
+@pytest.mark.parametrize("origin", [ANTARCTICA, None])
+def test_a_place_on_the_map_stands_for_a_distance(tmp_path, warned, origin):
+    line = Surveyed(origin)
+    rows = [
+        [text, *(f"{each[column]:.7f}" for each in line.places(aside).values()), depth]
+        for text, column, aside, depth in [("A", 10, 0, 50), ("B", 30, 120, 60), ("C", 70, -80, 70)]
+    ]
+    text = "\n".join(",".join(map(str, row)) for row in [["name", *line.places(), "depth"], *rows])
+    (tmp_path / "g.csv").write_text(text.title())
+    with open_product(line.save(tmp_path / "a.nc")) as product:
+        guide = read_guide(tmp_path / "g.csv", "horizon_guide", product)
+        assert guide.names == ("A", "C") and "the nearest at 120 m; not used" in warned[0]
+        np.testing.assert_allclose(guide.points, [(380, 50), (1880, 70)], atol=0.05)
+        (tmp_path / "b.csv").write_text("\n".join(r.partition(",")[2] for r in text.splitlines()))
+        assert read_guide(tmp_path / "b.csv", line=product).points == guide.points
+        (tmp_path / "b.csv").write_text("x,y,depth\n1,2,3" if origin else "lat,lon,depth\n1,2,3")
+        with pytest.raises(SarfocusError, match="as the line has"):
+            read_guide(tmp_path / "b.csv", line=product)

@@ -24,7 +24,7 @@ from sarfocus.io import outputs
 from sarfocus.io.outputs import Kind, check_outputs
 from sarfocus.io.settings_file import settings_from, write_settings
 from sarfocus.plotting.style import Page
-from sarfocus.survey.batch_file import read_jobs
+from sarfocus.survey.batch_file import read_batch
 from sarfocus.survey.lines import SurveyLine
 from sarfocus.survey.report import write_reports
 
@@ -289,10 +289,10 @@ def test_where_a_batch_may_be_told_to_overwrite(cli, kept, tmp_path):
         return Path(name)
 
     (tmp_path / "x.nc").write_text(MINE)
-    assert read_jobs(plan(line="overwrite: true"))
+    assert read_batch(plan(line="overwrite: true"))
     (tmp_path / "report.html").write_text(MINE)
     assert "report.html would be" in kept("batch", plan(line="overwrite: true"))
-    assert read_jobs(plan("overwrite: true")) and read_jobs(plan("defaults: {overwrite: true}"))
+    assert read_batch(plan("overwrite: true")) and read_batch(plan("defaults: {overwrite: true}"))
     assert "x.nc would be" in kept("batch", plan("defaults: {overwrite: true}", "overwrite: false"))
     keys = {"output_dir": ".", "lines": [PULSES], "defaults": {"no_firn": True}}
     assert sarfocus.batch(keys, dry_run=True, overwrite=True).jobs[0].status == "to do"
@@ -334,7 +334,7 @@ def test_crossovers_are_known_until_they_are_saved_again(tmp_path, origin):
 
 def test_a_file_that_appears_during_a_batch_fails_its_job(cli, tmp_path):
     Path("b.yaml").write_text(f"{BATCH}lines: [{{name: x, input: {PULSES}}}]")
-    (job,) = read_jobs(Path("b.yaml"))
+    (job,) = read_batch(Path("b.yaml")).jobs
     Path("x.csv").write_text(MINE)
     assert "x.csv would be replaced" in run_job(job, False, 1, None, lambda *_: None)[0].reason
     assert Path("x.csv").read_text() == MINE and not job.product.exists()

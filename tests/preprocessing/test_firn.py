@@ -13,7 +13,7 @@ from scenes import RADAR, datasets_of, simulated, write_file
 import sarfocus
 from sarfocus.io.firn_files import load_stack
 from sarfocus.io.settings_file import read_config
-from sarfocus.survey.batch_file import read_jobs
+from sarfocus.survey.batch_file import read_batch
 
 SCENE = {
     "radar": {"start_time": 2e-6, "samples": 112, "beam": 36},
@@ -174,7 +174,7 @@ def test_a_line_s_own_firn_is_not_rescaled_by_a_batch_s_air_content(tmp_path):
     lines = [{"input": "a.h5", "name": f"line{n}"} | each for n, each in enumerate(own)]
     batch = {"output_dir": "out", "defaults": {"firn_air_content": 15}, "lines": lines}
     (tmp_path / "b.yaml").write_text(yaml.safe_dump(batch))
-    jobs = [job.anchored() for job in read_jobs(tmp_path / "b.yaml")]
+    jobs = [job.anchored() for job in read_batch(tmp_path / "b.yaml").jobs]
     airs = [load_stack(job.settings).air_content for job in jobs]
     assert airs == pytest.approx([15, 50, 20, 7], abs=0.01)
 

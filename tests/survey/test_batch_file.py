@@ -4,7 +4,7 @@ import pytest
 from scenes import ROOT
 
 from sarfocus.io.firn_files import load_stack
-from sarfocus.survey.batch_file import read_jobs
+from sarfocus.survey.batch_file import read_batch
 
 QUICK = "output_dir: out\nfigures: []\ndefaults: {along: 300:400, depth: 250:350:5, threads: 1}\n"
 
@@ -31,7 +31,7 @@ variants:
   010: {aperture: 10}
   no: {no_firn: true}
 """
-    jobs = {job.name: job for job in read_jobs(config(text))}
+    jobs = {job.name: job for job in read_batch(config(text)).jobs}
     assert list(jobs) == [
         f"{n}_{v}" for n in ("F11_a", "F11_b", "20121023_01") for v in ("010", "no")
     ]
@@ -54,7 +54,7 @@ lines:
   - {name: scaled, input: line.h5, firn: core.csv, firn_air_content: 15}
 variants: {same: {}, layers: {layers: ["60:1.39"]}, air: {firn_air_content: 5}}
 """
-    jobs = read_jobs(config(text))
+    jobs = read_batch(config(text)).jobs
     air = {job.name: load_stack(job.anchored().settings).air_content for job in jobs}
     # Firn of index 1.39 is half air.
     truth = {"plain_same": 10, "layered_same": 20, "cored_same": 50, "scaled_same": 15}
@@ -75,7 +75,7 @@ def test_brackets_in_a_name_are_no_pattern(config, small_file, tmp_path, pattern
     (tmp_path / "season [2019]").mkdir()
     for name in ("a1", "a2", "b [x]"):
         shutil.copy(small_file, tmp_path / "season [2019]" / f"{name}.h5")
-    jobs = read_jobs(config(f"output_dir: out\nlines:\n- input: {pattern}"))
+    jobs = read_batch(config(f"output_dir: out\nlines:\n- input: {pattern}")).jobs
     assert [job.sources[0].stem for job in jobs] == names
 
 
@@ -108,4 +108,4 @@ def test_the_template_and_the_sample_batch_are_valid(cli, config, tmp_path, smal
     result = cli("batch", config(cli("template", "--batch").out), "--dry-run")
     assert result.status == 0 and "991 pulses, 0.7 km" in result.out and "MB" in result.out
     assert not (tmp_path / "out").exists()
-    assert len(read_jobs(ROOT / "configs" / "batch.yaml")) == 3
+    assert len(read_batch(ROOT / "configs" / "batch.yaml").jobs) == 3

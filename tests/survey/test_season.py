@@ -133,9 +133,12 @@ def test_the_bed_s_settings_and_a_broken_guide_cost_no_image(here, season, cli, 
         (here / "one.yaml").write_text(lines % given)
         assert "picked again" in cli("batch", "one.yaml").out
         assert xr.load_dataset("out/wrong.nc")["bed_depth"].median() == pytest.approx(depth, abs=1)
+    shutil.copytree(here / "out", here / "before" / "out")
+    images = (image_of(xr.load_dataset(each / "out" / "wrong.nc")) for each in (here, season))
+    np.testing.assert_array_equal(*images)
     (here / "out" / "wrong.guide.csv").write_text("distance,depth\n100,9000\n")
     assert "outside the depths" in cli("batch", "one.yaml").out
-    assert_same_products(here, season, ["wrong"])
+    assert_same_products(here, here / "before", ["wrong"])
     (here / "one.yaml").write_text(lines % "no_guide: true")
     assert "1 skipped" in cli("batch", "one.yaml").out
     (here / "named.csv").write_text("distance,depth\n100,350\n")

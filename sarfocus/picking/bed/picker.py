@@ -19,18 +19,15 @@ from sarfocus.picking.artefacts import (
     passes_for_step,
     passes_for_stripe,
 )
+from sarfocus.picking.bed.attenuation import Attenuation, bed_blocks, fit_attenuation
 from sarfocus.picking.bed.guiding import apply_guide
 from sarfocus.picking.bed.path import RIGHT, BedPath, find_path, stretches
-from sarfocus.picking.bed.properties import (
-    Attenuation,
-    averaged_length,
-    fit_attenuation,
-    measure_echo,
-)
+from sarfocus.picking.bed.properties import averaged_length, measure_echo
 from sarfocus.picking.bed.section import Section
 from sarfocus.picking.ridge import ABSENT, Stretch
 from sarfocus.picking.withheld import has_spoilt_power, is_unheard
 from sarfocus.product import Product, is_doubtful
+from sarfocus.refraction.firn import ICE_DENSITY
 
 _WINDOW, _OVERLAP = 1024, 96  # bins in a window, and read beyond each of its ends
 _AIR_CELLS = 4  # range cells above the surface that are read
@@ -39,7 +36,6 @@ _PIN_BINS = 2  # over which a pick bends to pass exactly through a guide point
 _LIMB, _LIMB_BINS = 3.0, 12  # dB by which a limb outshines the bed within so many bins
 _MOST_CONFIDENCE = 0.99  # since only the user is certain
 _NO_ECHO = 0.3  # the most confidence in a column that may hold no echo of the bed
-_INDEX_UNCERTAINTY = 0.01  # of the ice's refractive index, which is about 1 m/µs in speed
 
 
 def measure_bed(
@@ -57,26 +53,24 @@ def measure_bed(
     else:
         doubtful = is_doubtful(bed.confidence, product.settings.min_confidence)
         sure = np.where(doubtful, np.nan, power_db)
-        attenuation = fit_attenuation(product.distance, bed.depth, sure, specularity)
-    # The resolution, the ice's index and the firn add independent errors to a depth.
-    of_ice = bed.depth * _INDEX_UNCERTAINTY / product.settings.ice_index
-    of_firn = product.attributes["firn_uncertainty"]
+        attenuation = fit_attenuation([bed_blocks(product.distance, bed.depth, sure, specularity)])
+    elevation = product.column("surface_elevation") - bed.depth
+    # The firn's index says how much ice it holds, as it says how much air.
+    excess = product.stack_in().optical_depth(bed.depth) - bed.depth
+    load = excess / (index - 1) if (index := product.settings.ice_index) > 1 else bed.depth
     variables = {
         "bed_depth": bed.depth,
-        "bed_depth_uncertainty": np.sqrt((product.range_cell / 2) ** 2 + of_ice**2 + of_firn**2),
-        "bed_elevation": product.column("surface_elevation") - bed.depth,
+        "bed_depth_uncertainty": product.depth_uncertainty(bed.depth),
+        "bed_elevation": elevation,
         "bed_power_db": peak_db,
         "bed_confidence": bed.confidence,
-        "bed_reflectivity_db": power_db + 2 * attenuation.rate * bed.depth / 1e3,
+        "bed_echo_db": power_db,
+        "bed_reflectivity_db": attenuation.undone(power_db, bed.depth),
         "bed_specularity": specularity,
         "bed_twtt": product.delay_of(bed.depth),
+        "bed_hydraulic_head": elevation + ICE_DENSITY * load,
     }
-    uncertainty = None if np.isnan(attenuation.uncertainty) else attenuation.uncertainty
-    return variables, {
-        "attenuation": attenuation.rate,
-        "attenuation_uncertainty": uncertainty,
-        "attenuation_unknown": attenuation.reason or None,
-    }
+    return variables, attenuation.attributes | {"bed_gain_db": None}
 
 
 class Bed(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the bed's echo says: its reflectivity, how much of a mirror it is, and the ice's loss.
+"""What the bed's echo says: its power in one pulse, and how much of a mirror the bed is.
 
 Focusing weights each direction along the track, and has another gain for a mirror than for a point.
 The image's spectrum along the bed holds each direction apart, so both can be undone. What is left
@@ -22,7 +22,6 @@ from sarfocus.numerics import (
     running_mean,
 )
 from sarfocus.numerics.workers import Workers
-from sarfocus.picking.ridge import first_true
 from sarfocus.product import Product
 from sarfocus.settings.values import WINDOWS
 
@@ -38,23 +37,12 @@ _TAPS = 8  # rows from which the image is interpolated
 _ANGLES = 401  # rays across a beam
 _FEW_ZONES = 25  # Fresnel zones in an aperture, under which stationary phase is too rough
 
-_BLOCK_DEPTHS = 0.1  # track that is averaged for the attenuation's fit, over the ice's thickness
-_FEWEST_BLOCKS = 12
-_LEAST_RELIEF = 0.03  # rms of the thickness over its mean, that can show an attenuation
-_MOST_UNCERTAINTY = 5.0  # dB/km, of a rate that is worth giving
-
 
 class BedEcho(NamedTuple):
     """The bed's echo in each column."""
 
     power_db: Floats  # with spreading undone, and absorption not
     specularity: Floats
-
-
-class Attenuation(NamedTuple):
-    rate: float = np.nan  # one way, dB/km; NaN if the line cannot tell
-    uncertainty: float = np.nan  # half width of the 95% interval
-    reason: str = ""  # why the line cannot tell
 
 
 def averaged_length(product: Product) -> float:
@@ -95,49 +83,6 @@ def measure_echo(product: Product, depth: Floats, peak_db: Floats, workers: Work
         for values in (decibels(total), (mirror[good] / total).clip(0, 1))
     )
     return BedEcho(power + spreading, share)
-
-
-def fit_attenuation(
-    distance: Floats, depth: Floats, power_db: Floats, specularity: Floats
-) -> Attenuation:
-    """Return minus half the slope of spreading-corrected power against the ice's thickness.
-
-    Mirrors get a level of their own, or lakes in the hollows would flatten the slope.
-    """
-    from scipy.special import stdtrit
-
-    known = np.isfinite(depth + power_db)
-    if not known.any():
-        return Attenuation(reason="no confident pick has a measured power")
-    block = (distance[known] / (_BLOCK_DEPTHS * np.median(depth[known]))).astype(int)
-    first, sizes = np.unique(block, return_index=True, return_counts=True)[1:]
-    thickness, power, mirror = (
-        np.add.reduceat(values[known], first) / sizes
-        for values in (depth / 1e3, power_db, np.nan_to_num(specularity))
-    )
-    if len(sizes) < _FEWEST_BLOCKS:
-        return Attenuation(reason="too little bed was measured")
-    if (relief := np.std(thickness)) < _LEAST_RELIEF * thickness.mean():
-        return Attenuation(reason=f"the ice's thickness varies by only {1e3 * relief:.0f} m rms")
-    terms = np.column_stack([-2 * thickness, mirror > 0.5, mirror <= 0.5])
-    terms, weight = terms[:, terms.any(axis=0)], np.ones(len(power))
-    for _ in range(10):  # Huber's weights keep a patch of another kind of bed from pulling the fit.
-        solution = np.linalg.lstsq(terms * weight[:, None], power * weight)[0]
-        misfit = power - terms @ solution
-        size = np.abs(misfit)
-        weight = np.sqrt(np.minimum(2 * (np.median(size) + 1e-3) / (size + 1e-9), 1))
-
-    # Neighbouring blocks err alike, so there are fewer independent ones than there seem.
-    misfit *= weight**2
-    correlation = np.correlate(misfit, misfit, "full")[len(misfit) :] / max(misfit @ misfit, 1e-30)
-    independent = len(misfit) / (1 + 2 * correlation[: first_true(correlation <= 0)].sum())
-    freedom, inverse = max(independent - terms.shape[1], 1), np.linalg.pinv(terms.T @ terms)
-    error = np.sqrt(misfit @ misfit / freedom * inverse[0, 0]) / np.mean(weight == 1)
-    rate, uncertainty = float(solution[0]), float(stdtrit(freedom, 0.975) * error)
-    is_singular = np.linalg.matrix_rank(terms, 1e-3) < terms.shape[1]
-    if uncertainty > _MOST_UNCERTAINTY or rate < -uncertainty or is_singular:
-        return Attenuation(reason="the bed's own brightness varies too much beside its depth")
-    return Attenuation(rate, uncertainty)
 
 
 class Rays:

@@ -26,9 +26,7 @@ from sarfocus.numerics import (
 from sarfocus.numerics.workers import Workers
 from sarfocus.picking.layers.imaging import along_layers
 from sarfocus.picking.layers.sidelobes import mirrored, outshone
-from sarfocus.product import Product
-
-DOUBTFUL = 0.5  # the confidence of a bridge, or of what may be no layer
+from sarfocus.product import BRIDGED, Product
 
 _MOST_PIXELS = 1_500_000  # in a window, which bounds the memory
 _FEWEST_NODES = 64  # in a window, so that its noise can be measured
@@ -98,7 +96,7 @@ class Chain:
         joined = zip(self.arrays, *(other.arrays for other in others), strict=True)
         return Chain(self.start, *map(np.concatenate, joined))
 
-    def doubted(self, start: int, stop: int, most: float = DOUBTFUL) -> "Chain":
+    def doubted(self, start: int, stop: int, most: float = BRIDGED) -> "Chain":
         """Return the chain with a confidence of at `most` from one node up to another."""
         nodes = np.arange(self.start, self.stop)
         limit = np.where((start <= nodes) & (nodes < stop), most, 1)

@@ -15,7 +15,8 @@ import numpy as np
 from sarfocus.errors import SarfocusError, warn
 from sarfocus.guides import Guide
 from sarfocus.numerics import Floats, Integers, runs
-from sarfocus.picking.layers.chains import DOUBTFUL, Chain
+from sarfocus.picking.layers.chains import Chain
+from sarfocus.product import BRIDGED
 
 _FADES = (3, 10, 30)  # the most nodes bridged in each round; later ones have longer neighbours
 _LONGEST_ALONE = 10  # nodes that are bridged with no neighbour to follow
@@ -48,7 +49,7 @@ def bridge_fades(chains: list[Chain], distance: Floats, cell: float) -> list[Cha
             chain = chains[number]
             while number in following:
                 number = following[number]
-                chain = neighbours.bridge(chain, chains[number], DOUBTFUL)
+                chain = neighbours.bridge(chain, chains[number], BRIDGED)
             joined.append(chain)
         chains = joined
     return chains

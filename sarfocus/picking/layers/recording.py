@@ -32,8 +32,6 @@ _IMAGES = (
     "layer_dip_clarity",
 )
 _NOT_INHERITED = (
-    "Conventions",
-    "format_version",
     "coordinates",
     "recipe",
     "image_recipe",
@@ -120,11 +118,7 @@ def _attributes(matching: Matching) -> dict[str, Any]:
     changes: dict[str, Any] = {"horizon_guide": None, "bed_guide": None, "threads": None}
     if isinstance(matching, FromPhase):
         changes |= matching.beam | {"spacing": stride * ordinary.column_step, "looks": 1}
-    inherited = {
-        name: value
-        for name, value in ordinary.attributes.items()
-        if value is not None and name not in _NOT_INHERITED and not name.startswith("_")
-    }
+    inherited = {k: v for k, v in ordinary.attributes.items() if k not in _NOT_INHERITED}
     return inherited | {
         "sarfocus_version": __version__,
         "history": history("horizons", ordinary.attributes.get("history")),

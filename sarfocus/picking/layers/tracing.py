@@ -20,7 +20,7 @@ from sarfocus.numerics import (
 )
 from sarfocus.numerics.workers import Workers
 from sarfocus.picking.artefacts import BOUNCES, cells_from_multiple, mirrors_heave, multiples_of
-from sarfocus.picking.layers.chains import DOUBTFUL, Chain, Peaks, find_peaks, link_peaks
+from sarfocus.picking.layers.chains import Chain, Peaks, find_peaks, link_peaks
 from sarfocus.picking.layers.neighbours import (
     bridge_fades,
     from_the_top,
@@ -29,7 +29,7 @@ from sarfocus.picking.layers.neighbours import (
     uncrossed,
 )
 from sarfocus.picking.withheld import has_spoilt_power, is_unheard
-from sarfocus.product import Product
+from sarfocus.product import BRIDGED, Product
 
 _MOST_HORIZONS = 500  # besides those that a guide names
 _SHORTEST = 16  # nodes in a horizon
@@ -142,7 +142,7 @@ def _withhold_unsound(product: Product, horizon: Horizon, stride: int) -> None:
     power = np.nan_to_num(power_db, nan=-1e3)
     is_faded = power < running_median(power, _USUAL_NODES * stride) - _FADED
     is_faded = running_maximum(is_faded[None], stride)[0] | is_unheard(product, depth, columns)
-    confidence[is_faded] = confidence[is_faded].clip(max=DOUBTFUL)
+    confidence[is_faded] = confidence[is_faded].clip(max=BRIDGED)
     look, distance = product.attributes["layer_window"], product.distance[columns]
     power_db[has_spoilt_power(product, depth, look, columns)] = np.nan
     if product.from_pulses:  # Each end of the line cuts the Fresnel zone short.

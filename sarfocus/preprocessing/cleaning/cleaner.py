@@ -20,11 +20,10 @@ from sarfocus.preprocessing.cleaning.tones import find_tones
 from sarfocus.product import BURST, MISSING, Fault
 from sarfocus.pulses import ChangedEchoes, EchoSource, Pulses, Radar, clear_blanks, crop_samples
 from sarfocus.settings import Settings
-from sarfocus.wording import count_of
+from sarfocus.wording import count_of, listed
 
 _STEPS = ("interference", "bursts", "coherent_noise", "sidelobes", "record_window")  # may be off
 _PREVIEW_RUNS = 16  # pairs of pulses along the line, in which a tone is first sought
-_MOST_NAMED = 4  # places or frequencies in one note
 _SAME_TONE = 3.0  # bins of a record's spectrum, within which tones are named as one
 
 
@@ -38,7 +37,7 @@ def clean_pulses(pulses: Pulses, motion: Motion, settings: Settings, workers: Wo
     scan, notes = recorded, [*pulses.cleaning]
     if (steps := recorded.gain_steps).any():
         places = [f"{steps[n]:+.1f} dB at {distance[n]:,.0f} m" for n in np.flatnonzero(steps)]
-        notes.append(f"undid a step in the radar's gain of {_listed(places)}")
+        notes.append(f"undid a step in the radar's gain of {listed(places)}")
         # Every pulse is brought to the gain of the first, and the rest is judged again at that.
         pulses = pulses.scaled((10 ** (-np.cumsum(steps) / 20)).astype(np.float32))
         scan, noise, noise_notes = _scan(pulses, motion, settings, workers)
@@ -215,7 +214,7 @@ def _describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[s
     if scan.noise_edge.any():
         places = [f"{distance[pulse]:,.0f} m" for pulse in np.flatnonzero(scan.noise_edge)]
         notes.append(
-            f"kept an abrupt change of level at {_listed(places)}, which lasts too long for a burst"
+            f"kept an abrupt change of level at {listed(places)}, which lasts too long for a burst"
         )
     if scan.patchy.any():
         spans = _spans(scan.patchy, distance)
@@ -266,7 +265,7 @@ def _extent(present: Booleans, distance: Floats) -> str:
 
 def _spans(present: Booleans, distance: Floats) -> str:
     ends = [(distance[start], distance[stop - 1]) for start, stop in runs(present)]
-    return _listed([f"{first:,.0f} to {last:,.0f} m" for first, last in ends])
+    return listed([f"{first:,.0f} to {last:,.0f} m" for first, last in ends])
 
 
 def _delays(samples: Booleans, start: float, radar: Radar) -> str:
@@ -285,9 +284,4 @@ def _megahertz(found: Floats, radar: Radar) -> str:
         found = np.sort(round(turns) + np.copysign(found, turns - round(turns)))
     breaks = np.flatnonzero(np.diff(found) * radar.sample_count > _SAME_TONE) + 1
     tones = [np.median(each) / radar.sample_interval for each in np.split(found, breaks)]
-    return _listed([f"{tone / 1e6:.2f}" for tone in tones])
-
-
-def _listed(items: list[str]) -> str:
-    named, more = ", ".join(items[:_MOST_NAMED]), len(items) - _MOST_NAMED
-    return f"{named} and {more} more" if more > 0 else named
+    return listed([f"{tone / 1e6:.2f}" for tone in tones])

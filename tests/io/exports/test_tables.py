@@ -11,6 +11,8 @@ import xarray as xr
 from PIL import Image
 from surveyed import ANTARCTICA, DISTANCE, DOUBTFUL, EMPTY, GREENLAND, Surveyed
 
+import sarfocus
+
 BEDMAP = ("export", "a.nc", "-o", "a.csv", "--format", "bedmap3")
 BED_OF_BEDMAP = ["land_ice_thickness (m)", "bedrock_altitude (m)", "two_way_travel_time (m)"]
 TOLERANCES = {"latitude": 1e-8, "longitude": 1e-8, "bed_twtt": 1e-12}
@@ -178,3 +180,25 @@ def test_bed_picks_as_csv(cli, sample_product, tmp_path):
         np.testing.assert_allclose(
             [float(row[name] or "nan") for row in rows], product[name], atol=1e-3
         )
+
+
+def test_a_campaign_is_one_table_that_bas_s_reader_opens(cli, refused, tmp_path):
+    (tmp_path / "out").mkdir()
+    lines = {"=a": Surveyed(), "b": Surveyed(heading=120, deeper=55)}
+    lines["b"].time += 4e7
+    for name, line in lines.items():
+        line.save(tmp_path / "out" / f"{name}.nc")
+    result = cli("export", "out", "-o", "all.csv", "--format", "bedmap3")
+    assert "leaves out 30 doubtful picks" in result.err
+    header = pd.read_csv("all.csv", nrows=18, sep=": ", engine="python", header=None)
+    assert header.shape == (18, 2) and list(header[1][1:3]) == ["2019", "2021"]
+    table = read_bedmap(tmp_path / "all.csv")[1]
+    assert list(table["trajectory_id"]) == ["'=a"] * 80 + ["b"] * 80
+    truth = [np.where(line.confidence >= 0.8, line.thickness, np.nan) for line in lines.values()]
+    np.testing.assert_allclose(table["land_ice_thickness (m)"], np.ravel(truth), atol=0.01)
+    with pytest.warns(sarfocus.SarfocusWarning):
+        sarfocus.export(["out/=a.nc", "out/b.nc"], "two.csv", format="bedmap3")
+    assert (tmp_path / "two.csv").read_text() == (tmp_path / "all.csv").read_text()
+    assert "add --format bedmap3" in refused("export", "out", "-o", "plain.csv")
+    assert "both be the line 'b'" in refused("export", "out", "out/b.nc", *BEDMAP[2:])
+    assert "holds no products" in refused("export", tmp_path, *BEDMAP[2:])

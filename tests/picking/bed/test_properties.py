@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from straight_rays import KnownBed, mean_db
 
-from sarfocus.picking.bed.properties import Rays, fit_attenuation
+from sarfocus.picking.bed import attenuation
+from sarfocus.picking.bed.properties import Rays
 
 
 @pytest.mark.parametrize("index", [1, 1.78])
@@ -109,6 +110,10 @@ def test_rays_and_gains_in_one_medium(index):
         assert rays.mirror_gain(np.full(3, sine))[0] == pytest.approx(bed.gain(sine) ** 2, rel=0.02)
     # Half of the aperture holds half of the scatter, and is scaled up as a point would be.
     assert np.divide(*rays.scatter_gain(sines)[[2, 0], 1]) == pytest.approx(2, rel=0.06)
+
+
+def fit_attenuation(*bed):
+    return attenuation.fit_attenuation([attenuation.bed_blocks(*bed)])
 
 
 def survey(error=0.0, relief=300.0, count=300, rate=12.0):
