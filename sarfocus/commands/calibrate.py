@@ -190,7 +190,8 @@ def calibrate_command(
         options.print_json(dataclasses.asdict(result))
         return
     for name, evidence in result.evidence.items():
-        value = result.settings.get(name, "unknown")
+        is_own = not hasattr(call.settings, name) and "cannot tell" not in evidence
+        value = result.settings.get(name, "measured on each line" if is_own else "unknown")
         rows = value if isinstance(value, list) else []
         click.echo(f"{name}: {'' if rows else str(value).lower()}\n  {evidence}")
         for row in rows:

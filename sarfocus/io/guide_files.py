@@ -174,19 +174,19 @@ def _along_line(
     """Return the distances of some places along a line, and a mask of those that are on it."""
     from sarfocus.numerics.crossings import Course  # slow to import
 
-    is_wrong = ~np.asarray((np.abs(horizontal) <= ([360, 90] if geodetic else 1e9)).all(axis=1))
-    if is_wrong.any():
+    if geodetic and (is_wrong := (np.abs(horizontal) > [360, 90]).any(axis=1)).any():
         raise Unreadable(
-            f"line {table.line_numbers[is_wrong][0]} has no place on the map; give plain numbers, "
-            "with south and west negative"
+            f"line {table.line_numbers[is_wrong][0]} is not on the globe; give degrees"
         )
+    distance, away = horizontal.sum(axis=1), np.zeros(len(horizontal))  # NaN where there is none
     if image is None:
-        return horizontal[:, 0], is_wrong
+        return distance, away == 0
     if image.geodetic != geodetic:
         names = " and ".join(coordinate_names(image.geodetic))
         raise Unreadable(f"needs a distance, or {names} as the line has")
     course = Course.of(image.distance, track_of(image, geodetic), geodetic)
-    distance, away = course.nearest(horizontal, geodetic)
+    known = np.isfinite(distance)
+    distance[known], away[known] = course.nearest(horizontal[known], geodetic)
     if (is_far := away > _FARTHEST).any():
         warn(
             f"has {count_of(is_far.sum(), 'point')} over {_FARTHEST:g} m from this line, the "
