@@ -4,6 +4,7 @@
 wraps that source in `ChangedEchoes`, so a line of any length fits in memory.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -225,6 +226,13 @@ class Pulses:
     def channel_name(self) -> str:
         """The name of this channel of an array, or "1" if there is no array."""
         return self.antennas.name if self.antennas else "1"
+
+    @property
+    def apart(self) -> float:
+        """How far the receiver is from the transmitter, m."""
+        if self.antennas and self.antennas.receiver and self.antennas.transmitter:
+            return math.dist(self.antennas.receiver, self.antennas.transmitter)
+        return self.navigation.apart
 
     def changed(self, change: Callable[..., Samples], by_pulse: bool = False) -> "Pulses":
         """Return the pulses with a function applied to their echoes, as in `ChangedEchoes`."""

@@ -89,7 +89,7 @@ def _export_bedmap(call: Call, output: Path, form: Form) -> list[str]:
                 if name in named:
                     raise SarfocusError(
                         f"{named[name]} and {source} would both be the line {name!r}; leave one "
-                        "out, or rename it"
+                        "out or rename it, or give the batch's folder"
                     )
                 named[name], product = source, _as_guided(image, own.settings)
                 said.extend(describe_guides(product, own))

@@ -188,14 +188,17 @@ def map_swath(
 
     some = tiles.values[:: tiles.count // 8 + 1]
     unclear = _ambiguous(Baselines.of(line, some, wavenumber, tiles.step), angles)
-    if unclear.any():
-        warn(
-            f"the antennas are too far apart to tell {unclear.sum()} of the {len(degrees)} "
-            "angles from others; left empty"
-        )
     points[:, :, unclear] = np.nan
     cell = radar.range_cell / settings.ice_index
     depth, offset, power, confidence = _without_strays(points, cell)
+    if unclear.any():
+        cause = (
+            f"the antennas are too far apart to tell {unclear.sum()} of the {len(degrees)} angles "
+            "from others"
+        )
+        if np.isnan(depth).all():
+            raise SarfocusError(f"{cause}, and no bed is left; use receivers that are side by side")
+        warn(f"{cause}; left empty")
     ground = line.ground.at(tiles.values)
     elevation = ground.elevation[:, None] + ground.cross_slope[:, None] * offset - depth
     names = coordinate_names(line.ground.geodetic)

@@ -22,7 +22,7 @@ from sarfocus.product import Product, track_of
 _MAPPED = (
     ("Ice thickness (m); grey where there is no confident pick", "viridis"),
     ("Bed reflectivity (dB)", "inferno"),
-    ("Hydraulic head (m)", "cividis"),
+    ("Hydraulic head (m)", "winter"),
 )
 _MOST_NAMED = 30  # lines in a survey's map; the names of more would hide it
 _INSET_SIDE = 1.05  # inches

@@ -1,5 +1,6 @@
 """Ice cores: where they are, their tables of age against depth, and the ages that they give."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -12,12 +13,14 @@ from sarfocus.settings.validation import Model
 
 _TABLE = TableKind(r"depth", r"depth|age|unc|err|sigma|\u00b1")
 # These match headings, in lower case.
+_THOUSANDS = r"(?<![a-z])(cal)?k(a|y|yrs?|years?)(bp)?(?![a-z])|thousand"
+_YEARS = r"(?<![a-z])(cal)?(a|yrs?|years?)(bp)?(?![a-z])"
 _COLUMNS = {
     "uncertainty": r"^(?!depth).*(unc|err|sigma|σ|±|std|(?<![a-z])(sd|mce)(?![a-z]))",
-    "age": r"^(?!.*(gas|delta|δ)).*(?<![a-z])(age|years?|k?yrs?|ka)(?![a-z])",
+    "age": rf"^(?!.*(gas|delta|δ|depth)).*((?<![a-z])(ice)?age|{_THOUSANDS}|(?<![a-z/])(yr|year))",
     "depth": r"^(?!.*(unc|err|sigma)).*depth",
 }
-_YEARS = dict.fromkeys(("ka", "kyr", "kyrs", "ky", "kyears", "kabp"), 1e3)
+_FASTEST = 10.0  # m of ice in a year, on average over a core
 
 
 class Core(Model):
@@ -64,14 +67,12 @@ class Chronology(NamedTuple):
                 found = dict(zip(("depth", "age", "uncertainty"), table.filled, strict=False))
             if not {"depth", "age"} <= found.keys():
                 raise Unreadable("needs columns headed 'depth', in metres, and 'age', in years")
-            depth, age = table.values(found["depth"]), table.values(found["age"], _YEARS)
+            unit = _years_in(table.headings[found["age"]], 1.0)
+            depth, age = table.values(found["depth"]), unit * table.values(found["age"], {})
             error = 0 * age
             if (column := found.get("uncertainty")) is not None:
                 error, heading = np.abs(table.values(column, {})), table.headings[column]
-                # With no unit of its own, it has the age's.
-                stated = table.unit(column, _YEARS | dict.fromkeys(("a", "yr", "years"), -1.0))
-                unit = table.unit(found["age"], _YEARS) if stated == 1 else abs(stated)
-                error *= np.abs(age) / 100 if "%" in heading else unit
+                error *= np.abs(age) / 100 if "%" in heading else _years_in(heading, unit)
             known = np.flatnonzero(np.isfinite(depth + age))
             known = known[np.lexsort((age[known], depth[known]))]
             depth, age, error = depth[known], age[known], error[known]
@@ -82,8 +83,13 @@ class Chronology(NamedTuple):
                     f"has ages that fall at a depth of {depth[falls[0] + 1]:g} m, on line "
                     f"{table.line_numbers[known[falls[0] + 1]]}; give years before the present"
                 )
-        has_error = np.isfinite(error)
-        return cls(depth, age, np.interp(depth, depth[has_error], error[has_error]))
+            if np.ptp(depth) > _FASTEST * np.ptp(age):
+                raise Unreadable(
+                    f"has {np.ptp(depth):g} m of ice in {np.ptp(age):g} years; if those are "
+                    "thousands, head the column 'age (ka)'"
+                )
+        has_error = np.isfinite(error) | ~np.isfinite(error).any()
+        return cls(depth, age, np.interp(depth, depth[has_error], np.nan_to_num(error[has_error])))
 
     def date(self, depth: Floats, error: Floats) -> Floats:
         """Return the ages at some uncertain depths, and their uncertainties, as two rows.
@@ -96,3 +102,10 @@ class Chronology(NamedTuple):
         of_depth = error * (older - younger) / np.maximum(ends[1] - ends[0], 1e-9)
         own = np.interp(depth, self.depth, self.uncertainty)
         return np.array([age, np.hypot(of_depth, own) + 0 * age])
+
+
+def _years_in(heading: str, otherwise: float) -> float:
+    """Return the years in the unit that a heading names."""
+    if re.search(_THOUSANDS, heading):
+        return 1e3
+    return 1.0 if re.search(_YEARS, heading) else otherwise

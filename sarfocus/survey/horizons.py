@@ -53,13 +53,14 @@ class Traced(NamedTuple):
     """A line's pieces, with their depths at some places along it."""
 
     pieces: list[Piece]
-    depth: Floats  # piece × place, m; NaN where it is unseen, or only bridged
-    uncertainty: Floats  # of those depths, m
+    depth: Floats  # piece × place, m; NaN where it is unseen
+    uncertainty: Floats  # of those depths, m; NaN also where it is only bridged
+    bed: Floats  # its confident depth at each place, m
     cell: float  # the range resolution, m
 
     @classmethod
     def of(cls, product: Product, places: Floats, marks: Sequence[tuple[str, Mark]]) -> "Traced":
-        """Read a product's pieces. `marks` are an earlier run's on this line, with their names."""
+        """Read a product's pieces. `marks` are an earlier run's, with their numbers."""
         guided, step = recorded_guide(product, "horizon_guide").horizons, product.column_step
         numbered = [(int(name[1:]), *mark) for name, mark in marks if re.fullmatch(NUMBERED, name)]
         numbers, marked_at, marked_twtt = np.reshape(numbered, (-1, 3)).T
@@ -86,10 +87,17 @@ class Traced(NamedTuple):
                     / (max(own, 1) * step),
                 )
             )
-            seen = np.where(confidence > BRIDGED, depth, np.nan)
-            depths.append(np.interp(places, distance, seen, np.nan, np.nan))
-        at_places = np.reshape(depths, (len(pieces), len(places)))
-        return cls(pieces, at_places, product.depth_uncertainty(at_places), product.range_cell)
+            heard = np.where(confidence > BRIDGED, depth, np.nan)
+            depths.append([np.interp(places, distance, v, np.nan, np.nan) for v in (depth, heard)])
+        depth, heard = np.reshape(depths, (len(pieces), 2, len(places))).swapaxes(0, 1)
+        bed = np.interp(places, product.distance, product.confident("bed_depth"))
+        return cls(pieces, depth, product.depth_uncertainty(heard), bed, product.range_cell)
+
+    @classmethod
+    def none(cls, places: Floats) -> "Traced":
+        """Return what stands for a line whose horizons were not asked for."""
+        depth = np.zeros((0, len(places)))
+        return cls([], depth, depth, np.nan * places, 1.0)
 
 
 def _labels_in(product: Product) -> list[Label]:

@@ -4,6 +4,7 @@ Depths here are in range cells. A *tie* is a match at one crossing. Ties join ho
 and one wrong tie would give two layers one name all over the survey, so any doubt withholds it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,18 +35,21 @@ class Pairing(NamedTuple):
     places: tuple[Floats, Floats]  # of all of each line's. Two that differ by 1 are not one layer.
 
 
-def pair_horizons(ours: Floats, theirs: Floats) -> Pairing:
+def pair_horizons(
+    ours: Floats, theirs: Floats, beds: Sequence[float] = (np.nan, np.nan)
+) -> Pairing:
     """Pair two lines' depths by the whole pattern of their spacings, and not by the nearest.
 
     Every shift and stretch of one pattern is scored against the other. A pair is sure if nearly all
-    of the chance lies with alignments that make it, and no third horizon is near.
+    of the chance lies with alignments that make it, and no third horizon is near. The lines' `beds`
+    help to tell a shift, where the layers are too even to.
     """
     if len(ours) > len(theirs):
-        pairs, is_sure, places = pair_horizons(theirs, ours)
+        pairs, is_sure, places = pair_horizons(theirs, ours, beds[::-1])
         return Pairing(pairs[:, ::-1], is_sure, (places[1], places[0]))
     if not len(ours):
         return Pairing(np.zeros((0, 2), int), np.zeros(0, bool), (ours, 0 * theirs))
-    aligned, chance = _alignments(ours, theirs)
+    aligned, chance = _alignments(ours, theirs, beds)
     best = aligned[chance.argmax()]
     apart = np.abs(best[:, None] - theirs)
     nearest, is_near = apart.argmin(axis=1), apart < _APART
@@ -59,7 +63,7 @@ def pair_horizons(ours: Floats, theirs: Floats) -> Pairing:
     return Pairing(np.column_stack([kept, nearest[kept]]), is_sure[kept], places)
 
 
-def _alignments(ours: Floats, theirs: Floats) -> tuple[Floats, Floats]:
+def _alignments(ours: Floats, theirs: Floats, beds: Sequence[float]) -> tuple[Floats, Floats]:
     """Return our depths under each likely shift and stretch, and the chance that it is right."""
     shifts, shift_chance = _trials(_USUAL_SHIFT, _MOST_SHIFT, _ERROR)
     fine = min(_ERROR / max(ours.max(), 1.0), _USUAL_STRETCH)
@@ -72,6 +76,9 @@ def _alignments(ours: Floats, theirs: Floats) -> tuple[Floats, Floats]:
     odds = 1 + _SHARED * (on_layer - by_chance) / np.maximum(by_chance, _bell(np.zeros(1), _BROAD))
     score = np.log(odds)[np.rint((aligned - least) / _STEP).astype(int)].sum(axis=1)
     score += np.log(np.outer(shift_chance, stretch_chance)).ravel()
+    if np.isfinite(sum(beds)):  # As often as not, a rough bed differs for reasons of its own.
+        misfit = (beds[0] * (1 + stretches) + shifts[:, None] - beds[1]).ravel()
+        score += np.log((1 + 2 * _MOST_SHIFT * _bell(misfit, _USUAL_SHIFT)) / 2)
     chance = np.exp(score - np.logaddexp(np.logaddexp.reduce(score), np.log(_UNRELATED)))
     is_likely = chance >= 1e-6 * chance.max()
     return aligned[is_likely], chance[is_likely]

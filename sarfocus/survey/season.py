@@ -20,7 +20,7 @@ from sarfocus.io.guide_files import guides_in
 from sarfocus.numerics.workers import Progress, Workers, usable_cores
 from sarfocus.settings.uses import GUIDES
 from sarfocus.survey import executors
-from sarfocus.survey.jobs import GEOPACKAGE_NAME, Batch, Job, JobResult
+from sarfocus.survey.jobs import GEOPACKAGE_NAME, LAYERS_NAME, MISTIES_NAME, Batch, Job, JobResult
 from sarfocus.wording import count_of, listed
 
 if TYPE_CHECKING:
@@ -238,9 +238,13 @@ def _quietly(write: Callable[[], Path | None]) -> tuple[Path | None, list[str]]:
 
 
 def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
-    """Warn of the jobs that the reports leave out, and of the guides that no job uses."""
+    """Warn of the jobs that the reports leave out, and of tables and guides that none uses."""
     if failed := sum(result.status == "failed" for result in results):
         warn(f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed")
+    folder, asked = jobs[0].folder, {path for job in jobs for path in job.survey_files}
+    tables = [*folder.glob("survey*.bedmap3.csv"), folder / MISTIES_NAME, folder / LAYERS_NAME]
+    if left := [path.name for path in sorted(tables) if path.exists() and path not in asked]:
+        warn(f"the batch file does not ask for {listed(left)}, which may now be out of date")
     beside = {path for job in jobs for kind in GUIDES for path in job.guides(kind)}
     named = {path.resolve() for job in jobs for path in job.settings.files.values()}
     unused = [

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,18 @@ class Misties(NamedTuple):
     depths: Floats  # likewise, m
     status: list[str]
 
+    def are(self, status: str) -> Booleans:
+        return np.array([each == status for each in self.status], bool)
+
+
+class _Column(NamedTuple):
+    """What one line holds at a crossing."""
+
+    pieces: Integers
+    depth: Floats  # m
+    is_heard: Booleans  # and not only bridged
+    bed: float  # m
+
 
 class Stratigraphy:
     """The layers of some lines. Pieces are numbered through the survey, line by line.
@@ -57,7 +69,7 @@ class Stratigraphy:
         self.line_names, self.crossings = names, crossings
         self.network, self.layer, self.misties = self._match()
         self.count = int(self.layer.max(initial=-1)) + 1
-        self.names = self._name(last_number)
+        self.names, self.numbers = self._name(last_number)
         self.ages = self._date(cores) if cores else None
 
     def labels(self, line: int) -> list[Label]:
@@ -74,7 +86,7 @@ class Stratigraphy:
         statuses, shared = Counter(self.misties.status), np.count_nonzero(self._line_counts() > 1)
         words = f"Layers: {shared:,} of {self.count:,} are on more than one line."
         if statuses[MATCHED]:
-            misties = np.diff(self.misties.depths[np.equal(self.misties.status, MATCHED)])
+            misties = np.diff(self.misties.depths[self.misties.are(MATCHED)])
             words += (
                 f" They meet {count_of(statuses[MATCHED], 'time')}, with misties of "
                 f"{np.sqrt(np.mean(misties**2)):.1f} m rms."
@@ -90,12 +102,17 @@ class Stratigraphy:
 
     def _match(self) -> tuple[Network, Integers, Misties]:
         seen, rows = [np.zeros((0, 3))], [np.zeros((0, 6))]
-        for number, (pieces, depths, cell) in enumerate(self._at_crossings()):
-            paired, is_sure, places = pair_horizons(depths[0] / cell, depths[1] / cell)
-            there, (a, b) = np.concatenate(pieces), paired.T
-            seen.append(np.column_stack([number + 0 * there, there, np.concatenate(places)]))
-            own = number + 0 * a, pieces[0][a], pieces[1][b], is_sure, depths[0][a], depths[1][b]
-            rows.append(np.column_stack(own)[np.argsort(depths[0][a])])
+        ends = zip(self.crossings.lines, self.crossings.ranks, strict=True)
+        for number, (lines, ranks) in enumerate(ends):
+            ours, theirs = map(self._at, lines, ranks)
+            cell = max(self.lines[line].cell for line in lines)
+            beds = ours.bed / cell, theirs.bed / cell
+            paired, is_sure, places = pair_horizons(ours.depth / cell, theirs.depth / cell, beds)
+            for own, place in zip((ours, theirs), places, strict=True):
+                seen.append(np.column_stack([number + 0 * place, own.pieces, place])[own.is_heard])
+            a, b = paired.T
+            row = ours.pieces[a], theirs.pieces[b], is_sure, ours.depth[a], theirs.depth[b]
+            rows.append(np.column_stack([number + 0 * a, *row])[np.argsort(ours.depth[a])])
         spans = np.reshape([(piece.start, piece.stop) for piece in self.pieces], (-1, 2))
         network = Network(np.column_stack([self.line, spans]).astype(int), np.concatenate(seen))
         found = np.concatenate(rows)
@@ -110,16 +127,13 @@ class Stratigraphy:
         status = [(MATCHED, AMBIGUOUS, UNCLOSED)[each] for each in kind]
         return network, layer, Misties(crossing, pairs, found[:, 4:], status)
 
-    def _at_crossings(self) -> Iterator[tuple[list[Integers], list[Floats], float]]:
-        """Yield the two lines' pieces at each crossing, their depths, and the coarser cell."""
-        for lines, ranks in zip(self.crossings.lines, self.crossings.ranks, strict=True):
-            depths = [self.lines[n].depth[:, rank] for n, rank in zip(lines, ranks, strict=True)]
-            there = [np.flatnonzero(np.isfinite(each)) for each in depths]
-            yield (
-                [self.first[line] + own for line, own in zip(lines, there, strict=True)],
-                [each[own] for each, own in zip(depths, there, strict=True)],
-                max(self.lines[line].cell for line in lines),
-            )
+    def _at(self, line: int, place: int) -> _Column:
+        traced = self.lines[line]
+        own = np.flatnonzero(np.isfinite(traced.depth[:, place]))
+        is_heard = np.isfinite(traced.uncertainty[own, place])
+        return _Column(
+            self.first[line] + own, traced.depth[own, place], is_heard, traced.bed[place]
+        )
 
     def _line_counts(self) -> Integers:
         """Return the number of lines that hold each layer."""
@@ -128,9 +142,9 @@ class Stratigraphy:
 
     # Naming
 
-    def _name(self, last_number: int) -> list[str]:
-        """Return each piece's name: its guide's, or else its layer's old number, or a new one."""
-        names = self._guided_names()
+    def _name(self, last_number: int) -> tuple[list[str], list[str]]:
+        """Return each piece's name, and its layer's number, which lasts while a guide names it."""
+        guided, names = self._guided_names(), dict[int, str]()
         taken = {piece.label.name.casefold() for piece in self.pieces if piece.is_guided}
         claims = Counter(
             (number, layer)
@@ -151,12 +165,14 @@ class Stratigraphy:
             return (0, level[layer]) if is_shared[layer] else own
 
         for number in sorted(range(len(self.pieces)), key=place):
-            if self.layer[number] not in names and not self.pieces[number].is_guided:
-                names[self.layer[number]] = next(spare)
+            layer = self.layer[number]
+            if not (layer in names or layer in guided or self.pieces[number].is_guided):
+                names[layer] = next(spare)
+        numbers = [names.get(layer, "") for layer in self.layer]
         return [
-            piece.label.name if piece.is_guided else names[layer]
-            for piece, layer in zip(self.pieces, self.layer, strict=True)
-        ]
+            piece.label.name if piece.is_guided else guided.get(layer, number)
+            for piece, layer, number in zip(self.pieces, self.layer, numbers, strict=True)
+        ], numbers
 
     def _guided_names(self) -> dict[int, str]:
         """Return the layers that guides name. A name that is contradicted goes no farther."""
@@ -206,18 +222,25 @@ class Stratigraphy:
         best = np.nan_to_num(error, nan=np.inf).argmin(axis=0), np.arange(self.count)
         apart = np.nan_to_num(np.abs(age - age[best]))
         ages = np.column_stack([age[best], np.maximum(error[best], apart.max(axis=0))])
-        contradicts = apart > _DISAGREE * np.hypot(error, error[best])
-        disputes = defaultdict(list)
-        for core, layer in np.argwhere(contradicts).tolist():
-            one, other = sorted((core, best[0][layer]))
-            both = f"{self._name_of(layer)} ({age[one, layer]:,.0f} and {age[other, layer]:,.0f})"
-            disputes[cores[one].core.name, cores[other].core.name].append(both)
-        for (first, second), layers in disputes.items():
+        for (one, first), (other, second) in itertools.combinations(enumerate(cores), 2):
+            both = np.flatnonzero(np.isfinite(age[one] + age[other]))
+            both = both[np.argsort(age[one, both])]
+            allowed = _DISAGREE * np.hypot(error[one, both], error[other, both])
+            if not (differs := np.abs(age[one, both] - age[other, both]) > allowed).any():
+                continue
+            named = [
+                f"{self._name_of(layer)} ({age[one, layer]:,.0f} and {age[other, layer]:,.0f})"
+                for layer in both[differs].tolist()
+            ]
             warn(
-                f"cores {first} and {second} disagree on the age in years of {listed(layers)}; "
-                "left undated"
+                f"cores {first.core.name} and {second.core.name} disagree on the age in years of "
+                f"{listed(named)}; those layers, and any among them, are left undated"
             )
-        ages[contradicts.any(axis=0)] = np.nan
+            ages[both[differs]] = np.nan
+            for own, rival in (one, second), (other, first):
+                youngest, oldest = rival.chronology.age[[0, -1]]
+                is_near = np.interp(age[own], np.sort(age[own, both]), differs) > 0
+                ages[is_near & (youngest <= age[own]) & (age[own] <= oldest)] = np.nan
         if (overturned := self._overturned(ages[:, 0])).any():
             names = listed([self._name_of(int(layer)) for layer in np.flatnonzero(overturned)])
             warn(f"the ages of {names} overturn, with the older above; left undated")
@@ -230,13 +253,19 @@ class Stratigraphy:
         slope = np.zeros(self.count)  # The line does not show how a layer slopes towards the core.
         np.maximum.at(slope, self.layer, [piece.slope for piece in self.pieces])
         places = np.bincount(self.crossings.lines.ravel(), minlength=len(self.lines)) + number
+        lines, is_met = self.line[self.misties.pieces], self.misties.are(MATCHED)
         near = np.flatnonzero(site.away <= core.reach)
         for line in near[np.argsort(site.away[near], kind="stable")]:
             traced, own = self.lines[line], self.layer[self.first[line] : self.first[line + 1]]
-            is_new = np.isfinite(traced.depth[:, places[line]]) & np.isnan(depth[own])
+            is_new = np.isfinite(traced.uncertainty[:, places[line]]) & np.isnan(depth[own])
             own, there = own[is_new], (is_new, places[line])
             depth[own] = traced.depth[there]
-            error[own] = np.hypot(traced.uncertainty[there], slope[own] * site.away[line])
+            # If the line disagrees with those that it crosses, it may be the one that is wrong.
+            misties = np.diff(self.misties.depths[is_met & (lines == line).any(axis=1)])
+            of_line = np.hypot(
+                traced.uncertainty[there], np.sqrt(np.mean(misties**2)) if len(misties) else 0
+            )
+            error[own] = np.hypot(of_line, slope[own] * site.away[line])
             if len(own):
                 depth, error = np.where(
                     np.isnan(depth), self._between(depth, error), [depth, error]

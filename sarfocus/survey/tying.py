@@ -31,7 +31,7 @@ from sarfocus.survey.stratigraphy import MATCHED, CoreSite, Stratigraphy
 from sarfocus.wording import as_cell
 
 _PLACES = 32  # along each line, at which the order of its layers is checked
-_LAYER_COLUMNS = "name,age,age_uncertainty,line,variant,start,end,distance,depth,twtt"
+_LAYER_COLUMNS = "name,age,age_uncertainty,line,variant,start,end,distance,depth,twtt,number"
 _MISTIE_COLUMNS = "distance_a,distance_b,name,name_a,name_b,depth_a,depth_b,mistie,status"
 
 _Marks = dict[str, list[tuple[str, Mark]]]  # by the line's name, as a cell has it
@@ -85,7 +85,7 @@ def _tie_groups(
         if layers:
             layered.append((group, layers))
             # Lines in local metres and lines on the Earth must not share a name.
-            last[as_cell(variant)] = max([last[as_cell(variant)], *_numbers(layers.names)])
+            last[as_cell(variant)] = max([last[as_cell(variant)], *_numbers(layers.numbers)])
     if layered:
         positions = position_names(lines)
         names = ["line_a", "line_b", "variant", *positions, *_MISTIE_COLUMNS.split(",")]
@@ -107,7 +107,7 @@ def _tie_group(
             recorded.append([dict(product.attributes)])
             even = np.linspace(product.distance[0], product.distance[-1], _PLACES)
         places = np.concatenate([places, at_cores[:, number, 0], even])
-        traced.append(Traced([], np.zeros((0, len(places))), np.zeros((0, len(places))), 1.0))
+        traced.append(Traced.none(places))
         if line.horizons:
             with open_product(line.horizons) as product:
                 traced[-1] = Traced.of(product, places, marks[as_cell(line.name)])
@@ -146,7 +146,7 @@ def _check_reach(core: Core, lines: Sequence[SurveyLine]) -> None:
         far = f"{away.min():,.0f} m" if away.min() < 1e4 else f"{away.min() / 1e3:,.0f} km"
         warn(
             f"core {core.name} is {far} from the nearest line, {own[away.argmin()].name}, so it "
-            f"dates nothing; check its place, or give it a reach of over the {core.reach:g} m"
+            f"dates nothing; check its place, or raise its reach from {core.reach:g} m"
         )
 
 
@@ -155,7 +155,7 @@ def _numbers(names: Sequence[str]) -> list[int]:
 
 
 def _read_marks(path: Path) -> tuple[_Marks, dict[str, int]]:
-    """Return where an earlier run found each name, and the last number in each variant."""
+    """Return where an earlier run found each number, and the last number in each variant."""
     marks: _Marks = defaultdict(list)
     last: dict[str, int] = defaultdict(int)
     # It is not there at first, and with --overwrite it may be anything.
@@ -165,8 +165,8 @@ def _read_marks(path: Path) -> tuple[_Marks, dict[str, int]]:
     ):
         for row in csv.DictReader(file):
             mark = Mark(float(row["distance"]), float(row["twtt"] or "nan"))
-            marks[row["line"]].append((row["name"], mark))
-            last[row["variant"]] = max([last[row["variant"]], *_numbers([row["name"]])])
+            marks[row["line"]].append((row["number"], mark))
+            last[row["variant"]] = max([last[row["variant"]], *_numbers([row["number"]])])
     return marks, last
 
 
@@ -183,11 +183,12 @@ def _main_layers(lines: list[SurveyLine], layers: Stratigraphy) -> Iterator[Laye
 
 def _pieces(lines: list[SurveyLine], layers: Stratigraphy) -> Iterator[_Row]:
     for number, line in enumerate(lines):
-        pieces = zip(layers.lines[number].pieces, layers.labels(number), strict=True)
-        for piece, (name, ages) in sorted(pieces, key=lambda each: each[0].mark_depth):
+        numbers = layers.numbers[layers.first[number] : layers.first[number + 1]]
+        pieces = zip(layers.lines[number].pieces, layers.labels(number), numbers, strict=True)
+        for piece, (name, ages), kept in sorted(pieces, key=lambda each: each[0].mark_depth):
             distance, twtt = piece.mark
             values = name, *(ages or [np.nan] * 2), line.name, line.variant, *piece.extent
-            values += distance, piece.mark_depth, twtt
+            values += distance, piece.mark_depth, twtt, kept
             yield dict(zip(_LAYER_COLUMNS.split(","), values, strict=True))
 
 

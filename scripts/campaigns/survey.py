@@ -83,7 +83,7 @@ class Survey:
 
     def age(self, share: Floats) -> Floats:
         """In years, for ice that thins evenly with depth."""
-        return np.asarray(-self.thickness / _ACCUMULATION * np.log(1 - share))
+        return np.asarray(self.thickness / _ACCUMULATION * np.log(1 / (1 - share)))
 
     def is_lake(self, east: Floats, north: Floats) -> np.ndarray:
         return np.asarray(np.hypot(east / self.length - 0.1, north / self.length + 0.2) < 0.11)

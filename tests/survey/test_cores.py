@@ -19,6 +19,8 @@ def read(tmp_path, text):
         "Depth ice/snow [m]\tAge [ka BP]\tGas age [ka BP]\tAge unc [a]\n"
         "100\t1.5\t1.2\t30\n400\t9\t8\t180",
         "depth (km),age (yr),age_error (%)\n0.1,1500,2\n0.2,,\n0.4,9000,2\n",
+        "depth_m,age_calkaBP,age_err\n100,1.5,0.03\n400,9,0.18\n",
+        "Depth\tAge_kyrBP\tMCE (yr)\tAccumulation (m/yr)\n100\t1.5\t30\t0.1\n400\t9\t180\t0.1\n",
         "depth_m,age_years,±\n100,1500,30\n400,9000,180\n",
     ],
 )
@@ -31,6 +33,7 @@ def test_a_table_of_ages_as_people_save_it(tmp_path, text):
     [
         ("depth,year\n10,1950\n20,1890\n", "ages that fall at a depth of 20 m, on line 3"),
         ("depth,density\n10,400\n20,500\n", "needs columns headed"),
+        ("depth,age\n10,0.1\n900,12\n", "890 m of ice in 11.9 years"),
         ("depth,age\n10,100\n", "two depths"),
         ("depth,age\n-10,100\n-20,200\n", "below the surface"),
         ("depth,age,ice age\n10,100,90\n20,200,190\n", "2 columns that could be the age"),

@@ -11,8 +11,8 @@ def pattern(seed, count=40, closest=2.0):
     return 15 + np.cumsum(closest + np.random.default_rng(seed).exponential(2.5, count))
 
 
-def ties(ours, theirs):
-    pairs, is_sure, _ = pair_horizons(np.array(ours, float), np.array(theirs, float))
+def ties(ours, theirs, *beds):
+    pairs, is_sure, _ = pair_horizons(np.array(ours, float), np.array(theirs, float), *beds)
     return pairs[is_sure].tolist()
 
 
@@ -40,6 +40,20 @@ def test_even_layers_are_matched_only_if_one_alignment_is_far_likelier():
     even = 20 + 3.0 * np.arange(30)
     assert ties(even, even + 0.3) == [[number, number] for number in range(30)]
     assert ties(even[3:-3], even + 1.5) == []
+
+
+def test_even_layers_that_are_one_spacing_out_are_not_tied_against_the_bed():
+    even = 20 + 4.4 * np.arange(30)
+    assert all(a == b for a, b in ties(even, even + 4.2, (200, 204.2)))
+    assert len(ties(even, even, (200, 204.2))) == len(ties(even, even, (200, 200))) == 30
+
+
+def test_places_tell_one_layer_from_the_next_whether_or_not_the_lines_align():
+    true = pattern(1)
+    ours, theirs = pair_horizons(true, true + 5).places
+    assert np.abs(ours - theirs).max() < 0.2 and np.diff(ours).min() > 1
+    (ours,), (near, far) = pair_horizons(np.array([100.0]), np.array([109.0, 111])).places
+    assert near - ours < 1 < far - ours
 
 
 def test_lone_layers_match_only_when_they_are_close():

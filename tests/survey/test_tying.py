@@ -147,7 +147,7 @@ def test_a_guide_s_name_reaches_every_line_and_goes_with_the_guide(folder, warne
     assert "'=Ash 7" in set(pd.read_csv(folder / "horizon_crossovers.csv")["name"]) and not warned
     paint(folder, "N2")
     tie(folder)
-    assert names_on(folder, "N1") == numbered(9, 2, 3, 10, 5, 11, 7, 8)
+    assert names_on(folder, "N1") == numbered(9, *range(2, 9))
 
 
 def test_guides_that_contradict_the_matches_go_no_farther(folder, warned):
@@ -202,6 +202,19 @@ def test_cores_that_disagree_are_not_averaged(folder, warned):
     tie(folder, cores=[first, core(folder, "K2", "E2", older=1.08, layers=EVERY[5:])])
     assert "cores K1 and K2 disagree on the age in years of H6 (" in warned[0]
     assert list(np.isnan(load(folder, "N1")["horizon_age"])) == list(EVERY >= 5)
+    depths = true_depths("E2")
+    depths[7, :150] = np.nan  # Only the first core then dates it.
+    paint(folder, "E2", depths)
+    tie(folder, cores=[first, core(folder, "K2", "E2", older=1.08, layers=EVERY[5:])])
+    assert list(np.isnan(load(folder, "N1")["horizon_age"])) == list(EVERY >= 5)
+
+
+def test_an_age_s_uncertainty_covers_a_line_that_is_too_deep(folder):
+    paint(folder, "E1", true_depths("E1") + 15)
+    tie(folder, cores=[core(folder)])
+    line = load(folder, "E2")
+    error = abs(line["horizon_age"] - SURVEY.age(SURVEY.shares))[1:-1]
+    np.testing.assert_allclose(line["horizon_age_uncertainty"][1:-1] / error, 1.1, atol=0.15)
 
 
 def test_ages_that_overturn_are_withheld(folder, warned):

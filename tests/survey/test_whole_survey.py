@@ -55,3 +55,8 @@ def test_a_batch_ties_its_lines_and_keeps_every_file_in_step(tmp_path, monkeypat
     before = stamps()
     sarfocus.batch(config)
     assert stamps() == before and not warned
+    config.write_text(config.read_text().replace("csv, bedmap3", "csv"))
+    sarfocus.batch(config)
+    assert warned == [
+        "the batch file does not ask for survey.bedmap3.csv, which may now be out of date"
+    ]

@@ -80,7 +80,7 @@ def find_time_zero(detection: SurfaceDetection, stated: float) -> TimeZero:
     within, offset = _AGREEMENT * traces.cell, detection.offset
     echo = offset if detection.is_surface else np.nan
     pulse = np.nan if detection.direct_wave is None else detection.direct_wave
-    pulse -= traces.pulses.navigation.apart / 2  # it has crossed from one antenna to the other
+    pulse -= traces.pulses.apart / 2  # it has crossed from one antenna to the other
     # A pick on the file's own axis is no evidence, and nor is a pick of the transmit pulse.
     origin = -stated * RANGE_PER_SECOND
     moves_picks = is_picked(traces.pulses) and (
@@ -135,7 +135,7 @@ def find_trigger(sampled: SampledTraces, stated: float, workers: Workers) -> Tim
     """Return a ground radar's time zero, with any wander of its trigger."""
     pulses, radar = sampled.pulses, sampled.radar
     ranges, values = sampled.first_echo(share=STRONGEST)
-    crossing, start = pulses.navigation.apart / 2, float(np.median(sampled.start))
+    crossing, start = pulses.apart / 2, float(np.median(sampled.start))
     # A level layer is as steady. But the direct wave leads the record, which is opened for it.
     length = radar.duration * RANGE_PER_SECOND
     is_dominant = sampled.dominance(ranges, -np.inf, is_direct=True) > _DIRECT_DOMINANCE

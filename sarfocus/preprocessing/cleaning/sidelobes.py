@@ -52,6 +52,7 @@ class RangeFilter:
     """What takes the far sidelobes out of complex records. Called, it does so."""
 
     spectrum: Complexes
+    level: float  # of the highest sidelobe that it takes out, dB
     evidence: str
     is_cut: bool  # whether the surface's sidelobes begin before the record does
 
@@ -68,7 +69,7 @@ class RangeFilter:
     def recorded_in(self, pulses: Pulses) -> Pulses:
         cleaning = tuple(dict.fromkeys([*pulses.cleaning, "removed range sidelobes"]))
         return replace(
-            pulses.found(Finding("range_response", None, self.evidence)), cleaning=cleaning
+            pulses.found(Finding("range_response", self.level, self.evidence)), cleaning=cleaning
         )
 
 
@@ -103,14 +104,15 @@ def find_filter(pulses: Pulses, duration: float, hears_surface: bool = True) -> 
     mirror, gain, _ = min(trials, key=lambda trial: trial[2] * (2 - trial[0].is_first))
     sidelobes = np.abs(mirror.response) * (np.abs(mirror.lag) > _FAR)
     lag = abs(mirror.lag[sidelobes.argmax()]) / pulses.radar.bandwidth
+    level = round(2 * float(decibels(sidelobes.max())), 1)
     evidence = (
         f"the sidelobes of {'the surface' if mirror.is_first else 'a deep mirror'} reach "
-        f"{2 * decibels(sidelobes.max()):.0f} dB, {format_delay(lag)} from it, and fall by "
+        f"{level:.0f} dB, {format_delay(lag)} from it, and fall by "
         f"{gain:.0f} dB once its response is divided out"
     )
     count = int(duration / baseband.radar.sample_interval) + 2 + len(mirror.lag)
     spectrum = mirror.filter(scipy.fft.next_fast_len(count)).astype(np.complex64)
-    return RangeFilter(spectrum, evidence, hears_surface and mirrors[0].is_cut)
+    return RangeFilter(spectrum, level, evidence, hears_surface and mirrors[0].is_cut)
 
 
 class _Side(NamedTuple):

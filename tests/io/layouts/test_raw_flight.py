@@ -87,6 +87,15 @@ def test_a_clock_that_is_leap_seconds_out_costs_no_pulses(tmp_path):
     np.testing.assert_allclose(product["surface_elevation"], SURFACE, atol=0.3)
 
 
+def test_time_zero_allows_for_the_way_between_the_antennas(tmp_path, warned):
+    RawFlight(2, 400, 1200, ("SB",), delay=1.9e-6, points=(), layers=(), bed=(200, 9)).write(
+        tmp_path
+    )
+    remove(tmp_path, "*.csv")
+    product = sarfocus.focus(tmp_path, no_firn=True, aperture=30, depth=(0, 50, 4))
+    np.testing.assert_allclose(product["surface_elevation"], SURFACE, atol=1)
+
+
 def test_along_reads_only_its_own_blocks_and_keeps_the_flight_s_distance(tmp_path):
     points, layers = ((2300, 150), (2400, 620)), ((540, 0),)
     flight = RawFlight(9, 700, 2000, ("B6",), points=points, layers=layers, bed=(760, 60))
