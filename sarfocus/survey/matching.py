@@ -21,6 +21,7 @@ _BROAD = 12.0  # over which the layers' density is measured
 _USUAL_SHIFT, _MOST_SHIFT = 0.7, 8.0
 _USUAL_STRETCH, _MOST_STRETCH = 0.005, 0.02
 _UNUSUAL, _UNRELATED = 0.1, 0.02  # the chances that one is far larger, and that none fits
+_GOOD, _AS_GOOD = 6.0, 0.6  # log-odds, and share of the best, past which one fit is as good as any
 _SURE = 0.95  # the chance of a tie that is made
 _STEP = 0.05  # of the table of odds
 # A tie is cheaper to give up than a horizon, and that is cheaper than two ties.
@@ -49,8 +50,7 @@ def pair_horizons(
         return Pairing(pairs[:, ::-1], is_sure, (places[1], places[0]))
     if not len(ours):
         return Pairing(np.zeros((0, 2), int), np.zeros(0, bool), (ours, 0 * theirs))
-    aligned, chance = _alignments(ours, theirs, beds)
-    best = aligned[chance.argmax()]
+    aligned, chance, best = _alignments(ours, theirs, beds)
     apart = np.abs(best[:, None] - theirs)
     nearest, is_near = apart.argmin(axis=1), apart < _APART
     is_sure = chance @ (np.abs(aligned - theirs[nearest]) < _NEAR) > _SURE
@@ -63,9 +63,10 @@ def pair_horizons(
     return Pairing(np.column_stack([kept, nearest[kept]]), is_sure[kept], places)
 
 
-def _alignments(ours: Floats, theirs: Floats, beds: Sequence[float]) -> tuple[Floats, Floats]:
-    """Return our depths under each likely shift and stretch, and the chance that it is right."""
-    shifts, shift_chance = _trials(_USUAL_SHIFT, _MOST_SHIFT, _ERROR)
+def _alignments(ours: Floats, theirs: Floats, beds: Sequence[float]) -> tuple[Floats, ...]:
+    """Return our depths under each likely shift and stretch, the chance of each, and the best."""
+    most = _MOST_SHIFT + min(np.nan_to_num(abs(beds[0] - beds[1])), 4 * _MOST_SHIFT)
+    shifts, shift_chance = _trials(_USUAL_SHIFT, most, _ERROR)
     fine = min(_ERROR / max(ours.max(), 1.0), _USUAL_STRETCH)
     stretches, stretch_chance = _trials(_USUAL_STRETCH, _MOST_STRETCH, fine)
     aligned = (np.outer(1 + stretches, ours) + shifts[:, None, None]).reshape(-1, len(ours))
@@ -74,14 +75,17 @@ def _alignments(ours: Floats, theirs: Floats, beds: Sequence[float]) -> tuple[Fl
     depth = np.arange(least, aligned.max() + _STEP, _STEP)
     on_layer, by_chance = (_bell(depth[:, None] - theirs, w).sum(axis=1) for w in (_ERROR, _BROAD))
     odds = 1 + _SHARED * (on_layer - by_chance) / np.maximum(by_chance, _bell(np.zeros(1), _BROAD))
-    score = np.log(odds)[np.rint((aligned - least) / _STEP).astype(int)].sum(axis=1)
+    fit = np.log(odds)[np.rint((aligned - least) / _STEP).astype(int)].sum(axis=1)
+    # Among even layers, which of two good alignments fits the better depends on what has faded.
+    score = np.minimum(fit, max(_AS_GOOD * fit.max(), _GOOD))
     score += np.log(np.outer(shift_chance, stretch_chance)).ravel()
     if np.isfinite(sum(beds)):  # As often as not, a rough bed differs for reasons of its own.
         misfit = (beds[0] * (1 + stretches) + shifts[:, None] - beds[1]).ravel()
-        score += np.log((1 + 2 * _MOST_SHIFT * _bell(misfit, _USUAL_SHIFT)) / 2)
+        score += np.log((1 + 2 * most * _bell(misfit, _USUAL_SHIFT)) / 2)
     chance = np.exp(score - np.logaddexp(np.logaddexp.reduce(score), np.log(_UNRELATED)))
     is_likely = chance >= 1e-6 * chance.max()
-    return aligned[is_likely], chance[is_likely]
+    best = np.argmax(np.where(chance > 0.01 * chance.max(), fit, -np.inf))
+    return aligned[is_likely], chance[is_likely], aligned[best]
 
 
 def _trials(usual: float, most: float, step: float) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from sarfocus.wording import count_of, listed
 
 MATCHED, AMBIGUOUS, UNCLOSED = "matched", "ambiguous", "does not close"
 
+_FINEST = 1e-3  # of the depth, within which lines cannot agree however wide their band
 _UNEVEN = 0.1  # of the gap to a neighbour, by which a layer may thin otherwise than that one
 _DISAGREE = 2.0  # times their joint uncertainty, by which two cores' ages contradict each other
 
@@ -105,7 +106,8 @@ class Stratigraphy:
         ends = zip(self.crossings.lines, self.crossings.ranks, strict=True)
         for number, (lines, ranks) in enumerate(ends):
             ours, theirs = map(self._at, lines, ranks)
-            cell = max(self.lines[line].cell for line in lines)
+            finest = _FINEST * np.append(ours.depth, theirs.depth).max(initial=0)
+            cell = max(finest, *(self.lines[line].cell for line in lines))
             beds = ours.bed / cell, theirs.bed / cell
             paired, is_sure, places = pair_horizons(ours.depth / cell, theirs.depth / cell, beds)
             for own, place in zip((ours, theirs), places, strict=True):

@@ -44,8 +44,16 @@ def test_even_layers_are_matched_only_if_one_alignment_is_far_likelier():
 
 def test_even_layers_that_are_one_spacing_out_are_not_tied_against_the_bed():
     even = 20 + 4.4 * np.arange(30)
-    assert all(a == b for a, b in ties(even, even + 4.2, (200, 204.2)))
-    assert len(ties(even, even, (200, 204.2))) == len(ties(even, even, (200, 200))) == 30
+    # What each line lacks makes the wrong alignment fit the better.
+    ours, theirs = np.delete(even, [0, 6, 13]), np.delete(even, [5, 12, 29])
+    assert ties(ours, theirs + 4.2, (200, 204.2)) == ties(theirs + 4.2, ours, (204.2, 200)) == []
+    assert len(ties(ours, theirs, (200, 200))) == 24
+
+
+def test_the_bed_shows_where_to_seek_a_large_shift():
+    true, even = pattern(2), 20 + 10.3 * np.arange(25)
+    assert ties(true, true + 14, (300, 314)) == [[number, number] for number in range(40)]
+    assert ties(even, even + 10, (300, 310)) == []
 
 
 def test_places_tell_one_layer_from_the_next_whether_or_not_the_lines_align():

@@ -195,6 +195,35 @@ def test_ages_reach_a_line_two_crossings_from_the_core(folder, warned):
     assert "horizon_age" not in load(folder, "E2")
 
 
+def test_a_layer_that_is_placed_between_others_is_as_unsure_as_its_place_is_unsteady(folder):
+    swing = 12 * np.sin(SURVEY.distance / 300)
+    for name in "N1", "N2":
+        paint(
+            folder, name, true_depths(name) + np.outer(EVERY == 5, swing * (SURVEY.distance > 4500))
+        )
+    paint(folder, "E1", np.delete(true_depths("E1"), [2, 5], axis=0))
+    tie(folder, cores=[core(folder)])
+    line, true = load(folder, "E2"), SURVEY.age(SURVEY.shares)
+    metres = line["horizon_age_uncertainty"].values / (1 / 0.12 / (1 - SURVEY.shares))
+    np.testing.assert_allclose(line["horizon_age"], true, rtol=0.005)
+    gaps = np.diff(SURVEY.shares) * SURVEY.thickness
+    steady = np.hypot(
+        (metres[[1, 4]] + metres[[3, 6]]) / 2, 0.1 * np.minimum(gaps[[1, 4]], gaps[[2, 5]])
+    )
+    np.testing.assert_allclose(metres[[2, 5]], np.hypot(steady, [0, 6]), rtol=0.15)
+
+
+def test_layers_are_numbered_from_the_top_though_the_ice_thins(folder):
+    """The upper of two is seen only where the ice is thick, and the lower only where it is thin."""
+    for name in SURVEY.names:
+        scale = 1 + SURVEY.place(name, SURVEY.distance)[0] / 3400
+        depths = np.outer([100, 400, 430, 700], scale)
+        depths[1, scale < 1.1], depths[2, scale > 0.9] = np.nan, np.nan
+        paint(folder, name, depths[np.isfinite(depths).any(axis=1)])
+    tie(folder)
+    assert names_on(folder, "E1") == numbered(1, 2, 3, 4)
+
+
 def test_cores_that_disagree_are_not_averaged(folder, warned):
     first = core(folder)
     tie(folder, cores=[first, core(folder, "K2", "E2", older=1.004)])
