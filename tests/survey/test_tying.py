@@ -285,6 +285,13 @@ def test_every_line_is_put_on_one_scale(folder):
     )
 
 
+def test_a_small_change_to_one_line_leaves_the_others_alone(folder):
+    tie(folder)
+    with h5py.File(folder / "N1.nc", "r+") as file:
+        file["bed_echo_db"][:20] += 0.01
+    assert tie(folder)[0] == []
+
+
 def test_a_rate_that_is_given_stands_and_one_that_cannot_be_known_is_withheld(folder):
     for name in SURVEY.names:
         with h5py.File(folder / f"{name}.nc", "r+") as file:
@@ -316,5 +323,7 @@ def test_one_bad_crossing_does_not_pull_the_gains():
 def test_a_line_that_is_picked_on_another_echo_is_not_levelled(folder):
     with h5py.File(folder / "N1.nc", "r+") as file:
         file["bed_depth"][:] += 90
+    with h5py.File(folder / "N2.nc", "r+") as file:  # A rough bed may differ by this much.
+        file["bed_depth"][:] += 45
     tie(folder)
     assert ["bed_gain_db" in load(folder, n, "nc").attrs for n in SURVEY.names] == [1, 1, 0, 1]

@@ -6,13 +6,23 @@ A bin holds enough columns for about four looks, and a range cell holds about tw
 import numpy as np
 
 from sarfocus.focusing.averaging import average_power, bin_means
-from sarfocus.numerics import Booleans, Floats, Integers, decibels, running_maximum, shifted
+from sarfocus.numerics import (
+    Booleans,
+    Floats,
+    Integers,
+    decibels,
+    running_maximum,
+    running_median,
+    shifted,
+)
 from sarfocus.picking.bed.evidence import Picture, filled
 from sarfocus.picking.ridge import Stretch
 from sarfocus.product import Product
 
 _GAP = 10.0  # usual steps between two bins, at which the line has broken off
 _FEWEST_TO_PAIR = 128  # bins
+_LASTING = 20  # rows of a picture, which is longer than the tail of an echo keeps its level
+_LEAST_RISE = 2.0  # dB of noise
 _MOST_ROWS = 1200  # in a picture, since a wide band only draws the same bed larger
 
 
@@ -50,7 +60,9 @@ class Section:
         # A focused line's bins are far shorter than any hill, and pairs of them halve the work.
         self.paired = 2 if product.from_pulses and len(power) >= _FEWEST_TO_PAIR else 1
         power, height = (bin_means(each, self.paired, 1) for each in (power, self.height[:, None]))
-        self.picture = Picture(decibels(power), optical, height[:, 0], self.paired * self.step)
+        self.picture = Picture(
+            _without_rise(decibels(power)), optical, height[:, 0], self.paired * self.step
+        )
 
     def relief(self, bins: Integers | slice, most: float) -> Floats:
         """Return each pixel's level over the trough just above it in some bins, up to `most` dB.
@@ -75,3 +87,19 @@ class Section:
     def gaps(self, bins: Integers) -> Booleans:
         """Return whether the line breaks off between each of some bins and the next."""
         return np.asarray(np.abs(np.diff(self.distance[bins])) > _GAP * self.step)
+
+
+def _without_rise(level: Floats) -> Floats:
+    """Return bin × row in dB, without any rise in the noise that lasts to the record's end.
+
+    An echo fades again, so that is a step in gain. It would look like scatter from a deeper bed.
+    """
+    some = level[:: len(level) // 64 + 1]
+    rows = np.flatnonzero(np.isfinite(some).mean(axis=0) > 0.5)
+    if len(rows) < 3 * _LASTING:
+        return level
+    noise = running_median(np.nanmedian(some[:, rows], axis=0), _LASTING)
+    lasting = np.minimum.accumulate(noise[::-1])[::-1]
+    rise = np.interp(np.arange(level.shape[1]), rows, lasting - lasting[len(lasting) // 4])
+    rise = running_maximum(rise.clip(0), 2) * (rise[-1] > _LEAST_RISE)
+    return level - rise.astype(np.float32)

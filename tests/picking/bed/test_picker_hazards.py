@@ -101,3 +101,18 @@ def test_close_guide_points_draw_a_bed_where_none_shows(line, tmp_path):
     again = sarfocus.pick(product, bed_guide=tmp_path / "guide.csv").sel(distance=slice(1500, 2100))
     assert np.abs(again["bed_depth"] - 730).values.max() < 45
     assert again["bed_confidence"].median() < 0.5 and again["bed_confidence"][0] == 1
+
+
+@pytest.mark.parametrize("factor", [2, 6])
+def test_a_step_in_gain_beneath_a_smooth_bed_does_not_cost_the_pick(factor, tmp_path):
+    scene = {
+        "radar": {"samples": 330},
+        "flight": {"length": 2500, "heave": "3:700"},
+        "surface": {"amplitude": 10},
+        "reflectors": [{"depth": 500, "amplitude": 1}],
+        "faults": {"gain_step": f"{factor}:10.5e-6"},
+    }
+    sarfocus.simulate(tmp_path / "a.h5", scene | {"noise": 0.02})
+    product = sarfocus.focus(tmp_path / "a.h5", aperture=30)
+    is_sure = product["bed_confidence"] >= 0.8
+    assert is_sure.mean() > 0.9 and abs(product["bed_depth"] - 500).max() < 3

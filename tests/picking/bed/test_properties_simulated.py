@@ -107,7 +107,7 @@ def test_a_lake_is_told_from_rock_and_the_attenuation_is_found(cli, line, tmp_pa
     assert cli("plot", "a.nc", "-o", "a.png", "--reflectivity", "--dpi", 40).status == 0
     cli("export", "a.nc", "-o", "a.csv")
     assert (
-        "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt,bed_depth_uncertainty\n"
+        "bed_confidence,bed_reflectivity_db,bed_specularity,bed_twtt,bed_depth_uncertainty,"
         in (tmp_path / "a.csv").read_text()
     )
 
