@@ -192,13 +192,11 @@ def map_swath(
     cell = radar.range_cell / settings.ice_index
     depth, offset, power, confidence = _without_strays(points, cell)
     if unclear.any():
-        cause = (
+        lost = "no bed is left" if np.isnan(depth).all() else "they are left empty"
+        warn(
             f"the antennas are too far apart to tell {unclear.sum()} of the {len(degrees)} angles "
-            "from others"
+            f"from others, so {lost}; use receivers that are side by side"
         )
-        if np.isnan(depth).all():
-            raise SarfocusError(f"{cause}, and no bed is left; use receivers that are side by side")
-        warn(f"{cause}; left empty")
     ground = line.ground.at(tiles.values)
     elevation = ground.elevation[:, None] + ground.cross_slope[:, None] * offset - depth
     names = coordinate_names(line.ground.geodetic)

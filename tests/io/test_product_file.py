@@ -52,6 +52,8 @@ def test_a_product_names_its_values_rightly(tmp_path, origin):
             *line.columns,
             *added,
             "bed_depth_uncertainty",
+            "bed_echo_db",
+            "bed_hydraulic_head",
             "depth",
             "power_db",
         }
