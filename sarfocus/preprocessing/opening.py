@@ -68,15 +68,19 @@ def prepare_line(channels: list[Pulses], settings: Settings, quickly: bool = Fal
             return line
         if len(line.channels) > 1 and hears_surface:
             line = match_receivers(line, settings, workers)
-        cleaned, warned = [], []
-        for each in line.receivers:
+
+        def clean(each: Line) -> tuple[Line, list[str]]:
             clearance = np.zeros_like(each.clearance) if line.on_ground else each.clearance
             heights = np.column_stack([clearance, each.altitude])
             motion = Motion(line.distance, heights, line.spacing)
-            with holding_warnings() as held:
-                pulses = clean_pulses(as_recorded(each.pulses), motion, settings, workers)
-            cleaned.append(replace(each, pulses=pulses))
-            warned.append(held)
+            threads = -(-workers.count() // len(line.receivers))
+            with holding_warnings() as held, thread_workers(threads) as own:
+                pulses = clean_pulses(as_recorded(each.pulses), motion, settings, own)
+            return replace(each, pulses=pulses), held
+
+        # An array's channels are cleaned side by side. One channel stays where Ctrl-C can stop it.
+        done_each = list((workers.map if line.channels else map)(clean, line.receivers))
+    cleaned, warned = [each for each, _ in done_each], [held for _, held in done_each]
     warn(*_by_channel(cleaned, warned))
     if not line.channels:
         return cleaned[0]

@@ -17,7 +17,7 @@ from sarfocus.io.exports.tables import pick_columns
 from sarfocus.io.files import write_csv
 from sarfocus.io.guide_files import recorded_guide
 from sarfocus.io.outputs import survey_decimals
-from sarfocus.io.product_file import POSITIONS, open_product
+from sarfocus.io.product_file import open_product
 from sarfocus.io.text import as_number
 from sarfocus.numerics import Floats, evenly_chosen
 from sarfocus.numerics.crossings import Course, find_crossings
@@ -161,7 +161,8 @@ def groups_of(lines: Sequence[SurveyLine]) -> dict[tuple[str, bool], list[Survey
 def position_names(lines: Sequence[SurveyLine]) -> list[str]:
     """Return the columns that a table needs for places on some lines."""
     kinds = {line.geodetic for line in lines} or {True}
-    return [name for name in POSITIONS[:4] if (name not in "xy") in kinds]
+    on_earth, local = ["latitude", "longitude"], ["x", "y"]
+    return on_earth + local if len(kinds) > 1 else on_earth if True in kinds else local
 
 
 def write_table(path: Path, names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:

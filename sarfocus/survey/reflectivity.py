@@ -58,6 +58,8 @@ class Scale(NamedTuple):
         def plain(value: Any) -> str:
             return f"{value:.6f}" if isinstance(value, float) else str(value)
 
+        if "attenuation" not in attributes:  # Its bed was not sought.
+            return True
         return all(plain(attributes.get(k)) == plain(v) for k, v in self.attributes.items())
 
     def reflectivity(self, product: Product) -> Floats:

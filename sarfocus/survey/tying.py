@@ -23,11 +23,12 @@ from sarfocus.numerics.tracks import coordinate_names
 from sarfocus.product import NUMBERED
 from sarfocus.survey.changes import Changes
 from sarfocus.survey.cores import Chronology, Core
+from sarfocus.survey.dating import CoreSite, date_layers, describe_ages
 from sarfocus.survey.horizons import Label, Mark, Traced
 from sarfocus.survey.jobs import LAYERS_NAME, MISTIES_NAME
 from sarfocus.survey.lines import SurveyLine, groups_of, position_names, write_table
 from sarfocus.survey.reflectivity import Bed, find_scales
-from sarfocus.survey.stratigraphy import MATCHED, CoreSite, Stratigraphy
+from sarfocus.survey.stratigraphy import MATCHED, Stratigraphy
 from sarfocus.wording import as_cell
 
 _PLACES = 32  # along each line, at which the order of its layers is checked
@@ -57,6 +58,14 @@ class Tied(NamedTuple):
     layers: Sequence[Layer] = ()
 
 
+class _Layered(NamedTuple):
+    """Lines that can cross, with their layers and the label of each piece."""
+
+    lines: list[SurveyLine]
+    layers: Stratigraphy
+    labels: list[Label]
+
+
 def tie_lines(
     folder: Path, lines: Sequence[SurveyLine], cores: Sequence[Core]
 ) -> tuple[dict[str, Changes], Tied]:
@@ -77,27 +86,30 @@ def _tie_groups(
     for (variant, geodetic), group in groups.items():
         with holding_warnings() as warned:
             own = [core for core in cores if core.geodetic == geodetic]
-            found, words, layers = _tie_group(group, own, marks, last[as_cell(variant)])
+            found, words, own_layers = _tie_group(group, own, marks, last[as_cell(variant)])
         lead = f"{variant}: " if variant else ""
         warn(*(lead + message for message in warned))
         changes |= found
         summary += [lead + sentence for sentence in words]
-        if layers:
-            layered.append((group, layers))
+        if own_layers:
+            layered.append(own_layers)
             # Lines in local metres and lines on the Earth must not share a name.
-            last[as_cell(variant)] = max([last[as_cell(variant)], *_numbers(layers.numbers)])
+            last[as_cell(variant)] = max(
+                [last[as_cell(variant)], *_numbers(own_layers.layers.numbers)]
+            )
     if layered:
         positions = position_names(lines)
         names = ["line_a", "line_b", "variant", *positions, *_MISTIE_COLUMNS.split(",")]
-        write_table(folder / MISTIES_NAME, names, (r for each in layered for r in _misties(*each)))
+        rows = (row for each in layered for row in _misties(each.lines, each.layers))
+        write_table(folder / MISTIES_NAME, names, rows)
         names = _LAYER_COLUMNS.split(",")
         write_table(folder / LAYERS_NAME, names, (r for each in layered for r in _pieces(*each)))
-    return changes, summary, sorted(layer for each in layered for layer in _main_layers(*each))
+    return changes, summary, sorted(layer for each in layered for layer in _main_layers(each))
 
 
 def _tie_group(
     lines: list[SurveyLine], cores: list[Core], marks: _Marks, last_number: int
-) -> tuple[dict[str, Changes], list[str], Stratigraphy | None]:
+) -> tuple[dict[str, Changes], list[str], _Layered | None]:
     crossings = find_crossings([line.course for line in lines], lines[0].geodetic)
     at_cores = np.array([_nearest(core, lines) for core in cores]).reshape(-1, len(lines), 2)
     beds, traced, recorded = [], [], []
@@ -106,29 +118,35 @@ def _tie_group(
             beds.append(Bed.of(product, places))
             recorded.append([dict(product.attributes)])
             even = np.linspace(product.distance[0], product.distance[-1], _PLACES)
-        places = np.concatenate([places, at_cores[:, number, 0], even])
+        places = np.concatenate([places, even, at_cores[:, number, 0]])
         traced.append(Traced.none(places))
         if line.horizons:
             with open_product(line.horizons) as product:
                 traced[-1] = Traced.of(product, places, marks[as_cell(line.name)])
                 recorded[-1].append(dict(product.attributes))
     scales, words = find_scales(beds, crossings)
-    layers = None
+    layered = None
     if any(line.horizons for line in lines):
-        sites = [
-            CoreSite(core, Chronology.read(core.ages), own[:, 1])
-            for core, own in zip(cores, at_cores, strict=True)
-        ]
-        layers = Stratigraphy([line.name for line in lines], traced, crossings, sites, last_number)
-        words += layers.describe()
+        layers = Stratigraphy([line.name for line in lines], traced, crossings, last_number)
+        labels = [Label(name, None) for name in layers.names]
+        words.append(layers.describe())
+        if cores:
+            sites = [
+                CoreSite(core, Chronology.read(core.ages), at_cores[n, :, 1], n - len(cores))
+                for n, core in enumerate(cores)
+            ]
+            ages = date_layers(layers, sites)
+            labels = list(map(Label, layers.names, map(tuple, ages[layers.layer].tolist())))
+            words.append(describe_ages(ages))
+        layered = _Layered(lines, layers, labels)
     changes = {}
     for number, (line, scale) in enumerate(zip(lines, scales, strict=True)):
-        labels = layers.labels(number) if layers else []
+        labels = layered.labels[layered.layers.of_line(number)] if layered else []
         is_same = all(map(Label.is_like, labels, (p.label for p in traced[number].pieces)))
         is_level = all(map(scale.is_that_of, recorded[number]))
         if not (is_same and is_level):
             changes[line.name] = Changes(scale, not is_level, labels, not is_same, bool(cores))
-    return changes, words, layers
+    return changes, words, layered
 
 
 def _nearest(core: Core, lines: Sequence[SurveyLine]) -> Floats:
@@ -170,21 +188,21 @@ def _read_marks(path: Path) -> tuple[_Marks, dict[str, int]]:
     return marks, last
 
 
-def _main_layers(lines: list[SurveyLine], layers: Stratigraphy) -> Iterator[Layer]:
+def _main_layers(layered: _Layered) -> Iterator[Layer]:
     by_name = defaultdict(list)
-    for row in _pieces(lines, layers):
+    for row in _pieces(*layered):
         by_name[row["name"]].append(row)
     for name, rows in by_name.items():
         count, age = len({row["line"] for row in rows}), rows[0]["age"]
         if count > 1 or np.isfinite(age):
             depth = float(np.median([row["depth"] for row in rows]))
-            yield Layer(lines[0].variant, depth, name, count, age, rows[0]["age_uncertainty"])
+            yield Layer(rows[0]["variant"], depth, name, count, age, rows[0]["age_uncertainty"])
 
 
-def _pieces(lines: list[SurveyLine], layers: Stratigraphy) -> Iterator[_Row]:
+def _pieces(lines: list[SurveyLine], layers: Stratigraphy, labels: list[Label]) -> Iterator[_Row]:
     for number, line in enumerate(lines):
-        numbers = layers.numbers[layers.first[number] : layers.first[number + 1]]
-        pieces = zip(layers.lines[number].pieces, layers.labels(number), numbers, strict=True)
+        own = layers.of_line(number)
+        pieces = zip(layers.pieces[own], labels[own], layers.numbers[own], strict=True)
         for piece, (name, ages), kept in sorted(pieces, key=lambda each: each[0].mark_depth):
             distance, twtt = piece.mark
             values = name, *(ages or [np.nan] * 2), line.name, line.variant, *piece.extent

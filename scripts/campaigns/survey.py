@@ -126,7 +126,12 @@ class Survey:
         level = {"surface_elevation": SURFACE, "altitude": SURFACE + 300, "bed_confidence": 0.95}
         columns |= {key: np.full(len(bed), value) for key, value in level.items()}
         attributes = {"carrier_frequency": _CARRIER, "bandwidth": _BAND, "antenna_index": 1.0}
-        attributes |= {"simulated": 1, "settings": "no_firn: true", "title": name}
+        attributes |= {
+            "simulated": 1,
+            "settings": "no_firn: true",
+            "title": name,
+            "attenuation": 0.0,
+        }
         attributes |= {
             "firn_source": "given",
             "firn_uncertainty": 0.0,

@@ -85,6 +85,19 @@ def test_a_layer_keeps_its_amplitude_across_the_join():
     assert np.std(level[-100:]) < np.std(level[:100]) / 3
 
 
+def test_the_long_chirp_comes_in_over_four_range_cells():
+    with opened(short(), long()) as (pulses,):
+        surface = 2 * LINE.clearance / 299_792_458
+        later = surface + pulses.findings[-1].value[0]["reach"] - pulses.start_time
+        start = np.rint(later / pulses.radar.sample_interval).astype(int)
+        power = (
+            np.abs(pulses.echoes.read(0, 600)[np.arange(600), start + np.arange(-4, 14)[:, None]])
+            ** 2
+        )
+    share = np.sqrt(power.mean(axis=1) / power[:3].mean())
+    assert 4 <= np.count_nonzero((share > 0.25) & (share < 0.9)) <= 7
+
+
 def test_a_lake_that_clips_the_long_chirp_comes_from_the_short_one_there_alone():
     lake = np.where(np.abs(LINE.x - 200) < 25, 1200, 12)
     line = Line(((0, 1500), (520, 2), (700, 2), (800, lake)), count=600)

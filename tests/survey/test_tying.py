@@ -150,6 +150,24 @@ def test_a_guide_s_name_reaches_every_line_and_goes_with_the_guide(folder, warne
     assert names_on(folder, "N1") == numbered(9, *range(2, 9))
 
 
+def test_a_guide_joins_what_no_crossing_does_and_brings_it_the_age(folder, warned):
+    for name in "E1", "E2":
+        paint(folder, name, guided={3: "Ash"})
+    tie(folder, ["E1", "E2"], [core(folder)])
+    line = load(folder, "E2")
+    assert list(np.isfinite(line["horizon_age"])) == list(EVERY == 3) and not warned
+    assert line["horizon_age"][3] == pytest.approx(SURVEY.age(SURVEY.shares[3]), rel=0.002)
+
+
+def test_lines_with_no_horizons_are_only_levelled(folder, warned):
+    paint(folder, "E1", [])
+    assert "for 8 layers" in tie(folder, cores=[core(folder, line="E2")])[1] and not warned
+    for name in SURVEY.names:
+        paint(folder, name, [])
+    assert "0 of 0 are on more" in tie(folder, cores=[core(folder)])[1]
+    assert "no horizon beside it" in warned[0]
+
+
 def test_guides_that_contradict_the_matches_go_no_farther(folder, warned):
     paint(folder, "E1", guided={1: "Ash", 4: "Old", 6: "Deep"})
     paint(folder, "E2", guided={2: "Ash", 4: "Older", 6: "Deep"})

@@ -102,4 +102,4 @@ def _without_rise(level: Floats) -> Floats:
     lasting = np.minimum.accumulate(noise[::-1])[::-1]
     rise = np.interp(np.arange(level.shape[1]), rows, lasting - lasting[len(lasting) // 4])
     rise = running_maximum(rise.clip(0), 2) * (rise[-1] > _LEAST_RISE)
-    return level - rise.astype(np.float32)
+    return np.asarray(level - rise, level.dtype)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sarfocus.errors import warn
-from sarfocus.numerics import Complexes, Floats, dot
+from sarfocus.numerics import Complexes, Floats, Samples, dot
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.corrections import corrected
 from sarfocus.preprocessing.line import Line
@@ -46,8 +46,7 @@ class Responses:
 
     @classmethod
     def of(cls, line: Line, chunks: list[slice], workers: Workers) -> "Responses":
-        def measure(job: tuple[Line, slice]) -> tuple[Complexes, Floats]:
-            channel, chunk = job
+        def measure(channel: Line, chunk: slice) -> tuple[Complexes, Floats]:
             ground, pulses = channel.ground.at(channel.distance[chunk]), channel.pulses
             path = dot(channel.antenna[chunk] - ground.point, ground.normal)
             if channel.half_baseline is not None:  # the two legs reach the surface at a slant
@@ -57,8 +56,11 @@ class Responses:
             value = value * np.exp(1j * pulses.radar.wavenumber * path) * (channel.share[chunk] > 0)
             return value, (found - path) / RANGE_PER_SECOND
 
-        results = zip(*workers.map(measure, itertools.product(line.channels, chunks)), strict=True)
-        value, lateness = (np.concatenate(part).reshape(len(line.channels), -1) for part in results)
+        def measure_all(channel: Line) -> list[Samples]:
+            found = zip(*(measure(channel, chunk) for chunk in chunks), strict=True)
+            return list(map(np.concatenate, found))
+
+        value, lateness = map(np.array, zip(*workers.map(measure_all, line.channels), strict=True))
         return cls([each.pulses.channel_name for each in line.channels], value, lateness)
 
     def against(self, reference: Complexes, block: int = _BLOCK) -> tuple[Complexes, Floats]:

@@ -44,6 +44,13 @@ def test_they_fall_by_over_25_db_and_level_layers_under_them_come_out(form, line
     assert pulses.cleaning == ("removed range sidelobes",)
 
 
+def test_a_lake_is_the_mirror_where_a_low_flight_cuts_the_surface_s_sidelobes_short():
+    line = Line(((0, 3000), (600, 3), (690, 3), (800, 2000)), height=150)
+    with opened(line, line.banded(4e-6, noise=0.3)) as (pulses,):
+        assert "a deep mirror" in pulses.findings[-1].evidence
+        assert brightest(line, pulses, (520, 560, 645, 950)) < 0.5
+
+
 def test_a_response_that_is_lopsided_is_removed_too():
     line = Line(((0, 3000), (800, 1000)), height=650)
     with opened(line, line.matched(4e-6, noise=0.3, ripple=0.1)) as (pulses,):
