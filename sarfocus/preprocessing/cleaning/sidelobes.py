@@ -227,7 +227,8 @@ class _Mirror:
 
         found = np.array([powers(unseen), *map(powers, others)])
         before, after = found.T
-        if not after[0] or (after > before + 0.2 * before[0]).any():
+        # A faint mirror has only noise there, which any filter changes a little by chance.
+        if not after[0] or (after > 1.5 * before + 0.2 * before[0]).any():
             return 0.0, 0.0
         # A mirror whose sidelobes the record cuts short would favour its own filter.
         weights = [each.power * (1e-6 if each.is_cut else 1) for each in (self, *others)]
