@@ -51,6 +51,13 @@ def test_a_lake_is_the_mirror_where_a_low_flight_cuts_the_surface_s_sidelobes_sh
         assert brightest(line, pulses, (520, 560, 645, 950)) < 0.5
 
 
+def test_the_noise_beside_a_faint_bed_does_not_stop_their_removal():
+    line = Line(((0, 3000), (600, 1.5)), count=800, samples=400)
+    for seed in 1, 3, 6:  # in which the filter happens to raise that noise a little
+        with opened(line, line.matched(1e-6, noise=4, seed=seed)) as (pulses,):
+            assert pulses.cleaning, seed
+
+
 def test_a_response_that_is_lopsided_is_removed_too():
     line = Line(((0, 3000), (800, 1000)), height=650)
     with opened(line, line.matched(4e-6, noise=0.3, ripple=0.1)) as (pulses,):
