@@ -67,7 +67,7 @@ def commands() -> None:
     """Focus ice-penetrating radar along exact refracted paths.
 
     To begin, run `sarfocus info line.h5`, and then `sarfocus focus line.h5 -o line.nc`. Each
-    command's --help starts with an example.
+    command's --help has examples and its common options, and --help-all has the rest.
 
     Lengths are in metres, times in seconds, frequencies in hertz and angles in degrees.
     """

@@ -32,6 +32,13 @@ class SarfocusError(ValueError):
     """
 
 
+class Incomplete(SarfocusError):
+    """An input lacks some things. Each argument names one, with its remedy."""
+
+    def __str__(self) -> str:
+        return ". Also, ".join(self.args)
+
+
 class SarfocusWarning(UserWarning):
     """Something in the input was repaired or looks wrong, and the work went on.
 

@@ -411,16 +411,16 @@ def firn_variables(stack: Stack, distance: Floats) -> dict[str, Floats]:
 
 def describe_ice(product: Product) -> str:
     """Return the summary's line about the ice model, which says where the firn came from."""
-    line = f"Ice model: {_describe_stack(product)}."
+    line = f"Ice model: {_describe_stack(product)}"
     match product.attributes["firn_source"]:
         case "file":
-            return f"{line} The input states this firn."
+            return f"{line}, as the input states."
         case "assumed":
             return (
-                f"{line} The firn is assumed, so depths are uncertain by {ASSUMED_UNCERTAINTY:g} "
-                f"m; {FLAGS} sets yours."
+                f"{line}.\n  The firn is assumed, so depths are uncertain by "
+                f"{ASSUMED_UNCERTAINTY:g} m; {FLAGS} sets yours."
             )
-    return line
+    return f"{line}."
 
 
 def _describe_stack(product: Product) -> str:
@@ -432,7 +432,7 @@ def _describe_stack(product: Product) -> str:
     layers = f"at {stack.layers[0][1]:g}" if count == 1 else f"in {count} layers"
     model = f"{as_range(stack.interfaces[..., -1])} m of firn {layers} over {ice}"
     correction = f"a firn correction of {as_range(stack.firn_correction)} m"
-    if not np.all(stack.air_content >= 0):  # the layers are slower than what lies beneath
+    if product.attributes["firn_source"] == "file" or not np.all(stack.air_content >= 0):
         return f"{model}, with {correction}"
     source = f" from {given.name}" if isinstance(given, Source) else ""
     air = f"an air content of {as_range(stack.air_content)} m{source}"

@@ -28,6 +28,8 @@ from sarfocus.settings.reader import ChannelError
 
 Offset = tuple[float, float, float]  # forward, right and down from the navigated point, m
 
+BAND = ("carrier_frequency", "bandwidth")  # what focusing must know of a radar
+
 _SAMPLES_PER_READ = 1 << 19  # 4 MB of complex samples
 
 # The antennas of PASIN2 and its navigated point, in metres forward, to port and up when parked.

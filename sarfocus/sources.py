@@ -62,4 +62,4 @@ def naming(path: Source) -> Iterator[None]:
     except SarfocusError as error:
         if path.name in str(error):
             raise
-        raise SarfocusError(f"{path}: {error}") from error.__cause__
+        raise type(error)(f"{path}: {error}") from error.__cause__

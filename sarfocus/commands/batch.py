@@ -43,6 +43,8 @@ class BatchResult:
         Bedmap3's table for each variant, if it was asked for.
     summary : tuple of str
         Sentences on the survey's attenuation, gains, layers and ages.
+    variants : pathlib.Path or None
+        The CSV that compares each variant with the first, if there are variants.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class BatchResult:
     geopackage: Path | None = None
     bedmap3: tuple[Path, ...] = ()
     summary: tuple[str, ...] = ()
+    variants: Path | None = None
 
     @property
     def failed(self) -> tuple["JobResult", ...]:
@@ -117,7 +120,7 @@ def batch(
     'skipped'
     """
     from sarfocus.survey.batch_file import read_batch
-    from sarfocus.survey.jobs import CROSSOVERS_NAME, GEOPACKAGE_NAME
+    from sarfocus.survey.jobs import CROSSOVERS_NAME, GEOPACKAGE_NAME, VARIANTS_NAME
     from sarfocus.survey.season import run_season
 
     if workers is not None and not (isinstance(workers, Integral) and 0 < workers <= _MOST_WORKERS):
@@ -139,6 +142,7 @@ def batch(
     results, summary, (page, *others) = run_season(
         plan, run_job, workers, scheduler, on_result, on_progress
     )
+    has_variants = jobs[0].variant and any(each.status != "failed" for each in results)
     return BatchResult(
         _with_plain_paths(results),
         page,
@@ -146,6 +150,7 @@ def batch(
         next((path for path in others if path.name == GEOPACKAGE_NAME), None),
         tuple(path for path in others if path.name != GEOPACKAGE_NAME),
         tuple(summary),
+        page.with_name(VARIANTS_NAME) if has_variants else None,
     )
 
 
@@ -221,7 +226,7 @@ def batch_command(config: Path, dry_run: bool, **flags: Any) -> int:
     counts = Counter[str](job.status for job in result.jobs)
     click.echo(", ".join(f"{counts[status]} {status}" for status in (success, "skipped", "failed")))
     options.print_summary(result.summary)
-    tables = [("Bedmap3", path) for path in result.bedmap3]
+    tables = [*(("Bedmap3", path) for path in result.bedmap3), ("Variants", result.variants)]
     for label, path in (("Report", result.report), ("GeoPackage", result.geopackage), *tables):
         if path:
             click.echo(f"{label}: {os.path.normpath(path)}", err=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -53,7 +54,7 @@ def range_doppler(
 ) -> xr.Dataset:
     """Make the range-Doppler image of a stretch, with the curve that each ice model expects.
 
-    A level, rough bed draws a curve in this image. The model that follows it is the one to use.
+    A rough bed draws an arch in this image. It is traced, and each model's misfit to it is given.
 
     Parameters
     ----------
@@ -69,12 +70,16 @@ def range_doppler(
     xarray.Dataset
         `power_db` on `doppler` and `twtt` (s); and for each `model`, its `expected_twtt` (s) and
         `bed_depth` (m). Doppler is in Hz, or in cycles per metre if the pulses have no times.
+        On `beam`, an angle in degrees, are the arch's `traced_twtt` and each model's `misfit` (s),
+        which is positive where the model is late. The attribute `verdict` says which model fits.
 
     Examples
     --------
     >>> spectrum = sarfocus.range_doppler("data/sample/line.h5", bed_depth=700)
     >>> spectrum["bed_depth"].sel(model="intersection, firn").item()
     700.0
+    >>> print(spectrum.attrs["verdict"])
+    The bed follows 'intersection, firn', and rules out the other models.
     """
     with calling("range_doppler", source, config, settings) as call:
         return run(call, bed_depth, fixed_depth)
@@ -113,7 +118,7 @@ def plot_range_doppler(
     >>> spectrum = sarfocus.range_doppler("data/sample/line.h5", bed_depth=700)
     >>> ax = sarfocus.plot_range_doppler(spectrum)
     >>> len(ax.get_legend().get_texts())
-    3
+    4
     """
     import xarray as xr
 
@@ -123,18 +128,19 @@ def plot_range_doppler(
     if not isinstance(data, xr.Dataset):
         check_is_file(Path(data))
         data = xr.load_dataset(data, engine="h5netcdf")
-    if "expected_twtt" not in data or set(data.dims) != {"model", "doppler", "twtt"}:
+    if "expected_twtt" not in data or not {"model", "doppler", "twtt"} <= set(data.dims):
         raise SarfocusError(
             "the Dataset is not a whole range-Doppler image; `range_doppler` makes one"
         )
     ax = new_axes(ax)
-    draw_overlay(ax, data.transpose("model", "doppler", "twtt"), title, limits, cmap)
-    ax.legend(handles=ax.lines[:-4:-1], loc="lower center", handlelength=4)
+    drawn = len(ax.lines)
+    draw_overlay(ax, data.transpose("model", "doppler", "twtt", ...), title, limits, cmap)
+    ax.legend(handles=ax.lines[drawn:][::-1], loc="lower center", handlelength=4)
     return ax
 
 
 @options.command(
-    "--output --along --bed-depth --firn-air-content",
+    "--output --along --residuals --focused --bed-depth --firn-air-content",
     "doppler line.h5 -o doppler.png --along 200:1200",
 )
 @options.inputs
@@ -143,6 +149,7 @@ def plot_range_doppler(
     "--bed-depth", type=float, metavar="M", help="Depth under the firn model. Default: found."
 )
 @click.option("--fixed-depth", is_flag=True, help="Give all models one depth, not one nadir delay.")
+@click.option("--residuals", is_flag=True, help="Add a panel of each model's misfit to the bed.")
 @click.option("--focused", is_flag=True, help="Straighten the image with each model, side by side.")
 @click.option(
     "--save", type=options.FILE, metavar="FILE.nc", help="Also save the arrays and curves."
@@ -156,6 +163,7 @@ def doppler_command(
     output: Path,
     bed_depth: float | None,
     fixed_depth: bool,
+    residuals: bool,
     focused: bool,
     save: Path | None,
     title: str | None,
@@ -164,9 +172,9 @@ def doppler_command(
     width: str | None,
     dpi: int,
 ) -> None:
-    """Draw the range-Doppler image under each model's expected response.
+    """Draw the range-Doppler image under each ice model's curve, and measure which fits the bed.
 
-    Choose a stretch of level bed with --along; without it, the middle 8192 pulses are used.
+    Choose a stretch of rough bed with --along; without it, the middle 8192 pulses are used.
     """
     from sarfocus.io import outputs
     from sarfocus.io.files import atomic_write
@@ -179,15 +187,33 @@ def doppler_command(
     call.will_write({output: page.kind, save: outputs.RANGE_DOPPLER})
     data = run(call, bed_depth, fixed_depth)
     draw = save_focused if focused else save_overlay
-    draw(page, data, call.sources[0].stem if title is None else title, limits, cmap)
+    draw(page, data, call.sources[0].stem if title is None else title, limits, cmap, residuals)
     if save:
         with atomic_write(save) as draft:
             draft.path.write_bytes(data.to_netcdf(engine="h5netcdf"))
-    models = zip(
-        data["model"].values,
-        data["bed_depth"].values,
-        data["expected_twtt"].min("doppler").values,
-        strict=True,
-    )
-    rows = [(str(name), f"{depth:.2f}", f"{delay * 1e6:.4f}") for name, depth, delay in models]
-    options.print_table([("Model", "Bed depth (m)", "Nadir delay (µs)"), *rows])
+    _print_misfits(data)
+
+
+def _print_misfits(data: xr.Dataset) -> None:
+    """Print a column for each model. Beams that look equally far forward and back share a row."""
+    from sarfocus.focusing.arch import rms_misfit
+
+    def misfits(delays: Iterable[float]) -> list[str]:
+        cell = 1 / data.attrs["bandwidth"]
+        return [f"{each * 1e9:z7.1f} ns {each / cell:z6.2f} cells" for each in delays]
+
+    nadir = data["expected_twtt"].min("doppler").values
+    rows = [
+        ("Model", *map(str, data["model"].values)),
+        ("Bed depth (m)", *(f"{depth:.2f}" for depth in data["bed_depth"].values)),
+        ("Nadir delay (µs)", *(f"{delay * 1e6:.4f}" for delay in nadir)),
+    ]
+    misfit = data["misfit"].dropna("beam", how="all")
+    if misfit.size:
+        rows += [
+            (f"Misfit at {angle:g}°", *misfits(own.mean("beam").values))
+            for angle, own in misfit.groupby(abs(misfit["beam"]).rename("angle"))
+        ]
+        rows.append(("Misfit, rms", *misfits(rms_misfit(misfit))))
+    options.print_table(rows)
+    click.echo(data.attrs["verdict"])

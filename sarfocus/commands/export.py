@@ -42,6 +42,7 @@ class Form(NamedTuple):
     resolution: float | None = None  # of a GeoTIFF, m
     spacing: float | None = None  # of Bedmap3's rows, m
     header: Path | None = None  # Bedmap3's
+    signed: bool = False  # SEG-Y holds the signed trace
 
 
 def run(call: Call, output: Path, form: Form) -> list[str]:
@@ -105,6 +106,8 @@ def _check_form(output: Path, form: Form) -> None:
     suffix = output.suffix.lower()
     if (form.spacing or form.header) and form.template != "bedmap3":
         raise SarfocusError("--spacing and --header are for --format bedmap3; add that")
+    if form.signed and not is_segy(output):
+        raise SarfocusError(f"only SEG-Y can hold the signed trace, so end {output} in .sgy")
     if form.template and suffix != ".csv":
         raise SarfocusError(f"--format {form.template} is CSV, so end {output} in .csv")
     if form.resolution and suffix not in (".tif", ".tiff"):
@@ -147,9 +150,10 @@ def _export_product(product: Product, output: Path, form: Form) -> None:
     elif output.suffix.lower() == ".mat":
         write_echogram(output, product)
     elif is_segy(output):
+        from sarfocus.focusing.polarity import with_fine_rows
         from sarfocus.io.exports.images import write_segy
 
-        write_segy(output, product, form.domain)
+        write_segy(output, with_fine_rows(product) if form.signed else product, form.domain)
     else:
         raise SarfocusError(f"{output} names no export format; end it in .sgy, .csv or .mat")
 
@@ -233,6 +237,7 @@ def export(
     *,
     format: Literal["bedmap3", "horizons"] | None = None,
     domain: Literal["time", "depth"] = "time",
+    signed: bool = False,
     resolution: float | None = None,
     spacing: float | None = None,
     header: FilePath | None = None,
@@ -256,6 +261,8 @@ def export(
         Make the CSV in Bedmap3's template, or of the traced horizons.
     domain : {"time", "depth"}, default "time"
         The vertical axis of SEG-Y.
+    signed : bool, default False
+        Give SEG-Y the signed trace, which keeps polarity, and not its envelope.
     resolution : float, optional
         The pixel size of a GeoTIFF, in m. Default: about the spacing of the swath's points.
     spacing : float, optional
@@ -281,6 +288,7 @@ def export(
         _length("resolution", resolution),
         _length("spacing", spacing),
         None if header is None else Path(header),
+        signed,
     )
     with calling("export", source, config, settings) as call:
         run(_prepared(call, Path(output), form), Path(output), form)
@@ -301,7 +309,7 @@ def _length(name: str, value: float | None) -> float | None:
 
 
 @options.command(
-    "--output --format --min-confidence",
+    "--output --format --signed --min-confidence",
     "export line.nc -o bed.csv",
     "export layers.nc -o horizons.csv --format horizons",
     "export products -o campaign.csv --format bedmap3",
@@ -317,6 +325,7 @@ def _length(name: str, value: float | None) -> float | None:
     show_default=True,
     help="The vertical axis of SEG-Y.",
 )
+@click.option("--signed", is_flag=True, help="Give SEG-Y the signed trace, not its envelope.")
 @click.option(
     "--resolution",
     type=click.FloatRange(0, min_open=True),
@@ -343,6 +352,7 @@ def export_command(
     call: Call,
     output: Path,
     domain: Literal["time", "depth"],
+    signed: bool,
     resolution: float | None,
     template: Literal["bedmap3", "horizons"] | None,
     spacing: float | None,
@@ -355,7 +365,7 @@ def export_command(
     The picks follow any guide that `view` has saved beside the file. Bedmap3's table may hold
     several products, or all those in a batch's folder.
     """
-    form = Form(template, domain, resolution, spacing, header)
+    form = Form(template, domain, resolution, spacing, header, signed)
     summary = run(_prepared(call, output, form), output, form)
     click.echo(output)
     options.print_summary(summary)

@@ -211,7 +211,7 @@ def focus(
 
 
 @options.command(
-    "--output --firn-air-content --aperture --depth --along --config",
+    "--output --firn-air-content --no-firn --aperture --depth --along --config",
     "focus line.h5 -o line.nc",
     "focus line.h5 -o part.nc --firn-air-content 15 --aperture 60 --along 200:800",
 )

@@ -198,7 +198,7 @@ def measure_peak(product: Input, distance: float, depth: float) -> Peak:
 
 
 @options.command(
-    "--config --json",
+    "--config --peak --json",
     "info line.h5",
     "info line.nc --peak 450:420",
 )

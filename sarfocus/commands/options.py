@@ -26,6 +26,8 @@ FILE = click.Path(path_type=Path, readable=False)
 NO_FLAG = ("reader", "channel_errors")  # too long for a command line
 
 _COMMON, _OTHER = "Common options", "Other options"
+_FEW = 4  # other options, which --help may as well show
+_ALL = "sarfocus.help_all"  # a key of click's context
 
 
 class Pair(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -51,12 +53,13 @@ class SettingOption(click.Option):
 
 
 class Command(click.Command):
-    """A command whose help begins with examples, and the options that most people need."""
+    """A command whose --help has examples and the common options, and --help-all the rest."""
 
     def __init__(self, common: str, examples: Sequence[str], **attributes: Any) -> None:
         super().__init__(**attributes)
         self.common = common.split()
         self.examples = [f"sarfocus {example}" for example in examples]
+        click.help_option("--help-all", help="Show every option.", callback=_show_all)(self)
 
     def sections(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
         """Return each option with its help, under its heading."""
@@ -76,7 +79,20 @@ class Command(click.Command):
         with formatter.section("Examples" if len(self.examples) > 1 else "Example"):
             for example in self.examples:
                 formatter.write(f"  {example}\n")  # unfolded, so that it can be pasted
-        write_sections(self.sections(ctx), formatter)
+        sections = self.sections(ctx)
+        more = sum(map(len, sections.values())) - len(self.common) - 2  # two are for help itself
+        if ctx.meta.get(_ALL) or more <= _FEW:
+            write_sections(sections, formatter)
+        else:
+            write_sections({_COMMON: sections[_COMMON]}, formatter)
+            formatter.write(f"\n--help-all lists the other {more} options.\n")
+
+
+def _show_all(ctx: click.Context, _: click.Parameter, is_given: bool) -> None:
+    if is_given:
+        ctx.meta[_ALL] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
 
 
 def write_sections(
@@ -129,7 +145,7 @@ def page(wrapper: Wrapper) -> Wrapper:
     return width(dpi(wrapper))
 
 
-def colours(default: str) -> Decorator:
+def colours(default: str | None = None) -> Decorator:
     limits = click.option(
         "--db", "limits", type=Pair("MIN:MAX"), help="Limits of the colour scale."
     )

@@ -42,13 +42,14 @@ class Layout(NamedTuple):
     columns: int | None = None
     difference: bool = False
     inset: bool = False
+    may_be_signed: bool = False  # draw a ground radar's pulses so, since the user did not say
 
 
 def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     """Draw each input as a panel of one figure."""
     from sarfocus.io.swath_file import holds_swath
     from sarfocus.plotting.panels import Arrangement, save_radargrams, save_reflectivity
-    from sarfocus.plotting.views import bed_zoom
+    from sarfocus.plotting.views import TooFine, bed_zoom
     from sarfocus.survey.report import tracks_around
 
     paths = [source for source in call.sources if isinstance(source, Path)]  # it takes no Dataset
@@ -59,7 +60,7 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     if len(paths) == 1 and holds_swath(paths[0]):
         _draw_swath(call, page, view, layout)
         return
-    with _open_images(paths, call.settings) as products:
+    with _open_images(paths, call.settings, view.signed or layout.may_be_signed) as products:
         if layout.bed and not view.depth:
             view = replace(view, depth=bed_zoom(products, view.along))
         titles = layout.titles or [
@@ -69,6 +70,10 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
         if not layout.reflectivity:
             survey = tracks_around(paths[0], products[0].geodetic) if layout.inset else None
             arrangement = Arrangement(layout.columns, layout.difference, survey)
+            if layout.may_be_signed and all(map(_is_unfocused_on_ground, products)):
+                with contextlib.suppress(TooFine):
+                    save_radargrams(page, products, replace(view, signed=True), titles, arrangement)
+                    return
             save_radargrams(page, products, view, titles, arrangement)
         elif len(products) == 1 and not (layout.difference or layout.inset):
             save_reflectivity(page, products[0], view, titles[0])
@@ -78,27 +83,36 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
             )
 
 
+def _is_unfocused_on_ground(image: Product) -> bool:
+    return image.is_echogram and image.has_phase and not image.height.any()
+
+
 def _draw_swath(call: Call, page: Page, view: View, layout: Layout) -> None:
     from sarfocus.io.swath_file import load_swath, swath_confidence
     from sarfocus.plotting.swath import save_swath
 
-    if layout.difference or layout.inset:
-        raise SarfocusError("a swath is drawn as a map already; drop --difference and --inset")
+    if layout.difference or layout.inset or view.twtt or view.signed:
+        raise SarfocusError(
+            "a swath is drawn as a map already; drop --difference, --inset, --twtt and --signed"
+        )
     points, across = load_swath(call.source)
     if along := view.along:
         points = points.sel(distance=slice(*along))
         if across is not None and not along[0] <= across.attrs["distance"] <= along[1]:
             across = None
     title = layout.titles[0] if layout.titles else call.source.stem
-    cmap = "viridis" if view.cmap == "gray" else str(view.cmap)
+    cmap = str(view.cmap or "viridis")
     least = swath_confidence(points, call.settings)
     save_swath(page, points, None if layout.bed else across, title, least, cmap)
 
 
 @contextlib.contextmanager
-def _open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Product]]:
+def _open_images(
+    paths: Sequence[Path], settings: Settings, signed: bool
+) -> Iterator[list[Product]]:
     """Open products and echograms. Pulses are shown unfocused, on the first product's grid."""
-    from sarfocus.focusing.focuser import Focuser, unfocused_image
+    from sarfocus.focusing.focuser import Focuser
+    from sarfocus.focusing.unfocused import unfocused_image
     from sarfocus.io.product_file import holds_product, open_product
     from sarfocus.preprocessing.echogram import open_image
     from sarfocus.preprocessing.opening import open_line
@@ -119,7 +133,7 @@ def _open_images(paths: Sequence[Path], settings: Settings) -> Iterator[list[Pro
                 images[path] = echogram
                 continue
             with open_line([path], focused or settings) as (line, stack, _):
-                images[path] = unfocused_image(Focuser.of(line, focused or settings, stack))
+                images[path] = unfocused_image(Focuser.of(line, focused or settings, stack), signed)
         for path, image in images.items():
             if "reading" in image.attributes and not settings.no_guide:
                 _warn_of_newer_guide(path, image)
@@ -143,10 +157,12 @@ def plot_radargram(
     along: Limits = None,
     depth: Limits = None,
     elevation: bool = False,
+    twtt: bool = False,
+    signed: bool = False,
     dips: bool = False,
     picks: bool = True,
     limits: Limits = None,
-    cmap: str | Colormap = "gray",
+    cmap: str | Colormap | None = None,
     title: str | None = None,
     equalise: bool = False,
     min_confidence: float | None = None,
@@ -164,14 +180,18 @@ def plot_radargram(
         The distances and depths to show, always in m. Default: all.
     elevation : bool, default False
         Draw against elevation instead of depth.
+    twtt : bool, default False
+        Draw against two-way time from the antenna, in µs, instead of depth.
+    signed : bool, default False
+        Draw signed amplitude, evened out with depth, instead of power.
     dips : bool, default False
         Draw the dips that `horizons` measured; or, for a product of `focus`, colour by Doppler.
     picks : bool, default True
         Draw the surface, the bed and any horizons.
     limits : (least, greatest), optional
-        The ends of the colour scale, in dB, or in degrees for dips. Default: from the image.
-    cmap : str or Colormap, default "gray"
-        A Matplotlib colour map, or its name.
+        The ends of the colour scale, in the unit of its label. Default: from the image.
+    cmap : str or Colormap, optional
+        A Matplotlib colour map, or its name. Default: grey for power, and otherwise diverging.
     title : str, optional
         Default: the product's own.
     equalise : bool, default False
@@ -204,14 +224,16 @@ def plot_radargram(
     ax = style.new_axes(ax)
     if distance_unit == "auto":
         distance_unit = radargram.shared_unit(ax)
-    view = views.View(along, depth, elevation, dips, picks, limits, cmap, equalise, distance_unit)
+    view = views.View(
+        along, depth, elevation, dips, picks, limits, cmap, equalise, distance_unit, twtt, signed
+    )
     with open_product(as_source(product)) as image:
         radargram.draw_radargram(ax, image.judged_by(chosen), view, title)
     return ax
 
 
 @options.command(
-    "--output --along --depth --bed --elevation --equalise --width",
+    "--output --along --depth --bed --elevation --twtt --signed --equalise --width",
     "plot line.nc -o bed.pdf --bed --elevation --width single",
     "plot line.h5 line.nc -o before_after.png --equalise",
 )
@@ -221,6 +243,12 @@ def plot_radargram(
 @click.option("--depth", type=options.Pair("MIN:MAX"), help="Depths to show.")
 @click.option("--bed", is_flag=True, help="Zoom on the picked bed.")
 @click.option("--elevation", is_flag=True, help="Draw against elevation instead of depth.")
+@click.option("--twtt", is_flag=True, help="Draw against two-way time instead of depth.")
+@click.option(
+    "--signed/--no-signed",
+    default=None,
+    help="Draw signed amplitude, not power. Default: only for a ground radar's pulses.",
+)
 @click.option(
     "--dips",
     is_flag=True,
@@ -247,7 +275,7 @@ def plot_radargram(
 )
 @click.option("--inset", is_flag=True, help="Add a map that locates the line.")
 @options.settings(*USES["plot"])
-@options.colours("gray")
+@options.colours()
 @options.page
 def plot_command(
     call: Call,
@@ -256,6 +284,8 @@ def plot_command(
     depth: Limits,
     bed: bool,
     elevation: bool,
+    twtt: bool,
+    signed: bool | None,
     dips: bool,
     equalise: bool,
     reflectivity: bool,
@@ -266,7 +296,7 @@ def plot_command(
     distance_unit: DistanceUnit,
     inset: bool,
     limits: Limits,
-    cmap: str,
+    cmap: str | None,
     width: str | None,
     dpi: int,
 ) -> None:
@@ -281,5 +311,8 @@ def plot_command(
     page = Page(output, width, dpi)
     call.will_write({output: page.kind})
     view = View(along, depth, elevation, dips, not no_picks, limits, cmap, equalise, distance_unit)
-    run(call, page, view, Layout(titles, bed, reflectivity, columns, difference, inset))
+    view = replace(view, twtt=twtt, signed=bool(signed))
+    may_be_signed = signed is None and not (limits or dips or difference)
+    layout = Layout(titles, bed, reflectivity, columns, difference, inset, may_be_signed)
+    run(call, page, view, layout)
     click.echo(output)

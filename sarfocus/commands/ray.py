@@ -156,7 +156,7 @@ def polynomial_path(
 
 
 @options.command(
-    "--height --ground-range --target-depth --layer",
+    "--height --ground-range --target-depth --layer --json",
     "ray --height 500 --ground-range 1000 --target-depth 2150 --layer 150:1.5",
 )
 @click.option(

@@ -152,18 +152,25 @@ def summarise_swath(swath: "xr.Dataset", least: float) -> dict[str, Any]:
 
 
 def summary_of(product: Product, repicked: bool = False) -> list[str]:
-    """Return a few lines on how a product was made, or only on its picks if it is `repicked`."""
-    lines = [describe_ice(product)]
+    """Return a few lines on how a product was made, or only on its picks if it is `repicked`.
+
+    A step that had nothing to do gets no line. `info` has them all.
+    """
+    lines, attributes = [describe_ice(product)], product.attributes
     if not repicked:
-        lines.append(describe_calibration(product.attributes))
-        if not product.from_pulses and "time_zero_source" in product.attributes:
-            lines.append(f"Time zero: {product.attributes['time_zero_source']}.")
-        lines.append(f"Surface: {product.attributes.get('surface_source')}.")
-    if not repicked and product.from_pulses:
-        lines.append(f"Cleaned: {describe_cleaning(product.notes('cleaning'), product.settings)}")
+        if corrections(attributes):
+            lines.append(describe_calibration(attributes))
+        if not product.from_pulses and "time_zero_source" in attributes:
+            lines.append(f"Time zero: {attributes['time_zero_source']}.")
+        if not (product.from_pulses and attributes["surface_source"].startswith("clearance")):
+            lines.append(f"Surface: {attributes.get('surface_source')}.")
+        if product.from_pulses:
+            lines += describe_cleaning(product.notes("cleaning"), product.settings)
     if not repicked and product.has_steep_layers:
         lines.append(f"Steep layers: {product.attributes['steep_layers']}.")
     lines.append(f"Bed: {_bed_in_words(product)}.")
+    if product.is_picked and not product.settings.no_bed:
+        lines += _advice_on_bed(product)
     if product.has_dips:
         lines += [
             f"Dips: {product.attributes['layer_dips']}.",
@@ -200,6 +207,23 @@ def _bed_in_words(product: Product) -> str:
     if np.isfinite(depth).any():
         return "not looked for; the input's own picks stand in"
     return "not looked for"
+
+
+def _advice_on_bed(product: Product) -> list[str]:
+    """Return what to try, if no pick is confident."""
+    if np.isfinite(product.confident("bed_depth")).any():
+        return []
+    settings, deepest = product.settings, f"{product.depth[-1]:.4g} m"
+    if settings.bed_range:
+        otherwise = "widen --bed-range"
+    elif settings.depth:
+        otherwise = f"it may lie outside --depth, which ends at {deepest}"
+    else:
+        otherwise = f"it may be too faint, or lie below the record's end at {deepest}"
+    return [
+        "  If the image shows a bed, give --bed-range, or click on it in `sarfocus view`.",
+        f"  If not, {otherwise}.",
+    ]
 
 
 def _bed_shares(depth: Floats, doubtful: Booleans | None, least: float) -> dict[str, float | None]:

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 
 from sarfocus.errors import SarfocusError
+from sarfocus.focusing.arch import trace_arch, verdict
 from sarfocus.focusing.geometry import Optics
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels, vertex
 from sarfocus.preprocessing.line import Line
@@ -44,43 +45,61 @@ class _Spectrum(NamedTuple):
 def measure_range_doppler(
     line: Line, stack: Stack, settings: Settings, bed_depth: float | None, fixed_depth: bool
 ) -> xr.Dataset:
-    """Return a stretch's range-Doppler image, with the bed's curve under three models.
+    """Return a stretch's range-Doppler image, with the bed's arch and each model's curve.
 
     The bed is found if `bed_depth`, m, is not given. With `fixed_depth` all the models share its
     depth; otherwise they share its delay at nadir.
     """
-    spectrum = _doppler_spectrum(line, stack, settings.along)
-    stack = spectrum.stack
+    if bed_depth is not None and not 0 < bed_depth < 1e5:
+        raise SarfocusError(f"--bed-depth is {bed_depth:g}; give metres below the surface")
+    spectrum, radar = _doppler_spectrum(line, stack, settings.along), line.pulses.radar
     uniform = Stack((), stack.ice_index)
+    level = Optics(spectrum.stack, line.on_ground, "intersection", False)
     models = {
         "small-angle, uniform": Optics(uniform, line.on_ground, "small-angle", False),
         "intersection, uniform": Optics(uniform, line.on_ground, "intersection", False),
-        "intersection, firn": Optics(stack, line.on_ground, "intersection", False),
+        "intersection, firn": level,
     }
-    if bed_depth is None:
-        bed_depth = _find_bed(spectrum, models["intersection, firn"], line, settings.bed_range)
-    elif not 0 < bed_depth < 1e5:
-        raise SarfocusError(f"--bed-depth is {bed_depth:g}; give metres below the surface")
-    optical = stack.optical_depth(bed_depth)
-    depths = [
-        bed_depth if fixed_depth else float(m.stack.depth_at(optical)) for m in models.values()
-    ]
-    curves = [
-        _expected_delay(optics, spectrum.height, depth, spectrum.parameter)
-        for optics, depth in zip(models.values(), depths, strict=True)
-    ]
+    rough = bed_depth or _find_bed(spectrum, level, line, settings.bed_range)
+    exact = Optics(stack, line.on_ground, "intersection", True)
+    arch = trace_arch(line, exact, settings, spectrum.along, rough)
 
-    radar, speed = line.pulses.radar, line.speed
-    doppler = 2 * spectrum.parameter / radar.wavelength * (speed or 1.0)
-    angle = np.degrees(np.arcsin(spectrum.parameter / models["intersection, firn"].antenna_index))
+    def depths(under_firn: float) -> list[float]:
+        optical = level.stack.optical_depth(under_firn)
+        return [
+            under_firn if fixed_depth else float(m.stack.depth_at(optical)) for m in models.values()
+        ]
+
+    def curves(under_firn: float, parameter: Floats) -> Floats:
+        pairs = zip(models.values(), depths(under_firn), strict=True)
+        return np.array([_expected_delay(m, spectrum.height, z, parameter) for m, z in pairs])
+
+    beams = level.antenna_index * np.sin(np.radians(arch.angle))
+    traced = np.full(len(beams), np.nan)
+    for beam in np.flatnonzero(np.isfinite(arch.depth)):
+        (traced[beam],) = _expected_delay(
+            level, spectrum.height, arch.depth[beam], beams[beam, None]
+        )
+    # A depth that is given may be rough, so it is held against a model only if it is fixed.
+    bed_depth = bed_depth or arch.at_nadir
+    late = curves(bed_depth if fixed_depth else arch.at_nadir, beams) - traced
+    misfit = xr.DataArray(late, {"model": list(models)}, ("model", "beam"), attrs={"units": "s"})
+
+    expected = curves(bed_depth, spectrum.parameter)
+    to_doppler, unit = 2 / radar.wavelength * (line.speed or 1.0), "Hz" if line.speed else "m-1"
+    angle = np.degrees(np.arcsin(spectrum.parameter / level.antenna_index))
     return xr.Dataset(
         {
             "power_db": (("doppler", "twtt"), decibels(spectrum.power), {"units": "dB"}),
-            "expected_twtt": (("model", "doppler"), np.array(curves), {"units": "s"}),
-            "bed_depth": ("model", depths, {"units": "m"}),
+            "expected_twtt": (("model", "doppler"), expected, {"units": "s"}),
+            "traced_twtt": ("beam", traced, {"units": "s"}),
+            "misfit": misfit,
+            "bed_depth": ("model", depths(bed_depth), {"units": "m"}),
         },
         {
-            "doppler": ("doppler", doppler, {"units": "Hz" if speed else "m-1"}),
+            "doppler": ("doppler", spectrum.parameter * to_doppler, {"units": unit}),
+            "beam": ("beam", arch.angle, {"units": "degree"}),
+            "beam_doppler": ("beam", beams * to_doppler, {"units": unit}),
             "angle": ("doppler", angle, {"units": "degree"}),
             "twtt": ("twtt", spectrum.delay, {"units": "s"}),
             "model": list(models),
@@ -91,6 +110,7 @@ def measure_range_doppler(
             "height": spectrum.height,
             "along": list(spectrum.along),
             "bandwidth": radar.bandwidth,
+            "verdict": verdict(misfit, radar.bandwidth),
             "simulated": int(line.pulses.simulated),
         },
     )

@@ -11,12 +11,9 @@ from sarfocus.focusing.block import beam_reach, cut_blocks
 from sarfocus.focusing.combining import Baselines, tile_columns
 from sarfocus.focusing.geometry import Axis, Beam, Grid, Optics, make_grid, widest_aperture
 from sarfocus.focusing.tasks import Piece, Task, focus_task
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, decibels
+from sarfocus.numerics import Complexes
 from sarfocus.numerics.workers import Workers
 from sarfocus.preprocessing.line import Line
-from sarfocus.preprocessing.resampling import Baseband
-from sarfocus.product import Product
-from sarfocus.pulses import clear_blanks
 from sarfocus.refraction.polynomial import check_layer_count
 from sarfocus.refraction.stack import Stack
 from sarfocus.settings import Settings
@@ -30,9 +27,6 @@ _SHORTEST_BLOCK = 512  # columns; a line is not cut finer than this just to shar
 _FEWEST_BLOCKS = 4  # into which a line is cut, if it is long enough
 
 _GROUND_APERTURE = 120.0  # degrees; under the usual window it holds walls as steep as 45°
-
-_UNFOCUSED_COLUMNS = 3000  # at most, which is enough for a figure
-_UNFOCUSED_OVERSAMPLING = 4  # of the records, so that the nearest sample will do
 
 
 @dataclass(frozen=True)
@@ -131,50 +125,6 @@ class Focuser:
     def image(self, workers: Workers) -> Complexes:
         """Return the whole complex image in memory, as column × row."""
         return np.concatenate([piece.real + 1j * piece.imag for piece in self.pieces(workers)])
-
-
-def unfocused_image(focuser: Focuser) -> Product:
-    """Return the pulses as a radargram over the focuser's extent, to compare with its image.
-
-    Each pulse's power is placed straight below it, and neighbouring pulses are averaged.
-    """
-    line, grid = focuser.line.central, focuser.grid
-    radar, depth = line.pulses.radar, grid.depth.values
-    step = max(2 * line.spacing, (grid.distance.end - grid.distance.start) / _UNFOCUSED_COLUMNS)
-    columns = Axis.spanning(grid.distance.start, grid.distance.end, step)
-    total, count = np.zeros((2, columns.count, len(depth)), np.float32)
-    baseband, stack = Baseband(radar), focuser.optics.stack
-    rate = _UNFOCUSED_OVERSAMPLING * baseband.rate
-
-    pulses = line.pulses_between(columns.start - 0.49 * step, columns.end + 0.49 * step)
-    for chunk in radar.chunks(pulses.start, pulses.stop):
-        samples = line.pulses.echoes.read(chunk.start, chunk.stop)
-        start_time = line.pulses.start_time[chunk]
-        usable = ~clear_blanks(samples) & (line.share[chunk] > 0)
-        echoes = baseband.resample(samples, start_time, _UNFOCUSED_OVERSAMPLING)
-        optical = stack.at(line.distance[chunk, None]).optical_depth(depth)
-        delay = 2 * (line.clearance[chunk, None] + optical) / SPEED_OF_LIGHT - start_time[:, None]
-        recorded = usable[:, None] & (delay >= 0) & (delay <= radar.duration)
-        nearest = np.rint(delay * rate * recorded).astype(int)
-        power = np.abs(np.take_along_axis(echoes, nearest, axis=1)) ** 2 * recorded
-        column = np.rint((line.distance[chunk] - columns.start) / step).astype(int)
-        used, first = np.unique(column, return_index=True)
-        total[used] += np.add.reduceat(power, first)
-        count[used] += np.add.reduceat(recorded, first, dtype=np.float32)
-
-    variables = {
-        "distance": columns.values,
-        "depth": depth,
-        "power_db": decibels(total / np.where(count > 0, count, np.nan)),
-        "clearance": line.clearance_at(columns.values),
-        "surface_elevation": line.ground.at(columns.values).elevation,
-    }
-    attributes = {
-        "title": "unfocused",
-        "simulated": line.pulses.simulated,
-        "bandwidth": radar.bandwidth,
-    }
-    return Product(variables, attributes, focuser.settings.with_layers(stack.layers))
 
 
 def _ground_aperture(line: Line, optics: Optics, squint: float) -> float:

@@ -1,4 +1,4 @@
-"""The impulse response of a focused point: its width and sidelobes, beside those of theory."""
+"""How well an image is focused: a point's width and sidelobes, and the sharpness of the bed."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,16 @@ import numpy as np
 
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.geometry import Beam
-from sarfocus.numerics import Complexes, Floats, between, decibels
+from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, Floats, between, decibels
 from sarfocus.product import Product
 
 # Resolution cells either side of a point.
 _SEARCH_CELLS = 4  # in which the peak is sought
 _CUT_CELLS = 12  # over which its sidelobes are measured
 _PATCH_CELLS = 16  # that are read, so that the cuts can be interpolated to their ends
+
+_BED_CELLS = 6  # range cells either side of the bed, which hold its echo even if that is blurred
+_STRETCH_CELLS = 10  # range cells in air, of each stretch of bed whose sharpness is measured
 
 _FINE_STEPS = 64  # samples of a cut in each resolution cell
 
@@ -153,3 +156,28 @@ def _response(at: Floats, power: Floats, centre: float) -> Response:
         return Response(float(width), np.nan, np.nan)
     ratios = decibels(np.array([outside.max(), outside.sum() / (power.sum() - outside.sum())]))
     return Response(float(width), *ratios.tolist())
+
+
+def bed_sharpness(product: Product) -> Floats:
+    """Return how concentrated the bed's echo is in each stretch of a line, dB.
+
+    It is the mean square of the power over the square of its mean, summed down through the bed. So
+    it rises as the echo gets thinner or its scatterers part, and does not depend on the gain. The
+    stretches start at distance 0, and are NaN unless most of their picks are confident.
+    """
+    length = _STRETCH_CELLS * SPEED_OF_LIGHT / (2 * float(product.attributes["bandwidth"]))
+    bed, reach = product.confident("bed_depth"), _BED_CELLS * product.range_cell
+    sharpness = np.full(int(product.distance[-1] / length) + 1, np.nan)
+    for number in range(len(sharpness)):
+        columns = between(product.distance, (number * length, (number + 1) * length))
+        own = bed[columns][:, None]
+        if np.isfinite(own).sum() * product.column_step < length / 2:
+            continue
+        rows = between(
+            product.depth, (float(np.nanmin(own)) - reach, float(np.nanmax(own)) + reach)
+        )
+        power = np.nan_to_num(product.ordinary.power(columns, rows)).astype(float)
+        power *= np.abs(product.depth[rows] - own) <= reach
+        height = np.isfinite(own).sum() * product.range_cell / product.row_step  # in pixels
+        sharpness[number] = height * np.sum(power**2) / np.sum(power) ** 2
+    return decibels(sharpness)

@@ -183,7 +183,7 @@ def _bedmap_decimals(column: str) -> int | None:
 
 def survey_decimals(column: str) -> int | None:
     """Return the decimals in a column of one of a survey's tables, or None if it holds text."""
-    if column.startswith(("line", "name")) or column in ("variant", "doubtful", "status", "number"):
+    if re.fullmatch("(line|name).*|.*variant|doubtful|status|number", column):
         return None
     return {"latitude": 7, "longitude": 7, "twtt": 12}.get(column, 2)
 
@@ -256,6 +256,7 @@ BEDMAP = _table(
 CROSSOVERS = _table("a table of crossovers", "line_a,line_b,variant,.*,doubtful", survey_decimals)
 MISTIES = _table("a table of misties", "line_a,line_b,variant,.*,mistie,status", survey_decimals)
 LAYERS = _table("a table of layers", "name,age,age_uncertainty,line,.*,number", survey_decimals)
+VARIANTS = _table("a table of variants", "line,variant,reference_variant,.*", survey_decimals)
 SOLVERS = _starting("a table of solvers", rb"layers,method,microseconds_per_ray,")
 
 FIGURE = figure_kind()

@@ -49,7 +49,7 @@ def describe_unknown_rate(product: Product) -> list[str]:
     reason = product.attributes.get("attenuation_unknown")
     if not reason or np.isnan(product.column("bed_depth")).all():
         return []
-    return [f"Reflectivity: withheld until --attenuation gives a rate in dB/km, since {reason}."]
+    return [f"Reflectivity: withheld without --attenuation, since {reason}."]
 
 
 def describe_spoilt(product: Product) -> list[str]:

@@ -45,9 +45,9 @@ def save_radargrams(
     layout: Arrangement,
 ) -> None:
     """Save a figure with a panel for each product, under its title."""
-    if layout.difference and (len(products) != 2 or view.dips):
+    if layout.difference and (len(products) != 2 or view.dips or view.signed):
         raise SarfocusError(
-            "--difference compares the power of two images; give two, and no --dips"
+            "--difference compares the power of two images; give two, and no --dips or --signed"
         )
     headings = [(title, each.simulated) for title, each in zip(titles, products, strict=True)]
     if layout.difference:
@@ -121,7 +121,7 @@ def _draw_panels(axes: list[Axes], products: Sequence[Product], view: View) -> N
     """Draw the products on one scale. If there are spare axes, their difference goes there."""
     overviews = [overview_of(product, view, axes[0].bbox.size) for product in products]
     limits = limits_of(products, overviews, view)
-    if len(products) > 1 and not (view.dips or view.limits):
+    if len(products) > 1 and not (view.dips or view.signed or view.limits):
         _warn_of_faint_panels(overviews, limits)
     longest = max(float(np.ptp(overview.distance)) for overview in overviews)
     images = [

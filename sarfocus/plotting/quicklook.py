@@ -8,6 +8,7 @@ fixed layout. Its pixels, scale, picks and title come from `views`, as every rad
 import contextlib
 import importlib.util
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from sarfocus.io.files import atomic_write
 from sarfocus.io.outputs import MAKER
 from sarfocus.numerics import Floats, decibels, runs
 from sarfocus.plotting.conventions import METRES_IN, Limits, bead_places, distance_unit, full_title
-from sarfocus.plotting.views import View, overview_of, picks_of, power_limits, title_of
+from sarfocus.plotting.views import View, echo_zoom, overview_of, picks_of, power_limits, title_of
 from sarfocus.product import Product
 
 Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
@@ -60,9 +61,11 @@ def thumbnail(product: Product, quicklook: Path | None, title: str) -> bytes:
 
 
 def quicklook_image(product: Product, title: str | None = None) -> Image.Image:
-    """Return the whole line, equalised, with its axes, colour bar, title and picks."""
+    """Return the line down to its deepest echo, equalised, with its axes, title and picks."""
     view = View(equalise=True)
     overview = overview_of(product, view, _IMAGE)
+    if depth := echo_zoom(product, overview):
+        overview = overview_of(product, replace(view, depth=depth), _IMAGE)
     limits = power_limits([product], [overview], view)
     left, right, bottom, top = overview.extent
     unit = distance_unit(right - left)

@@ -1,6 +1,7 @@
 """One radargram on Matplotlib's axes, with its picks and horizons.
 
-Its pixels are power in grey, power coloured by Doppler band, or the dips that `horizons` measured.
+Its pixels are power in grey, power coloured by Doppler band, signed amplitude, or the dips that
+`horizons` measured.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from matplotlib.patches import Patch
 
 from sarfocus.errors import SarfocusError
 from sarfocus.focusing.averaging import Overview, band_angles, gap_reach
-from sarfocus.numerics import Booleans, Floats, decibels
+from sarfocus.numerics import SPEED_OF_LIGHT, Booleans, Floats, decibels
 from sarfocus.plotting import style
 from sarfocus.plotting.conventions import (
     GREEN,
@@ -33,9 +34,11 @@ from sarfocus.product import Product
 
 _IMAGE_ID = "radargram_in_{}"  # records the unit of distance, since the axis may be relabelled
 _DIP_COLOURS = "coolwarm"  # grey where level, so that white can mean no dip
+_SIGNED_COLOURS = "RdBu_r"
 # Orange against blue is the one contrast of hue that every common kind of colour vision keeps.
 _BAND_COLOURS = ("#ff9d00", "#f2f2f2", "#3d9bff")
 _HORIZON_COLOURS = (ORANGE, SKY, GREEN, PINK)
+_MOST_ROWS = 4000  # of an image that is drawn against elevation or time
 _NAME_SIZE = 6.0  # points, for a horizon's name
 _DASHED, _DOTTED = (2, 3), (1, 1.5)  # our picks and an archive's: line widths on and off
 
@@ -66,15 +69,16 @@ def draw_panel(
     `length` chooses the unit of distance for panels that share an axis: it is the longest's, m.
     """
     unit = distance_unit(length or float(np.ptp(overview.distance)), view.distance_unit)
-    if view.shows_dips(product):
-        pixels, cmap = overview.power, _DIP_COLOURS if view.cmap == View.cmap else view.cmap
+    if view.signed or view.shows_dips(product):
+        diverging = _SIGNED_COLOURS if view.signed else _DIP_COLOURS
+        pixels, cmap = overview.power, view.cmap or diverging
     elif view.shows_bands(product):
         pixels, cmap = _colour_by_band(overview, limits), "gray"  # which is for the colour bar
     else:
-        pixels, cmap = np.maximum(decibels(overview.total), limits[0]), view.cmap
+        pixels, cmap = np.maximum(decibels(overview.total), limits[0]), view.cmap or "gray"
     left, right, bottom, top = overview.extent
-    if view.elevation:
-        pixels, (bottom, top) = _hang_from_surface(pixels, overview, product)
+    if view.elevation or view.twtt:
+        pixels, (bottom, top) = _on_vertical_axis(pixels, overview, product, view)
     extent = (left / METRES_IN[unit], right / METRES_IN[unit], bottom, top)
     image = ax.imshow(
         pixels.swapaxes(0, 1),
@@ -83,12 +87,13 @@ def draw_panel(
         extent=extent,
         origin="upper",
         aspect="auto",
-        interpolation="nearest",  # the overview has already averaged, and in power
+        # The overview has already averaged, and in power. A waveform must not alias, however.
+        interpolation="hanning" if view.signed else "nearest",
         interpolation_stage="data",
         gid=_IMAGE_ID.format(unit),
     )
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=f"Distance ({unit})")
-    ax.set_ylabel("Elevation (m)" if view.elevation else "Depth (m)")
+    ax.set_ylabel(view.vertical_label)
     if view.picks:
         _draw_picks(ax, product, view, product.distance / METRES_IN[unit])
     return image
@@ -110,6 +115,8 @@ def limits_of(products: Sequence[Product], overviews: Sequence[Overview], view: 
         raise SarfocusError("--dips draws products of `horizons` in degrees; give those apart")
     if view.limits:
         return view.limits
+    if view.signed:
+        return -1.0, 1.0
     if not any(are_dips):
         return power_limits(products, overviews, view)
     dips = np.concatenate([np.abs(each.power[np.isfinite(each.power)]) for each in overviews])
@@ -141,41 +148,48 @@ def _colour_by_band(overview: Overview, limits: Limits) -> Floats:
     return np.dstack([np.clip(colour, 0, 1), ~np.isnan(level)])
 
 
-def _hang_from_surface(
-    pixels: Floats, overview: Overview, product: Product
+def _on_vertical_axis(
+    pixels: Floats, overview: Overview, product: Product, view: View
 ) -> tuple[Floats, Floats]:
-    """Shift each column to its elevation. Return the new pixels, and their bottom and top, m."""
-    surface = product.column("surface_elevation")
+    """Move each column to its elevations or times. Return the new pixels, their bottom and top."""
+    surface = view.vertical(product, 0 * product.height)
     known = np.isfinite(surface)
     if not known.any():
-        raise SarfocusError("the surface's elevation is unknown here; draw against depth instead")
-    top = np.interp(overview.distance, product.distance[known], surface[known]) - overview.depth[0]
-    rows = len(overview.depth)
-    span = np.ptp(top) + rows * overview.row_step
-    step = max(overview.row_step / 3, span / 4000)
-    elevation = top.max() + overview.row_step / 2 - step * (np.arange(int(span / step)) + 0.5)
-    row = np.rint((top[:, None] - elevation) / overview.row_step).astype(int)
-    hung = pixels[np.arange(len(top))[:, None], np.clip(row, 0, rows - 1)]
-    hung[(row < 0) | (row >= rows)] = np.nan if pixels.ndim == 2 else 0  # 0 is clear, in RGBA
-    return hung, elevation[[-1, 0]] + np.array([-0.5, 0.5]) * step
+        raise SarfocusError(
+            f"the surface's {'time' if view.twtt else 'elevation'} is unknown here; draw against "
+            "depth instead"
+        )
+    # The rows' edges, on an axis that rises down the page.
+    depth = np.append(overview.depth, overview.depth[-1] + overview.row_step)
+    below = depth - overview.row_step / 2
+    if view.twtt:
+        stack = product.stack.at(overview.distance[:, None])
+        below = 2e6 * stack.optical_depth(below) / SPEED_OF_LIGHT
+    sign = 1 if view.twtt else -1
+    edges = sign * np.interp(overview.distance, product.distance[known], surface[known])[:, None]
+    edges = edges + below
+    count = int(min(3 * len(depth) * np.ptp(edges) / np.ptp(edges[0]), _MOST_ROWS))
+    wanted = edges.min() + np.ptp(edges) * (np.arange(count) + 0.5) / count
+    row = np.array([np.searchsorted(own, wanted) for own in edges]) - 1
+    moved = pixels[np.arange(len(row))[:, None], np.clip(row, 0, len(depth) - 2)]
+    moved[(row < 0) | (row > len(depth) - 2)] = np.nan if pixels.ndim == 2 else 0  # clear, in RGBA
+    return moved, sign * np.array([edges.max(), edges.min()])
 
 
 def _draw_picks(ax: Axes, product: Product, view: View, x: Floats) -> None:
     """Draw the surface, the bed and the horizons. `x` is each column's place on the axis."""
     shown = view.columns(product)
-    distance, elevation = product.distance[shown], product.column("surface_elevation")
+    distance = product.distance[shown]
     is_after_gap = np.append(False, np.diff(distance) > 2 * gap_reach(distance))
-
-    def y_of(depth: Floats) -> Floats:
-        return elevation - depth if view.elevation else depth
 
     def line_of(depth: Floats) -> Floats:
         """Return the y of the columns that are shown, broken at each gap in the line."""
-        return np.where(is_after_gap, np.nan, y_of(depth)[shown])
+        return np.where(is_after_gap, np.nan, view.vertical(product, depth)[shown])
 
     surface, bed, doubtful = picks_of(product)
-    if view.dips:  # the usual colours are those of the image
-        surface, bed = surface._replace(colour=GREEN), bed._replace(colour=PINK)
+    if view.dips or view.signed:  # the usual colours are those of the image
+        surface = surface._replace(colour=GREEN)
+        bed = bed._replace(colour="black" if view.signed else PINK)
     lines = [
         (surface, _DASHED),
         (Pick("Archive's surface pick", product.column("archive_surface_depth"), GREEN), _DOTTED),
@@ -188,7 +202,7 @@ def _draw_picks(ax: Axes, product: Product, view: View, x: Floats) -> None:
             ax.plot(x[shown], y, color=colour, linewidth=0.7, dashes=dashes, label=label)
     if not view.dips:
         _draw_horizons(ax, product, shown, x[shown], line_of)
-    style.draw_beads(ax, x, y_of(doubtful.depth), product.settings.min_confidence)
+    style.draw_beads(ax, x, view.vertical(product, doubtful.depth), product.settings.min_confidence)
 
 
 def _is_in_view(ax: Axes, y: Floats) -> Booleans:

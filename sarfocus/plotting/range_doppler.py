@@ -1,10 +1,14 @@
 """The paper's Figure 4 for any line, and the same image straightened by each model."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.image import AxesImage
+from matplotlib.ticker import AsinhLocator
 from matplotlib.typing import LineStyleType
 
 from sarfocus.errors import SarfocusError
@@ -19,6 +23,14 @@ _LINES: tuple[tuple[LineStyleType, str], ...] = (
     ((0, (7, 2.5, 1, 2.5)), "#ff7a1a"),
     ("solid", "black"),
 )
+_TRACED: Any = {
+    "linestyle": "none",
+    "marker": "o",
+    "ms": 2.6,
+    "mfc": "white",
+    "mec": "black",
+    "mew": 0.5,
+}
 _MICROSECONDS = 1e6  # in a second
 _COLOURS = "gray_r"
 
@@ -39,6 +51,9 @@ def draw_overlay(
     models = list(zip(curves * _MICROSECONDS, _labels(data), _LINES, strict=True))
     for curve, label, (dashes, colour) in reversed(models):  # so that the solid line is underneath
         ax.plot(data["doppler"], curve, linestyle=dashes, color=colour, linewidth=0.8, label=label)
+    if "traced_twtt" in data and data["traced_twtt"].notnull().any():  # older files have none
+        traced = data["traced_twtt"] * _MICROSECONDS
+        ax.plot(data["beam_doppler"], traced, label="The bed, traced and made level", **_TRACED)
     style.set_title(ax, title, bool(data.attrs["simulated"]))
     return image
 
@@ -49,23 +64,43 @@ def save_overlay(
     title: str,
     limits: Limits | None = None,
     cmap: str | Colormap = _COLOURS,
+    residuals: bool = False,
 ) -> None:
-    with page.figure("single", 1.05 if page.is_narrow("single") else 0.7) as figure:
-        ax = figure.add_subplot()
-        figure.colorbar(draw_overlay(ax, data, title, limits, cmap), label="Power (dB)", aspect=28)
-        figure.legend(handles=ax.lines[::-1], loc="outside lower center", handlelength=4)
+    """Save the image under the models' curves, and with `residuals` a panel of their misfits."""
+    aspect = (1.1 if page.is_narrow("single") else 0.7) * (1.45 if residuals else 1)
+    with page.figure("single", aspect) as figure:
+        shares = [2, 1] if residuals else [1]
+        ax, *lower = figure.subplots(len(shares), height_ratios=shares, squeeze=False)[:, 0]
+        image = draw_overlay(ax, data, title, limits, cmap)
+        figure.colorbar(image, ax=ax, label="Power (dB)", aspect=28)
+        keys: list[Artist] = [*ax.lines[::-1]]
+        if residuals:
+            _draw_misfits(lower[0], data)
+            keys += lower[0].patches
+        figure.legend(handles=keys, loc="outside lower center", handlelength=4)
 
 
 def save_focused(
-    page: style.Page, data: xr.Dataset, title: str, limits: Limits | None, cmap: str | Colormap
+    page: style.Page,
+    data: xr.Dataset,
+    title: str,
+    limits: Limits | None,
+    cmap: str | Colormap,
+    residuals: bool = False,
 ) -> None:
     """Save a panel for each model. In that of the right one, the bed's response is flat."""
     delay, cell = data["twtt"].values, 1 / data.attrs["bandwidth"]
     curves = data["expected_twtt"].values
     window = (np.nanmin(curves) - 14 * cell, np.nanmin(curves, axis=1).max() + 8 * cell)
     is_stacked = page.is_narrow("double")
-    with page.figure("double", 1.7 if is_stacked else 0.4) as figure:
-        axes = figure.subplots(*((3, 1) if is_stacked else (1, 3)), sharey=True)
+    with page.figure("double", (1.7 if is_stacked else 0.4) + 0.35 * residuals) as figure:
+        parts = figure.add_gridspec(1 + residuals)
+        if residuals:
+            parts.set_height_ratios([3 if is_stacked else 1, 1])
+            _draw_misfits(lower := figure.add_subplot(parts[1]), data)
+            lower.legend(handlelength=4)
+        grid = parts[0].subgridspec(*((3, 1) if is_stacked else (1, 3)))
+        axes = list(np.ravel(np.array(grid.subplots(sharey=True))))
         for ax, curve, label, letter in zip(axes, curves, _labels(data), "abc", strict=True):
             level = straighten(data["power_db"].values, delay, curve)
             image = _draw_image(ax, data, level, window, limits, cmap)
@@ -76,6 +111,25 @@ def save_focused(
         style.add_colour_bar(image, axes, "Power (dB)", aspect=28)
         title = full_title(title, bool(data.attrs["simulated"]))
         figure.suptitle(title, fontsize="medium", parse_math=False)
+
+
+def _draw_misfits(ax: Axes, data: xr.Dataset) -> None:
+    """Draw how late each model is against the angle, on a scale that shows small misfits too."""
+    cell, late = 1e9 / data.attrs["bandwidth"], data["misfit"].values * 1e9  # ns
+    ax.set(xlabel="Angle at the antenna (°)", ylabel="Model less bed (ns)")
+    for name, own, (dashes, colour) in zip(data["model"].values, late, _LINES, strict=True):
+        look: Any = {"linestyle": dashes, "color": colour, "label": str(name).capitalize()}
+        ax.plot(data["beam"], own, linewidth=0.8, marker=".", markersize=2.5, **look)
+    if np.isnan(late).all():
+        ax.text(0.5, 0.5, "The bed draws no arch", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return
+    ax.axhspan(-cell / 2, cell / 2, color="0.9", linewidth=0, zorder=0, label="One range cell")
+    if np.nanmax(np.abs(late)) > 4 * cell:
+        ax.set_yscale("asinh", linear_width=cell)
+        ax.yaxis.set_major_locator(AsinhLocator(cell, numticks=7, base=0))
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        ax.minorticks_off()
 
 
 def _labels(data: xr.Dataset) -> list[str]:

@@ -3,6 +3,7 @@
 The quick-look, the printed figures and the viewer share this. It must not import Matplotlib.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,10 +16,13 @@ from sarfocus.focusing.averaging import (
     Overview,
     average_power,
     band_power,
+    bin_means,
+    depth_gain,
     equalised,
     evenly_spaced,
 )
-from sarfocus.numerics import Floats, between, decibels
+from sarfocus.focusing.polarity import shortest_cycle, with_fine_rows
+from sarfocus.numerics import Floats, between, decibels, running_median
 from sarfocus.plotting.conventions import (
     BLUE,
     VERMILION,
@@ -38,6 +42,15 @@ MOST_VERTICES = 4000  # in a drawn line, which is more than a page or a screen r
 _USUAL_SPAN = 55.0  # dB from the noise to white
 _WIDEST_SPAN = 70.0  # dB; in a wider scale, faint layers could not be told apart
 _MOST_SATURATED = 45.0  # dB by which bright layers may pass the top of the scale
+_MOST_KEPT = 0.85  # share of the depths, past which cutting off the rest is not worth while
+_ECHO_WIDTHS = (1, 12, 150)  # columns of an overview
+_ECHO_SCATTERS = 7.5  # mean deviations of the noise, which are six standard ones
+_LEAST_SIGNED = 5.0  # times the usual amplitude, at the ends of a signed scale
+_PIXELS_PER_CYCLE = 2.0  # of the highest frequency, which signed amplitude needs
+
+
+class TooFine(SarfocusError):
+    """A figure has too few pixels to show the cycles of a signed trace."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +63,33 @@ class View:
     dips: bool = False  # draw the measured dips, or else colour by Doppler band
     picks: bool = True  # draw the surface, the bed and the horizons
     limits: Limits | None = None  # dB
-    cmap: "str | Colormap" = "gray"
+    cmap: "str | Colormap | None" = None  # grey for power, and otherwise diverging
     equalise: bool = False  # even out the brightness with depth
     distance_unit: DistanceUnit = "auto"  # of the horizontal axis
+    twtt: bool = False  # draw against two-way time, not depth
+    signed: bool = False  # draw signed amplitude, evened out with depth, not power
+
+    def __post_init__(self) -> None:
+        for first, second in (("elevation", "twtt"), ("dips", "signed")):
+            if getattr(self, first) and getattr(self, second):
+                raise SarfocusError(f"--{first} and --{second} cannot both be drawn; give one")
+
+    @property
+    def vertical_label(self) -> str:
+        if self.twtt:
+            return "Two-way time (µs)"
+        return "Elevation (m)" if self.elevation else "Depth (m)"
+
+    def vertical(self, product: Product, depth: Floats) -> Floats:
+        """Return the place on the vertical axis of a depth in each column, m."""
+        if self.twtt:
+            return product.delay_of(depth) * 1e6
+        return product.column("surface_elevation") - depth if self.elevation else depth
 
     @property
     def power_label(self) -> str:
+        if self.signed:
+            return "Amplitude, evened out with depth"
         return "Power over the trend with depth (dB)" if self.equalise else "Power (dB)"
 
     def shows_dips(self, product: Product) -> bool:
@@ -112,8 +146,42 @@ def ice_zoom(product: Product) -> Limits:
     return -margin / 2, float(deepest)
 
 
+def echo_zoom(product: Product, whole: Overview) -> Limits | None:
+    """Return the depths down to a little below the last echo or pick, unless that saves little.
+
+    An echo may be a point or a faint layer, so the image is averaged over several widths. The
+    noise may change with depth and along the line, so each pixel is judged by its surroundings.
+    """
+    picked = [product.column(name) for name in ("bed_depth", "archive_bed_depth")]
+    deepest = np.fmax.reduce(np.concatenate(picked), initial=0.0)
+    top, bottom = whole.depth[[0, -1]]
+    rows, is_echo = len(whole.depth), np.zeros(len(whole.depth), bool)
+    if deepest > top + _MOST_KEPT * (bottom - top):
+        return None
+
+    def around(values: Floats) -> Floats:
+        padded = np.pad(np.nan_to_num(values), rows // 8, "edge")
+        return running_median(padded, rows // 8)[rows // 8 :][:rows]
+
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows of NaN
+        for width in _ECHO_WIDTHS:
+            level = np.cbrt(bin_means(whole.power, width, 1))  # whose noise is nearly Gaussian
+            level = level / around(np.nanmedian(level, axis=0))
+            level = level / np.nanmedian(level[:, rows // 2 :], axis=1, keepdims=True) - 1
+            scatter = around(np.nanmean(np.abs(level), axis=0))
+            is_echo |= (level > _ECHO_SCATTERS * scatter + 0.1).any(axis=0)
+    is_echo[-rows // 30 :] = False  # few pulses reach the last rows, so their noise flares up
+    deepest = whole.depth[is_echo].max(initial=deepest)
+    end = deepest + max(0.15 * (deepest - top), 20 * product.range_cell)
+    if deepest < 10 * product.range_cell or end > top + _MOST_KEPT * (bottom - top):
+        return None  # where only the surface shows, the whole record is worth seeing
+    return float(product.depth[0]), float(end)
+
+
 def overview_of(product: Product, view: View, size: Sequence[float] | Floats) -> Overview:
     """Return the part in view, averaged in power down to about a width and height in pixels."""
+    if view.signed:
+        cycle, product = shortest_cycle(product), with_fine_rows(product)
     columns, rows = between(product.distance, view.along), between(product.depth, view.depth)
     warn_of_kilometres("--along", view.along or (), product.distance[-1])
     if columns.start == columns.stop or rows.start == rows.stop:
@@ -124,7 +192,14 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
     along = -(-(columns.stop - columns.start) // int(max(0.9 * size[0], 100)))
     down = -(-(rows.stop - rows.start) // int(max(0.9 * size[1], 100)))
     read: Callable[[slice, slice], Floats] | None = None
-    if view.shows_dips(product):
+    if view.signed:
+        if (most := cycle * size[1] / _PIXELS_PER_CYCLE) < np.ptp(product.depth[rows]):
+            raise TooFine(
+                f"the figure can show the waveform over only {most:.3g} m of depth; choose a part "
+                "with --depth, or raise --dpi"
+            )
+        read, down = partial(product.pixels, "amplitude"), max(down // 2, 1)
+    elif view.shows_dips(product):
         read = partial(_confident_dips, product)
     elif view.shows_bands(product):
         if not product.has_phase:
@@ -132,6 +207,8 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
         read = partial(band_power, product)
     overview = average_power(product, columns, rows, (along, down), read)
     overview = evenly_spaced(overview, product.distance)
+    if view.signed:
+        return _gained(overview, product.range_cell)
     if view.equalise and not view.shows_dips(product):
         return equalised(overview, product.range_cell)
     return overview
@@ -164,6 +241,17 @@ def power_limits(products: Sequence[Product], overviews: Sequence[Overview], vie
     if view.equalise:  # the trend runs through the layers, not under them
         low -= 5
     return low, high
+
+
+def _gained(signed: Overview, cell: float) -> Overview:
+    """Return signed amplitudes evened out with depth, and scaled so that few are beyond ±1.
+
+    The direct wave may saturate, but a bed should not, or its polarity would be lost.
+    """
+    gained = signed.power * np.sqrt(depth_gain(signed._replace(power=signed.power**2), cell))
+    sizes = np.abs(gained[:, signed.depth > min(4 * cell, signed.depth[-1] / 2)])
+    sizes = np.append(sizes[np.isfinite(sizes)], 0)
+    return signed._replace(power=gained / max(np.percentile(sizes, 99.7), _LEAST_SIGNED))
 
 
 def _confident_dips(product: Product, columns: slice, rows: slice) -> Floats:

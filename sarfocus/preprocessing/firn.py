@@ -16,6 +16,11 @@ from sarfocus.settings.values import ASSUMED_AIR, ASSUMED_UNCERTAINTY
 
 _LARGEST_SHARE = 0.05  # of the record's depth, by which an assumed firn may be wrong
 
+FIRN_IF_SHALLOW = (
+    f"a record under {ASSUMED_UNCERTAINTY / _LARGEST_SHARE:g} m deep needs its firn stated, "
+    "or --no-firn"
+)
+
 
 class FirnNeeded(SarfocusError):
     """Nothing states a line's firn, and its record is too shallow for one to be assumed."""

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError, holding_warnings, warn
+from sarfocus.errors import Incomplete, SarfocusError, holding_warnings, warn
 from sarfocus.io.layouts import read_file
 from sarfocus.io.units import without_zeros
 from sarfocus.numerics import evenly_chosen
@@ -23,6 +23,7 @@ from sarfocus.preprocessing.antennas import choose_channels, place_antennas
 from sarfocus.preprocessing.calibration import stated_zero
 from sarfocus.preprocessing.cleaning.sidelobes import without_sidelobes
 from sarfocus.preprocessing.corrections import as_baseband, chirp_length, compress, corrected
+from sarfocus.preprocessing.firn import FIRN_IF_SHALLOW
 from sarfocus.preprocessing.keeping import in_memory, on_scratch
 from sarfocus.preprocessing.samples import as_amplitudes, centred, check_focusable, judge_phase
 from sarfocus.preprocessing.surface.profiles import typical
@@ -55,7 +56,7 @@ def open_channels(
     if as_power and is_flight(paths[0]):
         yield []
         return
-    with contextlib.ExitStack() as cleanup:
+    with contextlib.ExitStack() as cleanup, _asking_for_firn(settings):
         listed: list[tuple[Source, Pulses]] = []
         for path in paths:
             with _reading(path):
@@ -97,8 +98,10 @@ def holds_echogram(source: Inputs, settings: Settings) -> bool:
     path, *others = source if isinstance(source, Sequence) else [source]
     if others or is_flight(path):
         return False
-    with contextlib.ExitStack() as cleanup, _reading(path), holding_warnings():
-        return not judge_phase(read_file(path, settings, cleanup, False)[0]).radar.has_phase
+    with contextlib.ExitStack() as cleanup, _asking_for_firn(settings), holding_warnings():
+        with _reading(path):
+            pulses = judge_phase(read_file(path, settings, cleanup, False)[0])
+        return not pulses.radar.has_phase
 
 
 def complete_navigation(pulses: Pulses, settings: Settings) -> Pulses:
@@ -135,6 +138,17 @@ def _reading(path: Source) -> Iterator[None]:
             yield
         except (OSError, KeyError, RuntimeError) as error:
             raise SarfocusError(f"is truncated or damaged ({error}); copy it again") from error
+
+
+@contextlib.contextmanager
+def _asking_for_firn(settings: Settings) -> Iterator[None]:
+    """Add the firn to what a file lacks, since it might be the next thing to be asked for."""
+    try:
+        yield
+    except Incomplete as error:
+        if settings.has_firn:
+            raise
+        raise Incomplete(*error.args, FIRN_IF_SHALLOW) from None
 
 
 def _is_image(pulses: Pulses) -> bool:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import Incomplete, SarfocusError
 from sarfocus.numerics import Floats, Samples, decibels, noise_deviation, smooth_step
-from sarfocus.pulses import Pulses, Radar, clear_blanks
+from sarfocus.pulses import BAND, Pulses, Radar, clear_blanks
 from sarfocus.wording import count_of
 
 _LONGEST_DELAY = 0.02  # s, which is beyond any satellite's
@@ -61,17 +61,22 @@ def check_focusable(pulses: Pulses) -> None:
                 "so check carrier_frequency and twtt"
             )
         raise SarfocusError(f"{what}, so it has no phase to focus; {remedy}")
-    if lacking := [n for n in ("carrier_frequency", "bandwidth") if np.isnan(getattr(radar, n))]:
+    lacks = []
+    if lacking := [name for name in BAND if np.isnan(getattr(radar, name))]:
         names = " and ".join(f"reader.{name}" for name in lacking)
         remedy = f"set {names}, in Hz, in a --config file"
-        if archive:
-            raise SarfocusError(f"does not record the radar's band; {remedy}")
-        raise SarfocusError(f"has no attribute {lacking[0]!r}; add it, or {remedy}")
+        lacks.append(
+            f"it does not record the radar's band; {remedy}"
+            if archive
+            else f"it has no attribute {' or '.join(map(repr, lacking))}; add that, or {remedy}"
+        )
     if archive and np.isnan(pulses.navigation.horizontal).any(axis=1).all():
-        raise SarfocusError(
-            "holds no positions that change; add them, in SEG-Y at byte 73, and in an ImpDAR "
+        lacks.append(
+            "it holds no positions that change; add them, in SEG-Y at byte 73, and in an ImpDAR "
             "file as lat and long, or as dist in km"
         )
+    if lacks:
+        raise Incomplete(*lacks)
 
 
 def centred(pulses: Pulses) -> Pulses:

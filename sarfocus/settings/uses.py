@@ -142,7 +142,7 @@ READS: dict[str, dict[InputKind, Iterable[str]]] = {
     "view": _of_images(*_BED, "horizon_guide", "overwrite"),
     "export": _of_images("bed_guide", "no_guide", "min_confidence", "overwrite")
     | {"a swath": ("min_confidence", "overwrite")},
-    "plot": _of_images("min_confidence", "overwrite"),
+    "plot": _of_images("min_confidence", "overwrite") | {"a line of pulses": ("coherent_noise",)},
     "info": _of_images("min_confidence")
     | {"a line of pulses": _PULSES, "a swath": ("min_confidence",)},
     "calibrate": {

@@ -25,6 +25,7 @@ CROSSOVERS_NAME = "crossovers.csv"
 GEOPACKAGE_NAME = "survey.gpkg"
 MISTIES_NAME = "horizon_crossovers.csv"
 LAYERS_NAME = "survey.layers.csv"
+VARIANTS_NAME = "variants.csv"
 _OF_EVERY_SURVEY = {
     PAGE_NAME: kinds.REPORT,
     SUMMARY_NAME: kinds.SUMMARY,
@@ -118,6 +119,7 @@ class Job:
     def survey_files(self) -> dict[Path, kinds.Kind]:
         """The files of the whole survey that it has a part in, with their kinds."""
         names = _OF_EVERY_SURVEY | (_OF_LAYERS if self.outputs.horizons else {})
+        names |= {VARIANTS_NAME: kinds.VARIANTS} if self.variant else {}
         found = {self.folder / name: kind for name, kind in names.items()}
         return found | ({self.bedmap: kinds.BEDMAP} if self.bedmap else {})
 

@@ -6,13 +6,15 @@ The report, the GeoPackage and the viewer all work from these.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sarfocus.focusing.quality import bed_sharpness
 from sarfocus.io.exports.tables import pick_columns
 from sarfocus.io.files import write_csv
 from sarfocus.io.guide_files import recorded_guide
@@ -74,6 +76,7 @@ class SurveyLine:
     thumbnail: bytes | None = None  # a small JPEG of the quick-look
     horizons: Path | None = None
     horizon_extent: tuple[int, float] = (0, 0.0)
+    sharpness: Floats = field(default_factory=partial(np.zeros, 0))  # of a variant's bed, dB
 
     @property
     def name(self) -> str:
@@ -124,6 +127,9 @@ class SurveyLine:
         """
         line = cls.of(job.product, _MOST_HELD_COLUMNS // peers)
         line = replace(line, variant=job.variant, quicklook=job.extras.get("quicklook"))
+        if job.variant:
+            with open_product(job.product) as product:
+                line = replace(line, sharpness=bed_sharpness(product))
         if path := job.extras.get("horizons"):
             with open_product(path) as traced:
                 depths = [traced.horizon(n, "depth") for n in range(len(traced.horizon_names))]

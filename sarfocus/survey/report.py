@@ -1,7 +1,7 @@
-"""A batch's reports: its results as JSON, its crossovers as CSV, and a web page about both.
+"""A batch's reports: its results as JSON, its crossovers and variants as CSV, and a web page.
 
 The page is filled in from `report.html.jinja`, and needs no network. The viewer and the inset of a
-figure read the other two files back.
+figure read the JSON and the crossovers back.
 """
 
 import base64
@@ -35,6 +35,7 @@ from sarfocus.survey.jobs import (
     MISTIES_NAME,
     PAGE_NAME,
     SUMMARY_NAME,
+    VARIANTS_NAME,
     JobResult,
 )
 from sarfocus.survey.lines import (
@@ -51,6 +52,7 @@ from sarfocus.survey.lines import (
     write_table,
 )
 from sarfocus.survey.tying import Tied
+from sarfocus.survey.variants import COLUMNS, compare_variants
 from sarfocus.version import __version__
 from sarfocus.wording import as_cell, count_of, listed, storable
 
@@ -64,7 +66,7 @@ def write_reports(
     lines: Sequence[SurveyLine],
     tied: Tied | None = None,
 ) -> Path:
-    """Write the three files, and return the page. A failed job has a result but no line."""
+    """Write the files, and return the page. A failed job has a result but no line."""
     tied = tied or Tied()
     rows = crossovers(lines)
     if doubted := sum(bool(row["doubtful"]) for row in rows):
@@ -84,7 +86,9 @@ def write_reports(
     write_text(folder / SUMMARY_NAME, json.dumps(summary, indent=2, default=os.fspath) + "\n")
     names = [*CROSSOVER_NAMES, *position_names(lines), *CROSSOVER_NUMBERS, "doubtful"]
     write_table(folder / CROSSOVERS_NAME, names, rows)
-    write_text(folder / PAGE_NAME, _page(results, named, standings, rows, tied))
+    if variants := list(compare_variants(lines)):
+        write_table(folder / VARIANTS_NAME, COLUMNS, variants)
+    write_text(folder / PAGE_NAME, _page(results, named, standings, rows, tied, variants))
     return folder / PAGE_NAME
 
 
@@ -206,6 +210,7 @@ def _page(
     standings: list[Standing],
     rows: list[Crossover],
     tied: Tied,
+    variants: list[dict[str, Any]],
 ) -> str:
     import jinja2
 
@@ -242,6 +247,8 @@ def _page(
         agreements=list(_agreements(rows)),
         crossovers=largest_first[:_MOST_ROWS],
         crossovers_file=CROSSOVERS_NAME,
+        variants=variants[:_MOST_ROWS],
+        variants_file=VARIANTS_NAME,
         ranks=ranks,
         tied=tied,
         layers=tied.layers[:_MOST_ROWS],

@@ -20,7 +20,15 @@ from sarfocus.io.guide_files import guides_in
 from sarfocus.numerics.workers import Progress, Workers, usable_cores
 from sarfocus.settings.uses import GUIDES
 from sarfocus.survey import executors
-from sarfocus.survey.jobs import GEOPACKAGE_NAME, LAYERS_NAME, MISTIES_NAME, Batch, Job, JobResult
+from sarfocus.survey.jobs import (
+    GEOPACKAGE_NAME,
+    LAYERS_NAME,
+    MISTIES_NAME,
+    VARIANTS_NAME,
+    Batch,
+    Job,
+    JobResult,
+)
 from sarfocus.wording import count_of, listed
 
 if TYPE_CHECKING:
@@ -242,7 +250,8 @@ def _warn_of_omissions(jobs: Sequence[Job], results: list[JobResult]) -> None:
     if failed := sum(result.status == "failed" for result in results):
         warn(f"crossovers and the GeoPackage leave out {count_of(failed, 'job')} that failed")
     folder, asked = jobs[0].folder, {path for job in jobs for path in job.survey_files}
-    tables = [*folder.glob("survey*.bedmap3.csv"), folder / MISTIES_NAME, folder / LAYERS_NAME]
+    tables = [folder / name for name in (MISTIES_NAME, LAYERS_NAME, VARIANTS_NAME)]
+    tables += folder.glob("survey*.bedmap3.csv")
     if left := [path.name for path in sorted(tables) if path.exists() and path not in asked]:
         warn(f"the batch file does not ask for {listed(left)}, which may now be out of date")
     beside = {path for job in jobs for kind in GUIDES for path in job.guides(kind)}

@@ -7,9 +7,10 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import xarray as xr
-from scenes import ROOT, SAMPLE, datasets_of, write_file
+from scenes import ROOT, SAMPLE, datasets_of, write_file, write_segy
 
 from sarfocus.cli import commands
 from sarfocus.commands.calls import Call
@@ -34,8 +35,9 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
         "-20:320:4",
     )
     assert (result.status, result.out.split()) == (0, ["new/a.nc", "new/a.png"])
-    labels = [line.split(":")[0] for line in result.err.splitlines()]
-    assert labels == ["Ice model", "Calibration", "Surface", "Cleaned", "Bed"]
+    ice, bed, if_shown, if_not = result.err.splitlines()
+    assert ice.startswith("Ice model: ") and bed.startswith("Bed: none was found")
+    assert "--bed-range" in if_shown and "outside --depth, which ends at 320 m" in if_not
     assert "default" not in result.err
     product = xr.load_dataset(tmp_path / "new" / "a.nc")
     assert "aperture: 20.0\nsquint: 0.0" in product.attrs["settings"]
@@ -48,14 +50,15 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
 def test_focus_says_what_it_assumed_and_what_it_did(cli):
     summary = cli("focus", SAMPLE, "-o", "a.nc", "--no-quicklook").err
     for words in (
-        "an air content of 61.5 m and a firn correction of 27 m",
-        "The input states this firn",
+        "a firn correction of 27 m, as the input states",
         "2 pulses with a burst",
         "100% of",
     ):
         assert words in summary
     recorded = json.loads(cli("info", "a.nc", "--json").out)
-    assert all(line in summary for line in [recorded["surface_source"], *recorded["cleaning"]])
+    left_to_info = [line for line in recorded["cleaning"] if line not in summary]
+    assert len(left_to_info) == 1 and "may remain" in left_to_info[0]
+    assert len(summary.splitlines()) <= 6 and max(map(len, summary.splitlines())) < 120
 
 
 def test_focus_names_a_guide_that_an_earlier_product_left(cli, small_file, tmp_path):
@@ -141,8 +144,10 @@ def test_help_has_headings_and_whole_sentences(cli):
     assert not [line for line in overview.splitlines()[1:] if line.endswith("...")]
     for name in commands.commands:
         assert f"\n  {name} " in overview
-    sections = dict(part.split(":\n", 1) for part in cli("focus", "-h").out.split("\n\n")[3:])
-    assert "--no-firn" in sections["Ice model"] and "--squint" in sections["Beam"]
+    sections = dict(
+        part.split(":\n", 1) for part in cli("focus", "--help-all").out.split("\n\n")[3:]
+    )
+    assert "--firn FILE" in sections["Ice model"] and "--squint" in sections["Beam"]
 
 
 def test_the_sample_is_simulated_from_its_config(cli, tmp_path):
@@ -219,3 +224,14 @@ def test_progress_is_drawn_in_percent_and_only_on_a_terminal(is_terminal, monkey
         call.for_part(30, 100).progress(33_300, 66_600)
     shown = re.findall(r"Working: +(\d+)%\|.*?\| \d\d:\d\d, \d\d:\d\d left", stream.getvalue())
     assert shown == ["65"] * is_terminal and bool(stream.getvalue()) == is_terminal
+
+
+def test_all_that_a_file_lacks_is_named_at_once(refused, small_line, tmp_path):
+    data = datasets_of(small_line) | {"twtt": None, "y": None, "altitude": None}
+    message = refused("info", write_file(tmp_path / "a.h5", data, {"bandwidth": 13e6}))
+    lacks = "no dataset 'twtt', 'y', 'altitude', and no attribute 'carrier_frequency';"
+    assert lacks in message and "--no-firn" in message
+
+    write_segy(tmp_path / "a.sgy", np.ones((20, 64)), 400, np.zeros((20, 2)))
+    message = refused("focus", "a.sgy", "-o", "a.nc", "--no-firn")
+    assert "reader.bandwidth" in message and "no positions" in message and "firn" not in message

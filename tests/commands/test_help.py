@@ -12,11 +12,16 @@ from sarfocus.cli import commands
 
 @pytest.mark.parametrize("name", commands.commands)
 def test_an_example_and_a_few_options_come_first(cli, name):
-    text = cli(name, "--help").out
+    short, text = cli(name, "--help").out, cli(name, "--help-all").out
+    assert len(short.splitlines()) <= 36 and "--help-all" in short
     sections = dict(re.findall(r"(?m)^([A-Z][\w ]+):\n((?:  .*\n)+)", text))
     example, common, *_ = sections
     assert sections[example].startswith(f"  sarfocus {name} ") and common == "Common options"
-    assert len(re.findall(r"(?m)^  -", sections[common])) <= 7
+    assert len(re.findall(r"(?m)^  -", sections[common])) <= 9
+    assert (
+        sections[common].split()
+        == short.partition(f"{common}:")[2].split()[: len(sections[common].split())]
+    )
     listed = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text.partition(common)[2])
     flags = [each.opts[-1] for each in commands.commands[name].params if "-" in each.opts[-1]]
     assert sorted(listed) == sorted([*flags, "--help"])

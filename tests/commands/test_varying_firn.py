@@ -178,7 +178,7 @@ def test_the_range_doppler_curve_follows_a_level_bed(folder):
 
 
 def test_the_unfocused_image_is_level_too(folder):
-    from sarfocus.focusing.focuser import unfocused_image
+    from sarfocus.focusing.unfocused import unfocused_image
     from sarfocus.preprocessing.opening import open_line
 
     settings = Settings.parse({"firn_air_content": folder / "air.csv", "depth": "310:350:0.5"})

@@ -1,9 +1,11 @@
 """Range-Doppler images, against the paper's figure and a simulated level bed."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
-from scenes import SAMPLE, datasets_of, simulated, write_file
+from scenes import SAMPLE, C, datasets_of, simulated, write_file
 
 import sarfocus
 from sarfocus.focusing.doppler import straighten
@@ -76,3 +78,80 @@ def test_the_command_saves_its_arrays(cli, tmp_path):
     )
     assert "intersection, firn" in result.out
     assert xr.load_dataset(tmp_path / "a.nc")["bed_depth"][2] == pytest.approx(700, abs=1)
+
+
+def delay_by_snell(angle, media):
+    """Two-way time down to a level bed, through (thickness, index) pairs."""
+    sine = np.sin(np.radians(angle))
+    return 2 * sum(d * n**2 / np.sqrt(n**2 - sine**2) for d, n in media) / C
+
+
+def shallow_bed(folder, bed=None, **changes):
+    scene = {
+        "radar": {"start_time": 8e-6, "samples": 150} | changes.pop("radar", {}),
+        "flight": {"length": 1100, "heave": "3:500"},
+        "bed": {"profile": ["0:700"], "spacing": 4} | (bed or {}),
+        "noise": 0.2,
+    }
+    return write_file(folder / "line.h5", datasets_of(simulated(**scene | changes)))
+
+
+def rms_cells(data):
+    return np.sqrt((data["misfit"] ** 2).mean("beam")).values * 13e6
+
+
+def test_the_misfits_are_those_of_snells_law(level_bed):
+    data = sarfocus.range_doppler(level_bed, along=(1200, 1800), bed_depth=3380)
+    data = data.sel(beam=slice(-30, 30))
+    truth = delay_by_snell(data["beam"].values, [(340, 1), (100, 1.3), (3300, 1.78)])
+    uniform = delay_by_snell(data["beam"].values, [(340, 1), (3300 + 130 / 1.78, 1.78)])
+    height = data.attrs["height"] - 340  # the stretch's mean heave
+    np.testing.assert_allclose(data["traced_twtt"] - 2 * height / C, truth, atol=6e-9)
+    np.testing.assert_allclose(data["misfit"][1], uniform - truth, atol=5e-9)
+    np.testing.assert_allclose(data["misfit"][2], 0, atol=5e-9)
+    assert data["misfit"][0, -1] > 300e-9
+    assert data.attrs["verdict"].startswith("The bed follows 'intersection, firn'")
+
+
+@pytest.mark.slow(keep=4)
+@pytest.mark.parametrize(
+    ("scene", "settings", "verdict"),
+    [
+        ({"bed": {"profile": ["0:660", "500:730", "1100:680"]}}, {}, "follows 'intersection, firn"),
+        ({"layers": []}, {"no_firn": True}, "rule out 'small-angle.* one and the same"),
+        ({"layers": []}, {}, "follows 'intersection, uniform'"),
+        ({"radar": {"beam": 30}}, {}, "cannot tell the models apart. That takes wider"),
+        ({"bed": {"lakes": ["-2000:4000:5"]}}, {}, "cannot tell .* draws no arch"),
+        ({"bed": {"amplitude": 0}}, {"bed_depth": 700}, "cannot tell .* draws no arch"),
+        ({"ice_index": 1.55}, {}, "No model follows"),
+    ],
+)
+def test_the_verdict_is_the_true_model_or_none(tmp_path, scene, settings, verdict):
+    data = sarfocus.range_doppler(shallow_bed(tmp_path, **scene), **settings)
+    assert re.search(verdict, data.attrs["verdict"])
+    if "bed follows" in data.attrs["verdict"]:
+        assert rms_cells(data).min() < 0.06
+
+
+def test_a_bright_layer_is_not_taken_for_the_bed(tmp_path):
+    line = shallow_bed(tmp_path, reflectors=[{"depth": 650, "amplitude": 50}])
+    data = sarfocus.range_doppler(line)
+    assert data["bed_depth"][2] == pytest.approx(700, abs=1) and rms_cells(data)[2] < 0.06
+
+
+def test_a_fixed_depth_counts_against_a_model(tmp_path):
+    data = sarfocus.range_doppler(shallow_bed(tmp_path), bed_depth=700, fixed_depth=True)
+    late = 2 * 100 * (1.78 - 1.3) / C
+    np.testing.assert_allclose(data["misfit"].sel(beam=0), [late, late, 0], atol=5e-9)
+
+
+def test_the_command_prints_the_misfits_and_draws_them(cli, tmp_path):
+    result = cli("doppler", shallow_bed(tmp_path), "-o", "a.svg", "--residuals")
+    truth = delay_by_snell(30, [(340, 1), (100, 1.3), (600, 1.78)])
+    late = delay_by_snell(30, [(340, 1), (600 + 130 / 1.78, 1.78)]) - truth
+    row = re.search("Misfit at 30°(.*)", result.out)[1]
+    _, _, ns, cells, *true_model = map(float, re.findall(r"-?[\d.]+", row))
+    # Speckle moves one beam's echo by about 2 ns rms on so short a line.
+    assert ns == pytest.approx(late * 1e9, abs=6) and cells == pytest.approx(late * 13e6, abs=0.08)
+    assert abs(true_model[0]) < 6 and "rules out the other models" in result.out
+    assert "Model less bed (ns)" in (tmp_path / "a.svg").read_text()

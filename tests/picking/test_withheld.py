@@ -190,7 +190,7 @@ def test_without_a_rate_there_is_no_reflectivity_and_the_user_is_told_what_to_gi
     assert product["roll"].isnull().all() and "faults" not in product.attrs
     for command in ("pick", "export"):
         said = cli(command, level, "-o", f"{command}.csv").err
-        assert "withheld until --attenuation gives" in said and "Warning" not in said
+        assert "withheld without --attenuation, since" in said and "Warning" not in said
     given = sarfocus.pick(level, attenuation=10)
     np.testing.assert_allclose(given["bed_reflectivity_db"], TRUTH + 20 * BED / 1e3, atol=1)
     assert "attenuation_unknown" not in given.attrs

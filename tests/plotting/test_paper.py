@@ -12,11 +12,12 @@ def test_the_overlay_uses_the_papers_line_styles():
     ax = sarfocus.plot_range_doppler(sarfocus.range_doppler(SAMPLE, along=(0, 800)))
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert labels == [
+        "The bed, traced and made level",
         "Small-angle, uniform: bed at 673 m",
         "Intersection, uniform: bed at 673 m",
         "Intersection, firn: bed at 700 m",
     ]
-    assert [line.is_dashed() for line in ax.lines] == [False, True, True]
+    assert [line.is_dashed() for line in ax.lines[:3]] == [False, True, True]
 
 
 def test_the_papers_figures_and_table(cli, tmp_path, monkeypatch):

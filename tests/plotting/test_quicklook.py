@@ -9,6 +9,9 @@ import sarfocus
 from sarfocus.io.product_file import open_product
 from sarfocus.plotting import quicklook
 from sarfocus.plotting.conventions import VERMILION
+from sarfocus.plotting.views import View, echo_zoom, overview_of
+from sarfocus.product import Product
+from sarfocus.settings import Settings
 
 LEFT, TOP, (WIDTH, HEIGHT) = quicklook._LEFT, quicklook._TOP, quicklook._IMAGE
 
@@ -57,3 +60,35 @@ with open_product(pathlib.Path({str(sample_product)!r})) as product:
 assert "matplotlib" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def speckled(echoes=(), looks=1, seed=0):
+    """A 3 km record of noise that falls with depth, and flares at its end and in one column."""
+    depth, distance = np.arange(-50, 3000, 3.0), np.arange(0, 3000, 1.5)
+    power = np.random.default_rng(seed).gamma(looks, 1 / looks, (len(distance), len(depth)))
+    power *= 500 / (500 + depth) * (1 + 9 * np.exp((depth - 3000) / 20))
+    power[700:704] *= 10
+    for columns, row, level in [(slice(None), 0, 1e6), *echoes]:
+        power[columns] += level * np.exp(-(((depth - row) / 5) ** 2))
+    variables = {"distance": distance, "depth": depth, "power_db": 10 * np.log10(power)}
+    return Product(variables, {"bandwidth": 13e6}, Settings())
+
+
+@pytest.mark.parametrize("looks", [1, 8])
+@pytest.mark.parametrize(
+    ("echoes", "deepest"),
+    [
+        ([(slice(None), 150, 100)], 150),
+        ([(slice(None), 150, 100), (slice(900, 903), 1200, 30)], 1200),  # a point
+        ([(slice(None), 150, 100), (slice(0, 800), 1800, 0.5)], 1800),  # a layer like the noise
+        ([(slice(None), 2700, 10)], None),
+        ([], None),
+    ],
+)
+def test_it_ends_a_little_below_the_deepest_echo(echoes, deepest, looks):
+    product = speckled(echoes, looks)
+    zoom = echo_zoom(product, overview_of(product, View(equalise=True), (WIDTH, HEIGHT)))
+    if deepest is None:
+        assert zoom is None
+    else:
+        assert zoom[0] == -50 and deepest + 50 < zoom[1] < 1.2 * deepest + 150

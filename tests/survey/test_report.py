@@ -110,8 +110,8 @@ def test_every_text_on_the_page_is_escaped(tmp_path, undrawn_report):
     lines = [replace(SurveyLine.of(each), variant=mark, ice=mark) for each in (path, other)]
     job = Job(mark, (path,), tmp_path, Settings(), Outputs())
     page = write_reports(tmp_path, [job.result("done", mark, 1, (mark,))], lines).read_text()
-    # The map's caption, both tables, the crossovers' summary, and five places on the job's card.
-    assert "<i>" not in page and html.unescape(page).count(mark) == 9
+    # The map's caption, three tables, the crossovers' summary, and five places on the job's card.
+    assert "<i>" not in page and html.unescape(page).count(mark) == 12
 
 
 def test_bedmap3(cli, refused, survey, tmp_path):

@@ -1,13 +1,14 @@
 """Export a product's image as an Open Polar Radar echogram, or as SEG-Y.
 
 An echogram is MATLAB v7.3, which is HDF5 with its axes swapped. SEG-Y is revision 1, with IEEE
-floats. Both are written in strips, with the power moved from depth to two-way time from the
+floats. Both are written in strips, with the pixels moved from depth to two-way time from the
 antenna. SEG-Y may keep the depths instead.
 """
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ _SEGY_UNITS = {
     "depth": [("millimetres", "metres", 1e-3)],
     "time": [("picoseconds", "nanoseconds", 1e-12), ("nanoseconds", "microseconds", 1e-9)],
 }
+
+_Reader = Callable[[slice], Floats]  # gives the pixels of some columns
 
 
 class _Axis(NamedTuple):
@@ -79,14 +82,17 @@ def write_echogram(path: Path, product: Product) -> None:
                 file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
             data = file.create_dataset("Data", (traces, samples), np.float32)
             data.attrs["MATLAB_class"] = np.bytes_("single")
-            for strip, power in _power_by_time(product, time):
+            for strip, power in _by_time(product, time, product.power):
                 data[strip] = np.fmax(power, _NO_POWER)
         with draft.path.open("r+b") as raw:
             raw.write(_MATLAB_HEADER)
 
 
 def write_segy(path: Path, product: Product, domain: str) -> None:
-    """Write the image's amplitude as SEG-Y, with the `domain` "time" or "depth"."""
+    """Write the image's amplitude as SEG-Y, with the `domain` "time" or "depth".
+
+    It is signed if the product has that, and otherwise the square root of the power.
+    """
     import segyio  # which an echogram does not need
     from segyio import BinField, TraceField
 
@@ -139,16 +145,18 @@ def write_segy(path: Path, product: Product, domain: str) -> None:
     layout = segyio.spec()
     layout.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE
     layout.tracecount, layout.samples = len(times), np.arange(len(axis.values))
-    resample = _power_by_time if domain == "time" else _power_by_depth
+    resample = _by_time if domain == "time" else _by_depth
+    is_signed = "amplitude" in product.variables
+    read = partial(product.pixels, "amplitude") if is_signed else product.power
     with atomic_write(path) as draft:
         draft.check_space(len(times) * (240 + 4 * len(axis.values)))
         with segyio.create(draft.path, layout) as file:
             file.text[0] = _segy_text(product, axis.words, position_words)
             file.bin.update(binary_header)
-            for strip, power in resample(product, axis.values):
-                amplitude = np.sqrt(np.nan_to_num(power)).astype(np.float32)
+            for strip, values in resample(product, axis.values, read):
+                amplitude = np.nan_to_num(values if is_signed else np.sqrt(values), nan=0)
                 for number, trace in enumerate(amplitude, strip.start):
-                    file.trace[number] = trace
+                    file.trace[number] = trace.astype(np.float32)
                     file.header[number] = trace_header(number)
 
 
@@ -159,22 +167,22 @@ def _time_span(product: Product) -> tuple[float, float, float]:
     return first, last, 2 * product.stack.ice_index * product.row_step / SPEED_OF_LIGHT
 
 
-def _power_by_time(product: Product, time: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Yield strips of power as column × time, with zero or NaN where there are no data."""
+def _by_time(product: Product, time: Floats, read: _Reader) -> Iterator[tuple[slice, Floats]]:
+    """Yield strips of pixels as column × time, with zero or NaN where there are no data."""
     surface = product.delay_of(0.0)
     for strip in strips(slice(0, len(surface)), len(time)):
         optical = product.stack.at(product.distance[strip, None]).optical_depth(product.depth)
         delays = surface[strip, None] + 2 * optical / SPEED_OF_LIGHT
-        traces = zip(delays, product.power(strip), strict=True)
-        yield strip, np.array([np.interp(time, delay, power, 0, 0) for delay, power in traces])
+        traces = zip(delays, read(strip), strict=True)
+        yield strip, np.array([np.interp(time, delay, trace, 0, 0) for delay, trace in traces])
 
 
-def _power_by_depth(product: Product, depth: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Yield strips of power as column × depth, with zero where there are no data."""
+def _by_depth(product: Product, depth: Floats, read: _Reader) -> Iterator[tuple[slice, Floats]]:
+    """Yield strips of pixels as column × depth, with zero where there are no data."""
     wanted, rows = np.round(depth, 9), np.round(product.depth, 9)  # so that the end rows are kept
     for strip in strips(slice(0, len(product.distance)), len(wanted)):
-        traces = np.nan_to_num(product.power(strip))
-        yield strip, np.array([np.interp(wanted, rows, power, 0, 0) for power in traces])
+        traces = np.nan_to_num(read(strip))
+        yield strip, np.array([np.interp(wanted, rows, trace, 0, 0) for trace in traces])
 
 
 def _segy_axis(product: Product, domain: str) -> _Axis:
@@ -224,11 +232,13 @@ def _segy_positions(product: Product) -> tuple[Floats, int, int, str]:
 
 def _segy_text(product: Product, axis_words: str, position_words: str) -> bytes:
     """Return SEG-Y's text header, which is 40 numbered lines of 80 characters."""
-    stack = product.stack_in()
+    stack, samples = product.stack_in(), "linear amplitude, the square root of power, with no phase"
+    if "amplitude" in product.variables:
+        samples = "signed amplitude, in which a plane reflector has the polarity that was recorded"
     paragraphs = [
         f"Ice-penetrating radar, {EXPORT_MARK} {product.attributes.get('sarfocus_version', '')}",
         f"Line: {product.title[:200]}" + (" (simulated)" if product.simulated else ""),
-        "Samples are linear amplitude, the square root of power, with no phase. 0 means no data.",
+        f"Samples are {samples}. 0 means no data.",
         axis_words,
         f"X and Y (bytes 73, 81 and 181; scalar at 71) are {position_words}.",
         "Byte 41 is the antenna's height, and byte 45 the surface's, in metres (scalar at 69).",

@@ -1,22 +1,24 @@
 """Read each quantity of a line from wherever the `reader` settings or a layout say that it is."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
 import h5py
 import numpy as np
 
-from sarfocus.errors import SarfocusError
+from sarfocus.errors import Incomplete, SarfocusError
 from sarfocus.io.hdf5 import Encoding, attribute, locate_dataset, plain_attribute, read_vector
 from sarfocus.io.layouts.table import Layout
 from sarfocus.io.units import QUANTITIES, SAMPLES, convert, mask_fills
 from sarfocus.numerics import Floats, Samples
-from sarfocus.pulses import Antennas, Navigation, Offset
+from sarfocus.pulses import BAND, Antennas, Navigation, Offset
 from sarfocus.settings.reader import Reader
 from sarfocus.settings.values import MOST_CHANNELS
+from sarfocus.wording import listed
 
+_OPTIONAL = ("echo_imag", "clearance", "time", "roll", "pitch", "heading")
 _MOST_LISTED = 20  # datasets, in the message about one that is missing
 
 Tie = Callable[[str, h5py.Dataset, Floats], Floats]
@@ -39,12 +41,27 @@ class MappedFile:
 
     def locate(self, quantity: str, needed: bool = False) -> tuple[str, h5py.Dataset] | None:
         """Return a quantity's path and dataset. One that `reader` names is always needed."""
-        mapped = getattr(self.reader, quantity, None)
-        name = mapped or self._usual(quantity)[0]
-        found = locate_dataset(self.file, name)
-        if found is None and (needed or mapped):
-            raise self._missing(quantity, name)
+        found = locate_dataset(self.file, self._path(quantity))
+        if found is None and (needed or getattr(self.reader, quantity, None)):
+            raise self._missing(quantity)
         return found
+
+    def check_complete(self) -> None:
+        """Refuse a pulses file that lacks any dataset, and name at once all that it lacks."""
+
+        def lacks(quantity: str) -> bool:
+            is_number = isinstance(getattr(self.reader, quantity), float)
+            return not is_number and locate_dataset(self.file, self._path(quantity)) is None
+
+        is_local = self.reader.x is not None or (
+            self.reader.latitude is None and lacks("latitude") and not (lacks("x") and lacks("y"))
+        )
+        needed = ["echo", "twtt"] if self.reader.sample_rate is None else ["echo"]
+        needed += [*(("x", "y") if is_local else ("latitude", "longitude")), "altitude"]
+        needed += [name for name in _OPTIONAL if getattr(self.reader, name) is not None]
+        if missing := list(filter(lacks, needed)):
+            band = [name for name in BAND if self.constant(name) is None]
+            raise self._missing(*missing, attributes=band)
 
     def dataset(self, quantity: str, needed: bool = False) -> h5py.Dataset | None:
         found = self.locate(quantity, needed)
@@ -169,6 +186,9 @@ class MappedFile:
         rows = values if values.shape[1] == 3 else values.T
         return list(map(tuple, self._convert(quantity, rows, attribute(dataset, "units")).tolist()))
 
+    def _path(self, quantity: str) -> str:
+        return str(getattr(self.reader, quantity, None) or self._usual(quantity)[0])
+
     def _usual(self, quantity: str) -> tuple[str, str]:
         """Return a quantity's name in the layout, and its unit there. Either may be empty."""
         entry = self.layout.names.get(quantity, "") if self.layout else quantity
@@ -186,17 +206,26 @@ class MappedFile:
             self.reading.append(note)
         return converted
 
-    def _missing(self, quantity: str, name: str) -> SarfocusError:
-        """Return the refusal of a file that lacks a dataset, which lists those that it has."""
+    def _missing(self, *quantities: str, attributes: Sequence[str] = ()) -> Incomplete:
+        """Return the refusal of a file that lacks some datasets, which lists those that it has."""
         names: list[str] = []
         self.file.visit(lambda name: names.append(name) if len(names) < 1000 else True)
-        nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.75)
-        hint = f" (the nearest is {nearest[0]!r})" if nearest else ""
+
+        def described(quantity: str) -> str:
+            name = self._path(quantity)
+            if nearest := difflib.get_close_matches(name, names, n=1, cutoff=0.75):
+                return f"{name!r} (the nearest is {nearest[0]!r})"
+            return f"{name!r}" + {"latitude": " (or 'x')", "longitude": " (or 'y')"}.get(name, "")
+
+        lacks = f"has no dataset {', '.join(map(described, quantities))}"
+        if attributes:
+            lacks += f", and no attribute {' or '.join(map(repr, attributes))}"
+        keys = [f"reader.{quantity}" for quantity in (*quantities, *attributes)]
+        remedy = "add it, or name the right one as" if len(keys) == 1 else "add them, or set"
         held = [each for each in names if isinstance(self.file.get(each), h5py.Dataset)]
-        more = " and more" if len(held) > _MOST_LISTED else ""
-        return SarfocusError(
-            f"has no dataset {name!r}{hint}; add it, or name the right one as reader.{quantity} "
-            f"in a --config file. It has {', '.join(held[:_MOST_LISTED]) or 'none'}{more}"
+        return Incomplete(
+            f"{lacks}; {remedy} {', '.join(keys)} in a --config file. It has "
+            f"{listed(held, _MOST_LISTED) or 'none'}"
         )
 
 

@@ -48,6 +48,7 @@ def read_pulses(
     if reader.echo is None:
         check_version(attribute(file, "format_version") or 1, FORMAT_VERSION, "it")
     mapped = MappedFile(file, reader)
+    mapped.check_complete()
     parts = _echo_parts(mapped)
     name, echo = next(iter(parts.items()))
     twtt = mapped.vector("twtt", needed=reader.sample_rate is None)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarfocus.errors import SarfocusError, warn
+from sarfocus.errors import Incomplete, SarfocusError, warn
 from sarfocus.io.layouts.segy_file import SegyFile, open_segy
 from sarfocus.io.units import convert
 from sarfocus.numerics import SPEED_OF_LIGHT, Floats, dot
@@ -65,21 +65,29 @@ def read_segy(path: Path, reader: Reader) -> Pulses:
     file = open_segy(path)
     if EXPORT_MARK in file.text:
         raise SarfocusError(
-            "is a focused image that sarfocus exported, with no phase; give its product, or the "
+            "is a focused image that sarfocus exported; give its product, or the "
             "pulses that it was made from"
         )
     carrier, bandwidth = _frequency(reader, "carrier_frequency"), _frequency(reader, "bandwidth")
     if bas_rate := _bas_rate(file):
         reader = _as_bas(file, reader, bas_rate)
-    interval, of_interval = _interval(file, bandwidth, reader)
+    wavelength = _LONG_WAVE if np.isnan(carrier) else SPEED_OF_LIGHT / carrier
+    positions, of_positions = _positions(file, reader, wavelength)
+    lacks = []
+    try:
+        interval, of_interval = _interval(file, bandwidth, reader)
+    except Incomplete as error:
+        lacks.append(str(error))
     if reader.start_time is None and (delay := file.header(_DELAY, "i2")).any():
-        raise SarfocusError(
+        lacks.append(
             f"its traces record a delay of {delay[delay != 0][0]:g}, whose unit and sign differ "
             "between radars; set reader.start_time to the first sample's two-way time, in s"
         )
+    if lacks:
+        if not of_positions:
+            lacks.append("it holds no positions that change; add them at byte 73")
+        raise Incomplete(*lacks)
     radar = Radar(carrier, bandwidth, interval, file.sample_count, False)
-    wavelength = _LONG_WAVE if np.isnan(carrier) else radar.wavelength
-    positions, of_positions = _positions(file, reader, wavelength)
     of_order = f"SEG-Y, {'big' if file.order == '>' else 'little'}-endian"
     duration, zero = reader.chirp_duration, None if reader.start_time is None else 0.0
     return Pulses(
@@ -144,13 +152,13 @@ def _interval(file: SegyFile, bandwidth: float, reader: Reader) -> tuple[float, 
     elif len(fitting) == 1:
         unit, reason = fitting[0], "the one unit that suits the band"
     elif np.isnan(bandwidth):
-        raise SarfocusError(
+        raise Incomplete(
             f"is SEG-Y, which records neither the radar's band nor the unit of its interval of "
             f"{stored:g}; set reader.carrier_frequency and reader.bandwidth, in Hz, in a --config "
             "file, or reader.sample_rate alone if it is power only"
         )
     if not unit or not stored:
-        raise SarfocusError(
+        raise Incomplete(
             f"gives a sample interval of {stored:g} with no unit that suits the band; set "
             "reader.sample_rate, in Hz"
         )

@@ -23,6 +23,8 @@ from sarfocus.settings import Settings
 from sarfocus.wording import count_of, listed
 
 _STEPS = ("interference", "bursts", "coherent_noise", "sidelobes", "record_window")  # may be off
+_HIDDEN = "coherent noise may remain under stronger echoes"
+_UNJUDGED = "coherent noise cannot be told from level layers"
 _PREVIEW_RUNS = 16  # pairs of pulses along the line, in which a tone is first sought
 _SAME_TONE = 3.0  # bins of a record's spectrum, within which tones are named as one
 
@@ -88,11 +90,16 @@ def as_recorded(pulses: Pulses) -> Pulses:
     return replace(pulses, echoes=with_tones(pulses.echoes))
 
 
-def describe_cleaning(notes: list[str], settings: Settings) -> str:
-    """Return the notes as a sentence, and name the steps that were off and so found nothing."""
-    off = [step.replace("_", "-") for step in _STEPS if getattr(settings, step) == "keep"]
-    text, flags = "; ".join(notes) or "nothing", ", ".join(f"--{step} keep" for step in off)
-    return f"{text}. Turned off: {flags}." if off else f"{text}."
+def describe_cleaning(notes: list[str], settings: Settings) -> list[str]:
+    """Return the summary's lines on what was found, and on the steps that were off.
+
+    They leave out the notes on where coherent noise could not be measured, which most lines have.
+    """
+    found = [note for note in notes if _HIDDEN not in note and _UNJUDGED not in note]
+    lines = ["Cleaned: " + ";\n  ".join(found) + "."] if found else []
+    if off := [step.replace("_", "-") for step in _STEPS if getattr(settings, step) == "keep"]:
+        lines.append(f"Turned off: {', '.join(f'--{step} keep' for step in off)}.")
+    return lines
 
 
 def _without_noise(
@@ -120,7 +127,7 @@ def _scan(
         stretches = Stretches.along(motion, pulses.radar)
         means = stretches.means(groups, scan.alignment)
         noise, verdict = estimate_noise(means, stretches, settings.coherent_noise == "remove")
-        notes = _describe_noise(verdict, noise.distance, pulses, motion.distance)
+        notes = _describe_noise(verdict, noise.distance, pulses, motion)
         noise = noise if noise.templates.any() else None
     for _ in groups:  # The scan is not complete until every group has been read.
         pass
@@ -222,11 +229,10 @@ def _describe_bursts(scan: Scan, weighted: Booleans, distance: Floats) -> list[s
     return notes
 
 
-def _describe_noise(
-    verdict: Verdict, places: Floats, pulses: Pulses, distance: Floats
-) -> list[str]:
+def _describe_noise(verdict: Verdict, places: Floats, pulses: Pulses, motion: Motion) -> list[str]:
     """Return notes on the coherent noise, whose verdicts are at the distances `places`."""
     start, radar, notes = pulses.start_time.min(), pulses.radar, []
+    distance = motion.distance
     nearest = np.searchsorted((places[1:] + places[:-1]) / 2, distance)
 
     def extent(found: Samples) -> str:
@@ -236,18 +242,18 @@ def _describe_noise(
         notes.append(f"removed coherent noise or the direct wave {extent(verdict.template)}")
     if (hidden := verdict.hidden[:, : radar.sample_count]).any():
         notes.append(
-            f"coherent noise may remain under stronger echoes in {_percent(hidden.mean())} of the "
-            f"samples, {_delays(hidden, start, radar)}"
+            f"{_HIDDEN} in {_percent(hidden.mean())} of the samples, "
+            f"{_delays(hidden, start, radar)}"
         )
     if (standing := verdict.standing).any():
         notes.append(
             f"kept a steady echo {_delays(standing, start, radar)} "
-            f"{extent(standing)}, since it may be a layer as well as coherent noise"
+            f"{extent(standing)}, since it may be a layer"
         )
-    if not verdict.judged.all():
+    if not verdict.judged.all() and motion.heights[:, 0].any():  # on the ground it never can be
         notes.append(
-            f"coherent noise cannot be told from level layers {extent(~verdict.judged)}, where "
-            "the antenna's height is steady or changes evenly, so both are kept"
+            f"{_UNJUDGED} {extent(~verdict.judged)}, where the antenna's height is steady or "
+            "changes evenly, so both are kept"
         )
     return notes
 

@@ -61,18 +61,18 @@ def test_a_steady_or_a_moving_peak_is_not_clipping(warned):
 @pytest.mark.parametrize(
     ("notes", "settings", "words"),
     [
-        ([], {}, "nothing."),
-        (["a", "b"], {"coherent_noise": "remove"}, "a; b."),
-        ([], {"interference": "keep"}, "nothing. Turned off: --interference keep."),
+        ([], {}, ""),
+        (["a", "b"], {"coherent_noise": "remove"}, "Cleaned: a; b."),
+        ([], {"interference": "keep"}, "Turned off: --interference keep."),
         (
             ["a"],
             {"bursts": "keep", "coherent_noise": "keep", "record_window": "keep"},
-            "a. Turned off: --bursts keep, --coherent-noise keep, --record-window keep.",
+            "Cleaned: a. Turned off: --bursts keep, --coherent-noise keep, --record-window keep.",
         ),
     ],
 )
 def test_the_summary_names_the_steps_that_are_off(notes, settings, words):
-    assert describe_cleaning(notes, Settings.parse(settings)) == words
+    assert " ".join(describe_cleaning(notes, Settings.parse(settings))).split() == words.split()
 
 
 def chosen(power, step=512):

@@ -43,7 +43,7 @@ def test_what_stands_still_and_is_kept_is_named():
     result = cleaned(10 * reflection(length) + HISS, HEAVE)
     assert result.untouched and result.notes == (
         "kept a steady echo between 1.54 and 1.79 µs over 26% of the line (1,986 to 3,414 m), "
-        "since it may be a layer as well as coherent noise",
+        "since it may be a layer",
     )
 
 

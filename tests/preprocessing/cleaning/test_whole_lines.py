@@ -65,7 +65,8 @@ def test_coherent_noise_goes_and_a_level_layer_stays(heave, amplitude):
 )
 def test_without_motion_a_level_layer_is_kept_unless_the_user_asks(scene):
     pulses = line(**scene)
-    assert "cannot be told from level layers over 100%" in cleaning(pulses)
+    is_noted = "cannot be told from level layers over 100%" in cleaning(pulses)
+    assert is_noted == ("heave" in scene)  # on the ground it goes without saying
     kept = focus_pulses(pulses, coherent_noise="keep", **LAYER)
     assert np.array_equal(focus_pulses(pulses, **LAYER), kept)
     assert level_db(focus_pulses(pulses, coherent_noise="remove", **LAYER)) < level_db(kept) - 6
