@@ -28,6 +28,7 @@ nav:
       - how-to/echogram.md
       - how-to/ground-radar.md
       - how-to/firn.md
+      - how-to/compare-models.md
       - how-to/steep-layers.md
       - how-to/correcting-picks.md
       - how-to/season.md
@@ -47,7 +48,6 @@ nav:
       - explanation/surveys.md
       - explanation/arrays.md
       - explanation/performance.md
-      - explanation/kernel.md
   - Reference:
       - reference/commands.md
       - reference/settings.md

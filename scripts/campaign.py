@@ -1,6 +1,6 @@
 """Score the bed picker and the automatic steps on random simulated lines. Run scripts/campaign.
 
-A seed and a line's number fix that line. docs/explanation/trust.md explains the tables.
+A seed and a line's number fix that line. CONTRIBUTING.md explains the tables.
 """
 
 import argparse

@@ -158,8 +158,7 @@ def summary_of(product: Product, repicked: bool = False) -> list[str]:
     """
     lines, attributes = [describe_ice(product)], product.attributes
     if not repicked:
-        if corrections(attributes):
-            lines.append(describe_calibration(attributes))
+        lines += describe_calibration(attributes)
         if not product.from_pulses and "time_zero_source" in attributes:
             lines.append(f"Time zero: {attributes['time_zero_source']}.")
         if not (product.from_pulses and attributes["surface_source"].startswith("clearance")):

@@ -192,5 +192,5 @@ def swath_command(
     if not call.settings.surface_dem:
         bed += " The surface is taken as level across the track; see --surface-dem."
     options.print_summary(
-        [describe_calibration(points.attrs), describe_ice(swath_track(points)), bed]
+        [describe_ice(swath_track(points)), *describe_calibration(points.attrs), bed]
     )

@@ -25,6 +25,7 @@ _RELIEF = 0.15  # share of the bed's depth, within which it is followed up and d
 _ROWS_PER_CELL = 3
 _SAMPLES_PER_LOOK = 8  # pixels of a beam's image that share one speckle
 _OVER_NOISE = 1.8  # times the median amplitude, above which a pixel may be the bed
+_WHOLE = 0.95  # share of the usual weight, under which a beam has been cut short
 _LEAKAGE = 0.03  # share of a mirror's amplitude that may reach the other beams
 
 # A model is ruled out if its misfit is both so many times the best one's, and so much larger.
@@ -71,9 +72,11 @@ def trace_arch(
 
         def amplitude(angle: float) -> Floats:
             beam = Focuser(line, Settings.parse(usual | {"squint": angle}), optics, grid)
-            # The noise is kept level, so that nothing flares up where the data end.
-            parts = [np.hypot(p.real, p.imag) * np.sqrt(p.weight) for p in beam.pieces(workers)]
-            return np.concatenate(parts)
+            parts = [(np.hypot(p.real, p.imag), p.weight) for p in beam.pieces(workers)]
+            size, weight = map(np.concatenate, zip(*parts, strict=True))
+            # A mirror leaks into any beam that is cut short, as by a gap or the line's end.
+            is_whole = weight > _WHOLE * np.percentile(weight, 75, axis=0)
+            return np.where(is_whole, size * np.sqrt(weight), np.nan)
 
         numbers = range(max(count - _NEAR, 0), min(count + _NEAR + 1, len(angles)))
         near = {number: _over_noise(amplitude(angles[number])) for number in numbers}

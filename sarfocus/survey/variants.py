@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sarfocus.numerics import Floats
+from sarfocus.numerics import Floats, decibels
 from sarfocus.product import Product
 from sarfocus.survey.lines import SurveyLine
 
@@ -21,6 +21,7 @@ COLUMNS = (
 )
 
 _FEWEST_STRETCHES = 3  # whose scatter gives an uncertainty
+_RUN = 200  # columns whose power is averaged
 
 
 def compare_variants(lines: Sequence[SurveyLine]) -> Iterator[dict[str, Any]]:
@@ -33,7 +34,8 @@ def compare_variants(lines: Sequence[SurveyLine]) -> Iterator[dict[str, Any]]:
         name = line.name.removesuffix(f"_{line.variant}")
         reference = first.setdefault(name, line)
         with line.open_picks() as own, reference.open_picks() as other:
-            depth, power = (_differences(own, other, key) for key in ("bed_depth", "bed_power_db"))
+            depth = np.subtract(*_where_both(own, other, "bed_depth"))
+            power = np.subtract(*map(_mean_levels, _where_both(own, other, "bed_power_db")))
             share = len(depth) / len(own.distance)
         count = min(len(line.sharpness), len(reference.sharpness))
         sharper = line.sharpness[:count] - reference.sharpness[:count]
@@ -47,11 +49,17 @@ def compare_variants(lines: Sequence[SurveyLine]) -> Iterator[dict[str, Any]]:
         yield dict(zip(COLUMNS, (name, line.variant, reference.variant, *numbers), strict=True))
 
 
-def _differences(own: Product, other: Product, name: str) -> Floats:
-    """Return one of the bed's variables less another product's, where both are confident."""
+def _where_both(own: Product, other: Product, name: str) -> Floats:
+    """Return one of the bed's variables in two products, as two rows, where both are confident."""
     theirs = np.interp(own.distance, other.distance, other.confident(name), np.nan, np.nan)
-    difference = own.confident(name) - theirs
-    return np.asarray(difference[np.isfinite(difference)])
+    both = np.array([own.confident(name), theirs])
+    return np.asarray(both[:, np.isfinite(both).all(axis=0)])
+
+
+def _mean_levels(levels: Floats) -> Floats:
+    """Return the mean power of each run of columns, dB. Blur would raise a mean of decibels."""
+    runs = np.array_split(10 ** (levels / 10), len(levels) // _RUN + 1)
+    return decibels(np.array([run.mean() for run in runs if len(run)]))
 
 
 def _uncertainty(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Score `horizons` on random simulated folds, as docs/explanation/layers.md describes.
+"""Score `horizons` on random simulated folds, as docs/explanation/trust.md describes.
 
 cd scripts; python -m campaigns.folds SEED [LINES]
 """

@@ -1,11 +1,12 @@
-"""Write what follows from the code: python -m manuals.reference.
+"""Write what follows from the code: python -m manuals.reference [--pages].
 
-The pages are kept in the repository, so that they can be read without building the site.
+The pages are built, and not committed. The package needs `keywords.py`, so that is committed.
 """
 
 import inspect
 import json
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from sarfocus.settings.reader import Reader
 from sarfocus.settings.uses import FIRST_OF_SUBJECT, USES, describe, settings_of
 
 ROOT = Path(__file__).parents[2]
+KEYWORDS = ROOT / "sarfocus/commands/keywords.py"
 
 _NOTICE = "<!-- scripts/manual writes this page from the code. Edit that instead. -->"
 _API = {
@@ -36,38 +38,53 @@ _API = {
 
 def generated() -> dict[Path, str]:
     pages = {"commands": _commands, "settings": _settings, "variables": _variables, "python": _api}
-    texts = {
+    return {
         ROOT / f"docs/reference/{name}.md": "\n\n".join([*paragraphs(), _NOTICE]) + "\n"
         for name, paragraphs in pages.items()
     }
-    return texts | {ROOT / "sarfocus/commands/keywords.py": keywords_module()}
 
 
 def _commands() -> Iterator[str]:
     yield "# Commands"
     yield (
-        "`sarfocus COMMAND --help` prints the same. Lengths are in metres, times in seconds and "
-        "angles in degrees. Results go to standard output; progress, warnings and errors go to "
+        "`sarfocus COMMAND --help-all` prints the same. Lengths are in metres, times in seconds "
+        "and angles in degrees. Results go to standard output; progress, warnings and errors go to "
         "standard error. Any failure gives an exit status other than 0."
     )
+    flags = {
+        name: flag_of(name) for each in FIRST_OF_SUBJECT.values() for name in settings_of(each)
+    }
     listed = [command for section in SECTIONS.values() for command in section]
     yield _table(("Command", "Job"), [(f"[`{c.name}`](#{c.name})", _help(c)[0]) for c in listed])
     for command in listed:
         context = click.Context(command, info_name=command.name, help_option_names=[])
         usage = " ".join(["sarfocus", command.name, *command.collect_usage_pieces(context)])
         yield from (f"## {command.name}", f"```text\n{usage}\n```", *_help(command))
-        yield "<!-- not run: the files are the reader's -->"
-        yield "```sh\n" + "\n".join(command.examples) + "\n```"
+        yield "```bash\n" + "\n".join(command.examples) + "\n```"
         sections = command.sections(context)
         own = [row for name in sections if name.endswith("options") for row in sections[name]]
-        yield _table(("Option", "Meaning"), [(f"`{flag}`", _text(words)) for flag, words in own])
-        if subjects := [name for name in sections if not name.endswith("options")]:
-            yield "It also takes these settings:"
-            yield "\n".join(
-                f"- [{name}](settings.md#{_anchor(name)}): "
-                + ", ".join(f"`{flag.split()[0]}`" for flag, _ in sections[name])
-                for name in subjects
-            )
+        rows = [(f"`{flag}`", _text(words)) for flag, words in own if flag != "--help-all"]
+        yield _table(("Option", "Meaning"), rows)
+        yield from _settings_taken(
+            name
+            for name, flag in flags.items()
+            if any(flag in each.opts for each in command.params)
+        )
+
+
+def _settings_taken(names: Iterable[str]) -> Iterator[str]:
+    """Name each subject, and list its settings unless all are taken."""
+    taken, parts = set(names), []
+    for subject in FIRST_OF_SUBJECT.values():
+        every = [name for name in settings_of(subject) if name in taken or name not in NO_FLAG]
+        own, link = [name for name in every if name in taken], f"settings.md#{_anchor(subject)}"
+        lacks = ", ".join(f"`{name}`" for name in every if name not in taken)
+        if 2 * len(own) > len(every):
+            parts.append(f"[{subject.lower()}]({link})" + (lacks and f" (except {lacks})"))
+        elif own:
+            parts.append(", ".join(f"[`{name}`]({link})" for name in own))
+    if parts:
+        yield f"**Settings:** {'; '.join(parts)}."
 
 
 def _help(command: click.Command) -> list[str]:
@@ -144,7 +161,9 @@ def _api() -> Iterator[str]:
     yield (
         "These names, and `__version__`, are the public API, and keep working in later releases. "
         "Every submodule is private. [Working in Python](../how-to/python.md) shows them in use. "
-        "The examples are run from the checkout, after:"
+        "A function's [settings](settings.md) are keywords. They override its `config`, which is a "
+        "YAML file, a dictionary or an earlier product. The examples are run from the checkout, "
+        "after:"
     )
     yield "<!-- not run: the docstrings' own tests do -->"
     yield f"```python\n{preamble()}\n```"
@@ -176,16 +195,11 @@ def _public(name: str) -> Iterator[str]:
     rows = [
         (f"`{each.arg_name}`", _text(each.type_name or ""), " ".join(each.description.split()))
         for each in docstring.params
+        if name not in USES or each.arg_name not in ("config", "**settings")
     ]
     if rows:
         yield _table(("Parameter" if inspect.isfunction(thing) else "Attribute", "Type", ""), rows)
-    if name in USES:
-        yield "It takes these settings:"
-        yield "\n".join(
-            f"- [{subject}](settings.md#{_anchor(subject)}): " + ", ".join(f"`{n}`" for n in own)
-            for subject in FIRST_OF_SUBJECT.values()
-            if (own := [each for each in settings_of(subject) if each in USES[name]])
-        )
+    yield from _settings_taken(USES.get(name, ()))
     if docstring.returns:
         yield f"**Returns** `{docstring.returns.type_name}`. {docstring.returns.description}"
     for part in examples.partition("\nOther Parameters")[0].strip().split("\n\n"):
@@ -220,3 +234,5 @@ def _anchor(heading: str) -> str:
 if __name__ == "__main__":
     for path, text in generated().items():
         path.write_text(text, encoding="utf-8")
+    if "--pages" not in sys.argv:
+        KEYWORDS.write_text(keywords_module(), encoding="utf-8")

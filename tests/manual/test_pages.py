@@ -6,13 +6,17 @@ import shlex
 import pytest
 import yaml
 from manuals.following import Stumble, check_shown, commands_in, follow, parts_of
-from manuals.reference import generated
+from manuals.keywords import keywords_module
+from manuals.reference import KEYWORDS, generated
 from scenes import ROOT
 
 import sarfocus
 from sarfocus.cli import commands
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GENERATED = generated()
+WRITTEN = sorted(set((ROOT / "docs").rglob("*.md")) - set(GENERATED))
+PAGES = [ROOT / "README.md", *WRITTEN]
+UNBUILT = [ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *ROOT.glob("sarfocus/**/README.md")]
 
 
 def name_of(page):
@@ -38,11 +42,11 @@ def test_commands_that_are_not_run_still_have_real_flags(page):
             commands.commands[words[0]].make_context(words[0], words[1:])
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=name_of)
+@pytest.mark.parametrize("page", [ROOT / "README.md", *UNBUILT], ids=name_of)
 def test_links_lead_to_files(page):
-    """The site checks its own, and their anchors, but does not hold these two pages."""
+    """The site checks its own, and their anchors, but does not hold these pages."""
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+        assert (path := page.parent / target).exists() and path not in GENERATED, target
 
 
 def test_no_page_writes_over_another_s_files():
@@ -53,13 +57,22 @@ def test_no_page_writes_over_another_s_files():
             assert owners.setdefault(name, page.name) == page.name, name
 
 
-def test_generated_files_are_up_to_date():
-    for path, text in generated().items():
-        assert path.read_text(encoding="utf-8") == text, "run scripts/manual"
+def test_the_keywords_are_up_to_date():
+    assert KEYWORDS.read_text(encoding="utf-8") == keywords_module(), "run scripts/manual"
+
+
+def test_the_manual_is_short():
+    texts = [*GENERATED.values(), *(page.read_text(encoding="utf-8") for page in WRITTEN)]
+    assert sum(len(text.split()) for text in texts) <= 40_000
+
+
+def test_every_picture_is_shown():
+    shown = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert not [each for each in ROOT.glob("docs/images/*") if f"images/{each.name})" not in shown]
 
 
 def test_the_reference_has_every_public_name():
-    text = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    text = GENERATED[ROOT / "docs/reference/python.md"]
     assert {*re.findall(r"(?m)^### (\w+)", text), "__version__"} == set(sarfocus.__all__)
 
 

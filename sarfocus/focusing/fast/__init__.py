@@ -10,6 +10,5 @@ is formed on a sparse grid and then interpolated. In all, work is shared in four
 4. The nodes in one sector of the beam sum a few virtual pulses, mixed once from the group's own.
 
 `driver` is the way in. `plan` decides how much may be shared, `packing` writes that into `records`,
-and `sweep` runs the compiled loops over them. docs/explanation/kernel.md has a map and the error
-bounds.
+and `sweep` runs the compiled loops over them. README.md has a map and the error bounds.
 """

@@ -2,7 +2,7 @@
 
 Each source of error is allowed the same small error in a ray's length. That limits the length of a
 group of pulses, the thickness of a slab of rows, the spacing of the nodes along a row, and the
-width of a sector of the beam. docs/explanation/kernel.md has a table of the conditions, and
+width of a sector of the beam. The README.md here has a table of the conditions, and
 `records` explains the words.
 """
 

@@ -61,10 +61,10 @@ def corrections(attributes: Mapping[str, Any]) -> list[str]:
     return [f"{each['applied']} ({each['evidence']})" for each in _applied(attributes)]
 
 
-def describe_calibration(attributes: Mapping[str, Any]) -> str:
-    """Return the summary's line on what was corrected."""
+def describe_calibration(attributes: Mapping[str, Any]) -> list[str]:
+    """Return the summary's line on what was corrected, if anything was."""
     listed = "; ".join(each["applied"] for each in _applied(attributes))
-    return f"Calibration: {listed}; corrected." if listed else "Calibration: nothing was corrected."
+    return [f"Calibration: {listed}; corrected."] if listed else []
 
 
 def warn_of_corrections(pulses: Pulses) -> None:
