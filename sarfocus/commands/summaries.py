@@ -212,13 +212,9 @@ def _advice_on_bed(product: Product) -> list[str]:
     """Return what to try, if no pick is confident."""
     if np.isfinite(product.confident("bed_depth")).any():
         return []
-    settings, deepest = product.settings, f"{product.depth[-1]:.4g} m"
-    if settings.bed_range:
+    otherwise = f"it may be too faint, or lie below the image's end at {product.depth[-1]:.4g} m"
+    if product.settings.bed_range:
         otherwise = "widen --bed-range"
-    elif settings.depth:
-        otherwise = f"it may lie outside --depth, which ends at {deepest}"
-    else:
-        otherwise = f"it may be too faint, or lie below the record's end at {deepest}"
     return [
         "  If the image shows a bed, give --bed-range, or click on it in `sarfocus view`.",
         f"  If not, {otherwise}.",

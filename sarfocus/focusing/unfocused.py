@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Axis
-from sarfocus.numerics import SPEED_OF_LIGHT, Complexes, decibels
+from sarfocus.numerics import SPEED_OF_LIGHT, Floats, decibels
 from sarfocus.preprocessing.resampling import Baseband
 from sarfocus.product import Product
 from sarfocus.pulses import clear_blanks
@@ -19,8 +19,7 @@ _NEIGHBOURS = 21  # traces whose median level it is held to
 def unfocused_image(focuser: Focuser, with_phase: bool = False) -> Product:
     """Return the pulses over the focuser's extent, to compare with its image.
 
-    A column has the mean power of its pulses, and `with_phase` their complex mean as well, evened
-    out from trace to trace.
+    A column has the mean power of its pulses, and `with_phase` their complex mean as well.
     """
     line, grid = focuser.line.central, focuser.grid
     radar, depth = line.pulses.radar, grid.depth.values
@@ -58,10 +57,13 @@ def unfocused_image(focuser: Focuser, with_phase: bool = False) -> Product:
         nearest = filled[np.rint(np.interp(number, filled, np.arange(len(filled)))).astype(int)]
         number = np.where(line.in_gap(columns.values), number, nearest)
     count[count == 0] = np.nan
+    power = (power / count)[number]
+    cell = radar.range_cell / stack.ice_index / grid.depth.step
+    gain = _against_stripes(np.sqrt(power), cell) if line.on_ground else 1
     variables = {
         "distance": columns.values,
         "depth": depth,
-        "power_db": decibels(power / count)[number],
+        "power_db": decibels(power * gain**2),
         "clearance": line.clearance_at(columns.values),
         "surface_elevation": line.ground.at(columns.values).elevation,
     }
@@ -71,19 +73,19 @@ def unfocused_image(focuser: Focuser, with_phase: bool = False) -> Product:
         "bandwidth": radar.bandwidth,
     }
     if with_phase:
-        cell = radar.range_cell / stack.ice_index / grid.depth.step
-        image = _without_stripes((total * (1 / count))[number], cell)
+        image = (total * (1 / count))[number] * gain
         variables |= {"image_real": image.real, "image_imag": image.imag}
         attributes["carrier_frequency"] = radar.carrier_frequency
     return Product(variables, attributes, focuser.settings.with_layers(stack.layers))
 
 
-def _without_stripes(image: Complexes, cell: float) -> Complexes:
-    """Turn down each trace where it is louder than its neighbours for long. `cell` is in rows.
+def _against_stripes(amplitude: Floats, cell: float) -> Floats:
+    """Return gains that turn down each trace where it is louder than its neighbours for long.
 
-    An antenna that rocks, or passes a crevasse, rings and draws a stripe down the picture.
+    An antenna on the ground rings as it rocks, and draws a stripe down the picture. `cell` is a
+    range cell in rows.
     """
-    level = uniform_filter1d(np.nan_to_num(np.abs(image)), max(round(_STRIPE_CELLS * cell), 1))
+    level = uniform_filter1d(np.nan_to_num(amplitude), max(round(_STRIPE_CELLS * cell), 1))
     usual = median_filter(level, (_NEIGHBOURS, 1))
     is_loud = (level > usual) & (usual > 0)
-    return np.asarray(image * np.divide(usual, level, np.ones_like(level), where=is_loud))
+    return np.asarray(np.divide(usual, level, np.ones_like(level), where=is_loud))

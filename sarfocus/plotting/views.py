@@ -170,12 +170,14 @@ def echo_zoom(product: Product, whole: Overview) -> Limits | None:
             level = level / np.nanmedian(level[:, rows // 2 :], axis=1, keepdims=True) - 1
             scatter = around(np.nanmean(np.abs(level), axis=0))
             is_echo |= (level > _ECHO_SCATTERS * scatter + 0.1).any(axis=0)
-    is_echo[-rows // 30 :] = False  # few pulses reach the last rows, so their noise flares up
+    # Few pulses reach the first and last rows, so their noise flares up.
+    is_echo[: rows // 100] = is_echo[-rows // 30 :] = False
     deepest = whole.depth[is_echo].max(initial=deepest)
     end = deepest + max(0.15 * (deepest - top), 20 * product.range_cell)
     if deepest < 10 * product.range_cell or end > top + _MOST_KEPT * (bottom - top):
         return None  # where only the surface shows, the whole record is worth seeing
-    return float(product.depth[0]), float(end)
+    start = whole.depth[is_echo].min(initial=0) - 0.1 * end  # the air is empty too
+    return float(max(start, product.depth[0])), float(end)
 
 
 def overview_of(product: Product, view: View, size: Sequence[float] | Floats) -> Overview:

@@ -112,7 +112,7 @@ class SurveyLine:
                 simulated=product.simulated,
                 firn_source=product.attributes["firn_source"],
                 ice=describe_ice(product),
-                calibration=describe_calibration(product.attributes),
+                calibration="".join(describe_calibration(product.attributes)),
                 warnings=tuple(product.warnings),
                 gain=product.attributes.get("bed_gain_db"),
                 picks=Product(pick_columns(product), {}, settings) if has_room else None,

@@ -37,7 +37,7 @@ def test_focus_writes_a_product_and_a_quick_look(cli, small_file, tmp_path):
     assert (result.status, result.out.split()) == (0, ["new/a.nc", "new/a.png"])
     ice, bed, if_shown, if_not = result.err.splitlines()
     assert ice.startswith("Ice model: ") and bed.startswith("Bed: none was found")
-    assert "--bed-range" in if_shown and "outside --depth, which ends at 320 m" in if_not
+    assert "--bed-range" in if_shown and "below the image's end at 320 m" in if_not
     assert "default" not in result.err
     product = xr.load_dataset(tmp_path / "new" / "a.nc")
     assert "aperture: 20.0\nsquint: 0.0" in product.attrs["settings"]

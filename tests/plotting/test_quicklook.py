@@ -91,4 +91,4 @@ def test_it_ends_a_little_below_the_deepest_echo(echoes, deepest, looks):
     if deepest is None:
         assert zoom is None
     else:
-        assert zoom[0] == -50 and deepest + 50 < zoom[1] < 1.2 * deepest + 150
+        assert -50 <= zoom[0] < -25 and deepest + 50 < zoom[1] < 1.2 * deepest + 150
