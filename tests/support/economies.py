@@ -2,6 +2,11 @@
 
 import pytest
 
+from sarfocus.tuning import tune_interpreter
+
+# As a command does. OpenBLAS's threads would otherwise spin on the other worker's core.
+tune_interpreter()
+
 # With an empty cache, two workers that began on files that focus would both compile the kernel.
 # So one does, while the other takes files that only pick. The longest of the rest come next.
 FIRST = (
