@@ -25,7 +25,7 @@ def save(tmp_path, pulses):
     ],
     ids=str,
 )
-@pytest.mark.slow(keep=2)
+@pytest.mark.slow(keep=1)
 def test_calibrated_settings_restore_a_deep_point(cli, tmp_path, faults):
     path = save(tmp_path, simulated(**DEEP, faults=faults))
     assert cli("calibrate", path, "-o", "cal.yaml").status == 0

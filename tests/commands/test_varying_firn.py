@@ -210,6 +210,7 @@ def test_fit_finds_the_index_and_keeps_the_air_content(cli, refused, tmp_path):
     assert "fixes the firn's thickness" in refused("fit", "a.h5", *FLAG, "--firn-thickness")
 
 
+@pytest.mark.slow
 def test_a_swath_is_level(cli, tmp_path):
     (tmp_path / "air.csv").write_text("0,0\n700,18\n")
     scene = {

@@ -12,6 +12,7 @@ ALONG = {73: ("i", 100 * X + 500), 81: ("i", 100 * X - 500)}
 ACROSS = {77: ("i", 400), 81: ("i", 100 * X), 85: ("i", -400)}
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize(
     ("apart", "headers", "settings"),
     [

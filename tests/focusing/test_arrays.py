@@ -215,6 +215,7 @@ def test_mvdr_cancels_clutter_and_spares_the_bed(tmp_path):
     assert change(60, 180) < -10 and abs(change(412, 428)) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn_report")
 def test_files_of_one_line_are_channels(cli, line, tmp_path):
     data = contents(line)

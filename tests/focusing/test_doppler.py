@@ -42,6 +42,7 @@ def test_the_papers_figure_4(tmp_path):
     np.testing.assert_allclose(np.array(found) * 1e6, expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_firn_curve_follows_the_ridge_and_the_small_angle_curve_leaves_it(level_bed):
     data = sarfocus.range_doppler(level_bed)
     np.testing.assert_allclose(data["bed_depth"], [3373, 3373, 3400], atol=1)

@@ -44,7 +44,7 @@ def test_the_command_finds_a_scatterer_among_layers_and_writes_settings(cli, lin
 
 
 @pytest.mark.parametrize("other", [1.76, 1.85])
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 def test_the_interval_holds_parts_that_disagree(tmp_path, other):
     scene = BASE | {"flight": {"length": 1800}, "noise": 0.1}
     first, second = (
@@ -64,6 +64,7 @@ def test_firn_thickness(line):
     assert "thickness" in sarfocus.plot_fit(result).get_xlabel()
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     ("scene", "options", "reason"),
     [

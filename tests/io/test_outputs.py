@@ -104,6 +104,7 @@ def test_a_function_refuses_too(tmp_path, name):
     assert target.read_text() == MINE
 
 
+@pytest.mark.slow(keep=5)
 @pytest.mark.parametrize(
     ("command", "expected"),
     [

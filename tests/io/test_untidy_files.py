@@ -52,6 +52,7 @@ def point_level(product):
     return sarfocus.measure_peak(product, 350, 300).level_db
 
 
+@pytest.mark.slow(keep=4)
 @pytest.mark.parametrize(
     ("value", "attributes"),
     [
@@ -130,6 +131,7 @@ def test_rf_with_a_slow_drift_is_not_power(focus):
         focus(data | {"echo": 10 * np.log10(np.abs(hilbert(data["echo"])) ** 2) + drift})
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("kind", ["link", "virtual"])
 @pytest.mark.usefixtures("undrawn_report")
 def test_data_in_another_file_are_read_and_watched(cli, refused, data, clean, tmp_path, kind):
@@ -212,7 +214,7 @@ def test_placeholders_are_not_data(data, clean, tmp_path):
     "names", [["latitude", "longitude", "altitude"], ["altitude"], ["clearance"], ["time"]]
 )
 @pytest.mark.parametrize("where", [slice(0, 250), slice(720, 900)])
-@pytest.mark.slow(keep=3)
+@pytest.mark.slow(keep=2)
 def test_zeros_are_missing_values(geodetic, focus, names, where):
     expected = focus(geodetic)
     for name in names:

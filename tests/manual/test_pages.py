@@ -16,6 +16,7 @@ from sarfocus.cli import commands
 GENERATED = generated()
 WRITTEN = sorted(set((ROOT / "docs").rglob("*.md")) - set(GENERATED))
 PAGES = [ROOT / "README.md", *WRITTEN]
+LONG = [ROOT / "docs/gallery.md", ROOT / "docs/how-to/season.md"]
 UNBUILT = [ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *ROOT.glob("sarfocus/**/README.md")]
 
 
@@ -23,14 +24,15 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "gallery"], ids=name_of)
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in LONG], ids=name_of)
 def test_a_page_can_be_followed(page, tmp_path):
     follow(page, tmp_path)
 
 
 @pytest.mark.slow
-def test_the_gallery_can_be_followed(tmp_path):
-    follow(ROOT / "docs/gallery.md", tmp_path)
+@pytest.mark.parametrize("page", LONG, ids=name_of)
+def test_a_long_page_can_be_followed(page, tmp_path):
+    follow(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

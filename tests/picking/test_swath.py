@@ -158,6 +158,7 @@ def test_a_crab_angle_for_a_heading_does_not_mirror_the_swath(crossing_lines, tm
     assert np.mean(np.abs(swath["bed_depth"].values - truth) < 7) > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn_report")
 def test_a_batch_makes_swaths_and_empty_ice_stays_empty(cli, crossing_lines, tmp_path):
     (tmp_path / "a.h5").write_bytes(crossing_lines[0])

@@ -98,6 +98,7 @@ def assert_right(product):
     assert np.abs(product["bed_reflectivity_db"] - TRUTH).max() < 1
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize("fault", SPOILT)
 def test_power_is_withheld_beside_a_fault_and_right_elsewhere(fault):
     cause, make = SPOILT[fault]
@@ -111,6 +112,7 @@ def test_power_is_withheld_beside_a_fault_and_right_elsewhere(fault):
     assert product["bed_confidence"][away > 100].min() >= 0.8
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize("kind", KEPT)
 def test_power_that_is_known_is_kept(kind):
     product = focused(KEPT[kind]())

@@ -76,6 +76,7 @@ def test_a_difference_of_two_lines_is_warned_of_and_of_one_refused(drawn, refuse
     assert "give two" in refused("plot", paths[0], "--difference", "-o", "a.png")
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("origin", [ANTARCTICA, ALPS, None])
 def test_the_inset_locates_the_stretch_among_its_survey(drawn, tmp_path, origin):
     line, sure = Surveyed(origin), np.full(80, 0.9)

@@ -121,6 +121,7 @@ def peak(path, **settings):
     return sarfocus.measure_peak(product, 200, 300)
 
 
+@pytest.mark.slow(keep=4)
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("duration", "bend"), [(4e-6, 0), (-4e-6, 0), (1e-6, 0), (4e-6, 2.0)])
 def test_a_raw_point_focuses_to_one(tmp_path, duration, real, bend):
@@ -136,6 +137,7 @@ def test_the_range_window_can_be_chosen(tmp_path):
     assert found.vertical.width == pytest.approx(found.vertical_theory.width, rel=0.04)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     "radar", [{}, {"sample_rate": 120e6, "samples": 1500, "real": True}], ids=str
 )

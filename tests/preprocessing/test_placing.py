@@ -142,6 +142,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow(keep=9)
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_measured_applied_and_recorded(name):
     make, truth = FAULTS[name]
@@ -207,6 +208,7 @@ def test_an_echo_that_may_be_the_surface_or_a_layer_is_named(how, delay):
         assert not applied(focused(line(echoes(**how)), no_bed=True, along="480:490").attrs)
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize(
     ("name", "given"),
     [

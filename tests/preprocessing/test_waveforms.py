@@ -59,6 +59,7 @@ def test_raw_chirps_have_their_true_echoes_and_the_noise_of_the_best(order, blan
     assert "beyond 4.38 µs, or 369 m of ice" in pulses.reading[-1]
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     ("form", "first", "changes"),
     [

@@ -18,6 +18,8 @@ FIRST = (
     "layers/test_slants.py",
     "focusing/fast/test_against_reference.py",
     "bed/test_campaign.py",
+    "manual/test_pages.py",
+    "survey/test_tying.py",
     "layers/test_dips.py",
     "focusing/test_arrays.py",
     "test_season.py",

@@ -249,6 +249,7 @@ def test_a_cluster_of_another_release_or_one_that_is_lost_is_named(config, tmp_p
     assert "lost the Dask scheduler" in process.communicate()[0]
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )

@@ -217,6 +217,7 @@ def test_an_echogram_is_a_job(here, cli):
     assert "1 skipped" in cli("batch", "one.yaml").out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn_report")
 def test_a_bed_that_is_moved_down_frees_the_layers_over_it(cli, tmp_path, monkeypatch):
     pulses = pulses_over([Layer(200, 3), Layer(330, 4), Layer(450, 2)], length=1300)
@@ -300,7 +301,7 @@ def descendants_of(pid):
         (["--workers", "2"], True),
     ],
 )
-@pytest.mark.slow(keep=1)
+@pytest.mark.slow
 def test_workers_make_the_same_products_though_killed_as_they_write(here, season, flags, kill_all):
     shutil.rmtree(here / "out")
     (here / "batch.yaml").write_text(BATCH % 2)

@@ -108,6 +108,7 @@ def test_a_layer_has_one_name_though_lines_lack_it_or_lose_it(folder, warned):
     assert tie(folder)[0] == []
 
 
+@pytest.mark.slow
 def test_the_order_of_the_lines_changes_nothing(tmp_path):
     for name in SURVEY.names:
         for order in "ab":
@@ -118,6 +119,7 @@ def test_the_order_of_the_lines_changes_nothing(tmp_path):
     xr.testing.assert_identical(load(tmp_path / "a", "N2"), load(tmp_path / "b", "N2"))
 
 
+@pytest.mark.slow
 def test_names_stay_when_a_line_is_added_or_traced_again(folder):
     for name in "E2", "N1":
         paint(folder, name, true_depths(name)[2:])
@@ -159,6 +161,7 @@ def test_a_guide_joins_what_no_crossing_does_and_brings_it_the_age(folder, warne
     assert line["horizon_age"][3] == pytest.approx(SURVEY.age(SURVEY.shares[3]), rel=0.002)
 
 
+@pytest.mark.slow
 def test_lines_with_no_horizons_are_only_levelled(folder, warned):
     paint(folder, "E1", [])
     assert "for 8 layers" in tie(folder, cores=[core(folder, line="E2")])[1] and not warned
@@ -213,6 +216,7 @@ def test_ages_reach_a_line_two_crossings_from_the_core(folder, warned):
     assert "horizon_age" not in load(folder, "E2")
 
 
+@pytest.mark.slow
 def test_a_layer_that_is_placed_between_others_is_as_unsure_as_its_place_is_unsteady(folder):
     swing = 12 * np.sin(SURVEY.distance / 300)
     for name in "N1", "N2":
@@ -231,6 +235,7 @@ def test_a_layer_that_is_placed_between_others_is_as_unsure_as_its_place_is_unst
     np.testing.assert_allclose(metres[[2, 5]], np.hypot(steady, [0, 6]), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_layers_are_numbered_from_the_top_though_the_ice_thins(folder):
     """The upper of two is seen only where the ice is thick, and the lower only where it is thin."""
     for name in SURVEY.names:
@@ -256,6 +261,7 @@ def test_cores_that_disagree_are_not_averaged(folder, warned):
     assert list(np.isnan(load(folder, "N1")["horizon_age"])) == list(EVERY >= 5)
 
 
+@pytest.mark.slow
 def test_an_age_s_uncertainty_covers_a_line_that_is_too_deep(folder):
     paint(folder, "E1", true_depths("E1") + 15)
     tie(folder, cores=[core(folder)])
@@ -273,6 +279,7 @@ def test_ages_that_overturn_are_withheld(folder, warned):
     assert list(np.isfinite(load(folder, "N2")["horizon_age"])) == list(EVERY < 3)
 
 
+@pytest.mark.slow
 def test_a_far_core_is_told_its_distance(folder, warned):
     assert "no layer is dated" in tie(folder, cores=[core(folder, aside=-400)])[1]
     assert "core K1 is 400 m from the nearest line, E1" in warned[0] and len(warned) == 1

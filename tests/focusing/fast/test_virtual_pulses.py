@@ -56,7 +56,7 @@ def test_the_virtual_pulses_are_what_is_summed(window, monkeypatch):
     ],
     ids=["smooth", "a millimetre", "jitter", "sliding start", "ragged start", "blank pulses"],
 )
-@pytest.mark.slow(keep=3)
+@pytest.mark.slow(keep=2)
 def test_virtual_pulses_serve_only_where_they_can_follow_the_pulses(change, share):
     pulses = change(noise_pulses(**DEEP))
     settings = ROWS | {"record_window": "keep"}
@@ -74,7 +74,7 @@ def test_dense_pulses_make_large_groups():
 
 @pytest.mark.parametrize("window", ["hann", "none"])
 @pytest.mark.parametrize(("depth", "start"), [("830:910:2", 0), ("330:410:2", 700)])
-@pytest.mark.slow(keep=2)
+@pytest.mark.slow(keep=1)
 def test_each_row_by_a_record_s_end_is_accurate(depth, start, window):
     """Those rows are summed in runs, with rays from the nodes."""
     pulses = late(noise_pulses(count=1500), start)

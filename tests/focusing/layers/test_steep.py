@@ -172,6 +172,7 @@ def test_horizons_follows_the_steep_layers_of_a_product_by_their_power(default):
     )
 
 
+@pytest.mark.slow
 def test_the_noise_has_no_seam_where_the_layers_level_out():
     class Bump(Layer):
         def depth(self, x):
@@ -211,7 +212,7 @@ GEOMETRIES = {
 
 
 @pytest.mark.parametrize("name", GEOMETRIES)
-@pytest.mark.slow(keep=4)
+@pytest.mark.slow(keep=2)
 def test_dips_and_depths_hold_on_real_geometry(name, tmp_path):
     scene, settings = (
         scene_with(**GEOMETRIES[name], bed=None),
@@ -234,6 +235,7 @@ def test_dips_and_depths_hold_on_real_geometry(name, tmp_path):
     assert np.median((own - between)[steep]) > 17
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(("depth", "bandwidth"), [(330, 13e6), (400, 50e6)])
 def test_a_trough_that_focuses_its_rays_near_the_track_is_shown_whole(depth, bandwidth):
     def trough(x):
@@ -329,6 +331,7 @@ def test_a_config_that_names_the_setting_of_an_earlier_release_still_opens(tmp_p
     assert "steep_layers" in product.attrs and "steep_layers" not in product.attrs["settings"]
 
 
+@pytest.mark.slow
 def test_a_ground_radar_finds_the_steep_walls_of_a_valley():
     def bed(x):
         return 40 + 35 * (1 - np.cos(2 * np.pi * x / 300))  # Its walls slope by 36°.

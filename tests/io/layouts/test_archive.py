@@ -387,6 +387,7 @@ def test_a_complex_frame_is_focused(refused, small_line, tmp_path, version):
     xr.testing.assert_allclose(sarfocus.focus(tmp_path / "a.mat", layers=layers), given)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("late", [0, 5])
 def test_a_survey_s_pulse_serves_the_shallow_ice_and_its_chirp_the_deep(tmp_path, late):
     """The chirp is saturated for 4 µs after the surface, and the pulse is 20 dB noisier."""
@@ -409,6 +410,7 @@ def test_a_survey_s_pulse_serves_the_shallow_ice_and_its_chirp_the_deep(tmp_path
     assert alone["power_db"].sel(depth=slice(50, 300)).min() > -37.1
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize("step", [-15, 15, 40])
 @pytest.mark.parametrize("follows_surface", [False, True])
 def test_a_step_in_gain_is_neither_a_bed_nor_a_horizon(tmp_path, step, follows_surface):

@@ -55,6 +55,7 @@ def assert_points(product, flight):
     return np.mean(levels)
 
 
+@pytest.mark.slow
 def test_a_flight_is_focused_with_no_copy_of_it(tmp_path, monkeypatch):
     monkeypatch.setattr("sarfocus.io.files.tempfile", None)
     product = sarfocus.focus(FLIGHT.write(tmp_path / "F07"), no_firn=True, aperture=30)
@@ -79,6 +80,7 @@ def test_a_flight_is_focused_with_no_copy_of_it(tmp_path, monkeypatch):
     assert abs(10 * np.log10(above / beneath)) < 1
 
 
+@pytest.mark.slow
 def test_a_clock_that_is_leap_seconds_out_costs_no_pulses(tmp_path):
     flight = RawFlight(blocks=4, receivers=("B6",), clock=18, samples=2000, bed=(760, 60))
     product = sarfocus.focus(flight.write(tmp_path), no_firn=True, aperture=30, depth=(100, 660, 4))
@@ -137,6 +139,7 @@ def test_what_is_missing_is_a_gap_and_is_named(folder, warned):
     assert is_blank["B6"].mean(axis=1).tolist() == [1, 0, 0]
 
 
+@pytest.mark.slow
 def test_warnings_are_still_printed_after_threads_have_read_a_flight(folder):
     done = subprocess.run(
         [
@@ -164,6 +167,7 @@ def test_a_receiver_that_lacks_a_chirp_is_left_out(folder, warned):
     assert warned[0] == "receiver P1 has no files of the 1 µs chirp; left out"
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("form", ["compressed", "v7.3", "lower case", "tables"])
 def test_other_forms_of_the_same_flight(small, folder, form):
     for path in folder.glob("*/*.mat"):
@@ -264,6 +268,7 @@ def test_no_file_of_a_flight_is_overwritten_and_a_change_to_one_shows(folder):
     assert checksum(folder).result() != before
 
 
+@pytest.mark.slow
 def test_a_batch_and_a_range_doppler_image(folder, tmp_path):
     (batch := tmp_path / "b.yaml").write_text(
         "output_dir: out\nfigures: []\nlines: [{input: F07, no_firn: true, aperture: 30}]"
@@ -274,6 +279,7 @@ def test_a_batch_and_a_range_doppler_image(folder, tmp_path):
     np.testing.assert_allclose(spectrum["bed_depth"], 820, atol=3)
 
 
+@pytest.mark.slow
 def test_a_swath_has_a_level_bed_straight_below(tmp_path):
     flight = RawFlight(1, 700, 2000, tuple(PASIN2)[2:10], points=(), layers=(), bed=(700, 60))
     swath = sarfocus.swath(flight.write(tmp_path), no_firn=True, depth=(600, 780, 4))

@@ -56,6 +56,7 @@ def assert_same(found, plain):
     assert found.product.attrs["line_length"] == pytest.approx(X[-1], abs=0.02)
 
 
+@pytest.mark.slow(keep=8)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_that_the_standard_allows(plain, tmp_path, layout):
     found = focused(write(tmp_path / "a.sgy", **LAYOUTS[layout]), reader={"clearance": 0})

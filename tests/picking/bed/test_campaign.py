@@ -52,6 +52,7 @@ def test_the_tables_and_the_figure_s_points_on_known_picks(capsys):
     assert "| bursts | no | 2 | 1 | 0.70 dB (line 3) |" in printed
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("kind", HARD_KINDS)
 def test_each_hazard_of_measured_lines(kind):
     outcome = run_trial(SEED, HARD_KINDS.index(kind), (), kinds=HARD_KINDS)

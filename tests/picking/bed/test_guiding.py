@@ -92,6 +92,7 @@ def test_a_gap_clears_the_pick_between_its_ends_alone():
     assert np.flatnonzero(~is_on(bed, HILLS)).tolist() == list(range(30, 46))
 
 
+@pytest.mark.slow
 def test_the_editor_s_picks_are_those_of_its_guide_whatever_the_window(monkeypatch):
     monkeypatch.setattr(picking, "_WINDOW", 50)
     monkeypatch.setattr(picking, "_OVERLAP", 30)

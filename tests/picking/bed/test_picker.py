@@ -50,6 +50,7 @@ def test_a_rough_bed_10_db_above_the_noise(focus, seed, layers):
     assert 0.7 < product["bed_confidence"].mean() < 1
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     "settings", [{}, {"window": "none", "spacing": 0.7}, {"aperture": 5, "looks": 4}]
 )
@@ -61,6 +62,7 @@ def test_noise_and_bright_points_are_not_a_bed(focus, settings):
     assert np.isfinite(product["bed_depth"]).mean() < 0.01
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("window", ["hann", "none"])
 def test_with_no_noise_the_residue_of_focusing_is_not_a_bed(focus, window):
     assert np.mean(misfit(focus(simulated(bed=BED, **BASE, **LAYERS), window=window)) < CELL) > 0.95

@@ -63,6 +63,7 @@ def line(tmp_path_factory):
     return lambda hazard: picked(hazard, tmp_path_factory.getbasetemp())
 
 
+@pytest.mark.slow(keep=5)
 @pytest.mark.parametrize("hazard", HAZARDS)
 def test_the_pick_is_right_or_absent_and_its_confidence_holds(line, hazard):
     product, truth = line(hazard)

@@ -55,6 +55,7 @@ def test_a_dipping_mirror_under_absorbing_ice_even_near_the_end_of_the_line(line
     np.testing.assert_allclose(reflectivity.sel(distance=slice(200, 1400)), -6.02, atol=0.7)
 
 
+@pytest.mark.slow
 def test_a_rough_bed_reads_alike_at_any_depth_height_or_window(line):
     """A scatterer's power falls as R⁻³ and the beam holds R of them, which leaves R⁻²."""
     means = []
@@ -66,6 +67,7 @@ def test_a_rough_bed_reads_alike_at_any_depth_height_or_window(line):
     assert np.ptp(means) < 0.7
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("beam", "apertures", "spread"), [(70, (5, 10, 30, 60), 1.2), (12, (30, 45, 60), 0.1)]
 )

@@ -167,6 +167,7 @@ def test_two_names_on_one_layer_are_refused(plain, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["g.csv"]
 
 
+@pytest.mark.slow
 def test_the_viewer_places_named_points(plain, tmp_path):
     path = shutil.copy(plain, tmp_path / "line.nc")
 

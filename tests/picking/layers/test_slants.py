@@ -54,6 +54,7 @@ def test_an_echogram_gives_its_layers_in_either_direction(tmp_path):
     assert np.mean(apart < 1) > 0.97
 
 
+@pytest.mark.slow
 def test_an_echogram_s_windows_leave_no_seams(tmp_path, monkeypatch):
     path = open_polar(tmp_path / "a.mat", layered_flight(3)[0])
     whole = sarfocus.horizons(path, **UNIFORM)

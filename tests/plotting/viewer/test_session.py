@@ -65,6 +65,7 @@ def write_report(folder):
         write_reports(folder, [], lines)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("has_report", [True, False])
 def test_a_folder_is_gone_through_worst_first_with_its_crossings(folder, session_on, has_report):
     if has_report:

@@ -27,6 +27,7 @@ def advised(said):
     return float(re.search(r"--system-delay (\S+?)[ ;,]?$", said, re.M)[1])
 
 
+@pytest.mark.slow(keep=3)
 @pytest.mark.parametrize("transmit", [-20, 0, 20])
 @pytest.mark.parametrize("source", ["auto", "echo"])
 def test_the_pulse_and_the_surface_together_move_time_zero(cli, tmp_path, transmit, source):
@@ -211,7 +212,7 @@ def test_level_flight_over_a_flat_surface(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.slow(keep=8)
+@pytest.mark.slow(keep=4)
 def test_any_height_heave_radar_and_transmit_pulse(tmp_path, seed):
     flight = random_flight(seed)
     product, _ = picked_in_memory(bas(tmp_path / "a.nc", flight))

@@ -24,6 +24,7 @@ def brightest(line, pulses, depths):
     return max(np.abs(line.level_at(pulses, depth).mean()) for depth in depths)
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize(
     ("form", "line"),
     [
@@ -92,6 +93,7 @@ def test_missing_samples_stay_missing():
     np.testing.assert_array_equal(np.isnan(found), np.isnan(echo[:12]))
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.filterwarnings("ignore::sarfocus.SarfocusWarning")
 @pytest.mark.parametrize(("how", "least"), [("auto", 0.8), ("keep", 0.1), ("power", 0.1)])
 def test_none_is_traced_beside_a_lake_50_db_over_the_layers(tmp_path, how, least):

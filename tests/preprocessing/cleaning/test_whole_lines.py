@@ -47,7 +47,7 @@ def levels_and_cleaning(pulses):
 
 @pytest.mark.parametrize("amplitude", [0.1, 1, 10])
 @pytest.mark.parametrize("heave", ["3:900", "1:500", "8:2500"])
-@pytest.mark.slow(keep=5)
+@pytest.mark.slow(keep=2)
 def test_coherent_noise_goes_and_a_level_layer_stays(heave, amplitude):
     clean = line(heave, amplitude)
     drift = np.exp(0.15j * np.linspace(-1, 1, len(clean)))[:, None]

@@ -31,7 +31,7 @@ from sarfocus.pulses import Pulses, Radar
     ],
     ids=str,
 )
-@pytest.mark.slow(keep=3)
+@pytest.mark.slow(keep=2)
 def test_the_echo_mends_a_poor_clearance(faults):
     pulses = simulated(**DEEP, faults=faults)
     assert_deep_point(pulses)
