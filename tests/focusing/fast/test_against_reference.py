@@ -97,7 +97,6 @@ def test_matches_beside_a_hole_in_the_data():
     assert mismatch(holed, depth="0:700:100", along="780:1130") < -50
 
 
-@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("window", ["hann", "none", "blackman"])
 def test_pixels_that_see_only_the_edge_of_a_beam(window):
     """Each depth has its own edge, so every stretch of columns inside the hole is held to it."""
@@ -163,7 +162,7 @@ def random_case(seed):
     }
 
 
-@pytest.mark.slow(keep=2)
+@pytest.mark.parametrize(
     "seed", [0, 1, 2, 176, 1102, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 8))]
 )
 def test_matches_on_random_lines(seed):
