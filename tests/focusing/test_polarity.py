@@ -7,8 +7,10 @@ import xarray as xr
 from scenes import C
 
 import sarfocus
+from sarfocus.commands.calls import as_source
 from sarfocus.commands.plot import _open_images
 from sarfocus.focusing.polarity import with_fine_rows
+from sarfocus.io.product_file import open_product
 from sarfocus.settings import Settings
 
 SPEED = C / 1.78
@@ -113,3 +115,19 @@ def test_what_cannot_show_a_waveform_is_refused(product, tmp_path):
         sarfocus.export(product, tmp_path / "a.mat", signed=True)
     with pytest.raises(sarfocus.SarfocusError, match="cannot both"):
         sarfocus.plot_radargram(product, twtt=True, elevation=True)
+
+
+def test_a_narrow_band_s_steep_reflector_needs_no_finer_rows():
+    """Slanting rays move the image's band far from zero, which the interpolation must follow."""
+    normal = (40 + (X - 50) * np.tan(np.radians(35))) * np.cos(np.radians(35))
+    late = TIME - 2 * normal[:, None] / SPEED
+    line = pulses(np.exp(-((late / 60e-9) ** 2)) * np.cos(2 * np.pi * 53e6 * late))
+    line.attrs["bandwidth"] = 24e6
+    image = sarfocus.focus(line, system_delay=0, no_bed=True, along=(49, 51))
+    with open_product(as_source(image)) as opened:
+        fine = with_fine_rows(opened)
+        trace, distance = fine.pixels("amplitude", slice(0, 1))[0], fine.distance[0]
+    below = fine.depth - 40 - (distance - 50) * np.tan(np.radians(35))
+    late, near = 2 * below * np.cos(np.radians(35)) / SPEED, np.abs(below) < 12
+    truth = np.exp(-((late / 60e-9) ** 2)) * np.cos(2 * np.pi * 53e6 * late)
+    assert likeness(trace[near], truth[near]) > 0.97

@@ -1,10 +1,18 @@
 """The table of variants, on a simulated rough bed whose true firn is known."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
 import pandas as pd
 import pytest
 from scenes import datasets_of, simulated, write_file
+from scipy.stats import ttest_1samp
 
 import sarfocus
+from sarfocus.product import Product
+from sarfocus.settings import Settings
+from sarfocus.survey.variants import COLUMNS, compare_variants
 
 
 @pytest.mark.filterwarnings("ignore::sarfocus.SarfocusWarning")
@@ -38,3 +46,26 @@ def test_the_true_model_is_the_sharpest(tmp_path):
 
     written = result.variants.read_text()
     assert sarfocus.batch(plan).variants.read_text() == written  # with every job skipped
+
+
+def variant(name, length, depth, power_db, sharpness):
+    distance = np.arange(float(length))
+    picks = {"distance": distance, "bed_confidence": 0.9 + 0 * distance}
+    picks |= {"bed_depth": depth + 0 * distance, "bed_power_db": np.resize(power_db, length)}
+    return SimpleNamespace(
+        name=f"a_{name}",
+        variant=name,
+        sharpness=np.array(sharpness),
+        open_picks=lambda: nullcontext(Product(picks, {}, Settings())),
+    )
+
+
+@pytest.mark.parametrize("length", [40, 1000])
+def test_the_numbers_of_a_row(length):
+    """The first has power in every other column. The second has a tenth as much, spread evenly."""
+    first = variant("first", length, 700, [10 * np.log10(20), -99], [1, 1, 1, np.nan, 1])
+    second = variant("second", 4 * length, 673, [0.0], [2, 4, 3, 9, 7, 9])
+    _, row = compare_variants([first, second])
+    low, high = ttest_1samp([1, 3, 2, 6], 0).confidence_interval()
+    expected = [25, 3, (high - low) / 2, -10, -27]
+    assert [row[name] for name in COLUMNS[3:]] == pytest.approx(expected, abs=0.03)
