@@ -119,15 +119,15 @@ def test_what_cannot_show_a_waveform_is_refused(product, tmp_path):
 
 def test_a_narrow_band_s_steep_reflector_needs_no_finer_rows():
     """Slanting rays move the image's band far from zero, which the interpolation must follow."""
-    normal = (40 + (X - 50) * np.tan(np.radians(35))) * np.cos(np.radians(35))
+    normal = (40 + (X - 50) * np.tan(np.radians(42))) * np.cos(np.radians(42))
     late = TIME - 2 * normal[:, None] / SPEED
     line = pulses(np.exp(-((late / 60e-9) ** 2)) * np.cos(2 * np.pi * 53e6 * late))
     line.attrs["bandwidth"] = 24e6
-    image = sarfocus.focus(line, system_delay=0, no_bed=True, along=(49, 51))
+    image = sarfocus.focus(line, system_delay=0, no_bed=True, along=(49, 51), depth="20:60:2.4")
     with open_product(as_source(image)) as opened:
         fine = with_fine_rows(opened)
         trace, distance = fine.pixels("amplitude", slice(0, 1))[0], fine.distance[0]
-    below = fine.depth - 40 - (distance - 50) * np.tan(np.radians(35))
-    late, near = 2 * below * np.cos(np.radians(35)) / SPEED, np.abs(below) < 12
+    below = fine.depth - 40 - (distance - 50) * np.tan(np.radians(42))
+    late, near = 2 * below * np.cos(np.radians(42)) / SPEED, np.abs(below) < 12
     truth = np.exp(-((late / 60e-9) ** 2)) * np.cos(2 * np.pi * 53e6 * late)
     assert likeness(trace[near], truth[near]) > 0.97
