@@ -79,7 +79,7 @@ def range_doppler(
     >>> spectrum["bed_depth"].sel(model="intersection, firn").item()
     700.0
     >>> print(spectrum.attrs["verdict"])
-    The bed follows 'intersection, firn', and rules out the other models.
+    The bed follows 'intersection, firn', and rules out the other models, if ...
     """
     with calling("range_doppler", source, config, settings) as call:
         return run(call, bed_depth, fixed_depth)
@@ -155,7 +155,7 @@ def plot_range_doppler(
     "--save", type=options.FILE, metavar="FILE.nc", help="Also save the arrays and curves."
 )
 @click.option("--title", help="Default: the file's name.")
-@options.settings(*USES["range_doppler"], "overwrite")
+@options.settings(*USES["range_doppler"], "overwrite", along="the middle 8192 pulses")
 @options.colours("gray_r")
 @options.page
 def doppler_command(
@@ -174,7 +174,7 @@ def doppler_command(
 ) -> None:
     """Draw the range-Doppler image under each ice model's curve, and measure which fits the bed.
 
-    Choose a stretch of rough bed with --along; without it, the middle 8192 pulses are used.
+    Choose a stretch of rough bed with --along.
     """
     from sarfocus.io import outputs
     from sarfocus.io.files import atomic_write

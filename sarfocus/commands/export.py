@@ -347,7 +347,7 @@ def _length(name: str, value: float | None) -> float | None:
 @click.option(
     "--header", type=options.FILE, metavar="FILE", help="Lines of 'key: text' for Bedmap3's header."
 )
-@options.settings(*USES["export"])
+@options.settings(*USES["export"], min_confidence="the file's own")
 def export_command(
     call: Call,
     output: Path,

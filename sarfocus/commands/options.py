@@ -155,8 +155,11 @@ def colours(default: str | None = None) -> Decorator:
     return lambda wrapper: limits(cmap(wrapper))
 
 
-def settings(*names: str) -> Decorator:
-    """Take `--config` and a flag for each named setting, and pass them on as a `call`."""
+def settings(*names: str, **own_defaults: str) -> Decorator:
+    """Take `--config` and a flag for each named setting, and pass them on as a `call`.
+
+    `own_defaults` says, in words, where the command departs from a setting's usual default.
+    """
     names = tuple(name for name in names if name not in NO_FLAG)
 
     def decorate(wrapper: Wrapper) -> Wrapper:
@@ -173,7 +176,7 @@ def settings(*names: str) -> Decorator:
 
         decorated: Wrapper = with_call
         for name in reversed(names):
-            decorated = _flag(name)(decorated)
+            decorated = _flag(name, own_defaults.get(name))(decorated)
         description = "Settings from YAML, or those recorded in a product. Flags override them."
         return click.option("--config", type=FILE, metavar="FILE", help=description)(decorated)
 
@@ -186,8 +189,10 @@ def flag_of(name: str) -> str:
     return "--" + (name[:-1] if is_list else name).replace("_", "-")
 
 
-def _flag(name: str) -> Decorator:
+def _flag(name: str, own_default: str | None) -> Decorator:
     _, description, form, _, default, kind = describe(name)
+    if own_default:
+        description, default = description.partition(" Default: ")[0], own_default
     option = functools.partial(click.option, cls=SettingOption)
     flag = flag_of(name)
     if kind == "bool":

@@ -71,9 +71,11 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
             survey = tracks_around(paths[0], products[0].geodetic) if layout.inset else None
             arrangement = Arrangement(layout.columns, layout.difference, survey)
             if layout.may_be_signed and all(map(_is_unfocused_on_ground, products)):
-                with contextlib.suppress(TooFine):
+                try:
                     save_radargrams(page, products, replace(view, signed=True), titles, arrangement)
                     return
+                except TooFine as error:
+                    warn(f"power is drawn, since {error}")
             save_radargrams(page, products, view, titles, arrangement)
         elif len(products) == 1 and not (layout.difference or layout.inset):
             save_reflectivity(page, products[0], view, titles[0])
@@ -84,7 +86,7 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
 
 
 def _is_unfocused_on_ground(image: Product) -> bool:
-    return image.is_echogram and image.has_phase and not image.height.any()
+    return image.is_echogram and image.has_phase and abs(image.height).max() < 1e-6
 
 
 def _draw_swath(call: Call, page: Page, view: View, layout: Layout) -> None:

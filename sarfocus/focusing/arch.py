@@ -4,12 +4,16 @@ In the image itself, each angle sees another piece of bed, and a few metres of r
 for a wrong model. So one stretch of bed is focused again in narrow beams, each at its own angle.
 Under the right model they all put it at one depth. How far each beam moves it gives the arch that
 the bed would draw if it were level.
+
+It is the top of the echo that is followed. The tail beneath comes from beside the track, and keeps
+closer to the top at wider angles, as if there were more firn.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import gaussian_filter1d
 
 from sarfocus.focusing.focuser import Focuser
 from sarfocus.focusing.geometry import Axis, Grid, Optics, widest_aperture
@@ -19,13 +23,16 @@ from sarfocus.preprocessing.line import Line
 from sarfocus.settings import Settings
 
 _STEP = 5.0  # degrees between beams, or a multiple of it. A beam is two steps wide.
-_WIDEST = 50.0  # degrees from the vertical
+_WIDEST = 45.0  # degrees from the vertical
 _NEAR = 3  # beams either side of nadir, in which the models agree well enough to show the bed
 _RELIEF = 0.15  # share of the bed's depth, within which it is followed up and down
 _ROWS_PER_CELL = 3
+_ECHO_ROWS = 4  # from an echo's peak to its edge
 _SAMPLES_PER_LOOK = 8  # pixels of a beam's image that share one speckle
 _OVER_NOISE = 1.8  # times the median amplitude, above which a pixel may be the bed
 _WHOLE = 0.95  # share of the usual weight, under which a beam has been cut short
+_LEAST_KEPT = 0.5  # share of the next beam inwards, under which the antenna's own beam has ended
+_TAIL_DECAY = 0.9  # for each row, of the echo above a pixel that marks it as a tail
 _LEAKAGE = 0.03  # share of a mirror's amplitude that may reach the other beams
 
 # A model is ruled out if its misfit is both so many times the best one's, and so much larger.
@@ -79,19 +86,25 @@ def trace_arch(
             return np.where(is_whole, size * np.sqrt(weight), np.nan)
 
         numbers = range(max(count - _NEAR, 0), min(count + _NEAR + 1, len(angles)))
-        near = {number: _over_noise(amplitude(angles[number])) for number in numbers}
+        near = {number: amplitude(angles[number]) for number in numbers}
+        noise = np.fmin.reduce([_noise(each) for each in near.values()])  # layers may fill some
+        near = {number: each / noise for number, each in near.items()}
         inside = np.abs(rows.values - depth) <= relief
-        deeper = np.full(len(angles), np.nan)
+        deeper, strength = np.full((2, len(angles)), np.nan)
         for number, angle in enumerate(angles if count else []):
             bed = inside * _rough_echoes([near[each] for each in near if each != number])
-            image = near[number] if number in near else _over_noise(amplitude(angle))
-            deeper[number] = row_step * _rows_lower(image, bed, searched[number])
+            image = near[number] if number in near else (own := amplitude(angle)) / _noise(own)
+            lower, strength[number] = _rows_lower(image, bed, searched[number])
+            deeper[number] = row_step * lower
+    # A beam that is lit from one side only does not keep its angle.
+    inwards = np.arange(len(angles)) - np.sign(angles).astype(int)
+    deeper[strength < _LEAST_KEPT * strength[inwards]] = np.nan
 
     # It takes three angles from the vertical to tell the depth at nadir from a wrong model.
     seen = np.flatnonzero(np.isfinite(deeper))
     if len(np.unique(np.abs(angles[seen]))) < 3:
         return Arch(angles, deeper * np.nan, depth)
-    profile = np.pad(np.sum(inside * _rough_echoes(list(near.values())), axis=0), 1)
+    profile = np.pad(_tops(inside * _rough_echoes(list(near.values()))).sum(axis=0), 1)
     row = int(profile.argmax())
     usual_depth = rows.start + row_step * (row - 1 + vertex(*profile[row - 1 : row + 2, None])[0])
     inner = seen[np.argsort(np.abs(angles[seen]))[: 2 * _NEAR + 1]]
@@ -106,37 +119,55 @@ def _rough_echoes(images: list[Floats]) -> Floats:
     return np.asarray(np.maximum(median - _OVER_NOISE - _LEAKAGE * ranked[-1], 0))
 
 
-def _over_noise(amplitude: Floats) -> Floats:
-    """Return amplitudes over their median, which is that of the noise."""
+def _tops(echoes: Floats) -> Floats:
+    """Return echoes, made fainter wherever they lie in the tail of one above."""
+    from scipy.signal import lfilter  # slow to import
+
+    above = lfilter([0] * _ECHO_ROWS + [1], [1, -_TAIL_DECAY], echoes)
+    return np.asarray(echoes**2 / (echoes + above + 1e-9))
+
+
+def _noise(amplitude: Floats) -> float:
+    """Return the median amplitude, which is that of the noise."""
     known = amplitude[amplitude > 0]
-    return amplitude / np.median(known) if len(known) else amplitude * np.nan
+    return float(np.median(known)) if len(known) else np.nan
 
 
-def _rows_lower(image: Floats, bed: Floats, most: int) -> float:
-    """Return by how many rows, up to `most`, an image has the bed lower. NaN if it lacks the bed.
+def _rows_lower(image: Floats, bed: Floats, most: int) -> tuple[float, float]:
+    """Return by how many rows, up to `most`, an image has the bed lower, and its amplitude there.
 
-    `bed` weights each pixel by how plainly the bed is there.
+    `bed` weights each pixel by how plainly the bed is there. Both are NaN if the image lacks it.
     """
     from scipy.signal import fftconvolve  # slow to import
 
-    def sums(values: Floats) -> Floats:
-        return np.asarray(fftconvolve(values, bed[:, ::-1], axes=1).sum(axis=0, dtype=float))
-
     is_known, middle = np.isfinite(image), bed.shape[1] - 1
+
+    def mean_under(weights: Floats) -> Floats:
+        """Return the image's mean under weights that are moved by each number of rows."""
+        total, known = (
+            fftconvolve(values, weights[:, ::-1], axes=1).sum(axis=0, dtype=float)
+            for values in (np.nan_to_num(image), is_known * 1.0)
+        )
+        return np.asarray(total / np.maximum(known, np.sum(weights * is_known) / 2))
+
     if not (seen := bed * is_known).sum() > 0.05 * bed.sum():
-        return np.nan
-    # The mean amplitude on the bed, when that is moved by each number of rows.
-    mean = sums(np.nan_to_num(image)) / np.maximum(sums(is_known * 1.0), seen.sum() / 2)
+        return np.nan, np.nan
+    mean = mean_under(bed)
     first, last = max(middle - most, 0), min(middle + most, 2 * middle)
     best = first + int(mean[first : last + 1].argmax())
     looks = max(seen.sum() ** 2 / np.sum(seen**2) / _SAMPLES_PER_LOOK, 1)
     # It must stand over the noise, and over the sidelobes of any mirror that this beam faces.
     if best in (first, last) or mean[best] < max(1.5 + 3 / np.sqrt(looks), _LEAKAGE * mean.max()):
-        return np.nan
-    return float(best - middle + vertex(*mean[best - 1 : best + 2, None])[0])
+        return np.nan, np.nan
+
+    sharpness, reach = -gaussian_filter1d(mean_under(_tops(bed)), 1, order=2), _ECHO_ROWS
+    near = sharpness.take(np.arange(best - reach - 1, best + reach + 2), mode="clip")
+    top = 1 + int(near[1:-1].argmax())
+    place = best - reach - 1 + top + vertex(*near[top - 1 : top + 2, None])[0]
+    return float(place - middle), float(mean[best] - 1)
 
 
-def verdict(misfit: xr.DataArray, bandwidth: float) -> str:
+def verdict(misfit: xr.DataArray, bandwidth: float, ice_index: float) -> str:
     """Return a sentence on which models fit, given their misfits in s on `model` and `beam`."""
     if misfit.isnull().all():
         return (
@@ -153,10 +184,17 @@ def verdict(misfit: xr.DataArray, bandwidth: float) -> str:
     is_close = cells <= max(_WORSE * best, best + _LEAST_GAP)
     close = [name for name, kept in zip(names, is_close, strict=True) if kept]
     if len(close) == 1:
-        return f"The bed follows {close[0]}, and rules out the other models."
+        # A lower index draws the same arch as more firn does.
+        return (
+            f"The bed follows {close[0]}, and rules out the other models, if the ice's index is "
+            f"{ice_index:g}."
+        )
+    apart = bandwidth * rms_misfit(misfit[is_close].max("model") - misfit[is_close].min("model"))
     reason = ". That takes wider angles, or deeper ice."
-    if np.ptp(cells[is_close]) < 1e-6:
-        reason = ", which are one and the same here."
+    if apart < 1e-6:
+        reason = ", which are one and the same here. Give a firn, to test it."
+    elif apart > 1.5 * _LEAST_GAP:
+        reason = ". The truth may lie between them."
     if is_close.all():
         return f"The data cannot tell the models apart{reason}"
     ruled_out = names[int(is_close.argmin())]

@@ -110,7 +110,7 @@ def measure_range_doppler(
             "height": spectrum.height,
             "along": list(spectrum.along),
             "bandwidth": radar.bandwidth,
-            "verdict": verdict(misfit, radar.bandwidth),
+            "verdict": verdict(misfit, radar.bandwidth, stack.ice_index),
             "simulated": int(line.pulses.simulated),
         },
     )

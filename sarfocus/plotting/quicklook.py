@@ -85,7 +85,8 @@ def quicklook_image(product: Product, title: str | None = None) -> Image.Image:
         pen.text((_BAR_RIGHT + 2 * _TICK, y), label, "black", small, "lm")
     under_image = (_LEFT + _RIGHT) / 2, _BOTTOM + 60
     pen.text(under_image, f"Distance ({unit})", "black", _font(_TEXT), "mm")
-    _write_upwards(page, "Depth (m)", 6)
+    hidden = f", of a record to {product.depth[-1]:,.0f} m" if depth else ""
+    _write_upwards(page, f"Depth (m){hidden}", 6)
     _write_upwards(page, view.power_label, _PAGE[0] - 36)
     _write_title(pen, full_title(title_of(product, title), product.simulated))
     _draw_picks(pen, product, overview.extent)

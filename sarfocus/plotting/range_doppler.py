@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.image import AxesImage
-from matplotlib.ticker import AsinhLocator
+from matplotlib.ticker import FixedLocator
 from matplotlib.typing import LineStyleType
 
 from sarfocus.errors import SarfocusError
@@ -127,7 +127,10 @@ def _draw_misfits(ax: Axes, data: xr.Dataset) -> None:
     ax.axhspan(-cell / 2, cell / 2, color="0.9", linewidth=0, zorder=0, label="One range cell")
     if np.nanmax(np.abs(late)) > 4 * cell:
         ax.set_yscale("asinh", linear_width=cell)
-        ax.yaxis.set_major_locator(AsinhLocator(cell, numticks=7, base=0))
+        ticks = [
+            each for each in np.outer(10.0 ** np.arange(-2, 6), [1, 3]).flat if each > cell / 3
+        ]
+        ax.yaxis.set_major_locator(FixedLocator(sorted([0, *ticks, *np.negative(ticks)])))
         ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
         ax.minorticks_off()
 

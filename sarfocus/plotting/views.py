@@ -198,7 +198,7 @@ def overview_of(product: Product, view: View, size: Sequence[float] | Floats) ->
         if (most := cycle * size[1] / _PIXELS_PER_CYCLE) < np.ptp(product.depth[rows]):
             raise TooFine(
                 f"the figure can show the waveform over only {most:.3g} m of depth; choose a part "
-                "with --depth, or raise --dpi"
+                "with --depth. A higher --dpi shows more"
             )
         read, down = partial(product.pixels, "amplitude"), max(down // 2, 1)
     elif view.shows_dips(product):

@@ -17,8 +17,8 @@ from sarfocus.settings.values import ASSUMED_AIR, ASSUMED_UNCERTAINTY
 _LARGEST_SHARE = 0.05  # of the record's depth, by which an assumed firn may be wrong
 
 FIRN_IF_SHALLOW = (
-    f"a record under {ASSUMED_UNCERTAINTY / _LARGEST_SHARE:g} m deep needs its firn stated, "
-    "or --no-firn"
+    f"if the record is under {ASSUMED_UNCERTAINTY / _LARGEST_SHARE:g} m deep, give its firn, or "
+    "--no-firn for bare ice"
 )
 
 

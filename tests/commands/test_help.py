@@ -37,4 +37,5 @@ def test_the_examples_run(cli):
     shutil.copytree(SAMPLE.parent, "data")
     for name in sorted(commands.commands, key=lambda name: name in ("export", "batch")):
         for example in commands.commands[name].examples * (name != "view"):
-            subprocess.run(example, shell=True, check=True, capture_output=True)
+            if "bedmap3" not in example:  # which needs latitudes
+                subprocess.run(example, shell=True, check=True, capture_output=True)

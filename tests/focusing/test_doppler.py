@@ -8,6 +8,7 @@ import xarray as xr
 from scenes import SAMPLE, C, datasets_of, simulated, write_file
 
 import sarfocus
+from sarfocus.focusing.arch import verdict
 from sarfocus.focusing.doppler import straighten
 
 SAMPLE_INTERVAL = 1 / 24e6
@@ -116,7 +117,7 @@ def test_the_misfits_are_those_of_snells_law(level_bed):
 
 @pytest.mark.slow(keep=4)
 @pytest.mark.parametrize(
-    ("scene", "settings", "verdict"),
+    ("scene", "settings", "words"),
     [
         ({"bed": {"profile": ["0:660", "500:730", "1100:680"]}}, {}, "follows 'intersection, firn"),
         ({"layers": []}, {"no_firn": True}, "rule out 'small-angle.* one and the same"),
@@ -127,9 +128,9 @@ def test_the_misfits_are_those_of_snells_law(level_bed):
         ({"ice_index": 1.55}, {}, "No model follows"),
     ],
 )
-def test_the_verdict_is_the_true_model_or_none(tmp_path, scene, settings, verdict):
+def test_the_verdict_is_the_true_model_or_none(tmp_path, scene, settings, words):
     data = sarfocus.range_doppler(shallow_bed(tmp_path, **scene), **settings)
-    assert re.search(verdict, data.attrs["verdict"])
+    assert re.search(words, data.attrs["verdict"])
     if "bed follows" in data.attrs["verdict"]:
         assert rms_cells(data).min() < 0.06
 
@@ -156,3 +157,22 @@ def test_the_command_prints_the_misfits_and_draws_them(cli, tmp_path):
     assert ns == pytest.approx(late * 1e9, abs=6) and cells == pytest.approx(late * 13e6, abs=0.08)
     assert abs(true_model[0]) < 6 and "rules out the other models" in result.out
     assert "Model less bed (ns)" in (tmp_path / "a.svg").read_text()
+
+
+def test_echoes_from_beside_the_track_are_not_taken_for_firn(tmp_path):
+    """They trail the bed by up to 40 m, and by less at wider angles."""
+    line = shallow_bed(tmp_path, {"width": 640, "spacing": 20}, layers=[])
+    data = sarfocus.range_doppler(line, firn_air_content=23)
+    _, bare, firn = rms_cells(data)
+    assert bare < firn and "follows 'intersection, firn'" not in data.attrs["verdict"]
+
+
+def test_no_angle_beyond_the_antenna_s_beam_is_traced(tmp_path):
+    data = sarfocus.range_doppler(shallow_bed(tmp_path, radar={"beam": 66}))
+    assert data["misfit"].dropna("beam")["beam"].max() == 30 and rms_cells(data)[2] < 0.06
+
+
+def test_a_firn_between_the_models_is_suggested():
+    late = np.array([[900, 900], [-9, -9], [8, 8]]) * 1e-9
+    misfit = xr.DataArray(late, {"model": list("abc")}, ("model", "beam"))
+    assert verdict(misfit, 13e6, 1.78).endswith("'b' from 'c'. The truth may lie between them.")

@@ -28,7 +28,7 @@ def pulses(echo=None):
         for depth, dip, coefficient in REFLECTORS:
             normal = (depth + (X - 50) * np.tan(np.radians(dip))) * np.cos(np.radians(dip))
             echo += coefficient * wavelet(TIME - 2 * normal[:, None] / SPEED)
-    along = {"x": X, "y": 0 * X, "altitude": 0 * X, "clearance": 0 * X}
+    along = {"x": X, "y": 0 * X, "altitude": 0 * X + 500, "clearance": 0 * X}
     return xr.Dataset(
         {name: ("pulse", values) for name, values in along.items()}
         | {"echo": (("pulse", "sample"), echo), "twtt": ("sample", TIME)},
@@ -131,3 +131,10 @@ def test_a_narrow_band_s_steep_reflector_needs_no_finer_rows():
     late, near = 2 * below * np.cos(np.radians(42)) / SPEED, np.abs(below) < 12
     truth = np.exp(-((late / 60e-9) ** 2)) * np.cos(2 * np.pi * 53e6 * late)
     assert likeness(trace[near], truth[near]) > 0.97
+
+
+def test_a_figure_too_small_for_the_waveform_says_that_it_draws_power(cli, tmp_path):
+    pulses().to_netcdf(tmp_path / "a.h5", engine="h5netcdf")
+    result = cli("plot", "a.h5", "-o", "a.svg", "--system-delay", 0, "--dpi", 50, "--width", 60)
+    assert "power is drawn, since" in result.err and "--depth" in result.err
+    assert "Power (dB)" in (tmp_path / "a.svg").read_text()
