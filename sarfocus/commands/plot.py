@@ -70,7 +70,8 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
         if not layout.reflectivity:
             survey = tracks_around(paths[0], products[0].geodetic) if layout.inset else None
             arrangement = Arrangement(layout.columns, layout.difference, survey)
-            if layout.may_be_signed and all(map(_is_unfocused_on_ground, products)):
+            on_ground = all("unfocused_on_ground" in each.attributes for each in products)
+            if layout.may_be_signed and on_ground:
                 try:
                     save_radargrams(page, products, replace(view, signed=True), titles, arrangement)
                     return
@@ -83,10 +84,6 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
             raise SarfocusError(
                 "--reflectivity draws one line alone; give one file, and no --difference or --inset"
             )
-
-
-def _is_unfocused_on_ground(image: Product) -> bool:
-    return image.is_echogram and image.has_phase and abs(image.height).max() < 1e-6
 
 
 def _draw_swath(call: Call, page: Page, view: View, layout: Layout) -> None:

@@ -138,3 +138,10 @@ def test_a_figure_too_small_for_the_waveform_says_that_it_draws_power(cli, tmp_p
     result = cli("plot", "a.h5", "-o", "a.svg", "--system-delay", 0, "--dpi", 50, "--width", 60)
     assert "power is drawn, since" in result.err and "--depth" in result.err
     assert "Power (dB)" in (tmp_path / "a.svg").read_text()
+
+
+def test_traces_on_uneven_ground_are_signed_by_default(cli, tmp_path):
+    line = pulses().assign(altitude=("pulse", 500 + 0.05 * X + 0.2 * np.sin(X / 2)))
+    line.to_netcdf(tmp_path / "a.h5", engine="h5netcdf")
+    cli("plot", "a.h5", "-o", "a.svg", "--system-delay", 0)
+    assert "Amplitude, evened out" in (tmp_path / "a.svg").read_text()
