@@ -60,7 +60,8 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
     if len(paths) == 1 and holds_swath(paths[0]):
         _draw_swath(call, page, view, layout)
         return
-    with _open_images(paths, call.settings, view.signed or layout.may_be_signed) as products:
+    signed = None if layout.may_be_signed else view.signed
+    with _open_images(paths, call.settings, signed) as products:
         if layout.bed and not view.depth:
             view = replace(view, depth=bed_zoom(products, view.along))
         titles = layout.titles or [
@@ -70,8 +71,7 @@ def run(call: Call, page: Page, view: View, layout: Layout) -> None:
         if not layout.reflectivity:
             survey = tracks_around(paths[0], products[0].geodetic) if layout.inset else None
             arrangement = Arrangement(layout.columns, layout.difference, survey)
-            on_ground = all("unfocused_on_ground" in each.attributes for each in products)
-            if layout.may_be_signed and on_ground:
+            if signed is None and all(each.is_echogram and each.has_phase for each in products):
                 try:
                     save_radargrams(page, products, replace(view, signed=True), titles, arrangement)
                     return
@@ -107,9 +107,12 @@ def _draw_swath(call: Call, page: Page, view: View, layout: Layout) -> None:
 
 @contextlib.contextmanager
 def _open_images(
-    paths: Sequence[Path], settings: Settings, signed: bool
+    paths: Sequence[Path], settings: Settings, signed: bool | None
 ) -> Iterator[list[Product]]:
-    """Open products and echograms. Pulses are shown unfocused, on the first product's grid."""
+    """Open products and echograms. Pulses are shown unfocused, on the first product's grid.
+
+    They keep their phase if `signed`, or if that is None and they are a ground radar's.
+    """
     from sarfocus.focusing.focuser import Focuser
     from sarfocus.focusing.unfocused import unfocused_image
     from sarfocus.io.product_file import holds_product, open_product
@@ -132,7 +135,10 @@ def _open_images(
                 images[path] = echogram
                 continue
             with open_line([path], focused or settings) as (line, stack, _):
-                images[path] = unfocused_image(Focuser.of(line, focused or settings, stack), signed)
+                focuser = Focuser.of(line, focused or settings, stack)
+                images[path] = unfocused_image(
+                    focuser, line.on_ground if signed is None else signed
+                )
         for path, image in images.items():
             if "reading" in image.attributes and not settings.no_guide:
                 _warn_of_newer_guide(path, image)

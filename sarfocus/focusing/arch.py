@@ -58,7 +58,7 @@ def trace_arch(
     spread = float(stack.spread(float(np.median(line.clearance)), np.array(depth)))
     # A beam that is narrower than the Fresnel zone would not keep its angle.
     step = _STEP * np.ceil(np.degrees(np.sqrt(radar.wavelength / (2 * spread)) / index) / _STEP)
-    turning = np.degrees(np.arcsin(0.99 * optics.indices.min() / index))
+    turning = np.degrees(np.arcsin(0.99 * optics.turning_sine))
     widest = min(widest_aperture(line, index) / 2, _WIDEST, turning - step)
     count = max(int(widest / step + 0.01), 0)
     angles = step * np.arange(-count, count + 1)
@@ -90,10 +90,15 @@ def trace_arch(
         noise = np.fmin.reduce([_noise(each) for each in near.values()])  # layers may fill some
         near = {number: each / noise for number, each in near.items()}
         inside = np.abs(rows.values - depth) <= relief
+        from_all = inside * _rough_echoes(list(near.values()))
         deeper, strength = np.full((2, len(angles)), np.nan)
         for number, angle in enumerate(angles if count else []):
-            bed = inside * _rough_echoes([near[each] for each in near if each != number])
-            image = near[number] if number in near else (own := amplitude(angle)) / _noise(own)
+            if number in near:  # it is left out of the bed, since its noise would match itself
+                image = near[number]
+                bed = inside * _rough_echoes([near[each] for each in near if each != number])
+            else:
+                image = amplitude(angle)
+                image, bed = image / _noise(image), from_all
             lower, strength[number] = _rows_lower(image, bed, searched[number])
             deeper[number] = row_step * lower
     # A beam that is lit from one side only does not keep its angle.
@@ -104,7 +109,7 @@ def trace_arch(
     seen = np.flatnonzero(np.isfinite(deeper))
     if len(np.unique(np.abs(angles[seen]))) < 3:
         return Arch(angles, deeper * np.nan, depth)
-    profile = np.pad(_tops(inside * _rough_echoes(list(near.values()))).sum(axis=0), 1)
+    profile = np.pad(_tops(from_all).sum(axis=0), 1)
     row = int(profile.argmax())
     usual_depth = rows.start + row_step * (row - 1 + vertex(*profile[row - 1 : row + 2, None])[0])
     inner = seen[np.argsort(np.abs(angles[seen]))[: 2 * _NEAR + 1]]

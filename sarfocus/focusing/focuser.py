@@ -129,19 +129,14 @@ class Focuser:
 
 def _ground_aperture(line: Line, optics: Optics, squint: float) -> float:
     """Return a ground radar's beam, in degrees. With no refraction to help, it must be wide."""
-    edge = min(WIDEST_ANGLE, np.degrees(np.arcsin(0.99 * _turning_sine(optics))))
+    edge = min(WIDEST_ANGLE, np.degrees(np.arcsin(0.99 * optics.turning_sine)))
     supported = widest_aperture(line, optics.antenna_index)
     return max(int(min(_GROUND_APERTURE, supported, 2 * (edge - abs(squint)))), USUAL_APERTURE)
 
 
-def _turning_sine(optics: Optics) -> float:
-    """Return the sine at the antenna past which a fast layer turns a ray back."""
-    return float(optics.indices.min() / optics.antenna_index)
-
-
 def _check_rays_go_down(optics: Optics, beam: Beam) -> None:
     """Refuse a varying firn that would turn the beam's edges back in some places only."""
-    sine = _turning_sine(optics)
+    sine = optics.turning_sine
     if optics.stack.varies and beam.widest_sine >= sine:
         raise SarfocusError(
             f"the firn has a layer faster than its top one, which turns back rays over "

@@ -175,6 +175,11 @@ class Optics:
         medium = self.stack.scaled(self.stack.scale * scale).medium_at(depth)
         return np.maximum(medium - int(self.on_ground), 0)
 
+    @property
+    def turning_sine(self) -> float:
+        """The sine at the antenna past which a fast layer turns a ray back."""
+        return float(self.indices.min() / self.antenna_index)
+
     def thickness(
         self,
         depth: Floats,

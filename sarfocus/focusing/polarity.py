@@ -6,6 +6,7 @@ finer rows, and the carrier is put back.
 
 from collections import ChainMap
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class _Amplitude:
         signed = (trace * np.exp(1j * phase)).real
         return np.where(is_empty.take(np.rint(place).astype(int), axis=1), np.nan, signed)
 
-    @property
+    @cached_property
     def _band_centre(self) -> float:
         """The middle of the image's band, in cycles per row. Slanting rays draw it below zero."""
         product, index = self.product, self.product.settings.ice_index

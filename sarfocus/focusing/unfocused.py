@@ -72,8 +72,6 @@ def unfocused_image(focuser: Focuser, with_phase: bool = False) -> Product:
         "simulated": line.pulses.simulated,
         "bandwidth": radar.bandwidth,
     }
-    if line.on_ground:
-        attributes["unfocused_on_ground"] = True
     if with_phase:
         image = (total * (1 / count))[number] * gain
         variables |= {"image_real": image.real, "image_imag": image.imag}
