@@ -38,7 +38,15 @@ def test_a_long_page_can_be_followed(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_commands_that_are_not_run_still_have_real_flags(page):
     blocks = [part.text for part in parts_of(page) if part.kind == "sh"]
-    for line in (line for block in blocks for line in commands_in(block)):
+    check_flags(line for block in blocks for line in commands_in(block))
+
+
+def test_the_generated_examples_have_real_flags():
+    check_flags(line for command in commands.commands.values() for line in command.examples)
+
+
+def check_flags(lines):
+    for line in lines:
         program, *words = shlex.split(re.split(" [>|] ", line)[0], comments=True)
         if program == "sarfocus" and not {"--help", "--version"} & set(words):
             commands.commands[words[0]].make_context(words[0], words[1:])
